@@ -1,0 +1,1 @@
+"""Algebra, errors and file handling that every other layer uses."""

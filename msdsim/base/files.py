@@ -1,0 +1,112 @@
+"""Reading files as people save them, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import os
+import re
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError, LimitError
+
+PathLike = str | os.PathLike[str]
+
+# What word processors and PDF viewers put in place of plain characters.
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "‐": "-", "‑": "-", "“": '"', "”": '"', "‘": "'", "’": "'"}
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(content) > limits.FILE_BYTES:
+        raise LimitError(f"{path} is past the limit of {limits.FILE_BYTES >> 20} MB. Give a smaller file.")
+    return content
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text with plain newlines, spaces, quotes and minus signs, whatever its encoding."""
+    content = read_bytes(path)
+    try:
+        text = content.decode(_encoding_of(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
+    return plain_typography(text)
+
+
+def plain_typography(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text).translate(_TYPOGRAPHY)
+
+
+def _encoding_of(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    zeros_even, zeros_odd = content[::2].count(0), content[1::2].count(0)
+    if max(zeros_even, zeros_odd) > len(content) / 4:
+        return "utf-16-le" if zeros_odd > zeros_even else "utf-16-be"
+    return "utf-8"
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """Write a sibling file and rename it over `path`, so that no reader sees half of it."""
+    target = Path(path)
+    draft = target.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        if target.exists() and not target.is_file():  # A pipe or a device must not be replaced.
+            with open(target, "wb") as stream:
+                yield stream
+            return
+        target = target.resolve()
+        draft = target.with_name(draft.name)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with open(draft, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    with replacing(path) as file:
+        file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+
+
+def require_not_input(output: PathLike | None, *inputs: object) -> None:
+    """Refuse to write over a file that the same call reads."""
+    if output is None or not os.path.exists(output):
+        return
+    for source in inputs:
+        if isinstance(source, str | os.PathLike) and os.path.exists(source) and os.path.samefile(source, output):
+            raise InputError(f"{output} is also an input, and would be overwritten. Choose another name.")
+
+
+def one_line(text: str) -> str:
+    """A user's text with no line break or control character, fit for a comment or a table cell."""
+    breaking = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+    return "".join(" " if unicodedata.category(letter) in breaking else letter for letter in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """A user's text as a CSV cell that no spreadsheet takes for a formula."""
+    text = one_line(text)
+    return "'" + text if text.lstrip()[:1] in {"=", "+", "-", "@"} else text

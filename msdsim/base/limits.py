@@ -1,0 +1,59 @@
+"""Every stated limit, in one place. docs/limits.md lists them for users."""
+
+import math
+
+from msdsim.base.errors import InputError, LimitError
+
+DIMENSION = 127  # A sum of two symbols fits a byte.
+CIRCUIT_DIMENSION = 31  # Two-qudit gates and states are dense matrices.
+CODE_LENGTH = 1024
+COMPILED_LENGTH = 256
+CENSUS_LENGTH = 127  # A support of the extended code fits 128 bits.
+FILE_BYTES = 16 * 2**20
+CIRCUIT_QUBITS = 4096
+OPERATIONS = 100_000  # After loops and custom gates are expanded.
+NESTING = 64
+EPS_VALUES = 10_000
+LOCAL_TERMS = 2**40  # Minutes on two cores.
+OFFLOADED_TERMS = 2**50
+
+
+def is_prime(number: int) -> bool:
+    return number >= 2 and all(number % factor for factor in range(2, math.isqrt(number) + 1))
+
+
+def require_dimension(dimension: int, most: int = DIMENSION) -> None:
+    if dimension > most:
+        raise LimitError(f"Dimension {dimension} is past the limit of {most} here. Use a smaller prime.")
+    if not is_prime(dimension):
+        raise InputError(
+            f"Dimension {dimension} is not prime, and stabilizer codes here need a prime: 2, 3, 5, 7, ..."
+        )
+
+
+def require_memory(needed_bytes: int, purpose: str, remedy: str) -> None:
+    """Refuse before allocating, when this machine cannot give a job the memory that it needs."""
+    if needed_bytes < 2**27:
+        return
+    available = _available_memory()
+    if needed_bytes > available:
+        raise LimitError(
+            f"{purpose} needs {needed_bytes / 1e9:.3g} GB of memory, "
+            f"and {available / 1e9:.3g} GB is available. {remedy}"
+        )
+
+
+def _available_memory() -> int:
+    import psutil
+
+    available = psutil.virtual_memory().available
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        cap, _ = process.rlimit(psutil.RLIMIT_AS)
+        if cap != psutil.RLIM_INFINITY:
+            available = min(available, max(0, cap - process.memory_info().vms))
+    try:  # Containers and batch systems cap memory through the control group.
+        with open("/sys/fs/cgroup/memory.max") as group_limit:
+            return min(available, int(group_limit.read()))
+    except (OSError, ValueError):
+        return available

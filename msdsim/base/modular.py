@@ -1,0 +1,72 @@
+"""Linear algebra over the integers modulo a prime, on NumPy arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def matmul(left: Array, right: Array, prime: int) -> Array:
+    # Doubles are exact at these sizes, and BLAS has no integer product.
+    return (left.astype(np.float64) @ right.astype(np.float64)).astype(np.int64) % prime
+
+
+def row_reduce(matrix: Array, prime: int, pivot_columns: int | None = None) -> tuple[Array, list[int]]:
+    """The reduced echelon form, zero rows kept, and its pivots among the first `pivot_columns`."""
+    rows = (np.asarray(matrix) % prime).astype(np.int16)
+    pivots: list[int] = []
+    for column in range(rows.shape[1] if pivot_columns is None else pivot_columns):
+        rank = len(pivots)
+        if rank == len(rows):
+            break
+        below = np.flatnonzero(rows[rank:, column])
+        if not len(below):
+            continue
+        rows[[rank, rank + below[0]]] = rows[[rank + below[0], rank]]
+        rows[rank] = rows[rank] * pow(int(rows[rank, column]), -1, prime) % prime
+        others = np.flatnonzero(rows[:, column])
+        others = others[others != rank]
+        rows[others, column:] = (
+            rows[others, column:] - rows[others, column, None] * rows[rank, column:]
+        ) % prime
+        pivots.append(column)
+    return rows.astype(np.int64), pivots
+
+
+def rank(matrix: Array, prime: int) -> int:
+    return len(row_reduce(matrix, prime)[1])
+
+
+def row_basis(matrix: Array, prime: int) -> Array:
+    reduced, pivots = row_reduce(matrix, prime)
+    return reduced[: len(pivots)]
+
+
+def independent_rows(matrix: Array, prime: int) -> list[int]:
+    """The rows that are not combinations of the rows before them."""
+    return row_reduce(matrix.T, prime)[1]
+
+
+def null_space(matrix: Array, prime: int) -> Array:
+    """Rows that span the solutions v of matrix·v = 0."""
+    reduced, pivots = row_reduce(matrix, prime)
+    free = sorted(set(range(matrix.shape[1])) - set(pivots))
+    basis = np.zeros((len(free), matrix.shape[1]), np.int64)
+    basis[np.arange(len(free)), free] = 1
+    basis[:, pivots] = -reduced[: len(pivots), free].T % prime
+    return basis
+
+
+def express(targets: Array, rows: Array, prime: int) -> tuple[Array, Array]:
+    """Coefficients c with c·rows = target for each target, and which targets have any."""
+    reduced, pivots = row_reduce(np.vstack([rows, targets]).T, prime, len(rows))
+    coefficients = np.zeros((len(targets), len(rows)), np.int64)
+    coefficients[:, pivots] = reduced[: len(pivots), len(rows) :].T
+    return coefficients, ~reduced[len(pivots) :, len(rows) :].any(axis=0)
+
+
+def digits(numbers: Array | int, base: int, count: int) -> Array:
+    """The digits of each number, least significant first, along a new last axis."""
+    return np.asarray(numbers)[..., None] // base ** np.arange(count, dtype=np.int64) % base
