@@ -1,0 +1,109 @@
+"""Checkpoints that survive a kill at any moment.
+
+A folder holds `job.json`, which names the job, and parts. A part is a NumPy archive of finished
+tiles with their results. It is renamed into place whole, and its name carries its SHA-256.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from msdsim.base.errors import InputError, log
+from msdsim.base.files import PathLike, write_file
+from msdsim.base.modular import Array
+
+FORMAT_VERSION = 1
+SAVE_SECONDS = 2.0
+
+
+def fingerprint(*parts: object) -> str:
+    """A digest of integer arrays and plain values, the same on every machine."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            digest.update(repr(part.shape).encode() + np.ascontiguousarray(part, "<i8").tobytes())
+        else:
+            digest.update(repr(part).encode())
+    return digest.hexdigest()
+
+
+class Checkpoint:
+    """Records the result of each tile as rows of an array. With no folder it does nothing."""
+
+    def __init__(self, folder: PathLike | None, job: str, description: str) -> None:
+        self._folder = None if folder is None else Path(folder)
+        self._tiles: list[int] = []
+        self._rows: list[Array] = []
+        self._saved_at = time.monotonic()
+        self.done: set[int] = set()
+        if self._folder is not None:
+            _claim(self._folder, job, description)
+
+    def __enter__(self) -> Checkpoint:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._save()
+
+    def restore(self) -> Iterator[Array]:
+        """Yield the rows of each sound part, and add its tiles to `done`."""
+        for path in sorted(self._folder.glob("part-*.npz")) if self._folder else []:
+            content = path.read_bytes()
+            if path.name != _part_name(content):
+                log.warning(f"The checkpoint part {path} is damaged. Its work will be done again.")
+                continue
+            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+                tiles, rows = set(archive["tiles"].tolist()), archive["rows"]
+            if self.done.isdisjoint(tiles):  # Two runs at once may both have saved a tile.
+                self.done |= tiles
+                yield rows
+
+    def record(self, tile: int, rows: Array) -> None:
+        if self._folder is not None:
+            self._tiles.append(tile)
+            self._rows.append(rows)
+            if time.monotonic() - self._saved_at > SAVE_SECONDS:
+                self._save()
+
+    def _save(self) -> None:
+        if self._folder is not None and self._rows:
+            # An interrupt may fall between the two appends of `record`.
+            tiles, rows = self._tiles[: len(self._rows)], np.concatenate(self._rows)
+            self._tiles, self._rows = [], []
+            archive = io.BytesIO()
+            np.savez(archive, tiles=np.array(tiles, np.int64), rows=rows)
+            content = archive.getvalue()
+            write_file(self._folder / _part_name(content), content)
+        self._saved_at = time.monotonic()
+
+
+def _part_name(content: bytes) -> str:
+    return f"part-{hashlib.sha256(content).hexdigest()[:32]}.npz"
+
+
+def _claim(folder: Path, job: str, description: str) -> None:
+    path = folder / "job.json"
+    if not path.exists():
+        if any(folder.glob("part-*.npz")):
+            raise InputError(f"{folder} holds checkpoint parts but no job.json. Give an empty folder.")
+        write_file(path, json.dumps({"version": FORMAT_VERSION, "job": job, "description": description}))
+        return
+    try:
+        owner = json.loads(path.read_bytes())
+        version, owner_job, owner_description = owner["version"], owner["job"], owner["description"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, so its job is unknown. Give an empty folder.") from error
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, from a later msdsim. Upgrade, or give an empty folder.")
+    if owner_job != job:
+        raise InputError(
+            f"{folder} is the checkpoint of another job ({owner_description}), "
+            f"not of this one ({description}). Give another folder."
+        )

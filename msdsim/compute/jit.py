@@ -1,0 +1,34 @@
+"""How every CPU kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, release the GIL, and cache on disk wherever a folder is writable."""
+    try:
+        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+    except RuntimeError:  # numba found no writable folder.
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that LLVM expands inside kernels. It may not allocate, so it counts no references."""
+    return numba.njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)(function)
+
+
+@inlined
+def random_below(state: Any, bound: int) -> int:
+    """Advance the 64-bit linear congruential generator in `state[0]`: the same on every machine."""
+    state[0] = state[0] * numba.uint64(6364136223846793005) + numba.uint64(1442695040888963407)
+    return numba.int64(((state[0] >> numba.uint64(32)) * numba.uint64(bound)) >> numba.uint64(32))
+
+
+@inlined
+def shuffle(state: Any, items: Any, count: int) -> None:
+    """Shuffle the first `count` items."""
+    for last in range(count - 1, 0, -1):
+        other = random_below(state, last + 1)
+        items[last], items[other] = items[other], items[last]

@@ -1,0 +1,66 @@
+"""Progress on standard error, shown only once a job has proved to be long."""
+
+from __future__ import annotations
+
+import datetime
+import sys
+import time
+from typing import Any
+
+_QUIET_SECONDS = 2.0
+_LOG_SECONDS = 30.0
+
+
+class Progress:
+    """A bar with an estimate on a terminal; an occasional line when standard error is a file."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._started = time.monotonic()
+        self._next_report = self._started + _QUIET_SECONDS
+        self._first_fraction: float | None = None
+        self._bar: Any = None
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def update(self, fraction: float) -> None:
+        now = time.monotonic()
+        if self._first_fraction is None:  # A resumed job's rate counts from where it resumed.
+            self._first_fraction, self._started = fraction, now
+        if now < self._next_report or fraction <= self._first_fraction:
+            return
+        seconds = (now - self._started) * (1 - fraction) / (fraction - self._first_fraction)
+        status = f"{fraction:.0%}, about {duration(seconds)} left"
+        if sys.stderr.isatty():
+            self._draw(fraction, status)
+            self._next_report = now + 0.1
+        else:
+            print(f"{self._label}: {status}", file=sys.stderr, flush=True)
+            self._next_report = now + _LOG_SECONDS
+
+    def _draw(self, fraction: float, status: str) -> None:
+        from rich import console, progress
+
+        if self._bar is None:
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TextColumn("{task.fields[status]}"),
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task(self._label, total=1.0, status=status)
+            self._bar.start()
+        self._bar.update(self._task, completed=fraction, status=status)
+
+
+def duration(seconds: float) -> str:
+    if seconds > 3e7:
+        return f"{seconds / 3.156e7:.2g} years"
+    return str(datetime.timedelta(seconds=round(seconds)))

@@ -1,0 +1,135 @@
+"""Runs independent tiles of work on threads or on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import queue
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError, LimitError, import_extra, require_choice
+from msdsim.base.files import PathLike
+
+Tile = TypeVar("Tile")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 5
+_FIRST_WORKER_SECONDS = 20
+_MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where a long computation runs, and where it keeps its checkpoints."""
+
+    workers: int | None = None
+    device: str = "cpu"
+    scheduler: str | None = None
+    checkpoint: PathLike | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("device", self.device, ["cpu", "gpu"])
+        if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
+            raise InputError(f"--workers is {self.workers}. Give a number from 1 to {_MOST_WORKERS}.")
+
+    @property
+    def threads(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or cores or 1
+
+    @property
+    def on_gpu(self) -> bool:
+        return self.device == "gpu"
+
+    @property
+    def offloaded(self) -> bool:
+        return self.on_gpu or self.scheduler is not None
+
+    def local(self) -> Resources:
+        """This machine's processors alone."""
+        return replace(self, device="cpu", scheduler=None, checkpoint=None)
+
+    def require_reachable(self) -> None:
+        """Fail now if the GPU or the scheduler is absent, even when no work would reach it."""
+        if self.scheduler is not None:
+            with _cluster(self.scheduler):
+                pass
+        elif self.on_gpu:
+            from msdsim.compute.cuda import require_gpu
+
+            require_gpu()
+
+    def require_terms(self, terms: int, purpose: str, remedy: str) -> None:
+        most = limits.OFFLOADED_TERMS if self.offloaded else limits.LOCAL_TERMS
+        if terms > most:
+            offload = "" if self.offloaded else " (2^50 with --device gpu or --scheduler)"
+            raise LimitError(
+                f"{purpose} has about 2^{terms.bit_length() - 1} terms, "
+                f"past the limit of 2^{most.bit_length() - 1}{offload}. {remedy}"
+            )
+
+
+def run_tiles(
+    work: Callable[[Tile], Result], tiles: Iterable[Tile], resources: Resources
+) -> Iterator[tuple[Tile, Result]]:
+    """Yield each tile with its result, as they finish. `tiles` is read lazily and may be endless."""
+    pool = _threads(resources.threads) if resources.scheduler is None else _cluster(resources.scheduler)
+    finished: queue.SimpleQueue[tuple[Tile, Any]] = queue.SimpleQueue()
+    waiting, running = iter(tiles), {}
+    with pool as (submit, slots):
+        while True:
+            for tile in itertools.islice(waiting, max(0, 2 * slots() - len(running))):
+                future = submit(work, tile)
+                running[id(future)] = future  # Dask cancels a task whose future is dropped.
+                future.add_done_callback(lambda done, tile=tile: finished.put((tile, done)))
+            if not running:
+                return
+            tile, future = finished.get()
+            del running[id(future)]
+            yield tile, future.result()
+
+
+_Pool = tuple[Callable[..., Any], Callable[[], int]]
+
+
+@contextlib.contextmanager
+def _threads(count: int) -> Iterator[_Pool]:
+    executor = ThreadPoolExecutor(count)
+    try:
+        yield executor.submit, lambda: count
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[_Pool]:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
+            "and give the address that it prints, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
+        except TimeoutError as error:
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start some with `dask worker {address}`."
+            ) from error
+        try:
+            yield (
+                lambda work, tile: client.submit(work, tile, pure=False),
+                lambda: max(2, sum(client.nthreads().values())),
+            )
+        except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+            raise InputError(
+                f"The cluster at {address} stopped before the work was done ({type(error).__name__}). "
+                "Restart it and run again; --checkpoint keeps finished work."
+            ) from error

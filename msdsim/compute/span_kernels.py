@@ -1,0 +1,147 @@
+"""CPU kernels for `span.py`.
+
+A word is a row of bit planes. Up to 64 sites form a *group*; each part of their symbols (x or z,
+say) takes ⌈log₂ d⌉ planes. For qubits the first `sign_groups` groups are the planes (x, z) of the
+Pauli itself, and a word's phase is the m of iᵐ·XˣZᶻ. For odd d it is the power of ω.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import uint64
+
+from msdsim.base.modular import Array
+from msdsim.compute.jit import inlined, kernel
+from msdsim.compute.simd import (
+    BYTE_LANES,
+    WORD_LANES,
+    add_modulo,
+    bytes_of,
+    increment_at,
+    less_mask,
+    load,
+    minimum,
+    popcount,
+    store,
+    words_of,
+)
+
+# Increments cost more than all the bit operations, so a small histogram counts two terms with one.
+_MOST_PAIRED_BINS = 256
+
+
+@inlined
+def bit_plane(symbols: Array, offset: int, bit: int) -> int:
+    """One bit of each of 64 byte symbols, as a word."""
+    return less_mask(bytes_of(0), load(symbols, offset) & bytes_of(1 << bit))
+
+
+@inlined
+def _multiply(word: Array, rows: Array, row: int, d: int, sign_groups: int) -> int:
+    """Multiply `word` by a row. Returns the quarter turns from moving the row's X past the word's Z."""
+    turns, start = 0, row * len(word)
+    for group in range(sign_groups):
+        x = 2 * group * BYTE_LANES
+        turns += 2 * popcount(bit_plane(word, x + BYTE_LANES, 0) & bit_plane(rows, start + x, 0))
+    for offset in range(0, len(word), BYTE_LANES):
+        store(word, offset, add_modulo(load(word, offset), load(rows, start + offset), bytes_of(d)))
+    return turns
+
+
+@kernel
+def list_words(
+    rows: Array, phases: Array, start: Array, first: int, rank: int, d: int, bits: int, sign_groups: int
+) -> tuple[Array, Array]:
+    """The planes and phases of Π rows^start times every product of `rank` rows from `first` on."""
+    word, phase = np.zeros(rows.shape[1], np.uint8), 0
+    for row in range(len(rows)):
+        for _ in range(start[row]):
+            phase += phases[row] + _multiply(word, rows, row, d, sign_groups)
+    planes = np.empty((d**rank, len(word) // BYTE_LANES * bits), np.uint64)
+    word_phases = np.empty(d**rank, np.int64)
+    steps = np.zeros(rank + 1, np.int64)
+    for index in range(len(planes)):
+        for vector in range(len(word) // BYTE_LANES):
+            for bit in range(bits):
+                planes[index, vector * bits + bit] = bit_plane(word, vector * BYTE_LANES, bit)
+        word_phases[index] = phase % (4 if d == 2 else d)
+        # A modular Gray code: the digit that takes the carry names the one row to multiply by.
+        digit = 0
+        while steps[digit] == d - 1:
+            steps[digit] = 0
+            digit += 1
+        steps[digit] += 1
+        if digit < rank:
+            phase += phases[first + digit] + _multiply(word, rows, first + digit, d, sign_groups)
+    return planes, word_phases
+
+
+@kernel
+def count_pairs(
+    heads: Array,
+    head_phases: Array,
+    tails: Array,
+    tail_phases: Array,
+    group_ends: Array,
+    group_strides: Array,
+    sign_groups: int,
+    key_offset: int,
+    bins: int,
+) -> Array:
+    """The histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ)."""
+    plane_count = heads.shape[1]
+    paired = bins <= _MOST_PAIRED_BINS
+    counts = np.zeros(bins, np.uint32)
+    pair_counts = np.zeros((bins, bins) if paired else (0, 0), np.uint32)
+    block = np.zeros((plane_count + 1, WORD_LANES), np.uint64)  # The tails' planes, then their phases.
+    keys = np.zeros(WORD_LANES, np.uint64)
+    layout = (group_ends, group_strides, sign_groups, key_offset)
+    for first in range(0, len(tails), WORD_LANES):
+        lanes = min(WORD_LANES, len(tails) - first)
+        for lane in range(lanes):
+            for plane in range(plane_count):
+                block[plane, lane] = tails[first + lane, plane]
+            block[plane_count, lane] = tail_phases[first + lane]
+        paired_heads = len(heads) & ~1 if paired and lanes == WORD_LANES else 0
+        for head in range(0, paired_heads, 2):
+            one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)
+            other = _keys(heads, head_phases, head + 1, block, layout)
+            increment_at(pair_counts, one * words_of(np.uint32(bins)) + other)
+        for head in range(paired_heads, len(heads)):
+            key = _keys(heads, head_phases, head, block, layout)
+            if lanes == WORD_LANES:
+                increment_at(counts, key)
+            else:
+                store(keys, 0, key)
+                for lane in range(lanes):
+                    counts[keys[lane]] += np.uint32(1)
+    for one_key in range(len(pair_counts)):
+        for other_key in range(bins):
+            counts[one_key] += pair_counts[one_key, other_key]
+            counts[other_key] += pair_counts[one_key, other_key]
+    return counts
+
+
+@inlined
+def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any) -> Any:
+    """The keys of one head with a block of tails."""
+    group_ends, strides, sign_groups, key_offset = layout
+    row, key = uint64(head), words_of(key_offset)
+    phases = load(block, heads.shape[1] * WORD_LANES) + words_of(head_phases[row])
+    for group in range(sign_groups):
+        tail_x, head_z = load(block, 2 * group * WORD_LANES), words_of(heads[row, uint64(2 * group + 1)])
+        x = tail_x ^ words_of(heads[row, uint64(2 * group)])
+        z = load(block, (2 * group + 1) * WORD_LANES) ^ head_z
+        crossings = popcount(head_z & tail_x)
+        phases = phases + crossings + crossings - popcount(x & z)
+        sites = popcount(x | z)
+        key = key + sites + sites
+    key = key + (minimum(phases & words_of(2), words_of(1)) if sign_groups else phases)
+    plane = 2 * sign_groups
+    for group in range(sign_groups, len(group_ends)):
+        differ = words_of(0)
+        while plane < group_ends[uint64(group)]:
+            differ = differ | (load(block, plane * WORD_LANES) ^ words_of(heads[row, uint64(plane)]))
+            plane += 1
+        key = key + popcount(differ) * words_of(strides[uint64(group)])
+    return key
