@@ -1,0 +1,1 @@
+"""Stabilizer codes over any prime dimension: construction, reading and equivalence."""

@@ -1,0 +1,52 @@
+"""Every Hermitian self-orthogonal cyclic code over GF(d²) of a given length."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from msdsim.base.field import QuadraticField, quadratic_field
+from msdsim.base.modular import Array
+
+
+def cyclic_codes(length: int, dimension: int) -> Iterator[Array]:
+    """A generator matrix for each code with a logical qudit, up to multipliers and conjugation."""
+    field = quadratic_field(dimension)
+    ring = field.flint_polynomials()
+    whole = ring.gen() ** length - 1
+    multipliers = [a for a in range(1, length) if math.gcd(a, length) == 1]
+    seen: set[bytes] = set()
+    found = [
+        field.cyclic_rows(whole // check, length)
+        for check in _check_polynomials(ring, whole)
+        if 0 < 2 * check.degree() < length
+    ]
+    for rows in sorted(found, key=lambda rows: (-len(rows), rows[0].tolist())):
+        if _identity(field, rows) in seen:
+            continue
+        for multiplier, image in itertools.product(multipliers, (rows, field.conjugate(rows))):
+            seen.add(_identity(field, image[:, np.arange(length) * multiplier % length]))
+        yield rows
+
+
+def _identity(field: QuadraticField, rows: Array) -> bytes:
+    return field.row_reduce(rows)[0].tobytes()
+
+
+def _check_polynomials(ring: Any, whole: Any) -> Iterator[Any]:
+    """The divisors h of xⁿ − 1 for which h times its conjugate reciprocal still divides it."""
+    choices, taken = [], []
+    for factor, multiplicity in whole.factor()[1]:
+        if factor in taken:
+            continue
+        partner = ring([coefficient.frobenius() for coefficient in factor.coeffs()[::-1]]).monic()
+        taken.append(partner)
+        if partner == factor:
+            choices.append([factor**a for a in range(multiplicity // 2 + 1)])
+        else:
+            powers = range(multiplicity + 1)
+            choices.append([factor**a * partner**b for a in powers for b in powers if a + b <= multiplicity])
+    for parts in itertools.product(*choices):
+        yield math.prod(parts, start=ring(1))

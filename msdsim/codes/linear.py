@@ -1,0 +1,38 @@
+"""Stabilizer codes that are linear over GF(d²), and the signs that give them a transversal twirl."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.field import quadratic_field
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.codes.stabilizer import StabilizerCode, build_code
+
+
+def linear_generators(dimension: int, rows: Array) -> Paulis:
+    """Each row r over GF(d²), then each αr, as Paulis with Rall's signs."""
+    field = quadratic_field(dimension)
+    return with_rall_signs(Paulis.from_symbols(dimension, np.vstack([rows, field.multiply(field.alpha, rows)])))
+
+
+def linear_code(name: str, dimension: int, rows: Array, places: list[str] | None = None) -> StabilizerCode:
+    code = build_code(name, linear_generators(dimension, rows), places and places * 2)
+    return replace(code, claims_twirl=True)
+
+
+def with_rall_signs(paulis: Paulis) -> Paulis:
+    """For qubits, the sign (−1)^(weight/2). For odd d, no phase."""
+    return paulis.with_phase(paulis.weights // 2 if paulis.dimension == 2 else 0)
+
+
+def is_linear(code: StabilizerCode) -> bool:
+    field = quadratic_field(code.dimension)
+    scaled = Paulis.from_symbols(code.dimension, field.multiply(field.alpha, code.generators.symbols))
+    return bool(modular.express(scaled.vectors, code.generators.vectors, code.dimension)[1].all())
+
+
+def has_rall_signs(code: StabilizerCode) -> bool:
+    """Whether the code is linear and its generators carry Rall's signs."""
+    return np.array_equal(with_rall_signs(code.generators).phase, code.generators.phase) and is_linear(code)

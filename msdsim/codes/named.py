@@ -1,0 +1,88 @@
+"""Codes known by name, each from its textbook definition."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from msdsim.base import limits, modular
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.codes.quadratic_residue import qr_code
+from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
+
+
+def _five() -> StabilizerCode:
+    shifts = np.array([np.roll([2, 1, 1, 2, 0], shift) for shift in range(4)])  # XZZXI
+    return replace(build_code("five", Paulis.from_symbols(2, shifts)), claims_twirl=True, default_state="T")
+
+
+def _dual_containing(name: str, dimension: int, checks: Array, state: str) -> StabilizerCode:
+    code = build_code(name, css_generators(dimension, checks, checks))
+    return replace(code, claims_twirl=True, default_state=state)
+
+
+def _cyclic_checks(generator: list[int], length: int, dimension: int) -> Array:
+    word = np.pad(generator, (0, length - len(generator)))
+    return modular.null_space(np.array([np.roll(word, shift) for shift in range(length)]), dimension)
+
+
+def _binary_counting(bits: int) -> Array:
+    """Columns 1 to 2^bits − 1 in binary: the checks of a Hamming code."""
+    return modular.digits(np.arange(1, 2**bits), 2, bits).T[::-1]
+
+
+def _triorthogonal(name: str, odd_rows: Array, even_rows: Array, flipped: int = 0) -> StabilizerCode:
+    """The code of Bravyi and Haah (2012), with the first `flipped` qubits conjugated by X."""
+    z_checks = modular.null_space(np.vstack([odd_rows, even_rows]), 2)
+    generators = css_generators(2, even_rows, z_checks)
+    generators = generators.with_phase(generators.z[:, :flipped].sum(axis=1))
+    code = build_code(name, generators, logicals=css_generators(2, odd_rows, odd_rows))
+    return replace(code, logicals_given=False, default_state="A")
+
+
+def bravyi_haah(outputs: int) -> StabilizerCode:
+    """The [[3k + 8, k, 2]] code for even k."""
+    if outputs < 2 or outputs % 2:
+        raise InputError(f"No Bravyi-Haah code has {outputs} outputs. Give an even number: bh:2, bh:4, ...")
+    require_length(3 * outputs + 8)
+    shared, own = np.array([[0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]]), np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0]])
+    even_rows = np.hstack([shared, shared, np.tile(own, outputs)])
+    identity = np.eye(outputs, dtype=np.int64)
+    odd_rows = np.hstack([np.tile([0] * 4 + [1] * 4, (outputs, 1)), np.repeat(identity, 3, axis=1)])
+    # When 4 divides k, two checks have weight 4 mod 8. T† on four qubits makes up for that.
+    return _triorthogonal(f"bh:{outputs}", odd_rows, even_rows, flipped=0 if outputs % 4 else 4)
+
+
+NAMED: dict[str, tuple[str, Callable[[], StabilizerCode]]] = {
+    "five": ("The 5-qubit code", _five),
+    "steane": ("The Steane code", lambda: _dual_containing("steane", 2, _binary_counting(3), "H")),
+    "golay23": (
+        "The binary Golay code",
+        lambda: _dual_containing("golay23", 2, _cyclic_checks([1, 1, 0, 0, 0, 1, 1, 1, 0, 1, 0, 1], 23, 2), "H"),
+    ),
+    "golay11": (
+        "The ternary Golay code",
+        lambda: _dual_containing("golay11", 3, _cyclic_checks([2, 0, 1, 2, 1, 1], 11, 3), "strange"),
+    ),
+    "rm15": (
+        "15-to-1, the punctured Reed-Muller code",
+        lambda: _triorthogonal("rm15", np.ones((1, 15), np.int64), _binary_counting(4)),
+    ),
+}
+
+
+def named_code(name: str) -> StabilizerCode | None:
+    """The code of that name, or None if the text is not the name of a code or of a family."""
+    name = name.strip().lower()
+    if name in NAMED:
+        return NAMED[name][1]()
+    if match := re.fullmatch(r"qr:([0-9]{1,9})(?::([0-9]{1,9}))?", name):
+        dimension = int(match[2] or 2)
+        limits.require_dimension(dimension)
+        return qr_code(int(match[1]), dimension)
+    if match := re.fullmatch(r"bh:([0-9]{1,9})", name):
+        return bravyi_haah(int(match[1]))
+    return None

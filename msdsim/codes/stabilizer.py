@@ -1,0 +1,160 @@
+"""A signed stabilizer code with its logical operators."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msdsim.base import limits, modular
+from msdsim.base.errors import InputError, LimitError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+
+
+@dataclass(frozen=True, eq=False)
+class StabilizerCode:
+    """Independent commuting generators, and logical operators X₀ … X_(k−1), Z₀ … Z_(k−1).
+
+    `logicals_given` keeps an output correction from replacing a user's logical operators.
+    `claims_twirl` declares the transversal twirl, which `validate` then demands.
+    """
+
+    name: str
+    generators: Paulis
+    logicals: Paulis
+    logicals_given: bool = False
+    claims_twirl: bool = False
+    is_quadratic_residue: bool = False
+    default_state: str | None = None
+
+    @property
+    def dimension(self) -> int:
+        return self.generators.dimension
+
+    @property
+    def n(self) -> int:
+        return self.generators.width
+
+    @property
+    def k(self) -> int:
+        return self.n - len(self.generators)
+
+    @functools.cached_property
+    def css_checks(self) -> tuple[Array, Array] | None:
+        """The X checks and the Z checks, if those two kinds generate the group."""
+        x, z = (modular.row_basis(part, self.dimension) for part in (self.generators.x, self.generators.z))
+        return (x, z) if len(x) + len(z) == len(self.generators) else None
+
+    def logical_paulis(self, placed: Sequence[tuple[int, int]]) -> Paulis:
+        """The signed operator for each (output, symbol)."""
+        return self.logicals.images_of(Paulis.on_single_qudits(self.dimension, self.k, placed))
+
+    def accepting(self, syndrome: Sequence[int]) -> StabilizerCode:
+        """The code on which generator i has the eigenvalue ω^syndrome[i]."""
+        count = len(self.generators)
+        if len(syndrome) != count or not all(0 <= value < self.dimension for value in syndrome):
+            raise InputError(
+                f"The syndrome has {len(syndrome)} values, {list(syndrome)}. Give {count}, each from 0 to "
+                f"{self.dimension - 1}: one for each generator that `msdsim code` lists."
+            )
+        generators = self.generators.with_phase(self.generators.phase - np.array(syndrome))
+        return replace(self, generators=generators, claims_twirl=self.claims_twirl and not any(syndrome))
+
+
+def build_code(
+    name: str, rows: Paulis, places: Sequence[str] | None = None, logicals: Paulis | None = None
+) -> StabilizerCode:
+    """Check `rows` and drop the redundant ones. `places` names each row in messages."""
+    require_length(rows.width)
+    places = places or [f"row {row + 1}" for row in range(len(rows))]
+    kept = modular.independent_rows(rows.vectors, rows.dimension)
+    generators = rows[kept]
+
+    def describe(row: int) -> str:
+        return f"{places[row]} (`{_abridged(rows[row].labels()[0])}`)"
+
+    clashes = np.argwhere(generators.commutators(generators))
+    if len(clashes):
+        verb = "anticommute" if rows.dimension == 2 else "do not commute"
+        first, second = (describe(kept[index]) for index in clashes[0])
+        raise InputError(f"The generators at {first} and {second} {verb}. Correct or remove one of them.")
+    powers, _ = modular.express(rows.vectors, generators.vectors, rows.dimension)
+    for row in np.flatnonzero(generators.products(powers).phase != rows.phase):
+        others = ", ".join(places[kept[index]] for index in np.flatnonzero(powers[row]))
+        raise InputError(
+            f"The generator at {describe(row)} contradicts {others or 'itself'}: their product is "
+            f"{'-I' if rows.dimension == 2 else 'a phase times I'}, so no state is accepted. "
+            "Change its sign or remove it."
+        )
+    if not kept:
+        raise InputError("There are no generators but the identity. Give one Pauli string on each line.")
+    if len(kept) == rows.width:
+        qudit = "qubit" if rows.dimension == 2 else "qudit"
+        raise InputError(
+            f"The {len(kept)} independent generators, the last at {places[kept[-1]]}, fix all {rows.width} "
+            f"{qudit}s and leave no logical {qudit} to distil. Remove a generator."
+        )
+    if logicals is None:
+        return StabilizerCode(name, generators, _find_logicals(generators))
+    _require_logicals(generators, logicals)
+    return StabilizerCode(name, generators, logicals, logicals_given=True)
+
+
+def require_length(length: int) -> None:
+    if length > limits.CODE_LENGTH:
+        raise LimitError(f"A code of length {length} is past the limit of {limits.CODE_LENGTH} qudits.")
+
+
+def _abridged(label: str) -> str:
+    return label if len(label) <= 48 else label[:45] + "..."
+
+
+def _require_logicals(generators: Paulis, logicals: Paulis) -> None:
+    k, d = generators.width - len(generators), generators.dimension
+    if len(logicals) != 2 * k or logicals.width != generators.width:
+        raise InputError(
+            f"The code has {k} logical qudits, and {len(logicals)} logical operators on {logicals.width} "
+            f"positions are given. Give an X and a Z on {generators.width} positions for each, or none."
+        )
+    for logical, generator in np.argwhere(logicals.commutators(generators)):
+        raise InputError(
+            f"The logical operator `{logicals[logical].labels()[0]}` does not commute with the generator "
+            f"`{generators[generator].labels()[0]}`. Correct it, or leave the logical operators out."
+        )
+    standard = Paulis.from_vectors(d, np.eye(2 * k, dtype=np.int64))
+    for first, second in np.argwhere(logicals.commutators(logicals) != standard.commutators(standard)):
+        names = [f"{'XZ'[row // k]}{row % k} (`{logicals[row].labels()[0]}`)" for row in (first, second)]
+        raise InputError(
+            f"The logical operators {names[0]} and {names[1]} do not commute as X and Z must. "
+            "Correct them, or leave the logical operators out."
+        )
+
+
+def _find_logicals(generators: Paulis) -> Paulis:
+    """A symplectic basis of the normaliser modulo the group. A CSS code gets pure X and pure Z."""
+    d, n = generators.dimension, generators.width
+    normaliser = modular.null_space(np.hstack([-generators.z, generators.x]), d)
+    both = np.vstack([generators.vectors, normaliser])
+    rest = both[modular.independent_rows(both, d)[len(generators) :]]
+
+    def commutator(left: Array, right: Array) -> Array:
+        return (left[..., n:] @ right[:n] - left[..., :n] @ right[n:]) % d
+
+    xs, zs = [], []
+    while len(rest):
+        x = rest[0]
+        partner = int(np.flatnonzero(commutator(rest, x))[0])
+        z = rest[partner] * pow(int(commutator(rest[partner], x)), -1, d) % d
+        rest = np.delete(rest, [0, partner], axis=0)
+        rest = (rest - np.outer(commutator(rest, x), z) + np.outer(commutator(rest, z), x)) % d
+        xs.append(x)
+        zs.append(z)
+    return Paulis.from_vectors(d, np.array(xs + zs))
+
+
+def css_generators(dimension: int, x_checks: Array, z_checks: Array) -> Paulis:
+    x_rows, z_rows = np.hstack([x_checks, 0 * x_checks]), np.hstack([0 * z_checks, z_checks])
+    return Paulis.from_vectors(dimension, np.vstack([x_rows, z_rows]))

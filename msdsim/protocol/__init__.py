@@ -1,0 +1,1 @@
+"""What both roads take and give: states, noise, the protocol, and its outcome."""

@@ -1,0 +1,57 @@
+"""One-qudit Cliffords, each given by the Paulis that take the places of X and Z."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.protocol.states import State
+
+_TIE = 1e-9
+
+
+def all_symbols(dimension: int) -> Paulis:
+    return Paulis.from_symbols(dimension, np.arange(dimension**2)[:, None])
+
+
+def identity(dimension: int) -> Paulis:
+    return Paulis.from_vectors(dimension, np.eye(2, dtype=np.int64))
+
+
+def relabelled(values: Array, clifford: Paulis) -> Array:
+    """Weyl expectations (along the last axis) when the Clifford's rows are read as X and Z."""
+    images = clifford.images_of(all_symbols(clifford.dimension))
+    return values[..., images.symbols[:, 0]] * np.exp(2j * np.pi * images.phase / clifford.dimension)
+
+
+def closest_cliffords(candidates: Sequence[Array], target: State) -> list[Paulis]:
+    """The Cliffords that bring the first state closest to the target, the identity first if it does.
+
+    Each later state breaks the ties that remain.
+    """
+    d = target.dimension
+    symplectic = [
+        Paulis.from_vectors(d, np.array([[a, b], [c, e]]))
+        for a, e, b, c in itertools.product([*range(1, d), 0], [*range(1, d), 0], range(d), range(d))
+        if (a * e - b * c) % d == 1
+    ]
+    shifts = all_symbols(d).vectors
+    shift_phases = np.exp(2j * np.pi * (shifts @ shifts.T % d) / d)
+    aim, states = target.values.conj(), np.array(candidates)
+    overlaps = np.stack([(relabelled(states, matrix) * aim) @ shift_phases for matrix in symplectic], axis=1)
+    best = np.arange(len(symplectic) * d * d)
+    for overlap in overlaps.real.reshape(len(states), -1):
+        best = best[overlap[best] > overlap[best].max() - _TIE]
+    return [symplectic[index // (d * d)].with_phase(shifts[index % (d * d)]) for index in best]
+
+
+def twirl_group(target: State) -> list[Paulis]:
+    """The Cliffords that fix the target: 3 for T, and Sp(2, 3) for the Strange state."""
+    return closest_cliffords([target.values], target)
+
+
+def twirled(values: Array, target: State) -> Array:
+    """Weyl expectations after a random Clifford from the target's twirl group."""
+    return np.mean([relabelled(values, clifford) for clifford in twirl_group(target)], axis=0)

@@ -1,0 +1,74 @@
+"""The expectation, in a product state, of a sum of Paulis that is given as a histogram."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import flint
+import numpy as np
+
+from msdsim.base.balls import Ball, Polynomial, root_of_unity
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.compute.span import Counter
+from msdsim.protocol.states import State
+
+
+@dataclass(frozen=True)
+class SymbolClasses:
+    """The non-identity symbols, grouped by their expectation in one state, largest class first.
+
+    A Pauli's expectation depends only on its weight and on how often each later class occurs in it.
+    """
+
+    values: tuple[Ball, ...]
+    members: tuple[tuple[int, ...], ...]
+
+    def counters(self, paulis: Paulis, rank: int) -> tuple[Counter, ...]:
+        """For each later class, n less its number of occurrences. Rows from `rank` on pick cosets."""
+        n, d = paulis.width, paulis.dimension
+        sites = np.stack([paulis.x, paulis.z], axis=2)
+        counters = []
+        for symbols in self.members[1:]:
+            # A product holds one coset row once, so shifting those rows shifts every product.
+            shifted = np.concatenate([sites] * len(symbols), axis=1)
+            shifted[rank:] -= np.repeat([divmod(symbol, d) for symbol in symbols], n, axis=0)
+            counters.append(Counter(shifted, n + 1, least=n * (len(symbols) - 1)))
+        return tuple(counters)
+
+    def composition(self, paulis: Paulis) -> Array:
+        """The weight and the counters' values, row by row."""
+        symbols = paulis.symbols
+        absent = [paulis.width - np.isin(symbols, members).sum(axis=1) for members in self.members[1:]]
+        return np.stack([paulis.weights, *absent], axis=1)
+
+    def polynomial(self, width: int, phases: Array, compositions: Array, counts: Sequence[Ball]) -> Polynomial:
+        """The expectation as a polynomial in 1 − ε."""
+        d = math.isqrt(1 + sum(map(len, self.members)))
+        roots = [root_of_unity(power, d) for power in range(d)]
+        powers = [[value**power if power else flint.acb(1) for power in range(width + 1)] for value in self.values]
+        coefficients = [flint.acb(0)] * (width + 1)
+        for phase, (weight, *absent), count in zip(phases.tolist(), compositions.tolist(), counts, strict=True):
+            term, rest = roots[phase] * count, weight
+            for table, missing in zip(powers[1:], absent, strict=True):
+                if missing < width:
+                    term *= table[width - missing]
+                    rest -= width - missing
+            coefficients[weight] += term * powers[0][rest]
+        return flint.acb_poly(coefficients)
+
+
+@functools.lru_cache(maxsize=32)
+def symbol_classes(state: State) -> SymbolClasses:
+    groups: list[list[int]] = []
+    for symbol, value in list(enumerate(state.expectations))[1:]:
+        group = next((group for group in groups if state.expectations[group[0]].overlaps(value)), None)
+        if group is None:
+            groups.append([symbol])
+        else:
+            group.append(symbol)
+    groups.sort(key=len, reverse=True)
+    return SymbolClasses(tuple(state.expectations[group[0]] for group in groups), tuple(map(tuple, groups)))

@@ -1,0 +1,133 @@
+"""One-qudit states, held as exact expectations of the Weyl operators."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import flint
+import numpy as np
+
+from msdsim.base import limits
+from msdsim.base.balls import Ball, complex_ball, high_precision, real_ball, root_of_unity
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import weyl_matrices
+
+# Typed numbers are rounded, so what should be equal or zero is so only to about these sizes.
+_ROUNDING = 1e-12
+_TYPING_SLACK = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`expectations[symbol]` is Tr(ρ·W). Below `tolerance`, a figure derived from them counts as zero."""
+
+    name: str
+    expectations: tuple[Ball, ...]
+    tolerance: float = 0.0
+
+    @property
+    def dimension(self) -> int:
+        return math.isqrt(len(self.expectations))
+
+    @property
+    def values(self) -> Array:
+        return np.array([complex(value) for value in self.expectations])
+
+    def matrix(self, eps: float = 0.0) -> Array:
+        """The density matrix, depolarized by ε."""
+        d = self.dimension
+        pure = np.tensordot(self.values.conj(), weyl_matrices(d), 1) / d
+        return (1 - eps) * pure + eps * np.eye(d) / d
+
+    def vector(self) -> Array:
+        """The leading eigenvector, with its first nonzero amplitude positive."""
+        amplitudes = np.linalg.eigh(self.matrix())[1][:, -1]
+        first = amplitudes[np.flatnonzero(abs(amplitudes) > 1e-9)[0]]
+        return amplitudes * abs(first) / first
+
+    def error_of(self, expectations: Sequence[Ball]) -> Ball:
+        """Tr(σ)·(1 − F)·d/(d − 1), for an unnormalised σ against this pure state. Takes polynomials too."""
+        pairs = list(zip(expectations, self.expectations, strict=True))[1:]
+        overlap = sum(value * own.conjugate() for value, own in pairs)
+        return expectations[0] - overlap * (1 / flint.acb(self.dimension - 1))
+
+
+def _from_bloch(name: str, x: Ball, y: Ball, z: Ball, tolerance: float = 0.0) -> State:
+    return State(name, tuple(map(flint.acb, (1, z, x, y))), tolerance)
+
+
+def _from_entries(name: str, entry: Callable[[int, int], Ball], d: int, tolerance: float) -> State:
+    trace = sum(entry(level, level) for level in range(d))
+    roots = [root_of_unity(power, 2 * d) for power in range(2 * d)]
+    expectations = []
+    for x, z in (divmod(symbol, d) for symbol in range(d * d)):
+        half_turns = x * z * (1 if d == 2 else d + 1)
+        terms = (entry(j, (j + x) % d) * roots[(2 * z * j + half_turns) % (2 * d)] for j in range(d))
+        expectations.append(sum(terms) / trace)
+    return State(name, tuple(expectations), tolerance)
+
+
+def _pure(name: str, amplitudes: Sequence[complex], tolerance: float = 0.0) -> State:
+    balls = [complex_ball(amplitude) for amplitude in amplitudes]
+    return _from_entries(name, lambda row, column: balls[row] * balls[column].conjugate(), len(balls), tolerance)
+
+
+def _along(name: str, *direction: int) -> State:
+    length = flint.arb(sum(direction)).sqrt()
+    x, y, z = (component / length for component in direction)
+    return _from_bloch(name, x, y, z)
+
+
+NAMED_STATES: dict[str, Callable[[], State]] = {
+    "T": lambda: _along("T", 1, 1, 1),
+    "H": lambda: _along("H", 1, 0, 1),
+    "A": lambda: _along("A", 1, 1, 0),
+    "strange": lambda: _pure("strange", [0, 1, -1]),
+    "norell": lambda: _pure("norell", [0, 1, 1]),
+}
+DEFAULT_STATES = {2: "T", 3: "strange"}
+
+
+@functools.cache
+@high_precision()
+def named_state(name: str) -> State:
+    return NAMED_STATES[name]()
+
+
+@high_precision()
+def bloch_state(vector: Sequence[float]) -> State:
+    if len(vector) != 3 or not all(map(math.isfinite, vector)):
+        raise InputError(f"The Bloch vector is {list(vector)}. Give three finite numbers, as in 0.5,0.5,0.5.")
+    if (length := math.hypot(*vector)) > 1 + _TYPING_SLACK:
+        raise InputError(f"The Bloch vector has length {length:.6g}, and no state is longer than 1. Scale it down.")
+    x, y, z = map(real_ball, vector)
+    scale = (x * x + y * y + z * z).sqrt() if length > 1 else 1  # A pure state, rounded up.
+    return _from_bloch("Bloch " + ",".join(f"{value:g}" for value in vector), x / scale, y / scale, z / scale, _ROUNDING)
+
+
+@high_precision()
+def pure_state(amplitudes: Array) -> State:
+    """From amplitudes, which need not be normalised."""
+    limits.require_dimension(len(amplitudes), limits.CIRCUIT_DIMENSION)
+    if not np.isfinite(amplitudes).all() or not amplitudes.any():
+        raise InputError("The state's amplitudes are all zero or not finite. Give a vector such as 0,1,-1.")
+    return _pure("the given state", amplitudes.tolist(), _ROUNDING)
+
+
+@high_precision()
+def mixed_state(matrix: Array) -> State:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
+        raise InputError(f"The density matrix has shape {matrix.shape}. Give d rows of d finite numbers.")
+    limits.require_dimension(len(matrix), limits.CIRCUIT_DIMENSION)
+    if abs(matrix - matrix.conj().T).max() > _TYPING_SLACK:
+        raise InputError("The density matrix is not Hermitian. Make entry (i, j) the conjugate of entry (j, i).")
+    if abs(np.trace(matrix) - 1) > 10 * _TYPING_SLACK:
+        raise InputError(f"The density matrix has trace {np.trace(matrix).real:.6g}. Scale it to trace 1.")
+    hermitian = (matrix + matrix.conj().T) / 2
+    if (lowest := np.linalg.eigvalsh(hermitian)[0]) < -_TYPING_SLACK:
+        raise InputError(f"The density matrix has the eigenvalue {lowest:.3g}. A state has none below 0.")
+    return _from_entries("the given density matrix", lambda i, j: complex_ball(hermitian[i, j]), len(matrix), _ROUNDING)
