@@ -1,0 +1,1 @@
+"""Code to exact weight enumerator: the first half of the theory road."""

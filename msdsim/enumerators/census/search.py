@@ -1,0 +1,129 @@
+"""Runs a census: the exhaustive stage, then random search until the relation closes."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+from msdsim.codes.quadratic_residue import extended_rows, qr_name
+from msdsim.compute.checkpoint import Checkpoint, fingerprint
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources, run_tiles
+from msdsim.enumerators import field_rows
+from msdsim.enumerators.census import symmetry
+from msdsim.enumerators.census.canonical import group_tables
+from msdsim.enumerators.census.orbits import new_orbits
+from msdsim.enumerators.census.plan import CensusPlan
+from msdsim.enumerators.census.sampling import sample_information_set, sample_symmetric
+from msdsim.enumerators.census.table import OrbitTable
+from msdsim.enumerators.identities import shorten
+from msdsim.enumerators.light_words import LightWords
+
+_PLAIN_POSITIONS = np.arange(128, dtype=np.uint8)
+_NO_SLOTS = np.zeros((8, 2), np.uint64)
+_HITS_PER_TILE = 2**10, 2**19
+_MOST_ROUNDS = 512
+_WORDS_PER_ROUND = 2**16
+_HITS_PER_SYMMETRIC_ROUND = 256
+_RESTORED_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class Census:
+    weights: list[int]
+    table: OrbitTable
+    hits: int
+
+
+class OrbitFinder:
+    """The census's two kinds of tile. Both give rows of (low, high, words in the orbit)."""
+
+    def __init__(self, plan: CensusPlan, on_gpu: bool = False) -> None:
+        self._plan, p = plan, plan.length
+        self.rows = extended_rows(p, plan.dimension)
+        if not symmetry.acts_on_supports(self.rows, plan.dimension):
+            raise AssertionError(f"The group does not act on the extended QR code of length {p + 1}.")
+        self.light = LightWords(self.rows, plan.dimension, plan.basis.proof_weight, plan.depth, on_gpu)
+        self._systematic = field_rows.to_bytes(self.light.systematic, plan.dimension)
+        self._elements = symmetry.prime_order_elements(p)
+        self._hits_per_tile = int(np.clip(plan.expected_orbits / 2, *_HITS_PER_TILE))
+
+    def orbits_of(self, masks: Array, positions: Array = _PLAIN_POSITIONS, slots: Array = _NO_SLOTS) -> Array:
+        p, field = self._plan.length, field_rows.field_tables(self._plan.dimension)
+        code = (self._systematic, self.light.pivots, self.light.redundant, symmetry.group_order(p))
+        return new_orbits(masks, positions, slots, code, group_tables(p), field)
+
+    def exhaustive_tile(self, tile: int) -> Array:
+        positions, rank = np.zeros(128, np.uint8), len(self.light.pivots)
+        positions[:rank], positions[64 : 64 + rank] = self.light.pivots, self.light.redundant
+        return np.unique(self.orbits_of(self.light(tile), positions), axis=0)
+
+    def random_tile(self, seed: int, slots: Array) -> tuple[Array, int]:
+        """The orbits that `slots` lacks, and the number of hits that it took to meet them."""
+        state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        field, top = field_rows.field_tables(self._plan.dimension), self._plan.basis.top
+        rounds = max(32, self._hits_per_tile // _HITS_PER_SYMMETRIC_ROUND)
+        masks = sample_symmetric(state, self._systematic, self._elements, top, rounds, field)
+        found, hits = [self.orbits_of(masks, slots=slots)], len(masks)
+        words = min(_WORDS_PER_ROUND, self._hits_per_tile)
+        for _ in range(_MOST_ROUNDS):
+            masks, positions = sample_information_set(state, self._systematic, self.rows.shape[1], top, words, field)
+            found.append(self.orbits_of(masks, positions, slots).copy())
+            hits += len(masks)
+            if hits >= self._hits_per_tile:
+                break
+        return np.concatenate(found), hits
+
+
+def run_census(plan: CensusPlan, resources: Resources) -> Census:
+    """The stabilizer group's weights, proved by the exhaustive stage and a zero deficit."""
+    finder, basis = OrbitFinder(plan, resources.on_gpu), plan.basis
+    table = OrbitTable(plan.expected_orbits, basis.top)
+    name = f"Census of {qr_name(plan.length, plan.dimension)}"
+    job = fingerprint("census", finder.rows, finder.light.tile_count)
+
+    def counts() -> list[int]:
+        return [1] + [words * (plan.dimension**2 - 1) for words in table.words[1:]]
+
+    with Checkpoint(resources.checkpoint, job, name) as checkpoint:
+        # Only supports are saved. Their counts are worked out again, so no count is taken on trust.
+        for _, orbits in run_tiles(finder.orbits_of, _in_pieces(checkpoint.restore()), resources.local()):
+            table.insert(orbits)
+
+        tiles = [tile for tile in range(finder.light.tile_count) if tile not in checkpoint.done]
+        with Progress(f"{name}, exhaustive stage") as progress:
+            left = sum(map(finder.light.tile_words, tiles))
+            for tile, orbits in run_tiles(finder.exhaustive_tile, tiles, resources):
+                table.insert(orbits)
+                checkpoint.record(tile, orbits[:, :2])
+                left -= finder.light.tile_words(tile)
+                progress.update(1 - left / finder.light.words)
+
+        first_seed = max(checkpoint.done | {finder.light.tile_count}) + 1
+        seeds = itertools.takewhile(lambda _: basis.deficit(counts()) > 0, itertools.count(first_seed))
+        hits, words_per_orbit = 0, symmetry.group_order(plan.length) * (plan.dimension**2 - 1)
+        with Progress(f"{name}, random stage") as progress:
+            for seed, (orbits, tile_hits) in run_tiles(
+                lambda seed: finder.random_tile(seed, table.slots), seeds, resources.local()
+            ):
+                checkpoint.record(seed, table.insert(orbits))
+                hits += tile_hits
+                # The number of missing orbits falls exponentially, so its logarithm measures time.
+                missing = max(0, basis.deficit(counts())) / words_per_orbit
+                progress.update(1 - math.log(1 + 2 * missing) / math.log(2 + 2 * (table.size + missing)))
+    if basis.deficit(counts()) != 0:
+        raise InputError(
+            f"{name} counted more words than can exist, so its checkpoint or this machine's memory is "
+            "unsound. Run it again with an empty checkpoint folder."
+        )
+    return Census(shorten(basis.complete(counts())), table, hits)
+
+
+def _in_pieces(parts: Iterator[Array]) -> Iterator[Array]:
+    for supports in parts:
+        for first in range(0, len(supports), _RESTORED_AT_ONCE):
+            yield supports[first : first + _RESTORED_AT_ONCE]

@@ -1,0 +1,66 @@
+"""The group that permutes the supports of an extended QR code: PSL(2, p), or PGL(2, p) for p ≡ 1 mod 4.
+
+It acts on the projective line, whose point p is infinity.
+"""
+
+import numpy as np
+
+from msdsim.base.field import QuadraticField, legendre, quadratic_field
+from msdsim.base.limits import is_prime
+from msdsim.base.modular import Array
+
+
+def is_full_group(p: int) -> bool:
+    return p % 4 == 1
+
+
+def group_order(p: int) -> int:
+    return p * (p * p - 1) // (1 if is_full_group(p) else 2)
+
+
+def moebius(p: int, a: int, b: int, c: int, d: int) -> Array:
+    """The permutation x → (ax + b)/(cx + d)."""
+    fractions = [((a * x + b) % p, (c * x + d) % p) for x in range(p)] + [(a % p, c % p)]
+    return np.array([top * pow(bottom, -1, p) % p if bottom else p for top, bottom in fractions])
+
+
+def acts_on_supports(rows: Array, dimension: int) -> bool:
+    """Whether generators of the group map the code to itself, up to scalars and conjugation."""
+    p, field = rows.shape[1] - 1, quadratic_field(dimension)
+    root = next(g for g in range(2, p) if len({pow(g, power, p) for power in range(p - 1)}) == p - 1)
+    scaling = moebius(p, root if is_full_group(p) else root * root, 0, 0, 1)
+    return all(
+        any(_equal_up_to_scalars(field, rows, image[:, moved]) for image in (rows, field.conjugate(rows)))
+        for moved in (moebius(p, 1, 1, 0, 1), moebius(p, 0, -1, 1, 0), scaling)
+    )
+
+
+def _equal_up_to_scalars(field: QuadraticField, rows: Array, other_rows: Array) -> bool:
+    """Scaling positions scales the rows and columns of the echelon form, so solve for those factors."""
+    one, other = field.row_reduce(rows)[0], field.row_reduce(other_rows)[0]
+    if not np.array_equal(one > 0, other > 0):
+        return False
+    ratios = field.multiply(other, field.inverses[one])
+    row_factors, column_factors = np.zeros(len(one), np.int64), np.zeros(one.shape[1], np.int64)
+    while not row_factors.all():
+        touching = (row_factors == 0) & ((ratios > 0) & (column_factors > 0)).any(axis=1)
+        row = int(np.argmax(touching if touching.any() else row_factors == 0))
+        row_factors[row] = max(1, field.multiply(ratios[row], field.inverses[column_factors]).max())
+        implied = field.multiply(ratios[row], field.inverses[row_factors[row]])
+        column_factors = np.where(column_factors > 0, column_factors, implied)
+    return np.array_equal(field.multiply(one, field.multiply(row_factors[:, None], column_factors)), other)
+
+
+def prime_order_elements(p: int) -> Array:
+    """One element for each cycle type of prime order. A short orbit's support is fixed by a conjugate."""
+    non_residue = next(a for a in range(2, p) if legendre(a, p) < 0)
+    by_type = {}
+    for determinant in (1, non_residue) if is_full_group(p) else (1,):
+        for trace in range(p):
+            element = moebius(p, trace, -determinant, 1, 0)
+            order, power = 1, element
+            while (power != np.arange(p + 1)).any():
+                order, power = order + 1, element[power]
+            if is_prime(order):
+                by_type[order, int((element == np.arange(p + 1)).sum())] = element
+    return np.array([by_type[cycle_type] for cycle_type in sorted(by_type)])

@@ -1,0 +1,47 @@
+"""Exact identities between weight distributions."""
+
+from collections.abc import Sequence
+
+import flint
+
+
+def macwilliams(weights: Sequence[int], dimension: int) -> list[int] | None:
+    """The dual's distribution, or None if the transform is not whole and non-negative."""
+    n, size = len(weights) - 1, sum(weights)
+    kept, changed = flint.fmpz_poly([1, dimension**2 - 1]), flint.fmpz_poly([1, -1])
+    total = sum((count * kept ** (n - w) * changed**w for w, count in enumerate(weights)), flint.fmpz_poly())
+    dual = [int(total[w]) for w in range(n + 1)]
+    if size <= 0 or any(count < 0 or count % size for count in dual):
+        return None
+    return [count // size for count in dual]
+
+
+def is_stabilizer_distribution(weights: Sequence[int], dimension: int, generators: int) -> bool:
+    """What any stabilizer group's distribution must satisfy."""
+    if weights[0] != 1 or min(weights) < 0 or sum(weights) != dimension**generators:
+        return False
+    dual = macwilliams(weights, dimension)
+    return dual is not None and all(b >= a for a, b in zip(weights, dual, strict=True))
+
+
+def logical_weights(weights: Sequence[int], dimension: int) -> list[int]:
+    """The distribution of the logical operators: the normaliser less the stabilizer group."""
+    dual = macwilliams(weights, dimension)
+    if dual is None:
+        raise ValueError("The counts are not the weight distribution of a code.")
+    return [b - a for a, b in zip(weights, dual, strict=True)]
+
+
+def distance(weights: Sequence[int], dimension: int) -> int:
+    return next(w for w, count in enumerate(logical_weights(weights, dimension)) if count)
+
+
+def shorten(extended: Sequence[int]) -> list[int]:
+    """Prange's theorem, for a code whose symmetries move any position to any other."""
+    n = len(extended) - 1
+    return [count * (n - w) // n for w, count in enumerate(extended[:-1])]
+
+
+def extend(weights: Sequence[int], dimension: int) -> list[int]:
+    """The self-dual extension of a linear [[n, 1]] code: each logical operator gains one position."""
+    return [a + b for a, b in zip([*weights, 0], [0, *logical_weights(weights, dimension)], strict=True)]

@@ -1,0 +1,89 @@
+"""Lists every light word of a self-dual code that has few nonzero symbols on one information set."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.field import quadratic_field
+from msdsim.base.modular import Array
+from msdsim.enumerators import field_rows, scan_kernels
+from msdsim.enumerators.gleason import words_to_scan
+
+TILE_WORDS = 2**31
+_MOST_LISTED = 2**17
+_FIRST_CAPACITY = 2**16
+
+
+class _Block(NamedTuple):
+    """All words with `symbols` nonzero information symbols whose middle one, scaled to 1, is `anchor`."""
+
+    symbols: int
+    anchor: int
+    heads: int
+    tails: int
+    head_step: int
+    tail_step: int
+
+
+class LightWords:
+    """Words of weight at most `heaviest` with at most `depth` nonzero information symbols.
+
+    Called with a tile's number, it gives that tile's words up to scalars, as masks over `pivots`
+    and over `redundant`.
+    """
+
+    def __init__(self, rows: Array, dimension: int, heaviest: int, depth: int, on_gpu: bool = False) -> None:
+        self.systematic, pivots = quadratic_field(dimension).row_reduce(rows)
+        self.pivots = np.array(pivots)
+        self.redundant = np.setdiff1d(np.arange(rows.shape[1]), self.pivots)
+        self._dimension, self._heaviest, self._on_gpu = dimension, heaviest, on_gpu
+        self._redundancy = field_rows.to_bytes(self.systematic[:, self.redundant], dimension)
+        self._blocks: list[_Block] = []
+        self._first_tiles = [0]
+        self.words = words_to_scan(len(pivots), dimension, depth)
+        units = dimension**2 - 1
+        for symbols in range(1, depth + 1):
+            before, after = (symbols - 1) // 2, symbols // 2
+            for anchor in range(before, len(pivots) - after):
+                heads = math.comb(anchor, before) * units**before
+                tails = math.comb(len(pivots) - 1 - anchor, after) * units**after
+                tail_step = min(tails, _MOST_LISTED, max(2**16, TILE_WORDS // heads))
+                head_step = max(1, min(heads, _MOST_LISTED, TILE_WORDS // tail_step))
+                self._blocks.append(_Block(symbols, anchor, heads, tails, head_step, tail_step))
+                self._first_tiles.append(self._first_tiles[-1] + -(-heads // head_step) * -(-tails // tail_step))
+
+    @property
+    def tile_count(self) -> int:
+        return self._first_tiles[-1]
+
+    def tile_words(self, tile: int) -> int:
+        _, heads, tails = self._locate(tile)
+        return len(heads) * len(tails)
+
+    def _locate(self, tile: int) -> tuple[_Block, range, range]:
+        index = bisect.bisect_right(self._first_tiles, tile) - 1
+        block = self._blocks[index]
+        row, column = divmod(tile - self._first_tiles[index], -(-block.tails // block.tail_step))
+        heads = range(block.heads)[row * block.head_step :][: block.head_step]
+        return block, heads, range(block.tails)[column * block.tail_step :][: block.tail_step]
+
+    def __call__(self, tile: int) -> Array:
+        (symbols, anchor, *_), heads, tails = self._locate(tile)
+        d = self._dimension
+        multiples = field_rows.scalar_multiples(self._redundancy, field_rows.field_tables(d))
+        lists = [
+            scan_kernels.list_sums(multiples, d, anchor, 0, (symbols - 1) // 2, heads.start, len(heads)),
+            scan_kernels.list_sums(multiples, d, -1, anchor + 1, symbols // 2, tails.start, len(tails)),
+        ]
+        shorter, longer = sorted(lists, key=lambda words: len(words[1]))  # The longer fills the vectors.
+        close_pairs = scan_kernels.close_pairs
+        if self._on_gpu:
+            from msdsim.compute.cuda import close_pairs
+        found = _FIRST_CAPACITY
+        while True:
+            out = np.empty((found, 2), np.uint64)
+            found = close_pairs(*shorter, *longer, self._heaviest - symbols, out)
+            if found <= len(out):
+                return out[:found]

@@ -1,0 +1,128 @@
+"""Chooses how to get a code's weight distribution, estimates the cost, and runs it."""
+
+import math
+import sys
+import time
+from dataclasses import dataclass
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError, LimitError, require_choice
+from msdsim.base.files import PathLike
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.compute.progress import duration
+from msdsim.compute.runner import Resources
+from msdsim.enumerators import store
+from msdsim.enumerators.census.plan import CensusPlan
+from msdsim.enumerators.gleason import words_to_scan
+from msdsim.enumerators.identities import is_stabilizer_distribution
+from msdsim.enumerators.store import Enumerator
+
+METHODS = ("walk", "census", "information-sets")
+
+# Rates on one core, measured as docs/enumerators.md describes.
+_WALK_WORDS_PER_SECOND = 2e9
+_SCAN_PLANES_PER_SECOND = 1.4e10
+_HIT_POINTS_PER_SECOND = 5e7
+_HITS_PER_ORBIT = 25
+_CENSUS_SETUP_SECONDS = 0.1
+
+_ANNOUNCED_SECONDS = 30
+_CACHED_SECONDS = 1e-3  # Below this estimate a file costs more than the count.
+_UNASKED_SECONDS = 1200
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Time on one core, split into tiles that a cluster can take and the rest."""
+
+    method: str
+    tiled_seconds: float
+    local_seconds: float = 0.0
+    memory_bytes: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self.tiled_seconds + self.local_seconds
+
+
+def estimate(code: StabilizerCode, method: str = "auto") -> Estimate:
+    """The cost of a method. `auto` takes the cheaper of the walk and the census."""
+    require_choice("method", method, ["auto", *METHODS])
+    symmetric = code.is_quadratic_residue and code.n <= limits.CENSUS_LENGTH
+    if method == "auto":
+        choices = [estimate(code, choice) for choice in METHODS[: 2 if symmetric else 1]]
+        return min(choices, key=lambda choice: choice.seconds)
+    if method == "walk":
+        return Estimate(method, min(code.dimension ** len(code.generators), 10**200) / _WALK_WORDS_PER_SECOND)
+    if not symmetric:
+        raise InputError(
+            f"--method {method} serves QR codes (qr:N) through length {limits.CENSUS_LENGTH}, "
+            f"and {code.name} is not one. Use --method walk."
+        )
+    plan, scan_rate = CensusPlan(code.n, code.dimension), _SCAN_PLANES_PER_SECOND / (2 * (code.dimension - 1).bit_length())
+    if method == "information-sets":
+        depth = plan.basis.fixing_weights[-1] // 2
+        return Estimate(method, 2 * words_to_scan((code.n + 1) // 2, code.dimension, depth) / scan_rate)
+    random_seconds = plan.expected_orbits * _HITS_PER_ORBIT * plan.basis.top / _HIT_POINTS_PER_SECOND
+    return Estimate(method, plan.exhaustive_words / scan_rate, _CENSUS_SETUP_SECONDS + random_seconds, plan.table_bytes)
+
+
+def enumerator_of(code: StabilizerCode, resources: Resources) -> Enumerator:
+    """For commands that need the weights on the way: stored, or computed if that takes minutes at most."""
+    if stored := store.load(code):
+        return stored
+    cost = estimate(code)
+    if cost.method == "census" and cost.seconds > _UNASKED_SECONDS and not resources.offloaded:
+        raise LimitError(
+            f"The enumerator of {code.name} is not stored, and takes about {duration(cost.seconds)} on one core. "
+            f"Run `msdsim weights {code.name} --checkpoint DIR` first."
+        )
+    return compute_enumerator(code, resources)
+
+
+def compute_enumerator(
+    code: StabilizerCode, resources: Resources, method: str = "auto", certificate: PathLike | None = None
+) -> Enumerator:
+    if certificate is not None and (method not in {"auto", "census"} or not code.is_quadratic_residue):
+        raise InputError("A certificate lists the orbits of a census. Give a QR code, and leave out --method.")
+    cost, started = estimate(code, "census" if certificate is not None else method), time.perf_counter()
+    if cost.method == "walk":
+        from msdsim.enumerators.walk import walk_weights
+
+        weights = walk_weights(code, resources)
+    elif cost.method == "information-sets":
+        from msdsim.enumerators import information_sets
+
+        information_sets.require_feasible(code.n, code.dimension)
+        _announce(code, cost, resources)
+        weights = information_sets.information_set_weights(code.n, code.dimension, resources)
+    else:
+        from msdsim.enumerators.census.certificate import write_certificate
+        from msdsim.enumerators.census.search import run_census
+
+        plan = CensusPlan(code.n, code.dimension)
+        purpose = f"The census of {code.name} ({plan.expected_orbits:.2g} orbits, {duration(cost.seconds)} on one core)"
+        limits.require_memory(plan.table_bytes, purpose, "Use a shorter code or a larger machine.")
+        _announce(code, cost, resources)
+        census = run_census(plan, resources)
+        weights = census.weights
+        if certificate is not None:
+            write_certificate(certificate, plan, census)
+    if not is_stabilizer_distribution(weights, code.dimension, len(code.generators)):
+        raise AssertionError(f"The counts for {code.name} fail the MacWilliams identity.")
+    enumerator = Enumerator(weights, cost.method, True, round(time.perf_counter() - started, 3))
+    if cost.seconds > _CACHED_SECONDS or code.is_quadratic_residue:
+        store.save(code, enumerator)
+    return enumerator
+
+
+def _announce(code: StabilizerCode, cost: Estimate, resources: Resources) -> None:
+    if cost.seconds > _ANNOUNCED_SECONDS:
+        memory = f", in {math.ceil(cost.memory_bytes / 1e8) / 10:g} GB" if cost.memory_bytes else ""
+        print(
+            f"{code.name} by {cost.method}: about {duration(cost.seconds)} on one core, or "
+            f"{duration(cost.seconds / resources.threads)} on {resources.threads}{memory}. "
+            f"A cluster or a GPU can take {cost.tiled_seconds / cost.seconds:.0%} of that work.",
+            file=sys.stderr,
+            flush=True,
+        )

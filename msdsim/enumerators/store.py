@@ -1,0 +1,87 @@
+"""Finished enumerators: those that ship with the package, and the user's cache.
+
+Both are folders of JSON records in one format. A record is checked whenever it is read: against its
+checksum, against the code that it claims to describe, and against the MacWilliams identity.
+"""
+
+import dataclasses
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from msdsim.base import modular
+from msdsim.base.errors import InputError, log
+from msdsim.base.files import write_file
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.compute.checkpoint import fingerprint
+from msdsim.enumerators.identities import is_stabilizer_distribution
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).with_name("shipped")
+
+
+@dataclass(frozen=True)
+class Enumerator:
+    """A stabilizer group's weight distribution, and how long which method took to find it."""
+
+    weights: list[int]
+    method: str
+    proved: bool
+    seconds: float
+    source: str = "computed"
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("MSDSIM_CACHE") or platformdirs.user_cache_dir("msdsim"))
+
+
+def load(code: StabilizerCode) -> Enumerator | None:
+    key = _key(code)
+    return _read(SHIPPED / f"{key}.json", code, key) or _read(cache_folder() / f"{key}.json", code, key)
+
+
+def save(code: StabilizerCode, enumerator: Enumerator) -> None:
+    key = _key(code)
+    record = {"version": FORMAT_VERSION, "key": key} | dataclasses.asdict(enumerator)
+    del record["source"]
+    try:
+        write_file(cache_folder() / f"{key}.json", json.dumps(record | {"checksum": _checksum(record)}) + "\n")
+    except InputError as error:
+        log.warning(f"The result is not cached. {error} Set MSDSIM_CACHE to a writable folder.")
+
+
+def _key(code: StabilizerCode) -> str:
+    if code.is_quadratic_residue:
+        return f"qr-{code.n}-{code.dimension}"
+    return fingerprint(code.dimension, modular.row_basis(code.generators.vectors, code.dimension))[:32]
+
+
+def _checksum(record: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+
+
+def _read(path: Path, code: StabilizerCode, key: str) -> Enumerator | None:
+    try:
+        record = json.loads(path.read_bytes())
+        if record["version"] > FORMAT_VERSION:
+            log.warning(f"{path} is from a later msdsim, and is ignored. Upgrade to use it.")
+            return None
+        weights = record["weights"]
+        if (
+            record.pop("checksum") == _checksum(record)
+            and record["key"] == key
+            and len(weights) == code.n + 1
+            and is_stabilizer_distribution(weights, code.dimension, len(code.generators))
+        ):
+            return Enumerator(weights, record["method"], record["proved"], record["seconds"], "stored")
+    except OSError:
+        return None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        pass
+    log.warning(f"{path} is damaged, and is ignored. The enumerator will be computed again.")
+    return None

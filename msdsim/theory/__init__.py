@@ -1,0 +1,1 @@
+"""Enumerator to ε′(ε), success probability and threshold: the second half of the theory road."""

@@ -1,0 +1,59 @@
+"""Rall's sign rules: the response of a linear [[n, 1]] code from its plain weight distribution.
+
+The state must give every non-identity Pauli the same expectation, as T and the Strange state do.
+The d² − 1 logical cosets then have equal enumerators. For qubits, a stabilizer of weight w has the
+sign (−1)^(w/2), and a logical operator has λ·(−1)^((w−1)/2) with one λ for its whole coset. For
+odd d all phases within a coset are equal.
+"""
+
+from collections.abc import Sequence
+
+import flint
+import numpy as np
+
+from msdsim.base.balls import Ball, Polynomial, root_of_unity
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.codes.linear import has_rall_signs, with_rall_signs
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.enumerators.identities import logical_weights
+from msdsim.protocol.expectation import symbol_classes
+from msdsim.protocol.outcome import Response, output_paulis
+from msdsim.protocol.states import State
+
+
+def applies(code: StabilizerCode, state: State) -> bool:
+    return code.k == 1 and len(symbol_classes(state).values) == 1 and has_rall_signs(code)
+
+
+def coset_phases(logicals: Paulis) -> Array:
+    """The power of ω, or for qubits of −1, that is λ for each row's coset."""
+    return (logicals.phase - with_rall_signs(logicals).phase) % logicals.dimension
+
+
+def _signed(weights: Sequence[int], value: Ball, dimension: int) -> Polynomial:
+    sign = -1 if dimension == 2 else 1
+    return flint.acb_poly([sign ** (w // 2) * count * value**w if w else count for w, count in enumerate(weights)])
+
+
+def response(code: StabilizerCode, weights: Sequence[int], state: State) -> Response:
+    d, value = code.dimension, state.expectations[1]
+    one_coset = _signed([count // (d * d - 1) for count in logical_weights(weights, d)], value, d)
+    phases = coset_phases(code.logical_paulis(output_paulis(d, [0])))
+    cosets = [one_coset * root_of_unity(phase, d) for phase in phases]
+    return Response.from_cosets(d, [_signed(weights, value, d), *cosets], 1 / flint.arb(sum(weights)))
+
+
+def ideal_output(code: StabilizerCode, target: State) -> Array | None:
+    """The output for perfect T or Strange states, where symmetry alone decides it.
+
+    n copies of the target are an eigenvector of the transversal twirl, so the output is one of the
+    logical twirl: T for n ≡ 1 and its opposite for n ≡ 2 mod 3. Likewise an odd number of Strange
+    states has odd parity, and no other qutrit state has.
+    """
+    d = code.dimension
+    if not applies(code, target) or (d == 2 and code.n % 3 == 0) or d > 3:
+        return None
+    phases = coset_phases(code.logical_paulis([(0, symbol) for symbol in range(1, d * d)]))
+    sign = -1 if d == 2 and code.n % 3 == 2 else 1
+    return np.array([1, *(sign * np.exp(2j * np.pi * phases / d) * target.values[1])])

@@ -1,0 +1,44 @@
+"""Certified real roots between 0 and 1, for a polynomial with ball coefficients."""
+
+import itertools
+
+import flint
+
+from msdsim.base.balls import Ball, Polynomial
+
+_BITS = 80
+
+
+def _signs(polynomial: Polynomial) -> list[bool]:
+    return [coefficient > 0 for coefficient in polynomial.coeffs() if not coefficient.contains(0)]
+
+
+def roots_inside_unit_interval(polynomial: Polynomial) -> list[Ball]:
+    """Every root in (0, 1), ascending, each to 80 bits. A multiple root is listed once."""
+    return _isolate(polynomial, flint.arb(0), flint.arb(1), _BITS)
+
+
+def _isolate(polynomial: Polynomial, start: Ball, width: Ball, depth: int) -> list[Ball]:
+    # Descartes' rule bounds the roots in the interval, once that is mapped to the positive axis.
+    local = polynomial(flint.arb_poly([start, width]))
+    signs = _signs(flint.arb_poly(local.coeffs()[::-1])(flint.arb_poly([1, 1])))
+    changes = sum(left != right for left, right in itertools.pairwise(signs))
+    if changes == 0:
+        return []
+    if changes == 1:
+        return [_bisect(polynomial, start, start + width, positive_at_start=signs[-1])]
+    middle = start + width / 2
+    if depth == 0:
+        return [start.union(start + width)]
+    exact = [middle] if polynomial(middle).contains(0) else []
+    return _isolate(polynomial, start, width / 2, depth - 1) + exact + _isolate(polynomial, middle, width / 2, depth - 1)
+
+
+def _bisect(polynomial: Polynomial, low: Ball, high: Ball, positive_at_start: bool) -> Ball:
+    for _ in range(_BITS):
+        middle = (low + high) / 2
+        value = polynomial(middle)
+        if value.contains(0):
+            return middle
+        low, high = (middle, high) if (value > 0) == positive_at_start else (low, middle)
+    return low.union(high)

@@ -1,0 +1,47 @@
+"""Discrete Wigner functions in odd dimension, and the route to the output state through them."""
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.errors import LimitError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.protocol.cliffords import all_symbols
+
+MOST_POINTS = 2**20
+
+
+def wigner_function(expectations: Array) -> Array:
+    """W[x, z], from Weyl expectations. A basis state |j⟩ lives on the line x = j."""
+    d = round(len(expectations) ** 0.5)
+    points = all_symbols(d)
+    kernel = np.exp(2j * np.pi * points.commutators(points) / d)
+    return (kernel @ expectations).real.reshape(d, d) / d**2
+
+
+def negativity(wigner: Array) -> float:
+    """The sum of the negative entries' sizes: 1/3 for the Strange state, 0 for stabilizer states."""
+    return float(np.maximum(-wigner, 0).sum())
+
+
+def output_by_wigner(code: StabilizerCode, wigner: Array) -> Array:
+    """The unnormalised Wigner function of the one output. Its sum is the success probability.
+
+    A phase-space point gives every Pauli a definite value. So sum the inputs' product function over
+    the points where each generator has the value 1, grouped by the values of the logical operators.
+    """
+    d, n = code.dimension, code.n
+    if d ** (n + 1) > MOST_POINTS:
+        raise LimitError(f"The Wigner route lists {d}^{n + 1} points, past the limit of {MOST_POINTS}.")
+    # ω^phase·W(v) has the value ω^(phase + [v, u]) at the point u.
+    forms = Paulis.stack(code.generators, code.logicals)
+    equations = np.hstack([forms.z, -forms.x])
+    offsets = modular.digits(np.arange(d ** (n - 1)), d, n - 1) @ code.generators.vectors
+    output = np.zeros((d, d))
+    for x, z in np.ndindex(d, d):
+        values = np.array([0] * (n - 1) + [-z, x]) - forms.phase
+        point = modular.express(values[None], equations.T, d)[0]
+        points = (point + offsets) % d
+        output[x, z] = wigner[points[:, :n], points[:, n:]].prod(axis=1).sum()
+    return output
