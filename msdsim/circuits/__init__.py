@@ -1,0 +1,1 @@
+"""Protocol to circuit, and circuits to and from files: the first half of the simulation road."""

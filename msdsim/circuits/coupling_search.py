@@ -1,0 +1,248 @@
+"""Searches for few two-qudit gates that turn a stabilizer group into one-qudit operators.
+
+Up to local Cliffords, a two-qudit gate is a *coupling* (i, j, P, Q, c): it adds c·[Q, vⱼ]·P to a
+word's symbol at i, and c·[P, vᵢ]·Q at j. Each step takes one qudit out of a lightest word, choosing
+the coupling that also lightens a pool of other light words most. A word of weight one frees its
+qudit. Restarts keep a random prefix of the best sequence. All arithmetic is on integers, so the
+result is the same on every machine.
+"""
+
+import functools
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.compute.jit import inlined, kernel, random_below, shuffle
+
+# (d, sums of symbols, multiples of symbols, commutators of symbols, −1/c for each c)
+Tables = tuple[int, Array, Array, Array, Array]
+
+_POOL = 96
+_INFORMATION_SETS = 2
+_TARGETS = 3
+_EFFORT = 4e7  # Restarts times n^3.5.
+_MOST_RESTARTS_PER_QUDIT = 40
+
+
+def find_couplings(generators: Paulis, outputs: int) -> Array:
+    """Rows of (i, j, P, Q, c) after which the group acts on single qudits, none of the first `outputs`."""
+    d, n = generators.dimension, generators.width
+    restarts = min(_MOST_RESTARTS_PER_QUDIT * n, int(_EFFORT) * 2 // (d * n**3 * (n // 16 + 3)) + 1)
+    return _search(np.ascontiguousarray(generators.symbols, np.int16), outputs, restarts, _tables(d))
+
+
+@functools.cache
+def _tables(d: int) -> Tables:
+    x, z = divmod(np.arange(d * d), d)
+    sums = (z[:, None] + z) % d + d * ((x[:, None] + x) % d)
+    multiples = np.outer(range(d), z) % d + d * (np.outer(range(d), x) % d)
+    commutators = (np.outer(z, x) - np.outer(x, z)) % d
+    minus_inverses = np.array([0] + [-pow(c, -1, d) % d for c in range(1, d)])
+    return d, sums.astype(np.uint16), multiples.astype(np.uint16), commutators.astype(np.uint16), minus_inverses
+
+
+@kernel
+def _search(generators: Array, outputs: int, restarts: int, tables: Tables) -> Array:
+    state = np.ones(1, np.uint64)
+    n = generators.shape[1]
+    best, best_count, best_depth = np.zeros((n * (n + 3), 5), np.int64), n * (n + 3), 0
+    for restart in range(restarts):
+        steps = best.copy()
+        kept = random_below(state, best_count) if restart % 4 and best_count else 0
+        count = _reduce(generators, outputs, steps, kept, best_count, state, tables)
+        levels, depth = np.zeros(n, np.int64), 0
+        for step in range(min(count, best_count)):
+            i, j = steps[step, 0], steps[step, 1]
+            levels[i] = levels[j] = max(levels[i], levels[j]) + 1
+            depth = max(depth, levels[i])
+        if count < best_count or (count == best_count and depth <= best_depth):
+            best, best_count, best_depth = steps, count, depth
+    return best[:best_count]
+
+
+@inlined
+def _coupled(at_i: int, at_j: int, p: int, q: int, c: int, tables: Tables) -> tuple[int, int]:
+    _, sums, multiples, commutators, _ = tables
+    return (
+        sums[at_i, multiples[commutators[q, at_j], multiples[c, p]]],
+        sums[at_j, multiples[commutators[p, at_i], multiples[c, q]]],
+    )
+
+
+@inlined
+def _apply(words: Array, count: int, step: Array, tables: Tables) -> None:
+    i, j = step[0], step[1]
+    for word in range(count):
+        words[word, i], words[word, j] = _coupled(words[word, i], words[word, j], step[2], step[3], step[4], tables)
+
+
+@kernel
+def _reduce(generators: Array, outputs: int, steps: Array, count: int, give_up: int, state: Array, tables: Tables) -> int:
+    """Continue the first `count` of `steps` to the end, and return their number. Stops past `give_up`."""
+    rows, n = generators.astype(np.uint16), generators.shape[1]
+    for step in range(count):
+        _apply(rows, len(rows), steps[step], tables)
+    free = np.zeros(n, np.bool_)
+    pool, size = np.zeros((_POOL, n), np.uint16), 0
+    weights, steepness = np.zeros(_POOL, np.int64), 1 + random_below(state, 2)
+    for _ in range(len(rows)):
+        size = _refill(pool, size, rows, state, tables)
+        while True:
+            lightest, target = 2 * n + 2, 0
+            for word in range(size):
+                weights[word] = _cost(pool, word, outputs)
+                if weights[word] < lightest:
+                    lightest, target = weights[word], word
+            if lightest == 1:
+                break
+            if count >= give_up:
+                return give_up + 1
+            _choose(steps[count], pool, size, weights, lightest, outputs, free, steepness, state, tables)
+            _apply(rows, len(rows), steps[count], tables)
+            _apply(pool, size, steps[count], tables)
+            count += 1
+        for qudit in range(n):
+            if pool[target, qudit]:
+                free[qudit] = True
+                for word in range(len(rows)):
+                    rows[word, qudit] = 0
+                for word in range(size):
+                    pool[word, qudit] = 0
+    return count
+
+
+@inlined
+def _cost(words: Array, word: int, outputs: int) -> int:
+    """The weight, plus two gates for a word that must first move off the outputs."""
+    on_outputs, elsewhere = 0, 0
+    for qudit in range(outputs):
+        on_outputs += words[word, qudit] != 0
+    for qudit in range(outputs, words.shape[1]):
+        elsewhere += words[word, qudit] != 0
+    return on_outputs + (elsewhere if elsewhere else 2)
+
+
+@inlined
+def _choose(
+    step: Array,
+    pool: Array,
+    size: int,
+    weights: Array,
+    lightest: int,
+    outputs: int,
+    free: Array,
+    steepness: int,
+    state: Array,
+    tables: Tables,
+) -> None:
+    d, _, _, commutators, minus_inverses = tables
+    n, best, tried, start = pool.shape[1], -1, 0, random_below(state, size)
+    for offset in range(size):
+        target = (start + offset) % size
+        if weights[target] != lightest or tried == _TARGETS:
+            continue
+        tried += 1
+        movable = 0
+        for qudit in range(outputs, n):
+            movable += pool[target, qudit] != 0
+        for j in range(n):
+            if movable:  # Take j out of the word, unless it is the last qudit that may be measured.
+                q = pool[target, j]
+                if q == 0 or (movable == 1 and j >= outputs):
+                    continue
+            elif j < outputs or free[j]:
+                continue
+            else:  # Spread the word to j.
+                q = 1
+            for i in range(n):
+                for direction in range(d + 1 if i != j and pool[target, i] else 0):
+                    p = 1 if direction == d else d + direction
+                    c = minus_inverses[commutators[p, pool[target, i]]]
+                    if c == 0:
+                        continue
+                    score = 0
+                    for word in range(size):
+                        at_i, at_j = pool[word, i], pool[word, j]
+                        new_i, new_j = _coupled(at_i, at_j, p, q, c, tables)
+                        change = (new_i != 0) + (new_j != 0) - (at_i != 0) - (at_j != 0)
+                        score += 2**36 >> min(40, steepness * (weights[word] + change - lightest + 1))
+                    # Restarts need some noise. A plain CX wins ties, since it needs no one-qudit gates.
+                    is_cx = (p == 1 and q % d == 0) or (p == d and q < d)
+                    score += (random_below(state, 1024) + 1024 * is_cx) * (score >> 15)
+                    if score > best:
+                        best = score
+                        step[0], step[1], step[2], step[3], step[4] = i, j, p, q, c
+
+
+@kernel
+def _refill(pool: Array, size: int, rows: Array, state: Array, tables: Tables) -> int:
+    """Keep the lightest distinct words among the pool and sums of two rows of random echelon forms."""
+    d, sums, multiples, _, _ = tables
+    n, old = rows.shape[1], pool[:size].copy()
+    weights, marks = np.zeros(len(pool), np.int64), np.zeros(len(pool), np.int64)
+    word, order, size = np.zeros((1, n), np.uint16), np.arange(n), 0
+    for index in range(len(old)):
+        size = _offer(pool, size, weights, marks, old, index)
+    for _ in range(_INFORMATION_SETS):
+        shuffle(state, order, n)
+        rank = _echelon(rows, order, tables)
+        for first in range(rank):
+            size = _offer(pool, size, weights, marks, rows, first)
+            for second in range(first):
+                for factor in range(1, d):
+                    for qudit in range(n):
+                        word[0, qudit] = sums[rows[first, qudit], multiples[factor, rows[second, qudit]]]
+                    size = _offer(pool, size, weights, marks, word, 0)
+    return size
+
+
+@inlined
+def _offer(pool: Array, size: int, weights: Array, marks: Array, words: Array, word: int) -> int:
+    """Add a word to a pool. Once that is full, its heaviest word is last, and is the one replaced."""
+    weight, mark = 0, 0
+    for qudit in range(words.shape[1]):
+        weight += words[word, qudit] != 0
+    last = len(pool) - 1
+    if weight == 0 or (size > last and weight >= weights[last]):
+        return size
+    for qudit in range(words.shape[1]):
+        mark = (mark * 1000003 + words[word, qudit]) & (2**40 - 1)
+    for index in range(size):
+        if marks[index] == mark:
+            return size
+    slot = min(size, last)
+    if slot == last:
+        for index in range(last):
+            if weights[index] > (weight if slot == last else weights[slot]):
+                slot = index
+        weights[last], marks[last] = weights[slot], marks[slot]
+        for qudit in range(words.shape[1]):
+            pool[last, qudit] = pool[slot, qudit]
+    weights[slot], marks[slot] = weight, mark
+    for qudit in range(words.shape[1]):
+        pool[slot, qudit] = words[word, qudit]
+    return min(size + 1, len(pool))
+
+
+@inlined
+def _echelon(rows: Array, order: Array, tables: Tables) -> int:
+    """Row-reduce in place, taking the qudits in `order`, and return the rank."""
+    d, sums, multiples, commutators, minus_inverses = tables
+    rank = 0
+    for column in range(2 * len(order)):
+        qudit, probe = order[column // 2], d if column % 2 else 1
+        pivot = rank
+        while pivot < len(rows) and commutators[probe, rows[pivot, qudit]] == 0:
+            pivot += 1
+        if pivot == len(rows):
+            continue
+        scale = minus_inverses[commutators[probe, rows[pivot, qudit]]]
+        for other in range(len(order)):
+            rows[pivot, other], rows[rank, other] = rows[rank, other], multiples[scale, rows[pivot, other]]
+        for row in range(len(rows)):
+            factor = commutators[probe, rows[row, qudit]]
+            for other in range(len(order) if factor and row != rank else 0):
+                rows[row, other] = sums[rows[row, other], multiples[factor, rows[rank, other]]]
+        rank += 1
+    return rank

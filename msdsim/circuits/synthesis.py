@@ -1,0 +1,137 @@
+"""Compiles a signed stabilizer code to its decoding circuit."""
+
+import functools
+
+import numpy as np
+
+from msdsim.base import limits
+from msdsim.base.errors import LimitError
+from msdsim.base.paulis import Paulis
+from msdsim.circuits.adaptive import adaptive_circuit
+from msdsim.circuits.circuit import Circuit, Gate, Measure
+from msdsim.circuits.coupling_search import find_couplings
+from msdsim.circuits.gates import conjugate
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.protocol.protocol import Protocol
+
+
+def require_compilable(code: StabilizerCode) -> None:
+    limits.require_dimension(code.dimension, limits.CIRCUIT_DIMENSION)
+    if code.n > limits.COMPILED_LENGTH:
+        raise LimitError(f"{code.name} has {code.n} qudits, and circuits are compiled through {limits.COMPILED_LENGTH}.")
+
+
+def compile_protocol(protocol: Protocol) -> Circuit:
+    """The circuit whose outputs are qudits 0 … k−1, and which accepts when all others read 0."""
+    require_compilable(protocol.code)
+    return adaptive_circuit(protocol.code) if protocol.adaptive else _decoder(protocol.code)
+
+
+@functools.lru_cache(maxsize=64)
+def _decoder(code: StabilizerCode) -> Circuit:
+    builder = _Builder(code)
+    for i, j, p, q, c in find_couplings(code.generators, code.k).tolist():
+        builder.couple(i, j, builder.in_frame(i, p), builder.in_frame(j, q), c)
+    for output in range(code.k):
+        builder.isolate_logical(output)
+    builder.zero_the_syndrome()
+    for output in range(code.k):
+        builder.align_logical(output)
+    measured = range(code.k, code.n)
+    operations = (*builder.gates, *map(Measure, measured))
+    return Circuit(code.dimension, code.n, operations, tuple(range(code.n)), tuple(range(code.k)), dict.fromkeys(measured, 0))
+
+
+_Symbol = tuple[int, int]  # (x, z)
+
+
+class _Builder:
+    """Emits gates, and carries the generators and logical operators through them."""
+
+    def __init__(self, code: StabilizerCode) -> None:
+        self.d, self.n, self.k = code.dimension, code.n, code.k
+        self.gates: list[Gate] = []
+        self._rows = Paulis.stack(code.logicals, code.generators)
+        # What the one-qudit gates so far have made of X and Z on each qudit.
+        self._frames = Paulis.from_symbols(self.d, np.repeat([[self.d], [1]], self.n, axis=1))
+
+    def _emit(self, name: str, *qudits: int, power: int = 1) -> None:
+        if power % self.d == (name == "mul"):
+            return
+        gate = Gate(name, qudits, power % self.d)
+        self.gates.append(gate)
+        conjugate(self._rows, gate)
+        if len(qudits) == 1:
+            conjugate(self._frames, gate)
+
+    def _symbol(self, row: int, qudit: int) -> _Symbol:
+        return int(self._rows.x[row, qudit]), int(self._rows.z[row, qudit])
+
+    def _commutator(self, left: _Symbol, right: _Symbol) -> int:
+        return (left[1] * right[0] - left[0] * right[1]) % self.d
+
+    def in_frame(self, qudit: int, symbol: int) -> _Symbol:
+        powers = np.array(divmod(symbol, self.d))
+        return int(powers @ self._frames.x[:, qudit] % self.d), int(powers @ self._frames.z[:, qudit] % self.d)
+
+    def _turn_to_x(self, qudit: int, symbol: _Symbol) -> int:
+        """Make a symbol with an X part a power of X, and return that power."""
+        x, z = symbol
+        self._emit("s", qudit, power=-z * pow(x, -1, self.d))
+        return x
+
+    def _turn_to_z(self, qudit: int, symbol: _Symbol) -> int:
+        if symbol[0] == 0:
+            return symbol[1]
+        power = self._turn_to_x(qudit, symbol)
+        self._emit("h", qudit)
+        return power
+
+    def couple(self, i: int, j: int, p: _Symbol, q: _Symbol, c: int) -> None:
+        """The coupling of `coupling_search`, with as few one-qudit gates as it takes."""
+        if p[0] and not q[0]:
+            i, j, p, q = j, i, q, p
+        power = c * self._turn_to_z(i, p)
+        if q[0]:
+            self._emit("cx", i, j, power=power * self._turn_to_x(j, q))
+        else:
+            self._emit("cz", i, j, power=power * q[1])
+
+    def _unlike(self, symbol: _Symbol) -> _Symbol:
+        return (0, 1) if symbol[0] else (1, 0)
+
+    def isolate_logical(self, output: int) -> None:
+        """Confine this output's logical Z, then its logical X, to its own qudit."""
+        x_row, z_row = output, self.k + output
+        later = range(output + 1, self.k)
+        if self._symbol(z_row, output) == (0, 0):
+            source = next(other for other in later if self._symbol(z_row, other) != (0, 0))
+            self.couple(source, output, self._unlike(self._symbol(z_row, source)), (0, 1), 1)
+        for row in (z_row, x_row):
+            for other in later:
+                if (stray := self._symbol(row, other)) != (0, 0):
+                    own = self._symbol(row, output)
+                    p = self._unlike(own) if row == z_row else self._symbol(z_row, output)
+                    self.couple(output, other, p, stray, -pow(self._commutator(p, own), -1, self.d))
+
+    def zero_the_syndrome(self) -> None:
+        measured = range(self.k, self.n)
+        for qudit in measured:
+            symbols = (self._symbol(row, qudit) for row in range(2 * self.k, len(self._rows)))
+            self._turn_to_z(qudit, next(symbol for symbol in symbols if symbol != (0, 0)))
+        readouts = Paulis.on_single_qudits(self.d, self.n, [(qudit, 1) for qudit in measured])
+        outcomes, _ = self._rows[2 * self.k :].phase_offsets(readouts)
+        for qudit, outcome in zip(measured, outcomes.tolist(), strict=True):
+            self._emit("x", qudit, power=-outcome)
+
+    def align_logical(self, output: int) -> None:
+        """The output correction: make the logical operators exactly X and Z."""
+        x_row, z_row = output, self.k + output
+        self._emit("mul", output, power=self._turn_to_z(output, self._symbol(z_row, output)))
+        self._turn_to_x(output, self._symbol(x_row, output))
+        x_phase, z_phase = int(self._rows.phase[x_row]), int(self._rows.phase[z_row])
+        if self.d == 2 and x_phase and z_phase:
+            self._emit("y", output)
+        else:
+            self._emit("x", output, power=z_phase)
+            self._emit("z", output, power=-x_phase)

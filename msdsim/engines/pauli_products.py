@@ -1,0 +1,181 @@
+"""The Pauli sum with a product for each term, for noise or states that are too varied for a histogram.
+
+Neighbouring sites share a look-up table of their joint factor. A head's and a tail's symbols give
+the index into it: by XOR for qubits, and for odd d by adding digits in base 2d − 1, which never
+carries. Sums are in doubles, and come with a bound on their rounding error.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import flint
+import numpy as np
+from numba import uint64
+
+from msdsim.base import modular
+from msdsim.base.balls import Polynomial, complex_ball
+from msdsim.base.errors import LimitError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.circuits.circuit import Channel
+from msdsim.compute.jit import kernel
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.simd import popcount
+from msdsim.protocol.cliffords import all_symbols
+from msdsim.protocol.states import State
+
+_TABLE_ENTRIES = 1024
+_LARGEST_TABLE = 2**20
+_MOST_TAILS = 1024
+_LOOKUPS_PER_TILE = 2**27
+_LOCAL_LOOKUPS = 2**39
+
+
+def product_sums(
+    inputs: Paulis, channels: list[tuple[Channel, Paulis]], rank: int, state: State, resources: Resources
+) -> list[Polynomial]:
+    """Each coset's sum, as a polynomial in 1 − ε."""
+    if resources.on_gpu or resources.checkpoint is not None:
+        raise LimitError(
+            "This noise or state needs a product for each term, which takes neither --device gpu nor "
+            "--checkpoint. Leave them out."
+        )
+    d, cosets = inputs.dimension, len(inputs) - rank
+    values = state.values
+    if d == 2:
+        values = values * [1, 1, 1, -1j]  # Terms are written with XZ, which is −iY.
+    input_sites = [(inputs.on_qudits([qudit]), values) for qudit in range(inputs.width)]
+    noise_sites = [(local, _eigenvalues(channel, d)) for channel, local in channels]
+    weights = _pack([(local, np.arange(d * d) > 0) for local, _ in input_sites], d, np.add).factors
+    work = _Products(inputs, rank, _pack(input_sites, d, np.multiply), weights, _pack(noise_sites, d, np.multiply))
+    if resources.scheduler is None and cosets * d**rank * work.lookups > _LOCAL_LOOKUPS:
+        raise LimitError(
+            f"This noise or state needs a product for each of {cosets * d**rank:.2g} terms, which would take "
+            "hours. Use fewer distinct rates, a smaller code, or --scheduler."
+        )
+
+    # Tiles are added in ball arithmetic, so their order cannot change the result.
+    sums = [flint.acb_poly() for _ in range(cosets)]
+    roundings = 4 * (len(input_sites) + len(noise_sites)) + 2 * math.isqrt(d**work.tile_rank * d) + d**work.tail_rank
+    with Progress("Pauli sum") as progress:
+        tiles = range(cosets * work.tiles_per_coset)
+        for finished, (tile, (totals, sizes)) in enumerate(run_tiles(work, tiles, resources), 1):
+            balls = [complex_ball(total, size * roundings * 2**-53) for total, size in zip(totals, sizes, strict=True)]
+            sums[tile // work.tiles_per_coset] += flint.acb_poly(balls)
+            progress.update(finished / len(tiles))
+    return sums
+
+
+def _eigenvalues(channel: Channel, d: int) -> Array:
+    """What the channel multiplies each Pauli by. An error and its inverse are equally likely, so it is real."""
+    if (2 * d - 1) ** (2 * len(channel.wires)) > _LARGEST_TABLE:
+        raise LimitError(f"Noise with this many rates is not supported in dimension {d}. Use one rate of each kind.")
+    symbols = all_symbols(d)
+    characters, table = np.exp(2j * np.pi * symbols.commutators(symbols) / d), channel.probabilities(d)
+    for _ in channel.wires:
+        table = np.tensordot(table, characters, (0, 0))
+    return table.real.ravel()
+
+
+@dataclass(frozen=True)
+class _Tables:
+    """Table t starts at `starts[t]` in `factors`. Its index weighs columns `firsts[t]` … of `digits` by `places`."""
+
+    digits: Array
+    places: Array
+    firsts: Array
+    starts: Array
+    factors: Array
+
+    def indices(self, powers: Array, d: int) -> Array:
+        if not len(self.firsts):
+            return np.zeros((len(powers), 0), np.uint32)
+        weighted = modular.matmul(powers, self.digits, d) * self.places
+        return np.ascontiguousarray(np.add.reduceat(weighted, self.firsts, axis=1), np.uint32)
+
+
+def _pack(sites: list[tuple[Paulis, Array]], d: int, combine: np.ufunc) -> _Tables:
+    base = 2 if d == 2 else 2 * d - 1
+    groups: list[list[Array]] = []
+    for local, table in sites:
+        unreduced = table.reshape((d,) * 2 * local.width)[np.ix_(*[np.arange(base) % d] * 2 * local.width)]
+        if not groups or math.prod(part.size for part in groups[-1]) * unreduced.size > _TABLE_ENTRIES:
+            groups.append([])
+        groups[-1].append(unreduced + 0)
+    tables = [functools.reduce(combine.outer, group) for group in groups]
+    columns = [np.stack([local.x, local.z], axis=2).reshape(len(local), -1) for local, _ in sites]
+    return _Tables(
+        np.hstack(columns or [np.zeros(0)]),
+        np.array([base**place for table in tables for place in reversed(range(table.ndim))], np.int64),
+        np.cumsum([0] + [table.ndim for table in tables])[:-1],
+        np.cumsum([0] + [table.size for table in tables])[:-1].astype(np.uint32),
+        np.concatenate([table.ravel() for table in tables] or [np.zeros(0)]),
+    )
+
+
+class _Products:
+    """Called with a tile's number, gives its sum and its sum of sizes for each weight."""
+
+    def __init__(self, rows: Paulis, rank: int, inputs: _Tables, weights: Array, noise: _Tables) -> None:
+        self._rows, self._rank, self._inputs, self._weights, self._noise = rows, rank, inputs, weights, noise
+        d = rows.dimension
+        self.lookups = 4 * len(inputs.starts) + len(noise.starts)
+        most = min(_MOST_TAILS * 2**12, _LOOKUPS_PER_TILE // self.lookups)
+        self.tile_rank = max(power for power in range(rank + 1) if d**power <= most)
+        self.tail_rank = max(power for power in range(self.tile_rank // 2 + 1) if d**power <= _MOST_TAILS)
+        self.tiles_per_coset = d ** (rank - self.tile_rank)
+
+    def __call__(self, tile: int) -> tuple[Array, Array]:
+        rows, d = self._rows, self._rows.dimension
+        coset, number = divmod(tile, self.tiles_per_coset)
+        numbers = np.arange(number * d**self.tile_rank, (number + 1) * d**self.tile_rank, d**self.tail_rank)
+        heads, tails = (
+            np.pad(modular.digits(indices, d, self._rank), ((0, 0), (0, len(rows) - self._rank)))
+            for indices in (numbers, np.arange(d**self.tail_rank))
+        )
+        heads[:, self._rank + coset] = 1
+        # For qubits, moving a head's Z past a tail's X gives a sign that is linear in the tail's number.
+        crossings = modular.matmul(rows.products(heads).z, rows.x[: self.tail_rank].T, 2) * (d == 2)
+        return _sum_products(
+            self._list(heads),
+            self._list(tails),
+            (crossings @ 2 ** np.arange(self.tail_rank)).astype(np.uint64),
+            (self._inputs.starts, self._inputs.factors, self._weights, self._noise.starts, self._noise.factors),
+            rows.width,
+            d == 2,
+        )
+
+    def _list(self, powers: Array) -> tuple[Array, Array, Array]:
+        words, d = self._rows.products(powers), self._rows.dimension
+        phases = np.array([1, 1j, -1, -1j])[words.powers_of_i()] if d == 2 else np.exp(2j * np.pi * words.phase / d)
+        return phases, self._inputs.indices(powers, d), self._noise.indices(powers, d)
+
+
+@kernel
+def _sum_products(
+    heads: tuple[Array, ...], tails: tuple[Array, ...], crossings: Array, tables: tuple[Array, ...], width: int, by_xor: bool
+) -> tuple[Array, Array]:
+    (head_phases, head_inputs, head_noise), (tail_phases, tail_inputs, tail_noise) = heads, tails
+    input_starts, input_factors, input_weights, noise_starts, noise_factors = tables
+    totals, sizes = np.zeros(width + 1, np.complex128), np.zeros(width + 1)
+    for head in range(len(head_phases)):
+        partial = np.zeros(width + 1, np.complex128)
+        for tail in range(len(tail_phases)):
+            term, weight = tail_phases[tail], 0
+            for table in range(len(input_starts)):
+                left, right = head_inputs[head, table], tail_inputs[tail, table]
+                index = uint64(input_starts[table] + (left ^ right if by_xor else left + right))
+                term, weight = term * input_factors[index], weight + input_weights[index]
+            if term == 0:
+                continue
+            factor = 1.0 - 2 * (popcount(crossings[head] & uint64(tail)) & 1)
+            for table in range(len(noise_starts)):
+                left, right = head_noise[head, table], tail_noise[tail, table]
+                factor *= noise_factors[uint64(noise_starts[table] + (left ^ right if by_xor else left + right))]
+            partial[weight] += term * factor
+            sizes[weight] += (abs(term.real) + abs(term.imag)) * abs(factor)
+        for weight in range(width + 1):
+            totals[weight] += head_phases[head] * partial[weight]
+    return totals, sizes
