@@ -4,6 +4,8 @@ A list of words is its bit planes on the redundant positions, one plane to a row
 information positions that each word uses. Planes are padded to whole vectors.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import uint64
 
@@ -17,11 +19,13 @@ from msdsim.compute.simd import (
     less_mask,
     load,
     lowest_bit,
+    minimum,
     popcount,
     words_of,
 )
 
-_CACHED_TAIL_WORDS = 2048  # Stay in the first-level cache while every head passes.
+_CACHED_HEAD_WORDS = 2048  # Stay in the first-level cache while every tail passes.
+_HEADS_AT_ONCE = 4  # Divides WORD_LANES, so the padding covers the last group.
 
 
 @inlined
@@ -92,26 +96,50 @@ def close_pairs(heads: Array, head_masks: Array, tails: Array, tail_masks: Array
 
     As many as fit go to `out`, as (information mask, redundancy mask).
     """
-    found, stride, limit = 0, tails.shape[1], words_of(budget + 1)
-    chunk = max(1, _CACHED_TAIL_WORDS // len(tails) // WORD_LANES) * WORD_LANES
-    for start in range(0, stride, chunk):
-        for head in range(len(head_masks)):
-            first_plane, second_plane = words_of(heads[0, uint64(head)]), words_of(heads[1, uint64(head)])
-            for block in range(start, min(start + chunk, stride), WORD_LANES):
-                differ = (load(tails, block) ^ first_plane) | (load(tails, stride + block) ^ second_plane)
-                for plane in range(2, len(tails)):
-                    word = words_of(heads[uint64(plane), uint64(head)])
-                    differ = differ | (load(tails, plane * stride + block) ^ word)
-                close = less_mask(popcount(differ), limit)
-                while close:
-                    tail = block + lowest_bit(close)
-                    close &= close - uint64(1)
-                    if tail < len(tail_masks):
-                        if found < len(out):
-                            out[found, 0] = head_masks[head] | tail_masks[tail]
-                            out[found, 1] = _difference(heads, head, tails, tail)
-                        found += 1
+    lists = (heads, head_masks, tails, tail_masks)
+    if len(tails) == 2:  # A constant number of planes lets LLVM keep the inner loop in registers.
+        return _scan(lists, 2, budget, out)
+    if len(tails) == 4:
+        return _scan(lists, 4, budget, out)
+    return _scan(lists, len(tails), budget, out)
+
+
+@inlined
+def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int:
+    heads, head_masks, tails, tail_masks = lists
+    found, limit = 0, words_of(budget + 1)
+    chunk = max(1, _CACHED_HEAD_WORDS // len(heads) // _HEADS_AT_ONCE) * _HEADS_AT_ONCE
+    for start in range(0, len(head_masks), chunk):
+        for block in range(0, tails.shape[1], WORD_LANES):
+            held = load(tails, block), load(tails, tails.shape[1] + block)
+            for first in range(start, min(start + chunk, len(head_masks)), _HEADS_AT_ONCE):
+                # Hits are rare, so one comparison serves several heads.
+                least = _distances(heads, first, tails, block, held, planes)
+                for offset in range(1, _HEADS_AT_ONCE):
+                    least = minimum(least, _distances(heads, first + offset, tails, block, held, planes))
+                if not less_mask(least, limit):
+                    continue
+                for head in range(first, min(first + _HEADS_AT_ONCE, len(head_masks))):
+                    close = less_mask(_distances(heads, head, tails, block, held, planes), limit)
+                    while close:
+                        tail = block + lowest_bit(close)
+                        close &= close - uint64(1)
+                        if tail < len(tail_masks):
+                            if found < len(out):
+                                out[found, 0] = head_masks[head] | tail_masks[tail]
+                                out[found, 1] = _difference(heads, head, tails, tail)
+                            found += 1
     return found
+
+
+@inlined
+def _distances(heads: Array, head: int, tails: Array, block: int, held: Any, planes: int) -> Any:
+    """From one head to a block of tails, whose first two planes stay in registers as `held`."""
+    differ = (held[0] ^ words_of(heads[0, uint64(head)])) | (held[1] ^ words_of(heads[1, uint64(head)]))
+    for plane in range(2, planes):
+        word = words_of(heads[uint64(plane), uint64(head)])
+        differ = differ | (load(tails, plane * tails.shape[1] + block) ^ word)
+    return popcount(differ)
 
 
 @inlined
