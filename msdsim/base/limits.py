@@ -7,6 +7,7 @@ from msdsim.base.errors import InputError, LimitError
 DIMENSION = 127  # A sum of two symbols fits a byte.
 CIRCUIT_DIMENSION = 31  # Two-qudit gates and states are dense matrices.
 CODE_LENGTH = 1024
+CODE_ROWS = 4096  # Redundant ones included.
 COMPILED_LENGTH = 256
 CENSUS_LENGTH = 127  # A support of the extended code fits 128 bits.
 FILE_BYTES = 16 * 2**20

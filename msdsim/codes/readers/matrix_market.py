@@ -1,0 +1,72 @@
+"""Reads MTXE, the Matrix Market form of the QDistRnd package. A complex entry is x + iz."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+from msdsim.codes.readers.matrices import Reading, code_from_matrix, require_size
+from msdsim.codes.stabilizer import StabilizerCode
+
+_BANNER = re.compile(r"%%MatrixMarket\s+matrix\s+coordinate\s+(complex|integer|real|pattern)\s+general", re.I)
+
+
+def recognises(text: str) -> bool:
+    return "%%matrixmarket" in text[:4096].lower()
+
+
+def code_from_text(text: str, reading: Reading) -> StabilizerCode:
+    if field := re.search(r"(?i)Field: {0,9}GF\((\d{1,6})(\^\d)?\)", text):
+        if field[2] not in (None, "^1"):
+            raise InputError(f"The field GF({field[1]}{field[2]}) is not prime. Give exponents over a prime field.")
+        reading = reading.declaring(int(field[1]))
+    parts = _parts(text)
+    if len(parts) == 2:
+        reading = replace(reading, layout="xz")
+    elif reading.layout is None:
+        raise InputError(
+            "An integer MTXE matrix is ambiguous. Give --layout interleaved, xz or css, "
+            "or give a CSS pair as X_FILE,Z_FILE."
+        )
+    return code_from_matrix(np.hstack(parts), [f"row {row + 1}" for row in range(parts.shape[1])], reading)
+
+
+def plain_matrix(text: str) -> Array:
+    return np.hstack(_parts(text))
+
+
+def _parts(text: str) -> Array:
+    """The real part, and the imaginary part if there is one."""
+    if not (banner := _BANNER.search(text)):
+        raise InputError("Line 1 must read `%%MatrixMarket matrix coordinate complex general`, or `integer`.")
+    values = {"complex": 2, "pattern": 0}.get(banner[1].lower(), 1)
+    lines = (
+        (number, cells)
+        for number, line in enumerate(text.split("\n"), 1)
+        if number > text.count("\n", 0, banner.start()) and (cells := re.split("[%#]", line)[0].split())
+    )
+    number, size = next(lines, (1, []))
+    rows, columns, count = _integers(number, size, 3)
+    require_size(rows, columns * max(1, values))
+    if min(rows, columns) < 1:
+        raise InputError(f"The matrix at line {number} has no generators. Correct its size.")
+    parts, seen = np.zeros((max(1, values), rows, columns), np.int64), set()
+    for number, cells in lines:
+        row, column, *entry = _integers(number, cells, 2 + values)
+        if not (1 <= row <= rows and 1 <= column <= columns) or (row, column) in seen:
+            raise InputError(
+                f"The entry at line {number} is repeated, or lies outside the {rows} by {columns} matrix. Correct it."
+            )
+        seen.add((row, column))
+        parts[:, row - 1, column - 1] = entry or 1
+    if len(seen) != count:
+        raise InputError(f"The size line promises {count} entries, and there are {len(seen)}. Is the file whole?")
+    return parts
+
+
+def _integers(number: int, cells: list[str], count: int) -> list[int]:
+    if len(cells) != count or not all(re.fullmatch(r"[-+]?[0-9]{1,9}(\.0*(e\+0+)?)?", cell) for cell in cells):
+        raise InputError(f"Expected {count} whole numbers at line {number}. Correct it.")
+    return [int(cell.split(".")[0]) for cell in cells]

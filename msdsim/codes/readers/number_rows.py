@@ -1,0 +1,171 @@
+"""Reads rows of numbers or of field elements, as people type them and as spreadsheets save them."""
+
+import functools
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+from msdsim.base.field import quadratic_field
+from msdsim.base.modular import Array
+from msdsim.codes.readers import matrices
+from msdsim.codes.readers.matrices import Reading
+from msdsim.codes.readers.rows import Row
+from msdsim.codes.stabilizer import StabilizerCode
+
+_NUMBER = re.compile(r"[-+]?\d{1,6}(?:[.,]0*(?:[eE]\+?0+)?)?")
+_TERM = r"(?:\d{0,2}\*?(?:[wWωaαi]|Z\(\d(?:\^2)?\))(?:\^?\d{1,2})?|\d{1,2})"
+_ELEMENT = re.compile(rf"-?{_TERM}(?:[-+]{_TERM})?")
+_PARTS = re.compile(r"([-+]?)(?=[^-+])(\d*)\*?([wWωaαi]|Z\([^)]*\))?\^?(\d*)")
+_SPELLINGS = {"²": "^2", "ω̄": "w^2", "w̄": "w^2", " + ": "+", "TRUE": "1", "FALSE": "0", "True": "1", "False": "0"}
+_COLUMN = re.compile(r"([XZ])[_ ]?(\d{1,4})|(SIGN|PHASE)", re.I)
+_PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP and Magma choose it: α, and α + 2.
+
+
+class Cells(NamedTuple):
+    """The entries of a row, and how many of them stand before each bar."""
+
+    row: Row
+    entries: list[str]
+    bars: tuple[int, ...]
+
+
+def parse_cells(row: Row) -> Cells | None:
+    text = row.text.strip("| ")
+    for spelling, plain in _SPELLINGS.items():
+        text = text.replace(spelling, plain)
+    if re.search(r"[,;\t] {0,9}[,;\t]", text):
+        return None  # An empty cell may be a zero or a slip.
+    separator = r"[\s;]+" if re.search(r"[;\t]", text) and ", " not in text else r"[\s,]+"
+    groups = [[cell for cell in re.split(separator, part) if cell] for part in text.split("|")]
+    if all(len(group) == 1 for group in groups):
+        packed = all(re.fullmatch(r"[0-9wWω]+", group[0]) for group in groups)
+        groups = [list(group[0]) for group in groups] if packed and len(groups) < 4 else groups
+    entries = [cell for group in groups for cell in group]
+    matrices.require_size(0, len(entries) - 2)
+    if not entries or not all(_NUMBER.fullmatch(cell) or _ELEMENT.fullmatch(cell) for cell in set(entries)):
+        return None
+    bars = tuple(np.cumsum([len(group) for group in groups[:-1]]).tolist())
+    return Cells(row, entries, bars if len(bars) < 3 else ())
+
+
+def column_names(row: Row) -> list[tuple[str, int]] | None:
+    """For a header such as `X1,X2,Z1,Z2,sign`, each column's letter and number. Others get `?`."""
+    cells = [cell.strip() for cell in re.split(r"[,;\t|]" if re.search(r"[,;\t]", row.text) else r"[\s|]+", row.text)]
+    matches = [_COLUMN.fullmatch(cell) for cell in cells if cell]
+    names = [((m[1] or "S").upper(), int(m[2] or 0)) if m else ("?", 0) for m in matches]
+    x, z = ([number for letter, number in names if letter == wanted] for wanted in "XZ")
+    return names if x and sorted(x) == sorted(z) == sorted(set(x)) else None
+
+
+def code_from_cells(rows: list[Cells], header: list[tuple[str, int]] | None, reading: Reading) -> StabilizerCode:
+    rows = _without_size_line(rows)
+    places = [cells.row.place for cells in rows]
+    if any(cells.row.role.startswith("logical") for cells in rows):
+        raise InputError("Logical operators are read only beside Pauli strings. Write all rows with letters.")
+    if not all(_NUMBER.fullmatch(cell) for cell in {cell for cells in rows for cell in cells.entries}):
+        return _code_over_field(rows, places, reading)
+    roles = [cells.row.role for cells in rows]
+    if any(roles):
+        if not all(roles):
+            raise InputError(f"The row at {places[roles.index('')]} is under neither `Hx` nor `Hz`. Move it.")
+        rows = sorted(rows, key=lambda cells: cells.row.role)
+        matrix, split = whole_numbers(rows), roles.count("x")
+        return matrices.code_from_checks(matrix[:split], matrix[split:], [c.row.place for c in rows], reading)
+    if header is None and rows[0].entries in ([*map(str, range(s, s + len(rows[0].entries)))] for s in (0, 1)):
+        numbered = len(rows[0].entries) > reading.dimension**2
+        rows, places = rows[numbered:], places[numbered:]
+    matrix = whole_numbers(rows)
+    matrix, phases = _by_header(matrix, header, places) if header else _by_bars(matrix, rows, reading)
+    if reading.dimension == 2 and np.min(phases) < 0:
+        phases = (1 - np.asarray(phases)) // 2
+    return matrices.code_from_matrix(matrix, places, replace(reading, layout="xz") if header else reading, phases)
+
+
+def whole_numbers(rows: list[Cells]) -> Array:
+    matrices.require_equal_lengths([len(c.entries) for c in rows], [c.row.place for c in rows], "entries")
+    values = {}
+    for cells in rows:
+        for cell in set(cells.entries) - values.keys():
+            if not _NUMBER.fullmatch(cell):
+                raise InputError(f"The entry `{cell}` at {cells.row.place} is not a whole number. Correct it.")
+            values[cell] = int(re.split("[.,]", cell)[0])
+    return np.array([[values[cell] for cell in cells.entries] for cells in rows], np.int64)
+
+
+def _without_size_line(rows: list[Cells]) -> list[Cells]:
+    """Drop a first row that gives the parameters (n, k, distance) or the shape."""
+    if len(rows) < 2 or not 1 < len(rows[0].entries) < 4 or len(rows[0].entries) == len(rows[1].entries):
+        return rows
+    width = len(rows[1].entries)
+    first, second = rows[0].entries[:2]
+    stated = first in (str(width), str(width // 2)) or (first, second) == (str(len(rows) - 1), str(width))
+    return rows[1:] if stated and first != "1" else rows
+
+
+def _by_header(matrix: Array, header: list[tuple[str, int]], places: list[str]) -> tuple[Array, Array | int]:
+    if matrix.shape[1] == len(header) + 1 and _counts_rows(matrix[:, 0]):
+        matrix = matrix[:, 1:]
+    elif matrix.shape[1] == len(header) - 1 and header[0][0] == "?":
+        header = header[1:]
+    if matrix.shape[1] != len(header):
+        raise InputError(
+            f"The row at {places[0]} has {matrix.shape[1]} entries under a header of {len(header)}. Make them agree."
+        )
+    for column, (letter, _) in enumerate(header):
+        if letter == "?" and not _counts_rows(matrix[:, column]):
+            raise InputError(f"Column {column + 1} is not headed like X1, Z1 or sign. Rename or remove it.")
+    order = sorted((name, column) for column, name in enumerate(header) if name[0] in "XZ")
+    phases = matrix[:, header.index(("S", 0))] if ("S", 0) in header else 0
+    return matrix[:, [column for _, column in order]], phases
+
+
+def _counts_rows(column: Array) -> bool:
+    return column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+
+
+def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array, Array | int]:
+    width = matrix.shape[1]
+    for cells in rows:
+        if cells.bars not in ((), (width / 2,), ((width - 1) / 2, width - 1)):
+            raise InputError(f"The bar at {cells.row.place} does not part X from Z in equal halves. Move it.")
+    if len(rows[0].bars) == 2:
+        return matrix[:, :-1], matrix[:, -1]
+    largest = reading.dimension ** (2 if reading.layout in ("linear", "additive") else 1) - 1
+    return matrix[:, 1:] if matrix[-1, 0] > largest and _counts_rows(matrix[:, 0]) else matrix, 0
+
+
+def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> StabilizerCode:
+    matrices.require_equal_lengths([len(cells.entries) for cells in rows], places, "entries")
+    distinct = {cell for cells in rows for cell in cells.entries}
+    if any(re.search(r"Z\([39]", cell) for cell in distinct):
+        reading = reading.declaring(3)
+    # With α² = −1 nobody writes powers of α, so a letter with powers is the primitive element.
+    has_powers = any(re.search(r"[aα]\^?\d", cell) for cell in distinct)
+    element = functools.cache(functools.partial(_element, d=reading.dimension, has_powers=has_powers))
+    matrix = []
+    for cells in rows:
+        matrix.append([element(cell) for cell in cells.entries])
+        if None in matrix[-1]:
+            raise InputError(
+                f"The entry `{cells.entries[matrix[-1].index(None)]}` at {cells.row.place} is not how "
+                f"GF({reading.dimension**2}) is written. Give --dimension 3 for GF(9), and write x*a+z beyond."
+            )
+    layout = "additive" if reading.layout == "additive" else "linear"
+    return matrices.code_from_matrix(np.array(matrix), places, replace(reading, layout=layout))
+
+
+def _element(cell: str, d: int, has_powers: bool) -> int | None:
+    field, total = quadratic_field(d), 0
+    for sign, factor, letter, power in _PARTS.findall(re.split("[.,]", cell)[0]):
+        primitive = letter[:1] in ("w", "W", "ω", "Z") or (has_powers and letter != "i")
+        if int(factor or 1) >= d or int(power or 1) >= d * d - 1 or (letter and primitive and d > 3):
+            return None
+        base = d - 1 if letter in ("Z(2)", "Z(3)") else _PRIMITIVE.get(d) if primitive else field.alpha
+        term = int(factor or 1)
+        for _ in range(int(power or 1) * (1 + (letter == "W" and d == 2)) if letter else 0):
+            term = field.multiply(term, base)
+        total = field.add(total, field.negate(term) if sign == "-" else term)
+    return total

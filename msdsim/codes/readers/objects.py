@@ -1,0 +1,112 @@
+"""Reads a code from Python objects: Stim and Qiskit Paulis, strings, arrays, and mappings of them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+from msdsim.base.files import plain_typography
+from msdsim.base.modular import Array
+from msdsim.codes.readers import matrices, text_file
+from msdsim.codes.readers.matrices import Reading
+from msdsim.codes.readers.rows import Row, role_of
+from msdsim.codes.stabilizer import StabilizerCode
+
+
+class _Entry(Row):
+    @property
+    def place(self) -> str:
+        return f"entry {self.line}"
+
+
+def code_from_object(source: Any, reading: Reading) -> StabilizerCode:
+    if isinstance(source, Mapping):
+        return _from_mapping(source, reading)
+    if hasattr(source, "toarray"):
+        source = source.toarray()
+    if _library(source) == "qiskit" and hasattr(source, "paulis"):
+        source = [pauli * complex(sign) for pauli, sign in zip(source.paulis, source.coeffs, strict=True)]
+    items = _items(source)
+    if all(isinstance(item, str) or _library(item) in ("stim", "qiskit") for item in items):
+        return text_file.code_from_rows(_entries("", items), reading)
+    if len(items) == 2 and all(_is_matrix(item) for item in items):
+        return _from_pair(*items, reading=reading)
+    matrix = _matrix(items)
+    return matrices.code_from_matrix(matrix, [f"row {row + 1}" for row in range(len(matrix))], reading)
+
+
+def _library(item: Any) -> str:
+    return type(item).__module__.split(".")[0]
+
+
+def _items(source: Any) -> list[Any]:
+    if isinstance(source, str):
+        return [source]
+    if not isinstance(source, Iterable) or getattr(source, "ndim", 1) == 0:
+        raise InputError(f"A {type(source).__name__} is not a code. Give a name, a path, Pauli strings or a matrix.")
+    items = list(source)
+    matrices.require_size(len(items))
+    return items
+
+
+def _entries(role: str, items: list[Any], first: int = 1) -> list[Row]:
+    def label(item: Any) -> str:
+        if _library(item) != "qiskit" or not hasattr(item, "to_label"):
+            return plain_typography(str(item)).strip()
+        text = item.to_label()
+        letters = text.lstrip("+-i")
+        return ("+" if text[0] == "i" else "") + text.removesuffix(letters) + letters[::-1]
+
+    return [_Entry(number, role, label(item)) for number, item in enumerate(items, first)]
+
+
+def _is_matrix(item: Any) -> bool:
+    return getattr(item, "ndim", 0) == 2 or (isinstance(item, list) and all(isinstance(row, list) for row in item))
+
+
+def _matrix(source: Any) -> Array:
+    rows = _items(source.toarray() if hasattr(source, "toarray") else source)
+    remedy = "Give rows of whole numbers, or Pauli strings."
+    try:
+        if rows:
+            places = [f"row {row + 1}" for row in range(len(rows))]
+            matrices.require_equal_lengths([len(row) for row in rows], places, "entries")
+        matrix = np.array(rows) if rows else np.zeros((0, 1))
+    except (TypeError, ValueError) as error:
+        raise error if isinstance(error, InputError) else InputError(f"This is not a matrix. {remedy}") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf" or not matrix.shape[1]:
+        raise InputError(f"An array of shape {matrix.shape} and type {matrix.dtype} is not a code. {remedy}")
+    matrices.require_size(*matrix.shape)
+    for row, column in np.argwhere(~(abs(matrix.astype(float)) < 1e6) | (matrix != matrix.astype(float).round()))[:1]:
+        raise InputError(f"The entry {matrix[row, column]} at row {row + 1} is not a small whole number. {remedy}")
+    return matrix.astype(np.int64)
+
+
+def _from_pair(x_source: Any, z_source: Any, *, reading: Reading) -> StabilizerCode:
+    x_checks, z_checks = _matrix(x_source), _matrix(z_source)
+    places = [f"{name} row {row + 1}" for name, m in (("Hx", x_checks), ("Hz", z_checks)) for row in range(len(m))]
+    return matrices.code_from_checks(x_checks, z_checks, places, reading)
+
+
+def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode:
+    by_role = {role_of(str(key)): value for key, value in source.items() if value is not None}
+    if "dimension" in by_role:
+        if not str(by_role["dimension"]).isascii() or not str(by_role["dimension"])[:9].isdigit():
+            raise InputError("The dimension is not a whole number. Give a prime such as 3.")
+        reading = reading.declaring(int(str(by_role["dimension"])[:9]))
+    if "" in by_role:
+        rows: list[Row] = []
+        for role in ("logical x", "logical z", "logical"):
+            rows += _entries(role, _items(by_role.get(role, [])), len(rows) + len(_items(by_role[""])) + 1)
+        if not rows:
+            return code_from_object(_items(by_role[""]), reading)
+        return text_file.code_from_rows(_entries("", _items(by_role[""])) + rows, reading)
+    if "x" in by_role and "z" in by_role:
+        return _from_pair(by_role["x"], by_role["z"], reading=reading)
+    if list(source) == ["arr_0", "arr_1"]:
+        return _from_pair(*source.values(), reading=reading)
+    if len(source) == 1 and isinstance(only := next(iter(source.values())), np.ndarray | list):
+        return code_from_object(only, reading)
+    keys = ", ".join(str(key)[:20] for key in list(source)[:9]) or "none"
+    raise InputError(f"No key names the generators (the keys are {keys}). Use `stabilizers`, or `hx` and `hz`.")

@@ -1,0 +1,141 @@
+"""Reads Pauli operators that are written with letters, dense or sparse."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.errors import InputError, log
+from msdsim.base.paulis import Paulis
+from msdsim.codes.readers.matrices import Reading, require_equal_lengths, require_size
+from msdsim.codes.readers.rows import Row
+from msdsim.codes.stabilizer import StabilizerCode, build_code, require_length
+
+_EXPONENTS = {"I": (0, 0), "_": (0, 0), ".": (0, 0), "X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789") | {ord("²"): "^2", ord("†"): "^-1", ord("𝟙"): "I"}
+_NUMBERING = re.compile(r"(\d{1,4})(?:[.,]0+|[.:])?[\s,;]+(?=[-+A-Z_.])")
+_SIGN = re.compile(r"([-+])\s{0,9}(?:1(?:[.,]0+)?[\s*,;]*)?[\s,;]*")
+_FACTOR = re.compile(r"([IXYZ])[_ ]{0,2}(\d{1,6})\s?(?:\^\s?(-?\d{1,3}))?[\s*·⊗,;]*")
+_QUDIT = re.compile(r"I|_|(?=[XZ])(X\^?(-?\d{1,3})?)?(Z\^?(-?\d{1,3})?)?")
+_PHASE = re.compile(r"[WΩ]\^?(\d{0,3})[\s*,;]+")
+
+
+class Word(NamedTuple):
+    """`sites` maps positions to (x, z). A sparse word has no `length`."""
+
+    row: Row
+    phase: int
+    sites: dict[int, tuple[int, int]]
+    length: int | None
+    number: int | None = None
+    spaced: bool = False
+
+
+def parse_words(row: Row, dimension: int) -> list[Word] | None:
+    """The operators in a row, or None if it is something else."""
+    text, number = row.text.upper().replace("\\OTIMES", "⊗").translate(_SUBSCRIPTS), None
+    if numbering := _NUMBERING.match(text):
+        text, number = text[numbering.end() :], int(numbering[1])
+    if word := _parse_word(row, text, dimension, single_factors=True):
+        return [word._replace(number=number)]
+    for separator in (r"[,;]", r"(?<![-+\s])\s+"):
+        parts = [part.strip() for part in re.split(separator, text) if part.strip()]
+        require_size(len(parts))
+        words = [word for part in parts if (word := _parse_word(row, part, dimension))]
+        if len(words) == len(parts) > 1:
+            return [word._replace(spaced=separator != r"[,;]") for word in words]
+    return None
+
+
+def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Word | None:
+    """Commas may part the factors of one word only if each cell holds a single factor."""
+    phase = 0
+    if d == 2 and (sign := _SIGN.match(text)):
+        phase, text = int(sign[1] == "-"), text[sign.end() :]
+        if re.match(r"[-+] ?i[IXYZ_]", row.text):
+            raise InputError(f"The operator at {row.place} has the phase i. Give it the sign + or -.")
+    elif d > 2 and (power := _PHASE.match(text := text.removeprefix("+"))):
+        phase, text = int(power[1] or 1), text[power.end() :]
+    cells = [cell for cell in re.split(r"[\s,;*·⊗|]+", text) if cell]
+    if re.search(r"[,;]\s{0,9}[,;]", text) or not cells:
+        return None
+    if re.search(r"\d", text) and (d == 2 or "*" in text):
+        mixed = re.search(r"[,;]", text) and re.search(r"\d[ *]?[XYZ]", text)
+        return None if mixed or (len(cells) > 1 and not single_factors and "," in text) else _sparse(row, phase, text, d)
+    if len(cells) == 1 and not cells[0].strip("IXYZ_." if d == 2 else "IXZ_"):
+        cells = list(cells[0])
+    require_length(len(cells))
+    sites = [_EXPONENTS.get(cell) if d == 2 else _qudit_exponents(cell) for cell in cells]
+    known = {position: site for position, site in enumerate(sites) if site}
+    return Word(row, phase, known, len(sites)) if len(known) == len(sites) else None
+
+
+def _qudit_exponents(cell: str) -> tuple[int, int] | None:
+    match = _QUDIT.fullmatch(cell)
+    return match and (int(match[2] or bool(match[1])), int(match[4] or bool(match[3])))
+
+
+def _sparse(row: Row, phase: int, text: str, d: int) -> Word | None:
+    sites: dict[int, tuple[int, int]] = {}
+    position = 0
+    while factor := _FACTOR.match(text, position):
+        (x, z), qudit, power = _EXPONENTS[factor[1]], int(factor[2]), int(factor[3] or 1)
+        old_x, old_z = sites.get(qudit, (0, 0))
+        if qudit in sites and (d == 2 or old_z or x):
+            return None
+        sites[qudit], position = (old_x + x * power, old_z + z * power), factor.end()
+    return Word(row, phase, sites, None) if position == len(text) else None
+
+
+def code_from_words(words: list[Word], reading: Reading) -> StabilizerCode:
+    require_size(len(words))
+    _require_one_meaning(words)
+    crowded = len({word.row.line for word in words}) < len(words)
+    places = [word.row.place + (f", entry {index + 1}" if crowded else "") for index, word in enumerate(words)]
+    paulis = _as_paulis(words, places, reading.dimension)
+    by_role = {
+        role: [index for index, word in enumerate(words) if word.row.role == role]
+        for role in ("logical x", "logical z", "logical")
+    }
+    logical = [index for indices in by_role.values() for index in indices]
+    generators = sorted(set(range(len(words))) - set(logical))
+    return build_code(
+        reading.name, paulis[generators], [places[i] for i in generators], paulis[logical] if logical else None
+    )
+
+
+def _require_one_meaning(words: list[Word]) -> None:
+    spaced = sorted({word.row.line for word in words if word.spaced})
+    if len(spaced) > 1:
+        raise InputError(
+            f"The groups of letters on line {spaced[0]} are ambiguous: one operator, or several? "
+            "Remove the spaces, or put commas between operators."
+        )
+    numbers = [word.number for word in words if word.number is not None and not word.row.role]
+    if len(set(numbers)) < len(numbers) and set(numbers) != {1}:
+        first = next(word for word in words if word.number is not None)
+        raise InputError(
+            f"The number before the operator at {first.row.place} is ambiguous: a row number, or a sign? "
+            "Write signs as + and -."
+        )
+
+
+def _as_paulis(words: list[Word], places: list[str], d: int) -> Paulis:
+    dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
+    indices = {qudit for word in words if word.length is None for qudit in word.sites}
+    first = int(bool(indices) and 0 not in indices and not (dense and max(indices) < dense[0][0]))
+    if first:
+        log.warning("No operator names position 0, so the positions are taken to count from 1.")
+    sparse_width = max(indices, default=-1) + 1 - first
+    require_length(sparse_width)
+    if dense:
+        lengths, dense_places = zip(*dense, strict=True)
+        require_equal_lengths(lengths, dense_places, "positions")
+    width = dense[0][0] if dense else sparse_width
+    exponents = np.zeros((len(words), 2, width), np.int64)
+    for row, word in enumerate(words):
+        qudits = np.array(list(word.sites)) - (0 if word.length else first)
+        if qudits.max() >= width:
+            raise InputError(f"The operator at {places[row]} reaches past the {width} positions of the others.")
+        exponents[row, :, qudits] = list(word.sites.values())
+    return Paulis.from_vectors(d, exponents.reshape(len(words), -1), [word.phase for word in words])

@@ -1,0 +1,104 @@
+"""Cuts a text into rows, without its comments, labels, brackets and quotes."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from msdsim.base.errors import LimitError
+from msdsim.codes.readers.matrices import require_size
+
+_LONGEST_ROW = 2**16
+_COMMENT = re.compile(r"(?:#|//|%)(.*)")
+_WRAPPERS = re.compile(
+    r"(?:stim\.)?PauliString\(|Pauli(?:List)?\(|(?:np\.|numpy\.)?(?:array|matrix)\(|dtype ?= ?[\w.]{1,20}"
+    r"|\\[lr]angle|\\(?:begin|end)\{[a-z]{1,9}\}|\\\\"
+)
+_LABEL = re.compile(r"""[\s"'*]{0,9}([^\W\d][^:=|\[\]"']{0,40}?)[\s"'*]{0,9}(?::=|[:=])""")
+_ROW_NAME = re.compile(r"""[\s"']{0,9}(?:[gsmkr]|gen|generator|stab|stabili[sz]er|row)[ _]?\d{1,4}\b""", re.I)
+_DECORATION = re.compile(r"""[\[\]{}<>⟨⟩"'`$&]|(?<!Z)\(""")
+_ROLES = {
+    "logical x": r"(logical|l)(operators?)?x\d*|x\d*(l|bar|̄|logicals?)\d*",
+    "logical z": r"(logical|l)(operators?)?z\d*|z\d*(l|bar|̄|logicals?)\d*",
+    "logical": r"logicals?(operators?)?",
+    "x": r"[hgs]?x|x(type)?(checks?|stabili[sz]ers?|generators?|part)",
+    "z": r"[hgs]?z|z(type)?(checks?|stabili[sz]ers?|generators?|part)",
+    "": r"stabili[sz]ers?|(stabili[sz]er)?generators?",
+    "dimension": r"(qudit)?dim(ension)?",
+    "field": r"field",
+}
+
+
+class Row(NamedTuple):
+    """`role` is what a heading or a label calls the row: a key of `_ROLES`."""
+
+    line: int
+    role: str
+    text: str
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}"
+
+
+def role_of(label: str) -> str | None:
+    letters = re.sub(r"[\s_{}\-\"',;]", "", label.lower())
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, letters)), None)
+
+
+def split_rows(text: str) -> list[Row]:
+    rows: list[Row] = []
+    section = ""
+    for number, line in _joined_lines(text):
+        role = section
+        if len(line) < 60 and len(line.strip(" \t,;\"'")) > 1 and (heading := role_of(line)) is not None:
+            section = heading
+            continue
+        if label := _LABEL.match(line):
+            named, rest = role_of(label[1]), line[label.end() :]
+            if not rest.strip(" \t,;[\"'"):
+                section = named or ""
+                continue
+            if named in ("x", "z", ""):
+                section = named
+            if named is not None or rows or not re.search(r"[^\W\dIXYZ_]{4}", _WRAPPERS.sub("", rest), re.I):
+                role, line = section if named is None else named, rest
+        for piece in _pieces(line):
+            rows.append(Row(number, role, piece))
+            require_size(len(rows))
+    return rows
+
+
+def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Lines without comments. NumPy wraps a long row inside its inner brackets, and those are joined."""
+    depth, waiting, first, number, position = 0, [], 0, 1, 0
+    for match in re.finditer(r"(?m)^[ \t\"]*(?:[^\s#%\"/]|/(?!/)|[#%/]+ ?H_?[xzXZ]\b).*", text):
+        number, position = number + text.count("\n", position, match.start()), match.start()
+        line = match[0]
+        if comment := _COMMENT.search(line):
+            line = line[: comment.start()].strip(' \t"') or comment[1].strip("#%/ ")[:3].rstrip(" :=(")
+        first = first or number
+        waiting.append(line)
+        require_size(len(waiting))
+        depth = max(0, depth + line.count("[") - line.count("]"))
+        if depth < 2 or not line.strip(" \t,[") or line.rstrip().endswith("["):
+            yield first, " ".join(waiting)
+            waiting, first = [], 0
+    if waiting:
+        yield first, " ".join(waiting)
+
+
+def _pieces(line: str) -> Iterator[str]:
+    """Closing brackets end a row, and so do semicolons inside brackets."""
+    require_size(line.count("]"))
+    if "[" in line and re.search(r"\d[ ,] ?-?\d", line):
+        line = line.replace(";", "]")
+    line = _WRAPPERS.sub(" ", line)
+    for piece in [line] if re.search(r"\]\] ?[\w(]", line) else re.split(r"\](?!\s{0,9}\|)", line):
+        if len(piece) > _LONGEST_ROW:
+            raise LimitError(f"A row is past the limit of {_LONGEST_ROW} characters. Put one on each line.")
+        piece = _DECORATION.sub(" ", piece)
+        if name := _ROW_NAME.match(piece):
+            piece = piece[name.end() :]
+        piece = piece.strip(" \t,;") if "Z(" in piece else piece.replace(")", " ").strip(" \t,;")
+        if piece.strip("-=+|*_~ \t:") or re.fullmatch(r"\+?_{1,2}", piece):
+            yield piece
