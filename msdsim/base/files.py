@@ -46,6 +46,15 @@ def read_text(path: PathLike) -> str:
     return plain_typography(text)
 
 
+@contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before any message about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from error
+
+
 def plain_typography(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", text).translate(_TYPOGRAPHY)
 

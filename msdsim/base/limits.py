@@ -14,6 +14,7 @@ FILE_BYTES = 16 * 2**20
 CIRCUIT_QUBITS = 4096
 OPERATIONS = 100_000  # After loops and custom gates are expanded.
 NESTING = 64
+EXPRESSION_TERMS = 1000
 EPS_VALUES = 10_000
 LOCAL_TERMS = 2**40  # Minutes on two cores.
 OFFLOADED_TERMS = 2**50

@@ -16,6 +16,8 @@ import numpy as np
 from msdsim.base import modular
 from msdsim.base.modular import Array
 
+IXYZ_SYMBOLS = [0, 2, 3, 1]
+
 
 @dataclass(frozen=True, eq=False)
 class Paulis:

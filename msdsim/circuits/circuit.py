@@ -14,6 +14,10 @@ import numpy as np
 
 from msdsim.base.modular import Array
 
+# The comments around the gates of an exported file that make its inputs.
+PREPARATION_BEGINS = "Preparation of the magic states begins."
+PREPARATION_ENDS = "Preparation of the magic states ends."
+
 
 @dataclass(frozen=True, eq=False)
 class Gate:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from msdsim.base import modular
+from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.circuit import Channel, Circuit, Gate
 from msdsim.circuits.gates import clifford_images, conjugate
@@ -36,3 +38,17 @@ def pull_back(
         elif isinstance(operation, Channel) and at_channel is not None:
             at_channel(operation, rows.on_qudits(operation.wires))
     return rows
+
+
+def kept_by_ancillas(circuit: Circuit, rows: Paulis) -> tuple[Array, Array]:
+    """An ancilla in |0⟩ keeps only the products of `pull_back`'s rows that have no X on it.
+
+    Returns the powers that give generators of the measured group and then each output Pauli, and
+    which output Paulis have such a product at all.
+    """
+    d, measured = circuit.dimension, len(circuit.accept)
+    on_ancillas = np.delete(rows.x, circuit.inputs, axis=1)
+    group = modular.null_space(on_ancillas[:measured].T, d)
+    repairs, repairable = modular.express(-on_ancillas[measured:], on_ancillas[:measured], d)
+    outputs = np.hstack([repairs, np.eye(len(repairs), dtype=np.int64)]) * repairable[:, None]
+    return np.vstack([np.pad(group, ((0, 0), (0, len(repairs)))), outputs]), repairable

@@ -50,6 +50,13 @@ def _named_unitary(name: str, power: int, d: int) -> Array:
     raise ValueError(f"No gate is named {name}.")
 
 
+def first_qubit_leading(matrices: Array) -> Array:
+    """Reorder matrices from Qiskit or Stim, whose first qubit is the least significant."""
+    qubits = matrices.shape[-1].bit_length() - 1
+    order = np.arange(2**qubits).reshape((2,) * qubits).T.ravel()
+    return matrices[..., order[:, None], order]
+
+
 def pauli_matrix(symbols: Array | tuple[int, ...], dimension: int) -> Array:
     return functools.reduce(np.kron, weyl_matrices(dimension)[list(symbols)])
 

@@ -8,7 +8,7 @@ import numpy as np
 from msdsim.base.errors import InputError, log
 from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Channel, Circuit, Gate, Measure
-from msdsim.circuits.gates import pauli_matrix
+from msdsim.circuits.gates import first_qubit_leading, pauli_matrix
 
 _Key = tuple[str, tuple[int, ...] | None]  # An instruction's name, and its qubits or None for all.
 _ROUNDING = 1e-13
@@ -27,7 +27,7 @@ class ModelChannels:
                 names, operators = ["readout"], _readout_kraus(np.array(error["probabilities"]))
             else:
                 channel = Kraus(QuantumError.from_dict(error))
-                names, operators = error["operations"], _first_qubit_leading(np.array(channel.data))
+                names, operators = error["operations"], first_qubit_leading(np.array(channel.data))
             for name, qubits in itertools.product(names, error.get("gate_qubits", [None])):
                 self._kraus[name, None if qubits is None else tuple(qubits)] = operators
         known = {name for name, _ in self._kraus}
@@ -60,12 +60,6 @@ def _readout_kraus(reported: Array) -> Array:
         return np.array([np.eye(2), np.eye(2)[::-1]]) * np.sqrt(reported[0])[:, None, None]
     basis = np.eye(2)
     return np.array([np.sqrt(reported[was, says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)])
-
-
-def _first_qubit_leading(operators: Array) -> Array:
-    qubits = operators.shape[1].bit_length() - 1
-    order = np.arange(2**qubits).reshape((2,) * qubits).T.ravel()
-    return operators[:, order][:, :, order]
 
 
 def _channel(operators: Array, wires: tuple[int, ...]) -> Channel:

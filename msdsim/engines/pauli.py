@@ -20,7 +20,7 @@ from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.circuit import Channel, Circuit
-from msdsim.circuits.flows import first_non_clifford, pull_back
+from msdsim.circuits.flows import first_non_clifford, kept_by_ancillas, pull_back
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Counter, Span, Tally, tally
 from msdsim.protocol.expectation import symbol_classes
@@ -79,21 +79,17 @@ def _terms(circuit: Circuit) -> Terms:
     placed = [(circuit.outputs[0], 0), *output_paulis(d, circuit.outputs)]
     rows = pull_back(circuit, placed, lambda channel, local: touched.append((channel, local)))
 
-    # An ancilla in |0⟩ keeps only the terms with no X on it.
-    on_ancillas = np.delete(rows.x, circuit.inputs, axis=1)
-    group = modular.null_space(on_ancillas[:measured].T, d)
-    repairs, repairable = modular.express(-on_ancillas[measured:], on_ancillas[:measured], d)
-    powers = np.block([[group, np.zeros((len(group), len(placed)), np.int64)], [repairs, np.eye(len(placed), dtype=np.int64)]])
-    powers[len(group) :] *= repairable[:, None]
+    powers, repairable = kept_by_ancillas(circuit, rows)
+    checks = len(powers) - len(placed)
     inputs = rows.products(powers).on_qudits(circuit.inputs)
     touched = [(channel, Paulis.from_vectors(d, modular.matmul(powers, local.vectors, d))) for channel, local in touched]
 
     # A product that nothing can see is a check with a certain outcome: it passes always or never.
-    seen = np.hstack([inputs.vectors, *(local.vectors for _, local in touched)])[: len(group)]
+    seen = np.hstack([inputs.vectors, *(local.vectors for _, local in touched)])[: checks]
     needed = modular.independent_rows(seen, d)
-    passes = not inputs[: len(group)].products(modular.null_space(seen.T, d)).phase.any()
-    kept = [*needed, *range(len(group), len(powers))]
-    scale = passes * Fraction(d) ** (len(group) - len(needed) - measured)
+    passes = not inputs[: checks].products(modular.null_space(seen.T, d)).phase.any()
+    kept = [*needed, *range(checks, len(powers))]
+    scale = passes * Fraction(d) ** (checks - len(needed) - measured)
     return Terms(inputs[kept], [(channel, local[kept]) for channel, local in touched], len(needed), ~repairable, scale)
 
 

@@ -1,14 +1,12 @@
 """Reads a code from a file or an object. To add a form, write a module and name it in `read_code`."""
 
-import contextlib
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, require_choice
-from msdsim.base.files import PathLike, one_line, read_text
+from msdsim.base.errors import require_choice
+from msdsim.base.files import PathLike, naming, one_line, read_text
 from msdsim.codes.readers import array_file, json_file, matrix_market, objects, text_file
 from msdsim.codes.readers.matrices import LAYOUTS, Reading
 from msdsim.codes.stabilizer import StabilizerCode
@@ -23,10 +21,10 @@ def read_code(source: Any, dimension: int | None = None, layout: str | None = No
     if isinstance(source, str | os.PathLike):
         reading = Reading(one_line(Path(source).name), dimension, layout)
         if array_file.is_array_file(source):
-            with _naming(source):
+            with naming(source):
                 return objects.code_from_object(array_file.read_arrays(source), reading)
         text = read_text(source)
-        with _naming(source):
+        with naming(source):
             reader = next(r for r in (matrix_market, json_file, text_file) if r.recognises(text))
             return reader.code_from_text(text, reading)
     if isinstance(source, tuple) and len(source) == 2 and all(isinstance(p, os.PathLike) for p in source):
@@ -37,16 +35,8 @@ def read_code(source: Any, dimension: int | None = None, layout: str | None = No
 
 def _check_matrix(path: PathLike) -> Any:
     if array_file.is_array_file(path):
-        with _naming(path):
+        with naming(path):
             return array_file.read_arrays(path)
     text = read_text(path)
-    with _naming(path):
+    with naming(path):
         return (matrix_market if matrix_market.recognises(text) else text_file).plain_matrix(text)
-
-
-@contextlib.contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from error

@@ -1,0 +1,197 @@
+"""Parses OpenQASM 2 and 3 into statements.
+
+Qiskit's loaders keep no line for a gate and expand without limit, and the reference parser is far
+slower, so the part of the language that a distillation circuit needs is parsed here.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from msdsim.base.errors import InputError
+from msdsim.circuits.readers.qasm_tokens import Expression, Tokens
+from msdsim.circuits.readers.recorder import require_nesting
+
+_LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"')
+_MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
+_NUMBER_TYPES = ("int", "uint", "float", "angle")
+_UNSUPPORTED = {"def", "while", "let", "input", "output", "extern", "defcal", "cal", "box", "switch", "array", "opaque"}
+_TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
+
+
+class Indices(NamedTuple):
+    """A list, or the bounds of an inclusive range: start, [step,] stop."""
+
+    items: list[Expression]
+    is_range: bool
+
+
+class Operand(NamedTuple):
+    name: str
+    indices: Indices | None
+
+
+@dataclass(slots=True)
+class Statement:
+    """`kind` is a keyword, or `call`. `cost` is the least number of operations that it takes to run."""
+
+    kind: str
+    line: int
+    name: str = ""
+    values: list[Expression] = field(default_factory=list)
+    operands: list[Operand] = field(default_factory=list)
+    modifiers: list[tuple[str, Expression | None]] = field(default_factory=list)
+    parameters: list[str] = field(default_factory=list)
+    body: list["Statement"] = field(default_factory=list)
+    otherwise: list["Statement"] = field(default_factory=list)
+    cost: int = 1
+
+
+class Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = Tokens(text)
+
+    def statements(self, depth: int = 0) -> list[Statement]:
+        """Those that the next statement of the file amounts to."""
+        tokens = self.tokens
+        require_nesting(depth, tokens.line)
+        keyword, line, start = tokens.current, tokens.line, tokens.count
+        if keyword in _UNSUPPORTED:
+            raise InputError(f"`{keyword}` at line {line} is not supported. Write the gates out in its place.")
+        if keyword in ("gate", "for", "if"):
+            return [self._compound(Statement(tokens.take(), line), depth)]
+        found = self._simple(keyword, line)
+        tokens.expect(";")
+        for statement in found:
+            statement.cost += (tokens.count - start) // _TOKENS_PER_OPERATION
+        return found
+
+    def _simple(self, keyword: str, line: int) -> list[Statement]:
+        tokens = self.tokens
+        if keyword == "include":
+            tokens.take()
+            if (library := tokens.take()) not in _LIBRARIES:
+                raise InputError(
+                    f"The include of {library[:60]} at line {line} is refused: only {' and '.join(_LIBRARIES)} "
+                    "are read. Paste the gate definitions into the file."
+                )
+            return []
+        if keyword in ("OPENQASM", "delay", ";"):
+            while tokens.current not in (";", "") and tokens.line == line:
+                tokens.take()
+            return []
+        if keyword in ("qreg", "creg"):
+            tokens.take()
+            return [Statement("qubit" if keyword == "qreg" else "bit", line, tokens.name(), self._size())]
+        if keyword in ("qubit", "bit"):
+            kind, size, name = tokens.take(), self._size(), tokens.name()
+            measured = [self._measure(line, Operand(name, None))] if tokens.skip("=") else []
+            return [Statement(kind, line, name, size), *measured]
+        if keyword == "const" or keyword in _NUMBER_TYPES:
+            tokens.skip("const")
+            _, _, name = tokens.name(), self._size(), tokens.name()
+            tokens.expect("=")
+            return [Statement("const", line, name, [tokens.expression()])]
+        if keyword == "measure":
+            return [self._measure(line, None)]
+        if keyword in ("reset", "barrier"):
+            return [Statement(tokens.take(), line, operands=self._operands())]
+        return [self._call_or_assignment(line)]
+
+    def _call_or_assignment(self, line: int) -> Statement:
+        tokens, call = self.tokens, Statement("call", line)
+        while tokens.current in _MODIFIERS:
+            call.modifiers.append((tokens.take(), next(iter(self._parenthesised()), None)))
+            require_nesting(len(call.modifiers), line)
+            tokens.expect("@")
+        first = self._operand()
+        if tokens.skip("="):
+            return self._measure(line, first)
+        if first.indices:
+            raise tokens.unexpected("`= measure`")
+        call.name, call.values, call.operands = first.name, self._parenthesised(), self._operands()
+        return call
+
+    def _measure(self, line: int, target: Operand | None) -> Statement:
+        self.tokens.expect("measure")
+        source = self._operand()
+        if target is None and self.tokens.skip("->"):
+            target = self._operand()
+        return Statement("measure", line, operands=[source, *([target] if target else [])])
+
+    def _compound(self, statement: Statement, depth: int) -> Statement:
+        tokens, start = self.tokens, self.tokens.count
+        if statement.kind == "gate":
+            statement.name = tokens.name()
+            if tokens.skip("(") and not tokens.skip(")"):
+                statement.parameters = [operand.name for operand in self._operands()]
+                tokens.expect(")")
+            statement.operands = self._operands()
+        elif statement.kind == "for":
+            if tokens.current in _NUMBER_TYPES:
+                tokens.take()
+                self._size()
+            name = tokens.name()
+            tokens.expect("in")
+            statement.operands = [Operand(name, self._indices())]
+        else:
+            self._condition(statement)
+        statement.cost += (tokens.count - start) // _TOKENS_PER_OPERATION
+        statement.body = self._block(depth)
+        if statement.kind == "if" and tokens.skip("else"):
+            statement.otherwise = self._block(depth)
+        return statement
+
+    def _condition(self, statement: Statement) -> None:
+        """Tests joined by `&&`. `parameters` holds each one's `==` or `!=`."""
+        tokens = self.tokens
+        tokens.expect("(")
+        while not statement.operands or tokens.skip("&&"):
+            negated = tokens.skip("!")
+            statement.operands.append(self._operand())
+            compared = not negated and tokens.current in ("==", "!=")
+            statement.parameters.append(tokens.take() if compared else "==" if negated else "!=")
+            statement.values.append(tokens.expression() if compared else lambda _: 0)
+        tokens.expect(")")
+
+    def _block(self, depth: int) -> list[Statement]:
+        if not self.tokens.skip("{"):
+            return self.statements(depth + 1)
+        body = []
+        while not self.tokens.skip("}"):
+            body += self.statements(depth + 1)
+        return body
+
+    def _size(self) -> list[Expression]:
+        return self._enclosed("[", "]") if self.tokens.current == "[" else []
+
+    def _parenthesised(self) -> list[Expression]:
+        return self._enclosed("(", ")") if self.tokens.current == "(" else []
+
+    def _enclosed(self, opening: str, closing: str) -> list[Expression]:
+        self.tokens.expect(opening)
+        items = [] if self.tokens.current == ")" else [self.tokens.expression()]
+        while self.tokens.skip(","):
+            items.append(self.tokens.expression())
+        self.tokens.expect(closing)
+        return items
+
+    def _indices(self) -> Indices:
+        tokens = self.tokens
+        if tokens.current == "{":
+            return Indices(self._enclosed("{", "}"), False)
+        tokens.expect("[")
+        items = self._enclosed("{", "}") if tokens.current == "{" else [tokens.expression()]
+        is_range = len(items) == 1 and tokens.current == ":"
+        while is_range and len(items) < 3 and tokens.skip(":"):
+            items.append(tokens.expression())
+        tokens.expect("]")
+        return Indices(items, is_range)
+
+    def _operand(self) -> Operand:
+        return Operand(self.tokens.name(), self._indices() if self.tokens.current == "[" else None)
+
+    def _operands(self) -> list[Operand]:
+        operands = [] if self.tokens.current == ";" else [self._operand()]
+        while self.tokens.skip(","):
+            operands.append(self._operand())
+        return operands

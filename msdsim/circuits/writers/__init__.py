@@ -1,0 +1,27 @@
+"""Writes a compiled circuit in other tools' formats. To add one, write a module and name it in `FORMATS`."""
+
+import importlib
+
+from msdsim.base.errors import InputError, require_choice
+from msdsim.circuits.writers.program import Program
+
+# Each format's module and usual suffix.
+FORMATS = {
+    "qasm2": ("qasm", ".qasm"),
+    "qasm3": ("qasm", ".qasm3"),
+    "stim": ("stim_text", ".stim"),
+    "cirq": ("cirq_json", ".json"),
+    "sdim": ("sdim_text", ".chp"),
+}
+
+
+def write_program(program: Program, format: str) -> str:
+    require_choice("format", format, FORMATS)
+    if format != "stim" and any(program.circuit.channels()):
+        raise InputError("Only --format stim holds noise. Leave the noise flags out, or use that format.")
+    if not format.startswith("qasm"):
+        if any(gate.condition for gate in program.circuit.gates()):
+            raise InputError(f"--format {format} cannot hold the feedback of --correct. Use qasm2 or qasm3.")
+        if program.measures_outputs:
+            raise InputError("--measure-output needs non-Clifford gates. Use --format qasm2 or qasm3.")
+    return importlib.import_module(f"{__name__}.{FORMATS[format][0]}").write(program, format)

@@ -1,0 +1,70 @@
+"""Gates and states on qubits, and on qutrits held in two qubits, as steps of standard gates.
+
+Qutrit i is qubits 2i (low) and 2i + 1 (high), and its level is low + 2·high. No gate takes a level
+to the fourth state, 11.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.modular import Array
+
+
+class Step(NamedTuple):
+    name: str
+    qubits: tuple[int, ...]
+    angle: float | None = None
+
+
+_THIRD = 2 * math.pi / 3
+_INCREMENT = [Step("cx", (1, 0)), Step("cx", (0, 1)), Step("x", (0,))]
+
+
+def qutrit_gate(name: str, power: int) -> list[Step]:
+    """A gate of `gates.py` on qubits 0 and 1, and for a second qutrit 2 and 3."""
+    match name:
+        case "x":
+            return _increments(power)
+        case "z" | "s":
+            levels = (1, 2) if name == "z" else (2, 2)
+            return [Step("p", (qubit,), _THIRD * (power * level % 3)) for qubit, level in enumerate(levels)]
+        case "mul":
+            return [Step("cx", (0, 1)), Step("cx", (1, 0)), Step("cx", (0, 1))]
+        case "h":
+            # The Fourier gate reflects the plane of |0⟩ and |1⟩ + |2⟩, and multiplies |1⟩ − |2⟩ by i.
+            split, tilt = [Step("cx", (1, 0)), Step("ch", (0, 1))], math.acos(3**-0.5)
+            reflect = [Step("ry", (0,), -tilt), Step("z", (0,)), Step("cz", (1, 0)), Step("ry", (0,), tilt)]
+            return [*split, *reflect, Step("cp", (1, 0), math.pi / 2), *reversed(split)]
+        case "cx":
+            return [
+                Step("c" + step.name, (control, *(qubit + 2 for qubit in step.qubits)))
+                for control in (0, 1)
+                for step in _increments(power * (control + 1))
+            ]
+        case "cz":
+            return [Step("cp", (a, 2 + b), _THIRD * (power * (a + 1) * (b + 1) % 3)) for a in (0, 1) for b in (0, 1)]
+    raise ValueError(f"No qutrit gate is named {name}.")
+
+
+def _increments(power: int) -> list[Step]:
+    return _INCREMENT if power % 3 == 1 else _INCREMENT[::-1]
+
+
+def preparation(amplitudes: Array) -> list[Step]:
+    """From |0⟩ to a state of one qubit or one qutrit."""
+    sizes = np.where(abs(amplitudes) > 1e-12, abs(amplitudes), 0)
+    phases = np.angle(np.round(amplitudes, 14) + 0j) * (sizes > 0)
+    low = math.atan2(sizes[1], sizes[0])
+    if len(amplitudes) == 2:
+        steps = [Step("ry", (0,), 2 * low), Step("rz", (0,), phases[1])]
+    else:
+        steps = [Step("ry", (1,), 2 * math.atan2(sizes[2], math.hypot(*sizes[:2])))]
+        steps += [Step("ry", (0,), low), Step("cx", (1, 0))] * 2  # The two turns cancel if the high qubit is 1.
+        steps += [Step("p", (0,), phases[1]), Step("p", (1,), phases[2])]
+    return [step for step in steps if step.angle != 0]
+
+
+def undone(steps: list[Step]) -> list[Step]:
+    return [step._replace(angle=step.angle and -step.angle) for step in reversed(steps)]

@@ -1,0 +1,40 @@
+"""A circuit with what an exported file must say about it."""
+
+from dataclasses import dataclass
+
+from msdsim.base.files import one_line
+from msdsim.circuits.circuit import Circuit
+from msdsim.protocol.states import State
+
+
+@dataclass(frozen=True)
+class Program:
+    """With `measures_outputs`, each output is read last, in a basis in which 0 is the target."""
+
+    name: str
+    circuit: Circuit
+    target: State
+    prepares_inputs: bool = True
+    measures_outputs: bool = False
+
+    def header(self, prepared: bool) -> list[str]:
+        """Lines for a comment. The name is a user's text, so it is kept on one line."""
+        circuit = self.circuit
+        unit = {2: "qubit", 3: "qutrit"}.get(circuit.dimension, "qudit")
+        free = [wire for wire in range(circuit.width) if wire not in circuit.accept and wire not in circuit.outputs]
+        lines = [
+            f"msdsim: distillation with {one_line(self.name)}. The target state is {self.target.name}.",
+            f"Input: one magic state on each of {circuit.width} {unit}s, {'' if prepared else 'not '}prepared here.",
+            f"Output: {_listed(unit, list(circuit.outputs))}.",
+            f"Accept: all zeros on {_listed(unit, list(circuit.accept))}.",
+        ]
+        if free:
+            lines.append(f"Any outcome will do on {_listed(unit, free)}: feedback corrects it.")
+        if self.measures_outputs:
+            lines.append("Each output is measured last, in a basis in which 0 is the target.")
+        return lines
+
+
+def _listed(unit: str, consecutive: list[int]) -> str:
+    first, last = min(consecutive, default=0), max(consecutive, default=0)
+    return f"no {unit}" if not consecutive else f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"

@@ -1,0 +1,96 @@
+"""Writes OpenQASM 2 and 3, with the gates of their standard libraries alone."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+from msdsim.base.errors import InputError
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Gate, Measure
+from msdsim.circuits.writers.embedding import Step, preparation, qutrit_gate, undone
+from msdsim.circuits.writers.program import Program
+
+_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its level is low + 2*high, and 11 is unused."
+
+
+def write(program: Program, format: str) -> str:
+    if program.circuit.dimension > 3:
+        raise InputError("OpenQASM export embeds qutrits, not larger qudits. Use --format cirq or sdim.")
+    return "\n".join(_Writer(program, format == "qasm2").lines()) + "\n"
+
+
+class _Writer:
+    def __init__(self, program: Program, is_qasm2: bool) -> None:
+        self._program, self._circuit, self._is_qasm2 = program, program.circuit, is_qasm2
+        self._span = self._circuit.dimension - 1  # Qubits to a qudit.
+        measured = [op.qudit for op in self._circuit.operations if isinstance(op, Measure)]
+        self._read = list(self._circuit.outputs) if program.measures_outputs else []
+        qubits = [qubit for qudit in sorted(measured + self._read) for qubit in self._qubits((qudit,))]
+        # OpenQASM 2 tests whole registers, so a bit that is fed back has one of its own.
+        fed_back = sorted(set(measured) - set(self._circuit.accept))
+        kept = [qubit for qubit in qubits if qubit not in fed_back]
+        self._registers = {"c": len(kept)} | {f"m{qubit}": 1 for qubit in fed_back}
+        self._bits = {qubit: f"c[{bit}]" for bit, qubit in enumerate(kept)} | {q: f"m{q}[0]" for q in fed_back}
+
+    def lines(self) -> list[str]:
+        program, circuit = self._program, self._circuit
+        comments = program.header(program.prepares_inputs) + [_ENCODING] * (self._span == 2)
+        library = "qelib1" if self._is_qasm2 else "stdgates"
+        lines = [f"OPENQASM {2 if self._is_qasm2 else 3}.0;", *(f"// {line}" for line in comments)]
+        lines += [f'include "{library}.inc";', *self._definitions()]
+        for name, size in {"q": self._span * circuit.width, **self._registers}.items():
+            old, new = ("qreg", "qubit") if name == "q" else ("creg", "bit")
+            lines += [f"{old} {name}[{size}];" if self._is_qasm2 else f"{new}[{size}] {name};"] * (size > 0)
+
+        prepare = preparation(program.target.vector())
+        if program.prepares_inputs:
+            lines += [f"// {PREPARATION_BEGINS}", *self._on_each(prepare, circuit.inputs), f"// {PREPARATION_ENDS}"]
+        for operation in circuit.operations:
+            lines += [self._gate(operation)] if isinstance(operation, Gate) else self._measure(operation.wires)
+        return lines + self._on_each(undone(prepare), tuple(self._read)) + self._measure(tuple(self._read))
+
+    def _qubits(self, qudits: tuple[int, ...]) -> list[int]:
+        return [self._span * qudit + part for qudit in qudits for part in range(self._span)]
+
+    def _definitions(self) -> list[str]:
+        used = {(gate.name, gate.power, len(gate.qudits)) for gate in self._circuit.gates() if self._span == 2}
+        return [
+            f"gate {_qutrit_name(name, power)} {','.join('abde'[: 2 * arity])} "
+            f"{{ {' '.join(self._step(step, 'abde'.__getitem__) for step in qutrit_gate(name, power))} }}"
+            for name, power, arity in sorted(used)
+        ]
+
+    def _gate(self, gate: Gate) -> str:
+        name = gate.name if self._span == 1 else _qutrit_name(gate.name, gate.power)
+        line = self._step(Step(name, tuple(self._qubits(gate.qudits))), "q[{}]".format)
+        for wire, _ in gate.condition:
+            line = f"if (m{wire} == 1) {line}" if self._is_qasm2 else f"if (m{wire}[0]) {line}"
+        return line
+
+    def _on_each(self, steps: list[Step], qudits: tuple[int, ...]) -> list[str]:
+        return [
+            self._step(step._replace(qubits=tuple(self._span * qudit + q for q in step.qubits)), "q[{}]".format)
+            for qudit in qudits
+            for step in steps
+        ]
+
+    def _step(self, step: Step, spell: Callable[[int], str]) -> str:
+        name = {"p": "u1", "cp": "cu1"}.get(step.name, step.name) if self._is_qasm2 else step.name
+        angle = "" if step.angle is None else f"({_angle(step.angle)})"
+        return f"{name}{angle} {','.join(map(spell, step.qubits))};"
+
+    def _measure(self, qudits: tuple[int, ...]) -> list[str]:
+        form = "measure q[{0}] -> {1};" if self._is_qasm2 else "{1} = measure q[{0}];"
+        return [form.format(qubit, self._bits[qubit]) for qubit in self._qubits(qudits)]
+
+
+def _qutrit_name(name: str, power: int) -> str:
+    return f"qutrit_{name}{power if power > 1 else ''}"
+
+
+def _angle(angle: float) -> str:
+    """A simple multiple of π exactly. Otherwise 14 decimals, which do not depend on the machine."""
+    turn = Fraction(angle / math.pi).limit_denominator(12)
+    if abs(turn * math.pi - angle) > 1e-13:
+        return f"{angle:.14f}"
+    factor = {1: "", -1: "-"}.get(turn.numerator, f"{turn.numerator}*")
+    return f"{factor}pi" + (f"/{turn.denominator}" if turn.denominator > 1 else "")

@@ -1,0 +1,110 @@
+"""Fits an exported circuit to a device's gates and couplings, through Qiskit's transpiler."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError
+from msdsim.base.files import read_text
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Measure
+from msdsim.circuits.writers import qasm
+from msdsim.circuits.writers.embedding import Step, preparation, undone
+from msdsim.circuits.writers.program import Program
+
+Coupling = str | Sequence[Sequence[int]] | Any  # Also a Qiskit CouplingMap.
+_SEED = 1
+
+
+@dataclass(frozen=True)
+class Routed:
+    """`bare` is `text` without the preparation and the readout, and is what gets verified."""
+
+    text: str
+    bare: str
+    inputs: list[int]
+    outputs: list[int]
+
+
+def route(program: Program, format: str, basis: str | Sequence[str] | None, coupling: Coupling | None) -> Routed:
+    from qiskit import QiskitError, QuantumCircuit, qasm2, transpile
+
+    circuit = program.circuit
+    if circuit.dimension != 2 or not format.startswith("qasm") or any(g.condition for g in circuit.gates()):
+        raise InputError("--basis and --coupling serve qubit circuits without --correct, as qasm2 or qasm3.")
+    gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
+    unmeasured = replace(circuit, operations=tuple(op for op in circuit.operations if not isinstance(op, Measure)))
+    source = qasm2.loads(qasm.write(Program("", unmeasured, program.target, prepares_inputs=False), "qasm2"))
+    options = {"basis_gates": gates, "seed_transpiler": _SEED, "optimization_level": 1}
+
+    def fitted(steps: list[Step], qubits: list[int], width: int) -> Any:
+        part = QuantumCircuit(width)
+        for qubit in qubits:
+            for step in steps:
+                getattr(part, step.name)(step.angle, qubit)
+        return transpile(part, **options)
+
+    try:
+        core = transpile(source, coupling_map=_coupling_map(coupling, circuit.width), **options)
+        start = core.layout.initial_index_layout(filter_ancillas=True) if core.layout else list(circuit.inputs)
+        end = core.layout.final_index_layout() if core.layout else list(circuit.inputs)
+        outputs, steps = [end[wire] for wire in circuit.outputs], preparation(program.target.vector())
+        prepare, readout = fitted(steps, start, core.num_qubits), fitted(undone(steps), outputs, core.num_qubits)
+    except (QiskitError, ValueError) as error:
+        reason = str(error).split(".")[0].strip("'\"")[:200]
+        raise InputError(f"Qiskit cannot fit the circuit to the device: {reason}. Check --basis and --coupling.") from error
+
+    measured = [end[wire] for wire in circuit.accept]
+    header = [
+        program.header(program.prepares_inputs)[0],
+        f"Input: code positions 0, 1, ... are qubits {_listed(start)}, {'' if program.prepares_inputs else 'not '}prepared here.",
+        f"Output: qubit {_listed(outputs)}.",
+        f"Accept: all zeros on qubits {_listed(measured)}.",
+        *["The first bits read the outputs, in a basis in which 0 is the target."] * program.measures_outputs,
+    ]
+    bare = _dump(format, header, None, [core], measured)
+    parts, read = ([core, readout], outputs + measured) if program.measures_outputs else ([core], measured)
+    return Routed(_dump(format, header, prepare if program.prepares_inputs else None, parts, read), bare, start, outputs)
+
+
+def _listed(qubits: list[int]) -> str:
+    return ",".join(map(str, qubits))
+
+
+def _dump(format: str, header: list[str], prepare: Any, parts: list[Any], measured: list[int]) -> str:
+    from qiskit import QuantumCircuit, qasm2, qasm3
+
+    whole = QuantumCircuit(parts[0].num_qubits, len(measured))
+    for part in [prepare, *parts] if prepare is not None else parts:
+        whole.compose(part, inplace=True)
+    whole.measure(measured, range(len(measured)))
+    first, *lines = (qasm2 if format == "qasm2" else qasm3).dumps(whole).strip().split("\n")
+    if prepare is not None:  # The instructions come last, one to a line.
+        start = len(lines) - len(whole)
+        lines[start : start + len(prepare)] = [
+            f"// {PREPARATION_BEGINS}",
+            *lines[start : start + len(prepare)],
+            f"// {PREPARATION_ENDS}",
+        ]
+    return "\n".join([first, *(f"// {line}" for line in header), *lines]) + "\n"
+
+
+def _coupling_map(coupling: Coupling | None, width: int) -> Any:
+    from qiskit.transpiler import CouplingMap
+
+    if coupling is None or isinstance(coupling, CouplingMap):
+        return coupling
+    text = str(coupling).strip()
+    if text in ("line", "ring"):
+        return getattr(CouplingMap, f"from_{text}")(width)
+    if (grid := re.fullmatch(r"grid:([0-9]{1,2})x([0-9]{1,2})", text)) and int(grid[1]) * int(grid[2]):
+        return CouplingMap.from_grid(int(grid[1]), int(grid[2]))
+    if len(text) < 250 and Path(text).is_file():
+        text = re.sub("#.*", "", read_text(text))
+    ends = [int(number[:9]) for number in re.findall("[0-9]+", text)]
+    edges = set(zip(ends[::2], ends[1::2], strict=False))
+    if not ends or len(ends) % 2 or max(ends) >= limits.CIRCUIT_QUBITS or re.search(r"[^\W\d]", text):
+        raise InputError("Cannot read --coupling. Give line, ring, grid:3x4, pairs such as 0-1,1-2, or a file of pairs.")
+    return CouplingMap(sorted({edge for a, b in edges for edge in ((a, b), (b, a)) if a != b}))
