@@ -38,9 +38,7 @@ class QuadraticField:
 
     def multiply(self, left: Any, right: Any) -> Any:
         (x1, z1), (x2, z2) = divmod(left, self.prime), divmod(right, self.prime)
-        return self.join(
-            z1 * z2 + self.square_constant * x1 * x2, z1 * x2 + x1 * z2 + self.square_linear * x1 * x2
-        )
+        return self.join(z1 * z2 + self.square_constant * x1 * x2, z1 * x2 + x1 * z2 + self.square_linear * x1 * x2)
 
     def negate(self, element: Any) -> Any:
         return self.join(-element, -(element // self.prime))

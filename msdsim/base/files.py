@@ -100,6 +100,15 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
 
 
+def require_writable(path: PathLike | None) -> None:
+    """Refuse before a long job, not after it."""
+    if path is not None:
+        folder = next(parent for parent in Path(path).absolute().parents if os.path.exists(parent))
+        place = path if os.path.exists(path) else folder
+        if os.path.isdir(path) or not folder.is_dir() or not os.access(place, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is a folder, or its place is not writable. Choose another.")
+
+
 def require_not_input(output: PathLike | None, *inputs: object) -> None:
     """Refuse to write over a file that the same call reads."""
     if output is None or not os.path.exists(output):

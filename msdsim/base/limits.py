@@ -28,9 +28,7 @@ def require_dimension(dimension: int, most: int = DIMENSION) -> None:
     if dimension > most:
         raise LimitError(f"Dimension {dimension} is past the limit of {most} here. Use a smaller prime.")
     if not is_prime(dimension):
-        raise InputError(
-            f"Dimension {dimension} is not prime, and stabilizer codes here need a prime: 2, 3, 5, 7, ..."
-        )
+        raise InputError(f"Dimension {dimension} is not prime, and stabilizer codes here need a prime: 2, 3, 5, 7, ...")
 
 
 def require_memory(needed_bytes: int, purpose: str, remedy: str) -> None:

@@ -28,9 +28,7 @@ def row_reduce(matrix: Array, prime: int, pivot_columns: int | None = None) -> t
         rows[rank] = rows[rank] * pow(int(rows[rank, column]), -1, prime) % prime
         others = np.flatnonzero(rows[:, column])
         others = others[others != rank]
-        rows[others, column:] = (
-            rows[others, column:] - rows[others, column, None] * rows[rank, column:]
-        ) % prime
+        rows[others, column:] = (rows[others, column:] - rows[others, column, None] * rows[rank, column:]) % prime
         pivots.append(column)
     return rows.astype(np.int64), pivots
 
@@ -64,7 +62,7 @@ def express(targets: Array, rows: Array, prime: int) -> tuple[Array, Array]:
     reduced, pivots = row_reduce(np.vstack([rows, targets]).T, prime, len(rows))
     coefficients = np.zeros((len(targets), len(rows)), np.int64)
     coefficients[:, pivots] = reduced[: len(pivots), len(rows) :].T
-    return coefficients, ~reduced[len(pivots) :, len(rows) :].any(axis=0)
+    return coefficients, np.count_nonzero(reduced[len(pivots) :, len(rows) :], axis=0) == 0
 
 
 def digits(numbers: Array | int, base: int, count: int) -> Array:

@@ -7,7 +7,7 @@ or a reused qubit a fresh wire, so engines need no other case.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -103,6 +103,9 @@ class Circuit:
 
     def channels(self) -> Iterator[Channel]:
         return (operation for operation in self.operations if isinstance(operation, Channel))
+
+    def without_noise(self) -> Circuit:
+        return replace(self, operations=tuple(op for op in self.operations if not isinstance(op, Channel)))
 
     def gate_count(self, qudits: int) -> int:
         return sum(len(gate.qudits) == qudits and not gate.ideal for gate in self.gates())

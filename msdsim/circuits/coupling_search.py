@@ -39,7 +39,13 @@ def _tables(d: int) -> Tables:
     multiples = np.outer(range(d), z) % d + d * (np.outer(range(d), x) % d)
     commutators = (np.outer(z, x) - np.outer(x, z)) % d
     minus_inverses = np.array([0] + [-pow(c, -1, d) % d for c in range(1, d)])
-    return d, sums.astype(np.uint16), multiples.astype(np.uint16), commutators.astype(np.uint16), minus_inverses
+    return (
+        d,
+        sums.astype(np.uint16),
+        multiples.astype(np.uint16),
+        commutators.astype(np.uint16),
+        minus_inverses,
+    )
 
 
 @kernel
@@ -78,7 +84,9 @@ def _apply(words: Array, count: int, step: Array, tables: Tables) -> None:
 
 
 @kernel
-def _reduce(generators: Array, outputs: int, steps: Array, count: int, give_up: int, state: Array, tables: Tables) -> int:
+def _reduce(
+    generators: Array, outputs: int, steps: Array, count: int, give_up: int, state: Array, tables: Tables
+) -> int:
     """Continue the first `count` of `steps` to the end, and return their number. Stops past `give_up`."""
     rows, n = generators.astype(np.uint16), generators.shape[1]
     for step in range(count):

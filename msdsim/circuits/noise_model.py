@@ -59,7 +59,9 @@ def _readout_kraus(reported: Array) -> Array:
     if reported[0, 1] == reported[1, 0]:
         return np.array([np.eye(2), np.eye(2)[::-1]]) * np.sqrt(reported[0])[:, None, None]
     basis = np.eye(2)
-    return np.array([np.sqrt(reported[was, says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)])
+    return np.array(
+        [np.sqrt(reported[was, says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)]
+    )
 
 
 def _channel(operators: Array, wires: tuple[int, ...]) -> Channel:

@@ -43,7 +43,9 @@ def _rates_in_use(circuit: Circuit, noise: Noise) -> dict[str, float]:
     rates = {re.sub(r"\s", "", key).lower().replace("cnot", "cx"): rate for key, rate in noise.rates.items()}
     for key in rates.keys() - {*names, *(gate.place for gate in gates)}:
         example = f", or one place such as {gates[0].place}" if gates else ""
-        raise InputError(f"A rate is given for `{key}`, and the circuit has no such gate. Name one of {', '.join(names)}{example}.")
+        raise InputError(
+            f"A rate is given for `{key}`, and the circuit has no such gate. Name one of {', '.join(names)}{example}."
+        )
     return rates
 
 

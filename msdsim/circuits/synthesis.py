@@ -1,6 +1,7 @@
 """Compiles a signed stabilizer code to its decoding circuit."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from msdsim.base import limits
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.adaptive import adaptive_circuit
-from msdsim.circuits.circuit import Circuit, Gate, Measure
+from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation
 from msdsim.circuits.coupling_search import find_couplings
 from msdsim.circuits.gates import conjugate
 from msdsim.codes.stabilizer import StabilizerCode
@@ -18,7 +19,9 @@ from msdsim.protocol.protocol import Protocol
 def require_compilable(code: StabilizerCode) -> None:
     limits.require_dimension(code.dimension, limits.CIRCUIT_DIMENSION)
     if code.n > limits.COMPILED_LENGTH:
-        raise LimitError(f"{code.name} has {code.n} qudits, and circuits are compiled through {limits.COMPILED_LENGTH}.")
+        raise LimitError(
+            f"{code.name} has {code.n} qudits, and circuits are compiled through {limits.COMPILED_LENGTH}."
+        )
 
 
 def compile_protocol(protocol: Protocol) -> Circuit:
@@ -37,9 +40,21 @@ def _decoder(code: StabilizerCode) -> Circuit:
     builder.zero_the_syndrome()
     for output in range(code.k):
         builder.align_logical(output)
+    return outline(code, builder.gates)
+
+
+def outline(code: StabilizerCode, gates: Sequence[Gate] = ()) -> Circuit:
+    """The decoder's wires and measurements. With no gates, it lets an engine refuse before any search."""
     measured = range(code.k, code.n)
-    operations = (*builder.gates, *map(Measure, measured))
-    return Circuit(code.dimension, code.n, operations, tuple(range(code.n)), tuple(range(code.k)), dict.fromkeys(measured, 0))
+    operations: tuple[Operation, ...] = (*gates, *map(Measure, measured))
+    return Circuit(
+        code.dimension,
+        code.n,
+        operations,
+        tuple(range(code.n)),
+        tuple(range(code.k)),
+        dict.fromkeys(measured, 0),
+    )
 
 
 _Symbol = tuple[int, int]  # (x, z)

@@ -48,7 +48,10 @@ def bravyi_haah(outputs: int) -> StabilizerCode:
     if outputs < 2 or outputs % 2:
         raise InputError(f"No Bravyi-Haah code has {outputs} outputs. Give an even number: bh:2, bh:4, ...")
     require_length(3 * outputs + 8)
-    shared, own = np.array([[0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]]), np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0]])
+    shared, own = (
+        np.array([[0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1]]),
+        np.array([[1, 0, 1], [0, 1, 1], [0, 0, 0]]),
+    )
     even_rows = np.hstack([shared, shared, np.tile(own, outputs)])
     identity = np.eye(outputs, dtype=np.int64)
     odd_rows = np.hstack([np.tile([0] * 4 + [1] * 4, (outputs, 1)), np.repeat(identity, 3, axis=1)])

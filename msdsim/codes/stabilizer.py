@@ -82,7 +82,7 @@ def build_code(
         first, second = (describe(kept[index]) for index in clashes[0])
         raise InputError(f"The generators at {first} and {second} {verb}. Correct or remove one of them.")
     powers, _ = modular.express(rows.vectors, generators.vectors, rows.dimension)
-    for row in np.flatnonzero(generators.products(powers).phase != rows.phase):
+    for row in np.flatnonzero(generators.products(powers).phase != rows.phase).tolist():
         others = ", ".join(places[kept[index]] for index in np.flatnonzero(powers[row]))
         raise InputError(
             f"The generator at {describe(row)} contradicts {others or 'itself'}: their product is "

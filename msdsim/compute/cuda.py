@@ -106,7 +106,15 @@ def close_pairs(heads: Array, head_masks: Array, tails: Array, tail_masks: Array
             *(tails, tail_masks, np.int32(len(tail_masks)), np.int32(tails.shape[1])),
             *(np.int32(budget), found, hits, np.uint64(len(out))),
         ]
-        _launch(cupy, kernel_source(len(heads)), "close_pairs", len(heads), len(head_masks), len(tail_masks), arguments)
+        _launch(
+            cupy,
+            kernel_source(len(heads)),
+            "close_pairs",
+            len(heads),
+            len(head_masks),
+            len(tail_masks),
+            arguments,
+        )
         count = int(found.get()[0])
         if count:
             out[:] = hits.get()

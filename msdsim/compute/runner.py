@@ -54,6 +54,10 @@ class Resources:
         """This machine's processors alone."""
         return replace(self, device="cpu", scheduler=None, checkpoint=None)
 
+    def unsaved(self) -> Resources:
+        """For side work, which must not claim the main job's checkpoint."""
+        return replace(self, checkpoint=None)
+
     def require_reachable(self) -> None:
         """Fail now if the GPU or the scheduler is absent, even when no work would reach it."""
         if self.scheduler is not None:
@@ -80,7 +84,8 @@ def run_tiles(
     """Yield each tile with its result, as they finish. `tiles` is read lazily and may be endless."""
     pool = _threads(resources.threads) if resources.scheduler is None else _cluster(resources.scheduler)
     finished: queue.SimpleQueue[tuple[Tile, Any]] = queue.SimpleQueue()
-    waiting, running = iter(tiles), {}
+    waiting = iter(tiles)
+    running: dict[int, Any] = {}
     with pool as (submit, slots):
         while True:
             for tile in itertools.islice(waiting, max(0, 2 * slots() - len(running))):
@@ -128,7 +133,11 @@ def _cluster(address: str) -> Iterator[_Pool]:
                 lambda work, tile: client.submit(work, tile, pure=False),
                 lambda: max(2, sum(client.nthreads().values())),
             )
-        except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+        except (
+            distributed.KilledWorker,
+            distributed.CancelledError,
+            distributed.comm.CommClosedError,
+        ) as error:
             raise InputError(
                 f"The cluster at {address} stopped before the work was done ({type(error).__name__}). "
                 "Restart it and run again; --checkpoint keeps finished work."

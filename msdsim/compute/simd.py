@@ -55,7 +55,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     lanes = _BYTES if array.dtype.bitwidth == 8 else _WORDS
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, lanes.llvm), align=1)
+        return builder.load(_address(context, builder, array, values[0], values[1], lanes.llvm), align=1)
 
     return lanes(array, types.int64), generate
 
@@ -63,7 +63,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2], lanes.llvm), align=1)
+        builder.store(values[2], _address(context, builder, array, values[0], values[1], lanes.llvm), align=1)
 
     return types.void(array, types.int64, lanes), generate
 
@@ -71,7 +71,7 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values, ir.IntType(8))
+        address = _address(context, builder, array, values[0], values[1], ir.IntType(8))
         read, keep_close, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, data)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
-from msdsim.compute import span_kernels
+from msdsim.compute import cuda, span_kernels
 from msdsim.compute.checkpoint import Checkpoint, fingerprint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
@@ -143,12 +144,8 @@ class _Tiling:
         if d > 2:  # Equal planes mean that head − tail vanishes, so the tail enters inverted.
             tails = tails[0], -tails[1] % d
         layout = (self.group_ends, self.group_strides, self.sign_groups, self.key_offset, self.bins)
-        if self.on_gpu:
-            from msdsim.compute import cuda
-
-            counts = cuda.count_pairs(*heads, *tails, *layout)
-        else:
-            counts = span_kernels.count_pairs(*heads, *tails, *layout)
+        count_pairs: Callable[..., Array] = (cuda if self.on_gpu else span_kernels).count_pairs
+        counts = count_pairs(*heads, *tails, *layout)
         keys = np.flatnonzero(counts)
         return np.stack([keys + coset * self.bins, counts[keys].astype(np.int64)], axis=1)
 
@@ -185,6 +182,5 @@ class _Totals:
         table = np.stack(values[::-1], axis=1)
         bounds = np.searchsorted(cosets, np.arange(span.cosets + 1))
         return [
-            Tally(phases[a:b] % span.paulis.dimension, table[a:b], counts[a:b])
-            for a, b in itertools.pairwise(bounds)
+            Tally(phases[a:b] % span.paulis.dimension, table[a:b], counts[a:b]) for a, b in itertools.pairwise(bounds)
         ]

@@ -35,9 +35,13 @@ def _slots(circuit: Circuit) -> dict[int, int]:
     return slots
 
 
+def _qubit_count(circuit: Circuit) -> int:
+    return (circuit.dimension - 1).bit_length() * (max(_slots(circuit).values()) + 1)
+
+
 def require_runnable(circuit: Circuit, resources: Resources) -> None:
     bits = (circuit.dimension - 1).bit_length()
-    qubits = bits * (max(_slots(circuit).values()) + 1)
+    qubits = _qubit_count(circuit)
     if qubits > MOST_QUBITS:
         raise LimitError(f"The aer engine holds {MOST_QUBITS} qubits as a density matrix, and this needs {qubits}.")
     if bits * max((len(channel.wires) for channel in circuit.channels()), default=1) > _MOST_CHANNEL_QUBITS:
@@ -45,6 +49,10 @@ def require_runnable(circuit: Circuit, resources: Resources) -> None:
     if resources.scheduler is not None or resources.checkpoint is not None:
         raise LimitError("The aer engine takes no --scheduler or --checkpoint.")
     require_memory(16 * 4**qubits, "Aer's density matrix", "")
+
+
+def steps(circuit: Circuit) -> int:
+    return 8 * 4 ** _qubit_count(circuit) * (len(circuit.operations) + 8 * circuit.width)
 
 
 def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
@@ -89,7 +97,7 @@ class _Program:
         self._circuit, self._input_matrix, self._d = circuit, input_matrix, circuit.dimension
         self._bits, self._slots = (self._d - 1).bit_length(), _slots(circuit)
         self._prepared: set[int] = set()
-        self.qiskit = QuantumCircuit(self._bits * (max(self._slots.values()) + 1))
+        self.qiskit = QuantumCircuit(_qubit_count(circuit))
         for operation in circuit.operations:
             qubits = self._qubits(operation.wires)
             if isinstance(operation, Gate):
@@ -152,7 +160,9 @@ class _Program:
         d, k, accept = self._d, len(self._circuit.outputs), self._circuit.accept
         matrices = np.zeros((k, d, d), complex)
         for index, basis in enumerate(_unbiased_bases(d)):
-            accepted = np.reshape(saved[str(index)], (2**self._bits,) * (k + len(accept)))[(..., *accept.values())]
+            accepted = np.reshape(saved[str(index)], (2**self._bits,) * (k + len(accept)))
+            for value in reversed(list(accept.values())):
+                accepted = accepted[..., value]
             for output in range(k):
                 marginal = np.moveaxis(accepted, output, 0).reshape(2**self._bits, -1).sum(axis=1)[:d]
                 matrices[output] += (basis * marginal) @ basis.conj().T - marginal.sum() / (d + 1) * np.eye(d)

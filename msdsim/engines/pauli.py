@@ -60,6 +60,10 @@ def require_runnable(circuit: Circuit, resources: Resources) -> None:
     resources.require_terms(_terms(circuit).count, "The Pauli sum", "")
 
 
+def steps(circuit: Circuit) -> int:
+    return _terms(circuit).count
+
+
 def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
     terms = _terms(circuit)
     polynomials = _histogram_sums(terms, state, resources)
@@ -82,12 +86,14 @@ def _terms(circuit: Circuit) -> Terms:
     powers, repairable = kept_by_ancillas(circuit, rows)
     checks = len(powers) - len(placed)
     inputs = rows.products(powers).on_qudits(circuit.inputs)
-    touched = [(channel, Paulis.from_vectors(d, modular.matmul(powers, local.vectors, d))) for channel, local in touched]
+    touched = [
+        (channel, Paulis.from_vectors(d, modular.matmul(powers, local.vectors, d))) for channel, local in touched
+    ]
 
     # A product that nothing can see is a check with a certain outcome: it passes always or never.
-    seen = np.hstack([inputs.vectors, *(local.vectors for _, local in touched)])[: checks]
+    seen = np.hstack([inputs.vectors, *(local.vectors for _, local in touched)])[:checks]
     needed = modular.independent_rows(seen, d)
-    passes = not inputs[: checks].products(modular.null_space(seen.T, d)).phase.any()
+    passes = not inputs[:checks].products(modular.null_space(seen.T, d)).phase.any()
     kept = [*needed, *range(checks, len(powers))]
     scale = passes * Fraction(d) ** (checks - len(needed) - measured)
     return Terms(inputs[kept], [(channel, local[kept]) for channel, local in touched], len(needed), ~repairable, scale)

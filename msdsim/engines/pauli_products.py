@@ -107,7 +107,7 @@ def _pack(sites: list[tuple[Paulis, Array]], d: int, combine: np.ufunc) -> _Tabl
     tables = [functools.reduce(combine.outer, group) for group in groups]
     columns = [np.stack([local.x, local.z], axis=2).reshape(len(local), -1) for local, _ in sites]
     return _Tables(
-        np.hstack(columns or [np.zeros(0)]),
+        np.hstack(columns or [np.zeros((0, 0))]),
         np.array([base**place for table in tables for place in reversed(range(table.ndim))], np.int64),
         np.cumsum([0] + [table.ndim for table in tables])[:-1],
         np.cumsum([0] + [table.size for table in tables])[:-1].astype(np.uint32),
@@ -142,7 +142,13 @@ class _Products:
             self._list(heads),
             self._list(tails),
             (crossings @ 2 ** np.arange(self.tail_rank)).astype(np.uint64),
-            (self._inputs.starts, self._inputs.factors, self._weights, self._noise.starts, self._noise.factors),
+            (
+                self._inputs.starts,
+                self._inputs.factors,
+                self._weights,
+                self._noise.starts,
+                self._noise.factors,
+            ),
             rows.width,
             d == 2,
         )
@@ -155,7 +161,12 @@ class _Products:
 
 @kernel
 def _sum_products(
-    heads: tuple[Array, ...], tails: tuple[Array, ...], crossings: Array, tables: tuple[Array, ...], width: int, by_xor: bool
+    heads: tuple[Array, ...],
+    tails: tuple[Array, ...],
+    crossings: Array,
+    tables: tuple[Array, ...],
+    width: int,
+    by_xor: bool,
 ) -> tuple[Array, Array]:
     (head_phases, head_inputs, head_noise), (tail_phases, tail_inputs, tail_noise) = heads, tails
     input_starts, input_factors, input_weights, noise_starts, noise_factors = tables

@@ -27,7 +27,10 @@ _Block = tuple[tuple[int, ...], Array]
 
 def _open_wires(circuit: Circuit) -> list[int]:
     """The outputs, then the wires that are discarded."""
-    return [*circuit.outputs, *(w for w in range(circuit.width) if w not in circuit.accept and w not in circuit.outputs)]
+    return [
+        *circuit.outputs,
+        *(w for w in range(circuit.width) if w not in circuit.accept and w not in circuit.outputs),
+    ]
 
 
 def require_runnable(circuit: Circuit, resources: Resources) -> None:
@@ -44,6 +47,11 @@ def require_runnable(circuit: Circuit, resources: Resources) -> None:
     require_memory(2 * 16 * d ** (circuit.width + open_wires), "The statevector engine", "")
 
 
+def steps(circuit: Circuit) -> int:
+    amplitudes = circuit.dimension ** (circuit.width + len(_open_wires(circuit)))
+    return 4 * circuit.dimension * amplitudes * (circuit.gate_count(2) + 3 * circuit.width)
+
+
 def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
     d, open_wires = circuit.dimension, _open_wires(circuit)
     strides = d ** np.arange(circuit.width)
@@ -53,7 +61,7 @@ def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: 
     for vector, values in zip(vectors, np.ndindex((d,) * len(open_wires)), strict=True):
         vector[accepted + strides[open_wires] @ values] = 1
 
-    def transform(rows: Array, blocks: list[_Block]) -> Array:
+    def transform(rows: Array, blocks: Sequence[_Block]) -> Array:
         for wires, matrix in blocks:  # One gate at a time, so that an interrupt never waits long.
             for _ in run_tiles(functools.partial(_apply_block, matrix, strides[list(wires)], d), rows, resources):
                 pass
@@ -72,7 +80,7 @@ def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: 
 
 def _inner(left: Array, right: Array, piece: int = 2**12) -> complex:
     """In pieces, which keeps the rounding error from growing with the length."""
-    return np.sum([np.vdot(left[at : at + piece], right[at : at + piece]) for at in range(0, len(left), piece)])
+    return np.add.reduce([np.vdot(left[at : at + piece], right[at : at + piece]) for at in range(0, len(left), piece)])
 
 
 def _reduced(joint: Array, output: int, d: int) -> Array:

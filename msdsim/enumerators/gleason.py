@@ -46,9 +46,7 @@ def gleason_basis(length: int, dimension: int) -> GleasonBasis:
     y = flint.fmpz_poly([0, 1])
     if dimension == 2:
         step = 2
-        basis = [
-            (1 + 3 * y**2) ** (length // 2 - 3 * j) * (y - y**3) ** (2 * j) for j in range(length // 6 + 1)
-        ]
+        basis = [(1 + 3 * y**2) ** (length // 2 - 3 * j) * (y - y**3) ** (2 * j) for j in range(length // 6 + 1)]
     else:
         step = 1
         basis = [(1 + (dimension - 1) * y) ** (length - 2 * j) * (y - y**2) ** j for j in range(length // 2 + 1)]

@@ -59,7 +59,10 @@ def estimate(code: StabilizerCode, method: str = "auto") -> Estimate:
             f"--method {method} serves QR codes (qr:N) through length {limits.CENSUS_LENGTH}, "
             f"and {code.name} is not one. Use --method walk."
         )
-    plan, scan_rate = CensusPlan(code.n, code.dimension), _SCAN_PLANES_PER_SECOND / (2 * (code.dimension - 1).bit_length())
+    plan, scan_rate = (
+        CensusPlan(code.n, code.dimension),
+        _SCAN_PLANES_PER_SECOND / (2 * (code.dimension - 1).bit_length()),
+    )
     if method == "information-sets":
         depth = plan.basis.fixing_weights[-1] // 2
         return Estimate(method, 2 * words_to_scan((code.n + 1) // 2, code.dimension, depth) / scan_rate)
@@ -87,9 +90,9 @@ def compute_enumerator(
         raise InputError("A certificate lists the orbits of a census. Give a QR code, and leave out --method.")
     cost, started = estimate(code, "census" if certificate is not None else method), time.perf_counter()
     if cost.method == "walk":
-        from msdsim.enumerators.walk import walk_weights
+        from msdsim.enumerators.walk import group_weights
 
-        weights = walk_weights(code, resources)
+        weights = group_weights(code.name, code.generators, resources)
     elif cost.method == "information-sets":
         from msdsim.enumerators import information_sets
 

@@ -5,7 +5,6 @@ import numpy as np
 from msdsim.base import modular
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import Paulis
-from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Span, Tally, tally
 from msdsim.protocol.expectation import SymbolClasses
@@ -18,12 +17,12 @@ def _identity(like: Paulis) -> Paulis:
     return Paulis.from_symbols(like.dimension, np.zeros((1, like.width), np.int64))
 
 
-def walk_weights(code: StabilizerCode, resources: Resources) -> list[int]:
-    """A₀ … Aₙ of the stabilizer group."""
-    span = Span(Paulis.stack(code.generators, _identity(code.generators)), len(code.generators), signed=False)
-    resources.require_terms(span.terms, f"The walk over {code.name}", "Use a smaller code.")
-    (counted,) = tally(span, resources, f"Walk over {code.name}")
-    weights = np.zeros(code.n + 1, np.int64)
+def group_weights(name: str, generators: Paulis, resources: Resources) -> list[int]:
+    """A₀ … Aₙ of the group that independent Paulis generate, phases aside."""
+    span = Span(Paulis.stack(generators, _identity(generators)), len(generators), signed=False)
+    resources.require_terms(span.terms, f"The walk over {name}", "Use a smaller code.")
+    (counted,) = tally(span, resources, f"Walk over {name}")
+    weights = np.zeros(generators.width + 1, np.int64)
     weights[counted.values[:, 0]] = counted.counts
     return weights.tolist()
 

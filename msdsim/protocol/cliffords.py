@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from msdsim.base.balls import root_of_unity
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.protocol.states import State
@@ -52,6 +53,13 @@ def twirl_group(target: State) -> list[Paulis]:
     return closest_cliffords([target.values], target)
 
 
-def twirled(values: Array, target: State) -> Array:
-    """Weyl expectations after a random Clifford from the target's twirl group."""
-    return np.mean([relabelled(values, clifford) for clifford in twirl_group(target)], axis=0)
+def twirled(state: State, target: State) -> State:
+    """The state after a random Clifford from the target's twirl group."""
+    d = target.dimension
+    images = [clifford.images_of(all_symbols(d)) for clifford in twirl_group(target)]
+    expectations = (
+        sum(state.expectations[image.symbols[symbol, 0]] * root_of_unity(image.phase[symbol], d) for image in images)
+        / len(images)
+        for symbol in range(d * d)
+    )
+    return State(f"{state.name}, twirled", tuple(expectations), state.tolerance)

@@ -69,6 +69,20 @@ class Response:
             outputs.append(tuple(by_symbol[symbol] for symbol in range(dimension**2)))
         return cls(tuple(outputs))
 
+    @classmethod
+    def through(cls, eps_values: Sequence[float], outcomes: Sequence[Outcome]) -> Response:
+        """The polynomials through the centres of the given outcomes."""
+        nodes = [flint.acb(1 - real_ball(eps)) for eps in eps_values]
+        by_output = zip(*(outcome.outputs for outcome in outcomes), strict=True)
+        return cls(
+            tuple(
+                tuple(
+                    flint.acb_poly.interpolate(nodes, [v.mid() for v in values]) for values in zip(*output, strict=True)
+                )
+                for output in by_output
+            )
+        )
+
     def at(self, eps: float) -> Outcome:
         kept = flint.acb(1 - real_ball(eps))
         return Outcome(tuple(tuple(polynomial(kept) for polynomial in output) for output in self.outputs))

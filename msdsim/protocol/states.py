@@ -106,7 +106,9 @@ def bloch_state(vector: Sequence[float]) -> State:
         raise InputError(f"The Bloch vector has length {length:.6g}, and no state is longer than 1. Scale it down.")
     x, y, z = map(real_ball, vector)
     scale = (x * x + y * y + z * z).sqrt() if length > 1 else 1  # A pure state, rounded up.
-    return _from_bloch("Bloch " + ",".join(f"{value:g}" for value in vector), x / scale, y / scale, z / scale, _ROUNDING)
+    return _from_bloch(
+        "Bloch " + ",".join(f"{value:g}" for value in vector), x / scale, y / scale, z / scale, _ROUNDING
+    )
 
 
 @high_precision()

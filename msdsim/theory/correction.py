@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import closest_cliffords, identity
+from msdsim.protocol.outcome import Response
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.theory import rall
@@ -17,6 +19,12 @@ from msdsim.theory.responses import protocol_response
 
 # Perfect inputs may never be accepted, or may leave a tie. Slightly noisy ones then decide.
 PROBES = (0.0, 1e-4, 0.1)
+
+
+def probe_outputs(response: Response) -> list[list[Array]]:
+    """Each output's Weyl expectations, at those of `PROBES` that are ever accepted."""
+    outcomes = [outcome for outcome in map(response.at, PROBES) if outcome.possible]
+    return [[outcome.state(output).values for outcome in outcomes] for output in range(len(response.outputs))]
 
 
 def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, resources: Resources) -> Protocol:
@@ -30,9 +38,7 @@ def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, reso
     if (ideal := rall.ideal_output(code, target)) is not None:
         candidates = [[ideal]]
     else:
-        response = protocol_response(uncorrected, target, replace(resources, checkpoint=None))
-        outcomes = [outcome for outcome in map(response.at, PROBES) if outcome.possible]
-        candidates = [[outcome.state(output).values for outcome in outcomes] for output in range(code.k)]
+        candidates = probe_outputs(protocol_response(uncorrected, target, resources.unsaved()))
     d = code.dimension
     cliffords = [closest_cliffords(states, target)[0] if states else identity(d) for states in candidates]
     pairs = [code.logicals[[output, code.k + output]].images_of(clifford) for output, clifford in enumerate(cliffords)]

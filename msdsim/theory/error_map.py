@@ -1,7 +1,8 @@
 """The map ε → ε′ of one round: its leading term, its fixed points and its threshold."""
 
 import functools
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
 import flint
 
@@ -11,6 +12,7 @@ from msdsim.protocol.states import State
 from msdsim.theory.roots import roots_inside_unit_interval
 
 _SAME = 1e-15
+_INTERPOLATION_ERROR = 1e-13
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,11 @@ class ErrorMap:
         """Those in [0, 1], ascending. An output that equals its input at every ε adds none."""
         points: dict[float, FixedPoint] = {}
         for gain in self._gains if self.ever_accepts else []:
-            ends = [flint.arb(end) for end in (0, 1) if _order(gain) is not None and abs(gain(end)) < _SAME * abs(self._success(end))]
+            ends = [
+                flint.arb(end)
+                for end in (0, 1)
+                if _order(gain) is not None and abs(gain(end)) < _SAME * abs(self._success(end))
+            ]
             for root in [root.mid() for root in roots_inside_unit_interval(gain)] + ends:
                 if self._success(root) > 0 and abs(self(root) - root) < _SAME:
                     slope = to_float(1 - gain.derivative()(root) / self._success(root))
@@ -87,6 +93,19 @@ class ErrorMap:
             if order is None or not gain[order] > 0:
                 return None
         return next((point.eps for point in self.fixed_points if point.eps > 0), 1.0)
+
+    @property
+    def working_range(self) -> tuple[float | None, float | None]:
+        """The first two fixed points between which a round lowers the error: the floor and the threshold."""
+        for low, high in itertools.pairwise(point.eps for point in self.fixed_points):
+            if self(flint.arb((low + high) / 2)) < (low + high) / 2:
+                return low, high
+        return None, None
+
+
+def noisy_range(response: Response, target: State) -> tuple[float | None, float | None]:
+    """The floor and the threshold of an interpolated response, whose coefficients carry rounding errors."""
+    return ErrorMap(response, replace(target, tolerance=_INTERPOLATION_ERROR)).working_range
 
 
 def _in_eps(polynomial: Polynomial) -> Polynomial:

@@ -10,6 +10,7 @@ from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
+from msdsim.enumerators import store
 from msdsim.enumerators.methods import enumerator_of
 from msdsim.enumerators.walk import walk_cosets
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
@@ -29,6 +30,12 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
     if rall.applies(code, state):
         return rall.response(code, enumerator_of(code, resources).weights, state)
     return coset_response(code, state, resources)
+
+
+def is_proved(protocol: Protocol) -> bool:
+    """Whether the enumerator behind the response is proved. Only a stored one can fail to be."""
+    stored = store.load(protocol.code)
+    return stored is None or stored.proved
 
 
 @functools.lru_cache(maxsize=8)  # Choosing the output correction often asks for the same walk.

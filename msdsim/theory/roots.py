@@ -31,7 +31,9 @@ def _isolate(polynomial: Polynomial, start: Ball, width: Ball, depth: int) -> li
     if depth == 0:
         return [start.union(start + width)]
     exact = [middle] if polynomial(middle).contains(0) else []
-    return _isolate(polynomial, start, width / 2, depth - 1) + exact + _isolate(polynomial, middle, width / 2, depth - 1)
+    return (
+        _isolate(polynomial, start, width / 2, depth - 1) + exact + _isolate(polynomial, middle, width / 2, depth - 1)
+    )
 
 
 def _bisect(polynomial: Polynomial, low: Ball, high: Ball, positive_at_start: bool) -> Ball:

@@ -116,7 +116,10 @@ class _Program:
     def _branch(self, branch: Statement, scope: _Scope, condition: Condition) -> None:
         demands, possible, negated = dict[int, int](), True, False
         for operand, comparison, expression in zip(branch.operands, branch.parameters, branch.values, strict=True):
-            bits, number = self._select("bit", operand, scope, branch.line), integer_of(expression, scope, branch.line)
+            bits, number = (
+                self._select("bit", operand, scope, branch.line),
+                integer_of(expression, scope, branch.line),
+            )
             self.recorder.spend(len(bits) // 8, branch.line)
             if comparison == "!=" and len(bits) == 1 and number in (0, 1):
                 number = 1 - number

@@ -49,7 +49,9 @@ class GateLibrary:
         formal = {operand.name for operand in gate.operands}
         for inner in gate.body:
             if inner.kind != "call" or any(o.indices or o.name not in formal for o in inner.operands):
-                raise InputError(f"At line {inner.line} a gate's body must apply gates to its own arguments. Correct it.")
+                raise InputError(
+                    f"At line {inner.line} a gate's body must apply gates to its own arguments. Correct it."
+                )
             if inner.name not in self._defined:
                 self._standard_shape(inner)
                 inner.name = "\0" + inner.name  # A later definition of that name must not capture this call.
@@ -101,7 +103,9 @@ class GateLibrary:
         if (name := _name(call)) in _OWN_GATES:
             return 0, _OWN_GATES[name]
         if (gate := _qiskit_gates().get(name)) is None:
-            raise InputError(f"The gate `{name[:40]}` at line {call.line} is not defined. Define it, or correct its name.")
+            raise InputError(
+                f"The gate `{name[:40]}` at line {call.line} is not defined. Define it, or correct its name."
+            )
         return len(gate.params), gate.num_qubits
 
 

@@ -14,7 +14,20 @@ from msdsim.circuits.readers.recorder import require_nesting
 _LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"')
 _MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
 _NUMBER_TYPES = ("int", "uint", "float", "angle")
-_UNSUPPORTED = {"def", "while", "let", "input", "output", "extern", "defcal", "cal", "box", "switch", "array", "opaque"}
+_UNSUPPORTED = {
+    "def",
+    "while",
+    "let",
+    "input",
+    "output",
+    "extern",
+    "defcal",
+    "cal",
+    "box",
+    "switch",
+    "array",
+    "opaque",
+}
 _TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
 
 

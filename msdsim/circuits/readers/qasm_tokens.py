@@ -24,7 +24,15 @@ _BINARY = {
     "**": (4, math.pow),
 }
 _SIGN_BINDING = 3
-_CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "true": 1, "false": 0}
+_CONSTANTS = {
+    "pi": math.pi,
+    "π": math.pi,
+    "tau": math.tau,
+    "τ": math.tau,
+    "euler": math.e,
+    "true": 1,
+    "false": 0,
+}
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
     name: getattr(math, name.replace("arc", "a").replace("ln", "log"))
     for name in "sin cos tan exp ln log sqrt asin acos atan arcsin arccos arctan floor".split()  # noqa: SIM905

@@ -83,12 +83,21 @@ class Recorder:
             raise InputError(f"The operation at line {line} names one qubit twice. Correct it.")
         return tuple(map(self.wire, qubits))
 
-    def gate(self, name: str, matrix: Array | None, qubits: Sequence[int], line: int, condition: Condition = ()) -> None:
+    def gate(
+        self, name: str, matrix: Array | None, qubits: Sequence[int], line: int, condition: Condition = ()
+    ) -> None:
         wires = self._distinct_wires(qubits, line)
         self.spent.difference_update(qubits)
         self.steps.append(Gate(name, wires, 1, matrix, condition, False, line, tuple(qubits)))
 
-    def channel(self, qubits: Sequence[int], line: int, kind: str, rate: Fraction = Fraction(0), table: Array | None = None) -> None:
+    def channel(
+        self,
+        qubits: Sequence[int],
+        line: int,
+        kind: str,
+        rate: Fraction = Fraction(0),
+        table: Array | None = None,
+    ) -> None:
         self.steps.append(Channel(kind, self._distinct_wires(qubits, line), rate, table))
 
     def reset(self, qubit: int, turns: Sequence[str] = ()) -> None:

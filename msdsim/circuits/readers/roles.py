@@ -45,7 +45,10 @@ def assign_roles(recorded: Recorder, roles: Roles) -> Circuit:
             operations += _given_acceptance(step, accept, unread)
         else:
             operations.append(step)
-    wires = tuple(recorded.first_wires[qubit] for qubit in inputs), tuple(recorded.wires[qubit] for qubit in outputs)
+    wires = (
+        tuple(recorded.first_wires[qubit] for qubit in inputs),
+        tuple(recorded.wires[qubit] for qubit in outputs),
+    )
     circuit = Circuit(2, recorded.width, tuple(operations), *wires, accept)
     _warn_of_own_preparation(circuit)
     return circuit
@@ -125,7 +128,9 @@ def _accept(recorded: Recorder, given: str | None, unread: set[int]) -> dict[int
 def _given_acceptance(gate: Gate, accept: dict[int, int], unread: set[int]) -> list[Operation]:
     """A condition on a post-selected measurement is a constant."""
     if any(wire in unread for wire, _ in gate.condition):
-        raise InputError(f"The gate at line {gate.line} depends on a measurement of the output. Choose another --output.")
+        raise InputError(
+            f"The gate at line {gate.line} depends on a measurement of the output. Choose another --output."
+        )
     if any(accept.get(wire, value) != value for wire, value in gate.condition):
         return []
     gate = replace(gate, condition=tuple(pair for pair in gate.condition if pair[0] not in accept))

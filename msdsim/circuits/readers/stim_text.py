@@ -20,7 +20,15 @@ _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", 
 _TO_Z = {"X": ("h",), "Y": ("sdg", "h"), "Z": ()}
 _FROM_Z = {"X": ("h",), "Y": ("h", "s"), "Z": ()}
 _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("XCZ", 1): "x", ("YCZ", 1): "y"}
-_ANNOTATIONS = {"TICK", "QUBIT_COORDS", "SHIFT_COORDS", "DETECTOR", "OBSERVABLE_INCLUDE", "I_ERROR", "II_ERROR"}
+_ANNOTATIONS = {
+    "TICK",
+    "QUBIT_COORDS",
+    "SHIFT_COORDS",
+    "DETECTOR",
+    "OBSERVABLE_INCLUDE",
+    "I_ERROR",
+    "II_ERROR",
+}
 _NON_CLIFFORD_TAG = re.compile(r"T\b|R_?[XYZ]|U3")
 
 
@@ -98,7 +106,9 @@ class _Program:
             instruction = _instruction(text)
         except (ValueError, IndexError, TypeError) as error:
             reason = str(error).splitlines()[0][:200] if isinstance(error, ValueError) else "it is not an instruction"
-            raise InputError(f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM 2 or OpenQASM 3.") from None
+            raise InputError(
+                f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM 2 or OpenQASM 3."
+            ) from None
         if _NON_CLIFFORD_TAG.match(instruction.tag):
             raise InputError(
                 f"The tag in `{instruction.name}[{instruction.tag[:40]}]` at line {line} marks a non-Clifford "
@@ -141,7 +151,9 @@ class _Program:
         elif _is_plain_gate(name):
             recorder.gate(_OWN_GATES.get(name, name.lower()), _matrix(name), qubits, line)
         else:
-            raise InputError(f"The instruction {name} at line {line} is not supported. Write it with other instructions.")
+            raise InputError(
+                f"The instruction {name} at line {line} is not supported. Write it with other instructions."
+            )
 
     def _control(self, letters: list[str], qubits: list[int], wire: int) -> None:
         for letter, target in zip(letters, list(map(self.recorder.wire, qubits)), strict=True):

@@ -43,7 +43,11 @@ class _Writer:
 
         prepare = preparation(program.target.vector())
         if program.prepares_inputs:
-            lines += [f"// {PREPARATION_BEGINS}", *self._on_each(prepare, circuit.inputs), f"// {PREPARATION_ENDS}"]
+            lines += [
+                f"// {PREPARATION_BEGINS}",
+                *self._on_each(prepare, circuit.inputs),
+                f"// {PREPARATION_ENDS}",
+            ]
         for operation in circuit.operations:
             lines += [self._gate(operation)] if isinstance(operation, Gate) else self._measure(operation.wires)
         return lines + self._on_each(undone(prepare), tuple(self._read)) + self._measure(tuple(self._read))

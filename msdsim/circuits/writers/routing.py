@@ -51,22 +51,30 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
         start = core.layout.initial_index_layout(filter_ancillas=True) if core.layout else list(circuit.inputs)
         end = core.layout.final_index_layout() if core.layout else list(circuit.inputs)
         outputs, steps = [end[wire] for wire in circuit.outputs], preparation(program.target.vector())
-        prepare, readout = fitted(steps, start, core.num_qubits), fitted(undone(steps), outputs, core.num_qubits)
+        prepare, readout = (
+            fitted(steps, start, core.num_qubits),
+            fitted(undone(steps), outputs, core.num_qubits),
+        )
     except (QiskitError, ValueError) as error:
         reason = str(error).split(".")[0].strip("'\"")[:200]
-        raise InputError(f"Qiskit cannot fit the circuit to the device: {reason}. Check --basis and --coupling.") from error
+        raise InputError(
+            f"Qiskit cannot fit the circuit to the device: {reason}. Check --basis and --coupling."
+        ) from error
 
     measured = [end[wire] for wire in circuit.accept]
     header = [
         program.header(program.prepares_inputs)[0],
-        f"Input: code positions 0, 1, ... are qubits {_listed(start)}, {'' if program.prepares_inputs else 'not '}prepared here.",
+        f"Input: code positions 0, 1, ... are qubits {_listed(start)}, "
+        f"{'' if program.prepares_inputs else 'not '}prepared here.",
         f"Output: qubit {_listed(outputs)}.",
         f"Accept: all zeros on qubits {_listed(measured)}.",
         *["The first bits read the outputs, in a basis in which 0 is the target."] * program.measures_outputs,
     ]
     bare = _dump(format, header, None, [core], measured)
     parts, read = ([core, readout], outputs + measured) if program.measures_outputs else ([core], measured)
-    return Routed(_dump(format, header, prepare if program.prepares_inputs else None, parts, read), bare, start, outputs)
+    return Routed(
+        _dump(format, header, prepare if program.prepares_inputs else None, parts, read), bare, start, outputs
+    )
 
 
 def _listed(qubits: list[int]) -> str:
@@ -106,5 +114,7 @@ def _coupling_map(coupling: Coupling | None, width: int) -> Any:
     ends = [int(number[:9]) for number in re.findall("[0-9]+", text)]
     edges = set(zip(ends[::2], ends[1::2], strict=False))
     if not ends or len(ends) % 2 or max(ends) >= limits.CIRCUIT_QUBITS or re.search(r"[^\W\d]", text):
-        raise InputError("Cannot read --coupling. Give line, ring, grid:3x4, pairs such as 0-1,1-2, or a file of pairs.")
+        raise InputError(
+            "Cannot read --coupling. Give line, ring, grid:3x4, pairs such as 0-1,1-2, or a file of pairs."
+        )
     return CouplingMap(sorted({edge for a, b in edges for edge in ((a, b), (b, a)) if a != b}))

@@ -6,8 +6,6 @@ from msdsim.circuits.circuit import Channel, Gate, Operation
 from msdsim.circuits.writers.program import Program
 
 
-
-
 def write(program: Program, format: str = "stim") -> str:
     if program.circuit.dimension != 2:
         raise InputError(

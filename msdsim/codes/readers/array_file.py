@@ -45,6 +45,8 @@ def _read_array(stream: IO[bytes]) -> Array:
     read_header = formats.read_array_header_1_0 if formats.read_magic(stream)[0] == 1 else formats.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if math.prod(max(1, size) for size in shape) * max(1, dtype.itemsize) > 4 * limits.FILE_BYTES:
-        raise LimitError(f"An array of shape {shape} is past the limit of {limits.FILE_BYTES >> 18} MB. Give a smaller one.")
+        raise LimitError(
+            f"An array of shape {shape} is past the limit of {limits.FILE_BYTES >> 18} MB. Give a smaller one."
+        )
     stream.seek(0)
     return formats.read_array(stream, allow_pickle=False)

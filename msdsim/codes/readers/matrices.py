@@ -73,9 +73,7 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
         )
 
 
-def code_from_matrix(
-    matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0
-) -> StabilizerCode:
+def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
     d, layout, width = reading.dimension, reading.layout or "xz", matrix.shape[1]
     if layout == "css":
         return code_from_checks(matrix, matrix, places * 2, reading)

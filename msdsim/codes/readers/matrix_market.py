@@ -30,11 +30,11 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
             "An integer MTXE matrix is ambiguous. Give --layout interleaved, xz or css, "
             "or give a CSS pair as X_FILE,Z_FILE."
         )
-    return code_from_matrix(np.hstack(parts), [f"row {row + 1}" for row in range(parts.shape[1])], reading)
+    return code_from_matrix(np.hstack(list(parts)), [f"row {row + 1}" for row in range(parts.shape[1])], reading)
 
 
 def plain_matrix(text: str) -> Array:
-    return np.hstack(_parts(text))
+    return np.hstack(list(_parts(text)))
 
 
 def _parts(text: str) -> Array:

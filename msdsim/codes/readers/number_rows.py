@@ -19,7 +19,16 @@ _NUMBER = re.compile(r"[-+]?\d{1,6}(?:[.,]0*(?:[eE]\+?0+)?)?")
 _TERM = r"(?:\d{0,2}\*?(?:[wWωaαi]|Z\(\d(?:\^2)?\))(?:\^?\d{1,2})?|\d{1,2})"
 _ELEMENT = re.compile(rf"-?{_TERM}(?:[-+]{_TERM})?")
 _PARTS = re.compile(r"([-+]?)(?=[^-+])(\d*)\*?([wWωaαi]|Z\([^)]*\))?\^?(\d*)")
-_SPELLINGS = {"²": "^2", "ω̄": "w^2", "w̄": "w^2", " + ": "+", "TRUE": "1", "FALSE": "0", "True": "1", "False": "0"}
+_SPELLINGS = {
+    "²": "^2",
+    "ω̄": "w^2",
+    "w̄": "w^2",
+    " + ": "+",
+    "TRUE": "1",
+    "FALSE": "0",
+    "True": "1",
+    "False": "0",
+}
 _COLUMN = re.compile(r"([XZ])[_ ]?(\d{1,4})|(SIGN|PHASE)", re.I)
 _PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP and Magma choose it: α, and α + 2.
 
@@ -86,7 +95,7 @@ def code_from_cells(rows: list[Cells], header: list[tuple[str, int]] | None, rea
 
 def whole_numbers(rows: list[Cells]) -> Array:
     matrices.require_equal_lengths([len(c.entries) for c in rows], [c.row.place for c in rows], "entries")
-    values = {}
+    values: dict[str, int] = {}
     for cells in rows:
         for cell in set(cells.entries) - values.keys():
             if not _NUMBER.fullmatch(cell):

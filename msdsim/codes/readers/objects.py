@@ -74,7 +74,7 @@ def _matrix(source: Any) -> Array:
             matrices.require_equal_lengths([len(row) for row in rows], places, "entries")
         matrix = np.array(rows) if rows else np.zeros((0, 1))
     except (TypeError, ValueError) as error:
-        raise error if isinstance(error, InputError) else InputError(f"This is not a matrix. {remedy}") from None
+        raise (error if isinstance(error, InputError) else InputError(f"This is not a matrix. {remedy}")) from None
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf" or not matrix.shape[1]:
         raise InputError(f"An array of shape {matrix.shape} and type {matrix.dtype} is not a code. {remedy}")
     matrices.require_size(*matrix.shape)

@@ -61,7 +61,9 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
         return None
     if re.search(r"\d", text) and (d == 2 or "*" in text):
         mixed = re.search(r"[,;]", text) and re.search(r"\d[ *]?[XYZ]", text)
-        return None if mixed or (len(cells) > 1 and not single_factors and "," in text) else _sparse(row, phase, text, d)
+        return (
+            None if mixed or (len(cells) > 1 and not single_factors and "," in text) else _sparse(row, phase, text, d)
+        )
     if len(cells) == 1 and not cells[0].strip("IXYZ_." if d == 2 else "IXZ_"):
         cells = list(cells[0])
     require_length(len(cells))
@@ -100,7 +102,10 @@ def code_from_words(words: list[Word], reading: Reading) -> StabilizerCode:
     logical = [index for indices in by_role.values() for index in indices]
     generators = sorted(set(range(len(words))) - set(logical))
     return build_code(
-        reading.name, paulis[generators], [places[i] for i in generators], paulis[logical] if logical else None
+        reading.name,
+        paulis[generators],
+        [places[i] for i in generators],
+        paulis[logical] if logical else None,
     )
 
 

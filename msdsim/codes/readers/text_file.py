@@ -33,7 +33,9 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
         if row.role in ("dimension", "field"):
             if not (number := re.search(r"\d{1,6}", row.text)):
                 raise InputError(f"The {row.role} at {row.place} is not a number. Write `dimension: 3`.")
-            reading = reading.declaring(int(number[0])) if row.role == "dimension" else reading.over_field(int(number[0]))
+            reading = (
+                reading.declaring(int(number[0])) if row.role == "dimension" else reading.over_field(int(number[0]))
+            )
     rows = [row for row in rows if row.role not in ("dimension", "field")]
     if not rows:
         raise InputError(NO_GENERATORS)

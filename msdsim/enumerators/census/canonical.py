@@ -76,7 +76,11 @@ def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Arra
         mean = products[inverse_count, sum1]
         moment2 = _reduced(sum2 + uint64(p) - products[mean, sum1], p)
         moment3 = sum3 + uint64(p) - products[mean, _reduced(sum2 + moment2, p) + moment2]
-        scratch[3, uint64(index)], scratch[4, uint64(index)], scratch[5, uint64(index)] = mean, moment2, moment3
+        scratch[3, uint64(index)], scratch[4, uint64(index)], scratch[5, uint64(index)] = (
+            mean,
+            moment2,
+            moment3,
+        )
         rank = uint64(keys[moment2, moment3]) << uint64(8) | uint64(index)
         next_least, least = min(next_least, max(least, rank)), min(least, rank)
 

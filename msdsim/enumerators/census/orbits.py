@@ -54,7 +54,7 @@ def new_orbits(
                 words = int(support_of(rows, 0) == (low, high))
             else:
                 supports = subcode_supports(rows, rank, field)
-                words = np.count_nonzero((supports[:, 0] == low) & (supports[:, 1] == high))
+                words = int(np.count_nonzero((supports[:, 0] == low) & (supports[:, 1] == high)))
             orbits[count, 0], orbits[count, 1] = low, high
             orbits[count, 2] = words * (group_order // np.int64(batch[index, 2]))
             count += 1

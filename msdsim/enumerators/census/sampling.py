@@ -45,7 +45,10 @@ def sample_information_set(
     for row in range(rank):
         for index in range(redundant):
             column = positions[64 + index]
-            redundancy[row, index], redundancy[row, BYTE_LANES + index] = rows[row, column], rows[row, half + column]
+            redundancy[row, index], redundancy[row, BYTE_LANES + index] = (
+                rows[row, column],
+                rows[row, half + column],
+            )
     scaled = scalar_multiples(redundancy, field)
 
     # A support whose words span m dimensions shows up only in sums of at least m rows.

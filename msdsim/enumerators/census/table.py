@@ -5,6 +5,7 @@ One thread inserts while others look up. A look-up that races an insertion can o
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numba import uint64
@@ -42,7 +43,9 @@ class OrbitTable:
             yield chunk[chunk.any(axis=1)]
 
     def _grow(self, orbits: int) -> None:
-        require_memory(SLOT_BYTES * slots_for(orbits), "The growing orbit table", "Resume on a machine with more memory.")
+        require_memory(
+            SLOT_BYTES * slots_for(orbits), "The growing orbit table", "Resume on a machine with more memory."
+        )
         larger = np.zeros((slots_for(orbits), 2), np.uint64)
         for supports in self.supports():
             _insert(larger, np.pad(supports, ((0, 0), (0, 1))), np.zeros(len(self.words), np.uint64))
@@ -50,7 +53,7 @@ class OrbitTable:
 
 
 @inlined
-def home_slot(slots: Array, low: int, high: int) -> int:
+def home_slot(slots: Array, low: int, high: int) -> Any:
     mixed = (low ^ high * uint64(0x9FB21C651E98DF25)) * uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ mixed >> uint64(29)) * uint64(0x94D049BB133111EB)
     return np.int64((mixed >> uint64(32)) * uint64(len(slots)) >> uint64(32))

@@ -1,0 +1,71 @@
+"""Reads a state that a user gives: a name, amplitudes, a density matrix, or a file of either."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+from msdsim.base.files import naming, plain_typography, read_text
+from msdsim.base.modular import Array
+from msdsim.codes.readers.array_file import is_array_file, read_arrays
+from msdsim.protocol.states import NAMED_STATES, State, mixed_state, named_state, pure_state
+
+_PURITY_SLACK = 1e-9
+_LONGEST_TEXT = 2**17
+
+
+def read_state(source: Any) -> State:
+    if isinstance(source, str):
+        for name in NAMED_STATES:
+            if source.strip().lower() == name.lower():
+                return named_state(name)
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source)):
+        if is_array_file(source):
+            with naming(source):
+                return _from_array(read_arrays(source))
+        text = read_text(source)
+        with naming(source):
+            return _from_array(_parse(text))
+    if isinstance(source, str) and not re.search(r"\d.*[,; ].*\d", source):
+        raise InputError(
+            f"Unknown state {source!r}. Give one of {', '.join(NAMED_STATES)}, amplitudes such as 0,1,-1, or a file."
+        )
+    return _from_array(_parse(plain_typography(source)) if isinstance(source, str) else source)
+
+
+def is_pure(state: State) -> bool:
+    return bool(np.linalg.eigvalsh(state.matrix())[-1] > 1 - _PURITY_SLACK)
+
+
+def _from_array(source: Any) -> State:
+    try:
+        array = np.asarray(source, complex).squeeze()
+    except (TypeError, ValueError) as error:
+        raise InputError("The state is not one array of numbers. Give d amplitudes, or d rows of d entries.") from error
+    return pure_state(array) if array.ndim == 1 else mixed_state(array)
+
+
+def _parse(text: str) -> Array:
+    if len(text) > _LONGEST_TEXT:
+        raise InputError("The text is too long for a state. Give d amplitudes, or d rows of d entries.")
+    rows: list[list[complex]] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = re.sub(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])", r"\1", line.split("#")[0])
+        # Inside brackets or beside commas a semicolon ends a row; alone it parts a spreadsheet's cells.
+        is_sheet = ";" in line and "[" not in line and text.strip().count("\n") > 0
+        for piece in [line.replace(",", ".")] if is_sheet else re.split(r"[\];]", line):
+            cells = re.findall(r"[^\s,;\[()\"']+", piece)
+            try:
+                rows += [[complex(re.sub("[iI]$", "j", cell)) for cell in cells]] if cells else []
+            except ValueError:
+                if rows or not re.search(r"[^\W\d]{3}", piece):  # A title may come first.
+                    raise InputError(
+                        f"Cannot read the state at line {number}. Write numbers such as 0.5 or 0.1-0.2j."
+                    ) from None
+            if cells and rows and len(rows[-1]) != len(rows[0]):
+                raise InputError(f"The row at line {number} differs in length from the first. Make them equal.")
+    if not rows:
+        raise InputError("The state has no numbers. Give d amplitudes, or d rows of d entries.")
+    return np.array(rows)
