@@ -1,0 +1,1 @@
+"""Where the two roads meet: named checks that return findings."""

@@ -1,0 +1,106 @@
+"""Checks, by tableau, that a Clifford circuit measures a code's signed group and outputs its logical operators."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.checks.finding import Finding, judged, skipped
+from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.flows import first_non_clifford, kept_by_ancillas, pull_back
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.protocol.cliffords import relabelled
+from msdsim.protocol.protocol import Protocol
+
+MEASURES = "the circuit measures the signed stabilizer group"
+CARRIES = "the circuit outputs the logical operators"
+
+
+@dataclass(frozen=True)
+class _Flows:
+    """On the inputs: what acceptance fixes, and what X₀ …, Z₀ … of the outputs were, where `defined`."""
+
+    measured: Paulis
+    logicals: Paulis
+    defined: Array
+
+
+def _flows(circuit: Circuit) -> _Flows:
+    placed = [(wire, symbol) for symbol in (circuit.dimension, 1) for wire in circuit.outputs]
+    rows = pull_back(circuit, placed)
+    powers, defined = kept_by_ancillas(circuit, rows)
+    on_inputs = rows.products(powers).on_qudits(circuit.inputs)
+    return _Flows(on_inputs[: -len(placed)], on_inputs[-len(placed) :], defined)
+
+
+def check_flows(protocol: Protocol, circuit: Circuit, outputs: Sequence[Sequence[Array]] = ()) -> Iterator[Finding]:
+    """Unless the logical operators are given, the circuit's may differ by a Clifford that changes nothing.
+
+    That is judged on `outputs[j]`, states of the protocol's output j, or else on the target.
+    """
+    if protocol.adaptive or (gate := first_non_clifford(circuit)):
+        reason = "Feedback" if protocol.adaptive else str(gate).capitalize()
+        yield from (
+            skipped(name, f"{reason} is not a Clifford, so only simulation checks it.") for name in (MEASURES, CARRIES)
+        )
+        return
+    code, flows = protocol.code, _flows(circuit)
+    detail = f"All {len(code.generators)} generators, with their signs, and nothing else."
+    yield judged(MEASURES, "certified", _measurement_fault(code, flows.measured), detail)
+    faults = (_logical_fault(protocol, flows, j, outputs[j] if outputs else []) for j in range(code.k))
+    detail = "Logical X and Z arrive on each output" + ("." if code.logicals_given else ", with the output correction.")
+    yield judged(CARRIES, "certified", next(filter(None, faults), None), detail)
+
+
+def _measurement_fault(code: StabilizerCode, measured: Paulis) -> str | None:
+    offsets, found = measured.phase_offsets(code.generators)
+    wrong = "sign" if code.dimension == 2 else "phase"
+    faults = [
+        f"Generator {row + 1} (`{label}`) is "
+        + (f"measured with the wrong {wrong}." if found[row] else "not measured.")
+        for row, label in enumerate(code.generators.labels())
+        if offsets[row] or not found[row]
+    ]
+    offsets, found = code.generators.phase_offsets(measured)
+    for row in [] if faults else np.flatnonzero(offsets | ~found):
+        faults.append(f"The circuit also demands `{measured[row].labels()[0]}`, which is not a stabilizer.")
+    return " ".join(faults[:3] + [f"So are {len(faults) - 3} more."] * (len(faults) > 3)) or None
+
+
+def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Sequence[Array]) -> str | None:
+    code, pair = protocol.code, [output, protocol.code.k + output]
+    own, carried = code.logicals[pair], flows.logicals[pair]
+    powers, found = modular.express(carried.vectors, np.vstack([own.vectors, code.generators.vectors]), code.dimension)
+    for row in np.flatnonzero(~(found & flows.defined[pair])):
+        source = f"`{carried[row].labels()[0]}`" if flows.defined[pair[row]] else "no operator on the inputs"
+        return f"{'XZ'[row]} of output {output} comes from {source}, not from logical `{own[row].labels()[0]}`."
+    # The one-qudit Clifford that says what the circuit's X and Z are, in terms of the code's.
+    frame = Paulis.from_vectors(code.dimension, powers[:, :2])
+    frame = frame.with_phase(
+        [Paulis.stack(own.images_of(frame[row]), code.generators).phase_offsets(carried[row])[0][0] for row in (0, 1)]
+    )
+    differing = np.flatnonzero((frame.vectors != np.eye(2)).any(axis=1) | (frame.phase != 0))
+    aim, probes = protocol.target.values.conj(), np.array(states or [protocol.target.values])
+    if not len(differing) or (
+        not code.logicals_given and np.allclose(relabelled(probes, frame) @ aim, probes @ aim, 0, 1e-9)
+    ):
+        return None
+    row = differing[0]
+    return (
+        f"The output correction is wrong: {'XZ'[row]} of output {output} should be logical {'XZ'[row]} "
+        f"(`{own[row].labels()[0]}`), and is logical {frame[row].labels()[0]}."
+    )
+
+
+def with_logicals_of(protocol: Protocol, circuit: Circuit) -> Protocol:
+    """A file's several outputs have no agreed basis, so a user's circuit may choose one."""
+    code = protocol.code
+    if code.k == 1 or code.logicals_given or code.default_state or first_non_clifford(circuit):
+        return protocol
+    flows = _flows(circuit)
+    if not flows.defined.all() or _measurement_fault(code, flows.measured):
+        return protocol
+    return replace(protocol, code=replace(code, logicals=flows.logicals, logicals_given=True))

@@ -1,0 +1,17 @@
+"""The claims of Zurel, Jana and de Silva, one finding for each."""
+
+from collections.abc import Iterator
+
+from msdsim.checks.finding import Finding
+from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space
+from msdsim.checks.paper.corpus import Corpus
+from msdsim.compute.runner import Resources
+
+TITLE = "High-threshold magic state distillation with quantum quadratic residue codes (Zurel, Jana and de Silva)"
+
+
+def check_paper(resources: Resources, full: bool) -> Iterator[Finding]:
+    """`full` recomputes every enumerator of the paper, and runs the slow engines too."""
+    corpus = Corpus(resources, full)
+    for section in (codes, enumerators, distillation, phase_space, circuits):
+        yield from section.claims(corpus)

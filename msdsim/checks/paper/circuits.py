@@ -1,0 +1,39 @@
+"""Each code's circuit: simulated against theory where an engine reaches, and certified at every length."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from msdsim.checks import formulas
+from msdsim.checks.agreement import check_engines
+from msdsim.checks.circuit_flows import check_flows
+from msdsim.checks.finding import Finding, skipped
+from msdsim.checks.paper.corpus import Corpus, merged
+from msdsim.checks.stim_certificate import check_with_stim
+from msdsim.circuits.synthesis import compile_protocol
+from msdsim.compute.runner import run_tiles
+
+
+def claims(corpus: Corpus) -> Iterator[Finding]:
+    entries = corpus.paper + corpus.new
+    circuits = dict(run_tiles(compile_protocol, [entry.protocol for entry in reversed(entries)], corpus.resources))
+    for entry in entries:
+        protocol, circuit = entry.protocol, circuits[entry.protocol]
+        name = entry.code.name + " (new)" * (entry.published is None)
+        findings = [*check_flows(protocol, circuit), formulas.check_twirl(entry.code)]
+        if by_stim := entry.code.dimension == 2:
+            findings += check_with_stim(protocol, circuit)
+        detail = (
+            f"{circuit.gate_count(2)} two-qudit gates. "
+            f"{'Stim and our tableau prove' if by_stim else 'Our tableau proves'} "
+            "the signed group, the logical flows and the twirl."
+        )
+        yield merged(f"The circuit of {name}", "certified", findings, detail)
+        runs = [
+            f
+            for f in check_engines(circuit, protocol.target, protocol, corpus.resources, corpus.full)
+            if f.status != "skipped"
+        ]
+        yield from (replace(run, name=f"Simulation of {name}: {run.name}") for run in runs)
+        if not runs:
+            reason = "No engine reaches this size" + (" in seconds" if not corpus.full else "")
+            yield skipped(f"Simulation of {name}", f"{reason}. The certificate above is not a simulation.")
