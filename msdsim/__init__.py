@@ -1,1 +1,83 @@
-"""x"""
+"""Simulate magic state distillation and check it against theory.
+
+    >>> import msdsim
+    >>> point = msdsim.simulate("qr:5", eps=0.1).points[0]
+    >>> round(point.eps_out, 7), round(point.analytic.eps_out, 7)
+    (0.0273036, 0.0273036)
+
+The names in `__all__` are the whole public API. Every subpackage is private:
+
+                     ┌─ enumerators ── theory ──┐
+    codes ─ protocol ┤                          ├─ checks ─ report ─ api ─ cli
+                     └─ circuits ──── engines ──┘
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from msdsim.base.errors import InputError, LimitError
+from msdsim.base.version import __version__
+
+if TYPE_CHECKING:
+    from msdsim.api.analysis import analyze
+    from msdsim.api.budget import noise_budget
+    from msdsim.api.codes import code, equivalent, protocols
+    from msdsim.api.counts import estimate
+    from msdsim.api.enumeration import verify, weights
+    from msdsim.api.environment import doctor
+    from msdsim.api.exporting import export, to_qiskit, to_stim
+    from msdsim.api.planning import plan
+    from msdsim.api.plotting import plot
+    from msdsim.api.scanning import scan
+    from msdsim.api.simulation import simulate
+    from msdsim.api.validation import validate
+
+__all__ = [
+    "InputError",
+    "LimitError",
+    "__version__",
+    "analyze",
+    "code",
+    "doctor",
+    "equivalent",
+    "estimate",
+    "export",
+    "noise_budget",
+    "plan",
+    "plot",
+    "protocols",
+    "scan",
+    "simulate",
+    "to_qiskit",
+    "to_stim",
+    "validate",
+    "verify",
+    "weights",
+]
+
+# A function's module is imported on first use, so that `import msdsim` and `--help` stay light.
+_MODULES = {
+    "analysis": ["analyze"],
+    "budget": ["noise_budget"],
+    "codes": ["code", "equivalent", "protocols"],
+    "counts": ["estimate"],
+    "enumeration": ["verify", "weights"],
+    "environment": ["doctor"],
+    "exporting": ["export", "to_qiskit", "to_stim"],
+    "planning": ["plan"],
+    "plotting": ["plot"],
+    "scanning": ["scan"],
+    "simulation": ["simulate"],
+    "validation": ["validate"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"msdsim.api.{module}"), name)
+    raise AttributeError(f"module 'msdsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

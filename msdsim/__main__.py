@@ -1,0 +1,5 @@
+"""Lets `python -m msdsim` stand for the `msdsim` command."""
+
+from msdsim.cli.main import main
+
+main()

@@ -1,0 +1,65 @@
+"""Reads a device's counts: a mapping, or a file of JSON, of a printed dictionary, or of CSV."""
+
+import collections
+import os
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from msdsim.base.errors import InputError
+from msdsim.base.files import naming, one_line, read_text
+
+_PAIR = re.compile(
+    r"""["']?(0x[0-9a-fA-F]+|[01][01 _]*?)["']?(?:\s?[:,;\t]\s{0,9}| +(?=[0-9]+$))["']?([^\s"']+)["']?"""
+)
+_MOST_SHOTS = 10**15
+
+
+def parse_counts(source: Any, width: int, last_bit_first: bool) -> dict[str, int]:
+    """Counts by bit string, with bit 0 first."""
+    if isinstance(source, str | os.PathLike):
+        text = read_text(source)
+        with naming(source):
+            return _gather(_entries(text), width, last_bit_first)
+    if not isinstance(source, Mapping):
+        raise InputError("Give the counts as a mapping from bit strings to numbers, or as a file.")
+    keyed = ((hex(key) if isinstance(key, int) else str(key), count) for key, count in source.items())
+    return _gather(((f"the key {key}", key, str(count)) for key, count in keyed), width, last_bit_first)
+
+
+def _entries(text: str) -> Iterator[tuple[str, str, str]]:
+    if nested := re.search(r"""["']counts["'] ?:\s{0,9}\{([^}]*)\}""", text):
+        if len(re.findall(r"""["']counts["'] ?:""", text)) > 1:
+            raise InputError("The file holds several sets of counts. Save one of them alone.")
+        text = "\n" * text.count("\n", 0, nested.start(1)) + "{" + nested[1]
+    is_mapping, seen = "{" in text, False
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.split("#")[0]
+        for piece in re.split(r"[{},]", line) if is_mapping else [line]:
+            piece = piece.strip(" \t,;")
+            if len(piece) < 5000 and (pair := _PAIR.fullmatch(piece)):
+                seen = True
+                yield f"line {number}", pair[1], pair[2]
+            elif piece.strip("\"', ;") and (seen or not re.search(r"[^\W\d]{3}", piece)):  # A header may come first.
+                raise InputError(
+                    f"Cannot read `{one_line(piece[:40])}` at line {number}. Write a bit string, then its count."
+                )
+
+
+def _gather(entries: Iterator[tuple[str, str, str]], width: int, last_bit_first: bool) -> dict[str, int]:
+    counts: collections.Counter[str] = collections.Counter()
+    for place, key, count in entries:
+        is_hex = re.fullmatch("0x[0-9a-fA-F]+", key)
+        bits = f"{int(key, 16):0{width}b}" if is_hex else re.sub("[ _]", "", key)
+        if len(bits) != width or bits.strip("01"):
+            raise InputError(
+                f"The outcome at {place} has {len(bits)} characters, and the circuit measures {width} bits. Export it "
+                "with --measure-output, and keep a spreadsheet from dropping leading zeros."
+            )
+        # 1.000 may be a thousand, so only one decimal zero is taken as a whole number.
+        if not re.fullmatch(r"[0-9]{1,15}([.,]0{1,2})?", count):
+            raise InputError(f"The count `{count[:20]}` at {place} is not a whole number. Give numbers of shots.")
+        counts[bits[::-1] if last_bit_first or is_hex else bits] += int(re.split("[.,]", count)[0])
+    if not 0 < sum(counts.values()) <= _MOST_SHOTS:
+        raise InputError(f"The counts hold {sum(counts.values())} shots. Give from 1 to {_MOST_SHOTS:.0e}.")
+    return dict(counts)

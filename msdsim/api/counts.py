@@ -1,0 +1,90 @@
+"""`estimate`: a device's counts against the prediction."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+from msdsim.api.count_file import parse_counts
+from msdsim.api.experiment import load_experiment
+from msdsim.api.options import InputOptions, NoiseOptions, ProtocolOptions, noise_from, public
+from msdsim.api.points import Point, point_of
+from msdsim.api.result import Block, Result
+from msdsim.api.shots import CONFIDENCE, Sample, sample_of, shown_interval
+from msdsim.base.errors import InputError, require_choice
+from msdsim.circuits.noisy import with_noise
+from msdsim.compute.runner import Resources
+from msdsim.engines import choose_engine, load_engine
+from msdsim.report.tables import Table
+
+_SIGNIFICANCE = 1e-3
+
+
+class EstimateOptions(ProtocolOptions, InputOptions, NoiseOptions, total=False):
+    pass
+
+
+@dataclass(frozen=True)
+class Estimate(Result, Sample):
+    """`p_value` is the least of the exact binomial tests, times their number. Below 0.001 is inconsistent."""
+
+    protocol: str
+    engine: str
+    predicted: Point
+    p_value: float
+    consistent: bool
+
+    def _failed(self) -> bool:
+        return not self.consistent
+
+    def _blocks(self) -> list[Block]:
+        rows = [
+            ("p_success", self.p_success, shown_interval(self.p_success_interval), self.predicted.p_success),
+            ("eps_out", self.eps_out, shown_interval(self.eps_out_interval), self.predicted.eps_out),
+        ]
+        verdict = "Consistent with the prediction" if self.consistent else "NOT consistent with the prediction"
+        advice = "" if self.consistent else " Check --eps, the noise flags and --bit-order."
+        return [
+            f"{self.protocol}: {self.accepted} of {self.shots} shots accepted, {self.wrong} with a wrong output",
+            Table(["figure", "measured", f"{CONFIDENCE:.0%} interval", "predicted"], rows, 6),
+            f"{verdict} (p = {self.p_value:.2g}).{advice}",
+        ]
+
+
+@public
+def estimate(protocol: Any, counts: Any, *, bit_order: str = "qiskit", **options: Unpack[EstimateOptions]) -> Estimate:
+    """ε′ and success from the counts of a circuit that was exported with `measure_output`.
+
+    >>> estimate("qr:5", {"00000": 1290, "00001": 18, "01100": 8692}, eps=0.1).consistent
+    True
+    """
+    from scipy.stats import binomtest
+
+    require_choice("bit order", bit_order, ["qiskit", "stim"])
+    noise, resources = noise_from(options), Resources()
+    experiment = load_experiment(protocol, options, resources, "auto")
+    circuit, inputs, d = with_noise(experiment.circuit, noise), experiment.inputs, experiment.target.dimension
+    if len(inputs.eps_values) > 1 or d > 3:
+        raise InputError("Counts come from qubits or embedded qutrits at one input. Give one value of --eps.")
+    span, outputs = d - 1, len(circuit.outputs)
+    source = counts.get_counts() if hasattr(counts, "get_counts") else counts
+    by_bits = parse_counts(source, span * circuit.width, bit_order == "qiskit")
+
+    syndrome = slice(span * outputs, span * (outputs + len(circuit.accept)))
+    accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}
+    wrong = [sum(n for bits, n in accepted.items() if "1" in bits[span * j : span * (j + 1)]) for j in range(outputs)]
+    sample = sample_of(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
+
+    engine = choose_engine("auto", circuit, resources)
+    (outcome,) = load_engine(engine).run(circuit, inputs.state, inputs.eps_values or [0.0], resources)
+    predicted = point_of(outcome, experiment.target, (inputs.errors or [0.0])[0])
+    tests = [(sample.accepted, sample.shots, predicted.p_success)]
+    tests += [(n, sample.accepted, e * span / d) for n, e in zip(wrong, predicted.eps_out_each or [], strict=False)]
+    p_values = [binomtest(hits, trials, min(1.0, max(0.0, chance))).pvalue for hits, trials, chance in tests if trials]
+    p_value = min(1.0, float(min(p_values)) * len(p_values))
+    return Estimate(
+        **vars(sample),
+        protocol=experiment.name,
+        engine=engine,
+        predicted=predicted,
+        p_value=p_value,
+        consistent=p_value >= _SIGNIFICANCE,
+    )

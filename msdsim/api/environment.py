@@ -1,0 +1,90 @@
+"""`doctor`: what is installed, and how to install the rest."""
+
+import importlib.metadata
+import platform
+from dataclasses import dataclass
+
+from msdsim.api.options import public
+from msdsim.api.result import Block, Result
+from msdsim.base.errors import InputError
+from msdsim.compute.cuda import require_gpu
+from msdsim.compute.runner import Resources
+from msdsim.enumerators.store import cache_folder
+from msdsim.report.tables import Table
+
+_REQUIRED = ("numpy", "numba", "python-flint", "stim", "qiskit", "qiskit-aer", "igraph", "matplotlib")
+_EXTRAS = {"distributed": "cluster", "cirq-core": "qudit"}
+_CUPY = (
+    "With an NVIDIA driver, run `pip install '.[gpu]'` in the msdsim checkout. That is cupy-cuda12x[ctk], "
+    "which brings its own CUDA libraries. For CUDA 13, run `pip install 'cupy-cuda13x[ctk]'` in its place."
+)
+_AER_GPU = (
+    "On x86-64 Linux with CUDA 12, run `pip install qiskit-aer-gpu`, which overwrites qiskit-aer. "
+    "For CUDA 11 it is qiskit-aer-gpu-cu11."
+)
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    available: bool
+    detail: str
+    remedy: str | None = None
+
+
+@dataclass(frozen=True)
+class Diagnosis(Result):
+    components: list[Component]
+
+    def _blocks(self) -> list[Block]:
+        table = Table(["component", "available", "detail"], [(c.name, c.available, c.detail) for c in self.components])
+        return [table, *(f"{c.name}: {c.remedy}" for c in self.components if c.remedy)]
+
+
+@public
+def doctor() -> Diagnosis:
+    """Report the packages, the processor and any GPU, with the command that adds what is missing."""
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features()
+    vectors = (
+        "AVX-512 with popcount" if features.get("avx512vpopcntdq") else "AVX2" if features.get("avx2") else "generic"
+    )
+    return Diagnosis(
+        [
+            Component("python", True, platform.python_version()),
+            Component("processor", True, f"{binding.get_host_cpu_name()}, {Resources().threads} cores, {vectors}"),
+            Component("cache", True, str(cache_folder())),
+            *(_package(name, ".") for name in _REQUIRED),
+            *(_package(name, f"'.[{extra}]'") for name, extra in _EXTRAS.items()),
+            _cupy(),
+            _aer_gpu(),
+        ]
+    )
+
+
+def _package(name: str, requirement: str) -> Component:
+    try:
+        return Component(name, True, importlib.metadata.version(name))
+    except importlib.metadata.PackageNotFoundError:
+        return Component(name, False, "not installed", f"Run `pip install {requirement}` in the msdsim checkout.")
+
+
+def _cupy() -> Component:
+    try:
+        cupy = require_gpu()
+    except InputError as error:
+        missing = isinstance(error.__cause__, ImportError)
+        return Component("CuPy GPU", False, "not installed" if missing else str(error).split(". Run")[0], _CUPY)
+    return Component("CuPy GPU", True, f"{cupy.__version__}, {cupy.cuda.runtime.getDeviceCount()} device(s)")
+
+
+def _aer_gpu() -> Component:
+    try:
+        from qiskit_aer import AerSimulator
+    except ImportError:
+        return Component("Aer GPU", False, "Aer is not installed", _AER_GPU)
+    devices = AerSimulator().available_devices()
+    return Component(
+        "Aer GPU", "GPU" in devices, f"devices: {', '.join(devices)}", None if "GPU" in devices else _AER_GPU
+    )

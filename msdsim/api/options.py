@@ -1,0 +1,109 @@
+"""The keyword options that several functions share. Each has the name and the meaning of its flag."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ParamSpec, TypedDict, TypeVar
+
+from msdsim.base.balls import high_precision
+from msdsim.base.errors import InputError
+from msdsim.base.files import PathLike
+from msdsim.compute.runner import Resources
+from msdsim.protocol.noise import Noise
+
+Options = Mapping[str, Any]
+Values = float | Sequence[float] | str
+
+
+class CodeOptions(TypedDict, total=False):
+    dimension: int | None
+    layout: str | None
+    syndrome: str | Sequence[int] | None
+
+
+class ProtocolOptions(CodeOptions, total=False):
+    state: Any
+    correct: bool | None
+
+
+class InputOptions(TypedDict, total=False):
+    eps: Values | None
+    infidelity: Values | None
+    bloch: str | Sequence[float] | None
+    density: Any
+    twirl: bool | None
+
+
+class NoiseOptions(TypedDict, total=False):
+    gate_noise: float | None
+    single_noise: float | None
+    measure_noise: float | None
+    idle_noise: float | None
+    bias: float | None
+    gate_rates: Mapping[str, float] | Sequence[str] | None
+    noise_model: Any
+
+
+class CircuitOptions(TypedDict, total=False):
+    circuit: Any
+    inputs: str | Sequence[int | str] | None
+    output: str | int | Sequence[int | str] | None
+    accept: str | None
+
+
+class ResourceOptions(TypedDict, total=False):
+    workers: int | None
+    device: str | None
+    scheduler: str | None
+    checkpoint: PathLike | None
+
+
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+
+
+def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Run at the working precision, and spell `**options` out, so `help` lists them and a misspelt one fails."""
+    signature = inspect.signature(function)
+    parameters = list(signature.parameters.values())
+    if parameters and parameters[-1].kind is inspect.Parameter.VAR_KEYWORD:
+        (group,) = typing.get_args(parameters.pop().annotation)
+        parameters += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in group.__annotations__.items()
+        ]
+    spelt_out = signature.replace(parameters=parameters)
+
+    @functools.wraps(function)
+    def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+        spelt_out.bind(*arguments, **keywords)
+        with high_precision():
+            return function(*arguments, **keywords)
+
+    call.__signature__ = spelt_out  # type: ignore[attr-defined]
+    return call
+
+
+def resources_from(options: Options) -> Resources:
+    device = (options.get("device") or "cpu").lower()
+    return Resources(options.get("workers"), device, options.get("scheduler"), options.get("checkpoint"))
+
+
+def noise_from(options: Options) -> Noise:
+    rates = options.get("gate_rates") or {}
+    if not isinstance(rates, Mapping):
+        rates = dict(map(_named_rate, [rates] if isinstance(rates, str) else rates))
+    levels = {kind: float(options.get(f"{kind}_noise") or 0) for kind in ("gate", "single", "measure", "idle")}
+    noise = Noise(**levels, bias=options.get("bias"), rates=rates, model=options.get("noise_model"))
+    if noise.bias is not None and not any((noise.gate, noise.single, noise.idle, rates)):
+        raise InputError("--bias shapes the noise of gates and idle qudits, and none is given. Add --gate-noise.")
+    return noise
+
+
+def _named_rate(text: str) -> tuple[str, float]:
+    name, _, rate = text.partition("=")
+    try:
+        return name, float(rate)
+    except ValueError:
+        raise InputError(f"Cannot read the rate `{text}`. Write cx=0.001, or cx:0,1=0.002 for one place.") from None

@@ -1,0 +1,181 @@
+"""`plot`: gathers the numbers for each kind of figure."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from msdsim.api.analysis import Analysis, analyze
+from msdsim.api.experiment import load_experiment
+from msdsim.api.options import Options, ProtocolOptions, public
+from msdsim.api.result import Block, Result
+from msdsim.api.simulation import simulate
+from msdsim.base.errors import InputError, require_choice
+from msdsim.base.files import PathLike, require_not_input, require_writable, write_file
+from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
+from msdsim.circuits.noisy import with_noise
+from msdsim.compute.runner import Resources
+from msdsim.engines import choose_engine, simulated_response
+from msdsim.protocol.noise import Noise
+from msdsim.report.diagram import draw_circuit
+from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, picture
+from msdsim.theory.error_map import noisy_range
+
+_INPUT = "input error ε"
+_OUTPUT = "output error ε′"
+_DEFAULTS = ["qr:5", "qr:23", "qr:29"]
+
+# The paper's figures: (what is drawn, the dimension, whether codes with no threshold are included).
+_PAPER = {
+    "figure1": ("error", 2, False),
+    "figure2": ("success", 2, False),
+    "figure3": ("error", 3, False),
+    "figure4": ("success", 3, False),
+    "figure5": ("error", 2, True),
+    "figure6": ("error", 3, True),
+}
+
+
+@dataclass(frozen=True)
+class Plot(Result):
+    """`figures` are Matplotlib's. Jupyter shows the first."""
+
+    paths: list[str]
+    figures: list[Any] = field(repr=False, compare=False)
+
+    def _blocks(self) -> list[Block]:
+        return [f"Wrote {path}" for path in self.paths]
+
+    def _repr_html_(self) -> Any:
+        return None
+
+    def _repr_png_(self) -> bytes:
+        return picture(self.figures[0], "png")
+
+
+@public
+def plot(
+    kind: str,
+    protocols: Sequence[Any] | str | None = None,
+    *,
+    path: PathLike | None = None,
+    **options: Unpack[ProtocolOptions],
+) -> Plot:
+    """Draw `error`, `success`, `agreement`, `floor` or `circuit` for some protocols.
+
+    `figure1` … `figure6` are the paper's figures, from our own numbers, and `paper` is all six.
+    """
+    require_choice("kind of plot", kind, [*_KINDS, "paper", *_PAPER])
+    sources = [protocols] if isinstance(protocols, str | Path) else list(protocols or [])
+    if kind not in _KINDS and (sources or any(options.values())):
+        raise InputError(f"`{kind}` draws the paper's codes, and takes no others. Use `error` or `success` for those.")
+    kinds, paths = list(_PAPER) if kind == "paper" else [kind], []
+    if path is not None:
+        file = Path(path)
+        require_choice("picture suffix", file.suffix.lower(), [f".{format}" for format in FORMATS])
+        paths = [file.with_stem(f"{file.stem}-{each[-1]}") for each in kinds] if kind == "paper" else [file]
+    for file in paths:
+        require_not_input(file, *sources, options.get("state"))
+        require_writable(file)
+    figures = [_KINDS[each](sources, options) if each in _KINDS else _paper_figure(each) for each in kinds]
+    for file, figure in zip(paths, figures, strict=False):
+        write_file(file, picture(figure, file.suffix[1:].lower()))
+    return Plot(list(map(str, paths)), figures)
+
+
+def paper_pictures() -> dict[str, bytes]:
+    return {
+        f"Figure {kind[-1]} of the paper, from msdsim's numbers": picture(_paper_figure(kind), "svg") for kind in _PAPER
+    }
+
+
+def _analyses(sources: Sequence[Any], options: Options, highest: float) -> list[Analysis]:
+    return [analyze(source, eps=f"0:{highest}:151", **options) for source in sources or _DEFAULTS]
+
+
+def _curve(analysis: Analysis, figure: str) -> Curve:
+    is_new = analysis.protocol in BEYOND_THE_PAPER
+    label = analysis.protocol + " (new)" * is_new + " (not proved)" * (not analysis.proved)
+    marks = [(analysis.threshold, analysis.threshold)] if analysis.threshold and figure == "eps_out" else []
+    return Curve(label, [p.eps for p in analysis.points], [getattr(p, figure) for p in analysis.points], marks, is_new)
+
+
+def _states(analyses: Sequence[Analysis]) -> str:
+    return " and ".join(dict.fromkeys(analysis.state for analysis in analyses))
+
+
+def _error_figure(analyses: Sequence[Analysis], prefix: str = "") -> Any:
+    panel = Panel([_curve(analysis, "eps_out") for analysis in analyses], _OUTPUT, diagonal=True)
+    return draw_panels(f"{prefix}Distilling {_states(analyses)}: dots mark thresholds", _INPUT, [panel])
+
+
+def _success_figure(analyses: Sequence[Analysis], prefix: str = "") -> Any:
+    panel = Panel([_curve(analysis, "p_success") for analysis in analyses], "success probability", log_y=True)
+    return draw_panels(f"{prefix}Distilling {_states(analyses)}: how often a round accepts", _INPUT, [panel])
+
+
+def _paper_figure(kind: str) -> Any:
+    drawn, dimension, every_code = _PAPER[kind]
+    names = [entry.name for entry in published_codes() if entry.d == dimension and entry.weights]
+    analyses = _analyses(
+        [*names, *(BEYOND_THE_PAPER if dimension == 2 else ())],
+        {},
+        1.0 if every_code or drawn == "success" else 0.5,
+    )
+    chosen = [analysis for analysis in analyses if every_code or analysis.threshold]
+    return (_error_figure if drawn == "error" else _success_figure)(chosen, f"Figure {kind[-1]}. ")
+
+
+def _agreement(sources: Sequence[Any], options: Options) -> Any:
+    analyses = _analyses(sources, options, 0.5)
+    runs = [simulate(source, eps="0.025:0.475:10", **options).points for source in sources or _DEFAULTS]
+    curves = [
+        replace(_curve(analysis, "eps_out"), marks=[(point.eps, point.eps_out) for point in points])
+        for analysis, points in zip(analyses, runs, strict=True)
+    ]
+    residuals = [Curve("", [], [], [(p.eps, max(p.difference or 0, 1e-17)) for p in points]) for points in runs]
+    highest = max(1e-9, *(gap or 0 for curve in residuals for _, gap in curve.marks))
+    panels = [
+        Panel(curves, _OUTPUT, diagonal=True),
+        Panel(residuals, "relative gap\n(0 as 1e-17)", True, y_limits=(1e-18, 10 * highest)),
+    ]
+    return draw_panels(f"Distilling {_states(analyses)}: theory (lines) and simulation (dots)", _INPUT, panels)
+
+
+def _floor(sources: Sequence[Any], options: Options) -> Any:
+    curves, rates = [], np.geomspace(1e-6, 0.05, 24).tolist()
+    for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
+        experiment, floors = load_experiment(source, options, Resources(), "auto"), []
+        for rate in rates:
+            circuit = with_noise(experiment.circuit, Noise(gate=rate))
+            response = simulated_response(
+                choose_engine("auto", circuit, Resources()), circuit, experiment.target, Resources()
+            )
+            floors.append(noisy_range(response, experiment.target)[0])
+        last = [(rate, floor) for rate, floor in zip(rates, floors, strict=True) if floor][-1:]
+        curves.append(Curve(experiment.name + " (no floor)" * (not last), rates, floors, last))
+    panel = Panel(curves, "error floor of repeated rounds", log_y=True)
+    return draw_panels(
+        "Error floors under gate noise: a curve ends where rounds stop helping",
+        "gate noise p",
+        [panel],
+        log_x=True,
+    )
+
+
+def _circuit(sources: Sequence[Any], options: Options) -> Any:
+    if len(sources) > 1:
+        raise InputError("A diagram shows one circuit. Give one PROTOCOL.")
+    experiment = load_experiment((sources or _DEFAULTS)[0], options, Resources())
+    return draw_circuit(f"{experiment.name}, distilling {experiment.target.name}", experiment.circuit)
+
+
+_KINDS: dict[str, Callable[[Sequence[Any], Options], Any]] = {
+    "error": lambda sources, options: _error_figure(_analyses(sources, options, 0.5)),
+    "success": lambda sources, options: _success_figure(_analyses(sources, options, 1.0)),
+    "agreement": _agreement,
+    "floor": _floor,
+    "circuit": _circuit,
+}

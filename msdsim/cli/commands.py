@@ -1,0 +1,235 @@
+"""Each command's own arguments. `command` adds the shared flags, calls the API and prints the result."""
+
+import inspect
+import json
+import math
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import msdsim
+from msdsim.cli.flags import CIRCUIT, CODE, INPUT, JSON, NOISE, PROTOCOL, RESOURCES, flag, only
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_PROTOCOL_HELP = "qr:N, qr:N:D, a name from `msdsim list`, or a code file."
+_ENGINE = {"engine": flag(str | None, "auto, pauli, statevector or aer.", metavar="NAME")}
+_EPS = only(INPUT, "eps", "infidelity")
+
+
+def _argument(kind: Any, description: str, metavar: str) -> Any:
+    return Annotated[kind, typer.Argument(help=description, metavar=metavar, show_default=False)]
+
+
+def _switch(name: str, description: str) -> dict[str, Any]:
+    return {name: flag(bool | None, description, None, "--" + name.replace("_", "-"))}
+
+
+def _path(description: str, metavar: str = "FILE") -> dict[str, Any]:
+    return {"path": flag(str | None, description, None, "-o", "--out", metavar=metavar)}
+
+
+_PROTOCOL = {"protocol": _argument(str, _PROTOCOL_HELP, "PROTOCOL")}
+_ANY_PROTOCOL = {"protocol": _argument(str | None, _PROTOCOL_HELP, "[PROTOCOL]")}
+
+
+def command(
+    name: str,
+    summary: str,
+    required: dict[str, Any],
+    optional: dict[str, Any],
+    call: Callable[..., Any] | None = None,
+) -> None:
+    """Without `call`, the command runs the API function of its own name."""
+
+    def run(**given: Any) -> None:
+        as_json = given.pop("json")
+        arguments = {key: value for key, value in given.items() if value is not None and value != []}
+        result = (call or getattr(msdsim, name))(**arguments)
+        if as_json:
+            recorded = {k: str(v) if isinstance(v, float) and math.isinf(v) else v for k, v in arguments.items()}
+            print(json.dumps(result.to_dict() | {"command": name, "arguments": recorded}, allow_nan=False))
+        else:
+            print(result)
+        sys.stdout.flush()
+        if result._failed():
+            raise typer.Exit(1)
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [inspect.Parameter(key, keyword, annotation=kind) for key, kind in required.items()]
+    parameters += [
+        inspect.Parameter(key, keyword, annotation=kind, default=None) for key, kind in (optional | JSON).items()
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = required | optional | JSON
+    app.command(name, help=summary)(run)
+
+
+def _export(**arguments: Any) -> Any:
+    from msdsim.api.exporting import exported
+
+    return exported(**arguments)
+
+
+def _library(**arguments: Any) -> Any:
+    from msdsim.api.library import library
+
+    return library(**arguments)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"msdsim {msdsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate magic state distillation and check it against theory."""
+
+
+command("list", "The protocols known by name.", {}, {}, lambda: msdsim.protocols())
+command(
+    "code",
+    "A code's parameters, stabilizers and logical operators.",
+    _PROTOCOL,
+    CODE | only(PROTOCOL, "state"),
+)
+command(
+    "weights",
+    "The weight enumerator of the stabilizer group.",
+    _PROTOCOL,
+    _switch("recompute", "Count again, even if the result is stored.")
+    | {"method": flag(str | None, "auto, walk, census or information-sets.", metavar="NAME")}
+    | {"certificate": flag(str | None, "Write the census's orbit representatives here.", metavar="FILE")}
+    | CODE
+    | RESOURCES,
+)
+command(
+    "analyze",
+    "Theory: threshold, leading term, fixed points and output.",
+    _PROTOCOL,
+    PROTOCOL | INPUT | RESOURCES,
+)
+command(
+    "simulate",
+    "Run the circuit exactly, beside theory.",
+    {},
+    _ANY_PROTOCOL
+    | _ENGINE
+    | {"shots": flag(int | None, "Also draw this many shots, with confidence intervals.", metavar="N")}
+    | {"seed": flag(int | None, "The seed for --shots.", metavar="S")}
+    | PROTOCOL
+    | INPUT
+    | NOISE
+    | CIRCUIT
+    | RESOURCES,
+)
+command(
+    "validate",
+    "Check a protocol or a circuit. With neither, check the whole paper.",
+    {},
+    _ANY_PROTOCOL
+    | {"report": flag(str | None, "Write HTML, JSON and CSV into this folder.", metavar="DIR")}
+    | _switch("full", "Recompute every enumerator, and run the slow engines too.")
+    | PROTOCOL
+    | CIRCUIT
+    | only(RESOURCES, "workers"),
+)
+command(
+    "export",
+    "Write the circuit as OpenQASM, Stim, Cirq JSON or sdim.",
+    _PROTOCOL,
+    {"format": flag(str | None, "qasm2 (the default), qasm3, stim, cirq or sdim.", metavar="NAME")}
+    | _path("Write to this file in place of standard output.")
+    | _switch("bare", "Leave out the preparation of the inputs.")
+    | _switch("measure_output", "Measure each output against the target, for `msdsim estimate`.")
+    | {"basis": flag(str | None, "The device's gates, such as rz,sx,cx.", "Hardware", metavar="GATES")}
+    | {
+        "coupling": flag(
+            str | None, "line, ring, grid:3x4, pairs such as 0-1,1-2, or a file.", "Hardware", metavar="MAP"
+        )
+    }
+    | PROTOCOL
+    | NOISE,
+    _export,
+)
+command(
+    "noise",
+    "The error floor, the tolerable gate noise, and each gate's share of the error.",
+    {},
+    _ANY_PROTOCOL | _ENGINE | PROTOCOL | _EPS | NOISE | CIRCUIT | only(RESOURCES, "workers"),
+    lambda **arguments: msdsim.noise_budget(**arguments),
+)
+command(
+    "estimate",
+    "Turn a device's counts into the output error and the success, against the prediction.",
+    _PROTOCOL | {"counts": _argument(str, "JSON or CSV of bit strings and counts.", "COUNTS")},
+    {"bit_order": flag(str | None, "qiskit (bit 0 last, the default) or stim (bit 0 first).", metavar="NAME")}
+    | PROTOCOL
+    | INPUT
+    | NOISE,
+)
+command(
+    "plan",
+    "The cheapest sequences of rounds that reach a target error.",
+    {
+        "eps": flag(float, "The raw states' error.", metavar="E"),
+        "target": flag(float, "The error to reach.", metavar="T"),
+    },
+    {"protocols": _argument(list[str] | None, "The protocols to mix. The default suits --state.", "[PROTOCOL]...")}
+    | {"top": flag(int | None, "How many sequences to show. The default is 3.", metavar="N")}
+    | {"max_rounds": flag(int | None, "The most rounds in a sequence. The default is 16.", metavar="N")}
+    | only(PROTOCOL, "state", "dimension")
+    | NOISE,
+)
+command(
+    "scan",
+    "Rank a folder of code files, or all cyclic codes up to a length.",
+    {},
+    {"folder": _argument(str | None, "A folder of code files.", "[FOLDER]")}
+    | {"cyclic": flag(int | None, "Scan the Hermitian self-orthogonal cyclic codes through this length.", metavar="N")}
+    | {"eps": flag(float | None, "The input error at which costs are taken. The default is 0.01.", metavar="E")}
+    | _path("Write this CSV as the scan goes, and resume from it.")
+    | only(PROTOCOL, "dimension", "layout", "state")
+    | only(RESOURCES, "workers", "scheduler"),
+)
+command(
+    "equivalent",
+    "The permutation and local Cliffords that take one code to another.",
+    {"first": _argument(str, _PROTOCOL_HELP, "A"), "second": _argument(str, _PROTOCOL_HELP, "B")},
+    only(CODE, "dimension", "layout"),
+)
+command(
+    "plot",
+    "Draw a figure as PNG, SVG or PDF.",
+    {"kind": _argument(str, "error, success, agreement, floor, circuit, paper, or figure1 to figure6.", "KIND")},
+    {"protocols": _argument(list[str] | None, _PROTOCOL_HELP, "[PROTOCOL]...")}
+    | _path("The picture, KIND.png by default. `paper` adds -1 to -6 to its name.")
+    | PROTOCOL,
+    lambda kind, path=None, **arguments: msdsim.plot(kind, path=path or f"{kind}.png", **arguments),
+)
+command(
+    "verify",
+    "Check a census certificate with separate, simple code.",
+    {"certificate": _argument(str, "From `msdsim weights --certificate`.", "FILE")},
+    _switch("full", "Re-run the exhaustive stage, however long it takes.") | only(RESOURCES, "workers"),
+)
+command(
+    "library",
+    "Write the circuits of the paper's codes and of the named protocols.",
+    {"folder": _argument(str, "Where the files go.", "DIR")},
+    _switch("check", "Write nothing, and fail if the folder is stale."),
+    _library,
+)
+command("doctor", "What is installed, and how to add GPU and cluster support.", {}, {})

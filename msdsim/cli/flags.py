@@ -1,0 +1,76 @@
+"""The flags that several commands share, in the groups of `api/options.py`."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(kind: Any, description: str, panel: str | None = None, *names: str, metavar: str | None = None) -> Any:
+    return Annotated[kind, typer.Option(*names, help=description, rich_help_panel=panel, metavar=metavar)]
+
+
+def _group(panel: str, **flags: tuple[Any, str, str | None]) -> dict[str, Any]:
+    return {
+        name: flag(kind | None, description, panel, "--" + name.replace("_", "-"), metavar=metavar)
+        for name, (kind, description, metavar) in flags.items()
+    }
+
+
+CODE = _group(
+    "Protocol",
+    dimension=(int, "A file's prime dimension, where the file does not give it.", "D"),
+    layout=(str, "How to read a plain matrix: xz, zx, interleaved, css, linear or additive.", "NAME"),
+    syndrome=(str, "Accept this outcome in place of all zeros: one digit for each generator.", "DIGITS"),
+)
+PROTOCOL = CODE | _group(
+    "Protocol",
+    state=(
+        str,
+        "The state to distil: T, H, A, strange, norell, amplitudes such as 0,1,-1, or a file.",
+        "STATE",
+    ),
+    correct=(
+        bool,
+        "For a triorthogonal code: accept every Z syndrome, and correct it with a Clifford.",
+        None,
+    ),
+)
+INPUT = _group(
+    "Input",
+    eps=(str, "Depolarizing weight: one value, a comma list, or START:STOP:COUNT.", "VALUES"),
+    infidelity=(str, "In place of --eps: the infidelity, eps (d-1)/d.", "VALUES"),
+    bloch=(str, "In place of --eps: any qubit input.", "X,Y,Z"),
+    density=(str, "In place of --eps: a density matrix, as a text or .npy file.", "FILE"),
+    twirl=(bool, "Twirl a --bloch or --density input over the Cliffords that fix the target.", None),
+)
+NOISE = _group(
+    "Noise",
+    gate_noise=(float, "After each two-qudit gate, a non-identity Pauli with this probability.", "P"),
+    single_noise=(float, "The same after each one-qudit gate.", "P"),
+    measure_noise=(float, "Each measurement reports a wrong value with this probability.", "P"),
+    idle_noise=(float, "A one-qudit error in each layer that a qudit waits through.", "P"),
+    bias=(float, "The odds of errors made of Z alone against all others.", "RATIO"),
+) | {
+    "gate_rates": flag(
+        list[str] | None, "A rate for cx, or for cx:0,1. Repeat it.", "Noise", "--gate-rate", metavar="GATE=P"
+    )
+}
+CIRCUIT = _group(
+    "Your own circuit",
+    circuit=(str, "An OpenQASM 2, OpenQASM 3 or Stim file, in place of the compiled circuit.", "FILE"),
+    inputs=(str, "The qubits that take magic states, such as 0-4 or data.", "QUBITS"),
+    output=(str, "The qubits that hold the output.", "QUBITS"),
+    accept=(str, "0, 1 or x for each measurement, in the order of the file.", "OUTCOME"),
+)
+RESOURCES = _group(
+    "Resources",
+    workers=(int, "Threads. The default is every core.", "N"),
+    device=(str, "cpu or gpu.", "DEVICE"),
+    scheduler=(str, "Run on the Dask cluster at this address.", "ADDRESS"),
+    checkpoint=(str, "Save finished work in this folder, and resume from it.", "DIR"),
+)
+JSON = {"json": flag(bool | None, "Print one JSON object.", None, "--json")}
+
+
+def only(group: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: group[name] for name in names}

@@ -1,0 +1,1 @@
+"""Tables, figures and the HTML page. Nothing here computes a result."""

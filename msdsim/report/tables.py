@@ -1,0 +1,52 @@
+"""One table type, shown as text, HTML, Markdown or CSV. A user's text stays text in each."""
+
+import csv
+import html
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from msdsim.base.files import one_line, spreadsheet_text
+
+Cell = str | int | float | None
+
+
+def shown(cell: Cell, digits: int = 9) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "-" if cell is None else f"{cell:.{digits}g}" if isinstance(cell, float) else one_line(str(cell))
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    digits: int = 9
+
+    def _cells(self) -> list[list[str]]:
+        return [list(self.header), *([shown(cell, self.digits) for cell in row] for row in self.rows)]
+
+    def text(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+    def markdown(self) -> str:
+        header, *rows = ([cell.replace("|", "\\|") for cell in row] for row in self._cells())
+        return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+    def html(self, row_classes: Sequence[str] | None = None) -> str:
+        header, *rows = ([html.escape(cell).replace("$", "<span>$</span>") for cell in row] for row in self._cells())
+        openings = [f'<tr class="{name}">' for name in row_classes] if row_classes else ["<tr>"] * len(rows)
+        body = "\n".join(
+            f"{opening}<td>{'</td><td>'.join(row)}</td></tr>" for opening, row in zip(openings, rows, strict=True)
+        )
+        return (
+            f"<table>\n<thead><tr><th>{'</th><th>'.join(header)}</th></tr></thead>\n<tbody>\n{body}\n</tbody></table>"
+        )
+
+    def csv(self) -> str:
+        stream = io.StringIO()
+        rows = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows)
+        csv.writer(stream, lineterminator="\n").writerows([self.header, *rows])
+        return stream.getvalue()
