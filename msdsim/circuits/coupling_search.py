@@ -25,11 +25,18 @@ _EFFORT = 4e7  # Restarts times n^3.5.
 _MOST_RESTARTS_PER_QUDIT = 40
 
 
-def find_couplings(generators: Paulis, outputs: int) -> Array:
-    """Rows of (i, j, P, Q, c) after which the group acts on single qudits, none of the first `outputs`."""
-    d, n = generators.dimension, generators.width
+def find_couplings(generators: Paulis, logicals: Paulis) -> Array:
+    """Rows of (i, j, P, Q, c) after which the group acts on single qudits, none of them an output."""
+    # One output is alone at the end whatever its logical operators, so those need not spoil the cache.
+    rows = np.vstack([generators.symbols, logicals.symbols * (len(logicals) > 2)]).astype(np.int16)
+    return _cached_search(rows.tobytes(), generators.width, len(logicals) // 2, generators.dimension)
+
+
+@functools.lru_cache(maxsize=64)
+def _cached_search(symbols: bytes, n: int, outputs: int, d: int) -> Array:
+    rows = np.frombuffer(symbols, np.int16).reshape(-1, n)
     restarts = min(_MOST_RESTARTS_PER_QUDIT * n, int(_EFFORT) * 2 // (d * n**3 * (n // 16 + 3)) + 1)
-    return _search(np.ascontiguousarray(generators.symbols, np.int16), outputs, restarts, _tables(d))
+    return _search(rows[: -2 * outputs].copy(), rows[-2 * outputs :].copy(), restarts, _tables(d))
 
 
 @functools.cache
@@ -49,22 +56,35 @@ def _tables(d: int) -> Tables:
 
 
 @kernel
-def _search(generators: Array, outputs: int, restarts: int, tables: Tables) -> Array:
-    state = np.ones(1, np.uint64)
-    n = generators.shape[1]
-    best, best_count, best_depth = np.zeros((n * (n + 3), 5), np.int64), n * (n + 3), 0
+def _search(generators: Array, logicals: Array, restarts: int, tables: Tables) -> Array:
+    state, n = np.ones(1, np.uint64), generators.shape[1]
+    best, best_count, best_cost, best_depth = np.zeros((n * (n + 3), 5), np.int64), 0, 2 * n * n + 3 * n, 0
     for restart in range(restarts):
         steps = best.copy()
         kept = random_below(state, best_count) if restart % 4 and best_count else 0
-        count = _reduce(generators, outputs, steps, kept, best_count, state, tables)
-        levels, depth = np.zeros(n, np.int64), 0
-        for step in range(min(count, best_count)):
+        give_up = min(best_cost, len(best))
+        count = _reduce(generators, len(logicals) // 2, steps, kept, give_up, state, tables)
+        if count > give_up:
+            continue
+        levels, moved = np.zeros(n, np.int64), logicals.astype(np.uint16)
+        for step in range(count):
             i, j = steps[step, 0], steps[step, 1]
             levels[i] = levels[j] = max(levels[i], levels[j]) + 1
-            depth = max(depth, levels[i])
-        if count < best_count or (count == best_count and depth <= best_depth):
-            best, best_count, best_depth = steps, count, depth
+            _apply(moved, len(moved), steps[step], tables)
+        cost = count + _entanglement(moved)
+        if (cost, levels.max()) <= (best_cost, best_depth):
+            best, best_count, best_cost, best_depth = steps, count, cost, levels.max()
     return best[:best_count]
+
+
+@inlined
+def _entanglement(logicals: Array) -> int:
+    """About how many more gates it takes to give each output its own logical operators."""
+    outputs, strays = len(logicals) // 2, 0
+    for row in range(len(logicals)):
+        for qudit in range(outputs):
+            strays += qudit != row % outputs and logicals[row, qudit] != 0
+    return (strays + 1) // 2
 
 
 @inlined

@@ -12,6 +12,7 @@ from msdsim.circuits.adaptive import adaptive_circuit
 from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation
 from msdsim.circuits.coupling_search import find_couplings
 from msdsim.circuits.gates import conjugate
+from msdsim.circuits.scheduling import shallower
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.protocol.protocol import Protocol
 
@@ -33,7 +34,7 @@ def compile_protocol(protocol: Protocol) -> Circuit:
 @functools.lru_cache(maxsize=64)
 def _decoder(code: StabilizerCode) -> Circuit:
     builder = _Builder(code)
-    for i, j, p, q, c in find_couplings(code.generators, code.k).tolist():
+    for i, j, p, q, c in shallower(find_couplings(code.generators, code.logicals).tolist(), code.dimension):
         builder.couple(i, j, builder.in_frame(i, p), builder.in_frame(j, q), c)
     for output in range(code.k):
         builder.isolate_logical(output)

@@ -34,11 +34,11 @@ def _binary_counting(bits: int) -> Array:
     return modular.digits(np.arange(1, 2**bits), 2, bits).T[::-1]
 
 
-def _triorthogonal(name: str, odd_rows: Array, even_rows: Array, flipped: int = 0) -> StabilizerCode:
-    """The code of Bravyi and Haah (2012), with the first `flipped` qubits conjugated by X."""
+def _triorthogonal(name: str, odd_rows: Array, even_rows: Array, flipped: Array | int = 0) -> StabilizerCode:
+    """The code of Bravyi and Haah (2012), with X applied where `flipped` is 1."""
     z_checks = modular.null_space(np.vstack([odd_rows, even_rows]), 2)
     generators = css_generators(2, even_rows, z_checks)
-    generators = generators.with_phase(generators.z[:, :flipped].sum(axis=1))
+    generators = generators.with_phase((generators.z * flipped).sum(axis=1))
     code = build_code(name, generators, logicals=css_generators(2, odd_rows, odd_rows))
     return replace(code, logicals_given=False, default_state="A")
 
@@ -55,8 +55,12 @@ def bravyi_haah(outputs: int) -> StabilizerCode:
     even_rows = np.hstack([shared, shared, np.tile(own, outputs)])
     identity = np.eye(outputs, dtype=np.int64)
     odd_rows = np.hstack([np.tile([0] * 4 + [1] * 4, (outputs, 1)), np.repeat(identity, 3, axis=1)])
-    # When 4 divides k, two checks have weight 4 mod 8. T† on four qubits makes up for that.
-    return _triorthogonal(f"bh:{outputs}", odd_rows, even_rows, flipped=0 if outputs % 4 else 4)
+    # When 4 divides k, two checks have weight 4 mod 8. T† on the first four qubits makes up for that.
+    flipped = (np.arange(3 * outputs + 8) < 4) * (outputs % 4 == 0)
+    # Outputs end on the first qubits, so each of those is one of that output's own three.
+    firsts = [8 + 3 * output for output in range(outputs)]
+    order = firsts + sorted(set(range(len(flipped))) - set(firsts))
+    return _triorthogonal(f"bh:{outputs}", odd_rows[:, order], even_rows[:, order], flipped[order])
 
 
 NAMED: dict[str, tuple[str, Callable[[], StabilizerCode]]] = {
