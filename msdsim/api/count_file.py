@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from msdsim.base.errors import InputError
-from msdsim.base.files import naming, one_line, read_text
+from msdsim.base.files import naming, one_line, read_text, require_no_error_cell
 
 _PAIR = re.compile(
     r"""["']?(0x[0-9a-fA-F]+|[01][01 _]*?)["']?(?:\s?[:,;\t]\s{0,9}| +(?=[0-9]+$))["']?([^\s"']+)["']?"""
@@ -28,6 +28,7 @@ def parse_counts(source: Any, width: int, last_bit_first: bool) -> dict[str, int
 
 
 def _entries(text: str) -> Iterator[tuple[str, str, str]]:
+    require_no_error_cell(text)
     if nested := re.search(r"""["']counts["'] ?:\s{0,9}\{([^}]*)\}""", text):
         if len(re.findall(r"""["']counts["'] ?:""", text)) > 1:
             raise InputError("The file holds several sets of counts. Save one of them alone.")

@@ -55,8 +55,16 @@ def naming(path: PathLike) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from error
 
 
+def require_no_error_cell(text: str) -> None:
+    """A spreadsheet's error value starts with #, and would otherwise pass for a comment."""
+    if cell := re.search(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)", text):
+        line = text.count("\n", 0, cell.start()) + 1
+        raise InputError(f"The cell at line {line} holds the spreadsheet error {cell[0]}. Correct it.")
+
+
 def plain_typography(text: str) -> str:
-    return re.sub(r"\r+\n?", "\n", text).translate(_TYPOGRAPHY)
+    uncoloured = re.sub(r"\x1b\[[0-9;]{0,20}m", "", text)
+    return re.sub(r"\r+\n?", "\n", uncoloured).translate(_TYPOGRAPHY)
 
 
 def _encoding_of(content: bytes) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from msdsim.base.errors import InputError
-from msdsim.base.files import naming, plain_typography, read_text
+from msdsim.base.files import naming, plain_typography, read_text, require_no_error_cell
 from msdsim.base.modular import Array
 from msdsim.codes.readers.array_file import is_array_file, read_arrays
 from msdsim.protocol.states import NAMED_STATES, State, mixed_state, named_state, pure_state
@@ -50,6 +50,7 @@ def _from_array(source: Any) -> State:
 def _parse(text: str) -> Array:
     if len(text) > _LONGEST_TEXT:
         raise InputError("The text is too long for a state. Give d amplitudes, or d rows of d entries.")
+    require_no_error_cell(text)
     rows: list[list[complex]] = []
     for number, line in enumerate(text.split("\n"), 1):
         line = re.sub(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])", r"\1", line.split("#")[0])

@@ -75,6 +75,13 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
 
 def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
     d, layout, width = reading.dimension, reading.layout or "xz", matrix.shape[1]
+    if d == 2 and np.min(phases) < 0:  # Signs written as 1 and −1.
+        phases = (1 - np.asarray(phases)) // 2
+    elif d == 2 and np.min(phases) > 0:
+        raise InputError(
+            f"Every sign from {places[0]} on is 1, which is ambiguous: the bit for minus, or the number +1? "
+            "Leave the column out for plus signs, or write -1 for minus."
+        )
     if layout == "css":
         return code_from_checks(matrix, matrix, places * 2, reading)
     if layout in ("linear", "additive"):

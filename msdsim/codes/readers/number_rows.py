@@ -15,7 +15,7 @@ from msdsim.codes.readers.matrices import Reading
 from msdsim.codes.readers.rows import Row
 from msdsim.codes.stabilizer import StabilizerCode
 
-_NUMBER = re.compile(r"[-+]?\d{1,6}(?:[.,]0*(?:[eE]\+?0+)?)?")
+_NUMBER = re.compile(r"[-+]?\d{1,6}(?:[.,]0*)?(?:[eE]\+?0+)?")
 _TERM = r"(?:\d{0,2}\*?(?:[wWωaαi]|Z\(\d(?:\^2)?\))(?:\^?\d{1,2})?|\d{1,2})"
 _ELEMENT = re.compile(rf"-?{_TERM}(?:[-+]{_TERM})?")
 _PARTS = re.compile(r"([-+]?)(?=[^-+])(\d*)\*?([wWωaαi]|Z\([^)]*\))?\^?(\d*)")
@@ -29,7 +29,6 @@ _SPELLINGS = {
     "True": "1",
     "False": "0",
 }
-_COLUMN = re.compile(r"([XZ])[_ ]?(\d{1,4})|(SIGN|PHASE)", re.I)
 _PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP and Magma choose it: α, and α + 2.
 
 
@@ -60,16 +59,7 @@ def parse_cells(row: Row) -> Cells | None:
     return Cells(row, entries, bars if len(bars) < 3 else ())
 
 
-def column_names(row: Row) -> list[tuple[str, int]] | None:
-    """For a header such as `X1,X2,Z1,Z2,sign`, each column's letter and number. Others get `?`."""
-    cells = [cell.strip() for cell in re.split(r"[,;\t|]" if re.search(r"[,;\t]", row.text) else r"[\s|]+", row.text)]
-    matches = [_COLUMN.fullmatch(cell) for cell in cells if cell]
-    names = [((m[1] or "S").upper(), int(m[2] or 0)) if m else ("?", 0) for m in matches]
-    x, z = ([number for letter, number in names if letter == wanted] for wanted in "XZ")
-    return names if x and sorted(x) == sorted(z) == sorted(set(x)) else None
-
-
-def code_from_cells(rows: list[Cells], header: list[tuple[str, int]] | None, reading: Reading) -> StabilizerCode:
+def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
     rows = _without_size_line(rows)
     places = [cells.row.place for cells in rows]
     if any(cells.row.role.startswith("logical") for cells in rows):
@@ -83,14 +73,12 @@ def code_from_cells(rows: list[Cells], header: list[tuple[str, int]] | None, rea
         rows = sorted(rows, key=lambda cells: cells.row.role)
         matrix, split = whole_numbers(rows), roles.count("x")
         return matrices.code_from_checks(matrix[:split], matrix[split:], [c.row.place for c in rows], reading)
-    if header is None and rows[0].entries in ([*map(str, range(s, s + len(rows[0].entries)))] for s in (0, 1)):
+    if rows[0].entries in ([*map(str, range(s, s + len(rows[0].entries)))] for s in (0, 1)):
         numbered = len(rows[0].entries) > reading.dimension**2
         rows, places = rows[numbered:], places[numbered:]
     matrix = whole_numbers(rows)
-    matrix, phases = _by_header(matrix, header, places) if header else _by_bars(matrix, rows, reading)
-    if reading.dimension == 2 and np.min(phases) < 0:
-        phases = (1 - np.asarray(phases)) // 2
-    return matrices.code_from_matrix(matrix, places, replace(reading, layout="xz") if header else reading, phases)
+    matrix, phases = _by_bars(matrix, rows, reading)
+    return matrices.code_from_matrix(matrix, places, reading, phases)
 
 
 def whole_numbers(rows: list[Cells]) -> Array:
@@ -100,7 +88,7 @@ def whole_numbers(rows: list[Cells]) -> Array:
         for cell in set(cells.entries) - values.keys():
             if not _NUMBER.fullmatch(cell):
                 raise InputError(f"The entry `{cell}` at {cells.row.place} is not a whole number. Correct it.")
-            values[cell] = int(re.split("[.,]", cell)[0])
+            values[cell] = int(re.split("[.,eE]", cell)[0])
     return np.array([[values[cell] for cell in cells.entries] for cells in rows], np.int64)
 
 
@@ -114,27 +102,6 @@ def _without_size_line(rows: list[Cells]) -> list[Cells]:
     return rows[1:] if stated and first != "1" else rows
 
 
-def _by_header(matrix: Array, header: list[tuple[str, int]], places: list[str]) -> tuple[Array, Array | int]:
-    if matrix.shape[1] == len(header) + 1 and _counts_rows(matrix[:, 0]):
-        matrix = matrix[:, 1:]
-    elif matrix.shape[1] == len(header) - 1 and header[0][0] == "?":
-        header = header[1:]
-    if matrix.shape[1] != len(header):
-        raise InputError(
-            f"The row at {places[0]} has {matrix.shape[1]} entries under a header of {len(header)}. Make them agree."
-        )
-    for column, (letter, _) in enumerate(header):
-        if letter == "?" and not _counts_rows(matrix[:, column]):
-            raise InputError(f"Column {column + 1} is not headed like X1, Z1 or sign. Rename or remove it.")
-    order = sorted((name, column) for column, name in enumerate(header) if name[0] in "XZ")
-    phases = matrix[:, header.index(("S", 0))] if ("S", 0) in header else 0
-    return matrix[:, [column for _, column in order]], phases
-
-
-def _counts_rows(column: Array) -> bool:
-    return column[0] in (0, 1) and bool((np.diff(column) == 1).all())
-
-
 def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array, Array | int]:
     width = matrix.shape[1]
     for cells in rows:
@@ -142,8 +109,10 @@ def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array,
             raise InputError(f"The bar at {cells.row.place} does not part X from Z in equal halves. Move it.")
     if len(rows[0].bars) == 2:
         return matrix[:, :-1], matrix[:, -1]
+    first = matrix[:, 0]
     largest = reading.dimension ** (2 if reading.layout in ("linear", "additive") else 1) - 1
-    return matrix[:, 1:] if matrix[-1, 0] > largest and _counts_rows(matrix[:, 0]) else matrix, 0
+    counts_rows = first[0] in (0, 1) and first[-1] > largest and (np.diff(first) == 1).all()
+    return matrix[:, 1:] if counts_rows else matrix, 0
 
 
 def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> StabilizerCode:
@@ -168,7 +137,7 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
 
 def _element(cell: str, d: int, has_powers: bool) -> int | None:
     field, total = quadratic_field(d), 0
-    for sign, factor, letter, power in _PARTS.findall(re.split("[.,]", cell)[0]):
+    for sign, factor, letter, power in _PARTS.findall(re.split("[.,eE]", cell)[0]):
         primitive = letter[:1] in ("w", "W", "ω", "Z") or (has_powers and letter != "i")
         if int(factor or 1) >= d or int(power or 1) >= d * d - 1 or (letter and primitive and d > 3):
             return None

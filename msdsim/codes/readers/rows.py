@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from msdsim.base.errors import LimitError
+from msdsim.base.files import require_no_error_cell
 from msdsim.codes.readers.matrices import require_size
 
 _LONGEST_ROW = 2**16
@@ -46,6 +47,7 @@ def role_of(label: str) -> str | None:
 
 
 def split_rows(text: str) -> list[Row]:
+    require_no_error_cell(text)
     rows: list[Row] = []
     section = ""
     for number, line in _joined_lines(text):

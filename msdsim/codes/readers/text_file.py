@@ -7,7 +7,7 @@ from typing import TypeVar
 from msdsim.base.errors import InputError
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
-from msdsim.codes.readers import number_rows, pauli_words
+from msdsim.codes.readers import headed_table, number_rows, pauli_words
 from msdsim.codes.readers.matrices import NO_GENERATORS, Reading
 from msdsim.codes.readers.rows import Row, split_rows
 from msdsim.codes.stabilizer import StabilizerCode
@@ -40,13 +40,12 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
     if not rows:
         raise InputError(NO_GENERATORS)
 
+    if (header := headed_table.find_header(rows)) is not None:
+        return headed_table.code_from_table(rows[header:], reading)
     cells = {row: number_rows.parse_cells(row) for row in rows}
     numeric = [row for row, parsed in cells.items() if parsed and re.search(r"[\dwWω]", row.text)]
     if len(numeric) > 1 or numeric == rows[-1:]:
-        before = rows[: rows.index(numeric[0])]
-        header = number_rows.column_names(before[-1]) if before else None
-        kept = [row for row in rows if not (header and row.text == before[-1].text)]
-        return number_rows.code_from_cells(_past_titles(kept, cells.get), header, reading)
+        return number_rows.code_from_cells(_past_titles(rows, cells.get), reading)
     if numeric and re.fullmatch(r"\d+\W+\d+\W+\d+", numeric[0].text):  # The parameters, as in [[5,1,3]].
         rows.remove(numeric[0])
     parsed = _past_titles(rows, lambda row: pauli_words.parse_words(row, reading.dimension))
