@@ -1,6 +1,7 @@
 """Chooses how to get a code's weight distribution, estimates the cost, and runs it."""
 
 import math
+import shlex
 import sys
 import time
 from dataclasses import dataclass
@@ -113,7 +114,9 @@ def compute_enumerator(
             write_certificate(certificate, plan, census)
     if not is_stabilizer_distribution(weights, code.dimension, len(code.generators)):
         raise AssertionError(f"The counts for {code.name} fail the MacWilliams identity.")
-    enumerator = Enumerator(weights, cost.method, True, round(time.perf_counter() - started, 3))
+    command = f"msdsim weights {shlex.quote(code.name)} --recompute" + f" --method {method}" * (method != "auto")
+    command += " --checkpoint DIR" * (resources.checkpoint is not None) + " --device gpu" * resources.on_gpu
+    enumerator = Enumerator(weights, cost.method, True, round(time.perf_counter() - started, 3), command)
     if cost.seconds > _CACHED_SECONDS or code.is_quadratic_residue:
         store.save(code, enumerator)
     return enumerator

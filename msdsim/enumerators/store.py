@@ -25,12 +25,13 @@ SHIPPED = Path(__file__).with_name("shipped")
 
 @dataclass(frozen=True)
 class Enumerator:
-    """A stabilizer group's weight distribution, and how long which method took to find it."""
+    """A stabilizer group's weight distribution, and how long which command took to find it."""
 
     weights: list[int]
     method: str
     proved: bool
     seconds: float
+    command: str
     source: str = "computed"
 
 
@@ -78,7 +79,9 @@ def _read(path: Path, code: StabilizerCode, key: str) -> Enumerator | None:
             and len(weights) == code.n + 1
             and is_stabilizer_distribution(weights, code.dimension, len(code.generators))
         ):
-            return Enumerator(weights, record["method"], record["proved"], record["seconds"], "stored")
+            return Enumerator(
+                weights, record["method"], record["proved"], record["seconds"], record["command"], "stored"
+            )
     except OSError:
         return None
     except (ValueError, KeyError, TypeError, RecursionError):
