@@ -12,14 +12,13 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError, import_extra, require_choice
+from msdsim.base.errors import InputError, LimitError, require_choice
 from msdsim.base.files import PathLike
+from msdsim.compute.cluster import Pool, cluster_pool
 
 Tile = TypeVar("Tile")
 Result = TypeVar("Result")
 
-_CONNECT_SECONDS = 5
-_FIRST_WORKER_SECONDS = 20
 _MOST_WORKERS = 1024
 
 
@@ -61,7 +60,7 @@ class Resources:
     def require_reachable(self) -> None:
         """Fail now if the GPU or the scheduler is absent, even when no work would reach it."""
         if self.scheduler is not None:
-            with _cluster(self.scheduler):
+            with cluster_pool(self.scheduler):
                 pass
         elif self.on_gpu:
             from msdsim.compute.cuda import require_gpu
@@ -82,7 +81,7 @@ def run_tiles(
     work: Callable[[Tile], Result], tiles: Iterable[Tile], resources: Resources
 ) -> Iterator[tuple[Tile, Result]]:
     """Yield each tile with its result, as they finish. `tiles` is read lazily and may be endless."""
-    pool = _threads(resources.threads) if resources.scheduler is None else _cluster(resources.scheduler)
+    pool = _threads(resources.threads) if resources.scheduler is None else cluster_pool(resources.scheduler)
     finished: queue.SimpleQueue[tuple[Tile, Any]] = queue.SimpleQueue()
     waiting = iter(tiles)
     running: dict[int, Any] = {}
@@ -99,46 +98,10 @@ def run_tiles(
             yield tile, future.result()
 
 
-_Pool = tuple[Callable[..., Any], Callable[[], int]]
-
-
 @contextlib.contextmanager
-def _threads(count: int) -> Iterator[_Pool]:
+def _threads(count: int) -> Iterator[Pool]:
     executor = ThreadPoolExecutor(count)
     try:
         yield executor.submit, lambda: count
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[_Pool]:
-    distributed = import_extra("distributed", "cluster", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
-            "and give the address that it prints, such as tcp://127.0.0.1:8786."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
-        except TimeoutError as error:
-            raise InputError(
-                f"The scheduler at {address} has no workers. Start some with `dask worker {address}`."
-            ) from error
-        try:
-            yield (
-                lambda work, tile: client.submit(work, tile, pure=False),
-                lambda: max(2, sum(client.nthreads().values())),
-            )
-        except (
-            distributed.KilledWorker,
-            distributed.CancelledError,
-            distributed.comm.CommClosedError,
-        ) as error:
-            raise InputError(
-                f"The cluster at {address} stopped before the work was done ({type(error).__name__}). "
-                "Restart it and run again; --checkpoint keeps finished work."
-            ) from error
