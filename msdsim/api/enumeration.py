@@ -20,7 +20,7 @@ class WeightsOptions(CodeOptions, ResourceOptions, total=False):
 
 @dataclass(frozen=True)
 class Weights(Result):
-    """`weights[w]` counts the stabilizers of weight w. `seconds` is how long the count took when it was made."""
+    """`weights[w]` counts the stabilizers of weight w. `command` made the count, in `seconds`."""
 
     protocol: str
     weights: list[int]
@@ -29,6 +29,7 @@ class Weights(Result):
     proved: bool
     source: str
     seconds: float
+    command: str
 
     def _blocks(self) -> list[Block]:
         return [
@@ -62,7 +63,9 @@ def weights(
     stored = None if recompute or method != "auto" or certificate is not None else store.load(code)
     found = stored or compute_enumerator(code, resources, method, certificate)
     least = distance(found.weights, code.dimension)
-    return Weights(code.name, found.weights, least, found.method, found.proved, found.source, found.seconds)
+    return Weights(
+        code.name, found.weights, least, found.method, found.proved, found.source, found.seconds, found.command
+    )
 
 
 @public

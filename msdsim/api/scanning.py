@@ -105,6 +105,10 @@ def scan(
         if isinstance(source, StabilizerCode) and row.key not in rows:
             waiting.append(source)
         rows[row.key] = replace(rows.get(row.key, row), name=row.name)
+    names = {rows[key].name for key in keys}
+    rows = {
+        key: row for key, row in rows.items() if key in keys or row.name not in names
+    }  # Drop edited files' old rows.
     pending, next_save = {_blank_row(code).key for code in waiting}, 0.0
     work = functools.partial(
         _evaluate, eps=eps, state=target and (target.name if not target.tolerance else target.matrix())

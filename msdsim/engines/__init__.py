@@ -16,7 +16,7 @@ from msdsim.protocol.outcome import Outcome, Response
 from msdsim.protocol.states import State
 
 # In the order that `auto` tries them.
-ENGINES = ("pauli", "statevector", "aer")
+ENGINES = ("pauli", "aer", "statevector")
 
 
 class Engine(Protocol):

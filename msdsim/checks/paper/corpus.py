@@ -19,7 +19,7 @@ from msdsim.theory.correction import corrected_protocol
 from msdsim.theory.error_map import ErrorMap
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     published: Published | None
     protocol: Protocol

@@ -54,7 +54,7 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
         "This follows from Dirichlet's theorem. No computation checks it.",
     )
     yield skipped("Every protocol reduces to a projection and a decoding", "This is a proof. No computation checks it.")
-    yield from map(_new_result, corpus.new)
+    yield from (_new_result(entry) for entry in corpus.paper + corpus.new if entry not in corpus.tabulated)
 
 
 def _order(entry: Entry) -> int:
@@ -145,7 +145,7 @@ def _distils_h(name: str, corpus: Corpus) -> Finding:
 
 def _new_result(entry: Entry) -> Finding:
     code, found, threshold = entry.code, entry.enumerator, entry.error_map.threshold
-    name = f"New, not in the paper: {code.name}"
+    name = f"New, not in the paper: the enumerator of {code.name}"
     if not found.proved:
         return skipped(name, "Its enumerator is NOT proved.")
     sound = is_stabilizer_distribution(found.weights, code.dimension, code.n - 1)

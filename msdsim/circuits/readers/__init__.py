@@ -30,8 +30,11 @@ def _as_text(source: Any) -> str:
             return qasm3.dumps(source)
         except qiskit.QiskitError as error:
             raise InputError(f"Qiskit cannot write this circuit as OpenQASM 3: {error}") from error
-    if isinstance(source, str) or type(source).__module__.startswith("stim"):
-        return str(source)
+    stim = sys.modules.get("stim")
+    if stim is not None and isinstance(source, stim.Circuit):
+        return stim_text.exact_text(source)
+    if isinstance(source, str):
+        return source
     raise InputError(f"A {type(source).__name__} is not a circuit. Give a path, a Stim circuit or a Qiskit circuit.")
 
 

@@ -48,6 +48,18 @@ def record(text: str) -> Recorder:
     return program.recorder
 
 
+def exact_text(circuit: Any, depth: int = 0) -> str:
+    """A `stim.Circuit` as text. Stim's own printing would round each probability to six digits."""
+    require_nesting(depth, 1)
+    lines = []
+    for step in circuit:
+        if step.name == "REPEAT":
+            lines.append(f"REPEAT {step.repeat_count} {{\n{exact_text(step.body_copy(), depth + 1)}\n}}")
+        else:
+            lines.append(re.sub(r"\([^()]*\)(?=[^()]*$)", f"({str(step.gate_args_copy())[1:-1]})", str(step)))
+    return "\n".join(lines) + "\n" * (depth == 0)
+
+
 def _blocks(text: str) -> _Block:
     stack, number, position = [_Block(1)], 1, 0
     for match in re.finditer(r"(?m)^[ \t]*([^\s#][^#\n]*)", text):

@@ -43,9 +43,12 @@ def _library(item: Any) -> str:
 def _items(source: Any) -> list[Any]:
     if isinstance(source, str):
         return [source]
-    if not isinstance(source, Iterable) or getattr(source, "ndim", 1) == 0:
+    if (
+        not (isinstance(source, Iterable) or (_library(source) == "qiskit" and hasattr(source, "phase")))
+        or getattr(source, "ndim", 1) == 0
+    ):
         raise InputError(f"A {type(source).__name__} is not a code. Give a name, a path, Pauli strings or a matrix.")
-    items = list(source)
+    items = [source] if hasattr(source, "to_label") or type(source).__name__ == "PauliString" else list(source)
     matrices.require_size(len(items))
     return items
 
