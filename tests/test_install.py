@@ -1,0 +1,52 @@
+"""The package as users get it: in a new environment, with no extras, outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.oracles import ROOT, close
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "source", [pytest.param("wheel", marks=pytest.mark.install), pytest.param("git", marks=pytest.mark.slow)]
+)
+def test_the_main_job_on_a_locked_down_machine(tmp_path, source):
+    environment, empty, blocked = tmp_path / "environment", tmp_path / "empty", tmp_path / "file"
+    run(os.environ.get("MSDSIM_TEST_PYTHON", sys.executable), "-m", "venv", environment)
+    pip = environment / "bin/pip"
+    if source == "wheel":
+        run(pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+    run(
+        pip,
+        "install",
+        "--no-compile",
+        "--only-binary=:all:" if source == "wheel" else "--prefer-binary",
+        *(tmp_path.glob("*.whl") if source == "wheel" else [f"git+{ROOT.as_uri()}"]),
+    )
+
+    # Permissions do not stop root, but a file in the place of a folder stops everyone.
+    (package,) = environment.glob("lib/*/site-packages/msdsim")
+    for folder in [path.parent for path in package.rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    empty.mkdir()
+    blocked.touch()
+    variables = {"PATH": str(environment / "bin"), "HOME": str(blocked), "NUMBA_CPU_NAME": "generic"}
+
+    def msdsim(*arguments):
+        return run(environment / "bin/msdsim", *arguments, cwd=empty, env=variables)
+
+    result = json.loads(msdsim("simulate", "qr:23", "--eps", "0.1", "--json"))
+    assert result["agrees"] and result["points"][0]["eps_out"] == close(0.0145375, 1e-5)
+    assert json.loads(msdsim("analyze", "qr:71", "--json"))["threshold"] == pytest.approx(0.00664, abs=1e-5)
+    assert msdsim("export", "qr:13") == (ROOT / "circuits/qr-13.qasm").read_text()
+    assert all((package / name).is_file() for name in ("py.typed", "compute/kernels.cu", "checks/published.json"))
+    assert not list(empty.iterdir())
