@@ -1,5 +1,6 @@
 """What a simulation runs: a circuit, compiled or the user's own, with the protocol that it should follow."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import choose_engine
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
+
+_outline = functools.lru_cache(maxsize=64)(outline)
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def load_experiment(source: Any, options: Options, resources: Resources, engine:
     if circuit is None:
         require_compilable(code)
         if engine is not None and not options.get("correct"):
-            choose_engine(engine, outline(code), resources)
+            choose_engine(engine, _outline(code), resources)
     protocol = load_protocol(code, target, options, resources if engine != "aer" else resources.local())
     if circuit is None:
         return Experiment(code.name, protocol, compile_protocol(protocol), target, inputs)

@@ -31,7 +31,8 @@ class Paulis:
     @classmethod
     def from_vectors(cls, dimension: int, vectors: Array, phase: Any = 0) -> Paulis:
         """From rows laid out as X|Z."""
-        x, z = np.hsplit(np.asarray(vectors, np.int64) % dimension, 2)
+        reduced = np.asarray(vectors, np.int64) % dimension
+        x, z = reduced[:, : reduced.shape[1] // 2], reduced[:, reduced.shape[1] // 2 :]
         return cls(dimension, x, z, (np.zeros(len(x), np.int64) + phase) % dimension)
 
     @classmethod

@@ -6,6 +6,7 @@ first wire is the most significant digit.
 """
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from msdsim.base.paulis import Paulis, weyl_matrices
 from msdsim.circuits.circuit import Gate
 
 _TOLERANCE = 1e-9
+_MOST_TABULATED = 1024
 
 
 def unitary(gate: Gate, dimension: int) -> Array:
@@ -103,6 +105,22 @@ def conjugate(paulis: Paulis, gate: Gate, backwards: bool = False) -> None:
     images = clifford_images(gate, paulis.dimension, backwards)
     if images is None:
         raise ValueError(f"{gate.name} is not a Clifford gate.")
-    wires = list(gate.wires)
-    moved = images.images_of(paulis.on_qudits(wires))
-    paulis.x[:, wires], paulis.z[:, wires], paulis.phase[:] = moved.x, moved.z, moved.phase
+    wires, d = list(gate.wires), paulis.dimension
+    if d ** len(images) > _MOST_TABULATED:
+        moved = images.images_of(paulis.on_qudits(wires))
+        paulis.x[:, wires], paulis.z[:, wires], paulis.phase[:] = moved.x, moved.z, moved.phase
+        return
+    table = _every_image(images)
+    rows = sum(
+        part[:, wire] * d**place for place, (part, wire) in enumerate(itertools.product((paulis.x, paulis.z), wires))
+    )
+    for column, wire in enumerate(wires):
+        paulis.x[:, wire], paulis.z[:, wire] = table.x[rows, column], table.z[rows, column]
+    paulis.phase[:] = (paulis.phase + table.phase[rows]) % d
+
+
+@functools.lru_cache(maxsize=4096)
+def _every_image(images: Paulis) -> Paulis:
+    """The image of each Pauli on a gate's wires, whose X|Z digits give its row."""
+    d, digits = images.dimension, len(images)
+    return images.images_of(Paulis.from_vectors(d, modular.digits(np.arange(d**digits), d, digits)))

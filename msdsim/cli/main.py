@@ -1,5 +1,6 @@
 """The `msdsim` command: turns errors and interrupts into messages and exit statuses."""
 
+import gc
 import io
 import logging
 import os
@@ -21,7 +22,11 @@ def main() -> None:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     log.addHandler(handler)
     _exit_soon_after_interrupt()
-    sys.exit(run(sys.argv[1:]))
+    # Importing numba makes many lasting objects, and collecting among them costs a fifth of a short run.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def run(arguments: list[str]) -> int:

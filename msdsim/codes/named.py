@@ -1,5 +1,6 @@
 """Codes known by name, each from its textbook definition."""
 
+import functools
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -81,6 +82,7 @@ NAMED: dict[str, tuple[str, Callable[[], StabilizerCode]]] = {
 }
 
 
+@functools.lru_cache(maxsize=64)
 def named_code(name: str) -> StabilizerCode | None:
     """The code of that name, or None if the text is not the name of a code or of a family."""
     name = name.strip().lower()

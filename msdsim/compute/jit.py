@@ -1,13 +1,36 @@
 """How every CPU kernel is compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
+
+_MODULES: set[str] = set()
+
+
+class _FirstCompilation(event.Listener):
+    """Tells a person at a terminal why the first run pauses."""
+
+    _told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self._told and started.data["dispatcher"].py_func.__module__ in _MODULES:
+            self._told = True
+            if sys.stderr is not None and sys.stderr.isatty():
+                print("Compiling kernels for this machine. Later runs start at once.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and cache on disk wherever a folder is writable."""
+    _MODULES.add(function.__module__)
     try:
         return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:  # numba found no writable folder.

@@ -16,8 +16,7 @@ class Progress:
 
     def __init__(self, label: str) -> None:
         self._label = label
-        self._started = time.monotonic()
-        self._next_report = self._started + _QUIET_SECONDS
+        self._started = self._next_report = 0.0
         self._first_fraction: float | None = None
         self._bar: Any = None
 
@@ -31,7 +30,7 @@ class Progress:
     def update(self, fraction: float) -> None:
         now = time.monotonic()
         if self._first_fraction is None:  # A resumed job's rate counts from where it resumed.
-            self._first_fraction, self._started = fraction, now
+            self._first_fraction, self._started, self._next_report = fraction, now, now + _QUIET_SECONDS
         if now < self._next_report or fraction <= self._first_fraction:
             return
         seconds = (now - self._started) * (1 - fraction) / (fraction - self._first_fraction)

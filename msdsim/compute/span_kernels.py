@@ -29,6 +29,9 @@ from msdsim.compute.simd import (
 # Increments cost more than all the bit operations, so a small histogram counts two terms with one.
 _MOST_PAIRED_BINS = 256
 
+# (groups, the planes through the first group, those through the second, sign groups)
+_QUBITS, _NOISY_QUBITS, _QUTRITS = (1, 2, 2, 1), (2, 2, 6, 1), (1, 4, 4, 0)
+
 
 @inlined
 def bit_plane(symbols: Array, offset: int, bit: int) -> int:
@@ -89,32 +92,21 @@ def count_pairs(
     bins: int,
 ) -> Array:
     """The histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ)."""
-    plane_count = heads.shape[1]
-    paired = bins <= _MOST_PAIRED_BINS
     counts = np.zeros(bins, np.uint32)
-    pair_counts = np.zeros((bins, bins) if paired else (0, 0), np.uint32)
-    block = np.zeros((plane_count + 1, WORD_LANES), np.uint64)  # The tails' planes, then their phases.
-    keys = np.zeros(WORD_LANES, np.uint64)
-    layout = (group_ends, group_strides, sign_groups, key_offset)
-    for first in range(0, len(tails), WORD_LANES):
-        lanes = min(WORD_LANES, len(tails) - first)
-        for lane in range(lanes):
-            for plane in range(plane_count):
-                block[plane, lane] = tails[first + lane, plane]
-            block[plane_count, lane] = tail_phases[first + lane]
-        paired_heads = len(heads) & ~1 if paired and lanes == WORD_LANES else 0
-        for head in range(0, paired_heads, 2):
-            one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)
-            other = _keys(heads, head_phases, head + 1, block, layout)
-            increment_at(pair_counts, one * words_of(np.uint32(bins)) + other)
-        for head in range(paired_heads, len(heads)):
-            key = _keys(heads, head_phases, head, block, layout)
-            if lanes == WORD_LANES:
-                increment_at(counts, key)
-            else:
-                store(keys, 0, key)
-                for lane in range(lanes):
-                    counts[keys[lane]] += np.uint32(1)
+    pair_counts = np.zeros((bins, bins) if bins <= _MOST_PAIRED_BINS else (0, 0), np.uint32)
+    block = np.zeros((heads.shape[1] + 2, WORD_LANES), np.uint64)  # Some tails' planes, their phases, their keys.
+    words, space = (heads, head_phases, tails, tail_phases), (block, counts, pair_counts)
+    shape = len(group_ends), group_ends[0], group_ends[min(1, len(group_ends) - 1)], sign_groups
+    rest = group_ends, group_strides, key_offset
+    # As constants, the usual shapes let LLVM unroll the loops over groups and planes.
+    if shape == _QUBITS:
+        _count(words, space, (_QUBITS, rest))
+    elif shape == _NOISY_QUBITS:
+        _count(words, space, (_NOISY_QUBITS, rest))
+    elif shape == _QUTRITS:
+        _count(words, space, (_QUTRITS, rest))
+    else:
+        _count(words, space, (shape, rest))
     for one_key in range(len(pair_counts)):
         for other_key in range(bins):
             counts[one_key] += pair_counts[one_key, other_key]
@@ -123,9 +115,34 @@ def count_pairs(
 
 
 @inlined
+def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> None:
+    (heads, head_phases, tails, tail_phases), (block, counts, pair_counts) = words, space
+    plane_count = heads.shape[1]
+    for first in range(0, len(tails), WORD_LANES):
+        lanes = min(WORD_LANES, len(tails) - first)
+        for lane in range(lanes):
+            for plane in range(plane_count):
+                block[plane, lane] = tails[first + lane, plane]
+            block[plane_count, lane] = tail_phases[first + lane]
+        paired_heads = len(heads) & ~1 if len(pair_counts) and lanes == WORD_LANES else 0
+        for head in range(0, paired_heads, 2):
+            one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)
+            other = _keys(heads, head_phases, head + 1, block, layout)
+            increment_at(pair_counts, one * words_of(np.uint32(len(counts))) + other)
+        for head in range(paired_heads, len(heads)):
+            key = _keys(heads, head_phases, head, block, layout)
+            if lanes == WORD_LANES:
+                increment_at(counts, key)
+            else:
+                store(block, (plane_count + 1) * WORD_LANES, key)
+                for lane in range(lanes):
+                    counts[block[plane_count + 1, lane]] += np.uint32(1)
+
+
+@inlined
 def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any) -> Any:
     """The keys of one head with a block of tails."""
-    group_ends, strides, sign_groups, key_offset = layout
+    (groups, first_end, second_end, sign_groups), (group_ends, strides, key_offset) = layout
     row, key = uint64(head), words_of(key_offset)
     phases = load(block, heads.shape[1] * WORD_LANES) + words_of(head_phases[row])
     for group in range(sign_groups):
@@ -138,9 +155,9 @@ def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any
         key = key + sites + sites
     key = key + (minimum(phases & words_of(2), words_of(1)) if sign_groups else phases)
     plane = 2 * sign_groups
-    for group in range(sign_groups, len(group_ends)):
+    for group in range(sign_groups, groups):
         differ = words_of(0)
-        while plane < group_ends[uint64(group)]:
+        while plane < (first_end if group == 0 else second_end if group == 1 else group_ends[uint64(group)]):
             differ = differ | (load(block, plane * WORD_LANES) ^ words_of(heads[row, uint64(plane)]))
             plane += 1
         key = key + popcount(differ) * words_of(strides[uint64(group)])

@@ -76,7 +76,7 @@ def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: 
     return [response.at(eps) for eps in eps_values]
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def _terms(circuit: Circuit) -> Terms:
     d, measured = circuit.dimension, len(circuit.accept)
     touched: list[tuple[Channel, Paulis]] = []

@@ -22,12 +22,13 @@ METHODS = ("walk", "census", "information-sets")
 
 # Rates on one core, measured as docs/enumerators.md describes.
 _WALK_WORDS_PER_SECOND = 2e9
-_SCAN_PLANES_PER_SECOND = 1.4e10
+_SCAN_PLANES_PER_SECOND = 4.2e10
 _HIT_POINTS_PER_SECOND = 5e7
 _HITS_PER_ORBIT = 25
 _CENSUS_SETUP_SECONDS = 0.1
 
 _ANNOUNCED_SECONDS = 30
+_CLUSTER_CORES = 64
 _CACHED_SECONDS = 1e-3  # Below this estimate a file costs more than the count.
 _UNASKED_SECONDS = 1200
 
@@ -44,6 +45,14 @@ class Estimate:
     @property
     def seconds(self) -> float:
         return self.tiled_seconds + self.local_seconds
+
+    def described(self, threads: int) -> str:
+        on_cluster = self.tiled_seconds / _CLUSTER_CORES + self.local_seconds / threads
+        memory = f", in {math.ceil(self.memory_bytes / 1e8) / 10:g} GB" if self.memory_bytes else ""
+        return (
+            f"about {duration(self.seconds)} on one core, {duration(self.seconds / threads)} on {threads}, or "
+            f"{duration(on_cluster)} with a cluster of {_CLUSTER_CORES} more{memory}"
+        )
 
 
 def estimate(code: StabilizerCode, method: str = "auto") -> Estimate:
@@ -105,7 +114,7 @@ def compute_enumerator(
         from msdsim.enumerators.census.search import run_census
 
         plan = CensusPlan(code.n, code.dimension)
-        purpose = f"The census of {code.name} ({plan.expected_orbits:.2g} orbits, {duration(cost.seconds)} on one core)"
+        purpose = f"The census of {code.name} ({cost.described(resources.threads)})"
         limits.require_memory(plan.table_bytes, purpose, "Use a shorter code or a larger machine.")
         _announce(code, cost, resources)
         census = run_census(plan, resources)
@@ -124,11 +133,4 @@ def compute_enumerator(
 
 def _announce(code: StabilizerCode, cost: Estimate, resources: Resources) -> None:
     if cost.seconds > _ANNOUNCED_SECONDS:
-        memory = f", in {math.ceil(cost.memory_bytes / 1e8) / 10:g} GB" if cost.memory_bytes else ""
-        print(
-            f"{code.name} by {cost.method}: about {duration(cost.seconds)} on one core, or "
-            f"{duration(cost.seconds / resources.threads)} on {resources.threads}{memory}. "
-            f"A cluster or a GPU can take {cost.tiled_seconds / cost.seconds:.0%} of that work.",
-            file=sys.stderr,
-            flush=True,
-        )
+        print(f"{code.name} by {cost.method}: {cost.described(resources.threads)}.", file=sys.stderr, flush=True)

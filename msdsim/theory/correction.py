@@ -1,5 +1,6 @@
 """Chooses each output's correction: the Clifford that brings its ideal state closest to the target."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,7 @@ def probe_outputs(response: Response) -> list[list[Array]]:
     return [[outcome.state(output).values for outcome in outcomes] for output in range(len(response.outputs))]
 
 
+@functools.lru_cache(maxsize=64)  # Keeps the code the same object, so its circuit is compiled once.
 def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, resources: Resources) -> Protocol:
     uncorrected = Protocol(code, target, adaptive)
     if adaptive:

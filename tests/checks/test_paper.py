@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import msdsim
 from msdsim.checks import paper, published
 from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space
 from msdsim.checks.paper.corpus import Corpus
@@ -91,7 +92,8 @@ def test_swapped_curves_fail_the_theorem_and_the_rankings(precise):
 def test_other_counts_fail_the_identities(precise, few):
     corpus = Corpus(Resources(), False)
     entry = corpus.paper[1]
-    corpus.paper[1] = replace(entry, enumerator=replace(entry.enumerator, weights=[1, 0, 21, 0, 35, 0, 7, 0]))
+    other = msdsim.weights(["ZIIIIII", "IZIIIII", "IIZIIII", "IIIZIII", "IIIIZII", "IIIIIZZ"]).weights
+    corpus.paper[1] = replace(entry, enumerator=replace(entry.enumerator, weights=other))
     assert [name.split()[0] for name in failing(enumerators, corpus)] == ["The", "Prange's", "Gleason's"]
     assert {"The square-root bound", "The distance of qr:7"} <= set(failing(codes, corpus))
 

@@ -16,7 +16,9 @@ from tests.oracles import random_code
 
 
 @given(
-    st.sampled_from([(2, 8), (3, 5), (5, 3), (17, 2)]), st.sampled_from([10, 61, 64, 71, 79, 130]), st.integers(0, 2**32)
+    st.sampled_from([(2, 8), (3, 5), (5, 3), (17, 2)]),
+    st.sampled_from([10, 61, 64, 71, 79, 130]),
+    st.integers(0, 2**32),
 )
 def test_histograms_of_a_span(shape, n, seed):
     (d, rank), random = shape, np.random.default_rng(seed)
