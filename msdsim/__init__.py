@@ -21,10 +21,12 @@ from msdsim.base.version import __version__
 if TYPE_CHECKING:
     from msdsim.api.analysis import analyze
     from msdsim.api.budget import noise_budget
-    from msdsim.api.codes import code, equivalent, protocols
+    from msdsim.api.catalogue import protocols
+    from msdsim.api.codes import code
     from msdsim.api.counts import estimate
     from msdsim.api.enumeration import verify, weights
     from msdsim.api.environment import doctor
+    from msdsim.api.equivalence import equivalent
     from msdsim.api.exporting import export, to_qiskit, to_stim
     from msdsim.api.planning import plan
     from msdsim.api.plotting import plot
@@ -59,10 +61,12 @@ __all__ = [
 _MODULES = {
     "analysis": ["analyze"],
     "budget": ["noise_budget"],
-    "codes": ["code", "equivalent", "protocols"],
+    "catalogue": ["protocols"],
+    "codes": ["code"],
     "counts": ["estimate"],
     "enumeration": ["verify", "weights"],
     "environment": ["doctor"],
+    "equivalence": ["equivalent"],
     "exporting": ["export", "to_qiskit", "to_stim"],
     "planning": ["plan"],
     "plotting": ["plot"],

@@ -3,18 +3,19 @@
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
-from msdsim.api.loading import load_code, load_inputs, load_protocol, load_target
+from msdsim.api.inputs import load_inputs, load_target
+from msdsim.api.loading import load_code, load_protocol
 from msdsim.api.options import InputOptions, ProtocolOptions, ResourceOptions, public, resources_from
 from msdsim.api.points import Point, infidelity_of, measure_names, point_of
-from msdsim.api.result import Block, Result
+from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.compute.runner import Resources
+from msdsim.enumerators.identities import distance
+from msdsim.enumerators.methods import quick_enumerator
 from msdsim.protocol.protocol import Protocol
 from msdsim.report.tables import Table, shown
 from msdsim.theory.error_map import ErrorMap, FixedPoint
 from msdsim.theory.responses import is_proved, protocol_response
 from msdsim.theory.signs import distilling_syndrome
-
-UNPROVED = "The enumerator behind these figures is NOT proved."
 
 
 class AnalyzeOptions(ProtocolOptions, InputOptions, ResourceOptions, total=False):
@@ -32,6 +33,7 @@ class Analysis(Result):
     protocol: str
     state: str
     engine: str
+    distance: int | None
     proved: bool
     threshold: float | None
     threshold_infidelity: float | None
@@ -47,7 +49,8 @@ class Analysis(Result):
     _as_infidelity: bool = field(repr=False, compare=False)
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [f"{self.protocol}, distilling {self.state}", *[UNPROVED] * (not self.proved)]
+        heading = f"{self.protocol}, distance {shown(self.distance)}, distilling {self.state}"
+        blocks: list[Block] = [heading, *[UNPROVED] * (not self.proved)]
         if self.threshold is None:
             blocks.append("Threshold: none")
             if self.improves_between:
@@ -89,7 +92,7 @@ def analyze(protocol: Any, **options: Unpack[AnalyzeOptions]) -> Analysis:
     resources.require_reachable()
     loaded = load_protocol(code, target, options, resources, required=True)
     response = protocol_response(loaded, target, resources)
-    error_map = ErrorMap(response, target)
+    error_map, enumerator = ErrorMap(response, target), quick_enumerator(code)
     order, coefficient = error_map.leading_term or (None, None)
     threshold, (low, high) = error_map.threshold, error_map.working_range
     at_input = response if inputs.state is target else protocol_response(loaded, inputs.state, resources.unsaved())
@@ -97,6 +100,7 @@ def analyze(protocol: Any, **options: Unpack[AnalyzeOptions]) -> Analysis:
         code.name,
         target.name,
         "theory",
+        distance(enumerator.weights, d) if enumerator else None,
         is_proved(loaded),
         threshold,
         threshold and infidelity_of(threshold, d),

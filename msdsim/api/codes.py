@@ -1,25 +1,20 @@
-"""`list`, `code` and `equivalent`: what a code is."""
+"""`code`: a code's parameters and operators."""
 
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
-from msdsim.api.analysis import UNPROVED
-from msdsim.api.loading import has_target, load_code, load_protocol, load_target
+from msdsim.api.inputs import has_target, load_target
+from msdsim.api.loading import load_code, load_protocol
 from msdsim.api.options import CodeOptions, public
-from msdsim.api.result import Block, Result
+from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.codes.named import NAMED
-from msdsim.codes.quadratic_residue import exists
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
-from msdsim.enumerators import store
 from msdsim.enumerators.identities import distance
-from msdsim.enumerators.methods import compute_enumerator, estimate
+from msdsim.enumerators.methods import estimate, quick_enumerator
 from msdsim.report.tables import Table
 from msdsim.theory import rall
-
-_QUICK_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -90,10 +85,7 @@ def code(protocol: Any, *, state: Any = None, **options: Unpack[CodeOptions]) ->
     (5, 1, 3)
     """
     loaded, resources, wanted = load_code(protocol, options), Resources(), {"state": state}
-    enumerator = store.load(loaded)
-    if enumerator is None and estimate(loaded).seconds < _QUICK_SECONDS:
-        enumerator = compute_enumerator(loaded, resources)
-    corrected = loaded
+    enumerator, corrected = quick_enumerator(loaded), loaded
     if has_target(loaded, wanted):
         target = load_target(loaded, wanted)
         if estimate(loaded, "walk").seconds < 1 or rall.ideal_output(loaded, target) is not None:
@@ -114,70 +106,3 @@ def code(protocol: Any, *, state: Any = None, **options: Unpack[CodeOptions]) ->
         checks and checks[1].tolist(),
         loaded,
     )
-
-
-@dataclass(frozen=True)
-class Listed:
-    name: str
-    description: str
-
-
-@dataclass(frozen=True)
-class Catalogue(Result):
-    protocols: list[Listed]
-
-    def _blocks(self) -> list[Block]:
-        return [Table(["protocol", "what it is"], [(entry.name, entry.description) for entry in self.protocols])]
-
-
-@public
-def protocols() -> Catalogue:
-    """The protocols known by name."""
-    qubits, qutrits = (", ".join(str(n) for n in range(most) if exists(n, d)) for d, most in ((2, 102), (3, 48)))
-    return Catalogue(
-        [
-            Listed("qr:N", f"Qubit QR codes: N = {qubits}, ..."),
-            Listed("qr:N:D", f"QR codes of prime dimension D. For D = 3: N = {qutrits}, ..."),
-            *(Listed(name, description) for name, (description, _) in NAMED.items()),
-            Listed("bh:K", "The Bravyi-Haah code with K outputs from 3K + 8 inputs, for even K"),
-        ]
-    )
-
-
-@dataclass(frozen=True)
-class Equivalence(Result):
-    """Qudit i of the first code goes to `permutation[i]`, and its X and Z become `local_cliffords[i]`."""
-
-    equivalent: bool
-    reason: str
-    permutation: list[int] | None
-    local_cliffords: list[list[str]] | None
-
-    def _failed(self) -> bool:
-        return not self.equivalent
-
-    def _blocks(self) -> list[Block]:
-        if self.permutation is None or self.local_cliffords is None:
-            return [f"Not equivalent. {self.reason}"]
-        rows = [
-            (i, place, x, z)
-            for i, (place, (x, z)) in enumerate(zip(self.permutation, self.local_cliffords, strict=True))
-        ]
-        return [f"Equivalent. {self.reason}", Table(["qudit", "goes to", "X becomes", "Z becomes"], rows)]
-
-
-@public
-def equivalent(first: Any, second: Any, *, dimension: int | None = None, layout: str | None = None) -> Equivalence:
-    """The permutation and local Cliffords that take one signed code to another, if there are any.
-
-    >>> equivalent("qr:7", "steane").equivalent
-    True
-    """
-    from msdsim.checks.equivalence import find_equivalence
-
-    options = {"dimension": dimension, "layout": layout}
-    found = find_equivalence(load_code(first, options), load_code(second, options), Resources())
-    if isinstance(found, str):
-        return Equivalence(False, found, None, None)
-    reason = "This map was applied to every generator, and gives the second code's signed group."
-    return Equivalence(True, reason, found.permutation, [clifford.labels() for clifford in found.cliffords])

@@ -4,7 +4,8 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-from msdsim.api.loading import Inputs, load_circuit, load_code, load_inputs, load_protocol, load_target
+from msdsim.api.inputs import Inputs, load_inputs, load_target
+from msdsim.api.loading import load_circuit, load_code, load_protocol
 from msdsim.api.options import Options
 from msdsim.base.errors import InputError
 from msdsim.checks.circuit_flows import with_logicals_of

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from msdsim.api.analysis import UNPROVED
-from msdsim.api.loading import load_code, load_protocol, load_target, probabilities
+from msdsim.api.inputs import load_target, probabilities
+from msdsim.api.loading import load_code, load_protocol
 from msdsim.api.options import NoiseOptions, noise_from, public
-from msdsim.api.result import Block, Result
+from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.noisy import with_noise
 from msdsim.circuits.synthesis import compile_protocol, outline

@@ -13,7 +13,7 @@ from msdsim.theory.wigner import negativity, wigner_function
 class Point:
     """With several outputs, all but `eps_out_each` describe the worst. A value that does not exist is None.
 
-    `uncertainty` bounds the rounding error in `eps_out`.
+    `uncertainty` bounds the rounding error in `eps_out`. `wigner[x][z]` is the Wigner function, for odd d.
     """
 
     eps: float
@@ -24,6 +24,7 @@ class Point:
     eps_out_each: list[float] | None
     uncertainty: float | None
     bloch: list[float] | None
+    wigner: list[list[float]] | None
     wigner_negativity: float | None
     density_matrix: Array | None = field(repr=False, compare=False)
 
@@ -35,11 +36,12 @@ def infidelity_of(eps: float, dimension: int) -> float:
 def point_of(outcome: Outcome, target: State, eps: float) -> Point:
     d = target.dimension
     if not outcome.possible:
-        return Point(eps, infidelity_of(eps, d), 0.0, None, None, None, None, None, None, None)
+        return Point(eps, infidelity_of(eps, d), 0.0, None, None, None, None, None, None, None, None)
     balls = outcome.errors(target)
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     state = outcome.state(worst)
+    wigner = wigner_function(state.values) if d > 2 else None
     return Point(
         eps,
         infidelity_of(eps, d),
@@ -49,7 +51,8 @@ def point_of(outcome: Outcome, target: State, eps: float) -> Point:
         errors,
         float(balls[worst].rad()),
         [to_float(state.expectations[symbol].real) for symbol in (2, 3, 1)] if d == 2 else None,
-        negativity(wigner_function(state.values)) if d > 2 else None,
+        None if wigner is None else wigner.tolist(),
+        None if wigner is None else negativity(wigner),
         state.matrix(),
     )
 

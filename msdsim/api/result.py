@@ -12,6 +12,7 @@ from msdsim.base.version import __version__
 from msdsim.report.tables import Table
 
 Block = Table | str
+UNPROVED = "The enumerator behind these figures is NOT proved."
 
 
 @dataclasses.dataclass(frozen=True)

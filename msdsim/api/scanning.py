@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from msdsim.api.loading import load_code, load_protocol, load_target, probabilities
+from msdsim.api.inputs import load_target, probabilities
+from msdsim.api.loading import load_code, load_protocol
 from msdsim.api.options import Options, public, resources_from
 from msdsim.api.result import Block, Result
 from msdsim.api.scan_file import ScanRow, load_rows, ranked, save_rows

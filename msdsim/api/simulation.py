@@ -5,7 +5,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from msdsim.api.analysis import UNPROVED
 from msdsim.api.experiment import Experiment, load_experiment
 from msdsim.api.options import (
     CircuitOptions,
@@ -18,7 +17,7 @@ from msdsim.api.options import (
     resources_from,
 )
 from msdsim.api.points import Point, measure_names, point_of
-from msdsim.api.result import Block, Result
+from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.api.shots import CONFIDENCE, Sample, sample_of, shown_interval
 from msdsim.base.errors import InputError, LimitError, log
 from msdsim.checks.agreement import TOLERANCE, agree, relative_difference

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from msdsim.api.experiment import load_experiment
-from msdsim.api.loading import has_target, load_code
+from msdsim.api.inputs import has_target
+from msdsim.api.loading import load_code
 from msdsim.api.options import CircuitOptions, Options, ProtocolOptions, public, resources_from
 from msdsim.api.verdict import Verdict
 from msdsim.base.errors import InputError

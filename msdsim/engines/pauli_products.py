@@ -23,7 +23,7 @@ from msdsim.compute.jit import kernel
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.compute.simd import popcount
-from msdsim.protocol.cliffords import all_symbols
+from msdsim.protocol.cliffords import characters
 from msdsim.protocol.states import State
 
 _TABLE_ENTRIES = 1024
@@ -72,10 +72,9 @@ def _eigenvalues(channel: Channel, d: int) -> Array:
     """What the channel multiplies each Pauli by. An error and its inverse are equally likely, so it is real."""
     if (2 * d - 1) ** (2 * len(channel.wires)) > _LARGEST_TABLE:
         raise LimitError(f"Noise with this many rates is not supported in dimension {d}. Use one rate of each kind.")
-    symbols = all_symbols(d)
-    characters, table = np.exp(2j * np.pi * symbols.commutators(symbols) / d), channel.probabilities(d)
+    table = channel.probabilities(d)
     for _ in channel.wires:
-        table = np.tensordot(table, characters, (0, 0))
+        table = np.tensordot(table, characters(d), (0, 0))
     return table.real.ravel()
 
 

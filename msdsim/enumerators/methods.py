@@ -27,6 +27,7 @@ _HIT_POINTS_PER_SECOND = 5e7
 _HITS_PER_ORBIT = 25
 _CENSUS_SETUP_SECONDS = 0.1
 
+_QUICK_SECONDS = 10
 _ANNOUNCED_SECONDS = 30
 _CLUSTER_CORES = 64
 _CACHED_SECONDS = 1e-3  # Below this estimate a file costs more than the count.
@@ -91,6 +92,12 @@ def enumerator_of(code: StabilizerCode, resources: Resources) -> Enumerator:
             f"Run `msdsim weights {code.name} --checkpoint DIR` first."
         )
     return compute_enumerator(code, resources)
+
+
+def quick_enumerator(code: StabilizerCode) -> Enumerator | None:
+    """For figures that are shown in passing: stored, or computed if that takes seconds."""
+    stored = store.load(code)
+    return compute_enumerator(code, Resources()) if not stored and estimate(code).seconds < _QUICK_SECONDS else stored
 
 
 def compute_enumerator(

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from msdsim.base import modular
+from msdsim.base.balls import Polynomial
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
-from msdsim.compute.span import Span, Tally, tally
+from msdsim.compute.span import Span, tally
+from msdsim.enumerators.evaluated_walk import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
-
-MOST_LISTED_WORDS = 2**21
-_LISTED_AT_ONCE = 2**16
 
 
 def _identity(like: Paulis) -> Paulis:
@@ -27,33 +25,18 @@ def group_weights(name: str, generators: Paulis, resources: Resources) -> list[i
     return weights.tolist()
 
 
-def walk_cosets(
+def signed_sums(
     name: str, generators: Paulis, cosets: Paulis, classes: SymbolClasses, resources: Resources
-) -> list[Tally]:
-    """Signed enumerators of the group and then of each coset, complete up to the classes of symbols."""
+) -> list[Polynomial]:
+    """The signed enumerators of the group and then of each coset, at a state's expectations times 1 − ε."""
     rows = Paulis.stack(generators, _identity(generators), cosets)
     span = Span(rows, len(generators), classes.counters(rows, len(generators)))
     if not span.fits_histogram:
-        return _list_cosets(name, span, classes)
+        if rows.dimension == 2:
+            raise LimitError(f"{name} is too long for a complete enumerator. Use the T state or a shorter code.")
+        return evaluate_cosets(name, generators, rows[span.rank :], classes.by_symbol, resources)
     resources.require_terms(span.terms, f"The walk over the cosets of {name}", "Use a smaller code.")
-    return tally(span, resources, f"Walk over the cosets of {name}")
-
-
-def _list_cosets(name: str, span: Span, classes: SymbolClasses) -> list[Tally]:
-    """With many classes most compositions never occur, so sort the words in place of a histogram."""
-    if span.terms > MOST_LISTED_WORDS:
-        raise LimitError(
-            f"The complete enumerator of {name} for this state has {span.terms:.2g} words, past the limit "
-            f"of {MOST_LISTED_WORDS:.2g}. Use a smaller code or a more symmetric state."
-        )
-    d, size = span.paulis.dimension, span.terms // span.cosets
-    tallies = []
-    for coset in range(span.cosets):
-        rows, keys = span.paulis[[*range(span.rank), span.rank + coset]], []
-        for first in range(0, size, _LISTED_AT_ONCE):
-            numbers = np.arange(first, min(size, first + _LISTED_AT_ONCE)) + size
-            words = rows.products(modular.digits(numbers, d, span.rank + 1))
-            keys.append(np.column_stack([words.phase, classes.composition(words)]).astype(np.int16))
-        distinct, counts = np.unique(np.concatenate(keys), axis=0, return_counts=True)
-        tallies.append(Tally(distinct[:, 0].astype(np.int64), distinct[:, 1:].astype(np.int64), counts))
-    return tallies
+    return [
+        classes.polynomial(generators.width, counted.phases, counted.values, counted.counts.tolist())
+        for counted in tally(span, resources, f"Walk over the cosets of {name}")
+    ]

@@ -1,5 +1,6 @@
 """One-qudit Cliffords, each given by the Paulis that take the places of X and Z."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -15,6 +16,13 @@ _TIE = 1e-9
 
 def all_symbols(dimension: int) -> Paulis:
     return Paulis.from_symbols(dimension, np.arange(dimension**2)[:, None])
+
+
+@functools.cache
+def characters(dimension: int) -> Array:
+    """The phase ω^c with P·Q = ω^c·Q·P, for each pair of symbols."""
+    symbols = all_symbols(dimension)
+    return np.exp(2j * np.pi * symbols.commutators(symbols) / dimension)
 
 
 def identity(dimension: int) -> Paulis:

@@ -39,11 +39,13 @@ class SymbolClasses:
             counters.append(Counter(shifted, n + 1, least=n * (len(symbols) - 1)))
         return tuple(counters)
 
-    def composition(self, paulis: Paulis) -> Array:
-        """The weight and the counters' values, row by row."""
-        symbols = paulis.symbols
-        absent = [paulis.width - np.isin(symbols, members).sum(axis=1) for members in self.members[1:]]
-        return np.stack([paulis.weights, *absent], axis=1)
+    @property
+    def by_symbol(self) -> Array:
+        """Every symbol's expectation, in doubles."""
+        expectations = np.ones(1 + sum(map(len, self.members)), complex)
+        for value, symbols in zip(self.values, self.members, strict=True):
+            expectations[list(symbols)] = complex(value)
+        return expectations
 
     def polynomial(self, width: int, phases: Array, compositions: Array, counts: Sequence[Ball]) -> Polynomial:
         """The expectation as a polynomial in 1 − ε."""

@@ -54,14 +54,18 @@ def _parse(text: str) -> Array:
     rows: list[list[complex]] = []
     for number, line in enumerate(text.split("\n"), 1):
         line = re.sub(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])", r"\1", line.split("#")[0])
+        if re.search(r"[,;\t]\s?\([\d.,]+\)|^\([\d.,]+\)[,;\t]", line):
+            raise InputError(f"The number in brackets at line {number} is ambiguous. Write its sign with + or -.")
         # Inside brackets or beside commas a semicolon ends a row; alone it parts a spreadsheet's cells.
         is_sheet = ";" in line and "[" not in line and text.strip().count("\n") > 0
         for piece in [line.replace(",", ".")] if is_sheet else re.split(r"[\];]", line):
-            cells = re.findall(r"[^\s,;\[()\"']+", piece)
+            cells = re.findall(r"[^\s,;`\[()\"']+", piece)
             try:
                 rows += [[complex(re.sub("[iI]$", "j", cell)) for cell in cells]] if cells else []
             except ValueError:
-                if rows or not re.search(r"[^\W\d]{3}", piece):  # A title may come first.
+                if (
+                    rows or not re.search(r"[^\W\d]{3}", piece) or re.search(r"\d[.,]\d", piece)
+                ):  # A title may come first.
                     raise InputError(
                         f"Cannot read the state at line {number}. Write numbers such as 0.5 or 0.1-0.2j."
                     ) from None

@@ -122,8 +122,10 @@ def pure_state(amplitudes: Array) -> State:
 
 @high_precision()
 def mixed_state(matrix: Array) -> State:
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
-        raise InputError(f"The density matrix has shape {matrix.shape}. Give d rows of d finite numbers.")
+    if not np.isfinite(matrix).all():
+        raise InputError("The density matrix has an entry that is NaN or infinite. Give finite numbers.")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"The density matrix has shape {matrix.shape}. Give d rows of d numbers.")
     limits.require_dimension(len(matrix), limits.CIRCUIT_DIMENSION)
     if abs(matrix - matrix.conj().T).max() > _TYPING_SLACK:
         raise InputError("The density matrix is not Hermitian. Make entry (i, j) the conjugate of entry (j, i).")

@@ -4,7 +4,6 @@ import functools
 
 import flint
 
-from msdsim.base.balls import Polynomial
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode
@@ -12,7 +11,7 @@ from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
 from msdsim.enumerators import store
 from msdsim.enumerators.methods import enumerator_of
-from msdsim.enumerators.walk import walk_cosets
+from msdsim.enumerators.walk import signed_sums
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
 from msdsim.protocol.outcome import Response, output_paulis
 from msdsim.protocol.protocol import Protocol
@@ -42,17 +41,8 @@ def is_proved(protocol: Protocol) -> bool:
 def coset_response(code: StabilizerCode, state: State, resources: Resources) -> Response:
     """From signed enumerators of the group and of its logical cosets. It serves any code and state."""
     cosets = code.logical_paulis(output_paulis(code.dimension, range(code.k)))
-    polynomials = _signed_sums(code.name, code.generators, cosets, symbol_classes(state), resources)
+    polynomials = signed_sums(code.name, code.generators, cosets, symbol_classes(state), resources)
     return Response.from_cosets(code.dimension, polynomials, flint.arb(code.dimension) ** -len(code.generators))
-
-
-def _signed_sums(
-    name: str, generators: Paulis, cosets: Paulis, classes: SymbolClasses, resources: Resources
-) -> list[Polynomial]:
-    return [
-        classes.polynomial(generators.width, counted.phases, counted.values, counted.counts.tolist())
-        for counted in walk_cosets(name, generators, cosets, classes, resources)
-    ]
 
 
 def _adaptive_response(code: StabilizerCode, state: State, resources: Resources) -> Response:
@@ -63,6 +53,6 @@ def _adaptive_response(code: StabilizerCode, state: State, resources: Resources)
     """
     odd_rows, even_rows = (Paulis.from_symbols(2, 2 * rows) for rows in triorthogonal_rows(code))
     plain = SymbolClasses((flint.acb(1),), ((1, 2, 3),))
-    passing, *cosets = _signed_sums(code.name, even_rows, odd_rows, plain, resources)
+    passing, *cosets = signed_sums(code.name, even_rows, odd_rows, plain, resources)
     outputs = [coset * value for coset in cosets for value in state.expectations[1:]]
     return Response.from_cosets(2, [passing, *outputs], flint.arb(2) ** -len(even_rows))

@@ -7,7 +7,7 @@ from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode
-from msdsim.protocol.cliffords import all_symbols
+from msdsim.protocol.cliffords import characters
 
 MOST_POINTS = 2**20
 
@@ -15,9 +15,7 @@ MOST_POINTS = 2**20
 def wigner_function(expectations: Array) -> Array:
     """W[x, z], from Weyl expectations. A basis state |j⟩ lives on the line x = j."""
     d = round(len(expectations) ** 0.5)
-    points = all_symbols(d)
-    kernel = np.exp(2j * np.pi * points.commutators(points) / d)
-    return (kernel @ expectations).real.reshape(d, d) / d**2
+    return (characters(d) @ expectations).real.reshape(d, d) / d**2
 
 
 def negativity(wigner: Array) -> float:

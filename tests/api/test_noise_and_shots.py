@@ -80,6 +80,8 @@ COUNTS = {"00000": 1290, "00001": 18, "01100": 8692}
         json.dumps({"backend": "mine", "counts": COUNTS}, indent=2),
         str({hex(int(bits, 2)): count for bits, count in COUNTS.items()}),
         "Run 3\nbits;count\r\n00000;1290,0\r\n0000 1;18\r\n01100;8000\r\n01100;692\r\n;\r\n",
+        "count,bits\n1.290E+03,00000\n18,00001\n8692,01100",
+        "bits,count,note\n00000,1290,checked\n00001,18\n01100,8692",
         "00000 1290\n00001\t18  # wrong\n01100: 8692",
     ],
 )
@@ -96,6 +98,8 @@ def test_count_files(cli, tmp_path, text):
         ("0,1290\n1100,8692", "leading zeros"),
         ("00000,1.290", "line 1 is not a whole"),
         ("00000,5\n00001,", "line 2"),
+        ("bits,count\n00000,about 5\n00001,7", "`about 5` at line 2"),
+        ("bits,count\n00000,1,290", "line 2"),
         ("", "0 shots"),
     ],
 )
@@ -126,3 +130,9 @@ def test_density_files(tmp_path, text):
 def test_a_matrix_that_is_no_state(matrix, message):
     with pytest.raises(msdsim.InputError, match=message):
         msdsim.simulate("five", density=matrix)
+
+
+def test_a_spreadsheets_bracketed_negative_is_not_read_as_positive(tmp_path):
+    (tmp_path / "rho").write_text("0.7,(0.1)\n(0.1),0.3")
+    with pytest.raises(msdsim.InputError, match="line 1 is ambiguous"):
+        msdsim.simulate("five", density=tmp_path / "rho")

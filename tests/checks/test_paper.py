@@ -9,6 +9,7 @@ from msdsim.checks import paper, published
 from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space
 from msdsim.checks.paper.corpus import Corpus
 from msdsim.compute.runner import Resources
+from msdsim.enumerators import store
 from msdsim.protocol.states import named_state
 from tests.oracles import ROOT
 
@@ -112,3 +113,4 @@ def test_the_full_report(cli):
     ran = cli("validate", "--full", "--json")
     tables = [check for check in ran.json["checks"] if check["name"].startswith("The weight enumerator")]
     assert ran.status == 0 and [check["evidence"] for check in tables] == ["recomputed"] * 17
+    assert store.cache_folder().joinpath("qr-47-3.json").read_text().count(str(msdsim.weights("qr:47:3").weights)) == 1

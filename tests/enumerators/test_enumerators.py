@@ -32,9 +32,7 @@ def test_the_three_methods_agree(name):
     assert walk == census == sets
 
 
-@pytest.mark.parametrize(
-    "name", ["qr:17:5", "qr:19:5", *(pytest.param(n, marks=pytest.mark.slow) for n in ("qr:79", "qr:47:3"))]
-)
+@pytest.mark.parametrize("name", ["qr:17:5", "qr:19:5", pytest.param("qr:79", marks=pytest.mark.slow)])
 def test_shipped_results_beyond_the_paper(name):
     shipped = msdsim.weights(name)
     assert (

@@ -128,7 +128,14 @@ def test_wigner_negativity():
     }
     assert negativity == pytest.approx({"strange": 1 / 3, "norell": 1 / 3})
     point = msdsim.analyze("qr:11:3", eps=0.1).points[0]
-    assert point.wigner_negativity == pytest.approx((3 - 4 * point.eps_out) / 9)
+    assert point.wigner_negativity == pytest.approx((3 - 4 * point.eps_out) / 9) == -point.wigner[0][0]
+
+
+def test_the_101_qubit_code():
+    result = msdsim.analyze("qr:101")
+    assert (result.distance, result.order, result.proved) == (21, 2, True)
+    below, above = msdsim.analyze("qr:101", eps=[result.threshold * 0.999, result.threshold * 1.001]).points
+    assert below.eps_out < below.eps and above.eps_out > above.eps
 
 
 @pytest.mark.parametrize(
@@ -136,6 +143,13 @@ def test_wigner_negativity():
 )
 def test_other_states_and_dimensions(name, state):
     assert msdsim.validate(name, state=state).passed and msdsim.simulate(name, state=state, eps=0.1).agrees
+
+
+def test_a_state_with_no_symmetry_on_a_longer_code():
+    density = oracles.random_density(np.random.default_rng(2), 3)
+    for engine in "pauli", "statevector":
+        point = msdsim.simulate("qr:11:3", density=density, engine=engine).points[0]
+        assert np.allclose(point.density_matrix, point.analytic.density_matrix, rtol=1e-9, atol=0)
 
 
 def test_the_strange_twirl_leaves_depolarizing_noise():

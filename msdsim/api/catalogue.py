@@ -1,0 +1,37 @@
+"""`list`: the protocols known by name."""
+
+from dataclasses import dataclass
+
+from msdsim.api.options import public
+from msdsim.api.result import Block, Result
+from msdsim.codes.named import NAMED
+from msdsim.codes.quadratic_residue import exists
+from msdsim.report.tables import Table
+
+
+@dataclass(frozen=True)
+class Listed:
+    name: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Catalogue(Result):
+    protocols: list[Listed]
+
+    def _blocks(self) -> list[Block]:
+        return [Table(["protocol", "what it is"], [(entry.name, entry.description) for entry in self.protocols])]
+
+
+@public
+def protocols() -> Catalogue:
+    """The protocols known by name."""
+    qubits, qutrits = (", ".join(str(n) for n in range(most) if exists(n, d)) for d, most in ((2, 102), (3, 48)))
+    return Catalogue(
+        [
+            Listed("qr:N", f"Qubit QR codes: N = {qubits}, ..."),
+            Listed("qr:N:D", f"QR codes of prime dimension D. For D = 3: N = {qutrits}, ..."),
+            *(Listed(name, description) for name, (description, _) in NAMED.items()),
+            Listed("bh:K", "The Bravyi-Haah code with K outputs from 3K + 8 inputs, for even K"),
+        ]
+    )

@@ -1,0 +1,98 @@
+"""From a user's arguments to the target state and the input states."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msdsim.api.options import Options, Values
+from msdsim.base import limits
+from msdsim.base.balls import as_typed, to_float
+from msdsim.base.errors import InputError
+from msdsim.base.files import plain_typography
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.protocol.cliffords import twirled
+from msdsim.protocol.state_reader import is_pure, read_state
+from msdsim.protocol.states import DEFAULT_STATES, State, bloch_state, named_state, pure_state
+
+
+def has_target(code: StabilizerCode, options: Options) -> bool:
+    return options.get("state") is not None or code.dimension in DEFAULT_STATES
+
+
+def load_target(code: StabilizerCode | None, options: Options) -> State:
+    """The state to distil. A mixed `state` is an input, and leaves the default target."""
+    dimension, default = (code.dimension, code.default_state) if code else (2, None)
+    default = default or ("A" if options.get("correct") else DEFAULT_STATES.get(dimension))
+    given = None if options.get("state") is None else _in_dimension(read_state(options["state"]), dimension)
+    if given is not None and (is_pure(given) or default is None):
+        return given if is_pure(given) else pure_state(given.vector())
+    if default is None:
+        example = ",".join("01" + "0" * (dimension - 3)) + ",-1"
+        raise InputError(f"Dimension {dimension} has no default magic state. Give one, as in --state {example}.")
+    return named_state(default)
+
+
+def _in_dimension(state: State, dimension: int) -> State:
+    if state.dimension != dimension:
+        raise InputError(
+            f"The state ({state.name}) has dimension {state.dimension}, and the protocol has dimension "
+            f"{dimension}. Give a state of dimension {dimension}."
+        )
+    return state
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Copies of `state`, depolarized by each of `eps_values`. `errors` is each input's ε against the target."""
+
+    state: State
+    eps_values: list[float]
+    errors: list[float]
+    as_infidelity: bool = False
+
+
+def load_inputs(target: State, options: Options) -> Inputs:
+    d = target.dimension
+    given = {name: options[name] for name in ("eps", "infidelity", "bloch", "density") if options.get(name) is not None}
+    if options.get("state") is not None and not is_pure(read_state(options["state"])):
+        given["state (a mixed one)"] = options["state"]
+    if len(given) > 1:
+        raise InputError(f"--{' and --'.join(given)} each give the input state. Use one of them.")
+    name, value = next(iter(given.items()), ("eps", None))
+    if name in ("eps", "infidelity"):
+        scale = as_typed(d) / (d - 1) if name == "infidelity" else 1
+        values = [] if value is None else probabilities(f"--{name}", value, float(1 / scale))
+        values = [min(1.0, float(as_typed(number) * scale)) for number in values]
+        return Inputs(target, values, values, name == "infidelity")
+    state = _in_dimension(bloch_state(_numbers("--bloch", value)) if name == "bloch" else read_state(value), d)
+    state = twirled(state, target) if options.get("twirl") else state
+    return Inputs(state, [0.0], [to_float(target.error_of(state.expectations).real)])
+
+
+def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
+    """One value, a list, or `START:STOP:COUNT`."""
+    if isinstance(given, str) and ":" in given:
+        bounds = _numbers(flag, given.replace(":", ","))
+        if len(bounds) != 3 or not 1 <= bounds[2] <= limits.EPS_VALUES or bounds[2] % 1:
+            raise InputError(f"{flag} is {given}. Write START:STOP:COUNT, with a count from 1 to {limits.EPS_VALUES}.")
+        start, stop = map(as_typed, probabilities(flag, bounds[:2], most))
+        return [float(start + (stop - start) * step / max(1, int(bounds[2]) - 1)) for step in range(int(bounds[2]))]
+    values = _numbers(flag, given)
+    if not 1 <= len(values) <= limits.EPS_VALUES:
+        raise InputError(f"{flag} has {len(values)} values. Give from 1 to {limits.EPS_VALUES}.")
+    for value in values:
+        if not 0 <= value <= most:
+            raise InputError(f"{flag} is {value}, which is not between 0 and {most:.6g}. Give a value such as 0.1.")
+    return values
+
+
+def _numbers(flag: str, given: Any) -> list[float]:
+    try:
+        cells = re.findall(r"[^\s,()\[\]]+", plain_typography(given)) if isinstance(given, str) else np.ravel(given)
+        return [float(cell) + 0.0 for cell in cells]
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{flag} is {given!r}, which is not a list of numbers. Write them as in 0.05,0.1,0.2."
+        ) from None

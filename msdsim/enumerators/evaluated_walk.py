@@ -1,0 +1,77 @@
+"""Complete enumerators in odd dimension, evaluated at one state as the words are walked.
+
+A state with no symmetry has too many compositions to tabulate, but each word's value is a product.
+Sums are in doubles, and come with a bound on their rounding error.
+"""
+
+import functools
+
+import flint
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.balls import Polynomial, complex_ball
+from msdsim.base.errors import LimitError
+from msdsim.base.field import quadratic_field
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis
+from msdsim.compute.jit import kernel
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources, run_tiles
+
+MOST_WORDS = 2**33
+_MOST_LISTED = 2**11
+
+
+def evaluate_cosets(
+    name: str, generators: Paulis, cosets: Paulis, values: Array, resources: Resources
+) -> list[Polynomial]:
+    """For each coset, Σ phase·Π values[symbol] over its words, with y^weight marking each."""
+    d, rank = generators.dimension, len(generators)
+    if len(cosets) * d**rank > MOST_WORDS:
+        raise LimitError(
+            f"The complete enumerator of {name} for this state has {len(cosets)} x {d}^{rank} words, past the "
+            "limit of 2^33. Use a smaller code or a more symmetric state."
+        )
+    listed = max(digits for digits in range(rank // 2 + 1) if d**digits <= _MOST_LISTED)
+    tiles = [(coset, number) for coset in range(len(cosets)) for number in range(d ** (rank - 2 * listed))]
+    work = functools.partial(_evaluate_tile, generators, cosets, values, listed)
+    sums, roundings = [flint.acb_poly() for _ in range(len(cosets))], 4 * generators.width + 2 * d**listed + 8
+    with Progress(f"Walk over the cosets of {name}") as progress:
+        for done, ((coset, _), (totals, sizes)) in enumerate(run_tiles(work, tiles, resources), 1):
+            errors = sizes * roundings * 2**-53
+            sums[coset] += flint.acb_poly(list(map(complex_ball, totals, errors)))
+            progress.update(done / len(tiles))
+    return sums
+
+
+def _evaluate_tile(
+    generators: Paulis, cosets: Paulis, values: Array, listed: int, tile: tuple[int, int]
+) -> tuple[Array, Array]:
+    (coset, number), d, rank = tile, generators.dimension, len(generators)
+    rows, steps = Paulis.stack(generators, cosets[coset]), np.arange(d**listed)
+    heads = rows.products(modular.digits((steps + number * d**listed) * d**listed + d**rank, d, rank + 1))
+    tails = rows.products(modular.digits(steps, d, rank + 1))
+    sums = quadratic_field(d).add(np.arange(d * d)[:, None], np.arange(d * d))
+    phases = (np.exp(2j * np.pi * words.phase / d) for words in (heads, tails))
+    return _sum_words(heads.symbols, np.ascontiguousarray(tails.symbols.T), *phases, values[sums], sums > 0)
+
+
+@kernel
+def _sum_words(
+    heads: Array, tails: Array, head_phases: Array, tail_phases: Array, factors: Array, occupied: Array
+) -> tuple[Array, Array]:
+    """The sum of head·tail by weight, and the sum of their sizes. `tails` has one row for each position."""
+    totals, sizes = np.zeros(len(tails) + 1, np.complex128), np.zeros(len(tails) + 1)
+    for head in range(len(heads)):
+        terms, weights, partial = tail_phases.copy(), np.zeros(len(tail_phases), np.int64), np.zeros_like(totals)
+        for position in range(len(tails)):
+            factor, counts = factors[heads[head, position]], occupied[heads[head, position]]
+            for tail, symbol in enumerate(tails[position]):
+                terms[tail] *= factor[symbol]
+                weights[tail] += counts[symbol]
+        for tail, term in enumerate(terms):
+            partial[weights[tail]] += term
+            sizes[weights[tail]] += abs(term.real) + abs(term.imag)
+        totals += head_phases[head] * partial
+    return totals, sizes
