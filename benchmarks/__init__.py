@@ -1,0 +1,1 @@
+"""Measures msdsim beside its peers. `python -m benchmarks --help` says how to run it."""

@@ -1,0 +1,46 @@
+"""Measure msdsim beside its peers, and write results.json, results.md and results.png."""
+
+import argparse
+import json
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import msdsim
+from benchmarks import census_ideas, counting, gates, kernels, presentation, reading, simulation
+
+SECTIONS = [
+    *(simulation.curve, simulation.sampling, simulation.qutrits),
+    *(counting.enumerators, counting.yardstick),
+    *(kernels.loops, kernels.threads, kernels.startup),
+    *(simulation.growth, gates.gates, census_ideas.ideas, reading.reading),
+]
+FOLDER = Path(__file__).parent
+
+
+def main():
+    by_name = {section.__name__: section for section in SECTIONS}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"measure only these again: {', '.join(by_name)}")
+    parser.add_argument("--peers", type=shutil.which, help="a Python that has the packages of benchmarks/peers.txt")
+    parser.add_argument("--yardstick", type=os.path.abspath, help="the driver of a C++ census to time against")
+    settings = parser.parse_args()
+    if unknown := set(settings.sections) - by_name.keys():
+        parser.error(f"unknown section {unknown.pop()}")
+
+    parts = {component.name: component.detail for component in msdsim.doctor().components}
+    machine = f"{parts['processor']}; Python {parts['python']}, numba {parts['numba']}, Aer {parts['qiskit-aer']}."
+    record = FOLDER / "results.json"
+    results = json.loads(record.read_text()) if record.exists() else {}
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["MSDSIM_CACHE"] = cache
+        for name in settings.sections or by_name:
+            results[name] = list(by_name[name](settings))
+            record.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n")
+    rows = [row for name in by_name for row in results.get(name, [])]
+    (FOLDER / "results.md").write_text(presentation.page(machine, rows))
+    (FOLDER / "results.png").write_bytes(presentation.plot(rows))
+
+
+main()

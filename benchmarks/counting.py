@@ -1,0 +1,32 @@
+"""Weight enumerators beside GUAVA, PlanqTN and the one-core C++ census."""
+
+import operator
+
+import msdsim
+from benchmarks.harness import Measurement, compare, fastest, measure
+
+
+def enumerators(settings):
+    def ours(name):
+        return measure("ours.weights", {"protocol": name})
+
+    def checks(n):
+        return {"checks": msdsim.code(f"qr:{n}").to_numpy().tolist()}
+
+    runs = {n: measure("enumerators.guava", checks(n), seconds=60) for n in (13, 23, 29, 31)}
+    largest = max((n for n, run in runs.items() if not run.failure), default=None)
+    for n, guava in runs.items():
+        goal = 1000 if n == largest else 1
+        yield compare("Enumerator", f"qr:{n}", "GUAVA", ours(f"qr:{n}"), guava, operator.eq, goal)
+    for n in 7, 13, 23:
+        runs = (measure("enumerators.planqtn", checks(n) | {"contract": c}, settings.peers, 60) for c in (False, True))
+        yield compare("Enumerator", f"qr:{n}", "PlanqTN", ours(f"qr:{n}"), fastest(*runs), operator.eq, 1)
+
+
+def yardstick(settings):
+    for name, d, n in ("qr:71", 2, 71), ("qr:79", 2, 79), ("qr:41:3", 3, 41):
+        theirs = Measurement(failure="no --yardstick given")
+        if settings.yardstick:
+            theirs = measure("enumerators.yardstick", {"script": settings.yardstick, "d": d, "n": n}, seconds=900)
+        ours = measure("ours.weights", {"protocol": name})
+        yield compare("Enumerator", name, "C++ census", ours, theirs, operator.eq, 1, "two cores against one")

@@ -1,0 +1,48 @@
+"""How the readers' time grows with a file's size, and how soon they refuse one past a limit."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import msdsim
+from msdsim.circuits.readers import read_circuit
+from msdsim.circuits.readers.roles import Roles
+from msdsim.codes.readers import read_code
+
+_QASM = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\n'
+_NESTED = "gate g0 a { x a; }\n" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a; }}\n" for i in range(60))
+
+
+def _circuit(path):
+    return read_circuit(path, Roles(outputs=0))
+
+
+def _seconds(reader, text):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "file").write_text(text)
+        started = time.perf_counter()
+        try:
+            reader(path)
+            verdict = "read"
+        except msdsim.LimitError:
+            verdict = "refused"
+        return verdict, time.perf_counter() - started
+
+
+def reading(_):
+    rows = "\n".join(msdsim.code("qr:101").stabilizers) + "\n"
+    cases = {
+        "Pauli strings of length 101": (read_code, lambda count: rows * (count // 100), (400, 4000, 150_000)),
+        "OpenQASM gates": (_circuit, lambda count: _QASM + "cx q[0], q[1];\n" * count, (9000, 90_000, 10**6)),
+        "Stim gates": (_circuit, lambda count: "CX 0 1\n" * count, (9000, 90_000, 2 * 10**6)),
+        "OpenQASM nested loops": (
+            _circuit,
+            lambda count: _QASM + f"for i in [1:{count // 100}] for j in [1:100] h q[0];",
+            (9000, 90_000, 5 * 10**6),
+        ),
+        "OpenQASM doubling gates": (_circuit, lambda levels: f"{_QASM}{_NESTED}g{levels} q[0];", (60,)),
+    }
+    for case, (reader, text, counts) in cases.items():
+        _seconds(reader, text(counts[0]))
+        for count in counts:
+            yield {"reading": [case, count, *_seconds(reader, text(count))]}

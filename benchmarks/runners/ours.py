@@ -1,0 +1,45 @@
+"""msdsim, through its public API, and its inner loops alone."""
+
+import msdsim
+
+
+def simulate(task):
+    def work():
+        return [[point.eps_out, point.p_success] for point in msdsim.simulate(**task).points]
+
+    return work
+
+
+def weights(task):
+    return lambda: msdsim.weights(recompute=True, **task).weights
+
+
+def engine(task):
+    """The Pauli engine alone, without the theory that `simulate` shows beside it."""
+    from msdsim.api.experiment import load_experiment
+    from msdsim.base.balls import high_precision
+    from msdsim.compute.runner import Resources
+    from msdsim.engines import pauli
+
+    resources = Resources(task["workers"])
+    with high_precision():
+        experiment = load_experiment(task["protocol"], {}, resources)
+    return high_precision()(
+        lambda: float(pauli.run(experiment.circuit, experiment.target, [0.1], resources)[0].success)
+    )
+
+
+def inner_loop(task):
+    """The kernel on the words that `loops.c` makes for itself."""
+    import numpy as np
+
+    from msdsim.compute.span_kernels import count_pairs
+
+    planes, count = task["ends"][-1], task["words"]
+    mixed = (np.arange(2 * count * planes, dtype=np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(0xBF58476D1CE4E5B9)
+    masks = np.repeat(np.array([2**sites - 1 for sites in task["sites"]], np.uint64), np.diff([0, *task["ends"]]))
+    heads, tails = (mixed ^ mixed >> np.uint64(29)).reshape(2, count, planes) & masks
+    phases = np.arange(count) % task["phases"]
+    layout = np.array(task["ends"]), np.array(task["strides"], np.uint32), task["signed"], 0, task["bins"]
+    return lambda: int(count_pairs(heads, phases, tails, phases, *layout) @ np.arange(task["bins"]))
