@@ -1,0 +1,78 @@
+OPENQASM 2.0;
+// msdsim: distillation with bh:2. The target state is A.
+// Input: one magic state on each of 14 qubits, prepared here.
+// Output: qubits 0 to 1.
+// Accept: all zeros on qubits 2 to 13.
+include "qelib1.inc";
+qreg q[14];
+creg c[12];
+// Preparation of the magic states begins.
+ry(pi/2) q[0];
+rz(pi/4) q[0];
+ry(pi/2) q[1];
+rz(pi/4) q[1];
+ry(pi/2) q[2];
+rz(pi/4) q[2];
+ry(pi/2) q[3];
+rz(pi/4) q[3];
+ry(pi/2) q[4];
+rz(pi/4) q[4];
+ry(pi/2) q[5];
+rz(pi/4) q[5];
+ry(pi/2) q[6];
+rz(pi/4) q[6];
+ry(pi/2) q[7];
+rz(pi/4) q[7];
+ry(pi/2) q[8];
+rz(pi/4) q[8];
+ry(pi/2) q[9];
+rz(pi/4) q[9];
+ry(pi/2) q[10];
+rz(pi/4) q[10];
+ry(pi/2) q[11];
+rz(pi/4) q[11];
+ry(pi/2) q[12];
+rz(pi/4) q[12];
+ry(pi/2) q[13];
+rz(pi/4) q[13];
+// Preparation of the magic states ends.
+cx q[11],q[13];
+cx q[10],q[12];
+cx q[1],q[0];
+cx q[3],q[7];
+cx q[2],q[6];
+cx q[9],q[5];
+cx q[8],q[4];
+cx q[1],q[10];
+cx q[13],q[7];
+cx q[5],q[12];
+cx q[0],q[4];
+cx q[8],q[3];
+cx q[2],q[11];
+cx q[6],q[13];
+cx q[10],q[3];
+cx q[8],q[1];
+cx q[2],q[10];
+cx q[5],q[6];
+cx q[1],q[11];
+cx q[0],q[5];
+cx q[10],q[9];
+cx q[10],q[1];
+cx q[1],q[0];
+h q[2];
+h q[8];
+h q[10];
+x q[0];
+x q[1];
+measure q[2] -> c[0];
+measure q[3] -> c[1];
+measure q[4] -> c[2];
+measure q[5] -> c[3];
+measure q[6] -> c[4];
+measure q[7] -> c[5];
+measure q[8] -> c[6];
+measure q[9] -> c[7];
+measure q[10] -> c[8];
+measure q[11] -> c[9];
+measure q[12] -> c[10];
+measure q[13] -> c[11];
