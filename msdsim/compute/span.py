@@ -27,6 +27,7 @@ MOST_BINS = 2**25
 TILE_TERMS = 2**28  # Counts of one tile fit 32 bits, and Ctrl-C waits a fraction of a second.
 _FEWEST_TILES = 16
 _SMALLEST_SPLIT = 2**22
+_SMALLEST_THREADED = 2**18  # Below this, starting threads costs more than the count.
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,9 @@ def tally(span: Span, resources: Resources, description: str) -> list[Tally]:
         for rows in checkpoint.restore():
             totals.add(rows)
         tiles = (tile for tile in range(tiling.tile_count) if tile not in checkpoint.done)
-        for finished, (tile, rows) in enumerate(run_tiles(tiling, tiles, resources), len(checkpoint.done) + 1):
+        tiny = span.terms < _SMALLEST_THREADED and resources.scheduler is None
+        results = ((tile, tiling(tile)) for tile in tiles) if tiny else run_tiles(tiling, tiles, resources)
+        for finished, (tile, rows) in enumerate(results, len(checkpoint.done) + 1):
             totals.add(rows)
             checkpoint.record(tile, rows)
             progress.update(finished / tiling.tile_count)

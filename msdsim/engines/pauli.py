@@ -93,7 +93,7 @@ def _terms(circuit: Circuit) -> Terms:
     # A product that nothing can see is a check with a certain outcome: it passes always or never.
     seen = np.hstack([inputs.vectors, *(local.vectors for _, local in touched)])[:checks]
     needed = modular.independent_rows(seen, d)
-    passes = not inputs[:checks].products(modular.null_space(seen.T, d)).phase.any()
+    passes = len(needed) == checks or not inputs[:checks].products(modular.null_space(seen.T, d)).phase.any()
     kept = [*needed, *range(checks, len(powers))]
     scale = passes * Fraction(d) ** (checks - len(needed) - measured)
     return Terms(inputs[kept], [(channel, local[kept]) for channel, local in touched], len(needed), ~repairable, scale)
