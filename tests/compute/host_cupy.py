@@ -1,12 +1,14 @@
 """The part of CuPy that `cuda.py` uses, with kernels compiled for the host through `host_shim.h`."""
 
 import ctypes
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 cuda = SimpleNamespace(runtime=SimpleNamespace(getDeviceCount=lambda: 1))
 launches = []
@@ -29,7 +31,9 @@ def zeros(shape, dtype):
 
 class RawKernel:
     def __init__(self, source, name):
-        self.name, self.source = name, source
+        if shutil.which("g++") is None:
+            pytest.skip("the host shim needs g++")
+        self.name = name
         with tempfile.TemporaryDirectory() as folder:
             command = [
                 "g++",

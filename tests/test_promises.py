@@ -1,0 +1,94 @@
+"""What a release promises: its public surface, and that what it stored still opens."""
+
+import dataclasses
+import inspect
+import json
+import shutil
+import typing
+
+import pytest
+import typer
+
+import msdsim
+from msdsim.cli.commands import app
+from tests.oracles import PUBLISHED, ROOT, close
+
+FORMATS = ROOT / "tests/formats"
+
+
+def members(kind, prefix):
+    """A result's fields and methods, and those of the results within it."""
+    for inner in typing.get_args(kind):
+        yield from members(inner, prefix)
+    if dataclasses.is_dataclass(kind):
+        yield from (f"{prefix}.{name}()" for name, _ in inspect.getmembers(kind, inspect.isfunction) if name[0] != "_")
+        for field in dataclasses.fields(kind):
+            if field.name[0] != "_":
+                yield f"{prefix}.{field.name}"
+                yield from members(field.type, f"{prefix}.{field.name}")
+
+
+def public_surface():
+    surface = {"names": msdsim.__all__}
+    for name in msdsim.__all__:
+        if inspect.isfunction(function := getattr(msdsim, name)):
+            signature = inspect.signature(function)
+            arguments = [
+                str(parameter.replace(annotation=parameter.empty)) for parameter in signature.parameters.values()
+            ]
+            surface[name] = " ".join([*arguments, *members(signature.return_annotation, "")]).split()
+    for name, command in typer.main.get_command(app).commands.items():
+        surface[f"msdsim {name}"] = [spelling for parameter in command.params for spelling in parameter.opts]
+    return {name: " ".join(items) for name, items in surface.items()}
+
+
+def test_the_public_surface_is_pinned():
+    assert public_surface() == json.loads((ROOT / "tests/public_surface.json").read_text())
+
+
+def test_a_misspelt_option_fails():
+    with pytest.raises(TypeError, match="gate_nosie"):
+        msdsim.simulate("qr:5", eps=0.1, gate_nosie=0.1)
+
+
+def published(n):
+    return next(entry["weights"] for entry in PUBLISHED if (entry["d"], entry["n"]) == (2, n))
+
+
+@pytest.fixture
+def samples(tmp_path):
+    return shutil.copytree(FORMATS / "1", tmp_path / "samples")
+
+
+def test_a_cached_enumerator_opens(samples, monkeypatch):
+    monkeypatch.setenv("MSDSIM_CACHE", str(samples / "cache"))
+    found = msdsim.weights("golay23")
+    assert (found.source, found.weights) == ("stored", published(23))
+
+
+@pytest.mark.parametrize("method", ["walk", "census", "information-sets", "pauli"])
+def test_a_checkpoint_opens_whole(samples, monkeypatch, method):
+    def no_new_work(*_):
+        pytest.fail("A finished tile was run again.")
+
+    monkeypatch.setattr("msdsim.compute.checkpoint.Checkpoint.record", no_new_work)
+    folder = samples / f"checkpoint-{method}"
+    if method == "pauli":
+        assert msdsim.simulate("qr:13", eps=0.1, checkpoint=folder).points[0].eps_out == close(0.789772, 1e-6)
+    else:
+        assert msdsim.weights("qr:29", method=method, checkpoint=folder).weights == published(29)
+
+
+def test_a_certificate_opens(samples):
+    assert {check.status for check in msdsim.verify(samples / "certificate.txt").checks} == {"passed"}
+
+
+def test_a_scan_opens(samples):
+    scan = msdsim.scan(cyclic=7, path=samples / "scan.csv")
+    assert scan.resumed == len(scan.codes) and scan.codes[0].threshold == close(1 - (3 / 7) ** 0.5)
+
+
+def test_a_report_keeps_its_keys(samples, tmp_path):
+    msdsim.validate("five", report=tmp_path)
+    old, new = (json.loads((folder / "report.json").read_text()) for folder in (samples, tmp_path))
+    assert old.keys() <= new.keys() and old["checks"][0].keys() <= new["checks"][0].keys()
