@@ -145,7 +145,7 @@ def _agreement(sources: Sequence[Any], options: Options) -> Any:
 
 
 def _floor(sources: Sequence[Any], options: Options) -> Any:
-    curves, rates = [], np.geomspace(1e-6, 0.05, 24).tolist()
+    curves, rates = [], np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
         experiment, floors = load_experiment(source, options, Resources(), "auto"), []
         for rate in rates:

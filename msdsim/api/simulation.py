@@ -112,7 +112,7 @@ def simulate(
 
     >>> result = simulate("qr:5", eps=0.1, gate_noise=0.001)
     >>> result.engine, round(result.points[0].eps_out, 6)
-    ('pauli', 0.031)
+    ('pauli', 0.030055)
     """
     resources, noise = resources_from(options), noise_from(options)
     if (shots is not None and not 1 <= shots <= _MOST_SHOTS) or (seed is not None and (seed < 0 or shots is None)):

@@ -45,7 +45,7 @@ def draw_panels(title: str, x_label: str, panels: Sequence[Panel], log_x: bool =
     """Panels share their x axis and their colours. The first is the largest, and has the legend."""
     from matplotlib import colormaps
 
-    palette = [*colormaps["tab10"].colors, *colormaps["Dark2"].colors[::-2]]
+    palette = [*colormaps["tab10"].colors, "navy", "goldenrod", "deeppink", "black"]
     figure = new_figure(7.6, 4.2 + 1.2 * (len(panels) - 1))
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=[3] + [1] * (len(panels) - 1))[
         :, 0

@@ -21,6 +21,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
 table { border-collapse: collapse; width: 100%; }
 th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bottom: 1px solid #ddd; }
 td:last-child, h1 { overflow-wrap: anywhere; }
+td:nth-child(2) { width: 34%; }
 tr td:first-child { font-weight: 600; }
 .passed td:first-child { color: #146c2e; }
 .skipped { color: #666; background: #f2f2f2; }
