@@ -171,22 +171,30 @@ def less_mask(_: Any, left: Any, right: Any) -> Any:
     return types.uint64(left, right), generate
 
 
-@intrinsic
-def increment_at(_: Any, counts: Any, keys: Any) -> Any:
-    """Add one to a uint32 array at each lane's key.
+def _incrementer(bits: int) -> Any:
+    @intrinsic
+    def increment(_: Any, counts: Any, keys: Any) -> Any:
+        """Add one to a uint32 array at each lane's key, which must fit `bits` bits.
 
-    The keys leave the vector through registers. Were they read back from memory, processors that
-    do not let loads pass stores would finish each increment before starting the next.
-    """
+        The keys leave the vector through registers. Were they read back from memory, processors that
+        do not let loads pass stores would finish each increment before starting the next.
+        """
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        word, half = ir.IntType(64), ir.IntType(32)
-        narrow = builder.trunc(values[1], ir.VectorType(half, keys.count))
-        pairs = builder.bitcast(narrow, ir.VectorType(word, keys.count // 2))
-        for lane in range(keys.count // 2):
-            pair = builder.extract_element(pairs, half(lane))
-            for key in builder.and_(pair, word(2**32 - 1)), builder.lshr(pair, word(32)):
-                address = _address(context, builder, counts, values[0], key, half)
-                builder.store(builder.add(builder.load(address), half(1)), address)
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            word, count, words = ir.IntType(64), ir.IntType(32), keys.count * bits // 64
+            narrow = builder.trunc(values[1], ir.VectorType(ir.IntType(bits), keys.count))
+            packed = builder.bitcast(narrow, ir.VectorType(word, words))
+            for lane in range(words):
+                several = builder.extract_element(packed, count(lane))
+                for shift in range(0, 64, bits):
+                    key = builder.and_(builder.lshr(several, word(shift)), word(2**bits - 1))
+                    address = _address(context, builder, counts, values[0], key, count)
+                    builder.store(builder.add(builder.load(address), count(1)), address)
 
-    return types.void(counts, keys), generate
+        return types.void(counts, keys), generate
+
+    return increment
+
+
+increment_at = _incrementer(32)
+increment_at_short = _incrementer(16)

@@ -18,6 +18,7 @@ from msdsim.compute.simd import (
     add_modulo,
     bytes_of,
     increment_at,
+    increment_at_short,
     less_mask,
     load,
     minimum,
@@ -128,7 +129,7 @@ def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> N
         for head in range(0, paired_heads, 2):
             one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)
             other = _keys(heads, head_phases, head + 1, block, layout)
-            increment_at(pair_counts, one * words_of(np.uint32(len(counts))) + other)
+            increment_at_short(pair_counts, one * words_of(np.uint32(len(counts))) + other)
         for head in range(paired_heads, len(heads)):
             key = _keys(heads, head_phases, head, block, layout)
             if lanes == WORD_LANES:
