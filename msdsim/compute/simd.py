@@ -127,6 +127,18 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_unsigned("
 
 
 @intrinsic
+def one_in_byte(_: Any, places: Any) -> Any:
+    """In each lane, a word whose byte at that place is 1. From place 8 on it is 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zero, one, three, width = (places.llvm([number] * places.count) for number in (0, 1, 3, 64))
+        shifts = builder.shl(values[0], three)
+        return builder.select(builder.icmp_unsigned("<", shifts, width), builder.shl(one, shifts), zero)
+
+    return places(places), generate
+
+
+@intrinsic
 def add_modulo(_: Any, left: Any, right: Any, modulus: Any) -> Any:
     """The sum of two reduced vectors, reduced. Twice the modulus must fit a lane."""
 

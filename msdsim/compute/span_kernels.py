@@ -21,7 +21,9 @@ from msdsim.compute.simd import (
     increment_at_short,
     less_mask,
     load,
+    lowest_bit,
     minimum,
+    one_in_byte,
     popcount,
     store,
     words_of,
@@ -29,6 +31,7 @@ from msdsim.compute.simd import (
 
 # Increments cost more than all the bit operations, so a small histogram counts two terms with one.
 _MOST_PAIRED_BINS = 256
+_MOST_LANE_SITES = 32  # On more qutrits, terms with 8 identities are no longer rare.
 
 # (groups, the planes through the first group, those through the second, sign groups)
 _QUBITS, _NOISY_QUBITS, _QUTRITS = (1, 2, 2, 1), (2, 2, 6, 1), (1, 4, 4, 0)
@@ -104,8 +107,8 @@ def count_pairs(
         _count(words, space, (_QUBITS, rest))
     elif shape == _NOISY_QUBITS:
         _count(words, space, (_NOISY_QUBITS, rest))
-    elif shape == _QUTRITS:
-        _count(words, space, (_QUTRITS, rest))
+    elif shape == _QUTRITS and bins <= (_MOST_LANE_SITES + 1) * group_strides[0]:
+        _count_in_lanes(words, np.argsort(head_phases), block, counts, np.int64(group_strides[0]))
     else:
         _count(words, space, (shape, rest))
     for one_key in range(len(pair_counts)):
@@ -116,15 +119,57 @@ def count_pairs(
 
 
 @inlined
+def _fill_block(block: Array, tails: Array, tail_phases: Array, first: int) -> int:
+    lanes = min(WORD_LANES, len(tails) - first)
+    for lane in range(lanes):
+        for plane in range(tails.shape[1]):
+            block[plane, lane] = tails[first + lane, plane]
+        block[tails.shape[1], lane] = tail_phases[first + lane]
+    return lanes
+
+
+@inlined
+def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, counts: Array, stride: int) -> None:
+    """Qutrits without noise. Nearly every term has under 8 identities, so a lane counts in its own 8 bytes.
+
+    A lane's tail has one phase, and a run of at most 255 heads shares another.
+    """
+    heads, head_phases, tails, tail_phases = words
+    sites = len(counts) // stride - 1
+    for first in range(0, len(tails), WORD_LANES):
+        lanes, start = _fill_block(block, tails, tail_phases, first), 0
+        in_use = ~uint64(0) >> uint64(64 - lanes)
+        while start < len(heads):
+            phase, tallies = head_phases[by_phase[start]], words_of(0)
+            for position in range(start, min(start + 255, len(heads))):
+                row = uint64(by_phase[uint64(position)])
+                if head_phases[row] != phase:
+                    break
+                differ = words_of(0)
+                for plane in range(4):
+                    differ = differ | (load(block, plane * WORD_LANES) ^ words_of(heads[row, plane]))
+                identities = words_of(sites) - popcount(differ)
+                tallies, start = tallies + one_in_byte(identities), position + 1
+                rare = less_mask(words_of(7), identities) & in_use
+                while rare:
+                    store(block, 5 * WORD_LANES, identities)
+                    lane, rare = lowest_bit(rare), rare & (rare - uint64(1))
+                    counts[(sites - np.int64(block[5, lane])) * stride + phase + tail_phases[first + lane]] += (
+                        np.uint32(1)
+                    )
+            store(block, 5 * WORD_LANES, tallies)
+            for lane in range(lanes):
+                for byte in range(min(8, sites + 1)):
+                    key = uint64((sites - byte) * stride + phase + tail_phases[first + lane])
+                    counts[key] += np.uint32(block[5, lane] >> uint64(8 * byte) & uint64(255))
+
+
+@inlined
 def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> None:
     (heads, head_phases, tails, tail_phases), (block, counts, pair_counts) = words, space
     plane_count = heads.shape[1]
     for first in range(0, len(tails), WORD_LANES):
-        lanes = min(WORD_LANES, len(tails) - first)
-        for lane in range(lanes):
-            for plane in range(plane_count):
-                block[plane, lane] = tails[first + lane, plane]
-            block[plane_count, lane] = tail_phases[first + lane]
+        lanes = _fill_block(block, tails, tail_phases, first)
         paired_heads = len(heads) & ~1 if len(pair_counts) and lanes == WORD_LANES else 0
         for head in range(0, paired_heads, 2):
             one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)

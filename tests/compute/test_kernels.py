@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Counter, Span, tally
+from msdsim.compute.span_kernels import count_pairs
 from msdsim.enumerators.scan_kernels import close_pairs
 from tests.oracles import random_code
 
@@ -49,3 +50,17 @@ def test_close_pairs(planes, heads, tails):
     found = close_pairs(lists[0], masks[0], lists[1], masks[1], budget, out)
     near = np.argwhere(np.bitwise_count(differ) <= budget).tolist()
     assert sorted(out[:found].tolist()) == [[head << 32 | tail, differ[head, tail]] for head, tail in near]
+
+
+@pytest.mark.parametrize("sites, heads, tails", [(2, 9, 3), (7, 900, 33), (17, 800, 70), (32, 300, 64)])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_qutrits_counted_in_lanes(sites, heads, tails, sparse):
+    """Sparse words make rare terms common, and fill a lane's byte to its limit."""
+    random = np.random.default_rng(sites)
+    words = [random.integers(2**sites, size=(size, 4), dtype=np.uint64) for size in (heads, tails)]
+    words = [part * (random.random((len(part), 1)) < 0.1) if sparse else part for part in words]
+    phases = random.integers(3, size=heads) * (not sparse), random.integers(3, size=tails)
+    weights = np.bitwise_count(np.bitwise_or.reduce(words[0][:, None] ^ words[1], axis=2)).astype(int)
+    expected = np.bincount((5 * weights + phases[0][:, None] + phases[1]).ravel(), minlength=5 * sites + 5)
+    layout = np.array([4]), np.array([5], np.uint32), 0, 0, len(expected)
+    assert np.array_equal(count_pairs(words[0], phases[0], words[1], phases[1], *layout), expected)
