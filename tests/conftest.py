@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -53,6 +54,7 @@ def cli(capsys):
 def spawn():
     """Starts Python processes, and ends those that outlive the test."""
     started = []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would pass on an ignored one.
 
     def start(*arguments, **options):
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

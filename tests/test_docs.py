@@ -29,8 +29,8 @@ def test_a_page(page, tmp_path, monkeypatch):
         ["bash", "-eo", "pipefail", "-c", "".join(blocks(page, "sh"))], capture_output=True, text=True
     )
     assert shell.returncode == 0, shell.stderr
-    session = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), {}, page.name, None, 0)
-    assert doctest.DocTestRunner().run(session).failed == 0
+    examples = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), {}, page.name, None, 0)
+    assert doctest.DocTestRunner().run(examples).failed == 0
     links = re.findall(r"\]\(([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
 

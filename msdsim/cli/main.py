@@ -4,14 +4,11 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
-import threading
 
 from msdsim.base.errors import InputError, log
+from msdsim.base.interrupts import exit_soon_after_interrupt
 from msdsim.cli.commands import app
-
-_GRACE_SECONDS = 1.2  # For saving a checkpoint after Ctrl-C.
 
 
 def main() -> None:
@@ -21,7 +18,7 @@ def main() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     log.addHandler(handler)
-    _exit_soon_after_interrupt()
+    exit_soon_after_interrupt()
     # Importing numba makes many lasting objects, and collecting among them costs a fifth of a short run.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
@@ -41,20 +38,3 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return 130
     return 2
-
-
-def _exit_soon_after_interrupt() -> None:
-    """Python sees Ctrl-C only between native calls, and Aer's are long. A watcher ends the process anyway."""
-    if os.name != "posix":
-        return
-    reading, writing = os.pipe()
-    os.set_blocking(writing, False)
-    signal.set_wakeup_fd(writing)
-
-    def watch() -> None:
-        while os.read(reading, 1)[0] != signal.SIGINT:
-            pass
-        threading.Event().wait(_GRACE_SECONDS)
-        os._exit(130)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from msdsim.base.errors import InputError, LimitError
+from msdsim.base.interrupts import holding_the_gil
 from msdsim.base.limits import require_memory
 from msdsim.base.modular import Array
 from msdsim.base.paulis import weyl_matrices
@@ -73,7 +74,8 @@ def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: 
     outcomes = []
     for eps in eps_values:
         program = _Program(circuit, state.matrix(eps))
-        result = simulator.run(program.qiskit, shots=1).result()
+        with holding_the_gil():
+            result = simulator.run(program.qiskit, shots=1).result()
         if not result.success:
             raise LimitError(f"Aer could not run the circuit: {result.status} Use another engine.")
         outcomes.append(Outcome.from_matrices(program.output_matrices(result.data())))
