@@ -31,7 +31,9 @@ def _scaled_note(points):
 def curve(_):
     for n, points, goal in (5, 20, 1), (7, 20, 1), (13, 2, 10_000):
         task = {"qasm": msdsim.export(f"qr:{n}", measure_output=True), "eps": CURVE[:points], "gate_noise": GATE_NOISE}
-        aer = fastest(*(measure("dense.aer_curve", task | {"fusion": fusion}, seconds=300) for fusion in (True, False)))
+        plain = [measure("dense.aer_curve", task | {"fusion": fusion}, seconds=300) for fusion in (True, False)]
+        as_kraus = {"protocol": f"qr:{n}", "eps": CURVE[:points], "gate_noise": GATE_NOISE, "engine": "aer"}
+        aer = fastest(*plain, measure("ours.simulate", as_kraus, seconds=300))
         ours = _our_curve(f"qr:{n}")
         yield compare(
             "Noisy curve", f"qr:{n}", "Aer", ours, aer.scaled(20 / points), _same_curve, goal, _scaled_note(points)
