@@ -111,17 +111,18 @@ def noise_budget(protocol: Any = None, *, engine: str = "auto", **options: Unpac
 
     response = simulated_response(engine, circuit, target, resources)
     floor, threshold = noisy_range(response, target)
+    eps_out = error_of(circuit)
     return Budget(
         experiment.name,
         engine,
         eps,
-        error_of(circuit),
+        eps_out,
         floor,
         _error(load_engine(engine).run(circuit, target, [0.0], resources)[0], target),
         threshold,
         _largest_rate(lambda rate: _best_gain(experiment, replace(noise, gate=rate), engine, resources)),
         _largest_rate(lambda rate: _gain(eps, error_of(with_noise(experiment.circuit, replace(noise, gate=rate))))),
-        _shares(experiment.circuit, circuit, error_of),
+        _shares(experiment.circuit, circuit, eps_out, error_of),
     )
 
 
@@ -161,8 +162,10 @@ def _largest_rate(gain: Callable[[float], float]) -> float | None:
     )
 
 
-def _shares(plain: Circuit, noisy: Circuit, error_of: Callable[[Circuit], float | None]) -> list[Share]:
-    causes, whole = list(dict.fromkeys(channel.cause for channel in noisy.channels())), error_of(noisy)
+def _shares(
+    plain: Circuit, noisy: Circuit, whole: float | None, error_of: Callable[[Circuit], float | None]
+) -> list[Share]:
+    causes = list(dict.fromkeys(channel.cause for channel in noisy.channels()))
     saved = {}
     with Progress("Shares") as progress:
         for done, cause in enumerate(causes if whole is not None else [], 1):

@@ -99,18 +99,18 @@ def scan(
     sources = (
         _cyclic(cyclic, dimension or 2) if cyclic is not None else _files(Path(folder or ""), path, dimension, layout)
     )
-    keys, waiting = [], []
+    keys, waiting = [], {}
     for source in sources:
         row = source if isinstance(source, ScanRow) else _blank_row(source)
         keys.append(row.key)
         if isinstance(source, StabilizerCode) and row.key not in rows:
-            waiting.append(source)
+            waiting[row.key] = source
         rows[row.key] = replace(rows.get(row.key, row), name=row.name)
     names = {rows[key].name for key in keys}
     rows = {
         key: row for key, row in rows.items() if key in keys or row.name not in names
     }  # Drop edited files' old rows.
-    pending, next_save = {_blank_row(code).key for code in waiting}, 0.0
+    pending, next_save = set(waiting), 0.0
     work = functools.partial(
         _evaluate, eps=eps, state=target and (target.name if not target.tolerance else target.matrix())
     )
@@ -121,7 +121,7 @@ def scan(
 
     try:
         with Progress("Scan") as progress:
-            for _, row in run_tiles(work, waiting, resources):
+            for _, row in run_tiles(work, waiting.values(), resources):
                 rows[row.key] = row
                 pending.discard(row.key)
                 progress.update(1 - len(pending) / len(waiting))
@@ -132,7 +132,7 @@ def scan(
         save()
     return Scan(
         eps,
-        sum(not rows[key].error for key in keys) - sum(not rows[_blank_row(c).key].error for c in waiting),
+        sum(key not in waiting and not rows[key].error for key in keys),
         ranked(rows[key] for key in keys),
     )
 
