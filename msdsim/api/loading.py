@@ -1,14 +1,13 @@
 """From a user's arguments to codes, protocols and circuits."""
 
 import difflib
-import os
 import re
-from pathlib import Path
 from typing import Any
 
 from msdsim.api.options import Options
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.files import named_files
 from msdsim.circuits.circuit import Circuit
 from msdsim.codes.named import NAMED, named_code
 from msdsim.codes.stabilizer import StabilizerCode
@@ -37,10 +36,8 @@ def load_code(source: Any, options: Options) -> StabilizerCode:
 
 def _as_paths(text: str) -> Any:
     """The file that a text names, or the two files of a CSS pair."""
-    if os.path.exists(text):
-        return text
-    if len(parts := text.split(",")) == 2 and all(map(os.path.exists, parts)):
-        return tuple(map(Path, parts))
+    if files := named_files(text):
+        return text if len(files) == 1 else tuple(files)
     close = difflib.get_close_matches(text[:40], NAMED, 1)
     raise InputError(
         f"Unknown protocol {text[:200]!r}: it is neither a name nor a file. "

@@ -121,9 +121,18 @@ def require_not_input(output: PathLike | None, *inputs: object) -> None:
     """Refuse to write over a file that the same call reads."""
     if output is None or not os.path.exists(output):
         return
-    for source in inputs:
-        if isinstance(source, str | os.PathLike) and os.path.exists(source) and os.path.samefile(source, output):
-            raise InputError(f"{output} is also an input, and would be overwritten. Choose another name.")
+    if any(os.path.samefile(path, output) for source in inputs for path in named_files(source)):
+        raise InputError(f"{output} is also an input, and would be overwritten. Choose another name.")
+
+
+def named_files(source: object) -> list[Path]:
+    """The file that an argument names, or the two files of a CSS pair. Any other argument names none."""
+    if isinstance(source, str | os.PathLike) and os.path.exists(source):
+        return [Path(source)]
+    parts = source.split(",") if isinstance(source, str) else source if isinstance(source, tuple) else ()
+    if len(parts) == 2 and all(isinstance(part, str | os.PathLike) and os.path.exists(part) for part in parts):
+        return list(map(Path, parts))
+    return []
 
 
 def one_line(text: str) -> str:

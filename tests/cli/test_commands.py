@@ -152,6 +152,21 @@ def test_no_command_overwrites_its_input(cli, tmp_path, arguments):
     assert cli(*arguments.format(path, tmp_path).split()).status == 2 and path.read_text() == "XXXX\nZZZZ\n"
 
 
+@pytest.mark.parametrize(
+    "name, arguments",
+    [("z.txt", "export {} -o z.txt"), ("z.svg", "plot error {} -o z.svg"), ("report.csv", "validate {} --report .")],
+)
+def test_no_command_overwrites_a_file_of_a_pair(cli, tmp_path, monkeypatch, name, arguments):
+    monkeypatch.chdir(tmp_path)
+    pair = tmp_path / "x.txt", tmp_path / name
+    for path in pair:
+        path.write_text("1 1 1 1\n")
+    assert "also an input" in cli(*arguments.format(f"x.txt,{name}").split()).err
+    with pytest.raises(msdsim.InputError, match="also an input"):
+        msdsim.export(pair, path=pair[0])
+    assert [path.read_text() for path in pair] == ["1 1 1 1\n"] * 2
+
+
 def modules_after(arguments):
     script = f"import sys\nfrom msdsim.cli.main import run\nrun({arguments!r})\nprint(*sys.modules)"
     return set(
