@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypedDict, TypeVar
 
 from msdsim.base.balls import high_precision
 from msdsim.base.errors import InputError
-from msdsim.base.files import PathLike
+from msdsim.base.files import PathLike, remembering_pipes
 from msdsim.compute.runner import Resources
 from msdsim.protocol.noise import Noise
 
@@ -78,7 +78,7 @@ def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Ret
     @functools.wraps(function)
     def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
         spelt_out.bind(*arguments, **keywords)
-        with high_precision():
+        with high_precision(), remembering_pipes():
             return function(*arguments, **keywords)
 
     call.__signature__ = spelt_out  # type: ignore[attr-defined]

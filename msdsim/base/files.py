@@ -7,6 +7,7 @@ import re
 import unicodedata
 import uuid
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -23,10 +24,28 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
+_piped: ContextVar[dict[str, bytes]] = ContextVar("piped")
+
+
+@contextlib.contextmanager
+def remembering_pipes() -> Iterator[None]:
+    """A pipe gives its content once, and several steps of one call may ask for it."""
+    token = _piped.set(_piped.get({}))
+    try:
+        yield
+    finally:
+        _piped.reset(token)
+
+
 def read_bytes(path: PathLike) -> bytes:
+    piped = _piped.get({})
+    if os.fspath(path) in piped:
+        return piped[os.fspath(path)]
     try:
         with open(path, "rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
+            if not file.seekable():
+                piped[os.fspath(path)] = content
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(content) > limits.FILE_BYTES:

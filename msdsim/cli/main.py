@@ -22,6 +22,8 @@ def main() -> None:
     # Importing numba makes many lasting objects, and collecting among them costs a fifth of a short run.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
+    if status == 2:  # What a full disk refused is still buffered, and would fail again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     gc.freeze()
     sys.exit(status)
 
@@ -35,6 +37,8 @@ def run(arguments: list[str]) -> int:
         print(f"Error: {error}", file=sys.stderr)
     except MemoryError:
         print("Error: Memory ran out. Use a smaller code, another engine or a larger machine.", file=sys.stderr)
+    except OSError as error:
+        print(f"Error: The system refused a read or a write: {error}. Check free space and rights.", file=sys.stderr)
     except KeyboardInterrupt:
         return 130
     return 2

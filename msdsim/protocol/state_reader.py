@@ -21,16 +21,17 @@ def read_state(source: Any) -> State:
         for name in NAMED_STATES:
             if source.strip().lower() == name.lower():
                 return named_state(name)
-    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source)):
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.exists(source)):
         if is_array_file(source):
             with naming(source):
                 return _from_array(read_arrays(source))
         text = read_text(source)
         with naming(source):
             return _from_array(_parse(text))
-    if isinstance(source, str) and not re.search(r"\d.*[,; ].*\d", source):
+    if isinstance(source, str) and (not re.search(r"\d.*[,; ].*\d", source) or re.search(r"\.[a-z]{3}$", source)):
         raise InputError(
-            f"Unknown state {source!r}. Give one of {', '.join(NAMED_STATES)}, amplitudes such as 0,1,-1, or a file."
+            f"Unknown state {source!r}: it is neither a name nor a file. "
+            f"Give one of {', '.join(NAMED_STATES)}, amplitudes such as 0,1,-1, or a file's path."
         )
     return _from_array(_parse(plain_typography(source)) if isinstance(source, str) else source)
 

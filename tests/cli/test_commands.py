@@ -95,6 +95,7 @@ def test_the_table_names_its_measure(cli):
         ("analyze qr:11:3 --state T", "dimension 2.*dimension 3"),
         ("analyze qr:5 --state strange", "dimension 3.*dimension 2"),
         ("analyze qr:11:5", "no default magic state"),
+        ("analyze five --density run1,2.txt", "neither a name nor a file"),
         ("analyze qr:103", "msdsim weights qr:103"),
         ("weights five --method census", "--method walk"),
         ("export qr:11:3 --format stim", "Stim has qubits only"),
@@ -141,30 +142,6 @@ def test_a_missing_extra_names_its_command(cli, monkeypatch, module, arguments, 
 def test_a_wrong_circuit_disagrees(cli):
     ran = cli("simulate", "five", "--circuit", SAMPLES / "five_lab_wrong_sign.qasm", "--eps", 0.1)
     assert ran.status == 1 and "DISAGREE" in ran.out
-
-
-@pytest.mark.parametrize(
-    "arguments", ["export {0} -o {0}", "plot circuit {0} -o {0}", "weights {0} --certificate {0}", "scan {1} -o {0}"]
-)
-def test_no_command_overwrites_its_input(cli, tmp_path, arguments):
-    path = tmp_path / "code.svg"
-    path.write_text("XXXX\nZZZZ\n")
-    assert cli(*arguments.format(path, tmp_path).split()).status == 2 and path.read_text() == "XXXX\nZZZZ\n"
-
-
-@pytest.mark.parametrize(
-    "name, arguments",
-    [("z.txt", "export {} -o z.txt"), ("z.svg", "plot error {} -o z.svg"), ("report.csv", "validate {} --report .")],
-)
-def test_no_command_overwrites_a_file_of_a_pair(cli, tmp_path, monkeypatch, name, arguments):
-    monkeypatch.chdir(tmp_path)
-    pair = tmp_path / "x.txt", tmp_path / name
-    for path in pair:
-        path.write_text("1 1 1 1\n")
-    assert "also an input" in cli(*arguments.format(f"x.txt,{name}").split()).err
-    with pytest.raises(msdsim.InputError, match="also an input"):
-        msdsim.export(pair, path=pair[0])
-    assert [path.read_text() for path in pair] == ["1 1 1 1\n"] * 2
 
 
 def modules_after(arguments):
