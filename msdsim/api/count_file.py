@@ -1,6 +1,7 @@
 """Reads a device's counts: a mapping, or a file of JSON, of a printed dictionary, or of CSV."""
 
 import collections
+import numbers
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -22,7 +23,7 @@ def parse_counts(source: Any, width: int, last_bit_first: bool) -> dict[str, int
             return _gather(_entries(text), width, last_bit_first)
     if not isinstance(source, Mapping):
         raise InputError("Give the counts as a mapping from bit strings to numbers, or as a file.")
-    keyed = ((hex(key) if isinstance(key, int) else str(key), count) for key, count in source.items())
+    keyed = ((hex(key) if isinstance(key, numbers.Integral) else str(key), count) for key, count in source.items())
     return _gather(((f"the key {key}", key, str(count)) for key, count in keyed), width, last_bit_first)
 
 

@@ -24,7 +24,7 @@ class ExportOptions(ProtocolOptions, NoiseOptions, total=False):
 @public
 def export(
     protocol: Any,
-    format: str = "qasm2",
+    format: str | None = None,
     *,
     path: PathLike | None = None,
     bare: bool = False,
@@ -33,10 +33,12 @@ def export(
 ) -> str:
     """The circuit's text, which also goes to `path` if that is given.
 
+    With no format, the path's suffix names it, or else it is qasm2.
+
     >>> export("qr:5", "stim").splitlines()[2:4]
     ['# Output: qubit 0.', '# Accept: all zeros on qubits 1 to 4.']
     """
-    require_choice("format", format, FORMATS)
+    format = _format_for(path, format)
     require_not_input(path, protocol, options.get("state"), options.get("coupling"))
     noise, experiment = noise_from(options), load_experiment(protocol, options, Resources())
     program = Program(
@@ -48,6 +50,13 @@ def export(
     if path is not None:
         write_file(path, text)
     return text
+
+
+def _format_for(path: PathLike | None, given: str | None) -> str:
+    by_suffix = (name for name, (_, suffix) in FORMATS.items() if str(path).lower().endswith(suffix))
+    format = given or next(by_suffix, "qasm2")
+    require_choice("format", format, FORMATS)
+    return format
 
 
 def _routed(protocol: Protocol, program: Program, format: str, basis: Any, coupling: Any) -> str:
@@ -99,7 +108,5 @@ class Exported(Result):
 
 
 def exported(protocol: str, format: str | None = None, path: str | None = None, **options: Any) -> Exported:
-    """The command's form of `export`. With no format, a file's suffix names it."""
-    by_suffix = (name for name, (_, suffix) in FORMATS.items() if path is not None and path.endswith(suffix))
-    format = format or next(by_suffix, "qasm2")
-    return Exported(format, path, export(protocol, format, path=path, **options))
+    """The command's form of `export`."""
+    return Exported(_format_for(path, format), path, export(protocol, format, path=path, **options))

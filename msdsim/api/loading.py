@@ -4,6 +4,8 @@ import difflib
 import re
 from typing import Any
 
+import numpy as np
+
 from msdsim.api.options import Options
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
@@ -34,6 +36,11 @@ def load_code(source: Any, options: Options) -> StabilizerCode:
     return code if syndrome is None else code.accepting(_syndrome(syndrome))
 
 
+def listed_sources(given: Any) -> list[Any]:
+    """For a function that takes several protocols, and so also one alone."""
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+
+
 def _as_paths(text: str) -> Any:
     """The file that a text names, or the two files of a CSS pair."""
     if files := named_files(text):
@@ -47,7 +54,7 @@ def _as_paths(text: str) -> Any:
 
 
 def _syndrome(given: Any) -> list[int]:
-    text = given.strip() if isinstance(given, str) else ",".join(map(str, given)) + ","
+    text = given.strip() if isinstance(given, str) else ",".join(map(str, np.ravel(given))) + ","
     cells = re.findall(r"[^\s,]+", text) if re.search(r"[\s,]", text) else list(text)
     if not all(re.fullmatch("[0-9]{1,3}", cell) for cell in cells):
         raise InputError(f"Cannot read the syndrome {given!r}. Give one digit for each generator, as in 0100.")

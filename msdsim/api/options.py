@@ -1,7 +1,9 @@
 """The keyword options that several functions share. Each has the name and the meaning of its flag."""
 
+import contextlib
 import functools
 import inspect
+import reprlib
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypedDict, TypeVar
@@ -49,7 +51,7 @@ class CircuitOptions(TypedDict, total=False):
     circuit: Any
     inputs: str | Sequence[int | str] | None
     output: str | int | Sequence[int | str] | None
-    accept: str | None
+    accept: str | Sequence[int | str] | None
 
 
 class ResourceOptions(TypedDict, total=False):
@@ -64,7 +66,7 @@ Returned = TypeVar("Returned")
 
 
 def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """Run at the working precision, and spell `**options` out, so `help` lists them and a misspelt one fails."""
+    """Spell `**options` out, so `help` lists them and a misspelt one fails. Run at the working precision."""
     signature = inspect.signature(function)
     parameters = list(signature.parameters.values())
     if parameters and parameters[-1].kind is inspect.Parameter.VAR_KEYWORD:
@@ -78,11 +80,26 @@ def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Ret
     @functools.wraps(function)
     def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
         spelt_out.bind(*arguments, **keywords)
+        for name, value in keywords.items():
+            keywords[name] = _as_declared(spelt_out.parameters[name], value)
         with high_precision(), remembering_pipes():
             return function(*arguments, **keywords)
 
     call.__signature__ = spelt_out  # type: ignore[attr-defined]
     return call
+
+
+def _as_declared(parameter: inspect.Parameter, value: Any) -> Any:
+    """A number as Python's own type, so that 1e6 shots or NumPy's integers reach no result and no JSON."""
+    whole = parameter.annotation in (int, int | None)
+    if not whole and parameter.annotation not in (float, float | None):
+        return value
+    if value is None and parameter.default is None:
+        return None
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if not whole or int(value) == value:
+            return int(value) if whole else float(value)
+    raise InputError(f"`{parameter.name}` is {reprlib.repr(value)}. Give one {'whole ' * whole}number.")
 
 
 def resources_from(options: Options) -> Resources:

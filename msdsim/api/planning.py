@@ -1,15 +1,15 @@
 """`plan`: which protocols to run, and in what order."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 from msdsim.api.inputs import load_target, probabilities
-from msdsim.api.loading import load_code, load_protocol
+from msdsim.api.loading import listed_sources, load_code, load_protocol
 from msdsim.api.options import NoiseOptions, noise_from, public
 from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.base.errors import InputError, LimitError
+from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.noisy import with_noise
 from msdsim.circuits.synthesis import compile_protocol, outline
 from msdsim.codes.stabilizer import StabilizerCode
@@ -84,7 +84,7 @@ class Plan(Result):
 
 @public
 def plan(
-    protocols: Sequence[Any] | None = None,
+    protocols: Any = None,
     *,
     eps: float,
     target: float,
@@ -106,9 +106,10 @@ def plan(
         )
     noise, rounds, candidates, families, proved = noise_from(options), [], [], set(), True
     family = _FAMILIES.get(read_state(state).name) if state is not None else "strange" if dimension == 3 else "T"
-    if not protocols and family is None:
+    sources = listed_sources(protocols)
+    if not sources and family is None:
         raise InputError("No protocols are known for this state. Name the ones to mix.")
-    for source in [protocols] if isinstance(protocols, str) else protocols or _DEFAULTS[family or "T"]:
+    for source in sources or _DEFAULTS[family or "T"]:
         code = load_code(source, {"dimension": dimension})
         own_state = family == "H" and _FAMILIES.get(code.default_state or "") == "H"
         try:
@@ -147,20 +148,24 @@ def plan(
 def _round_of(code: StabilizerCode, state: Any, noise: Noise) -> tuple[Round, float | None, bool]:
     target, resources = load_target(code, {"state": state}), Resources()
     correct = target.name == "A" and _is_triorthogonal(code)
-    if noise and not correct and load_engine("pauli").steps(outline(code)) > _MOST_NOISY_STEPS:
-        raise LimitError("Its noisy circuit is too large to simulate here.")
+    if noise and not correct:
+        _require_quick("pauli", outline(code))  # Before the search for its circuit.
     protocol = load_protocol(code, target, {"correct": correct}, resources, required=True)
     if noise:
         circuit = with_noise(compile_protocol(protocol), noise)
         engine = choose_engine("auto", circuit, resources)
-        if load_engine(engine).steps(circuit) > _MOST_NOISY_STEPS:
-            raise LimitError("Its noisy circuit is too large to simulate here.")
+        _require_quick(engine, circuit)
         response = simulated_response(engine, circuit, target, resources)
         threshold = noisy_range(response, target)[1]
     else:
         response = protocol_response(protocol, target, resources)
         threshold = ErrorMap(response, target).threshold
     return Round(code.name + " --correct" * correct, code.n, response, target), threshold, is_proved(protocol)
+
+
+def _require_quick(engine: str, circuit: Circuit) -> None:
+    if load_engine(engine).steps(circuit) > _MOST_NOISY_STEPS:
+        raise LimitError("Its noisy circuit is too large to simulate here.")
 
 
 def _is_triorthogonal(code: StabilizerCode) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from msdsim.api.analysis import Analysis, analyze
 from msdsim.api.experiment import load_experiment
+from msdsim.api.loading import listed_sources
 from msdsim.api.options import Options, ProtocolOptions, public
 from msdsim.api.result import Block, Result
 from msdsim.api.simulation import simulate
@@ -58,17 +59,17 @@ class Plot(Result):
 @public
 def plot(
     kind: str,
-    protocols: Sequence[Any] | str | None = None,
+    protocols: Any = None,
     *,
     path: PathLike | None = None,
     **options: Unpack[ProtocolOptions],
 ) -> Plot:
-    """Draw `error`, `success`, `agreement`, `floor` or `circuit` for some protocols.
+    """Draw `error`, `success`, `agreement`, `floor` or `circuit` for one protocol, or a list of them.
 
     `figure1` … `figure6` are the paper's figures, from our own numbers, and `paper` is all six.
     """
     require_choice("kind of plot", kind, [*_KINDS, "paper", *_PAPER])
-    sources = [protocols] if isinstance(protocols, str | Path) else list(protocols or [])
+    sources = listed_sources(protocols)
     if kind not in _KINDS and (sources or any(options.values())):
         raise InputError(f"`{kind}` draws the paper's codes, and takes no others. Use `error` or `success` for those.")
     kinds, paths = list(_PAPER) if kind == "paper" else [kind], []

@@ -20,7 +20,7 @@ class ModelChannels:
         from qiskit_aer.noise import NoiseModel, QuantumError
 
         if not isinstance(model, NoiseModel) or circuit.dimension != 2:
-            raise InputError("Noise(model=...) takes a qiskit_aer.noise.NoiseModel, for a circuit on qubits.")
+            raise InputError("`noise_model` takes a qiskit_aer.noise.NoiseModel, for a circuit on qubits.")
         self._kraus: dict[_Key, Array] = {}
         for error in model.to_dict()["errors"]:
             if error["type"] == "roerror":

@@ -150,7 +150,7 @@ command(
     "export",
     "Write the circuit as OpenQASM, Stim, Cirq JSON or sdim.",
     _PROTOCOL,
-    {"format": flag(str | None, "qasm2 (the default), qasm3, stim, cirq or sdim.", metavar="NAME")}
+    {"format": flag(str | None, "qasm2 (unless -o has another suffix), qasm3, stim, cirq or sdim.", metavar="NAME")}
     | _path("Write to this file in place of standard output.")
     | _switch("bare", "Leave out the preparation of the inputs.")
     | _switch("measure_output", "Measure each output against the target, for `msdsim estimate`.")

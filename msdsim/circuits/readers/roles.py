@@ -1,8 +1,10 @@
 """Decides what a circuit file does not say: its inputs, its outputs and the outcome that accepts."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
@@ -20,7 +22,7 @@ class Roles:
 
     inputs: QubitList | None = None
     outputs: QubitList | None = None
-    accept: str | None = None
+    accept: str | Sequence[int | str] | None = None
     shape: tuple[int, int] | None = None
 
 
@@ -92,7 +94,7 @@ def _outputs(recorded: Recorder, roles: Roles, inputs: list[int]) -> list[int]:
 
 def _qubits(recorded: Recorder, given: QubitList, flag: str) -> list[int]:
     """Numbers, ranges such as `0-4`, registers, and entries such as `syn[2]`."""
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
+    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
     known = recorded.names.keys() or range(max(recorded.wires, default=0) + 1)
     qubits: list[int] = []
     for item in (str(item).strip() for item in items):
@@ -111,12 +113,12 @@ def _qubits(recorded: Recorder, given: QubitList, flag: str) -> list[int]:
     return qubits
 
 
-def _accept(recorded: Recorder, given: str | None, unread: set[int]) -> dict[int, int]:
+def _accept(recorded: Recorder, given: str | Sequence[int | str] | None, unread: set[int]) -> dict[int, int]:
     wires = [measurement.wire for measurement in recorded.measurements if measurement.wire not in unread]
     if given is None:
         fed_back = {wire for step in recorded.steps if isinstance(step, Gate) for wire, _ in step.condition}
         return {wire: 0 for wire in wires if wire not in fed_back}
-    values = re.sub(r"[\s,]", "", given.lower())
+    values = re.sub(r"[\s,]", "", "".join(map(str, np.ravel(given))).lower())
     if len(values) != len(wires) or values.strip("01x"):
         raise InputError(
             f"--accept is `{given}`, and the circuit has {len(wires)} measurements besides its output. Give "
@@ -152,5 +154,5 @@ def _warn_of_own_preparation(circuit: Circuit) -> None:
     if prepared == set(circuit.inputs):
         log.warning(
             "Every input starts with a non-Clifford gate. The inputs are already magic states, "
-            "so remove those gates if they prepare them."
+            "so remove those gates if they prepare them, or export with `bare`."
         )

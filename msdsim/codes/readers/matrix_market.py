@@ -42,10 +42,11 @@ def _parts(text: str) -> Array:
     if not (banner := _BANNER.search(text)):
         raise InputError("Line 1 must read `%%MatrixMarket matrix coordinate complex general`, or `integer`.")
     values = {"complex": 2, "pattern": 0}.get(banner[1].lower(), 1)
+    banner_line = text.count("\n", 0, banner.start())
     lines = (
         (number, cells)
         for number, line in enumerate(text.split("\n"), 1)
-        if number > text.count("\n", 0, banner.start()) and (cells := re.split("[%#]", line)[0].split())
+        if number > banner_line and (cells := re.split("[%#]", line)[0].split())
     )
     number, size = next(lines, (1, []))
     rows, columns, count = _integers(number, size, 3)
