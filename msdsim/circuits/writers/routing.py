@@ -3,18 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from msdsim.base import limits
 from msdsim.base.errors import InputError
-from msdsim.base.files import read_text
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Measure
+from msdsim.circuits.readers.coupling import read_coupling
 from msdsim.circuits.writers import qasm
 from msdsim.circuits.writers.embedding import Step, preparation, undone
 from msdsim.circuits.writers.program import Program
 
-Coupling = str | Sequence[Sequence[int]] | Any  # Also a Qiskit CouplingMap.
 _SEED = 1
 
 
@@ -28,12 +25,13 @@ class Routed:
     outputs: list[int]
 
 
-def route(program: Program, format: str, basis: str | Sequence[str] | None, coupling: Coupling | None) -> Routed:
+def route(program: Program, format: str, basis: str | Sequence[str] | None, coupling: Any) -> Routed:
     from qiskit import QiskitError, QuantumCircuit, qasm2, transpile
 
     circuit = program.circuit
     if circuit.dimension != 2 or not format.startswith("qasm") or any(g.condition for g in circuit.gates()):
         raise InputError("--basis and --coupling serve qubit circuits without --correct, as qasm2 or qasm3.")
+    device = None if coupling is None else read_coupling(coupling, circuit.width)
     gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
     unmeasured = replace(circuit, operations=tuple(op for op in circuit.operations if not isinstance(op, Measure)))
     source = qasm2.loads(qasm.write(Program("", unmeasured, program.target, prepares_inputs=False), "qasm2"))
@@ -47,7 +45,7 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
         return transpile(part, **options)
 
     try:
-        core = transpile(source, coupling_map=_coupling_map(coupling, circuit.width), **options)
+        core = transpile(source, coupling_map=device, **options)
         start = core.layout.initial_index_layout(filter_ancillas=True) if core.layout else list(circuit.inputs)
         end = core.layout.final_index_layout() if core.layout else list(circuit.inputs)
         outputs, steps = [end[wire] for wire in circuit.outputs], preparation(program.target.vector())
@@ -97,24 +95,3 @@ def _dump(format: str, header: list[str], prepare: Any, parts: list[Any], measur
             f"// {PREPARATION_ENDS}",
         ]
     return "\n".join([first, *(f"// {line}" for line in header), *lines]) + "\n"
-
-
-def _coupling_map(coupling: Coupling | None, width: int) -> Any:
-    from qiskit.transpiler import CouplingMap
-
-    if coupling is None or isinstance(coupling, CouplingMap):
-        return coupling
-    text = str(coupling).strip()
-    if text in ("line", "ring"):
-        return getattr(CouplingMap, f"from_{text}")(width)
-    if (grid := re.fullmatch(r"grid:([0-9]{1,2})x([0-9]{1,2})", text)) and int(grid[1]) * int(grid[2]):
-        return CouplingMap.from_grid(int(grid[1]), int(grid[2]))
-    if len(text) < 250 and Path(text).is_file():
-        text = re.sub("#.*", "", read_text(text))
-    ends = [int(number[:9]) for number in re.findall("[0-9]+", text)]
-    edges = set(zip(ends[::2], ends[1::2], strict=False))
-    if not ends or len(ends) % 2 or max(ends) >= limits.CIRCUIT_QUBITS or re.search(r"[^\W\d]", text):
-        raise InputError(
-            "Cannot read --coupling. Give line, ring, grid:3x4, pairs such as 0-1,1-2, or a file of pairs."
-        )
-    return CouplingMap(sorted({edge for a, b in edges for edge in ((a, b), (b, a)) if a != b}))
