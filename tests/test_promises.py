@@ -66,7 +66,7 @@ def test_a_cached_enumerator_opens(samples, monkeypatch):
     assert (found.source, found.weights) == ("stored", published(23))
 
 
-@pytest.mark.parametrize("method", ["walk", "census", "information-sets", "pauli"])
+@pytest.mark.parametrize("method", ["walk", "census", "information-sets", "pauli", "products"])
 def test_a_checkpoint_opens_whole(samples, monkeypatch, method):
     def no_new_work(*_):
         pytest.fail("A finished tile was run again.")
@@ -75,6 +75,9 @@ def test_a_checkpoint_opens_whole(samples, monkeypatch, method):
     folder = samples / f"checkpoint-{method}"
     if method == "pauli":
         assert msdsim.simulate("qr:13", eps=0.1, checkpoint=folder).points[0].eps_out == close(0.789772, 1e-6)
+    elif method == "products":
+        options = {"state": [0.3, 1, -0.8 + 0.1j], "eps": 0.1}
+        assert msdsim.simulate("qr:11:3", checkpoint=folder, **options).agrees
     else:
         assert msdsim.weights("qr:29", method=method, checkpoint=folder).weights == published(29)
 

@@ -95,7 +95,7 @@ def analyze(protocol: Any, **options: Unpack[AnalyzeOptions]) -> Analysis:
     error_map, enumerator = ErrorMap(response, target), quick_enumerator(code)
     order, coefficient = error_map.leading_term or (None, None)
     threshold, (low, high) = error_map.threshold, error_map.working_range
-    at_input = response if inputs.state is target else protocol_response(loaded, inputs.state, resources.unsaved())
+    at_input = response if inputs.state is target else protocol_response(loaded, inputs.state, resources.aside("input"))
     return Analysis(
         code.name,
         target.name,

@@ -153,7 +153,7 @@ def _theory(experiment: Experiment, resources: Resources) -> Response | None:
     if experiment.protocol is None:
         return None
     try:
-        response = protocol_response(experiment.protocol, experiment.inputs.state, resources.unsaved())
+        response = protocol_response(experiment.protocol, experiment.inputs.state, resources.aside("theory"))
     except LimitError as error:
         log.warning(f"There is no theory to compare with. {error}")
         return None

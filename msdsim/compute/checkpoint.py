@@ -24,10 +24,12 @@ SAVE_SECONDS = 2.0
 
 
 def fingerprint(*parts: object) -> str:
-    """A digest of integer arrays and plain values, the same on every machine."""
+    """A digest of arrays and plain values. Doubles count to 13 decimals, as machines differ in their last bits."""
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
+            if part.dtype.kind in "fc":
+                part = np.rint(1e13 * np.stack([part.real, part.imag]))
             digest.update(repr(part.shape).encode() + np.ascontiguousarray(part, "<i8").tobytes())
         else:
             digest.update(repr(part).encode())

@@ -53,9 +53,9 @@ class Resources:
         """This machine's processors alone."""
         return replace(self, device="cpu", scheduler=None, checkpoint=None)
 
-    def unsaved(self) -> Resources:
-        """For side work, which must not claim the main job's checkpoint."""
-        return replace(self, checkpoint=None)
+    def aside(self, name: str) -> Resources:
+        """For a second job of the same call. A checkpoint holds one job, so this one gets a folder within it."""
+        return self if self.checkpoint is None else replace(self, checkpoint=os.path.join(self.checkpoint, name))
 
     def require_reachable(self) -> None:
         """Fail now if the GPU or the scheduler is absent, even when no work would reach it."""

@@ -9,19 +9,19 @@ import functools
 import math
 from dataclasses import dataclass
 
-import flint
 import numpy as np
 from numba import uint64
 
 from msdsim.base import modular
-from msdsim.base.balls import Polynomial, complex_ball
+from msdsim.base.balls import Polynomial
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.circuit import Channel
+from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.jit import kernel
-from msdsim.compute.progress import Progress
-from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.rounded_sums import sum_tiles
+from msdsim.compute.runner import Resources
 from msdsim.compute.simd import popcount
 from msdsim.protocol.cliffords import characters
 from msdsim.protocol.states import State
@@ -37,11 +37,8 @@ def product_sums(
     inputs: Paulis, channels: list[tuple[Channel, Paulis]], rank: int, state: State, resources: Resources
 ) -> list[Polynomial]:
     """Each coset's sum, as a polynomial in 1 − ε."""
-    if resources.on_gpu or resources.checkpoint is not None:
-        raise LimitError(
-            "This noise or state needs a product for each term, which takes neither --device gpu nor "
-            "--checkpoint. Leave them out."
-        )
+    if resources.on_gpu:
+        raise LimitError("This noise or state needs a product for each term, with no GPU kernel. Use --device cpu.")
     d, cosets = inputs.dimension, len(inputs) - rank
     values = state.values
     if d == 2:
@@ -56,16 +53,10 @@ def product_sums(
             "hours. Use fewer distinct rates, a smaller code, or --scheduler."
         )
 
-    # Tiles are added in ball arithmetic, so their order cannot change the result.
-    sums = [flint.acb_poly() for _ in range(cosets)]
     roundings = 4 * (len(input_sites) + len(noise_sites)) + 2 * math.isqrt(d**work.tile_rank * d) + d**work.tail_rank
-    with Progress("Pauli sum") as progress:
-        tiles = range(cosets * work.tiles_per_coset)
-        for finished, (tile, (totals, sizes)) in enumerate(run_tiles(work, tiles, resources), 1):
-            balls = [complex_ball(total, size * roundings * 2**-53) for total, size in zip(totals, sizes, strict=True)]
-            sums[tile // work.tiles_per_coset] += flint.acb_poly(balls)
-            progress.update(finished / len(tiles))
-    return sums
+    noise = (part for channel, local in channels for part in (channel.probabilities(d), local.vectors))
+    job = fingerprint("products", inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise)
+    return sum_tiles(work, cosets, work.tiles_per_coset, roundings, job, "Pauli sum", resources)
 
 
 def _eigenvalues(channel: Channel, d: int) -> Array:

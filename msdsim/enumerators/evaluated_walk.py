@@ -6,18 +6,18 @@ Sums are in doubles, and come with a bound on their rounding error.
 
 import functools
 
-import flint
 import numpy as np
 
 from msdsim.base import modular
-from msdsim.base.balls import Polynomial, complex_ball
-from msdsim.base.errors import LimitError
+from msdsim.base.balls import Polynomial
+from msdsim.base.errors import LimitError, log
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
+from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.jit import kernel
-from msdsim.compute.progress import Progress
-from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.rounded_sums import sum_tiles
+from msdsim.compute.runner import Resources
 
 MOST_WORDS = 2**33
 _MOST_LISTED = 2**11
@@ -34,21 +34,18 @@ def evaluate_cosets(
             "limit of 2^33. Use a smaller code or a more symmetric state."
         )
     listed = max(digits for digits in range(rank // 2 + 1) if d**digits <= _MOST_LISTED)
-    tiles = [(coset, number) for coset in range(len(cosets)) for number in range(d ** (rank - 2 * listed))]
+    if resources.on_gpu:
+        log.warning(f"The complete enumerator of {name} for this state has no GPU kernel, and runs on the CPU.")
     work = functools.partial(_evaluate_tile, generators, cosets, values, listed)
-    sums, roundings = [flint.acb_poly() for _ in range(len(cosets))], 4 * generators.width + 2 * d**listed + 8
-    with Progress(f"Walk over the cosets of {name}") as progress:
-        for done, ((coset, _), (totals, sizes)) in enumerate(run_tiles(work, tiles, resources), 1):
-            errors = sizes * roundings * 2**-53
-            sums[coset] += flint.acb_poly(list(map(complex_ball, totals, errors)))
-            progress.update(done / len(tiles))
-    return sums
+    rows, roundings = Paulis.stack(generators, cosets), 4 * generators.width + 2 * d**listed + 8
+    job = fingerprint("evaluated", rows.vectors, rows.phase, rank, listed, values)
+    description = f"Walk over the cosets of {name}"
+    return sum_tiles(work, len(cosets), d ** (rank - 2 * listed), roundings, job, description, resources)
 
 
-def _evaluate_tile(
-    generators: Paulis, cosets: Paulis, values: Array, listed: int, tile: tuple[int, int]
-) -> tuple[Array, Array]:
-    (coset, number), d, rank = tile, generators.dimension, len(generators)
+def _evaluate_tile(generators: Paulis, cosets: Paulis, values: Array, listed: int, tile: int) -> tuple[Array, Array]:
+    d, rank = generators.dimension, len(generators)
+    coset, number = divmod(tile, d ** (rank - 2 * listed))
     rows, steps = Paulis.stack(generators, cosets[coset]), np.arange(d**listed)
     heads = rows.products(modular.digits((steps + number * d**listed) * d**listed + d**rank, d, rank + 1))
     tails = rows.products(modular.digits(steps, d, rank + 1))

@@ -40,7 +40,7 @@ def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, reso
     if (ideal := rall.ideal_output(code, target)) is not None:
         candidates = [[ideal]]
     else:
-        candidates = probe_outputs(protocol_response(uncorrected, target, resources.unsaved()))
+        candidates = probe_outputs(protocol_response(uncorrected, target, resources.aside("correction")))
     d = code.dimension
     cliffords = [closest_cliffords(states, target)[0] if states else identity(d) for states in candidates]
     pairs = [code.logicals[[output, code.k + output]].images_of(clifford) for output, clifford in enumerate(cliffords)]

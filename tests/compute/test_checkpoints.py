@@ -43,10 +43,36 @@ def test_a_torn_part_is_done_again(eager, tmp_path, caplog, name, method):
     assert caplog.text.count("is damaged") == 2
 
 
-def test_finished_work_is_not_done_again(tmp_path, monkeypatch):
-    first = msdsim.simulate("qr:23", eps=0.1, checkpoint=tmp_path)
+LOPSIDED = {"state": [0.3, 1, -0.8 + 0.1j], "eps": 0.1}
+
+
+@pytest.mark.parametrize(
+    "function, name, options",
+    [
+        (msdsim.simulate, "qr:23", {"eps": 0.1}),
+        (msdsim.simulate, "rm15", {"eps": 0.1}),
+        (msdsim.simulate, "qr:13", {"eps": 0.1, "gate_noise": 0.01, "bias": 5}),
+        (msdsim.simulate, "qr:11:3", LOPSIDED),
+        (msdsim.analyze, "golay23", {"bloch": [0.5, 0.1, 0.6]}),
+    ],
+)
+def test_finished_work_is_not_done_again(tmp_path, monkeypatch, function, name, options):
+    """The second call names the moved folder, so nothing that the process remembers can serve it."""
+    first = function(name, checkpoint=tmp_path / "before", **options)
+    assert first == function(name, **options)
     monkeypatch.setattr("msdsim.compute.span_kernels.count_pairs", None)
-    assert msdsim.simulate("qr:23", eps=0.1, checkpoint=tmp_path) == first
+    monkeypatch.setattr("msdsim.engines.pauli_products._sum_products", None)
+    monkeypatch.setattr("msdsim.enumerators.evaluated_walk._sum_words", None)
+    assert function(name, checkpoint=(tmp_path / "before").rename(tmp_path / "after"), **options) == first
+
+
+def test_rounded_sums_resume_and_know_their_noise(eager, tmp_path):
+    options = {"eps": 0.1, "gate_noise": 0.01, "checkpoint": tmp_path}
+    first = msdsim.simulate("qr:13", bias=5, **options)
+    parts(tmp_path)[0].unlink()
+    assert msdsim.simulate("qr:13", bias=5, **options) == first
+    with pytest.raises(msdsim.InputError, match="another job"):
+        msdsim.simulate("qr:13", bias=5.001, **options)
 
 
 def test_another_jobs_checkpoint_is_refused(tmp_path):

@@ -74,6 +74,14 @@ def test_a_fault_in_the_source_shows(monkeypatch):
     assert msdsim.simulate("qr:13", eps=0.1, device="gpu").agrees is False
 
 
+def test_sums_in_doubles_never_use_the_cpu_silently(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "cupy", host_cupy)
+    with pytest.raises(msdsim.LimitError, match="no GPU kernel"):
+        msdsim.simulate("qr:5", eps=0.1, gate_noise=0.01, bias=5, device="gpu")
+    msdsim.analyze("qr:11:3", state=[0.3, 1, -0.8 + 0.1j], device="gpu")
+    assert "runs on the CPU" in caplog.text
+
+
 def nvrtc_status(source, architecture):
     files = importlib.metadata.files("nvidia-cuda-nvrtc-cu12")
     for name in "libnvrtc-builtins.so", "libnvrtc.so":
