@@ -91,12 +91,15 @@ class Simulation(Result):
             ]
             blocks.append(f"{samples[0][1].shots} shots, seed {self.seed}:")
             blocks.append(Table([given, "accepted", "wrong", "eps_out", interval, "p_success", interval], rows, 4))
-        if self.agrees is not None:
-            verdict = "agree" if self.agrees else "DISAGREE: `msdsim validate` names the cause. They should agree"
-            blocks.append(
-                f"Simulation and theory {verdict} to {TOLERANCE:g}, relative, or within the engine's rounding."
-            )
-        return blocks
+        return blocks + [self._verdict()] * (self.agrees is not None)
+
+    def _verdict(self) -> str:
+        if not self.agrees:
+            return f"Simulation and theory DISAGREE by more than {TOLERANCE:g}. `msdsim validate` names the cause."
+        if all((point.difference or 0) <= TOLERANCE for point in self.points):
+            return f"Simulation and theory agree to {TOLERANCE:g}, relative."
+        advice = "" if self.engine == "pauli" else " --engine pauli resolves smaller figures."
+        return f"Simulation and theory agree only within rounding, which exceeds {TOLERANCE:g} of a figure.{advice}"
 
 
 @public

@@ -139,6 +139,11 @@ def test_a_missing_extra_names_its_command(cli, monkeypatch, module, arguments, 
     assert f"pip install '.[{extra}]'" in cli(*arguments.split()).err
 
 
+def test_agreement_within_rounding_is_not_passed_off_as_more(cli):
+    exact, rounded = (cli("simulate", "five", "--eps", 1e-9, "--engine", engine).out for engine in ("pauli", "aer"))
+    assert "agree to 1e-09" in exact and "agree only within rounding" in rounded
+
+
 def test_a_wrong_circuit_disagrees(cli):
     ran = cli("simulate", "five", "--circuit", SAMPLES / "five_lab_wrong_sign.qasm", "--eps", 0.1)
     assert ran.status == 1 and "DISAGREE" in ran.out
