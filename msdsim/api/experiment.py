@@ -30,14 +30,15 @@ class Experiment:
 
 def load_experiment(source: Any, options: Options, resources: Resources, engine: str | None = None) -> Experiment:
     """Given the `engine` that will run it, a code that is too large is refused before it is compiled."""
-    if source is None and options.get("circuit") is None:
-        raise InputError("There is nothing to run. Give a PROTOCOL such as qr:5, or --circuit FILE.")
     code = None if source is None else load_code(source, options)
+    circuit = load_circuit(code, options)
+    if code is None:
+        if circuit is None:
+            raise InputError("There is nothing to run. Give a PROTOCOL such as qr:5, or --circuit FILE.")
+        target = load_target(circuit, options)
+        return Experiment("the circuit", None, circuit, target, load_inputs(target, options))
     target = load_target(code, options)
-    inputs, circuit = load_inputs(target, options), load_circuit(code, options)
-    if code is None and circuit is not None:
-        return Experiment("the circuit", None, circuit, target, inputs)
-    assert code is not None
+    inputs = load_inputs(target, options)
     if circuit is None:
         require_compilable(code)
         if engine is not None and not options.get("correct"):

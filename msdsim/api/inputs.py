@@ -11,6 +11,7 @@ from msdsim.base import limits
 from msdsim.base.balls import as_typed, to_float
 from msdsim.base.errors import InputError
 from msdsim.base.files import plain_typography
+from msdsim.circuits.circuit import Circuit
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.protocol.cliffords import twirled
 from msdsim.protocol.state_reader import is_pure, read_state
@@ -21,9 +22,9 @@ def has_target(code: StabilizerCode, options: Options) -> bool:
     return options.get("state") is not None or code.dimension in DEFAULT_STATES
 
 
-def load_target(code: StabilizerCode | None, options: Options) -> State:
+def load_target(subject: StabilizerCode | Circuit, options: Options) -> State:
     """The state to distil. A mixed `state` is an input, and leaves the default target."""
-    dimension, default = (code.dimension, code.default_state) if code else (2, None)
+    dimension, default = subject.dimension, subject.default_state if isinstance(subject, StabilizerCode) else None
     default = default or ("A" if options.get("correct") else DEFAULT_STATES.get(dimension))
     given = None if options.get("state") is None else _in_dimension(read_state(options["state"]), dimension)
     if given is not None and (is_pure(given) or default is None):

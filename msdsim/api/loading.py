@@ -82,10 +82,6 @@ def load_circuit(code: StabilizerCode | None, options: Options) -> Circuit | Non
         if any(options.get(name) is not None for name in ("inputs", "output", "accept")):
             raise InputError("--inputs, --output and --accept describe a circuit file. Add --circuit FILE.")
         return None
-    if code is not None and code.dimension != 2:
-        raise InputError(
-            f"--circuit reads qubit circuits, and {code.name} has dimension {code.dimension}. Leave it out."
-        )
     if code is None and (options.get("syndrome") is not None or options.get("correct")):
         raise InputError("--syndrome and --correct describe a PROTOCOL. For a circuit alone, use --accept.")
     from msdsim.circuits.readers import read_circuit
@@ -94,4 +90,4 @@ def load_circuit(code: StabilizerCode | None, options: Options) -> Circuit | Non
     roles = Roles(
         options.get("inputs"), options.get("output"), options.get("accept"), (code.n, code.k) if code else None
     )
-    return read_circuit(options["circuit"], roles)
+    return read_circuit(options["circuit"], roles, code.dimension if code else options.get("dimension"))

@@ -17,6 +17,8 @@ from msdsim.base.modular import Array
 # The comments around the gates of an exported file that make its inputs.
 PREPARATION_BEGINS = "Preparation of the magic states begins."
 PREPARATION_ENDS = "Preparation of the magic states ends."
+# The comment that marks an OpenQASM file as one on qutrits.
+QUTRIT_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its level is low + 2*high, and 11 is unused."
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,10 +57,10 @@ NOISE = _group(
 }
 CIRCUIT = _group(
     "Your own circuit",
-    circuit=(str, "An OpenQASM 2, OpenQASM 3 or Stim file, in place of the compiled circuit.", "FILE"),
+    circuit=(str, "An OpenQASM, Stim or sdim file, in place of the compiled circuit.", "FILE"),
     inputs=(str, "The qubits that take magic states, such as 0-4 or data.", "QUBITS"),
     output=(str, "The qubits that hold the output.", "QUBITS"),
-    accept=(str, "0, 1 or x for each measurement, in the order of the file.", "OUTCOME"),
+    accept=(str, "A value, or x for any, for each measurement, in the order of the file.", "OUTCOME"),
 )
 RESOURCES = _group(
     "Resources",

@@ -7,18 +7,20 @@ from typing import Any
 
 from msdsim.base.errors import InputError
 from msdsim.base.files import naming, plain_typography, read_text
-from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circuit
-from msdsim.circuits.readers import qasm, stim_text
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Circuit
+from msdsim.circuits.readers import qasm, sdim_text, stim_text
+from msdsim.circuits.readers.qutrit_pairs import QutritPairs
+from msdsim.circuits.readers.recorder import Recorder
 from msdsim.circuits.readers.roles import Roles, assign_roles
 
 
-def read_circuit(source: Any, roles: Roles) -> Circuit:
+def read_circuit(source: Any, roles: Roles, dimension: int | None = None) -> Circuit:
     """From a path, the text of a program, a `stim.Circuit` or a `qiskit.QuantumCircuit`."""
     if isinstance(source, os.PathLike) or (isinstance(source, str) and not re.search(r"[\n;]", source)):
         text = read_text(source)
         with naming(source):
-            return _from_text(text, roles)
-    return _from_text(plain_typography(_as_text(source)), roles)
+            return assign_roles(_record(text, dimension), roles)
+    return assign_roles(_record(plain_typography(_as_text(source)), dimension), roles)
 
 
 def _as_text(source: Any) -> str:
@@ -38,10 +40,25 @@ def _as_text(source: Any) -> str:
     raise InputError(f"A {type(source).__name__} is not a circuit. Give a path, a Stim circuit or a Qiskit circuit.")
 
 
-def _from_text(text: str, roles: Roles) -> Circuit:
-    # An exported file prepares its own inputs, and a simulation puts noisy ones in their place.
+def _record(text: str, dimension: int | None) -> Recorder:
+    if sdim_text.recognises(text):
+        recorded = sdim_text.record(text)
+    elif re.search(r"(?m)^[ \t]*(OPENQASM|include|qreg|qubit[ \[])", text):
+        embedded = dimension == 3 or QUTRIT_ENCODING in text
+        recorded = qasm.record(_without_preparation(text), QutritPairs() if embedded else Recorder())
+    elif '"cirq_type"' in text:
+        raise InputError("Cirq's JSON is written but not read. Give OpenQASM 2, OpenQASM 3, Stim or sdim.")
+    else:
+        recorded = stim_text.record(text)
+    if dimension not in (None, recorded.dimension):
+        raise InputError(
+            f"The circuit has dimension {recorded.dimension}, and the protocol has dimension {dimension}. "
+            "Stim holds qubits, OpenQASM qubits or qutrits, and sdim's format any dimension."
+        )
+    return recorded
+
+
+def _without_preparation(text: str) -> str:
+    """An exported file prepares its own inputs, and a simulation puts noisy ones in their place."""
     start, end = text.find(PREPARATION_BEGINS), text.find(PREPARATION_ENDS)
-    if 0 <= start < end:
-        text = text[:start] + "\n" * text.count("\n", start, end) + "//" + text[end:]
-    is_qasm = re.search(r"(?m)^[ \t]*(OPENQASM|include|qreg|qubit[ \[])", text)
-    return assign_roles((qasm if is_qasm else stim_text).record(text), roles)
+    return text[:start] + "\n" * text.count("\n", start, end) + "//" + text[end:] if 0 <= start < end else text

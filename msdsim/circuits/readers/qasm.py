@@ -12,16 +12,17 @@ from msdsim.circuits.readers.recorder import Condition, Recorder, require_qubits
 _Scope = ChainMap[str, float]
 
 
-def record(text: str) -> Recorder:
-    parser, program = Parser(text), _Program()
+def record(text: str, recorder: Recorder) -> Recorder:
+    parser, program = Parser(text), _Program(recorder)
     while parser.tokens.current:
         program.run(parser.statements(), ChainMap(program.constants), ())
-    return program.recorder
+    recorder.finish()
+    return recorder
 
 
 class _Program:
-    def __init__(self) -> None:
-        self.recorder = Recorder()
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
         self.constants: dict[str, float] = {}
         self._gates = GateLibrary(self.recorder, self.constants)
         self._registers: dict[str, dict[str, range]] = {"qubit": {}, "bit": {}}
@@ -94,6 +95,7 @@ class _Program:
             for gate in self._gates.expand(call, scope, qubits):
                 if gate.qubits:
                     self.recorder.gate(*gate, call.line, condition)
+            self.recorder.end_call(call.name)
 
     def _measure(self, statement: Statement, scope: _Scope) -> None:
         source, *target = statement.operands

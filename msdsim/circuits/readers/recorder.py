@@ -45,7 +45,10 @@ def require_nesting(depth: int, line: int) -> None:
 
 
 class Recorder:
-    def __init__(self) -> None:
+    """Its qubits are qudits where the dimension is not 2."""
+
+    def __init__(self, dimension: int = 2) -> None:
+        self.dimension, self.unit = dimension, "qubit" if dimension == 2 else "qudit"
         self.steps: list[Operation | Measurement] = []
         self.measurements: list[Measurement] = []
         self.names: dict[int, str] = {}  # Declared qubits, such as `syn[2]`.
@@ -78,17 +81,32 @@ class Recorder:
             measurement.before += measurement.turned_back(copy)
         return self.wires[qubit]
 
-    def _distinct_wires(self, qubits: Sequence[int], line: int) -> tuple[int, ...]:
+    def require_distinct(self, qubits: Sequence[int], line: int) -> None:
         if len(set(qubits)) < len(qubits):
             raise InputError(f"The operation at line {line} names one qubit twice. Correct it.")
+
+    def _distinct_wires(self, qubits: Sequence[int], line: int) -> tuple[int, ...]:
+        self.require_distinct(qubits, line)
         return tuple(map(self.wire, qubits))
 
     def gate(
-        self, name: str, matrix: Array | None, qubits: Sequence[int], line: int, condition: Condition = ()
+        self,
+        name: str,
+        matrix: Array | None,
+        qubits: Sequence[int],
+        line: int,
+        condition: Condition = (),
+        power: int = 1,
     ) -> None:
         wires = self._distinct_wires(qubits, line)
         self.spent.difference_update(qubits)
-        self.steps.append(Gate(name, wires, 1, matrix, condition, False, line, tuple(qubits)))
+        self.steps.append(Gate(name, wires, power, matrix, condition, False, line, tuple(qubits)))
+
+    def end_call(self, name: str) -> None:
+        """The gates since the last such call were one statement. A recorder that joins gates needs to know."""
+
+    def finish(self) -> None:
+        """The program is over."""
 
     def channel(
         self,

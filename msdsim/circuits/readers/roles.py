@@ -28,7 +28,7 @@ class Roles:
 
 def assign_roles(recorded: Recorder, roles: Roles) -> Circuit:
     if not recorded.steps:
-        raise InputError("The circuit has no operations. Give an OpenQASM 2, OpenQASM 3 or Stim file.")
+        raise InputError("The circuit has no operations. Give an OpenQASM, Stim or sdim file.")
     inputs = _inputs(recorded, roles)
     outputs = _outputs(recorded, roles, inputs)
     # A final measurement of an output only reads it out, so the simulation stops before it.
@@ -51,7 +51,7 @@ def assign_roles(recorded: Recorder, roles: Roles) -> Circuit:
         tuple(recorded.first_wires[qubit] for qubit in inputs),
         tuple(recorded.wires[qubit] for qubit in outputs),
     )
-    circuit = Circuit(2, recorded.width, tuple(operations), *wires, accept)
+    circuit = Circuit(recorded.dimension, recorded.width, tuple(operations), *wires, accept)
     _warn_of_own_preparation(circuit)
     return circuit
 
@@ -70,8 +70,8 @@ def _inputs(recorded: Recorder, roles: Roles) -> list[int]:
         raise InputError("Every qubit is reset before use, so no magic state enters. Remove the inputs' resets.")
     if roles.shape and roles.shape[0] != len(inputs):
         raise InputError(
-            f"The protocol takes {roles.shape[0]} magic states, and the circuit has {len(inputs)} input qubits. "
-            "Name the inputs with --inputs, in the order of the code's positions."
+            f"The protocol takes {roles.shape[0]} magic states, and the circuit has {len(inputs)} inputs. "
+            "Name them with --inputs, in the order of the code's positions."
         )
     return inputs
 
@@ -86,7 +86,7 @@ def _outputs(recorded: Recorder, roles: Roles, inputs: list[int]) -> list[int]:
     outputs = sorted({*recorded.wires, *inputs} - recorded.spent)
     if len(outputs) != wanted:
         raise InputError(
-            f"The circuit leaves {len(outputs)} qubits unmeasured, so its output is ambiguous. "
+            f"The circuit leaves {len(outputs)} {recorded.unit}s unmeasured, so its output is ambiguous. "
             "Name it with --output, as in --output 0."
         )
     return outputs
@@ -105,7 +105,7 @@ def _qubits(recorded: Recorder, given: QubitList, flag: str) -> list[int]:
         if not named or not all(qubit in known and qubit not in qubits for qubit in named):
             raise InputError(
                 f"{flag} names `{item}`, which is repeated or not in the circuit. "
-                f"Give distinct qubits from 0 to {max(known)}, or registers."
+                f"Give distinct {recorded.unit}s from 0 to {max(known)}, or registers."
             )
         qubits += named
     if not 0 < len(qubits) <= limits.CODE_LENGTH:
@@ -118,11 +118,12 @@ def _accept(recorded: Recorder, given: str | Sequence[int | str] | None, unread:
     if given is None:
         fed_back = {wire for step in recorded.steps if isinstance(step, Gate) for wire, _ in step.condition}
         return {wire: 0 for wire in wires if wire not in fed_back}
-    values = re.sub(r"[\s,]", "", "".join(map(str, np.ravel(given))).lower())
-    if len(values) != len(wires) or values.strip("01x"):
+    d, text = recorded.dimension, ",".join(map(str, np.ravel(given))).lower()
+    values = re.findall(r"[^\s,]" if d < 10 else r"[^\s,]+", text)
+    if len(values) != len(wires) or not {*values} <= {*map(str, range(d)), "x"}:
         raise InputError(
             f"--accept is `{given}`, and the circuit has {len(wires)} measurements besides its output. Give "
-            "0, 1 or x (either) for each, in the order in which the file makes them."
+            f"a value from 0 to {d - 1}, or x for any, for each, in the order in which the file makes them."
         )
     return {wire: int(value) for wire, value in zip(wires, values, strict=True) if value != "x"}
 
@@ -149,7 +150,7 @@ def _warn_of_own_preparation(circuit: Circuit) -> None:
     for gate in circuit.gates():
         if len(gate.wires) > 1:
             waiting.difference_update(gate.wires)
-        elif gate.qudits[0] in waiting and clifford_images(gate, 2) is None:
+        elif gate.qudits[0] in waiting and clifford_images(gate, circuit.dimension) is None:
             prepared.add(gate.qudits[0])
     if prepared == set(circuit.inputs):
         log.warning(

@@ -119,7 +119,7 @@ class _Program:
         except (ValueError, IndexError, TypeError) as error:
             reason = str(error).splitlines()[0][:200] if isinstance(error, ValueError) else "it is not an instruction"
             raise InputError(
-                f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM 2 or OpenQASM 3."
+                f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM or sdim's text."
             ) from None
         if _NON_CLIFFORD_TAG.match(instruction.tag):
             raise InputError(

@@ -5,11 +5,9 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from msdsim.base.errors import InputError
-from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Gate, Measure
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Gate, Measure
 from msdsim.circuits.writers.embedding import Step, preparation, qutrit_gate, undone
 from msdsim.circuits.writers.program import Program
-
-_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its level is low + 2*high, and 11 is unused."
 
 
 def write(program: Program, format: str) -> str:
@@ -33,7 +31,7 @@ class _Writer:
 
     def lines(self) -> list[str]:
         program, circuit = self._program, self._circuit
-        comments = program.header(program.prepares_inputs) + [_ENCODING] * (self._span == 2)
+        comments = program.header(program.prepares_inputs) + [QUTRIT_ENCODING] * (self._span == 2)
         library = "qelib1" if self._is_qasm2 else "stdgates"
         lines = [f"OPENQASM {2 if self._is_qasm2 else 3}.0;", *(f"// {line}" for line in comments)]
         lines += [f'include "{library}.inc";', *self._definitions()]

@@ -1,0 +1,137 @@
+"""Records a program on qubits as one on qutrits, in the encoding of `writers/embedding.py`.
+
+A qutrit gate is the shortest run of whole statements after which no qutrit can be in the state 11.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+from msdsim.circuits.circuit import Gate
+from msdsim.circuits.gates import unitary
+from msdsim.circuits.readers.recorder import Condition, Recorder
+
+_MOST_QUTRITS = 3
+_LEAK = 1e-9
+
+
+@functools.cache
+def _used_rows(qutrits: int) -> Array:
+    return functools.reduce(np.kron, [np.arange(4) < 3] * qutrits)
+
+
+@functools.cache
+def _rows_by_gate_state(qutrits: int, axes: tuple[int, ...]) -> Array:
+    """The states of the qutrits' qubits, ordered so that those on `axes` lead."""
+    return np.moveaxis(np.arange(4**qutrits).reshape((2, 2) * qutrits), axes, range(len(axes))).ravel()
+
+
+@functools.cache
+def _named_matrix(name: str) -> Array:
+    return unitary(Gate(name, ()), 2)
+
+
+@dataclass(eq=False)
+class _Run:
+    """`columns` takes the qutrits' levels to states of their qubits. The first qutrit's high qubit leads."""
+
+    qutrits: list[int]
+    columns: Array
+    line: int
+
+    def apply(self, matrix: Array, qubits: Sequence[int]) -> None:
+        axes = [2 * self.qutrits.index(qubit // 2) + 1 - qubit % 2 for qubit in qubits]
+        rows = _rows_by_gate_state(len(self.qutrits), tuple(axes))
+        self.columns[rows] = (matrix @ self.columns[rows].reshape(len(matrix), -1)).reshape(self.columns.shape)
+
+    def gate_matrix(self) -> Array | None:
+        """None while the run leaks."""
+        used = _used_rows(len(self.qutrits))
+        return self.columns[used] if abs(self.columns[~used]).max() < _LEAK else None
+
+    def leak(self) -> InputError:
+        return InputError(
+            f"The gates from line {self.line} on take qutrit {' or '.join(map(str, self.qutrits))} to the unused state "
+            "11. Qutrit i is qubits 2i (low) and 2i + 1 (high); write each of its gates as one `gate` definition."
+        )
+
+
+class QutritPairs(Recorder):
+    def __init__(self) -> None:
+        super().__init__(dimension=3)
+        self._runs: dict[int, _Run] = {}
+        self._touched: list[int] = []
+        self._halves: dict[int, tuple[str, int]] = {}  # A measurement or a reset that awaits the other qubit's.
+
+    def gate(
+        self,
+        name: str,
+        matrix: Array | None,
+        qubits: Sequence[int],
+        line: int,
+        condition: Condition = (),
+        power: int = 1,
+    ) -> None:
+        if condition:
+            raise InputError(f"The gate at line {line} is conditional, and qutrits take no feedback. Use --accept.")
+        self.require_distinct(qubits, line)
+        parts = []
+        for qutrit in dict.fromkeys(qubit // 2 for qubit in qubits):
+            self._require_whole(qutrit)
+            parts.append(self._runs.get(qutrit) or _Run([qutrit], np.eye(4, 3, dtype=complex), line))
+        parts = list(dict.fromkeys(parts))
+        qutrits, first_line = [qutrit for part in parts for qutrit in part.qutrits], min(part.line for part in parts)
+        if len(qutrits) > _MOST_QUTRITS:
+            raise InputError(
+                f"The gates from line {first_line} to line {line} join more than {_MOST_QUTRITS} qutrits before they "
+                "are clear of the unused state 11. Write each qutrit gate as one `gate` definition."
+            )
+        run = _Run(qutrits, functools.reduce(np.kron, [part.columns for part in parts]), first_line)
+        run.apply(_named_matrix(name) if matrix is None else matrix, qubits)
+        self._runs |= dict.fromkeys(run.qutrits, run)
+        self._touched.append(run.qutrits[0])
+
+    def end_call(self, name: str) -> None:
+        for run in dict.fromkeys(self._runs[qutrit] for qutrit in self._touched):
+            if (matrix := run.gate_matrix()) is not None:
+                super().gate(name, matrix, run.qutrits, run.line)
+                for qutrit in run.qutrits:
+                    del self._runs[qutrit]
+        self._touched = []
+
+    def measure(self, qubit: int, turns: tuple[str, ...] = (), flip: Fraction = Fraction(0)) -> int:
+        if self._completes("measured", qubit):
+            super().measure(qubit // 2)
+        return qubit
+
+    def reset(self, qubit: int, turns: Sequence[str] = ()) -> None:
+        if self._completes("reset", qubit):
+            super().reset(qubit // 2)
+
+    def finish(self) -> None:
+        for run in self._runs.values():
+            raise run.leak()
+        for qutrit in self._halves:
+            self._require_whole(qutrit)
+        self.names = {qubit // 2: name for qubit, name in self.names.items() if qubit % 2 == 0}
+
+    def _completes(self, action: str, qubit: int) -> bool:
+        qutrit = qubit // 2
+        if qutrit in self._runs:
+            raise self._runs[qutrit].leak()
+        if self._halves.get(qutrit) == (action, qubit ^ 1):
+            del self._halves[qutrit]
+            return True
+        self._require_whole(qutrit)
+        self._halves[qutrit] = action, qubit
+        return False
+
+    def _require_whole(self, qutrit: int) -> None:
+        if qutrit in self._halves:
+            action, qubit = self._halves[qutrit]
+            raise InputError(f"Qubit {qubit} is {action} without qubit {qubit ^ 1}, which shares its qutrit. Do both.")

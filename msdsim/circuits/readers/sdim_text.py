@@ -1,0 +1,91 @@
+"""Runs a program in sdim's text format, on qudits of any prime dimension, into a `Recorder`."""
+
+import functools
+import re
+
+import numpy as np
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError
+from msdsim.base.files import one_line
+from msdsim.base.modular import Array
+from msdsim.circuits.circuit import Gate
+from msdsim.circuits.gates import unitary
+from msdsim.circuits.readers.recorder import Recorder, require_operations, require_qubits
+
+# Free text, a line with # alone, and then the dimension.
+_HEAD = re.compile(r"(?mi)^[ \t]*#\s+?^[ \t]*d[ \t]+([0-9]{1,6})(?:[ \t]+qudits=([0-9]{1,9}))?[ \t]*$")
+_LINE = re.compile(r"([A-Z]+)(_INV|_DAG)?((?:[ \t]+[0-9]{1,9}){0,2})(?:[ \t]+(?:A|SCALAR)=\"?([0-9]{1,9})\"?)?")
+_SPELLINGS = {
+    "id": "I",
+    "x": "X",
+    "z": "Z",
+    "h": "H R DFT",
+    "s": "P PHASE S",
+    "mul": "MUL MULT MULTIPLY",
+    "cx": "CNOT SUM CX C",
+    "cz": "CZ",
+    "swap": "SWAP",
+    "measure": "M MEASURE COLLAPSE MZ",
+    "tick": "TICK",
+}
+_NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_ARITIES = {"cx": 2, "cz": 2, "swap": 2, "tick": 0}
+
+
+def recognises(text: str) -> bool:
+    return bool(_HEAD.search(text))
+
+
+def record(text: str) -> Recorder:
+    head = _HEAD.search(text)
+    assert head is not None
+    d, declared, line = int(head[1]), int(head[2] or 0), text.count("\n", 0, head.end()) + 1
+    limits.require_dimension(d, limits.CIRCUIT_DIMENSION)
+    require_qubits(declared, line)
+    recorder = Recorder(d)
+    recorder.names = {qudit: f"q[{qudit}]" for qudit in range(declared)}
+    statements, position = [], head.end()
+    for match in re.compile(r"(?m)^[ \t]*([^\s#][^#\n]*)").finditer(text, position):
+        line, position = line + text.count("\n", position, match.start()), match.start()
+        statements.append((line, match[1].strip()))
+        require_operations(len(statements), line)
+    for line, statement in statements:
+        _run(recorder, statement, line)
+    return recorder
+
+
+def _run(recorder: Recorder, statement: str, line: int) -> None:
+    match, d = _LINE.fullmatch(statement.upper()), recorder.dimension
+    name, qudits = (_NAMES.get(match[1]), list(map(int, match[3].split()))) if match else (None, [])
+    if not match or name is None or len(qudits) != _ARITIES.get(name, 1) or (name == "mul") != bool(match[4]):
+        raise InputError(
+            f"Cannot read `{one_line(statement[:40])}` at line {line} as sdim. Write X, Z, H, P, CNOT or CZ, with _INV "
+            "for an inverse, SWAP, M, or MUL with a=2, each with its qudits. Noise comes from the noise flags."
+        )
+    require_qubits(max(qudits, default=0) + 1, line)
+    if recorder.names and max(qudits, default=0) >= len(recorder.names):
+        raise InputError(f"Qudit {max(qudits)} at line {line} is past the {len(recorder.names)} declared. Correct it.")
+    scalar, inverse = int(match[4] or 1) % d, bool(match[2])
+    if not scalar:
+        raise InputError(f"MUL at line {line} multiplies by 0 modulo {d}. Give a from 1 to {d - 1}.")
+    if name == "measure":
+        recorder.measure(qudits[0])
+    elif name in ("cx", "cz"):
+        recorder.gate(name, None, qudits, line, power=d - 1 if inverse else 1)
+    elif name != "tick":
+        recorder.gate(name, _matrix(name, scalar, inverse, d), qudits, line)
+
+
+@functools.cache
+def _matrix(name: str, scalar: int, inverse: bool, d: int) -> Array:
+    levels = np.arange(d)
+    if name == "id":
+        matrix = np.eye(d, dtype=complex)
+    elif name == "swap":
+        matrix = np.eye(d * d, dtype=complex)[(levels[:, None] + d * levels).ravel()]
+    elif name == "s" and d > 2:
+        matrix = np.diag(np.exp(2j * np.pi * (levels * (levels - 1) // 2 % d) / d))
+    else:
+        matrix = unitary(Gate(name, (), scalar), d)
+    return matrix.conj().T if inverse else matrix
