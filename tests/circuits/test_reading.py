@@ -208,6 +208,29 @@ def test_limits(text):
         read_circuit(text, Roles())
 
 
+@pytest.mark.parametrize(
+    "text, line",
+    [
+        (TWO + "qreg q[99];\n" + "h q[0];\n" * 9 + "h q;\n" * 1011, 1023),
+        (TWO + "qreg q[1]; gate two a { x a; x a; }\n" + "two q[0];\n" * 34_000, 33_336),
+        (TWO + "qreg q[1];\nh q[0];\nh $4096;", 5),
+        ("H 0 1\n" * 50_001, 50_001),
+        ("H 0\nM 4096", 2),
+    ],
+    ids=range(5),
+)
+def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line):
+    monkeypatch.setattr("msdsim.circuits.readers.recorder.Recorder.gate", None)
+    with pytest.raises(msdsim.LimitError, match=f"line {line} "):
+        read_circuit(text, Roles())
+
+
+def test_a_repeated_statement_keeps_its_own_line():
+    text = TWO + "qreg q[2];\ncx q[0],q[1]; cx q[0],q[1];\n\n  cx q[0],q[1];\ncx q[1],\nq[0];\ncx q[0],q[1];"
+    gates = [(gate.line, gate.labels) for gate in read_circuit(text, Roles(outputs=0)).gates()]
+    assert gates == [(4, (0, 1)), (4, (0, 1)), (6, (0, 1)), (7, (1, 0)), (9, (0, 1))]
+
+
 SEEDS = [
     *TELEPORTS,
     (SAMPLES / "five_lab.qasm").read_text(),

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Sequence
+from fractions import Fraction
 
 from msdsim.base.errors import InputError
 from msdsim.circuits.readers.qasm_gates import GateLibrary
@@ -13,9 +14,12 @@ _Scope = ChainMap[str, float]
 
 
 def record(text: str, recorder: Recorder) -> Recorder:
-    parser, program = Parser(text), _Program(recorder)
+    parser, rehearsal, statements = Parser(text), _Rehearsal(_Unrecorded()), []
     while parser.tokens.current:
-        program.run(parser.statements(), ChainMap(program.constants), ())
+        statements += (latest := parser.statements())
+        rehearsal.run(latest, rehearsal.scope, ())
+    program = _Program(recorder)
+    program.run(statements, program.scope, ())
     recorder.finish()
     return recorder
 
@@ -23,8 +27,9 @@ def record(text: str, recorder: Recorder) -> Recorder:
 class _Program:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
-        self.constants: dict[str, float] = {}
-        self._gates = GateLibrary(self.recorder, self.constants)
+        constants: dict[str, float] = {}
+        self.scope = ChainMap(constants)
+        self._gates = GateLibrary(self.recorder, constants)
         self._registers: dict[str, dict[str, range]] = {"qubit": {}, "bit": {}}
         self._declared = {"qubit": 0, "bit": 0}
         self._results: dict[int, int] = {}  # Each written bit's wire.
@@ -143,6 +148,22 @@ class _Program:
             merged = dict(condition)
             if all(merged.setdefault(wire, value) == value for wire, value in added):
                 self.run(body, scope.new_child(), tuple(merged.items()))
+
+
+class _Unrecorded(Recorder):
+    def measure(self, qubit: int, turns: tuple[str, ...] = (), flip: Fraction = Fraction(0)) -> int:
+        return self.fresh_wire()
+
+    def reset(self, qubit: int, turns: Sequence[str] = ()) -> None:
+        pass
+
+
+class _Rehearsal(_Program):
+    """Counts gates without expanding them, so that a limit near the end of a long file is met early."""
+
+    def _call(self, call: Statement, scope: _Scope, condition: Condition) -> None:
+        whole = [len(self._select("qubit", o, scope, call.line)) for o in call.operands if o.indices is None]
+        self.recorder.spend(self._gates.least_cost(call) * min({*whole} - {1}, default=1), call.line)
 
 
 def _numbers(indices: Indices, scope: _Scope, line: int) -> Sequence[int]:

@@ -2,6 +2,7 @@
 
 import functools
 from collections import ChainMap
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class GateLibrary:
     def define(self, gate: Statement) -> None:
         if gate.name in self._defined:
             raise InputError(f"The gate `{gate.name}` at line {gate.line} is already defined. Rename it.")
-        gate.body = [inner for inner in gate.body if inner.kind != "barrier"]
+        gate = replace(gate, body=[inner.at(inner.line) for inner in gate.body if inner.kind != "barrier"])
         formal = {operand.name for operand in gate.operands}
         for inner in gate.body:
             if inner.kind != "call" or any(o.indices or o.name not in formal for o in inner.operands):
@@ -59,6 +60,10 @@ class GateLibrary:
         cost = sum(inner.cost for inner in gate.body) + sum(definition.cost for definition in called)
         self._defined[gate.name] = _Definition(gate, cost, 1 + max((d.depth for d in called), default=0))
         require_nesting(self._defined[gate.name].depth, gate.line)
+
+    def least_cost(self, call: Statement) -> int:
+        """What `expand` spends at least."""
+        return call.cost + (self._defined[call.name].cost if call.name in self._defined else 0)
 
     def expand(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[Applied]:
         self._recorder.spend(call.cost, call.line)

@@ -4,12 +4,13 @@ Qiskit's loaders keep no line for a gate and expand without limit, and the refer
 slower, so the part of the language that a distillation circuit needs is parsed here.
 """
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msdsim.base.errors import InputError
-from msdsim.circuits.readers.qasm_tokens import Expression, Tokens
-from msdsim.circuits.readers.recorder import require_nesting
+from msdsim.circuits.readers.qasm_tokens import TOKENS_PER_OPERATION, Expression, Tokens
+from msdsim.circuits.readers.recorder import require_nesting, require_qubits
 
 _LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"')
 _MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
@@ -28,7 +29,8 @@ _UNSUPPORTED = {
     "array",
     "opaque",
 }
-_TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
+_SHORT_STATEMENT = re.compile(r'[^;"\n]{1,200}+;')
+_ONE_ENTRY = re.compile(r"\w{1,40}+\[[0-9]{1,9}\]")
 
 
 class Indices(NamedTuple):
@@ -58,10 +60,17 @@ class Statement:
     otherwise: list["Statement"] = field(default_factory=list)
     cost: int = 1
 
+    def at(self, line: int) -> "Statement":
+        """The same simple statement, on another line."""
+        return Statement(self.kind, line, self.name, self.values, self.operands, self.modifiers, [], [], [], self.cost)
+
 
 class Parser:
     def __init__(self, text: str) -> None:
         self.tokens = Tokens(text)
+        # A long circuit repeats its statements and its operands, so each text is parsed once.
+        self._seen: dict[str, tuple[list[Statement], int]] = {}
+        self._entries: dict[str, Operand] = {}
 
     def statements(self, depth: int = 0) -> list[Statement]:
         """Those that the next statement of the file amounts to."""
@@ -72,10 +81,16 @@ class Parser:
             raise InputError(f"`{keyword}` at line {line} is not supported. Write the gates out in its place.")
         if keyword in ("gate", "for", "if"):
             return [self._compound(Statement(tokens.take(), line), depth)]
+        if (text := tokens.ahead(_SHORT_STATEMENT)) in self._seen:
+            found, count = self._seen[text]
+            tokens.pass_over(text, count)
+            return [statement.at(line) for statement in found]
         found = self._simple(keyword, line)
         tokens.expect(";")
         for statement in found:
-            statement.cost += (tokens.count - start) // _TOKENS_PER_OPERATION
+            statement.cost += (tokens.count - start) // TOKENS_PER_OPERATION
+        if text:
+            self._seen[text] = found, tokens.count - start
         return found
 
     def _simple(self, keyword: str, line: int) -> list[Statement]:
@@ -148,7 +163,7 @@ class Parser:
             statement.operands = [Operand(name, self._indices())]
         else:
             self._condition(statement)
-        statement.cost += (tokens.count - start) // _TOKENS_PER_OPERATION
+        statement.cost += (tokens.count - start) // TOKENS_PER_OPERATION
         statement.body = self._block(depth)
         if statement.kind == "if" and tokens.skip("else"):
             statement.otherwise = self._block(depth)
@@ -185,6 +200,7 @@ class Parser:
         items = [] if self.tokens.current == ")" else [self.tokens.expression()]
         while self.tokens.skip(","):
             items.append(self.tokens.expression())
+            require_qubits(len(items), self.tokens.line)
         self.tokens.expect(closing)
         return items
 
@@ -201,10 +217,17 @@ class Parser:
         return Indices(items, is_range)
 
     def _operand(self) -> Operand:
-        return Operand(self.tokens.name(), self._indices() if self.tokens.current == "[" else None)
+        if (text := self.tokens.ahead(_ONE_ENTRY)) in self._entries:
+            self.tokens.pass_over(text, 4)
+            return self._entries[text]
+        operand = Operand(self.tokens.name(), self._indices() if self.tokens.current == "[" else None)
+        if text:
+            self._entries[text] = operand
+        return operand
 
     def _operands(self) -> list[Operand]:
         operands = [] if self.tokens.current == ";" else [self._operand()]
         while self.tokens.skip(","):
             operands.append(self._operand())
+            require_qubits(len(operands), self.tokens.line)
         return operands

@@ -12,6 +12,8 @@ from msdsim.circuits.readers.recorder import require_nesting, require_operations
 Scope = Mapping[str, float]
 Expression = Callable[[Scope], float]
 
+TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
+
 _COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*(?s:.*?)(?:\*/|\Z)')
 _TOKEN = re.compile(r'[^\W\d]\w*|\$[0-9]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|"[^"]*"|->|[=!]=|\*\*|&&|\S')
 _BINARY = {
@@ -47,6 +49,8 @@ class Tokens:
         if text.count(";") > limits.OPERATIONS:
             last = len(text) - len(text.split(";", limits.OPERATIONS)[-1])
             require_operations(limits.OPERATIONS + 1, text.count("\n", 0, last) + 1)
+        marks = sum(map(text.count, "[](),"))
+        require_operations(marks // TOKENS_PER_OPERATION, text.count("\n", 0, len(text.rstrip())) + 1)
         self._text, self._matches, self._position = text, _TOKEN.finditer(text), 0
         self.current, self.line, self.previous_line, self.count = "", 1, 1, 0
         self.take()
@@ -59,6 +63,17 @@ class Tokens:
             self.line += self._text.count("\n", self._position, match.start())
             self._position = match.start()
         return taken
+
+    def ahead(self, pattern: re.Pattern[str]) -> str:
+        """What the pattern matches from the current token on, if anything."""
+        match = pattern.match(self._text, self._position)
+        return match[0] if match and self.current else ""
+
+    def pass_over(self, text: str, count: int) -> None:
+        """Move past the text `ahead`, which is on one line and holds `count` tokens."""
+        self._matches = _TOKEN.finditer(self._text, self._position + len(text))
+        self.count += count - 1
+        self.take()
 
     def skip(self, token: str) -> bool:
         return self.current == token and bool(self.take())

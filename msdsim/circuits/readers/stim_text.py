@@ -41,8 +41,9 @@ class _Block:
 
 
 def record(text: str) -> Recorder:
-    program = _Program()
-    program.run(_blocks(text))
+    program, whole = _Program(), _blocks(text)
+    _count_operations(whole)
+    program.run(whole)
     if re.search(r"(?mi)^[ \t]*DETECTOR", text):
         log.warning("DETECTOR lines are ignored: a run is accepted on its raw measurements. See --accept.")
     return program.recorder
@@ -81,13 +82,40 @@ def _blocks(text: str) -> _Block:
     return stack[0]
 
 
-@functools.lru_cache(maxsize=4096)
-def _instruction(line: str) -> Any:
+def _count_operations(block: _Block) -> int:
+    """Exactly, where `_blocks` has only bounded them. A limit near the end of a long file is then met early."""
+    count = 0
+    for item in block.items:
+        if isinstance(item, _Block):
+            line, count = item.line, count + item.repeats * _count_operations(item)
+        else:
+            line, (_, groups, width) = item[0], _parsed(*item)
+            count += len(groups)
+            require_qubits(width, line)
+        require_operations(count, line)
+    return count
+
+
+def _parsed(line: int, text: str) -> tuple[Any, list[list[Any]], int]:
+    try:
+        return _instruction(text)
+    except (ValueError, IndexError, TypeError) as error:
+        reason = str(error).splitlines()[0][:200] if isinstance(error, ValueError) else "it is not an instruction"
+        raise InputError(f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM or sdim's text.") from None
+
+
+@functools.lru_cache(maxsize=2**14)
+def _instruction(text: str) -> tuple[Any, list[list[Any]], int]:
+    """Stim's instruction, the targets of each of its operations, and how many qubits it needs."""
     import stim
 
-    if "{" in line:
+    if "{" in text:
         raise ValueError("a block must open with `REPEAT n {` on a line of its own")
-    return stim.Circuit(line + "\n")[0]
+    circuit = stim.Circuit(text + "\n")
+    instruction = circuit[0]
+    if instruction.name in _ANNOTATIONS:
+        return instruction, [], 0
+    return instruction, instruction.target_groups(), circuit.num_qubits
 
 
 @functools.cache
@@ -114,27 +142,18 @@ class _Program:
                     self._run_line(*item)
 
     def _run_line(self, line: int, text: str) -> None:
-        try:
-            instruction = _instruction(text)
-        except (ValueError, IndexError, TypeError) as error:
-            reason = str(error).splitlines()[0][:200] if isinstance(error, ValueError) else "it is not an instruction"
-            raise InputError(
-                f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM or sdim's text."
-            ) from None
+        instruction, groups, _ = _parsed(line, text)
         if _NON_CLIFFORD_TAG.match(instruction.tag):
             raise InputError(
                 f"The tag in `{instruction.name}[{instruction.tag[:40]}]` at line {line} marks a non-Clifford "
                 "gate, which Stim's format does not define. Write the circuit in OpenQASM."
             )
-        if instruction.name not in _ANNOTATIONS:
-            for group in instruction.target_groups():
-                self.recorder.spend(1, line)
-                self._apply(instruction, group, line)
+        for group in groups:
+            self._apply(instruction, group, line)
 
     def _apply(self, instruction: Any, group: list[Any], line: int) -> None:
         name, rates, recorder = instruction.name, instruction.gate_args_copy(), self.recorder
         qubits = [target.qubit_value for target in group if target.qubit_value is not None]
-        require_qubits(max(qubits, default=0) + 1, line)
         rate = as_typed(rates[0]) if rates else Fraction(0)
         inverted = ("x",) * (sum(target.is_inverted_result_target for target in group) % 2)
         if len(qubits) < len(group):
