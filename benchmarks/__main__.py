@@ -30,16 +30,17 @@ def main():
         parser.error(f"unknown section {unknown.pop()}")
 
     parts = {component.name: component.detail for component in msdsim.doctor().components}
-    machine = f"{parts['processor']}; Python {parts['python']}, numba {parts['numba']}, Aer {parts['qiskit-aer']}."
+    machine = f"{parts['processor']}; Python {parts['python']}, numba {parts['numba']}, Aer {parts['qiskit-aer']}"
     record = FOLDER / "results.json"
     results = json.loads(record.read_text()) if record.exists() else {}
     with tempfile.TemporaryDirectory() as cache:
         os.environ["MSDSIM_CACHE"] = cache
         for name in settings.sections or by_name:
             results[name] = list(by_name[name](settings))
+            results.setdefault("machines", {})[name] = machine
             record.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n")
     rows = [row for name in by_name for row in results.get(name, [])]
-    (FOLDER / "results.md").write_text(presentation.page(machine, rows))
+    (FOLDER / "results.md").write_text(presentation.page(results["machines"], rows))
     (FOLDER / "results.png").write_bytes(presentation.plot(rows))
 
 

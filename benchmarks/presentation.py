@@ -1,12 +1,14 @@
 """Turns the measured rows into one table and one plot."""
 
+import collections
+
 from msdsim.report.figures import new_figure, picture
 from msdsim.report.tables import Table
 
 _INTRODUCTION = """# Benchmark results
 `make benchmarks` writes this page. [The method](../docs/benchmarks.md) says what each row measures.
 
-Machine: {machine}
+{machines}
 
 A ratio is the peer's figure over ours, so above 1 we are ahead. Times are in seconds, and memory in MB.
 
@@ -22,7 +24,17 @@ def _rounded(value):
     return None if value is None else f"{float(f'{value:.3g}'):,.0f}" if 100 <= value < 1e7 else f"{value:.3g}"
 
 
-def page(machine, rows):
+def _machines(by_section):
+    """Sections can be measured again one at a time, so each keeps its own machine."""
+    sections = collections.defaultdict(list)
+    for section, machine in by_section.items():
+        sections[machine].append(section)
+    return Table(
+        ["Machine", "Sections"], [(machine, ", ".join(names)) for machine, names in sections.items()]
+    ).markdown()
+
+
+def page(machines, rows):
     lines = []
     for row in (row for row in rows if "ours" in row):
         ratio = _ratio(row, "ours", "theirs")
@@ -41,7 +53,7 @@ def page(machine, rows):
     ideas = Table(
         ["Code", "Idea", "Measure", "With it", "Without it"], [row["idea"] for row in rows if "idea" in row], 3
     )
-    introduction = _INTRODUCTION.format(machine=machine)
+    introduction = _INTRODUCTION.format(machines=_machines(machines))
     sections = [times.markdown(), f"## Two-qubit gates (and their depth)\n{gates}"]
     sections.append(f"## Ideas for the census's random stage\n{ideas.markdown()}")
     reading = Table(["File", "Count", "Outcome", "Seconds"], [row["reading"] for row in rows if "reading" in row], 2)

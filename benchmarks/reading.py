@@ -34,7 +34,18 @@ def reading(_):
     cases = {
         "Pauli strings of length 101": (read_code, lambda count: rows * (count // 100), (400, 4000, 150_000)),
         "OpenQASM gates": (_circuit, lambda count: _QASM + "cx q[0], q[1];\n" * count, (9000, 90_000, 10**6)),
+        "OpenQASM calls of a two-gate definition": (
+            _circuit,
+            lambda count: _QASM + "gate two a { h a; s a; }\n" + "two q[0];\n" * count,
+            (3000, 30_000, 90_000),
+        ),
+        "OpenQASM gates that all differ, then too many qubits": (
+            _circuit,
+            lambda count: _QASM + "".join(f"rz({step / count}) q[0];\n" for step in range(count)) + "qubit[9999] r;",
+            (9000, 99_000),
+        ),
         "Stim gates": (_circuit, lambda count: "CX 0 1\n" * count, (9000, 90_000, 2 * 10**6)),
+        "sdim gates": (_circuit, lambda count: "#\nd 3\n" + "CNOT 0 1\n" * count, (9000, 90_000, 10**6)),
         "OpenQASM nested loops": (
             _circuit,
             lambda count: _QASM + f"for i in [1:{count // 100}] for j in [1:100] h q[0];",
