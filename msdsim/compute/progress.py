@@ -9,6 +9,9 @@ from typing import Any
 
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 30.0
+# A job's first tiles may be tiny, so its rate means little until one of these has passed.
+_SETTLED_FRACTION = 0.01
+_SETTLED_SECONDS = 30.0
 
 
 class Progress:
@@ -33,8 +36,9 @@ class Progress:
             self._first_fraction, self._started, self._next_report = fraction, now, now + _QUIET_SECONDS
         if now < self._next_report or fraction <= self._first_fraction:
             return
-        seconds = (now - self._started) * (1 - fraction) / (fraction - self._first_fraction)
-        status = f"{fraction:.0%}, about {duration(seconds)} left"
+        elapsed, gained, status = now - self._started, fraction - self._first_fraction, f"{fraction:.0%}"
+        if gained >= _SETTLED_FRACTION or elapsed >= _SETTLED_SECONDS:
+            status += f", about {duration(elapsed * (1 - fraction) / gained)} left"
         if sys.stderr.isatty():
             self._draw(fraction, status)
             self._next_report = now + 0.1
