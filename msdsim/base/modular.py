@@ -15,7 +15,7 @@ def matmul(left: Array, right: Array, prime: int) -> Array:
 
 def row_reduce(matrix: Array, prime: int, pivot_columns: int | None = None) -> tuple[Array, list[int]]:
     """The reduced echelon form, zero rows kept, and its pivots among the first `pivot_columns`."""
-    rows = (np.asarray(matrix) % prime).astype(np.int16)
+    rows = (np.asarray(matrix) % prime).astype(np.int16, order="C")
     pivots: list[int] = []
     for column in range(rows.shape[1] if pivot_columns is None else pivot_columns):
         rank = len(pivots)
@@ -28,7 +28,10 @@ def row_reduce(matrix: Array, prime: int, pivot_columns: int | None = None) -> t
         rows[rank] = rows[rank] * pow(int(rows[rank, column]), -1, prime) % prime
         others = np.flatnonzero(rows[:, column])
         others = others[others != rank]
-        rows[others, column:] = (rows[others, column:] - rows[others, column, None] * rows[rank, column:]) % prime
+        cleared = rows[others, column:]
+        cleared -= cleared[:, :1] * rows[rank, column:]
+        cleared -= cleared // prime * prime  # NumPy vectorises division by a constant, but not the remainder.
+        rows[others, column:] = cleared
         pivots.append(column)
     return rows.astype(np.int64), pivots
 
