@@ -49,7 +49,7 @@ def choose_engine(name: str, circuit: Circuit, resources: Resources) -> str:
     for candidate in ENGINES if name == "auto" else [name]:
         if (reason := refusal(candidate, circuit, resources)) is None:
             return candidate
-        reasons.append(reason)
+        reasons.append(reason.rstrip())
     able = [other for other in ENGINES if name != "auto" and refusal(other, circuit, resources) is None]
     remedy = f"Use --engine {able[0]}." if able else "No engine can run this; for a code, `analyze` gives the theory."
     raise LimitError(" ".join([*reasons, remedy]))

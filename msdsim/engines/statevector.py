@@ -39,10 +39,15 @@ def require_runnable(circuit: Circuit, resources: Resources) -> None:
     if resources.offloaded or resources.checkpoint is not None:
         raise LimitError("The statevector engine takes no --device gpu, --scheduler or --checkpoint.")
     d, open_wires = circuit.dimension, len(_open_wires(circuit))
-    if d ** (circuit.width + open_wires) > MOST_AMPLITUDES or d**open_wires > _MOST_CODE_STATES:
+    if d ** (circuit.width + open_wires) > MOST_AMPLITUDES:
         raise LimitError(
-            f"The statevector engine holds 2^24 amplitudes (23 qubits), and this needs {d}^{open_wires} vectors "
-            f"of {d}^{circuit.width}."
+            "The statevector engine holds 2^24 amplitudes (23 qubits), "
+            f"and this needs {d}^{circuit.width + open_wires}."
+        )
+    if d**open_wires > _MOST_CODE_STATES:
+        raise LimitError(
+            f"The statevector engine holds {_MOST_CODE_STATES:,} code states, and the {open_wires} qudits that are "
+            f"output or discarded need {d}^{open_wires}."
         )
     require_memory(2 * 16 * d ** (circuit.width + open_wires), "The statevector engine", "")
 

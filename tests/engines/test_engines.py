@@ -148,3 +148,10 @@ def test_no_engine_reads_the_formula(monkeypatch):
     monkeypatch.setattr("msdsim.theory.responses.enumerator_of", lambda *_: other)
     wrong = msdsim.simulate("qr:7", eps=0.1)
     assert wrong.agrees is False and wrong.points[0].eps_out == right.points[0].eps_out
+
+
+def test_the_statevector_engine_names_the_limit_that_is_passed():
+    with pytest.raises(msdsim.LimitError, match=r"1,024 code states.*need 2\^11"):
+        msdsim.simulate(["Z" * 12], eps=0.1, engine="statevector")
+    with pytest.raises(msdsim.LimitError, match=r"2\^24 amplitudes.*needs 3\^18"):
+        msdsim.simulate("qr:17:3", eps=0.1, engine="statevector")
