@@ -225,6 +225,20 @@ def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line
         read_circuit(text, Roles())
 
 
+def test_a_late_limit_is_met_before_any_angle_is_parsed(monkeypatch):
+    monkeypatch.setattr("msdsim.circuits.readers.qasm_tokens.Tokens._operand", None)
+    with pytest.raises(msdsim.LimitError, match="line 5 "):
+        read_circuit(TWO + "rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;", Roles())
+
+
+@pytest.mark.parametrize(
+    "statement", ["rz(1 +) q[0];", "h q[2];", "h r[0];", "inv q[0];", "rz(1)(2) q[0];", "gate g a { x a[0]; }"]
+)
+def test_a_fault_in_a_skimmed_call_is_still_found(statement):
+    with pytest.raises(msdsim.InputError, match="line 4"):
+        read_circuit(TWO + "qreg q[2];\n" + statement, Roles(outputs=0))
+
+
 def test_a_repeated_statement_keeps_its_own_line():
     text = TWO + "qreg q[2];\ncx q[0],q[1]; cx q[0],q[1];\n\n  cx q[0],q[1];\ncx q[1],\nq[0];\ncx q[0],q[1];"
     gates = [(gate.line, gate.labels) for gate in read_circuit(text, Roles(outputs=0)).gates()]

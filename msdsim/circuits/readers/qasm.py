@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from msdsim.base.errors import InputError
 from msdsim.circuits.readers.qasm_gates import GateLibrary
-from msdsim.circuits.readers.qasm_syntax import Indices, Operand, Parser, Statement
+from msdsim.circuits.readers.qasm_syntax import Indices, Operand, Parser, Skimmer, Statement
 from msdsim.circuits.readers.qasm_tokens import integer_of, value_of
 from msdsim.circuits.readers.recorder import Condition, Recorder, require_qubits
 
@@ -14,12 +14,9 @@ _Scope = ChainMap[str, float]
 
 
 def record(text: str, recorder: Recorder) -> Recorder:
-    parser, rehearsal, statements = Parser(text), _Rehearsal(_Unrecorded()), []
-    while parser.tokens.current:
-        statements += (latest := parser.statements())
-        rehearsal.run(latest, rehearsal.scope, ())
-    program = _Program(recorder)
-    program.run(statements, program.scope, ())
+    for parser, program in (Skimmer(text), _Rehearsal(_Unrecorded())), (Parser(text), _Program(recorder)):
+        while parser.tokens.current:
+            program.run(parser.statements(), program.scope, ())
     recorder.finish()
     return recorder
 

@@ -31,6 +31,9 @@ _UNSUPPORTED = {
 }
 _SHORT_STATEMENT = re.compile(r'[^;"\n]{1,200}+;')
 _ONE_ENTRY = re.compile(r"\w{1,40}+\[[0-9]{1,9}\]")
+_CALL_ON_ENTRIES = re.compile(
+    rf'\w{{1,40}}+(?:\([^;"@\n]{{1,120}}\) ?| ){_ONE_ENTRY.pattern}(?:, ?{_ONE_ENTRY.pattern}){{0,5}}(?=;)'
+)
 
 
 class Indices(NamedTuple):
@@ -231,3 +234,14 @@ class Parser:
             operands.append(self._operand())
             require_qubits(len(operands), self.tokens.line)
         return operands
+
+
+class Skimmer(Parser):
+    """For counting operations. Of a call on single qubits it reads only the name, which fixes the least cost."""
+
+    def _call_or_assignment(self, line: int) -> Statement:
+        if not (text := self.tokens.ahead(_CALL_ON_ENTRIES)):
+            return super()._call_or_assignment(line)
+        call = Statement("call", line, self.tokens.current)
+        self.tokens.pass_over(text, 1)
+        return call
