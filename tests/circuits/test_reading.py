@@ -213,11 +213,12 @@ def test_limits(text):
     [
         (TWO + "qreg q[99];\n" + "h q[0];\n" * 9 + "h q;\n" * 1011, 1023),
         (TWO + "qreg q[1]; gate two a { x a; x a; }\n" + "two q[0];\n" * 34_000, 33_336),
+        (TWO + "qreg q[1]; gate two(t) a { x a; x a; }\n" + "inv @ two(1) q[0];\n" * 34_000, 33_336),
         (TWO + "qreg q[1];\nh q[0];\nh $4096;", 5),
         ("H 0 1\n" * 50_001, 50_001),
         ("H 0\nM 4096", 2),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line):
     monkeypatch.setattr("msdsim.circuits.readers.recorder.Recorder.gate", None)
@@ -228,7 +229,7 @@ def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line
 def test_a_late_limit_is_met_before_any_angle_is_parsed(monkeypatch):
     monkeypatch.setattr("msdsim.circuits.readers.qasm_tokens.Tokens._operand", None)
     with pytest.raises(msdsim.LimitError, match="line 5 "):
-        read_circuit(TWO + "rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;", Roles())
+        read_circuit(TWO + "pow(2) @ inv @ rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;", Roles())
 
 
 @pytest.mark.parametrize(

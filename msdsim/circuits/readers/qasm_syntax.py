@@ -29,10 +29,12 @@ _UNSUPPORTED = {
     "array",
     "opaque",
 }
+_MOST_REMEMBERED = 2**12  # Statements that never repeat would only slow the garbage collector.
 _SHORT_STATEMENT = re.compile(r'[^;"\n]{1,200}+;')
 _ONE_ENTRY = re.compile(r"\w{1,40}+\[[0-9]{1,9}\]")
+_APPLIED = r'\w{1,40}+(?:\([^;"@\n]{1,120}\))?+'  # A gate or a modifier, with its arguments.
 _CALL_ON_ENTRIES = re.compile(
-    rf'\w{{1,40}}+(?:\([^;"@\n]{{1,120}}\) ?| ){_ONE_ENTRY.pattern}(?:, ?{_ONE_ENTRY.pattern}){{0,5}}(?=;)'
+    rf"(?:{_APPLIED} ?@ ?){{0,6}}{_APPLIED} ?{_ONE_ENTRY.pattern}(?:, ?{_ONE_ENTRY.pattern}){{0,5}}(?=;)"
 )
 
 
@@ -92,7 +94,7 @@ class Parser:
         tokens.expect(";")
         for statement in found:
             statement.cost += (tokens.count - start) // TOKENS_PER_OPERATION
-        if text:
+        if text and len(self._seen) < _MOST_REMEMBERED:
             self._seen[text] = found, tokens.count - start
         return found
 
@@ -242,6 +244,5 @@ class Skimmer(Parser):
     def _call_or_assignment(self, line: int) -> Statement:
         if not (text := self.tokens.ahead(_CALL_ON_ENTRIES)):
             return super()._call_or_assignment(line)
-        call = Statement("call", line, self.tokens.current)
         self.tokens.pass_over(text, 1)
-        return call
+        return Statement("call", line, text.rpartition("@")[2].replace("(", " ").split()[0])
