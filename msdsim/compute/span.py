@@ -18,9 +18,9 @@ from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute import cuda, span_kernels
-from msdsim.compute.checkpoint import Checkpoint, fingerprint
-from msdsim.compute.progress import Progress
-from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.checkpoint import fingerprint
+from msdsim.compute.resumable import gather_tiles
+from msdsim.compute.runner import Resources
 from msdsim.compute.simd import BYTE_LANES
 
 MOST_BINS = 2**25
@@ -86,16 +86,8 @@ def tally(span: Span, resources: Resources, description: str) -> list[Tally]:
     tiling = _Tiling(span, resources.on_gpu)
     totals = _Totals(span)
     job = fingerprint("span", tiling.symbols, tiling.phases, span.rank, span.shape, tiling.tile_count)
-    with Checkpoint(resources.checkpoint, job, description) as checkpoint, Progress(description) as progress:
-        for rows in checkpoint.restore():
-            totals.add(rows)
-        tiles = (tile for tile in range(tiling.tile_count) if tile not in checkpoint.done)
-        tiny = span.terms < _SMALLEST_THREADED and resources.scheduler is None
-        results = ((tile, tiling(tile)) for tile in tiles) if tiny else run_tiles(tiling, tiles, resources)
-        for finished, (tile, rows) in enumerate(results, len(checkpoint.done) + 1):
-            totals.add(rows)
-            checkpoint.record(tile, rows)
-            progress.update(finished / tiling.tile_count)
+    tiny = span.terms < _SMALLEST_THREADED and resources.scheduler is None
+    gather_tiles(tiling, tiling.tile_count, totals.add, job, description, resources, in_place=tiny)
     return totals.tallies()
 
 
