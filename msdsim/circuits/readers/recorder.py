@@ -1,6 +1,7 @@
 """Records a program on qubits that are measured, reset and reused, as operations on wires that are not."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Channel, Gate, Measure, Operation
 
 Condition = tuple[tuple[int, int], ...]  # Pairs of a measurement's wire and its value.
+_STATEMENT_LINE = re.compile(r"(?m)^[ \t]*([^\s#][^#\n]*)")
 
 
 @dataclass
@@ -42,6 +44,14 @@ def require_qubits(count: int, line: int) -> None:
 def require_nesting(depth: int, line: int) -> None:
     if depth > limits.NESTING:
         raise LimitError(f"At line {line} the circuit passes the limit of {limits.NESTING} nested levels. Flatten it.")
+
+
+def statement_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
+    """The number and the content of each line from `start` on that holds more than a `#` comment."""
+    number, position = 1, 0
+    for match in _STATEMENT_LINE.finditer(text, start):
+        number, position = number + text.count("\n", position, match.start()), match.start()
+        yield number, match[1].strip()
 
 
 class Recorder:

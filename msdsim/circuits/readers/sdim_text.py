@@ -11,7 +11,7 @@ from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import unitary
-from msdsim.circuits.readers.recorder import Recorder, require_operations, require_qubits
+from msdsim.circuits.readers.recorder import Recorder, require_operations, require_qubits, statement_lines
 
 # Free text, a line with # alone, and then the dimension.
 _HEAD = re.compile(r"(?mi)^[ \t]*#\s+?^[ \t]*d[ \t]+([0-9]{1,6})(?:[ \t]+qudits=([0-9]{1,9}))?[ \t]*$")
@@ -45,10 +45,9 @@ def record(text: str) -> Recorder:
     require_qubits(declared, line)
     recorder = Recorder(d)
     recorder.names = {qudit: f"q[{qudit}]" for qudit in range(declared)}
-    statements, position = [], head.end()
-    for match in re.compile(r"(?m)^[ \t]*([^\s#][^#\n]*)").finditer(text, position):
-        line, position = line + text.count("\n", position, match.start()), match.start()
-        statements.append((line, match[1].strip()))
+    statements = []
+    for line, statement in statement_lines(text, head.end()):
+        statements.append((line, statement))
         require_operations(len(statements), line)
     for line, statement in statements:
         _run(recorder, statement, line)

@@ -14,7 +14,13 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import IXYZ_SYMBOLS
 from msdsim.circuits.circuit import Channel, Gate
 from msdsim.circuits.gates import first_qubit_leading
-from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_operations, require_qubits
+from msdsim.circuits.readers.recorder import (
+    Recorder,
+    require_nesting,
+    require_operations,
+    require_qubits,
+    statement_lines,
+)
 
 _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx", "CZ": "cz"}
 _TO_Z = {"X": ("h",), "Y": ("sdg", "h"), "Z": ()}
@@ -62,10 +68,8 @@ def exact_text(circuit: Any, depth: int = 0) -> str:
 
 
 def _blocks(text: str) -> _Block:
-    stack, number, position = [_Block(1)], 1, 0
-    for match in re.finditer(r"(?m)^[ \t]*([^\s#][^#\n]*)", text):
-        number, position = number + text.count("\n", position, match.start()), match.start()
-        line = match[1].strip()
+    stack = [_Block(1)]
+    for number, line in statement_lines(text):
         if repeat := re.fullmatch(r"(?i)REPEAT(?:\[[^\]]*\])? +([0-9]{1,30}) *\{", line):
             stack.append(_Block(number, int(repeat[1])))
             require_nesting(len(stack), number)
