@@ -2,7 +2,6 @@
 
 import functools
 from collections import ChainMap
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +45,8 @@ class GateLibrary:
     def define(self, gate: Statement) -> None:
         if gate.name in self._defined:
             raise InputError(f"The gate `{gate.name}` at line {gate.line} is already defined. Rename it.")
-        gate = replace(gate, body=[inner.at(inner.line) for inner in gate.body if inner.kind != "barrier"])
+        # Copies, since they are renamed below and the parser reuses its own.
+        gate.body = [inner.at(inner.line) for inner in gate.body if inner.kind != "barrier"]
         formal = {operand.name for operand in gate.operands}
         for inner in gate.body:
             if inner.kind != "call" or any(o.indices or o.name not in formal for o in inner.operands):
