@@ -10,11 +10,11 @@ from msdsim.api.options import Options
 from msdsim.base.errors import InputError
 from msdsim.checks.circuit_flows import with_logicals_of
 from msdsim.circuits.circuit import Circuit
-from msdsim.circuits.synthesis import compile_protocol, outline, require_compilable
 from msdsim.compute.runner import Resources
 from msdsim.engines import choose_engine
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
+from msdsim.synthesis.decoder import compile_protocol, outline, require_compilable
 
 _outline = functools.lru_cache(maxsize=64)(outline)
 

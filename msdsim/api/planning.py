@@ -11,7 +11,6 @@ from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.noisy import with_noise
-from msdsim.circuits.synthesis import compile_protocol, outline
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
@@ -19,6 +18,7 @@ from msdsim.engines import choose_engine, load_engine, simulated_response
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.state_reader import read_state
 from msdsim.report.tables import Table, shown
+from msdsim.synthesis.decoder import compile_protocol, outline
 from msdsim.theory.error_map import ErrorMap, noisy_range
 from msdsim.theory.responses import is_proved, protocol_response
 from msdsim.theory.rounds import Round, Step, cheapest_sequences, cleanest_sequence

@@ -1,1 +1,1 @@
-"""Protocol to circuit, and circuits to and from files: the first half of the simulation road."""
+"""A circuit as its author wrote it, its noise, and its files. It knows nothing of codes."""

@@ -9,8 +9,8 @@ from msdsim.checks.circuit_flows import check_flows
 from msdsim.checks.finding import Finding, skipped
 from msdsim.checks.paper.corpus import Corpus, merged
 from msdsim.checks.stim_certificate import check_with_stim
-from msdsim.circuits.synthesis import compile_protocol
 from msdsim.compute.runner import run_tiles
+from msdsim.synthesis.decoder import compile_protocol
 
 
 def claims(corpus: Corpus) -> Iterator[Finding]:

@@ -8,13 +8,13 @@ import numpy as np
 from msdsim.base import limits
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import Paulis
-from msdsim.circuits.adaptive import adaptive_circuit
 from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation
-from msdsim.circuits.coupling_search import find_couplings
 from msdsim.circuits.gates import conjugate
-from msdsim.circuits.scheduling import shallower
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.protocol.protocol import Protocol
+from msdsim.synthesis.adaptive import adaptive_circuit
+from msdsim.synthesis.coupling_search import find_couplings
+from msdsim.synthesis.scheduling import shallower
 
 
 def require_compilable(code: StabilizerCode) -> None:

@@ -9,8 +9,8 @@ from qiskit.synthesis import synth_clifford_greedy
 import msdsim
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import clifford_images, unitary
-from msdsim.circuits.synthesis import compile_protocol
 from msdsim.protocol.protocol import Protocol
+from msdsim.synthesis.decoder import compile_protocol
 from tests.oracles import circuit_outputs, dense, projected_output, random_code, random_density
 
 

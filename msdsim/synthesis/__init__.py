@@ -1,0 +1,1 @@
+"""Protocol to task: the circuits that decode a code."""
