@@ -6,7 +6,6 @@ from pathlib import Path
 
 import msdsim
 from msdsim.circuits.readers import read_circuit
-from msdsim.circuits.readers.roles import Roles
 from msdsim.codes.readers import read_code
 
 _QASM = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\n'
@@ -14,7 +13,7 @@ _NESTED = "gate g0 a { x a; }\n" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a; 
 
 
 def _circuit(path):
-    return read_circuit(path, Roles(outputs=0))
+    return read_circuit(path)
 
 
 def _seconds(reader, text):

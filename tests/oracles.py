@@ -89,7 +89,7 @@ def plain_weights(code):
     return np.bincount(np.count_nonzero(words[:, : code.n] | words[:, code.n :], axis=1), minlength=code.n + 1).tolist()
 
 
-def _gate_matrix(name, power, d):
+def gate_matrix(name, power, d):
     omega, j = np.exp(2j * np.pi / d), np.arange(d)
     if name in ("cx", "cz"):
         target = [weyl(d, power * c % d, 0) if name == "cx" else weyl(d, 0, power * c % d) for c in range(d)]
@@ -104,8 +104,9 @@ def _gate_matrix(name, power, d):
     }[name]
 
 
-def circuit_outputs(circuit, density, gate=0.0, single=0.0, measure=0.0, bias=None):
+def circuit_outputs(task, density, gate=0.0, single=0.0, measure=0.0, bias=None):
     """A compiled circuit's unnormalised outputs, by summing every Pauli error on a density matrix."""
+    circuit = task.circuit
     d, n = circuit.dimension, circuit.width
     state = power_of(density, n).reshape((d,) * 2 * n)
 
@@ -116,7 +117,7 @@ def circuit_outputs(circuit, density, gate=0.0, single=0.0, measure=0.0, bias=No
         return tensor
 
     for step in circuit.gates():
-        state = conjugated(state, _gate_matrix(step.name, step.power, d), step.qudits)
+        state = conjugated(state, gate_matrix(step.name, step.power, d), step.qudits)
         if rate := (single, gate)[len(step.qudits) - 1]:
             errors = list(itertools.product(itertools.product(range(d), repeat=2), repeat=len(step.qudits)))[1:]
             only_z = np.array([not any(x for x, _ in error) for error in errors])
@@ -125,7 +126,7 @@ def circuit_outputs(circuit, density, gate=0.0, single=0.0, measure=0.0, bias=No
                 chance * conjugated(state, functools.reduce(np.kron, [weyl(d, *site) for site in error]), step.qudits)
                 for chance, error in zip(rate * odds / odds.sum(), errors, strict=True)
             )
-    k = len(circuit.outputs)
+    k = len(task.outputs)
     reports_zero = power_of(np.array([1 - measure] + [measure / (d - 1)] * (d - 1)), n - k)
     joint = np.einsum("aibi,i->ab", state.reshape(d**k, d ** (n - k), d**k, -1), reports_zero)
     return [np.einsum("aibajb->ij", joint.reshape((d**j, d, d ** (k - j - 1)) * 2)) for j in range(k)]

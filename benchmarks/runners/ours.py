@@ -20,13 +20,13 @@ def engine(task):
     from msdsim.base.balls import high_precision
     from msdsim.compute.runner import Resources
     from msdsim.engines import pauli
+    from msdsim.engines.plans import Parameters
 
     resources = Resources(task["workers"])
     with high_precision():
         experiment = load_experiment(task["protocol"], {}, resources)
-    return high_precision()(
-        lambda: float(pauli.run(experiment.circuit, experiment.target, [0.1], resources)[0].success)
-    )
+        plan = pauli.plan_for(experiment.task, resources)
+    return high_precision()(lambda: float(plan.evaluate([Parameters(0.1)])[0].success))
 
 
 def inner_loop(task):

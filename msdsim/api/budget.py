@@ -1,12 +1,12 @@
 """`noise`: what a circuit's own noise does to a protocol."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from msdsim.api.experiment import Experiment, load_experiment
+from msdsim.api.experiment import load_experiment
 from msdsim.api.options import (
     CircuitOptions,
     NoiseOptions,
@@ -17,14 +17,16 @@ from msdsim.api.options import (
     resources_from,
 )
 from msdsim.api.result import Block, Result
+from msdsim.api.roles import Roles, roles_of
 from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError
-from msdsim.circuits.circuit import Channel, Circuit, Gate
+from msdsim.circuits.channels import Cause
 from msdsim.circuits.noisy import with_noise
+from msdsim.circuits.task import Task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.engines import choose_engine, load_engine, simulated_response
-from msdsim.protocol.noise import Noise
+from msdsim.engines import cheapest_plan, response_points, run, simulated_response
+from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.states import State
 from msdsim.report.tables import Table, shown
@@ -70,6 +72,7 @@ class Budget(Result):
     largest_gate_noise: float | None
     break_even_gate_noise: float | None
     shares: list[Share]
+    roles: Roles
 
     def _blocks(self) -> list[Block]:
         figures = [
@@ -82,6 +85,7 @@ class Budget(Result):
         ]
         blocks: list[Block] = [
             f"{self.protocol}, {self.engine} engine",
+            str(self.roles),
             Table(["figure", "value"], figures, 6),
         ]
         rows = [(s.index, s.operation, s.line, s.eps_out_saved, f"{s.share:.1%}") for s in self.shares[:_SHOWN_SHARES]]
@@ -103,26 +107,32 @@ def noise_budget(protocol: Any = None, *, engine: str = "auto", **options: Unpac
     if len(experiment.inputs.eps_values) > 1 or experiment.inputs.state is not experiment.target:
         raise InputError("Shares are taken at one depolarized input. Give one value of --eps.")
     eps, target = (experiment.inputs.eps_values or [_DEFAULT_EPS])[0], experiment.target
-    circuit = with_noise(experiment.circuit, noise)
-    engine = choose_engine(engine, with_noise(experiment.circuit, replace(noise, gate=noise.gate or 0.001)), resources)
+    if not experiment.task.outputs:
+        raise InputError("`noise` follows an output qudit, and this circuit has none. Name one with --output.")
+    task = with_noise(experiment.task, noise)
 
-    def error_of(changed: Circuit) -> float | None:
-        return _error(load_engine(engine).run(changed, target, [eps], resources)[0], target)
+    def at_gate_noise(rate: float) -> Task:
+        return with_noise(experiment.task, replace(noise, gate=rate), warn=False)
 
-    response = simulated_response(engine, circuit, target, resources)
-    floor, threshold = noisy_range(response, target)
-    eps_out = error_of(circuit)
+    engine = cheapest_plan(engine, at_gate_noise(noise.gate or 0.001), response_points(task), resources)[0].name
+
+    def error_of(changed: Task, eps: float = eps) -> float | None:
+        return _error(run(engine, changed, [Parameters(eps)], resources).outcomes[0], target)
+
+    floor, threshold = noisy_range(simulated_response(engine, task, resources), target)
+    eps_out = error_of(task)
     return Budget(
-        experiment.name,
-        engine,
-        eps,
-        eps_out,
-        floor,
-        _error(load_engine(engine).run(circuit, target, [0.0], resources)[0], target),
-        threshold,
-        _largest_rate(lambda rate: _best_gain(experiment, replace(noise, gate=rate), engine, resources)),
-        _largest_rate(lambda rate: _gain(eps, error_of(with_noise(experiment.circuit, replace(noise, gate=rate))))),
-        _shares(experiment.circuit, circuit, eps_out, error_of),
+        protocol=experiment.name,
+        engine=engine,
+        eps=eps,
+        eps_out=eps_out,
+        floor=floor,
+        floor_one_round=error_of(task, 0.0),
+        threshold=threshold,
+        largest_gate_noise=_largest_rate(lambda rate: _best_gain(at_gate_noise(rate), engine, resources)),
+        break_even_gate_noise=_largest_rate(lambda rate: _gain(eps, error_of(at_gate_noise(rate)))),
+        shares=_shares(task, eps_out, error_of),
+        roles=roles_of(task),
     )
 
 
@@ -134,14 +144,14 @@ def _gain(eps: float, error: float | None) -> float:
     return -1.0 if error is None else (eps - error) / (eps + error or 1)
 
 
-def _best_gain(experiment: Experiment, noise: Noise, engine: str, resources: Resources) -> float:
+def _best_gain(task: Task, engine: str, resources: Resources) -> float:
     """The most that one round gains, over inputs that are not almost fully mixed."""
     from scipy.optimize import minimize_scalar
 
-    response = simulated_response(engine, with_noise(experiment.circuit, noise), experiment.target, resources)
+    response = simulated_response(engine, task, resources)
 
     def loss(eps: float) -> float:
-        return -_gain(eps, _error(response.at(eps), experiment.target))
+        return -_gain(eps, _error(response.at(eps), task.target))
 
     grid = np.geomspace(1e-6, 0.9, 60)
     best = int(np.argmin([loss(eps) for eps in grid]))
@@ -162,30 +172,22 @@ def _largest_rate(gain: Callable[[float], float]) -> float | None:
     )
 
 
-def _shares(
-    plain: Circuit, noisy: Circuit, whole: float | None, error_of: Callable[[Circuit], float | None]
-) -> list[Share]:
-    causes = list(dict.fromkeys(channel.cause for channel in noisy.channels()))
+def _shares(task: Task, whole: float | None, error_of: Callable[[Task], float | None]) -> list[Share]:
+    causes = list(dict.fromkeys(fault.cause for fault in task.circuit.faults()))
     saved = {}
+
+    def without(cause: Cause | None) -> Task:
+        return task.without_noise(lambda fault: fault.cause == cause)
+
     with Progress("Shares") as progress:
         for done, cause in enumerate(causes if whole is not None else [], 1):
-            rest = tuple(op for op in noisy.operations if not (isinstance(op, Channel) and op.cause == cause))
-            saved[cause] = (whole or 0) - (error_of(replace(noisy, operations=rest)) or 0)
+            saved[cause] = (whole or 0) - (error_of(without(cause)) or 0)
             progress.update(done / len(causes))
-    return _ranked(plain, saved)
-
-
-def _ranked(plain: Circuit, saved: Mapping[int | None, float]) -> list[Share]:
-    def described(cause: int | None) -> tuple[str, int | None]:
-        if cause is None or cause == len(plain.operations):
-            return "the file's own noise" if cause is None else "the outputs' last wait", None
-        operation = plain.operations[cause]
-        return (
-            (operation.place, operation.line)
-            if isinstance(operation, Gate)
-            else (f"measure:{operation.wires[0]}", None)
-        )
-
     total = sum(saved.values()) or 1.0
-    shares = [Share(cause, *described(cause), fall, fall / total) for cause, fall in saved.items()]
+    shares = [
+        Share(cause.index, cause.operation, cause.line, fall, fall / total)
+        if cause
+        else Share(None, "the file's own noise", None, fall, fall / total)
+        for cause, fall in saved.items()
+    ]
     return sorted(shares, key=lambda share: -share.eps_out_saved)

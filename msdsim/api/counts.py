@@ -12,7 +12,8 @@ from msdsim.api.shots import CONFIDENCE, Sample, sample_of, shown_interval
 from msdsim.base.errors import InputError, require_choice
 from msdsim.circuits.noisy import with_noise
 from msdsim.compute.runner import Resources
-from msdsim.engines import choose_engine, load_engine
+from msdsim.engines import AUTO, run
+from msdsim.engines.plans import Parameters
 from msdsim.report.tables import Table
 
 _SIGNIFICANCE = 1e-3
@@ -60,22 +61,22 @@ def estimate(protocol: Any, counts: Any, *, bit_order: str = "qiskit", **options
 
     require_choice("bit order", bit_order, ["qiskit", "stim"])
     noise, resources = noise_from(options), Resources()
-    experiment = load_experiment(protocol, options, resources, "auto")
-    circuit, inputs, d = with_noise(experiment.circuit, noise), experiment.inputs, experiment.target.dimension
+    experiment = load_experiment(protocol, options, resources)
+    inputs, d = experiment.inputs, experiment.target.dimension
+    task = with_noise(experiment.task.with_inputs(inputs.state), noise)
     if len(inputs.eps_values) > 1 or d > 3:
         raise InputError("Counts come from qubits or embedded qutrits at one input. Give one value of --eps.")
-    span, outputs = d - 1, len(circuit.outputs)
+    span, outputs = d - 1, len(task.outputs)
     source = counts.get_counts() if hasattr(counts, "get_counts") else counts
-    by_bits = parse_counts(source, span * circuit.width, bit_order == "qiskit")
+    by_bits = parse_counts(source, span * task.circuit.width, bit_order == "qiskit")
 
-    syndrome = slice(span * outputs, span * (outputs + len(circuit.accept)))
+    syndrome = slice(span * outputs, span * (outputs + len(task.accept)))
     accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}
     wrong = [sum(n for bits, n in accepted.items() if "1" in bits[span * j : span * (j + 1)]) for j in range(outputs)]
     sample = sample_of(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
 
-    engine = choose_engine("auto", circuit, resources)
-    (outcome,) = load_engine(engine).run(circuit, inputs.state, inputs.eps_values or [0.0], resources)
-    predicted = point_of(outcome, experiment.target, (inputs.errors or [0.0])[0])
+    simulated = run(AUTO, task, [Parameters(*inputs.eps_values)], resources)
+    predicted = point_of(simulated.outcomes[0], experiment.target, (inputs.errors or [0.0])[0])
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
     tests += [(n, sample.accepted, e * span / d) for n, e in zip(wrong, predicted.eps_out_each or [], strict=False)]
     p_values = [binomtest(hits, trials, min(1.0, max(0.0, chance))).pvalue for hits, trials, chance in tests if trials]
@@ -83,7 +84,7 @@ def estimate(protocol: Any, counts: Any, *, bit_order: str = "qiskit", **options
     return Estimate(
         **vars(sample),
         protocol=experiment.name,
-        engine=engine,
+        engine=simulated.engine.name,
         predicted=predicted,
         p_value=p_value,
         consistent=p_value >= _SIGNIFICANCE,

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from msdsim.api.options import public
 from msdsim.api.result import Block, Result
 from msdsim.base.errors import InputError
+from msdsim.base.files import cache_folder
 from msdsim.compute.cuda import require_gpu
 from msdsim.compute.runner import Resources
-from msdsim.enumerators.store import cache_folder
 from msdsim.report.tables import Table
 
 _REQUIRED = ("numpy", "numba", "python-flint", "stim", "qiskit", "qiskit-aer", "igraph", "matplotlib")

@@ -9,6 +9,7 @@ from msdsim.api.result import Block, Result
 from msdsim.base.errors import InputError, require_choice
 from msdsim.base.files import PathLike, require_not_input, write_file
 from msdsim.checks.circuit_flows import check_flows
+from msdsim.circuits.deferral import defer
 from msdsim.circuits.noisy import with_noise
 from msdsim.circuits.writers import FORMATS, write_program
 from msdsim.circuits.writers.program import Program
@@ -41,9 +42,8 @@ def export(
     format = _format_for(path, format)
     require_not_input(path, protocol, options.get("state"), options.get("coupling"))
     noise, experiment = noise_from(options), load_experiment(protocol, options, Resources())
-    program = Program(
-        experiment.name, with_noise(experiment.circuit, noise), experiment.target, not bare, measure_output
-    )
+    circuit = defer(with_noise(experiment.task, noise))
+    program = Program(experiment.name, circuit, experiment.target, not bare, measure_output)
     text = write_program(program, format)
     if experiment.protocol and (options.get("basis") is not None or options.get("coupling") is not None):
         text = _routed(experiment.protocol, program, format, options.get("basis"), options.get("coupling"))
@@ -61,12 +61,11 @@ def _format_for(path: PathLike | None, given: str | None) -> str:
 
 def _routed(protocol: Protocol, program: Program, format: str, basis: Any, coupling: Any) -> str:
     """The text is read back, and must still measure the code and output its logical operators."""
-    from msdsim.circuits.readers import read_circuit
-    from msdsim.circuits.readers.roles import Roles
     from msdsim.circuits.writers.routing import route
 
     routed = route(program, format, basis, coupling)
-    for finding in check_flows(protocol, read_circuit(routed.bare, Roles(routed.inputs, routed.outputs))):
+    roles = {"circuit": routed.bare, "inputs": routed.inputs, "output": routed.outputs}
+    for finding in check_flows(protocol, load_experiment(None, roles, Resources()).task):
         if finding.status != "passed":
             raise InputError(
                 f"The routed circuit could not be verified, so it is not written. {finding.detail} "

@@ -54,11 +54,19 @@ class Inputs:
     as_infidelity: bool = False
 
 
-def load_inputs(target: State, options: Options) -> Inputs:
-    d = target.dimension
+def _input_options(options: Options) -> dict[str, Any]:
     given = {name: options[name] for name in ("eps", "infidelity", "bloch", "density") if options.get(name) is not None}
     if options.get("state") is not None and not is_pure(read_state(options["state"])):
         given["state (a mixed one)"] = options["state"]
+    return given
+
+
+def names_an_input(options: Options) -> bool:
+    return bool(_input_options(options))
+
+
+def load_inputs(target: State, options: Options) -> Inputs:
+    d, given = target.dimension, _input_options(options)
     if len(given) > 1:
         raise InputError(f"--{' and --'.join(given)} each give the input state. Use one of them.")
     name, value = next(iter(given.items()), ("eps", None))

@@ -8,6 +8,7 @@ from msdsim.api.options import public
 from msdsim.api.result import Block, Result
 from msdsim.base.files import PathLike, write_file
 from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
+from msdsim.circuits.deferral import defer
 from msdsim.circuits.writers import FORMATS, write_program
 from msdsim.circuits.writers.program import Program
 from msdsim.codes.named import NAMED
@@ -63,7 +64,7 @@ def library_files() -> dict[str, str]:
     rows: list[list[Cell]] = []
     for name, correct in [(name, False) for name in names] + [(name, True) for name in triorthogonal]:
         experiment = load_experiment(name, {"correct": correct}, Resources())
-        protocol, circuit, target = experiment.protocol, experiment.circuit, experiment.target
+        protocol, circuit, target = experiment.protocol, defer(experiment.task), experiment.target
         assert protocol is not None
         links = []
         for format in [
@@ -76,7 +77,7 @@ def library_files() -> dict[str, str]:
             links.append(f"[{format}]({file})")
         threshold = ErrorMap(protocol_response(protocol, target, Resources()), target).threshold
         label = f"`{name}{' --correct' * correct}`{' (new)' * (name in BEYOND_THE_PAPER)}"
-        sizes = (circuit.width, circuit.gate_count(2), circuit.two_qudit_depth)
+        sizes = (circuit.width, experiment.task.circuit.gate_count(2), circuit.two_qudit_depth)
         rows.append([label, target.name, *sizes, "none" if threshold is None else f"{threshold:.5f}", " ".join(links)])
     index = Table(["Protocol", "State", "Qudits", "Gates", "Depth", "Threshold", "Files"], rows)
     return files | {"README.md": f"{_INTRODUCTION}\n{index.markdown()}\n"}

@@ -1,4 +1,4 @@
-"""From a user's arguments to codes, protocols and circuits."""
+"""From a user's arguments to codes and protocols."""
 
 import difflib
 import re
@@ -10,7 +10,6 @@ from msdsim.api.options import Options
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
 from msdsim.base.files import named_files
-from msdsim.circuits.circuit import Circuit
 from msdsim.codes.named import NAMED, named_code
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
@@ -74,20 +73,3 @@ def load_protocol(
             raise
         log.warning(f"{code.name} is too large to choose an output correction for this state, so it has none.")
         return Protocol(code, target)
-
-
-def load_circuit(code: StabilizerCode | None, options: Options) -> Circuit | None:
-    """The user's circuit, if one is given."""
-    if options.get("circuit") is None:
-        if any(options.get(name) is not None for name in ("inputs", "output", "accept")):
-            raise InputError("--inputs, --output and --accept describe a circuit file. Add --circuit FILE.")
-        return None
-    if code is None and (options.get("syndrome") is not None or options.get("correct")):
-        raise InputError("--syndrome and --correct describe a PROTOCOL. For a circuit alone, use --accept.")
-    from msdsim.circuits.readers import read_circuit
-    from msdsim.circuits.readers.roles import Roles
-
-    roles = Roles(
-        options.get("inputs"), options.get("output"), options.get("accept"), (code.n, code.k) if code else None
-    )
-    return read_circuit(options["circuit"], roles, code.dimension if code else options.get("dimension"))

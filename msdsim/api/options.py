@@ -52,6 +52,7 @@ class CircuitOptions(TypedDict, total=False):
     inputs: str | Sequence[int | str] | None
     output: str | int | Sequence[int | str] | None
     accept: str | Sequence[int | str] | None
+    postselect: str | Sequence[str] | Mapping[str, int | str | None] | None
 
 
 class ResourceOptions(TypedDict, total=False):

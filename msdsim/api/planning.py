@@ -9,16 +9,15 @@ from msdsim.api.loading import listed_sources, load_code, load_protocol
 from msdsim.api.options import NoiseOptions, noise_from, public
 from msdsim.api.result import UNPROVED, Block, Result
 from msdsim.base.errors import InputError, LimitError
-from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.noisy import with_noise
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
-from msdsim.engines import choose_engine, load_engine, simulated_response
+from msdsim.engines import AUTO, cheapest_plan, response_points, simulated_response
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.state_reader import read_state
 from msdsim.report.tables import Table, shown
-from msdsim.synthesis.decoder import compile_protocol, outline
+from msdsim.synthesis.decoder import compile_protocol
 from msdsim.theory.error_map import ErrorMap, noisy_range
 from msdsim.theory.responses import is_proved, protocol_response
 from msdsim.theory.rounds import Round, Step, cheapest_sequences, cleanest_sequence
@@ -30,7 +29,9 @@ _DEFAULTS = {
     "H": ["rm15", "bh:2", "bh:4", "bh:6", "bh:8", "steane", "golay23"],
     "strange": ["qr:11:3", "qr:17:3", "qr:23:3", "qr:41:3"],
 }
-_MOST_NOISY_STEPS = 2**31
+_MOST_NOISY_TERMS = 2**31
+_MOST_NOISY_SECONDS = 5
+_TOO_LARGE = "Its noisy circuit is too large to simulate here."
 _LEAST_TARGET = 1e-100
 
 
@@ -148,24 +149,20 @@ def plan(
 def _round_of(code: StabilizerCode, state: Any, noise: Noise) -> tuple[Round, float | None, bool]:
     target, resources = load_target(code, {"state": state}), Resources()
     correct = target.name == "A" and _is_triorthogonal(code)
-    if noise and not correct:
-        _require_quick("pauli", outline(code))  # Before the search for its circuit.
+    if noise and not correct and code.dimension ** (code.n + 1) > _MOST_NOISY_TERMS:
+        raise LimitError(_TOO_LARGE)  # Before the search for its circuit.
     protocol = load_protocol(code, target, {"correct": correct}, resources, required=True)
     if noise:
-        circuit = with_noise(compile_protocol(protocol), noise)
-        engine = choose_engine("auto", circuit, resources)
-        _require_quick(engine, circuit)
-        response = simulated_response(engine, circuit, target, resources)
+        task = with_noise(compile_protocol(protocol), noise)
+        engine, plan = cheapest_plan(AUTO, task, response_points(task), Resources(patience=_MOST_NOISY_SECONDS))
+        if plan.cost.seconds(response_points(task)) > _MOST_NOISY_SECONDS:
+            raise LimitError(_TOO_LARGE)
+        response = simulated_response(engine.name, task, resources)
         threshold = noisy_range(response, target)[1]
     else:
         response = protocol_response(protocol, target, resources)
         threshold = ErrorMap(response, target).threshold
     return Round(code.name + " --correct" * correct, code.n, response, target), threshold, is_proved(protocol)
-
-
-def _require_quick(engine: str, circuit: Circuit) -> None:
-    if load_engine(engine).steps(circuit) > _MOST_NOISY_STEPS:
-        raise LimitError("Its noisy circuit is too large to simulate here.")
 
 
 def _is_triorthogonal(code: StabilizerCode) -> bool:

@@ -16,9 +16,10 @@ from msdsim.api.simulation import simulate
 from msdsim.base.errors import InputError, require_choice
 from msdsim.base.files import PathLike, require_not_input, require_writable, write_file
 from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
+from msdsim.circuits.deferral import defer
 from msdsim.circuits.noisy import with_noise
 from msdsim.compute.runner import Resources
-from msdsim.engines import choose_engine, simulated_response
+from msdsim.engines import AUTO, simulated_response
 from msdsim.protocol.noise import Noise
 from msdsim.report.diagram import draw_circuit
 from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, picture
@@ -100,7 +101,9 @@ def _curve(analysis: Analysis, figure: str) -> Curve:
     is_new = analysis.protocol in BEYOND_THE_PAPER
     label = analysis.protocol + " (new)" * is_new + " (not proved)" * (not analysis.proved)
     marks = [(analysis.threshold, analysis.threshold)] if analysis.threshold and figure == "eps_out" else []
-    return Curve(label, [p.eps for p in analysis.points], [getattr(p, figure) for p in analysis.points], marks, is_new)
+    return Curve(
+        label, [p.eps or 0.0 for p in analysis.points], [getattr(p, figure) for p in analysis.points], marks, is_new
+    )
 
 
 def _states(analyses: Sequence[Analysis]) -> str:
@@ -133,10 +136,10 @@ def _agreement(sources: Sequence[Any], options: Options) -> Any:
     analyses = _analyses(sources, options, 0.5)
     runs = [simulate(source, eps="0.025:0.475:10", **options).points for source in sources or _DEFAULTS]
     curves = [
-        replace(_curve(analysis, "eps_out"), marks=[(point.eps, point.eps_out) for point in points])
+        replace(_curve(analysis, "eps_out"), marks=[(point.eps or 0.0, point.eps_out) for point in points])
         for analysis, points in zip(analyses, runs, strict=True)
     ]
-    residuals = [Curve("", [], [], [(p.eps, max(p.difference or 0, 1e-17)) for p in points]) for points in runs]
+    residuals = [Curve("", [], [], [(p.eps or 0.0, max(p.difference or 0, 1e-17)) for p in points]) for points in runs]
     highest = max(1e-9, *(gap or 0 for curve in residuals for _, gap in curve.marks))
     panels = [
         Panel(curves, _OUTPUT, diagonal=True),
@@ -148,12 +151,9 @@ def _agreement(sources: Sequence[Any], options: Options) -> Any:
 def _floor(sources: Sequence[Any], options: Options) -> Any:
     curves, rates = [], np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
-        experiment, floors = load_experiment(source, options, Resources(), "auto"), []
+        experiment, floors = load_experiment(source, options, Resources()), []
         for rate in rates:
-            circuit = with_noise(experiment.circuit, Noise(gate=rate))
-            response = simulated_response(
-                choose_engine("auto", circuit, Resources()), circuit, experiment.target, Resources()
-            )
+            response = simulated_response(AUTO, with_noise(experiment.task, Noise(gate=rate)), Resources())
             floors.append(noisy_range(response, experiment.target)[0])
         last = [(rate, floor) for rate, floor in zip(rates, floors, strict=True) if floor][-1:]
         curves.append(Curve(experiment.name + " (no floor)" * (not last), rates, floors, last))
@@ -170,7 +170,7 @@ def _circuit(sources: Sequence[Any], options: Options) -> Any:
     if len(sources) > 1:
         raise InputError("A diagram shows one circuit. Give one PROTOCOL.")
     experiment = load_experiment((sources or _DEFAULTS)[0], options, Resources())
-    return draw_circuit(f"{experiment.name}, distilling {experiment.target.name}", experiment.circuit)
+    return draw_circuit(f"{experiment.name}, distilling {experiment.target.name}", defer(experiment.task))
 
 
 _KINDS: dict[str, Callable[[Sequence[Any], Options], Any]] = {

@@ -1,8 +1,8 @@
 """The figures of one round at one input, from either road."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from msdsim.base.balls import to_float
+from msdsim.base.balls import error_bound, to_float
 from msdsim.base.modular import Array
 from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.states import State
@@ -16,8 +16,8 @@ class Point:
     `uncertainty` bounds the rounding error in `eps_out`. `wigner[x][z]` is the Wigner function, for odd d.
     """
 
-    eps: float
-    infidelity: float
+    eps: float | None
+    infidelity: float | None
     p_success: float
     eps_out: float | None
     infidelity_out: float | None
@@ -33,27 +33,34 @@ def infidelity_of(eps: float, dimension: int) -> float:
     return eps * (dimension - 1) / dimension
 
 
-def point_of(outcome: Outcome, target: State, eps: float) -> Point:
-    d = target.dimension
+def empty_point(eps: float | None, dimension: int) -> Point:
+    """That of an outcome that cannot occur. `eps` is None for a circuit that takes no inputs."""
+    infidelity = None if eps is None else infidelity_of(eps, dimension)
+    return Point(eps, infidelity, 0.0, None, None, None, None, None, None, None, None)
+
+
+def point_of(outcome: Outcome, target: State, eps: float | None) -> Point:
+    d, point = target.dimension, empty_point(eps, target.dimension)
     if not outcome.possible:
-        return Point(eps, infidelity_of(eps, d), 0.0, None, None, None, None, None, None, None, None)
+        return point
+    if not outcome.outputs:
+        return replace(point, p_success=to_float(outcome.success))
     balls = outcome.errors(target)
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     state = outcome.state(worst)
     wigner = wigner_function(state.values) if d > 2 else None
-    return Point(
-        eps,
-        infidelity_of(eps, d),
-        to_float(outcome.success),
-        errors[worst],
-        infidelity_of(errors[worst], d),
-        errors,
-        float(balls[worst].rad()),
-        [to_float(state.expectations[symbol].real) for symbol in (2, 3, 1)] if d == 2 else None,
-        None if wigner is None else wigner.tolist(),
-        None if wigner is None else negativity(wigner),
-        state.matrix(),
+    return replace(
+        point,
+        p_success=to_float(outcome.success),
+        eps_out=errors[worst],
+        infidelity_out=infidelity_of(errors[worst], d),
+        eps_out_each=errors,
+        uncertainty=error_bound(balls[worst]),
+        bloch=[to_float(state.expectations[symbol].real) for symbol in (2, 3, 1)] if d == 2 else None,
+        wigner=None if wigner is None else wigner.tolist(),
+        wigner_negativity=None if wigner is None else negativity(wigner),
+        density_matrix=state.matrix(),
     )
 
 

@@ -1,47 +1,49 @@
 """`simulate`: the simulation road, beside theory."""
 
-from dataclasses import dataclass, field
+import itertools
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
 
+from msdsim import engines
 from msdsim.api.experiment import Experiment, load_experiment
+from msdsim.api.inputs import names_an_input, probabilities
 from msdsim.api.options import (
     CircuitOptions,
     InputOptions,
     NoiseOptions,
+    Options,
     ProtocolOptions,
     ResourceOptions,
+    Values,
     noise_from,
     public,
     resources_from,
 )
-from msdsim.api.points import Point, measure_names, point_of
+from msdsim.api.points import measure_names
 from msdsim.api.result import UNPROVED, Block, Result
-from msdsim.api.shots import CONFIDENCE, Sample, sample_of, shown_interval
+from msdsim.api.roles import Roles, roles_of
+from msdsim.api.shots import circuit_sample_of, sample_table
+from msdsim.api.simulated_points import SimulatedPoint, drawn_counts, exact_point, sampled_point
+from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
-from msdsim.checks.agreement import TOLERANCE, agree, relative_difference
+from msdsim.checks.agreement import TOLERANCE, agree
 from msdsim.circuits.noisy import with_noise
+from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import choose_engine, load_engine
+from msdsim.engines import sampler
+from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import Response
-from msdsim.report.tables import Table
+from msdsim.report.tables import Cell, Table, shown_ball
 from msdsim.theory.responses import is_proved, protocol_response
 
 _MOST_SHOTS = 10**18
+_LARGEST_SCALE = 1e18
 
 
 class SimulateOptions(ProtocolOptions, InputOptions, NoiseOptions, CircuitOptions, ResourceOptions, total=False):
-    pass
-
-
-@dataclass(frozen=True)
-class SimulatedPoint(Point):
-    """`analytic` is theory's point, and `difference` the largest relative gap to it."""
-
-    analytic: Point | None
-    difference: float | None
-    sample: Sample | None
+    noise_scale: Values | None
 
 
 @dataclass(frozen=True)
@@ -55,51 +57,64 @@ class Simulation(Result):
     agrees: bool | None
     seed: int | None
     points: list[SimulatedPoint]
+    roles: Roles
     _as_infidelity: bool = field(repr=False, compare=False)
 
     def _failed(self) -> bool:
         return self.agrees is False
 
     def _blocks(self) -> list[Block]:
-        given, out = measure_names(self._as_infidelity)
-        header = [given, out, "p_success"]
-        rows = [[getattr(point, name) for name in header] for point in self.points]
-        if self.agrees is not None:
-            header = [given, out, "theory", "p_success", "theory", "difference"]
-            rows = [
-                [x, error, getattr(point.analytic, out), success, point.analytic.p_success, f"{point.difference:.1e}"]
-                for (x, error, success), point in zip(rows, self.points, strict=True)
-                if point.analytic
-            ]
+        first = self.points[0]
+        aim = f", distilling {self.state}" if self.roles.outputs else ""
         blocks: list[Block] = [
-            f"{self.protocol}, distilling {self.state}: {self.two_qudit_gates} two-qudit gates, {self.engine} engine",
-            Table(header, rows),
+            f"{self.protocol}{aim}: {self.two_qudit_gates} two-qudit gates, {self.engine} engine",
+            str(self.roles),
         ]
-        if samples := [(getattr(p, given), p.sample) for p in self.points if p.sample]:
-            interval = f"{CONFIDENCE:.0%} interval"
-            rows = [
-                [
-                    x,
-                    s.accepted,
-                    s.wrong,
-                    s.eps_out,
-                    shown_interval(s.eps_out_interval),
-                    s.p_success,
-                    shown_interval(s.p_success_interval),
-                ]
-                for x, s in samples
-            ]
-            blocks.append(f"{samples[0][1].shots} shots, seed {self.seed}:")
-            blocks.append(Table([given, "accepted", "wrong", "eps_out", interval, "p_success", interval], rows, 4))
-        return blocks + [self._verdict()] * (self.agrees is not None)
+        if first.observables:
+            ideals = (f"L{one.index} is {'random' if one.ideal is None else one.ideal}" for one in first.observables)
+            blocks.append(f"Without noise, {', '.join(ideals)}.")
+        given = [measure_names(self._as_infidelity)[0]] if self.roles.inputs else []
+        if not given or any(point.noise_scale != 1 for point in self.points):
+            given.append("noise_scale")
+        places = [[getattr(point, name) for name in given] for point in self.points]
+        if first._balls:
+            blocks.append(self._exact_table(given, places))
+        if first.sample:
+            blocks.append(f"{first.sample.shots} shots, seed {self.seed}:")
+            blocks.append(sample_table(given, places, [point.sample for point in self.points if point.sample]))
+        if self.agrees is not None:
+            blocks.append(self._verdict())
+        return blocks
+
+    def _exact_table(self, given: list[str], places: list[list[Cell]]) -> Table:
+        """Each figure has only the digits that are known."""
+        observables, out = self.points[0].observables, measure_names(self._as_infidelity)[1]
+        names = [out] if self.roles.outputs else []
+        if any(observable.ideal is not None for observable in observables):
+            names.append("logical_error")
+        if [observable.ideal for observable in observables] != [0]:  # Then its p_one is the logical error.
+            names += [f"p_one L{observable.index}" for observable in observables]
+        names.append("p_success")
+        digits = 9 if self.roles.outputs else 12
+        rows = [[shown_ball(point._balls.get(name), digits) for name in names] for point in self.points]
+        if self.agrees is None:
+            return Table(given + names, [[*place, *row] for place, row in zip(places, rows, strict=True)])
+        beside_theory = [
+            [*place, row[0], getattr(p.analytic, out), row[-1], p.analytic.p_success, f"{p.difference:.1e}"]
+            for place, row, p in zip(places, rows, self.points, strict=True)
+            if p.analytic
+        ]
+        return Table([*given, out, "theory", "p_success", "theory", "difference"], beside_theory)
 
     def _verdict(self) -> str:
         if not self.agrees:
             return f"Simulation and theory DISAGREE by more than {TOLERANCE:g}. `msdsim validate` names the cause."
         if all((point.difference or 0) <= TOLERANCE for point in self.points):
             return f"Simulation and theory agree to {TOLERANCE:g}, relative."
-        advice = "" if self.engine == "pauli" else " --engine pauli resolves smaller figures."
-        return f"Simulation and theory agree only within rounding, which exceeds {TOLERANCE:g} of a figure.{advice}"
+        return (
+            f"Simulation and theory agree only within rounding, which exceeds {TOLERANCE:g} of a figure. "
+            "`uncertainty` in --json bounds it, and docs/engines.md says which engines resolve more."
+        )
 
 
 @public
@@ -111,49 +126,83 @@ def simulate(
     seed: int | None = None,
     **options: Unpack[SimulateOptions],
 ) -> Simulation:
-    """Run a protocol's circuit, or your own, exactly. `shots` are then drawn from the exact probabilities.
+    """Run a protocol's circuit, or your own, exactly.
+
+    Args:
+        protocol: A name such as `qr:5`, a code file, or a code. With `circuit`, the code that it should measure.
+        engine: `auto`, `pauli`, `contraction`, `aer` or `statevector`; or `tsim`, which samples.
+        shots: How many shots to draw from the exact probabilities, or for `tsim` to sample.
+        seed: The seed of the shots.
+        **options: The command's flags. With no `eps`, `infidelity`, `bloch` or `density`, a `circuit` runs as it is
+            written, from |0…0⟩.
+
+    Returns:
+        One point for each `noise_scale` and each input, with what was taken as inputs, outputs and acceptance.
 
     >>> result = simulate("qr:5", eps=0.1, gate_noise=0.001)
     >>> result.engine, round(result.points[0].eps_out, 6)
     ('pauli', 0.030055)
     """
-    resources, noise = resources_from(options), noise_from(options)
-    if (shots is not None and not 1 <= shots <= _MOST_SHOTS) or (seed is not None and (seed < 0 or shots is None)):
-        raise InputError(f"Give --shots from 1 to {_MOST_SHOTS:.0e}, and with it a --seed of 0 or more.")
-    if engine != "aer":
-        resources.require_reachable()
-    experiment = load_experiment(protocol, options, resources, engine)
-    inputs, target = experiment.inputs, experiment.target
-    if not inputs.eps_values:
+    resources, noise, is_sampled = resources_from(options), noise_from(options), engine == engines.SAMPLER
+    if (shots is not None and not 1 <= shots <= _MOST_SHOTS) or (shots is None and (is_sampled or seed is not None)):
+        raise InputError(f"Give --shots from 1 to {_MOST_SHOTS:.0e}. --seed and --engine {engines.SAMPLER} need it.")
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed is {seed}. Give a number of 0 or more.")
+    as_written = not names_an_input(options)
+    if as_written and options.get("circuit") is None and protocol is not None:
         raise InputError("No input state is given. Add --eps 0.1, or --infidelity, --bloch or --density.")
-    circuit = with_noise(experiment.circuit, noise)
-    engine = choose_engine(engine, circuit, resources)
-    outcomes = load_engine(engine).run(circuit, inputs.state, inputs.eps_values, resources)
-    theory = (
-        None if any(circuit.channels()) else _theory(experiment, resources.local() if engine == "aer" else resources)
-    )
+    scales = _noise_scales(options)
+    # Everything but the engine then stays on this machine's processors.
+    only_the_engine = is_sampled or all(one.finds_its_own_device for one in engines.engines_named(engine))
+    shared = resources.local() if only_the_engine else resources
+    shared.require_reachable()
 
+    experiment = load_experiment(protocol, options, shared, None if is_sampled else engine, as_written)
+    inputs, task = experiment.inputs, with_noise(experiment.task.with_inputs(experiment.inputs.state), noise)
+    task.scaled(max(scales))  # A rate that would be too large is refused before any work.
+    if options.get("noise_scale") is not None and not task.is_noisy:
+        log.warning("--noise-scale matched nothing: there is no noise, in the circuit or in the flags.")
+    if len(scales) * len(inputs.eps_values) > limits.EPS_VALUES:
+        raise LimitError(f"--noise-scale and the inputs give more than {limits.EPS_VALUES} points. Give fewer values.")
+    grid = [Parameters(eps, scale) for scale, eps in itertools.product(scales, inputs.eps_values or [0.0])]
+    errors: list[float | None] = [*inputs.errors * len(scales)] if task.inputs else [None] * len(scales)
     if shots is not None and seed is None:
         seed = int(np.random.SeedSequence().generate_state(1)[0])
-    random, points = np.random.default_rng(seed), []
-    expected = [theory.at(eps) if theory else None for eps in inputs.eps_values]
-    for error, outcome, wanted in zip(inputs.errors, outcomes, expected, strict=True):
-        point = point_of(outcome, target, error)
-        points.append(
-            SimulatedPoint(
-                **vars(point),
-                analytic=point_of(wanted, target, error) if wanted else None,
-                difference=relative_difference(outcome, wanted, target) if wanted else None,
-                sample=_draw(random, shots, point, target.dimension) if shots else None,
-            )
-        )
-    verdicts = [agree(outcome, wanted, target) for outcome, wanted in zip(outcomes, expected, strict=True) if wanted]
-    agrees, gates = all(verdicts) if verdicts else None, circuit.gate_count(2)
-    return Simulation(experiment.name, target.name, engine, gates, agrees, seed, points, inputs.as_infidelity)
+    random, agrees = np.random.default_rng(seed), None
+
+    if shots is not None and is_sampled:
+        counts = (sampler.sample(task, point, shots, int(random.integers(2**30)), resources) for point in grid)
+        points = [sampled_point(task, counted, error) for counted, error in zip(counts, errors, strict=True)]
+    else:
+        run = engines.run(engine, task, grid, resources)
+        engine, theory = run.engine.name, _theory(experiment, task, shared)
+        expected = [theory.at(point.eps) if theory else None for point in grid]
+        points = [exact_point(task, *figures) for figures in zip(run.outcomes, expected, errors, strict=True)]
+        if theory:
+            agrees = all(agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted)
+        if shots is not None:
+            drawn = (circuit_sample_of(task, drawn_counts(task, got, shots, random)) for got in run.outcomes)
+            points = [replace(point, sample=sample) for point, sample in zip(points, drawn, strict=True)]
+    return Simulation(
+        protocol=experiment.name,
+        state=experiment.target.name,
+        engine=engine,
+        two_qudit_gates=task.circuit.gate_count(2),
+        agrees=agrees,
+        seed=seed,
+        points=[replace(point, noise_scale=place.noise_scale) for point, place in zip(points, grid, strict=True)],
+        roles=roles_of(task),
+        _as_infidelity=inputs.as_infidelity,
+    )
 
 
-def _theory(experiment: Experiment, resources: Resources) -> Response | None:
-    if experiment.protocol is None:
+def _noise_scales(options: Options) -> list[float]:
+    given = options.get("noise_scale")
+    return [1.0] if given is None else probabilities("--noise-scale", given, _LARGEST_SCALE)
+
+
+def _theory(experiment: Experiment, task: Task, resources: Resources) -> Response | None:
+    if experiment.protocol is None or task.is_noisy or not task.inputs:
         return None
     try:
         response = protocol_response(experiment.protocol, experiment.inputs.state, resources.aside("theory"))
@@ -163,9 +212,3 @@ def _theory(experiment: Experiment, resources: Resources) -> Response | None:
     if not is_proved(experiment.protocol):
         log.warning(UNPROVED)
     return response
-
-
-def _draw(random: np.random.Generator, shots: int, point: Point, dimension: int) -> Sample:
-    accepted = int(random.binomial(shots, min(1.0, point.p_success)))
-    wrong = int(random.binomial(accepted, np.clip(point.infidelity_out or 0, 0, 1)))
-    return sample_of(shots, accepted, wrong, dimension)

@@ -1,5 +1,6 @@
 """`validate`: check one protocol, one circuit, or the whole paper."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -7,6 +8,7 @@ from msdsim.api.experiment import load_experiment
 from msdsim.api.inputs import has_target
 from msdsim.api.loading import load_code
 from msdsim.api.options import CircuitOptions, Options, ProtocolOptions, public, resources_from
+from msdsim.api.roles import roles_of
 from msdsim.api.verdict import Verdict
 from msdsim.base.errors import InputError
 from msdsim.base.files import PathLike, require_not_input, require_writable
@@ -64,10 +66,10 @@ def _validate_one(source: Any, options: Options, resources: Resources, full: boo
             **options,
             "state": [0, 1] + [0] * (code.dimension - 3) + [-1],
         }  # Any state tests the roads.
-    experiment = load_experiment(source, options, resources)
+    experiment = load_experiment(source, options, resources, as_written=None if source is None else False)
     if experiment.protocol is None:
-        findings = check_engines(experiment.circuit, experiment.target, None, resources, full)
+        findings = check_engines(experiment.task, None, resources, full)
     else:
         compiled = options.get("circuit") is None
-        findings = check_protocol(experiment.protocol, experiment.circuit, resources, compiled=compiled, full=full)
-    return Verdict.of(experiment.name, findings)
+        findings = check_protocol(experiment.protocol, experiment.task, resources, compiled=compiled, full=full)
+    return replace(Verdict.of(experiment.name, findings), roles=roles_of(experiment.task))

@@ -1,17 +1,22 @@
 """Ball arithmetic at one working precision, wide enough for sums that cancel by hundreds of bits."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import flint
+import numpy as np
+
+from msdsim.base.modular import Array
 
 Ball = Any  # flint.arb or flint.acb
 Polynomial = Any  # flint.arb_poly or flint.acb_poly
 
 PRECISION = 1024
+AS_GOOD_AS_ZERO = 1e-60  # A ball this small around 0 is shown as 0, and not as a bound.
 
 _lock = threading.Lock()
 _users = 0
@@ -52,6 +57,40 @@ def complex_ball(number: complex, radius: float = 0.0) -> Ball:
 
 def root_of_unity(power: int, order: int) -> Ball:
     return flint.acb(flint.arb(2 * int(power)) / order).exp_pi_i()
+
+
+def fourier(table: Array, dimension: int, sign: int = 1) -> Array:
+    """Σ table[j]·ω^(sign·j·k) along every axis, for balls. Each axis has `dimension` entries."""
+    roots = [1, -1] if dimension == 2 else [root_of_unity(sign * power, dimension) for power in range(dimension)]
+    characters = np.array(roots, object)[np.outer(range(dimension), range(dimension)) % dimension]
+    for _ in range(table.ndim):
+        table = np.tensordot(table, characters, (0, 0))
+    return table
+
+
+def long_doubles(balls: Array) -> Array:
+    """The centres of a flat array of balls, as complex numbers of the platform's longest type."""
+    rounded = {}
+    for identity, ball in {id(ball): ball for ball in balls}.items():  # A large table repeats a few objects.
+        centre = flint.acb(ball).mid()
+        high = complex(centre)
+        rounded[identity] = np.clongdouble(high) + np.clongdouble(complex(centre - flint.acb(high)))
+    return np.array([rounded[id(ball)] for ball in balls], np.clongdouble)
+
+
+def known_digits(ball: Ball) -> float:
+    """How many significant digits of its centre a ball fixes, to within one unit in the last."""
+    if ball.is_exact():
+        return math.inf
+    if ball.contains(0):
+        return 0
+    size, radius = (float(abs(part).log()) / math.log(10) for part in (ball.mid(), ball.rad()))
+    return max(0, math.floor(size) + 1 - math.ceil(radius))
+
+
+def error_bound(ball: Ball) -> float:
+    """How far the truth may be from `to_float(ball)`."""
+    return float(abs(ball - to_float(ball)).upper())
 
 
 def to_float(ball: Ball) -> float:

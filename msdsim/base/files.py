@@ -164,3 +164,9 @@ def spreadsheet_text(text: str) -> str:
     """A user's text as a CSV cell that no spreadsheet takes for a formula."""
     text = one_line(text)
     return "'" + text if text.lstrip()[:1] in {"=", "+", "-", "@"} else text
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("MSDSIM_CACHE") or platformdirs.user_cache_dir("msdsim"))

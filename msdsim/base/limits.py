@@ -13,11 +13,19 @@ CENSUS_LENGTH = 127  # A support of the extended code fits 128 bits.
 FILE_BYTES = 16 * 2**20
 CIRCUIT_QUBITS = 4096
 OPERATIONS = 100_000  # After loops and custom gates are expanded.
+GATE_WIRES = 6  # A gate with its controls and conditions is a dense matrix.
+DETECTORS = 10_000  # Each one's noise-free value takes a contraction.
+OBSERVABLES = 16  # Their joint distribution is listed.
+ROTATIONS = 10_000  # Non-Clifford gates in one contraction.
 NESTING = 64
 EXPRESSION_TERMS = 1000
 EPS_VALUES = 10_000
 LOCAL_TERMS = 2**40  # Minutes on two cores.
 OFFLOADED_TERMS = 2**50
+LOCAL_STEPS = 2**44  # Of a contraction: up to an hour on two cores.
+OFFLOADED_STEPS = 2**52
+WIDE_SECONDS = 180  # For one point in ball arithmetic, by its estimate.
+WIDE_BYTES = 2**31
 
 
 def is_prime(number: int) -> bool:
@@ -41,6 +49,13 @@ def require_memory(needed_bytes: int, purpose: str, remedy: str) -> None:
             f"{purpose} needs {needed_bytes / 1e9:.3g} GB of memory, "
             f"and {available / 1e9:.3g} GB is available. {remedy}"
         )
+
+
+def how_many_fit(each_bytes: int, shared_bytes: int, most: int) -> int:
+    """How many threads, from 1 to `most`, this machine has the memory for."""
+    if shared_bytes + most * each_bytes < 2**27:
+        return most
+    return max(1, min(most, (_available_memory() - shared_bytes) // each_bytes))
 
 
 def _available_memory() -> int:

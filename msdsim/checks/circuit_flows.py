@@ -9,8 +9,9 @@ from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.checks.finding import Finding, judged, skipped
-from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.flows import first_non_clifford, kept_by_ancillas, pull_back
+from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.protocol.cliffords import relabelled
 from msdsim.protocol.protocol import Protocol
@@ -28,19 +29,20 @@ class _Flows:
     defined: Array
 
 
-def _flows(circuit: Circuit) -> _Flows:
+def _flows(circuit: Deferred) -> _Flows:
     placed = [(wire, symbol) for symbol in (circuit.dimension, 1) for wire in circuit.outputs]
     rows = pull_back(circuit, placed)
     powers, defined = kept_by_ancillas(circuit, rows)
-    on_inputs = rows.products(powers).on_qudits(circuit.inputs)
+    on_inputs = rows.products(powers).on_qudits(list(circuit.inputs))
     return _Flows(on_inputs[: -len(placed)], on_inputs[-len(placed) :], defined)
 
 
-def check_flows(protocol: Protocol, circuit: Circuit, outputs: Sequence[Sequence[Array]] = ()) -> Iterator[Finding]:
+def check_flows(protocol: Protocol, task: Task, outputs: Sequence[Sequence[Array]] = ()) -> Iterator[Finding]:
     """Unless the logical operators are given, the circuit's may differ by a Clifford that changes nothing.
 
     That is judged on `outputs[j]`, states of the protocol's output j, or else on the target.
     """
+    circuit = defer(task.without_noise())
     if protocol.adaptive or (gate := first_non_clifford(circuit)):
         reason = "Feedback" if protocol.adaptive else str(gate).capitalize()
         yield from (
@@ -95,10 +97,13 @@ def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Seque
     )
 
 
-def with_logicals_of(protocol: Protocol, circuit: Circuit) -> Protocol:
+def with_logicals_of(protocol: Protocol, task: Task) -> Protocol:
     """A file's several outputs have no agreed basis, so a user's circuit may choose one."""
     code = protocol.code
-    if code.k == 1 or code.logicals_given or code.default_state or first_non_clifford(circuit):
+    if code.k == 1 or code.logicals_given or code.default_state:
+        return protocol
+    circuit = defer(task.without_noise())
+    if first_non_clifford(circuit):
         return protocol
     flows = _flows(circuit)
     if not flows.defined.all() or _measurement_fault(code, flows.measured):

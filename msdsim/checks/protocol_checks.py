@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from msdsim.base.errors import LimitError
 from msdsim.checks import formulas
-from msdsim.checks.agreement import QUICK_STEPS, check_engines
+from msdsim.checks.agreement import check_engines
 from msdsim.checks.circuit_flows import check_flows
 from msdsim.checks.finding import Finding, skipped
-from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.methods import enumerator_of
 from msdsim.protocol.outcome import Response
@@ -16,18 +16,20 @@ from msdsim.theory import rall
 from msdsim.theory.correction import probe_outputs
 from msdsim.theory.responses import is_proved, protocol_response
 
+_QUICK_WORDS = 2**31  # About a second.
+
 
 def check_protocol(
-    protocol: Protocol, circuit: Circuit, resources: Resources, *, compiled: bool, full: bool = False
+    protocol: Protocol, task: Task, resources: Resources, *, compiled: bool, full: bool = False
 ) -> Iterator[Finding]:
     """`compiled` says that the circuit is our own, with the layout that Stim's certificate expects."""
     code, target = protocol.code, protocol.target
     response = _response(protocol, resources, full)
-    yield from check_flows(protocol, circuit, probe_outputs(response) if response else ())
+    yield from check_flows(protocol, task, probe_outputs(response) if response else ())
     if compiled and code.dimension == 2 and not protocol.adaptive:
         from msdsim.checks.stim_certificate import check_with_stim
 
-        yield from check_with_stim(protocol, circuit)
+        yield from check_with_stim(protocol, task)
     yield formulas.check_twirl(code)
     yield formulas.check_rall_rules(code, resources)
     if response is None or not is_proved(protocol):
@@ -39,13 +41,13 @@ def check_protocol(
             yield formulas.check_closed_form(protocol, enumerator_of(code, resources).weights, response)
         if code.dimension > 2 and code.k == 1:
             yield formulas.check_wigner_route(protocol, response)
-    yield from check_engines(circuit.without_noise(), target, protocol, resources, full)
+    yield from check_engines(task.without_noise(), protocol, resources, full)
 
 
 def _response(protocol: Protocol, resources: Resources, full: bool) -> Response | None:
     code = protocol.code
     walks = not (protocol.adaptive or (code.is_quadratic_residue and rall.applies(code, protocol.target)))
-    if walks and not full and code.dimension ** len(code.generators) > QUICK_STEPS:
+    if walks and not full and code.dimension ** len(code.generators) > _QUICK_WORDS:
         return None
     try:
         return protocol_response(protocol, protocol.target, resources)

@@ -9,16 +9,17 @@ import numpy as np
 import stim
 
 from msdsim.checks.finding import Finding, judged
-from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.deferral import defer
+from msdsim.circuits.task import Task
 from msdsim.circuits.writers import write_program
 from msdsim.circuits.writers.program import Program
 from msdsim.protocol.protocol import Protocol
 
 
-def check_with_stim(protocol: Protocol, circuit: Circuit) -> Iterator[Finding]:
+def check_with_stim(protocol: Protocol, task: Task) -> Iterator[Finding]:
     code = protocol.code
     generators = list(map(stim.PauliString, code.generators.labels()))
-    program = stim.Circuit(write_program(Program(code.name, circuit, protocol.target), "stim"))
+    program = stim.Circuit(write_program(Program(code.name, defer(task), protocol.target), "stim"))
     gates = stim.Circuit("\n".join(str(instruction) for instruction in program if instruction.name != "M"))
 
     def carries(operator: stim.PauliString, output: stim.PauliString) -> bool:

@@ -1,18 +1,18 @@
-"""The one circuit type, for every dimension.
+"""A circuit as its author wrote it, for every dimension.
 
-Measurement is deferred: a measured wire is only ever used again as a control. Readers give a reset
-or a reused qubit a fresh wire, so engines need no other case.
+Qudits keep their numbers through measurements and resets, and a custom gate keeps its name, so that noise lands
+where the author would put it. Rewrites are separate passes: `lowering.py` and `deferral.py`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 
-import numpy as np
-
 from msdsim.base.modular import Array
+from msdsim.circuits.channels import Channel, Fault, Misreading
+from msdsim.circuits.conditions import Condition, Parity, sums_in
 
 # The comments around the gates of an exported file that make its inputs.
 PREPARATION_BEGINS = "Preparation of the magic states begins."
@@ -20,103 +20,137 @@ PREPARATION_ENDS = "Preparation of the magic states ends."
 # The comment that marks an OpenQASM file as one on qutrits.
 QUTRIT_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its level is low + 2*high, and 11 is unused."
 
+Z_SYMBOL = 1
+
 
 @dataclass(frozen=True, eq=False)
-class Gate:
-    """A named gate raised to `power` (see `gates.py`), or one given by its `matrix`.
-
-    It acts only if each (wire, value) in `condition` holds. An `ideal` gate is bookkeeping: it has
-    no noise and takes no time. `labels` are the user's numbers for the qudits, where those differ.
-    """
+class _Named:
+    """`label` is Qiskit's second name for an instruction."""
 
     name: str
     qudits: tuple[int, ...]
-    power: int = 1
-    matrix: Array | None = None
-    condition: tuple[tuple[int, int], ...] = ()
-    ideal: bool = False
-    line: int | None = None
-    labels: tuple[int, ...] | None = None
-
-    @property
-    def wires(self) -> tuple[int, ...]:
-        return (*(wire for wire, _ in self.condition), *self.qudits)
+    line: int | None = field(default=None, kw_only=True)
+    label: str | None = field(default=None, kw_only=True)
 
     @property
     def place(self) -> str:
-        """How noise rates name this gate, such as `cx:0,1`."""
-        return f"{self.name}:{','.join(map(str, self.labels or self.qudits))}"
-
-
-@dataclass(frozen=True)
-class Measure:
-    qudit: int
-    label: int | None = None
-
-    @property
-    def wires(self) -> tuple[int, ...]:
-        return (self.qudit,)
+        """How noise rates and budgets name this operation, such as `cx:0,1`."""
+        return f"{self.name}:{','.join(map(str, self.qudits))}"
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
-    """Noise. `kind` is one of:
+class Gate(_Named):
+    """A named gate raised to `power` (see `gates.py`), or one given by its `matrix`."""
 
-    - `depolarize`: a non-identity Pauli with total probability `rate`;
-    - `flip`: a power of X with total probability `rate`;
-    - `pauli`: `table[symbols]` is the probability of each Pauli;
-    - `kraus`: `table` lists Kraus operators.
-
-    `cause` is the index, in the noiseless circuit, of the operation that brings it.
-    """
-
-    kind: str
-    wires: tuple[int, ...]
-    rate: Fraction = Fraction(0)
-    table: Array | None = None
-    cause: int | None = None
-
-    def probabilities(self, dimension: int) -> Array:
-        if self.table is not None:
-            return self.table
-        table = np.zeros((dimension**2,) * len(self.wires))
-        errors = table.reshape(-1)[:: dimension if self.kind == "flip" else 1]
-        errors[:] = float(self.rate) / (len(errors) - 1)
-        errors[0] = float(1 - self.rate)
-        return table
+    power: int = 1
+    matrix: Array | None = None
 
 
-Operation = Gate | Measure | Channel
+@dataclass(frozen=True, eq=False)
+class Rotation(_Named):
+    """exp(−iθP/2) on qubits, with θ = π·half_turns + radians. P has one of `symbols` on each qubit."""
+
+    symbols: tuple[int, ...]
+    half_turns: Fraction = Fraction(0)
+    radians: float = 0.0
+
+    @property
+    def is_clifford(self) -> bool:
+        return not self.radians and self.half_turns.denominator <= 2
+
+
+@dataclass(frozen=True, eq=False)
+class Block(_Named):
+    """A gate that is made of others. A standard one, such as `u3`, is one gate. A `custom` one is its body."""
+
+    body: tuple[Unitary, ...]
+    custom: bool = False
+
+
+Unitary = Gate | Rotation | Block
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    gate: Unitary
+    condition: Condition
+
+    @property
+    def qudits(self) -> tuple[int, ...]:
+        return self.gate.qudits
+
+    @property
+    def records(self) -> set[int]:
+        return {record for records in sums_in(self.condition) for record in records}
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(_Named):
+    """Reads one qudit, under the name `measure`, or a product of Paulis on qubits. Odd dimensions measure Z alone."""
+
+    record: int
+    symbols: tuple[int, ...] = (Z_SYMBOL,)
+    inverted: bool = False
+
+    @property
+    def is_readout(self) -> bool:
+        return self.name == "measure"
+
+
+@dataclass(frozen=True, eq=False)
+class Reset(_Named):
+    """Puts one qudit in the +1 eigenstate of a Pauli. Odd dimensions reset to |0⟩ alone."""
+
+    symbol: int = Z_SYMBOL
+
+
+Operation = Unitary | Conditional | Measure | Reset | Channel | Misreading
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """Magic states enter on `inputs`, and other wires start in |0⟩. `accept` maps measured wires to values."""
+    """Qudits are numbered below `width`. `names` holds those that a file declares, such as `syn[2]`.
+
+    A detector or an observable is a sum of records. Its `value` means nothing until a `Task` sets it.
+    """
 
     dimension: int
     width: int
     operations: tuple[Operation, ...]
-    inputs: tuple[int, ...]
-    outputs: tuple[int, ...]
-    accept: Mapping[int, int]
+    detectors: tuple[Parity, ...] = ()
+    observables: Mapping[int, Parity] = field(default_factory=dict)
+    names: Mapping[int, str] = field(default_factory=dict)
 
-    def gates(self) -> Iterator[Gate]:
-        return (operation for operation in self.operations if isinstance(operation, Gate))
+    def gates(self) -> Iterator[Unitary]:
+        """Conditional ones too, and custom ones by their parts."""
+        for operation in self.operations:
+            gate = operation.gate if isinstance(operation, Conditional) else operation
+            if isinstance(gate, Unitary):
+                yield from standard_gates(gate)
 
-    def channels(self) -> Iterator[Channel]:
-        return (operation for operation in self.operations if isinstance(operation, Channel))
+    def measurements(self) -> Iterator[Measure]:
+        return (operation for operation in self.operations if isinstance(operation, Measure))
 
-    def without_noise(self) -> Circuit:
-        return replace(self, operations=tuple(op for op in self.operations if not isinstance(op, Channel)))
+    def faults(self) -> Iterator[Fault]:
+        return (operation for operation in self.operations if isinstance(operation, Fault))
 
     def gate_count(self, qudits: int) -> int:
-        return sum(len(gate.qudits) == qudits and not gate.ideal for gate in self.gates())
+        return sum(len(gate.qudits) == qudits for gate in self.gates())
 
-    @property
-    def two_qudit_depth(self) -> int:
-        levels = [0] * self.width
-        for gate in self.gates():
-            level = max(levels[wire] for wire in gate.wires) + (len(gate.qudits) > 1 and not gate.ideal)
-            for wire in gate.wires:
-                levels[wire] = level
-        return max(levels)
+
+def standard_gates(gate: Unitary) -> Iterator[Unitary]:
+    """The gate with its custom blocks opened."""
+    if isinstance(gate, Block) and gate.custom:
+        for part in gate.body:
+            yield from standard_gates(part)
+    else:
+        yield gate
+
+
+def elementary_gates(gate: Unitary) -> Iterator[Gate | Rotation]:
+    """The gate with every block opened."""
+    if isinstance(gate, Block):
+        for part in gate.body:
+            yield from elementary_gates(part)
+    else:
+        yield gate

@@ -7,25 +7,91 @@ first wire is the most significant digit.
 
 import functools
 import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis, weyl_matrices
-from msdsim.circuits.circuit import Gate
+from msdsim.circuits.circuit import Z_SYMBOL, Block, Gate, Rotation, Unitary, elementary_gates
 
 _TOLERANCE = 1e-9
 _MOST_TABULATED = 1024
+_TURNS_TO_Z = {Z_SYMBOL: (), 2: ("h",), 3: ("sdg", "h")}
+
+Cases = tuple[tuple[int, ...], ...]
 
 
-def unitary(gate: Gate, dimension: int) -> Array:
-    """The matrix on `gate.wires`, its conditions included."""
-    matrix = _named_unitary(gate.name, gate.power, dimension) if gate.matrix is None else gate.matrix
-    for _, value in reversed(gate.condition):
-        chosen = np.diag(np.arange(dimension) == value)
-        matrix = np.kron(chosen, matrix) + np.kron(np.eye(dimension) - chosen, np.eye(len(matrix)))
-    return matrix
+@dataclass(frozen=True, eq=False)
+class Controlled:
+    """A gate that acts only if the values of `controls` are one of `cases`."""
+
+    gate: Gate
+    controls: tuple[int, ...]
+    cases: Cases
+
+    @property
+    def qudits(self) -> tuple[int, ...]:
+        return (*self.controls, *self.gate.qudits)
+
+
+def unitary(gate: Unitary | Controlled, dimension: int) -> Array:
+    """The matrix on `gate.qudits`."""
+    match gate:
+        case Controlled():
+            return controlled_matrix(unitary(gate.gate, dimension), len(gate.controls), gate.cases, dimension)
+        case Rotation():
+            half_angle = (math.pi * float(gate.half_turns % 4) + gate.radians) / 2
+            pauli = pauli_matrix(gate.symbols, 2)
+            return math.cos(half_angle) * np.eye(len(pauli)) - 1j * math.sin(half_angle) * pauli
+        case Block():
+            return _product(gate, dimension)
+    return _named_unitary(gate.name, gate.power, dimension) if gate.matrix is None else gate.matrix
+
+
+def controlled_matrix(matrix: Array, controls: int, cases: Cases, dimension: int) -> Array:
+    chosen = np.diag([case in cases for case in np.ndindex((dimension,) * controls)])
+    return np.kron(chosen, matrix) + np.kron(np.eye(len(chosen)) - chosen, np.eye(len(matrix)))
+
+
+def _product(block: Block, d: int) -> Array:
+    size = d ** len(block.qudits)
+    product = np.eye(size, dtype=complex).reshape((d,) * len(block.qudits) + (size,))
+    for gate in elementary_gates(block):
+        axes, leading = [block.qudits.index(qudit) for qudit in gate.qudits], range(len(gate.qudits))
+        moved = np.moveaxis(product, axes, leading)
+        applied = unitary(gate, d) @ moved.reshape(d ** len(axes), -1)
+        product = np.moveaxis(applied.reshape(moved.shape), leading, axes)
+    return product.reshape(size, size)
+
+
+def turns_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
+    """Clifford gates that turn a product of Paulis into Z on its first qubit."""
+    gates = [
+        Gate(name, (qubit,)) for qubit, symbol in zip(qubits, symbols, strict=True) for name in _TURNS_TO_Z[symbol]
+    ]
+    return gates + [Gate("cx", (qubit, qubits[0])) for qubit in qubits[1:]]
+
+
+def inverse_turns(gates: Sequence[Gate]) -> list[Gate]:
+    """The gates that undo `turns_to_z`."""
+    return [Gate("s", gate.qudits) if gate.name == "sdg" else gate for gate in reversed(gates)]
+
+
+def rotation_gates(rotation: Rotation) -> list[Gate]:
+    """A rotation as gates on at most two qubits."""
+    turns = turns_to_z(rotation.qudits, rotation.symbols) if len(rotation.qudits) > 2 else []
+    core = replace(rotation, qudits=rotation.qudits[:1], symbols=(Z_SYMBOL,)) if turns else rotation
+    return [*turns, Gate(core.name, core.qudits, matrix=unitary(core, 2), line=core.line), *inverse_turns(turns)]
+
+
+def controlled_pauli(control: int, target: int, symbol: int) -> Gate:
+    """On qubits."""
+    matrix = controlled_matrix(weyl_matrices(2)[3], 1, ((1,),), 2) if symbol == 3 else None
+    return Gate("c" + "izxy"[symbol], (control, target), matrix=matrix)
 
 
 def _named_unitary(name: str, power: int, d: int) -> Array:
@@ -63,21 +129,21 @@ def pauli_matrix(symbols: Array | tuple[int, ...], dimension: int) -> Array:
     return functools.reduce(np.kron, weyl_matrices(dimension)[list(symbols)])
 
 
-def clifford_images(gate: Gate, dimension: int, backwards: bool = False) -> Paulis | None:
-    """U·P·U† (or U†·P·U) for P in X₀ …, Z₀ … on the gate's wires. None if it is not a Clifford."""
-    matrix = None if gate.matrix is None else np.asarray(gate.matrix, complex).tobytes()
-    values = tuple(value for _, value in gate.condition)
-    return _images(gate.name, gate.power, matrix, len(gate.qudits), values, dimension, backwards)
+def clifford_images(gate: Gate | Controlled, dimension: int, backwards: bool = False) -> Paulis | None:
+    """U·P·U† (or U†·P·U) for P in X₀ …, Z₀ … on the gate's qudits. None if it is not a Clifford."""
+    core, cases = (gate.gate, gate.cases) if isinstance(gate, Controlled) else (gate, ((),))
+    matrix = None if core.matrix is None else np.asarray(core.matrix, complex).tobytes()
+    return _images(core.name, core.power, matrix, len(core.qudits), len(gate.qudits), cases, dimension, backwards)
 
 
 @functools.lru_cache(maxsize=4096)
 def _images(
-    name: str, power: int, matrix: bytes | None, arity: int, values: tuple[int, ...], d: int, backwards: bool
+    name: str, power: int, matrix: bytes | None, arity: int, wires: int, cases: Cases, d: int, backwards: bool
 ) -> Paulis | None:
-    given = None if matrix is None else np.frombuffer(matrix, complex).reshape(d**arity, -1)
-    forward = unitary(Gate(name, (), power, given, tuple(enumerate(values))), d)
+    forward = _named_unitary(name, power, d) if matrix is None else np.frombuffer(matrix, complex).reshape(d**arity, -1)
+    if wires > arity:
+        forward = controlled_matrix(forward, wires - arity, cases, d)
     left, right = (forward.conj().T, forward) if backwards else (forward, forward.conj().T)
-    wires = arity + len(values)
     places = d ** np.arange(wires)[::-1]
     # A Pauli is known from |0⟩ and from each wire's |1⟩. A generic vector then confirms it.
     probes = np.column_stack([np.eye(d**wires)[:, [0, *places]], np.exp(1j * np.arange(1, d**wires + 1) ** 1.5)])
@@ -96,21 +162,33 @@ def _images(
     return Paulis.from_symbols(d, np.array(rows), np.array(phases))
 
 
+def pauli_symbols(gate: Unitary, dimension: int) -> tuple[int, ...] | None:
+    """If the gate is a Pauli up to a phase, its symbol on each qudit."""
+    if isinstance(gate, Rotation):
+        is_pauli = not gate.radians and gate.half_turns.denominator == 1
+        return tuple(symbol if gate.half_turns % 2 else 0 for symbol in gate.symbols) if is_pauli else None
+    images = clifford_images(gate, dimension) if isinstance(gate, Gate) else None
+    if images is None or (images.vectors != np.eye(len(images))).any():
+        return None
+    z, minus_x = images.phase.reshape(2, -1)  # XˣZᶻ turns X by ωᶻ, and Z by ω⁻ˣ.
+    return tuple((z + dimension * (-minus_x % dimension)).tolist())
+
+
 def _power_of_omega(value: Array, dimension: int) -> Array:
     return np.round(np.angle(value) * dimension / (2 * np.pi)).astype(np.int64) % dimension
 
 
-def conjugate(paulis: Paulis, gate: Gate, backwards: bool = False) -> None:
+def conjugate(paulis: Paulis, gate: Gate | Controlled, backwards: bool = False) -> None:
     """Carry `paulis` through a Clifford gate, in place."""
     images = clifford_images(gate, paulis.dimension, backwards)
     if images is None:
-        raise ValueError(f"{gate.name} is not a Clifford gate.")
-    wires, d = list(gate.wires), paulis.dimension
+        raise ValueError(f"{gate} is not a Clifford gate.")
+    wires, d = list(gate.qudits), paulis.dimension
     if d ** len(images) > _MOST_TABULATED:
         moved = images.images_of(paulis.on_qudits(wires))
         paulis.x[:, wires], paulis.z[:, wires], paulis.phase[:] = moved.x, moved.z, moved.phase
         return
-    table = _every_image(images)
+    table = every_image(images)
     rows = sum(
         part[:, wire] * d**place for place, (part, wire) in enumerate(itertools.product((paulis.x, paulis.z), wires))
     )
@@ -120,7 +198,7 @@ def conjugate(paulis: Paulis, gate: Gate, backwards: bool = False) -> None:
 
 
 @functools.lru_cache(maxsize=4096)
-def _every_image(images: Paulis) -> Paulis:
+def every_image(images: Paulis) -> Paulis:
     """The image of each Pauli on a gate's wires, whose X|Z digits give its row."""
     d, digits = images.dimension, len(images)
     return images.images_of(Paulis.from_vectors(d, modular.digits(np.arange(d**digits), d, digits)))

@@ -1,73 +1,118 @@
-"""Reads a Qiskit Aer `NoiseModel` as channels. Pauli errors stay Pauli, so the exact engine can take them."""
+"""Reads a Qiskit Aer `NoiseModel`, and finds an instruction's errors in it as Aer does.
 
-import itertools
+An error follows its gate or reset, and comes before its measurement. A gate with a label is looked up by that
+label alone. Pauli errors stay Pauli, so that every exact engine can take them.
+"""
+
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import InputError, log
+from msdsim.base.balls import as_typed
+from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.circuits.circuit import Channel, Circuit, Gate, Measure
+from msdsim.circuits.channels import Channel, Fault, Misreading
+from msdsim.circuits.circuit import Measure, Reset, Unitary
 from msdsim.circuits.gates import first_qubit_leading, pauli_matrix
 
 _Key = tuple[str, tuple[int, ...] | None]  # An instruction's name, and its qubits or None for all.
-_ROUNDING = 1e-13
+_READOUT = "readout"
+_ROUNDING = 5e-16
 
 
-class ModelChannels:
-    def __init__(self, model: Any, circuit: Circuit) -> None:
-        from qiskit.quantum_info import Kraus
-        from qiskit_aer.noise import NoiseModel, QuantumError
+class ModelErrors:
+    def __init__(self, model: Any, dimension: int) -> None:
+        from qiskit_aer.noise import NoiseModel
 
-        if not isinstance(model, NoiseModel) or circuit.dimension != 2:
+        if not isinstance(model, NoiseModel) or dimension != 2:
             raise InputError("`noise_model` takes a qiskit_aer.noise.NoiseModel, for a circuit on qubits.")
-        self._kraus: dict[_Key, Array] = {}
-        for error in model.to_dict()["errors"]:
-            if error["type"] == "roerror":
-                names, operators = ["readout"], _readout_kraus(np.array(error["probabilities"]))
-            else:
-                channel = Kraus(QuantumError.from_dict(error))
-                names, operators = error["operations"], first_qubit_leading(np.array(channel.data))
-            for name, qubits in itertools.product(names, error.get("gate_qubits", [None])):
-                self._kraus[name, None if qubits is None else tuple(qubits)] = operators
-        known = {name for name, _ in self._kraus}
-        if spared := sorted({gate.name for gate in circuit.gates() if not gate.ideal} - known):
-            log.warning(f"The noise model has no error for the circuit's gates {', '.join(spared)}.")
-        if "reset" in known or getattr(model, "_custom_noise_passes", None):
-            log.warning("The noise model's errors on resets and delays are not applied.")
+        # The public `to_dict` fails on Lindblad errors, and `from_dict` on errors that hold rotations.
+        self._errors: dict[_Key, Any] = {(name, None): error for name, error in model._default_quantum_errors.items()}
+        for name, by_qubits in model._local_quantum_errors.items():
+            self._errors |= {(name, tuple(qubits)): error for qubits, error in by_qubits.items()}
+        self._errors |= {(_READOUT, tuple(qubits)): error for qubits, error in model._local_readout_errors.items()}
+        if model._default_readout_error is not None:
+            self._errors[_READOUT, None] = model._default_readout_error
+        if any(name == _READOUT and error.number_of_qubits > 1 for (name, _), error in self._errors.items()):
+            raise InputError("The noise model has a readout error on several qubits. Give one for each qubit.")
+        self._has_passes = bool(model._custom_noise_passes)
+        self._names = {name for name, _ in self._errors}
+        self._channels: dict[_Key, Channel] = {}
+        self._used: set[_Key] = set()
+        self._spared: set[str] = set()
 
-    def after(self, gate: Gate) -> list[Channel]:
-        return self._lookup(gate.name, gate.labels or gate.qudits, gate.qudits)
+    def names(self, gate: Unitary) -> bool:
+        return (gate.label or gate.name) in self._names
 
-    def before(self, measure: Measure) -> list[Channel]:
-        labels = measure.wires if measure.label is None else (measure.label,)
-        return self._lookup("measure", labels, measure.wires) + self._lookup("readout", labels, measure.wires)
-
-    def _lookup(self, name: str, labels: tuple[int, ...], wires: tuple[int, ...]) -> list[Channel]:
-        operators = self._kraus.get((name, labels), self._kraus.get((name, None)))
-        if operators is None:
+    def channels_of(self, operation: Unitary | Measure | Reset) -> list[Fault]:
+        name = operation.label or operation.name
+        key = self._find(name, operation.qudits)
+        if key is None:
+            if isinstance(operation, Unitary) and name not in self._names:
+                self._spared.add(name)
             return []
-        if operators.shape[1] != 2 ** len(wires):
-            raise InputError(f"The noise model's error on `{name}` does not act on {len(wires)} qubit(s). Correct it.")
-        return [_channel(operators, wires)]
+        if self._errors[key].num_qubits != len(operation.qudits):
+            raise InputError(
+                f"The noise model's error on `{name}` does not act on {len(operation.qudits)} qubit(s). Correct it."
+            )
+        if key not in self._channels:
+            self._channels[key] = channel_of(self._errors[key])
+        return [replace(self._channels[key], qudits=operation.qudits)]
+
+    def misreadings_of(self, measure: Measure) -> list[Fault]:
+        key = self._find(_READOUT, measure.qudits) if len(measure.qudits) == 1 else None
+        if key is None:
+            return []
+        (_, of_zero), (of_one, _) = (map(as_typed, row) for row in self._errors[key].probabilities)
+        return [Misreading(measure.record, of_zero, None if of_one == of_zero else of_one)]
+
+    def _find(self, name: str, qubits: tuple[int, ...]) -> _Key | None:
+        key = next((key for key in ((name, qubits), (name, None)) if key in self._errors), None)
+        if key is not None:
+            self._used.add(key)
+        return key
+
+    def warnings(self) -> list[str]:
+        warnings = []
+        if self._spared:
+            warnings.append(f"The noise model has no error for the circuit's gates {', '.join(sorted(self._spared))}.")
+        unused = [
+            name if qubits is None else f"{name}:{','.join(map(str, qubits))}"
+            for name, qubits in self._errors
+            if (name, qubits) not in self._used
+        ]
+        if unused:
+            more = f", and {len(unused) - 8} more" if len(unused) > 8 else ""
+            warnings.append(f"These errors of the noise model matched nothing: {', '.join(unused[:8])}{more}.")
+        if self._has_passes:
+            warnings.append("The noise model's relaxation during delays is not applied.")
+        return warnings
 
 
-def _readout_kraus(reported: Array) -> Array:
-    """A channel before the measurement that gives the same reports."""
-    if reported.shape != (2, 2):
-        raise InputError("The noise model has a readout error on several qubits. Give one for each qubit.")
-    if reported[0, 1] == reported[1, 0]:
-        return np.array([np.eye(2), np.eye(2)[::-1]]) * np.sqrt(reported[0])[:, None, None]
-    basis = np.eye(2)
-    return np.array(
-        [np.sqrt(reported[was, says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)]
-    )
+def channel_of(error: Any) -> Channel:
+    """From an Aer error, or anything else that Qiskit takes for a channel. It acts on qubits 0, 1, …"""
+    from qiskit.quantum_info import SuperOp
+
+    if hasattr(error, "to_quantum_error"):
+        error = error.to_quantum_error()
+    # Taken case by case, a small probability is not lost beside a large one.
+    cases = zip(error.probabilities, error.circuits, strict=True) if hasattr(error, "circuits") else [(1.0, error)]
+    qubits = tuple(range(error.num_qubits))
+    every_pauli = list(np.ndindex((4,) * len(qubits)))
+    paulis = np.array([pauli_matrix(symbols, 2) for symbols in every_pauli])
+    process = np.sum([chance * _process_matrix(SuperOp(case).data, paulis) for chance, case in cases], axis=0)
+    if np.count_nonzero(process - np.diag(process.diagonal())):
+        weights, vectors = np.linalg.eigh(process)
+        kept = weights > _ROUNDING
+        return Channel("kraus", qubits, kraus=np.tensordot((vectors[:, kept] * np.sqrt(weights[kept])).T, paulis, 1))
+    chances = zip(process.diagonal().real.tolist()[1:], every_pauli[1:], strict=True)
+    return Channel("pauli", qubits, errors=tuple((as_typed(chance), pauli) for chance, pauli in chances if chance > 0))
 
 
-def _channel(operators: Array, wires: tuple[int, ...]) -> Channel:
-    paulis = np.array([pauli_matrix(symbols, 2) for symbols in np.ndindex((4,) * len(wires))])
-    amplitudes = np.einsum("kij,pji->kp", operators, paulis) / operators.shape[1]
-    process = amplitudes.T @ amplitudes.conj()
-    if abs(process - np.diag(process.diagonal())).max() > _ROUNDING:
-        return Channel("kraus", wires, table=operators)
-    return Channel("pauli", wires, table=process.diagonal().real.reshape((4,) * len(wires)))
+def _process_matrix(superoperator: Array, paulis: Array) -> Array:
+    """The χ with E(ρ) = Σ χ[p, q]·P·ρ·Q. Qiskit's superoperator is Σ conj(K) ⊗ K."""
+    size, paulis = paulis.shape[1], first_qubit_leading(paulis)
+    tensor = superoperator.reshape((size,) * 4)
+    process = np.einsum("aibj,pij,qab->pq", tensor, paulis.conj(), paulis, optimize=True) / size**2
+    return np.where(abs(process) > _ROUNDING, process, 0)

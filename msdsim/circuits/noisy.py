@@ -1,91 +1,158 @@
-"""Places a `Noise` in a circuit, as channels."""
+"""Places a `Noise` on a circuit as it is written: each gate, measurement and wait gets its share once.
+
+Gates run as early as they can, and take one layer each. Measurements and resets take no time, and a qudit's clock
+runs on through them. A qudit waits only while it is in use: a fresh one is taken to be prepared just in time.
+"""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
-
-import numpy as np
 
 from msdsim.base.balls import as_typed
-from msdsim.base.errors import InputError
-from msdsim.circuits.circuit import Channel, Circuit, Gate, Measure, Operation
-from msdsim.circuits.noise_model import ModelChannels
+from msdsim.base.errors import InputError, log
+from msdsim.circuits.channels import Cause, Channel, Fault, Misreading
+from msdsim.circuits.circuit import Block, Conditional, Measure, Operation, Reset, Unitary
+from msdsim.circuits.noise_model import ModelErrors
+from msdsim.circuits.task import Task
 from msdsim.protocol.noise import Noise
 
+_SPELLINGS = {"cnot": "cx", "s_dag": "sdg", "t_dag": "tdg", "cs_dag": "csdg"}
+_UNMATCHED = {
+    "gate": "no gate on two or more qudits",
+    "single": "no one-qudit gate",
+    "measure": "no measurement",
+    "idle": "no qudit that waits",
+}
 
-def with_noise(circuit: Circuit, noise: Noise) -> Circuit:
+
+def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
+    """With `warn`, says which rates and which of a model's errors matched nothing."""
     if not noise:
-        return circuit
-    rates = _rates_in_use(circuit, noise)
-    model = None if noise.model is None else ModelChannels(noise.model, circuit)
-    operations: list[Operation] = []
-    for index, (operation, waits) in enumerate(_with_waits(circuit)):
-        before = [_idle(wire, layers, noise, circuit.dimension) for wire, layers in waits]
-        after: list[Channel | None] = []
+        return task
+    placement = _Placement(task, noise)
+    operations = list(placement.operations())
+    placement.require_rates_used()
+    for warning in placement.warnings() if warn else []:
+        log.warning(warning)
+    return task.with_operations(operations)
+
+
+def _spelt(key: str) -> str:
+    """One spelling for a gate's name, or for a place such as `CNOT:0, 1`."""
+    name, colon, qudits = re.sub(r"\s", "", key).lower().partition(":")
+    return _SPELLINGS.get(name, name) + colon + qudits
+
+
+class _Clock:
+    """The layer at which each qudit and each record is ready."""
+
+    def __init__(self, task: Task) -> None:
+        self._ready = dict.fromkeys(task.inputs, 0)
+        self._in_use = set(task.inputs)
+        self._recorded: dict[int, int] = {}
+
+    def advance(self, operation: Operation) -> dict[int, int]:
+        """Run a noiseless operation, and return how many layers each of its qudits waited for it."""
+        if isinstance(operation, Reset):
+            self._in_use.difference_update(operation.qudits)
+            return {}
+        needed = [self._ready.get(qudit, 0) for qudit in operation.qudits]
+        if isinstance(operation, Conditional):
+            needed += [self._recorded[record] for record in operation.records]
+        start = max(needed, default=0)
+        waits = self._waits(operation.qudits, start)
         if isinstance(operation, Measure):
-            before.append(Channel("flip", operation.wires, as_typed(noise.measure)) if noise.measure else None)
-            before += model.before(operation) if model else []
-        elif isinstance(operation, Gate) and not operation.ideal:
-            usual = noise.single if len(operation.qudits) == 1 else noise.gate
-            rate = rates.get(operation.place, rates.get(operation.name, usual))
-            after.append(_pauli_error(operation.qudits, as_typed(rate), noise.bias, circuit.dimension))
-            after += model.after(operation) if model else []
-        operations += [replace(channel, cause=index) for channel in before if channel]
-        operations += [operation] if operation else []
-        operations += [replace(channel, cause=index) for channel in after if channel]
-    return replace(circuit, operations=tuple(operations))
+            self._recorded[operation.record] = start
+        self._ready |= dict.fromkeys(operation.qudits, start if isinstance(operation, Measure) else start + 1)
+        self._in_use.update(operation.qudits)
+        return waits
+
+    def last_waits(self, outputs: tuple[int, ...]) -> dict[int, int]:
+        return self._waits(outputs, max(self._ready.values(), default=0))
+
+    def _waits(self, qudits: tuple[int, ...], start: int) -> dict[int, int]:
+        return {qudit: start - self._ready[qudit] for qudit in qudits if qudit in self._in_use}
 
 
-def _rates_in_use(circuit: Circuit, noise: Noise) -> dict[str, float]:
-    gates = [gate for gate in circuit.gates() if not gate.ideal]
-    names = sorted({gate.name for gate in gates})
-    rates = {re.sub(r"\s", "", key).lower().replace("cnot", "cx"): rate for key, rate in noise.rates.items()}
-    for key in rates.keys() - {*names, *(gate.place for gate in gates)}:
-        example = f", or one place such as {gates[0].place}" if gates else ""
-        raise InputError(
-            f"A rate is given for `{key}`, and the circuit has no such gate. Name one of {', '.join(names)}{example}."
-        )
-    return rates
+class _Placement:
+    def __init__(self, task: Task, noise: Noise) -> None:
+        self._task, self._noise = task, noise
+        self._rates = {_spelt(key): rate for key, rate in noise.rates.items()}
+        self._rated_names = {key.partition(":")[0] for key in self._rates}
+        self._model = None if noise.model is None else ModelErrors(noise.model, task.dimension)
+        self._gate_keys: dict[str, None] = {}  # Every name and place that a rate could have had, in order.
+        self._used_flags: set[str] = set()
 
+    def operations(self) -> Iterator[Operation]:
+        clock, index = _Clock(self._task), 0
+        for operation in (part for whole in self._task.circuit.operations for part in self._opened(whole)):
+            if isinstance(operation, Fault):
+                yield operation
+                continue
+            named = operation.gate if isinstance(operation, Conditional) else operation
+            cause, index = Cause(index, named.place, named.line), index + 1
+            before, after = self._faults_around(named)
+            yield from (replace(fault, cause=cause) for fault in self._idle(clock.advance(operation)) + before)
+            yield operation
+            yield from (replace(fault, cause=cause) for fault in after)
+        cause = Cause(index, "the outputs' last wait", None)
+        yield from (replace(fault, cause=cause) for fault in self._idle(clock.last_waits(self._task.outputs)))
 
-def _pauli_error(wires: tuple[int, ...], rate: Fraction, bias: float | None, d: int) -> Channel | None:
-    if not rate:
-        return None
-    if bias is None:
-        return Channel("depolarize", wires, rate)
-    table = np.empty((d * d,) * len(wires))
-    dephasing = table[(slice(d),) * len(wires)]
-    table[:] = float(rate) / (1 + bias) / (table.size - dephasing.size)
-    dephasing[:] = float(rate) * (1 - 1 / (1 + bias)) / (dephasing.size - 1)
-    table.flat[0] = 1 - rate
-    return Channel("pauli", wires, table=table)
+    def _opened(self, operation: Operation) -> Iterator[Operation]:
+        """A custom gate is one gate if a rate or the model names it. Otherwise it is the gates in it."""
+        gate = operation.gate if isinstance(operation, Conditional) else operation
+        if not (isinstance(gate, Block) and gate.custom) or self._is_named(gate):
+            yield operation
+            return
+        self._gate_keys[_spelt(gate.name)] = None
+        for part in gate.body:
+            yield from self._opened(replace(operation, gate=part) if isinstance(operation, Conditional) else part)
 
+    def _is_named(self, gate: Block) -> bool:
+        by_rate = any(_spelt(name) in self._rated_names for name in (gate.name, gate.label) if name)
+        return by_rate or (self._model is not None and self._model.names(gate))
 
-def _idle(wire: int, layers: int, noise: Noise, d: int) -> Channel | None:
-    """One channel for a whole wait."""
-    once = _pauli_error((wire,), as_typed(noise.idle), noise.bias, d) if layers else None
-    if once is None:
-        return None
-    if once.table is None:
-        scrambled = Fraction(d * d, d * d - 1)
-        return replace(once, rate=(1 - (1 - scrambled * once.rate) ** layers) / scrambled)
-    repeated = np.fft.ifft2(np.fft.fft2(once.table.reshape(d, d)) ** layers).real
-    return replace(once, table=np.maximum(repeated, 0).ravel())
+    def _faults_around(self, operation: Unitary | Measure | Reset) -> tuple[list[Fault], list[Fault]]:
+        model = self._model
+        modelled = model.channels_of(operation) if model else []
+        if isinstance(operation, Reset):
+            return [], modelled
+        if isinstance(operation, Measure):
+            self._used_flags.add("measure")
+            rate = as_typed(self._noise.measure)
+            flagged: list[Fault] = [Misreading(operation.record, rate)] if rate else []
+            return modelled, flagged + (model.misreadings_of(operation) if model else [])
+        return [], self._pauli_noise(operation.qudits, self._rate_of(operation)) + modelled
 
+    def _rate_of(self, gate: Unitary) -> float:
+        keys = [_spelt(key) for key in (gate.place, gate.label, gate.name) if key]
+        self._gate_keys |= dict.fromkeys(keys)
+        for key in keys:
+            if key in self._rates:
+                return self._rates[key]
+        flag = "single" if len(gate.qudits) == 1 else "gate"
+        self._used_flags.add(flag)
+        return getattr(self._noise, flag)
 
-def _with_waits(circuit: Circuit) -> Iterator[tuple[Operation | None, list[tuple[int, int]]]]:
-    """Each operation, with the layers that its qudits wait before it when all run as early as they can.
+    def _idle(self, waits: dict[int, int]) -> list[Fault]:
+        faults: list[Fault] = []
+        for qudit, layers in waits.items():
+            if layers:
+                self._used_flags.add("idle")
+                faults += self._pauli_noise((qudit,), self._noise.idle, layers)
+        return faults
 
-    An ancilla waits only once it is in use. The outputs wait for the end, which comes as None.
-    """
-    ready = dict.fromkeys(circuit.inputs, 0)
-    for operation in circuit.operations:
-        waits = []
-        if isinstance(operation, Gate):
-            start = max(ready.get(wire, 0) for wire in operation.wires)
-            waits = [(qudit, start - ready.get(qudit, start)) for qudit in operation.qudits]
-            ready |= dict.fromkeys(operation.qudits, start + (not operation.ideal))
-        yield operation, waits
-    end = max(ready.values(), default=0)
-    yield None, [(wire, end - ready.get(wire, end)) for wire in circuit.outputs]
+    def _pauli_noise(self, qudits: tuple[int, ...], rate: float, repeats: int = 1) -> list[Fault]:
+        return [Channel("depolarize", qudits, as_typed(rate), self._noise.bias, repeats=repeats)] if rate else []
+
+    def require_rates_used(self) -> None:
+        for key in sorted(self._rates.keys() - self._gate_keys.keys()):
+            names = sorted(name for name in self._gate_keys if ":" not in name)
+            example = next((f", or one place such as {place}" for place in self._gate_keys if ":" in place), "")
+            remedy = f"Name one of {', '.join(names)}{example}." if names else "Leave the rate out."
+            raise InputError(f"A rate is given for `{key}`, and the circuit has no such gate. {remedy}")
+
+    def warnings(self) -> list[str]:
+        unused = [flag for flag in _UNMATCHED if getattr(self._noise, flag) and flag not in self._used_flags]
+        warnings = [f"--{flag}-noise matched nothing: the circuit has {_UNMATCHED[flag]} for it." for flag in unused]
+        return warnings + (self._model.warnings() if self._model else [])

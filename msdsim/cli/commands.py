@@ -19,7 +19,9 @@ app = typer.Typer(
 )
 
 _PROTOCOL_HELP = "qr:N, qr:N:D, a name from `msdsim list`, or a code file."
-_ENGINE = {"engine": flag(str | None, "auto, pauli, statevector or aer.", metavar="NAME")}
+_ENGINE = {
+    "engine": flag(str | None, "auto, pauli, contraction, aer or statevector; or tsim, to sample.", metavar="NAME")
+}
 _EPS = only(INPUT, "eps", "infidelity")
 
 
@@ -127,11 +129,12 @@ command(
     {},
     _ANY_PROTOCOL
     | _ENGINE
-    | {"shots": flag(int | None, "Also draw this many shots, with confidence intervals.", metavar="N")}
+    | {"shots": flag(int | None, "Draw or sample this many shots, with confidence intervals.", metavar="N")}
     | {"seed": flag(int | None, "The seed for --shots.", metavar="S")}
     | PROTOCOL
     | INPUT
     | NOISE
+    | {"noise_scale": flag(str | None, "Multiply every rate: one value, a list or a range.", "Noise", metavar="VALUES")}
     | CIRCUIT
     | RESOURCES,
 )

@@ -61,6 +61,7 @@ CIRCUIT = _group(
     inputs=(str, "The qubits that take magic states, such as 0-4 or data.", "QUBITS"),
     output=(str, "The qubits that hold the output.", "QUBITS"),
     accept=(str, "A value, or x for any, for each measurement, in the order of the file.", "OUTCOME"),
+    postselect=(str, "The parity of a detector or an observable, or x to free it, as in D3=x,L1=1.", "PARITIES"),
 )
 RESOURCES = _group(
     "Resources",

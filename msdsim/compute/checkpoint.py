@@ -86,6 +86,14 @@ class Checkpoint:
         self._saved_at = time.monotonic()
 
 
+def stored_description(folder: PathLike | None) -> str | None:
+    """Of the job that a folder holds. What is wrong with a damaged one is said when it is claimed."""
+    try:
+        return None if folder is None else json.loads((Path(folder) / "job.json").read_bytes())["description"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 def _part_name(content: bytes) -> str:
     return f"part-{hashlib.sha256(content).hexdigest()[:32]}.npz"
 

@@ -34,7 +34,7 @@ class Progress:
         now = time.monotonic()
         if self._first_fraction is None:  # A resumed job's rate counts from where it resumed.
             self._first_fraction, self._started, self._next_report = fraction, now, now + _QUIET_SECONDS
-        if now < self._next_report or fraction <= self._first_fraction:
+        if now < self._next_report or not self._first_fraction < fraction < 1:
             return
         elapsed, gained, status = now - self._started, fraction - self._first_fraction, f"{fraction:.0%}"
         if gained >= _SETTLED_FRACTION or elapsed >= _SETTLED_SECONDS:
@@ -61,6 +61,12 @@ class Progress:
             self._task = self._bar.add_task(self._label, total=1.0, status=status)
             self._bar.start()
         self._bar.update(self._task, completed=fraction, status=status)
+
+
+def announce(work: str, seconds: float) -> None:
+    """Say what is about to run, if it is expected to be long."""
+    if seconds > _QUIET_SECONDS:
+        print(f"{work}, about {duration(seconds)} on two cores.", file=sys.stderr, flush=True)
 
 
 def duration(seconds: float) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 import os
 import queue
 from collections.abc import Callable, Iterable, Iterator
@@ -24,12 +25,16 @@ _MOST_WORKERS = 1024
 
 @dataclass(frozen=True)
 class Resources:
-    """Where a long computation runs, and where it keeps its checkpoints."""
+    """Where a long computation runs, and where it keeps its checkpoints.
+
+    `patience` is in seconds. An engine may stop planning a job that would clearly take longer.
+    """
 
     workers: int | None = None
     device: str = "cpu"
     scheduler: str | None = None
     checkpoint: PathLike | None = None
+    patience: float = math.inf
 
     def __post_init__(self) -> None:
         require_choice("device", self.device, ["cpu", "gpu"])

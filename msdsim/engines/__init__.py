@@ -1,62 +1,124 @@
-"""Circuit and input state to accepted output: the second half of the simulation road.
+"""Task to outcome: the second half of the simulation road.
 
-An engine sees a circuit and a state, and nothing of codes or formulas. To add one, write a module
-with the functions of `Engine`, and name it in `ENGINES`.
+An engine sees a task, and nothing of codes or formulas. To add one, write a module whose `plan_for(task, resources)`
+returns a `Plan` or raises `LimitError` before any memory is taken, and list it in `ENGINES`.
 """
 
 import importlib
 import math
 from collections.abc import Sequence
-from typing import Protocol, cast
+from dataclasses import dataclass, replace
 
 from msdsim.base.errors import LimitError, require_choice
-from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.task import Task
+from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.runner import Resources
+from msdsim.engines.plans import Parameters, Plan, Refusal
+from msdsim.engines.precision import fewest_digits, is_resolved
 from msdsim.protocol.outcome import Outcome, Response
-from msdsim.protocol.states import State
 
-# In the order that `auto` tries them.
-ENGINES = ("pauli", "aer", "statevector")
-
-
-class Engine(Protocol):
-    def require_runnable(self, circuit: Circuit, resources: Resources) -> None:
-        """Raise `LimitError`, with the cause, before any memory is taken."""
-
-    def steps(self, circuit: Circuit) -> int:
-        """A rough cost of a few points, in steps of about half a nanosecond."""
-
-    def run(self, circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
-        """The outcome for copies of `state` depolarized by each ε."""
+AUTO = "auto"
+SAMPLER = "tsim"  # It counts shots, and so is no `Engine`: see `sampler.py`.
+_QUICK_SECONDS = 1.0  # Looking for a better plan would take longer than this one.
 
 
-def load_engine(name: str) -> Engine:
-    return cast(Engine, importlib.import_module(f"{__name__}.{name}"))
+@dataclass(frozen=True)
+class Engine:
+    """`job` describes its checkpoints. One that `widens` goes past doubles where they leave too few digits."""
+
+    name: str
+    job: str | None = None
+    widens: bool = False
+    finds_its_own_device: bool = False
+
+    def compile(self, task: Task, resources: Resources) -> Plan | Refusal:
+        try:
+            return importlib.import_module(f"{__name__}.{self.name}").plan_for(task, resources)
+        except LimitError as error:
+            return Refusal(str(error).rstrip())
 
 
-def refusal(name: str, circuit: Circuit, resources: Resources) -> str | None:
-    try:
-        load_engine(name).require_runnable(circuit, resources)
-    except LimitError as error:
-        return str(error)
-    return None
+# In the order in which `auto` asks them.
+ENGINES = (
+    Engine("pauli", job="Pauli sum"),
+    Engine("contraction", job="Contraction", widens=True),
+    Engine("aer", finds_its_own_device=True),
+    Engine("statevector"),
+)
 
 
-def choose_engine(name: str, circuit: Circuit, resources: Resources) -> str:
-    """The named engine, or for `auto` the first that can run the circuit."""
-    require_choice("engine", name, ["auto", *ENGINES])
+@dataclass(frozen=True)
+class Run:
+    engine: Engine
+    outcomes: list[Outcome]
+
+
+def engines_named(name: str) -> tuple[Engine, ...]:
+    """One engine, or all of them for `auto`."""
+    require_choice("engine", name, [AUTO, *(engine.name for engine in ENGINES), SAMPLER])
+    if name == SAMPLER:
+        raise LimitError(
+            f"The {SAMPLER} engine only samples. Use it with `simulate --shots N`, or use an exact engine."
+        )
+    return tuple(engine for engine in ENGINES if name in (AUTO, engine.name))
+
+
+def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> tuple[Engine, Plan]:
+    """The named engine's plan, or for `auto` the one that is expected to be done first."""
+    candidates = engines_named(name)
+    begun = stored_description(resources.checkpoint)
+    owners = [engine for engine in candidates if begun is not None and engine.job == begun]
+    plans: list[tuple[Engine, Plan]] = []
     reasons = []
-    for candidate in ENGINES if name == "auto" else [name]:
-        if (reason := refusal(candidate, circuit, resources)) is None:
-            return candidate
-        reasons.append(reason.rstrip())
-    able = [other for other in ENGINES if name != "auto" and refusal(other, circuit, resources) is None]
-    remedy = f"Use --engine {able[0]}." if able else "No engine can run this; for a code, `analyze` gives the theory."
-    raise LimitError(" ".join([*reasons, remedy]))
+    for engine in owners or candidates:
+        patience = min((plan.cost.seconds(points) / len(points) for _, plan in plans), default=resources.patience)
+        plan = engine.compile(task, replace(resources, patience=patience))
+        if isinstance(plan, Refusal):
+            reasons.append(plan.reason)
+            continue
+        plans.append((engine, plan))
+        if plan.cost.seconds(points) < _QUICK_SECONDS:
+            break
+    if not plans:
+        raise LimitError(" ".join([*reasons, _remedy(name, task, resources)]))
+    return min(plans, key=lambda pair: pair[1].cost.seconds(points))
 
 
-def simulated_response(name: str, circuit: Circuit, state: State, resources: Resources) -> Response:
-    """The outcome at every ε. With n inputs it has degree n, so n + 1 Chebyshev points fix it."""
-    count = len(circuit.inputs) + 1
-    nodes = [math.sin(math.pi * index / (2 * count - 2)) ** 2 for index in range(count)]
-    return Response.through(nodes, load_engine(name).run(circuit, state, nodes, resources))
+def _remedy(name: str, task: Task, resources: Resources) -> str:
+    if name != AUTO:
+        hurried = replace(resources, patience=60)
+        able = (
+            other for other in ENGINES if other.name != name and not isinstance(other.compile(task, hurried), Refusal)
+        )
+        return next((f"Use --engine {other.name}." for other in able), "Use --engine auto, which tries the others.")
+    theory = " For a code, `analyze` gives the theory." if task.inputs else ""
+    sampling = f" To sample it, use --engine {SAMPLER} --shots N." if task.dimension == 2 else ""
+    return f"No exact engine can run this.{sampling}{theory}"
+
+
+def run(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> Run:
+    """Evaluate the cheapest plan. If `auto` chose one that leaves too few digits, try one that widens."""
+    engine, plan = cheapest_plan(name, task, points, resources)
+    best = Run(engine, plan.evaluate(points))
+    if engine.widens or all(is_resolved(task, outcome) for outcome in best.outcomes):
+        return best
+    for wider in (other for other in engines_named(name) if other.widens):
+        patience = 2 * plan.cost.seconds(points) + 60
+        better = wider.compile(task, replace(resources.aside(wider.name), patience=patience))
+        if not isinstance(better, Refusal) and better.cost.seconds(points) < patience:
+            runs = best, Run(wider, better.evaluate(points))
+            best = max(runs, key=lambda run: min(fewest_digits(task, outcome) for outcome in run.outcomes))
+    return best
+
+
+def response_points(task: Task) -> list[Parameters]:
+    """With n inputs the outcome has degree n in ε, so n + 1 Chebyshev points fix it."""
+    degree = len(task.inputs)
+    return [Parameters(math.sin(math.pi * index / (2 * degree)) ** 2) for index in range(degree + 1)]
+
+
+def simulated_response(name: str, task: Task, resources: Resources) -> Response:
+    """The outcome at every ε."""
+    points = response_points(task)
+    _, plan = cheapest_plan(name, task, points, resources)
+    return Response.through([point.eps for point in points], plan.evaluate(points))

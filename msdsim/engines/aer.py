@@ -1,7 +1,11 @@
-"""Qiskit Aer's density matrix. A qudit takes ⌈log₂ d⌉ qubits, and a discarded wire's qubits are reused."""
+"""Qiskit Aer's density matrix, on the wires of `open_parities.py`.
+
+A qudit takes ⌈log₂ d⌉ qubits, and the qubits of a wire that is no longer needed serve the next one.
+"""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,24 +15,31 @@ from msdsim.base.interrupts import holding_the_gil
 from msdsim.base.limits import require_memory
 from msdsim.base.modular import Array
 from msdsim.base.paulis import weyl_matrices
-from msdsim.circuits.circuit import Channel, Circuit, Gate
-from msdsim.circuits.gates import pauli_matrix, unitary
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.circuit import Gate
+from msdsim.circuits.gates import Controlled, pauli_matrix, unitary
+from msdsim.circuits.task import Task
+from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
+from msdsim.engines.open_parities import Wired, wired
+from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.outcome import Outcome
-from msdsim.protocol.states import State
 
 MOST_QUBITS = 13
 _MOST_CHANNEL_QUBITS = 4  # Aer squares a channel's matrix size.
+_IMPORT_SECONDS = 1.0
+_SECONDS_PER_ENTRY = 4e-9
+_ENTRIES_PER_RUN = 2**31  # Aer cannot report progress, so a long circuit runs in parts of this much work.
 
 
-def _slots(circuit: Circuit) -> dict[int, int]:
+def _slots(circuit: Wired) -> dict[int, int]:
     """Where each wire lives from its first use on. A wire that is discarded frees its slot."""
-    last_use = {wire: index for index, operation in enumerate(circuit.operations) for wire in operation.wires}
-    kept = [*circuit.outputs, *circuit.accept]
+    last_use = {wire: index for index, step in enumerate(circuit.steps) for wire in step.qudits}
+    kept = [*circuit.outputs, *circuit.observables]
     slots: dict[int, int] = {}
     free: list[int] = []
     count = 0
-    for index, wires in enumerate([*(operation.wires for operation in circuit.operations), kept]):
+    for index, wires in enumerate([*(step.qudits for step in circuit.steps), kept]):
         for wire in wires:
             if wire not in slots:
                 slots[wire], count = (free.pop(), count) if free else (count, count + 1)
@@ -36,27 +47,56 @@ def _slots(circuit: Circuit) -> dict[int, int]:
     return slots
 
 
-def _qubit_count(circuit: Circuit) -> int:
-    return (circuit.dimension - 1).bit_length() * (max(_slots(circuit).values()) + 1)
+def _qubit_count(circuit: Wired, dimension: int) -> int:
+    return (dimension - 1).bit_length() * (max(_slots(circuit).values(), default=0) + 1)
 
 
-def require_runnable(circuit: Circuit, resources: Resources) -> None:
-    bits = (circuit.dimension - 1).bit_length()
-    qubits = _qubit_count(circuit)
+def plan_for(task: Task, resources: Resources) -> "AerPlan":
+    circuit, bits = wired(task), (task.dimension - 1).bit_length()
+    qubits = _qubit_count(circuit, task.dimension)
     if qubits > MOST_QUBITS:
-        raise LimitError(f"The aer engine holds {MOST_QUBITS} qubits as a density matrix, and this needs {qubits}.")
-    if bits * max((len(channel.wires) for channel in circuit.channels()), default=1) > _MOST_CHANNEL_QUBITS:
+        raise LimitError(
+            f"The aer engine holds {MOST_QUBITS} qubits and open parities as a density matrix, and this needs {qubits}."
+        )
+    if any(isinstance(step, Channel) and bits * len(step.qudits) > _MOST_CHANNEL_QUBITS for step in circuit.steps):
         raise LimitError(f"The aer engine takes noise on at most {_MOST_CHANNEL_QUBITS} qubits at once.")
     if resources.scheduler is not None or resources.checkpoint is not None:
         raise LimitError("The aer engine takes no --scheduler or --checkpoint.")
-    require_memory(16 * 4**qubits, "Aer's density matrix", "")
+    steps = len(circuit.steps) + 8 * qubits
+    copies = 1 if 4**qubits * steps < _ENTRIES_PER_RUN else 3
+    require_memory(copies * 16 * 4**qubits, "Aer's density matrix", "")
+    cost = Cost(
+        _IMPORT_SECONDS, per_point=steps * (_SECONDS_PER_ENTRY * 4**qubits + 1e-4), memory=copies * 16 * 4**qubits
+    )
+    return AerPlan(task, resources, cost)
 
 
-def steps(circuit: Circuit) -> int:
-    return 8 * 4 ** _qubit_count(circuit) * (len(circuit.operations) + 8 * circuit.width)
+@dataclass
+class AerPlan:
+    task: Task
+    resources: Resources
+    cost: Cost
+
+    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+        simulator, outcomes = _simulator(self.resources), []
+        with Progress("Aer") as progress:
+            progress.update(0)
+            for number, point in enumerate(points):
+                program = _Program(wired(self.task.scaled(point.noise_scale)), self.task.dimension, point.eps)
+                saved: dict[str, Any] = {}
+                for part, fraction in program.parts(saved):
+                    with holding_the_gil():
+                        result = simulator.run(part, shots=1).result()
+                    if not result.success:
+                        raise LimitError(f"Aer could not run the circuit: {result.status} Use another engine.")
+                    saved |= result.data()
+                    del result
+                    progress.update((number + fraction) / len(points))
+                outcomes.append(program.outcome(saved))
+        return outcomes
 
 
-def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
+def _simulator(resources: Resources) -> Any:
     from qiskit_aer import AerSimulator
 
     if resources.on_gpu and "GPU" not in AerSimulator().available_devices():
@@ -64,22 +104,14 @@ def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: 
             "Aer finds no GPU. It needs an NVIDIA device and its GPU build: `pip install qiskit-aer-gpu`. "
             "Or use --device cpu."
         )
-    simulator = AerSimulator(
+    return AerSimulator(
         method="density_matrix",
         device=resources.device.upper(),
         max_parallel_threads=resources.threads,
         zero_threshold=0.0,
         enable_truncation=False,
+        fusion_enable=False,  # Fusing projections that no state passes crashes Aer.
     )
-    outcomes = []
-    for eps in eps_values:
-        program = _Program(circuit, state.matrix(eps))
-        with holding_the_gil():
-            result = simulator.run(program.qiskit, shots=1).result()
-        if not result.success:
-            raise LimitError(f"Aer could not run the circuit: {result.status} Use another engine.")
-        outcomes.append(Outcome.from_matrices(program.output_matrices(result.data())))
-    return outcomes
 
 
 @functools.cache
@@ -93,26 +125,44 @@ def _unbiased_bases(d: int) -> list[Array]:
 class _Program:
     """The circuit for Aer. It ends by saving all outcome probabilities, in each basis of the outputs."""
 
-    def __init__(self, circuit: Circuit, input_matrix: Array) -> None:
+    def __init__(self, circuit: Wired, dimension: int, eps: float) -> None:
         from qiskit import QuantumCircuit
 
-        self._circuit, self._input_matrix, self._d = circuit, input_matrix, circuit.dimension
-        self._bits, self._slots = (self._d - 1).bit_length(), _slots(circuit)
+        self._circuit, self._d, self._eps = circuit, dimension, eps
+        self._bits, self._slots = (dimension - 1).bit_length(), _slots(circuit)
         self._prepared: set[int] = set()
-        self.qiskit = QuantumCircuit(_qubit_count(circuit))
-        for operation in circuit.operations:
-            qubits = self._qubits(operation.wires)
-            if isinstance(operation, Gate):
-                self._append_gate(operation, qubits)
-            elif isinstance(operation, Channel):
-                self._append_kraus([self._embedded(part, unused) for part, unused in self._kraus(operation)], qubits)
-        kept = self._qubits([*circuit.outputs, *circuit.accept])
-        turned = np.eye(self._d)
-        for index, basis in enumerate(_unbiased_bases(self._d)):
+        self.qiskit = QuantumCircuit(_qubit_count(circuit, dimension))
+        for step in circuit.steps:
+            qubits = self._qubits(step.qudits)
+            if isinstance(step, Channel):
+                self._append_kraus([self._embedded(part, unused) for part, unused in self._kraus(step)], qubits)
+            else:
+                self._append_gate(step, qubits)
+        # Two observables may be the same sum, and so share a wire.
+        self._kept = list(dict.fromkeys([*circuit.outputs, *circuit.observables]))
+        kept = self._qubits(self._kept) or [0]
+        turned = np.eye(dimension)
+        for index, basis in enumerate(_unbiased_bases(dimension)):
             for output in circuit.outputs:
                 self.qiskit.unitary(self._embedded(basis.conj().T @ turned), self._qubits([output]))
             self.qiskit.save_probabilities(kept, label=str(index))
             turned = basis
+
+    def parts(self, saved: dict[str, Any]) -> Iterator[tuple[Any, float]]:
+        """Circuits to run in turn, each with the fraction that is then done. Each goes on from the state in `saved`."""
+        from qiskit.circuit import Instruction
+
+        instructions, width = self.qiskit.data, self.qiskit.num_qubits
+        size = _ENTRIES_PER_RUN // 4**width
+        for start in range(0, len(instructions), size):
+            part = self.qiskit.copy_empty_like()
+            if start:  # Qiskit's own method would refuse a matrix whose trace is below 1.
+                part.append(Instruction("set_density_matrix", width, 0, [saved.pop("state")]), range(width))
+            for instruction in instructions[start : start + size]:
+                part.append(instruction)
+            if start + size < len(instructions):
+                part.save_density_matrix(label="state")
+            yield part, min(1.0, (start + size) / len(instructions))
 
     def _qubits(self, wires: Sequence[int]) -> list[int]:
         """The wires' qubits, least significant first as Qiskit has it. A wire's first use prepares it."""
@@ -126,14 +176,15 @@ class _Program:
     def _prepare(self, wire: int) -> None:
         """Replace whatever the slot holds by the wire's initial state."""
         levels = np.eye(2**self._bits)
-        matrix = self._input_matrix if wire in self._circuit.inputs else np.diag(levels[0, : self._d])
+        inputs = self._circuit.inputs
+        matrix = inputs[wire].matrix(self._eps) if wire in inputs else np.diag(levels[0, : self._d])
         weights, vectors = np.linalg.eigh(matrix)
         weights = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
         states = levels[:, : self._d] @ vectors * np.sqrt(weights)
         self._append_kraus([np.outer(state, level) for state in states.T for level in levels], self._qubits([wire]))
 
-    def _append_gate(self, gate: Gate, qubits: list[int]) -> None:
-        if self._d == 2 and gate.matrix is None and not gate.condition:
+    def _append_gate(self, gate: Gate | Controlled, qubits: list[int]) -> None:
+        if self._d == 2 and isinstance(gate, Gate) and gate.matrix is None:
             getattr(self.qiskit, gate.name)(*reversed(qubits))  # Aer has faster kernels for these.
         else:
             self.qiskit.unitary(self._embedded(unitary(gate, self._d)), qubits)
@@ -145,8 +196,8 @@ class _Program:
 
     def _kraus(self, channel: Channel) -> list[tuple[Array, float]]:
         """Each Kraus operator, with what it does to the levels that a qudit leaves unused."""
-        if channel.kind == "kraus" and channel.table is not None:
-            return [(operator, 0.0) for operator in channel.table]
+        if channel.kraus is not None:
+            return [(operator, 0.0) for operator in channel.kraus]
         amplitudes = np.sqrt(np.maximum(channel.probabilities(self._d), 0))
         return [(size * pauli_matrix(symbols, self._d), size) for symbols, size in np.ndenumerate(amplitudes) if size]
 
@@ -157,15 +208,17 @@ class _Program:
         embedded[np.ix_(used, used)] = matrix
         return embedded
 
-    def output_matrices(self, saved: dict[str, Any]) -> list[Array]:
+    def outcome(self, saved: dict[str, Any]) -> Outcome:
         """Over d + 1 unbiased bases, Σ probability·projector is σ + Tr(σ)·I."""
-        d, k, accept = self._d, len(self._circuit.outputs), self._circuit.accept
-        matrices = np.zeros((k, d, d), complex)
+        d, circuit = self._d, self._circuit
+        matrices = np.zeros((len(circuit.outputs), d, d), complex)
         for index, basis in enumerate(_unbiased_bases(d)):
-            accepted = np.reshape(saved[str(index)], (2**self._bits,) * (k + len(accept)))
-            for value in reversed(list(accept.values())):
-                accepted = accepted[..., value]
-            for output in range(k):
-                marginal = np.moveaxis(accepted, output, 0).reshape(2**self._bits, -1).sum(axis=1)[:d]
-                matrices[output] += (basis * marginal) @ basis.conj().T - marginal.sum() / (d + 1) * np.eye(d)
-        return list(matrices)
+            chances = np.reshape(saved[str(index)], (2**self._bits,) * len(self._kept) + (-1,)).sum(axis=-1)
+            chances = chances[(slice(d),) * len(self._kept)]
+            for output, matrix in enumerate(matrices):
+                marginal = np.moveaxis(chances, output, 0).reshape(d, -1).sum(axis=1)
+                matrix += (basis * marginal) @ basis.conj().T - marginal.sum() / (d + 1) * np.eye(d)
+        parities = np.zeros((d,) * len(circuit.observables))
+        for levels, chance in np.ndenumerate(chances):
+            parities[tuple(levels[self._kept.index(wire)] for wire in circuit.observables)] += chance
+        return Outcome.from_doubles(list(matrices), parities, len(circuit.steps))

@@ -5,7 +5,6 @@ Pauli, scaled by every channel that it touches, and its value in a product state
 the channels have few distinct rates, an integer histogram of the terms is the exact answer.
 """
 
-import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,20 +14,28 @@ import flint
 import numpy as np
 
 from msdsim.base import modular
-from msdsim.base.balls import Ball, Polynomial
+from msdsim.base.balls import Ball, Polynomial, fourier, real_ball
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
-from msdsim.circuits.circuit import Channel, Circuit
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.circuit import Conditional, Rotation
+from msdsim.circuits.conditions import Records
+from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.flows import first_non_clifford, kept_by_ancillas, pull_back
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Counter, Span, Tally, tally
+from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.expectation import symbol_classes
 from msdsim.protocol.outcome import Outcome, Response, output_paulis
-from msdsim.protocol.states import State
+from msdsim.protocol.states import State, mixed_state
 
 _FIXED_POINT_BITS = 256
 _MOST_CARRIED_SYMBOLS = 2**26
+_SECONDS_PER_TERM = 3e-10
+_SECONDS_PER_PRODUCT_SITE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -49,43 +56,91 @@ class Terms:
         return len(self.vanishing) * self.inputs.dimension**self.rank
 
 
-def require_runnable(circuit: Circuit, resources: Resources) -> None:
-    if gate := first_non_clifford(circuit):
-        raise LimitError(f"The pauli engine takes Clifford gates only, and {gate} is not one.")
-    if any(channel.kind == "kraus" for channel in circuit.channels()):
+def plan_for(task: Task, resources: Resources) -> "PauliPlan":
+    for operation in lowered(task).circuit.operations:
+        gate = operation.gate if isinstance(operation, Conditional) else operation
+        if isinstance(gate, Rotation) and not gate.is_clifford:
+            raise _not_clifford(f"the gate `{gate.name}` on line {gate.line}")
+    circuit = defer(task)
+    if described := first_non_clifford(circuit):
+        raise _not_clifford(described)
+    channels, d = list(circuit.channels()), task.dimension
+    if any(channel.kind == "kraus" or (d > 2 and channel.errors) for channel in channels):
         raise LimitError("The pauli engine takes Pauli noise only, and this noise is of another kind.")
-    rows = len(circuit.accept) + len(circuit.outputs) * circuit.dimension**2
-    if rows * (circuit.width + 4 * sum(1 for _ in circuit.channels())) > _MOST_CARRIED_SYMBOLS:
+    if len(set(task.inputs.values())) > 1:
+        raise LimitError("The pauli engine takes inputs that are all alike.")
+    rows = len(circuit.accept) + len(circuit.outputs) * d**2 + d ** len(circuit.observables)
+    if rows * (circuit.width + 4 * len(channels)) > _MOST_CARRIED_SYMBOLS:
         raise LimitError("The circuit has too many measurements and channels together for the pauli engine.")
-    resources.require_terms(_terms(circuit).count, "The Pauli sum", "")
+    return PauliPlan(task, resources)
 
 
-def steps(circuit: Circuit) -> int:
-    return _terms(circuit).count
+def _not_clifford(gate: str) -> LimitError:
+    return LimitError(f"The pauli engine takes Clifford gates only, and {gate} is not one.")
 
 
-def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
-    terms = _terms(circuit)
-    polynomials = _histogram_sums(terms, state, resources)
-    if polynomials is None:
-        from msdsim.engines.pauli_products import product_sums
+class PauliPlan:
+    def __init__(self, task: Task, resources: Resources) -> None:
+        self._task, self._resources, self._terms = task, resources, _terms(defer(task))
+        # With no inputs the state is never looked at, but the sum still wants one.
+        self._state = next(iter(task.inputs.values()), None) or mixed_state(np.eye(task.dimension) / task.dimension)
+        count, channels = self._terms.count, self._terms.channels
+        resources.require_terms(count, "The Pauli sum", "")
+        if all(channel.is_uniform for channel, _ in channels):
+            seconds = _SECONDS_PER_TERM * (1 + len(channels) / 32)
+        else:
+            seconds = _SECONDS_PER_PRODUCT_SITE * (len(channels) + 2 * len(task.inputs))
+        self.cost = Cost(per_scale=count * seconds + len(self._terms.vanishing) * 1e-3)
 
-        polynomials = product_sums(terms.inputs, terms.channels, terms.rank, state, resources)
-    kept = [polynomial * int(not gone) for polynomial, gone in zip(polynomials, terms.vanishing, strict=True)]
-    response = Response.from_cosets(circuit.dimension, kept, flint.arb(terms.scale.numerator) / terms.scale.denominator)
-    return [response.at(eps) for eps in eps_values]
+    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+        scales = list(dict.fromkeys(point.noise_scale for point in points))
+        sums = {scale: self._sums(scale, is_alone=len(scales) == 1) for scale in scales}
+        return [self._outcome(*sums[point.noise_scale], point.eps) for point in points]
+
+    def _sums(self, noise_scale: float, is_alone: bool) -> tuple[Response, list[Polynomial]]:
+        """As polynomials in 1 − ε: the outputs, and the expectation of each product of the observables."""
+        terms = self._terms if noise_scale == 1 else _terms(defer(self._task.scaled(noise_scale)))
+        resources = self._resources if is_alone else self._resources.aside(f"scale-{noise_scale!r}")
+        polynomials = _histogram_sums(terms, self._state, resources)
+        if polynomials is None:
+            from msdsim.engines.pauli_products import product_sums
+
+            polynomials = product_sums(terms.inputs, terms.channels, terms.rank, self._state, resources)
+        scale = flint.acb(flint.arb(terms.scale.numerator) / terms.scale.denominator)
+        kept = [
+            polynomial * (0 if gone else scale) for polynomial, gone in zip(polynomials, terms.vanishing, strict=True)
+        ]
+        products = self._task.dimension ** len(self._task.observables)
+        return Response.from_cosets(self._task.dimension, [kept[0], *kept[products:]], 1), kept[:products]
+
+    def _outcome(self, response: Response, products: list[Polynomial], eps: float) -> Outcome:
+        d, kept = self._task.dimension, flint.acb(1 - real_ball(eps))
+        expectations = np.array([product(kept) / len(products) for product in products], object)
+        chances = fourier(expectations.reshape((d,) * len(self._task.observables)), d, sign=-1)
+        parities = np.array([chance.real for chance in chances.flat], object).reshape(chances.shape)
+        return Outcome(response.at(eps).outputs, parities)
 
 
-@functools.lru_cache(maxsize=4)
-def _terms(circuit: Circuit) -> Terms:
+def _products_of(observables: Sequence[Records], dimension: int) -> list[Records]:
+    """Every combination of the observables. The first is empty, and so stands for the identity."""
+    return [
+        tuple(wire for power, wires in zip(powers, observables, strict=True) for wire in wires * power)
+        for powers in np.ndindex((dimension,) * len(observables))
+    ]
+
+
+def _terms(circuit: Deferred) -> Terms:
     d, measured = circuit.dimension, len(circuit.accept)
     touched: list[tuple[Channel, Paulis]] = []
-    placed = [(circuit.outputs[0], 0), *output_paulis(d, circuit.outputs)]
-    rows = pull_back(circuit, placed, lambda channel, local: touched.append((channel, local)))
+    placed, sums = output_paulis(d, circuit.outputs), _products_of(circuit.observables, d)
+    rows = pull_back(circuit, placed, sums, lambda channel, local: touched.append((channel, local)))
 
     powers, repairable = kept_by_ancillas(circuit, rows)
-    checks = len(powers) - len(placed)
-    inputs = rows.products(powers).on_qudits(circuit.inputs)
+    checks = len(powers) - len(placed) - len(sums)
+    # The kernels need at least one site, so a circuit with no inputs gets a blank one.
+    inputs = rows.products(powers).on_qudits(list(circuit.inputs) or [0])
+    if not circuit.inputs:
+        inputs = Paulis.from_vectors(d, np.zeros_like(inputs.vectors), inputs.phase)
     touched = [
         (channel, Paulis.from_vectors(d, modular.matmul(powers, local.vectors, d))) for channel, local in touched
     ]
@@ -95,7 +150,8 @@ def _terms(circuit: Circuit) -> Terms:
     needed = modular.independent_rows(seen, d)
     passes = len(needed) == checks or not inputs[:checks].products(modular.null_space(seen.T, d)).phase.any()
     kept = [*needed, *range(checks, len(powers))]
-    scale = passes * Fraction(d) ** (checks - len(needed) - measured)
+    certain_checks = checks - len(needed)
+    scale = Fraction(d) ** (certain_checks - measured) if passes else Fraction(0)
     return Terms(inputs[kept], [(channel, local[kept]) for channel, local in touched], len(needed), ~repairable, scale)
 
 
@@ -104,11 +160,10 @@ def _histogram_sums(terms: Terms, state: State, resources: Resources) -> list[Po
     d, classes = state.dimension, symbol_classes(state)
     sites_by_factor: dict[tuple[Fraction, int], list[Array]] = defaultdict(list)
     for channel, local in terms.channels:
-        if channel.table is not None:
+        if not channel.is_uniform:
             return None
         site = local.z if channel.kind == "flip" else local.vectors
-        errors = d ** site.shape[1]
-        sites_by_factor[1 - channel.rate * Fraction(errors, errors - 1), site.shape[1]].append(site)
+        sites_by_factor[channel.uniform_factor(d), site.shape[1]].append(site)
     noise = [Counter(np.stack(sites, axis=1), len(sites) + 1) for sites in sites_by_factor.values()]
     span = Span(terms.inputs, terms.rank, (*classes.counters(terms.inputs, terms.rank), *noise))
     if not span.fits_histogram:

@@ -17,7 +17,7 @@ from msdsim.base.balls import Polynomial
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
-from msdsim.circuits.circuit import Channel
+from msdsim.circuits.channels import Channel
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.jit import kernel
 from msdsim.compute.rounded_sums import sum_tiles
@@ -61,10 +61,10 @@ def product_sums(
 
 def _eigenvalues(channel: Channel, d: int) -> Array:
     """What the channel multiplies each Pauli by. An error and its inverse are equally likely, so it is real."""
-    if (2 * d - 1) ** (2 * len(channel.wires)) > _LARGEST_TABLE:
+    if (2 * d - 1) ** (2 * len(channel.qudits)) > _LARGEST_TABLE:
         raise LimitError(f"Noise with this many rates is not supported in dimension {d}. Use one rate of each kind.")
     table = channel.probabilities(d)
-    for _ in channel.wires:
+    for _ in channel.qudits:
         table = np.tensordot(table, characters(d), (0, 0))
     return table.real.ravel()
 

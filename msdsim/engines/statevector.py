@@ -5,82 +5,121 @@ The unnormalised output is ⟨ā|ρ^⊗n|b̄⟩, and ρ^⊗n is n one-qudit matr
 """
 
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from msdsim.base import modular
 from msdsim.base.errors import LimitError
 from msdsim.base.limits import require_memory
 from msdsim.base.modular import Array
-from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.gates import unitary
+from msdsim.circuits.task import Task
 from msdsim.compute.jit import kernel
+from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
+from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.outcome import Outcome
-from msdsim.protocol.states import State
 
 MOST_AMPLITUDES = 2**24  # Over all code states: 23 qubits, or 14 qutrits, with one output.
 _MOST_CODE_STATES = 2**10
+_SECONDS_PER_STEP = 2e-9
 
 _Block = tuple[tuple[int, ...], Array]
 
 
-def _open_wires(circuit: Circuit) -> list[int]:
-    """The outputs, then the wires that are discarded."""
-    return [
-        *circuit.outputs,
-        *(w for w in range(circuit.width) if w not in circuit.accept and w not in circuit.outputs),
-    ]
-
-
-def require_runnable(circuit: Circuit, resources: Resources) -> None:
-    if any(circuit.channels()):
+def plan_for(task: Task, resources: Resources) -> "StatevectorPlan":
+    if task.is_noisy:
         raise LimitError("The statevector engine takes no gate or measurement noise.")
     if resources.offloaded or resources.checkpoint is not None:
         raise LimitError("The statevector engine takes no --device gpu, --scheduler or --checkpoint.")
-    d, open_wires = circuit.dimension, len(_open_wires(circuit))
-    if d ** (circuit.width + open_wires) > MOST_AMPLITUDES:
-        raise LimitError(
-            "The statevector engine holds 2^24 amplitudes (23 qubits), "
-            f"and this needs {d}^{circuit.width + open_wires}."
+    circuit, d = defer(task), task.dimension
+    if d**circuit.width > MOST_AMPLITUDES:
+        raise _too_many_amplitudes(d, 2 * circuit.width - min(circuit.width, len(circuit.accept)))
+    return StatevectorPlan(circuit, resources)
+
+
+def _too_many_amplitudes(dimension: int, exponent: int) -> LimitError:
+    return LimitError(
+        f"The statevector engine holds 2^24 amplitudes (23 qubits), and this needs {dimension}^{exponent}."
+    )
+
+
+class StatevectorPlan:
+    def __init__(self, circuit: Deferred, resources: Resources) -> None:
+        self._circuit, self._resources, d = circuit, resources, circuit.dimension
+        equations = np.zeros((len(circuit.accept), circuit.width + 1), np.int64)
+        for row, parity in zip(equations, circuit.accept, strict=True):
+            np.add.at(row, list(parity.records), 1)
+            row[-1] = parity.value
+        self._equations, self._fixed = modular.row_reduce(equations, d, circuit.width)
+        # The outputs, and then the wires that are discarded or that acceptance leaves free.
+        self._open = [*circuit.outputs, *(w for w in range(circuit.width) if w not in (*self._fixed, *circuit.outputs))]
+        amplitudes, states = d ** (circuit.width + len(self._open)), d ** len(self._open)
+        if amplitudes > MOST_AMPLITUDES:
+            raise _too_many_amplitudes(d, circuit.width + len(self._open))
+        if states > _MOST_CODE_STATES:
+            raise LimitError(
+                f"The statevector engine holds {_MOST_CODE_STATES:,} code states, and the {len(self._open)} qudits "
+                f"that are output or discarded need {d}^{len(self._open)}."
+            )
+        require_memory(2 * 16 * amplitudes, "The statevector engine", "")
+        per_pass = _SECONDS_PER_STEP * d * amplitudes + 1e-4 * states
+        self.cost = Cost(
+            setup=per_pass * sum(len(gate.qudits) > 1 for gate in circuit.gates()),
+            per_point=per_pass * circuit.width + 1e-5 * states**2,
+            memory=2 * 16 * amplitudes,
         )
-    if d**open_wires > _MOST_CODE_STATES:
-        raise LimitError(
-            f"The statevector engine holds {_MOST_CODE_STATES:,} code states, and the {open_wires} qudits that are "
-            f"output or discarded need {d}^{open_wires}."
-        )
-    require_memory(2 * 16 * d ** (circuit.width + open_wires), "The statevector engine", "")
 
+    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+        circuit, d = self._circuit, self._circuit.dimension
+        levels, strides = self._accepted_levels(), d ** np.arange(circuit.width)
+        vectors = np.zeros((len(levels), d**circuit.width), complex)
+        if not self._equations[len(self._fixed) :, -1].any():  # Otherwise the parities contradict one another.
+            vectors[np.arange(len(levels)), levels @ strides] = 1
+        inverse = _fused((gate.qudits, unitary(gate, d).conj().T) for gate in reversed(list(circuit.gates())))
+        passes, done = len(inverse) + len(points) * circuit.width, itertools.count(1)
 
-def steps(circuit: Circuit) -> int:
-    amplitudes = circuit.dimension ** (circuit.width + len(_open_wires(circuit)))
-    return 4 * circuit.dimension * amplitudes * (circuit.gate_count(2) + 3 * circuit.width)
+        with Progress("Statevector") as progress:
 
+            def transform(rows: Array, blocks: Sequence[_Block]) -> Array:
+                for wires, matrix in blocks:  # One gate at a time, so that an interrupt never waits long.
+                    work = functools.partial(_apply_block, matrix, strides[list(wires)], d)
+                    for _ in run_tiles(work, rows, self._resources):
+                        pass
+                    progress.update(next(done) / passes)
+                return rows
 
-def run(circuit: Circuit, state: State, eps_values: Sequence[float], resources: Resources) -> list[Outcome]:
-    d, open_wires = circuit.dimension, _open_wires(circuit)
-    strides = d ** np.arange(circuit.width)
-    inverse = _fused((gate.wires, unitary(gate, d).conj().T) for gate in reversed(list(circuit.gates())))
-    vectors = np.zeros((d ** len(open_wires), d**circuit.width), complex)
-    accepted = sum(value * strides[wire] for wire, value in circuit.accept.items())
-    for vector, values in zip(vectors, np.ndindex((d,) * len(open_wires)), strict=True):
-        vector[accepted + strides[open_wires] @ values] = 1
+            transform(vectors, inverse)
+            outcomes = []
+            for point in points:
+                weighted = transform(vectors.copy(), self._initial_states(point.eps))
+                joint = np.array([[_inner(left, right) for right in weighted] for left in vectors])
+                outcomes.append(self._outcome(joint, levels, len(inverse)))
+        return outcomes
 
-    def transform(rows: Array, blocks: Sequence[_Block]) -> Array:
-        for wires, matrix in blocks:  # One gate at a time, so that an interrupt never waits long.
-            for _ in run_tiles(functools.partial(_apply_block, matrix, strides[list(wires)], d), rows, resources):
-                pass
-        return rows
+    def _accepted_levels(self) -> Array:
+        """Each accepted basis state, as a level for each wire."""
+        d, solved = self._circuit.dimension, self._equations[: len(self._fixed)]
+        levels = np.zeros((d ** len(self._open), self._circuit.width), np.int64)
+        levels[:, self._open] = list(np.ndindex((d,) * len(self._open)))
+        levels[:, self._fixed] = (solved[:, -1] - levels @ solved[:, :-1].T) % d
+        return levels
 
-    transform(vectors, inverse)
-    outcomes = []
-    for eps in eps_values:
-        mixed, ancilla = state.matrix(eps), np.diag(np.eye(d)[0])
-        factors = [((wire,), mixed if wire in circuit.inputs else ancilla) for wire in range(circuit.width)]
-        weighted = transform(vectors.copy(), factors)
-        joint = np.array([[_inner(left, right) for right in weighted] for left in vectors])
-        outcomes.append(Outcome.from_matrices([_reduced(joint, output, d) for output in range(len(circuit.outputs))]))
-    return outcomes
+    def _initial_states(self, eps: float) -> list[_Block]:
+        inputs, ancilla = self._circuit.inputs, np.diag(np.eye(self._circuit.dimension)[0])
+        return [
+            ((wire,), inputs[wire].matrix(eps) if wire in inputs else ancilla) for wire in range(self._circuit.width)
+        ]
+
+    def _outcome(self, joint: Array, levels: Array, steps: int) -> Outcome:
+        circuit, d = self._circuit, self._circuit.dimension
+        parities = np.zeros((d,) * len(circuit.observables))
+        for state, chance in zip(levels, joint.diagonal().real, strict=True):
+            parities[tuple(state[list(wires)].sum() % d for wires in circuit.observables)] += chance
+        return Outcome.from_doubles([_reduced(joint, j, d) for j in range(len(circuit.outputs))], parities, steps)
 
 
 def _inner(left: Array, right: Array, piece: int = 2**12) -> complex:

@@ -7,14 +7,13 @@ checksum, against the code that it claims to describe, and against the MacWillia
 import dataclasses
 import hashlib
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from msdsim.base import modular
 from msdsim.base.errors import InputError, log
-from msdsim.base.files import write_file
+from msdsim.base.files import cache_folder, write_file
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.enumerators.identities import is_stabilizer_distribution
@@ -33,12 +32,6 @@ class Enumerator:
     seconds: float
     command: str
     source: str = "computed"
-
-
-def cache_folder() -> Path:
-    import platformdirs
-
-    return Path(os.environ.get("MSDSIM_CACHE") or platformdirs.user_cache_dir("msdsim"))
 
 
 def load(code: StabilizerCode) -> Enumerator | None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,25 +15,48 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import negated_symbol, symbols_up_to_inverse, weyl_matrices
 from msdsim.protocol.states import State
 
-# What double precision leaves uncertain in a dense engine's matrix entries: relative, and absolute.
+# What double precision leaves uncertain in a dense engine's figures: relative, and absolute. Each step adds to both.
 _DENSE_ERROR = 1e-13, 1e-15
+_DENSE_STEPS = 256
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`outputs[j][symbol]` is Tr(σ·W) for the unnormalised state σ of output j. Tr(σ) is the success."""
+    """The accepted runs, unnormalised. Every entry is to be multiplied by `scale`.
+
+    Attributes:
+        outputs: Entry [j][symbol] is Tr(σ·W) for the state σ of output j.
+        parities: The probability of each value of the observables, with an axis for each. With no outputs
+            and no observables it is the success alone.
+        scale: An engine that knows ratios better than the success puts the success here.
+        trace: The entries' own Tr(σ), if it is known better than their sum.
+    """
 
     outputs: tuple[tuple[Ball, ...], ...]
+    parities: Array | None = None
+    scale: Ball = 1
+    trace: Ball | None = None
 
     @classmethod
-    def from_matrices(cls, matrices: Sequence[Array]) -> Outcome:
-        radius = _DENSE_ERROR[0] * abs(np.trace(matrices[0])) + _DENSE_ERROR[1]
-        traces = np.einsum("oij,sji->os", matrices, weyl_matrices(len(matrices[0])))
-        return cls(tuple(tuple(complex_ball(value, radius) for value in row) for row in traces))
+    def from_doubles(cls, matrices: Sequence[Array], parities: Array, steps: int) -> Outcome:
+        """From each output's matrix and the observables' distribution, after that many steps of a dense engine."""
+        radius = (_DENSE_ERROR[0] * abs(parities.sum()) + _DENSE_ERROR[1]) * math.ceil(steps / _DENSE_STEPS + 1e-9)
+        traces = [np.einsum("ij,sji->s", matrix, weyl_matrices(len(matrix))) for matrix in matrices]
+        chances = np.array([complex_ball(chance, radius).real for chance in parities.ravel()], object)
+        outputs = tuple(tuple(complex_ball(value, radius) for value in row) for row in traces)
+        return cls(outputs, chances.reshape(parities.shape))
+
+    @property
+    def _trace(self) -> Ball:
+        if self.trace is not None:
+            return self.trace
+        if self.outputs or self.parities is None:
+            return self.outputs[0][0].real
+        return sum(self.parities.flat)
 
     @property
     def success(self) -> Ball:
-        return self.outputs[0][0].real
+        return self._trace * self.scale
 
     @property
     def possible(self) -> bool:
@@ -40,13 +64,20 @@ class Outcome:
 
     def errors(self, target: State) -> list[Ball]:
         """Each output's ε′. The outcome must be possible."""
-        return [target.error_of(output).real / self.success for output in self.outputs]
+        return [target.error_of(output).real / self._trace for output in self.outputs]
 
     def worst_error(self, target: State) -> Ball:
         return max(self.errors(target), key=lambda error: error.mid())
 
     def state(self, output: int) -> State:
-        return State("the output", tuple(value / self.success for value in self.outputs[output]))
+        return State("the output", tuple(value / self._trace for value in self.outputs[output]))
+
+    def chance_of_any(self, values: Mapping[int, int]) -> Ball:
+        """That in an accepted run some observable, given by its position, differs from its value here."""
+        assert self.parities is not None
+        differs = np.ones(self.parities.shape, bool)
+        differs[tuple(values.get(place, slice(None)) for place in range(differs.ndim))] = False
+        return sum(self.parities[differs]) / self._trace
 
 
 @dataclass(frozen=True)
@@ -73,7 +104,8 @@ class Response:
     def through(cls, eps_values: Sequence[float], outcomes: Sequence[Outcome]) -> Response:
         """The polynomials through the centres of the given outcomes."""
         nodes = [flint.acb(1 - real_ball(eps)) for eps in eps_values]
-        by_output = zip(*(outcome.outputs for outcome in outcomes), strict=True)
+        scaled = ([[value * outcome.scale for value in output] for output in outcome.outputs] for outcome in outcomes)
+        by_output = zip(*scaled, strict=True)
         return cls(
             tuple(
                 tuple(

@@ -3,7 +3,10 @@
 from typing import Any
 
 from msdsim.base.errors import LimitError
-from msdsim.circuits.circuit import Circuit, Gate, Measure
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.circuit import Measure
+from msdsim.circuits.deferral import Deferred
+from msdsim.circuits.gates import Controlled
 from msdsim.report.figures import new_figure, plain
 
 _COLUMNS = 36
@@ -11,10 +14,10 @@ _INCHES = 0.36
 _MOST_LINES = 300
 
 
-def draw_circuit(title: str, circuit: Circuit) -> Any:
+def draw_circuit(title: str, circuit: Deferred) -> Any:
     placed, levels = [], [0] * circuit.width
-    for operation in circuit.without_noise().operations:
-        crossed = slice(min(operation.wires), max(operation.wires) + 1)
+    for operation in circuit.steps:
+        crossed = slice(min(operation.qudits), max(operation.qudits) + 1)
         column = max(levels[crossed])
         levels[crossed] = [column + 1] * len(levels[crossed])
         placed.append((column, operation))
@@ -35,22 +38,23 @@ def draw_circuit(title: str, circuit: Circuit) -> Any:
             axes.plot([-0.8, width - 0.2], [row * pitch + wire] * 2, color="0.6", linewidth=0.8, zorder=0)
             axes.text(-1, row * pitch + wire, str(wire), ha="right", va="center", fontsize=9)
     for wire in range(circuit.width):
-        ending = "output" if wire in circuit.outputs else f"accept {circuit.accept.get(wire, 'any')}"
+        ending = "output" if wire in circuit.outputs else "accept 0" if wire in circuit.accepted_wires else "accept any"
         axes.text(width, (rows - 1) * pitch + wire, ending, va="center", fontsize=9)
     for column, operation in placed:
         row, x = divmod(column, _COLUMNS)
-        heights = [row * pitch + wire for wire in operation.wires]
+        heights = [row * pitch + wire for wire in operation.qudits]
         if isinstance(operation, Measure):
             _box(axes, x, heights[0], "M", "0.88")
-        elif isinstance(operation, Gate):
-            axes.plot([x] * len(heights), heights, "--" if operation.condition else "-", color="black", linewidth=1)
+        elif not isinstance(operation, Channel):
+            gate, style = (operation.gate, "--") if isinstance(operation, Controlled) else (operation, "-")
+            axes.plot([x] * len(heights), heights, style, color="black", linewidth=1)
             axes.plot([x] * (len(heights) - 1), heights[:-1], "o", color="black", markersize=5)
-            letter = operation.name.removeprefix("c").replace("sdg", "S†").replace("mul", "×").upper()
+            letter = gate.name.removeprefix("c").replace("sdg", "S†").replace("mul", "×").upper()
             _box(
                 axes,
                 x,
                 heights[-1],
-                letter + str(operation.power) * (operation.power > 1),
+                letter + str(gate.power) * (gate.power > 1),
                 "#fdd9b5" if len(heights) > 1 else "#d6e6f5",
             )
     return figure

@@ -6,6 +6,7 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits
 from msdsim.base.files import one_line, spreadsheet_text
 
 Cell = str | int | float | None
@@ -15,6 +16,17 @@ def shown(cell: Cell, digits: int = 9) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     return "-" if cell is None else f"{cell:.{digits}g}" if isinstance(cell, float) else one_line(str(cell))
+
+
+def shown_ball(ball: Ball | None, most_digits: int) -> str:
+    """Only the digits that are known. With none, a bound."""
+    if ball is None:
+        return shown(None)
+    if ball.contains(0) and ball.rad() < AS_GOOD_AS_ZERO:
+        return "0"
+    if digits := min(most_digits, known_digits(ball)):
+        return shown(float(ball.mid()), int(digits))
+    return f"< {1.05 * float(abs(ball).upper()):.2g}"  # The factor keeps the rounded bound above the true one.
 
 
 @dataclass(frozen=True)

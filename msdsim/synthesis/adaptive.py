@@ -12,33 +12,35 @@ import numpy as np
 
 from msdsim.base import modular
 from msdsim.base.modular import Array
-from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation
+from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation
+from msdsim.circuits.conditions import Parity
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
+from msdsim.synthesis.layout import readouts
 
 
-def adaptive_circuit(code: StabilizerCode) -> Circuit:
+def adaptive_circuit(code: StabilizerCode) -> tuple[list[Operation], list[Measure]]:
+    """The operations, and those of its measurements that must read 0."""
     matrix = np.vstack(triorthogonal_rows(code))
     kept, pivots = len(matrix), modular.row_reduce(matrix, 2)[1]
     # The inputs are alike, so the information set may take the first qubits.
     matrix = matrix[:, pivots + sorted(set(range(code.n)) - set(pivots))]
     parities = modular.row_basis(matrix, 2)
     operations: list[Operation] = []
-    for qubit in range(kept, code.n):
+    for record, qubit in enumerate(range(kept, code.n)):
         members = np.flatnonzero(parities[:, qubit]).tolist()
-        operations += [*(Gate("cx", (member, qubit)) for member in members), Measure(qubit)]
+        operations += [*(Gate("cx", (member, qubit)) for member in members), Measure("measure", (qubit,), record)]
         if members:
             gather = [Gate("cx", (member, members[0])) for member in members[1:]]
-            operations += [*gather, Gate("s", (members[0],), condition=((qubit, 1),)), *gather]
+            operations += [*gather, Conditional(Gate("s", (members[0],)), Parity((record,), 1)), *gather]
     operations += _unmix(matrix[:, :kept].T)
 
     for qubit, row in enumerate(matrix):
         if quarter_turns := ((qubit < code.k) - int(row.sum())) // 2 % 4:
             operations.append(Gate(["s", "z", "sdg"][quarter_turns - 1], (qubit,)))
     operations += [Gate("cz", (a, b)) for a, b in itertools.combinations(range(kept), 2) if matrix[a] @ matrix[b] % 4]
-    checks = range(code.k, kept)
-    operations += [*(Gate("h", (qubit,)) for qubit in checks), *map(Measure, checks)]
-    return Circuit(2, code.n, tuple(operations), tuple(range(code.n)), tuple(range(code.k)), dict.fromkeys(checks, 0))
+    checks = readouts(range(code.k, kept), first_record=code.n - kept)
+    return [*operations, *(Gate("h", check.qudits) for check in checks), *checks], checks
 
 
 def _unmix(holds: Array) -> list[Gate]:

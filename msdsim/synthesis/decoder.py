@@ -1,19 +1,21 @@
 """Compiles a signed stabilizer code to its decoding circuit."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import Paulis
-from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation
+from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import conjugate
+from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.protocol.protocol import Protocol
+from msdsim.protocol.states import State
 from msdsim.synthesis.adaptive import adaptive_circuit
 from msdsim.synthesis.coupling_search import find_couplings
+from msdsim.synthesis.layout import distillation_task, readouts
 from msdsim.synthesis.scheduling import shallower
 
 
@@ -25,14 +27,17 @@ def require_compilable(code: StabilizerCode) -> None:
         )
 
 
-def compile_protocol(protocol: Protocol) -> Circuit:
-    """The circuit whose outputs are qudits 0 … k−1, and which accepts when all others read 0."""
-    require_compilable(protocol.code)
-    return adaptive_circuit(protocol.code) if protocol.adaptive else _decoder(protocol.code)
+def compile_protocol(protocol: Protocol) -> Task:
+    """The task whose outputs are qudits 0 … k−1, and which accepts when all others read 0."""
+    code = protocol.code
+    require_compilable(code)
+    if protocol.adaptive:
+        return distillation_task(code, protocol.target, *adaptive_circuit(code))
+    return outline(code, protocol.target, _decoder(code))
 
 
 @functools.lru_cache(maxsize=64)
-def _decoder(code: StabilizerCode) -> Circuit:
+def _decoder(code: StabilizerCode) -> tuple[Gate, ...]:
     builder = _Builder(code)
     for i, j, p, q, c in shallower(find_couplings(code.generators, code.logicals).tolist(), code.dimension):
         builder.couple(i, j, builder.in_frame(i, p), builder.in_frame(j, q), c)
@@ -41,21 +46,14 @@ def _decoder(code: StabilizerCode) -> Circuit:
     builder.zero_the_syndrome()
     for output in range(code.k):
         builder.align_logical(output)
-    return outline(code, builder.gates)
+    return tuple(builder.gates)
 
 
-def outline(code: StabilizerCode, gates: Sequence[Gate] = ()) -> Circuit:
-    """The decoder's wires and measurements. With no gates, it lets an engine refuse before any search."""
-    measured = range(code.k, code.n)
-    operations: tuple[Operation, ...] = (*gates, *map(Measure, measured))
-    return Circuit(
-        code.dimension,
-        code.n,
-        operations,
-        tuple(range(code.n)),
-        tuple(range(code.k)),
-        dict.fromkeys(measured, 0),
-    )
+@functools.lru_cache(maxsize=64)
+def outline(code: StabilizerCode, target: State, gates: tuple[Gate, ...] = ()) -> Task:
+    """The decoder's qudits and measurements. With no gates, it lets an engine refuse before any search."""
+    measured = readouts(range(code.k, code.n), first_record=0)
+    return distillation_task(code, target, [*gates, *measured], measured)
 
 
 _Symbol = tuple[int, int]  # (x, z)

@@ -23,20 +23,20 @@ pytestmark = pytest.mark.usefixtures("precise")
 
 def built(name):
     experiment = load_experiment(name, {}, Resources())
-    return experiment.protocol, experiment.circuit
+    return experiment.protocol, experiment.task
 
 
 def failures(findings):
     return {finding.name: finding.detail for finding in findings if finding.status == "failed"}
 
 
-def checked(protocol, circuit):
-    return failures(check_protocol(protocol, circuit, Resources(), compiled=True))
+def checked(protocol, task):
+    return failures(check_protocol(protocol, task, Resources(), compiled=True))
 
 
-def with_last_gate(circuit, gate):
-    count = len(list(circuit.gates()))
-    return replace(circuit, operations=(*circuit.operations[:count], gate, *circuit.operations[count:]))
+def with_last_gate(task, gate):
+    count, operations = len(list(task.circuit.gates())), task.circuit.operations
+    return task.with_operations([*operations[:count], gate, *operations[count:]])
 
 
 def with_phase(code, row):
@@ -56,10 +56,10 @@ def test_sound_protocols_pass(name):
 
 @pytest.mark.parametrize("name, wrong", [("qr:5", "sign"), ("qr:5:3", "phase")])
 def test_a_flipped_measurement(name, wrong):
-    protocol, circuit = built(name)
-    found = checked(protocol, with_last_gate(circuit, Gate("x", (2,))))
+    protocol, task = built(name)
+    found = checked(protocol, with_last_gate(task, Gate("x", (2,))))
     assert f"measured with the wrong {wrong}" in found["the circuit measures the signed stabilizer group"]
-    assert {f"the {engine} engine agrees" for engine in ("pauli", "aer", "statevector")} <= found.keys()
+    assert {f"the {engine} engine agrees" for engine in ("pauli", "contraction", "aer", "statevector")} <= found.keys()
     assert ("Stim: the circuit measures the signed group" in found) == (wrong == "sign")
 
 
@@ -76,16 +76,16 @@ def test_a_wrong_phase_on_one_generator(name):
 
 @pytest.mark.parametrize("name", ["qr:5", "qr:7", "qr:5:3"])
 def test_any_dropped_two_qudit_gate(name):
-    protocol, circuit = built(name)
-    for gate in (gate for gate in circuit.gates() if len(gate.qudits) == 2):
-        broken = replace(circuit, operations=tuple(op for op in circuit.operations if op is not gate))
+    protocol, task = built(name)
+    for gate in (gate for gate in task.circuit.gates() if len(gate.qudits) == 2):
+        broken = task.with_operations(op for op in task.circuit.operations if op is not gate)
         assert "Generator" in "".join(failures(check_flows(protocol, broken)).values())
 
 
 @pytest.mark.parametrize("name, gate", [("qr:5", "y"), ("qr:5", "h"), ("qr:5", "s"), ("qr:5:3", "z")])
 def test_a_wrong_output_correction(name, gate):
-    protocol, circuit = built(name)
-    found = checked(protocol, with_last_gate(circuit, Gate(gate, (0,))))
+    protocol, task = built(name)
+    found = checked(protocol, with_last_gate(task, Gate(gate, (0,))))
     assert "output correction is wrong" in found["the circuit outputs the logical operators"]
     assert ("Stim: the logical flows" in found) == (name == "qr:5") and "the pauli engine agrees" in found
 
@@ -116,9 +116,9 @@ def test_a_circuit_alone():
 
 
 def test_anticommuting_generators():
-    protocol, circuit = built("qr:5")
+    protocol, task = built("qr:5")
     code = replace(protocol.code, generators=Paulis.stack(protocol.code.generators[:2], protocol.code.logicals))
-    assert "3 and 4" in failures(check_with_stim(replace(protocol, code=code), circuit))["Stim: the generators commute"]
+    assert "3 and 4" in failures(check_with_stim(replace(protocol, code=code), task))["Stim: the generators commute"]
 
 
 def test_a_missing_correction():

@@ -65,8 +65,8 @@ def test_an_altered_gate(precise, few, monkeypatch):
     compile_protocol = circuits.compile_protocol
 
     def without_first_gate(protocol):
-        circuit = compile_protocol(protocol)
-        return replace(circuit, operations=circuit.operations[protocol.code.n == 7 :])
+        task = compile_protocol(protocol)
+        return task.with_operations(task.circuit.operations[protocol.code.n == 7 :])
 
     monkeypatch.setattr(circuits, "compile_protocol", without_first_gate)
     assert failing(circuits)[:2] == ["The circuit of qr:7", "Simulation of qr:7: the pauli engine agrees"]

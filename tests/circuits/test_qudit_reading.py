@@ -7,7 +7,6 @@ from qiskit import qasm2
 
 import msdsim
 from msdsim.circuits.readers import read_circuit
-from msdsim.circuits.readers.roles import Roles
 from tests.oracles import close, power_of, random_code, random_density
 
 QASM = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[8]; creg c[8];\n'
@@ -100,7 +99,7 @@ def test_an_embedded_ancilla_and_a_non_clifford():
 )
 def test_faults_name_their_place(text, message):
     with pytest.raises(msdsim.InputError, match=message):
-        read_circuit(text, Roles(), 3)
+        read_circuit(text, 3)
 
 
 SEEDS = [msdsim.export("qr:5:3", format, bare=True) for format in ("qasm2", "sdim")]
@@ -118,6 +117,6 @@ def test_fuzzed_files_give_a_circuit_or_a_message(text, edits):
         place %= len(text)
         text = text[:place] + piece + text[place + dropped :]
     try:
-        assert read_circuit(text + "\n", Roles(outputs=0), 3).width
+        assert read_circuit(text + "\n", 3).width
     except msdsim.InputError as error:
         assert str(error)

@@ -9,7 +9,6 @@ from qiskit.quantum_info import DensityMatrix
 
 import msdsim
 from msdsim.circuits.readers import read_circuit
-from msdsim.circuits.readers.roles import Roles
 from tests.oracles import FIVE, SAMPLES, close, power_of, random_density
 
 TWO, THREE = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n', 'OPENQASM 3;\ninclude "stdgates.inc";\n'
@@ -87,7 +86,7 @@ TELEPORTS = [
 
 
 @pytest.mark.parametrize("text", TELEPORTS)
-@pytest.mark.parametrize("engine", ["auto", "aer", "statevector"])
+@pytest.mark.parametrize("engine", ["auto", "contraction", "aer", "statevector"])
 def test_feedback_teleports(text, engine):
     assert np.allclose(output(text, output=2, engine=engine), DENSITY)
 
@@ -110,7 +109,7 @@ def test_one_ancilla_reset_and_reused():
         "RX 5\n" + "".join(f"C{p} 5 {q}\n" for q, p in enumerate(label[1:]) if p != "I") + "MX 5\n" for label in FIVE
     )
     text += msdsim.export("five", "stim").split("\nM ")[0]
-    for engine in "pauli", "aer", "statevector":
+    for engine in "pauli", "contraction", "aer", "statevector":
         assert figures("five", circuit=text, output=0, engine=engine) == FIVE_POINT
 
 
@@ -148,9 +147,9 @@ def test_an_export_reads_back_without_its_preparation():
     assert figures("qr:5", circuit=msdsim.export("qr:5", "qasm3")) == FIVE_POINT
 
 
-def test_a_non_clifford_goes_to_aer_or_is_refused_with_its_line():
+def test_a_non_clifford_is_contracted_or_is_refused_with_its_line():
     text = TWO + "qreg q[2]; creg c[1];\ncx q[0],q[1];\nt q[0];\nmeasure q[1] -> c[0];"
-    assert msdsim.simulate(circuit=text, eps=0.1).engine == "aer"
+    assert msdsim.simulate(circuit=text, eps=0.1).engine == "contraction"
     with pytest.raises(msdsim.LimitError, match="`t` on line 5"):
         msdsim.simulate(circuit=text, eps=0.1, engine="pauli")
 
@@ -171,7 +170,7 @@ def test_a_non_clifford_goes_to_aer_or_is_refused_with_its_line():
         (TWO + "qreg q[2]; h q;", "2 qubits unmeasured"),
         ("H 0\nFOO 1", "line 2"),
         ("H 0\nCX rec[-1] 0", "line 2 reaches past"),
-        ("H 0\nS[T] 0", "line 2 marks a non-Clifford"),
+        ("H 0\nH[T] 0", "line 2 .* marks a non-Clifford"),
         ("H 0\nHERALDED_ERASE(0.1) 0", "HERALDED_ERASE at line 2"),
         ("REPEAT 2 {\nH 0", "never closed"),
         ("R 0\nH 0", "no magic state enters"),
@@ -179,7 +178,7 @@ def test_a_non_clifford_goes_to_aer_or_is_refused_with_its_line():
 )
 def test_faults_name_their_line(text, message):
     with pytest.raises(msdsim.InputError, match=message):
-        read_circuit(text, Roles())
+        msdsim.simulate(circuit=text, eps=0.1)
 
 
 DOUBLING = "gate g0 a { x a; }\n" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a; }}\n" for i in range(50))
@@ -205,7 +204,7 @@ DOUBLING = "gate g0 a { x a; }\n" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a;
 )
 def test_limits(text):
     with pytest.raises(msdsim.LimitError, match="line"):
-        read_circuit(text, Roles())
+        read_circuit(text)
 
 
 @pytest.mark.parametrize(
@@ -223,13 +222,13 @@ def test_limits(text):
 def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line):
     monkeypatch.setattr("msdsim.circuits.readers.recorder.Recorder.gate", None)
     with pytest.raises(msdsim.LimitError, match=f"line {line} "):
-        read_circuit(text, Roles())
+        read_circuit(text)
 
 
 def test_a_late_limit_is_met_before_any_angle_is_parsed(monkeypatch):
-    monkeypatch.setattr("msdsim.circuits.readers.qasm_tokens.Tokens._operand", None)
+    monkeypatch.setattr("msdsim.circuits.readers.qasm_tokens.Tokens.operand", None)
     with pytest.raises(msdsim.LimitError, match="line 5 "):
-        read_circuit(TWO + "pow(2) @ inv @ rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;", Roles())
+        read_circuit(TWO + "pow(2) @ inv @ rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;")
 
 
 @pytest.mark.parametrize(
@@ -237,12 +236,12 @@ def test_a_late_limit_is_met_before_any_angle_is_parsed(monkeypatch):
 )
 def test_a_fault_in_a_skimmed_call_is_still_found(statement):
     with pytest.raises(msdsim.InputError, match="line 4"):
-        read_circuit(TWO + "qreg q[2];\n" + statement, Roles(outputs=0))
+        read_circuit(TWO + "qreg q[2];\n" + statement)
 
 
 def test_a_repeated_statement_keeps_its_own_line():
     text = TWO + "qreg q[2];\ncx q[0],q[1]; cx q[0],q[1];\n\n  cx q[0],q[1];\ncx q[1],\nq[0];\ncx q[0],q[1];"
-    gates = [(gate.line, gate.labels) for gate in read_circuit(text, Roles(outputs=0)).gates()]
+    gates = [(gate.line, gate.qudits) for gate in read_circuit(text).gates()]
     assert gates == [(4, (0, 1)), (4, (0, 1)), (6, (0, 1)), (7, (1, 0)), (9, (0, 1))]
 
 
@@ -274,6 +273,6 @@ def test_fuzzed_files_give_a_circuit_or_a_message(text, edits):
         place %= len(text)
         text = text[:place] + piece + text[place + dropped :]
     try:
-        assert read_circuit(text + "\n", Roles(outputs=0)).width
+        assert read_circuit(text + "\n").width
     except msdsim.InputError as error:
         assert str(error)

@@ -66,7 +66,7 @@ def test_the_table_names_its_measure(cli):
     [
         ("simulate qr:23 --eps 0.1 --engine aer", "holds 13 qubits.*--engine pauli"),
         ("simulate qr:29 --eps 0.1 --engine statevector", "23 qubits.*--engine pauli"),
-        ("simulate qr:101 --eps 0.1", "past the limit.*analyze"),
+        ("simulate qr:101 --eps 0.1", "past the limit.*too wide.*analyze"),
         ("simulate qr:11:3 --eps 0.1 --engine aer", "needs 22"),
         ("simulate qr:5 --eps 0.1 --engine statevector --gate-noise 0.1", "no gate or measurement noise"),
         ("simulate qr:5 --eps 1.5", "between 0 and 1"),

@@ -12,7 +12,7 @@ from msdsim.compute.runner import Resources
 from tests import oracles
 from tests.oracles import close
 
-ENGINES = ["pauli", "statevector", "aer"]
+ENGINES = ["pauli", "contraction", "statevector", "aer"]
 shapes = st.sampled_from([(2, 2, 1), (2, 4, 1), (2, 5, 2), (2, 6, 1), (3, 2, 1), (3, 3, 1), (3, 3, 2), (5, 2, 1)])
 seeds, rates = st.integers(0, 2**32), st.sampled_from([0, 0.003, 0.2, 1])
 
@@ -49,10 +49,10 @@ def test_theory_and_every_engine_equal_a_density_matrix(precise, shape, seed):
 def test_noisy_engines_equal_a_density_matrix(precise, shape, seed, gate, single, measure, bias):
     code, density, target = random_case(shape, seed)
     bias = bias if gate or single else None
-    circuit = load_experiment(code, {"state": target}, Resources()).circuit
+    circuit = load_experiment(code, {"state": target}, Resources()).task
     wanted = expected(oracles.circuit_outputs(circuit, density, gate, single, measure, bias), target)
     options = {"gate_noise": gate, "single_noise": single, "measure_noise": measure, "bias": bias}
-    for engine in ["pauli", "aer"] if shape[0] < 5 else ["pauli"]:
+    for engine in ["pauli", "contraction", "aer"][: 3 if shape[0] < 5 else 2]:
         assert (
             figures(msdsim.simulate(code, state=target, density=density, engine=engine, **options).points[0]) == wanted
         )
@@ -63,12 +63,12 @@ def test_noisy_engines_equal_a_density_matrix(precise, shape, seed, gate, single
     [
         ("qr:5", ENGINES, 0.0273036, 0.13084),
         ("qr:7", ENGINES, 0.537089, None),
-        ("qr:13", ENGINES[:2], 0.789772, None),
-        ("qr:23", ENGINES[:2], 0.0145375, 8.05e-6),
-        ("qr:29", ENGINES[:1], 0.0226555, 1.016e-7),
+        ("qr:13", ENGINES[:3], 0.789772, None),
+        ("qr:23", ENGINES[:3], 0.0145375, 8.05e-6),
+        ("qr:29", ENGINES[:2], 0.0226555, 1.016e-7),
         ("qr:5:3", ENGINES, None, None),
-        ("qr:11:3", ENGINES[:2], 0.00379791, 2.717e-4),
-        ("qr:17:3", ENGINES[:1], 0.005877, None),
+        ("qr:11:3", ENGINES[:3], 0.00379791, 2.717e-4),
+        ("qr:17:3", ENGINES[:2], 0.005877, None),
         pytest.param("qr:13", ["aer"], 0.789772, None, marks=pytest.mark.slow),
     ],
 )
@@ -110,7 +110,7 @@ def test_a_rate_for_one_place():
     assert figures(placed) == close(figures(written))
 
 
-@pytest.mark.parametrize("damped, engine", [(False, "pauli"), (True, "aer")])
+@pytest.mark.parametrize("damped, engine", [(False, "pauli"), (True, "contraction")])
 def test_a_qiskit_noise_model_acts_as_it_does_in_aer(damped, engine):
     model = noise.NoiseModel()
     model.add_all_qubit_quantum_error(noise.pauli_error([("II", 0.9), ("XI", 0.07), ("IZ", 0.03)]), ["cx", "cz"])

@@ -21,9 +21,9 @@ from tests.oracles import circuit_outputs, dense, projected_output, random_code,
 def test_the_circuit_projects_and_decodes(shape, seed):
     random = np.random.default_rng(seed)
     code, density = random_code(random, *shape), random_density(random, shape[0])
-    circuit = compile_protocol(Protocol(code, None))
-    assert all(len(gate.qudits) <= 2 for gate in circuit.gates())
-    for output, matrix in enumerate(circuit_outputs(circuit, density)):
+    task = compile_protocol(Protocol(code, None))
+    assert all(len(gate.qudits) <= 2 for gate in task.circuit.gates())
+    for output, matrix in enumerate(circuit_outputs(task, density)):
         assert np.allclose(matrix, projected_output(code, density, output), atol=1e-12)
 
 

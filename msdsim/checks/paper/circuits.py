@@ -15,24 +15,20 @@ from msdsim.synthesis.decoder import compile_protocol
 
 def claims(corpus: Corpus) -> Iterator[Finding]:
     entries = corpus.paper + corpus.new
-    circuits = dict(run_tiles(compile_protocol, [entry.protocol for entry in reversed(entries)], corpus.resources))
+    tasks = dict(run_tiles(compile_protocol, [entry.protocol for entry in reversed(entries)], corpus.resources))
     for entry in entries:
-        protocol, circuit = entry.protocol, circuits[entry.protocol]
+        protocol, task = entry.protocol, tasks[entry.protocol]
         name = entry.code.name + " (new)" * (entry.published is None)
-        findings = [*check_flows(protocol, circuit), formulas.check_twirl(entry.code)]
+        findings = [*check_flows(protocol, task), formulas.check_twirl(entry.code)]
         if by_stim := entry.code.dimension == 2:
-            findings += check_with_stim(protocol, circuit)
+            findings += check_with_stim(protocol, task)
         detail = (
-            f"{circuit.gate_count(2)} two-qudit gates. "
+            f"{task.circuit.gate_count(2)} two-qudit gates. "
             f"{'Stim and our tableau prove' if by_stim else 'Our tableau proves'} "
             "the signed group, the logical flows and the twirl."
         )
         yield merged(f"The circuit of {name}", "certified", findings, detail)
-        runs = [
-            f
-            for f in check_engines(circuit, protocol.target, protocol, corpus.resources, corpus.full)
-            if f.status != "skipped"
-        ]
+        runs = [f for f in check_engines(task, protocol, corpus.resources, corpus.full) if f.status != "skipped"]
         yield from (replace(run, name=f"Simulation of {name}: {run.name}") for run in runs)
         if not runs:
             reason = "No engine reaches this size" + (" in seconds" if not corpus.full else "")

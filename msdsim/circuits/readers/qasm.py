@@ -2,23 +2,26 @@
 
 from collections import ChainMap
 from collections.abc import Sequence
-from fractions import Fraction
+from operator import itemgetter
 
 from msdsim.base.errors import InputError
+from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, all_of
+from msdsim.circuits.readers import bits
+from msdsim.circuits.readers.bits import Value, Word
 from msdsim.circuits.readers.qasm_gates import GateLibrary
 from msdsim.circuits.readers.qasm_syntax import Indices, Operand, Parser, Skimmer, Statement
 from msdsim.circuits.readers.qasm_tokens import integer_of, value_of
-from msdsim.circuits.readers.recorder import Condition, Recorder, require_qubits
+from msdsim.circuits.readers.recorder import Recorder, require_qubits
 
 _Scope = ChainMap[str, float]
 
 
-def record(text: str, recorder: Recorder) -> Recorder:
-    for parser, program in (Skimmer(text), _Rehearsal(_Unrecorded())), (Parser(text), _Program(recorder)):
+def record(text: str, recorder: Recorder) -> Circuit:
+    for parser, program in (Skimmer(text), _CountingProgram(Recorder())), (Parser(text), _Program(recorder)):
         while parser.tokens.current:
-            program.run(parser.statements(), program.scope, ())
-    recorder.finish()
-    return recorder
+            program.run(parser.statements(), program.scope, ALWAYS)
+    return recorder.circuit()
 
 
 class _Program:
@@ -29,7 +32,7 @@ class _Program:
         self._gates = GateLibrary(self.recorder, constants)
         self._registers: dict[str, dict[str, range]] = {"qubit": {}, "bit": {}}
         self._declared = {"qubit": 0, "bit": 0}
-        self._results: dict[int, int] = {}  # Each written bit's wire.
+        self._results: dict[int, Condition] = {}  # When each written bit is 1. Any other is 0.
 
     def run(self, statements: list[Statement], scope: _Scope, condition: Condition) -> None:
         for statement in statements:
@@ -38,7 +41,7 @@ class _Program:
                 self._call(statement, scope, condition)
                 continue
             self.recorder.spend(statement.cost, line)
-            if condition and kind in ("measure", "reset"):
+            if condition != ALWAYS and kind in ("measure", "reset", "assign"):
                 raise InputError(f"The conditional `{kind}` at line {line} is not supported. Make it unconditional.")
             if kind in self._registers:
                 self._declare(statement, scope)
@@ -52,11 +55,13 @@ class _Program:
                 self._branch(statement, scope, condition)
             elif kind == "measure":
                 self._measure(statement, scope)
+            elif kind == "assign":
+                self._assign(statement, scope)
             else:
                 qubits = [q for operand in statement.operands for q in self._select("qubit", operand, scope, line)]
                 self.recorder.spend(len(qubits) if kind == "reset" else len(qubits) // 64, line)
                 for qubit in qubits if kind == "reset" else []:
-                    self.recorder.reset(qubit)
+                    self.recorder.reset(qubit, line)
 
     def _declare(self, statement: Statement, scope: _Scope) -> None:
         kind, name, line = statement.kind, statement.name, statement.line
@@ -94,20 +99,36 @@ class _Program:
             raise InputError(f"The registers at line {call.line} differ in size. Give single qubits.")
         for index in range(sizes.pop() if sizes else 1):
             qubits = tuple(group[index % len(group)] for group in groups)
-            for gate in self._gates.expand(call, scope, qubits):
-                if gate.qubits:
-                    self.recorder.gate(*gate, call.line, condition)
-            self.recorder.end_call(call.name)
+            for gate in self._gates.gates(call, scope, qubits):
+                self.recorder.gate(gate, condition)
 
     def _measure(self, statement: Statement, scope: _Scope) -> None:
         source, *target = statement.operands
         qubits = self._select("qubit", source, scope, statement.line)
-        bits = self._select("bit", target[0], scope, statement.line) if target else [-1] * len(qubits)
-        if len(bits) != len(qubits):
-            raise InputError(f"Line {statement.line} measures {len(qubits)} qubits into {len(bits)} bits. Correct it.")
+        places = self._select("bit", target[0], scope, statement.line) if target else [-1] * len(qubits)
+        if len(places) != len(qubits):
+            raise InputError(
+                f"Line {statement.line} measures {len(qubits)} qubits into {len(places)} bits. Correct it."
+            )
         self.recorder.spend(max(0, len(qubits) - 1), statement.line)
-        for qubit, bit in zip(qubits, bits, strict=True):
-            self._results[bit] = self.recorder.measure(qubit)
+        for qubit, place in zip(qubits, places, strict=True):
+            self._results[place] = bits.measured(self.recorder.readout(qubit, statement.line))
+
+    def _assign(self, statement: Statement, scope: _Scope) -> None:
+        places = self._select("bit", statement.operands[0], scope, statement.line)
+        values = bits.fitted(self._evaluate(statement, scope), len(places), statement.line)
+        self._results |= zip(places, values, strict=True)
+
+    def _evaluate(self, statement: Statement, scope: _Scope) -> Value:
+        def look_up(operand: Operand) -> Value:
+            if operand.name in scope and operand.indices is None:
+                return integer_of(itemgetter(operand.name), scope, statement.line)
+            places = self._select("bit", operand, scope, statement.line)
+            self.recorder.spend(len(places) // 8, statement.line)
+            return Word(tuple(self._results.get(place, NEVER) for place in places))
+
+        assert statement.classical is not None
+        return statement.classical(scope, look_up)
 
     def _loop(self, loop: Statement, scope: _Scope, condition: Condition) -> None:
         name, indices = loop.operands[0]
@@ -118,44 +139,13 @@ class _Program:
             self.run(loop.body, scope.new_child({name: float(value)}), condition)
 
     def _branch(self, branch: Statement, scope: _Scope, condition: Condition) -> None:
-        demands, possible, negated = dict[int, int](), True, False
-        for operand, comparison, expression in zip(branch.operands, branch.parameters, branch.values, strict=True):
-            bits, number = (
-                self._select("bit", operand, scope, branch.line),
-                integer_of(expression, scope, branch.line),
-            )
-            self.recorder.spend(len(bits) // 8, branch.line)
-            if comparison == "!=" and len(bits) == 1 and number in (0, 1):
-                number = 1 - number
-            elif comparison == "!=":
-                negated = True
-            possible &= number >> len(bits) == 0
-            for place, bit in enumerate(bits):
-                value = number >> place & 1
-                # A bit that no measurement has written is 0.
-                possible &= value == (demands.setdefault(self._results[bit], value) if bit in self._results else 0)
-        if negated and len(branch.operands) > 1:
-            raise InputError(f"The condition at line {branch.line} joins `!=` on a register with `&&`. Nest two `if`s.")
-        met, unmet = (branch.otherwise, branch.body) if negated else (branch.body, branch.otherwise)
-        pairs = tuple(demands.items())
-        cases = [(met, pairs)] if possible else [(unmet, ())]
-        if possible and unmet:  # Split the other outcomes by the first bit that differs.
-            cases += [(unmet, (*pairs[:index], (wire, 1 - value))) for index, (wire, value) in enumerate(pairs)]
-        for body, added in cases:
-            merged = dict(condition)
-            if all(merged.setdefault(wire, value) == value for wire, value in added):
-                self.run(body, scope.new_child(), tuple(merged.items()))
+        test = self._evaluate(branch, scope)
+        for body, value in (branch.body, test), (branch.otherwise, bits.logical_not(test)):
+            if (holds := bits.truth(value)) != NEVER:
+                self.run(body, scope.new_child(), all_of([condition, holds]))
 
 
-class _Unrecorded(Recorder):
-    def measure(self, qubit: int, turns: tuple[str, ...] = (), flip: Fraction = Fraction(0)) -> int:
-        return self.fresh_wire()
-
-    def reset(self, qubit: int, turns: Sequence[str] = ()) -> None:
-        pass
-
-
-class _Rehearsal(_Program):
+class _CountingProgram(_Program):
     """Counts gates without expanding them, so that a limit near the end of a long file is met early."""
 
     def _call(self, call: Statement, scope: _Scope, condition: Condition) -> None:

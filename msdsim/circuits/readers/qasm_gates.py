@@ -1,34 +1,45 @@
-"""Expands an OpenQASM gate call into matrices. The standard gates' matrices are Qiskit's."""
+"""Expands an OpenQASM gate call, with its modifiers. A gate that the file defines keeps its name."""
 
-import functools
 from collections import ChainMap
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.base.modular import Array
-from msdsim.circuits.circuit import Gate
-from msdsim.circuits.gates import first_qubit_leading, unitary
+from msdsim.circuits import rotations
+from msdsim.circuits.circuit import Block, Gate, Rotation, Unitary, elementary_gates
+from msdsim.circuits.gates import controlled_matrix, unitary
 from msdsim.circuits.readers.qasm_syntax import Statement
 from msdsim.circuits.readers.qasm_tokens import Scope, integer_of, value_of
-from msdsim.circuits.readers.recorder import Recorder, require_nesting
-from msdsim.circuits.readers.roles import MOST_GATE_WIRES
+from msdsim.circuits.readers.recorder import Recorder, require_distinct, require_nesting
+from msdsim.circuits.readers.standard_gates import standard_gate, standard_matrix, standard_shape
 
-_OWN_GATES = {"x": 1, "y": 1, "z": 1, "h": 1, "s": 1, "sdg": 1, "cx": 2, "cz": 2}
 _ALIASES = {"CX": "cx", "U": "u", "cnot": "cx", "phase": "p", "cphase": "cp", "gphase": "global_phase"}
+_SAME_GATE = 1e-9
 
 
-class Applied(NamedTuple):
-    """A gate on qubits. One of `gates.py` has no matrix, and a global phase has no qubits."""
+class _Applied(NamedTuple):
+    """A standard gate, or with a `body` a defined one. A global phase has no qubits.
+
+    `controls` holds the value that each of the leading qubits must have.
+    """
 
     name: str
-    matrix: Array | None
+    angles: tuple[float, ...]
     qubits: tuple[int, ...]
+    body: "list[_Applied] | None" = None
+    inverse: bool = False
+    controls: tuple[int, ...] = ()
 
-    @property
-    def unitary(self) -> Array:
-        return unitary(Gate(self.name, self.qubits, matrix=self.matrix), 2)
+    def leaves(self) -> "Iterator[_Applied]":
+        if self.body is None:
+            yield self
+        for part in self.body or []:
+            yield from part.leaves()
 
 
 class _Definition(NamedTuple):
@@ -54,7 +65,7 @@ class GateLibrary:
                     f"At line {inner.line} a gate's body must apply gates to its own arguments. Correct it."
                 )
             if inner.name not in self._defined:
-                self._standard_shape(inner)
+                _standard_shape(inner)
                 inner.name = "\0" + inner.name  # A later definition of that name must not capture this call.
         called = [self._defined[inner.name] for inner in gate.body if inner.name in self._defined]
         cost = sum(inner.cost for inner in gate.body) + sum(definition.cost for definition in called)
@@ -62,56 +73,54 @@ class GateLibrary:
         require_nesting(self._defined[gate.name].depth, gate.line)
 
     def least_cost(self, call: Statement) -> int:
-        """What `expand` spends at least."""
+        """What `gates` spends at least."""
         return call.cost + (self._defined[call.name].cost if call.name in self._defined else 0)
 
-    def expand(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[Applied]:
+    def gates(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[Unitary]:
+        return _as_gates(self._expand(call, scope, qubits), call.line)
+
+    def _expand(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[_Applied]:
         self._recorder.spend(call.cost, call.line)
-        controls: list[int] = []  # The value that each leading qubit must have.
+        controls: list[int] = []
         power = 1
         for modifier, argument in call.modifiers:
             count = integer_of(argument, scope, call.line) if argument else 1
             if modifier.endswith("ctrl"):
-                controls += [int(modifier == "ctrl")] * min(count, MOST_GATE_WIRES + 1)
+                controls += [int(modifier == "ctrl")] * min(count, limits.GATE_WIRES + 1)
             else:
                 power *= -1 if modifier == "inv" else count
-        values = tuple(value_of(value, scope, call.line) for value in call.values)
-        applied = self._plain(call, values, qubits[len(controls) :])
+        angles = tuple(value_of(value, scope, call.line) for value in call.values)
+        require_distinct(qubits, call.line)
+        applied = [self._plain(call, angles, qubits[len(controls) :])]
         if power != 1:
-            self._recorder.spend(abs(power) * max(1, len(applied)), call.line)
-            inverse = [Applied(f"inv_{a.name}", a.unitary.conj().T, a.qubits) for a in reversed(applied)]
+            leaves = list(applied[0].leaves())
+            self._recorder.spend(abs(power) * max(1, len(leaves)), call.line)
+            inverse = [leaf._replace(inverse=not leaf.inverse) for leaf in reversed(leaves)]
             applied = (applied if power > 0 else inverse) * abs(power)
-        return [_controlled(gate, qubits, controls, call.line) for gate in applied] if controls else applied
+        if not controls:
+            return applied
+        return [_controlled(leaf, qubits, controls, call.line) for gate in applied for leaf in gate.leaves()]
 
-    def _plain(self, call: Statement, values: tuple[float, ...], qubits: tuple[int, ...]) -> list[Applied]:
+    def _plain(self, call: Statement, angles: tuple[float, ...], qubits: tuple[int, ...]) -> _Applied:
         definition = self._defined.get(call.name)
         gate = definition and definition.statement
-        shape = (len(gate.parameters), len(gate.operands)) if gate else self._standard_shape(call)
-        if shape != (len(values), len(qubits)):
+        shape = (len(gate.parameters), len(gate.operands)) if gate else _standard_shape(call)
+        if shape != (len(angles), len(qubits)):
             raise InputError(
                 f"The gate `{_name(call)}` at line {call.line} takes {shape[0]} parameter(s) and {shape[1]} "
-                f"qubit(s), not {len(values)} and {len(qubits)}. Correct it."
+                f"qubit(s), not {len(angles)} and {len(qubits)}. Correct it."
             )
         if definition is None or gate is None:
-            name = _name(call)
-            return [Applied(name, None if name in _OWN_GATES else _standard_matrix(name, values), qubits)]
+            return _Applied(_name(call), angles, qubits)
         self._recorder.expect(definition.cost, call.line)
-        scope = ChainMap(dict(zip(gate.parameters, values, strict=True)), self._constants)
+        scope = ChainMap(dict(zip(gate.parameters, angles, strict=True)), self._constants)
         actual = {operand.name: qubit for operand, qubit in zip(gate.operands, qubits, strict=True)}
-        return [
+        body = [
             applied
             for inner in gate.body
-            for applied in self.expand(inner, scope, tuple(actual[operand.name] for operand in inner.operands))
+            for applied in self._expand(inner, scope, tuple(actual[operand.name] for operand in inner.operands))
         ]
-
-    def _standard_shape(self, call: Statement) -> tuple[int, int]:
-        if (name := _name(call)) in _OWN_GATES:
-            return 0, _OWN_GATES[name]
-        if (gate := _qiskit_gates().get(name)) is None:
-            raise InputError(
-                f"The gate `{name[:40]}` at line {call.line} is not defined. Define it, or correct its name."
-            )
-        return len(gate.params), gate.num_qubits
+        return _Applied(call.name, angles, qubits, body)
 
 
 def _name(call: Statement) -> str:
@@ -119,24 +128,52 @@ def _name(call: Statement) -> str:
     return _ALIASES.get(name, name)
 
 
-@functools.cache
-def _qiskit_gates() -> dict[str, Any]:
-    from qiskit.circuit import Gate as QiskitGate
-    from qiskit.circuit.library import C3XGate, get_standard_gate_name_mapping
-
-    gates = get_standard_gate_name_mapping() | {"c3x": C3XGate()}
-    return {name: gate for name, gate in gates.items() if isinstance(gate, QiskitGate)}
-
-
-@functools.lru_cache(maxsize=4096)
-def _standard_matrix(name: str, values: tuple[float, ...]) -> Array:
-    return first_qubit_leading(_qiskit_gates()[name].base_class(*values).to_matrix())
+def _standard_shape(call: Statement) -> tuple[int, int]:
+    if (shape := standard_shape(_name(call))) is None:
+        raise InputError(
+            f"The gate `{_name(call)[:40]}` at line {call.line} is not defined. Define it, or correct its name."
+        )
+    return shape
 
 
-def _controlled(gate: Applied, qubits: tuple[int, ...], controls: list[int], line: int) -> Applied:
-    if len(controls) + len(gate.qubits) > MOST_GATE_WIRES:
-        raise LimitError(f"The gate at line {line} is past the limit of {MOST_GATE_WIRES} qubits. Decompose it.")
+def _controlled(gate: _Applied, qubits: tuple[int, ...], controls: list[int], line: int) -> _Applied:
+    if len(controls) + len(gate.qubits) > limits.GATE_WIRES:
+        raise LimitError(f"The gate at line {line} is past the limit of {limits.GATE_WIRES} qubits. Decompose it.")
     if len(qubits) < len(controls):
         raise InputError(f"The gate at line {line} has fewer qubits than controls. Correct it.")
-    matrix = unitary(Gate("", (), matrix=np.asarray(gate.unitary), condition=tuple(enumerate(controls))), 2)
-    return Applied("c" * len(controls) + gate.name, matrix, qubits[: len(controls)] + gate.qubits)
+    return gate._replace(qubits=qubits[: len(controls)] + gate.qubits, controls=(*controls, *gate.controls))
+
+
+def _as_gates(applied: list[_Applied], line: int) -> list[Unitary]:
+    return [_as_gate(one, line) for one in applied if one.qubits]
+
+
+def _as_gate(applied: _Applied, line: int) -> Unitary:
+    name, angles, qubits, body, inverse, controls = applied
+    if body is not None:
+        block = Block(name, qubits, tuple(_as_gates(body, line)), custom=True, line=line)
+        return standard_gate(name, angles, qubits, line) if _defines_a_standard_gate(block, angles) else block
+    if not inverse and not controls:
+        return standard_gate(name, angles, qubits, line)
+    prefix = "c" * len(controls)
+    full_name = prefix + ("inv_" if inverse else "") + name
+    if all(controls) and rotations.has_recipe(prefix + name):
+        turns = list(elementary_gates(standard_gate(prefix + name, angles, qubits, line)))
+        return Block(full_name, qubits, tuple(map(_undone, reversed(turns)) if inverse else turns), line=line)
+    matrix: Array = standard_matrix(name, angles)
+    matrix = controlled_matrix(matrix.conj().T if inverse else matrix, len(controls), (controls,), 2)
+    return Gate(full_name, qubits, matrix=matrix, line=line)
+
+
+def _undone(rotation: Gate | Rotation) -> Rotation:
+    assert isinstance(rotation, Rotation)
+    return replace(rotation, half_turns=-rotation.half_turns, radians=-rotation.radians)
+
+
+def _defines_a_standard_gate(block: Block, angles: tuple[float, ...]) -> bool:
+    """Qiskit writes a definition for each gate that OpenQASM's library lacks, such as `ecr`. It is still one gate."""
+    if standard_shape(block.name) != (len(angles), len(block.qudits)):
+        return False
+    defined, standard = unitary(block, 2), standard_matrix(block.name, angles)
+    phase = np.vdot(standard, defined) / len(standard)
+    return bool(abs(defined - phase * standard).max() < _SAME_GATE)

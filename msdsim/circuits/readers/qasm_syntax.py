@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msdsim.base.errors import InputError
+from msdsim.circuits.readers.qasm_conditions import Classical, ClassicalParser
 from msdsim.circuits.readers.qasm_tokens import TOKENS_PER_OPERATION, Expression, Tokens
 from msdsim.circuits.readers.recorder import require_nesting, require_qubits
 
@@ -52,7 +53,7 @@ class Operand(NamedTuple):
 
 @dataclass(slots=True)
 class Statement:
-    """`kind` is a keyword, or `call`. `cost` is the least number of operations that it takes to run."""
+    """`kind` is a keyword, `call` or `assign`. `cost` is the least number of operations that it takes to run."""
 
     kind: str
     line: int
@@ -64,15 +65,18 @@ class Statement:
     body: list["Statement"] = field(default_factory=list)
     otherwise: list["Statement"] = field(default_factory=list)
     cost: int = 1
+    classical: Classical | None = None  # The test of an `if`, or the value that is assigned.
 
     def at(self, line: int) -> "Statement":
         """The same simple statement, on another line."""
-        return Statement(self.kind, line, self.name, self.values, self.operands, self.modifiers, [], [], [], self.cost)
+        parts = self.name, self.values, self.operands, self.modifiers
+        return Statement(self.kind, line, *parts, cost=self.cost, classical=self.classical)
 
 
 class Parser:
     def __init__(self, text: str) -> None:
         self.tokens = Tokens(text)
+        self._classical = ClassicalParser(self.tokens, self._operand)
         # A long circuit repeats its statements and its operands, so each text is parsed once.
         self._seen: dict[str, tuple[list[Statement], int]] = {}
         self._entries: dict[str, Operand] = {}
@@ -117,8 +121,8 @@ class Parser:
             return [Statement("qubit" if keyword == "qreg" else "bit", line, tokens.name(), self._size())]
         if keyword in ("qubit", "bit"):
             kind, size, name = tokens.take(), self._size(), tokens.name()
-            measured = [self._measure(line, Operand(name, None))] if tokens.skip("=") else []
-            return [Statement(kind, line, name, size), *measured]
+            assigned = [self._assignment(line, Operand(name, None))] if tokens.skip("=") else []
+            return [Statement(kind, line, name, size), *assigned]
         if keyword == "const" or keyword in _NUMBER_TYPES:
             tokens.skip("const")
             _, _, name = tokens.name(), self._size(), tokens.name()
@@ -138,11 +142,16 @@ class Parser:
             tokens.expect("@")
         first = self._operand()
         if tokens.skip("="):
-            return self._measure(line, first)
+            return self._assignment(line, first)
         if first.indices:
             raise tokens.unexpected("`= measure`")
         call.name, call.values, call.operands = first.name, self._parenthesised(), self._operands()
         return call
+
+    def _assignment(self, line: int, target: Operand) -> Statement:
+        if self.tokens.current == "measure":
+            return self._measure(line, target)
+        return Statement("assign", line, operands=[target], classical=self._classical.expression())
 
     def _measure(self, line: int, target: Operand | None) -> Statement:
         self.tokens.expect("measure")
@@ -167,24 +176,14 @@ class Parser:
             tokens.expect("in")
             statement.operands = [Operand(name, self._indices())]
         else:
-            self._condition(statement)
+            tokens.expect("(")
+            statement.classical = self._classical.expression()
+            tokens.expect(")")
         statement.cost += (tokens.count - start) // TOKENS_PER_OPERATION
         statement.body = self._block(depth)
         if statement.kind == "if" and tokens.skip("else"):
             statement.otherwise = self._block(depth)
         return statement
-
-    def _condition(self, statement: Statement) -> None:
-        """Tests joined by `&&`. `parameters` holds each one's `==` or `!=`."""
-        tokens = self.tokens
-        tokens.expect("(")
-        while not statement.operands or tokens.skip("&&"):
-            negated = tokens.skip("!")
-            statement.operands.append(self._operand())
-            compared = not negated and tokens.current in ("==", "!=")
-            statement.parameters.append(tokens.take() if compared else "==" if negated else "!=")
-            statement.values.append(tokens.expression() if compared else lambda _: 0)
-        tokens.expect(")")
 
     def _block(self, depth: int) -> list[Statement]:
         if not self.tokens.skip("{"):

@@ -15,8 +15,10 @@ Expression = Callable[[Scope], float]
 TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
 
 _COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*(?s:.*?)(?:\*/|\Z)')
-_TOKEN = re.compile(r'[^\W\d]\w*|\$[0-9]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|"[^"]*"|->|[=!]=|\*\*|&&|\S')
-_BINARY = {
+_TOKEN = re.compile(
+    r'[^\W\d]\w*|\$[0-9]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|"[^"]*"|->|[=!]=|\*\*|&&|\|\||\S'
+)
+ARITHMETIC = {
     "+": (1, operator.add),
     "-": (1, operator.sub),
     "*": (2, operator.mul),
@@ -93,9 +95,9 @@ class Tokens:
 
     def expression(self, depth: int = 0, binding: int = 1) -> Expression:
         require_nesting(depth, self.line)
-        first, rest = self._operand(depth), []
-        while self.current in _BINARY and _BINARY[self.current][0] >= binding:
-            own, apply = _BINARY[self.take()]
+        first, rest = self.operand(depth), []
+        while self.current in ARITHMETIC and ARITHMETIC[self.current][0] >= binding:
+            own, apply = ARITHMETIC[self.take()]
             rest.append((apply, self.expression(depth + 1, min(own + 1, 4))))
             if len(rest) > limits.EXPRESSION_TERMS:
                 raise LimitError(f"The expression at line {self.line} has more than {limits.EXPRESSION_TERMS} terms.")
@@ -108,7 +110,10 @@ class Tokens:
 
         return evaluate if rest else first
 
-    def _operand(self, depth: int) -> Expression:
+    def starts_a_number(self) -> bool:
+        return self.current in _CONSTANTS or self.current in _FUNCTIONS or not self.current.isidentifier()
+
+    def operand(self, depth: int) -> Expression:
         token = self.current
         if token in ("-", "+"):
             sign, inner = float(self.take() + "1"), self.expression(depth + 1, _SIGN_BINDING)

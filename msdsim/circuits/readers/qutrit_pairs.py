@@ -6,15 +6,16 @@ A qutrit gate is the shortest run of whole statements after which no qutrit can 
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.circuits.circuit import Gate
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.circuit import Z_SYMBOL, Circuit, Gate, Unitary, standard_gates
+from msdsim.circuits.conditions import ALWAYS, Condition
 from msdsim.circuits.gates import unitary
-from msdsim.circuits.readers.recorder import Condition, Recorder
+from msdsim.circuits.readers.recorder import Recorder, require_distinct
 
 _MOST_QUTRITS = 3
 _LEAK = 1e-9
@@ -29,11 +30,6 @@ def _used_rows(qutrits: int) -> Array:
 def _rows_by_gate_state(qutrits: int, axes: tuple[int, ...]) -> Array:
     """The states of the qutrits' qubits, ordered so that those on `axes` lead."""
     return np.moveaxis(np.arange(4**qutrits).reshape((2, 2) * qutrits), axes, range(len(axes))).ravel()
-
-
-@functools.cache
-def _named_matrix(name: str) -> Array:
-    return unitary(Gate(name, ()), 2)
 
 
 @dataclass(eq=False)
@@ -65,23 +61,25 @@ class QutritPairs(Recorder):
     def __init__(self) -> None:
         super().__init__(dimension=3)
         self._runs: dict[int, _Run] = {}
-        self._touched: list[int] = []
         self._halves: dict[int, tuple[str, int]] = {}  # A measurement or a reset that awaits the other qubit's.
 
-    def gate(
-        self,
-        name: str,
-        matrix: Array | None,
-        qubits: Sequence[int],
-        line: int,
-        condition: Condition = (),
-        power: int = 1,
-    ) -> None:
-        if condition:
-            raise InputError(f"The gate at line {line} is conditional, and qutrits take no feedback. Use --accept.")
-        self.require_distinct(qubits, line)
+    def gate(self, gate: Unitary, condition: Condition = ALWAYS) -> None:
+        if condition != ALWAYS:
+            raise InputError(
+                f"The gate at line {gate.line} is conditional, and qutrits take no feedback. Use --accept."
+            )
+        require_distinct(gate.qudits, gate.line)
+        touched = [self._extend_run(part, gate.line or 0) for part in standard_gates(gate)]
+        for run in dict.fromkeys(self._runs[qutrit] for qutrit in touched):
+            if (matrix := run.gate_matrix()) is not None:
+                super().gate(Gate(gate.name, tuple(run.qutrits), matrix=matrix, line=run.line))
+                for qutrit in run.qutrits:
+                    del self._runs[qutrit]
+
+    def _extend_run(self, gate: Unitary, line: int) -> int:
+        """Join the runs of the gate's qutrits and apply it. Returns one of those qutrits."""
         parts = []
-        for qutrit in dict.fromkeys(qubit // 2 for qubit in qubits):
+        for qutrit in dict.fromkeys(qubit // 2 for qubit in gate.qudits):
             self._require_whole(qutrit)
             parts.append(self._runs.get(qutrit) or _Run([qutrit], np.eye(4, 3, dtype=complex), line))
         parts = list(dict.fromkeys(parts))
@@ -92,33 +90,31 @@ class QutritPairs(Recorder):
                 "are clear of the unused state 11. Write each qutrit gate as one `gate` definition."
             )
         run = _Run(qutrits, functools.reduce(np.kron, [part.columns for part in parts]), first_line)
-        run.apply(_named_matrix(name) if matrix is None else matrix, qubits)
+        run.apply(unitary(gate, 2), gate.qudits)
         self._runs |= dict.fromkeys(run.qutrits, run)
-        self._touched.append(run.qutrits[0])
+        return run.qutrits[0]
 
-    def end_call(self, name: str) -> None:
-        for run in dict.fromkeys(self._runs[qutrit] for qutrit in self._touched):
-            if (matrix := run.gate_matrix()) is not None:
-                super().gate(name, matrix, run.qutrits, run.line)
-                for qutrit in run.qutrits:
-                    del self._runs[qutrit]
-        self._touched = []
+    def channel(self, channel: Channel) -> None:
+        raise InputError(
+            f"The noise at line {channel.line} is on qubits, in a circuit of qutrits. Use the noise flags."
+        )
 
-    def measure(self, qubit: int, turns: tuple[str, ...] = (), flip: Fraction = Fraction(0)) -> int:
+    def readout(self, qubit: int, line: int) -> int:
         if self._completes("measured", qubit):
-            super().measure(qubit // 2)
-        return qubit
+            super().readout(qubit // 2, line)
+        return qubit  # Any condition on it is refused.
 
-    def reset(self, qubit: int, turns: Sequence[str] = ()) -> None:
+    def reset(self, qubit: int, line: int, symbol: int = Z_SYMBOL) -> None:
         if self._completes("reset", qubit):
-            super().reset(qubit // 2)
+            super().reset(qubit // 2, line)
 
-    def finish(self) -> None:
+    def circuit(self) -> Circuit:
         for run in self._runs.values():
             raise run.leak()
         for qutrit in self._halves:
             self._require_whole(qutrit)
         self.names = {qubit // 2: name for qubit, name in self.names.items() if qubit % 2 == 0}
+        return super().circuit()
 
     def _completes(self, action: str, qubit: int) -> bool:
         qutrit = qubit // 2

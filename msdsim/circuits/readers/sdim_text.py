@@ -9,7 +9,7 @@ from msdsim.base import limits
 from msdsim.base.errors import InputError
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
-from msdsim.circuits.circuit import Gate
+from msdsim.circuits.circuit import Circuit, Gate
 from msdsim.circuits.gates import unitary
 from msdsim.circuits.readers.recorder import Recorder, require_operations, require_qubits, statement_lines
 
@@ -37,7 +37,7 @@ def recognises(text: str) -> bool:
     return bool(_HEAD.search(text))
 
 
-def record(text: str) -> Recorder:
+def record(text: str) -> Circuit:
     head = _HEAD.search(text)
     assert head is not None
     d, declared, line = int(head[1]), int(head[2] or 0), text.count("\n", 0, head.end()) + 1
@@ -51,7 +51,7 @@ def record(text: str) -> Recorder:
         require_operations(len(statements), line)
     for line, statement in statements:
         _run(recorder, statement, line)
-    return recorder
+    return recorder.circuit()
 
 
 def _run(recorder: Recorder, statement: str, line: int) -> None:
@@ -69,11 +69,11 @@ def _run(recorder: Recorder, statement: str, line: int) -> None:
     if not scalar:
         raise InputError(f"MUL at line {line} multiplies by 0 modulo {d}. Give a from 1 to {d - 1}.")
     if name == "measure":
-        recorder.measure(qudits[0])
+        recorder.readout(qudits[0], line)
     elif name in ("cx", "cz"):
-        recorder.gate(name, None, qudits, line, power=d - 1 if inverse else 1)
+        recorder.gate(Gate(name, tuple(qudits), power=d - 1 if inverse else 1, line=line))
     elif name != "tick":
-        recorder.gate(name, _matrix(name, scalar, inverse, d), qudits, line)
+        recorder.gate(Gate(name, tuple(qudits), matrix=_matrix(name, scalar, inverse, d), line=line))
 
 
 @functools.cache

@@ -1,18 +1,20 @@
-"""Runs a Stim program into a `Recorder`. Stim parses each line; blocks are followed here, to keep lines and limits."""
+"""Runs a Stim program into a `Recorder`. Blocks are followed here, to keep each operation's line and the limits."""
 
 import functools
+import itertools
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, log
 from msdsim.base.modular import Array
 from msdsim.base.paulis import IXYZ_SYMBOLS
-from msdsim.circuits.circuit import Channel, Gate
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.circuit import Circuit, Gate, Measure, Rotation
+from msdsim.circuits.conditions import Parity, reduced
 from msdsim.circuits.gates import first_qubit_leading
 from msdsim.circuits.readers.recorder import (
     Recorder,
@@ -21,21 +23,13 @@ from msdsim.circuits.readers.recorder import (
     require_qubits,
     statement_lines,
 )
+from msdsim.circuits.readers.stim_dialect import EXTRA_GATES, PARITIES, PRODUCT_ROTATIONS, Instruction, parse_line
+from msdsim.circuits.rotations import from_half_turns, symbols_of
 
 _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx", "CZ": "cz"}
-_TO_Z = {"X": ("h",), "Y": ("sdg", "h"), "Z": ()}
-_FROM_Z = {"X": ("h",), "Y": ("h", "s"), "Z": ()}
 _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("XCZ", 1): "x", ("YCZ", 1): "y"}
-_ANNOTATIONS = {
-    "TICK",
-    "QUBIT_COORDS",
-    "SHIFT_COORDS",
-    "DETECTOR",
-    "OBSERVABLE_INCLUDE",
-    "I_ERROR",
-    "II_ERROR",
-}
-_NON_CLIFFORD_TAG = re.compile(r"T\b|R_?[XYZ]|U3")
+_MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
+_NOISE = ("DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2")
 
 
 @dataclass
@@ -46,25 +40,11 @@ class _Block:
     cost: int = 0
 
 
-def record(text: str) -> Recorder:
+def record(text: str) -> Circuit:
     program, whole = _Program(), _blocks(text)
     _count_operations(whole)
     program.run(whole)
-    if re.search(r"(?mi)^[ \t]*DETECTOR", text):
-        log.warning("DETECTOR lines are ignored: a run is accepted on its raw measurements. See --accept.")
-    return program.recorder
-
-
-def exact_text(circuit: Any, depth: int = 0) -> str:
-    """A `stim.Circuit` as text. Stim's own printing would round each probability to six digits."""
-    require_nesting(depth, 1)
-    lines = []
-    for step in circuit:
-        if step.name == "REPEAT":
-            lines.append(f"REPEAT {step.repeat_count} {{\n{exact_text(step.body_copy(), depth + 1)}\n}}")
-        else:
-            lines.append(re.sub(r"\([^()]*\)(?=[^()]*$)", f"({str(step.gate_args_copy())[1:-1]})", str(step)))
-    return "\n".join(lines) + "\n" * (depth == 0)
+    return program.circuit()
 
 
 def _blocks(text: str) -> _Block:
@@ -93,33 +73,11 @@ def _count_operations(block: _Block) -> int:
         if isinstance(item, _Block):
             line, count = item.line, count + item.repeats * _count_operations(item)
         else:
-            line, (_, groups, width) = item[0], _parsed(*item)
-            count += len(groups)
-            require_qubits(width, line)
+            line, instruction = item[0], parse_line(*item)
+            count += 0 if instruction.name in PARITIES else len(instruction.groups)
+            require_qubits(instruction.width, line)
         require_operations(count, line)
     return count
-
-
-def _parsed(line: int, text: str) -> tuple[Any, list[list[Any]], int]:
-    try:
-        return _instruction(text)
-    except (ValueError, IndexError, TypeError) as error:
-        reason = str(error).splitlines()[0][:200] if isinstance(error, ValueError) else "it is not an instruction"
-        raise InputError(f"Cannot read line {line} as Stim: {reason}. Give Stim, OpenQASM or sdim's text.") from None
-
-
-@functools.lru_cache(maxsize=2**14)
-def _instruction(text: str) -> tuple[Any, list[list[Any]], int]:
-    """Stim's instruction, the targets of each of its operations, and how many qubits it needs."""
-    import stim
-
-    if "{" in text:
-        raise ValueError("a block must open with `REPEAT n {` on a line of its own")
-    circuit = stim.Circuit(text + "\n")
-    instruction = circuit[0]
-    if instruction.name in _ANNOTATIONS:
-        return instruction, [], 0
-    return instruction, instruction.target_groups(), circuit.num_qubits
 
 
 @functools.cache
@@ -135,84 +93,141 @@ def _matrix(name: str) -> Array | None:
 
 class _Program:
     def __init__(self) -> None:
-        self.recorder = Recorder()
+        self._recorder = Recorder()
+        self._observed: dict[int, list[int]] = {}  # Each observable's records so far.
+        self._first_lines: dict[int, int] = {}
+        self._unreadable: dict[int, int] = {}  # Observables with Pauli targets, and their lines.
 
     def run(self, block: _Block) -> None:
         for _ in range(block.repeats):
             for item in block.items:
                 if isinstance(item, _Block):
                     self.run(item)
-                else:
-                    self._run_line(*item)
+                    continue
+                instruction = parse_line(*item)
+                for group in instruction.groups:
+                    self._apply(instruction, group, item[0])
 
-    def _run_line(self, line: int, text: str) -> None:
-        instruction, groups, _ = _parsed(line, text)
-        if _NON_CLIFFORD_TAG.match(instruction.tag):
-            raise InputError(
-                f"The tag in `{instruction.name}[{instruction.tag[:40]}]` at line {line} marks a non-Clifford "
-                "gate, which Stim's format does not define. Write the circuit in OpenQASM."
-            )
-        for group in groups:
-            self._apply(instruction, group, line)
+    def circuit(self) -> Circuit:
+        for index, records in self._observed.items():
+            if index in self._unreadable:
+                log.warning(
+                    f"Observable {index} is left out: its Pauli targets at line {self._unreadable[index]} are not "
+                    "measured. Measure them with MPP."
+                )
+            else:
+                self._recorder.observables[index] = Parity(
+                    reduced(records, 2), 0, f"L{index}", self._first_lines[index]
+                )
+        return self._recorder.circuit()
 
-    def _apply(self, instruction: Any, group: list[Any], line: int) -> None:
-        name, rates, recorder = instruction.name, instruction.gate_args_copy(), self.recorder
-        qubits = [target.qubit_value for target in group if target.qubit_value is not None]
-        rate = as_typed(rates[0]) if rates else Fraction(0)
-        inverted = ("x",) * (sum(target.is_inverted_result_target for target in group) % 2)
-        if len(qubits) < len(group):
+    def _apply(self, instruction: Instruction, group: list[Any], line: int) -> None:
+        name, arguments, recorder = instruction.name, instruction.arguments, self._recorder
+        qubits = tuple(target.qubit_value for target in group if target.qubit_value is not None)
+        if name in PARITIES:
+            self._annotate(instruction, group, line)
+        elif len(qubits) < len(group):
             self._feed_back(name, group, qubits, line)
-        elif single := re.fullmatch(r"(M?)(R?)([XY]?)", name) if name[0] in "MR" else None:
-            if single[1]:
-                recorder.measure(qubits[0], _TO_Z[single[3] or "Z"] + inverted, rate)
-            if single[2]:
-                recorder.reset(qubits[0], _FROM_Z[single[3] or "Z"])
-        elif name in ("MPP", "MXX", "MYY", "MZZ"):
-            letters = [target.pauli_type if name == "MPP" else name[1] for target in group]
-            self._measure_product(letters, qubits, inverted, rate, line)
-        elif name in ("DEPOLARIZE1", "DEPOLARIZE2"):
-            recorder.channel(qubits, line, "depolarize", rate)
-        elif name == "X_ERROR":
-            recorder.channel(qubits, line, "flip", rate)
-        elif name in ("Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2"):
-            errors = [rates[0] * (letter == name[0]) for letter in "XYZ"] if len(rates) == 1 else rates
-            table = np.empty((4,) * len(qubits))
-            table[np.ix_(*[IXYZ_SYMBOLS] * len(qubits))] = np.reshape([1 - sum(errors), *errors], table.shape)
-            recorder.channel(qubits, line, "pauli", table=table)
-        elif name == "E":
-            coin = recorder.fresh_wire()
-            recorder.steps.append(Channel("flip", (coin,), rate))
-            self._control([target.pauli_type for target in group], qubits, coin)
+        elif name in _NOISE:
+            recorder.channel(_channel(name, arguments, qubits, line))
+        elif name in ("E", "ELSE_CORRELATED_ERROR"):
+            self._correlate(name, arguments[0], group, line)
+        elif name in EXTRA_GATES:
+            recorder.gate(from_half_turns(name.lower(), EXTRA_GATES[name].recipe, arguments, qubits, line))
+        elif name in PRODUCT_ROTATIONS:
+            angle = PRODUCT_ROTATIONS[name] or arguments[0]
+            symbols = _product(group, line)
+            recorder.gate(Rotation(name.lower(), qubits, symbols, -angle if _is_inverted(group) else angle, line=line))
+        elif name in ("MPP", "MXX", "MYY", "MZZ", "MPAD") or _MEASURE_OR_RESET.fullmatch(name):
+            self._measure_or_reset(instruction, group, qubits, line)
         elif _is_plain_gate(name):
-            recorder.gate(_OWN_GATES.get(name, name.lower()), _matrix(name), qubits, line)
+            recorder.gate(Gate(_OWN_GATES.get(name, name.lower()), qubits, matrix=_matrix(name), line=line))
         else:
             raise InputError(
                 f"The instruction {name} at line {line} is not supported. Write it with other instructions."
             )
 
-    def _control(self, letters: list[str], qubits: list[int], wire: int) -> None:
-        for letter, target in zip(letters, list(map(self.recorder.wire, qubits)), strict=True):
-            self.recorder.steps.append(Gate(f"c{letter.lower()}", (wire, target), 1, _matrix(f"C{letter}"), ideal=True))
+    def _measure_or_reset(self, instruction: Instruction, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
+        name, recorder = instruction.name, self._recorder
+        wrong, record = sum(instruction.arguments, Fraction(0)), recorder.records
+        if name == "MPAD":  # Its target is the value of its record.
+            recorder.measure(Measure("mpad", (), record, (), inverted=bool(qubits[0]), line=line), wrong)
+        elif single := _MEASURE_OR_RESET.fullmatch(name):
+            symbols = symbols_of(single[3] or "Z")
+            if single[1]:
+                recorder.measure(Measure("measure", qubits, record, symbols, _is_inverted(group), line=line), wrong)
+            if single[2]:
+                recorder.reset(qubits[0], line, symbols[0])
+        else:
+            symbols = _product(group, line) if name == "MPP" else symbols_of(name[1:])
+            recorder.measure(Measure(name.lower(), qubits, record, symbols, _is_inverted(group), line=line), wrong)
 
-    def _measure_product(
-        self, letters: list[str], qubits: list[int], inverted: tuple[str, ...], rate: Fraction, line: int
-    ) -> None:
-        if len(set(qubits)) < len(qubits):
-            raise InputError(f"The product at line {line} names one qubit twice. Multiply those factors out.")
-        ancilla = self.recorder.fresh_wire()
-        self.recorder.steps.append(Gate("h", (ancilla,), ideal=True))
-        self._control(letters, qubits, ancilla)
-        self.recorder.steps += [Gate(name, (ancilla,), ideal=True) for name in ("h", *inverted)]
-        self.recorder.measure_wire(ancilla, rate)
+    def _record_of(self, target: Any, line: int) -> int:
+        made = self._recorder.records
+        if not 0 < -target.value <= made:
+            raise InputError(
+                f"rec[{target.value}] at line {line} reaches past the {made} measurements so far. "
+                "Move the line after its measurement."
+            )
+        return made + target.value
 
-    def _feed_back(self, name: str, group: list[Any], qubits: list[int], line: int) -> None:
+    def _annotate(self, instruction: Instruction, targets: list[Any], line: int) -> None:
+        records = [self._record_of(target, line) for target in targets if target.is_measurement_record_target]
+        detectors = self._recorder.detectors
+        if instruction.name == "DETECTOR":
+            detectors.append(Parity(reduced(records, 2), 0, f"D{len(detectors)}", line))
+            return
+        index = int(instruction.arguments[0])
+        self._observed.setdefault(index, []).extend(records)
+        self._first_lines.setdefault(index, line)
+        if len(records) < len(targets):
+            self._unreadable[index] = line
+
+    def _correlate(self, name: str, chance: Fraction, group: list[Any], line: int) -> None:
+        """An `ELSE_CORRELATED_ERROR` joins the channel of the errors before it."""
+        operations, error = self._recorder.operations, dict[int, int]()
+        for target, symbol in zip(group, symbols_of([target.pauli_type for target in group]), strict=True):
+            error[target.qubit_value] = error.get(target.qubit_value, 0) ^ symbol
+        chain = Channel("chain", (), line=line)
+        if name != "E":
+            last = operations.pop() if operations else None
+            if not isinstance(last, Channel) or last.kind != "chain":
+                raise InputError(
+                    f"The ELSE_CORRELATED_ERROR at line {line} must come right after a correlated error. Move it."
+                )
+            chain = last
+        qubits = tuple(dict.fromkeys([*chain.qudits, *error]))
+        padding = (0,) * (len(qubits) - len(chain.qudits))
+        errors = [(earlier, symbols + padding) for earlier, symbols in chain.errors]
+        errors.append((chance, tuple(error.get(qubit, 0) for qubit in qubits)))
+        self._recorder.spend(len(errors), line)
+        self._recorder.channel(replace(chain, qudits=qubits, errors=tuple(errors)))
+
+    def _feed_back(self, name: str, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
         side = int(group[0].qubit_value is not None)
-        control, made = group[side], self.recorder.measurements
-        if (name, side) not in _FEEDBACK or not qubits or not control.is_measurement_record_target:
+        if (name, side) not in _FEEDBACK or not qubits or not group[side].is_measurement_record_target:
             raise InputError(f"The control at line {line} is not supported. Write feedback as `CX rec[-1] 0`.")
-        if not 0 < -control.value <= len(made):
-            raise InputError(f"rec[{control.value}] at line {line} reaches past the {len(made)} measurements so far.")
-        self.recorder.gate(_FEEDBACK[name, side], None, qubits, line, ((made[control.value].wire, 1),))
+        self._recorder.gate(
+            Gate(_FEEDBACK[name, side], qubits, line=line), Parity((self._record_of(group[side], line),), 1)
+        )
+
+
+def _is_inverted(group: list[Any]) -> bool:
+    return sum(target.is_inverted_result_target for target in group) % 2 == 1
+
+
+def _product(group: list[Any], line: int) -> tuple[int, ...]:
+    if len({target.qubit_value for target in group}) < len(group):
+        raise InputError(f"The product at line {line} names one qubit twice. Multiply those factors out.")
+    return symbols_of([target.pauli_type for target in group])
+
+
+def _channel(name: str, rates: tuple[Fraction, ...], qubits: tuple[int, ...], line: int) -> Channel:
+    if name in ("DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR"):
+        return Channel("flip" if name == "X_ERROR" else "depolarize", qubits, rates[0], line=line)
+    every_error = list(itertools.product(IXYZ_SYMBOLS, repeat=len(qubits)))[1:]
+    errors = zip(rates, [symbols_of(name[0])] if len(rates) == 1 else every_error, strict=True)
+    return Channel("pauli", qubits, errors=tuple(error for error in errors if error[0]), line=line)
 
 
 @functools.cache

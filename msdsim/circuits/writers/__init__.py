@@ -20,7 +20,7 @@ def write_program(program: Program, format: str) -> str:
     if format != "stim" and any(program.circuit.channels()):
         raise InputError("Only --format stim holds noise. Leave the noise flags out, or use that format.")
     if not format.startswith("qasm"):
-        if any(gate.condition for gate in program.circuit.gates()):
+        if program.circuit.has_feedback:
             raise InputError(f"--format {format} cannot hold the feedback of --correct. Use qasm2 or qasm3.")
         if program.measures_outputs:
             raise InputError("--measure-output needs non-Clifford gates. Use --format qasm2 or qasm3.")

@@ -32,9 +32,9 @@ def write(program: Program, format: str = "cirq") -> str:
     if program.prepares_inputs:
         prepare = boxed("prepare", _unitary_from_zero(program.target.vector()), 1)
         operations += [prepare.with_qubits(qudits[wire]) for wire in circuit.inputs]
-    for gate in circuit.gates():
+    for gate in circuit.plain_gates():
         operations.append(named(gate.name, gate.power, len(gate.qudits)).with_qubits(*(qudits[w] for w in gate.qudits)))
-    operations.append(cirq.measure(*(qudits[wire] for wire in circuit.accept), key="syndrome"))
+    operations.append(cirq.measure(*(qudits[wire] for wire in circuit.accepted_wires), key="syndrome"))
     # JSON has no comments, so the header is the circuit's tags.
     tagged = cirq.Circuit(operations, tags=program.header(program.prepares_inputs))
     return cirq.to_json(tagged, indent=None, separators=(",", ":")) + "\n"

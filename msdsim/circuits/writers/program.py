@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from msdsim.base.files import one_line
-from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.deferral import Deferred
+from msdsim.circuits.roles import unit_of
 from msdsim.protocol.states import State
 
 
@@ -12,7 +13,7 @@ class Program:
     """With `measures_outputs`, each output is read last, in a basis in which 0 is the target."""
 
     name: str
-    circuit: Circuit
+    circuit: Deferred
     target: State
     prepares_inputs: bool = True
     measures_outputs: bool = False
@@ -20,13 +21,13 @@ class Program:
     def header(self, prepared: bool) -> list[str]:
         """Lines for a comment. The name is a user's text, so it is kept on one line."""
         circuit = self.circuit
-        unit = {2: "qubit", 3: "qutrit"}.get(circuit.dimension, "qudit")
-        free = [wire for wire in range(circuit.width) if wire not in circuit.accept and wire not in circuit.outputs]
+        unit = unit_of(circuit.dimension)
+        free = sorted(set(range(circuit.width)) - {*circuit.accepted_wires, *circuit.outputs})
         lines = [
             f"msdsim: distillation with {one_line(self.name)}. The target state is {self.target.name}.",
             f"Input: one magic state on each of {circuit.width} {unit}s, {'' if prepared else 'not '}prepared here.",
             f"Output: {_listed(unit, list(circuit.outputs))}.",
-            f"Accept: all zeros on {_listed(unit, list(circuit.accept))}.",
+            f"Accept: all zeros on {_listed(unit, circuit.accepted_wires)}.",
         ]
         if free:
             lines.append(f"Any outcome will do on {_listed(unit, free)}: feedback corrects it.")

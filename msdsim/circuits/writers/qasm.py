@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from msdsim.base.errors import InputError
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Gate, Measure
+from msdsim.circuits.gates import Controlled
 from msdsim.circuits.writers.embedding import Step, preparation, qutrit_gate, undone
 from msdsim.circuits.writers.program import Program
 
@@ -20,11 +21,11 @@ class _Writer:
     def __init__(self, program: Program, is_qasm2: bool) -> None:
         self._program, self._circuit, self._is_qasm2 = program, program.circuit, is_qasm2
         self._span = self._circuit.dimension - 1  # Qubits to a qudit.
-        measured = [op.qudit for op in self._circuit.operations if isinstance(op, Measure)]
+        measured = [step.qudits[0] for step in self._circuit.steps if isinstance(step, Measure)]
         self._read = list(self._circuit.outputs) if program.measures_outputs else []
         qubits = [qubit for qudit in sorted(measured + self._read) for qubit in self._qubits((qudit,))]
         # OpenQASM 2 tests whole registers, so a bit that is fed back has one of its own.
-        fed_back = sorted(set(measured) - set(self._circuit.accept))
+        fed_back = sorted(set(measured) - set(self._circuit.accepted_wires))
         kept = [qubit for qubit in qubits if qubit not in fed_back]
         self._registers = {"c": len(kept)} | {f"m{qubit}": 1 for qubit in fed_back}
         self._bits = {qubit: f"c[{bit}]" for bit, qubit in enumerate(kept)} | {q: f"m{q}[0]" for q in fed_back}
@@ -43,30 +44,30 @@ class _Writer:
         if program.prepares_inputs:
             lines += [
                 f"// {PREPARATION_BEGINS}",
-                *self._on_each(prepare, circuit.inputs),
+                *self._on_each(prepare, tuple(circuit.inputs)),
                 f"// {PREPARATION_ENDS}",
             ]
-        for operation in circuit.operations:
-            lines += [self._gate(operation)] if isinstance(operation, Gate) else self._measure(operation.wires)
+        for step in circuit.steps:
+            lines += [self._gate(step)] if isinstance(step, Gate | Controlled) else self._measure(step.qudits)
         return lines + self._on_each(undone(prepare), tuple(self._read)) + self._measure(tuple(self._read))
 
     def _qubits(self, qudits: tuple[int, ...]) -> list[int]:
         return [self._span * qudit + part for qudit in qudits for part in range(self._span)]
 
     def _definitions(self) -> list[str]:
-        used = {(gate.name, gate.power, len(gate.qudits)) for gate in self._circuit.gates() if self._span == 2}
+        used = {(gate.name, gate.power, len(gate.qudits)) for gate in self._circuit.plain_gates() if self._span == 2}
         return [
             f"gate {_qutrit_name(name, power)} {','.join('abde'[: 2 * arity])} "
             f"{{ {' '.join(self._step(step, 'abde'.__getitem__) for step in qutrit_gate(name, power))} }}"
             for name, power, arity in sorted(used)
         ]
 
-    def _gate(self, gate: Gate) -> str:
+    def _gate(self, gate: Gate | Controlled) -> str:
+        if isinstance(gate, Controlled):
+            (wire,) = gate.controls
+            return (f"if (m{wire} == 1) " if self._is_qasm2 else f"if (m{wire}[0]) ") + self._gate(gate.gate)
         name = gate.name if self._span == 1 else _qutrit_name(gate.name, gate.power)
-        line = self._step(Step(name, tuple(self._qubits(gate.qudits))), "q[{}]".format)
-        for wire, _ in gate.condition:
-            line = f"if (m{wire} == 1) {line}" if self._is_qasm2 else f"if (m{wire}[0]) {line}"
-        return line
+        return self._step(Step(name, tuple(self._qubits(gate.qudits))), "q[{}]".format)
 
     def _on_each(self, steps: list[Step], qudits: tuple[int, ...]) -> list[str]:
         return [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from msdsim.base.errors import InputError
-from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Measure
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS
 from msdsim.circuits.readers.coupling import read_coupling
 from msdsim.circuits.writers import qasm
 from msdsim.circuits.writers.embedding import Step, preparation, undone
@@ -29,11 +29,11 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
     from qiskit import QiskitError, QuantumCircuit, qasm2, transpile
 
     circuit = program.circuit
-    if circuit.dimension != 2 or not format.startswith("qasm") or any(g.condition for g in circuit.gates()):
+    if circuit.dimension != 2 or not format.startswith("qasm") or circuit.has_feedback:
         raise InputError("--basis and --coupling serve qubit circuits without --correct, as qasm2 or qasm3.")
     device = None if coupling is None else read_coupling(coupling, circuit.width)
     gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
-    unmeasured = replace(circuit, operations=tuple(op for op in circuit.operations if not isinstance(op, Measure)))
+    unmeasured = replace(circuit, steps=tuple(circuit.gates()))
     source = qasm2.loads(qasm.write(Program("", unmeasured, program.target, prepares_inputs=False), "qasm2"))
     options = {"basis_gates": gates, "seed_transpiler": _SEED, "optimization_level": 1}
 
@@ -59,7 +59,7 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
             f"Qiskit cannot fit the circuit to the device: {reason}. Check --basis and --coupling."
         ) from error
 
-    measured = [end[wire] for wire in circuit.accept]
+    measured = [end[wire] for wire in circuit.accepted_wires]
     header = [
         program.header(program.prepares_inputs)[0],
         f"Input: code positions 0, 1, ... are qubits {_listed(start)}, "

@@ -9,9 +9,9 @@ _NAMES = {"x": "X", "z": "Z", "s": "P", "cx": "CNOT", "cz": "CZ"}
 def write(program: Program, format: str = "sdim") -> str:
     circuit = program.circuit
     lines = [*program.header(prepared=False), "#", f"d {circuit.dimension} qudits={circuit.width}"]
-    for gate in circuit.gates():
+    for gate in circuit.plain_gates():
         lines += _lines(gate, circuit.dimension)
-    return "\n".join([*lines, *(f"M {wire}" for wire in circuit.accept)]) + "\n"
+    return "\n".join([*lines, *(f"M {wire}" for wire in circuit.accepted_wires)]) + "\n"
 
 
 def _lines(gate: Gate, d: int) -> list[str]:

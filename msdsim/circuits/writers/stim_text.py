@@ -2,7 +2,9 @@
 
 from msdsim.base.errors import InputError
 from msdsim.base.paulis import IXYZ_SYMBOLS
-from msdsim.circuits.circuit import Channel, Gate, Operation
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.circuit import Gate
+from msdsim.circuits.deferral import Step
 from msdsim.circuits.writers.program import Program
 
 
@@ -13,21 +15,24 @@ def write(program: Program, format: str = "stim") -> str:
             "Use --format cirq or sdim, or qasm2 or qasm3 for qutrits."
         )
     lines = [f"# {line}" for line in program.header(prepared=False)]
-    lines += [f"{_instruction(op)} {' '.join(map(str, op.wires))}" for op in program.circuit.operations]
+    lines += [f"{_instruction(step)} {' '.join(map(str, step.qudits))}" for step in program.circuit.steps]
     return "\n".join(lines) + "\n"
 
 
-def _instruction(operation: Operation) -> str:
-    if isinstance(operation, Gate):
-        return operation.name.upper().replace("SDG", "S_DAG")
-    if not isinstance(operation, Channel):
-        return "M"
-    if operation.kind == "kraus":
+def _instruction(step: Step) -> str:
+    if isinstance(step, Gate):
+        return step.name.upper().replace("SDG", "S_DAG")
+    return noise_instruction(step) if isinstance(step, Channel) else "M"
+
+
+def noise_instruction(channel: Channel) -> str:
+    """For a channel on one or two qubits, without its targets."""
+    if channel.kind == "kraus":
         raise InputError("Stim holds Pauli noise only, and this noise model has another kind. Leave it out.")
-    if operation.table is None:
-        name = "X_ERROR" if operation.kind == "flip" else f"DEPOLARIZE{len(operation.wires)}"
-        return f"{name}({float(operation.rate)!r})"
-    table = operation.table
+    if channel.is_uniform:
+        name = "X_ERROR" if channel.kind == "flip" else f"DEPOLARIZE{len(channel.qudits)}"
+        return f"{name}({float(channel.total_rate(2))!r})"
+    table = channel.probabilities(2)
     for axis in range(table.ndim):
         table = table.take(IXYZ_SYMBOLS, axis)
     return f"PAULI_CHANNEL_{table.ndim}({', '.join(repr(max(0.0, rate)) for rate in table.ravel()[1:].tolist())})"

@@ -1,0 +1,55 @@
+"""What a result says of the task that it ran: the inputs, the outputs and the runs that were accepted."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from msdsim.circuits.roles import unit_of
+from msdsim.circuits.task import Task
+
+
+@dataclass(frozen=True)
+class AcceptedParity:
+    """A detector `D3`, an observable `L1` or a measurement `M0`. `records` counts the circuit's measurements from 0."""
+
+    name: str
+    records: list[int]
+    value: int
+
+
+@dataclass(frozen=True)
+class Roles:
+    inputs: list[int]
+    outputs: list[int]
+    accept: list[AcceptedParity]
+    _unit: str = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        def listed(qudits: list[int]) -> str:
+            return f"{self._unit}{'s' if len(qudits) > 1 else ''} {_ranges(qudits)}"
+
+        inputs = listed(self.inputs) if self.inputs else "none, so the circuit runs as it is written"
+        outputs = listed(self.outputs) if self.outputs else "none"
+        return f"Inputs: {inputs}. Outputs: {outputs}. Accepted: {self._accepted()}."
+
+    def _accepted(self) -> str:
+        groups: dict[tuple[str, int], list[int]] = {}
+        for parity in self.accept:
+            groups.setdefault((parity.name[0], parity.value), []).append(int(parity.name[1:]))
+        kinds = {"D": "detector", "L": "observable", "M": "measurement"}
+        parts = [
+            f"{kinds[letter]}{'s' if len(numbers) > 1 else ''} {_ranges(sorted(numbers))} at {value}"
+            for (letter, value), numbers in sorted(groups.items())
+        ]
+        return "; ".join(parts) or "every run"
+
+
+def roles_of(task: Task) -> Roles:
+    accept = [AcceptedParity(p.name or f"M{p.records[0]}", list(p.records), p.value) for p in task.accept]
+    return Roles(list(task.inputs), list(task.outputs), accept, unit_of(task.dimension))
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    """As the flags take them: `0-4,7`."""
+    runs = ([number for _, number in run] for _, run in itertools.groupby(enumerate(numbers), lambda p: p[1] - p[0]))
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

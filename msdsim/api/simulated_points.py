@@ -1,0 +1,97 @@
+"""One point of a simulation: from an exact outcome, or from a sampler's counts."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from msdsim.api.points import Point, empty_point, infidelity_of, point_of
+from msdsim.api.shots import CircuitSample, circuit_sample_of
+from msdsim.base.balls import Ball, error_bound, to_float
+from msdsim.checks.agreement import relative_difference
+from msdsim.circuits.task import Task
+from msdsim.engines.sampler import Counts
+from msdsim.protocol.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class ObservablePoint:
+    """`p_one` is the chance of parity 1 in an accepted run. `ideal` is the parity without noise, if it has one."""
+
+    index: int
+    p_one: float | None
+    ideal: int | None
+
+
+@dataclass(frozen=True)
+class SimulatedPoint(Point):
+    """`analytic` is theory's point, and `difference` the largest relative gap to it.
+
+    `logical_error` is the chance that an accepted run has any observable off its `ideal`. Where there is no `eps_out`,
+    `uncertainty` bounds the error in that, and in each `p_one`.
+    """
+
+    analytic: Point | None = None
+    difference: float | None = None
+    sample: CircuitSample | None = None
+    noise_scale: float = 1.0
+    observables: list[ObservablePoint] = field(default_factory=list)
+    logical_error: float | None = None
+    _balls: dict[str, Ball] = field(default_factory=dict, repr=False, compare=False)  # By a table's heading.
+
+
+def exact_point(task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None) -> SimulatedPoint:
+    """`eps` is the inputs' error, or None if there are no inputs."""
+    point = point_of(outcome, task.target, eps)
+    balls = {"p_success": outcome.success}
+    if outcome.possible:
+        balls |= {f"p_one L{one.index}": outcome.chance_of_any({at: 0}) for at, one in enumerate(task.observables)}
+        if task.ideals:
+            balls["logical_error"] = outcome.chance_of_any(task.ideals)
+        if task.outputs:
+            error, d = outcome.worst_error(task.target), task.dimension
+            balls |= {"eps_out": error, "infidelity_out": error * (d - 1) / d}
+        else:
+            others = [ball for name, ball in balls.items() if name != "p_success"] or [outcome.success]
+            point = replace(point, uncertainty=max(map(error_bound, others)))
+    values = {name: to_float(ball) for name, ball in balls.items()}
+    return SimulatedPoint(
+        **vars(point),
+        analytic=point_of(theory, task.target, eps) if theory else None,
+        difference=relative_difference(outcome, theory, task) if theory else None,
+        observables=[ObservablePoint(o.index, values.get(f"p_one L{o.index}"), o.ideal) for o in task.observables],
+        logical_error=values.get("logical_error"),
+        _balls=balls,
+    )
+
+
+def drawn_counts(task: Task, outcome: Outcome, shots: int, random: np.random.Generator) -> Counts:
+    """Shots from the exact probabilities. Of the outputs, only the worst is measured."""
+    accepted = int(random.binomial(shots, min(1.0, to_float(outcome.success))))
+    wrong_outputs, ones, logical_errors = [], [0] * len(task.observables), 0
+    if task.outputs:
+        error = to_float(outcome.worst_error(task.target)) if outcome.possible else 0
+        wrong_outputs = [int(random.binomial(accepted, np.clip(infidelity_of(error, task.dimension), 0, 1)))]
+    if task.observables and outcome.possible and outcome.parities is not None:
+        total = sum(outcome.parities.flat)
+        chances = np.array([max(0.0, to_float(chance / total)) for chance in outcome.parities.flat])
+        drawn = random.multinomial(accepted, chances / chances.sum()).reshape(outcome.parities.shape)
+        ones = [accepted - int(drawn.take(0, axis).sum()) for axis in range(drawn.ndim)]
+        as_ideal = drawn[tuple(task.ideals.get(axis, slice(None)) for axis in range(drawn.ndim))]
+        logical_errors = accepted - int(as_ideal.sum())
+    return Counts(shots, accepted, wrong_outputs, ones, logical_errors)
+
+
+def sampled_point(task: Task, counts: Counts, eps: float | None) -> SimulatedPoint:
+    """Estimates. `uncertainty` reaches the far end of the error's interval."""
+    sample, d = circuit_sample_of(task, counts), task.dimension
+    point = replace(empty_point(eps, d), p_success=sample.p_success)
+    error, interval = sample.logical_error, sample.logical_error_interval
+    if sample.eps_out is not None:
+        error, interval = sample.eps_out, sample.eps_out_interval
+        each = [wrong / counts.accepted * d / (d - 1) for wrong in counts.wrong_outputs]
+        point = replace(point, eps_out=error, infidelity_out=infidelity_of(error, d), eps_out_each=each)
+    if error is not None and interval is not None:
+        point = replace(point, uncertainty=max(error - interval[0], interval[1] - error))
+    pairs = zip(task.observables, sample.observables, strict=True)
+    observables = [ObservablePoint(one.index, sampled.p_one, one.ideal) for one, sampled in pairs]
+    return SimulatedPoint(**vars(point), sample=sample, observables=observables, logical_error=sample.logical_error)

@@ -1,0 +1,172 @@
+"""Noise as operations of a circuit. Rates are exact fractions, so that no engine starts from a rounded one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from msdsim.base.balls import as_typed
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+
+PauliError = tuple[Fraction, tuple[int, ...]]  # A probability, and a Pauli's symbol on each qudit.
+_SUM_SLACK = Fraction(1, 10**12)  # Typed probabilities that should add up to 1 may be rounded up.
+
+
+@dataclass(frozen=True)
+class Cause:
+    """The operation that brings some noise: its number among the noiseless ones, its name and its line."""
+
+    index: int
+    operation: str
+    line: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Noise on qudits, applied `repeats` times. `kind` is one of:
+
+    - `depolarize`: a non-identity Pauli with total probability `rate`. With a `bias`, those made of Z alone
+      are that many times as likely as all others together;
+    - `flip`: a power of X with total probability `rate`;
+    - `pauli`: at most one of `errors`;
+    - `chain`: each of `errors` is tried in turn until one happens, as in Stim's `ELSE_CORRELATED_ERROR`;
+    - `kraus`: the operators in `kraus`.
+
+    Noise that a file holds has a `line`. Noise that was placed by `with_noise` has a `cause`.
+    """
+
+    kind: str
+    qudits: tuple[int, ...]
+    rate: Fraction = Fraction(0)
+    bias: float | None = None
+    errors: tuple[PauliError, ...] = ()
+    kraus: Array | None = None
+    repeats: int = 1
+    line: int | None = None
+    cause: Cause | None = None
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all its errors are equally likely."""
+        return self.kind in ("depolarize", "flip") and self.bias is None
+
+    def uniform_factor(self, dimension: int) -> Fraction:
+        """What a uniform channel multiplies a Pauli by, unless that commutes with all its errors."""
+        group = self._group_size(dimension)
+        return (1 - self.rate * Fraction(group, group - 1)) ** self.repeats
+
+    def total_rate(self, dimension: int) -> Fraction:
+        """A uniform channel's rate, over all its repeats."""
+        group = self._group_size(dimension)
+        return (1 - self.uniform_factor(dimension)) * Fraction(group - 1, group)
+
+    def _group_size(self, dimension: int) -> int:
+        return dimension if self.kind == "flip" else dimension ** (2 * len(self.qudits))
+
+    def biased_chances(self, dimension: int) -> tuple[Fraction, Fraction]:
+        """The probability of each error that is made of Z alone, and of each other error."""
+        assert self.bias is not None
+        only_z = dimension ** len(self.qudits)
+        others = Fraction(0) if math.isinf(self.bias) else self.rate / (1 + as_typed(self.bias))
+        return (self.rate - others) / (only_z - 1), others / (only_z**2 - only_z)
+
+    def exclusive_errors(self) -> list[PauliError]:
+        """`errors`, each with the probability that it is the one that happens."""
+        if self.kind != "chain":
+            return list(self.errors)
+        exclusive, untouched = [], Fraction(1)
+        for chance, symbols in self.errors:
+            exclusive.append((untouched * chance, symbols))
+            untouched *= 1 - chance
+        return exclusive
+
+    def probabilities(self, dimension: int) -> Array:
+        """The probability of each Pauli, with an axis of d² symbols for each qudit."""
+        d, count = dimension, len(self.qudits)
+        table = np.zeros((d * d,) * count)
+        if self.is_uniform:
+            rate = self.total_rate(d)
+            errors = table.reshape(-1)[:: d if self.kind == "flip" else 1]
+            errors[:] = float(rate) / (len(errors) - 1)
+            errors[0] = float(1 - rate)
+            return table
+        if self.bias is not None:
+            only_z, others = self.biased_chances(d)
+            table[:] = others
+            table[(slice(d),) * count] = only_z
+            table.flat[0] = 1 - self.rate
+        else:
+            exclusive = self.exclusive_errors()
+            table.flat[0] = max(0, 1 - sum(chance for chance, _ in exclusive))
+            for chance, symbols in exclusive:
+                table[symbols] += float(chance)
+        if self.repeats == 1:
+            return table
+        repeated = np.fft.ifftn(np.fft.fftn(table.reshape((d, d) * count)) ** self.repeats).real
+        return np.maximum(repeated, 0).reshape(table.shape)
+
+    def scaled(self, factor: Fraction) -> Channel:
+        if self.kind == "kraus":
+            raise InputError(f"--noise-scale multiplies rates, and {_named(self)} has none. Scale it where it is made.")
+        errors = tuple((chance * factor, symbols) for chance, symbols in self.errors)
+        chances = [self.rate * factor, *(chance for chance, _ in errors)]
+        _require_probability(max(chances) if self.kind == "chain" else sum(chances, Fraction(0)), factor, self)
+        return replace(self, rate=chances[0], errors=errors)
+
+
+@dataclass(frozen=True, eq=False)
+class Misreading:
+    """A record, just made, is wrong with probability `rate`. For a qubit, a true 1 may have a rate of its own."""
+
+    record: int
+    rate: Fraction
+    rate_of_one: Fraction | None = None
+    line: int | None = None
+    cause: Cause | None = None
+
+    @property
+    def qudits(self) -> tuple[int, ...]:
+        return ()
+
+    def reports(self, dimension: int) -> list[list[Fraction]]:
+        """Entry [was][says] is the probability of that report."""
+        rates = [self.rate] * dimension if self.rate_of_one is None else [self.rate, self.rate_of_one]
+        levels = range(dimension)
+        return [[1 - rates[was] if says == was else rates[was] / (dimension - 1) for says in levels] for was in levels]
+
+    def as_channel(self, qudit: int) -> Channel:
+        """The same fault, on a qudit that holds the record."""
+        if self.rate_of_one is None:
+            return Channel("flip", (qudit,), self.rate)
+        reports, basis = self.reports(2), np.eye(2)
+        operators = [
+            math.sqrt(reports[was][says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)
+        ]
+        return Channel("kraus", (qudit,), kraus=np.array(operators))
+
+    def scaled(self, factor: Fraction) -> Misreading:
+        _require_probability(max(self.rate, self.rate_of_one or 0) * factor, factor, self)
+        rate_of_one = None if self.rate_of_one is None else self.rate_of_one * factor
+        return replace(self, rate=self.rate * factor, rate_of_one=rate_of_one)
+
+
+Fault = Channel | Misreading
+
+
+def _named(fault: Fault) -> str:
+    if fault.cause is None:
+        return f"the noise at line {fault.line}"
+    line = "" if fault.cause.line is None else f" at line {fault.cause.line}"
+    return f"the noise of {fault.cause.operation}{line}"
+
+
+def _require_probability(scaled: Fraction, factor: Fraction, fault: Fault) -> None:
+    if scaled > 1 + _SUM_SLACK:
+        raise InputError(
+            f"--noise-scale {float(factor):g} takes {_named(fault)} to a probability of {float(scaled):g}, "
+            f"above its maximum of 1. This noise allows a scale of up to {float(factor / scaled):g}."
+        )

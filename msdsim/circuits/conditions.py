@@ -1,0 +1,127 @@
+"""Statements about measurement records: parities, and conditions that are built from them.
+
+Records are numbered from 0 in the order in which a circuit makes them. `Parity((0, 2), 1)` holds when
+records 0 and 2 add up to 1, and `AllOf((a, b), negated=True)` holds unless both a and b do.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+Records = tuple[int, ...]  # A sum of records modulo d. One that is listed twice counts twice.
+
+
+@dataclass(frozen=True)
+class Parity:
+    """The records add up to `value`. `name`, such as `D3`, and `line` are for messages."""
+
+    records: Records
+    value: int = 0
+    name: str = field(default="", compare=False)
+    line: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class AllOf:
+    parts: tuple[Condition, ...]
+    negated: bool = False
+
+
+Condition = Parity | AllOf
+ALWAYS = Parity((), 0)
+NEVER = Parity((), 1)
+
+
+def coefficients(records: Iterable[int], dimension: int) -> dict[int, int]:
+    """Each record that counts in a sum, with its coefficient."""
+    return {record: count % dimension for record, count in Counter(records).items() if count % dimension}
+
+
+def reduced(records: Iterable[int], dimension: int) -> Records:
+    """The one sorted way to write a sum."""
+    return tuple(sorted(Counter(coefficients(records, dimension)).elements()))
+
+
+def negation(condition: Condition) -> Condition:
+    if condition in (ALWAYS, NEVER):
+        return NEVER if condition == ALWAYS else ALWAYS
+    if isinstance(condition, AllOf):
+        return AllOf(condition.parts, not condition.negated)
+    return AllOf((condition,), negated=True)
+
+
+def all_of(parts: Iterable[Condition]) -> Condition:
+    undecided = tuple(part for part in parts if part != ALWAYS)
+    if NEVER in undecided:
+        return NEVER
+    if len(undecided) > 1:
+        return AllOf(undecided)
+    return undecided[0] if undecided else ALWAYS
+
+
+def sums_in(condition: Condition) -> list[Records]:
+    """The distinct sums of records that a condition reads."""
+    if isinstance(condition, Parity):
+        return [condition.records]
+    return list(dict.fromkeys(records for part in condition.parts for records in sums_in(part)))
+
+
+def cases_of(condition: Condition, dimension: int) -> list[tuple[int, ...]]:
+    """The values of `sums_in(condition)` for which it holds."""
+    sums = sums_in(condition)
+    every_case = itertools.product(range(dimension), repeat=len(sums))
+    return [case for case in every_case if _holds(condition, dict(zip(sums, case, strict=True)))]
+
+
+def _holds(condition: Condition, values: Mapping[Records, int]) -> bool:
+    if isinstance(condition, Parity):
+        return values[condition.records] == condition.value
+    return all(_holds(part, values) for part in condition.parts) != condition.negated
+
+
+class KnownParities:
+    """What a list of parities implies about other sums, by Gaussian elimination on sparse rows."""
+
+    def __init__(self, parities: Iterable[Parity], dimension: int) -> None:
+        self._dimension = dimension
+        # A row's last record has the coefficient 1, and is its key.
+        self._rows: dict[int, tuple[dict[int, int], int]] = {}
+        self.contradictory = False
+        for parity in parities:
+            rest, known = self._eliminate(parity.records)
+            value = (parity.value - known) % dimension
+            if rest:
+                inverse = pow(rest[max(rest)], -1, dimension)
+                self._rows[max(rest)] = {record: c * inverse % dimension for record, c in rest.items()}, value * inverse
+            elif value:
+                self.contradictory = True
+
+    def value_of(self, records: Records) -> int | None:
+        rest, known = self._eliminate(records)
+        return None if rest else known
+
+    def simplify(self, condition: Condition) -> Condition:
+        """The condition, with each known parity replaced by its truth."""
+        if isinstance(condition, AllOf):
+            joined = all_of(map(self.simplify, condition.parts))
+            return negation(joined) if condition.negated else joined
+        known = self.value_of(condition.records)
+        if known is None:
+            return condition
+        return ALWAYS if known == condition.value else NEVER
+
+    def _eliminate(self, records: Records) -> tuple[dict[int, int], int]:
+        """Split a sum into terms that are still unknown, and the value of the others."""
+        d = self._dimension
+        rest, known = coefficients(records, d), 0
+        while rest and max(rest) in self._rows:
+            factor, (row, value) = rest[max(rest)], self._rows[max(rest)]
+            known = (known + factor * value) % d
+            for record, coefficient in row.items():
+                rest[record] = (rest.get(record, 0) - factor * coefficient) % d
+                if not rest[record]:
+                    del rest[record]
+        return rest, known

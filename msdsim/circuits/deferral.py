@@ -1,0 +1,216 @@
+"""Defers measurement: rewrites a task as gates and channels on wires that are measured last.
+
+A reset, or a qudit that is used after its measurement, gets a fresh wire, and feedback becomes a gate that is
+controlled by measured wires. So `M 0; H 0` becomes a CX from wire 0 to a fresh wire 1, and then H on wire 1.
+The Pauli sum, the statevector engine, the tableau checks and the writers work on this form.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from msdsim.base.errors import LimitError
+from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
+from msdsim.circuits.conditions import Parity, Records, cases_of, coefficients, sums_in
+from msdsim.circuits.gates import Controlled, controlled_pauli, inverse_turns, rotation_gates, turns_to_z
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
+from msdsim.protocol.states import State
+
+Step = Gate | Controlled | Channel | Measure
+_MOST_COINS = 4  # A channel on this many wires has a table of 4⁴ entries.
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A `Task` on wires. Parities and observables are sums of measured wires, and `Measure` only marks a place."""
+
+    dimension: int
+    width: int
+    steps: tuple[Step, ...]
+    inputs: Mapping[int, State]
+    accept: tuple[Parity, ...]
+    outputs: tuple[int, ...]
+    observables: tuple[Records, ...]
+
+    def gates(self) -> Iterator[Gate | Controlled]:
+        return (step for step in self.steps if isinstance(step, Gate | Controlled))
+
+    def plain_gates(self) -> Iterator[Gate]:
+        """Each gate, without any control by a measurement."""
+        return (step.gate if isinstance(step, Controlled) else step for step in self.gates())
+
+    def channels(self) -> Iterator[Channel]:
+        return (step for step in self.steps if isinstance(step, Channel))
+
+    @property
+    def has_feedback(self) -> bool:
+        return any(isinstance(step, Controlled) for step in self.steps)
+
+    @property
+    def accepted_wires(self) -> list[int]:
+        return list(dict.fromkeys(wire for parity in self.accept for wire in parity.records))
+
+    @property
+    def two_qudit_depth(self) -> int:
+        levels = [0] * self.width
+        for gate in self.gates():
+            level = max(levels[wire] for wire in gate.qudits)
+            if isinstance(gate, Gate) and len(gate.qudits) > 1:
+                level += 1
+            for wire in gate.qudits:
+                levels[wire] = level
+        return max(levels)
+
+
+@functools.lru_cache(maxsize=8)
+def defer(task: Task) -> Deferred:
+    """Where no qudit is reset or used again, and none is skipped, wire i is qudit i."""
+    return _Deferral(lowered(task)).result()
+
+
+@dataclass
+class _Readout:
+    """A measurement's steps. If its qudit is used again, a copy is put before its noise."""
+
+    wire: int
+    turns: list[Gate]
+    steps: list[Step]
+
+
+class _Deferral:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._width = 0
+        self._runs: list[list[Step]] = [[]]  # Each measurement has a list of its own, which may still grow.
+        self._readouts: dict[int, _Readout] = {}  # By record.
+        self._just_read: dict[int, _Readout] = {}  # By qudit.
+        self._starts_with_reset: dict[int, bool] = {}
+        for operation in task.circuit.operations:
+            for qudit in operation.qudits:
+                self._starts_with_reset.setdefault(qudit, isinstance(operation, Reset))
+        used = sorted({*self._starts_with_reset, *task.inputs, *task.outputs})
+        self._wires = {qudit: self._fresh_wire() for qudit in used}
+
+    def result(self) -> Deferred:
+        task = self._task
+        inputs = {self._wires[qudit]: state for qudit, state in task.inputs.items()}
+        for operation in task.circuit.operations:
+            self._add(operation)
+        outputs = self._wires_of(task.outputs)
+        return Deferred(
+            dimension=task.dimension,
+            width=self._width,
+            steps=tuple(step for run in self._runs for step in run),
+            inputs=inputs,
+            accept=tuple(Parity(self._measured_wires(parity.records), parity.value) for parity in task.accept),
+            outputs=outputs,
+            observables=tuple(self._measured_wires(observable.records) for observable in task.observables),
+        )
+
+    def _fresh_wire(self) -> int:
+        self._width += 1
+        return self._width - 1
+
+    def _measured_wires(self, records: Records) -> Records:
+        return tuple(self._readouts[record].wire for record in records)
+
+    def _wires_of(self, qudits: Sequence[int]) -> tuple[int, ...]:
+        for qudit in qudits:
+            if readout := self._just_read.pop(qudit, None):
+                copy = self._wires[qudit] = self._fresh_wire()
+                turned_back = [replace(gate, qudits=(copy,)) for gate in inverse_turns(readout.turns)]
+                readout.steps[:0] = [Gate("cx", (readout.wire, copy)), *turned_back]
+        return tuple(self._wires[qudit] for qudit in qudits)
+
+    def _emit(self, *steps: Step) -> None:
+        self._runs[-1] += steps
+
+    def _add(self, operation: Operation) -> None:
+        match operation:
+            case Gate() | Rotation():
+                self._emit(*self._gates_of(operation))
+            case Conditional():
+                self._add_conditional(operation)
+            case Measure():
+                self._add_measurement(operation)
+            case Reset():
+                self._add_reset(operation)
+            case Misreading():
+                readout = self._readouts[operation.record]
+                readout.steps.insert(-1, operation.as_channel(readout.wire))
+            case Channel():
+                self._add_channel(replace(operation, qudits=self._wires_of(operation.qudits)))
+
+    def _gates_of(self, gate: Gate | Rotation) -> list[Gate]:
+        wires = self._wires_of(gate.qudits)
+        placed = gate if wires == gate.qudits else replace(gate, qudits=wires)
+        return rotation_gates(placed) if isinstance(placed, Rotation) else [placed]
+
+    def _add_conditional(self, conditional: Conditional) -> None:
+        assert isinstance(conditional.gate, Gate | Rotation)
+        gates = self._gates_of(conditional.gate)
+        controls = tuple(map(self._wire_that_holds, sums_in(conditional.condition)))
+        cases = tuple(cases_of(conditional.condition, self._task.dimension))
+        self._emit(*(Controlled(gate, controls, cases) for gate in gates))
+
+    def _wire_that_holds(self, records: Records) -> int:
+        if len(records) == 1:
+            return self._readouts[records[0]].wire
+        total = self._fresh_wire()
+        terms = coefficients(self._measured_wires(records), self._task.dimension)
+        self._emit(*(Gate("cx", (wire, total), coefficient) for wire, coefficient in terms.items()))
+        return total
+
+    def _add_measurement(self, measure: Measure) -> None:
+        wires = self._wires_of(measure.qudits)
+        if measure.is_readout:
+            wire, turns = wires[0], turns_to_z(wires, measure.symbols)
+        else:  # A product is read through an ancilla.
+            wire = self._fresh_wire()
+            factors = (controlled_pauli(wire, *factor) for factor in zip(wires, measure.symbols, strict=True))
+            turns = [Gate("h", (wire,)), *factors, Gate("h", (wire,))]
+        if measure.inverted:
+            turns.append(Gate("x", (wire,)))
+        self._emit(*turns)
+        readout = self._readouts[measure.record] = _Readout(wire, turns, [Measure("measure", (wire,), measure.record)])
+        self._runs += [readout.steps, []]
+        if measure.is_readout:
+            self._just_read[measure.qudits[0]] = readout
+
+    def _add_reset(self, reset: Reset) -> None:
+        (qudit,) = reset.qudits
+        self._just_read.pop(qudit, None)
+        if qudit in self._task.inputs or not self._starts_with_reset[qudit]:
+            self._wires[qudit] = self._fresh_wire()
+        self._starts_with_reset[qudit] = False
+        self._emit(*inverse_turns(turns_to_z((self._wires[qudit],), (reset.symbol,))))
+
+    def _add_channel(self, channel: Channel) -> None:
+        """A correlated error on any number of qubits becomes a flip of a coin, which controls its Paulis."""
+        errors = channel.exclusive_errors()
+        if channel.kind != "chain" or (len(errors) > 1 and len(channel.qudits) <= 2):
+            self._emit(channel)
+            return
+        if len(errors) > _MOST_COINS:
+            raise LimitError(
+                f"The correlated error at line {channel.line} has {len(errors)} cases, and only the contraction "
+                f"engine takes more than {_MOST_COINS} on this many qubits."
+            )
+        coins = tuple(self._fresh_wire() for _ in errors)
+        self._emit(_coin_toss(coins, [chance for chance, _ in errors]))
+        for coin, (_, symbols) in zip(coins, errors, strict=True):
+            factors = zip(channel.qudits, symbols, strict=True)
+            self._emit(*(controlled_pauli(coin, wire, symbol) for wire, symbol in factors if symbol))
+
+
+def _coin_toss(coins: tuple[int, ...], chances: list[Fraction]) -> Channel:
+    """Flips at most one of the coins."""
+    if len(coins) == 1:
+        return Channel("flip", coins, chances[0])
+    flips = [tuple(2 if coin == flipped else 0 for coin in coins) for flipped in coins]
+    return Channel("pauli", coins, errors=tuple(zip(chances, flips, strict=True)))

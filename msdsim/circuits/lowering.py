@@ -1,0 +1,52 @@
+"""Passes between noise and the engines, which change no result."""
+
+from msdsim.base import limits
+from msdsim.base.errors import LimitError
+from msdsim.circuits.channels import Misreading
+from msdsim.circuits.circuit import Block, Conditional, Measure, Operation, Reset, elementary_gates
+from msdsim.circuits.conditions import ALWAYS, NEVER, KnownParities, sums_in
+from msdsim.circuits.task import Task
+
+
+def lowered(task: Task) -> Task:
+    """With every `Block` opened, and without the conditions that acceptance decides."""
+    if not any(isinstance(operation, Block | Conditional) for operation in task.circuit.operations):
+        return task
+    known = KnownParities(task.accept, task.dimension)
+    operations: list[Operation] = []
+    for operation in task.circuit.operations:
+        if isinstance(operation, Conditional):
+            operations += _given(known, operation)
+        elif isinstance(operation, Block):
+            operations += elementary_gates(operation)
+        else:
+            operations.append(operation)
+    return task.with_operations(operations)
+
+
+def without_unseen(task: Task) -> Task:
+    """Without the gates, noise and resets that no later measurement and no output can see."""
+    needed, kept = set(task.outputs), []
+    for operation in reversed(task.circuit.operations):
+        if isinstance(operation, Measure | Misreading) or not needed.isdisjoint(operation.qudits):
+            kept.append(operation)
+            if isinstance(operation, Reset):
+                needed.difference_update(operation.qudits)
+            else:
+                needed.update(operation.qudits)
+    return task.with_operations(reversed(kept))
+
+
+def _given(known: KnownParities, conditional: Conditional) -> list[Operation]:
+    condition, gates = known.simplify(conditional.condition), list(elementary_gates(conditional.gate))
+    if condition == NEVER:
+        return []
+    if condition == ALWAYS:
+        return [*gates]
+    for gate in gates:
+        if len(sums_in(condition)) + len(gate.qudits) > limits.GATE_WIRES:
+            raise LimitError(
+                f"The gate at line {gate.line} is past the limit of {limits.GATE_WIRES} qubits and measurements "
+                "together. Post-select some with --accept."
+            )
+    return [Conditional(gate, condition) for gate in gates]

@@ -1,0 +1,154 @@
+"""Runs a `qiskit.QuantumCircuit` into a `Recorder`. Its OpenQASM would lose labels, which a noise model may name.
+
+An instruction's position in the circuit, counted from 1, serves as its line.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit import circuit as qiskit
+from qiskit.circuit.classical import expr
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError, LimitError
+from msdsim.circuits.circuit import Block, Circuit, Gate, Unitary
+from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, all_of
+from msdsim.circuits.gates import first_qubit_leading
+from msdsim.circuits.noise_model import channel_of
+from msdsim.circuits.readers import bits
+from msdsim.circuits.readers.bits import Value, Word
+from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits
+from msdsim.circuits.readers.standard_gates import is_standard, standard_gate
+
+_PAUSES = ("barrier", "delay", "global_phase")
+_OPERATORS = {
+    "BIT_AND": "&",
+    "BIT_OR": "|",
+    "BIT_XOR": "^",
+    "LOGIC_AND": "&&",
+    "LOGIC_OR": "||",
+    "EQUAL": "==",
+    "NOT_EQUAL": "!=",
+}
+_Wiring = dict[Any, int]  # A circuit's qubits and bits, by their numbers in the outermost one.
+
+
+def record(circuit: Any, recorder: Recorder) -> Circuit:
+    require_qubits(max(circuit.num_qubits, circuit.num_clbits), 1)
+    if circuit.parameters:
+        raise InputError(f"The circuit's parameter `{circuit.parameters[0]}` has no value. Use assign_parameters.")
+    for number, qubit in enumerate(circuit.qubits):
+        register, index = next(iter(circuit.find_bit(qubit).registers), (None, number))
+        recorder.names[number] = f"{register.name if register else 'q'}[{index}]"
+    walk, wiring = _Walk(recorder), _wired(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
+    for line, instruction in enumerate(circuit.data, 1):
+        walk.run(instruction, wiring, ALWAYS, line, depth=0)
+    return recorder.circuit()
+
+
+def _wired(circuit: Any, qubits: Sequence[int], clbits: Sequence[int]) -> _Wiring:
+    return dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+
+
+class _Walk:
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._results: dict[int, Condition] = {}
+
+    def run(self, instruction: Any, wiring: _Wiring, condition: Condition, line: int, depth: int) -> None:
+        operation, recorder = instruction.operation, self._recorder
+        qubits, clbits = (tuple(wiring[bit] for bit in group) for group in (instruction.qubits, instruction.clbits))
+        recorder.spend(1, line)
+        require_nesting(depth, line)
+
+        def run_all(body: Any, condition: Condition) -> None:
+            inner_wiring = _wired(body, qubits, clbits)
+            for inner in body.data:
+                self.run(inner, inner_wiring, condition, line, depth + 1)
+
+        if operation.name in _PAUSES or operation.name.startswith("save_"):
+            return
+        if isinstance(operation, qiskit.IfElseOp):
+            test = self._value(operation.condition, wiring, line)
+            for body, value in zip(operation.blocks, (test, bits.logical_not(test)), strict=False):
+                if (holds := bits.truth(value)) != NEVER:
+                    run_all(body, all_of([condition, holds]))
+        elif isinstance(operation, qiskit.ForLoopOp):
+            values, parameter, body = operation.params
+            for value in values:
+                recorder.spend(1, line)
+                run_all(body.assign_parameters({parameter: value}) if parameter in body.parameters else body, condition)
+        elif isinstance(operation, qiskit.Gate | qiskit.AnnotatedOperation):
+            recorder.gate(self._gate(operation, qubits, line, depth), condition)
+        elif operation.name in ("measure", "reset", "kraus", "quantum_channel"):
+            if condition != ALWAYS:
+                raise InputError(
+                    f"The conditional `{operation.name}` at line {line} is not supported. Make it unconditional."
+                )
+            self._irreversible(operation, qubits, clbits, line)
+        elif getattr(operation, "definition", None) is not None:
+            run_all(operation.definition, condition)
+        else:
+            raise InputError(f"The instruction `{operation.name}` at line {line} is not supported. Write it as gates.")
+
+    def _irreversible(self, operation: Any, qubits: tuple[int, ...], clbits: tuple[int, ...], line: int) -> None:
+        from qiskit.quantum_info import Kraus
+
+        if operation.name == "measure":
+            self._results[clbits[0]] = bits.measured(self._recorder.readout(qubits[0], line))
+        elif operation.name == "reset":
+            self._recorder.reset(qubits[0], line)
+        else:
+            error = Kraus(operation.params) if operation.name == "kraus" else operation._quantum_error
+            self._recorder.channel(replace(channel_of(error), qudits=qubits, line=line))
+
+    def _gate(self, operation: Any, qubits: tuple[int, ...], line: int, depth: int) -> Unitary:
+        from qiskit.quantum_info import Operator
+
+        require_nesting(depth, line)
+        name, label = operation.name, getattr(operation, "label", None)
+        if is_standard(operation):
+            return replace(standard_gate(name, tuple(map(float, operation.params)), qubits, line), label=label)
+        if name == "unitary" or isinstance(operation, qiskit.AnnotatedOperation):
+            if len(qubits) > limits.GATE_WIRES:
+                raise LimitError(
+                    f"The gate at line {line} is past the limit of {limits.GATE_WIRES} qubits. Decompose it."
+                )
+            matrix = first_qubit_leading(np.array(Operator(operation).data))
+            return Gate(name, qubits, matrix=matrix, line=line, label=label)
+        if operation.definition is None:
+            raise InputError(f"The gate `{name[:40]}` at line {line} is not defined. Give it a definition.")
+        wiring, body = _wired(operation.definition, qubits, ()), []
+        for inner in operation.definition.data:
+            self._recorder.spend(1, line)
+            if inner.name not in _PAUSES:
+                body.append(self._gate(inner.operation, tuple(wiring[q] for q in inner.qubits), line, depth + 1))
+        return Block(name, qubits, tuple(body), custom=True, line=line, label=label)
+
+    def _value(self, node: Any, wiring: _Wiring, line: int) -> Value:
+        def value(inner: Any) -> Value:
+            return self._value(inner, wiring, line)
+
+        match node:
+            case tuple():
+                return bits.combined("==", value(node[0]), int(node[1]), line)
+            case qiskit.Clbit():
+                return Word((self._results.get(wiring[node], NEVER),))
+            case qiskit.ClassicalRegister():
+                return Word(tuple(self._results.get(wiring[bit], NEVER) for bit in node))
+            case expr.Var() if not node.standalone:
+                return value(node.var)
+            case expr.Value():
+                return int(node.value)
+            case expr.Cast():
+                kind, width = type(node.type).__name__.lower(), getattr(node.type, "width", None)
+                return bits.cast(value(node.operand), kind, width, line)
+            case expr.Unary() if node.op.name in ("LOGIC_NOT", "BIT_NOT"):
+                return (bits.logical_not if node.op.name == "LOGIC_NOT" else bits.complement)(value(node.operand))
+            case expr.Binary() if node.op.name in _OPERATORS:
+                return bits.combined(_OPERATORS[node.op.name], value(node.left), value(node.right), line)
+            case expr.Index() if isinstance(node.target, expr.Var) and isinstance(node.index, expr.Value):
+                return value(node.target.var[node.index.value])
+        raise InputError(f"The condition at line {line} is not supported. Use ==, !=, logic and parities of bits.")

@@ -1,0 +1,48 @@
+"""Qiskit's standard gates, by name. Their matrices are Qiskit's own."""
+
+import functools
+from typing import Any
+
+from msdsim.base.modular import Array
+from msdsim.circuits import rotations
+from msdsim.circuits.circuit import Gate, Unitary
+from msdsim.circuits.gates import first_qubit_leading, unitary
+
+_OWN_GATES = {"x": 1, "y": 1, "z": 1, "h": 1, "s": 1, "sdg": 1, "cx": 2, "cz": 2}  # These need no import of Qiskit.
+
+
+def standard_gate(name: str, angles: tuple[float, ...], qubits: tuple[int, ...], line: int) -> Unitary:
+    if rotations.has_recipe(name):
+        return rotations.from_radians(name, angles, qubits, line)
+    return Gate(name, qubits, matrix=None if name in _OWN_GATES else standard_matrix(name, angles), line=line)
+
+
+def standard_shape(name: str) -> tuple[int, int] | None:
+    """How many angles and qubits the gate takes, or None if no standard gate has this name."""
+    if name in _OWN_GATES:
+        return 0, _OWN_GATES[name]
+    gate = _qiskit_gates().get(name)
+    return None if gate is None else (len(gate.params), gate.num_qubits)
+
+
+def is_standard(operation: Any) -> bool:
+    """For a Qiskit instruction. A user's own gate may bear a standard name."""
+    gate = _qiskit_gates().get(operation.name)
+    return gate is not None and getattr(operation, "base_class", None) is gate.base_class
+
+
+@functools.lru_cache(maxsize=4096)
+def standard_matrix(name: str, angles: tuple[float, ...]) -> Array:
+    """With its global phase, which matters under a control."""
+    if name in _OWN_GATES:
+        return unitary(Gate(name, ()), 2)
+    return first_qubit_leading(_qiskit_gates()[name].base_class(*angles).to_matrix())
+
+
+@functools.cache
+def _qiskit_gates() -> dict[str, Any]:
+    from qiskit.circuit import Gate as QiskitGate
+    from qiskit.circuit.library import C3XGate, get_standard_gate_name_mapping
+
+    gates = get_standard_gate_name_mapping() | {"c3x": C3XGate()}
+    return {name: gate for name, gate in gates.items() if isinstance(gate, QiskitGate)}

@@ -1,0 +1,53 @@
+"""The circuit objects of Stim, tsim and clifft, as text with every digit. Their own printing rounds each rate."""
+
+import re
+from typing import Any
+
+from msdsim.base.errors import InputError
+from msdsim.circuits.readers.recorder import require_nesting, require_operations
+
+
+def stim_as_text(circuit: Any, depth: int = 0) -> str:
+    require_nesting(depth, 1)
+    lines = []
+    for step in circuit:
+        if step.name == "REPEAT":
+            lines.append(f"REPEAT {step.repeat_count} {{\n{stim_as_text(step.body_copy(), depth + 1)}}}")
+        elif arguments := step.gate_args_copy():
+            lines.append(re.sub(r"\([^()]*\)(?=[^()]*$)", _bracketed(arguments), str(step)))
+        else:
+            lines.append(str(step))
+    return "\n".join(lines) + "\n"
+
+
+def clifft_as_text(circuit: Any) -> str:
+    """clifft keeps one node for each operation, numbers its records from the start, and lists readout noise apart."""
+    nodes, records = circuit.nodes, 0
+    require_operations(len(nodes) // 2, 1)
+    instructions: list[tuple[str, list[float], str]] = []
+    for node in nodes:
+        name, arguments = node.gate.name, list(node.args)
+        if name == "READOUT_NOISE":
+            measurement = next((at for at in reversed(range(len(instructions))) if instructions[at][0][0] == "M"), None)
+            if measurement is None or len(arguments) != 1 or node.targets[0].value != records - 1:
+                raise InputError(
+                    f"The READOUT_NOISE at line {node.source_line} is not supported. Write it as `M(0.001) 0`."
+                )
+            instructions[measurement][1].append(arguments[0])
+            continue
+        separator = "*" if "PP" in name or name == "R_PAULI" else " "
+        targets = separator.join(_clifft_target(target, records) for target in node.targets)
+        if name[0] == "M":
+            records, arguments = records + 1, [rate for rate in arguments if rate]
+        instructions.append((name, arguments, targets))
+    return "".join(f"{name}{_bracketed(arguments)} {targets}\n" for name, arguments, targets in instructions)
+
+
+def _clifft_target(target: Any, records: int) -> str:
+    if target.is_rec:
+        return f"rec[{target.value - records}]"
+    return f"{'!' if target.is_inverted else ''}{target.pauli_char if target.has_pauli else ''}{target.value}"
+
+
+def _bracketed(arguments: list[float]) -> str:
+    return f"({', '.join(map(repr, arguments))})" if arguments else ""

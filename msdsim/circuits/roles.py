@@ -1,0 +1,200 @@
+"""Decides which qudits of a circuit are its inputs and its outputs, where the user has not said."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from msdsim.base import limits
+from msdsim.base.errors import InputError, log
+from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.circuit import (
+    Block,
+    Circuit,
+    Conditional,
+    Gate,
+    Measure,
+    Operation,
+    Reset,
+    Rotation,
+    Unitary,
+    elementary_gates,
+)
+from msdsim.circuits.gates import clifford_images
+from msdsim.circuits.task import Task
+from msdsim.protocol.states import State
+
+QubitList = str | int | Sequence[int | str]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user has said, and the (n, k) of the protocol that the circuit should run, if any.
+
+    A circuit that runs `as_written` starts from |0…0⟩, and has no inputs.
+    """
+
+    inputs: QubitList | None = None
+    outputs: QubitList | None = None
+    shape: tuple[int, int] | None = None
+    as_written: bool = False
+
+
+def assign_roles(circuit: Circuit, roles: Roles, target: State) -> Task:
+    """A task with the target on each input. It accepts every run: see `acceptance.py`."""
+    usage = _Usage(circuit)
+    inputs = [] if roles.as_written else _inputs(circuit, usage, roles)
+    outputs = _outputs(circuit, usage, roles, inputs)
+    _warn_of_own_preparation(circuit, inputs)
+    return Task(
+        circuit=_without_readouts(circuit, outputs),
+        inputs=dict.fromkeys(inputs, target),
+        accept=(),
+        outputs=tuple(outputs),
+        target=target,
+    )
+
+
+def takes_inputs(circuit: Circuit) -> bool:
+    """Whether any qudit is used before it is reset."""
+    return bool(_Usage(circuit).default_inputs(circuit, None))
+
+
+class _Usage:
+    def __init__(self, circuit: Circuit) -> None:
+        self.used: set[int] = set()
+        self.reset_first: set[int] = set()
+        self.spent: set[int] = set()  # With no gate since their last measurement or reset.
+        for operation in circuit.operations:
+            if isinstance(operation, Reset):
+                self.reset_first.update(set(operation.qudits) - self.used)
+            self.used.update(operation.qudits)
+            if isinstance(operation, Reset) or (isinstance(operation, Measure) and operation.is_readout):
+                self.spent.update(operation.qudits)
+            elif isinstance(operation, Unitary | Conditional):
+                self.spent.difference_update(operation.qudits)
+
+    def default_inputs(self, circuit: Circuit, wanted: int | None) -> list[int]:
+        """A declared qudit that nothing touches is an input only if it must be the output, or the protocol needs it."""
+        inputs = sorted(self.used - self.reset_first)
+        declared = sorted(circuit.names.keys() - self.reset_first)
+        if self.spent.issuperset(inputs) or wanted == len(declared):
+            return declared or inputs
+        return inputs
+
+
+def _inputs(circuit: Circuit, usage: _Usage, roles: Roles) -> list[int]:
+    if roles.inputs is not None:
+        inputs = _named_qudits(circuit, roles.inputs, "--inputs")
+        for qubit in usage.reset_first.intersection(inputs):
+            raise InputError(f"--inputs names qubit {qubit}, which is reset before any use. Leave one of the two out.")
+    else:
+        inputs = usage.default_inputs(circuit, roles.shape[0] if roles.shape else None)
+    if not inputs:
+        raise InputError(
+            "Every qubit is reset before use, so no magic state enters. Remove the inputs' resets, "
+            "or simulate the circuit as it is written, with no --eps."
+        )
+    if roles.shape and roles.shape[0] != len(inputs):
+        raise InputError(
+            f"The protocol takes {roles.shape[0]} magic states, and the circuit has {len(inputs)} inputs. "
+            "Name them with --inputs, in the order of the code's positions."
+        )
+    return inputs
+
+
+def _outputs(circuit: Circuit, usage: _Usage, roles: Roles, inputs: list[int]) -> list[int]:
+    wanted = roles.shape[1] if roles.shape else 1
+    if roles.outputs is not None:
+        outputs = _named_qudits(circuit, roles.outputs, "--output")
+        if roles.shape and len(outputs) != wanted:
+            raise InputError(f"The protocol has {wanted} output(s), and --output names {len(outputs)}. Correct it.")
+        return outputs
+    unmeasured = sorted({*usage.used, *inputs} - usage.spent)
+    if roles.shape is None:
+        needs_none = circuit.observables or (roles.as_written and (circuit.detectors or not unmeasured))
+        if needs_none and (len(unmeasured) != 1 or (roles.as_written and circuit.observables)):
+            return []
+    if len(unmeasured) != wanted:
+        raise InputError(
+            f"The circuit leaves {len(unmeasured)} {unit_of(circuit.dimension)}s unmeasured, so its output is "
+            "ambiguous. Name it with --output, as in --output 0."
+        )
+    return unmeasured
+
+
+def unit_of(dimension: int) -> str:
+    return {2: "qubit", 3: "qutrit"}.get(dimension, "qudit")
+
+
+def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
+    """Numbers, ranges such as `0-4`, registers, and entries such as `syn[2]`."""
+    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    known = circuit.names.keys() or range(circuit.width)
+    qubits: list[int] = []
+    for item in (str(item).strip() for item in items):
+        if span := re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", item):
+            named = list(range(int(span[1]), int(span[2] or span[1]) + 1))
+        else:
+            named = [qubit for qubit, name in circuit.names.items() if item in (name, name.split("[")[0])]
+        if not named or not all(qubit in known and qubit not in qubits for qubit in named):
+            raise InputError(
+                f"{flag} names `{item}`, which is repeated or not in the circuit. "
+                f"Give distinct {unit_of(circuit.dimension)}s from 0 to {max(known)}, or registers."
+            )
+        qubits += named
+    if not 0 < len(qubits) <= limits.CODE_LENGTH:
+        raise InputError(f"{flag} names {len(qubits)} qubits. Name from 1 to {limits.CODE_LENGTH}.")
+    return qubits
+
+
+def _without_readouts(circuit: Circuit, outputs: list[int]) -> Circuit:
+    """An output's last measurement only reads it out, so the output is the state before it.
+
+    The noise and the resets that follow are left out with it. Noise that it shares with a qudit that is still in use
+    falls on a spare qudit in its place.
+    """
+    readouts: dict[int, int] = {}  # Each output's last measurement, by its position.
+    for position, operation in enumerate(circuit.operations):
+        for qudit in set(operation.qudits).intersection(outputs):
+            if isinstance(operation, Measure) and operation.is_readout:
+                readouts[qudit] = position
+            elif not isinstance(operation, Channel | Reset):
+                readouts.pop(qudit, None)
+    spares = {qudit: circuit.width + number for number, qudit in enumerate(readouts)}
+    kept: list[Operation] = []
+    left_out: set[int] = set()
+    for position, operation in enumerate(circuit.operations):
+        gone = {qudit for qudit in operation.qudits if position >= readouts.get(qudit, position + 1)}
+        if isinstance(operation, Conditional) and operation.records & left_out:
+            raise InputError(
+                f"The gate at line {operation.gate.line} depends on a measurement of the output. "
+                "Choose another --output."
+            )
+        if gone and isinstance(operation, Measure):
+            left_out.add(operation.record)
+        elif isinstance(operation, Channel) and gone and len(gone) < len(operation.qudits):
+            kept.append(replace(operation, qudits=tuple(spares[q] if q in gone else q for q in operation.qudits)))
+        elif not gone and not (isinstance(operation, Misreading) and operation.record in left_out):
+            kept.append(operation)
+    return replace(circuit, width=circuit.width + len(spares), operations=tuple(kept))
+
+
+def _warn_of_own_preparation(circuit: Circuit, inputs: list[int]) -> None:
+    waiting, prepared = set(inputs), set()
+    for gate in circuit.gates():
+        if len(gate.qudits) > 1:
+            waiting.difference_update(gate.qudits)
+        elif waiting.intersection(gate.qudits) and not _is_clifford(gate, circuit.dimension):
+            prepared.add(gate.qudits[0])
+    if inputs and prepared == set(inputs):
+        log.warning(
+            "Every input starts with a non-Clifford gate, and the inputs are already magic states. If those gates "
+            "prepare them, leave out --eps, so that the circuit runs as it is written."
+        )
+
+
+def _is_clifford(gate: Gate | Rotation | Block, dimension: int) -> bool:
+    return all(
+        part.is_clifford if isinstance(part, Rotation) else clifford_images(part, dimension) is not None
+        for part in elementary_gates(gate)
+    )

@@ -1,0 +1,137 @@
+"""Writes a whole task on qubits in tsim's dialect of Stim, with its inputs prepared and its outputs measured.
+
+Each accepted parity becomes a detector that must be 0. The observables come first, and then each output's
+measurement against its target, as one more observable.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from msdsim.base.errors import LimitError
+from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
+from msdsim.circuits.conditions import Records, cases_of, sums_in
+from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
+from msdsim.circuits.writers.stim_text import noise_instruction
+from msdsim.protocol.states import State
+
+
+def write_task(task: Task, eps: float) -> str:
+    if task.dimension != 2:
+        raise LimitError("tsim samples qubits only.")
+    return "\n".join(_Writer(lowered(task)).lines(eps)) + "\n"
+
+
+class _Writer:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._positions: dict[int, int] = {}  # Of each record, among those written.
+        self._written = 0
+        self._wrong: dict[int, Fraction] = {}
+        for fault in task.circuit.faults():
+            if isinstance(fault, Misreading):
+                if fault.rate_of_one is not None:
+                    raise LimitError("tsim takes no readout error that depends on the result.")
+                earlier = self._wrong.get(fault.record, Fraction(0))
+                self._wrong[fault.record] = earlier + fault.rate - 2 * earlier * fault.rate
+
+    def lines(self, eps: float) -> Iterator[str]:
+        task = self._task
+        for qubit, state in task.inputs.items():
+            theta, phi, length = _bloch_angles(state)
+            yield f"U3({theta!r}, {phi!r}, 0) {qubit}"
+            yield f"DEPOLARIZE1({max(0.0, 0.75 * (1 - (1 - eps) * length))!r}) {qubit}"
+        for operation in task.circuit.operations:
+            yield from self._operation(operation)
+        yield "MPAD 1"  # A constant, which turns a parity that must be 1 into one that must be 0.
+        self._written += 1
+        for parity in task.accept:
+            yield f"DETECTOR {self._targets(parity.records)}{' rec[-1]' if parity.value else ''}"
+        for place, observable in enumerate(task.observables):
+            yield f"OBSERVABLE_INCLUDE({place}) {self._targets(observable.records)}"
+        for place, qubit in enumerate(task.outputs, len(task.observables)):
+            theta, phi, _ = _bloch_angles(task.target)
+            yield from (f"U3({-theta!r}, 0, {-phi!r}) {qubit}", f"M {qubit}", f"OBSERVABLE_INCLUDE({place}) rec[-1]")
+
+    def _targets(self, records: Records) -> str:
+        return " ".join(f"rec[{self._positions[record] - self._written}]" for record in records)
+
+    def _operation(self, operation: Operation) -> Iterator[str]:
+        match operation:
+            case Gate():
+                yield from _clifford_lines(operation)
+            case Rotation():
+                half_turns = float(operation.half_turns) + operation.radians / math.pi
+                yield _rotation_line(_product(operation.qudits, operation.symbols), half_turns)
+            case Conditional():
+                yield from self._feedback(operation)
+            case Reset():
+                yield f"R{'IZXY'[operation.symbol]} {operation.qudits[0]}"
+            case Measure():
+                wrong = f"({float(self._wrong[operation.record])!r})" if operation.record in self._wrong else ""
+                sign, symbols = "!" if operation.inverted else "", operation.symbols
+                if len(symbols) == 1:
+                    yield f"M{'IZXY'[symbols[0]]}{wrong} {sign}{operation.qudits[0]}"
+                elif symbols:
+                    yield f"MPP{wrong} {sign}{_product(operation.qudits, symbols)}"
+                else:
+                    yield f"MPAD{wrong} {int(operation.inverted)}"
+                self._positions[operation.record] = self._written
+                self._written += 1
+            case Channel():
+                yield from _noise_lines(operation)
+
+    def _feedback(self, conditional: Conditional) -> Iterator[str]:
+        gate, sums, cases = conditional.gate, sums_in(conditional.condition), cases_of(conditional.condition, 2)
+        symbols = pauli_symbols(gate, 2)
+        if symbols is None or len(sums) > 1 or len(cases) != 1:
+            raise LimitError(
+                f"tsim's feedback is a Pauli that depends on one parity, and the gate at line {gate.line} is not."
+            )
+        for qubit, symbol in zip(gate.qudits, symbols, strict=True):
+            if symbol:
+                yield from (f"C{'IZXY'[symbol]} {target} {qubit}" for target in self._targets(sums[0]).split())
+                if cases == [(0,)]:
+                    yield f"{'IZXY'[symbol]} {qubit}"
+
+
+def _bloch_angles(state: State) -> tuple[float, float, float]:
+    """The polar angle and the azimuth in units of π, and the length."""
+    _, z, x, y = state.values.real.tolist()
+    return math.atan2(math.hypot(x, y), z) / math.pi, math.atan2(y, x) / math.pi, math.hypot(x, y, z)
+
+
+def _product(qubits: Sequence[int], symbols: Sequence[int], joint: str = "*") -> str:
+    return joint.join(f"{'IZXY'[symbol]}{qubit}" for qubit, symbol in zip(qubits, symbols, strict=True) if symbol)
+
+
+def _rotation_line(product: str, half_turns: float) -> str:
+    """tsim has faster ways for the gates that have names."""
+    named = {0.25: "TPP", -0.25: "TPP_DAG", 0.5: "SPP", -0.5: "SPP_DAG"}
+    return f"{named.get(half_turns, f'R_PAULI({half_turns!r})')} {product}"
+
+
+def _clifford_lines(gate: Gate) -> Iterator[str]:
+    import stim
+
+    if gate.matrix is None:
+        yield f"{gate.name.upper().replace('SDG', 'S_DAG')} {' '.join(map(str, gate.qudits))}"
+        return
+    if clifford_images(gate, 2) is None:
+        raise LimitError(f"tsim has no gate like `{gate.name}` at line {gate.line}. Write it with rotations.")
+    for step in stim.Tableau.from_unitary_matrix(unitary(gate, 2), endian="big").to_circuit():
+        yield f"{step.name} {' '.join(str(gate.qudits[target.value]) for target in step.targets_copy())}"
+
+
+def _noise_lines(channel: Channel) -> Iterator[str]:
+    if channel.kind == "chain":
+        for number, (chance, symbols) in enumerate(channel.errors):
+            name = "ELSE_CORRELATED_ERROR" if number else "E"
+            yield f"{name}({float(chance)!r}) {_product(channel.qudits, symbols, ' ')}"
+    elif len(channel.qudits) > 2:
+        raise LimitError("tsim takes noise on at most two qubits at once.")
+    else:
+        yield f"{noise_instruction(channel)} {' '.join(map(str, channel.qudits))}"

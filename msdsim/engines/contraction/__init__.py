@@ -1,0 +1,123 @@
+"""The contraction engine: the exact sum over Pauli terms, done in pieces.
+
+The Pauli sum visits every term, so each detector and each T gate doubles its time. But a term is a product of small
+tables, and so the sum can be taken a few variables at a time. Wan and Zapirain (arXiv:2609.18922) first found exact
+cultivation error rates in this way, with a route written for one circuit. Here the route is found by search.
+
+    network → simplify → planner (tree, annealing, slices, store) → program (merges) → rounded (arithmetic, kernels)
+"""
+
+import functools
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import flint
+import numpy as np
+
+from msdsim.base import limits
+from msdsim.base.balls import fourier
+from msdsim.base.errors import LimitError, log
+from msdsim.base.modular import Array
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
+from msdsim.compute.progress import announce, duration
+from msdsim.compute.runner import Resources
+from msdsim.engines.contraction.network import Question, require_few_rotations
+from msdsim.engines.contraction.sums import LinearMap, Normalised, Sum
+from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.precision import WANTED_DIGITS, fewest_digits
+from msdsim.protocol.outcome import Outcome
+
+_SHARED_BYTES = 2**28  # For the tables that all slices read.
+
+
+def plan_for(task: Task, resources: Resources) -> "ContractionPlan":
+    if resources.on_gpu:
+        raise LimitError("The contraction engine has no GPU kernels, and takes no --device gpu.")
+    require_few_rotations(task)
+    return ContractionPlan(lowered(task), resources)
+
+
+class ContractionPlan:
+    """One sum for each output, and one for the observables. Each gives its figures as ratios to the success."""
+
+    def __init__(self, task: Task, resources: Resources) -> None:
+        self._task = task
+        questions = [Question(output=qudit) for qudit in task.outputs]
+        if task.observables or not task.outputs:
+            questions.append(Question(sums=tuple(observable.records for observable in task.observables)))
+        known: dict[Hashable, Any] = {}
+        self.sums = [Sum(task, question, resources, known) for question in questions]
+        self._maps = [self._linear_map(question, one) for question, one in zip(questions, self.sums, strict=True)]
+        per_thread = max(one.bytes_per_thread for one in self.sums)
+        shared = min(_SHARED_BYTES, per_thread)
+        limits.require_memory(shared + per_thread, "One slice of the contraction", "")
+        threads = limits.how_many_fit(per_thread, shared, resources.threads)
+        self._resources = replace(resources, workers=threads)
+        self.cost = Cost(per_point=sum(one.seconds for one in self.sums), memory=shared + threads * per_thread)
+
+    def _linear_map(self, question: Question, one: Sum) -> LinearMap:
+        """From the sum's values to an output's Pauli expectations, or to the observables' probabilities."""
+        d = self._task.dimension
+        if question.output is None:
+            return functools.partial(_probabilities, d, len(question.sums))
+        if d == 2 and not one.stages.network.is_real:
+            return lambda values: (values.T * np.array([1, 1, 1, 1j], values.dtype)).T  # Y is i·XZ.
+        return lambda values: values
+
+    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+        slices = sum(one.stages.slices for one in self.sums)
+        steps = sum(one.stages.steps for one in self.sums)
+        announce(
+            f"Contraction: 2^{np.log2(float(steps) + 1):.1f} steps a point, in {slices} slices",
+            self.cost.seconds(points),
+        )
+        return [self._at(point, is_alone=len(points) == 1) for point in points]
+
+    def _at(self, point: Parameters, is_alone: bool) -> Outcome:
+        results = []
+        for number, (one, linear_map) in enumerate(zip(self.sums, self._maps, strict=True)):
+            name = f"eps-{point.eps!r}-scale-{point.noise_scale!r}-sum-{number}"
+            resources = self._resources if is_alone and number == 0 else self._resources.aside(name)
+            results.append(one.in_doubles(point, linear_map, resources))
+        outcome = self._outcome(results)
+        if (digits := fewest_digits(self._task, outcome)) >= WANTED_DIGITS:
+            return outcome
+        if (obstacle := self._obstacle_to_balls()) is None:
+            return self._outcome([one.in_balls(point, to) for one, to in zip(self.sums, self._maps, strict=True)])
+        inputs = f"eps {point.eps:g} and " if self._task.inputs else ""
+        log.warning(
+            f"At {inputs}noise scale {point.noise_scale:g}, doubles fix only {digits} digit(s) of some figure, and "
+            f"{obstacle}. `uncertainty` bounds the error, and a figure within its bound of 0 is given as 0."
+        )
+        return outcome
+
+    def _obstacle_to_balls(self) -> str | None:
+        if not all(one.has_exact_tables for one in self.sums):
+            return "some gate or channel is itself known only in doubles"
+        seconds = sum(one.seconds_in_balls for one in self.sums)
+        if seconds > limits.WIDE_SECONDS:
+            return f"wider arithmetic would take about {duration(seconds)}"
+        if max(one.bytes_in_balls for one in self.sums) > limits.WIDE_BYTES:
+            return "wider arithmetic would take too much memory"
+        return None
+
+    def _outcome(self, results: list[Normalised]) -> Outcome:
+        d, one = self._task.dimension, flint.acb(1)
+        ratios = [ratios for _, ratios in results if ratios is not None]
+        if len(ratios) < len(results):
+            success = next(success for success, ratios in results if ratios is None)
+            return Outcome((), np.array(one.real, object), scale=success)
+        outputs = tuple((one, *values[1:]) for values in ratios[: len(self._task.outputs)])
+        chances = [chance.real for chance in ratios[-1]] if self._task.observables else [one.real]
+        parities = np.array(chances, object).reshape((d,) * len(self._task.observables))
+        return Outcome(outputs, parities, scale=results[0][0], trace=one.real)
+
+
+def _probabilities(dimension: int, count: int, expectations: Array) -> Array:
+    """From the expectation of each product of powers of `count` observables."""
+    table = expectations.reshape((dimension,) * count + expectations.shape[1:])
+    if table.dtype == object:
+        return np.ravel(fourier(table, dimension, sign=-1)) / len(expectations)
+    return np.fft.fftn(table, axes=range(count)).reshape(expectations.shape) / len(expectations)

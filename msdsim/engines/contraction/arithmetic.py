@@ -1,0 +1,178 @@
+"""Runs a schedule's steps on tables of any number type: doubles, singles or balls, real or complex."""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msdsim.base.balls import long_doubles, root_of_unity
+from msdsim.base.modular import Array
+from msdsim.engines.contraction.addresses import addresses, codes, decoder, tiled_codes
+from msdsim.engines.contraction.forms import Field, Form
+from msdsim.engines.contraction.merges import Fold, Gather, MatrixMerge, Step, ThinMerge
+
+_KERNEL_TYPES = tuple(map(np.dtype, (np.float32, np.float64, np.complex64, np.complex128)))
+_MOST_DRIFT = 48  # Bits by which a table may have moved from 1, so that singles hold a product of two.
+_LEAST_FOR_KERNELS = 2**12
+_LEAST_REUSED = 2**17  # Bytes.
+_BLOCK_ENTRIES = 2**18
+
+
+class Scaled(NamedTuple):
+    """A flat table that stands for `values` times 2 ** `exponent`. `drift` bounds how far its scale has moved."""
+
+    values: Array
+    exponent: int = 0
+    drift: float = 0.0
+
+
+class Buffers:
+    """Memory for one thread's tables. It is used again, since the system is slow to hand out fresh pages."""
+
+    def __init__(self) -> None:
+        self._free: dict[int, list[Array]] = defaultdict(list)
+        self._lent: dict[int, Array] = {}
+
+    def take(self, shape: Sequence[int], dtype: Any) -> Array:
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if size < _LEAST_REUSED or dtype == np.dtype(object):
+            return np.empty(shape, dtype)
+        fitting = [larger for larger, free in self._free.items() if free and size <= larger <= 4 * size]
+        memory = self._free[min(fitting)].pop() if fitting else np.empty(size, np.uint8)
+        self._lent[id(memory)] = memory
+        return memory[:size].view(dtype).reshape(shape)
+
+    def give_back(self, *tables: Array) -> None:
+        """Those that were not taken from here are left alone."""
+        for table in tables:
+            if (memory := self._lent.pop(id(table.base), None)) is not None:
+                self._free[len(memory)].append(memory)
+
+
+def run_steps(
+    field: Field,
+    steps: Sequence[Step],
+    tables: dict[int, Scaled],
+    dtype: np.dtype,
+    buffers: Buffers,
+    slice_values: Sequence[int] = (),
+) -> None:
+    """Replaces each step's operands in `tables` by its result. Large merges run in `dtype`."""
+    runner = _Runner(field, buffers, slice_values)
+    for step in steps:
+        operands = [tables.pop(node) for node in step.operands]
+        common = dtype if step.is_large else np.result_type(*(operand.values for operand in operands))
+        values = runner.run(step.action, *(operand.values.astype(common, copy=False) for operand in operands))
+        buffers.give_back(*(operand.values for operand in operands))
+        drift = sum(operand.drift for operand in operands) + 1
+        drift += (step.summed + 2 * step.triples) * math.log2(field.dimension)
+        result = Scaled(values, sum(operand.exponent for operand in operands), drift)
+        tables[step.result] = rescaled(result) if drift > _MOST_DRIFT else result
+
+
+def rescaled(table: Scaled) -> Scaled:
+    """Powers of two are taken out, which rounds nothing. Balls have exponents of their own."""
+    if table.values.dtype == object or not table.drift:
+        return table
+    parts = table.values.view(table.values.real.dtype)
+    exponent = int(np.clip(np.frexp(max(parts.max(), -parts.min()))[1], -120, 120))
+    parts *= 2.0**-exponent
+    return Scaled(table.values, table.exponent + exponent)
+
+
+@functools.cache
+def _roots(dimension: int, dtype: Any) -> Array:
+    if dimension == 2:
+        return np.array([1, -1], dtype)
+    roots = [root_of_unity(power, dimension) for power in range(dimension)]
+    return np.array(roots) if dtype == np.dtype(object) else long_doubles(np.array(roots)).astype(dtype)
+
+
+class _Runner:
+    def __init__(self, field: Field, buffers: Buffers, slice_values: Sequence[int]) -> None:
+        self._buffers = buffers
+        self._field, self._d, self._slice_values = field, field.dimension, slice_values
+
+    def run(self, action: Fold | MatrixMerge | ThinMerge, *tables: Array) -> Array:
+        if isinstance(action, Fold):
+            return self._fold(action, *tables)
+        return self._thin(action, *tables) if isinstance(action, ThinMerge) else self._matrices(action, *tables)
+
+    def _offset(self, gather: Gather) -> Form:
+        return self._field.combine(gather.by_slice, self._slice_values)
+
+    def _shape(self, gather: Gather) -> list[int]:
+        return [self._d ** len(axis) for axis in gather.axes]
+
+    def _relisted(self, table: Array, axes: Sequence[list[Form]], offset: Form) -> Array:
+        steps, shape = tuple(step for axis in axes for step in axis), [self._d ** len(axis) for axis in axes]
+        if table.dtype not in _KERNEL_TYPES or math.prod(shape) < _LEAST_FOR_KERNELS:
+            return table[addresses(self._field, steps, offset)].reshape(shape)
+        from msdsim.engines.contraction import kernels
+
+        out, (tiles, inner, places) = self._buffers.take(shape, table.dtype), tiled_codes(self._field, steps)
+        kernels.relist(table, (codes(self._field, tiles, offset), inner), places, decoder(self._d), out.reshape(-1))
+        return out
+
+    def _fold(self, fold: Fold, table: Array) -> Array:
+        relisted = terms = self._relisted(table, fold.source.axes, self._offset(fold.source))
+        while len(terms) > 1:
+            terms = terms.reshape(self._d, -1, terms.shape[1]).sum(axis=0)
+        if terms is not relisted:
+            self._buffers.give_back(relisted)
+        return terms[0]
+
+    def _transformed(self, table: Array, is_large: bool, sign: int) -> Array:
+        """Along axis 1."""
+        d, size, stride = self._d, table.shape[1], table[0, 0].size
+        if size == 1:
+            return table
+        roots = _roots(d, table.dtype)[sign * np.arange(d) % d]
+        if is_large:
+            from msdsim.engines.contraction import kernels
+
+            kernels.transform(table.reshape(-1), stride, size, roots)
+            return table
+        characters = roots[np.outer(range(d), range(d)) % d]
+        for digit in range(round(math.log(size, d))):
+            table = (characters @ table.reshape(-1, d, stride * d**digit)).reshape(table.shape)
+        return table
+
+    def _matrices(self, merge: MatrixMerge, left: Array, right: Array) -> Array:
+        """A large merge runs in blocks of its batch, so that what is gathered is still in the cache when it is used."""
+        field, d, batch = self._field, self._d, merge.left.axes[0]
+        (batches, triples, summed, rows), columns = self._shape(merge.left), self._shape(merge.right)[-1]
+        blocks = batches * triples * summed * rows // _BLOCK_ENTRIES if merge.is_large else 1
+        split = min(len(batch), int(math.log(max(1, blocks), d)))
+        out = self._buffers.take((d**split, batches // d**split, triples, columns, rows), left.dtype)
+
+        def block_of(table: Array, gather: Gather, values: tuple[int, ...]) -> Array:
+            offset = field.add(self._offset(gather), field.combine(gather.axes[0][:split], values))
+            block = self._relisted(table, (gather.axes[0][split:], *gather.axes[1:]), offset)
+            return self._transformed(block, merge.is_large, 1)
+
+        for result, values in zip(out, np.ndindex((d,) * split), strict=True):
+            first, second = block_of(left, merge.left, values), block_of(right, merge.right, values)
+            np.matmul(second.swapaxes(2, 3), first, out=result)
+            self._buffers.give_back(first, second)
+            if (restored := self._transformed(result, merge.is_large, -1)) is not result:
+                result[:] = restored
+        return out.reshape(-1)
+
+    def _thin(self, merge: ThinMerge, left: Array, right: Array) -> Array:
+        from msdsim.engines.contraction import kernels
+
+        field, (batch, rows, *left_block), (right_batch, *right_block) = self._field, merge.left.axes, merge.right.axes
+        listed = (
+            codes(field, batch + rows, self._offset(merge.left)),
+            codes(field, [step for axis in left_block for step in axis]),
+            codes(field, right_batch, self._offset(merge.right)),
+            codes(field, [step for axis in right_block for step in axis]),
+        )
+        triples, _, columns, lanes = sizes = tuple(self._shape(merge.right)[1:])
+        out = self._buffers.take([len(listed[0]) * triples * columns * lanes], left.dtype)
+        kernels.thin_merge((left, right, out), listed, sizes, decoder(self._d), _roots(self._d, left.dtype))
+        return out

@@ -1,0 +1,144 @@
+"""Linear forms modulo a prime d, and the spaces that they span.
+
+A form is a Python integer that packs its coefficients: a bit for each variable if d = 2, and a byte otherwise.
+So for qubits, 0b101 is v₀ + v₂, and adding forms is XOR.
+"""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+
+Form = int
+
+
+class Field:
+    def __init__(self, dimension: int) -> None:
+        self.dimension = dimension
+        self.bits = 1 if dimension == 2 else 8
+        self._multiples = [bytes(byte * factor % dimension for byte in range(256)) for factor in range(dimension)]
+
+    def variable(self, number: int) -> Form:
+        return 1 << self.bits * number
+
+    def length(self, form: Form) -> int:
+        """The number of its last variable, plus one."""
+        return -(-form.bit_length() // self.bits)
+
+    def coefficient(self, form: Form, number: int) -> int:
+        return form >> self.bits * number & (1 << self.bits) - 1
+
+    def coefficients(self, form: Form, count: int) -> list[int]:
+        return [self.coefficient(form, number) for number in range(count)]
+
+    def times(self, form: Form, factor: int) -> Form:
+        if self.dimension == 2:
+            return form if factor % 2 else 0
+        digits = form.to_bytes(self.length(form), "little")
+        return int.from_bytes(digits.translate(self._multiples[factor % self.dimension]), "little")
+
+    def add(self, form: Form, other: Form, factor: int = 1) -> Form:
+        """form + factor·other"""
+        if self.dimension == 2:
+            return form ^ other if factor % 2 else form
+        return self.times(form + self.times(other, factor), 1)
+
+    def combine(self, forms: Iterable[Form], factors: Iterable[int]) -> Form:
+        total = 0
+        for form, factor in zip(forms, factors, strict=True):
+            if factor and form:
+                total = self.add(total, form, factor)
+        return total
+
+
+field_of = functools.cache(Field)
+
+
+class Span:
+    """An echelon basis. Each row is known by its pivot: the number of variables up to its last, where it has a 1."""
+
+    def __init__(self, field: Field, forms: Iterable[Form] = ()) -> None:
+        self.field = field
+        self.rows: dict[int, Form] = {}
+        self.extend(forms)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def reduce(self, form: Form, tags: Mapping[int, Form]) -> tuple[Form, Form]:
+        """Subtract rows until the last variable is no pivot. Returns the rest, and that combination of their tags."""
+        field, rows, tag = self.field, self.rows, 0
+        if field.dimension == 2:  # The same steps, at several times the speed.
+            while row := rows.get(pivot := form.bit_length()):
+                form, tag = form ^ row, tag ^ tags.get(pivot, 0)
+            return form, tag
+        while row := rows.get(pivot := field.length(form)):
+            factor = field.coefficient(form, pivot - 1)
+            form, tag = field.add(form, row, -factor), field.add(tag, tags.get(pivot, 0), factor)
+        return form, tag
+
+    def insert(self, form: Form, tag: Form, tags: dict[int, Form]) -> Form | None:
+        """Add a form, whose row then has a tag in `tags`. If it is dependent, return the tag of that relation."""
+        field = self.field
+        rest, subtracted = self.reduce(form, tags)
+        tag = field.add(tag, subtracted, -1)
+        if not rest:
+            return tag
+        pivot = field.length(rest)
+        if field.dimension > 2:
+            inverse = pow(field.coefficient(rest, pivot - 1), -1, field.dimension)
+            rest, tag = field.times(rest, inverse), field.times(tag, inverse)
+        self.rows[pivot] = rest
+        if tag:
+            tags[pivot] = tag
+        return None
+
+    def extend(self, forms: Iterable[Form]) -> list[Form]:
+        """Add the forms, and return those that were independent."""
+        return [form for form in forms if self.insert(form, 0, {}) is None]
+
+    def residue(self, form: Form) -> Form:
+        """The one form of the same coset in which no pivot occurs."""
+        field, residue = self.field, 0
+        while form := self.reduce(form, {})[0]:
+            below = (1 << field.bits * (field.length(form) - 1)) - 1
+            residue, form = residue | form & ~below, form & below
+        return residue
+
+
+def basis_of(field: Field, forms: Iterable[Form]) -> list[Form]:
+    return Span(field).extend(forms)
+
+
+def beyond(field: Field, known: Iterable[Form], forms: Iterable[Form]) -> list[Form]:
+    """Those of `forms` that extend a basis of `known`."""
+    return Span(field, known).extend(forms)
+
+
+def intersection(field: Field, first: Iterable[Form], second: Iterable[Form]) -> list[Form]:
+    """A basis of the forms in both spans. `second` must be independent."""
+    span, tags = Span(field, first), dict[int, Form]()
+    return [shared for form in second if (shared := span.insert(form, form, tags)) is not None]
+
+
+def coordinates(field: Field, forms: Iterable[Form], basis: Sequence[Form]) -> list[Form]:
+    """Each form, rewritten with `basis[j]` as variable j."""
+    span, tags = Span(field), dict[int, Form]()
+    for number, form in enumerate(basis):
+        span.insert(form, field.variable(number), tags)
+    reduced = [span.reduce(form, tags) for form in forms]
+    assert not any(rest for rest, _ in reduced)
+    return [tag for _, tag in reduced]
+
+
+def address_steps(field: Field, forms: Sequence[Form], basis: Sequence[Form]) -> list[Form]:
+    """A table is indexed by the values of `forms`, the first of them most significant.
+
+    Returns, for each form of `basis`, the packed digits that one unit of its value adds to that index.
+    """
+    steps = [0] * len(basis)
+    for place, row in enumerate(reversed(coordinates(field, forms, basis))):
+        while row:
+            number = field.length(row) - 1
+            digit = field.coefficient(row, number)
+            steps[number] |= digit << field.bits * place
+            row ^= digit << field.bits * number
+    return steps

@@ -1,0 +1,105 @@
+"""A route, laid out as steps, and the sum of each of its slices."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.modular import Array
+from msdsim.compute.checkpoint import fingerprint
+from msdsim.engines.contraction.addresses import addresses
+from msdsim.engines.contraction.arithmetic import Buffers, Scaled, rescaled, run_steps
+from msdsim.engines.contraction.forms import Field
+from msdsim.engines.contraction.merges import Gather, Schedule, Step
+from msdsim.engines.contraction.simplify import Factor, Simplified
+from msdsim.engines.contraction.slices import Stages
+from msdsim.engines.contraction.store import structure_of
+from msdsim.engines.contraction.tables import Table
+
+# Multiply-adds from which a merge goes to the kernels. A network with no such merge does not load numba.
+_LARGE_ONCE = 2**16
+_LARGE_IN_A_SLICE = 2**12
+
+
+@dataclass(frozen=True)
+class Program:
+    """`once` makes the tables `parts` from the leaves, and `per_slice` makes table `root` from those.
+
+    `scatter` gives, for each entry of the root, its address among the values of the open forms.
+    The result is to be multiplied by d to the power `exponent`. `identity` names what each slice sums.
+    """
+
+    field: Field
+    once: list[Step]
+    parts: list[int]
+    per_slice: list[Step]
+    root: int
+    scatter: Gather
+    open_forms: int
+    exponent: int
+    identity: str
+
+    @property
+    def slices(self) -> int:
+        return self.field.dimension ** len(self.scatter.by_slice)
+
+    @property
+    def uses_kernels(self) -> bool:
+        return any(step.is_large for step in self.once + self.per_slice)
+
+    def shared_tables(self, leaves: Sequence[Array], dtype: np.dtype) -> list[Scaled]:
+        """Large merges run in `dtype`, here and in each slice. Small ones keep the type of the leaves."""
+        tables = dict(enumerate(map(Scaled, leaves)))
+        run_steps(self.field, self.once, tables, dtype, Buffers())
+        return [rescaled(tables[node]) for node in self.parts]
+
+    def slice_sum(self, shared: Sequence[Scaled], number: int, dtype: np.dtype, buffers: Buffers) -> Scaled:
+        """Over the values of the open forms."""
+        field, (root_steps,) = self.field, self.scatter.axes
+        values = modular.digits(number, field.dimension, len(self.scatter.by_slice)).tolist()
+        tables = dict(enumerate(shared))
+        run_steps(field, self.per_slice, tables, dtype, buffers, values)
+        root = tables[self.root]
+        result = np.zeros(field.dimension**self.open_forms, root.values.dtype)
+        result[addresses(field, root_steps, field.combine(self.scatter.by_slice, values))] = root.values
+        return Scaled(result, root.exponent)
+
+
+def program_of(stages: Stages, uses_kernels: bool) -> Program:
+    network, route, field = stages.network, stages.route, stages.network.field
+    once = Schedule(field, (), _LARGE_ONCE if uses_kernels else math.inf)
+    per_slice = Schedule(field, route.sliced, _LARGE_IN_A_SLICE if uses_kernels else math.inf)
+    for node, forms in enumerate(network.leaves):
+        once.add_leaf(node, forms, stages.whole.edges[node])
+    for node, left, right in stages.once:
+        once.add_merge(node, left, right, stages.whole.edges[node])
+    for leaf, node in enumerate(stages.parts):
+        per_slice.add_leaf(leaf, once.forms[node], stages.upper.edges[leaf], is_root=len(stages.parts) == 1)
+    for node, left, right in stages.upper.tree.merges():
+        per_slice.add_merge(node, left, right, stages.upper.edges[node])
+    return Program(
+        field=field,
+        once=once.steps,
+        parts=stages.parts,
+        per_slice=per_slice.steps,
+        root=stages.upper.tree.root,
+        scatter=per_slice.gather(network.open_forms, per_slice.forms[stages.upper.tree.root]),
+        open_forms=len(network.open_forms),
+        exponent=network.exponent - sum(step.triples for step in once.steps + per_slice.steps),
+        identity=fingerprint(structure_of(network), list(map(hex, route.sliced)), route.tree.children),
+    )
+
+
+def leaves_of(network: Simplified, entries: Mapping[Table, Array], dtype: type) -> list[Array]:
+    """Each leaf as the product of its factors, given each table's flat `entries`."""
+
+    def product(factors: list[Factor], size: int) -> Array:
+        leaf: Array = np.ones(size, dtype)
+        for table, indices in factors:
+            leaf *= entries[table][indices]
+        return leaf
+
+    pairs = zip(network.factors, network.leaves, strict=True)
+    return [product(factors, network.field.dimension ** len(forms)) for factors, forms in pairs]

@@ -1,0 +1,157 @@
+"""Shrinks a network before its contraction is planned.
+
+The constraints are solved. A table whose nonzero entries all lie in a subspace gives more constraints: a T gate that
+commutes with every term cannot branch. A table is listed only over the forms that it depends on, and is multiplied
+into a site whose forms contain its own. Cultivation at distance 5 goes from thousands of sites to about 500.
+"""
+
+import functools
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.modular import Array
+from msdsim.engines.contraction.addresses import addresses
+from msdsim.engines.contraction.forms import Field, Form, Span, address_steps, basis_of, coordinates
+from msdsim.engines.contraction.network import Network
+from msdsim.engines.contraction.tables import Table
+
+_MOST_COMPARED = 256  # Entries of a table that is searched for directions in which it is constant.
+_MOST_LISTED = 1024  # Forms of a site that are listed, so that the sites within it find it.
+
+
+class Factor(NamedTuple):
+    """Entry i of a site has the factor `table[indices[i]]`."""
+
+    table: Table
+    indices: Array
+
+
+@dataclass(frozen=True)
+class Simplified:
+    """Leaf i is the product of `factors[i]`, over the independent forms `leaves[i]`. Leaves are in time order.
+
+    The sum is to be multiplied by d to the power `exponent`. It is 0 at values that the open forms cannot take.
+    """
+
+    field: Field
+    leaves: list[list[Form]]
+    factors: list[list[Factor]]
+    open_forms: list[Form]
+    exponent: int
+    is_real: bool
+
+
+class _Restriction(NamedTuple):
+    """A table over a basis of its forms. Rows of `kept` and `forced` are combinations of that basis."""
+
+    kept: list[list[int]]
+    forced: list[list[int]]
+    indices: Array
+
+
+@dataclass
+class _Site:
+    forms: list[Form]
+    table: Table
+    basis: list[Form]
+    indices: Array
+
+
+def simplify(network: Network) -> Simplified:
+    field, solved = network.field, Span(network.field, network.constraints)
+    sites = _with_constraints(network, solved)
+    open_forms = [solved.residue(form) for form in network.open_forms]
+    leaves, factors = _absorbed(field, sites)
+    used = Span(field)
+    variables = used.extend(form for leaf in leaves for form in leaf)
+    if unused := used.extend(open_forms):  # The sum does not depend on them, but they must reach the root.
+        leaves, factors, variables = [*leaves, unused], [*factors, []], variables + unused
+    renamed = iter(coordinates(field, [*open_forms, *(form for leaf in leaves for form in leaf)], variables))
+    free_variables = network.variables - len(solved) - len(variables)
+    return Simplified(
+        field=field,
+        open_forms=[next(renamed) for _ in open_forms],
+        leaves=[[next(renamed) for _ in leaf] for leaf in leaves],
+        factors=factors,
+        exponent=free_variables - network.divisions,
+        is_real=network.is_real,
+    )
+
+
+def _with_constraints(network: Network, solved: Span) -> list[_Site]:
+    """The sites in time order, over the variables that remain. `solved` gains the constraints that they force."""
+    field, sites = network.field, []
+    for forms, table in network.sites:
+        sites.append(_restricted(field, solved, list(forms), table))
+    settled = -1
+    while settled < len(solved):
+        settled = len(solved)
+        pivots = sum((2**field.bits - 1) * field.variable(pivot - 1) for pivot in solved.rows)
+        for number, site in enumerate(sites):
+            if any(form & pivots for form in site.forms):
+                sites[number] = _restricted(field, solved, site.forms, site.table)
+    return sites[::-1]
+
+
+def _restricted(field: Field, solved: Span, forms: list[Form], table: Table) -> _Site:
+    forms = [solved.residue(form) for form in forms]
+    basis = basis_of(field, forms)
+    found = _restriction(field, table, tuple(address_steps(field, forms, basis)))
+    solved.extend(field.combine(basis, row) for row in found.forced)
+    return _Site(forms, table, [field.combine(basis, row) for row in found.kept], found.indices)
+
+
+@functools.lru_cache(maxsize=2**14)
+def _restriction(field: Field, table: Table, steps: tuple[Form, ...]) -> _Restriction:
+    d, indices, everything = field.dimension, addresses(field, steps), np.eye(len(steps), dtype=np.int64)
+    if table.labels is None or not steps:
+        return _Restriction(everything.tolist(), [], indices)
+    labels, values = table.labels[indices], np.array(list(np.ndindex((d,) * len(steps))))
+    forced = [] if labels.all() else modular.null_space(values[labels > 0], d).tolist()
+    if forced or len(labels) > _MOST_COMPARED:
+        return _Restriction(everything.tolist(), forced, indices)
+    places = d ** np.arange(len(steps))[::-1]
+    shifted = (values[:, None] + values) % d @ places
+    kept = modular.null_space(values[(labels[shifted] == labels).all(axis=1)], d)
+    shorter = np.empty(d ** len(kept), np.int64)
+    shorter[modular.matmul(values, kept.T, d) @ places[len(steps) - len(kept) :]] = indices
+    return _Restriction(kept.tolist(), [], shorter)
+
+
+def _absorbed(field: Field, sites: list[_Site]) -> tuple[list[list[Form]], list[list[Factor]]]:
+    """Large sites go first, so that each smaller one can join the nearest in time that contains it."""
+    hosts: dict[int, list[Factor]] = {}
+    holders: dict[Form, set[int]] = defaultdict(set)
+    constants = []
+    for position in sorted(range(len(sites)), key=lambda position: -len(sites[position].basis)):
+        site = sites[position]
+        if not site.basis:
+            constants.append(Factor(site.table, site.indices))
+        elif found := set.intersection(*sorted((holders[form] for form in site.basis), key=len)):
+            host = min(found, key=lambda host: (abs(host - position), host))
+            within = _cached_addresses(field, tuple(address_steps(field, site.basis, sites[host].basis)))
+            hosts[host].append(Factor(site.table, site.indices[within]))
+        else:
+            hosts[position] = [Factor(site.table, site.indices)]
+            for form in _members(field, site.basis):
+                holders[form].add(position)
+    order = sorted(hosts)
+    return [[], *(sites[position].basis for position in order)], [constants, *(hosts[position] for position in order)]
+
+
+_cached_addresses = functools.lru_cache(maxsize=2**12)(addresses)
+
+
+def _members(field: Field, basis: list[Form]) -> list[Form]:
+    """Every form of a small space. Of a large one, the multiples of its basis."""
+    d = field.dimension
+    if d ** len(basis) > _MOST_LISTED:
+        return [field.times(form, factor) for form in basis for factor in range(d)]
+    members = [0]
+    for form in basis:
+        members = [field.add(member, form, factor) for factor in range(d) for member in members]
+    return members

@@ -1,0 +1,116 @@
+"""One question about a task, from its network to its sum."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import flint
+import numpy as np
+
+from msdsim.base.balls import Ball
+from msdsim.base.modular import Array
+from msdsim.circuits.task import Task
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources
+from msdsim.engines.contraction import planner, rounded
+from msdsim.engines.contraction.arithmetic import Buffers
+from msdsim.engines.contraction.network import NotRealError, Question, build_network
+from msdsim.engines.contraction.program import Program, leaves_of, program_of
+from msdsim.engines.contraction.simplify import Simplified, simplify
+from msdsim.engines.contraction.tables import Table
+from msdsim.engines.plans import Parameters
+
+# The sum with every open form at 0, and the mapped sums divided by that. Those are None if it may be 0.
+Normalised = tuple[Ball, Array | None]
+LinearMap = Callable[[Array], Array]  # Acts on the first axis.
+
+_MORE_LEAVES_IF_REAL = 1.3  # Real tables are four times as fast, but their signs may need leaves of their own.
+_SECONDS_PER_BALL_PRODUCT = 6e-7
+_SECONDS_PER_LEAF = 3e-4
+_BYTES_PER_BALL = 500
+
+
+class Sum:
+    def __init__(self, task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> None:
+        self._network = _smallest_network(task, question, known)
+        self.stages = planner.find_route(self._network, resources)
+        self._tables = list(dict.fromkeys(factor.table for factors in self._network.factors for factor in factors))
+
+    @property
+    def seconds(self) -> float:
+        return self.stages.steps * planner.seconds_per_step(self._network) + _SECONDS_PER_LEAF * len(
+            self._network.leaves
+        )
+
+    @property
+    def bytes_per_thread(self) -> int:
+        return self._largest_entries * (8 if self._network.is_real else 16)
+
+    @property
+    def _largest_entries(self) -> int:
+        """A generous count of the entries that are alive at once in one slice."""
+        upper = self.stages.upper
+        return 3 * sum(sorted(upper.dimension ** len(edge) for edge in upper.edges)[-3:])
+
+    @property
+    def has_exact_tables(self) -> bool:
+        return all(table.is_exact for table in self._tables)
+
+    @property
+    def seconds_in_balls(self) -> float:
+        whole, upper, d = self.stages.whole, self.stages.upper, self._network.field.dimension
+        products = sum(d ** whole.products[node] for node, _, _ in self.stages.once)
+        products += self.stages.slices * sum(d**power for power in upper.products.values())
+        return products * _SECONDS_PER_BALL_PRODUCT * (1 if self._network.is_real else 3)
+
+    @property
+    def bytes_in_balls(self) -> int:
+        return self._largest_entries * _BYTES_PER_BALL
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        return program_of(self.stages, uses_kernels=True)
+
+    def _entries(self, point: Parameters) -> dict[Table, Array]:
+        return {table: table.entries(point).ravel() for table in self._tables}
+
+    def in_doubles(self, point: Parameters, linear_map: LinearMap, resources: Resources) -> Normalised:
+        return rounded.estimate(self._program, self._network, self._entries(point), resources).normalised(linear_map)
+
+    def rough_chances(self) -> list[float]:
+        """Of each value of one open sum, at ε = 0, with no bound on the rounding. Empty if no run is accepted."""
+        program, leaves = self._program, rounded.long_leaves(self._network, self._entries(Parameters()))
+        dtype, buffers = np.dtype(float if self._network.is_real else complex), Buffers()
+        shared = program.shared_tables(leaves, dtype)
+        results = [program.slice_sum(shared, number, dtype, buffers) for number in range(program.slices)]
+        largest = max(result.exponent for result in results)
+        values = np.sum([one.values.astype(complex) * 2.0 ** (one.exponent - largest) for one in results], axis=0)
+        return [] if not values[0].real > 0 else (np.fft.fft(values).real / len(values) / values[0].real).tolist()
+
+    def in_balls(self, point: Parameters, linear_map: LinearMap) -> Normalised:
+        """Every rounding is bounded rigorously, at the working precision."""
+        program, entries = program_of(self.stages, uses_kernels=False), self._entries(point)
+        if self._network.is_real:
+            entries = {table: np.array([flint.acb(ball).real for ball in balls]) for table, balls in entries.items()}
+        dtype, total = np.dtype(object), np.full(self._network.field.dimension**program.open_forms, flint.acb(0))
+        with Progress("Wide arithmetic") as progress:
+            shared = program.shared_tables(leaves_of(self._network, entries, object), dtype)
+            for number in range(program.slices):
+                total += program.slice_sum(shared, number, dtype, Buffers()).values
+                progress.update((number + 1) / program.slices)
+        first = total[0].real * flint.arb(self._network.field.dimension) ** program.exponent
+        return first, linear_map(total / total[0].real) if first > 0 else None
+
+
+def _smallest_network(task: Task, question: Question, known: dict[Hashable, Any]) -> Simplified:
+    def simplified(is_real: bool) -> Simplified:
+        return simplify(build_network(task, question, is_real, known))
+
+    try:
+        real = simplified(is_real=True) if task.dimension == 2 else None
+    except NotRealError:
+        real = None
+    if real is not None and len(real.leaves) < 32:
+        return real
+    plain = simplified(is_real=False)
+    return real if real is not None and len(real.leaves) <= _MORE_LEAVES_IF_REAL * len(plain.leaves) else plain

@@ -1,0 +1,49 @@
+"""The value that a detector or an observable has without noise, if it has one.
+
+Stim finds this by tableau. With T gates it takes a sum, but a small one: one parity reaches only part of a circuit.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from msdsim.base.errors import LimitError
+from msdsim.circuits.conditions import Parity
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+
+_CERTAIN = 1e-12  # A value is noise-free if no other is more likely than this. Rounded angles leave less.
+
+
+def noise_free_values(task: Task, parities: Sequence[Parity], certain: Sequence[Parity]) -> list[int | None]:
+    """Each sum's value in the accepted runs, with ideal inputs and no noise. None where it is random.
+
+    Those of the accepted parities that are `certain` always hold without noise, and so select nothing.
+    """
+    if not parities:
+        return []
+    clean, known = task.without_noise(), dict[Hashable, Any]()
+    every_run = lowered(replace(clean, accept=tuple(certain)))
+    values = [_value(replace(every_run, accept=()), parity, known) for parity in parities]
+    always = set(certain)
+    if selecting := tuple(parity for parity in task.accept if parity not in always):
+        accepted = replace(lowered(clean), accept=selecting)
+        values = [
+            _value(accepted, parity, known) if v is None else v for parity, v in zip(parities, values, strict=True)
+        ]
+    return values
+
+
+def _value(task: Task, parity: Parity, known: dict[Hashable, Any]) -> int | None:
+    from msdsim.engines.contraction.network import Question
+    from msdsim.engines.contraction.sums import Sum
+
+    try:
+        chances = Sum(task, Question(sums=(parity.records,)), Resources(), known).rough_chances()
+    except LimitError as error:
+        raise LimitError(
+            f"The noise-free value of {parity.name} at line {parity.line} is out of reach. {error} "
+            f"Give its value with --postselect {parity.name}=0."
+        ) from error
+    return next((value for value, chance in enumerate(chances) if chance > 1 - _CERTAIN), None)

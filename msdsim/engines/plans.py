@@ -1,0 +1,40 @@
+"""What an engine gives: a plan with a known cost, or a refusal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from msdsim.protocol.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One point of a task: its inputs are depolarized by `eps`, and its rates are multiplied by `noise_scale`."""
+
+    eps: float = 0.0
+    noise_scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Rough seconds on two cores of a current desktop, and bytes. They depend on no machine, so neither does `auto`."""
+
+    setup: float = 0.0
+    per_scale: float = 0.0
+    per_point: float = 0.0
+    memory: int = 0
+
+    def seconds(self, points: Sequence[Parameters]) -> float:
+        scales = {point.noise_scale for point in points}
+        return self.setup + len(scales) * self.per_scale + len(points) * self.per_point
+
+
+class Plan(Protocol):
+    cost: Cost
+
+    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]: ...
+
+
+@dataclass(frozen=True)
+class Refusal:
+    reason: str

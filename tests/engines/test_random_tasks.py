@@ -1,0 +1,107 @@
+"""Every engine against a brute-force density matrix, on circuits with every kind of operation."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from msdsim.compute.runner import Resources
+from msdsim.engines import engines_named
+from msdsim.engines.contraction import planner, program
+from msdsim.engines.plans import Parameters, Refusal
+from msdsim.engines.precision import figures_of
+from tests.brute_force import brute_force, random_task
+
+pytestmark = pytest.mark.usefixtures("precise")
+seeds = st.integers(0, 2**32)
+SHAPES = {2: (4, 30, 5), 3: (3, 18, 3), 5: (2, 12, 2)}  # Qudits, operations and measurements.
+
+
+def task_of(seed, d, **options):
+    width, length, records = SHAPES[d]
+    return random_task(seed, d, width, length, most_records=records, **options)
+
+
+def plan_of(engine, task):
+    return engines_named(engine)[0].compile(task, Resources())
+
+
+def assert_matches(task, outcome, eps, scale=1.0):
+    matrices, parities = brute_force(task, eps, scale)
+    success = parities.sum()
+    assert float(outcome.success) == pytest.approx(success, abs=1e-12)
+    if success < 1e-12:
+        assert not outcome.possible
+        return
+    for output, matrix in enumerate(matrices):
+        assert np.allclose(outcome.state(output).matrix(), matrix / success, rtol=0, atol=1e-10)
+    for values, chance in np.ndenumerate(parities):
+        assert 1 - float(outcome.chance_of_any(dict(enumerate(values)))) == pytest.approx(chance / success, abs=1e-10)
+
+
+def has_kraus(task):
+    return any(getattr(fault, "kraus", None) is not None for fault in task.circuit.faults())
+
+
+@pytest.mark.parametrize("d", SHAPES)
+@pytest.mark.parametrize(
+    "engine, options",
+    [
+        ("contraction", {}),
+        ("contraction", {"clifford": True}),
+        ("aer", {}),
+        ("pauli", {"clifford": True}),
+        ("statevector", {"noisy": False}),
+    ],
+)
+@given(seed=seeds)
+def test_an_engine_equals_brute_force(engine, options, d, seed):
+    task = task_of(seed, d, **options)
+    plan, scale = plan_of(engine, task), 1.0 if has_kraus(task) else 0.7
+    if isinstance(plan, Refusal):
+        assert engine in ("aer", "statevector") and "holds" in plan.reason
+    assume(not isinstance(plan, Refusal) and plan.cost.per_point < 0.5)
+    assert_matches(task, plan.evaluate([Parameters(0.2, scale)])[0], 0.2, scale)
+
+
+@pytest.mark.parametrize("d", SHAPES)
+@settings(max_examples=12)
+@given(seed=seeds)
+def test_sliced_equals_unsliced(d, seed):
+    """Every merge goes to the kernels too, which small tasks would not otherwise reach."""
+    task = task_of(seed, d)
+    whole = plan_of("contraction", task)
+    width = max(one.stages.whole.width for one in whole.sums)
+    assume(width > 2)
+    with pytest.MonkeyPatch.context() as patch:
+        is_real = all(one.stages.network.is_real for one in whole.sums)
+        patch.setattr(planner, "TABLE_BYTES", (8 if is_real else 16) * d ** (width - 1))
+        patch.setattr(program, "_LARGE_ONCE", 1)
+        patch.setattr(program, "_LARGE_IN_A_SLICE", 1)
+        patch.setattr("msdsim.engines.contraction.arithmetic._LEAST_FOR_KERNELS", 1)
+        patch.setattr("msdsim.engines.contraction.arithmetic._BLOCK_ENTRIES", 4)
+        patch.setattr("msdsim.engines.contraction.arithmetic._LEAST_REUSED", 8)
+        patch.setattr("msdsim.engines.contraction.merges._LEAST_MATRIX_SIDE", 1 + seed % 3)
+        patch.setattr("msdsim.engines.contraction.merges._LONGEST_PLAIN_SUM", d)
+        patch.setattr("msdsim.engines.contraction.merges._LANES", d)
+        patch.setattr("msdsim.engines.contraction.planner._NOT_WORTH_PLANNING", np.inf)
+        sliced = plan_of("contraction", task)
+        assume(any(one.stages.slices > 1 for one in sliced.sums))
+        (outcome,) = sliced.evaluate([Parameters(0.2)])
+    assert_matches(task, outcome, 0.2)
+    unsliced = whole.evaluate([Parameters(0.2)])[0]
+    assert all(a.overlaps(b) for a, b in zip(figures_of(task, outcome), figures_of(task, unsliced), strict=True))
+
+
+@pytest.mark.parametrize("d", SHAPES)
+@given(seed=seeds, uses_kernels=st.booleans())
+def test_the_uncertainty_of_doubles_covers_the_exact_value(d, seed, uses_kernels):
+    task = task_of(seed, d, clifford=d > 2 or seed % 2)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(program, "_LARGE_ONCE", 1 if uses_kernels else np.inf)
+        for one in plan_of("contraction", task).sums:
+            assume(one.seconds_in_balls < 0.2)
+            success, ratios = one.in_doubles(Parameters(0.1), np.array, Resources())
+            exact_success, exact_ratios = one.in_balls(Parameters(0.1), np.array)
+            assert success.overlaps(exact_success) and success.rad() < 1e-12
+            assert ratios is None or all(a.overlaps(b) for a, b in zip(ratios, exact_ratios, strict=True))
