@@ -50,8 +50,9 @@ def point_of(outcome: Outcome, target: State, eps: float | None) -> Point:
     worst = errors.index(max(errors))
     state = outcome.state(worst)
     wigner = wigner_function(state.values) if d > 2 else None
-    return replace(
-        point,
+    return Point(
+        eps=eps,
+        infidelity=point.infidelity,
         p_success=to_float(outcome.success),
         eps_out=errors[worst],
         infidelity_out=infidelity_of(errors[worst], d),

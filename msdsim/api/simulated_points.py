@@ -9,6 +9,7 @@ from msdsim.api.shots import CircuitSample, circuit_sample_of
 from msdsim.base.balls import Ball, error_bound, to_float
 from msdsim.checks.agreement import relative_difference
 from msdsim.circuits.task import Task
+from msdsim.engines.plans import Parameters
 from msdsim.engines.sampler import Counts
 from msdsim.protocol.outcome import Outcome
 
@@ -39,7 +40,9 @@ class SimulatedPoint(Point):
     _balls: dict[str, Ball] = field(default_factory=dict, repr=False, compare=False)  # By a table's heading.
 
 
-def exact_point(task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None) -> SimulatedPoint:
+def exact_point(
+    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, place: Parameters
+) -> SimulatedPoint:
     """`eps` is the inputs' error, or None if there are no inputs."""
     point = point_of(outcome, task.target, eps)
     balls = {"p_success": outcome.success}
@@ -53,13 +56,14 @@ def exact_point(task: Task, outcome: Outcome, theory: Outcome | None, eps: float
         else:
             others = [ball for name, ball in balls.items() if name != "p_success"] or [outcome.success]
             point = replace(point, uncertainty=max(map(error_bound, others)))
-    values = {name: to_float(ball) for name, ball in balls.items()}
+    values = {name: to_float(ball) for name, ball in balls.items()} if task.observables else {}
     return SimulatedPoint(
         **vars(point),
         analytic=point_of(theory, task.target, eps) if theory else None,
         difference=relative_difference(outcome, theory, task) if theory else None,
         observables=[ObservablePoint(o.index, values.get(f"p_one L{o.index}"), o.ideal) for o in task.observables],
         logical_error=values.get("logical_error"),
+        noise_scale=place.noise_scale,
         _balls=balls,
     )
 
@@ -81,7 +85,7 @@ def drawn_counts(task: Task, outcome: Outcome, shots: int, random: np.random.Gen
     return Counts(shots, accepted, wrong_outputs, ones, logical_errors)
 
 
-def sampled_point(task: Task, counts: Counts, eps: float | None) -> SimulatedPoint:
+def sampled_point(task: Task, counts: Counts, eps: float | None, place: Parameters) -> SimulatedPoint:
     """Estimates. `uncertainty` reaches the far end of the error's interval."""
     sample, d = circuit_sample_of(task, counts), task.dimension
     point = replace(empty_point(eps, d), p_success=sample.p_success)
@@ -94,4 +98,10 @@ def sampled_point(task: Task, counts: Counts, eps: float | None) -> SimulatedPoi
         point = replace(point, uncertainty=max(error - interval[0], interval[1] - error))
     pairs = zip(task.observables, sample.observables, strict=True)
     observables = [ObservablePoint(one.index, sampled.p_one, one.ideal) for one, sampled in pairs]
-    return SimulatedPoint(**vars(point), sample=sample, observables=observables, logical_error=sample.logical_error)
+    return SimulatedPoint(
+        **vars(point),
+        sample=sample,
+        noise_scale=place.noise_scale,
+        observables=observables,
+        logical_error=sample.logical_error,
+    )

@@ -172,12 +172,12 @@ def simulate(
 
     if shots is not None and is_sampled:
         counts = (sampler.sample(task, point, shots, int(random.integers(2**30)), resources) for point in grid)
-        points = [sampled_point(task, counted, error) for counted, error in zip(counts, errors, strict=True)]
+        points = [sampled_point(task, *figures) for figures in zip(counts, errors, grid, strict=True)]
     else:
         run = engines.run(engine, task, grid, resources)
         engine, theory = run.engine.name, _theory(experiment, task, shared)
         expected = [theory.at(point.eps) if theory else None for point in grid]
-        points = [exact_point(task, *figures) for figures in zip(run.outcomes, expected, errors, strict=True)]
+        points = [exact_point(task, *figures) for figures in zip(run.outcomes, expected, errors, grid, strict=True)]
         if theory:
             agrees = all(agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted)
         if shots is not None:
@@ -190,7 +190,7 @@ def simulate(
         two_qudit_gates=task.circuit.gate_count(2),
         agrees=agrees,
         seed=seed,
-        points=[replace(point, noise_scale=place.noise_scale) for point, place in zip(points, grid, strict=True)],
+        points=points,
         roles=roles_of(task),
         _as_infidelity=inputs.as_infidelity,
     )

@@ -1,6 +1,7 @@
 """Ball arithmetic at one working precision, wide enough for sums that cancel by hundreds of bits."""
 
 import contextlib
+import functools
 import math
 import threading
 from collections.abc import Iterator
@@ -42,7 +43,12 @@ def high_precision() -> Iterator[None]:
 
 def as_typed(number: float | Fraction) -> Fraction:
     """The decimal that a user typed: 0.1 is one tenth, not the double next to it."""
-    return number if isinstance(number, Fraction) else Fraction(repr(float(number)))
+    return number if isinstance(number, Fraction) else _decimal(float(number))
+
+
+@functools.lru_cache(maxsize=2**14)
+def _decimal(number: float) -> Fraction:
+    return Fraction(repr(number))
 
 
 def real_ball(number: float | Fraction) -> Ball:
@@ -90,7 +96,7 @@ def known_digits(ball: Ball) -> float:
 
 def error_bound(ball: Ball) -> float:
     """How far the truth may be from `to_float(ball)`."""
-    return float(abs(ball - to_float(ball)).upper())
+    return float((ball - to_float(ball)).abs_upper())
 
 
 def to_float(ball: Ball) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -56,8 +57,7 @@ class Channel:
 
     def uniform_factor(self, dimension: int) -> Fraction:
         """What a uniform channel multiplies a Pauli by, unless that commutes with all its errors."""
-        group = self._group_size(dimension)
-        return (1 - self.rate * Fraction(group, group - 1)) ** self.repeats
+        return _uniform_factor(self.rate, self._group_size(dimension), self.repeats)
 
     def total_rate(self, dimension: int) -> Fraction:
         """A uniform channel's rate, over all its repeats."""
@@ -155,6 +155,11 @@ class Misreading:
 
 
 Fault = Channel | Misreading
+
+
+@functools.lru_cache(maxsize=256)
+def _uniform_factor(rate: Fraction, group: int, repeats: int) -> Fraction:
+    return (1 - rate * Fraction(group, group - 1)) ** repeats
 
 
 def _named(fault: Fault) -> str:

@@ -188,10 +188,9 @@ def conjugate(paulis: Paulis, gate: Gate | Controlled, backwards: bool = False) 
         moved = images.images_of(paulis.on_qudits(wires))
         paulis.x[:, wires], paulis.z[:, wires], paulis.phase[:] = moved.x, moved.z, moved.phase
         return
-    table = every_image(images)
-    rows = sum(
-        part[:, wire] * d**place for place, (part, wire) in enumerate(itertools.product((paulis.x, paulis.z), wires))
-    )
+    table, rows = every_image(images), paulis.z[:, wires[-1]]
+    for part, wire in list(itertools.product((paulis.x, paulis.z), wires))[-2::-1]:
+        rows = rows * d + part[:, wire]
     for column, wire in enumerate(wires):
         paulis.x[:, wire], paulis.z[:, wire] = table.x[rows, column], table.z[rows, column]
     paulis.phase[:] = (paulis.phase + table.phase[rows]) % d

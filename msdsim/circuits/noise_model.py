@@ -12,7 +12,7 @@ import numpy as np
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Channel, Fault, Misreading
+from msdsim.circuits.channels import Cause, Channel, Fault, Misreading
 from msdsim.circuits.circuit import Measure, Reset, Unitary
 from msdsim.circuits.gates import first_qubit_leading, pauli_matrix
 
@@ -45,7 +45,7 @@ class ModelErrors:
     def names(self, gate: Unitary) -> bool:
         return (gate.label or gate.name) in self._names
 
-    def channels_of(self, operation: Unitary | Measure | Reset) -> list[Fault]:
+    def channels_of(self, operation: Unitary | Measure | Reset, cause: Cause) -> list[Fault]:
         name = operation.label or operation.name
         key = self._find(name, operation.qudits)
         if key is None:
@@ -58,14 +58,14 @@ class ModelErrors:
             )
         if key not in self._channels:
             self._channels[key] = channel_of(self._errors[key])
-        return [replace(self._channels[key], qudits=operation.qudits)]
+        return [replace(self._channels[key], qudits=operation.qudits, cause=cause)]
 
-    def misreadings_of(self, measure: Measure) -> list[Fault]:
+    def misreadings_of(self, measure: Measure, cause: Cause) -> list[Fault]:
         key = self._find(_READOUT, measure.qudits) if len(measure.qudits) == 1 else None
         if key is None:
             return []
         (_, of_zero), (of_one, _) = (map(as_typed, row) for row in self._errors[key].probabilities)
-        return [Misreading(measure.record, of_zero, None if of_one == of_zero else of_one)]
+        return [Misreading(measure.record, of_zero, None if of_one == of_zero else of_one, cause=cause)]
 
     def _find(self, name: str, qubits: tuple[int, ...]) -> _Key | None:
         key = next((key for key in ((name, qubits), (name, None)) if key in self._errors), None)

@@ -4,6 +4,7 @@ Gates run as early as they can, and take one layer each. Measurements and resets
 runs on through them. A qudit waits only while it is in use: a fresh one is taken to be prepared just in time.
 """
 
+import functools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,6 +38,7 @@ def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
     return task.with_operations(operations)
 
 
+@functools.lru_cache(maxsize=2**12)
 def _spelt(key: str) -> str:
     """One spelling for a gate's name, or for a place such as `CNOT:0, 1`."""
     name, colon, qudits = re.sub(r"\s", "", key).lower().partition(":")
@@ -91,12 +93,11 @@ class _Placement:
                 continue
             named = operation.gate if isinstance(operation, Conditional) else operation
             cause, index = Cause(index, named.place, named.line), index + 1
-            before, after = self._faults_around(named)
-            yield from (replace(fault, cause=cause) for fault in self._idle(clock.advance(operation)) + before)
-            yield operation
-            yield from (replace(fault, cause=cause) for fault in after)
-        cause = Cause(index, "the outputs' last wait", None)
-        yield from (replace(fault, cause=cause) for fault in self._idle(clock.last_waits(self._task.outputs)))
+            before, after = self._faults_around(named, cause)
+            waits = self._idle(clock.advance(operation), cause) if self._noise.idle else []
+            yield from (*waits, *before, operation, *after)
+        if self._noise.idle:
+            yield from self._idle(clock.last_waits(self._task.outputs), Cause(index, "the outputs' last wait", None))
 
     def _opened(self, operation: Operation) -> Iterator[Operation]:
         """A custom gate is one gate if a rate or the model names it. Otherwise it is the gates in it."""
@@ -112,38 +113,41 @@ class _Placement:
         by_rate = any(_spelt(name) in self._rated_names for name in (gate.name, gate.label) if name)
         return by_rate or (self._model is not None and self._model.names(gate))
 
-    def _faults_around(self, operation: Unitary | Measure | Reset) -> tuple[list[Fault], list[Fault]]:
+    def _faults_around(self, operation: Unitary | Measure | Reset, cause: Cause) -> tuple[list[Fault], list[Fault]]:
         model = self._model
-        modelled = model.channels_of(operation) if model else []
+        modelled = model.channels_of(operation, cause) if model else []
         if isinstance(operation, Reset):
             return [], modelled
         if isinstance(operation, Measure):
             self._used_flags.add("measure")
             rate = as_typed(self._noise.measure)
-            flagged: list[Fault] = [Misreading(operation.record, rate)] if rate else []
-            return modelled, flagged + (model.misreadings_of(operation) if model else [])
-        return [], self._pauli_noise(operation.qudits, self._rate_of(operation)) + modelled
+            flagged: list[Fault] = [Misreading(operation.record, rate, cause=cause)] if rate else []
+            return modelled, flagged + (model.misreadings_of(operation, cause) if model else [])
+        return [], self._pauli_noise(operation.qudits, self._rate_of(operation), cause) + modelled
 
     def _rate_of(self, gate: Unitary) -> float:
-        keys = [_spelt(key) for key in (gate.place, gate.label, gate.name) if key]
-        self._gate_keys |= dict.fromkeys(keys)
-        for key in keys:
-            if key in self._rates:
-                return self._rates[key]
+        if self._rates:
+            keys = [_spelt(key) for key in (gate.place, gate.label, gate.name) if key]
+            self._gate_keys |= dict.fromkeys(keys)
+            for key in keys:
+                if key in self._rates:
+                    return self._rates[key]
         flag = "single" if len(gate.qudits) == 1 else "gate"
         self._used_flags.add(flag)
         return getattr(self._noise, flag)
 
-    def _idle(self, waits: dict[int, int]) -> list[Fault]:
+    def _idle(self, waits: dict[int, int], cause: Cause) -> list[Fault]:
         faults: list[Fault] = []
         for qudit, layers in waits.items():
             if layers:
                 self._used_flags.add("idle")
-                faults += self._pauli_noise((qudit,), self._noise.idle, layers)
+                faults += self._pauli_noise((qudit,), self._noise.idle, cause, layers)
         return faults
 
-    def _pauli_noise(self, qudits: tuple[int, ...], rate: float, repeats: int = 1) -> list[Fault]:
-        return [Channel("depolarize", qudits, as_typed(rate), self._noise.bias, repeats=repeats)] if rate else []
+    def _pauli_noise(self, qudits: tuple[int, ...], rate: float, cause: Cause, repeats: int = 1) -> list[Fault]:
+        if not rate:
+            return []
+        return [Channel("depolarize", qudits, as_typed(rate), self._noise.bias, repeats=repeats, cause=cause)]
 
     def require_rates_used(self) -> None:
         for key in sorted(self._rates.keys() - self._gate_keys.keys()):

@@ -13,13 +13,14 @@ from msdsim.base.errors import LimitError, require_choice
 from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.runner import Resources
-from msdsim.engines.plans import Parameters, Plan, Refusal
+from msdsim.engines.plans import Cost, Parameters, Plan, Refusal
 from msdsim.engines.precision import fewest_digits, is_resolved
 from msdsim.protocol.outcome import Outcome, Response
 
 AUTO = "auto"
 SAMPLER = "tsim"  # It counts shots, and so is no `Engine`: see `sampler.py`.
-_QUICK_SECONDS = 1.0  # Looking for a better plan would take longer than this one.
+# Looking for a better plan would take longer than one that is this quick, in all and for each point.
+_QUICK = Cost(setup=1.0, per_point=0.05)
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources
             reasons.append(plan.reason)
             continue
         plans.append((engine, plan))
-        if plan.cost.seconds(points) < _QUICK_SECONDS:
+        if plan.cost.seconds(points) < _QUICK.seconds(points):
             break
     if not plans:
         raise LimitError(" ".join([*reasons, _remedy(name, task, resources)]))

@@ -35,7 +35,8 @@ from msdsim.protocol.states import State, mixed_state
 _FIXED_POINT_BITS = 256
 _MOST_CARRIED_SYMBOLS = 2**26
 _SECONDS_PER_TERM = 3e-10
-_SECONDS_PER_PRODUCT_SITE = 1e-9
+_SECONDS_PER_PRODUCT_SITE = 3e-10
+_SECONDS_PER_TABLE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,10 @@ class PauliPlan:
         count, channels = self._terms.count, self._terms.channels
         resources.require_terms(count, "The Pauli sum", "")
         if all(channel.is_uniform for channel, _ in channels):
-            seconds = _SECONDS_PER_TERM * (1 + len(channels) / 32)
+            seconds = count * _SECONDS_PER_TERM * (1 + len(channels) / 32)
         else:
-            seconds = _SECONDS_PER_PRODUCT_SITE * (len(channels) + 2 * len(task.inputs))
-        self.cost = Cost(per_scale=count * seconds + len(self._terms.vanishing) * 1e-3)
+            seconds = (count * _SECONDS_PER_PRODUCT_SITE + _SECONDS_PER_TABLE) * (len(channels) + 2 * len(task.inputs))
+        self.cost = Cost(per_scale=seconds + len(self._terms.vanishing) * 1e-3)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         scales = list(dict.fromkeys(point.noise_scale for point in points))
@@ -114,6 +115,8 @@ class PauliPlan:
         return Response.from_cosets(self._task.dimension, [kept[0], *kept[products:]], 1), kept[:products]
 
     def _outcome(self, response: Response, products: list[Polynomial], eps: float) -> Outcome:
+        if self._task.outputs and not self._task.observables:
+            return response.at(eps)
         d, kept = self._task.dimension, flint.acb(1 - real_ball(eps))
         expectations = np.array([product(kept) / len(products) for product in products], object)
         chances = fourier(expectations.reshape((d,) * len(self._task.observables)), d, sign=-1)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import flint
@@ -36,6 +37,7 @@ class Outcome:
     parities: Array | None = None
     scale: Ball = 1
     trace: Ball | None = None
+    _errors: dict[State, list[Ball]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def from_doubles(cls, matrices: Sequence[Array], parities: Array, steps: int) -> Outcome:
@@ -46,7 +48,7 @@ class Outcome:
         outputs = tuple(tuple(complex_ball(value, radius) for value in row) for row in traces)
         return cls(outputs, chances.reshape(parities.shape))
 
-    @property
+    @functools.cached_property
     def _trace(self) -> Ball:
         if self.trace is not None:
             return self.trace
@@ -54,17 +56,19 @@ class Outcome:
             return self.outputs[0][0].real
         return sum(self.parities.flat)
 
-    @property
+    @functools.cached_property
     def success(self) -> Ball:
         return self._trace * self.scale
 
-    @property
+    @functools.cached_property
     def possible(self) -> bool:
         return bool(self.success > 0)
 
     def errors(self, target: State) -> list[Ball]:
         """Each output's ε′. The outcome must be possible."""
-        return [target.error_of(output).real / self._trace for output in self.outputs]
+        if target not in self._errors:
+            self._errors[target] = [target.error_of(output).real / self._trace for output in self.outputs]
+        return self._errors[target]
 
     def worst_error(self, target: State) -> Ball:
         return max(self.errors(target), key=lambda error: error.mid())

@@ -33,15 +33,15 @@ class State:
     def dimension(self) -> int:
         return math.isqrt(len(self.expectations))
 
-    @property
+    @functools.cached_property
     def values(self) -> Array:
         return np.array([complex(value) for value in self.expectations])
 
     def matrix(self, eps: float = 0.0) -> Array:
         """The density matrix, depolarized by ε."""
         d = self.dimension
-        pure = np.tensordot(self.values.conj(), weyl_matrices(d), 1) / d
-        return (1 - eps) * pure + eps * np.eye(d) / d
+        pure = (self.values.conj() @ weyl_matrices(d).reshape(d * d, -1)).reshape(d, d) / d
+        return (1 - eps) * pure + eps * np.eye(d) / d if eps else pure
 
     def vector(self) -> Array:
         """The leading eigenvector, with its first nonzero amplitude positive."""
@@ -51,9 +51,13 @@ class State:
 
     def error_of(self, expectations: Sequence[Ball]) -> Ball:
         """Tr(σ)·(1 − F)·d/(d − 1), for an unnormalised σ against this pure state. Takes polynomials too."""
-        pairs = list(zip(expectations, self.expectations, strict=True))[1:]
-        overlap = sum(value * own.conjugate() for value, own in pairs)
-        return expectations[0] - overlap * (1 / flint.acb(self.dimension - 1))
+        overlap = sum(value * weight for value, weight in zip(expectations[1:], self._overlap_weights, strict=True))
+        return expectations[0] - overlap
+
+    @functools.cached_property
+    @high_precision()
+    def _overlap_weights(self) -> list[Ball]:
+        return [own.conjugate() / (self.dimension - 1) for own in self.expectations[1:]]
 
 
 def _from_bloch(name: str, x: Ball, y: Ball, z: Ball, tolerance: float = 0.0) -> State:
