@@ -48,4 +48,5 @@ store: .venv/product
 	$(BIN)/python validation/rebuild_store.py $(CODES)
 
 benchmarks: .venv/tools .venv/peers/ready
-	$(BIN)/python -m benchmarks --peers .venv/peers/bin/python $(if $(YARDSTICK),--yardstick $(YARDSTICK)) $(SECTIONS)
+	$(BIN)/python -m benchmarks --peers .venv/peers/bin/python $(if $(YARDSTICK),--yardstick $(YARDSTICK)) \
+		$(if $(CORPUS),--corpus $(CORPUS)) $(if $(CONTRACTION),--plain-contraction $(CONTRACTION)) $(SECTIONS)

@@ -8,9 +8,10 @@ import tempfile
 from pathlib import Path
 
 import msdsim
-from benchmarks import census_ideas, counting, gates, kernels, presentation, reading, simulation
+from benchmarks import census_ideas, counting, gates, kernels, presentation, published, reading, simulation
 
 SECTIONS = [
+    *(published.cultivation, published.contraction, published.large_code),
     *(simulation.curve, simulation.sampling, simulation.qutrits),
     *(counting.enumerators, counting.yardstick),
     *(kernels.loops, kernels.threads, kernels.startup),
@@ -25,6 +26,8 @@ def main():
     parser.add_argument("sections", nargs="*", help=f"measure only these again: {', '.join(by_name)}")
     parser.add_argument("--peers", type=shutil.which, help="a Python that has the packages of benchmarks/peers.txt")
     parser.add_argument("--yardstick", type=os.path.abspath, help="the driver of a C++ census to time against")
+    parser.add_argument("--corpus", type=os.path.abspath, help="a folder with the cultivation circuits")
+    parser.add_argument("--plain-contraction", type=os.path.abspath, help="the driver of a contraction in NumPy")
     settings = parser.parse_args()
     if unknown := set(settings.sections) - by_name.keys():
         parser.error(f"unknown section {unknown.pop()}")
@@ -36,7 +39,9 @@ def main():
     with tempfile.TemporaryDirectory() as cache:
         os.environ["MSDSIM_CACHE"] = cache
         for name in settings.sections or by_name:
-            results[name] = list(by_name[name](settings))
+            if not (rows := list(by_name[name](settings))):
+                continue  # It needs a folder or a program that was not given, so its last figures stay.
+            results[name] = rows
             results.setdefault("machines", {})[name] = machine
             record.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n")
     rows = [row for name in by_name for row in results.get(name, [])]

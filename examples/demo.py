@@ -1,6 +1,7 @@
-"""Simulates some protocols beside theory at ε = 0.1, and exports the first as OpenQASM."""
+"""Simulates some protocols beside theory at ε = 0.1, exports the first as OpenQASM, and runs a noisy circuit."""
 
 import sys
+from pathlib import Path
 
 import msdsim
 
@@ -18,4 +19,7 @@ for name in names:
 path = f"demo/{names[0].replace(':', '-')}.qasm"
 msdsim.export(names[0], "qasm2", path=path)
 print(f"\nSimulation and theory {'agree to 1e-9' if all(agreements) else 'DISAGREE'}. Wrote {path}.")
+
+print("\nA fault-tolerant H state on the Steane code. A tenth of the noise leaves a hundredth of the error.")
+print(msdsim.simulate(circuit=Path(__file__).with_name("steane_h_state.stim"), noise_scale=[1, 0.1]))
 sys.exit(not all(agreements))

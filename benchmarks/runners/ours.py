@@ -5,7 +5,8 @@ import msdsim
 
 def simulate(task):
     def work():
-        return [[point.eps_out, point.p_success] for point in msdsim.simulate(**task).points]
+        points = msdsim.simulate(**task).points
+        return [[point.logical_error if point.observables else point.eps_out, point.p_success] for point in points]
 
     return work
 

@@ -1,6 +1,7 @@
 """Near-Clifford samplers. Each gives its numbers of accepted shots, and of wrong outputs among them."""
 
 import math
+import time
 
 
 def _program(task):
@@ -33,5 +34,28 @@ def tsim(task):
         shots = sampler.sample(task["shots"], batch_size=min(task["shots"], 4096 if task["n"] <= 5 else 256))
         accepted = shots[~shots[:, :-1].any(axis=1)]
         return [len(accepted), int(accepted[:, -1].sum())]
+
+    return work
+
+
+def tsim_detectors(task):
+    """Samples a circuit with detectors for some seconds, and reports its own time, without the compilation."""
+    import numpy as np
+    import tsim
+
+    circuit = tsim.Circuit(task["stim"])
+    sampler, mask = circuit.compile_detector_sampler(seed=1), np.ones(circuit.num_detectors, bool)
+
+    def batch():
+        detectors, observables = sampler.sample(task["batch"], separate_observables=True, postselection_mask=mask)
+        accepted = np.asarray(observables)[~np.asarray(detectors).any(axis=1)]
+        return np.array([task["batch"], len(accepted), accepted[:, 0].sum()])
+
+    def work():
+        batch()
+        started, counts = time.perf_counter(), 0
+        while time.perf_counter() - started < task["seconds"]:
+            counts = counts + batch()
+        return {"value": counts.tolist(), "seconds": time.perf_counter() - started}
 
     return work

@@ -13,7 +13,7 @@ from msdsim.compute.runner import Resources
 from msdsim.report.tables import Table
 
 _REQUIRED = ("numpy", "numba", "python-flint", "stim", "qiskit", "qiskit-aer", "igraph", "matplotlib")
-_EXTRAS = {"distributed": "cluster", "cirq-core": "qudit"}
+_EXTRAS = {"distributed": "cluster", "cirq-core": "qudit", "bloqade-tsim": "sampling"}
 _CUPY = (
     "With an NVIDIA driver, run `pip install '.[gpu]'` in the msdsim checkout. That is cupy-cuda12x[ctk], "
     "which brings its own CUDA libraries. For CUDA 13, run `pip install 'cupy-cuda13x[ctk]'` in its place."

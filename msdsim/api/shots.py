@@ -55,13 +55,15 @@ def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
     )
 
 
-def sample_table(given: list[str], places: Sequence[list[Cell]], samples: Sequence[CircuitSample]) -> Table:
+def sample_table(
+    given: list[str], places: Sequence[list[Cell]], samples: Sequence[CircuitSample], with_ones: bool
+) -> Table:
     """A row for each sample, which starts with its place: the values of what is `given`."""
     estimates = [
         {
             "eps_out": (sample.eps_out, sample.eps_out_interval),
             "logical_error": (sample.logical_error, sample.logical_error_interval),
-            **{f"p_one L{one.index}": (one.p_one, one.p_one_interval) for one in sample.observables},
+            **{f"p_one L{one.index}": (one.p_one, one.p_one_interval) for one in sample.observables if with_ones},
             "p_success": (sample.p_success, sample.p_success_interval),
         }
         for sample in samples

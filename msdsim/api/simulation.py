@@ -63,6 +63,11 @@ class Simulation(Result):
     def _failed(self) -> bool:
         return self.agrees is False
 
+    @property
+    def _shows_ones(self) -> bool:
+        """For one observable that should be 0, `p_one` is the logical error again."""
+        return [observable.ideal for observable in self.points[0].observables] != [0]
+
     def _blocks(self) -> list[Block]:
         first = self.points[0]
         aim = f", distilling {self.state}" if self.roles.outputs else ""
@@ -81,7 +86,8 @@ class Simulation(Result):
             blocks.append(self._exact_table(given, places))
         if first.sample:
             blocks.append(f"{first.sample.shots} shots, seed {self.seed}:")
-            blocks.append(sample_table(given, places, [point.sample for point in self.points if point.sample]))
+            samples = [point.sample for point in self.points if point.sample]
+            blocks.append(sample_table(given, places, samples, self._shows_ones))
         if self.agrees is not None:
             blocks.append(self._verdict())
         return blocks
@@ -92,7 +98,7 @@ class Simulation(Result):
         names = [out] if self.roles.outputs else []
         if any(observable.ideal is not None for observable in observables):
             names.append("logical_error")
-        if [observable.ideal for observable in observables] != [0]:  # Then its p_one is the logical error.
+        if self._shows_ones:
             names += [f"p_one L{observable.index}" for observable in observables]
         names.append("p_success")
         digits = 9 if self.roles.outputs else 12

@@ -1,0 +1,122 @@
+"""Published circuits, from a folder that is not part of this project, beside tsim and a plain contraction."""
+
+import json
+import math
+import os
+import random
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import msdsim
+from benchmarks.harness import Measurement, compare, fastest, measure
+
+SAMPLING_SECONDS = 20
+FURTHER_SCALES = [0.5, 1.5, 2]
+_RATE = re.compile(r"(?m)^(\w+_ERROR|DEPOLARIZE\d|M\w*)\(([^)]*)\)")
+
+
+def _text(settings, name):
+    return (Path(settings.corpus) / f"{name}.stim").read_text()
+
+
+def _unplanned(text, **options):
+    """The first answer of a process with an empty cache, so that its cold time includes the planning."""
+    with tempfile.TemporaryDirectory() as empty:
+        task = {"circuit": text, **options}
+        return measure("ours.simulate", task, seconds=600, environment=os.environ | {"MSDSIM_CACHE": empty})
+
+
+def _close(ours, theirs):
+    return all(math.isclose(a, b, rel_tol=1e-6) for a, b in zip(ours[0], theirs[0], strict=True))
+
+
+def cultivation(settings):
+    """The time to a standard error of 1% in the logical error. tsim is first held to our answer at a raised rate."""
+    if settings.corpus is None:
+        return
+    for name, raised, goal in ("cultivation_d3", 5, 1000), ("cultivation_d5", 2, 100_000):
+        text = _text(settings, name)
+        ours = _unplanned(text)
+        ((error, success),) = ours.answer
+        needed = math.ceil((1 - error) / error / 0.01**2 / success)
+        scaled = _RATE.sub(lambda found, raised=raised: f"{found[1]}({float(found[2]) * raised!r})", text)
+        checked = _sampled(scaled, 2**18)
+        exact = msdsim.simulate(circuit=text, noise_scale=raised).points[0]
+        agrees = not checked.failure and _within_five_sigma(exact, *checked.answer)
+        theirs = fastest(*(_sampled(text, batch) for batch in (2**14, 2**18)))
+        note = theirs.failure
+        if not theirs.failure:
+            shots, accepted, wrong = checked.answer or (0, 0, 0)
+            note = f"peer timed on {theirs.answer[0]:.2g} of {needed:.2g} shots; at scale {raised} it accepted "
+            note += f"{accepted} of {shots}, with {wrong} wrong"
+            theirs = theirs.scaled(needed / theirs.answer[0])
+        if name.endswith("d5"):
+            ours, name = replace(ours, warm=ours.cold), f"{name}, with start-up and planning"
+        yield compare("Logical error to 1%", name, "tsim 1.1", ours, theirs, lambda *_, ok=agrees: ok, goal, note)
+
+
+def _sampled(text, batch):
+    return measure("samplers.tsim_detectors", {"stim": text, "batch": batch, "seconds": SAMPLING_SECONDS}, seconds=600)
+
+
+def _within_five_sigma(exact, shots, accepted, wrong):
+    pairs = (accepted, shots * exact.p_success), (wrong, accepted * exact.logical_error)
+    return all(abs(seen - expected) <= 5 * math.sqrt(expected) + 1 for seen, expected in pairs)
+
+
+def contraction(settings):
+    """The whole command with no cached plan, and each further point, beside a plain contraction's."""
+    if settings.corpus is None or settings.plain_contraction is None:
+        return
+    text = _text(settings, "cultivation_d5")
+    whole, evaluation = _plain_contraction(settings)
+    ours = _unplanned(text, once=True)
+    ours = replace(ours, warm=ours.cold)
+    yield compare("Contraction", "cultivation_d5, whole command", "NumPy", ours, whole, _close, 1)
+    msdsim.simulate(circuit=text)  # This caches the plan.
+    few = measure("ours.simulate", {"circuit": text})
+    more = measure("ours.simulate", {"circuit": text, "noise_scale": [1, *FURTHER_SCALES]})
+    further = replace(more, warm=(more.warm - few.warm) / len(FURTHER_SCALES), cold=None)
+    yield compare("Contraction", "cultivation_d5, each further scale", "NumPy", further, evaluation, _close, 4)
+    longer = _text(settings, "cultivation_d5_long")
+    for case, other in ("91 T gates", longer), ("renumbered", _renumbered(text)), ("both", _renumbered(longer)):
+        changed = _unplanned(other, once=True)
+        changed = replace(changed, warm=changed.cold)
+        yield compare("Contraction", f"cultivation_d5, {case}", "the file as it is", changed, ours, _close, 0.333)
+
+
+def _plain_contraction(settings):
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in "cultivation_d3", "cultivation_d5", "cultivation_d5":  # The first two compile its code.
+            started, circuit = time.time(), Path(settings.corpus) / f"{name}.stim"
+            command = [sys.executable, "-B", settings.plain_contraction, scratch, circuit]
+            found = json.loads(subprocess.run(command, capture_output=True, check=True, timeout=600).stdout)
+    answer, seconds = [[found["p_one"], found["p_success"]]], time.time() - started
+    return Measurement(answer, seconds, seconds), Measurement(answer, found["evaluate_seconds"])
+
+
+def _renumbered(text):
+    numbers = random.Random(1).sample(range(100), 100)
+
+    def renumber(line):
+        head, targets = re.fullmatch(r"(\s*\w*(?:\([^)]*\))?)(.*)", line).groups()
+        return head + re.sub(r"(?<![-\d])\d+", lambda found: str(numbers[int(found[0])]), targets.split("#")[0])
+
+    return "\n".join(map(renumber, text.splitlines())) + "\n"
+
+
+def large_code(_):
+    """qr:47 by contraction, beside the Pauli sum at the rate that it has on qr:31."""
+    task = {"protocol": "qr:47", "eps": 0.1, "once": True}
+    with tempfile.TemporaryDirectory() as empty:
+        ours = measure("ours.simulate", task, seconds=900, environment=os.environ | {"MSDSIM_CACHE": empty})
+    theory = msdsim.analyze("qr:47", eps=0.1).points[0]
+    pauli = measure("ours.engine", {"protocol": "qr:31", "workers": None}).scaled(2 ** (47 - 31))
+    pauli = replace(pauli, answer=[[theory.eps_out, theory.p_success]])
+    note = "peer timed on 2^32 of 2^48 terms; our answer is held to theory"
+    yield compare("Contraction", "qr:47, with planning", "our Pauli sum", ours, pauli, _close, 100, note)
