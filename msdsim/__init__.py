@@ -7,9 +7,9 @@
 
 The names in `__all__` are the whole public API. Every subpackage is private:
 
-                     ┌─ enumerators ── theory ──┐
-    codes ─ protocol ┤                          ├─ checks ─ report ─ api ─ cli
-                     └─ circuits ──── engines ──┘
+                     ┌─ enumerators ── theory ──────────┐
+    codes ─ protocol ┤                                  ├─ checks ─ report ─ api ─ cli
+                     └─ synthesis ─ circuits ─ engines ─┘
 """
 
 import importlib

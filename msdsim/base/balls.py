@@ -96,7 +96,7 @@ def known_digits(ball: Ball) -> float:
 
 def error_bound(ball: Ball) -> float:
     """How far the truth may be from `to_float(ball)`."""
-    return float((ball - to_float(ball)).abs_upper())
+    return float((ball - to_float(ball)).abs_upper()) * (1 + 2**-50)
 
 
 def to_float(ball: Ball) -> float:

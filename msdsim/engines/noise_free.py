@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from msdsim.base.errors import LimitError
+from msdsim.circuits.circuit import Measure
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
@@ -24,8 +25,14 @@ def noise_free_values(task: Task, parities: Sequence[Parity], certain: Sequence[
     if not parities:
         return []
     clean, known = task.without_noise(), dict[Hashable, Any]()
-    every_run = lowered(replace(clean, accept=tuple(certain)))
-    values = [_value(replace(every_run, accept=()), parity, known) for parity in parities]
+    every_run = replace(lowered(replace(clean, accept=tuple(certain))), accept=())
+    operations = every_run.circuit.operations
+    ends = {op.record: end for end, op in enumerate(operations, 1) if isinstance(op, Measure)}
+    # Nothing after a parity's last measurement can change it.
+    lengths = (max((ends[record] for record in parity.records), default=0) for parity in parities)
+    values = [
+        _value(every_run.with_operations(operations[:n]), p, known) for n, p in zip(lengths, parities, strict=True)
+    ]
     always = set(certain)
     if selecting := tuple(parity for parity in task.accept if parity not in always):
         accepted = replace(lowered(clean), accept=selecting)

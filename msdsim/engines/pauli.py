@@ -144,12 +144,13 @@ def _terms(circuit: Deferred) -> Terms:
     inputs = rows.products(powers).on_qudits(list(circuit.inputs) or [0])
     if not circuit.inputs:
         inputs = Paulis.from_vectors(d, np.zeros_like(inputs.vectors), inputs.phase)
-    touched = [
-        (channel, Paulis.from_vectors(d, modular.matmul(powers, local.vectors, d))) for channel, local in touched
-    ]
+    # One product for all channels, since a long circuit has thousands.
+    on_channels = modular.matmul(powers, np.hstack([rows.x[:, :0], *(local.vectors for _, local in touched)]), d)
+    columns = np.split(on_channels, np.cumsum([2 * local.width for _, local in touched]), axis=1)
+    touched = [(channel, Paulis.from_vectors(d, part)) for (channel, _), part in zip(touched, columns, strict=False)]
 
     # A product that nothing can see is a check with a certain outcome: it passes always or never.
-    seen = np.hstack([inputs.vectors, *(local.vectors for _, local in touched)])[:checks]
+    seen = np.hstack([inputs.vectors, on_channels])[:checks]
     needed = modular.independent_rows(seen, d)
     passes = len(needed) == checks or not inputs[:checks].products(modular.null_space(seen.T, d)).phase.any()
     kept = [*needed, *range(checks, len(powers))]

@@ -25,7 +25,8 @@ def shown_ball(ball: Ball | None, most_digits: int) -> str:
     if ball.contains(0) and ball.rad() < AS_GOOD_AS_ZERO:
         return "0"
     if digits := min(most_digits, known_digits(ball)):
-        return shown(float(ball.mid()), int(digits))
+        centre = float(ball.mid())  # Past the range of doubles, flint prints it.
+        return shown(centre, int(digits)) if abs(centre) > 1e-300 else ball.mid().str(int(digits), radius=False)
     return f"< {1.05 * float(abs(ball).upper()):.2g}"  # The factor keeps the rounded bound above the true one.
 
 

@@ -12,7 +12,7 @@ import msdsim
 from tests.oracles import wait_for
 
 
-def test_work_survives_the_death_of_a_worker(spawn, tmp_path):
+def test_work_survives_the_death_of_a_worker(spawn, tmp_path, monkeypatch):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
     file = tmp_path / "scheduler.json"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
@@ -40,6 +40,9 @@ def test_work_survives_the_death_of_a_worker(spawn, tmp_path):
     for name, options in ("qr:23", {"gate_noise": 0.001}), ("qr:11:3", {}), ("qr:7", {"gate_noise": 0.01, "bias": 5}):
         remote, local = (msdsim.simulate(name, eps=0.1, **options, scheduler=where).points for where in (address, None))
         assert remote == local
+    monkeypatch.setattr("msdsim.engines.contraction.planner.TABLE_BYTES", 2**16)
+    sliced = {"eps": 0.1, "gate_noise": 0.001, "engine": "contraction"}
+    assert msdsim.simulate("qr:23", **sliced, scheduler=address).points == msdsim.simulate("qr:23", **sliced).points
     assert msdsim.scan(cyclic=7, scheduler=address).codes == msdsim.scan(cyclic=7).codes
 
 

@@ -95,13 +95,31 @@ class Span:
         """Add the forms, and return those that were independent."""
         return [form for form in forms if self.insert(form, 0, {}) is None]
 
+
+class Quotient:
+    """Forms modulo some that are fixed: the constraints of a network, or the forms of a slice."""
+
+    def __init__(self, field: Field, fixed: Iterable[Form] = ()) -> None:
+        self._span = Span(field)
+        self.pivots = 0  # A mask of the variables that are eliminated.
+        self.fix(fixed)
+
+    def __len__(self) -> int:
+        return len(self._span)
+
+    def fix(self, forms: Iterable[Form]) -> None:
+        field = self._span.field
+        for form in forms:
+            if rest := self.residue(form):
+                self._span.extend([rest])
+                self.pivots |= (2**field.bits - 1) * field.variable(field.length(rest) - 1)
+
     def residue(self, form: Form) -> Form:
-        """The one form of the same coset in which no pivot occurs."""
-        field, residue = self.field, 0
-        while form := self.reduce(form, {})[0]:
-            below = (1 << field.bits * (field.length(form) - 1)) - 1
-            residue, form = residue | form & ~below, form & below
-        return residue
+        """The one form of the same coset that has no eliminated variable."""
+        field, rows = self._span.field, self._span.rows
+        while pivot := field.length(form & self.pivots):
+            form = field.add(form, rows[pivot], -field.coefficient(form, pivot - 1))
+        return form
 
 
 def basis_of(field: Field, forms: Iterable[Form]) -> list[Form]:

@@ -9,7 +9,7 @@ turns into one more batch index.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msdsim.engines.contraction.forms import Field, Form, Span, address_steps, beyond, coordinates, intersection
+from msdsim.engines.contraction.forms import Field, Form, Quotient, address_steps, beyond, coordinates, intersection
 
 _LEAST_MATRIX_SIDE = 8  # Thinner products are faster in our own kernel than in BLAS.
 _LANES = 256
@@ -73,7 +73,7 @@ class Schedule:
 
     def __init__(self, field: Field, sliced: Sequence[Form], least_large: float) -> None:
         self._field, self._sliced, self._least_large = field, list(sliced), least_large
-        self._fixed = Span(field, sliced)
+        self._fixed = Quotient(field, sliced)
         self.forms: dict[int, list[Form]] = {}
         self.steps: list[Step] = []
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 from msdsim.base import limits
 from msdsim.base.errors import LimitError
+from msdsim.base.files import cache_folder
 from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.contraction import store
@@ -37,21 +38,27 @@ def seconds_per_step(network: Simplified) -> float:
 
 
 def find_route(network: Simplified, resources: Resources) -> Stages:
-    """Raises `LimitError`, with the cost found, if no route is within the limit. Impatience may end the search early."""
+    """Raises `LimitError`, with the cost, if the best route is past the limit. Or if it is slower than `patience`."""
     most_steps = limits.OFFLOADED_STEPS if resources.scheduler is not None else limits.LOCAL_STEPS
     d, entry_bytes = network.field.dimension, 8 if network.is_real else 16
     widest, widest_shared = (int(math.log(size / entry_bytes, d) + 1e-9) for size in (TABLE_BYTES, _SHARED_BYTES))
     stages = Stages(network, Route(Tree.in_order(len(network.leaves)), (), min(widest, widest_shared)))
     if stages.steps < _NOT_WORTH_PLANNING and stages.whole.width <= widest:
         return stages
-    if (stored := store.load(network, widest)) is not None:
-        stages = Stages(network, stored)
+    # A checkpoint keeps its own copy, since its slices are those of one route.
+    folders = [folder for folder in (resources.checkpoint, cache_folder()) if folder is not None]
+    lacking = []
+    for folder in folders:
+        if (stored := store.load(network, widest, folder)) is not None:
+            stages = Stages(network, stored)
+            break
+        lacking.append(folder)
     else:
         with Progress("Planning") as progress:
             stages = _Search(stages, widest, most_steps, resources.local(), progress).best_route()
-        if stages.steps <= most_steps:
-            store.save(network, widest, stages.route)
     _require_within(stages, most_steps)
+    for folder in lacking:
+        store.save(network, widest, stages.route, folder)
     return stages
 
 

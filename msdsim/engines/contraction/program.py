@@ -88,7 +88,7 @@ def program_of(stages: Stages, uses_kernels: bool) -> Program:
         scatter=per_slice.gather(network.open_forms, per_slice.forms[stages.upper.tree.root]),
         open_forms=len(network.open_forms),
         exponent=network.exponent - sum(step.triples for step in once.steps + per_slice.steps),
-        identity=fingerprint(structure_of(network), list(map(hex, route.sliced)), route.tree.children),
+        identity=fingerprint(structure_of(network), list(map(hex, route.sliced))),
     )
 
 

@@ -159,9 +159,9 @@ def _as_row(number: int, result: Scaled) -> Array:
 def estimate(program: Program, network: Simplified, exact: Mapping[Table, Array], resources: Resources) -> Estimate:
     shadows = range(_SHADOWS_IF_UNSLICED if program.slices == 1 else 1)
     leaves = [long_leaves(network, exact), *(_shadow_leaves(network, exact, seed) for seed in shadows)]
-    # Checkpoints tell doubles apart to 13 decimals, so the small parts of each entry are named too.
-    entries = np.concatenate([leaf.astype(complex) for leaf in leaves[0]])
-    job = fingerprint("contraction", program.identity, entries, np.log(abs(1 - entries) + 1e-15).round(3))
+    # A fingerprint reads doubles to 13 decimals, which would not tell small rates apart.
+    digits = [_digits_of(balls) for table, balls in exact.items() if table.labels is None]
+    job = fingerprint("contraction", program.identity, np.concatenate(leaves[0]).astype(complex), digits)
     found: list[Array] = []
     memory_key = uuid.uuid4().hex
     work, in_place = _Slices(program, leaves, memory_key), program.slices == 1 and resources.scheduler is None
@@ -172,6 +172,11 @@ def estimate(program: Program, network: Simplified, exact: Mapping[Table, Array]
     finally:
         _memories.pop(memory_key, None)
     return _summed(program, np.array(sorted(found, key=lambda rows: rows[0, 0].real)))
+
+
+def _digits_of(balls: Array) -> list[str]:
+    distinct = {id(ball): ball for ball in balls}.values()
+    return sorted({flint.acb(ball).real.mid().str(30, radius=False) for ball in distinct if abs(ball) > 1e-100})
 
 
 def _summed(program: Program, rows: Array) -> Estimate:

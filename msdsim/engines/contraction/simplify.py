@@ -15,7 +15,7 @@ import numpy as np
 from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.engines.contraction.addresses import addresses
-from msdsim.engines.contraction.forms import Field, Form, Span, address_steps, basis_of, coordinates
+from msdsim.engines.contraction.forms import Field, Form, Quotient, Span, address_steps, basis_of, coordinates
 from msdsim.engines.contraction.network import Network
 from msdsim.engines.contraction.tables import Table
 
@@ -62,7 +62,7 @@ class _Site:
 
 
 def simplify(network: Network) -> Simplified:
-    field, solved = network.field, Span(network.field, network.constraints)
+    field, solved = network.field, Quotient(network.field, network.constraints)
     sites = _with_constraints(network, solved)
     open_forms = [solved.residue(form) for form in network.open_forms]
     leaves, factors = _absorbed(field, sites)
@@ -82,7 +82,7 @@ def simplify(network: Network) -> Simplified:
     )
 
 
-def _with_constraints(network: Network, solved: Span) -> list[_Site]:
+def _with_constraints(network: Network, solved: Quotient) -> list[_Site]:
     """The sites in time order, over the variables that remain. `solved` gains the constraints that they force."""
     field, sites = network.field, []
     for forms, table in network.sites:
@@ -90,18 +90,17 @@ def _with_constraints(network: Network, solved: Span) -> list[_Site]:
     settled = -1
     while settled < len(solved):
         settled = len(solved)
-        pivots = sum((2**field.bits - 1) * field.variable(pivot - 1) for pivot in solved.rows)
         for number, site in enumerate(sites):
-            if any(form & pivots for form in site.forms):
+            if any(form & solved.pivots for form in site.forms):
                 sites[number] = _restricted(field, solved, site.forms, site.table)
     return sites[::-1]
 
 
-def _restricted(field: Field, solved: Span, forms: list[Form], table: Table) -> _Site:
+def _restricted(field: Field, solved: Quotient, forms: list[Form], table: Table) -> _Site:
     forms = [solved.residue(form) for form in forms]
     basis = basis_of(field, forms)
     found = _restriction(field, table, tuple(address_steps(field, forms, basis)))
-    solved.extend(field.combine(basis, row) for row in found.forced)
+    solved.fix(field.combine(basis, row) for row in found.forced)
     return _Site(forms, table, [field.combine(basis, row) for row in found.kept], found.indices)
 
 

@@ -9,7 +9,7 @@ import math
 import random
 from dataclasses import dataclass
 
-from msdsim.engines.contraction.forms import Form, Span, basis_of, intersection
+from msdsim.engines.contraction.forms import Form, Quotient, basis_of, intersection
 from msdsim.engines.contraction.simplify import Simplified
 from msdsim.engines.contraction.tree import Shape, Tree, shape_of
 
@@ -80,7 +80,7 @@ class Stages:
 
 
 def within_a_slice(network: Simplified, leaves: list[list[Form]], tree: Tree, sliced: tuple[Form, ...]) -> Shape:
-    fixed = Span(network.field, sliced)
+    fixed = Quotient(network.field, sliced)
     leaves = [list(map(fixed.residue, leaf)) for leaf in leaves]
     return shape_of(network.field, leaves, tree, list(map(fixed.residue, network.open_forms)))
 

@@ -1,4 +1,4 @@
-"""Keeps routes in the user's cache, as JSON. A route depends on a network's forms alone, and not on its rates.
+"""Keeps routes as JSON, in the user's cache and beside a checkpoint. A route depends on no rate, only on forms.
 
 Any tree and any independent forms give the same sum, so a record can only be slow or unfit, and never wrong.
 """
@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 from msdsim.base.errors import InputError, log
-from msdsim.base.files import cache_folder, write_file
+from msdsim.base.files import PathLike, write_file
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.engines.contraction.forms import Span
 from msdsim.engines.contraction.simplify import Simplified
@@ -23,11 +23,11 @@ def structure_of(network: Simplified) -> str:
     return fingerprint(network.field.dimension, forms)[:32]
 
 
-def _path(network: Simplified, widest: int) -> Path:
-    return cache_folder() / "plans" / f"{structure_of(network)}-{widest}.json"
+def _name(network: Simplified, widest: int) -> str:
+    return f"plans/{structure_of(network)}-{widest}.json"
 
 
-def save(network: Simplified, widest: int, route: Route) -> None:
+def save(network: Simplified, widest: int, route: Route, folder: PathLike) -> None:
     record = {
         "version": FORMAT_VERSION,
         "merges": route.tree.children,
@@ -35,13 +35,13 @@ def save(network: Simplified, widest: int, route: Route) -> None:
         "widest_shared": route.widest_shared,
     }
     try:
-        write_file(_path(network, widest), json.dumps(record) + "\n")
+        write_file(Path(folder) / _name(network, widest), json.dumps(record) + "\n")
     except InputError as error:
         log.warning(f"The plan is not cached. {error} Set MSDSIM_CACHE to a writable folder.")
 
 
-def load(network: Simplified, widest: int) -> Route | None:
-    path = _path(network, widest)
+def load(network: Simplified, widest: int, folder: PathLike) -> Route | None:
+    path = Path(folder) / _name(network, widest)
     try:
         record = json.loads(path.read_bytes())
         if record["version"] > FORMAT_VERSION:
