@@ -3,19 +3,28 @@
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
+import numpy as np
+
 from msdsim.api.inputs import load_inputs, load_target
 from msdsim.api.loading import load_code, load_protocol
 from msdsim.api.options import InputOptions, ProtocolOptions, ResourceOptions, public, resources_from
 from msdsim.api.points import Point, infidelity_of, measure_names, point_of
 from msdsim.api.result import UNPROVED, Block, Result
+from msdsim.base.errors import InputError
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.identities import distance
 from msdsim.enumerators.methods import quick_enumerator
+from msdsim.protocol.cliffords import twirl_depolarizes
+from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.protocol import Protocol
-from msdsim.report.tables import Table, shown
+from msdsim.report.tables import Cell, Table, shown, shown_within
 from msdsim.theory.error_map import ErrorMap, FixedPoint
-from msdsim.theory.responses import is_proved, protocol_response
+from msdsim.theory.responses import is_proved, protocol_response, theory_round
+from msdsim.theory.rounds import Round, next_input
 from msdsim.theory.signs import distilling_syndrome
+from msdsim.theory.threshold import threshold_of
+
+_MOST_ROUNDS = 1000
 
 
 class AnalyzeOptions(ProtocolOptions, InputOptions, ResourceOptions, total=False):
@@ -26,8 +35,10 @@ class AnalyzeOptions(ProtocolOptions, InputOptions, ResourceOptions, total=False
 class Analysis(Result):
     """Near 0, ε′ ≈ coefficient·ε^order. The `_infidelity` fields give the same in e = ε(d − 1)/d.
 
-    A threshold needs every smaller error to improve. `improves_between` is the first range of errors
-    that do, even if it does not reach down to 0.
+    From every ε below `threshold`, repeated rounds converge to the target, each with the target's Clifford twirl.
+    `threshold_one_round` is the first ε > 0 with ε′ = ε. The two are equal when the twirl gives a depolarized state.
+    `improves_between` is the first range of errors that one round lowers, even if it does not reach down to 0.
+    `rounds[i]` follows input i through the rounds that were asked for.
     """
 
     protocol: str
@@ -37,6 +48,8 @@ class Analysis(Result):
     proved: bool
     threshold: float | None
     threshold_infidelity: float | None
+    threshold_one_round: float | None
+    threshold_uncertainty: float | None
     improves_between: list[float] | None
     order: int | None
     coefficient: float | None
@@ -46,18 +59,28 @@ class Analysis(Result):
     distilling_syndrome: list[int] | None
     distilling_threshold: float | None
     points: list[Point]
+    rounds: list[list[Point]]
+    _obstacle: str | None = field(repr=False, compare=False)
     _as_infidelity: bool = field(repr=False, compare=False)
 
     def _blocks(self) -> list[Block]:
         heading = f"{self.protocol}, distance {shown(self.distance)}, distilling {self.state}"
         blocks: list[Block] = [heading, *[UNPROVED] * (not self.proved)]
-        if self.threshold is None:
+        if self._obstacle:
+            blocks.append(self._obstacle)
+        elif self.threshold is None:
             blocks.append("Threshold: none")
-            if self.improves_between:
+            if self.improves_between and self.threshold_one_round is None:
                 low, high = map(shown, self.improves_between)
                 blocks.append(f"Rounds lower every eps between {low} and {high}, but never take it to 0.")
         else:
-            blocks.append(f"Threshold: eps = {shown(self.threshold)} (infidelity {shown(self.threshold_infidelity)})")
+            eps, infidelity = (
+                shown_within(x, self.threshold_uncertainty) for x in (self.threshold, self.threshold_infidelity)
+            )
+            blocks.append(f"Threshold: eps = {eps} (infidelity {infidelity})")
+        if self.threshold_one_round not in (None, self.threshold):
+            one_round = shown_within(self.threshold_one_round, self.threshold_uncertainty)
+            blocks.append(f"One round lowers every eps below {one_round}. Its twirled output need not be depolarized.")
         if self.order is not None:
             blocks.append(
                 f"Near 0: eps_out = {shown(self.coefficient)} eps^{self.order} "
@@ -72,15 +95,31 @@ class Analysis(Result):
         if self.fixed_points:
             rows = [(point.eps, point.slope, point.stability) for point in self.fixed_points]
             blocks.append(Table(["fixed point (eps)", "slope", "stability"], rows))
+        given, out = measure_names(self._as_infidelity)
+
+        def figures(point: Point) -> list[Cell]:
+            return [getattr(point, given), shown_within(getattr(point, out), point.uncertainty), point.p_success]
+
         if self.points:
-            names = [*measure_names(self._as_infidelity), "p_success"]
-            blocks.append(Table(names, [[getattr(point, name) for name in names] for point in self.points]))
+            blocks.append(Table([given, out, "p_success"], list(map(figures, self.points))))
+        for rounds in self.rounds:
+            header = ["round", given, out, "p_success", "eigenvalues of the output"]
+            blocks.append(Table(header, [[at, *figures(p), _spectrum(p)] for at, p in enumerate(rounds, 1)]))
         return blocks
 
 
+def _spectrum(point: Point) -> str | None:
+    """To the places that doubles give."""
+    if point.density_matrix is None:
+        return None
+    return " ".join(f"{abs(value):.9f}" for value in np.linalg.eigvalsh(point.density_matrix)[::-1])
+
+
 @public
-def analyze(protocol: Any, **options: Unpack[AnalyzeOptions]) -> Analysis:
+def analyze(protocol: Any, *, rounds: int | None = None, **options: Unpack[AnalyzeOptions]) -> Analysis:
     """The threshold, leading term, fixed points and output of a protocol, from its weight enumerator.
+
+    With `rounds`, each input is also followed through that many rounds, with the twirl between them.
 
     >>> result = analyze("qr:5")
     >>> round(result.threshold, 5), result.order, result.coefficient
@@ -89,34 +128,53 @@ def analyze(protocol: Any, **options: Unpack[AnalyzeOptions]) -> Analysis:
     code, resources = load_code(protocol, options), resources_from(options)
     target, d = load_target(code, options), code.dimension
     inputs = load_inputs(target, options)
+    if rounds is not None and not (1 <= rounds <= _MOST_ROUNDS and inputs.eps_values):
+        raise InputError(f"Give --rounds from 1 to {_MOST_ROUNDS}, and with it an input such as --eps 0.1.")
     resources.require_reachable()
     loaded = load_protocol(code, target, options, resources, required=True)
-    response = protocol_response(loaded, target, resources)
+    one_round = theory_round(loaded, resources)
+    response = one_round.response
     error_map, enumerator = ErrorMap(response, target), quick_enumerator(code)
     order, coefficient = error_map.leading_term or (None, None)
-    threshold, (low, high) = error_map.threshold, error_map.working_range
+    threshold, (low, high) = threshold_of(loaded, error_map, resources), error_map.working_range
     at_input = response if inputs.state is target else protocol_response(loaded, inputs.state, resources.aside("input"))
+    firsts = [(at_input.at(eps), error) for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)]
+    never_helps = threshold.value is None and error_map.threshold is None
+    syndrome, its_threshold = _better_signs(loaded, resources) if never_helps else (None, None)
     return Analysis(
-        code.name,
-        target.name,
-        "theory",
-        distance(enumerator.weights, d) if enumerator else None,
-        is_proved(loaded),
-        threshold,
-        threshold and infidelity_of(threshold, d),
-        None if low is None or high is None else [low, high],
-        order,
-        coefficient,
-        None if order is None or coefficient is None else coefficient * (d / (d - 1)) ** (order - 1),
-        point_of(response.at(0), target, 0).p_success,
-        error_map.fixed_points,
-        *(_better_signs(loaded, resources) if threshold is None else (None, None)),
-        [
-            point_of(at_input.at(eps), target, error)
-            for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)
-        ],
-        inputs.as_infidelity,
+        protocol=code.name,
+        state=target.name,
+        engine="theory",
+        distance=distance(enumerator.weights, d) if enumerator else None,
+        proved=is_proved(loaded),
+        threshold=threshold.value,
+        threshold_infidelity=threshold.value and infidelity_of(threshold.value, d),
+        threshold_one_round=error_map.threshold,
+        threshold_uncertainty=threshold.uncertainty,
+        improves_between=None if low is None or high is None else [low, high],
+        order=order,
+        coefficient=coefficient,
+        coefficient_infidelity=None
+        if order is None or coefficient is None
+        else coefficient * (d / (d - 1)) ** (order - 1),
+        p_success_ideal=point_of(response.at(0), target, 0).p_success,
+        fixed_points=error_map.fixed_points,
+        distilling_syndrome=syndrome,
+        distilling_threshold=its_threshold,
+        points=[point_of(outcome, target, error) for outcome, error in firsts],
+        rounds=[_followed(one_round, outcome, error, rounds) for outcome, error in firsts] if rounds else [],
+        _obstacle=threshold.obstacle,
+        _as_infidelity=inputs.as_infidelity,
     )
+
+
+def _followed(one_round: Round, outcome: Outcome, eps: float, count: int) -> list[Point]:
+    """It stops early at an input that is never accepted, or at an error that rounding hides."""
+    target, points = one_round.target, [point_of(outcome, one_round.target, eps)]
+    while len(points) < count and (error := points[-1].eps_out):
+        outcome = one_round.outcome(error, None if twirl_depolarizes(target) else next_input(outcome, target))
+        points.append(point_of(outcome, target, error))
+    return points
 
 
 def _better_signs(protocol: Protocol, resources: Resources) -> tuple[list[int] | None, float | None]:

@@ -73,4 +73,7 @@ def verify(certificate: PathLike, *, full: bool = False, workers: int | None = N
     """Check a census certificate with separate, simple code. `full` re-runs even a long exhaustive stage."""
     from msdsim.checks.certificate import check_certificate
 
-    return Verdict.of(str(certificate), check_certificate(certificate, full, resources_from({"workers": workers})))
+    checks = list(check_certificate(certificate, full, resources_from({"workers": workers})))
+    # Each part of the proof rests on the others, so none may be skipped.
+    gaps = (f"The weights hold only if {check.name}. {check.detail}" for check in checks if check.status == "skipped")
+    return Verdict.of(str(certificate), checks, next(gaps, None))

@@ -9,12 +9,12 @@ import numpy as np
 from msdsim.api.options import Options, Values
 from msdsim.base import limits
 from msdsim.base.balls import as_typed, to_float
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, log
 from msdsim.base.files import plain_typography
 from msdsim.circuits.circuit import Circuit
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.protocol.cliffords import twirled
-from msdsim.protocol.state_reader import is_pure, read_state
+from msdsim.protocol.state_reader import is_pure, read_state, read_target
 from msdsim.protocol.states import DEFAULT_STATES, State, bloch_state, named_state, pure_state
 
 
@@ -26,12 +26,13 @@ def load_target(subject: StabilizerCode | Circuit, options: Options) -> State:
     """The state to distil. A mixed `state` is an input, and leaves the default target."""
     dimension, default = subject.dimension, subject.default_state if isinstance(subject, StabilizerCode) else None
     default = default or ("A" if options.get("correct") else DEFAULT_STATES.get(dimension))
-    given = None if options.get("state") is None else _in_dimension(read_state(options["state"]), dimension)
+    given = (
+        None if options.get("state") is None else _in_dimension(read_target(options["state"], notify=True), dimension)
+    )
     if given is not None and (is_pure(given) or default is None):
         return given if is_pure(given) else pure_state(given.vector())
     if default is None:
-        example = ",".join("01" + "0" * (dimension - 3)) + ",-1"
-        raise InputError(f"Dimension {dimension} has no default magic state. Give one, as in --state {example}.")
+        raise InputError(f"Dimension {dimension} has no default magic state. Give one, as in --state T{dimension}.")
     return named_state(default)
 
 
@@ -88,6 +89,7 @@ def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
             raise InputError(f"{flag} is {given}. Write START:STOP:COUNT, with a count from 1 to {limits.EPS_VALUES}.")
         start, stop = map(as_typed, probabilities(flag, bounds[:2], most))
         return [float(start + (stop - start) * step / max(1, int(bounds[2]) - 1)) for step in range(int(bounds[2]))]
+    _question_lookalikes(flag, given)
     values = _numbers(flag, given)
     if not 1 <= len(values) <= limits.EPS_VALUES:
         raise InputError(f"{flag} has {len(values)} values. Give from 1 to {limits.EPS_VALUES}.")
@@ -95,6 +97,23 @@ def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
         if not 0 <= value <= most:
             raise InputError(f"{flag} is {value}, which is not between 0 and {most:.6g}. Give a value such as 0.1.")
     return values
+
+
+def _question_lookalikes(flag: str, given: Any) -> None:
+    """A decimal comma and a nested list both read as lists of numbers, and are seldom meant as those."""
+    if isinstance(given, str) and (comma := re.search(r"(?<![\d.eE+-])0,(0\d|[2-9]|1\d)[\d]*(?![\d]*[.eE])", given)):
+        raise InputError(
+            f"{flag} is {given}. Is `{comma[0]}` a decimal comma? Write {comma[0].replace(',', '.')} for one number, "
+            "or put a space after the comma for a list."
+        )
+    if isinstance(given, str) and given.strip() == "0,1":
+        log.warning(f"{flag} 0,1 is taken as the two values 0 and 1. For one tenth, write 0.1.")
+    items = given if isinstance(given, list | tuple | np.ndarray) and np.ndim(np.asarray(given, object)) else []
+    if any(np.ndim(item) for item in items) or (isinstance(given, str) and len(re.findall(r"[\[(]", given)) > 1):
+        raise InputError(
+            f"{flag} is a nested list. Is it meant as one value for each input? Inputs are all alike: give a flat "
+            "list, and each value is then one point."
+        )
 
 
 def _numbers(flag: str, given: Any) -> list[float]:

@@ -1,26 +1,32 @@
 """`plan`: which protocols to run, and in what order."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 from msdsim.api.inputs import load_target, probabilities
 from msdsim.api.loading import listed_sources, load_code, load_protocol
 from msdsim.api.options import NoiseOptions, noise_from, public
 from msdsim.api.result import UNPROVED, Block, Result
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, log
 from msdsim.circuits.noisy import with_noise
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, cheapest_plan, response_points, simulated_response
+from msdsim.engines import AUTO, cheapest_plan, response_points, run, simulated_response
+from msdsim.engines.plans import Parameters
+from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.state_reader import read_state
-from msdsim.report.tables import Table, shown
+from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.state_reader import read_target
+from msdsim.protocol.states import State
+from msdsim.report.tables import Table, shown, shown_within
 from msdsim.synthesis.decoder import compile_protocol
-from msdsim.theory.error_map import ErrorMap, noisy_range
-from msdsim.theory.responses import is_proved, protocol_response
+from msdsim.theory.error_map import ErrorMap
+from msdsim.theory.responses import is_proved, theory_round
 from msdsim.theory.rounds import Round, Step, cheapest_sequences, cleanest_sequence
+from msdsim.theory.threshold import threshold_of
 
 # H and A differ by a Clifford, so their protocols mix.
 _FAMILIES = {"T": "T", "H": "H", "A": "H", "strange": "strange"}
@@ -33,6 +39,8 @@ _MOST_NOISY_TERMS = 2**31
 _MOST_NOISY_SECONDS = 5
 _TOO_LARGE = "Its noisy circuit is too large to simulate here."
 _LEAST_TARGET = 1e-100
+_MOST_ROUNDS = 64
+_ROUNDS_TO_SETTLE = 400
 
 
 @dataclass(frozen=True)
@@ -65,14 +73,15 @@ class Plan(Result):
     proved: bool
     sequences: list[Route]
     candidates: list[Candidate]
+    _given: str = field(repr=False, compare=False)
 
     def _blocks(self) -> list[Block]:
         routes = [
-            (r.cost, r.eps_out, " > ".join(step.protocol for step in r.rounds) or "no round") for r in self.sequences
+            (r.cost, _error_of(r), " > ".join(step.protocol for step in r.rounds) or "no round") for r in self.sequences
         ]
         firsts = [(c.protocol, c.threshold, c.eps_out, c.p_success, c.cost) for c in self.candidates if not c.excluded]
         return [
-            f"From eps = {shown(self.eps)} to {shown(self.target)}:",
+            f"From {self._given}eps = {shown(self.eps)} to {shown(self.target)}:",
             Table(["raw states per output", "eps_out", "rounds"], routes, 5)
             if routes
             else f"Out of reach. {self.reason}",
@@ -83,11 +92,16 @@ class Plan(Result):
         ]
 
 
+def _error_of(route: Route) -> str | float:
+    return shown_within(0.0, route.eps_out) if route.rounds and route.rounds[-1].is_bound else route.eps_out
+
+
 @public
 def plan(
     protocols: Any = None,
     *,
-    eps: float,
+    eps: float | None = None,
+    infidelity: float | None = None,
     target: float,
     state: Any = None,
     dimension: int | None = None,
@@ -97,30 +111,43 @@ def plan(
 ) -> Plan:
     """The cheapest sequences of rounds from the error `eps` to `target`. A triorthogonal code runs with `correct`.
 
+    With `infidelity` in place of `eps`, the target is an infidelity too. The result is always in ε.
+
     >>> [step.protocol for step in plan(eps=0.05, target=1e-6).sequences[0].rounds]
     ['qr:5', 'qr:5', 'qr:5']
     """
-    probabilities("--eps", eps)
-    if not _LEAST_TARGET <= target <= 1 or not 1 <= top <= 20 or not 1 <= max_rounds <= 64:
+    if (eps is None) == (infidelity is None):
+        raise InputError("Give the raw states' error as --eps or as --infidelity, and not as both.")
+    if not _LEAST_TARGET <= target <= 1 or not 1 <= top <= 20 or not 1 <= max_rounds <= _MOST_ROUNDS:
         raise InputError(
-            f"Give a --target from {_LEAST_TARGET:g} to 1, --top from 1 to 20 and --max-rounds from 1 to 64."
+            f"Give a --target from {_LEAST_TARGET:g} to 1, --top from 1 to 20 "
+            f"and --max-rounds from 1 to {_MOST_ROUNDS}."
         )
     noise, rounds, candidates, families, proved = noise_from(options), [], [], set(), True
-    family = _FAMILIES.get(read_state(state).name) if state is not None else "strange" if dimension == 3 else "T"
+    family = _FAMILIES.get(read_target(state).name) if state is not None else "strange" if dimension == 3 else "T"
     sources = listed_sources(protocols)
     if not sources and family is None:
         raise InputError("No protocols are known for this state. Name the ones to mix.")
-    for source in sources or _DEFAULTS[family or "T"]:
-        code = load_code(source, {"dimension": dimension})
+    codes = [load_code(source, {"dimension": dimension}) for source in sources or _DEFAULTS[family or "T"]]
+    given, d = "", codes[0].dimension
+    if infidelity is not None:
+        given = f"infidelity {shown(infidelity)} to {shown(target)}, which is "
+        eps, target = probabilities("--infidelity", infidelity, (d - 1) / d)[0] * d / (d - 1), target * d / (d - 1)
+    (eps,) = probabilities("--eps", min(1.0, eps or 0.0) if given else eps or 0.0)
+    chosen = None if state is None else read_target(state, notify=True)  # Read once, with one notice.
+    included = []
+    for code in codes:
         own_state = family == "H" and _FAMILIES.get(code.default_state or "") == "H"
+        aim = load_target(code, {"state": None if own_state else chosen})
         try:
-            one, threshold, is_sure = _round_of(code, None if own_state else state, noise)
+            one, threshold, is_sure = _round_of(code, aim, noise)
         except LimitError as error:
             candidates.append(Candidate(code.name, excluded=str(error)))
             continue
         step = one.step(eps)
         candidates.append(Candidate(one.name, threshold, *((step.eps_out, step.p_success, step.cost) if step else ())))
         rounds.append(one)
+        included.append((code, aim))
         families.add(_FAMILIES.get(one.target.name, one.target.name))
         proved &= is_sure
     if len(families) > 1:
@@ -135,34 +162,37 @@ def plan(
         Route(math.prod((s.cost for s in steps), start=1.0), steps[-1].eps_out if steps else eps, steps)
         for steps in found
     ]
-    return Plan(
-        eps,
-        target,
-        bool(routes),
-        None if routes else _obstacle(cleanest, candidates, eps),
-        proved,
-        routes,
-        candidates,
-    )
+
+    def without_noise() -> list[Round]:
+        return [_round_of(code, aim, Noise())[0] for code, aim in included]
+
+    reason = None if routes else _obstacle(rounds, eps, target, max_rounds, without_noise if noise else None)
+    return Plan(eps, target, bool(routes), reason, proved, routes, candidates, given)
 
 
-def _round_of(code: StabilizerCode, state: Any, noise: Noise) -> tuple[Round, float | None, bool]:
-    target, resources = load_target(code, {"state": state}), Resources()
-    correct = target.name == "A" and _is_triorthogonal(code)
+def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round, float | None, bool]:
+    """With its threshold, and whether its enumerator is proved."""
+    resources, correct = Resources(), target.name == "A" and _is_triorthogonal(code)
     if noise and not correct and code.dimension ** (code.n + 1) > _MOST_NOISY_TERMS:
         raise LimitError(_TOO_LARGE)  # Before the search for its circuit.
     protocol = load_protocol(code, target, {"correct": correct}, resources, required=True)
-    if noise:
-        task = with_noise(compile_protocol(protocol), noise)
-        engine, plan = cheapest_plan(AUTO, task, response_points(task), Resources(patience=_MOST_NOISY_SECONDS))
-        if plan.cost.seconds(response_points(task)) > _MOST_NOISY_SECONDS:
-            raise LimitError(_TOO_LARGE)
-        response = simulated_response(engine.name, task, resources)
-        threshold = noisy_range(response, target)[1]
-    else:
-        response = protocol_response(protocol, target, resources)
-        threshold = ErrorMap(response, target).threshold
-    return Round(code.name + " --correct" * correct, code.n, response, target), threshold, is_proved(protocol)
+    if not noise:
+        one = theory_round(protocol, resources)
+        return one, threshold_of(protocol, ErrorMap(one.response, target), resources).value, is_proved(protocol)
+    task = with_noise(compile_protocol(protocol), noise)
+    engine, plan = cheapest_plan(AUTO, task, response_points(task), Resources(patience=_MOST_NOISY_SECONDS))
+    if plan.cost.seconds(response_points(task)) > _MOST_NOISY_SECONDS:
+        raise LimitError(_TOO_LARGE)
+
+    def afresh(state: State, eps: float) -> Outcome:
+        return run(AUTO, task.with_inputs(state), [Parameters(eps)], resources).outcomes[0]
+
+    response = simulated_response(engine.name, task, resources)
+    threshold = ErrorMap(response, target).working_range[1] if twirl_depolarizes(target) else None
+    if not twirl_depolarizes(target):
+        log.warning(f"The threshold of repeated noisy rounds of {code.name} is not computed for this state.")
+    name = f"{code.name} --correct" if correct else code.name
+    return Round(name, code.n, response, afresh, target), threshold, is_proved(protocol)
 
 
 def _is_triorthogonal(code: StabilizerCode) -> bool:
@@ -173,17 +203,39 @@ def _is_triorthogonal(code: StabilizerCode) -> bool:
     return True
 
 
-def _obstacle(cleanest: list[Step], candidates: list[Candidate], eps: float) -> str:
-    if not cleanest:
-        best = max((candidate.threshold or 0 for candidate in candidates), default=0)
-        if not best:
-            return "None of the protocols lowers any error near this one: none has a threshold."
+def _obstacle(
+    rounds: list[Round], eps: float, target: float, most_rounds: int, without_noise: Callable[[], list[Round]] | None
+) -> str:
+    """Follows the cleanest rounds past `most_rounds`, to see where they end and why."""
+    if not rounds:
+        return "Every protocol is left out."
+    steps = cleanest_sequence(rounds, eps, target, _ROUNDS_TO_SETTLE)
+    reached = steps[-1].eps_out if steps else eps
+    if steps and reached <= target:
+        if len(steps) <= most_rounds:
+            return "Every sequence that reaches it costs more raw states than a double can hold."
+        advice = "Raise --max-rounds." if len(steps) <= _MOST_ROUNDS else "That is past the most for --max-rounds."
+        allowed = steps[most_rounds - 1].eps_out
+        return f"{most_rounds} rounds reach only eps = {allowed:.4g}, and it takes {len(steps)}. {advice}"
+    if steps and steps[-1].is_bound:
+        return f"Rounding hides every error below {reached:.2g}, so it is not known whether rounds go on to the target."
+    if len(steps) == _ROUNDS_TO_SETTLE:
+        gain = steps[-1].eps / reached
+        return f"{len(steps)} rounds reach only eps = {reached:.4g}, and each gains a factor of {gain:.6g}."
+    ranges = [ErrorMap(one.response, one.target).working_range for one in rounds]
+    highest = max((high for _, high in ranges if high is not None), default=None)
+    clean = cleanest_sequence(without_noise(), reached, reached / 2, _ROUNDS_TO_SETTLE) if without_noise else []
+    is_from_noise = bool(clean) and clean[-1].eps_out < 0.99 * reached
+    if highest is not None and not steps and eps >= highest:
+        return f"The raw error is past the best threshold{' under this noise' if without_noise else ''}, {highest:.5g}."
+    if highest is None and not steps:
+        cause = " with this noise, though one does without it" if is_from_noise else ""
+        return f"None of the protocols lowers this error{cause}."
+    floor = (
+        "the floor that noise sets" if is_from_noise else "a floor of the protocols themselves, which is not from noise"
+    )
+    if steps and steps[-1]._state is not None and not is_from_noise:
         return (
-            f"The raw error is past the best threshold, {best:.5g}."
-            if eps >= best
-            else "The raw error is already below the floor that noise sets."
+            f"Rounds stop helping at eps = {reached:.4g}: the twirled outputs are not depolarized, and do not converge."
         )
-    last = cleanest[-1]
-    if last.eps_out > 0.99 * last.eps:
-        return f"Rounds stall at eps = {last.eps_out:.4g}, at the floor that noise sets or too near a threshold."
-    return f"{len(cleanest)} rounds reach only eps = {last.eps_out:.4g}. Raise --max-rounds."
+    return f"Rounds stall at eps = {reached:.4g}, at {floor}." if steps else f"The raw error is already below {floor}."

@@ -23,7 +23,7 @@ from msdsim.engines import AUTO, simulated_response
 from msdsim.protocol.noise import Noise
 from msdsim.report.diagram import draw_circuit
 from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, picture
-from msdsim.theory.error_map import noisy_range
+from msdsim.theory.error_map import ErrorMap
 
 _INPUT = "input error ε"
 _OUTPUT = "output error ε′"
@@ -154,7 +154,7 @@ def _floor(sources: Sequence[Any], options: Options) -> Any:
         experiment, floors = load_experiment(source, options, Resources()), []
         for rate in rates:
             response = simulated_response(AUTO, with_noise(experiment.task, Noise(gate=rate)), Resources())
-            floors.append(noisy_range(response, experiment.target)[0])
+            floors.append(ErrorMap(response, experiment.target).working_range[0])
         last = [(rate, floor) for rate, floor in zip(rates, floors, strict=True) if floor][-1:]
         curves.append(Curve(experiment.name + " (no floor)" * (not last), rates, floors, last))
     panel = Panel(curves, "error floor of repeated rounds", log_y=True)

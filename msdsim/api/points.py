@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
-from msdsim.base.balls import error_bound, to_float
+from msdsim.base.balls import Ball, error_bound, to_float
+from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
 from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.states import State
 from msdsim.theory.wigner import negativity, wigner_function
+
+_PHYSICAL_SLACK = 1e-11  # An input that is typed as a pure state may be this far from one.
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,14 @@ def empty_point(eps: float | None, dimension: int) -> Point:
 
 def point_of(outcome: Outcome, target: State, eps: float | None) -> Point:
     d, point = target.dimension, empty_point(eps, target.dimension)
+    _require_physical("success", outcome.success, 1)
     if not outcome.possible:
         return point
     if not outcome.outputs:
         return replace(point, p_success=to_float(outcome.success))
     balls = outcome.errors(target)
+    for ball in balls:
+        _require_physical("eps_out", ball, d / (d - 1))
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     state = outcome.state(worst)
@@ -63,6 +69,14 @@ def point_of(outcome: Outcome, target: State, eps: float | None) -> Point:
         wigner_negativity=None if wigner is None else negativity(wigner),
         density_matrix=state.matrix(),
     )
+
+
+def _require_physical(name: str, ball: Ball, most: float) -> None:
+    if ball < -_PHYSICAL_SLACK or ball > most + _PHYSICAL_SLACK:
+        raise InputError(
+            f"The computed {name} is {float(ball.mid()):.6g}, outside its physical range of 0 to {most:.6g}. "
+            "This is a fault in msdsim: run `msdsim validate` on the same input, and report both."
+        )
 
 
 def measure_names(as_infidelity: bool) -> tuple[str, str]:

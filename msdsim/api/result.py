@@ -28,6 +28,9 @@ class Result:
         """Whether the command exits with status 1."""
         return False
 
+    def _exit_status(self) -> int:
+        return 1 if self._failed() else 0
+
     def __str__(self) -> str:
         blocks = self._blocks()
         parts = [f"\n{block.text()}\n" if isinstance(block, Table) else one_line(block) for block in blocks]

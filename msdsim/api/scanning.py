@@ -29,8 +29,8 @@ from msdsim.enumerators.methods import enumerator_of
 from msdsim.protocol.state_reader import read_state
 from msdsim.report.tables import Table
 from msdsim.theory.error_map import ErrorMap
-from msdsim.theory.responses import protocol_response
-from msdsim.theory.rounds import Round
+from msdsim.theory.responses import theory_round
+from msdsim.theory.threshold import threshold_of
 
 _SHOWN_ROWS = 25
 
@@ -189,17 +189,22 @@ def _evaluate(code: StabilizerCode, eps: float, state: Any) -> ScanRow:
     row, resources = _blank_row(code), Resources(workers=1)
     try:
         target = load_target(code, {"state": state})
-        response = protocol_response(load_protocol(code, target, {}, resources, required=True), target, resources)
-        least = distance(enumerator_of(code, resources).weights, code.dimension)
+        protocol = load_protocol(code, target, {}, resources, required=True)
+        one_round, least = (
+            theory_round(protocol, resources),
+            distance(enumerator_of(code, resources).weights, code.dimension),
+        )
+        error_map, step = ErrorMap(one_round.response, target), one_round.step(eps)
+        threshold = threshold_of(protocol, error_map, resources)
     except InputError as error:
         return replace(row, error=str(error))
-    error_map, step = ErrorMap(response, target), Round(code.name, code.n, response, target).step(eps)
     order, coefficient = error_map.leading_term or (None, None)
     row = replace(
         row,
         distance=least,
         state=target.name,
-        threshold=error_map.threshold,
+        threshold=threshold.value,
+        error=threshold.obstacle,
         order=order,
         coefficient=coefficient,
     )

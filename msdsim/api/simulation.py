@@ -34,8 +34,8 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import sampler
 from msdsim.engines.plans import Parameters
-from msdsim.protocol.outcome import Response
 from msdsim.report.tables import Cell, Table, shown_ball
+from msdsim.theory.formula import Formula
 from msdsim.theory.responses import is_proved, protocol_response
 
 _MOST_SHOTS = 10**18
@@ -207,7 +207,7 @@ def _noise_scales(options: Options) -> list[float]:
     return [1.0] if given is None else probabilities("--noise-scale", given, _LARGEST_SCALE)
 
 
-def _theory(experiment: Experiment, task: Task, resources: Resources) -> Response | None:
+def _theory(experiment: Experiment, task: Task, resources: Resources) -> Formula | None:
     if experiment.protocol is None or task.is_noisy or not task.inputs:
         return None
     try:

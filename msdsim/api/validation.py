@@ -1,6 +1,5 @@
 """`validate`: check one protocol, one circuit, or the whole paper."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -13,7 +12,7 @@ from msdsim.api.verdict import Verdict
 from msdsim.base.errors import InputError
 from msdsim.base.files import PathLike, require_not_input, require_writable
 from msdsim.checks.agreement import check_engines
-from msdsim.checks.protocol_checks import check_protocol
+from msdsim.checks.protocol_checks import check_protocol, why_unchecked
 from msdsim.compute.runner import Resources
 from msdsim.report.findings import FILE_NAMES, write_report
 
@@ -47,7 +46,7 @@ def validate(
 
         if unused := [name for name, value in options.items() if value is not None and name != "workers"]:
             raise InputError(f"--{unused[0]} describes a PROTOCOL or a --circuit, and neither is given. Add one.")
-        verdict = Verdict.of(TITLE, check_paper(resources, full))
+        verdict = Verdict.of(TITLE, list(check_paper(resources, full)))
         figures = paper_pictures() if report is not None else {}
     if report is not None:
         write_report(
@@ -68,8 +67,10 @@ def _validate_one(source: Any, options: Options, resources: Resources, full: boo
         }  # Any state tests the roads.
     experiment = load_experiment(source, options, resources, as_written=None if source is None else False)
     if experiment.protocol is None:
-        findings = check_engines(experiment.task, None, resources, full)
+        findings = check_engines(experiment.task, None, resources, full, is_needed=True)
     else:
         compiled = options.get("circuit") is None
         findings = check_protocol(experiment.protocol, experiment.task, resources, compiled=compiled, full=full)
-    return replace(Verdict.of(experiment.name, findings), roles=roles_of(experiment.task))
+    checks = list(findings)
+    unchecked = why_unchecked(checks, experiment.protocol is not None, full)
+    return Verdict.of(experiment.name, checks, unchecked, roles_of(experiment.task))

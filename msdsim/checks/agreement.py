@@ -11,14 +11,16 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import ENGINES
 from msdsim.engines.plans import Parameters, Refusal
-from msdsim.engines.precision import figures_of
+from msdsim.engines.precision import figures_of, is_resolved
 from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory.responses import protocol_response
 
 TOLERANCE = 1e-9
 EPS_VALUES = (0.01, 0.1, 0.3)
+CAN_ACCEPT = "the circuit can accept"
 _QUICK_SECONDS = 2.5
+_NEEDED_SECONDS = 40
 
 
 def relative_difference(one: Outcome, other: Outcome, task: Task) -> float:
@@ -34,18 +36,24 @@ def agree(one: Outcome, other: Outcome, task: Task) -> bool:
     return not any(abs(a - b) > TOLERANCE * abs(b) for a, b in pairs)
 
 
-def check_engines(task: Task, protocol: Protocol | None, resources: Resources, full: bool) -> Iterator[Finding]:
-    """Each engine against theory. With no protocol, or no theory for it, against the first engine."""
+def check_engines(
+    task: Task, protocol: Protocol | None, resources: Resources, full: bool, is_needed: bool = False
+) -> Iterator[Finding]:
+    """Each engine against theory. With no protocol, or no theory for it, against the first engine.
+
+    Slow engines are skipped. If a simulation `is_needed`, as the only check of the circuit, the first may take longer.
+    """
     points = [Parameters(eps) for eps in EPS_VALUES] if task.inputs else [Parameters()]
     task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
     reference: tuple[str, list[Outcome]] | None = None
-    patience = math.inf if full else _QUICK_SECONDS / len(points)
     for engine in ENGINES:
-        name, plan = f"the {engine.name} engine agrees", engine.compile(task, replace(resources, patience=patience))
+        seconds = math.inf if full else _NEEDED_SECONDS if is_needed and reference is None else _QUICK_SECONDS
+        name = f"the {engine.name} engine agrees"
+        plan = engine.compile(task, replace(resources, patience=seconds / len(points)))
         if isinstance(plan, Refusal):
             yield skipped(name, plan.reason)
             continue
-        if not full and plan.cost.seconds(points) > _QUICK_SECONDS:
+        if plan.cost.seconds(points) > seconds:
             yield skipped(name, "This engine is slow at this size. --full runs it.")
             continue
         outcomes = plan.evaluate(points)
@@ -57,7 +65,7 @@ def check_engines(task: Task, protocol: Protocol | None, resources: Resources, f
             detail = (
                 f"Success {to_float(middle.success):.6g}{' at eps = 0.1' if task.inputs else ''}, by {engine.name}."
             )
-            yield judged("the circuit can accept", "simulated", fault, detail)
+            yield judged(CAN_ACCEPT, "simulated", fault, detail)
         else:
             yield _compare(name, outcomes, *reference, task)
 
@@ -84,7 +92,12 @@ def _compare(name: str, outcomes: Sequence[Outcome], source: str, expected: Sequ
         for place, got, wanted in pairs
         if not agree(got, wanted, task)
     )
+    fault = next(faults, None)
+    if fault is None and not any(is_resolved(task, outcome) for outcome in outcomes):
+        return skipped(
+            name, "Its rounding leaves fewer than six digits of these figures, so agreement would mean little."
+        )
     worst = max(relative_difference(got, wanted, task) for _, got, wanted in pairs)
     inputs = f", at eps = {', '.join(map(str, EPS_VALUES))}" if task.inputs else ""
     detail = f"Within {max(worst, 1e-16):.0e} of {source}, relative{inputs}."
-    return judged(name, "simulated", next(faults, None), detail)
+    return judged(name, "simulated", fault, detail)

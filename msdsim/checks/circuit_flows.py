@@ -6,18 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msdsim.base import modular
+from msdsim.base.errors import InputError, LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.checks.finding import Finding, judged, skipped
 from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.flows import first_non_clifford, kept_by_ancillas, pull_back
 from msdsim.circuits.task import Task
-from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.codes.stabilizer import StabilizerCode, build_code
+from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import relabelled
 from msdsim.protocol.protocol import Protocol
 
 MEASURES = "the circuit measures the signed stabilizer group"
 CARRIES = "the circuit outputs the logical operators"
+_MOST_COMPARED_WORDS = 2**30
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,14 @@ def check_flows(protocol: Protocol, task: Task, outputs: Sequence[Sequence[Array
     if protocol.adaptive or (gate := first_non_clifford(circuit)):
         reason = "Feedback" if protocol.adaptive else str(gate).capitalize()
         yield from (
-            skipped(name, f"{reason} is not a Clifford, so only simulation checks it.") for name in (MEASURES, CARRIES)
+            skipped(name, f"{reason} is not a Clifford, so only simulation can check the circuit.")
+            for name in (MEASURES, CARRIES)
         )
         return
     code, flows = protocol.code, _flows(circuit)
     detail = f"All {len(code.generators)} generators, with their signs, and nothing else."
-    yield judged(MEASURES, "certified", _measurement_fault(code, flows.measured), detail)
+    fault = _measurement_fault(code, flows.measured)
+    yield judged(MEASURES, "certified", fault and f"{fault} {_what_it_measures(code, flows.measured)}", detail)
     faults = (_logical_fault(protocol, flows, j, outputs[j] if outputs else []) for j in range(code.k))
     detail = "Logical X and Z arrive on each output" + ("." if code.logicals_given else ", with the output correction.")
     yield judged(CARRIES, "certified", next(filter(None, faults), None), detail)
@@ -70,6 +75,30 @@ def _measurement_fault(code: StabilizerCode, measured: Paulis) -> str | None:
     for row in [] if faults else np.flatnonzero(offsets | ~found):
         faults.append(f"The circuit also demands `{measured[row].labels()[0]}`, which is not a stabilizer.")
     return " ".join(faults[:3] + [f"So are {len(faults) - 3} more."] * (len(faults) > 3)) or None
+
+
+def _what_it_measures(code: StabilizerCode, measured: Paulis) -> str:
+    """Whether the circuit's own code is the protocol's in another guise."""
+    from msdsim.checks.equivalence import find_equivalence
+
+    try:
+        own = build_code("the circuit's code", measured)
+    except InputError:
+        return "What the circuit measures is no code with an output."
+    if own.k == code.k and own.generators.phase_offsets(code.generators)[1].all():
+        return "The circuit measures this code with other signs."
+    try:
+        if own.dimension ** len(own.generators) > _MOST_COMPARED_WORDS and own.k == code.k:
+            raise LimitError
+        found = find_equivalence(code, own, Resources())
+    except LimitError:
+        return "The circuit measures another code, which is too large to test for equivalence here."
+    if isinstance(found, str):
+        return f"The circuit measures another code, which is not equivalent to {code.name}. {found}"
+    return (
+        f"The circuit measures another code, which is equivalent to {code.name} by local Cliffords, with positions "
+        f"0, 1, ... on its inputs {','.join(map(str, found.permutation))}."
+    )
 
 
 def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Sequence[Array]) -> str | None:

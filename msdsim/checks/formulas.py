@@ -15,10 +15,10 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Span, tally
 from msdsim.protocol.cliffords import closest_cliffords, relabelled
-from msdsim.protocol.outcome import Response
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory import closed_forms, rall, wigner
 from msdsim.theory.correction import probe_outputs
+from msdsim.theory.formula import Formula
 
 _MOST_WALKED = 2**30
 _SAMPLES = 4096
@@ -78,7 +78,7 @@ def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
     )
 
 
-def check_correction(protocol: Protocol, response: Response) -> Finding:
+def check_correction(protocol: Protocol, response: Formula) -> Finding:
     name, target = "the output correction is the best Clifford", protocol.target
     if protocol.code.logicals_given or protocol.adaptive:
         return skipped(name, "The logical operators are taken as they are given.")
@@ -92,7 +92,7 @@ def check_correction(protocol: Protocol, response: Response) -> Finding:
     return judged(name, "recomputed", None, f"No other brings the ideal output closer to {target.name}.")
 
 
-def check_closed_form(protocol: Protocol, weights: Sequence[int], response: Response) -> Finding:
+def check_closed_form(protocol: Protocol, weights: Sequence[int], response: Formula) -> Finding:
     """The paper's derivative form for T, and its Wigner form for the Strange state."""
     code, target = protocol.code, protocol.target
     signs = 1 - 2 * rall.coset_phases(code.logical_paulis([(0, 1), (0, 2), (0, 3)]))
@@ -124,7 +124,7 @@ def check_closed_form(protocol: Protocol, weights: Sequence[int], response: Resp
     )
 
 
-def check_wigner_route(protocol: Protocol, response: Response) -> Finding:
+def check_wigner_route(protocol: Protocol, response: Formula) -> Finding:
     name, eps = "the Wigner route gives the same output", 0.1
     values = protocol.target.values
     noisy = np.array([1, *values[1:] * (1 - eps)])

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 
 from msdsim.base.errors import LimitError
 from msdsim.checks import formulas
-from msdsim.checks.agreement import check_engines
-from msdsim.checks.circuit_flows import check_flows
+from msdsim.checks.agreement import CAN_ACCEPT, check_engines
+from msdsim.checks.circuit_flows import CARRIES, MEASURES, check_flows
 from msdsim.checks.finding import Finding, skipped
+from msdsim.checks.shared_pieces import check_shared_pieces
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.methods import enumerator_of
-from msdsim.protocol.outcome import Response
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory import rall
 from msdsim.theory.correction import probe_outputs
+from msdsim.theory.formula import Formula
 from msdsim.theory.responses import is_proved, protocol_response
 
 _QUICK_WORDS = 2**31  # About a second.
@@ -25,7 +26,8 @@ def check_protocol(
     """`compiled` says that the circuit is our own, with the layout that Stim's certificate expects."""
     code, target = protocol.code, protocol.target
     response = _response(protocol, resources, full)
-    yield from check_flows(protocol, task, probe_outputs(response) if response else ())
+    flows = list(check_flows(protocol, task, probe_outputs(response) if response else ()))
+    yield from flows
     if compiled and code.dimension == 2 and not protocol.adaptive:
         from msdsim.checks.stim_certificate import check_with_stim
 
@@ -41,10 +43,30 @@ def check_protocol(
             yield formulas.check_closed_form(protocol, enumerator_of(code, resources).weights, response)
         if code.dimension > 2 and code.k == 1:
             yield formulas.check_wigner_route(protocol, response)
-    yield from check_engines(task.without_noise(), protocol, resources, full)
+    yield from check_shared_pieces(protocol, resources)
+    is_certified = all(finding.status != "skipped" for finding in flows)
+    yield from check_engines(task.without_noise(), protocol, resources, full, is_needed=not is_certified)
 
 
-def _response(protocol: Protocol, resources: Resources, full: bool) -> Response | None:
+def why_unchecked(checks: list[Finding], has_protocol: bool, full: bool) -> str | None:
+    """A circuit is checked once its flows are certified, or an engine has held it against theory.
+
+    With no protocol there is no theory, and all that can be checked is that it runs and accepts.
+    """
+    by_name = {check.name: check for check in checks}
+    passed = {name for name, check in by_name.items() if check.status == "passed"}
+    if {MEASURES, CARRIES} <= passed:
+        return None
+    ran = any(check.evidence == "simulated" for check in checks)
+    if ran and not (has_protocol and CAN_ACCEPT in by_name):
+        return None
+    why = "There is no theory to hold a simulation against." if ran else "No engine simulated the circuit."
+    forward = "Check a smaller part of it" if full else "Run again with --full, which allows slow engines and theory"
+    no_flows = f"{by_name[MEASURES].detail} " if MEASURES in by_name else ""
+    return f"{no_flows}{why} {forward}; or sample it with `simulate --engine tsim --shots N`."
+
+
+def _response(protocol: Protocol, resources: Resources, full: bool) -> Formula | None:
     code = protocol.code
     walks = not (protocol.adaptive or (code.is_quadratic_residue and rall.applies(code, protocol.target)))
     if walks and not full and code.dimension ** len(code.generators) > _QUICK_WORDS:

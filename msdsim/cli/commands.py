@@ -60,8 +60,8 @@ def command(
         else:
             print(result)
         sys.stdout.flush()
-        if result._failed():
-            raise typer.Exit(1)
+        if status := result._exit_status():
+            raise typer.Exit(status)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [inspect.Parameter(key, keyword, annotation=kind) for key, kind in required.items()]
@@ -121,7 +121,10 @@ command(
     "analyze",
     "Theory: threshold, leading term, fixed points and output.",
     _PROTOCOL,
-    PROTOCOL | INPUT | RESOURCES,
+    {"rounds": flag(int | None, "Follow each input through this many rounds.", metavar="N")}
+    | PROTOCOL
+    | INPUT
+    | RESOURCES,
 )
 command(
     "simulate",
@@ -186,11 +189,10 @@ command(
 command(
     "plan",
     "The cheapest sequences of rounds that reach a target error.",
-    {
-        "eps": flag(float, "The raw states' error.", metavar="E"),
-        "target": flag(float, "The error to reach.", metavar="T"),
-    },
-    {"protocols": _argument(list[str] | None, "The protocols to mix. The default suits --state.", "[PROTOCOL]...")}
+    {"target": flag(float, "The error to reach, in the measure of the raw states' error.", metavar="T")},
+    {"eps": flag(float | None, "The raw states' error.", metavar="E")}
+    | {"infidelity": flag(float | None, "In place of --eps: their infidelity.", metavar="E")}
+    | {"protocols": _argument(list[str] | None, "The protocols to mix. The default suits --state.", "[PROTOCOL]...")}
     | {"top": flag(int | None, "How many sequences to show. The default is 3.", metavar="N")}
     | {"max_rounds": flag(int | None, "The most rounds in a sequence. The default is 16.", metavar="N")}
     | only(PROTOCOL, "state", "dimension")

@@ -26,7 +26,7 @@ PROTOCOL = CODE | _group(
     "Protocol",
     state=(
         str,
-        "The state to distil: T, H, A, strange, norell, amplitudes such as 0,1,-1, or a file.",
+        "The state to distil: T, H, A, strange, norell, H+, T3, T5, amplitudes such as 1,exp(i*pi/4), or a file.",
         "STATE",
     ),
     correct=(

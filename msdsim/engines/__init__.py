@@ -122,4 +122,4 @@ def simulated_response(name: str, task: Task, resources: Resources) -> Response:
     """The outcome at every ε."""
     points = response_points(task)
     _, plan = cheapest_plan(name, task, points, resources)
-    return Response.through([point.eps for point in points], plan.evaluate(points))
+    return Response.through([point.eps for point in points], plan.evaluate(points), task.dimension, len(task.outputs))

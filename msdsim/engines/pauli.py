@@ -112,7 +112,7 @@ class PauliPlan:
             polynomial * (0 if gone else scale) for polynomial, gone in zip(polynomials, terms.vanishing, strict=True)
         ]
         products = self._task.dimension ** len(self._task.observables)
-        return Response.from_cosets(self._task.dimension, [kept[0], *kept[products:]], 1), kept[:products]
+        return Response.from_cosets(self._task.dimension, [kept[0], *kept[products:]]), kept[:products]
 
     def _outcome(self, response: Response, products: list[Polynomial], eps: float) -> Outcome:
         if self._task.outputs and not self._task.observables:

@@ -1,12 +1,18 @@
 """The direct walk: list a stabilizer group, or its cosets, and count. It serves any code."""
 
+import itertools
+import math
+import operator
+
+import flint
 import numpy as np
 
-from msdsim.base.balls import Polynomial
+from msdsim.base.balls import Polynomial, root_of_unity
 from msdsim.base.errors import LimitError
+from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
-from msdsim.compute.span import Span, tally
+from msdsim.compute.span import Span, Tally, tally
 from msdsim.enumerators.evaluated_walk import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
 
@@ -37,6 +43,24 @@ def signed_sums(
         return evaluate_cosets(name, generators, rows[span.rank :], classes.by_symbol, resources)
     resources.require_terms(span.terms, f"The walk over the cosets of {name}", "Use a smaller code.")
     return [
-        classes.polynomial(generators.width, counted.phases, counted.values, counted.counts.tolist())
-        for counted in tally(span, resources, f"Walk over the cosets of {name}")
+        _enumerator(span, classes, counted) for counted in tally(span, resources, f"Walk over the cosets of {name}")
     ]
+
+
+def compositions(span: Span, counted: Tally) -> Array:
+    """For each entry of a histogram, how many of a word's positions fall in each class of symbols."""
+    later = span.paulis.width - counted.values[:, 1:]
+    return np.column_stack([counted.values[:, 0] - later.sum(axis=1), later])
+
+
+def _enumerator(span: Span, classes: SymbolClasses, counted: Tally) -> Polynomial:
+    """Σ count·ω^phase·Π (value·y)^occurrences. The Pauli engine has its own code for this, which it is checked by."""
+    d, n = span.paulis.dimension, span.paulis.width
+    by_weight = [flint.acb(0)] * (n + 1)
+    powers = [list(itertools.accumulate([value] * n, operator.mul, initial=flint.acb(1))) for value in classes.values]
+    roots = [root_of_unity(phase, d) for phase in range(d)]
+    entries = zip(counted.phases.tolist(), compositions(span, counted).tolist(), counted.counts.tolist(), strict=True)
+    for phase, occurrences, count in entries:
+        product = math.prod(table[times] for table, times in zip(powers, occurrences, strict=True))
+        by_weight[sum(occurrences)] += count * roots[phase] * product
+    return flint.acb_poly(by_weight)

@@ -52,13 +52,26 @@ def closest_cliffords(candidates: Sequence[Array], target: State) -> list[Paulis
     overlaps = np.stack([(relabelled(states, matrix) * aim) @ shift_phases for matrix in symplectic], axis=1)
     best = np.arange(len(symplectic) * d * d)
     for overlap in overlaps.real.reshape(len(states), -1):
-        best = best[overlap[best] > overlap[best].max() - _TIE]
+        best = best[overlap[best] > overlap[best].max() - max(_TIE, 40 * d * target.tolerance**2)]
     return [symplectic[index // (d * d)].with_phase(shifts[index % (d * d)]) for index in best]
 
 
+@functools.lru_cache(maxsize=32)
 def twirl_group(target: State) -> list[Paulis]:
     """The Cliffords that fix the target: 3 for T, and Sp(2, 3) for the Strange state."""
     return closest_cliffords([target.values], target)
+
+
+def twirl_matrix(target: State) -> Array:
+    """The twirl, as a linear map on Weyl expectations."""
+    unit = np.eye(target.dimension**2)
+    return np.mean([relabelled(unit, clifford) for clifford in twirl_group(target)], axis=0).T
+
+
+@functools.lru_cache(maxsize=32)
+def twirl_depolarizes(target: State) -> bool:
+    """Whether it leaves only the identity and the target. A projection's trace is its rank."""
+    return round(np.trace(twirl_matrix(target)).real) == 2
 
 
 def twirled(state: State, target: State) -> State:

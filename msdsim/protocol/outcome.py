@@ -6,7 +6,6 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import flint
 import numpy as np
@@ -19,6 +18,7 @@ from msdsim.protocol.states import State
 # What double precision leaves uncertain in a dense engine's figures: relative, and absolute. Each step adds to both.
 _DENSE_ERROR = 1e-13, 1e-15
 _DENSE_STEPS = 256
+_LEBESGUE_BOUND = 6  # How much interpolation at up to 1,025 Chebyshev points can magnify an error.
 
 
 @dataclass(frozen=True)
@@ -86,14 +86,14 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Response:
-    """An `Outcome` whose entries are polynomials in 1 − ε."""
+    """An engine's `Outcome` as polynomials in 1 − ε. Theory has its own: see `theory/formula.py`."""
 
     outputs: tuple[tuple[Polynomial, ...], ...]
 
     @classmethod
-    def from_cosets(cls, dimension: int, polynomials: Sequence[Polynomial], scale: Any) -> Response:
+    def from_cosets(cls, dimension: int, polynomials: Sequence[Polynomial]) -> Response:
         """From the identity's polynomial, followed by those of `output_paulis`."""
-        success, *rest = (polynomial * flint.acb(scale) for polynomial in polynomials)
+        success, *rest = polynomials
         symbols = symbols_up_to_inverse(dimension)
         outputs = []
         for first in range(0, len(rest), len(symbols)):
@@ -105,19 +105,21 @@ class Response:
         return cls(tuple(outputs))
 
     @classmethod
-    def through(cls, eps_values: Sequence[float], outcomes: Sequence[Outcome]) -> Response:
-        """The polynomials through the centres of the given outcomes."""
+    def through(
+        cls, eps_values: Sequence[float], outcomes: Sequence[Outcome], dimension: int, outputs: int
+    ) -> Response:
+        """The polynomials through outcomes at Chebyshev points. Their rounding errors join the constant terms."""
         nodes = [flint.acb(1 - real_ball(eps)) for eps in eps_values]
-        scaled = ([[value * outcome.scale for value in output] for output in outcome.outputs] for outcome in outcomes)
+
+        def interpolated(values: Sequence[Ball]) -> Polynomial:
+            slack = flint.arb(0, _LEBESGUE_BOUND * max(value.rad() for value in values))
+            return flint.acb_poly.interpolate(nodes, [value.mid() for value in values]) + flint.acb(slack, slack)
+
+        # An engine gives no outputs where no run is accepted.
+        blank = [[flint.acb(1)] + [flint.acb(flint.arb(0, 1), flint.arb(0, 1))] * (dimension**2 - 1)] * outputs
+        scaled = ([[value * one.scale for value in output] for output in one.outputs or blank] for one in outcomes)
         by_output = zip(*scaled, strict=True)
-        return cls(
-            tuple(
-                tuple(
-                    flint.acb_poly.interpolate(nodes, [v.mid() for v in values]) for values in zip(*output, strict=True)
-                )
-                for output in by_output
-            )
-        )
+        return cls(tuple(tuple(map(interpolated, zip(*output, strict=True))) for output in by_output))
 
     def at(self, eps: float) -> Outcome:
         kept = flint.acb(1 - real_ball(eps))

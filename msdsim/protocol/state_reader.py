@@ -2,21 +2,58 @@
 
 import os
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import InputError
+from msdsim.base.balls import high_precision
+from msdsim.base.errors import InputError, log
 from msdsim.base.files import naming, plain_typography, read_text, require_no_error_cell
 from msdsim.base.modular import Array
 from msdsim.codes.readers.array_file import is_array_file, read_arrays
-from msdsim.protocol.states import NAMED_STATES, State, mixed_state, named_state, pure_state
+from msdsim.protocol.expressions import amplitudes_of, is_expression
+from msdsim.protocol.states import NAMED_STATES, State, exact_state, mixed_state, named_state, pure_state
 
 _PURITY_SLACK = 1e-9
 _LONGEST_TEXT = 2**17
+_LEAST_PRECISION = 1e-12
+
+
+@high_precision()
+def read_target(source: Any, notify: bool = False) -> State:
+    """As `read_state`, but rounded amplitudes carry their precision, and within it of a named state they are that."""
+    state = read_state(source)
+    if state is source or state.name in NAMED_STATES or not is_pure(state):
+        return state
+    state = replace(state, tolerance=max(state.tolerance, _typed_precision(source)))
+    for name in (name for name in NAMED_STATES if not name[1:].isdigit() or name == f"T{state.dimension}"):
+        named = named_state(name)
+        if named.dimension != state.dimension:
+            continue
+        if all(
+            abs(a - b) <= 4 * state.tolerance + 1e-100
+            for a, b in zip(named.expectations, state.expectations, strict=True)
+        ):
+            if notify and state.tolerance:
+                log.warning(f"The given amplitudes are the state {name} to within their rounding, and are taken as it.")
+            return named
+    return state
+
+
+def _typed_precision(source: Any) -> float:
+    """The last place of the longest decimal, if that has three places or more. Shorter ones are meant exactly."""
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.exists(source)):
+        source = read_arrays(source) if is_array_file(source) else _parse(read_text(source))
+    text = source if isinstance(source, str) else " ".join(map(repr, np.asarray(source, complex).ravel().tolist()))
+    decimals = re.findall(r"\.(\d+)(?![\d]*[eE])", text)
+    places = max(map(len, decimals), default=0)
+    return max(10.0**-places, _LEAST_PRECISION) if places >= 3 else 0.0
 
 
 def read_state(source: Any) -> State:
+    if isinstance(source, State):
+        return source
     if isinstance(source, str):
         for name in NAMED_STATES:
             if source.strip().lower() == name.lower():
@@ -28,10 +65,12 @@ def read_state(source: Any) -> State:
         text = read_text(source)
         with naming(source):
             return _from_array(_parse(text))
+    if isinstance(source, str) and "," in source and is_expression(source):
+        return exact_state(amplitudes_of(plain_typography(source)))
     if isinstance(source, str) and (not re.search(r"\d.*[,; ].*\d", source) or re.search(r"\.[a-z]{3}$", source)):
         raise InputError(
             f"Unknown state {source!r}: it is neither a name nor a file. "
-            f"Give one of {', '.join(NAMED_STATES)}, amplitudes such as 0,1,-1, or a file's path."
+            "Give T, H, A, strange, norell, H+, T3, T5, ..., amplitudes such as 1,exp(i*pi/4), or a file's path."
         )
     return _from_array(_parse(plain_typography(source)) if isinstance(source, str) else source)
 

@@ -75,9 +75,14 @@ def _from_entries(name: str, entry: Callable[[int, int], Ball], d: int, toleranc
     return State(name, tuple(expectations), tolerance)
 
 
-def _pure(name: str, amplitudes: Sequence[complex], tolerance: float = 0.0) -> State:
-    balls = [complex_ball(amplitude) for amplitude in amplitudes]
+def _pure(name: str, amplitudes: Sequence[complex | Ball], tolerance: float = 0.0) -> State:
+    balls = [a if isinstance(a, flint.acb) else complex_ball(a) for a in amplitudes]
     return _from_entries(name, lambda row, column: balls[row] * balls[column].conjugate(), len(balls), tolerance)
+
+
+def _t_gate_state(d: int) -> State:
+    """The qudit T gate on |+⟩: phases of ninth roots for a qutrit, and ω^(j³) for larger primes."""
+    return _pure(f"T{d}", [root_of_unity(level**3, 9 if d == 3 else d) for level in range(d)])
 
 
 def _along(name: str, *direction: int) -> State:
@@ -92,6 +97,12 @@ NAMED_STATES: dict[str, Callable[[], State]] = {
     "A": lambda: _along("A", 1, 1, 0),
     "strange": lambda: _pure("strange", [0, 1, -1]),
     "norell": lambda: _pure("norell", [0, 1, 1]),
+    "H+": lambda: _pure("H+", [1 + flint.acb(3).sqrt(), 1, 1]),
+    **{
+        f"T{d}": functools.partial(_t_gate_state, d)
+        for d in range(3, limits.CIRCUIT_DIMENSION + 1)
+        if limits.is_prime(d)
+    },
 }
 DEFAULT_STATES = {2: "T", 3: "strange"}
 
@@ -124,6 +135,13 @@ def pure_state(amplitudes: Array) -> State:
     return _pure("the given state", amplitudes.tolist(), _ROUNDING)
 
 
+def exact_state(amplitudes: Sequence[Ball]) -> State:
+    limits.require_dimension(len(amplitudes), limits.CIRCUIT_DIMENSION)
+    if all(amplitude.contains(0) for amplitude in amplitudes):
+        raise InputError("The state's amplitudes are all zero. Give a vector such as 0,1,-1.")
+    return _pure("the given state", amplitudes)
+
+
 @high_precision()
 def mixed_state(matrix: Array) -> State:
     if not np.isfinite(matrix).all():
@@ -138,4 +156,7 @@ def mixed_state(matrix: Array) -> State:
     hermitian = (matrix + matrix.conj().T) / 2
     if (lowest := np.linalg.eigvalsh(hermitian)[0]) < -_TYPING_SLACK:
         raise InputError(f"The density matrix has the eigenvalue {lowest:.3g}. A state has none below 0.")
+    if lowest < -_ROUNDING / 100:  # A pure state, rounded. Left as it is, it could give a negative error.
+        weights, vectors = np.linalg.eigh(hermitian)
+        hermitian = vectors * np.maximum(weights, 0) @ vectors.conj().T
     return _from_entries("the given density matrix", lambda i, j: complex_ball(hermitian[i, j]), len(matrix), _ROUNDING)

@@ -54,11 +54,13 @@ def write_report(
     rows = [(f.status, f.name, f.evidence, f.detail, f.slip) for f in findings]
     table = Table(["status", "check", "evidence", "detail", "slip"], rows)
     record_text = json.dumps({"format": FORMAT_VERSION, **record}, indent=1, ensure_ascii=False) + "\n"
-    for name, content in zip(FILE_NAMES, (_page(title, findings, figures), record_text, table.csv()), strict=True):
+    for name, content in zip(
+        FILE_NAMES, (_page(title, findings, figures, record.get("inconclusive")), record_text, table.csv()), strict=True
+    ):
         write_file(Path(folder) / name, content)
 
 
-def _page(title: str, findings: Sequence[Finding], figures: Mapping[str, bytes]) -> str:
+def _page(title: str, findings: Sequence[Finding], figures: Mapping[str, bytes], inconclusive: str | None) -> str:
     title = html.escape(one_line(title))
     statuses = [finding.status for finding in findings]
     table = Table(
@@ -70,11 +72,13 @@ def _page(title: str, findings: Sequence[Finding], figures: Mapping[str, bytes])
         f'<img alt="{html.escape(caption)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
         for caption, svg in figures.items()
     )
+    verdict = "failed" if "failed" in statuses else "skipped" if inconclusive else "passed"
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n<h1>{title}</h1>",
-        f'<p id="summary" class="{"failed" if "failed" in statuses else "passed"}">{summary(findings)}</p>',
+        f'<p id="summary" class="{verdict}">{summary(findings)}</p>',
+        f'<p class="skipped"><b>Inconclusive.</b> {html.escape(inconclusive)}</p>' if inconclusive else "",
         f"<p>Checked by msdsim {__version__}. {_EVIDENCE}</p>",
         f"<h2>Slips in the paper</h2>\n<ul>{slips}</ul>" if slips else "",
         f'<h2>Checks</h2>\n<div class="rows">{table.html(statuses)}</div>',

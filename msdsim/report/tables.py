@@ -6,6 +6,8 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import flint
+
 from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits
 from msdsim.base.files import one_line, spreadsheet_text
 
@@ -28,6 +30,13 @@ def shown_ball(ball: Ball | None, most_digits: int) -> str:
         centre = float(ball.mid())  # Past the range of doubles, flint prints it.
         return shown(centre, int(digits)) if abs(centre) > 1e-300 else ball.mid().str(int(digits), radius=False)
     return f"< {1.05 * float(abs(ball).upper()):.2g}"  # The factor keeps the rounded bound above the true one.
+
+
+def shown_within(value: float | None, uncertainty: float | None, most_digits: int = 9) -> str:
+    """The same, for a figure with a bound on its error."""
+    if value is None or uncertainty is None:
+        return shown(value, most_digits)
+    return shown_ball(flint.arb(value, uncertainty), most_digits)
 
 
 @dataclass(frozen=True)

@@ -12,17 +12,17 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import triorthogonal_rows
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import closest_cliffords, identity
-from msdsim.protocol.outcome import Response
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.theory import rall
+from msdsim.theory.formula import Formula
 from msdsim.theory.responses import protocol_response
 
 # Perfect inputs may never be accepted, or may leave a tie. Slightly noisy ones then decide.
 PROBES = (0.0, 1e-4, 0.1)
 
 
-def probe_outputs(response: Response) -> list[list[Array]]:
+def probe_outputs(response: Formula) -> list[list[Array]]:
     """Each output's Weyl expectations, at those of `PROBES` that are ever accepted."""
     outcomes = [outcome for outcome in map(response.at, PROBES) if outcome.possible]
     return [[outcome.state(output).values for outcome in outcomes] for output in range(len(response.outputs))]

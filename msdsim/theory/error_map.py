@@ -1,18 +1,25 @@
-"""The map ε → ε′ of one round: its leading term, its fixed points and its threshold."""
+"""The map ε → ε′ of one round on depolarized inputs: its leading term, its fixed points and where it stops helping.
+
+ε′ is a ratio of polynomials with ball coefficients. The fixed points are the roots of the *gain*, success·(ε − ε′).
+They are isolated for the balls' centres, and one counts as a threshold only if the balls themselves show a gain just
+below it and none just above. For the 5-qubit code that root is 1 − √(3/7).
+"""
 
 import functools
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import flint
 
 from msdsim.base.balls import Ball, Polynomial, to_float
+from msdsim.base.errors import InputError
 from msdsim.protocol.outcome import Response
 from msdsim.protocol.states import State
+from msdsim.theory.formula import Formula, unnormalised_error
 from msdsim.theory.roots import roots_inside_unit_interval
 
-_SAME = 1e-15
-_INTERPOLATION_ERROR = 1e-13
+_NEARNESS = [10.0**-digits for digits in (15, 12, 9, 7, 5, 3)]  # How closely a threshold is bracketed, relative.
+_ROUNDING_GAIN = 4  # How far a rounded target may move a coefficient, in units of its precision and of the success.
 
 
 @dataclass(frozen=True)
@@ -27,25 +34,35 @@ class FixedPoint:
 class ErrorMap:
     """ε′ = numerator/success for each output, as polynomials in ε. The worst output counts."""
 
-    def __init__(self, response: Response, target: State) -> None:
+    def __init__(self, response: Formula | Response, target: State) -> None:
+        self._precision = target.tolerance
         success = _in_eps(response.outputs[0][0])
-        self._floor = target.tolerance * sum(abs(c).mid() for c in success.coeffs()[:3])
-        success = self._snapped(success)
         # Perfect inputs may never be accepted. The factor of ε that says so cancels from the ratio.
-        shift = _order(success) or 0
+        shift = self._order(success, _sizes(success)[1:] or [0]) or 0
         self._success = success.right_shift(shift)
+        self.ever_accepts = any(not coefficient.contains(0) for coefficient in success.coeffs())
         self._numerators: list[Polynomial] = []
         for output in response.outputs:
-            numerator = self._snapped(_in_eps(target.error_of(output))).right_shift(shift)
-            if all(_order(numerator - other) is not None for other in self._numerators):
+            numerator = self._trimmed(_in_eps(unnormalised_error(output, target)).right_shift(shift))
+            if not any(_may_be_zero(numerator - other) for other in self._numerators):
                 self._numerators.append(numerator)
 
-    def _snapped(self, polynomial: Polynomial) -> Polynomial:
-        return flint.arb_poly([0 if c.contains(0) or abs(c) < self._floor else c for c in polynomial.coeffs()])
+    def _order(self, polynomial: Polynomial, sizes: list[Ball]) -> int | None:
+        """The first power whose coefficient is more than its rounding, and than the target's own rounding can give."""
+        for power, coefficient in enumerate(polynomial.coeffs()):
+            size = sizes[min(power, len(sizes) - 1)]
+            if abs(coefficient) > _ROUNDING_GAIN * self._precision * size and not coefficient.contains(0):
+                return power
+        return None
 
-    @property
-    def ever_accepts(self) -> bool:
-        return self._success.degree() >= 0
+    def _trimmed(self, polynomial: Polynomial) -> Polynomial:
+        """With exact zeros below its order. The later coefficients stay, however small."""
+        order = self._order(polynomial, _sizes(self._success))
+        if order is None:
+            return flint.arb_poly()
+        kept = polynomial.right_shift(order).left_shift(order)
+        # What is dropped moves to the highest power, so that the value at ε = 1 stays as it is.
+        return kept + flint.arb_poly([polynomial(1) - kept(1)]).left_shift(max(order + 1, polynomial.degree()))
 
     def __call__(self, eps: Ball) -> Ball:
         return max((numerator(eps) for numerator in self._numerators), key=lambda ball: ball.mid()) / self._success(eps)
@@ -56,43 +73,73 @@ class ErrorMap:
         terms = [
             (order, to_float(numerator[order] / self._success[0]))
             for numerator in self._numerators
-            if (order := _order(numerator)) is not None and self.ever_accepts
+            if (order := _lowest_power(numerator)) is not None and self.ever_accepts
         ]
         return min(terms, key=lambda term: (term[0], -term[1]), default=None)
+
+    @property
+    def fixes_the_target(self) -> bool:
+        return self.ever_accepts and all(_lowest_power(numerator) != 0 for numerator in self._numerators)
 
     @functools.cached_property
     def _gains(self) -> list[Polynomial]:
         """success·(ε − ε′) for each output."""
-        return [self._snapped(self._success.left_shift(1) - numerator) for numerator in self._numerators]
+        return [self._trimmed(self._success.left_shift(1) - numerator) for numerator in self._numerators]
+
+    @functools.cached_property
+    def _roots(self) -> list[tuple[Ball, Polynomial]]:
+        """In [0, 1], each with its output's gain. An output that equals its input at every ε has none."""
+        found = []
+        for gain in self._gains if self.ever_accepts else []:
+            if (order := _lowest_power(gain)) is None:
+                continue
+            # Fully mixed inputs stay so. That root is divided out, lest rounding should move it inside.
+            from_one = _reflected(gain.right_shift(order))
+            at_one = next((power for power, c in enumerate(from_one.coeffs()) if not c.contains(0)), 0)
+            inner = _reflected(flint.arb_poly([c.mid() for c in from_one.right_shift(at_one).coeffs()]))
+            ends = [flint.arb(end) for end, count in ((0, order), (1, at_one)) if count]
+            for root in [*(root.mid() for root in roots_inside_unit_interval(inner)), *ends]:
+                is_worst = all(not other(root) < gain(root) - 1e-15 * self._success(root) for other in self._gains)
+                if self._success(root) > 0 and is_worst:
+                    found.append((root, gain))
+        return sorted(found, key=lambda pair: float(pair[0]))
 
     @functools.cached_property
     def fixed_points(self) -> list[FixedPoint]:
-        """Those in [0, 1], ascending. An output that equals its input at every ε adds none."""
         points: dict[float, FixedPoint] = {}
-        for gain in self._gains if self.ever_accepts else []:
-            ends = [
-                flint.arb(end)
-                for end in (0, 1)
-                if _order(gain) is not None and abs(gain(end)) < _SAME * abs(self._success(end))
-            ]
-            for root in [root.mid() for root in roots_inside_unit_interval(gain)] + ends:
-                if self._success(root) > 0 and abs(self(root) - root) < _SAME:
-                    slope = to_float(1 - gain.derivative()(root) / self._success(root))
-                    known = points.get(float(root))
-                    if known is None or abs(slope) > abs(known.slope):
-                        points[float(root)] = FixedPoint(float(root), slope, _stability(slope))
-        return [points[eps] for eps in sorted(points)]
+        for root, gain in self._roots:
+            slope = to_float(1 - gain.derivative()(root) / self._success(root))
+            known = points.get(float(root))
+            if known is None or abs(slope) > abs(known.slope):
+                points[float(root)] = FixedPoint(float(root), slope, _stability(slope))
+        return list(points.values())
+
+    @property
+    def threshold(self) -> float | None:
+        """The first ε > 0 with ε′ = ε, or None if the smallest errors do not shrink."""
+        return None if self._bracket is None else self._bracket[0]
+
+    @property
+    def threshold_uncertainty(self) -> float | None:
+        return None if self._bracket is None else self._bracket[1]
 
     @functools.cached_property
-    def threshold(self) -> float | None:
-        """The largest ε below which every round lowers the error, or None if the smallest errors grow."""
-        if not self.ever_accepts:
+    def _bracket(self) -> tuple[float, float] | None:
+        orders = [_lowest_power(gain) for gain in self._gains]
+        if not self.fixes_the_target or any(
+            o is None or not g[o] > 0 for o, g in zip(orders, self._gains, strict=True)
+        ):
             return None
-        for gain in self._gains:
-            order = _order(gain)
-            if order is None or not gain[order] > 0:
-                return None
-        return next((point.eps for point in self.fixed_points if point.eps > 0), 1.0)
+        first = [pair for pair in self._roots if pair[0] > 0][:1]
+        for (root, gain), nearness in itertools.product(first, _NEARNESS):
+            below, above = root * (1 - flint.arb(nearness)), root * (1 + flint.arb(nearness))
+            touches = abs(gain(root)) < 1e-30 * self._success(root)  # ε′ reaches ε there, and may turn back.
+            if all(other(below) > 0 for other in self._gains) and (root == 1 or gain(above) < 0 or touches):
+                return float(root), float(root) * nearness + _ROUNDING_GAIN * self._precision
+        raise InputError(
+            "Small errors shrink, but no threshold could be certified: rounding hides where they stop. "
+            "Give the state by its name or as an exact expression, such as 1,exp(i*pi/4)."
+        )
 
     @property
     def working_range(self) -> tuple[float | None, float | None]:
@@ -103,16 +150,25 @@ class ErrorMap:
         return None, None
 
 
-def noisy_range(response: Response, target: State) -> tuple[float | None, float | None]:
-    """The floor and the threshold of an interpolated response, whose coefficients carry rounding errors."""
-    return ErrorMap(response, replace(target, tolerance=_INTERPOLATION_ERROR)).working_range
+def _reflected(polynomial: Polynomial) -> Polynomial:
+    """From ε to 1 − ε, or back."""
+    return polynomial(flint.arb_poly([1, -1]))
 
 
 def _in_eps(polynomial: Polynomial) -> Polynomial:
-    return flint.arb_poly([coefficient.real for coefficient in polynomial.coeffs()])(flint.arb_poly([1, -1]))
+    return _reflected(flint.arb_poly([coefficient.real for coefficient in polynomial.coeffs()]))
 
 
-def _order(polynomial: Polynomial) -> int | None:
+def _sizes(polynomial: Polynomial) -> list[Ball]:
+    """For each power, the size of the coefficients up to it."""
+    return list(itertools.accumulate(abs(c).mid() for c in polynomial.coeffs())) or [flint.arb(0)]
+
+
+def _may_be_zero(polynomial: Polynomial) -> bool:
+    return _lowest_power(polynomial) is None
+
+
+def _lowest_power(polynomial: Polynomial) -> int | None:
     return next((power for power, c in enumerate(polynomial.coeffs()) if not c.contains(0)), None)
 
 

@@ -18,8 +18,9 @@ from msdsim.codes.linear import has_rall_signs, with_rall_signs
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.enumerators.identities import logical_weights
 from msdsim.protocol.expectation import symbol_classes
-from msdsim.protocol.outcome import Response, output_paulis
+from msdsim.protocol.outcome import output_paulis
 from msdsim.protocol.states import State
+from msdsim.theory.formula import Formula
 
 
 def applies(code: StabilizerCode, state: State) -> bool:
@@ -36,12 +37,12 @@ def _signed(weights: Sequence[int], value: Ball, dimension: int) -> Polynomial:
     return flint.acb_poly([sign ** (w // 2) * count * value**w if w else count for w, count in enumerate(weights)])
 
 
-def response(code: StabilizerCode, weights: Sequence[int], state: State) -> Response:
+def response(code: StabilizerCode, weights: Sequence[int], state: State) -> Formula:
     d, value = code.dimension, state.expectations[1]
     one_coset = _signed([count // (d * d - 1) for count in logical_weights(weights, d)], value, d)
     phases = coset_phases(code.logical_paulis(output_paulis(d, [0])))
     cosets = [one_coset * root_of_unity(phase, d) for phase in phases]
-    return Response.from_cosets(d, [_signed(weights, value, d), *cosets], 1 / flint.arb(sum(weights)))
+    return Formula.of(d, code.n - 1, [_signed(weights, value, d), *cosets])
 
 
 def ideal_output(code: StabilizerCode, target: State) -> Array | None:

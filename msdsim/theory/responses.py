@@ -13,13 +13,15 @@ from msdsim.enumerators import store
 from msdsim.enumerators.methods import enumerator_of
 from msdsim.enumerators.walk import signed_sums
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
-from msdsim.protocol.outcome import Response, output_paulis
+from msdsim.protocol.outcome import Outcome, output_paulis
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.theory import rall
+from msdsim.theory.formula import Formula
+from msdsim.theory.rounds import Round
 
 
-def protocol_response(protocol: Protocol, state: State, resources: Resources) -> Response:
+def protocol_response(protocol: Protocol, state: State, resources: Resources) -> Formula:
     """The response to depolarized copies of `state`."""
     code = protocol.code
     if protocol.adaptive:
@@ -31,6 +33,14 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
     return coset_response(code, state, resources)
 
 
+def theory_round(protocol: Protocol, resources: Resources) -> Round:
+    def afresh(state: State, eps: float) -> Outcome:
+        return (response if state is protocol.target else protocol_response(protocol, state, resources.local())).at(eps)
+
+    response, name = protocol_response(protocol, protocol.target, resources), protocol.code.name
+    return Round(f"{name} --correct" if protocol.adaptive else name, protocol.code.n, response, afresh, protocol.target)
+
+
 def is_proved(protocol: Protocol) -> bool:
     """Whether the enumerator behind the response is proved. Only a stored one can fail to be."""
     stored = store.load(protocol.code)
@@ -38,14 +48,14 @@ def is_proved(protocol: Protocol) -> bool:
 
 
 @functools.lru_cache(maxsize=8)  # Choosing the output correction often asks for the same walk.
-def coset_response(code: StabilizerCode, state: State, resources: Resources) -> Response:
+def coset_response(code: StabilizerCode, state: State, resources: Resources) -> Formula:
     """From signed enumerators of the group and of its logical cosets. It serves any code and state."""
     cosets = code.logical_paulis(output_paulis(code.dimension, range(code.k)))
     polynomials = signed_sums(code.name, code.generators, cosets, symbol_classes(state), resources)
-    return Response.from_cosets(code.dimension, polynomials, flint.arb(code.dimension) ** -len(code.generators))
+    return Formula.of(code.dimension, len(code.generators), polynomials)
 
 
-def _adaptive_response(code: StabilizerCode, state: State, resources: Resources) -> Response:
+def _adaptive_response(code: StabilizerCode, state: State, resources: Resources) -> Formula:
     """Bravyi and Haah's formula. A depolarized A state is a perfect one with a Z error of probability ε/2.
 
     The X checks then pass with the mean of (1 − ε)^weight over their span, and each output's Bloch
@@ -55,4 +65,4 @@ def _adaptive_response(code: StabilizerCode, state: State, resources: Resources)
     plain = SymbolClasses((flint.acb(1),), ((1, 2, 3),))
     passing, *cosets = signed_sums(code.name, even_rows, odd_rows, plain, resources)
     outputs = [coset * value for coset in cosets for value in state.expectations[1:]]
-    return Response.from_cosets(2, [passing, *outputs], flint.arb(2) ** -len(even_rows))
+    return Formula.of(2, len(even_rows), [passing, *outputs])

@@ -7,6 +7,7 @@ import flint
 from msdsim.base.balls import Ball, Polynomial
 
 _BITS = 80
+_MOST_HALVINGS = 1000  # A floor may lie far below 2^-80.
 
 
 def _signs(polynomial: Polynomial) -> list[bool]:
@@ -14,7 +15,7 @@ def _signs(polynomial: Polynomial) -> list[bool]:
 
 
 def roots_inside_unit_interval(polynomial: Polynomial) -> list[Ball]:
-    """Every root in (0, 1), ascending, each to 80 bits. A multiple root is listed once."""
+    """Every root in (0, 1), ascending, each to 80 bits of its own size. A multiple root is listed once."""
     return _isolate(polynomial, flint.arb(0), flint.arb(1), _BITS)
 
 
@@ -37,7 +38,9 @@ def _isolate(polynomial: Polynomial, start: Ball, width: Ball, depth: int) -> li
 
 
 def _bisect(polynomial: Polynomial, low: Ball, high: Ball, positive_at_start: bool) -> Ball:
-    for _ in range(_BITS):
+    for _ in range(_MOST_HALVINGS):
+        if high - low < low * 2**-_BITS:
+            break
         middle = (low + high) / 2
         value = polynomial(middle)
         if value.contains(0):

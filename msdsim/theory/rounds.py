@@ -1,47 +1,94 @@
 """The cheapest sequences of distillation rounds.
 
-Between rounds the outputs are twirled and sent to different blocks, so each round takes independent
-depolarized inputs with the worst output's error.
+Between rounds the outputs are twirled and sent to different blocks, so each round takes independent copies of the worst
+output's twirled state. Where the twirl depolarizes, that state is known from its error alone.
 """
 
 import heapq
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-from msdsim.base.balls import to_float
-from msdsim.protocol.outcome import Response
+import flint
+
+from msdsim.base.balls import known_digits, to_float
+from msdsim.protocol.cliffords import twirl_depolarizes, twirled
+from msdsim.protocol.outcome import Outcome, Response
 from msdsim.protocol.states import State
+from msdsim.theory.formula import Formula
+
+_LEAST_DIGITS = 6
+_STANDSTILL = 1e-9
+_EQUAL_WITHIN = 2.0**-900  # Expectations that the twirl makes equal must still overlap.
 
 
 @dataclass(frozen=True)
 class Step:
-    """One round. `cost` is its inputs for each output, with failures counted."""
+    """One round. `cost` is its inputs for each output, with failures counted.
+
+    If `is_bound`, rounding hides the error, and `eps_out` is an upper bound on it.
+    """
 
     protocol: str
     eps: float
     eps_out: float
     p_success: float
     cost: float
+    is_bound: bool = False
+    _state: State | None = field(default=None, repr=False, compare=False)  # The twirled output, unless depolarized.
 
 
 @dataclass(frozen=True)
 class Round:
+    """`response` serves depolarized inputs. `afresh` gives the outcome for any state, depolarized by any ε."""
+
     name: str
     inputs: int
-    response: Response
+    response: Formula | Response
+    afresh: Callable[[State, float], Outcome]
     target: State
 
-    def step(self, eps: float) -> Step | None:
+    def outcome(self, eps: float, state: State | None = None) -> Outcome:
+        """For `state`, whose error is `eps`, or without one for the depolarized target."""
+        if state is not None:
+            return self.afresh(state, 0.0)
         outcome = self.response.at(eps)
+        if outcome.possible and known_digits(outcome.worst_error(self.target)) >= _LEAST_DIGITS:
+            return outcome
+        return self.afresh(self.target, eps)
+
+    def step(self, eps: float, state: State | None = None) -> Step | None:
+        outcome = self.outcome(eps, state)
         if not outcome.possible or not (success := to_float(outcome.success)):
             return None
-        error = to_float(outcome.worst_error(self.target))
-        return Step(self.name, eps, error, success, self.inputs / len(outcome.outputs) / success)
+        error = outcome.worst_error(self.target)
+        is_bound = known_digits(error) < 2
+        return Step(
+            protocol=self.name,
+            eps=eps,
+            eps_out=float(error.upper() if is_bound else error.mid()),
+            p_success=success,
+            cost=self.inputs / len(outcome.outputs) / success,
+            is_bound=is_bound,
+            _state=None if twirl_depolarizes(self.target) else next_input(outcome, self.target),
+        )
 
 
-def _improving(rounds: Sequence[Round], eps: float) -> list[Step]:
-    return [step for each in rounds if (step := each.step(eps)) and step.eps_out < eps]
+def next_input(outcome: Outcome, target: State) -> State:
+    """The worst output, twirled. Only its centre is kept: radii would grow with each round, as errors shrink."""
+    errors = [error.mid() for error in outcome.errors(target)]
+    centres = tuple(value.mid() for value in outcome.state(errors.index(max(errors))).expectations)
+    slack = flint.acb(flint.arb(0, _EQUAL_WITHIN), flint.arb(0, _EQUAL_WITHIN))
+    _, *expectations = twirled(State("the output", centres), target).expectations
+    return State("the output", (flint.acb(1), *(value.mid() + slack for value in expectations)))
+
+
+def _next_steps(rounds: Sequence[Round], eps: float, steps: Sequence[Step]) -> list[Step]:
+    """Those that lower the error after `steps`, from the raw error `eps`."""
+    error, state = (steps[-1].eps_out, steps[-1]._state) if steps else (eps, None)
+    if steps and steps[-1].is_bound and state is not None:
+        return []  # The state is then rounding noise.
+    return [step for each in rounds if (step := each.step(error, state)) and step.eps_out < error]
 
 
 def cheapest_sequences(
@@ -62,7 +109,7 @@ def cheapest_sequences(
             found.append(steps)
         elif len(steps) < most_rounds and sum(n <= len(steps) and e <= error for n, e in expanded) < count:
             expanded.append((len(steps), error))
-            for step in _improving(rounds, error):
+            for step in _next_steps(rounds, eps, steps):
                 pushed += 1
                 if math.isfinite(cost * step.cost):
                     heapq.heappush(waiting, (cost * step.cost, pushed, step.eps_out, [*steps, step]))
@@ -72,7 +119,10 @@ def cheapest_sequences(
 def cleanest_sequence(rounds: Sequence[Round], eps: float, target: float, most_rounds: int) -> list[Step]:
     """Always the round that lowers the error most, whatever it costs, until the target or a standstill."""
     steps: list[Step] = []
-    while len(steps) < most_rounds and eps > target and (choices := _improving(rounds, eps)):
+    while len(steps) < most_rounds and (steps[-1].eps_out if steps else eps) > target:
+        if not (choices := _next_steps(rounds, eps, steps)):
+            break
         steps.append(min(choices, key=lambda step: step.eps_out))
-        eps = steps[-1].eps_out
+        if steps[-1].eps_out > (1 - _STANDSTILL) * steps[-1].eps:
+            break
     return steps

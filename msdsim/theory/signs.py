@@ -10,6 +10,7 @@ from msdsim.protocol.protocol import Protocol
 from msdsim.theory.correction import corrected_protocol
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import protocol_response
+from msdsim.theory.threshold import threshold_of
 
 _MOST_SYNDROMES = 64
 _MOST_WORDS = 2**30
@@ -25,7 +26,8 @@ def distilling_syndrome(protocol: Protocol, resources: Resources) -> tuple[list[
     for syndrome in _candidates(code):
         if any(syndrome):
             other = corrected_protocol(code.accepting(syndrome), protocol.target, False, resources)
-            if threshold := ErrorMap(protocol_response(other, other.target, resources), other.target).threshold:
+            one_round = ErrorMap(protocol_response(other, other.target, resources), other.target)
+            if one_round.threshold and (threshold := threshold_of(other, one_round, resources).value):
                 return syndrome, threshold
     return None
 

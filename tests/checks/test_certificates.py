@@ -40,13 +40,12 @@ def test_an_altered_certificate_fails(cli, tmp_path, alter, caught_by):
     assert ran.status == 1 and any(caught_by in c["name"] and c["status"] == "failed" for c in ran.json["checks"])
 
 
-def test_a_stage_that_is_not_run_again_is_skipped(tmp_path, monkeypatch):
+def test_a_stage_that_is_not_run_again_leaves_the_proof_open(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("msdsim.checks.certificate._QUICK_WORDS", 0)
     msdsim.weights("qr:47", certificate=tmp_path / "c")
-    assert [msdsim.verify(tmp_path / "c", full=full).checks[-1].status for full in (False, True)] == [
-        "skipped",
-        "passed",
-    ]
+    quick = cli("verify", tmp_path / "c")
+    assert quick.status == 3 and "INCONCLUSIVE" in quick.out and "--full" in quick.out
+    assert not msdsim.verify(tmp_path / "c").passed and msdsim.verify(tmp_path / "c", full=True).passed
 
 
 def test_a_line_that_is_no_support(tmp_path):

@@ -11,12 +11,12 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.methods import compute_enumerator, enumerator_of
 from msdsim.enumerators.store import Enumerator
-from msdsim.protocol.outcome import Response
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import DEFAULT_STATES, named_state
 from msdsim.theory import rall
 from msdsim.theory.correction import corrected_protocol
 from msdsim.theory.error_map import ErrorMap
+from msdsim.theory.formula import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Entry:
     published: Published | None
     protocol: Protocol
     enumerator: Enumerator
-    response: Response
+    response: Formula
     error_map: ErrorMap
 
     @property

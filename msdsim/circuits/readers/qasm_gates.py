@@ -89,7 +89,7 @@ class GateLibrary:
                 controls += [int(modifier == "ctrl")] * min(count, limits.GATE_WIRES + 1)
             else:
                 power *= -1 if modifier == "inv" else count
-        angles = tuple(value_of(value, scope, call.line) for value in call.values)
+        angles = tuple(self._recorder.unrounded(value_of(value, scope, call.line), call.line) for value in call.values)
         require_distinct(qubits, call.line)
         applied = [self._plain(call, angles, qubits[len(controls) :])]
         if power != 1:

@@ -110,7 +110,8 @@ class _Walk:
         require_nesting(depth, line)
         name, label = operation.name, getattr(operation, "label", None)
         if is_standard(operation):
-            return replace(standard_gate(name, tuple(map(float, operation.params)), qubits, line), label=label)
+            angles = tuple(self._recorder.unrounded(float(angle), line) for angle in operation.params)
+            return replace(standard_gate(name, angles, qubits, line), label=label)
         if name == "unitary" or isinstance(operation, qiskit.AnnotatedOperation):
             if len(qubits) > limits.GATE_WIRES:
                 raise LimitError(

@@ -1,11 +1,12 @@
 """Collects a circuit's operations as a reader meets them, and holds the readers to the stated limits."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, log
 from msdsim.circuits.channels import Channel, Misreading
 from msdsim.circuits.circuit import Z_SYMBOL, Circuit, Conditional, Measure, Operation, Reset, Unitary
 from msdsim.circuits.conditions import ALWAYS, Condition, Parity
@@ -53,6 +54,7 @@ class Recorder:
         self.observables: dict[int, Parity] = {}
         self.names: dict[int, str] = {}
         self._count = 0
+        self._rounded: dict[int, float] = {}  # By line, an angle that was taken as a quarter turn.
 
     def spend(self, count: int, line: int) -> None:
         self._count += count
@@ -61,6 +63,15 @@ class Recorder:
     def expect(self, count: int, line: int) -> None:
         """Refuse a loop or a gate before expanding it."""
         require_operations(self._count + count, line)
+
+    def unrounded(self, angle: float, line: int) -> float:
+        """A multiple of π/2 that was written to four decimals or more, such as 1.5708, is that multiple."""
+        quarters, decimals = round(angle / (math.pi / 2)), len(repr(float(angle)).partition(".")[2])
+        exact = quarters * math.pi / 2
+        if quarters and 4 <= decimals <= 13 and abs(angle) < 1e3 and abs(angle - exact) < 10.0**-decimals:
+            self._rounded.setdefault(line, angle)
+            return exact
+        return angle
 
     def gate(self, gate: Unitary, condition: Condition = ALWAYS) -> None:
         require_distinct(gate.qudits, gate.line)
@@ -88,6 +99,11 @@ class Recorder:
         used = [qudit for operation in self.operations for qudit in operation.qudits]
         if not used:
             raise InputError("The circuit has no operations. Give an OpenQASM, Stim or sdim file.")
+        for line, angle in list(self._rounded.items())[:1]:
+            log.warning(
+                f"Rounded angles on {len(self._rounded)} line(s), such as {angle} at line {line}, are taken as the "
+                "multiples of pi/2 that they round. To keep one as it is, write it as pi/2 plus the difference."
+            )
         return Circuit(
             dimension=self.dimension,
             width=max([*used, *self.names]) + 1,

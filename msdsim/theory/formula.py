@@ -1,0 +1,59 @@
+"""Theory's own evaluation of its enumerators. No engine runs any of this, so a fault here shows as a disagreement.
+
+For a group S of r generators and a logical Pauli L, the accepted output has Tr(σ·L) = d⁻ʳ·W_L(1 − ε), where W_L is the
+signed enumerator of the coset L·S at the input's expectations. The identity's coset gives the success. With the
+target's expectations t, the fidelity is F = Σ conj(t_L)·Tr(σ·L) / (d·success), and ε′ = (1 − F)·d/(d − 1).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import flint
+
+from msdsim.base.balls import Ball, Polynomial, real_ball
+from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.states import State
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`outputs[j][symbol]` is Tr(σ·W) of output j, as a polynomial in 1 − ε."""
+
+    outputs: tuple[tuple[Polynomial, ...], ...]
+
+    @classmethod
+    def of(cls, dimension: int, generators: int, enumerators: Sequence[Polynomial]) -> Formula:
+        """From the group's enumerator, and then for each output those of one Pauli from each pair W, W†."""
+        d = dimension
+        success, *cosets = (enumerator * (1 / flint.acb(d) ** generators) for enumerator in enumerators)
+        remaining, outputs = cosets[::-1], []
+        while remaining:
+            by_symbol = [success]
+            for x, z in (divmod(symbol, d) for symbol in range(1, d * d)):
+                inverse = -x % d * d + -z % d
+                if inverse < len(by_symbol):
+                    by_symbol.append(flint.acb_poly([c.conjugate() for c in by_symbol[inverse].coeffs()]))
+                else:
+                    by_symbol.append(remaining.pop())
+            outputs.append(tuple(by_symbol))
+        return cls(tuple(outputs))
+
+    def at(self, eps: float) -> Outcome:
+        purity = flint.acb(1 - real_ball(eps))
+        return _Predicted(tuple(tuple(coset(purity) for coset in output) for output in self.outputs))
+
+
+def unnormalised_error(output: Sequence[Ball], target: State) -> Ball:
+    """Success times ε′. It takes polynomials too."""
+    d = target.dimension
+    overlap = sum(value * own.conjugate() for value, own in zip(output, target.expectations, strict=True))
+    return (output[0] * d - overlap) * (1 / flint.acb(d - 1))
+
+
+class _Predicted(Outcome):
+    def errors(self, target: State) -> list[Ball]:
+        if target not in self._errors:
+            self._errors[target] = [unnormalised_error(output, target).real / self.success for output in self.outputs]
+        return self._errors[target]

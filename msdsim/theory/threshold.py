@@ -1,0 +1,139 @@
+"""The threshold of repeated rounds, each followed by the target's Clifford twirl.
+
+If the twirl gives a depolarized state, one number describes each round, and the threshold is the first fixed point of
+ε → ε′. Otherwise the whole state is iterated. The Norell state's twirl leaves two free parameters, and rounds of
+`golay11` lose it from ε = 0.38612, although one round helps up to 0.38626.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.errors import LimitError, log
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Paulis, negated_symbol, symbols_up_to_inverse
+from msdsim.compute.runner import Resources
+from msdsim.compute.span import Span, tally
+from msdsim.enumerators.walk import compositions
+from msdsim.protocol.cliffords import twirl_depolarizes, twirl_matrix, twirled
+from msdsim.protocol.expectation import SymbolClasses, symbol_classes
+from msdsim.protocol.outcome import output_paulis
+from msdsim.protocol.protocol import Protocol
+from msdsim.protocol.states import mixed_state
+from msdsim.theory.error_map import ErrorMap
+
+_MOST_LISTED = 2**21  # Words.
+_MOST_COUNTED = 2**33
+_MOST_FACTORS = 2**18  # In one round.
+_MOST_ROUNDS = 20_000
+_GRID = [1e-4, 1e-3, *np.linspace(0.01, 0.99, 50).tolist(), 1 - 1e-6]
+_WIDTH = 1e-9  # To which the threshold is bracketed.
+_ARRIVED = 1e-9
+_STANDSTILL = 1e-14
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """`value` is None if rounds do not converge from small errors, or if that is unknown: `obstacle` says why."""
+
+    value: float | None
+    uncertainty: float | None = None
+    obstacle: str | None = None
+
+
+def threshold_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> Threshold:
+    if not one_round.fixes_the_target:
+        return Threshold(None)
+    if twirl_depolarizes(protocol.target):
+        return Threshold(one_round.threshold, one_round.threshold_uncertainty)
+    try:
+        found = _searched(_Rounds(protocol, resources.local()), protocol.target.tolerance)
+    except LimitError as error:
+        obstacle = f"The threshold of repeated rounds of {protocol.code.name} is not known: {error}"
+        log.warning(obstacle)
+        return Threshold(None, obstacle=obstacle)
+    first = one_round.threshold
+    is_first = first is not None and found.value is not None and abs(found.value - first) < _WIDTH
+    return replace(found, value=first) if is_first else found
+
+
+def _searched(rounds: "_Rounds", precision: float) -> Threshold:
+    """The end of the first run of convergent inputs. Both ends of its bracket are inputs whose rounds were followed."""
+    grid = [eps for eps in _GRID if eps > 100 * precision]  # Nearer than that, an input is the target already.
+    high = next((eps for eps in grid if not rounds.converge(eps)), None)
+    if high is None:
+        return Threshold(1.0, 1 - _GRID[-1])
+    if high == grid[0]:
+        return Threshold(None)
+    low = grid[grid.index(high) - 1]
+    while high - low > _WIDTH:
+        middle = (low + high) / 2
+        low, high = (middle, high) if rounds.converge(middle) else (low, middle)
+    return Threshold((low + high) / 2, _WIDTH + 4 * precision)
+
+
+class _Rounds:
+    """A round as a polynomial in the expectations of a twirled state. Symbols that the twirl makes equal share one."""
+
+    def __init__(self, protocol: Protocol, resources: Resources) -> None:
+        code, target, d = protocol.code, protocol.target, protocol.code.dimension
+        root = np.exp(1j * np.arange(d * d) ** 1.5).reshape(d, d) + np.diag(np.arange(d) ** 0.5)
+        generic = root @ root.conj().T
+        classes = symbol_classes(twirled(mixed_state(generic / np.trace(generic)), target))
+        cosets = code.logical_paulis([(0, 0), *output_paulis(d, range(code.k))])
+        self._terms = _terms(Paulis.stack(code.generators, cosets), len(code.generators), classes, resources)
+        if sum(powers.size for _, powers in self._terms) > _MOST_FACTORS:
+            raise LimitError("its complete enumerator for this state has too many terms to iterate.")
+        self._representatives = [symbols[0] for symbols in classes.members]
+        self._target, self._twirl, self._d = target.values, twirl_matrix(target), d
+        self._arrived = _ARRIVED + 10 * target.tolerance
+
+    def converge(self, eps: float) -> bool:
+        state = np.concatenate([[1], self._target[1:] * (1 - eps)])
+        seen = state
+        for number in range(1, _MOST_ROUNDS):
+            if (following := self._round(state)) is None:
+                return False
+            if abs(following - self._target).max() < self._arrived:
+                return True
+            if min(abs(following - earlier).max() for earlier in (state, seen)) < _STANDSTILL:
+                return False  # A fixed point or a cycle that is not the target.
+            state, seen = following, following if number.bit_count() == 1 else seen
+        raise LimitError(f"from eps = {eps:.6g}, {_MOST_ROUNDS} rounds neither reach the target nor settle.")
+
+    def _round(self, state: Array) -> Array | None:
+        """The worst output, twirled. None if the input is never accepted."""
+        values, d = state[self._representatives], self._d
+        terms = [coefficients * (values**powers).prod(axis=1) for coefficients, powers in self._terms]
+        success, *sums = (listed.sum() for listed in terms)
+        if abs(success) < 1e-13 * abs(terms[0]).sum():
+            return None
+        if abs(success) < 1e-6 * abs(terms[0]).sum():
+            raise LimitError("its sums cancel too far for doubles.")
+        symbols = np.array(symbols_up_to_inverse(d))
+        outputs = np.ones((len(sums) // len(symbols), d * d), complex)
+        outputs[:, symbols] = np.reshape(sums, (len(outputs), -1)) / success.real
+        outputs[:, negated_symbol(symbols, d)] = outputs[:, symbols].conj()
+        if d == 2:
+            outputs = outputs.real
+        return self._twirl @ outputs[(outputs @ self._target.conj()).real.argmin()]
+
+
+def _terms(rows: Paulis, rank: int, classes: SymbolClasses, resources: Resources) -> list[tuple[Array, Array]]:
+    """For each coset, the coefficients of its complete enumerator, and how often each class occurs in each term."""
+    d, span = rows.dimension, Span(rows, rank, classes.counters(rows, rank))
+    if span.fits_histogram and span.terms <= _MOST_COUNTED:
+        tallies = tally(span, resources, "Complete enumerator")
+        return [(one.counts * np.exp(2j * np.pi * one.phases / d), compositions(span, one)) for one in tallies]
+    if span.terms > _MOST_LISTED:
+        raise LimitError("its complete enumerator for this state is too long to list.")
+    terms, every_word = [], modular.digits(np.arange(d**rank, 2 * d**rank), d, rank + 1)
+    for coset in range(rank, len(rows)):
+        words = rows[[*range(rank), coset]].products(every_word)
+        counts = np.column_stack([np.isin(words.symbols, symbols).sum(axis=1) for symbols in classes.members])
+        powers, places = np.unique(counts, axis=0, return_inverse=True)
+        coefficients = np.zeros(len(powers), complex)
+        np.add.at(coefficients, places.ravel(), np.exp(2j * np.pi * words.phase / d))
+        terms.append((coefficients, powers))
+    return terms
