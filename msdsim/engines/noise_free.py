@@ -3,6 +3,7 @@
 Stim finds this by tableau. With T gates it takes a sum, but a small one: one parity reaches only part of a circuit.
 """
 
+import functools
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from msdsim.circuits.conditions import Parity
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
+from msdsim.engines.plans import Parameters
 
 _CERTAIN = 1e-12  # A value is noise-free if no other is more likely than this. Rounded angles leave less.
 
@@ -43,14 +45,20 @@ def noise_free_values(task: Task, parities: Sequence[Parity], certain: Sequence[
 
 
 def _value(task: Task, parity: Parity, known: dict[Hashable, Any]) -> int | None:
+    from msdsim.engines.contraction import probabilities_of
     from msdsim.engines.contraction.network import Question
     from msdsim.engines.contraction.sums import Sum
 
     try:
-        chances = Sum(task, Question(sums=(parity.records,)), Resources(), known).rough_chances()
+        summed = Sum(task, Question(sums=(parity.records,)), Resources(), known)
     except LimitError as error:
         raise LimitError(
             f"The noise-free value of {parity.name} at line {parity.line} is out of reach. {error} "
             f"Give its value with --postselect {parity.name}=0."
         ) from error
+    if task.accept:  # No run may be accepted at all, and only a bound on the rounding can tell.
+        _, balls = summed.in_doubles(Parameters(), functools.partial(probabilities_of, task.dimension, 1), Resources())
+        chances = [] if balls is None else [float(ball.real.mid()) for ball in balls]
+    else:
+        chances = summed.rough_chances()
     return next((value for value, chance in enumerate(chances) if chance > 1 - _CERTAIN), None)

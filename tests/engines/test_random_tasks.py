@@ -22,8 +22,8 @@ def task_of(seed, d, **options):
     return random_task(seed, d, width, length, most_records=records, **options)
 
 
-def plan_of(engine, task):
-    return engines_named(engine)[0].compile(task, Resources())
+def plan_of(engine, task, workers=None):
+    return engines_named(engine)[0].compile(task, Resources(workers))
 
 
 def assert_matches(task, outcome, eps, scale=1.0):
@@ -84,8 +84,9 @@ def test_sliced_equals_unsliced(d, seed):
         patch.setattr("msdsim.engines.contraction.merges._LEAST_MATRIX_SIDE", 1 + seed % 3)
         patch.setattr("msdsim.engines.contraction.merges._LONGEST_PLAIN_SUM", d)
         patch.setattr("msdsim.engines.contraction.merges._LANES", d)
+        patch.setattr("msdsim.engines.contraction.arithmetic._LEAST_SHARED", 16)
         patch.setattr("msdsim.engines.contraction.planner._NOT_WORTH_PLANNING", np.inf)
-        sliced = plan_of("contraction", task)
+        sliced = plan_of("contraction", task, workers=3 * d if seed % 2 else 1)
         assume(any(one.stages.slices > 1 for one in sliced.sums))
         (outcome,) = sliced.evaluate([Parameters(0.2)])
     assert_matches(task, outcome, 0.2)

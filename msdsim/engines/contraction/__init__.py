@@ -9,7 +9,6 @@ cultivation error rates in this way, with a route written for one circuit. Here 
 
 import functools
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import flint
@@ -24,12 +23,11 @@ from msdsim.circuits.task import Task
 from msdsim.compute.progress import announce, duration
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.network import Question, require_few_rotations
+from msdsim.engines.contraction.rounded import SHARED_BYTES
 from msdsim.engines.contraction.sums import LinearMap, Normalised, Sum
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.engines.precision import WANTED_DIGITS, fewest_digits
 from msdsim.protocol.outcome import Outcome
-
-_SHARED_BYTES = 2**28  # For the tables that all slices read.
 
 
 def plan_for(task: Task, resources: Resources) -> "ContractionPlan":
@@ -43,25 +41,22 @@ class ContractionPlan:
     """One sum for each output, and one for the observables. Each gives its figures as ratios to the success."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
-        self._task = task
+        self._task, self._resources = task, resources
         questions = [Question(output=qudit) for qudit in task.outputs]
         if task.observables or not task.outputs:
             questions.append(Question(sums=tuple(observable.records for observable in task.observables)))
         known: dict[Hashable, Any] = {}
         self.sums = [Sum(task, question, resources, known) for question in questions]
         self._maps = [self._linear_map(question, one) for question, one in zip(questions, self.sums, strict=True)]
-        per_thread = max(one.bytes_per_thread for one in self.sums)
-        shared = min(_SHARED_BYTES, per_thread)
-        limits.require_memory(shared + per_thread, "One slice of the contraction", "")
-        threads = limits.how_many_fit(per_thread, shared, resources.threads)
-        self._resources = replace(resources, workers=threads)
-        self.cost = Cost(per_point=sum(one.seconds for one in self.sums), memory=shared + threads * per_thread)
+        slice_bytes = max(one.slice_bytes for one in self.sums)
+        limits.require_memory(SHARED_BYTES + slice_bytes, "One slice of the contraction", "")
+        self.cost = Cost(per_point=sum(one.seconds for one in self.sums), memory=SHARED_BYTES + slice_bytes)
 
     def _linear_map(self, question: Question, one: Sum) -> LinearMap:
         """From the sum's values to an output's Pauli expectations, or to the observables' probabilities."""
         d = self._task.dimension
         if question.output is None:
-            return functools.partial(_probabilities, d, len(question.sums))
+            return functools.partial(probabilities_of, d, len(question.sums))
         if d == 2 and not one.stages.network.is_real:
             return lambda values: (values.T * np.array([1, 1, 1, 1j], values.dtype)).T  # Y is i·XZ.
         return lambda values: values
@@ -115,7 +110,7 @@ class ContractionPlan:
         return Outcome(outputs, parities, scale=results[0][0], trace=one.real)
 
 
-def _probabilities(dimension: int, count: int, expectations: Array) -> Array:
+def probabilities_of(dimension: int, count: int, expectations: Array) -> Array:
     """From the expectation of each product of powers of `count` observables."""
     table = expectations.reshape((dimension,) * count + expectations.shape[1:])
     if table.dtype == object:

@@ -3,11 +3,13 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from msdsim.base import modular
 from msdsim.base.balls import long_doubles, root_of_unity
 from msdsim.base.modular import Array
 from msdsim.engines.contraction.addresses import addresses, codes, decoder, tiled_codes
@@ -19,6 +21,7 @@ _MOST_DRIFT = 48  # Bits by which a table may have moved from 1, so that singles
 _LEAST_FOR_KERNELS = 2**12
 _LEAST_REUSED = 2**17  # Bytes.
 _BLOCK_ENTRIES = 2**18
+_LEAST_SHARED = 2**19  # Entries of a merge that is worth starting threads for.
 
 
 class Scaled(NamedTuple):
@@ -30,9 +33,13 @@ class Scaled(NamedTuple):
 
 
 class Buffers:
-    """Memory for one thread's tables. It is used again, since the system is slow to hand out fresh pages."""
+    """Memory for one slice's tables. It is used again, since the system is slow to hand out fresh pages.
 
-    def __init__(self) -> None:
+    With several `threads`, they share each large merge, and each has `helpers` of its own.
+    """
+
+    def __init__(self, threads: int = 1) -> None:
+        self.helpers = [Buffers() for _ in range(threads)] if threads > 1 else []
         self._free: dict[int, list[Array]] = defaultdict(list)
         self._lent: dict[int, Array] = {}
 
@@ -101,6 +108,17 @@ class _Runner:
             return self._fold(action, *tables)
         return self._thin(action, *tables) if isinstance(action, ThinMerge) else self._matrices(action, *tables)
 
+    def _share(self, work: "Callable[[_Runner, range], None]", count: int, entries: int) -> None:
+        """Run `work` on the numbers below `count`, in one run of them for each thread."""
+        helpers = self._buffers.helpers[:count] if entries >= _LEAST_SHARED else []
+        if len(helpers) < 2:
+            work(self, range(count))
+            return
+        runners = [_Runner(self._field, buffers, self._slice_values) for buffers in helpers]
+        ends = [count * number // len(helpers) for number in range(len(helpers) + 1)]
+        with ThreadPoolExecutor(len(helpers)) as pool:
+            list(pool.map(work, runners, map(range, ends, ends[1:])))
+
     def _offset(self, gather: Gather) -> Form:
         return self._field.combine(gather.by_slice, self._slice_values)
 
@@ -149,17 +167,21 @@ class _Runner:
         split = min(len(batch), int(math.log(max(1, blocks), d)))
         out = self._buffers.take((d**split, batches // d**split, triples, columns, rows), left.dtype)
 
-        def block_of(table: Array, gather: Gather, values: tuple[int, ...]) -> Array:
+        def block_of(runner: _Runner, table: Array, gather: Gather, number: int) -> Array:
+            values = modular.digits(number, d, split).tolist()[::-1]
             offset = field.add(self._offset(gather), field.combine(gather.axes[0][:split], values))
-            block = self._relisted(table, (gather.axes[0][split:], *gather.axes[1:]), offset)
+            block = runner._relisted(table, (gather.axes[0][split:], *gather.axes[1:]), offset)
             return self._transformed(block, merge.is_large, 1)
 
-        for result, values in zip(out, np.ndindex((d,) * split), strict=True):
-            first, second = block_of(left, merge.left, values), block_of(right, merge.right, values)
-            np.matmul(second.swapaxes(2, 3), first, out=result)
-            self._buffers.give_back(first, second)
-            if (restored := self._transformed(result, merge.is_large, -1)) is not result:
-                result[:] = restored
+        def multiply(runner: _Runner, numbers: range) -> None:
+            for number in numbers:
+                first, second = block_of(runner, left, merge.left, number), block_of(runner, right, merge.right, number)
+                result = np.matmul(second.swapaxes(2, 3), first, out=out[number])
+                runner._buffers.give_back(first, second)
+                if (restored := self._transformed(result, merge.is_large, -1)) is not result:
+                    result[:] = restored
+
+        self._share(multiply, len(out), len(left))
         return out.reshape(-1)
 
     def _thin(self, merge: ThinMerge, left: Array, right: Array) -> Array:
@@ -174,5 +196,10 @@ class _Runner:
         )
         triples, _, columns, lanes = sizes = tuple(self._shape(merge.right)[1:])
         out = self._buffers.take([len(listed[0]) * triples * columns * lanes], left.dtype)
-        kernels.thin_merge((left, right, out), listed, sizes, decoder(self._d), _roots(self._d, left.dtype))
+        tables, roots = (left, right, out), _roots(self._d, left.dtype)
+
+        def multiply(_: _Runner, blocks: range) -> None:
+            kernels.thin_merge(tables, listed, sizes, (blocks.start, blocks.stop), decoder(self._d), roots)
+
+        self._share(multiply, len(listed[0]), len(out))
         return out

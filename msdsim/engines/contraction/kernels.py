@@ -74,16 +74,20 @@ def thin_merge(
     tables: tuple[Array, Array, Array],
     addresses: tuple[Array, Array, Array, Array],
     sizes: tuple[int, int, int, int],
+    blocks: tuple[int, int],
     decoder: Array,
     roots: Array,
 ) -> None:
-    """See `ThinMerge`. Each operand has the addresses of its blocks, and those within a block."""
+    """See `ThinMerge`. Each operand has the addresses of its blocks, and those within a block.
+
+    Only the blocks from `blocks[0]` up to `blocks[1]` are done.
+    """
     (left, right, out), (left_blocks, left_inner, right_blocks, right_inner) = tables, addresses
     triples, summed, columns, lanes = sizes
     first, second = np.empty(len(left_inner), out.dtype), np.empty(len(right_inner), out.dtype)
     inverse_roots, rows, size = np.conj(roots), len(left_blocks) // len(right_blocks), triples * columns * lanes
-    for block in range(len(left_blocks)):
-        if block % rows == 0:
+    for block in range(*blocks):
+        if block % rows == 0 or block == blocks[0]:
             gather(right, right_blocks[block // rows], right_inner, decoder, second)
             transform(second, summed * columns * lanes, triples, roots)
         gather(left, left_blocks[block], left_inner, decoder, first)

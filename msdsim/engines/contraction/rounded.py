@@ -14,12 +14,13 @@ import math
 import threading
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import flint
 import numpy as np
 
+from msdsim.base import limits
 from msdsim.base.balls import Ball, long_doubles
 from msdsim.base.modular import Array
 from msdsim.compute.checkpoint import fingerprint
@@ -31,6 +32,7 @@ from msdsim.engines.contraction.simplify import Simplified
 from msdsim.engines.contraction.tables import Table
 
 JOB = "Contraction"
+SHARED_BYTES = 2**26  # Room for the tables that all slices read.
 _COARSER = 2.0**29
 _SAFETY = 12  # The bound is this many times the deviation that the shadows show.
 _SHADOWS_IF_UNSLICED = 3
@@ -109,8 +111,8 @@ class _Slices:
     Only the leaves travel to a Dask worker. It makes the shared tables itself, and keeps them for its next slice.
     """
 
-    def __init__(self, program: Program, leaves: list[list[Array]], job: str) -> None:
-        self._program, self._leaves, self._job = program, leaves, job
+    def __init__(self, program: Program, leaves: list[list[Array]], job: str, threads: int) -> None:
+        self._program, self._leaves, self._job, self._threads = program, leaves, job, threads
 
     def __call__(self, number: int) -> Array:
         memory, rows = _memory_for(self._job), []
@@ -121,7 +123,7 @@ class _Slices:
             with memory.lock:
                 if run not in memory.shared:
                     memory.shared[run] = self._program.shared_tables(leaves, dtype)
-            buffers = memory.buffers.setdefault(threading.get_ident(), Buffers())
+            buffers = memory.buffers.setdefault(threading.get_ident(), Buffers(self._threads))
             with np.errstate(all="ignore"):
                 rows.append(_as_row(number, self._program.slice_sum(memory.shared[run], number, dtype, buffers)))
         return np.array(rows)[None]
@@ -156,7 +158,12 @@ def _as_row(number: int, result: Scaled) -> Array:
     return np.concatenate([[number, result.exponent], high, (result.values - high).astype(complex)])
 
 
-def estimate(program: Program, network: Simplified, exact: Mapping[Table, Array], resources: Resources) -> Estimate:
+def estimate(
+    program: Program, network: Simplified, exact: Mapping[Table, Array], resources: Resources, slice_bytes: int
+) -> Estimate:
+    """As many slices run at once as fit in memory. Threads that are left over share their merges."""
+    cores = resources.threads
+    resources = replace(resources, workers=limits.how_many_fit(slice_bytes, SHARED_BYTES, cores))
     shadows = range(_SHADOWS_IF_UNSLICED if program.slices == 1 else 1)
     leaves = [long_leaves(network, exact), *(_shadow_leaves(network, exact, seed) for seed in shadows)]
     # A fingerprint reads doubles to 13 decimals, which would not tell small rates apart.
@@ -164,11 +171,14 @@ def estimate(program: Program, network: Simplified, exact: Mapping[Table, Array]
     job = fingerprint("contraction", program.identity, np.concatenate(leaves[0]).astype(complex), digits)
     found: list[Array] = []
     memory_key = uuid.uuid4().hex
-    work, in_place = _Slices(program, leaves, memory_key), program.slices == 1 and resources.scheduler is None
+    is_local = resources.scheduler is None
+    work = _Slices(
+        program, leaves, memory_key, max(1, cores // min(program.slices, resources.threads)) if is_local else 1
+    )
     try:
-        # Each slice has a thread of its own, and BLAS would start more beside it.
-        with contextlib.nullcontext() if in_place else _blas().limit(limits=1):
-            gather_tiles(work, program.slices, found.extend, job, JOB, resources, in_place)
+        # Every core has a thread of ours, and BLAS would start more beside them.
+        with _blas().limit(limits=1) if program.uses_kernels else contextlib.nullcontext():
+            gather_tiles(work, program.slices, found.extend, job, JOB, resources, is_local and program.slices == 1)
     finally:
         _memories.pop(memory_key, None)
     return _summed(program, np.array(sorted(found, key=lambda rows: rows[0, 0].real)))

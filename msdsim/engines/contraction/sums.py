@@ -43,7 +43,7 @@ class Sum:
         )
 
     @property
-    def bytes_per_thread(self) -> int:
+    def slice_bytes(self) -> int:
         return self._largest_entries * (8 if self._network.is_real else 16)
 
     @property
@@ -75,17 +75,18 @@ class Sum:
         return {table: table.entries(point).ravel() for table in self._tables}
 
     def in_doubles(self, point: Parameters, linear_map: LinearMap, resources: Resources) -> Normalised:
-        return rounded.estimate(self._program, self._network, self._entries(point), resources).normalised(linear_map)
+        estimate = rounded.estimate(self._program, self._network, self._entries(point), resources, self.slice_bytes)
+        return estimate.normalised(linear_map)
 
     def rough_chances(self) -> list[float]:
-        """Of each value of one open sum, at ε = 0, with no bound on the rounding. Empty if no run is accepted."""
+        """Of each value of one open sum, at ε = 0, with no bound on rounding. For tasks that accept every run."""
         program, leaves = self._program, rounded.long_leaves(self._network, self._entries(Parameters()))
         dtype, buffers = np.dtype(float if self._network.is_real else complex), Buffers()
         shared = program.shared_tables(leaves, dtype)
         results = [program.slice_sum(shared, number, dtype, buffers) for number in range(program.slices)]
         largest = max(result.exponent for result in results)
         values = np.sum([one.values.astype(complex) * 2.0 ** (one.exponent - largest) for one in results], axis=0)
-        return [] if not values[0].real > 0 else (np.fft.fft(values).real / len(values) / values[0].real).tolist()
+        return (np.fft.fft(values).real / len(values) / values[0].real).tolist()
 
     def in_balls(self, point: Parameters, linear_map: LinearMap) -> Normalised:
         """Every rounding is bounded rigorously, at the working precision."""
