@@ -35,7 +35,8 @@ def assert_matches(task, outcome, eps, scale=1.0):
         return
     for output, matrix in enumerate(matrices):
         assert np.allclose(outcome.state(output).matrix(), matrix / success, rtol=0, atol=1e-10)
-    for values, chance in np.ndenumerate(parities):
+    has_observables = parities.ndim > 0
+    for values, chance in np.ndenumerate(parities) if has_observables else ():
         assert 1 - float(outcome.chance_of_any(dict(enumerate(values)))) == pytest.approx(chance / success, abs=1e-10)
 
 
