@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import os
 import re
+import shutil
 import unicodedata
 import uuid
 from collections.abc import Iterator
@@ -111,6 +112,8 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         draft = target.with_name(draft.name)
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "wb") as file:
+            if target.exists():  # Before any content, so that a private file is never readable on the way.
+                shutil.copymode(target, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())

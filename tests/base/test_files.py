@@ -29,3 +29,12 @@ def test_a_large_file_is_refused(tmp_path):
     (tmp_path / "f").write_bytes(b"X" * (limits.FILE_BYTES + 1))
     with pytest.raises(LimitError, match="16 MB"):
         files.read_text(tmp_path / "f")
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o755])
+def test_writing_over_a_file_keeps_its_permissions(tmp_path, mode):
+    (tmp_path / "f").write_text("old")
+    (tmp_path / "f").chmod(mode)
+    with files.replacing(tmp_path / "f") as file:
+        file.write(b"new")
+    assert ((tmp_path / "f").read_text(), (tmp_path / "f").stat().st_mode & 0o777) == ("new", mode)
