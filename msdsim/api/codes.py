@@ -21,7 +21,7 @@ from msdsim.theory import rall
 class Code(Result):
     """Any function takes this as its protocol. The logical operators include the output correction.
 
-    `distance` is None while the enumerator is neither stored nor quick to compute.
+    `distance` is None while the enumerator is neither stored nor quick to compute. `form` says how a file was read.
     """
 
     name: str
@@ -36,6 +36,7 @@ class Code(Result):
     logical_z: list[str]
     x_checks: list[list[int]] | None
     z_checks: list[list[int]] | None
+    form: str | None
     _code: StabilizerCode = field(repr=False, compare=False)
 
     def to_numpy(self) -> Array:
@@ -104,5 +105,6 @@ def code(protocol: Any, *, state: Any = None, **options: Unpack[CodeOptions]) ->
         logicals[loaded.k :],
         checks and checks[0].tolist(),
         checks and checks[1].tolist(),
+        loaded.form,
         loaded,
     )

@@ -56,7 +56,7 @@ def weights(
     >>> weights("qr:7").weights
     [1, 0, 0, 0, 21, 0, 42, 0]
     """
-    code, resources = load_code(protocol, options), resources_from(options)
+    code, resources = load_code(protocol, options, allows_states=True), resources_from(options)
     require_not_input(certificate, protocol)
     require_writable(certificate)
     resources.require_reachable()

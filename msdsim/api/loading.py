@@ -13,12 +13,14 @@ from msdsim.base.files import named_files
 from msdsim.codes.named import NAMED, named_code
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
+from msdsim.enumerators.identities import distance
+from msdsim.enumerators.methods import quick_enumerator
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.theory.correction import corrected_protocol
 
 
-def load_code(source: Any, options: Options) -> StabilizerCode:
+def load_code(source: Any, options: Options, allows_states: bool = False) -> StabilizerCode:
     dimension = options.get("dimension")
     code = getattr(source, "_code", source)
     if isinstance(source, str):
@@ -28,11 +30,27 @@ def load_code(source: Any, options: Options) -> StabilizerCode:
     if not isinstance(code, StabilizerCode):
         from msdsim.codes.readers import read_code
 
-        code = read_code(code, dimension, options.get("layout"))
+        code = read_code(code, dimension, options.get("layout"), allows_states)
+        _require_stated_distance(code)
+        qudits = "" if code.dimension == 2 else f" in dimension {code.dimension}"
+        log.info(f"Read {code.name} as [[{code.n},{code.k}]]{qudits}: {code.form}.")
     if dimension not in (None, code.dimension):
         raise InputError(f"{code.name} has dimension {code.dimension}, not {dimension}. Leave --dimension out.")
     syndrome = options.get("syndrome")
     return code if syndrome is None else code.accepting(_syndrome(syndrome))
+
+
+def _require_stated_distance(code: StabilizerCode) -> None:
+    if code.stated_distance is None:
+        return
+    (stated, place), enumerator = code.stated_distance, quick_enumerator(code)
+    if enumerator is None:
+        log.warning(f"The distance {stated} that {code.name} states is not checked, since its enumerator is slow.")
+    elif (found := distance(enumerator.weights, code.dimension)) != stated:
+        raise InputError(
+            f"{code.name} states the distance {stated} at {place}, and its generators give {found}. "
+            "Correct one of them."
+        )
 
 
 def listed_sources(given: Any) -> list[Any]:

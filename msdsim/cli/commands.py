@@ -1,15 +1,19 @@
 """Each command's own arguments. `command` adds the shared flags, calls the API and prints the result."""
 
+import contextlib
 import inspect
 import json
+import logging
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import typer
 
 import msdsim
+from msdsim.base.errors import log
+from msdsim.base.files import one_line
 from msdsim.cli.flags import CIRCUIT, CODE, INPUT, JSON, NOISE, PROTOCOL, RESOURCES, flag, only
 
 app = typer.Typer(
@@ -41,6 +45,26 @@ _PROTOCOL = {"protocol": _argument(str, _PROTOCOL_HELP, "PROTOCOL")}
 _ANY_PROTOCOL = {"protocol": _argument(str | None, _PROTOCOL_HELP, "[PROTOCOL]")}
 
 
+@contextlib.contextmanager
+def _notices() -> Iterator[list[str]]:
+    """Collects what the API says of the files that it reads. It is shown only with a result."""
+    notices: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.INFO:
+            notices.append(record.getMessage())
+        return record.levelno > logging.INFO
+
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addFilter(keep)
+    try:
+        yield notices
+    finally:
+        log.removeFilter(keep)
+        log.setLevel(level)
+
+
 def command(
     name: str,
     summary: str,
@@ -53,7 +77,11 @@ def command(
     def run(**given: Any) -> None:
         as_json = given.pop("json")
         arguments = {key: value for key, value in given.items() if value is not None and value != []}
-        result = (call or getattr(msdsim, name))(**arguments)
+        with _notices() as notices:
+            result = (call or getattr(msdsim, name))(**arguments)
+        # Standard output may be one JSON object, or a circuit. A scan's table already has each code's size.
+        for notice in dict.fromkeys(notices if name != "scan" else []):
+            print(one_line(notice), file=sys.stderr if as_json or name == "export" else sys.stdout)
         if as_json:
             recorded = {k: str(v) if isinstance(v, float) and math.isinf(v) else v for k, v in arguments.items()}
             print(json.dumps(result.to_dict() | {"command": name, "arguments": recorded}, allow_nan=False))

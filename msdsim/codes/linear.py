@@ -17,8 +17,10 @@ def linear_generators(dimension: int, rows: Array) -> Paulis:
     return with_rall_signs(Paulis.from_symbols(dimension, np.vstack([rows, field.multiply(field.alpha, rows)])))
 
 
-def linear_code(name: str, dimension: int, rows: Array, places: list[str] | None = None) -> StabilizerCode:
-    code = build_code(name, linear_generators(dimension, rows), places and places * 2)
+def linear_code(
+    name: str, dimension: int, rows: Array, places: list[str] | None = None, allows_states: bool = False
+) -> StabilizerCode:
+    code = build_code(name, linear_generators(dimension, rows), places and places * 2, allows_states=allows_states)
     return replace(code, claims_twirl=True)
 
 

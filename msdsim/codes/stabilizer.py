@@ -20,6 +20,7 @@ class StabilizerCode:
 
     `logicals_given` keeps an output correction from replacing a user's logical operators.
     `claims_twirl` declares the transversal twirl, which `validate` then demands.
+    A code that was read has the `form` that it was read in, and any distance that its file states, with the place.
     """
 
     name: str
@@ -29,6 +30,8 @@ class StabilizerCode:
     claims_twirl: bool = False
     is_quadratic_residue: bool = False
     default_state: str | None = None
+    form: str | None = None
+    stated_distance: tuple[int, str] | None = None
 
     @property
     def dimension(self) -> int:
@@ -65,9 +68,13 @@ class StabilizerCode:
 
 
 def build_code(
-    name: str, rows: Paulis, places: Sequence[str] | None = None, logicals: Paulis | None = None
+    name: str,
+    rows: Paulis,
+    places: Sequence[str] | None = None,
+    logicals: Paulis | None = None,
+    allows_states: bool = False,
 ) -> StabilizerCode:
-    """Check `rows` and drop the redundant ones. `places` names each row in messages."""
+    """Check `rows` and drop the redundant ones. `places` names each row in messages. A state has k = 0."""
     require_length(rows.width)
     places = places or [f"row {row + 1}" for row in range(len(rows))]
     kept = modular.independent_rows(rows.vectors, rows.dimension)
@@ -91,11 +98,13 @@ def build_code(
         )
     if not kept:
         raise InputError("There are no generators but the identity. Give one Pauli string on each line.")
+    if len(kept) == rows.width and allows_states:
+        return StabilizerCode(name, generators, generators[:0])
     if len(kept) == rows.width:
         qudit = "qubit" if rows.dimension == 2 else "qudit"
         raise InputError(
             f"The {len(kept)} independent generators, the last at {places[kept[-1]]}, fix all {rows.width} "
-            f"{qudit}s and leave no logical {qudit} to distil. Remove a generator."
+            f"{qudit}s and leave no logical {qudit} to distil. Remove a generator. `weights` takes it as it is."
         )
     if logicals is None:
         return StabilizerCode(name, generators, _find_logicals(generators))

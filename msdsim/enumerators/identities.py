@@ -33,7 +33,9 @@ def logical_weights(weights: Sequence[int], dimension: int) -> list[int]:
 
 
 def distance(weights: Sequence[int], dimension: int) -> int:
-    return next(w for w, count in enumerate(logical_weights(weights, dimension)) if count)
+    """The least weight of a logical operator, or if there is none, that of a stabilizer."""
+    logical = logical_weights(weights, dimension)
+    return next(w for w, count in enumerate(logical if any(logical) else weights) if count and w)
 
 
 def shorten(extended: Sequence[int]) -> list[int]:

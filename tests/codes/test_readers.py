@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -213,8 +214,9 @@ def test_arrays_are_never_unpickled_or_trusted(read):
             read(content, "code.npy")
 
 
+SAMPLE_FILES = sorted([*SAMPLES.glob("[fs]*"), *SAMPLES.glob("files/*")])
 SEEDS = [text.encode() for text in FIVE_FORMS] + [
-    p.read_bytes() for p in sorted(SAMPLES.glob("[fs]*")) if p.suffix != ".qasm"
+    p.read_bytes() for p in SAMPLE_FILES if p.is_file() and not re.search("qasm|counts|shots|expected", p.name)
 ]
 PIECES = [
     piece.encode() for piece in [*'[]|,;:=#"-\n\t0129wXZ_*^(){}.²٣', "Hx=", "logical X:", "dimension: 3\n", "1e9"]

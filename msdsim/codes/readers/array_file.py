@@ -16,7 +16,17 @@ from msdsim.base.files import PathLike, read_bytes
 from msdsim.base.modular import Array
 
 _MOST_ARRAYS = 16
-_DAMAGE = (ValueError, TypeError, EOFError, OSError, RuntimeError, SyntaxError, tokenize.TokenError)
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    KeyError,
+    AttributeError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+)
 
 
 def is_array_file(path: PathLike) -> bool:
@@ -32,11 +42,25 @@ def read_arrays(path: PathLike) -> Array | dict[str, Array]:
             names = archive.namelist()
             if len(names) > _MOST_ARRAYS:
                 raise LimitError(f"The archive is past the limit of {_MOST_ARRAYS} arrays. Save the code alone.")
-            return {name.removesuffix(".npy"): _read_array(archive.open(name)) for name in names}
+            arrays = {name.removesuffix(".npy"): _read_array(archive.open(name)) for name in names}
+        return _sparse_matrix(content, arrays) if {"format", "shape", "data"} <= arrays.keys() else arrays
     except InputError:
         raise
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
         raise InputError("This is not a NumPy file of plain numbers or strings. Save it with `numpy.save`.") from error
+
+
+def _sparse_matrix(content: IO[bytes], arrays: dict[str, Array]) -> Array:
+    """What `scipy.sparse.save_npz` wrote. Its indices are checked before SciPy follows them."""
+    from scipy.sparse import load_npz
+
+    if math.prod(map(int, arrays["shape"])) > limits.FILE_BYTES:
+        raise LimitError(f"A matrix of shape {arrays['shape'].tolist()} is past the limit on a code's size.")
+    content.seek(0)
+    matrix = load_npz(content)
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return matrix.toarray()
 
 
 def _read_array(stream: IO[bytes]) -> Array:

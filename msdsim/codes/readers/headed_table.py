@@ -1,7 +1,6 @@
 """Reads a table whose header, such as `X1,X2,Z1,Z2,sign`, says what each column is. Other columns are notes."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -67,8 +66,9 @@ def code_from_table(rows: list[Row], reading: Reading) -> StabilizerCode:
             for row, cells in zip(body, table, strict=True)
         ]
     )
+    reading = reading.of_form("a table with a header").with_layout("xz", "a header that names each column")
     phases = matrix[:, -1] if _SIGN in columns else np.zeros(len(matrix), np.int64)
-    return code_from_matrix(matrix[:, : len(named)], [row.place for row in body], replace(reading, layout="xz"), phases)
+    return code_from_matrix(matrix[:, : len(named)], [row.place for row in body], reading, phases)
 
 
 def _counts_up(cells: list[str]) -> bool:

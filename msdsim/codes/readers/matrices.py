@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.linear import linear_code
@@ -19,17 +20,68 @@ LAYOUTS = ("xz", "zx", "interleaved", "css", "linear", "additive")
 NO_GENERATORS = "There are no generators. Give one Pauli string or one matrix row on each line."
 
 
+PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP, Magma and galois choose it: α, and α + 2.
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """What one place in a file states. A `remark` stands in a comment, which may speak of another code."""
+
+    place: str
+    n: int | None = None
+    k: int | None = None
+    distance: int | None = None
+    is_remark: bool = False
+
+    def fits(self, code: StabilizerCode) -> bool:
+        return self.n in (None, code.n) and self.k in (None, code.k)
+
+
 @dataclass(frozen=True)
 class Reading:
-    """The name to give a code, and what the user has said about its file."""
+    """The name to give a code, and what the user and the file itself have said about it."""
 
     name: str
     given_dimension: int | None = None
     layout: str | None = None
+    allows_states: bool = False
+    form: str | None = None
+    stated: tuple[Parameters, ...] = ()
+    numbers_are_galois: bool = False  # Whole numbers that stand for x·w + z, with w primitive.
 
     @property
     def dimension(self) -> int:
         return self.given_dimension or 2
+
+    @property
+    def stated_length(self) -> int | None:
+        lengths = {one.n for one in self.stated if one.n is not None and not one.is_remark}
+        return lengths.pop() if len(lengths) == 1 else None
+
+    def of_form(self, form: str) -> Reading:
+        return replace(self, form=f"{self.form}, {form}" if self.form else form)
+
+    def with_layout(self, own: str, what: str, others: Sequence[str] = ()) -> Reading:
+        """With the layout that the file's form implies. A flag is never overridden, so one that differs is an error."""
+        if self.layout not in (None, own, *others):
+            raise InputError(f"The file holds {what}, and --layout {self.layout} says otherwise. Leave the flag out.")
+        return replace(self, layout=self.layout or own)
+
+    def build(self, rows: Paulis, places: Sequence[str], logicals: Paulis | None = None) -> StabilizerCode:
+        return self.checked(build_code(self.name, rows, places, logicals, self.allows_states))
+
+    def checked(self, code: StabilizerCode) -> StabilizerCode:
+        """Against what the file states. Of several whole sets of parameters, as in a construction, one must fit."""
+        whole = [one for one in self.stated if one.n is not None and one.k is not None and one.fits(code)]
+        for one in self.stated:
+            if not one.fits(code) and not (whole and one.n is not None and one.k is not None):
+                figures = ", ".join(f"{name} = {getattr(one, name)}" for name in "nk" if getattr(one, name) is not None)
+                conflict = f"The file states {figures} at {one.place}, and reads as [[{code.n},{code.k}]]: {self.form}."
+                if not one.is_remark:
+                    raise InputError(f"{conflict} Look for a missing generator, or give --layout.")
+                log.warning(f"{self.name}: {conflict}")
+        distances = [(one.distance, one.place) for one in whole if one.distance and not one.is_remark]
+        return replace(code, form=self.form, stated_distance=distances[0] if distances else None)
 
     def declaring(self, dimension: int) -> Reading:
         """With the dimension that the file itself states."""
@@ -74,6 +126,8 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
 
 
 def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
+    if reading.layout is None and reading.stated_length == matrix.shape[1]:
+        reading = replace(reading, layout="css")  # One column for each qudit can mean nothing else.
     d, layout, width = reading.dimension, reading.layout or "xz", matrix.shape[1]
     if d == 2 and np.min(phases) < 0:  # Signs written as 1 and −1.
         phases = (1 - np.asarray(phases)) // 2
@@ -83,19 +137,26 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
             "Leave the column out for plus signs, or write -1 for minus."
         )
     if layout == "css":
-        return code_from_checks(matrix, matrix, places * 2, reading)
+        return code_from_checks(matrix, matrix, places * 2, reading.of_form("one matrix for both kinds"))
     if layout in ("linear", "additive"):
         require_length(width)
         _require_entries(matrix, places, 0, d * d - 1)
+        reading = reading.of_form(f"{'an additive' if layout == 'additive' else 'a linear'} code over GF({d * d})")
+        if reading.numbers_are_galois:
+            if d not in PRIMITIVE:
+                raise InputError(f"galois's numbers for GF({d * d}) are not read. Write each entry as x*a+z.")
+            field = quadratic_field(d)
+            matrix = field.add(field.multiply(matrix // d, PRIMITIVE[d]), matrix % d)
         if layout == "additive":
-            return build_code(reading.name, Paulis.from_symbols(d, matrix, phases), places)
+            return reading.build(Paulis.from_symbols(d, matrix, phases), places)
         try:
-            return linear_code(reading.name, d, matrix, places)
+            code = linear_code(reading.name, d, matrix, places, reading.allows_states)
         except InputError as error:
             raise InputError(
                 f"{error} The rows were taken with all their multiples over GF({d * d}); "
                 "--layout additive takes them alone."
             ) from error
+        return reading.checked(code)
     _require_entries(matrix, places, -(d // 2), d - 1)
     if width % 2:
         raise InputError(
@@ -107,7 +168,14 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
         matrix = np.hstack([matrix[:, ::2], matrix[:, 1::2]])
     elif layout == "zx":
         matrix = np.roll(matrix, width // 2, axis=1)
-    return build_code(reading.name, Paulis.from_vectors(d, matrix, phases), places)
+    names = {"xz": "an X|Z matrix", "zx": "a Z|X matrix", "interleaved": "a matrix with X and Z interleaved"}
+    code = reading.of_form(names[layout]).build(Paulis.from_vectors(d, matrix, phases), places)
+    if reading.layout is None and reading.stated_length is None:
+        log.warning(
+            f"{reading.name}: A lone matrix of even width is ambiguous, and is read as X|Z. Give --layout xz to say "
+            "so, or --layout css if it holds the X checks and the Z checks alike."
+        )
+    return code
 
 
 def code_from_checks(x_checks: Array, z_checks: Array, places: list[str], reading: Reading) -> StabilizerCode:
@@ -115,4 +183,5 @@ def code_from_checks(x_checks: Array, z_checks: Array, places: list[str], readin
     require_equal_lengths([len(row) for checks in (x_checks, z_checks) for row in checks], places, "entries")
     both = np.array([*x_checks, *z_checks])
     _require_entries(both, places, -(d // 2), d - 1)
-    return build_code(reading.name, css_generators(d, both[: len(x_checks)], both[len(x_checks) :]), places)
+    generators = css_generators(d, both[: len(x_checks)], both[len(x_checks) :])
+    return reading.of_form("X checks and Z checks").build(generators, places)

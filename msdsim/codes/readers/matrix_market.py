@@ -1,7 +1,10 @@
-"""Reads MTXE, the Matrix Market form of the QDistRnd package. A complex entry is x + iz."""
+"""Reads Matrix Market files, and MTXE, the form of them that the QDistRnd package has. A complex entry is x + iz.
 
+General coordinate files are read here, so that a fault names its line. SciPy reads the dense and the symmetric kinds.
+"""
+
+import io
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,14 +20,18 @@ def recognises(text: str) -> bool:
     return "%%matrixmarket" in text[:4096].lower()
 
 
-def code_from_text(text: str, reading: Reading) -> StabilizerCode:
+def _declared(text: str, reading: Reading) -> Reading:
     if field := re.search(r"(?i)Field: {0,9}GF\((\d{1,6})(\^\d)?\)", text):
         if field[2] not in (None, "^1"):
             raise InputError(f"The field GF({field[1]}{field[2]}) is not prime. Give exponents over a prime field.")
-        reading = reading.declaring(int(field[1]))
-    parts = _parts(text)
+        return reading.declaring(int(field[1]))
+    return reading
+
+
+def code_from_text(text: str, reading: Reading) -> StabilizerCode:
+    parts, reading = _parts(text), _declared(text, reading).of_form("Matrix Market")
     if len(parts) == 2:
-        reading = replace(reading, layout="xz")
+        reading = reading.with_layout("xz", "complex entries x + iz", ["zx"])
     elif reading.layout is None:
         raise InputError(
             "An integer MTXE matrix is ambiguous. Give --layout interleaved, xz or css, "
@@ -33,14 +40,39 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
     return code_from_matrix(np.hstack(list(parts)), [f"row {row + 1}" for row in range(parts.shape[1])], reading)
 
 
-def plain_matrix(text: str) -> Array:
-    return np.hstack(list(_parts(text)))
+def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
+    if len(parts := _parts(text)) == 2:
+        raise InputError("A complex matrix holds both X and Z, and is no half of a CSS pair. Give it alone.")
+    return parts[0], _declared(text, reading)
+
+
+def _by_scipy(text: str) -> Array:
+    from scipy.io import mminfo, mmread
+
+    content = text[text.lower().index("%%matrixmarket") :].encode() + b"\n"
+    try:
+        rows, columns, entries, *_ = mminfo(io.BytesIO(content))
+        require_size(rows, columns)
+        if not 0 < entries <= rows * columns:
+            raise ValueError("its size line is wrong")
+        read = mmread(io.BytesIO(content))
+    except InputError:
+        raise
+    except (ValueError, OverflowError, RuntimeError) as error:
+        raise InputError(
+            f"SciPy cannot read this as Matrix Market: {str(error)[:120].rstrip('.')}. Correct it."
+        ) from None
+    matrix = read.toarray() if hasattr(read, "toarray") else read
+    parts = np.array([matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix])
+    if not (abs(parts) < 1e6).all() or (parts != parts.round()).any():
+        raise InputError("The matrix has an entry that is not a small whole number. Correct it.")
+    return parts.astype(np.int64)
 
 
 def _parts(text: str) -> Array:
     """The real part, and the imaginary part if there is one."""
     if not (banner := _BANNER.search(text)):
-        raise InputError("Line 1 must read `%%MatrixMarket matrix coordinate complex general`, or `integer`.")
+        return _by_scipy(text)
     values = {"complex": 2, "pattern": 0}.get(banner[1].lower(), 1)
     banner_line = text.count("\n", 0, banner.start())
     lines = (

@@ -2,7 +2,6 @@
 
 import functools
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,6 @@ _SPELLINGS = {
     "True": "1",
     "False": "0",
 }
-_PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP and Magma choose it: α, and α + 2.
 
 
 class Cells(NamedTuple):
@@ -70,6 +68,7 @@ def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
     if any(roles):
         if not all(roles):
             raise InputError(f"The row at {places[roles.index('')]} is under neither `Hx` nor `Hz`. Move it.")
+        reading = reading.with_layout("css", "X checks and Z checks under headings", ["xz"])
         rows = sorted(rows, key=lambda cells: cells.row.role)
         matrix, split = whole_numbers(rows), roles.count("x")
         return matrices.code_from_checks(matrix[:split], matrix[split:], [c.row.place for c in rows], reading)
@@ -78,6 +77,8 @@ def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
         rows, places = rows[numbered:], places[numbered:]
     matrix = whole_numbers(rows)
     matrix, phases = _by_bars(matrix, rows, reading)
+    if rows[0].bars:
+        reading = reading.with_layout("xz", "two halves that a bar parts", ["zx"])
     return matrices.code_from_matrix(matrix, places, reading, phases)
 
 
@@ -131,8 +132,8 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
                 f"The entry `{cells.entries[matrix[-1].index(None)]}` at {cells.row.place} is not how "
                 f"GF({reading.dimension**2}) is written. Give --dimension 3 for GF(9), and write x*a+z beyond."
             )
-    layout = "additive" if reading.layout == "additive" else "linear"
-    return matrices.code_from_matrix(np.array(matrix), places, replace(reading, layout=layout))
+    reading = reading.with_layout("linear", f"elements of GF({reading.dimension**2})", ["additive"])
+    return matrices.code_from_matrix(np.array(matrix), places, reading)
 
 
 def _element(cell: str, d: int, has_powers: bool) -> int | None:
@@ -141,7 +142,7 @@ def _element(cell: str, d: int, has_powers: bool) -> int | None:
         primitive = letter[:1] in ("w", "W", "ω", "Z") or (has_powers and letter != "i")
         if int(factor or 1) >= d or int(power or 1) >= d * d - 1 or (letter and primitive and d > 3):
             return None
-        base = d - 1 if letter in ("Z(2)", "Z(3)") else _PRIMITIVE.get(d) if primitive else field.alpha
+        base = d - 1 if letter in ("Z(2)", "Z(3)") else matrices.PRIMITIVE.get(d) if primitive else field.alpha
         term = int(factor or 1)
         for _ in range(int(power or 1) * (1 + (letter == "W" and d == 2)) if letter else 0):
             term = field.multiply(term, base)

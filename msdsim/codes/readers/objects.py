@@ -1,6 +1,7 @@
 """Reads a code from Python objects: Stim and Qiskit Paulis, strings, arrays, and mappings of them."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from msdsim.base.errors import InputError
 from msdsim.base.files import plain_typography
 from msdsim.base.modular import Array
 from msdsim.codes.readers import matrices, text_file
-from msdsim.codes.readers.matrices import Reading
+from msdsim.codes.readers.matrices import Parameters, Reading
 from msdsim.codes.readers.rows import Row, role_of
 from msdsim.codes.stabilizer import StabilizerCode
+
+_CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # Those of GF(4) and GF(9).
 
 
 class _Entry(Row):
@@ -23,8 +26,12 @@ class _Entry(Row):
 def code_from_object(source: Any, reading: Reading) -> StabilizerCode:
     if isinstance(source, Mapping):
         return _from_mapping(source, reading)
+    if _library(source) == "qldpc":
+        return _from_qldpc(source, reading.of_form("a qLDPC code"))
     if hasattr(source, "toarray"):
+        matrices.require_size(*source.shape)
         source = source.toarray()
+    reading = _over_own_field(source, reading)
     if _library(source) == "qiskit" and hasattr(source, "paulis"):
         source = [pauli * complex(sign) for pauli, sign in zip(source.paulis, source.coeffs, strict=True)]
     items = _items(source)
@@ -38,6 +45,27 @@ def code_from_object(source: Any, reading: Reading) -> StabilizerCode:
 
 def _library(item: Any) -> str:
     return type(item).__module__.split(".")[0]
+
+
+def _over_own_field(source: Any, reading: Reading) -> Reading:
+    """A galois array knows its field."""
+    field = type(source)
+    if not hasattr(field, "irreducible_poly"):
+        return reading
+    if field.degree == 1:
+        return reading.declaring(field.order)
+    if field.degree > 2 or not field.is_primitive_poly or str(field.irreducible_poly) not in _CONWAY_POLYNOMIALS:
+        raise InputError(f"Arrays over {field.name} are not read. Give X|Z exponents over a prime field.")
+    reading = reading.declaring(field.characteristic).with_layout("linear", f"elements of {field.name}", ["additive"])
+    return replace(reading, numbers_are_galois=True)
+
+
+def _from_qldpc(code: Any, reading: Reading) -> StabilizerCode:
+    if hasattr(code, "matrix_x"):
+        return _from_pair(code.matrix_x, code.matrix_z, reading=reading)
+    if not hasattr(code, "num_qudits"):
+        raise InputError(f"A {type(code).__name__} is not a quantum code. Give a QuditCode or a CSSCode.")
+    return code_from_object(code.matrix, reading.with_layout("xz", "a stabilizer matrix"))
 
 
 def _items(source: Any) -> list[Any]:
@@ -69,7 +97,10 @@ def _is_matrix(item: Any) -> bool:
 
 
 def _matrix(source: Any) -> Array:
-    rows = _items(source.toarray() if hasattr(source, "toarray") else source)
+    if hasattr(source, "toarray"):
+        matrices.require_size(*source.shape)
+        source = source.toarray()
+    rows = [np.asarray(row) if isinstance(row, np.ndarray) else row for row in _items(source)]
     remedy = "Give rows of whole numbers, or Pauli strings."
     try:
         if rows:
@@ -88,12 +119,22 @@ def _matrix(source: Any) -> Array:
 
 def _from_pair(x_source: Any, z_source: Any, *, reading: Reading) -> StabilizerCode:
     x_checks, z_checks = _matrix(x_source), _matrix(z_source)
+    reading = _over_own_field(x_source, _over_own_field(z_source, reading)).with_layout("css", "a CSS pair", ["xz"])
     places = [f"{name} row {row + 1}" for name, m in (("Hx", x_checks), ("Hz", z_checks)) for row in range(len(m))]
     return matrices.code_from_checks(x_checks, z_checks, places, reading)
 
 
 def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode:
     by_role = {role_of(str(key)): value for key, value in source.items() if value is not None}
+    figures = [source.get("n"), source.get("k"), source.get("distance", source.get("d"))]
+    if any(isinstance(figure, int) for figure in figures[:2]):
+        n, k, distance = (figure if isinstance(figure, int) else None for figure in figures)
+        reading = replace(reading, stated=(*reading.stated, Parameters("its keys", n, k, distance)))
+    if any(
+        "gauge" in str(key) and "order" not in str(key) and np.size(np.asarray(value, object)) > 1
+        for key, value in source.items()
+    ):
+        raise InputError("This is a subsystem code, with gauge operators. Fix a gauge, and give the stabilizers.")
     if "dimension" in by_role:
         if not str(by_role["dimension"]).isascii() or not str(by_role["dimension"])[:9].isdigit():
             raise InputError("The dimension is not a whole number. Give a prime such as 3.")
@@ -109,7 +150,9 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode
         return _from_pair(by_role["x"], by_role["z"], reading=reading)
     if list(source) == ["arr_0", "arr_1"]:
         return _from_pair(*source.values(), reading=reading)
-    if len(source) == 1 and isinstance(only := next(iter(source.values())), np.ndarray | list):
+    if len(source) == 1 and isinstance(only := next(iter(source.values())), np.ndarray | list | Mapping):
         return code_from_object(only, reading)
+    if source and all(isinstance(value, Mapping) for value in source.values()):
+        raise InputError(f"The file holds {len(source)} entries, each of which may be a code. Save one of them alone.")
     keys = ", ".join(str(key)[:20] for key in list(source)[:9]) or "none"
     raise InputError(f"No key names the generators (the keys are {keys}). Use `stabilizers`, or `hx` and `hz`.")

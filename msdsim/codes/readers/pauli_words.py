@@ -9,7 +9,7 @@ from msdsim.base.errors import InputError, log
 from msdsim.base.paulis import Paulis
 from msdsim.codes.readers.matrices import Reading, require_equal_lengths, require_size
 from msdsim.codes.readers.rows import Row
-from msdsim.codes.stabilizer import StabilizerCode, build_code, require_length
+from msdsim.codes.stabilizer import StabilizerCode, require_length
 
 _EXPONENTS = {"I": (0, 0), "_": (0, 0), ".": (0, 0), "X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789") | {ord("²"): "^2", ord("†"): "^-1", ord("𝟙"): "I"}
@@ -94,19 +94,18 @@ def code_from_words(words: list[Word], reading: Reading) -> StabilizerCode:
     _require_one_meaning(words)
     crowded = len({word.row.line for word in words}) < len(words)
     places = [word.row.place + (f", entry {index + 1}" if crowded else "") for index, word in enumerate(words)]
-    paulis = _as_paulis(words, places, reading.dimension)
+    paulis = _as_paulis(words, places, reading.dimension, reading.stated_length)
+    for word, place, x, z in zip(words, places, paulis.x, paulis.z, strict=True):
+        if word.row.role in ("x", "z") and (z if word.row.role == "x" else x).any():
+            raise InputError(f"The operator at {place} is listed as {word.row.role.upper()}-type, and is not. Move it.")
     by_role = {
         role: [index for index, word in enumerate(words) if word.row.role == role]
         for role in ("logical x", "logical z", "logical")
     }
     logical = [index for indices in by_role.values() for index in indices]
     generators = sorted(set(range(len(words))) - set(logical))
-    return build_code(
-        reading.name,
-        paulis[generators],
-        [places[i] for i in generators],
-        paulis[logical] if logical else None,
-    )
+    reading = reading.of_form("Pauli strings" if any(word.length for word in words) else "sparse Pauli strings")
+    return reading.build(paulis[generators], [places[i] for i in generators], paulis[logical] if logical else None)
 
 
 def _require_one_meaning(words: list[Word]) -> None:
@@ -125,13 +124,14 @@ def _require_one_meaning(words: list[Word]) -> None:
         )
 
 
-def _as_paulis(words: list[Word], places: list[str], d: int) -> Paulis:
+def _as_paulis(words: list[Word], places: list[str], d: int, stated_length: int | None) -> Paulis:
     dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
     indices = {qudit for word in words if word.length is None for qudit in word.sites}
-    first = int(bool(indices) and 0 not in indices and not (dense and max(indices) < dense[0][0]))
+    known_length = dense[0][0] if dense else stated_length or 0
+    first = int(bool(indices) and 0 not in indices and max(indices) >= known_length)
     if first:
         log.warning("No operator names position 0, so the positions are taken to count from 1.")
-    sparse_width = max(indices, default=-1) + 1 - first
+    sparse_width = max(max(indices, default=-1) + 1 - first, stated_length or 0)
     require_length(sparse_width)
     if dense:
         lengths, dense_places = zip(*dense, strict=True)

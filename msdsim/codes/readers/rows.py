@@ -12,18 +12,22 @@ _LONGEST_ROW = 2**16
 _COMMENT = re.compile(r"(?:#|//|%)(.*)")
 _WRAPPERS = re.compile(
     r"(?:stim\.)?PauliString\(|Pauli(?:List)?\(|(?:np\.|numpy\.)?(?:array|matrix)\(|dtype ?= ?[\w.]{1,20}"
-    r"|\\[lr]angle|\\(?:begin|end)\{[a-z]{1,9}\}|\\\\"
+    r"|\\[lr]angle"
 )
 _LABEL = re.compile(r"""[\s"'*]{0,9}([^\W\d][^:=|\[\]"']{0,40}?)[\s"'*]{0,9}(?::=|[:=])""")
+_HOLDS_A_WORD = re.compile(
+    r"(?i)(?<![^\W_])(?=_*[IXYZ])[IXYZ_]{3,}(?![^\W_])|[XYZ]_?\d+[ *]?[XYZ]_?\d|(\b[IXYZ01] ){3}"
+)
 _ROW_NAME = re.compile(r"""[\s"']{0,9}(?:[gsmkr]|gen|generator|stab|stabili[sz]er|row)[ _]?\d{1,4}\b""", re.I)
-_DECORATION = re.compile(r"""[\[\]{}<>⟨⟩"'`$&]|(?<!Z)\(""")
+_DECORATION = re.compile(r"""[\[\]{}<>⟨⟩"'`$]|(?<!Z)\(""")
 _ROLES = {
     "logical x": r"(logical|l)(operators?)?x\d*|x\d*(l|bar|̄|logicals?)\d*",
     "logical z": r"(logical|l)(operators?)?z\d*|z\d*(l|bar|̄|logicals?)\d*",
     "logical": r"logicals?(operators?)?",
-    "x": r"[hgs]?x|x(type)?(checks?|stabili[sz]ers?|generators?|part)",
-    "z": r"[hgs]?z|z(type)?(checks?|stabili[sz]ers?|generators?|part)",
-    "": r"stabili[sz]ers?|(stabili[sz]er)?generators?",
+    "x": r"[hgs]?x|x(type)?((parity)?checks?|stabili[sz]ers?|generators?|part)(matrix)?",
+    "z": r"[hgs]?z|z(type)?((parity)?checks?|stabili[sz]ers?|generators?|part)(matrix)?",
+    "": r"stab(ili[sz]ers?)?|(stabili[sz]er|isotropic)?generators?",
+    "destabilizer": r"destab(ili[sz]ers?)?",
     "dimension": r"(qudit)?dim(ension)?",
     "field": r"field",
 }
@@ -52,10 +56,11 @@ def split_rows(text: str) -> list[Row]:
     section = ""
     for number, line in _joined_lines(text):
         role = section
-        if len(line) < 60 and len(line.strip(" \t,;\"'")) > 1 and (heading := role_of(line)) is not None:
+        if _may_be_a_heading(line) and (heading := role_of(line)) is not None:
             section = heading
             continue
-        if label := _LABEL.match(line):
+        # What stands before a colon is dropped, so it must not be a generator itself.
+        if (label := _LABEL.match(line)) and not _HOLDS_A_WORD.search(label[1]):
             named, rest = role_of(label[1]), line[label.end() :]
             if not rest.strip(" \t,;[\"'"):
                 section = named or ""
@@ -68,6 +73,13 @@ def split_rows(text: str) -> list[Row]:
             rows.append(Row(number, role, piece))
             require_size(len(rows))
     return rows
+
+
+def _may_be_a_heading(line: str) -> bool:
+    """`_Z__` is a generator, though its only letter names the Z checks."""
+    text = line.strip(" \t,;\"'")
+    is_a_word = "_" in text and not text.upper().strip("XZ_-{}, ")
+    return len(text) > 1 and len(line) < 60 and not is_a_word
 
 
 def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -90,11 +102,12 @@ def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _pieces(line: str) -> Iterator[str]:
-    """Closing brackets end a row, and so do semicolons inside brackets."""
+    """Closing brackets end a row, and so do LaTeX's line breaks, and semicolons inside brackets."""
     require_size(line.count("]"))
     if "[" in line and re.search(r"\d[ ,] ?-?\d", line):
         line = line.replace(";", "]")
-    line = _WRAPPERS.sub(" ", line)
+    require_size(line.count("\\\\"))
+    line = _WRAPPERS.sub(" ", line).replace("\\\\", "]").replace("&", ",")
     for piece in [line] if re.search(r"\]\] ?[\w(]", line) else re.split(r"\](?!\s{0,9}\|)", line):
         if len(piece) > _LONGEST_ROW:
             raise LimitError(f"A row is past the limit of {_LONGEST_ROW} characters. Put one on each line.")

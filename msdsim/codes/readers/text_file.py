@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from msdsim.base.errors import InputError
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.codes.readers import headed_table, number_rows, pauli_words
-from msdsim.codes.readers.matrices import NO_GENERATORS, Reading
+from msdsim.codes.readers.matrices import NO_GENERATORS, Parameters, Reading, require_size
+from msdsim.codes.readers.prose import could_hold_a_generator
 from msdsim.codes.readers.rows import Row, split_rows
+from msdsim.codes.readers.statements import take_statements
+from msdsim.codes.readers.wrappers import unwrapped, without_prime_field
 from msdsim.codes.stabilizer import StabilizerCode
 
 Parsed = TypeVar("Parsed")
+_BARE_ROW = re.compile(r"(?m)^[+-]?[IXYZ01][IXYZ_01 ,|]{3,}+$")
 
 
 def recognises(_: str) -> bool:
@@ -22,13 +27,27 @@ def recognises(_: str) -> bool:
 def code_from_text(text: str, reading: Reading) -> StabilizerCode:
     if re.search(r"(?m)^ {0,9}(OPENQASM|qreg )", text):
         raise InputError("This is a circuit, not a code. Give it with --circuit.")
-    rows = split_rows(text)
+    rows, reading = _rows_of(text, reading)
     if re.search(r"\bPauli(List)?\(", text):  # Qiskit's labels run from the last qubit to the first.
         rows = [row._replace(text=re.sub("[IXYZ]+", lambda word: word[0][::-1], row.text)) for row in rows]
     return code_from_rows(rows, reading)
 
 
-def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
+def _rows_of(text: str, reading: Reading) -> tuple[list[Row], Reading]:
+    for count, _ in enumerate(_BARE_ROW.finditer(text), 1):  # So that a file far past the limit is refused at once.
+        require_size(count)
+    text, reading = take_statements(text, reading)
+    text, prime = without_prime_field(text)
+    reading = reading.declaring(prime) if prime else reading
+    rows = split_rows(unwrapped(text, reading.dimension))
+    width = max((len(re.findall(r"\d+", row.text)) for row in rows if not row.text.strip("0123456789, ")), default=0)
+    if prime and reading.layout is None and width % 2:
+        reading = replace(reading, layout="linear")  # An odd width is no X|Z.
+    return rows, reading
+
+
+def _declared(rows: list[Row], reading: Reading) -> tuple[list[Row], Reading]:
+    """The rows that are left once the dimension and the field are read. Destabilizers are no part of a code."""
     for row in rows:
         if row.role in ("dimension", "field"):
             if not (number := re.search(r"\d{1,6}", row.text)):
@@ -36,7 +55,11 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
             reading = (
                 reading.declaring(int(number[0])) if row.role == "dimension" else reading.over_field(int(number[0]))
             )
-    rows = [row for row in rows if row.role not in ("dimension", "field")]
+    return [row for row in rows if row.role not in ("dimension", "field", "destabilizer")], reading
+
+
+def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
+    rows, reading = _declared(rows, reading)
     if not rows:
         raise InputError(NO_GENERATORS)
 
@@ -45,23 +68,43 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
     cells = {row: number_rows.parse_cells(row) for row in rows}
     numeric = [row for row, parsed in cells.items() if parsed and re.search(r"[\dwWω]", row.text)]
     if len(numeric) > 1 or numeric == rows[-1:]:
-        return number_rows.code_from_cells(_past_titles(rows, cells.get), reading)
-    if numeric and re.fullmatch(r"\d+\W+\d+\W+\d+", numeric[0].text):  # The parameters, as in [[5,1,3]].
+        return number_rows.code_from_cells(_past_titles(rows, cells.get, _entry_count), reading)
+    if numeric and (figures := re.fullmatch(r"(\d{1,4})\W+(\d{1,4})\W+(\d{1,4})", numeric[0].text)):  # n, k, distance.
+        n, k, distance = map(int, figures.groups())
+        reading = replace(reading, stated=(*reading.stated, Parameters(numeric[0].place, n, k, distance)))
         rows.remove(numeric[0])
-    parsed = _past_titles(rows, lambda row: pauli_words.parse_words(row, reading.dimension))
+    parsed = _past_titles(
+        rows, lambda row: pauli_words.parse_words(row, reading.dimension), lambda words: words[0].length or 0
+    )
+    _require_no_full_stops([row for row in rows if pauli_words.parse_words(row, reading.dimension)])
     return pauli_words.code_from_words([word for words in parsed for word in words], reading)
 
 
-def plain_matrix(text: str) -> Array:
-    return number_rows.whole_numbers(_past_titles(split_rows(text), number_rows.parse_cells))
+def _require_no_full_stops(rows: list[Row]) -> None:
+    """A dot may stand for the identity, so one that ends every row would add a qubit."""
+    if all(re.fullmatch(r"[^.]*[IXYZ_]\.", row.text) for row in rows):
+        raise InputError(f"The dot at {rows[-1].place} may be an identity or a full stop. Write I, or remove it.")
 
 
-def _past_titles(rows: list[Row], parse: Callable[[Row], Parsed | None]) -> list[Parsed]:
-    """Prose may stand above and below the data. A row that resembles data is never passed over."""
+def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
+    rows, own = _declared(*_rows_of(text, reading))
+    matrix = number_rows.whole_numbers(_past_titles(rows, number_rows.parse_cells, _entry_count))
+    return matrix, replace(own, layout=reading.layout)
+
+
+def _entry_count(cells: number_rows.Cells) -> int:
+    return len(cells.entries)
+
+
+def _past_titles(
+    rows: list[Row], parse: Callable[[Row], Parsed | None], width_of: Callable[[Parsed], int]
+) -> list[Parsed]:
+    """Prose may stand above and below the data. Anything that could be a generator is read, or refused."""
     parsed = [parse(row) for row in rows]
     read = [index for index, result in enumerate(parsed) if result]
+    width = max((width_of(result) for result in parsed if result), default=0)
     for index, row in enumerate(rows):
-        if not parsed[index] and (_resembles_data(row.text) or (read and read[0] < index < read[-1])):
+        if not parsed[index] and (could_hold_a_generator(row.text, width) or (read and read[0] < index < read[-1])):
             raise InputError(
                 f"Cannot read `{one_line(row.text[:60])}` at {row.place}. Write a Pauli string such as -XZZXI, "
                 "or a row of whole numbers with no empty cell. Start a comment with #. Qudits need --dimension."
@@ -69,10 +112,3 @@ def _past_titles(rows: list[Row], parse: Callable[[Row], Parsed | None]) -> list
     if not read:
         raise InputError(NO_GENERATORS)
     return [result for result in parsed if result]
-
-
-def _resembles_data(text: str) -> bool:
-    if re.search(r"\d{4}-\d\d|\d\d[./]\d\d[./]\d{4}", text) or re.fullmatch(r"([a-v]+[ _]?\d+[\s,;]*)+", text, re.I):
-        return False  # A date, or a header such as q0,q1,q2.
-    symbols = re.findall(r"[^\W_]", text.upper())
-    return sum(symbol in "IXYZW0123456789" for symbol in symbols) >= 0.6 * len(symbols)
