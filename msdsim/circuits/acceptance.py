@@ -36,6 +36,11 @@ def with_acceptance(
     else:
         fed_back = {record for op in circuit.operations if isinstance(op, Conditional) for record in op.records}
         measured, detectors = [Parity((record,), 0) for record in sorted(made - fed_back)], []
+        if fed_back and not measured:
+            log.warning(
+                "Every measurement is fed back, so none is post-selected and every run is accepted. "
+                "To post-select, give --accept."
+            )
     by_name = [parity for parity in chosen.values() if parity is not None]
     for parity in detectors + by_name:
         if not made.issuperset(parity.records):

@@ -228,7 +228,7 @@ def test_an_assigned_parity_and_qiskits_expressions(values):
         ("H 0\nR_Z(1e999) 0", "line 2 .* not finite"),
         ("H 0\nCCZ 0 1", "line 2 .* groups of 3"),
         ("H 0\nCCZ 0 1 1", "line 2 names one qubit twice"),
-        ("H 0\nTPP X0*Z0", "line 2 names one qubit twice"),
+        ("H 0\nTPP X0*Z0", "line 2 is not Hermitian"),
         ("H 0\nI[R_Z(theta=0.3)] 0", "line 2 .* not a plain number"),
         ("H 0\nELSE_CORRELATED_ERROR(0.1) X0", "line 2 must come right after"),
         ("M 0\nT rec[-1]", "line 2"),

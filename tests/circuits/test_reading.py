@@ -247,7 +247,7 @@ def test_a_repeated_statement_keeps_its_own_line():
 
 SEEDS = [
     *TELEPORTS,
-    (SAMPLES / "five_lab.qasm").read_text(),
+    *(path.read_text() for path in [SAMPLES / "five_lab.qasm", *sorted(SAMPLES.glob("files/*.qasm*"))]),
     THREE + "qubit[2] q; for i in [0:1] inv @ ctrl @ rz(pi) q[i], q[1-i];",
 ]
 PIECES = [

@@ -25,7 +25,7 @@ def read_circuit(source: Any, dimension: int | None = None, keeps_preparation: b
     if is_path(source):
         text = read_text(source)
         with naming(source):
-            return _in_dimension(_from_text(text, dimension, keeps_preparation), dimension)
+            return _in_dimension(_from_text(text, dimension, keeps_preparation, os.fspath(source)), dimension)
     if _is_instance(source, "qiskit", "QuantumCircuit"):
         from msdsim.circuits.readers import qiskit_objects
 
@@ -54,7 +54,7 @@ def _as_text(source: Any) -> str:
     )
 
 
-def _from_text(text: str, dimension: int | None, keeps_preparation: bool) -> Circuit:
+def _from_text(text: str, dimension: int | None, keeps_preparation: bool, name: str = "") -> Circuit:
     if sdim_text.recognises(text):
         return sdim_text.record(text)
     if re.search(r"(?m)^[ \t]*(OPENQASM|include|qreg|qubit[ \[])", text):
@@ -62,6 +62,13 @@ def _from_text(text: str, dimension: int | None, keeps_preparation: bool) -> Cir
         return qasm.record(text if keeps_preparation else _without_preparation(text), recorder)
     if '"cirq_type"' in text:
         raise InputError("Cirq's JSON is written but not read. Give OpenQASM 2, OpenQASM 3, Stim or sdim.")
+    if name.lower().endswith(".chp") or (
+        not name.lower().endswith(".stim") and sdim_text.lacks_only_its_dimension(text)
+    ):
+        raise InputError(
+            "This looks like sdim's format with no `d` line, and as Stim it would mean something else. "
+            "Put a line such as `d 3` after the line `#`. If it is Stim, name the file .stim."
+        )
     return stim_text.record(text)
 
 

@@ -2,41 +2,53 @@
 
 from collections import ChainMap
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import itemgetter
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, log
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, all_of
 from msdsim.circuits.readers import bits
 from msdsim.circuits.readers.bits import Value, Word
 from msdsim.circuits.readers.qasm_gates import GateLibrary
-from msdsim.circuits.readers.qasm_syntax import Indices, Operand, Parser, Skimmer, Statement
-from msdsim.circuits.readers.qasm_tokens import integer_of, value_of
-from msdsim.circuits.readers.recorder import Recorder, require_qubits
+from msdsim.circuits.readers.qasm_numbers import NUMBER_TYPES, Number, as_type, truncations
+from msdsim.circuits.readers.qasm_syntax import RETURNED, Indices, Operand, Parser, Skimmer, Statement
+from msdsim.circuits.readers.qasm_tokens import Tokens, integer_of, value_of
+from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits
+from msdsim.circuits.readers.vendor_gates import NOISE_PREFIX, braket_noise
 
-_Scope = ChainMap[str, float]
+_Scope = ChainMap[str, Number]
 
 
 def record(text: str, recorder: Recorder) -> Circuit:
+    truncated: list[str] = []
+    truncations.set(truncated)
     for parser, program in (Skimmer(text), _CountingProgram(Recorder())), (Parser(text), _Program(recorder)):
         while parser.tokens.current:
             program.run(parser.statements(), program.scope, ALWAYS)
+    for division in truncated[:1]:
+        log.warning(f"OpenQASM 3 divides integers as integers, so {division}. For a fraction, write one with `.0`.")
     return recorder.circuit()
 
 
 class _Program:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
-        constants: dict[str, float] = {}
+        constants: dict[str, Number] = {}
         self.scope = ChainMap(constants)
         self._gates = GateLibrary(self.recorder, constants)
-        self._registers: dict[str, dict[str, range]] = {"qubit": {}, "bit": {}}
+        self._registers: dict[str, dict[str, Sequence[int]]] = {"qubit": {}, "bit": {}}
+        self._subroutines: dict[str, Statement] = {}
+        self._depth = 0  # Of the subroutines that are running.
         self._declared = {"qubit": 0, "bit": 0}
         self._results: dict[int, Condition] = {}  # When each written bit is 1. Any other is 0.
 
     def run(self, statements: list[Statement], scope: _Scope, condition: Condition) -> None:
         for statement in statements:
             kind, line = statement.kind, statement.line
+            if kind == "call" and statement.name.startswith(NOISE_PREFIX):
+                self._noise(statement, scope, condition)
+                continue
             if kind == "call":
                 self._call(statement, scope, condition)
                 continue
@@ -49,6 +61,14 @@ class _Program:
                 scope[statement.name] = value_of(statement.values[0], scope, line)
             elif kind == "gate":
                 self._gates.define(statement)
+            elif kind == "def":
+                self._subroutines[statement.name] = statement
+            elif kind == "invoke":
+                self._invoke(statement, scope, condition)
+            elif kind == "return":
+                raise InputError(f"The `return` at line {line} does not end a subroutine's body. Move it there.")
+            elif kind == "let":
+                self._alias(statement, scope)
             elif kind == "for":
                 self._loop(statement, scope, condition)
             elif kind == "if":
@@ -70,9 +90,73 @@ class _Program:
             raise InputError(f"The register `{name}` at line {line} is declared twice or has a negative size.")
         first = self._declared[kind]
         require_qubits(first + size, line)
+        if kind == "qubit" and self._depth:
+            raise InputError(f"The qubits `{name}` at line {line} are declared inside a subroutine. Pass them to it.")
         self._registers[kind][name], self._declared[kind] = range(first, first + size), first + size
         if kind == "qubit":
             self.recorder.names |= {first + index: f"{name}[{index}]" for index in range(size)}
+
+    def _alias(self, alias: Statement, scope: _Scope) -> None:
+        kind = "bit" if alias.operands[0].name in self._registers["bit"] else "qubit"
+        members = [member for operand in alias.operands for member in self._select(kind, operand, scope, alias.line)]
+        require_qubits(len(members), alias.line)
+        self.recorder.spend(len(members) // 64, alias.line)
+        self._registers[kind][alias.name] = members
+
+    def _invoke(self, call: Statement, scope: _Scope, condition: Condition) -> None:
+        """The body sees its parameters and the constants. Bits are passed by value."""
+        subroutine, line = self._subroutines.get(call.name), call.line
+        if subroutine is None:
+            raise InputError(f"The subroutine `{call.name[:40]}` at line {line} is not defined here. Define it first.")
+        outer, first_free_bit, operands, values = (
+            self._registers,
+            self._declared["bit"],
+            [*call.operands],
+            [*call.values],
+        )
+        inner: dict[str, dict[str, Sequence[int]]] = {"qubit": {}, "bit": {}}
+        constants = self.scope.new_child()
+        for parameter in subroutine.otherwise:
+            size = integer_of(parameter.values[0], self.scope, line) if parameter.values else None
+            if parameter.kind in NUMBER_TYPES:
+                constants[parameter.name] = value_of(Tokens.typed(parameter.kind, None, values.pop(0)), scope, line)
+                continue
+            members = self._select(parameter.kind, operands.pop(0), scope, line)
+            if len(members) != (size or 1):
+                raise InputError(
+                    f"`{parameter.name}` takes {size or 1} {parameter.kind}(s), and line {line} gives {len(members)}."
+                )
+            inner[parameter.kind][parameter.name] = (
+                members if parameter.kind == "qubit" else self._copied(members, line)
+            )
+        returns = subroutine.body[-1:] if subroutine.body and subroutine.body[-1].kind == "return" else []
+        if operands and not (returns and returns[0].body):
+            raise InputError(f"`{call.name}` returns nothing, and line {line} stores its result. Correct it.")
+        inner["bit"][RETURNED.name] = self._select("bit", operands[0], scope, line) if operands else []
+        self._registers, self._depth = inner, self._depth + 1
+        require_nesting(4 * self._depth, line)
+        self.run(subroutine.body[: len(subroutine.body) - len(returns)], constants, condition)
+        for result in returns[0].body if returns else []:
+            if operands or result.kind != "assign":  # A result that nobody stores may still measure.
+                self.run([result if operands else replace(result, operands=result.operands[:-1])], constants, condition)
+        for place in range(first_free_bit, self._declared["bit"]):
+            self._results.pop(place, None)
+        self._registers, self._depth, self._declared["bit"] = outer, self._depth - 1, first_free_bit
+
+    def _copied(self, places: Sequence[int], line: int) -> range:
+        copies = range(self._declared["bit"], self._declared["bit"] + len(places))
+        require_qubits(copies.stop, line)
+        self._declared["bit"] = copies.stop
+        self._results |= {copy: self._results.get(place, NEVER) for copy, place in zip(copies, places, strict=True)}
+        return copies
+
+    def _noise(self, call: Statement, scope: _Scope, condition: Condition) -> None:
+        self.recorder.spend(call.cost, call.line)
+        if condition != ALWAYS:
+            raise InputError(f"The conditional noise at line {call.line} is not supported. Make it unconditional.")
+        qubits = tuple(q for operand in call.operands for q in self._select("qubit", operand, scope, call.line))
+        numbers = [float(value_of(value, scope, call.line)) for value in call.values]
+        self.recorder.channel(braket_noise(call.name.removeprefix(NOISE_PREFIX), numbers, qubits, call.line))
 
     def _select(self, kind: str, operand: Operand, scope: _Scope, line: int) -> Sequence[int]:
         if operand.name[0] == "$" and kind == "qubit":
@@ -83,13 +167,15 @@ class _Program:
         if operand.indices is None:
             return register
         selected = []
-        for index in _numbers(operand.indices, scope, line):
+        for index in _numbers(operand.indices, scope, line, len(register)):
             if not -len(register) <= index < len(register):
                 raise InputError(
                     f"{operand.name}[{index}] at line {line} is past the end of the register, which has "
                     f"{len(register)} {kind}s. Use an index from 0 to {len(register) - 1}."
                 )
             selected.append(register[index])
+        if not selected:
+            raise InputError(f"The slice of `{operand.name}` at line {line} is empty. Correct its bounds.")
         return selected
 
     def _call(self, call: Statement, scope: _Scope, condition: Condition) -> None:
@@ -132,11 +218,16 @@ class _Program:
 
     def _loop(self, loop: Statement, scope: _Scope, condition: Condition) -> None:
         name, indices = loop.operands[0]
-        values = _numbers(indices, scope, loop.line) if indices else []
+        assert indices is not None
+        values: Sequence[Number] = [value_of(item, scope, loop.line) for item in indices.items]
+        if indices.is_range:
+            values = _numbers(indices, scope, loop.line)
         self.recorder.expect(len(values[: 2**40]) * max(1, len(loop.body)), loop.line)
         for value in values:
             self.recorder.spend(not loop.body, loop.line)
-            self.run(loop.body, scope.new_child({name: float(value)}), condition)
+            self.run(
+                loop.body, scope.new_child({name: as_type(loop.name, None, value) if loop.name else value}), condition
+            )
 
     def _branch(self, branch: Statement, scope: _Scope, condition: Condition) -> None:
         test = self._evaluate(branch, scope)
@@ -152,11 +243,18 @@ class _CountingProgram(_Program):
         whole = [len(self._select("qubit", o, scope, call.line)) for o in call.operands if o.indices is None]
         self.recorder.spend(self._gates.least_cost(call) * min({*whole} - {1}, default=1), call.line)
 
+    def _noise(self, call: Statement, scope: _Scope, condition: Condition) -> None:
+        self.recorder.spend(call.cost, call.line)
 
-def _numbers(indices: Indices, scope: _Scope, line: int) -> Sequence[int]:
+
+def _numbers(indices: Indices, scope: _Scope, line: int, size: int = 0) -> Sequence[int]:
+    """A negative bound counts from the end of a register of that `size`."""
     numbers = [integer_of(item, scope, line) for item in indices.items]
     if not indices.is_range:
         return numbers
+    for end in 0, -1:
+        if -size <= numbers[end] < 0:
+            numbers[end] += size
     step = numbers[1] if len(numbers) == 3 else 1
     if step == 0:
         raise InputError(f"The range at line {line} has a step of 0. Correct it.")

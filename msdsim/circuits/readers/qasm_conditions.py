@@ -9,7 +9,8 @@ from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.readers import bits
 from msdsim.circuits.readers.bits import Value, Word
-from msdsim.circuits.readers.qasm_tokens import ARITHMETIC, Expression, Scope, Tokens, integer_of
+from msdsim.circuits.readers.qasm_numbers import OPERATORS
+from msdsim.circuits.readers.qasm_tokens import Expression, Scope, Tokens, integer_of
 from msdsim.circuits.readers.recorder import require_nesting
 
 # Evaluated with the constants in scope, and with a function that gives the value of a named operand.
@@ -85,10 +86,7 @@ class ClassicalParser:
 
     def _cast(self, depth: int) -> Classical:
         tokens, line = self._tokens, self._tokens.line
-        kind, size = tokens.take(), None
-        if tokens.skip("["):
-            size = tokens.expression(depth + 1)
-            tokens.expect("]")
+        kind, size = tokens.take(), tokens.width(depth)
         inner = self._bracketed(depth)
 
         def evaluate(scope: Scope, look_up: Callable[[Any], Value]) -> Value:
@@ -102,8 +100,8 @@ def _whole(number: Expression, line: int) -> Classical:
 
 
 def _applied(operator: str, left: Value, right: Value, line: int) -> Value:
-    if operator == "^" or operator not in ARITHMETIC:
+    if _BINDINGS[operator] < _BINDINGS["+"]:
         return bits.combined(operator, left, right, line)
     if isinstance(left, Word) or isinstance(right, Word):
         raise InputError(f"`{operator}` at line {line} does arithmetic on measured bits. Write a parity with `^`.")
-    return integer_of(lambda _: ARITHMETIC[operator][1](left, right), {}, line)
+    return integer_of(lambda _: OPERATORS[3][operator][1](left, right), {}, line)

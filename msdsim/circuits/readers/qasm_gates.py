@@ -13,12 +13,13 @@ from msdsim.base.modular import Array
 from msdsim.circuits import rotations
 from msdsim.circuits.circuit import Block, Gate, Rotation, Unitary, elementary_gates
 from msdsim.circuits.gates import controlled_matrix, unitary
+from msdsim.circuits.readers.qasm_numbers import Number
 from msdsim.circuits.readers.qasm_syntax import Statement
 from msdsim.circuits.readers.qasm_tokens import Scope, integer_of, value_of
 from msdsim.circuits.readers.recorder import Recorder, require_distinct, require_nesting
 from msdsim.circuits.readers.standard_gates import standard_gate, standard_matrix, standard_shape
+from msdsim.circuits.readers.vendor_gates import ALIASES, MATRICES
 
-_ALIASES = {"CX": "cx", "U": "u", "cnot": "cx", "phase": "p", "cphase": "cp", "gphase": "global_phase"}
 _SAME_GATE = 1e-9
 
 
@@ -49,7 +50,7 @@ class _Definition(NamedTuple):
 
 
 class GateLibrary:
-    def __init__(self, recorder: Recorder, constants: dict[str, float]) -> None:
+    def __init__(self, recorder: Recorder, constants: dict[str, Number]) -> None:
         self._recorder, self._constants = recorder, constants
         self._defined: dict[str, _Definition] = {}
 
@@ -89,7 +90,9 @@ class GateLibrary:
                 controls += [int(modifier == "ctrl")] * min(count, limits.GATE_WIRES + 1)
             else:
                 power *= -1 if modifier == "inv" else count
-        angles = tuple(self._recorder.unrounded(value_of(value, scope, call.line), call.line) for value in call.values)
+        angles = tuple(
+            self._recorder.unrounded(float(value_of(value, scope, call.line)), call.line) for value in call.values
+        )
         require_distinct(qubits, call.line)
         applied = [self._plain(call, angles, qubits[len(controls) :])]
         if power != 1:
@@ -125,7 +128,7 @@ class GateLibrary:
 
 def _name(call: Statement) -> str:
     name = call.name.lstrip("\0")
-    return _ALIASES.get(name, name)
+    return ALIASES.get(name, name)
 
 
 def _standard_shape(call: Statement) -> tuple[int, int]:
@@ -172,7 +175,7 @@ def _undone(rotation: Gate | Rotation) -> Rotation:
 
 def _defines_a_standard_gate(block: Block, angles: tuple[float, ...]) -> bool:
     """Qiskit writes a definition for each gate that OpenQASM's library lacks, such as `ecr`. It is still one gate."""
-    if standard_shape(block.name) != (len(angles), len(block.qudits)):
+    if block.name in MATRICES or standard_shape(block.name) != (len(angles), len(block.qudits)):
         return False
     defined, standard = unitary(block, 2), standard_matrix(block.name, angles)
     phase = np.vdot(standard, defined) / len(standard)

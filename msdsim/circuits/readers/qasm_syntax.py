@@ -1,7 +1,7 @@
 """Parses OpenQASM 2 and 3 into statements.
 
-Qiskit's loaders keep no line for a gate and expand without limit, and the reference parser is far
-slower, so the part of the language that a distillation circuit needs is parsed here.
+Qiskit's loaders keep no line for a gate and expand without limit, and the reference parser is far slower (see the
+benchmark of reading). So the part of the language that a distillation circuit needs is parsed here.
 """
 
 import re
@@ -10,22 +10,20 @@ from typing import NamedTuple
 
 from msdsim.base.errors import InputError
 from msdsim.circuits.readers.qasm_conditions import Classical, ClassicalParser
+from msdsim.circuits.readers.qasm_numbers import NUMBER_TYPES
 from msdsim.circuits.readers.qasm_tokens import TOKENS_PER_OPERATION, Expression, Tokens
 from msdsim.circuits.readers.recorder import require_nesting, require_qubits
 
-_LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"')
+_LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"', '"hqslib1.inc"', '"hqslib1_dev.inc"', '"braket_gates.inc"')
 _MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
-_NUMBER_TYPES = ("int", "uint", "float", "angle")
 _UNSUPPORTED = {
-    "def",
     "while",
-    "let",
     "input",
     "output",
     "extern",
     "defcal",
     "cal",
-    "box",
+    "pragma",
     "switch",
     "array",
     "opaque",
@@ -40,7 +38,7 @@ _CALL_ON_ENTRIES = re.compile(
 
 
 class Indices(NamedTuple):
-    """A list, or the bounds of an inclusive range: start, [step,] stop."""
+    """A list, or the bounds of an inclusive range: start, [step,] stop. A bound that is left out is that end."""
 
     items: list[Expression]
     is_range: bool
@@ -51,9 +49,12 @@ class Operand(NamedTuple):
     indices: Indices | None
 
 
+RETURNED = Operand("return", None)  # Where a subroutine puts its result.
+
+
 @dataclass(slots=True)
 class Statement:
-    """`kind` is a keyword, `call` or `assign`. `cost` is the least number of operations that it takes to run."""
+    """`kind` is a keyword, `call`, `invoke` or `assign`. `cost` is the fewest operations that it takes to run."""
 
     kind: str
     line: int
@@ -70,7 +71,7 @@ class Statement:
     def at(self, line: int) -> "Statement":
         """The same simple statement, on another line."""
         parts = self.name, self.values, self.operands, self.modifiers
-        return Statement(self.kind, line, *parts, cost=self.cost, classical=self.classical)
+        return Statement(self.kind, line, *parts, body=self.body, cost=self.cost, classical=self.classical)
 
 
 class Parser:
@@ -80,6 +81,7 @@ class Parser:
         # A long circuit repeats its statements and its operands, so each text is parsed once.
         self._seen: dict[str, tuple[list[Statement], int]] = {}
         self._entries: dict[str, Operand] = {}
+        self._subroutines: dict[str, list[str]] = {}  # The kind of each one's parameters.
 
     def statements(self, depth: int = 0) -> list[Statement]:
         """Those that the next statement of the file amounts to."""
@@ -88,7 +90,12 @@ class Parser:
         keyword, line, start = tokens.current, tokens.line, tokens.count
         if keyword in _UNSUPPORTED:
             raise InputError(f"`{keyword}` at line {line} is not supported. Write the gates out in its place.")
-        if keyword in ("gate", "for", "if"):
+        if keyword == "box":  # It only guides a compiler.
+            tokens.take()
+            while tokens.current not in ("{", "") and tokens.line == line:
+                tokens.take()
+            return self._block(depth)
+        if keyword in ("gate", "for", "if", "def"):
             return [self._compound(Statement(tokens.take(), line), depth)]
         if (text := tokens.ahead(_SHORT_STATEMENT)) in self._seen:
             found, count = self._seen[text]
@@ -108,7 +115,7 @@ class Parser:
             tokens.take()
             if (library := tokens.take()) not in _LIBRARIES:
                 raise InputError(
-                    f"The include of {library[:60]} at line {line} is refused: only {' and '.join(_LIBRARIES)} "
+                    f"The include of {library[:60]} at line {line} is refused: only {', '.join(_LIBRARIES)} "
                     "are read. Paste the gate definitions into the file."
                 )
             return []
@@ -123,11 +130,24 @@ class Parser:
             kind, size, name = tokens.take(), self._size(), tokens.name()
             assigned = [self._assignment(line, Operand(name, None))] if tokens.skip("=") else []
             return [Statement(kind, line, name, size), *assigned]
-        if keyword == "const" or keyword in _NUMBER_TYPES:
+        if keyword == "const" or keyword in NUMBER_TYPES:
             tokens.skip("const")
-            _, _, name = tokens.name(), self._size(), tokens.name()
+            kind, width, name = tokens.name(), tokens.width(), tokens.name()
+            if kind not in NUMBER_TYPES:
+                raise InputError(f"A constant of type `{kind[:40]}` at line {line} is not supported. Use a number.")
             tokens.expect("=")
-            return [Statement("const", line, name, [tokens.expression()])]
+            return [Statement("const", line, name, [tokens.typed(kind, width, tokens.expression())])]
+        if keyword == "let":
+            alias = Statement(tokens.take(), line, tokens.name())
+            tokens.expect("=")
+            while not alias.operands or tokens.skip("++"):
+                alias.operands.append(self._operand())
+            return [alias]
+        if keyword == "return":
+            tokens.take()
+            return [Statement("return", line, body=[] if tokens.current == ";" else [self._assignment(line, RETURNED)])]
+        if keyword in self._subroutines:
+            return [self._invocation(line, None)]
         if keyword == "measure":
             return [self._measure(line, None)]
         if keyword in ("reset", "barrier"):
@@ -151,7 +171,42 @@ class Parser:
     def _assignment(self, line: int, target: Operand) -> Statement:
         if self.tokens.current == "measure":
             return self._measure(line, target)
+        if self.tokens.current in self._subroutines:
+            return self._invocation(line, target)
         return Statement("assign", line, operands=[target], classical=self._classical.expression())
+
+    def _invocation(self, line: int, target: Operand | None) -> Statement:
+        """`operands` holds the registers that are passed, and then any that takes the result."""
+        tokens = self.tokens
+        call = Statement("invoke", line, tokens.take())
+        tokens.expect("(")
+        for number, kind in enumerate(self._subroutines[call.name]):
+            if number:
+                tokens.expect(",")
+            if kind in NUMBER_TYPES:
+                call.values.append(tokens.expression())
+            else:
+                call.operands.append(self._operand())
+        tokens.expect(")")
+        call.operands += [target] if target else []
+        return call
+
+    def _signature(self, subroutine: Statement) -> None:
+        """Each parameter is a declaration, in `otherwise`."""
+        tokens = self.tokens
+        subroutine.name = tokens.name()
+        tokens.expect("(")
+        while not tokens.skip(")"):
+            if subroutine.otherwise:
+                tokens.expect(",")
+            if tokens.current not in ("qubit", "bit", *NUMBER_TYPES):
+                raise tokens.unexpected("a parameter's type")
+            kind, size = tokens.take(), self._size()
+            subroutine.otherwise.append(Statement(kind, subroutine.line, tokens.name(), size))
+        if tokens.skip("->"):
+            if not tokens.skip("bool"):
+                tokens.expect("bit")
+            self._size()
 
     def _measure(self, line: int, target: Operand | None) -> Statement:
         self.tokens.expect("measure")
@@ -168,9 +223,11 @@ class Parser:
                 statement.parameters = [operand.name for operand in self._operands()]
                 tokens.expect(")")
             statement.operands = self._operands()
+        elif statement.kind == "def":
+            self._signature(statement)
         elif statement.kind == "for":
-            if tokens.current in _NUMBER_TYPES:
-                tokens.take()
+            if tokens.current in NUMBER_TYPES:
+                statement.name = tokens.take()
                 self._size()
             name = tokens.name()
             tokens.expect("in")
@@ -181,6 +238,8 @@ class Parser:
             tokens.expect(")")
         statement.cost += (tokens.count - start) // TOKENS_PER_OPERATION
         statement.body = self._block(depth)
+        if statement.kind == "def":  # Only now, so that it cannot call itself.
+            self._subroutines[statement.name] = [parameter.kind for parameter in statement.otherwise]
         if statement.kind == "if" and tokens.skip("else"):
             statement.otherwise = self._block(depth)
         return statement
@@ -213,10 +272,13 @@ class Parser:
         if tokens.current == "{":
             return Indices(self._enclosed("{", "}"), False)
         tokens.expect("[")
-        items = self._enclosed("{", "}") if tokens.current == "{" else [tokens.expression()]
+        if tokens.current == "{":
+            items = self._enclosed("{", "}")
+        else:
+            items = [(lambda _: 0) if tokens.current == ":" else tokens.expression()]
         is_range = len(items) == 1 and tokens.current == ":"
         while is_range and len(items) < 3 and tokens.skip(":"):
-            items.append(tokens.expression())
+            items.append((lambda _: -1) if tokens.current == "]" else tokens.expression())
         tokens.expect("]")
         return Indices(items, is_range)
 

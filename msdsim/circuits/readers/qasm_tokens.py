@@ -7,40 +7,30 @@ from collections.abc import Callable, Mapping
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
+from msdsim.circuits.readers import qasm_numbers as numbers
+from msdsim.circuits.readers.qasm_numbers import Number
 from msdsim.circuits.readers.recorder import require_nesting, require_operations
+from msdsim.circuits.readers.vendor_gates import NOISE_PREFIX
 
-Scope = Mapping[str, float]
-Expression = Callable[[Scope], float]
+Scope = Mapping[str, Number]
+Expression = Callable[[Scope], Number]
 
 TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
 
 _COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*(?s:.*?)(?:\*/|\Z)')
-_TOKEN = re.compile(
-    r'[^\W\d]\w*|\$[0-9]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|"[^"]*"|->|[=!]=|\*\*|&&|\|\||\S'
-)
-ARITHMETIC = {
-    "+": (1, operator.add),
-    "-": (1, operator.sub),
-    "*": (2, operator.mul),
-    "/": (2, operator.truediv),
-    "%": (2, operator.mod),
-    "^": (4, math.pow),
-    "**": (4, math.pow),
-}
-_SIGN_BINDING = 3
-_CONSTANTS = {
-    "pi": math.pi,
-    "π": math.pi,
-    "tau": math.tau,
-    "τ": math.tau,
-    "euler": math.e,
-    "true": 1,
-    "false": 0,
-}
-_FUNCTIONS: dict[str, Callable[[float], float]] = {
-    name: getattr(math, name.replace("arc", "a").replace("ln", "log"))
-    for name in "sin cos tan exp ln log sqrt asin acos atan arcsin arccos arctan floor".split()  # noqa: SIM905
-}
+# Pragmas, annotations, and the # comments that people add. Each runs to the end of its line.
+_LINE_DIRECTIVE = re.compile(r"(?m)^[ \t]*(?:(?:#[ \t]?)?pragma\b(.*)|#.*|@[^\W\d].*)")
+_NUMBER = r"0[xX][0-9a-fA-F_]+|0[bB][01_]+|0[oO][0-7_]+|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf'[^\W\d]\w*|\$[0-9]+|{_NUMBER}|"[^"]*"|->|[=!]=|\*\*|&&|\|\||<<|>>|\+\+|\S')
+_CALL = re.compile(r"\w+\s*\(")
+
+
+def _directive(found: re.Match[str]) -> str:
+    """Braket's noise becomes a statement. Any other pragma that could change the state is left to be refused."""
+    pragma = (found[1] or "").strip()
+    if noise := re.fullmatch(r"braket +noise +(\w+ ?\([^\[\]]*\).*?);?", pragma):
+        return f"{NOISE_PREFIX}{noise[1]};"
+    return "pragma;" if re.search(r"(?i)noise|unitary", pragma) else ""
 
 
 class Tokens:
@@ -48,6 +38,10 @@ class Tokens:
 
     def __init__(self, text: str) -> None:
         text = _COMMENT.sub(lambda found: found[0] if found[0][0] == '"' else " " + "\n" * found[0].count("\n"), text)
+        text = _LINE_DIRECTIVE.sub(_directive, text)
+        stated = re.search(r"\bOPENQASM\s+([23])", text)
+        self.version = int(stated[1]) if stated else 3 if re.search(r"\bqubit\b|stdgates", text) else 2
+        self._operators = numbers.OPERATORS[self.version]
         if text.count(";") > limits.OPERATIONS:
             last = len(text) - len(text.split(";", limits.OPERATIONS)[-1])
             require_operations(limits.OPERATIONS + 1, text.count("\n", 0, last) + 1)
@@ -96,13 +90,13 @@ class Tokens:
     def expression(self, depth: int = 0, binding: int = 1) -> Expression:
         require_nesting(depth, self.line)
         first, rest = self.operand(depth), []
-        while self.current in ARITHMETIC and ARITHMETIC[self.current][0] >= binding:
-            own, apply = ARITHMETIC[self.take()]
-            rest.append((apply, self.expression(depth + 1, min(own + 1, 4))))
+        while self.current in self._operators and self._operators[self.current][0] >= binding:
+            own, apply = self._operators[self.take()]
+            rest.append((apply, self.expression(depth + 1, min(own + 1, numbers.POWER_BINDING))))
             if len(rest) > limits.EXPRESSION_TERMS:
                 raise LimitError(f"The expression at line {self.line} has more than {limits.EXPRESSION_TERMS} terms.")
 
-        def evaluate(scope: Scope) -> float:
+        def evaluate(scope: Scope) -> Number:
             value = first(scope)
             for apply, operand in rest:
                 value = apply(value, operand(scope))
@@ -111,33 +105,71 @@ class Tokens:
         return evaluate if rest else first
 
     def starts_a_number(self) -> bool:
-        return self.current in _CONSTANTS or self.current in _FUNCTIONS or not self.current.isidentifier()
+        return not self.current.isidentifier() or self.current in ("true", "false") or self._starts_a_call()
+
+    def _starts_a_call(self) -> bool:
+        return self.current in numbers.FUNCTIONS and bool(self.ahead(_CALL))
 
     def operand(self, depth: int) -> Expression:
         token = self.current
-        if token in ("-", "+"):
-            sign, inner = float(self.take() + "1"), self.expression(depth + 1, _SIGN_BINDING)
-            return lambda scope: sign * inner(scope)
-        if token == "(" or token in _FUNCTIONS:
-            function = float if token == "(" else _FUNCTIONS[self.take()]
-            self.expect("(")
-            argument = self.expression(depth + 1)
-            self.expect(")")
-            return lambda scope: function(argument(scope))
-        if token in _CONSTANTS or re.match(r"\.?[0-9]", token):
-            number = float(_CONSTANTS.get(self.take(), token))
+        if token in ("-", "+", "~"):
+            self.take()
+            inner = self.expression(depth + 1, numbers.SIGN_BINDING)
+            apply = {"-": operator.neg, "+": operator.pos, "~": operator.invert}[token]
+            return lambda scope: apply(inner(scope))  # type: ignore[operator]
+        if token in numbers.NUMBER_TYPES and self.version == 3:
+            return self.typed(self.take(), self.width(depth), self._arguments(depth)[0])
+        if token == "(" or self._starts_a_call():
+            function = (lambda value: value) if token == "(" else numbers.FUNCTIONS[self.take()]
+            arguments = self._arguments(depth)
+            return lambda scope: function(*(argument(scope) for argument in arguments))
+        if re.match(r"\.?[0-9]", token):
+            try:
+                number = numbers.literal(token, self.version)
+            except ValueError:
+                raise self.unexpected("a number") from None
+            self.take()
             return lambda _: number
         if not token.isidentifier():
             raise self.unexpected("a number")
-        return operator.itemgetter(self.take())
+        self.take()
+        # A name of the program's own, such as a gate's parameter `tau`, hides a constant.
+        return lambda scope: (
+            numbers.CONSTANTS[token] if token in numbers.CONSTANTS and token not in scope else scope[token]
+        )
+
+    def width(self, depth: int = 0) -> Expression | None:
+        """The size in `int[8]`, if there is one."""
+        if not self.skip("["):
+            return None
+        width = self.expression(depth + 1)
+        self.expect("]")
+        return width
+
+    @staticmethod
+    def typed(kind: str, width: Expression | None, value: Expression) -> Expression:
+        return lambda scope: numbers.as_type(kind, None if width is None else int(width(scope)), value(scope))
+
+    def _arguments(self, depth: int) -> list[Expression]:
+        self.expect("(")
+        arguments = [self.expression(depth + 1)]
+        if self.skip(","):
+            arguments.append(self.expression(depth + 1))
+        self.expect(")")
+        return arguments
 
 
-def value_of(expression: Expression, scope: Scope, line: int) -> float:
+def value_of(expression: Expression, scope: Scope, line: int) -> Number:
     try:
         if math.isfinite(value := expression(scope)):
             return value
     except KeyError as error:
         raise InputError(f"The name {error} at line {line} has no value. Define it, or write a number.") from None
+    except TypeError:
+        raise InputError(
+            f"An expression at line {line} has an operand of the wrong kind. In OpenQASM 3 `^` is XOR on integers: "
+            "write a power as `**`."
+        ) from None
     except (ArithmeticError, ValueError):
         pass
     raise InputError(f"An expression at line {line} has no finite value. Correct it.")

@@ -37,6 +37,19 @@ def recognises(text: str) -> bool:
     return bool(_HEAD.search(text))
 
 
+def lacks_only_its_dimension(text: str) -> bool:
+    """Free text, a line with # alone, and then nothing but sdim's gates."""
+    head = re.search(r"(?m)^[ \t]*#[ \t]*$", text)
+    if head is None or text.count("#") > 1:
+        return False
+    before, gates = ([_LINE.fullmatch(line.upper()) for _, line in statement_lines(part)] for part in text.split("#"))
+    return (
+        not any(gate and gate[3] for gate in before)
+        and bool(gates)
+        and all(gate and gate[1] in _NAMES for gate in gates)
+    )
+
+
 def record(text: str) -> Circuit:
     head = _HEAD.search(text)
     assert head is not None

@@ -1,4 +1,4 @@
-"""Qiskit's standard gates, by name. Their matrices are Qiskit's own."""
+"""Qiskit's standard gates, with its own matrices, and those of `vendor_gates.py`, by name."""
 
 import functools
 from typing import Any
@@ -7,6 +7,7 @@ from msdsim.base.modular import Array
 from msdsim.circuits import rotations
 from msdsim.circuits.circuit import Gate, Unitary
 from msdsim.circuits.gates import first_qubit_leading, unitary
+from msdsim.circuits.readers.vendor_gates import MATRICES
 
 _OWN_GATES = {"x": 1, "y": 1, "z": 1, "h": 1, "s": 1, "sdg": 1, "cx": 2, "cz": 2}  # These need no import of Qiskit.
 
@@ -21,6 +22,8 @@ def standard_shape(name: str) -> tuple[int, int] | None:
     """How many angles and qubits the gate takes, or None if no standard gate has this name."""
     if name in _OWN_GATES:
         return 0, _OWN_GATES[name]
+    if name in MATRICES:
+        return MATRICES[name][:2]
     gate = _qiskit_gates().get(name)
     return None if gate is None else (len(gate.params), gate.num_qubits)
 
@@ -36,6 +39,8 @@ def standard_matrix(name: str, angles: tuple[float, ...]) -> Array:
     """With its global phase, which matters under a control."""
     if name in _OWN_GATES:
         return unitary(Gate(name, ()), 2)
+    if name in MATRICES:
+        return MATRICES[name][2](*angles)
     return first_qubit_leading(_qiskit_gates()[name].base_class(*angles).to_matrix())
 
 

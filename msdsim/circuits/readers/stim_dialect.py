@@ -73,7 +73,7 @@ def _instruction(text: str) -> Instruction:
     import stim
 
     if "{" in text:
-        raise ValueError("a block must open with `REPEAT n {` on a line of its own")
+        raise ValueError("a block must open with `REPEAT n {`")
     extra = _EXTRA_LINE.fullmatch(text)
     if extra and (name := extra[1].upper()) in {*EXTRA_GATES, *PRODUCT_ROTATIONS} - {"SPP", "SPP_DAG"}:
         stand_in = stim.Circuit(f"{'I' if name in EXTRA_GATES else 'SPP'} {extra[3]}\n")

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -29,6 +30,7 @@ from msdsim.circuits.rotations import from_half_turns, symbols_of
 _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx", "CZ": "cz"}
 _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("XCZ", 1): "x", ("YCZ", 1): "y"}
 _MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
+_TAG = re.compile(r"(?m)^[ \t]*\w{1,40}\[[^\]\n]*\]")
 _NOISE = ("DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2")
 
 
@@ -47,9 +49,17 @@ def record(text: str) -> Circuit:
     return program.circuit()
 
 
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """A block may open or close on the line of another instruction. A tag may hold any character."""
+    for number, line in statement_lines(_TAG.sub(lambda tag: re.sub("[#{}]", "_", tag[0]), text)):
+        for piece in re.split(r"(?<=[{}])", line) if "{" in line or "}" in line else [line]:
+            if piece.strip():
+                yield number, piece.strip()
+
+
 def _blocks(text: str) -> _Block:
     stack = [_Block(1)]
-    for number, line in statement_lines(text):
+    for number, line in _statements(text):
         if repeat := re.fullmatch(r"(?i)REPEAT(?:\[[^\]]*\])? +([0-9]{1,30}) *\{", line):
             stack.append(_Block(number, int(repeat[1])))
             require_nesting(len(stack), number)
@@ -95,6 +105,7 @@ class _Program:
     def __init__(self) -> None:
         self._recorder = Recorder()
         self._observed: dict[int, list[int]] = {}  # Each observable's records so far.
+        self._sweep_lines: list[int] = []
         self._first_lines: dict[int, int] = {}
         self._unreadable: dict[int, int] = {}  # Observables with Pauli targets, and their lines.
 
@@ -109,6 +120,8 @@ class _Program:
                     self._apply(instruction, group, item[0])
 
     def circuit(self) -> Circuit:
+        for line in self._sweep_lines[:1]:
+            log.warning(f"Sweep bits, as at line {line}, are taken as 0, as Stim does when it is given none.")
         for index, records in self._observed.items():
             if index in self._unreadable:
                 log.warning(
@@ -136,8 +149,9 @@ class _Program:
             recorder.gate(from_half_turns(name.lower(), EXTRA_GATES[name].recipe, arguments, qubits, line))
         elif name in PRODUCT_ROTATIONS:
             angle = PRODUCT_ROTATIONS[name] or arguments[0]
-            symbols = _product(group, line)
-            recorder.gate(Rotation(name.lower(), qubits, symbols, -angle if _is_inverted(group) else angle, line=line))
+            qubits, symbols, is_negative = _product(group, line)
+            if qubits:
+                recorder.gate(Rotation(name.lower(), qubits, symbols, -angle if is_negative else angle, line=line))
         elif name in ("MPP", "MXX", "MYY", "MZZ", "MPAD") or _MEASURE_OR_RESET.fullmatch(name):
             self._measure_or_reset(instruction, group, qubits, line)
         elif _is_plain_gate(name):
@@ -159,8 +173,8 @@ class _Program:
             if single[2]:
                 recorder.reset(qubits[0], line, symbols[0])
         else:
-            symbols = _product(group, line) if name == "MPP" else symbols_of(name[1:])
-            recorder.measure(Measure(name.lower(), qubits, record, symbols, _is_inverted(group), line=line), wrong)
+            product = _product(group, line) if name == "MPP" else (qubits, symbols_of(name[1:]), _is_inverted(group))
+            recorder.measure(Measure(name.lower(), product[0], record, *product[1:], line=line), wrong)
 
     def _record_of(self, target: Any, line: int) -> int:
         made = self._recorder.records
@@ -205,6 +219,9 @@ class _Program:
 
     def _feed_back(self, name: str, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
         side = int(group[0].qubit_value is not None)
+        if any(target.is_sweep_bit_target for target in group):
+            self._sweep_lines.append(line)
+            return
         if (name, side) not in _FEEDBACK or not qubits or not group[side].is_measurement_record_target:
             raise InputError(f"The control at line {line} is not supported. Write feedback as `CX rec[-1] 0`.")
         self._recorder.gate(
@@ -216,10 +233,18 @@ def _is_inverted(group: list[Any]) -> bool:
     return sum(target.is_inverted_result_target for target in group) % 2 == 1
 
 
-def _product(group: list[Any], line: int) -> tuple[int, ...]:
-    if len({target.qubit_value for target in group}) < len(group):
-        raise InputError(f"The product at line {line} names one qubit twice. Multiply those factors out.")
-    return symbols_of([target.pauli_type for target in group])
+def _product(group: list[Any], line: int) -> tuple[tuple[int, ...], tuple[int, ...], bool]:
+    """Its qubits, their symbols, and whether its sign is minus. Factors on one qubit are multiplied out."""
+    by_qubit, quarter_turns = dict[int, int](), 0
+    for target, symbol in zip(group, symbols_of([target.pauli_type for target in group]), strict=True):
+        earlier = by_qubit.get(target.qubit_value, 0)
+        if earlier not in (0, symbol):
+            quarter_turns += 1 if (earlier, symbol) in ((2, 3), (3, 1), (1, 2)) else -1  # XY is iZ.
+        by_qubit[target.qubit_value] = earlier ^ symbol
+    if quarter_turns % 2:
+        raise InputError(f"The product at line {line} is not Hermitian. Correct its factors.")
+    factors = {qubit: symbol for qubit, symbol in by_qubit.items() if symbol}
+    return tuple(factors), tuple(factors.values()), _is_inverted(group) != (quarter_turns % 4 == 2)
 
 
 def _channel(name: str, rates: tuple[Fraction, ...], qubits: tuple[int, ...], line: int) -> Channel:

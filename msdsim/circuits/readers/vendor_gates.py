@@ -1,0 +1,106 @@
+"""What Braket, Quantinuum's hqslib1.inc and Qiskit's legacy library add to the standard gates, and Braket's noise.
+
+In a matrix, the first qubit is the most significant.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from msdsim.base.balls import as_typed
+from msdsim.base.errors import InputError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import IXYZ_SYMBOLS
+from msdsim.circuits.channels import Channel
+from msdsim.circuits.gates import pauli_matrix
+
+# Other names for standard gates.
+ALIASES = {
+    **{
+        "CX": "cx",
+        "U": "u",
+        "phase": "p",
+        "cphase": "cp",
+        "gphase": "global_phase",
+        "c3sqrtx": "c3sx",
+        "rc3x": "rcccx",
+    },
+    **{"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "cv": "csx", "cnot": "cx", "ccnot": "ccx"},
+    **{"phaseshift": "p", "cphaseshift": "cp", "xx": "rxx", "yy": "ryy", "zz": "rzz", "prx": "r"},
+    **{"U1q": "r", "Rz": "rz", "RZZ": "rzz"},
+}
+NOISE_PREFIX = "braket_noise_"
+
+
+def _turn(generator: Array, angle: float) -> Array:
+    """exp(−i·angle·G/2), for a G whose square is 1."""
+    return math.cos(angle / 2) * np.eye(len(generator)) - 1j * math.sin(angle / 2) * generator
+
+
+def _equator(phi: float) -> Array:
+    return np.array([[0, np.exp(-1j * phi)], [np.exp(1j * phi), 0]])
+
+
+def _about_pairs(xx: float, yy: float, zz: float) -> Array:
+    first, second, third = (_turn(pauli_matrix((s, s), 2), angle) for s, angle in ((2, xx), (3, yy), (1, zz)))
+    return first @ second @ third
+
+
+def _phase_at(state: int) -> Callable[[float], Array]:
+    return lambda angle: np.diag(np.exp(1j * angle * (np.arange(4) == state)))
+
+
+# The numbers of angles and of qubits, and the matrix.
+MATRICES: dict[str, tuple[int, int, Callable[..., Array]]] = {
+    "u0": (1, 1, lambda _: np.eye(2, dtype=complex)),
+    "c4x": (0, 5, lambda: np.eye(32, dtype=complex)[[*range(30), 31, 30]]),
+    "ZZ": (0, 2, lambda: _about_pairs(0, 0, math.pi / 2)),
+    "Rxxyyzz": (3, 2, _about_pairs),
+    "gpi": (1, 1, _equator),
+    "gpi2": (1, 1, lambda phi: _turn(_equator(phi), math.pi / 2)),
+    "ms": (3, 2, lambda first, second, angle: _turn(np.kron(_equator(first), _equator(second)), angle)),
+    "xy": (1, 2, lambda angle: _about_pairs(-angle / 2, -angle / 2, 0)),
+    "pswap": (1, 2, lambda angle: np.diag(np.exp(1j * angle * np.array([0, 1, 1, 0])))[[0, 2, 1, 3]]),
+    **{f"cphaseshift{state:02b}": (1, 2, _phase_at(state)) for state in range(3)},
+}
+_NOISE_SHAPES = {
+    **dict.fromkeys(["bit_flip", "phase_flip", "depolarizing", "amplitude_damping", "phase_damping"], (1, 1)),
+    **dict.fromkeys(["two_qubit_depolarizing", "two_qubit_dephasing"], (1, 2)),
+    "pauli_channel": (3, 1),
+    "generalized_amplitude_damping": (2, 1),
+}
+
+
+def braket_noise(name: str, numbers: list[float], qubits: tuple[int, ...], line: int) -> Channel:
+    """For `#pragma braket noise NAME(...)`."""
+    rates = list(map(as_typed, numbers))
+    if _NOISE_SHAPES.get(name) != (len(rates), len(qubits)):
+        raise InputError(
+            f"The noise `{name[:40]}` at line {line} is not known with {len(rates)} number(s) and {len(qubits)} "
+            f"qubit(s). Use one of {', '.join(_NOISE_SHAPES)}."
+        )
+    if not all(0 <= rate <= 1 for rate in rates) or (name == "pauli_channel" and sum(rates) > 1):
+        raise InputError(f"The noise at line {line} has a rate that is no probability. Correct it.")
+    if name.endswith("damping"):
+        return Channel("kraus", qubits, kraus=_damping(name, *numbers), line=line)
+    if name == "bit_flip" or name.endswith("depolarizing"):
+        return Channel("flip" if name == "bit_flip" else "depolarize", qubits, rates[0], line=line)
+    errors: list[tuple[Fraction, tuple[int, ...]]]
+    if name == "pauli_channel":
+        errors = [(rate, (symbol,)) for rate, symbol in zip(rates, IXYZ_SYMBOLS[1:], strict=True)]
+    else:
+        only_z = list(itertools.product((0, 1), repeat=len(qubits)))[1:]
+        errors = [(rates[0] / len(only_z), symbols) for symbols in only_z]
+    return Channel("pauli", qubits, errors=tuple(errors), line=line)
+
+
+def _damping(name: str, gamma: float, cold: float = 1.0) -> Array:
+    """`cold` is the weight of decay towards |0⟩."""
+    kept, lost = np.diag([1, math.sqrt(1 - gamma)]), math.sqrt(gamma) * np.array([[0, 1], [0, 0]])
+    if name == "phase_damping":
+        return np.array([kept, np.diag([0, math.sqrt(gamma)])], complex)
+    decay = np.array([kept, lost], complex)
+    return decay if cold == 1 else np.concatenate([decay * math.sqrt(cold), decay[:, ::-1, ::-1] * math.sqrt(1 - cold)])
