@@ -1,14 +1,14 @@
-"""Reads a device's counts: a mapping, or a file of JSON, of a printed dictionary, or of CSV."""
+"""Reads a device's counts: an object, or a file of JSON, of a printed dictionary, of CSV or of shots."""
 
 import collections
-import numbers
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from msdsim.base.errors import InputError
+from msdsim.api.count_forms import Entries, Entry, from_cirq_text, from_json, from_object, scaled
+from msdsim.base.errors import InputError, log
 from msdsim.base.files import naming, one_line, read_text, require_no_error_cell
 
 _KEY = re.compile("0x[0-9a-fA-F]+|[01][01 _]*")
@@ -20,22 +20,51 @@ def parse_counts(source: Any, width: int, last_bit_first: bool) -> dict[str, int
     if isinstance(source, str | os.PathLike):
         text = read_text(source)
         with naming(source):
-            return _gather(_entries(text), width, last_bit_first)
-    if not isinstance(source, Mapping):
-        raise InputError("Give the counts as a mapping from bit strings to numbers, or as a file.")
-    keyed = ((hex(key) if isinstance(key, numbers.Integral) else str(key), count) for key, count in source.items())
-    return _gather(((f"the key {key}", key, str(count)) for key, count in keyed), width, last_bit_first)
+            return _gather(from_json(text) or from_cirq_text(text) or _from_lines(text, width), width, last_bit_first)
+    return _gather(from_object(source), width, last_bit_first)
 
 
-def _entries(text: str) -> Iterator[tuple[str, str, str]]:
+def _from_lines(text: str, width: int) -> Entries:
+    plain = re.sub(r"(?:np|numpy)\.\w{1,9}\(([^()]{0,999})\)", r"\1", text)
+    plain = re.sub(r"(?s)^([^{]{0,999}?)\b(?:Counter|Counts|dict)\((\{.*\})\)", r"\1\2", plain)
+    plain, tuples = re.subn(r"\(([01](?:, ?[01])*+),?\)(?= ?:)", lambda key: re.sub("[, ]", "", key[1]), plain)
+    entries = list(_entries(plain))
+    totals = [entry for entry in entries if re.fullmatch(r"(?i)(grand )?totals?( shots)?|sum|shots", str(entry[1]))]
+    entries = [entry for entry in entries if entry not in totals]
+    keys = [str(key) for _, key, _ in entries]
+    # Bare keys of a dictionary are whole numbers, unless they all have the form of bit strings.
+    are_numbers = (
+        "{" in plain and not re.search("[\"']", plain) and all(re.fullmatch("0|[1-9][0-9]{0,99}", k) for k in keys)
+    )
+    if are_numbers and not all(len(key) == width and not key.strip("01") for key in keys):
+        entries = [(place, int(key), count) for place, key, count in entries]
+    found = Entries(_checked_against(totals[0], entries) if totals else entries)
+    found.starts_with_bit_zero = tuples > 0
+    return found
+
+
+def _checked_against(total: Entry, entries: list[Entry]) -> list[Entry]:
+    """With a total, the other rows may be probabilities."""
+    shots = _whole(total[0], total[2])
+    if any(re.fullmatch(r"0?[.,]\d*[1-9]\d*|[\d.,]+[eE]-\d+", count) for _, _, count in entries):
+        return list(scaled(entries, shots))
+    if (listed := sum(_whole(place, count) for place, _, count in entries)) != shots:
+        raise InputError(f"The total at {total[0]} is {shots}, and the counts add up to {listed}. Is the file whole?")
+    return entries
+
+
+def _entries(text: str) -> Iterator[Entry]:
     require_no_error_cell(text)
     if nested := re.search(r"""["']counts["'] ?:\s{0,9}\{([^}]*)\}""", text):
         if len(re.findall(r"""["']counts["'] ?:""", text)) > 1:
             raise InputError("The file holds several sets of counts. Save one of them alone.")
         text = "\n" * text.count("\n", 0, nested.start(1)) + "{" + nested[1]
     lines = [(number, line.split("#")[0].strip(" \t,;`")) for number, line in enumerate(text.split("\n"), 1)]
-    if "{" in text:
-        lines = [(number, piece) for number, line in lines for piece in re.split("[{},]", line)]
+    if "{" in text:  # CUDA-Q parts its entries by spaces alone.
+        lines = [(number, piece) for number, line in lines for piece in re.split(r"[{},]|(?<=\d) (?=[01]+:\d)", line)]
+    elif all(_KEY.fullmatch(line) and " " not in line for _, line in lines if line):  # Stim's 01 format.
+        yield from ((f"line {number}", line, "1") for number, line in lines if line)
+        return
     header: list[str] = []
     seen = False
     for number, line in lines:
@@ -61,21 +90,32 @@ def _cells(line: str) -> list[str]:
     return [cell.strip(" \"'") for cell in (line.split(separator) if separator else line.rsplit(None, 1))]
 
 
-def _gather(entries: Iterator[tuple[str, str, str]], width: int, last_bit_first: bool) -> dict[str, int]:
+def _gather(entries: Entries, width: int, last_bit_first: bool) -> dict[str, int]:
     counts: collections.Counter[str] = collections.Counter()
+    if entries.starts_with_bit_zero and last_bit_first:
+        log.warning("Counts of this form list bit 0 first, and are read with bit 0 last. Give --bit-order stim.")
     for place, key, count in entries:
-        is_hex = re.fullmatch("0x[0-9a-fA-F]+", key)
-        bits = f"{int(key, 16):0{width}b}" if is_hex else re.sub("[ _]", "", key)
-        if len(bits) != width or bits.strip("01"):
+        number = int(key, 16) if isinstance(key, str) and re.fullmatch("0x[0-9a-fA-F]+", key) else key
+        bits = f"{number:0{width}b}" if isinstance(number, int) else re.sub("[ _]", "", number)
+        if bits.strip("01"):
+            raise InputError(f"The outcome `{one_line(bits[:40])}` at {place} is not a bit string. Write 0s and 1s.")
+        if len(bits) != width:
             raise InputError(
                 f"The outcome at {place} has {len(bits)} characters, and the circuit measures {width} bits. Export it "
                 "with --measure-output, and keep a spreadsheet from dropping leading zeros."
             )
-        # 1.000 may be a thousand, so three decimals count only before an exponent.
-        is_number = re.fullmatch(r"[0-9]{1,15}([.,]0{1,2}|([.,][0-9]{1,20})?[eE]\+?[0-9]{1,2})?", count)
-        if not is_number or (shots := Fraction(count.replace(",", "."))).denominator != 1:
-            raise InputError(f"The count `{count[:20]}` at {place} is not a whole number. Give numbers of shots.")
-        counts[bits[::-1] if last_bit_first or is_hex else bits] += int(shots)
+        counts[bits[::-1] if last_bit_first else bits] += _whole(place, count)
     if not 0 < sum(counts.values()) <= _MOST_SHOTS:
         raise InputError(f"The counts hold {sum(counts.values())} shots. Give from 1 to {_MOST_SHOTS:.0e}.")
     return dict(counts)
+
+
+def _whole(place: str, count: str) -> int:
+    # 1.000 may be a thousand, so three decimals count only before an exponent.
+    is_number = re.fullmatch(r"[0-9]{1,15}([.,]0{1,2}|([.,][0-9]{1,20})?[eE]\+?[0-9]{1,2})?", count)
+    if not is_number or (shots := Fraction(count.replace(",", "."))).denominator != 1:
+        raise InputError(
+            f"The count `{count[:20]}` at {place} is not a whole number. Give numbers of shots, "
+            "or with probabilities a row `Total`."
+        )
+    return int(shots)
