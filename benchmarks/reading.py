@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import msdsim
+from msdsim.api.count_file import parse_counts
 from msdsim.circuits.readers import read_circuit
 from msdsim.codes.readers import read_code
 
@@ -14,6 +15,16 @@ _NESTED = "gate g0 a { x a; }\n" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a; 
 
 def _circuit(path):
     return read_circuit(path)
+
+
+def _counts(path):
+    return parse_counts(path, 5, last_bit_first=False)
+
+
+def _reference_parser(path):
+    import openqasm3
+
+    return openqasm3.parse(path.read_text())
 
 
 def _seconds(reader, text):
@@ -30,9 +41,17 @@ def _seconds(reader, text):
 
 def reading(_):
     rows = "\n".join(msdsim.code("qr:101").stabilizers) + "\n"
+    latex = "".join(row[0] + " & ".join(row[1:]) + " \\\\\n" for row in rows.split())
     cases = {
         "Pauli strings of length 101": (read_code, lambda count: rows * (count // 100), (400, 4000, 150_000)),
+        "LaTeX rows of length 101": (read_code, lambda count: latex * (count // 100), (400, 4000)),
+        "Shots in Stim's 01 format": (_counts, lambda count: "01100\n" * count, (10**4, 10**5)),
         "OpenQASM gates": (_circuit, lambda count: _QASM + "cx q[0], q[1];\n" * count, (9000, 90_000, 10**6)),
+        "OpenQASM gates, only parsed, by the reference parser `openqasm3`": (
+            _reference_parser,
+            lambda count: _QASM + "cx q[0], q[1];\n" * count,
+            (9000,),
+        ),
         "OpenQASM calls of a two-gate definition": (
             _circuit,
             lambda count: _QASM + "gate two a { h a; s a; }\n" + "two q[0];\n" * count,
@@ -53,6 +72,6 @@ def reading(_):
         "OpenQASM doubling gates": (_circuit, lambda levels: f"{_QASM}{_NESTED}g{levels} q[0];", (60,)),
     }
     for case, (reader, text, counts) in cases.items():
-        _seconds(reader, text(counts[0]))
+        _seconds(reader, text(min(counts[0], 400)))
         for count in counts:
             yield {"reading": [case, count, *_seconds(reader, text(count))]}
