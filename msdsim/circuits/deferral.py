@@ -16,7 +16,14 @@ from msdsim.base.errors import LimitError
 from msdsim.circuits.channels import Channel, Misreading
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity, Records, cases_of, coefficients, sums_in
-from msdsim.circuits.gates import Controlled, controlled_pauli, inverse_turns, rotation_gates, turns_to_z
+from msdsim.circuits.gates import (
+    Controlled,
+    controlled_pauli,
+    distinct_controls,
+    inverse_turns,
+    rotation_gates,
+    turns_to_z,
+)
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.protocol.states import State
@@ -154,8 +161,8 @@ class _Deferral:
     def _add_conditional(self, conditional: Conditional) -> None:
         assert isinstance(conditional.gate, Gate | Rotation)
         gates = self._gates_of(conditional.gate)
-        controls = tuple(map(self._wire_that_holds, sums_in(conditional.condition)))
-        cases = tuple(cases_of(conditional.condition, self._task.dimension))
+        wires = [self._wire_that_holds(records) for records in sums_in(conditional.condition)]
+        controls, cases = distinct_controls(wires, cases_of(conditional.condition, self._task.dimension))
         self._emit(*(Controlled(gate, controls, cases) for gate in gates))
 
     def _wire_that_holds(self, records: Records) -> int:

@@ -38,6 +38,13 @@ class Controlled:
         return (*self.controls, *self.gate.qudits)
 
 
+def distinct_controls(wires: Sequence[int], cases: Sequence[tuple[int, ...]]) -> tuple[tuple[int, ...], Cases]:
+    """Two spellings of one sum share a wire. It controls once, and a case that gives it two values cannot occur."""
+    controls = tuple(dict.fromkeys(wires))
+    possible = [case for case in cases if len(set(zip(wires, case, strict=True))) == len(controls)]
+    return controls, tuple(tuple(case[wires.index(wire)] for wire in controls) for case in possible)
+
+
 def unitary(gate: Unitary | Controlled, dimension: int) -> Array:
     """The matrix on `gate.qudits`."""
     match gate:

@@ -15,7 +15,7 @@ from msdsim.base.modular import Array
 from msdsim.circuits.channels import Channel, Misreading
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, reduced, sums_in
-from msdsim.circuits.gates import Controlled, inverse_turns, rotation_gates, turns_to_z
+from msdsim.circuits.gates import Controlled, distinct_controls, inverse_turns, rotation_gates, turns_to_z
 from msdsim.circuits.lowering import lowered, without_unseen
 from msdsim.circuits.task import Task
 from msdsim.protocol.states import State
@@ -86,8 +86,8 @@ class _Wiring:
             case Gate() | Rotation():
                 self._steps += self._gates_of(operation)
             case Conditional(gate=Gate() | Rotation() as gate):
-                controls = tuple(map(self._sum_wire, sums_in(operation.condition)))
-                cases = tuple(cases_of(operation.condition, self._d))
+                wires = [self._sum_wire(records) for records in sums_in(operation.condition)]
+                controls, cases = distinct_controls(wires, cases_of(operation.condition, self._d))
                 self._steps += [Controlled(part, controls, cases) for part in self._gates_of(gate)]
             case Reset():
                 wire = self._wires[operation.qudits[0]] = self._fresh_wire()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from msdsim.compute.runner import Resources
@@ -56,6 +56,7 @@ def has_kraus(task):
     ],
 )
 @given(seed=seeds)
+@example(seed=255)  # In dimension 2, a condition reads one sum in two spellings.
 def test_an_engine_equals_brute_force(engine, options, d, seed):
     task = task_of(seed, d, **options)
     plan, scale = plan_of(engine, task), 1.0 if has_kraus(task) else 0.7
