@@ -47,7 +47,19 @@ def row_basis(matrix: Array, prime: int) -> Array:
 
 def independent_rows(matrix: Array, prime: int) -> list[int]:
     """The rows that are not combinations of the rows before them."""
-    return row_reduce(matrix.T, prime)[1]
+    if prime > 2:
+        return row_reduce(matrix.T, prime)[1]
+    # As Python integers, rows of bits are added in one step.
+    by_leading_bit: dict[int, int] = {}
+    independent = []
+    for number, packed in enumerate(np.packbits(matrix & 1, axis=1)):
+        row = int.from_bytes(packed.tobytes())
+        while row.bit_length() in by_leading_bit:
+            row ^= by_leading_bit[row.bit_length()]
+        if row:
+            by_leading_bit[row.bit_length()] = row
+            independent.append(number)
+    return independent
 
 
 def null_space(matrix: Array, prime: int) -> Array:
@@ -66,6 +78,14 @@ def express(targets: Array, rows: Array, prime: int) -> tuple[Array, Array]:
     coefficients = np.zeros((len(targets), len(rows)), np.int64)
     coefficients[:, pivots] = reduced[: len(pivots), len(rows) :].T
     return coefficients, np.count_nonzero(reduced[len(pivots) :, len(rows) :], axis=0) == 0
+
+
+def run_starts(keys: Array) -> Array:
+    """Where each run of equal neighbours begins: 0, 2 and 3 for the keys 5, 5, 7, 9."""
+    is_start = np.empty(len(keys), bool)
+    is_start[:1] = True
+    np.not_equal(keys[1:], keys[:-1], out=is_start[1:])
+    return is_start.nonzero()[0]
 
 
 def digits(numbers: Array | int, base: int, count: int) -> Array:

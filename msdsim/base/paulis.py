@@ -68,7 +68,7 @@ class Paulis:
 
     @property
     def vectors(self) -> Array:
-        return np.hstack([self.x, self.z])
+        return np.concatenate([self.x, self.z], axis=1)
 
     @property
     def symbols(self) -> Array:

@@ -36,7 +36,7 @@ class _Flows:
 
 def _flows(circuit: Deferred) -> _Flows:
     placed = [(wire, symbol) for symbol in (circuit.dimension, 1) for wire in circuit.outputs]
-    rows = pull_back(circuit, placed)
+    rows, _ = pull_back(circuit, placed)
     powers, defined = kept_by_ancillas(circuit, rows)
     on_inputs = rows.products(powers).on_qudits(list(circuit.inputs))
     return _Flows(on_inputs[: -len(placed)], on_inputs[-len(placed) :], defined)

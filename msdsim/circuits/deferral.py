@@ -132,7 +132,7 @@ class _Deferral:
                 copy = self._wires[qudit] = self._fresh_wire()
                 turned_back = [replace(gate, qudits=(copy,)) for gate in inverse_turns(readout.turns)]
                 readout.steps[:0] = [Gate("cx", (readout.wire, copy)), *turned_back]
-        return tuple(self._wires[qudit] for qudit in qudits)
+        return tuple([self._wires[qudit] for qudit in qudits])
 
     def _emit(self, *steps: Step) -> None:
         self._runs[-1] += steps
@@ -151,7 +151,8 @@ class _Deferral:
                 readout = self._readouts[operation.record]
                 readout.steps.insert(-1, operation.as_channel(readout.wire))
             case Channel():
-                self._add_channel(replace(operation, qudits=self._wires_of(operation.qudits)))
+                wires = self._wires_of(operation.qudits)
+                self._add_channel(operation if wires == operation.qudits else replace(operation, qudits=wires))
 
     def _add_conditional(self, conditional: Conditional) -> None:
         assert isinstance(conditional.gate, Gate | Rotation)
@@ -193,10 +194,10 @@ class _Deferral:
 
     def _add_channel(self, channel: Channel) -> None:
         """A correlated error on any number of qubits becomes a flip of a coin, which controls its Paulis."""
-        errors = channel.exclusive_errors()
-        if channel.kind != "chain" or (len(errors) > 1 and len(channel.qudits) <= 2):
+        if channel.kind != "chain" or (len(channel.errors) > 1 and len(channel.qudits) <= 2):
             self._emit(channel)
             return
+        errors = channel.exclusive_errors()
         if len(errors) > _MOST_COINS:
             raise LimitError(
                 f"The correlated error at line {channel.line} has {len(errors)} cases, and only the contraction "

@@ -4,7 +4,7 @@ A Clifford gate takes Paulis to Paulis, so each is carried through the gates in 
 of Z on qubit 1 is one of Z ⊗ Z before it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,41 +15,56 @@ from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import Measure
 from msdsim.circuits.conditions import Records
 from msdsim.circuits.deferral import Deferred
-from msdsim.circuits.gates import Controlled, clifford_images, conjugate
+from msdsim.circuits.gates import Controlled, carried, clifford_images
 
 
 def first_non_clifford(circuit: Deferred) -> str | None:
     """A description of the first gate that is not a Clifford, with its line if it has one."""
     for step in circuit.gates():
         if clifford_images(step, circuit.dimension, backwards=True) is None:
-            kind, gate = ("conditional gate", step.gate) if isinstance(step, Controlled) else ("gate", step)
+            gate = step.gate if isinstance(step, Controlled) else step
+            kind = "gate" if gate is step else "conditional gate"
             line = "" if gate.line is None else f" on line {gate.line}"
             return f"the {kind} `{gate.name}`{line}"
     return None
 
 
 def pull_back(
-    circuit: Deferred,
-    output_paulis: Sequence[tuple[int, int]],
-    sums: Sequence[Records] = (),
-    at_channel: Callable[[Channel, Paulis], None] | None = None,
-) -> Paulis:
+    circuit: Deferred, output_paulis: Sequence[tuple[int, int]], sums: Sequence[Records] = ()
+) -> tuple[Paulis, Array]:
     """As operators before the circuit: each accepted parity, Z on each of `sums`, and each (wire, symbol).
 
-    `at_channel` sees the rows on each channel's wires, as they pass it.
+    With them come their symbols as they pass the channels, as an array [row, site]. The sites are the last channel's
+    wires, then those of the one before it, and so on.
     """
-    d, read = circuit.dimension, [*(parity.records for parity in circuit.accept), *sums]
-    rows = Paulis.on_single_qudits(d, circuit.width, [(0, 0)] * len(read) + list(output_paulis))
+    d = circuit.dimension
+    read = [parity.records for parity in circuit.accept] + list(sums)
+    row_count = len(read) + len(output_paulis)
+    at_the_end = np.zeros((circuit.width, row_count), np.int64)
     for row, wires in enumerate(read):
-        rows.z[row] = np.bincount(np.array(wires, np.int64), minlength=circuit.width) % d
-    rows.phase[: len(circuit.accept)] = [-parity.value % d for parity in circuit.accept]
+        for wire in wires:
+            at_the_end[wire, row] += 1  # The symbol of a power of Z is that power.
+    at_the_end %= d
+    for row, (wire, symbol) in enumerate(output_paulis, len(read)):
+        at_the_end[wire, row] = symbol
+    phases = np.zeros(row_count, np.int64)
+    phases[: len(circuit.accept)] = [-parity.value for parity in circuit.accept]
+
+    by_wire = list(at_the_end)
+    at_channels = []
     for step in reversed(circuit.steps):
+        if isinstance(step, Measure):
+            continue
+        symbols = [by_wire[wire] for wire in step.qudits]
         if isinstance(step, Channel):
-            if at_channel is not None:
-                at_channel(step, rows.on_qudits(step.qudits))
-        elif not isinstance(step, Measure):
-            conjugate(rows, step, backwards=True)
-    return rows
+            at_channels += symbols
+            continue
+        moved = carried(symbols, step, d, backwards=True)
+        for position, wire in enumerate(step.qudits):
+            by_wire[wire] = moved[position]
+        phases += moved[-1]
+    x, z = divmod(np.array(by_wire).T, d)
+    return Paulis(d, x, z, phases % d), np.array(at_channels, np.int64).reshape(-1, row_count).T
 
 
 def kept_by_ancillas(circuit: Deferred, rows: Paulis) -> tuple[Array, Array]:
@@ -58,7 +73,8 @@ def kept_by_ancillas(circuit: Deferred, rows: Paulis) -> tuple[Array, Array]:
     Returns the powers that give generators of the measured group and then each output Pauli, and
     which output Paulis have such a product at all.
     """
-    d, measured = circuit.dimension, len(circuit.accept)
+    d = circuit.dimension
+    measured = len(circuit.accept)
     on_ancillas = np.delete(rows.x, list(circuit.inputs), axis=1)
     group = modular.null_space(on_ancillas[:measured].T, d)
     repairs, repairable = modular.express(-on_ancillas[measured:], on_ancillas[:measured], d)

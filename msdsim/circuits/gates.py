@@ -6,7 +6,6 @@ first wire is the most significant digit.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -206,20 +205,39 @@ def _power_of_omega(value: Array, dimension: int) -> Array:
 
 def conjugate(paulis: Paulis, gate: Gate | Controlled, backwards: bool = False) -> None:
     """Carry `paulis` through a Clifford gate, in place."""
-    images = clifford_images(gate, paulis.dimension, backwards)
+    d = paulis.dimension
+    before = [paulis.z[:, wire] + d * paulis.x[:, wire] for wire in gate.qudits]
+    after = carried(before, gate, d, backwards)
+    for position, wire in enumerate(gate.qudits):
+        paulis.x[:, wire], paulis.z[:, wire] = divmod(after[position], d)
+    paulis.phase[:] = (paulis.phase + after[-1]) % d
+
+
+def carried(symbols: Sequence[Array], gate: Gate | Controlled, dimension: int, backwards: bool) -> Array:
+    """What a Clifford gate makes of some Paulis, given as `symbols[position on the gate][row]`.
+
+    The result is laid out alike, and has one more line at its end: the phase that each row gains.
+    """
+    images = clifford_images(gate, dimension, backwards)
     if images is None:
         raise ValueError(f"{gate} is not a Clifford gate.")
-    wires, d = list(gate.qudits), paulis.dimension
-    if d ** len(images) > _MOST_TABULATED:
-        moved = images.images_of(paulis.on_qudits(wires))
-        paulis.x[:, wires], paulis.z[:, wires], paulis.phase[:] = moved.x, moved.z, moved.phase
-        return
-    table, rows = every_image(images), paulis.z[:, wires[-1]]
-    for part, wire in list(itertools.product((paulis.x, paulis.z), wires))[-2::-1]:
-        rows = rows * d + part[:, wire]
-    for column, wire in enumerate(wires):
-        paulis.x[:, wire], paulis.z[:, wire] = table.x[rows, column], table.z[rows, column]
-    paulis.phase[:] = (paulis.phase + table.phase[rows]) % d
+    if dimension ** (2 * len(symbols)) > _MOST_TABULATED:
+        return _image_symbols(images, np.transpose(symbols))
+    entries = symbols[0]
+    for next_symbols in symbols[1:]:
+        entries = entries * dimension**2 + next_symbols
+    return _symbol_table(images).take(entries, axis=1)
+
+
+def _image_symbols(images: Paulis, symbols: Array) -> Array:
+    moved = images.images_of(Paulis.from_symbols(images.dimension, symbols))
+    return np.vstack([moved.symbols.T, moved.phase])
+
+
+@functools.lru_cache(maxsize=4096)
+def _symbol_table(images: Paulis) -> Array:
+    """A column for each Pauli on a gate's wires. The first wire's symbol changes most slowly."""
+    return _image_symbols(images, np.array(list(np.ndindex((images.dimension**2,) * images.width))))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msdsim.base.modular import Array
+from msdsim.base.modular import Array, run_starts
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.resumable import gather_runs, gather_tiles
 from msdsim.compute.runner import Resources
@@ -31,8 +31,11 @@ class Tally:
 
 def tally(span: Span, resources: Resources, description: str) -> list[Tally]:
     """Count every coset of the span. A checkpoint holds the same tiles, whichever device made it."""
-    tiling, totals = Tiling(span), _Totals(span)
-    job = fingerprint("span", tiling.symbols, tiling.phases, span.rank, span.shape, tiling.tile_count)
+    tiling = Tiling(span)
+    totals = _Totals(span)
+    job = ""
+    if resources.checkpoint is not None or resources.on_gpu:  # Nothing else asks which job this is.
+        job = fingerprint("span", tiling.symbols, tiling.phases, span.rank, span.shape, tiling.tile_count)
     if resources.on_gpu:
         from msdsim.compute.span_gpu import TERMS_PER_DOWNLOAD, DeviceTiles
 
@@ -52,26 +55,30 @@ class _Totals:
 
     def __init__(self, span: Span) -> None:
         self._span = span
-        self._parts = [np.zeros((0, 2), np.int64)]
+        self._parts = [np.zeros((0, 2), np.int64)]  # The first is merged.
+        self._unmerged_rows = 0
 
     def add(self, rows: Array) -> None:
         self._parts.append(rows)
-        if sum(map(len, self._parts[1:])) > max(2**12, len(self._parts[0])):
-            self._merge()
+        self._unmerged_rows += len(rows)
+        if self._unmerged_rows > max(2**12, len(self._parts[0])):
+            self._parts = [np.stack(self._merged(), axis=1)]
+            self._unmerged_rows = 0
 
-    def _merge(self) -> Array:
-        rows = np.concatenate(self._parts)
-        rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        firsts = np.flatnonzero(np.diff(rows[:, 0], prepend=-1))
-        self._parts = [np.stack([rows[firsts, 0], np.add.reduceat(rows[:, 1], firsts)], axis=1)]
-        return self._parts[0]
+    def _merged(self) -> tuple[Array, Array]:
+        """Each key once, in order, and its count."""
+        keys, counts = np.concatenate(self._parts).T
+        order = keys.argsort(kind="stable")
+        keys = keys[order]
+        starts = run_starts(keys)
+        return keys[starts], np.add.reduceat(counts[order], starts)
 
     def tallies(self) -> list[Tally]:
         span = self._span
-        keys, counts = self._merge().T
+        keys, counts = self._merged()
         cosets, *values, phases = np.unravel_index(keys, (span.cosets, *span.shape))
-        table = np.stack(values[::-1], axis=1)
-        bounds = np.searchsorted(cosets, np.arange(span.cosets + 1))
-        return [
-            Tally(phases[a:b] % span.paulis.dimension, table[a:b], counts[a:b]) for a, b in itertools.pairwise(bounds)
-        ]
+        phases = phases % span.paulis.dimension
+        table = np.array(values[::-1]).T
+        bounds = cosets.searchsorted(np.arange(span.cosets + 1)).tolist()
+        by_coset = (slice(start, stop) for start, stop in itertools.pairwise(bounds))
+        return [Tally(phases[entries], table[entries], counts[entries]) for entries in by_coset]

@@ -97,7 +97,8 @@ def count_pairs(
 ) -> Array:
     """The histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ)."""
     counts = np.zeros(bins, np.uint32)
-    pair_counts = np.zeros((bins, bins) if bins <= _MOST_PAIRED_BINS else (0, 0), np.uint32)
+    pairs_pay = bins <= _MOST_PAIRED_BINS and len(tails) >= WORD_LANES
+    pair_counts = np.zeros((bins, bins) if pairs_pay else (0, 0), np.uint32)
     block = np.zeros((heads.shape[1] + 2, WORD_LANES), np.uint64)  # Some tails' planes, their phases, their keys.
     words, space = (heads, head_phases, tails, tail_phases), (block, counts, pair_counts)
     shape = len(group_ends), group_ends[0], group_ends[min(1, len(group_ends) - 1)], sign_groups

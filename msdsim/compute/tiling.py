@@ -7,12 +7,13 @@ list of heads with the list of tails.
 For XXI times IXZ, the X planes 110 and 011 give 101, and the Z planes give 001. Their OR is 101, so the weight is 2.
 """
 
+import functools
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute import span_kernels
@@ -54,11 +55,12 @@ class Span:
     def terms(self) -> int:
         return self.cosets * self.paulis.dimension**self.rank
 
-    @property
+    @functools.cached_property
     def shape(self) -> tuple[int, ...]:
         """The histogram's axes. For odd d the last holds head and tail phases, added but not reduced."""
         d = self.paulis.dimension
-        phases = 1 if not self.signed else 2 if d == 2 else 2 * d - 1
+        signed_phases = 2 if d == 2 else 2 * d - 1
+        phases = signed_phases if self.signed else 1
         return (*(counter.bins for counter in reversed(self.counters)), self.paulis.width + 1, phases)
 
     @property
@@ -74,23 +76,8 @@ class Tiling:
         self.d = d = span.paulis.dimension
         self.bits = (d - 1).bit_length()
         self.bins = math.prod(span.shape)
-        strides = np.cumprod(span.shape[::-1])[:-1].tolist()
-
-        support = SiteTally(np.stack([span.paulis.x, span.paulis.z], axis=2), span.paulis.width + 1)
-        vectors, ends, group_strides, self.key_offset = [], [], [], 0
-        for counter, stride in zip((support, *span.counters), strides, strict=True):
-            self.key_offset -= counter.least * stride
-            for first in range(0, counter.values.shape[1], BYTE_LANES):
-                sites = counter.values[:, first : first + BYTE_LANES] % d
-                padded = np.zeros((len(sites), BYTE_LANES, sites.shape[2]), sites.dtype)
-                padded[:, : sites.shape[1]] = sites
-                vectors += list(np.moveaxis(padded, 2, 0))
-                ends.append(len(vectors) * self.bits)
-                group_strides.append(stride)
-        self.symbols = np.ascontiguousarray(np.hstack(vectors), np.uint8)
-        self.group_ends = np.array(ends, np.int64)
-        self.group_strides = np.array(group_strides, np.uint32)
-        self.sign_groups = -(-span.paulis.width // BYTE_LANES) if span.signed and d == 2 else 0
+        self._lay_out_sites()
+        self.sign_groups = math.ceil(span.paulis.width / BYTE_LANES) if span.signed and d == 2 else 0
         self.phases = self._kernel_phases(span.paulis)
 
         # Small jobs stay in one tile a coset; larger ones give every thread several tiles.
@@ -100,30 +87,68 @@ class Tiling:
         self.tiles_per_coset = d ** (span.rank - self.tile_rank)
         self.tile_count = span.cosets * self.tiles_per_coset
 
+    def _lay_out_sites(self) -> None:
+        """Cut each tally into groups of 64 sites. `symbols[row]` has a byte for each site of each part of each group.
+
+        A term's key is `key_offset`, plus its phase, plus each group's stride times its number of nonzero sites.
+        """
+        paulis = self.span.paulis
+        support = SiteTally(np.array([paulis.x, paulis.z]).transpose(1, 2, 0), paulis.width + 1)
+        groups = []  # Each is laid out as [row, part, site].
+        strides = []
+        stride = self.span.shape[-1]
+        self.key_offset = 0
+        for counter in (support, *self.span.counters):
+            self.key_offset -= counter.least * stride
+            for first in range(0, counter.values.shape[1], BYTE_LANES):
+                groups.append(counter.values[:, first : first + BYTE_LANES].transpose(0, 2, 1))
+                strides.append(stride)
+            stride *= counter.bins
+
+        ends = list(itertools.accumulate(group.shape[1] for group in groups))
+        symbols = np.zeros((len(paulis), ends[-1], BYTE_LANES), np.uint8)
+        for group, end in zip(groups, ends, strict=True):
+            _, parts, sites = group.shape
+            symbols[:, end - parts : end, :sites] = group % self.d
+        self.symbols = symbols.reshape(len(paulis), -1)
+        self.group_ends = np.array(ends, np.int64) * self.bits
+        self.group_strides = np.array(strides, np.uint32)
+
     def _kernel_phases(self, paulis: Paulis) -> Array:
         if not self.span.signed:
             return np.zeros(len(paulis), np.int64)
         return paulis.powers_of_i() if self.d == 2 else paulis.phase.astype(np.int64)
 
     def __call__(self, tile: int) -> Array:
-        span, d = self.span, self.d
+        span = self.span
         coset, number = divmod(tile, self.tiles_per_coset)
         powers = np.zeros(len(span.paulis), np.int64)
-        powers[self.tile_rank : span.rank] = modular.digits(number, d, span.rank - self.tile_rank)
         powers[span.rank + coset] = 1
-        heads = self._list_words(slice(self.tail_rank, self.tile_rank), powers)
-        tails = self._list_words(slice(self.tail_rank), 0 * powers)
-        if d > 2:  # Equal planes mean that head − tail vanishes, so the tail enters inverted.
-            tails = tails[0], -tails[1] % d
+        for row in range(self.tile_rank, span.rank):
+            number, powers[row] = divmod(number, self.d)
+        heads = self._list_words(range(self.tail_rank, self.tile_rank), powers)
         layout = (self.group_ends, self.group_strides, self.sign_groups, self.key_offset, self.bins)
-        return self.as_rows(coset, span_kernels.count_pairs(*heads, *tails, *layout))
+        return self.as_rows(coset, span_kernels.count_pairs(*heads, *self._tails, *layout))
+
+    @functools.cached_property
+    def _tails(self) -> tuple[Array, Array]:
+        planes, phases = self._list_words(range(self.tail_rank), np.zeros(len(self.symbols), np.int64))
+        if self.d > 2:  # Equal planes mean that head − tail vanishes, so the tail enters inverted.
+            phases = -phases % self.d
+        return planes, phases
 
     def as_rows(self, coset: int, counts: Array) -> Array:
-        keys = np.flatnonzero(counts)
-        return np.stack([keys + coset * self.bins, counts[keys].astype(np.int64)], axis=1)
+        (keys,) = counts.nonzero()
+        return np.array([keys + coset * self.bins, counts[keys]], np.int64).T
 
-    def _list_words(self, free_rows: slice, start_powers: Array) -> tuple[Array, Array]:
-        first, last, _ = free_rows.indices(len(self.symbols))
+    def _list_words(self, free_rows: range, start_powers: Array) -> tuple[Array, Array]:
         return span_kernels.list_words(
-            self.symbols, self.phases, start_powers, first, last - first, self.d, self.bits, self.sign_groups
+            self.symbols,
+            self.phases,
+            start_powers,
+            free_rows.start,
+            len(free_rows),
+            self.d,
+            self.bits,
+            self.sign_groups,
         )

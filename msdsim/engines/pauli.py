@@ -9,8 +9,9 @@ has ⟨Z⟩ = z, the success is (1 + z²)/2. Depolarizing noise p after the gate
 by 1 − 16p/15.
 """
 
+import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -46,13 +47,14 @@ _SECONDS_PER_TABLE = 2e-3
 
 @dataclass(frozen=True)
 class Terms:
-    """The sum's generators and then its cosets, on the inputs and on each channel's wires.
+    """The sum's generators and then its cosets, on the inputs and on the wires of each channel in turn.
 
     The cosets in `vanishing` have no term that the ancillas keep. `scale` turns a sum into a trace.
     """
 
     inputs: Paulis
-    channels: list[tuple[Channel, Paulis]]
+    channels: list[Channel]
+    on_channels: Paulis
     rank: int
     vanishing: Array
     scale: Fraction
@@ -60,6 +62,13 @@ class Terms:
     @property
     def count(self) -> int:
         return len(self.vanishing) * self.inputs.dimension**self.rank
+
+    def sites(self) -> Iterator[tuple[Channel, range]]:
+        """Each channel, with the positions of its wires in `on_channels`."""
+        start = 0
+        for channel in self.channels:
+            yield channel, range(start, start + len(channel.qudits))
+            start += len(channel.qudits)
 
 
 def plan_for(task: Task, resources: Resources) -> "PauliPlan":
@@ -72,7 +81,8 @@ def plan_for(task: Task, resources: Resources) -> "PauliPlan":
     circuit = defer(task)
     if described := first_non_clifford(circuit):
         raise _not_clifford(described)
-    channels, d = list(circuit.channels()), task.dimension
+    d = task.dimension
+    channels = list(circuit.channels())
     if any(channel.kind == "kraus" or (d > 2 and channel.errors) for channel in channels):
         raise LimitError("The pauli engine takes Pauli noise only, and this noise is of another kind.")
     if len(set(task.inputs.values())) > 1:
@@ -94,9 +104,10 @@ class PauliPlan:
         self._terms = _terms(defer(task))
         # With no inputs the state is never looked at, but the sum still wants one.
         self._state = next(iter(task.inputs.values()), None) or mixed_state(np.eye(task.dimension) / task.dimension)
-        count, channels = self._terms.count, self._terms.channels
+        count = self._terms.count
+        channels = self._terms.channels
         resources.require_terms(count, "The Pauli sum", "")
-        if all(channel.is_uniform for channel, _ in channels):
+        if all(channel.is_uniform for channel in channels):
             seconds = count * _SECONDS_PER_TERM * (1 + len(channels) / 32)
         else:
             seconds = (count * _SECONDS_PER_PRODUCT_SITE + _SECONDS_PER_TABLE) * (len(channels) + 2 * len(task.inputs))
@@ -116,7 +127,8 @@ class PauliPlan:
         if polynomials is None:
             from msdsim.engines.pauli_products import product_sums
 
-            polynomials = product_sums(terms.inputs, terms.channels, terms.rank, self._state, resources)
+            channels = [(channel, terms.on_channels.on_qudits(sites)) for channel, sites in terms.sites()]
+            polynomials = product_sums(terms.inputs, channels, terms.rank, self._state, resources)
         scale = flint.acb(flint.arb(terms.scale.numerator) / terms.scale.denominator)
         kept = [
             polynomial * (0 if gone else scale) for polynomial, gone in zip(polynomials, terms.vanishing, strict=True)
@@ -139,77 +151,112 @@ def _products_of(observables: Sequence[Records], dimension: int) -> list[Records
     """Every combination of the observables. The first is empty, and so stands for the identity."""
     return [
         tuple(wire for power, wires in zip(powers, observables, strict=True) for wire in wires * power)
-        for powers in np.ndindex((dimension,) * len(observables))
+        for powers in itertools.product(range(dimension), repeat=len(observables))
     ]
 
 
 def _terms(circuit: Deferred) -> Terms:
-    d, measured = circuit.dimension, len(circuit.accept)
-    touched: list[tuple[Channel, Paulis]] = []
-    placed = output_paulis(d, circuit.outputs)
-    sums = _products_of(circuit.observables, d)
-    rows = pull_back(circuit, placed, sums, lambda channel, local: touched.append((channel, local)))
-
-    powers, repairable = kept_by_ancillas(circuit, rows)
-    checks = len(powers) - len(placed) - len(sums)
-    # The kernels need at least one site, so a circuit with no inputs gets a blank one.
-    inputs = rows.products(powers).on_qudits(list(circuit.inputs) or [0])
-    if not circuit.inputs:
-        inputs = Paulis.from_vectors(d, np.zeros_like(inputs.vectors), inputs.phase)
-    # One product for all channels, since a long circuit has thousands.
-    on_channels = modular.matmul(powers, np.hstack([rows.x[:, :0], *(local.vectors for _, local in touched)]), d)
-    columns = np.split(on_channels, np.cumsum([2 * local.width for _, local in touched]), axis=1)
-    touched = [(channel, Paulis.from_vectors(d, part)) for (channel, _), part in zip(touched, columns, strict=False)]
+    d = circuit.dimension
+    measured = len(circuit.accept)
+    rows, symbols = pull_back(circuit, output_paulis(d, circuit.outputs), _products_of(circuit.observables, d))
+    x, z = divmod(symbols, d)
+    cosets = len(rows) - measured
+    repairable = np.ones(cosets, bool)
+    if len(circuit.inputs) < circuit.width:
+        powers, repairable = kept_by_ancillas(circuit, rows)
+        rows = rows.products(powers)
+        x = modular.matmul(powers, x, d)
+        z = modular.matmul(powers, z, d)
+    if circuit.inputs:
+        inputs = rows.on_qudits(list(circuit.inputs))
+    else:  # The kernels need at least one site, so there is a blank one.
+        inputs = Paulis.from_symbols(d, np.zeros((len(rows), 1), np.int64), rows.phase)
+    on_channels = Paulis(d, x, z, np.zeros(len(rows), np.int64))
 
     # A product that nothing can see is a check with a certain outcome: it passes always or never.
-    seen = np.hstack([inputs.vectors, on_channels])[:checks]
+    checks = len(rows) - cosets
+    seen = np.concatenate([inputs.x, inputs.z, x, z], axis=1)[:checks]
     needed = modular.independent_rows(seen, d)
-    passes = len(needed) == checks or not inputs[:checks].products(modular.null_space(seen.T, d)).phase.any()
-    kept = [*needed, *range(checks, len(powers))]
     certain_checks = checks - len(needed)
-    scale = Fraction(d) ** (certain_checks - measured) if passes else Fraction(0)
-    return Terms(inputs[kept], [(channel, local[kept]) for channel, local in touched], len(needed), ~repairable, scale)
+    scale = Fraction(d**certain_checks, d**measured)
+    if certain_checks:
+        if inputs[:checks].products(modular.null_space(seen.T, d)).phase.any():
+            scale = Fraction(0)
+        kept = [*needed, *range(checks, len(rows))]
+        inputs = inputs[kept]
+        on_channels = on_channels[kept]
+    return Terms(
+        inputs=inputs,
+        channels=list(circuit.channels())[::-1],
+        on_channels=on_channels,
+        rank=len(needed),
+        vanishing=~repairable,
+        scale=scale,
+    )
 
 
 def _histogram_sums(terms: Terms, state: State, resources: Resources) -> list[Polynomial] | None:
     """Each coset's sum in 1 − ε, or None if the histogram would be too large."""
-    d, classes = state.dimension, symbol_classes(state)
-    sites_by_factor: dict[tuple[Fraction, int], list[Array]] = defaultdict(list)
-    for channel, local in terms.channels:
-        if not channel.is_uniform:
-            return None
-        site = local.z if channel.kind == "flip" else local.vectors
-        sites_by_factor[channel.uniform_factor(d), site.shape[1]].append(site)
-    noise = [SiteTally(np.stack(sites, axis=1), len(sites) + 1) for sites in sites_by_factor.values()]
-    span = Span(terms.inputs, terms.rank, (*classes.counters(terms.inputs, terms.rank), *noise))
+    if not all(channel.is_uniform for channel in terms.channels):
+        return None
+    classes = symbol_classes(state)
+    noise = _noise_counters(terms)
+    counters = (*classes.counters(terms.inputs, terms.rank), *(counter for _, counter in noise))
+    span = Span(terms.inputs, terms.rank, counters)
     if not span.fits_histogram:
         return None
-    powers = [_fixed_point_powers(factor, len(sites)) for (factor, _), sites in sites_by_factor.items()]
+    powers = [_fixed_point_powers(factor, counter.bins - 1) for factor, counter in noise]
+    axes = span.shape[::-1]
     return [
-        classes.polynomial(terms.inputs.width, *_weigh_noise(counted, powers))
+        classes.polynomial(terms.inputs.width, *_weigh_noise(counted, axes, powers))
         for counted in tally(span, resources, "Pauli sum")
+    ]
+
+
+def _noise_counters(terms: Terms) -> list[tuple[Fraction, SiteTally]]:
+    """Channels that scale a term by the same factor are counted together. Each group comes with that factor."""
+    paulis = terms.on_channels
+    groups: dict[tuple[tuple[int, int], int], list[list[int]]] = defaultdict(list)
+    for channel, sites in terms.sites():
+        columns = [paulis.width + site for site in sites]  # Of the rows X|Z.
+        if channel.kind != "flip":  # A flip sees the Z part alone.
+            columns = [*sites, *columns]
+        groups[channel.uniform_factor(paulis.dimension).as_integer_ratio(), len(columns)].append(columns)
+    vectors = paulis.vectors
+    return [
+        (Fraction(*factor), SiteTally(vectors.take(columns, axis=1), bins=len(columns) + 1))
+        for (factor, _), columns in groups.items()
     ]
 
 
 def _fixed_point_powers(factor: Fraction, highest: int) -> Array:
     """Each is short of the true power by less than its exponent, in units of the last bit."""
+    numerator, denominator = factor.as_integer_ratio()
     powers = [1 << _FIXED_POINT_BITS]
     for _ in range(highest):
-        powers.append(powers[-1] * factor.numerator // factor.denominator)
+        powers.append(powers[-1] * numerator // denominator)
     return np.array(powers, object)
 
 
-def _weigh_noise(counted: Tally, powers: list[Array]) -> tuple[Array, Array, list[Ball]]:
-    """Sum out the noise counters, which are the last columns, in integers."""
+def _weigh_noise(counted: Tally, axes: tuple[int, ...], powers: list[Array]) -> tuple[Array, Array, list[Ball]]:
+    """Sum out the noise counters, in integers. Gives the phases and the other values that are left, with their weights.
+
+    `axes` has the sizes of the phase and of each value. The noise counters are the last, and `powers` has their tables.
+    """
     if not powers:
         return counted.phases, counted.values, counted.counts.tolist()
-    keys = np.column_stack([counted.phases, counted.values])
-    sums = counted.counts.astype(object)
-    order = np.lexsort(keys.T[::-1])
-    keys, sums = keys[order], sums[order]
+    keys = np.ravel_multi_index((counted.phases, *counted.values.T), axes)
+    order = keys.argsort()
+    keys = keys[order]
+    weights = counted.counts[order].astype(object)
     for table in reversed(powers):
-        firsts = np.flatnonzero(np.diff(keys[:, :-1], axis=0, prepend=-1).any(axis=1))
-        keys, sums = keys[firsts, :-1], np.add.reduceat(sums * table[keys[:, -1]], firsts)
+        keys, channels_touched = divmod(keys, len(table))
+        starts = modular.run_starts(keys)
+        weights = np.add.reduceat(weights * table[channels_touched], starts)
+        keys = keys[starts]
+    left = np.array(np.unravel_index(keys, axes[: -len(powers)]))
+
     unit = flint.arb(2) ** -_FIXED_POINT_BITS
+    unit_of_weights = unit ** len(powers)
     error = flint.arb(0, 2 * sum(map(len, powers)) * int(counted.counts.sum())) * unit
-    return keys[:, 0], keys[:, 1:], [total * unit ** len(powers) + error for total in sums]
+    return left[0], left[1:].T, [weight * unit_of_weights + error for weight in weights]

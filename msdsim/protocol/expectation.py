@@ -14,14 +14,14 @@ from dataclasses import dataclass
 import flint
 import numpy as np
 
-from msdsim.base.balls import Ball, Polynomial, root_of_unity
+from msdsim.base.balls import Ball, Polynomial, high_precision, root_of_unity
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute.tiling import SiteTally
 from msdsim.protocol.states import State
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SymbolClasses:
     """The non-identity symbols, grouped by their expectation in one state, largest class first.
 
@@ -33,7 +33,10 @@ class SymbolClasses:
 
     def counters(self, paulis: Paulis, rank: int) -> tuple[SiteTally, ...]:
         """For each later class, n less its number of occurrences. Rows from `rank` on pick cosets."""
-        n, d = paulis.width, paulis.dimension
+        if len(self.members) == 1:
+            return ()
+        n = paulis.width
+        d = paulis.dimension
         sites = np.stack([paulis.x, paulis.z], axis=2)
         counters = []
         for symbols in self.members[1:]:
@@ -52,19 +55,30 @@ class SymbolClasses:
         return expectations
 
     def polynomial(self, width: int, phases: Array, compositions: Array, counts: Sequence[Ball]) -> Polynomial:
-        """The expectation as a polynomial in 1 − ε."""
-        d = math.isqrt(1 + sum(map(len, self.members)))
-        roots = [root_of_unity(power, d) for power in range(d)]
-        powers = [[value**power if power else flint.acb(1) for power in range(width + 1)] for value in self.values]
+        """The expectation as a polynomial in 1 − ε.
+
+        `compositions[entry]` has the weight, and then for each later class the sites that are not in it.
+        """
+        roots, (first_powers, *later_powers) = _factor_tables(self, width)
         coefficients = [flint.acb(0)] * (width + 1)
         for phase, (weight, *absent), count in zip(phases.tolist(), compositions.tolist(), counts, strict=True):
-            term, rest = roots[phase] * count, weight
-            for table, missing in zip(powers[1:], absent, strict=True):
+            term = roots[phase] * count
+            in_first_class = weight
+            for powers, missing in zip(later_powers, absent, strict=True):
                 if missing < width:
-                    term *= table[width - missing]
-                    rest -= width - missing
-            coefficients[weight] += term * powers[0][rest]
+                    term *= powers[width - missing]
+                    in_first_class -= width - missing
+            coefficients[weight] += term * first_powers[in_first_class]
         return flint.acb_poly(coefficients)
+
+
+@functools.lru_cache(maxsize=32)
+@high_precision()
+def _factor_tables(classes: SymbolClasses, width: int) -> tuple[list[Ball], list[list[Ball]]]:
+    """The powers of ω, and those of each class's value."""
+    d = math.isqrt(1 + sum(map(len, classes.members)))
+    roots = [root_of_unity(power, d) for power in range(d)]
+    return roots, [[flint.acb(1), *(value**power for power in range(1, width + 1))] for value in classes.values]
 
 
 @functools.lru_cache(maxsize=32)
