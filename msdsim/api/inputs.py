@@ -72,7 +72,8 @@ def names_an_input(request: Request) -> bool:
 
 
 def load_inputs(target: State, request: Request) -> Inputs:
-    d, given = target.dimension, _input_keywords(request)
+    d = target.dimension
+    given = _input_keywords(request)
     if len(given) > 1:
         raise InputError(f"--{' and --'.join(given).replace('_', '-')} each give the input state. Use one of them.")
     name, value = next(iter(given.items()), ("eps", None))
@@ -97,9 +98,9 @@ def distinct_inputs(qudits: list[int], target: State, request: Request) -> dict[
         raise InputError("--state-each gives the input states. Leave out --bloch, --density or the mixed --state.")
     if isinstance(sources, str):
         sources = sources.split(";" if ";" in sources else ",")
-    states = (
-        [target] * len(qudits) if sources is None else [_in_dimension(read_state(s), target.dimension) for s in sources]
-    )
+    states = [target] * len(qudits)
+    if sources is not None:
+        states = [_in_dimension(read_state(source), target.dimension) for source in sources]
     weights = [0.0] * len(qudits) if errors is None else probabilities("--eps-each", errors)
     for flag, values in ("--state-each", states), ("--eps-each", weights):
         if len(values) != len(qudits):
@@ -129,7 +130,8 @@ def _range(flag: str, given: str, most: float) -> list[float]:
             f"{flag} is {given}. Write START:STOP:COUNT or START:STOP:COUNT:log, "
             f"with a count from 1 to {limits.EPS_VALUES}."
         )
-    (start, stop), count = probabilities(flag, bounds[:2], min(most, sys.float_info.max)), int(bounds[2])
+    start, stop = probabilities(flag, bounds[:2], min(most, sys.float_info.max))
+    count = int(bounds[2])
     if not is_logarithmic:
         step = (as_typed(stop) - as_typed(start)) / max(1, count - 1)
         return [float(as_typed(start) + number * step) for number in range(count)]
@@ -147,18 +149,24 @@ def _question_lookalikes(flag: str, given: Any) -> None:
         )
     if isinstance(given, str) and given.strip() == "0,1":
         log.warning(f"{flag} 0,1 is taken as the two values 0 and 1. For one tenth, write 0.1.")
-    items = given if isinstance(given, list | tuple | np.ndarray) and np.ndim(np.asarray(given, object)) else []
-    if any(np.ndim(item) for item in items) or (isinstance(given, str) and len(re.findall(r"[\[(]", given)) > 1):
+    if _is_nested(given):
         raise InputError(
             f"{flag} is a nested list. Is it meant as one value for each input? Use --eps-each for that. "
             "In a flat list here, each value is one point."
         )
 
 
+def _is_nested(given: Any) -> bool:
+    if isinstance(given, str):
+        return given.count("[") + given.count("(") > 1
+    is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
+    return is_list and any(np.ndim(item) for item in given)
+
+
 def _numbers(flag: str, given: Any) -> list[float]:
     try:
         cells = re.findall(r"[^\s,()\[\]]+", plain_typography(given)) if isinstance(given, str) else np.ravel(given)
-        return [float(cell) + 0.0 for cell in cells]
+        return [float(cell) + 0.0 for cell in cells]  # The sum turns −0 into 0.
     except (TypeError, ValueError):
         raise InputError(
             f"{flag} is {given!r}, which is not a list of numbers. Write them as in 0.05,0.1,0.2."

@@ -52,6 +52,7 @@ MEANINGS = {
     "log": "Draw `error` or `success` on logarithmic axes.",
 }
 
+NOISE_FLAGS = ("gate_noise", "single_noise", "measure_noise", "idle_noise", "bias")
 _SWITCHES = {"bare", "compact", "correct", "formula", "full", "log", "measure_output", "proxy", "recompute", "twirl"}
 _WITH_VALUES = {
     *("bit_order", "certificate", "cyclic", "engine", "format", "gate_rate", "max_rounds", "method", "order", "report"),
@@ -71,7 +72,8 @@ _is_command_line = False
 
 
 def as_keywords(text: str) -> str:
-    """
+    """The text, with each flag as its keyword.
+
     >>> as_keywords("--bias needs noise. Add --gate-noise 0.001, or --engine aer with --full.")
     '`bias` needs noise. Add `gate_noise=0.001`, or `engine="aer"` with `full=True`.'
     """

@@ -99,8 +99,9 @@ def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Ret
 
     @functools.wraps(function)
     def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
-        spelt_out.bind(*arguments, **keywords)
         for name, value in keywords.items():
+            if name not in spelt_out.parameters:
+                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
             keywords[name] = _as_declared(spelt_out.parameters[name], value)
         try:
             with high_precision(), remembering_pipes():

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from msdsim.api.keywords import NOISE_FLAGS
 from msdsim.api.sources import (
     AerNoiseModel,
     CircuitSource,
@@ -75,8 +76,7 @@ class Request:
     @functools.cached_property
     def given(self) -> list[str]:
         """The keywords that have a value. A switch that is off has none."""
-        values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
-        return [name for name, value in values if value is not None and value is not False]
+        return [name for name in _KEYWORDS if (value := getattr(self, name)) is not None and value is not False]
 
     @property
     def wants_correction(self) -> bool:
@@ -86,36 +86,56 @@ class Request:
     def resources(self) -> Resources:
         return Resources(self.workers, (self.device or "cpu").lower(), self.scheduler, self.checkpoint)
 
+    @property
+    def noise_flags(self) -> dict[str, Values]:
+        """Those that are given, with their values as they are given."""
+        return {flag: getattr(self, flag) for flag in NOISE_FLAGS if getattr(self, flag) is not None}
+
+    @property
+    def rates_by_gate(self) -> Mapping[str, Values]:
+        """`gate_rates`, whether it is a mapping or texts such as `cx=0.001`."""
+        given = self.gate_rates or {}
+        if isinstance(given, Mapping):
+            return given
+        texts = [given] if isinstance(given, str) else given
+        return dict(map(_gate_and_rate, texts))
+
     @functools.cached_property
     def noise(self) -> Noise:
         """For a request with one value of each rate. `sweeps.py` reads lists and ranges."""
-        rates = self.gate_rates or {}
-        if not isinstance(rates, Mapping):
-            rates = dict(map(_named_rate, [rates] if isinstance(rates, str) else rates))
+        flags = {flag: _one_number(value) for flag, value in self.noise_flags.items()}
+        return self.noise_at(flags, {gate: _one_number(rate) for gate, rate in self.rates_by_gate.items()})
+
+    def noise_at(self, flags: Mapping[str, float], rates_by_gate: Mapping[str, float]) -> Noise:
+        """With this one value for each of its noise flags and each of its gates' rates."""
         noise = Noise(
-            gate=_one_number(self.gate_noise or 0),
-            single=_one_number(self.single_noise or 0),
-            measure=_one_number(self.measure_noise or 0),
-            idle=_one_number(self.idle_noise or 0),
-            bias=None if self.bias is None else _one_number(self.bias),
-            rates={gate: _one_number(rate) for gate, rate in rates.items()},
+            gate=flags.get("gate_noise", 0.0),
+            single=flags.get("single_noise", 0.0),
+            measure=flags.get("measure_noise", 0.0),
+            idle=flags.get("idle_noise", 0.0),
+            bias=flags.get("bias"),
+            rates=rates_by_gate,
             model=self.noise_model,
         )
-        if noise.bias is not None and not any((noise.gate, noise.single, noise.idle, rates)):
+        if noise.bias is not None and not any((noise.gate, noise.single, noise.idle, noise.rates)):
             raise InputError("--bias shapes the noise of gates and idle qudits, and none is given. Add --gate-noise.")
         return noise
+
+
+_KEYWORDS = [field.name for field in dataclasses.fields(Request)]
 
 
 def _one_number(value: Values) -> float:
     try:
         return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
-        raise InputError(f"The rate {value!r} is not one number. Only `simulate` takes lists of rates.") from None
+        raise InputError(
+            f"The rate {value!r} is not one number. Write it as in 0.001; only `simulate` takes lists of rates."
+        ) from None
 
 
-def _named_rate(text: str) -> tuple[str, float]:
-    name, _, rate = text.partition("=")
-    try:
-        return name, float(rate)
-    except ValueError:
-        raise InputError(f"Cannot read the rate `{text}`. Write cx=0.001, or cx:0,1=0.002 for one place.") from None
+def _gate_and_rate(text: str) -> tuple[str, str]:
+    gate, _, rate = text.partition("=")
+    if not rate.strip():
+        raise InputError(f"Cannot read the rate `{text}`. Write cx=0.001, or cx:0,1=0.002 for one place.")
+    return gate, rate

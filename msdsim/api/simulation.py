@@ -8,7 +8,8 @@ import numpy as np
 
 from msdsim import engines
 from msdsim.api.experiment import load_experiment
-from msdsim.api.inputs import distinct_inputs, names_an_input
+from msdsim.api.inputs import Inputs, distinct_inputs, names_an_input
+from msdsim.api.keywords import NOISE_FLAGS
 from msdsim.api.options import (
     CircuitOptions,
     InputOptions,
@@ -25,15 +26,17 @@ from msdsim.api.roles import Roles, roles_of
 from msdsim.api.shots import sample_table
 from msdsim.api.simulated_points import SimulatedPoint, exact_point, sampled_point, with_joint_infidelity
 from msdsim.api.sources import CodeSource, StateSource, Values
-from msdsim.api.sweeps import NOISE_FLAGS, sweep_from
+from msdsim.api.sweeps import sweep_from
 from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError, log
 from msdsim.checks.agreement import TOLERANCE, agree
 from msdsim.circuits.noisy import with_noise
 from msdsim.circuits.task import Task
 from msdsim.engines import sampler
+from msdsim.engines.plans import Parameters
+from msdsim.protocol.outcome import Outcome
 from msdsim.report.tables import Cell, Table, shown_ball
-from msdsim.studies.comparison import run_together, theory_at
+from msdsim.studies.comparison import Theory, run_together
 from msdsim.studies.shots import circuit_sample_of, drawn_counts
 
 _MOST_SHOTS = 10**18
@@ -124,17 +127,16 @@ class Simulation(Tabular):
         if self.agrees is None:
             return Table(given + names, [[*place, *row] for place, row in zip(places, rows, strict=True)])
         compared = [name for name in names if name in (out, "infidelity_joint", "p_success")]
-        beside_theory = [
-            [
-                *place,
-                *(cell for name in compared for cell in (row[names.index(name)], getattr(p.analytic, name))),
-                f"{p.difference:.1e}",
-            ]
-            for place, row, p in zip(places, rows, self.points, strict=True)
-        ]
-        return Table(
-            [*given, *(heading for name in compared for heading in (name, "theory")), "difference"], beside_theory
-        )
+        header = list(given)
+        for name in compared:
+            header += [name, "theory"]
+        beside_theory = []
+        for place, row, point in zip(places, rows, self.points, strict=True):
+            cells = list(place)
+            for name in compared:
+                cells += [row[names.index(name)], getattr(point.analytic, name)]
+            beside_theory.append([*cells, f"{point.difference:.1e}"])
+        return Table([*header, "difference"], beside_theory)
 
     def _verdict(self) -> str:
         if not self.agrees:
@@ -187,10 +189,7 @@ def simulation_of(
     resources = request.resources
     sweep = sweep_from(request)
     is_sampled = engine == engines.SAMPLER
-    if (shots is not None and not 1 <= shots <= _MOST_SHOTS) or (shots is None and (is_sampled or seed is not None)):
-        raise InputError(f"Give --shots from 1 to {_MOST_SHOTS:.0e}. --seed and --engine {engines.SAMPLER} need it.")
-    if seed is not None and seed < 0:
-        raise InputError(f"--seed is {seed}. Give a number of 0 or more.")
+    _require_shots(shots, seed, is_sampled)
     as_written = not names_an_input(request)
     if as_written and request.circuit is None and protocol is not None:
         raise InputError("No input state is given. Add --eps 0.1, or --infidelity, --bloch or --density.")
@@ -201,43 +200,33 @@ def simulation_of(
 
     experiment = load_experiment(protocol, request, shared, None if is_sampled else engine, as_written)
     inputs = experiment.inputs
-    task = with_noise(experiment.task.with_inputs(experiment.inputs.state), sweep.noise)
+    task = with_noise(experiment.task.with_inputs(inputs.state), sweep.noise)
     task.scaled(max(sweep.scales))  # A rate that would be too large is refused before any work.
     if request.noise_scale is not None and not task.is_noisy:
         log.warning("--noise-scale matched nothing: there is no noise, in the circuit or in the flags.")
     grid = sweep.grid(inputs.eps_values or [0.0])
-    input_errors = inputs.errors
     if (distinct := distinct_inputs(list(task.inputs), task.target, request)) is not None:
         task = replace(task, inputs=distinct)
-        input_errors = [_worst_input(task, eps) for eps in inputs.eps_values]
-    errors: list[float | None] = (
-        [*input_errors * (len(grid) // len(input_errors))] if task.inputs else [None] * len(grid)
-    )
+    errors = _input_errors(task, inputs, grid, are_distinct=distinct is not None)
     if shots is not None and seed is None:
         seed = int(np.random.SeedSequence().generate_state(1)[0])
     if request.compact and inputs.state is not task.target and not request.twirl:
         log.warning("A compact circuit takes only the infidelity of its inputs, as if they were twirled.")
-    random, agrees = np.random.default_rng(seed), None
 
+    agrees = None
     if shots is not None and is_sampled:
+        random = np.random.default_rng(seed)
         counts = (sampler.sample(task, point, shots, int(random.integers(2**30)), resources) for point in grid)
         points = [sampled_point(task, *figures) for figures in zip(counts, errors, grid, strict=True)]
     else:
         run = engines.run(engine, task, grid, resources)
+        joint = run_together(engine, task, grid, run, resources)
         has_theory = task.inputs and not (distinct or task.is_noisy or request.over_rotation)
-        predicted = experiment.protocol if has_theory else None
-        expected = theory_at(predicted, inputs.state, grid, shared)
-        points = [exact_point(task, *figures) for figures in zip(run.outcomes, expected, errors, grid, strict=True)]
-        verdicts = [agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted]
-        if (joint := run_together(engine, task, grid, run, resources)) is not None:
-            together, outcomes = joint
-            predicted = replace(predicted, joint=together.joint) if predicted and verdicts else None
-            pairs = list(zip(outcomes, theory_at(predicted, inputs.state, grid, shared), strict=True))
-            points = [with_joint_infidelity(point, together, *pair) for point, pair in zip(points, pairs, strict=True)]
-            verdicts += [agree(got, wanted, together) for got, wanted in pairs if wanted]
+        theory = Theory(experiment.protocol if has_theory else None, inputs.state, shared)
+        points, agrees = _beside_theory(task, run, joint, theory, errors, grid)
         engine = run.engine.name
-        agrees = all(verdicts) if verdicts else None
         if shots is not None:
+            random = np.random.default_rng(seed)
             drawn = (circuit_sample_of(task, drawn_counts(task, got, shots, random)) for got in run.outcomes)
             points = [replace(point, sample=sample) for point, sample in zip(points, drawn, strict=True)]
     return Simulation(
@@ -254,7 +243,43 @@ def simulation_of(
     )
 
 
+def _require_shots(shots: int | None, seed: int | None, is_sampled: bool) -> None:
+    are_missing = shots is None and (is_sampled or seed is not None)
+    if are_missing or (shots is not None and not 1 <= shots <= _MOST_SHOTS):
+        raise InputError(f"Give --shots from 1 to {_MOST_SHOTS:.0e}. --seed and --engine {engines.SAMPLER} need it.")
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed is {seed}. Give a number of 0 or more.")
+
+
+def _input_errors(task: Task, inputs: Inputs, grid: list[Parameters], are_distinct: bool) -> Sequence[float | None]:
+    """At each point, the error of the worst input. Along the grid ε changes fastest."""
+    if not task.inputs:
+        return [None] * len(grid)
+    errors = [_worst_input(task, eps) for eps in inputs.eps_values] if are_distinct else inputs.errors
+    return errors * (len(grid) // len(errors))
+
+
 def _worst_input(task: Task, eps: float) -> float:
-    return max(
-        to_float(task.target.error_of(state.depolarized(eps).expectations).real) for state in task.inputs.values()
-    )
+    states = (state.depolarized(eps) for state in task.inputs.values())
+    return max(to_float(task.target.error_of(state.expectations).real) for state in states)
+
+
+def _beside_theory(
+    task: Task,
+    run: engines.Run,
+    joint: tuple[Task, list[Outcome]] | None,
+    theory: Theory,
+    errors: Sequence[float | None],
+    grid: list[Parameters],
+) -> tuple[list[SimulatedPoint], bool | None]:
+    """The points, and whether theory agrees at all of them. `joint` is the run of all outputs together, if any."""
+    expected = theory.at(grid)
+    points = [exact_point(task, *figures) for figures in zip(run.outcomes, expected, errors, grid, strict=True)]
+    verdicts = [agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted]
+    if joint is not None:
+        together, outcomes = joint
+        expected = theory.against(together.joint).at(grid) if verdicts else expected
+        pairs = list(zip(outcomes, expected, strict=True))
+        points = [with_joint_infidelity(point, together, *pair) for point, pair in zip(points, pairs, strict=True)]
+        verdicts += [agree(got, wanted, together) for got, wanted in pairs if wanted]
+    return points, all(verdicts) if verdicts else None

@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from msdsim.api.inputs import probabilities
@@ -14,7 +13,6 @@ from msdsim.circuits.noisy import rate_flag
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.noise import Noise
 
-NOISE_FLAGS = ("gate_noise", "single_noise", "measure_noise", "idle_noise", "bias")
 _LARGEST_SCALE = 1e18
 
 
@@ -46,29 +44,29 @@ class Sweep:
     def values_at(self, point: Parameters) -> dict[str, Any]:
         """By the names of a point's fields. JSON has no infinity, so that bias is text."""
         swept = dict(point.rates)
-        values = {flag: swept.get(flag, values[0]) for flag, values in self.flags.items()}
-        gate_rates = {gate: swept.get(rate_flag(gate), values[0]) for gate, values in self.gate_rates.items()}
-        return {flag: "inf" if math.isinf(value) else value for flag, value in values.items()} | {
-            "gate_rates": gate_rates
-        }
+        fields: dict[str, Any] = {}
+        for flag, values in self.flags.items():
+            value = swept.get(flag, values[0])
+            fields[flag] = "inf" if math.isinf(value) else value
+        fields["gate_rates"] = {gate: swept.get(rate_flag(gate), values[0]) for gate, values in self.gate_rates.items()}
+        return fields
 
 
 def sweep_from(request: Request) -> Sweep:
-    flags = {
-        flag: probabilities(f"--{flag.replace('_', '-')}", getattr(request, flag), math.inf if flag == "bias" else 1.0)
-        for flag in NOISE_FLAGS
-        if getattr(request, flag) is not None
+    flags = {}
+    for flag, given in request.noise_flags.items():
+        flags[flag] = probabilities(f"--{flag.replace('_', '-')}", given, most=math.inf if flag == "bias" else 1.0)
+    gate_rates = {
+        gate: probabilities(f"--gate-rate {gate[:40]}=", given) for gate, given in request.rates_by_gate.items()
     }
-    given = request.gate_rates or {}
-    if not isinstance(given, Mapping):
-        given = dict(text.partition("=")[::2] for text in ([given] if isinstance(given, str) else given))
-    gate_rates = {gate: probabilities(f"--gate-rate {gate[:40]}=", values) for gate, values in given.items()}
     scales = request.noise_scale
-    largest: dict[str, Any] = {flag: max(values) for flag, values in flags.items()}
-    largest["gate_rates"] = {gate: max(values) for gate, values in gate_rates.items()}
     return Sweep(
         flags=flags,
         gate_rates=gate_rates,
         scales=[1.0] if scales is None else probabilities("--noise-scale", scales, _LARGEST_SCALE),
-        noise=replace(request, **largest).noise,
+        noise=request.noise_at(_largest(flags), _largest(gate_rates)),
     )
+
+
+def _largest(lists: dict[str, list[float]]) -> dict[str, float]:
+    return {name: max(values) for name, values in lists.items()}

@@ -127,12 +127,15 @@ class _Deferral:
         return tuple(self._readouts[record].wire for record in records)
 
     def _wires_of(self, qudits: Sequence[int]) -> tuple[int, ...]:
+        """A qudit that has just been measured moves on to a copy."""
+        wires = []
         for qudit in qudits:
             if readout := self._just_read.pop(qudit, None):
                 copy = self._wires[qudit] = self._fresh_wire()
                 turned_back = [replace(gate, qudits=(copy,)) for gate in inverse_turns(readout.turns)]
                 readout.steps[:0] = [Gate("cx", (readout.wire, copy)), *turned_back]
-        return tuple([self._wires[qudit] for qudit in qudits])
+            wires.append(self._wires[qudit])
+        return tuple(wires)
 
     def _emit(self, *steps: Step) -> None:
         self._runs[-1] += steps

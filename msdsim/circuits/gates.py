@@ -87,10 +87,13 @@ def _product(block: Block, d: int) -> Array:
 
 def turns_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
     """Clifford gates that turn a product of Paulis into Z on its first qubit."""
-    gates = [
-        Gate(name, (qubit,)) for qubit, symbol in zip(qubits, symbols, strict=True) for name in _TURNS_TO_Z[symbol]
-    ]
-    return gates + [Gate("cx", (qubit, qubits[0])) for qubit in qubits[1:]]
+    gates = []
+    for qubit, symbol in zip(qubits, symbols, strict=True):
+        for name in _TURNS_TO_Z[symbol]:
+            gates.append(Gate(name, (qubit,)))
+    for qubit in qubits[1:]:
+        gates.append(Gate("cx", (qubit, qubits[0])))
+    return gates
 
 
 def inverse_turns(gates: Sequence[Gate]) -> list[Gate]:

@@ -6,7 +6,7 @@ runs on through them. A qudit waits only while it is in use: a fresh one is take
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from msdsim.base.balls import as_typed
@@ -33,8 +33,9 @@ def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
     placement = _Placement(task, noise)
     operations = list(placement.operations())
     placement.require_rates_used()
-    for warning in placement.warnings() if warn else []:
-        log.warning(warning)
+    if warn:
+        for warning in placement.warnings():
+            log.warning(warning)
     return task.with_operations(operations)
 
 
@@ -91,52 +92,60 @@ class _Placement:
         self._used_flags: set[str] = set()
 
     def operations(self) -> Iterator[Operation]:
-        clock, index = _Clock(self._task), 0
         circuit = self._task.circuit
-        on_the_device = (operation for operation in circuit.operations if operation not in circuit.ideal)
-        for operation in (part for whole in on_the_device for part in self._opened(whole)):
+        clock = _Clock(self._task)
+        index = 0
+        on_the_device = [operation for operation in circuit.operations if operation not in circuit.ideal]
+        for operation in self._opened(on_the_device):
             if not circuit.is_physical(operation):
                 yield operation
                 continue
             named = operation.gate if isinstance(operation, Conditional) else operation
             assert not isinstance(named, Fault)
             cause = Cause(index, named.place, named.line, named.qudits)
-            index = index + 1
+            index += 1
             before, after = self._faults_around(named, cause)
-            waits = self._idle(clock.advance(operation), cause) if self._noise.idle else []
-            yield from (*waits, *before, operation, *after)
+            if self._noise.idle:
+                yield from self._idle(clock.advance(operation), cause)
+            yield from (*before, operation, *after)
         if self._noise.idle:
             outputs = circuit.judged_qudits(self._task.outputs)
             yield from self._idle(clock.last_waits(outputs), Cause(index, "the outputs' last wait", None, outputs))
         yield from (operation for operation in circuit.operations if operation in circuit.ideal)
 
-    def _opened(self, operation: Operation) -> Iterator[Operation]:
+    def _opened(self, operations: Iterable[Operation]) -> Iterator[Operation]:
         """A custom gate is one gate if a rate or the model names it. Otherwise it is the gates in it."""
-        gate = operation.gate if isinstance(operation, Conditional) else operation
-        if not (isinstance(gate, Block) and gate.custom) or self._is_named(gate):
-            yield operation
-            return
-        self._gate_keys[_spelt(gate.name)] = None
-        for part in gate.body:
-            yield from self._opened(replace(operation, gate=part) if isinstance(operation, Conditional) else part)
+        for operation in operations:
+            gate = operation.gate if isinstance(operation, Conditional) else operation
+            if not (isinstance(gate, Block) and gate.custom) or self._is_named(gate):
+                yield operation
+                continue
+            self._gate_keys[_spelt(gate.name)] = None
+            if isinstance(operation, Conditional):
+                yield from self._opened(replace(operation, gate=part) for part in gate.body)
+            else:
+                yield from self._opened(gate.body)
 
     def _is_named(self, gate: Block) -> bool:
         by_rate = any(_spelt(name) in self._rated_names for name in (gate.name, gate.label) if name)
         return by_rate or (self._model is not None and self._model.names(gate))
 
     def _faults_around(self, operation: Unitary | Measure | Reset, cause: Cause) -> tuple[list[Fault], list[Fault]]:
+        """Those before it, and those after it."""
         model = self._model
         modelled = model.channels_of(operation, cause) if model else []
         if isinstance(operation, Reset):
             return [], modelled
         if isinstance(operation, Measure):
             self._used_flags.add("measure")
-            rate = as_typed(self._noise.measure)
-            flagged: list[Fault] = (
-                [Misreading(operation.record, rate, cause=cause, flag="measure_noise")] if rate else []
-            )
-            return modelled, flagged + (model.misreadings_of(operation, cause) if model else [])
-        return [], self._pauli_noise(operation.qudits, *self._rate_of(operation), cause) + modelled
+            misreadings: list[Fault] = []
+            if rate := self._noise.measure:
+                misreadings.append(Misreading(operation.record, as_typed(rate), cause=cause, flag="measure_noise"))
+            if model:
+                misreadings += model.misreadings_of(operation, cause)
+            return modelled, misreadings
+        rate, flag = self._rate_of(operation)
+        return [], self._pauli_noise(operation.qudits, rate, flag, cause) + modelled
 
     def _rate_of(self, gate: Unitary) -> tuple[float, str]:
         """With the flag that gives it."""

@@ -59,6 +59,8 @@ class Task:
         return replace(self, circuit=replace(self.circuit, operations=tuple(operations)))
 
     def with_inputs(self, state: State) -> Task:
+        if all(own is state for own in self.inputs.values()):
+            return self
         return replace(self, inputs=dict.fromkeys(self.inputs, state))
 
     def without_noise(self, is_dropped: Callable[[Fault], bool] = lambda _: True) -> Task:

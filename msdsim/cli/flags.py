@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from msdsim.api.keywords import MEANINGS
+from msdsim.api.keywords import MEANINGS, NOISE_FLAGS
 
 
 def flag(kind: Any, description: str, panel: str | None = None, *names: str, metavar: str | None = None) -> Any:
@@ -24,7 +24,6 @@ def _group(panel: str, **flags: tuple[Any, str | None]) -> dict[str, Any]:
 _SWITCH = bool, None
 _VALUES = str, "VALUES"
 _RATE = float, "P"
-_RATES = ("gate_noise", "single_noise", "measure_noise", "idle_noise", "bias")
 
 CODE = _group("Protocol", dimension=(int, "D"), layout=(str, "NAME"), syndrome=(str, "DIGITS"))
 PROTOCOL = CODE | _group("Protocol", state=(str, "STATE"), correct=_SWITCH, compact=_SWITCH, target=(str, "STATE"))
@@ -39,7 +38,7 @@ NOISE = _group(
     )
 }
 NOISE_SCALE = _group("Noise", noise_scale=_VALUES)
-SWEPT_NOISE = NOISE | _group("Noise", **dict.fromkeys(_RATES, _VALUES))
+SWEPT_NOISE = NOISE | _group("Noise", **dict.fromkeys(NOISE_FLAGS, _VALUES))
 CIRCUIT = _group(
     "Your own circuit",
     circuit=(str, "FILE"),
@@ -60,7 +59,7 @@ JSON = {"json": flag(bool | None, "Print one JSON object.", "Output", "--json")}
 def as_recorded(name: str, value: Any) -> Any:
     """An argument in the JSON. One rate is a number, even where the flag takes lists, and JSON has no infinity."""
     with contextlib.suppress(ValueError):
-        value = float(value) if name in _RATES else value
+        value = float(value) if name in NOISE_FLAGS else value
     return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 

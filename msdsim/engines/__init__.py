@@ -97,10 +97,10 @@ def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources
 def _remedy(name: str, task: Task, resources: Resources) -> str:
     if name != AUTO:
         hurried = replace(resources, patience=60)
-        able = (
-            other for other in ENGINES if other.name != name and not isinstance(other.compile(task, hurried), Refusal)
-        )
-        return next((f"Use --engine {other.name}." for other in able), "Use --engine auto, which tries the others.")
+        for other in ENGINES:
+            if other.name != name and not isinstance(other.compile(task, hurried), Refusal):
+                return f"Use --engine {other.name}."
+        return "Use --engine auto, which tries the others."
     theory = " For a code, `analyze` gives the theory." if task.inputs else ""
     sampling = f" To sample it, use --engine {SAMPLER} --shots N." if task.dimension == 2 else ""
     return f"No exact engine can run this.{sampling}{theory}"
@@ -108,7 +108,14 @@ def _remedy(name: str, task: Task, resources: Resources) -> str:
 
 def run(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> Run:
     """Evaluate the cheapest plan. If `auto` chose one that leaves too few digits, try one that widens."""
-    engine, plan = cheapest_plan(name, task, points, resources)
+    return run_planned(name, task, points, resources, cheapest_plan(name, task, points, resources))
+
+
+def run_planned(
+    name: str, task: Task, points: Sequence[Parameters], resources: Resources, chosen: tuple[Engine, Plan]
+) -> Run:
+    """The same, where `cheapest_plan` has already `chosen`."""
+    engine, plan = chosen
     _require_short_grid(plan, points, resources)
     best = Run(engine, plan.evaluate(points), plan.cost.seconds(points))
     if engine.widens or all(is_resolved(task, outcome) for outcome in best.outcomes):

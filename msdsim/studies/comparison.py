@@ -1,7 +1,7 @@
 """What `simulate` sets beside an engine's outcomes: theory's own, and those of all outputs together."""
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from msdsim import engines
 from msdsim.base.errors import LimitError, log
@@ -17,19 +17,27 @@ from msdsim.theory.responses import protocol_response
 _JOINT_SECONDS = 10
 
 
-def theory_at(
-    protocol: Protocol | None, state: State, grid: list[Parameters], resources: Resources
-) -> list[Outcome | None]:
-    if protocol is None:
-        return [None] * len(grid)
-    try:
-        response = protocol_response(
-            protocol, state, resources.with_subfolder("joint-theory" if protocol.joint else "theory")
-        )
-    except LimitError as error:
-        log.warning(f"There is no theory to compare with. {error}")
-        return [None] * len(grid)
-    return [response.at(point.eps) for point in grid]
+@dataclass(frozen=True)
+class Theory:
+    """What a protocol makes of copies of `state`. With no protocol, theory has nothing to say."""
+
+    protocol: Protocol | None
+    state: State
+    resources: Resources
+
+    def against(self, joint: Joint | None) -> "Theory":
+        return replace(self, protocol=self.protocol and replace(self.protocol, joint=joint))
+
+    def at(self, grid: list[Parameters]) -> list[Outcome | None]:
+        if self.protocol is None:
+            return [None] * len(grid)
+        resources = self.resources.with_subfolder("joint-theory" if self.protocol.joint else "theory")
+        try:
+            response = protocol_response(self.protocol, self.state, resources)
+        except LimitError as error:
+            log.warning(f"There is no theory to compare with. {error}")
+            return [None] * len(grid)
+        return [response.at(point.eps) for point in grid]
 
 
 def run_together(
@@ -45,7 +53,6 @@ def run_together(
         with contextlib.suppress(LimitError):
             able, plan = engines.cheapest_plan(name, together, grid, patient)
             if plan.cost.seconds(grid) < seconds:
-                outcomes = plan.evaluate(grid) if able.widens else engines.run(name, together, grid, patient).outcomes
-                return together, outcomes
+                return together, engines.run_planned(name, together, grid, patient, (able, plan)).outcomes
     log.warning("infidelity_joint is left out, since it would take much longer than the rest.")
     return None
