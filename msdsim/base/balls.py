@@ -30,7 +30,8 @@ def high_precision() -> Iterator[None]:
     global _users, _outer_precision
     with _lock:
         if _users == 0:
-            _outer_precision, flint.ctx.prec = flint.ctx.prec, PRECISION
+            _outer_precision = flint.ctx.prec
+            flint.ctx.prec = PRECISION
         _users += 1
     try:
         yield
@@ -90,8 +91,12 @@ def known_digits(ball: Ball) -> float:
         return math.inf
     if ball.contains(0):
         return 0
-    size, radius = (float(abs(part).log()) / math.log(10) for part in (ball.mid(), ball.rad()))
-    return max(0, math.floor(size) + 1 - math.ceil(radius))
+    return max(0, math.floor(_log10(ball.mid())) + 1 - math.ceil(_log10(ball.rad())))
+
+
+def _log10(number: Ball) -> float:
+    """Of its size, which may be past the range of doubles."""
+    return float(abs(number).log()) / math.log(10)
 
 
 def error_bound(ball: Ball) -> float:

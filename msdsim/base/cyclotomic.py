@@ -83,7 +83,9 @@ class Cyclotomic:
         rational = (self * self).polynomial[top] / self.polynomial[top] / 2
         rest = self._like(self.polynomial - rational)
         square = (rest * rest).polynomial
-        for radicand in range(2, self.order + 1) if square.degree() == 0 else []:
+        if square.degree() != 0:
+            return None
+        for radicand in range(2, self.order + 1):
             ratio = square[0] / radicand
             if ratio.p.is_square() and ratio.q.is_square():
                 size = flint.fmpq(ratio.p.isqrt(), ratio.q.isqrt())
@@ -103,6 +105,7 @@ def recognised(ball: Ball, likely_order: int = 1) -> Cyclotomic | None:
 
 
 def _within(ball: Ball, order: int) -> Cyclotomic | None:
+    """Seeks small integers with denominator·ball = Σ numerator·ζᵏ: the shortest vector of a lattice."""
     numbers = [-ball, *(root_of_unity(power, order) for power in range(degree_of(order)))]
     rows = []
     for row, number in enumerate(numbers):

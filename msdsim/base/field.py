@@ -37,7 +37,8 @@ class QuadraticField:
         return self.join(left + right, left // self.prime + right // self.prime)
 
     def multiply(self, left: Any, right: Any) -> Any:
-        (x1, z1), (x2, z2) = divmod(left, self.prime), divmod(right, self.prime)
+        x1, z1 = divmod(left, self.prime)
+        x2, z2 = divmod(right, self.prime)
         return self.join(z1 * z2 + self.square_constant * x1 * x2, z1 * x2 + x1 * z2 + self.square_linear * x1 * x2)
 
     def negate(self, element: Any) -> Any:
@@ -57,7 +58,8 @@ class QuadraticField:
 
     def hermitian_products(self, rows: Array) -> Array:
         """The matrix of Σ conj(u)·v over all pairs of rows."""
-        (x1, z1), (x2, z2) = divmod(self.conjugate(rows), self.prime), divmod(rows.T, self.prime)
+        x1, z1 = divmod(self.conjugate(rows), self.prime)
+        x2, z2 = divmod(rows.T, self.prime)
         zz, zx, xz, xx = (modular.matmul(a, b, self.prime) for a in (z1, x1) for b in (z2, x2))
         return self.join(zz + self.square_constant * xx, zx + xz + self.square_linear * xx)
 
@@ -85,7 +87,9 @@ class QuadraticField:
 
 
 def legendre(number: int, prime: int) -> int:
-    return (pow(number, (prime - 1) // 2, prime) + 1) % prime - 1
+    """1 for a square modulo an odd prime, −1 for a non-square, and 0 for a multiple of it."""
+    power = pow(number, (prime - 1) // 2, prime)
+    return -1 if power == prime - 1 else power
 
 
 @functools.cache

@@ -151,7 +151,9 @@ def named_files(source: object) -> list[Path]:
     """The file that an argument names, or the two files of a CSS pair. Any other argument names none."""
     if isinstance(source, str | os.PathLike) and os.path.exists(source):
         return [Path(source)]
-    parts = source.split(",") if isinstance(source, str) else source if isinstance(source, tuple) else ()
+    if not isinstance(source, str | tuple):
+        return []
+    parts = source.split(",") if isinstance(source, str) else source
     if len(parts) == 2 and all(isinstance(part, str | os.PathLike) and os.path.exists(part) for part in parts):
         return list(map(Path, parts))
     return []

@@ -73,7 +73,10 @@ def null_space(matrix: Array, prime: int) -> Array:
 
 
 def express(targets: Array, rows: Array, prime: int) -> tuple[Array, Array]:
-    """Coefficients c with c·rows = target for each target, and which targets have any."""
+    """Coefficients c with c·rows = target for each target, and which targets have any.
+
+    Modulo 2, with the rows 110 and 011, the target 101 has c = (1, 1), and 100 has none.
+    """
     reduced, pivots = row_reduce(np.vstack([rows, targets]).T, prime, len(rows))
     coefficients = np.zeros((len(targets), len(rows)), np.int64)
     coefficients[:, pivots] = reduced[: len(pivots), len(rows) :].T

@@ -1,7 +1,8 @@
 """Pauli operators with exact phases, on qudits of any prime dimension d.
 
 W(x, z) is the Weyl operator: i^(xz)·XˣZᶻ for a qubit, so that W(1, 1) = Y, and ω^(xz/2)·XˣZᶻ
-for odd d, with ω = exp(2πi/d). Its *symbol* is the integer z + d·x.
+for odd d, with ω = exp(2πi/d). Its *symbol* is the integer z + d·x. So for qubits I, Z, X and Y are 0 to 3, and
+−XZ on two qubits is the row x = (1, 0), z = (0, 1) with the phase 1.
 """
 
 from __future__ import annotations
@@ -16,7 +17,10 @@ import numpy as np
 from msdsim.base import modular
 from msdsim.base.modular import Array
 
-IXYZ_SYMBOLS = [0, 2, 3, 1]
+Z_SYMBOL = 1
+X_SYMBOL = 2  # Of a qubit. In dimension d it is d.
+Y_SYMBOL = 3
+IXYZ_SYMBOLS = [0, X_SYMBOL, Y_SYMBOL, Z_SYMBOL]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +104,7 @@ class Paulis:
         x, z = modular.matmul(powers, self.x, d), modular.matmul(powers, self.z, d)
         if d > 2:
             return Paulis(d, x, z, modular.matmul(powers, self.phase, d))
+        # Moving one factor's Z past a later factor's X gives a sign, which is two quarter turns.
         crossings = np.triu(modular.matmul(self.z, self.x.T, 2), 1)
         swaps = (modular.matmul(powers, crossings, 2) * powers).sum(axis=1)
         turns = powers @ self.powers_of_i() + 2 * swaps + quarter_turns - (x & z).sum(axis=1)
@@ -121,22 +126,21 @@ class Paulis:
 
     def labels(self) -> list[str]:
         """Qubit rows as Stim reads them (`-XZZXI`); qudit rows as words (`w2 X Z2 XZ I`)."""
+        return [self._label(row) for row in range(len(self))]
+
+    def _label(self, row: int) -> str:
+        phase = self.phase[row]
+        sites = zip(self.x[row].tolist(), self.z[row].tolist(), strict=True)
         if self.dimension == 2:
-            return [
-                "+-"[sign] + "".join("IZXY"[symbol] for symbol in row)
-                for sign, row in zip(self.phase, self.symbols, strict=True)
-            ]
-        return [
-            " ".join(
-                ([f"w{phase}"] if phase else [])
-                + [_power("X", a) + _power("Z", b) or "I" for a, b in zip(x, z, strict=True)]
-            )
-            for phase, x, z in zip(self.phase, self.x, self.z, strict=True)
-        ]
+            return "+-"[phase] + "".join("IZXY"[z + 2 * x] for x, z in sites)
+        words = [_power("X", x) + _power("Z", z) or "I" for x, z in sites]
+        return " ".join([f"w{phase}", *words] if phase else words)
 
 
 def _power(letter: str, exponent: int) -> str:
-    return "" if exponent == 0 else letter if exponent == 1 else f"{letter}{exponent}"
+    if exponent == 0:
+        return ""
+    return letter if exponent == 1 else f"{letter}{exponent}"
 
 
 def negated_symbol(symbol: Any, dimension: int) -> Any:

@@ -31,7 +31,8 @@ def with_acceptance(
     made = {measure.record for measure in circuit.measurements()}
     is_annotated = circuit.detectors or (circuit.observables and not (task.inputs and task.outputs))
     if accept is not None:
-        measured, detectors = _given_outcomes(task, accept), []
+        measured = _given_outcomes(task, accept)
+        detectors = []
     elif is_annotated:
         measured = []
         detectors = [detector for detector in circuit.detectors if detector.name not in chosen]
@@ -64,10 +65,11 @@ def with_acceptance(
     detected = [replace(detector, value=value or 0) for detector, value in zip(detectors, values, strict=True)]
     task = replace(task, accept=(*measured, *detected, *by_name))
     certain = [detector for detector, value in zip(detected, values, strict=True) if value is not None]
-    ideals = zip(reported.items(), noise_free(task, list(reported.values()), certain), strict=True)
-    return replace(
-        task, observables=tuple(Observable(index, parity.records, ideal) for (index, parity), ideal in ideals)
+    ideals = noise_free(task, list(reported.values()), certain)
+    observables = (
+        Observable(index, reported[index].records, ideal) for index, ideal in zip(reported, ideals, strict=True)
     )
+    return replace(task, observables=tuple(observables))
 
 
 def _require_few(parities: list[Parity], most: int, what: str, remedy: str) -> None:

@@ -95,7 +95,8 @@ class Channel:
         table = np.zeros((d * d,) * count)
         if self.is_uniform:
             rate = self.total_rate(d)
-            errors = table.reshape(-1)[:: d if self.kind == "flip" else 1]
+            step = d if self.kind == "flip" else 1  # The powers of X have the symbols 0, d, 2d, …
+            errors = table.reshape(-1)[::step]
             errors[:] = float(rate) / (len(errors) - 1)
             errors[0] = float(1 - rate)
             return table
@@ -111,6 +112,7 @@ class Channel:
                 table[symbols] += float(chance)
         if self.repeats == 1:
             return table
+        # Repeats convolve the table with itself, which is a power of its Fourier transform.
         repeated = np.fft.ifftn(np.fft.fftn(table.reshape((d, d) * count)) ** self.repeats).real
         return np.maximum(repeated, 0).reshape(table.shape)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from msdsim.base.modular import Array
+from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, Fault, Misreading
 from msdsim.circuits.conditions import Condition, Parity, sums_in
 
@@ -19,8 +20,6 @@ PREPARATION_BEGINS = "Preparation of the magic states begins."
 PREPARATION_ENDS = "Preparation of the magic states ends."
 # The comment that marks an OpenQASM file as one on qutrits.
 QUTRIT_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its level is low + 2*high, and 11 is unused."
-
-Z_SYMBOL = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,7 +106,8 @@ class KnownParities:
             value = (parity.value - known) % dimension
             if rest:
                 inverse = pow(rest[max(rest)], -1, dimension)
-                self._rows[max(rest)] = {record: c * inverse % dimension for record, c in rest.items()}, value * inverse
+                row = {record: coefficient * inverse % dimension for record, coefficient in rest.items()}
+                self._rows[max(rest)] = row, value * inverse
 
     def value_of(self, records: Records) -> int | None:
         rest, known = self._eliminate(records)
@@ -129,7 +130,8 @@ class KnownParities:
         d = self._dimension
         rest, known = coefficients(records, d), 0
         while rest and max(rest) in self._rows:
-            factor, (row, value) = rest[max(rest)], self._rows[max(rest)]
+            factor = rest[max(rest)]
+            row, value = self._rows[max(rest)]
             known = (known + factor * value) % d
             for record, coefficient in row.items():
                 rest[record] = (rest.get(record, 0) - factor * coefficient) % d

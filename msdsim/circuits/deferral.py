@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from msdsim.base.errors import LimitError
+from msdsim.base.paulis import X_SYMBOL
 from msdsim.circuits.channels import Channel, Misreading
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity, Records, cases_of, coefficients, sums_in
@@ -152,7 +153,7 @@ class _Deferral:
                 self._add_reset(operation)
             case Misreading():
                 readout = self._readouts[operation.record]
-                readout.steps.insert(-1, operation.as_channel(readout.wire))
+                readout.steps.insert(-1, operation.as_channel(readout.wire))  # Just before the measurement.
             case Channel():
                 wires = self._wires_of(operation.qudits)
                 self._add_channel(operation if wires == operation.qudits else replace(operation, qudits=wires))
@@ -217,5 +218,5 @@ def _coin_toss(coins: tuple[int, ...], chances: list[Fraction]) -> Channel:
     """Flips at most one of the coins."""
     if len(coins) == 1:
         return Channel("flip", coins, chances[0])
-    flips = [tuple(2 if coin == flipped else 0 for coin in coins) for flipped in coins]
+    flips = [tuple(X_SYMBOL if coin == flipped else 0 for coin in coins) for flipped in coins]
     return Channel("pauli", coins, errors=tuple(zip(chances, flips, strict=True)))

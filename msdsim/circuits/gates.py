@@ -15,12 +15,12 @@ import numpy as np
 from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
-from msdsim.base.paulis import Paulis, weyl_matrices
-from msdsim.circuits.circuit import Z_SYMBOL, Block, Gate, Rotation, Unitary, elementary_gates
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis, weyl_matrices
+from msdsim.circuits.circuit import Block, Gate, Rotation, Unitary, elementary_gates
 
 _TOLERANCE = 1e-9
 _MOST_TABULATED = 1024
-_TURNS_TO_Z = {Z_SYMBOL: (), 2: ("h",), 3: ("sdg", "h")}
+_TURNS_TO_Z = {Z_SYMBOL: (), X_SYMBOL: ("h",), Y_SYMBOL: ("sdg", "h")}
 
 Cases = tuple[tuple[int, ...], ...]
 
@@ -110,7 +110,9 @@ def rotation_gates(rotation: Rotation) -> list[Gate]:
 
 def controlled_pauli(control: int, target: int, symbol: int) -> Gate:
     """On qubits."""
-    matrix = controlled_matrix(weyl_matrices(2)[3], 1, ((1,),), 2) if symbol == 3 else None
+    matrix = None  # CX and CZ are known by name.
+    if symbol == Y_SYMBOL:
+        matrix = controlled_matrix(weyl_matrices(2)[Y_SYMBOL], controls=1, cases=((1,),), dimension=2)
     return Gate("c" + "izxy"[symbol], (control, target), matrix=matrix)
 
 
@@ -122,7 +124,8 @@ def _named_unitary(name: str, power: int, d: int) -> Array:
     first, second = divmod(np.arange(d * d), d)
     match name:
         case "x" | "z" | "y":
-            return weyl_matrices(d)[power % d * {"x": d, "z": 1, "y": d + 1}[name]]
+            symbol = {"x": d, "z": 1, "y": d + 1}[name]
+            return weyl_matrices(d)[power % d * symbol]
         case "h":
             return omega(power * np.outer(levels, levels)) / np.sqrt(d)
         case "s" if d > 2:
@@ -151,7 +154,8 @@ def pauli_matrix(symbols: Array | tuple[int, ...], dimension: int) -> Array:
 
 def clifford_images(gate: Gate | Controlled, dimension: int, backwards: bool = False) -> Paulis | None:
     """U·P·U† (or U†·P·U) for P in X₀ …, Z₀ … on the gate's qudits. None if it is not a Clifford."""
-    core, cases = (gate.gate, gate.cases) if isinstance(gate, Controlled) else (gate, ((),))
+    core = gate.gate if isinstance(gate, Controlled) else gate
+    cases = gate.cases if isinstance(gate, Controlled) else ((),)
     matrix = None if core.matrix is None else np.asarray(core.matrix, complex).tobytes()
     return _images(core.name, core.power, matrix, len(core.qudits), len(gate.qudits), cases, dimension, backwards)
 
@@ -193,8 +197,9 @@ def is_clifford(gate: Unitary, dimension: int) -> bool:
 def pauli_symbols(gate: Unitary, dimension: int) -> tuple[int, ...] | None:
     """If the gate is a Pauli up to a phase, its symbol on each qudit."""
     if isinstance(gate, Rotation):
-        is_pauli = not gate.radians and gate.half_turns.denominator == 1
-        return tuple(symbol if gate.half_turns % 2 else 0 for symbol in gate.symbols) if is_pauli else None
+        if gate.radians or gate.half_turns.denominator != 1:
+            return None
+        return gate.symbols if gate.half_turns % 2 else (0,) * len(gate.symbols)
     images = clifford_images(gate, dimension) if isinstance(gate, Gate) else None
     if images is None or (images.vectors != np.eye(len(images))).any():
         return None

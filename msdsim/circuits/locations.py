@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Fault, Location, Misreading, location_of
 from msdsim.circuits.circuit import Circuit, Measure, Operation, Reset
 
-_ONE_PAULI: dict[tuple[int, ...], str] = {(1,): "z_error", (2,): "x_error", (3,): "y_error"}
+_ONE_PAULI: dict[tuple[int, ...], str] = {(Z_SYMBOL,): "z_error", (X_SYMBOL,): "x_error", (Y_SYMBOL,): "y_error"}
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,13 @@ class Place:
 
 def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
     """Operations that follow one another on distinct qudits share a layer. Resets and noise take no time."""
-    layer, busy = 0, set[int]()
+    layer = 0
+    busy: set[int] = set()
     for operation in circuit.operations:
         if circuit.is_physical(operation) and not isinstance(operation, Reset):
             if not busy.isdisjoint(operation.qudits):
-                layer, busy = layer + 1, set()
+                layer += 1
+                busy.clear()
             busy.update(operation.qudits)
         yield layer, operation
 

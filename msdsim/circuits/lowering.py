@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from msdsim.base import limits
 from msdsim.base.errors import LimitError
+from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Misreading
 from msdsim.circuits.circuit import Block, Conditional, Gate, Measure, Operation, Reset, Rotation, elementary_gates
 from msdsim.circuits.conditions import ALWAYS, NEVER, KnownParities, LookUp, sums_in
@@ -34,7 +35,7 @@ def with_named_gates(task: Task) -> Task:
     for operation in lowered(task).circuit.operations:
         if isinstance(operation, Rotation):
             turns = turns_to_z(operation.qudits, operation.symbols)
-            core = replace(operation, qudits=(0,), symbols=(1,))
+            core = replace(operation, qudits=(0,), symbols=(Z_SYMBOL,))
             name = "t" if core.half_turns == Fraction(1, 4) and not core.radians else "rz"
             operations += [*turns, Gate(name, operation.qudits[:1], matrix=unitary(core, 2)), *inverse_turns(turns)]
         else:
@@ -62,10 +63,15 @@ def _given(known: KnownParities, conditional: Conditional) -> list[Operation]:
         return []
     if condition == ALWAYS:
         return [*gates]
-    for gate in gates if not isinstance(condition, LookUp) else []:
-        if len(sums_in(condition)) + len(gate.qudits) > limits.GATE_WIRES:
-            raise LimitError(
-                f"The gate at line {gate.line} is past the limit of {limits.GATE_WIRES} qubits and measurements "
-                "together. Post-select some with --accept."
-            )
+    if not isinstance(condition, LookUp):
+        for gate in gates:
+            _require_few_wires(gate, controls=len(sums_in(condition)))
     return [Conditional(gate, condition) for gate in gates]
+
+
+def _require_few_wires(gate: Gate | Rotation, controls: int) -> None:
+    if controls + len(gate.qudits) > limits.GATE_WIRES:
+        raise LimitError(
+            f"The gate at line {gate.line} is past the limit of {limits.GATE_WIRES} qubits and measurements "
+            "together. Post-select some with --accept."
+        )

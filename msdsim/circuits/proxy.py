@@ -8,6 +8,8 @@ from msdsim.base.errors import InputError
 from msdsim.circuits.circuit import Block, Circuit, Conditional, Measure, Operation, Rotation, Unitary
 from msdsim.circuits.gates import is_clifford
 
+_T_AND_ITS_INVERSE = Fraction(1, 4), Fraction(7, 4)  # In units of π.
+
 
 def with_s_for_t(circuit: Circuit) -> Circuit:
     """A rotation by ±π/4 about any Pauli counts as a T. Each gate keeps its name, and so its noise."""
@@ -22,12 +24,13 @@ def with_plain_readout(circuit: Circuit) -> Circuit:
     T·X·T† and T†·Y·T are one operator. But with S for T the first is Y, and the second is X, which is random on S|+⟩.
     """
     last_records = {max(observable.records) for observable in circuit.observables.values() if observable.records}
-    operations, dropped = circuit.operations, set[Operation]()
+    operations = circuit.operations
+    dropped: set[Operation] = set()
     for position, readout in enumerate(operations):
         if isinstance(readout, Measure) and readout.record in last_records:
-            for qudit, side in itertools.product(
-                readout.qudits, (operations[:position][::-1], operations[position + 1 :])
-            ):
+            earlier = operations[:position][::-1]
+            later = operations[position + 1 :]
+            for qudit, side in itertools.product(readout.qudits, (earlier, later)):
                 neighbour = next((op for op in side if qudit in op.qudits and circuit.is_physical(op)), None)
                 if isinstance(neighbour, Rotation) and not neighbour.is_clifford:
                     dropped.add(neighbour)
@@ -51,7 +54,7 @@ def _doubled(gate: Unitary) -> Unitary:
         return gate
     if isinstance(gate, Block) and gate.custom:
         return replace(gate, body=tuple(map(_doubled, gate.body)))
-    if isinstance(gate, Rotation) and not gate.radians and 4 * gate.half_turns % 8 in (1, 7):
+    if isinstance(gate, Rotation) and not gate.radians and gate.half_turns % 2 in _T_AND_ITS_INVERSE:
         return replace(gate, half_turns=2 * gate.half_turns)
     raise InputError(
         f"--proxy puts S in place of T, and `{gate.name}` at line {gate.line} is neither a T nor a Clifford gate on "

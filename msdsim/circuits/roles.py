@@ -85,8 +85,10 @@ class _Usage:
 def _inputs(circuit: Circuit, usage: _Usage, roles: Roles) -> list[int]:
     if roles.inputs is not None:
         inputs = _named_qudits(circuit, roles.inputs, "--inputs")
-        for qubit in usage.reset_first.intersection(inputs):
-            raise InputError(f"--inputs names qubit {qubit}, which is reset before any use. Leave one of the two out.")
+        if reset := usage.reset_first.intersection(inputs):
+            raise InputError(
+                f"--inputs names qubit {min(reset)}, which is reset before any use. Leave one of the two out."
+            )
     else:
         inputs = usage.default_inputs(circuit, roles.shape[0] if roles.shape else None)
     if not inputs:
@@ -110,10 +112,8 @@ def _outputs(circuit: Circuit, usage: _Usage, roles: Roles, inputs: list[int]) -
             raise InputError(f"The protocol has {wanted} output(s), and --output names {len(outputs)}. Correct it.")
         return outputs
     unmeasured = sorted({*usage.used, *inputs} - usage.spent)
-    if roles.output_count is None:
-        needs_none = circuit.observables or (roles.as_written and (circuit.detectors or not unmeasured))
-        if needs_none and (len(unmeasured) != 1 or (roles.as_written and circuit.observables)):
-            return []
+    if roles.output_count is None and _has_no_output(circuit, len(unmeasured), roles.as_written):
+        return []
     if len(unmeasured) != wanted:
         raise InputError(
             f"The circuit leaves {len(unmeasured)} {unit_of(circuit.dimension)}s unmeasured, so its output is "
@@ -122,13 +122,22 @@ def _outputs(circuit: Circuit, usage: _Usage, roles: Roles, inputs: list[int]) -
     return unmeasured
 
 
+def _has_no_output(circuit: Circuit, unmeasured: int, as_written: bool) -> bool:
+    """Observables take the place of an output, unless there are inputs and just one qudit is left."""
+    if circuit.observables:
+        return as_written or unmeasured != 1
+    return as_written and (unmeasured == 0 or (unmeasured > 1 and bool(circuit.detectors)))
+
+
 def unit_of(dimension: int) -> str:
     return {2: "qubit", 3: "qutrit"}.get(dimension, "qudit")
 
 
 def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
     """Numbers, ranges such as `0-4`, registers, and entries such as `syn[2]`."""
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    if isinstance(given, str):
+        given = given.split(",")
+    items = given if isinstance(given, Iterable) else [given]
     known = circuit.names.keys() or set(range(circuit.width)) - circuit.flags
     qubits: list[int] = []
     for item in (str(item).strip() for item in items):

@@ -110,9 +110,8 @@ class _Cluster:
             raise ConnectionError
         threads = self._asked(self._client.nthreads)
         if new := sorted(threads.keys() - self._admitted):
-            for worker, theirs in self._asked(
-                self._client.run, _identity_probe(), workers=new, on_error="ignore"
-            ).items():
+            identities = self._asked(self._client.run, _identity_probe(), workers=new, on_error="ignore")
+            for worker, theirs in identities.items():
                 self._require_same(f"The worker {worker}", theirs)
                 if self._on_gpu:
                     host = worker.rpartition(":")[0]

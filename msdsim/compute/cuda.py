@@ -9,6 +9,7 @@ import functools
 import importlib
 import importlib.metadata
 import itertools
+import math
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -99,7 +100,8 @@ def on_device() -> Iterator["Device"]:
     with _reporting_failures():
         device = getattr(_own, "device", None)
         if device is None or device.cupy is not cupy or device.rank != _pinned:
-            device = _own.device = Device(cupy, (next(_turns) if _pinned is None else _pinned) % device_count())
+            turn = next(_turns) if _pinned is None else _pinned
+            device = _own.device = Device(cupy, turn % device_count())
         with device.handle, device.stream:
             yield device
 
@@ -155,7 +157,7 @@ def _compiled(cupy: Any, source: str, name: str, device: int, shared_bytes: int)
 
 
 def blocks_for(count: int) -> int:
-    return -(-count // THREADS)
+    return math.ceil(count / THREADS)
 
 
 def source_of(module_file: str, name: str, constants: Mapping[str, object]) -> str:

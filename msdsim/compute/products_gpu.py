@@ -18,6 +18,9 @@ class Words(NamedTuple):
     input_parts: Array
     noise_parts: Array
 
+    def parts(self) -> Array:
+        return np.hstack([self.input_parts, self.noise_parts])
+
 
 class Tables(NamedTuple):
     """Each kind of table lies end to end in one array. An input table's entry also adds to a term's weight."""
@@ -44,10 +47,14 @@ def sum_products(
             tails = list_tails()
             starts = np.concatenate([tables.input_starts, tables.noise_starts])
             noise_factors = np.append(tables.noise_factors, 0)  # An array on a device cannot be empty.
-            uploads = (tails.phases, complex), (np.hstack(tails[1:]).T, np.uint32), (starts, np.uint32)
-            factors = (tables.input_factors, complex), (tables.input_weights, np.int32), (noise_factors, float)
-            arrays = [device.upload(array, dtype) for array, dtype in (*uploads, *factors)]
-            return arrays[:2], arrays[2:]
+            of_tails = [device.upload(tails.phases, complex), device.upload(tails.parts().T, np.uint32)]
+            of_tables = [
+                device.upload(starts, np.uint32),
+                device.upload(tables.input_factors, complex),
+                device.upload(tables.input_weights, np.int32),
+                device.upload(noise_factors, float),
+            ]
+            return of_tails, of_tables
 
         tails, factors = device.kept(job, resident)
         head_count, tail_count = len(heads.phases), len(tails[0])
@@ -55,7 +62,7 @@ def sum_products(
         sums = device.cupy.zeros((rows, width + 1, 3, tail_count), float)
         listed = (
             device.upload(heads.phases, complex),
-            device.upload(np.hstack(heads[1:]), np.uint32),
+            device.upload(heads.parts(), np.uint32),
             device.upload(crossings),
         )
         arguments = [*listed, np.int32(head_count), *tails, np.int32(tail_count), *factors, sums]

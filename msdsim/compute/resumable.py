@@ -42,7 +42,8 @@ def gather_runs(
             add(rows)
         runs = _runs_left(count, longest, checkpoint.done)
         finished = len(checkpoint.done)
-        for tiles, rows in ((run, work(run)) for run in runs) if in_place else run_tiles(work, runs, resources):
+        results = ((run, work(run)) for run in runs) if in_place else run_tiles(work, runs, resources)
+        for tiles, rows in results:
             add(rows)
             checkpoint.record(tiles, rows)
             finished += len(tiles)

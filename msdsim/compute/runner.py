@@ -89,17 +89,17 @@ def run_tiles(
     work: Callable[[Tile], Result], tiles: Iterable[Tile], resources: Resources
 ) -> Iterator[tuple[Tile, Result]]:
     """Yield each tile with its result, as they finish. `tiles` is read lazily and may be endless."""
-    pool = (
-        _threads(resources.threads)
-        if resources.scheduler is None
-        else cluster_pool(resources.scheduler, resources.on_gpu)
-    )
+    if resources.scheduler is None:
+        pool = _threads(resources.threads)
+    else:
+        pool = cluster_pool(resources.scheduler, resources.on_gpu)
     finished: queue.SimpleQueue[tuple[Tile, Any]] = queue.SimpleQueue()
     waiting = iter(tiles)
     running: dict[int, Any] = {}
     with pool as (submit, slots):
         while True:
-            for tile in itertools.islice(waiting, max(0, 2 * slots() - len(running))):
+            room = max(0, 2 * slots() - len(running))  # Each slot has one tile running, and one ready.
+            for tile in itertools.islice(waiting, room):
                 future = submit(work, tile)
                 running[id(future)] = future  # Dask cancels a task whose future is dropped.
                 future.add_done_callback(lambda done, tile=tile: finished.put((tile, done)))

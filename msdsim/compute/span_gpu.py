@@ -56,13 +56,12 @@ class DeviceTiles:
         heads_per_tile = tiling.d ** (tiling.tile_rank - tiling.tail_rank)
         with on_device() as device:
             resident = device.kept(self.job, lambda: _Resident(device, tiling))
-            for coset in range(tiles.start // tiling.tiles_per_coset, -(-tiles.stop // tiling.tiles_per_coset)):
+            for coset in range(tiles[0] // tiling.tiles_per_coset, tiles[-1] // tiling.tiles_per_coset + 1):
                 first = coset * tiling.tiles_per_coset
                 start = max(0, tiles.start - first)
                 stop = min(tiling.tiles_per_coset, tiles.stop - first)
-                rows.append(
-                    tiling.as_rows(coset, resident.counts(coset, range(start * heads_per_tile, stop * heads_per_tile)))
-                )
+                heads = range(start * heads_per_tile, stop * heads_per_tile)
+                rows.append(tiling.as_rows(coset, resident.counts(coset, heads)))
         return np.concatenate(rows)
 
 
@@ -78,6 +77,7 @@ class _Resident:
         self._tails = self._listed(-1, 0, range(tiling.d**tiling.tail_rank), phase_sign=-1)
 
     def _listed(self, start: int, first: int, numbers: range, phase_sign: int) -> tuple[DeviceArray, DeviceArray]:
+        """Row `start`, unless that is −1, times the rows from `first` on to the powers in each number's digits."""
         cupy, count = self._device.cupy, len(numbers)
         words = cupy.empty((int(self._tiling.group_ends[-1]), count), np.uint64)
         phases = cupy.empty(count, np.int32)
@@ -95,9 +95,9 @@ class _Resident:
             numbers = heads[first : first + _HEADS_PER_LAUNCH]
             listed = self._listed(tiling.span.rank + coset, tiling.tail_rank, numbers, phase_sign=1)
             rows = max(1, _BLOCKS_PER_PROCESSOR * device.processors // blocks_for(tails))
-            per_block = THREADS * blocks_for(-(-len(numbers) // rows))
+            per_block = THREADS * blocks_for(math.ceil(len(numbers) / rows))
             arguments = [*listed, np.int32(len(numbers)), np.int32(per_block), *self._tails, np.int32(tails)]
-            grid = blocks_for(tails), -(-len(numbers) // per_block)
+            grid = blocks_for(tails), math.ceil(len(numbers) / per_block)
             device.launch(
                 self._source, "count_pairs", grid, [*arguments, np.int64(tiling.key_offset), counts], shared_bytes
             )

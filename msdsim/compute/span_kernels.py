@@ -33,6 +33,7 @@ from msdsim.compute.simd import (
 _MOST_PAIRED_BINS = 256
 _MOST_LANE_SITES = 32  # On more qutrits, terms with 8 identities are no longer rare.
 
+_SPARE_ROW = 5  # Of a block of qutrits, after its four planes and its phases.
 # (groups, the planes through the first group, those through the second, sign groups)
 _QUBITS, _NOISY_QUBITS, _QUTRITS = (1, 2, 2, 1), (2, 2, 6, 1), (1, 4, 4, 0)
 
@@ -59,7 +60,10 @@ def _multiply(word: Array, rows: Array, row: int, d: int, sign_groups: int) -> i
 def list_words(
     rows: Array, phases: Array, start: Array, first: int, rank: int, d: int, bits: int, sign_groups: int
 ) -> tuple[Array, Array]:
-    """The planes and phases of Π rows^start times every product of `rank` rows from `first` on."""
+    """The planes and phases of Π rows^start times every product of `rank` rows from `first` on.
+
+    `rows[row]` has a byte for each symbol, and `start[row]` a power. The planes come as [product, plane].
+    """
     word, phase = np.zeros(rows.shape[1], np.uint8), 0
     for row in range(len(rows)):
         for _ in range(start[row]):
@@ -95,7 +99,10 @@ def count_pairs(
     key_offset: int,
     bins: int,
 ) -> Array:
-    """The histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ)."""
+    """The histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ).
+
+    `heads` and `tails` are laid out as [word, plane]. Group g has the planes up to `group_ends[g]`.
+    """
     counts = np.zeros(bins, np.uint32)
     pairs_pay = bins <= _MOST_PAIRED_BINS and len(tails) >= WORD_LANES
     pair_counts = np.zeros((bins, bins) if pairs_pay else (0, 0), np.uint32)
@@ -153,16 +160,15 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
                 tallies, start = tallies + one_in_byte(identities), position + 1
                 rare = less_mask(words_of(7), identities) & in_use
                 while rare:
-                    store(block, 5 * WORD_LANES, identities)
+                    store(block, _SPARE_ROW * WORD_LANES, identities)
                     lane, rare = lowest_bit(rare), rare & (rare - uint64(1))
-                    counts[(sites - np.int64(block[5, lane])) * stride + phase + tail_phases[first + lane]] += (
-                        np.uint32(1)
-                    )
-            store(block, 5 * WORD_LANES, tallies)
+                    weight = sites - np.int64(block[_SPARE_ROW, lane])
+                    counts[weight * stride + phase + tail_phases[first + lane]] += np.uint32(1)
+            store(block, _SPARE_ROW * WORD_LANES, tallies)
             for lane in range(lanes):
                 for byte in range(min(8, sites + 1)):
                     key = uint64((sites - byte) * stride + phase + tail_phases[first + lane])
-                    counts[key] += np.uint32(block[5, lane] >> uint64(8 * byte) & uint64(255))
+                    counts[key] += np.uint32(block[_SPARE_ROW, lane] >> uint64(8 * byte) & uint64(255))
 
 
 @inlined
@@ -171,7 +177,8 @@ def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> N
     plane_count = heads.shape[1]
     for first in range(0, len(tails), WORD_LANES):
         lanes = _fill_block(block, tails, tail_phases, first)
-        paired_heads = len(heads) & ~1 if len(pair_counts) and lanes == WORD_LANES else 0
+        can_pair = len(pair_counts) > 0 and lanes == WORD_LANES
+        paired_heads = len(heads) // 2 * 2 if can_pair else 0
         for head in range(0, paired_heads, 2):
             one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)
             other = _keys(heads, head_phases, head + 1, block, layout)
@@ -196,15 +203,22 @@ def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any
         tail_x, head_z = load(block, 2 * group * WORD_LANES), words_of(heads[row, uint64(2 * group + 1)])
         x = tail_x ^ words_of(heads[row, uint64(2 * group)])
         z = load(block, (2 * group + 1) * WORD_LANES) ^ head_z
+        # Each Z of the head that passes an X of the tail gives i², and each XZ of the product is −iY.
         crossings = popcount(head_z & tail_x)
         phases = phases + crossings + crossings - popcount(x & z)
         sites = popcount(x | z)
-        key = key + sites + sites
+        key = key + sites + sites  # The weight's stride is 2, and the sign is the key's last bit.
     key = key + (minimum(phases & words_of(2), words_of(1)) if sign_groups else phases)
     plane = 2 * sign_groups
     for group in range(sign_groups, groups):
         differ = words_of(0)
-        while plane < (first_end if group == 0 else second_end if group == 1 else group_ends[uint64(group)]):
+        if group == 0:  # The first two ends may be constants.
+            end = first_end
+        elif group == 1:
+            end = second_end
+        else:
+            end = group_ends[uint64(group)]
+        while plane < end:
             differ = differ | (load(block, plane * WORD_LANES) ^ words_of(heads[row, uint64(plane)]))
             plane += 1
         key = key + popcount(differ) * words_of(strides[uint64(group)])

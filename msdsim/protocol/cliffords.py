@@ -41,18 +41,21 @@ def closest_cliffords(candidates: Sequence[Array], target: State) -> list[Paulis
     Each later state breaks the ties that remain.
     """
     d = target.dimension
+    ones_first = [*range(1, d), 0]  # So that the identity leads.
     symplectic = [
         Paulis.from_vectors(d, np.array([[a, b], [c, e]]))
-        for a, e, b, c in itertools.product([*range(1, d), 0], [*range(1, d), 0], range(d), range(d))
+        for a, e, b, c in itertools.product(ones_first, ones_first, range(d), range(d))
         if (a * e - b * c) % d == 1
     ]
+    # A Clifford is one of those matrices, with a phase on each of its two rows.
     shifts = all_symbols(d).vectors
     shift_phases = np.exp(2j * np.pi * (shifts @ shifts.T % d) / d)
     aim, states = target.values.conj(), np.array(candidates)
     overlaps = np.stack([(relabelled(states, matrix) * aim) @ shift_phases for matrix in symplectic], axis=1)
     best = np.arange(len(symplectic) * d * d)
+    tie = max(_TIE, 40 * d * target.tolerance**2)
     for overlap in overlaps.real.reshape(len(states), -1):
-        best = best[overlap[best] > overlap[best].max() - max(_TIE, 40 * d * target.tolerance**2)]
+        best = best[overlap[best] > overlap[best].max() - tie]
     return [symplectic[index // (d * d)].with_phase(shifts[index % (d * d)]) for index in best]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -48,7 +47,8 @@ class Outcome:
         """After that many steps of a dense engine: from the observables' distribution, and each output's matrix or
         else the `overlap` with a joint target.
         """
-        radius = (_DENSE_ERROR[0] * abs(parities.sum()) + _DENSE_ERROR[1]) * math.ceil(steps / _DENSE_STEPS + 1e-9)
+        relative, absolute = _DENSE_ERROR
+        radius = (relative * abs(parities.sum()) + absolute) * (1 + steps // _DENSE_STEPS)
         traces = [np.einsum("ij,sji->s", matrix, weyl_matrices(len(matrix))) for matrix in matrices]
         if overlap is not None:
             traces = [np.array([parities.sum(), overlap])]
@@ -125,9 +125,12 @@ class Response:
 
         # An engine gives no outputs where no run is accepted.
         blank = [[flint.acb(1)] + [flint.acb(flint.arb(0, 1), flint.arb(0, 1))] * (dimension**2 - 1)] * outputs
-        scaled = ([[value * one.scale for value in output] for output in one.outputs or blank] for one in outcomes)
-        by_output = zip(*scaled, strict=True)
-        return cls(tuple(tuple(map(interpolated, zip(*output, strict=True))) for output in by_output))
+        by_point = [[[value * one.scale for value in output] for output in one.outputs or blank] for one in outcomes]
+        polynomials = []
+        for one_output in zip(*by_point, strict=True):
+            by_symbol = zip(*one_output, strict=True)
+            polynomials.append(tuple(map(interpolated, by_symbol)))
+        return cls(tuple(polynomials))
 
     def at(self, eps: float) -> Outcome:
         kept = flint.acb(1 - real_ball(eps))

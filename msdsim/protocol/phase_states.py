@@ -26,15 +26,17 @@ def gates_to_t_state(state: State) -> list[tuple[str, int]] | None:
     d = state.dimension
     if state.name == magic_state_name(d):
         return []
+    if d == 2:
+        return None
     levels = np.arange(d)
     given = state.vector()
     wanted = named_state(magic_state_name(d)).vector()
-    for factor, s, z in itertools.product(range(1, d), range(d), range(d)) if d > 2 else ():
+    for factor, s, z in itertools.product(range(1, d), range(d), range(d)):
         phases = np.exp(2j * np.pi * ((s * levels**2 * (d + 1) // 2 + z * levels) % d) / d)
-        if abs(np.vdot(wanted, phases * given[levels * pow(factor, -1, d) % d])) > 1 - 1e-14 - 10 * state.tolerance**2:
-            return [
-                (name, power) for name, power, idle in (("mul", factor, 1), ("s", s, 0), ("z", z, 0)) if power != idle
-            ]
+        turned = phases * given[levels * pow(factor, -1, d) % d]
+        if abs(np.vdot(wanted, turned)) > 1 - 1e-14 - 10 * state.tolerance**2:
+            gates = [("mul", factor), ("s", s), ("z", z)]
+            return [gate for gate in gates if gate not in (("mul", 1), ("s", 0), ("z", 0))]
     return None
 
 
@@ -66,7 +68,9 @@ def _phase(products: Array, values: Array, d: int) -> int:
 def _name(products: Array, d: int) -> str:
     if len(products) == 1:
         return magic_state_name(d) + ("" if products.item() == 1 else f"^{products.item()}")
-    return "CCZ" if len(products) == 3 else "CS" if d == 2 else "a cubic phase on two qudits"
+    if len(products) == 3:
+        return "CCZ"
+    return "CS" if d == 2 else "a cubic phase on two qudits"
 
 
 def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
@@ -91,6 +95,7 @@ def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
         return np.angle(amplitudes)[(origin + words) % d].sum(axis=-1) * d / (2 * np.pi)
 
     rows = matrix.outputs
+    # The phase of two outputs' sum, less that of each alone, is the power of the CZ gate between them.
     powers = turns(rows[:, None] + rows) - turns(rows)[:, None] - turns(rows) + turns(0 * rows[0])
     np.fill_diagonal(powers, 0)
     if abs(powers - powers.round()).max() > _SLACK + 8 * d * code.n * state.tolerance:

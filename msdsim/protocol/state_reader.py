@@ -19,6 +19,8 @@ from msdsim.protocol.states import NAMED_STATES, State, exact_state, mixed_state
 _PURITY_SLACK = 1e-9
 _LONGEST_TEXT = 2**17
 _LEAST_PRECISION = 1e-12
+# The spaces within a number such as `0.5 - 0.2i`.
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])")
 
 
 @high_precision()
@@ -28,14 +30,14 @@ def read_target(source: Any, notify: bool = False) -> State:
     if state is source or state.name in NAMED_STATES or not is_pure(state):
         return state
     state = replace(state, tolerance=max(state.tolerance, typed_precision(source)))
-    for name in (name for name in NAMED_STATES if not name[1:].isdigit() or name == f"T{state.dimension}"):
+    for name in NAMED_STATES:
+        if name[1:].isdigit() and name != f"T{state.dimension}":
+            continue  # Making the T state of every dimension would take long.
         named = named_state(name)
         if named.dimension != state.dimension:
             continue
-        if all(
-            abs(a - b) <= 4 * state.tolerance + 1e-100
-            for a, b in zip(named.expectations, state.expectations, strict=True)
-        ):
+        gaps = (abs(a - b) for a, b in zip(named.expectations, state.expectations, strict=True))
+        if all(gap <= 4 * state.tolerance + 1e-100 for gap in gaps):
             if notify and state.tolerance:
                 log.warning(f"The given amplitudes are the state {name} to within their rounding, and are taken as it.")
             return named
@@ -103,23 +105,25 @@ def _parse(text: str) -> Array:
     require_no_error_cell(text)
     rows: list[list[complex]] = []
     for number, line in enumerate(text.split("\n"), 1):
-        line = re.sub(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])", r"\1", line.split("#")[0])
+        line = _SPACED_COMPLEX.sub(r"\1", line.split("#")[0])
         if re.search(r"[,;\t]\s?\([\d.,]+\)|^\([\d.,]+\)[,;\t]", line):
             raise InputError(f"The number in brackets at line {number} is ambiguous. Write its sign with + or -.")
         # Inside brackets or beside commas a semicolon ends a row; alone it parts a spreadsheet's cells.
         is_sheet = ";" in line and "[" not in line and text.strip().count("\n") > 0
-        for piece in [line.replace(",", ".")] if is_sheet else re.split(r"[\];]", line):
+        pieces = [line.replace(",", ".")] if is_sheet else re.split(r"[\];]", line)
+        for piece in pieces:
             cells = re.findall(r"[^\s,;`\[()\"']+", piece)
+            if not cells:
+                continue
             try:
-                rows += [[complex(re.sub("[iI]$", "j", cell)) for cell in cells]] if cells else []
+                rows.append([complex(re.sub("[iI]$", "j", cell)) for cell in cells])
             except ValueError:
-                if (
-                    rows or not re.search(r"[^\W\d]{3}", piece) or re.search(r"\d[.,]\d", piece)
-                ):  # A title may come first.
+                is_title = not rows and re.search(r"[^\W\d]{3}", piece) and not re.search(r"\d[.,]\d", piece)
+                if not is_title:
                     raise InputError(
                         f"Cannot read the state at line {number}. Write numbers such as 0.5 or 0.1-0.2j."
                     ) from None
-            if cells and rows and len(rows[-1]) != len(rows[0]):
+            if rows and len(rows[-1]) != len(rows[0]):
                 raise InputError(f"The row at line {number} differs in length from the first. Make them equal.")
     if not rows:
         raise InputError("The state has no numbers. Give d amplitudes, or d rows of d entries.")

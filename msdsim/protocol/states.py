@@ -40,6 +40,7 @@ class State:
     def matrix(self, eps: float = 0.0) -> Array:
         """The density matrix, depolarized by ε."""
         d = self.dimension
+        # A state is Σ conj(⟨W⟩)·W/d over the Weyl operators.
         pure = (self.values.conj() @ weyl_matrices(d).reshape(d * d, -1)).reshape(d, d) / d
         return (1 - eps) * pure + eps * np.eye(d) / d if eps else pure
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
+from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Channel
-from msdsim.circuits.circuit import Z_SYMBOL, Circuit, Gate, Operation, Reset, Rotation
+from msdsim.circuits.circuit import Circuit, Gate, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Task
 from msdsim.codes.triorthogonal import matrix_of
 from msdsim.protocol.protocol import Protocol
 from msdsim.synthesis.adaptive import closing_operations
 
-_X_SYMBOL = 2
-_T = Fraction(1, 4)
+_T = Fraction(1, 4)  # The T gate's angle, in units of π.
 
 
 def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | None = None) -> Task:
@@ -33,7 +33,7 @@ def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | No
             f"--compact is for qubits, and {protocol.code.name} has dimension {matrix.dimension}. Use --correct."
         )
     width, inputs = matrix.rows.shape
-    operations: list[Operation] = [Reset("reset", (qubit,), _X_SYMBOL) for qubit in range(width)]
+    operations: list[Operation] = [Reset("reset", (qubit,), X_SYMBOL) for qubit in range(width)]
     for flag, column in enumerate(matrix.rows.T, width):
         if not (qubits := tuple(np.flatnonzero(column).tolist())):
             continue

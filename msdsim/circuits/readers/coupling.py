@@ -72,5 +72,6 @@ def _without_titles(lines: list[str]) -> list[str]:
         name, bracket, rest = line.partition("[")
         cells = re.split("[,;\t|]", _DATE.sub("", line))
         if bracket or any(re.search(r"\b\d", cell) and not _WORD.search(cell) for cell in cells):
-            return [""] * index + [bracket + rest if bracket and _WORD.search(name) else line, *lines[index + 1 :]]
+            first = bracket + rest if bracket and _WORD.search(name) else line
+            return [""] * index + [first, *lines[index + 1 :]]
     return []

@@ -18,16 +18,16 @@ from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_
 from msdsim.circuits.readers.vendor_gates import NOISE_PREFIX, braket_noise, braket_unitary
 
 _Scope = ChainMap[str, Number]
+_Registers = dict[str, dict[str, Sequence[int]]]  # For `qubit` and for `bit`, each name's members.
 
 
 def record(text: str, recorder: Recorder) -> Circuit:
     truncated: list[str] = []
     truncations.set(truncated)
-    for parser, program in (Skimmer(text), _CountingProgram(Recorder())), (Parser(text), _Program(recorder)):
-        while parser.tokens.current:
-            program.run(parser.statements(), program.scope, ALWAYS)
-    for division in truncated[:1]:
-        log.warning(f"OpenQASM 3 divides integers as integers, so {division}. For a fraction, write one with `.0`.")
+    _CountingProgram(Recorder()).run_whole(Skimmer(text))
+    _Program(recorder).run_whole(Parser(text))
+    if truncated:
+        log.warning(f"OpenQASM 3 divides integers as integers, so {truncated[0]}. For a fraction, write one with `.0`.")
     return recorder.circuit()
 
 
@@ -37,11 +37,15 @@ class _Program:
         constants: dict[str, Number] = {}
         self.scope = ChainMap(constants)
         self._gates = GateLibrary(self.recorder, constants)
-        self._registers: dict[str, dict[str, Sequence[int]]] = {"qubit": {}, "bit": {}}
+        self._registers: _Registers = {"qubit": {}, "bit": {}}
         self._subroutines: dict[str, Statement] = {}
         self._depth = 0  # Of the subroutines that are running.
         self._declared = {"qubit": 0, "bit": 0}
         self._results: dict[int, Condition] = {}  # When each written bit is 1. Any other is 0.
+
+    def run_whole(self, parser: Parser) -> None:
+        while parser.tokens.current:
+            self.run(parser.statements(), self.scope, ALWAYS)
 
     def run(self, statements: list[Statement], scope: _Scope, condition: Condition) -> None:
         for statement in statements:
@@ -80,10 +84,17 @@ class _Program:
             elif kind == "assign":
                 self._assign(statement, scope)
             else:
-                qubits = [q for operand in statement.operands for q in self._select("qubit", operand, scope, line)]
-                self.recorder.spend(len(qubits) if kind == "reset" else len(qubits) // 64, line)
-                for qubit in qubits if kind == "reset" else []:
-                    self.recorder.reset(qubit, line)
+                self._reset_or_barrier(statement, scope)
+
+    def _reset_or_barrier(self, statement: Statement, scope: _Scope) -> None:
+        line = statement.line
+        qubits = [qubit for operand in statement.operands for qubit in self._select("qubit", operand, scope, line)]
+        if statement.kind == "barrier":
+            self.recorder.spend(len(qubits) // 64, line)
+            return
+        self.recorder.spend(len(qubits), line)
+        for qubit in qubits:
+            self.recorder.reset(qubit, line)
 
     def _declare(self, statement: Statement, scope: _Scope) -> None:
         kind, name, line = statement.kind, statement.name, statement.line
@@ -111,40 +122,54 @@ class _Program:
         line = call.line
         if subroutine is None:
             raise InputError(f"The subroutine `{call.name[:40]}` at line {line} is not defined here. Define it first.")
-        outer, first_free_bit, operands, values = (
-            self._registers,
-            self._declared["bit"],
-            [*call.operands],
-            [*call.values],
-        )
-        inner: dict[str, dict[str, Sequence[int]]] = {"qubit": {}, "bit": {}}
+        first_free_bit = self._declared["bit"]
+        registers, constants, receiver = self._arguments(subroutine, call, scope)
+        body = list(subroutine.body)
+        results = body.pop().body if body and body[-1].kind == "return" else []
+        if receiver is not None and not results:
+            raise InputError(f"`{call.name}` returns nothing, and line {line} stores its result. Correct it.")
+        registers["bit"][RETURNED.name] = [] if receiver is None else self._select("bit", receiver, scope, line)
+
+        outer_registers = self._registers
+        self._registers = registers
+        self._depth += 1
+        require_nesting(4 * self._depth, line)
+        self.run(body, constants, condition)
+        for result in results:
+            if receiver is not None:
+                self.run([result], constants, condition)
+            elif result.kind != "assign":  # A result that nobody stores may still measure.
+                self.run([replace(result, operands=result.operands[:-1])], constants, condition)
+
+        for place in range(first_free_bit, self._declared["bit"]):
+            self._results.pop(place, None)
+        self._declared["bit"] = first_free_bit
+        self._registers = outer_registers
+        self._depth -= 1
+
+    def _arguments(
+        self, subroutine: Statement, call: Statement, scope: _Scope
+    ) -> tuple[_Registers, _Scope, Operand | None]:
+        """The registers and the numbers that a body sees, and the operand that takes its result, if any does."""
+        line = call.line
+        operands = iter(call.operands)
+        values = iter(call.values)
+        registers: _Registers = {"qubit": {}, "bit": {}}
         constants = self.scope.new_child()
         for parameter in subroutine.otherwise:
             size = integer_of(parameter.values[0], self.scope, line) if parameter.values else None
             if parameter.kind in NUMBER_TYPES:
-                constants[parameter.name] = value_of(Tokens.typed(parameter.kind, None, values.pop(0)), scope, line)
+                constants[parameter.name] = value_of(Tokens.typed(parameter.kind, None, next(values)), scope, line)
                 continue
-            members = self._select(parameter.kind, operands.pop(0), scope, line)
+            members = self._select(parameter.kind, next(operands), scope, line)
             if len(members) != (size or 1):
                 raise InputError(
                     f"`{parameter.name}` takes {size or 1} {parameter.kind}(s), and line {line} gives {len(members)}."
                 )
-            inner[parameter.kind][parameter.name] = (
-                members if parameter.kind == "qubit" else self._copied(members, line)
-            )
-        returns = subroutine.body[-1:] if subroutine.body and subroutine.body[-1].kind == "return" else []
-        if operands and not (returns and returns[0].body):
-            raise InputError(f"`{call.name}` returns nothing, and line {line} stores its result. Correct it.")
-        inner["bit"][RETURNED.name] = self._select("bit", operands[0], scope, line) if operands else []
-        self._registers, self._depth = inner, self._depth + 1
-        require_nesting(4 * self._depth, line)
-        self.run(subroutine.body[: len(subroutine.body) - len(returns)], constants, condition)
-        for result in returns[0].body if returns else []:
-            if operands or result.kind != "assign":  # A result that nobody stores may still measure.
-                self.run([result if operands else replace(result, operands=result.operands[:-1])], constants, condition)
-        for place in range(first_free_bit, self._declared["bit"]):
-            self._results.pop(place, None)
-        self._registers, self._depth, self._declared["bit"] = outer, self._depth - 1, first_free_bit
+            if parameter.kind == "bit":
+                members = self._copied(members, line)
+            registers[parameter.kind][parameter.name] = members
+        return registers, constants, next(operands, None)
 
     def _copied(self, places: Sequence[int], line: int) -> range:
         copies = range(self._declared["bit"], self._declared["bit"] + len(places))
@@ -190,7 +215,7 @@ class _Program:
         sizes = {len(group) for group in groups} - {1}
         if len(sizes) > 1:
             raise InputError(f"The registers at line {call.line} differ in size. Give single qubits.")
-        for index in range(sizes.pop() if sizes else 1):
+        for index in range(max(sizes, default=1)):  # A single qubit serves in each call.
             qubits = tuple(group[index % len(group)] for group in groups)
             for gate in self._gates.gates(call, scope, qubits):
                 self.recorder.gate(gate, condition)
@@ -231,10 +256,10 @@ class _Program:
             values = _numbers(indices, scope, loop.line)
         self.recorder.expect(len(values[: 2**40]) * max(1, len(loop.body)), loop.line)
         for value in values:
-            self.recorder.spend(not loop.body, loop.line)
-            self.run(
-                loop.body, scope.new_child({name: as_type(loop.name, None, value) if loop.name else value}), condition
-            )
+            if not loop.body:  # An empty loop still takes time.
+                self.recorder.spend(1, loop.line)
+            typed = as_type(loop.name, None, value) if loop.name else value
+            self.run(loop.body, scope.new_child({name: typed}), condition)
 
     def _branch(self, branch: Statement, scope: _Scope, condition: Condition) -> None:
         test = self._evaluate(branch, scope)
@@ -248,7 +273,8 @@ class _CountingProgram(_Program):
 
     def _call(self, call: Statement, scope: _Scope, condition: Condition) -> None:
         whole = [len(self._select("qubit", o, scope, call.line)) for o in call.operands if o.indices is None]
-        self.recorder.spend(self._gates.least_cost(call) * min({*whole} - {1}, default=1), call.line)
+        repeats = min((size for size in whole if size != 1), default=1)
+        self.recorder.spend(self._gates.least_cost(call) * repeats, call.line)
 
     def _noise(self, call: Statement, scope: _Scope, condition: Condition) -> None:
         self.recorder.spend(call.cost, call.line)

@@ -177,7 +177,9 @@ class Parser:
     def _call_or_assignment(self, line: int) -> Statement:
         tokens, call = self.tokens, Statement("call", line)
         while tokens.current in _MODIFIERS:
-            call.modifiers.append((tokens.take(), next(iter(self._parenthesised()), None)))
+            modifier = tokens.take()
+            arguments = self._parenthesised()
+            call.modifiers.append((modifier, arguments[0] if arguments else None))
             require_nesting(len(call.modifiers), line)
             tokens.expect("@")
         first = self._operand()
@@ -208,7 +210,8 @@ class Parser:
             else:
                 call.operands.append(self._operand())
         tokens.expect(")")
-        call.operands += [target] if target else []
+        if target:
+            call.operands.append(target)
         return call
 
     def _signature(self, subroutine: Statement) -> None:
@@ -233,7 +236,7 @@ class Parser:
         source = self._operand()
         if target is None and self.tokens.skip("->"):
             target = self._operand()
-        return Statement("measure", line, operands=[source, *([target] if target else [])])
+        return Statement("measure", line, operands=[source, target] if target else [source])
 
     def _compound(self, statement: Statement, depth: int) -> Statement:
         tokens, start = self.tokens, self.tokens.count

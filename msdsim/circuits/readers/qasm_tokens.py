@@ -43,7 +43,10 @@ class Tokens:
         text = _COMMENT.sub(lambda found: found[0] if found[0][0] == '"' else " " + "\n" * found[0].count("\n"), text)
         text = _LINE_DIRECTIVE.sub(_directive, text)
         stated = re.search(r"\bOPENQASM\s+([23])", text)
-        self.version = int(stated[1]) if stated else 3 if re.search(r"\bqubit\b|stdgates", text) else 2
+        if stated:
+            self.version = int(stated[1])
+        else:
+            self.version = 3 if re.search(r"\bqubit\b|stdgates", text) else 2
         self._operators = numbers.OPERATORS[self.version]
         if text.count(";") > limits.OPERATIONS:
             last = len(text) - len(text.split(";", limits.OPERATIONS)[-1])
@@ -78,7 +81,11 @@ class Tokens:
         self.take()
 
     def skip(self, token: str) -> bool:
-        return self.current == token and bool(self.take())
+        """Take that token if it comes next, and say whether it did."""
+        if self.current != token:
+            return False
+        self.take()
+        return True
 
     def expect(self, token: str) -> None:
         if not self.skip(token):
@@ -94,6 +101,7 @@ class Tokens:
         return InputError(f"Expected {wanted} at line {self.previous_line}, and found {found}. Correct the statement.")
 
     def expression(self, depth: int = 0, binding: int = 1) -> Expression:
+        """Reads on for as long as the operators bind at least as tightly as `binding`."""
         require_nesting(depth, self.line)
         first, rest = self.operand(depth), []
         while self.current in self._operators and self._operators[self.current][0] >= binding:

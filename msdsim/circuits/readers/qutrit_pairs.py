@@ -11,8 +11,9 @@ import numpy as np
 
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
+from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel
-from msdsim.circuits.circuit import Z_SYMBOL, Circuit, Gate, Unitary, standard_gates
+from msdsim.circuits.circuit import Circuit, Gate, Unitary, standard_gates
 from msdsim.circuits.conditions import ALWAYS, Condition
 from msdsim.circuits.gates import unitary
 from msdsim.circuits.readers.recorder import Recorder, require_distinct
@@ -110,8 +111,8 @@ class QutritPairs(Recorder):
             super().reset(qubit // 2, line)
 
     def circuit(self) -> Circuit:
-        for run in self._runs.values():
-            raise run.leak()
+        if self._runs:
+            raise next(iter(self._runs.values())).leak()
         for qutrit in self._halves:
             self._require_whole(qutrit)
         self.names = {qubit // 2: name for qubit, name in self.names.items() if qubit % 2 == 0}

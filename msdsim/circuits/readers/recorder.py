@@ -7,8 +7,9 @@ from fractions import Fraction
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, Misreading
-from msdsim.circuits.circuit import Z_SYMBOL, Circuit, Conditional, Measure, Operation, Reset, Unitary
+from msdsim.circuits.circuit import Circuit, Conditional, Measure, Operation, Reset, Unitary
 from msdsim.circuits.conditions import ALWAYS, Condition, Parity
 
 _STATEMENT_LINE = re.compile(r"(?m)^[ \t]*([^\s#][^#\n]*)")
@@ -102,7 +103,8 @@ class Recorder:
         used = [qudit for operation in self.operations for qudit in operation.qudits]
         if not used:
             raise InputError("The circuit has no operations. Give an OpenQASM, Stim or sdim file.")
-        for line, angle in list(self._rounded.items())[:1]:
+        if self._rounded:
+            line, angle = next(iter(self._rounded.items()))
             log.warning(
                 f"Rounded angles on {len(self._rounded)} line(s), such as {angle} at line {line}, are taken as the "
                 "multiples of pi/2 that they round. To keep one as it is, write it as pi/2 plus the difference."

@@ -15,6 +15,7 @@ from msdsim.circuits.readers.recorder import Recorder, require_operations, requi
 
 # Free text, a line with # alone, and then the dimension.
 _HEAD = re.compile(r"(?mi)^[ \t]*#\s+?^[ \t]*d[ \t]+([0-9]{1,6})(?:[ \t]+qudits=([0-9]{1,9}))?[ \t]*$")
+# A gate's name, the mark of its inverse, its qudits, and the scalar of MUL.
 _LINE = re.compile(r"([A-Z]+)(_INV|_DAG)?((?:[ \t]+[0-9]{1,9}){0,2})(?:[ \t]+(?:A|SCALAR)=\"?([0-9]{1,9})\"?)?")
 _SPELLINGS = {
     "id": "I",
@@ -72,7 +73,8 @@ def record(text: str) -> Circuit:
 def _run(recorder: Recorder, statement: str, line: int) -> None:
     match = _LINE.fullmatch(statement.upper())
     d = recorder.dimension
-    name, qudits = (_NAMES.get(match[1]), list(map(int, match[3].split()))) if match else (None, [])
+    name = _NAMES.get(match[1]) if match else None
+    qudits = list(map(int, match[3].split())) if match else []
     if not match or name is None or len(qudits) != _ARITIES.get(name, 1) or (name == "mul") != bool(match[4]):
         raise InputError(
             f"Cannot read `{one_line(statement[:40])}` at line {line} as sdim. Write X, Z, H, P, CNOT or CZ, with _INV "

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from msdsim.base import limits
 from msdsim.base.errors import LimitError
-from msdsim.base.paulis import IXYZ_SYMBOLS
+from msdsim.base.paulis import IXYZ_SYMBOLS, X_SYMBOL
 from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import Measure
 from msdsim.circuits.gates import controlled_pauli
@@ -20,7 +20,6 @@ from msdsim.circuits.rotations import symbols_of
 
 PLAIN_NOISE = ("DEPOLARIZE1", "DEPOLARIZE2", "X_ERROR", "Y_ERROR", "Z_ERROR", "PAULI_CHANNEL_1", "PAULI_CHANNEL_2")
 HERALDED_NOISE = ("HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1")
-_FLIP = 2  # The symbol of X.
 
 
 class NoiseRecorder:
@@ -44,7 +43,7 @@ class NoiseRecorder:
         recorder, flag = self._recorder, self._flag(0)
         chances = [rates[0] / 4] * 4 if name == "HERALDED_ERASE" else rates
         errors = tuple(
-            (chance, (symbol, _FLIP)) for chance, symbol in zip(chances, IXYZ_SYMBOLS, strict=True) if chance
+            (chance, (symbol, X_SYMBOL)) for chance, symbol in zip(chances, IXYZ_SYMBOLS, strict=True) if chance
         )
         recorder.channel(Channel("pauli", (qubit, flag), errors=errors, line=line))
         recorder.measure(Measure("measure", (flag,), recorder.records, line=line))
@@ -65,7 +64,7 @@ class NoiseRecorder:
                 if symbol:
                     self._recorder.gate(replace(controlled_pauli(flag, qubit, symbol), line=line))
             self._recorder.reset(flag, line)
-            error = {flag: _FLIP}
+            error = {flag: X_SYMBOL}
         self._chain.append((chance, error))
 
     def end_chain(self) -> None:

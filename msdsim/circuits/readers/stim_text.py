@@ -11,6 +11,7 @@ import numpy as np
 
 from msdsim.base.errors import InputError, log
 from msdsim.base.modular import Array
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.circuit import Circuit, Gate, Measure, Rotation
 from msdsim.circuits.conditions import Parity, reduced
 from msdsim.circuits.gates import first_qubit_leading
@@ -26,7 +27,9 @@ from msdsim.circuits.readers.stim_noise import HERALDED_NOISE, PLAIN_NOISE, Nois
 from msdsim.circuits.rotations import from_half_turns, symbols_of
 
 _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx", "CZ": "cz"}
+# For a gate and the position of a record among its two targets, the Pauli that the record controls.
 _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("XCZ", 1): "x", ("YCZ", 1): "y"}
+_CYCLIC_PAIRS = (X_SYMBOL, Y_SYMBOL), (Y_SYMBOL, Z_SYMBOL), (Z_SYMBOL, X_SYMBOL)  # XY is iZ, and so on.
 _MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
 _TAG = re.compile(r"(?m)^[ \t]*\w{1,40}\[[^\]\n]*\]")
 
@@ -85,7 +88,8 @@ def _size_of(block: _Block) -> tuple[int, int]:
             width = max(width, inner_width)
         else:
             line, instruction = item[0], parse_line(*item)
-            count += 0 if instruction.name in PARITIES else len(instruction.groups)
+            if instruction.name not in PARITIES:
+                count += len(instruction.groups)
             width = max(width, instruction.width)
             require_qubits(width, line)
         require_operations(count, line)
@@ -124,7 +128,8 @@ class _Program:
 
     def circuit(self) -> Circuit:
         self._noise.end_chain()
-        for line in self._sweep_lines[:1]:
+        if self._sweep_lines:
+            line = self._sweep_lines[0]
             log.warning(f"Sweep bits, as at line {line}, are taken as 0, as Stim does when it is given none.")
         for index, records in self._observed.items():
             if index in self._unreadable:
@@ -174,14 +179,18 @@ class _Program:
         if name == "MPAD":  # Its target is the value of its record.
             recorder.measure(Measure("mpad", (), record, (), inverted=bool(qubits[0]), line=line), wrong)
         elif single := _MEASURE_OR_RESET.fullmatch(name):
-            symbols = symbols_of(single[3] or "Z")
-            if single[1]:
+            measures, resets, basis = single.groups()
+            symbols = symbols_of(basis or "Z")
+            if measures:
                 recorder.measure(Measure("measure", qubits, record, symbols, _is_inverted(group), line=line), wrong)
-            if single[2]:
+            if resets:
                 recorder.reset(qubits[0], line, symbols[0])
+        elif name == "MPP":
+            qubits, symbols, is_negative = _product(group, line)
+            recorder.measure(Measure("mpp", qubits, record, symbols, is_negative, line=line), wrong)
         else:
-            product = _product(group, line) if name == "MPP" else (qubits, symbols_of(name[1:]), _is_inverted(group))
-            recorder.measure(Measure(name.lower(), product[0], record, *product[1:], line=line), wrong)
+            symbols = symbols_of(name.removeprefix("M"))
+            recorder.measure(Measure(name.lower(), qubits, record, symbols, _is_inverted(group), line=line), wrong)
 
     def _record_of(self, target: Any, line: int) -> int:
         made = self._recorder.records
@@ -205,7 +214,7 @@ class _Program:
             self._unreadable[index] = line
 
     def _feed_back(self, name: str, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
-        side = int(group[0].qubit_value is not None)
+        side = 0 if group[0].qubit_value is None else 1
         if any(target.is_sweep_bit_target for target in group):
             self._sweep_lines.append(line)
             return
@@ -222,11 +231,12 @@ def _is_inverted(group: list[Any]) -> bool:
 
 def _product(group: list[Any], line: int) -> tuple[tuple[int, ...], tuple[int, ...], bool]:
     """Its qubits, their symbols, and whether its sign is minus. Factors on one qubit are multiplied out."""
-    by_qubit, quarter_turns = dict[int, int](), 0
+    by_qubit: dict[int, int] = {}
+    quarter_turns = 0
     for target, symbol in zip(group, symbols_of([target.pauli_type for target in group]), strict=True):
         earlier = by_qubit.get(target.qubit_value, 0)
         if earlier not in (0, symbol):
-            quarter_turns += 1 if (earlier, symbol) in ((2, 3), (3, 1), (1, 2)) else -1  # XY is iZ.
+            quarter_turns += 1 if (earlier, symbol) in _CYCLIC_PAIRS else -1
         by_qubit[target.qubit_value] = earlier ^ symbol
     if quarter_turns % 2:
         raise InputError(f"The product at line {line} is not Hermitian. Correct its factors.")

@@ -14,7 +14,7 @@ import numpy as np
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.base.paulis import IXYZ_SYMBOLS
+from msdsim.base.paulis import IXYZ_SYMBOLS, X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import pauli_matrix
@@ -48,8 +48,10 @@ def _equator(phi: float) -> Array:
 
 
 def _about_pairs(xx: float, yy: float, zz: float) -> Array:
-    first, second, third = (_turn(pauli_matrix((s, s), 2), angle) for s, angle in ((2, xx), (3, yy), (1, zz)))
-    return first @ second @ third
+    def about(symbol: int, angle: float) -> Array:
+        return _turn(pauli_matrix((symbol, symbol), 2), angle)
+
+    return about(X_SYMBOL, xx) @ about(Y_SYMBOL, yy) @ about(Z_SYMBOL, zz)
 
 
 def _phase_at(state: int) -> Callable[[float], Array]:

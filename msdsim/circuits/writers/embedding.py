@@ -62,10 +62,8 @@ def preparation(amplitudes: Array) -> list[Step]:
         steps = [Step("ry", (0,), 2 * low), Step("rz", (0,), phases[1])]
     else:
         steps = [Step("ry", (1,), 2 * math.atan2(sizes[2], math.hypot(*sizes[:2])))]
-        steps += [
-            Step("ry", (0,), low),
-            Step("cx", (1, 0)),
-        ] * 2  # The two turns cancel if the high qubit is 1.
+        # The two turns cancel if the high qubit is 1.
+        steps += 2 * [Step("ry", (0,), low), Step("cx", (1, 0))]
         steps += [Step("p", (0,), phases[1]), Step("p", (1,), phases[2])]
     return [step for step in steps if step.angle != 0]
 

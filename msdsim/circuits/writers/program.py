@@ -58,6 +58,8 @@ class Program:
 
 
 def _listed(unit: str, consecutive: list[int]) -> str:
-    first = min(consecutive, default=0)
-    last = max(consecutive, default=0)
-    return f"no {unit}" if not consecutive else f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"
+    if not consecutive:
+        return f"no {unit}"
+    first = min(consecutive)
+    last = max(consecutive)
+    return f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"

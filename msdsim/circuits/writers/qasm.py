@@ -52,19 +52,26 @@ class _Writer:
                 f"// {PREPARATION_ENDS}",
             ]
         for step in circuit.steps:
-            lines += [self._gate(step)] if isinstance(step, Gate | Controlled) else self._measure(step.qudits)
+            if isinstance(step, Gate | Controlled):
+                lines.append(self._gate(step))
+            else:
+                lines += self._measure(step.qudits)
         return lines + self._on_each(undone(prepare), tuple(self._read)) + self._measure(tuple(self._read))
 
     def _qubits(self, qudits: tuple[int, ...]) -> list[int]:
         return [self._span * qudit + part for qudit in qudits for part in range(self._span)]
 
     def _definitions(self) -> list[str]:
-        used = {(gate.name, gate.power, len(gate.qudits)) for gate in self._circuit.plain_gates() if self._span == 2}
-        return [
-            f"gate {_qutrit_name(name, power)} {','.join('abde'[: 2 * arity])} "
-            f"{{ {' '.join(self._step(step, 'abde'.__getitem__) for step in qutrit_gate(name, power))} }}"
-            for name, power, arity in sorted(used)
-        ]
+        """Of the qutrit gates that are used."""
+        if self._span == 1:
+            return []
+        used = {(gate.name, gate.power, len(gate.qudits)) for gate in self._circuit.plain_gates()}
+        definitions = []
+        for name, power, arity in sorted(used):
+            arguments = "abde"[: 2 * arity]  # `c` names the classical register.
+            body = " ".join(self._step(step, arguments.__getitem__) for step in qutrit_gate(name, power))
+            definitions.append(f"gate {_qutrit_name(name, power)} {','.join(arguments)} {{ {body} }}")
+        return definitions
 
     def _gate(self, gate: Gate | Controlled) -> str:
         if isinstance(gate, Controlled):

@@ -71,10 +71,10 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
     if program.measures_outputs:
         header.append("The first bits read the outputs, in a basis in which 0 is the target.")
     bare = _dump(format, header, None, [core], measured)
-    parts, read = ([core, readout], outputs + measured) if program.measures_outputs else ([core], measured)
-    return Routed(
-        _dump(format, header, prepare if program.prepares_inputs else None, parts, read), bare, start, outputs
-    )
+    parts = [core, readout] if program.measures_outputs else [core]
+    read = outputs + measured if program.measures_outputs else measured
+    text = _dump(format, header, prepare if program.prepares_inputs else None, parts, read)
+    return Routed(text=text, bare=bare, inputs=start, outputs=outputs)
 
 
 def _listed(qubits: list[int]) -> str:
@@ -85,7 +85,9 @@ def _dump(format: str, header: list[str], prepare: Any, parts: list[Any], measur
     from qiskit import QuantumCircuit, qasm2, qasm3
 
     whole = QuantumCircuit(parts[0].num_qubits, len(measured))
-    for part in [prepare, *parts] if prepare is not None else parts:
+    if prepare is not None:
+        whole.compose(prepare, inplace=True)
+    for part in parts:
         whole.compose(part, inplace=True)
     whole.measure(measured, range(len(measured)))
     first, *lines = (qasm2 if format == "qasm2" else qasm3).dumps(whole).strip().split("\n")

@@ -48,11 +48,7 @@ class _Writer:
     def lines(self, eps: float) -> Iterator[str]:
         task = self._task
         for qubit, state in task.inputs.items():
-            theta, phi, length = _bloch_angles(state)
-            is_t_gate = (round(theta, 14), round(phi, 14)) == (0.5, 0.25)
-            yield from [f"H {qubit}", f"T {qubit}"] if is_t_gate else [f"U3({theta!r}, {phi!r}, 0) {qubit}"]
-            if rate := 0.75 * (1 - (1 - eps) * length) if length < 1 - 1e-15 else 0.75 * eps:
-                yield f"DEPOLARIZE1({rate!r}) {qubit}"
+            yield from _prepared(state, qubit, eps)
         for operation in task.circuit.operations:
             yield from self._operation(operation)
         if any(parity.value for parity in task.accept):
@@ -122,6 +118,23 @@ class _Writer:
                     yield f"{'IZXY'[symbol]} {qubit}"
 
 
+def _prepared(state: State, qubit: int, eps: float) -> Iterator[str]:
+    """A mixed state is a pure one, depolarized until its Bloch vector has the right length."""
+    theta, phi, length = _bloch_angles(state)
+    if _is_t_gate_state(theta, phi):
+        yield from [f"H {qubit}", f"T {qubit}"]
+    else:
+        yield f"U3({theta!r}, {phi!r}, 0) {qubit}"
+    is_pure = length >= 1 - 1e-15
+    weight = eps if is_pure else 1 - (1 - eps) * length
+    if weight:
+        yield f"DEPOLARIZE1({0.75 * weight!r}) {qubit}"
+
+
+def _is_t_gate_state(theta: float, phi: float) -> bool:
+    return (round(theta, 14), round(phi, 14)) == (0.5, 0.25)
+
+
 def _measured_against(target: Factor, qubits: list[int]) -> list[str]:
     """The target reads 0 on every qubit. A stabilizer state of one qubit needs no gate that Stim lacks."""
     if len(qubits) > 1:
@@ -131,7 +144,7 @@ def _measured_against(target: Factor, qubits: list[int]) -> list[str]:
         if abs(value) > 1 - 1e-15:
             return [f"M{letter} {'!' if value < 0 else ''}{qubits[0]}"]
     theta, phi, _ = _bloch_angles(state)
-    if (round(theta, 14), round(phi, 14)) == (0.5, 0.25):
+    if _is_t_gate_state(theta, phi):
         return [f"T_DAG {qubits[0]}", f"MX {qubits[0]}"]
     return [f"U3({-theta!r}, 0, {-phi!r}) {qubits[0]}", f"M {qubits[0]}"]
 
@@ -145,7 +158,9 @@ def _undone_phases(amplitudes: Array, qubits: list[int]) -> Iterator[str]:
     phases = np.angle(np.round(amplitudes / amplitudes[0], 14) + 0j)
     values = np.array(list(np.ndindex((2,) * len(qubits))))
     for product in values[1:]:
-        if half_turns := round(2 * float(phases @ (-1) ** (values @ product)) / len(phases) / math.pi, 13):
+        signs = (-1) ** (values @ product)
+        angle = 2 * float(phases @ signs) / len(phases)
+        if half_turns := round(angle / math.pi, 13):
             yield _rotation_line(_product(qubits, product.tolist()), half_turns)
 
 
