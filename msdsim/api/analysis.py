@@ -91,9 +91,8 @@ class Analysis(Tabular):
                 low, high = map(shown, self.improves_between)
                 blocks.append(f"Rounds lower every eps between {low} and {high}, but never take it to 0.")
         else:
-            eps, infidelity = (
-                shown_within(x, self.threshold_uncertainty) for x in (self.threshold, self.threshold_infidelity)
-            )
+            eps = shown_within(self.threshold, self.threshold_uncertainty)
+            infidelity = shown_within(self.threshold_infidelity, self.threshold_uncertainty)
             blocks.append(f"Threshold: eps = {eps} (infidelity {infidelity})")
         if self.threshold_one_round not in (None, self.threshold):
             one_round = shown_within(self.threshold_one_round, self.threshold_uncertainty)
@@ -182,12 +181,11 @@ def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = Non
     error_map = ErrorMap(response, aim)
     enumerator = quick_enumerator(code)
     order, coefficient = error_map.leading_term or (None, None)
-    threshold, (low, high) = threshold_of(loaded, error_map, resources), error_map.working_range
-    at_input = (
-        response
-        if inputs.state is target
-        else protocol_response(loaded, inputs.state, resources.with_subfolder("input"))
-    )
+    threshold = threshold_of(loaded, error_map, resources)
+    low, high = error_map.working_range
+    at_input = response
+    if inputs.state is not target:
+        at_input = protocol_response(loaded, inputs.state, resources.with_subfolder("input"))
     firsts = [(at_input.at(eps), error) for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)]
     one_round_threshold = error_map.threshold if loaded.joint is None else None
     never_helps = threshold.value is None and one_round_threshold is None and loaded.joint is None
@@ -195,7 +193,8 @@ def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = Non
     joint_term = _in_infidelity(error_map.leading_term, d, aim)
     if code.k > 1 and loaded.joint is None:
         joint_term, points = _together(loaded, inputs, points, resources)
-    syndrome, its_threshold = _better_signs(loaded, resources) if never_helps else (None, None)
+    better_signs = distilling_syndrome(loaded, resources.local()) if never_helps and not loaded.adaptive else None
+    syndrome, its_threshold = better_signs or (None, None)
     return Analysis(
         protocol=code.name,
         state=aim.name,
@@ -261,7 +260,3 @@ def _followed(one_round: Round, outcome: Outcome, eps: float, count: int) -> lis
         outcome = one_round.outcome(error, one_round.next_input(outcome))
         points.append(point_of(outcome, target, error))
     return points
-
-
-def _better_signs(protocol: Protocol, resources: Resources) -> tuple[list[int] | None, float | None]:
-    return (None if protocol.adaptive else distilling_syndrome(protocol, resources.local())) or (None, None)

@@ -195,8 +195,13 @@ def load_at_one_input(
 ) -> tuple[Experiment, float]:
     """With no input flag a circuit takes inputs at the default ε, unless it shows that it makes its own states."""
     takes_inputs = names_an_input(request) or request.inputs is not None or protocol is not None
-    as_written = False if takes_inputs else True if prefers_as_written else None
+    as_written = None  # The circuit decides.
+    if takes_inputs:
+        as_written = False
+    elif prefers_as_written:
+        as_written = True
     experiment = load_experiment(protocol, request, resources, engine, as_written)
     if len(experiment.inputs.eps_values) > 1 or experiment.inputs.state is not experiment.target:
         raise InputError("Shares are taken at one depolarized input. Give one value of --eps.")
-    return experiment, (experiment.inputs.eps_values or [_DEFAULT_EPS])[0] if experiment.task.inputs else 0.0
+    (eps,) = experiment.inputs.eps_values or [_DEFAULT_EPS]
+    return experiment, eps if experiment.task.inputs else 0.0

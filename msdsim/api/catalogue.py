@@ -35,7 +35,8 @@ def protocols() -> Catalogue:
     Returns:
         Each name or pattern that the other functions take as `protocol`, with a description.
     """
-    qubits, qutrits = (", ".join(str(n) for n in range(most) if exists(n, d)) for d, most in ((2, 102), (3, 48)))
+    qubits = ", ".join(str(n) for n in range(102) if exists(n, 2))
+    qutrits = ", ".join(str(n) for n in range(48) if exists(n, 3))
     return Catalogue(
         [
             Listed("qr:N", f"Qubit QR codes: N = {qubits}, ..."),

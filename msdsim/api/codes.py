@@ -53,7 +53,8 @@ class Code(Result):
     def to_qiskit(self) -> Any:
         from qiskit.quantum_info import PauliList
 
-        return PauliList([label[0] + label[:0:-1] for label in self._qubit_labels()])
+        # After the sign, Qiskit lists the last qubit first.
+        return PauliList([label[0] + label[1:][::-1] for label in self._qubit_labels()])
 
     def _qubit_labels(self) -> list[str]:
         if self.dimension != 2:
@@ -62,15 +63,9 @@ class Code(Result):
 
     def _blocks(self) -> list[Block]:
         parameters = f"[[{self.n},{self.k},{self.distance or '?'}]], dimension {self.dimension}"
-        rows = [
-            (f"{kind} {index}", label)
-            for kind, labels, first in (
-                ("generator", self.stabilizers, 1),
-                ("logical X", self.logical_x, 0),
-                ("logical Z", self.logical_z, 0),
-            )
-            for index, label in enumerate(labels, first)
-        ]
+        rows = [(f"generator {number}", label) for number, label in enumerate(self.stabilizers, 1)]
+        rows += [(f"logical X {output}", label) for output, label in enumerate(self.logical_x)]
+        rows += [(f"logical Z {output}", label) for output, label in enumerate(self.logical_z)]
         blocks: list[Block] = [f"{self.name}: {parameters}, {'CSS' if self.css else 'not CSS'}"]
         if self.distance is None:
             blocks.append("`msdsim weights` finds the distance.")

@@ -25,6 +25,7 @@ def parse_counts(source: Any, width: int, last_bit_first: bool) -> dict[str, int
 
 
 def _from_lines(text: str, width: int) -> Entries:
+    # What Python prints around plain numbers: np.int64(5), Counter({…}), and a tuple of bits as a key.
     plain = re.sub(r"(?:np|numpy)\.\w{1,9}\(([^()]{0,999})\)", r"\1", text)
     plain = re.sub(r"(?s)^([^{]{0,999}?)\b(?:Counter|Counts|dict)\((\{.*\})\)", r"\1\2", plain)
     plain, tuples = re.subn(r"\(([01](?:, ?[01])*+),?\)(?= ?:)", lambda key: re.sub("[, ]", "", key[1]), plain)
@@ -77,18 +78,20 @@ def _entries(text: str) -> Iterator[Entry]:
         column = next((index for index, name in enumerate(header) if re.search("(?i)count|shots|freq", name)), 1)
         named = len(header) >= len(cells) > column
         seen = True
-        key = cells[0] if column or not named else cells[-1]
+        count_column = column if named else 1
+        key = cells[-1] if count_column == 0 else cells[0]
         if len(cells) != 2 and not (named and len(cells) > 2):
             raise InputError(
                 f"Cannot read `{one_line(line[:40])}` at line {number}. Write a bit string, then its count."
             )
-        yield f"line {number}", key, cells[column if named else 1]
+        yield f"line {number}", key, cells[count_column]
 
 
 def _cells(line: str) -> list[str]:
     """Spaces part cells only where nothing else does, since Qiskit puts them between registers."""
     separator = next((mark for mark in ";\t:," if mark in line), None)
-    return [cell.strip(" \"'") for cell in (line.split(separator) if separator else line.rsplit(None, 1))]
+    cells = line.split(separator) if separator else line.rsplit(None, 1)
+    return [cell.strip(" \"'") for cell in cells]
 
 
 def _gather(entries: Entries, width: int, last_bit_first: bool) -> dict[str, int]:

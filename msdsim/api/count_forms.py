@@ -70,7 +70,9 @@ def _outcome(key: Any) -> str | int:
 
 def _from_mapping(counts: Mapping[Any, Any], listed: Iterable[Any] = ()) -> Entries:
     entries = Entries((f"the outcome {str(key)[:40]}", _outcome(key), str(count)) for key, count in counts.items())
-    entries.starts_with_bit_zero = isinstance(next(iter(listed), next(iter(counts), "")), tuple | list | np.ndarray)
+    first_key = next(iter(counts), "")
+    first_shot = next(iter(listed), first_key)
+    entries.starts_with_bit_zero = isinstance(first_shot, tuple | list | np.ndarray)
     return entries
 
 

@@ -6,7 +6,7 @@ from typing import Unpack
 from msdsim.api.count_file import parse_counts
 from msdsim.api.experiment import load_experiment
 from msdsim.api.options import InputOptions, NoiseOptions, ProtocolOptions, public
-from msdsim.api.points import Point, point_of
+from msdsim.api.points import Point, infidelity_of, point_of
 from msdsim.api.request import Request
 from msdsim.api.result import Block, Result
 from msdsim.api.shots import shown_interval
@@ -80,19 +80,24 @@ def estimate(
         raise InputError("Counts come from qubits or embedded qutrits at one input. Give one value of --eps.")
     if task.joint is not None:
         raise InputError(f"Counts are of outputs that are each measured alone, and {task.joint.name} is entangled.")
-    span, outputs = d - 1, len(task.outputs)
+    span = d - 1  # Bits to a qudit. The outputs' bits come first, and then those of the syndrome.
+    outputs = len(task.outputs)
     source = counts.get_counts() if hasattr(counts, "get_counts") else counts
     by_bits = parse_counts(source, span * (task.circuit.width - len(task.circuit.flags)), bit_order == "qiskit")
 
     syndrome = slice(span * outputs, span * (outputs + len(task.accept)))
     accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}
-    wrong = [sum(n for bits, n in accepted.items() if "1" in bits[span * j : span * (j + 1)]) for j in range(outputs)]
+    wrong = []
+    for output in range(outputs):
+        own_bits = slice(span * output, span * (output + 1))
+        wrong.append(sum(count for bits, count in accepted.items() if "1" in bits[own_bits]))
     sample = sample_of(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
 
     simulated = run(AUTO, task, [Parameters(eps) for eps in inputs.eps_values or [0.0]], resources)
     predicted = point_of(simulated.outcomes[0], experiment.target, (inputs.errors or [0.0])[0])
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
-    tests += [(n, sample.accepted, e * span / d) for n, e in zip(wrong, predicted.eps_out_each or [], strict=False)]
+    for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
+        tests.append((count, sample.accepted, infidelity_of(error, d)))
     p_value = p_value_of(tests)
     return Estimate(
         **vars(sample),

@@ -53,9 +53,9 @@ def doctor() -> Diagnosis:
     from llvmlite import binding
 
     features = binding.get_host_cpu_features()
-    vectors = (
-        "AVX-512 with popcount" if features.get("avx512vpopcntdq") else "AVX2" if features.get("avx2") else "generic"
-    )
+    vectors = "AVX2" if features.get("avx2") else "generic"
+    if features.get("avx512vpopcntdq"):
+        vectors = "AVX-512 with popcount"
     return Diagnosis(
         [
             Component("python", True, platform.python_version()),

@@ -142,12 +142,16 @@ def _users_task(
     if as_written is None:
         as_written = request.inputs is None and not takes_inputs(circuit, request.output is not None)
     joint = load_joint(circuit.dimension, request)
-    outputs = code.k if code else joint.qudits if joint else None
+    outputs = joint.qudits if joint else None
+    if code:
+        outputs = code.k
     if request.output_code is not None:
         block = load_code(request.output_code, Request())
         outputs = block.n * math.ceil((outputs or 1) / block.k)
     code_size = (code.n, outputs or 1) if code else None
-    roles = Roles(request.inputs, request.output, code_size, as_written, outputs)
+    roles = Roles(
+        inputs=request.inputs, outputs=request.output, shape=code_size, as_written=as_written, output_count=outputs
+    )
     target = load_target(code or circuit, request)
     with naming(source) if is_path(source) else contextlib.nullcontext():
         task = assign_roles(rewrite(circuit) if rewrite else circuit, roles, target)

@@ -112,12 +112,12 @@ def _as_circuit(experiment: Experiment, format: str, request: Request) -> str:
     task = with_noise(task_to_export(experiment, request, eps=0.0), request.noise)
     name = experiment.task.aim.name + (", as a block of its code" if request.encode is not None else "")
     program = Program(
-        experiment.name,
-        defer(with_named_gates(task)),
-        task.target,
-        not request.bare,
-        bool(request.measure_output),
-        name,
+        name=experiment.name,
+        circuit=defer(with_named_gates(task)),
+        target=task.target,
+        prepares_inputs=not request.bare,
+        measures_outputs=bool(request.measure_output),
+        output_name=name,
     )
     text = write_program(program, format)
     if experiment.protocol and (request.basis is not None or request.coupling is not None):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from msdsim.api.result import Block
-from msdsim.base.balls import error_bound, to_float
+from msdsim.base.balls import error_bound, optional_float, to_float
 from msdsim.base.errors import InputError
 from msdsim.checks.finding import Finding
 from msdsim.checks.stim_proxy import check_in_stim
@@ -16,7 +16,7 @@ from msdsim.engines.contraction.witness import Struck
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import State, bloch_state
 from msdsim.report.tables import Cell, Table, shown, shown_ball
-from msdsim.studies.expansion import Coefficient, ErrorSeries, error_series
+from msdsim.studies.expansion import Coefficient, ErrorSeries, error_series, expanded_error
 
 _LONGEST_EXACT = 70  # Characters of a coefficient in a table.
 
@@ -87,11 +87,8 @@ class SeriesFields:
 def _shown_term(term: Coefficient) -> str:
     rounded = shown_ball(term.ball, 9)
     if term.exact is None:
-        return (
-            f"< {max(1e-300, 1.05 * float(term.ball.abs_upper())):.2g}"
-            if term.ball.contains(0) and term.ball.rad()
-            else rounded
-        )
+        is_hidden = term.ball.contains(0) and term.ball.rad()
+        return f"< {max(1e-300, 1.05 * float(term.ball.abs_upper())):.2g}" if is_hidden else rounded
     return rounded if term.exact == rounded or len(term.exact) > _LONGEST_EXACT else f"{rounded} = {term.exact}"
 
 
@@ -156,10 +153,8 @@ def proxy_of(task: Task, order: int, engine: str, resources: Resources) -> Proxy
         task = replace(task, target=_noise_free_output(task, engine, resources))
     fields = series_fields(task, 0.0, order, resources)
     outcome = run(engine, task, [Parameters()], resources).outcomes[0]
-    ball = None
-    if outcome.possible and (task.ideals or task.outputs):
-        ball = outcome.chance_of_any(task.ideals) if task.ideals else outcome.worst_error(task.aim)
-    error = None if ball is None else to_float(ball)
+    ball = expanded_error(task, outcome)
+    error = optional_float(ball)
     success = to_float(outcome.success)
     checks = check_in_stim(task, success, error, fields.fault_distance, order)
     return Proxy(error, None if ball is None else error_bound(ball), success, checks, **vars(fields))
@@ -167,8 +162,11 @@ def proxy_of(task: Task, order: int, engine: str, resources: Resources) -> Proxy
 
 def _noise_free_output(task: Task, engine: str, resources: Resources) -> State:
     outcome = run(engine, task.without_noise(), [Parameters()], resources).outcomes[0]
-    outputs = range(len(task.outputs) if outcome.possible else 0)
-    vectors = {tuple(outcome.state(output).values.real[[2, 3, 1]].round(9).tolist()) for output in outputs}
+    vectors = set()
+    if outcome.possible:
+        for output in range(len(task.outputs)):
+            _, z, x, y = outcome.state(output).values.real.round(9).tolist()
+            vectors.add((x, y, z))
     if len(vectors) != 1 or 1 not in map(abs, vector := vectors.pop()):
         raise InputError("Without noise the proxy's outputs are not one pure state, so they have no target. Name one.")
     return bloch_state(vector)

@@ -67,7 +67,7 @@ def _formats(dimension: int, flag: str) -> list[str]:
 
 def library_files() -> dict[str, str]:
     triorthogonal = ["rm15", "bh:2", "bh:4", "bh49", "ccz8"]
-    named = [name for name in NAMED if name not in triorthogonal[3:]]
+    named = [name for name in NAMED if name not in ("bh49", "ccz8")]
     plain = [
         *(entry.name for entry in published_codes()),
         *BEYOND_THE_PAPER,

@@ -49,7 +49,8 @@ def load_code(source: CodeSource, request: Request, allows_states: bool = False)
 def _require_stated_distance(code: StabilizerCode) -> None:
     if code.stated_distance is None:
         return
-    (stated, place), enumerator = code.stated_distance, quick_enumerator(code)
+    stated, place = code.stated_distance
+    enumerator = quick_enumerator(code)
     if enumerator is None:
         log.warning(f"The distance {stated} that {code.name} states is not checked, since its enumerator is slow.")
     elif (found := distance(enumerator.weights, code.dimension)) != stated:
@@ -61,7 +62,9 @@ def _require_stated_distance(code: StabilizerCode) -> None:
 
 def listed_sources(given: CodeSource | None) -> list[CodeSource]:
     """For a function that takes several protocols, and so also one alone."""
-    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _as_paths(text: str) -> str | tuple[Path, ...]:

@@ -21,6 +21,7 @@ from msdsim.engines.plans import Parameters
 from msdsim.report.figures import Curve, Panel, draw_panels, plain
 from msdsim.report.maps import draw_timeline
 from msdsim.studies.curves import default_scales, leading_terms
+from msdsim.studies.expansion import expanded_error
 from msdsim.studies.savings import savings_of
 
 
@@ -47,16 +48,13 @@ def noise_figure(sources: Sequence[CodeSource], request: Request) -> Any:
     curves = {"discard rate": [_drawn(1 - outcome.success) for outcome in outcomes]}
     error_name = "logical error" if task.ideals else "output error ε′"
     if task.ideals or task.outputs:
-        errors = (
-            None if not one.possible else one.chance_of_any(task.ideals) if task.ideals else one.worst_error(task.aim)
-            for one in outcomes
-        )
-        curves = {error_name: list(map(_drawn, errors))} | curves
+        curves = {error_name: [_drawn(expanded_error(task, outcome)) for outcome in outcomes]} | curves
     of_error, of_discards = leading_terms(task, eps, resources)
     panels = []
     for label, values in curves.items():
         drawn = [Curve("exact", scales, values, list(zip(scales, values, strict=True)))]
-        if term := of_error if label == error_name else of_discards:
+        term = of_error if label == error_name else of_discards
+        if term:
             power, size = term.power, term.size
             line = [size * scale**power if size * scale**power <= 2 else None for scale in scales]
             drawn.append(Curve(f"{size:.4g} × s^{power}", scales, line, dashed=True))
@@ -77,7 +75,9 @@ def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
     shares = shares_of(savings_of(task, eps, whole, AUTO, resources))
     used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares), [0]]
-    shape = 1 + max(qudit for qudits in used for qudit in qudits), 1 + max((layer for layer, _ in timeline), default=0)
+    last_qudit = max(qudit for qudits in used for qudit in qudits)
+    last_layer = max((layer for layer, _ in timeline), default=0)
+    shape = last_qudit + 1, last_layer + 1
     panels = {"the error": np.zeros(shape), "the discards": np.zeros(shape)}
     for share in shares:
         for panel, part in zip(panels.values(), (share.share, share.discard_share), strict=True):

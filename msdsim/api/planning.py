@@ -171,7 +171,9 @@ def _offered(
 ) -> list[tuple[StabilizerCode, State]]:
     """Each code with the state that it distils. With no `protocols`, those that are known for the state."""
     ends_with_ccz = isinstance(state, str) and state.strip().upper() == "CCZ"
-    chosen = None if state is None else read_target("A" if ends_with_ccz else state, notify=True)
+    if ends_with_ccz:
+        state = "A"
+    chosen = None if state is None else read_target(state, notify=True)
     family = "strange" if dimension == 3 else "T"
     if chosen is not None:
         family = _FAMILIES.get(chosen.name, "")

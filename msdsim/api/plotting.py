@@ -163,7 +163,8 @@ def _paper_figure(kind: str) -> Any:
         1.0 if every_code or drawn == "success" else 0.5,
     )
     chosen = [analysis for analysis in analyses if every_code or analysis.threshold]
-    return (_error_figure if drawn == "error" else _success_figure)(chosen, f"Figure {kind[-1]}. ")
+    draw = _error_figure if drawn == "error" else _success_figure
+    return draw(chosen, f"Figure {kind[-1]}. ")
 
 
 def _agreement(sources: Sequence[CodeSource], request: Request) -> Any:

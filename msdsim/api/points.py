@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from msdsim.base.balls import Ball, error_bound, to_float
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.outcome import Outcome
 from msdsim.theory.wigner import negativity, wigner_function
@@ -89,7 +90,9 @@ def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
     wigner = wigner_function(state.values) if d > 2 else None
     return replace(
         point,
-        bloch=[to_float(state.expectations[symbol].real) for symbol in (2, 3, 1)] if d == 2 else None,
+        bloch=[to_float(state.expectations[symbol].real) for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)]
+        if d == 2
+        else None,
         wigner=None if wigner is None else wigner.tolist(),
         wigner_negativity=None if wigner is None else negativity(wigner),
         density_matrix=state.matrix(),

@@ -1,6 +1,5 @@
 """What a result says of the task that it ran: the inputs, the outputs and the runs that were accepted."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -60,5 +59,10 @@ def roles_of(task: Task) -> Roles:
 
 def _ranges(numbers: Sequence[int]) -> str:
     """As the flags take them: `0-4,7`."""
-    runs = ([number for _, number in run] for _, run in itertools.groupby(enumerate(numbers), lambda p: p[1] - p[0]))
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -17,9 +17,10 @@ FORMAT_VERSION = 1
 
 _FIELDS = [field.name for field in dataclasses.fields(ScanRow)]
 _HEADER = [*_FIELDS, "settings", "format"]
-_TYPES: dict[str, Any] = dict.fromkeys(("n", "k", "distance", "order"), int) | dict.fromkeys(
-    ("name", "key", "state", "error"), str
-)
+_TYPES: dict[str, Any] = {  # The other fields are floats.
+    **dict.fromkeys(("n", "k", "distance", "order"), int),
+    **dict.fromkeys(("name", "key", "state", "error"), str),
+}
 
 
 def save_rows(path: PathLike, rows: Iterable[ScanRow], settings: str) -> None:

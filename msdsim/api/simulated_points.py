@@ -58,7 +58,8 @@ def exact_point(
             error = outcome.worst_error(task.aim)
             d = task.aim.dimension
             balls |= {"eps_out": error, "infidelity_out": error * (d - 1) / d}
-            balls |= {"infidelity_joint": balls["infidelity_out"]} if task.joint else {}
+            if task.joint:
+                balls["infidelity_joint"] = balls["infidelity_out"]
         else:
             others = [ball for name, ball in balls.items() if name != "p_success"] or [outcome.success]
             point = replace(point, uncertainty=max(map(error_bound, others)))

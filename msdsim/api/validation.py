@@ -47,9 +47,10 @@ def validate(
     """
     request = Request(**options)
     resources, figures = request.resources, {}
-    for name in FILE_NAMES if report is not None else ():
-        require_not_input(Path(report or "") / name, protocol, request.circuit, request.state)
-        require_writable(Path(report or "") / name)
+    if report is not None:
+        for name in FILE_NAMES:
+            require_not_input(Path(report) / name, protocol, request.circuit, request.state)
+            require_writable(Path(report) / name)
     if protocol is not None or request.circuit is not None:
         verdict = _validate_one(protocol, request, resources, full)
     else:

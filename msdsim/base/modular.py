@@ -17,7 +17,8 @@ def row_reduce(matrix: Array, prime: int, pivot_columns: int | None = None) -> t
     """The reduced echelon form, zero rows kept, and its pivots among the first `pivot_columns`."""
     rows = (np.asarray(matrix) % prime).astype(np.int16, order="C")
     pivots: list[int] = []
-    for column in range(rows.shape[1] if pivot_columns is None else pivot_columns):
+    columns = rows.shape[1] if pivot_columns is None else pivot_columns
+    for column in range(columns):
         rank = len(pivots)
         if rank == len(rows):
             break

@@ -47,7 +47,9 @@ def check_engines(
     task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
     reference: tuple[str, list[Outcome]] | None = None
     for engine in ENGINES:
-        seconds = math.inf if full else _NEEDED_SECONDS if is_needed and reference is None else _QUICK_SECONDS
+        seconds = _NEEDED_SECONDS if is_needed and reference is None else _QUICK_SECONDS
+        if full:
+            seconds = math.inf
         name = f"the {engine.name} engine agrees"
         plan = engine.compile(task, replace(resources, patience=seconds / len(points)))
         if isinstance(plan, Refusal):

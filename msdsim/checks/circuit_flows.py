@@ -77,8 +77,9 @@ def _measurement_fault(code: StabilizerCode, measured: Paulis) -> str | None:
         if offsets[row] or not found[row]
     ]
     offsets, found = code.generators.phase_offsets(measured)
-    for row in [] if faults else np.flatnonzero(offsets | ~found):
-        faults.append(f"The circuit also demands `{measured[row].labels()[0]}`, which is not a stabilizer.")
+    if not faults:
+        for row in np.flatnonzero(offsets | ~found):
+            faults.append(f"The circuit also demands `{measured[row].labels()[0]}`, which is not a stabilizer.")
     if len(faults) > 3:
         faults[3:] = [f"So are {len(faults) - 3} more."]
     return " ".join(faults) or None
@@ -113,20 +114,23 @@ def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Seque
     pair = [output, protocol.code.k + output]
     own, carried = code.logicals[pair], flows.logicals[pair]
     powers, found = modular.express(carried.vectors, np.vstack([own.vectors, code.generators.vectors]), code.dimension)
-    for row in np.flatnonzero(~(found & flows.defined[pair])):
+    lost = np.flatnonzero(~(found & flows.defined[pair]))
+    if len(lost):
+        row = lost[0]
         source = f"`{carried[row].labels()[0]}`" if flows.defined[pair[row]] else "no operator on the inputs"
         return f"{'XZ'[row]} of output {output} comes from {source}, not from logical `{own[row].labels()[0]}`."
     # The one-qudit Clifford that says what the circuit's X and Z are, in terms of the code's.
     frame = Paulis.from_vectors(code.dimension, powers[:, :2])
-    frame = frame.with_phase(
-        [Paulis.stack(own.images_of(frame[row]), code.generators).phase_offsets(carried[row])[0][0] for row in (0, 1)]
-    )
+    phases = []
+    for row in 0, 1:
+        offsets, _ = Paulis.stack(own.images_of(frame[row]), code.generators).phase_offsets(carried[row])
+        phases.append(offsets[0])
+    frame = frame.with_phase(phases)
     differing = np.flatnonzero((frame.vectors != np.eye(2)).any(axis=1) | (frame.phase != 0))
     aim = protocol.target.values.conj()
     probes = np.array(states or [protocol.target.values])
-    if not len(differing) or (
-        not code.logicals_given and np.allclose(relabelled(probes, frame) @ aim, probes @ aim, 0, 1e-9)
-    ):
+    is_harmless = np.allclose(relabelled(probes, frame) @ aim, probes @ aim, rtol=0, atol=1e-9)
+    if not len(differing) or (is_harmless and not code.logicals_given):
         return None
     row = differing[0]
     return (

@@ -109,8 +109,10 @@ def _words_on(support: Array, systematic: Array, pivots: Array, field: tuple[int
                 for row in range(rank):
                     _add_multiple(rows[row], rows[row, column], minus_unit, field)
                 break
+    if float(d * d) ** (rank - 1) > _MOST_COMBINATIONS:
+        return 0  # No light support holds so many. The check then fails, as for a set with no word.
     count = 0
-    for lead in range(rank if float(d * d) ** (rank - 1) <= _MOST_COMBINATIONS else 0):
+    for lead in range(rank):
         for number in range((d * d) ** lead):
             word = rows[lead].copy()
             for row in range(lead):

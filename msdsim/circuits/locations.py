@@ -43,13 +43,22 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
             measured[operation.record] = operation.qudits
         elif isinstance(operation, Fault) and (cause := operation.cause):
             kind = cause.operation.partition(":")[0]
-            places[cause] = Place(cause.index, cause.operation, kind, cause.line, cause.qudits, layer)
+            places[cause] = Place(
+                index=cause.index,
+                operation=cause.operation,
+                kind=kind,
+                line=cause.line,
+                qudits=cause.qudits,
+                layer=layer,
+            )
         elif isinstance(operation, Fault):
             touched = measured[operation.record] if isinstance(operation, Misreading) else operation.qudits
             kind = _kind_of(operation, circuit)
             qudits = tuple(q for q in touched if q not in circuit.flags)
             name = f"{kind}:{','.join(map(str, qudits))}"
-            places[location_of(operation)] = Place(None, name, kind, operation.line, qudits, layer)
+            places[location_of(operation)] = Place(
+                index=None, operation=name, kind=kind, line=operation.line, qudits=qudits, layer=layer
+            )
     return places
 
 

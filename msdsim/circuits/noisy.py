@@ -177,11 +177,11 @@ class _Placement:
         ]
 
     def require_rates_used(self) -> None:
-        for key in sorted(self._rates.keys() - self._gate_keys.keys()):
+        if unused := self._rates.keys() - self._gate_keys.keys():
             names = sorted(name for name in self._gate_keys if ":" not in name)
             example = next((f", or one place such as {place}" for place in self._gate_keys if ":" in place), "")
             remedy = f"Name one of {', '.join(names)}{example}." if names else "Leave the rate out."
-            raise InputError(f"A rate is given for `{key}`, and the circuit has no such gate. {remedy}")
+            raise InputError(f"A rate is given for `{min(unused)}`, and the circuit has no such gate. {remedy}")
 
     def warnings(self) -> list[str]:
         unused = [flag for flag in _UNMATCHED if getattr(self._noise, flag) and flag not in self._used_flags]

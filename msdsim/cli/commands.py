@@ -108,8 +108,10 @@ def command(
         with _notices() as notices:
             result = (call or getattr(msdsim, name))(**arguments)
         # Standard output may be JSON, CSV or a circuit. A scan's table already has each code's size.
-        for notice in dict.fromkeys(notices if name != "scan" else []):
-            print(one_line(notice), file=sys.stderr if as_json or as_csv or name == "export" else sys.stdout)
+        if name != "scan":
+            stream = sys.stderr if as_json or as_csv or name == "export" else sys.stdout
+            for notice in dict.fromkeys(notices):
+                print(one_line(notice), file=stream)
         if as_json:
             recorded = {key: as_recorded(key, value) for key, value in arguments.items()}
             print(json.dumps(result.to_dict() | {"command": name, "arguments": recorded}, allow_nan=False))

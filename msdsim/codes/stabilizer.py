@@ -91,7 +91,9 @@ def build_code(
         first, second = (describe(kept[index]) for index in clashes[0])
         raise InputError(f"The generators at {first} and {second} {verb}. Correct or remove one of them.")
     powers, _ = modular.express(rows.vectors, generators.vectors, rows.dimension)
-    for row in np.flatnonzero(generators.products(powers).phase != rows.phase).tolist():
+    contradicting = np.flatnonzero(generators.products(powers).phase != rows.phase)
+    if len(contradicting):
+        row = int(contradicting[0])
         others = ", ".join(places[kept[index]] for index in np.flatnonzero(powers[row]))
         raise InputError(
             f"The generator at {describe(row)} contradicts {others or 'itself'}: their product is "
@@ -131,14 +133,17 @@ def _require_logicals(generators: Paulis, logicals: Paulis) -> None:
             f"The code has {k} logical qudits, and {len(logicals)} logical operators on {logicals.width} "
             f"positions are given. Give an X and a Z on {generators.width} positions for each, or none."
         )
-    for logical, generator in np.argwhere(logicals.commutators(generators)):
+    clashes = np.argwhere(logicals.commutators(generators))
+    if len(clashes):
+        logical, generator = clashes[0]
         raise InputError(
             f"The logical operator `{logicals[logical].labels()[0]}` does not commute with the generator "
             f"`{generators[generator].labels()[0]}`. Correct it, or leave the logical operators out."
         )
     standard = Paulis.from_vectors(d, np.eye(2 * k, dtype=np.int64))
-    for first, second in np.argwhere(logicals.commutators(logicals) != standard.commutators(standard)):
-        names = [f"{'XZ'[row // k]}{row % k} (`{logicals[row].labels()[0]}`)" for row in (first, second)]
+    wrong_pairs = np.argwhere(logicals.commutators(logicals) != standard.commutators(standard))
+    if len(wrong_pairs):
+        names = [f"{'XZ'[row // k]}{row % k} (`{logicals[row].labels()[0]}`)" for row in wrong_pairs[0]]
         raise InputError(
             f"The logical operators {names[0]} and {names[1]} do not commute as X and Z must. "
             "Correct them, or leave the logical operators out."
@@ -155,6 +160,7 @@ def _find_logicals(generators: Paulis) -> Paulis:
     def commutator(left: Array, right: Array) -> Array:
         return (left[..., n:] @ right[:n] - left[..., :n] @ right[n:]) % d
 
+    # Take any word as an X, and one that does not commute with it as its Z. Then clear both from the rest.
     xs, zs = [], []
     while len(rest):
         x = rest[0]

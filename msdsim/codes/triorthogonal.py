@@ -49,7 +49,8 @@ def triple_products(first: Array, rows: Array, d: int) -> Array:
 
 def from_rows(rows: Array, d: int, places: Sequence[str]) -> Triorthogonal:
     """Checks that repeat others are dropped. `places` names each row in messages."""
-    rows, groups = rows % d, dict[int, frozenset[int]]()
+    rows = rows % d
+    groups: dict[int, frozenset[int]] = {}  # For each output row, all that nonzero products link it to.
     for first, row in enumerate(rows):
         for second, third in np.argwhere(np.triu(triple_products(row[None], rows, d)[0])).tolist():
             triple = sorted([first, second, third])
@@ -118,8 +119,10 @@ def code_of(name: str, matrix: Triorthogonal, flipped: Array | None = None) -> S
     z_checks = modular.null_space(rows, d)
     if d == 2:
         x_phases = matrix.checks @ (1 - 2 * flipped) // 4
+    elif d == 3:
+        x_phases = (matrix.checks**3).sum(axis=1) // 3
     else:
-        x_phases = (matrix.checks**3).sum(axis=1) // 3 if d == 3 else np.zeros(len(matrix.checks), np.int64)
+        x_phases = np.zeros(len(matrix.checks), np.int64)
     generators = css_generators(d, matrix.checks, z_checks).with_phase(np.concatenate([x_phases, z_checks @ flipped]))
     code = build_code(name, generators, logicals=css_generators(d, matrix.outputs, dual_rows(matrix)))
     is_entangled = max(matrix.blocks) > 1
@@ -140,7 +143,7 @@ def _flips(matrix: Triorthogonal) -> Array:
     """The qubits on which T† in place of T leaves no S or CZ gate on a check. If there are none such, none."""
     overlaps = (matrix.checks[:, None] * matrix.rows).reshape(-1, matrix.rows.shape[1])
     flips, found = modular.express((overlaps.sum(axis=1) // 2 % 2)[None], overlaps.T, 2)
-    return flips[0] * found[0]
+    return flips[0] if found[0] else np.zeros_like(flips[0])
 
 
 @functools.lru_cache(maxsize=64)
@@ -159,7 +162,8 @@ def matrix_of(code: StabilizerCode) -> Triorthogonal:
     if not len(checks) or any(triple_products(check[None], rows, d).any() for check in checks):
         raise InputError(f"{refusal}: its X checks have triple products that do not vanish, or it has none. {remedy}")
     places = [f"logical X {output}" for output in range(code.k)] + ["a check"] * len(checks)
-    for candidate in (outputs,) if code.logicals_given else (outputs, np.vstack(_split(outputs, d))):
+    candidates = [outputs] if code.logicals_given else [outputs, np.vstack(_split(outputs, d))]
+    for candidate in candidates:
         try:
             matrix = from_rows(np.vstack([candidate, checks]), d, places)
         except InputError:
@@ -184,9 +188,11 @@ def _split(rows: Array, d: int) -> list[Array]:
     Take a random word. The words that have no product with it span some of the parts, and the words that have no
     product with those span the others.
     """
+    if len(rows) < 2:
+        return [rows]
     products = triple_products(rows, rows, d).astype(np.int64)
     random = np.random.default_rng(0)
-    for _ in range(_TRIES_PER_LEVEL * d if len(rows) > 1 else 0):
+    for _ in range(_TRIES_PER_LEVEL * d):
         some = modular.null_space(np.tensordot(random.integers(d, size=len(rows)), products, 1), d)
         others = modular.null_space(np.tensordot(some, products, 1).reshape(-1, len(rows)), d)
         both = np.vstack([some, others])

@@ -55,7 +55,9 @@ class Checkpoint:
 
     def restore(self) -> Iterator[Array]:
         """Yield the rows of each sound part, and add its tiles to `done`."""
-        for path in sorted(self._folder.glob("part-*.npz")) if self._folder else []:
+        if self._folder is None:
+            return
+        for path in sorted(self._folder.glob("part-*.npz")):
             content = path.read_bytes()
             if path.name != _part_name(content):
                 log.warning(f"The checkpoint part {path} is damaged. Its work will be done again.")

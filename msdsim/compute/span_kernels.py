@@ -173,7 +173,8 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
 
 @inlined
 def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> None:
-    (heads, head_phases, tails, tail_phases), (block, counts, pair_counts) = words, space
+    heads, head_phases, tails, tail_phases = words
+    block, counts, pair_counts = space
     plane_count = heads.shape[1]
     for first in range(0, len(tails), WORD_LANES):
         lanes = _fill_block(block, tails, tail_phases, first)

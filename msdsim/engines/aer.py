@@ -1,6 +1,8 @@
 """Qiskit Aer's density matrix, on the wires of `open_parities.py`.
 
-A qudit takes ⌈log₂ d⌉ qubits, and the qubits of a wire that is no longer needed serve the next one.
+A qudit takes ⌈log₂ d⌉ qubits, and the qubits of a wire that is no longer needed serve the next one. Post-selection is
+a channel that loses trace, so the trace at the end is the success. An output's state follows from its probabilities in
+d + 1 bases: for a qubit, those of X, Y and Z.
 """
 
 import functools
@@ -41,10 +43,14 @@ def _slots(circuit: Wired) -> dict[int, int]:
     slots: dict[int, int] = {}
     free: list[int] = []
     count = 0
-    for index, wires in enumerate([*(step.qudits for step in circuit.steps), kept]):
+    uses = [step.qudits for step in circuit.steps] + [tuple(kept)]
+    for index, wires in enumerate(uses):
         for wire in wires:
             if wire not in slots:
-                slots[wire], count = (free.pop(), count) if free else (count, count + 1)
+                if not free:
+                    free.append(count)
+                    count += 1
+                slots[wire] = free.pop()
         free += [slots[wire] for wire in wires if last_use.get(wire) == index and wire not in kept]
     return slots
 
@@ -67,10 +73,9 @@ def plan_for(task: Task, resources: Resources) -> "AerPlan":
         raise LimitError("The aer engine takes no --scheduler or --checkpoint.")
     steps = len(circuit.steps) + 8 * qubits
     copies = 1 if 4**qubits * steps < _ENTRIES_PER_RUN else 3
-    require_memory(copies * 16 * 4**qubits, "Aer's density matrix", "")
-    cost = Cost(
-        _IMPORT_SECONDS, per_point=steps * (_SECONDS_PER_ENTRY * 4**qubits + 1e-4), memory=copies * 16 * 4**qubits
-    )
+    memory = copies * 16 * 4**qubits
+    require_memory(memory, "Aer's density matrix", "")
+    cost = Cost(setup=_IMPORT_SECONDS, per_point=steps * (_SECONDS_PER_ENTRY * 4**qubits + 1e-4), memory=memory)
     return AerPlan(task, resources, cost)
 
 
@@ -85,12 +90,8 @@ class AerPlan:
         with Progress("Aer") as progress:
             progress.update(0)
             for number, point in enumerate(points):
-                program = _Program(
-                    wired(self.task.scaled(point.noise_scale, point.rates)),
-                    self.task.dimension,
-                    point.eps,
-                    self.task.joint,
-                )
+                circuit = wired(self.task.scaled(point.noise_scale, point.rates))
+                program = _Program(circuit, self.task.dimension, point.eps, self.task.joint)
                 saved: dict[str, Any] = {}
                 for part, fraction in program.parts(saved):
                     with holding_the_gil():
@@ -151,20 +152,27 @@ class _Program:
         # Two observables may be the same sum, and so share a wire.
         self._kept = list(dict.fromkeys([*circuit.outputs, *circuit.observables]))
         kept = self._qubits(self._kept) or [0]
-        if joint is not None:
-            outputs = iter(circuit.outputs)
-            for factor in joint.factors:  # A unitary that takes it to |0…0⟩.
-                basis, _ = np.linalg.qr(factor.vector[:, None], mode="complete")
-                wires = list(itertools.islice(outputs, factor.qudits))
-                self.qiskit.unitary(self._embedded(basis.conj().T), self._qubits(wires))
-            self.qiskit.save_probabilities(kept, label="0")
-            return
-        turned = np.eye(dimension)
-        for index, basis in enumerate(_unbiased_bases(dimension)):
-            for output in circuit.outputs:
+        if joint is None:
+            self._save_in_each_basis(kept)
+        else:
+            self._save_against(joint, kept)
+
+    def _save_in_each_basis(self, kept: list[int]) -> None:
+        turned = np.eye(self._d)
+        for index, basis in enumerate(_unbiased_bases(self._d)):
+            for output in self._circuit.outputs:
                 self.qiskit.unitary(self._embedded(basis.conj().T @ turned), self._qubits([output]))
             self.qiskit.save_probabilities(kept, label=str(index))
             turned = basis
+
+    def _save_against(self, joint: Joint, kept: list[int]) -> None:
+        """Each factor of the target is first turned to |0…0⟩."""
+        outputs = iter(self._circuit.outputs)
+        for factor in joint.factors:
+            basis, _ = np.linalg.qr(factor.vector[:, None], mode="complete")
+            wires = list(itertools.islice(outputs, factor.qudits))
+            self.qiskit.unitary(self._embedded(basis.conj().T), self._qubits(wires))
+        self.qiskit.save_probabilities(kept, label="0")
 
     def parts(self, saved: dict[str, Any]) -> Iterator[tuple[Any, float]]:
         """Circuits to run in turn, each with the fraction that is then done. Each goes on from the state in `saved`."""
@@ -220,6 +228,7 @@ class _Program:
         return [(size * pauli_matrix(symbols, self._d), size) for symbols, size in np.ndenumerate(amplitudes) if size]
 
     def _embedded(self, matrix: Array, on_unused: float = 1.0) -> Array:
+        """A matrix on qudits as one on their qubits. A qutrit, for one, leaves the state 11 unused."""
         wires = round(np.log(len(matrix)) / np.log(self._d))
         used = np.array(list(np.ndindex((self._d,) * wires))) @ (2**self._bits) ** np.arange(wires)[::-1]
         embedded = np.eye(2 ** (self._bits * wires), dtype=complex) * on_unused

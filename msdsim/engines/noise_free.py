@@ -26,21 +26,24 @@ def noise_free_values(task: Task, parities: Sequence[Parity], certain: Sequence[
     """
     if not parities:
         return []
-    clean, known = task.without_noise(), dict[Hashable, Any]()
+    clean = task.without_noise()
+    known: dict[Hashable, Any] = {}
     every_run = replace(lowered(replace(clean, accept=tuple(certain))), accept=())
     operations = every_run.circuit.operations
     ends = {op.record: end for end, op in enumerate(operations, 1) if isinstance(op, Measure)}
-    # Nothing after a parity's last measurement can change it.
-    lengths = (max((ends[record] for record in parity.records), default=0) for parity in parities)
-    values = [
-        _value(every_run.with_operations(operations[:n]), p, known) for n, p in zip(lengths, parities, strict=True)
-    ]
+    values = []
+    for parity in parities:
+        # Nothing after a parity's last measurement can change it.
+        end = max((ends[record] for record in parity.records), default=0)
+        values.append(_value(every_run.with_operations(operations[:end]), parity, known))
+
+    # One that is random over all runs may still be fixed in those that are accepted.
     always = set(certain)
     if selecting := tuple(parity for parity in task.accept if parity not in always):
         accepted = replace(lowered(clean), accept=selecting)
-        values = [
-            _value(accepted, parity, known) if v is None else v for parity, v in zip(parities, values, strict=True)
-        ]
+        for place, parity in enumerate(parities):
+            if values[place] is None:
+                values[place] = _value(accepted, parity, known)
     return values
 
 

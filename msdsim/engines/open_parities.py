@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msdsim.base.modular import Array
+from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, Misreading
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, reduced, sums_in
@@ -104,11 +105,17 @@ class _Wiring:
         ((chance, symbols),) = channel.errors  # One long product is Z on one qubit, in another basis.
         if factors := [(wire, symbol) for wire, symbol in zip(channel.qudits, symbols, strict=True) if symbol]:
             turns = turns_to_z(*zip(*factors, strict=True))
-            self._steps += [*turns, Channel("pauli", factors[0][:1], errors=((chance, (1,)),)), *inverse_turns(turns)]
+            self._steps += [
+                *turns,
+                Channel("pauli", factors[0][:1], errors=((chance, (Z_SYMBOL,)),)),
+                *inverse_turns(turns),
+            ]
 
     def _add_measurement(self, measure: Measure, is_last: bool) -> None:
         wires = self._wires_of(measure.qudits) or (self._fresh_wire(),)
-        turns = turns_to_z(wires, measure.symbols or (1,)) + ([Gate("x", wires[:1])] if measure.inverted else [])
+        turns = turns_to_z(wires, measure.symbols or (Z_SYMBOL,))
+        if measure.inverted:
+            turns.append(Gate("x", wires[:1]))
         self._steps += turns
         sums = self._sums_with[measure.record]
         if sums == [(measure.record,)] and sums[0] not in self._read:

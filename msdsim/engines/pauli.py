@@ -131,8 +131,10 @@ class PauliPlan:
             polynomials = product_sums(terms.inputs, channels, terms.rank, self._state, resources)
         scale = flint.acb(flint.arb(terms.scale.numerator) / terms.scale.denominator)
         kept = [
-            polynomial * (0 if gone else scale) for polynomial, gone in zip(polynomials, terms.vanishing, strict=True)
+            polynomial * (0 if vanishes else scale)
+            for polynomial, vanishes in zip(polynomials, terms.vanishing, strict=True)
         ]
+        # The identity's coset comes first, then the other products of the observables, and then the outputs' Paulis.
         products = self._task.dimension ** len(self._task.observables)
         return Response.from_cosets(self._task.dimension, [kept[0], *kept[products:]]), kept[:products]
 

@@ -3,6 +3,8 @@
 Neighbouring sites share a look-up table of their joint factor. A head's and a tail's symbols give
 the index into it: by XOR for qubits, and for odd d by adding digits in base 2d − 1, which never
 carries. Sums are in doubles, and come with a bound on their rounding error.
+
+Five qubits, for one, share a table of 4⁵ entries, so the value of a term on 25 inputs is a product of five look-ups.
 """
 
 import functools
@@ -89,21 +91,24 @@ class _Tables:
 
 
 def _pack(sites: list[tuple[Paulis, Array]], d: int, combine: np.ufunc) -> _Tables:
+    """Each site has the rows on its qudits, and a factor for each Pauli there. `combine` joins two sites' factors."""
     base = 2 if d == 2 else 2 * d - 1
     groups: list[list[Array]] = []
     for local, table in sites:
-        unreduced = table.reshape((d,) * 2 * local.width)[np.ix_(*[np.arange(base) % d] * 2 * local.width)]
+        axes = 2 * local.width
+        digit_values = np.arange(base) % d  # A sum of two digits is looked up before it is reduced.
+        unreduced = table.reshape((d,) * axes)[np.ix_(*[digit_values] * axes)]
         if not groups or math.prod(part.size for part in groups[-1]) * unreduced.size > _TABLE_ENTRIES:
             groups.append([])
-        groups[-1].append(unreduced + 0)
+        groups[-1].append(unreduced + 0)  # Booleans become integers.
     tables = [functools.reduce(combine.outer, group) for group in groups]
     columns = [np.stack([local.x, local.z], axis=2).reshape(len(local), -1) for local, _ in sites]
     return _Tables(
-        np.hstack(columns or [np.zeros((0, 0))]),
-        np.array([base**place for table in tables for place in reversed(range(table.ndim))], np.int64),
-        np.cumsum([0] + [table.ndim for table in tables])[:-1],
-        np.cumsum([0] + [table.size for table in tables])[:-1].astype(np.uint32),
-        np.concatenate([table.ravel() for table in tables] or [np.zeros(0)]),
+        digits=np.hstack(columns or [np.zeros((0, 0))]),
+        places=np.array([base**place for table in tables for place in reversed(range(table.ndim))], np.int64),
+        firsts=np.cumsum([0] + [table.ndim for table in tables])[:-1],
+        starts=np.cumsum([0] + [table.size for table in tables])[:-1].astype(np.uint32),
+        factors=np.concatenate([table.ravel() for table in tables] or [np.zeros(0)]),
     )
 
 
@@ -163,7 +168,9 @@ def _sum_products(
     width: int,
     by_xor: bool,
 ) -> tuple[Array, Array]:
-    (head_phases, head_inputs, head_noise), (tail_phases, tail_inputs, tail_noise) = heads, tails
+    """By weight, the sum of head·tail and that of the sizes. The arguments hold the fields of `Words` and `Tables`."""
+    head_phases, head_inputs, head_noise = heads
+    tail_phases, tail_inputs, tail_noise = tails
     input_starts, input_factors, input_weights, noise_starts, noise_factors = tables
     totals, sizes = np.zeros(width + 1, np.complex128), np.zeros(width + 1)
     for head in range(len(head_phases)):
@@ -173,7 +180,8 @@ def _sum_products(
             for table in range(len(input_starts)):
                 left, right = head_inputs[head, table], tail_inputs[tail, table]
                 index = uint64(input_starts[table] + (left ^ right if by_xor else left + right))
-                term, weight = term * input_factors[index], weight + input_weights[index]
+                term *= input_factors[index]
+                weight += input_weights[index]
             if term == 0:
                 continue
             factor = 1.0 - 2 * (popcount(crossings[head] & uint64(tail)) & 1)

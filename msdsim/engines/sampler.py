@@ -60,6 +60,8 @@ def _counted(task: Task, shots: int, draw: Callable[[int], tuple[Array, Array]])
             kept = np.asarray(observables)[~np.asarray(detectors).any(axis=1)]
             if task.joint:
                 kept = np.column_stack([kept[:, :observed], kept[:, observed:].any(axis=1)])
-            accepted, ones = accepted + len(kept), ones + kept.sum(axis=0)
-            logical_errors += int((kept[:, list(ideals)] != np.array(list(ideals.values()), bool)).any(axis=1).sum())
+            accepted += len(kept)
+            ones += kept.sum(axis=0)
+            is_off = kept[:, list(ideals)] != np.array(list(ideals.values()), bool)
+            logical_errors += int(is_off.any(axis=1).sum())
     return Counts(shots, accepted, ones[observed:].tolist(), ones[:observed].tolist(), logical_errors)

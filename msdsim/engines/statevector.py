@@ -173,7 +173,8 @@ def _apply(vector: Array, matrix: Array, offsets: Array, strides: Array, d: int)
             for index in range(len(offsets)):
                 total += matrix[row, index] * gathered[index]
             vector[np.uint64(base) + offsets[row]] = total
-        base, skipped = base + 1, 0
+        base += 1
+        skipped = 0
         while skipped < len(strides) and base == boundaries[skipped]:
             base += (d - 1) * strides[skipped]
             skipped += 1

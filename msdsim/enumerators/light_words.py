@@ -27,10 +27,12 @@ class _Block(NamedTuple):
 
     symbols: int
     anchor: int
-    heads: int
-    tails: int
-    head_step: int
-    tail_step: int
+    head_starts: range  # Where each tile's heads begin.
+    tail_starts: range
+
+
+def _piece(starts: range, number: int) -> range:
+    return range(starts[number], min(starts[number] + starts.step, starts.stop))
 
 
 class LightWords:
@@ -57,8 +59,9 @@ class LightWords:
                 tails = math.comb(len(pivots) - 1 - anchor, after) * units**after
                 tail_step = min(tails, _MOST_LISTED, max(2**16, TILE_WORDS // heads))
                 head_step = max(1, min(heads, _MOST_LISTED, TILE_WORDS // tail_step))
-                self._blocks.append(_Block(symbols, anchor, heads, tails, head_step, tail_step))
-                self._first_tiles.append(self._first_tiles[-1] + -(-heads // head_step) * -(-tails // tail_step))
+                block = _Block(symbols, anchor, range(0, heads, head_step), range(0, tails, tail_step))
+                self._blocks.append(block)
+                self._first_tiles.append(self._first_tiles[-1] + len(block.head_starts) * len(block.tail_starts))
 
     @property
     def tile_count(self) -> int:
@@ -71,9 +74,8 @@ class LightWords:
     def _locate(self, tile: int) -> tuple[_Block, range, range]:
         index = bisect.bisect_right(self._first_tiles, tile) - 1
         block = self._blocks[index]
-        row, column = divmod(tile - self._first_tiles[index], -(-block.tails // block.tail_step))
-        heads = range(block.heads)[row * block.head_step :][: block.head_step]
-        return block, heads, range(block.tails)[column * block.tail_step :][: block.tail_step]
+        row, column = divmod(tile - self._first_tiles[index], len(block.tail_starts))
+        return block, _piece(block.head_starts, row), _piece(block.tail_starts, column)
 
     def __call__(self, tile: int) -> Array:
         (symbols, anchor, *_), heads, tails = self._locate(tile)

@@ -61,7 +61,9 @@ def estimate(code: StabilizerCode, method: str = "auto") -> Estimate:
     require_choice("method", method, ["auto", *METHODS])
     symmetric = code.is_quadratic_residue and code.n <= limits.CENSUS_LENGTH
     if method == "auto":
-        choices = [estimate(code, choice) for choice in METHODS[: 2 if symmetric else 1]]
+        choices = [estimate(code, "walk")]
+        if symmetric:
+            choices.append(estimate(code, "census"))
         return min(choices, key=lambda choice: choice.seconds)
     if method == "walk":
         return Estimate(method, min(code.dimension ** len(code.generators), 10**200) / _WALK_WORDS_PER_SECOND)

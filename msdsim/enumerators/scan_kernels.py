@@ -60,9 +60,10 @@ def list_sums(
 
     planes = np.zeros((2 * bits, count + -count % WORD_LANES), np.uint64)
     masks = np.empty(count, np.uint64)
+    summed_rows = size + 1 if anchor >= 0 else size
     for index in range(count):
         z, x, mask = bytes_of(0), bytes_of(0), uint64(0)
-        for place in range(size + (anchor >= 0)):
+        for place in range(summed_rows):
             row, scalar = (low + chosen[place], scalars[place]) if place < size else (anchor, 0)
             start = (row * units + scalar) * 2 * BYTE_LANES
             z = add_modulo(z, load(multiples, start), bytes_of(d))

@@ -1,5 +1,6 @@
 """Draws a circuit of any dimension, folded into rows."""
 
+import math
 from typing import Any
 
 from msdsim.base.errors import LimitError
@@ -22,7 +23,7 @@ def draw_circuit(title: str, circuit: Deferred) -> Any:
         levels[crossed] = [column + 1] * len(levels[crossed])
         placed.append((column, operation))
     columns = max(1, *levels)
-    rows = -(-columns // _COLUMNS)
+    rows = math.ceil(columns / _COLUMNS)
     pitch = circuit.width + 1
     width = min(columns, _COLUMNS)
     if rows * pitch > _MOST_LINES:
@@ -40,7 +41,9 @@ def draw_circuit(title: str, circuit: Deferred) -> Any:
             axes.plot([-0.8, width - 0.2], [row * pitch + wire] * 2, color="0.6", linewidth=0.8, zorder=0)
             axes.text(-1, row * pitch + wire, str(wire), ha="right", va="center", fontsize=9)
     for wire in range(circuit.width):
-        ending = "output" if wire in circuit.outputs else "accept 0" if wire in circuit.accepted_wires else "accept any"
+        ending = "accept 0" if wire in circuit.accepted_wires else "accept any"
+        if wire in circuit.outputs:
+            ending = "output"
         axes.text(width, (rows - 1) * pitch + wire, ending, va="center", fontsize=9)
     for column, operation in placed:
         row, x = divmod(column, _COLUMNS)

@@ -48,9 +48,8 @@ def draw_panels(title: str, x_label: str, panels: Sequence[Panel], log_x: bool =
 
     palette = [*colormaps["tab10"].colors, "navy", "goldenrod", "deeppink", "black"]
     figure = new_figure(7.6, 4.2 + 1.2 * (len(panels) - 1))
-    all_axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=[3] + [1] * (len(panels) - 1))[
-        :, 0
-    ]
+    heights = [3] + [1] * (len(panels) - 1)
+    all_axes = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for axes, panel in zip(all_axes, panels, strict=True):
         lines = []
         for index, curve in enumerate(panel.curves):

@@ -54,9 +54,8 @@ def write_report(
     rows = [(f.status, f.name, f.evidence, f.detail, f.slip) for f in findings]
     table = Table(["status", "check", "evidence", "detail", "slip"], rows)
     record_text = json.dumps({"format": FORMAT_VERSION, **record}, indent=1, ensure_ascii=False) + "\n"
-    for name, content in zip(
-        FILE_NAMES, (_page(title, findings, figures, record.get("inconclusive")), record_text, table.csv()), strict=True
-    ):
+    page = _page(title, findings, figures, record.get("inconclusive"))
+    for name, content in zip(FILE_NAMES, (page, record_text, table.csv()), strict=True):
         write_file(Path(folder) / name, content)
 
 
@@ -72,7 +71,9 @@ def _page(title: str, findings: Sequence[Finding], figures: Mapping[str, bytes],
         f'<img alt="{html.escape(caption)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
         for caption, svg in figures.items()
     )
-    verdict = "failed" if "failed" in statuses else "skipped" if inconclusive else "passed"
+    verdict = "skipped" if inconclusive else "passed"
+    if "failed" in statuses:
+        verdict = "failed"
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

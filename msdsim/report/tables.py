@@ -17,7 +17,9 @@ Cell = str | int | float | None
 def shown(cell: Cell, digits: int = 9) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"
-    return "-" if cell is None else f"{cell:.{digits}g}" if isinstance(cell, float) else one_line(str(cell))
+    if isinstance(cell, float):
+        return f"{cell:.{digits}g}"
+    return "-" if cell is None else one_line(str(cell))
 
 
 def shown_ball(ball: Ball | None, most_digits: int) -> str:

@@ -36,7 +36,8 @@ def default_scales(task: Task) -> list[float]:
     rates = [total_rate([fault]) / (fault.repeats if isinstance(fault, Channel) else 1) for fault in faults]
     if not max(rates):
         raise InputError("The noise scale multiplies rates, and this circuit's noise has none. Add --gate-noise 0.001.")
-    highest = 10 ** (math.floor(2 * math.log10(min(10 / total_rate(faults), 1 / (2 * max(rates))))) / 2)
+    limit = min(10 / total_rate(faults), 1 / (2 * max(rates)))
+    highest = 10 ** (math.floor(2 * math.log10(limit)) / 2)  # A whole number of half decades.
     return np.geomspace(highest / 10**_DECADES, highest, _POINTS).tolist()
 
 

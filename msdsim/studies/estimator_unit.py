@@ -72,7 +72,8 @@ def _in_infidelity(coefficients: list[str]) -> list[Fraction]:
 
 
 def _term(coefficient: float, factor: str) -> str:
-    return f" {'-' if coefficient < 0 else '+'} {abs(coefficient):.15g}*{factor}" if coefficient else ""
+    sign = "-" if coefficient < 0 else "+"
+    return f" {sign} {abs(coefficient):.15g}*{factor}" if coefficient else ""
 
 
 def _polynomial(coefficients: list[Fraction]) -> str:

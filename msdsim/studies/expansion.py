@@ -19,6 +19,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.scores import scores_of
 from msdsim.engines.contraction.series import Series, plan_series, require_feasible
 from msdsim.engines.contraction.witness import Witness, find_witness
+from msdsim.protocol.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,13 @@ class ErrorSeries:
     error: list[Coefficient] | None
     fault_distance: int | None
     witness: Witness | None
+
+
+def expanded_error(task: Task, outcome: Outcome) -> Ball | None:
+    """The figure that a series is of: the logical error if there is one, and otherwise ε′."""
+    if not outcome.possible or not (task.ideals or task.outputs):
+        return None
+    return outcome.chance_of_any(task.ideals) if task.ideals else outcome.worst_error(task.aim)
 
 
 def error_series(task: Task, eps: float, order: int, resources: Resources, with_witness: bool = True) -> ErrorSeries:

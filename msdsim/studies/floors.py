@@ -48,12 +48,10 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
         return with_noise(clean, replace(noise, gate=rate), warn=False)
 
     def error_of(task: Task, eps: float) -> Ball | None:
-        outcome = run(asked, task, [Parameters(eps)], resources).outcomes[0]
-        return outcome.worst_error(target) if outcome.possible else None
+        return _error(run(asked, task, [Parameters(eps)], resources).outcomes[0], target)
 
     def gain_at_eps(rate: float) -> float:
-        error = error_of(at_gate_noise(rate), eps)
-        return _gain(eps, None if error is None else to_float(error))
+        return _gain(eps, error_of(at_gate_noise(rate), eps))
 
     task = at_gate_noise(noise.gate)
     engine = cheapest_plan(asked, at_gate_noise(noise.gate or 0.001), response_points(task), resources)[0].name
@@ -80,7 +78,8 @@ def _settled(error: Ball | None, next_error: Callable[[float], Ball | None]) -> 
     for _ in range(_MOST_ROUNDS):
         if error is None or not known_digits(error):
             return error
-        error, before = next_error(to_float(error)), error
+        before = error
+        error = next_error(to_float(before))
         if error is not None and not abs(error - before) > 1e-12 * error:
             return error.union(before)
     raise InputError(
@@ -88,12 +87,15 @@ def _settled(error: Ball | None, next_error: Callable[[float], Ball | None]) -> 
     )
 
 
-def _error(outcome: Outcome, target: State) -> float | None:
-    return to_float(outcome.worst_error(target)) if outcome.possible else None
+def _error(outcome: Outcome, target: State) -> Ball | None:
+    return outcome.worst_error(target) if outcome.possible else None
 
 
-def _gain(eps: float, error: float | None) -> float:
-    return -1.0 if error is None else (eps - error) / (eps + error or 1)
+def _gain(eps: float, error: Ball | None) -> float:
+    """From −1 to 1, and positive if the round helps."""
+    if error is None:
+        return -1.0
+    return (eps - to_float(error)) / (eps + to_float(error) or 1)
 
 
 def _best_gain(task: Task, engine: str, resources: Resources) -> float:
@@ -112,6 +114,7 @@ def _best_gain(task: Task, engine: str, resources: Resources) -> float:
 
 
 def _largest_rate(gain: Callable[[float], float]) -> float | None:
+    """Where the gain falls through 0. It is sought in the logarithm, since it may be of any size."""
     from scipy.optimize import brentq
 
     if gain(_LEAST_GATE_NOISE) <= 0:
@@ -119,4 +122,5 @@ def _largest_rate(gain: Callable[[float], float]) -> float | None:
     most = next((rate for rate in (0.5, 0.75, 1.0) if gain(rate) <= 0), None)
     if most is None:
         return 1.0  # It helps even if every gate fails.
-    return float(np.exp(brentq(lambda log: gain(np.exp(log)), *np.log([_LEAST_GATE_NOISE, most]), xtol=1e-7)))
+    logarithm = brentq(lambda logarithm: gain(np.exp(logarithm)), np.log(_LEAST_GATE_NOISE), np.log(most), xtol=1e-7)
+    return float(np.exp(logarithm))

@@ -117,7 +117,15 @@ def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round,
     if not twirl_depolarizes(target):
         log.warning(f"The threshold of repeated noisy rounds of {code.name} is not computed for this state.")
     name = f"{code.name} --correct" if correct and not code.needs_correction else code.name
-    return Round(name, code.n, response, afresh, task.aim, twirl_depolarizes(target)), threshold
+    one_round = Round(
+        name=name,
+        inputs=code.n,
+        response=response,
+        afresh=afresh,
+        target=task.aim,
+        stays_depolarized=twirl_depolarizes(target),
+    )
+    return one_round, threshold
 
 
 def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_rounds: int) -> str:

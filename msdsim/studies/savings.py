@@ -44,7 +44,9 @@ def error_of(task: Task, outcome: Outcome) -> Ball | None:
 
 def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resources) -> list[Saving]:
     """`done` is the task's own run. Engines without a backward pass run once for each location."""
-    places, point, (whole,) = places_of(task.circuit), Parameters(eps), done.outcomes
+    places = places_of(task.circuit)
+    point = Parameters(eps)
+    (whole,) = done.outcomes
     if not places or not whole.possible:
         return []
     found = None
@@ -70,9 +72,10 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
 
 def _by_backward_pass(task: Task, point: Parameters, whole: Outcome, resources: Resources) -> _Without:
     scores = scores_of(task, bool(task.outputs), resources, by_location=True)
-    errors = (
-        whole.errors(task.aim) if task.outputs else [whole.chance_of_any(task.ideals) if task.ideals else flint.arb(0)]
-    )
+    if task.outputs:
+        errors = whole.errors(task.aim)
+    else:
+        errors = [whole.chance_of_any(task.ideals) if task.ideals else flint.arb(0)]
     worst = max(errors, key=lambda error: error.mid())
 
     def savings(is_wide: bool) -> _Without:

@@ -72,11 +72,12 @@ def cyclic_family(longest: int, d: int) -> Iterator[StabilizerCode]:
 
 def _is_fixed_by_squares(code: StabilizerCode) -> bool:
     """A cyclic [[p, 1]] code that every square multiplier preserves is a QR code."""
-    moves = (
-        [square * position % code.n for position in range(code.n)]
-        for square in {a * a % code.n for a in range(1, code.n)}
-    )
-    return all(code.generators.phase_offsets(code.generators.on_qudits(move))[1].all() for move in moves)
+    for square in {a * a % code.n for a in range(1, code.n)}:
+        moved = code.generators.on_qudits([square * position % code.n for position in range(code.n)])
+        _, is_in_group = code.generators.phase_offsets(moved)
+        if not is_in_group.all():
+            return False
+    return True
 
 
 @high_precision()

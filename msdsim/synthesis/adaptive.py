@@ -82,10 +82,12 @@ def closing_operations(matrix: Triorthogonal, first_record: int) -> tuple[list[O
             gates.append(Gate(["s", "z", "sdg"][s_count - 1], (qudit,)))
         if d == 3 and (z_count := -(int((row**3).sum()) // 3) % 3):  # Three T gates of a qutrit are Z.
             gates.append(Gate("z", (qudit,), z_count))
-    for first, second in itertools.combinations(range(len(rows)), 2) if d == 2 else ():
-        # Each shared column brings one CS†. A pair that shares an odd number should keep one CS.
-        if (int(rows[first] @ rows[second]) + 1) // 2 % 2:
-            gates.append(Gate("cz", (first, second)))
+    if d == 2:
+        for first, second in itertools.combinations(range(len(rows)), 2):
+            # Each shared column brings one CS†. A pair that shares an odd number should keep one CS.
+            shared_columns = int(rows[first] @ rows[second])
+            if shared_columns % 4 in (1, 2):
+                gates.append(Gate("cz", (first, second)))
     checks = readouts(range(outputs, len(rows)), first_record)
     return [*gates, *(Gate("h", check.qudits) for check in checks), *checks], checks
 

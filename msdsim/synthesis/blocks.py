@@ -12,7 +12,7 @@ import numpy as np
 from msdsim.base import limits, modular
 from msdsim.base.errors import InputError, LimitError, log
 from msdsim.base.modular import Array
-from msdsim.base.paulis import Paulis
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
 from msdsim.circuits.circuit import Conditional, Gate, Operation
 from msdsim.circuits.conditions import LookUp, Parity, Records
 from msdsim.circuits.gates import conjugate
@@ -101,10 +101,13 @@ def on_block(gate: Gate, block: list[int]) -> Gate:
 
 def _corrections(code: StabilizerCode, block: list[int], records: Array) -> list[Conditional]:
     """What each look-up's error has become on the decoded outputs. A CSS code's X and Z errors are looked up apart."""
-    tables: list[tuple[Paulis, tuple[int, ...]]] = [(code.generators, (1, 2, 3))]
+    tables: list[tuple[Paulis, tuple[int, ...]]] = [(code.generators, (Z_SYMBOL, X_SYMBOL, Y_SYMBOL))]
     if code.css_checks is not None:
         x_checks, z_checks = code.css_checks
-        tables = [(css_generators(2, x_checks, z_checks[:0]), (1,)), (css_generators(2, x_checks[:0], z_checks), (2,))]
+        tables = [
+            (css_generators(2, x_checks, z_checks[:0]), (Z_SYMBOL,)),
+            (css_generators(2, x_checks[:0], z_checks), (X_SYMBOL,)),
+        ]
     corrections = []
     for checks, symbols in tables:
         errors = _decoded(code, lightest_errors(checks, symbols))

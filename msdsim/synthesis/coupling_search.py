@@ -23,7 +23,7 @@ Tables = tuple[int, Array, Array, Array, Array]
 _POOL = 96
 _INFORMATION_SETS = 2
 _TARGETS = 3
-_EFFORT = 4e7  # Restarts times n^3.5.
+_EFFORT = 8 * 10**7  # The work of all restarts together.
 _MOST_RESTARTS_PER_QUDIT = 40
 
 
@@ -38,7 +38,8 @@ def find_couplings(generators: Paulis, logicals: Paulis) -> Array:
 @functools.lru_cache(maxsize=64)
 def _cached_search(symbols: bytes, n: int, outputs: int, d: int) -> Array:
     rows = np.frombuffer(symbols, np.int16).reshape(-1, n)
-    restarts = min(_MOST_RESTARTS_PER_QUDIT * n, int(_EFFORT) * 2 // (d * n**3 * (n // 16 + 3)) + 1)
+    work_per_restart = d * n**3 * (n // 16 + 3)
+    restarts = min(_MOST_RESTARTS_PER_QUDIT * n, _EFFORT // work_per_restart + 1)
     return _search(rows[: -2 * outputs].copy(), rows[-2 * outputs :].copy(), restarts, _tables(d))
 
 
@@ -60,8 +61,12 @@ def _tables(d: int) -> Tables:
 
 @kernel
 def _search(generators: Array, logicals: Array, restarts: int, tables: Tables) -> Array:
-    state, n = np.ones(1, np.uint64), generators.shape[1]
-    best, best_count, best_cost, best_depth = np.zeros((n * (n + 3), 5), np.int64), 0, 2 * n * n + 3 * n, 0
+    """Both arrays hold symbols, as [row, qudit]. Three restarts in four keep a prefix of the best steps so far."""
+    state = np.ones(1, np.uint64)  # Of the random numbers.
+    n = generators.shape[1]
+    best = np.zeros((n * (n + 3), 5), np.int64)
+    best_count = best_depth = 0
+    best_cost = 2 * n * n + 3 * n
     for restart in range(restarts):
         steps = best.copy()
         kept = random_below(state, best_count) if restart % 4 and best_count else 0
@@ -167,6 +172,7 @@ def _choose(
     state: Array,
     tables: Tables,
 ) -> None:
+    """Write into `step` the coupling that lightens a lightest word, and leaves the pool with the best score."""
     d, _, _, commutators, minus_inverses = tables
     n, best, tried, start = pool.shape[1], -1, 0, random_below(state, size)
     for offset in range(size):
@@ -187,7 +193,9 @@ def _choose(
             else:  # Spread the word to j.
                 q = 1
             for i in range(n):
-                for direction in range(d + 1 if i != j and pool[target, i] else 0):
+                if i == j or pool[target, i] == 0:
+                    continue
+                for direction in range(d + 1):  # X·Zᵐ for each m, and then Z.
                     p = 1 if direction == d else d + direction
                     c = minus_inverses[commutators[p, pool[target, i]]]
                     if c == 0:
@@ -197,6 +205,7 @@ def _choose(
                         at_i, at_j = pool[word, i], pool[word, j]
                         new_i, new_j = _coupled(at_i, at_j, p, q, c, tables)
                         change = (new_i != 0) + (new_j != 0) - (at_i != 0) - (at_j != 0)
+                        # A word counts half or a quarter as much for each unit of its new weight.
                         score += 2**36 >> min(40, steepness * (weights[word] + change - lightest + 1))
                     # Restarts need some noise. A plain CX wins ties, since it needs no one-qudit gates.
                     is_cx = (p == 1 and q % d == 0) or (p == d and q < d)
@@ -238,7 +247,7 @@ def _offer(pool: Array, size: int, weights: Array, marks: Array, words: Array, w
     if weight == 0 or (size > last and weight >= weights[last]):
         return size
     for qudit in range(words.shape[1]):
-        mark = (mark * 1000003 + words[word, qudit]) & (2**40 - 1)
+        mark = (mark * 1000003 + words[word, qudit]) & (2**40 - 1)  # A hash, to tell repeats.
     for index in range(size):
         if marks[index] == mark:
             return size
@@ -273,7 +282,9 @@ def _echelon(rows: Array, order: Array, tables: Tables) -> int:
             rows[pivot, other], rows[rank, other] = rows[rank, other], multiples[scale, rows[pivot, other]]
         for row in range(len(rows)):
             factor = commutators[probe, rows[row, qudit]]
-            for other in range(len(order) if factor and row != rank else 0):
+            if factor == 0 or row == rank:
+                continue
+            for other in range(len(order)):
                 rows[row, other] = sums[rows[row, other], multiples[factor, rows[rank, other]]]
         rank += 1
     return rank

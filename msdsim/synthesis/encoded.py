@@ -12,7 +12,7 @@ import numpy as np
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.base.modular import Array
-from msdsim.base.paulis import Paulis
+from msdsim.base.paulis import X_SYMBOL, Paulis
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Reset, Unitary, elementary_gates
 from msdsim.circuits.conditions import AllOf, Condition, Parity, Records, reduced
 from msdsim.circuits.gates import gates_on, inverse_turns, turns_to_z
@@ -97,9 +97,8 @@ class _Encoder:
         code = self._code
         if not measure.is_readout or code.css_checks is None or code.logicals.x[1].any():
             raise InputError(
-                f"{code.name} has no transversal `{measure.name}`: "
-                "that takes one qubit, and a CSS code whose logical Z "
-                "is made of Z alone. Encode in a code such as steane or qr:23."
+                f"{code.name} has no transversal `{measure.name}`: that takes one qubit, and a CSS code whose "
+                "logical Z is made of Z alone. Encode in a code such as steane or qr:23."
             )
         turns = turns_to_z(measure.qudits, measure.symbols)
         for gate in turns:
@@ -132,7 +131,7 @@ class _Encoder:
     def _corrected(self, raw: Parity, checks: Paulis, records: Array) -> Parity:
         """The flag takes the raw result, and is flipped where the look-up's error would change it."""
         flip, record = Gate("x", (self._flag,)), self._records
-        changes = lightest_errors(checks, (2,)).commutators(self._code.logicals[1])[:, 0]
+        changes = lightest_errors(checks, (X_SYMBOL,)).commutators(self._code.logicals[1])[:, 0]
         self._operations += [
             Conditional(flip, Parity(raw.records, 1 - raw.value)),
             Conditional(flip, look_up([_sum_of(records, row) for row in checks.z], changes, checks.phase)),

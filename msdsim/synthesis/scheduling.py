@@ -41,7 +41,9 @@ def _blockers(couplings: Sequence[Coupling], d: int) -> list[set[int]]:
         blockers.append(set())
         for qudit, symbol in (i, p), (j, q):
             last, current, before = runs.get(qudit, (symbol, [], []))
-            if (last // d * symbol - symbol // d * last) % d:
+            last_x, last_z = divmod(last, d)
+            x, z = divmod(symbol, d)
+            if (last_x * z - last_z * x) % d:  # The two do not commute.
                 current, before = [], current
             runs[qudit] = symbol, [*current, index], before
             blockers[index].update(before)

@@ -39,7 +39,10 @@ def _search(code: StabilizerCode, images: Paulis, on_pairs: str) -> tuple[Gate, 
     )
     group = Paulis.stack(*(_on_block(code.generators, block, blocks) for block in range(blocks)))
     wanted, found = logicals.images_of(images), []
-    for names in _ONE_QUBIT if blocks == 1 else [(on_pairs,)] if on_pairs in ("cx", "cz") else []:
+    if blocks > 1 and on_pairs not in ("cx", "cz"):
+        return None
+    candidates = _ONE_QUBIT if blocks == 1 else [(on_pairs,)]
+    for names in candidates:
         gates = [Gate(name, tuple(range(position, blocks * n, n))) for name in names for position in range(n)]
         if (mending := _mending(gates, group, logicals, wanted)) is not None:
             found.append((len(mending), (*gates, *mending)))
@@ -65,5 +68,7 @@ def _mending(gates: list[Gate], group: Paulis, logicals: Paulis, wanted: Paulis)
         if not (is_kept.all() and found[0] and powers[0, 0]):
             return None
         signs.append(int(coset.phase_offsets(image)[0][0]))
-    pauli = Paulis.from_vectors(2, modular.express(np.array([signs]), np.hstack([moved.z, moved.x]).T, 2)[0])
+    # The Pauli that anticommutes with just those rows whose sign is wrong.
+    vector, _ = modular.express(np.array([signs]), np.hstack([moved.z, moved.x]).T, 2)
+    pauli = Paulis.from_vectors(2, vector)
     return [Gate("izxy"[symbol], (qubit,)) for qubit, symbol in enumerate(pauli.symbols[0].tolist()) if symbol]

@@ -44,8 +44,11 @@ def coefficients_of(response: Formula, target: Aim) -> Coefficients:
         return Coefficients(_rounded(numerator), _rounded(success), _rounded(success), exact=False)
     common = exact_numerator.gcd(exact_success)
     above, below = exact_numerator // common, exact_success // common
+    # One factor makes all coefficients whole and coprime, and the denominator positive.
     together = above + below.left_shift(above.length())
-    scale = flint.fmpq(together.denom(), together.numer().content()) * (1 if below(flint.fmpq(1)) > 0 else -1)
+    scale = flint.fmpq(together.denom(), together.numer().content())
+    if not below(flint.fmpq(1)) > 0:
+        scale = -scale
     return Coefficients(_listed(above * scale), _listed(below * scale), _listed(exact_success), exact=True)
 
 

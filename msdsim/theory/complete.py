@@ -1,4 +1,8 @@
-"""The complete enumerators of a group and of its cosets, as terms that can be evaluated in doubles many times."""
+"""The complete enumerators of a group and of its cosets, as terms that can be evaluated in doubles many times.
+
+A complete enumerator counts each word by how often each Pauli occurs in it. For II, XX, ZZ and −YY it is
+1 + x² + z² − y², which at a state's Bloch vector is the sum of the words' expectations.
+"""
 
 import numpy as np
 

@@ -89,8 +89,10 @@ class ErrorMap:
     @functools.cached_property
     def _roots(self) -> list[tuple[Ball, Polynomial]]:
         """In [0, 1], each with its output's gain. An output that equals its input at every ε has none."""
+        if not self.ever_accepts:
+            return []
         found = []
-        for gain in self._gains if self.ever_accepts else []:
+        for gain in self._gains:
             if (order := _lowest_power(gain)) is None:
                 continue
             # Fully mixed inputs stay so. That root is divided out, lest rounding should move it inside.
@@ -125,12 +127,10 @@ class ErrorMap:
 
     @functools.cached_property
     def _bracket(self) -> tuple[float, float] | None:
-        orders = [_lowest_power(gain) for gain in self._gains]
-        if not self.fixes_the_target or any(
-            o is None or not g[o] > 0 for o, g in zip(orders, self._gains, strict=True)
-        ):
+        """The threshold and its uncertainty."""
+        if not self.fixes_the_target or not all(map(_is_positive_near_zero, self._gains)):
             return None
-        first = [pair for pair in self._roots if pair[0] > 0][:1]
+        first = [(root, gain) for root, gain in self._roots if root > 0][:1]
         for (root, gain), nearness in itertools.product(first, _NEARNESS):
             below = root * (1 - flint.arb(nearness))
             above = root * (1 + flint.arb(nearness))
@@ -174,5 +174,12 @@ def _lowest_power(polynomial: Polynomial) -> int | None:
     return next((power for power, c in enumerate(polynomial.coeffs()) if not c.contains(0)), None)
 
 
+def _is_positive_near_zero(polynomial: Polynomial) -> bool:
+    order = _lowest_power(polynomial)
+    return order is not None and bool(polynomial[order] > 0)
+
+
 def _stability(slope: float) -> str:
-    return "marginal" if abs(abs(slope) - 1) < 1e-9 else "stable" if abs(slope) < 1 else "unstable"
+    if abs(abs(slope) - 1) < 1e-9:
+        return "marginal"
+    return "stable" if abs(slope) < 1 else "unstable"

@@ -55,8 +55,16 @@ def theory_round(protocol: Protocol, resources: Resources) -> Round:
 
     response = protocol_response(protocol, protocol.target, resources)
     name = protocol.code.name
-    name += " --correct" if protocol.adaptive and not protocol.code.needs_correction else ""
-    return Round(name, protocol.code.n, response, afresh, protocol.aim, stays_depolarized(protocol))
+    if protocol.adaptive and not protocol.code.needs_correction:
+        name += " --correct"
+    return Round(
+        name=name,
+        inputs=protocol.code.n,
+        response=response,
+        afresh=afresh,
+        target=protocol.aim,
+        stays_depolarized=stays_depolarized(protocol),
+    )
 
 
 def stays_depolarized(protocol: Protocol) -> bool:

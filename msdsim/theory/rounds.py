@@ -64,9 +64,9 @@ class Round:
 
     def next_input(self, outcome: Outcome) -> State | None:
         """None if it is the depolarized target."""
-        return (
-            None if self.stays_depolarized or isinstance(self.target, Joint) else _twirled_output(outcome, self.target)
-        )
+        if self.stays_depolarized or isinstance(self.target, Joint):
+            return None
+        return _twirled_output(outcome, self.target)
 
     def outcome(self, eps: float, state: State | None = None) -> Outcome:
         """For `state`, whose error is `eps`, or without one for the depolarized target."""
@@ -136,13 +136,18 @@ def cheapest_sequences(
             found.append(steps)
         elif steps and steps[-1]._is_last:
             continue
-        elif len(steps) < most_rounds and sum(n <= len(steps) and e <= error for n, e in expanded) < count:
+        elif len(steps) < most_rounds and _as_good(expanded, len(steps), error) < count:
             expanded.append((len(steps), error))
             for step in _next_steps(rounds, eps, steps):
                 pushed += 1
                 if math.isfinite(cost * step.cost):
                     heapq.heappush(waiting, (cost * step.cost, pushed, step.eps_out, [*steps, step]))
     return found
+
+
+def _as_good(expanded: list[tuple[int, float]], length: int, error: float) -> int:
+    """How many of the sequences, each given by its length and its error, are as short and as clean."""
+    return sum(other_length <= length and other_error <= error for other_length, other_error in expanded)
 
 
 def cleanest_sequence(rounds: Sequence[Round], eps: float, target: float, most_rounds: int) -> list[Step]:

@@ -77,6 +77,7 @@ class _Rounds:
 
     def __init__(self, protocol: Protocol, resources: Resources) -> None:
         code, target, d = protocol.code, protocol.target, protocol.code.dimension
+        # In a state with no symmetry of its own, only the twirl makes expectations equal.
         root = np.exp(1j * np.arange(d * d) ** 1.5).reshape(d, d) + np.diag(np.arange(d) ** 0.5)
         generic = root @ root.conj().T
         classes = symbol_classes(twirled(mixed_state(generic / np.trace(generic)), target))
@@ -101,7 +102,8 @@ class _Rounds:
             if min(abs(following - earlier).max() for earlier in (state, seen)) < _STANDSTILL:
                 return False  # A fixed point or a cycle that is not the target.
             state = following
-            seen = following if number.bit_count() == 1 else seen
+            if number.bit_count() == 1:  # A state is kept at each power of two, which finds a cycle of any length.
+                seen = following
         raise LimitError(f"from eps = {eps:.6g}, {_MOST_ROUNDS} rounds neither reach the target nor settle.")
 
     def _round(self, state: Array) -> Array | None:

@@ -42,7 +42,7 @@ def statement_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
     """The number and the content of each line from `start` on that holds more than a `#` comment."""
     number, position = 1, 0
     for match in _STATEMENT_LINE.finditer(text, start):
-        number = number + text.count("\n", position, match.start())
+        number += text.count("\n", position, match.start())
         position = match.start()
         yield number, match[1].strip()
 

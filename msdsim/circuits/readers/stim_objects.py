@@ -38,7 +38,7 @@ def clifft_as_text(circuit: Any) -> str:
         separator = "*" if "PP" in name or name == "R_PAULI" else " "
         targets = separator.join(_clifft_target(target, records) for target in node.targets)
         if name[0] == "M":
-            records = records + 1
+            records += 1
             arguments = [rate for rate in arguments if rate]
         instructions.append((name, arguments, targets))
     return "".join(f"{name}{_bracketed(arguments)} {targets}\n" for name, arguments, targets in instructions)

@@ -53,7 +53,8 @@ def record(text: str) -> Circuit:
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """A block may open or close on the line of another instruction. A tag may hold any character."""
     for number, line in statement_lines(_TAG.sub(lambda tag: re.sub("[#{}]", "_", tag[0]), text)):
-        for piece in re.split(r"(?<=[{}])", line) if "{" in line or "}" in line else [line]:
+        pieces = re.split(r"(?<=[{}])", line) if "{" in line or "}" in line else [line]
+        for piece in pieces:
             if piece.strip():
                 yield number, piece.strip()
 
@@ -84,7 +85,7 @@ def _size_of(block: _Block) -> tuple[int, int]:
         if isinstance(item, _Block):
             inner_count, inner_width = _size_of(item)
             line = item.line
-            count = count + item.repeats * inner_count
+            count += item.repeats * inner_count
             width = max(width, inner_width)
         else:
             line, instruction = item[0], parse_line(*item)

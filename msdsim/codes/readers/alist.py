@@ -17,8 +17,11 @@ def _lines(text: str) -> list[tuple[int, list[str]]]:
 
 def recognises(text: str) -> bool:
     head = [cells for _, cells in _lines(text[: 2**16])[:_HEAD_LINES]]
-    lengths = [str(len(cells)) for cells in head]
-    return len(head) == _HEAD_LINES and lengths[:2] == ["2", "2"] and lengths[2:] == head[0] != ["2", "2"]
+    if len(head) < _HEAD_LINES:
+        return False
+    size, largest_weights, column_weights, row_weights = head
+    has_its_size = size == [str(len(column_weights)), str(len(row_weights))]
+    return has_its_size and len(largest_weights) == 2 and size != ["2", "2"]  # That may be a plain matrix.
 
 
 def code_from_text(text: str, reading: Reading) -> StabilizerCode:

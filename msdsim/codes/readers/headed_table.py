@@ -6,7 +6,7 @@ import numpy as np
 
 from msdsim.base.errors import InputError
 from msdsim.codes.readers.matrices import NO_GENERATORS, Reading, code_from_matrix, require_size
-from msdsim.codes.readers.number_rows import Cells, whole_numbers
+from msdsim.codes.readers.number_rows import Cells, counts_up, whole_numbers
 from msdsim.codes.readers.rows import Row
 from msdsim.codes.stabilizer import StabilizerCode
 
@@ -21,8 +21,14 @@ def _split(row: Row, header: Row) -> list[str]:
 
 
 def _columns(header: Row) -> list[tuple[str, int] | None]:
-    matches = (_COLUMN.fullmatch(cell) for cell in _split(header, header))
-    return [match and ((match[1].upper(), int(match[2])) if match[1] else _SIGN) for match in matches]
+    return [_column(heading) for heading in _split(header, header)]
+
+
+def _column(heading: str) -> tuple[str, int] | None:
+    """Its letter and its position, or None for a note."""
+    if not (match := _COLUMN.fullmatch(heading)):
+        return None
+    return (match[1].upper(), int(match[2])) if match[1] else _SIGN
 
 
 def find_header(rows: list[Row]) -> int | None:
@@ -30,9 +36,9 @@ def find_header(rows: list[Row]) -> int | None:
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         columns = set(_columns(row))
         below = [cell for other in rows[index + 1 :][:2] for cell in _split(other, row)]
-        if any(re.fullmatch(r"[-+.,\d]+", cell) for cell in below) and any(
-            ("Z", column[1]) in columns for column in columns if column and column[0] == "X"
-        ):
+        has_numbers_below = any(re.fullmatch(r"[-+.,\d]+", cell) for cell in below)
+        has_a_pair = any(("Z", column[1]) in columns for column in columns if column and column[0] == "X")
+        if has_numbers_below and has_a_pair:
             return index
     return None
 
@@ -53,7 +59,7 @@ def code_from_table(rows: list[Row], reading: Reading) -> StabilizerCode:
     wanted = [index for _, index in named] + ([columns.index(_SIGN)] if _SIGN in columns else [])
     table = [_split(row, header) for row in body]
     # A data frame's index has an empty heading, which is lost with the row's leading comma.
-    if all(len(cells) == len(columns) + 1 for cells in table) and _counts_up([cells[0] for cells in table]):
+    if all(len(cells) == len(columns) + 1 for cells in table) and counts_up([cells[0] for cells in table]):
         table = [cells[1:] for cells in table]
     for row, cells in zip(body, table, strict=True):
         if len(cells) <= max(wanted) or (len(cells) > len(columns) and columns[-1]):
@@ -70,7 +76,3 @@ def code_from_table(rows: list[Row], reading: Reading) -> StabilizerCode:
     reading = reading.of_form("a table with a header").with_layout("xz", "a header that names each column")
     phases = matrix[:, -1] if _SIGN in columns else np.zeros(len(matrix), np.int64)
     return code_from_matrix(matrix[:, : len(named)], [row.place for row in body], reading, phases)
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(first + offset) for offset in range(len(cells))] for first in (0, 1))

@@ -119,7 +119,9 @@ def require_equal_lengths(lengths: Sequence[int], places: Sequence[str], unit: s
 
 
 def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest: int) -> None:
-    for row, column in np.argwhere((matrix < lowest) | (matrix > highest))[:1]:
+    outside = np.argwhere((matrix < lowest) | (matrix > highest))
+    if len(outside):
+        row, column = outside[0]
         raise InputError(
             f"The entry {matrix[row, column]} at {places[row]} is not from 0 to {highest}, so the matrix is "
             "ambiguous. Give --dimension D for qudit exponents, or --layout linear for elements of GF(D^2)."
@@ -145,24 +147,7 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
     if layout == "css":
         return code_from_checks(matrix, matrix, places * 2, reading.of_form("one matrix for both kinds"))
     if layout in ("linear", "additive"):
-        require_length(width)
-        _require_entries(matrix, places, 0, d * d - 1)
-        reading = reading.of_form(f"{'an additive' if layout == 'additive' else 'a linear'} code over GF({d * d})")
-        if reading.numbers_are_galois:
-            if d not in PRIMITIVE:
-                raise InputError(f"galois's numbers for GF({d * d}) are not read. Write each entry as x*a+z.")
-            field = quadratic_field(d)
-            matrix = field.add(field.multiply(matrix // d, PRIMITIVE[d]), matrix % d)
-        if layout == "additive":
-            return reading.build(Paulis.from_symbols(d, matrix, phases), places)
-        try:
-            code = linear_code(reading.name, d, matrix, places, reading.allows_states)
-        except InputError as error:
-            raise InputError(
-                f"{error} The rows were taken with all their multiples over GF({d * d}); "
-                "--layout additive takes them alone."
-            ) from error
-        return reading.checked(code)
+        return _code_over_field(matrix, places, reading, phases)
     _require_entries(matrix, places, -(d // 2), d - 1)
     if width % 2:
         raise InputError(
@@ -182,6 +167,33 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
             "so, or --layout css if it holds the X checks and the Z checks alike."
         )
     return code
+
+
+def _code_over_field(matrix: Array, places: list[str], reading: Reading, phases: Array | int) -> StabilizerCode:
+    """The entries are elements of GF(d²).
+
+    A linear code has every multiple of its rows, and an additive one does not.
+    """
+    d = reading.dimension
+    is_additive = reading.layout == "additive"
+    require_length(matrix.shape[1])
+    _require_entries(matrix, places, 0, d * d - 1)
+    reading = reading.of_form(f"{'an additive' if is_additive else 'a linear'} code over GF({d * d})")
+    if reading.numbers_are_galois:
+        if d not in PRIMITIVE:
+            raise InputError(f"galois's numbers for GF({d * d}) are not read. Write each entry as x*a+z.")
+        field = quadratic_field(d)
+        matrix = field.add(field.multiply(matrix // d, PRIMITIVE[d]), matrix % d)
+    if is_additive:
+        return reading.build(Paulis.from_symbols(d, matrix, phases), places)
+    try:
+        code = linear_code(reading.name, d, matrix, places, reading.allows_states)
+    except InputError as error:
+        raise InputError(
+            f"{error} The rows were taken with all their multiples over GF({d * d}); "
+            "--layout additive takes them alone."
+        ) from error
+    return reading.checked(code)
 
 
 def code_from_checks(x_checks: Array, z_checks: Array, places: list[str], reading: Reading) -> StabilizerCode:

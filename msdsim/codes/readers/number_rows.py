@@ -72,9 +72,9 @@ def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
         rows = sorted(rows, key=lambda cells: cells.row.role)
         matrix, split = whole_numbers(rows), roles.count("x")
         return matrices.code_from_checks(matrix[:split], matrix[split:], [c.row.place for c in rows], reading)
-    if rows[0].entries in ([*map(str, range(s, s + len(rows[0].entries)))] for s in (0, 1)):
-        numbered = len(rows[0].entries) > reading.dimension**2
-        rows, places = rows[numbered:], places[numbered:]
+    if _numbers_the_columns(rows[0].entries, reading.dimension):
+        rows = rows[1:]
+        places = places[1:]
     matrix = whole_numbers(rows)
     if reading.layout == "triorthogonal":  # Its bars only guide the eye.
         return matrices.code_from_matrix(matrix, places, reading)
@@ -82,6 +82,15 @@ def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
     if rows[0].bars:
         reading = reading.with_layout("xz", "two halves that a bar parts", ["zx"])
     return matrices.code_from_matrix(matrix, places, reading, phases)
+
+
+def _numbers_the_columns(entries: list[str], dimension: int) -> bool:
+    """Whether they count up, and too far to be a row of the matrix."""
+    return counts_up(entries) and len(entries) > dimension**2
+
+
+def counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(first + offset) for offset in range(len(cells))] for first in (0, 1))
 
 
 def whole_numbers(rows: list[Cells]) -> Array:
@@ -106,6 +115,7 @@ def _without_size_line(rows: list[Cells]) -> list[Cells]:
 
 
 def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array, Array | int]:
+    """The generators and their phases, which stand after a second bar. A column of row numbers is dropped."""
     width = matrix.shape[1]
     for cells in rows:
         if cells.bars not in ((), (width / 2,), ((width - 1) / 2, width - 1)):
@@ -115,7 +125,7 @@ def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array,
     first = matrix[:, 0]
     largest = reading.dimension ** (2 if reading.layout in ("linear", "additive") else 1) - 1
     counts_rows = first[0] in (0, 1) and first[-1] > largest and (np.diff(first) == 1).all()
-    return matrix[:, 1:] if counts_rows else matrix, 0
+    return (matrix[:, 1:] if counts_rows else matrix), 0
 
 
 def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> StabilizerCode:
@@ -144,7 +154,9 @@ def _element(cell: str, d: int, has_powers: bool) -> int | None:
         primitive = letter[:1] in ("w", "W", "ω", "Z") or (has_powers and letter != "i")
         if int(factor or 1) >= d or int(power or 1) >= d * d - 1 or (letter and primitive and d > 3):
             return None
-        base = d - 1 if letter in ("Z(2)", "Z(3)") else matrices.PRIMITIVE.get(d) if primitive else field.alpha
+        base = matrices.PRIMITIVE.get(d) if primitive else field.alpha
+        if letter in ("Z(2)", "Z(3)"):  # GAP's generator of the prime field.
+            base = d - 1
         term = int(factor or 1)
         exponent = int(power or 1) if letter else 0
         if letter == "W" and d == 2:  # In GF(4) the capital stands for the square of w.

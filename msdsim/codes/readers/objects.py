@@ -71,10 +71,8 @@ def _from_qldpc(code: Any, reading: Reading) -> StabilizerCode:
 def _items(source: Any) -> list[Any]:
     if isinstance(source, str):
         return [source]
-    if (
-        not (isinstance(source, Iterable) or (_library(source) == "qiskit" and hasattr(source, "phase")))
-        or getattr(source, "ndim", 1) == 0
-    ):
+    is_qiskit_pauli = _library(source) == "qiskit" and hasattr(source, "phase")
+    if not (isinstance(source, Iterable) or is_qiskit_pauli) or getattr(source, "ndim", 1) == 0:
         raise InputError(f"A {type(source).__name__} is not a code. Give a name, a path, Pauli strings or a matrix.")
     items = [source] if hasattr(source, "to_label") or type(source).__name__ == "PauliString" else list(source)
     matrices.require_size(len(items))
@@ -112,7 +110,9 @@ def _matrix(source: Any) -> Array:
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf" or not matrix.shape[1]:
         raise InputError(f"An array of shape {matrix.shape} and type {matrix.dtype} is not a code. {remedy}")
     matrices.require_size(*matrix.shape)
-    for row, column in np.argwhere(~(abs(matrix.astype(float)) < 1e6) | (matrix != matrix.astype(float).round()))[:1]:
+    is_fit = (abs(matrix.astype(float)) < 1e6) & (matrix == matrix.astype(float).round())
+    if not is_fit.all():
+        row, column = np.argwhere(~is_fit)[0]
         raise InputError(f"The entry {matrix[row, column]} at row {row + 1} is not a small whole number. {remedy}")
     return matrix.astype(np.int64)
 

@@ -62,9 +62,9 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
         return None
     if re.search(r"\d", text) and (d == 2 or "*" in text):
         mixed = re.search(r"[,;]", text) and re.search(r"\d[ *]?[XYZ]", text)
-        return (
-            None if mixed or (len(cells) > 1 and not single_factors and "," in text) else _sparse(row, phase, text, d)
-        )
+        if mixed or (len(cells) > 1 and not single_factors and "," in text):
+            return None
+        return _sparse(row, phase, text, d)
     if len(cells) == 1 and not cells[0].strip("IXYZ_." if d == 2 else "IXZ_"):
         cells = list(cells[0])
     require_length(len(cells))
@@ -75,14 +75,19 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
 
 def _qudit_exponents(cell: str) -> tuple[int, int] | None:
     match = _QUDIT.fullmatch(cell)
-    return match and (int(match[2] or bool(match[1])), int(match[4] or bool(match[3])))
+    if not match:
+        return None
+    has_x, x_power, has_z, z_power = match.groups()
+    return int(x_power or 1) if has_x else 0, int(z_power or 1) if has_z else 0
 
 
 def _sparse(row: Row, phase: int, text: str, d: int) -> Word | None:
     sites: dict[int, tuple[int, int]] = {}
     position = 0
     while factor := _FACTOR.match(text, position):
-        (x, z), qudit, power = _EXPONENTS[factor[1]], int(factor[2]), int(factor[3] or 1)
+        x, z = _EXPONENTS[factor[1]]
+        qudit = int(factor[2])
+        power = int(factor[3] or 1)
         old_x, old_z = sites.get(qudit, (0, 0))
         if qudit in sites and (d == 2 or old_z or x):
             return None
@@ -129,8 +134,9 @@ def _as_paulis(words: list[Word], places: list[str], d: int, stated_length: int 
     dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
     indices = {qudit for word in words if word.length is None for qudit in word.sites}
     known_length = dense[0][0] if dense else stated_length or 0
-    first = int(bool(indices) and 0 not in indices and max(indices) >= known_length)
-    if first:
+    first = 0
+    if indices and 0 not in indices and max(indices) >= known_length:
+        first = 1
         log.warning("No operator names position 0, so the positions are taken to count from 1.")
     sparse_width = max(max(indices, default=-1) + 1 - first, stated_length or 0)
     require_length(sparse_width)

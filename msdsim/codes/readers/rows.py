@@ -10,14 +10,18 @@ from msdsim.codes.readers.matrices import require_size
 
 _LONGEST_ROW = 2**16
 _COMMENT = re.compile(r"(?:#|//|%)(.*)")
+# Any line that is not blank or a comment. A comment such as `# Hx` is a heading, and counts.
+_LINE_WITH_CONTENT = re.compile(r"(?m)^[ \t\"]*(?:[^\s#%\"/]|/(?!/)|[#%/]+ ?H_?[xzXZ]\b).*")
 _WRAPPERS = re.compile(
     r"(?:stim\.)?PauliString\(|Pauli(?:List)?\(|(?:np\.|numpy\.)?(?:array|matrix)\(|dtype ?= ?[\w.]{1,20}"
     r"|\\[lr]angle"
 )
+# What stands before `:` or `=`, as in `S1: XZZXI`.
 _LABEL = re.compile(r"""[\s"'*]{0,9}([^\W\d][^:=|\[\]"']{0,40}?)[\s"'*]{0,9}(?::=|[:=])""")
 _HOLDS_A_WORD = re.compile(
     r"(?i)(?<![^\W_])(?=_*[IXYZ])[IXYZ_]{3,}(?![^\W_])|[XYZ]_?\d+[ *]?[XYZ]_?\d|(\b[IXYZ01] ){3}"
 )
+# Such as `g1` or `row 2`.
 _ROW_NAME = re.compile(r"""[\s"']{0,9}(?:[gsmkr]|gen|generator|stab|stabili[sz]er|row)[ _]?\d{1,4}\b""", re.I)
 _DECORATION = re.compile(r"""[\[\]{}<>⟨⟩"'`$]|(?<!Z)\(""")
 _ROLES = {
@@ -85,8 +89,8 @@ def _may_be_a_heading(line: str) -> bool:
 def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
     """Lines without comments. NumPy wraps a long row inside its inner brackets, and those are joined."""
     depth, waiting, first, number, position = 0, [], 0, 1, 0
-    for match in re.finditer(r"(?m)^[ \t\"]*(?:[^\s#%\"/]|/(?!/)|[#%/]+ ?H_?[xzXZ]\b).*", text):
-        number = number + text.count("\n", position, match.start())
+    for match in _LINE_WITH_CONTENT.finditer(text):
+        number += text.count("\n", position, match.start())
         position = match.start()
         line = match[0]
         if comment := _COMMENT.search(line):
@@ -109,7 +113,9 @@ def _pieces(line: str) -> Iterator[str]:
         line = line.replace(";", "]")
     require_size(line.count("\\\\"))
     line = _WRAPPERS.sub(" ", line).replace("\\\\", "]").replace("&", ",")
-    for piece in [line] if re.search(r"\]\] ?[\w(]", line) else re.split(r"\](?!\s{0,9}\|)", line):
+    is_prose = re.search(r"\]\] ?[\w(]", line)  # As in `the [[5,1,3]] code`.
+    pieces = [line] if is_prose else re.split(r"\](?!\s{0,9}\|)", line)
+    for piece in pieces:
         if len(piece) > _LONGEST_ROW:
             raise LimitError(f"A row is past the limit of {_LONGEST_ROW} characters. Put one on each line.")
         piece = _DECORATION.sub(" ", piece)

@@ -60,6 +60,7 @@ def with_every_entry(text: str, dimension: int) -> str:
     text = re.sub(r"\\c?dot\b|[·⋅]", "0", text.replace("─", "-"))
     rows = [_without_blanks(row) if "&" in row else row for row in text.split("\\\\")]
     digits = f"0-{min(9, dimension - 1)}"
+    # A line of digits and dots, some of them side by side, that is no row of numbers such as 1.0.
     grouped = re.compile(rf"(?m)^(?=.*[1-9])(?=.*[{digits}.]{{2}})(?!.*(?:\d\.0\b.*){{3}})[{digits}. \t|]+$")
 
     def spaced(row: re.Match[str]) -> str:
@@ -71,7 +72,8 @@ def with_every_entry(text: str, dimension: int) -> str:
 def _without_blanks(row: str) -> str:
     """A row of LaTeX. What stands before its first cell ends in a bracket, a sign of equality or a dollar."""
     first, *middle, last = row.split("&")
-    first += "0" if re.search(r"(^|[\[(=$\n])\s*$", first) and not re.search(r"\d\s*$", first) else ""
+    if re.search(r"(^|[\[(=$\n])\s*$", first) and not re.search(r"\d\s*$", first):
+        first += "0"
     last = last if re.match(r"\s*-?\d", last) else f" 0{last}"
     return "&".join([first, *(cell if cell.strip() else f"0{cell}" for cell in middle), last])
 

@@ -101,10 +101,10 @@ class ContractionPlan:
 
     def _outcome(self, results: list[Normalised]) -> Outcome:
         d, one = self._task.dimension, flint.acb(1)
+        for success, ratios_of_one in results:
+            if ratios_of_one is None:  # No run may be accepted.
+                return Outcome((), np.array(one.real, object), scale=success)
         ratios = [ratios for _, ratios in results if ratios is not None]
-        if len(ratios) < len(results):
-            success = next(success for success, ratios in results if ratios is None)
-            return Outcome((), np.array(one.real, object), scale=success)
         outputs = tuple((one, *values[1:]) for values in ratios[: self._outputs])
         chances = [chance.real for chance in ratios[-1]] if self._task.observables else [one.real]
         parities = np.array(chances, object).reshape((d,) * len(self._task.observables))

@@ -3,6 +3,8 @@
 For qubits an address is the XOR of steps. For odd d its digits add modulo d, so an address is first held as a *code*:
 four fields of 16 bits, each with some digits in base 2d − 1. Two codes then add without a carry, and a small table
 turns each field of the sum into digits modulo d.
+
+On qubits, the steps 0b10 and 0b11 visit the addresses 0, 3, 2 and 1.
 """
 
 import functools
@@ -53,7 +55,7 @@ def tiled_codes(field: Field, steps: tuple[Form, ...]) -> tuple[list[Form], Arra
     places = [field.variable(place) for place in range(len(steps))]
     by_place = dict(zip(places, reversed(steps), strict=True))
     sources = Span(field)
-    place_of = dict[int, Form]()
+    place_of: dict[int, Form] = {}
     for place, step in by_place.items():
         sources.insert(step, place, place_of)
     by_source = {place_of[pivot]: sources.rows[pivot] for pivot in sorted(sources.rows)}

@@ -55,7 +55,8 @@ class Layout:
 def layout_of(field: Field, shape: Shape) -> Layout:
     most_forms, tree = shape.width + _SPARE_FORMS, shape.tree
     edges = _shortened(field, shape.edges, 3 * most_forms + _SPARE_BITS // field.bits)
-    words = -(-max((form.bit_length() for edge in edges for form in edge), default=1) // 64)
+    longest = max((form.bit_length() for edge in edges for form in edge), default=1)
+    words = math.ceil(longest / 64)
     packed = np.zeros((len(edges), most_forms, words), np.uint64)
     for rows, edge in zip(packed, edges, strict=True):
         content = b"".join(form.to_bytes(8 * words, "little") for form in edge)
@@ -96,8 +97,12 @@ def annealed(start: Layout, seed: int) -> Layout:
 
 @kernel
 def _anneal(children: Array, edges: Array, widths: Array, costs: Array, d: int, betas: Array, state: Array) -> None:
+    """One sweep over the inner nodes for each inverse temperature in `betas`. The arrays are those of a `Layout`."""
     most_forms, words = edges.shape[1:]
-    work = np.zeros((4 * most_forms, 2 * words), np.uint64), np.full(64 * words, -1), np.zeros(4 * most_forms, np.int64)
+    rows = np.zeros((4 * most_forms, 2 * words), np.uint64)
+    row_of_pivot = np.full(64 * words, -1)
+    pivot_of_row = np.zeros(4 * most_forms, np.int64)
+    work = rows, row_of_pivot, pivot_of_row
     spaces = np.zeros((7, 4 * most_forms, words), np.uint64)
     inner_sum, inner_shared, outer_sum, outer_shared, new_edge, unused_sum, unused_shared = spaces
     sizes = float(d) ** np.arange(4 * most_forms)

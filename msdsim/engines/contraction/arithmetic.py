@@ -142,7 +142,8 @@ class Runner:
             return table[addresses(self._field, steps, offset)].reshape(shape)
         from msdsim.engines.contraction import kernels
 
-        out, (tiles, inner, places) = self._buffers.take(shape, table.dtype), tiled_codes(self._field, steps)
+        out = self._buffers.take(shape, table.dtype)
+        tiles, inner, places = tiled_codes(self._field, steps)
         kernels.relist(table, (codes(self._field, tiles, offset), inner), places, decoder(self._d), out.reshape(-1))
         return out
 
@@ -186,14 +187,16 @@ class Runner:
 
         Returns how many forms number the blocks, and the result's shape: [block, batch, triple, column, row].
         """
-        d, (batches, triples, summed, rows) = self._d, self._shape(merge.left)
+        d = self._d
+        batches, triples, summed, rows = self._shape(merge.left)
         blocks = batches * triples * summed * rows // _BLOCK_ENTRIES if merge.is_large else 1
         split = min(len(merge.left.axes[0]), int(math.log(max(1, blocks), d)))
         return split, (d**split, batches // d**split, triples, self._shape(merge.right)[-1], rows)
 
     def block_axes(self, gather: Gather, split: int, number: int) -> tuple[Sequence[list[Form]], Form]:
         """The steps within one block of an operand, and where it starts."""
-        field, (batch, *others) = self._field, gather.axes
+        field = self._field
+        batch, *others = gather.axes
         values = modular.digits(number, self._d, split).tolist()[::-1]
         return [batch[split:], *others], field.add(self._offset(gather), field.combine(batch[:split], values))
 
@@ -219,14 +222,17 @@ class Runner:
     def _thin(self, merge: ThinMerge, left: Array, right: Array) -> Array:
         from msdsim.engines.contraction import kernels
 
-        field, (batch, rows, *left_block), (right_batch, *right_block) = self._field, merge.left.axes, merge.right.axes
+        field = self._field
+        batch, rows, *left_block = merge.left.axes
+        right_batch, *right_block = merge.right.axes
         listed = (
             codes(field, batch + rows, self._offset(merge.left)),
             codes(field, [step for axis in left_block for step in axis]),
             codes(field, right_batch, self._offset(merge.right)),
             codes(field, [step for axis in right_block for step in axis]),
         )
-        triples, _, columns, lanes = sizes = tuple(self._shape(merge.right)[1:])
+        sizes = tuple(self._shape(merge.right)[1:])
+        triples, _, columns, lanes = sizes
         out = self._buffers.take([len(listed[0]) * triples * columns * lanes], left.dtype)
         tables = (left, right, out)
         roots = roots_of_unity(self._d, left.dtype)

@@ -36,7 +36,7 @@ class _Tape(Runner):
 
     def forward(self, steps: Sequence[Step], tables: dict[int, Scaled], dtype: np.dtype) -> None:
         self._dtype = dtype
-        self._done = list[tuple[Step, list[Scaled]]]()
+        self._done: list[tuple[Step, list[Scaled]]] = []
         for step in steps:
             operands = [tables.pop(node) for node in step.operands]
             self._done.append((step, operands))
@@ -73,10 +73,8 @@ class _Tape(Runner):
         split, shape = self.blocks_of(merge)
         blocks = [one.values.astype(dtype, copy=False).reshape(shape) for one in above]
         for number in range(shape[0]):
-            first, second = (
-                self.block_of(table, gather, split, number, merge.is_large)
-                for table, gather in zip((left, right), sides, strict=True)
-            )
+            first = self.block_of(left, merge.left, split, number, merge.is_large)
+            second = self.block_of(right, merge.right, split, number, merge.is_large)
             for figure, of_all in enumerate(blocks):
                 environment = self._transformed(of_all[number], merge.is_large, -1)
                 for side, (other, turned) in enumerate([(second, environment), (first, environment.swapaxes(2, 3))]):
@@ -89,14 +87,12 @@ class _Tape(Runner):
                     self._buffers.give_back(block)
             self._buffers.give_back(first, second)
         # An environment's sum is over the other operand's rows or columns.
-        growth = [len(gather.axes[3]) + 2 * step.triples for gather in sides[::-1]]
-        return [
-            [
-                product_of(values, [one, other], more * math.log2(self._d), self._dtype)
-                for values, one in zip(tables, above, strict=True)
-            ]
-            for tables, other, more in zip(found, operands[::-1], growth, strict=True)
-        ]
+        by_operand = []
+        for tables, partner, other_side in zip(found, operands[::-1], sides[::-1], strict=True):
+            growth = (len(other_side.axes[3]) + 2 * step.triples) * math.log2(self._d)
+            by_figure = zip(tables, above, strict=True)
+            by_operand.append([product_of(values, [one, partner], growth, self._dtype) for values, one in by_figure])
+        return by_operand
 
     def _blank(self, size: int, gather: Gather, dtype: np.dtype) -> Array:
         """A slice visits only some entries of a table that all slices share. The others are 0."""
@@ -112,14 +108,16 @@ class BackwardPass:
     def environments(self, leaves: list[Array], weights: list[Array], resources: Resources) -> list[Environments]:
         """Each leaf's, for each of `weights` over the open forms. They are right only up to a common factor."""
         program = self._program
-        dtype = np.dtype(object if leaves[0].dtype == object else complex if np.iscomplexobj(leaves[0]) else float)
+        dtype = leaves[0].dtype
+        if dtype != np.dtype(object):
+            dtype = np.dtype(complex if np.iscomplexobj(leaves[0]) else float)
         resources = replace(resources.local(), workers=self._threads(dtype, len(weights), resources))
         with blas().limit(limits=1) if self.uses_kernels else contextlib.nullcontext():
             tape = _Tape(program.field, Buffers(), [])
             tables = dict(enumerate(map(Scaled, leaves)))
             tape.forward(program.once, tables, dtype)
             parts = [rescaled(tables[node]) for node in program.parts]
-            totals = dict[int, Environments]()
+            totals: dict[int, Environments] = {}
             work = functools.partial(self._slice, parts, weights, dtype, threading.local())
             with Progress("Backward pass") as progress:
                 for done, (_, found) in enumerate(run_tiles(work, range(program.slices), resources), 1):

@@ -81,7 +81,7 @@ class ExactTables:
         denominator = 1
         for square, count in of_squares.items():
             root = math.isqrt(square)
-            denominator *= root**count if root * root == square else square ** -(-count // 2)
+            denominator *= root**count if root * root == square else square ** math.ceil(count / 2)
         return denominator
 
     def rate_denominator(self) -> int:
@@ -166,7 +166,8 @@ def give_equal_sums(
 
 def _sign_mask(first: Array, second: Array, prime: int) -> int | None:
     """The bits of an entry's number whose parity says where `second` is minus `first`."""
-    for mask in range(len(first) if len(first) <= _LARGEST_SIGNED_TABLE else 1):
+    masks = range(len(first)) if len(first) <= _LARGEST_SIGNED_TABLE else [0]
+    for mask in masks:
         is_negated = np.bitwise_count(np.arange(len(first)) & mask) % 2 == 1
         if np.array_equal(np.where(is_negated[:, None], -first % prime, first), second):
             return mask

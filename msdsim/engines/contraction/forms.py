@@ -21,10 +21,10 @@ class Field:
 
     def length(self, form: Form) -> int:
         """The number of its last variable, plus one."""
-        return -(-form.bit_length() // self.bits)
+        return (form.bit_length() + self.bits - 1) // self.bits
 
     def coefficient(self, form: Form, number: int) -> int:
-        return form >> self.bits * number & (1 << self.bits) - 1
+        return (form >> (self.bits * number)) % (1 << self.bits)
 
     def coefficients(self, form: Form, count: int) -> list[int]:
         return [self.coefficient(form, number) for number in range(count)]
@@ -53,7 +53,10 @@ field_of = functools.cache(Field)
 
 
 class Span:
-    """An echelon basis. Each row is known by its pivot: the number of variables up to its last, where it has a 1."""
+    """An echelon basis. Each row is known by its pivot: the number of variables up to its last, where it has a 1.
+
+    A row may carry a *tag*, which is any other form. Tags are added as their rows are, and so say how a row was made.
+    """
 
     def __init__(self, field: Field, forms: Iterable[Form] = ()) -> None:
         self.field = field
@@ -68,7 +71,8 @@ class Span:
         field, rows, tag = self.field, self.rows, 0
         if field.dimension == 2:  # The same steps, at several times the speed.
             while row := rows.get(pivot := form.bit_length()):
-                form, tag = form ^ row, tag ^ tags.get(pivot, 0)
+                form ^= row
+                tag ^= tags.get(pivot, 0)
             return form, tag
         while row := rows.get(pivot := field.length(form)):
             factor = field.coefficient(form, pivot - 1)
@@ -134,13 +138,15 @@ def beyond(field: Field, known: Iterable[Form], forms: Iterable[Form]) -> list[F
 
 def intersection(field: Field, first: Iterable[Form], second: Iterable[Form]) -> list[Form]:
     """A basis of the forms in both spans. `second` must be independent."""
-    span, tags = Span(field, first), dict[int, Form]()
+    span = Span(field, first)
+    tags: dict[int, Form] = {}
     return [shared for form in second if (shared := span.insert(form, form, tags)) is not None]
 
 
 def coordinates(field: Field, forms: Iterable[Form], basis: Sequence[Form]) -> list[Form]:
     """Each form, rewritten with `basis[j]` as variable j."""
-    span, tags = Span(field), dict[int, Form]()
+    span = Span(field)
+    tags: dict[int, Form] = {}
     for number, form in enumerate(basis):
         span.insert(form, field.variable(number), tags)
     reduced = [span.reduce(form, tags) for form in forms]

@@ -59,7 +59,8 @@ def transform(table: Array, stride: int, size: int, roots: Array) -> None:
 @kernel
 def relist(table: Array, sources: tuple[Array, Array], places: tuple[Array, Array], decoder: Array, out: Array) -> None:
     """Copy tile by tile. `sources` and `places` each hold the addresses of the tiles, and those within a tile."""
-    (source_tiles, source_inner), (place_tiles, place_inner) = sources, places
+    source_tiles, source_inner = sources
+    place_tiles, place_inner = places
     for tile in range(len(source_tiles)):
         source, place = source_tiles[tile], place_tiles[tile]
         if len(decoder):
@@ -84,7 +85,8 @@ def thin_merge(
 
     Only the blocks from `blocks[0]` up to `blocks[1]` are done.
     """
-    (left, right, out), (left_blocks, left_inner, right_blocks, right_inner) = tables, addresses
+    left, right, out = tables
+    left_blocks, left_inner, right_blocks, right_inner = addresses
     triples, summed, columns, lanes = sizes
     first, second = np.empty(len(left_inner), out.dtype), np.empty(len(right_inner), out.dtype)
     inverse_roots, rows, size = np.conj(roots), len(left_blocks) // len(right_blocks), triples * columns * lanes
@@ -128,7 +130,8 @@ def gather_series(table: Array, start: int, within: Array, decoder: Array, is_re
 @kernel
 def store_residues(values: Array, prime: float, out: Array) -> None:
     """From `values[power, entry]`, which are overwritten, to their residues in `out[entry, power]`."""
-    inverse, (terms, entries) = 1 / prime, values.shape
+    inverse = 1 / prime
+    terms, entries = values.shape
     for first in range(0, entries, _RUN):
         last = min(entries, first + _RUN)
         for power in range(terms):

@@ -116,11 +116,8 @@ class Schedule:
         a, b = self._edge_of(left), self._edge_of(right)
         kinds = _Kinds(field, a, b, edge)
         is_large = d**kinds.products >= self._least_large
-        if (
-            is_large
-            and not self._only_matrices
-            and d ** min(len(kinds.rows), len(kinds.columns), len(kinds.summed) + 1) < _LEAST_MATRIX_SIDE
-        ):
+        shortest_side = d ** min(len(kinds.rows), len(kinds.columns), len(kinds.summed) + 1)
+        if is_large and not self._only_matrices and shortest_side < _LEAST_MATRIX_SIDE:
             late = kinds.summed[: max(0, len(kinds.summed) - _forms_within(_LONGEST_PLAIN_SUM, d))]
             self._add_thin(node, left, right, _Kinds(field, a, b, edge + late) if late else kinds)
             if late:

@@ -25,7 +25,7 @@ import numpy as np
 from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
-from msdsim.base.paulis import Paulis
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
 from msdsim.circuits.channels import Channel, Fault, Misreading, location_of
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, sums_in
@@ -232,12 +232,12 @@ class _Builder:
         if self._is_plain:
             crossed = field.combine((self._x[qudit] for qudit in qudits), (symbol % 2 for symbol in symbols))
             self._phase(power, crossed)
-            self._site(tables.phases(np.array([0, symbols.count(3)]), 4), power)
+            self._site(tables.phases(np.array([0, symbols.count(Y_SYMBOL)]), 4), power)
         clashes_so_far = 0
         for qudit, symbol in zip(qudits, symbols, strict=True):
             x, z = self._x[qudit], self._z[qudit]
             if self._is_real:  # Each clash gives ±i, and each pair of them −1.
-                clash, is_negative = {1: (x, z), 2: (z, x ^ z), 3: (x ^ z, x)}[symbol]
+                clash, is_negative = {Z_SYMBOL: (x, z), X_SYMBOL: (z, x ^ z), Y_SYMBOL: (x ^ z, x)}[symbol]
                 self._phase(power, clash, is_negative ^ clashes_so_far)
                 clashes_so_far ^= clash
             self._set(qudit, field.add(x, power, symbol // d), field.add(z, power, symbol % d))
@@ -269,7 +269,7 @@ class _Builder:
     def _reset(self, reset: Reset) -> None:
         (qudit,) = reset.qudits
         self._constraints.append(self._clash(reset.qudits, (reset.symbol,)))
-        if self._is_plain and reset.symbol == 3:
+        if self._is_plain and reset.symbol == Y_SYMBOL:
             self._site(tables.phases(np.array([0, -1]), 4), self._x[qudit])
         self._set(qudit, 0, 0)
 
@@ -291,6 +291,7 @@ class _Builder:
         cases = cases_of(conditional.condition, d)
         symbols = pauli_symbols(gate, d)
         if d == 2 and symbols is not None and len(sums) == len(cases) == 1:
+            # A Pauli that one parity controls gives the sign (−1)^(parity·clash), and needs no site.
             clash = self._clash(gate.qudits, symbols)
             self._include(sums[0], clash)
             if cases == [(0,)]:
@@ -339,13 +340,15 @@ class _Builder:
             raise NotRealError
         field, d, qudits = self._field, self._d, operation.qudits
         require_table(d ** (len(chosen_by) + 2 * len(qudits)), f"The operation on {len(qudits)} qudits", operation.line)
-        left, right = ([self._variable() for _ in range(2 * len(qudits))] for _ in range(2))
+        left = [self._variable() for _ in range(2 * len(qudits))]
+        right = [self._variable() for _ in range(2 * len(qudits))]
         plain, conjugate = amplitudes()
         fault = operation if isinstance(operation, Channel) else None
         self._site(conjugate, *chosen_by, *left, fault=fault)
         self._site(plain, *chosen_by, *right, fault=fault)
         for at, qudit in enumerate(qudits):
-            (left_x, left_z), (right_x, right_z) = left[at :: len(qudits)], right[at :: len(qudits)]
+            left_x, left_z = left[at], left[len(qudits) + at]
+            right_x, right_z = right[at], right[len(qudits) + at]
             x, z = self._x[qudit], self._z[qudit]
             middle_x, middle_z = field.add(x, left_x, -1), field.add(z, left_z, -1)
             self._set(qudit, field.add(middle_x, right_x), field.add(middle_z, right_z))

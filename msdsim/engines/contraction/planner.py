@@ -38,7 +38,9 @@ _MOST_WORK = 2**34  # About ten seconds.
 
 def seconds_per_step(network: Simplified) -> float:
     """On two cores, with the estimate of the rounding error."""
-    return 8e-11 if network.is_real else 3e-10 if network.field.dimension == 2 else 6e-10
+    if network.is_real:
+        return 8e-11
+    return 3e-10 if network.field.dimension == 2 else 6e-10
 
 
 def find_route(network: Simplified, resources: Resources) -> Stages:
@@ -52,10 +54,9 @@ def find_route(network: Simplified, resources: Resources) -> Stages:
         shared_bytes = _SHARED_BYTES_ON_GPU
     widest, widest_shared = (int(math.log(size / entry_bytes, d) + 1e-9) for size in (table_bytes, shared_bytes))
     # A checkpoint's slices are those of its own route, which may have been cut for less memory than there is now.
-    begun = (
-        width for width in range(widest + 1) if resources.checkpoint and store.has(network, width, resources.checkpoint)
-    )
-    widest = next(begun, widest)
+    if resources.checkpoint:
+        begun = (width for width in range(widest + 1) if store.has(network, width, resources.checkpoint))
+        widest = next(begun, widest)
     stages = Stages(network, Route(Tree.in_order(len(network.leaves)), (), min(widest, widest_shared)))
     if stages.steps < _NOT_WORTH_PLANNING and stages.whole.width <= widest:
         return stages

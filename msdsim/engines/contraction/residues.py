@@ -2,6 +2,8 @@
 
 A table has a row for each entry, and a column for each power of the noise scale. Residues lie between −p/2 and p/2, and
 are stored in singles. The prime is so small that a whole sum of products is exact in doubles, so BLAS does the work.
+
+Modulo 17 and to first order, (3 + 5s)·(4 + 2s) is −5 − 8s.
 """
 
 import math
@@ -85,9 +87,9 @@ class ResidueRun:
             for power in range(terms):
                 reach = (power + 1) * summed
                 np.matmul(second[:, -reach:].swapaxes(1, 2), first[:, :reach], out=product[power])
-            restored = (
-                self._transformed(self._centred(product), triples, columns * rows, -1) if triples > 1 else product
-            )
+            restored = product
+            if triples > 1:
+                restored = self._transformed(self._centred(product), triples, columns * rows, -1)
             kernels.store_residues(restored.reshape(terms, -1), float(self._prime), place)
         return out.reshape(-1, terms)
 
@@ -105,7 +107,9 @@ class ResidueRun:
         """As [batch and triple, power and summed, row or column], in doubles. Each has `inner` forms of the batch."""
         from msdsim.engines.contraction import kernels
 
-        field, d, (batch, triples, summed, kept) = self._field, self._d, gather.axes
+        field = self._field
+        d = self._d
+        batch, triples, summed, kept = gather.axes
         outer = len(batch) - inner
         within = codes(field, batch[outer:] + triples + summed + kept).reshape(-1, d ** len(summed + kept))
         block = np.empty((len(within), table.shape[1], within.shape[1]))

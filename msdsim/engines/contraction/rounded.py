@@ -119,21 +119,24 @@ class _Slices:
     def __call__(self, number: int) -> Array:
         memory, rows = _memory_for(self._job), []
         for run, leaves in enumerate(self._leaves):
-            is_complex = np.iscomplexobj(leaves[0])
-            working = (np.complex64, np.float32) if run else (np.complex128, np.float64)
-            dtype = np.dtype(working[0] if is_complex else working[1])
+            dtype = _working_type(np.iscomplexobj(leaves[0]), is_shadow=run > 0)
             with memory.lock:
                 if run not in memory.shared:
                     memory.shared[run] = self._program.shared_tables(leaves, dtype)
             if self._on_gpu:
-                rows.append(
-                    _as_row(number, gpu.slice_sum(self._program, self._job, run, memory.shared[run], number, dtype))
-                )
+                result = gpu.slice_sum(self._program, self._job, run, memory.shared[run], number, dtype)
+                rows.append(_as_row(number, result))
                 continue
             buffers = memory.buffers.setdefault(threading.get_ident(), Buffers(self._threads))
             with np.errstate(all="ignore"):
                 rows.append(_as_row(number, self._program.slice_sum(memory.shared[run], number, dtype, buffers)))
         return np.array(rows)[None]
+
+
+def _working_type(is_complex: bool, is_shadow: bool) -> np.dtype:
+    if is_shadow:
+        return np.dtype(np.complex64 if is_complex else np.float32)
+    return np.dtype(np.complex128 if is_complex else np.float64)
 
 
 class _Memory:
@@ -182,30 +185,17 @@ def estimate(
     found: list[Array] = []
     memory_key = uuid.uuid4().hex
     is_local = resources.scheduler is None
-    work = _Slices(
-        program,
-        leaves,
-        memory_key,
-        max(1, cores // min(program.slices, resources.threads)) if is_local else 1,
-        resources.on_gpu,
-    )
+    threads_per_slice = max(1, cores // min(program.slices, resources.threads)) if is_local else 1
+    work = _Slices(program, leaves, memory_key, threads_per_slice, resources.on_gpu)
+    in_place = is_local and program.slices == 1 and not resources.on_gpu
     try:
         # Every core has a thread of ours, and BLAS would start more beside them.
         with blas().limit(limits=1) if program.uses_kernels else contextlib.nullcontext():
-            gather_tiles(
-                work,
-                program.slices,
-                found.extend,
-                job,
-                JOB,
-                resources,
-                is_local and program.slices == 1 and not resources.on_gpu,
-            )
+            gather_tiles(work, program.slices, found.extend, job, JOB, resources, in_place)
     finally:
         _memories.pop(memory_key, None)
-    return _summed(
-        program, np.array(sorted(found, key=lambda rows: rows[0, 0].real)), program.uses_kernels or resources.on_gpu
-    )
+    by_slice = np.array(sorted(found, key=lambda rows: rows[0, 0].real))
+    return _summed(program, by_slice, uses_doubles=program.uses_kernels or resources.on_gpu)
 
 
 def _digits_of(balls: Array) -> list[str]:

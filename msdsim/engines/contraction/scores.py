@@ -14,6 +14,7 @@ import numpy as np
 
 from msdsim.base.balls import root_of_unity
 from msdsim.base.modular import Array
+from msdsim.base.paulis import Y_SYMBOL
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
@@ -40,7 +41,9 @@ def _first_alone(size: int) -> Array:
 def scores_of(task: Task, of_outputs: bool, resources: Resources, by_location: bool = False) -> list[Score]:
     """One for each output's ε′, or one for the logical error. That is 0 if no observable has an ideal value."""
     require_few_rotations(task)
-    task, known, d = lowered(task), dict[Hashable, Any](), task.dimension
+    task = lowered(task)
+    d = task.dimension
+    known: dict[Hashable, Any] = {}
     if of_outputs and task.joint:
         size = flint.acb(task.joint.dimension) / (task.joint.dimension - 1)
         weights = np.array([size, -size] + [flint.acb(0)] * (d - 2), object)
@@ -61,5 +64,5 @@ def _output_weights(task: Task, is_plain: bool) -> Array:
     weights = np.array([-own.conjugate() / (d - 1) for own in task.target.expectations], object)
     weights[0] = flint.acb(1)
     if is_plain:
-        weights[3] *= flint.acb(0, 1)  # Y is i·XZ.
+        weights[Y_SYMBOL] *= flint.acb(0, 1)  # Y is i·XZ.
     return weights

@@ -88,7 +88,9 @@ class Sensitivity:
 
     def by_entry(self, fault: Fault) -> Array:
         """The weights w with which the last figure is Σ w·table, for the table of a fault that is one site."""
-        leaf, factors = next((n, fs) for n, fs in enumerate(self._network.factors) if any(f.fault is fault for f in fs))
+        holds_it = [any(factor.fault is fault for factor in factors) for factors in self._network.factors]
+        leaf = holds_it.index(True)
+        factors = self._network.factors[leaf]
         (own,) = (factor for factor in factors if factor.fault is fault)
         environment = self._environments[leaf][-1]
         others = _product([factor for factor in factors if factor is not own], self._entries, len(environment))

@@ -130,9 +130,8 @@ class _ExactPlan:
         stages, terms, d = self._stages, self._terms, self._network.field.dimension
         entries = stages.slices * sum(d ** len(edge) for edge in stages.upper.edges)
         entries += sum(d ** len(stages.whole.edges[node]) for node, _, _ in stages.once)
-        calls = sum(map(len, self._network.factors)) + (4 + terms) * (
-            len(stages.once) + stages.slices * len(stages.parts)
-        )
+        merges = len(stages.once) + stages.slices * len(stages.parts)
+        calls = sum(map(len, self._network.factors)) + (4 + terms) * merges
         arithmetic = stages.products * terms * (terms + 1) / 2 * _SECONDS_PER_PRODUCT
         return arithmetic + entries * terms * _SECONDS_PER_VALUE + calls * _SECONDS_PER_CALL
 
@@ -185,7 +184,8 @@ class _ExactPlan:
         stand_ins, bits = {}, 0.0
         for prime in self._primes():
             stand_ins[prime] = self._stand_ins(prime, self._terms)
-            if (bits := bits + math.log2(prime)) > self._bits:
+            bits += math.log2(prime)
+            if bits > self._bits:
                 break
         tiles = list(dict.fromkeys((prime, run) for prime, pairs in stand_ins.items() for run, _ in pairs.values()))
         threads = limits.how_many_fit(self.memory, SHARED_BYTES, self._resources.threads)
@@ -199,6 +199,7 @@ class _ExactPlan:
         modulus = 1
         for prime, pairs in stand_ins.items():
             found = self._numerators(prime, [(sums[prime, pairs[k][0]], pairs[k][1]) for k in self._conjugates])
+            # Add the multiple of the earlier primes that makes the residue right for this one.
             numerators += (found - numerators) * pow(modulus, -1, prime) % prime * modulus
             modulus *= prime
         return self._exact_series((numerators + modulus // 2) % modulus - modulus // 2)
@@ -223,11 +224,11 @@ class _ExactPlan:
             raise InputError(
                 "A coefficient of the series is past its proved bound. This is a fault in msdsim: report it."
             )
-        success, harm = (
-            [
-                Cyclotomic(self._tables.order, flint.fmpq_poly(figure[:, power].tolist()) / denominator)
-                for power, denominator in enumerate(self._denominators())
-            ]
-            for figure in numerators.swapaxes(0, 1)
-        )
-        return Series(success, harm)
+        return Series(success=self._coefficients(numerators[:, 0]), harm=self._coefficients(numerators[:, 1]))
+
+    def _coefficients(self, numerators: Array) -> list[Cyclotomic]:
+        """From numerators by [power of ζ, power of the scale]."""
+        return [
+            Cyclotomic(self._tables.order, flint.fmpq_poly(numerators[:, power].tolist()) / denominator)
+            for power, denominator in enumerate(self._denominators())
+        ]

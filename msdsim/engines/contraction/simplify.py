@@ -94,9 +94,8 @@ def simplify(network: Network) -> Simplified:
 
 def _with_constraints(network: Network, solved: Quotient) -> list[_Site]:
     """The sites in time order, over the variables that remain. `solved` gains the constraints that they force."""
-    field, sites = network.field, []
-    for source in network.sites:
-        sites.append(_restricted(field, solved, source))
+    field = network.field
+    sites = [_restricted(field, solved, source) for source in network.sites]
     settled = -1
     while settled < len(solved):
         settled = len(solved)
@@ -149,6 +148,7 @@ def _restriction(field: Field, table: Table, steps: tuple[Form, ...]) -> _Restri
     forced = [] if labels.all() else modular.null_space(values[labels > 0], d).tolist()
     if forced or len(labels) > _MOST_COMPARED:
         return _Restriction(everything.tolist(), forced, indices)
+    # The shifts that leave every entry as it is form a subspace. Only forms that vanish on it matter.
     places = d ** np.arange(len(steps))[::-1]
     shifted = (values[:, None] + values) % d @ places
     kept = modular.null_space(values[(labels[shifted] == labels).all(axis=1)], d)

@@ -22,7 +22,8 @@ class Tree:
     @classmethod
     def in_order(cls, leaves: int) -> "Tree":
         """Each leaf in turn joins all before it."""
-        return cls(tuple((leaves + leaf - 2 if leaf > 1 else 0, leaf) for leaf in range(1, leaves)))
+        so_far = [0, *range(leaves, 2 * leaves - 2)]  # The first leaf, and then each merge.
+        return cls(tuple(zip(so_far, range(1, leaves), strict=False)))
 
     @classmethod
     def below(cls, root: int, children: Sequence[Sequence[int]], leaves: Sequence[int]) -> "Tree":
@@ -82,7 +83,8 @@ def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_fo
     joins = []
     for _, left, right in tree.merges():
         large, small = (left, right) if len(spans[left]) >= len(spans[right]) else (right, left)
-        span, small_parts = spans[large], dict[int, Form]()
+        span = spans[large]
+        small_parts: dict[int, Form] = {}
         relations = (span.insert(form, form, small_parts) for form in spans[small].rows.values())
         joins.append((large, small, [shared for shared in relations if shared is not None], small_parts))
         spans.append(span)

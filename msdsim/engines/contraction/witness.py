@@ -3,6 +3,8 @@
 At a low noise scale the harm comes from the smallest sets alone. So the location with the largest share of it belongs
 to one, and so does that location's most harmful error. That error is then forced, which leaves a set that is smaller by
 one. At the end all other noise is taken away, and the forced faults must do harm by themselves.
+
+In a vote among three bits, the first pass picks any one flip. With that forced, the next picks a second.
 """
 
 from dataclasses import dataclass, replace
@@ -86,7 +88,8 @@ def _most_harmful(score: Score, point: Parameters, is_wide: bool, resources: Res
             balls = weights if is_wide else np.array([flint.acb(complex(weight)) for weight in weights])
             harm, error, entries = _worst_error(factor.fault, balls, network.field.dimension)
             candidates.append((harm, Struck(factor.fault, error), _forced(entries, factor.fault, factor.table)))
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
+    _, struck, table = max(candidates, key=lambda candidate: candidate[0])
+    return struck, table
 
 
 def _forced(entries: Array, fault: Fault, before: Table) -> Table:

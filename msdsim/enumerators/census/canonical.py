@@ -4,6 +4,8 @@ Each point s of the support is sent to infinity by x → −1/(x − s). The map
 so the other points' central moments c₂ and c₃ give a key that they cannot change and a scale that
 undoes them. The least image among the points of least key is the canonical form, and the number
 of ties is the order of the stabiliser.
+
+Under x → a·x + b, c₂ gains the factor a² and c₃ the factor a³. So c₂³/c₃² is the key, and c₂/c₃ the scale.
 """
 
 import functools
@@ -86,13 +88,16 @@ def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Arra
 
     key, chosen = least >> uint64(8), np.int64(least & uint64(255))
     best_low, best_high, ties = ~uint64(0), ~uint64(0), 0
-    for index in range(chosen, weight if next_least >> uint64(8) == key else chosen + 1):
+    is_tied = next_least >> uint64(8) == key
+    stop = weight if is_tied else chosen + 1
+    for index in range(chosen, stop):
         moment2, moment3 = scratch[4, uint64(index)], scratch[5, uint64(index)]
         if keys[moment2, moment3] != key:
             continue
         point, shift = points[uint64(index)], uint64(p) - scratch[3, uint64(index)]
         points[uint64(index)] = points[uint64(weight - 1)]  # Leave s out of the loop, without a branch.
-        for trial in range(len(allowed) if key == _NO_KEY else 1):
+        trials = len(allowed) if key == _NO_KEY else 1  # Where a moment is 0, every scale is tried.
+        for trial in range(trials):
             scale = allowed[trial] if key == _NO_KEY else scales[moment2, moment3]
             low, high = with_position(uint64(0), uint64(0), p)
             for other in range(weight - 1):

@@ -30,15 +30,12 @@ class CensusPlan:
         it is at most w/2 − σ somewhere.
         """
         n = self.length + 1
-        return max(
-            (
-                t
-                for w in range(1, self.basis.proof_weight + 1)
-                for t in range(w // 2 + 1)
-                if (w - 2 * t) ** 2 * (n - 1) >= w * (n - w)
-            ),
-            default=0,
-        )
+        deepest = 0
+        for w in range(1, self.basis.proof_weight + 1):
+            for points in range(w // 2 + 1):
+                if (w - 2 * points) ** 2 * (n - 1) >= w * (n - w):
+                    deepest = max(deepest, points)
+        return deepest
 
     @property
     def exhaustive_words(self) -> int:

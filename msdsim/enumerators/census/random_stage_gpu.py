@@ -94,6 +94,7 @@ def search(plan: CensusPlan, rows: Array, epoch: Hashable, seed: int, wanted_hit
         for own_seed in np.random.SeedSequence(seed).generate_state(_MOST_LAUNCHES, np.uint64).tolist():
             supports = searcher.supports(own_seed, wanted_hits)
             forms.append(searcher.new_forms(supports))
-            if (hits := hits + len(supports)) >= wanted_hits // 2:
+            hits += len(supports)
+            if hits >= wanted_hits // 2:
                 break
     return np.concatenate(forms), hits

@@ -56,12 +56,14 @@ def prime_order_elements(p: int) -> Array:
     """One element for each cycle type of prime order. A short orbit's support is fixed by a conjugate."""
     non_residue = next(a for a in range(2, p) if legendre(a, p) < 0)
     by_type = {}
-    for determinant in (1, non_residue) if is_full_group(p) else (1,):
+    determinants = (1, non_residue) if is_full_group(p) else (1,)
+    for determinant in determinants:
         for trace in range(p):
             element = moebius(p, trace, -determinant, 1, 0)
             order, power = 1, element
             while (power != np.arange(p + 1)).any():
-                order, power = order + 1, element[power]
+                order += 1
+                power = element[power]
             if is_prime(order):
                 by_type[order, int((element == np.arange(p + 1)).sum())] = element
     return np.array([by_type[cycle_type] for cycle_type in sorted(by_type)])
