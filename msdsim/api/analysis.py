@@ -164,7 +164,8 @@ def analyze(
 def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = None, formula: bool = False) -> Analysis:
     code = load_code(protocol, request)
     resources = request.resources
-    target, d = load_target(code, request), code.dimension
+    target = load_target(code, request)
+    d = code.dimension
     inputs = load_inputs(target, request)
     if rounds is not None and not (1 <= rounds <= _MOST_ROUNDS and inputs.eps_values):
         raise InputError(f"Give --rounds from 1 to {_MOST_ROUNDS}, and with it an input such as --eps 0.1.")

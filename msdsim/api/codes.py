@@ -89,7 +89,8 @@ def code(protocol: CodeSource, *, state: StateSource | None = None, **options: U
     """
     request = Request(state=state, **options)
     loaded = load_code(protocol, request)
-    enumerator, corrected = quick_enumerator(loaded), loaded
+    enumerator = quick_enumerator(loaded)
+    corrected = loaded
     if has_target(loaded, request):
         target = load_target(loaded, request)
         if estimate(loaded, "walk").seconds < 1 or rall.ideal_output(loaded, target) is not None:

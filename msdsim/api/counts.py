@@ -72,9 +72,11 @@ def estimate(
     """
     request = Request(**options)
     require_choice("bit order", bit_order, ["qiskit", "stim"])
-    noise, resources = request.noise, Resources()
+    noise = request.noise
+    resources = Resources()
     experiment = load_experiment(protocol, request, resources)
-    inputs, d = experiment.inputs, experiment.target.dimension
+    inputs = experiment.inputs
+    d = experiment.target.dimension
     task = with_noise(experiment.task.with_inputs(inputs.state), noise)
     if len(inputs.eps_values) > 1 or d > 3:
         raise InputError("Counts come from qubits or embedded qutrits at one input. Give one value of --eps.")

@@ -115,7 +115,9 @@ def series_fields(task: Task, eps: float, order: int, resources: Resources) -> S
 
 
 def _in_time_order(task: Task, struck: list[Struck]) -> list[WitnessFault]:
-    circuit, d, listed = task.circuit, task.dimension, []
+    circuit = task.circuit
+    d = task.dimension
+    listed = []
     places = places_of(circuit)
     times = {fault: time for time, fault in enumerate(circuit.faults())}
     for one in sorted(struck, key=lambda one: times[one.fault]):

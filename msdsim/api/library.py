@@ -44,7 +44,8 @@ class Library(Result):
 
 @public
 def library(folder: PathLike, *, check: bool = False) -> Library:
-    files, root = library_files(), Path(folder)
+    files = library_files()
+    root = Path(folder)
     stale = [
         name
         for name, text in files.items()
@@ -85,7 +86,8 @@ def library_files() -> dict[str, str]:
     for name, flag in variants:
         request = Request(correct=flag == "correct", compact=flag == "compact")
         experiment = load_experiment(name, request, Resources())
-        protocol, links = experiment.protocol, []
+        protocol = experiment.protocol
+        links = []
         assert protocol is not None
         for format in _formats(protocol.code.dimension, flag):
             file = name.replace(":", "-") + (f"-{flag}" if flag else "") + FORMATS[format][1]

@@ -70,7 +70,8 @@ def _drawn(ball: Ball | None) -> float | None:
 
 def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
     name, task, eps = _noisy_task(sources, request)
-    resources, circuit = request.resources, task.circuit
+    resources = request.resources
+    circuit = task.circuit
     whole = run(AUTO, task, [Parameters(eps)], resources)
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
     shares = shares_of(savings_of(task, eps, whole, AUTO, resources))

@@ -184,7 +184,8 @@ def _agreement(sources: Sequence[CodeSource], request: Request) -> Any:
 
 
 def _floor(sources: Sequence[CodeSource], request: Request) -> Any:
-    curves, rates = [], np.geomspace(1e-6, 0.3, 34).tolist()
+    curves = []
+    rates = np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
         experiment = load_experiment(source, request, Resources())
         if experiment.task.joint is not None:

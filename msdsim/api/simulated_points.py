@@ -95,7 +95,8 @@ def sampled_point(task: Task, counts: Counts, eps: float | None, place: Paramete
     sample = circuit_sample_of(task, counts)
     d = task.aim.dimension
     point = replace(empty_point(eps, task.dimension), p_success=sample.p_success)
-    error, interval = sample.logical_error, sample.logical_error_interval
+    error = sample.logical_error
+    interval = sample.logical_error_interval
     if sample.eps_out is not None:
         error, interval = sample.eps_out, sample.eps_out_interval
         each = [wrong / counts.accepted * d / (d - 1) for wrong in counts.wrong_outputs]

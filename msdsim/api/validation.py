@@ -46,7 +46,8 @@ def validate(
     True
     """
     request = Request(**options)
-    resources, figures = request.resources, {}
+    resources = request.resources
+    figures = {}
     if report is not None:
         for name in FILE_NAMES:
             require_not_input(Path(report) / name, protocol, request.circuit, request.state)

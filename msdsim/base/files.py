@@ -92,7 +92,8 @@ def _encoding_of(content: bytes) -> str:
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    zeros_even, zeros_odd = content[::2].count(0), content[1::2].count(0)
+    zeros_even = content[::2].count(0)
+    zeros_odd = content[1::2].count(0)
     if max(zeros_even, zeros_odd) > len(content) / 4:
         return "utf-16-le" if zeros_odd > zeros_even else "utf-16-be"
     return "utf-8"

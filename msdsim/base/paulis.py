@@ -36,7 +36,8 @@ class Paulis:
     def from_vectors(cls, dimension: int, vectors: Array, phase: Any = 0) -> Paulis:
         """From rows laid out as X|Z."""
         reduced = np.asarray(vectors, np.int64) % dimension
-        x, z = reduced[:, : reduced.shape[1] // 2], reduced[:, reduced.shape[1] // 2 :]
+        x = reduced[:, : reduced.shape[1] // 2]
+        z = reduced[:, reduced.shape[1] // 2 :]
         return cls(dimension, x, z, (np.zeros(len(x), np.int64) + phase) % dimension)
 
     @classmethod
@@ -101,7 +102,8 @@ class Paulis:
         """
         d = self.dimension
         powers = np.atleast_2d(powers) % d
-        x, z = modular.matmul(powers, self.x, d), modular.matmul(powers, self.z, d)
+        x = modular.matmul(powers, self.x, d)
+        z = modular.matmul(powers, self.z, d)
         if d > 2:
             return Paulis(d, x, z, modular.matmul(powers, self.phase, d))
         # Moving one factor's Z past a later factor's X gives a sign, which is two quarter turns.
@@ -156,7 +158,8 @@ def symbols_up_to_inverse(dimension: int) -> list[int]:
 @functools.cache
 def weyl_matrices(dimension: int) -> Array:
     """The d² matrices W, by symbol."""
-    d, levels = dimension, np.arange(dimension)
+    d = dimension
+    levels = np.arange(dimension)
     matrices = np.zeros((d * d, d, d), complex)
     for symbol in range(d * d):
         x, z = divmod(symbol, d)

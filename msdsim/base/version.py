@@ -10,7 +10,8 @@ __version__ = "0.1.0"
 @functools.cache
 def identity() -> str:
     """The version and a digest of the source, since two checkouts may differ under one version."""
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256()
     for path in sorted(path for pattern in ("*.py", "*.cu") for path in root.rglob(pattern)):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{__version__} ({digest.hexdigest()[:12]})"

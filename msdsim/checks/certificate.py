@@ -23,7 +23,8 @@ _QUICK_WORDS = 3e11
 def check_certificate(path: PathLike, full: bool, resources: Resources) -> Iterator[Finding]:
     certificate = read_certificate(path)
     p, d = certificate.length, certificate.dimension
-    plan, rows = CensusPlan(p, d), extended_rows(p, d)
+    plan = CensusPlan(p, d)
+    rows = extended_rows(p, d)
     basis = plan.basis
     plain = PlainOrbits(rows, d, plan.basis.top)
     fault = None if acts_on_supports(rows, d) else "A generator of the group does not preserve the code."

@@ -58,7 +58,8 @@ def check_flows(protocol: Protocol, task: Task, outputs: Sequence[Sequence[Array
             for name in (MEASURES, CARRIES)
         )
         return
-    code, flows = protocol.code, _flows(circuit)
+    code = protocol.code
+    flows = _flows(circuit)
     detail = f"All {len(code.generators)} generators, with their signs, and nothing else."
     fault = _measurement_fault(code, flows.measured)
     yield judged(MEASURES, "certified", fault and f"{fault} {_what_it_measures(code, flows.measured)}", detail)
@@ -112,7 +113,8 @@ def _what_it_measures(code: StabilizerCode, measured: Paulis) -> str:
 def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Sequence[Array]) -> str | None:
     code = protocol.code
     pair = [output, protocol.code.k + output]
-    own, carried = code.logicals[pair], flows.logicals[pair]
+    own = code.logicals[pair]
+    carried = flows.logicals[pair]
     powers, found = modular.express(carried.vectors, np.vstack([own.vectors, code.generators.vectors]), code.dimension)
     lost = np.flatnonzero(~(found & flows.defined[pair]))
     if len(lost):

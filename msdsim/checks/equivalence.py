@@ -43,7 +43,8 @@ class LocalMap:
         phase = paulis.phase.copy()
         for qudit, (place, clifford) in enumerate(zip(self.permutation, self.cliffords, strict=True)):
             image = clifford.images_of(paulis.on_qudits([qudit]).with_phase(0))
-            symbols[:, place], phase = image.symbols[:, 0], phase + image.phase
+            symbols[:, place] = image.symbols[:, 0]
+            phase = phase + image.phase
         return Paulis.from_symbols(paulis.dimension, symbols, phase)
 
     def takes(self, first: StabilizerCode, second: StabilizerCode) -> bool:
@@ -114,7 +115,8 @@ def _light_words(code: StabilizerCode, heaviest: int, count: int, resources: Res
     generators = code.generators
     rank = len(code.generators)
     symbols = np.hstack([np.pad(part, ((0, 0), (0, BYTE_LANES - code.n))) for part in (generators.x, generators.z)])
-    zeros, split = np.zeros(rank, np.int64), rank // 2
+    zeros = np.zeros(rank, np.int64)
+    split = rank // 2
     heads, tails = (
         span_kernels.list_words(
             np.ascontiguousarray(symbols, np.uint8), zeros, zeros, first, size, d, (d - 1).bit_length(), 0

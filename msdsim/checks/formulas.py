@@ -27,11 +27,15 @@ _SAMPLES = 4096
 
 def check_twirl(code: StabilizerCode) -> Finding:
     """Multiplying every position by an element of norm 1 is a Clifford of order d + 1: X to Y to Z for qubits."""
-    name, d = "the transversal twirl preserves the code", code.dimension
+    name = "the transversal twirl preserves the code"
+    d = code.dimension
     if not code.claims_twirl and not has_rall_signs(code):
         return skipped(name, "The code is not linear with Rall's signs, and claims no such symmetry.")
-    field, elements = quadratic_field(d), np.arange(d * d)
-    x, z, phase = code.generators.x, code.generators.z, code.generators.phase
+    field = quadratic_field(d)
+    elements = np.arange(d * d)
+    x = code.generators.x
+    z = code.generators.z
+    phase = code.generators.phase
     units = elements[field.multiply(elements, field.conjugate(elements)) == 1]
     images = [Paulis.from_symbols(d, field.multiply(unit, code.generators.symbols), phase) for unit in units]
     detail = f"Its cyclic part of order {d + 1} keeps the signed group."
@@ -48,7 +52,8 @@ def check_twirl(code: StabilizerCode) -> Finding:
 
 def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
     """The sign that a weight predicts, against the true sign of the Pauli product."""
-    name, d = "Rall's sign rules", code.dimension
+    name = "Rall's sign rules"
+    d = code.dimension
     if code.k != 1 or not (code.claims_twirl or has_rall_signs(code)):
         return skipped(
             name,
@@ -87,7 +92,8 @@ def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
 
 
 def check_correction(protocol: Protocol, response: Formula) -> Finding:
-    name, target = "the output correction is the best Clifford", protocol.target
+    name = "the output correction is the best Clifford"
+    target = protocol.target
     if protocol.code.logicals_given or protocol.adaptive or protocol.joint:
         return skipped(name, "The logical operators are taken as they are given.")
     for output, states in enumerate(probe_outputs(response)):

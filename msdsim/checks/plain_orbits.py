@@ -11,8 +11,10 @@ _MOST_COMBINATIONS = 10**8
 
 class PlainOrbits:
     def __init__(self, rows: Array, dimension: int, heaviest: int) -> None:
-        p, field = rows.shape[1] - 1, quadratic_field(dimension)
-        self._rows, self._heaviest = field.row_reduce(rows)[0], heaviest
+        p = rows.shape[1] - 1
+        field = quadratic_field(dimension)
+        self._rows = field.row_reduce(rows)[0]
+        self._heaviest = heaviest
         self._pivots = (self._rows > 0).argmax(axis=1)
         self._field = (dimension, field.square_constant, field.square_linear, field.inverses)
         self._inverses = np.array([0] + [pow(x, -1, p) for x in range(1, p)])
@@ -60,14 +62,17 @@ def _describe(
 @kernel
 def _least_image(points: Array, inverses: Array, scaled: Array) -> tuple[np.uint64, np.uint64, int]:
     """Among all images that hold infinity and whose other points sum to 0, and how many group elements give it."""
-    p, one = len(inverses), np.uint64(1)
-    least, ties = (~np.uint64(0), ~np.uint64(0)), 0
+    p = len(inverses)
+    one = np.uint64(1)
+    least = (~np.uint64(0), ~np.uint64(0))
+    ties = 0
     for pole in points:
         others = points[points != pole]
         if pole < p:  # x → −1/(x − pole)
             others = np.where(others == p, 0, p - inverses[(others - pole) % p]) % p
         others = (others - others.sum() * inverses[len(others)]) % p
-        low, high = np.zeros(scaled.shape[1], np.uint64), np.zeros(scaled.shape[1], np.uint64)
+        low = np.zeros(scaled.shape[1], np.uint64)
+        high = np.zeros(scaled.shape[1], np.uint64)
         for point in others:
             for scale in range(len(low)):
                 image = scaled[point, scale]
@@ -76,7 +81,8 @@ def _least_image(points: Array, inverses: Array, scaled: Array) -> tuple[np.uint
                 high[scale] |= bit * np.uint64(image >= 64)
         for scale in range(len(low)):
             if (low[scale], high[scale]) < least:
-                least, ties = (low[scale], high[scale]), 0
+                least = (low[scale], high[scale])
+                ties = 0
             ties += (low[scale], high[scale]) == least
     return least[0], least[1], ties
 
@@ -101,7 +107,8 @@ def _words_on(support: Array, systematic: Array, pivots: Array, field: tuple[int
     for column in np.flatnonzero(~support):
         for pivot in range(rank):
             if rows[pivot, column]:
-                unit, minus_unit = np.zeros_like(rows[0]), np.zeros_like(rows[0])
+                unit = np.zeros_like(rows[0])
+                minus_unit = np.zeros_like(rows[0])
                 _add_multiple(unit, inverses[rows[pivot, column]], rows[pivot], field)
                 _add_multiple(minus_unit, d - 1, unit, field)
                 rank -= 1

@@ -85,9 +85,12 @@ def _product_gap(d: int) -> float:
 
 def _histogram_gap(protocol: Protocol, resources: Resources) -> float:
     """On a subgroup of this code and on one coset, against a product for each word."""
-    code, d, values = protocol.code, protocol.code.dimension, protocol.target.values
+    code = protocol.code
+    d = protocol.code.dimension
+    values = protocol.target.values
     generators = code.generators[: max(1, int(np.log(_MOST_WORDS) / np.log(d)))]
-    coset, gaps = code.logicals[0], []
+    coset = code.logicals[0]
+    gaps = []
     sums = signed_sums(code.name, generators, coset, symbol_classes(protocol.target), resources.local())
     for in_coset, polynomial in enumerate(sums):
         powers = [(*row, in_coset) for row in itertools.product(range(d), repeat=len(generators))]

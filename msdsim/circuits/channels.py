@@ -83,7 +83,8 @@ class Channel:
         """`errors`, each with the probability that it is the one that happens."""
         if self.kind != "chain":
             return list(self.errors)
-        exclusive, untouched = [], Fraction(1)
+        exclusive = []
+        untouched = Fraction(1)
         for chance, symbols in self.errors:
             exclusive.append((untouched * chance, symbols))
             untouched *= 1 - chance
@@ -91,7 +92,8 @@ class Channel:
 
     def probabilities(self, dimension: int) -> Array:
         """The probability of each Pauli, with an axis of d² symbols for each qudit."""
-        d, count = dimension, len(self.qudits)
+        d = dimension
+        count = len(self.qudits)
         table = np.zeros((d * d,) * count)
         if self.is_uniform:
             rate = self.total_rate(d)
@@ -156,7 +158,8 @@ class Misreading:
         """The same fault, on a qudit that holds the record."""
         if self.rate_of_one is None:
             return Channel("flip", (qudit,), self.rate)
-        reports, basis = self.reports(2), np.eye(2)
+        reports = self.reports(2)
+        basis = np.eye(2)
         operators = [
             math.sqrt(reports[was][says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)
         ]

@@ -128,7 +128,8 @@ class KnownParities:
     def _eliminate(self, records: Records) -> tuple[dict[int, int], int]:
         """Split a sum into terms that are still unknown, and the value of the others."""
         d = self._dimension
-        rest, known = coefficients(records, d), 0
+        rest = coefficients(records, d)
+        known = 0
         while rest and max(rest) in self._rows:
             factor = rest[max(rest)]
             row, value = self._rows[max(rest)]

@@ -175,7 +175,8 @@ class _Deferral:
     def _add_measurement(self, measure: Measure) -> None:
         wires = self._wires_of(measure.qudits)
         if measure.is_readout:
-            wire, turns = wires[0], turns_to_z(wires, measure.symbols)
+            wire = wires[0]
+            turns = turns_to_z(wires, measure.symbols)
         else:  # A product is read through an ancilla.
             wire = self._fresh_wire()
             factors = (controlled_pauli(wire, *factor) for factor in zip(wires, measure.symbols, strict=True))

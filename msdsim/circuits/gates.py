@@ -251,5 +251,6 @@ def _symbol_table(images: Paulis) -> Array:
 @functools.lru_cache(maxsize=4096)
 def every_image(images: Paulis) -> Paulis:
     """The image of each Pauli on a gate's wires, whose X|Z digits give its row."""
-    d, digits = images.dimension, len(images)
+    d = images.dimension
+    digits = len(images)
     return images.images_of(Paulis.from_vectors(d, modular.digits(np.arange(d**digits), d, digits)))

@@ -45,7 +45,8 @@ def with_named_gates(task: Task) -> Task:
 
 def without_unseen(task: Task) -> Task:
     """Without the gates, noise and resets that no later measurement and no output can see."""
-    needed, kept = set(task.outputs), []
+    needed = set(task.outputs)
+    kept = []
     for operation in reversed(task.circuit.operations):
         if isinstance(operation, Measure | Misreading) or not needed.isdisjoint(operation.qudits):
             kept.append(operation)

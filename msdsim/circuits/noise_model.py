@@ -112,7 +112,8 @@ def channel_of(error: Any) -> Channel:
 
 def _process_matrix(superoperator: Array, paulis: Array) -> Array:
     """The χ with E(ρ) = Σ χ[p, q]·P·ρ·Q. Qiskit's superoperator is Σ conj(K) ⊗ K."""
-    size, paulis = paulis.shape[1], first_qubit_leading(paulis)
+    size = paulis.shape[1]
+    paulis = first_qubit_leading(paulis)
     tensor = superoperator.reshape((size,) * 4)
     process = np.einsum("aibj,pij,qab->pq", tensor, paulis.conj(), paulis, optimize=True) / size**2
     return np.where(abs(process) > _ROUNDING, process, 0)

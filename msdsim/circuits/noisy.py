@@ -84,7 +84,8 @@ class _Clock:
 
 class _Placement:
     def __init__(self, task: Task, noise: Noise) -> None:
-        self._task, self._noise = task, noise
+        self._task = task
+        self._noise = noise
         self._rates = {_spelt(key): rate for key, rate in noise.rates.items()}
         self._rated_names = {key.partition(":")[0] for key in self._rates}
         self._model = None if noise.model is None else ModelErrors(noise.model, task.dimension)

@@ -149,7 +149,8 @@ def _flips(matrix: Triorthogonal) -> Array:
 @functools.lru_cache(maxsize=64)
 def matrix_of(code: StabilizerCode) -> Triorthogonal:
     """Whatever the code's generators are. Logical operators that were given are kept."""
-    d, refusal = code.dimension, f"{code.name} is not a triorthogonal code"
+    d = code.dimension
+    refusal = f"{code.name} is not a triorthogonal code"
     remedy = "Leave --correct and --compact out, for plain post-selection."
     if code.css_checks is None or (code.logicals_given and code.logicals.z[: code.k].any()):
         raise InputError(f"{refusal}: it is not a CSS code with logical X made of X alone. {remedy}")

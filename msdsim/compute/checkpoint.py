@@ -78,7 +78,8 @@ class Checkpoint:
 
     def _save(self) -> None:
         if self._folder is not None and self._unsaved:
-            unsaved, self._unsaved = self._unsaved, []
+            unsaved = self._unsaved
+            self._unsaved = []
             tiles = [tile for tiles, _ in unsaved for tile in tiles]
             rows = np.concatenate([rows for _, rows in unsaved])
             archive = io.BytesIO()
@@ -109,7 +110,9 @@ def _claim(folder: Path, job: str, description: str) -> None:
         return
     try:
         owner = json.loads(path.read_bytes())
-        version, owner_job, owner_description = owner["version"], owner["job"], owner["description"]
+        version = owner["version"]
+        owner_job = owner["job"]
+        owner_description = owner["description"]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, so its job is unknown. Give an empty folder.") from error
     if version != FORMAT_VERSION:

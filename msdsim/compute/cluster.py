@@ -76,10 +76,13 @@ class _Cluster:
     """Admits the scheduler and each worker only if it has this very msdsim, and notices when none is left."""
 
     def __init__(self, client: Any, address: str, on_gpu: bool) -> None:
-        self._client, self._address, self._on_gpu = client, address, on_gpu
+        self._client = client
+        self._address = address
+        self._on_gpu = on_gpu
         self._admitted: set[str] = set()
         self._on_host: Counter[str] = Counter()
-        self._threads, self._looked_at = 0, -WATCH_SECONDS
+        self._threads = 0
+        self._looked_at = -WATCH_SECONDS
         self._empty_since: float | None = None
         self._require_same("The scheduler", self._asked(client.run_on_scheduler, _identity_probe()))
         started = time.monotonic()

@@ -176,7 +176,9 @@ _SQUARES = 'extern "C" __global__ void squares(int* out) { out[threadIdx.x] = th
 
 def proved_devices() -> str:
     """Compiles and runs a small kernel on each device, and describes them."""
-    cupy, count, names = _cupy(), device_count(), set()
+    cupy = _cupy()
+    count = device_count()
+    names = set()
     for number in range(count):
         with _reporting_failures():
             device = Device(cupy, number)

@@ -20,7 +20,8 @@ BYTE_LANES = 64
 
 class Lanes(types.Type):
     def __init__(self, bits: int, count: int) -> None:
-        self.bits, self.count = bits, count
+        self.bits = bits
+        self.count = count
         super().__init__(name=f"Lanes({count} x u{bits})")
 
     @property
@@ -193,7 +194,9 @@ def _incrementer(bits: int) -> Any:
         """
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            word, count, words = ir.IntType(64), ir.IntType(32), keys.count * bits // 64
+            word = ir.IntType(64)
+            count = ir.IntType(32)
+            words = keys.count * bits // 64
             narrow = builder.trunc(values[1], ir.VectorType(ir.IntType(bits), keys.count))
             packed = builder.bitcast(narrow, ir.VectorType(word, words))
             for lane in range(words):

@@ -52,7 +52,8 @@ class DeviceTiles:
     job: str
 
     def __call__(self, tiles: range) -> Array:
-        tiling, rows = self.tiling, []
+        tiling = self.tiling
+        rows = []
         heads_per_tile = tiling.d ** (tiling.tile_rank - tiling.tail_rank)
         with on_device() as device:
             resident = device.kept(self.job, lambda: _Resident(device, tiling))
@@ -69,7 +70,8 @@ class _Resident:
     """A span's rows and tails, on one device."""
 
     def __init__(self, device: Device, tiling: Tiling) -> None:
-        self._device, self._tiling = device, tiling
+        self._device = device
+        self._tiling = tiling
         self._source, self._copies, self._is_shared = source_for(tiling, device.shared_bytes)
         planes = np.packbits(tiling.symbols & 1, axis=1, bitorder="little").view(np.uint64)
         self._rows = device.upload(planes), device.upload(tiling.symbols), device.upload(tiling.phases, np.int32)
@@ -78,7 +80,8 @@ class _Resident:
 
     def _listed(self, start: int, first: int, numbers: range, phase_sign: int) -> tuple[DeviceArray, DeviceArray]:
         """Row `start`, unless that is −1, times the rows from `first` on to the powers in each number's digits."""
-        cupy, count = self._device.cupy, len(numbers)
+        cupy = self._device.cupy
+        count = len(numbers)
         words = cupy.empty((int(self._tiling.group_ends[-1]), count), np.uint64)
         phases = cupy.empty(count, np.int32)
         scalars = np.int32(start), np.int32(first), np.int64(numbers.start), np.int32(count), np.int32(phase_sign)

@@ -35,7 +35,9 @@ _MOST_LANE_SITES = 32  # On more qutrits, terms with 8 identities are no longer 
 
 _SPARE_ROW = 5  # Of a block of qutrits, after its four planes and its phases.
 # (groups, the planes through the first group, those through the second, sign groups)
-_QUBITS, _NOISY_QUBITS, _QUTRITS = (1, 2, 2, 1), (2, 2, 6, 1), (1, 4, 4, 0)
+_QUBITS = (1, 2, 2, 1)
+_NOISY_QUBITS = (2, 2, 6, 1)
+_QUTRITS = (1, 4, 4, 0)
 
 
 @inlined
@@ -47,7 +49,8 @@ def bit_plane(symbols: Array, offset: int, bit: int) -> int:
 @inlined
 def _multiply(word: Array, rows: Array, row: int, d: int, sign_groups: int) -> int:
     """Multiply `word` by a row. Returns the quarter turns from moving the row's X past the word's Z."""
-    turns, start = 0, row * len(word)
+    turns = 0
+    start = row * len(word)
     for group in range(sign_groups):
         x = 2 * group * BYTE_LANES
         turns += 2 * popcount(bit_plane(word, x + BYTE_LANES, 0) & bit_plane(rows, start + x, 0))
@@ -64,7 +67,8 @@ def list_words(
 
     `rows[row]` has a byte for each symbol, and `start[row]` a power. The planes come as [product, plane].
     """
-    word, phase = np.zeros(rows.shape[1], np.uint8), 0
+    word = np.zeros(rows.shape[1], np.uint8)
+    phase = 0
     for row in range(len(rows)):
         for _ in range(start[row]):
             phase += phases[row] + _multiply(word, rows, row, d, sign_groups)
@@ -107,7 +111,8 @@ def count_pairs(
     pairs_pay = bins <= _MOST_PAIRED_BINS and len(tails) >= WORD_LANES
     pair_counts = np.zeros((bins, bins) if pairs_pay else (0, 0), np.uint32)
     block = np.zeros((heads.shape[1] + 2, WORD_LANES), np.uint64)  # Some tails' planes, their phases, their keys.
-    words, space = (heads, head_phases, tails, tail_phases), (block, counts, pair_counts)
+    words = (heads, head_phases, tails, tail_phases)
+    space = (block, counts, pair_counts)
     shape = len(group_ends), group_ends[0], group_ends[min(1, len(group_ends) - 1)], sign_groups
     rest = group_ends, group_strides, key_offset
     # As constants, the usual shapes let LLVM unroll the loops over groups and planes.
@@ -145,10 +150,12 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
     heads, head_phases, tails, tail_phases = words
     sites = len(counts) // stride - 1
     for first in range(0, len(tails), WORD_LANES):
-        lanes, start = _fill_block(block, tails, tail_phases, first), 0
+        lanes = _fill_block(block, tails, tail_phases, first)
+        start = 0
         in_use = ~uint64(0) >> uint64(64 - lanes)
         while start < len(heads):
-            phase, tallies = head_phases[by_phase[start]], words_of(0)
+            phase = head_phases[by_phase[start]]
+            tallies = words_of(0)
             for position in range(start, min(start + 255, len(heads))):
                 row = uint64(by_phase[uint64(position)])
                 if head_phases[row] != phase:
@@ -161,7 +168,8 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
                 rare = less_mask(words_of(7), identities) & in_use
                 while rare:
                     store(block, _SPARE_ROW * WORD_LANES, identities)
-                    lane, rare = lowest_bit(rare), rare & (rare - uint64(1))
+                    lane = lowest_bit(rare)
+                    rare = rare & (rare - uint64(1))
                     weight = sites - np.int64(block[_SPARE_ROW, lane])
                     counts[weight * stride + phase + tail_phases[first + lane]] += np.uint32(1)
             store(block, _SPARE_ROW * WORD_LANES, tallies)
@@ -198,10 +206,12 @@ def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> N
 def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any) -> Any:
     """The keys of one head with a block of tails."""
     (groups, first_end, second_end, sign_groups), (group_ends, strides, key_offset) = layout
-    row, key = uint64(head), words_of(key_offset)
+    row = uint64(head)
+    key = words_of(key_offset)
     phases = load(block, heads.shape[1] * WORD_LANES) + words_of(head_phases[row])
     for group in range(sign_groups):
-        tail_x, head_z = load(block, 2 * group * WORD_LANES), words_of(heads[row, uint64(2 * group + 1)])
+        tail_x = load(block, 2 * group * WORD_LANES)
+        head_z = words_of(heads[row, uint64(2 * group + 1)])
         x = tail_x ^ words_of(heads[row, uint64(2 * group)])
         z = load(block, (2 * group + 1) * WORD_LANES) ^ head_z
         # Each Z of the head that passes an X of the tail gives i², and each XZ of the product is −iY.

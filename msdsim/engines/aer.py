@@ -86,7 +86,8 @@ class AerPlan:
     cost: Cost
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
-        simulator, outcomes = _simulator(self.resources), []
+        simulator = _simulator(self.resources)
+        outcomes = []
         with Progress("Aer") as progress:
             progress.update(0)
             for number, point in enumerate(points):
@@ -138,7 +139,9 @@ class _Program:
         from qiskit import QuantumCircuit
 
         self._is_joint = joint is not None
-        self._circuit, self._d, self._eps = circuit, dimension, eps
+        self._circuit = circuit
+        self._d = dimension
+        self._eps = eps
         self._bits = (dimension - 1).bit_length()
         self._slots = _slots(circuit)
         self._prepared: set[int] = set()

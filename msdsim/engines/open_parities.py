@@ -40,7 +40,8 @@ def wired(task: Task) -> Wired:
 
 class _Wiring:
     def __init__(self, task: Task) -> None:
-        self._task, self._d = task, task.dimension
+        self._task = task
+        self._d = task.dimension
         self._steps: list[Step] = []
         self._wires = {qudit: qudit for qudit in range(task.circuit.width)}
         self._width = task.circuit.width
@@ -61,7 +62,8 @@ class _Wiring:
                 self._sums_with[record].append(records)  # Those that close first come first.
 
     def result(self) -> Wired:
-        task, operations = self._task, self._task.circuit.operations
+        task = self._task
+        operations = self._task.circuit.operations
         if () in self._demands:
             self._project(self._fresh_wire(), self._demands[()])
         for operation, is_last in zip(operations, _last_uses(task), strict=True):
@@ -162,7 +164,8 @@ class _Wiring:
         for records in others:
             self._add_to(records, holder, -records.count(record) * inverse)
         if any(fault.rate_of_one is not None for fault in self._misreadings[record]):
-            reports, basis = self._reports(record), np.eye(2)
+            reports = self._reports(record)
+            basis = np.eye(2)
             cases = [np.kron(np.diag(basis[was]), np.roll(basis, says, 0)) for was, says in np.ndindex(2, 2)]
             self._steps.append(
                 Channel("kraus", (wire, holder), kraus=np.array(cases) * np.sqrt(reports).reshape(4, 1, 1))
@@ -198,7 +201,8 @@ def _measurement(wire: int, chances: Array) -> Channel:
 
 def _last_uses(task: Task) -> list[bool]:
     """For each operation, whether its qudits' state is never needed again."""
-    needed, last = set(task.outputs), []
+    needed = set(task.outputs)
+    last = []
     for operation in reversed(task.circuit.operations):
         last.append(needed.isdisjoint(operation.qudits))
         if isinstance(operation, Reset):

@@ -41,7 +41,8 @@ def product_sums(
     inputs: Paulis, channels: list[tuple[Channel, Paulis]], rank: int, state: State, resources: Resources
 ) -> list[Polynomial]:
     """Each coset's sum, as a polynomial in 1 − ε."""
-    d, cosets = inputs.dimension, len(inputs) - rank
+    d = inputs.dimension
+    cosets = len(inputs) - rank
     values = state.values
     if d == 2:
         values = values * [1, 1, 1, -1j]  # Terms are written with XZ, which is −iY.
@@ -121,7 +122,11 @@ class _Products:
     device_job: str | None = None
 
     def __init__(self, rows: Paulis, rank: int, inputs: _Tables, weights: Array, noise: _Tables) -> None:
-        self._rows, self._rank, self._inputs, self._weights, self._noise = rows, rank, inputs, weights, noise
+        self._rows = rows
+        self._rank = rank
+        self._inputs = inputs
+        self._weights = weights
+        self._noise = noise
         d = rows.dimension
         self.lookups = 4 * len(inputs.starts) + len(noise.starts)
         most = min(_MOST_TAILS * 2**12, _LOOKUPS_PER_TILE // self.lookups)
@@ -130,7 +135,8 @@ class _Products:
         self.tiles_per_coset = d ** (rank - self.tile_rank)
 
     def __call__(self, tile: int) -> tuple[Array, Array]:
-        rows, d = self._rows, self._rows.dimension
+        rows = self._rows
+        d = self._rows.dimension
         coset, number = divmod(tile, self.tiles_per_coset)
         numbers = np.arange(number * d**self.tile_rank, (number + 1) * d**self.tile_rank, d**self.tail_rank)
         heads, tails = (
@@ -154,7 +160,8 @@ class _Products:
         )
 
     def _list(self, powers: Array) -> Words:
-        words, d = self._rows.products(powers), self._rows.dimension
+        words = self._rows.products(powers)
+        d = self._rows.dimension
         phases = np.array([1, 1j, -1, -1j])[words.powers_of_i()] if d == 2 else np.exp(2j * np.pi * words.phase / d)
         return Words(phases, self._inputs.indices(powers, d), self._noise.indices(powers, d))
 
@@ -172,13 +179,16 @@ def _sum_products(
     head_phases, head_inputs, head_noise = heads
     tail_phases, tail_inputs, tail_noise = tails
     input_starts, input_factors, input_weights, noise_starts, noise_factors = tables
-    totals, sizes = np.zeros(width + 1, np.complex128), np.zeros(width + 1)
+    totals = np.zeros(width + 1, np.complex128)
+    sizes = np.zeros(width + 1)
     for head in range(len(head_phases)):
         partial = np.zeros(width + 1, np.complex128)
         for tail in range(len(tail_phases)):
-            term, weight = tail_phases[tail], 0
+            term = tail_phases[tail]
+            weight = 0
             for table in range(len(input_starts)):
-                left, right = head_inputs[head, table], tail_inputs[tail, table]
+                left = head_inputs[head, table]
+                right = tail_inputs[tail, table]
                 index = uint64(input_starts[table] + (left ^ right if by_xor else left + right))
                 term *= input_factors[index]
                 weight += input_weights[index]
@@ -186,7 +196,8 @@ def _sum_products(
                 continue
             factor = 1.0 - 2 * (popcount(crossings[head] & uint64(tail)) & 1)
             for table in range(len(noise_starts)):
-                left, right = head_noise[head, table], tail_noise[tail, table]
+                left = head_noise[head, table]
+                right = tail_noise[tail, table]
                 factor *= noise_factors[uint64(noise_starts[table] + (left ^ right if by_xor else left + right))]
             partial[weight] += term * factor
             sizes[weight] += (abs(term.real) + abs(term.imag)) * abs(factor)

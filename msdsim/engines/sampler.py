@@ -49,7 +49,8 @@ def sample_in_stim(task: Task, shots: int, seed: int) -> Counts:
 
 def _counted(task: Task, shots: int, draw: Callable[[int], tuple[Array, Array]]) -> Counts:
     """`draw` gives the raw parities of the detectors and of the observables, for that many shots."""
-    observed, ideals = len(task.observables), task.ideals
+    observed = len(task.observables)
+    ideals = task.ideals
     accepted = 0
     ones = np.zeros(observed + (1 if task.joint else len(task.outputs)), np.int64)
     logical_errors = 0

@@ -39,7 +39,8 @@ def plan_for(task: Task, resources: Resources) -> "StatevectorPlan":
         raise LimitError("The statevector engine takes no gate or measurement noise.")
     if resources.offloaded or resources.checkpoint is not None:
         raise LimitError("The statevector engine takes no --device gpu, --scheduler or --checkpoint.")
-    circuit, d = defer(task), task.dimension
+    circuit = defer(task)
+    d = task.dimension
     if d**circuit.width > MOST_AMPLITUDES:
         raise _too_many_amplitudes(d, 2 * circuit.width - min(circuit.width, len(circuit.accept)))
     return StatevectorPlan(circuit, task.joint, resources)
@@ -54,7 +55,9 @@ def _too_many_amplitudes(dimension: int, exponent: int) -> LimitError:
 class StatevectorPlan:
     def __init__(self, circuit: Deferred, together: Joint | None, resources: Resources) -> None:
         self._together = together
-        self._circuit, self._resources, d = circuit, resources, circuit.dimension
+        self._circuit = circuit
+        self._resources = resources
+        d = circuit.dimension
         equations = np.zeros((len(circuit.accept), circuit.width + 1), np.int64)
         for row, parity in zip(equations, circuit.accept, strict=True):
             np.add.at(row, list(parity.records), 1)
@@ -62,7 +65,8 @@ class StatevectorPlan:
         self._equations, self._fixed = modular.row_reduce(equations, d, circuit.width)
         # The outputs, and then the wires that are discarded or that acceptance leaves free.
         self._open = [*circuit.outputs, *(w for w in range(circuit.width) if w not in (*self._fixed, *circuit.outputs))]
-        amplitudes, states = d ** (circuit.width + len(self._open)), d ** len(self._open)
+        amplitudes = d ** (circuit.width + len(self._open))
+        states = d ** len(self._open)
         if amplitudes > MOST_AMPLITUDES:
             raise _too_many_amplitudes(d, circuit.width + len(self._open))
         if states > _MOST_CODE_STATES:
@@ -79,13 +83,16 @@ class StatevectorPlan:
         )
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
-        circuit, d = self._circuit, self._circuit.dimension
-        levels, strides = self._accepted_levels(), d ** np.arange(circuit.width)
+        circuit = self._circuit
+        d = self._circuit.dimension
+        levels = self._accepted_levels()
+        strides = d ** np.arange(circuit.width)
         vectors = np.zeros((len(levels), d**circuit.width), complex)
         if not self._equations[len(self._fixed) :, -1].any():  # Otherwise the parities contradict one another.
             vectors[np.arange(len(levels)), levels @ strides] = 1
         inverse = _fused((gate.qudits, unitary(gate, d).conj().T) for gate in reversed(list(circuit.gates())))
-        passes, done = len(inverse) + len(points) * circuit.width, itertools.count(1)
+        passes = len(inverse) + len(points) * circuit.width
+        done = itertools.count(1)
 
         with Progress("Statevector") as progress:
 
@@ -107,20 +114,23 @@ class StatevectorPlan:
 
     def _accepted_levels(self) -> Array:
         """Each accepted basis state, as a level for each wire."""
-        d, solved = self._circuit.dimension, self._equations[: len(self._fixed)]
+        d = self._circuit.dimension
+        solved = self._equations[: len(self._fixed)]
         levels = np.zeros((d ** len(self._open), self._circuit.width), np.int64)
         levels[:, self._open] = list(np.ndindex((d,) * len(self._open)))
         levels[:, self._fixed] = (solved[:, -1] - levels @ solved[:, :-1].T) % d
         return levels
 
     def _initial_states(self, eps: float) -> list[_Block]:
-        inputs, ancilla = self._circuit.inputs, np.diag(np.eye(self._circuit.dimension)[0])
+        inputs = self._circuit.inputs
+        ancilla = np.diag(np.eye(self._circuit.dimension)[0])
         return [
             ((wire,), inputs[wire].matrix(eps) if wire in inputs else ancilla) for wire in range(self._circuit.width)
         ]
 
     def _outcome(self, joint: Array, levels: Array, steps: int) -> Outcome:
-        circuit, d = self._circuit, self._circuit.dimension
+        circuit = self._circuit
+        d = self._circuit.dimension
         parities = np.zeros((d,) * len(circuit.observables))
         for state, chance in zip(levels, joint.diagonal().real, strict=True):
             parities[tuple(state[list(wires)].sum() % d for wires in circuit.observables)] += chance
@@ -163,7 +173,8 @@ def _apply_block(matrix: Array, strides: Array, d: int, vector: Array) -> None:
 @kernel
 def _apply(vector: Array, matrix: Array, offsets: Array, strides: Array, d: int) -> None:
     """Multiply each set of amplitudes at `base + offsets` by the matrix. `strides` ascend."""
-    gathered, base = np.empty(len(offsets), np.complex128), 0
+    gathered = np.empty(len(offsets), np.complex128)
+    base = 0
     boundaries = strides.copy()  # Where `base` would next run into a digit of each wire.
     while base < len(vector):
         for index in range(len(offsets)):

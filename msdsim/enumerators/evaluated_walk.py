@@ -29,7 +29,8 @@ def evaluate_cosets(
     name: str, generators: Paulis, cosets: Paulis, values: Array, resources: Resources
 ) -> list[Polynomial]:
     """For each coset, Σ phase·Π values[symbol] over its words, with y^weight marking each."""
-    d, rank = generators.dimension, len(generators)
+    d = generators.dimension
+    rank = len(generators)
     if len(cosets) * d**rank > MOST_WORDS:
         raise LimitError(
             f"The complete enumerator of {name} for this state has {len(cosets)} x {d}^{rank} words, past the "
@@ -38,7 +39,8 @@ def evaluate_cosets(
     listed = max(digits for digits in range(rank // 2 + 1) if d**digits <= _MOST_LISTED)
     device_job = uuid.uuid4().hex if resources.on_gpu else None
     work = functools.partial(_evaluate_tile, generators, cosets, values, listed, device_job)
-    rows, roundings = Paulis.stack(generators, cosets), 4 * generators.width + 2 * d**listed + 8
+    rows = Paulis.stack(generators, cosets)
+    roundings = 4 * generators.width + 2 * d**listed + 8
     job = fingerprint("evaluated", rows.vectors, rows.phase, rank, listed, values)
     description = f"Walk over the cosets of {name}"
     return sum_tiles(work, len(cosets), d ** (rank - 2 * listed), roundings, job, description, resources)
@@ -47,9 +49,11 @@ def evaluate_cosets(
 def _evaluate_tile(
     generators: Paulis, cosets: Paulis, values: Array, listed: int, device_job: str | None, tile: int
 ) -> tuple[Array, Array]:
-    d, rank = generators.dimension, len(generators)
+    d = generators.dimension
+    rank = len(generators)
     coset, number = divmod(tile, d ** (rank - 2 * listed))
-    rows, steps = Paulis.stack(generators, cosets[coset]), np.arange(d**listed)
+    rows = Paulis.stack(generators, cosets[coset])
+    steps = np.arange(d**listed)
     heads = rows.products(modular.digits((steps + number * d**listed) * d**listed + d**rank, d, rank + 1))
     tails = rows.products(modular.digits(steps, d, rank + 1))
     sums = quadratic_field(d).add(np.arange(d * d)[:, None], np.arange(d * d))
@@ -58,9 +62,11 @@ def _evaluate_tile(
         by_position = np.ascontiguousarray(tails.symbols.T)
         return _sum_words(heads.symbols, by_position, head_phases, tail_phases, values[sums], sums > 0)
     # Every position reads one table, at its row for the head's symbol and its column for the tail's.
-    nothing, starts = np.zeros((len(steps), 0)), np.zeros(rows.width)
+    nothing = np.zeros((len(steps), 0))
+    starts = np.zeros(rows.width)
     tables = Tables(starts, values[sums].ravel(), (sums > 0).ravel(), starts[:0], starts[:0])
-    first, second = Words(head_phases, heads.symbols * d * d, nothing), Words(tail_phases, tails.symbols, nothing)
+    first = Words(head_phases, heads.symbols * d * d, nothing)
+    second = Words(tail_phases, tails.symbols, nothing)
     return sum_products(
         device_job, first, lambda: second, np.zeros(len(steps), np.uint64), tables, rows.width, by_xor=False
     )
@@ -71,11 +77,15 @@ def _sum_words(
     heads: Array, tails: Array, head_phases: Array, tail_phases: Array, factors: Array, occupied: Array
 ) -> tuple[Array, Array]:
     """The sum of head·tail by weight, and the sum of their sizes. `tails` has one row for each position."""
-    totals, sizes = np.zeros(len(tails) + 1, np.complex128), np.zeros(len(tails) + 1)
+    totals = np.zeros(len(tails) + 1, np.complex128)
+    sizes = np.zeros(len(tails) + 1)
     for head in range(len(heads)):
-        terms, weights, partial = tail_phases.copy(), np.zeros(len(tail_phases), np.int64), np.zeros_like(totals)
+        terms = tail_phases.copy()
+        weights = np.zeros(len(tail_phases), np.int64)
+        partial = np.zeros_like(totals)
         for position in range(len(tails)):
-            factor, counts = factors[heads[head, position]], occupied[heads[head, position]]
+            factor = factors[heads[head, position]]
+            counts = occupied[heads[head, position]]
             for tail, symbol in enumerate(tails[position]):
                 terms[tail] *= factor[symbol]
                 weights[tail] += counts[symbol]

@@ -21,7 +21,8 @@ FieldTables = tuple[int, int, Array, Array]
 @functools.cache
 def field_tables(dimension: int) -> FieldTables:
     """Logarithms to a primitive element. That of 0 points past all powers, at zeros."""
-    field, units = quadratic_field(dimension), dimension**2 - 1
+    field = quadratic_field(dimension)
+    units = dimension**2 - 1
     for candidate in range(dimension, field.order):
         powers = [1]
         while (following := field.multiply(powers[-1], candidate)) != 1:
@@ -57,9 +58,11 @@ def copy_row(out: Array, to: int, rows: Array, row: int) -> None:
 @inlined
 def times_alpha(out: Array, to: int, rows: Array, row: int, field: FieldTables) -> None:
     d, square_constant = field[0], field[1]
-    width, half = out.shape[1], out.shape[1] // 2
+    width = out.shape[1]
+    half = out.shape[1] // 2
     for offset in range(0, half, BYTE_LANES):
-        z, x = load(rows, row * width + offset), load(rows, row * width + half + offset)
+        z = load(rows, row * width + offset)
+        x = load(rows, row * width + half + offset)
         new_z = x
         for _ in range(square_constant - 1):
             new_z = add_modulo(new_z, x, bytes_of(d))
@@ -70,7 +73,8 @@ def times_alpha(out: Array, to: int, rows: Array, row: int, field: FieldTables) 
 @inlined
 def support_of(rows: Array, row: int) -> tuple[int, int]:
     start, half = row * rows.shape[1], rows.shape[1] // 2
-    low, high = less_mask(bytes_of(0), load(rows, start) | load(rows, start + half)), uint64(0)
+    low = less_mask(bytes_of(0), load(rows, start) | load(rows, start + half))
+    high = uint64(0)
     if half > BYTE_LANES:
         high = less_mask(bytes_of(0), load(rows, start + BYTE_LANES) | load(rows, start + half + BYTE_LANES))
     return low, high
@@ -83,7 +87,8 @@ def holds(low: int, high: int, position: int) -> bool:
 
 @inlined
 def with_position(low: int, high: int, position: int) -> tuple[int, int]:
-    bit, upper = uint64(1) << (uint64(position) & uint64(63)), uint64(0) - (uint64(position) >> uint64(6))
+    bit = uint64(1) << (uint64(position) & uint64(63))
+    upper = uint64(0) - (uint64(position) >> uint64(6))
     return low | (bit & ~upper), high | (bit & upper)
 
 
@@ -118,11 +123,13 @@ def clear_column(rows: Array, active: int, reach: int, column: int, multiples: A
         return active
     _fill_multiples(multiples, rows, pivot, field)
     copy_row(rows, pivot, rows, active - 1)
-    units, width = d * d - 1, rows.shape[1]
+    units = d * d - 1
+    width = rows.shape[1]
     minus_inverse = units - logarithms[_entry(multiples, 1, column, d)] + (0 if d == 2 else units // 2)
     for row in range(reach):
         factor = uint64(logarithms[_entry(rows, row, column, d)] + minus_inverse)
-        z_start, x_start = powers[factor, 0] * width, (d + powers[factor, 1]) * width
+        z_start = powers[factor, 0] * width
+        x_start = (d + powers[factor, 1]) * width
         for offset in range(0, width, BYTE_LANES):
             change = add_modulo(load(multiples, z_start + offset), load(multiples, x_start + offset), bytes_of(d))
             store(rows, row * width + offset, add_modulo(load(rows, row * width + offset), change, bytes_of(d)))
@@ -150,7 +157,9 @@ def subcode_supports(rows: Array, rank: int, field: FieldTables) -> Array:
     d = field[0]
     supports = np.empty((((d * d) ** rank - 1) // (d * d - 1), 2), np.uint64)
     additive = np.empty((2 * rank, rows.shape[1]), np.uint8)
-    word, steps, count = np.empty((1, rows.shape[1]), np.uint8), np.zeros(2 * rank, np.int64), 0
+    word = np.empty((1, rows.shape[1]), np.uint8)
+    steps = np.zeros(2 * rank, np.int64)
+    count = 0
     for lead in range(rank):
         copy_row(word, 0, rows, lead)
         steps[:] = 0

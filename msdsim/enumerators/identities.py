@@ -14,7 +14,8 @@ import flint
 
 def macwilliams(weights: Sequence[int], dimension: int) -> list[int] | None:
     """The dual's distribution, or None if the transform is not whole and non-negative."""
-    n, size = len(weights) - 1, sum(weights)
+    n = len(weights) - 1
+    size = sum(weights)
     kept = flint.fmpz_poly([1, dimension**2 - 1])
     changed = flint.fmpz_poly([1, -1])
     total = sum((count * kept ** (n - w) * changed**w for w, count in enumerate(weights)), flint.fmpz_poly())

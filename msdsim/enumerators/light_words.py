@@ -46,7 +46,9 @@ class LightWords:
         self.systematic, pivots = quadratic_field(dimension).row_reduce(rows)
         self.pivots = np.array(pivots)
         self.redundant = np.setdiff1d(np.arange(rows.shape[1]), self.pivots)
-        self._dimension, self._heaviest, self._on_gpu = dimension, heaviest, on_gpu
+        self._dimension = dimension
+        self._heaviest = heaviest
+        self._on_gpu = on_gpu
         self._redundancy = field_rows.to_bytes(self.systematic[:, self.redundant], dimension)
         self._blocks: list[_Block] = []
         self._first_tiles = [0]

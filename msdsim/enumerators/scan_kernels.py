@@ -45,10 +45,12 @@ def list_sums(
     Scalars run fastest, then sets of rows in colexicographic order. Row `anchor`, unless negative,
     joins every sum unscaled. `multiples` comes from `scalar_multiples`.
     """
-    units, bits = d * d - 1, 1
+    units = d * d - 1
+    bits = 1
     while 1 << bits < d:
         bits += 1
-    chosen, scalars = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
+    chosen = np.empty(size + 1, np.int64)
+    scalars = np.empty(size + 1, np.int64)
     for place in range(size):
         first, scalars[place] = divmod(first, units)
     for place in range(size - 1, -1, -1):
@@ -62,7 +64,9 @@ def list_sums(
     masks = np.empty(count, np.uint64)
     summed_rows = size + 1 if anchor >= 0 else size
     for index in range(count):
-        z, x, mask = bytes_of(0), bytes_of(0), uint64(0)
+        z = bytes_of(0)
+        x = bytes_of(0)
+        mask = uint64(0)
         for place in range(summed_rows):
             row, scalar = (low + chosen[place], scalars[place]) if place < size else (anchor, 0)
             start = (row * units + scalar) * 2 * BYTE_LANES
@@ -108,7 +112,8 @@ def close_pairs(heads: Array, head_masks: Array, tails: Array, tail_masks: Array
 @inlined
 def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int:
     heads, head_masks, tails, tail_masks = lists
-    found, limit = 0, words_of(budget + 1)
+    found = 0
+    limit = words_of(budget + 1)
     chunk = max(1, _CACHED_HEAD_WORDS // len(heads) // _HEADS_AT_ONCE) * _HEADS_AT_ONCE
     for start in range(0, len(head_masks), chunk):
         for block in range(0, tails.shape[1], WORD_LANES):

@@ -50,7 +50,8 @@ def closest_cliffords(candidates: Sequence[Array], target: State) -> list[Paulis
     # A Clifford is one of those matrices, with a phase on each of its two rows.
     shifts = all_symbols(d).vectors
     shift_phases = np.exp(2j * np.pi * (shifts @ shifts.T % d) / d)
-    aim, states = target.values.conj(), np.array(candidates)
+    aim = target.values.conj()
+    states = np.array(candidates)
     overlaps = np.stack([(relabelled(states, matrix) * aim) @ shift_phases for matrix in symplectic], axis=1)
     best = np.arange(len(symplectic) * d * d)
     tie = max(_TIE, 40 * d * target.tolerance**2)

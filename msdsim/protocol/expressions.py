@@ -56,7 +56,9 @@ def amplitudes_of(text: str) -> list[Ball]:
 def _as_python(text: str) -> str:
     """Writes out the products in `2pi i`, and the brackets in `√2`."""
     text = re.sub(r"√\s*([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt")
-    written, follows_a_value, after_division = [], False, False
+    written = []
+    follows_a_value = False
+    after_division = False
     for token in (_SPELLINGS.get(token.lower(), token.lower()) for token in _TOKEN.findall(text)):
         if follows_a_value and (token[0].isalnum() or token[0] in "(."):
             if after_division:

@@ -36,7 +36,8 @@ class Factor:
     @classmethod
     @high_precision()
     def of_amplitudes(cls, amplitudes: Sequence[Ball], levels: int) -> Factor:
-        d, count = levels, round(math.log(len(amplitudes), levels))
+        d = levels
+        count = round(math.log(len(amplitudes), levels))
         norm = flint.arb(sum(abs(amplitude) * abs(amplitude) for amplitude in amplitudes)).sqrt()
         state = np.array([amplitude / norm for amplitude in amplitudes], object).reshape((d,) * count)
         conjugate = np.frompyfunc(flint.acb.conjugate, 1, 1)(state)

@@ -42,7 +42,9 @@ def gates_to_t_state(state: State) -> list[tuple[str, int]] | None:
 
 def joint_output(matrix: Triorthogonal) -> Joint | None:
     """What the protocol makes, unless that is a copy of the T gate's state on each output."""
-    d, names, factors = matrix.dimension, [], []
+    d = matrix.dimension
+    names = []
+    factors = []
     blocks = np.split(matrix.outputs, np.cumsum(matrix.blocks)[:-1])
     products = [triple_products(block, block, d).astype(np.int64) for block in blocks]
     if all(one.shape == (1, 1, 1) and one.item() == 1 for one in products):
@@ -78,7 +80,8 @@ def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
 
     Its rows leave only CZ gates between them, which the logical X operators then take in. Any other code is kept.
     """
-    d, amplitudes = code.dimension, state.vector()
+    d = code.dimension
+    amplitudes = state.vector()
     try:
         matrix = matrix_of(code)
     except InputError:

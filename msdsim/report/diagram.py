@@ -16,7 +16,8 @@ _MOST_LINES = 300
 
 
 def draw_circuit(title: str, circuit: Deferred) -> Any:
-    placed, levels = [], [0] * circuit.width
+    placed = []
+    levels = [0] * circuit.width
     for operation in circuit.steps:
         crossed = slice(min(operation.qudits), max(operation.qudits) + 1)
         column = max(levels[crossed])

@@ -64,7 +64,8 @@ def error_series(task: Task, eps: float, order: int, resources: Resources, with_
     plans = {value: [plan_series(score, value, order, resources) for score in scores] for value in eps_values}
     require_feasible([plan for group in plans.values() for plan in group], order)
     found = {value: [plan.series() for plan in group] for value, group in plans.items()}
-    as_asked, ideal = next(iter(found.values())), found[0.0]
+    as_asked = next(iter(found.values()))
+    ideal = found[0.0]
     success = _coefficients(as_asked[0].success)
     if not (task.outputs or task.ideals):
         log.warning("No observable has a value without noise, and there is no output. So only the success is expanded.")

@@ -24,7 +24,8 @@ from msdsim.synthesis.layout import readouts
 
 def adaptive_circuit(protocol: Protocol) -> tuple[list[Operation], list[Measure]]:
     """The operations, and those of its measurements that must read 0."""
-    code, matrix = protocol.code, matrix_of(protocol.code)
+    code = protocol.code
+    matrix = matrix_of(protocol.code)
     d = code.dimension
     kept = len(matrix.rows)
     pivots = modular.row_reduce(matrix.rows, code.dimension)[1]
@@ -49,7 +50,8 @@ def _absorbed(qudit: int, parity: Array, record: int, d: int) -> list[Operation]
     operations: list[Operation] = [*compare, Measure("measure", (qudit,), record)]
     if not members:
         return operations
-    holder, factor = members[0], int(parity[members[0]])
+    holder = members[0]
+    factor = int(parity[members[0]])
     powers = {member: int(parity[member]) * pow(factor, -1, d) % d for member in members[1:]}
     operations += [Gate("cx", (member, holder), power) for member, power in powers.items()]
     operations += [
@@ -94,7 +96,8 @@ def closing_operations(matrix: Triorthogonal, first_record: int) -> tuple[list[O
 
 def _unmix(holds: Array, d: int) -> list[Gate]:
     """Gates after which qudit a holds coefficient a, where it now holds the parity `holds[a]`."""
-    holds, gates = holds.copy(), []
+    holds = holds.copy()
+    gates = []
 
     def add(control: int, target: int, power: int) -> None:
         holds[target] = (holds[target] + power * holds[control]) % d

@@ -59,7 +59,8 @@ def lightest_errors(checks: Paulis, symbols: tuple[int, ...]) -> Paulis:
         before = is_known.copy()
         for vector, syndrome in zip(singles.vectors, syndromes, strict=True):
             sources = latest[~is_known[latest ^ syndrome]]
-            errors[sources ^ syndrome], is_known[sources ^ syndrome] = errors[sources] ^ vector, True
+            errors[sources ^ syndrome] = errors[sources] ^ vector
+            is_known[sources ^ syndrome] = True
         latest = np.flatnonzero(is_known & ~before)
     return Paulis.from_vectors(2, errors)
 

@@ -74,21 +74,26 @@ def _search(generators: Array, logicals: Array, restarts: int, tables: Tables) -
         count = _reduce(generators, len(logicals) // 2, steps, kept, give_up, state, tables)
         if count > give_up:
             continue
-        levels, moved = np.zeros(n, np.int64), logicals.astype(np.uint16)
+        levels = np.zeros(n, np.int64)
+        moved = logicals.astype(np.uint16)
         for step in range(count):
             i, j = steps[step, 0], steps[step, 1]
             levels[i] = levels[j] = max(levels[i], levels[j]) + 1
             _apply(moved, len(moved), steps[step], tables)
         cost = count + _entanglement(moved)
         if (cost, levels.max()) <= (best_cost, best_depth):
-            best, best_count, best_cost, best_depth = steps, count, cost, levels.max()
+            best = steps
+            best_count = count
+            best_cost = cost
+            best_depth = levels.max()
     return best[:best_count]
 
 
 @inlined
 def _entanglement(logicals: Array) -> int:
     """About how many more gates it takes to give each output its own logical operators."""
-    outputs, strays = len(logicals) // 2, 0
+    outputs = len(logicals) // 2
+    strays = 0
     for row in range(len(logicals)):
         for qudit in range(outputs):
             strays += qudit != row % outputs and logicals[row, qudit] != 0
@@ -116,20 +121,25 @@ def _reduce(
     generators: Array, outputs: int, steps: Array, count: int, give_up: int, state: Array, tables: Tables
 ) -> int:
     """Continue the first `count` of `steps` to the end, and return their number. Stops past `give_up`."""
-    rows, n = generators.astype(np.uint16), generators.shape[1]
+    rows = generators.astype(np.uint16)
+    n = generators.shape[1]
     for step in range(count):
         _apply(rows, len(rows), steps[step], tables)
     free = np.zeros(n, np.bool_)
-    pool, size = np.zeros((_POOL, n), np.uint16), 0
-    weights, steepness = np.zeros(_POOL, np.int64), 1 + random_below(state, 2)
+    pool = np.zeros((_POOL, n), np.uint16)
+    size = 0
+    weights = np.zeros(_POOL, np.int64)
+    steepness = 1 + random_below(state, 2)
     for _ in range(len(rows)):
         size = _refill(pool, size, rows, state, tables)
         while True:
-            lightest, target = 2 * n + 2, 0
+            lightest = 2 * n + 2
+            target = 0
             for word in range(size):
                 weights[word] = _cost(pool, word, outputs)
                 if weights[word] < lightest:
-                    lightest, target = weights[word], word
+                    lightest = weights[word]
+                    target = word
             if lightest == 1:
                 break
             if count >= give_up:
@@ -174,7 +184,10 @@ def _choose(
 ) -> None:
     """Write into `step` the coupling that lightens a lightest word, and leaves the pool with the best score."""
     d, _, _, commutators, minus_inverses = tables
-    n, best, tried, start = pool.shape[1], -1, 0, random_below(state, size)
+    n = pool.shape[1]
+    best = -1
+    tried = 0
+    start = random_below(state, size)
     for offset in range(size):
         target = (start + offset) % size
         if weights[target] != lightest or tried == _TARGETS:
@@ -212,16 +225,24 @@ def _choose(
                     score += (random_below(state, 1024) + 1024 * is_cx) * (score >> 15)
                     if score > best:
                         best = score
-                        step[0], step[1], step[2], step[3], step[4] = i, j, p, q, c
+                        step[0] = i
+                        step[1] = j
+                        step[2] = p
+                        step[3] = q
+                        step[4] = c
 
 
 @kernel
 def _refill(pool: Array, size: int, rows: Array, state: Array, tables: Tables) -> int:
     """Keep the lightest distinct words among the pool and sums of two rows of random echelon forms."""
     d, sums, multiples, _, _ = tables
-    n, old = rows.shape[1], pool[:size].copy()
-    weights, marks = np.zeros(len(pool), np.int64), np.zeros(len(pool), np.int64)
-    word, order, size = np.zeros((1, n), np.uint16), np.arange(n), 0
+    n = rows.shape[1]
+    old = pool[:size].copy()
+    weights = np.zeros(len(pool), np.int64)
+    marks = np.zeros(len(pool), np.int64)
+    word = np.zeros((1, n), np.uint16)
+    order = np.arange(n)
+    size = 0
     for index in range(len(old)):
         size = _offer(pool, size, weights, marks, old, index)
     for _ in range(_INFORMATION_SETS):
@@ -256,7 +277,8 @@ def _offer(pool: Array, size: int, weights: Array, marks: Array, words: Array, w
         for index in range(last):
             if weights[index] > (weight if slot == last else weights[slot]):
                 slot = index
-        weights[last], marks[last] = weights[slot], marks[slot]
+        weights[last] = weights[slot]
+        marks[last] = marks[slot]
         for qudit in range(words.shape[1]):
             pool[last, qudit] = pool[slot, qudit]
     weights[slot], marks[slot] = weight, mark
@@ -271,7 +293,8 @@ def _echelon(rows: Array, order: Array, tables: Tables) -> int:
     d, sums, multiples, commutators, minus_inverses = tables
     rank = 0
     for column in range(2 * len(order)):
-        qudit, probe = order[column // 2], d if column % 2 else 1
+        qudit = order[column // 2]
+        probe = d if column % 2 else 1
         pivot = rank
         while pivot < len(rows) and commutators[probe, rows[pivot, qudit]] == 0:
             pivot += 1

@@ -72,7 +72,9 @@ class _Builder:
     """Emits gates, and carries the generators and logical operators through them."""
 
     def __init__(self, code: StabilizerCode) -> None:
-        self.d, self.n, self.k = code.dimension, code.n, code.k
+        self.d = code.dimension
+        self.n = code.n
+        self.k = code.k
         self.gates: list[Gate] = []
         self._rows = Paulis.stack(code.logicals, code.generators)
         # What the one-qudit gates so far have made of X and Z on each qudit.
@@ -126,7 +128,8 @@ class _Builder:
 
     def isolate_logical(self, output: int) -> None:
         """Confine this output's logical Z, then its logical X, to its own qudit."""
-        x_row, z_row = output, self.k + output
+        x_row = output
+        z_row = self.k + output
         later = range(output + 1, self.k)
         if self._symbol(z_row, output) == (0, 0):
             source = next(other for other in later if self._symbol(z_row, other) != (0, 0))
@@ -150,10 +153,12 @@ class _Builder:
 
     def align_logical(self, output: int) -> None:
         """The output correction: make the logical operators exactly X and Z."""
-        x_row, z_row = output, self.k + output
+        x_row = output
+        z_row = self.k + output
         self._emit("mul", output, power=self._turn_to_z(output, self._symbol(z_row, output)))
         self._turn_to_x(output, self._symbol(x_row, output))
-        x_phase, z_phase = int(self._rows.phase[x_row]), int(self._rows.phase[z_row])
+        x_phase = int(self._rows.phase[x_row])
+        z_phase = int(self._rows.phase[z_row])
         if self.d == 2 and x_phase and z_phase:
             self._emit("y", output)
         else:

@@ -38,7 +38,9 @@ def encoded_task(task: Task, code: StabilizerCode, corrects: bool) -> Task:
 
 class _Encoder:
     def __init__(self, task: Task, code: StabilizerCode, corrects: bool) -> None:
-        self._task, self._code, self._corrects = task, code, corrects
+        self._task = task
+        self._code = code
+        self._corrects = corrects
         self._operations: list[Operation] = []
         self._detectors: list[Parity] = []
         self._results: dict[int, Parity] = {}  # Each logical record is 0 where its parity holds.
@@ -130,7 +132,8 @@ class _Encoder:
 
     def _corrected(self, raw: Parity, checks: Paulis, records: Array) -> Parity:
         """The flag takes the raw result, and is flipped where the look-up's error would change it."""
-        flip, record = Gate("x", (self._flag,)), self._records
+        flip = Gate("x", (self._flag,))
+        record = self._records
         changes = lightest_errors(checks, (X_SYMBOL,)).commutators(self._code.logicals[1])[:, 0]
         self._operations += [
             Conditional(flip, Parity(raw.records, 1 - raw.value)),

@@ -12,7 +12,8 @@ Coupling = Sequence[int]  # (i, j, P, Q, c), as in `coupling_search.py`.
 def shallower(couplings: Sequence[Coupling], dimension: int) -> list[Coupling]:
     """Fill one layer at a time, and serve first the couplings that have the longest chain waiting on them."""
     blockers = _blockers(couplings, dimension)
-    chains, blocked = [1] * len(couplings), defaultdict(list)
+    chains = [1] * len(couplings)
+    blocked = defaultdict(list)
     for later in reversed(range(len(couplings))):
         for earlier in blockers[later]:
             chains[earlier] = max(chains[earlier], chains[later] + 1)

@@ -33,12 +33,14 @@ def transversal_gates(code: StabilizerCode, gate: Gate) -> tuple[Gate, ...]:
 @functools.lru_cache(maxsize=256)
 def _search(code: StabilizerCode, images: Paulis, on_pairs: str) -> tuple[Gate, ...] | None:
     """A gate on two blocks is tried as the gate named `on_pairs`, between their equal positions."""
-    blocks, n = images.width, code.n
+    blocks = images.width
+    n = code.n
     logicals = Paulis.stack(
         *(_on_block(code.logicals[row], block, blocks) for row in (0, 1) for block in range(blocks))
     )
     group = Paulis.stack(*(_on_block(code.generators, block, blocks) for block in range(blocks)))
-    wanted, found = logicals.images_of(images), []
+    wanted = logicals.images_of(images)
+    found = []
     if blocks > 1 and on_pairs not in ("cx", "cz"):
         return None
     candidates = _ONE_QUBIT if blocks == 1 else [(on_pairs,)]

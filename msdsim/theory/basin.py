@@ -70,7 +70,8 @@ def _fates(states: Array, terms: list[tuple[Array, Array]], twirl: Array, target
         states, is_known = _after_a_round(states[~has_arrived] @ twirl.T, terms)
         going = going[~has_arrived]
         fates[going[~is_known]] = UNKNOWN
-        states, going = states[is_known], going[is_known]
+        states = states[is_known]
+        going = going[is_known]
     # Cliffords permute a Bloch vector's components and change their signs.
     is_image = np.linalg.norm(np.sort(abs(states), axis=1) - np.sort(abs(target)), axis=1) < ARRIVED
     fates[going[is_image]] = OTHER_MAGIC

@@ -10,7 +10,8 @@ from msdsim.enumerators.identities import extend
 
 def evaluate(weights: Sequence[int], x: Ball, y: Ball) -> Ball:
     """The homogeneous enumerator W(x, y)."""
-    total, power = 0 * x, 1
+    total = 0 * x
+    power = 1
     for count in weights:
         total, power = total * x + count * power, power * y
     return total
@@ -18,7 +19,8 @@ def evaluate(weights: Sequence[int], x: Ball, y: Ball) -> Ball:
 
 def t_error_by_derivatives(weights: Sequence[int], eps: float, sign: int) -> Ball:
     """ε′ = 1 + iλ/√3 · ∂W/∂y ÷ ∂W/∂x at (1, it), for the extended code and t = (1 − ε)/√3."""
-    extended, root = extend(weights, 2), flint.arb(3).sqrt()
+    extended = extend(weights, 2)
+    root = flint.arb(3).sqrt()
     n = len(extended) - 1
     y = flint.acb(0, (1 - real_ball(eps)) / root)
     by_x = evaluate([(n - w) * count for w, count in enumerate(extended)][:-1], 1, y)
@@ -28,7 +30,8 @@ def t_error_by_derivatives(weights: Sequence[int], eps: float, sign: int) -> Bal
 
 def strange_error_and_success(weights: Sequence[int], eps: float) -> tuple[Ball, Ball]:
     """From the Wigner function of the noisy Strange state: x at the origin and y elsewhere."""
-    n, noise = len(weights) - 1, real_ball(eps)
+    n = len(weights) - 1
+    noise = real_ball(eps)
     x, y = (4 * noise - 3) / 9, (3 - noise) / 18
     success = evaluate(weights, x + 8 * y, x - y) / 3 ** (n - 1)
     return (1 + 3 * evaluate(weights, x, y) / success) * 3 / 4, success

@@ -39,11 +39,13 @@ def coefficients_of(response: Formula, target: Aim) -> Coefficients:
     numerator = max(numerators, key=lambda one: [0 if c.contains(0) else float(c) for c in one.coeffs()])
     if any(not c.contains(0) for other in numerators for c in (numerator - other).coeffs()):
         log.warning("The outputs differ. The formula is that of the one that is worst at small eps.")
-    exact_numerator, exact_success = _rational(numerator), _rational(success)
+    exact_numerator = _rational(numerator)
+    exact_success = _rational(success)
     if target.tolerance or exact_numerator is None or exact_success is None:
         return Coefficients(_rounded(numerator), _rounded(success), _rounded(success), exact=False)
     common = exact_numerator.gcd(exact_success)
-    above, below = exact_numerator // common, exact_success // common
+    above = exact_numerator // common
+    below = exact_success // common
     # One factor makes all coefficients whole and coprime, and the denominator positive.
     together = above + below.left_shift(above.length())
     scale = flint.fmpq(together.denom(), together.numer().content())
@@ -65,7 +67,8 @@ def _rational(polynomial: Polynomial) -> Any:
     """As a `flint.fmpq_poly`, or None."""
     fractions = []
     for ball in polynomial.coeffs():
-        centre, radius = _fraction_of(ball.mid()), _fraction_of(ball.rad())
+        centre = _fraction_of(ball.mid())
+        radius = _fraction_of(ball.rad())
         largest = int(flint.fmpz(int(1 / (radius * _MARGIN))).isqrt()) if radius else centre.denominator
         if not largest or abs((nearest := centre.limit_denominator(largest)) - centre) > radius:
             return None

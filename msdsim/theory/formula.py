@@ -28,7 +28,8 @@ class Formula:
         """From the group's enumerator, and then for each output those of one Pauli from each pair W, W†."""
         d = dimension
         success, *cosets = (enumerator * (1 / flint.acb(d) ** generators) for enumerator in enumerators)
-        remaining, outputs = cosets[::-1], []
+        remaining = cosets[::-1]
+        outputs = []
         while remaining:
             by_symbol = [success]
             for x, z in (divmod(symbol, d) for symbol in range(1, d * d)):

@@ -41,7 +41,8 @@ def _signed(weights: Sequence[int], value: Ball, dimension: int) -> Polynomial:
 
 
 def response(code: StabilizerCode, weights: Sequence[int], state: State) -> Formula:
-    d, value = code.dimension, state.expectations[1]
+    d = code.dimension
+    value = state.expectations[1]
     one_coset = _signed([count // (d * d - 1) for count in logical_weights(weights, d)], value, d)
     phases = coset_phases(code.logical_paulis(output_paulis(d, [0])))
     cosets = [one_coset * root_of_unity(phase, d) for phase in phases]

@@ -117,7 +117,8 @@ def _adaptive_response(code: StabilizerCode, state: State, resources: Resources)
     The checks then pass with the mean of (1 − ε)^weight over their span. Each output is depolarized too, and what is
     left of its expectations is the like sum over its coset.
     """
-    d, matrix = code.dimension, matrix_of(code)
+    d = code.dimension
+    matrix = matrix_of(code)
     passing, *cosets = _classical_sums(code, matrix.checks, matrix.outputs, resources)
     outputs = [coset * state.expectations[symbol] for coset in cosets for symbol in symbols_up_to_inverse(d)]
     return Formula.of(d, len(matrix.checks), [passing, *outputs])
@@ -125,7 +126,8 @@ def _adaptive_response(code: StabilizerCode, state: State, resources: Resources)
 
 def _adaptive_joint_response(code: StabilizerCode, state: State, joint: Joint, resources: Resources) -> Formula:
     """No output has an error if the errors would pass every row as a check."""
-    d, matrix = code.dimension, matrix_of(code)
+    d = code.dimension
+    matrix = matrix_of(code)
     made = joint_output(matrix) or Joint.copies(state, code.k)
     if len(joint.factors) != len(made.factors) or any(
         a.qudits != b.qudits or abs(np.vdot(a.vector, b.vector)) < 1 - 1e-14 - 10 * joint.tolerance**2

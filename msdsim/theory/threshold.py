@@ -76,7 +76,9 @@ class _Rounds:
     """A round as a polynomial in the expectations of a twirled state. Symbols that the twirl makes equal share one."""
 
     def __init__(self, protocol: Protocol, resources: Resources) -> None:
-        code, target, d = protocol.code, protocol.target, protocol.code.dimension
+        code = protocol.code
+        target = protocol.target
+        d = protocol.code.dimension
         # In a state with no symmetry of its own, only the twirl makes expectations equal.
         root = np.exp(1j * np.arange(d * d) ** 1.5).reshape(d, d) + np.diag(np.arange(d) ** 0.5)
         generic = root @ root.conj().T
@@ -108,7 +110,8 @@ class _Rounds:
 
     def _round(self, state: Array) -> Array | None:
         """The worst output, twirled. None if the input is never accepted."""
-        values, d = state[self._representatives], self._d
+        values = state[self._representatives]
+        d = self._d
         terms = [coefficients * (values**powers).prod(axis=1) for coefficients, powers in self._terms]
         success, *sums = (listed.sum() for listed in terms)
         if abs(success) < 1e-13 * abs(terms[0]).sum():

@@ -17,7 +17,8 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
     entries = corpus.paper + corpus.new
     tasks = dict(run_tiles(compile_protocol, [entry.protocol for entry in reversed(entries)], corpus.resources))
     for entry in entries:
-        protocol, task = entry.protocol, tasks[entry.protocol]
+        protocol = entry.protocol
+        task = tasks[entry.protocol]
         name = entry.code.name if entry.published else f"{entry.code.name} (new)"
         findings = [*check_flows(protocol, task), formulas.check_twirl(entry.code)]
         if by_stim := entry.code.dimension == 2:

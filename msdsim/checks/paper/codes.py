@@ -107,7 +107,8 @@ def _distance(entry: Entry) -> Finding:
 
 
 def _equivalence(name: str, corpus: Corpus) -> Finding:
-    residue, known = qr_code(*_KNOWN[name]), NAMED[name][1]()
+    residue = qr_code(*_KNOWN[name])
+    known = NAMED[name][1]()
     found = find_equivalence(residue, known, corpus.resources)
     claim = f"{residue.name} is equivalent to {name}"
     if isinstance(found, str):

@@ -40,7 +40,8 @@ class Corpus:
     """`tabulated` are the 17 codes with tables, `paper` adds 47 qutrits, and `new` are beyond the paper."""
 
     def __init__(self, resources: Resources, full: bool) -> None:
-        self.resources, self.full = resources, full
+        self.resources = resources
+        self.full = full
         self.paper = [self._entry(qr_code(entry.n, entry.d), entry) for entry in published_codes()]
         self.tabulated = [entry for entry in self.paper if entry.published and entry.published.weights]
         self.new = [self._entry(code, None) for name in BEYOND_THE_PAPER if (code := named_code(name))]

@@ -66,7 +66,8 @@ def _coefficient(entry: Entry) -> float:
 
 
 def _threshold(entry: Entry) -> Finding:
-    found, stated = entry.error_map.threshold or 0.0, (entry.published and entry.published.threshold) or 0.0
+    found = entry.error_map.threshold or 0.0
+    stated = (entry.published and entry.published.threshold) or 0.0
     name = f"The threshold of {entry.code.name}"
     gap = abs(found - stated)
     fault = f"The paper gives {stated:.5f}, and msdsim gives {found:.9f}." if gap > _LAST_DIGIT else None
@@ -145,7 +146,9 @@ def _distils_h(name: str, corpus: Corpus) -> Finding:
 
 
 def _new_result(entry: Entry) -> Finding:
-    code, found, threshold = entry.code, entry.enumerator, entry.error_map.threshold
+    code = entry.code
+    found = entry.enumerator
+    threshold = entry.error_map.threshold
     name = f"New, not in the paper: the enumerator of {code.name}"
     sound = is_stabilizer_distribution(found.weights, code.dimension, code.n - 1)
     detail = (

@@ -63,7 +63,8 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
 
 
 def _table(entry: Entry) -> Finding:
-    found, stated = entry.enumerator, (entry.published and entry.published.weights) or []
+    found = entry.enumerator
+    stated = (entry.published and entry.published.weights) or []
     faults = [
         f"At weight {weight} the paper has {theirs}, and msdsim has {ours}."
         for weight, (theirs, ours) in enumerate(zip(stated, found.weights, strict=True))
@@ -78,7 +79,8 @@ def _normaliser_weights(entry: Entry, corpus: Corpus) -> list[int]:
 
 
 def _prange_holds(entry: Entry, corpus: Corpus) -> bool:
-    d, n = entry.code.dimension, entry.code.n + 1
+    d = entry.code.dimension
+    n = entry.code.n + 1
     rows = extended_rows(n - 1, d)
     extended = group_weights(entry.code.name, linear_generators(d, rows), corpus.resources)
     punctured = [((n - w) * extended[w] + (w + 1) * extended[w + 1]) // n for w in range(n)]

@@ -63,7 +63,8 @@ def _update_lemma_holds(outcome: int) -> bool:
     paulis = Paulis.from_vectors(3, vectors)
     weyl = np.array([pauli_matrix(symbols, 3) for symbols in paulis.symbols])
     form = paulis.commutators(paulis)
-    points, measured = np.tensordot(omega**form, weyl, 1) / 9, 1 + 2 * 3 + 9
+    points = np.tensordot(omega**form, weyl, 1) / 9
+    measured = 1 + 2 * 3 + 9
     projector = sum(np.linalg.matrix_power(weyl[measured] / omega**outcome, power) for power in range(3)) / 3
     for point, vector in enumerate(vectors):
         coset = (vector + np.arange(3)[:, None] * vectors[measured]) % 3 @ 3 ** np.arange(4)

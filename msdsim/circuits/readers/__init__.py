@@ -82,5 +82,6 @@ def _in_dimension(circuit: Circuit, dimension: int | None) -> Circuit:
 
 
 def _without_preparation(text: str) -> str:
-    start, end = text.find(PREPARATION_BEGINS), text.find(PREPARATION_ENDS)
+    start = text.find(PREPARATION_BEGINS)
+    end = text.find(PREPARATION_ENDS)
     return text[:start] + "\n" * text.count("\n", start, end) + "//" + text[end:] if 0 <= start < end else text

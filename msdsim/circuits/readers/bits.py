@@ -79,7 +79,8 @@ def combined(operator: str, left: Value, right: Value, line: int) -> Word:
 
 def _is_too_large(bit: Condition) -> bool:
     """Assignments can double a condition with each statement."""
-    level, count = [bit], 0
+    level = [bit]
+    count = 0
     for _ in range(limits.NESTING):
         level = [part for condition in level if isinstance(condition, AllOf) for part in condition.parts]
         count += len(level)

@@ -49,7 +49,8 @@ def _pairs(text: str) -> list[tuple[int, int]]:
         raise InputError(f"The text is too long for couplings. {_FORMS}")
     require_no_error_cell(text)
     lines = _without_titles(re.sub(r"(#|//|```).*|[\"']", "", text).split("\n"))
-    body, pairs = "\n".join(lines), []
+    body = "\n".join(lines)
+    pairs = []
 
     def take(match: re.Match[str]) -> str:
         pairs.append(tuple(int(qubit) for qubit in match.groups() if qubit is not None))

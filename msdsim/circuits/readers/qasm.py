@@ -97,7 +97,9 @@ class _Program:
             self.recorder.reset(qubit, line)
 
     def _declare(self, statement: Statement, scope: _Scope) -> None:
-        kind, name, line = statement.kind, statement.name, statement.line
+        kind = statement.kind
+        name = statement.name
+        line = statement.line
         size = integer_of(statement.values[0], scope, line) if statement.values else 1
         if size < 0 or any(name in registers for registers in self._registers.values()):
             raise InputError(f"The register `{name}` at line {line} is declared twice or has a negative size.")
@@ -105,7 +107,8 @@ class _Program:
         require_qubits(first + size, line)
         if kind == "qubit" and self._depth:
             raise InputError(f"The qubits `{name}` at line {line} are declared inside a subroutine. Pass them to it.")
-        self._registers[kind][name], self._declared[kind] = range(first, first + size), first + size
+        self._registers[kind][name] = range(first, first + size)
+        self._declared[kind] = first + size
         if kind == "qubit":
             self.recorder.names |= {first + index: f"{name}[{index}]" for index in range(size)}
 

@@ -39,12 +39,15 @@ class ClassicalParser:
     """`operand` parses a name with its indices."""
 
     def __init__(self, tokens: Tokens, operand: Callable[[], Any]) -> None:
-        self._tokens, self._operand = tokens, operand
+        self._tokens = tokens
+        self._operand = operand
 
     def expression(self, depth: int = 0, binding: int = 1) -> Classical:
-        tokens, line = self._tokens, self._tokens.line
+        tokens = self._tokens
+        line = self._tokens.line
         require_nesting(depth, line)
-        first, rest = self._term(depth), []
+        first = self._term(depth)
+        rest = []
         while _BINDINGS.get(tokens.current, 0) >= binding:
             operator = tokens.take()
             rest.append((operator, self.expression(depth + 1, min(_BINDINGS[operator] + 1, _TIGHTEST))))
@@ -60,7 +63,9 @@ class ClassicalParser:
         return evaluate
 
     def _term(self, depth: int) -> Classical:
-        tokens, token, line = self._tokens, self._tokens.current, self._tokens.line
+        tokens = self._tokens
+        token = self._tokens.current
+        line = self._tokens.line
         if token in ("!", "~", "-"):
             tokens.take()
             unary = {"!": bits.logical_not, "~": bits.complement, "-": functools.partial(_applied, "-", 0, line=line)}
@@ -86,8 +91,10 @@ class ClassicalParser:
         return inner
 
     def _cast(self, depth: int) -> Classical:
-        tokens, line = self._tokens, self._tokens.line
-        kind, size = tokens.take(), tokens.width(depth)
+        tokens = self._tokens
+        line = self._tokens.line
+        kind = tokens.take()
+        size = tokens.width(depth)
         inner = self._bracketed(depth)
 
         def evaluate(scope: Scope, look_up: Callable[[Any], Value]) -> Value:

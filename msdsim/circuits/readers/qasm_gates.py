@@ -51,7 +51,8 @@ class _Definition(NamedTuple):
 
 class GateLibrary:
     def __init__(self, recorder: Recorder, constants: dict[str, Number]) -> None:
-        self._recorder, self._constants = recorder, constants
+        self._recorder = recorder
+        self._constants = constants
         self._defined: dict[str, _Definition] = {}
 
     def define(self, gate: Statement) -> None:

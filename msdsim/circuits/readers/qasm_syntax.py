@@ -86,7 +86,9 @@ class Parser:
         """Those that the next statement of the file amounts to."""
         tokens = self.tokens
         require_nesting(depth, tokens.line)
-        keyword, line, start = tokens.current, tokens.line, tokens.count
+        keyword = tokens.current
+        line = tokens.line
+        start = tokens.count
         if keyword in _UNSUPPORTED:
             raise InputError(f"`{keyword}` at line {line} is not supported. Write the gates out in its place.")
         if keyword == "box":  # It only guides a compiler.
@@ -164,7 +166,8 @@ class Parser:
         tokens = self.tokens
         tokens.take()
         tokens.expect("[")
-        kind, width = tokens.name(), tokens.width()
+        kind = tokens.name()
+        width = tokens.width()
         tokens.expect(",")
         size = tokens.expression()
         if kind not in NUMBER_TYPES or not tokens.skip("]"):
@@ -175,7 +178,8 @@ class Parser:
         return Statement("array", line, name, [size, *entries])
 
     def _call_or_assignment(self, line: int) -> Statement:
-        tokens, call = self.tokens, Statement("call", line)
+        tokens = self.tokens
+        call = Statement("call", line)
         while tokens.current in _MODIFIERS:
             modifier = tokens.take()
             arguments = self._parenthesised()
@@ -224,7 +228,8 @@ class Parser:
                 tokens.expect(",")
             if tokens.current not in ("qubit", "bit", *NUMBER_TYPES):
                 raise tokens.unexpected("a parameter's type")
-            kind, size = tokens.take(), self._size()
+            kind = tokens.take()
+            size = self._size()
             subroutine.otherwise.append(Statement(kind, subroutine.line, tokens.name(), size))
         if tokens.skip("->"):
             if not tokens.skip("bool"):
@@ -239,7 +244,8 @@ class Parser:
         return Statement("measure", line, operands=[source, target] if target else [source])
 
     def _compound(self, statement: Statement, depth: int) -> Statement:
-        tokens, start = self.tokens, self.tokens.count
+        tokens = self.tokens
+        start = self.tokens.count
         if statement.kind == "gate":
             statement.name = tokens.name()
             if tokens.skip("(") and not tokens.skip(")"):

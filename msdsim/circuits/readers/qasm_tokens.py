@@ -56,11 +56,15 @@ class Tokens:
         self._text = text
         self._matches = _TOKEN.finditer(text)
         self._position = 0
-        self.current, self.line, self.previous_line, self.count = "", 1, 1, 0
+        self.current = ""
+        self.line = 1
+        self.previous_line = 1
+        self.count = 0
         self.take()
 
     def take(self) -> str:
-        taken, match = self.current, next(self._matches, None)
+        taken = self.current
+        match = next(self._matches, None)
         self.previous_line = self.line
         self.current = match[0] if match else ""
         self.count += 1
@@ -103,7 +107,8 @@ class Tokens:
     def expression(self, depth: int = 0, binding: int = 1) -> Expression:
         """Reads on for as long as the operators bind at least as tightly as `binding`."""
         require_nesting(depth, self.line)
-        first, rest = self.operand(depth), []
+        first = self.operand(depth)
+        rest = []
         while self.current in self._operators and self._operators[self.current][0] >= binding:
             own, apply = self._operators[self.take()]
             rest.append((apply, self.expression(depth + 1, min(own + 1, numbers.POWER_BINDING))))

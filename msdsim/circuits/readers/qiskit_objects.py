@@ -59,7 +59,8 @@ class _Walk:
         self._results: dict[int, Condition] = {}
 
     def run(self, instruction: Any, wiring: _Wiring, condition: Condition, line: int, depth: int) -> None:
-        operation, recorder = instruction.operation, self._recorder
+        operation = instruction.operation
+        recorder = self._recorder
         qubits, clbits = (tuple(wiring[bit] for bit in group) for group in (instruction.qubits, instruction.clbits))
         recorder.spend(1, line)
         require_nesting(depth, line)
@@ -123,7 +124,8 @@ class _Walk:
             return Gate(name, qubits, matrix=matrix, line=line, label=label)
         if operation.definition is None:
             raise InputError(f"The gate `{name[:40]}` at line {line} is not defined. Give it a definition.")
-        wiring, body = _wired(operation.definition, qubits, ()), []
+        wiring = _wired(operation.definition, qubits, ())
+        body = []
         for inner in operation.definition.data:
             self._recorder.spend(1, line)
             if inner.name not in _PAUSES:

@@ -83,7 +83,8 @@ def _run(recorder: Recorder, statement: str, line: int) -> None:
     require_qubits(max(qudits, default=0) + 1, line)
     if recorder.names and max(qudits, default=0) >= len(recorder.names):
         raise InputError(f"Qudit {max(qudits)} at line {line} is past the {len(recorder.names)} declared. Correct it.")
-    scalar, inverse = int(match[4] or 1) % d, bool(match[2])
+    scalar = int(match[4] or 1) % d
+    inverse = bool(match[2])
     if not scalar:
         raise InputError(f"MUL at line {line} multiplies by 0 modulo {d}. Give a from 1 to {d - 1}.")
     if name == "measure":

@@ -95,7 +95,8 @@ def _tagged_gate(name: str, tag: str) -> tuple[str, tuple[Fraction, ...]] | None
     if _T_TAG.fullmatch(tag) and name in _T_TAGGED:
         return _T_TAGGED[name], ()
     if rotation and rotation[3][:1] in ("", ":"):
-        gate, angles = rotation[1], _angles(rotation[2])
+        gate = rotation[1]
+        angles = _angles(rotation[2])
         if name == "I" and gate in EXTRA_GATES and EXTRA_GATES[gate].qubits == 1:
             return gate, angles
         if name in ("SPP", "SPP_DAG") and gate == "R_PAULI":

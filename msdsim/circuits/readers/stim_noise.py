@@ -26,7 +26,8 @@ class NoiseRecorder:
     """Flags are numbered from `first_flag`, past every qubit of the file. Each is reset after its use."""
 
     def __init__(self, recorder: Recorder, first_flag: int) -> None:
-        self._recorder, self._first_flag = recorder, first_flag
+        self._recorder = recorder
+        self._first_flag = first_flag
         self._chain_position: int | None = None
         self._chain: list[tuple[Fraction, dict[int, int]]] = []
         self._flags_of_chain = 0
@@ -40,7 +41,8 @@ class NoiseRecorder:
         self._recorder.channel(Channel("pauli", qubits, errors=tuple(error for error in errors if error[0]), line=line))
 
     def heralded(self, name: str, rates: tuple[Fraction, ...], qubit: int, line: int) -> None:
-        recorder, flag = self._recorder, self._flag(0)
+        recorder = self._recorder
+        flag = self._flag(0)
         chances = [rates[0] / 4] * 4 if name == "HERALDED_ERASE" else rates
         errors = tuple(
             (chance, (symbol, X_SYMBOL)) for chance, symbol in zip(chances, IXYZ_SYMBOLS, strict=True) if chance
@@ -79,7 +81,8 @@ class NoiseRecorder:
         if len(self._chain) > limits.CHAIN_CASES:
             raise LimitError(f"The correlated error at line {channel.line} has more than {limits.CHAIN_CASES} cases.")
         errors = tuple((chance, tuple(error.get(qubit, 0) for qubit in qubits)) for chance, error in self._chain)
-        operations[self._chain_position], self._chain = replace(channel, qudits=qubits, errors=errors), []
+        operations[self._chain_position] = replace(channel, qudits=qubits, errors=errors)
+        self._chain = []
 
     def _flag(self, number: int) -> int:
         self._recorder.flags.add(self._first_flag + number)

@@ -22,11 +22,13 @@ def stim_as_text(circuit: Any, depth: int = 0) -> str:
 
 def clifft_as_text(circuit: Any) -> str:
     """clifft keeps one node for each operation, numbers its records from the start, and lists readout noise apart."""
-    nodes, records = circuit.nodes, 0
+    nodes = circuit.nodes
+    records = 0
     require_operations(len(nodes) // 2, 1)
     instructions: list[tuple[str, list[float], str]] = []
     for node in nodes:
-        name, arguments = node.gate.name, list(node.args)
+        name = node.gate.name
+        arguments = list(node.args)
         if name == "READOUT_NOISE":
             measurement = next((at for at in reversed(range(len(instructions))) if instructions[at][0][0] == "M"), None)
             if measurement is None or len(arguments) != 1 or node.targets[0].value != records - 1:

@@ -88,7 +88,8 @@ def _size_of(block: _Block) -> tuple[int, int]:
             count += item.repeats * inner_count
             width = max(width, inner_width)
         else:
-            line, instruction = item[0], parse_line(*item)
+            line = item[0]
+            instruction = parse_line(*item)
             if instruction.name not in PARITIES:
                 count += len(instruction.groups)
             width = max(width, instruction.width)
@@ -145,7 +146,9 @@ class _Program:
         return self._recorder.circuit()
 
     def _apply(self, instruction: Instruction, group: list[Any], line: int) -> None:
-        name, arguments, recorder = instruction.name, instruction.arguments, self._recorder
+        name = instruction.name
+        arguments = instruction.arguments
+        recorder = self._recorder
         qubits = tuple(target.qubit_value for target in group if target.qubit_value is not None)
         if name in PARITIES:
             self._annotate(instruction, group, line)
@@ -174,7 +177,8 @@ class _Program:
             )
 
     def _measure_or_reset(self, instruction: Instruction, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
-        name, recorder = instruction.name, self._recorder
+        name = instruction.name
+        recorder = self._recorder
         wrong = sum(instruction.arguments, Fraction(0))
         record = recorder.records
         if name == "MPAD":  # Its target is the value of its record.

@@ -20,7 +20,9 @@ def write(program: Program, format: str) -> str:
 
 class _Writer:
     def __init__(self, program: Program, is_qasm2: bool) -> None:
-        self._program, self._circuit, self._is_qasm2 = program, program.circuit, is_qasm2
+        self._program = program
+        self._circuit = program.circuit
+        self._is_qasm2 = is_qasm2
         self._span = self._circuit.dimension - 1  # Qubits to a qudit.
         measured = [step.qudits[0] for step in self._circuit.steps if isinstance(step, Measure)]
         self._read = list(self._circuit.outputs) if program.measures_outputs else []

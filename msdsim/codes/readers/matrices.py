@@ -131,7 +131,9 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
 def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
     if reading.layout is None and reading.stated_length == matrix.shape[1]:
         reading = replace(reading, layout="css")  # One column for each qudit can mean nothing else.
-    d, layout, width = reading.dimension, reading.layout or "xz", matrix.shape[1]
+    d = reading.dimension
+    layout = reading.layout or "xz"
+    width = matrix.shape[1]
     if d == 2 and np.min(phases) < 0:  # Signs written as 1 and −1.
         phases = (1 - np.asarray(phases)) // 2
     elif d == 2 and np.min(phases) > 0:

@@ -70,7 +70,8 @@ def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
             raise InputError(f"The row at {places[roles.index('')]} is under neither `Hx` nor `Hz`. Move it.")
         reading = reading.with_layout("css", "X checks and Z checks under headings", ["xz"])
         rows = sorted(rows, key=lambda cells: cells.row.role)
-        matrix, split = whole_numbers(rows), roles.count("x")
+        matrix = whole_numbers(rows)
+        split = roles.count("x")
         return matrices.code_from_checks(matrix[:split], matrix[split:], [c.row.place for c in rows], reading)
     if _numbers_the_columns(rows[0].entries, reading.dimension):
         rows = rows[1:]
@@ -149,7 +150,8 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
 
 
 def _element(cell: str, d: int, has_powers: bool) -> int | None:
-    field, total = quadratic_field(d), 0
+    field = quadratic_field(d)
+    total = 0
     for sign, factor, letter, power in _PARTS.findall(re.split("[.,eE]", cell)[0]):
         primitive = letter[:1] in ("w", "W", "ω", "Z") or (has_powers and letter != "i")
         if int(factor or 1) >= d or int(power or 1) >= d * d - 1 or (letter and primitive and d > 3):

@@ -36,7 +36,8 @@ def parse_words(row: Row, dimension: int) -> list[Word] | None:
     text = row.text.upper().replace("\\OTIMES", "⊗").translate(_SUBSCRIPTS)
     number = None
     if numbering := _NUMBERING.match(text):
-        text, number = text[numbering.end() :], int(numbering[1])
+        text = text[numbering.end() :]
+        number = int(numbering[1])
     if word := _parse_word(row, text, dimension, single_factors=True):
         return [word._replace(number=number)]
     for separator in (r"[,;]", r"(?<![-+\s])\s+"):
@@ -52,11 +53,13 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
     """Commas may part the factors of one word only if each cell holds a single factor."""
     phase = 0
     if d == 2 and (sign := _SIGN.match(text)):
-        phase, text = int(sign[1] == "-"), text[sign.end() :]
+        phase = int(sign[1] == "-")
+        text = text[sign.end() :]
         if re.match(r"[-+] ?i[IXYZ_]", row.text):
             raise InputError(f"The operator at {row.place} has the phase i. Give it the sign + or -.")
     elif d > 2 and (power := _PHASE.match(text := text.removeprefix("+"))):
-        phase, text = int(power[1] or 1), text[power.end() :]
+        phase = int(power[1] or 1)
+        text = text[power.end() :]
     cells = [cell for cell in re.split(r"[\s,;*·⊗|]+", text) if cell]
     if re.search(r"[,;]\s{0,9}[,;]", text) or not cells:
         return None
@@ -91,7 +94,8 @@ def _sparse(row: Row, phase: int, text: str, d: int) -> Word | None:
         old_x, old_z = sites.get(qudit, (0, 0))
         if qudit in sites and (d == 2 or old_z or x):
             return None
-        sites[qudit], position = (old_x + x * power, old_z + z * power), factor.end()
+        sites[qudit] = (old_x + x * power, old_z + z * power)
+        position = factor.end()
     return Word(row, phase, sites, None) if position == len(text) else None
 
 

@@ -65,14 +65,16 @@ def split_rows(text: str) -> list[Row]:
             continue
         # What stands before a colon is dropped, so it must not be a generator itself.
         if (label := _LABEL.match(line)) and not _HOLDS_A_WORD.search(label[1]):
-            named, rest = role_of(label[1]), line[label.end() :]
+            named = role_of(label[1])
+            rest = line[label.end() :]
             if not rest.strip(" \t,;[\"'"):
                 section = named or ""
                 continue
             if named in ("x", "z", ""):
                 section = named
             if named is not None or rows or not re.search(r"[^\W\dIXYZ_]{4}", _WRAPPERS.sub("", rest), re.I):
-                role, line = section if named is None else named, rest
+                role = section if named is None else named
+                line = rest
         for piece in _pieces(line):
             rows.append(Row(number, role, piece))
             require_size(len(rows))
@@ -88,7 +90,11 @@ def _may_be_a_heading(line: str) -> bool:
 
 def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
     """Lines without comments. NumPy wraps a long row inside its inner brackets, and those are joined."""
-    depth, waiting, first, number, position = 0, [], 0, 1, 0
+    depth = 0
+    waiting = []
+    first = 0
+    number = 1
+    position = 0
     for match in _LINE_WITH_CONTENT.finditer(text):
         number += text.count("\n", position, match.start())
         position = match.start()
@@ -101,7 +107,8 @@ def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
         depth = max(0, depth + line.count("[") - line.count("]"))
         if depth < 2 or not line.strip(" \t,[") or line.rstrip().endswith("["):
             yield first, " ".join(waiting)
-            waiting, first = [], 0
+            waiting = []
+            first = 0
     if waiting:
         yield first, " ".join(waiting)
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from msdsim.codes.readers.matrices import Parameters, Reading
 
-_OPENING, _CLOSING = r"(?:\[\[|⟦|\\llbracket|\[\\!\[)", r"(?:\]\]|⟧|\\rrbracket|\]\\!\])"
+_OPENING = r"(?:\[\[|⟦|\\llbracket|\[\\!\[)"
+_CLOSING = r"(?:\]\]|⟧|\\rrbracket|\]\\!\])"
 _QUANTUM = re.compile(
     rf"{_OPENING} ?(\d{{1,4}}) ?, ?(\d{{1,4}}) ?(?:, ?(\d{{1,4}}) ?)?{_CLOSING}(?:_?\{{?(\d{{1,3}})\b\}}?)?"
 )
@@ -19,7 +20,8 @@ _COMMENT = re.compile(r"#|//|%")
 
 def take_statements(text: str, reading: Reading) -> tuple[str, Reading]:
     """The text without its stated parameters, and the reading with them."""
-    lines, stated = text.split("\n"), []
+    lines = text.split("\n")
+    stated = []
     if found := re.search(r"(?im)^\W{0,9}(?:qudit )?dim(?:ension)?\W{1,9}(\d{1,3})\b", text):
         largest_entry = int(found[1])
     else:

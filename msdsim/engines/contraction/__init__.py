@@ -42,7 +42,8 @@ class ContractionPlan:
     """One sum for each output, and one for the observables. Each gives its figures as ratios to the success."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
-        self._task, self._resources = task, resources
+        self._task = task
+        self._resources = resources
         questions = [Question(is_joint=True)] if task.joint else [Question(output=qudit) for qudit in task.outputs]
         self._outputs = len(questions)
         if task.observables or not task.outputs:
@@ -100,7 +101,8 @@ class ContractionPlan:
         return outcome
 
     def _outcome(self, results: list[Normalised]) -> Outcome:
-        d, one = self._task.dimension, flint.acb(1)
+        d = self._task.dimension
+        one = flint.acb(1)
         for success, ratios_of_one in results:
             if ratios_of_one is None:  # No run may be accepted.
                 return Outcome((), np.array(one.real, object), scale=success)

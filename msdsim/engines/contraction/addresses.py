@@ -85,7 +85,8 @@ def digits_per_field(dimension: int) -> int:
 @functools.cache
 def decoder(dimension: int) -> Array:
     """Entry [field, value] is what that field of a sum of two codes adds to the address. Qubits need none."""
-    d, count = dimension, digits_per_field(dimension)
+    d = dimension
+    count = digits_per_field(dimension)
     if d == 2:
         return np.zeros((0, 0), np.int64)
     values = modular.digits(np.arange((2 * d - 1) ** count), 2 * d - 1, count) % d @ d ** np.arange(count)

@@ -53,7 +53,8 @@ class Layout:
 
 
 def layout_of(field: Field, shape: Shape) -> Layout:
-    most_forms, tree = shape.width + _SPARE_FORMS, shape.tree
+    most_forms = shape.width + _SPARE_FORMS
+    tree = shape.tree
     edges = _shortened(field, shape.edges, 3 * most_forms + _SPARE_BITS // field.bits)
     longest = max((form.bit_length() for edge in edges for form in edge), default=1)
     words = math.ceil(longest / 64)
@@ -131,7 +132,9 @@ def _anneal(children: Array, edges: Array, widths: Array, costs: Array, d: int, 
             top_cost += sizes[_meet(new_edge, width, outer_shared, without, unused_sum, unused_shared, work, d)[0]]
             if inner_cost + top_cost <= allowed:
                 children[inner, 1 - staying], children[top, 1 - side] = c, b
-                widths[inner], costs[inner], costs[top] = width, inner_cost, top_cost
+                widths[inner] = width
+                costs[inner] = inner_cost
+                costs[top] = top_cost
                 for row in range(width):
                     for word in range(words):
                         edges[inner, row, word] = new_edge[row, word]
@@ -153,7 +156,9 @@ def _meet(
     Each row is a form and then its part in the first space. Where the form cancels, that part lies in both.
     """
     rows, owners, pivots = work
-    words, rank, common = first.shape[1], 0, 0
+    words = first.shape[1]
+    rank = 0
+    common = 0
     for number in range(first_count + second_count):
         for word in range(words):
             rows[rank, word] = first[number, word] if number < first_count else second[number - first_count, word]

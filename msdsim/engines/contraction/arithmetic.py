@@ -106,7 +106,9 @@ def roots_of_unity(dimension: int, dtype: Any) -> Array:
 class Runner:
     def __init__(self, field: Field, buffers: Buffers, slice_values: Sequence[int]) -> None:
         self._buffers = buffers
-        self._field, self._d, self._slice_values = field, field.dimension, slice_values
+        self._field = field
+        self._d = field.dimension
+        self._slice_values = slice_values
 
     def step(self, step: Step, operands: Sequence[Scaled], dtype: np.dtype) -> Scaled:
         common = dtype if step.is_large else np.result_type(*(operand.values for operand in operands))
@@ -168,7 +170,9 @@ class Runner:
 
     def _transformed(self, table: Array, is_large: bool, sign: int) -> Array:
         """Along axis 1."""
-        d, size, stride = self._d, table.shape[1], table[0, 0].size
+        d = self._d
+        size = table.shape[1]
+        stride = table[0, 0].size
         if size == 1:
             return table
         roots = roots_of_unity(d, table.dtype)[sign * np.arange(d) % d]

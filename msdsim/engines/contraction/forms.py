@@ -68,7 +68,9 @@ class Span:
 
     def reduce(self, form: Form, tags: Mapping[int, Form]) -> tuple[Form, Form]:
         """Subtract rows until the last variable is no pivot. Returns the rest, and that combination of their tags."""
-        field, rows, tag = self.field, self.rows, 0
+        field = self.field
+        rows = self.rows
+        tag = 0
         if field.dimension == 2:  # The same steps, at several times the speed.
             while row := rows.get(pivot := form.bit_length()):
                 form ^= row
@@ -90,7 +92,8 @@ class Span:
         pivot = field.length(rest)
         if field.dimension > 2:
             inverse = pow(field.coefficient(rest, pivot - 1), -1, field.dimension)
-            rest, tag = field.times(rest, inverse), field.times(tag, inverse)
+            rest = field.times(rest, inverse)
+            tag = field.times(tag, inverse)
         self.rows[pivot] = rest
         if tag:
             tags[pivot] = tag

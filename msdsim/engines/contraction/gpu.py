@@ -44,8 +44,11 @@ def slice_sum(program: Program, job: str, run: int, shared: Sequence[Scaled], nu
 
 class _DeviceRunner:
     def __init__(self, device: Device, program: Program, shared: Sequence[Scaled], dtype: np.dtype) -> None:
-        self._device, self._program, self._dtype = device, program, dtype
-        self._field, self._d = program.field, program.field.dimension
+        self._device = device
+        self._program = program
+        self._dtype = dtype
+        self._field = program.field
+        self._d = program.field.dimension
         self._source = source_for(self._d, dtype)
         self._shared = [table._replace(values=device.upload(table.values, dtype)) for table in shared]
         self._decoder = device.upload(np.append(decoder(self._d), 0))  # An array on a device cannot be empty.
@@ -89,7 +92,8 @@ class _DeviceRunner:
 
     def _transformed(self, table: DeviceArray, sign: int) -> DeviceArray:
         """Along axis 1, in place."""
-        stride, count = table.shape[2] * table.shape[3], table.size // self._d
+        stride = table.shape[2] * table.shape[3]
+        count = table.size // self._d
         for digit in range(round(math.log(table.shape[1], self._d))):
             arguments = [table, np.int64(stride * self._d**digit), np.int64(count), self._roots[sign]]
             self._device.launch(self._source, "transform", [blocks_for(count)], arguments)

@@ -16,7 +16,8 @@ _RUN = 256  # Entries of a table of series that are moved together, power by pow
 @inlined
 def _address(first: int, second: int, decoder: Array) -> int:
     """Of the sum of two codes, for odd d."""
-    total, address = uint64(first + second), 0
+    total = uint64(first + second)
+    address = 0
     for field in range(CODE_FIELDS):
         address += decoder[field, total >> uint64(FIELD_BITS * field) & uint64(2**FIELD_BITS - 1)]
     return address
@@ -35,12 +36,14 @@ def gather(table: Array, outer: int, inner: Array, decoder: Array, out: Array) -
 @kernel
 def transform(table: Array, stride: int, size: int, roots: Array) -> None:
     """Fourier transform, in place, of the axis that has `size` entries, each `stride` from the last."""
-    d, end = len(roots), stride * size
+    d = len(roots)
+    end = stride * size
     gathered = np.empty(d, table.dtype)
     while stride < end:
         for start in range(0, len(table), d * stride):
             if d == 2:
-                low, high = table[start : start + stride], table[start + stride : start + 2 * stride]
+                low = table[start : start + stride]
+                high = table[start + stride : start + 2 * stride]
                 for entry in range(stride):
                     low[entry], high[entry] = low[entry] + high[entry], low[entry] - high[entry]
                 continue
@@ -48,7 +51,8 @@ def transform(table: Array, stride: int, size: int, roots: Array) -> None:
                 for level in range(d):
                     gathered[level] = table[entry + level * stride]
                 for frequency in range(d):
-                    total, power = gathered[0], 0
+                    total = gathered[0]
+                    power = 0
                     for level in range(1, d):
                         power += frequency - d if power + frequency >= d else frequency
                         total += roots[power] * gathered[level]
@@ -62,7 +66,8 @@ def relist(table: Array, sources: tuple[Array, Array], places: tuple[Array, Arra
     source_tiles, source_inner = sources
     place_tiles, place_inner = places
     for tile in range(len(source_tiles)):
-        source, place = source_tiles[tile], place_tiles[tile]
+        source = source_tiles[tile]
+        place = place_tiles[tile]
         if len(decoder):
             for entry in range(len(source_inner)):
                 value = table[uint64(_address(source, source_inner[entry], decoder))]
@@ -88,8 +93,11 @@ def thin_merge(
     left, right, out = tables
     left_blocks, left_inner, right_blocks, right_inner = addresses
     triples, summed, columns, lanes = sizes
-    first, second = np.empty(len(left_inner), out.dtype), np.empty(len(right_inner), out.dtype)
-    inverse_roots, rows, size = np.conj(roots), len(left_blocks) // len(right_blocks), triples * columns * lanes
+    first = np.empty(len(left_inner), out.dtype)
+    second = np.empty(len(right_inner), out.dtype)
+    inverse_roots = np.conj(roots)
+    rows = len(left_blocks) // len(right_blocks)
+    size = triples * columns * lanes
     for block in range(*blocks):
         if block % rows == 0 or block == blocks[0]:
             gather(right, right_blocks[block // rows], right_inner, decoder, second)
@@ -101,7 +109,8 @@ def thin_merge(
             for column in range(columns):
                 to = uint64((triple * columns + column) * lanes)
                 for term in range(triple * summed, (triple + 1) * summed):
-                    one, other = uint64(term * lanes), uint64((term * columns + column) * lanes)
+                    one = uint64(term * lanes)
+                    other = uint64((term * columns + column) * lanes)
                     if term == triple * summed:
                         for lane in range(uint64(lanes)):
                             result[to + lane] = first[one + lane] * second[other + lane]
@@ -114,7 +123,8 @@ def thin_merge(
 @kernel
 def gather_series(table: Array, start: int, within: Array, decoder: Array, is_reversed: bool, out: Array) -> None:
     """From `table[entry, power]` to `out[matrix, power, place]`. `within[matrix, place]` leads on from `start`."""
-    terms, places = table.shape[1], within.shape[1]
+    terms = table.shape[1]
+    places = within.shape[1]
     found = np.empty(places, np.uint64)
     for matrix in range(len(within)):
         for place in range(places):

@@ -110,7 +110,8 @@ class Schedule:
         return beyond(self._field, [], map(self._fixed.residue, self.forms[node]))
 
     def add_merge(self, node: int, left: int, right: int, edge: list[Form]) -> None:
-        field, d = self._field, self._field.dimension
+        field = self._field
+        d = self._field.dimension
         if len(self._edge_of(left)) < len(self._edge_of(right)):
             left, right = right, left
         a, b = self._edge_of(left), self._edge_of(right)
@@ -132,7 +133,9 @@ class Schedule:
         self.forms[node] = kinds.batch + kinds.triples + kinds.columns + kinds.rows
 
     def _add_thin(self, node: int, left: int, right: int, kinds: "_Kinds") -> None:
-        field, d, kept = self._field, self._field.dimension, kinds.rows_and_batch
+        field = self._field
+        d = self._field.dimension
+        kept = kinds.rows_and_batch
         block = len(kinds.triples) + len(kinds.summed) + len(kinds.columns)
         lane_count = min(_forms_within(_LANES, d), max(_forms_within(16, d), _forms_within(_BLOCK_ENTRIES, d) - block))
         outer = kept[: max(0, len(kept) - lane_count)]

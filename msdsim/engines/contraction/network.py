@@ -90,7 +90,8 @@ class _Builder:
         self._field = field_of(task.dimension)
         self._is_real = is_real
         self._is_plain = self._d == 2 and not is_real
-        self._question, self._known = question, known_tables
+        self._question = question
+        self._known = known_tables
         self._x: dict[int, Form] = defaultdict(int)
         self._z: dict[int, Form] = defaultdict(int)
         self._records: dict[int, Form] = defaultdict(int)
@@ -101,7 +102,9 @@ class _Builder:
         self._constraints: list[Form] = []
 
     def network(self) -> Network:
-        task, question, open_forms = self._task, self._question, []
+        task = self._task
+        question = self._question
+        open_forms = []
         for records in question.sums:
             open_forms.append(self._variable())
             self._include(records, open_forms[-1])
@@ -213,7 +216,8 @@ class _Builder:
         if images is None:
             self._apply_matrices(gate, ("gate", gate.name, unitary(gate, self._d).tobytes()), [], [()])
             return
-        field, before = self._field, self._forms(gate.qudits)
+        field = self._field
+        before = self._forms(gate.qudits)
         columns, phase = _clifford_action(images, self._is_plain)
         if self._d > 2:
             self._phase(field.combine(before, images.phase.tolist()))
@@ -235,7 +239,8 @@ class _Builder:
             self._site(tables.phases(np.array([0, symbols.count(Y_SYMBOL)]), 4), power)
         clashes_so_far = 0
         for qudit, symbol in zip(qudits, symbols, strict=True):
-            x, z = self._x[qudit], self._z[qudit]
+            x = self._x[qudit]
+            z = self._z[qudit]
             if self._is_real:  # Each clash gives ±i, and each pair of them −1.
                 clash, is_negative = {Z_SYMBOL: (x, z), X_SYMBOL: (z, x ^ z), Y_SYMBOL: (x ^ z, x)}[symbol]
                 self._phase(power, clash, is_negative ^ clashes_so_far)
@@ -274,7 +279,8 @@ class _Builder:
         self._set(qudit, 0, 0)
 
     def _pauli_noise(self, channel: Channel) -> None:
-        qudits, errors = channel.qudits, None
+        qudits = channel.qudits
+        errors = None
         if channel.kind in ("pauli", "chain"):
             generators, errors = error_generators(tuple(symbols for _, symbols in channel.errors), self._d)
             forms = [self._clash(qudits, symbols) for symbols in generators]
@@ -286,7 +292,8 @@ class _Builder:
             self._site(self._table(key, tables.pauli_noise, channel, self._d, errors), *forms, fault=channel)
 
     def _feed_back(self, conditional: Conditional) -> None:
-        gate, d = conditional.gate, self._d
+        gate = conditional.gate
+        d = self._d
         sums = sums_in(conditional.condition)
         cases = cases_of(conditional.condition, d)
         symbols = pauli_symbols(gate, d)
@@ -323,7 +330,8 @@ class _Builder:
 
     def _kraus(self, channel: Channel) -> None:
         assert channel.kraus is not None
-        kraus, d = np.asarray(channel.kraus, complex), self._d
+        kraus = np.asarray(channel.kraus, complex)
+        d = self._d
         digits = math.ceil(math.log(len(kraus), d) - 1e-9)
         padded = np.pad(kraus, ((0, d**digits - len(kraus)), (0, 0), (0, 0)))
         number = [self._variable() for _ in range(digits)]
@@ -338,7 +346,9 @@ class _Builder:
         """K†·term·K, where K = Σ u·B. The Pauli on the left and the one on the right each get variables and a site."""
         if self._is_real:
             raise NotRealError
-        field, d, qudits = self._field, self._d, operation.qudits
+        field = self._field
+        d = self._d
+        qudits = operation.qudits
         require_table(d ** (len(chosen_by) + 2 * len(qudits)), f"The operation on {len(qudits)} qudits", operation.line)
         left = [self._variable() for _ in range(2 * len(qudits))]
         right = [self._variable() for _ in range(2 * len(qudits))]
@@ -349,8 +359,10 @@ class _Builder:
         for at, qudit in enumerate(qudits):
             left_x, left_z = left[at], left[len(qudits) + at]
             right_x, right_z = right[at], right[len(qudits) + at]
-            x, z = self._x[qudit], self._z[qudit]
-            middle_x, middle_z = field.add(x, left_x, -1), field.add(z, left_z, -1)
+            x = self._x[qudit]
+            z = self._z[qudit]
+            middle_x = field.add(x, left_x, -1)
+            middle_z = field.add(z, left_z, -1)
             self._set(qudit, field.add(middle_x, right_x), field.add(middle_z, right_z))
             if d == 2:
                 self._phase(left_z, self._x[qudit])

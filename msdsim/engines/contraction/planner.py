@@ -88,8 +88,12 @@ def _require_within(stages: Stages, most_steps: int) -> None:
 
 class _Search:
     def __init__(self, start: Stages, widest: int, most_steps: int, resources: Resources, progress: Progress) -> None:
-        self._start, self._network, self._widest, self._most_steps = start, start.network, widest, most_steps
-        self._resources, self._progress = resources, progress
+        self._start = start
+        self._network = start.network
+        self._widest = widest
+        self._most_steps = most_steps
+        self._resources = resources
+        self._progress = progress
         self._seeds = itertools.count()
         self._random = random.Random(0)
         self._work = 0
@@ -112,7 +116,8 @@ class _Search:
         unsliced = self._annealed(self._start, _GENERATIONS)
         if unsliced.steps * seconds_per_step(self._network) > 2 * self._resources.patience:
             raise self._too_slow()
-        fresh_work, best = self._work, self._sliced(unsliced)
+        fresh_work = self._work
+        best = self._sliced(unsliced)
         for attempt in range(_MOST_ATTEMPTS):
             left = self._budget(best.steps) - self._work
             if left <= 0 or not best.route.sliced or best.steps > 8 * self._most_steps:
@@ -129,7 +134,8 @@ class _Search:
         """Each generation reheats the best tree so far, within one slice."""
         from msdsim.engines.contraction.annealing import MOST_FORMS, annealed, layout_of
 
-        network, route = self._network, stages.route
+        network = self._network
+        route = stages.route
         shape = within_a_slice(network, network.leaves, route.tree, route.sliced)
         if len(network.leaves) < 3 or shape.width > MOST_FORMS:
             return stages

@@ -56,7 +56,8 @@ class Program:
 
     def slice_sum(self, shared: Sequence[Scaled], number: int, dtype: np.dtype, buffers: Buffers) -> Scaled:
         """Over the values of the open forms."""
-        values, tables = self.slice_values(number), dict(enumerate(shared))
+        values = self.slice_values(number)
+        tables = dict(enumerate(shared))
         run_steps(self.field, self.per_slice, tables, dtype, buffers, values)
         return self.over_open_forms(tables[self.root], values)
 
@@ -71,7 +72,9 @@ class Program:
 
 def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) -> Program:
     """With `only_matrices`, even a thin merge is a product of matrices."""
-    network, route, field = stages.network, stages.route, stages.network.field
+    network = stages.network
+    route = stages.route
+    field = stages.network.field
     once = Schedule(field, (), _LARGE_ONCE if uses_kernels else math.inf, only_matrices)
     per_slice = Schedule(field, route.sliced, _LARGE_IN_A_SLICE if uses_kernels else math.inf, only_matrices)
     for node, forms in enumerate(network.leaves):

@@ -34,7 +34,10 @@ class ResidueRun:
     """`root` is a root of unity of order d modulo the prime. The program must be one without kernels."""
 
     def __init__(self, program: Program, prime: int, root: int, buffers: Buffers) -> None:
-        self._program, self._field, self._prime, self._buffers = program, program.field, prime, buffers
+        self._program = program
+        self._field = program.field
+        self._prime = prime
+        self._buffers = buffers
         d = self._d = program.field.dimension
         self._roots = self._centred(np.array([pow(root, power, prime) for power in range(d)]))
 
@@ -50,7 +53,8 @@ class ResidueRun:
 
     def slice_sum(self, shared: Sequence[Array], slice_values: list[int]) -> Array:
         """Integers, with a row for each value of the open forms."""
-        program, tables = self._program, dict(enumerate(shared))
+        program = self._program
+        tables = dict(enumerate(shared))
         self._run(program.per_slice, tables, slice_values)
         root = tables[program.root]
         result = np.zeros((self._d**program.open_forms, root.shape[1]), np.int64)
@@ -74,7 +78,8 @@ class ResidueRun:
         """Power k of the result is one product of matrices: powers 0 to k on the left, with k to 0 on the right."""
         from msdsim.engines.contraction import kernels
 
-        d, terms = self._d, left.shape[1]
+        d = self._d
+        terms = left.shape[1]
         batches, triples, summed, rows = (d ** len(axis) for axis in merge.left.axes)
         columns = d ** len(merge.right.axes[-1])
         per_batch = terms * triples * max(summed * rows, summed * columns, rows * columns)
@@ -95,7 +100,8 @@ class ResidueRun:
 
     def _transformed(self, values: Array, size: int, stride: int, sign: int) -> Array:
         """The Fourier transform of the axis that has `size` entries, each `stride` from the last."""
-        d, shape = self._d, values.shape
+        d = self._d
+        shape = values.shape
         characters = self._roots[sign * np.outer(range(d), range(d)) % d]
         for digit in range(round(math.log(size, d))):
             values = self._centred(characters @ values.reshape(-1, d, stride * d**digit))

@@ -56,7 +56,8 @@ class Estimate:
 
     def normalised(self, linear_map: Callable[[Array], Array]) -> tuple[Ball, Array | None]:
         """The sum at 0, and the mapped sums divided by it, as balls. The ratios are free of any common error."""
-        first, first_draws = self.values[0].real, self.draws[:, 0].real
+        first = self.values[0].real
+        first_draws = self.draws[:, 0].real
         radius = _SAFETY * _length(first_draws)
         if _COARSER * _length(first_draws) > abs(first) / 2:
             # The shadow has lost the sum altogether. It may have cancelled exactly, and then it measures nothing.
@@ -90,7 +91,8 @@ def long_leaves(network: Simplified, exact: Mapping[Table, Array]) -> list[Array
 
 def _shadow_leaves(network: Simplified, exact: Mapping[Table, Array], seed: int) -> list[Array]:
     """Equal entries are disturbed alike, since their true rounding errors are alike too, and so add up."""
-    random, entries = np.random.default_rng(seed), {}
+    random = np.random.default_rng(seed)
+    entries = {}
     for table, balls in exact.items():
         values, places = np.unique(rounded_entries(balls, network.is_real), return_inverse=True)
         sizes = random.uniform(1, 2, len(values)) * random.choice([-1, 1], len(values))
@@ -114,10 +116,14 @@ class _Slices:
 
     def __init__(self, program: Program, leaves: list[list[Array]], job: str, threads: int, on_gpu: bool) -> None:
         self._on_gpu = on_gpu
-        self._program, self._leaves, self._job, self._threads = program, leaves, job, threads
+        self._program = program
+        self._leaves = leaves
+        self._job = job
+        self._threads = threads
 
     def __call__(self, number: int) -> Array:
-        memory, rows = _memory_for(self._job), []
+        memory = _memory_for(self._job)
+        rows = []
         for run, leaves in enumerate(self._leaves):
             dtype = _working_type(np.iscomplexobj(leaves[0]), is_shadow=run > 0)
             with memory.lock:

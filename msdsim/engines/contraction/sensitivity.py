@@ -37,7 +37,8 @@ class Sensitivity:
     def __init__(
         self, summed: Sum, figures: list[Array], point: Parameters, is_wide: bool, resources: Resources
     ) -> None:
-        self._network, self._is_wide = summed.network, is_wide
+        self._network = summed.network
+        self._is_wide = is_wide
         self._entries = self._converted(summed.entries(point))
         self._noiseless = self._converted(summed.entries(Parameters(point.eps, noise_scale=0)))
         weights = list(map(self._numbers, figures))

@@ -81,7 +81,9 @@ def require_feasible(plans: "list[_ExactPlan | _BallPlan]", order: int) -> None:
 
 class _BallPlan:
     def __init__(self, score: Score, eps: float, terms: int) -> None:
-        self._score, self._eps, self._terms = score, eps, terms
+        self._score = score
+        self._eps = eps
+        self._terms = terms
         self.seconds = (score.sum.seconds_in_balls + score.sum.seconds) * (5 + terms**2 / 2)
         self.memory = score.sum.bytes_in_balls * terms
 
@@ -104,10 +106,14 @@ class _BallPlan:
 
 class _ExactPlan:
     def __init__(self, score: Score, tables: ExactTables, rate: float, terms: int, resources: Resources) -> None:
-        self._stages, self._network, self._tables, self._terms = score.sum.stages, score.sum.network, tables, terms
+        self._stages = score.sum.stages
+        self._network = score.sum.network
+        self._tables = tables
+        self._terms = terms
         self._resources = resources
         self._program = program_of(score.sum.stages, uses_kernels=False)
-        d, order = self._network.field.dimension, tables.order
+        d = self._network.field.dimension
+        order = tables.order
         self._conjugates = [power for power in range(1, order) if math.gcd(power, order) == 1]
         self._denominator = tables.fixed_denominator() * d ** max(0, -self._network.exponent)
         self._unit = tables.rate_denominator()
@@ -127,7 +133,9 @@ class _ExactPlan:
         return math.log2(self._denominator) + size + math.log2(2 * abs(to_coordinates).sum(axis=1).max()) + _SPARE_BITS
 
     def _seconds_per_run(self) -> float:
-        stages, terms, d = self._stages, self._terms, self._network.field.dimension
+        stages = self._stages
+        terms = self._terms
+        d = self._network.field.dimension
         entries = stages.slices * sum(d ** len(edge) for edge in stages.upper.edges)
         entries += sum(d ** len(stages.whole.edges[node]) for node, _, _ in stages.once)
         merges = len(stages.once) + stages.slices * len(stages.parts)
@@ -170,7 +178,8 @@ class _ExactPlan:
     def _run(self, memory: threading.local, tile: tuple[int, int]) -> Array:
         """The sum's series modulo a prime, with a row for each value of the open forms."""
         prime, conjugate = tile
-        d, stages = self._network.field.dimension, self._stages
+        d = self._network.field.dimension
+        stages = self._stages
         root = pow(self._root(prime), self._tables.order // d, prime)
         run = ResidueRun(self._program, prime, root, vars(memory).setdefault("buffers", Buffers()))
         residues = self._residues(prime, conjugate, self._terms)
@@ -181,7 +190,8 @@ class _ExactPlan:
         return total % prime * pow(d, self._program.exponent, prime) % prime
 
     def series(self) -> Series:
-        stand_ins, bits = {}, 0.0
+        stand_ins = {}
+        bits = 0.0
         for prime in self._primes():
             stand_ins[prime] = self._stand_ins(prime, self._terms)
             bits += math.log2(prime)
@@ -210,7 +220,8 @@ class _ExactPlan:
         for values, conjugate in sums:
             weights = self._residues(prime, conjugate, 1)[self._tables.harm]
             rows.append([*values[0].tolist(), *(values * weights % prime).sum(axis=0).tolist()])
-        root, degree = self._root(prime), len(self._conjugates)
+        root = self._root(prime)
+        degree = len(self._conjugates)
         powers = [[pow(root, conjugate * power, prime) for power in range(degree)] for conjugate in self._conjugates]
         solved = flint.nmod_mat(powers, prime).solve(flint.nmod_mat(rows, prime))
         coordinates = np.array([int(entry) for entry in solved.entries()], object).reshape(degree, 2, self._terms)

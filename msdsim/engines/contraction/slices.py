@@ -46,7 +46,8 @@ class Stages:
     def parts(self) -> list[int]:
         """The roots of the subtrees that are computed once. A leaf is always within one."""
         tree = self.route.tree
-        small, parts = set(range(tree.leaves)), []
+        small = set(range(tree.leaves))
+        parts = []
         for node, left, right in tree.merges():
             if {left, right} <= small and len(self.whole.edges[node]) <= self.route.widest_shared:
                 small.add(node)
@@ -57,7 +58,8 @@ class Stages:
     @functools.cached_property
     def once(self) -> list[tuple[int, int, int]]:
         """The merges at and below the parts."""
-        needed, merges = set(self.parts), []
+        needed = set(self.parts)
+        merges = []
         for node, left, right in reversed(self.route.tree.merges()):
             if node in needed:
                 needed |= {left, right}

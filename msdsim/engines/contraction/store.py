@@ -64,7 +64,8 @@ def load(network: Simplified, widest: int, folder: PathLike) -> Route | None:
 
 
 def _fits(network: Simplified, route: Route, widest: int) -> bool:
-    field, tree = network.field, route.tree
+    field = network.field
+    tree = route.tree
     merged = sorted(child for node, *children in tree.merges() for child in children if child < node)
     if tree.leaves != len(network.leaves) or merged != list(range(tree.root)) or route.widest_shared > widest:
         return False

@@ -91,7 +91,8 @@ def input_state(state: State, is_plain: bool) -> Table:
 
 def projector(expectations: Array, is_plain: bool) -> Table:
     """Over a switch, and then some outputs' x and z. It is the identity at 0, and at 1 projects on a pure state."""
-    d, count = len(expectations), expectations.ndim // 2
+    d = len(expectations)
+    count = expectations.ndim // 2
     entries = np.full((d, *expectations.shape), flint.acb(0), object)
     entries.flat[0] = flint.acb(1)
     for digits, value in np.ndenumerate(expectations):
@@ -127,7 +128,8 @@ def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> Table
     Without `errors` the forms are z alone for a flip, and otherwise each qudit's x and then each qudit's z.
     With them, form j is the term's commutator with generator j, and row i writes the channel's error i in those.
     """
-    d, count = dimension, len(channel.qudits)
+    d = dimension
+    count = len(channel.qudits)
 
     def entries(point: Parameters) -> Array:
         scaled = _at_scale(channel, point)
@@ -166,7 +168,8 @@ def _changes(chances: list[Fraction], errors: Array, d: int) -> Array:
 
 def _chain_in_powers(chain: Channel) -> list[list[Fraction]]:
     """Entry [k][i] is the coefficient of sᵏ in the chance that error i is the one that happens."""
-    untouched, exclusive = flint.fmpq_poly([1]), []
+    untouched = flint.fmpq_poly([1])
+    exclusive = []
     for chance, _ in chain.errors:
         happens = flint.fmpq_poly([0, flint.fmpq(chance.numerator, chance.denominator)])
         exclusive.append(untouched * happens)
@@ -202,7 +205,8 @@ def amplitudes(operators: Array, dimension: int, are_unitary: bool) -> tuple[Tab
 
     Returns u and its conjugate, over the matrix's number, then each qudit's x, then each qudit's z.
     """
-    d, size = dimension, operators.shape[-1]
+    d = dimension
+    size = operators.shape[-1]
     count = round(math.log(size, d))
     exact = [_recognised(matrix, are_unitary) for matrix in operators]
     is_exact = all(matrix is not None for matrix in exact)

@@ -89,11 +89,13 @@ def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_fo
         joins.append((large, small, [shared for shared in relations if shared is not None], small_parts))
         spans.append(span)
     edges: list[list[Form]] = [[] for _ in spans]
-    edges[tree.root], products = basis_of(field, open_forms), {}
+    edges[tree.root] = basis_of(field, open_forms)
+    products = {}
     for node, (large, small, shared, small_parts) in reversed(list(enumerate(joins, tree.leaves))):
         parts = [spans[node].reduce(form, small_parts)[1] for form in edges[node]]
         rests = [field.add(form, part, -1) for form, part in zip(edges[node], parts, strict=True)]
-        edges[small], edges[large] = basis_of(field, shared + parts), basis_of(field, shared + rests)
+        edges[small] = basis_of(field, shared + parts)
+        edges[large] = basis_of(field, shared + rests)
         products[node] = len(Span(field, edges[node] + shared))
         for pivot in small_parts:
             del spans[node].rows[pivot]

@@ -35,7 +35,8 @@ def group_tables(p: int) -> GroupTables:
         moved[s, : p + 1] = (moebius(p, 0, -1, 1, -s) if s < p else np.arange(p + 1)) % p
     powers = np.stack([moved.T**exponent % p for exponent in (1, 2, 3)], axis=1)[: p + 1]
 
-    first, second = np.arange(_ROW)[:, None] % p, np.arange(2 * _ROW) % p
+    first = np.arange(_ROW)[:, None] % p
+    second = np.arange(2 * _ROW) % p
     inverses = np.array([0] + [pow(a, -1, p) for a in range(1, p)])
     scales = first * inverses[second] % p  # c₂/c₃
     outside = np.array([legendre(a, p) < 0 and not is_full_group(p) for a in range(p)])
@@ -60,7 +61,9 @@ def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Arra
     p, moved, powers, products, keys, scales, allowed, inverses = group
     modulus = bytes_of(p)
     for offset in range(0, p + 1, BYTE_LANES):  # The power sums, for every choice of s at once.
-        first, second, third = bytes_of(0), bytes_of(0), bytes_of(0)
+        first = bytes_of(0)
+        second = bytes_of(0)
+        third = bytes_of(0)
         for index in range(weight):
             start = points[uint64(index)] * 3 * _ROW + offset
             first = add_modulo(first, load(powers, start), modulus)
@@ -71,30 +74,38 @@ def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Arra
         store(scratch, 2 * _ROW + offset, third)
 
     # Each point is ranked by its key, with its index below, and the two least ranks are kept.
-    inverse_count, least, next_least = inverses[uint64(weight - 1)], uint64(2**16), uint64(2**16)
+    inverse_count = inverses[uint64(weight - 1)]
+    least = uint64(2**16)
+    next_least = uint64(2**16)
     for index in range(weight):
         point = points[uint64(index)]
-        sum1, sum2, sum3 = uint64(scratch[0, point]), uint64(scratch[1, point]), uint64(scratch[2, point])
+        sum1 = uint64(scratch[0, point])
+        sum2 = uint64(scratch[1, point])
+        sum3 = uint64(scratch[2, point])
         mean = products[inverse_count, sum1]
         moment2 = _reduced(sum2 + uint64(p) - products[mean, sum1], p)
         moment3 = sum3 + uint64(p) - products[mean, _reduced(sum2 + moment2, p) + moment2]
-        scratch[3, uint64(index)], scratch[4, uint64(index)], scratch[5, uint64(index)] = (
-            mean,
-            moment2,
-            moment3,
-        )
+        scratch[3, uint64(index)] = mean
+        scratch[4, uint64(index)] = moment2
+        scratch[5, uint64(index)] = moment3
         rank = uint64(keys[moment2, moment3]) << uint64(8) | uint64(index)
-        next_least, least = min(next_least, max(least, rank)), min(least, rank)
+        next_least = min(next_least, max(least, rank))
+        least = min(least, rank)
 
-    key, chosen = least >> uint64(8), np.int64(least & uint64(255))
-    best_low, best_high, ties = ~uint64(0), ~uint64(0), 0
+    key = least >> uint64(8)
+    chosen = np.int64(least & uint64(255))
+    best_low = ~uint64(0)
+    best_high = ~uint64(0)
+    ties = 0
     is_tied = next_least >> uint64(8) == key
     stop = weight if is_tied else chosen + 1
     for index in range(chosen, stop):
-        moment2, moment3 = scratch[4, uint64(index)], scratch[5, uint64(index)]
+        moment2 = scratch[4, uint64(index)]
+        moment3 = scratch[5, uint64(index)]
         if keys[moment2, moment3] != key:
             continue
-        point, shift = points[uint64(index)], uint64(p) - scratch[3, uint64(index)]
+        point = points[uint64(index)]
+        shift = uint64(p) - scratch[3, uint64(index)]
         points[uint64(index)] = points[uint64(weight - 1)]  # Leave s out of the loop, without a branch.
         trials = len(allowed) if key == _NO_KEY else 1  # Where a moment is 0, every scale is tried.
         for trial in range(trials):
@@ -103,7 +114,9 @@ def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Arra
             for other in range(weight - 1):
                 low, high = with_position(low, high, products[scale, moved[point, points[uint64(other)]] + shift])
             if high < best_high or (high == best_high and low < best_low):
-                best_low, best_high, ties = low, high, 0
+                best_low = low
+                best_high = high
+                ties = 0
             ties += low == best_low and high == best_high
         points[uint64(index)] = point
     return best_low, best_high, ties

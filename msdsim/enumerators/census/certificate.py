@@ -62,7 +62,9 @@ def read_certificate(path: PathLike) -> Certificate:
     try:
         with open(path, "rb") as file:
             header = json.loads(file.readline(_LONGEST_HEADER))
-        length, dimension, weights = header["length"], header["dimension"], header["weights"]
+        length = header["length"]
+        dimension = header["dimension"]
+        weights = header["weights"]
         whole = all(type(number) is int for number in (header["version"], length, dimension, *weights))
         if header["format"] != FORMAT or not whole or not len(weights) - 1 == length <= limits.CENSUS_LENGTH:
             raise ValueError

@@ -36,16 +36,21 @@ def new_orbits(
     Bit b of `masks[i, half]` stands for the point `positions[64·half + b]`.
     """
     systematic, pivots, redundant, group_order = code
-    orbits, count = np.empty((len(masks), 3), np.uint64), 0
-    points, scratch = np.empty(128, np.uint8), np.empty((6, 128), np.uint8)
+    orbits = np.empty((len(masks), 3), np.uint64)
+    count = 0
+    points = np.empty(128, np.uint8)
+    scratch = np.empty((6, 128), np.uint8)
     batch = np.empty((_BATCH, 3), np.uint64)
-    rows, multiples = np.empty_like(systematic), np.zeros((2 * field[0], systematic.shape[1]), np.uint8)
+    rows = np.empty_like(systematic)
+    multiples = np.zeros((2 * field[0], systematic.shape[1]), np.uint8)
     for first in range(0, len(masks), _BATCH):
         size = min(_BATCH, len(masks) - first)
         for index in range(size):
             weight = _list_points(points, masks, first + index, positions)
             low, high, stabiliser = canonical_form(points, weight, group, scratch)
-            batch[index, 0], batch[index, 1], batch[index, 2] = low, high, stabiliser
+            batch[index, 0] = low
+            batch[index, 1] = high
+            batch[index, 2] = stabiliser
             home = 2 * home_slot(slots, low, high)
             prefetch(slots, home)
             prefetch(slots, home + 8)

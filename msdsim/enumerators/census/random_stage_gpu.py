@@ -26,7 +26,8 @@ _seen: dict[int, tuple[Hashable, DeviceArray]] = {}  # By device, for all its th
 
 
 def source_for(plan: CensusPlan) -> str:
-    p, order = plan.length, plan.dimension**2
+    p = plan.length
+    order = plan.dimension**2
     if order > _LARGEST_FIELD:
         raise LimitError(f"The census has no GPU kernel for dimension {plan.dimension}. Use --device cpu.")
     constants = {"P": p, "LENGTH": p + 1, "RANK": (p + 1) // 2, "ORDER": order, "BITS": (order - 1).bit_length()}
@@ -76,7 +77,8 @@ class DeviceSearch:
         return out[: min(hits, capacity)]
 
     def new_forms(self, supports: DeviceArray) -> Array:
-        cupy, count = self._device.cupy, len(supports)
+        cupy = self._device.cupy
+        count = len(supports)
         if not count:
             return np.zeros((0, 2), np.uint64)
         found = cupy.zeros(1, np.uint64)
@@ -88,7 +90,8 @@ class DeviceSearch:
 
 def search(plan: CensusPlan, rows: Array, epoch: Hashable, seed: int, wanted_hits: int) -> tuple[Array, int]:
     """The canonical supports that this device has not sent before, and the number of hits that it took to meet them."""
-    forms, hits = [], 0
+    forms = []
+    hits = 0
     with on_device() as device:
         searcher = device.kept(epoch, lambda: DeviceSearch(device, plan, rows, epoch))
         for own_seed in np.random.SeedSequence(seed).generate_state(_MOST_LAUNCHES, np.uint64).tolist():

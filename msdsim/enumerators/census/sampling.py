@@ -34,11 +34,16 @@ def sample_information_set(
 
     Returns the light ones as `new_orbits` takes them: masks, and the positions of their bits.
     """
-    d, rank, half = field[0], len(systematic), systematic.shape[1] // 2
-    rows, multiples = systematic.copy(), np.zeros((2 * d, 2 * half), np.uint8)
-    columns, positions = np.arange(length), np.zeros(128, np.uint8)
+    d = field[0]
+    rank = len(systematic)
+    half = systematic.shape[1] // 2
+    rows = systematic.copy()
+    multiples = np.zeros((2 * d, 2 * half), np.uint8)
+    columns = np.arange(length)
+    positions = np.zeros(128, np.uint8)
     shuffle(state, columns, length)
-    active, redundant = rank, 0
+    active = rank
+    redundant = 0
     for column in columns:
         if clear_column(rows, active, rank, column, multiples, field) < active:
             active -= 1
@@ -50,16 +55,16 @@ def sample_information_set(
     for row in range(rank):
         for index in range(redundant):
             column = positions[64 + index]
-            redundancy[row, index], redundancy[row, BYTE_LANES + index] = (
-                rows[row, column],
-                rows[row, half + column],
-            )
+            redundancy[row, index] = rows[row, column]
+            redundancy[row, BYTE_LANES + index] = rows[row, half + column]
     scaled = scalar_multiples(redundancy, field)
 
     # A support whose words span m dimensions shows up only in sums of at least m rows.
     most = min(rank, heaviest, _MOST_SYMBOLS)
     symbols = min(most, _USUAL_SYMBOLS) if random_below(state, 8) else 1 + random_below(state, most)
-    anchor, before, after = rank // 2, symbols // 2, (symbols - 1) // 2
+    anchor = rank // 2
+    before = symbols // 2
+    after = (symbols - 1) // 2
     tails = _some_sums(state, scaled, d, anchor, 0, anchor, before, min(words, _MOST_TAILS))
     heads = _some_sums(state, scaled, d, -1, anchor + 1, rank, after, max(1, words // len(tails[1])))
     masks = np.empty((len(heads[1]) * len(tails[1]), 2), np.uint64)
@@ -85,23 +90,29 @@ def sample_symmetric(
     Each round shortens the code on random cycles of one element. What is left is a small subcode
     that the element preserves, and its eigenvectors have fixed supports.
     """
-    d, length = field[0], elements.shape[1]
+    d = field[0]
+    length = elements.shape[1]
     largest = 2
     while (d * d) ** largest <= _MOST_SUBCODE_WORDS:
         largest += 1
-    found, count = np.empty((rounds * 8, 2), np.uint64), 0
-    multiples, starts = np.zeros((2 * d, systematic.shape[1]), np.uint8), np.arange(length)
+    found = np.empty((rounds * 8, 2), np.uint64)
+    count = 0
+    multiples = np.zeros((2 * d, systematic.shape[1]), np.uint8)
+    starts = np.arange(length)
     for _ in range(rounds):
         # Elements of low order come first, and fix by far the most supports.
         element = elements[min(random_below(state, len(elements)), random_below(state, len(elements)))]
-        rows, rank, cleared = systematic.copy(), len(systematic), np.zeros(length, np.bool_)
+        rows = systematic.copy()
+        rank = len(systematic)
+        cleared = np.zeros(length, np.bool_)
         shuffle(state, starts, length)
         for column in starts:
             if rank <= largest:
                 break
             while not cleared[column]:
                 rank = clear_column(rows, rank, rank - 1, column, multiples, field)
-                cleared[column], column = True, element[column]
+                cleared[column] = True
+                column = element[column]
         supports = subcode_supports(rows, rank, field)
         for index in range(len(supports)):
             low, high = supports[index, 0], supports[index, 1]

@@ -57,7 +57,8 @@ class OrbitFinder:
     """The census's two kinds of tile. Both give rows of (low, high, words in the orbit)."""
 
     def __init__(self, plan: CensusPlan, on_gpu: bool = False) -> None:
-        self.plan, p = plan, plan.length
+        self.plan = plan
+        p = plan.length
         self.rows = extended_rows(p, plan.dimension)
         if not symmetry.acts_on_supports(self.rows, plan.dimension):
             raise AssertionError(f"The group does not act on the extended QR code of length {p + 1}.")
@@ -77,7 +78,8 @@ class OrbitFinder:
     def exhaustive_tile(self, tile: int) -> Array:
         positions = np.zeros(128, np.uint8)
         rank = len(self.light.pivots)
-        positions[:rank], positions[64 : 64 + rank] = self.light.pivots, self.light.redundant
+        positions[:rank] = self.light.pivots
+        positions[64 : 64 + rank] = self.light.redundant
         return np.unique(self.orbits_of(self.light(tile), positions), axis=0)
 
     def remote_tile(self, tile: tuple[int, str]) -> tuple[Array, int]:
@@ -169,7 +171,8 @@ def _random_stage(
     A device or a worker holds back what it has sent before. If one of its results were lost, it would never send those
     orbits again. So when a search stalls for as long as it has run, a new *epoch* makes them all forget.
     """
-    plan, epoch = finder.plan, uuid.uuid4().hex
+    plan = finder.plan
+    epoch = uuid.uuid4().hex
     hits = hits_at_last_find = 0
     words_per_orbit = symmetry.group_order(plan.length) * (plan.dimension**2 - 1)
 
@@ -188,7 +191,8 @@ def _random_stage(
         checkpoint.record(seed, new)
         hits += tile_hits
         if hits > 2 * hits_at_last_find + _STALL_HITS and not len(new):
-            epoch, hits_at_last_find = uuid.uuid4().hex, hits
+            epoch = uuid.uuid4().hex
+            hits_at_last_find = hits
         elif len(new):
             hits_at_last_find = hits
         # The number of missing orbits falls exponentially, so its logarithm measures time.

@@ -26,7 +26,8 @@ def moebius(p: int, a: int, b: int, c: int, d: int) -> Array:
 
 def acts_on_supports(rows: Array, dimension: int) -> bool:
     """Whether generators of the group map the code to itself, up to scalars and conjugation."""
-    p, field = rows.shape[1] - 1, quadratic_field(dimension)
+    p = rows.shape[1] - 1
+    field = quadratic_field(dimension)
     root = next(g for g in range(2, p) if len({pow(g, power, p) for power in range(p - 1)}) == p - 1)
     scaling = moebius(p, root if is_full_group(p) else root * root, 0, 0, 1)
     return all(
@@ -37,7 +38,8 @@ def acts_on_supports(rows: Array, dimension: int) -> bool:
 
 def _equal_up_to_scalars(field: QuadraticField, rows: Array, other_rows: Array) -> bool:
     """Scaling positions scales the rows and columns of the echelon form, so solve for those factors."""
-    one, other = field.row_reduce(rows)[0], field.row_reduce(other_rows)[0]
+    one = field.row_reduce(rows)[0]
+    other = field.row_reduce(other_rows)[0]
     if not np.array_equal(one > 0, other > 0):
         return False
     ratios = field.multiply(other, field.inverses[one])
@@ -60,7 +62,8 @@ def prime_order_elements(p: int) -> Array:
     for determinant in determinants:
         for trace in range(p):
             element = moebius(p, trace, -determinant, 1, 0)
-            order, power = 1, element
+            order = 1
+            power = element
             while (power != np.arange(p + 1)).any():
                 order += 1
                 power = element[power]

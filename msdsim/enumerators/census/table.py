@@ -67,7 +67,8 @@ def find(slots: Array, low: int, high: int) -> tuple[int, bool]:
     """The support's slot and True, or the empty slot where it belongs and False."""
     slot = home_slot(slots, low, high)
     while True:
-        slot_low, slot_high = slots[uint64(slot), 0], slots[uint64(slot), 1]
+        slot_low = slots[uint64(slot), 0]
+        slot_high = slots[uint64(slot), 1]
         if slot_low == low and slot_high == high:
             return slot, True
         if slot_low | slot_high == 0:
@@ -77,7 +78,8 @@ def find(slots: Array, low: int, high: int) -> tuple[int, bool]:
 
 @kernel
 def _insert(slots: Array, orbits: Array, added: Array) -> Array:
-    new, count = np.empty((len(orbits), 2), np.uint64), 0
+    new = np.empty((len(orbits), 2), np.uint64)
+    count = 0
     for index in range(len(orbits)):
         ahead = min(index + _AHEAD, len(orbits) - 1)
         prefetch(slots, 2 * home_slot(slots, orbits[ahead, 0], orbits[ahead, 1]))
