@@ -9,6 +9,7 @@ from benchmarks.harness import compare, measure
 GATE_NOISE = 1e-3
 SECONDS = 2
 MOST_AER_SHOTS = 5 * 10**6
+_LONGEST_SMALL_JOB = 7  # Through this length, compiling takes as long as the sum.
 _START_SECONDS = 40  # For a peer to compile a circuit, and to sample it.
 
 # Each peer's runner, and the settings of which the fastest counts.
@@ -52,7 +53,8 @@ def sampling(settings):
     """ε′ of the QR protocols, at ε = 0.1."""
     for n in 5, 7, 13, 23:
         name = f"qr:{n}"
-        ours = measure("ours.simulate", {"protocol": name, "eps": 0.1, "gate_noise": GATE_NOISE})
+        job = {"protocol": name, "eps": 0.1, "gate_noise": GATE_NOISE}
+        ours = measure("ours.simulate", job)
         ((error, success),) = ours.answer
         needed = shots_for_one_percent(error / 2, success)
 
@@ -60,9 +62,16 @@ def sampling(settings):
             return within_five_sigma(wrong, success, counts)
 
         text = msdsim.export(name, "tsim", eps=0.1, gate_noise=GATE_NOISE)
-        for peer in SAMPLERS:
-            theirs, note = scaled_to(sampled(settings, peer, text), needed)
+        runs = {peer: scaled_to(sampled(settings, peer, text), needed) for peer in SAMPLERS}
+        for peer, (theirs, note) in runs.items():
             yield compare("ε′ to 1%", name, peer, ours, theirs, agrees, 100, note)
+        if n <= _LONGEST_SMALL_JOB:
+            compiled = measure("ours.compiled", job)
+            if compiled.answer != ours.answer:
+                raise RuntimeError(f"The plan of {name} gives {compiled.answer}, and `simulate` gives {ours.answer}.")
+            peer = min(runs, key=lambda peer: runs[peer][0].warm or math.inf)
+            theirs, note = runs[peer]
+            yield compare("ε′ to 1%", f"{name}, both compiled", peer, compiled, theirs, agrees, 100, note)
         theirs, note = _aer(name, n, needed)
         yield compare("ε′ to 1%", name, "Aer, shots", ours, theirs, agrees, 100, note)
 

@@ -11,6 +11,28 @@ def simulate(task):
     return work
 
 
+def compiled(task):
+    """As the samplers are timed: the noisy circuit is compiled beforehand. Each run takes the whole sum again."""
+    from msdsim import engines
+    from msdsim.api.experiment import load_experiment
+    from msdsim.api.request import Request
+    from msdsim.base.balls import high_precision, to_float
+    from msdsim.circuits.noisy import with_noise
+    from msdsim.engines.plans import Parameters
+
+    request = Request(gate_noise=task["gate_noise"])
+    points = [Parameters(task["eps"])]
+    with high_precision():
+        noisy = with_noise(load_experiment(task["protocol"], request, request.resources).task, request.noise)
+        _, plan = engines.cheapest_plan(engines.AUTO, noisy, points, request.resources)
+
+    @high_precision()
+    def work():
+        return [[to_float(one.worst_error(noisy.aim)), to_float(one.success)] for one in plan.evaluate(points)]
+
+    return work
+
+
 def weights(task):
     return lambda: msdsim.weights(recompute=True, **task).weights
 

@@ -103,8 +103,9 @@ class Request:
     @functools.cached_property
     def noise(self) -> Noise:
         """For a request with one value of each rate. `sweeps.py` reads lists and ranges."""
-        flags = {flag: _one_number(value) for flag, value in self.noise_flags.items()}
-        return self.noise_at(flags, {gate: _one_number(rate) for gate, rate in self.rates_by_gate.items()})
+        flags = {flag: _one_number(f"--{flag.replace('_', '-')}", value) for flag, value in self.noise_flags.items()}
+        rates = {gate: _one_number(f"The rate of `{gate[:40]}`", rate) for gate, rate in self.rates_by_gate.items()}
+        return self.noise_at(flags, rates)
 
     def noise_at(self, flags: Mapping[str, float], rates_by_gate: Mapping[str, float]) -> Noise:
         """With this one value for each of its noise flags and each of its gates' rates."""
@@ -125,12 +126,12 @@ class Request:
 _KEYWORDS = [field.name for field in dataclasses.fields(Request)]
 
 
-def _one_number(value: Values) -> float:
+def _one_number(what: str, value: Values) -> float:
     try:
         return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(
-            f"The rate {value!r} is not one number. Write it as in 0.001; only `simulate` takes lists of rates."
+            f"{what} is {value!r}, which is not one number. Write it as in 0.001. Only `simulate` takes lists of rates."
         ) from None
 
 

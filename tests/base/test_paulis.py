@@ -1,3 +1,4 @@
+import flint
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -30,3 +31,11 @@ def test_null_space_is_whole_and_null(d, seed):
     basis = modular.null_space(matrix, d)
     solutions = sum(not (matrix @ vector % d).any() for vector in np.ndindex((d,) * 4))
     assert d ** len(basis) == solutions and not (matrix @ basis.T % d).any()
+
+
+@given(dimensions, seeds, st.integers(1, 70))
+def test_a_row_is_independent_if_it_raises_flints_rank(d, seed, columns):
+    random = np.random.default_rng(seed)
+    matrix = random.integers(d, size=(8, 4)) @ random.integers(-d, d, size=(4, columns))
+    ranks = [0] + [flint.nmod_mat(matrix[: row + 1].tolist(), d).rank() for row in range(8)]
+    assert modular.independent_rows(matrix, d) == [row for row in range(8) if ranks[row + 1] > ranks[row]]
