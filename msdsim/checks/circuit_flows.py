@@ -1,4 +1,8 @@
-"""Checks, by tableau, that a Clifford circuit measures a code's signed group and outputs its logical operators."""
+"""Checks, by tableau, that a Clifford circuit measures a code's signed group and outputs its logical operators.
+
+Each measurement and each output's X and Z is carried back to the inputs. `CX 0 1; M 1` so measures ZZ, and outputs XX
+and ZI as its X and Z: the logical operators of the code ⟨ZZ⟩.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""A support's orbit and its number of words, by the plainest loops that are fast enough to verify a census."""
+"""A support's orbit and its number of words, by the plainest loops that are fast enough to verify a census.
+
+An orbit is named by the least of its images, where the census uses moments. Words are counted by listing the subcode
+that vanishes outside the support. A support of size 4 in the hexacode has a subcode of dimension 1, and so one word.
+"""
 
 import numpy as np
 

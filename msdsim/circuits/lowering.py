@@ -1,4 +1,7 @@
-"""Passes between noise and the engines, which change no result."""
+"""Passes between noise and the engines, which change no result.
+
+For example, `if (c[0]) x q[1]` is dropped where only c[0] = 0 is accepted, and becomes a plain X where only 1 is.
+"""
 
 from dataclasses import replace
 from fractions import Fraction

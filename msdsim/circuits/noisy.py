@@ -2,6 +2,9 @@
 
 Gates run as early as they can, and take one layer each. Measurements and resets take no time, and a qudit's clock
 runs on through them. A qudit waits only while it is in use: a fresh one is taken to be prepared just in time.
+
+In `H 0; CX 0 1` with both qubits as inputs, H gets one-qubit noise, qubit 1 waits for one layer, and CX gets two-qubit
+noise.
 """
 
 import functools

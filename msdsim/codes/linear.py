@@ -1,4 +1,7 @@
-"""Stabilizer codes that are linear over GF(d²), and the signs that give them a transversal twirl."""
+"""Stabilizer codes that are linear over GF(d²), and the signs that give them a transversal twirl.
+
+Over GF(4), multiplying by α takes Z to X to Y. So the 5-qubit code, which has XZZXI, also has YXXYI.
+"""
 
 from dataclasses import replace
 

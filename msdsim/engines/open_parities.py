@@ -3,6 +3,9 @@
 A record is never stored. Each sum of records that the task reads has a wire, from its first record until its last
 use, and a measurement adds its result to those wires. A detector's wire is projected on its value as soon as it is
 complete. So a hundred rounds of syndrome extraction take no more wires than two.
+
+For `M 0; H 0; M 0` with the two results' sum as a detector, one spare wire takes both by CX, and is then projected on
+0.
 """
 
 from collections import defaultdict

@@ -2,6 +2,8 @@
 
 A state with no symmetry has too many compositions to tabulate, but each word's value is a product.
 Sums are in doubles, and come with a bound on their rounding error.
+
+For the qutrit generator Z ⊗ Z, the words add up to 1 + (⟨Z⟩² + ⟨Z²⟩²)·y².
 """
 
 import functools

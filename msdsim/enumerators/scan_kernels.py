@@ -2,6 +2,9 @@
 
 A list of words is its bit planes on the redundant positions, one plane to a row, and a mask of the
 information positions that each word uses. Planes are padded to whole vectors.
+
+Two words differ wherever any of their planes do. So over GF(4), the planes (110, 000) and (100, 001) differ at 011, and
+the difference of those words has two nonzero symbols.
 """
 
 from typing import Any

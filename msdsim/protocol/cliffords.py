@@ -1,4 +1,8 @@
-"""One-qudit Cliffords, each given by the Paulis that take the places of X and Z."""
+"""One-qudit Cliffords, each given by the Paulis that take the places of X and Z.
+
+The Hadamard gate, for one, has the rows Z and X. There are few enough to try them all: 24 for a qubit, and 216 for a
+qutrit.
+"""
 
 import functools
 import itertools

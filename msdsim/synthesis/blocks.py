@@ -2,6 +2,8 @@
 
 The output of a circuit that ends in a block is judged by decoding that block without noise. A nontrivial syndrome then
 either discards the run, or is corrected: a table gives the lightest error that has it.
+
+For the checks ZZI and IZZ, the table has III, IIX, XII and IXI for the syndromes 00, 01, 10 and 11.
 """
 
 import functools

@@ -3,6 +3,9 @@
 A magic state is *injected*: it starts on the block's first qubit, and the code's decoder runs backwards. Gates are
 transversal. A measurement reads every qubit of its block, which gives the Z checks as detectors and the result as one
 more parity. The outputs stay blocks, and `blocks.py` judges them.
+
+On Steane blocks, `CX 0 1; M 1` becomes two encoders, seven CX gates and seven readouts. Three sums of four readouts are
+detectors, and the sum of all seven is the result.
 """
 
 from dataclasses import replace

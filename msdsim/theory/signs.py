@@ -1,4 +1,8 @@
-"""Looks for other signs under which a code that does not distil would."""
+"""Looks for other signs under which a code that does not distil would.
+
+A generator's sign says which outcome is accepted. A file that leaves its signs out has them all as +, while Rall's rule
+gives a minus to each stabilizer of weight 2 or 6.
+"""
 
 import itertools
 from dataclasses import replace

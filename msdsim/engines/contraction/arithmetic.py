@@ -1,4 +1,8 @@
-"""Runs a schedule's steps on tables of any number type: doubles, singles or balls, real or complex."""
+"""Runs a schedule's steps on tables of any number type: doubles, singles or balls, real or complex.
+
+A merge relists both tables as stacks of matrices, and multiplies those: see `merges.py`. A long product could leave the
+range of doubles, so powers of two are kept apart. The table (2⁻⁵⁰⁰, 2⁻⁵⁰¹) is held as (½, ¼) with the exponent −499.
+"""
 
 import functools
 import math

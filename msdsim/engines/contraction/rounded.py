@@ -6,6 +6,8 @@ leaves that are disturbed to match. Rounding errors are linear in their size, so
 2²⁹, is one draw of the result's own error. Each slice, and each further shadow, is one more draw.
 
 Small merges use the platform's long double. Their few entries would not average their errors out, and cost little.
+
+So a shadow that is off by 5·10⁻⁷ shows an error of about 10⁻¹⁵ in the result.
 """
 
 import contextlib

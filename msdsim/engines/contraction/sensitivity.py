@@ -3,6 +3,8 @@
 A leaf's environment does not depend on the leaf. So a changed leaf gives the new sum at once, as Σ leaf·environment.
 
 Rounding is measured from the leaves as they are: each of them gives the same figures, but for rounding.
+
+For the sum a·b·c, the environment of b is a·c. If b would be 1 without its noise, the sum would rise by (1 − b)·a·c.
 """
 
 from collections import defaultdict

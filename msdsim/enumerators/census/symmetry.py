@@ -1,6 +1,8 @@
 """The group that permutes the supports of an extended QR code: PSL(2, p), or PGL(2, p) for p ≡ 1 mod 4.
 
 It acts on the projective line, whose point p is infinity.
+
+For the hexacode p is 5, and the 120 maps x → (ax + b)/(cx + d) take any support of size 4 to each of the 15.
 """
 
 import numpy as np
