@@ -246,11 +246,3 @@ def _image_symbols(images: Paulis, symbols: Array) -> Array:
 def _symbol_table(images: Paulis) -> Array:
     """A column for each Pauli on a gate's wires. The first wire's symbol changes most slowly."""
     return _image_symbols(images, np.array(list(np.ndindex((images.dimension**2,) * images.width))))
-
-
-@functools.lru_cache(maxsize=4096)
-def every_image(images: Paulis) -> Paulis:
-    """The image of each Pauli on a gate's wires, whose X|Z digits give its row."""
-    d = images.dimension
-    digits = len(images)
-    return images.images_of(Paulis.from_vectors(d, modular.digits(np.arange(d**digits), d, digits)))

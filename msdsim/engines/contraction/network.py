@@ -29,7 +29,7 @@ from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
 from msdsim.circuits.channels import Channel, Fault, Misreading, location_of
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, sums_in
-from msdsim.circuits.gates import clifford_images, every_image, pauli_symbols, unitary
+from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.task import Task
 from msdsim.engines.contraction import tables
 from msdsim.engines.contraction.forms import Field, Form, field_of
@@ -385,10 +385,10 @@ def _clifford_action(images: Paulis, is_plain: bool) -> tuple[list[list[int]], T
     columns = images.vectors.T.tolist()
     if images.dimension > 2:
         return columns, None
-    listed = every_image(images)
+    before = Paulis.from_vectors(2, modular.digits(np.arange(2 ** len(images)), 2, len(images)))
+    listed = images.images_of(before)
     quarter_turns = 2 * listed.phase
     if is_plain:
-        before = Paulis.from_vectors(2, modular.digits(np.arange(len(listed)), 2, len(images)))
         quarter_turns = listed.powers_of_i() - before.powers_of_i()
     by_form = (quarter_turns % 4).reshape((2,) * len(images)).T  # The list's first digit is its least significant.
     return columns, tables.phases(by_form, 4) if by_form.any() else None
