@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 import msdsim
-from msdsim.api.count_file import parse_counts
 from msdsim.circuits.readers import read_circuit
+from msdsim.circuits.readers.count_file import parse_counts
 from msdsim.codes.readers import read_code
 
 _QASM = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\n'

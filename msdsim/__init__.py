@@ -8,37 +8,46 @@
 The names in `__all__` are the whole public API. Every subpackage is private:
 
                      ┌─ enumerators ── theory ──────────┐
-    codes ─ protocol ┤                                  ├─ checks ─ studies ─ report ─ api ─ cli
+    codes ─ protocol ┤                                  ├─ checks ─ studies ─ report ─ results ─ api ─ cli
                      └─ synthesis ─ circuits ─ engines ─┘
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, InternalError, LimitError
 from msdsim.base.version import __version__
 
 if TYPE_CHECKING:
     from msdsim.api.analysis import analyze
+    from msdsim.api.attractors import attractors
     from msdsim.api.budget import noise_budget
     from msdsim.api.catalogue import protocols
+    from msdsim.api.circuit import Circuit
     from msdsim.api.codes import code
     from msdsim.api.counts import estimate
     from msdsim.api.enumeration import verify, weights
     from msdsim.api.environment import doctor
     from msdsim.api.equivalence import equivalent
+    from msdsim.api.experiment import Experiment
     from msdsim.api.exporting import export, to_qiskit, to_stim
     from msdsim.api.planning import plan
     from msdsim.api.plotting import plot
     from msdsim.api.scanning import scan
     from msdsim.api.simulation import simulate
     from msdsim.api.validation import validate
+    from msdsim.protocol.noise import Noise
 
 __all__ = [
+    "Circuit",
+    "Experiment",
     "InputError",
+    "InternalError",
     "LimitError",
+    "Noise",
     "__version__",
     "analyze",
+    "attractors",
     "code",
     "doctor",
     "equivalent",
@@ -60,6 +69,9 @@ __all__ = [
 # A function's module is imported on first use, so that `import msdsim` and `--help` stay light.
 _MODULES = {
     "analysis": ["analyze"],
+    "attractors": ["attractors"],
+    "circuit": ["Circuit", "Noise"],
+    "experiment": ["Experiment"],
     "budget": ["noise_budget"],
     "catalogue": ["protocols"],
     "codes": ["code"],

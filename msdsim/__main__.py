@@ -2,4 +2,5 @@
 
 from msdsim.cli.main import main
 
-main()
+if __name__ == "__main__":  # sinter's workers import this module again.
+    main()

@@ -100,6 +100,7 @@ def gate_matrix(name, power, d):
         "y": weyl(d, 1, 1),
         "h": omega ** np.outer(j, j) / d**0.5,
         "s": np.diag([1, 1j]) if d == 2 else np.diag(omega ** (power * j * j * (d + 1) // 2)),
+        "sdg": np.diag([1, -1j]),
         "mul": (power * j % d == j[:, None]).astype(complex),
     }[name]
 

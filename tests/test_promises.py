@@ -85,8 +85,8 @@ def test_a_checkpoint_opens_whole(samples, monkeypatch, method):
 def test_a_contractions_plan_and_checkpoint_open(samples, monkeypatch):
     options = {"eps": 0.1, "gate_noise": 0.001}
     afresh = msdsim.simulate("qr:23", **options).points[0]
-    monkeypatch.setattr("msdsim.engines.contraction.planner.TABLE_BYTES", 2**16)
-    monkeypatch.setattr("msdsim.engines.contraction.planner._Search", None)
+    monkeypatch.setattr("msdsim.engines.contraction.planning.planner.TABLE_BYTES", 2**16)
+    monkeypatch.setattr("msdsim.engines.contraction.planning.planner._Search", None)
     monkeypatch.setattr("msdsim.compute.checkpoint.Checkpoint.record", None)
     resumed = msdsim.simulate("qr:23", **options, checkpoint=samples / "checkpoint-contraction")
     assert resumed.engine == "contraction"

@@ -18,6 +18,7 @@ import numpy as np
 
 import msdsim
 from msdsim.base.balls import high_precision
+from msdsim.base.files import write_file
 from msdsim.base.version import identity
 from msdsim.codes.named import named_code
 from msdsim.codes.readers import read_code
@@ -49,7 +50,7 @@ def _figures(name, random, engine, rates=(), **options):
 
 def _with_every_merge(run):
     """Small merges stay on the host, and among them are all of a small circuit's that need a transform."""
-    return mock.patch("msdsim.engines.contraction.planner._SHARED_BYTES_ON_GPU", 16)(run)
+    return mock.patch("msdsim.engines.contraction.planning.planner._SHARED_BYTES_ON_GPU", 16)(run)
 
 
 def _random_code(random, d, n, generators):
@@ -152,17 +153,18 @@ def main(is_small=False, record=RECORD):
     chosen = cases(random, is_small)
     if parts["Aer GPU"].available:
         chosen["Aer's density matrix"] = lambda: _figures("qr:7", random, "aer", ("gate_noise",))
+    summary = {"version": 1, "date": datetime.date.today().isoformat(), "msdsim": identity(), "seed": seed}
+    summary |= {name: parts[name].detail for name in ("processor", "CuPy GPU", "Aer GPU")}
+    passed = False
     for name, make in chosen.items():
         try:
             is_late = time.monotonic() - started > SECONDS
             rows.append({"name": name, "passed": False, "reason": "out of time"} if is_late else _checked(name, make()))
-        except msdsim.InputError as error:
-            rows.append({"name": name, "passed": False, "reason": str(error)})
+        except Exception as error:  # Time on a device is costly, so the other checks still run.
+            rows.append({"name": name, "passed": False, "reason": f"{type(error).__name__}: {error}"})
         print(rows[-1], flush=True)
-    summary = {"version": 1, "date": datetime.date.today().isoformat(), "msdsim": identity(), "seed": seed}
-    summary |= {name: parts[name].detail for name in ("processor", "CuPy GPU", "Aer GPU")}
-    passed = all(row["passed"] for row in rows)
-    record.write_text(json.dumps(summary | {"passed": passed, "checks": rows}, indent=1) + "\n")
+        passed = len(rows) == len(chosen) and all(row["passed"] for row in rows)
+        write_file(record, json.dumps(summary | {"passed": passed, "checks": rows}, indent=1) + "\n")
     return 0 if passed else 1
 
 

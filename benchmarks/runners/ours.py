@@ -14,16 +14,16 @@ def simulate(task):
 def compiled(task):
     """As the samplers are timed: the noisy circuit is compiled beforehand. Each run takes the whole sum again."""
     from msdsim import engines
-    from msdsim.api.experiment import load_experiment
-    from msdsim.api.request import Request
+    from msdsim.api.arguments.request import Request
+    from msdsim.api.setup import load_setup
     from msdsim.base.balls import high_precision, to_float
-    from msdsim.circuits.noisy import with_noise
+    from msdsim.circuits.noise.placement import with_noise
     from msdsim.engines.plans import Parameters
 
     request = Request(gate_noise=task["gate_noise"])
     points = [Parameters(task["eps"])]
     with high_precision():
-        noisy = with_noise(load_experiment(task["protocol"], request, request.resources).task, request.noise)
+        noisy = with_noise(load_setup(task["protocol"], request, request.resources).task, request.noise)
         _, plan = engines.cheapest_plan(engines.AUTO, noisy, points, request.resources)
 
     @high_precision()
@@ -39,8 +39,8 @@ def weights(task):
 
 def engine(task):
     """The Pauli engine alone, without the theory that `simulate` shows beside it."""
-    from msdsim.api.experiment import load_experiment
-    from msdsim.api.request import Request
+    from msdsim.api.arguments.request import Request
+    from msdsim.api.setup import load_setup
     from msdsim.base.balls import high_precision
     from msdsim.compute.runner import Resources
     from msdsim.engines import pauli
@@ -48,7 +48,7 @@ def engine(task):
 
     resources = Resources(task["workers"])
     with high_precision():
-        experiment = load_experiment(task["protocol"], Request(), resources)
+        experiment = load_setup(task["protocol"], Request(), resources)
         plan = pauli.plan_for(experiment.task, resources)
     return high_precision()(lambda: float(plan.evaluate([Parameters(0.1)])[0].success))
 
@@ -87,8 +87,8 @@ def stubbed_launches(task):
     """The Pauli engine for a GPU, on the tests' stand-in for CuPy. Its histograms come back full."""
     import sys
 
-    from msdsim.api.experiment import load_experiment
-    from msdsim.api.request import Request
+    from msdsim.api.arguments.request import Request
+    from msdsim.api.setup import load_setup
     from msdsim.base.balls import high_precision
     from msdsim.compute.runner import Resources
     from msdsim.engines import pauli
@@ -98,7 +98,7 @@ def stubbed_launches(task):
     sys.modules["cupy"], host_cupy.settings.runs_kernels = host_cupy, False
     host_cupy.DeviceArray.get = lambda array: array.memory + 1
     with high_precision():
-        plan = pauli.plan_for(load_experiment(task["protocol"], Request(), Resources()).task, Resources(device="gpu"))
+        plan = pauli.plan_for(load_setup(task["protocol"], Request(), Resources()).task, Resources(device="gpu"))
 
     @high_precision()
     def work():

@@ -1,1 +1,1 @@
-"""The public functions, one command to a module. `msdsim/__init__.py` lists them."""
+"""The public objects and functions, one to a module. `msdsim/__init__.py` lists them, and `setup.py` is their core."""

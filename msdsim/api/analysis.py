@@ -1,143 +1,38 @@
 """`analyze`: the theory road."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Unpack
 
-import numpy as np
-
-from msdsim.api.experiment import load_experiment
-from msdsim.api.formula import ErrorFormula
-from msdsim.api.inputs import Inputs, load_inputs, load_target
-from msdsim.api.loading import load_code, load_protocol
-from msdsim.api.options import InputOptions, ProtocolOptions, ResourceOptions, public
-from msdsim.api.points import Point, infidelity_of, joint_infidelity, measure_names, point_of
-from msdsim.api.request import Request
-from msdsim.api.result import ARBITRARY_BASIS, Block, Tabular
-from msdsim.api.sources import CodeSource
+from msdsim.api.arguments.inputs import Inputs, load_inputs, load_target
+from msdsim.api.arguments.loading import load_code, load_protocol
+from msdsim.api.arguments.options import InputOptions, ProtocolOptions, ResourceOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.setup import load_setup
 from msdsim.base.balls import optional_float
-from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.identities import distance
 from msdsim.enumerators.methods import quick_enumerator
 from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.protocol import Protocol
-from msdsim.report.tables import Cell, Table, shown, shown_within
+from msdsim.results.analysis import Analysis
+from msdsim.results.formula import ErrorFormula
+from msdsim.results.points import Point, infidelity_of, joint_infidelity, point_of
 from msdsim.theory.coefficients import coefficients_of
-from msdsim.theory.error_map import ErrorMap, FixedPoint
+from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.formula import Formula
 from msdsim.theory.responses import protocol_response, theory_round
 from msdsim.theory.rounds import Round
 from msdsim.theory.signs import distilling_syndrome
-from msdsim.theory.threshold import threshold_of
+from msdsim.theory.threshold import fixed_points_of, threshold_of
 
 _MOST_ROUNDS = 1000
 
 
 class AnalyzeOptions(ProtocolOptions, InputOptions, ResourceOptions, total=False):
     encode: CodeSource | None
-
-
-@dataclass(frozen=True)
-class Analysis(Tabular):
-    """Near 0, ε′ ≈ coefficient·ε^order. The `_infidelity` fields give the same in e = ε(d − 1)/d.
-
-    From every ε below `threshold`, repeated rounds converge to the target, each with the target's Clifford twirl.
-    `threshold_one_round` is the first ε > 0 with ε′ = ε. The two are equal when the twirl gives a depolarized state.
-    `improves_between` is the first range of errors that one round lowers, even if it does not reach down to 0.
-    `rounds[i]` follows input i through the rounds that were asked for. With several outputs, their joint infidelity
-    is about joint_coefficient·e^joint_order.
-    """
-
-    protocol: str
-    state: str
-    engine: str
-    distance: int | None
-    proved: bool
-    threshold: float | None
-    threshold_infidelity: float | None
-    threshold_one_round: float | None
-    threshold_uncertainty: float | None
-    improves_between: list[float] | None
-    order: int | None
-    coefficient: float | None
-    coefficient_infidelity: float | None
-    p_success_ideal: float
-    fixed_points: list[FixedPoint]
-    distilling_syndrome: list[int] | None
-    distilling_threshold: float | None
-    points: list[Point]
-    rounds: list[list[Point]]
-    formula: ErrorFormula | None
-    joint_order: int | None
-    joint_coefficient: float | None
-    depends_on_basis: bool
-    _outputs: int = field(repr=False, compare=False)
-    _obstacle: str | None = field(repr=False, compare=False)
-    _as_infidelity: bool = field(repr=False, compare=False)
-
-    def _rows(self) -> Sequence[Any]:
-        return self.points
-
-    def _blocks(self) -> list[Block]:
-        heading = f"{self.protocol}, distance {shown(self.distance)}, distilling {self.state}"
-        blocks: list[Block] = [heading]
-        if self._obstacle:
-            blocks.append(self._obstacle)
-        elif self.threshold is None:
-            blocks.append("Threshold: none")
-            if self.improves_between and self.threshold_one_round is None:
-                low, high = map(shown, self.improves_between)
-                blocks.append(f"Rounds lower every eps between {low} and {high}, but never take it to 0.")
-        else:
-            eps = shown_within(self.threshold, self.threshold_uncertainty)
-            infidelity = shown_within(self.threshold_infidelity, self.threshold_uncertainty)
-            blocks.append(f"Threshold: eps = {eps} (infidelity {infidelity})")
-        if self.threshold_one_round not in (None, self.threshold):
-            one_round = shown_within(self.threshold_one_round, self.threshold_uncertainty)
-            blocks.append(f"One round lowers every eps below {one_round}. Its twirled output need not be depolarized.")
-        if self.order is not None:
-            blocks.append(
-                f"Near 0: eps_out = {shown(self.coefficient)} eps^{self.order} "
-                f"(in infidelity: {shown(self.coefficient_infidelity)} e^{self.order})"
-            )
-        if self.joint_order is not None and self._outputs > 1:
-            blocks.append(f"All outputs together: infidelity {shown(self.joint_coefficient)} e^{self.joint_order}")
-        if self.depends_on_basis:
-            blocks.append(ARBITRARY_BASIS)
-        blocks.append(f"Success with perfect inputs: {shown(self.p_success_ideal)}")
-        if self.formula is not None:
-            blocks += self.formula._blocks()
-        if self.distilling_syndrome is not None:
-            blocks.append(
-                "Only its signs keep this code from distilling: with --syndrome "
-                f"{','.join(map(str, self.distilling_syndrome))} the threshold is {shown(self.distilling_threshold)}."
-            )
-        if self.fixed_points:
-            rows = [(point.eps, point.slope, point.stability) for point in self.fixed_points]
-            blocks.append(Table(["fixed point (eps)", "slope", "stability"], rows))
-        given, out = measure_names(self._as_infidelity)
-
-        def figures(point: Point) -> list[Cell]:
-            return [getattr(point, given), shown_within(getattr(point, out), point.uncertainty), point.p_success]
-
-        if self.points and self._outputs > 1:
-            header = [given, out, "p_success", "infidelity_joint"]
-            blocks.append(Table(header, [[*figures(point), point.infidelity_joint] for point in self.points]))
-        elif self.points:
-            blocks.append(Table([given, out, "p_success"], list(map(figures, self.points))))
-        for rounds in self.rounds:
-            header = ["round", given, out, "p_success", "eigenvalues of the output"]
-            blocks.append(Table(header, [[at, *figures(p), _spectrum(p)] for at, p in enumerate(rounds, 1)]))
-        return blocks
-
-
-def _spectrum(point: Point) -> str | None:
-    """To the places that doubles give."""
-    if point.density_matrix is None:
-        return None
-    return " ".join(f"{abs(value):.9f}" for value in np.linalg.eigvalsh(point.density_matrix)[::-1])
 
 
 @public
@@ -168,13 +63,15 @@ def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = Non
     d = code.dimension
     inputs = load_inputs(target, request)
     if rounds is not None and not (1 <= rounds <= _MOST_ROUNDS and inputs.eps_values):
-        raise InputError(f"Give --rounds from 1 to {_MOST_ROUNDS}, and with it an input such as --eps 0.1.")
+        raise InputError(
+            f"Give {option('rounds')} from 1 to {_MOST_ROUNDS}, and with it an input such as {option('eps', 0.1)}."
+        )
     resources.require_reachable()
     loaded = load_protocol(code, target, request, resources, required=True)
     if rounds is not None and loaded.joint is not None:
-        raise InputError(f"{loaded.joint.name} is no input of another round. Leave --rounds out.")
+        raise InputError(f"{loaded.joint.name} is no input of another round. Leave {option('rounds')} out.")
     if request.encode is not None:  # Without gate noise, blocks change nothing. But they must be able to run it.
-        load_experiment(code, replace(request, syndrome=None), resources)
+        load_setup(code, replace(request, syndrome=None), resources)
     one_round = theory_round(loaded, resources)
     aim = loaded.aim
     response = one_round.response
@@ -201,7 +98,6 @@ def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = Non
         state=aim.name,
         engine="theory",
         distance=distance(enumerator.weights, d) if enumerator else None,
-        proved=True,
         threshold=threshold.value,
         threshold_infidelity=threshold.value and infidelity_of(threshold.value, d),
         threshold_one_round=one_round_threshold,
@@ -211,7 +107,7 @@ def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = Non
         coefficient=coefficient,
         coefficient_infidelity=_in_infidelity(error_map.leading_term, d, aim)[1],
         p_success_ideal=point_of(response.at(0), aim, 0).p_success,
-        fixed_points=[] if loaded.joint else error_map.fixed_points,
+        fixed_points=fixed_points_of(loaded, error_map, resources),
         distilling_syndrome=syndrome,
         distilling_threshold=its_threshold,
         points=points,

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from msdsim.api.options import public
-from msdsim.api.result import Block, Tabular
+from msdsim.api.arguments.options import public
 from msdsim.codes.named import NAMED
 from msdsim.codes.quadratic_residue import exists
 from msdsim.report.tables import Table
+from msdsim.results.result import Block, Tabular
 
 
 @dataclass(frozen=True)

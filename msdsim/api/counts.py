@@ -1,23 +1,20 @@
 """`estimate`: a device's counts against the prediction."""
 
-from dataclasses import dataclass
 from typing import Unpack
 
-from msdsim.api.count_file import parse_counts
-from msdsim.api.experiment import load_experiment
-from msdsim.api.options import InputOptions, NoiseOptions, ProtocolOptions, public
-from msdsim.api.points import Point, infidelity_of, point_of
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Result
-from msdsim.api.shots import shown_interval
-from msdsim.api.sources import CodeSource, CountSource
-from msdsim.base.errors import InputError, require_choice
-from msdsim.circuits.noisy import with_noise
+from msdsim.api.arguments.options import InputOptions, NoiseOptions, ProtocolOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource, CountSource
+from msdsim.api.setup import load_setup
+from msdsim.base.errors import InputError, option, require_choice
+from msdsim.circuits.noise.placement import with_noise
+from msdsim.circuits.readers.count_file import parse_counts
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
-from msdsim.report.tables import Table
-from msdsim.studies.shots import CONFIDENCE, Sample, p_value_of, sample_of
+from msdsim.results.counts import Estimate
+from msdsim.results.points import infidelity_of, point_of
+from msdsim.studies.shots import p_value_of, sample_of
 
 _SIGNIFICANCE = 1e-3
 
@@ -26,43 +23,17 @@ class EstimateOptions(ProtocolOptions, InputOptions, NoiseOptions, total=False):
     pass
 
 
-@dataclass(frozen=True)
-class Estimate(Result, Sample):
-    """`p_value` is the least of the exact binomial tests, times their number. Below 0.001 is inconsistent."""
-
-    protocol: str
-    engine: str
-    predicted: Point
-    p_value: float
-    consistent: bool
-
-    def _failed(self) -> bool:
-        return not self.consistent
-
-    def _blocks(self) -> list[Block]:
-        rows = [
-            ("p_success", self.p_success, shown_interval(self.p_success_interval), self.predicted.p_success),
-            ("eps_out", self.eps_out, shown_interval(self.eps_out_interval), self.predicted.eps_out),
-        ]
-        verdict = "Consistent with the prediction" if self.consistent else "NOT consistent with the prediction"
-        advice = "" if self.consistent else " Check --eps, the noise flags and --bit-order."
-        return [
-            f"{self.protocol}: {self.accepted} of {self.shots} shots accepted, {self.wrong} with a wrong output",
-            Table(["figure", "measured", f"{CONFIDENCE:.0%} interval", "predicted"], rows, 6),
-            f"{verdict} (p = {self.p_value:.2g}).{advice}",
-        ]
-
-
 @public
 def estimate(
-    protocol: CodeSource, counts: CountSource, *, bit_order: str = "qiskit", **options: Unpack[EstimateOptions]
+    protocol: CodeSource, counts: CountSource, *, bit_order: str | None = None, **options: Unpack[EstimateOptions]
 ) -> Estimate:
     """ε′ and success from the counts of a circuit that was exported with `measure_output`.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
         counts: A file of counts, a mapping from outcomes to counts, a list of shots, or a device's result.
-        bit_order: `qiskit` if bit 0 is written last, or `stim` if it is written first.
+        bit_order: `qiskit` if bit 0 is written last, or `stim` if it is written first. By default the form decides,
+            and where it cannot, bit 0 is last.
 
     Returns:
         The measured figures with their intervals, the prediction, and whether the two are consistent.
@@ -71,21 +42,24 @@ def estimate(
     True
     """
     request = Request(**options)
-    require_choice("bit order", bit_order, ["qiskit", "stim"])
+    require_choice("bit order", bit_order or "qiskit", ["qiskit", "stim"])
     noise = request.noise
     resources = Resources()
-    experiment = load_experiment(protocol, request, resources)
+    experiment = load_setup(protocol, request, resources)
     inputs = experiment.inputs
     d = experiment.target.dimension
     task = with_noise(experiment.task.with_inputs(inputs.state), noise)
     if len(inputs.eps_values) > 1 or d > 3:
-        raise InputError("Counts come from qubits or embedded qutrits at one input. Give one value of --eps.")
+        raise InputError(
+            f"Counts come from qubits or embedded qutrits at one input. Give one value of {option('eps')}."
+        )
     if task.joint is not None:
         raise InputError(f"Counts are of outputs that are each measured alone, and {task.joint.name} is entangled.")
     span = d - 1  # Bits to a qudit. The outputs' bits come first, and then those of the syndrome.
     outputs = len(task.outputs)
     source = counts.get_counts() if hasattr(counts, "get_counts") else counts
-    by_bits = parse_counts(source, span * (task.circuit.width - len(task.circuit.flags)), bit_order == "qiskit")
+    last_bit_first = None if bit_order is None else bit_order == "qiskit"
+    by_bits = parse_counts(source, span * (task.circuit.width - len(task.circuit.flags)), last_bit_first)
 
     syndrome = slice(span * outputs, span * (outputs + len(task.accept)))
     accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}

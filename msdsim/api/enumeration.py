@@ -1,51 +1,22 @@
 """`weights` and `verify`: weight enumerators, and their certificates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
-from msdsim.api.loading import load_code
-from msdsim.api.options import CodeOptions, ResourceOptions, public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Tabular
-from msdsim.api.sources import CodeSource
-from msdsim.api.verdict import Verdict
+from msdsim.api.arguments.loading import load_code
+from msdsim.api.arguments.options import CodeOptions, ResourceOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource
 from msdsim.base.files import PathLike, require_not_input, require_writable
 from msdsim.compute.runner import Resources
 from msdsim.enumerators import store
 from msdsim.enumerators.identities import distance
 from msdsim.enumerators.methods import compute_enumerator
-from msdsim.report.tables import Table
+from msdsim.results.verdict import Verdict
+from msdsim.results.weights import Weights
 
 
 class WeightsOptions(CodeOptions, ResourceOptions, total=False):
     pass
-
-
-@dataclass(frozen=True)
-class Weights(Tabular):
-    """`weights[w]` counts the stabilizers of weight w. `command` made the count, in `seconds`."""
-
-    protocol: str
-    weights: list[int]
-    distance: int
-    method: str
-    proved: bool
-    source: str
-    seconds: float
-    command: str
-
-    def _rows(self) -> Sequence[Any]:
-        return [{"weight": weight, "stabilizers": count} for weight, count in enumerate(self.weights)]
-
-    def _blocks(self) -> list[Block]:
-        return [
-            f"{self.protocol}: distance {self.distance}; {self.source}, by {self.method} in {self.seconds:g} s; proved",
-            Table(
-                ["weight", "stabilizers"],
-                [(weight, count) for weight, count in enumerate(self.weights) if count],
-            ),
-        ]
 
 
 @public
@@ -84,7 +55,6 @@ def weights(
         weights=found.weights,
         distance=distance(found.weights, code.dimension),
         method=found.method,
-        proved=True,
         source=found.source,
         seconds=found.seconds,
         command=found.command,

@@ -4,13 +4,13 @@ import importlib.metadata
 import platform
 from dataclasses import dataclass
 
-from msdsim.api.options import public
-from msdsim.api.result import Block, Result
+from msdsim.api.arguments.options import public
 from msdsim.base.errors import InputError
 from msdsim.base.files import cache_folder
 from msdsim.compute import cuda
 from msdsim.compute.runner import Resources
 from msdsim.report.tables import Table
+from msdsim.results.result import Block, Result
 
 _REQUIRED = ("numpy", "numba", "python-flint", "stim", "qiskit", "qiskit-aer", "igraph", "matplotlib")
 _EXTRAS = {

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from msdsim.api.loading import load_code
-from msdsim.api.options import public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Result
-from msdsim.api.sources import CodeSource
+from msdsim.api.arguments.loading import load_code
+from msdsim.api.arguments.options import public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource
 from msdsim.checks.equivalence import find_equivalence
 from msdsim.compute.runner import Resources
 from msdsim.report.tables import Table
+from msdsim.results.result import Block, Result
 
 
 @dataclass(frozen=True)

@@ -1,158 +1,198 @@
-"""What a simulation runs: a task, compiled or from the user's circuit, with the protocol that it should follow."""
+"""`Experiment`: one checked question about a circuit or a protocol, and the ways to ask it."""
 
-import contextlib
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NoReturn, Self, Unpack
 
-from msdsim.api.inputs import Inputs, load_inputs, load_target
-from msdsim.api.loading import load_code, load_joint, load_protocol, require_outputs
-from msdsim.api.request import Request
-from msdsim.api.sources import CodeSource
-from msdsim.base.errors import InputError, require_choice
-from msdsim.base.files import naming
-from msdsim.checks.circuit_flows import with_logicals_of
-from msdsim.circuits.circuit import Circuit
-from msdsim.circuits.task import Task
-from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.api.arguments.options import (
+    DiagnosisOptions,
+    LayoutOptions,
+    ProtocolOptions,
+    QuestionOptions,
+    RunOptions,
+    public,
+)
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CircuitSource, CodeSource, DecoderSource, StateSource
+from msdsim.api.circuit import Circuit, keywords_of
+from msdsim.api.running.costs import costs_of
+from msdsim.api.running.diagnosis import budget_of
+from msdsim.api.running.simulation import shared_resources, simulation_of
+from msdsim.api.setup import Setup, load_setup
+from msdsim.api.validation import verdict_of
+from msdsim.base.balls import high_precision
+from msdsim.base.errors import InputError, silenced
+from msdsim.circuits.acceptance import Acceptance, with_decoded
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, cheapest_plan
-from msdsim.engines.noise_free import noise_free_values
-from msdsim.protocol.protocol import Protocol
-from msdsim.protocol.states import State
-from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
-from msdsim.synthesis.compact import compact_task
-from msdsim.synthesis.decoder import compile_protocol, outline, require_compilable
-from msdsim.synthesis.encoded import encoded_task
+from msdsim.engines import AUTO, Capability, ask
+from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.noise_free import references_of
+from msdsim.engines.plans import Parameters
+from msdsim.protocol.noise import Noise
+from msdsim.results.budget import Budget
+from msdsim.results.costs import Costs
+from msdsim.results.result import Block, Shown
+from msdsim.results.roles import Roles
+from msdsim.results.simulation import Simulation
+from msdsim.results.verdict import Verdict
 
-_CIRCUIT_FLAGS = ("inputs", "output", "accept", "postselect", "output_code")
+
+class ExperimentOptions(QuestionOptions, total=False):
+    state: StateSource | None
+    target: StateSource | None
+    decode: str | None
+    decoder: DecoderSource | None
 
 
-@dataclass(frozen=True)
-class Experiment:
-    """The task's inputs are copies of its target. `inputs` holds those that the user asks for.
+class CompiledOptions(ProtocolOptions, LayoutOptions, total=False):
+    pass
 
-    `as_laid_out` is the task before an encoded output is decoded: what a device would run.
+
+class Experiment(Shown):
+    """What is accepted, what is scored, and why. It is settled once, by a run without noise, and never changes.
+
+    Print one to see each choice with its reason.
+
+    >>> experiment = Experiment.from_protocol("qr:5")
+    >>> f"{experiment.simulate(eps=1e-9).points[0].eps_out:.3g}"
+    '2.5e-18'
     """
 
-    name: str
-    protocol: Protocol | None
-    task: Task
-    inputs: Inputs
-    as_laid_out: Task
+    _protocol: CodeSource | None
+    _setup: Setup
+
+    @public
+    def __init__(self, circuit: Circuit | CircuitSource, **options: Unpack[ExperimentOptions]) -> None:
+        """Ask the question of a circuit. It takes magic states only with `inputs`: their qudits, or True for the
+        default.
+
+        Args:
+            circuit: A `Circuit`, or anything that `Circuit.read` takes.
+
+        Returns:
+            The experiment.
+        """
+        self._settle(None, Request(circuit=circuit, **options))
+
+    @classmethod
+    @public
+    def from_protocol(
+        cls, protocol: CodeSource, noise: Noise | None = None, **options: Unpack[CompiledOptions]
+    ) -> Self:
+        """Ask it of the circuit that msdsim compiles for a protocol.
+
+        Args:
+            protocol: A name such as `qr:5`, a code file, or a code.
+            noise: That of the circuit's gates.
+
+        Returns:
+            The experiment.
+        """
+        experiment = cls.__new__(cls)
+        experiment._settle(protocol, Request(**options, **keywords_of(Noise() if noise is None else noise)))
+        return experiment
+
+    def _settle(self, protocol: CodeSource | None, request: Request) -> None:
+        setup = load_setup(protocol, request, Resources())
+        _ = setup.roles  # This places the noise, so that a rate which fits nothing is refused now.
+        vars(self).update(_protocol=protocol, _setup=setup)
 
     @property
-    def target(self) -> State:
-        return self.task.target
+    def roles(self) -> Roles:
+        """The inputs, the outputs, the accepted parities, the metric, and the reason for each choice."""
+        return self._setup.roles
 
+    @public
+    def cost(self, **options: Unpack[RunOptions]) -> Costs:
+        """Each engine's estimate, or its refusal. Nothing runs.
 
-def load_experiment(
-    source: CodeSource | None,
-    request: Request,
-    resources: Resources,
-    engine: str | None = None,
-    as_written: bool | None = False,
-    rewrite: Callable[[Circuit], Circuit] | None = None,
-) -> Experiment:
-    """Given the `engine` that will run it, a code that is too large is refused before it is compiled.
+        Args:
 
-    A circuit that runs `as_written` takes no inputs. None leaves that to the circuit: it does if it resets every qudit,
-    or has observables and no output. `rewrite` changes a user's circuit as soon as it is read.
-    """
-    code = None if source is None else load_code(source, request)
-    _require_consistent(request)
-    if request.circuit is not None:
-        task = _users_task(code, request, as_written, rewrite)
-        inputs = load_inputs(task.target, request)
-        protocol = None if code is None else load_protocol(code, task.target, request, resources)
-        if protocol is not None and task.inputs and request.output_code is None:
-            protocol = with_logicals_of(protocol, task)
-    else:
-        if code is None:
-            raise InputError("There is nothing to run. Give a PROTOCOL such as qr:5, or --circuit FILE.")
-        target = load_target(code, request)
-        inputs = load_inputs(target, request)
-        require_compilable(code)
-        if engine not in (None, AUTO) and not (request.wants_correction or code.needs_correction):
-            cheapest_plan(str(engine), outline(code, target), [], resources)
-        protocol = load_protocol(code, target, request, resources)
-        task = compact_task(protocol, request.over_rotation or 0.0) if request.compact else compile_protocol(protocol)
-    laid_out, task = _on_blocks(task, request)
-    joint = protocol.joint if protocol else load_joint(task.dimension, request)
-    if joint is not None and task.joint is None:
-        require_outputs(joint, len(task.outputs), f"the circuit has {len(task.outputs)}")
-        task = replace(task, joint=joint)
-    return Experiment(code.name if code else "the circuit", protocol, task, inputs, laid_out)
+        Returns:
+            What `simulate` would cost with the same keywords.
+        """
+        return costs_of(self._setup, self._request(options))
 
+    @public
+    def simulate(
+        self, *, engine: str = AUTO, shots: int | None = None, seed: int | None = None, **options: Unpack[RunOptions]
+    ) -> Simulation:
+        """The success and the error, as `msdsim.simulate` gives them.
 
-def _require_consistent(request: Request) -> None:
-    if request.circuit is None and (given := [name for name in _CIRCUIT_FLAGS if name in request.given]):
-        raise InputError(f"--{given[0].replace('_', '-')} describes a circuit file. Add --circuit FILE.")
-    if request.compact and request.circuit is not None:
-        raise InputError(
-            "--compact and --circuit each give the circuit. To hold yours against the protocol, use --correct."
-        )
-    if request.compact and request.encode is not None:
-        raise InputError("No code here has the transversal pi/8 rotations of --compact. Use --correct with --encode.")
-    if request.over_rotation is not None and not (request.compact and math.isfinite(request.over_rotation)):
-        raise InputError(
-            "--over-rotation is a finite angle for the rotations of --compact. Add that flag, or leave it out."
-        )
-    if request.encode is not None and request.output_code is not None:
-        raise InputError("--encode makes the outputs blocks itself. Leave --output-code out.")
-    if request.decode is not None:
-        require_choice("way to decode", request.decode, ["discard", "correct"])
-        if request.encode is None and request.output_code is None:
-            raise InputError("--decode is for blocks of a code. Add --encode or --output-code.")
+        Args:
+            engine: `auto`, or an engine's name.
+            shots: How many shots to draw or to sample.
+            seed: The seed of the shots, or of the fault search.
 
+        Returns:
+            One point for each input and each noise scale.
+        """
+        request = self._request(options)
+        if request.dry_run:
+            return self.cost(**options)  # type: ignore[return-value]
+        shared_resources(engine, request.resources).require_reachable()
+        return simulation_of(self._setup, request, engine, shots, seed)
 
-def _block_code(source: CodeSource | None) -> StabilizerCode | None:
-    return None if source is None else with_standard_logicals(load_code(source, Request()))
+    @public
+    def diagnose(
+        self,
+        *,
+        order: int | None = None,
+        proxy: bool = False,
+        engine: str = AUTO,
+        seed: int | None = None,
+        **options: Unpack[DiagnosisOptions],
+    ) -> Budget:
+        """Why it fails, as `msdsim.noise_budget` gives it.
 
+        Args:
+            order: Expand to this power of the noise scale, and find the fault distance.
+            proxy: Also run the circuit with S in place of T.
+            engine: `auto`, or an engine's name.
+            seed: The seed of the fault search.
 
-def _on_blocks(task: Task, request: Request) -> tuple[Task, Task]:
-    """The task before and after its output blocks are decoded."""
-    corrects = request.decode == "correct"
-    if code := _block_code(request.encode):
-        task = encoded_task(task, code, corrects)
-    elif (code := _block_code(request.output_code)) is None:
-        return task, task
-    elif code.dimension != task.dimension or not task.outputs or len(task.outputs) % code.n:
-        raise InputError(
-            f"A block of {code.name} has {code.n} qudits of dimension {code.dimension}, and the circuit's output has "
-            f"{len(task.outputs)} of dimension {task.dimension}. Name whole blocks with --output."
-        )
-    return task, with_decoded_outputs(task, code, corrects)
+        Returns:
+            The error, each location's share of it, and whichever of the rest is asked for.
+        """
+        request = self._request(options)
+        if request.dry_run:
+            return costs_of(self._setup, request)  # type: ignore[return-value]
+        return budget_of(self._setup, request, engine, order, proxy, seed)
 
+    @public
+    def validate(self, *, full: bool = False) -> Verdict:
+        """Hold the engines against one another, and against theory. `full` runs the slow ones too."""
+        return verdict_of(self._setup, Resources(), full)
 
-def _users_task(
-    code: StabilizerCode | None, request: Request, as_written: bool | None, rewrite: Callable[[Circuit], Circuit] | None
-) -> Task:
-    from msdsim.circuits.acceptance import with_acceptance
-    from msdsim.circuits.readers import is_path, read_circuit
-    from msdsim.circuits.roles import Roles, assign_roles, takes_inputs
+    @public
+    def syndrome_table(self, *, eps: float = 0.0, noise_scale: float = 1.0) -> SyndromeTable:
+        """The exact chance of each syndrome of the detectors that are not post-selected, with each logical error."""
+        task = self._setup.noisy
+        if not task.decoded:
+            checked = {parity.name for parity in task.accept}
+            free = tuple(detector for detector in task.circuit.detectors if detector.name not in checked)
+            task = with_decoded(Acceptance(task, {}, free), references_of)
+        if not (0 <= eps <= 1 and noise_scale >= 0):
+            raise InputError("Give `eps` from 0 to 1, and a `noise_scale` of 0 or more.")
+        task.require_valid_scale(noise_scale)
+        return ask(Capability.TABLE, AUTO, task, Parameters(eps, noise_scale), Resources())
 
-    if code is None and (request.syndrome is not None or request.correct):
-        raise InputError("--syndrome and --correct describe a PROTOCOL. For a circuit alone, use --accept.")
-    source: Any = request.circuit
-    circuit = read_circuit(source, code.dimension if code else request.dimension, bool(as_written))
-    if as_written and request.inputs is not None:
-        raise InputError("--inputs names qudits, and no input state is given. Add --eps 0.1, or leave --inputs out.")
-    if as_written is None:
-        as_written = request.inputs is None and not takes_inputs(circuit, request.output is not None)
-    joint = load_joint(circuit.dimension, request)
-    outputs = joint.qudits if joint else None
-    if code:
-        outputs = code.k
-    if request.output_code is not None:
-        block = load_code(request.output_code, Request())
-        outputs = block.n * math.ceil((outputs or 1) / block.k)
-    code_size = (code.n, outputs or 1) if code else None
-    roles = Roles(
-        inputs=request.inputs, outputs=request.output, shape=code_size, as_written=as_written, output_count=outputs
-    )
-    target = load_target(code or circuit, request)
-    with naming(source) if is_path(source) else contextlib.nullcontext():
-        task = assign_roles(rewrite(circuit) if rewrite else circuit, roles, target)
-        return with_acceptance(task, request.accept, request.postselect, noise_free_values)
+    def _request(self, options: Any) -> Request:
+        return replace(self._setup.request, **options)
+
+    def _blocks(self) -> list[Block]:
+        return [f"An experiment on {self._setup.name}", *self.roles._lines()]
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("An Experiment never changes. Make another.")
+
+    def __getstate__(self) -> tuple[Any, dict[str, Any]]:
+        """Balls cannot be pickled, so a copy settles the same question again."""
+        request = self._setup.request
+        return self._protocol, {name: getattr(request, name) for name in request.given}
+
+    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
+        with high_precision(), silenced():
+            self._settle(state[0], Request(**state[1]))

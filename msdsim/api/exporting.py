@@ -5,26 +5,26 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from msdsim.api.experiment import Experiment, load_experiment
-from msdsim.api.inputs import load_target
-from msdsim.api.loading import load_code
-from msdsim.api.options import LayoutOptions, NoiseOptions, ProtocolOptions, public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Result
-from msdsim.api.sources import CodeSource, CouplingSource, Values
-from msdsim.base.errors import InputError, require_choice
+from msdsim.api.arguments.inputs import load_target
+from msdsim.api.arguments.loading import load_code
+from msdsim.api.arguments.options import ConversionOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource, CouplingSource, Values
+from msdsim.api.setup import Setup, load_setup, with_circuit_read
+from msdsim.base.errors import InputError, option, require_choice, silenced
 from msdsim.base.files import PathLike, one_line, require_not_input, write_file
 from msdsim.checks.circuit_flows import check_flows
 from msdsim.circuits.deferral import defer
 from msdsim.circuits.lowering import with_named_gates
-from msdsim.circuits.noisy import with_noise
+from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers import FORMATS, write_program
 from msdsim.circuits.writers.program import Program
-from msdsim.circuits.writers.tsim_text import write_task
+from msdsim.circuits.writers.tsim_text import write_circuit, write_task
 from msdsim.codes.triorthogonal import is_triorthogonal
 from msdsim.compute.runner import Resources
 from msdsim.protocol.protocol import Protocol
+from msdsim.results.result import Block, Result
 from msdsim.synthesis.compact import compact_task
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _WHOLE, _UNIT = "tsim", "qdk"  # Formats that need more than a circuit.
 
 
-class ExportOptions(ProtocolOptions, LayoutOptions, NoiseOptions, total=False):
+class ExportOptions(ProtocolOptions, LayoutOptions, NoiseOptions, ConversionOptions, total=False):
     eps: Values | None
     infidelity: Values | None
     basis: str | list[str] | None
@@ -43,7 +43,7 @@ class ExportOptions(ProtocolOptions, LayoutOptions, NoiseOptions, total=False):
 
 @public
 def export(
-    protocol: CodeSource,
+    protocol: CodeSource | None = None,
     format: str | None = None,
     *,
     path: PathLike | None = None,
@@ -51,7 +51,7 @@ def export(
     measure_output: bool = False,
     **options: Unpack[ExportOptions],
 ) -> str:
-    """Write a protocol's circuit in another tool's language.
+    """Write a protocol's circuit in another tool's language. Or write a `circuit` with its T gates and its noise.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
@@ -67,9 +67,14 @@ def export(
     ['# Output: qubit 0.', '# Accept: all zeros on qubits 1 to 4.']
     """
     request = Request(bare=bare, measure_output=measure_output, **options)
-    format = _format_for(path, format)
-    require_not_input(path, protocol, request.state, request.coupling, request.encode, request.target)
-    text = exported_text(protocol, format, request)
+    request = with_circuit_read(request)
+    sources = protocol, request.state, request.coupling, request.encode, request.target
+    require_not_input(path, *sources, request.circuit and request.circuit.path)
+    if (protocol is None) == (request.circuit is None):
+        raise InputError(f"Give either a PROTOCOL or {option('circuit', 'FILE')} to export.")
+    text = (
+        _converted(format, request) if protocol is None else exported_text(protocol, _format_for(path, format), request)
+    )
     if path is not None:
         write_file(path, text)
     return text
@@ -78,10 +83,21 @@ def export(
 def exported_text(protocol: CodeSource, format: str, request: Request) -> str:
     if format == _UNIT:
         return _as_unit(protocol, request)
-    experiment = load_experiment(protocol, request, Resources())
+    experiment = load_setup(protocol, request, Resources())
     if format == _WHOLE or (format == "stim" and _has_own_layout(request)):
         return _as_whole(experiment, request)
     return _as_circuit(experiment, format, request)
+
+
+def _converted(format: str | None, request: Request) -> str:
+    if format not in (None, "stim", _WHOLE):
+        raise InputError(
+            f"A circuit of your own is written in Stim's language, with T gates. Leave {option('format')} out."
+        )
+    allowed = {*ConversionOptions.__annotations__, *NoiseOptions.__annotations__, "dimension"}
+    _refuse(request, [name for name in request.given if name not in allowed], "for a circuit of your own")
+    request.require_one_noise()
+    return write_circuit(load_setup(None, request, Resources()).noisy)
 
 
 def _has_own_layout(request: Request) -> bool:
@@ -91,18 +107,22 @@ def _has_own_layout(request: Request) -> bool:
 def _refuse(request: Request, names: Iterable[str], where: str) -> None:
     for name in names:
         if name in request.given:
-            raise InputError(f"--{name.replace('_', '-')} has no meaning {where}. Leave it out.")
+            raise InputError(f"{option(name)} has no meaning {where}. Leave it out.")
 
 
-def task_to_export(experiment: Experiment, request: Request, eps: float) -> Task:
+def task_to_export(experiment: Setup, request: Request, eps: float) -> Task:
     """What a device would run. A compact circuit has its inputs' errors, at `eps`, on its rotations."""
     if request.compact and experiment.protocol:
         return compact_task(experiment.protocol, request.over_rotation or 0.0, eps)
     return experiment.as_laid_out
 
 
-def _as_circuit(experiment: Experiment, format: str, request: Request) -> str:
-    _refuse(request, ["eps", "infidelity"], f"in --format {format}, whose inputs are perfect; use --format {_WHOLE}")
+def _as_circuit(experiment: Setup, format: str, request: Request) -> str:
+    _refuse(
+        request,
+        ["eps", "infidelity"],
+        f"in {option('format')} {format}, whose inputs are perfect; use {option('format')} {_WHOLE}",
+    )
     if _has_own_layout(request):
         if not format.startswith("qasm"):
             raise InputError("Compact and encoded circuits are written as qasm2, qasm3 or stim. Use one of those.")
@@ -125,12 +145,12 @@ def _as_circuit(experiment: Experiment, format: str, request: Request) -> str:
     return text
 
 
-def _as_whole(experiment: Experiment, request: Request) -> str:
+def _as_whole(experiment: Setup, request: Request) -> str:
     """With its preparation, its detectors, and an observable for each output's measurement against the target."""
     _refuse(request, ["bare", "basis", "coupling"], "for a whole circuit in Stim's language")
     eps, *others = experiment.inputs.eps_values or [0.0]
     if others or experiment.inputs.state is not experiment.target:
-        raise InputError("A file holds one depolarized input. Give one value of --eps.")
+        raise InputError(f"A file holds one depolarized input. Give one value of {option('eps')}.")
     task = task_to_export(experiment, request, eps) if request.compact else experiment.task
     header = [
         f"msdsim: distillation with {one_line(experiment.name)}, from inputs with eps = {eps!r}.",
@@ -149,7 +169,7 @@ def _as_unit(source: CodeSource, request: Request) -> str:
     code = load_code(source, request)
     if not request.wants_correction and is_triorthogonal(code) and load_target(code, request).name == "A":
         request = replace(request, compact=True)
-    experiment = load_experiment(source, request, Resources())
+    experiment = load_setup(source, request, Resources())
     assert experiment.protocol is not None
     return json.dumps(distillation_unit(experiment.protocol, experiment.task, Resources()), indent=2) + "\n"
 
@@ -166,12 +186,14 @@ def _routed(protocol: Protocol, program: Program, format: str, request: Request)
     from msdsim.circuits.writers.routing import route
 
     routed = route(program, format, request.basis, request.coupling)
-    roles = Request(circuit=routed.bare, inputs=routed.inputs, output=routed.outputs)
-    for finding in check_flows(protocol, load_experiment(None, roles, Resources()).task):
+    roles = Request(circuit=routed.bare, inputs=routed.inputs, output=routed.outputs, state=protocol.target)
+    with silenced():
+        task = load_setup(None, roles, Resources()).task
+    for finding in check_flows(protocol, task):
         if finding.status != "passed":
             raise InputError(
                 f"The routed circuit could not be verified, so it is not written. {finding.detail} "
-                "Choose a --basis whose gates can stay Clifford, such as rz,sx,cx."
+                f"Choose a {option('basis')} whose gates can stay Clifford, such as rz,sx,cx."
             )
     return routed.text
 
@@ -229,6 +251,10 @@ class Exported(Result):
         return self.text.rstrip("\n") if self.path is None else super().__str__()
 
 
-def exported(protocol: str, format: str | None = None, path: str | None = None, **options: Any) -> Exported:
+def exported(
+    protocol: str | None = None, format: str | None = None, path: str | None = None, **options: Any
+) -> Exported:
     """The command's form of `export`."""
-    return Exported(_format_for(path, format), path, export(protocol, format, path=path, **options))
+    return Exported(
+        _format_for(path, format) if protocol else _WHOLE, path, export(protocol, format, path=path, **options)
+    )

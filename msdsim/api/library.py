@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from msdsim.api.experiment import load_experiment
+from msdsim.api.arguments.options import public
+from msdsim.api.arguments.request import Request
 from msdsim.api.exporting import exported_text, task_to_export
-from msdsim.api.options import public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Result
+from msdsim.api.setup import load_setup
 from msdsim.base.files import PathLike, write_file
 from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
 from msdsim.circuits.deferral import defer
@@ -16,6 +15,7 @@ from msdsim.circuits.writers import FORMATS
 from msdsim.codes.named import NAMED
 from msdsim.compute.runner import Resources
 from msdsim.report.tables import Cell, Table
+from msdsim.results.result import Block, Result
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import protocol_response
 
@@ -85,7 +85,7 @@ def library_files() -> dict[str, str]:
     rows: list[list[Cell]] = []
     for name, flag in variants:
         request = Request(correct=flag == "correct", compact=flag == "compact")
-        experiment = load_experiment(name, request, Resources())
+        experiment = load_setup(name, request, Resources())
         protocol = experiment.protocol
         links = []
         assert protocol is not None

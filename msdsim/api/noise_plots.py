@@ -1,66 +1,144 @@
-"""`plot noise` and `plot budget`: the figures of one noisy circuit."""
+"""The figures of noisy circuits: the error against the noise, along the timeline, and against what a state costs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from msdsim.api.budget import load_at_one_input
-from msdsim.api.inputs import names_an_input
-from msdsim.api.request import Request
-from msdsim.api.shares import shares_of
-from msdsim.api.sources import CodeSource
-from msdsim.api.sweeps import sweep_from
+from msdsim.api.arguments.inputs import names_an_input
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.arguments.sweeps import sweep_from
+from msdsim.api.running.diagnosis import one_input, shared_out
+from msdsim.api.running.several import by_circuit
+from msdsim.api.running.simulation import simulation_of
+from msdsim.api.setup import Setup, load_setup
 from msdsim.base.balls import Ball, known_digits, to_float
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.circuits.locations import in_layers
-from msdsim.circuits.noisy import with_noise
-from msdsim.circuits.task import Task
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
+from msdsim.protocol.outcome import Outcome
 from msdsim.report.figures import Curve, Panel, draw_panels, plain
 from msdsim.report.maps import draw_timeline
-from msdsim.studies.curves import default_scales, leading_terms
-from msdsim.studies.expansion import expanded_error
-from msdsim.studies.savings import savings_of
+from msdsim.results.shares import shares_of
+from msdsim.results.simulated_points import SimulatedPoint
+from msdsim.studies.curves import Term, default_scales, leading_terms
+from msdsim.studies.decoding.tradeoff import Kept
+from msdsim.studies.shots import interval_of
+
+_ERROR_NAMES = {"eps_out": "output error ε′", "logical_error": "logical error", None: ""}
+_DISCARDS = "discard rate"
 
 
-def _noisy_task(sources: Sequence[CodeSource], request: Request) -> tuple[str, Task, float]:
-    """Its name, and the ε of its inputs, which is 0 unless it is given."""
-    if len(sources) > 1:
-        raise InputError("This plot shows one circuit. Give one PROTOCOL, or --circuit FILE.")
-    source = sources[0] if sources else None
-    experiment, eps = load_at_one_input(source, request, request.resources, AUTO, prefers_as_written=True)
-    task = with_noise(experiment.task, request.noise)
-    if not task.is_noisy:
-        raise InputError("This plot is about noise, and the circuit has none. Add --gate-noise 0.001.")
-    return experiment.name, task, eps if names_an_input(request) else 0.0
+def _setups(sources: Sequence[CodeSource], request: Request) -> list[tuple[str, Setup]]:
+    """One for each circuit, or else for each protocol, with its name."""
+    if request.circuit is None or len(sources) > 1:
+        setups = [load_setup(source, request, request.resources) for source in sources or [None]]  # type: ignore[list-item]
+        named = [(setup.name, setup) for setup in setups]
+    else:
+        source = sources[0] if sources else None
+        named = [(name, load_setup(source, own, request.resources)) for name, own in by_circuit(request)]
+    for name, setup in named:
+        if not setup.noisy.is_noisy:
+            raise InputError(f"This plot is about noise, and {name} has none. Add {option('gate_noise', 0.001)}.")
+    return named
+
+
+def _input_of(setup: Setup) -> float:
+    """The ε of its inputs, which is 0 unless it is given."""
+    eps = one_input(setup, setup.request)
+    return eps if names_an_input(setup.request) else 0.0
 
 
 def noise_figure(sources: Sequence[CodeSource], request: Request) -> Any:
-    name, task, eps = _noisy_task(sources, request)
-    resources = request.resources
+    named = _setups(sources, request)
+    curves: dict[str, list[Curve]] = {}
+    for name, setup in named:
+        for label, (curve, term) in _against_the_scale(setup, request, with_terms=len(named) == 1).items():
+            curves.setdefault(label, []).append(
+                curve if len(named) == 1 else replace(curve, label=f"{name} ({curve.label})")
+            )
+            if term:
+                line = [size if (size := term.size * scale**term.power) <= 2 else None for scale in curve.x]
+                curves[label].append(Curve(f"{term.size:.4g} × s^{term.power}", curve.x, line, dashed=True))
+    labels = sorted(curves, key=lambda label: label == _DISCARDS)
+    panels = [
+        Panel(curves[one], one, log_y=any(any(curve.y) for curve in curves[one]), has_legend=True) for one in labels
+    ]
+    title = f"Noise in {plain(named[0][1].name)}: dashes are the series' leading terms" if len(named) == 1 else "Noise"
+    return draw_panels(title, "noise scale s", panels, log_x=True)
+
+
+def _against_the_scale(setup: Setup, request: Request, with_terms: bool) -> dict[str, tuple[Curve, Term | None]]:
+    eps, task, resources = _input_of(setup), setup.scored, request.resources
     scales = default_scales(task) if request.noise_scale is None else sorted(sweep_from(request).scales)
     if not scales[0]:
-        raise InputError("--noise-scale has 0, and the axes are logarithmic. Give a range such as 0.01:10:13:log.")
-    task.scaled(scales[-1])
-    outcomes = run(AUTO, task, [Parameters(eps, scale) for scale in scales], resources).outcomes
-    curves = {"discard rate": [_drawn(1 - outcome.success) for outcome in outcomes]}
-    error_name = "logical error" if task.ideals else "output error ε′"
-    if task.ideals or task.outputs:
-        curves = {error_name: [_drawn(expanded_error(task, outcome)) for outcome in outcomes]} | curves
-    of_error, of_discards = leading_terms(task, eps, resources)
-    panels = []
-    for label, values in curves.items():
-        drawn = [Curve("exact", scales, values, list(zip(scales, values, strict=True)))]
-        term = of_error if label == error_name else of_discards
-        if term:
-            power, size = term.power, term.size
-            line = [size * scale**power if size * scale**power <= 2 else None for scale in scales]
-            drawn.append(Curve(f"{size:.4g} × s^{power}", scales, line, dashed=True))
-        panels.append(Panel(drawn, label, log_y=any(values), has_legend=True))
-    title = f"Noise in {plain(name)}: dashes are the series' leading terms"
-    return draw_panels(title, "noise scale s", panels, log_x=True)
+        raise InputError(
+            f"{option('noise_scale')} has 0, and the axes are logarithmic. Give a range such as 0.01:10:13:log."
+        )
+    task.require_valid_scale(scales[-1])
+    points = [Parameters(eps, scale) for scale in scales]
+    of_error = of_success = run(AUTO, task, points, resources).outcomes
+    terms = leading_terms(task, eps, resources) if with_terms else (None, None)
+    if setup.scoring and setup.scoring.added_checks:
+        of_success = run(AUTO, replace(setup.noisy, observables=()), points, resources).outcomes
+        terms = terms[0], None
+
+    def curve(outcomes: list[Outcome], figure: Callable[[Outcome], Ball | None]) -> Curve:
+        values = [_drawn(figure(outcome)) for outcome in outcomes]
+        return Curve(
+            "exact" if outcomes[0].is_exact else "estimate", scales, values, list(zip(scales, values, strict=True))
+        )
+
+    curves = {_DISCARDS: (curve(of_success, lambda outcome: 1 - outcome.success), terms[1])}
+    if task.metric:
+        intervals = [one.estimates.error for one in of_error if one.estimates and one.estimates.error]
+        drawn = replace(curve(of_error, task.error_in), band=[(one.low, one.high) for one in intervals])
+        curves[_ERROR_NAMES[task.metric]] = drawn, terms[0]
+    return curves
+
+
+def tradeoff_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+    curves = [_kept_curve(name, point, lambda kept: kept.p_success) for name, point in _simulated(sources, request)]
+    return draw_panels("The error against the share that is kept", "success probability", [_error_panel(curves)])
+
+
+def volume_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+    """A run that is discarded for its confidence has cost as much as one that is kept."""
+    curves = []
+    for name, point in _simulated(sources, replace(request, survival=True)):
+        per_run = (point.expected_volume or 0.0) * point.p_success
+        curves.append(_kept_curve(name, point, lambda kept: per_run / kept.p_success))  # noqa: B023
+    label = "expected volume of one kept state (qubit-layers)"
+    return draw_panels("The error against what a kept state costs", label, [_error_panel(curves)], log_x=True)
+
+
+def _simulated(sources: Sequence[CodeSource], request: Request) -> list[tuple[str, SimulatedPoint]]:
+    found = []
+    for name, setup in _setups(sources, request):
+        points = simulation_of(setup, setup.request, shots=request.shots).points
+        if len(points) > 1 or setup.roles.metric is None or not points[0].p_success:
+            raise InputError(f"This plot needs {name} at one noise and one input, with an error and some accepted run.")
+        found.append((name, points[0]))
+    return found
+
+
+def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]) -> Curve:
+    """Without a decoder's trade-off, a circuit is one dot. A sampled curve has its 95% band."""
+    error = point.logical_error if point.eps_out is None else point.eps_out
+    curve = point.tradeoff or [Kept(point.p_success, error or 0.0)]
+    band = []
+    if point.tradeoff and point.sample and point.is_estimate:
+        band = [interval_of(kept.wrong or 0, round(kept.p_success * point.sample.shots)) for kept in curve]
+    places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
+    label = f"{name} ({'estimate' if point.is_estimate else 'exact'})"
+    return Curve(label, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
+
+
+def _error_panel(curves: list[Curve]) -> Panel:
+    return Panel(curves, "error of a kept state", log_y=any(any(curve.y) for curve in curves))
 
 
 def _drawn(ball: Ball | None) -> float | None:
@@ -69,12 +147,12 @@ def _drawn(ball: Ball | None) -> float | None:
 
 
 def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
-    name, task, eps = _noisy_task(sources, request)
-    resources = request.resources
-    circuit = task.circuit
-    whole = run(AUTO, task, [Parameters(eps)], resources)
+    (_, setup), *others = _setups(sources, request)
+    if others:
+        raise InputError(f"This plot shows one circuit. Give one PROTOCOL, or one {option('circuit', 'FILE')}.")
+    circuit = setup.scored.circuit
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
-    shares = shares_of(savings_of(task, eps, whole, AUTO, resources))
+    shares = shares_of(shared_out(setup, _input_of(setup), AUTO, request.resources)[2])
     used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares), [0]]
     last_qudit = max(qudit for qudits in used for qudit in qudits)
     last_layer = max((layer for layer, _ in timeline), default=0)
@@ -87,4 +165,4 @@ def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
     if not panels:
         raise InputError("No noise changes this circuit's error or its success, so there is no budget to draw.")
     gates = [(layer, min(one.qudits), max(one.qudits)) for layer, one in timeline if len(one.qudits) > 1]
-    return draw_timeline(name, panels, gates)
+    return draw_timeline(setup.name, panels, gates)

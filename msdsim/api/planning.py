@@ -1,28 +1,27 @@
 """`plan`: which protocols to run, and in what order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Unpack
 
-from msdsim.api.inputs import load_target, probabilities
-from msdsim.api.loading import listed_sources, load_code
-from msdsim.api.options import NoiseOptions, public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Tabular
-from msdsim.api.sources import CodeSource, StateSource
-from msdsim.base.errors import InputError
+from msdsim.api.arguments.inputs import load_target, probabilities
+from msdsim.api.arguments.loading import listed_sources, load_code
+from msdsim.api.arguments.options import NoiseOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource, StateSource
+from msdsim.base.errors import InputError, option
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import matrix_of
 from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State
-from msdsim.report.tables import Table, shown, shown_within
-from msdsim.studies.plans import MOST_ROUNDS, Candidate, Route, cheapest_routes, try_protocols, why_out_of_reach
+from msdsim.report.tables import shown
+from msdsim.results.plan import RoundPlan
+from msdsim.studies.plans import MOST_ROUNDS, cheapest_routes, try_protocols, why_out_of_reach
 
 # H and A differ by a Clifford, so their protocols mix.
 _FAMILIES = {"T": "T", "H": "H", "A": "H", "strange": "strange", "T3": "T3", "T5": "T5"}
 _DEFAULTS = {
     "T": ["qr:5", "qr:23", "qr:29", "qr:47", "qr:53", "qr:71", "qr:101"],
-    "H": ["rm15", "bh:2", "bh:4", "bh:6", "bh:8", "bh49", "steane", "golay23"],
+    "H": ["rm15", *(f"bh:{outputs}" for outputs in range(2, 41, 2)), "bh49", "steane", "golay23"],
     "strange": ["qr:11:3", "qr:17:3", "qr:23:3", "qr:41:3"],
     "T3": ["qrm:3:2", "qrm:3:3"],
     "T5": ["qrm:5:1", "qrm:5:2"],
@@ -33,46 +32,6 @@ _CORRELATED = (
 )
 _ENTANGLED = "A sequence ends with {}, whose output counts as one state. Its eps_out is (1 - F)·D/(D - 1), with D = {}."
 _LEAST_TARGET = 1e-100
-
-
-@dataclass(frozen=True)
-class Plan(Tabular):
-    eps: float
-    target: float
-    reachable: bool
-    reason: str | None
-    proved: bool
-    sequences: list[Route]
-    candidates: list[Candidate]
-    assumptions: list[str]
-    _given: str = field(repr=False, compare=False)
-
-    def _rows(self) -> Sequence[Any]:
-        return [
-            {"sequence": number, "round": place} | {key: value for key, value in vars(step).items() if key[0] != "_"}
-            for number, route in enumerate(self.sequences, 1)
-            for place, step in enumerate(route.rounds, 1)
-        ]
-
-    def _blocks(self) -> list[Block]:
-        routes = [
-            (r.cost, _error_of(r), " > ".join(step.protocol for step in r.rounds) or "no round") for r in self.sequences
-        ]
-        firsts = [(c.protocol, c.threshold, c.eps_out, c.p_success, c.cost) for c in self.candidates if not c.excluded]
-        return [
-            f"From {self._given}eps = {shown(self.eps)} to {shown(self.target)}:",
-            Table(["raw states per output", "eps_out", "rounds"], routes, 5)
-            if routes
-            else f"Out of reach. {self.reason}",
-            "One round on raw states. A threshold says nothing of how seldom a code accepts:",
-            Table(["protocol", "threshold", "eps_out", "p_success", "raw states per output"], firsts, 5),
-            *(f"Left out: {c.protocol}. {c.excluded}" for c in self.candidates if c.excluded),
-            *self.assumptions,
-        ]
-
-
-def _error_of(route: Route) -> str | float:
-    return shown_within(0.0, route.eps_out) if route.rounds and route.rounds[-1].is_bound else route.eps_out
 
 
 @public
@@ -87,7 +46,7 @@ def plan(
     top: int = 3,
     max_rounds: int = 16,
     **options: Unpack[NoiseOptions],
-) -> Plan:
+) -> RoundPlan:
     """The cheapest sequences of rounds from the error `eps` to `target`. A triorthogonal code runs with `correct`.
 
     If a protocol has an entangled output, as `ccz8` has, every sequence ends with it. `state="CCZ"` adds that one.
@@ -109,10 +68,13 @@ def plan(
     ['qr:5', 'qr:5', 'qr:5']
     """
     if (eps is None) == (infidelity is None):
-        raise InputError("Give the raw states' error as --eps or as --infidelity, and not as both.")
+        raise InputError(
+            f"Give the raw states' error as {option('eps')} or as {option('infidelity')}, and not as both."
+        )
     if not _LEAST_TARGET <= target <= 1 or not 1 <= top <= 20 or not 1 <= max_rounds <= MOST_ROUNDS:
         raise InputError(
-            f"Give a --target from {_LEAST_TARGET:g} to 1, --top from 1 to 20 and --max-rounds from 1 to {MOST_ROUNDS}."
+            f"Give a {option('target')} from {_LEAST_TARGET:g} to 1, {option('top')} from 1 to 20 and "
+            f"{option('max_rounds')} from 1 to {MOST_ROUNDS}."
         )
     noise = Request(**options).noise
     offered = _offered(protocols, state, dimension)
@@ -126,16 +88,16 @@ def plan(
     given = ""
     if infidelity is not None:
         given = f"infidelity {shown(infidelity)} to {shown(target)}, which is "
-        (infidelity,) = probabilities("--infidelity", infidelity, (d - 1) / d)
+        (infidelity,) = probabilities(option("infidelity"), infidelity, (d - 1) / d)
         eps = min(1.0, infidelity * d / (d - 1))
         target = target * final_dimension / (final_dimension - 1)
-    (eps,) = probabilities("--eps", eps or 0.0)
+    (eps,) = probabilities(option("eps"), eps or 0.0)
 
     candidates, usable = try_protocols(offered, eps, noise)
     families = {_FAMILIES.get(one.state.name, one.state.name) for one in usable}
     if len(families) > 1:
         raise InputError(
-            f"The protocols distil different states: {', '.join(sorted(families))}. Choose one with --state."
+            f"The protocols distil different states: {', '.join(sorted(families))}. Choose one with {option('state')}."
         )
     can_end = not endings or any(one.round.is_last for one in usable)
     routes = cheapest_routes(usable, eps, target, top, max_rounds) if can_end else []
@@ -149,12 +111,11 @@ def plan(
     correlated = [one.code for one in usable if one.code.k > 1 and not one.code.needs_correction]
     assumptions = [_CORRELATED.format(_names(correlated, ", "))] if correlated else []
     assumptions += [_ENTANGLED.format(code.name, final_dimension) for code in endings]
-    return Plan(
+    return RoundPlan(
         eps=eps,
         target=target,
         reachable=bool(routes),
         reason=reason,
-        proved=True,
         sequences=routes,
         candidates=candidates,
         assumptions=assumptions,

@@ -1,5 +1,6 @@
 """`plot`: gathers the numbers for each kind of figure."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,28 +9,32 @@ from typing import Any, Unpack
 import numpy as np
 
 from msdsim.api.analysis import Analysis, analysis_of
-from msdsim.api.experiment import load_experiment
+from msdsim.api.arguments.inputs import load_target, probabilities
+from msdsim.api.arguments.loading import listed_sources, load_code, load_protocol
+from msdsim.api.arguments.options import CircuitOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource, DecoderSource, Values
 from msdsim.api.exporting import task_to_export
-from msdsim.api.inputs import load_target
-from msdsim.api.loading import listed_sources, load_code, load_protocol
-from msdsim.api.noise_plots import budget_figure, noise_figure
-from msdsim.api.options import CircuitOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Result
-from msdsim.api.simulation import simulation_of
-from msdsim.api.sources import CodeSource, Values
-from msdsim.base.errors import InputError, LimitError, require_choice
+from msdsim.api.noise_plots import budget_figure, noise_figure, tradeoff_figure, volume_figure
+from msdsim.api.running.simulation import simulation_of
+from msdsim.api.setup import load_setup
+from msdsim.base.errors import InputError, LimitError, option, require_choice
 from msdsim.base.files import PathLike, require_not_input, require_writable, write_file
 from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
 from msdsim.circuits.deferral import defer
 from msdsim.circuits.lowering import with_named_gates
 from msdsim.compute.runner import Resources
 from msdsim.report.diagram import draw_circuit
-from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, picture
+from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, drawing_on, picture, restyle
 from msdsim.report.maps import draw_basin
-from msdsim.studies.curves import floor_at
+from msdsim.results.result import Block, Result
+from msdsim.results.scan_file import load_rows
+from msdsim.studies.discovery import discovered
+from msdsim.studies.floors import floor_curve
 from msdsim.theory.basin import basin_of
 
+_LOOK = ("title", "xlabel", "ylabel", "labels", "size", "axes")
+_MOST_INCHES = 50
 _INPUT = "input error ε"
 _OUTPUT = "output error ε′"
 _DEFAULTS = ["qr:5", "qr:23", "qr:29"]
@@ -50,6 +55,17 @@ class PlotOptions(ProtocolOptions, LayoutOptions, NoiseOptions, CircuitOptions, 
     log: bool | None
     twirl: bool | None
     noise_scale: Values | None
+    title: str | None
+    xlabel: str | None
+    ylabel: str | None
+    labels: Sequence[str] | None
+    size: str | Sequence[float] | None
+    axes: object
+    decoder: DecoderSource | None
+    shots: int | None
+    stats: PathLike | None
+    precision: float | None
+    time_limit: float | None
 
 
 @dataclass(frozen=True)
@@ -81,6 +97,8 @@ def plot(
 
     `error` and `success` take a range `eps`, and `log` axes. `basin` shows which states repeated rounds take to the
     target. `noise` and `budget` show a noisy circuit's error against the noise scale, and along its timeline.
+    `tradeoff` and `volume` show the error against the share that is kept, and against what a kept state costs.
+    `attractors` shows the basin of each, and `scan` takes scans in place of protocols, for threshold against length.
     `figure1` … `figure6` are the paper's figures, from our own numbers, and `paper` is all six.
 
     Args:
@@ -91,6 +109,8 @@ def plot(
     Returns:
         Matplotlib's figures, and the paths that were written.
     """
+    look: dict[str, Any] = {name: options.pop(name, None) for name in _LOOK}  # type: ignore[misc]
+    axes, size = look.pop("axes"), _inches(look.pop("size"))
     request = Request(**options)
     require_choice("kind of plot", kind, [*_KINDS, "paper", *_PAPER])
     sources = listed_sources(protocols)
@@ -98,7 +118,7 @@ def plot(
         raise InputError(f"`{kind}` draws the paper's codes, and takes no others. Use `error` or `success` for those.")
     for name in request.given:
         if name not in (*ProtocolOptions.__annotations__, *_OWN_OPTIONS.get(kind, ())):
-            raise InputError(f"`plot {kind}` takes no --{name.replace('_', '-')}. Leave it out.")
+            raise InputError(f"`plot {kind}` takes no {option(name)}. Leave it out.")
     kinds = list(_PAPER) if kind == "paper" else [kind]
     paths = []
     if path is not None:
@@ -106,12 +126,32 @@ def plot(
         require_choice("picture suffix", file.suffix.lower(), [f".{format}" for format in FORMATS])
         paths = [file.with_stem(f"{file.stem}-{each[-1]}") for each in kinds] if kind == "paper" else [file]
     for file in paths:
-        require_not_input(file, *sources, request.state, request.circuit)
+        require_not_input(file, *sources, request.state, request.stats, *listed_sources(request.circuit))
         require_writable(file)
-    figures = [_KINDS[each](sources, request) if each in _KINDS else _paper_figure(each) for each in kinds]
+    with drawing_on(axes):
+        drawn = [_KINDS[each](sources, request) if each in _KINDS else _paper_figure(each) for each in kinds]
+    figures = drawn[0] if kind == "attractors" else drawn
+    if kind == "attractors" and len(figures) > 1:
+        paths = [file.with_stem(f"{file.stem}-{number}") for file in paths for number in range(1, len(figures) + 1)]
+    for figure in figures:
+        own = [one for one in figure.axes if one.get_label() != "<colorbar>"]
+        restyle(own if axes is None else list(np.ravel(axes)), **look)
+        if size:
+            figure.set_size_inches(size)
     for file, figure in zip(paths, figures, strict=False):
         write_file(file, picture(figure, file.suffix[1:].lower()))
     return Plot(list(map(str, paths)), figures)
+
+
+def _inches(size: Any) -> list[float] | None:
+    if size is None:
+        return None
+    inches = probabilities(option("size"), size.replace("x", ",") if isinstance(size, str) else size, _MOST_INCHES)
+    if len(inches) != 2 or min(inches) < 1:
+        raise InputError(
+            f"{option('size')} is a width and a height, from 1 to {_MOST_INCHES} inches. Write it as in 3.4,2.5."
+        )
+    return inches
 
 
 def paper_pictures() -> dict[str, bytes]:
@@ -126,7 +166,9 @@ def _analyses(sources: Sequence[CodeSource], request: Request, highest: float) -
         eps = f"0.001:{highest}:151:log" if request.log else f"0:{highest}:151"
     analyses = [analysis_of(source, replace(request, eps=eps)) for source in sources or _DEFAULTS]
     if len(analyses[0].points) < 2 or (request.log and not all(point.eps for point in analyses[0].points)):
-        raise InputError("--eps is the range of the plot, and has no 0 on log axes. Write it as 1e-4:0.5:100:log.")
+        raise InputError(
+            f"{option('eps')} is the range of the plot, and has no 0 on log axes. Write it as 1e-4:0.5:100:log."
+        )
     return analyses
 
 
@@ -169,7 +211,8 @@ def _paper_figure(kind: str) -> Any:
 
 def _agreement(sources: Sequence[CodeSource], request: Request) -> Any:
     analyses = _analyses(sources, request, 0.5)
-    runs = [simulation_of(source, replace(request, eps="0.025:0.475:10")).points for source in sources or _DEFAULTS]
+    request = replace(request, eps="0.025:0.475:10")
+    runs = [simulation_of(load_setup(source, request, Resources()), request).points for source in sources or _DEFAULTS]
     curves = [
         replace(_curve(analysis, "eps_out"), marks=[(point.eps or 0.0, point.eps_out) for point in points])
         for analysis, points in zip(analyses, runs, strict=True)
@@ -187,12 +230,12 @@ def _floor(sources: Sequence[CodeSource], request: Request) -> Any:
     curves = []
     rates = np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
-        experiment = load_experiment(source, request, Resources())
+        experiment = load_setup(source, request, Resources())
         if experiment.task.joint is not None:
             raise InputError(f"{experiment.name} has no floor: its output is no input of another round.")
-        floors = [floor_at(experiment.task, rate) for rate in rates]
-        last = [(rate, floor) for rate, floor in zip(rates, floors, strict=True) if floor][-1:]
-        curves.append(Curve(experiment.name if last else f"{experiment.name} (no floor)", rates, floors, last))
+        floors = floor_curve(experiment.task, rates)
+        label = experiment.name if floors else f"{experiment.name} (no floor)"
+        curves.append(Curve(label, [rate for rate, _ in floors], [floor for _, floor in floors], floors[-1:]))
     panel = Panel(curves, "error floor of repeated rounds", log_y=True)
     return draw_panels(
         "Error floors under gate noise: a curve ends where rounds stop helping",
@@ -205,7 +248,7 @@ def _floor(sources: Sequence[CodeSource], request: Request) -> Any:
 def _circuit(sources: Sequence[CodeSource], request: Request) -> Any:
     if len(sources) > 1:
         raise InputError("A diagram shows one circuit. Give one PROTOCOL.")
-    experiment = load_experiment((sources or _DEFAULTS)[0], request, Resources())
+    experiment = load_setup((sources or _DEFAULTS)[0], request, Resources())
     circuit = defer(with_named_gates(task_to_export(experiment, request, eps=0.0)))
     return draw_circuit(f"{experiment.name}, distilling {experiment.task.aim.name}", circuit)
 
@@ -223,13 +266,46 @@ def _basin(sources: Sequence[CodeSource], request: Request) -> Any:
         raise LimitError(f"The basin of {code.name} cannot be drawn: {error} Use a smaller code.") from error
 
 
+def _basins_of_attractors(sources: Sequence[CodeSource], request: Request) -> list[Any]:
+    found = [
+        one
+        for source in sources[:1]
+        for one in discovered(load_code(source, request), 64, 0, Resources())[0]
+        if one.order
+    ]
+    if not found or request.state is not None:
+        raise InputError(
+            "This draws the basin of each pure attractor of one qubit code. Give such a PROTOCOL, and no "
+            f"{option('state')}."
+        )
+    return [_basin(sources, replace(request, state=one.state, twirl=True)) for one in found]
+
+
+def _scan(sources: Sequence[Any], request: Request) -> Any:
+    """Each source is a scan's result or its CSV. A line joins the best code of each length."""
+    curves = []
+    for number, source in enumerate(sources, 1):
+        is_file = isinstance(source, str | os.PathLike)
+        rows = load_rows(source, None) if is_file else getattr(source, "codes", [])
+        dots = [(row.n or 0, row.threshold or 0.0) for row in rows if row.threshold]
+        best = dict(sorted(dots))
+        curves.append(Curve(os.fspath(source) if is_file else f"scan {number}", list(best), list(best.values()), dots))
+    if not any(curve.marks for curve in curves):
+        raise InputError(
+            "No code here has a threshold. Give the CSV files that `scan -o` wrote, or in Python its results."
+        )
+    return draw_panels("Thresholds: a line joins the best of each length", "length n", [Panel(curves, "threshold ε")])
+
+
 _OF_A_CIRCUIT = ("eps", *LayoutOptions.__annotations__, *NoiseOptions.__annotations__, *CircuitOptions.__annotations__)
+_OF_A_SEARCH = ("precision", "time_limit")
 _OWN_OPTIONS = {
     "error": ("eps", "log"),
     "success": ("eps", "log"),
     "basin": ("twirl",),
-    "noise": (*_OF_A_CIRCUIT, "noise_scale"),
-    "budget": _OF_A_CIRCUIT,
+    "noise": (*_OF_A_CIRCUIT, "noise_scale", *_OF_A_SEARCH),
+    "budget": (*_OF_A_CIRCUIT, *_OF_A_SEARCH),
+    **dict.fromkeys(("tradeoff", "volume"), (*_OF_A_CIRCUIT, *_OF_A_SEARCH, "decoder", "shots", "stats")),
 }
 _KINDS: dict[str, Callable[[Sequence[CodeSource], Request], Any]] = {
     "error": lambda sources, request: _error_figure(_analyses(sources, request, 0.5), log=bool(request.log)),
@@ -238,6 +314,10 @@ _KINDS: dict[str, Callable[[Sequence[CodeSource], Request], Any]] = {
     "floor": _floor,
     "circuit": _circuit,
     "basin": _basin,
+    "attractors": _basins_of_attractors,
+    "scan": _scan,
     "noise": noise_figure,
     "budget": budget_figure,
+    "tradeoff": tradeoff_figure,
+    "volume": volume_figure,
 }

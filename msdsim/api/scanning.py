@@ -3,74 +3,39 @@
 import functools
 import os
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from msdsim.api.inputs import load_target, probabilities
-from msdsim.api.loading import load_code
-from msdsim.api.options import public
-from msdsim.api.request import Request
-from msdsim.api.result import Block, Tabular
-from msdsim.api.scan_file import load_rows, save_rows
-from msdsim.api.sources import StateSource
+from msdsim.api.arguments.inputs import load_target, probabilities
+from msdsim.api.arguments.loading import load_code
+from msdsim.api.arguments.options import public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource, StateSource
 from msdsim.base import limits
-from msdsim.base.errors import InputError, log
-from msdsim.base.files import PathLike, one_line, require_writable
+from msdsim.base.errors import InputError, log, option, silenced
+from msdsim.base.files import PathLike, naming, one_line, require_writable
+from msdsim.codes.random_codes import random_codes
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.protocol.state_reader import read_state
-from msdsim.report.tables import Table
-from msdsim.studies.scans import ScanRow, blank_row, cyclic_family, evaluated_row, ranked
-
-_SHOWN_ROWS = 25
-
-
-@dataclass(frozen=True)
-class Scan(Tabular):
-    """Ranked by threshold, then order, then cost. `resumed` rows came from the CSV file."""
-
-    eps: float
-    resumed: int
-    codes: list[ScanRow]
-
-    def _rows(self) -> Sequence[Any]:
-        return self.codes
-
-    def _blocks(self) -> list[Block]:
-        good = [row for row in self.codes if not row.error]
-        bad = [row for row in self.codes if row.error]
-        names = [
-            "name",
-            "n",
-            "k",
-            "distance",
-            "state",
-            "threshold",
-            "order",
-            "coefficient",
-            "p_success",
-            "cost",
-        ]
-        table = Table(names, [[getattr(row, name) for name in names] for row in good[:_SHOWN_ROWS]], 5)
-        blocks: list[Block] = [
-            f"{len(good)} codes, {sum(row.threshold is not None for row in good)} with a threshold. "
-            f"Success and cost (raw states per output) are at eps = {self.eps:g}.",
-            table,
-        ]
-        if len(good) > _SHOWN_ROWS:
-            blocks.append(f"These are the first {_SHOWN_ROWS}. The CSV and the JSON have every row.")
-        return [*blocks, *(f"Not ranked: {row.name}. {row.error}" for row in bad)]
+from msdsim.results.scan import Scan
+from msdsim.results.scan_file import load_rows, save_rows
+from msdsim.studies.scans import ScanRow, blank_row, cyclic_family, evaluated_row, ranked, round_key
 
 
 @public
 def scan(
-    folder: PathLike | None = None,
+    folder: PathLike | Iterable[CodeSource] | None = None,
     *,
     cyclic: int | None = None,
+    random: int | None = None,
+    length: int | None = None,
+    linear: bool = False,
+    seed: int = 0,
+    by_attractor: bool = False,
     eps: float = 0.01,
     path: PathLike | None = None,
     dimension: int | None = None,
@@ -79,11 +44,18 @@ def scan(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Scan:
-    """Rank a folder of code files, or every Hermitian self-orthogonal cyclic code through length `cyclic`.
+    """Rank codes by their threshold: a folder of files, any codes in Python, random ones, or all cyclic ones.
+
+    Of small codes that are given in Python or drawn at random, those with the same round as an earlier one are dropped.
 
     Args:
-        folder: A folder of code files.
-        cyclic: In place of `folder`: the greatest length.
+        folder: A folder of code files, or an iterable of codes.
+        cyclic: In place of `folder`: every Hermitian self-orthogonal cyclic code through this length.
+        random: In place of `folder`: this many random codes with one output.
+        length: The length of the random codes.
+        linear: Draw random codes that are linear over GF(d²).
+        seed: The seed of the random codes.
+        by_attractor: Rank each code by its best attractor, in place of one `state`.
         eps: The input error at which the success and the cost are taken.
         path: Write this CSV as the scan goes, and resume from it.
         dimension: The prime dimension, where a file does not give it.
@@ -98,39 +70,57 @@ def scan(
     >>> scan(cyclic=7).codes[0].name
     'qr:5'
     """
-    if (folder is None) == (cyclic is None):
-        raise InputError("Give either a FOLDER of code files or --cyclic N.")
-    probabilities("--eps", eps)
+    if sum(family is not None for family in (folder, cyclic, random)) != 1:
+        raise InputError(f"Give either a FOLDER of code files or {option('cyclic', 'N')} or {option('random', 'N')}.")
+    if (random is None) != (length is None) or (linear and random is None) or (by_attractor and state is not None):
+        raise InputError(
+            f"{option('length')} and {option('linear', True)} go with {option('random')}, which needs a length. "
+            f"{option('by_attractor', True)} takes no {option('state')}."
+        )
+    probabilities(option("eps"), eps)
     limits.require_dimension(dimension or 2)
     require_writable(path)
     resources = Resources(workers, scheduler=scheduler)
     resources.require_reachable()
     target = None if state is None else read_state(state)
     settings = f"eps={eps!r} state={target and fingerprint(target.values.round(12).tolist())[:8]}"
+    settings += " by attractor" * by_attractor
     rows = {row.key: row for row in load_rows(path, settings) if not row.error} if path is not None else {}
 
-    sources = (
-        cyclic_family(cyclic, dimension or 2)
-        if cyclic is not None
-        else _files(Path(folder or ""), path, dimension, layout)
-    )
+    is_given = folder is not None and not isinstance(folder, str | os.PathLike)
+    sources: Iterable[StabilizerCode | ScanRow]
+    if cyclic is not None:
+        sources = cyclic_family(cyclic, dimension or 2)
+    elif random is not None:
+        sources = random_codes(random, length or 0, dimension or 2, linear, seed)
+    elif isinstance(folder, str | os.PathLike):
+        sources = _files(Path(folder), path, dimension, layout)
+    else:
+        sources = _given(folder or [], Request(dimension=dimension, layout=layout))
     keys, waiting = [], {}
+    rounds: set[str | None] = set()
+    dropped = 0
     for source in sources:
         row = source if isinstance(source, ScanRow) else blank_row(source)
+        if isinstance(source, StabilizerCode) and (is_given or random is not None):
+            if (key := round_key(source)) and key in rounds:
+                dropped += 1
+                continue
+            rounds.add(key)
+            row = replace(row, generators=",".join(source.generators.labels()))
         keys.append(row.key)
         if isinstance(source, StabilizerCode) and row.key not in rows:
             waiting[row.key] = source
         rows[row.key] = replace(rows.get(row.key, row), name=row.name)
-    names = {rows[key].name for key in keys}
-    # A file that was edited has a new key, and its old row goes.
-    rows = {key: row for key, row in rows.items() if key in keys or row.name not in names}
     pending = set(waiting)
     next_save = 0.0
     sent: StateSource | None = None  # Balls cannot travel to a Dask worker, so a state goes by name or as a matrix.
     if target is not None:
         sent = target.matrix() if target.tolerance else target.name
     work = functools.partial(
-        evaluated_row, eps=eps, target_of=functools.partial(load_target, request=Request(state=sent))
+        evaluated_row,
+        eps=eps,
+        target_of=None if by_attractor else functools.partial(load_target, request=Request(state=sent)),
     )
 
     def save() -> None:
@@ -140,7 +130,7 @@ def scan(
     try:
         with Progress("Scan") as progress:
             for _, row in run_tiles(work, waiting.values(), resources):
-                rows[row.key] = row
+                rows[row.key] = replace(row, generators=rows[row.key].generators)
                 pending.discard(row.key)
                 progress.update(1 - len(pending) / len(waiting))
                 if (started := time.monotonic()) >= next_save:  # The file is rewritten whole, in a tenth of the time.
@@ -151,8 +141,21 @@ def scan(
     return Scan(
         eps,
         sum(key not in waiting and not rows[key].error for key in keys),
+        dropped,
         ranked(rows[key] for key in keys),
     )
+
+
+def _given(codes: Iterable[CodeSource], request: Request) -> Iterator[StabilizerCode]:
+    """Each keeps its name if it has one of its own, and otherwise gets its position."""
+    for number, source in enumerate(codes):
+        with naming(f"Code {number} of the scan"), silenced():
+            code = load_code(source, request)
+        yield (
+            code
+            if isinstance(source, str | os.PathLike) or hasattr(source, "name")
+            else replace(code, name=f"code-{number}")
+        )
 
 
 def _files(

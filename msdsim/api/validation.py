@@ -4,24 +4,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
-from msdsim.api.experiment import load_experiment
-from msdsim.api.inputs import has_target
-from msdsim.api.loading import load_code
-from msdsim.api.options import CircuitOptions, LayoutOptions, ProtocolOptions, public
-from msdsim.api.request import Request
-from msdsim.api.roles import roles_of
-from msdsim.api.sources import CodeSource
-from msdsim.api.verdict import Verdict
-from msdsim.base.errors import InputError
+from msdsim.api.arguments.inputs import has_target
+from msdsim.api.arguments.loading import load_code
+from msdsim.api.arguments.options import CircuitOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.setup import Setup, load_setup
+from msdsim.base.errors import InputError, option
 from msdsim.base.files import PathLike, require_not_input, require_writable
 from msdsim.checks.agreement import check_engines
+from msdsim.checks.finding import judged
 from msdsim.checks.protocol_checks import check_protocol, why_unchecked
 from msdsim.compute.runner import Resources
 from msdsim.report.findings import FILE_NAMES, write_report
+from msdsim.results.verdict import Verdict
 
 
-class ValidateOptions(ProtocolOptions, LayoutOptions, CircuitOptions, total=False):
+class ValidateOptions(ProtocolOptions, LayoutOptions, NoiseOptions, CircuitOptions, total=False):
     workers: int | None
+    time_limit: float | None
 
 
 @public
@@ -58,9 +59,9 @@ def validate(
         from msdsim.api.plotting import paper_pictures
         from msdsim.checks.paper import TITLE, check_paper
 
-        if unused := [name for name in request.given if name != "workers"]:
+        if unused := [name for name in request.given if name not in ("workers", "time_limit")]:
             raise InputError(
-                f"--{unused[0].replace('_', '-')} describes a PROTOCOL or a --circuit, and neither is given. Add one."
+                f"{option(unused[0])} describes a PROTOCOL or a {option('circuit')}, and neither is given. Add one."
             )
         verdict = Verdict.of(TITLE, list(check_paper(resources, full)))
         figures = paper_pictures() if report is not None else {}
@@ -78,12 +79,20 @@ def validate(
 def _validate_one(source: CodeSource | None, request: Request, resources: Resources, full: bool) -> Verdict:
     if source is not None and not has_target(code := load_code(source, request), request):
         request = replace(request, state=[0, 1] + [0] * (code.dimension - 3) + [-1])  # Any state tests the roads.
-    experiment = load_experiment(source, request, resources, as_written=None if source is None else False)
-    if experiment.protocol is None:
-        findings = check_engines(experiment.task, None, resources, full, is_needed=True)
+    if request.noise and source is not None:
+        raise InputError("Theory knows no gate noise, so a PROTOCOL is validated without it. Leave the noise out.")
+    return verdict_of(load_setup(source, request, resources), resources, full)
+
+
+def verdict_of(setup: Setup, resources: Resources, full: bool) -> Verdict:
+    request = setup.request
+    if setup.protocol is None:
+        checks = list(check_engines(setup.scored, None, resources, full, is_needed=True))
     else:
         compiled = request.circuit is None and request.encode is None
-        findings = check_protocol(experiment.protocol, experiment.task, resources, compiled=compiled, full=full)
-    checks = list(findings)
-    unchecked = why_unchecked(checks, experiment.protocol is not None, full)
-    return Verdict.of(experiment.name, checks, unchecked, roles_of(experiment.task))
+        checks = list(check_protocol(setup.protocol, setup.task, resources, compiled=compiled, full=full))
+    if setup.random:
+        names = ", ".join(detector.name for detector in setup.random)
+        fault = f"These are random without noise: {names}. If that is meant, name each in {option('postselect')}."
+        checks.append(judged("every detector is certain", "simulated", fault, ""))
+    return Verdict.of(setup.name, checks, why_unchecked(checks, setup.protocol is not None, full), setup.roles)

@@ -42,6 +42,16 @@ def high_precision() -> Iterator[None]:
                 flint.ctx.prec = _outer_precision
 
 
+@contextlib.contextmanager
+def wider_precision(bits: int) -> Iterator[None]:
+    """For one long sum, within `high_precision`. Other threads only gain digits meanwhile."""
+    flint.ctx.prec = bits
+    try:
+        yield
+    finally:
+        flint.ctx.prec = PRECISION
+
+
 def as_typed(number: float | Fraction) -> Fraction:
     """The decimal that a user typed: 0.1 is one tenth, not the double next to it."""
     return number if isinstance(number, Fraction) else _decimal(float(number))
@@ -101,7 +111,8 @@ def _log10(number: Ball) -> float:
 
 def error_bound(ball: Ball) -> float:
     """How far the truth may be from `to_float(ball)`."""
-    return float((ball - to_float(ball)).abs_upper()) * (1 + 2**-50)
+    gap = (ball - to_float(ball)).abs_upper()
+    return max(float(gap) * (1 + 2**-50), math.ulp(0) if gap else 0.0)  # A bound must not underflow to 0.
 
 
 def to_float(ball: Ball) -> float:

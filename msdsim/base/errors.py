@@ -1,11 +1,14 @@
 """The errors that a user can cause. Each message gives the cause, the place and the remedy."""
 
+import contextlib
 import importlib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 
 log = logging.getLogger("msdsim")
+_BLANKS = ("N", "D", "FILE", "DIR", "SECONDS")  # They stand for a value of the reader's own.
+_is_command_line = False
 
 
 class InputError(ValueError):
@@ -14,6 +17,52 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """Valid input that asks for work past a stated limit."""
+
+
+class InternalError(RuntimeError):
+    """A result that msdsim can see to be wrong, whatever the input. The command line exits with status 4."""
+
+    def __init__(self, symptom: str) -> None:
+        super().__init__(symptom)
+        self.symptom = symptom
+
+    def __str__(self) -> str:
+        return f"{self.symptom} This is a fault in msdsim, and not in your input. Please report it, with the input."
+
+
+@contextlib.contextmanager
+def on_the_command_line() -> Iterator[None]:
+    """Within this, in every thread, an option is spelt as a flag."""
+    global _is_command_line
+    _is_command_line = True
+    try:
+        yield
+    finally:
+        _is_command_line = False
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """For a second pass over an input, whose warnings have been given."""
+    was_disabled = log.disabled
+    log.disabled = True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
+
+
+def option(name: str, value: object = None) -> str:
+    """How a message names an option to whoever reads it: `--gate-noise 0.001`, or in Python `gate_noise=0.001`.
+
+    A switch has the value True. `value` is text only where Python would quote it.
+    """
+    if _is_command_line:
+        flag = "--" + name.replace("_", "-").replace("gate-rates", "gate-rate")
+        return flag if value is None or value is True else f"{flag} {value}"
+    if value is None:
+        return f"`{name}`"
+    return f'`{name}="{value}"`' if isinstance(value, str) and value not in _BLANKS else f"`{name}={value}`"
 
 
 def require_choice(what: str, value: str, choices: Iterable[str]) -> None:

@@ -1,22 +1,24 @@
 """Reading files as people save them, and writing files whole or not at all."""
 
-import codecs
 import contextlib
+import functools
+import math
 import os
 import re
 import shutil
+import stat
 import unicodedata
 import uuid
 from collections.abc import Iterator
-from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 
 PathLike = str | os.PathLike[str]
 
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 # What word processors and PDF viewers put in place of plain characters.
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "‑": "-", "“": '"', "”": '"', "‘": "'", "’": "'"}
@@ -25,28 +27,28 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-_piped: ContextVar[dict[str, bytes]] = ContextVar("piped")
+class Pipe(str):
+    """The path of a pipe. It keeps its content, which the pipe itself gives only once."""
+
+    @functools.cached_property
+    def content(self) -> bytes:
+        return read_bytes(str(self))
 
 
-@contextlib.contextmanager
-def remembering_pipes() -> Iterator[None]:
-    """A pipe gives its content once, and several steps of one call may ask for it."""
-    token = _piped.set(_piped.get({}))
-    try:
-        yield
-    finally:
-        _piped.reset(token)
+def as_read_once(argument: Any) -> Any:
+    """A user's argument, as a `Pipe` if it names one."""
+    with contextlib.suppress(OSError, ValueError):
+        if isinstance(argument, str | os.PathLike) and stat.S_ISFIFO(os.stat(argument).st_mode):
+            return argument if isinstance(argument, Pipe) else Pipe(os.fspath(argument))
+    return argument
 
 
 def read_bytes(path: PathLike) -> bytes:
-    piped = _piped.get({})
-    if os.fspath(path) in piped:
-        return piped[os.fspath(path)]
+    if isinstance(path, Pipe):
+        return path.content
     try:
         with open(path, "rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
-            if not file.seekable():
-                piped[os.fspath(path)] = content
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(content) > limits.FILE_BYTES:
@@ -56,13 +58,13 @@ def read_bytes(path: PathLike) -> bytes:
 
 def read_text(path: PathLike) -> str:
     """A file's text with plain newlines, spaces, quotes and minus signs, whatever its encoding."""
-    content = read_bytes(path)
-    try:
-        text = content.decode(_encoding_of(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as plain text or CSV.")
+    from charset_normalizer import from_bytes
+
+    # A guess that is made for prose takes −XZZXI for noise. So every valid reading counts, and UTF-8 comes first.
+    readings = from_bytes(read_bytes(path), cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    best = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=None)
+    if best is None or "\0" in (text := str(best)):
+        raise InputError(f"{path} is not a text file in a known encoding. Save it as plain text or CSV, in UTF-8.")
     return plain_typography(text)
 
 
@@ -85,18 +87,6 @@ def require_no_error_cell(text: str) -> None:
 def plain_typography(text: str) -> str:
     uncoloured = re.sub(r"\x1b\[[0-9;]{0,20}m", "", text)
     return re.sub(r"\r+\n?", "\n", uncoloured).translate(_TYPOGRAPHY)
-
-
-def _encoding_of(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    zeros_even = content[::2].count(0)
-    zeros_odd = content[1::2].count(0)
-    if max(zeros_even, zeros_odd) > len(content) / 4:
-        return "utf-16-le" if zeros_odd > zeros_even else "utf-16-be"
-    return "utf-8"
 
 
 @contextlib.contextmanager

@@ -1,6 +1,9 @@
 """Every stated limit, in one place. docs/limits.md lists them for users."""
 
+import contextlib
 import math
+from collections.abc import Iterator
+from pathlib import Path
 
 from msdsim.base.errors import InputError, LimitError
 
@@ -15,6 +18,7 @@ CIRCUIT_QUBITS = 4096
 OPERATIONS = 100_000  # After loops and custom gates are expanded.
 GATE_WIRES = 6  # A gate with its controls and conditions is a dense matrix.
 DETECTORS = 10_000  # Each one's noise-free value takes a contraction.
+DECODED = 24  # Detectors in an exact table of syndromes, which then has 2^25 entries.
 OBSERVABLES = 16  # Their joint distribution is listed.
 ROTATIONS = 10_000  # Non-Clifford gates in one contraction.
 TARGET_AMPLITUDES = 256  # Of an entangled target, whose Paulis are all listed.
@@ -32,6 +36,12 @@ WIDE_BYTES = 2**31
 SERIES_SECONDS = 3600  # By its estimate, on two cores.
 SERIES_ORDER = 100
 GRID_SECONDS = 6 * 3600  # Of all points together, where nothing saves or shares the work.
+
+# For versions 2 and 1 of control groups: the limit, the usage, and the part of that which is cache and can be freed.
+_MEMORY_FILES = {
+    "": ("memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
 
 
 def is_prime(number: int) -> bool:
@@ -73,8 +83,25 @@ def _available_memory() -> int:
         cap, _ = process.rlimit(psutil.RLIMIT_AS)
         if cap != psutil.RLIM_INFINITY:
             available = min(available, max(0, cap - process.memory_info().vms))
-    try:  # Containers and batch systems cap memory through the control group.
-        with open("/sys/fs/cgroup/memory.max") as group_limit:
-            return min(available, int(group_limit.read()))
-    except (OSError, ValueError):
-        return available
+    return min([available, *room_in_control_groups(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))])
+
+
+def room_in_control_groups(membership: Path, root: Path) -> Iterator[int]:
+    """The bytes left under each limit of this process's groups and their parents. Batch systems set theirs there."""
+    try:
+        lines = membership.read_text().splitlines()
+    except OSError:  # Only Linux has them.
+        return
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if controllers in _MEMORY_FILES:
+            limit, usage, cached = _MEMORY_FILES[controllers]
+            own = Path(group.lstrip("/"))
+            for folder in (root / controllers / level for level in (own, *own.parents)):
+                with contextlib.suppress(OSError, ValueError):  # A group with no limit has no file, or says `max`.
+                    room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                    yield max(0, room + _statistic(folder / "memory.stat", cached))
+
+
+def _statistic(path: Path, name: str) -> int:
+    words = path.read_text().split() if path.exists() else []
+    return int(words[words.index(name) + 1]) if name in words else 0

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from msdsim.base.balls import to_float
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.checks.finding import Finding, judged, skipped
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import ENGINES
+from msdsim.engines import AUTO, Kind, engines_named
 from msdsim.engines.plans import Parameters, Refusal
 from msdsim.engines.precision import figures_of, is_resolved
 from msdsim.protocol.outcome import Outcome
@@ -21,6 +21,7 @@ EPS_VALUES = (0.01, 0.1, 0.3)
 CAN_ACCEPT = "the circuit can accept"
 _QUICK_SECONDS = 2.5
 _NEEDED_SECONDS = 40
+_MOST_STANDARD_ERRORS = 5
 
 
 def relative_difference(one: Outcome, other: Outcome, task: Task) -> float:
@@ -46,19 +47,26 @@ def check_engines(
     points = [Parameters(eps) for eps in EPS_VALUES] if task.inputs else [Parameters()]
     task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
     reference: tuple[str, list[Outcome]] | None = None
-    for engine in ENGINES:
-        seconds = _NEEDED_SECONDS if is_needed and reference is None else _QUICK_SECONDS
+    for engine in engines_named(AUTO):
+        if engine.kind is Kind.ESTIMATE and (task.inputs or task.outputs or not task.is_noisy):
+            continue
+        is_second_road = engine.kind is Kind.ESTIMATE
+        seconds = _NEEDED_SECONDS if is_needed and (reference is None or is_second_road) else _QUICK_SECONDS
         if full:
             seconds = math.inf
         name = f"the {engine.name} engine agrees"
-        plan = engine.compile(task, replace(resources, patience=seconds / len(points)))
+        plan = engine.compile(task, replace(resources, patience=seconds / len(points), seed=0))
         if isinstance(plan, Refusal):
             yield skipped(name, plan.reason)
             continue
         if plan.cost.seconds(points) > seconds:
-            yield skipped(name, "This engine is slow at this size. --full runs it.")
+            yield skipped(name, f"This engine is slow at this size. {option('full', True)} runs it.")
             continue
-        outcomes = plan.evaluate(points)
+        try:
+            outcomes = plan.evaluate(points)
+        except LimitError as error:  # A search learns only as it runs that the noise is too high for it.
+            yield skipped(name, str(error))
+            continue
         reference = reference or _theory(protocol, resources)
         if reference is None:
             reference = f"the {engine.name} engine", outcomes
@@ -68,6 +76,8 @@ def check_engines(
                 f"Success {to_float(middle.success):.6g}{' at eps = 0.1' if task.inputs else ''}, by {engine.name}."
             )
             yield judged(CAN_ACCEPT, "simulated", fault, detail)
+        elif engine.kind is Kind.ESTIMATE:
+            yield _compare_estimate(name, outcomes[0], reference[0], reference[1][0], task)
         else:
             yield _compare(name, outcomes, *reference, task)
 
@@ -103,3 +113,18 @@ def _compare(name: str, outcomes: Sequence[Outcome], source: str, expected: Sequ
     inputs = f", at eps = {', '.join(map(str, EPS_VALUES))}" if task.inputs else ""
     detail = f"Within {max(worst, 1e-16):.0e} of {source}, relative{inputs}."
     return judged(name, "simulated", fault, detail)
+
+
+def _compare_estimate(name: str, estimated: Outcome, source: str, exact: Outcome, task: Task) -> Finding:
+    """The fault search shares no arithmetic with the exact engines, so it is a second road for a circuit."""
+    assert estimated.estimates is not None
+    figures = {"success": (estimated.estimates.success, exact.success)}
+    if estimated.estimates.error is not None and (error := task.error_in(exact)) is not None:
+        figures["logical error"] = estimated.estimates.error, error
+    details, faults = [], []
+    for what, (figure, ball) in figures.items():
+        details.append(f"{what} {figure.value:.6g} ± {figure.standard_error:.2g}, against {to_float(ball):.6g}")
+        spread = max(figure.standard_error, (figure.high - figure.value) / 2)
+        if abs(ball - figure.value) > _MOST_STANDARD_ERRORS * spread + TOLERANCE * figure.value:
+            faults.append(f"It estimates the {details[-1]} from {source}.")
+    return judged(name, "simulated", next(iter(faults), None), f"Estimated {'; '.join(details)} from {source}.")

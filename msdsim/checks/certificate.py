@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from msdsim.base.errors import option
 from msdsim.base.files import PathLike
 from msdsim.base.modular import Array
 from msdsim.checks.finding import Finding, judged, skipped
@@ -62,7 +63,10 @@ def check_certificate(path: PathLike, full: bool, resources: Resources) -> Itera
         detail = f"The exhaustive stage was re-run: {light.words:,} words, listed by the census's own scan kernel."
         yield judged(name, "recomputed", f"{missing} light orbits are not listed." if missing else None, detail)
     else:
-        yield skipped(name, f"The exhaustive stage ({plan.exhaustive_words:.2g} words) was NOT re-run. --full runs it.")
+        yield skipped(
+            name,
+            f"The exhaustive stage ({plan.exhaustive_words:.2g} words) was NOT re-run. {option('full', True)} runs it.",
+        )
 
 
 def _missing_orbits(light: LightWords, plain: PlainOrbits, listed: Array, resources: Resources) -> int:

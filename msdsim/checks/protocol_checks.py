@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.checks import formulas
 from msdsim.checks.agreement import CAN_ACCEPT, check_engines
 from msdsim.checks.circuit_flows import CARRIES, MEASURES, check_flows
@@ -61,7 +61,11 @@ def why_unchecked(checks: list[Finding], has_protocol: bool, full: bool) -> str 
     if ran and not (has_protocol and CAN_ACCEPT in by_name):
         return None
     why = "There is no theory to hold a simulation against." if ran else "No engine simulated the circuit."
-    forward = "Check a smaller part of it" if full else "Run again with --full, which allows slow engines and theory"
+    forward = (
+        "Check a smaller part of it"
+        if full
+        else f"Run again with {option('full', True)}, which allows slow engines and theory"
+    )
     no_flows = f"{by_name[MEASURES].detail} " if MEASURES in by_name else ""
     return f"{no_flows}{why} {forward}; or sample it with `simulate --engine tsim --shots N`."
 

@@ -1,6 +1,7 @@
 """Holds the exact figures of a Clifford circuit against Stim's own samples, and against its search for faults."""
 
 from dataclasses import replace
+from typing import Any
 
 from msdsim.base.errors import LimitError
 from msdsim.checks.finding import Finding
@@ -28,8 +29,8 @@ def _samples(task: Task, success: float, error: float | None) -> Finding:
 
     shots = min(_MOST_SHOTS, _MOST_SAMPLED_OPERATIONS // len(task.circuit.operations))
     counts = sample_in_stim(task, shots, seed=1)
-    wrong = counts.logical_errors if task.ideals else max(counts.wrong_outputs, default=0)
-    chance = (error or 0.0) if task.ideals else (error or 0.0) / 2
+    wrong = max(counts.wrong_outputs, default=counts.logical_errors)
+    chance = (error or 0.0) * (1 - 1 / task.aim.dimension if task.outputs else 1)
     trials = [(counts.accepted, shots, success), (wrong, counts.accepted, chance)]
     agrees = all(binomtest(hits, n, min(1.0, p)).pvalue > _LEAST_P_VALUE for hits, n, p in trials if n)
     detail = (
@@ -45,7 +46,7 @@ def _search(task: Task, distance: int | None, order: int) -> Finding:
 
     if len(task.accept) > _MOST_SEARCHED_DETECTORS:
         return Finding(_SEARCH, "skipped", f"it is too slow past {_MOST_SEARCHED_DETECTORS} detectors")
-    judged = tuple(task.observables[place] for place in task.ideals)
+    judged = () if task.outputs else tuple(task.observables[place] for place in task.ideals)
     circuit = stim.Circuit(write_task(replace(task, observables=judged, outputs=() if judged else task.outputs), eps=0))
     try:
         found = circuit.search_for_undetectable_logical_errors(
@@ -57,4 +58,14 @@ def _search(task: Task, distance: int | None, order: int) -> Finding:
     except ValueError as error:
         return Finding(_SEARCH, "skipped", str(error).splitlines()[0].rstrip("."))
     least = order + 1 if distance is None else distance
+    if len(found) < least and _takes_two_of_one_channel(found):
+        return Finding(_SEARCH, "skipped", "its smallest set has two errors of one channel, which exclude each other")
     return Finding(_SEARCH, "passed" if len(found) >= least else "failed", f"its smallest set has {len(found)} faults")
+
+
+def _takes_two_of_one_channel(errors: list[Any]) -> bool:
+    """Stim searches as if the errors of an erasure or of a chain were independent."""
+    places = [error.circuit_error_locations[0] for error in errors]
+    in_chains = sum(place.instruction_targets.gate in ("E", "ELSE_CORRELATED_ERROR") for place in places)
+    distinct = {(str(place.stack_frames), place.instruction_targets.target_range_start) for place in places}
+    return len(distinct) < len(places) or in_chains > 1

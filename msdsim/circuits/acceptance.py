@@ -1,75 +1,142 @@
 """Decides which runs of a circuit count, and which of its observables are reported.
 
-`--accept` gives a value to each measurement. Without it, a file's detectors decide, each at its noise-free value.
+`--accept` gives a value to each measurement. Without it, a file's detectors decide, each at its reference.
 Without either, every measurement must read 0, unless it is fed back. `--postselect` then sets or frees parities.
 """
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.circuits.circuit import Conditional
-from msdsim.circuits.conditions import Parity
+from msdsim.circuits.conditions import KnownParities, Parity
+from msdsim.circuits.postselection import FREE, IDEAL, Postselection, chosen_values
 from msdsim.circuits.task import Observable, Task
 
 Outcomes = str | Sequence[int | str]
-Postselection = str | Sequence[str] | Mapping[str, int | str | None]
-# Each sum's value in a task's accepted runs without noise, or None. Last come the parities that then always hold.
-NoiseFreeValues = Callable[[Task, Sequence[Parity], Sequence[Parity]], list[int | None]]
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What a sum of records does without noise. `value` is None if it is random. With no run accepted, its chance is
+    NaN.
+
+    One that `is_rounded` is certain only with every angle rounded to a multiple of π/4: the rest is coherent noise.
+    """
+
+    value: int | None
+    chance_of_zero: float
+    is_rounded: bool = False
+
+    @property
+    def is_certain(self) -> bool:
+        return self.value is not None and not self.is_rounded
+
+
+# Gives each sum's reference, over the task's accepted runs.
+References = Callable[[Task, Sequence[Parity]], list[Reference]]
+
+
+@dataclass(frozen=True)
+class Acceptance:
+    """A task with its checks and its observables, and the references that those came from, by name."""
+
+    task: Task
+    references: Mapping[str, Reference]
+    free: tuple[Parity, ...]  # The detectors that are not post-selected.
 
 
 def with_acceptance(
-    task: Task, accept: Outcomes | None, postselect: Postselection | None, noise_free: NoiseFreeValues
-) -> Task:
+    task: Task, accept: Outcomes | None, postselect: Postselection | None, references_of: References
+) -> Acceptance:
     """For a task that still accepts every run."""
     circuit = task.circuit
-    chosen = _chosen_parities(task, postselect)
+    chosen = chosen_values(circuit, postselect)
     made = {measure.record for measure in circuit.measurements()}
-    is_annotated = circuit.detectors or (circuit.observables and not (task.inputs and task.outputs))
-    if accept is not None:
-        measured = _given_outcomes(task, accept)
-        detectors = []
-    elif is_annotated:
-        measured = []
-        detectors = [detector for detector in circuit.detectors if detector.name not in chosen]
-    else:
-        fed_back = {record for op in circuit.operations if isinstance(op, Conditional) for record in op.records}
-        measured = [Parity((record,), 0) for record in sorted(made - fed_back)]
-        detectors = []
-        if fed_back and not measured:
-            log.warning(
-                "Every measurement is fed back, so none is post-selected and every run is accepted. "
-                "To post-select, give --accept."
-            )
-    by_name = [parity for parity in chosen.values() if parity is not None]
-    for parity in detectors + by_name:
+    measured, uses_detectors = _without_being_told(task) if accept is None else (_given_outcomes(task, accept), False)
+    unnamed = IDEAL if uses_detectors else FREE
+    values = {one.name: chosen.get(one.name, unnamed) for one in circuit.detectors}
+    values |= {one.name: chosen.get(one.name, FREE) for one in circuit.observables.values()}
+    checks = [one for one in (*circuit.detectors, *circuit.observables.values()) if values[one.name] != FREE]
+    for parity in checks:
         if not made.issuperset(parity.records):
             raise InputError(
                 f"{parity.name} at line {parity.line} needs the last measurement of an output, which is left out. "
-                f"Choose another --output, or free it with --postselect {parity.name}=x."
+                f"Choose another {option('output')}, or free it with {option('postselect')} {parity.name}=x."
             )
     reported = {}
     for index, observable in circuit.observables.items():
         if not made.issuperset(observable.records):
             log.warning(f"Observable {index} is left out, with the last measurement of the output that it needs.")
-        elif chosen.get(observable.name) is None:
+        elif values[observable.name] == FREE:
             reported[index] = observable
-    _require_few(detectors, limits.DETECTORS, "detectors", "Give a shorter circuit, or use --accept.")
+    at_reference = [parity for parity in checks if values[parity.name] == IDEAL]
+    _require_few(at_reference, limits.DETECTORS, "detectors", f"Give a shorter circuit, or use {option('accept')}.")
     _require_few(list(reported.values()), limits.OBSERVABLES, "observables", "Remove or post-select some.")
-
-    values = noise_free(task, detectors, [])
-    detected = [replace(detector, value=value or 0) for detector, value in zip(detectors, values, strict=True)]
-    task = replace(task, accept=(*measured, *detected, *by_name))
-    certain = [detector for detector, value in zip(detected, values, strict=True) if value is not None]
-    ideals = noise_free(task, list(reported.values()), certain)
-    observables = (
-        Observable(index, reported[index].records, ideal) for index, ideal in zip(reported, ideals, strict=True)
+    references = {one.name: found for one, found in zip(at_reference, references_of(task, at_reference), strict=True)}
+    by_name = [replace(one, value=value) for one in checks if isinstance(value := values[one.name], int)]
+    task = replace(
+        task, accept=(*measured, *(as_expected(one, references[one.name]) for one in at_reference), *by_name)
     )
-    return replace(task, observables=tuple(observables))
+    _require_heralds_checked(task)
+    observables = []
+    for (index, one), found in zip(reported.items(), references_of(task, list(reported.values())), strict=True):
+        references[one.name] = found
+        p_one_ideal = 1 - found.chance_of_zero if found.value is None and found.chance_of_zero >= 0 else None
+        observables.append(Observable(index, one.records, found.value, found.is_certain, p_one_ideal))
+    free = tuple(one for one in circuit.detectors if values[one.name] == FREE and made.issuperset(one.records))
+    return Acceptance(replace(task, observables=tuple(observables)), references, free)
+
+
+def with_decoded(acceptance: Acceptance, references_of: References) -> Task:
+    """With the detectors that are not post-selected set aside for a decoder, each with its reference."""
+    task, free = acceptance.task, acceptance.free
+    if not free or task.outputs or task.dimension != 2:
+        raise InputError(
+            f"{option('decoder')} takes a qubit circuit with observables, no output, and detectors that are not "
+            f"post-selected. Free some, as in {option('postselect')} all=x."
+        )
+    references = references_of(replace(task, accept=()), free)
+    return replace(task, decoded=tuple(map(as_expected, free, references)))
+
+
+def as_expected(detector: Parity, reference: Reference) -> Parity:
+    """A random detector must be 0."""
+    return replace(detector, value=reference.value or 0, is_certain=reference.is_certain)
+
+
+def _without_being_told(task: Task) -> tuple[list[Parity], bool]:
+    """The measurements that must read 0, and whether the file's detectors decide in their place."""
+    circuit = task.circuit
+    if circuit.header and circuit.header.accept:
+        return list(circuit.header.accept), False
+    if circuit.detectors or (circuit.observables and not (task.inputs and task.outputs)):
+        return [], True
+    fed_back = {record for op in circuit.operations if isinstance(op, Conditional) for record in op.records}
+    made = sorted(measure.record for measure in circuit.measurements())
+    measured = [Parity((record,), 0) for record in made if record not in fed_back]
+    if fed_back and not measured:
+        log.warning(
+            "Every measurement is fed back, so none is post-selected and every run is accepted. "
+            f"To post-select, give {option('accept')}."
+        )
+    return measured, False
+
+
+def _require_heralds_checked(task: Task) -> None:
+    if not task.circuit.heralds:
+        return
+    known = KnownParities(task.accept, task.dimension)
+    for record, line in task.circuit.heralds.items():
+        if known.value_of((record,)) != 0:
+            raise InputError(
+                f"The herald at line {line} is not post-selected at 0, so a run with a lost qubit could be accepted, "
+                "and no engine here follows one. Give it a detector of its own, and keep that post-selected."
+            )
 
 
 def _require_few(parities: list[Parity], most: int, what: str, remedy: str) -> None:
@@ -84,35 +151,7 @@ def _given_outcomes(task: Task, given: Outcomes) -> list[Parity]:
     values = re.findall(r"[^\s,]" if d < 10 else r"[^\s,]+", text)
     if len(values) != len(records) or not {*values} <= {*map(str, range(d)), "x"}:
         raise InputError(
-            f"--accept is `{given}`, and the circuit has {len(records)} measurements besides its output. Give "
-            f"a value from 0 to {d - 1}, or x for any, for each, in the order in which the file makes them."
+            f"{option('accept')} is `{given}`, and the circuit has {len(records)} measurements besides its output. "
+            f"Give a value from 0 to {d - 1}, or x for any, for each, in the order in which the file makes them."
         )
     return [Parity((record,), int(value)) for record, value in zip(records, values, strict=True) if value != "x"]
-
-
-def _chosen_parities(task: Task, postselect: Postselection | None) -> dict[str, Parity | None]:
-    """By name, each with its value. One that is freed is None."""
-    if isinstance(postselect, Mapping):
-        postselect = [f"{name}={'x' if value is None else value}" for name, value in postselect.items()]
-    text = postselect if isinstance(postselect, str) else ",".join(map(str, postselect or []))
-    circuit = task.circuit
-    known = {parity.name: parity for parity in (*circuit.detectors, *circuit.observables.values())}
-    chosen: dict[str, Parity | None] = {}
-    for item in re.findall(r"[^\s,;]+", re.sub(r"\s*=\s*", "=", text)):
-        name, _, value = item.upper().partition("=")
-        if value not in {*map(str, range(task.dimension)), "X"} or name in chosen:
-            raise InputError(
-                f"Cannot read `{item[:40]}` in --postselect. Name each parity once, with 0, 1 or x, as in D3=x,L1=1."
-            )
-        if name not in known:
-            raise InputError(f"--postselect names `{name[:40]}`, which the circuit lacks. {_what_it_has(task)}")
-        chosen[name] = None if value == "X" else replace(known[name], value=int(value))
-    return chosen
-
-
-def _what_it_has(task: Task) -> str:
-    groups = {"detector": task.circuit.detectors, "observable": tuple(task.circuit.observables.values())}
-    return " ".join(
-        f"Its last {kind} is {parities[-1].name}, at line {parities[-1].line}." if parities else f"It has no {kind}."
-        for kind, parities in groups.items()
-    )

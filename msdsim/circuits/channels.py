@@ -7,11 +7,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from msdsim.base.balls import as_typed
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 
 PauliError = tuple[Fraction, tuple[int, ...]]  # A probability, and a Pauli's symbol on each qudit.
@@ -29,6 +30,14 @@ class Cause:
     qudits: tuple[int, ...]
 
 
+class Origin(NamedTuple):
+    """One error of a chain as its author wrote it. The channel itself may hold only the flip of a flag."""
+
+    line: int
+    qudits: tuple[int, ...]
+    symbols: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Channel:
     """Noise on qudits, applied `repeats` times. `kind` is one of:
@@ -41,7 +50,7 @@ class Channel:
     - `kraus`: the operators in `kraus`.
 
     Noise that a file holds has a `line`. Noise that was placed by `with_noise` has a `cause`, and the `flag` that
-    gave its rate, unless it comes from a noise model.
+    gave its rate, unless it comes from Qiskit's noise model. The rate is a `multiple` of that flag's value.
     """
 
     kind: str
@@ -54,6 +63,8 @@ class Channel:
     line: int | None = None
     cause: Cause | None = None
     flag: str | None = None
+    multiple: Fraction = Fraction(1)
+    origins: tuple[Origin, ...] = ()
 
     @property
     def is_uniform(self) -> bool:
@@ -122,11 +133,19 @@ class Channel:
         if self.flag is None or not values:
             return self
         given = dict(values)
-        return replace(self, rate=as_typed(given.get(self.flag, self.rate)), bias=given.get("bias", self.bias))
+        bias = self.bias if self.bias is None else given.get("bias", self.bias)
+        if self.flag not in given:
+            return replace(self, bias=bias)
+        rate = as_typed(given[self.flag]) * self.multiple
+        if self.errors:
+            return replace(self, errors=tuple((rate, symbols) for _, symbols in self.errors))
+        return replace(self, rate=rate, bias=bias)
 
     def scaled(self, factor: Fraction) -> Channel:
         if self.kind == "kraus":
-            raise InputError(f"--noise-scale multiplies rates, and {_named(self)} has none. Scale it where it is made.")
+            raise InputError(
+                f"{option('noise_scale')} multiplies rates, and {_named(self)} has none. Scale it where it is made."
+            )
         errors = tuple((chance * factor, symbols) for chance, symbols in self.errors)
         chances = [self.rate * factor, *(chance for chance, _ in errors)]
         _require_probability(max(chances) if self.kind == "chain" else sum(chances, Fraction(0)), factor, self)
@@ -143,6 +162,7 @@ class Misreading:
     line: int | None = None
     cause: Cause | None = None
     flag: str | None = None
+    multiple: Fraction = Fraction(1)
 
     @property
     def qudits(self) -> tuple[int, ...]:
@@ -166,7 +186,8 @@ class Misreading:
         return Channel("kraus", (qudit,), kraus=np.array(operators))
 
     def with_rates(self, values: FlagValues) -> Misreading:
-        return replace(self, rate=as_typed(dict(values).get(self.flag, self.rate))) if self.flag else self
+        given = dict(values).get(self.flag or "")
+        return self if given is None else replace(self, rate=as_typed(given) * self.multiple)
 
     def scaled(self, factor: Fraction) -> Misreading:
         _require_probability(max(self.rate, self.rate_of_one or 0) * factor, factor, self)
@@ -209,6 +230,6 @@ def _named(fault: Fault) -> str:
 def _require_probability(scaled: Fraction, factor: Fraction, fault: Fault) -> None:
     if scaled > 1 + _SUM_SLACK:
         raise InputError(
-            f"--noise-scale {float(factor):g} takes {_named(fault)} to a probability of {float(scaled):g}, "
+            f"{option('noise_scale')} {float(factor):g} takes {_named(fault)} to a probability of {float(scaled):g}, "
             f"above its maximum of 1. This noise allows a scale of up to {float(factor / scaled):g}."
         )

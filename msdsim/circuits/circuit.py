@@ -13,7 +13,7 @@ from fractions import Fraction
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, Fault, Misreading
-from msdsim.circuits.conditions import Condition, Parity, sums_in
+from msdsim.circuits.conditions import ALWAYS, Condition, Parity, sums_in
 
 # The comments around the gates of an exported file that make its inputs.
 PREPARATION_BEGINS = "Preparation of the magic states begins."
@@ -24,12 +24,16 @@ QUTRIT_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its lev
 
 @dataclass(frozen=True, eq=False)
 class _Named:
-    """`label` is Qiskit's second name for an instruction."""
+    """`label` is Qiskit's second name for an instruction, and `tag` is Stim's. One that `is_noiseless` takes no noise
+    from the flags.
+    """
 
     name: str
     qudits: tuple[int, ...]
     line: int | None = field(default=None, kw_only=True)
     label: str | None = field(default=None, kw_only=True)
+    tag: str = field(default="", kw_only=True)
+    is_noiseless: bool = field(default=False, kw_only=True)
 
     @property
     def place(self) -> str:
@@ -98,12 +102,46 @@ class Measure(_Named):
 
 @dataclass(frozen=True, eq=False)
 class Reset(_Named):
-    """Puts one qudit in the +1 eigenstate of a Pauli. Odd dimensions reset to |0⟩ alone."""
+    """Puts one qudit in the +1 eigenstate of a Pauli. Odd dimensions reset to |0⟩ alone.
+
+    A conditional reset acts on a flag, for the qubit that it `stands_for`: see `gates.only_if`.
+    """
 
     symbol: int = Z_SYMBOL
+    stands_for: tuple[int, ...] = ()
 
 
-Operation = Unitary | Conditional | Measure | Reset | Channel | Misreading
+@dataclass(frozen=True, eq=False)
+class Pause(_Named):
+    """Changes no state, and only tells where noise belongs. No engine sees one, since `lowered` drops them.
+
+    Its name is one of the four below, or that of an instruction which a noise model may name, such as `delay`.
+    `duration` is a number with its unit.
+    """
+
+    duration: tuple[float, str] | None = None
+    condition: Condition = ALWAYS
+
+
+TICK = "tick"  # Ends a layer, even an empty one.
+BLOCK_EDGE = "block"  # The start or the end of a REPEAT's body.
+ANNOTATION = "annotation"  # Stands for a detector or a coordinate that opens a layer.
+BARRIER = "barrier"
+PART = "(part)"  # The label of a piece of an instruction that Aer runs whole. No noise model names it.
+
+
+Operation = Unitary | Conditional | Measure | Reset | Channel | Misreading | Pause
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a file that msdsim exported says of itself: the name of its target, its outputs, and the parities that it
+    accepts. Each is empty where the header leaves it out.
+    """
+
+    target: str
+    outputs: tuple[int, ...] = ()
+    accept: tuple[Parity, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +154,7 @@ class Circuit:
     Whatever acts on one is part of that noise: it has no noise of its own, and takes no time.
 
     The operations in `ideal` end the circuit, and decode its output only to judge it. They have no noise either.
+    `heralds` gives a line for each record that tells of a lost qubit. The circuit holds only for runs where it is 0.
     """
 
     dimension: int
@@ -126,11 +165,19 @@ class Circuit:
     names: Mapping[int, str] = field(default_factory=dict)
     flags: frozenset[int] = frozenset()
     ideal: frozenset[Operation] = frozenset()
+    heralds: Mapping[int, int] = field(default_factory=dict)
+    header: Header | None = None
+
+    @property
+    def has_ticks(self) -> bool:
+        return any(isinstance(operation, Pause) and operation.name == TICK for operation in self.operations)
 
     def is_physical(self, operation: Operation) -> bool:
         """Whether a device would run it, so that it takes time and can have noise."""
         return (
-            not isinstance(operation, Fault) and self.flags.isdisjoint(operation.qudits) and operation not in self.ideal
+            not isinstance(operation, Fault | Pause)
+            and self.flags.isdisjoint(operation.qudits)
+            and operation not in self.ideal
         )
 
     def judged_qudits(self, outputs: tuple[int, ...]) -> tuple[int, ...]:

@@ -16,12 +16,19 @@ Records = tuple[int, ...]  # A sum of records modulo d. One that is listed twice
 
 @dataclass(frozen=True)
 class Parity:
-    """The records add up to `value`. `name`, such as `D3`, and `line` are for messages."""
+    """The records add up to `value`. `name`, such as `D3`, and `line` are for messages.
+
+    A user chooses detectors by `tag` and `coordinates`. One that `is_certain` is known to hold in every run without
+    noise.
+    """
 
     records: Records
     value: int = 0
     name: str = field(default="", compare=False)
     line: int | None = field(default=None, compare=False)
+    tag: str = field(default="", compare=False)
+    coordinates: tuple[float, ...] = field(default=(), compare=False)
+    is_certain: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.protocol.states import State
 
-Step = Gate | Controlled | Channel | Measure
+WireStep = Gate | Controlled | Channel | Measure
 _MOST_COINS = 4  # A channel on this many wires has a table of 4⁴ entries.
 
 
@@ -39,7 +39,7 @@ class Deferred:
 
     dimension: int
     width: int
-    steps: tuple[Step, ...]
+    steps: tuple[WireStep, ...]
     inputs: Mapping[int, State]
     accept: tuple[Parity, ...]
     outputs: tuple[int, ...]
@@ -87,14 +87,14 @@ class _Readout:
 
     wire: int
     turns: list[Gate]
-    steps: list[Step]
+    steps: list[WireStep]
 
 
 class _Deferral:
     def __init__(self, task: Task) -> None:
         self._task = task
         self._width = 0
-        self._runs: list[list[Step]] = [[]]  # Each measurement has a list of its own, which may still grow.
+        self._runs: list[list[WireStep]] = [[]]  # Each measurement has a list of its own, which may still grow.
         self._readouts: dict[int, _Readout] = {}  # By record.
         self._just_read: dict[int, _Readout] = {}  # By qudit.
         self._starts_with_reset: dict[int, bool] = {}
@@ -138,7 +138,7 @@ class _Deferral:
             wires.append(self._wires[qudit])
         return tuple(wires)
 
-    def _emit(self, *steps: Step) -> None:
+    def _emit(self, *steps: WireStep) -> None:
         self._runs[-1] += steps
 
     def _add(self, operation: Operation) -> None:

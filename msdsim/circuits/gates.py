@@ -7,7 +7,7 @@ first wire is the most significant digit.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,8 @@ from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis, weyl_matrices
-from msdsim.circuits.circuit import Block, Gate, Rotation, Unitary, elementary_gates
+from msdsim.circuits.circuit import Block, Conditional, Gate, Operation, Reset, Rotation, Unitary, elementary_gates
+from msdsim.circuits.conditions import Condition
 
 _TOLERANCE = 1e-9
 _MOST_TABULATED = 1024
@@ -246,3 +247,15 @@ def _image_symbols(images: Paulis, symbols: Array) -> Array:
 def _symbol_table(images: Paulis) -> Array:
     """A column for each Pauli on a gate's wires. The first wire's symbol changes most slowly."""
     return _image_symbols(images, np.array(list(np.ndindex((images.dimension**2,) * images.width))))
+
+
+_SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
+
+
+def only_if(condition: Condition, steps: Sequence[Operation], spare_of: Mapping[int, int]) -> list[Operation]:
+    """Resets or channels that act on some qubits only where the condition holds.
+
+    The `steps` are on spare qubits, and each qubit is swapped with its spare for just that long.
+    """
+    swaps = [Conditional(Gate("swap", pair, matrix=_SWAP), condition) for pair in spare_of.items()]
+    return [*swaps, *steps, *swaps, *(Reset("reset", (spare,)) for spare in spare_of.values())]

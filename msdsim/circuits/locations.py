@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Fault, Location, Misreading, location_of
-from msdsim.circuits.circuit import Circuit, Measure, Operation, Reset
+from msdsim.circuits.circuit import TICK, Circuit, Measure, Operation, Pause, Reset
 
 _ONE_PAULI: dict[tuple[int, ...], str] = {(Z_SYMBOL,): "z_error", (X_SYMBOL,): "x_error", (Y_SYMBOL,): "y_error"}
 
@@ -23,16 +23,21 @@ class Place:
 
 
 def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
-    """Operations that follow one another on distinct qudits share a layer. Resets and noise take no time."""
+    """The layers are a file's TICKs. With none, operations that follow one another on distinct qudits share a layer,
+    and resets and noise take no time.
+    """
     layer = 0
     busy: set[int] = set()
+    has_ticks = circuit.has_ticks
     for operation in circuit.operations:
-        if circuit.is_physical(operation) and not isinstance(operation, Reset):
+        if not has_ticks and circuit.is_physical(operation) and not isinstance(operation, Reset):
             if not busy.isdisjoint(operation.qudits):
                 layer += 1
                 busy.clear()
             busy.update(operation.qudits)
         yield layer, operation
+        if isinstance(operation, Pause) and operation.name == TICK:
+            layer += 1
 
 
 def places_of(circuit: Circuit) -> dict[Location, Place]:

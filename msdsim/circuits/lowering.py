@@ -3,22 +3,33 @@
 For example, `if (c[0]) x q[1]` is dropped where only c[0] = 0 is accepted, and becomes a plain X where only 1 is.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 from msdsim.base import limits
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Misreading
-from msdsim.circuits.circuit import Block, Conditional, Gate, Measure, Operation, Reset, Rotation, elementary_gates
+from msdsim.circuits.circuit import (
+    Block,
+    Conditional,
+    Gate,
+    Measure,
+    Operation,
+    Pause,
+    Reset,
+    Rotation,
+    elementary_gates,
+)
 from msdsim.circuits.conditions import ALWAYS, NEVER, KnownParities, LookUp, sums_in
 from msdsim.circuits.gates import inverse_turns, turns_to_z, unitary
 from msdsim.circuits.task import Task
 
 
 def lowered(task: Task) -> Task:
-    """With every `Block` opened, and without the conditions that acceptance decides."""
-    if not any(isinstance(operation, Block | Conditional) for operation in task.circuit.operations):
+    """With every `Block` opened, and without pauses and the conditions that acceptance decides."""
+    if not any(isinstance(operation, Block | Conditional | Pause) for operation in task.circuit.operations):
         return task
     known = KnownParities(task.accept, task.dimension)
     operations: list[Operation] = []
@@ -27,9 +38,20 @@ def lowered(task: Task) -> Task:
             operations += _given(known, operation)
         elif isinstance(operation, Block):
             operations += elementary_gates(operation)
-        else:
+        elif not isinstance(operation, Pause):
             operations.append(operation)
     return task.with_operations(operations)
+
+
+def opened(operations: Iterable[Operation]) -> Iterator[Operation]:
+    """With every `Block` opened, and all else as it is."""
+    for operation in operations:
+        if isinstance(operation, Conditional):
+            yield from (replace(operation, gate=gate) for gate in elementary_gates(operation.gate))
+        elif isinstance(operation, Block):
+            yield from elementary_gates(operation)
+        else:
+            yield operation
 
 
 def with_named_gates(task: Task) -> Task:
@@ -77,5 +99,5 @@ def _require_few_wires(gate: Gate | Rotation, controls: int) -> None:
     if controls + len(gate.qudits) > limits.GATE_WIRES:
         raise LimitError(
             f"The gate at line {gate.line} is past the limit of {limits.GATE_WIRES} qubits and measurements "
-            "together. Post-select some with --accept."
+            f"together. Post-select some with {option('accept')}."
         )

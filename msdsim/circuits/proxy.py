@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 from fractions import Fraction
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.circuits.circuit import Block, Circuit, Conditional, Measure, Operation, Rotation, Unitary
 from msdsim.circuits.gates import is_clifford
 
@@ -14,7 +14,10 @@ _T_AND_ITS_INVERSE = Fraction(1, 4), Fraction(7, 4)  # In units of π.
 def with_s_for_t(circuit: Circuit) -> Circuit:
     """A rotation by ±π/4 about any Pauli counts as a T. Each gate keeps its name, and so its noise."""
     if circuit.dimension != 2 or all(is_clifford(gate, 2) for gate in circuit.gates()):
-        raise InputError("--proxy puts S in place of T, and the circuit has no T gate on qubits. Leave the flag out.")
+        raise InputError(
+            f"{option('proxy', True)} puts S in place of T, and the circuit has no T gate on qubits. Leave the "
+            "option out."
+        )
     return replace(circuit, operations=tuple(map(_proxy_of, circuit.operations)))
 
 
@@ -57,6 +60,6 @@ def _doubled(gate: Unitary) -> Unitary:
     if isinstance(gate, Rotation) and not gate.radians and gate.half_turns % 2 in _T_AND_ITS_INVERSE:
         return replace(gate, half_turns=2 * gate.half_turns)
     raise InputError(
-        f"--proxy puts S in place of T, and `{gate.name}` at line {gate.line} is neither a T nor a Clifford gate on "
-        "qubits. Write it with those, or leave the flag out."
+        f"{option('proxy', True)} puts S in place of T, and `{gate.name}` at line {gate.line} is neither a T nor a "
+        "Clifford gate on qubits. Write it with those, or leave the option out."
     )

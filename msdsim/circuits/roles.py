@@ -5,13 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, log
+from msdsim.base.errors import InputError, log, option
 from msdsim.circuits.channels import Channel, Misreading
 from msdsim.circuits.circuit import (
+    BARRIER,
     Circuit,
     Conditional,
     Measure,
     Operation,
+    Pause,
     Reset,
     Unitary,
 )
@@ -23,7 +25,7 @@ QubitList = str | int | Sequence[int | str]
 
 
 @dataclass(frozen=True)
-class Roles:
+class Told:
     """What the user has said, and the (n, k) of the protocol that the circuit should run, if any.
 
     A circuit that runs `as_written` starts from |0…0⟩, and has no inputs. `output_count` is how many
@@ -37,7 +39,7 @@ class Roles:
     output_count: int | None = None
 
 
-def assign_roles(circuit: Circuit, roles: Roles, target: State) -> Task:
+def assign_roles(circuit: Circuit, roles: Told, target: State) -> Task:
     """A task with the target on each input. It accepts every run: see `acceptance.py`."""
     usage = _Usage(circuit)
     inputs = [] if roles.as_written else _inputs(circuit, usage, roles)
@@ -52,19 +54,14 @@ def assign_roles(circuit: Circuit, roles: Roles, target: State) -> Task:
     )
 
 
-def takes_inputs(circuit: Circuit, has_named_output: bool) -> bool:
-    """Whether any qudit is used before it is reset, unless observables take the place of an output."""
-    usage = _Usage(circuit)
-    is_judged_by_observables = circuit.observables and not has_named_output and len(usage.used - usage.spent) != 1
-    return bool(usage.default_inputs(circuit, None)) and not is_judged_by_observables
-
-
 class _Usage:
     def __init__(self, circuit: Circuit) -> None:
         self.used: set[int] = set()
         self.reset_first: set[int] = set()
         self.spent: set[int] = set()  # With no gate since their last measurement or reset.
         for operation in circuit.operations:
+            if isinstance(operation, Pause):
+                continue
             if isinstance(operation, Reset):
                 self.reset_first.update(set(operation.qudits) - self.used - circuit.flags)
             self.used.update(set(operation.qudits) - circuit.flags)
@@ -82,34 +79,36 @@ class _Usage:
         return inputs
 
 
-def _inputs(circuit: Circuit, usage: _Usage, roles: Roles) -> list[int]:
+def _inputs(circuit: Circuit, usage: _Usage, roles: Told) -> list[int]:
     if roles.inputs is not None:
-        inputs = _named_qudits(circuit, roles.inputs, "--inputs")
+        inputs = _named_qudits(circuit, roles.inputs, option("inputs"))
         if reset := usage.reset_first.intersection(inputs):
             raise InputError(
-                f"--inputs names qubit {min(reset)}, which is reset before any use. Leave one of the two out."
+                f"{option('inputs')} names qubit {min(reset)}, which is reset before any use. Leave one of the two out."
             )
     else:
         inputs = usage.default_inputs(circuit, roles.shape[0] if roles.shape else None)
     if not inputs:
         raise InputError(
             "Every qubit is reset before use, so no magic state enters. Remove the inputs' resets, "
-            "or simulate the circuit as it is written, with no --eps."
+            f"or simulate the circuit as it is written, with no {option('eps')}."
         )
     if roles.shape and roles.shape[0] != len(inputs):
         raise InputError(
             f"The protocol takes {roles.shape[0]} magic states, and the circuit has {len(inputs)} inputs. "
-            "Name them with --inputs, in the order of the code's positions."
+            f"Name them with {option('inputs')}, in the order of the code's positions."
         )
     return inputs
 
 
-def _outputs(circuit: Circuit, usage: _Usage, roles: Roles, inputs: list[int]) -> list[int]:
+def _outputs(circuit: Circuit, usage: _Usage, roles: Told, inputs: list[int]) -> list[int]:
     wanted = roles.output_count or 1
     if roles.outputs is not None:
-        outputs = _named_qudits(circuit, roles.outputs, "--output")
+        outputs = _named_qudits(circuit, roles.outputs, option("output"))
         if roles.shape and len(outputs) != wanted:
-            raise InputError(f"The protocol has {wanted} output(s), and --output names {len(outputs)}. Correct it.")
+            raise InputError(
+                f"The protocol has {wanted} output(s), and {option('output')} names {len(outputs)}. Correct it."
+            )
         return outputs
     unmeasured = sorted({*usage.used, *inputs} - usage.spent)
     if roles.output_count is None and _has_no_output(circuit, len(unmeasured), roles.as_written):
@@ -117,7 +116,7 @@ def _outputs(circuit: Circuit, usage: _Usage, roles: Roles, inputs: list[int]) -
     if len(unmeasured) != wanted:
         raise InputError(
             f"The circuit leaves {len(unmeasured)} {unit_of(circuit.dimension)}s unmeasured, so its output is "
-            "ambiguous. Name it with --output, as in --output 0."
+            f"ambiguous. Name it with {option('output')}, as in {option('output', 0)}."
         )
     return unmeasured
 
@@ -177,9 +176,11 @@ def _without_readouts(circuit: Circuit, outputs: list[int]) -> Circuit:
         if isinstance(operation, Conditional) and operation.records & left_out:
             raise InputError(
                 f"The gate at line {operation.gate.line} depends on a measurement of the output. "
-                "Choose another --output."
+                f"Choose another {option('output')}."
             )
-        if gone and isinstance(operation, Measure):
+        if isinstance(operation, Pause):
+            kept += [] if gone and operation.name != BARRIER else [operation]
+        elif gone and isinstance(operation, Measure):
             left_out.add(operation.record)
         elif isinstance(operation, Channel) and gone and len(gone) < len(operation.qudits):
             kept.append(replace(operation, qudits=tuple(spares[q] if q in gone else q for q in operation.qudits)))
@@ -198,5 +199,5 @@ def _warn_of_own_preparation(circuit: Circuit, inputs: list[int]) -> None:
     if inputs and prepared == set(inputs):
         log.warning(
             "Every input starts with a non-Clifford gate, and the inputs are already magic states. If those gates "
-            "prepare them, leave out --eps, so that the circuit runs as it is written."
+            f"prepare them, leave out {option('eps')}, so that the circuit runs as it is written."
         )

@@ -17,7 +17,6 @@ _Angle = Any  # Fractions of π in Stim's dialect, and radians in OpenQASM.
 _Turns = list[tuple[str, _Angle]]  # In time order: a letter for each qubit, and an angle.
 
 _ROUNDING = 1e-14  # An expression such as 3*pi/8 is this near to its multiple of π.
-_CLIFFORD_ROUNDING = 1e-9  # A quarter turn that was written to nine decimals.
 _FINEST_FRACTION = 2**20 * 45
 
 
@@ -60,6 +59,7 @@ _RECIPES: dict[str, Callable[..., _Turns]] = {
     "cs": lambda pi: _phase_where_all("ZZ", pi / 2),
     "csdg": lambda pi: _phase_where_all("ZZ", -pi / 2),
     "csx": lambda pi: _phase_where_all("ZX", pi / 2),
+    "ch": lambda pi: [("IY", -pi / 4), *_phase_where_all("ZZ", pi), ("IY", pi / 4)],
     "ccz": lambda pi: _phase_where_all("ZZZ", pi),
     "ccx": lambda pi: _phase_where_all("ZZX", pi),
 }
@@ -88,9 +88,6 @@ def _exact_turns(name: str, angles: tuple[float, ...]) -> list[tuple[str, Fracti
 def split_angle(radians: float) -> tuple[Fraction, float]:
     """`half_turns` and `radians` for a `Rotation`. One of the two is zero."""
     if abs(radians) < 1e3:  # Past that, doubles are too coarse to tell.
-        quarters = round(2 * radians / math.pi)
-        if quarters and abs(radians - quarters * math.pi / 2) < _CLIFFORD_ROUNDING:
-            return Fraction(quarters, 2), 0.0
         steps = round(radians / math.pi * _FINEST_FRACTION)
         if abs(radians - steps * math.pi / _FINEST_FRACTION) < _ROUNDING:
             return Fraction(steps, _FINEST_FRACTION), 0.0

@@ -5,21 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from msdsim.base.balls import as_typed
+from msdsim.base.balls import Ball, as_typed
 from msdsim.circuits.channels import Fault, FlagValues
 from msdsim.circuits.circuit import Circuit, Operation
 from msdsim.circuits.conditions import Parity, Records
 from msdsim.protocol.joint import Aim, Joint
+from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.states import State
 
 
 @dataclass(frozen=True)
 class Observable:
-    """A sum of records whose distribution is reported. `ideal` is its value without noise, if it has one."""
+    """A sum of records whose distribution is reported. `ideal` is its reference: the value that counts as right.
+
+    One that `is_certain` has that value in every accepted run without noise. A random one has no `ideal`, and
+    `p_one_ideal` is its chance of 1 without noise.
+    """
 
     index: int
     records: Records
     ideal: int | None = None
+    is_certain: bool = False
+    p_one_ideal: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +34,7 @@ class Task:
     """Qudits in `inputs` start in those states, depolarized by ε, and the others in |0⟩.
 
     A run is accepted when every parity in `accept` holds. Each of `outputs` is held against `target`, or all of
-    them together against `joint` if that is given.
+    them together against `joint` if that is given. The detectors in `decoded` go to a decoder.
     """
 
     circuit: Circuit
@@ -37,6 +44,7 @@ class Task:
     target: State
     observables: tuple[Observable, ...] = ()
     joint: Joint | None = None
+    decoded: tuple[Parity, ...] = ()
 
     @property
     def aim(self) -> Aim:
@@ -55,6 +63,19 @@ class Task:
         """The noise-free values, by position in `observables`."""
         return {place: one.ideal for place, one in enumerate(self.observables) if one.ideal is not None}
 
+    @property
+    def metric(self) -> str | None:
+        """The name of the one figure that counts as the error, in every command."""
+        if self.outputs:
+            return "eps_out"
+        return "logical_error" if self.ideals else None
+
+    def error_in(self, outcome: Outcome) -> Ball | None:
+        """That figure, if there is one and any run is accepted."""
+        if not outcome.possible or self.metric is None:
+            return None
+        return outcome.worst_error(self.aim) if self.outputs else outcome.chance_of_any(self.ideals)
+
     def with_operations(self, operations: Iterable[Operation]) -> Task:
         return replace(self, circuit=replace(self.circuit, operations=tuple(operations)))
 
@@ -66,6 +87,13 @@ class Task:
     def without_noise(self, is_dropped: Callable[[Fault], bool] = lambda _: True) -> Task:
         operations = self.circuit.operations
         return self.with_operations(op for op in operations if not (isinstance(op, Fault) and is_dropped(op)))
+
+    def require_valid_scale(self, noise_scale: float) -> None:
+        """So that a rate which would pass 1 is refused before any work."""
+        if noise_scale > 1 or (
+            noise_scale != 1 and any(getattr(one, "kind", "") == "kraus" for one in self.circuit.faults())
+        ):
+            self.scaled(noise_scale)
 
     def scaled(self, noise_scale: float, rates: FlagValues = ()) -> Task:
         """With the noise flags at `rates`, and then every rate multiplied."""

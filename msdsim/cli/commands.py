@@ -11,18 +11,22 @@ from typing import Annotated, Any
 import typer
 
 import msdsim
-from msdsim.api.keywords import MEANINGS
+from msdsim.api.arguments.keywords import MEANINGS
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import one_line
 from msdsim.cli.flags import (
     CIRCUIT,
     CODE,
+    CONVERSION,
     CSV,
+    DECODING,
     DISTINCT_INPUTS,
+    EFFORT,
     HARDWARE,
     INPUT,
     JSON,
     LAYOUT,
+    LOOK,
     NOISE,
     NOISE_SCALE,
     PROTOCOL,
@@ -45,13 +49,21 @@ _TASKS = {
     "Find the output error": ["analyze", "simulate", "noise"],
     "Check": ["validate", "verify", "doctor"],
     "Hand a result on": ["export", "estimate", "plot", "library"],
-    "Choose a protocol": ["plan", "scan"],
+    "Choose a protocol": ["plan", "attractors", "scan"],
 }
 _PROTOCOL_HELP = "qr:N, qr:N:D, a name from `msdsim list`, or a code file."
 _ENGINE = {
-    "engine": flag(str | None, "auto, pauli, contraction, aer or statevector; or tsim, to sample.", metavar="NAME")
+    "engine": flag(
+        str | None,
+        "auto, pauli, contraction, aer or statevector; faults, to estimate; or tsim, to sample.",
+        metavar="NAME",
+    )
 }
-_PLOT_KINDS = "error, success, agreement, floor, basin, circuit, noise, budget, paper, or figure1 to figure6."
+_PLOT_KINDS = (
+    "error, success, agreement, floor, basin, attractors, scan, circuit, noise, budget, tradeoff, volume, paper, "
+    "or figure1 to figure6."
+)
+_SEED = {"seed": flag(int | None, "The seed of the shots, or of the fault search.", metavar="S")}
 _EPS = only(INPUT, "eps", "infidelity")
 
 
@@ -105,6 +117,8 @@ def command(
         if as_json and as_csv:
             raise InputError("--json and --csv each take the whole output. Use one of them.")
         arguments = {key: value for key, value in given.items() if value is not None and value != []}
+        if len(arguments.get("circuit", ())) == 1:
+            (arguments["circuit"],) = arguments["circuit"]
         with _notices() as notices:
             result = (call or getattr(msdsim, name))(**arguments)
         # Standard output may be JSON, CSV or a circuit. A scan's table already has each code's size.
@@ -195,12 +209,12 @@ command(
 )
 command(
     "simulate",
-    "Run the circuit exactly, beside theory.",
+    "Run a circuit, at any width, beside theory.",
     {},
     _ANY_PROTOCOL
     | _ENGINE
     | {"shots": flag(int | None, "Draw or sample this many shots, with confidence intervals.", metavar="N")}
-    | {"seed": flag(int | None, "The seed for --shots.", metavar="S")}
+    | _SEED
     | PROTOCOL
     | INPUT
     | DISTINCT_INPUTS
@@ -208,7 +222,9 @@ command(
     | SWEPT_NOISE
     | NOISE_SCALE
     | CIRCUIT
+    | DECODING
     | RESOURCES
+    | EFFORT
     | CSV,
 )
 command(
@@ -220,15 +236,17 @@ command(
     | _switch("full", "Recompute every enumerator, and run the slow engines too.")
     | PROTOCOL
     | LAYOUT
+    | NOISE
     | CIRCUIT
-    | only(RESOURCES, "workers")
+    | only(RESOURCES, "workers", "time_limit")
     | CSV,
 )
 command(
     "export",
     "Write the circuit as OpenQASM, Stim, Cirq JSON or sdim, or as a unit for Microsoft's resource estimator.",
-    _PROTOCOL,
-    {
+    {},
+    _ANY_PROTOCOL
+    | {
         "format": flag(
             str | None, "qasm2 (unless -o has another suffix), qasm3, stim, tsim, cirq, sdim or qdk.", metavar="NAME"
         )
@@ -240,7 +258,8 @@ command(
     | PROTOCOL
     | LAYOUT
     | _EPS
-    | NOISE,
+    | NOISE
+    | CONVERSION,
     _export,
 )
 command(
@@ -256,7 +275,9 @@ command(
     | _EPS
     | NOISE
     | CIRCUIT
-    | only(RESOURCES, "workers")
+    | _SEED
+    | only(RESOURCES, "workers", "time_limit")
+    | EFFORT
     | CSV,
     lambda **arguments: msdsim.noise_budget(**arguments),
 )
@@ -264,7 +285,11 @@ command(
     "estimate",
     "Turn a device's counts into the output error and the success, against the prediction.",
     _PROTOCOL | {"counts": _argument(str, "JSON or CSV of bit strings and counts.", "COUNTS")},
-    {"bit_order": flag(str | None, "qiskit (bit 0 last, the default) or stim (bit 0 first).", metavar="NAME")}
+    {
+        "bit_order": flag(
+            str | None, "qiskit (bit 0 last) or stim (bit 0 first). By default the form decides.", metavar="NAME"
+        )
+    }
     | PROTOCOL
     | INPUT
     | NOISE,
@@ -283,12 +308,31 @@ command(
     | CSV,
 )
 command(
+    "attractors",
+    "The magic states that a code's rounds converge to.",
+    _PROTOCOL,
+    {
+        "starts": flag(
+            int | None, "Random states to follow, beside the Cliffords' eigenstates. The default is 64.", metavar="N"
+        )
+    }
+    | {"seed": flag(int | None, "The seed of those states.", metavar="S")}
+    | CODE
+    | only(RESOURCES, "workers", "time_limit")
+    | CSV,
+)
+command(
     "scan",
-    "Rank a folder of code files, or all cyclic codes up to a length.",
+    "Rank a folder of code files, random codes, or all cyclic codes up to a length.",
     {},
     {"folder": _argument(str | None, "A folder of code files.", "[FOLDER]")}
     | {"cyclic": flag(int | None, "Scan the Hermitian self-orthogonal cyclic codes through this length.", metavar="N")}
     | {"eps": flag(float | None, "The input error at which costs are taken. The default is 0.01.", metavar="E")}
+    | {"random": flag(int | None, "Scan this many random codes with one output.", metavar="N")}
+    | {"length": flag(int | None, "The length of the random codes.", metavar="N")}
+    | {"seed": flag(int | None, "The seed of the random codes. The default is 0.", metavar="S")}
+    | _switch("linear", "Draw random codes that are linear over GF(d^2).")
+    | _switch("by_attractor", "Rank each code by its best attractor, in place of one state.")
     | _path("Write this CSV as the scan goes, and resume from it.")
     | only(PROTOCOL, "dimension", "layout", "state")
     | only(RESOURCES, "workers", "scheduler")
@@ -308,12 +352,17 @@ command(
     | _path("The picture, KIND.png by default. `paper` adds -1 to -6 to its name.")
     | {"eps": flag(str | None, "The range of `error` and `success`, or the one input of a circuit.", metavar="VALUES")}
     | _switch("log", MEANINGS["log"])
+    | LOOK
     | _switch("twirl", "For `basin`: twirl the states before each round.")
     | PROTOCOL
     | LAYOUT
     | NOISE
     | NOISE_SCALE
-    | CIRCUIT,
+    | CIRCUIT
+    | only(DECODING, "decoder", "stats")
+    | {"shots": flag(int | None, MEANINGS["shots"], metavar="N")}
+    | only(EFFORT, "precision")
+    | only(RESOURCES, "time_limit"),
     lambda kind, path=None, **arguments: msdsim.plot(kind, path=path or f"{kind}.png", **arguments),
 )
 command(

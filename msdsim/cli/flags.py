@@ -1,4 +1,4 @@
-"""The flags that several commands share, in the groups of `api/options.py`."""
+"""The flags that several commands share, in the groups of `api/arguments/options.py`."""
 
 import contextlib
 import math
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from msdsim.api.keywords import MEANINGS, NOISE_FLAGS
+from msdsim.api.arguments.keywords import MEANINGS, NOISE_FLAGS
 
 
 def flag(kind: Any, description: str, panel: str | None = None, *names: str, metavar: str | None = None) -> Any:
@@ -31,7 +31,7 @@ LAYOUT = _group("Protocol", over_rotation=(float, "RADIANS"), encode=(str, "PROT
 INPUT = _group("Input", eps=_VALUES, infidelity=_VALUES, bloch=(str, "X,Y,Z"), density=(str, "FILE"), twirl=_SWITCH)
 DISTINCT_INPUTS = _group("Input", eps_each=_VALUES, state_each=(str, "STATES"))
 NOISE = _group(
-    "Noise", gate_noise=_RATE, single_noise=_RATE, measure_noise=_RATE, idle_noise=_RATE, bias=(float, "RATIO")
+    "Noise", **dict.fromkeys(NOISE_FLAGS, _RATE) | {"bias": (float, "RATIO")}, noise_model=(str, "NAME:P")
 ) | {
     "gate_rates": flag(
         list[str] | None, f"{MEANINGS['gate_rates']} Repeat it.", "Noise", "--gate-rate", metavar="GATE=P"
@@ -39,18 +39,28 @@ NOISE = _group(
 }
 NOISE_SCALE = _group("Noise", noise_scale=_VALUES)
 SWEPT_NOISE = NOISE | _group("Noise", **dict.fromkeys(NOISE_FLAGS, _VALUES))
-CIRCUIT = _group(
+CONVERSION = _group("Your own circuit", circuit=(list[str], "FILE"), t_for_s=_SWITCH, t_lines=(str, "LINES"))
+DECODING = _group("Your own circuit", decoder=(str, "NAME"), stats=(str, "FILE"), survival=_SWITCH)
+EFFORT = _group("Resources", precision=(float, "R"), dry_run=_SWITCH)
+CIRCUIT = CONVERSION | _group(
     "Your own circuit",
-    circuit=(str, "FILE"),
     inputs=(str, "QUBITS"),
     output=(str, "QUBITS"),
     output_code=(str, "PROTOCOL"),
     accept=(str, "OUTCOME"),
     postselect=(str, "PARITIES"),
 )
+LOOK = _group("Look", title=(str, "TEXT"), xlabel=(str, "TEXT"), ylabel=(str, "TEXT"), size=(str, "W,H")) | {
+    "labels": flag(list[str] | None, f"{MEANINGS['labels']} Repeat it.", "Look", "--label", metavar="TEXT")
+}
 HARDWARE = _group("Hardware", basis=(str, "GATES"), coupling=(str, "MAP"))
 RESOURCES = _group(
-    "Resources", workers=(int, "N"), device=(str, "DEVICE"), scheduler=(str, "ADDRESS"), checkpoint=(str, "DIR")
+    "Resources",
+    workers=(int, "N"),
+    device=(str, "DEVICE"),
+    scheduler=(str, "ADDRESS"),
+    checkpoint=(str, "DIR"),
+    time_limit=(float, "SECONDS"),
 )
 CSV = {"csv": flag(bool | None, "Print the rows as CSV.", "Output", "--csv")}
 JSON = {"json": flag(bool | None, "Print one JSON object.", "Output", "--json")}

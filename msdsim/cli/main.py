@@ -6,14 +6,18 @@ import logging
 import os
 import sys
 
-from msdsim.api.keywords import on_the_command_line
-from msdsim.base.errors import InputError, log
+from msdsim.base.errors import InputError, InternalError, log, on_the_command_line
 from msdsim.base.interrupts import exit_soon_after_interrupt
 from msdsim.cli.commands import app
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin beside the kernels.
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115  It lasts as long as the process.
+    if sys.stdout is None:
+        print("Error: Standard output is closed. Send it to a file, or to /dev/null.", file=sys.stderr)
+        sys.exit(2)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
@@ -37,6 +41,9 @@ def run(arguments: list[str]) -> int:
         return int(leaving.code or 0)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+    except InternalError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 4
     except MemoryError:
         print("Error: Memory ran out. Use a smaller code, another engine or a larger machine.", file=sys.stderr)
     except OSError as error:

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msdsim.base import modular
-from msdsim.base.errors import InputError
+from msdsim.base import limits, modular
+from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
 
@@ -47,15 +47,20 @@ def triple_products(first: Array, rows: Array, d: int) -> Array:
     return np.array(products, np.int8).reshape(len(first), len(rows), len(rows))
 
 
-def from_rows(rows: Array, d: int, places: Sequence[str]) -> Triorthogonal:
-    """Checks that repeat others are dropped. `places` names each row in messages."""
+def from_rows(rows: Array, d: int, places: Sequence[str], may_overlap: bool = True) -> Triorthogonal:
+    """Checks that repeat others are dropped. `places` names each row in messages.
+
+    If outputs `may_overlap`, linked rows can make any joint state, such as two CCZ gates that share a qubit (Campbell
+    and Howard, 2017). Otherwise each group of them must be one T, CS or CCZ gate.
+    """
     rows = rows % d
     groups: dict[int, frozenset[int]] = {}  # For each output row, all that nonzero products link it to.
     for first, row in enumerate(rows):
         for second, third in np.argwhere(np.triu(triple_products(row[None], rows, d)[0])).tolist():
             triple = sorted([first, second, third])
             group = frozenset(triple).union(*(groups.get(member, ()) for member in triple))
-            if not _is_one_gate(rows[sorted(group)], d):
+            is_joint = may_overlap and d ** len(group) <= limits.TARGET_AMPLITUDES
+            if not (is_joint or is_one_gate(rows[sorted(group)], d)):
                 raise InputError(f"The matrix is not triorthogonal: {_faults(rows, d, places)}")
             groups |= dict.fromkeys(group, group)
     blocks = [sorted(group) for group in dict.fromkeys(groups.values())]
@@ -74,7 +79,7 @@ def from_rows(rows: Array, d: int, places: Sequence[str]) -> Triorthogonal:
     return Triorthogonal(d, outputs, checks[modular.independent_rows(checks, d)], tuple(map(len, blocks)))
 
 
-def _is_one_gate(rows: Array, d: int) -> bool:
+def is_one_gate(rows: Array, d: int) -> bool:
     """Whether rows that products link are a T, a CS or a CCZ gate."""
     if len(rows) > 3:
         return False
@@ -104,7 +109,7 @@ def _scaled(block: Array, d: int) -> Array:
     product = int(triple_products(block, block, d)[0, last // 2, last])
     for factor in range(1, d):
         is_standard_t = len(block) == 1 and product * factor**3 % d == 1
-        is_standard_ccz = len(block) == 3 and product * factor * (2 if d == 3 else 6) % d == 1
+        is_standard_ccz = len(block) == 3 and is_one_gate(block, d) and product * factor * (2 if d == 3 else 6) % d == 1
         if is_standard_t or is_standard_ccz:
             return np.vstack([block[:1] * factor % d, block[1:]])
     return block
@@ -151,7 +156,7 @@ def matrix_of(code: StabilizerCode) -> Triorthogonal:
     """Whatever the code's generators are. Logical operators that were given are kept."""
     d = code.dimension
     refusal = f"{code.name} is not a triorthogonal code"
-    remedy = "Leave --correct and --compact out, for plain post-selection."
+    remedy = f"Leave {option('correct', True)} and {option('compact', True)} out, for plain post-selection."
     if code.css_checks is None or (code.logicals_given and code.logicals.z[: code.k].any()):
         raise InputError(f"{refusal}: it is not a CSS code with logical X made of X alone. {remedy}")
     checks, z_checks = code.css_checks
@@ -164,15 +169,15 @@ def matrix_of(code: StabilizerCode) -> Triorthogonal:
         raise InputError(f"{refusal}: its X checks have triple products that do not vanish, or it has none. {remedy}")
     places = [f"logical X {output}" for output in range(code.k)] + ["a check"] * len(checks)
     candidates = [outputs] if code.logicals_given else [outputs, np.vstack(_split(outputs, d))]
-    for candidate in candidates:
+    for may_overlap, candidate in itertools.product((False, True), candidates):
         try:
-            matrix = from_rows(np.vstack([candidate, checks]), d, places)
+            matrix = from_rows(np.vstack([candidate, checks]), d, places, may_overlap)
         except InputError:
             continue
         if len(matrix.outputs) == code.k:
             return matrix
     which = "the logical operators that it gives" if code.logicals_given else "any basis of its logical qudits"
-    raise InputError(f"{refusal}: the outputs are not T, CS or CCZ states with {which}. {remedy}")
+    raise InputError(f"{refusal}: the outputs are no small joint states with {which}. {remedy}")
 
 
 def is_triorthogonal(code: StabilizerCode) -> bool:

@@ -19,7 +19,7 @@ from msdsim.base.errors import InputError, log
 from msdsim.base.files import PathLike, write_file
 from msdsim.base.modular import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SAVE_SECONDS = 2.0
 
 
@@ -34,6 +34,14 @@ def fingerprint(*parts: object) -> str:
         else:
             digest.update(repr(part).encode())
     return digest.hexdigest()
+
+
+def job_in(dimension: int, *parts: object) -> str:
+    """The name of a job: the same rows and tiles are another job in another dimension.
+
+    Version 1 has the fingerprint alone, which therefore stays apart.
+    """
+    return f"{fingerprint(*parts)}:{dimension}"
 
 
 class Checkpoint:
@@ -115,9 +123,9 @@ def _claim(folder: Path, job: str, description: str) -> None:
         owner_description = owner["description"]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, so its job is unknown. Give an empty folder.") from error
-    if version != FORMAT_VERSION:
+    if version not in (1, FORMAT_VERSION):
         raise InputError(f"{path} has format {version}, from a later msdsim. Upgrade, or give an empty folder.")
-    if owner_job != job:
+    if owner_job != (job.partition(":")[0] if version == 1 else job):
         raise InputError(
             f"{folder} is the checkpoint of another job ({owner_description}), "
             f"not of this one ({description}). Give another folder."

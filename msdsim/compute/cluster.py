@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from msdsim.base.errors import InputError, import_extra, log
+from msdsim.base.errors import InputError, import_extra, log, option
 from msdsim.base.version import identity
 from msdsim.compute import cuda
 
@@ -20,12 +20,12 @@ _CONNECT_SECONDS = 5
 _ANSWER_SECONDS = 60  # A worker's first answer waits for it to import msdsim.
 _FIRST_WORKER_SECONDS = 20
 _NO_WORKER_SECONDS = 60
-_RESUME = "--checkpoint keeps finished work."
+_RESUME = "a checkpoint keeps finished work."
 
 
 @contextlib.contextmanager
 def cluster_pool(address: str, on_gpu: bool = False) -> Iterator[Pool]:
-    distributed = import_extra("distributed", "cluster", "--scheduler")
+    distributed = import_extra("distributed", "cluster", option("scheduler"))
     with _quiet_dask(), _connected(distributed, address) as client:
         try:
             cluster = _Cluster(client, address, on_gpu)
@@ -88,7 +88,10 @@ class _Cluster:
         started = time.monotonic()
         while not self._look():
             if time.monotonic() - started > _FIRST_WORKER_SECONDS:
-                raise InputError(f"The scheduler at {address} has no workers. Start some with `dask worker {address}`.")
+                raise InputError(
+                    f"The scheduler at {address} has no workers, or they are paused for memory. "
+                    f"Start some with `dask worker {address}`."
+                )
             time.sleep(WATCH_SECONDS / 5)
 
     def _asked(self, request: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
@@ -121,7 +124,9 @@ class _Cluster:
                     self._asked(self._client.run, cuda.pin_device, self._on_host[host], workers=[worker])
                     self._on_host[host] += 1
                 self._admitted.add(worker)
-        self._threads = sum(threads.values())
+        # A worker that is paused for memory stays connected, and runs nothing.
+        running = self._asked(self._client.run_on_scheduler, _running_probe())
+        self._threads = sum(count for worker, count in threads.items() if worker in running)
         self._looked_at = time.monotonic()
         return self._threads
 
@@ -132,11 +137,13 @@ class _Cluster:
             elif self._empty_since is None:
                 self._empty_since = time.monotonic()
                 log.warning(
-                    f"The cluster at {self._address} has no worker left. Waiting {_NO_WORKER_SECONDS} s for one."
+                    f"The cluster at {self._address} has no worker left that is not paused. "
+                    f"Waiting {_NO_WORKER_SECONDS} s for one."
                 )
             elif time.monotonic() - self._empty_since > _NO_WORKER_SECONDS:
                 raise InputError(
                     f"The cluster at {self._address} has had no worker for {_NO_WORKER_SECONDS} s. "
+                    "One that is paused for memory does not count. "
                     f"Start some and run again; {_RESUME}"
                 )
         return max(2, self._threads)
@@ -151,6 +158,13 @@ def _identity_probe() -> Callable[[], str | None]:
         except Exception:
             return None
         return version.identity() if hasattr(version, "identity") else version.__version__
+
+    return probe
+
+
+def _running_probe() -> Callable[[Any], list[str]]:
+    def probe(dask_scheduler: Any) -> list[str]:
+        return [worker.address for worker in dask_scheduler.running]
 
     return probe
 

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, option
 
 Kept = TypeVar("Kept")
 DeviceArray = Any  # A cupy.ndarray.
@@ -48,7 +48,9 @@ def _cupy() -> Any:
         return importlib.import_module("cupy")
     except Exception as error:  # A CuPy that does not fit the driver fails in many ways.
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            raise InputError(f"--device gpu needs CuPy, which is not installed. {installation_advice()}") from error
+            raise InputError(
+                f"{option('device', 'gpu')} needs CuPy, which is not installed. {installation_advice()}"
+            ) from error
         raise InputError(f"CuPy cannot be loaded: {_reason(error)}. {installation_advice()}") from error
 
 
@@ -73,8 +75,12 @@ def _reporting_failures() -> Iterator[None]:
         if not any(module.startswith("cupy") for module in modules):
             raise
         if isinstance(error, MemoryError):
-            raise LimitError(f"The GPU's memory ran out: {_reason(error)}. Free some, or use --device cpu.") from error
-        raise InputError(f"CuPy failed: {_reason(error)}. Run `msdsim doctor`, or use --device cpu.") from error
+            raise LimitError(
+                f"The GPU's memory ran out: {_reason(error)}. Free some, or use {option('device', 'cpu')}."
+            ) from error
+        raise InputError(
+            f"CuPy failed: {_reason(error)}. Run `msdsim doctor`, or use {option('device', 'cpu')}."
+        ) from error
 
 
 def device_count() -> int:
@@ -83,7 +89,7 @@ def device_count() -> int:
     with _reporting_failures():
         count = cupy.cuda.runtime.getDeviceCount()
     if not count:
-        raise InputError("CuPy finds no GPU. Run `msdsim doctor`, or use --device cpu.")
+        raise InputError(f"CuPy finds no GPU. Run `msdsim doctor`, or use {option('device', 'cpu')}.")
     return count
 
 
@@ -187,5 +193,7 @@ def proved_devices() -> str:
                 squares = cupy.zeros(THREADS, np.int32)
                 device.launch(_SQUARES, "squares", [1], [squares])
                 if not np.array_equal(squares.get(), np.arange(THREADS) ** 2):
-                    raise InputError(f"A test kernel gave a wrong result on device {number}. Use --device cpu.")
+                    raise InputError(
+                        f"A test kernel gave a wrong result on device {number}. Use {option('device', 'cpu')}."
+                    )
     return f"CuPy {cupy.__version__} ran a kernel on {count} device(s): {', '.join(sorted(names))}"

@@ -30,7 +30,7 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
 
-    def update(self, fraction: float) -> None:
+    def update(self, fraction: float, remark: str = "") -> None:
         now = time.monotonic()
         if self._first_fraction is None:  # A resumed job's rate counts from where it resumed.
             self._first_fraction = fraction
@@ -43,6 +43,7 @@ class Progress:
         status = f"{fraction:.0%}"
         if gained >= _SETTLED_FRACTION or elapsed >= _SETTLED_SECONDS:
             status += f", about {duration(elapsed * (1 - fraction) / gained)} left"
+        status += remark
         if sys.stderr.isatty():
             self._draw(fraction, status)
             self._next_report = now + 0.1

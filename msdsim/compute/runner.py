@@ -13,22 +13,25 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError, require_choice
+from msdsim.base.errors import InputError, LimitError, option, require_choice
 from msdsim.base.files import PathLike
 from msdsim.compute import cuda
 from msdsim.compute.cluster import WATCH_SECONDS, Pool, cluster_pool
+from msdsim.compute.progress import duration
 
 Tile = TypeVar("Tile")
 Result = TypeVar("Result")
 
 _MOST_WORKERS = 1024
+_TERMS_PER_SECOND = 4e9  # Of a walk or a Pauli sum on two cores: see docs/enumerators.md.
 
 
 @dataclass(frozen=True)
 class Resources:
     """Where a long computation runs, and where it keeps its checkpoints.
 
-    `patience` is in seconds. An engine may stop planning a job that would clearly take longer.
+    `patience` is in seconds. An engine may stop planning a job that would clearly take longer. A user's `time_limit`
+    takes the place of the fixed limits on work. `shots`, `precision` and `seed` say how hard an estimate is to try.
     """
 
     workers: int | None = None
@@ -36,11 +39,21 @@ class Resources:
     scheduler: str | None = None
     checkpoint: PathLike | None = None
     patience: float = math.inf
+    time_limit: float | None = None
+    shots: int | None = None
+    precision: float = 0.01
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         require_choice("device", self.device, ["cpu", "gpu"])
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(f"{option('time_limit')} is {self.time_limit}. Give a positive number of seconds.")
+        if not 1e-6 <= self.precision <= 1:
+            raise InputError(
+                f"{option('precision')} is {self.precision}. Give a relative standard error from 1e-6 to 1."
+            )
         if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
-            raise InputError(f"--workers is {self.workers}. Give a number from 1 to {_MOST_WORKERS}.")
+            raise InputError(f"{option('workers')} is {self.workers}. Give a number from 1 to {_MOST_WORKERS}.")
 
     @property
     def threads(self) -> int:
@@ -75,10 +88,25 @@ class Resources:
         elif self.on_gpu:
             cuda.device_count()
 
+    def require_time(self, seconds: float, purpose: str, remedy: str = "", otherwise: float = math.inf) -> None:
+        """Holds an estimate against the user's limit, or against a fixed one if they gave none."""
+        most = otherwise if self.time_limit is None else self.time_limit
+        if seconds > most:
+            raise LimitError(
+                f"{purpose} would take about {duration(seconds)} on two cores, past the limit of {duration(most)}. "
+                f"{option('time_limit', 'SECONDS')} allows more. {remedy}".rstrip()
+            )
+
     def require_terms(self, terms: int, purpose: str, remedy: str) -> None:
         most = limits.OFFLOADED_TERMS if self.offloaded else limits.LOCAL_TERMS
-        if terms > most:
-            offload = "" if self.offloaded else " (2^50 with --device gpu or --scheduler)"
+        if self.time_limit is not None and terms <= limits.OFFLOADED_TERMS:
+            self.require_time(terms / _TERMS_PER_SECOND, purpose, remedy)
+        elif terms > most:
+            offload = (
+                ""
+                if self.offloaded
+                else f" (2^50 with {option('time_limit')}, {option('device', 'gpu')} or {option('scheduler')})"
+            )
             raise LimitError(
                 f"{purpose} has about 2^{terms.bit_length() - 1} terms, "
                 f"past the limit of 2^{most.bit_length() - 1}{offload}. {remedy}"

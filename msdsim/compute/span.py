@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msdsim.base.modular import Array, run_starts
-from msdsim.compute.checkpoint import fingerprint
+from msdsim.compute.checkpoint import fingerprint, job_in
 from msdsim.compute.resumable import gather_runs, gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.compute.tiling import Span, Tiling
@@ -35,7 +35,7 @@ def tally(span: Span, resources: Resources, description: str) -> list[Tally]:
     totals = _Totals(span)
     job = ""
     if resources.checkpoint is not None or resources.on_gpu:  # Nothing else asks which job this is.
-        job = fingerprint("span", tiling.symbols, tiling.phases, span.rank, span.shape, tiling.tile_count)
+        job = job_in(tiling.d, "span", tiling.symbols, tiling.phases, span.rank, span.shape, tiling.tile_count)
     if resources.on_gpu:
         from msdsim.compute.span_gpu import TERMS_PER_DOWNLOAD, DeviceTiles
 

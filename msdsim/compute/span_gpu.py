@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.compute.cuda import THREADS, Device, DeviceArray, blocks_for, on_device, source_of
 from msdsim.compute.tiling import Tiling
@@ -24,7 +24,9 @@ def source_for(tiling: Tiling, shared_bytes: int) -> tuple[str, int, bool]:
     strides = np.zeros(tiling.group_ends[-1], np.int64)
     strides[tiling.group_ends - 1] = tiling.group_strides
     if len(strides) > _STAGED_WORDS:
-        raise LimitError("This circuit has too many noise locations for the GPU kernel. Use --device cpu.")
+        raise LimitError(
+            f"This circuit has too many noise locations for the GPU kernel. Use {option('device', 'cpu')}."
+        )
     room = shared_bytes - _STAGED_BYTES
     is_shared = 4 * tiling.bins <= room
     # Most terms fall in a few bins. Copies spread those, as far as leaves room for a second block.

@@ -4,53 +4,87 @@ An engine sees a task, and nothing of codes or formulas. To add one, write a mod
 returns a `Plan` or raises `LimitError` before any memory is taken, and list it in `ENGINES`.
 """
 
+import enum
 import importlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from msdsim.base import limits
-from msdsim.base.errors import LimitError, require_choice
+from msdsim.base.errors import LimitError, option, require_choice
 from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Cost, Parameters, Plan, Refusal
-from msdsim.engines.precision import fewest_digits, is_resolved
+from msdsim.engines.precision import is_resolved, require_known, sharpness
 from msdsim.protocol.outcome import Outcome, Response
 
 AUTO = "auto"
-SAMPLER = "tsim"  # It counts shots, and so is no `Engine`: see `sampler.py`.
+SAMPLER = "tsim"
 # Looking for a better plan would take longer than one that is this quick, in all and for each point.
 _QUICK = Cost(setup=1.0, per_point=0.05)
+
+
+class Capability(enum.Enum):
+    """What an engine may give beyond outcomes. Each value names the function that does it: see `answers.py`."""
+
+    SERIES = "series_of"  # (task, eps, order, resources, with_witness) -> ErrorSeries
+    SHARES = "savings_of"  # (task, point, its outcome, resources) -> Savings
+    TABLE = "table_of"  # (task, point, resources) -> SyndromeTable
+
+
+class Kind(enum.Enum):
+    """`auto` takes an exact engine if it can, and otherwise one that estimates. It never samples unasked."""
+
+    EXACT = enum.auto()
+    ESTIMATE = enum.auto()
+    SAMPLE = enum.auto()
 
 
 @dataclass(frozen=True)
 class Engine:
     """`job` describes its checkpoints. One that `widens` goes past doubles where they leave too few digits.
 
-    One with `has_backward_pass` finds every location's share of the error at once.
+    Its `module` has `plan_for`, and `offers` gives the module of each further capability.
     """
 
     name: str
+    module: str
+    kind: Kind = Kind.EXACT
+    offers: Mapping[Capability, str] = field(default_factory=dict, compare=False)
     job: str | None = None
     widens: bool = False
-    has_backward_pass: bool = False
     finds_its_own_device: bool = False
 
-    def compile(self, task: Task, resources: Resources) -> Plan | Refusal:
+    def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
-            return importlib.import_module(f"{__name__}.{self.name}").plan_for(task, resources)
+            plan = importlib.import_module(f"{__name__}.{self.module}").plan_for(task, resources)
+            resources.require_time(plan.cost.seconds(points), f"The {self.name} engine")
         except LimitError as error:
             return Refusal(str(error).rstrip())
+        return plan
 
 
 # In the order in which `auto` asks them.
 ENGINES = (
-    Engine("pauli", job="Pauli sum"),
-    Engine("contraction", job="Contraction", widens=True, has_backward_pass=True),
-    Engine("aer", finds_its_own_device=True),
-    Engine("statevector"),
+    Engine("pauli", "pauli", job="Pauli sum"),
+    Engine(
+        "contraction",
+        "contraction",
+        offers={
+            Capability.SERIES: "contraction.derivatives.expansion",
+            Capability.SHARES: "contraction.derivatives.shares",
+            Capability.TABLE: "contraction.syndromes",
+        },
+        job="Contraction",
+        widens=True,
+    ),
+    Engine("aer", "aer", finds_its_own_device=True),
+    Engine("statevector", "statevector"),
+    Engine("faults", "faults", Kind.ESTIMATE, {Capability.SERIES: "faults.series", Capability.SHARES: "faults.shares"}),
+    Engine(SAMPLER, "sampler", Kind.SAMPLE, finds_its_own_device=True),
 )
 
 
@@ -64,25 +98,45 @@ class Run:
 
 
 def engines_named(name: str) -> tuple[Engine, ...]:
-    """One engine, or all of them for `auto`."""
-    require_choice("engine", name, [AUTO, *(engine.name for engine in ENGINES), SAMPLER])
-    if name == SAMPLER:
-        raise LimitError(
-            f"The {SAMPLER} engine only samples. Use it with `simulate --shots N`, or use an exact engine."
-        )
-    return tuple(engine for engine in ENGINES if name in (AUTO, engine.name))
+    """One engine, or those that `auto` chooses from."""
+    require_choice("engine", name, [AUTO, *(engine.name for engine in ENGINES)])
+    return tuple(
+        engine for engine in ENGINES if engine.name == name or (name == AUTO and engine.kind is not Kind.SAMPLE)
+    )
+
+
+def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_estimates: bool = True) -> Any:
+    """Of the named engine if it has the capability, and otherwise of the first that has it and does not refuse."""
+    able = [engine for engine in engines_named(name) if capability in engine.offers]
+    able = able or [engine for engine in ENGINES if capability in engine.offers]
+    reasons = []
+    for engine in able:
+        if engine.kind is Kind.EXACT or len(able) == 1 or (takes_estimates and _may_be_estimated(task)):
+            module = importlib.import_module(f"{__name__}.{engine.offers[capability]}")
+            try:
+                return getattr(module, capability.value)(task, *arguments)
+            except LimitError as error:
+                reasons.append(str(error))
+    raise LimitError(" ".join(reasons))
+
+
+def _may_be_estimated(task: Task) -> bool:
+    """For any other task, the reason why not would only clutter a refusal."""
+    return task.dimension == 2 and not task.inputs and not task.outputs
 
 
 def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> tuple[Engine, Plan]:
-    """The named engine's plan, or for `auto` the one that is expected to be done first."""
+    """The named engine's plan, or for `auto` the exact one that is expected to be done first."""
     candidates = engines_named(name)
     begun = stored_description(resources.checkpoint)
     owners = [engine for engine in candidates if begun is not None and engine.job == begun]
     plans: list[tuple[Engine, Plan]] = []
     reasons = []
     for engine in owners or candidates:
+        if name == AUTO and engine.kind is not Kind.EXACT and (plans or not _may_be_estimated(task)):
+            break
         patience = min((plan.cost.seconds(points) / len(points) for _, plan in plans), default=resources.patience)
-        plan = engine.compile(task, replace(resources, patience=patience))
+        plan = engine.compile(task, replace(resources, patience=patience), points)
         if isinstance(plan, Refusal):
             reasons.append(plan.reason)
             continue
@@ -97,12 +151,12 @@ def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources
 def _remedy(name: str, task: Task, resources: Resources) -> str:
     if name != AUTO:
         hurried = replace(resources, patience=60)
-        for other in ENGINES:
+        for other in engines_named(AUTO):
             if other.name != name and not isinstance(other.compile(task, hurried), Refusal):
-                return f"Use --engine {other.name}."
-        return "Use --engine auto, which tries the others."
+                return f"Use {option('engine', other.name)}."
+        return f"Use {option('engine', 'auto')}, which tries the others."
     theory = " For a code, `analyze` gives the theory." if task.inputs else ""
-    sampling = f" To sample it, use --engine {SAMPLER} --shots N." if task.dimension == 2 else ""
+    sampling = f" To sample it, use {option('engine', 'tsim')} {option('shots', 'N')}." if task.dimension == 2 else ""
     return f"No exact engine can run this.{sampling}{theory}"
 
 
@@ -118,24 +172,27 @@ def run_planned(
     engine, plan = chosen
     _require_short_grid(plan, points, resources)
     best = Run(engine, plan.evaluate(points), plan.cost.seconds(points))
-    if engine.widens or all(is_resolved(task, outcome) for outcome in best.outcomes):
+    if engine.kind is not Kind.EXACT or all(is_resolved(task, outcome) for outcome in best.outcomes):
         return best
-    for wider in (other for other in engines_named(name) if other.widens):
+    for wider in (other for other in engines_named(name) if other.widens and not engine.widens):
         patience = 2 * plan.cost.seconds(points) + 60
         better = wider.compile(task, replace(resources.with_subfolder(wider.name), patience=patience))
         if not isinstance(better, Refusal) and better.cost.seconds(points) < patience:
             runs = best, Run(wider, better.evaluate(points), better.cost.seconds(points))
-            best = max(runs, key=lambda run: min(fewest_digits(task, outcome) for outcome in run.outcomes))
+            best = max(runs, key=lambda run: min(sharpness(task, outcome) for outcome in run.outcomes))
+    for outcome in best.outcomes:
+        require_known(task, outcome, best.engine.name)
     return best
 
 
 def _require_short_grid(plan: Plan, points: Sequence[Parameters], resources: Resources) -> None:
     seconds = plan.cost.seconds(points)
-    is_alone = not resources.offloaded and resources.checkpoint is None
+    is_alone = not resources.offloaded and resources.checkpoint is None and resources.time_limit is None
     if is_alone and seconds > max(limits.GRID_SECONDS, 2 * plan.cost.seconds(points[:1])):
         raise LimitError(
             f"These {len(points)} points would take about {duration(seconds)} on two cores, past the limit of "
-            f"{duration(limits.GRID_SECONDS)}. Give fewer values, or add --checkpoint or --scheduler."
+            f"{duration(limits.GRID_SECONDS)}. Give fewer values, or add {option('time_limit')}, "
+            f"{option('checkpoint')} or {option('scheduler')}."
         )
 
 

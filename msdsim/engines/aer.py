@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.interrupts import holding_the_gil
 from msdsim.base.limits import require_memory
 from msdsim.base.modular import Array
@@ -70,7 +70,7 @@ def plan_for(task: Task, resources: Resources) -> "AerPlan":
     if any(isinstance(step, Channel) and bits * len(step.qudits) > _MOST_CHANNEL_QUBITS for step in circuit.steps):
         raise LimitError(f"The aer engine takes noise on at most {_MOST_CHANNEL_QUBITS} qubits at once.")
     if resources.scheduler is not None or resources.checkpoint is not None:
-        raise LimitError("The aer engine takes no --scheduler or --checkpoint.")
+        raise LimitError(f"The aer engine takes no {option('scheduler')} or {option('checkpoint')}.")
     steps = len(circuit.steps) + 8 * qubits
     copies = 1 if 4**qubits * steps < _ENTRIES_PER_RUN else 3
     memory = copies * 16 * 4**qubits
@@ -112,7 +112,7 @@ def _simulator(resources: Resources) -> Any:
     if resources.on_gpu and "GPU" not in AerSimulator().available_devices():
         raise InputError(
             "Aer finds no GPU. It needs an NVIDIA device and its GPU build: `pip install qiskit-aer-gpu`. "
-            "Or use --device cpu."
+            f"Or use {option('device', 'cpu')}."
         )
     return AerSimulator(
         method="density_matrix",

@@ -1,55 +1,100 @@
-"""The value that a detector or an observable has without noise, if it has one.
+"""The reference of a detector or an observable: the value that it has without noise, if it has one.
 
 Stim finds this by tableau. With T gates it takes a sum, but a small one: one parity reaches only part of a circuit.
 """
 
 import functools
+import math
+import operator
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
-from msdsim.base.errors import LimitError
-from msdsim.circuits.circuit import Measure
+from msdsim.base.errors import LimitError, option
+from msdsim.circuits.acceptance import Reference
+from msdsim.circuits.circuit import Conditional, Measure, Rotation
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.lowering import lowered
+from msdsim.circuits.lowering import lowered, opened
+from msdsim.circuits.skeleton import Turns, one_run
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
 
+_FEWEST_FOR_A_TABLEAU = 200  # Operations. Below this, a few sums are quicker than to start Stim.
 _CERTAIN = 1e-12  # A value is noise-free if no other is more likely than this. Rounded angles leave less.
 
 
-def noise_free_values(task: Task, parities: Sequence[Parity], certain: Sequence[Parity]) -> list[int | None]:
-    """Each sum's value in the accepted runs, with ideal inputs and no noise. None where it is random.
-
-    Those of the accepted parities that are `certain` always hold without noise, and so select nothing.
-    """
+def references_of(task: Task, parities: Sequence[Parity]) -> list[Reference]:
+    """Each sum's reference in the accepted runs, with ideal inputs and no noise."""
     if not parities:
         return []
     clean = task.without_noise()
+    references = _as_written(clean, parities)
+    random = [place for place, reference in enumerate(references) if reference.value is None]
+    if random and (rounded := _with_rounded_angles(clean)) is not None:
+        for place, found in zip(random, _as_written(rounded, [parities[place] for place in random]), strict=True):
+            if found.value is not None:
+                references[place] = replace(references[place], value=found.value, is_rounded=True)
+    return references
+
+
+def _as_written(clean: Task, parities: Sequence[Parity]) -> list[Reference]:
+    """The checks that are certain select nothing. One that is random over all runs may be fixed by the others."""
     known: dict[Hashable, Any] = {}
-    every_run = replace(lowered(replace(clean, accept=tuple(certain))), accept=())
+    every_run = replace(lowered(replace(clean, accept=tuple(one for one in clean.accept if one.is_certain))), accept=())
     operations = every_run.circuit.operations
     ends = {op.record: end for end, op in enumerate(operations, 1) if isinstance(op, Measure)}
-    values = []
-    for parity in parities:
+    references = []
+    for parity, found in zip(parities, _by_tableau(every_run, parities), strict=True):
         # Nothing after a parity's last measurement can change it.
         end = max((ends[record] for record in parity.records), default=0)
-        values.append(_value(every_run.with_operations(operations[:end]), parity, known))
-
-    # One that is random over all runs may still be fixed in those that are accepted.
-    always = set(certain)
-    if selecting := tuple(parity for parity in task.accept if parity not in always):
+        references.append(found or _by_contraction(every_run.with_operations(operations[:end]), parity, known))
+    if selecting := tuple(parity for parity in clean.accept if not parity.is_certain):
         accepted = replace(lowered(clean), accept=selecting)
         for place, parity in enumerate(parities):
-            if values[place] is None:
-                values[place] = _value(accepted, parity, known)
-    return values
+            if references[place].value is None:
+                references[place] = _by_contraction(accepted, parity, known)
+    return references
 
 
-def _value(task: Task, parity: Parity, known: dict[Hashable, Any]) -> int | None:
+def _by_tableau(task: Task, parities: Sequence[Parity]) -> list[Reference | None]:
+    """For those that commute with every rotation on their way, as most of a wide circuit's do. None for the others."""
+    unknown: list[Reference | None] = [None] * len(parities)
+    if task.dimension != 2 or task.inputs or len(task.circuit.operations) < _FEWEST_FOR_A_TABLEAU:
+        return unknown
+    try:
+        turns = Turns(task, [parity.records for parity in parities])
+    except LimitError:
+        return unknown
+    turned, random = (functools.reduce(operator.or_, rows, 0) for rows in (turns.axes, turns.gauges))
+    results = one_run(task, task.circuit.operations)
+    for place, parity in enumerate(parities):
+        if not turned >> place & 1:
+            value = sum(results[record] for record in parity.records) % 2
+            unknown[place] = Reference(None, 0.5) if random >> place & 1 else Reference(value, 1.0 - value)
+    return unknown
+
+
+def _with_rounded_angles(task: Task) -> Task | None:
+    """With every angle at the nearest multiple of π/4. None if they all are."""
+    operations = list(opened(task.circuit.operations))
+    rounded = list(map(_rounded, operations))
+    return None if all(map(operator.is_, operations, rounded)) else task.with_operations(rounded)
+
+
+def _rounded(operation: Any) -> Any:
+    if isinstance(operation, Conditional):
+        return operation if (gate := _rounded(operation.gate)) is operation.gate else replace(operation, gate=gate)
+    if not isinstance(operation, Rotation) or (not operation.radians and (4 * operation.half_turns).denominator == 1):
+        return operation
+    eighths = round(4 * (operation.half_turns + operation.radians / math.pi))
+    return replace(operation, half_turns=Fraction(eighths, 4), radians=0.0)
+
+
+def _by_contraction(task: Task, parity: Parity, known: dict[Hashable, Any]) -> Reference:
     from msdsim.engines.contraction import probabilities_of
-    from msdsim.engines.contraction.network import Question
+    from msdsim.engines.contraction.network.building import Question
     from msdsim.engines.contraction.sums import Sum
 
     try:
@@ -57,11 +102,12 @@ def _value(task: Task, parity: Parity, known: dict[Hashable, Any]) -> int | None
     except LimitError as error:
         raise LimitError(
             f"The noise-free value of {parity.name} at line {parity.line} is out of reach. {error} "
-            f"Give its value with --postselect {parity.name}=0."
+            f"Give its value with {option('postselect')} {parity.name}=0."
         ) from error
     if task.accept:  # No run may be accepted at all, and only a bound on the rounding can tell.
         _, balls = summed.in_doubles(Parameters(), functools.partial(probabilities_of, task.dimension, 1), Resources())
         chances = [] if balls is None else [float(ball.real.mid()) for ball in balls]
     else:
         chances = summed.rough_chances()
-    return next((value for value, chance in enumerate(chances) if chance > 1 - _CERTAIN), None)
+    value = next((value for value, chance in enumerate(chances) if chance > 1 - _CERTAIN), None)
+    return Reference(value, chances[0] if chances else math.nan)

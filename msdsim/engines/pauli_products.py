@@ -17,11 +17,11 @@ from numba import uint64
 
 from msdsim.base import modular
 from msdsim.base.balls import Polynomial
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.channels import Channel
-from msdsim.compute.checkpoint import fingerprint
+from msdsim.compute.checkpoint import job_in
 from msdsim.compute.jit import kernel
 from msdsim.compute.products_gpu import Tables, Words, sum_products
 from msdsim.compute.rounded_sums import sum_tiles
@@ -53,12 +53,12 @@ def product_sums(
     if not resources.offloaded and cosets * d**rank * work.lookups > _LOCAL_LOOKUPS:
         raise LimitError(
             f"This noise or state needs a product for each of {cosets * d**rank:.2g} terms, which would take "
-            "hours. Use fewer distinct rates, a smaller code, --device gpu or --scheduler."
+            f"hours. Use fewer distinct rates, a smaller code, {option('device', 'gpu')} or {option('scheduler')}."
         )
 
     roundings = 4 * (len(input_sites) + len(noise_sites)) + 2 * math.isqrt(d**work.tile_rank * d) + d**work.tail_rank
     noise = (part for channel, local in channels for part in (channel.probabilities(d), local.vectors))
-    job = fingerprint("products", inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise)
+    job = job_in(inputs.dimension, "products", inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise)
     if resources.on_gpu:
         work.device_job = uuid.uuid4().hex
     return sum_tiles(work, cosets, work.tiles_per_coset, roundings, job, "Pauli sum", resources)

@@ -3,10 +3,12 @@
 import math
 
 from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits
+from msdsim.base.errors import LimitError, option
 from msdsim.circuits.task import Task
 from msdsim.protocol.outcome import Outcome
 
 WANTED_DIGITS = 6
+_TINY = 1e-9  # The widest bound within which a figure may be given as 0.
 
 
 def figures_of(task: Task, outcome: Outcome) -> list[Ball]:
@@ -28,3 +30,19 @@ def fewest_digits(task: Task, outcome: Outcome) -> float:
 
 def is_resolved(task: Task, outcome: Outcome) -> bool:
     return fewest_digits(task, outcome) >= WANTED_DIGITS
+
+
+def sharpness(task: Task, outcome: Outcome) -> tuple[float, float]:
+    """Orders outcomes of one point, with the better known last."""
+    return fewest_digits(task, outcome), -max(float(figure.rad()) for figure in figures_of(task, outcome))
+
+
+def require_known(task: Task, outcome: Outcome, engine: str) -> None:
+    """A figure that rounding has lost would otherwise be given as 0."""
+    for figure in figures_of(task, outcome):
+        if figure.contains(0) and not figure.rad() < _TINY:
+            raise LimitError(
+                f"In the {engine} engine, rounding leaves a figure anywhere from 0 to {float(figure.abs_upper()):.2g}, "
+                f"so none is given. {option('engine', 'auto')} tries wider arithmetic, for gates and rates that are "
+                "exact."
+            )

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from msdsim.base import modular
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.limits import require_memory
 from msdsim.base.modular import Array
 from msdsim.circuits.deferral import Deferred, defer
@@ -38,7 +38,10 @@ def plan_for(task: Task, resources: Resources) -> "StatevectorPlan":
     if task.is_noisy:
         raise LimitError("The statevector engine takes no gate or measurement noise.")
     if resources.offloaded or resources.checkpoint is not None:
-        raise LimitError("The statevector engine takes no --device gpu, --scheduler or --checkpoint.")
+        raise LimitError(
+            f"The statevector engine takes no {option('device', 'gpu')}, {option('scheduler')} or "
+            f"{option('checkpoint')}."
+        )
     circuit = defer(task)
     d = task.dimension
     if d**circuit.width > MOST_AMPLITUDES:

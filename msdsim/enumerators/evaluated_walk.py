@@ -17,7 +17,7 @@ from msdsim.base.errors import LimitError
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
-from msdsim.compute.checkpoint import fingerprint
+from msdsim.compute.checkpoint import job_in
 from msdsim.compute.jit import kernel
 from msdsim.compute.products_gpu import Tables, Words, sum_products
 from msdsim.compute.rounded_sums import sum_tiles
@@ -43,7 +43,7 @@ def evaluate_cosets(
     work = functools.partial(_evaluate_tile, generators, cosets, values, listed, device_job)
     rows = Paulis.stack(generators, cosets)
     roundings = 4 * generators.width + 2 * d**listed + 8
-    job = fingerprint("evaluated", rows.vectors, rows.phase, rank, listed, values)
+    job = job_in(d, "evaluated", rows.vectors, rows.phase, rank, listed, values)
     description = f"Walk over the cosets of {name}"
     return sum_tiles(work, len(cosets), d ** (rank - 2 * listed), roundings, job, description, resources)
 

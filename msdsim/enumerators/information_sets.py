@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.limits import OFFLOADED_TERMS
 from msdsim.base.modular import Array
 from msdsim.codes.quadratic_residue import extended_rows, qr_name
-from msdsim.compute.checkpoint import Checkpoint, fingerprint
+from msdsim.compute.checkpoint import Checkpoint, job_in
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.enumerators.gleason import gleason_basis, words_to_scan
@@ -30,7 +30,7 @@ def require_feasible(length: int, dimension: int) -> None:
     if (words := words_needed(length, dimension)) > OFFLOADED_TERMS:
         raise LimitError(
             f"Information sets need {words:.2g} words for {qr_name(length, dimension)}, "
-            f"past the limit of {OFFLOADED_TERMS:.2g}. Use --method census."
+            f"past the limit of {OFFLOADED_TERMS:.2g}. Use {option('method', 'census')}."
         )
 
 
@@ -58,7 +58,7 @@ def information_set_weights(length: int, dimension: int, resources: Resources) -
     work = _BothSides((first, LightWords(swapped, dimension, heaviest, heaviest // 2, resources.on_gpu)), heaviest)
 
     description = f"Information sets of {qr_name(length, dimension)}"
-    job = fingerprint("information sets", rows, first.tile_count)
+    job = job_in(dimension, "information sets", rows, first.tile_count)
     counts = np.zeros(heaviest + 1, object)
     with Checkpoint(resources.checkpoint, job, description) as checkpoint, Progress(description) as progress:
         for saved in checkpoint.restore():

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError, require_choice
+from msdsim.base.errors import InputError, InternalError, LimitError, option, require_choice
 from msdsim.base.files import PathLike
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.progress import duration
@@ -35,7 +35,7 @@ _UNASKED_SECONDS = 1200
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MethodCost:
     """Time on one core, split into tiles that a cluster can take and the rest."""
 
     method: str
@@ -56,7 +56,7 @@ class Estimate:
         )
 
 
-def estimate(code: StabilizerCode, method: str = "auto") -> Estimate:
+def estimate(code: StabilizerCode, method: str = "auto") -> MethodCost:
     """The cost of a method. `auto` takes the cheaper of the walk and the census."""
     require_choice("method", method, ["auto", *METHODS])
     symmetric = code.is_quadratic_residue and code.n <= limits.CENSUS_LENGTH
@@ -66,19 +66,21 @@ def estimate(code: StabilizerCode, method: str = "auto") -> Estimate:
             choices.append(estimate(code, "census"))
         return min(choices, key=lambda choice: choice.seconds)
     if method == "walk":
-        return Estimate(method, min(code.dimension ** len(code.generators), 10**200) / _WALK_WORDS_PER_SECOND)
+        return MethodCost(method, min(code.dimension ** len(code.generators), 10**200) / _WALK_WORDS_PER_SECOND)
     if not symmetric:
         raise InputError(
-            f"--method {method} serves QR codes (qr:N) through length {limits.CENSUS_LENGTH}, "
-            f"and {code.name} is not one. Use --method walk."
+            f"{option('method')} {method} serves QR codes (qr:N) through length {limits.CENSUS_LENGTH}, "
+            f"and {code.name} is not one. Use {option('method', 'walk')}."
         )
     plan = CensusPlan(code.n, code.dimension)
     scan_rate = _SCAN_PLANES_PER_SECOND / (2 * (code.dimension - 1).bit_length())
     if method == "information-sets":
         depth = plan.basis.fixing_weights[-1] // 2
-        return Estimate(method, 2 * words_to_scan((code.n + 1) // 2, code.dimension, depth) / scan_rate)
+        return MethodCost(method, 2 * words_to_scan((code.n + 1) // 2, code.dimension, depth) / scan_rate)
     random_seconds = plan.expected_orbits * _HITS_PER_ORBIT * plan.basis.top / _HIT_POINTS_PER_SECOND
-    return Estimate(method, plan.exhaustive_words / scan_rate, _CENSUS_SETUP_SECONDS + random_seconds, plan.table_bytes)
+    return MethodCost(
+        method, plan.exhaustive_words / scan_rate, _CENSUS_SETUP_SECONDS + random_seconds, plan.table_bytes
+    )
 
 
 def enumerator_of(code: StabilizerCode, resources: Resources) -> Enumerator:
@@ -104,7 +106,9 @@ def compute_enumerator(
     code: StabilizerCode, resources: Resources, method: str = "auto", certificate: PathLike | None = None
 ) -> Enumerator:
     if certificate is not None and (method not in {"auto", "census"} or not code.is_quadratic_residue):
-        raise InputError("A certificate lists the orbits of a census. Give a QR code, and leave out --method.")
+        raise InputError(
+            f"A certificate lists the orbits of a census. Give a QR code, and leave out {option('method')}."
+        )
     cost = estimate(code, "census" if certificate is not None else method)
     started = time.perf_counter()
     if cost.method == "walk":
@@ -130,7 +134,10 @@ def compute_enumerator(
         if certificate is not None:
             write_certificate(certificate, plan, census)
     if not is_stabilizer_distribution(weights, code.dimension, len(code.generators)):
-        raise AssertionError(f"The counts for {code.name} fail the MacWilliams identity.")
+        symptom = f"The counts for {code.name} fail the MacWilliams identity."
+        if resources.checkpoint is not None:  # Version 1 of a checkpoint does not know its dimension.
+            raise InputError(f"{symptom} {resources.checkpoint} holds the work of another job. Give another folder.")
+        raise InternalError(symptom)
     command = f"msdsim weights {shlex.quote(code.name)} --recompute"
     if method != "auto":
         command += f" --method {method}"
@@ -144,6 +151,6 @@ def compute_enumerator(
     return enumerator
 
 
-def _announce(code: StabilizerCode, cost: Estimate, resources: Resources) -> None:
+def _announce(code: StabilizerCode, cost: MethodCost, resources: Resources) -> None:
     if cost.seconds > _ANNOUNCED_SECONDS:
         print(f"{code.name} by {cost.method}: {cost.described(resources.threads)}.", file=sys.stderr, flush=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.balls import Ball, complex_ball, root_of_unity
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.protocol.joint import Factor, Joint
 from msdsim.protocol.state_reader import read_amplitudes, typed_precision
 from msdsim.protocol.states import NAMED_STATES, named_state
@@ -28,12 +28,15 @@ def read_joint(source: Any, levels: int) -> Joint:
             return Joint(known, levels, (Factor.of_state(named_state(known)),))
     if name.replace("+", "").isalnum() and not name.isdigit():
         raise InputError(
-            f"--target {source!r} is no state of dimension {levels}. Give CCZ, CS, a name that --state takes, "
+            f"{option('target')} {source!r} is no state of dimension {levels}. Give CCZ, CS, a name that "
+            f"{option('state')} takes, "
             "or the amplitudes."
         )
     amplitudes, tolerance = _amplitudes(source)
     if len(amplitudes) < levels or levels ** round(math.log(len(amplitudes), levels)) != len(amplitudes):
-        raise InputError(f"--target has {len(amplitudes)} amplitudes. Give {levels}^k of them, for k outputs.")
+        raise InputError(
+            f"{option('target')} has {len(amplitudes)} amplitudes. Give {levels}^k of them, for k outputs."
+        )
     _require_small(len(amplitudes))
     return Joint("the given target", levels, (Factor.of_amplitudes(amplitudes, levels),), tolerance)
 
@@ -41,13 +44,15 @@ def read_joint(source: Any, levels: int) -> Joint:
 def _amplitudes(source: Any) -> tuple[list[Ball], float]:
     read = read_amplitudes(source)
     if not isinstance(read, list) and (read.ndim != 1 or not np.isfinite(read).all()):
-        raise InputError("--target is not one row of finite amplitudes. Give a pure state.")
+        raise InputError(f"{option('target')} is not one row of finite amplitudes. Give a pure state.")
     amplitudes = read if isinstance(read, list) else list(map(complex_ball, read.tolist()))
     if all(amplitude.contains(0) for amplitude in amplitudes):
-        raise InputError("The amplitudes of --target are all zero. Give a state such as 1,1,1,i.")
+        raise InputError(f"The amplitudes of {option('target')} are all zero. Give a state such as 1,1,1,i.")
     return amplitudes, 0.0 if isinstance(read, list) else typed_precision(source)
 
 
 def _require_small(amplitudes: int) -> None:
     if amplitudes > limits.TARGET_AMPLITUDES:
-        raise LimitError(f"--target has {amplitudes} amplitudes, past the limit of {limits.TARGET_AMPLITUDES}.")
+        raise LimitError(
+            f"{option('target')} has {amplitudes} amplitudes, past the limit of {limits.TARGET_AMPLITUDES}."
+        )

@@ -12,6 +12,7 @@ import numpy as np
 from msdsim.base.balls import Ball, Polynomial, complex_ball, real_ball
 from msdsim.base.modular import Array
 from msdsim.base.paulis import negated_symbol, symbols_up_to_inverse, weyl_matrices
+from msdsim.protocol.estimates import Counts, Estimates
 from msdsim.protocol.joint import Aim
 from msdsim.protocol.states import State
 
@@ -32,12 +33,16 @@ class Outcome:
             and no observables it is the success alone.
         scale: An engine that knows ratios better than the success puts the success here.
         trace: The entries' own Tr(σ), if it is known better than their sum.
+        estimates: From the fault search, which has no entries.
+        counts: From a sampler, which has none either.
     """
 
     outputs: tuple[tuple[Ball, ...], ...]
     parities: Array | None = None
     scale: Ball = 1
     trace: Ball | None = None
+    estimates: Estimates | None = None
+    counts: Counts | None = None
     _errors: dict[Aim, list[Ball]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
@@ -55,6 +60,14 @@ class Outcome:
         chances = np.array([complex_ball(chance, radius).real for chance in parities.ravel()], object)
         outputs = tuple(tuple(complex_ball(value, radius) for value in row) for row in traces)
         return cls(outputs, chances.reshape(parities.shape))
+
+    @classmethod
+    def estimated(cls, estimates: Estimates) -> Outcome:
+        return cls((), scale=flint.arb(estimates.success.value), trace=flint.arb(1), estimates=estimates)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.estimates is None and self.counts is None
 
     @functools.cached_property
     def _trace(self) -> Ball:
@@ -86,6 +99,8 @@ class Outcome:
 
     def chance_of_any(self, values: Mapping[int, int]) -> Ball:
         """That in an accepted run some observable, given by its position, differs from its value here."""
+        if self.estimates and self.estimates.error:  # Its values are the ideal ones.
+            return flint.arb(self.estimates.error.value)
         assert self.parities is not None
         differs = np.ones(self.parities.shape, bool)
         differs[tuple(values.get(place, slice(None)) for place in range(differs.ndim))] = False

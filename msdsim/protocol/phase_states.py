@@ -14,7 +14,14 @@ from msdsim.base.errors import InputError, LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode, css_generators
-from msdsim.codes.triorthogonal import Triorthogonal, dual_rows, magic_state_name, matrix_of, triple_products
+from msdsim.codes.triorthogonal import (
+    Triorthogonal,
+    dual_rows,
+    is_one_gate,
+    magic_state_name,
+    matrix_of,
+    triple_products,
+)
 from msdsim.protocol.joint import Factor, Joint
 from msdsim.protocol.states import State, named_state
 
@@ -49,13 +56,13 @@ def joint_output(matrix: Triorthogonal) -> Joint | None:
     products = [triple_products(block, block, d).astype(np.int64) for block in blocks]
     if all(one.shape == (1, 1, 1) and one.item() == 1 for one in products):
         return None
-    for one in products:
+    for one, block in zip(products, blocks, strict=True):
         if d ** len(one) > limits.TARGET_AMPLITUDES:
             raise LimitError(f"An entangled output has {d}^{len(one)} amplitudes, past {limits.TARGET_AMPLITUDES}.")
         order = {2: 8, 3: 9}.get(d, d)
         amplitudes = [root_of_unity(_phase(one, np.array(values), d), order) for values in np.ndindex((d,) * len(one))]
         factors.append(Factor.of_amplitudes(amplitudes, d))
-        names.append(_name(one, d))
+        names.append(_name(one, d) if is_one_gate(block, d) else _joint_name(one, d))
     runs = ((name, len(list(run))) for name, run in itertools.groupby(names))
     return Joint(" ⊗ ".join(name if count == 1 else f"{count} × {name}" for name, count in runs), d, tuple(factors))
 
@@ -64,7 +71,8 @@ def _phase(products: Array, values: Array, d: int) -> int:
     """In units of the T gate's. For qubits T, CS and CCZ give 1, 2 and 4 of them."""
     if d > 2:
         return int(products @ values @ values @ values)
-    return 2 ** (len(values) - 1) * int(values.prod())
+    subsets = (rows for size in (1, 2, 3) for rows in itertools.combinations(np.flatnonzero(values).tolist(), size))
+    return sum(2 ** (len(rows) - 1) * int(products[(*rows, *rows, *rows)[:3]]) for rows in subsets)
 
 
 def _name(products: Array, d: int) -> str:
@@ -73,6 +81,16 @@ def _name(products: Array, d: int) -> str:
     if len(products) == 3:
         return "CCZ"
     return "CS" if d == 2 else "a cubic phase on two qudits"
+
+
+def _joint_name(products: Array, d: int) -> str:
+    """By the gates that make it from |+…+⟩, on its outputs' positions."""
+    if d > 2:
+        return f"a cubic phase on {len(products)} qudits"
+    linked = sorted(
+        {tuple(sorted(set(triple))) for triple in np.argwhere(products).tolist()}, key=lambda rows: (len(rows), rows)
+    )
+    return "·".join(f"{('T', 'CS', 'CCZ')[len(rows) - 1]}({','.join(map(str, rows))})" for rows in linked)
 
 
 def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:

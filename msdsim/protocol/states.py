@@ -116,6 +116,8 @@ DEFAULT_STATES = {2: "T", 3: "strange"}
 @functools.cache
 @high_precision()
 def named_state(name: str) -> State:
+    if name not in NAMED_STATES:  # The T state of a dimension that has none.
+        limits.require_dimension(int(name[1:]), limits.CIRCUIT_DIMENSION)
     return NAMED_STATES[name]()
 
 
@@ -166,3 +168,8 @@ def mixed_state(matrix: Array) -> State:
         weights, vectors = np.linalg.eigh(hermitian)
         hermitian = vectors * np.maximum(weights, 0) @ vectors.conj().T
     return _from_entries("the given density matrix", lambda i, j: complex_ball(hermitian[i, j]), len(matrix), _ROUNDING)
+
+
+def named_states(dimension: int) -> list[State]:
+    names = [name for name in NAMED_STATES if not name[1:].isdigit() or name == f"T{dimension}"]
+    return [state for state in map(named_state, names) if state.dimension == dimension]

@@ -32,8 +32,7 @@ def draw_circuit(title: str, circuit: Deferred) -> Any:
             f"The diagram would have {rows * pitch} lines, past the limit of {_MOST_LINES}. Export the circuit."
         )
 
-    figure = new_figure(_INCHES * (width + 5), _INCHES * rows * pitch + 0.3)
-    axes = figure.subplots()
+    figure, (axes,) = new_figure(_INCHES * (width + 5), _INCHES * rows * pitch + 0.3)
     axes.set(xlim=(-2, width + 2), ylim=(rows * pitch - 1.4, -0.7))
     axes.set_title(plain(title), fontsize=11)
     axes.axis("off")

@@ -23,8 +23,9 @@ def draw_timeline(title: str, panels: Mapping[str, Array], gates: Sequence[tuple
     from matplotlib.ticker import MaxNLocator
 
     qudits, layers = next(iter(panels.values())).shape
-    figure = new_figure(min(14, 5.5 + 0.12 * layers), 0.6 + len(panels) * min(5, 1.5 + 0.1 * qudits))
-    all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    figure, all_axes = new_figure(
+        min(14, 5.5 + 0.12 * layers), 0.6 + len(panels) * min(5, 1.5 + 0.1 * qudits), [1] * len(panels)
+    )
     for axes, (name, shares) in zip(all_axes, panels.items(), strict=True):
         largest = 100 * shares.max()
         norm = LogNorm(largest / 10**_DECADES, largest)
@@ -48,8 +49,7 @@ def draw_basin(title: str, found: basin.Basin) -> Any:
     from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator
 
-    figure = new_figure(6.6, 6.4)
-    axes = figure.subplots()
+    figure, (axes,) = new_figure(6.6, 6.4)
     placed = {"extent": (-1, 1, -1, 1), "origin": "lower", "interpolation": "nearest"}
     arrived = np.ma.masked_where(~(found.rounds >= 0), found.rounds)
     image = axes.imshow(arrived, cmap="viridis_r", vmin=0, vmax=max(1, np.nanmax(found.rounds)), **placed)
@@ -68,5 +68,5 @@ def draw_basin(title: str, found: basin.Basin) -> Any:
     x, y, _ = found.across
     axes.set(xlabel=f"Bloch vector along ({x:.3g}, {y:.3g}, 0)", ylabel="Bloch vector along Z")
     axes.set_title(plain(title), fontsize=11)
-    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False, fontsize=9)
     return figure

@@ -7,15 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from msdsim.base.balls import Ball, to_float
-from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.circuits.channels import Channel, total_rate
-from msdsim.circuits.noisy import with_noise
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, simulated_response
-from msdsim.protocol.noise import Noise
 from msdsim.studies.expansion import error_series
-from msdsim.theory.error_map import ErrorMap
 
 _MOST_ORDER = 5
 _DECADES = 3
@@ -35,7 +31,9 @@ def default_scales(task: Task) -> list[float]:
     faults = list(task.circuit.faults())
     rates = [total_rate([fault]) / (fault.repeats if isinstance(fault, Channel) else 1) for fault in faults]
     if not max(rates):
-        raise InputError("The noise scale multiplies rates, and this circuit's noise has none. Add --gate-noise 0.001.")
+        raise InputError(
+            f"The noise scale multiplies rates, and this circuit's noise has none. Add {option('gate_noise', 0.001)}."
+        )
     limit = min(10 / total_rate(faults), 1 / (2 * max(rates)))
     highest = 10 ** (math.floor(2 * math.log10(limit)) / 2)  # A whole number of half decades.
     return np.geomspace(highest / 10**_DECADES, highest, _POINTS).tolist()
@@ -62,9 +60,3 @@ def leading_terms(task: Task, eps: float, resources: Resources) -> tuple[Term | 
 
 def _first_term(coefficients: Sequence[Ball]) -> Term | None:
     return next((Term(power, to_float(ball)) for power, ball in enumerate(coefficients) if not ball.contains(0)), None)
-
-
-def floor_at(task: Task, gate_noise: float) -> float | None:
-    """The error at which repeated rounds of a noise-free task settle under that noise, if they help at all."""
-    response = simulated_response(AUTO, with_noise(task, Noise(gate=gate_noise)), Resources())
-    return ErrorMap(response, task.target).working_range[0]

@@ -1,31 +1,32 @@
 """A protocol as a distillation unit for Microsoft's resource estimator.
 
 A unit has formulas for its failure probability and its output error, in the error rates of its inputs, its Clifford
-gates and its readouts. Ours are exact in the first, from theory, and add the first order of the other two, from the
-circuit's series. Mixed terms are left out: they are smaller than those by a factor of the input error.
+gates and its readouts. Ours are exact in the first, from theory. The other two, alone and mixed with the first, come
+from the circuit's series. For the success that is the series of its logarithm, which holds for many more faults.
 """
 
+import math
+import operator
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.locations import in_layers
-from msdsim.circuits.noisy import with_noise
+from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.protocol import Protocol
-from msdsim.studies.expansion import error_series
+from msdsim.studies.expansion import Taylor, error_series, mixed_series
 from msdsim.theory.coefficients import coefficients_of
 from msdsim.theory.responses import protocol_response
 
 _INPUT = "inputErrorRate"
-_UNIT_RATE = 0.01  # Any rate serves, since only the first order is used.
-_OTHER_RATES = {
-    "cliffordErrorRate": Noise(gate=_UNIT_RATE, single=_UNIT_RATE),
-    "readoutErrorRate": Noise(measure=_UNIT_RATE),
-}
+_RATES = (_INPUT, "cliffordErrorRate", "readoutErrorRate")
+_UNIT_RATE = 0.01  # Any rate serves, since only the series is used.
+_ORDER = 3  # At 3·10⁻³ of each rate, higher orders change the error of 15-to-1 by about a hundredth.
 _LONGEST_FORMULA = 4000  # The estimator's parser takes 4,096 characters.
 
 
@@ -41,16 +42,18 @@ def distillation_unit(protocol: Protocol, task: Task, resources: Resources) -> d
     success, above, below = (_in_infidelity(one) for one in (exact.success, exact.numerator, exact.denominator))
     if not success[0] or above[0]:
         raise InputError(f"{protocol.code.name} does not turn perfect inputs into a perfect output, so it is no unit.")
-    failure = _polynomial([int(power == 0) - term for power, term in enumerate(success)])
     above = [term / (2 * below[0]) for term in above]
     below = [term / below[0] for term in below]
     error = f"({_polynomial(above)})/({_polynomial(below)})"
-    for name, noise in _OTHER_RATES.items():
-        series = error_series(with_noise(task, noise, warn=False), 0.0, 1, resources, with_witness=False)
-        assert series.error is not None
-        failure += _term(-to_float(series.success[1].ball) / _UNIT_RATE, name)
-        error += _term(to_float(series.error[1].ball) / 2 / _UNIT_RATE, name)
-    if len(error) > _LONGEST_FORMULA:
+
+    def task_at(rates: Sequence[float]) -> Task:
+        return with_noise(task, Noise(gate=rates[0], single=rates[0], measure=rates[1]), warn=False)
+
+    worst = error_series(task_at([_UNIT_RATE] * 2), _UNIT_RATE, 1, resources, with_witness=False).output
+    series = mixed_series(task_at, [_UNIT_RATE] * 3, _ORDER, resources, worst)
+    error += _with_other_rates({powers: term / 2 for powers, term in series.error.items()})
+    failure = f"1 - ({_polynomial(success)})*{math.e!r}^(0{_with_other_rates(_logarithm(series.success))})"
+    if max(len(error), len(failure)) > _LONGEST_FORMULA:
         raise LimitError(f"The formulas of {protocol.code.name} are too long for the estimator. Use a shorter code.")
     circuit = task.circuit
     # A compact circuit holds one magic state at a time beside its rows.
@@ -65,6 +68,31 @@ def distillation_unit(protocol: Protocol, task: Task, resources: Resources) -> d
         "physicalQubitSpecification": size,
         "logicalQubitSpecification": size,
     }
+
+
+def _with_other_rates(series: Taylor) -> str:
+    """The terms that hold a Clifford's or a readout's rate, as text. Their powers of ε become those of the
+    infidelity.
+    """
+    return "".join(
+        _term(
+            to_float(term) * 2 ** powers[0],
+            "*".join(f"{name}^{power}" for name, power in zip(_RATES, powers, strict=True) if power),
+        )
+        for powers, term in series.items()
+        if any(powers[1:])
+    )
+
+
+def _logarithm(series: Taylor) -> Taylor:
+    """Without its constant term. Counting each term's degree is a derivative, under which (log f)′·f = f′."""
+    logarithm: Taylor = {}
+    for powers in sorted(series, key=sum)[1:]:
+        rest = series[powers] * sum(powers)
+        for lower, term in logarithm.items():
+            rest -= term * sum(lower) * series.get(tuple(map(operator.sub, powers, lower)), 0)
+        logarithm[powers] = rest / sum(powers) / series[(0,) * len(powers)]
+    return logarithm
 
 
 def _in_infidelity(coefficients: list[str]) -> list[Fraction]:

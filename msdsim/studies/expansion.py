@@ -1,114 +1,98 @@
-"""The error and the success as series in the noise scale, and from them the fault distance and a witness.
+"""A task's error and success as series: in the noise scale, or in several rates and the input error together."""
 
-The coefficient of sᵏ in the harm collects the sets of k faults. While no smaller set does harm, it is a sum of
-probabilities, with no negative part. So the first coefficient that is not 0 gives the fewest faults that do harm.
-
-A vote among three bits that each flip with the chance s·p is wrong with the chance 3p²s² − 2p³s³, so its fault
-distance is 2.
-"""
-
+import itertools
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from fractions import Fraction
 
-from msdsim.base.balls import Ball
-from msdsim.base.cyclotomic import Cyclotomic
-from msdsim.base.errors import InputError, log
-from msdsim.circuits.channels import Channel
+import flint
+
+from msdsim.base import limits
+from msdsim.base.balls import Ball, as_typed, real_ball
+from msdsim.base.errors import InputError, LimitError, option
+from msdsim.circuits.channels import Channel, total_rate
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines.contraction.scores import scores_of
-from msdsim.engines.contraction.series import Series, plan_series, require_feasible
-from msdsim.engines.contraction.witness import Witness, find_witness
-from msdsim.protocol.outcome import Outcome
+from msdsim.engines import AUTO, Capability, ask
+from msdsim.engines.answers import ErrorSeries
+
+Taylor = dict[tuple[int, ...], Ball]  # The coefficient of each product of powers.
 
 
-@dataclass(frozen=True)
-class Coefficient:
-    """`exact` is its exact value as text, if the circuit allows one."""
-
-    ball: Ball
-    exact: str | None
-
-    @property
-    def is_nonzero(self) -> bool:
-        return not self.ball.contains(0) if self.exact is None else self.exact != "0"
-
-
-@dataclass(frozen=True)
-class ErrorSeries:
-    """`error` is None for a circuit that has none. The fault distance is that with ideal inputs."""
-
-    success: list[Coefficient]
-    error: list[Coefficient] | None
-    fault_distance: int | None
-    witness: Witness | None
-
-
-def expanded_error(task: Task, outcome: Outcome) -> Ball | None:
-    """The figure that a series is of: the logical error if there is one, and otherwise ε′."""
-    if not outcome.possible or not (task.ideals or task.outputs):
-        return None
-    return outcome.chance_of_any(task.ideals) if task.ideals else outcome.worst_error(task.aim)
-
-
-def error_series(task: Task, eps: float, order: int, resources: Resources, with_witness: bool = True) -> ErrorSeries:
-    """Of the logical error if there is one, and otherwise of the ε′ of the output that is worst at low noise."""
+def error_series(
+    task: Task, eps: float, order: int, resources: Resources, with_witness: bool = True, engine: str = AUTO
+) -> ErrorSeries:
+    """In powers of the noise scale, with the fault distance."""
     if order < 0:
-        raise InputError(f"--order is {order}. Give a number of 0 or more.")
+        raise InputError(f"{option('order')} is {order}. Give a number of 0 or more.")
     for fault in task.circuit.faults():
         if isinstance(fault, Channel) and fault.kind == "kraus":
             place = f"of {fault.cause.operation}" if fault.cause else f"at line {fault.line}"
             raise InputError(f"A series is in powers of the rates, and the noise {place} has none. Use Pauli noise.")
-    scores = scores_of(task, bool(task.outputs) and not task.ideals, resources, by_location=True)
-    eps_values = dict.fromkeys([eps if task.inputs else 0.0, 0.0])
-    plans = {value: [plan_series(score, value, order, resources) for score in scores] for value in eps_values}
-    require_feasible([plan for group in plans.values() for plan in group], order)
-    found = {value: [plan.series() for plan in group] for value, group in plans.items()}
-    as_asked = next(iter(found.values()))
-    ideal = found[0.0]
-    success = _coefficients(as_asked[0].success)
-    if not (task.outputs or task.ideals):
-        log.warning("No observable has a value without noise, and there is no output. So only the success is expanded.")
-        return ErrorSeries(success, None, None, None)
-    if not success[0].is_nonzero:
-        raise InputError("Without noise no run is accepted, so the error has no series. Check what is post-selected.")
-    errors = [_coefficients(_ratio(one)) for one in as_asked]
-    worst = max(errors, key=lambda error: [float(term.ball.mid()) if term.is_nonzero else 0 for term in error])
-    harms = [_coefficients(one.harm) for one in ideal]
-    distance, output = min((_first_nonzero(harm), output) for output, harm in enumerate(harms))
-    _warn_if_unproved([term for harm in harms for term in harm[:distance]])
-    series = ErrorSeries(success, worst, distance if distance <= order else None, None)
-    if series.fault_distance is None or not with_witness:
-        return series
-    if (witness := find_witness(scores[output], distance, resources)) is None:
-        log.warning(f"Some {distance} faults do harm, but too little for doubles to find them. There is no witness.")
-    return replace(series, witness=witness)
-
-
-def _coefficients(numbers: list[Any]) -> list[Coefficient]:
-    return [
-        Coefficient(number.ball().real, str(number)) if isinstance(number, Cyclotomic) else Coefficient(number, None)
-        for number in numbers
-    ]
-
-
-def _ratio(series: Series) -> list[Any]:
-    """The harm divided by the success, by long division."""
-    quotient: list[Any] = []
-    for power, rest in enumerate(series.harm):
-        for earlier, known in enumerate(quotient):
-            rest = rest - known * series.success[power - earlier]
-        quotient.append(rest / series.success[0])
-    return quotient
-
-
-def _first_nonzero(series: list[Coefficient]) -> int:
-    return next((power for power, term in enumerate(series) if term.is_nonzero), len(series))
-
-
-def _warn_if_unproved(zeros: list[Coefficient]) -> None:
-    if bounds := [float(term.ball.abs_upper()) for term in zeros if term.exact is None and not term.ball.is_zero()]:
-        log.warning(
-            "Some gate or state is not made of roots of unity, so the series is rounded, and its zeros are NOT proved. "
-            f"Fewer faults than the fault distance may do a harm of up to {max(1e-300, *bounds) * 1.05:.2g}."
+    if order > limits.SERIES_ORDER:
+        raise LimitError(
+            f"{option('order')} {order} is past the limit of order {limits.SERIES_ORDER}. Ask for a lower order."
         )
+    return ask(Capability.SERIES, engine, task, eps, order, resources, with_witness)
+
+
+@dataclass(frozen=True)
+class MixedSeries:
+    """In the input error ε, which comes first, and then in each rate."""
+
+    success: Taylor
+    error: Taylor
+
+
+def mixed_series(
+    task_at: Callable[[Sequence[float]], Task],
+    units: Sequence[float],
+    order: int,
+    resources: Resources,
+    output: int = 0,
+) -> MixedSeries:
+    """Through a total order, for one output. `task_at` gives the task at some rates, which are at most their `units`.
+
+    Input errors count as faults. Along a ray through the rates, the coefficient of sᵏ is a homogeneous polynomial of
+    degree k in the ray's direction, and enough rays fix it. The first unit is that of ε.
+    """
+    rays = _powers(len(units), max(1, order))
+    scale = 2 ** math.ceil(math.log2(max(1, order)))  # A power of two keeps each rate a short decimal.
+    directions = [[as_typed(unit) * step / scale for unit, step in zip(units, ray, strict=True)] for ray in rays]
+    found = []
+    for eps, *rates in directions:
+        task = _with_input_faults(task_at(list(map(float, rates))), eps)
+        task = task if task.joint else replace(task, outputs=task.outputs[output : output + 1])
+        found.append(error_series(task, 0.0, order, resources, with_witness=False))
+    success: Taylor = {}
+    error: Taylor = {}
+    for degree in range(order + 1):
+        success |= _homogeneous(directions, degree, [one.success[degree].ball for one in found])
+        error |= _homogeneous(directions, degree, [one.error[degree].ball for one in found if one.error])
+    return MixedSeries(success, error)
+
+
+def scale_and_input_series(task: Task, order: int, resources: Resources, output: int) -> MixedSeries:
+    """In ε and the noise scale."""
+    unit = 10.0 ** math.floor(math.log10(min(0.1, float(total_rate(task.circuit.faults())) or 0.1)))
+    return mixed_series(lambda scale: task.scaled(scale[0]), [unit, 1.0], order, resources, output)
+
+
+def _with_input_faults(task: Task, eps: Fraction) -> Task:
+    paulis = task.dimension**2
+    faults = [Channel("depolarize", (qudit,), eps * (paulis - 1) / paulis) for qudit in task.inputs if eps]
+    return task.with_operations([*faults, *task.circuit.operations])
+
+
+def _powers(variables: int, degree: int) -> list[tuple[int, ...]]:
+    return [powers for powers in itertools.product(range(degree + 1), repeat=variables) if sum(powers) == degree]
+
+
+def _homogeneous(directions: list[list[Fraction]], degree: int, values: list[Ball]) -> Taylor:
+    """There may be more rays than terms, so it solves the normal equations. In balls that loses nothing."""
+    terms = _powers(len(directions[0]), degree)
+    monomials = [[real_ball(math.prod(map(pow, ray, powers))) for powers in terms] for ray in directions]
+    matrix = flint.arb_mat(monomials)
+    solved = (matrix.transpose() * matrix).solve(matrix.transpose() * flint.arb_mat([[value] for value in values]))
+    return dict(zip(terms, solved.entries(), strict=True))

@@ -5,33 +5,39 @@ lower fixed point, near a, and lose from the upper one on. More noise brings the
 input improves.
 """
 
+import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import flint
 import numpy as np
 
-from msdsim.base.balls import Ball, known_digits, to_float
-from msdsim.base.errors import InputError, log
-from msdsim.circuits.noisy import with_noise
+from msdsim.base.balls import Ball, optional_float, to_float
+from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import cheapest_plan, response_points, run, simulated_response
+from msdsim.engines import AUTO, cheapest_plan, response_points, run, simulated_response
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.states import State
-from msdsim.theory.error_map import ErrorMap
+from msdsim.theory.rounds import Round, floor_of, threshold_above
 
+_CURVE_END = 1e-3  # How closely the end of a curve of floors is found, relative.
 _LEAST_GATE_NOISE = 1e-12
-_SMALL_FLOOR = 1e-6  # Below this an interpolated curve may have lost digits, and the floor is found by running rounds.
-_MOST_ROUNDS = 200
 
 
 @dataclass(frozen=True)
 class Floors:
-    """See `Budget`. A circuit that takes no inputs or has no output has none of these."""
+    """A circuit that takes no inputs or has no output has none of these.
+
+    Attributes:
+        floor: Where repeated rounds settle.
+        floor_one_round: ε′ for perfect inputs.
+        threshold: The ε below which rounds reach the floor.
+        largest_gate_noise: The most gate noise at which one round improves some input.
+        break_even_gate_noise: The same for the given input.
+    """
 
     floor: Ball | None = None
     floor_one_round: Ball | None = None
@@ -45,7 +51,7 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
     target = clean.target
 
     def at_gate_noise(rate: float) -> Task:
-        return with_noise(clean, replace(noise, gate=rate), warn=False)
+        return with_noise(clean, noise.at(gate=rate), warn=False)
 
     def error_of(task: Task, eps: float) -> Ball | None:
         return _error(run(asked, task, [Parameters(eps)], resources).outcomes[0], target)
@@ -53,38 +59,50 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
     def gain_at_eps(rate: float) -> float:
         return _gain(eps, error_of(at_gate_noise(rate), eps))
 
-    task = at_gate_noise(noise.gate)
-    engine = cheapest_plan(asked, at_gate_noise(noise.gate or 0.001), response_points(task), resources)[0].name
-    if not twirl_depolarizes(target):
-        log.warning(
-            f"The twirl of {target.name} does not depolarize, so the floor and the threshold are those of one round."
-        )
-    low, threshold = ErrorMap(simulated_response(engine, task, resources), target).working_range
-    first_floor = error_of(task, 0.0)
-    floor = None if low is None else flint.arb(low)
-    if low is not None and low < _SMALL_FLOOR:
-        floor = _settled(first_floor, lambda error: error_of(task, error))
+    gate_noise = noise.levels.get("gate", 0.0)
+    task = at_gate_noise(gate_noise)
+    engine = cheapest_plan(asked, at_gate_noise(gate_noise or 0.001), response_points(task), resources)[0].name
+    one_round = simulated_round("this circuit", task, engine, resources, asked)
+    floor = floor_of(one_round)
     return Floors(
         floor=floor,
-        floor_one_round=first_floor,
-        threshold=threshold,
+        floor_one_round=error_of(task, 0.0),
+        threshold=threshold_above(one_round, floor),
         largest_gate_noise=_largest_rate(lambda rate: _best_gain(at_gate_noise(rate), engine, resources)),
         break_even_gate_noise=_largest_rate(gain_at_eps),
     )
 
 
-def _settled(error: Ball | None, next_error: Callable[[float], Ball | None]) -> Ball | None:
-    """Where rounds settle, from the error after the first. If rounding hides that, so it does the floor."""
-    for _ in range(_MOST_ROUNDS):
-        if error is None or not known_digits(error):
-            return error
-        before = error
-        error = next_error(to_float(before))
-        if error is not None and not abs(error - before) > 1e-12 * error:
-            return error.union(before)
-    raise InputError(
-        f"The error has not settled after {_MOST_ROUNDS} rounds from perfect inputs, so no floor is given."
+def simulated_round(name: str, task: Task, engine: str, resources: Resources, asked: str = AUTO) -> Round:
+    """`engine` gives its response, and `asked` runs each input that this cannot serve."""
+
+    def afresh(state: State | None, eps: float) -> Outcome:
+        return run(asked, task.with_inputs(state or task.target), [Parameters(eps)], resources).outcomes[0]
+
+    response = simulated_response(engine, task, resources)
+    return Round(name, len(task.inputs), response, afresh, task.aim, twirl_depolarizes(task.target))
+
+
+def floor_at(task: Task, gate_noise: float) -> float | None:
+    """The error at which repeated rounds of a noise-free task settle under that noise, if they help at all."""
+    return optional_float(
+        floor_of(simulated_round("this circuit", with_noise(task, Noise(gate=gate_noise)), AUTO, Resources()))
     )
+
+
+def floor_curve(task: Task, rates: list[float]) -> list[tuple[float, float]]:
+    """The floor at each of some rising gate noises, and last at the very noise where rounds stop helping."""
+    floors = itertools.takewhile(lambda pair: pair[1] is not None, ((rate, floor_at(task, rate)) for rate in rates))
+    curve = [(rate, floor) for rate, floor in floors if floor is not None]
+    if 0 < len(curve) < len(rates):
+        past = rates[len(curve)]
+        while past > (1 + _CURVE_END) * curve[-1][0]:
+            middle = (curve[-1][0] + past) / 2
+            if (floor := floor_at(task, middle)) is None:
+                past = middle
+            else:
+                curve.append((middle, floor))
+    return curve
 
 
 def _error(outcome: Outcome, target: State) -> Ball | None:

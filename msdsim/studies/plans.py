@@ -8,26 +8,32 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msdsim.base.errors import LimitError, log
-from msdsim.circuits.noisy import with_noise
+from msdsim.base.errors import LimitError, option
+from msdsim.circuits.noise.placement import with_noise
 from msdsim.codes.stabilizer import StabilizerCode
-from msdsim.codes.triorthogonal import is_triorthogonal, magic_state_name
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, cheapest_plan, response_points, run, simulated_response
-from msdsim.engines.plans import Parameters
-from msdsim.protocol.cliffords import twirl_depolarizes
+from msdsim.engines import AUTO, cheapest_plan, response_points
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.states import State
+from msdsim.studies.floors import simulated_round
 from msdsim.synthesis.decoder import compile_protocol
-from msdsim.theory.correction import required_protocol
+from msdsim.theory.correction import is_best_corrected, required_protocol
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import theory_round
-from msdsim.theory.rounds import Round, Step, cheapest_sequences, cleanest_sequence, has_reached
+from msdsim.theory.rounds import (
+    Round,
+    Step,
+    cheapest_sequences,
+    cleanest_sequence,
+    floor_of,
+    has_reached,
+    threshold_above,
+)
 from msdsim.theory.threshold import threshold_of
 
 MOST_ROUNDS = 64
 _MOST_NOISY_TERMS = 2**31
+_MOST_NOISY_OUTPUTS = 8
 _MOST_NOISY_SECONDS = 5
 _TOO_LARGE = "Its noisy circuit is too large to simulate here."
 _ROUNDS_TO_SETTLE = 400
@@ -46,7 +52,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Route:
+class RoundSequence:
     """`cost` is the raw states for each output."""
 
     cost: float
@@ -83,13 +89,15 @@ def try_protocols(
     return candidates, usable
 
 
-def cheapest_routes(usable: Sequence[Usable], eps: float, target: float, top: int, most_rounds: int) -> list[Route]:
+def cheapest_routes(
+    usable: Sequence[Usable], eps: float, target: float, top: int, most_rounds: int
+) -> list[RoundSequence]:
     """At most `top` of them, and none if the target is out of reach."""
     rounds = [one.round for one in usable]
     if not has_reached(rounds, eps, cleanest_sequence(rounds, eps, target, most_rounds), target):
         return []
     return [
-        Route(math.prod((step.cost for step in steps), start=1.0), steps[-1].eps_out if steps else eps, steps)
+        RoundSequence(math.prod((step.cost for step in steps), start=1.0), steps[-1].eps_out if steps else eps, steps)
         for steps in cheapest_sequences(rounds, eps, target, top, most_rounds)
     ]
 
@@ -97,10 +105,10 @@ def cheapest_routes(usable: Sequence[Usable], eps: float, target: float, top: in
 def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round, float | None]:
     """With its threshold."""
     resources = Resources()
-    correct = target.name == magic_state_name(code.dimension) and is_triorthogonal(code)
-    if noise and not correct and code.dimension ** (code.n + 1) > _MOST_NOISY_TERMS:
+    correct = is_best_corrected(code, target)
+    if noise and (code.k > _MOST_NOISY_OUTPUTS if correct else code.dimension ** (code.n + 1) > _MOST_NOISY_TERMS):
         raise LimitError(_TOO_LARGE)  # Before the search for its circuit.
-    protocol = required_protocol(code, target, correct or code.needs_correction, resources)
+    protocol = required_protocol(code, target, correct, resources)
     if not noise:
         one = theory_round(protocol, resources)
         return one, threshold_of(protocol, ErrorMap(one.response, one.target), resources).value
@@ -109,23 +117,9 @@ def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round,
     if plan.cost.seconds(response_points(task)) > _MOST_NOISY_SECONDS:
         raise LimitError(_TOO_LARGE)
 
-    def afresh(state: State | None, eps: float) -> Outcome:
-        return run(AUTO, task.with_inputs(state or target), [Parameters(eps)], resources).outcomes[0]
-
-    response = simulated_response(engine.name, task, resources)
-    threshold = ErrorMap(response, target).working_range[1] if twirl_depolarizes(target) and not task.joint else None
-    if not twirl_depolarizes(target):
-        log.warning(f"The threshold of repeated noisy rounds of {code.name} is not computed for this state.")
     name = f"{code.name} --correct" if correct and not code.needs_correction else code.name
-    one_round = Round(
-        name=name,
-        inputs=code.n,
-        response=response,
-        afresh=afresh,
-        target=task.aim,
-        stays_depolarized=twirl_depolarizes(target),
-    )
-    return one_round, threshold
+    one_round = simulated_round(name, task, engine.name, resources)
+    return one_round, None if task.joint else threshold_above(one_round, floor_of(one_round))
 
 
 def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_rounds: int) -> str:
@@ -139,7 +133,11 @@ def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_r
     if steps and reached <= target:
         if len(steps) <= most_rounds:
             return "Every sequence that reaches it costs more raw states than a double can hold."
-        advice = "Raise --max-rounds." if len(steps) <= MOST_ROUNDS else "That is past the most for --max-rounds."
+        advice = (
+            f"Raise {option('max_rounds')}."
+            if len(steps) <= MOST_ROUNDS
+            else f"That is past the most for {option('max_rounds')}."
+        )
         allowed = steps[most_rounds - 1].eps_out
         return f"{most_rounds} rounds reach only eps = {allowed:.4g}, and it takes {len(steps)}. {advice}"
     if steps and steps[-1].is_bound:

@@ -3,27 +3,41 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from msdsim.base import limits
+import numpy as np
+
+from msdsim.base import limits, modular
 from msdsim.base.balls import high_precision
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, option
+from msdsim.base.paulis import Paulis
 from msdsim.codes.cyclic import cyclic_codes
 from msdsim.codes.linear import linear_code
 from msdsim.codes.quadratic_residue import exists, qr_code
 from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.codes.triorthogonal import is_triorthogonal
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.identities import distance
 from msdsim.enumerators.methods import enumerator_of
+from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State
-from msdsim.theory.correction import required_protocol
+from msdsim.studies.discovery import discovered, require_simulation_agrees
+from msdsim.theory.correction import is_best_corrected, required_protocol
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import theory_round
 from msdsim.theory.threshold import threshold_of
 
+_STARTS = 8  # Random states in each code's search for attractors.
+# Just above the thresholds of the 5-qubit code and of the ternary Golay code. A code that beats one is simulated too.
+_MARKS = {2: 0.345347, 3: 0.38716}
+_MOST_LISTED = 2**12  # Words of a code that is held against the others.
+
 
 @dataclass(frozen=True)
 class ScanRow:
-    """`cost` is the raw states for each output. `key` names the code's content, and `error` a file's fault."""
+    """`cost` is the raw states for each output. `key` names the code's content, and `error` a file's fault.
+
+    A code that has no file gives its `generators`.
+    """
 
     name: str
     key: str
@@ -38,6 +52,7 @@ class ScanRow:
     p_success: float | None = None
     cost: float | None = None
     error: str | None = None
+    generators: str | None = None
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -55,13 +70,33 @@ def ranked(rows: Iterable[ScanRow]) -> list[ScanRow]:
 
 def blank_row(code: StabilizerCode) -> ScanRow:
     operators = (part for paulis in (code.generators, code.logicals) for part in (paulis.vectors, paulis.phase))
-    return ScanRow(code.name, "k" + fingerprint(code.name, code.dimension, *operators)[:16], code.n, code.k)
+    # Rows that were saved for a triorthogonal code without its correction must not be resumed.
+    way = ["correct"] if is_triorthogonal(code) else []
+    return ScanRow(code.name, "k" + fingerprint(code.name, code.dimension, *operators, *way)[:16], code.n, code.k)
+
+
+def round_key(code: StabilizerCode) -> str | None:
+    """Equal for small codes with equal complete enumerators, as after a permutation. Their rounds are then the same.
+
+    Local Cliffords keep a code's distance, and change what it distils. So codes that differ by them both stay.
+    """
+    d, rank = code.dimension, len(code.generators)
+    if code.k != 1 or d**rank > _MOST_LISTED:
+        return None
+    every_word = modular.digits(np.arange(d**rank, 2 * d**rank), d, rank + 1)
+    values = 0.5 + np.random.default_rng(0).random(d * d)  # Two polynomials that agree at a random point are equal.
+    sums = []
+    for symbol in range(d * d):
+        words = Paulis.stack(code.generators, code.logical_paulis([(0, symbol)])).products(every_word)
+        sums.append(values[words.symbols].prod(axis=1) @ np.exp(2j * np.pi * words.phase / d))
+    group, *cosets = sums
+    return " ".join(f"{value:.7f}" for value in [d, code.n, group.real, *sorted(np.abs(cosets))])
 
 
 def cyclic_family(longest: int, d: int) -> Iterator[StabilizerCode]:
     if longest < 3 or longest > 100 or d ** (longest - 1) > limits.LOCAL_TERMS:
         raise LimitError(
-            f"--cyclic is {longest}. Give a length from 3 up to that at which a code has 2^40 stabilizers."
+            f"{option('cyclic')} is {longest}. Give a length from 3 up to that at which a code has 2^40 stabilizers."
         )
     for length in range(3, longest + 1):
         residue = qr_code(length, d) if exists(length, d) else None
@@ -81,27 +116,32 @@ def _is_fixed_by_squares(code: StabilizerCode) -> bool:
 
 
 @high_precision()
-def evaluated_row(code: StabilizerCode, eps: float, target_of: Callable[[StabilizerCode], State]) -> ScanRow:
-    """A code that cannot be judged gets its reason as `error`, so that the scan goes on."""
+def evaluated_row(code: StabilizerCode, eps: float, target_of: Callable[[StabilizerCode], State] | None) -> ScanRow:
+    """With no `target_of`, for its best attractor. A code that cannot be judged gets its reason as `error`."""
     row = blank_row(code)
     resources = Resources(workers=1)  # The codes run side by side.
     try:
-        target = target_of(code)
-        protocol = required_protocol(code, target, code.needs_correction, resources)
+        best = None if target_of else next(iter(discovered(code, _STARTS, 0, resources)[0]), None)
+        if target_of is None and (best is None or best.order is None):
+            return replace(row, distance=distance(enumerator_of(code, resources).weights, code.dimension))
+        target = target_of(code) if target_of else read_target(best and best.state)
+        protocol = required_protocol(code, target, is_best_corrected(code, target), resources)
         one_round = theory_round(protocol, resources)
         weights = enumerator_of(code, resources).weights
-        error_map = ErrorMap(one_round.response, target)
+        error_map = ErrorMap(one_round.response, protocol.aim)
         step = one_round.step(eps)
         threshold = threshold_of(protocol, error_map, resources)
+        if (threshold.value or 0) > _MARKS.get(code.dimension, 0):
+            require_simulation_agrees(protocol, (threshold.value or 0) / 2, resources)
     except InputError as error:
         return replace(row, error=str(error))
     order, coefficient = error_map.leading_term or (None, None)
     return replace(
         row,
         distance=distance(weights, code.dimension),
-        state=target.name,
+        state=best.state if best else protocol.aim.name,
         threshold=threshold.value,
-        error=threshold.obstacle,
+        error=None if protocol.joint else threshold.obstacle,
         order=order,
         coefficient=coefficient,
         eps_out=step.eps_out if step else None,

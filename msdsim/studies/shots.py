@@ -10,7 +10,7 @@ import numpy as np
 
 from msdsim.base.balls import to_float
 from msdsim.circuits.task import Task
-from msdsim.engines.sampler import Counts
+from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import Outcome
 
 CONFIDENCE = 0.95
@@ -47,7 +47,7 @@ class CircuitSample(Sample):
 
 def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
     def estimate(hits: int) -> tuple[float | None, list[float] | None]:
-        return (hits / counts.accepted, _interval(hits, counts.accepted)) if counts.accepted else (None, None)
+        return (hits / counts.accepted, interval_of(hits, counts.accepted)) if counts.accepted else (None, None)
 
     wrong = max(counts.wrong_outputs, default=counts.logical_errors)
     sample = sample_of(counts.shots, counts.accepted, wrong, task.aim.dimension)
@@ -64,19 +64,19 @@ def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
 def sample_of(shots: int, accepted: int, wrong: int, dimension: int) -> Sample:
     scale = dimension / (dimension - 1)
     error = scale * wrong / accepted if accepted else None
-    interval = [scale * end for end in _interval(wrong, accepted)] if accepted else None
+    interval = [scale * end for end in interval_of(wrong, accepted)] if accepted else None
     return Sample(
         shots=shots,
         accepted=accepted,
         wrong=wrong,
         p_success=accepted / shots,
-        p_success_interval=_interval(accepted, shots),
+        p_success_interval=interval_of(accepted, shots),
         eps_out=error,
         eps_out_interval=interval,
     )
 
 
-def _interval(hits: int, trials: int) -> list[float]:
+def interval_of(hits: int, trials: int) -> list[float]:
     """Clopper and Pearson's, from SciPy's beta quantiles.
 
     `binomtest(...).proportion_ci` finds the same ends only to 2·10⁻¹², which is no digit of 5 hits in 10¹² trials.

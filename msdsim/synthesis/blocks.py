@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from msdsim.base import limits, modular
-from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
 from msdsim.circuits.circuit import Conditional, Gate, Operation
@@ -50,7 +50,8 @@ def lightest_errors(checks: Paulis, symbols: tuple[int, ...]) -> Paulis:
     """For each syndrome of independent qubit checks, in binary order, a lightest error made of `symbols`."""
     if len(checks) > limits.LOOK_UP_BITS:
         raise LimitError(
-            f"A look-up of {len(checks)} checks is past the limit of {limits.LOOK_UP_BITS}. Use --decode discard."
+            f"A look-up of {len(checks)} checks is past the limit of {limits.LOOK_UP_BITS}. Use "
+            f"{option('decode', 'discard')}."
         )
     singles = Paulis.on_single_qudits(2, checks.width, [(q, symbol) for q in range(checks.width) for symbol in symbols])
     syndromes = singles.commutators(checks) @ 2 ** np.arange(len(checks))[::-1]
@@ -81,7 +82,7 @@ def look_up(sums: list[Records], is_chosen: Array, offsets: Array | int = 0) -> 
 def with_decoded_outputs(task: Task, code: StabilizerCode, corrects: bool) -> Task:
     """For a task whose outputs are blocks of the code, one after another."""
     if corrects and code.dimension != 2:
-        raise InputError("--decode correct is for qubits. Use --decode discard.")
+        raise InputError(f"{option('decode', 'correct')} is for qubits. Use {option('decode', 'discard')}.")
     first_record = 1 + max((measure.record for measure in task.circuit.measurements()), default=-1)
     operations: list[Operation] = []
     syndrome: list[int] = []

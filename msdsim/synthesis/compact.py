@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from msdsim.base.balls import as_typed
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import Circuit, Gate, Operation, Reset, Rotation
@@ -30,7 +30,8 @@ def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | No
     matrix = matrix_of(protocol.code)
     if matrix.dimension != 2:
         raise InputError(
-            f"--compact is for qubits, and {protocol.code.name} has dimension {matrix.dimension}. Use --correct."
+            f"{option('compact', True)} is for qubits, and {protocol.code.name} has dimension {matrix.dimension}. "
+            f"Use {option('correct', True)}."
         )
     width, inputs = matrix.rows.shape
     operations: list[Operation] = [Reset("reset", (qubit,), X_SYMBOL) for qubit in range(width)]

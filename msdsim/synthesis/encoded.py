@@ -13,10 +13,20 @@ from dataclasses import replace
 import numpy as np
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Paulis
-from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Reset, Unitary, elementary_gates
+from msdsim.circuits.circuit import (
+    Circuit,
+    Conditional,
+    Gate,
+    Measure,
+    Operation,
+    Pause,
+    Reset,
+    Unitary,
+    elementary_gates,
+)
 from msdsim.circuits.conditions import AllOf, Condition, Parity, Records, reduced
 from msdsim.circuits.gates import gates_on, inverse_turns, turns_to_z
 from msdsim.circuits.task import Task
@@ -29,10 +39,13 @@ from msdsim.synthesis.transversal import transversal_gates
 def encoded_task(task: Task, code: StabilizerCode, corrects: bool) -> Task:
     """With `corrects`, a measured block's result is corrected by look-up. Otherwise its checks must be trivial."""
     if task.dimension != 2 or code.dimension != 2 or code.k != 1:
-        raise InputError("--encode takes a circuit on qubits, and a qubit code with one logical qubit, such as steane.")
+        raise InputError(
+            f"{option('encode')} takes a circuit on qubits, and a qubit code with one logical qubit, such as steane."
+        )
     if task.is_noisy:
         raise InputError(
-            "--encode takes a circuit without noise of its own. The noise flags apply to the physical gates."
+            f"{option('encode')} takes a circuit without noise of its own. The noise options apply to the physical "
+            "gates."
         )
     if task.circuit.width * code.n > limits.CIRCUIT_QUBITS:
         raise LimitError(f"The encoded circuit has {task.circuit.width * code.n} qubits, past {limits.CIRCUIT_QUBITS}.")
@@ -54,7 +67,8 @@ class _Encoder:
     def result(self) -> Task:
         task = self._task
         for operation in task.circuit.operations:
-            self._add(operation)
+            if not isinstance(operation, Pause):
+                self._add(operation)
         outputs = [qubit for output in task.outputs for qubit in self._block(output)]
         observables = tuple(replace(one, records=self._observed(one.records)) for one in task.observables)
         flags = frozenset([self._flag] if any(op.qudits == (self._flag,) for op in self._operations) else [])

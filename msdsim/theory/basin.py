@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import flint
 import numpy as np
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
@@ -43,7 +43,7 @@ class Basin:
 def basin_of(protocol: Protocol, with_twirl: bool, resources: Resources, pixels: int = 241) -> Basin:
     code = protocol.code
     if code.dimension != 2 or code.k != 1 or protocol.adaptive or protocol.joint:
-        raise InputError("A basin is drawn for a qubit code with one output, and without --correct.")
+        raise InputError(f"A basin is drawn for a qubit code with one output, and without {option('correct', True)}.")
     cosets = code.logical_paulis([(0, 0), *output_paulis(2, [0])])
     apart = SymbolClasses((flint.acb(1),) * 3, ((1,), (2,), (3,)))
     terms = complete_terms(Paulis.stack(code.generators, cosets), len(code.generators), apart, resources)

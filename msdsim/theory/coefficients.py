@@ -11,7 +11,7 @@ from typing import Any
 import flint
 
 from msdsim.base.balls import Ball, Polynomial, known_digits
-from msdsim.base.errors import InputError, log
+from msdsim.base.errors import InputError, log, option
 from msdsim.protocol.joint import Aim
 from msdsim.theory.error_map import in_eps
 from msdsim.theory.formula import Formula, unnormalised_error
@@ -34,7 +34,9 @@ def coefficients_of(response: Formula, target: Aim) -> Coefficients:
     """With several outputs, of the one that is worst at small ε."""
     success = in_eps(response.outputs[0][0])
     if all(coefficient.contains(0) for coefficient in success.coeffs()):
-        raise InputError("This protocol accepts no input, so its error has no formula. Leave --formula out.")
+        raise InputError(
+            f"This protocol accepts no input, so its error has no formula. Leave {option('formula', True)} out."
+        )
     numerators = [in_eps(unnormalised_error(output, target)) for output in response.outputs]
     numerator = max(numerators, key=lambda one: [0 if c.contains(0) else float(c) for c in one.coeffs()])
     if any(not c.contains(0) for other in numerators for c in (numerator - other).coeffs()):

@@ -8,15 +8,17 @@ logical operators, so that both roads use it.
 import functools
 from dataclasses import replace
 
+import flint
 import numpy as np
 
-from msdsim.base.errors import InputError, LimitError
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import is_triorthogonal, magic_state_name, matrix_of
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import closest_cliffords, identity
+from msdsim.protocol.outcome import Outcome
 from msdsim.protocol.phase_states import gates_to_t_state, joint_output, with_separate_outputs
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
@@ -24,15 +26,21 @@ from msdsim.theory import rall
 from msdsim.theory.formula import Formula
 from msdsim.theory.responses import protocol_response
 
-# Perfect inputs may never be accepted, or may leave a tie. Slightly noisy ones then decide.
-PROBES = (0.0, 1e-4, 0.1)
+PROBES = (1e-4, 0.1)  # The purest inputs may leave a tie. Slightly noisy ones then decide.
 _IMPURE = 1e-6
 
 
 def probe_outputs(response: Formula) -> list[list[Array]]:
-    """Each output's Weyl expectations, at those of `PROBES` that are ever accepted."""
-    outcomes = [outcome for outcome in map(response.at, PROBES) if outcome.possible]
+    """Each output's Weyl expectations for the purest inputs that are accepted, and then for noisier ones."""
+    outcomes = [outcome for outcome in (_leading_outcome(response), *map(response.at, PROBES)) if outcome.possible]
     return [[outcome.state(output).values for outcome in outcomes] for output in range(len(response.outputs))]
+
+
+def _leading_outcome(response: Formula) -> Outcome:
+    """The limit of small ε, up to a factor. Where perfect inputs are never accepted, it is of a higher order."""
+    in_eps = [[polynomial(flint.acb_poly([1, -1])) for polynomial in output] for output in response.outputs]
+    order = next((power for power, term in enumerate(in_eps[0][0].coeffs()) if not term.contains(0)), 0)
+    return Outcome(tuple(tuple(polynomial[order] for polynomial in output) for output in in_eps))
 
 
 @functools.lru_cache(maxsize=64)  # Keeps the code the same object, so its circuit is compiled once.
@@ -43,7 +51,8 @@ def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, reso
         return Protocol(code, target)
     code = with_separate_outputs(code, target) if code.k > 1 else code
     uncorrected = Protocol(code, target)
-    if (ideal := rall.ideal_output(code, target)) is not None:
+    # Symmetry gives the output of perfect inputs only if those are accepted. A QR code may be too long to look.
+    if code.is_quadratic_residue and (ideal := rall.ideal_output(code, target)) is not None:
         candidates = [[ideal]]
     else:
         candidates = probe_outputs(protocol_response(uncorrected, target, resources.with_subfolder("correction")))
@@ -67,12 +76,21 @@ def required_protocol(code: StabilizerCode, target: State, adaptive: bool, resou
     except LimitError as error:
         if adaptive or not is_triorthogonal(code):
             raise
-        raise LimitError(f"{error} Or add --correct, for the textbook protocol of this triorthogonal code.") from error
+        raise LimitError(
+            f"{error} Or add {option('correct', True)}, for the textbook protocol of this triorthogonal code."
+        ) from error
+
+
+def is_best_corrected(code: StabilizerCode, target: State) -> bool:
+    """Whether a ranking runs the code as its textbook protocol, which accepts every Z syndrome."""
+    return code.needs_correction or (target.name == magic_state_name(code.dimension) and is_triorthogonal(code))
 
 
 def _adaptive_protocol(code: StabilizerCode, target: State) -> Protocol:
     joint = joint_output(matrix_of(code))
     wanted = magic_state_name(code.dimension)
     if target.name != wanted and (joint is not None or gates_to_t_state(target) is None):
-        raise InputError(f"--correct distils the {wanted} state, not {target.name}. Add --state {wanted}.")
+        raise InputError(
+            f"{option('correct', True)} distils the {wanted} state, not {target.name}. Add {option('state')} {wanted}."
+        )
     return Protocol(code, target, adaptive=True, joint=joint)

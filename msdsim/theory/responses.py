@@ -8,7 +8,7 @@ import flint
 import numpy as np
 
 from msdsim.base.balls import Polynomial
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis, symbols_up_to_inverse
 from msdsim.codes.stabilizer import StabilizerCode
@@ -37,7 +37,8 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
     if protocol.adaptive:
         if state is not protocol.target:
             raise LimitError(
-                f"The formula for --correct holds for depolarized {protocol.target.name} states only. Use --eps."
+                f"The formula for {option('correct', True)} holds for depolarized {protocol.target.name} states "
+                f"only. Use {option('eps')}."
             )
         if protocol.joint is not None:
             return _adaptive_joint_response(code, state, protocol.joint, resources)
@@ -133,7 +134,9 @@ def _adaptive_joint_response(code: StabilizerCode, state: State, joint: Joint, r
         a.qudits != b.qudits or abs(np.vdot(a.vector, b.vector)) < 1 - 1e-14 - 10 * joint.tolerance**2
         for a, b in zip(joint.factors, made.factors, strict=True)
     ):
-        raise LimitError(f"{code.name} makes {made.name}, and its formula is for that target. Leave --target out.")
+        raise LimitError(
+            f"{code.name} makes {made.name}, and its formula is for that target. Leave {option('target')} out."
+        )
     means = (
         _classical_sums(code, rows, rows[:0], resources)[0] * (1 / flint.acb(d) ** len(rows))
         for rows in (matrix.checks, matrix.rows)

@@ -1,4 +1,4 @@
-"""The cheapest sequences of distillation rounds.
+"""Repeated rounds: where they settle, from where, and which sequence of them is the cheapest.
 
 Between rounds the outputs are twirled and sent to different blocks, so each round takes independent copies of the worst
 output's twirled state. Where the twirl depolarizes, that state is known from its error alone.
@@ -8,21 +8,29 @@ multiply. The 5-qubit code accepts a sixth of near-perfect inputs, so two rounds
 """
 
 import heapq
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import flint
 
-from msdsim.base.balls import known_digits, to_float
+from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits, to_float
+from msdsim.base.errors import LimitError
 from msdsim.protocol.cliffords import twirled
 from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.outcome import Outcome, Response
 from msdsim.protocol.states import State
+from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.formula import Formula
 
 _LEAST_DIGITS = 6
 _STANDSTILL = 1e-9
+_SETTLED = 1e-12  # The relative change in one round at which an error counts as a fixed point.
+_MOST_ROUNDS = 5000
+_SMALL_FLOOR = 1e-6  # Below this an interpolated curve may have lost digits, and the floor is found by running rounds.
+_NEAR = 1e-2  # Of the range in which one round helps.
+_THRESHOLD_WIDTH = 2e-7
 _EQUAL_WITHIN = 2.0**-900  # Expectations that the twirl makes equal must still overlap.
 
 
@@ -162,3 +170,49 @@ def cleanest_sequence(rounds: Sequence[Round], eps: float, target: float, most_r
         if steps[-1].eps_out > (1 - _STANDSTILL) * steps[-1].eps:
             break
     return steps
+
+
+def followed(one_round: Round, eps: float) -> Iterator[Step]:
+    """Round after round from a depolarized input, until one is never accepted or the error stands still."""
+    step = one_round.step(eps)
+    for _ in range(_MOST_ROUNDS):
+        if step is None:
+            return
+        yield step
+        if step.is_bound or step.eps_out < AS_GOOD_AS_ZERO or abs(step.eps_out - step.eps) <= _SETTLED * step.eps:
+            return
+        step = one_round.step(step.eps_out, step._state)
+    raise LimitError(f"From eps = {eps:.6g}, {_MOST_ROUNDS} rounds of {one_round.name} do not settle.")
+
+
+def floor_of(one_round: Round) -> Ball | None:
+    """The error at which repeated rounds settle, from just above the least one that a round lowers."""
+    low, high = ErrorMap(one_round.response, one_round.target).working_range
+    if low is None or high is None:
+        return None
+    if one_round.stays_depolarized and low > _SMALL_FLOOR:
+        return flint.arb(low)
+    start = 0.0 if one_round.stays_depolarized and one_round.step(0.0) else low + _NEAR * (high - low)
+    *_, last = followed(one_round, start)
+    if last.is_bound or last.eps_out < AS_GOOD_AS_ZERO:
+        return flint.arb(0, last.eps_out)
+    # Rounds that settle near the threshold or past it have lost the target.
+    return flint.arb(last.eps_out, 1e3 * _SETTLED * last.eps_out) if last.eps_out < (low + high) / 2 else None
+
+
+def threshold_above(one_round: Round, floor: Ball | None) -> float | None:
+    """The ε below which repeated rounds reach that floor. Unless the twirl depolarizes, one round does not show it."""
+    low, high = ErrorMap(one_round.response, one_round.target).working_range
+    if floor is None or low is None or high is None or one_round.stays_depolarized:
+        return None if floor is None else high
+    arrived = to_float(floor) + _NEAR * (high - low)
+
+    def converges(eps: float) -> bool:
+        errors = itertools.takewhile(lambda error: error < 1 - _NEAR, (one.eps_out for one in followed(one_round, eps)))
+        return any(error < arrived for error in errors)
+
+    inside, outside = low, 1.0
+    while outside - inside > _THRESHOLD_WIDTH:
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if converges(middle) else (inside, middle)
+    return round((inside + outside) / 2, 6)

@@ -19,7 +19,8 @@ from msdsim.protocol.outcome import output_paulis
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import mixed_state
 from msdsim.theory.complete import complete_terms
-from msdsim.theory.error_map import ErrorMap
+from msdsim.theory.error_map import ErrorMap, FixedPoint, stability_of
+from msdsim.theory.fixed_states import fixed_point_near, hermitian_directions
 from msdsim.theory.responses import stays_depolarized
 
 _MOST_FACTORS = 2**18  # In one round.
@@ -55,6 +56,21 @@ def threshold_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) 
     first = one_round.threshold
     is_first = first is not None and found.value is not None and abs(found.value - first) < _WIDTH
     return replace(found, value=first) if is_first else found
+
+
+def fixed_points_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> list[FixedPoint]:
+    """Those of repeated rounds. Unless the twirl depolarizes, each is the whole state that lies near a fixed point of
+    ε → ε′, and its slope is the spectral radius there: the most by which a round multiplies a small change.
+    """
+    if protocol.joint is not None or stays_depolarized(protocol):
+        return [] if protocol.joint else one_round.fixed_points
+    try:
+        rounds = _Rounds(protocol, resources.local())
+        found = {round(point.eps, 7): point for one in one_round.fixed_points if (point := rounds.fixed_near(one.eps))}
+    except LimitError as error:
+        log.warning(f"The fixed points of repeated rounds of {protocol.code.name} are not known: {error}")
+        return []
+    return [found[eps] for eps in sorted(found)]
 
 
 def _searched(rounds: "_Rounds", precision: float) -> Threshold:
@@ -107,6 +123,20 @@ class _Rounds:
             if number.bit_count() == 1:  # A state is kept at each power of two, which finds a cycle of any length.
                 seen = following
         raise LimitError(f"from eps = {eps:.6g}, {_MOST_ROUNDS} rounds neither reach the target nor settle.")
+
+    def fixed_near(self, eps: float) -> FixedPoint | None:
+        """By Newton's method, from the depolarized target."""
+        state = np.concatenate([[1], self._target[1:] * (1 - eps)])
+        directions = hermitian_directions(self._twirl, self._d)
+
+        def rounds(states: Array) -> Array:
+            return np.array([np.nan * one if (found := self._round(one)) is None else found for one in states])
+
+        if (found := fixed_point_near(rounds, state, directions)) is None:
+            return None
+        state, radius = found
+        error = 1 - np.vdot(self._target[1:], state[1:]).real / (self._d - 1)
+        return FixedPoint(round(float(error), 9) + 0.0, radius, stability_of(radius))
 
     def _round(self, state: Array) -> Array | None:
         """The worst output, twirled. None if the input is never accepted."""

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msdsim import InputError
-from msdsim.api.count_file import parse_counts
+from msdsim.circuits.readers.count_file import parse_counts
 from tests.oracles import SAMPLES
 
 COUNTS = {"000": 5, "100": 2, "011": 1}

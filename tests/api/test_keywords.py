@@ -8,10 +8,10 @@ import typer
 from scipy.stats import binomtest
 
 import msdsim
-from msdsim.api.keywords import as_keywords
+from msdsim.base.errors import on_the_command_line, option
 from msdsim.cli.commands import app
 from msdsim.studies.shots import sample_of
-from tests.oracles import close
+from tests.oracles import ROOT, close
 
 FUNCTIONS = [name for name in msdsim.__all__ if inspect.isfunction(getattr(msdsim, name))]
 COMMANDS = typer.main.get_command(app).commands
@@ -22,25 +22,20 @@ def test_each_caller_reads_its_own_spelling(cli, caplog):
     with pytest.raises(msdsim.InputError, match=r"Add `eps=0\.1`, or `infidelity`"):
         msdsim.simulate("qr:5")
     msdsim.simulate("qr:5", eps=0.1, noise_scale=2)
-    assert caplog.messages == ["`noise_scale` matched nothing: there is no noise, in the circuit or in the keywords."]
+    assert caplog.messages == ["`noise_scale` matched nothing: there is no noise, in the circuit or in the options."]
 
 
-@pytest.mark.parametrize("values", ["0.1,0.2", "0-4", "0:0.5:11"])
-def test_a_list_after_a_flag_is_not_cut_in_two(values):
-    assert as_keywords(f"Give --eps {values}.") == f"Give `eps` {values}."
-
-
-def test_every_flag_has_a_keyword():
+def test_each_option_that_a_message_names_is_a_flag():
     flags = {flag for command in COMMANDS.values() for parameter in command.params for flag in parameter.opts}
-    unchanged = {flag for flag in flags if flag.startswith("--") and as_keywords(flag) == flag}
-    assert unchanged == {"--json", "--csv", "--out", "--check"}  # These exist on the command line alone.
+    source = "".join(path.read_text() for path in (ROOT / "msdsim").rglob("*.py"))
+    with on_the_command_line():
+        named = {option(name) for name in re.findall(r"""\boption\(["'](\w+)["']""", source)}
+    assert len(named) > 40 and named <= flags
 
 
-@pytest.mark.parametrize(
-    "text", ["Run `msdsim weights qr:5 --checkpoint DIR`.", "Unknown protocol 'a --eps'.", "run --eps.txt", "a--eps"]
-)
-def test_quoted_text_and_names_stay(text):
-    assert as_keywords(text) == text
+def test_a_users_own_text_is_never_respelt():
+    with pytest.raises(msdsim.InputError, match="Unknown protocol 'a --eps'"):
+        msdsim.analyze("a --eps")
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -79,7 +79,7 @@ def test_one_bad_file_does_not_stop_a_scan(tmp_path):
     (tmp_path / "steane_pair.txt").write_text("XXXX\nZZZZ")
     second = msdsim.scan(tmp_path, path=tmp_path / "out.csv")
     assert (second.resumed, second.codes[0], second.codes[1].k) == (1, first.codes[0], 2)
-    assert len((tmp_path / "out.csv").read_text().splitlines()) == 4
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 5  # The edited file keeps its old row too.
     with pytest.raises(msdsim.InputError, match="other settings"):
         msdsim.scan(tmp_path, path=tmp_path / "out.csv", eps=0.2)
 

@@ -8,10 +8,10 @@ import pytest
 import sympy
 
 import msdsim
-from msdsim.api.loading import load_code, load_protocol
-from msdsim.api.request import Request
+from msdsim.api.arguments.loading import load_code, load_protocol
+from msdsim.api.arguments.request import Request
 from msdsim.compute.runner import Resources
-from msdsim.engines.contraction import planner
+from msdsim.engines.contraction.planning import planner
 from msdsim.protocol.states import named_state
 from msdsim.theory import basin
 from tests.oracles import ROOT, close

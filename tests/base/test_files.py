@@ -4,7 +4,7 @@ from msdsim import InputError, LimitError
 from msdsim.base import files, limits
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_encodings_read_alike(tmp_path, encoding):
     (tmp_path / "f").write_bytes("−XZ\r\n“ZX”\r".encode(encoding))
     assert files.read_text(tmp_path / "f") == '-XZ\n"ZX"\n'

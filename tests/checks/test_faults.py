@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import msdsim
-from msdsim.api.experiment import load_experiment
-from msdsim.api.request import Request
+from msdsim.api.arguments.request import Request
+from msdsim.api.setup import load_setup
 from msdsim.base.paulis import Paulis
 from msdsim.checks import formulas
 from msdsim.checks.circuit_flows import check_flows
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("precise")
 
 
 def built(name):
-    experiment = load_experiment(name, Request(), Resources())
+    experiment = load_setup(name, Request(), Resources())
     return experiment.protocol, experiment.task
 
 

@@ -162,4 +162,4 @@ def test_a_fault_on_both_roads_fails_validate(monkeypatch, fresh, piece):
 def test_a_result_outside_the_physical_range_is_an_error(cli, monkeypatch):
     monkeypatch.setattr(*wrapped(states.State, "error_of", lambda f, *a: -f(*a)))
     ran = cli("simulate", "qr:5", "--eps", 0.1, "--gate-noise", 0.001)
-    assert (ran.status, ran.out) == (2, "") and "outside its physical range" in ran.err
+    assert (ran.status, ran.out) == (4, "") and "outside its physical range" in ran.err

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit import library
@@ -154,7 +154,7 @@ def test_a_readout_error_may_depend_on_the_result():
 
 
 def test_shares_name_the_qubit_and_the_line_that_the_author_wrote():
-    budget = msdsim.noise_budget(circuit="R 7\nCX 3 7\nMR 7\nCX 5 7\nM 7 5", output=3, measure_noise=0.01)
+    budget = msdsim.noise_budget(circuit="R 7\nCX 3 7\nMR 7\nCX 5 7\nM 7 5", output=3, measure_noise=0.01, eps=0.01)
     named = sorted((share.line, share.operation) for share in budget.shares)
     assert named == [(3, "measure:7"), (5, "measure:5"), (5, "measure:7")]
 
@@ -168,3 +168,84 @@ def test_noise_that_matches_nothing_is_named(caplog):
     assert "matched nothing: sx, cx:4,2." in caplog.text and "single_noise" not in caplog.text
     error("H 0\n", noise_scale=2)
     assert "`noise_scale` matched nothing" in caplog.text
+
+
+def experiment_with_waits_and_conditions(seed):
+    """Qubit 0 is the output. Each of these is run whole by Aer, and expanded or set apart by us."""
+    random = np.random.default_rng(seed)
+    circuit, model = QuantumCircuit(4, 1), noise.NoiseModel()
+    circuit.ry(1.0, range(4))
+    circuit.measure(3, 0)
+    steps = [
+        lambda qubits: circuit.delay(200, qubits[0], unit="ns"),
+        lambda qubits: circuit.mcx([3, *qubits[:2]], qubits[2]),
+        lambda qubits: circuit.mcp(0.7, qubits[:2], qubits[2]),
+        lambda qubits: circuit.pauli("XZ", qubits[:2]),
+        lambda qubits: circuit.initialize([0.6, 0.8], qubits[0]),
+        lambda qubits: circuit.cx(*qubits[:2]),
+        lambda qubits: circuit.x(qubits[0]),
+        lambda qubits: circuit.reset(qubits[0]),
+    ]
+    for index in random.permutation(len(steps))[:5]:
+        qubits = random.permutation(3).tolist()
+        if random.random() < 0.5:
+            steps[index](qubits)
+        else:
+            with circuit.if_test((0, int(random.integers(2)))):
+                steps[index](qubits)
+    for name, size in {
+        "delay": 1,
+        "XZ": 2,
+        "initialize": 1,
+        "cx": 2,
+        "x": 1,
+        "z": 1,
+        "reset": 1,
+        "h": 1,
+        "p": 1,
+    }.items():
+        if random.random() < 0.7:
+            model.add_all_qubit_quantum_error(noise.pauli_error([("Y" * size, 0.2), ("I" * size, 0.8)]), name)
+    return circuit, model
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 2**30))
+def test_delays_conditions_and_whole_instructions_act_as_in_aer(seed):
+    """Aer has these instructions only for state vectors, so its shots are averaged."""
+    circuit, model = experiment_with_waits_and_conditions(seed)
+    point = msdsim.simulate(circuit=circuit, output=0, accept="x", noise_model=model, state="T").points[0]
+    circuit.save_density_matrix([0])
+    simulator = AerSimulator(method="statevector", noise_model=model, seed_simulator=1)
+    result = simulator.run(circuit, shots=4000).result()
+    assume(result.success)  # Aer cannot load some instructions inside a condition.
+    theirs = result.data()["density_matrix"]
+    assert np.allclose(point.density_matrix, theirs, rtol=0, atol=0.03)
+
+
+def test_a_delay_relaxes_as_in_aer_from_openqasm_too():
+    from qiskit.providers.fake_provider import GenericBackendV2
+
+    model = noise.NoiseModel.from_backend(GenericBackendV2(2, seed=1))
+    circuit = QuantumCircuit(2)
+    circuit.sx(0)
+    circuit.delay(20, 0, unit="us")
+    ours = [
+        msdsim.simulate(circuit=one, output=0, noise_model=model, state="T") for one in (circuit, qasm3.dumps(circuit))
+    ]
+    circuit.save_density_matrix([0])
+    theirs = AerSimulator(method="density_matrix", noise_model=model).run(circuit).result().data()["density_matrix"]
+    assert all(np.allclose(one.points[0].density_matrix, theirs, rtol=0, atol=1e-9) for one in ours)
+    with pytest.raises(msdsim.InputError, match=r"delay at line 5.*fixed length"):
+        msdsim.simulate(circuit=THREE + "qubit q;\nstretch s; sx q;\ndelay[s] q;", noise_model=model)
+
+
+def test_a_barrier_holds_later_gates_back():
+    text = THREE + "qubit[2] q; id q[1]; id q[1]; id q[1]; id q[0]; {} id q[0]; measure q[1];"
+    assert error(text.format(""), idle_noise=0.03, accept="x") == close(0.04)
+    assert error(text.format("barrier q;"), idle_noise=0.03, accept="x") == close(1 - 0.96**2)
+
+
+@pytest.mark.parametrize("tag", ["noiseless-virtual", "__IMMUNE_TO_NOISE__"])
+def test_a_tagged_gate_takes_no_noise(tag):
+    assert error(f"X 0\nX[{tag}] 0", single_noise=0.03) == close(0.04)

@@ -34,7 +34,7 @@ def test_samples(cli, entry):
     "arguments, keys",
     [
         ("code qr:11:3", "n k dimension distance css stabilizers"),
-        ("weights qr:71", "weights method proved source"),
+        ("weights qr:71", "weights method source"),
         ("analyze qr:13 --eps 0:1:3", "threshold order coefficient points"),
         ("simulate qr:5 --eps 0.1,1 --gate-noise 0.01 --bias inf", "engine points"),
         ("validate five", "passed checks"),

@@ -60,7 +60,7 @@ def test_accept_overrides_the_detectors():
 def test_an_observable_may_be_certain_only_on_acceptance():
     text = "RX 0\nCX 0 1\nX_ERROR(0.1) 1\nM 0 1\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     assert msdsim.simulate(circuit=text).points[0].logical_error == close(0.1)
-    point = msdsim.simulate(circuit=text, postselect="D0=x").points[0]
+    point = msdsim.simulate(circuit=text, postselect="D0=x", measure_noise=1e-30).points[0]
     assert (point.logical_error, point.observables[0].ideal, point.observables[0].p_one) == (None, None, 0.5)
 
 
@@ -82,12 +82,12 @@ def test_an_impossible_acceptance(cli, tmp_path, engine):
     [
         (REPETITION, "--postselect D3=0", "names `D3`, which the circuit lacks. Its last detector is D2, at line 7"),
         (REPETITION, "--postselect L0=2", "Cannot read `L0=2`"),
-        (REPETITION, "--postselect L0=1,L0=0", "Name each parity once"),
+        (REPETITION, "--postselect D1-3=x", "names `D1-3`, which the circuit lacks"),
         (REPETITION, "--noise-scale 1,11", "the noise at line 2 to a probability of 1.1"),
         (REPETITION, "--noise-scale 6 --measure-noise 0.2", "the noise of measure:0 at line 4"),
         (REPETITION, "--noise-scale -1", "--noise-scale is -1"),
         (REPETITION, "--output 0", "D0 at line 5 needs the last measurement of an output"),
-        (REPETITION, "--inputs 0", "no input state is given"),
+        (REPETITION, "--inputs 0", "No input state is given"),
         (REPETITION, "--engine tsim", "--shots"),
         ("M 0\nREPEAT 10001 {\nDETECTOR rec[-1]\n}", "", "line 3 the circuit passes the limit of 10000 detectors"),
         ("M 0\n" + "".join(f"OBSERVABLE_INCLUDE({i}) rec[-1]\n" for i in range(17)), "", "line 18 .* 16 observables"),
@@ -104,7 +104,7 @@ def test_bad_input_gets_one_message_with_its_line(cli, tmp_path, text, arguments
 def test_every_result_says_what_it_took(cli):
     lab = SAMPLES / "five_lab.qasm"
     for command in "simulate", "noise", "validate":
-        arguments = command, "--circuit", lab, *(["--eps", 0.1] if command == "simulate" else [])
+        arguments = command, "--circuit", lab, *(["--inputs", "0-4"] if command == "validate" else ["--eps", 0.1])
         assert "Inputs: qubits 0-4. Outputs: qubit 0. Accepted: measurements 0-3 at 0." in cli(*arguments).out
         assert cli(*arguments, "--json").json["roles"]["accept"][3] == {"name": "M3", "records": [3], "value": 0}
 

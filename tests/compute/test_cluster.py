@@ -11,6 +11,7 @@ import distributed
 import pytest
 
 import msdsim
+from tests.circuits_with_t import checked_t_state
 from tests.oracles import ROOT, wait_for
 
 SLICED = {"eps": 0.1, "gate_noise": 0.001, "engine": "contraction"}
@@ -64,7 +65,7 @@ def cluster(spawn, tmp_path):
 def test_work_survives_the_death_of_a_worker(cluster, monkeypatch):
     address, doomed = cluster.address, cluster.add_worker("a")
     cluster.add_worker("b")
-    monkeypatch.setattr("msdsim.engines.contraction.planner.TABLE_BYTES", 2**15)
+    monkeypatch.setattr("msdsim.engines.contraction.planning.planner.TABLE_BYTES", 2**15)
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(msdsim.simulate, "qr:23", **SLICED, scheduler=address)
         cluster.kill(doomed, once_busy="a")
@@ -121,3 +122,20 @@ def test_a_silent_scheduler(monkeypatch):
     monkeypatch.setattr("msdsim.compute.cluster._CONNECT_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(msdsim.InputError, match="dask scheduler"):
         msdsim.weights("qr:5", scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_a_search_and_a_scan_give_the_same_on_a_cluster_until_its_worker_pauses(cluster, monkeypatch):
+    cluster.add_worker("a")
+    options = {"circuit": checked_t_state(0.01), "engine": "faults", "seed": 3}
+    assert msdsim.simulate(**options, scheduler=cluster.address).points == msdsim.simulate(**options).points
+    assert msdsim.scan(random=6, length=4, scheduler=cluster.address) == msdsim.scan(random=6, length=4)
+
+    def pause(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # So that it does not resume by itself.
+        dask_worker.status = distributed.core.Status.paused
+
+    cluster.client.run(pause)
+    wait_for(lambda: not cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.running)))
+    monkeypatch.setattr("msdsim.compute.cluster._FIRST_WORKER_SECONDS", 0.5)
+    with pytest.raises(msdsim.InputError, match="paused for memory"):
+        msdsim.weights("qr:23", method="walk", scheduler=cluster.address)

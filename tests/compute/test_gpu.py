@@ -128,7 +128,11 @@ def test_a_removed_barrier_shows(shim, monkeypatch, name, barrier):
     edit_sources(monkeypatch, without)
     try:
         is_right = holds(name)
-    except (AssertionError, msdsim.InputError):  # The counts fail the MacWilliams identity, or are not physical.
+    except (
+        AssertionError,
+        msdsim.InputError,
+        msdsim.InternalError,
+    ):  # The counts fail the MacWilliams identity, or are not physical.
         is_right = False
     assert not is_right
 
@@ -145,6 +149,20 @@ def test_the_check_writes_its_record_and_can_fail(shim, monkeypatch, tmp_path):
     assert not json.loads((tmp_path / "gpu.json").read_text())["passed"]
     shim.settings.devices = 0
     assert gpu_check.main(True, tmp_path / "none.json") == 2 and not (tmp_path / "none.json").exists()
+
+
+def test_an_unexpected_error_loses_no_row_of_the_record(shim, monkeypatch, tmp_path):
+    every_case = gpu_check.cases
+
+    def cases(*arguments):
+        name, first = next(iter(every_case(*arguments).items()))
+        return {name: first, "broken": lambda: 1 / 0, "ended": sys.exit}
+
+    monkeypatch.setattr(gpu_check, "cases", cases)
+    with pytest.raises(SystemExit):
+        gpu_check.main(True, tmp_path / "gpu.json")
+    record = json.loads((tmp_path / "gpu.json").read_text())
+    assert [row["passed"] for row in record["checks"]] == [True, False] and not record["passed"]
 
 
 def doctors_view():

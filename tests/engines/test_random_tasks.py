@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from msdsim.compute.runner import Resources
 from msdsim.engines import engines_named
-from msdsim.engines.contraction import planner, program
+from msdsim.engines.contraction.evaluation import program
+from msdsim.engines.contraction.planning import planner
 from msdsim.engines.plans import Parameters, Refusal
 from msdsim.engines.precision import figures_of
 from tests.brute_force import brute_force, random_task
@@ -80,14 +81,14 @@ def test_sliced_equals_unsliced(d, seed):
         patch.setattr(planner, "TABLE_BYTES", (8 if is_real else 16) * d ** (width - 1))
         patch.setattr(program, "_LARGE_ONCE", 1)
         patch.setattr(program, "_LARGE_IN_A_SLICE", 1)
-        patch.setattr("msdsim.engines.contraction.arithmetic._LEAST_FOR_KERNELS", 1)
-        patch.setattr("msdsim.engines.contraction.arithmetic._BLOCK_ENTRIES", 4)
-        patch.setattr("msdsim.engines.contraction.arithmetic._LEAST_REUSED", 8)
-        patch.setattr("msdsim.engines.contraction.merges._LEAST_MATRIX_SIDE", 1 + seed % 3)
-        patch.setattr("msdsim.engines.contraction.merges._LONGEST_PLAIN_SUM", d)
-        patch.setattr("msdsim.engines.contraction.merges._LANES", d)
-        patch.setattr("msdsim.engines.contraction.arithmetic._LEAST_SHARED", 16)
-        patch.setattr("msdsim.engines.contraction.planner._NOT_WORTH_PLANNING", np.inf)
+        patch.setattr("msdsim.engines.contraction.evaluation.arithmetic._LEAST_FOR_KERNELS", 1)
+        patch.setattr("msdsim.engines.contraction.evaluation.arithmetic._BLOCK_ENTRIES", 4)
+        patch.setattr("msdsim.engines.contraction.evaluation.arithmetic._LEAST_REUSED", 8)
+        patch.setattr("msdsim.engines.contraction.evaluation.merges._LEAST_MATRIX_SIDE", 1 + seed % 3)
+        patch.setattr("msdsim.engines.contraction.evaluation.merges._LONGEST_PLAIN_SUM", d)
+        patch.setattr("msdsim.engines.contraction.evaluation.merges._LANES", d)
+        patch.setattr("msdsim.engines.contraction.evaluation.arithmetic._LEAST_SHARED", 16)
+        patch.setattr("msdsim.engines.contraction.planning.planner._NOT_WORTH_PLANNING", np.inf)
         sliced = plan_of("contraction", task, workers=3 * d if seed % 2 else 1)
         assume(any(one.stages.slices > 1 for one in sliced.sums))
         (outcome,) = sliced.evaluate([Parameters(0.2)])

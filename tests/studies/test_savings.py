@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 import msdsim
 from msdsim.circuits.channels import location_of
 from msdsim.circuits.locations import places_of
-from msdsim.circuits.noisy import with_noise
+from msdsim.circuits.noise.placement import with_noise
 from msdsim.compute.runner import Resources
 from msdsim.engines import run
-from msdsim.engines.contraction import planner, program
-from msdsim.engines.contraction.scores import scores_of
-from msdsim.engines.contraction.sensitivity import Sensitivity
+from msdsim.engines.contraction.derivatives.scores import scores_of
+from msdsim.engines.contraction.derivatives.sensitivity import Sensitivity
+from msdsim.engines.contraction.evaluation import program
+from msdsim.engines.contraction.planning import planner
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.noise import Noise
 from msdsim.studies.savings import savings_of
@@ -41,7 +42,7 @@ def as_if_large(patch, d):
     patch.setattr(program, "_LARGE_ONCE", 1)
     patch.setattr(program, "_LARGE_IN_A_SLICE", 1)
     for name, size in {"_LEAST_REUSED": 8, "_LEAST_FOR_KERNELS": 1, "_BLOCK_ENTRIES": 64}.items():
-        patch.setattr(f"msdsim.engines.contraction.arithmetic.{name}", size)
+        patch.setattr(f"msdsim.engines.contraction.evaluation.arithmetic.{name}", size)
 
 
 @pytest.mark.parametrize("d, width, length", [(2, 3, 16), (3, 2, 10)])

@@ -17,7 +17,9 @@ from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Reset, 
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Observable, Task
 from msdsim.compute.runner import Resources
-from msdsim.engines.contraction import exact_tables, planner, residues, series
+from msdsim.engines.contraction.derivatives import exact_tables, series
+from msdsim.engines.contraction.evaluation import residues
+from msdsim.engines.contraction.planning import planner
 from msdsim.protocol.states import named_state
 from msdsim.studies.expansion import error_series
 from tests.brute_force import brute_force, random_task
@@ -64,10 +66,10 @@ def checked_task(seed):
 
 
 def figures(task, eps=0.0):
-    """The success, and the harm to the observables or else to each output."""
+    """The success, and the harm to each output or else to the observables."""
     matrices, parities = brute_force(task, eps)
     success, d = parities.sum(), task.dimension
-    if task.ideals:
+    if task.ideals and not task.outputs:
         return np.array([success, success - parities[(0,) * parities.ndim]])
     fidelities = [np.trace(matrix @ task.target.matrix()).real for matrix in matrices]
     return np.array([success, *((success - fidelity) * d / (d - 1) for fidelity in fidelities)])
@@ -185,7 +187,7 @@ def test_roots_are_written_as_roots():
 def test_a_wrong_residue_is_caught(monkeypatch):
     monkeypatch.setattr(exact_tables.ExactTables, "rate_denominator", lambda _: 1)
     monkeypatch.setattr(series, "_SPARE_BITS", 30)
-    with pytest.raises(msdsim.InputError, match="past its proved bound"):
+    with pytest.raises(msdsim.InternalError, match="past its proved bound"):
         msdsim.noise_budget(circuit=ONE_T, order=2)
 
 
@@ -265,14 +267,14 @@ def test_a_readout_that_s_would_spoil_loses_its_t_gates(caplog):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"order": 10**6}, "would take about"),
+        ({"order": 10**6}, "past the limit of order 100"),
         ({"order": -1}, "0 or more"),
         ({"order": 1, "postselect": "D0=1"}, "no run is accepted"),
         ({"circuit": "R 0\nX_ERROR(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]", "proxy": True}, "no T gate"),
         ({"circuit": "RX 0 1 2\nT 0\nCCZ 0 1 2\nM 0 1 2", "proxy": True}, "`ccz` at line 3"),
         ({"circuit": None, "protocol": "qr:5", "proxy": True}, "makes its own states"),
         (
-            {"circuit": "OPENQASM 3;\nqubit q;\n#pragma braket noise phase_damping(0.1) q", "order": 1},
+            {"circuit": "OPENQASM 3;\nqubit q;\n#pragma braket noise phase_damping(0.1) q", "order": 1, "eps": 0},
             "line 3 has none",
         ),
     ],

@@ -1,5 +1,6 @@
 """Reads a user's circuit as it is written. `roles.py` then says what each qubit and measurement is for."""
 
+import contextlib
 import os
 import re
 import sys
@@ -9,6 +10,7 @@ from msdsim.base.errors import InputError
 from msdsim.base.files import naming, plain_typography, read_text
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Circuit
 from msdsim.circuits.readers import qasm, sdim_text, stim_objects, stim_text
+from msdsim.circuits.readers.own_header import with_own_header
 from msdsim.circuits.readers.qutrit_pairs import QutritPairs
 from msdsim.circuits.readers.recorder import Recorder
 
@@ -17,22 +19,46 @@ def is_path(source: Any) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and not re.search(r"[\n;]", source))
 
 
-def read_circuit(source: Any, dimension: int | None = None, keeps_preparation: bool = False) -> Circuit:
-    """From a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft.
+class Source:
+    """A user's circuit, whose file is read once, since a pipe gives its content only once.
 
-    A file that msdsim exported prepares its own inputs. Unless it `keeps_preparation`, those gates are left out.
+    It is a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft. `path` is None unless it is a
+    path.
     """
-    if is_path(source):
-        text = read_text(source)
-        with naming(source):
-            return _in_dimension(_from_text(text, dimension, keeps_preparation, os.fspath(source)), dimension)
-    if _is_instance(source, "qiskit", "QuantumCircuit"):
+
+    def __init__(self, source: Any) -> None:
+        self.path = os.fspath(source) if is_path(source) else None
+        if _is_instance(source, "qiskit", "QuantumCircuit"):
+            self._content = source.copy()
+        else:
+            self._content = read_text(source) if self.path else plain_typography(_as_text(source))
+        self._read: dict[tuple[int | None, bool], Circuit] = {}
+
+    def naming(self) -> contextlib.AbstractContextManager[None]:
+        """Puts the file's name before any message about it."""
+        return naming(self.path) if self.path else contextlib.nullcontext()
+
+    def circuit(self, dimension: int | None = None, keeps_preparation: bool = False) -> Circuit:
+        """A file that msdsim exported prepares its own inputs. Unless it `keeps_preparation`, those gates are left
+        out.
+        """
+        is_text = isinstance(self._content, str)
+        key = dimension, keeps_preparation or not is_text or PREPARATION_BEGINS not in self._content
+        if key not in self._read:
+            with self.naming():
+                self._read[key] = _in_dimension(self._parsed(*key), dimension)
+        return self._read[key]
+
+    def _parsed(self, dimension: int | None, keeps_preparation: bool) -> Circuit:
+        if isinstance(text := self._content, str):
+            return with_own_header(_from_text(text, dimension, keeps_preparation, self.path or ""), text)
         from msdsim.circuits.readers import qiskit_objects
 
-        circuit = qiskit_objects.record(source, QutritPairs() if dimension == 3 else Recorder())
-    else:
-        circuit = _from_text(plain_typography(_as_text(source)), dimension, keeps_preparation)
-    return _in_dimension(circuit, dimension)
+        return qiskit_objects.record(self._content, QutritPairs() if dimension == 3 else Recorder())
+
+
+def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
+    return Source(source).circuit(dimension)
 
 
 def _is_instance(source: Any, package: str, name: str) -> bool:

@@ -5,6 +5,7 @@ parity, and `c == 2` says that c[0] is 0 and c[1] is 1.
 """
 
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from msdsim.base import limits
@@ -61,7 +62,9 @@ def fitted(value: Value, width: int, line: int) -> list[Condition]:
 
 
 def combined(operator: str, left: Value, right: Value, line: int) -> Word:
-    """For `&&`, `||`, `==`, `!=`, `&`, `|` and `^`."""
+    """For logic, comparisons and shifts."""
+    if operator in ("<<", ">>"):
+        return _shifted(operator, left, right, line)
     if operator in ("&&", "||"):
         bits = [_bitwise(operator[0], truth(left), truth(right))]
     else:
@@ -70,11 +73,56 @@ def combined(operator: str, left: Value, right: Value, line: int) -> Word:
         if operator in ("==", "!="):
             equal = all_of(_not(_bitwise("^", one, other)) for one, other in pairs)
             bits = [equal if operator == "==" else _not(equal)]
+        elif operator in ("<", ">", "<=", ">="):
+            less = _is_less(pairs if operator in ("<", ">=") else [pair[::-1] for pair in pairs], line)
+            bits = [less if operator in ("<", ">") else _not(less)]
         else:
             bits = [_bitwise(operator, one, other) for one, other in pairs[:-1]]
-    if any(map(_is_too_large, bits)):
+    return Word(tuple(_within_limits(bit, line) for bit in bits))
+
+
+def chosen(condition: Condition, new: Sequence[Condition], old: Sequence[Condition], line: int) -> list[Condition]:
+    """The bits after an assignment that happens only where the condition holds."""
+    if condition == ALWAYS:
+        return list(new)
+    pairs = zip(new, old, strict=True)
+    either = (
+        _bitwise("|", _bitwise("&", condition, one), _bitwise("&", _not(condition), other)) for one, other in pairs
+    )
+    return [_within_limits(bit, line) for bit in either]
+
+
+def is_any_of(value: Value, cases: Iterable[Value], line: int) -> Word:
+    """The test of one case of a `switch`."""
+    matches = tuple(combined("==", value, case, line).bits[0] for case in cases)
+    return Word((truth(Word(matches)),))
+
+
+def _shifted(operator: str, value: Value, count: Value, line: int) -> Word:
+    """A register keeps its width."""
+    if not isinstance(count, int) or not isinstance(value, Word) or count < 0:
+        raise InputError(f"`{operator}` at line {line} must shift measured bits by a fixed number. Correct it.")
+    width = len(value.bits)
+    count = min(count, width)
+    bits = (
+        [*itertools.repeat(NEVER, count), *value.bits] if operator == "<<" else _extended(value, width + count)[count:]
+    )
+    return Word(tuple(bits[:width]), value.signed)
+
+
+def _is_less(pairs: Sequence[tuple[Condition, ...]], line: int) -> Condition:
+    """From the lowest bit up: a higher bit that differs overrules those before it. The last one is the sign."""
+    less: Condition = NEVER
+    for one, other in [*pairs[:-1], pairs[-1][::-1]]:
+        is_below, is_not_above = _bitwise("&", _not(one), other), _bitwise("|", _not(one), other)
+        less = _within_limits(_bitwise("|", is_below, _bitwise("&", is_not_above, less)), line)
+    return less
+
+
+def _within_limits(bit: Condition, line: int) -> Condition:
+    if _is_too_large(bit):
         raise LimitError(f"The condition at line {line} is past the limit on nesting or on bits. Simplify it.")
-    return Word(tuple(bits))
+    return bit
 
 
 def _is_too_large(bit: Condition) -> bool:

@@ -1,13 +1,14 @@
 """Runs the statements of an OpenQASM program into a `Recorder`."""
 
+import re
 from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
 
 from msdsim.base.errors import InputError, log
-from msdsim.circuits.circuit import Circuit
-from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, all_of
+from msdsim.circuits.circuit import BARRIER, Circuit, Pause
+from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, Parity, all_of
 from msdsim.circuits.readers import bits
 from msdsim.circuits.readers.bits import Value, Word
 from msdsim.circuits.readers.qasm_gates import GateLibrary
@@ -19,6 +20,9 @@ from msdsim.circuits.readers.vendor_gates import NOISE_PREFIX, braket_noise, bra
 
 _Scope = ChainMap[str, Number]
 _Registers = dict[str, dict[str, Sequence[int]]]  # For `qubit` and for `bit`, each name's members.
+
+_DEFAULT_WIDTH = 32  # Of an `int` that gives none.
+_DURATION = re.compile(r"(\d+\.?\d*(?:[eE][-+]?\d+)?)(dt|ns|us|µs|ms|s)")
 
 
 def record(text: str, recorder: Recorder) -> Circuit:
@@ -32,6 +36,8 @@ def record(text: str, recorder: Recorder) -> Circuit:
 
 
 class _Program:
+    """The state of a program as it runs: its registers, its numbers, and the condition under which each bit is 1."""
+
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
         constants: dict[str, Number] = {}
@@ -41,11 +47,23 @@ class _Program:
         self._subroutines: dict[str, Statement] = {}
         self._depth = 0  # Of the subroutines that are running.
         self._declared = {"qubit": 0, "bit": 0}
+        self._types: dict[str, tuple[str, int]] = {}  # Each variable's type and width.
+        self._assigned: dict[int, int] = {}  # The line of each bit's last assignment.
         self._results: dict[int, Condition] = {}  # When each written bit is 1. Any other is 0.
 
     def run_whole(self, parser: Parser) -> None:
         while parser.tokens.current:
             self.run(parser.statements(), self.scope, ALWAYS)
+        if "rec" in self._registers["bit"]:  # Stim's `to_qasm` computes its detectors and observables from that.
+            self.recorder.detectors = list(self._parities("dets", "D").values())
+            self.recorder.observables = self._parities("obs", "L")
+
+    def _parities(self, register: str, letter: str) -> dict[int, Parity]:
+        parities = {}
+        for index, place in enumerate(self._registers["bit"].get(register, ())):
+            if place in self._assigned and isinstance(bit := self._results[place], Parity):
+                parities[index] = Parity(bit.records, 0, f"{letter}{index}", self._assigned[place])
+        return parities
 
     def run(self, statements: list[Statement], scope: _Scope, condition: Condition) -> None:
         for statement in statements:
@@ -57,12 +75,14 @@ class _Program:
                 self._call(statement, scope, condition)
                 continue
             self.recorder.spend(statement.cost, line)
-            if condition != ALWAYS and kind in ("measure", "reset", "assign"):
+            if condition != ALWAYS and kind == "measure":
                 raise InputError(f"The conditional `{kind}` at line {line} is not supported. Make it unconditional.")
             if kind in self._registers:
                 self._declare(statement, scope)
             elif kind == "const":
                 scope[statement.name] = value_of(statement.values[0], scope, line)
+            elif kind == "variable":
+                self._declare_variable(statement, scope)
             elif kind == "array":
                 _declare_array(statement, scope)
             elif kind == "gate":
@@ -82,19 +102,34 @@ class _Program:
             elif kind == "measure":
                 self._measure(statement, scope)
             elif kind == "assign":
-                self._assign(statement, scope)
+                self._assign(statement, scope, condition)
             else:
-                self._reset_or_barrier(statement, scope)
+                self._reset_or_pause(statement, scope, condition)
 
-    def _reset_or_barrier(self, statement: Statement, scope: _Scope) -> None:
+    def _reset_or_pause(self, statement: Statement, scope: _Scope, condition: Condition) -> None:
         line = statement.line
         qubits = [qubit for operand in statement.operands for qubit in self._select("qubit", operand, scope, line)]
+        if statement.kind != "reset":
+            qubits = qubits or list(self.recorder.names)
         if statement.kind == "barrier":
             self.recorder.spend(len(qubits) // 64, line)
+            self.recorder.pause(Pause(BARRIER, tuple(qubits), line=line))
             return
         self.recorder.spend(len(qubits), line)
+        written = _DURATION.fullmatch(statement.name)
         for qubit in qubits:
-            self.recorder.reset(qubit, line)
+            if statement.kind == "reset":
+                self.recorder.reset_if(condition, qubit, line)
+            else:
+                duration = (float(written[1]), written[2].replace("µ", "u")) if written else None
+                self.recorder.pause(Pause("delay", (qubit,), duration, condition, line=line))
+
+    def _declare_variable(self, declaration: Statement, scope: _Scope) -> None:
+        (kind,) = declaration.parameters
+        width = integer_of(declaration.values[0], scope, declaration.line) if declaration.values else _DEFAULT_WIDTH
+        self._types[declaration.name] = kind, 1 if kind == "bool" else width
+        self._registers["bit"].pop(declaration.name, None)
+        scope[declaration.name] = 0
 
     def _declare(self, statement: Statement, scope: _Scope) -> None:
         kind = statement.kind
@@ -235,18 +270,41 @@ class _Program:
         for qubit, place in zip(qubits, places, strict=True):
             self._results[place] = bits.measured(self.recorder.readout(qubit, statement.line))
 
-    def _assign(self, statement: Statement, scope: _Scope) -> None:
-        places = self._select("bit", statement.operands[0], scope, statement.line)
-        values = bits.fitted(self._evaluate(statement, scope), len(places), statement.line)
-        self._results |= zip(places, values, strict=True)
+    def _assign(self, statement: Statement, scope: _Scope, condition: Condition) -> None:
+        line = statement.line
+        name, indices = target = statement.operands[0]
+        value = self._evaluate(statement, scope)
+        if name in self._types and indices is None:
+            kind, width = self._types[name]
+            value = as_type(kind, width, value) if isinstance(value, int) else bits.cast(value, kind, width, line)  # type: ignore[assignment]
+            if isinstance(value, Word) and kind == "bool" and value.bits[0] in (ALWAYS, NEVER):
+                value = int(value.bits[0] == ALWAYS)
+        if name in self._types and (owner := next((names for names in scope.maps if name in names), None)) is not None:
+            if isinstance(value, int) and condition == ALWAYS and indices is None:
+                owner[name] = value
+                return
+            self._as_register(name, int(owner.pop(name)), line)
+        places = self._select("bit", target, scope, line)
+        old = [self._results.get(place, NEVER) for place in places]
+        self._results |= zip(
+            places, bits.chosen(condition, bits.fitted(value, len(places), line), old, line), strict=True
+        )
+        self._assigned |= dict.fromkeys(places, line)
+
+    def _as_register(self, variable: str, number: int, line: int) -> None:
+        """From here on its value depends on measurements."""
+        width = self._types[variable][1]
+        places = self._registers["bit"][variable] = self._copied([-2] * width, line)
+        self._results |= zip(places, bits.fitted(number % 2**width, width, line), strict=True)
 
     def _evaluate(self, statement: Statement, scope: _Scope) -> Value:
         def look_up(operand: Operand) -> Value:
             if operand.name in scope and operand.indices is None:
                 return integer_of(itemgetter(operand.name), scope, statement.line)
+            is_signed = operand.indices is None and self._types.get(operand.name, ("",))[0] == "int"
             places = self._select("bit", operand, scope, statement.line)
             self.recorder.spend(len(places) // 8, statement.line)
-            return Word(tuple(self._results.get(place, NEVER) for place in places))
+            return Word(tuple(self._results.get(place, NEVER) for place in places), is_signed)
 
         assert statement.classical is not None
         return statement.classical(scope, look_up)

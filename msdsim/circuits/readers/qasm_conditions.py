@@ -24,12 +24,11 @@ _BINDINGS = {
     "&": 5,
     "==": 6,
     "!=": 6,
-    "+": 7,
-    "-": 7,
-    "*": 8,
-    "/": 8,
-    "%": 8,
-    "**": 9,
+    **dict.fromkeys(("<", ">", "<=", ">="), 7),
+    **dict.fromkeys(("<<", ">>"), 8),
+    **dict.fromkeys(("+", "-"), 9),
+    **dict.fromkeys(("*", "/", "%"), 10),
+    "**": 11,
 }
 _TIGHTEST = max(_BINDINGS.values())
 _CASTS = ("bool", "int", "uint", "bit")
@@ -103,12 +102,17 @@ class ClassicalParser:
         return evaluate
 
 
+def any_of(value: Classical, cases: list[Classical], line: int) -> Classical:
+    return lambda *context: bits.is_any_of(value(*context), (case(*context) for case in cases), line)
+
+
 def _whole(number: Expression, line: int) -> Classical:
     return lambda scope, _: integer_of(number, scope, line)
 
 
 def _applied(operator: str, left: Value, right: Value, line: int) -> Value:
-    if _BINDINGS[operator] < _BINDINGS["+"]:
+    is_arithmetic = operator in ("<<", ">>") and isinstance(left, int) and isinstance(right, int)
+    if _BINDINGS[operator] < _BINDINGS["+"] and not is_arithmetic:
         return bits.combined(operator, left, right, line)
     if isinstance(left, Word) or isinstance(right, Word):
         raise InputError(f"`{operator}` at line {line} does arithmetic on measured bits. Write a parity with `^`.")

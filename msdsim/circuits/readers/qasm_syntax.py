@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msdsim.base.errors import InputError
-from msdsim.circuits.readers.qasm_conditions import Classical, ClassicalParser
+from msdsim.circuits.readers.qasm_conditions import Classical, ClassicalParser, any_of
 from msdsim.circuits.readers.qasm_numbers import NUMBER_TYPES
 from msdsim.circuits.readers.qasm_tokens import TOKENS_PER_OPERATION, Expression, Tokens
 from msdsim.circuits.readers.recorder import require_nesting, require_qubits
 
 _LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"', '"hqslib1.inc"', '"hqslib1_dev.inc"', '"braket_gates.inc"')
+_VARIABLES = ("bool", "int", "uint")  # The types that can hold measured bits.
 _MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
 _UNSUPPORTED = {
     "while",
@@ -24,7 +25,6 @@ _UNSUPPORTED = {
     "defcal",
     "cal",
     "pragma",
-    "switch",
     "opaque",
 }
 _MOST_REMEMBERED = 2**12  # Statements that never repeat would only slow the garbage collector.
@@ -80,6 +80,7 @@ class Parser:
         # A long circuit repeats its statements and its operands, so each text is parsed once.
         self._seen: dict[str, tuple[list[Statement], int]] = {}
         self._entries: dict[str, Operand] = {}
+        self._bit_names: set[str] = set()  # Of all that may hold measured bits.
         self._subroutines: dict[str, list[str]] = {}  # The kind of each one's parameters.
 
     def statements(self, depth: int = 0) -> list[Statement]:
@@ -96,6 +97,8 @@ class Parser:
             while tokens.current not in ("{", "") and tokens.line == line:
                 tokens.take()
             return self._block(depth)
+        if keyword == "switch":
+            return self._switch(line, depth)
         if keyword in ("gate", "for", "if", "def"):
             return [self._compound(Statement(tokens.take(), line), depth)]
         if (text := tokens.ahead(_SHORT_STATEMENT)) in self._seen:
@@ -120,28 +123,35 @@ class Parser:
                     "are read. Paste the gate definitions into the file."
                 )
             return []
-        if keyword in ("OPENQASM", "delay", ";"):
+        if keyword == "delay":
+            return [self._delay(line)]
+        if keyword in ("OPENQASM", "stretch", "duration", ";"):
             while tokens.current not in (";", "") and tokens.line == line:
                 tokens.take()
             return []
         if keyword in ("qreg", "creg"):
             tokens.take()
-            return [Statement("qubit" if keyword == "qreg" else "bit", line, tokens.name(), self._size())]
+            self._bit_names.add(name := tokens.name())
+            return [Statement("qubit" if keyword == "qreg" else "bit", line, name, self._size())]
         if keyword in ("qubit", "bit"):
             kind = tokens.take()
             size = self._size()
-            name = tokens.name()
+            self._bit_names.add(name := tokens.name())
             assigned = [self._assignment(line, Operand(name, None))] if tokens.skip("=") else []
             return [Statement(kind, line, name, size), *assigned]
         if keyword == "array":
             return [self._array(line)]
         if keyword == "const" or keyword in NUMBER_TYPES:
-            tokens.skip("const")
+            is_constant = tokens.skip("const")
+            if tokens.current in ("duration", "stretch"):
+                return self._simple(tokens.current, line)
             kind = tokens.name()
             width = tokens.width()
             name = tokens.name()
             if kind not in NUMBER_TYPES:
                 raise InputError(f"A constant of type `{kind[:40]}` at line {line} is not supported. Use a number.")
+            if kind in _VARIABLES and not is_constant:
+                return self._variable(Statement("variable", line, name, [width] if width else [], parameters=[kind]))
             tokens.expect("=")
             return [Statement("const", line, name, [tokens.typed(kind, width, tokens.expression())])]
         if keyword == "let":
@@ -160,6 +170,52 @@ class Parser:
         if keyword in ("reset", "barrier"):
             return [Statement(tokens.take(), line, operands=self._operands())]
         return [self._call_or_assignment(line)]
+
+    def _variable(self, declaration: Statement) -> list[Statement]:
+        """It is a plain number, fit for an index or an angle, until measured bits are stored in it."""
+        tokens = self.tokens
+        self._bit_names.add(declaration.name)
+        if not tokens.skip("="):
+            return [declaration]
+        if self._bit_names.intersection(re.findall(r"\w+", tokens.ahead(_SHORT_STATEMENT) or "")):
+            return [declaration, self._assignment(declaration.line, Operand(declaration.name, None))]
+        width = declaration.values[0] if declaration.values else None
+        value = tokens.typed(declaration.parameters[0], width, tokens.expression())
+        return [declaration, Statement("const", declaration.line, declaration.name, [value])]
+
+    def _delay(self, line: int) -> Statement:
+        """`name` holds the duration as it is written."""
+        tokens = self.tokens
+        delay = Statement(tokens.take(), line)
+        tokens.expect("[")
+        depth = 1
+        while tokens.current and (depth := depth + (tokens.current == "[") - (tokens.current == "]")):
+            delay.name += tokens.take()
+        tokens.expect("]")
+        delay.operands = self._operands()
+        return delay
+
+    def _switch(self, line: int, depth: int) -> list[Statement]:
+        """As a chain of `if` and `else`."""
+        tokens = self.tokens
+        tokens.take()
+        tokens.expect("(")
+        value = self._classical.expression()
+        tokens.expect(")")
+        tokens.expect("{")
+        whole: list[Statement] = []
+        last = whole
+        while tokens.skip("case"):
+            depth += 1
+            cases = [self._classical.expression()]
+            while tokens.skip(","):
+                cases.append(self._classical.expression())
+            last.append(Statement("if", line, classical=any_of(value, cases, line), body=self._block(depth)))
+            last = last[0].otherwise
+        if tokens.skip("default"):
+            last += self._block(depth)
+        tokens.expect("}")
+        return whole
 
     def _array(self, line: int) -> Statement:
         """`values` holds its size, and then its entries."""
@@ -230,7 +286,8 @@ class Parser:
                 raise tokens.unexpected("a parameter's type")
             kind = tokens.take()
             size = self._size()
-            subroutine.otherwise.append(Statement(kind, subroutine.line, tokens.name(), size))
+            self._bit_names.add(name := tokens.name())
+            subroutine.otherwise.append(Statement(kind, subroutine.line, name, size))
         if tokens.skip("->"):
             if not tokens.skip("bool"):
                 tokens.expect("bit")

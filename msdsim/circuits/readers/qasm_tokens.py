@@ -21,7 +21,7 @@ _COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*(?s:.*?)(?:\*/|\Z)')
 # Pragmas, annotations, and the # comments that people add. Each runs to the end of its line.
 _LINE_DIRECTIVE = re.compile(r"(?m)^[ \t]*(?:(?:#[ \t]?)?pragma\b(.*)|#.*|@[^\W\d].*)")
 _NUMBER = r"0[xX][0-9a-fA-F_]+|0[bB][01_]+|0[oO][0-7_]+|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf'[^\W\d]\w*|\$[0-9]+|{_NUMBER}|"[^"]*"|->|[=!]=|\*\*|&&|\|\||<<|>>|\+\+|\S')
+_TOKEN = re.compile(rf'[^\W\d]\w*|\$[0-9]+|{_NUMBER}|"[^"]*"|->|[=!<>]=|\*\*|&&|\|\||<<|>>|\+\+|\S')
 _CALL = re.compile(r"\w+\s*\(")
 
 

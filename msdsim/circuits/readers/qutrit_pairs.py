@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel
@@ -67,7 +67,7 @@ class QutritPairs(Recorder):
     def gate(self, gate: Unitary, condition: Condition = ALWAYS) -> None:
         if condition != ALWAYS:
             raise InputError(
-                f"The gate at line {gate.line} is conditional, and qutrits take no feedback. Use --accept."
+                f"The gate at line {gate.line} is conditional, and qutrits take no feedback. Use {option('accept')}."
             )
         require_distinct(gate.qudits, gate.line)
         touched = [self._extend_run(part, gate.line or 0) for part in standard_gates(gate)]
@@ -98,7 +98,7 @@ class QutritPairs(Recorder):
 
     def channel(self, channel: Channel) -> None:
         raise InputError(
-            f"The noise at line {channel.line} is on qubits, in a circuit of qutrits. Use the noise flags."
+            f"The noise at line {channel.line} is on qubits, in a circuit of qutrits. Use the noise options."
         )
 
     def readout(self, qubit: int, line: int) -> int:

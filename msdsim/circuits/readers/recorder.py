@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, Misreading
-from msdsim.circuits.circuit import Circuit, Conditional, Measure, Operation, Reset, Unitary
+from msdsim.circuits.circuit import Circuit, Conditional, Measure, Operation, Pause, Reset, Unitary
 from msdsim.circuits.conditions import ALWAYS, Condition, Parity
+from msdsim.circuits.gates import only_if
 
 _STATEMENT_LINE = re.compile(r"(?m)^[ \t]*([^\s#][^#\n]*)")
 
@@ -48,6 +50,8 @@ def statement_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
 
 
 class Recorder:
+    """What every reader writes into. It numbers the records, and counts operations against the limit."""
+
     def __init__(self, dimension: int = 2) -> None:
         self.dimension = dimension
         self.operations: list[Operation] = []
@@ -56,6 +60,8 @@ class Recorder:
         self.observables: dict[int, Parity] = {}
         self.names: dict[int, str] = {}
         self.flags: set[int] = set()
+        self.heralds: dict[int, int] = {}
+        self._conditions: dict[int, Condition] = {}  # Of conditional resets, by position.
         self._count = 0
         self._rounded: dict[int, float] = {}  # By line, an angle that was taken as a quarter turn.
 
@@ -68,11 +74,11 @@ class Recorder:
         require_operations(self._count + count, line)
 
     def unrounded(self, angle: float, line: int) -> float:
-        """A multiple of π/2 that was written to four decimals or more, such as 1.5708, is that multiple."""
+        """A multiple of π/2, correctly rounded to four decimals or more, is that multiple: 3.1416, and not 3.1415."""
         quarters = round(angle / (math.pi / 2))
         decimals = len(repr(float(angle)).partition(".")[2])
         exact = quarters * math.pi / 2
-        if quarters and 4 <= decimals <= 13 and abs(angle) < 1e3 and abs(angle - exact) < 10.0**-decimals:
+        if quarters and 4 <= decimals <= 13 and abs(angle) < 1e3 and round(exact, decimals) == angle:
             self._rounded.setdefault(line, angle)
             return exact
         return angle
@@ -88,6 +94,17 @@ class Recorder:
     def reset(self, qubit: int, line: int, symbol: int = Z_SYMBOL) -> None:
         self.operations.append(Reset("reset", (qubit,), symbol, line=line))
 
+    def reset_if(self, condition: Condition, qubit: int, line: int) -> None:
+        self.reset(qubit, line)
+        if condition != ALWAYS:
+            if self.dimension != 2:
+                raise InputError(f"The conditional `reset` at line {line} is for qubits only. Make it unconditional.")
+            self._conditions[len(self.operations) - 1] = condition
+
+    def pause(self, pause: Pause) -> None:
+        if self.dimension == 2:  # A file that holds qutrits in pairs of qubits has no noise model, and no layers.
+            self.operations.append(pause)
+
     def readout(self, qubit: int, line: int) -> int:
         """Measure Z, and return the record."""
         self.measure(Measure("measure", (qubit,), self.records, line=line))
@@ -100,7 +117,9 @@ class Recorder:
         self.records += 1
 
     def circuit(self) -> Circuit:
-        used = [qudit for operation in self.operations for qudit in operation.qudits]
+        used = [
+            qudit for operation in self.operations if not isinstance(operation, Pause) for qudit in operation.qudits
+        ]
         if not used:
             raise InputError("The circuit has no operations. Give an OpenQASM, Stim or sdim file.")
         if self._rounded:
@@ -109,12 +128,25 @@ class Recorder:
                 f"Rounded angles on {len(self._rounded)} line(s), such as {angle} at line {line}, are taken as the "
                 "multiples of pi/2 that they round. To keep one as it is, write it as pi/2 plus the difference."
             )
+        width = max([*used, *self.names]) + 1
+        if self._conditions:
+            self.flags.add(width)
+            self.operations = [step for at in range(len(self.operations)) for step in self._expanded(at, width)]
+            width += 1
         return Circuit(
             dimension=self.dimension,
-            width=max([*used, *self.names]) + 1,
+            width=width,
             operations=tuple(self.operations),
             detectors=tuple(self.detectors),
             observables=dict(sorted(self.observables.items())),
             names=self.names,
             flags=frozenset(self.flags),
+            heralds=self.heralds,
         )
+
+    def _expanded(self, position: int, spare: int) -> list[Operation]:
+        operation = self.operations[position]
+        if not isinstance(operation, Reset) or position not in self._conditions:
+            return [operation]
+        on_the_spare = replace(operation, qudits=(spare,), stands_for=operation.qudits)
+        return only_if(self._conditions[position], [on_the_spare], {operation.qudits[0]: spare})

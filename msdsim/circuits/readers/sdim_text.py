@@ -78,7 +78,7 @@ def _run(recorder: Recorder, statement: str, line: int) -> None:
     if not match or name is None or len(qudits) != _ARITIES.get(name, 1) or (name == "mul") != bool(match[4]):
         raise InputError(
             f"Cannot read `{one_line(statement[:40])}` at line {line} as sdim. Write X, Z, H, P, CNOT or CZ, with _INV "
-            "for an inverse, SWAP, M, or MUL with a=2, each with its qudits. Noise comes from the noise flags."
+            "for an inverse, SWAP, M, or MUL with a=2, each with its qudits. Noise comes from the noise options."
         )
     require_qubits(max(qudits, default=0) + 1, line)
     if recorder.names and max(qudits, default=0) >= len(recorder.names):

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 
-ANNOTATIONS = {"TICK", "QUBIT_COORDS", "SHIFT_COORDS", "I_ERROR", "II_ERROR"}
+ANNOTATIONS = {"TICK", "QUBIT_COORDS", "SHIFT_COORDS", "EXP_VAL"}
 PARITIES = {"DETECTOR", "OBSERVABLE_INCLUDE"}
+_WHOLE_LINES = {*PARITIES, "E", "ELSE_CORRELATED_ERROR"}  # Each counts once, even with no target.
 
 
 class Extra(NamedTuple):
@@ -31,7 +32,9 @@ EXTRA_GATES = {
     "CS_DAG": Extra("csdg", 2),
     "CCZ": Extra("ccz", 3),
     "CCX": Extra("ccx", 3),
+    "CH": Extra("ch", 2),
     "U3": Extra("u3", 1, 3),
+    "U": Extra("u3", 1, 3),
     **{f"R_{axis}": Extra(f"r{axis.lower()}", len(axis), 1) for axis in ("X", "Y", "Z", "XX", "YY", "ZZ")},
 }
 # Rotations about a product of Paulis, with their angles in units of π. R_PAULI takes its own.
@@ -42,10 +45,25 @@ PRODUCT_ROTATIONS = {
     "TPP_DAG": Fraction(-1, 4),
     "R_PAULI": None,
 }
-_EXTRA_LINE = re.compile(r"(\w+)(?:\[[^\]]*\])?\s*(?:\(([^()]*)\))?(.*)", re.ASCII)
+# Noise that Stim lacks: how many targets each takes at once, and its possible numbers of rates.
+EXTRA_NOISE = {
+    "DEPOLARIZE3": (3, (1,)),
+    "PAULI_CHANNEL_3": (3, (63,)),
+    "READOUT_NOISE": (1, (1, 2)),
+    "LOSS": (1, (1,)),
+    "LEAKAGE": (1, (1,)),
+    "HERALD_LOSS_EVENT": (1, (0, 1, 2)),
+    "HERALD_LEAKAGE_EVENT": (1, (0, 1, 2)),
+}
+# Of clifft and deltakit. Each acts on a qubit that has left its two levels, or lets one come back unseen.
+BEYOND_TWO_LEVELS = {"LEVEL_TRANSITION", "LEAKAGE_INTERACTION", "LOSS_INTERACTION", "RELAX", "RL"}
+_EXTRA_LINE = re.compile(
+    r"(?P<name>\w+)(?:\[(?P<tag>[^\]]*)\])?\s*(?:\((?P<numbers>[^()]*)\))?(?P<targets>.*)", re.ASCII
+)
 _T_TAGGED = {"S": "T", "S_DAG": "T_DAG", "SPP": "TPP", "SPP_DAG": "TPP_DAG"}
 _T_TAG = re.compile(r"T(:.*)?")
 _ROTATION_TAG = re.compile(r"(R_?[XYZ]{1,2}|R_PAULI|U3)\b(?:\(([^()]*)\))?(.*)")
+_LOSS_TAG = re.compile(r"(?i)(?<![a-z])(loss|lost|leak|erasure)")
 _ANGLE_NAMES = ("theta", "phi", "lambda")
 
 
@@ -56,6 +74,7 @@ class Instruction(NamedTuple):
     arguments: tuple[Fraction, ...]
     groups: list[list[Any]]
     width: int
+    tag: str = ""
 
 
 def parse_line(line: int, text: str) -> Instruction:
@@ -75,18 +94,52 @@ def _instruction(text: str) -> Instruction:
     if "{" in text:
         raise ValueError("a block must open with `REPEAT n {`")
     extra = _EXTRA_LINE.fullmatch(text)
-    if extra and (name := extra[1].upper()) in {*EXTRA_GATES, *PRODUCT_ROTATIONS} - {"SPP", "SPP_DAG"}:
-        stand_in = stim.Circuit(f"{'I' if name in EXTRA_GATES else 'SPP'} {extra[3]}\n")
-        return _extra_gate(name, _angles(extra[2]), stand_in)
+    name = extra["name"].upper() if extra else ""
+    if name == "EXP_VAL" or name in BEYOND_TWO_LEVELS:
+        return Instruction(name, (), [] if name == "EXP_VAL" else [[]], 0)
+    if extra and name in EXTRA_NOISE:
+        return _extra_noise(name, extra["numbers"], extra["targets"])
+    if extra and name in {*EXTRA_GATES, *PRODUCT_ROTATIONS} - {"SPP", "SPP_DAG"}:
+        stand_in = stim.Circuit(f"{'I' if name in EXTRA_GATES else 'SPP'} {extra['targets']}\n")
+        return _extra_gate(name, _angles(extra["numbers"]), stand_in)._replace(tag=extra["tag"] or "")
     circuit = stim.Circuit(text + "\n")
     found = circuit[0]
+    arguments = tuple(map(as_typed, found.gate_args_copy()))
     if found.name in ANNOTATIONS:
-        return Instruction(found.name, (), [], 0)
+        return Instruction(found.name, arguments, [], 0, found.tag)
+    if found.name in ("I_ERROR", "II_ERROR") or (found.name in ("I", "II") and _LOSS_TAG.search(found.tag)):
+        return _tagged_noise(found, arguments, circuit.num_qubits)
     if found.tag and stim.gate_data(found.name).is_unitary and (tagged := _tagged_gate(found.name, found.tag)):
-        return _extra_gate(*tagged, circuit)
-    groups = [found.targets_copy()] if found.name in PARITIES else found.target_groups()
-    arguments = () if found.name == "DETECTOR" else tuple(map(as_typed, found.gate_args_copy()))
-    return Instruction(found.name, arguments, groups, circuit.num_qubits)
+        return _extra_gate(*tagged, circuit)._replace(tag=found.tag)
+    groups = [found.targets_copy()] if found.name in _WHOLE_LINES else found.target_groups()
+    return Instruction(found.name, arguments, groups, circuit.num_qubits, found.tag)
+
+
+def _tagged_noise(found: Any, rates: tuple[Fraction, ...], width: int) -> Instruction:
+    """Stim ignores `I_ERROR`, so other tools name their own noise in its tag. bloqade writes `I_ERROR[loss]`."""
+    if not found.tag or (rates and not any(rates)):
+        return Instruction("QUBIT_COORDS", (), [], 0)
+    if found.name == "I_ERROR" and found.tag.upper() in ("LOSS", "LEAKAGE") and len(rates) == 1:
+        return Instruction(found.tag.upper(), rates, found.target_groups(), width)
+    return Instruction(f"{found.name}[{found.tag[:40]}]", (), [[]], 0)
+
+
+def _extra_noise(name: str, numbers: str | None, targets: str) -> Instruction:
+    import stim
+
+    size, counts = EXTRA_NOISE[name]
+    rates = tuple(as_typed(float(number)) for number in numbers.split(",")) if numbers and numbers.strip() else ()
+    total = sum(rates) if name == "PAULI_CHANNEL_3" else max(rates, default=0)
+    if len(rates) not in counts or min(rates, default=0) < 0 or total > 1 + 1e-7:
+        raise ValueError(f"{name} takes {' or '.join(map(str, counts))} probabilities, of at most 1")
+    stand_in = stim.Circuit(f"{'DETECTOR' if name == 'READOUT_NOISE' else 'I'} {targets}\n")
+    return Instruction(name, rates, _in_groups(name, stand_in[0].targets_copy(), size), stand_in.num_qubits)
+
+
+def _in_groups(name: str, targets: list[Any], size: int) -> list[list[Any]]:
+    if len(targets) % size:
+        raise ValueError(f"{name} takes qubits in groups of {size}, and has {len(targets)}")
+    return [targets[first : first + size] for first in range(0, len(targets), size)]
 
 
 def _tagged_gate(name: str, tag: str) -> tuple[str, tuple[Fraction, ...]] | None:
@@ -129,9 +182,5 @@ def _extra_gate(name: str, angles: tuple[Fraction, ...], stand_in: Any) -> Instr
         raise ValueError(f"{name} takes {wanted} angle(s), not {len(angles)}")
     if name in PRODUCT_ROTATIONS:
         return Instruction(name, angles, stand_in[0].target_groups(), stand_in.num_qubits)
-    targets = stand_in[0].targets_copy()
-    size = EXTRA_GATES[name].qubits
-    if len(targets) % size:
-        raise ValueError(f"{name} takes qubits in groups of {size}, and has {len(targets)}")
-    groups = [targets[first : first + size] for first in range(0, len(targets), size)]
+    groups = _in_groups(name, stand_in[0].targets_copy(), EXTRA_GATES[name].qubits)
     return Instruction(name, angles, groups, stand_in.num_qubits)

@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-from msdsim.base.errors import InputError
 from msdsim.circuits.readers.recorder import require_nesting, require_operations
 
 
@@ -12,7 +11,8 @@ def stim_as_text(circuit: Any, depth: int = 0) -> str:
     lines = []
     for step in circuit:
         if step.name == "REPEAT":
-            lines.append(f"REPEAT {step.repeat_count} {{\n{stim_as_text(step.body_copy(), depth + 1)}}}")
+            tag = re.sub(r"[^\w-]", "_", step.tag)
+            lines.append(f"REPEAT[{tag}] {step.repeat_count} {{\n{stim_as_text(step.body_copy(), depth + 1)}}}")
         elif arguments := step.gate_args_copy():
             lines.append(re.sub(r"\([^()]*\)(?=[^()]*$)", _bracketed(arguments), str(step)))
         else:
@@ -29,17 +29,9 @@ def clifft_as_text(circuit: Any) -> str:
     for node in nodes:
         name = node.gate.name
         arguments = list(node.args)
-        if name == "READOUT_NOISE":
-            measurement = next((at for at in reversed(range(len(instructions))) if instructions[at][0][0] == "M"), None)
-            if measurement is None or len(arguments) != 1 or node.targets[0].value != records - 1:
-                raise InputError(
-                    f"The READOUT_NOISE at line {node.source_line} is not supported. Write it as `M(0.001) 0`."
-                )
-            instructions[measurement][1].append(arguments[0])
-            continue
-        separator = "*" if "PP" in name or name == "R_PAULI" else " "
+        separator = "*" if "PP" in name or name in ("R_PAULI", "EXP_VAL") else " "
         targets = separator.join(_clifft_target(target, records) for target in node.targets)
-        if name[0] == "M":
+        if name[0] == "M" or name.startswith("HERALD"):
             records += 1
             arguments = [rate for rate in arguments if rate]
         instructions.append((name, arguments, targets))

@@ -1,9 +1,10 @@
 """Runs a Stim program into a `Recorder`. Blocks are followed here, to keep each operation's line and the limits."""
 
 import functools
+import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,9 +13,22 @@ import numpy as np
 from msdsim.base.errors import InputError, log
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
-from msdsim.circuits.circuit import Circuit, Gate, Measure, Rotation
+from msdsim.circuits.channels import Fault, Misreading
+from msdsim.circuits.circuit import (
+    ANNOTATION,
+    BLOCK_EDGE,
+    TICK,
+    Circuit,
+    Conditional,
+    Gate,
+    Measure,
+    Operation,
+    Pause,
+    Rotation,
+)
 from msdsim.circuits.conditions import Parity, reduced
-from msdsim.circuits.gates import first_qubit_leading
+from msdsim.circuits.gates import controlled_pauli, first_qubit_leading
+from msdsim.circuits.pauli_observables import with_flags_read
 from msdsim.circuits.readers.recorder import (
     Recorder,
     require_nesting,
@@ -22,8 +36,15 @@ from msdsim.circuits.readers.recorder import (
     require_qubits,
     statement_lines,
 )
-from msdsim.circuits.readers.stim_dialect import EXTRA_GATES, PARITIES, PRODUCT_ROTATIONS, Instruction, parse_line
-from msdsim.circuits.readers.stim_noise import HERALDED_NOISE, PLAIN_NOISE, NoiseRecorder
+from msdsim.circuits.readers.stim_dialect import (
+    BEYOND_TWO_LEVELS,
+    EXTRA_GATES,
+    PARITIES,
+    PRODUCT_ROTATIONS,
+    Instruction,
+    parse_line,
+)
+from msdsim.circuits.readers.stim_noise import HERALDED_NOISE, LOSSES, PLAIN_NOISE, NoiseRecorder
 from msdsim.circuits.rotations import from_half_turns, symbols_of
 
 _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx", "CZ": "cz"}
@@ -32,6 +53,7 @@ _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("X
 _CYCLIC_PAIRS = (X_SYMBOL, Y_SYMBOL), (Y_SYMBOL, Z_SYMBOL), (Z_SYMBOL, X_SYMBOL)  # XY is iZ, and so on.
 _MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
 _TAG = re.compile(r"(?m)^[ \t]*\w{1,40}\[[^\]\n]*\]")
+_NOISELESS = re.compile(r"__IMMUNE_TO_NOISE__|^noiseless(-virtual)?$")  # The tags of qLDPC and of stimflow.
 
 
 @dataclass
@@ -40,6 +62,7 @@ class _Block:
     repeats: int = 1
     items: list["tuple[int, str] | _Block"] = field(default_factory=list)
     cost: int = 0
+    is_noiseless: bool = False
 
 
 def record(text: str) -> Circuit:
@@ -62,8 +85,9 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 def _blocks(text: str) -> _Block:
     stack = [_Block(1)]
     for number, line in _statements(text):
-        if repeat := re.fullmatch(r"(?i)REPEAT(?:\[[^\]]*\])? +([0-9]{1,30}) *\{", line):
-            stack.append(_Block(number, int(repeat[1])))
+        if repeat := re.fullmatch(r"(?i)REPEAT(?:\[([^\]]*)\])? +([0-9]{1,30}) *\{", line):
+            is_noiseless = stack[-1].is_noiseless or bool(_NOISELESS.search(repeat[1] or ""))
+            stack.append(_Block(number, int(repeat[2]), is_noiseless=is_noiseless))
             require_nesting(len(stack), number)
         elif line == "}" and len(stack) > 1:
             block = stack.pop()
@@ -110,54 +134,122 @@ def _matrix(name: str) -> Array | None:
 
 
 class _Program:
+    """The state of a Stim program as it runs: its open observables, and the shift of its coordinates."""
+
     def __init__(self, width: int) -> None:
         self._recorder = Recorder()
         self._noise = NoiseRecorder(self._recorder, first_flag=width)
         self._observed: dict[int, list[int]] = {}  # Each observable's records so far.
         self._sweep_lines: list[int] = []
         self._first_lines: dict[int, int] = {}
-        self._unreadable: dict[int, int] = {}  # Observables with Pauli targets, and their lines.
+        self._flag_of: dict[int, int] = {}  # For each observable with Pauli targets.
+        self._included: list[tuple[int, list[Any], int]] = []  # Its latest ones: the observable, the targets, the line.
+        self._shift: tuple[Fraction, ...] = ()
+        self._misreadings: dict[int, list[Misreading]] = {}  # Those that are written apart from their record.
+        self._used_records: set[int] = set()
 
     def run(self, block: _Block) -> None:
-        for _ in range(block.repeats):
-            for item in block.items:
-                if isinstance(item, _Block):
+        for item in block.items:
+            if isinstance(item, _Block):
+                for _ in range(item.repeats):
+                    self._recorder.pause(Pause(BLOCK_EDGE, ()))
                     self.run(item)
-                    continue
-                instruction = parse_line(*item)
-                for group in instruction.groups:
-                    self._apply(instruction, group, item[0])
+                self._recorder.pause(Pause(BLOCK_EDGE, (), is_noiseless=item.is_noiseless))
+            else:
+                self._run_line(parse_line(*item), item[0], block.is_noiseless)
+
+    def _run_line(self, instruction: Instruction, line: int, is_noiseless: bool) -> None:
+        operations = self._recorder.operations
+        if instruction.groups and instruction.name not in PARITIES:
+            self._control_included()
+        first = len(operations)
+        if instruction.name == "SHIFT_COORDS":
+            self._shift = _added(self._shift, instruction.arguments)
+        for group in instruction.groups:
+            self._apply(instruction, group, line)
+        if instruction.name == "TICK":
+            operations.append(Pause(TICK, (), line=line))
+        elif len(operations) == first and first and getattr(operations[-1], "name", "") in (TICK, BLOCK_EDGE):
+            operations.append(Pause(ANNOTATION, (), line=line))
+        if instruction.tag or is_noiseless:
+            is_noiseless = is_noiseless or bool(_NOISELESS.search(instruction.tag))
+            operations[first:] = [_tagged(new, instruction.tag, is_noiseless) for new in operations[first:]]
+
+    def _control_included(self) -> None:
+        for index, targets, line in self._included:
+            flag = self._flag_of.setdefault(index, self._noise.flag(("observable", index)))
+            for qubit, symbol in _symbols_by_qubit(targets).items():
+                if symbol:
+                    self._recorder.gate(replace(controlled_pauli(flag, qubit, symbol), line=line))
+        self._included = []
+
+    def _measure_included(self) -> None:
+        """Pauli targets that only end the file are a readout like any other, and need no flag."""
+        for index, targets, line in self._included:
+            product = {qubit: symbol for qubit, symbol in _symbols_by_qubit(targets).items() if symbol}
+            record = self._recorder.records
+            self._observed[index].append(record)
+            self._recorder.measure(
+                Measure(
+                    "mpp",
+                    (*product,),
+                    record,
+                    (*product.values(),),
+                    _is_inverted(targets),
+                    line=line,
+                    is_noiseless=True,
+                )
+            )
 
     def circuit(self) -> Circuit:
+        recorder = self._recorder
         self._noise.end_chain()
+        self._noise.require_heralded()
         if self._sweep_lines:
             line = self._sweep_lines[0]
             log.warning(f"Sweep bits, as at line {line}, are taken as 0, as Stim does when it is given none.")
+        if self._flag_of or len(self._included) > len({index for index, _, _ in self._included}):
+            self._control_included()
+        self._measure_included()
+        if self._misreadings:
+            recorder.operations = list(self._with_misreadings(recorder.operations))
         for index, records in self._observed.items():
-            if index in self._unreadable:
-                log.warning(
-                    f"Observable {index} is left out: its Pauli targets at line {self._unreadable[index]} are not "
-                    "measured. Measure them with MPP."
-                )
-            else:
-                self._recorder.observables[index] = Parity(
-                    reduced(records, 2), 0, f"L{index}", self._first_lines[index]
-                )
-        return self._recorder.circuit()
+            recorder.observables[index] = Parity(reduced(records, 2), 0, f"L{index}", self._first_lines[index])
+        circuit = recorder.circuit()
+        return with_flags_read(circuit, self._flag_of, recorder.records) if self._flag_of else circuit
+
+    def _with_misreadings(self, operations: list[Operation]) -> Iterator[Operation]:
+        """Each one joins its measurement, after any rate that the measurement has itself."""
+        for operation, following in itertools.zip_longest(operations, operations[1:]):
+            yield operation
+            if isinstance(operation, Measure | Misreading) and not isinstance(following, Misreading):
+                yield from self._misreadings.get(operation.record, [])
 
     def _apply(self, instruction: Instruction, group: list[Any], line: int) -> None:
         name = instruction.name
         arguments = instruction.arguments
         recorder = self._recorder
+        group = [target for target in group if not target.is_combiner]
         qubits = tuple(target.qubit_value for target in group if target.qubit_value is not None)
         if name in PARITIES:
             self._annotate(instruction, group, line)
+        elif name == "READOUT_NOISE":
+            self._misread(arguments, group[0], line)
         elif len(qubits) < len(group):
             self._feed_back(name, group, qubits, line)
         elif name in PLAIN_NOISE:
             self._noise.plain(name, arguments, qubits, line)
         elif name in HERALDED_NOISE:
             self._noise.heralded(name, arguments, qubits[0], line)
+        elif name in LOSSES:
+            self._noise.lose(name, arguments[0], qubits[0], line)
+        elif name in LOSSES.values():
+            self._noise.herald(name, arguments, qubits[0], line)
+        elif name in BEYOND_TWO_LEVELS or "[" in name:
+            raise InputError(
+                f"{name} at line {line} is noise of another tool's own, such as loss or leakage, and no engine here "
+                "follows it. Write it as Pauli noise, or as LOSS or LEAKAGE with a herald that is post-selected."
+            )
         elif name in ("E", "ELSE_CORRELATED_ERROR"):
             self._noise.correlated(arguments[0], _symbols_by_qubit(group), name != "E", line)
         elif name in EXTRA_GATES:
@@ -189,6 +281,7 @@ class _Program:
             if measures:
                 recorder.measure(Measure("measure", qubits, record, symbols, _is_inverted(group), line=line), wrong)
             if resets:
+                self._noise.require_heralded(qubits[0])
                 recorder.reset(qubits[0], line, symbols[0])
         elif name == "MPP":
             qubits, symbols, is_negative = _product(group, line)
@@ -204,19 +297,34 @@ class _Program:
                 f"rec[{target.value}] at line {line} reaches past the {made} measurements so far. "
                 "Move the line after its measurement."
             )
+        self._used_records.add(made + target.value)
         return made + target.value
+
+    def _misread(self, rates: tuple[Fraction, ...], target: Any, line: int) -> None:
+        was_used = self._recorder.records + target.value in self._used_records
+        record = self._record_of(target, line)
+        if was_used or record in self._recorder.heralds:
+            raise InputError(
+                f"READOUT_NOISE at line {line} changes a herald, or a result that is already in use. Move it up to "
+                "its measurement, or remove it."
+            )
+        self._used_records.remove(record)
+        rate_of_one = None if rates[0] == rates[-1] else rates[1]
+        self._misreadings.setdefault(record, []).append(Misreading(record, rates[0], rate_of_one, line=line))
 
     def _annotate(self, instruction: Instruction, targets: list[Any], line: int) -> None:
         records = [self._record_of(target, line) for target in targets if target.is_measurement_record_target]
         detectors = self._recorder.detectors
         if instruction.name == "DETECTOR":
-            detectors.append(Parity(reduced(records, 2), 0, f"D{len(detectors)}", line))
+            shifted = _added(instruction.arguments, self._shift)[: len(instruction.arguments)]
+            name = f"D{len(detectors)}"
+            detectors.append(Parity(reduced(records, 2), 0, name, line, instruction.tag, tuple(map(float, shifted))))
             return
         index = int(instruction.arguments[0])
         self._observed.setdefault(index, []).extend(records)
         self._first_lines.setdefault(index, line)
         if len(records) < len(targets):
-            self._unreadable[index] = line
+            self._included.append((index, [one for one in targets if not one.is_measurement_record_target], line))
 
     def _feed_back(self, name: str, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
         side = 0 if group[0].qubit_value is None else 1
@@ -228,6 +336,16 @@ class _Program:
         self._recorder.gate(
             Gate(_FEEDBACK[name, side], qubits, line=line), Parity((self._record_of(group[side], line),), 1)
         )
+
+
+def _added(one: tuple[Fraction, ...], other: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
+    return tuple(a + b for a, b in itertools.zip_longest(one, other, fillvalue=Fraction(0)))
+
+
+def _tagged(operation: Operation, tag: str, is_noiseless: bool) -> Operation:
+    if isinstance(operation, Conditional):
+        return replace(operation, gate=replace(operation.gate, tag=tag, is_noiseless=is_noiseless))
+    return operation if isinstance(operation, Fault) else replace(operation, tag=tag, is_noiseless=is_noiseless)
 
 
 def _is_inverted(group: list[Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import importlib
 
-from msdsim.base.errors import InputError, require_choice
+from msdsim.base.errors import InputError, option, require_choice
 from msdsim.circuits.writers.program import Program
 
 # Each format's module and usual suffix.
@@ -18,14 +18,26 @@ FORMATS = {
 def write_program(program: Program, format: str) -> str:
     require_choice("format", format, FORMATS)
     if format != "stim" and any(program.circuit.channels()):
-        raise InputError("Only --format stim holds noise. Leave the noise flags out, or use that format.")
+        raise InputError(
+            f"Only {option('format', 'stim')} holds noise. Leave the noise options out, or use that format."
+        )
     if program.circuit.dimension > 2 and program.circuit.has_feedback:
-        raise InputError("No format holds the feedback of --correct on qudits. Leave the flag out, for post-selection.")
+        raise InputError(
+            f"No format holds the feedback of {option('correct', True)} on qudits. Leave the option out, for "
+            "post-selection."
+        )
     if any(len(parity.records) > 1 for parity in program.circuit.accept) and program.circuit.has_feedback:
-        raise InputError("Feedback from a block's parity is not written. Leave --correct or --encode out.")
+        raise InputError(
+            f"Feedback from a block's parity is not written. Leave {option('correct', True)} or {option('encode')} out."
+        )
     if not format.startswith("qasm"):
         if program.circuit.has_feedback:
-            raise InputError(f"--format {format} cannot hold the feedback of --correct. Use qasm2 or qasm3.")
+            raise InputError(
+                f"{option('format')} {format} cannot hold the feedback of {option('correct', True)}. Use qasm2 or "
+                "qasm3."
+            )
         if program.measures_outputs:
-            raise InputError("--measure-output needs non-Clifford gates. Use --format qasm2 or qasm3.")
+            raise InputError(
+                f"{option('measure_output', True)} needs non-Clifford gates. Use {option('format', 'qasm2')} or qasm3."
+            )
     return importlib.import_module(f"{__name__}.{FORMATS[format][0]}").write(program, format)

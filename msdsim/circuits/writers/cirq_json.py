@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import import_extra
+from msdsim.base.errors import import_extra, option
 from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import unitary
@@ -13,7 +13,7 @@ from msdsim.circuits.writers.program import Program
 
 
 def write(program: Program, format: str = "cirq") -> str:
-    cirq = import_extra("cirq", "qudit", "--format cirq")
+    cirq = import_extra("cirq", "qudit", option("format", "cirq"))
     circuit = program.circuit
     d = program.circuit.dimension
     qudits = cirq.LineQid.range(circuit.width, dimension=d)

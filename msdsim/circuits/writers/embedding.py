@@ -12,61 +12,68 @@ import numpy as np
 from msdsim.base.modular import Array
 
 
-class Step(NamedTuple):
+class QubitStep(NamedTuple):
     name: str
     qubits: tuple[int, ...]
     angle: float | None = None
 
 
 _THIRD = 2 * math.pi / 3
-_INCREMENT = [Step("cx", (1, 0)), Step("cx", (0, 1)), Step("x", (0,))]
+_INCREMENT = [QubitStep("cx", (1, 0)), QubitStep("cx", (0, 1)), QubitStep("x", (0,))]
 
 
-def qutrit_gate(name: str, power: int) -> list[Step]:
+def qutrit_gate(name: str, power: int) -> list[QubitStep]:
     """A gate of `gates.py` on qubits 0 and 1, and for a second qutrit 2 and 3."""
     match name:
         case "x":
             return _increments(power)
         case "z" | "s":
             levels = (1, 2) if name == "z" else (2, 2)
-            return [Step("p", (qubit,), _THIRD * (power * level % 3)) for qubit, level in enumerate(levels)]
+            return [QubitStep("p", (qubit,), _THIRD * (power * level % 3)) for qubit, level in enumerate(levels)]
         case "mul":
-            return [Step("cx", (0, 1)), Step("cx", (1, 0)), Step("cx", (0, 1))]
+            return [QubitStep("cx", (0, 1)), QubitStep("cx", (1, 0)), QubitStep("cx", (0, 1))]
         case "h":
             # The Fourier gate reflects the plane of |0⟩ and |1⟩ + |2⟩, and multiplies |1⟩ − |2⟩ by i.
-            split = [Step("cx", (1, 0)), Step("ch", (0, 1))]
+            split = [QubitStep("cx", (1, 0)), QubitStep("ch", (0, 1))]
             tilt = math.acos(3**-0.5)
-            reflect = [Step("ry", (0,), -tilt), Step("z", (0,)), Step("cz", (1, 0)), Step("ry", (0,), tilt)]
-            return [*split, *reflect, Step("cp", (1, 0), math.pi / 2), *reversed(split)]
+            reflect = [
+                QubitStep("ry", (0,), -tilt),
+                QubitStep("z", (0,)),
+                QubitStep("cz", (1, 0)),
+                QubitStep("ry", (0,), tilt),
+            ]
+            return [*split, *reflect, QubitStep("cp", (1, 0), math.pi / 2), *reversed(split)]
         case "cx":
             return [
-                Step("c" + step.name, (control, *(qubit + 2 for qubit in step.qubits)))
+                QubitStep("c" + step.name, (control, *(qubit + 2 for qubit in step.qubits)))
                 for control in (0, 1)
                 for step in _increments(power * (control + 1))
             ]
         case "cz":
-            return [Step("cp", (a, 2 + b), _THIRD * (power * (a + 1) * (b + 1) % 3)) for a in (0, 1) for b in (0, 1)]
+            return [
+                QubitStep("cp", (a, 2 + b), _THIRD * (power * (a + 1) * (b + 1) % 3)) for a in (0, 1) for b in (0, 1)
+            ]
     raise ValueError(f"No qutrit gate is named {name}.")
 
 
-def _increments(power: int) -> list[Step]:
+def _increments(power: int) -> list[QubitStep]:
     return _INCREMENT if power % 3 == 1 else _INCREMENT[::-1]
 
 
-def preparation(amplitudes: Array) -> list[Step]:
+def preparation(amplitudes: Array) -> list[QubitStep]:
     """From |0⟩ to a state of one qubit or one qutrit."""
     sizes = np.where(abs(amplitudes) > 1e-12, abs(amplitudes), 0)
     phases = np.where(sizes > 0, np.angle(np.round(amplitudes, 14) + 0j), 0)
     low = math.atan2(sizes[1], sizes[0])
     if len(amplitudes) == 2:
-        steps = [Step("ry", (0,), 2 * low), Step("rz", (0,), phases[1])]
+        steps = [QubitStep("ry", (0,), 2 * low), QubitStep("rz", (0,), phases[1])]
     else:
-        steps = [Step("ry", (1,), 2 * math.atan2(sizes[2], math.hypot(*sizes[:2])))]
+        steps = [QubitStep("ry", (1,), 2 * math.atan2(sizes[2], math.hypot(*sizes[:2])))]
         # The two turns cancel if the high qubit is 1.
-        steps += 2 * [Step("ry", (0,), low), Step("cx", (1, 0))]
-        steps += [Step("p", (0,), phases[1]), Step("p", (1,), phases[2])]
+        steps += 2 * [QubitStep("ry", (0,), low), QubitStep("cx", (1, 0))]
+        steps += [QubitStep("p", (0,), phases[1]), QubitStep("p", (1,), phases[2])]
     return [step for step in steps if step.angle != 0]
 
 
-def undone(steps: list[Step]) -> list[Step]:
+def undone(steps: list[QubitStep]) -> list[QubitStep]:
     return [step._replace(angle=step.angle and -step.angle) for step in reversed(steps)]

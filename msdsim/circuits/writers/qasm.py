@@ -5,16 +5,16 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Gate, Measure
 from msdsim.circuits.gates import Controlled
-from msdsim.circuits.writers.embedding import Step, preparation, qutrit_gate, undone
+from msdsim.circuits.writers.embedding import QubitStep, preparation, qutrit_gate, undone
 from msdsim.circuits.writers.program import Program
 
 
 def write(program: Program, format: str) -> str:
     if program.circuit.dimension > 3:
-        raise InputError("OpenQASM export embeds qutrits, not larger qudits. Use --format cirq or sdim.")
+        raise InputError(f"OpenQASM export embeds qutrits, not larger qudits. Use {option('format', 'cirq')} or sdim.")
     return "\n".join(_Writer(program, format == "qasm2").lines()) + "\n"
 
 
@@ -81,16 +81,16 @@ class _Writer:
             return (f"if (m{wire} == 1) " if self._is_qasm2 else f"if (m{wire}[0]) ") + self._gate(gate.gate)
         name = gate.name if self._span == 1 else _qutrit_name(gate.name, gate.power)
         angle = None if gate.matrix is None or name != "rz" else cmath.phase(gate.matrix[1, 1] / gate.matrix[0, 0])
-        return self._step(Step(name, tuple(self._qubits(gate.qudits)), angle), "q[{}]".format)
+        return self._step(QubitStep(name, tuple(self._qubits(gate.qudits)), angle), "q[{}]".format)
 
-    def _on_each(self, steps: list[Step], qudits: tuple[int, ...]) -> list[str]:
+    def _on_each(self, steps: list[QubitStep], qudits: tuple[int, ...]) -> list[str]:
         return [
             self._step(step._replace(qubits=tuple(self._span * qudit + q for q in step.qubits)), "q[{}]".format)
             for qudit in qudits
             for step in steps
         ]
 
-    def _step(self, step: Step, spell: Callable[[int], str]) -> str:
+    def _step(self, step: QubitStep, spell: Callable[[int], str]) -> str:
         name = {"p": "u1", "cp": "cu1"}.get(step.name, step.name) if self._is_qasm2 else step.name
         angle = "" if step.angle is None else f"({_angle(step.angle)})"
         return f"{name}{angle} {','.join(map(spell, step.qubits))};"

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS
 from msdsim.circuits.readers.coupling import read_coupling
 from msdsim.circuits.writers import qasm
-from msdsim.circuits.writers.embedding import Step, preparation, undone
+from msdsim.circuits.writers.embedding import QubitStep, preparation, undone
 from msdsim.circuits.writers.program import Program
 
 _SEED = 1
@@ -30,14 +30,17 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
 
     circuit = program.circuit
     if circuit.dimension != 2 or not format.startswith("qasm") or circuit.has_feedback:
-        raise InputError("--basis and --coupling serve qubit circuits without --correct, as qasm2 or qasm3.")
+        raise InputError(
+            f"{option('basis')} and {option('coupling')} serve qubit circuits without {option('correct', True)}, as "
+            "qasm2 or qasm3."
+        )
     device = None if coupling is None else read_coupling(coupling, circuit.width)
     gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
     unmeasured = replace(circuit, steps=tuple(circuit.gates()))
     source = qasm2.loads(qasm.write(Program("", unmeasured, program.target, prepares_inputs=False), "qasm2"))
     options = {"basis_gates": gates, "seed_transpiler": _SEED, "optimization_level": 1}
 
-    def fitted(steps: list[Step], qubits: list[int], width: int) -> Any:
+    def fitted(steps: list[QubitStep], qubits: list[int], width: int) -> Any:
         part = QuantumCircuit(width)
         for qubit in qubits:
             for step in steps:
@@ -57,7 +60,7 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
     except (QiskitError, ValueError) as error:
         reason = str(error).split(".")[0].strip("'\"")[:200]
         raise InputError(
-            f"Qiskit cannot fit the circuit to the device: {reason}. Check --basis and --coupling."
+            f"Qiskit cannot fit the circuit to the device: {reason}. Check {option('basis')} and {option('coupling')}."
         ) from error
 
     measured = [end[wire] for wire in circuit.accepted_wires]

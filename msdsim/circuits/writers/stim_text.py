@@ -1,10 +1,10 @@
 """Writes Stim's format, with noise. Stim has no magic states, so the inputs are left to the reader."""
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.paulis import IXYZ_SYMBOLS
 from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import Gate
-from msdsim.circuits.deferral import Step
+from msdsim.circuits.deferral import WireStep
 from msdsim.circuits.writers.program import Program
 
 
@@ -12,14 +12,14 @@ def write(program: Program, format: str = "stim") -> str:
     if program.circuit.dimension != 2:
         raise InputError(
             f"Stim has qubits only, and {program.name} has dimension {program.circuit.dimension}. "
-            "Use --format cirq or sdim, or qasm2 or qasm3 for qutrits."
+            f"Use {option('format', 'cirq')} or sdim, or qasm2 or qasm3 for qutrits."
         )
     lines = [f"# {line}" for line in program.header(prepared=False)]
     lines += [f"{_instruction(step)} {' '.join(map(str, step.qudits))}" for step in program.circuit.steps]
     return "\n".join(lines) + "\n"
 
 
-def _instruction(step: Step) -> str:
+def _instruction(step: WireStep) -> str:
     if isinstance(step, Gate):
         return step.name.upper().replace("SDG", "S_DAG")
     return noise_instruction(step) if isinstance(step, Channel) else "M"

@@ -4,20 +4,23 @@ Each accepted parity becomes a detector that must be 0. The observables come fir
 measurement against its target, as one more observable.
 """
 
+import functools
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Channel, Misreading
-from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
+from msdsim.circuits.circuit import TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
 from msdsim.circuits.conditions import LookUp, Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
-from msdsim.circuits.lowering import lowered
+from msdsim.circuits.lowering import lowered, opened
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.stim_text import noise_instruction
 from msdsim.protocol.joint import Factor, Joint
@@ -32,7 +35,16 @@ def write_task(task: Task, eps: float) -> str:
     return "\n".join(_Writer(lowered(task)).lines(eps)) + "\n"
 
 
+def write_circuit(task: Task) -> str:
+    """A user's own circuit, with its layers, and with every detector and observable as its author numbered them."""
+    if task.dimension != 2:
+        raise LimitError("Stim's language holds qubits only.")
+    return "\n".join(_Writer(task).as_written()) + "\n"
+
+
 class _Writer:
+    """Keeps each record's position, since Stim names one by how far back it lies."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
         self._positions: dict[int, int] = {}  # Of each record, among those written.
@@ -66,6 +78,21 @@ class _Writer:
                 yield line
                 if line.startswith("M"):
                     yield f"OBSERVABLE_INCLUDE({next(places)}) rec[-1]"
+
+    def as_written(self) -> Iterator[str]:
+        circuit = self._task.circuit
+        waiting = list(circuit.detectors[::-1])
+        for operation in opened(circuit.operations):
+            yield from (
+                ["TICK"] if isinstance(operation, Pause) and operation.name == TICK else self._operation(operation)
+            )
+            while waiting and self._positions.keys() >= set(waiting[-1].records):
+                detector = waiting.pop()
+                coordinates = f"({', '.join(f'{value:.15g}' for value in detector.coordinates)})".replace("()", "")
+                yield f"DETECTOR{coordinates} {self._targets(detector.records)}"
+        for index, observable in circuit.observables.items():
+            if self._positions.keys() >= set(observable.records):
+                yield f"OBSERVABLE_INCLUDE({index}) {self._targets(observable.records)}"
 
     def _targets(self, records: Records) -> str:
         return " ".join(f"rec[{self._positions[record] - self._written}]" for record in records)
@@ -102,7 +129,7 @@ class _Writer:
 
     def _feedback(self, conditional: Conditional) -> Iterator[str]:
         if isinstance(conditional.condition, LookUp):
-            raise LimitError("Stim's language has no look-up tables. Use --decode discard.")
+            raise LimitError(f"Stim's language has no look-up tables. Use {option('decode', 'discard')}.")
         gate = conditional.gate
         sums = sums_in(conditional.condition)
         cases = cases_of(conditional.condition, 2)
@@ -113,7 +140,10 @@ class _Writer:
             )
         for qubit, symbol in zip(gate.qudits, symbols, strict=True):
             if symbol:
-                yield from (f"C{'IZXY'[symbol]} {target} {qubit}" for target in self._targets(sums[0]).split())
+                factors = itertools.product(("", "Z", "X", "XZ")[symbol], self._targets(sums[0]).split())
+                yield from (
+                    f"C{letter} {target} {qubit}" for letter, target in factors
+                )  # clifft has no CY of a record.
                 if cases == [(0,)]:
                     yield f"{'IZXY'[symbol]} {qubit}"
 
@@ -178,19 +208,28 @@ def _rotation_line(product: str, half_turns: float) -> str:
     """tsim has faster ways for the gates that have names."""
     named = {0.25: "TPP", -0.25: "TPP_DAG"}
     half_turns = (half_turns + 1) % 2 - 1 if abs(half_turns) > 1 else half_turns
+    if half_turns in named and re.fullmatch(r"Z\d+", product):
+        return f"{named[half_turns].replace('PP', '')} {product[1:]}"
     return f"{named.get(half_turns, f'R_PAULI({half_turns!r})')} {product}"
 
 
 def _clifford_lines(gate: Gate) -> Iterator[str]:
-    import stim
 
     if gate.matrix is None:
         yield f"{gate.name.upper().replace('SDG', 'S_DAG')} {' '.join(map(str, gate.qudits))}"
         return
     if clifford_images(gate, 2) is None:
         raise LimitError(f"tsim has no gate like `{gate.name}` at line {gate.line}. Write it with rotations.")
-    for step in stim.Tableau.from_unitary_matrix(unitary(gate, 2), endian="big").to_circuit():
+    for step in _in_named_gates(unitary(gate, 2).astype(complex).tobytes(), len(gate.qudits)):
         yield f"{step.name} {' '.join(str(gate.qudits[target.value]) for target in step.targets_copy())}"
+
+
+@functools.lru_cache(maxsize=1024)
+def _in_named_gates(matrix: bytes, qubits: int) -> list[Any]:
+    import stim
+
+    entries = np.frombuffer(matrix, complex).reshape(2**qubits, -1)
+    return list(stim.Tableau.from_unitary_matrix(entries, endian="big").to_circuit())
 
 
 def _as_chain(channel: Channel) -> Iterator[tuple[float, tuple[int, ...]]]:
@@ -206,6 +245,8 @@ def _as_chain(channel: Channel) -> Iterator[tuple[float, tuple[int, ...]]]:
 
 
 def _noise_lines(channel: Channel) -> Iterator[str]:
+    if not channel.qudits:
+        return
     if channel.kind == "chain" or (channel.kind != "kraus" and 2 < len(channel.qudits) <= _WIDEST_NOISE):
         for number, (chance, symbols) in enumerate(_as_chain(channel)):
             name = "ELSE_CORRELATED_ERROR" if number else "E"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msdsim.base import limits
-from msdsim.base.errors import InputError, LimitError, log
+from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
@@ -65,7 +65,9 @@ class Reading:
     def with_layout(self, own: str, what: str, others: Sequence[str] = ()) -> Reading:
         """With the layout that the file's form implies. A flag is never overridden, so one that differs is an error."""
         if self.layout not in (None, own, *others):
-            raise InputError(f"The file holds {what}, and --layout {self.layout} says otherwise. Leave the flag out.")
+            raise InputError(
+                f"The file holds {what}, and {option('layout')} {self.layout} says otherwise. Leave the option out."
+            )
         return replace(self, layout=self.layout or own)
 
     def build(self, rows: Paulis, places: Sequence[str], logicals: Paulis | None = None) -> StabilizerCode:
@@ -79,7 +81,7 @@ class Reading:
                 figures = ", ".join(f"{name} = {getattr(one, name)}" for name in "nk" if getattr(one, name) is not None)
                 conflict = f"The file states {figures} at {one.place}, and reads as [[{code.n},{code.k}]]: {self.form}."
                 if not one.is_remark:
-                    raise InputError(f"{conflict} Look for a missing generator, or give --layout.")
+                    raise InputError(f"{conflict} Look for a missing generator, or give {option('layout')}.")
                 log.warning(f"{self.name}: {conflict}")
         distances = [(one.distance, one.place) for one in whole if one.distance and not one.is_remark]
         return replace(code, form=self.form, stated_distance=distances[0] if distances else None)
@@ -89,7 +91,8 @@ class Reading:
         limits.require_dimension(dimension)
         if self.given_dimension not in (None, dimension):
             raise InputError(
-                f"The file has dimension {dimension}, but {self.given_dimension} is given. Leave --dimension out."
+                f"The file has dimension {dimension}, but {self.given_dimension} is given. Leave "
+                f"{option('dimension')} out."
             )
         return replace(self, given_dimension=dimension)
 
@@ -124,7 +127,8 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
         row, column = outside[0]
         raise InputError(
             f"The entry {matrix[row, column]} at {places[row]} is not from 0 to {highest}, so the matrix is "
-            "ambiguous. Give --dimension D for qudit exponents, or --layout linear for elements of GF(D^2)."
+            f"ambiguous. Give {option('dimension', 'D')} for qudit exponents, or {option('layout', 'linear')} for "
+            "elements of GF(D^2)."
         )
 
 
@@ -154,7 +158,7 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
     if width % 2:
         raise InputError(
             f"The row at {places[0]} has {width} entries, and X|Z needs an even number, so the matrix is "
-            "ambiguous. Give --layout css if it holds both the X and the Z checks, head its blocks `Hx` "
+            f"ambiguous. Give {option('layout', 'css')} if it holds both the X and the Z checks, head its blocks `Hx` "
             "and `Hz`, or put a second `|` before a column of signs."
         )
     if layout == "interleaved":
@@ -165,8 +169,9 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
     code = reading.of_form(names[layout]).build(Paulis.from_vectors(d, matrix, phases), places)
     if reading.layout is None and reading.stated_length is None:
         log.warning(
-            f"{reading.name}: A lone matrix of even width is ambiguous, and is read as X|Z. Give --layout xz to say "
-            "so, or --layout css if it holds the X checks and the Z checks alike."
+            f"{reading.name}: A lone matrix of even width is ambiguous, and is read as X|Z. Give "
+            f"{option('layout', 'xz')} to say so, or {option('layout', 'css')} if it holds the X checks and the Z "
+            "checks alike."
         )
     return code
 
@@ -193,7 +198,7 @@ def _code_over_field(matrix: Array, places: list[str], reading: Reading, phases:
     except InputError as error:
         raise InputError(
             f"{error} The rows were taken with all their multiples over GF({d * d}); "
-            "--layout additive takes them alone."
+            f"{option('layout', 'additive')} takes them alone."
         ) from error
     return reading.checked(code)
 

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.codes.readers.matrices import Reading, code_from_matrix, require_size
 from msdsim.codes.stabilizer import StabilizerCode
@@ -35,7 +35,7 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
         reading = reading.with_layout("xz", "complex entries x + iz", ["zx"])
     elif reading.layout is None:
         raise InputError(
-            "An integer MTXE matrix is ambiguous. Give --layout interleaved, xz or css, "
+            f"An integer MTXE matrix is ambiguous. Give {option('layout', 'interleaved')}, xz or css, "
             "or give a CSS pair as X_FILE,Z_FILE."
         )
     return code_from_matrix(np.hstack(list(parts)), [f"row {row + 1}" for row in range(parts.shape[1])], reading)

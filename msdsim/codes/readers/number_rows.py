@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.codes.readers import matrices
@@ -143,7 +143,8 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
         if None in matrix[-1]:
             raise InputError(
                 f"The entry `{cells.entries[matrix[-1].index(None)]}` at {cells.row.place} is not how "
-                f"GF({reading.dimension**2}) is written. Give --dimension 3 for GF(9), and write x*a+z beyond."
+                f"GF({reading.dimension**2}) is written. Give {option('dimension', 3)} for GF(9), and write x*a+z "
+                "beyond."
             )
     reading = reading.with_layout("linear", f"elements of GF({reading.dimension**2})", ["additive"])
     return matrices.code_from_matrix(np.array(matrix), places, reading)

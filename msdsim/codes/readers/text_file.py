@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.codes.readers import headed_table, number_rows, pauli_words
@@ -26,7 +26,7 @@ def recognises(_: str) -> bool:
 
 def code_from_text(text: str, reading: Reading) -> StabilizerCode:
     if re.search(r"(?m)^ {0,9}(OPENQASM|qreg )", text):
-        raise InputError("This is a circuit, not a code. Give it with --circuit.")
+        raise InputError(f"This is a circuit, not a code. Give it with {option('circuit')}.")
     rows, reading = _rows_of(text, reading)
     if re.search(r"\bPauli(List)?\(", text):  # Qiskit's labels run from the last qubit to the first.
         rows = [row._replace(text=re.sub("[IXYZ]+", lambda word: word[0][::-1], row.text)) for row in rows]
@@ -79,7 +79,10 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
     )
     _require_no_full_stops([row for row in rows if pauli_words.parse_words(row, reading.dimension)])
     if reading.layout == "triorthogonal":
-        raise InputError("The file holds Pauli strings, and --layout triorthogonal says otherwise. Leave the flag out.")
+        raise InputError(
+            f"The file holds Pauli strings, and {option('layout', 'triorthogonal')} says otherwise. Leave the option "
+            "out."
+        )
     return pauli_words.code_from_words([word for words in parsed for word in words], reading)
 
 
@@ -110,7 +113,8 @@ def _past_titles(
         if not parsed[index] and (could_hold_a_generator(row.text, width) or (read and read[0] < index < read[-1])):
             raise InputError(
                 f"Cannot read `{one_line(row.text[:60])}` at {row.place}. Write a Pauli string such as -XZZXI, "
-                "or a row of whole numbers with no empty cell. Start a comment with #. Qudits need --dimension."
+                "or a row of whole numbers with no empty cell. Start a comment with #. Qudits need "
+                f"{option('dimension')}."
             )
     if not read:
         raise InputError(NO_GENERATORS)

@@ -31,6 +31,9 @@ _LATEX = [
 ]
 _PROGRAMS = [
     (r"(?m)^\w{1,40}\([^()\n]{0,80}::[^()\n]{0,80}\) ?=", " "),  # A Julia method.
+    # A Python file: its imports, and a class that is called on a list of strings. Qiskit's own reverse each string.
+    (r"(?m)^(?:from [\w.]{1,80} )?import [\w., *]{1,200}$", ""),
+    (r"(?<==) ?(?![\w.]*Pauli(?:List)?\()[A-Za-z_][\w.]{0,60}\((?=\s*\[\s*[\"'])", " "),
     (r'\b[SP]"', '"'),  # QuantumClifford.jl's literals.
     (r"\b[Mm]atrix\( ?(?:\w{1,9}|GF\([\d^]{1,9}\)) ?,", " "),
     (r"\bGF\((?:[\d^]{1,9}\)\()?(?=\[)|,\s{0,40}order=[\d^]{1,9}\)", " "),  # galois.

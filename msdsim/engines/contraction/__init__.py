@@ -4,7 +4,12 @@ The Pauli sum visits every term, so each detector and each T gate doubles its ti
 tables, and so the sum can be taken a few variables at a time. Wan and Zapirain (arXiv:2609.18922) first found exact
 cultivation error rates in this way, with a route written for one circuit. Here the route is found by search.
 
-    network → simplify → planner (tree, annealing, slices, store) → program (merges) → rounded (arithmetic, kernels)
+    network/ → planning/ → evaluation/ → derivatives/        `sums.py` takes one question through the first three.
+
+A *form* is a linear combination of the sum's variables, and a *site* is a table over a few forms. A *leaf* is a product
+of sites, and the start of the tree in which tables are merged. An *edge* of that tree has the forms that a merged table
+still shares with the rest. A *slice* fixes some forms, so that every table fits in memory. A *shadow* is the same sum
+with coarser rounding, which measures the result's own.
 """
 
 import functools
@@ -15,22 +20,23 @@ import flint
 import numpy as np
 
 from msdsim.base import limits
-from msdsim.base.balls import fourier
+from msdsim.base.balls import PRECISION, fourier
 from msdsim.base.errors import log
 from msdsim.base.modular import Array
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import announce
 from msdsim.compute.runner import Resources
-from msdsim.engines.contraction.network import Question, require_few_rotations
-from msdsim.engines.contraction.rounded import SHARED_BYTES
+from msdsim.engines.contraction.evaluation.rounded import SHARED_BYTES
+from msdsim.engines.contraction.network.building import Question, require_few_rotations
 from msdsim.engines.contraction.sums import LinearMap, Normalised, Sum
 from msdsim.engines.plans import Cost, Parameters
-from msdsim.engines.precision import WANTED_DIGITS, fewest_digits
+from msdsim.engines.precision import WANTED_DIGITS, fewest_digits, is_resolved, sharpness
 from msdsim.protocol.outcome import Outcome
 
 _AMPLE_DIGITS = 11  # Wanted where wide arithmetic takes no more than `_QUICK_BALLS` seconds.
 _QUICK_BALLS = 0.5
+_WIDENINGS = (1, 4, 16)  # Of the working precision. The last has a bit for each of the most rotations.
 
 
 def plan_for(task: Task, resources: Resources) -> "ContractionPlan":
@@ -90,14 +96,22 @@ class ContractionPlan:
         )
         if digits >= (_AMPLE_DIGITS if is_quick else WANTED_DIGITS):
             return outcome
-        obstacles = (one.obstacle_to_balls(passes=len(self.sums)) for one in self.sums)
-        if (obstacle := next(filter(None, obstacles), None)) is None:
-            return self._outcome([one.in_balls(point, to) for one, to in zip(self.sums, self._maps, strict=True)])
-        inputs = f"eps {point.eps:g} and " if self._task.inputs else ""
-        log.warning(
-            f"At {inputs}noise scale {point.noise_scale:g}, doubles fix only {digits} digit(s) of some figure, and "
-            f"{obstacle}. `uncertainty` bounds the error, and a figure within its bound of 0 is given as 0."
-        )
+        for widening in _WIDENINGS:
+            obstacles = (one.obstacle_to_balls(passes=len(self.sums) * widening) for one in self.sums)
+            if (obstacle := next(filter(None, obstacles), None)) is not None:
+                break
+            pairs = zip(self.sums, self._maps, strict=True)
+            wide = self._outcome([one.in_balls(point, to, widening * PRECISION) for one, to in pairs])
+            outcome = max(wide, outcome, key=functools.partial(sharpness, self._task))
+            if is_resolved(self._task, wide):
+                return outcome
+        if not is_resolved(self._task, outcome):
+            inputs = f"eps {point.eps:g} and " if self._task.inputs else ""
+            log.warning(
+                f"At {inputs}noise scale {point.noise_scale:g}, doubles fix only {digits} digit(s) of some figure, and "
+                f"{obstacle or 'wider arithmetic gains too little'}. `uncertainty` bounds the error, and a figure "
+                "within its bound of 0 is given as 0."
+            )
         return outcome
 
     def _outcome(self, results: list[Normalised]) -> Outcome:

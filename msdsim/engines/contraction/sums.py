@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,18 +11,19 @@ import flint
 import numpy as np
 
 from msdsim.base import limits
-from msdsim.base.balls import Ball
+from msdsim.base.balls import PRECISION, Ball, wider_precision
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources
-from msdsim.engines.contraction import planner, rounded
-from msdsim.engines.contraction.arithmetic import Buffers
-from msdsim.engines.contraction.network import NotRealError, Question, build_network
-from msdsim.engines.contraction.program import Program, leaves_of, program_of
-from msdsim.engines.contraction.simplify import Simplified, simplify
-from msdsim.engines.contraction.tables import Table
+from msdsim.engines.contraction.evaluation import rounded
+from msdsim.engines.contraction.evaluation.arithmetic import Buffers
+from msdsim.engines.contraction.evaluation.program import Program, leaves_of, program_of
+from msdsim.engines.contraction.network.building import LARGEST_TABLE, NotRealError, Question, build_network
+from msdsim.engines.contraction.network.simplify import Simplified, simplify
+from msdsim.engines.contraction.network.tables import SiteTable
+from msdsim.engines.contraction.planning import planner
 from msdsim.engines.plans import Parameters
 
 # The sum with every open form at 0, and the mapped sums divided by that. Those are None if it may be 0.
@@ -35,16 +37,22 @@ _BYTES_PER_BALL = 500
 
 
 class Sum:
+    """The network of one question, with the route by which it is contracted.
+
+    Making one plans it, and raises `LimitError` if it is out of reach. It can then be evaluated at any point, in
+    doubles or in balls. Sums of one task may share their `known` tables.
+    """
+
     def __init__(self, task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> None:
         self.network = _smallest_network(task, question, known)
         self.stages = planner.find_route(self.network, resources)
         self._on_gpu = resources.on_gpu
 
     @property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[SiteTable]:
         return list(dict.fromkeys(factor.table for factors in self.network.factors for factor in factors))
 
-    def with_tables(self, changed: Mapping[Fault | None, Table]) -> "Sum":
+    def with_tables(self, changed: Mapping[Fault | None, SiteTable]) -> "Sum":
         """The same route, with other tables for some faults."""
         other = copy.copy(self)
         factors = [
@@ -84,37 +92,64 @@ class Sum:
     def _program(self) -> Program:
         return program_of(self.stages, uses_kernels=True, only_matrices=self._on_gpu)
 
-    def entries(self, point: Parameters) -> dict[Table, Array]:
+    def entries(self, point: Parameters) -> dict[SiteTable, Array]:
         return {table: table.entries(point).ravel() for table in self.tables}
 
     def in_doubles(self, point: Parameters, linear_map: LinearMap, resources: Resources) -> Normalised:
         estimate = rounded.estimate(self._program, self.network, self.entries(point), resources, self.slice_bytes)
         return estimate.normalised(linear_map)
 
+    def plain_values(self, point: Parameters) -> tuple[Array, Array]:
+        """The real sum at each value of many open forms, as doubles, and one draw of its rounding error."""
+        entries = self.entries(point)
+        is_real = self.network.is_real
+        values = self._summed(rounded.long_leaves(self.network, entries), np.dtype(float if is_real else complex))
+        shadow = self._summed(rounded.shadow_leaves(self.network, entries, 0), np.dtype("f" if is_real else "F"))
+        return values.real, (shadow.real - values.real) / rounded.COARSER
+
     def rough_chances(self) -> list[float]:
         """Of each value of one open sum, at ε = 0, with no bound on rounding. For tasks that accept every run."""
-        program = self._program
         leaves = rounded.long_leaves(self.network, self.entries(Parameters()))
-        dtype = np.dtype(float if self.network.is_real else complex)
-        buffers = Buffers()
-        shared = program.shared_tables(leaves, dtype)
-        results = [program.slice_sum(shared, number, dtype, buffers) for number in range(program.slices)]
-        largest = max(result.exponent for result in results)
-        values = np.sum([one.values.astype(complex) * 2.0 ** (one.exponent - largest) for one in results], axis=0)
+        values = self._summed(leaves, np.dtype(float if self.network.is_real else complex))
         return (np.fft.fft(values).real / len(values) / values[0].real).tolist()
 
-    def in_balls(self, point: Parameters, linear_map: LinearMap) -> Normalised:
-        """Every rounding is bounded rigorously, at the working precision."""
-        total = self.wide_values(self.wide_entries(point))
+    def _summed(self, leaves: list[Array], dtype: np.dtype) -> Array:
+        program = self._program
+        buffers = Buffers()
+        shared = program.shared_tables(leaves, dtype)
+        wide = float if self.network.is_real else complex
+        bits = program.exponent * math.log2(self.network.field.dimension)
+        total = np.zeros(self.network.field.dimension**program.open_forms, wide)
+        for number in range(program.slices):
+            result = program.slice_sum(shared, number, dtype, buffers)
+            total += (result.values * np.exp2(np.longdouble(result.exponent + bits))).astype(wide)
+        return total
+
+    def in_balls(self, point: Parameters, linear_map: LinearMap, bits: int = PRECISION) -> Normalised:
+        """Every rounding is bounded rigorously.
+
+        A radius can grow by √2 at each rotation, though the true error does not. More `bits` leave room for that.
+        The sum then starts from the tables' centres, and their radii are added once at the end: every step is a
+        quantum channel, which magnifies no error.
+        """
+        entries = self.wide_entries(point)
+        if bits == PRECISION:
+            total = self.wide_values(entries)
+        else:
+            radius = max(ball.rad() for balls in entries.values() for ball in balls)
+            slack = flint.arb(0, radius * LARGEST_TABLE * sum(map(len, self.network.factors)))
+            centres = {table: np.array([ball.mid() for ball in balls]) for table, balls in entries.items()}
+            with wider_precision(bits):
+                total = self.wide_values(centres) + flint.acb(slack, slack)
         return total[0].real, linear_map(total / total[0].real) if total[0].real > 0 else None
 
-    def wide_entries(self, point: Parameters) -> dict[Table, Array]:
+    def wide_entries(self, point: Parameters) -> dict[SiteTable, Array]:
         entries = self.entries(point)
         if self.network.is_real:
             return {table: np.array([flint.acb(ball).real for ball in balls]) for table, balls in entries.items()}
         return entries
 
-    def wide_values(self, entries: Mapping[Table, Array]) -> Array:
+    def wide_values(self, entries: Mapping[SiteTable, Array]) -> Array:
         """The sum at each value of the open forms, for entries that are balls, or series of balls."""
         program = program_of(self.stages, uses_kernels=False)
         d = self.network.field.dimension

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.compute.cuda import Device, DeviceArray, blocks_for, on_device, source_of
@@ -29,7 +29,7 @@ def source_for(plan: CensusPlan) -> str:
     p = plan.length
     order = plan.dimension**2
     if order > _LARGEST_FIELD:
-        raise LimitError(f"The census has no GPU kernel for dimension {plan.dimension}. Use --device cpu.")
+        raise LimitError(f"The census has no GPU kernel for dimension {plan.dimension}. Use {option('device', 'cpu')}.")
     constants = {"P": p, "LENGTH": p + 1, "RANK": (p + 1) // 2, "ORDER": order, "BITS": (order - 1).bit_length()}
     constants |= {"TOP": plan.basis.top, "SUMS": _SUMS, "ALLOWED": len(group_tables(p)[6])}
     return source_of(__file__, "random_stage.cu", constants)

@@ -18,7 +18,7 @@ from msdsim.base import limits
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
 from msdsim.codes.quadratic_residue import extended_rows, qr_name
-from msdsim.compute.checkpoint import Checkpoint, fingerprint
+from msdsim.compute.checkpoint import Checkpoint, job_in
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.enumerators import field_rows
@@ -126,7 +126,7 @@ def run_census(plan: CensusPlan, resources: Resources) -> Census:
     basis = plan.basis
     table = OrbitTable(plan.expected_orbits, basis.top)
     name = f"Census of {qr_name(plan.length, plan.dimension)}"
-    job = fingerprint("census", finder.rows, finder.light.tile_count)
+    job = job_in(plan.dimension, "census", finder.rows, finder.light.tile_count)
 
     def counts() -> list[int]:
         return [1] + [words * (plan.dimension**2 - 1) for words in table.words[1:]]

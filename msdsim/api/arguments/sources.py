@@ -1,0 +1,76 @@
+"""What users may give as a code, a state, a circuit or counts.
+
+Other libraries' objects are described by an attribute that they have, so that none of those libraries is imported.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from msdsim.base.files import PathLike
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.protocol.states import State
+
+
+class HasGenerators(Protocol):
+    """The result of `msdsim.code`, or a `stim.PauliString`."""
+
+    def to_numpy(self) -> object: ...
+
+
+class QiskitPauli(Protocol):
+    def to_label(self) -> str: ...
+
+
+class SparseMatrix(Protocol):
+    def toarray(self) -> object: ...
+
+
+class QldpcCode(Protocol):
+    @property
+    def num_qudits(self) -> int: ...
+
+
+class CircuitObject(Protocol):
+    """A circuit of Qiskit, Stim, tsim or clifft."""
+
+    @property
+    def num_qubits(self) -> int: ...
+
+
+class OwnCircuit(Protocol):
+    """A `msdsim.Circuit`."""
+
+    @property
+    def layers(self) -> int: ...
+
+
+class AerNoiseModel(Protocol):
+    @property
+    def noise_instructions(self) -> list[str]: ...
+
+
+class SintersDecoder(Protocol):
+    def compile_decoder_for_dem(self, *, dem: Any) -> object: ...
+
+
+class JobResult(Protocol):
+    def get_counts(self) -> object: ...
+
+
+# A name or a path; Pauli strings, the rows of a matrix, or a pair of X and Z checks; or a mapping of those by role.
+CodeSource = PathLike | Iterable[object] | HasGenerators | QiskitPauli | SparseMatrix | QldpcCode | StabilizerCode
+# A name, a path, amplitudes or a density matrix.
+StateSource = PathLike | ArrayLike | State
+# A path, the text of a program, or an object.
+CircuitSource = PathLike | CircuitObject | OwnCircuit
+# A path, a mapping from outcomes to counts, a list of shots, or a device's result.
+CountSource = PathLike | Iterable[object] | JobResult
+# `line`, `ring`, `grid:3x4`, a path, or the pairs of qubits.
+CouplingSource = PathLike | Iterable[Sequence[int]]
+# One number, a list, or a range written as START:STOP:COUNT[:log].
+Values = float | Sequence[float] | str
+DecoderSource = str | SintersDecoder
+Qudits = str | int | Sequence[int | str]
+Postselection = str | Sequence[str] | Mapping[str, int | str | None] | Callable[[Any], bool]

@@ -1,0 +1,44 @@
+"""`attractors`: what a code distils."""
+
+from typing import Unpack
+
+from msdsim.api.arguments.loading import load_code
+from msdsim.api.arguments.options import CodeOptions, public
+from msdsim.api.arguments.request import Request
+from msdsim.api.arguments.sources import CodeSource
+from msdsim.base.errors import InputError, option
+from msdsim.results.attractors import Attractors
+from msdsim.studies.discovery import discovered
+
+_MOST_STARTS = 10**5
+
+
+class AttractorOptions(CodeOptions, total=False):
+    workers: int | None
+    time_limit: float | None
+
+
+@public
+def attractors(
+    protocol: CodeSource, *, starts: int = 64, seed: int = 0, **options: Unpack[AttractorOptions]
+) -> Attractors:
+    """The magic states that repeated rounds of a code converge to, over its output corrections and twirls.
+
+    Args:
+        protocol: A name such as `qr:5`, a code file, or a code with one output.
+        starts: How many random states to follow, beside the eigenstates of every Clifford.
+        seed: The seed of those states.
+
+    Returns:
+        Each attractor with its threshold, and how hard the search looked.
+
+    >>> best = attractors("qr:5").attractors[0]
+    >>> best.name, round(best.threshold, 5)
+    ('T', 0.34535)
+    """
+    if not 0 <= starts <= _MOST_STARTS or seed < 0:
+        raise InputError(f"Give {option('starts')} from 0 to {_MOST_STARTS}, and a {option('seed')} of 0 or more.")
+    request = Request(**options)
+    code = load_code(protocol, request)
+    found, effort = discovered(code, starts, seed, request.resources)
+    return Attractors(code.name, found, effort.starts, effort.undecided, seed)

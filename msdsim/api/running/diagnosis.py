@@ -1,0 +1,154 @@
+"""Runs what `noise` asks of a `Setup`: its error, each location's share, its series, its floors and its proxy."""
+
+from dataclasses import replace
+
+from msdsim.api.arguments.inputs import load_inputs, names_an_input
+from msdsim.api.arguments.request import Request
+from msdsim.api.running.series import series_fields
+from msdsim.api.running.simulation import fresh_seed
+from msdsim.api.setup import Setup, load_setup
+from msdsim.base.balls import error_bound, optional_float, to_float
+from msdsim.base.errors import InputError, log, option, silenced
+from msdsim.checks.stim_proxy import check_in_stim
+from msdsim.circuits.gates import is_clifford
+from msdsim.circuits.proxy import with_plain_readout, with_s_for_t
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines import Kind, Run, engines_named, run
+from msdsim.engines.plans import Parameters
+from msdsim.results.budget import Budget
+from msdsim.results.series import Proxy, SeriesFields
+from msdsim.results.shares import shares_of, totals_of
+from msdsim.results.simulated_points import simulated_point
+from msdsim.studies.floors import Floors, floors_of
+from msdsim.studies.savings import Saving, savings_of
+
+_DEFAULT_EPS = 0.01
+_PROXY_ORDER = 3
+
+
+def one_input(setup: Setup, request: Request) -> float:
+    """The ε at which shares are taken. It also holds the request to one value of each rate."""
+    task = setup.task
+    request.require_one_noise()
+    if task.decoded:
+        raise InputError(f"Shares and series are of the error without decoding. Leave {option('decoder')} out.")
+    inputs = load_inputs(setup.target, request)
+    if len(inputs.eps_values) > 1 or inputs.state is not setup.target:
+        raise InputError(f"Shares are taken at one depolarized input. Give one value of {option('eps')}.")
+    if task.inputs:
+        return (inputs.eps_values or [_DEFAULT_EPS])[0]
+    if names_an_input(request):
+        raise InputError("This experiment takes no inputs. Make it with `inputs=True`, or with the inputs' qudits.")
+    is_aimless = not (task.observables or task.circuit.header) and request.state is None and request.target is None
+    if is_aimless and task.outputs and all(is_clifford(gate, task.dimension) for gate in task.circuit.gates()):
+        raise InputError(
+            "This circuit makes no magic state, and has no observable and no target. Give its inputs with "
+            f"{option('eps', 0.1)}, or its target with {option('state')}."
+        )
+    return 0.0
+
+
+def shared_out(setup: Setup, eps: float, engine: str, resources: Resources) -> tuple[Run, Run, list[Saving]]:
+    """The run that gives the error, the one that gives the success, and what each location saves of those.
+
+    The two runs differ only where the error is of a state that has more checks than the circuit.
+    """
+    point = [Parameters(eps)]
+    if engines_named(engine)[0].kind is Kind.SAMPLE:
+        raise InputError("The tsim engine only samples. Use it with `simulate --shots N`, or use another engine.")
+    of_error = run(engine, setup.scored, point, resources)
+    savings = savings_of(setup.scored, eps, of_error, engine, resources)
+    if not (setup.scoring and setup.scoring.added_checks):
+        return of_error, of_error, savings
+    unjudged = replace(setup.noisy, observables=())
+    of_success = run(engine, unjudged, point, resources)
+    discards = {one.place: one.discards for one in savings_of(unjudged, eps, of_success, engine, resources)}
+    return of_error, of_success, [replace(one, discards=discards.get(one.place, one.discards)) for one in savings]
+
+
+def budget_of(setup: Setup, request: Request, engine: str, order: int | None, proxy: bool, seed: int | None) -> Budget:
+    resources = replace(request.resources, seed=fresh_seed() if seed is None else seed)
+    order = _PROXY_ORDER if proxy and order is None else order
+    eps = one_input(setup, request)
+    task = setup.scored
+    proxy_task = _proxy_task(setup, resources) if proxy else None
+    series = SeriesFields() if order is None else series_fields(task, eps, order, resources, engine)
+    has_rounds = task.inputs and task.outputs and task.joint is None
+    floors = floors_of(setup.task, request.noise, eps, engine, resources) if has_rounds else Floors()
+    of_error, of_success, savings = shared_out(setup, eps, engine, resources)
+    (outcome,) = of_error.outcomes
+    point = simulated_point(task, outcome, None, eps if task.inputs else None, Parameters(eps))
+    error = task.error_in(outcome)
+    shares = shares_of(savings)
+    estimated = of_success.outcomes[0].estimates
+    floor_bounds = [error_bound(ball) for ball in (floors.floor, floors.floor_one_round) if ball is not None]
+    return Budget(
+        protocol=setup.name,
+        engine=of_error.engine.name,
+        eps=eps if task.inputs else None,
+        eps_out=point.eps_out,
+        floor=optional_float(floors.floor),
+        floor_one_round=optional_float(floors.floor_one_round),
+        threshold=floors.threshold,
+        largest_gate_noise=floors.largest_gate_noise,
+        break_even_gate_noise=floors.break_even_gate_noise,
+        shares=shares,
+        roles=setup.roles,
+        uncertainty=point.uncertainty if error is None or point.is_estimate else error_bound(error),
+        floor_uncertainty=max(floor_bounds, default=None),
+        logical_error=point.logical_error,
+        p_success=to_float(of_success.outcomes[0].success),
+        by_line=totals_of(shares, lambda share: [share.line]),
+        by_kind=totals_of(shares, lambda share: [share.kind]),
+        by_qudit=totals_of(shares, lambda share: share.qudits or [None]),
+        proxy=None if proxy_task is None or order is None else _proxy_of(proxy_task, order, engine, resources),
+        is_estimate=point.is_estimate,
+        standard_error=point.standard_error,
+        error_interval=point.error_interval,
+        lower_bound=point.lower_bound,
+        seed=resources.seed if point.is_estimate else None,
+        _success_uncertainty=estimated.success.standard_error if estimated else None,
+        _has_rounds=bool(has_rounds),
+        **vars(series),
+    )
+
+
+def _proxy_task(setup: Setup, resources: Resources) -> Task:
+    """With its noise. An output is held against what the proxy itself makes without noise."""
+    if setup.task.inputs:
+        raise InputError(
+            f"{option('proxy', True)} is for a circuit that makes its own states with T gates. Give "
+            f"{option('circuit')}, and no {option('eps')}."
+        )
+    request = replace(setup.request, state=None, target=None)
+    for rewrite in with_s_for_t, with_plain_readout:
+        with silenced():
+            proxy = load_setup(None, request, resources, rewrite=lambda circuit: replace(rewrite(circuit), header=None))  # noqa: B023
+            task = proxy.noisy
+        if task.outputs and not proxy.has_own_target:
+            raise InputError(
+                "Without noise the proxy's outputs are not pure, so they have no target. Leave "
+                f"{option('proxy', True)} out."
+            )
+        if task.ideals.keys() >= setup.scored.ideals.keys():
+            if rewrite is with_plain_readout:
+                log.warning("With S for T an observable is random, so the proxy drops the T gates around its readout.")
+            return task
+    raise InputError(
+        f"With S for T an observable is random, so the proxy has no logical error. Leave {option('proxy', True)} out."
+    )
+
+
+def _proxy_of(task: Task, order: int, engine: str, resources: Resources) -> Proxy:
+    fields = series_fields(task, 0.0, order, resources, engine)
+    outcome = run(engine, task, [Parameters()], resources).outcomes[0]
+    ball = task.error_in(outcome)
+    error = optional_float(ball)
+    uncertainty = None if ball is None else error_bound(ball)
+    if outcome.estimates and (figure := outcome.estimates.error):
+        uncertainty = figure.high - figure.value
+    success = to_float(outcome.success)
+    return Proxy(
+        error, uncertainty, success, check_in_stim(task, success, error, fields.fault_distance, order), **vars(fields)
+    )

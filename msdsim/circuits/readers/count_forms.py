@@ -1,0 +1,135 @@
+"""The forms in which devices and libraries give their shots, each as entries of (place, outcome, count).
+
+An outcome is a string of bits as it was written, or a whole number whose binary digits are that string.
+"""
+
+import collections
+import json
+import numbers
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from msdsim.base.errors import InputError
+
+Entry = tuple[str, str | int, str]
+_ROUNDED_SHOT = 0.01  # How far a probability times the shots may be from a whole number.
+
+
+class Entries(list[Entry]):
+    """`starts_with_bit_zero` is set by a form whose order its maker fixes."""
+
+    starts_with_bit_zero = False
+
+
+def from_object(source: Any) -> Entries:
+    """A mapping of counts, a list of shots, or the JSON of an IBM or a Braket result."""
+    if isinstance(source, Mapping):
+        return _from_result(source) or _from_mapping(source)
+    if isinstance(source, Iterable):
+        return _from_mapping(collections.Counter(map(_outcome, source)), listed=source)
+    raise InputError("Give the counts as a mapping from bit strings to numbers, as a list of shots, or as a file.")
+
+
+def from_json(text: str) -> Entries | None:
+    """None for plain counts, which are read line by line, so that a fault has a place and no repeated key is lost."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    if isinstance(content, list) and content:
+        return from_object(content)
+    return _from_result(content) if isinstance(content, dict) else None
+
+
+def from_cirq_text(text: str) -> Entries | None:
+    """A printed `cirq.Result`: for each key, a string for each of its qubits, with one character for each shot."""
+    lines = [re.fullmatch(r"([^=\s]{1,80})=([01][01, ]*)", line.strip()) for line in text.split("\n") if line.strip()]
+    if not lines or not all(lines):
+        return None
+    by_key = sorted((line for line in lines if line), key=lambda line: _in_natural_order(line[1]))
+    columns = [column for line in by_key for column in re.findall("[01]+", line[2])]
+    if len({len(column) for column in columns}) > 1:
+        raise InputError("The result's keys have different numbers of shots. Is the file whole?")
+    return from_object(list(zip(*columns, strict=True)))
+
+
+def _in_natural_order(name: str) -> list[str]:
+    return [part.zfill(80) for part in re.split(r"(\d+)", name)]
+
+
+def _outcome(key: Any) -> str | int:
+    if isinstance(key, numbers.Integral):
+        return int(key)
+    if isinstance(key, tuple | list | np.ndarray):
+        return "".join(str(int(bit)) if isinstance(bit, bool | np.bool_) else str(bit) for bit in key)
+    return str(key)
+
+
+def _from_mapping(counts: Mapping[Any, Any], listed: Iterable[Any] = ()) -> Entries:
+    entries = Entries((f"the outcome {str(key)[:40]}", _outcome(key), str(count)) for key, count in counts.items())
+    first_key = next(iter(counts), "")
+    first_shot = next(iter(listed), first_key)
+    entries.starts_with_bit_zero = isinstance(first_shot, tuple | list | np.ndarray)
+    return entries
+
+
+def _from_result(result: Mapping[Any, Any]) -> Entries | None:
+    samples = list(_values_of(result, "samples"))
+    if len(samples) > 1:
+        raise InputError("The result holds several registers or circuits. Save the samples of one alone.")
+    if samples and isinstance(samples[0], list):
+        return from_object(samples[0])
+    by_name = {str(key).lower().replace("_", ""): value for key, value in result.items()}
+    chances = by_name.get("measurementprobabilities") or by_name.get("probabilities")
+    if isinstance(by_name.get("measurements"), list):
+        entries = from_object(by_name["measurements"])
+    elif isinstance(by_name.get("measurementcounts"), Mapping):
+        entries = _from_mapping(by_name["measurementcounts"])
+        entries.starts_with_bit_zero = True  # Braket's.
+    elif isinstance(chances, Mapping):
+        shots = next((value for name in ("shots", "total") for value in _values_of(result, name)), None)
+        entries = Entries(scaled(_from_mapping(chances), shots))
+        entries.starts_with_bit_zero = "measurementprobabilities" in by_name
+    else:
+        return None
+    if isinstance(qubits := by_name.get("measuredqubits"), list) and all(isinstance(q, int) for q in qubits):
+        order = np.argsort(qubits)
+        entries = Entries((place, _reordered(str(bits), order), count) for place, bits, count in entries)
+        entries.starts_with_bit_zero = True
+    return entries
+
+
+def _reordered(bits: str, order: Any) -> str:
+    return "".join(bits[place] for place in order) if len(bits) == len(order) else bits
+
+
+def _values_of(tree: Any, name: str) -> Iterator[Any]:
+    waiting = [tree]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Mapping):
+            yield from (value for key, value in node.items() if key == name)
+            waiting += [value for key, value in node.items() if key != name]
+        elif isinstance(node, list):
+            waiting += [item for item in node if isinstance(item, Mapping)]
+
+
+def scaled(entries: Iterable[Entry], shots: Any) -> Iterator[Entry]:
+    """Probabilities as counts."""
+    if not isinstance(shots, int) or not 0 < shots < 10**15:
+        raise InputError("Probabilities need the number of shots. Add a key `shots`, or a row `Total`.")
+    total = 0
+    for place, outcome, chance in entries:
+        try:
+            count = float(chance.replace(",", ".")) * shots
+        except ValueError:
+            count = -1.0
+        if not 0 <= count <= shots or abs(count - round(count)) > _ROUNDED_SHOT:
+            raise InputError(f"The probability `{chance[:20]}` at {place} is no whole number of {shots} shots.")
+        total += round(count)
+        yield place, outcome, str(round(count))
+    if total != shots:
+        raise InputError(f"The probabilities account for {total} of the {shots} shots. Is the file whole?")

@@ -1,0 +1,1 @@
+"""How a sum depends on its noise: its series, each location's share, and a smallest harmful set of faults."""

@@ -1,0 +1,68 @@
+"""A task's error as a weighted sum over a network's open forms, so that it is linear in every table.
+
+For one observable that should be 0, the sum is the success S at the open value 0, and S·⟨(−1)^parity⟩ at 1. The chance
+that a run is accepted and wrong, its *harm*, has the weights (½, −½). The error is the harm divided by the success.
+"""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import numpy as np
+
+from msdsim.base.balls import root_of_unity
+from msdsim.base.modular import Array
+from msdsim.base.paulis import Y_SYMBOL
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines.contraction.network.building import Question, require_few_rotations
+from msdsim.engines.contraction.sums import Sum
+
+
+@dataclass(frozen=True)
+class Score:
+    """`success` and `harm` are weights, as balls, over the values of the sum's open forms."""
+
+    sum: Sum
+    harm: Array
+
+    @property
+    def success(self) -> Array:
+        return _first_alone(len(self.harm))
+
+
+def _first_alone(size: int) -> Array:
+    return np.array([flint.acb(1)] + [flint.acb(0)] * (size - 1), object)
+
+
+def scores_of(task: Task, of_outputs: bool, resources: Resources, by_location: bool = False) -> list[Score]:
+    """One for each output's ε′, or one for the logical error. That is 0 if no observable has an ideal value."""
+    require_few_rotations(task)
+    task = lowered(task)
+    d = task.dimension
+    known: dict[Hashable, Any] = {}
+    if of_outputs and task.joint:
+        size = flint.acb(task.joint.dimension) / (task.joint.dimension - 1)
+        weights = np.array([size, -size] + [flint.acb(0)] * (d - 2), object)
+        return [Score(Sum(task, Question(is_joint=True, by_location=by_location), resources, known), weights)]
+    if of_outputs:
+        sums = [Sum(task, Question(output=one, by_location=by_location), resources, known) for one in task.outputs]
+        return [Score(one, _output_weights(task, is_plain=d == 2 and not one.network.is_real)) for one in sums]
+    judged = tuple(task.observables[place].records for place in task.ideals)
+    # The chance that a sum has a value is the mean of ω^(power·(sum − value)) over the powers.
+    means = [np.array([root_of_unity(-power * ideal, d) / d for power in range(d)]) for ideal in task.ideals.values()]
+    all_ideal = functools.reduce(np.multiply.outer, means, np.array([flint.acb(1)])).ravel()
+    summed = Sum(task, Question(sums=judged, by_location=by_location), resources, known)
+    return [Score(summed, _first_alone(len(all_ideal)) - all_ideal)]
+
+
+def _output_weights(task: Task, is_plain: bool) -> Array:
+    d = task.dimension
+    weights = np.array([-own.conjugate() / (d - 1) for own in task.target.expectations], object)
+    weights[0] = flint.acb(1)
+    if is_plain:
+        weights[Y_SYMBOL] *= flint.acb(0, 1)  # Y is i·XZ.
+    return weights

@@ -1,0 +1,53 @@
+"""Every location's savings, from one backward pass of the contraction."""
+
+import math
+
+import flint
+
+from msdsim.base.balls import AS_GOOD_AS_ZERO, known_digits
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines.answers import Savings
+from msdsim.engines.contraction.derivatives.scores import scores_of
+from msdsim.engines.contraction.derivatives.sensitivity import PASSES, Sensitivity
+from msdsim.engines.plans import Parameters
+from msdsim.protocol.outcome import Outcome
+
+_WANTED_DIGITS = 6  # Of the largest saving.
+
+
+def savings_of(task: Task, point: Parameters, whole: Outcome, resources: Resources) -> Savings:
+    scores = scores_of(task, bool(task.outputs), resources, by_location=True)
+    if task.outputs:
+        errors = whole.errors(task.aim)
+    else:
+        errors = [whole.chance_of_any(task.ideals) if task.ideals else flint.arb(0)]
+    worst = max(errors, key=lambda error: error.mid())
+
+    def savings(is_wide: bool) -> Savings:
+        passes = (Sensitivity(one.sum, [one.success, one.harm], point, is_wide, resources) for one in scores)
+        by_output = [one.without_each_location() for one in passes]
+        found = {}
+        for location in {location: None for changes in by_output for location in changes}:
+            rises = [changes.get(location, [flint.arb(0)] * 2) for changes in by_output]
+            # Each output's error falls by (error·Δsuccess − Δharm)/(success + Δsuccess). Another may then be the worst.
+            falls = [
+                (error * success - harm) / (1 + success) + (0 if error is worst else worst - error)
+                for error, (success, harm) in zip(errors, rises, strict=True)
+            ]
+            success_rise = rises[0][0]
+            fall = min(falls, key=lambda fall: fall.mid()) if success_rise > -1 else None
+            found[location] = success_rise * whole.success, fall
+        return found
+
+    found = savings(is_wide=False)
+    is_vague = (task.outputs or task.ideals) and _digits_of_largest(found) < _WANTED_DIGITS
+    if is_vague and not any(one.sum.obstacle_to_balls(PASSES * len(scores)) for one in scores):
+        return max(savings(is_wide=True), found, key=_digits_of_largest)
+    return found
+
+
+def _digits_of_largest(found: Savings) -> float:
+    """A saving that is known to be 0 has every digit, and one that rounding has lost has none."""
+    errors = [error for _, error in found.values() if error is not None and not abs(error) < AS_GOOD_AS_ZERO]
+    return known_digits(max(errors, key=lambda error: error.abs_upper())) if errors else math.inf

@@ -1,0 +1,111 @@
+"""A route, laid out as steps, and the sum of each of its slices."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.modular import Array
+from msdsim.compute.checkpoint import fingerprint
+from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Scaled, rescaled, run_steps
+from msdsim.engines.contraction.evaluation.merges import Gather, MergeStep, Schedule
+from msdsim.engines.contraction.network.forms import Field
+from msdsim.engines.contraction.network.simplify import Factor, Simplified
+from msdsim.engines.contraction.network.tables import SiteTable
+from msdsim.engines.contraction.planning.slices import Stages
+from msdsim.engines.contraction.planning.store import structure_of
+
+# Multiply-adds from which a merge goes to the kernels. A network with no such merge does not load numba.
+_LARGE_ONCE = 2**16
+_LARGE_IN_A_SLICE = 2**12
+
+
+@dataclass(frozen=True)
+class Program:
+    """`once` makes the tables `parts` from the leaves, and `per_slice` makes table `root` from those.
+
+    `scatter` gives, for each entry of the root, its address among the values of the open forms.
+    The result is to be multiplied by d to the power `exponent`. `identity` names what each slice sums.
+    """
+
+    field: Field
+    once: list[MergeStep]
+    parts: list[int]
+    per_slice: list[MergeStep]
+    root: int
+    scatter: Gather
+    open_forms: int
+    exponent: int
+    identity: str
+
+    @property
+    def slices(self) -> int:
+        return self.field.dimension ** len(self.scatter.by_slice)
+
+    @property
+    def uses_kernels(self) -> bool:
+        return any(step.is_large for step in self.once + self.per_slice)
+
+    def shared_tables(self, leaves: Sequence[Array], dtype: np.dtype) -> list[Scaled]:
+        """Large merges run in `dtype`, here and in each slice. Small ones keep the type of the leaves."""
+        tables = dict(enumerate(map(Scaled, leaves)))
+        run_steps(self.field, self.once, tables, dtype, Buffers())
+        return [rescaled(tables[node]) for node in self.parts]
+
+    def slice_sum(self, shared: Sequence[Scaled], number: int, dtype: np.dtype, buffers: Buffers) -> Scaled:
+        """Over the values of the open forms."""
+        values = self.slice_values(number)
+        tables = dict(enumerate(shared))
+        run_steps(self.field, self.per_slice, tables, dtype, buffers, values)
+        return self.over_open_forms(tables[self.root], values)
+
+    def slice_values(self, number: int) -> list[int]:
+        return modular.digits(number, self.field.dimension, len(self.scatter.by_slice)).tolist()
+
+    def over_open_forms(self, root: Scaled, slice_values: list[int]) -> Scaled:
+        result = np.zeros(self.field.dimension**self.open_forms, root.values.dtype)
+        result[self.scatter.addresses(self.field, slice_values)] = root.values
+        return Scaled(result, root.exponent)
+
+
+def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) -> Program:
+    """With `only_matrices`, even a thin merge is a product of matrices."""
+    network = stages.network
+    route = stages.route
+    field = stages.network.field
+    once = Schedule(field, (), _LARGE_ONCE if uses_kernels else math.inf, only_matrices)
+    per_slice = Schedule(field, route.sliced, _LARGE_IN_A_SLICE if uses_kernels else math.inf, only_matrices)
+    for node, forms in enumerate(network.leaves):
+        once.add_leaf(node, forms, stages.whole.edges[node])
+    for node, left, right in stages.once:
+        once.add_merge(node, left, right, stages.whole.edges[node])
+    for leaf, node in enumerate(stages.parts):
+        per_slice.add_leaf(leaf, once.forms[node], stages.upper.edges[leaf], is_root=len(stages.parts) == 1)
+    for node, left, right in stages.upper.tree.merges():
+        per_slice.add_merge(node, left, right, stages.upper.edges[node])
+    return Program(
+        field=field,
+        once=once.steps,
+        parts=stages.parts,
+        per_slice=per_slice.steps,
+        root=stages.upper.tree.root,
+        scatter=per_slice.gather(network.open_forms, per_slice.forms[stages.upper.tree.root]),
+        open_forms=len(network.open_forms),
+        exponent=network.exponent - sum(step.triples for step in once.steps + per_slice.steps),
+        identity=fingerprint(structure_of(network), list(map(hex, route.sliced))),
+    )
+
+
+def leaves_of(network: Simplified, entries: Mapping[SiteTable, Array], dtype: type) -> list[Array]:
+    """Each leaf as the product of its factors, given each table's flat `entries`."""
+
+    def product(factors: list[Factor], size: int) -> Array:
+        leaf: Array = np.ones(size, dtype)
+        for table, indices, _ in factors:
+            leaf *= entries[table][indices]
+        return leaf
+
+    pairs = zip(network.factors, network.leaves, strict=True)
+    return [product(factors, network.field.dimension ** len(forms)) for factors, forms in pairs]

@@ -1,0 +1,429 @@
+"""Turns a task into a sum, over some variables, of a product of small tables.
+
+One symbolic Pauli term is carried from the end of the circuit to its start. Each qudit's x and z are linear forms
+in the variables, and so is the power to which each measurement's result enters. An operation changes those forms,
+and may leave a *site*, which is a table over a few forms, or a *constraint*, which is a form that must be 0.
+
+For `RX 0; T 0; MX 0` with that result observed, the open variable a gives the term Xᵃ. The T gate adds a variable b,
+multiplies the term by Zᵇ, and leaves a site over (a, b) with the entries 1, 0, cos(π/4) and −sin(π/4). The reset
+keeps only terms without Z, so b = 0, and the sum is 1 at a = 0 and cos(π/4) at a = 1.
+
+On qubits the term is either Hermitian, so that every table is real, or the plain XˣZᶻ, for which CX leaves no site.
+For odd d it is the Weyl operator.
+"""
+
+import functools
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msdsim.base import limits, modular
+from msdsim.base.errors import LimitError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
+from msdsim.circuits.channels import Channel, Fault, Misreading, location_of
+from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
+from msdsim.circuits.conditions import Records, cases_of, sums_in
+from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
+from msdsim.circuits.task import Task
+from msdsim.engines.contraction.network import tables
+from msdsim.engines.contraction.network.forms import Field, Form, field_of
+from msdsim.engines.contraction.network.tables import SiteTable
+
+LARGEST_TABLE = 2**20
+
+
+class Site(NamedTuple):
+    """A site of noise knows its `fault`. Sites with the same `location` must end up in one leaf."""
+
+    forms: tuple[Form, ...]
+    table: SiteTable
+    fault: Fault | None = None
+    location: Hashable = None
+
+
+@dataclass(frozen=True)
+class Question:
+    """What stays open: the power of each sum of records, and then the x and the z of a Pauli on one output.
+
+    With `is_joint`, one last variable is open: at 1 it projects the outputs on the task's joint target.
+    With `by_location`, each location's noise lies in one leaf, so that the sum is linear in it.
+    On qubits, every term has the sign of the sum `fixed`.
+    """
+
+    sums: tuple[Records, ...] = ()
+    output: int | None = None
+    is_joint: bool = False
+    by_location: bool = False
+    fixed: Records = ()
+
+
+@dataclass(frozen=True)
+class Network:
+    """The sum is to be divided by d to the power `divisions`. Sites are listed from the circuit's end."""
+
+    field: Field
+    variables: int
+    open_forms: list[Form]
+    sites: list[Site]
+    constraints: list[Form]
+    divisions: int
+    is_real: bool
+
+
+class NotRealError(Exception):
+    """The task has an operation whose tables are complex."""
+
+
+def build_network(task: Task, question: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> Network:
+    """For a lowered task. Networks of one task may share their `known_tables`."""
+    return _Builder(task, question, is_real, known_tables).network()
+
+
+class _Builder:
+    def __init__(self, task: Task, question: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> None:
+        self._task = task
+        self._d = task.dimension
+        self._field = field_of(task.dimension)
+        self._is_real = is_real
+        self._is_plain = self._d == 2 and not is_real
+        self._question = question
+        self._known = known_tables
+        self._x: dict[int, Form] = defaultdict(int)
+        self._z: dict[int, Form] = defaultdict(int)
+        self._records: dict[int, Form] = defaultdict(int)
+        self._values: dict[Records, Form] = {}
+        self._touched: set[int] = set()  # Qudits on which the term may differ from the identity.
+        self._variables = self._divisions = 0
+        self._sites: list[Site] = []
+        self._constraints: list[Form] = []
+
+    def network(self) -> Network:
+        task = self._task
+        question = self._question
+        open_forms = []
+        for records in question.sums:
+            open_forms.append(self._variable())
+            self._include(records, open_forms[-1])
+        if question.fixed:
+            power = self._variable()
+            self._include(question.fixed, power)
+            self._site(tables.only_one(), power)
+        if question.output is not None:
+            open_forms += [self._variable(), self._variable()]
+            self._set(question.output, *open_forms[-2:])
+        if question.is_joint:
+            open_forms.append(self._variable())
+            self._project_outputs(open_forms[-1])
+        for parity in task.accept:
+            self._project(parity.records, parity.value)
+        for operation in reversed(task.circuit.operations):
+            if isinstance(operation, Measure | Misreading) or not self._touched.isdisjoint(operation.qudits):
+                self._step(operation)
+                if not self._touched and not self._records:
+                    break  # Every earlier operation keeps the identity as it is.
+        for qudit in sorted(self._touched):
+            if state := task.inputs.get(qudit):
+                table = self._table(("input", state, self._is_plain), tables.input_state, state, self._is_plain)
+                self._site(table, self._x[qudit], self._z[qudit])
+            else:
+                self._constraints.append(self._x[qudit])
+        return Network(
+            field=self._field,
+            variables=self._variables,
+            open_forms=open_forms,
+            sites=self._sites,
+            constraints=self._constraints,
+            divisions=self._divisions,
+            is_real=self._is_real,
+        )
+
+    def _variable(self) -> Form:
+        self._variables += 1
+        return self._field.variable(self._variables - 1)
+
+    def _table(self, key: Hashable, make: Callable[..., Any], *arguments: Any) -> Any:
+        if key not in self._known:
+            self._known[key] = make(*arguments)
+        return self._known[key]
+
+    def _site(self, table: SiteTable, *forms: Form, fault: Fault | None = None) -> None:
+        location = location_of(fault) if fault and self._question.by_location else None
+        self._sites.append(Site(forms, table, fault, location))
+
+    def _phase(self, *factors: Form) -> None:
+        """Multiply by ω to the power of the forms' product."""
+        if all(factors):
+            self._site(tables.product_phase(self._d, len(factors)), *factors)
+
+    def _set(self, qudit: int, x: Form, z: Form) -> None:
+        self._x[qudit], self._z[qudit] = x, z
+        if x or z:
+            self._touched.add(qudit)
+        else:
+            self._touched.discard(qudit)
+
+    def _forms(self, qudits: Sequence[int]) -> list[Form]:
+        return [self._x[qudit] for qudit in qudits] + [self._z[qudit] for qudit in qudits]
+
+    def _include(self, records: Iterable[int], form: Form) -> None:
+        for record in records:
+            self._records[record] = self._field.add(self._records[record], form)
+
+    def _project(self, records: Records, value: int) -> Form:
+        """That a sum has a value is the mean, over a new variable a, of ω^(a·(sum − value))."""
+        power = self._variable()
+        self._include(records, power)
+        self._phase(self._field.times(power, -value))
+        self._divisions += 1
+        return power
+
+    def _project_outputs(self, switch: Form) -> None:
+        assert self._task.joint is not None
+        outputs = iter(self._task.outputs)
+        for factor in self._task.joint.factors:
+            qudits = list(itertools.islice(outputs, factor.qudits))
+            for qudit in qudits:
+                self._set(qudit, self._variable(), self._variable())
+            table = self._table((factor, self._is_plain), tables.projector, factor.expectations, self._is_plain)
+            self._site(table, switch, *self._forms(qudits))
+
+    def _clash(self, qudits: Sequence[int], symbols: Sequence[int]) -> Form:
+        """The c with term·P = ω^c·P·term."""
+        factors = [-(symbol % self._d) for symbol in symbols] + [symbol // self._d for symbol in symbols]
+        return self._field.combine(self._forms(qudits), factors)
+
+    def _step(self, operation: Operation) -> None:
+        match operation:
+            case Gate():
+                self._gate(operation)
+            case Channel(kind="kraus"):
+                self._kraus(operation)
+            case Channel():
+                self._pauli_noise(operation)
+            case Rotation():
+                self._rotate(operation)
+            case Measure():
+                self._measure(operation)
+            case Misreading():
+                self._misread(operation)
+            case Reset():
+                self._reset(operation)
+            case Conditional():
+                self._feed_back(operation)
+
+    def _gate(self, gate: Gate) -> None:
+        images = clifford_images(gate, self._d, backwards=True)
+        if images is None:
+            self._apply_matrices(gate, ("gate", gate.name, unitary(gate, self._d).tobytes()), [], [()])
+            return
+        field = self._field
+        before = self._forms(gate.qudits)
+        columns, phase = _clifford_action(images, self._is_plain)
+        if self._d > 2:
+            self._phase(field.combine(before, images.phase.tolist()))
+        elif phase is not None:
+            self._site(phase, *before)
+        after = [field.combine(before, column) for column in columns]
+        for qudit, x, z in zip(gate.qudits, after, after[len(gate.qudits) :], strict=False):
+            self._set(qudit, x, z)
+
+    def _multiply(self, qudits: Sequence[int], symbols: Sequence[int], power: Form) -> None:
+        """Multiply the term from the left by a power of a Pauli product.
+
+        For odd d the two commute. A Hermitian term that anticommutes gains a factor i, which is left to the caller.
+        """
+        field, d = self._field, self._d
+        if self._is_plain:
+            crossed = field.combine((self._x[qudit] for qudit in qudits), (symbol % 2 for symbol in symbols))
+            self._phase(power, crossed)
+            self._site(tables.phases(np.array([0, symbols.count(Y_SYMBOL)]), 4), power)
+        clashes_so_far = 0
+        for qudit, symbol in zip(qudits, symbols, strict=True):
+            x = self._x[qudit]
+            z = self._z[qudit]
+            if self._is_real:  # Each clash gives ±i, and each pair of them −1.
+                clash, is_negative = {Z_SYMBOL: (x, z), X_SYMBOL: (z, x ^ z), Y_SYMBOL: (x ^ z, x)}[symbol]
+                self._phase(power, clash, is_negative ^ clashes_so_far)
+                clashes_so_far ^= clash
+            self._set(qudit, field.add(x, power, symbol // d), field.add(z, power, symbol % d))
+
+    def _rotate(self, rotation: Rotation) -> None:
+        if clash := self._clash(rotation.qudits, rotation.symbols):
+            branch = self._variable()
+            self._site(tables.rotation(rotation.half_turns, rotation.radians, self._is_real), clash, branch)
+            self._multiply(rotation.qudits, rotation.symbols, branch)
+
+    def _measure(self, measure: Measure) -> None:
+        self._constraints.append(self._clash(measure.qudits, measure.symbols))
+        if power := self._records.pop(measure.record, 0):
+            if measure.inverted:
+                self._phase(power)
+            self._multiply(measure.qudits, measure.symbols, power)
+
+    def _misread(self, fault: Misreading) -> None:
+        if power := self._records.get(fault.record):
+            table = self._table(
+                ("misreading", fault.rate, fault.rate_of_one, fault.flag), tables.misreading, fault, self._d
+            )
+            if fault.rate_of_one is None:
+                self._site(table, power, fault=fault)
+            else:
+                self._records[fault.record] = self._variable()
+                self._site(table, power, self._records[fault.record], fault=fault)
+
+    def _reset(self, reset: Reset) -> None:
+        (qudit,) = reset.qudits
+        self._constraints.append(self._clash(reset.qudits, (reset.symbol,)))
+        if self._is_plain and reset.symbol == Y_SYMBOL:
+            self._site(tables.phases(np.array([0, -1]), 4), self._x[qudit])
+        self._set(qudit, 0, 0)
+
+    def _pauli_noise(self, channel: Channel) -> None:
+        qudits = channel.qudits
+        errors = None
+        if channel.kind in ("pauli", "chain"):
+            generators, errors = error_generators(tuple(symbols for _, symbols in channel.errors), self._d)
+            forms = [self._clash(qudits, symbols) for symbols in generators]
+        else:
+            forms = [self._z[qudits[0]]] if channel.kind == "flip" else self._forms(qudits)
+        if any(forms):
+            require_table(self._d ** len(forms), f"The noise on {len(qudits)} qudits", channel.line)
+            key = channel.kind, len(qudits), channel.rate, channel.bias, channel.errors, channel.repeats, channel.flag
+            self._site(self._table(key, tables.pauli_noise, channel, self._d, errors), *forms, fault=channel)
+
+    def _feed_back(self, conditional: Conditional) -> None:
+        gate = conditional.gate
+        d = self._d
+        sums = sums_in(conditional.condition)
+        cases = cases_of(conditional.condition, d)
+        symbols = pauli_symbols(gate, d)
+        if d == 2 and symbols is not None and len(sums) == len(cases) == 1:
+            # A Pauli that one parity controls gives the sign (−1)^(parity·clash), and needs no site.
+            clash = self._clash(gate.qudits, symbols)
+            self._include(sums[0], clash)
+            if cases == [(0,)]:
+                self._phase(clash)
+            return
+        values = [self._value_of(records) for records in sums]
+        if d == 2 and symbols is not None:
+            self._site(tables.look_up(len(sums), tuple(cases)), *values, self._clash(gate.qudits, symbols))
+            return
+        self._apply_matrices(gate, ("if", unitary(gate, d).tobytes(), len(sums), tuple(cases)), values, cases)
+
+    def _value_of(self, records: Records) -> Form:
+        """A variable that equals a sum of records. All gates that read the sum share it."""
+        if records not in self._values:
+            value = self._values[records] = self._variable()
+            self._phase(self._project(records, 0), self._field.times(value, -1))
+        return self._values[records]
+
+    def _apply_matrices(self, gate: Any, key: Hashable, values: list[Form], cases: Sequence[tuple[int, ...]]) -> None:
+        """A gate that acts where `values` are one of `cases`."""
+
+        def make() -> tuple[SiteTable, SiteTable]:
+            matrix = unitary(gate, self._d)
+            every_case = np.ndindex((self._d,) * len(values))
+            matrices = [matrix if case in cases else np.eye(len(matrix), dtype=complex) for case in every_case]
+            return tables.amplitudes(np.array(matrices), self._d, are_unitary=True)
+
+        self._sandwich(gate, values, lambda: self._table(key, make))
+
+    def _kraus(self, channel: Channel) -> None:
+        assert channel.kraus is not None
+        kraus = np.asarray(channel.kraus, complex)
+        d = self._d
+        digits = math.ceil(math.log(len(kraus), d) - 1e-9)
+        padded = np.pad(kraus, ((0, d**digits - len(kraus)), (0, 0), (0, 0)))
+        number = [self._variable() for _ in range(digits)]
+
+        def make() -> tuple[SiteTable, ...]:
+            pair = tables.amplitudes(padded, d, are_unitary=False)
+            return tuple(map(tables.removable, pair)) if self._question.by_location else pair
+
+        self._sandwich(channel, number, lambda: self._table(("kraus", kraus.tobytes()), make))
+
+    def _sandwich(
+        self, operation: Any, chosen_by: list[Form], amplitudes: Callable[[], tuple[SiteTable, SiteTable]]
+    ) -> None:
+        """K†·term·K, where K = Σ u·B. The Pauli on the left and the one on the right each get variables and a site."""
+        if self._is_real:
+            raise NotRealError
+        field = self._field
+        d = self._d
+        qudits = operation.qudits
+        require_table(d ** (len(chosen_by) + 2 * len(qudits)), f"The operation on {len(qudits)} qudits", operation.line)
+        left = [self._variable() for _ in range(2 * len(qudits))]
+        right = [self._variable() for _ in range(2 * len(qudits))]
+        plain, conjugate = amplitudes()
+        fault = operation if isinstance(operation, Channel) else None
+        self._site(conjugate, *chosen_by, *left, fault=fault)
+        self._site(plain, *chosen_by, *right, fault=fault)
+        for at, qudit in enumerate(qudits):
+            left_x, left_z = left[at], left[len(qudits) + at]
+            right_x, right_z = right[at], right[len(qudits) + at]
+            x = self._x[qudit]
+            z = self._z[qudit]
+            middle_x = field.add(x, left_x, -1)
+            middle_z = field.add(z, left_z, -1)
+            self._set(qudit, field.add(middle_x, right_x), field.add(middle_z, right_z))
+            if d == 2:
+                self._phase(left_z, self._x[qudit])
+                self._phase(z, right_x)
+                continue
+            half = (d + 1) // 2
+            for first, second, sign in (left_x, z, 1), (left_z, x, -1), (middle_z, right_x, 1), (middle_x, right_z, -1):
+                self._phase(field.times(first, sign * half), second)
+
+
+def require_table(entries: int, what: str, line: int | None) -> None:
+    if entries > LARGEST_TABLE:
+        place = "" if line is None else f" at line {line}"
+        raise LimitError(f"{what}{place} needs a table of {entries:.2g} entries, past the contraction engine's 2^20.")
+
+
+@functools.lru_cache(maxsize=4096)
+def _clifford_action(images: Paulis, is_plain: bool) -> tuple[list[list[int]], SiteTable | None]:
+    """How each new form combines the old ones. For qubits also the phase, over the old forms, unless it is always 1."""
+    columns = images.vectors.T.tolist()
+    if images.dimension > 2:
+        return columns, None
+    before = Paulis.from_vectors(2, modular.digits(np.arange(2 ** len(images)), 2, len(images)))
+    listed = images.images_of(before)
+    quarter_turns = 2 * listed.phase
+    if is_plain:
+        quarter_turns = listed.powers_of_i() - before.powers_of_i()
+    by_form = (quarter_turns % 4).reshape((2,) * len(images)).T  # The list's first digit is its least significant.
+    return columns, tables.phases(by_form, 4) if by_form.any() else None
+
+
+@functools.lru_cache(maxsize=4096)
+def error_generators(errors: tuple[tuple[int, ...], ...], dimension: int) -> tuple[list[tuple[int, ...]], Array]:
+    """Independent errors, and every error as a combination of them."""
+    if not errors:
+        return [], np.zeros((0, 0), np.int64)
+    vectors = Paulis.from_symbols(dimension, np.array(errors, np.int64)).vectors
+    independent = modular.independent_rows(vectors, dimension)
+    return [errors[row] for row in independent], modular.express(vectors, vectors[independent], dimension)[0]
+
+
+def require_few_rotations(task: Task) -> None:
+    """Each one adds variables, and the planner's time grows with their square."""
+    count = 0
+    for gate in task.circuit.gates():
+        if isinstance(gate, Gate) and gate.matrix is not None:
+            is_clifford = clifford_images(gate, task.dimension, backwards=True) is not None
+        else:
+            is_clifford = not isinstance(gate, Rotation) or gate.is_clifford
+        if not is_clifford:
+            count += 1
+        if count > limits.ROTATIONS:
+            raise LimitError(
+                f"At line {gate.line} the circuit passes the contraction engine's limit of {limits.ROTATIONS} "
+                "rotations and other non-Clifford gates."
+            )

@@ -1,0 +1,174 @@
+"""Searches for a route: anneals the tree for as long as that is likely to pay, and then slices it.
+
+Effort is counted in steps and never in seconds, and every seed is fixed. So a network gets the same route on any
+number of threads, however busy they are.
+
+Order matters as it does for matrices. With A and B of size n × n and a vector v, A·(B·v) takes 2n² steps, and (A·B)·v
+takes n³.
+"""
+
+import functools
+import itertools
+import math
+import random
+from dataclasses import replace
+
+from msdsim.base import limits
+from msdsim.base.errors import LimitError, option
+from msdsim.base.files import cache_folder
+from msdsim.compute.progress import Progress, duration
+from msdsim.compute.runner import Resources, run_tiles
+from msdsim.engines.contraction.evaluation import gpu
+from msdsim.engines.contraction.network.simplify import Simplified
+from msdsim.engines.contraction.planning import store
+from msdsim.engines.contraction.planning.slices import Route, Stages, best_form_to_slice, within_a_slice
+from msdsim.engines.contraction.planning.tree import Tree
+
+TABLE_BYTES = 2**27  # The most that one table of a slice takes.
+_SHARED_BYTES = 2**23
+_SHARED_BYTES_ON_GPU = 2**17
+_NOT_WORTH_PLANNING = 2**22  # Steps.
+_CHAINS = 2  # Annealings that start from the same tree, side by side.
+_GENERATIONS = 30  # From the time order.
+_GENERATIONS_PER_SLICE = 2
+_MOST_ATTEMPTS = 40
+_WORK_PER_SECOND = 7e9  # Of one point. Planning then takes about as long as three points.
+_WORK_PER_LEAF = 2**20  # What Python spends on the shapes around one annealing.
+_MOST_WORK = 2**34  # About ten seconds.
+
+
+def seconds_per_step(network: Simplified) -> float:
+    """On two cores, with the estimate of the rounding error."""
+    if network.is_real:
+        return 8e-11
+    return 3e-10 if network.field.dimension == 2 else 6e-10
+
+
+def find_route(network: Simplified, resources: Resources) -> Stages:
+    """Raises `LimitError`, with the cost, if the best route is past the limit. Or if it is slower than `patience`."""
+    most_steps = limits.OFFLOADED_STEPS if resources.offloaded else limits.LOCAL_STEPS
+    if resources.time_limit is not None:
+        most_steps = max(
+            _NOT_WORTH_PLANNING, min(limits.OFFLOADED_STEPS, int(resources.time_limit / seconds_per_step(network)))
+        )
+    d = network.field.dimension
+    entry_bytes = 8 if network.is_real else 16
+    table_bytes, shared_bytes = TABLE_BYTES, _SHARED_BYTES
+    if resources.on_gpu:  # The shared tables are made on the host, and so should be little of the work.
+        table_bytes = gpu.table_bytes() if resources.scheduler is None else TABLE_BYTES
+        shared_bytes = _SHARED_BYTES_ON_GPU
+    widest, widest_shared = (int(math.log(size / entry_bytes, d) + 1e-9) for size in (table_bytes, shared_bytes))
+    # A checkpoint's slices are those of its own route, which may have been cut for less memory than there is now.
+    if resources.checkpoint:
+        begun = (width for width in range(widest + 1) if store.has(network, width, resources.checkpoint))
+        widest = next(begun, widest)
+    stages = Stages(network, Route(Tree.in_order(len(network.leaves)), (), min(widest, widest_shared)))
+    if stages.steps < _NOT_WORTH_PLANNING and stages.whole.width <= widest:
+        return stages
+    # A checkpoint keeps its own copy, since its slices are those of one route.
+    folders = [folder for folder in (resources.checkpoint, cache_folder()) if folder is not None]
+    lacking = []
+    for folder in folders:
+        if (stored := store.load(network, widest, folder)) is not None:
+            stages = Stages(network, stored)
+            break
+        lacking.append(folder)
+    else:
+        with Progress("Planning") as progress:
+            stages = _Search(stages, widest, most_steps, resources.local(), progress).best_route()
+    _require_within(stages, most_steps)
+    for folder in lacking:
+        store.save(network, widest, stages.route, folder)
+    return stages
+
+
+def _require_within(stages: Stages, most_steps: int) -> None:
+    if stages.steps > most_steps:
+        seconds = min(stages.steps, 2**900) * seconds_per_step(stages.network)
+        raise LimitError(
+            f"The circuit is too wide to contract: the best plan found takes 2^{math.log2(stages.steps):.1f} steps, "
+            f"about {duration(seconds)} on two cores, and the limit is 2^{math.log2(most_steps):.0f}. That is the cost "
+            f"after a short search. A larger {option('time_limit')} allows more steps, and a longer search."
+        )
+
+
+class _Search:
+    """One search for a route. It keeps the work done so far, which it holds against what the route would save."""
+
+    def __init__(self, start: Stages, widest: int, most_steps: int, resources: Resources, progress: Progress) -> None:
+        self._start = start
+        self._network = start.network
+        self._widest = widest
+        self._most_steps = most_steps
+        self._resources = resources
+        self._progress = progress
+        self._seeds = itertools.count()
+        self._random = random.Random(0)
+        self._work = 0
+
+    def _budget(self, steps: float) -> float:
+        # A limit that allows a long job also allows a search of up to a thousandth of it.
+        most = max(_MOST_WORK, _MOST_WORK * (self._resources.time_limit or 0) / 1e4)
+        return min(most, _WORK_PER_SECOND * seconds_per_step(self._network) * min(steps, 2**900))
+
+    def _is_hopeless(self, steps: float, generation: int) -> bool:
+        """The margin stands for what later generations may still gain."""
+        margin = 2 ** (4 + 32 / (generation + 1))
+        if steps * seconds_per_step(self._network) > margin * self._resources.patience:
+            raise self._too_slow()
+        return steps > margin * self._most_steps * max(1.0, (self._resources.time_limit or 0) / 3600) ** 3
+
+    def _too_slow(self) -> LimitError:
+        return LimitError("This engine is slow at this size.")
+
+    def best_route(self) -> Stages:
+        """Later attempts start afresh while that is cheap, and otherwise slice the best tree in another way."""
+        unsliced = self._annealed(self._start, _GENERATIONS)
+        if unsliced.steps * seconds_per_step(self._network) > 2 * self._resources.patience:
+            raise self._too_slow()
+        fresh_work = self._work
+        best = self._sliced(unsliced)
+        for attempt in range(_MOST_ATTEMPTS):
+            left = self._budget(best.steps) - self._work
+            if left <= 0 or not best.route.sliced or best.steps > 8 * self._most_steps:
+                break
+            if attempt % 2 and left > 2 * fresh_work:
+                start = self._annealed(self._start, _GENERATIONS)
+            else:
+                kept = self._random.randrange(len(best.route.sliced))
+                start = Stages(self._network, replace(best.route, sliced=best.route.sliced[:kept]))
+            best = min(best, self._sliced(start), key=lambda stages: (stages.upper.width > self._widest, stages.steps))
+        return best
+
+    def _annealed(self, stages: Stages, generations: int) -> Stages:
+        """Each generation reheats the best tree so far, within one slice."""
+        from msdsim.engines.contraction.planning.annealing import MOST_FORMS, annealed, layout_of
+
+        network = self._network
+        route = stages.route
+        shape = within_a_slice(network, network.leaves, route.tree, route.sliced)
+        if len(network.leaves) < 3 or shape.width > MOST_FORMS:
+            return stages
+        best = layout_of(network.field, shape)
+        work_before = self._work
+        self._work += _WORK_PER_LEAF * len(network.leaves)
+        for generation in range(generations):
+            seeds = list(itertools.islice(self._seeds, _CHAINS))
+            results = dict(run_tiles(functools.partial(annealed, best), seeds, self._resources))
+            best = min([best, *(results[seed] for seed in seeds)], key=lambda layout: layout.steps)
+            self._work += _CHAINS * best.work
+            steps = best.steps * stages.slices
+            self._progress.update(min(1.0, self._work / self._budget(steps)))
+            if stages is self._start and not work_before and self._is_hopeless(steps, generation):
+                break
+            if self._work - work_before > self._budget(steps):
+                break
+        return Stages(network, replace(route, tree=best.tree()))
+
+    def _sliced(self, stages: Stages) -> Stages:
+        """One form at a time. The tree is annealed after each, and so comes to suit the slices."""
+        while stages.upper.width > self._widest and stages.steps <= self._most_steps:
+            form = best_form_to_slice(stages, self._random)
+            stages = Stages(self._network, replace(stages.route, sliced=(*stages.route.sliced, form)))
+            stages = min(stages, self._annealed(stages, _GENERATIONS_PER_SLICE), key=lambda option: option.steps)
+        return stages

@@ -1,0 +1,43 @@
+"""The fault search: an error rate at any width, for low noise. docs/fault-search.md works an example.
+
+Nearly all of the error comes from a few faults that hide each other, and the number of such sets does not depend on a
+circuit's width. The small ones are listed in full, and the rest are estimated without bias. Gidney, Shutty and Jones
+(arXiv:2409.17595) list the faults of Clifford circuits in this way. Here a fault may also reverse T gates.
+
+    model (faults as signatures) → problem (arrays, guide) → kernel (the tree) → passes (tiles) → estimation, series
+"""
+
+import functools
+from collections.abc import Sequence
+
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines.faults.model import Model
+from msdsim.engines.plans import Cost, Parameters
+from msdsim.protocol.outcome import Outcome
+
+_SECONDS_PER_FAULT = 1e-3  # To 1%, on cultivation circuits. The true time shows only as the search runs.
+
+
+@functools.lru_cache(maxsize=2)  # A diagnosis asks for the series and for the outcome.
+def model_of(task: Task) -> Model:
+    return Model(task)
+
+
+class FaultPlan:
+    """One search serves every point: each set of faults is weighed at all of their rates."""
+
+    def __init__(self, model: Model, resources: Resources) -> None:
+        self._model = model
+        self._resources = resources
+        seconds = _SECONDS_PER_FAULT * len(model.signatures) * (0.01 / resources.precision) ** 2
+        self.cost = Cost(setup=min(seconds, resources.time_limit or seconds), memory=2**27)
+
+    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+        from msdsim.engines.faults.estimation import estimates_of
+
+        return list(map(Outcome.estimated, estimates_of(self._model, points, self._resources)))
+
+
+def plan_for(task: Task, resources: Resources) -> FaultPlan:
+    return FaultPlan(model_of(task), resources)

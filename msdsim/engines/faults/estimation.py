@@ -1,0 +1,278 @@
+"""Drives the search to a precision, and says how far its answer can be trusted.
+
+Each sum is a listing of the small sets, plus an estimate of the rest from independent repeats. Those repeats have a
+heavy tail: a run that misses a rare, heavy branch comes out low and also looks precise. So each stage takes three times
+the work of the last, its standard error is never taken as less than the stage before it predicts, no stage counts while
+one repeat outweighs the others, and the interval reaches further up by what the largest repeat added.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from msdsim.base.errors import LimitError, log, option
+from msdsim.base.modular import Array
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources
+from msdsim.engines.faults.kernel import CLASSES, MOST_FAULTS, Arrays
+from msdsim.engines.faults.model import Model
+from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Found, Pass
+from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.plans import Parameters
+from msdsim.protocol.estimates import Estimates, Figure
+
+_SECONDS = 600  # Unless the user gives a time limit.
+_TRIES_PER_FAULT = 1000  # Of the first stage.
+_LEARNING_STAGES = 4  # None of these ends a search, since the promises are still poor.
+_GROWTH = 3
+_LISTING_TRIES_PER_FAULT = 10**5  # A listing has no variance, so one of up to this size comes early.
+_LEAST_MISSED = 3e-3  # Of the harm. No stage is taken to have seen every contribution that is larger than this.
+_ROUNDING = 1e-12
+_SMALL_REPEAT = (
+    0.05  # Of the listed part. A repeat below this cannot sway the sum, however it compares with the others.
+)
+_STUDENT = 2.04  # The 97.5% point of Student's distribution, for the mean of 32 repeats.
+_LARGEST_SHARE = 0.25  # Of one repeat in the sum of all.
+_SHARPER_SUCCESS = 20  # The success converges at once, so it is asked for this many times the precision.
+_PATIENCE = 100  # A repeat may take this many times the tries of the pilot.
+_MOST_ODDS = 1.0  # Of the faults that light one hard bit. Near this, sets of every size count alike.
+_FEW_FAULTS = 24  # All their sets can be listed, whatever the noise.
+_TOO_NOISY = "The noise is too high for the fault search: sets of many faults carry the error. Lower it, or sample."
+
+
+class SetSum:
+    """One problem's sum at each point. `deepen` spends one more stage on it."""
+
+    def __init__(self, model: Model, wrong: int | None, odds: Array, seed: int, resources: Resources) -> None:
+        self._problem = problem_of(model, wrong, odds.max(axis=1), is_guided=True)
+        self._odds = odds
+        self._seed = seed, 0 if wrong is None else 1 + wrong
+        self._resources = resources
+        self._stage = self._order = 0
+        self._is_of_harm = wrong is not None
+        self.precision = resources.precision / (1 if self._is_of_harm else _SHARPER_SUCCESS)
+        self._listing_tries = [1.0, float(len(odds))]
+        self._threshold = 1e-3
+        self._lessons = np.zeros((2, CLASSES))
+        self._factors = np.ones(CLASSES)
+        self._listing = Pass(self._problem, odds, -1, 0, 2.0**62).run("Listing", resources.local(), tiles=1)
+        self._added = [np.zeros(odds.shape[1])] * 2  # By each order of the listing.
+        self._repeats: Found | None = None
+        self._spread = self._earlier_spread = np.zeros(odds.shape[1])
+        self.tries = 0.0
+        _require_low_noise(self._problem.arrays)
+
+    @property
+    def next_tries(self) -> float:
+        return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** self._stage
+
+    def deepen(self) -> None:
+        tries = self.next_tries
+        # A short stage is not worth sending or saving, and gives the same numbers anywhere.
+        resources = self._resources if self._stage >= _LEARNING_STAGES - 1 else self._resources.local()
+        least = _LISTING_TRIES_PER_FAULT * len(self._odds) if self._is_of_harm and self._stage else 0
+        has_listed_more = self._list_within(max(tries, least), resources)
+        repeat = self._tuned(tries / TILES)
+        found = repeat.run("Fault search", resources)
+        if found.gave_up:
+            raise LimitError(_TOO_NOISY)
+        self._earlier_spread = self._spread * (0 if has_listed_more else 1)
+        self._spread = found.sums.std(axis=0, ddof=1) / np.sqrt(TILES)
+        self._repeats = found
+        self.tries += found.tries
+        self._stage += 1
+        self._learn(found, tries)
+
+    def _learn(self, found: Found, tries: float) -> None:
+        """Each class's factor is what was found below it, over what was foretold. It serves only later stages.
+
+        Both gain as much as this stage could have missed, so a class that has shown nothing yet keeps a floor.
+        """
+        self._lessons += tries * found.lessons.sum(axis=0).reshape(2, -1)
+        foretold, seen = self._lessons + tries * max(
+            self._spread.max(), self._threshold, _LEAST_MISSED * self.value.max() * self._is_of_harm
+        )
+        self._factors = seen / foretold
+
+    def _list_within(self, tries: float, resources: Resources) -> bool:
+        """One more order, for as long as the growth so far says that it fits."""
+        before = self._order
+        while (
+            self._order < min(len(self._odds), MOST_FAULTS - 1)
+            and self._listing_tries[-1] ** 2 / self._listing_tries[-2] < tries
+        ):
+            found = Pass(self._problem, self._odds, -1, self._order + 1, 2 * tries / TILES).run("Listing", resources)
+            self.tries += found.tries
+            if found.gave_up:
+                self._listing_tries[-2] /= _GROWTH**3
+                break
+            self._added.append(found.sums.sum(axis=0) - self.listed)
+            self._listing = found
+            self._order += 1
+            self._listing_tries.append(max(found.tries, 2 * self._listing_tries[-1]))
+        return self._order > before
+
+    def _tuned(self, tries: float) -> Pass:
+        """With the threshold at which a repeat takes about that many tries. The pilots' sums are not used."""
+        self._threshold *= _GROWTH**2  # The new factors may favour some classes.
+        for attempt in range(200):
+            seed = *self._seed, self._stage
+            repeat = Pass(self._problem, self._odds, self._order, MOST_FAULTS, _PATIENCE * tries, self._threshold, seed)
+            repeat = replace(repeat, factors=self._factors)
+            pilot = replace(repeat, seed=(*seed, attempt)).run("Pilot", self._resources.local(), tiles=1)
+            if pilot.gave_up:
+                raise LimitError(_TOO_NOISY)
+            if pilot.is_exact or pilot.tries > tries / 2:
+                break
+            self._threshold /= min(4, np.sqrt(tries / max(1, pilot.tries)))
+        return repeat
+
+    @property
+    def listed(self) -> Array:
+        return self._listing.sums.sum(axis=0)
+
+    @property
+    def value(self) -> Array:
+        return self.listed + self.rest.mean(axis=0)
+
+    @property
+    def rest(self) -> Array:
+        """[repeat, point]"""
+        assert self._repeats is not None
+        return self._repeats.sums
+
+    @property
+    def by_fault(self) -> Array:
+        """[repeat, fault]: the part of the first point's sum whose sets hold that fault."""
+        assert self._repeats is not None
+        return self._listing.by_fault.sum(axis=0) + self._repeats.by_fault
+
+    @property
+    def is_exact(self) -> bool:
+        return self._order >= len(self._odds) or (self._repeats is not None and self._repeats.is_exact)
+
+    @property
+    def _shortfall(self) -> Array:
+        """How far the estimate lies below half of what the last two orders of the listing lead one to expect."""
+        before, last = self._added[-2:]
+        expected = last * np.minimum(np.divide(last, before, out=np.zeros_like(last), where=before > 0), 0.5)
+        return np.maximum(0, expected / 2 - self.rest.mean(axis=0))
+
+    @property
+    def standard_error(self) -> Array:
+        spread = np.maximum.reduce([self._spread, self._earlier_spread / np.sqrt(_GROWTH), self._shortfall])
+        # Short stages miss part of a small rest, and yet agree. So no more is claimed of it than was asked for.
+        floor = np.minimum(self.rest.mean(axis=0) + self._added[-1] / 10, self.precision / 2 * self.value)
+        return _ROUNDING * self.value + (0 if self.is_exact else np.maximum(spread, floor))
+
+    @property
+    def tail(self) -> Array:
+        """What the largest repeat added to the mean. One like it may have been missed."""
+        return (self.rest.max(axis=0) - self.rest.mean(axis=0)) / TILES
+
+    @property
+    def is_settled(self) -> bool:
+        """At a point with no noise, every repeat is rightly 0. The success has no rare sets that could matter."""
+        is_even = self.rest.max(axis=0) < np.maximum(
+            _LARGEST_SHARE * self.rest.sum(axis=0), _SMALL_REPEAT * self.listed
+        )
+        has_learnt = self._stage >= _LEARNING_STAGES and (is_even | ~self._odds.any(axis=0)).all()
+        return self.is_exact or bool(has_learnt) or (not self._is_of_harm and self._stage > 1)
+
+
+def _require_low_noise(arrays: Arrays) -> None:
+    odds, lists, starts, hard = arrays.odds, arrays.lists, arrays.starts, arrays.hard
+    totals = np.diff(np.append(0, np.cumsum(odds[lists]))[starts])[:-1]
+    is_hard = np.unpackbits(hard.astype("<u8").view(np.uint8), bitorder="little").astype(bool)
+    if len(odds) > _FEW_FAULTS and totals[is_hard].max(initial=0) > _MOST_ODDS:
+        raise LimitError(_TOO_NOISY)
+
+
+@dataclass(frozen=True)
+class Searched(Estimates):
+    """With the sums that it came from, for the shares."""
+
+    accepted: SetSum = field(repr=False, compare=False)
+    harms: list[SetSum] = field(repr=False, compare=False)
+
+
+def estimates_of(model: Model, points: Sequence[Parameters], resources: Resources) -> list[Searched]:
+    odds = model.odds_at(points)
+    columns = np.array(odds.each).reshape(-1, len(points))
+    resources = replace(resources, device="cpu")
+    accepted, *harms = sums = [
+        SetSum(model, wrong, columns, resources.seed or 0, resources)
+        for wrong in (None, *range(len(model.sums) - model.checks))
+    ]
+    for one in sums:
+        one.deepen()
+    most_tries = (resources.time_limit or _SECONDS) * TRIES_PER_SECOND
+    with Progress("Fault search") as progress:
+        while (needy := _most_in_need(accepted, harms, resources.precision)) is not None:
+            spent = sum(each.tries for each in sums)
+            if spent + 2 * needy.next_tries > most_tries:
+                break
+            error = _figures(accepted, harms, odds.none)[0].error
+            remark = f", now {error.value:.2g} ± {error.standard_error:.1g}" if error else ""
+            progress.update(spent / (spent + needy.next_tries), remark)
+            needy.deepen()
+    if any(not (one.value.any() or one.is_exact) for one in harms) and not any(one.value.any() for one in harms):
+        raise LimitError(
+            "The fault search found no harmful set of faults in its time, so the error is not known. "
+            f"A larger {option('time_limit')} searches on, and `noise --order` bounds the fault distance."
+        )
+    figures = _figures(accepted, harms, odds.none)
+    if needy is not None:
+        _warn_of_a_short_search(figures, all(each.is_settled for each in sums), resources.precision)
+    return figures
+
+
+def _most_in_need(accepted: SetSum, harms: list[SetSum], precision: float) -> SetSum | None:
+    if not accepted.is_settled or (accepted.standard_error > accepted.precision * accepted.value).any():
+        return accepted
+    if unsettled := [one for one in harms if not one.is_settled]:
+        return min(unsettled, key=lambda one: one.tries)
+    allowed = precision**2 * (1 - _SHARPER_SUCCESS**-2) * sum(one.value for one in harms) ** 2
+    if np.any(sum(one.standard_error**2 for one in harms) > allowed):
+        return max(harms, key=lambda one: one.standard_error.max())
+    return None
+
+
+def _figures(accepted: SetSum, harms: list[SetSum], none: Array) -> list[Searched]:
+    def figure(value: float, spread: float, tail: float, least: float) -> Figure:
+        return Figure(value, spread, max(least, value - _STUDENT * spread), min(1.0, value + _STUDENT * spread + tail))
+
+    figures = []
+    for point, unit in enumerate(none.tolist()):
+        total, its_spread, its_tail, its_least = (
+            float(part[point]) for part in (accepted.value, accepted.standard_error, accepted.tail, accepted.listed)
+        )
+        success = figure(unit * total, unit * its_spread, unit * its_tail, unit * its_least)
+        error = lower_bound = None
+        if harms:
+            harm = sum(float(one.value[point]) for one in harms)
+            spread = np.linalg.norm([*(one.standard_error[point] for one in harms), harm * its_spread / total])
+            # While one repeat outweighs the rest, all of the estimated part is in doubt.
+            tail = sum(float(one.tail[point] if one.is_settled else one.value[point]) for one in harms)
+            lower_bound = sum(float(one.listed[point]) for one in harms) / (success.high / unit)
+            error = figure(harm / total, float(spread) / total, tail / total, lower_bound)
+        figures.append(Searched(success, error, lower_bound, accepted, harms))
+    return figures
+
+
+def _warn_of_a_short_search(figures: list[Searched], is_settled: bool, precision: float) -> None:
+    reached = max(
+        one.standard_error / one.value for each in figures for one in (each.success, each.error) if one and one.value
+    )
+    if is_settled and reached <= precision:
+        return
+    doubt = (
+        ""
+        if is_settled
+        else " A few rare sets carry its estimate, so the interval is widened, and may still be too low."
+    )
+    log.warning(
+        f"The fault search ran out of time at a standard error of {reached:.2%}, where {option('precision')} asks for "
+        f"{precision:.2%}.{doubt} A larger {option('time_limit')} searches on."
+    )

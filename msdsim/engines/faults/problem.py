@@ -1,0 +1,121 @@
+"""One sum for the search, as the arrays that its kernel reads.
+
+The sum is over the sets of faults that leave every *bit* unlit. A bit is a parity of detectors and observables. To ask
+for a wrong observable, its bit starts lit. A reversed rotation can *excuse* a lit bit that its axis flips. Bits that no
+axis flips are *hard*, and a linear hash of them is a set's *key*.
+
+Beside the circuit's own, there are two kinds of further bits. They add no condition, and only let the search see sooner
+that a set is far from done. One is the sums of soft detectors that are hard. The other is the *cuts*: light forms of
+the observable, each of which a harmful set must flip or excuse. They fill the first word of every row.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.circuits.frames import Echelon, set_bits
+from msdsim.engines.faults import kernel
+from msdsim.engines.faults.model import Model
+from msdsim.engines.faults.reversals import Reversals
+
+_CUTS = 64
+_CUT_TRIALS = 160
+
+
+class Problem(NamedTuple):
+    """`reversals` gives the chances that the kernel's formula cannot."""
+
+    arrays: kernel.Arrays
+    reversals: Reversals
+
+
+def problem_of(model: Model, wrong: int | None, odds: Array, is_guided: bool) -> Problem:
+    """The accepted runs whose first wrong observable is the one at that position, or with None all accepted runs."""
+    turns = model.turns
+    count = model.checks if wrong is None else model.checks + wrong + 1
+    crossings = [sum((axis >> bit & 1) << turn for turn, axis in enumerate(turns.axes)) for bit in range(count)]
+    checks = crossings if wrong is None else crossings[:-1]
+    cuts = [] if wrong is None else _cuts(checks, crossings[-1])
+    further = _hard_sums(checks)
+
+    def rows(signatures: Sequence[int]) -> Array:
+        own = packed([signature & (1 << count) - 1 for signature in signatures], count)
+        return np.hstack([_parities(own, cuts, _CUTS), own, _parities(own, further, len(further))])
+
+    def reversed_by(signatures: Sequence[int]) -> Array:
+        return packed([signature >> turns.first_bit for signature in signatures], max(1, len(turns.axes)))
+
+    axes = rows(turns.axes)
+    reach = axes.copy()  # An axis may reverse later rotations, and then excuses what those do.
+    for turn in reversed(range(len(reach))):
+        for later in set_bits(turns.axes[turn] >> turns.first_bit):
+            reach[turn] |= reach[later]
+    hard = ~np.bitwise_or.reduce(reach, axis=0)
+    hard[0] = 0
+    has_formula = turns.are_commuting_t_gates
+    gauges = [row for row, _ in Echelon(gauge >> turns.first_bit for gauge in turns.gauges).rows.values()]
+    by_turn = [sum((gauge >> turn & 1) << at for at, gauge in enumerate(gauges)) for turn in range(len(turns.axes))]
+    (start,) = rows([0 if wrong is None else 1 << count - 1])
+    arrays = kernel.arrays_of(
+        flips=rows(model.signatures),
+        turns=reversed_by(model.signatures),
+        odds=odds,
+        groups=np.array(model.groups, np.int64),
+        start=start,
+        hard=hard,
+        axes=axes,
+        reach=reach,
+        gauges=packed(by_turn, max(1, len(gauges))),
+        signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
+        is_guided=is_guided,
+    )
+    return Problem(arrays, Reversals(model.task.circuit, model.sums[:count]))
+
+
+def packed(numbers: Sequence[int], bits: int) -> Array:
+    """A row of 64-bit words for each."""
+    words = -(-bits // 64)
+    content = b"".join(number.to_bytes(8 * words, "little") for number in numbers)
+    return np.frombuffer(content, "<u8").reshape(len(numbers), words).astype(np.uint64)
+
+
+def _parities(rows: Array, masks: Sequence[int], bits: int) -> Array:
+    """Bit i of each new row is the parity of the old one under mask i."""
+    parities = np.zeros((len(rows), -(-bits // 64)), np.uint64)
+    for bit, mask in enumerate(packed(masks, 64 * rows.shape[1])):
+        is_odd = np.bitwise_count(np.bitwise_xor.reduce(rows & mask, axis=1)) & 1
+        parities[:, bit // 64] |= is_odd.astype(np.uint64) << np.uint64(bit % 64)
+    return parities
+
+
+def _hard_sums(crossings: list[int]) -> list[int]:
+    """Sums of soft detectors that no rotation's axis flips. `crossings` has the rotations whose axes flip each one."""
+    basis = Echelon()
+    soft = [(crossed, 1 << bit) for bit, crossed in enumerate(crossings) if crossed]
+    return [basis.reduced(*row)[1] for row in soft if not basis.add(*row)]
+
+
+def _cuts(crossings: list[int], of_observable: int) -> list[int]:
+    """Sums of the observable with detectors that few axes flip, by elimination in random orders."""
+    if not of_observable:
+        return []
+    draw = random.Random(0)
+    basis = Echelon()
+    soft = [(crossed, 1 << bit) for bit, crossed in enumerate(crossings) if basis.add(crossed)]
+    rows = [*soft, (of_observable, 1 << len(crossings))]
+    found = {}
+    for _ in range(_CUT_TRIALS):
+        for at in draw.sample(range(len(soft)), min(len(soft), _CUTS)):
+            crossed, label = rows[at]
+            pivot = 1 << draw.choice(list(set_bits(crossed)))
+            rows = [
+                (row[0] ^ crossed, row[1] ^ label) if row[0] & pivot and number != at else row
+                for number, row in enumerate(rows)
+            ]
+        found[rows[-1][0]] = rows[-1][1]
+    return [found[crossed] for crossed in sorted(found, key=int.bit_count)[:_CUTS]]

@@ -1,0 +1,69 @@
+"""Counts a coset's words by their composition, and evaluates such counts at many states at once."""
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.compute.jit import kernel
+
+
+@kernel
+def count_words(heads: Array, tails: Array, sums: Array, names: Array, table: Array) -> bool:
+    """Each word is a head plus a tail, whose last entry is its phase. False if the table fills up.
+
+    `sums[site, a, b]` adds two entries. A composition's name is the sum of its entries' random `names`. A row of the
+    `table` has a name, its count, and the number of one word that has it.
+    """
+    last = len(table) - 1
+    sites = heads.shape[1]
+    by_tail = np.empty((sites, sums.shape[1]), np.int64)
+    batch = np.empty(len(tails), np.int64)
+    free = np.count_nonzero(table[:, 1] == 0) - len(table) // 8
+    for head in range(len(heads)):
+        for site in range(sites):
+            for entry in range(sums.shape[1]):
+                by_tail[site, entry] = names[site, sums[site, heads[head, site], entry]]
+        for tail in range(len(tails)):
+            name = 0
+            for site in range(sites):
+                name += by_tail[site, tails[tail, site]]
+            batch[tail] = name
+        for tail in range(len(tails)):  # A loop of its own, so that many reads of the table are under way at once.
+            place = batch[tail] >> 20 & last
+            while table[place, 1] and table[place, 0] != batch[tail]:
+                place = (place + 1) & last
+            if not table[place, 1]:
+                table[place, 0] = batch[tail]
+                table[place, 2] = head * len(tails) + tail
+                free -= 1
+                if free < 0:
+                    return False
+            table[place, 1] += 1
+    return True
+
+
+@kernel
+def evaluate(symbols: Array, coefficients: Array, values: Array) -> Array:
+    """Σ coefficient·Π value, for rows of sorted symbols. `values[part, symbol, state]` has real and imaginary parts.
+
+    The rows are in order too, so each shares most of its product with the row before it.
+    """
+    sites, states = symbols.shape[1], values.shape[2]
+    real, imaginary = np.zeros((sites + 1, states)), np.zeros((sites + 1, states))
+    real[0] = 1
+    totals = np.zeros((2, states))
+    for row in range(len(symbols)):
+        shared = 0
+        while row and shared < sites and symbols[row, shared] == symbols[row - 1, shared]:
+            shared += 1
+        for site in range(shared, sites):
+            symbol = symbols[row, site]
+            for state in range(states):
+                a, b = real[site, state], imaginary[site, state]
+                c, d = values[0, symbol, state], values[1, symbol, state]
+                real[site + 1, state] = a * c - b * d
+                imaginary[site + 1, state] = a * d + b * c
+        c, d = coefficients[row].real, coefficients[row].imag
+        for state in range(states):
+            totals[0, state] += real[sites, state] * c - imaginary[sites, state] * d
+            totals[1, state] += real[sites, state] * d + imaginary[sites, state] * c
+    return totals

@@ -1,0 +1,37 @@
+"""What `estimate` gives, and how it is shown."""
+
+from dataclasses import dataclass
+
+from msdsim.base.errors import option
+from msdsim.report.tables import Table
+from msdsim.results.points import Point
+from msdsim.results.result import Block, Result
+from msdsim.results.shots import shown_interval
+from msdsim.studies.shots import CONFIDENCE, Sample
+
+
+@dataclass(frozen=True)
+class Estimate(Result, Sample):
+    """`p_value` is the least of the exact binomial tests, times their number. Below 0.001 is inconsistent."""
+
+    protocol: str
+    engine: str
+    predicted: Point
+    p_value: float
+    consistent: bool
+
+    def _failed(self) -> bool:
+        return not self.consistent
+
+    def _blocks(self) -> list[Block]:
+        rows = [
+            ("p_success", self.p_success, shown_interval(self.p_success_interval), self.predicted.p_success),
+            ("eps_out", self.eps_out, shown_interval(self.eps_out_interval), self.predicted.eps_out),
+        ]
+        verdict = "Consistent with the prediction" if self.consistent else "NOT consistent with the prediction"
+        advice = "" if self.consistent else f" Check {option('eps')}, the noise options and {option('bit_order')}."
+        return [
+            f"{self.protocol}: {self.accepted} of {self.shots} shots accepted, {self.wrong} with a wrong output",
+            Table(["figure", "measured", f"{CONFIDENCE:.0%} interval", "predicted"], rows, 6),
+            f"{verdict} (p = {self.p_value:.2g}).{advice}",
+        ]

@@ -1,0 +1,117 @@
+"""The figures of one round at one input, from either road."""
+
+import sys
+from dataclasses import dataclass, field, replace
+
+from msdsim.base.balls import Ball, error_bound, to_float
+from msdsim.base.errors import InternalError, LimitError
+from msdsim.base.modular import Array
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
+from msdsim.protocol.joint import Aim, Joint
+from msdsim.protocol.outcome import Outcome
+from msdsim.theory.wigner import negativity, wigner_function
+
+_PHYSICAL_SLACK = 1e-11  # An input that is typed as a pure state may be this far from one.
+
+
+@dataclass(frozen=True)
+class Point:
+    """With several outputs, all but `eps_out_each` describe the worst. A value that does not exist is None.
+
+    `uncertainty` bounds the rounding error in `eps_out`. `wigner[x][z]` is the Wigner function, for odd d.
+    `infidelity_joint` is that of all outputs together. Against an entangled target they count as one output.
+    """
+
+    eps: float | None
+    infidelity: float | None
+    p_success: float
+    eps_out: float | None
+    infidelity_out: float | None
+    eps_out_each: list[float] | None
+    uncertainty: float | None
+    bloch: list[float] | None
+    wigner: list[list[float]] | None
+    wigner_negativity: float | None
+    density_matrix: Array | None = field(repr=False, compare=False)
+    infidelity_joint: float | None = None
+
+
+def infidelity_of(eps: float, dimension: int) -> float:
+    return eps * (dimension - 1) / dimension
+
+
+def empty_point(eps: float | None, dimension: int) -> Point:
+    """That of an outcome that cannot occur. `eps` is None for a circuit that takes no inputs."""
+    infidelity = None if eps is None else infidelity_of(eps, dimension)
+    return Point(
+        eps=eps,
+        infidelity=infidelity,
+        p_success=0.0,
+        eps_out=None,
+        infidelity_out=None,
+        eps_out_each=None,
+        uncertainty=None,
+        bloch=None,
+        wigner=None,
+        wigner_negativity=None,
+        density_matrix=None,
+    )
+
+
+def joint_infidelity(outcome: Outcome, together: Aim) -> Ball | None:
+    return outcome.worst_error(together) * (together.dimension - 1) / together.dimension if outcome.possible else None
+
+
+def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
+    d = target.dimension
+    point = empty_point(eps, target.levels if isinstance(target, Joint) else target.dimension)
+    _require_physical("success", outcome.success, 1)
+    if not outcome.possible:
+        return point
+    if outcome.success < sys.float_info.min:
+        raise LimitError(
+            f"The success is {outcome.success.mid().str(3, radius=False)}, which no double can hold, and it would "
+            "pass for 0. Post-select less, or give a smaller code."
+        )
+    if not outcome.outputs:
+        return replace(point, p_success=to_float(outcome.success))
+    balls = outcome.errors(target)
+    for ball in balls:
+        _require_physical("eps_out", ball, d / (d - 1))
+    errors = list(map(to_float, balls))
+    worst = errors.index(max(errors))
+    infidelity = infidelity_of(errors[worst], d)
+    point = replace(
+        point,
+        p_success=to_float(outcome.success),
+        eps_out=errors[worst],
+        infidelity_out=infidelity,
+        eps_out_each=errors,
+        uncertainty=error_bound(balls[worst]),
+        infidelity_joint=infidelity if len(errors) == 1 else None,
+    )
+    if isinstance(target, Joint):
+        return point
+    state = outcome.state(worst)
+    wigner = wigner_function(state.values) if d > 2 else None
+    return replace(
+        point,
+        bloch=[to_float(state.expectations[symbol].real) for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)]
+        if d == 2
+        else None,
+        wigner=None if wigner is None else wigner.tolist(),
+        wigner_negativity=None if wigner is None else negativity(wigner),
+        density_matrix=state.matrix(),
+    )
+
+
+def _require_physical(name: str, ball: Ball, most: float) -> None:
+    if ball < -_PHYSICAL_SLACK or ball > most + _PHYSICAL_SLACK:
+        raise InternalError(
+            f"The computed {name} is {float(ball.mid()):.6g}, outside its physical range of 0 to {most:.6g}."
+        )
+
+
+def measure_names(as_infidelity: bool) -> tuple[str, str]:
+    """The fields, and so the column headings, of the measure in which the user gave the input."""
+    return ("infidelity", "infidelity_out") if as_infidelity else ("eps", "eps_out")

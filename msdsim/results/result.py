@@ -1,0 +1,91 @@
+"""What every result can do: become a dictionary, print as text, and display in Jupyter.
+
+A field with `repr=False` is for Python alone, and stays out of the JSON.
+"""
+
+import dataclasses
+import html
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from msdsim.base.errors import import_extra
+from msdsim.base.files import one_line
+from msdsim.base.version import __version__
+from msdsim.report.tables import Cell, Table
+
+Block = Table | str
+ARBITRARY_BASIS = (
+    "These figures DEPEND on which logical qudits are taken as the outputs, and no good choice was found. "
+    "Give the logical operators with the code."
+)
+
+
+class Shown:
+    """Prints as text, and displays in Jupyter, from one list of sentences and tables."""
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        blocks = self._blocks()
+        parts = [f"\n{block.text()}\n" if isinstance(block, Table) else one_line(block) for block in blocks]
+        return "\n".join(parts).replace("\n\n\n", "\n\n").strip("\n")
+
+    def _repr_html_(self) -> str:
+        blocks = (b.html() if isinstance(b, Table) else f"<p>{html.escape(b)}</p>" for b in self._blocks())
+        return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(blocks) + "</div>"
+
+
+@dataclasses.dataclass(frozen=True)
+class Result(Shown):
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints, less the command and its arguments."""
+        return {"version": __version__, "engine": None} | plain(self)
+
+    def _failed(self) -> bool:
+        """Whether the command exits with status 1."""
+        return False
+
+    def _exit_status(self) -> int:
+        return 1 if self._failed() else 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Tabular(Result):
+    """A result with rows. A nested key is a column such as `sample.shots`, and a list of numbers is one cell."""
+
+    def _rows(self) -> Sequence[Any]:
+        raise NotImplementedError
+
+    def _flat_table(self) -> Table:
+        rows = [dict(_cells("", plain(row))) for row in self._rows()]
+        header = list(dict.fromkeys(name for row in rows for name in row))
+        header = [name for name in header if not any(other.startswith(f"{name}.") for other in header)]
+        return Table(header, [[row.get(name) for name in header] for row in rows])
+
+    def to_csv(self) -> str:
+        """What `--csv` prints. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+        return self._flat_table().csv()
+
+    def to_pandas(self) -> Any:
+        """The rows as a `pandas.DataFrame`."""
+        table = self._flat_table()
+        return import_extra("pandas", "tables", "to_pandas()").DataFrame(table.rows, columns=table.header)
+
+
+def _cells(name: str, value: Any) -> Iterator[tuple[str, Cell]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _cells(f"{name}.{key}" if name else key, inner)
+    elif value != []:
+        yield name, json.dumps(value) if isinstance(value, list) else value
+
+
+def plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        fields = (field.name for field in dataclasses.fields(value) if field.repr)
+        return {name: plain(getattr(value, name)) for name in fields}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,94 @@
+"""What a result says of the task that it ran: the inputs, the outputs and the runs that were accepted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from msdsim.circuits.roles import unit_of
+from msdsim.circuits.task import Task
+from msdsim.studies.reference.readout import Scoring
+
+
+@dataclass(frozen=True)
+class AcceptedParity:
+    """A detector `D3`, an observable `L1` or a measurement `M0`; or `S2`, of an output block's syndrome.
+
+    `records` counts the circuit's measurements from 0.
+    """
+
+    name: str
+    records: list[int]
+    value: int
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`rotations` counts the inputs of a compact circuit, which are on no qudit.
+
+    `metric` names the one figure that counts as the error. If that is the infidelity before a random readout,
+    `logical_state` names the state, and `added_checks` counts its stabilizers that were post-selected ideally.
+    `reasons` says why each choice was made.
+    """
+
+    inputs: list[int]
+    outputs: list[int]
+    accept: list[AcceptedParity]
+    rotations: int
+    metric: str | None
+    logical_state: str | None
+    added_checks: int
+    decoded: list[str]
+    reasons: list[str]
+    _unit: str = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        def listed(qudits: list[int]) -> str:
+            return f"{self._unit}{'s' if len(qudits) > 1 else ''} {_ranges(qudits)}"
+
+        inputs = listed(self.inputs) if self.inputs else "none, so the circuit runs as it is written"
+        inputs = f"one for each of {self.rotations} rotations" if self.rotations else inputs
+        outputs = listed(self.outputs) if self.outputs else "none"
+        return f"Inputs: {inputs}. Outputs: {outputs}. Accepted: {self._accepted()}."
+
+    def _lines(self) -> list[str]:
+        decoded = [f"Decoded: detectors {_ranges([int(name[1:]) for name in self.decoded])}."] if self.decoded else []
+        return [str(self), *decoded, *self.reasons]
+
+    def _accepted(self) -> str:
+        groups: dict[tuple[str, int], list[int]] = {}
+        for parity in self.accept:
+            groups.setdefault((parity.name[0], parity.value), []).append(int(parity.name[1:]))
+        kinds = {"D": "detector", "L": "observable", "M": "measurement", "S": "output syndrome"}
+        parts = [
+            f"{kinds[letter]}{'s' if len(numbers) > 1 else ''} {_ranges(sorted(numbers))} at {value}"
+            for (letter, value), numbers in sorted(groups.items())
+        ]
+        return "; ".join(parts) or "every run"
+
+
+def roles_of(task: Task, metric: str | None, scoring: Scoring | None, reasons: list[str]) -> Roles:
+    accept = [AcceptedParity(p.name or f"M{p.records[0]}", list(p.records), p.value) for p in task.accept]
+    inputs = [q for q in task.inputs if q not in task.circuit.flags]
+    outputs = task.circuit.judged_qudits(task.outputs)
+    return Roles(
+        inputs=inputs,
+        outputs=list(outputs),
+        accept=accept,
+        rotations=len(task.inputs) - len(inputs),
+        metric=metric,
+        logical_state=scoring.state if scoring else None,
+        added_checks=scoring.added_checks if scoring else 0,
+        decoded=[detector.name for detector in task.decoded],
+        reasons=reasons,
+        _unit=unit_of(task.dimension),
+    )
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    """As the flags take them: `0-4,7`."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -1,0 +1,53 @@
+"""What `scan` gives, and how it is shown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from msdsim.report.tables import Table
+from msdsim.results.result import Block, Tabular
+from msdsim.studies.scans import ScanRow
+
+_SHOWN_ROWS = 25
+
+
+@dataclass(frozen=True)
+class Scan(Tabular):
+    """Ranked by threshold, then order, then cost. `resumed` rows came from the CSV file. `dropped` codes had the
+    same round as an earlier one.
+    """
+
+    eps: float
+    resumed: int
+    dropped: int
+    codes: list[ScanRow]
+
+    def _rows(self) -> Sequence[Any]:
+        return self.codes
+
+    def _blocks(self) -> list[Block]:
+        good = [row for row in self.codes if not row.error]
+        bad = [row for row in self.codes if row.error]
+        names = [
+            "name",
+            "n",
+            "k",
+            "distance",
+            "state",
+            "threshold",
+            "order",
+            "coefficient",
+            "p_success",
+            "cost",
+        ]
+        table = Table(names, [[getattr(row, name) for name in names] for row in good[:_SHOWN_ROWS]], 5)
+        blocks: list[Block] = [
+            f"{len(good)} codes, {sum(row.threshold is not None for row in good)} with a threshold. "
+            f"Success and cost (raw states per output) are at eps = {self.eps:g}.",
+            table,
+        ]
+        if self.dropped:
+            blocks.append(f"{self.dropped} more had the same round as one of these, and were dropped.")
+        if len(good) > _SHOWN_ROWS:
+            blocks.append(f"These are the first {_SHOWN_ROWS}. The CSV and the JSON have every row.")
+        return [*blocks, *(f"Not ranked: {row.name}. {row.error}" for row in bad)]

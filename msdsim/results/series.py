@@ -1,0 +1,104 @@
+"""What `noise --order` and `noise --proxy` show: series, witnesses, and the Clifford proxy."""
+
+from dataclasses import dataclass, field
+
+from msdsim.checks.finding import Finding
+from msdsim.engines.answers import Coefficient, ErrorSeries
+from msdsim.report.tables import Cell, Table, shown, shown_ball
+from msdsim.results.result import Block
+
+_LONGEST_EXACT = 70  # Characters of a coefficient in a table.
+
+
+@dataclass(frozen=True)
+class WitnessFault:
+    """`pauli` has a letter for each of `qudits`, or in an odd dimension a word such as `X1Z2`.
+
+    For a wrong readout it is `flip`, or `flip+2` if that is added to a qudit's result.
+    """
+
+    line: int | None
+    operation: str
+    qudits: list[int]
+    pauli: str
+
+
+@dataclass(frozen=True)
+class MixedTerm:
+    """coefficient · ε^input_power · s^noise_power, in the input error ε and the noise scale s."""
+
+    input_power: int
+    noise_power: int
+    coefficient: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesFields:
+    """`series[k]` is the coefficient of sᵏ in the error at the noise scale s. `series_exact` has it as exact text.
+
+    `witness` is `fault_distance` faults. With those alone a run is accepted with the chance `witness_p_success`,
+    and then has the error `witness_error`. With inputs, `mixed_series` has the error's terms that are not 0, in the
+    input error and the noise together, through the same total order.
+    """
+
+    order: int | None = None
+    series: list[float] | None = None
+    series_exact: list[str] | None = None
+    success_series: list[float] | None = None
+    success_series_exact: list[str] | None = None
+    fault_distance: int | None = None
+    witness: list[WitnessFault] | None = None
+    witness_p_success: float | None = None
+    witness_error: float | None = None
+    mixed_series: list[MixedTerm] | None = None
+    _series: ErrorSeries | None = field(default=None, repr=False, compare=False)
+
+    def _series_blocks(self, error_name: str) -> list[Block]:
+        if self._series is None:
+            return []
+        columns = {error_name: self._series.error, "p_success": self._series.success}
+        shown_columns = {name: terms for name, terms in columns.items() if terms is not None}
+        rows: list[list[Cell]] = [
+            [power, *map(_shown_term, terms)] for power, terms in enumerate(zip(*shown_columns.values(), strict=True))
+        ]
+        mixed = [(term.input_power, term.noise_power, term.coefficient) for term in self.mixed_series or []]
+        together = [Table(["power of eps", "power of the noise scale", error_name], mixed)] if mixed else []
+        return [Table(["power of the noise scale", *shown_columns], rows), *together, *self._witness_blocks()]
+
+    def _distance_text(self) -> str:
+        if self.series is None:
+            return shown(None)
+        bound = "" if self._series and self._series.is_proved else " (lower orders are small, and not proved 0)"
+        return f"above {self.order}{bound}" if self.fault_distance is None else f"{self.fault_distance}{bound}"
+
+    def _witness_blocks(self) -> list[Block]:
+        if self.series is None:
+            return []
+        if self.fault_distance == 0:
+            return ["Fault distance: 0. The error is not 0 even without noise, and with ideal inputs."]
+        if not self.witness:
+            return [f"Fault distance: {self._distance_text()}."]
+        rows = [(one.line, one.operation, ",".join(map(str, one.qudits)), one.pauli) for one in self.witness]
+        return [
+            f"Fault distance: {self._distance_text()}. With these faults alone, {shown(self.witness_p_success, 6)} "
+            f"of the runs are accepted, and their error is {shown(self.witness_error, 6)}:",
+            Table(["line", "operation", "qudits", "fault"], rows),
+        ]
+
+
+def _shown_term(term: Coefficient) -> str:
+    rounded = shown_ball(term.ball, 9)
+    if term.exact is None:
+        is_hidden = term.ball.contains(0) and term.ball.rad()
+        return f"< {max(1e-300, 1.05 * float(term.ball.abs_upper())):.2g}" if is_hidden else rounded
+    return rounded if term.exact == rounded or len(term.exact) > _LONGEST_EXACT else f"{rounded} = {term.exact}"
+
+
+@dataclass(frozen=True)
+class Proxy(SeriesFields):
+    """The circuit with S for T. `error` is its logical error, or the ε′ of its output against its noise-free state."""
+
+    error: float | None
+    uncertainty: float | None
+    p_success: float
+    checks: list[Finding]

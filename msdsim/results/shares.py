@@ -1,0 +1,103 @@
+"""An error budget as a result: each location's share, and the totals."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from msdsim.base.balls import error_bound, to_float
+from msdsim.report.tables import Table, shown_within
+from msdsim.results.result import Block
+from msdsim.studies.savings import Saving
+
+_SHOWN_SHARES = 20
+_SHOWN_TOTALS = 8
+
+
+@dataclass(frozen=True)
+class Share:
+    """How far the error and the discards fall without one location's noise, and each as a part of all such falls.
+
+    The error is ε′, or for a circuit with no output its logical error. `uncertainty` bounds the rounding in its fall.
+    """
+
+    index: int | None
+    operation: str
+    line: int | None
+    eps_out_saved: float
+    share: float
+    discards_saved: float
+    discard_share: float
+    uncertainty: float
+    kind: str
+    qudits: list[int]
+    layer: int
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sums over the locations of one line, one kind or one qudit. A location is divided among its qudits."""
+
+    name: int | str | None
+    eps_out_saved: float
+    share: float
+    discards_saved: float
+    discard_share: float
+
+
+def shares_of(savings: Sequence[Saving]) -> list[Share]:
+    """The largest first."""
+    all_errors = sum(to_float(saving.error) for saving in savings) or 1.0
+    all_discards = sum(to_float(saving.discards) for saving in savings) or 1.0
+    shares = [
+        Share(
+            index=saving.place.index,
+            operation=saving.place.operation,
+            line=saving.place.line,
+            eps_out_saved=to_float(saving.error),
+            share=to_float(saving.error) / all_errors,
+            discards_saved=to_float(saving.discards),
+            discard_share=to_float(saving.discards) / all_discards,
+            uncertainty=error_bound(saving.error),
+            kind=saving.place.kind,
+            qudits=list(saving.place.qudits),
+            layer=saving.place.layer,
+        )
+        for saving in savings
+    ]
+    return sorted(shares, key=_by_size)
+
+
+def _by_size(part: Share | Total) -> tuple[float, float]:
+    return -part.eps_out_saved, -part.discards_saved
+
+
+def totals_of(shares: Sequence[Share], names_of: Callable[[Share], Sequence[int | str | None]]) -> list[Total]:
+    sums: dict[int | str | None, list[float]] = defaultdict(lambda: [0.0] * 4)
+    for share in shares:
+        names = names_of(share)
+        figures = (share.eps_out_saved, share.share, share.discards_saved, share.discard_share)
+        for name in names:
+            sums[name] = [total + figure / len(names) for total, figure in zip(sums[name], figures, strict=True)]
+    return sorted((Total(name, *figures) for name, figures in sums.items()), key=_by_size)
+
+
+def share_blocks(shares: list[Share], totals: dict[str, list[Total]], error_name: str) -> list[Block]:
+    if not shares:
+        return []
+    rows = [
+        (s.index, s.operation, s.line, shown_within(s.eps_out_saved, s.uncertainty, 4), *_percentages(s))
+        for s in shares[:_SHOWN_SHARES]
+    ]
+    header = ["index", "operation", "line", f"{error_name} saved without its noise", "share", "share of discards"]
+    blocks: list[Block] = [Table(header, rows)]
+    for by, parts in totals.items():
+        if len(parts) > 1:
+            largest = [(total.name, *_percentages(total)) for total in parts[:_SHOWN_TOTALS]]
+            blocks.append(Table([by, "share", "share of discards"], largest))
+    if len(shares) > _SHOWN_SHARES:
+        blocks.append(f"The JSON and the CSV list all {len(shares)} shares.")
+    return blocks
+
+
+def _percentages(part: Share | Total) -> tuple[str, str]:
+    return f"{part.share:.1%}", f"{part.discard_share:.1%}"

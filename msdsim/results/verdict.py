@@ -1,0 +1,51 @@
+"""A list of findings as a result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from msdsim.checks.finding import Finding
+from msdsim.report.findings import summary
+from msdsim.report.tables import Table
+from msdsim.results.result import Block, Tabular
+from msdsim.results.roles import Roles
+
+_INCONCLUSIVE = 3
+
+
+@dataclass(frozen=True)
+class Verdict(Tabular):
+    """`passed` means that the subject was checked, and that no check failed. A skipped check is not evidence.
+
+    If nothing failed and yet the subject was not checked, `inconclusive` gives the reason and the way forward.
+    """
+
+    subject: str
+    passed: bool
+    checks: list[Finding]
+    roles: Roles | None = None
+    inconclusive: str | None = None
+
+    @classmethod
+    def of(cls, subject: str, checks: list[Finding], unchecked: str | None = None, roles: Roles | None = None) -> Self:
+        """`unchecked` says why these checks do not settle the subject, if they do not."""
+        has_failed = any(check.status == "failed" for check in checks)
+        return cls(subject, not has_failed and unchecked is None, checks, roles, None if has_failed else unchecked)
+
+    def _failed(self) -> bool:
+        return not self.passed
+
+    def _exit_status(self) -> int:
+        return _INCONCLUSIVE if self.inconclusive else super()._exit_status()
+
+    def _rows(self) -> Sequence[Any]:
+        return [{"status": check.status, "name": check.name, "detail": check.detail} for check in self.checks]
+
+    def _blocks(self) -> list[Block]:
+        rows = [(check.status.replace("failed", "FAILED"), check.name, check.detail) for check in self.checks]
+        slips = [f"Slip in the paper: {check.slip}" for check in self.checks if check.slip]
+        roles = self.roles._lines() if self.roles else []
+        ending = [f"{self.subject}: {summary(self.checks)}"]
+        if self.inconclusive:
+            ending.append(f"INCONCLUSIVE. {self.inconclusive}")
+        return [*roles, Table(["status", "check", "detail"], rows), *slips, *ending]

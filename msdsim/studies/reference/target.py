@@ -1,0 +1,95 @@
+"""Holds a circuit's output without noise against its target, or takes it as the target where none is named."""
+
+import math
+from dataclasses import replace
+
+import flint
+import numpy as np
+
+from msdsim.base.balls import Ball, to_float
+from msdsim.base.errors import LimitError, log, option
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines import AUTO, run
+from msdsim.engines.noise_free import references_of
+from msdsim.engines.plans import Parameters
+from msdsim.protocol.joint import Factor, Joint
+from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.states import State, named_states, pure_state
+
+_ROUNDING = 1e-12
+_OWN = "its output without noise"
+_MOST_SECONDS = 10  # For a run that can only lead to a warning.
+
+
+def with_own_target(task: Task, resources: Resources) -> Task | None:
+    """For a task with no inputs. None unless each output is pure without noise."""
+    outcome = _without_noise(replace(task, joint=None), resources)
+    if not outcome.possible:
+        return None
+    states = [outcome.state(output) for output in range(len(task.outputs))]
+    if any(np.vdot(state.values, state.values).real < task.dimension * (1 - _ROUNDING) for state in states):
+        return None
+    first, *others = targets = [_as_target(state) for state in states]
+    if all(abs(other.values - first.values).max() < _ROUNDING for other in others):
+        return replace(task, target=first)
+    return replace(task, joint=Joint(_OWN, task.dimension, tuple(map(Factor.of_state, targets)), _ROUNDING))
+
+
+def warn_of_a_miss(task: Task, resources: Resources) -> None:
+    """An error that is there without noise is seldom what a user means to measure."""
+    try:
+        outcome = _without_noise(task, replace(resources, time_limit=_MOST_SECONDS))
+    except LimitError:
+        log.warning("The output without noise is not held against the target, since that run would take long.")
+        return
+    if not outcome.possible:
+        return
+    size = task.aim.dimension
+    fidelity = 1 - to_float(outcome.worst_error(task.aim)) * (size - 1) / size
+    nearest = ""
+    if task.joint is None:
+        name, overlap = _nearest_named(outcome.state(0))
+        nearest = f" The nearest named state is {name}, with a fidelity of {overlap:.6g}."
+    syndrome = [parity for parity in task.accept if parity.name.startswith("S")]
+    others = tuple(parity for parity in task.accept if parity not in syndrome)
+    uncertain = [one for one in references_of(replace(task, accept=others), syndrome) if one.value != 0]
+    if uncertain:
+        log.warning(
+            f"Even without noise, {len(uncertain)} check(s) of the output's block can fail. Are {option('output')} and "
+            f"{option('output_code')} right? The fidelity of what passes is {fidelity:.6g}.{nearest}"
+        )
+    elif fidelity < 1 - max(1e-9, 100 * task.aim.tolerance**2):
+        log.warning(f"Even without noise the output has a fidelity of {fidelity:.6g} with {task.aim.name}.{nearest}")
+
+
+def _without_noise(task: Task, resources: Resources) -> Outcome:
+    clean = replace(task.without_noise(), observables=())
+    return run(AUTO, clean, [Parameters()], resources.local()).outcomes[0]
+
+
+def _nearest_named(state: State) -> tuple[str, float]:
+    overlaps = {
+        one.name: np.vdot(one.values, state.values).real / state.dimension for one in named_states(state.dimension)
+    }
+    return max(overlaps.items(), key=lambda pair: pair[1])
+
+
+def _as_target(state: State) -> State:
+    """Exact where it can be recognised, so that a series stays exact and its zeros proved."""
+    for named in named_states(state.dimension):
+        if abs(named.values - state.values).max() < _ROUNDING:
+            return named
+    if state.dimension == 2 and None not in (exact := [_recognised(value.real) for value in state.values.tolist()]):
+        return State(_OWN, tuple(map(flint.acb, exact)))
+    if all(value.rad() < 1e-100 for value in state.expectations):
+        return State(_OWN, state.expectations)
+    return replace(pure_state(state.vector()), name=_OWN)
+
+
+def _recognised(value: float) -> Ball | None:
+    """0, ±1, ±1/√2 or ±1/√3."""
+    if abs(value) < _ROUNDING:
+        return flint.arb(0)
+    roots = (flint.arb(square).rsqrt() * math.copysign(1, value) for square in (1, 2, 3))
+    return next((root for root in roots if abs(float(root) - value) < _ROUNDING), None)

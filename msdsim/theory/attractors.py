@@ -1,0 +1,231 @@
+"""What a code distils: the magic states that its rounds converge to.
+
+The search starts from the eigenstates of every Clifford, each with the twirl that fixes it, and from random states with
+no twirl. After each round it applies the output correction that comes closest to the input, so that one walk tries
+every correction. A walk that enters the stabilizer polytope can never leave it, and is dropped. One that stops moving
+has found a fixed point, which is kept if it attracts. Finding nothing is no proof that there is nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msdsim.base.errors import option
+from msdsim.base.modular import Array
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources
+from msdsim.enumerators.complete import CompleteEnumerator, complete_enumerator
+from msdsim.protocol.clifford_group import CliffordGroup, clifford_group, density_matrix, expectations_of, is_magic
+from msdsim.theory.fixed_states import Map, fixed_point_near, hermitian_directions
+
+MOST_ROUNDS = 60
+_START_EPS = 0.01  # Perfect inputs may never be accepted.
+_STILL = 1e-4  # From a step this small, Newton's method finishes the walk.
+_PURE = 1e-9
+_ARRIVED = 1e-3
+_TERMS_PER_SECOND = 1e9  # Of a complete enumerator at many states, on two cores.
+_SECONDS = 1800
+_MOST_FOLLOWED = 2000  # Rounds from one input, for a threshold.
+_THRESHOLD_WIDTH = 1e-6
+
+
+@dataclass(frozen=True)
+class Found:
+    """A fixed point, with the size of its twirl's group. A mixed one has no `order`."""
+
+    state: Array
+    twirl: int
+    spectral_radius: float
+    infidelity: float
+    threshold: float
+    order: int | None
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How many walks started, and how many of those neither arrived nor entered the polytope."""
+
+    starts: int
+    undecided: int
+
+
+def attractors_of(
+    code: StabilizerCode, random_starts: int, seed: int, resources: Resources
+) -> tuple[list[list[Found]], Effort]:
+    """For each Clifford class, its members that attract, with the highest threshold first. Pure classes lead."""
+    return _Search(complete_enumerator(code, resources), _symmetries(code), resources).run(random_starts, seed)
+
+
+def _symmetries(code: StabilizerCode) -> CliffordGroup:
+    """The Cliffords that, on every qudit at once, keep the code. Starts that differ by one of them end alike."""
+    d = code.dimension
+    group = clifford_group(d)
+    generators = code.generators
+    kept = []
+    for first in range(0, len(group.sources), d * d):  # These share their matrix, and differ by a Pauli.
+        offsets, is_member = generators.phase_offsets(
+            generators.from_symbols(d, group.sources[first][generators.symbols])
+        )
+        if is_member.all():
+            gained = group.phases[first : first + d * d, generators.symbols].prod(axis=2)
+            is_kept = abs(gained * np.exp(2j * np.pi * (offsets + generators.phase) / d) - 1).max(axis=1) < 1e-9
+            kept += (first + np.flatnonzero(is_kept)).tolist()
+    return group.part(np.array(kept))
+
+
+class _Search:
+    """Walks many states at once, since an enumerator is quickest that way."""
+
+    def __init__(self, enumerator: CompleteEnumerator, symmetries: CliffordGroup, resources: Resources) -> None:
+        self._enumerator = enumerator
+        self._d = enumerator.dimension
+        self._group = clifford_group(self._d)
+        self._symmetries = symmetries
+        self._resources = resources
+        self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
+
+    def run(self, random_starts: int, seed: int) -> tuple[list[list[Found]], Effort]:
+        random = np.random.default_rng(seed)
+        identity = np.eye(self._d**2)
+        pure = self._eigenstates(random)
+        twirls = [self._group.twirl(self._group.fixing(state)) for state in pure] + [identity] * random_starts
+        vectors = random.normal(size=(random_starts, self._d, 2)) @ [1, 1j]
+        states = np.array([*pure, *expectations_of(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))])
+        seconds = 10 * len(states) * self._enumerator.terms / _TERMS_PER_SECOND
+        self._resources.require_time(
+            seconds, "The search for attractors", f"Or give fewer {option('starts')}.", _SECONDS
+        )
+        ends, undecided = self._walked(_depolarized(states, _START_EPS), twirls)
+        found: list[Found] = []
+        seen: list[tuple[Array, float]] = []
+        for state, twirl in ends:
+            rank = np.trace(twirl).real
+            if not any(
+                abs(rank - own) < 0.5 and self._symmetries.are_equivalent(state, other, 1e-2) for other, own in seen
+            ):
+                seen.append((state, rank))
+                found += self._if_attracting(state, twirl, found)
+        return self._by_class(found), Effort(len(states), undecided)
+
+    def _name(self, state: Array) -> float:
+        """Equal for states that differ by a symmetry of the code."""
+        return round(float((self._symmetries.images(state) @ self._probe).real.max()), 6)
+
+    def _eigenstates(self, random: np.random.Generator) -> list[Array]:
+        """The magic ones. A random state, averaged over a Clifford's powers, has that Clifford's eigenvectors."""
+        (generic,) = expectations_of(random.normal(size=(1, self._d, 2)) @ [1, 1j])
+        states: dict[float, Array] = {}
+        seen = set()
+        for sources, phases in zip(self._group.sources, self._group.phases, strict=True):
+            powers = [np.vstack([generic, self._symmetries.images(generic)])]
+            while abs((following := powers[-1][:, sources] * phases)[0] - generic).max() > 1e-9:
+                powers.append(following)
+            averages = np.mean(powers, axis=0)
+            # Its name as a twirl, whatever symmetry of the code it is conjugated by.
+            name = round(float((averages[1:] * self._symmetries.images(self._probe).conj()).sum(axis=1).real.max()), 7)
+            if len(powers) > 1 and name not in seen:
+                seen.add(name)
+                eigenstates = expectations_of(np.linalg.eigh(density_matrix(averages[0]))[1].T)
+                states |= {self._name(one): one for one in eigenstates[is_magic(eigenstates, self._d)]}
+        return list(states.values())
+
+    def _outputs(self, states: Array) -> Array:
+        return self._enumerator.outputs(states, self._resources.threads)
+
+    def _walked(self, states: Array, twirls: list[Array]) -> tuple[list[tuple[Array, Array]], int]:
+        """Each walk's end with its twirl, and the number of those that were lost or still moving."""
+        ends: list[tuple[Array, Array]] = []
+        undecided = 0
+        with Progress("Attractors") as progress:
+            for number in range(MOST_ROUNDS):
+                going: list[tuple[Array, Array]] = []
+                for state, output, twirl in zip(states, self._outputs(states), twirls, strict=True):
+                    if np.isnan(output).any():
+                        undecided += 1
+                        continue
+                    following = twirl @ self._group.images(output)[self._group.nearest(output, state)]
+                    if is_magic(following[None], self._d)[0]:
+                        (ends if abs(following - state).max() < _STILL else going).append((following, twirl))
+                if not going:
+                    break
+                states, twirls = np.array([state for state, _ in going]), [twirl for _, twirl in going]
+                progress.update((number + 1) / MOST_ROUNDS)
+        return ends, undecided + len(going)
+
+    def _if_attracting(self, state: Array, twirl: Array, known: list[Found]) -> Iterator[Found]:
+        """With the whole twirl of the state that it ends at, which is the one that `analyze` takes."""
+        for _ in range(2):
+            correction = self._group.matrix(self._group.nearest(self._outputs(state[None])[0], state))
+            after = twirl @ correction
+
+            def one_round(states: Array) -> Array:
+                return self._outputs(states) @ after.T  # noqa: B023
+
+            if (fixed := fixed_point_near(one_round, state, hermitian_directions(twirl, self._d))) is None:
+                return
+            state, radius = fixed
+            elements = self._group.fixing(state)
+            whole = self._group.twirl(elements)
+            if np.allclose(whole, twirl):
+                break
+            twirl = whole
+        is_new = not any(self._symmetries.are_equivalent(state, one.state) for one in known)
+        if (
+            radius < 1 - 1e-6
+            and is_magic(state[None] * (1 - 1e-6 * (np.arange(len(state)) > 0)), self._d)[0]
+            and is_new
+        ):
+            infidelity = 1 - float(np.linalg.eigvalsh(density_matrix(state))[-1])
+            is_pure = infidelity < _PURE
+            order = _order(one_round, state) if is_pure else None
+            yield Found(
+                state, len(elements), radius, 0.0 if is_pure else infidelity, self._threshold(one_round, state), order
+            )
+
+    def _threshold(self, one_round: Map, fixed: Array) -> float:
+        """The first ε from which the nearest pure state, depolarized, no longer reaches the fixed point."""
+        (pure,) = expectations_of(np.linalg.eigh(density_matrix(fixed))[1].T[-1:])
+        low, high = 0.0, 1.0
+        while high - low > _THRESHOLD_WIDTH:
+            grid = np.linspace(low, high, 9)
+            states = np.vstack([_depolarized(pure[None], eps) for eps in grid[1:-1]])
+            converges = np.zeros(len(states), bool)
+            going = np.arange(len(states))
+            for _ in range(_MOST_FOLLOWED):
+                following = one_round(states)
+                converges[going] = abs(following - fixed).max(axis=1) < _ARRIVED
+                is_open = ~converges[going] & (abs(following - states).max(axis=1) > 1e-11)
+                is_open[is_open] = is_magic(following[is_open], self._d)
+                states, going = following[is_open], going[is_open]
+                if not len(going):
+                    break
+            first_lost = np.append(converges, False).argmin()
+            low, high = grid[first_lost], grid[first_lost + 1]
+        return round((low + high) / 2, 6)
+
+    def _by_class(self, found: list[Found]) -> list[list[Found]]:
+        classes: list[list[Found]] = []
+        for one in sorted(found, key=lambda one: (one.order is None, -one.threshold)):
+            own = next(
+                (members for members in classes if self._group.are_equivalent(members[0].state, one.state)), None
+            )
+            if own is None:
+                classes.append(own := [])
+            own += [replace(one, state=image) for image in self._symmetries.images(one.state)]
+        return classes
+
+
+def _depolarized(states: Array, eps: float) -> Array:
+    return states * np.append(1, [1 - eps] * (states.shape[1] - 1))
+
+
+def _order(one_round: Map, state: Array) -> int:
+    """The power of ε with which the error falls. It is read off two small errors that doubles still resolve."""
+    steps = 0.08 / 2.0 ** np.arange(16)
+    outputs = one_round(np.vstack([_depolarized(state[None], eps) for eps in steps]))
+    errors = (np.vdot(state, state) - outputs @ state.conj()).real
+    resolved = errors[errors > 1e-10]
+    earlier, later = resolved[-2:] if len(resolved) > 1 else errors[:2]
+    return round(np.log2(earlier / later))

@@ -1,0 +1,46 @@
+"""Fixed points of a round as a map on whole states, and whether they attract.
+
+A state is its vector of Weyl expectations. Near a fixed point a round acts as its Jacobian, whose largest eigenvalue in
+size is the *spectral radius*. Below 1 every small change dies out. It is 0 where the error falls quadratically.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.base.paulis import negated_symbol
+
+Map = Callable[[Array], Array]  # On rows of states. One that is never accepted gives NaN.
+_STEP = 1e-5  # Of a central difference, which is then good to about nine places.
+_DIGITS = 7  # Of a radius.
+_FIXED = 1e-12
+_MOST_STEPS = 60
+
+
+def hermitian_directions(twirl: Array, dimension: int) -> Array:
+    """Orthonormal rows that span the changes of a twirled state, over the reals."""
+    unit = np.eye(dimension**2)[1:]
+    mirrored = unit[:, negated_symbol(np.arange(dimension**2), dimension)]
+    changes = np.vstack([unit + mirrored, 1j * (unit - mirrored)]) @ twirl.T
+    _, sizes, rows = np.linalg.svd(np.ascontiguousarray(changes).view(float), full_matrices=False)
+    return np.ascontiguousarray(rows[sizes > 1e-9]).view(complex)
+
+
+def fixed_point_near(one_round: Map, state: Array, directions: Array) -> tuple[Array, float] | None:
+    """The state and its spectral radius, by Newton's method. None if that finds no fixed point."""
+    for _ in range(_MOST_STEPS):
+        images = one_round(np.vstack([state, state + _STEP * directions, state - _STEP * directions]))
+        if np.isnan(images).any():
+            return None
+        following, (above, below) = images[0], np.split(images[1:], 2)
+        jacobian = (directions.conj() @ (above - below).T).real / (2 * _STEP)
+        gap = (directions.conj() @ (following - state)).real
+        if abs(gap).max(initial=0) < _FIXED:
+            # A Jacobian whose powers vanish has eigenvalues as large as a root of its rounding.
+            jacobian = np.where(abs(jacobian) < 10.0**-_DIGITS, 0, jacobian)
+            return state, round(float(abs(np.linalg.eigvals(jacobian)).max(initial=0)), _DIGITS)
+        state = state + np.linalg.lstsq(np.eye(len(gap)) - jacobian, gap)[0] @ directions
+        if not abs(state).max() < 1 + 1e-3:
+            return None
+    return None

@@ -1,0 +1,244 @@
+"""The public objects, and the one question that every command asks of a circuit."""
+
+import dataclasses
+import json
+import pickle
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import msdsim
+from msdsim import Circuit, Experiment, Noise
+from tests.brute_force import brute_force
+from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
+from tests.oracles import close
+
+seeds = st.integers(0, 2**30)
+WITH_S = "RX 0\nTICK\nS 0\nTICK\nMPP Y0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+
+
+def test_the_objects_work_together():
+    circuit = Circuit.read(WITH_S).with_t_for_s().with_noise(Noise.uniform(0.003))
+    experiment = Experiment(circuit)
+    assert "infidelity of the logical state" in str(experiment) and "<p>" in experiment._repr_html_()
+    assert [one.engine for one in experiment.cost().engines if one.refusal is None][-1] == "faults"
+    points = experiment.simulate(noise_scale=[0.5, 1]).points
+    assert (
+        points[1].logical_error
+        == close((1 - (1 - 2 * 0.003) * (1 - 4 * 0.003 / 3)) / 2)
+        == close(points[1].error_with_s)
+    )
+    assert experiment.diagnose(order=2).fault_distance == 1 and experiment.validate().passed
+    assert msdsim.simulate(circuit=circuit).points[0] == points[1]
+
+
+def test_a_tiny_error_needs_no_decorator():
+    assert Experiment.from_protocol("qr:5").simulate(eps=1e-9).points[0].eps_out == close(2.5e-18, 1e-6)
+
+
+def test_the_objects_never_change_and_can_be_pickled():
+    noise = Noise(gate=0.01, rates={"cx": 0.02})
+    circuit = Circuit.read(mirror(1)).with_noise(noise)
+    for experiment, options in (
+        (Experiment(circuit), {}),
+        (Experiment.from_protocol("qr:5", Noise(gate=0.01)), {"eps": 0.1}),
+    ):
+        assert pickle.loads(pickle.dumps(experiment)).simulate(**options) == experiment.simulate(**options)
+    assert pickle.loads(pickle.dumps(noise)) == noise and pickle.loads(pickle.dumps(circuit)).layers == circuit.layers
+    for one in noise, circuit, experiment:
+        with pytest.raises((AttributeError, dataclasses.FrozenInstanceError)):
+            one.bias = 1
+    with pytest.raises(msdsim.InputError, match="has `gate_noise` already"):
+        circuit.with_noise(Noise(gate=0.1))
+
+
+def circuit_of_any_kind(seed):
+    """With a certain observable, a random readout, or an output."""
+    one_state = f"RX 0 1\nT 0\nDEPOLARIZE2(0.0{1 + seed % 9}) 0 1\nMX 1\nDETECTOR rec[-1]\n"
+    return [mirror(seed), one_state + "MY 0\nOBSERVABLE_INCLUDE(0) rec[-1]", one_state][seed % 3]
+
+
+@settings(max_examples=9)
+@given(seeds)
+def test_every_command_asks_the_same_question(cli, tmp_path, seed):
+    (path := tmp_path / "c.stim").write_text(circuit_of_any_kind(seed))
+    experiment = Experiment(path)
+    simulated = experiment.simulate().to_dict()
+    roles, error = simulated["roles"], simulated["points"][0][simulated["roles"]["metric"]]
+    results = [
+        msdsim.noise_budget(circuit=path).to_dict(),
+        experiment.diagnose(order=1).to_dict(),
+        msdsim.validate(circuit=path).to_dict(),
+    ]
+    results += [cli(*command.split(), "--circuit", path, "--json").json for command in ("simulate", "noise --order 1")]
+    for result in results:
+        assert result["roles"] == roles
+        assert (result | result.get("points", [{}])[0]).get(roles["metric"], error) == pytest.approx(error, abs=1e-14)
+    drawn = msdsim.plot("noise", circuit=path, noise_scale=[0.5, 1]).figures[0].axes[0].lines[0].get_ydata()
+    assert not error or drawn[-1] == close(error)
+
+
+def test_a_random_detector_fails_validation_until_it_is_named(caplog):
+    text = "RX 0\nR 1\nM 0 1\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    assert not msdsim.validate(circuit=text).passed and "D0 (0.5)" in caplog.text
+    assert msdsim.validate(circuit=text, postselect="D0=0").passed
+    assert msdsim.simulate(circuit=text, dry_run=True).random_detectors == ["D0"]
+
+
+@pytest.mark.parametrize(
+    "postselect, kept",
+    [
+        ("all=x,D1=ideal", "D1"),
+        ("tag:late=x", "D0 D1"),
+        ("coord1:-9=x, D0-0=x", "D2"),
+        ({"all": None, "coord0:3": "ideal"}, "D1 D2"),
+        (lambda detector: len(detector.coordinates) == 1, "D0 D2"),
+    ],
+)
+def test_choosing_detectors(postselect, kept):
+    text = "X 0\nM 0\nDETECTOR(1) rec[-1]\nDETECTOR(3, -9) rec[-1]\nDETECTOR[late](3) rec[-1]"
+    assert [(one.name, one.value) for one in Experiment(text, postselect=postselect).roles.accept] == [
+        (name, 1) for name in kept.split()
+    ]
+
+
+def test_a_time_limit_takes_the_place_of_the_fixed_ones(monkeypatch):
+    monkeypatch.setattr("msdsim.base.limits.LOCAL_TERMS", 2**10)
+    with pytest.raises(msdsim.LimitError, match="past the limit"):
+        msdsim.simulate("qr:13", eps=0.1, engine="pauli")
+    assert msdsim.simulate("qr:13", eps=0.1, engine="pauli", time_limit=10).agrees
+    with pytest.raises(msdsim.LimitError, match="would take about"):
+        msdsim.simulate("qr:37", eps=0.1, engine="pauli", time_limit=1)
+
+
+def random_logical_state(seed):
+    """A turned qubit goes into a code on three qubits. Returns those lines, and the code's logical Y and checks."""
+    import stim
+
+    random = np.random.default_rng(seed)
+    gates = "\n".join(
+        f"{name} {' '.join(map(str, random.permutation(3)[: 1 + (name == 'CX')]))}"
+        for name in random.choice(["CX", "H", "S", "CX"], 8)
+    )
+    gates = "CX 0 1 0 2\n" + gates
+    turns = ["T 0", "T_DAG 0", "R_Z(0.1) 0\nR_Y(0.2) 0"][seed % 3]
+    operators = [stim.PauliString(text).after(stim.Circuit(gates)) for text in ("Y__", "_Z_", "__Z")]
+    products = ["*".join(f"{'_XYZ'[one[q]]}{q}" for q in one.pauli_indices()) for one in operators]
+    return f"RX 0\nR 1 2\n{turns}\nDEPOLARIZE1(0.05) 0 1\n{gates}\nDEPOLARIZE2(0.1) 1 2\n", gates, products
+
+
+@given(seeds)
+def test_the_score_before_a_random_readout(seed):
+    """The oracle undoes the encoder, post-selects its checks, and takes the fidelity of what is left."""
+    import stim
+
+    making, gates, (logical, *checks) = random_logical_state(seed)
+    measured = checks[: seed % 2 + 1]
+    readout = (
+        "".join(f"MPP {check}\nDETECTOR rec[-1]\n" for check in measured)
+        + f"MPP {logical}\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    result = msdsim.simulate(circuit=making + readout)
+    decoded = task_of(f"{making}{stim.Circuit(gates).inverse()}\nM 1 2", output=0)
+    (noisy,), (ideal,) = (brute_force(task)[0] for task in (decoded, decoded.without_noise()))
+    if result.roles.added_checks + len(measured) == 2:  # Otherwise a qubit has left the block, and its check with it.
+        assert result.points[0].logical_error == close(1 - np.vdot(ideal, noisy).real / noisy.trace().real)
+    assert result.points[0].p_success == close(brute_force(task_of(making + readout))[1].sum())
+    assert result.roles.logical_state and result.points[0].observables[0].p_one_ideal is not None
+
+
+def test_a_transversal_readout_scores_like_a_product():
+    making = "RX 0\nR 1 2\nT 0\nCX 0 1 0 2\nDEPOLARIZE1(0.03) 0 1 2\n"
+    by_product = msdsim.simulate(
+        circuit=making + "MPP Z0*Z1 Z1*Z2 Z0\nDETECTOR rec[-2]\nDETECTOR rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    in_z = msdsim.simulate(
+        circuit=making + "M 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    in_x = msdsim.simulate(circuit=making + "MX 0 1 2\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3]")
+    assert [one.roles.added_checks for one in (by_product, in_z, in_x)] == [0, 0, 2] and in_x.points[0].p_success == 1
+    assert (
+        in_z.points[0].logical_error == close(by_product.points[0].logical_error) == close(in_x.points[0].logical_error)
+    )
+    noisy = msdsim.simulate(circuit=making + "MX(0.01) 0 1 2\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3]")
+    assert noisy.roles.metric is noisy.points[0].logical_error is None and "Error: none" in str(noisy)
+
+
+@given(seeds)
+def test_feed_forward_undoes_random_frames(seed):
+    """The state is teleported a few times between its S and its inverse. With T, the frames must change nothing."""
+    random = np.random.default_rng(seed)
+    lines, holder, records = ["RX 0", "S 0"], 0, 0
+    for _ in range(1 + seed % 2):
+        lines += [f"RX {1 - holder}", f"MZZ {holder} {1 - holder}", f"MX {holder}"]
+        holder, records = 1 - holder, records + 2
+    z, x = random.choice([0.01, 0.02, 0.05], 2)
+    lines += [f"Z_ERROR({z}) {holder}", f"X_ERROR({x}) {holder}", f"S_DAG {holder}", f"MX {holder}"]
+    text = "\n".join([*lines, "OBSERVABLE_INCLUDE(0) " + " ".join(f"rec[-{back}]" for back in range(1, records + 2))])
+    converted = Circuit.read(text).with_t_for_s()
+    point = Experiment(converted).simulate().points[0]
+    assert (point.p_success, point.logical_error) == close((1, (1 - x) * z + x / 2))
+    assert by_density_matrix(task_of(converted.export())) == close((1, point.logical_error))
+    assert Experiment(re.sub("(?m)^S", "T", text)).simulate().points[0].observables[0].ideal is None
+
+
+def test_t_lines_choose_among_the_s_gates():
+    text = "RX 0\nS[magic] 0\nS 0\nS_DAG 0\nMPP Y0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    for lines in "2", "tag:magic", [2]:
+        assert Circuit.read(text).with_t_for_s(lines).export().split("\n")[1:4] == ["T 0", "S 0", "S_DAG 0"]
+    with pytest.raises(msdsim.InputError, match="`5`, which has no S gate"):
+        Circuit.read(text).with_t_for_s("5")
+
+
+def test_a_pattern_of_t_gates_is_suggested(caplog):
+    """On a Bell pair, S on both qubits is a Pauli. T on both is not, and T with its inverse is nothing."""
+    text = "RX 0\nR 1\nCX 0 1\nS 0\nS 1\nMXX 0 1\nDETECTOR rec[-1]"
+    assert msdsim.simulate(circuit=text, t_for_s=True).points[0].p_success == close(0.5)
+    assert "D0 (0.5)" in caplog.text and "swapped for its inverse: line 4, qubits 0." in caplog.text
+
+
+def test_tsim_agrees_on_our_export():
+    import tsim
+
+    text = checked_t_state(0.01, checks=1).replace("T_DAG", "S_DAG").replace("\nT ", "\nS ")
+    circuit = Circuit.read(text).with_t_for_s()
+    point = Experiment(circuit).simulate().points[0]
+    detectors, observables = (
+        tsim.Circuit(circuit.export()).compile_detector_sampler(seed=1).sample(40_000, separate_observables=True)
+    )
+    kept = np.asarray(observables)[~np.asarray(detectors).any(axis=1)]
+    assert (len(kept) / 40_000, kept.mean()) == pytest.approx((point.p_success, point.observables[0].p_one), abs=0.012)
+
+
+def test_several_files_give_one_table_one_csv_and_one_plot(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, rate in ("=a.stim", 0.001), ("b.stim", 0.002):
+        (tmp_path / name).write_text(checked_t_state(rate, checks=1))
+    both = "--circuit", "=a.stim", "--circuit", "b.stim"
+    for command in "simulate", "noise":
+        assert [line.split()[0] for line in cli(command, *both).out.splitlines()[-3:]] == [
+            "circuit",
+            "=a.stim",
+            "b.stim",
+        ]
+    assert [row.split(",")[0] for row in cli("simulate", *both, "--csv").out.splitlines()] == [
+        "circuit",
+        "'=a.stim",
+        "b.stim",
+    ]
+    together = json.loads(cli("simulate", *both, "--json").out)
+    assert together["results"][1]["points"] == cli("simulate", "--circuit", "b.stim", "--json").json["points"]
+    legend = msdsim.plot("noise", circuit=["=a.stim", "b.stim"], noise_scale=[0.5, 1]).figures[0].axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["=a.stim (exact)", "b.stim (exact)"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"protocol": "steane"}, {"protocol": "bh:2", "correct": True}, {"protocol": "ccz8"}]
+)
+def test_our_own_export_is_asked_what_it_was_written_for(options):
+    wanted = msdsim.simulate(**options, eps=0.05).points[0]
+    point = msdsim.simulate(circuit=msdsim.export(**options), eps=0.05).points[0]
+    assert (point.eps_out, point.p_success) == close((wanted.eps_out, wanted.p_success))
