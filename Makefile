@@ -3,7 +3,7 @@ PEER_PYTHON ?= python3.12
 BIN := .venv/bin
 DEMO := qr:5 qr:7 qr:13 qr:23 qr:29 qr:11:3
 
-.PHONY: demo test test-slow test-install lint circuits report store benchmarks gpu-check
+.PHONY: demo test test-slow test-install lint reference circuits report store benchmarks gpu-check
 
 .venv/product: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -40,6 +40,9 @@ lint: .venv/tools
 gpu-check:
 	$(if $(wildcard $(BIN)/python),$(BIN)/python,$(PYTHON)) -m validation.gpu_check
 
+reference: .venv/product
+	$(BIN)/python docs/python_reference.py > docs/python.md
+
 circuits: .venv/tools
 	$(BIN)/msdsim library circuits
 
@@ -52,4 +55,5 @@ store: .venv/product
 
 benchmarks: .venv/tools .venv/peers/ready
 	$(BIN)/python -m benchmarks --peers .venv/peers/bin/python $(if $(YARDSTICK),--yardstick $(YARDSTICK)) \
-		$(if $(CORPUS),--corpus $(CORPUS)) $(if $(CONTRACTION),--plain-contraction $(CONTRACTION)) $(SECTIONS)
+		$(if $(CORPUS),--corpus $(CORPUS)) $(if $(CONTRACTION),--plain-contraction $(CONTRACTION)) \
+		$(if $(SEARCH),--plain-search $(SEARCH)) $(SECTIONS)

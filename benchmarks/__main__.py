@@ -8,10 +8,23 @@ import tempfile
 from pathlib import Path
 
 import msdsim
-from benchmarks import counting, gates, kernels, presentation, published, reading, sampling, simulation
+from benchmarks import (
+    counting,
+    decoding,
+    discovery,
+    gates,
+    kernels,
+    low_noise,
+    presentation,
+    published,
+    reading,
+    sampling,
+    simulation,
+)
 
 SECTIONS = [
     *(published.cultivation, published.contraction, published.diagnosis, published.encoded, published.large_code),
+    *(low_noise.faults, low_noise.plain_search, low_noise.model, decoding.table, decoding.shots, discovery.scan),
     *(simulation.curve, sampling.sampling, simulation.qutrits),
     *(counting.enumerators, counting.yardstick),
     *(kernels.loops, kernels.threads, kernels.startup, kernels.gpu_host),
@@ -28,12 +41,14 @@ def main():
     parser.add_argument("--yardstick", type=os.path.abspath, help="the driver of a C++ census to time against")
     parser.add_argument("--corpus", type=os.path.abspath, help="a folder with the cultivation circuits")
     parser.add_argument("--plain-contraction", type=os.path.abspath, help="the driver of a contraction in NumPy")
+    parser.add_argument("--plain-search", type=os.path.abspath, help="the driver of a fault search in C++")
     settings = parser.parse_args()
     if unknown := set(settings.sections) - by_name.keys():
         parser.error(f"unknown section {unknown.pop()}")
 
     parts = {component.name: component.detail for component in msdsim.doctor().components}
-    machine = f"{parts['processor']}; Python {parts['python']}, numba {parts['numba']}, Aer {parts['qiskit-aer']}"
+    machine = f"msdsim {msdsim.__version__}; {parts['processor']}; "
+    machine += f"Python {parts['python']}, numba {parts['numba']}, Aer {parts['qiskit-aer']}"
     record = FOLDER / "results.json"
     results = json.loads(record.read_text()) if record.exists() else {}
     with tempfile.TemporaryDirectory() as cache:

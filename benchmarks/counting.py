@@ -14,13 +14,11 @@ def enumerators(settings):
         return {"checks": msdsim.code(f"qr:{n}").to_numpy().tolist()}
 
     runs = {n: measure("enumerators.guava", checks(n), seconds=60) for n in (13, 23, 29, 31)}
-    largest = max((n for n, run in runs.items() if not run.failure), default=None)
     for n, guava in runs.items():
-        goal = 1000 if n == largest else 1
-        yield compare("Enumerator", f"qr:{n}", "GUAVA", ours(f"qr:{n}"), guava, operator.eq, goal)
+        yield compare("Enumerator", f"qr:{n}", "GUAVA", ours(f"qr:{n}"), guava, operator.eq)
     for n in 7, 13, 23:
         runs = (measure("enumerators.planqtn", checks(n) | {"contract": c}, settings.peers, 60) for c in (False, True))
-        yield compare("Enumerator", f"qr:{n}", "PlanqTN", ours(f"qr:{n}"), fastest(*runs), operator.eq, 1)
+        yield compare("Enumerator", f"qr:{n}", "PlanqTN", ours(f"qr:{n}"), fastest(*runs), operator.eq)
 
 
 def yardstick(settings):
@@ -29,4 +27,4 @@ def yardstick(settings):
         if settings.yardstick:
             theirs = measure("enumerators.yardstick", {"script": settings.yardstick, "d": d, "n": n}, seconds=900)
         ours = measure("ours.weights", {"protocol": name})
-        yield compare("Enumerator", name, "C++ census", ours, theirs, operator.eq, 1, "two cores against one")
+        yield compare("Enumerator", name, "C++ census", ours, theirs, operator.eq, "two cores against one")

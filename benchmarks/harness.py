@@ -68,13 +68,13 @@ def fastest(*measurements):
     return min(measurements, key=lambda measurement: measurement.warm or float("inf"))
 
 
-def compare(work, case, peer, ours, theirs, same, goal=None, note=""):
+def compare(work, case, peer, ours, theirs, same, note=""):
     """One row of the table. `same` judges the two answers, and a peer that differs is not timed."""
     if ours.failure:
         raise RuntimeError(f"msdsim failed on {work}, {case}: {ours.failure}")
     if not theirs.failure and not same(ours.answer, theirs.answer):
         theirs = Measurement(failure="ANSWER DIFFERS")
-    row = {"work": work, "case": case, "peer": peer, "goal": goal, "note": theirs.failure or note}
+    row = {"work": work, "case": case, "peer": peer, "note": theirs.failure or note}
     row |= {"ours": ours.warm, "our_cold": ours.cold, "our_mb": ours.megabytes}
     row |= {"theirs": theirs.warm, "their_cold": theirs.cold, "their_mb": theirs.megabytes}
     print(row, file=sys.stderr, flush=True)

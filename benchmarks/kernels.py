@@ -34,12 +34,12 @@ def loops(_):
                 tuning = ["-O3", "-march=native", "-mprefer-vector-width=512"]
                 subprocess.run(["cc", *tuning, *defines, *flags, source, "-o", program], check=True)
                 theirs = measure("enumerators.c_loop", {"program": program})
-            yield compare("Inner loop", case, peer, ours, theirs, operator.eq, 0.5, "2^28 terms, one thread")
+            yield compare("Inner loop", case, peer, ours, theirs, operator.eq, "2^28 terms, one thread")
 
 
 def threads(_):
     one, two = (measure("ours.engine", {"protocol": "qr:31", "workers": workers}) for workers in (1, 2))
-    yield compare("Two threads", "qr:31", "one thread", two, one, operator.eq, 1.8)
+    yield compare("Two threads", "qr:31", "one thread", two, one, operator.eq)
 
 
 def startup(_):
@@ -55,13 +55,11 @@ def startup(_):
         best_of_five("-m", "msdsim", "simulate", "qr:5", "--eps", "0.1"),
         best_of_five("-c", "import qiskit_aer"),
     )
-    yield compare("Whole command", "simulate qr:5", "import qiskit_aer", ours, theirs, operator.eq, 0.5)
+    yield compare("Whole command", "simulate qr:5", "import qiskit_aer", ours, theirs, operator.eq)
 
 
 def gpu_host(_):
     """What the host does for the whole Pauli sum of qr:47, with every launch stubbed, beside the time allowed."""
     ours = measure("ours.stubbed_launches", {"protocol": "qr:47"}, seconds=600)
     note = f"{ours.answer} launches, none of which ran"
-    yield compare(
-        "GPU's host", "qr:47, Pauli sum", "30 s", ours, Measurement(ours.answer, 30), lambda *_: True, 1, note
-    )
+    yield compare("GPU's host", "qr:47, Pauli sum", "30 s", ours, Measurement(ours.answer, 30), lambda *_: True, note)

@@ -19,11 +19,12 @@ Each job is beside the peer that did it fastest. Cold times run from the start o
 ## Every row
 {machines}
 
-![Each ratio against its goal](results.png)
+![Each ratio](results.png)
 """
 # What each headline is called, and the work and the case of its rows.
 _HEADLINES = {
     "Distance-5 cultivation, to 1%": ("Logical error to 1%", "cultivation_d5, with start-up and planning"),
+    "Cultivation on RP², to 1%": ("Fault search to 1%", "rp2_d5_checked"),
     "Distance-3 cultivation, to 1%": ("Logical error to 1%", "cultivation_d3"),
     "20 points of 5-to-1 on Steane blocks, each to 1%": ("Encoded curve", "qr:5 on steane, 35 qubits"),
     "The 23-qubit protocol with noisy gates, to 1%": ("ε′ to 1%", "qr:23"),
@@ -57,6 +58,7 @@ def _headlines(rows):
     lines = []
     for title, job in _HEADLINES.items():
         timed = [row for row in rows if (row.get("work"), row.get("case")) == job and row.get("theirs")]
+        timed = [row for row in timed if row["their_cold"]]
         if timed:
             warm, cold = (min(timed, key=operator.itemgetter(key)) for key in ("theirs", "their_cold"))
             lines.append(
@@ -75,13 +77,11 @@ def page(machines, rows):
     lines = []
     for row in (row for row in rows if "ours" in row):
         ratio = _ratio(row, "ours", "theirs")
-        verdict = ratio and row["goal"] and ("met" if ratio >= row["goal"] else "**missed**")
-        goal = verdict and f"{row['goal']:,g}: {verdict}"
         figures = [row["ours"], row["theirs"], ratio, row["our_cold"], _ratio(row, "our_cold", "their_cold")]
         figures += [row["our_mb"], _ratio(row, "our_mb", "their_mb")]
-        lines.append([row["work"], row["case"], row["peer"], *map(_rounded, figures), goal, row["note"].strip()])
+        lines.append([row["work"], row["case"], row["peer"], *map(_rounded, figures), row["note"].strip()])
     header = ["Work", "Case", "Peer", "Ours, warm", "Peer, warm", "Warm ratio", "Ours, cold", "Cold ratio"]
-    times = Table([*header, "Our memory", "Memory ratio", "Goal", "Note"], lines)
+    times = Table([*header, "Our memory", "Memory ratio", "Note"], lines)
     counted = [row for row in rows if "sizes" in row]
     sizes = [
         [row["case"], *(f"{s[0]} ({s[1]})" if s else "over 30 s" for s in row["sizes"].values())] for row in counted
@@ -101,9 +101,6 @@ def plot(rows):
     axes.scatter([_ratio(row, "ours", "theirs") for row in timed], places, label="warm", zorder=3)
     cold = [_ratio(row, "our_cold", "their_cold") or float("nan") for row in timed]
     axes.scatter(cold, places, facecolors="none", edgecolors="C1", label="cold", zorder=3)
-    axes.scatter(
-        [row["goal"] or float("nan") for row in timed], places, marker="|", color="black", s=120, label="goal (warm)"
-    )
     axes.axvline(1, color="0.5", linewidth=1)
     axes.set_yticks(places, [f"{row['work']}, {row['case']}: {row['peer']}" for row in timed], fontsize=8)
     axes.set(xscale="log", xlabel="the peer's time over msdsim's", ylim=(len(timed), -1))

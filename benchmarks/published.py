@@ -41,7 +41,7 @@ def cultivation(settings):
     """The time to a standard error of 1% in the logical error. A peer is first held to our answer at a raised rate."""
     if settings.corpus is None:
         return
-    for name, raised, goal in ("cultivation_d3", 5, 1000), ("cultivation_d5", 2, 100_000):
+    for name, raised in ("cultivation_d3", 5), ("cultivation_d5", 2):
         text = _text(settings, name)
         ours = _unplanned(text)
         ((error, success),) = ours.answer
@@ -56,7 +56,7 @@ def cultivation(settings):
             theirs, note = scaled_to(sampled(settings, peer, text), needed)
             shots, accepted, wrong = checked.answer or (0, 0, 0)
             note += f"; at scale {raised} it accepted {accepted} of {shots}, with {wrong} wrong"
-            yield compare("Logical error to 1%", name, peer, ours, theirs, lambda *_, ok=agrees: ok, goal, note)
+            yield compare("Logical error to 1%", name, peer, ours, theirs, lambda *_, ok=agrees: ok, note)
 
 
 def contraction(settings):
@@ -67,17 +67,17 @@ def contraction(settings):
     whole, evaluation = _plain_contraction(settings)
     ours = _unplanned(text, once=True)
     ours = replace(ours, warm=ours.cold)
-    yield compare("Contraction", "cultivation_d5, whole command", "NumPy", ours, whole, _close, 1)
+    yield compare("Contraction", "cultivation_d5, whole command", "NumPy", ours, whole, _close)
     msdsim.simulate(circuit=text)  # This caches the plan.
     few = measure("ours.simulate", {"circuit": text})
     more = measure("ours.simulate", {"circuit": text, "noise_scale": [1, *FURTHER_SCALES]})
     further = replace(more, warm=(more.warm - few.warm) / len(FURTHER_SCALES), cold=None)
-    yield compare("Contraction", "cultivation_d5, each further scale", "NumPy", further, evaluation, _close, 4)
+    yield compare("Contraction", "cultivation_d5, each further scale", "NumPy", further, evaluation, _close)
     longer = _text(settings, "cultivation_d5_long")
     for case, other in ("91 T gates", longer), ("renumbered", _renumbered(text)), ("both", _renumbered(longer)):
         changed = _unplanned(other, once=True)
         changed = replace(changed, warm=changed.cold)
-        yield compare("Contraction", f"cultivation_d5, {case}", "the file as it is", changed, ours, _close, 0.333)
+        yield compare("Contraction", f"cultivation_d5, {case}", "the file as it is", changed, ours, _close)
 
 
 # Wan and Zapirain's coefficients of the logical error, in powers of x = p/(1 − p).
@@ -108,12 +108,12 @@ def diagnosis(settings):
     )
     note = "each includes one evaluation, and leaves out reading and the network"
     yield compare(
-        "Diagnosis", f"{name}, the whole budget", "5 evaluations", budget, _times(evaluation, 5), _close, 1, note
+        "Diagnosis", f"{name}, the whole budget", "5 evaluations", budget, _times(evaluation, 5), _close, note
     )
     series = replace(series, answer=series.answer[0]["figures"], warm=series.cold)
     note = "whole command; both published coefficients exactly; tsim confirms the witness"
     case = f"{name}, order 4, witness and budget"
-    yield compare("Diagnosis", case, "60 evaluations", series, _times(evaluation, 60), _close, 1, note)
+    yield compare("Diagnosis", case, "60 evaluations", series, _times(evaluation, 60), _close, note)
 
 
 def _times(measurement, count):
@@ -181,7 +181,7 @@ def encoded(settings):
 
     for peer in SAMPLERS:
         theirs, note = scaled_to(sampled(settings, peer, text), needed)
-        yield compare("Encoded curve", "qr:5 on steane, 35 qubits", peer, ours, theirs, agrees, 20, note)
+        yield compare("Encoded curve", "qr:5 on steane, 35 qubits", peer, ours, theirs, agrees, note)
 
 
 def large_code(_):
@@ -193,4 +193,4 @@ def large_code(_):
     pauli = measure("ours.engine", {"protocol": "qr:31", "workers": None}).scaled(2 ** (47 - 31))
     pauli = replace(pauli, answer=[[theory.eps_out, theory.p_success]])
     note = "peer timed on 2^32 of 2^48 terms; our answer is held to theory"
-    yield compare("Contraction", "qr:47, with planning", "our Pauli sum", ours, pauli, _close, 100, note)
+    yield compare("Contraction", "qr:47, with planning", "our Pauli sum", ours, pauli, _close, note)

@@ -15,7 +15,7 @@ _START_SECONDS = 40  # For a peer to compile a circuit, and to sample it.
 # Each peer's runner, and the settings of which the fastest counts.
 SAMPLERS = {
     "tsim 1.1": ("samplers.tsim", [{"batch": 2**14}, {"batch": 2**18}]),
-    "clifft 0.12": ("samplers.clifft", [{"batch": "auto"}, {"batch": 1024}]),
+    "clifft 0.14": ("samplers.clifft", [{"batch": "auto"}, {"batch": 1024}]),
     "symft 2026.10": ("samplers.symft", [{"backend": "legacy"}, {"backend": "compiled"}]),
 }
 
@@ -64,16 +64,18 @@ def sampling(settings):
         text = msdsim.export(name, "tsim", eps=0.1, gate_noise=GATE_NOISE)
         runs = {peer: scaled_to(sampled(settings, peer, text), needed) for peer in SAMPLERS}
         for peer, (theirs, note) in runs.items():
-            yield compare("ε′ to 1%", name, peer, ours, theirs, agrees, 100, note)
+            yield compare("ε′ to 1%", name, peer, ours, theirs, agrees, note)
         if n <= _LONGEST_SMALL_JOB:
-            compiled = measure("ours.compiled", job)
+            compiled = measure("ours.prepared", job)
             if compiled.answer != ours.answer:
-                raise RuntimeError(f"The plan of {name} gives {compiled.answer}, and `simulate` gives {ours.answer}.")
+                raise RuntimeError(
+                    f"The experiment on {name} gives {compiled.answer}, and `simulate` gives {ours.answer}."
+                )
             peer = min(runs, key=lambda peer: runs[peer][0].warm or math.inf)
             theirs, note = runs[peer]
-            yield compare("ε′ to 1%", f"{name}, both compiled", peer, compiled, theirs, agrees, 100, note)
+            yield compare("ε′ to 1%", f"{name}, both prepared", peer, compiled, theirs, agrees, note)
         theirs, note = _aer(name, n, needed)
-        yield compare("ε′ to 1%", name, "Aer, shots", ours, theirs, agrees, 100, note)
+        yield compare("ε′ to 1%", name, "Aer, shots", ours, theirs, agrees, note)
 
 
 def _aer(name, n, needed):

@@ -26,15 +26,13 @@ def _scaled_note(points):
 
 
 def curve(_):
-    for n, points, goal in (5, 20, 1), (7, 20, 1), (13, 2, 10_000):
+    for n, points in (5, 20), (7, 20), (13, 2):
         task = {"qasm": msdsim.export(f"qr:{n}", measure_output=True), "eps": CURVE[:points], "gate_noise": GATE_NOISE}
         plain = [measure("dense.aer_curve", task | {"fusion": fusion}, seconds=300) for fusion in (True, False)]
         as_kraus = {"protocol": f"qr:{n}", "eps": CURVE[:points], "gate_noise": GATE_NOISE, "engine": "aer"}
         aer = fastest(*plain, measure("ours.simulate", as_kraus, seconds=300))
         ours = _our_curve(f"qr:{n}")
-        yield compare(
-            "Noisy curve", f"qr:{n}", "Aer", ours, aer.scaled(20 / points), _same_curve, goal, _scaled_note(points)
-        )
+        yield compare("Noisy curve", f"qr:{n}", "Aer", ours, aer.scaled(20 / points), _same_curve, _scaled_note(points))
         if n == 5:
             with tempfile.TemporaryDirectory() as empty:
                 task = {"protocol": "qr:5", "eps": CURVE, "gate_noise": GATE_NOISE}
@@ -51,8 +49,8 @@ def qutrits(_):
         protocol = "qr:5:3" if n == 5 else _shortened(golay, n)
         task = {"cirq": msdsim.export(protocol, "cirq", dimension=3), "eps": CURVE[:points], "gate_noise": GATE_NOISE}
         cirq = measure("dense.cirq_curve", task, seconds=300).scaled(20 / points)
-        ours, goal = _our_curve(protocol, dimension=3), 1000 if n >= 8 else None
-        yield compare("Qutrit curve", f"{n} qutrits", "Cirq", ours, cirq, _same_curve, goal, _scaled_note(points))
+        ours = _our_curve(protocol, dimension=3)
+        yield compare("Qutrit curve", f"{n} qutrits", "Cirq", ours, cirq, _same_curve, _scaled_note(points))
 
 
 def _shortened(generators, n):

@@ -13,27 +13,20 @@ import nbformat
 import pytest
 
 import msdsim
+from tests import pages
 from tests.oracles import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "validation/README.md"]
-
-
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", page.read_text())
-
-
-def misprinted(block):
-    """The commands of a `console` block whose output is not the one shown, each with its real output."""
-    shown = re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", block)
-    printed = [
-        subprocess.run(command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True).stdout
-        for command, _ in shown
-    ]
-    return [(command, real) for (command, wanted), real in zip(shown, printed, strict=True) if real != wanted]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "validation/README.md"]
 
 
 def test_a_wrong_output_in_a_page_shows():
-    assert misprinted("$ echo 1\n1\n$ true\n$ echo 2\n3\n") == [("echo 2", "2\n")]
+    steps = [("echo 1.0000001", "1\n"), ("echo any", None), ("echo 1.001", "1\n"), ("echo a b", "a\n")]
+    assert pages.misprinted(steps) == [("echo 1.001", "1.001\n"), ("echo a b", "a b\n")]
+
+
+def test_a_broken_link_shows(tmp_path):
+    (page := tmp_path / "page.md").write_text("## The `one`?\n[a](#the-one) [b](page.md#two) [c](other.md)")
+    assert list(pages.broken_links(page)) == ["page.md#two", "other.md#"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -41,16 +34,14 @@ def test_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    for block in blocks(page, "console"):
-        assert misprinted(block) == []
-    shell = subprocess.run(
-        ["bash", "-eo", "pipefail", "-c", "".join(blocks(page, "sh"))], capture_output=True, text=True
-    )
-    assert shell.returncode == 0, shell.stderr
-    examples = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), {}, page.name, None, 0)
-    assert doctest.DocTestRunner().run(examples).failed == 0
-    links = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    assert pages.misprinted(list(pages.steps(page))) == []
+    assert pages.failed_in_python(page) == 0
+    assert list(pages.broken_links(page)) == []
+
+
+def test_the_python_reference_is_current():
+    written = subprocess.run([sys.executable, ROOT / "docs/python_reference.py"], capture_output=True, text=True)
+    assert written.stdout == (ROOT / "docs/python.md").read_text(), "Run `make reference`."
 
 
 def test_docstrings():
@@ -66,7 +57,7 @@ def test_the_readme_shows_the_demos_table(tmp_path):
     demo = subprocess.run(
         [sys.executable, ROOT / "examples/demo.py", *names], cwd=tmp_path, capture_output=True, text=True
     )
-    assert demo.stdout.split("\n\n")[0] + "\n" in blocks(ROOT / "README.md", "text")
+    assert demo.stdout.split("\n\n")[0] + "\n" in pages.blocks(ROOT / "README.md", "text")
     assert (tmp_path / "demo/qr-5.qasm").read_text() == msdsim.export("qr:5")
 
 

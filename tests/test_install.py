@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from tests import pages
 from tests.oracles import ROOT, close
 
 
@@ -19,7 +20,7 @@ def run(*command, **options):
 @pytest.mark.parametrize(
     "source", [pytest.param("wheel", marks=pytest.mark.install), pytest.param("git", marks=pytest.mark.slow)]
 )
-def test_the_main_job_on_a_locked_down_machine(tmp_path, source):
+def test_the_main_job_on_a_locked_down_machine(tmp_path, monkeypatch, source):
     environment, empty, blocked = tmp_path / "environment", tmp_path / "empty", tmp_path / "file"
     run(os.environ.get("MSDSIM_TEST_PYTHON", sys.executable), "-m", "venv", environment)
     pip = environment / "bin/pip"
@@ -53,3 +54,9 @@ def test_the_main_job_on_a_locked_down_machine(tmp_path, source):
     kernels = [path.relative_to(ROOT / "msdsim") for path in (ROOT / "msdsim").rglob("*.cu")]
     assert all((package / name).is_file() for name in ("py.typed", "checks/published.json", *kernels))
     assert not list(empty.iterdir())
+
+    monkeypatch.chdir(empty)
+    usual = {"PATH": f"{environment / 'bin'}:{os.defpath}", "HOME": str(tmp_path), "LANG": "C.UTF-8"}
+    for tutorial in sorted(ROOT.glob("docs/tutorial-*.md")):
+        assert pages.misprinted(list(pages.steps(tutorial)), usual) == []
+    assert {"error.pdf", "noise.pdf"} <= {path.name for path in empty.iterdir()}

@@ -106,3 +106,33 @@ def test_a_report_keeps_its_keys(samples, tmp_path):
     msdsim.validate("five", report=tmp_path)
     old, new = (json.loads((folder / "report.json").read_text()) for folder in (samples, tmp_path))
     assert old.keys() <= new.keys() and old["checks"][0].keys() <= new["checks"][0].keys()
+
+
+@pytest.fixture
+def later_samples(tmp_path):
+    return shutil.copytree(FORMATS / "2", tmp_path / "samples")
+
+
+def test_checkpoints_of_format_2_open_whole(later_samples, monkeypatch):
+    monkeypatch.setattr("msdsim.compute.checkpoint.Checkpoint.record", None)
+    assert msdsim.weights("qr:29", method="walk", checkpoint=later_samples / "checkpoint-walk").weights == published(29)
+
+
+def test_a_scan_of_format_2_opens(later_samples):
+    scan = msdsim.scan(random=5, length=5, linear=True, path=later_samples / "scan.csv")
+    assert scan.resumed == len(scan.codes) > 0 and all(row.generators for row in scan.codes)
+
+
+def test_a_complete_enumerator_opens(samples, monkeypatch):
+    monkeypatch.setenv("MSDSIM_CACHE", str(samples / "cache"))
+    monkeypatch.setattr("msdsim.enumerators.complete._CACHED_SECONDS", 0)
+    monkeypatch.setattr("msdsim.enumerators.complete._counted", None)
+    assert msdsim.attractors("qr:5", starts=0).attractors[0].threshold == close(1 - (3 / 7) ** 0.5, 1e-5)
+
+
+def test_sampled_counts_open(samples, monkeypatch):
+    monkeypatch.chdir(samples)
+    before = (samples / "counts.csv").read_text()
+    options = {"postselect": "all=x", "decoder": "pymatching", "shots": 1000, "stats": "counts.csv"}
+    assert msdsim.simulate(circuit="counts.stim", **options).points[0].sample.shots == 1000
+    assert (samples / "counts.csv").read_text() == before

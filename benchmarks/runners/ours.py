@@ -11,26 +11,29 @@ def simulate(task):
     return work
 
 
-def compiled(task):
-    """As the samplers are timed: the noisy circuit is compiled beforehand. Each run takes the whole sum again."""
-    from msdsim import engines
-    from msdsim.api.arguments.request import Request
-    from msdsim.api.setup import load_setup
-    from msdsim.base.balls import high_precision, to_float
-    from msdsim.circuits.noise.placement import with_noise
-    from msdsim.engines.plans import Parameters
+def prepared(task):
+    """As the samplers are timed: the question is settled beforehand. Each run takes the whole sum again."""
+    experiment = msdsim.Experiment.from_protocol(task["protocol"], msdsim.Noise(gate=task["gate_noise"]))
+    return lambda: [[point.eps_out, point.p_success] for point in experiment.simulate(eps=task["eps"]).points]
 
-    request = Request(gate_noise=task["gate_noise"])
-    points = [Parameters(task["eps"])]
-    with high_precision():
-        noisy = with_noise(load_setup(task["protocol"], request, request.resources).task, request.noise)
-        _, plan = engines.cheapest_plan(engines.AUTO, noisy, points, request.resources)
 
-    @high_precision()
+def searched(task):
     def work():
-        return [[to_float(one.worst_error(noisy.aim)), to_float(one.success)] for one in plan.evaluate(points)]
+        (point,) = msdsim.simulate(engine="faults", seed=1, **task).points
+        return [point.logical_error, point.p_success, point.standard_error]
 
     return work
+
+
+def fault_model(task):
+    from msdsim.engines.faults.model import Model
+
+    noisy = msdsim.Experiment(task["circuit"])._setup.scored
+    return lambda: len(Model(noisy).signatures)
+
+
+def scan(task):
+    return lambda: msdsim.scan(**task).codes[0].threshold
 
 
 def weights(task):

@@ -47,6 +47,22 @@ def clifft(task):
     return _timed(task, sample, shots=4)
 
 
+def clifft_stratum(task):
+    """Shots with exactly `faults` faults. With no such key, it gives each noise site's chance instead."""
+    import clifft
+
+    detectors = len(re.findall(r"(?m)^\s*DETECTOR", task["stim"]))
+    program = clifft.compile(task["stim"], postselection_mask=[1] * detectors)
+    if "faults" not in task:
+        return lambda: list(map(float, program.noise_site_probabilities))
+
+    def sample(shots, seed):
+        result = clifft.sample_k_survivors(program, shots, task["faults"], seed=seed, threads="auto")
+        return result.passed_shots, result.logical_errors
+
+    return _timed(task, sample, shots=4)
+
+
 def symft(task):
     import symft
 

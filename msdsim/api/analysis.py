@@ -32,6 +32,8 @@ _MOST_ROUNDS = 1000
 
 
 class AnalyzeOptions(ProtocolOptions, InputOptions, ResourceOptions, total=False):
+    """What `analyze` takes."""
+
     encode: CodeSource | None
 
 
@@ -57,6 +59,7 @@ def analyze(
 
 
 def analysis_of(protocol: CodeSource, request: Request, rounds: int | None = None, formula: bool = False) -> Analysis:
+    """The theory road from end to end: a code, its round as a formula, and what repeated rounds do."""
     code = load_code(protocol, request)
     resources = request.resources
     target = load_target(code, request)

@@ -13,12 +13,16 @@ from msdsim.results.result import Block, Tabular
 
 @dataclass(frozen=True)
 class Listed:
+    """One name that serves as a PROTOCOL."""
+
     name: str
     description: str
 
 
 @dataclass(frozen=True)
 class Catalogue(Tabular):
+    """What `list` gives."""
+
     protocols: list[Listed]
 
     def _rows(self) -> Sequence[Any]:

@@ -82,6 +82,7 @@ class Circuit(Shown):
 
     @property
     def observables(self) -> list[int]:
+        """Their indices."""
         return list(self._as_written().observables)
 
     def _as_written(self) -> written.Circuit:

@@ -28,6 +28,8 @@ _AER_GPU = (
 
 @dataclass(frozen=True)
 class Component:
+    """One package or device, with the `remedy` that would make it available."""
+
     name: str
     available: bool
     detail: str
@@ -36,6 +38,8 @@ class Component:
 
 @dataclass(frozen=True)
 class Diagnosis(Result):
+    """What `doctor` gives."""
+
     components: list[Component]
 
     def _blocks(self) -> list[Block]:

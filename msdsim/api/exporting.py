@@ -118,6 +118,7 @@ def task_to_export(experiment: Setup, request: Request, eps: float) -> Task:
 
 
 def _as_circuit(experiment: Setup, format: str, request: Request) -> str:
+    """The gates and measurements alone, with perfect inputs, for a device or for another compiler."""
     _refuse(
         request,
         ["eps", "infidelity"],
@@ -240,6 +241,8 @@ def to_qiskit(
 
 @dataclass(frozen=True)
 class Exported(Result):
+    """What the `export` command prints: the text, or the path that it went to."""
+
     format: str
     path: str | None
     text: str

@@ -30,6 +30,8 @@ paper of Zurel, Jana and de Silva.
 
 @dataclass(frozen=True)
 class Library(Result):
+    """What `library` gives. A `stale` file differs from what this version would write."""
+
     folder: str
     files: int
     stale: list[str]
@@ -67,6 +69,7 @@ def _formats(dimension: int, flag: str) -> list[str]:
 
 
 def library_files() -> dict[str, str]:
+    """The text of each file, by its name."""
     triorthogonal = ["rm15", "bh:2", "bh:4", "bh49", "ccz8"]
     named = [name for name in NAMED if name not in ("bh49", "ccz8")]
     plain = [

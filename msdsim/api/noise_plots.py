@@ -53,6 +53,7 @@ def _input_of(setup: Setup) -> float:
 
 
 def noise_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+    """The error and the discards against the noise scale. One circuit alone also gets its leading terms."""
     named = _setups(sources, request)
     curves: dict[str, list[Curve]] = {}
     for name, setup in named:
@@ -72,6 +73,7 @@ def noise_figure(sources: Sequence[CodeSource], request: Request) -> Any:
 
 
 def _against_the_scale(setup: Setup, request: Request, with_terms: bool) -> dict[str, tuple[Curve, Term | None]]:
+    """By each panel's label: its curve, and the leading term of its series."""
     eps, task, resources = _input_of(setup), setup.scored, request.resources
     scales = default_scales(task) if request.noise_scale is None else sorted(sweep_from(request).scales)
     if not scales[0]:
@@ -147,6 +149,7 @@ def _drawn(ball: Ball | None) -> float | None:
 
 
 def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+    """Each location's share, at its qudits and its layer."""
     (_, setup), *others = _setups(sources, request)
     if others:
         raise InputError(f"This plot shows one circuit. Give one PROTOCOL, or one {option('circuit', 'FILE')}.")

@@ -51,6 +51,8 @@ _PAPER = {
 
 
 class PlotOptions(ProtocolOptions, LayoutOptions, NoiseOptions, CircuitOptions, total=False):
+    """What `plot` takes: what to draw, and how to label it."""
+
     eps: Values | None
     log: bool | None
     twirl: bool | None
@@ -227,6 +229,7 @@ def _agreement(sources: Sequence[CodeSource], request: Request) -> Any:
 
 
 def _floor(sources: Sequence[CodeSource], request: Request) -> Any:
+    """Where repeated rounds settle, against the gate noise."""
     curves = []
     rates = np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:

@@ -161,6 +161,7 @@ def _given(codes: Iterable[CodeSource], request: Request) -> Iterator[Stabilizer
 def _files(
     folder: Path, output: PathLike | None, dimension: int | None, layout: str | None
 ) -> Iterator[StabilizerCode | ScanRow]:
+    """A file that cannot be read becomes a row with its fault, so one bad file does not end a scan."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give one that holds code files.")
     request = Request(dimension=dimension, layout=layout)

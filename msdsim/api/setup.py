@@ -176,6 +176,7 @@ def _why_this_metric(setup: Setup) -> str:
 
 
 def _require_consistent(request: Request) -> None:
+    """Refuses options that contradict one another, or that would be ignored."""
     if request.circuit is None and (given := [name for name in _CIRCUIT_FLAGS if name in request.given]):
         raise InputError(f"{option(given[0])} describes a circuit file. Add {option('circuit', 'FILE')}.")
     if request.compact and request.circuit is not None:
@@ -225,6 +226,7 @@ def _on_blocks(task: Task, request: Request) -> tuple[Task, Task]:
 def _users_setup(
     code: StabilizerCode | None, request: Request, resources: Resources, rewrite: Callable[[Circuit], Circuit] | None
 ) -> Setup:
+    """The order matters: convert the gates, assign the roles, settle what is accepted, and then what is scored."""
     if code is None and (request.syndrome is not None or request.correct):
         raise InputError(
             f"{option('syndrome')} and {option('correct', True)} describe a PROTOCOL. For a circuit alone, use "

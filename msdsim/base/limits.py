@@ -1,4 +1,4 @@
-"""Every stated limit, in one place. docs/limits.md lists them for users."""
+"""Every stated limit, in one place. docs/large-jobs.md lists them for users."""
 
 import contextlib
 import math

@@ -47,20 +47,21 @@ def check_engines(
     points = [Parameters(eps) for eps in EPS_VALUES] if task.inputs else [Parameters()]
     task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
     reference: tuple[str, list[Outcome]] | None = None
+    remedy = f"A larger {option('time_limit')}" if full else option("full", True)
     for engine in engines_named(AUTO):
         if engine.kind is Kind.ESTIMATE and (task.inputs or task.outputs or not task.is_noisy):
             continue
         is_second_road = engine.kind is Kind.ESTIMATE
         seconds = _NEEDED_SECONDS if is_needed and (reference is None or is_second_road) else _QUICK_SECONDS
         if full:
-            seconds = math.inf
+            seconds = resources.time_limit or math.inf
         name = f"the {engine.name} engine agrees"
         plan = engine.compile(task, replace(resources, patience=seconds / len(points), seed=0))
         if isinstance(plan, Refusal):
             yield skipped(name, plan.reason)
             continue
         if plan.cost.seconds(points) > seconds:
-            yield skipped(name, f"This engine is slow at this size. {option('full', True)} runs it.")
+            yield skipped(name, f"This engine is slow at this size. {remedy} runs it.")
             continue
         try:
             outcomes = plan.evaluate(points)
@@ -93,6 +94,8 @@ def _theory(protocol: Protocol | None, resources: Resources) -> tuple[str, list[
 
 
 def _compare(name: str, outcomes: Sequence[Outcome], source: str, expected: Sequence[Outcome], task: Task) -> Finding:
+    """Agreement between figures that are mostly rounding is a skip, and never a pass."""
+
     def described(outcome: Outcome) -> str:
         success, *errors = (f"{to_float(figure):.9g}" for figure in figures_of(task, outcome))
         return f"{'eps_out' if task.outputs else 'p_one'} {', '.join(errors[:4]) or 'none'} and success {success}"

@@ -22,6 +22,7 @@ _QUICK_WORDS = 3e11
 
 
 def check_certificate(path: PathLike, full: bool, resources: Resources) -> Iterator[Finding]:
+    """One finding for each step of the proof in docs/theory.md."""
     certificate = read_certificate(path)
     p, d = certificate.length, certificate.dimension
     plan = CensusPlan(p, d)

@@ -111,6 +111,7 @@ def _generating_words(code: StabilizerCode, weights: list[int], resources: Resou
 
 
 def _light_words(code: StabilizerCode, heaviest: int, count: int, resources: Resources) -> Paulis:
+    """The stabilizers of at most that weight, as close pairs between two halves of the group."""
     d = code.dimension
     generators = code.generators
     rank = len(code.generators)

@@ -139,6 +139,7 @@ def check_closed_form(protocol: Protocol, weights: Sequence[int], response: Form
 
 
 def check_wigner_route(protocol: Protocol, response: Formula) -> Finding:
+    """For odd d, a round is also a sum over phase space, which uses no enumerator."""
     name, eps = "the Wigner route gives the same output", 0.1
     values = protocol.target.values
     noisy = np.array([1, *values[1:] * (1 - eps)])

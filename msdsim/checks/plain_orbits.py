@@ -14,6 +14,8 @@ _MOST_COMBINATIONS = 10**8
 
 
 class PlainOrbits:
+    """The group and the code in plain arrays. It shares no kernel with the census that it checks."""
+
     def __init__(self, rows: Array, dimension: int, heaviest: int) -> None:
         p = rows.shape[1] - 1
         field = quadratic_field(dimension)
@@ -55,6 +57,7 @@ def _describe(
     field: tuple[int, int, int, Array],
     out: Array,
 ) -> None:
+    """Fills a row for each support: its least image in two words, its weight, and the words in its whole orbit."""
     for index in range(len(supports)):
         points = np.flatnonzero(supports[index])
         out[index, 2] = len(points)

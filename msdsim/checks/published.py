@@ -11,6 +11,8 @@ BEYOND_THE_PAPER = ("qr:79", "qr:101")
 
 @dataclass(frozen=True)
 class Published:
+    """One row of the paper's tables. A value that it does not give is None."""
+
     d: int
     n: int
     distance: int

@@ -17,6 +17,7 @@ from msdsim.protocol.protocol import Protocol
 
 
 def check_with_stim(protocol: Protocol, task: Task) -> Iterator[Finding]:
+    """Stim reads the exported text, so a fault in the writer shows too."""
     code = protocol.code
     generators = list(map(stim.PauliString, code.generators.labels()))
     program = stim.Circuit(write_program(Program(code.name, defer(task), protocol.target), "stim"))

@@ -75,6 +75,8 @@ Unitary = Gate | Rotation | Block
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
+    """A gate that acts only in the runs whose earlier results meet the `condition`."""
+
     gate: Unitary
     condition: Condition
 

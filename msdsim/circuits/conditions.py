@@ -33,6 +33,8 @@ class Parity:
 
 @dataclass(frozen=True)
 class AllOf:
+    """Holds if every part does. With `negated` that is reversed, which also gives "or"."""
+
     parts: tuple[Condition, ...]
     negated: bool = False
 

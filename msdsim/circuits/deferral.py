@@ -91,6 +91,8 @@ class _Readout:
 
 
 class _Deferral:
+    """One pass over a task. A qudit that is used after its measurement or reset moves on to a fresh wire."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
         self._width = 0

@@ -118,6 +118,8 @@ def controlled_pauli(control: int, target: int, symbol: int) -> Gate:
 
 
 def _named_unitary(name: str, power: int, d: int) -> Array:
+    """The gates that the compiler emits, in any prime dimension. For qubits they are the usual ones."""
+
     def omega(exponents: Array) -> Array:
         return np.exp(2j * np.pi * (exponents % d) / d) if d > 2 else (-1.0 + 0j) ** exponents
 
@@ -165,6 +167,7 @@ def clifford_images(gate: Gate | Controlled, dimension: int, backwards: bool = F
 def _images(
     name: str, power: int, matrix: bytes | None, arity: int, wires: int, cases: Cases, d: int, backwards: bool
 ) -> Paulis | None:
+    """What conjugation makes of each wire's X and Z, or None if the gate is not Clifford."""
     forward = _named_unitary(name, power, d) if matrix is None else np.frombuffer(matrix, complex).reshape(d**arity, -1)
     if wires > arity:
         forward = controlled_matrix(forward, wires - arity, cases, d)

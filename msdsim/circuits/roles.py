@@ -55,6 +55,8 @@ def assign_roles(circuit: Circuit, roles: Told, target: State) -> Task:
 
 
 class _Usage:
+    """What becomes of each qudit: whether it is reset before its first use, and whether it ends measured."""
+
     def __init__(self, circuit: Circuit) -> None:
         self.used: set[int] = set()
         self.reset_first: set[int] = set()
@@ -80,6 +82,7 @@ class _Usage:
 
 
 def _inputs(circuit: Circuit, usage: _Usage, roles: Told) -> list[int]:
+    """Those that the user names, or else the qudits that are used with no reset first."""
     if roles.inputs is not None:
         inputs = _named_qudits(circuit, roles.inputs, option("inputs"))
         if reset := usage.reset_first.intersection(inputs):
@@ -102,6 +105,7 @@ def _inputs(circuit: Circuit, usage: _Usage, roles: Told) -> list[int]:
 
 
 def _outputs(circuit: Circuit, usage: _Usage, roles: Told, inputs: list[int]) -> list[int]:
+    """Those that the user names, or else the qudits that end unmeasured, if there are just as many as are wanted."""
     wanted = roles.output_count or 1
     if roles.outputs is not None:
         outputs = _named_qudits(circuit, roles.outputs, option("output"))

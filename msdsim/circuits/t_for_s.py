@@ -75,6 +75,7 @@ def _on_lines(s_gates: list[Gate | Rotation], lines: Lines) -> list[Gate | Rotat
 
 
 def _with_feed_forward(circuit: Circuit) -> Circuit:
+    """Conjugates each rotation by a Pauli from the random results that reverse it, and adds those to the parities."""
     operations = circuit.operations
     events = [one for one in operations if isinstance(one, Measure) or is_turn(one)]
     time_of = {event: time for time, event in enumerate(events)}

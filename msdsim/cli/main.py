@@ -12,6 +12,7 @@ from msdsim.cli.commands import app
 
 
 def main() -> None:
+    """Sets up the process. `run` does the rest, and tests call that alone."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin beside the kernels.
     if sys.stderr is None:
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115  It lasts as long as the process.
@@ -34,6 +35,7 @@ def main() -> None:
 
 
 def run(arguments: list[str]) -> int:
+    """One command, and its exit status."""
     try:
         with on_the_command_line():
             app(arguments, prog_name="msdsim")

@@ -126,6 +126,7 @@ def _abridged(label: str) -> str:
 
 
 def _require_logicals(generators: Paulis, logicals: Paulis) -> None:
+    """Given logical operators must commute with the generators, and pair up as X and Z do."""
     k = generators.width - len(generators)
     d = generators.dimension
     if len(logicals) != 2 * k or logicals.width != generators.width:

@@ -110,6 +110,7 @@ def _part_name(content: bytes) -> str:
 
 
 def _claim(folder: Path, job: str, description: str) -> None:
+    """Marks an empty folder as this job's, and refuses one that belongs to another."""
     path = folder / "job.json"
     if not path.exists():
         if any(folder.glob("part-*.npz")):

@@ -131,6 +131,7 @@ class _Cluster:
         return self._threads
 
     def slots(self) -> int:
+        """How many tiles may be under way. It also watches for a cluster that has no working member left."""
         if time.monotonic() - self._looked_at >= WATCH_SECONDS:
             if self._look():
                 self._empty_since = None

@@ -113,6 +113,8 @@ def on_device() -> Iterator["Device"]:
 
 
 class Device:
+    """One GPU, with a stream of its own, and the arrays of the last job that it ran."""
+
     def __init__(self, cupy: Any, number: int) -> None:
         self.cupy = cupy
         self.number = number

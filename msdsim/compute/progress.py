@@ -31,6 +31,7 @@ class Progress:
             self._bar.stop()
 
     def update(self, fraction: float, remark: str = "") -> None:
+        """A terminal gets a bar, and a log gets a line now and then."""
         now = time.monotonic()
         if self._first_fraction is None:  # A resumed job's rate counts from where it resumed.
             self._first_fraction = fraction

@@ -23,7 +23,7 @@ Tile = TypeVar("Tile")
 Result = TypeVar("Result")
 
 _MOST_WORKERS = 1024
-_TERMS_PER_SECOND = 4e9  # Of a walk or a Pauli sum on two cores: see docs/enumerators.md.
+_TERMS_PER_SECOND = 4e9  # Of a walk or a Pauli sum on two cores.
 
 
 @dataclass(frozen=True)

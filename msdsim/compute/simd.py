@@ -19,6 +19,8 @@ BYTE_LANES = 64
 
 
 class Lanes(types.Type):
+    """numba's type for a vector of `count` unsigned integers. LLVM maps it to the registers that the machine has."""
+
     def __init__(self, bits: int, count: int) -> None:
         self.bits = bits
         self.count = count
@@ -31,6 +33,8 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba to hold a `Lanes` as one LLVM vector."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, lanes.llvm)
 

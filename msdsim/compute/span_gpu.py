@@ -91,6 +91,7 @@ class _Resident:
         return words, phases
 
     def counts(self, coset: int, heads: range) -> Array:
+        """The histogram of those heads with every tail. Only it comes back from the device."""
         device = self._device
         tiling = self._tiling
         tails = len(self._tails[1])

@@ -181,6 +181,7 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
 
 @inlined
 def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> None:
+    """Increments cost most. So where bins are few, two heads' keys share one increment, in `pair_counts`."""
     heads, head_phases, tails, tail_phases = words
     block, counts, pair_counts = space
     plane_count = heads.shape[1]

@@ -81,6 +81,8 @@ def plan_for(task: Task, resources: Resources) -> "AerPlan":
 
 @dataclass
 class AerPlan:
+    """Builds a program for each point, and runs it in parts so that an interrupt never waits long."""
+
     task: Task
     resources: Resources
     cost: Cost

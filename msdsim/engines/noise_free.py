@@ -93,6 +93,7 @@ def _rounded(operation: Any) -> Any:
 
 
 def _by_contraction(task: Task, parity: Parity, known: dict[Hashable, Any]) -> Reference:
+    """For a parity that T gates reach, where no tableau can tell."""
     from msdsim.engines.contraction import probabilities_of
     from msdsim.engines.contraction.network.building import Question
     from msdsim.engines.contraction.sums import Sum

@@ -42,6 +42,11 @@ def wired(task: Task) -> Wired:
 
 
 class _Wiring:
+    """One pass over a task.
+
+    Each sum of results gets a wire at its first measurement, and frees it after its last use.
+    """
+
     def __init__(self, task: Task) -> None:
         self._task = task
         self._d = task.dimension
@@ -117,6 +122,7 @@ class _Wiring:
             ]
 
     def _add_measurement(self, measure: Measure, is_last: bool) -> None:
+        """A result that is only post-selected needs no wire, and a qudit that is not used again becomes the wire."""
         wires = self._wires_of(measure.qudits) or (self._fresh_wire(),)
         turns = turns_to_z(wires, measure.symbols or (Z_SYMBOL,))
         if measure.inverted:

@@ -98,6 +98,10 @@ def _not_clifford(gate: str) -> LimitError:
 
 
 class PauliPlan:
+    """Sums into a histogram, which serves every point, or where that would be too large takes a product for each
+    term.
+    """
+
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
         self._resources = resources
@@ -158,6 +162,9 @@ def _products_of(observables: Sequence[Records], dimension: int) -> list[Records
 
 
 def _terms(circuit: Deferred) -> Terms:
+    """Carries the checks and the outputs back to the inputs, and drops the products that an ancilla's start sets to
+    0.
+    """
     d = circuit.dimension
     measured = len(circuit.accept)
     rows, symbols = pull_back(circuit, output_paulis(d, circuit.outputs), _products_of(circuit.observables, d))

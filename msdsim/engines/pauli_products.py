@@ -135,6 +135,7 @@ class _Products:
         self.tiles_per_coset = d ** (rank - self.tile_rank)
 
     def __call__(self, tile: int) -> tuple[Array, Array]:
+        """One tile: some heads of one coset, with every tail."""
         rows = self._rows
         d = self._rows.dimension
         coset, number = divmod(tile, self.tiles_per_coset)

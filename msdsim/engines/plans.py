@@ -40,6 +40,8 @@ class Cost:
 
 
 class Plan(Protocol):
+    """A task that an engine has compiled. Its cost is known, and one plan serves any number of points."""
+
     cost: Cost
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]: ...
@@ -47,4 +49,6 @@ class Plan(Protocol):
 
 @dataclass(frozen=True)
 class Refusal:
+    """Why an engine cannot take a task, in words for the user."""
+
     reason: str

@@ -56,6 +56,8 @@ def _too_many_amplitudes(dimension: int, exponent: int) -> LimitError:
 
 
 class StatevectorPlan:
+    """Runs the circuit backwards from each accepted basis state. The inputs are then taken between those vectors."""
+
     def __init__(self, circuit: Deferred, together: Joint | None, resources: Resources) -> None:
         self._together = together
         self._circuit = circuit

@@ -102,6 +102,7 @@ class CompleteEnumerator:
 
 
 def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteEnumerator:
+    """From the cache, or counted. A code that would take too long is refused first, with its cost."""
     d = code.dimension
     if code.k != 1 or d > _LARGEST_DIMENSION:
         raise LimitError(
@@ -164,6 +165,7 @@ def _counted(rows: Paulis, rank: int, by_pairs: bool, resources: Resources) -> l
 
 
 def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> Terms:
+    """One coset of a qudit code. Compositions are too many for a histogram, so they are counted in a hash table."""
     from msdsim.enumerators.complete_kernels import count_words
 
     d, n = rows.dimension, rows.width

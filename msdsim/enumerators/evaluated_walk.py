@@ -51,6 +51,7 @@ def evaluate_cosets(
 def _evaluate_tile(
     generators: Paulis, cosets: Paulis, values: Array, listed: int, device_job: str | None, tile: int
 ) -> tuple[Array, Array]:
+    """The sum over one tile's words of their expectations, by weight."""
     d = generators.dimension
     rank = len(generators)
     coset, number = divmod(tile, d ** (rank - 2 * listed))

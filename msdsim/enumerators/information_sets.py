@@ -49,6 +49,7 @@ class _BothSides:
 
 
 def information_set_weights(length: int, dimension: int, resources: Resources) -> list[int]:
+    """A light word has at most half of its symbols on one of the two sets, so both scans together find it."""
     basis = gleason_basis(length + 1, dimension)
     rows = extended_rows(length, dimension)
     heaviest = basis.fixing_weights[-1]

@@ -80,6 +80,7 @@ class LightWords:
         return block, _piece(block.head_starts, row), _piece(block.tail_starts, column)
 
     def __call__(self, tile: int) -> Array:
+        """If more words are found than there was room for, the scan runs again with room for all."""
         (symbols, anchor, *_), heads, tails = self._locate(tile)
         d = self._dimension
         multiples = field_rows.scalar_multiples(self._redundancy, field_rows.field_tables(d))

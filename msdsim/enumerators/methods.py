@@ -1,10 +1,12 @@
 """Chooses how to get a code's weight distribution, estimates the cost, and runs it."""
 
+import functools
 import math
 import shlex
 import sys
 import time
-from dataclasses import dataclass
+import timeit
+from dataclasses import dataclass, replace
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, InternalError, LimitError, option, require_choice
@@ -20,7 +22,7 @@ from msdsim.enumerators.store import Enumerator
 
 METHODS = ("walk", "census", "information-sets")
 
-# Rates on one core, measured as docs/enumerators.md describes.
+# Rates on one core of a Zen 5. They choose the method, so that the choice is the same on every machine.
 _WALK_WORDS_PER_SECOND = 2e9
 _SCAN_PLANES_PER_SECOND = 4.2e10
 _HIT_POINTS_PER_SECOND = 5e7
@@ -57,13 +59,33 @@ class MethodCost:
 
 
 def estimate(code: StabilizerCode, method: str = "auto") -> MethodCost:
-    """The cost of a method. `auto` takes the cheaper of the walk and the census."""
+    """The cost of a method on this machine. `auto` takes the cheaper of the walk and the census."""
     require_choice("method", method, ["auto", *METHODS])
+    cost = _nominal(code, method)
+    if cost.method == "walk" or cost.seconds < _QUICK_SECONDS:
+        return cost
+    return replace(cost, tiled_seconds=cost.tiled_seconds * _SCAN_PLANES_PER_SECOND / _scan_rate())
+
+
+@functools.cache
+def _scan_rate() -> float:
+    """Planes a second, timed here. Processors differ severalfold, by whether they count bits in vectors."""
+    import numpy as np
+
+    from msdsim.enumerators.scan_kernels import close_pairs
+
+    planes = np.random.default_rng(0).integers(2**63, size=(2, 2**13), dtype=np.uint64)
+    out = np.empty((1, 2), np.uint64)
+    seconds = timeit.repeat(lambda: close_pairs(planes, planes[0], ~planes, planes[0], 0, out), number=1, repeat=4)
+    return planes.size * planes.shape[1] / min(seconds)
+
+
+def _nominal(code: StabilizerCode, method: str) -> MethodCost:
     symmetric = code.is_quadratic_residue and code.n <= limits.CENSUS_LENGTH
     if method == "auto":
-        choices = [estimate(code, "walk")]
+        choices = [_nominal(code, "walk")]
         if symmetric:
-            choices.append(estimate(code, "census"))
+            choices.append(_nominal(code, "census"))
         return min(choices, key=lambda choice: choice.seconds)
     if method == "walk":
         return MethodCost(method, min(code.dimension ** len(code.generators), 10**200) / _WALK_WORDS_PER_SECOND)
@@ -105,6 +127,7 @@ def quick_enumerator(code: StabilizerCode) -> Enumerator | None:
 def compute_enumerator(
     code: StabilizerCode, resources: Resources, method: str = "auto", certificate: PathLike | None = None
 ) -> Enumerator:
+    """Counts afresh. Whatever the method, the result must obey the MacWilliams identity before it is stored."""
     if certificate is not None and (method not in {"auto", "census"} or not code.is_quadratic_residue):
         raise InputError(
             f"A certificate lists the orbits of a census. Give a QR code, and leave out {option('method')}."

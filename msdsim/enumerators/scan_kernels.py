@@ -114,6 +114,7 @@ def close_pairs(heads: Array, head_masks: Array, tails: Array, tail_masks: Array
 
 @inlined
 def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int:
+    """Heads go in chunks that fit the cache, against one vector of tails at a time."""
     heads, head_masks, tails, tail_masks = lists
     found = 0
     limit = words_of(budget + 1)

@@ -59,6 +59,7 @@ def _checksum(record: dict[str, Any]) -> str:
 
 
 def _read(path: Path, code: StabilizerCode, key: str) -> Enumerator | None:
+    """None if the record is missing or damaged, or is that of another code."""
     try:
         record = json.loads(path.read_bytes())
         if record["version"] > FORMAT_VERSION:

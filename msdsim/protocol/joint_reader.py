@@ -17,6 +17,7 @@ _CONTROLLED_PHASES = {"CS": (2, 4), "CCZ": (3, 2)}
 
 
 def read_joint(source: Any, levels: int) -> Joint:
+    """`levels` is the dimension of one output."""
     name = source.strip().upper() if isinstance(source, str) else ""
     if name in _CONTROLLED_PHASES and (levels == 2 or name == "CCZ"):
         qudits, order = _CONTROLLED_PHASES[name] if levels == 2 else (3, levels)

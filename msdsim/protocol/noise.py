@@ -115,6 +115,7 @@ class Noise:
 
     @property
     def rates(self) -> dict[str, float]:
+        """Those of single kinds of gate, and of single places."""
         return dict(self._rates)
 
     @property

@@ -100,6 +100,7 @@ def _as_array(source: Any) -> Array:
 
 
 def _parse(text: str) -> Array:
+    """Rows of complex numbers, as NumPy prints them and as spreadsheets save them."""
     if len(text) > _LONGEST_TEXT:
         raise InputError("The text is too long for a state. Give d amplitudes, or d rows of d entries.")
     require_no_error_cell(text)

@@ -152,6 +152,7 @@ def exact_state(amplitudes: Sequence[Ball]) -> State:
 
 @high_precision()
 def mixed_state(matrix: Array) -> State:
+    """Allows for the rounding of typed entries, and refuses any matrix that is further from a state."""
     if not np.isfinite(matrix).all():
         raise InputError("The density matrix has an entry that is NaN or infinite. Give finite numbers.")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:

@@ -16,6 +16,7 @@ _MOST_LINES = 300
 
 
 def draw_circuit(title: str, circuit: Deferred) -> Any:
+    """Each gate takes the first column in which every wire that it crosses is free."""
     placed = []
     levels = [0] * circuit.width
     for operation in circuit.steps:

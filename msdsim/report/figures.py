@@ -31,6 +31,8 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
+    """One pair of axes. With `diagonal`, it also shows the line on which a round changes nothing."""
+
     curves: Sequence[Curve]
     y_label: str
     log_y: bool = False

@@ -45,6 +45,7 @@ def draw_timeline(title: str, panels: Mapping[str, Array], gates: Sequence[tuple
 
 
 def draw_basin(title: str, found: basin.Basin) -> Any:
+    """A plane through the Bloch ball, coloured by the rounds that each state needs to reach the target."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator

@@ -43,6 +43,8 @@ def shown_within(value: float | None, uncertainty: float | None, most_digits: in
 
 @dataclass(frozen=True)
 class Table:
+    """Cells keep their values, and are rounded to `digits` only where they are shown to a person."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     digits: int = 9

@@ -11,6 +11,8 @@ from msdsim.studies.plans import Candidate, RoundSequence
 
 @dataclass(frozen=True)
 class RoundPlan(Tabular):
+    """The cheapest `sequences` of rounds from `eps` to `target`, or the `reason` that there is none."""
+
     eps: float
     target: float
     reachable: bool

@@ -63,6 +63,7 @@ def joint_infidelity(outcome: Outcome, together: Aim) -> Ball | None:
 
 
 def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
+    """Turns balls into doubles. A figure outside its physical range, or too small for a double, is never given."""
     d = target.dimension
     point = empty_point(eps, target.levels if isinstance(target, Joint) else target.dimension)
     _require_physical("success", outcome.success, 1)

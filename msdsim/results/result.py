@@ -39,6 +39,8 @@ class Shown:
 
 @dataclasses.dataclass(frozen=True)
 class Result(Shown):
+    """The base of every result: a frozen dataclass whose public fields are the keys of its JSON."""
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, less the command and its arguments."""
         return {"version": __version__, "engine": None} | plain(self)

@@ -27,6 +27,8 @@ _LEAST_PATIENCE = 1.0  # Seconds.
 
 @dataclass(frozen=True)
 class Saving:
+    """How far the error and the chance of a discard fall, if one location has no noise."""
+
     place: Place
     error: Ball
     discards: Ball

@@ -31,6 +31,8 @@ class Sample:
 
 @dataclass(frozen=True)
 class SampledObservable:
+    """How often an observable was 1, among the accepted shots."""
+
     index: int
     p_one: float | None
     p_one_interval: list[float] | None

@@ -53,6 +53,8 @@ def encoded_task(task: Task, code: StabilizerCode, corrects: bool) -> Task:
 
 
 class _Encoder:
+    """Rewrites each operation on blocks. A block is encoded just before its first use."""
+
     def __init__(self, task: Task, code: StabilizerCode, corrects: bool) -> None:
         self._task = task
         self._code = code
@@ -113,6 +115,7 @@ class _Encoder:
                     self._operations += physical
 
     def _measure(self, measure: Measure) -> None:
+        """Reads the whole block. Its checks become detectors, or correct the result."""
         code = self._code
         if not measure.is_readout or code.css_checks is None or code.logicals.x[1].any():
             raise InputError(

@@ -87,6 +87,7 @@ class _Search:
         self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
 
     def run(self, random_starts: int, seed: int) -> tuple[list[list[Found]], Effort]:
+        """Walks from every start at once, and then refines one end of each Clifford class."""
         random = np.random.default_rng(seed)
         identity = np.eye(self._d**2)
         pure = self._eigenstates(random)

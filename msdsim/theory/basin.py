@@ -41,6 +41,7 @@ class Basin:
 
 
 def basin_of(protocol: Protocol, with_twirl: bool, resources: Resources, pixels: int = 241) -> Basin:
+    """Follows every pixel's state through repeated rounds, by the code's complete enumerator."""
     code = protocol.code
     if code.dimension != 2 or code.k != 1 or protocol.adaptive or protocol.joint:
         raise InputError(f"A basin is drawn for a qubit code with one output, and without {option('correct', True)}.")

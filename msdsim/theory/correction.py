@@ -45,6 +45,7 @@ def _leading_outcome(response: Formula) -> Outcome:
 
 @functools.lru_cache(maxsize=64)  # Keeps the code the same object, so its circuit is compiled once.
 def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, resources: Resources) -> Protocol:
+    """The correction is folded into the logical operators, so both roads get it from the code alone."""
     if adaptive:
         return _adaptive_protocol(code, target)
     if code.logicals_given:

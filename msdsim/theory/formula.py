@@ -56,6 +56,8 @@ def unnormalised_error(output: Sequence[Ball], target: Aim) -> Ball:
 
 
 class _Predicted(Outcome):
+    """An outcome that takes its errors by theory's own arithmetic."""
+
     def errors(self, target: Aim) -> list[Ball]:
         if target not in self._errors:
             self._errors[target] = [unnormalised_error(output, target).real / self.success for output in self.outputs]

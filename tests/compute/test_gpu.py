@@ -13,7 +13,7 @@ import pytest
 import msdsim
 from msdsim.codes.quadratic_residue import extended_rows
 from msdsim.compute import cuda, products_gpu, span_gpu
-from msdsim.engines.contraction import gpu as contraction_gpu
+from msdsim.engines.contraction.evaluation import gpu as contraction_gpu
 from msdsim.enumerators import light_words_gpu
 from msdsim.enumerators.census import random_stage_gpu
 from msdsim.enumerators.census.plan import CensusPlan

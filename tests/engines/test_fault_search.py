@@ -12,7 +12,7 @@ import msdsim
 from msdsim.circuits.skeleton import Turns
 from msdsim.engines.faults import estimation, model_of
 from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
-from tests.oracles import close, wait_for
+from tests.oracles import ROOT, close, wait_for
 
 seeds = st.integers(0, 2**30)
 
@@ -170,3 +170,24 @@ def test_equal_faults_merge():
     model = model_of(task_of("R 0\nX_ERROR(0.1) 0\nDEPOLARIZE1(0.3) 0\nM(0.1) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"))
     chance = (1 - 0.8 * 0.6 * 0.8) / 2
     assert np.ravel(model.odds_at([msdsim.engines.plans.Parameters()]).each) == close([chance / (1 - chance)])
+
+
+STEANE = ROOT / "examples/steane_h_state.stim"
+
+
+def test_the_contractions_for_other_rotations_count_against_the_time_limit():
+    with pytest.raises(msdsim.LimitError, match="a contraction for each set"):
+        msdsim.simulate(circuit=STEANE, engine="faults", time_limit=0.5, seed=1)
+    costs = msdsim.Experiment(STEANE).cost()
+    assert next(one.seconds for one in costs.engines if one.engine == "faults") > 10
+
+
+@pytest.mark.parametrize("most_open", [0, 16])
+def test_one_outcome_at_a_time_or_all_at_once(monkeypatch, most_open):
+    monkeypatch.setattr("msdsim.engines.faults.reversals._MOST_OPEN", most_open)
+    text = (
+        "RX 0 1\nR_Z(0.1) 0\nX_ERROR(0.1) 0\nR_Z(-0.1) 0\nZ 1\nCX 1 0\nMX(0.05) 1\nDETECTOR rec[-1]\n"
+        "MX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    exact = msdsim.simulate(circuit=text).points[0]
+    assert searched(text, precision=1e-6).logical_error == close(exact.logical_error, 1e-8)

@@ -27,6 +27,7 @@ from msdsim.theory.correction import corrected_protocol, required_protocol
 
 
 def load_code(source: CodeSource, request: Request, allows_states: bool = False) -> StabilizerCode:
+    """From a name, a path or an object. A file's form is reported, so that a misreading would show."""
     dimension = request.dimension
     code: Any = getattr(source, "_code", source)
     if isinstance(source, str):

@@ -25,12 +25,16 @@ from msdsim.protocol.noise import RULES
 
 
 class CodeOptions(TypedDict, total=False):
+    """How to read a code, and which of its outcomes to accept."""
+
     dimension: int | None
     layout: str | None
     syndrome: str | Sequence[int] | None
 
 
 class ProtocolOptions(CodeOptions, total=False):
+    """What makes a code a protocol: the state, and the way to run it."""
+
     state: StateSource | None
     correct: bool | None
     compact: bool | None
@@ -38,12 +42,16 @@ class ProtocolOptions(CodeOptions, total=False):
 
 
 class LayoutOptions(TypedDict, total=False):
+    """How a protocol's circuit is laid out on physical qubits."""
+
     over_rotation: float | None
     encode: CodeSource | None
     decode: str | None
 
 
 class InputOptions(TypedDict, total=False):
+    """The noisy state that enters."""
+
     eps: Values | None
     infidelity: Values | None
     bloch: str | Sequence[float] | None
@@ -52,6 +60,8 @@ class InputOptions(TypedDict, total=False):
 
 
 class NoiseOptions(TypedDict, total=False):
+    """The fields of a `Noise`, each with one value."""
+
     gate_noise: float | None
     single_noise: float | None
     measure_noise: float | None
@@ -81,6 +91,8 @@ SweptNoiseOptions.__annotations__ = {rule.flag: Values | None for rule in RULES}
 
 
 class QuestionOptions(TypedDict, total=False):
+    """What a user may say of a circuit, in place of what the run without noise would settle."""
+
     inputs: Qudits | None
     output: Qudits | None
     output_code: CodeSource | None
@@ -89,16 +101,20 @@ class QuestionOptions(TypedDict, total=False):
 
 
 class ConversionOptions(TypedDict, total=False):
+    """The circuit, and whether its S gates stand for T."""
+
     circuit: CircuitSource | Sequence[CircuitSource] | None
     t_for_s: bool | None
     t_lines: str | Sequence[int | str] | None
 
 
 class CircuitOptions(ConversionOptions, QuestionOptions, total=False):
-    pass
+    """A user's circuit, with the question to ask of it."""
 
 
 class ResourceOptions(TypedDict, total=False):
+    """Where the work runs, and for how long it may."""
+
     workers: int | None
     device: str | None
     scheduler: str | None
@@ -119,6 +135,8 @@ class RunOptions(InputOptions, ResourceOptions, total=False):
 
 
 class DiagnosisOptions(TypedDict, total=False):
+    """What may change from one diagnosis of an experiment to the next."""
+
     eps: Values | None
     infidelity: Values | None
     workers: int | None

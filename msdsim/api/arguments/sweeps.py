@@ -56,6 +56,7 @@ class Sweep:
 
 
 def sweep_from(request: Request) -> Sweep:
+    """Noise is placed once, at each flag's largest value, so that every location of every point exists."""
     flags = {}
     for flag, given in request.noise_flags.items():
         flags[flag] = probabilities(option(flag), given, most=math.inf if flag == "bias" else 1.0)

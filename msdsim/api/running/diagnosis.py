@@ -68,6 +68,7 @@ def shared_out(setup: Setup, eps: float, engine: str, resources: Resources) -> t
 
 
 def budget_of(setup: Setup, request: Request, engine: str, order: int | None, proxy: bool, seed: int | None) -> Budget:
+    """Every part takes `setup.scored`, so the shares, the series and the witness all speak of one error."""
     resources = replace(request.resources, seed=fresh_seed() if seed is None else seed)
     order = _PROXY_ORDER if proxy and order is None else order
     eps = one_input(setup, request)

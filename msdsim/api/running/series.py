@@ -13,6 +13,7 @@ from msdsim.studies.expansion import error_series, scale_and_input_series
 
 
 def series_fields(task: Task, eps: float, order: int, resources: Resources, engine: str = AUTO) -> SeriesFields:
+    """Exact text is given only if every coefficient has it, so that no list mixes proved and rounded terms."""
     found = error_series(task, eps, order, resources, engine=engine)
     if task.metric is None:
         log.warning("No observable has a value without noise, and there is no output. So only the success is expanded.")
@@ -38,6 +39,7 @@ def series_fields(task: Task, eps: float, order: int, resources: Resources, engi
 
 
 def _in_time_order(task: Task, struck: list[Struck]) -> list[WitnessFault]:
+    """The faults in the terms of the user's file: a line, its qudits, and a Pauli on them."""
     circuit = task.circuit
     d = task.dimension
     listed = []

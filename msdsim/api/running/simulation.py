@@ -53,6 +53,7 @@ def shared_resources(engine: str, resources: Resources) -> Resources:
 
 
 def job_of(setup: Setup, request: Request) -> Job:
+    """The task with this request's inputs, and the grid of points. Bad values are refused before any plan."""
     if setup.task.inputs and not names_an_input(request):
         raise InputError(
             f"No input state is given. Add {option('eps', 0.1)}, or {option('infidelity')}, {option('bloch')} or "
@@ -204,6 +205,7 @@ class _Runner:
         return [replace(point, tradeoff=result.tradeoff) for point, result in zip(points, results, strict=True)]
 
     def _with_survival(self, points: list[SimulatedPoint]) -> list[SimulatedPoint]:
+        """Survival takes a run for each layer with a check, so it is added unasked only where that is quick."""
         task = self._job.task
         is_asked = bool(self._request.survival)
         if not task.circuit.has_ticks:

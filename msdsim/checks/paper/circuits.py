@@ -12,10 +12,15 @@ from msdsim.checks.stim_certificate import check_with_stim
 from msdsim.compute.runner import run_tiles
 from msdsim.synthesis.decoder import compile_protocol
 
+_FULL_SECONDS = 300  # For one engine on one code. The longest simulations are kept in validation/ instead.
+
 
 def claims(corpus: Corpus) -> Iterator[Finding]:
     entries = corpus.paper + corpus.new
     tasks = dict(run_tiles(compile_protocol, [entry.protocol for entry in reversed(entries)], corpus.resources))
+    resources = corpus.resources
+    if corpus.full and resources.time_limit is None:
+        resources = replace(resources, time_limit=_FULL_SECONDS)
     for entry in entries:
         protocol = entry.protocol
         task = tasks[entry.protocol]
@@ -29,8 +34,8 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
             "the signed group, the logical flows and the twirl."
         )
         yield merged(f"The circuit of {name}", "certified", findings, detail)
-        runs = [f for f in check_engines(task, protocol, corpus.resources, corpus.full) if f.status != "skipped"]
+        runs = [f for f in check_engines(task, protocol, resources, corpus.full) if f.status != "skipped"]
         yield from (replace(run, name=f"Simulation of {name}: {run.name}") for run in runs)
         if not runs:
-            reason = "No engine reaches this size" + (" in seconds" if not corpus.full else "")
+            reason = f"No engine reaches this size in {'the time limit' if corpus.full else 'seconds'}"
             yield skipped(f"Simulation of {name}", f"{reason}. The certificate above is not a simulation.")

@@ -21,6 +21,8 @@ from msdsim.theory.formula import Formula
 
 @dataclass(frozen=True, eq=False)
 class Entry:
+    """One code, with all that theory gives for it. `published` is None for a code past the paper."""
+
     published: Published | None
     protocol: Protocol
     enumerator: Enumerator

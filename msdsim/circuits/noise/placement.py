@@ -74,6 +74,7 @@ class _Placement:
         self.spares: set[int] = set()  # New flags, for errors that depend on a condition.
 
     def operations(self) -> Iterator[Operation]:
+        """The circuit's operations, each after the waits that end at it and before its own errors."""
         circuit = self._task.circuit
         clock = clock_for(self._task) if any(rule.site is Site.WAIT for rule in self._rules) else None
         index = 0
@@ -139,6 +140,7 @@ class _Placement:
         return [], only_if(condition, on_spares, spare_of)
 
     def _flagged(self, operation: Unitary | Measure | Reset, cause: Cause) -> list[Fault]:
+        """The errors that the rules put after one operation. A gate's own rate replaces them."""
         if isinstance(operation, Measure | Reset):
             site = Site.MEASUREMENT if isinstance(operation, Measure) else Site.RESET
         else:

@@ -120,6 +120,7 @@ class _Layers:
         return self._circuit.is_physical(operation) and bool(named.qudits) and not getattr(named, "is_noiseless", False)
 
     def _noisy_layer(self, layer: list[Operation]) -> Iterator[Operation]:
+        """Each operation with its errors, and then those of the qubits that the layer leaves idle."""
         acting = [operation for operation in layer if self._takes_noise(operation)]
         # A Pauli merges with any other gate on its qubit alone, and then has no noise of its own.
         merged = {one.qudits for one in acting if isinstance(one, Unitary) and not _is_pauli(one)}
@@ -146,6 +147,7 @@ class _Layers:
                     yield from self._depolarizing((qubit,), multiple, cause)
 
     def _faults_after(self, operation: Unitary | Measure | Reset, cause: Cause, is_part_of_mr: bool) -> Iterator[Fault]:
+        """An operation that the model has no rule for is refused, since no rate for it would be the authors'."""
         model = self._model
         bases = (operation.symbol,) if isinstance(operation, Reset) else getattr(operation, "symbols", ())
         if len(operation.qudits) > 2 or not (isinstance(operation, Unitary) or {*bases} <= {*model.bases}):

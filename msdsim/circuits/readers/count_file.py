@@ -26,6 +26,7 @@ def parse_counts(source: Any, width: int, last_bit_first: bool | None) -> dict[s
 
 
 def _from_lines(text: str, width: int) -> Entries:
+    """For text that is not JSON: a printed dictionary, a table, or a line for each shot."""
     # What Python prints around plain numbers: np.int64(5), Counter({…}), and a tuple of bits as a key.
     plain = re.sub(r"(?:np|numpy)\.\w{1,9}\(([^()]{0,999})\)", r"\1", text)
     plain = re.sub(r"(?s)^([^{]{0,999}?)\b(?:Counter|Counts|dict)\((\{.*\})\)", r"\1\2", plain)
@@ -72,6 +73,7 @@ def _checked_against(total: Entry, entries: list[Entry]) -> list[Entry]:
 
 
 def _entries(text: str) -> Iterator[Entry]:
+    """Each outcome with its place and its count, past any titles and under any header."""
     require_no_error_cell(text)
     if nested := re.search(r"""["']counts["'] ?:\s{0,9}\{([^}]*)\}""", text):
         if len(re.findall(r"""["']counts["'] ?:""", text)) > 1:
@@ -115,6 +117,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _gather(entries: Entries, width: int, last_bit_first: bool | None) -> dict[str, int]:
+    """The counts by bit string, with bit 0 first. Without `last_bit_first`, the form decides the order."""
     counts: collections.Counter[str] = collections.Counter()
     if last_bit_first is None:
         last_bit_first = not entries.starts_with_bit_zero

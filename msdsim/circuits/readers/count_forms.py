@@ -77,6 +77,7 @@ def _from_mapping(counts: Mapping[Any, Any], listed: Iterable[Any] = ()) -> Entr
 
 
 def _from_result(result: Mapping[Any, Any]) -> Entries | None:
+    """A whole result of IBM's or Braket's, or None if the mapping is not one."""
     samples = list(_values_of(result, "samples"))
     if len(samples) > 1:
         raise InputError("The result holds several registers or circuits. Save the samples of one alone.")

@@ -66,6 +66,7 @@ class _Program:
         return parities
 
     def run(self, statements: list[Statement], scope: _Scope, condition: Condition) -> None:
+        """Loops unroll here, and each `if` narrows the `condition` that its statements carry."""
         for statement in statements:
             kind, line = statement.kind, statement.line
             if kind == "call" and statement.name.startswith(NOISE_PREFIX):
@@ -229,6 +230,7 @@ class _Program:
             self.recorder.channel(braket_noise(name, numbers, qubits, call.line))
 
     def _select(self, kind: str, operand: Operand, scope: _Scope, line: int) -> Sequence[int]:
+        """The numbers of the qubits or the bits that an operand names."""
         if operand.name[0] == "$" and kind == "qubit":
             require_qubits(int(operand.name[1:10]) + 1, line)
             return [int(operand.name[1:10])]
@@ -271,6 +273,10 @@ class _Program:
             self._results[place] = bits.measured(self.recorder.readout(qubit, statement.line))
 
     def _assign(self, statement: Statement, scope: _Scope, condition: Condition) -> None:
+        """A variable stays a plain number until a measured bit or a condition reaches it.
+
+        It then becomes a register.
+        """
         line = statement.line
         name, indices = target = statement.operands[0]
         value = self._evaluate(statement, scope)

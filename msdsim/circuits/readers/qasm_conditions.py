@@ -42,6 +42,7 @@ class ClassicalParser:
         self._operand = operand
 
     def expression(self, depth: int = 0, binding: int = 1) -> Classical:
+        """By precedence climbing: takes the operators that bind at least as tightly as `binding`."""
         tokens = self._tokens
         line = self._tokens.line
         require_nesting(depth, line)

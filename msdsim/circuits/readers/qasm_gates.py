@@ -44,12 +44,16 @@ class _Applied(NamedTuple):
 
 
 class _Definition(NamedTuple):
+    """A gate that the file defines. Its `cost` and `depth` are known before any call is expanded."""
+
     statement: Statement
     cost: int
     depth: int
 
 
 class GateLibrary:
+    """The gates that a program has defined so far, over the standard ones."""
+
     def __init__(self, recorder: Recorder, constants: dict[str, Number]) -> None:
         self._recorder = recorder
         self._constants = constants
@@ -82,6 +86,7 @@ class GateLibrary:
         return _as_gates(self._expand(call, scope, qubits), call.line)
 
     def _expand(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[_Applied]:
+        """A call with its `inv`, `pow` and `ctrl` worked out."""
         self._recorder.spend(call.cost, call.line)
         controls: list[int] = []
         power = 1
@@ -106,6 +111,7 @@ class GateLibrary:
         return [_controlled(leaf, qubits, controls, call.line) for gate in applied for leaf in gate.leaves()]
 
     def _plain(self, call: Statement, angles: tuple[float, ...], qubits: tuple[int, ...]) -> _Applied:
+        """A call without modifiers. A defined gate keeps its name around its body, so that a rate may name it."""
         definition = self._defined.get(call.name)
         gate = definition and definition.statement
         shape = (len(gate.parameters), len(gate.operands)) if gate else _standard_shape(call)

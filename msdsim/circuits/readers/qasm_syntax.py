@@ -44,6 +44,8 @@ class Indices(NamedTuple):
 
 
 class Operand(NamedTuple):
+    """A register, or with `indices` a part of it."""
+
     name: str
     indices: Indices | None
 
@@ -74,6 +76,8 @@ class Statement:
 
 
 class Parser:
+    """Recursive descent from text to statements. It expands nothing, so its work is in proportion to the file."""
+
     def __init__(self, text: str) -> None:
         self.tokens = Tokens(text)
         self._classical = ClassicalParser(self.tokens, self._operand)
@@ -114,6 +118,7 @@ class Parser:
         return found
 
     def _simple(self, keyword: str, line: int) -> list[Statement]:
+        """A statement that has no block. One that means nothing here gives an empty list."""
         tokens = self.tokens
         if keyword == "include":
             tokens.take()
@@ -301,6 +306,7 @@ class Parser:
         return Statement("measure", line, operands=[source, target] if target else [source])
 
     def _compound(self, statement: Statement, depth: int) -> Statement:
+        """Fills in a statement that has a block: a definition, a loop or a condition."""
         tokens = self.tokens
         start = self.tokens.count
         if statement.kind == "gate":

@@ -130,6 +130,7 @@ class Tokens:
         return self.current in numbers.FUNCTIONS and bool(self.ahead(_CALL))
 
     def operand(self, depth: int) -> Expression:
+        """A number, a name, a call or a bracket, with its signs, as a function of the scope."""
         token = self.current
         if token in ("-", "+", "~"):
             self.take()

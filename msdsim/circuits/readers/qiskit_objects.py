@@ -75,6 +75,7 @@ class _Walk:
         self._results: dict[Any, Condition] = {}  # By a bit's number, or by a variable and a place in it.
 
     def run(self, instruction: Any, wiring: _Wiring, condition: Condition, line: int, depth: int) -> None:
+        """One instruction. `wiring` takes the bits of the block that holds it to those of the whole circuit."""
         operation = instruction.operation
         recorder = self._recorder
         qubits, clbits = (tuple(wiring[bit] for bit in group) for group in (instruction.qubits, instruction.clbits))
@@ -170,6 +171,7 @@ class _Walk:
             self._recorder.channel(replace(channel_of(error), qudits=qubits, line=line))
 
     def _gate(self, operation: Any, qubits: tuple[int, ...], line: int, depth: int) -> Unitary:
+        """Any gate that is not standard keeps its name and label around its definition, for a noise model to find."""
         from qiskit.quantum_info import Operator
 
         require_nesting(depth, line)
@@ -198,6 +200,8 @@ class _Walk:
         return Block(name, qubits, tuple(body), custom=True, line=line, label=label)
 
     def _value(self, node: Any, wiring: _Wiring, line: int) -> Value:
+        """A classical expression of Qiskit's, as a number or as conditions on the results so far."""
+
         def value(inner: Any) -> Value:
             return self._value(inner, wiring, line)
 

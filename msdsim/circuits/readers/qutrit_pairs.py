@@ -59,6 +59,8 @@ class _Run:
 
 
 class QutritPairs(Recorder):
+    """Holds gates on qubits back until together they are a gate on qutrits, and records that."""
+
     def __init__(self) -> None:
         super().__init__(dimension=3)
         self._runs: dict[int, _Run] = {}

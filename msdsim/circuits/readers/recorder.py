@@ -117,6 +117,7 @@ class Recorder:
         self.records += 1
 
     def circuit(self) -> Circuit:
+        """Ends the recording. Operations that wait on a condition get a flag qudit, past all the others."""
         used = [
             qudit for operation in self.operations if not isinstance(operation, Pause) for qudit in operation.qudits
         ]

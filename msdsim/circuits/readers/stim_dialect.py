@@ -89,6 +89,7 @@ def parse_line(line: int, text: str) -> Instruction:
 
 @functools.lru_cache(maxsize=2**14)
 def _instruction(text: str) -> Instruction:
+    """Stim parses every line's targets. A gate that it does not know is shown to it under a stand-in's name."""
     import stim
 
     if "{" in text:

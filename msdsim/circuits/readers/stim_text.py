@@ -58,6 +58,8 @@ _NOISELESS = re.compile(r"__IMMUNE_TO_NOISE__|^noiseless(-virtual)?$")  # The ta
 
 @dataclass
 class _Block:
+    """A REPEAT block, or the whole file. `cost` counts the operations of one pass through it."""
+
     line: int
     repeats: int = 1
     items: list["tuple[int, str] | _Block"] = field(default_factory=list)
@@ -83,6 +85,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _blocks(text: str) -> _Block:
+    """The file as a tree. A loop that is past the limit is refused here, before it is unrolled."""
     stack = [_Block(1)]
     for number, line in _statements(text):
         if repeat := re.fullmatch(r"(?i)REPEAT(?:\[([^\]]*)\])? +([0-9]{1,30}) *\{", line):
@@ -226,6 +229,7 @@ class _Program:
                 yield from self._misreadings.get(operation.record, [])
 
     def _apply(self, instruction: Instruction, group: list[Any], line: int) -> None:
+        """One instruction on one group of its targets."""
         name = instruction.name
         arguments = instruction.arguments
         recorder = self._recorder

@@ -16,6 +16,7 @@ FORMATS = {
 
 
 def write_program(program: Program, format: str) -> str:
+    """Refuses whatever the format would drop, such as noise or feedback."""
     require_choice("format", format, FORMATS)
     if format != "stim" and any(program.circuit.channels()):
         raise InputError(

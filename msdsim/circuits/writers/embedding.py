@@ -13,6 +13,8 @@ from msdsim.base.modular import Array
 
 
 class QubitStep(NamedTuple):
+    """One gate of OpenQASM's standard library."""
+
     name: str
     qubits: tuple[int, ...]
     angle: float | None = None

@@ -19,6 +19,8 @@ def write(program: Program, format: str) -> str:
 
 
 class _Writer:
+    """Lays out one program's registers, and writes its lines. A qutrit takes two qubits."""
+
     def __init__(self, program: Program, is_qasm2: bool) -> None:
         self._program = program
         self._circuit = program.circuit

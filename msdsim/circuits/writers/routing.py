@@ -26,6 +26,7 @@ class Routed:
 
 
 def route(program: Program, format: str, basis: str | Sequence[str] | None, coupling: Any) -> Routed:
+    """The preparation and the readout are fitted apart from the core, so that the core alone can be checked."""
     from qiskit import QiskitError, QuantumCircuit, qasm2, transpile
 
     circuit = program.circuit

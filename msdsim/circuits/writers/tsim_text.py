@@ -58,6 +58,7 @@ class _Writer:
                 self._wrong[fault.record] = earlier + fault.rate - 2 * earlier * fault.rate
 
     def lines(self, eps: float) -> Iterator[str]:
+        """Every detector is 0 in an accepted run, and every observable that follows an output is 0 for the target."""
         task = self._task
         for qubit, state in task.inputs.items():
             yield from _prepared(state, qubit, eps)
@@ -128,6 +129,9 @@ class _Writer:
                 yield from _noise_lines(operation)
 
     def _feedback(self, conditional: Conditional) -> Iterator[str]:
+        """Stim's only feedback is a Pauli from one record, so a parity becomes one such Pauli for each of its
+        records.
+        """
         if isinstance(conditional.condition, LookUp):
             raise LimitError(f"Stim's language has no look-up tables. Use {option('decode', 'discard')}.")
         gate = conditional.gate

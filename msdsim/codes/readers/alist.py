@@ -30,6 +30,7 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
 
 
 def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
+    """Both listings are read and must agree, which catches a file that was cut short."""
     lines = _lines(text)
     for number, cells in lines:
         if not all(cell.isascii() and cell.isdigit() and len(cell) < 7 for cell in cells):

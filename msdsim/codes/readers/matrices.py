@@ -133,6 +133,7 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
 
 
 def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
+    """By `reading.layout`. `places` names each row's line, for messages."""
     if reading.layout is None and reading.stated_length == matrix.shape[1]:
         reading = replace(reading, layout="css")  # One column for each qudit can mean nothing else.
     d = reading.dimension

@@ -48,6 +48,7 @@ def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
 
 
 def _by_scipy(text: str) -> Array:
+    """The real part, and any imaginary part, as whole numbers. The size is checked before the matrix is made."""
     from scipy.io import mminfo, mmread
 
     content = text[text.lower().index("%%matrixmarket") :].encode() + b"\n"

@@ -39,6 +39,7 @@ class Cells(NamedTuple):
 
 
 def parse_cells(row: Row) -> Cells | None:
+    """A row's entries and the places of its bars, or None if it is not a row of numbers."""
     text = row.text.strip("| ")
     for spelling, plain in _SPELLINGS.items():
         text = text.replace(spelling, plain)
@@ -58,6 +59,7 @@ def parse_cells(row: Row) -> Cells | None:
 
 
 def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
+    """Decides between field elements, a CSS pair under headings, and one plain matrix."""
     rows = _without_size_line(rows)
     places = [cells.row.place for cells in rows]
     if any(cells.row.role.startswith("logical") for cells in rows):
@@ -151,6 +153,7 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
 
 
 def _element(cell: str, d: int, has_powers: bool) -> int | None:
+    """A sum such as `2w^3+1`, as z + d·x. None if it is no element of this field."""
     field = quadratic_field(d)
     total = 0
     for sign, factor, letter, power in _PARTS.findall(re.split("[.,eE]", cell)[0]):

@@ -18,12 +18,15 @@ _CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # Those of GF(4) and GF(9
 
 
 class _Entry(Row):
+    """A row that came from a list, and so has a position in place of a line."""
+
     @property
     def place(self) -> str:
         return f"entry {self.line}"
 
 
 def code_from_object(source: Any, reading: Reading) -> StabilizerCode:
+    """Other libraries' objects are known by their shape, so none of those libraries is imported."""
     if isinstance(source, Mapping):
         return _from_mapping(source, reading)
     if _library(source) == "qldpc":
@@ -125,6 +128,7 @@ def _from_pair(x_source: Any, z_source: Any, *, reading: Reading) -> StabilizerC
 
 
 def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode:
+    """Keys are read as a file's headings are. A stated n, k or distance is kept, to be checked."""
     by_role = {role_of(str(key)): value for key, value in source.items() if value is not None}
     figures = [source.get("n"), source.get("k"), source.get("distance", source.get("d"))]
     if any(isinstance(figure, int) for figure in figures[:2]):

@@ -135,6 +135,7 @@ def _require_one_meaning(words: list[Word]) -> None:
 
 
 def _as_paulis(words: list[Word], places: list[str], d: int, stated_length: int | None) -> Paulis:
+    """Dense and sparse words may mix. The dense ones, or a stated length, fix the width."""
     dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
     indices = {qudit for word in words if word.length is None for qudit in word.sites}
     known_length = dense[0][0] if dense else stated_length or 0

@@ -55,6 +55,7 @@ def role_of(label: str) -> str | None:
 
 
 def split_rows(text: str) -> list[Row]:
+    """A heading or a label gives the rows after it a role, such as `x` or `logical z`."""
     require_no_error_cell(text)
     rows: list[Row] = []
     section = ""

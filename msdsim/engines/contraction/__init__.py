@@ -83,6 +83,7 @@ class ContractionPlan:
         return [self._at(point, is_alone=len(points) == 1) for point in points]
 
     def _at(self, point: Parameters, is_alone: bool) -> Outcome:
+        """In doubles first. Wider arithmetic follows only if digits are lacking, and the sharper result is kept."""
         results = []
         for number, (one, linear_map) in enumerate(zip(self.sums, self._maps, strict=True)):
             name = f"eps-{point.eps!r}-{point.noise_name}-sum-{number}"

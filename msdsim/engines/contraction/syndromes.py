@@ -28,6 +28,7 @@ _SAFETY = 12  # As in `rounded.py`.
 
 
 def table_of(task: Task, point: Parameters, resources: Resources) -> SyndromeTable:
+    """The contraction gives the expectation of every product of parities. Their Walsh transform is the table."""
     judged = [task.observables[place] for place in task.ideals]
     sums = [*(one.records for one in task.decoded), *(one.records for one in judged)]
     if task.dimension != 2 or len(task.decoded) > limits.DECODED or len(sums) > limits.DECODED + 2:

@@ -13,10 +13,12 @@ from collections.abc import Sequence
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.faults.model import Model
+from msdsim.engines.faults.reversals import Reversals
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.outcome import Outcome
 
 _SECONDS_PER_FAULT = 1e-3  # To 1%, on cultivation circuits. The true time shows only as the search runs.
+_CONTRACTIONS_PER_FAULT = 2  # For other rotations, on the example of the Steane code.
 
 
 @functools.lru_cache(maxsize=2)  # A diagnosis asks for the series and for the outcome.
@@ -31,6 +33,9 @@ class FaultPlan:
         self._model = model
         self._resources = resources
         seconds = _SECONDS_PER_FAULT * len(model.signatures) * (0.01 / resources.precision) ** 2
+        if not model.turns.are_commuting_t_gates:
+            contractions = min(2 ** min(len(model.turns.axes), 64), _CONTRACTIONS_PER_FAULT * len(model.signatures))
+            seconds += 2 * contractions * Reversals(model.task.circuit, model.sums).seconds_each
         self.cost = Cost(setup=min(seconds, resources.time_limit or seconds), memory=2**27)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:

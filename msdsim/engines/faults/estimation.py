@@ -19,10 +19,10 @@ from msdsim.engines.faults.kernel import CLASSES, MOST_FAULTS, Arrays
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Found, Pass
 from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.faults.reversals import SECONDS
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.estimates import Estimates, Figure
 
-_SECONDS = 600  # Unless the user gives a time limit.
 _TRIES_PER_FAULT = 1000  # Of the first stage.
 _LEARNING_STAGES = 4  # None of these ends a search, since the promises are still poor.
 _GROWTH = 3
@@ -45,7 +45,8 @@ class SetSum:
     """One problem's sum at each point. `deepen` spends one more stage on it."""
 
     def __init__(self, model: Model, wrong: int | None, odds: Array, seed: int, resources: Resources) -> None:
-        self._problem = problem_of(model, wrong, odds.max(axis=1), is_guided=True)
+        self._problem = problem_of(model, wrong, odds.max(axis=1), is_guided=True, time_limit=resources.time_limit)
+        self._has_formula = model.turns.are_commuting_t_gates
         self._odds = odds
         self._seed = seed, 0 if wrong is None else 1 + wrong
         self._resources = resources
@@ -67,11 +68,18 @@ class SetSum:
     def next_tries(self) -> float:
         return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** self._stage
 
+    @property
+    def fallback_tries(self) -> float:
+        """The contractions so far, as tries. The next stage is expected to take as many again."""
+        return self._problem.reversals.seconds * TRIES_PER_SECOND
+
     def deepen(self) -> None:
         tries = self.next_tries
         # A short stage is not worth sending or saving, and gives the same numbers anywhere.
         resources = self._resources if self._stage >= _LEARNING_STAGES - 1 else self._resources.local()
-        least = _LISTING_TRIES_PER_FAULT * len(self._odds) if self._is_of_harm and self._stage else 0
+        least = (
+            _LISTING_TRIES_PER_FAULT * len(self._odds) if self._is_of_harm and self._stage and self._has_formula else 0
+        )
         has_listed_more = self._list_within(max(tries, least), resources)
         repeat = self._tuned(tries / TILES)
         found = repeat.run("Fault search", resources)
@@ -198,6 +206,7 @@ class Searched(Estimates):
 
 
 def estimates_of(model: Model, points: Sequence[Parameters], resources: Resources) -> list[Searched]:
+    """Deepens whichever sum is furthest from the precision, until all are there or the time is spent."""
     odds = model.odds_at(points)
     columns = np.array(odds.each).reshape(-1, len(points))
     resources = replace(resources, device="cpu")
@@ -207,11 +216,11 @@ def estimates_of(model: Model, points: Sequence[Parameters], resources: Resource
     ]
     for one in sums:
         one.deepen()
-    most_tries = (resources.time_limit or _SECONDS) * TRIES_PER_SECOND
+    most_tries = (resources.time_limit or SECONDS) * TRIES_PER_SECOND
     with Progress("Fault search") as progress:
         while (needy := _most_in_need(accepted, harms, resources.precision)) is not None:
-            spent = sum(each.tries for each in sums)
-            if spent + 2 * needy.next_tries > most_tries:
+            spent = sum(each.tries + each.fallback_tries for each in sums)
+            if spent + 2 * (needy.next_tries + needy.fallback_tries) > most_tries:
                 break
             error = _figures(accepted, harms, odds.none)[0].error
             remark = f", now {error.value:.2g} ± {error.standard_error:.1g}" if error else ""
@@ -240,6 +249,8 @@ def _most_in_need(accepted: SetSum, harms: list[SetSum], precision: float) -> Se
 
 
 def _figures(accepted: SetSum, harms: list[SetSum], none: Array) -> list[Searched]:
+    """The sums are of odds. `none`, the chance of no fault, turns them into probabilities."""
+
     def figure(value: float, spread: float, tail: float, least: float) -> Figure:
         return Figure(value, spread, max(least, value - _STUDENT * spread), min(1.0, value + _STUDENT * spread + tail))
 

@@ -109,6 +109,9 @@ def _ones(_: Any, word: Any) -> Any:
 def arrays_of(
     flips: Array, turns: Array, start: Array, hard: Array, reach: Array, is_guided: bool, **others: Any
 ) -> Arrays:
+    """Adds what makes the walk quick: hashes of the signatures, each bit's list of faults, and the table of
+    promises.
+    """
     bit_keys = np.random.default_rng(0).integers(2**64, size=64 * len(hard), dtype=np.uint64)
     keys = _keys(np.vstack([flips, start]) & hard, bit_keys)
     keys, start_key = keys[:-1], keys[-1]
@@ -353,6 +356,7 @@ def _first_at_least(ordered: Array, value: Any) -> int:
 
 @inlined
 def _add(tally: Tally, chosen: Array, size: int, factor: float, weight: float, product: Array) -> None:
+    """Counts one closed set: at every point or power, for each member's share, and as a witness if it is the best."""
     columns = tally.columns
     width = len(product)
     for column in range(width):

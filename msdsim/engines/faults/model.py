@@ -128,6 +128,10 @@ class Model:
         _require_certain(task, self.sums)
 
     def _add(self, channel: Fault, frames: Frames) -> None:
+        """Independent faults with one signature merge.
+
+        Those of a channel that does not split stay an exclusive group.
+        """
         errors = _errors_of(channel)
         if isinstance(channel, Misreading):
             signatures = [frames.records[channel.record]]

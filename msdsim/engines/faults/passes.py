@@ -93,10 +93,9 @@ class Pass:
                     [[tile], tally.counts, tally.witness, tally.sums, *tally.lessons, tally.by_fault]
                 )[None]
             asked = tally.asked[tally.asked.any(axis=1)]
-            self.problem.reversals.require_few(len(asked))
-            for row in asked:
-                hashed, _, flips, turns = (_as_number(part) for part in np.split(row, [1, 2, 1 + len(arrays.start)]))
-                known[hashed] = self.problem.reversals.chance(turns, flips)
+            rows = [list(map(_as_number, np.split(row, [1, 2, 1 + len(arrays.start)]))) for row in asked]
+            chances = self.problem.reversals.chances([(turns, flips) for _, _, flips, turns in rows])
+            known |= zip((row[0] for row in rows), chances, strict=True)
 
     def _blank_tally(self, known: dict[int, float]) -> Tally:
         arrays = self.problem.arrays

@@ -34,7 +34,9 @@ class Problem(NamedTuple):
     reversals: Reversals
 
 
-def problem_of(model: Model, wrong: int | None, odds: Array, is_guided: bool) -> Problem:
+def problem_of(
+    model: Model, wrong: int | None, odds: Array, is_guided: bool, time_limit: float | None = None
+) -> Problem:
     """The accepted runs whose first wrong observable is the one at that position, or with None all accepted runs."""
     turns = model.turns
     count = model.checks if wrong is None else model.checks + wrong + 1
@@ -74,7 +76,7 @@ def problem_of(model: Model, wrong: int | None, odds: Array, is_guided: bool) ->
         signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
         is_guided=is_guided,
     )
-    return Problem(arrays, Reversals(model.task.circuit, model.sums[:count]))
+    return Problem(arrays, Reversals(model.task.circuit, model.sums[:count], time_limit))
 
 
 def packed(numbers: Sequence[int], bits: int) -> Array:

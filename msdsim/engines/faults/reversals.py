@@ -6,8 +6,10 @@ The search has a formula for T gates that commute. This serves every other rotat
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from msdsim.base.balls import high_precision
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, option
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.circuit import Circuit, Rotation
 from msdsim.circuits.conditions import Parity
@@ -17,36 +19,49 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import named_state
 
-_MOST_OPERATIONS = 3 * 10**6  # Of all contractions together, which is about five minutes.
+SECONDS = 600  # Of a search, unless the user gives a time limit.
+_SECONDS_PER_OPERATION = 5e-4  # Of one contraction. Nearly all of that builds its network.
+_MOST_OPEN = 16  # With up to this many sums, one contraction gives every outcome of a set of reversals.
 _ROUNDING = 1e-15
 
 
 class Reversals:
     """For a lowered circuit, and sums that have their values without noise. It remembers each answer."""
 
-    def __init__(self, circuit: Circuit, sums: Sequence[Parity]) -> None:
+    def __init__(self, circuit: Circuit, sums: Sequence[Parity], time_limit: float | None = None) -> None:
         self._circuit = replace(
             circuit, operations=tuple(one for one in circuit.operations if not isinstance(one, Fault))
         )
         self._sums = sums
-        self._known: dict[tuple[int, int], float] = {}
+        self._most_seconds = time_limit or SECONDS
+        self._known: dict[tuple[int, int | None], dict[int, float]] = {}
+        self.seconds_each = _SECONDS_PER_OPERATION * len(self._circuit.operations)
 
-    def require_few(self, more: int) -> None:
-        if (len(self._known) + more) * len(self._circuit.operations) > _MOST_OPERATIONS:
+    @property
+    def seconds(self) -> float:
+        """Of the contractions so far, by their estimate."""
+        return len(self._known) * self.seconds_each
+
+    def chances(self, asked: Sequence[tuple[int, int]]) -> list[float]:
+        """For each (turns, flips): that exactly the sums in `flips` are off, if the rotations in `turns` are
+        reversed.
+        """
+        asked = [(turns, flips & (1 << len(self._sums)) - 1) for turns, flips in asked]
+        keys = [(turns, None if len(self._sums) <= _MOST_OPEN else flips) for turns, flips in asked]
+        if self.seconds + len(set(keys) - self._known.keys()) * self.seconds_each > self._most_seconds:
             raise LimitError(
                 "The fault search needs a contraction for each set of faults, since the rotations are not T gates "
-                "that commute, and there are too many sets."
+                f"that commute, and there are too many sets. A larger {option('time_limit')} allows more."
             )
-
-    def chance(self, turns: int, flips: int) -> float:
-        """That exactly the sums in `flips` are off their values, if the rotations in `turns` are reversed."""
-        key = turns, flips & (1 << len(self._sums)) - 1
-        if key not in self._known:
-            self._known[key] = self._contracted(*key)
-        return self._known[key]
+        for key in keys:
+            if key not in self._known:
+                self._known[key] = self._contracted(*key)
+        return [self._known[key].get(flips, 0.0) for key, (_, flips) in zip(keys, asked, strict=True)]
 
     @high_precision()
-    def _contracted(self, turns: int, flips: int) -> float:
+    def _contracted(self, turns: int, flips: int | None) -> dict[int, float]:
+        """The chances that are not 0: of those flips, or with None of any."""
+        from msdsim.engines.contraction import probabilities_of
         from msdsim.engines.contraction.network.building import Question
         from msdsim.engines.contraction.sums import Sum
 
@@ -54,7 +69,12 @@ class Reversals:
         rotations = [(at, one) for at, one in enumerate(operations) if isinstance(one, Rotation) and is_turn(one)]
         for at, rotation in map(rotations.__getitem__, set_bits(turns)):
             operations[at] = replace(rotation, half_turns=-rotation.half_turns, radians=-rotation.radians)
-        accept = tuple(replace(one, value=one.value ^ flips >> bit & 1) for bit, one in enumerate(self._sums))
+        values = (flips or 0) ^ sum(one.value << bit for bit, one in enumerate(self._sums))
+        fixed, left_open = ((), self._sums[::-1]) if flips is None else (self._sums, ())
+        accept = tuple(replace(one, value=values >> bit & 1) for bit, one in enumerate(fixed))
         task = Task(replace(self._circuit, operations=tuple(operations)), {}, accept, (), named_state("T"))
-        chance = float(Sum(task, Question(), Resources(), {}).plain_values(Parameters())[0][0])
-        return chance if chance > _ROUNDING else 0.0
+        question = Question(sums=tuple(one.records for one in left_open))
+        expectations, _ = Sum(task, question, Resources(), {}).plain_values(Parameters())
+        chances = probabilities_of(2, len(left_open), expectations).real
+        possible = np.flatnonzero(chances > _ROUNDING).tolist()
+        return {outcome ^ values if flips is None else flips: float(chances[outcome]) for outcome in possible}

@@ -28,6 +28,7 @@ _ROUNDING = 1e-10  # Of a sum of up to 10¹⁰ doubles, relative to the sizes of
 
 
 def series_of(task: Task, _: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
+    """Odds start at the first power of the scale, so the sets of up to `order` faults give that order in full."""
     model = model_of(task)
     if order > MOST_FAULTS:
         raise LimitError(f"The fault search lists sets of up to {MOST_FAULTS} faults. Ask for a lower order.")
@@ -54,7 +55,9 @@ def series_of(task: Task, _: float, order: int, resources: Resources, with_witne
 def _listed(model: Model, wrong: int | None, columns: Array, resources: Resources) -> Found:
     """Each lower order comes first. It costs little, and its growth tells what the next would take."""
     order = columns.shape[1] - 1
-    problem = problem_of(model, wrong, columns[:, min(1, order)].copy(), is_guided=False)
+    problem = problem_of(
+        model, wrong, columns[:, min(1, order)].copy(), is_guided=False, time_limit=resources.time_limit
+    )
     most_tries = (resources.time_limit or _SECONDS) * TRIES_PER_SECOND
     tries = [float(len(columns) + 1)] * 2
     for most in range(min(order, 1), order + 1):
@@ -78,8 +81,8 @@ def _confirmed(model: Model, faults: list[int]) -> Witness:
     """Its figures come from a contraction, which shares nothing with the formula that found it."""
     signature = functools.reduce(operator.xor, (model.signatures[fault] for fault in faults))
     turns = signature >> model.turns.first_bit
-    success = Reversals(model.task.circuit, model.sums[: model.checks]).chance(turns, signature)
-    right = Reversals(model.task.circuit, model.sums).chance(turns, signature)
+    (success,) = Reversals(model.task.circuit, model.sums[: model.checks]).chances([(turns, signature)])
+    (right,) = Reversals(model.task.circuit, model.sums).chances([(turns, signature)])
     if not success > right:
         raise InternalError("The fault search found a harmful set that a contraction does not confirm.")
     return Witness(list(map(model.as_struck, faults)), flint.arb(success), flint.arb(1 - right / success))

@@ -17,6 +17,10 @@ from msdsim.protocol.outcome import Outcome
 
 
 def savings_of(task: Task, point: Parameters, whole: Outcome, _: Resources) -> Savings:
+    """Without a location, the sets that hold its faults drop out of both sums.
+
+    The repeats give each fall its spread.
+    """
     found = whole.estimates
     assert isinstance(found, Searched)
     model = model_of(task)

@@ -1,1 +1,1 @@
-"""The orbit census of an extended QR code. docs/enumerators.md gives the method and its proof."""
+"""The orbit census of an extended QR code. docs/theory.md gives the method and its proof."""

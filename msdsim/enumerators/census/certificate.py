@@ -35,6 +35,8 @@ def write_certificate(path: PathLike, plan: CensusPlan, census: Census) -> None:
 
 @dataclass(frozen=True)
 class Certificate:
+    """A file's header. The supports are read in batches, since there may be many millions."""
+
     path: PathLike
     length: int
     dimension: int

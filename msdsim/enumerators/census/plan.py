@@ -15,6 +15,8 @@ def slots_for(orbits: float) -> int:
 
 @dataclass(frozen=True)
 class CensusPlan:
+    """The census of one QR code: how deep its exhaustive stage must go, and how many orbits to expect."""
+
     length: int
     dimension: int
 

@@ -3,7 +3,7 @@
 A group permutes the words' supports, so one support stands for its whole orbit, of up to about p³ supports. Gleason's
 theorem gives one linear relation between the low counts, whose *deficit* is positive while an orbit is missing and 0
 once none is. For the hexacode the relation is A₄ + 2·A₂ = 45. No word has weight 2, and the 15 supports of size 4,
-with three words each, close it. docs/enumerators.md has the proof.
+with three words each, close it. docs/theory.md has the proof.
 """
 
 import math
@@ -48,6 +48,8 @@ _sent: dict[str, OrbitTable] = {}  # On a Dask worker, by epoch.
 
 @dataclass(frozen=True)
 class Census:
+    """A finished census. `hits` counts the words that were looked up, in old orbits and in new."""
+
     weights: list[int]
     table: OrbitTable
     hits: int

@@ -22,6 +22,8 @@ _CHUNK = 2**20
 
 
 class OrbitTable:
+    """Holds each orbit once, so that `words` never exceeds the true counts. The proof rests on that."""
+
     def __init__(self, expected_orbits: float, heaviest: int) -> None:
         self.slots = np.zeros((slots_for(expected_orbits), 2), np.uint64)
         self.size = 0

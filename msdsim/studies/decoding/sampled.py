@@ -72,6 +72,7 @@ class _Shots(sinter.CompiledSampler):
         )
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        """One batch. Its `custom_counts` hold each observable's errors, and the shots at each gap."""
         started = time.monotonic()
         detectors, observables = self._draw(suggested_shots)
         is_kept = ~(detectors & self._checks).any(axis=1)

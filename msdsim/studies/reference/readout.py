@@ -240,6 +240,7 @@ class _Readout:
         return _Signed(partner.pauli / partner.pauli.sign, partner.records)
 
     def _scored(self, read: _Signed, partner: _Signed, stabilizers: list[_Signed], bloch: list[float]) -> Scoring:
+        """Adds ideal steps before the readout, which turn the noise-free state onto it. A 1 there is then an error."""
         checked = Echelon(self._read_by(records).bits for records in self._checked_sums())
         unmeasured = [one for one in stabilizers if checked.add(one.bits)]
         added: list[Operation] = []

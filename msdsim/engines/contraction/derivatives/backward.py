@@ -60,6 +60,10 @@ class _Tape(Runner):
         return environment._replace(values=values)
 
     def _unmerged(self, step: MergeStep, operands: list[Scaled], above: Environments) -> list[Environments]:
+        """From the environment of a merge's result to those of its operands.
+
+        Each is a product with the other operand.
+        """
         merge = step.action
         own_type = np.result_type(*(table.values for table in [*operands, *above]))
         assert isinstance(merge, MatrixMerge)
@@ -100,6 +104,11 @@ class _Tape(Runner):
 
 
 class BackwardPass:
+    """A table's *environment* is the derivative of the sum by its entries.
+
+    This finds every leaf's, from the root down.
+    """
+
     def __init__(self, stages: Stages, uses_kernels: bool) -> None:
         self._stages = stages
         self._program = program_of(stages, uses_kernels, only_matrices=True)

@@ -77,6 +77,8 @@ def require_feasible(plans: "list[_ExactPlan | _BallPlan]", order: int, resource
 
 
 class _BallPlan:
+    """For tables that are not exact: one contraction whose entries are power series of balls."""
+
     def __init__(self, score: Score, eps: float, terms: int) -> None:
         self._score = score
         self._eps = eps
@@ -102,6 +104,8 @@ class _BallPlan:
 
 
 class _ExactPlan:
+    """Contracts modulo several primes, and joins the residues. Their product exceeds a bound on every numerator."""
+
     def __init__(self, score: Score, tables: ExactTables, rate: float, terms: int, resources: Resources) -> None:
         self._stages = score.sum.stages
         self._network = score.sum.network

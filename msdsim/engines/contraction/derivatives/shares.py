@@ -17,6 +17,7 @@ _WANTED_DIGITS = 6  # Of the largest saving.
 
 
 def savings_of(task: Task, point: Parameters, whole: Outcome, resources: Resources) -> Savings:
+    """The sum is linear in each channel's table, so its derivative gives the exact change on removing that channel."""
     scores = scores_of(task, bool(task.outputs), resources, by_location=True)
     if task.outputs:
         errors = whole.errors(task.aim)

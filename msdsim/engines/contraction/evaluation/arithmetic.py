@@ -108,6 +108,8 @@ def roots_of_unity(dimension: int, dtype: Any) -> Array:
 
 
 class Runner:
+    """Does the merges of one slice, on the CPU. Each result keeps its scale apart, so that no table underflows."""
+
     def __init__(self, field: Field, buffers: Buffers, slice_values: Sequence[int]) -> None:
         self._buffers = buffers
         self._field = field
@@ -228,6 +230,7 @@ class Runner:
         return out.reshape(-1)
 
     def _thin(self, merge: ThinMerge, left: Array, right: Array) -> Array:
+        """For a merge whose matrices would be too thin for BLAS: one kernel gathers and multiplies, with no copy."""
         from msdsim.engines.contraction.evaluation import kernels
 
         field = self._field

@@ -43,6 +43,8 @@ def slice_sum(program: Program, job: str, run: int, shared: Sequence[Scaled], nu
 
 
 class _DeviceRunner:
+    """The twin of `Runner`. The tables that all slices share are sent to the device once."""
+
     def __init__(self, device: Device, program: Program, shared: Sequence[Scaled], dtype: np.dtype) -> None:
         self._device = device
         self._program = program
@@ -57,6 +59,7 @@ class _DeviceRunner:
         self._lists: dict[tuple[tuple[Form, ...], Form], list[DeviceArray]] = {}
 
     def slice_sum(self, number: int) -> Scaled:
+        """Only the root's table comes back to the host."""
         program = self._program
         tables = dict(enumerate(self._shared))
         values = program.slice_values(number)

@@ -120,6 +120,7 @@ class Schedule:
         return beyond(self._field, [], map(self._fixed.residue, self.forms[node]))
 
     def add_merge(self, node: int, left: int, right: int, edge: list[Form]) -> None:
+        """Sorts the forms of two tables by their part in the product, and chooses the matrix or the thin kernel."""
         field = self._field
         d = self._field.dimension
         if len(self._edge_of(left)) < len(self._edge_of(right)):

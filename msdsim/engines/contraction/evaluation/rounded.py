@@ -148,6 +148,8 @@ def _working_type(is_complex: bool, is_shadow: bool) -> np.dtype:
 
 
 class _Memory:
+    """What one process keeps between the slices of a job: the shared tables, and each thread's buffers."""
+
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.shared: dict[int, list[Scaled]] = {}

@@ -86,6 +86,8 @@ def build_network(task: Task, question: Question, is_real: bool, known_tables: d
 
 
 class _Builder:
+    """Walks the circuit backwards with one symbolic Pauli, whose X and Z powers on each qudit are linear forms."""
+
     def __init__(self, task: Task, question: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> None:
         self._task = task
         self._d = task.dimension
@@ -104,6 +106,7 @@ class _Builder:
         self._constraints: list[Form] = []
 
     def network(self) -> Network:
+        """The question opens its forms and each check adds a variable. Then the walk runs from the end to the start."""
         task = self._task
         question = self._question
         open_forms = []
@@ -298,6 +301,7 @@ class _Builder:
             self._site(self._table(key, tables.pauli_noise, channel, self._d, errors), *forms, fault=channel)
 
     def _feed_back(self, conditional: Conditional) -> None:
+        """A Pauli under a condition needs only a sign. Any other gate is summed over its matrix's Paulis."""
         gate = conditional.gate
         d = self._d
         sums = sums_in(conditional.condition)

@@ -11,6 +11,8 @@ Form = int
 
 
 class Field:
+    """Arithmetic on forms. A form is one Python integer, with a bit for each variable, or a byte if d is odd."""
+
     def __init__(self, dimension: int) -> None:
         self.dimension = dimension
         self.bits = 1 if dimension == 2 else 8

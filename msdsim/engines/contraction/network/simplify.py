@@ -69,6 +69,7 @@ class _Site:
 
 
 def simplify(network: Network) -> Simplified:
+    """Solves the constraints, joins tables that share their forms, and renames the variables that are left."""
     field = network.field
     solved = Quotient(network.field, network.constraints)
     sites = _with_constraints(network, solved)
@@ -138,6 +139,7 @@ def _factors_over(field: Field, site: _Site, basis: list[Form]) -> list[Factor]:
 
 @functools.lru_cache(maxsize=2**14)
 def _restriction(field: Field, table: SiteTable, steps: tuple[Form, ...]) -> _Restriction:
+    """What a table truly depends on, and the linear constraints that its zeros impose."""
     d = field.dimension
     indices = addresses(field, steps)
     everything = np.eye(len(steps), dtype=np.int64)

@@ -45,6 +45,7 @@ def save(network: Simplified, widest: int, route: Route, folder: PathLike) -> No
 
 
 def load(network: Simplified, widest: int, folder: PathLike) -> Route | None:
+    """None if there is no sound route. A stored one is checked against the network, and never trusted."""
     path = Path(folder) / _name(network, widest)
     try:
         record = json.loads(path.read_bytes())

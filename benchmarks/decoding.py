@@ -1,0 +1,37 @@
+"""The table of syndromes beside one run for each, and our sampled decoding beside sinter's own."""
+
+import math
+
+import stim
+
+from benchmarks.harness import Measurement, compare, measure
+
+SHOTS = 4 * 10**6
+_RATES = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
+
+
+def _memory(distance):
+    noise = dict.fromkeys(_RATES, 0.002)
+    return str(stim.Circuit.generated("surface_code:rotated_memory_z", distance=distance, rounds=distance, **noise))
+
+
+def table(_):
+    """Both sides give the chance that no detector fires."""
+    task = {"circuit": _memory(3)}
+    single = measure("decoders.one_syndrome", task)
+    for count in 12, 24:
+        ours = measure("decoders.table", task | {"postselect": f"D0-{count - 1}=x"})
+        theirs = Measurement(single.answer, single.warm * 2**count)
+        case = f"surface code, {count} detectors"
+        yield compare("Table of syndromes", case, "a run for each", ours, theirs, math.isclose, "peer timed on one")
+
+
+def shots(_):
+    task = {"circuit": _memory(5), "shots": SHOTS}
+    ours, theirs = measure("decoders.ours", task), measure("decoders.sinters", task)
+
+    def agrees(one, other):
+        return abs(one - other) < 5 * math.sqrt(one + other)
+
+    note = f"{SHOTS:.0e} shots; we also find each shot's gap"
+    yield compare("Sampled matching", "surface code, distance 5", "sinter", ours, theirs, agrees, note)
