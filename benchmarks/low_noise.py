@@ -79,7 +79,7 @@ def plain_search(settings):
         return
     path = Path(settings.corpus) / f"{CIRCUITS[-1]}.stim"
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-B", settings.plain_search, scratch, path, "--branches", "2e8"]
+        command = [sys.executable, "-B", settings.plain_search, scratch, path, "--branches", "1e8"]
         found = json.loads(subprocess.run(command, capture_output=True, check=True, timeout=900).stdout)
     reached = found["standard_error"] / found["logical_error"]
     theirs = Measurement(found, found["seconds"] * (reached / 0.01) ** 2)

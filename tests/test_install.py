@@ -17,11 +17,9 @@ def run(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    "source", [pytest.param("wheel", marks=pytest.mark.install), pytest.param("git", marks=pytest.mark.slow)]
-)
-def test_the_main_job_on_a_locked_down_machine(tmp_path, monkeypatch, source):
-    environment, empty, blocked = tmp_path / "environment", tmp_path / "empty", tmp_path / "file"
+def installed(tmp_path, source):
+    """A new environment, which has the package from a wheel or from a git URL."""
+    environment = tmp_path / "environment"
     run(os.environ.get("MSDSIM_TEST_PYTHON", sys.executable), "-m", "venv", environment)
     pip = environment / "bin/pip"
     if source == "wheel":
@@ -33,6 +31,27 @@ def test_the_main_job_on_a_locked_down_machine(tmp_path, monkeypatch, source):
         "--only-binary=:all:" if source == "wheel" else "--prefer-binary",
         *(tmp_path.glob("*.whl") if source == "wheel" else [f"git+{ROOT.as_uri()}"]),
     )
+    return environment
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_both_tutorials_from_an_empty_folder(tmp_path, monkeypatch, source):
+    variables = {
+        "PATH": f"{installed(tmp_path, source) / 'bin'}:{os.defpath}",
+        "HOME": str(tmp_path),
+        "LANG": "C.UTF-8",
+    }
+    (empty := tmp_path / "empty").mkdir()
+    monkeypatch.chdir(empty)
+    for tutorial in sorted(ROOT.glob("docs/tutorial-*.md")):
+        assert pages.misprinted(list(pages.steps(tutorial)), variables) == []
+    assert {"error.pdf", "noise.pdf"} <= {path.name for path in empty.iterdir()}
+
+
+@pytest.mark.install
+def test_the_main_job_on_a_locked_down_machine(tmp_path):
+    environment, empty, blocked = installed(tmp_path, "wheel"), tmp_path / "empty", tmp_path / "file"
 
     # Permissions do not stop root, but a file in the place of a folder stops everyone.
     (package,) = environment.glob("lib/*/site-packages/msdsim")
@@ -54,9 +73,3 @@ def test_the_main_job_on_a_locked_down_machine(tmp_path, monkeypatch, source):
     kernels = [path.relative_to(ROOT / "msdsim") for path in (ROOT / "msdsim").rglob("*.cu")]
     assert all((package / name).is_file() for name in ("py.typed", "checks/published.json", *kernels))
     assert not list(empty.iterdir())
-
-    monkeypatch.chdir(empty)
-    usual = {"PATH": f"{environment / 'bin'}:{os.defpath}", "HOME": str(tmp_path), "LANG": "C.UTF-8"}
-    for tutorial in sorted(ROOT.glob("docs/tutorial-*.md")):
-        assert pages.misprinted(list(pages.steps(tutorial)), usual) == []
-    assert {"error.pdf", "noise.pdf"} <= {path.name for path in empty.iterdir()}

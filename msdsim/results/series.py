@@ -89,7 +89,7 @@ class SeriesFields:
 def _shown_term(term: Coefficient) -> str:
     rounded = shown_ball(term.ball, 9)
     if term.exact is None:
-        is_hidden = term.ball.contains(0) and term.ball.rad()
+        is_hidden = term.ball.contains(0) and not term.ball.is_zero()
         return f"< {max(1e-300, 1.05 * float(term.ball.abs_upper())):.2g}" if is_hidden else rounded
     return rounded if term.exact == rounded or len(term.exact) > _LONGEST_EXACT else f"{rounded} = {term.exact}"
 

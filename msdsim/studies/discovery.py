@@ -63,7 +63,7 @@ def _described(members: list[Found], d: int) -> Attractor:
     return Attractor(
         name=names[0].name if names else None,
         state=state or _amplitudes(best),
-        threshold=best.threshold,
+        threshold=float(best.threshold),
         twirl=best.twirl,
         order=best.order,
         spectral_radius=best.spectral_radius,

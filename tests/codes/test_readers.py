@@ -170,14 +170,14 @@ def test_given_logical_operators_are_kept(tmp_path):
         ("1 0 0.5 1\n1 1 0 0", "line 1"),
         ("1 1 0 0\n#DIV/0! 0 1 1", "line 2 holds the spreadsheet error"),
         (f"{HEADER}\nNaN,0,0,1,0,0,1,1,0,0", "`NaN` at line 2"),
-        ("1 w^5 0", "--dimension 3"),
+        ("1 w^5 0", "`dimension=3`"),
         ("XXI\nZ0*Z5", "line 2 reaches past"),
         ("XXI\nlogical X: ZII\nlogical Z: IIZ", "logical"),
         ("%%MatrixMarket matrix coordinate integer general\n1 2 1\n1 1 1", "ambiguous"),
         ("%%MatrixMarket matrix coordinate complex general\n1 2 1\n1 3 1 0", "line 3"),
         ("%%MatrixMarket matrix coordinate complex general\n1 2 2\n1 1 1 0", "promises 2"),
         ('{"stabilizers": [\n"XX" "ZZ"]}', "line 2"),
-        ("OPENQASM 2.0;", "--circuit"),
+        ("OPENQASM 2.0;", "`circuit`"),
     ],
 )
 def test_faults_name_their_place(read, text, message):

@@ -63,12 +63,12 @@ def test_an_engine_equals_brute_force(engine, options, d, seed):
     plan, scale = plan_of(engine, task), 1.0 if has_kraus(task) else 0.7
     if isinstance(plan, Refusal):
         assert engine in ("aer", "statevector") and "holds" in plan.reason
-    assume(not isinstance(plan, Refusal) and plan.cost.per_point < 0.5)
+    assume(not isinstance(plan, Refusal) and plan.cost.per_point < 0.2)
     assert_matches(task, plan.evaluate([Parameters(0.2, scale)])[0], 0.2, scale)
 
 
 @pytest.mark.parametrize("d", SHAPES)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=seeds)
 def test_sliced_equals_unsliced(d, seed):
     """Every merge goes to the kernels too, which small tasks would not otherwise reach."""

@@ -1,9 +1,11 @@
 """Drives the search to a precision, and says how far its answer can be trusted.
 
-Each sum is a listing of the small sets, plus an estimate of the rest from independent repeats. Those repeats have a
-heavy tail: a run that misses a rare, heavy branch comes out low and also looks precise. So each stage takes three times
-the work of the last, its standard error is never taken as less than the stage before it predicts, no stage counts while
-one repeat outweighs the others, and the interval reaches further up by what the largest repeat added.
+Each sum is a listing of the small sets, plus an estimate of the rest from independent repeats. The first stages learn
+the promises, and each replaces the last. Later ones are pooled, and each doubles the work.
+
+The repeats have a heavy tail: a run that misses a rare, heavy branch comes out low and also looks precise. So a stage's
+standard error is never taken as less than the stage before it predicts, no stage counts while one repeat outweighs the
+others, and the interval reaches further up by what the largest repeat added.
 """
 
 from collections.abc import Sequence
@@ -60,13 +62,16 @@ class SetSum:
         self._listing = Pass(self._problem, odds, -1, 0, 2.0**62).run("Listing", resources.local(), tiles=1)
         self._added = [np.zeros(odds.shape[1])] * 2  # By each order of the listing.
         self._repeats: Found | None = None
-        self._spread = self._earlier_spread = np.zeros(odds.shape[1])
+        self._pooled_tries = 0.0
+        self._spread = self._foretold_spread = np.zeros(odds.shape[1])
         self.tries = 0.0
         _require_low_noise(self._problem.arrays)
 
     @property
     def next_tries(self) -> float:
-        return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** self._stage
+        learnt = min(self._stage, _LEARNING_STAGES)
+        doublings = max(0, self._stage - _LEARNING_STAGES - 1)
+        return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** learnt * 2**doublings
 
     @property
     def fallback_tries(self) -> float:
@@ -85,9 +90,14 @@ class SetSum:
         found = repeat.run("Fault search", resources)
         if found.gave_up:
             raise LimitError(_TOO_NOISY)
-        self._earlier_spread = self._spread * (0 if has_listed_more else 1)
-        self._spread = found.sums.std(axis=0, ddof=1) / np.sqrt(TILES)
-        self._repeats = found
+        earlier_tries = self._pooled_tries
+        if self._stage < _LEARNING_STAGES or has_listed_more or found.is_exact or self._repeats is None:
+            self._repeats, self._pooled_tries = found, tries
+        else:  # The weights are those of the work that was planned, so what a stage found cannot bias them.
+            self._pooled_tries += tries
+            self._repeats = self._repeats.pooled(found, tries / self._pooled_tries)
+        self._foretold_spread = self._spread * (0 if has_listed_more else np.sqrt(earlier_tries / self._pooled_tries))
+        self._spread = self.rest.std(axis=0, ddof=1) / np.sqrt(TILES)
         self.tries += found.tries
         self._stage += 1
         self._learn(found, tries)
@@ -169,7 +179,7 @@ class SetSum:
 
     @property
     def standard_error(self) -> Array:
-        spread = np.maximum.reduce([self._spread, self._earlier_spread / np.sqrt(_GROWTH), self._shortfall])
+        spread = np.maximum.reduce([self._spread, self._foretold_spread, self._shortfall])
         # Short stages miss part of a small rest, and yet agree. So no more is claimed of it than was asked for.
         floor = np.minimum(self.rest.mean(axis=0) + self._added[-1] / 10, self.precision / 2 * self.value)
         return _ROUNDING * self.value + (0 if self.is_exact else np.maximum(spread, floor))

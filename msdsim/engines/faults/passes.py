@@ -4,7 +4,7 @@ A listing's tiles divide the root's children among them. An estimate's tiles are
 of its own. So the answer depends on the seed alone, and never on where or in what order the tiles ran.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from msdsim.engines.faults.kernel import ASKED, CLASSES, GAVE_UP, MOST_FAULTS, P
 from msdsim.engines.faults.problem import Problem
 
 TILES = 32
-TRIES_PER_SECOND = 2e8  # On two cores. Work is counted in tries, so that no answer depends on a clock.
+TRIES_PER_SECOND = 5e7  # On two cores. Work is counted in tries, so that no answer depends on a clock.
 _ASKED_AT_ONCE = 2**14
 _COUNTS, _WITNESS = 4, MOST_FAULTS + 2
 
@@ -44,6 +44,13 @@ class Found:
     @property
     def gave_up(self) -> bool:
         return bool(self.counts[:, GAVE_UP].any())
+
+    def pooled(self, other: "Found", share: float) -> "Found":
+        """The mean of two estimates of one sum, repeat by repeat, in which the other has that share."""
+        sums, by_fault = (
+            (1 - share) * own + share * its for own, its in ((self.sums, other.sums), (self.by_fault, other.by_fault))
+        )
+        return replace(other, sums=sums, by_fault=by_fault)
 
     @property
     def witness(self) -> list[int] | None:
