@@ -6,7 +6,7 @@ import stim
 
 from benchmarks.harness import Measurement, compare, measure
 
-SHOTS = 4 * 10**6
+SHOTS = 2 * 10**7
 _RATES = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 
 
@@ -33,5 +33,5 @@ def shots(_):
     def agrees(one, other):
         return abs(one - other) < 5 * math.sqrt(one + other)
 
-    note = f"{SHOTS:.0e} shots; we also find each shot's gap"
+    note = f"{SHOTS:.0e} shots; ours includes the trade-off"
     yield compare("Sampled matching", "surface code, distance 5", "sinter", ours, theirs, agrees, note)

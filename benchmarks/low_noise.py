@@ -12,11 +12,10 @@ import stim
 
 import msdsim
 from benchmarks.harness import Measurement, compare, measure
-from benchmarks.sampling import sampled, scaled_to, shots_for_one_percent
+from benchmarks.sampling import SECONDS, scaled_to, shots_for_one_percent
 
 CIRCUITS = ("cultivation_d3", "cultivation_d5", "rp2_d5_checked")
 ORDER = 4
-STRATUM_SECONDS = 2
 WORK = "Fault search to 1%"
 
 
@@ -31,7 +30,9 @@ def faults(settings):
         path = Path(settings.corpus) / f"{name}.stim"
         ours = _ours(path)
         error, success, _ = ours.answer
-        run = sampled(settings, "tsim 1.1", path.read_text(), only_first=name != CIRCUITS[0])
+        task = {"stim": path.read_text(), "seconds": SECONDS, "once": True, "against_reference": True}
+        runs = (measure("samplers.tsim", task | {"batch": 2**bits}, settings.peers, 90) for bits in (14, 18))
+        run = min(runs, key=lambda run: math.inf if run.failure else run.warm / run.answer[0])
         theirs, note = scaled_to(run, shots_for_one_percent(error, success))
         yield compare(WORK, name, "tsim 1.1", ours, theirs, _same_success, note)
         theirs, note = _importance_sampling(settings, path.read_text(), error * success)
@@ -61,7 +62,7 @@ def _importance_sampling(settings, text, harm):
     harms = none * np.convolve(np.convolve(listed.series, listed.success_series), of_none)
     roots, seen, expected = [], 0, 0.0
     for count in range(listed.fault_distance, ORDER + 1):
-        task = {"stim": text, "faults": count, "seconds": STRATUM_SECONDS, "once": True}
+        task = {"stim": text, "faults": count, "seconds": SECONDS, "once": True}
         if (run := measure("samplers.clifft_stratum", task, settings.peers, 60)).failure:
             return run, ""
         shots, _, wrong = run.answer

@@ -96,8 +96,8 @@ def page(machines, rows):
 
 def plot(rows):
     timed = [row for row in rows if row.get("theirs")]
-    figure = new_figure(9, 0.22 * len(timed) + 1.2)
-    axes, places = figure.subplots(), range(len(timed))
+    figure, (axes,) = new_figure(9, 0.22 * len(timed) + 1.2)
+    places = range(len(timed))
     axes.scatter([_ratio(row, "ours", "theirs") for row in timed], places, label="warm", zorder=3)
     cold = [_ratio(row, "our_cold", "their_cold") or float("nan") for row in timed]
     axes.scatter(cold, places, facecolors="none", edgecolors="C1", label="cold", zorder=3)

@@ -5,7 +5,7 @@ import msdsim
 
 def simulate(task):
     def work():
-        points = msdsim.simulate(**task).points
+        points = msdsim.simulate(survival=False, **task).points
         return [[point.logical_error if point.observables else point.eps_out, point.p_success] for point in points]
 
     return work

@@ -52,7 +52,7 @@ def clifft_stratum(task):
     import clifft
 
     detectors = len(re.findall(r"(?m)^\s*DETECTOR", task["stim"]))
-    program = clifft.compile(task["stim"], postselection_mask=[1] * detectors)
+    program = clifft.compile(task["stim"], postselection_mask=[1] * detectors, normalize_syndromes=True)
     if "faults" not in task:
         return lambda: list(map(float, program.noise_site_probabilities))
 
@@ -83,9 +83,10 @@ def tsim(task):
 
     circuit = tsim.Circuit(task["stim"])
     sampler, mask = circuit.compile_detector_sampler(seed=1), np.ones(circuit.num_detectors, bool)
+    references = {"use_detector_reference_sample": bool(task.get("against_reference"))}
 
     def sample(shots, _):
-        detectors, observables = sampler.sample(shots, separate_observables=True, postselection_mask=mask)
+        detectors, observables = sampler.sample(shots, separate_observables=True, postselection_mask=mask, **references)
         accepted = np.asarray(observables)[~np.asarray(detectors).any(axis=1)]
         return len(accepted), accepted[:, 0].sum()
 
