@@ -2,6 +2,7 @@
 rows.
 """
 
+import contextlib
 import sys
 from pathlib import Path
 
@@ -13,10 +14,11 @@ PRECISION = 0.05
 path, seeds = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 200
 experiment = msdsim.Experiment(path)
 exact = experiment.simulate(engine="contraction", noise_scale=SCALES, survival=False).points
-runs = [
-    experiment.simulate(engine="faults", noise_scale=SCALES, precision=PRECISION, seed=seed).points
-    for seed in range(seeds)
-]
+runs = []
+with contextlib.suppress(KeyboardInterrupt):  # Ctrl-C gives the seeds so far.
+    for seed in range(seeds):
+        runs.append(experiment.simulate(engine="faults", noise_scale=SCALES, precision=PRECISION, seed=seed).points)
+seeds = len(runs)
 for scale, truth, points in zip(SCALES, exact, zip(*runs, strict=True), strict=True):
     too_low = sum(point.error_interval[1] < truth.logical_error for point in points)
     too_high = sum(point.error_interval[0] > truth.logical_error for point in points)

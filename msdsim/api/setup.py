@@ -73,6 +73,10 @@ class Setup:
     def sweep(self) -> Sweep:
         return sweep_from(self.request)
 
+    def sweep_of(self, run: Request) -> Sweep:
+        """A run of this experiment may differ from it in the noise scale, and in no other rate."""
+        return self.sweep if run.noise_scale is self.request.noise_scale else sweep_from(run)
+
     @functools.cached_property
     def noisy(self) -> Task:
         """Where the request sweeps a rate, this has the largest value."""

@@ -65,7 +65,9 @@ class Simulation(Tabular):
         if first.tradeoff and len(self.points) == 1:
             step = math.ceil(len(first.tradeoff) / _SHOWN_OF_A_TRADEOFF)
             rows = [(kept.p_success, kept.logical_error) for kept in first.tradeoff[::-step][::-1]]
-            blocks += ["Keeping only the more confident syndromes:", Table(["p_success", "logical_error"], rows, 4)]
+            digits, remark = (2, ", as estimates") if first.is_estimate else (4, "")
+            table = Table(["p_success", "logical_error"], rows, digits)
+            blocks += [f"Keeping only the more confident syndromes{remark}:", table]
         if self.agrees is not None:
             blocks.append(self._verdict())
         return [*blocks, ARBITRARY_BASIS] if self.depends_on_basis else blocks

@@ -125,3 +125,13 @@ def test_both_figures_take_several_circuits(kind):
     point = decoded(circuits[1], "optimal")
     ends = axes.lines[2].get_xydata()[-1].tolist()
     assert ends == close([1 if kind == "tradeoff" else point.expected_volume, point.logical_error])
+
+
+def test_a_trade_off_from_a_sample_of_the_gaps_is_the_exact_one(tmp_path):
+    circuit = (
+        "X_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    options = {"postselect": "all=x", "decoder": "pymatching", "shots": 200_000, "stats": tmp_path / "counts.csv"}
+    sure, whole = msdsim.simulate(circuit=circuit, **options).points[0].tradeoff
+    assert (sure.p_success, whole.p_success) == close((0.73, 1), 0.05)
+    assert (sure.logical_error, whole.logical_error) == close((0.001 / 0.73, 0.028), 0.35)

@@ -1,5 +1,6 @@
 """Runs a `Setup` at each point that a request asks for, and sets theory beside it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,6 @@ import numpy as np
 from msdsim import engines
 from msdsim.api.arguments.inputs import Inputs, distinct_inputs, load_inputs, names_an_input
 from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sweeps import sweep_from
 from msdsim.api.setup import Setup, load_setup
 from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError, log, option, silenced
@@ -62,7 +62,7 @@ def job_of(setup: Setup, request: Request) -> Job:
     if not setup.task.inputs and names_an_input(request):
         raise InputError("This experiment takes no inputs. Make it with `inputs=True`, or with the inputs' qudits.")
     inputs = setup.inputs if request is setup.request else load_inputs(setup.target, request)
-    sweep = sweep_from(request)
+    sweep = setup.sweep_of(request)
     task = setup.noisy.with_inputs(inputs.state)
     task.require_valid_scale(max(sweep.scales))
     if request.noise_scale is not None and not task.is_noisy:
@@ -76,7 +76,7 @@ def job_of(setup: Setup, request: Request) -> Job:
 
 
 def fresh_seed() -> int:
-    return int(np.random.SeedSequence().generate_state(1)[0])
+    return int.from_bytes(os.urandom(4))
 
 
 def simulation_of(
@@ -89,7 +89,7 @@ def simulation_of(
     points = runner.points()
     if request.puts_t_for_s:
         points = _with_error_with_s(points, request, engine, shots, seed)
-    sweep = sweep_from(request)
+    sweep = setup.sweep_of(request)
     is_seeded = request.decoder is None and request.stats is None and (shots is not None or points[0].is_estimate)
     return Simulation(
         protocol=setup.name,
@@ -214,7 +214,7 @@ class _Runner:
                     f"{option('survival', True)} follows a circuit's layers, and this one has no TICK. Leave it out."
                 )
             return points
-        if points[0].is_estimate and not is_asked:
+        if self._request.survival is False or (points[0].is_estimate and not is_asked):
             return points
         found = survival_of(task, self._job.grid, self.resources.local(), None if is_asked else self._seconds)
         if found is None:

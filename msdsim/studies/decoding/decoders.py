@@ -6,7 +6,7 @@ value of the observable. The observable is first moved to the graph's boundary, 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,12 @@ MATCHING = "pymatching"
 _DECIBELS = 10 / np.log(10)  # Of a matching's weight, which is a logarithm of odds.
 _FAR = 100.0  # The weight of an edge that lets a value of the observable be matched where no error gives it.
 
-# From rows of packed detectors to rows of packed observables, and each row's gap if the decoder has one.
-Decode = Callable[[Array], tuple[Array, Array | None]]
+
+class Decode(NamedTuple):
+    """From rows of packed detectors: to rows of packed observables, and to each row's gap if the decoder has one."""
+
+    flips: Callable[[Array], Array]
+    gaps: Callable[[Array], Array] | None = None
 
 
 def as_sampled(task: Task) -> Task:
@@ -94,7 +98,7 @@ def compiled(decoder: Any, model: Any) -> Decode:
         ready = chosen.compile_decoder_for_dem(dem=model)
     except (ImportError, NotImplementedError, AttributeError, ValueError) as error:
         raise InputError(f"The decoder cannot be set up for this circuit: {one_line(str(error))[:300]}") from error
-    return lambda rows: (ready.decode_shots_bit_packed(bit_packed_detection_event_data=rows), None)
+    return Decode(lambda rows: ready.decode_shots_bit_packed(bit_packed_detection_event_data=rows))
 
 
 def _by_gap(model: Any) -> Decode | None:
@@ -114,17 +118,17 @@ def _by_gap(model: Any) -> Decode | None:
             graph.add_edge(one, count if other is None else other, weight=edge["weight"])
     for node in range(count + 1):
         graph.add_boundary_edge(node, weight=_FAR, merge_strategy="keep-original")
-    side = np.packbits(sides, bitorder="little")
+    for node in range(count):
+        plain.add_boundary_edge(node, weight=_FAR, merge_strategy="keep-original")
 
-    def decode(rows: Array) -> tuple[Array, Array]:
+    def gaps(rows: Array) -> Array:
         wider = np.pad(rows, ((0, 0), (0, count // 8 + 1 - rows.shape[1])))
         _, without = graph.decode_batch(wider, return_weights=True, bit_packed_shots=True)
         wider[:, count // 8] |= 1 << count % 8
         _, with_it = graph.decode_batch(wider, return_weights=True, bit_packed_shots=True)
-        on_that_side = np.bitwise_count(np.bitwise_xor.reduce(rows & side, axis=1)) & 1
-        return ((with_it < without) ^ on_that_side).astype(np.uint8)[:, None], abs(with_it - without) * _DECIBELS
+        return abs(with_it - without) * _DECIBELS
 
-    return decode
+    return Decode(lambda rows: plain.decode_batch(rows, bit_packed_shots=True, bit_packed_predictions=True), gaps)
 
 
 def _sides(edges: list[Any], count: int) -> Array | None:

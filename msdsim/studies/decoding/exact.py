@@ -55,8 +55,9 @@ def _guessed(task: Task, syndromes: Array, decoder: Any) -> tuple[Array, Array |
     guesses, gaps = [], []
     for batch in np.array_split(syndromes, 1 + len(syndromes) // _AT_ONCE):
         fired = np.unpackbits(batch.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)[:, 32 - count :]
+        rows = np.packbits(np.pad(fired, ((0, 0), (len(task.accept), 0))), axis=1, bitorder="little")
         try:
-            flips, gap = decode(np.packbits(np.pad(fired, ((0, 0), (len(task.accept), 0))), axis=1, bitorder="little"))
+            flips, gap = decode.flips(rows), decode.gaps(rows) if decode.gaps else None
         except ValueError as error:
             raise LimitError(
                 "The decoder fails on a syndrome that the circuit can give, and its Clifford error model cannot. "

@@ -1,13 +1,14 @@
 """Past the table, shots go through the same decoders. sinter collects them, on all cores, and keeps their CSV.
 
-Its `custom_counts` hold the kept shots by their gap in decibels: `C12` counts the right ones at 12, and `E12` the
-wrong.
+Its `custom_counts` hold kept shots by their gap in decibels: `C12` counts right ones at 12, and `E12` the wrong. A gap
+costs ten times as much as a guess. So every wrong shot gets one, and of the many right shots only a sample does.
 """
 
 import collections
 import contextlib
 import csv
 import io
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -35,6 +36,9 @@ from msdsim.studies.decoding.tradeoff import Kept, tradeoff_of
 
 _FORMAT_VERSION = 1
 _NO_DECODER = "vacuous"
+_ALL_GAPS = 5000  # A worker finds the gaps of this many right shots, and then of one in `_THINNING`.
+_THINNING = 512
+_BATCH = 2**14
 
 
 class _Sampler(sinter.Sampler):
@@ -59,6 +63,7 @@ class _Shots(sinter.CompiledSampler):
         self._tsim = tsim_shots(program, None) if sampler.uses_tsim else None
         self._stim = None if sampler.uses_tsim else stim.Circuit(program).compile_detector_sampler()
         self._checks = task.postselection_mask
+        self._right_shots = 0
         self._decode = compiled(sampler.decoder, task.detector_error_model)
 
     def _draw(self, shots: int) -> tuple[np.ndarray, np.ndarray]:
@@ -71,24 +76,38 @@ class _Shots(sinter.CompiledSampler):
             observables != self._ideals, axis=1, bitorder="little"
         )
 
+    def handles_throttling(self) -> bool:
+        """sinter's batches are short, to suit any decoder. Stim with matching is quick enough for longer ones."""
+        return self._stim is not None and self._decode.gaps is not None
+
+    def _some_of(self, right: np.ndarray) -> np.ndarray:
+        """Shots are alike and independent, so the first of a batch are a fair sample."""
+        wanted = max(_ALL_GAPS - self._right_shots, math.ceil(len(right) / _THINNING))
+        self._right_shots += len(right)
+        return right[:wanted]
+
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         """One batch. Its `custom_counts` hold each observable's errors, and the shots at each gap."""
         started = time.monotonic()
-        detectors, observables = self._draw(suggested_shots)
-        is_kept = ~(detectors & self._checks).any(axis=1)
-        guesses, gaps = self._decode(detectors[is_kept])
-        flips = guesses ^ observables[is_kept]
+        shots = min(suggested_shots, _BATCH)
+        detectors, observables = self._draw(shots)
+        if self._checks.any():
+            is_kept = ~(detectors & self._checks).any(axis=1)
+            detectors, observables = detectors[is_kept], observables[is_kept]
+        flips = self._decode.flips(detectors) ^ observables
         is_wrong = flips.any(axis=1)
         counts: collections.Counter[str] = collections.Counter()
         for index, total in enumerate(np.unpackbits(flips[is_wrong], axis=1, bitorder="little").sum(axis=0).tolist()):
             counts[f"L{index}"] += total
-        if gaps is not None:
-            for code, total in enumerate(np.bincount(2 * np.rint(gaps).astype(int) + is_wrong).tolist()):
+        if self._decode.gaps is not None:
+            chosen = np.append(np.flatnonzero(is_wrong), self._some_of(np.flatnonzero(~is_wrong)))
+            gaps = np.rint(self._decode.gaps(detectors[chosen])).astype(int)
+            for code, total in enumerate(np.bincount(2 * gaps + is_wrong[chosen]).tolist()):
                 counts[f"{'CE'[code % 2]}{code // 2}"] += total
         return sinter.AnonTaskStats(
-            shots=suggested_shots,
+            shots=shots,
             errors=int(is_wrong.sum()),
-            discards=suggested_shots - len(flips),
+            discards=shots - len(flips),
             seconds=time.monotonic() - started,
             custom_counts=+counts,
         )
@@ -188,4 +207,5 @@ def _result(task: Task, stats: sinter.TaskStats) -> tuple[Outcome, list[Kept] | 
     outcome = Outcome((), counts=Counts(stats.shots, accepted, [], ones, stats.errors))
     gaps = sorted({int(key[1:]) for key in custom if key[0] in "CE"})
     right, wrong = (np.array([custom[f"{letter}{gap}"] for gap in gaps]) for letter in "CE")
+    right = right * (accepted - stats.errors) / max(1, right.sum())
     return outcome, tradeoff_of(-np.array(gaps), right + wrong, wrong, stats.shots) or None
