@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from msdsim.base import limits
 from msdsim.base.errors import option
 from msdsim.base.files import PathLike
 from msdsim.base.modular import Array
@@ -19,6 +20,35 @@ from msdsim.enumerators.identities import is_stabilizer_distribution, shorten
 from msdsim.enumerators.light_words import LightWords
 
 _QUICK_WORDS = 3e11
+_NAME_BYTES = 20  # An orbit's name, and its share of the room for sorting.
+_PILES = 31
+
+
+class _Tally:
+    """What the proof needs of the orbits. `qr:101` has 10⁸ of them, so only their names are kept."""
+
+    def __init__(self, top: int, proof_weight: int) -> None:
+        self.orbits = 0
+        self.empty = 0
+        self.words = [0] * (top + 1)
+        self.light: set[tuple[int, ...]] = set()
+        self._proof_weight = proof_weight
+        self._piles = [bytearray() for _ in range(_PILES)]
+
+    def add(self, described: Array) -> None:
+        """Rows from `PlainOrbits.describe`."""
+        names, weights, words = described[:, :2], described[:, 2], described[:, 3]
+        self.orbits += len(described)
+        self.empty += int((words == 0).sum())
+        self.words = [total + int(words[weights == w].sum()) for w, total in enumerate(self.words)]
+        self.light.update(map(tuple, names[weights <= self._proof_weight].tolist()))
+        numbers = names.sum(axis=1) % _PILES
+        for number, pile in enumerate(self._piles):
+            pile.extend(names[numbers == number].tobytes())
+
+    def repeats(self) -> int:
+        """Equal names share a pile, so one pile is sorted at a time."""
+        return self.orbits - sum(len(np.unique(np.frombuffer(pile, "V16"))) for pile in self._piles)
 
 
 def check_certificate(path: PathLike, full: bool, resources: Resources) -> Iterator[Finding]:
@@ -32,21 +62,19 @@ def check_certificate(path: PathLike, full: bool, resources: Resources) -> Itera
     fault = None if acts_on_supports(rows, d) else "A generator of the group does not preserve the code."
     yield judged("the group acts on the code", "recomputed", fault, f"On the extension of {qr_name(p, d)}.")
 
-    parts = [np.zeros((0, 4), np.uint64)]
+    limits.require_memory(_NAME_BYTES * int(plan.expected_orbits), f"Checking {path}", "Use a larger machine.")
+    tally = _Tally(basis.top, basis.proof_weight)
     with Progress("Checking orbits") as progress:
         for _, described in run_tiles(plain.describe, certificate.supports(), resources):
-            parts.append(described)
-            progress.update(min(0.99, len(parts) * len(parts[1]) / max(1, plan.expected_orbits)))
-    orbits = np.concatenate(parts)
-    weights, words = orbits[:, 2], orbits[:, 3]
-    empty = int((words == 0).sum())
-    repeats = len(orbits) - len(np.unique(orbits[:, :2], axis=0))
+            tally.add(described)
+            progress.update(min(0.99, tally.orbits / max(1, plan.expected_orbits)))
+    empty, repeats = tally.empty, tally.repeats()
     fault = f"{empty} of the sets are not the support of a word of weight at most {basis.top}." if empty else None
-    yield judged("each set is a word's support", "recomputed", fault, f"All {len(orbits):,}, by elimination.")
+    yield judged("each set is a word's support", "recomputed", fault, f"All {tally.orbits:,}, by elimination.")
     fault = f"{repeats} of the sets repeat an orbit." if repeats else None
     yield judged("no orbit is listed twice", "recomputed", fault, "Their least images under the group all differ.")
 
-    counts = [1] + [int(words[weights == w].sum()) * (d * d - 1) for w in range(1, basis.top + 1)]
+    counts = [1] + [words * (d * d - 1) for words in tally.words[1:]]
     deficit = basis.deficit(counts)
     fault = f"The relation's deficit is {deficit:,}, not 0: orbits are missing or false." if deficit else None
     detail = f"Given the weights through {basis.proof_weight}, no orbit through weight {basis.top} is missing."
@@ -60,7 +88,7 @@ def check_certificate(path: PathLike, full: bool, resources: Resources) -> Itera
     name = f"no orbit through weight {basis.proof_weight} is missing"
     if full or plan.exhaustive_words <= _QUICK_WORDS:
         light = LightWords(rows, d, basis.proof_weight, plan.depth)
-        missing = _missing_orbits(light, plain, orbits[weights <= basis.proof_weight], resources)
+        missing = len(_light_orbits(light, plain, resources) - tally.light)
         detail = f"The exhaustive stage was re-run: {light.words:,} words, listed by the census's own scan kernel."
         yield judged(name, "recomputed", f"{missing} light orbits are not listed." if missing else None, detail)
     else:
@@ -70,7 +98,8 @@ def check_certificate(path: PathLike, full: bool, resources: Resources) -> Itera
         )
 
 
-def _missing_orbits(light: LightWords, plain: PlainOrbits, listed: Array, resources: Resources) -> int:
+def _light_orbits(light: LightWords, plain: PlainOrbits, resources: Resources) -> set[tuple[int, ...]]:
+    """The name of every orbit that the exhaustive stage meets."""
     order = np.argsort(np.concatenate([light.pivots, light.redundant]))
 
     def orbits_in(tile: int) -> set[tuple[int, ...]]:
@@ -82,4 +111,4 @@ def _missing_orbits(light: LightWords, plain: PlainOrbits, listed: Array, resour
         for done, (_, orbits) in enumerate(run_tiles(orbits_in, range(light.tile_count), resources), 1):
             found |= orbits
             progress.update(done / light.tile_count)
-    return len(found - set(map(tuple, listed[:, :2].tolist())))
+    return found

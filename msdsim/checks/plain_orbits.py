@@ -8,8 +8,10 @@ import numpy as np
 
 from msdsim.base.field import legendre, quadratic_field
 from msdsim.base.modular import Array
-from msdsim.compute.jit import kernel
+from msdsim.compute.jit import inlined, kernel
 
+Field = tuple[int, int, int, Array]  # d, the two coefficients of α², and each element's inverse.
+Group = tuple[Array, Array, Array]  # The tables of `_least_image`.
 _MOST_COMBINATIONS = 10**8
 
 
@@ -19,117 +21,114 @@ class PlainOrbits:
     def __init__(self, rows: Array, dimension: int, heaviest: int) -> None:
         p = rows.shape[1] - 1
         field = quadratic_field(dimension)
-        self._rows = field.row_reduce(rows)[0]
+        systematic, pivots = field.row_reduce(rows)
+        # The parts z and x of each entry z + αx. In doubles, a remainder takes vector instructions.
+        parts = np.stack([systematic % dimension, systematic // dimension], axis=1).astype(float)
+        self._code = (parts, np.array(pivots), (dimension, field.square_constant, field.square_linear, field.inverses))
         self._heaviest = heaviest
-        self._pivots = (self._rows > 0).argmax(axis=1)
-        self._field = (dimension, field.square_constant, field.square_linear, field.inverses)
-        self._inverses = np.array([0] + [pow(x, -1, p) for x in range(1, p)])
+        inverses = np.array([0] + [pow(x, -1, p) for x in range(1, p)])
+        # Row a has x → −1/(x − a), which sends a to infinity and infinity to 0. The last row is the identity.
+        moved = np.array([[*(-inverses[(np.arange(p) - pole) % p] % p), 0] for pole in range(p)] + [range(p + 1)])
         scales = [a for a in range(1, p) if p % 4 == 1 or legendre(a, p) == 1]
-        self._scaled = np.outer(range(p), scales) % p
+        word, place = divmod(np.outer(range(p), scales) % p, 64)
+        bits = np.array([(word == half).astype(np.uint64) << place.astype(np.uint64) for half in (0, 1)])
+        self._group = (moved, inverses, bits)
         self._order = (p + 1) * p * len(scales)
 
     def describe(self, supports: Array) -> Array:
         """For rows of booleans: (low, high) of the least image, the weight, and the orbit's words up to scalars."""
         described = np.zeros((len(supports), 4), np.uint64)
-        _describe(
-            supports,
-            self._heaviest,
-            self._inverses,
-            self._scaled,
-            self._order,
-            self._rows,
-            self._pivots,
-            self._field,
-            described,
-        )
+        _describe(supports, self._heaviest, self._group, self._order, self._code, described)
         return described
 
 
 @kernel
 def _describe(
-    supports: Array,
-    heaviest: int,
-    inverses: Array,
-    scaled: Array,
-    order: int,
-    rows: Array,
-    pivots: Array,
-    field: tuple[int, int, int, Array],
-    out: Array,
+    supports: Array, heaviest: int, group: Group, order: int, code: tuple[Array, Array, Field], out: Array
 ) -> None:
     """Fills a row for each support: its least image in two words, its weight, and the words in its whole orbit."""
     for index in range(len(supports)):
         points = np.flatnonzero(supports[index])
         out[index, 2] = len(points)
-        if 2 <= len(points) <= min(heaviest, len(inverses)):
-            out[index, 0], out[index, 1], stabiliser = _least_image(points, inverses, scaled)
-            out[index, 3] = order // stabiliser * _words_on(supports[index], rows, pivots, field)
+        if 2 <= len(points) <= min(heaviest, supports.shape[1] - 1):
+            out[index, 0], out[index, 1], stabiliser = _least_image(points, *group)
+            out[index, 3] = order // stabiliser * _words_on(supports[index], *code)
 
 
 @kernel
-def _least_image(points: Array, inverses: Array, scaled: Array) -> tuple[np.uint64, np.uint64, int]:
-    """Among all images that hold infinity and whose other points sum to 0, and how many group elements give it."""
+def _least_image(points: Array, moved: Array, inverses: Array, bits: Array) -> tuple[np.uint64, np.uint64, int]:
+    """Among all images that hold infinity and whose other points sum to 0, and how many group elements give it.
+
+    `bits[word, x, s]` is that word of the mask of the point x times scale s.
+    """
     p = len(inverses)
-    one = np.uint64(1)
     least = (~np.uint64(0), ~np.uint64(0))
     ties = 0
-    for pole in points:
-        others = points[points != pole]
-        if pole < p:  # x → −1/(x − pole)
-            others = np.where(others == p, 0, p - inverses[(others - pole) % p]) % p
-        others = (others - others.sum() * inverses[len(others)]) % p
-        low = np.zeros(scaled.shape[1], np.uint64)
-        high = np.zeros(scaled.shape[1], np.uint64)
-        for point in others:
+    others = np.empty(len(points) - 1, np.int64)
+    low = np.empty(bits.shape[2], np.uint64)
+    for pole in range(len(points)):
+        for index in range(len(others)):
+            others[index] = moved[points[pole], points[index + (index >= pole)]]
+        mean = others.sum() * inverses[len(others)] % p
+        for index in range(len(others)):
+            others[index] += p * (others[index] < mean) - mean
+        low[:] = 0
+        last = len(others) - 1
+        for index in range(0, len(others), 4):  # Four points a pass, since storing `low` is what costs.
+            a, b = others[index], others[min(index + 1, last)]
+            c, d = others[min(index + 2, last)], others[min(index + 3, last)]
             for scale in range(len(low)):
-                image = scaled[point, scale]
-                bit = one << np.uint64(image & 63)
-                low[scale] |= bit * np.uint64(image < 64)
-                high[scale] |= bit * np.uint64(image >= 64)
+                low[scale] |= bits[0, a, scale] | bits[0, b, scale] | bits[0, c, scale] | bits[0, d, scale]
         for scale in range(len(low)):
-            if (low[scale], high[scale]) < least:
-                least = (low[scale], high[scale])
-                ties = 0
-            ties += (low[scale], high[scale]) == least
+            if low[scale] <= least[0]:
+                high = np.uint64(0)
+                for point in others:
+                    high |= bits[1, point, scale]
+                if (low[scale], high) < least:
+                    least = (low[scale], high)
+                    ties = 0
+                ties += (low[scale], high) == least
     return least[0], least[1], ties
 
 
-@kernel
-def _add_multiple(row: Array, factor: int, other: Array, field: tuple[int, int, int, Array]) -> None:
+@inlined
+def _add_multiple(row: Array, fz: float, fx: float, other: Array, field: Field) -> None:
+    """Adds `other` times fz + α·fx."""
     d, constant, linear, _ = field
-    fx, fz = divmod(factor, d)
-    for column in range(len(row)):
-        x, z = divmod(np.uint32(other[column]), np.uint32(d))
-        old_x, old_z = divmod(np.uint32(row[column]), np.uint32(d))
-        new_z = np.uint32(old_z + fz * z + constant * fx * x) % np.uint32(d)
-        row[column] = new_z + d * (np.uint32(old_x + fz * x + fx * z + linear * fx * x) % np.uint32(d))
+    for column in range(row.shape[1]):
+        z = row[0, column] + fz * other[0, column] + constant * fx * other[1, column]
+        x = row[1, column] + fx * other[0, column] + (fz + linear * fx) * other[1, column]
+        row[0, column] = z - d * np.floor((z + 0.5) * (1 / d))
+        row[1, column] = x - d * np.floor((x + 0.5) * (1 / d))
 
 
 @kernel
-def _words_on(support: Array, systematic: Array, pivots: Array, field: tuple[int, int, int, Array]) -> int:
+def _words_on(support: Array, systematic: Array, pivots: Array, field: Field) -> int:
     """How many words, up to scalars, are nonzero exactly on the support."""
-    d, inverses = field[0], field[3]
+    d, _, _, inverses = field
     rows = systematic[support[pivots]]
     rank = len(rows)
+    word = np.empty_like(systematic[0])
     for column in np.flatnonzero(~support):
         for pivot in range(rank):
-            if rows[pivot, column]:
-                unit = np.zeros_like(rows[0])
-                minus_unit = np.zeros_like(rows[0])
-                _add_multiple(unit, inverses[rows[pivot, column]], rows[pivot], field)
-                _add_multiple(minus_unit, d - 1, unit, field)
-                rank -= 1
-                rows[pivot] = rows[rank]
+            entry = int(rows[pivot, 0, column] + d * rows[pivot, 1, column])
+            if entry:
+                word[:] = 0
+                _add_multiple(word, inverses[entry] % d, inverses[entry] // d, rows[pivot], field)
                 for row in range(rank):
-                    _add_multiple(rows[row], rows[row, column], minus_unit, field)
+                    if rows[row, 0, column] or rows[row, 1, column]:
+                        _add_multiple(rows[row], -rows[row, 0, column], -rows[row, 1, column], word, field)
+                rank -= 1
+                _add_multiple(rows[pivot], 1, 0, rows[rank], field)  # The pivot's row has become 0.
                 break
     if float(d * d) ** (rank - 1) > _MOST_COMBINATIONS:
         return 0  # No light support holds so many. The check then fails, as for a set with no word.
     count = 0
     for lead in range(rank):
         for number in range((d * d) ** lead):
-            word = rows[lead].copy()
+            word[:] = rows[lead]
             for row in range(lead):
-                _add_multiple(word, number // (d * d) ** row % (d * d), rows[row], field)
-            count += np.count_nonzero(word) == np.count_nonzero(support)
+                factor = number // (d * d) ** row % (d * d)
+                _add_multiple(word, factor % d, factor // d, rows[row], field)
+            count += np.count_nonzero(word[0] + word[1]) == np.count_nonzero(support)
     return count
