@@ -12,7 +12,7 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import negated_symbol
 
 Map = Callable[[Array], Array]  # On rows of states. One that is never accepted gives NaN.
-_STEP = 1e-5  # Of a central difference, which is then good to about nine places.
+_STEP = 1e-5  # Of a central difference.
 _DIGITS = 7  # Of a radius.
 _FIXED = 1e-12
 _MOST_STEPS = 60
@@ -30,13 +30,12 @@ def hermitian_directions(twirl: Array, dimension: int) -> Array:
 def fixed_point_near(one_round: Map, state: Array, directions: Array) -> tuple[Array, float] | None:
     """The state and its spectral radius, by Newton's method. None if that finds no fixed point."""
     for _ in range(_MOST_STEPS):
-        images = one_round(np.vstack([state, state + _STEP * directions, state - _STEP * directions]))
-        if np.isnan(images).any():
+        gap, jacobian = _gap_and_jacobian(one_round, state, directions, _STEP)
+        if np.isnan(gap).any() or np.isnan(jacobian).any():
             return None
-        following, (above, below) = images[0], np.split(images[1:], 2)
-        jacobian = (directions.conj() @ (above - below).T).real / (2 * _STEP)
-        gap = (directions.conj() @ (following - state)).real
         if abs(gap).max(initial=0) < _FIXED:
+            # A long code's third derivative is large enough to show in the radius. A second step cancels it.
+            jacobian = (4 * jacobian - _gap_and_jacobian(one_round, state, directions, 2 * _STEP)[1]) / 3
             # A Jacobian whose powers vanish has eigenvalues as large as a root of its rounding.
             jacobian = np.where(abs(jacobian) < 10.0**-_DIGITS, 0, jacobian)
             return state, round(float(abs(np.linalg.eigvals(jacobian)).max(initial=0)), _DIGITS)
@@ -44,3 +43,10 @@ def fixed_point_near(one_round: Map, state: Array, directions: Array) -> tuple[A
         if not abs(state).max() < 1 + 1e-3:
             return None
     return None
+
+
+def _gap_and_jacobian(one_round: Map, state: Array, directions: Array, step: float) -> tuple[Array, Array]:
+    """How far a round moves the state, and its central differences, both along the `directions`."""
+    images = one_round(np.vstack([state, state + step * directions, state - step * directions]))
+    above, below = np.split(images[1:], 2)
+    return (directions.conj() @ (images[0] - state)).real, (directions.conj() @ (above - below).T).real / (2 * step)

@@ -15,6 +15,7 @@ from msdsim.enumerators import complete
 from msdsim.protocol.clifford_group import clifford_group, density_matrix, expectations_of
 from msdsim.protocol.states import mixed_state
 from msdsim.theory.attractors import attractors_of
+from msdsim.theory.fixed_states import fixed_point_near
 from tests.oracles import PUBLISHED, SAMPLES, close, projected_output, random_density
 
 seeds = st.integers(0, 2**30)
@@ -190,3 +191,10 @@ def test_a_plot_takes_a_users_words_size_and_axes():
     with pytest.raises(msdsim.InputError, match="cannot read the mathematics"):
         msdsim.plot("error", "qr:5", title=r"$\nothing$")
     assert len(msdsim.plot("attractors", "qr:5").figures) == 2
+
+
+def test_a_steep_cubic_term_leaves_no_trace_in_the_radius():
+    def one_round(states):
+        return 0.25 * states + 1e5 * states**3
+
+    assert fixed_point_near(one_round, np.zeros(1), np.eye(1))[1] == 0.25
