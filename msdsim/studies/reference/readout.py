@@ -76,15 +76,14 @@ class _Signed:
 
 
 def scoring_of(task: Task) -> Scoring | None:
-    """None unless the task has just one random observable, which a last, noise-free product reads of one logical
-    qubit.
-    """
+    """None unless just one observable is random, and a last, noise-free product reads it of one logical qubit."""
     random = [observable for observable in task.observables if observable.ideal is None]
     if len(random) != 1 or task.outputs or task.inputs or task.dimension != 2 or not random[0].records:
         return None
-    for passes_gates in False, True:
+    strict, lenient = (_split(task, max(random[0].records), passes_gates) for passes_gates in (False, True))
+    for body, readout in [strict] if strict[1] == lenient[1] else [strict, lenient]:
         try:
-            if scoring := _Readout(task, random[0], passes_gates).scoring():
+            if scoring := _Readout(task, random[0], body, readout).scoring():
                 return scoring
         except LimitError:  # No skeleton follows some gate.
             break
@@ -133,10 +132,10 @@ def _split(task: Task, last_record: int, passes_gates: bool) -> tuple[list[Opera
 class _Readout:
     """One attempt to find the logical qubit that a task's last measurements read."""
 
-    def __init__(self, task: Task, observable: Observable, passes_gates: bool) -> None:
+    def __init__(self, task: Task, observable: Observable, body: list[Operation], readout: list[Measure]) -> None:
         self._task = task
         self._observable = observable
-        self._body, readout = _split(task, max(observable.records), passes_gates)
+        self._body = body
         self._readout = {measure.record: measure for measure in readout}
         earlier = tuple(parity for parity in task.accept if self._readout.keys().isdisjoint(parity.records))
         self._clean = lowered(replace(task, accept=earlier).with_operations(self._body).without_noise())
@@ -147,7 +146,8 @@ class _Readout:
         if not read.qubits or read.pauli.sign.imag:
             return None
         skeleton = self._stabilizers(self._clean.circuit.operations)
-        for generators in _joined_to(read, skeleton), skeleton:
+        joined = _joined_to(read, skeleton)
+        for generators in [joined] if len(joined) == len(skeleton) else [joined, skeleton]:
             if (found := self._logical_qubit(read, generators)) is not None:
                 return self._scored(read, *found)
         return None
