@@ -1,6 +1,4 @@
-"""Each code's attractors, held against its simulated circuit: attractors.py PROTOCOL…. It prints a line of JSON
-each.
-"""
+"""attractors.py PROTOCOL…: a line of JSON for each code, with its attractors held against its simulated circuit."""
 
 import json
 import sys

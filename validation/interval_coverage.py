@@ -1,6 +1,4 @@
-"""How often the fault search's 95% interval holds the exact error: interval_coverage.py FILE [SEEDS]. It prints table
-rows.
-"""
+"""interval_coverage.py FILE [SEEDS]: how often the fault search's 95% interval holds the exact error."""
 
 import contextlib
 import sys

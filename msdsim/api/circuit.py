@@ -45,8 +45,9 @@ class Circuit(Shown):
         return circuit
 
     def with_t_for_s(self, lines: str | Sequence[int | str] | None = None) -> Circuit:
-        """With T for each S, and the feed-forward that T needs. `lines` chooses among them, as in
-        `12,20-30,tag:NAME`.
+        """With T for each S, and the feed-forward that T needs.
+
+        `lines` chooses among the S gates, as in `12,20-30,tag:NAME`.
         """
         with self._source.naming():
             with_t_for_s(self._as_written(), lines)  # So that what cannot be converted is refused here.

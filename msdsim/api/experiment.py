@@ -62,8 +62,9 @@ class Experiment(Shown):
 
     @public
     def __init__(self, circuit: Circuit | CircuitSource, **options: Unpack[ExperimentOptions]) -> None:
-        """Ask the question of a circuit. It takes magic states only with `inputs`: their qudits, or True for the
-        default.
+        """Ask the question of a circuit.
+
+        It takes magic states only with `inputs`: their qudits, or True for the default.
 
         Args:
             circuit: A `Circuit`, or anything that `Circuit.read` takes.

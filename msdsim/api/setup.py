@@ -289,9 +289,7 @@ _INPUT_REASONS = {
 def _with_header(
     request: Request, circuit: Circuit, has_inputs: bool, code: StabilizerCode | None
 ) -> tuple[Request, str | None]:
-    """With what one of our own exports says of itself, where the user has not spoken. Then why the target is what it
-    is.
-    """
+    """The request, filled in from the header of one of our own exports, and the reason for its target."""
     header = circuit.header
     if header and header.outputs and request.output is None and request.output_code is None:
         request = replace(request, output=header.outputs)

@@ -115,9 +115,7 @@ def _what_it_measures(code: StabilizerCode, measured: Paulis) -> str:
 
 
 def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Sequence[Array]) -> str | None:
-    """How one output's X and Z differ from the code's, or None if they do not, or only in a way that leaves ε′
-    alone.
-    """
+    """How one output's X and Z differ from the code's. None if there is no difference that changes ε′."""
     code = protocol.code
     pair = [output, protocol.code.k + output]
     own = code.logicals[pair]

@@ -22,8 +22,9 @@ Outcomes = str | Sequence[int | str]
 
 @dataclass(frozen=True)
 class Reference:
-    """What a sum of records does without noise. `value` is None if it is random. With no run accepted, its chance is
-    NaN.
+    """What a sum of records does without noise.
+
+    `value` is None if it is random. With no run accepted, its chance is NaN.
 
     One that `is_rounded` is certain only with every angle rounded to a multiple of π/4: the rest is coherent noise.
     """

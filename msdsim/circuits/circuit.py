@@ -24,8 +24,10 @@ QUTRIT_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its lev
 
 @dataclass(frozen=True, eq=False)
 class _Named:
-    """`label` is Qiskit's second name for an instruction, and `tag` is Stim's. One that `is_noiseless` takes no noise
-    from the flags.
+    """What every step of a circuit carries.
+
+    `label` is Qiskit's second name for an instruction, and `tag` is Stim's. One that `is_noiseless` takes no noise from
+    the flags.
     """
 
     name: str
@@ -137,8 +139,9 @@ Operation = Unitary | Conditional | Measure | Reset | Channel | Misreading | Pau
 
 @dataclass(frozen=True)
 class Header:
-    """What a file that msdsim exported says of itself: the name of its target, its outputs, and the parities that it
-    accepts. Each is empty where the header leaves it out.
+    """What a file that msdsim exported says of itself: its target's name, its outputs, and what it accepts.
+
+    Each is empty where the header leaves it out.
     """
 
     target: str

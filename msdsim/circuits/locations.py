@@ -23,8 +23,9 @@ class Place:
 
 
 def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
-    """The layers are a file's TICKs. With none, operations that follow one another on distinct qudits share a layer,
-    and resets and noise take no time.
+    """Each operation with its layer. The layers are a file's TICKs.
+
+    With none, operations that follow one another on distinct qudits share a layer, and resets and noise take no time.
     """
     layer = 0
     busy: set[int] = set()

@@ -34,8 +34,10 @@ def one_run(task: Task, operations: Iterable[Operation]) -> dict[int, bool]:
 
 
 class Turns:
-    """One sweep over a lowered task with no inputs. Bit i of a signature flips sum i, and the bits from `first_bit` on
-    reverse the turns, in time order. It raises `LimitError` at a gate that no Pauli frame can follow.
+    """Finds what each fault flips and reverses, in one sweep over a lowered task with no inputs.
+
+    Bit i of a signature flips sum i, and the bits from `first_bit` on reverse the turns, in time order. It raises
+    `LimitError` at a gate that no Pauli frame can follow.
 
     Attributes:
         rotations: The turns.
@@ -78,9 +80,7 @@ class Turns:
 
     @functools.cached_property
     def signs(self) -> int:
-        """For commuting T gates: bit j is set if turn j acts as T† in one run of the skeleton that measures each
-        axis.
-        """
+        """For commuting T gates: bit j is set if turn j acts as T† in one run that measures each axis."""
         as_measured = {
             one: Measure("mpp", one.qudits, -1 - turn, one.symbols, inverted=one.half_turns % 2 > 1)
             for turn, one in enumerate(self.rotations)

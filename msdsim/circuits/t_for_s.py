@@ -23,8 +23,9 @@ _ANGLES = {"s": Fraction(1, 4), "sdg": Fraction(-1, 4)}
 
 
 def with_t_for_s(circuit: Circuit, lines: Lines | None = None) -> Circuit:
-    """`lines` chooses among the S gates, as in `12,20-30,tag:NAME`. A file that tags some as `S[T]` has chosen
-    those.
+    """Puts T for S, with its feed-forward.
+
+    `lines` chooses among the S gates, as in `12,20-30,tag:NAME`. A file that tags some as `S[T]` has chosen those.
     """
     if circuit.dimension != 2:
         raise InputError(f"{option('t_for_s', True)} is for a circuit on qubits. Leave it out.")

@@ -98,9 +98,7 @@ def _not_clifford(gate: str) -> LimitError:
 
 
 class PauliPlan:
-    """Sums into a histogram, which serves every point, or where that would be too large takes a product for each
-    term.
-    """
+    """Sums into a histogram, which serves every point. Where that is too large, each term is multiplied out."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
@@ -162,9 +160,7 @@ def _products_of(observables: Sequence[Records], dimension: int) -> list[Records
 
 
 def _terms(circuit: Deferred) -> Terms:
-    """Carries the checks and the outputs back to the inputs, and drops the products that an ancilla's start sets to
-    0.
-    """
+    """Carries the checks and outputs back to the inputs, and drops the products that an ancilla sets to 0."""
     d = circuit.dimension
     measured = len(circuit.accept)
     rows, symbols = pull_back(circuit, output_paulis(d, circuit.outputs), _products_of(circuit.observables, d))

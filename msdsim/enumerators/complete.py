@@ -67,8 +67,10 @@ class Terms:
 
 @dataclass(frozen=True)
 class CompleteEnumerator:
-    """For a code with one output. For each of `symbols_up_to_inverse`, `views` names its coset's terms, and gives the
-    renaming of symbols and the phase that turn those into its own.
+    """The words of a code with one output, counted by how often each letter occurs.
+
+    For each of `symbols_up_to_inverse`, `views` names its coset's terms, and gives the renaming of symbols and the
+    phase that turn those into its own.
     """
 
     dimension: int

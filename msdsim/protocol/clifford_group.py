@@ -1,6 +1,4 @@
-"""All Cliffords of one qudit at once, as they act on Weyl expectations: 24 for a qubit, 216 and 3,000 for d = 3 and
-5.
-"""
+"""All Cliffords of one qudit, as they act on Weyl expectations: 24, 216 and 3,000 for d = 2, 3 and 5."""
 
 import functools
 import itertools
@@ -70,8 +68,9 @@ def density_matrix(state: Array) -> Array:
 
 
 def is_magic(states: Array, d: int) -> Array:
-    """Whether each lies outside the stabilizer polytope, where the least chances of the d + 1 bases add up to 1 or
-    more.
+    """Whether each lies outside the stabilizer polytope.
+
+    Inside it, the least chances of the d + 1 bases add up to 1 or more.
     """
     lines = [(1, 0), *((slope, 1) for slope in range(d))]
     powers = np.array([[step * x % d * d + step * z % d for step in range(d)] for x, z in lines])

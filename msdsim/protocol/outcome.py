@@ -49,8 +49,9 @@ class Outcome:
     def from_doubles(
         cls, matrices: Sequence[Array], parities: Array, steps: int, overlap: float | None = None
     ) -> Outcome:
-        """After that many steps of a dense engine: from the observables' distribution, and each output's matrix or
-        else the `overlap` with a joint target.
+        """The outcome after that many steps of a dense engine.
+
+        It takes the observables' distribution, and each output's matrix or else the `overlap` with a joint target.
         """
         relative, absolute = _DENSE_ERROR
         radius = (relative * abs(parities.sum()) + absolute) * (1 + steps // _DENSE_STEPS)

@@ -13,8 +13,9 @@ _SHOWN_ROWS = 25
 
 @dataclass(frozen=True)
 class Scan(Tabular):
-    """Ranked by threshold, then order, then cost. `resumed` rows came from the CSV file. `dropped` codes had the
-    same round as an earlier one.
+    """Codes, ranked by threshold, then order, then cost.
+
+    `resumed` rows came from the CSV file. `dropped` codes had the same round as an earlier one.
     """
 
     eps: float

@@ -71,9 +71,7 @@ def distillation_unit(protocol: Protocol, task: Task, resources: Resources) -> d
 
 
 def _with_other_rates(series: Taylor) -> str:
-    """The terms that hold a Clifford's or a readout's rate, as text. Their powers of ε become those of the
-    infidelity.
-    """
+    """The terms with a Clifford's or a readout's rate, as text, in powers of the infidelity and not of ε."""
     return "".join(
         _term(
             to_float(term) * 2 ** powers[0],

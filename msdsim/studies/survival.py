@@ -37,8 +37,9 @@ class Survival:
 def survival_of(
     task: Task, points: Sequence[Parameters], resources: Resources, seconds: float | None
 ) -> list[Survival] | None:
-    """It takes a run for each layer that completes a check. Given the `seconds` of one, it is None unless that is
-    quick.
+    """How far runs get, at the cost of one run for each layer that completes a check.
+
+    Given the `seconds` of one run, it is None unless that is quick.
     """
     circuit = task.circuit
     timeline = list(in_layers(circuit))

@@ -53,7 +53,9 @@ class Step:
 
 @dataclass(frozen=True)
 class Round:
-    """`response` serves depolarized inputs. `afresh` gives the outcome for any state, or for None the usual one,
+    """One protocol, as a map from an input to the next round's input.
+
+    `response` serves depolarized inputs. `afresh` gives the outcome for any state, or for None the usual one,
     depolarized by any ε.
 
     A round with a joint target `is_last`: no other can take its output.

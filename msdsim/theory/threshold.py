@@ -59,8 +59,10 @@ def threshold_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) 
 
 
 def fixed_points_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> list[FixedPoint]:
-    """Those of repeated rounds. Unless the twirl depolarizes, each is the whole state that lies near a fixed point of
-    ε → ε′, and its slope is the spectral radius there: the most by which a round multiplies a small change.
+    """The fixed points of repeated rounds.
+
+    Unless the twirl depolarizes, each is the whole state that lies near a fixed point of ε → ε′, and its slope is the
+    spectral radius there: the most by which a round multiplies a small change.
     """
     if protocol.joint is not None or stays_depolarized(protocol):
         return [] if protocol.joint else one_round.fixed_points

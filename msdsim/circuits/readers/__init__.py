@@ -39,8 +39,9 @@ class Source:
         return naming(self.path) if self.path else contextlib.nullcontext()
 
     def circuit(self, dimension: int | None = None, keeps_preparation: bool = False) -> Circuit:
-        """A file that msdsim exported prepares its own inputs. Unless it `keeps_preparation`, those gates are left
-        out.
+        """The circuit that was read.
+
+        A file that msdsim exported prepares its own inputs. Unless it `keeps_preparation`, those gates are left out.
         """
         is_text = isinstance(self._content, str)
         key = dimension, keeps_preparation or not is_text or PREPARATION_BEGINS not in self._content

@@ -45,9 +45,7 @@ def read_coupling(source: Any, width: int) -> Any:
 
 
 def _pairs(text: str) -> list[tuple[int, int]]:
-    """Whatever is left between the pairs must be punctuation, so that a column of error rates is never read as
-    qubits.
-    """
+    """Only punctuation may lie between the pairs, so that a column of error rates is never read as qubits."""
     if len(text) > _LONGEST_TEXT:
         raise InputError(f"The text is too long for couplings. {_FORMS}")
     require_no_error_cell(text)

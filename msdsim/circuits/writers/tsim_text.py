@@ -129,9 +129,7 @@ class _Writer:
                 yield from _noise_lines(operation)
 
     def _feedback(self, conditional: Conditional) -> Iterator[str]:
-        """Stim's only feedback is a Pauli from one record, so a parity becomes one such Pauli for each of its
-        records.
-        """
+        """Stim feeds back only a Pauli from one record, so a parity becomes one such Pauli for each record."""
         if isinstance(conditional.condition, LookUp):
             raise LimitError(f"Stim's language has no look-up tables. Use {option('decode', 'discard')}.")
         gate = conditional.gate

@@ -35,8 +35,10 @@ _ONWARD = 1e-2  # The promise of going on from a closed set, which takes a try o
 
 
 class Arrays(NamedTuple):
-    """Rows of bits have a word for the cuts, and then the other bits. `lists[starts[b]:starts[b + 1]]` has the faults
-    that flip or excuse bit b, and the last list has them all.
+    """A problem as the kernel reads it.
+
+    Rows of bits have a word for the cuts, and then the other bits. `lists[starts[b]:starts[b + 1]]` has the faults that
+    flip or excuse bit b, and the last list has them all.
     """
 
     flips: Array  # [fault, word]
@@ -109,9 +111,7 @@ def _ones(_: Any, word: Any) -> Any:
 def arrays_of(
     flips: Array, turns: Array, start: Array, hard: Array, reach: Array, is_guided: bool, **others: Any
 ) -> Arrays:
-    """Adds what makes the walk quick: hashes of the signatures, each bit's list of faults, and the table of
-    promises.
-    """
+    """Adds what makes the walk quick: the signatures' hashes, each bit's faults, and the table of promises."""
     bit_keys = np.random.default_rng(0).integers(2**64, size=64 * len(hard), dtype=np.uint64)
     keys = _keys(np.vstack([flips, start]) & hard, bit_keys)
     keys, start_key = keys[:-1], keys[-1]

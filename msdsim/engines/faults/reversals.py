@@ -43,9 +43,7 @@ class Reversals:
         return len(self._known) * self.seconds_each
 
     def chances(self, asked: Sequence[tuple[int, int]]) -> list[float]:
-        """For each (turns, flips): that exactly the sums in `flips` are off, if the rotations in `turns` are
-        reversed.
-        """
+        """For each (turns, flips): the chance that just the sums in `flips` are off, with `turns` reversed."""
         asked = [(turns, flips & (1 << len(self._sums)) - 1) for turns, flips in asked]
         keys = [(turns, None if len(self._sums) <= _MOST_OPEN else flips) for turns, flips in asked]
         if self.seconds + len(set(keys) - self._known.keys()) * self.seconds_each > self._most_seconds:

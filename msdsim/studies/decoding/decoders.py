@@ -38,8 +38,9 @@ def as_sampled(task: Task) -> Task:
 
 
 def error_model(task: Task, decoder: Any) -> Any:
-    """Of a task with no inputs. Errors that trip a check and cannot be matched are left out: no kept run has one
-    alone.
+    """The error model of a task with no inputs.
+
+    Errors that trip a check and cannot be matched are left out: no kept run has one alone.
     """
     import stim
 

@@ -167,7 +167,9 @@ def _require_plain_run(task: Task, resources: Resources) -> None:
 
 
 def _sinters_task(task: Task, decoder: Any, decoder_name: str, metadata: dict[str, Any]) -> sinter.Task:
-    """Its circuit is a stand-in with the right numbers of detectors and observables. The metadata's key names the true
+    """The job that sinter is given.
+
+    Its circuit is a stand-in with the right numbers of detectors and observables. The metadata's key names the true
     one.
     """
     detectors, observables = len(task.accept) + len(task.decoded), len(task.ideals)
