@@ -8,6 +8,8 @@ from msdsim.report.tables import Table
 from msdsim.results.result import Block, Tabular
 from msdsim.results.roles import Roles
 
+_ROUGH = "The time that an estimate needs shows only as it runs, and can be many times this."
+
 
 @dataclass(frozen=True)
 class EngineCost:
@@ -47,5 +49,6 @@ class Costs(Tabular):
             *self.roles._lines(),
             *random,
             *([Table(["engine", "answer", "estimated seconds on two cores"], rows, 2)] if rows else []),
+            *([_ROUGH] if any(one.is_estimate for one in able) else []),
             *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
         ]
