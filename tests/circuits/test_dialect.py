@@ -10,7 +10,7 @@ import stim
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.circuit import library
+from qiskit.circuit import Parameter, library
 from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator, Pauli, random_unitary
 from scipy.linalg import expm
@@ -239,3 +239,14 @@ def test_an_assigned_parity_and_qiskits_expressions(values):
 def test_faults_name_their_line(text, message):
     with pytest.raises(msdsim.InputError, match=message):
         read_circuit(text)
+
+
+def test_a_parameter_with_no_value_is_refused_wherever_it_stands():
+    plain, looped, wrapped = (QuantumCircuit(1) for _ in range(3))
+    plain.rx(2 * Parameter("theta"), 0)
+    with looped.for_loop(range(2)) as index:
+        looped.rx(index * Parameter("theta"), 0)
+    wrapped.append(plain.to_gate(), [0])
+    for circuit in plain, looped, wrapped:
+        with pytest.raises(msdsim.InputError, match="`theta` at line 1 has no value"):
+            read_circuit(circuit)

@@ -118,6 +118,8 @@ def test_cirqs_density_matrix_agrees_under_noise():
 
 @pytest.mark.parametrize("format", ["cirq", "qasm2"])
 def test_cirq_runs_the_prepared_qutrit_exports(format):
+    if format == "qasm2":
+        pytest.importorskip("cirq", minversion="1.7")  # An earlier one reads this text otherwise than Qiskit does.
     text = msdsim.export("qr:5:3", format)
     circuit = cirq.read_json(json_text=text) if format == "cirq" else circuit_from_qasm(text)
     state = circuit.final_state_vector(ignore_terminal_measurements=True, dtype=np.complex128)

@@ -45,8 +45,6 @@ def record(circuit: Any, recorder: Recorder) -> Circuit:
     require_qubits(max(circuit.num_qubits, circuit.num_clbits), 1)
     if circuit.num_input_vars:
         raise InputError("The circuit has an input variable, whose value is not known. Declare it with add_var.")
-    if circuit.parameters:
-        raise InputError(f"The circuit's parameter `{circuit.parameters[0]}` has no value. Use assign_parameters.")
     for number, qubit in enumerate(circuit.qubits):
         register, index = next(iter(circuit.find_bit(qubit).registers), (None, number))
         recorder.names[number] = f"{register.name if register else 'q'}[{index}]"
@@ -59,6 +57,12 @@ def record(circuit: Any, recorder: Recorder) -> Circuit:
 
 def _wired(circuit: Any, qubits: Sequence[int], clbits: Sequence[int]) -> _Wiring:
     return dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+
+
+def _require_values(operation: Any, line: int) -> None:
+    expressions = (value for value in getattr(operation, "params", ()) if isinstance(value, qiskit.ParameterExpression))
+    if names := [parameter.name for expression in expressions for parameter in expression.parameters]:
+        raise InputError(f"The parameter `{min(names)}` at line {line} has no value. Use assign_parameters.")
 
 
 def _as_part(operation: Any) -> Operation:
@@ -89,6 +93,8 @@ class _Walk:
 
         if operation.name == "global_phase" or operation.name.startswith("save_"):
             return
+        if not isinstance(operation, qiskit.ControlFlowOp):  # A loop gives its own variable a value.
+            _require_values(operation, line)
         if operation.name in _PAUSES:
             is_timed = operation.name == "delay" and operation.unit != "expr"
             duration = (float(operation.duration), operation.unit) if is_timed else None

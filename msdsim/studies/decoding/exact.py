@@ -6,6 +6,7 @@ import flint
 import numpy as np
 
 from msdsim.base.errors import LimitError, option
+from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
 from msdsim.engines.answers import SyndromeTable
@@ -60,8 +61,8 @@ def _guessed(task: Task, syndromes: Array, decoder: Any) -> tuple[Array, Array |
             flips, gap = decode.flips(rows), decode.gaps(rows) if decode.gaps else None
         except ValueError as error:
             raise LimitError(
-                "The decoder fails on a syndrome that the circuit can give, and its Clifford error model cannot. "
-                f"Use {option('decoder', 'optimal')}."
+                f"The decoder fails: {one_line(str(error))[:200]} The circuit may give a syndrome that its Clifford "
+                f"error model cannot. Use {option('decoder', 'optimal')}."
             ) from error
         guesses.append(
             np.unpackbits(flips, axis=1, count=observables, bitorder="little") @ 2 ** np.arange(observables)[::-1]
