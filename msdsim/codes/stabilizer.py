@@ -111,7 +111,7 @@ def build_code(
             f"{qudit}s and leave no logical {qudit} to distil. Remove a generator. `weights` takes it as it is."
         )
     if logicals is None:
-        return StabilizerCode(name, generators, _find_logicals(generators))
+        return StabilizerCode(name, generators, find_logicals(generators))
     _require_logicals(generators, logicals)
     return StabilizerCode(name, generators, logicals, logicals_given=True)
 
@@ -151,7 +151,7 @@ def _require_logicals(generators: Paulis, logicals: Paulis) -> None:
         )
 
 
-def _find_logicals(generators: Paulis) -> Paulis:
+def find_logicals(generators: Paulis) -> Paulis:
     """A symplectic basis of the normaliser modulo the group. A CSS code gets pure X and pure Z."""
     d, n = generators.dimension, generators.width
     normaliser = modular.null_space(np.hstack([-generators.z, generators.x]), d)

@@ -25,7 +25,7 @@ from msdsim.base.files import cache_folder, write_file
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis, negated_symbol, symbols_up_to_inverse
 from msdsim.codes.linear import has_rall_signs
-from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.codes.stabilizer import StabilizerCode, find_logicals
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.progress import announce
 from msdsim.compute.runner import Resources, run_tiles
@@ -70,19 +70,20 @@ class CompleteEnumerator:
     """The words of a code with one output, counted by how often each letter occurs.
 
     For each of `symbols_up_to_inverse`, `views` names its coset's terms, and gives the renaming of symbols and the
-    phase that turn those into its own.
+    power of ω that turn those into its own.
     """
 
     dimension: int
     group: Terms
     cosets: list[Terms]
-    views: list[tuple[int, Array, complex]]
+    views: list[tuple[int, Array, int]]
 
     def outputs(self, states: Array, threads: int = 1) -> Array:
         """Each state's accepted output. It is NaN where doubles cannot tell the success from 0."""
         d = self.dimension
         success = self.group.at(states, threads).real
         size = Terms(self.group.symbols, abs(self.group.coefficients) + 0j).at(abs(states) + 0j, threads).real
+        known_success = np.where(success > 1e-9 * size, success, np.nan)
         outputs = np.ones(states.shape, complex)
         symbols = np.array(symbols_up_to_inverse(d))
         for number, coset in enumerate(self.cosets):
@@ -93,7 +94,7 @@ class CompleteEnumerator:
             ]
             values = coset.at(np.vstack([states[:, order] for _, order, _ in own]), threads).reshape(len(own), -1)
             for (symbol, _, phase), row in zip(own, values, strict=True):
-                outputs[:, symbol] = phase * row / np.where(success > 1e-9 * size, success, np.nan)
+                outputs[:, symbol] = np.exp(2j * np.pi * phase / d) * row / known_success
         outputs[:, negated_symbol(symbols, d)] = outputs[:, symbols].conj()
         return outputs.real + 0j if d == 2 else outputs
 
@@ -112,9 +113,10 @@ def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteE
             "not one."
         )
     logicals = code.logical_paulis([(0, symbol) for symbol in symbols_up_to_inverse(d)])
-    views = [(at, np.arange(d * d), 1 + 0j) for at in range(len(logicals))]
+    views = [(at, np.arange(d * d), 0) for at in range(len(logicals))]
     if d > 2 and has_rall_signs(code):
-        logicals, views = logicals[[0]].with_phase(0), _by_scalars(code, logicals)
+        word = find_logicals(code.generators)[[1]].with_phase(0)  # The same in any basis, so one count serves all.
+        logicals, views = word, _by_scalars(code, word, logicals)
     by_pairs = d > 2 and code.is_quadratic_residue and code.n % 4 == 3 and code.n > d * d and has_rall_signs(code)
     words = (1 + len(logicals)) * d ** (len(code.generators) - 2 * by_pairs)
     seconds = min(words, 10**200) / _WORDS_PER_SECOND[d == 2]
@@ -134,21 +136,17 @@ def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteE
     return CompleteEnumerator(d, found[0], found[1:], views)
 
 
-def _by_scalars(code: StabilizerCode, logicals: Paulis) -> list[tuple[int, Array, complex]]:
-    """Each logical coset holds a multiple of the first one's word. The group's words all have the phase 0."""
+def _by_scalars(code: StabilizerCode, word: Paulis, logicals: Paulis) -> list[tuple[int, Array, int]]:
+    """Each logical coset holds a multiple of one logical `word`. The group's words all have the phase 0."""
     d = code.dimension
     field = quadratic_field(d)
     wanted = logicals.commutators(code.logicals).tolist()
     views = {}
     for scalar in range(1, d * d):
-        multiple = Paulis.from_symbols(d, field.multiply(scalar, logicals.symbols[:1]))
+        multiple = Paulis.from_symbols(d, field.multiply(scalar, word.symbols))
         if (found := multiple.commutators(code.logicals)[0].tolist()) in wanted:
             at = wanted.index(found)
-            views[at] = (
-                0,
-                field.multiply(scalar, np.arange(d * d)),
-                complex(np.exp(2j * np.pi * logicals.phase[at] / d)),
-            )
+            views[at] = 0, field.multiply(scalar, np.arange(d * d)), int(logicals.phase[at])
     return [views[at] for at in range(len(logicals))]
 
 

@@ -48,9 +48,8 @@ def signed_sums(
             raise LimitError(f"{name} is too long for a complete enumerator. Use the T state or a shorter code.")
         return evaluate_cosets(name, generators, rows[span.rank :], classes.by_symbol, resources)
     resources.require_terms(span.terms, f"The walk over the cosets of {name}", "Use a smaller code.")
-    return [
-        _enumerator(span, classes, counted) for counted in tally(span, resources, f"Walk over the cosets of {name}")
-    ]
+    tallies = tally(span, resources, f"Walk over the cosets of {name}")
+    return [signed_enumerator(rows, classes, one.phases, compositions(span, one), one.counts) for one in tallies]
 
 
 def compositions(span: Span, counted: Tally) -> Array:
@@ -59,14 +58,15 @@ def compositions(span: Span, counted: Tally) -> Array:
     return np.column_stack([counted.values[:, 0] - later.sum(axis=1), later])
 
 
-def _enumerator(span: Span, classes: SymbolClasses, counted: Tally) -> Polynomial:
+def signed_enumerator(
+    like: Paulis, classes: SymbolClasses, phases: Array, occurring: Array, counts: Array
+) -> Polynomial:
     """Σ count·ω^phase·Π (value·y)^occurrences. The Pauli engine has its own code for this, which it is checked by."""
-    d, n = span.paulis.dimension, span.paulis.width
+    d, n = like.dimension, like.width
     by_weight = [flint.acb(0)] * (n + 1)
     powers = [list(itertools.accumulate([value] * n, operator.mul, initial=flint.acb(1))) for value in classes.values]
     roots = [root_of_unity(phase, d) for phase in range(d)]
-    entries = zip(counted.phases.tolist(), compositions(span, counted).tolist(), counted.counts.tolist(), strict=True)
-    for phase, occurrences, count in entries:
+    for phase, occurrences, count in zip(phases.tolist(), occurring.tolist(), counts.tolist(), strict=True):
         product = math.prod(table[times] for table, times in zip(powers, occurrences, strict=True))
         by_weight[sum(occurrences)] += count * roots[phase] * product
     return flint.acb_poly(by_weight)

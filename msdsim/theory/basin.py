@@ -11,11 +11,9 @@ import numpy as np
 
 from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
-from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import twirl_matrix
 from msdsim.protocol.expectation import SymbolClasses
-from msdsim.protocol.outcome import output_paulis
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory.complete import complete_terms
 
@@ -45,9 +43,8 @@ def basin_of(protocol: Protocol, with_twirl: bool, resources: Resources, pixels:
     code = protocol.code
     if code.dimension != 2 or code.k != 1 or protocol.adaptive or protocol.joint:
         raise InputError(f"A basin is drawn for a qubit code with one output, and without {option('correct', True)}.")
-    cosets = code.logical_paulis([(0, 0), *output_paulis(2, [0])])
     apart = SymbolClasses((flint.acb(1),) * 3, ((1,), (2,), (3,)))
-    terms = complete_terms(Paulis.stack(code.generators, cosets), len(code.generators), apart, resources)
+    terms = complete_terms(code, apart, resources)
     target = protocol.target.values.real[1:]  # As (z, x, y), like every state here.
     level = np.hypot(*target[1:])
     across = np.array([0, *(target[1:] / level if level > ARRIVED else (1, 0))])

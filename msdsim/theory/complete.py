@@ -10,19 +10,26 @@ from msdsim.base import modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
+from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import Span
+from msdsim.enumerators.complete_sums import counts_by_class, has_few_classes, in_place_of_a_walk
 from msdsim.enumerators.walk import compositions
 from msdsim.protocol.expectation import SymbolClasses
+from msdsim.protocol.outcome import output_paulis
 
 _MOST_LISTED = 2**21  # Words.
 _MOST_COUNTED = 2**33
 
 
-def complete_terms(rows: Paulis, rank: int, classes: SymbolClasses, resources: Resources) -> list[tuple[Array, Array]]:
-    """For each coset, the coefficients of its complete enumerator, and how often each class occurs in each term."""
-    d = rows.dimension
+def complete_terms(code: StabilizerCode, classes: SymbolClasses, resources: Resources) -> list[tuple[Array, Array]]:
+    """For the group and each logical coset: the coefficients, and how often each class occurs in each term."""
+    d, rank = code.dimension, len(code.generators)
+    if has_few_classes(classes, code.n) and (counted := in_place_of_a_walk(code, classes, resources)) is not None:
+        found = counts_by_class(counted, classes)
+        return [(counts * np.exp(2j * np.pi * phase / d), occurring) for phase, occurring, counts in found]
+    rows = Paulis.stack(code.generators, code.logical_paulis([(0, 0), *output_paulis(d, range(code.k))]))
     span = Span(rows, rank, classes.counters(rows, rank))
     if span.fits_histogram and span.terms <= _MOST_COUNTED:
         tallies = tally(span, resources, "Complete enumerator")

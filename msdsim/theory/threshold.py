@@ -11,11 +11,10 @@ import numpy as np
 
 from msdsim.base.errors import LimitError, log
 from msdsim.base.modular import Array
-from msdsim.base.paulis import Paulis, negated_symbol, symbols_up_to_inverse
+from msdsim.base.paulis import negated_symbol, symbols_up_to_inverse
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import twirl_matrix, twirled
 from msdsim.protocol.expectation import symbol_classes
-from msdsim.protocol.outcome import output_paulis
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import mixed_state
 from msdsim.theory.complete import complete_terms
@@ -101,8 +100,7 @@ class _Rounds:
         root = np.exp(1j * np.arange(d * d) ** 1.5).reshape(d, d) + np.diag(np.arange(d) ** 0.5)
         generic = root @ root.conj().T
         classes = symbol_classes(twirled(mixed_state(generic / np.trace(generic)), target))
-        cosets = code.logical_paulis([(0, 0), *output_paulis(d, range(code.k))])
-        self._terms = complete_terms(Paulis.stack(code.generators, cosets), len(code.generators), classes, resources)
+        self._terms = complete_terms(code, classes, resources)
         if sum(powers.size for _, powers in self._terms) > _MOST_FACTORS:
             raise LimitError("its complete enumerator for this state has too many terms to iterate.")
         self._representatives = [symbols[0] for symbols in classes.members]

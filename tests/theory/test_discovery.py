@@ -198,3 +198,18 @@ def test_a_steep_cubic_term_leaves_no_trace_in_the_radius():
         return 0.25 * states + 1e5 * states**3
 
     assert fixed_point_near(one_round, np.zeros(1), np.eye(1))[1] == 0.25
+
+
+@pytest.mark.parametrize(
+    "name, state",
+    [("qr:5:3", "norell"), ("qr:11:3", "norell"), ("qr:11:3", [0.8, 0.3 + 0.2j, -0.4j]), ("qr:5:3", [1, 2, 3j])],
+)
+def test_a_state_is_read_off_the_complete_enumerator(monkeypatch, name, state):
+    def figures(workers):  # Other resources, so that no answer is remembered.
+        found = msdsim.analyze(name, state=state, eps=[0.01, 0.3], workers=workers)
+        return [found.threshold or 0, *(value for point in found.points for value in (point.eps_out, point.p_success))]
+
+    walked = figures(3)
+    monkeypatch.setattr("msdsim.enumerators.complete_sums._LONG_WALK", {True: 0, False: 0})
+    monkeypatch.setattr("msdsim.theory.responses.signed_sums", None)
+    assert figures(4) == pytest.approx(walked, rel=1e-9)
