@@ -64,6 +64,17 @@ class Terms:
         found = dict(run_tiles(lambda at: part(batches[at]), range(len(batches)), Resources(threads)))
         return np.concatenate([found[at] for at in range(len(batches))])
 
+    def renamed(self, others: Array, factors: Array) -> "Terms":
+        """Where each symbol's expectation is another symbol's, times a factor."""
+        names = np.random.default_rng(0).integers(2**63, size=len(others))[others]
+        keys, coefficients = np.zeros(len(self.symbols), np.int64), self.coefficients.copy()
+        for column in self.symbols.T:
+            keys += names[column]
+            coefficients *= factors[column]
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+        totals = np.bincount(places, coefficients.real) + 1j * np.bincount(places, coefficients.imag)
+        return _merged(np.sort(others[self.symbols[firsts]], axis=1), totals)
+
 
 @dataclass(frozen=True)
 class CompleteEnumerator:
@@ -97,6 +108,15 @@ class CompleteEnumerator:
                 outputs[:, symbol] = np.exp(2j * np.pi * phase / d) * row / known_success
         outputs[:, negated_symbol(symbols, d)] = outputs[:, symbols].conj()
         return outputs.real + 0j if d == 2 else outputs
+
+    def within(self, twirl: Array) -> "CompleteEnumerator":
+        """For the states that a twirl leaves alone. Their expectations repeat, so most terms merge."""
+        d = self.dimension
+        firsts = (abs(twirl) > 1e-9).argmax(axis=1)
+        factors = twirl[np.arange(d * d), firsts] / twirl[firsts, firsts]
+        cosets = [self.cosets[at].renamed(firsts[order], factors[order]) for at, order, _ in self.views]
+        views = [(at, np.arange(d * d), phase) for at, (_, _, phase) in enumerate(self.views)]
+        return CompleteEnumerator(d, self.group.renamed(firsts, factors), cosets, views)
 
     @property
     def terms(self) -> int:

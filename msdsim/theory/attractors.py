@@ -29,6 +29,7 @@ _TERMS_PER_SECOND = 1e9  # Of a complete enumerator at many states, on two cores
 _SECONDS = 1800
 _MOST_FOLLOWED = 2000  # Rounds from one input, for a threshold.
 _THRESHOLD_WIDTH = 1e-6
+_WORTH_MERGING = 2**20  # Terms.
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Effort:
-    """How many walks started, and how many of those neither arrived nor entered the polytope."""
+    """How many walks started, and how many of those neither reached a fixed point nor entered the polytope."""
 
     starts: int
     undecided: int
@@ -84,6 +85,7 @@ class _Search:
         self._group = clifford_group(self._d)
         self._symmetries = symmetries
         self._resources = resources
+        self._unrefined = 0  # Ends of walks near which Newton's method found no fixed point.
         self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
 
     def run(self, random_starts: int, seed: int) -> tuple[list[list[Found]], Effort]:
@@ -108,7 +110,7 @@ class _Search:
             ):
                 seen.append((state, rank))
                 found += self._if_attracting(state, twirl, found)
-        return self._by_class(found), Effort(len(states), undecided)
+        return self._by_class(found), Effort(len(states), undecided + self._unrefined)
 
     def _name(self, state: Array) -> float:
         """Equal for states that differ by a symmetry of the code."""
@@ -157,21 +159,20 @@ class _Search:
 
     def _if_attracting(self, state: Array, twirl: Array, known: list[Found]) -> Iterator[Found]:
         """With the whole twirl of the state that it ends at, which is the one that `analyze` takes."""
+        whole = twirl
         for _ in range(2):
+            twirl = whole
             correction = self._group.matrix(self._group.nearest(self._outputs(state[None])[0], state))
             after = twirl @ correction
-
-            def one_round(states: Array) -> Array:
-                return self._outputs(states) @ after.T  # noqa: B023
-
+            one_round = _round_of(self._enumerator, after, self._resources)
             if (fixed := fixed_point_near(one_round, state, hermitian_directions(twirl, self._d))) is None:
+                self._unrefined += 1
                 return
             state, radius = fixed
             elements = self._group.fixing(state)
             whole = self._group.twirl(elements)
             if np.allclose(whole, twirl):
                 break
-            twirl = whole
         is_new = not any(self._symmetries.are_equivalent(state, one.state) for one in known)
         if (
             radius < 1 - 1e-6
@@ -180,6 +181,8 @@ class _Search:
         ):
             infidelity = 1 - float(np.linalg.eigvalsh(density_matrix(state))[-1])
             is_pure = infidelity < _PURE
+            if len(elements) > 1 and self._enumerator.terms > _WORTH_MERGING:  # A threshold takes many rounds.
+                one_round = _round_of(self._enumerator.within(twirl), after, self._resources)
             order = _order(one_round, state) if is_pure else None
             yield Found(
                 state, len(elements), radius, 0.0 if is_pure else infidelity, self._threshold(one_round, state), order
@@ -216,6 +219,10 @@ class _Search:
                 classes.append(own := [])
             own += [replace(one, state=image) for image in self._symmetries.images(one.state)]
         return classes
+
+
+def _round_of(enumerator: CompleteEnumerator, after: Array, resources: Resources) -> Map:
+    return lambda states: enumerator.outputs(states, resources.threads) @ after.T
 
 
 def _depolarized(states: Array, eps: float) -> Array:

@@ -193,9 +193,10 @@ def test_a_plot_takes_a_users_words_size_and_axes():
     assert len(msdsim.plot("attractors", "qr:5").figures) == 2
 
 
-def test_a_steep_cubic_term_leaves_no_trace_in_the_radius():
+@pytest.mark.parametrize("cubic, rounding", [(1e5, 0), (0, 1e-11)])
+def test_a_radius_has_only_its_known_digits(cubic, rounding):
     def one_round(states):
-        return 0.25 * states + 1e5 * states**3
+        return 0.25 * states + cubic * states**3 + rounding * np.sin(1e9 * states)
 
     assert fixed_point_near(one_round, np.zeros(1), np.eye(1))[1] == 0.25
 
@@ -213,3 +214,10 @@ def test_a_state_is_read_off_the_complete_enumerator(monkeypatch, name, state):
     monkeypatch.setattr("msdsim.enumerators.complete_sums._LONG_WALK", {True: 0, False: 0})
     monkeypatch.setattr("msdsim.theory.responses.signed_sums", None)
     assert figures(4) == pytest.approx(walked, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["qr:5", "qr:11:3"])
+def test_terms_that_a_twirl_merges_give_the_same_attractors(monkeypatch, name):
+    whole = msdsim.attractors(name, starts=0)
+    monkeypatch.setattr("msdsim.theory.attractors._WORTH_MERGING", 0)
+    assert whole.attractors and msdsim.attractors(name, starts=0) == whole
