@@ -135,3 +135,17 @@ def test_a_trade_off_from_a_sample_of_the_gaps_is_the_exact_one(tmp_path):
     sure, whole = msdsim.simulate(circuit=circuit, **options).points[0].tradeoff
     assert (sure.p_success, whole.p_success) == close((0.73, 1), 0.05)
     assert (sure.logical_error, whole.logical_error) == close((0.001 / 0.73, 0.028), 0.35)
+
+
+@pytest.mark.parametrize("is_sampled", [False, True])
+def test_a_decoder_with_no_gap_ranks_by_the_detectors_that_fired(tmp_path, is_sampled):
+    """Of three bits, no detector fires for 000 and 111, and both fire for 010 and 101."""
+    circuit = stim.Circuit(
+        "X_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\n"
+        "OBSERVABLE_INCLUDE(0) rec[-1]\nOBSERVABLE_INCLUDE(1) rec[-2]"
+    )
+    options = {"shots": 200_000, "stats": tmp_path / "counts.csv"} if is_sampled else {}
+    curve = decoded(circuit, "pymatching", **options).tradeoff
+    within = 0.005 if is_sampled else 1e-12
+    assert [one.p_success for one in curve] == pytest.approx([0.73, 0.91, 1], abs=within)
+    assert [one.logical_error for one in curve] == pytest.approx([0.001 / 0.73, 0.019 / 0.91, 0.028], abs=within)

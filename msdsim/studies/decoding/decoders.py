@@ -20,15 +20,20 @@ from msdsim.circuits.writers.tsim_text import write_task
 
 OPTIMAL = "optimal"
 MATCHING = "pymatching"
+NO_DECODER = "vacuous"
 _DECIBELS = 10 / np.log(10)  # Of a matching's weight, which is a logarithm of odds.
 _FAR = 100.0  # The weight of an edge that lets a value of the observable be matched where no error gives it.
 
 
 class Decode(NamedTuple):
-    """From rows of packed detectors: to rows of packed observables, and to each row's gap if the decoder has one."""
+    """From rows of packed detectors: to rows of packed observables, and to each row's confidence.
+
+    That is its gap, for a decoder that `is_matching`. For another it is minus the number of detectors that fired.
+    """
 
     flips: Callable[[Array], Array]
-    gaps: Callable[[Array], Array] | None = None
+    gaps: Callable[[Array], Array] | None
+    is_matching: bool = False
 
 
 def as_sampled(task: Task) -> Task:
@@ -99,7 +104,10 @@ def compiled(decoder: Any, model: Any) -> Decode:
         ready = chosen.compile_decoder_for_dem(dem=model)
     except (ImportError, NotImplementedError, AttributeError, ValueError) as error:
         raise InputError(f"The decoder cannot be set up for this circuit: {one_line(str(error))[:300]}") from error
-    return Decode(lambda rows: ready.decode_shots_bit_packed(bit_packed_detection_event_data=rows))
+    return Decode(
+        lambda rows: ready.decode_shots_bit_packed(bit_packed_detection_event_data=rows),
+        None if decoder == NO_DECODER else lambda rows: -np.bitwise_count(rows).sum(axis=1, dtype=float),
+    )
 
 
 def _by_gap(model: Any) -> Decode | None:
@@ -129,7 +137,7 @@ def _by_gap(model: Any) -> Decode | None:
         _, with_it = graph.decode_batch(wider, return_weights=True, bit_packed_shots=True)
         return abs(with_it - without) * _DECIBELS
 
-    return Decode(lambda rows: plain.decode_batch(rows, bit_packed_shots=True, bit_packed_predictions=True), gaps)
+    return Decode(lambda rows: plain.decode_batch(rows, bit_packed_shots=True, bit_packed_predictions=True), gaps, True)
 
 
 def _sides(edges: list[Any], count: int) -> Array | None:

@@ -31,11 +31,10 @@ from msdsim.engines.plans import Parameters
 from msdsim.engines.sampler import tsim_shots
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import Outcome
-from msdsim.studies.decoding.decoders import as_sampled, compiled, error_model
+from msdsim.studies.decoding.decoders import NO_DECODER, as_sampled, compiled, error_model
 from msdsim.studies.decoding.tradeoff import Kept, tradeoff_of
 
 _FORMAT_VERSION = 1
-_NO_DECODER = "vacuous"
 _ALL_GAPS = 5000  # A worker finds the gaps of this many right shots, and then of one in `_THINNING`.
 _THINNING = 512
 _BATCH = 2**14
@@ -78,10 +77,12 @@ class _Shots(sinter.CompiledSampler):
 
     def handles_throttling(self) -> bool:
         """sinter's batches are short, to suit any decoder. Stim with matching is quick enough for longer ones."""
-        return self._stim is not None and self._decode.gaps is not None
+        return self._stim is not None and self._decode.is_matching
 
     def _some_of(self, right: np.ndarray) -> np.ndarray:
         """Shots are alike and independent, so the first of a batch are a fair sample."""
+        if not self._decode.is_matching:
+            return right
         wanted = max(_ALL_GAPS - self._right_shots, math.ceil(len(right) / _THINNING))
         self._right_shots += len(right)
         return right[:wanted]
@@ -102,7 +103,8 @@ class _Shots(sinter.CompiledSampler):
         if self._decode.gaps is not None:
             chosen = np.append(np.flatnonzero(is_wrong), self._some_of(np.flatnonzero(~is_wrong)))
             gaps = np.rint(self._decode.gaps(detectors[chosen])).astype(int)
-            for code, total in enumerate(np.bincount(2 * gaps + is_wrong[chosen]).tolist()):
+            codes, totals = np.unique(2 * gaps + is_wrong[chosen], return_counts=True)
+            for code, total in zip(codes.tolist(), totals.tolist(), strict=True):
                 counts[f"{'CE'[code % 2]}{code // 2}"] += total
         return sinter.AnonTaskStats(
             shots=shots,
@@ -125,7 +127,7 @@ def sampled(
     """The sampler's name, and each point's counts. Those that `stats` already holds count towards the shots."""
     _require_plain_run(task, resources)
     require_writable(stats)
-    decoder = _NO_DECODER if decoder is None else decoder
+    decoder = NO_DECODER if decoder is None else decoder
     decoder_name = decoder if isinstance(decoder, str) else type(decoder).__name__
     uses_tsim = uses_tsim or not all(is_clifford(gate, 2) for gate in task.circuit.gates())
     programs, tasks = {}, []
@@ -177,7 +179,7 @@ def _sinters_task(task: Task, decoder: Any, decoder_name: str, metadata: dict[st
     return sinter.Task(
         circuit=circuit,
         decoder=decoder_name,
-        detector_error_model=circuit.detector_error_model() if decoder == _NO_DECODER else error_model(task, decoder),
+        detector_error_model=circuit.detector_error_model() if decoder == NO_DECODER else error_model(task, decoder),
         postselection_mask=np.packbits(np.arange(detectors) < len(task.accept), bitorder="little"),
         json_metadata=metadata,
     )
