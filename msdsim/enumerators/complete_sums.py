@@ -21,7 +21,7 @@ from msdsim.enumerators.walk import signed_enumerator
 from msdsim.protocol.expectation import SymbolClasses
 
 # Words of a walk that takes a few seconds: with a histogram, and with a product for each word.
-_LONG_WALK = {True: 2**33, False: 2**24}
+_LONG_WALK = {True: 2**30, False: 2**24}
 _ROWS_AT_ONCE = 2**10  # Longer sums in doubles would loosen the bound.
 
 
