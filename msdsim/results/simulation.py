@@ -64,7 +64,8 @@ class Simulation(Tabular):
             blocks.append(f"These are ESTIMATES, from the fault search with seed {self.seed}.")
         if first.tradeoff and len(self.points) == 1:
             step = math.ceil(len(first.tradeoff) / _SHOWN_OF_A_TRADEOFF)
-            rows = [(kept.p_success, kept.logical_error) for kept in first.tradeoff[::-step][::-1]]
+            zero = "none seen" if first.is_estimate else 0
+            rows = [(kept.p_success, kept.logical_error or zero) for kept in first.tradeoff[::-step][::-1]]
             digits, remark = (2, ", as estimates") if first.is_estimate else (4, "")
             table = Table(["p_success", "logical_error"], rows, digits)
             blocks += [f"Keeping only the more confident syndromes{remark}:", table]
