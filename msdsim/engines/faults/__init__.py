@@ -17,7 +17,7 @@ from msdsim.engines.faults.reversals import Reversals
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.outcome import Outcome
 
-_SECONDS_PER_FAULT = 1e-3  # To 1%, on cultivation circuits. The true time shows only as the search runs.
+_SECONDS_PER_PAIR = 1e-6  # Of faults, to 1%, on cultivation circuits. The true time shows only as the search runs.
 _CONTRACTIONS_PER_FAULT = 2  # For other rotations, on the example of the Steane code.
 
 
@@ -32,7 +32,7 @@ class FaultPlan:
     def __init__(self, model: Model, resources: Resources) -> None:
         self._model = model
         self._resources = resources
-        seconds = _SECONDS_PER_FAULT * len(model.signatures) * (0.01 / resources.precision) ** 2
+        seconds = _SECONDS_PER_PAIR * (len(model.signatures) * 0.01 / resources.precision) ** 2
         if not model.turns.are_commuting_t_gates:
             contractions = min(2 ** min(len(model.turns.axes), 64), _CONTRACTIONS_PER_FAULT * len(model.signatures))
             seconds += 2 * contractions * Reversals(model.task.circuit, model.sums).seconds_each
