@@ -135,6 +135,7 @@ PART = "(part)"  # The label of a piece of an instruction that Aer runs whole. N
 
 
 Operation = Unitary | Conditional | Measure | Reset | Channel | Misreading | Pause
+_NOT_RUN = Fault | Pause  # Made once, since every operation is tested against it.
 
 
 @dataclass(frozen=True)
@@ -180,7 +181,7 @@ class Circuit:
     def is_physical(self, operation: Operation) -> bool:
         """Whether a device would run it, so that it takes time and can have noise."""
         return (
-            not isinstance(operation, Fault | Pause)
+            not isinstance(operation, _NOT_RUN)
             and self.flags.isdisjoint(operation.qudits)
             and operation not in self.ideal
         )

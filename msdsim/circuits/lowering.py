@@ -26,10 +26,12 @@ from msdsim.circuits.conditions import ALWAYS, NEVER, KnownParities, LookUp, sum
 from msdsim.circuits.gates import inverse_turns, turns_to_z, unitary
 from msdsim.circuits.task import Task
 
+_NOT_LOWERED = Block | Conditional | Pause
+
 
 def lowered(task: Task) -> Task:
     """With every `Block` opened, and without pauses and the conditions that acceptance decides."""
-    if not any(isinstance(operation, Block | Conditional | Pause) for operation in task.circuit.operations):
+    if not any(isinstance(operation, _NOT_LOWERED) for operation in task.circuit.operations):
         return task
     known = KnownParities(task.accept, task.dimension)
     operations: list[Operation] = []

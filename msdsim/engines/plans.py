@@ -1,5 +1,6 @@
 """What an engine gives: a plan with a known cost, or a refusal."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -19,7 +20,7 @@ class Parameters:
     noise_scale: float = 1.0
     rates: FlagValues = ()
 
-    @property
+    @functools.cached_property
     def noise_name(self) -> str:
         """Equal for points with equal noise, and fit for a folder."""
         return "-".join(f"{name}-{value!r}" for name, value in (("scale", self.noise_scale), *self.rates))
@@ -35,7 +36,7 @@ class Cost:
     memory: int = 0
 
     def seconds(self, points: Sequence[Parameters]) -> float:
-        scales = {point.noise_name for point in points}
+        scales = {(point.noise_scale, point.rates) for point in points}
         return self.setup + len(scales) * self.per_scale + len(points) * self.per_point
 
 

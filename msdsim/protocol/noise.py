@@ -13,7 +13,7 @@ from typing import Any
 from msdsim.base.errors import InputError, option, require_choice
 
 
-class Site(enum.Enum):
+class Site(enum.StrEnum):
     """Where a rule acts. Each value says what a circuit lacks if the rule finds no such place."""
 
     GATE = "no gate on two or more qudits"

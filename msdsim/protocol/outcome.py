@@ -123,8 +123,10 @@ class Response:
         for first in range(0, len(rest), len(symbols)):
             by_symbol = {0: success}
             for symbol, polynomial in zip(symbols, rest[first:], strict=False):
-                conjugate = flint.acb_poly([coefficient.conjugate() for coefficient in polynomial.coeffs()])
-                by_symbol |= {negated_symbol(symbol, dimension): conjugate, symbol: polynomial}
+                by_symbol[symbol] = polynomial
+                if dimension > 2:  # A qubit's Pauli is its own inverse.
+                    conjugate = flint.acb_poly([coefficient.conjugate() for coefficient in polynomial.coeffs()])
+                    by_symbol[negated_symbol(symbol, dimension)] = conjugate
             outputs.append(tuple(by_symbol[symbol] for symbol in range(dimension**2)))
         return cls(tuple(outputs))
 

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from msdsim.base.balls import Ball, error_bound, to_float
 from msdsim.base.errors import InternalError, LimitError
@@ -9,6 +10,7 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.states import State
 from msdsim.theory.wigner import negativity, wigner_function
 
 _PHYSICAL_SLACK = 1e-11  # An input that is typed as a pure state may be this far from one.
@@ -82,7 +84,7 @@ def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     infidelity = infidelity_of(errors[worst], d)
-    point = replace(
+    return replace(
         point,
         p_success=to_float(outcome.success),
         eps_out=errors[worst],
@@ -90,20 +92,17 @@ def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
         eps_out_each=errors,
         uncertainty=error_bound(balls[worst]),
         infidelity_joint=infidelity if len(errors) == 1 else None,
+        **({} if isinstance(target, Joint) else _views_of(outcome.state(worst))),
     )
-    if isinstance(target, Joint):
-        return point
-    state = outcome.state(worst)
-    wigner = wigner_function(state.values) if d > 2 else None
-    return replace(
-        point,
-        bloch=[to_float(state.expectations[symbol].real) for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)]
-        if d == 2
-        else None,
-        wigner=None if wigner is None else wigner.tolist(),
-        wigner_negativity=None if wigner is None else negativity(wigner),
-        density_matrix=state.matrix(),
-    )
+
+
+def _views_of(state: State) -> dict[str, Any]:
+    """The fields of a point that show one qudit's state."""
+    if state.dimension == 2:
+        bloch = [to_float(state.expectations[symbol].real) for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)]
+        return {"bloch": bloch, "density_matrix": state.matrix()}
+    wigner = wigner_function(state.values)
+    return {"wigner": wigner.tolist(), "wigner_negativity": negativity(wigner), "density_matrix": state.matrix()}
 
 
 def _require_physical(name: str, ball: Ball, most: float) -> None:

@@ -82,17 +82,18 @@ class _Placement:
         for operation in self._opened(on_the_device):
             named = operation.gate if isinstance(operation, Conditional) else operation
             is_physical = circuit.is_physical(operation)
-            if isinstance(named, Fault) or not (is_physical or isinstance(named, Pause) or _stands_for(named)):
+            stands_for = _stands_for(named)
+            if isinstance(named, Fault) or not (is_physical or stands_for or isinstance(named, Pause)):
                 yield operation
                 continue
-            in_place = replace(named, qudits=_stands_for(named)) if _stands_for(named) else named
+            in_place = replace(named, qudits=stands_for) if stands_for else named
             cause = Cause(index, in_place.place, named.line, in_place.qudits)
             index += is_physical
             if clock and isinstance(named, Pause):
                 clock.pause(named)
             elif clock and is_physical:
                 yield from self._idle(clock.advance(operation), cause)
-            before, after = self._modelled(operation, in_place, cause)
+            before, after = self._modelled(operation, in_place, cause) if self._model else ((), ())
             flagged = [] if named.is_noiseless or isinstance(named, Pause) else self._flagged(named, cause)
             yield from (*before, operation, *flagged, *after)
         if clock:
@@ -124,8 +125,7 @@ class _Placement:
         self, operation: Operation, named: Unitary | Measure | Reset | Pause, cause: Cause
     ) -> tuple[Sequence[Operation], Sequence[Operation]]:
         """A Qiskit model's errors before the operation, and those after it."""
-        if self._model is None:
-            return [], []
+        assert self._model is not None
         channels = self._model.channels_of(named, cause)
         if isinstance(named, Measure):
             return channels, self._model.misreadings_of(named, cause)
