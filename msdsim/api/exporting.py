@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from msdsim.api.arguments.inputs import load_target
 from msdsim.api.arguments.loading import load_code
-from msdsim.api.arguments.options import ConversionOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
+from msdsim.api.arguments.options import (
+    ConversionOptions,
+    LayoutOptions,
+    NoiseOptions,
+    ProtocolOptions,
+    keywords_of,
+    public,
+)
 from msdsim.api.arguments.request import Request
 from msdsim.api.arguments.sources import CodeSource, CouplingSource, Values
 from msdsim.api.setup import Setup, load_setup, with_circuit_read
@@ -94,7 +101,7 @@ def _converted(format: str | None, request: Request) -> str:
         raise InputError(
             f"A circuit of your own is written in Stim's language, with T gates. Leave {option('format')} out."
         )
-    allowed = {*ConversionOptions.__annotations__, *NoiseOptions.__annotations__, "dimension"}
+    allowed = {*keywords_of(ConversionOptions), *keywords_of(NoiseOptions), "dimension"}
     _refuse(request, [name for name in request.given if name not in allowed], "for a circuit of your own")
     request.require_one_noise()
     return write_circuit(load_setup(None, request, Resources()).noisy)
@@ -165,7 +172,7 @@ def _as_whole(experiment: Setup, request: Request) -> str:
 def _as_unit(source: CodeSource, request: Request) -> str:
     from msdsim.studies.estimator_unit import distillation_unit
 
-    others = request.given - ProtocolOptions.__annotations__.keys()
+    others = request.given - keywords_of(ProtocolOptions).keys()
     _refuse(request, sorted(others), "for the estimator, which sets the error rates and the layout itself")
     code = load_code(source, request)
     if not request.wants_correction and is_triorthogonal(code) and load_target(code, request).name == "A":

@@ -11,7 +11,14 @@ import numpy as np
 from msdsim.api.analysis import Analysis, analysis_of
 from msdsim.api.arguments.inputs import load_target, probabilities
 from msdsim.api.arguments.loading import listed_sources, load_code, load_protocol
-from msdsim.api.arguments.options import CircuitOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
+from msdsim.api.arguments.options import (
+    CircuitOptions,
+    LayoutOptions,
+    NoiseOptions,
+    ProtocolOptions,
+    keywords_of,
+    public,
+)
 from msdsim.api.arguments.request import Request
 from msdsim.api.arguments.sources import CodeSource, DecoderSource, Values
 from msdsim.api.exporting import task_to_export
@@ -119,7 +126,7 @@ def plot(
     if kind not in _KINDS and (sources or request.given):
         raise InputError(f"`{kind}` draws the paper's codes, and takes no others. Use `error` or `success` for those.")
     for name in request.given:
-        if name not in (*ProtocolOptions.__annotations__, *_OWN_OPTIONS.get(kind, ())):
+        if name not in (*keywords_of(ProtocolOptions), *_OWN_OPTIONS.get(kind, ())):
             raise InputError(f"`plot {kind}` takes no {option(name)}. Leave it out.")
     kinds = list(_PAPER) if kind == "paper" else [kind]
     paths = []
@@ -300,7 +307,7 @@ def _scan(sources: Sequence[Any], request: Request) -> Any:
     return draw_panels("Thresholds: a line joins the best of each length", "length n", [Panel(curves, "threshold ε")])
 
 
-_OF_A_CIRCUIT = ("eps", *LayoutOptions.__annotations__, *NoiseOptions.__annotations__, *CircuitOptions.__annotations__)
+_OF_A_CIRCUIT = ("eps", *keywords_of(LayoutOptions), *keywords_of(NoiseOptions), *keywords_of(CircuitOptions))
 _OF_A_SEARCH = ("precision", "time_limit")
 _OWN_OPTIONS = {
     "error": ("eps", "log"),

@@ -85,9 +85,10 @@ class SweptNoiseOptions(TypedDict, total=False):
     noise_model: str | AerNoiseModel | None
 
 
-# Type checkers need the names above. A rule that they lack is a keyword all the same.
-NoiseOptions.__annotations__ = {rule.flag: float | None for rule in RULES} | NoiseOptions.__annotations__
-SweptNoiseOptions.__annotations__ = {rule.flag: Values | None for rule in RULES} | SweptNoiseOptions.__annotations__
+def keywords_of(group: Any) -> dict[str, Any]:
+    """A group's keywords, with their types. Type checkers need the rates above, but one in `RULES` alone counts too."""
+    declared = group.__annotations__
+    return declared | {rule.flag: declared["gate_noise"] for rule in RULES if "gate_noise" in declared}
 
 
 class QuestionOptions(TypedDict, total=False):
@@ -155,10 +156,10 @@ def public(function: Callable[Parameters, Returned]) -> Callable[Parameters, Ret
     parameters = list(signature.parameters.values())
     if parameters and parameters[-1].kind is inspect.Parameter.VAR_KEYWORD:
         (group,) = typing.get_args(parameters.pop().annotation)
-        function.__doc__ = _with_meanings(function.__doc__ or "", group.__annotations__)
+        function.__doc__ = _with_meanings(function.__doc__ or "", keywords_of(group))
         parameters += [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            for name, annotation in group.__annotations__.items()
+            for name, annotation in keywords_of(group).items()
         ]
     spelt_out = signature.replace(parameters=parameters)
 
