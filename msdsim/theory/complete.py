@@ -14,7 +14,6 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import Span
-from msdsim.enumerators.complete_sums import counts_by_class, has_few_classes, in_place_of_a_walk
 from msdsim.enumerators.walk import compositions
 from msdsim.protocol.expectation import SymbolClasses
 from msdsim.protocol.outcome import output_paulis
@@ -25,6 +24,8 @@ _MOST_COUNTED = 2**33
 
 def complete_terms(code: StabilizerCode, classes: SymbolClasses, resources: Resources) -> list[tuple[Array, Array]]:
     """For the group and each logical coset: the coefficients, and how often each class occurs in each term."""
+    from msdsim.enumerators.complete_sums import counts_by_class, has_few_classes, in_place_of_a_walk
+
     d, rank = code.dimension, len(code.generators)
     if has_few_classes(classes, code.n) and (counted := in_place_of_a_walk(code, classes, resources)) is not None:
         found = counts_by_class(counted, classes)

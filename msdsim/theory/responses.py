@@ -14,7 +14,6 @@ from msdsim.base.paulis import Paulis, symbols_up_to_inverse
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import matrix_of
 from msdsim.compute.runner import Resources
-from msdsim.enumerators.complete_sums import in_place_of_a_walk, sums_at
 from msdsim.enumerators.methods import enumerator_of
 from msdsim.enumerators.walk import signed_sums
 from msdsim.protocol.cliffords import twirl_depolarizes
@@ -77,6 +76,8 @@ def stays_depolarized(protocol: Protocol) -> bool:
 @functools.lru_cache(maxsize=8)  # Choosing the output correction often asks for the same walk.
 def coset_response(code: StabilizerCode, state: State, resources: Resources) -> Formula:
     """From signed enumerators of the group and of its logical cosets. It serves any code and state."""
+    from msdsim.enumerators.complete_sums import in_place_of_a_walk, sums_at
+
     classes = symbol_classes(state)
     if (counted := in_place_of_a_walk(code, classes, resources)) is not None:
         polynomials = sums_at(code, counted, classes)
