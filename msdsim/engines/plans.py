@@ -36,7 +36,7 @@ class Cost:
     memory: int = 0
 
     def seconds(self, points: Sequence[Parameters]) -> float:
-        scales = {(point.noise_scale, point.rates) for point in points}
+        scales = {point.noise_name for point in points}
         return self.setup + len(scales) * self.per_scale + len(points) * self.per_point
 
 

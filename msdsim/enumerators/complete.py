@@ -71,8 +71,7 @@ class Terms:
         for column in self.symbols.T:
             keys += names[column]
             coefficients *= factors[column]
-        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-        totals = np.bincount(places, coefficients.real) + 1j * np.bincount(places, coefficients.imag)
+        firsts, totals = _summed_by(keys, coefficients)
         return _merged(np.sort(others[self.symbols[firsts]], axis=1), totals)
 
 
@@ -230,10 +229,15 @@ def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> Terms:
 def _merged(symbols: Array, coefficients: Array) -> Terms:
     """With each composition once, in order."""
     symbols = np.ascontiguousarray(symbols, np.uint8)
-    _, firsts, places = np.unique(symbols.view(f"V{symbols.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    totals = np.bincount(places, coefficients.real) + 1j * np.bincount(places, coefficients.imag)
+    firsts, totals = _summed_by(symbols.view(f"V{symbols.shape[1]}").ravel(), coefficients)
     is_kept = abs(totals) > 1e-6
     return Terms(symbols[firsts[is_kept]], totals[is_kept])
+
+
+def _summed_by(keys: Array, coefficients: Array) -> tuple[Array, Array]:
+    """For each distinct key in order: where it first stands, and the sum of its coefficients."""
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts, np.bincount(places, coefficients.real) + 1j * np.bincount(places, coefficients.imag)
 
 
 def _stored(path: Path, count: int) -> list[Terms] | None:
