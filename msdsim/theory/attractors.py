@@ -6,7 +6,6 @@ every correction. A walk that enters the stabilizer polytope can never leave it,
 has found a fixed point, which is kept if it attracts. Finding nothing is no proof that there is nothing.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,7 +84,6 @@ class _Search:
         self._group = clifford_group(self._d)
         self._symmetries = symmetries
         self._resources = resources
-        self._unrefined = 0  # Ends of walks near which Newton's method found no fixed point.
         self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
 
     def run(self, random_starts: int, seed: int) -> tuple[list[list[Found]], Effort]:
@@ -109,8 +107,12 @@ class _Search:
                 abs(rank - own) < 0.5 and self._symmetries.are_equivalent(state, other, 1e-2) for other, own in seen
             ):
                 seen.append((state, rank))
-                found += self._if_attracting(state, twirl, found)
-        return self._by_class(found), Effort(len(states), undecided + self._unrefined)
+                attracting = self._if_attracting(state, twirl, found)
+                if attracting is None:
+                    undecided += 1
+                else:
+                    found += attracting
+        return self._by_class(found), Effort(len(states), undecided)
 
     def _name(self, state: Array) -> float:
         """Equal for states that differ by a symmetry of the code."""
@@ -157,8 +159,11 @@ class _Search:
                 progress.update((number + 1) / MOST_ROUNDS)
         return ends, undecided + len(going)
 
-    def _if_attracting(self, state: Array, twirl: Array, known: list[Found]) -> Iterator[Found]:
-        """With the whole twirl of the state that it ends at, which is the one that `analyze` takes."""
+    def _if_attracting(self, state: Array, twirl: Array, known: list[Found]) -> list[Found] | None:
+        """The fixed point near this state, if it attracts and is new. None if Newton's method finds no fixed point.
+
+        It has the whole twirl of the state that it ends at, which is the one that `analyze` takes.
+        """
         whole = twirl
         for _ in range(2):
             twirl = whole
@@ -166,27 +171,23 @@ class _Search:
             after = twirl @ correction
             one_round = _round_of(self._enumerator, after, self._resources)
             if (fixed := fixed_point_near(one_round, state, hermitian_directions(twirl, self._d))) is None:
-                self._unrefined += 1
-                return
+                return None
             state, radius = fixed
             elements = self._group.fixing(state)
             whole = self._group.twirl(elements)
             if np.allclose(whole, twirl):
                 break
         is_new = not any(self._symmetries.are_equivalent(state, one.state) for one in known)
-        if (
-            radius < 1 - 1e-6
-            and is_magic(state[None] * (1 - 1e-6 * (np.arange(len(state)) > 0)), self._d)[0]
-            and is_new
-        ):
-            infidelity = 1 - float(np.linalg.eigvalsh(density_matrix(state))[-1])
-            is_pure = infidelity < _PURE
-            if len(elements) > 1 and self._enumerator.terms > _WORTH_MERGING:  # A threshold takes many rounds.
-                one_round = _round_of(self._enumerator.within(twirl), after, self._resources)
-            order = _order(one_round, state) if is_pure else None
-            yield Found(
-                state, len(elements), radius, 0.0 if is_pure else infidelity, self._threshold(one_round, state), order
-            )
+        slightly_mixed = state[None] * (1 - 1e-6 * (np.arange(len(state)) > 0))
+        if not (radius < 1 - 1e-6 and is_magic(slightly_mixed, self._d)[0] and is_new):
+            return []
+        infidelity = 1 - float(np.linalg.eigvalsh(density_matrix(state))[-1])
+        is_pure = infidelity < _PURE
+        if len(elements) > 1 and self._enumerator.terms > _WORTH_MERGING:  # A threshold takes many rounds.
+            one_round = _round_of(self._enumerator.within(twirl), after, self._resources)
+        order = _order(one_round, state) if is_pure else None
+        threshold = self._threshold(one_round, state)
+        return [Found(state, len(elements), radius, 0.0 if is_pure else infidelity, threshold, order)]
 
     def _threshold(self, one_round: Map, fixed: Array) -> float:
         """The first ε from which the nearest pure state, depolarized, no longer reaches the fixed point."""

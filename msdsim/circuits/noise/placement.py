@@ -93,7 +93,7 @@ class _Placement:
                 clock.pause(named)
             elif clock and is_physical:
                 yield from self._idle(clock.advance(operation), cause)
-            before, after = self._modelled(operation, in_place, cause) if self._model else ((), ())
+            before, after = self._modelled(operation, in_place, cause)
             flagged = [] if named.is_noiseless or isinstance(named, Pause) else self._flagged(named, cause)
             yield from (*before, operation, *flagged, *after)
         if clock:
@@ -125,7 +125,8 @@ class _Placement:
         self, operation: Operation, named: Unitary | Measure | Reset | Pause, cause: Cause
     ) -> tuple[Sequence[Operation], Sequence[Operation]]:
         """A Qiskit model's errors before the operation, and those after it."""
-        assert self._model is not None
+        if self._model is None:
+            return (), ()
         channels = self._model.channels_of(named, cause)
         if isinstance(named, Measure):
             return channels, self._model.misreadings_of(named, cause)
