@@ -126,7 +126,7 @@ def test_a_scan_of_format_2_opens(later_samples):
 def test_a_complete_enumerator_opens(samples, monkeypatch):
     monkeypatch.setenv("MSDSIM_CACHE", str(samples / "cache"))
     monkeypatch.setattr("msdsim.enumerators.complete._CACHED_SECONDS", 0)
-    monkeypatch.setattr("msdsim.enumerators.complete._counted", None)
+    monkeypatch.setattr("msdsim.enumerators.complete.counted_terms", None)
     assert msdsim.attractors("qr:5", starts=0).attractors[0].threshold == close(1 - (3 / 7) ** 0.5, 1e-5)
 
 

@@ -104,7 +104,7 @@ class Experiment(Shown):
 
     @public
     def cost(self, **options: Unpack[RunOptions]) -> Costs:
-        """Each engine's estimate, or its refusal. Nothing runs.
+        """Each engine's estimate, or its refusal. A long job runs for a moment, to be timed.
 
         Args:
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import datetime
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 30.0
+_TIMED_SECONDS = 120.0
 # A job's first tiles may be tiny, so its rate means little until one of these has passed.
 _SETTLED_FRACTION = 0.01
 _SETTLED_SECONDS = 30.0
@@ -69,10 +71,12 @@ class Progress:
         self._bar.update(self._task, completed=fraction, status=status)
 
 
-def announce(work: str, seconds: float) -> None:
-    """Say what is about to run, if it is expected to be long."""
+def announce(work: str, seconds: float, trial: Callable[[], float | None]) -> None:
+    """Say what is about to run, if it is counted as long. Only before a very long job is a `trial` worth its time."""
     if seconds > _QUIET_SECONDS:
-        print(f"{work}, about {duration(seconds)} on two cores.", file=sys.stderr, flush=True)
+        timed = trial() if seconds > _TIMED_SECONDS else None
+        length = "" if timed is None else f", about {duration(timed)} on this machine"
+        print(f"{work}{length}.", file=sys.stderr, flush=True)
 
 
 def duration(seconds: float) -> str:

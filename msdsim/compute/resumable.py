@@ -1,12 +1,13 @@
 """Runs numbered tiles of equal size, with a checkpoint and progress."""
 
 import functools
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 from msdsim.base.modular import Array
 from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.trial import first_tiles
 
 
 def gather_tiles(
@@ -42,8 +43,15 @@ def gather_runs(
             add(rows)
         runs = _runs_left(count, longest, checkpoint.done)
         finished = len(checkpoint.done)
-        results = ((run, work(run)) for run in runs) if in_place else run_tiles(work, runs, resources)
-        for tiles, rows in results:
+
+        def results(runs: Iterable[range]) -> Iterator[tuple[range, Array]]:
+            return ((run, work(run)) for run in runs) if in_place else run_tiles(work, runs, resources)
+
+        if resources.is_trial:
+            for _, rows in first_tiles(results, runs, count, resources.threads):
+                add(rows)
+            return
+        for tiles, rows in results(runs):
             add(rows)
             checkpoint.record(tiles, rows)
             finished += len(tiles)

@@ -18,12 +18,13 @@ from msdsim.base.files import PathLike
 from msdsim.compute import cuda
 from msdsim.compute.cluster import WATCH_SECONDS, Pool, cluster_pool
 from msdsim.compute.progress import duration
+from msdsim.compute.trial import SHORTEST_SECONDS, seconds_of
 
 Tile = TypeVar("Tile")
 Result = TypeVar("Result")
 
 _MOST_WORKERS = 1024
-_TERMS_PER_SECOND = 4e9  # Of a walk or a Pauli sum on two cores.
+_CORE_SPEEDS = 8  # No core is taken to be more times as fast, or as slow, as those that counts of steps assume.
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Resources:
 
     `patience` is in seconds. An engine may stop planning a job that would clearly take longer. A user's `time_limit`
     takes the place of the fixed limits on work. `shots`, `precision` and `seed` say how hard an estimate is to try.
+    A job that `is_trial` runs only its first tiles, to be timed.
     """
 
     workers: int | None = None
@@ -43,6 +45,7 @@ class Resources:
     shots: int | None = None
     precision: float = 0.01
     seed: int | None = None
+    is_trial: bool = False
 
     def __post_init__(self) -> None:
         require_choice("device", self.device, ["cpu", "gpu"])
@@ -88,23 +91,46 @@ class Resources:
         elif self.on_gpu:
             cuda.device_count()
 
-    def require_time(self, seconds: float, purpose: str, remedy: str = "", otherwise: float = math.inf) -> None:
-        """Holds an estimate against the user's limit, or against a fixed one if they gave none."""
+    def timed(self, job: Callable[[Resources], object]) -> float:
+        """The seconds that a job with one loop over tiles would take here. It saves nothing, and shows no progress."""
+        return seconds_of(lambda: job(replace(self.local(), is_trial=True)))
+
+    @property
+    def most_counted_seconds(self) -> float:
+        """A job that is counted as longer than this, on two cores, cannot meet the time limit here."""
+        return (self.time_limit or math.inf) * (1 if self.offloaded else _CORE_SPEEDS * self.threads / 2)
+
+    def require_time(
+        self,
+        seconds: float,
+        purpose: str,
+        remedy: str = "",
+        otherwise: float = math.inf,
+        trial: Callable[[], float | None] = lambda: None,
+    ) -> None:
+        """Holds counted seconds against the user's limit, or against a fixed one if they gave none.
+
+        Where this machine's speed could decide whether the user's limit is met, the `trial` has the last word.
+        """
         most = otherwise if self.time_limit is None else self.time_limit
+        where = "on two cores"
+        is_near = max(SHORTEST_SECONDS, most / (2 * _CORE_SPEEDS)) < seconds < self.most_counted_seconds
+        if self.time_limit is not None and is_near and not self.offloaded and (timed := trial()) is not None:
+            seconds, where = timed, "on this machine"
         if seconds > most:
             raise LimitError(
-                f"{purpose} would take about {duration(seconds)} on two cores, past the limit of {duration(most)}. "
+                f"{purpose} would take about {duration(seconds)} {where}, past the limit of {duration(most)}. "
                 f"{option('time_limit', 'SECONDS')} allows more. {remedy}".rstrip()
             )
 
     def require_terms(self, terms: int, purpose: str, remedy: str) -> None:
-        most = limits.OFFLOADED_TERMS if self.offloaded else limits.LOCAL_TERMS
-        if self.time_limit is not None and terms <= limits.OFFLOADED_TERMS:
-            self.require_time(terms / _TERMS_PER_SECOND, purpose, remedy)
-        elif terms > most:
+        """The fixed limits. A time limit lifts the lower one, and the caller then holds the job to that."""
+        is_lifted = self.offloaded or self.time_limit is not None
+        most = limits.OFFLOADED_TERMS if is_lifted else limits.LOCAL_TERMS
+        if terms > most:
             offload = (
                 ""
-                if self.offloaded
+                if is_lifted
                 else f" (2^50 with {option('time_limit')}, {option('device', 'gpu')} or {option('scheduler')})"
             )
             raise LimitError(

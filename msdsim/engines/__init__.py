@@ -5,6 +5,7 @@ returns a `Plan` or raises `LimitError` before any memory is taken, and list it 
 """
 
 import enum
+import functools
 import importlib
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
 from msdsim.compute.runner import Resources
-from msdsim.engines.plans import Cost, Parameters, Plan, Refusal
+from msdsim.engines.plans import Cost, Parameters, Plan, Refusal, timed_seconds
 from msdsim.engines.precision import is_resolved, require_known, sharpness
 from msdsim.protocol.outcome import Outcome, Response
 
@@ -61,7 +62,9 @@ class Engine:
     def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
             plan = importlib.import_module(f"{__name__}.{self.module}").plan_for(task, resources)
-            resources.require_time(plan.cost.seconds(points), f"The {self.name} engine")
+            if self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
+                trial = functools.partial(timed_seconds, plan, points)
+                resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
         except LimitError as error:
             return Refusal(str(error).rstrip())
         return plan

@@ -7,6 +7,8 @@ d + 1 bases: for a qubit, those of X, Y and Z.
 
 import functools
 import itertools
+import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +35,7 @@ MOST_QUBITS = 13
 _MOST_CHANNEL_QUBITS = 4  # Aer squares a channel's matrix size.
 _IMPORT_SECONDS = 1.0
 _SECONDS_PER_ENTRY = 4e-9
+_ENTRIES_PER_TRIAL = 2**29
 _ENTRIES_PER_RUN = 2**31  # Aer cannot report progress, so a long circuit runs in parts of this much work.
 
 
@@ -86,6 +89,23 @@ class AerPlan:
     task: Task
     resources: Resources
     cost: Cost
+
+    def trial(self, points: Sequence[Parameters]) -> float | None:
+        """Evenly spaced instructions, on a matrix of the true size."""
+        if self.resources.on_gpu or self.cost.seconds(points) < 2 * _IMPORT_SECONDS:
+            return None
+        simulator = _simulator(self.resources)
+        started = time.perf_counter()
+        whole = _Program(wired(self.task), self.task.dimension, points[0].eps, self.task.joint).qiskit
+        part = whole.copy_empty_like()
+        for instruction in whole.data[:: math.ceil(len(whole) * 4**whole.num_qubits / _ENTRIES_PER_TRIAL)]:
+            part.append(instruction)
+        part.save_probabilities([0], label="trial")
+        built = time.perf_counter()
+        with holding_the_gil():
+            simulator.run(part, shots=1).result()
+        per_point = built - started + (time.perf_counter() - built) * len(whole) / len(part)
+        return _IMPORT_SECONDS + per_point * len(points)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         simulator = _simulator(self.resources)

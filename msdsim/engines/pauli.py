@@ -9,6 +9,7 @@ has ⟨Z⟩ = z, the success is (1 + z²)/2. Depolarizing noise p after the gate
 by 1 − 16p/15.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -34,14 +35,14 @@ from msdsim.compute.runner import Resources
 from msdsim.compute.span import Tally, tally
 from msdsim.compute.tiling import SiteTally, Span
 from msdsim.engines.plans import Cost, Parameters
-from msdsim.protocol.expectation import symbol_classes
+from msdsim.protocol.expectation import SymbolClasses, symbol_classes
 from msdsim.protocol.outcome import Outcome, Response, output_paulis
 from msdsim.protocol.states import State, mixed_state
 
 _FIXED_POINT_BITS = 256
 _MOST_CARRIED_SYMBOLS = 2**26
 _SECONDS_PER_TERM = 3e-10
-_SECONDS_PER_PRODUCT_SITE = 3e-10
+_SECONDS_PER_PRODUCT_SITE = {True: 3e-10, False: 9e-10}  # For qubits, and for other qudits.
 _SECONDS_PER_TABLE = 2e-3
 
 
@@ -109,24 +110,38 @@ class PauliPlan:
         count = self._terms.count
         channels = self._terms.channels
         resources.require_terms(count, "The Pauli sum", "")
-        if all(channel.is_uniform for channel in channels):
+        self._histogram = _histogram_of(self._terms, self._state)
+        if self._histogram is not None:
             seconds = count * _SECONDS_PER_TERM * (1 + len(channels) / 32)
         else:
-            seconds = (count * _SECONDS_PER_PRODUCT_SITE + _SECONDS_PER_TABLE) * (len(channels) + 2 * len(task.inputs))
+            per_site = count * _SECONDS_PER_PRODUCT_SITE[task.dimension == 2] + _SECONDS_PER_TABLE
+            seconds = per_site * (len(channels) + 2 * len(task.inputs))
         self.cost = Cost(per_scale=seconds + len(self._terms.vanishing) * 1e-3)
+
+    def trial(self, points: Sequence[Parameters]) -> float | None:
+        """Of the noisiest point, since a rate of 0 may spare a sum its channels."""
+        if self._resources.offloaded:
+            return None
+        noisiest = max(points, key=lambda point: (point.noise_scale, point.rates))
+        seconds = self._resources.timed(functools.partial(self._sums, noisiest))
+        return seconds * len({point.noise_name for point in points})
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         distinct = {point.noise_name: point for point in points}
-        sums = {name: self._sums(point, is_alone=len(distinct) == 1) for name, point in distinct.items()}
+        sums = {
+            name: self._sums(point, self._resources if len(distinct) == 1 else self._resources.with_subfolder(name))
+            for name, point in distinct.items()
+        }
         return [self._outcome(*sums[point.noise_name], point.eps) for point in points]
 
-    def _sums(self, point: Parameters, is_alone: bool) -> tuple[Response, list[Polynomial]]:
+    def _sums(self, point: Parameters, resources: Resources) -> tuple[Response, list[Polynomial]]:
         """As polynomials in 1 − ε: the outputs, and the expectation of each product of the observables."""
         task = self._task.scaled(point.noise_scale, point.rates)
         terms = self._terms if task is self._task else _terms(defer(task))
-        resources = self._resources if is_alone else self._resources.with_subfolder(point.noise_name)
-        polynomials = _histogram_sums(terms, self._state, resources)
-        if polynomials is None:
+        histogram = self._histogram if task is self._task else _histogram_of(terms, self._state)
+        if histogram is not None:
+            polynomials = histogram.sums(resources)
+        else:
             from msdsim.engines.pauli_products import product_sums
 
             channels = [(channel, terms.on_channels.on_qudits(sites)) for channel, sites in terms.sites()]
@@ -200,22 +215,33 @@ def _terms(circuit: Deferred) -> Terms:
     )
 
 
-def _histogram_sums(terms: Terms, state: State, resources: Resources) -> list[Polynomial] | None:
-    """Each coset's sum in 1 − ε, or None if the histogram would be too large."""
+@dataclass(frozen=True)
+class _Histogram:
+    """What the terms are counted by: the `classes` of their input symbols, and the groups of channels in `noise`."""
+
+    span: Span
+    classes: SymbolClasses
+    noise: list[tuple[Fraction, SiteTally]]
+
+    def sums(self, resources: Resources) -> list[Polynomial]:
+        """Each coset's sum in 1 − ε."""
+        powers = [_fixed_point_powers(factor, counter.bins - 1) for factor, counter in self.noise]
+        axes = self.span.shape[::-1]
+        return [
+            self.classes.polynomial(self.span.paulis.width, *_weigh_noise(counted, axes, powers))
+            for counted in tally(self.span, resources, "Pauli sum")
+        ]
+
+
+def _histogram_of(terms: Terms, state: State) -> _Histogram | None:
+    """None if it would be too large."""
     if not all(channel.is_uniform for channel in terms.channels):
         return None
     classes = symbol_classes(state)
     noise = _noise_counters(terms)
     counters = (*classes.counters(terms.inputs, terms.rank), *(counter for _, counter in noise))
     span = Span(terms.inputs, terms.rank, counters)
-    if not span.fits_histogram:
-        return None
-    powers = [_fixed_point_powers(factor, counter.bins - 1) for factor, counter in noise]
-    axes = span.shape[::-1]
-    return [
-        classes.polynomial(terms.inputs.width, *_weigh_noise(counted, axes, powers))
-        for counted in tally(span, resources, "Pauli sum")
-    ]
+    return _Histogram(span, classes, noise) if span.fits_histogram else None
 
 
 def _noise_counters(terms: Terms) -> list[tuple[Fraction, SiteTally]]:

@@ -50,10 +50,11 @@ def product_sums(
     noise_sites = [(local, _eigenvalues(channel, d)) for channel, local in channels]
     weights = _pack([(local, np.arange(d * d) > 0) for local, _ in input_sites], d, np.add).factors
     work = _Products(inputs, rank, _pack(input_sites, d, np.multiply), weights, _pack(noise_sites, d, np.multiply))
-    if not resources.offloaded and cosets * d**rank * work.lookups > _LOCAL_LOOKUPS:
+    if not resources.offloaded and resources.time_limit is None and cosets * d**rank * work.lookups > _LOCAL_LOOKUPS:
         raise LimitError(
             f"This noise or state needs a product for each of {cosets * d**rank:.2g} terms, which would take "
-            f"hours. Use fewer distinct rates, a smaller code, {option('device', 'gpu')} or {option('scheduler')}."
+            f"hours. Use fewer distinct rates, a smaller code, {option('time_limit')}, {option('device', 'gpu')} or "
+            f"{option('scheduler')}."
         )
 
     roundings = 4 * (len(input_sites) + len(noise_sites)) + 2 * math.isqrt(d**work.tile_rank * d) + d**work.tail_rank

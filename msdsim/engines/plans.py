@@ -3,9 +3,10 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from msdsim.circuits.channels import FlagValues
+from msdsim.compute.trial import SHORTEST_SECONDS
 from msdsim.protocol.outcome import Outcome
 
 
@@ -28,7 +29,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Cost:
-    """Rough seconds on two cores of a current desktop, and bytes. They depend on no machine, so neither does `auto`."""
+    """Seconds on two cores, by a count of steps, and bytes. They depend on no machine, so neither does `auto`."""
 
     setup: float = 0.0
     per_scale: float = 0.0
@@ -46,6 +47,21 @@ class Plan(Protocol):
     cost: Cost
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]: ...
+
+
+@runtime_checkable
+class TimeablePlan(Plan, Protocol):
+    """A plan that can run a small part of its work, and so learn its seconds on this machine."""
+
+    def trial(self, points: Sequence[Parameters]) -> float | None:
+        """None if the work would run elsewhere, or if no small part stands for it."""
+
+
+def timed_seconds(plan: Plan, points: Sequence[Parameters]) -> float | None:
+    """None where only the count of steps is known, or where the job is too short to be worth timing."""
+    if points and plan.cost.seconds(points) > SHORTEST_SECONDS and isinstance(plan, TimeablePlan):
+        return plan.trial(points)
+    return None
 
 
 @dataclass(frozen=True)

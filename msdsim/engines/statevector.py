@@ -29,7 +29,7 @@ from msdsim.protocol.outcome import Outcome
 
 MOST_AMPLITUDES = 2**24  # Over all code states: 23 qubits, or 14 qutrits, with one output.
 _MOST_CODE_STATES = 2**10
-_SECONDS_PER_STEP = 2e-9
+_SECONDS_PER_STEP = 3.5e-9
 
 _Block = tuple[tuple[int, ...], Array]
 

@@ -3,9 +3,7 @@
 A complete enumerator counts each word by its *composition*: how often each Pauli occurs in it. For II, XX, ZZ and −YY
 it is 1 + x² + z² − y², which at a state's expectations is the sum of the words' own.
 
-Two symmetries save work. A code that is linear over GF(d²) needs one logical coset, since a scalar takes it to each
-other one. And where a QR code's symmetries take any pair of positions to any other, only the words that agree on the
-first two positions are walked: each composition occurs among those in a known proportion.
+A code that is linear over GF(d²) needs one logical coset, since a scalar takes it to each other one.
 """
 
 import functools
@@ -15,10 +13,8 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import flint
 import numpy as np
 
-from msdsim.base import limits, modular
 from msdsim.base.errors import InputError, LimitError, log
 from msdsim.base.field import quadratic_field
 from msdsim.base.files import cache_folder, write_file
@@ -28,51 +24,15 @@ from msdsim.codes.linear import has_rall_signs
 from msdsim.codes.stabilizer import StabilizerCode, find_logicals
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.progress import announce
-from msdsim.compute.runner import Resources, run_tiles
-from msdsim.compute.span import tally
-from msdsim.compute.tiling import Span
-from msdsim.enumerators.walk import compositions
-from msdsim.protocol.expectation import SymbolClasses
+from msdsim.compute.runner import Resources
+from msdsim.enumerators.complete_walk import counted_terms
+from msdsim.enumerators.compositions import Terms
 
 FORMAT_VERSION = 1
 _WORDS_PER_SECOND = {True: 3e9, False: 5e7}  # On two cores: for qubits, and for other qudits.
 _MOST_SECONDS = 600
 _CACHED_SECONDS = 0.05
-_MOST_TERMS = 2**24
-_TAIL_WORDS = 2**13
 _LARGEST_DIMENSION = 7
-
-
-@dataclass(frozen=True)
-class Terms:
-    """One coset's enumerator. A row of `symbols` is a composition, as a sorted word, and the rows are sorted too."""
-
-    symbols: Array
-    coefficients: Array
-
-    def at(self, states: Array, threads: int = 1) -> Array:
-        """For states as rows of Weyl expectations."""
-        from msdsim.enumerators.complete_kernels import evaluate
-
-        def part(rows: Array) -> Array:
-            real, imaginary = evaluate(self.symbols, self.coefficients, np.array([rows.real.T, rows.imag.T], order="C"))
-            return real + 1j * imaginary
-
-        if threads == 1 or len(states) * len(self.symbols) < 2**22:
-            return part(states)
-        batches = np.array_split(states, min(len(states), max(threads, len(states) // 64)))
-        found = dict(run_tiles(lambda at: part(batches[at]), range(len(batches)), Resources(threads)))
-        return np.concatenate([found[at] for at in range(len(batches))])
-
-    def renamed(self, others: Array, factors: Array) -> "Terms":
-        """Where each symbol's expectation is another symbol's, times a factor."""
-        names = np.random.default_rng(0).integers(2**63, size=len(others))[others]
-        keys, coefficients = np.zeros(len(self.symbols), np.int64), self.coefficients.copy()
-        for column in self.symbols.T:
-            keys += names[column]
-            coefficients *= factors[column]
-        firsts, totals = _summed_by(keys, coefficients)
-        return _merged(np.sort(others[self.symbols[firsts]], axis=1), totals)
 
 
 @dataclass(frozen=True)
@@ -142,14 +102,14 @@ def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteE
     rows = Paulis.stack(code.generators, code.logical_paulis([(0, 0)]), logicals)
     path = cache_folder() / f"complete-{fingerprint(d, rows.vectors, rows.phase)[:32]}.npz"
     if seconds < _CACHED_SECONDS or (found := _stored(path, 1 + len(logicals))) is None:
-        purpose = (
-            f"The complete enumerator of {code.name}, with {words:.3g} words,"
-            if words < 1e300
-            else f"The complete enumerator of {code.name}"
-        )
-        resources.require_time(seconds, purpose, otherwise=_MOST_SECONDS)
-        announce(f"The complete enumerator of {code.name}", seconds)
-        found = _counted(rows, len(code.generators), by_pairs, resources.local())
+        name = f"The complete enumerator of {code.name}"
+        purpose = f"{name}, with {words:.3g} words," if words < 1e300 else name
+        count = functools.partial(counted_terms, rows, len(code.generators), by_pairs)
+        waves = 1 if d == 2 else math.ceil((1 + len(logicals)) / resources.threads)  # A trial ends within the first.
+        trial = functools.cache(lambda: waves * resources.timed(count))
+        resources.require_time(seconds, purpose, otherwise=_MOST_SECONDS, trial=trial)
+        announce(name, seconds, trial)
+        found = count(resources.local())
         if seconds >= _CACHED_SECONDS:
             _save(path, found)
     return CompleteEnumerator(d, found[0], found[1:], views)
@@ -167,77 +127,6 @@ def _by_scalars(code: StabilizerCode, word: Paulis, logicals: Paulis) -> list[tu
             at = wanted.index(found)
             views[at] = 0, field.multiply(scalar, np.arange(d * d)), int(logicals.phase[at])
     return [views[at] for at in range(len(logicals))]
-
-
-def _counted(rows: Paulis, rank: int, by_pairs: bool, resources: Resources) -> list[Terms]:
-    d, n = rows.dimension, rows.width
-    if d > 2:
-        walks = run_tiles(functools.partial(_walked, rows, rank, by_pairs), range(rank, len(rows)), resources)
-        return [terms for _, terms in sorted(walks, key=lambda pair: pair[0])]
-    apart = SymbolClasses((flint.acb(1),) * 3, ((1,), (2,), (3,)))
-    span = Span(rows, rank, apart.counters(rows, rank))
-    found = []
-    for one in tally(span, resources, "Complete enumerator"):
-        ends = n - compositions(span, one)[:, ::-1].cumsum(axis=1)
-        found.append(_merged((np.arange(n) >= ends[:, :, None]).sum(axis=1), one.counts * (-1.0) ** one.phases))
-    return found
-
-
-def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> Terms:
-    """One coset of a qudit code. Compositions are too many for a histogram, so they are counted in a hash table."""
-    from msdsim.enumerators.complete_kernels import count_words
-
-    d, n = rows.dimension, rows.width
-    generators, start = rows[list(range(rank))], rows[[coset]]
-    if by_pairs:
-        gaps = (rows.vectors[:, [0, n]] - rows.vectors[:, [1, n + 1]]) % d
-        start = rows[[*range(rank), coset]].products(
-            np.append(modular.express(-gaps[[coset]] % d, gaps[:rank], d)[0], 1)[None]
-        )
-        generators = generators.products(modular.null_space(gaps[:rank].T, d))
-    split = min(len(generators), int(math.log(_TAIL_WORDS, d)))
-    others = len(generators) - split
-
-    def entries(words: Paulis) -> Array:
-        return np.column_stack([words.symbols, words.phase % d]).astype(np.uint8)
-
-    tails = entries(generators[list(range(split))].products(modular.digits(np.arange(d**split), d, split)))
-    with_start = modular.digits(np.arange(d**others, 2 * d**others), d, others + 1)
-    heads = entries(Paulis.stack(generators[list(range(split, len(generators)))], start).products(with_start))
-    x, z = np.divmod(np.arange(d * d), d)
-    sums = np.tile((x[:, None] + x) % d * d + (z[:, None] + z) % d, (n + 1, 1, 1))  # A phase adds as a power of Z does.
-    names = np.random.default_rng(0).integers(2**63, size=(2, d * d))[[0] * n + [1]]
-    slots = 2**12
-    while True:
-        limits.require_memory(2 * 24 * slots, "The complete enumerator", "Use a shorter code.")
-        if count_words(heads, tails, sums, names, table := np.zeros((slots, 3), np.int64)):
-            break
-        if slots >= _MOST_TERMS:
-            raise LimitError(f"The complete enumerator has more than {_MOST_TERMS:,} terms. Use a shorter code.")
-        slots = min(8 * slots, _MOST_TERMS)
-    _, counts, numbers = table[table[:, 1] > 0].T
-    del table
-    head, tail = np.divmod(numbers, len(tails))
-    words = np.column_stack([sums[0].astype(np.uint8)[heads[head, site], tails[tail, site]] for site in range(n + 1)])
-    symbols = words[:, :-1]
-    if by_pairs:
-        equal_pairs = sum((occurs := (symbols == symbol).sum(axis=1)) * (occurs - 1) for symbol in range(d * d))
-        counts = counts * n * (n - 1) // equal_pairs
-    return _merged(np.sort(symbols, axis=1), counts * np.exp(2j * np.pi * words[:, -1] / d))
-
-
-def _merged(symbols: Array, coefficients: Array) -> Terms:
-    """With each composition once, in order."""
-    symbols = np.ascontiguousarray(symbols, np.uint8)
-    firsts, totals = _summed_by(symbols.view(f"V{symbols.shape[1]}").ravel(), coefficients)
-    is_kept = abs(totals) > 1e-6
-    return Terms(symbols[firsts[is_kept]], totals[is_kept])
-
-
-def _summed_by(keys: Array, coefficients: Array) -> tuple[Array, Array]:
-    """For each distinct key in order: where it first stands, and the sum of its coefficients."""
-    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    return firsts, np.bincount(places, coefficients.real) + 1j * np.bincount(places, coefficients.imag)
 
 
 def _stored(path: Path, count: int) -> list[Terms] | None:

@@ -7,8 +7,8 @@ from msdsim.compute.jit import kernel
 
 
 @kernel
-def count_words(heads: Array, tails: Array, sums: Array, names: Array, table: Array) -> bool:
-    """Each word is a head plus a tail, whose last entry is its phase. False if the table fills up.
+def count_words(heads: Array, first: int, tails: Array, sums: Array, names: Array, table: Array) -> bool:
+    """Each word is a head, from `first` on, plus a tail. Its last entry is its phase. False if the table fills up.
 
     `sums[site, a, b]` adds two entries. A composition's name is the sum of its entries' random `names`. A row of the
     `table` has a name, its count, and the number of one word that has it.
@@ -18,7 +18,7 @@ def count_words(heads: Array, tails: Array, sums: Array, names: Array, table: Ar
     by_tail = np.empty((sites, sums.shape[1]), np.int64)
     batch = np.empty(len(tails), np.int64)
     free = np.count_nonzero(table[:, 1] == 0) - len(table) // 8
-    for head in range(len(heads)):
+    for head in range(first, len(heads)):
         for site in range(sites):
             for entry in range(sums.shape[1]):
                 by_tail[site, entry] = names[site, sums[site, heads[head, site], entry]]

@@ -4,6 +4,7 @@ It serves the qudit codes that are linear over GF(d²), with no phases. Each coe
 so the sums are exact if the state has few distinct expectations. Otherwise they are in doubles, with a bound.
 """
 
+import functools
 from collections.abc import Iterator
 
 import flint
@@ -16,7 +17,8 @@ from msdsim.codes.linear import has_rall_signs
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.tiling import MOST_BINS
-from msdsim.enumerators.complete import CompleteEnumerator, Terms, complete_enumerator
+from msdsim.enumerators.complete import CompleteEnumerator, complete_enumerator
+from msdsim.enumerators.compositions import Terms
 from msdsim.enumerators.walk import signed_enumerator
 from msdsim.protocol.expectation import SymbolClasses
 
@@ -35,6 +37,11 @@ def in_place_of_a_walk(code: StabilizerCode, classes: SymbolClasses, resources: 
     is_long = (d * d + 1) // 2 * d ** len(code.generators) > _LONG_WALK[has_few_classes(classes, code.n)]
     if d == 2 or not is_long or resources.offloaded or resources.checkpoint is not None or not has_rall_signs(code):
         return None
+    return _within_limits(code, resources)
+
+
+@functools.lru_cache(maxsize=1)  # One analysis asks several times, and a count that fails is costly to repeat.
+def _within_limits(code: StabilizerCode, resources: Resources) -> CompleteEnumerator | None:
     try:
         return complete_enumerator(code, resources)
     except LimitError:

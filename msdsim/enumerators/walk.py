@@ -5,6 +5,7 @@ weight 0, and three of weight 2, of which one is negative. In a product state wh
 the words so add up to 1 + (2 − 1)·r².
 """
 
+import functools
 import itertools
 import math
 import operator
@@ -22,6 +23,17 @@ from msdsim.compute.tiling import Span
 from msdsim.enumerators.evaluated_walk import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
 
+_WORDS_PER_SECOND = 4e9  # On two cores.
+
+
+def _walked(span: Span, name: str, resources: Resources) -> list[Tally]:
+    """A walk that is past a limit is refused first."""
+    walk = functools.partial(tally, span, description=f"Walk over {name}")
+    limit = f"The walk over {name}", "Use a smaller code."
+    resources.require_terms(span.terms, *limit)
+    resources.require_time(span.terms / _WORDS_PER_SECOND, *limit, trial=lambda: resources.timed(walk))
+    return walk(resources)
+
 
 def _identity(like: Paulis) -> Paulis:
     return Paulis.from_symbols(like.dimension, np.zeros((1, like.width), np.int64))
@@ -30,8 +42,7 @@ def _identity(like: Paulis) -> Paulis:
 def group_weights(name: str, generators: Paulis, resources: Resources) -> list[int]:
     """A₀ … Aₙ of the group that independent Paulis generate, phases aside."""
     span = Span(Paulis.stack(generators, _identity(generators)), len(generators), signed=False)
-    resources.require_terms(span.terms, f"The walk over {name}", "Use a smaller code.")
-    (counted,) = tally(span, resources, f"Walk over {name}")
+    (counted,) = _walked(span, name, resources)
     weights = np.zeros(generators.width + 1, np.int64)
     weights[counted.values[:, 0]] = counted.counts
     return weights.tolist()
@@ -47,8 +58,7 @@ def signed_sums(
         if rows.dimension == 2:
             raise LimitError(f"{name} is too long for a complete enumerator. Use the T state or a shorter code.")
         return evaluate_cosets(name, generators, rows[span.rank :], classes.by_symbol, resources)
-    resources.require_terms(span.terms, f"The walk over the cosets of {name}", "Use a smaller code.")
-    tallies = tally(span, resources, f"Walk over the cosets of {name}")
+    tallies = _walked(span, f"the cosets of {name}", resources)
     return [signed_enumerator(rows, classes, one.phases, compositions(span, one), one.counts) for one in tallies]
 
 

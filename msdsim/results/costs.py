@@ -8,23 +8,28 @@ from msdsim.report.tables import Table
 from msdsim.results.result import Block, Tabular
 from msdsim.results.roles import Roles
 
-_ROUGH = "The time that an estimate needs shows only as it runs, and can be many times this."
+_ROUGH = "The time of a search is itself random, and differs severalfold between seeds."
+_BASES = {True: "a trial on this machine", False: "a count of steps, for two cores"}
 
 
 @dataclass(frozen=True)
 class EngineCost:
-    """Estimated seconds on two cores for all the points, and bytes. An engine that `is_estimate` is not exact."""
+    """Estimated seconds for all the points, and bytes. An engine that `is_estimate` is not exact.
+
+    If the cost `is_timed`, a small part of the job ran on this machine. Otherwise it is counted, for two cores.
+    """
 
     engine: str
     is_estimate: bool
     seconds: float | None = None
     memory: int | None = None
     refusal: str | None = None
+    is_timed: bool = False
 
 
 @dataclass(frozen=True)
 class Costs(Tabular):
-    """Nothing was run, but for the circuit without its noise."""
+    """No figure was computed. The circuit ran without its noise, and each long job for a moment."""
 
     protocol: str
     roles: Roles
@@ -42,13 +47,15 @@ class Costs(Tabular):
 
     def _blocks(self) -> list[Block]:
         able = [one for one in self.engines if one.refusal is None]
-        rows = [(one.engine, "estimate" if one.is_estimate else "exact", one.seconds) for one in able]
+        rows = [
+            (one.engine, "estimate" if one.is_estimate else "exact", one.seconds, _BASES[one.is_timed]) for one in able
+        ]
         random = [f"Random without noise: {', '.join(self.random_detectors)}."] if self.random_detectors else []
         return [
-            f"{self.protocol}, at {self.point_count} point(s). Nothing is run.",
+            f"{self.protocol}, at {self.point_count} point(s). This is a dry run.",
             *self.roles._lines(),
             *random,
-            *([Table(["engine", "answer", "estimated seconds on two cores"], rows, 2)] if rows else []),
+            *([Table(["engine", "answer", "estimated seconds", "from"], rows, 2)] if rows else []),
             *([_ROUGH] if any(one.is_estimate for one in able) else []),
             *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
         ]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import msdsim
 from msdsim.circuits.skeleton import Turns
-from msdsim.engines.faults import estimation, model_of
+from msdsim.engines.faults import model_of, set_sum
 from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
 from tests.oracles import ROOT, close, wait_for
 
@@ -81,7 +81,7 @@ def test_a_checked_t_state_by_both_roads():
 
 
 def test_validate_sees_a_search_that_is_wrong(monkeypatch):
-    monkeypatch.setattr(estimation.SetSum, "listed", property(lambda self: 1.1 * self._listing.sums.sum(axis=0)))
+    monkeypatch.setattr(set_sum.SetSum, "listed", property(lambda self: 1.1 * self._listing.sums.sum(axis=0)))
     assert not msdsim.validate(circuit=checked_t_state(0.002)).passed
 
 
@@ -98,8 +98,8 @@ def test_one_search_serves_a_sweep():
 @pytest.mark.parametrize("rate", [0.003, 0.01])
 def test_intervals_cover_the_exact_error(rate, monkeypatch):
     """With little listing and short stages, so that most of the error is estimated."""
-    monkeypatch.setattr(estimation, "_LISTING_TRIES_PER_FAULT", 0)
-    monkeypatch.setattr(estimation, "_TRIES_PER_FAULT", 30)
+    monkeypatch.setattr(set_sum, "_LISTING_TRIES_PER_FAULT", 0)
+    monkeypatch.setattr(set_sum, "_TRIES_PER_FAULT", 30)
     experiment = msdsim.Experiment(checked_t_state(rate))
     exact = experiment.simulate().points[0].logical_error
     points = [experiment.simulate(engine="faults", precision=0.05, seed=seed).points[0] for seed in range(30)]

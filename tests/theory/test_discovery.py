@@ -47,7 +47,7 @@ def test_walking_only_equal_pairs_loses_nothing_and_the_cache_is_used(monkeypatc
     with monkeypatch.context() as patch:
         patch.setattr(complete, "_stored", lambda *_: None)
         assert complete.complete_enumerator(code, Resources()).outputs(states) == pytest.approx(whole.outputs(states))
-    monkeypatch.setattr(complete, "_counted", None)
+    monkeypatch.setattr(complete, "counted_terms", None)
     assert complete.complete_enumerator(code, Resources()).outputs(states) == pytest.approx(whole.outputs(states))
 
 

@@ -36,7 +36,7 @@ MEANINGS = {
     "stats": "Add sampled counts to this CSV of sinter's, and resume from it.",
     "precision": "For the fault search: the standard error to reach, relative to the error. The default is 0.01.",
     "time_limit": "The most seconds that the work may be estimated to take, in place of the fixed limits.",
-    "dry_run": "Show the experiment and each engine's cost, and run nothing.",
+    "dry_run": "Show the experiment and each engine's cost, and compute no figure.",
     "survival": "Give the survival and the expected volume, even where that is slow. False leaves them out.",
     "workers": "Threads. The default is every core.",
     "device": "cpu or gpu.",

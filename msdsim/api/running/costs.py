@@ -1,12 +1,15 @@
-"""A dry run: asks each engine what it would cost, and runs none."""
+"""A dry run: asks each engine what it would cost, and times a small part of each long job."""
 
 from msdsim.api.arguments.inputs import names_an_input
 from msdsim.api.arguments.request import Request
 from msdsim.api.arguments.sweeps import sweep_from
 from msdsim.api.running.simulation import job_of
 from msdsim.api.setup import Setup
-from msdsim.engines import AUTO, Kind, engines_named
-from msdsim.engines.plans import Refusal
+from msdsim.base.errors import LimitError
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines import AUTO, Engine, Kind, engines_named
+from msdsim.engines.plans import Parameters, Refusal, timed_seconds
 from msdsim.results.costs import Costs, EngineCost
 
 
@@ -15,12 +18,19 @@ def costs_of(setup: Setup, request: Request) -> Costs:
     if task.inputs and names_an_input(request):
         job = job_of(setup, request)
         task, grid = job.task, job.grid
-    costs = []
-    for engine in engines_named(AUTO):
-        plan = engine.compile(task, request.resources.local() if request.checkpoint else request.resources, grid)
-        is_estimate = engine.kind is not Kind.EXACT
-        if isinstance(plan, Refusal):
-            costs.append(EngineCost(engine.name, is_estimate, refusal=plan.reason))
-        else:
-            costs.append(EngineCost(engine.name, is_estimate, plan.cost.seconds(grid), plan.cost.memory))
+    resources = request.resources.local() if request.checkpoint else request.resources
+    costs = [_cost_of(engine, task, grid, resources) for engine in engines_named(AUTO)]
     return Costs(setup.name, setup.roles, [detector.name for detector in setup.random], len(grid), costs)
+
+
+def _cost_of(engine: Engine, task: Task, grid: list[Parameters], resources: Resources) -> EngineCost:
+    is_estimate = engine.kind is not Kind.EXACT
+    plan = engine.compile(task, resources, grid)
+    if isinstance(plan, Refusal):
+        return EngineCost(engine.name, is_estimate, refusal=plan.reason)
+    try:
+        timed = timed_seconds(plan, grid)
+    except LimitError as error:  # Such as noise that proves too high for a search.
+        return EngineCost(engine.name, is_estimate, refusal=str(error))
+    seconds = plan.cost.seconds(grid) if timed is None else timed
+    return EngineCost(engine.name, is_estimate, seconds, plan.cost.memory, is_timed=timed is not None)

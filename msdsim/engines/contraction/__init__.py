@@ -27,6 +27,7 @@ from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import announce
 from msdsim.compute.runner import Resources
+from msdsim.compute.trial import LONGEST_TILE_SECONDS
 from msdsim.engines.contraction.evaluation.rounded import SHARED_BYTES
 from msdsim.engines.contraction.network.building import Question, require_few_rotations
 from msdsim.engines.contraction.sums import LinearMap, Normalised, Sum
@@ -73,12 +74,24 @@ class ContractionPlan:
             return lambda values: (values.T * np.array([1, 1, 1, 1j], values.dtype)).T  # Y is i·XZ.
         return lambda values: values
 
+    def trial(self, points: Sequence[Parameters]) -> float | None:
+        """The longest sum's pace in doubles stands for that of all."""
+        one, linear_map = max(zip(self.sums, self._maps, strict=True), key=lambda pair: pair[0].seconds)
+        if self._resources.offloaded or one.seconds / one.stages.slices > LONGEST_TILE_SECONDS:
+            return None
+        job = functools.partial(one.in_doubles, points[0], linear_map)
+        seconds = self._resources.timed(job)
+        if len(points) > 1 and seconds < 1:  # Later points reuse what the first has laid out.
+            seconds = self._resources.timed(job)
+        return self.cost.seconds(points) * seconds / one.seconds
+
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         slices = sum(one.stages.slices for one in self.sums)
         steps = sum(one.stages.steps for one in self.sums)
         announce(
             f"Contraction: 2^{np.log2(float(steps) + 1):.1f} steps a point, in {slices} slices",
             self.cost.seconds(points),
+            functools.partial(self.trial, points),
         )
         return [self._at(point, is_alone=len(points) == 1) for point in points]
 

@@ -4,7 +4,7 @@ Nearly all of the error comes from a few faults that hide each other, and the nu
 circuit's width. The small ones are listed in full, and the rest are estimated without bias. Gidney, Shutty and Jones
 (arXiv:2409.17595) list the faults of Clifford circuits in this way. Here a fault may also reverse T gates.
 
-    model (faults as signatures) → problem (arrays, guide) → kernel (the tree) → passes (tiles) → estimation, series
+    model (faults as signatures) → problem (arrays, guide) → kernel (the tree) → passes (tiles) → set_sum → estimation
 """
 
 import functools
@@ -13,11 +13,13 @@ from collections.abc import Sequence
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.faults.model import Model
-from msdsim.engines.faults.reversals import Reversals
+from msdsim.engines.faults.reversals import SECONDS, Reversals
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.outcome import Outcome
 
-_SECONDS_PER_PAIR = 1e-6  # Of faults, to 1%, on cultivation circuits. The true time shows only as the search runs.
+_SECONDS_PER_PAIR = 1e-6  # Of faults, to 1%, on cultivation circuits. A trial knows better.
+_LEARNING_SECONDS_PER_FAULT = 1.5e-3
+_SHORTEST_TIMED = 3  # Seconds. A shorter search is little but the stages that a trial would run.
 _CONTRACTIONS_PER_FAULT = 2  # For other rotations, on the example of the Steane code.
 
 
@@ -32,16 +34,24 @@ class FaultPlan:
     def __init__(self, model: Model, resources: Resources) -> None:
         self._model = model
         self._resources = resources
-        seconds = _SECONDS_PER_PAIR * (len(model.signatures) * 0.01 / resources.precision) ** 2
+        faults = len(model.signatures)
+        seconds = _LEARNING_SECONDS_PER_FAULT * faults + _SECONDS_PER_PAIR * (faults * 0.01 / resources.precision) ** 2
         if not model.turns.are_commuting_t_gates:
             contractions = min(2 ** min(len(model.turns.axes), 64), _CONTRACTIONS_PER_FAULT * len(model.signatures))
             seconds += 2 * contractions * Reversals(model.task.circuit, model.sums).seconds_each
-        self.cost = Cost(setup=min(seconds, resources.time_limit or seconds), memory=2**27)
+        self.cost = Cost(setup=min(seconds, resources.time_limit or SECONDS), memory=2**27)
+
+    def trial(self, points: Sequence[Parameters]) -> float | None:
+        from msdsim.engines.faults.estimation import Search
+
+        if self._resources.scheduler is not None or self.cost.setup < _SHORTEST_TIMED:
+            return None
+        return Search(self._model, points, self._resources.local()).foretold_seconds()
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
-        from msdsim.engines.faults.estimation import estimates_of
+        from msdsim.engines.faults.estimation import Search
 
-        return list(map(Outcome.estimated, estimates_of(self._model, points, self._resources)))
+        return list(map(Outcome.estimated, Search(self._model, points, self._resources).estimates()))
 
 
 def plan_for(task: Task, resources: Resources) -> FaultPlan:

@@ -1,14 +1,7 @@
-"""Drives the search to a precision, and says how far its answer can be trusted.
+"""Drives the search to a precision: one sum for the accepted sets of faults, and one for each way to be wrong."""
 
-Each sum is a listing of the small sets, plus an estimate of the rest from independent repeats. The first stages learn
-the promises, and each replaces the last. Later ones are pooled, and each doubles the work.
-
-The repeats have a heavy tail: a run that misses a rare, heavy branch comes out low and also looks precise. So a stage's
-standard error is never taken as less than the stage before it predicts, no stage counts while one repeat outweighs the
-others, and the interval reaches further up by what the largest repeat added.
-"""
-
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,194 +10,18 @@ from msdsim.base.errors import LimitError, log, option
 from msdsim.base.modular import Array
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.engines.faults.kernel import CLASSES, MOST_FAULTS, Arrays
+from msdsim.compute.trial import seconds_of
 from msdsim.engines.faults.model import Model
-from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Found, Pass
-from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.faults.passes import TRIES_PER_SECOND
 from msdsim.engines.faults.reversals import SECONDS
+from msdsim.engines.faults.set_sum import SHARPER_SUCCESS, SetSum
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.estimates import Estimates, Figure
 
-_TRIES_PER_FAULT = 1000  # Of the first stage.
-_LEARNING_STAGES = 4  # None of these ends a search, since the promises are still poor.
-_GROWTH = 3
-_LISTING_TRIES_PER_FAULT = 10**5  # A listing has no variance, so one of up to this size comes early.
-_LEAST_MISSED = 3e-3  # Of the harm. No stage is taken to have seen every contribution that is larger than this.
-_ROUNDING = 1e-12
-_SMALL_REPEAT = (
-    0.05  # Of the listed part. A repeat below this cannot sway the sum, however it compares with the others.
-)
 _STUDENT = 2.04  # The 97.5% point of Student's distribution, for the mean of 32 repeats.
-_LARGEST_SHARE = 0.25  # Of one repeat in the sum of all.
-_SHARPER_SUCCESS = 20  # The success converges at once, so it is asked for this many times the precision.
-_PATIENCE = 100  # A repeat may take this many times the tries of the pilot.
-_MOST_ODDS = 1.0  # Of the faults that light one hard bit. Near this, sets of every size count alike.
-_FEW_FAULTS = 24  # All their sets can be listed, whatever the noise.
-_TOO_NOISY = "The noise is too high for the fault search: sets of many faults carry the error. Lower it, or sample."
-
-
-class SetSum:
-    """One problem's sum at each point. `deepen` spends one more stage on it."""
-
-    def __init__(self, model: Model, wrong: int | None, odds: Array, seed: int, resources: Resources) -> None:
-        self._problem = problem_of(model, wrong, odds.max(axis=1), is_guided=True, time_limit=resources.time_limit)
-        self._has_formula = model.turns.are_commuting_t_gates
-        self._odds = odds
-        self._seed = seed, 0 if wrong is None else 1 + wrong
-        self._resources = resources
-        self._stage = self._order = 0
-        self._is_of_harm = wrong is not None
-        self.precision = resources.precision / (1 if self._is_of_harm else _SHARPER_SUCCESS)
-        self._listing_tries = [1.0, float(len(odds))]
-        self._threshold = 1e-3
-        self._lessons = np.zeros((2, CLASSES))
-        self._factors = np.ones(CLASSES)
-        self._listing = Pass(self._problem, odds, -1, 0, 2.0**62).run("Listing", resources.local(), tiles=1)
-        self._added = [np.zeros(odds.shape[1])] * 2  # By each order of the listing.
-        self._repeats: Found | None = None
-        self._pooled_tries = 0.0
-        self._spread = self._foretold_spread = np.zeros(odds.shape[1])
-        self.tries = 0.0
-        _require_low_noise(self._problem.arrays)
-
-    @property
-    def next_tries(self) -> float:
-        learnt = min(self._stage, _LEARNING_STAGES)
-        doublings = max(0, self._stage - _LEARNING_STAGES - 1)
-        return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** learnt * 2**doublings
-
-    @property
-    def fallback_tries(self) -> float:
-        """The contractions so far, as tries. The next stage is expected to take as many again."""
-        return self._problem.reversals.seconds * TRIES_PER_SECOND
-
-    def deepen(self) -> None:
-        tries = self.next_tries
-        # A short stage is not worth sending or saving, and gives the same numbers anywhere.
-        resources = self._resources if self._stage >= _LEARNING_STAGES - 1 else self._resources.local()
-        least = (
-            _LISTING_TRIES_PER_FAULT * len(self._odds) if self._is_of_harm and self._stage and self._has_formula else 0
-        )
-        has_listed_more = self._list_within(max(tries, least), resources)
-        repeat = self._tuned(tries / TILES)
-        found = repeat.run("Fault search", resources)
-        if found.gave_up:
-            raise LimitError(_TOO_NOISY)
-        earlier_tries = self._pooled_tries
-        if self._stage < _LEARNING_STAGES or has_listed_more or found.is_exact or self._repeats is None:
-            self._repeats, self._pooled_tries = found, tries
-        else:  # The weights are those of the work that was planned, so what a stage found cannot bias them.
-            self._pooled_tries += tries
-            self._repeats = self._repeats.pooled(found, tries / self._pooled_tries)
-        self._foretold_spread = self._spread * (0 if has_listed_more else np.sqrt(earlier_tries / self._pooled_tries))
-        self._spread = self.rest.std(axis=0, ddof=1) / np.sqrt(TILES)
-        self.tries += found.tries
-        self._stage += 1
-        self._learn(found, tries)
-
-    def _learn(self, found: Found, tries: float) -> None:
-        """Each class's factor is what was found below it, over what was foretold. It serves only later stages.
-
-        Both gain as much as this stage could have missed, so a class that has shown nothing yet keeps a floor.
-        """
-        self._lessons += tries * found.lessons.sum(axis=0).reshape(2, -1)
-        foretold, seen = self._lessons + tries * max(
-            self._spread.max(), self._threshold, _LEAST_MISSED * self.value.max() * self._is_of_harm
-        )
-        self._factors = seen / foretold
-
-    def _list_within(self, tries: float, resources: Resources) -> bool:
-        """One more order, for as long as the growth so far says that it fits."""
-        before = self._order
-        while (
-            self._order < min(len(self._odds), MOST_FAULTS - 1)
-            and self._listing_tries[-1] ** 2 / self._listing_tries[-2] < tries
-        ):
-            found = Pass(self._problem, self._odds, -1, self._order + 1, 2 * tries / TILES).run("Listing", resources)
-            self.tries += found.tries
-            if found.gave_up:
-                self._listing_tries[-2] /= _GROWTH**3
-                break
-            self._added.append(found.sums.sum(axis=0) - self.listed)
-            self._listing = found
-            self._order += 1
-            self._listing_tries.append(max(found.tries, 2 * self._listing_tries[-1]))
-        return self._order > before
-
-    def _tuned(self, tries: float) -> Pass:
-        """With the threshold at which a repeat takes about that many tries. The pilots' sums are not used."""
-        self._threshold *= _GROWTH**2  # The new factors may favour some classes.
-        for attempt in range(200):
-            seed = *self._seed, self._stage
-            repeat = Pass(self._problem, self._odds, self._order, MOST_FAULTS, _PATIENCE * tries, self._threshold, seed)
-            repeat = replace(repeat, factors=self._factors)
-            pilot = replace(repeat, seed=(*seed, attempt)).run("Pilot", self._resources.local(), tiles=1)
-            if pilot.gave_up:
-                raise LimitError(_TOO_NOISY)
-            if pilot.is_exact or pilot.tries > tries / 2:
-                break
-            self._threshold /= min(4, np.sqrt(tries / max(1, pilot.tries)))
-        return repeat
-
-    @property
-    def listed(self) -> Array:
-        return self._listing.sums.sum(axis=0)
-
-    @property
-    def value(self) -> Array:
-        return self.listed + self.rest.mean(axis=0)
-
-    @property
-    def rest(self) -> Array:
-        """[repeat, point]"""
-        assert self._repeats is not None
-        return self._repeats.sums
-
-    @property
-    def by_fault(self) -> Array:
-        """[repeat, fault]: the part of the first point's sum whose sets hold that fault."""
-        assert self._repeats is not None
-        return self._listing.by_fault.sum(axis=0) + self._repeats.by_fault
-
-    @property
-    def is_exact(self) -> bool:
-        return self._order >= len(self._odds) or (self._repeats is not None and self._repeats.is_exact)
-
-    @property
-    def _shortfall(self) -> Array:
-        """How far the estimate lies below half of what the last two orders of the listing lead one to expect."""
-        before, last = self._added[-2:]
-        expected = last * np.minimum(np.divide(last, before, out=np.zeros_like(last), where=before > 0), 0.5)
-        return np.maximum(0, expected / 2 - self.rest.mean(axis=0))
-
-    @property
-    def standard_error(self) -> Array:
-        spread = np.maximum.reduce([self._spread, self._foretold_spread, self._shortfall])
-        # Short stages miss part of a small rest, and yet agree. So no more is claimed of it than was asked for.
-        floor = np.minimum(self.rest.mean(axis=0) + self._added[-1] / 10, self.precision / 2 * self.value)
-        return _ROUNDING * self.value + (0 if self.is_exact else np.maximum(spread, floor))
-
-    @property
-    def tail(self) -> Array:
-        """What the largest repeat added to the mean. One like it may have been missed."""
-        return (self.rest.max(axis=0) - self.rest.mean(axis=0)) / TILES
-
-    @property
-    def is_settled(self) -> bool:
-        """At a point with no noise, every repeat is rightly 0. The success has no rare sets that could matter."""
-        is_even = self.rest.max(axis=0) < np.maximum(
-            _LARGEST_SHARE * self.rest.sum(axis=0), _SMALL_REPEAT * self.listed
-        )
-        has_learnt = self._stage >= _LEARNING_STAGES and (is_even | ~self._odds.any(axis=0)).all()
-        return self.is_exact or bool(has_learnt) or (not self._is_of_harm and self._stage > 1)
-
-
-def _require_low_noise(arrays: Arrays) -> None:
-    odds, lists, starts, hard = arrays.odds, arrays.lists, arrays.starts, arrays.hard
-    totals = np.diff(np.append(0, np.cumsum(odds[lists]))[starts])[:-1]
-    is_hard = np.unpackbits(hard.astype("<u8").view(np.uint8), bitorder="little").astype(bool)
-    if len(odds) > _FEW_FAULTS and totals[is_hard].max(initial=0) > _MOST_ODDS:
-        raise LimitError(_TOO_NOISY)
+_TRIAL_TRIES = 10 * TRIES_PER_SECOND
+_USED_SHARE = 0.5  # Of the time limit. A search stops a whole stage short of it, and each stage doubles the work.
+_LATER_VARIANCE = 0.7  # For equal work, beside that of the last stage that learns. Measured on cultivation circuits.
 
 
 @dataclass(frozen=True)
@@ -215,36 +32,73 @@ class Searched(Estimates):
     harms: list[SetSum] = field(repr=False, compare=False)
 
 
-def estimates_of(model: Model, points: Sequence[Parameters], resources: Resources) -> list[Searched]:
+class Search:
     """Deepens whichever sum is furthest from the precision, until all are there or the time is spent."""
-    odds = model.odds_at(points)
-    columns = np.array(odds.each).reshape(-1, len(points))
-    resources = replace(resources, device="cpu")
-    accepted, *harms = sums = [
-        SetSum(model, wrong, columns, resources.seed or 0, resources)
-        for wrong in (None, *range(len(model.sums) - model.checks))
-    ]
-    for one in sums:
-        one.deepen()
-    most_tries = (resources.time_limit or SECONDS) * TRIES_PER_SECOND
-    with Progress("Fault search") as progress:
-        while (needy := _most_in_need(accepted, harms, resources.precision)) is not None:
-            spent = sum(each.tries + each.fallback_tries for each in sums)
-            if spent + 2 * (needy.next_tries + needy.fallback_tries) > most_tries:
+
+    def __init__(self, model: Model, points: Sequence[Parameters], resources: Resources) -> None:
+        odds = model.odds_at(points)
+        columns = np.array(odds.each).reshape(-1, len(points))
+        resources = replace(resources, device="cpu")
+        self._none = odds.none
+        self._precision = resources.precision
+        self._most_tries = (resources.time_limit or SECONDS) * TRIES_PER_SECOND
+        self._accepted, *self._harms = self._sums = [
+            SetSum(model, wrong, columns, resources.seed or 0, resources)
+            for wrong in (None, *range(len(model.sums) - model.checks))
+        ]
+        for one in self._sums:
+            one.deepen()
+
+    @property
+    def _spent(self) -> float:
+        return sum(one.tries + one.fallback_tries for one in self._sums)
+
+    def _in_need(self) -> Iterator[SetSum]:
+        """The caller deepens each sum before it asks for the next."""
+        while (needy := _most_in_need(self._accepted, self._harms, self._precision)) is not None:
+            if self._spent + 2 * (needy.next_tries + needy.fallback_tries) > self._most_tries:
+                return
+            yield needy
+
+    def estimates(self) -> list[Searched]:
+        accepted, harms = self._accepted, self._harms
+        with Progress("Fault search") as progress:
+            for needy in self._in_need():
+                error = _figures(accepted, harms, self._none)[0].error
+                remark = f", now {error.value:.2g} ± {error.standard_error:.1g}" if error else ""
+                progress.update(self._spent / (self._spent + needy.next_tries), remark)
+                needy.deepen()
+        if not all(one.is_exact for one in harms) and not any(one.value.any() for one in harms):
+            raise LimitError(
+                "The fault search found no harmful set of faults in its time, so the error is not known. "
+                f"A larger {option('time_limit')} searches on, and `noise --order` bounds the fault distance."
+            )
+        figures = _figures(accepted, harms, self._none)
+        if _most_in_need(accepted, harms, self._precision) is not None:
+            _warn_of_a_short_search(figures, all(one.is_settled for one in self._sums), self._precision)
+        return figures
+
+    def foretold_seconds(self) -> float:
+        """Runs the stages that learn. The work that is left goes as the variance that they leave."""
+        seconds = 0.0
+        spent_before = self._spent
+        for needy in self._in_need():
+            if needy.has_learnt or self._spent > _TRIAL_TRIES:
                 break
-            error = _figures(accepted, harms, odds.none)[0].error
-            remark = f", now {error.value:.2g} ± {error.standard_error:.1g}" if error else ""
-            progress.update(spent / (spent + needy.next_tries), remark)
-            needy.deepen()
-    if any(not (one.value.any() or one.is_exact) for one in harms) and not any(one.value.any() for one in harms):
-        raise LimitError(
-            "The fault search found no harmful set of faults in its time, so the error is not known. "
-            f"A larger {option('time_limit')} searches on, and `noise --order` bounds the fault distance."
-        )
-    figures = _figures(accepted, harms, odds.none)
-    if needy is not None:
-        _warn_of_a_short_search(figures, all(each.is_settled for each in sums), resources.precision)
-    return figures
+            seconds += seconds_of(needy.deepen)
+        else:
+            return seconds
+        pace = seconds / (self._spent - spent_before) if seconds else 1 / TRIES_PER_SECOND
+        return seconds + pace * min(max(needy.next_tries, self._tries_to_precision()), _USED_SHARE * self._most_tries)
+
+    def _tries_to_precision(self) -> float:
+        slowest = self._harms or [self._accepted]
+        total = np.sum([one.value for one in slowest], axis=0)
+        if not total.any():
+            return math.inf
+        spread = np.linalg.norm([one.standard_error for one in slowest], axis=0)
+        excess = (spread[total > 0] / total[total > 0]).max() / slowest[0].precision
+        return float(_LATER_VARIANCE * excess**2 * sum(one.last_tries for one in slowest))
 
 
 def _most_in_need(accepted: SetSum, harms: list[SetSum], precision: float) -> SetSum | None:
@@ -252,7 +106,7 @@ def _most_in_need(accepted: SetSum, harms: list[SetSum], precision: float) -> Se
         return accepted
     if unsettled := [one for one in harms if not one.is_settled]:
         return min(unsettled, key=lambda one: one.tries)
-    allowed = precision**2 * (1 - _SHARPER_SUCCESS**-2) * sum(one.value for one in harms) ** 2
+    allowed = precision**2 * (1 - SHARPER_SUCCESS**-2) * sum(one.value for one in harms) ** 2
     if np.any(sum(one.standard_error**2 for one in harms) > allowed):
         return max(harms, key=lambda one: one.standard_error.max())
     return None

@@ -14,7 +14,7 @@ Say a coefficient has the denominator 75 and a numerator within ±100. If the nu
 import functools
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import flint
@@ -28,6 +28,7 @@ from msdsim.base.modular import Array
 from msdsim.circuits.channels import total_rate
 from msdsim.compute.progress import Progress, announce
 from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.trial import LONGEST_TILE_SECONDS, first_tiles, seconds_of
 from msdsim.engines.contraction.derivatives.exact_tables import (
     ExactTables,
     InexactError,
@@ -71,9 +72,17 @@ def plan_series(score: Score, eps: float, order: int, resources: Resources) -> "
 def require_feasible(plans: "list[_ExactPlan | _BallPlan]", order: int, resources: Resources) -> None:
     seconds = sum(plan.seconds for plan in plans)
     purpose = f"{option('order')} {order}"
-    resources.require_time(seconds, purpose, "Or ask for a lower order.", otherwise=limits.SERIES_SECONDS)
+    longest = max(plans, key=lambda plan: plan.seconds)
+
+    @functools.cache
+    def trial() -> float | None:
+        limits.require_memory(longest.memory, purpose, "Ask for a lower order.")
+        timed = longest.trial() if isinstance(longest, _ExactPlan) else None
+        return None if timed is None else timed * seconds / longest.seconds
+
+    resources.require_time(seconds, purpose, "Or ask for a lower order.", limits.SERIES_SECONDS, trial)
     limits.require_memory(max(plan.memory for plan in plans), purpose, "Ask for a lower order.")
-    announce(f"Series to order {order}", seconds)
+    announce(f"Series to order {order}", seconds, trial)
 
 
 class _BallPlan:
@@ -121,7 +130,8 @@ class _ExactPlan:
         self._bits = self._numerator_bits(rate)
         self._largest_prime = largest_prime(self._program, min(terms, limits.SERIES_ORDER + 1))
         runs = len({run for run, _ in self._stand_ins(next(self._primes()), terms=2).values()})
-        self.seconds = self._seconds_per_run() * runs * math.ceil(self._bits / math.log2(self._largest_prime))
+        self._runs = runs * math.ceil(self._bits / math.log2(self._largest_prime))
+        self.seconds = self._seconds_per_run() * self._runs
         self.memory = score.sum.largest_entries * terms * np.dtype(STORED).itemsize
 
     def _numerator_bits(self, rate: float) -> float:
@@ -176,7 +186,7 @@ class _ExactPlan:
                 stand_ins |= dict.fromkeys(pair, (1, stand_in) if stand_in else (conjugate, conjugate))
         return stand_ins
 
-    def _run(self, memory: threading.local, tile: tuple[int, int]) -> Array:
+    def _run(self, memory: threading.local, tile: tuple[int, int], is_trial: bool = False) -> Array:
         """The sum's series modulo a prime, with a row for each value of the open forms."""
         prime, conjugate = tile
         d = self._network.field.dimension
@@ -185,10 +195,29 @@ class _ExactPlan:
         run = ResidueRun(self._program, prime, root, vars(memory).setdefault("buffers", Buffers()))
         residues = self._residues(prime, conjugate, self._terms)
         shared = run.shared_tables(series_leaves(self._network, residues, self._terms, prime))
-        total = np.sum(
-            [run.slice_sum(shared, self._program.slice_values(number)) for number in range(stages.slices)], axis=0
-        )
+
+        def sums(numbers: Iterable[int]) -> Iterator[Array]:
+            return (run.slice_sum(shared, self._program.slice_values(number)) for number in numbers)
+
+        numbers = range(stages.slices)
+        total = np.sum(list(first_tiles(sums, numbers, len(numbers), 1) if is_trial else sums(numbers)), axis=0)
         return total % prime * pow(d, self._program.exponent, prime) % prime
+
+    @property
+    def _side_by_side(self) -> Resources:
+        """As many runs at once as fit in memory."""
+        threads = limits.how_many_fit(self.memory, SHARED_BYTES, self._resources.threads)
+        return replace(self._resources.local(), workers=threads)
+
+    def trial(self) -> float | None:
+        """Its seconds on this machine, from the first slices of as many runs as will share it."""
+        if self._seconds_per_run() / self._stages.slices > LONGEST_TILE_SECONDS:
+            return None
+        resources = self._side_by_side
+        start = functools.partial(self._run, threading.local(), (next(self._primes()), 1), is_trial=True)
+        with blas().limit(limits=1):
+            timed = dict(run_tiles(lambda _: seconds_of(start), range(min(self._runs, resources.threads)), resources))
+        return min(timed.values()) * math.ceil(self._runs / resources.threads)
 
     def series(self) -> Series:
         stand_ins = {}
@@ -199,11 +228,10 @@ class _ExactPlan:
             if bits > self._bits:
                 break
         tiles = list(dict.fromkeys((prime, run) for prime, pairs in stand_ins.items() for run, _ in pairs.values()))
-        threads = limits.how_many_fit(self.memory, SHARED_BYTES, self._resources.threads)
         work = functools.partial(self._run, threading.local())
         sums = {}
         with blas().limit(limits=1), Progress("Series") as progress:
-            for tile, values in run_tiles(work, tiles, replace(self._resources.local(), workers=threads)):
+            for tile, values in run_tiles(work, tiles, self._side_by_side):
                 sums[tile] = values
                 progress.update(len(sums) / len(tiles))
         numerators = np.zeros((len(self._conjugates), 2, self._terms), object)

@@ -48,9 +48,8 @@ def find_route(network: Simplified, resources: Resources) -> Stages:
     """Raises `LimitError`, with the cost, if the best route is past the limit. Or if it is slower than `patience`."""
     most_steps = limits.OFFLOADED_STEPS if resources.offloaded else limits.LOCAL_STEPS
     if resources.time_limit is not None:
-        most_steps = max(
-            _NOT_WORTH_PLANNING, min(limits.OFFLOADED_STEPS, int(resources.time_limit / seconds_per_step(network)))
-        )
+        in_time = resources.most_counted_seconds / seconds_per_step(network)
+        most_steps = max(_NOT_WORTH_PLANNING, int(min(limits.OFFLOADED_STEPS, in_time)))
     d = network.field.dimension
     entry_bytes = 8 if network.is_real else 16
     table_bytes, shared_bytes = TABLE_BYTES, _SHARED_BYTES
