@@ -91,7 +91,7 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(importlib.import_module(f"msdsim.api.{module}"), name)
+            return globals().setdefault(name, getattr(importlib.import_module(f"msdsim.api.{module}"), name))
     raise AttributeError(f"module 'msdsim' has no attribute {name!r}")
 
 

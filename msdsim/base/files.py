@@ -37,9 +37,10 @@ class Pipe(str):
 
 def as_read_once(argument: Any) -> Any:
     """A user's argument, as a `Pipe` if it names one."""
-    with contextlib.suppress(OSError, ValueError):
-        if isinstance(argument, str | os.PathLike) and stat.S_ISFIFO(os.stat(argument).st_mode):
-            return argument if isinstance(argument, Pipe) else Pipe(os.fspath(argument))
+    if isinstance(argument, str | os.PathLike) and not isinstance(argument, Pipe):
+        with contextlib.suppress(OSError, ValueError):
+            if stat.S_ISFIFO(os.stat(argument).st_mode):
+                return Pipe(os.fspath(argument))
     return argument
 
 

@@ -3,6 +3,7 @@
 Over GF(4), multiplying by α takes Z to X to Y. So the 5-qubit code, which has XZZXI, also has YXXYI.
 """
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,7 @@ def with_rall_signs(paulis: Paulis) -> Paulis:
     return paulis.with_phase(paulis.weights // 2 if paulis.dimension == 2 else 0)
 
 
+@functools.lru_cache(maxsize=8)  # One answer asks several times.
 def is_linear(code: StabilizerCode) -> bool:
     field = quadratic_field(code.dimension)
     scaled = Paulis.from_symbols(code.dimension, field.multiply(field.alpha, code.generators.symbols))

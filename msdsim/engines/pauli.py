@@ -40,6 +40,7 @@ from msdsim.protocol.outcome import Outcome, Response, output_paulis
 from msdsim.protocol.states import State, mixed_state
 
 _FIXED_POINT_BITS = 256
+_FIXED_POINT_UNIT = flint.arb(2.0**-_FIXED_POINT_BITS)
 _MOST_CARRIED_SYMBOLS = 2**26
 _SECONDS_PER_TERM = 3e-10
 _SECONDS_PER_PRODUCT_SITE = {True: 3e-10, False: 9e-10}  # For qubits, and for other qudits.
@@ -287,7 +288,6 @@ def _weigh_noise(counted: Tally, axes: tuple[int, ...], powers: list[Array]) -> 
         keys = keys[starts]
     left = np.array(np.unravel_index(keys, axes[: -len(powers)]))
 
-    unit = flint.arb(2) ** -_FIXED_POINT_BITS
-    unit_of_weights = unit ** len(powers)
-    error = flint.arb(0, 2 * sum(map(len, powers)) * int(counted.counts.sum())) * unit
+    unit_of_weights = _FIXED_POINT_UNIT ** len(powers)
+    error = flint.arb(0, 2 * sum(map(len, powers)) * int(counted.counts.sum())) * _FIXED_POINT_UNIT
     return left[0], left[1:].T, [weight * unit_of_weights + error for weight in weights]

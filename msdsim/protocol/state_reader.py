@@ -10,9 +10,8 @@ import numpy as np
 
 from msdsim.base.balls import Ball, high_precision
 from msdsim.base.errors import InputError, log
-from msdsim.base.files import naming, plain_typography, read_text, require_no_error_cell
+from msdsim.base.files import PathLike, naming, plain_typography, read_text, require_no_error_cell
 from msdsim.base.modular import Array
-from msdsim.codes.readers.array_file import is_array_file, read_arrays
 from msdsim.protocol.expressions import amplitudes_of, is_expression
 from msdsim.protocol.states import NAMED_STATES, State, exact_state, mixed_state, named_state, pure_state
 
@@ -47,7 +46,7 @@ def read_target(source: Any, notify: bool = False) -> State:
 def typed_precision(source: Any) -> float:
     """The last place of the longest decimal, if that has three places or more. Shorter ones are meant exactly."""
     if _is_file(source):
-        source = read_arrays(source) if is_array_file(source) else _parse(read_text(source))
+        source = _numbers_in(source)
     text = source if isinstance(source, str) else " ".join(map(repr, np.asarray(source, complex).ravel().tolist()))
     decimals = re.findall(r"\.(\d+)(?![\d]*[eE])", text)
     places = max(map(len, decimals), default=0)
@@ -68,12 +67,20 @@ def read_state(source: Any) -> State:
         return pure_state(read) if read.ndim == 1 else mixed_state(read)
 
 
+def _numbers_in(path: PathLike) -> Any:
+    from msdsim.codes.readers.array_file import is_array_file, read_arrays
+
+    text = None if is_array_file(path) else read_text(path)
+    with naming(path):
+        return read_arrays(path) if text is None else _parse(text)
+
+
 def read_amplitudes(source: Any) -> list[Ball] | Array:
     """Exact expressions as balls. Plain numbers as an array, which may be a density matrix."""
     if _is_file(source):
-        text = None if is_array_file(source) else read_text(source)
+        numbers = _numbers_in(source)
         with naming(source):
-            return _as_array(read_arrays(source) if text is None else _parse(text))
+            return _as_array(numbers)
     if isinstance(source, str) and "," in source and is_expression(source):
         return amplitudes_of(plain_typography(source))
     if isinstance(source, str) and (not re.search(r"\d.*[,; ].*\d", source) or re.search(r"\.[a-z]{3}$", source)):

@@ -14,6 +14,7 @@ from msdsim.protocol.states import State
 from msdsim.theory.wigner import negativity, wigner_function
 
 _PHYSICAL_SLACK = 1e-11  # An input that is typed as a pure state may be this far from one.
+_NO_VIEWS: dict[str, Any] = dict.fromkeys(["bloch", "wigner", "wigner_negativity", "density_matrix"])
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,7 @@ def empty_point(eps: float | None, dimension: int) -> Point:
         infidelity_out=None,
         eps_out_each=None,
         uncertainty=None,
-        bloch=None,
-        wigner=None,
-        wigner_negativity=None,
-        density_matrix=None,
+        **_NO_VIEWS,
     )
 
 
@@ -67,32 +65,33 @@ def joint_infidelity(outcome: Outcome, together: Aim) -> Ball | None:
 def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
     """Turns balls into doubles. A figure outside its physical range, or too small for a double, is never given."""
     d = target.dimension
-    point = empty_point(eps, target.levels if isinstance(target, Joint) else target.dimension)
+    levels = target.levels if isinstance(target, Joint) else d
     _require_physical("success", outcome.success, 1)
     if not outcome.possible:
-        return point
+        return empty_point(eps, levels)
     if outcome.success < sys.float_info.min:
         raise LimitError(
             f"The success is {outcome.success.mid().str(3, radius=False)}, which no double can hold, and it would "
             "pass for 0. Post-select less, or give a smaller code."
         )
     if not outcome.outputs:
-        return replace(point, p_success=to_float(outcome.success))
+        return replace(empty_point(eps, levels), p_success=to_float(outcome.success))
     balls = outcome.errors(target)
     for ball in balls:
         _require_physical("eps_out", ball, d / (d - 1))
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     infidelity = infidelity_of(errors[worst], d)
-    return replace(
-        point,
+    return Point(
+        eps=eps,
+        infidelity=None if eps is None else infidelity_of(eps, levels),
         p_success=to_float(outcome.success),
         eps_out=errors[worst],
         infidelity_out=infidelity,
         eps_out_each=errors,
         uncertainty=error_bound(balls[worst]),
         infidelity_joint=infidelity if len(errors) == 1 else None,
-        **({} if isinstance(target, Joint) else _views_of(outcome.state(worst))),
+        **_NO_VIEWS | ({} if isinstance(target, Joint) else _views_of(outcome.state(worst))),
     )
 
 

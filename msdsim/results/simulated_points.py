@@ -1,7 +1,7 @@
 """One point of a simulation: from an exact outcome, or from a sampler's counts."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any
 
@@ -10,7 +10,6 @@ import flint
 from msdsim.base.balls import Ball, error_bound, optional_float, to_float
 from msdsim.checks.agreement import relative_difference
 from msdsim.circuits.task import Task
-from msdsim.engines.plans import Parameters
 from msdsim.protocol.estimates import Counts, Estimates
 from msdsim.protocol.noise import RULES
 from msdsim.protocol.outcome import Outcome
@@ -73,14 +72,14 @@ class SimulatedPoint(Point, _Rates):
 
 
 def simulated_point(
-    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, place: Parameters
+    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, noise: Mapping[str, Any]
 ) -> SimulatedPoint:
-    """From any engine's outcome. `eps` is the inputs' error, or None if there are no inputs."""
+    """From any engine's outcome. `eps` is the inputs' error, or None with no inputs. `noise` has fields by name."""
     if outcome.counts is not None:
-        return _sampled_point(task, outcome.counts, eps, place)
+        return _sampled_point(task, outcome.counts, eps, noise)
     if outcome.estimates is not None:
-        return _estimated_point(task, outcome.estimates, place)
-    return _exact_point(task, outcome, theory, eps, place)
+        return _estimated_point(task, outcome.estimates, noise)
+    return _exact_point(task, outcome, theory, eps, noise)
 
 
 def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
@@ -106,12 +105,12 @@ def observable_points(task: Task, chances: Iterable[float | None] | None = None)
     return [ObservablePoint(one.index, chance, one.ideal, one.p_one_ideal) for one, chance in pairs]
 
 
-def _estimated_point(task: Task, estimates: Estimates, place: Parameters) -> SimulatedPoint:
+def _estimated_point(task: Task, estimates: Estimates, noise: Mapping[str, Any]) -> SimulatedPoint:
     """`uncertainty` reaches the far end of the error's interval."""
     success, error = estimates.success, estimates.error
     point = SimulatedPoint(
         **vars(replace(empty_point(None, 2), p_success=success.value)),
-        noise_scale=place.noise_scale,
+        **noise,
         observables=observable_points(task),
         is_estimate=True,
         p_success_standard_error=success.standard_error,
@@ -133,7 +132,7 @@ def _estimated_point(task: Task, estimates: Estimates, place: Parameters) -> Sim
 
 
 def _exact_point(
-    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, place: Parameters
+    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, noise: Mapping[str, Any]
 ) -> SimulatedPoint:
     point = point_of(outcome, task.aim, eps)
     balls = {"p_success": outcome.success}
@@ -157,7 +156,7 @@ def _exact_point(
         difference=relative_difference(outcome, theory, task) if theory else None,
         observables=observable_points(task, (values.get(f"p_one L{one.index}") for one in task.observables)),
         logical_error=values.get("logical_error"),
-        noise_scale=place.noise_scale,
+        **noise,
         _balls=balls,
     )
 
@@ -177,7 +176,7 @@ def with_joint_infidelity(
     )
 
 
-def _sampled_point(task: Task, counts: Counts, eps: float | None, place: Parameters) -> SimulatedPoint:
+def _sampled_point(task: Task, counts: Counts, eps: float | None, noise: Mapping[str, Any]) -> SimulatedPoint:
     """Estimates. `uncertainty` reaches the far end of the error's interval."""
     sample = circuit_sample_of(task, counts)
     d = task.aim.dimension
@@ -197,7 +196,7 @@ def _sampled_point(task: Task, counts: Counts, eps: float | None, place: Paramet
     return SimulatedPoint(
         **vars(point),
         sample=sample,
-        noise_scale=place.noise_scale,
+        **noise,
         observables=observable_points(task, (one.p_one for one in sample.observables)),
         is_estimate=True,
         standard_error=spread,

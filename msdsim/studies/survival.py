@@ -35,11 +35,11 @@ class Survival:
 
 
 def survival_of(
-    task: Task, points: Sequence[Parameters], resources: Resources, seconds: float | None
+    task: Task, points: Sequence[Parameters], successes: list[Ball] | None, resources: Resources, seconds: float | None
 ) -> list[Survival] | None:
     """How far runs get, at the cost of one run for each layer that completes a check.
 
-    Given the `seconds` of one run, it is None unless that is quick.
+    Exact `successes` spare the last run. Given the `seconds` of one run, it is None unless that is quick.
     """
     circuit = task.circuit
     timeline = list(in_layers(circuit))
@@ -50,6 +50,9 @@ def survival_of(
         return None
     chances = np.full((count, len(points)), flint.arb(1), object)
     for last in sorted(set(due)):
+        if last == max(due) and successes is not None:
+            chances[last:] = successes
+            break
         accept = tuple(parity for parity, layer in zip(task.accept, due, strict=True) if layer <= last)
         so_far = replace(task, accept=accept, outputs=(), observables=(), joint=None, decoded=())
         so_far = so_far.with_operations(op for layer, op in timeline if min(layer, count - 1) <= last)

@@ -45,7 +45,7 @@ class Sweep:
     def values_at(self, point: Parameters) -> dict[str, Any]:
         """By the names of a point's fields. JSON has no infinity, so that bias is text."""
         swept = dict(point.rates)
-        fields: dict[str, Any] = {}
+        fields: dict[str, Any] = {"noise_scale": point.noise_scale}
         for flag, values in self.flags.items():
             value = swept.get(flag, values[0])
             fields[flag] = "inf" if math.isinf(value) else value

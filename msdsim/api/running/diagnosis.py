@@ -79,7 +79,7 @@ def budget_of(setup: Setup, request: Request, engine: str, order: int | None, pr
     floors = floors_of(setup.task, request.noise, eps, engine, resources) if has_rounds else Floors()
     of_error, of_success, savings = shared_out(setup, eps, engine, resources)
     (outcome,) = of_error.outcomes
-    point = simulated_point(task, outcome, None, eps if task.inputs else None, Parameters(eps))
+    point = simulated_point(task, outcome, None, eps if task.inputs else None, {})
     error = task.error_in(outcome)
     shares = shares_of(savings)
     estimated = of_success.outcomes[0].estimates

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,12 +39,13 @@ _MOST_PLANS = 8  # That an experiment keeps.
 
 @dataclass(frozen=True)
 class Job:
-    """A setup's task with its inputs in place, the points at which it runs, and the input error at each."""
+    """A setup's task with its inputs in place, the points at which it runs, and the input error and noise at each."""
 
     task: Task
     inputs: Inputs
     grid: list[Parameters]
     errors: Sequence[float | None]
+    noises: list[dict[str, Any]]
     has_equal_inputs: bool
 
 
@@ -72,7 +74,8 @@ def job_of(setup: Setup, request: Request) -> Job:
         task = replace(task, inputs=distinct)
     if request.compact and inputs.state is not task.target and not request.twirl:
         log.warning("A compact circuit takes only the infidelity of its inputs, as if they were twirled.")
-    return Job(task, inputs, grid, _input_errors(task, inputs, grid, distinct is not None), distinct is None)
+    errors = _input_errors(task, inputs, grid, distinct is not None)
+    return Job(task, inputs, grid, errors, list(map(sweep.values_at, grid)), distinct is None)
 
 
 def fresh_seed() -> int:
@@ -89,16 +92,15 @@ def simulation_of(
     points = runner.points()
     if request.puts_t_for_s:
         points = _with_error_with_s(points, request, engine, shots, seed)
-    sweep = setup.sweep_of(request)
     is_seeded = request.decoder is None and request.stats is None and (shots is not None or points[0].is_estimate)
     return Simulation(
         protocol=setup.name,
         state=job.task.aim.name,
         engine=runner.engine,
-        two_qudit_gates=job.task.circuit.gate_count(2),
+        two_qudit_gates=setup.task.circuit.gate_count(2),
         agrees=runner.agrees,
         seed=runner.resources.seed if is_seeded else seed,
-        points=[replace(point, **sweep.values_at(place)) for point, place in zip(points, job.grid, strict=True)],
+        points=points,
         roles=setup.roles,
         depends_on_basis=setup.protocol is not None and setup.protocol.depends_on_basis,
         _as_infidelity=job.inputs.as_infidelity,
@@ -156,12 +158,12 @@ class _Runner:
         has_theory = task.inputs and job.has_equal_inputs and not (task.is_noisy or request.over_rotation)
         shared = shared_resources(self._asked, request.resources)
         theory = Theory(self._setup.protocol if has_theory else None, job.inputs.state, shared)
-        points, self.agrees = _beside_theory(task, run, joint, theory, job.errors, job.grid)
+        points, self.agrees = _beside_theory(task, run, joint, theory, job)
         return self._with_shots(task, points, run.outcomes)
 
     def _plain(self, task: Task, outcomes: list[Outcome]) -> list[SimulatedPoint]:
-        figures = zip(outcomes, self._job.errors, self._job.grid, strict=True)
-        return [simulated_point(task, outcome, None, eps, place) for outcome, eps, place in figures]
+        figures = zip(outcomes, self._job.errors, self._job.noises, strict=True)
+        return [simulated_point(task, outcome, None, eps, noise) for outcome, eps, noise in figures]
 
     def _with_shots(self, task: Task, points: list[SimulatedPoint], outcomes: list[Outcome]) -> list[SimulatedPoint]:
         if (shots := self.resources.shots) is None or not outcomes[0].is_exact:
@@ -216,7 +218,9 @@ class _Runner:
             return points
         if self._request.survival is False or (points[0].is_estimate and not is_asked):
             return points
-        found = survival_of(task, self._job.grid, self.resources.local(), None if is_asked else self._seconds)
+        successes = None if points[0].is_estimate else [point._balls["p_success"] for point in points]
+        seconds = None if is_asked else self._seconds
+        found = survival_of(task, self._job.grid, successes, self.resources.local(), seconds)
         if found is None:
             return points
         return [
@@ -280,16 +284,16 @@ def _beside_theory(
     run: engines.Run,
     joint: tuple[Task, list[Outcome]] | None,
     theory: Theory,
-    errors: Sequence[float | None],
-    grid: list[Parameters],
+    job: Job,
 ) -> tuple[list[SimulatedPoint], bool | None]:
     """The points, and whether theory agrees at all of them. `joint` is the run of all outputs together, if any."""
-    expected = theory.at(grid)
-    points = [simulated_point(task, *figures) for figures in zip(run.outcomes, expected, errors, grid, strict=True)]
+    expected = theory.at(job.grid)
+    figures = zip(run.outcomes, expected, job.errors, job.noises, strict=True)
+    points = [simulated_point(task, *of_one) for of_one in figures]
     verdicts = [agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted]
     if joint is not None:
         together, outcomes = joint
-        expected = theory.against(together.joint).at(grid) if verdicts else expected
+        expected = theory.against(together.joint).at(job.grid) if verdicts else expected
         pairs = list(zip(outcomes, expected, strict=True))
         points = [with_joint_infidelity(point, together, *pair) for point, pair in zip(points, pairs, strict=True)]
         verdicts += [agree(got, wanted, together) for got, wanted in pairs if wanted]

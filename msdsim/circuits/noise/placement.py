@@ -76,7 +76,8 @@ class _Placement:
     def operations(self) -> Iterator[Operation]:
         """The circuit's operations, each after the waits that end at it and before its own errors."""
         circuit = self._task.circuit
-        clock = clock_for(self._task) if any(rule.site is Site.WAIT for rule in self._rules) else None
+        ruled = [rule.site for rule in self._rules]
+        clock = clock_for(self._task) if Site.WAIT in ruled else None
         index = 0
         on_the_device = [operation for operation in circuit.operations if operation not in circuit.ideal]
         for operation in self._opened(on_the_device):
@@ -84,6 +85,10 @@ class _Placement:
             is_physical = circuit.is_physical(operation)
             stands_for = _stands_for(named)
             if isinstance(named, Fault) or not (is_physical or stands_for or isinstance(named, Pause)):
+                yield operation
+                continue
+            if not (clock or self._model or self._rates or _site_of(named) in ruled):
+                index += is_physical
                 yield operation
                 continue
             in_place = replace(named, qudits=stands_for) if stands_for else named
@@ -142,12 +147,9 @@ class _Placement:
 
     def _flagged(self, operation: Unitary | Measure | Reset, cause: Cause) -> list[Fault]:
         """The errors that the rules put after one operation. A gate's own rate replaces them."""
-        if isinstance(operation, Measure | Reset):
-            site = Site.MEASUREMENT if isinstance(operation, Measure) else Site.RESET
-        else:
-            site = Site.SINGLE if len(operation.qudits) == 1 else Site.GATE
-            if key := self._own_rate(operation):
-                return self._depolarizing(operation.qudits, self._rates[key], rate_flag(key), cause)
+        if isinstance(operation, Unitary) and (key := self._own_rate(operation)):
+            return self._depolarizing(operation.qudits, self._rates[key], rate_flag(key), cause)
+        site = _site_of(operation)
         self._sites.add(site)
         faults: list[Fault] = []
         for rule, level in self._rules.items():
@@ -195,6 +197,14 @@ class _Placement:
             f"{option(rule.flag)} matched nothing: the circuit has {rule.site.value} for it." for rule in unused
         ]
         return warnings + (self._model.warnings() if self._model else [])
+
+
+def _site_of(operation: Unitary | Measure | Reset | Pause) -> Site:
+    if isinstance(operation, Unitary):
+        return Site.SINGLE if len(operation.qudits) == 1 else Site.GATE
+    if isinstance(operation, Measure):
+        return Site.MEASUREMENT
+    return Site.RESET if isinstance(operation, Reset) else Site.WAIT
 
 
 def _stands_for(operation: Operation) -> tuple[int, ...]:
