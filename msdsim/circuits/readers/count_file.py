@@ -144,6 +144,8 @@ def _gather(entries: Entries, width: int, last_bit_first: bool | None) -> dict[s
 
 
 def _whole(place: str, count: str) -> int:
+    if count.isascii() and count.isdigit() and len(count) <= 15:
+        return int(count)
     # Groups of three digits are thousands, since a count has no fraction. Only 1.000 may also be one shot.
     if re.fullmatch(r"[1-9]\d{0,2}([,.' _])\d{3}(\1\d{3}){0,3}", count) and not re.fullmatch(r"\d+\.000", count):
         count = re.sub(r"\D", "", count)

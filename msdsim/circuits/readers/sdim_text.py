@@ -70,29 +70,39 @@ def record(text: str) -> Circuit:
     return recorder.circuit()
 
 
-def _run(recorder: Recorder, statement: str, line: int) -> None:
+@functools.lru_cache(maxsize=2**12)  # A circuit repeats its gates.
+def _parsed(statement: str) -> tuple[str, tuple[int, ...], bool, int] | None:
+    """A gate's name, its qudits, whether it is inverted, and its scalar."""
     match = _LINE.fullmatch(statement.upper())
-    d = recorder.dimension
-    name = _NAMES.get(match[1]) if match else None
-    qudits = list(map(int, match[3].split())) if match else []
-    if not match or name is None or len(qudits) != _ARITIES.get(name, 1) or (name == "mul") != bool(match[4]):
+    if match is None or (name := _NAMES.get(match[1])) is None:
+        return None
+    qudits = tuple(map(int, match[3].split()))
+    if len(qudits) != _ARITIES.get(name, 1) or (name == "mul") != bool(match[4]):
+        return None
+    return name, qudits, bool(match[2]), int(match[4] or 1)
+
+
+def _run(recorder: Recorder, statement: str, line: int) -> None:
+    if (parsed := _parsed(statement)) is None:
         raise InputError(
             f"Cannot read `{one_line(statement[:40])}` at line {line} as sdim. Write X, Z, H, P, CNOT or CZ, with _INV "
             "for an inverse, SWAP, M, or MUL with a=2, each with its qudits. Noise comes from the noise options."
         )
-    require_qubits(max(qudits, default=0) + 1, line)
-    if recorder.names and max(qudits, default=0) >= len(recorder.names):
-        raise InputError(f"Qudit {max(qudits)} at line {line} is past the {len(recorder.names)} declared. Correct it.")
-    scalar = int(match[4] or 1) % d
-    inverse = bool(match[2])
+    name, qudits, inverse, scalar = parsed
+    d = recorder.dimension
+    highest = max(qudits, default=0)
+    require_qubits(highest + 1, line)
+    if recorder.names and highest >= len(recorder.names):
+        raise InputError(f"Qudit {highest} at line {line} is past the {len(recorder.names)} declared. Correct it.")
+    scalar %= d
     if not scalar:
         raise InputError(f"MUL at line {line} multiplies by 0 modulo {d}. Give a from 1 to {d - 1}.")
     if name == "measure":
         recorder.readout(qudits[0], line)
     elif name in ("cx", "cz"):
-        recorder.gate(Gate(name, tuple(qudits), power=d - 1 if inverse else 1, line=line))
+        recorder.gate(Gate(name, qudits, power=d - 1 if inverse else 1, line=line))
     elif name != "tick":
-        recorder.gate(Gate(name, tuple(qudits), matrix=_matrix(name, scalar, inverse, d), line=line))
+        recorder.gate(Gate(name, qudits, matrix=_matrix(name, scalar, inverse, d), line=line))
 
 
 @functools.cache

@@ -52,6 +52,7 @@ _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", 
 _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("XCZ", 1): "x", ("YCZ", 1): "y"}
 _CYCLIC_PAIRS = (X_SYMBOL, Y_SYMBOL), (Y_SYMBOL, Z_SYMBOL), (Z_SYMBOL, X_SYMBOL)  # XY is iZ, and so on.
 _MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
+_REPEAT = re.compile(r"(?i)REPEAT(?:\[([^\]]*)\])? +([0-9]{1,30}) *\{")
 _TAG = re.compile(r"(?m)^[ \t]*\w{1,40}\[[^\]\n]*\]")
 _NOISELESS = re.compile(r"__IMMUNE_TO_NOISE__|^noiseless(-virtual)?$")  # The tags of qLDPC and of stimflow.
 
@@ -88,7 +89,7 @@ def _blocks(text: str) -> _Block:
     """The file as a tree. A loop that is past the limit is refused here, before it is unrolled."""
     stack = [_Block(1)]
     for number, line in _statements(text):
-        if repeat := re.fullmatch(r"(?i)REPEAT(?:\[([^\]]*)\])? +([0-9]{1,30}) *\{", line):
+        if repeat := _REPEAT.fullmatch(line):
             is_noiseless = stack[-1].is_noiseless or bool(_NOISELESS.search(repeat[1] or ""))
             stack.append(_Block(number, int(repeat[2]), is_noiseless=is_noiseless))
             require_nesting(len(stack), number)
@@ -163,7 +164,7 @@ class _Program:
 
     def _run_line(self, instruction: Instruction, line: int, is_noiseless: bool) -> None:
         operations = self._recorder.operations
-        if instruction.groups and instruction.name not in PARITIES:
+        if self._included and instruction.groups and instruction.name not in PARITIES:
             self._control_included()
         first = len(operations)
         if instruction.name == "SHIFT_COORDS":
@@ -234,13 +235,15 @@ class _Program:
         arguments = instruction.arguments
         recorder = self._recorder
         group = [target for target in group if not target.is_combiner]
-        qubits = tuple(target.qubit_value for target in group if target.qubit_value is not None)
+        qubits = tuple([qubit for target in group if (qubit := target.qubit_value) is not None])
         if name in PARITIES:
             self._annotate(instruction, group, line)
         elif name == "READOUT_NOISE":
             self._misread(arguments, group[0], line)
         elif len(qubits) < len(group):
             self._feed_back(name, group, qubits, line)
+        elif name in _plain_gates():
+            recorder.gate(Gate(_OWN_GATES.get(name, name.lower()), qubits, matrix=_matrix(name), line=line))
         elif name in PLAIN_NOISE:
             self._noise.plain(name, arguments, qubits, line)
         elif name in HERALDED_NOISE:
@@ -265,8 +268,6 @@ class _Program:
                 recorder.gate(Rotation(name.lower(), qubits, symbols, -angle if is_negative else angle, line=line))
         elif name in ("MPP", "MXX", "MYY", "MZZ", "MPAD") or _MEASURE_OR_RESET.fullmatch(name):
             self._measure_or_reset(instruction, group, qubits, line)
-        elif _is_plain_gate(name):
-            recorder.gate(Gate(_OWN_GATES.get(name, name.lower()), qubits, matrix=_matrix(name), line=line))
         else:
             raise InputError(
                 f"The instruction {name} at line {line} is not supported. Write it with other instructions."
@@ -380,8 +381,9 @@ def _symbols_by_qubit(group: list[Any]) -> dict[int, int]:
 
 
 @functools.cache
-def _is_plain_gate(name: str) -> bool:
+def _plain_gates() -> frozenset[str]:
     import stim
 
-    gate = stim.gate_data(name)
-    return gate.is_unitary and not gate.takes_pauli_targets
+    return frozenset(
+        name for name, gate in stim.gate_data().items() if gate.is_unitary and not gate.takes_pauli_targets
+    )
