@@ -12,6 +12,7 @@ from benchmarks import (
     counting,
     decoding,
     discovery,
+    estimates,
     gates,
     kernels,
     low_noise,
@@ -28,7 +29,7 @@ SECTIONS = [
     *(simulation.curve, sampling.sampling, simulation.qutrits),
     *(counting.enumerators, counting.yardstick),
     *(kernels.loops, kernels.threads, kernels.startup, kernels.gpu_host),
-    *(simulation.growth, gates.gates, reading.reading),
+    *(simulation.growth, gates.gates, reading.reading, estimates.estimates),
 ]
 FOLDER = Path(__file__).parent
 

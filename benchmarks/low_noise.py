@@ -12,7 +12,7 @@ import stim
 
 import msdsim
 from benchmarks.harness import Measurement, compare, measure
-from benchmarks.sampling import SECONDS, scaled_to, shots_for_one_percent
+from benchmarks.sampling import SAMPLERS, SECONDS, scaled_to, shots_for_one_percent
 
 CIRCUITS = ("cultivation_d3", "cultivation_d5", "rp2_d5_checked")
 ORDER = 4
@@ -31,10 +31,12 @@ def faults(settings):
         ours = _ours(path)
         error, success, _ = ours.answer
         task = {"stim": path.read_text(), "seconds": SECONDS, "once": True, "against_reference": True}
-        runs = (measure("samplers.tsim", task | {"batch": 2**bits}, settings.peers, 90) for bits in (14, 18))
-        run = min(runs, key=lambda run: math.inf if run.failure else run.warm / run.answer[0])
-        theirs, note = scaled_to(run, shots_for_one_percent(error, success))
-        yield compare(WORK, name, "tsim 1.1", ours, theirs, _same_success, note)
+        for peer in "tsim 1.1", "clifft 0.14":
+            runner, variants = SAMPLERS[peer]
+            runs = (measure(runner, task | variant, settings.peers, 90) for variant in variants)
+            run = min(runs, key=lambda run: math.inf if run.failure else run.warm / run.answer[0])
+            theirs, note = scaled_to(run, shots_for_one_percent(error, success))
+            yield compare(WORK, name, peer, ours, theirs, _same_success, note)
         theirs, note = _importance_sampling(settings, path.read_text(), error * success)
         yield compare(WORK, name, "clifft 0.14, importance sampling", ours, theirs, lambda _, agrees: agrees, note)
 

@@ -91,6 +91,9 @@ def page(machines, rows):
     sections = [times.markdown(), f"## Two-qubit gates (and their depth)\n{gates}"]
     reading = Table(["File", "Count", "Outcome", "Seconds"], [row["reading"] for row in rows if "reading" in row], 2)
     sections.append(f"## Reading files\n{reading.markdown()}")
+    header = ["Job", "Engine", "Estimated by", "Estimated seconds", "Seconds taken, over that"]
+    estimates = Table(header, [row["estimate"] for row in rows if "estimate" in row], 2)
+    sections.append(f"## Estimates\n{estimates.markdown()}")
     return introduction + "\n" + "\n\n".join(sections) + "\n"
 
 

@@ -1,5 +1,7 @@
 """msdsim, through its public API, and its inner loops alone."""
 
+import time
+
 import msdsim
 
 
@@ -21,6 +23,22 @@ def searched(task):
     def work():
         (point,) = msdsim.simulate(engine="faults", seed=1, **task).points
         return [point.logical_error, point.p_success, point.standard_error]
+
+    return work
+
+
+def foretold(task):
+    """A dry run's seconds, and those of each run. The dry run has loaded the kernels, and cached the plan."""
+    engine, seeds = task.pop("engine"), task.pop("seeds")
+
+    def seconds(**options):
+        started = time.perf_counter()
+        msdsim.simulate(engine=engine, survival=False, **task, **options)
+        return time.perf_counter() - started
+
+    def work():
+        (cost,) = (one for one in msdsim.simulate(dry_run=True, **task).engines if one.engine == engine)
+        return [cost.seconds, cost.is_timed, [seconds(seed=seed) for seed in seeds]]
 
     return work
 

@@ -38,7 +38,8 @@ def clifft(task):
     import clifft
 
     detectors = len(re.findall(r"(?m)^\s*DETECTOR", task["stim"]))
-    program = clifft.compile(task["stim"], postselection_mask=[1] * detectors)
+    against_reference = task.get("against_reference", False)
+    program = clifft.compile(task["stim"], postselection_mask=[1] * detectors, normalize_syndromes=against_reference)
 
     def sample(shots, seed):
         result = clifft.sample_survivors(program, shots, seed=seed, threads="auto", batch_size=task["batch"])
