@@ -42,9 +42,11 @@ class FaultPlan:
         self.cost = Cost(setup=min(seconds, resources.time_limit or SECONDS), memory=2**27)
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
+        """With other rotations, the first stages already make most of the contractions."""
         from msdsim.engines.faults.estimation import Search
 
-        if self._resources.scheduler is not None or self.cost.setup < _SHORTEST_TIMED:
+        is_worth_it = self._model.turns.are_commuting_t_gates and self.cost.setup > _SHORTEST_TIMED
+        if self._resources.scheduler is not None or not is_worth_it:
             return None
         return Search(self._model, points, self._resources.local()).foretold_seconds()
 
