@@ -37,6 +37,7 @@ _IMPORT_SECONDS = 1.0
 _SECONDS_PER_ENTRY = 4e-9
 _ENTRIES_PER_TRIAL = 2**29
 _ENTRIES_PER_RUN = 2**31  # Aer cannot report progress, so a long circuit runs in parts of this much work.
+_COPIES_TO_RESUME = 5  # Of the matrix, while Aer takes it over from the part before.
 
 
 def _slots(circuit: Wired) -> dict[int, int]:
@@ -75,7 +76,7 @@ def plan_for(task: Task, resources: Resources) -> "AerPlan":
     if resources.scheduler is not None or resources.checkpoint is not None:
         raise LimitError(f"The aer engine takes no {option('scheduler')} or {option('checkpoint')}.")
     steps = len(circuit.steps) + 8 * qubits
-    copies = 1 if 4**qubits * steps < _ENTRIES_PER_RUN else 3
+    copies = 1 if 4**qubits * steps < _ENTRIES_PER_RUN else _COPIES_TO_RESUME
     memory = copies * 16 * 4**qubits
     require_memory(memory, "Aer's density matrix", "")
     cost = Cost(setup=_IMPORT_SECONDS, per_point=steps * (_SECONDS_PER_ENTRY * 4**qubits + 1e-4), memory=memory)
@@ -123,6 +124,7 @@ class AerPlan:
                         raise LimitError(f"Aer could not run the circuit: {result.status} Use another engine.")
                     saved |= result.data()
                     del result
+                    part.clear()  # It lives on in a cycle, and would hold the matrix that it began with.
                     progress.update((number + fraction) / len(points))
                 outcomes.append(program.outcome(saved))
         return outcomes

@@ -101,18 +101,19 @@ class StatevectorPlan:
 
         with Progress("Statevector") as progress:
 
-            def transform(rows: Array, blocks: Sequence[_Block]) -> Array:
+            def transform(rows: Array, blocks: Sequence[_Block]) -> None:
                 for wires, matrix in blocks:  # One gate at a time, so that an interrupt never waits long.
                     work = functools.partial(_apply_block, matrix, strides[list(wires)], d)
                     for _ in run_tiles(work, rows, self._resources):
                         pass
                     progress.update(next(done) / passes)
-                return rows
 
             transform(vectors, inverse)
             outcomes = []
+            weighted = np.empty_like(vectors)
             for point in points:
-                weighted = transform(vectors.copy(), self._initial_states(point.eps))
+                weighted[:] = vectors
+                transform(weighted, self._initial_states(point.eps))
                 joint = np.array([[_inner(left, right) for right in weighted] for left in vectors])
                 outcomes.append(self._outcome(joint, levels, len(inverse)))
         return outcomes
