@@ -53,6 +53,7 @@ class Setup:
         reasons: For a user's circuit, a sentence for each choice that was made for them.
         random: The detectors that are post-selected at 0 only because they are random without noise.
         has_own_target: Whether the target is what the circuit makes without noise.
+        may_miss: Whether the output without noise has yet to be held against the target.
     """
 
     name: str
@@ -64,6 +65,7 @@ class Setup:
     reasons: tuple[str, ...] = ()
     random: tuple[Parity, ...] = ()
     has_own_target: bool = False
+    may_miss: bool = False
 
     @property
     def target(self) -> State:
@@ -115,15 +117,21 @@ def load_setup(
     resources: Resources,
     engine: str | None = None,
     rewrite: Callable[[Circuit], Circuit] | None = None,
+    holds_target: bool = True,
 ) -> Setup:
     """Given the `engine` that will run it, a code that is too large is refused before it is compiled.
 
-    `rewrite` changes a user's circuit as soon as it is read.
+    `rewrite` changes a user's circuit as soon as it is read. Without `holds_target`, the check for a missed target is
+    left to the simulation, which may get it for nothing.
     """
     code = None if source is None else load_code(source, request)
     _require_consistent(request)
     if request.circuit is not None:
-        return _users_setup(code, with_circuit_read(request), resources, rewrite)
+        setup = _users_setup(code, with_circuit_read(request), resources, rewrite)
+        if not (holds_target and setup.may_miss):
+            return setup
+        warn_of_a_miss(setup.task, resources)
+        return replace(setup, may_miss=False)
     if code is None:
         raise InputError(f"There is nothing to run. Give a PROTOCOL such as qr:5, or {option('circuit', 'FILE')}.")
     target = load_target(code, request)
@@ -261,8 +269,6 @@ def _users_setup(
     own = None
     if task.outputs:
         own = None if has_inputs or target_reason else with_own_target(task, resources)
-        if own is None and protocol is None:
-            warn_of_a_miss(task, resources)
         task = own or task
         default = "the output without noise" if own else "the default"
         reasons.append(f"Target: {task.aim.name}, {target_reason or f'which is {default}'}.")
@@ -276,7 +282,8 @@ def _users_setup(
         request,
         (*reasons,),
         (*random,),
-        own is not None,
+        has_own_target=own is not None,
+        may_miss=bool(task.outputs) and own is None and protocol is None,
     )
 
 

@@ -63,9 +63,10 @@ def simulate(
                 f"No input state is given. Add {option('eps', 0.1)}, or {option('infidelity')}, {option('bloch')} or "
                 f"{option('density')}."
             )
-        setup = load_setup(protocol, request, resources, None if request.dry_run else engine)
         if request.dry_run:
+            setup = load_setup(protocol, request, resources)
             return costs_of(setup, setup.request)
+        setup = load_setup(protocol, request, resources, engine, holds_target=False)
         return simulation_of(setup, setup.request, engine, shots, seed)
 
     return for_each_circuit(Request(**options), one)

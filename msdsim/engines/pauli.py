@@ -13,7 +13,7 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import flint
@@ -118,6 +118,8 @@ class PauliPlan:
             per_site = count * _SECONDS_PER_PRODUCT_SITE[task.dimension == 2] + _SECONDS_PER_TABLE
             seconds = per_site * (len(channels) + 2 * len(task.inputs))
         self.cost = Cost(per_scale=seconds + len(self._terms.vanishing) * 1e-3)
+        self.gives_reference = self._histogram is not None
+        self._last_count: tuple[Terms, _Histogram, list[Tally]] | None = None
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
         """Of the noisiest point, since a rate of 0 may spare a sum its channels."""
@@ -135,18 +137,29 @@ class PauliPlan:
         }
         return [self._outcome(*sums[point.noise_name], point.eps) for point in points]
 
+    def reference(self) -> Outcome | None:
+        """The last histogram once more, with each channel's factor taken as 1."""
+        if self._last_count is None:
+            return None
+        terms, histogram, tallies = self._last_count
+        quiet = replace(histogram, noise=[(Fraction(1), counter) for _, counter in histogram.noise])
+        return self._outcome(*self._traces(terms, quiet.sums(tallies)), 0.0)
+
     def _sums(self, point: Parameters, resources: Resources) -> tuple[Response, list[Polynomial]]:
-        """As polynomials in 1 − ε: the outputs, and the expectation of each product of the observables."""
         task = self._task.scaled(point.noise_scale, point.rates)
         terms = self._terms if task is self._task else _terms(defer(task))
         histogram = self._histogram if task is self._task else _histogram_of(terms, self._state)
         if histogram is not None:
-            polynomials = histogram.sums(resources)
-        else:
-            from msdsim.engines.pauli_products import product_sums
+            tallies = tally(histogram.span, resources, "Pauli sum")
+            self._last_count = terms, histogram, tallies
+            return self._traces(terms, histogram.sums(tallies))
+        from msdsim.engines.pauli_products import product_sums
 
-            channels = [(channel, terms.on_channels.on_qudits(sites)) for channel, sites in terms.sites()]
-            polynomials = product_sums(terms.inputs, channels, terms.rank, self._state, resources)
+        channels = [(channel, terms.on_channels.on_qudits(sites)) for channel, sites in terms.sites()]
+        return self._traces(terms, product_sums(terms.inputs, channels, terms.rank, self._state, resources))
+
+    def _traces(self, terms: Terms, polynomials: list[Polynomial]) -> tuple[Response, list[Polynomial]]:
+        """From each coset's sum in 1 − ε: the outputs, and the expectation of each product of the observables."""
         scale = flint.acb(flint.arb(terms.scale.numerator) / terms.scale.denominator)
         kept = [
             polynomial * (0 if vanishes else scale)
@@ -224,13 +237,12 @@ class _Histogram:
     classes: SymbolClasses
     noise: list[tuple[Fraction, SiteTally]]
 
-    def sums(self, resources: Resources) -> list[Polynomial]:
+    def sums(self, tallies: list[Tally]) -> list[Polynomial]:
         """Each coset's sum in 1 − ε."""
         powers = [_fixed_point_powers(factor, counter.bins - 1) for factor, counter in self.noise]
         axes = self.span.shape[::-1]
         return [
-            self.classes.polynomial(self.span.paulis.width, *_weigh_noise(counted, axes, powers))
-            for counted in tally(self.span, resources, "Pauli sum")
+            self.classes.polynomial(self.span.paulis.width, *_weigh_noise(counted, axes, powers)) for counted in tallies
         ]
 
 

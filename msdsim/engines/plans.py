@@ -57,6 +57,16 @@ class TimeablePlan(Plan, Protocol):
         """None if the work would run elsewhere, or if no small part stands for it."""
 
 
+@runtime_checkable
+class ReferringPlan(Plan, Protocol):
+    """A plan whose work may also give the outcome without noise, and so spare a second run."""
+
+    gives_reference: bool
+
+    def reference(self) -> Outcome | None:
+        """The outcome with no noise and ε = 0. None unless an `evaluate` has done the work that gives it."""
+
+
 def timed_seconds(plan: Plan, points: Sequence[Parameters]) -> float | None:
     """None where only the count of steps is known, or where the job is too short to be worth timing."""
     if points and plan.cost.seconds(points) > SHORTEST_SECONDS and isinstance(plan, TimeablePlan):

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import pickle
 import re
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import msdsim
 from msdsim import Circuit, Experiment, Noise
+from msdsim.engines import pauli
 from tests.brute_force import brute_force
 from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
 from tests.oracles import close
@@ -242,3 +244,24 @@ def test_our_own_export_is_asked_what_it_was_written_for(options):
     wanted = msdsim.simulate(**options, eps=0.05).points[0]
     point = msdsim.simulate(circuit=msdsim.export(**options), eps=0.05).points[0]
     assert (point.eps_out, point.p_success) == close((wanted.eps_out, wanted.p_success))
+
+
+@pytest.mark.parametrize(
+    ("options", "histograms"),
+    [
+        ({"eps": 0.1}, 1),
+        ({"eps": 0.1, "noise_scale": [1, 2]}, 2),
+        ({"bloch": (0.5, 0.5, 0.4)}, 2),
+        ({"eps": 0.1, "bias": 10}, 1),
+        ({"eps": 0.1, "engine": "contraction"}, 1),
+        ({"eps": 0.1, "dry_run": True}, 1),
+    ],
+)
+def test_a_missed_target_is_told_once_and_costs_no_second_histogram_where_one_serves(caplog, options, histograms):
+    """A last X leaves the T state with the fidelity ⟨X⟩² = 1/3."""
+    text = msdsim.export("qr:5", "stim")
+    with mock.patch.object(pauli, "tally", wraps=pauli.tally) as tally:
+        msdsim.simulate(circuit=text, gate_noise=0.01, **options)
+    assert not caplog.text and tally.call_count == histograms
+    msdsim.simulate(circuit=text + "X 0\n", gate_noise=0.01, **options)
+    assert caplog.text.count("without noise the output has a fidelity of 0.333333 with T") == 1

@@ -67,6 +67,18 @@ def test_an_engine_equals_brute_force(engine, options, d, seed):
     assert_matches(task, plan.evaluate([Parameters(0.2, scale)])[0], 0.2, scale)
 
 
+@pytest.mark.parametrize("d", [2, 3])
+@given(seed=seeds)
+def test_a_noisy_histogram_gives_the_outcome_without_noise(d, seed):
+    task = task_of(seed, d, clifford=True)
+    task = task.without_noise(lambda fault: not getattr(fault, "is_uniform", True))
+    plan = plan_of("pauli", task)
+    assume(plan.gives_reference)
+    assert plan.reference() is None
+    plan.evaluate([Parameters(0.2, 0.7)])
+    assert_matches(task.without_noise(), plan.reference(), 0.0)
+
+
 @pytest.mark.parametrize("d", SHAPES)
 @settings(max_examples=8)
 @given(seed=seeds)

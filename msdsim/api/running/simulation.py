@@ -1,7 +1,8 @@
 """Runs a `Setup` at each point that a request asks for, and sets theory beside it."""
 
+import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from msdsim.circuits.gates import is_clifford
 from msdsim.circuits.proxy import with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines.plans import Parameters
+from msdsim.engines.plans import Parameters, Plan, ReferringPlan
 from msdsim.protocol.outcome import Outcome
 from msdsim.results.simulated_points import (
     SimulatedPoint,
@@ -30,6 +31,7 @@ from msdsim.results.simulated_points import (
 from msdsim.results.simulation import Simulation
 from msdsim.studies.comparison import Theory, run_together
 from msdsim.studies.decoding import decoded
+from msdsim.studies.reference.target import warn_of_a_miss
 from msdsim.studies.shots import circuit_sample_of, drawn_counts
 from msdsim.studies.survival import survival_of
 
@@ -140,9 +142,23 @@ class _Runner:
         chosen = plans.get(key) or engines.cheapest_plan(self._asked, task, grid, resources)
         if chosen[0].kind is engines.Kind.EXACT and len(plans) < _MOST_PLANS:
             plans[key] = chosen
-        run = engines.run_planned(self._asked, task, grid, resources, chosen)
+        with self._holding_the_target(task, chosen[1]):
+            run = engines.run_planned(self._asked, task, grid, resources, chosen)
         self.engine, self._seconds = run.engine.name, run.seconds
         return run
+
+    @contextlib.contextmanager
+    def _holding_the_target(self, task: Task, plan: Plan) -> Iterator[None]:
+        """Warns of a missed target before the run, unless the run itself will give the output without noise."""
+        setup = self._setup
+        if not setup.may_miss:
+            yield
+        elif isinstance(plan, ReferringPlan) and plan.gives_reference and task.inputs == setup.task.inputs:
+            yield
+            warn_of_a_miss(setup.task, self._request.resources, plan.reference())
+        else:
+            warn_of_a_miss(setup.task, self._request.resources)
+            yield
 
     def _of(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
         job, request = self._job, self._request

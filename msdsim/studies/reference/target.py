@@ -36,10 +36,13 @@ def with_own_target(task: Task, resources: Resources) -> Task | None:
     return replace(task, joint=Joint(_OWN, task.dimension, tuple(map(Factor.of_state, targets)), _ROUNDING))
 
 
-def warn_of_a_miss(task: Task, resources: Resources) -> None:
-    """An error that is there without noise is seldom what a user means to measure."""
+def warn_of_a_miss(task: Task, resources: Resources, known: Outcome | None = None) -> None:
+    """An error that is there without noise is seldom what a user means to measure. `known` spares that run."""
+    syndrome = [parity for parity in task.accept if parity.name.startswith("S")]
+    others = tuple(parity for parity in task.accept if parity not in syndrome)
     try:
-        outcome = _without_noise(task, replace(resources, time_limit=_MOST_SECONDS))
+        outcome = known or _without_noise(task, replace(resources, time_limit=_MOST_SECONDS))
+        references = references_of(replace(task, accept=others), syndrome if outcome.possible else [])
     except LimitError:
         log.warning("The output without noise is not held against the target, since that run would take long.")
         return
@@ -51,10 +54,7 @@ def warn_of_a_miss(task: Task, resources: Resources) -> None:
     if task.joint is None:
         name, overlap = _nearest_named(outcome.state(0))
         nearest = f" The nearest named state is {name}, with a fidelity of {overlap:.6g}."
-    syndrome = [parity for parity in task.accept if parity.name.startswith("S")]
-    others = tuple(parity for parity in task.accept if parity not in syndrome)
-    uncertain = [one for one in references_of(replace(task, accept=others), syndrome) if one.value != 0]
-    if uncertain:
+    if uncertain := [one for one in references if one.value != 0]:
         log.warning(
             f"Even without noise, {len(uncertain)} check(s) of the output's block can fail. Are {option('output')} and "
             f"{option('output_code')} right? The fidelity of what passes is {fidelity:.6g}.{nearest}"
