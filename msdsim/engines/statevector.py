@@ -23,6 +23,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.jit import kernel
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.trial import seconds_of
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.outcome import Outcome
@@ -30,6 +31,7 @@ from msdsim.protocol.outcome import Outcome
 MOST_AMPLITUDES = 2**24  # Over all code states: 23 qubits, or 14 qutrits, with one output.
 _MOST_CODE_STATES = 2**10
 _SECONDS_PER_STEP = 3.5e-9
+_TRIAL_PASSES = 4
 
 _Block = tuple[tuple[int, ...], Array]
 
@@ -87,6 +89,21 @@ class StatevectorPlan:
             memory=2 * 16 * amplitudes,
         )
 
+    def trial(self, points: Sequence[Parameters]) -> float:
+        """A few evenly spaced passes of each kind, on vectors of the true size."""
+        d = self._circuit.dimension
+        vectors = np.ones((d ** len(self._open), d**self._circuit.width), complex)
+
+        def seconds(blocks: list[_Block]) -> float:
+            some = blocks[:: 1 + len(blocks) // _TRIAL_PASSES]
+            return (
+                sum(seconds_of(functools.partial(self._pass, vectors, one)) for one in some) * len(blocks) / len(some)
+            )
+
+        products = seconds_of(lambda: [_inner(vectors[0], right) for right in vectors]) * len(vectors)
+        inverse = self._inverse()
+        return (seconds(inverse) if inverse else 0) + len(points) * (seconds(self._initial_states(0.0)) + products)
+
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         circuit = self._circuit
         d = self._circuit.dimension
@@ -95,17 +112,15 @@ class StatevectorPlan:
         vectors = np.zeros((len(levels), d**circuit.width), complex)
         if not self._equations[len(self._fixed) :, -1].any():  # Otherwise the parities contradict one another.
             vectors[np.arange(len(levels)), levels @ strides] = 1
-        inverse = _fused((gate.qudits, unitary(gate, d).conj().T) for gate in reversed(list(circuit.gates())))
+        inverse = self._inverse()
         passes = len(inverse) + len(points) * circuit.width
         done = itertools.count(1)
 
         with Progress("Statevector") as progress:
 
             def transform(rows: Array, blocks: Sequence[_Block]) -> None:
-                for wires, matrix in blocks:  # One gate at a time, so that an interrupt never waits long.
-                    work = functools.partial(_apply_block, matrix, strides[list(wires)], d)
-                    for _ in run_tiles(work, rows, self._resources):
-                        pass
+                for block in blocks:  # One gate at a time, so that an interrupt never waits long.
+                    self._pass(rows, block)
                     progress.update(next(done) / passes)
 
             transform(vectors, inverse)
@@ -117,6 +132,17 @@ class StatevectorPlan:
                 joint = np.array([[_inner(left, right) for right in weighted] for left in vectors])
                 outcomes.append(self._outcome(joint, levels, len(inverse)))
         return outcomes
+
+    def _inverse(self) -> list[_Block]:
+        gates = reversed(list(self._circuit.gates()))
+        return _fused((gate.qudits, unitary(gate, self._circuit.dimension).conj().T) for gate in gates)
+
+    def _pass(self, vectors: Array, block: _Block) -> None:
+        """Applies one block to every vector, in place."""
+        wires, matrix = block
+        d = self._circuit.dimension
+        for _ in run_tiles(functools.partial(_apply_block, matrix, d ** np.array(wires), d), vectors, self._resources):
+            pass
 
     def _accepted_levels(self) -> Array:
         """Each accepted basis state, as a level for each wire."""
