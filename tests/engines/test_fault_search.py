@@ -2,15 +2,19 @@
 
 import os
 import signal
+from unittest import mock
 
 import numpy as np
 import pytest
+import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import msdsim
 from msdsim.circuits.skeleton import Turns
+from msdsim.compute.runner import Resources
 from msdsim.engines.faults import model_of, set_sum
+from msdsim.engines.plans import Parameters
 from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
 from tests.oracles import ROOT, close, wait_for
 
@@ -191,3 +195,32 @@ def test_one_outcome_at_a_time_or_all_at_once(monkeypatch, most_open):
     )
     exact = msdsim.simulate(circuit=text).points[0]
     assert searched(text, precision=1e-6).logical_error == close(exact.logical_error, 1e-8)
+
+
+@pytest.mark.parametrize("has_settled", [True, False])
+def test_a_guess_at_the_next_order_yields_to_what_was_measured(monkeypatch, precise, has_settled):
+    """Order 2 is tiny and order 3 large, so order 4 is guessed at half of order 3. It is a few percent."""
+    memory = stim.Circuit.generated(
+        "repetition_code:memory", distance=3, rounds=12, before_round_data_depolarization=0.002
+    )
+    text = f"{memory}\nX_ERROR(1e-7) 20 21\nM 20 21\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    text = text.replace("MR", "MR(0.01)")
+    model = model_of(task_of(text))
+    odds = np.array(model.odds_at([Parameters()]).each).reshape(-1, 1)
+    harm, real = set_sum.SetSum(model, 0, odds, 0, Resources(precision=1e-3)), set_sum.SetSum._list_within
+
+    def deepen(most_listed):
+        def list_within(self, _, resources):
+            with mock.patch.object(set_sum, "MOST_FAULTS", most_listed + 1):
+                return real(self, 1e12, resources)
+
+        monkeypatch.setattr(set_sum.SetSum, "_list_within", list_within)
+        harm.deepen()
+
+    for _ in range(5 if has_settled else 1):
+        deepen(2)
+    deepen(3)
+    exact = msdsim.simulate(circuit=text, engine="contraction").points[0]
+    wanted = exact.logical_error * exact.p_success / model.odds_at([Parameters()]).none[0]
+    assert not harm.is_exact and abs(harm.value[0] - wanted) < 3 * harm.standard_error[0]
+    assert (harm.standard_error[0] < 0.01 * wanted) == has_settled

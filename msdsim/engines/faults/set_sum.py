@@ -53,6 +53,7 @@ class SetSum:
         self._factors = np.ones(CLASSES)
         self._listing = Pass(self._problem, odds, -1, 0, 2.0**62).run("Listing", resources.local(), tiles=1)
         self._added = [np.zeros(odds.shape[1])] * 2  # By each order of the listing.
+        self._ceiling = np.full(odds.shape[1], np.inf)  # Of the sum, by a settled stage before the listing last grew.
         self._repeats: Found | None = None
         self._pooled_tries = 0.0
         self._spread = self._foretold_spread = np.zeros(odds.shape[1])
@@ -70,6 +71,11 @@ class SetSum:
         return self._stage >= _LEARNING_STAGES
 
     @property
+    def is_typical(self) -> bool:
+        """Whether a stage has run with all that was learnt, so that later ones will be like it."""
+        return self._stage > _LEARNING_STAGES
+
+    @property
     def fallback_tries(self) -> float:
         """The contractions so far, as tries. The next stage is expected to take as many again."""
         return self._problem.reversals.seconds * TRIES_PER_SECOND
@@ -81,7 +87,9 @@ class SetSum:
         least = (
             _LISTING_TRIES_PER_FAULT * len(self._odds) if self._is_of_harm and self._stage and self._has_formula else 0
         )
-        has_listed_more = self._list_within(max(tries, least), resources)
+        ceiling = self.value + 2 * self.standard_error if self.has_learnt and self.is_settled else self._ceiling
+        if has_listed_more := self._list_within(max(tries, least), resources):
+            self._ceiling = ceiling
         repeat = self._tuned(tries / TILES)
         found = repeat.run("Fault search", resources)
         if found.gave_up:
@@ -169,10 +177,13 @@ class SetSum:
 
     @property
     def _shortfall(self) -> Array:
-        """How far the estimate lies below half of what the last two orders of the listing lead one to expect."""
+        """How far the estimate lies below half of what the last two orders of the listing lead one to expect.
+
+        That guess yields to the ceiling, which was measured. No amount of work could otherwise refute it.
+        """
         before, last = self._added[-2:]
         expected = last * np.minimum(np.divide(last, before, out=np.zeros_like(last), where=before > 0), 0.5)
-        return np.maximum(0, expected / 2 - self.rest.mean(axis=0))
+        return np.maximum(0, np.minimum(expected, self._ceiling - self.listed) / 2 - self.rest.mean(axis=0))
 
     @property
     def standard_error(self) -> Array:
@@ -180,6 +191,11 @@ class SetSum:
         # Short stages miss part of a small rest, and yet agree. So no more is claimed of it than was asked for.
         floor = np.minimum(self.rest.mean(axis=0) + self._added[-1] / 10, self.precision / 2 * self.value)
         return _ROUNDING * self.value + (0 if self.is_exact else np.maximum(spread, floor))
+
+    @property
+    def usual_spread(self) -> Array:
+        """The standard error without the largest repeat."""
+        return np.sort(self.rest, axis=0)[:-1].std(axis=0, ddof=1) / np.sqrt(TILES)
 
     @property
     def tail(self) -> Array:
