@@ -21,7 +21,7 @@ _CIRCUITS = [
     *(("cultivation_d5", "faults", scale) for scale in (0.3, 1, 2)),
     ("rp2_d5_checked", "faults", 1),
 ]
-_SEEDS = [1, 2, 3]
+_SEEDS = [21, 22, 23]  # None of those that the forecast was fitted on.
 
 
 def estimates(settings):
@@ -33,6 +33,7 @@ def estimates(settings):
         task = {"engine": engine, "seeds": _SEEDS if engine == "faults" else [None], "once": True, **options}
         if (run := measure("ours.foretold", task, seconds=900)).failure:
             raise RuntimeError(f"msdsim failed on {case}: {run.failure}")
-        estimate, is_timed, taken = run.answer
-        ratios = ", ".join(f"{seconds / estimate:.2f}" for seconds in taken)
-        yield {"estimate": [case, engine, "a trial" if is_timed else "a count", estimate, ratios]}
+        source = "a trial" if run.answer[0][0] else "a count"
+        foretold = ", ".join(f"{estimate:.2g}" for _, estimate, _ in run.answer)
+        ratios = ", ".join(f"{taken / estimate:.2f}" for _, estimate, taken in run.answer)
+        yield {"estimate": [case, engine, source, foretold, ratios]}

@@ -28,19 +28,16 @@ def searched(task):
 
 
 def foretold(task):
-    """A dry run's seconds, and those of each run. The dry run has loaded the kernels, and cached the plan."""
+    """For each seed, a dry run's seconds and then the run's. The dry run has loaded the kernels and cached the plan."""
     engine, seeds = task.pop("engine"), task.pop("seeds")
 
-    def seconds(**options):
+    def both(seed):
+        (cost,) = (one for one in msdsim.simulate(dry_run=True, seed=seed, **task).engines if one.engine == engine)
         started = time.perf_counter()
-        msdsim.simulate(engine=engine, survival=False, **task, **options)
-        return time.perf_counter() - started
+        msdsim.simulate(engine=engine, survival=False, seed=seed, **task)
+        return [cost.is_timed, cost.seconds, time.perf_counter() - started]
 
-    def work():
-        (cost,) = (one for one in msdsim.simulate(dry_run=True, **task).engines if one.engine == engine)
-        return [cost.seconds, cost.is_timed, [seconds(seed=seed) for seed in seeds]]
-
-    return work
+    return lambda: [both(seed) for seed in seeds]
 
 
 def fault_model(task):

@@ -103,15 +103,16 @@ class Experiment(Shown):
         return self._setup.roles
 
     @public
-    def cost(self, **options: Unpack[RunOptions]) -> Costs:
+    def cost(self, *, seed: int | None = None, **options: Unpack[RunOptions]) -> Costs:
         """Each engine's estimate, or its refusal. A long job runs for a moment, to be timed.
 
         Args:
+            seed: The seed of the fault search, whose time depends on it.
 
         Returns:
             What `simulate` would cost with the same keywords.
         """
-        return costs_of(self._setup, self._request(options))
+        return costs_of(self._setup, self._request(options), seed)
 
     @public
     def simulate(
@@ -129,7 +130,7 @@ class Experiment(Shown):
         """
         request = self._request(options)
         if request.dry_run:
-            return self.cost(**options)  # type: ignore[return-value]
+            return self.cost(seed=seed, **options)  # type: ignore[return-value]
         shared_resources(engine, request.resources).require_reachable()
         return simulation_of(self._setup, request, engine, shots, seed)
 
@@ -156,7 +157,7 @@ class Experiment(Shown):
         """
         request = self._request(options)
         if request.dry_run:
-            return costs_of(self._setup, request)  # type: ignore[return-value]
+            return costs_of(self._setup, request, seed)  # type: ignore[return-value]
         return budget_of(self._setup, request, engine, order, proxy, seed)
 
     @public

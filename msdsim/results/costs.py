@@ -8,7 +8,6 @@ from msdsim.report.tables import Table
 from msdsim.results.result import Block, Tabular
 from msdsim.results.roles import Roles
 
-_ROUGH = "The time of a search is itself random, and differs severalfold between seeds."
 _BASES = {True: "a trial on this machine", False: "a count of steps, for two cores"}
 
 
@@ -29,13 +28,17 @@ class EngineCost:
 
 @dataclass(frozen=True)
 class Costs(Tabular):
-    """No figure was computed. The circuit ran without its noise, and each long job for a moment."""
+    """No figure was computed. The circuit ran without its noise, and each long job for a moment.
+
+    A search's cost is that of its `seed`.
+    """
 
     protocol: str
     roles: Roles
     random_detectors: list[str]
     point_count: int
     engines: list[EngineCost]
+    seed: int = 0
 
     def _rows(self) -> Sequence[Any]:
         return self.engines
@@ -51,11 +54,12 @@ class Costs(Tabular):
             (one.engine, "estimate" if one.is_estimate else "exact", one.seconds, _BASES[one.is_timed]) for one in able
         ]
         random = [f"Random without noise: {', '.join(self.random_detectors)}."] if self.random_detectors else []
+        rough = f"The search's time is for the seed {self.seed}. It differs severalfold between seeds."
         return [
             f"{self.protocol}, at {self.point_count} point(s). This is a dry run.",
             *self.roles._lines(),
             *random,
             *([Table(["engine", "answer", "estimated seconds", "from"], rows, 2)] if rows else []),
-            *([_ROUGH] if any(one.is_estimate for one in able) else []),
+            *([rough] if any(one.is_estimate for one in able) else []),
             *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
         ]

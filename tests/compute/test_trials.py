@@ -16,6 +16,7 @@ from msdsim.engines import engines_named
 from msdsim.engines.contraction.evaluation.program import Program
 from msdsim.engines.contraction.evaluation.residues import ResidueRun
 from msdsim.engines.faults.passes import Pass
+from msdsim.engines.statevector import StatevectorPlan
 from msdsim.enumerators import complete_kernels
 from tests.circuits_with_t import checked_t_state
 
@@ -91,6 +92,15 @@ def test_a_dry_run_times_a_contraction(clock):
     assert cost.is_timed and tried < cost.seconds / 4 and cost.seconds == pytest.approx(clock.now, rel=0.3)
 
 
+def test_a_dry_run_times_the_statevector(clock, monkeypatch):
+    monkeypatch.setattr("msdsim.engines.plans.SHORTEST_SECONDS", 0)
+    clock.charge(StatevectorPlan, "_pass", 2)
+    cost = cost_of("statevector", "qr:13", eps=[0.1, 0.2])
+    tried, clock.now = clock.now, 0
+    msdsim.simulate("qr:13", eps=[0.1, 0.2], engine="statevector", workers=1)
+    assert cost.is_timed and tried < cost.seconds / 4 and cost.seconds == pytest.approx(clock.now)
+
+
 def test_a_dry_run_times_a_search(clock, monkeypatch):
     monkeypatch.setattr("msdsim.engines.faults._SHORTEST_TIMED", 0)
     monkeypatch.setattr("msdsim.engines.plans.SHORTEST_SECONDS", 0)
@@ -149,3 +159,12 @@ def test_a_histogram_that_does_not_fit_is_costed_as_products(monkeypatch):
     monkeypatch.setattr("msdsim.engines.plans.SHORTEST_SECONDS", np.inf)
     fitting = cost_of("pauli", "qr:29", eps=0.1, gate_noise=0.001)
     assert cost_of("pauli", "qr:29", eps=0.1, gate_noise=0.001, idle_noise=0.001).seconds > 20 * fitting.seconds
+
+
+def test_a_dry_run_tries_the_search_with_the_seed_that_is_given(monkeypatch):
+    monkeypatch.setattr("msdsim.engines.plans.SHORTEST_SECONDS", 0)
+    monkeypatch.setattr("msdsim.engines.faults.FaultPlan.trial", lambda plan, _: plan._resources.seed)
+    assert [cost_of("faults", circuit=checked_t_state(0.01), seed=seed).seconds for seed in (None, 7)] == [0, 7]
+    assert "for the seed 7" in str(msdsim.Experiment(checked_t_state(0.01)).cost(seed=7))
+    with pytest.raises(msdsim.InputError, match="0 or more"):
+        cost_of("faults", circuit=checked_t_state(0.01), seed=-1)

@@ -88,7 +88,8 @@ def simulation_of(
     setup: Setup, request: Request, engine: str = engines.AUTO, shots: int | None = None, seed: int | None = None
 ) -> Simulation:
     """`request` has the setup's own keywords, and those of this run."""
-    _require_shots(shots, seed, engine)
+    _require_shots(shots, engine)
+    require_seed(seed)
     job = job_of(setup, request)
     runner = _Runner(setup, request, job, engine, shots, seed)
     points = runner.points()
@@ -274,10 +275,13 @@ def _with_error_with_s(
     ]
 
 
-def _require_shots(shots: int | None, seed: int | None, engine: str) -> None:
+def _require_shots(shots: int | None, engine: str) -> None:
     is_sampled = engines.engines_named(engine)[0].kind is engines.Kind.SAMPLE
     if (shots is None and is_sampled) or (shots is not None and not 1 <= shots <= _MOST_SHOTS):
         raise InputError(f"Give {option('shots')} from 1 to {_MOST_SHOTS:.0e}. {option('engine', 'tsim')} needs it.")
+
+
+def require_seed(seed: int | None) -> None:
     if seed is not None and seed < 0:
         raise InputError(f"{option('seed')} is {seed}. Give a number of 0 or more.")
 

@@ -21,7 +21,9 @@ from msdsim.protocol.estimates import Estimates, Figure
 _STUDENT = 2.04  # The 97.5% point of Student's distribution, for the mean of 32 repeats.
 _TRIAL_TRIES = 10 * TRIES_PER_SECOND
 _USED_SHARE = 0.5  # Of the time limit. A search stops a whole stage short of it, and each stage doubles the work.
-_LATER_VARIANCE = 0.7  # For equal work, beside that of the last stage that learns. Measured on cultivation circuits.
+# The work that is left, over that of the last stage. Both factors were fitted on cultivation circuits.
+_WORK_PER_EXCESS = 2.4  # One heavy repeat raises the standard error, and its part falls as 1/work.
+_WORK_PER_VARIANCE = 1.5  # The part of the other repeats falls as 1/√work.
 
 
 @dataclass(frozen=True)
@@ -79,11 +81,11 @@ class Search:
         return figures
 
     def foretold_seconds(self) -> float:
-        """Runs the stages that learn. The work that is left goes as the variance that they leave."""
+        """Runs the stages that learn, and one more. Its standard error tells how much work is left."""
         seconds = 0.0
         spent_before = self._spent
         for needy in self._in_need():
-            if needy.has_learnt or self._spent > _TRIAL_TRIES:
+            if needy.is_typical or self._spent > _TRIAL_TRIES:
                 break
             seconds += seconds_of(needy.deepen)
         else:
@@ -96,9 +98,13 @@ class Search:
         total = np.sum([one.value for one in slowest], axis=0)
         if not total.any():
             return math.inf
-        spread = np.linalg.norm([one.standard_error for one in slowest], axis=0)
-        excess = (spread[total > 0] / total[total > 0]).max() / slowest[0].precision
-        return float(_LATER_VARIANCE * excess**2 * sum(one.last_tries for one in slowest))
+
+        def excess(spreads: list[Array]) -> float:
+            return float((np.linalg.norm(spreads, axis=0)[total > 0] / total[total > 0]).max() / slowest[0].precision)
+
+        diluting = _WORK_PER_EXCESS * excess([one.standard_error for one in slowest])
+        averaging = _WORK_PER_VARIANCE * excess([one.usual_spread for one in slowest]) ** 2
+        return max(diluting, averaging) * sum(one.last_tries for one in slowest)
 
 
 def _most_in_need(accepted: SetSum, harms: list[SetSum], precision: float) -> SetSum | None:
