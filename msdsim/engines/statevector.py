@@ -96,13 +96,11 @@ class StatevectorPlan:
 
         def seconds(blocks: list[_Block]) -> float:
             some = blocks[:: 1 + len(blocks) // _TRIAL_PASSES]
-            return (
-                sum(seconds_of(functools.partial(self._pass, vectors, one)) for one in some) * len(blocks) / len(some)
-            )
+            spent = sum(seconds_of(functools.partial(self._pass, vectors, block)) for block in some)
+            return spent * len(blocks) / max(1, len(some))
 
         products = seconds_of(lambda: [_inner(vectors[0], right) for right in vectors]) * len(vectors)
-        inverse = self._inverse()
-        return (seconds(inverse) if inverse else 0) + len(points) * (seconds(self._initial_states(0.0)) + products)
+        return seconds(self._inverse()) + len(points) * (seconds(self._initial_states(0.0)) + products)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         circuit = self._circuit
