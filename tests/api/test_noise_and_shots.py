@@ -96,7 +96,7 @@ def test_count_files(cli, tmp_path, text):
     "text, message",
     [
         ("0,1290\n1100,8692", "leading zeros"),
-        ("00000,1.000", "line 1 is not a whole"),
+        ("00000,1.000", "line 1 may be 1 or 1000"),
         ("00000,5\n00001,", "line 2"),
         ("bits,count\n00000,about 5\n00001,7", "`about 5` at line 2"),
         ("bits,count\n00000,1,290", "line 2"),

@@ -147,7 +147,11 @@ def _whole(place: str, count: str) -> int:
     if count.isascii() and count.isdigit() and len(count) <= 15:
         return int(count)
     # Groups of three digits are thousands, since a count has no fraction. Only 1.000 may also be one shot.
-    if re.fullmatch(r"[1-9]\d{0,2}([,.' _])\d{3}(\1\d{3}){0,3}", count) and not re.fullmatch(r"\d+\.000", count):
+    if re.fullmatch(r"[1-9]\d{0,2}([,.' _])\d{3}(\1\d{3}){0,3}", count):
+        if re.fullmatch(r"\d+\.000", count):
+            raise InputError(
+                f"The count `{count}` at {place} may be {count[:-4]} or {count[:-4]}000. Write it without the point."
+            )
         count = re.sub(r"\D", "", count)
     # For the same reason, three decimals count only before an exponent.
     is_number = re.fullmatch(r"[0-9]{1,15}([.,]0{1,2}|([.,][0-9]{1,20})?[eE]\+?[0-9]{1,2})?", count)
