@@ -117,6 +117,27 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+@contextlib.contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Hold a lock on a file that other processes may update too, so that reading and rewriting it is one step.
+
+    The lock is on a hidden sibling, because `replacing` swaps the file itself for a new one. The operating system
+    releases it if its holder dies.
+    """
+    from filelock import FileLock
+
+    target = Path(path).resolve()
+    lock = FileLock(target.with_name(f".{target.name}.lock"))
+    try:
+        lock.acquire()
+    except OSError as error:
+        raise InputError(f"Cannot write beside {path}: {error.strerror}. Choose another place.") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def write_file(path: PathLike, content: str | bytes) -> None:
     with replacing(path) as file:
         file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
