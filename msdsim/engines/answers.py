@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from msdsim.base.balls import Ball
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault, Location
+from msdsim.engines.plans import Cost, Parameters
+
+SUM_ROUNDING = 2.0**-47  # A bound on the relative rounding in a pairwise sum of positive doubles.
 
 # Without each location's noise: the fall in the discards, and in the error if any run is then accepted.
 Savings = dict[Location, tuple[Ball, Ball | None]]
@@ -67,12 +70,23 @@ class SyndromeTable:
         detectors: The names of those that make up the syndrome.
         observables: The names of those that have a reference.
         uncertainty: A measured bound on the rounding in any sum of entries.
+        resolution: The part of that bound which does not shrink with the sum. The rest is a few units in the sum's
+            last digit, so a sum that is far above this is known even if it is below `uncertainty`.
     """
 
     chances: Array
     detectors: list[str]
     observables: list[str]
     uncertainty: float
+    resolution: float
+
+
+class TablePlan(Protocol):
+    """A table of syndromes that is within reach. Its cost is known, and one plan serves any number of points."""
+
+    cost: Cost
+
+    def evaluate(self, point: Parameters) -> SyndromeTable: ...
 
 
 def ratio(harm: Sequence[Any], success: Sequence[Any]) -> list[Any]:

@@ -46,6 +46,7 @@ class SimulatedPoint(Point, _Rates):
         lower_bound: The part of the error that the fault search listed in full.
         error_with_s: With `t_for_s`: the error of the circuit with its S gates.
         tradeoff: With a decoder: the figures as more and more syndromes are kept, the most confident first.
+        confidence: What ranks the syndromes in `tradeoff`: "gap", "posterior" or "detection count".
         survival: The chance that a run is still accepted after each layer.
         expected_volume: The qubit-layers that one kept state costs, if a run stops at its first detection.
     """
@@ -66,6 +67,7 @@ class SimulatedPoint(Point, _Rates):
     p_success_standard_error: float | None = None
     error_with_s: float | None = None
     tradeoff: list[Kept] | None = None
+    confidence: str | None = None
     survival: list[float] | None = None
     expected_volume: float | None = None
     _balls: dict[str, Ball] = field(default_factory=dict, repr=False, compare=False)  # By a table's heading.

@@ -1,7 +1,9 @@
 """The table of syndromes: one contraction leaves every decoded detector open, and so gives them all at once.
 
-The sum is the expectation of each product of the open parities' signs. Its Walsh–Hadamard transform is their joint
-distribution. Entries are doubles, since there may be millions, and a second run in singles measures their rounding.
+The sum is the expectation of each product of the open parities' signs, and its Walsh–Hadamard transform is their joint
+distribution. A table may have millions of entries, so it is first computed in doubles, and a second run in singles
+measures its rounding. The transform cancels, so that rounding is near 10⁻¹⁶ however small an entry is. Where it hides
+the rare entries, the table is computed again in ball arithmetic, which gives each entry to the precision of a double.
 """
 
 import itertools
@@ -11,63 +13,117 @@ from typing import Any
 import numpy as np
 
 from msdsim.base import limits
+from msdsim.base.balls import high_precision, to_float
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
-from msdsim.circuits.conditions import Records
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.answers import SUM_ROUNDING, SyndromeTable, TablePlan
 from msdsim.engines.contraction.network.building import Question, require_few_rotations
 from msdsim.engines.contraction.sums import Sum
-from msdsim.engines.plans import Parameters
+from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.precision import WANTED_DIGITS
 
 _MOST_OPEN = 22  # Forms in one sum, whose tables then fit a slice. More are taken one combination at a time.
 _SAFETY = 12  # As in `rounded.py`.
+_BYTES_PER_ENTRY = 40
+_SECONDS_PER_BUTTERFLY = 3e-9  # For one entry and one axis of the transform, in doubles.
+_SECONDS_PER_WIDE_BUTTERFLY = 4e-7
+# Ball arithmetic may take this long for the sake of any entry, and of the error of the likeliest syndrome.
+_SECONDS_FOR_ANY_ENTRY = 0.2
+_SECONDS_FOR_THE_LIKELIEST = 20.0
 
 
-def table_of(task: Task, point: Parameters, resources: Resources) -> SyndromeTable:
-    """The contraction gives the expectation of every product of parities. Their Walsh transform is the table."""
-    judged = [task.observables[place] for place in task.ideals]
-    sums = [*(one.records for one in task.decoded), *(one.records for one in judged)]
-    if task.dimension != 2 or len(task.decoded) > limits.DECODED or len(sums) > limits.DECODED + 2:
-        raise LimitError(
-            f"An exact table is for qubits, with up to {limits.DECODED} detectors that are not post-selected and "
-            f"{limits.DECODED + 2} with the observables. This one would have {len(task.decoded)} and {len(sums)}."
+def table_of(task: Task, point: Parameters | None, resources: Resources) -> SyndromeTable | TablePlan:
+    """Return the table at a point or, with no point, the plan that evaluates it at any."""
+    plan = _TablePlan(task, resources.local())
+    return plan if point is None else plan.evaluate(point)
+
+
+class _TablePlan:
+    """The contractions that make a table. Planning them raises `LimitError` if the table is out of reach."""
+
+    def __init__(self, task: Task, resources: Resources) -> None:
+        self._task = task
+        self._judged = [task.observables[place] for place in task.ideals]
+        parities = [*(one.records for one in task.decoded), *(one.records for one in self._judged)]
+        self._axes = axes = len(parities)
+        if task.dimension != 2 or len(task.decoded) > limits.DECODED or axes > limits.DECODED + 2:
+            raise LimitError(
+                f"An exact table is for qubits, with up to {limits.DECODED} detectors that are not post-selected and "
+                f"{limits.DECODED + 2} with the observables. This one would have {len(task.decoded)} and {axes}."
+            )
+        require_few_rotations(task)
+        limits.require_memory(_BYTES_PER_ENTRY * 2**axes, "The table of syndromes", "Post-select more detectors.")
+        outer = max(0, axes - _MOST_OPEN)
+        plain = lowered(task)
+        known: dict[Hashable, Any] = {}
+        self._sums = []
+        for is_chosen in itertools.product((False, True), repeat=outer):
+            product = tuple(itertools.chain.from_iterable(itertools.compress(parities, is_chosen)))
+            self._sums.append(Sum(plain, Question(sums=tuple(parities[outer:]), fixed=product), resources, known))
+        self.cost = Cost(
+            per_point=sum(one.seconds for one in self._sums) + 2 * _SECONDS_PER_BUTTERFLY * axes * 2**axes,
+            memory=_BYTES_PER_ENTRY * 2**axes + max(one.slice_bytes for one in self._sums),
         )
-    require_few_rotations(task)
-    limits.require_memory(40 * 2 ** len(sums), "The table of syndromes", "Post-select more detectors.")
-    values, noise = _expectations(lowered(task), sums, point, resources.local())
-    for table in values, noise:
-        _transform(table)
-    references = [*(one.value for one in task.decoded), *task.ideals.values()]
-    chances = np.flip(values.reshape((2,) * len(sums)), tuple(np.flatnonzero(references).tolist()))
-    return SyndromeTable(
-        chances=np.maximum(chances, 0).reshape(2 ** len(task.decoded), -1),
-        detectors=[one.name for one in task.decoded],
-        observables=[f"L{one.index}" for one in judged],
-        uncertainty=float(abs(noise).sum(dtype=float) + _SAFETY * np.finfo(float).eps * values.sum()) * 2,
-    )
+
+    def evaluate(self, point: Parameters) -> SyndromeTable:
+        table = self._in_doubles(point)
+        first = self._sums[0]
+        if len(self._sums) == 1 and first.obstacle_to_balls() is None:
+            seconds = first.seconds_in_balls + _SECONDS_PER_WIDE_BUTTERFLY * self._axes * 2**self._axes
+            if seconds < _seconds_worth_widening(table):
+                return self._in_balls(point)
+        return table
+
+    def _in_doubles(self, point: Parameters) -> SyndromeTable:
+        values = np.empty(2**self._axes).reshape(len(self._sums), -1)
+        noise = np.empty(values.shape, np.float32)
+        with Progress("Syndromes") as progress:
+            for number, one in enumerate(self._sums):
+                values[number], noise[number] = one.plain_values(point)
+                progress.update((number + 1) / len(self._sums))
+        for table in values, noise:
+            _transform(table.ravel())
+        return self._table(values, 2 * float(abs(noise).sum(dtype=float) + _SAFETY * np.finfo(float).eps * values.sum()))
+
+    def _in_balls(self, point: Parameters) -> SyndromeTable:
+        (only,) = self._sums
+        with high_precision():
+            balls = np.array([value.real for value in only.wide_values(only.wide_entries(point))], object)
+            _transform(balls)
+            return self._table(np.array(list(map(to_float, balls))), 2 * sum(float(ball.rad()) for ball in balls))
+
+    def _table(self, values: Array, resolution: float) -> SyndromeTable:
+        """Index the distribution of the raw parities by their flips from their references."""
+        task = self._task
+        references = [*(one.value for one in task.decoded), *task.ideals.values()]
+        flipped = np.flip(values.reshape((2,) * self._axes), tuple(np.flatnonzero(references).tolist()))
+        return SyndromeTable(
+            chances=np.maximum(flipped, 0).reshape(2 ** len(task.decoded), -1),
+            detectors=[one.name for one in task.decoded],
+            observables=[f"L{one.index}" for one in self._judged],
+            uncertainty=resolution + SUM_ROUNDING * float(values.sum()),
+            resolution=resolution,
+        )
 
 
-def _expectations(task: Task, sums: list[Records], point: Parameters, resources: Resources) -> tuple[Array, Array]:
-    """With one draw of their rounding errors."""
-    outer = max(0, len(sums) - _MOST_OPEN)
-    values = np.empty((2**outer, 2 ** (len(sums) - outer)))
-    noise = np.empty(values.shape, np.float32)
-    known: dict[Hashable, Any] = {}
-    with Progress("Syndromes") as progress:
-        for number, is_chosen in enumerate(itertools.product((False, True), repeat=outer)):
-            product = tuple(itertools.chain.from_iterable(itertools.compress(sums, is_chosen)))
-            summed = Sum(task, Question(sums=tuple(sums[outer:]), fixed=product), resources, known)
-            values[number], noise[number] = summed.plain_values(point)
-            progress.update((number + 1) / 2**outer)
-    return values.ravel(), noise.ravel()
+def _seconds_worth_widening(table: SyndromeTable) -> float:
+    """Return how long ball arithmetic may take, which depends on which figures the doubles leave unresolved."""
+    smallest_resolved = table.resolution * 10**WANTED_DIGITS
+    totals = table.chances.sum(axis=1)
+    least_errors = totals - table.chances.max(axis=1)
+    if table.observables and least_errors.sum() < smallest_resolved:
+        return limits.WIDE_SECONDS
+    if table.observables and least_errors[totals.argmax()] < smallest_resolved:
+        return _SECONDS_FOR_THE_LIKELIEST
+    return _SECONDS_FOR_ANY_ENTRY if table.chances.min() < smallest_resolved else 0.0
 
 
 def _transform(table: Array) -> None:
-    """In place."""
+    """Apply the Walsh–Hadamard transform in place, and divide by the length."""
     for axis in range(len(table).bit_length() - 1):
         even, odd = table.reshape(2**axis, 2, -1).swapaxes(0, 1)
         even += odd

@@ -1,30 +1,37 @@
 """Decoders, and soft post-selection: exact on the table of syndromes where there is one, and otherwise sampled."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 from msdsim.base.errors import InputError, LimitError, import_extra, option
 from msdsim.base.files import PathLike
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, Capability, Kind, ask, engines_named
+from msdsim.engines import AUTO, Capability, Kind, engines_named
 from msdsim.engines.plans import Parameters
-from msdsim.engines.precision import require_known
-from msdsim.protocol.outcome import Outcome
-from msdsim.studies.decoding.decoders import OPTIMAL, as_sampled
-from msdsim.studies.decoding.exact import scored
-from msdsim.studies.decoding.tradeoff import Kept
+from msdsim.studies.decoding.decoders import OPTIMAL
+from msdsim.studies.decoding.exact import ExactDecoding
+from msdsim.studies.decoding.tradeoff import Decoded
 
 
-class Decoded(NamedTuple):
-    """The outcome has the observables that have a reference, after their correction."""
+class DecodingPlan(Protocol):
+    """A decoding job that has passed every check which needs no heavy work.
 
-    outcome: Outcome
-    tradeoff: list[Kept] | None
+    Attributes:
+        method: The name that is reported as the engine.
+        seconds: The estimated time on two cores, or None if it is unknown.
+        memory: The estimated bytes, or None if they are unknown.
+    """
+
+    method: str
+    seconds: float | None
+    memory: int | None
+
+    def run(self) -> list[Decoded]:
+        """Return the result at each point."""
 
 
-def decoded(
+def plan_decoding(
     task: Task,
     points: Sequence[Parameters],
     decoder: Any,
@@ -32,8 +39,11 @@ def decoded(
     resources: Resources,
     stats: PathLike | None,
     name: str | None,
-) -> tuple[str, list[Decoded]]:
-    """What ran, and each point's result. `name` is that of the circuit's file, for the CSV."""
+) -> DecodingPlan:
+    """Choose between the exact table and sampling, and raise every refusal that is known in advance.
+
+    No file is written. `name` is that of the circuit's file, and labels the rows of `stats`.
+    """
     first = engines_named(engine)[0]
     asks_for_tsim = first.kind is Kind.SAMPLE
     if engine != AUTO and not asks_for_tsim and Capability.TABLE not in first.offers:
@@ -41,7 +51,7 @@ def decoded(
     reason = f"{option('stats')} and {option('engine', 'tsim')} sample."
     if stats is None and not asks_for_tsim:
         try:
-            return "contraction", [_exact(task, point, decoder, resources) for point in points]
+            return ExactDecoding(task, points, decoder, resources)
         except LimitError as error:
             if engine != AUTO:
                 raise
@@ -51,14 +61,12 @@ def decoded(
             f"{reason} To sample, give {option('shots', 'N')} and one of sinter's decoders, such as pymatching."
         )
     import_extra("sinter", "decoding", "Sampling with a decoder, or into a CSV,")
-    from msdsim.studies.decoding.sampled import sampled
+    from msdsim.studies.decoding.sampled import SampledDecoding
 
-    sampler, results = sampled(task, points, decoder, asks_for_tsim, resources, stats, name)
-    return sampler, [Decoded(*result) for result in results]
+    return SampledDecoding(task, points, decoder, asks_for_tsim, resources, stats, name)
 
 
-def _exact(task: Task, point: Parameters, decoder: Any, resources: Resources) -> Decoded:
-    table = ask(Capability.TABLE, AUTO, task, point, resources)
-    result = Decoded(*scored(task.scaled(point.noise_scale, point.rates), table, decoder))
-    require_known(replace(as_sampled(task), accept=task.accept), result.outcome, "contraction")
-    return result
+def decoded(*arguments: Any) -> tuple[str, list[Decoded]]:
+    """Plan and run at once."""
+    plan = plan_decoding(*arguments)
+    return plan.method, plan.run()

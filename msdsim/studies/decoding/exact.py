@@ -1,5 +1,6 @@
 """Scores a decoder exactly, on the table of syndromes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import flint
@@ -9,14 +10,33 @@ from msdsim.base.errors import LimitError, option
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines import AUTO, Capability, ask
 from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import Outcome
 from msdsim.studies.decoding.decoders import OPTIMAL, compiled, error_model
-from msdsim.studies.decoding.tradeoff import Kept, tradeoff_of
+from msdsim.studies.decoding.tradeoff import Decoded, Kept, tradeoff_of
 
 _AT_ONCE = 2**18  # Syndromes.
 _TIE_DIGITS = 6  # Of two syndromes' own errors.
 _KNOWN = 100  # A point of the curve has this many times the table's rounding, so that its error has two digits.
+
+
+class ExactDecoding:
+    method = "contraction"
+
+    def __init__(self, task: Task, points: Sequence[Parameters], decoder: Any, resources: Resources) -> None:
+        self._task, self._points, self._decoder = task, points, decoder
+        self._tables = ask(Capability.TABLE, AUTO, task, None, resources)
+        self.seconds: float | None = self._tables.cost.seconds(points)
+        self.memory: int | None = self._tables.cost.memory
+
+    def run(self) -> list[Decoded]:
+        return [
+            Decoded(*scored(self._task.scaled(one.noise_scale, one.rates), self._tables.evaluate(one), self._decoder))
+            for one in self._points
+        ]
 
 
 def scored(task: Task, table: SyndromeTable, decoder: Any) -> tuple[Outcome, list[Kept] | None]:

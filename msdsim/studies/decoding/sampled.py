@@ -32,7 +32,7 @@ from msdsim.engines.sampler import tsim_shots
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import Outcome
 from msdsim.studies.decoding.decoders import NO_DECODER, as_sampled, compiled, error_model
-from msdsim.studies.decoding.tradeoff import Kept, tradeoff_of
+from msdsim.studies.decoding.tradeoff import Decoded, Kept, tradeoff_of
 
 _FORMAT_VERSION = 1
 _ALL_GAPS = 5000  # A worker finds the gaps of this many right shots, and then of one in `_THINNING`.
@@ -113,6 +113,18 @@ class _Shots(sinter.CompiledSampler):
             seconds=time.monotonic() - started,
             custom_counts=+counts,
         )
+
+
+class SampledDecoding:
+    seconds: float | None = None
+    memory: int | None = None
+
+    def __init__(self, task: Task, points: Sequence[Parameters], decoder: Any, uses_tsim: bool, *rest: Any) -> None:
+        self._arguments = task, points, decoder, uses_tsim, *rest
+        self.method = "tsim" if uses_tsim or not all(is_clifford(gate, 2) for gate in task.circuit.gates()) else "stim"
+
+    def run(self) -> list[Decoded]:
+        return [Decoded(*one) for one in sampled(*self._arguments)[1]]
 
 
 def sampled(

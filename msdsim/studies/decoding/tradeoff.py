@@ -1,10 +1,12 @@
 """Soft post-selection: the error against the success, as less and less confident syndromes are kept."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from msdsim.base.modular import Array, run_starts
+from msdsim.protocol.outcome import Outcome
 
 _MOST_POINTS = 1000
 
@@ -16,6 +18,14 @@ class Kept:
     p_success: float
     logical_error: float
     wrong: int | None = None
+
+
+class Decoded(NamedTuple):
+    """One point's result. The outcome has the observables that have a reference, after their correction."""
+
+    outcome: Outcome
+    tradeoff: list[Kept] | None
+    confidence: str | None = None
 
 
 def tradeoff_of(doubts: Array, kept: Array, wrong: Array, shots: int | None = None) -> list[Kept]:
