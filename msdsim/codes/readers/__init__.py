@@ -1,4 +1,7 @@
-"""Reads a code from a file or an object. To add a form, write a module and name it in `FORMS`."""
+"""Reads a code from a file or an object. To add a form, write a module and name it in `FORMS`.
+
+No reader may skip a line that looks like data: whatever it does not parse goes through `prose.require_prose`.
+"""
 
 import importlib
 import os

@@ -7,6 +7,7 @@ import numpy as np
 from msdsim.base.errors import InputError
 from msdsim.codes.readers.matrices import NO_GENERATORS, Reading, code_from_matrix, require_size
 from msdsim.codes.readers.number_rows import Cells, counts_up, whole_numbers
+from msdsim.codes.readers.prose import require_prose
 from msdsim.codes.readers.rows import Row
 from msdsim.codes.stabilizer import StabilizerCode
 
@@ -43,10 +44,13 @@ def find_header(rows: list[Row]) -> int | None:
     return None
 
 
-def code_from_table(rows: list[Row], reading: Reading) -> StabilizerCode:
-    header = rows[0]
-    body = [row for row in rows[1:] if len(_split(row, header)) > 1 or not re.search(r"[^\W\d]{3}", row.text)]
+def code_from_table(titles: list[Row], rows: list[Row], reading: Reading) -> StabilizerCode:
+    """Read the table whose header is the first of `rows`. The `titles` stand above it."""
+    header, *below = rows
     columns = _columns(header)
+    body = [row for row in below if len(_split(row, header)) > 1 and row.role != "destabilizer"]
+    for row in titles + [row for row in below if len(_split(row, header)) == 1]:
+        require_prose(row.text, row.place, sum(column is not None for column in columns), reading.dimension)
     require_size(len(body), len(columns) - 4)
     named = sorted((column, index) for index, column in enumerate(columns) if column and column != _SIGN)
     numbers = [number for (_, number), _ in named]

@@ -2,8 +2,10 @@
 
 import json
 import re
+from typing import Any
 
 from msdsim.base.errors import InputError
+from msdsim.base.files import one_line
 from msdsim.codes.readers.matrices import Reading
 from msdsim.codes.readers.objects import code_from_object
 from msdsim.codes.stabilizer import StabilizerCode
@@ -18,9 +20,22 @@ def _uncommented(text: str) -> str:
     return re.sub(r",(?=\s*[\]}])", "", re.sub(r"(?m)^[ \t]{0,80}(//|#|```).*", "", text))
 
 
+def _with_unique_keys(pairs: list[tuple[str, Any]], text: str) -> dict[str, Any]:
+    """Refuse a repeated key, since JSON would keep only its last value."""
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content and content[key] != value:
+            line = text.count("\n", 0, text.rfind(json.dumps(key, ensure_ascii=False))) + 1
+            raise InputError(f"The key `{one_line(key[:40])}` is repeated at line {line}. Merge its values into one.")
+        content[key] = value
+    return content
+
+
 def code_from_text(text: str, reading: Reading) -> StabilizerCode:
     try:
-        content = json.loads(_uncommented(text))
+        content = json.loads(_uncommented(text), object_pairs_hook=lambda pairs: _with_unique_keys(pairs, text))
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         raise InputError(f"The JSON breaks at line {error.lineno}: {error.msg}. Correct it.") from error
     except (RecursionError, ValueError) as error:

@@ -132,6 +132,21 @@ def _require_entries(matrix: Array, places: Sequence[str], lowest: int, highest:
         )
 
 
+def not_for_qubits(what: str, place: str) -> InputError:
+    """Return the error for notation that only qudits need, in a code whose dimension nobody has stated."""
+    return InputError(
+        f"The {what} at {place} suggests qudits, and no dimension is given. Give {option('dimension', 3)} for "
+        f"qutrits, another prime for other qudits, or {option('dimension', 2)} to read it modulo 2."
+    )
+
+
+def _require_exponents(matrix: Array, places: Sequence[str], reading: Reading) -> None:
+    """Exponents may be negative, but a matrix with such entries is a qubit code only if the user says so."""
+    if reading.given_dimension is None and len(rows := np.flatnonzero((matrix == -1).any(axis=1))):
+        raise not_for_qubits("entry -1", places[rows[0]])
+    _require_entries(matrix, places, -(reading.dimension // 2), reading.dimension - 1)
+
+
 def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
     """By `reading.layout`. `places` names each row's line, for messages."""
     if reading.layout is None and reading.stated_length == matrix.shape[1]:
@@ -155,7 +170,7 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
         return code_from_checks(matrix, matrix, places * 2, reading.of_form("one matrix for both kinds"))
     if layout in ("linear", "additive"):
         return _code_over_field(matrix, places, reading, phases)
-    _require_entries(matrix, places, -(d // 2), d - 1)
+    _require_exponents(matrix, places, reading)
     if width % 2:
         raise InputError(
             f"The row at {places[0]} has {width} entries, and X|Z needs an even number, so the matrix is "
@@ -208,6 +223,6 @@ def code_from_checks(x_checks: Array, z_checks: Array, places: list[str], readin
     d = reading.dimension
     require_equal_lengths([len(row) for checks in (x_checks, z_checks) for row in checks], places, "entries")
     both = np.array([*x_checks, *z_checks])
-    _require_entries(both, places, -(d // 2), d - 1)
+    _require_exponents(both, places, reading)
     generators = css_generators(d, both[: len(x_checks)], both[len(x_checks) :])
     return reading.of_form("X checks and Z checks").build(generators, places)

@@ -11,6 +11,8 @@ import numpy as np
 from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.codes.readers.matrices import Reading, code_from_matrix, require_size
+from msdsim.codes.readers.prose import require_prose
+from msdsim.codes.readers.rows import split_rows
 from msdsim.codes.stabilizer import StabilizerCode
 
 _BANNER = re.compile(r"%%MatrixMarket\s+matrix\s+coordinate\s+(complex|integer|real|pattern)\s+general", re.I)
@@ -73,6 +75,8 @@ def _by_scipy(text: str) -> Array:
 
 def _parts(text: str) -> Array:
     """The real part, and the imaginary part if there is one."""
+    for title in split_rows(text[: text.lower().index("%%matrixmarket")]):
+        require_prose(title.text, title.place)
     if not (banner := _BANNER.search(text)):
         return _by_scipy(text)
     values = {"complex": 2, "pattern": 0}.get(banner[1].lower(), 1)

@@ -19,7 +19,6 @@ _TERM = r"(?:\d{0,2}\*?(?:[wWωaαi]|Z\(\d(?:\^2)?\))(?:\^?\d{1,2})?|\d{1,2})"
 _ELEMENT = re.compile(rf"-?{_TERM}(?:[-+]{_TERM})?")
 _PARTS = re.compile(r"([-+]?)(?=[^-+])(\d*)\*?([wWωaαi]|Z\([^)]*\))?\^?(\d*)")
 _SPELLINGS = {
-    "²": "^2",
     "ω̄": "w^2",
     "w̄": "w^2",
     " + ": "+",
@@ -60,7 +59,7 @@ def parse_cells(row: Row) -> Cells | None:
 
 def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
     """Decides between field elements, a CSS pair under headings, and one plain matrix."""
-    rows = _without_size_line(rows)
+    rows = _without_size_line(rows, reading.dimension)
     places = [cells.row.place for cells in rows]
     if any(cells.row.role.startswith("logical") for cells in rows):
         raise InputError("Logical operators are read only beside Pauli strings. Write all rows with letters.")
@@ -107,14 +106,14 @@ def whole_numbers(rows: list[Cells]) -> Array:
     return np.array([[values[cell] for cell in cells.entries] for cells in rows], np.int64)
 
 
-def _without_size_line(rows: list[Cells]) -> list[Cells]:
-    """Drop a first row that gives the parameters (n, k, distance) or the shape."""
+def _without_size_line(rows: list[Cells], dimension: int) -> list[Cells]:
+    """Drop a first row that gives the parameters (n, k, distance) or the shape, unless it could be a truncated row."""
     if len(rows) < 2 or not 1 < len(rows[0].entries) < 4 or len(rows[0].entries) == len(rows[1].entries):
         return rows
     width = len(rows[1].entries)
     first, second = rows[0].entries[:2]
     stated = first in (str(width), str(width // 2)) or (first, second) == (str(len(rows) - 1), str(width))
-    return rows[1:] if stated and first != "1" else rows
+    return rows[1:] if stated and max(int(first), int(second) if second.isdigit() else 0) >= dimension else rows
 
 
 def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array, Array | int]:
@@ -142,6 +141,8 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
     matrix = []
     for cells in rows:
         matrix.append([element(cell) for cell in cells.entries])
+        if reading.given_dimension is None and any("-" in cell for cell in cells.entries):
+            raise matrices.not_for_qubits("minus sign", cells.row.place)
         if None in matrix[-1]:
             raise InputError(
                 f"The entry `{cells.entries[matrix[-1].index(None)]}` at {cells.row.place} is not how "

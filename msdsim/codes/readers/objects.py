@@ -1,5 +1,6 @@
 """Reads a code from Python objects: Stim and Qiskit Paulis, strings, arrays, and mappings of them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,18 +8,26 @@ from typing import Any
 import numpy as np
 
 from msdsim.base.errors import InputError
-from msdsim.base.files import plain_typography
-from msdsim.base.modular import Array
+from msdsim.base.files import one_line, plain_typography
+from msdsim.base.modular import Array, independent_rows
 from msdsim.codes.readers import matrices, text_file
 from msdsim.codes.readers.matrices import Parameters, Reading
+from msdsim.codes.readers.pauli_words import as_paulis, parse_words
+from msdsim.codes.readers.powers import with_plain_powers
 from msdsim.codes.readers.rows import Row, role_of
 from msdsim.codes.stabilizer import StabilizerCode
 
 _CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # Those of GF(4) and GF(9).
+# These keys are known to hold something other than generators.
+_OTHER_KEYS = re.compile(r"(?i)logical|destab|aut|gauge|name|title|label|^[xz]_?ops$")
 
 
 class _Entry(Row):
     """A row that came from a list, and so has a position in place of a line."""
+
+    @property
+    def may_be_prose(self) -> bool:
+        return False
 
     @property
     def place(self) -> str:
@@ -85,7 +94,7 @@ def _items(source: Any) -> list[Any]:
 def _entries(role: str, items: list[Any], first: int = 1) -> list[Row]:
     def label(item: Any) -> str:
         if _library(item) != "qiskit" or not hasattr(item, "to_label"):
-            return plain_typography(str(item)).strip()
+            return with_plain_powers(plain_typography(str(item))).strip()
         text = item.to_label()
         letters = text.lstrip("+-i")
         return ("+" if text[0] == "i" else "") + text.removesuffix(letters) + letters[::-1]
@@ -143,15 +152,17 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode
         if not str(by_role["dimension"]).isascii() or not str(by_role["dimension"])[:9].isdigit():
             raise InputError("The dimension is not a whole number. Give a prime such as 3.")
         reading = reading.declaring(int(str(by_role["dimension"])[:9]))
-    if "" in by_role:
-        rows: list[Row] = []
-        for role in ("logical x", "logical z", "logical"):
-            rows += _entries(role, _items(by_role.get(role, [])), len(rows) + len(_items(by_role[""])) + 1)
-        if not rows:
-            return code_from_object(_items(by_role[""]), reading)
-        return text_file.code_from_rows(_entries("", _items(by_role[""])) + rows, reading)
-    if "x" in by_role and "z" in by_role:
-        return _from_pair(by_role["x"], by_role["z"], reading=reading)
+    if "" in by_role or {"x", "z"} <= by_role.keys():
+        code = _from_roles(by_role, reading)
+        for key, value in source.items():
+            role = role_of(str(key))
+            is_read = role in ([""] if "" in by_role else ["x", "z"]) and value is by_role.get(role)
+            if not is_read and not _OTHER_KEYS.search(role or str(key)) and _has_other_rows(value, code):
+                raise InputError(
+                    f"The key `{one_line(str(key)[:40])}` holds rows that are no stabilizers of the code under the "
+                    "other keys. Put all generators under one key, or remove this one."
+                )
+        return code
     if list(source) == ["arr_0", "arr_1"]:
         return _from_pair(*source.values(), reading=reading)
     if len(source) == 1 and isinstance(only := next(iter(source.values())), np.ndarray | list | Mapping):
@@ -160,3 +171,33 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode
         raise InputError(f"The file holds {len(source)} entries, each of which may be a code. Save one of them alone.")
     keys = ", ".join(str(key)[:20] for key in list(source)[:9]) or "none"
     raise InputError(f"No key names the generators (the keys are {keys}). Use `stabilizers`, or `hx` and `hz`.")
+
+
+def _from_roles(by_role: dict[str | None, Any], reading: Reading) -> StabilizerCode:
+    if "" in by_role:
+        rows: list[Row] = []
+        for role in ("logical x", "logical z", "logical"):
+            rows += _entries(role, _items(by_role.get(role, [])), len(rows) + len(_items(by_role[""])) + 1)
+        if not rows:
+            return code_from_object(_items(by_role[""]), reading)
+        return text_file.code_from_rows(_entries("", _items(by_role[""])) + rows, reading)
+    return _from_pair(by_role["x"], by_role["z"], reading=reading)
+
+
+def _has_other_rows(value: Any, code: StabilizerCode) -> bool:
+    """Return whether a value that was not read has rows of the code's width which lie outside its stabilizer group."""
+    d = code.dimension
+    try:
+        items = _items(value)
+        if all(isinstance(item, str) for item in items):
+            words = [word for row in _entries("", items) for word in parse_words(row, d) or []]
+            words = [word for word in words if word.length in (None, code.n)]
+            options = [as_paulis(words, [""] * len(words), d, code.n).vectors] if words else []
+        else:
+            rows = _matrix(items)
+            options = [rows, np.hstack([rows, 0 * rows]), np.hstack([0 * rows, rows])] if abs(rows).max() < d else []
+    except InputError:
+        return False
+    own = code.generators.vectors
+    ranks = [len(independent_rows(np.vstack([own, rows % d]), d)) for rows in options if rows.shape[1] == 2 * code.n]
+    return min(ranks, default=0) > len(own)

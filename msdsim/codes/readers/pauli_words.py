@@ -1,23 +1,25 @@
 """Reads Pauli operators that are written with letters, dense or sparse."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 
 from msdsim.base.errors import InputError, log
 from msdsim.base.paulis import Paulis
-from msdsim.codes.readers.matrices import Reading, require_equal_lengths, require_size
+from msdsim.codes.readers.matrices import Reading, not_for_qubits, require_equal_lengths, require_size
 from msdsim.codes.readers.rows import Row
 from msdsim.codes.stabilizer import StabilizerCode, require_length
 
 _EXPONENTS = {"I": (0, 0), "_": (0, 0), ".": (0, 0), "X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789") | {ord("²"): "^2", ord("†"): "^-1", ord("𝟙"): "I"}
 _NUMBERING = re.compile(r"(\d{1,4})(?:[.,]0+|[.:])?[\s,;]+(?=[-+A-Z_.])")
 _SIGN = re.compile(r"([-+])\s{0,9}(?:1(?:[.,]0+)?[\s*,;]*)?[\s,;]*")
 _FACTOR = re.compile(r"([IXYZ])[_ ]{0,2}(\d{1,6})\s?(?:\^\s?(-?\d{1,3}))?[\s*·⊗,;]*")
-_QUDIT = re.compile(r"I|_|(?=[XZ])(X\^?(-?\d{1,3})?)?(Z\^?(-?\d{1,3})?)?")
-_PHASE = re.compile(r"[WΩ]\^?(\d{0,3})[\s*,;]+")
+_POWER = r"(?:\^?(-?\d{1,3}))?"
+_QUDIT = re.compile(rf"I(?:\^-?\d{{1,3}})?|_|(?=[XZ])(X{_POWER})? *(Z{_POWER})?")
+_PACKED_FACTOR = re.compile(r"[IXZ](?:\^-?\d{1,3})?|_")
+_PHASE = re.compile(rf"[WΩ]{_POWER}[\s*,;]+")
 
 
 class Word(NamedTuple):
@@ -33,7 +35,9 @@ class Word(NamedTuple):
 
 def parse_words(row: Row, dimension: int) -> list[Word] | None:
     """The operators in a row, or None if it is something else."""
-    text = row.text.upper().replace("\\OTIMES", "⊗").translate(_SUBSCRIPTS)
+    text = re.sub("_?([₀-₉]+)", r"_\1", row.text.replace("𝟙", "I"))
+    text = unicodedata.normalize("NFKC", text).upper().replace("\\OTIMES", "⊗")
+    text = re.sub(r"(\^-?\d{1,3})(_\d{1,6})", r"\2\1", text)  # LaTeX takes a power and an index in either order.
     number = None
     if numbering := _NUMBERING.match(text):
         text = text[numbering.end() :]
@@ -60,20 +64,29 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
     elif d > 2 and (power := _PHASE.match(text := text.removeprefix("+"))):
         phase = int(power[1] or 1)
         text = text[power.end() :]
-    cells = [cell for cell in re.split(r"[\s,;*·⊗|]+", text) if cell]
+    cells = _cells(text)
     if re.search(r"[,;]\s{0,9}[,;]", text) or not cells:
         return None
-    if re.search(r"\d", text) and (d == 2 or "*" in text):
+    # For qudits `X2` is a power, unless an underscore or a product marks the number as a position.
+    if re.search(r"[IXYZ][_ ]{0,2}\d", text) and (d == 2 or re.search(r"\*|_ ?\d", text)):
         mixed = re.search(r"[,;]", text) and re.search(r"\d[ *]?[XYZ]", text)
         if mixed or (len(cells) > 1 and not single_factors and "," in text):
             return None
         return _sparse(row, phase, text, d)
-    if len(cells) == 1 and not cells[0].strip("IXYZ_." if d == 2 else "IXZ_"):
+    if len(cells) == 1 and d == 2:
         cells = list(cells[0])
+    elif len(cells) == 1 and not _PACKED_FACTOR.sub("", cells[0]):
+        cells = _PACKED_FACTOR.findall(cells[0])
     require_length(len(cells))
     sites = [_EXPONENTS.get(cell) if d == 2 else _qudit_exponents(cell) for cell in cells]
     known = {position: site for position, site in enumerate(sites) if site}
     return Word(row, phase, known, len(sites)) if len(known) == len(sites) else None
+
+
+def _cells(text: str) -> list[str]:
+    """Split at the strongest separator, so that a cell of a table or a tensor factor is always one qudit."""
+    separator = next((marks for marks in ("[,;]", "⊗") if re.search(marks, text)), r"[\s*·|]")
+    return [cell for part in re.split(separator, text) if (cell := part.strip(" \t|"))]
 
 
 def _qudit_exponents(cell: str) -> tuple[int, int] | None:
@@ -104,7 +117,10 @@ def code_from_words(words: list[Word], reading: Reading) -> StabilizerCode:
     _require_one_meaning(words)
     crowded = len({word.row.line for word in words}) < len(words)
     places = [word.row.place + (f", entry {index + 1}" if crowded else "") for index, word in enumerate(words)]
-    paulis = _as_paulis(words, places, reading.dimension, reading.stated_length)
+    for word, place in zip(words, places, strict=True):
+        if reading.given_dimension is None and "^" in word.row.text:
+            raise not_for_qubits("power or dagger", place)
+    paulis = as_paulis(words, places, reading.dimension, reading.stated_length)
     for word, place, x, z in zip(words, places, paulis.x, paulis.z, strict=True):
         if word.row.role in ("x", "z") and (z if word.row.role == "x" else x).any():
             raise InputError(f"The operator at {place} is listed as {word.row.role.upper()}-type, and is not. Move it.")
@@ -134,7 +150,7 @@ def _require_one_meaning(words: list[Word]) -> None:
         )
 
 
-def _as_paulis(words: list[Word], places: list[str], d: int, stated_length: int | None) -> Paulis:
+def as_paulis(words: list[Word], places: list[str], d: int, stated_length: int | None) -> Paulis:
     """Dense and sparse words may mix. The dense ones, or a stated length, fix the width."""
     dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
     indices = {qudit for word in words if word.length is None for qudit in word.sites}

@@ -1,36 +1,91 @@
-"""Tells a title from a generator that could not be read. A line is passed over only if nothing in it could be one."""
+"""Decides whether text that was not read may be skipped.
+
+Every reader keeps one invariant: a line that looks like data is either read or refused with its place. A reader that
+meets text which it cannot parse therefore hands it to `require_prose`, which lets only titles and notes pass. The test
+errs towards refusal, because a refused title costs the user one `#`, while a skipped generator gives another code.
+"""
 
 import re
+import unicodedata
+from typing import NoReturn
 
-_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?([ T]\d\d:\d\d(:\d\d)?)?|\d\d?[./]\d\d?[./]\d{4}")
-_HEADER = re.compile(r"([a-v]+[ _]?\d+[\s,;]*)+", re.I)  # As in q0,q1,q2.
+from msdsim.base.errors import InputError, option
+from msdsim.base.files import one_line
+
+# Dates and the numbers of tables are common in titles, and their symbols belong to no row.
+_REFERENCE = re.compile(
+    r"\b(?:(?:19|20)\d\d-\d\d(-\d\d)?([ T]\d\d:\d\d(:\d\d)?)?|\d\d?[./]\d\d?[./](?:19|20)\d\d|(?i:table) [IVX]{1,3})\b"
+)
+_HEADER = re.compile(r"([a-v]+[ _]?\d{1,3}(?!\d)[\s,;]*)+", re.I)  # It numbers the columns, as q0,q1,q2 does.
 _PAULI_LETTERS = set("IXYZ_")
+_LOOKALIKES = str.maketrans("ΙΧΥΖІХУ", "IXYZIXY")  # These are Greek and Cyrillic capitals.
 _CELL = re.compile(r"[IXYZ_.]|([IXYZ]_?\^?-?\d{0,6}){1,2}|-?\d{1,2}(\.0*)?|[wWωa](\^?\d{1,2})?")
-_SPARSE_WORD = re.compile(r"([XYZ]_?\d{1,6}){2,}")
-_SPARSE_FACTOR = re.compile(r"[XYZ]_?\d{1,6}")
+_SPARSE_FACTOR = re.compile(r"(?<![a-z])[XYZxyz](?:\^-?\d{1,3})?_? ?\d")
 _SHORTEST_RUN = 4
+_MOST_LETTERS = 5  # A title may name this many Paulis, however long the code is.
 
 
-def could_hold_a_generator(text: str, width: int) -> bool:
-    """`width` is the number of letters or entries in the rows that were read, and 0 if they are sparse."""
-    if _HEADER.fullmatch(text):
-        return False
-    tokens = [token for token in re.split(r"[\s,;:=*⊗·|+\\]+", _DATE.sub(" date ", text)) if token.strip("-")]
-    suspects = [token for token in tokens if _is_like_a_word(token.strip("-."), width)]
-    words = [token for token in tokens if re.search(r"[^\W\d_]{2}", token) and not _is_like_a_word(token, 0)]
-    run = longest_run = 0
-    for token in tokens:
-        run = run + 1 if _CELL.fullmatch(token.lstrip("-")) else 0
-        longest_run = max(longest_run, run)
-    has_sparse_factors = re.search(r"\b[XYZ]_? ?\d{1,6}[ *·⊗]+[XYZ]_? ?\d", text)
-    return bool(suspects or has_sparse_factors or not words or longest_run >= max(2, min(width, _SHORTEST_RUN)))
+def require_prose(text: str, place: str, width: int = 0, modulus: int = 0) -> None:
+    """Refuse a line that was not read, unless it has ordinary words and nothing in it could be a generator.
+
+    Args:
+        text: The line, without its comment.
+        place: Where it stands, such as `line 3`.
+        width: The number of letters or entries in the rows that were read. It is 0 if they are sparse or unknown.
+        modulus: The dimension if those rows hold numbers, and otherwise 0.
+    """
+    has_words = any(not _is_like_a_row(word, 0) for word in re.findall(r"[^\W\d_]{2,}", _REFERENCE.sub(" note ", text)))
+    if not _HEADER.fullmatch(text) and (not has_words or could_hold_a_generator(text, width, modulus)):
+        refuse(text, place)
 
 
-def _is_like_a_word(token: str, width: int) -> bool:
-    """Paulis or packed digits that fill a row, with at most one slip."""
-    if _SPARSE_WORD.fullmatch(token) or (not width and _SPARSE_FACTOR.fullmatch(token)):
-        return True
+def refuse(text: str, place: str) -> NoReturn:
+    """Raise the error for a row that cannot be read."""
+    raise InputError(
+        f"Cannot read `{one_line(text[:60])}` at {place}. Write a Pauli string such as -XZZXI, or a row of whole "
+        f"numbers with no empty cell. Start a comment with #. Qudit Paulis, such as X Z^2 X^-1, need "
+        f"{option('dimension', 'D')}."
+    )
+
+
+def could_hold_a_generator(text: str, width: int, modulus: int = 0) -> bool:
+    """Return whether the text has most of a row's symbols, whatever stands between them."""
+    text = unicodedata.normalize("NFKC", _REFERENCE.sub(" note ", text)).translate(_LOOKALIKES)
+    text = re.sub(r"\\[a-z]{3,}", " ", text)
+    tokens = [token for token in re.split(r"[\s,;:=*⊗·|+\\]+", text) if token.strip("-")]
+    cells = "".join("c" if _CELL.fullmatch(token.lstrip("-")) else " " for token in tokens)
+    return (
+        "c" * max(2, min(width, _SHORTEST_RUN)) in cells
+        or any(_is_like_a_row(token.strip("-."), width) for token in tokens)
+        or len(_SPARSE_FACTOR.findall(text)) > (width > 0)
+        or _count_paulis(text) > min(max(width // 2, 1) if width else 2, _MOST_LETTERS)
+        or (modulus > 0 and _count_entries(text, modulus) > max(width // 2, 2))
+    )
+
+
+def _is_like_a_row(token: str, width: int) -> bool:
+    """Return whether Pauli letters or packed digits fill a row, with at most one wrong character."""
     if len(token) < max(2, width):
         return False
-    slips = sum(letter not in _PAULI_LETTERS for letter in token.upper())
-    return slips <= (1 if len(token) > 3 else 0) or not token.strip("012wW")
+    wrong = sum(letter not in _PAULI_LETTERS for letter in token.upper())
+    return wrong <= (1 if len(token) > 3 else 0) or not token.strip("012wW")
+
+
+def _count_entries(text: str, modulus: int) -> int:
+    """Count the digits that may be entries of a matrix. Those of a number such as 1996 are too large."""
+    numbers = re.findall(r"\d+|\b[wWω]\b", text)
+    return sum(len(number) for number in numbers if not 1 < len(number) < 5 or int(max(number)) < modulus)
+
+
+def _count_paulis(text: str) -> int:
+    """Count the letters that may be Paulis. Identities alone, as in `Table III`, count for nothing."""
+    letters = ""
+    for word in re.findall(r"[^\W\d]+", text):
+        own = re.findall("[IXYZ_]", word.upper())
+        if re.fullmatch(r"(?=.*[XZ])[^\WAEOUa-z]{4,}", word):  # Capitals that cannot be pronounced are no word.
+            letters += word
+        elif 3 * len(own) > 2 * len(word):
+            letters += "".join(own)
+        else:
+            letters += "".join(re.findall(r"[IXYZ_]{2,}|[XYZ]", word))
+    return len(letters) if letters.strip("I_") else 0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msdsim.base.errors import LimitError
 from msdsim.base.files import require_no_error_cell
 from msdsim.codes.readers.matrices import require_size
+from msdsim.codes.readers.prose import could_hold_a_generator
 
 _LONGEST_ROW = 2**16
 _COMMENT = re.compile(r"(?:#|//|%)(.*)")
@@ -18,12 +19,11 @@ _WRAPPERS = re.compile(
 )
 # What stands before `:` or `=`, as in `S1: XZZXI`.
 _LABEL = re.compile(r"""[\s"'*]{0,9}([^\W\d][^:=|\[\]"']{0,40}?)[\s"'*]{0,9}(?::=|[:=])""")
-_HOLDS_A_WORD = re.compile(
-    r"(?i)(?<![^\W_])(?=_*[IXYZ])[IXYZ_]{3,}(?![^\W_])|[XYZ]_?\d+[ *]?[XYZ]_?\d|(\b[IXYZ01] ){3}"
-)
-# Such as `g1` or `row 2`.
-_ROW_NAME = re.compile(r"""[\s"']{0,9}(?:[gsmkr]|gen|generator|stab|stabili[sz]er|row)[ _]?\d{1,4}\b""", re.I)
-_DECORATION = re.compile(r"""[\[\]{}<>⟨⟩"'`$]|(?<!Z)\(""")
+_LABEL_WIDTH = 4  # A label is taken for data if it resembles a row of this width.
+# This matches `g1` or `row 2`, but not the packed digits in `row 0110`.
+_ROW_NAME = re.compile(r"""(?i)[\s"']{0,9}(?:[gsmkr]|gen|generator|stab|stabili[sz]er|row)[ _]?(?![012]{4})\d{1,4}\b""")
+# A bracket before a power stays, so that the power of a product is never given to its last factor alone.
+_DECORATION = re.compile(r"""[\[\]{<⟨"'`$]|[}>⟩](?!\s*\^)|(?<!Z)\(""")
 _ROLES = {
     "logical x": r"(logical|l)(operators?)?x\d*|x\d*(l|bar|̄|logicals?)\d*",
     "logical z": r"(logical|l)(operators?)?z\d*|z\d*(l|bar|̄|logicals?)\d*",
@@ -45,6 +45,10 @@ class Row(NamedTuple):
     text: str
 
     @property
+    def may_be_prose(self) -> bool:
+        return True
+
+    @property
     def place(self) -> str:
         return f"line {self.line}"
 
@@ -57,6 +61,7 @@ def role_of(label: str) -> str | None:
 def split_rows(text: str) -> list[Row]:
     """A heading or a label gives the rows after it a role, such as `x` or `logical z`."""
     require_no_error_cell(text)
+    text = re.sub(r"[^\S \t\n]", " ", text)  # A form feed or a wide space must not hide the row behind it.
     rows: list[Row] = []
     section = ""
     for number, line in _joined_lines(text):
@@ -65,7 +70,7 @@ def split_rows(text: str) -> list[Row]:
             section = heading
             continue
         # What stands before a colon is dropped, so it must not be a generator itself.
-        if (label := _LABEL.match(line)) and not _HOLDS_A_WORD.search(label[1]):
+        if (label := _LABEL.match(line)) and not _is_data(label[1]):
             named = role_of(label[1])
             rest = line[label.end() :]
             if not rest.strip(" \t,;[\"'"):
@@ -80,6 +85,11 @@ def split_rows(text: str) -> list[Row]:
             rows.append(Row(number, role, piece))
             require_size(len(rows))
     return rows
+
+
+def _is_data(label: str) -> bool:
+    is_paulis = re.fullmatch(r"(?i)([IXYZ][-^\d ]*+){2,}", label) is not None
+    return role_of(label) is None and (is_paulis or could_hold_a_generator(label, _LABEL_WIDTH))
 
 
 def _may_be_a_heading(line: str) -> bool:
@@ -129,6 +139,6 @@ def _pieces(line: str) -> Iterator[str]:
         piece = _DECORATION.sub(" ", piece)
         if name := _ROW_NAME.match(piece):
             piece = piece[name.end() :]
-        piece = piece.strip(" \t,;") if "Z(" in piece else piece.replace(")", " ").strip(" \t,;")
+        piece = (piece if "Z(" in piece else re.sub(r"\)(?!\s*\^)", " ", piece)).strip(" \t,;")
         if piece.strip("-=+|*_~ \t:") or re.fullmatch(r"\+?_{1,2}", piece):
             yield piece

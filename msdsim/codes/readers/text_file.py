@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 from msdsim.base.errors import InputError, option
-from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.codes.readers import headed_table, number_rows, pauli_words
 from msdsim.codes.readers.matrices import NO_GENERATORS, Parameters, Reading, require_size
-from msdsim.codes.readers.prose import could_hold_a_generator
+from msdsim.codes.readers.powers import with_plain_powers
+from msdsim.codes.readers.prose import could_hold_a_generator, refuse, require_prose
 from msdsim.codes.readers.rows import Row, split_rows
 from msdsim.codes.readers.statements import take_statements
 from msdsim.codes.readers.wrappers import unwrapped, with_every_entry, without_prime_field
@@ -36,7 +36,7 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
 def _rows_of(text: str, reading: Reading) -> tuple[list[Row], Reading]:
     for count, _ in enumerate(_BARE_ROW.finditer(text), 1):  # So that a file far past the limit is refused at once.
         require_size(count)
-    text, reading = take_statements(text, reading)
+    text, reading = take_statements(with_plain_powers(text), reading)
     text, prime = without_prime_field(text)
     reading = reading.declaring(prime) if prime else reading
     text = unwrapped(text, reading.dimension)
@@ -48,15 +48,19 @@ def _rows_of(text: str, reading: Reading) -> tuple[list[Row], Reading]:
 
 
 def _declared(rows: list[Row], reading: Reading) -> tuple[list[Row], Reading]:
-    """The rows that are left once the dimension and the field are read. Destabilizers are no part of a code."""
+    """Read the dimension and the field, and return the other rows."""
     for row in rows:
         if row.role in ("dimension", "field"):
             if not (number := re.search(r"\d{1,6}", row.text)):
                 raise InputError(f"The {row.role} at {row.place} is not a number. Write `dimension: 3`.")
+            if could_hold_a_generator(row.text[number.end() :], 3) or re.match(
+                r"[-\s,;|]+\d", row.text[number.end() :]
+            ):
+                refuse(row.text, row.place)
             reading = (
                 reading.declaring(int(number[0])) if row.role == "dimension" else reading.over_field(int(number[0]))
             )
-    return [row for row in rows if row.role not in ("dimension", "field", "destabilizer")], reading
+    return [row for row in rows if row.role not in ("dimension", "field")], reading
 
 
 def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
@@ -65,11 +69,11 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
         raise InputError(NO_GENERATORS)
 
     if (header := headed_table.find_header(rows)) is not None:
-        return headed_table.code_from_table(rows[header:], reading)
+        return headed_table.code_from_table(rows[:header], rows[header:], reading)
     cells = {row: number_rows.parse_cells(row) for row in rows}
     numeric = [row for row, parsed in cells.items() if parsed and re.search(r"[\dwWω]", row.text)]
     if len(numeric) > 1 or numeric == rows[-1:]:
-        return number_rows.code_from_cells(_past_titles(rows, cells.get, _entry_count), reading)
+        return number_rows.code_from_cells(_past_titles(rows, cells.get, _entry_count, reading.dimension), reading)
     if numeric and (figures := re.fullmatch(r"(\d{1,4})\W+(\d{1,4})\W+(\d{1,4})", numeric[0].text)):  # n, k, distance.
         n, k, distance = map(int, figures.groups())
         reading = replace(reading, stated=(*reading.stated, Parameters(numeric[0].place, n, k, distance)))
@@ -94,7 +98,7 @@ def _require_no_full_stops(rows: list[Row]) -> None:
 
 def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
     rows, own = _declared(*_rows_of(text, reading))
-    matrix = number_rows.whole_numbers(_past_titles(rows, number_rows.parse_cells, _entry_count))
+    matrix = number_rows.whole_numbers(_past_titles(rows, number_rows.parse_cells, _entry_count, own.dimension))
     return matrix, replace(own, layout=reading.layout)
 
 
@@ -103,19 +107,20 @@ def _entry_count(cells: number_rows.Cells) -> int:
 
 
 def _past_titles(
-    rows: list[Row], parse: Callable[[Row], Parsed | None], width_of: Callable[[Parsed], int]
+    rows: list[Row], parse: Callable[[Row], Parsed | None], width_of: Callable[[Parsed], int], modulus: int = 0
 ) -> list[Parsed]:
-    """Prose may stand above and below the data. Anything that could be a generator is read, or refused."""
+    """Parse the rows. Prose may stand above and below the data, and any other row is read or refused.
+
+    Destabilizers are parsed too, so that their heading cannot hide other rows, but they are no part of the code.
+    """
     parsed = [parse(row) for row in rows]
     read = [index for index, result in enumerate(parsed) if result]
-    width = max((width_of(result) for result in parsed if result), default=0)
+    width = min((width_of(result) for result in parsed if result), default=0)
     for index, row in enumerate(rows):
-        if not parsed[index] and (could_hold_a_generator(row.text, width) or (read and read[0] < index < read[-1])):
-            raise InputError(
-                f"Cannot read `{one_line(row.text[:60])}` at {row.place}. Write a Pauli string such as -XZZXI, "
-                "or a row of whole numbers with no empty cell. Start a comment with #. Qudits need "
-                f"{option('dimension')}."
-            )
-    if not read:
+        if not parsed[index]:
+            if not row.may_be_prose or (read and read[0] < index < read[-1]):
+                refuse(row.text, row.place)
+            require_prose(row.text, row.place, width, modulus)
+    if not (kept := [one for row, one in zip(rows, parsed, strict=True) if one and row.role != "destabilizer"]):
         raise InputError(NO_GENERATORS)
-    return [result for result in parsed if result]
+    return kept

@@ -8,10 +8,11 @@ import unicodedata
 from collections.abc import Callable
 
 from msdsim.base.limits import DIMENSION, is_prime
+from msdsim.codes.readers.powers import with_doubtful_marks
 
 _BRACED = r"(?:\{(?:[^{}\n]|\{[^{}\n]{0,40}\}){0,200}\})"
 _LATEX = [
-    (rf"\\begin\{{(?:array|tabular\*?|tabularx|alignat\*?)\}}(?:\[\w\])?{_BRACED}{{0,2}}", " "),
+    (rf"\\begin\{{(?:(?:array|tabular|alignat\*?)\}}|tabular[*x]\}}{_BRACED})(?:\[\w\])?{_BRACED}?", " "),
     (r"\\(?:begin|end)\{[A-Za-z]{1,12}\*?\}(?:\[[!htbpH]{1,6}\])?(?:[ ~]{0,3}[.,])?", " "),
     (rf"\\(?:cline|cmidrule|label|tag|vspace|hspace){_BRACED}", " "),
     (
@@ -27,7 +28,6 @@ _LATEX = [
     (r"\\(?:mid|vert|vline)\b", "|"),
     (r"\\mathbb\{[1I]\}", "I"),
     (r"\\(?:math(?:rm|bf|tt|sf)|text(?:rm|bf|tt)?)\{([^{}]{0,2000})\}", r"\1"),
-    (r"\^\{(-?\d{1,3})\}", r"^\1"),
 ]
 _PROGRAMS = [
     (r"(?m)^\w{1,40}\([^()\n]{0,80}::[^()\n]{0,80}\) ?=", " "),  # A Julia method.
@@ -55,7 +55,7 @@ def unwrapped(text: str, dimension: int) -> str:
     text = re.sub(r"(?m)^([^━\n]{1,9})━+[ \t]*$", lambda found: unicodedata.normalize("NFKC", found[1]) + ":", text)
     if any(re.search(r"\d", row) for row in _DOTTED_ROW.findall(text)):  # GAP displays a zero as a dot.
         text = _DOTTED_ROW.sub(lambda row: re.sub(r"(?<!\S)\.(?!\S)", "0", row[0]), text)
-    return _qudit_words(text) if dimension > 2 else text
+    return with_doubtful_marks(_qudit_words(text)) if dimension > 2 else text
 
 
 def with_every_entry(text: str, dimension: int) -> str:
