@@ -2,10 +2,14 @@
 
 A folder holds `job.json`, which names the job, and parts. A part is a NumPy archive of finished
 tiles with their results. It is renamed into place whole, and its name carries its SHA-256.
+
+A job's name is a fingerprint of a few of its arrays. It is fixed by the format, and two jobs can share it. So a job may
+also give a digest of its whole problem, which each part then records, and a part with another digest is refused.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import io
 import json
@@ -21,6 +25,7 @@ from msdsim.base.modular import Array
 
 FORMAT_VERSION = 2
 SAVE_SECONDS = 2.0
+_IGNORED_BITS = 8  # The last bits of a double differ between machines. Thirteen significant digits remain.
 
 
 def fingerprint(*parts: object) -> str:
@@ -44,6 +49,38 @@ def job_in(dimension: int, *parts: object) -> str:
     return f"{fingerprint(*parts)}:{dimension}"
 
 
+def digest_problem(*parts: object) -> str:
+    """Return a digest of everything in some arrays, plain values, and sequences or dataclasses of those.
+
+    Doubles in arrays count to 13 significant digits, however small they are. A dataclass's `line` is left out, so that
+    adding a comment to a file does not change its problem.
+    """
+    digest = hashlib.sha256()
+
+    def add(part: object) -> None:
+        if isinstance(part, np.ndarray):
+            if part.dtype.kind in "fc":
+                bits = (np.stack([part.real, part.imag]).astype(float) + 0.0).view(np.int64)  # −0 becomes 0.
+                part = (bits + 2 ** (_IGNORED_BITS - 1)) >> _IGNORED_BITS
+            digest.update(repr(part.shape).encode() + np.ascontiguousarray(part, "<i8").tobytes())
+        elif dataclasses.is_dataclass(part):
+            add([type(part).__name__, *(getattr(part, f.name) for f in dataclasses.fields(part) if f.name != "line")])
+        elif isinstance(part, list | tuple):
+            digest.update(b"%d[" % len(part))
+            for item in part:
+                add(item)
+        else:
+            digest.update(f"{part!r},".encode())
+
+    add(parts)
+    return digest.hexdigest()
+
+
+def with_problem(job: str, *problem: object) -> str:
+    """Return a job's name, extended by the digest of everything that its tiles depend on."""
+    return f"{job}#{digest_problem(*problem)}"
+
+
 class Checkpoint:
     """Records the result of each tile as rows of an array. With no folder it does nothing."""
 
@@ -52,8 +89,9 @@ class Checkpoint:
         self._unsaved: list[tuple[Sequence[int], Array]] = []
         self._saved_at = time.monotonic()
         self.done: set[int] = set()
+        name, _, self._problem = job.partition("#")
         if self._folder is not None:
-            _claim(self._folder, job, description)
+            _claim(self._folder, name, description)
 
     def __enter__(self) -> Checkpoint:
         return self
@@ -73,6 +111,12 @@ class Checkpoint:
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
                 tiles = set(archive["tiles"].tolist())
                 rows = archive["rows"]
+                problem = str(archive.get("problem", self._problem))  # Older parts are known by the job's name alone.
+            if problem != self._problem:
+                raise InputError(
+                    f"{self._folder} is the checkpoint of another job, which differs from this one in a rate, an angle "
+                    "or the plan. Give another folder."
+                )
             if self.done.isdisjoint(tiles):  # Two runs at once may both have saved a tile.
                 self.done |= tiles
                 yield rows
@@ -91,7 +135,7 @@ class Checkpoint:
             tiles = [tile for tiles, _ in unsaved for tile in tiles]
             rows = np.concatenate([rows for _, rows in unsaved])
             archive = io.BytesIO()
-            np.savez(archive, tiles=np.array(tiles, np.int64), rows=rows)
+            np.savez(archive, tiles=np.array(tiles, np.int64), rows=rows, problem=self._problem)
             content = archive.getvalue()
             write_file(self._folder / _part_name(content), content)
         self._saved_at = time.monotonic()

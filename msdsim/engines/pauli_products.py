@@ -21,7 +21,7 @@ from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.channels import Channel
-from msdsim.compute.checkpoint import job_in
+from msdsim.compute.checkpoint import job_in, with_problem
 from msdsim.compute.jit import kernel
 from msdsim.compute.products_gpu import Tables, Words, sum_products
 from msdsim.compute.rounded_sums import sum_tiles
@@ -58,8 +58,11 @@ def product_sums(
         )
 
     roundings = 4 * (len(input_sites) + len(noise_sites)) + 2 * math.isqrt(d**work.tile_rank * d) + d**work.tail_rank
-    noise = (part for channel, local in channels for part in (channel.probabilities(d), local.vectors))
-    job = job_in(inputs.dimension, "products", inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise)
+    job = ""
+    if resources.checkpoint is not None:
+        noise = (part for channel, local in channels for part in (channel.probabilities(d), local.vectors))
+        problem = inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise
+        job = with_problem(job_in(d, "products", *problem), *problem)
     if resources.on_gpu:
         work.device_job = uuid.uuid4().hex
     return sum_tiles(work, cosets, work.tiles_per_coset, roundings, job, "Pauli sum", resources)

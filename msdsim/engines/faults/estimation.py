@@ -12,7 +12,7 @@ from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
 from msdsim.compute.trial import seconds_of
 from msdsim.engines.faults.model import Model
-from msdsim.engines.faults.passes import TRIES_PER_SECOND
+from msdsim.engines.faults.passes import TRIES_PER_SECOND, warn_of_unidentified_work
 from msdsim.engines.faults.reversals import SECONDS
 from msdsim.engines.faults.set_sum import SHARPER_SUCCESS, SetSum
 from msdsim.engines.plans import Parameters
@@ -38,6 +38,7 @@ class Search:
     """Deepens whichever sum is furthest from the precision, until all are there or the time is spent."""
 
     def __init__(self, model: Model, points: Sequence[Parameters], resources: Resources) -> None:
+        warn_of_unidentified_work(model, resources)
         odds = model.odds_at(points)
         columns = np.array(odds.each).reshape(-1, len(points))
         resources = replace(resources, device="cpu")

@@ -5,20 +5,24 @@ of its own. So the answer depends on the seed alone, and never on where or in wh
 """
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
+from msdsim.base.errors import log
 from msdsim.base.modular import Array
-from msdsim.compute.checkpoint import job_in
+from msdsim.compute.checkpoint import digest_problem, job_in, with_problem
 from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.engines.faults import kernel
 from msdsim.engines.faults.kernel import ASKED, CLASSES, GAVE_UP, MOST_FAULTS, PLAYS, TRIES, Orders, Tally
+from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.problem import Problem
 
 TILES = 32
 TRIES_PER_SECOND = 5e7  # On two cores. Work is counted in tries, so that no answer depends on a clock.
 _ASKED_AT_ONCE = 2**14
+_SHORT_NAME = 16  # Folders with names of this length do not identify their whole problem.
 _COUNTS, _WITNESS = 4, MOST_FAULTS + 2
 
 
@@ -74,12 +78,23 @@ class Pass:
     factors: Array = field(default_factory=lambda: np.ones(CLASSES))
 
     def run(self, name: str, resources: Resources, tiles: int = TILES) -> Found:
+        """Run or resume the pass. Each pass of each problem has a folder of its own within a checkpoint."""
+        if resources.checkpoint is None:
+            return self._gather("", name, resources, tiles)
         arrays = self.problem.arrays
-        job = ""
-        if resources.checkpoint is not None:
-            settings = self.fewest, self.most, self.threshold, self.seed, self.is_series, f"{self.columns.sum():.12g}"
-            job = job_in(2, "faults", arrays.flips, arrays.turns, arrays.signs, arrays.start, self.columns, settings)
-            resources = resources.with_subfolder(f"faults-{job[:16]}")
+        settings = self.fewest, self.most, self.threshold, self.seed, self.is_series, f"{self.columns.sum():.12g}"
+        short = job_in(2, "faults", arrays.flips, arrays.turns, arrays.signs, arrays.start, self.columns, settings)
+        job = with_problem(short, self.problem.digest, self.columns, settings)
+        folder = f"faults-{short[:_SHORT_NAME]}"
+        if not (self.problem.has_formula and Path(resources.checkpoint, folder).is_dir()):
+            folder = f"faults-{digest_problem(job)[:32]}"
+        found = self._gather(job, name, resources.with_subfolder(folder), tiles)
+        # A finished tile serves any limit on the tries, but one that gave up under a lower limit must run again.
+        if found.gave_up and found.counts[:, TRIES].max() <= self.most_tries:
+            found = self._gather(job, name, resources.with_subfolder(f"{folder}-{self.most_tries:.0f}"), tiles)
+        return found
+
+    def _gather(self, job: str, name: str, resources: Resources, tiles: int) -> Found:
         rows: list[Array] = []
         gather_tiles(self, tiles, rows.extend, job, name, resources, in_place=tiles == 1)
         table = np.array(sorted(rows, key=lambda row: row[0]))[:, 1:]
@@ -119,6 +134,16 @@ class Pass:
             known_hashes=np.array(hashes, np.uint64),
             known=np.array([known[hashed] for hashed in hashes], float),
             asked=np.zeros((_ASKED_AT_ONCE, 1 + len(arrays.start) + arrays.turns.shape[1]), np.uint64),
+        )
+
+
+def warn_of_unidentified_work(model: Model, resources: Resources) -> None:
+    """Say so if the checkpoint holds passes that cannot be resumed, since their names leave out the angles."""
+    folder = resources.checkpoint
+    if folder and not model.turns.are_commuting_t_gates and any(Path(folder).glob("faults-" + "?" * _SHORT_NAME)):
+        log.warning(
+            f"The checkpoint {folder} holds work of an earlier msdsim, which did not record the angles of rotations. "
+            "That work is kept apart and not resumed, since the rotations here are not T gates that commute."
         )
 
 

@@ -11,14 +11,16 @@ the observable, each of which a harmful set must flip or excuse. They fill the f
 
 from __future__ import annotations
 
+import functools
 import random
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.circuits.frames import Echelon, set_bits
+from msdsim.compute.checkpoint import digest_problem
 from msdsim.engines.faults import kernel
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.reversals import Reversals
@@ -27,11 +29,18 @@ _CUTS = 64
 _CUT_TRIALS = 160
 
 
-class Problem(NamedTuple):
-    """`reversals` gives the chances that the kernel's formula cannot."""
+@dataclass(frozen=True)
+class Problem:
+    """A sum over sets of faults. `reversals` gives the probabilities that the kernel's formula cannot."""
 
     arrays: kernel.Arrays
     reversals: Reversals
+    has_formula: bool
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Identify the whole problem, except for the guide, which is large and follows from the other arrays."""
+        return digest_problem([part for part in self.arrays if part is not self.arrays.guide], self.reversals.problem)
 
 
 def problem_of(
@@ -76,7 +85,7 @@ def problem_of(
         signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
         is_guided=is_guided,
     )
-    return Problem(arrays, Reversals(model.task.circuit, model.sums[:count], time_limit))
+    return Problem(arrays, Reversals(model.task.circuit, model.sums[:count], time_limit), has_formula)
 
 
 def packed(numbers: Sequence[int], bits: int) -> Array:

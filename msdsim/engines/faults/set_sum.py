@@ -40,7 +40,6 @@ class SetSum:
 
     def __init__(self, model: Model, wrong: int | None, odds: Array, seed: int, resources: Resources) -> None:
         self._problem = problem_of(model, wrong, odds.max(axis=1), is_guided=True, time_limit=resources.time_limit)
-        self._has_formula = model.turns.are_commuting_t_gates
         self._odds = odds
         self._seed = seed, 0 if wrong is None else 1 + wrong
         self._resources = resources
@@ -84,9 +83,8 @@ class SetSum:
         tries = self.next_tries
         # A short stage is not worth sending or saving, and gives the same numbers anywhere.
         resources = self._resources if self._stage >= _LEARNING_STAGES - 1 else self._resources.local()
-        least = (
-            _LISTING_TRIES_PER_FAULT * len(self._odds) if self._is_of_harm and self._stage and self._has_formula else 0
-        )
+        lists_early = self._is_of_harm and self._stage and self._problem.has_formula
+        least = _LISTING_TRIES_PER_FAULT * len(self._odds) if lists_early else 0
         ceiling = self.value + 2 * self.standard_error if self.has_learnt and self.is_settled else self._ceiling
         if has_listed_more := self._list_within(max(tries, least), resources):
             self._ceiling = ceiling

@@ -8,14 +8,12 @@ import numpy as np
 
 from msdsim.base import modular
 from msdsim.base.modular import Array
-from msdsim.compute.checkpoint import fingerprint
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Scaled, rescaled, run_steps
 from msdsim.engines.contraction.evaluation.merges import Gather, MergeStep, Schedule
-from msdsim.engines.contraction.network.forms import Field
+from msdsim.engines.contraction.network.forms import Field, Form
 from msdsim.engines.contraction.network.simplify import Factor, Simplified
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.planning.slices import Stages
-from msdsim.engines.contraction.planning.store import structure_of
 
 # Multiply-adds from which a merge goes to the kernels. A network with no such merge does not load numba.
 _LARGE_ONCE = 2**16
@@ -27,7 +25,7 @@ class Program:
     """`once` makes the tables `parts` from the leaves, and `per_slice` makes table `root` from those.
 
     `scatter` gives, for each entry of the root, its address among the values of the open forms.
-    The result is to be multiplied by d to the power `exponent`. `identity` names what each slice sums.
+    The result is to be multiplied by d to the power `exponent`. Each slice fixes the forms in `sliced`.
     """
 
     field: Field
@@ -38,7 +36,7 @@ class Program:
     scatter: Gather
     open_forms: int
     exponent: int
-    identity: str
+    sliced: tuple[Form, ...]
 
     @property
     def slices(self) -> int:
@@ -94,7 +92,7 @@ def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) 
         scatter=per_slice.gather(network.open_forms, per_slice.forms[stages.upper.tree.root]),
         open_forms=len(network.open_forms),
         exponent=network.exponent - sum(step.triples for step in once.steps + per_slice.steps),
-        identity=fingerprint(structure_of(network), list(map(hex, route.sliced))),
+        sliced=route.sliced,
     )
 
 

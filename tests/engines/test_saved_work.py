@@ -1,0 +1,131 @@
+"""After any change of a job, its saved work is refused or kept apart. Released checkpoints still open."""
+
+import hashlib
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import msdsim
+from msdsim.compute.checkpoint import digest_problem
+from msdsim.compute.runner import Resources
+from msdsim.engines.contraction import sums
+from msdsim.engines.faults import model_of, set_sum
+from msdsim.engines.faults.passes import Pass
+from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.plans import Parameters
+from tests.circuits_with_t import mirror, task_of
+from tests.oracles import close
+
+
+def undone(rotation, inverse):
+    return f"RX 0\n{rotation} 0\nX_ERROR(0.01) 0\n{inverse} 0\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+
+
+def by_angle(angle):
+    return undone(f"R_Z({angle})", f"R_Z({-angle})")
+
+
+def error_of(text, **options):
+    return msdsim.simulate(circuit=text, **{"engine": "faults", "seed": 0} | options).points[0].logical_error
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def as_released(folder):
+    """Give each pass of a search its short name, and take the problem's digest out of its parts."""
+    for own in list(folder.glob("faults-*")):
+        for part in list(own.glob("part-*.npz")):
+            content = io.BytesIO()
+            with np.load(part) as archive:
+                np.savez(content, tiles=archive["tiles"], rows=archive["rows"])
+            part.unlink()
+            (own / f"part-{hashlib.sha256(content.getvalue()).hexdigest()[:32]}.npz").write_bytes(content.getvalue())
+        own.rename(folder / f"faults-{json.loads((own / 'job.json').read_text())['job'][:16]}")
+
+
+def listing(text, most=2, most_tries=1e9):
+    model = model_of(task_of(text))
+    odds = np.array(model.odds_at([Parameters()]).each).reshape(-1, 1)
+    return Pass(problem_of(model, 0, odds[:, 0], is_guided=False), odds, -1, most, most_tries)
+
+
+@pytest.fixture
+def saves_every_stage(monkeypatch):
+    monkeypatch.setattr(set_sum, "_LEARNING_STAGES", 1)
+
+
+def test_a_search_keeps_other_angles_apart(saves_every_stage, tmp_path, caplog):
+    for angle in 0.05, 0.4, 0.05:
+        assert error_of(by_angle(angle), checkpoint=tmp_path) == close(0.01 * np.sin(np.pi * angle) ** 2, 1e-9)
+    saved = files_in(tmp_path)
+    error_of("# A comment moves every line.\n" + by_angle(0.4), checkpoint=tmp_path)
+    assert saved and files_in(tmp_path) == saved and not caplog.text
+
+
+def test_a_released_search_of_other_rotations_is_kept_apart(saves_every_stage, tmp_path, caplog):
+    error_of(by_angle(0.05), checkpoint=tmp_path)
+    as_released(tmp_path)
+    released = files_in(tmp_path)
+    assert error_of(by_angle(0.4), checkpoint=tmp_path) == close(0.01 * np.sin(np.pi * 0.4) ** 2, 1e-9)
+    assert caplog.text.count("kept apart and not resumed") == 1 and released.items() < files_in(tmp_path).items()
+
+
+def test_a_released_search_of_t_gates_resumes(tmp_path, monkeypatch):
+    work, resources = listing(undone("T", "T_DAG")), Resources(checkpoint=tmp_path)
+    first = work.run("Listing", resources)
+    as_released(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == [
+        "faults-cb262fff2b47a503"
+    ]  # As the released version names it.
+    monkeypatch.setattr(Pass, "__call__", None)
+    assert work.run("Listing", resources).sums.sum() == first.sums.sum() > 0
+
+
+@pytest.mark.parametrize("changed", ["axes", "gauges", "groups", "hard", "odds", "reach"])
+def test_every_array_of_a_search_identifies_it(changed):
+    problem = listing(undone("T", "T_DAG")).problem
+    arrays = problem.arrays._replace(**{changed: getattr(problem.arrays, changed) + 1})
+    assert replace(problem).digest == problem.digest != replace(problem, arrays=arrays).digest
+
+
+def test_a_listing_that_gave_up_runs_again_with_more_tries(tmp_path):
+    short, resources = listing(mirror(1), most=3, most_tries=1), Resources(checkpoint=tmp_path)
+    longer = replace(short, most_tries=1e9)
+    assert short.run("Listing", resources).gave_up
+    assert longer.run("Listing", resources).sums.sum() == longer.run("Listing", Resources()).sums.sum() > 0
+
+
+def test_a_contraction_refuses_an_angle_that_differs_past_thirteen_decimals(tmp_path):
+    options = {"engine": "contraction", "seed": None, "checkpoint": tmp_path}
+    first = error_of(by_angle(1e-6), **options)
+    assert error_of(by_angle(1e-6), **options) == first
+    with pytest.raises(msdsim.InputError, match="another job"):
+        error_of(by_angle(1.000000001e-6), **options)
+
+
+def test_a_contraction_refuses_slices_that_another_tree_has_scaled(tmp_path, monkeypatch):
+    options = {"engine": "contraction", "eps": 0.1, "checkpoint": tmp_path}
+    msdsim.simulate("five", **options)
+    program_of = sums.program_of
+    monkeypatch.setattr(sums, "program_of", lambda *given, **more: replace(program_of(*given, **more), exponent=99))
+    with pytest.raises(msdsim.InputError, match="another job"):
+        msdsim.simulate("five", **options)
+
+
+def test_products_refuse_a_rate_that_differs_past_thirteen_decimals(tmp_path):
+    options = {"engine": "pauli", "eps": 0.1, "bias": 5, "checkpoint": tmp_path}
+    msdsim.simulate("five", gate_noise=1e-14, **options)
+    with pytest.raises(msdsim.InputError, match="another job"):
+        msdsim.simulate("five", gate_noise=2e-14, **options)
+
+
+def test_a_digest_ignores_only_the_last_bits():
+    values = np.array([0.5, 1e-30, 0.0])
+    assert digest_problem(values) == digest_problem(np.array([np.nextafter(0.5, 0), np.nextafter(1e-30, 1), -0.0]))
+    problems = [(values,), (values * (1 + 1e-12),), (values * 1j,), (1, 23), (12, 3), ([1], 23), ([1, 23],)]
+    assert len({digest_problem(*problem) for problem in problems}) == len(problems)
