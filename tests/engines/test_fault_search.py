@@ -59,7 +59,8 @@ def test_the_listed_series_is_contractions(seed):
     listed, exact = (
         msdsim.noise_budget(circuit=mirror(seed), order=3, engine=name) for name in ("faults", "contraction")
     )
-    assert listed.fault_distance == exact.fault_distance == len(listed.witness or []) or listed.fault_distance is None
+    assert listed.fault_distance == exact.fault_distance
+    assert len(listed.witness or []) == (exact.fault_distance or 0)
     assert listed.series + listed.success_series == pytest.approx(
         exact.series + exact.success_series, rel=1e-8, abs=1e-13
     )
