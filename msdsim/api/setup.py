@@ -31,9 +31,9 @@ from msdsim.engines.noise_free import references_of
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import NAMED_STATES, State
-from msdsim.results.roles import Roles, roles_of
+from msdsim.results.roles import Roles, describe_scoring, roles_of
 from msdsim.studies.reference.detectors import random_detectors, reference_reasons, warn_of_random
-from msdsim.studies.reference.readout import Scoring, scoring_of
+from msdsim.studies.reference.scoring import Scoring, find_scoring
 from msdsim.studies.reference.target import warn_of_a_miss, with_own_target
 from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
 from msdsim.synthesis.compact import compact_task
@@ -89,16 +89,26 @@ class Setup:
         """The state before a random readout, if that is what the error is of."""
         if self.task.outputs or all(observable.ideal is not None for observable in self.task.observables):
             return None
-        scoring = scoring_of(self.noisy)
-        if scoring is None and self.task.ideals:
+        scoring = find_scoring(self.noisy)
+        if scoring is None:
             names = ", ".join(f"L{one.index}" for one in self.task.observables if one.ideal is None)
-            log.warning(f"The logical error leaves out what is random without noise: {names}. See its `p_one`.")
+            effect = "The logical error leaves out" if self.task.ideals else "No error is given for"
+            log.warning(
+                f"{effect} what is random without noise: {names}. See its `p_one`. To score a magic state, end the "
+                f"circuit with one random observable that reads its logical qubit, or name it with {option('output')}."
+            )
         return scoring
 
     @property
     def scored(self) -> Task:
         """The task whose metric is the error."""
         return self.scoring.task if self.scoring else self.noisy
+
+    @property
+    def judged_observables(self) -> set[int]:
+        """The indices of the circuit's observables that the logical error counts."""
+        judged = {one.index for one in self.task.observables if one.ideal is not None}
+        return judged | ({self.scoring.observable} if self.scoring else set())
 
     @functools.cached_property
     def roles(self) -> Roles:
@@ -173,17 +183,13 @@ def _against(task: Task, joint: Joint | None) -> Task:
 
 def _why_this_metric(setup: Setup) -> str:
     if scoring := setup.scoring:
-        added = f" {scoring.added_checks} more of its stabilizers are post-selected ideally for that figure."
-        return (
-            f"Error: the infidelity of the logical state before the last readout, since L{scoring.observable} is "
-            f"random without noise. That state is {scoring.state}.{added if scoring.added_checks else ''}"
-        )
+        return describe_scoring(scoring)
     if setup.task.outputs:
         return "Error: eps_out, since there is an output."
     if setup.task.ideals:
         return "Error: logical_error, the chance that an observable is off its value without noise."
     if setup.task.observables:
-        return "Error: none, since every observable is random, and no noise-free readout reads one logical qubit."
+        return "Error: none, since every observable is random, and no last readout reads one logical qubit."
     return "Error: none, since there is no output and no observable."
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from msdsim.circuits.roles import unit_of
 from msdsim.circuits.task import Task
-from msdsim.studies.reference.readout import Scoring
+from msdsim.studies.reference.scoring import Scoring
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Roles:
     """`rotations` counts the inputs of a compact circuit, which are on no qudit.
 
     `metric` names the one figure that counts as the error. If that is the infidelity before a random readout,
-    `logical_state` names the state, and `added_checks` counts its stabilizers that were post-selected ideally.
+    `logical_state` names the state, `readout` lists the qubits that are read, and `added_checks` counts the
+    stabilizers that were post-selected ideally.
     `reasons` says why each choice was made.
     """
 
@@ -35,6 +36,7 @@ class Roles:
     rotations: int
     metric: str | None
     logical_state: str | None
+    readout: list[int]
     added_checks: int
     decoded: list[str]
     reasons: list[str]
@@ -76,11 +78,31 @@ def roles_of(task: Task, metric: str | None, scoring: Scoring | None, reasons: l
         rotations=len(task.inputs) - len(inputs),
         metric=metric,
         logical_state=scoring.state if scoring else None,
+        readout=list(scoring.readout) if scoring else [],
         added_checks=scoring.added_checks if scoring else 0,
         decoded=[detector.name for detector in task.decoded],
         reasons=reasons,
         _unit=unit_of(task.dimension),
     )
+
+
+def describe_scoring(scoring: Scoring) -> str:
+    """Say what the error of a state before its random readout is, and what it leaves out."""
+    qubits = f"qubit{'s' if len(scoring.readout) > 1 else ''} {_ranges(scoring.readout)}"
+    sentences = [
+        f"Error: the infidelity of the logical state before the last readout, on {qubits}, since "
+        f"L{scoring.observable} is random without noise. That state is {scoring.state}."
+    ]
+    if scoring.has_noisy_readout:
+        sentences.append("The readout's own errors are no part of that figure.")
+    if scoring.added_checks:
+        sentences.append(
+            f"{scoring.added_checks} more of its stabilizers are post-selected ideally for that figure, except in runs "
+            "whose faults flip the observable."
+        )
+    if scoring.freed_checks:
+        sentences.append(f"A run is wrong if any of its {scoring.freed_checks} freed stabilizer(s) fires.")
+    return " ".join(sentences)
 
 
 def _ranges(numbers: Sequence[int]) -> str:

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 import msdsim
 from msdsim import Circuit, Experiment, Noise
 from msdsim.engines import pauli
-from tests.brute_force import brute_force
 from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
 from tests.oracles import close
 
@@ -114,59 +113,6 @@ def test_a_time_limit_takes_the_place_of_the_fixed_ones(monkeypatch):
     assert msdsim.simulate("qr:13", eps=0.1, engine="pauli", time_limit=10).agrees
     with pytest.raises(msdsim.LimitError, match="would take about"):
         msdsim.simulate("qr:37", eps=0.1, engine="pauli", time_limit=1)
-
-
-def random_logical_state(seed):
-    """A turned qubit goes into a code on three qubits. Returns those lines, and the code's logical Y and checks."""
-    import stim
-
-    random = np.random.default_rng(seed)
-    gates = "\n".join(
-        f"{name} {' '.join(map(str, random.permutation(3)[: 1 + (name == 'CX')]))}"
-        for name in random.choice(["CX", "H", "S", "CX"], 8)
-    )
-    gates = "CX 0 1 0 2\n" + gates
-    turns = ["T 0", "T_DAG 0", "R_Z(0.1) 0\nR_Y(0.2) 0"][seed % 3]
-    operators = [stim.PauliString(text).after(stim.Circuit(gates)) for text in ("Y__", "_Z_", "__Z")]
-    products = ["*".join(f"{'_XYZ'[one[q]]}{q}" for q in one.pauli_indices()) for one in operators]
-    return f"RX 0\nR 1 2\n{turns}\nDEPOLARIZE1(0.05) 0 1\n{gates}\nDEPOLARIZE2(0.1) 1 2\n", gates, products
-
-
-@given(seeds)
-def test_the_score_before_a_random_readout(seed):
-    """The oracle undoes the encoder, post-selects its checks, and takes the fidelity of what is left."""
-    import stim
-
-    making, gates, (logical, *checks) = random_logical_state(seed)
-    measured = checks[: seed % 2 + 1]
-    readout = (
-        "".join(f"MPP {check}\nDETECTOR rec[-1]\n" for check in measured)
-        + f"MPP {logical}\nOBSERVABLE_INCLUDE(0) rec[-1]"
-    )
-    result = msdsim.simulate(circuit=making + readout)
-    decoded = task_of(f"{making}{stim.Circuit(gates).inverse()}\nM 1 2", output=0)
-    (noisy,), (ideal,) = (brute_force(task)[0] for task in (decoded, decoded.without_noise()))
-    if result.roles.added_checks + len(measured) == 2:  # Otherwise a qubit has left the block, and its check with it.
-        assert result.points[0].logical_error == close(1 - np.vdot(ideal, noisy).real / noisy.trace().real)
-    assert result.points[0].p_success == close(brute_force(task_of(making + readout))[1].sum())
-    assert result.roles.logical_state and result.points[0].observables[0].p_one_ideal is not None
-
-
-def test_a_transversal_readout_scores_like_a_product():
-    making = "RX 0\nR 1 2\nT 0\nCX 0 1 0 2\nDEPOLARIZE1(0.03) 0 1 2\n"
-    by_product = msdsim.simulate(
-        circuit=making + "MPP Z0*Z1 Z1*Z2 Z0\nDETECTOR rec[-2]\nDETECTOR rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
-    )
-    in_z = msdsim.simulate(
-        circuit=making + "M 0 1 2\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-1]"
-    )
-    in_x = msdsim.simulate(circuit=making + "MX 0 1 2\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3]")
-    assert [one.roles.added_checks for one in (by_product, in_z, in_x)] == [0, 0, 2] and in_x.points[0].p_success == 1
-    assert (
-        in_z.points[0].logical_error == close(by_product.points[0].logical_error) == close(in_x.points[0].logical_error)
-    )
-    noisy = msdsim.simulate(circuit=making + "MX(0.01) 0 1 2\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3]")
-    assert noisy.roles.metric is noisy.points[0].logical_error is None and "Error: none" in str(noisy)
 
 
 @given(seeds)

@@ -132,7 +132,7 @@ def _proxy_task(setup: Setup, resources: Resources) -> Task:
                 "Without noise the proxy's outputs are not pure, so they have no target. Leave "
                 f"{option('proxy', True)} out."
             )
-        if task.ideals.keys() >= setup.scored.ideals.keys():
+        if {one.index for one in task.observables if one.ideal is not None} >= setup.judged_observables:
             if rewrite is with_plain_readout:
                 log.warning("With S for T an observable is random, so the proxy drops the T gates around its readout.")
             return task

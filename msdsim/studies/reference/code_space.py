@@ -1,0 +1,101 @@
+"""Finds the stabilizers that can fire in an accepted run, and so leave the final state outside the code space.
+
+They are of two kinds. A *freed* stabilizer is one that the circuit checks, with detectors that the user does not
+post-select. Any other is *unmeasured*: no noise-free check covers it.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from msdsim.circuits.channels import Fault, Misreading
+from msdsim.circuits.circuit import Measure, Operation, Reset
+from msdsim.circuits.conditions import KnownParities, Records
+from msdsim.circuits.frames import Echelon, Frames, set_bits
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.skeleton import Turns
+from msdsim.circuits.task import Task
+from msdsim.studies.reference.readout import Readout
+from msdsim.studies.reference.signed_paulis import SignedPauli, multiply
+
+
+class OpenStabilizers(NamedTuple):
+    """Independent stabilizers. If none of them fires in an accepted run, then no stabilizer does."""
+
+    freed: list[SignedPauli]
+    unmeasured: list[SignedPauli]
+
+
+def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[SignedPauli]) -> OpenStabilizers:
+    """Sort the code's stabilizers by what the task does with them. A product of them is a mask of their positions."""
+    first_record = 1 + max(measure.record for measure in task.circuit.measurements())
+    pairs = [one.measured(record) for record, one in enumerate(stabilizers, first_record)]
+    measuring = lowered(task.with_operations([*readout.body, *(measure for measure, _ in pairs), *readout.closing]))
+    sums = [parity.records for _, parity in pairs]
+    syndromes = _undetected_syndromes(measuring, sums)
+    known = Echelon()
+
+    def can_fire_alone(mask: int) -> bool:
+        return known.add(sum((syndrome & mask).bit_count() % 2 << at for at, syndrome in enumerate(syndromes)))
+
+    freed = list(filter(can_fire_alone, _freed_masks(measuring, sums))) if syndromes else []
+    unmeasured = [one for at, one in enumerate(stabilizers) if can_fire_alone(1 << at)]
+    return OpenStabilizers([multiply(stabilizers[at] for at in set_bits(mask)) for mask in freed], unmeasured)
+
+
+def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
+    """Return a basis of the syndromes that faults can leave while they pass every check.
+
+    A reversed rotation leaves a superposition with its own axis as an error, so each axis counts as a fault too.
+    """
+    signatures: set[int] = set()
+
+    def collect(fault: Fault, frames: Frames) -> None:
+        if isinstance(fault, Misreading):
+            signatures.add(frames.records[fault.record])
+        signatures.update(bits[qubit] for qubit in fault.qudits for bits in (frames.x, frames.z))
+
+    turns = Turns(task, [*(parity.records for parity in task.accept), *stabilizers], collect)
+    watched = (1 << turns.first_bit) - 1
+    basis = Echelon(sorted({signature & watched for signature in (*signatures, *turns.axes)}))
+    checks = len(task.accept)
+    return [row >> checks for pivot, (row, _) in basis.rows.items() if pivot >= checks]
+
+
+def _freed_masks(task: Task, stabilizers: list[Records]) -> Iterator[int]:
+    """Yield the products of stabilizers that, at some moment, the same errors flip as a product of free detectors."""
+    accepted = KnownParities(task.accept, 2)
+    free = [one.records for one in task.circuit.detectors if accepted.value_of(one.records) is None]
+    if not free:
+        return
+    frames = Frames()
+    for bit, records in enumerate([*stabilizers, *free]):
+        frames.watch(records, 1 << bit)
+    found: list[int] = []
+    for _ in _before_each_round(frames, task.circuit.operations):
+        regions = [0] * (len(stabilizers) + len(free))  # For each sum, the single-qubit errors that flip it now.
+        for error, signature in enumerate([*frames.x.values(), *frames.z.values()]):
+            for bit in set_bits(signature):
+                regions[bit] |= 1 << error
+        basis, known = Echelon(), Echelon(found)
+        for bit, region in enumerate(regions):
+            is_stabilizer = bit < len(stabilizers)
+            rest, mask = basis.reduced(region, is_stabilizer << bit)
+            if rest:
+                basis.add(rest, mask)
+            elif known.add(mask) and not is_stabilizer:  # A product that no error flips yet has met no detector.
+                found.append(mask)
+                yield mask
+
+
+def _before_each_round(frames: Frames, operations: Sequence[Operation]) -> Iterator[None]:
+    """Step the frames back through the circuit, and pause just before each layer of measurements or resets."""
+    layer: set[int] = set()
+    for operation in reversed(operations):
+        if isinstance(operation, Fault):
+            continue
+        is_collapsing = isinstance(operation, Measure | Reset)
+        if layer and not (is_collapsing and layer.isdisjoint(operation.qudits)):
+            yield
+            layer = set()
+        frames.step_back(operation)
+        layer.update(operation.qudits if is_collapsing else ())

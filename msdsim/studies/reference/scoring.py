@@ -1,0 +1,131 @@
+"""Scores the logical state before a random readout.
+
+Authors who simulate with S for T end with a readout of logical Y. With real T gates the state is T|+⟩, and that
+readout is random. The error is then the infidelity of the logical state just before it. So an ideal rotation is put
+there, which takes the noise-free state to the readout's own axis. The observable becomes deterministic, its error is
+that infidelity, and every engine and study can take the new task as it takes any other.
+
+A state outside the code space has no infidelity of its own, so three rules decide what such a run counts as:
+
+- If a stabilizer that the user has freed fires, the run is wrong.
+- Otherwise, if an unmeasured stabilizer fires and the faults have not flipped the observable, the run is discarded.
+- If they have flipped it, the run is kept. It has suffered one of the two logical Paulis that anticommute with the
+  readout, and the choice of the conjugate operator decides which. It is wrong, unless both leave the same infidelity.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from msdsim.base import limits
+from msdsim.base.errors import LimitError
+from msdsim.circuits.channels import Misreading
+from msdsim.circuits.conditions import Parity
+from msdsim.circuits.task import Observable, Task
+from msdsim.studies.reference.code_space import find_open_stabilizers
+from msdsim.studies.reference.ideal_steps import IdealSteps, opposite
+from msdsim.studies.reference.logical_qubit import ROUNDING, LogicalQubit, PreparedState
+from msdsim.studies.reference.readout import Readout, candidate_readouts
+from msdsim.studies.reference.signed_paulis import SignedPauli
+
+STABILIZER_STATE = "a stabilizer state"
+_NAMED = {(0, 0, 1): STABILIZER_STATE, (0, 1, 1): "A = T|+>", (1, 1, 1): "T"}  # By a Bloch vector's direction.
+# More stabilizers than this are merged into one bit, since each observable doubles the size of a contraction's result.
+_MOST_APART = 6
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How the state before a random readout is scored.
+
+    Attributes:
+        task: It has the state's infidelity as its logical error. Its observables start with the circuit's own.
+        observable: The index of the random observable.
+        state: The name of the noise-free state.
+        readout: The qubits on which the readout acts.
+        added_checks: The number of unmeasured stabilizers that are post-selected ideally.
+        freed_checks: The number of freed stabilizers, each of which makes a run wrong if it fires.
+        has_noisy_readout: Whether the readout has errors of its own, which are no part of the state's.
+    """
+
+    task: Task
+    observable: int
+    state: str
+    readout: tuple[int, ...]
+    added_checks: int
+    freed_checks: int
+    has_noisy_readout: bool
+
+
+def find_scoring(task: Task) -> Scoring | None:
+    """Return None unless just one observable is random, and its last measurements read one logical qubit."""
+    random = [observable for observable in task.observables if observable.ideal is None]
+    if len(random) != 1 or task.outputs or task.inputs or task.dimension != 2 or not random[0].records:
+        return None
+    try:
+        for readout in candidate_readouts(task, random[0]):
+            state = PreparedState(task, readout)
+            if qubit := state.logical_qubit(random[0]):
+                return _score(task, random[0], readout, state, qubit)
+    except LimitError:  # Pauli frames cannot follow some gate, or the state is not that of one logical qubit.
+        pass
+    return None
+
+
+def _score(task: Task, observable: Observable, readout: Readout, state: PreparedState, qubit: LogicalQubit) -> Scoring:
+    """Add the ideal steps that check the code space, and that rotate the noise-free state onto the readout."""
+    read = qubit.axes[2]
+    freed, unmeasured = find_open_stabilizers(task, readout, qubit.stabilizers)
+    steps = IdealSteps(task.circuit, readout.body)
+    is_flipped = steps.track_flips(read) if unmeasured else None
+    room = max(1, min(_MOST_APART, (limits.OBSERVABLES - len(task.observables)) // 2))
+
+    def fired(stabilizers: list[SignedPauli], most: int) -> list[Parity]:
+        values = (1 - (reference.value or 0) for reference in state.references(stabilizers))
+        bits = [replace(steps.measure(one), value=value) for one, value in zip(stabilizers, values, strict=True)]
+        return bits if len(bits) <= most else [steps.any_of(bits)]
+
+    failures = fired(freed, room)
+    discards = fired(unmeasured, room if is_flipped or failures else len(unmeasured))
+    if discards and (reasons_to_keep := [*failures, *([is_flipped] if is_flipped else [])]):
+        x, y, _ = qubit.bloch
+        failures = failures + (discards if abs(x * x - y * y) > ROUNDING else [])
+        may_discard = opposite(steps.any_of(reasons_to_keep))
+        discards = [steps.both(bit, may_discard) for bit in discards]
+    for axis, angle in _rotations_onto_z(*qubit.bloch):
+        steps.rotate(state.commuting_form(qubit.axes[axis], qubit.stabilizers), angle)
+    deterministic = replace(observable, records=steps.measure(read).records, ideal=0, is_certain=True)
+
+    checks = (replace(opposite(bit), name=f"S{number}", is_certain=True) for number, bit in enumerate(discards))
+    own = (deterministic if one is observable else one for one in task.observables)
+    first_index = 1 + max(task.circuit.observables)
+    added = (Observable(index, bit.records, 1 - bit.value, True) for index, bit in enumerate(failures, first_index))
+    return Scoring(
+        task=replace(
+            task, circuit=steps.finish(readout.closing), accept=(*task.accept, *checks), observables=(*own, *added)
+        ),
+        observable=observable.index,
+        state=_name_of(qubit.bloch),
+        readout=read.qubits,
+        added_checks=len(unmeasured),
+        freed_checks=len(freed),
+        has_noisy_readout=any(
+            isinstance(one, Misreading) and one.record in observable.records for one in readout.closing
+        ),
+    )
+
+
+def _rotations_onto_z(x: float, y: float, z: float) -> list[tuple[int, float]]:
+    """Return the fewest rotations that take a Bloch vector to +Z, each as an axis and an angle."""
+    if abs(y) < ROUNDING:
+        return [(1, -math.atan2(x, z))]
+    if abs(x) < ROUNDING:
+        return [(0, math.atan2(y, z))]
+    return [(2, -math.atan2(y, x)), (1, -math.atan2(math.hypot(x, y), z))]
+
+
+def _name_of(bloch: list[float]) -> str:
+    direction = sorted(abs(value) / max(map(abs, bloch)) for value in bloch)
+    for named, name in _NAMED.items():
+        if math.dist(named, direction) < math.sqrt(ROUNDING):
+            return name if sum(named) == 1 else f"{name}, up to a Clifford"
+    return f"the state with the Bloch vector {', '.join(f'{value:.6g}' for value in bloch)}, where Z is the readout"
