@@ -135,7 +135,8 @@ def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]
     if point.tradeoff and point.sample and point.is_estimate:
         band = [interval_of(kept.wrong or 0, round(kept.p_success * point.sample.shots)) for kept in curve]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
-    label = f"{name} ({'estimate' if point.is_estimate else 'exact'})"
+    ranking = f", ranked by {point.confidence}" if point.confidence else ""
+    label = f"{name} ({'estimate' if point.is_estimate else 'exact'}{ranking})"
     return Curve(label, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
 
 

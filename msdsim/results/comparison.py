@@ -1,11 +1,15 @@
 """The answers for several circuits, as one table."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from msdsim.report.tables import Cell, Table
 from msdsim.results.result import Block, Tabular, plain
+from msdsim.results.shots import INTERVAL
+
+_QUALIFIERS = INTERVAL, "theory"  # Each of these headings may repeat, and belongs to the column before it.
 
 
 @dataclass(frozen=True)
@@ -24,10 +28,14 @@ class Comparison(Tabular):
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        rows: list[dict[str, Cell]] = []
+        rows: list[dict[tuple[str, str], Cell]] = []
         for name, result in zip(self.circuits, self.results, strict=True):
             blocks += [f"{name}:", *result.roles._lines()]
             table = result._summary()
-            rows += [{"circuit": name} | dict(zip(table.header, row, strict=True)) for row in table.rows]
-        header = list(dict.fromkeys(heading for row in rows for heading in row))
-        return [*blocks, Table(header, [[row.get(heading) for heading in header] for row in rows], 6)]
+            pairs = itertools.pairwise(["", "circuit", *table.header])
+            own = [(heading, before if heading in _QUALIFIERS else "") for before, heading in pairs]
+            rows += [dict(zip(own, [name, *row], strict=True)) for row in table.rows]
+        columns: list[tuple[str, str]] = []
+        for heading, owner in dict.fromkeys(column for row in rows for column in row):
+            columns.insert(columns.index((owner, "")) + 1 if owner else len(columns), (heading, owner))
+        return [*blocks, Table([heading for heading, _ in columns], [list(map(row.get, columns)) for row in rows], 6)]

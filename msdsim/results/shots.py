@@ -6,6 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from msdsim.report.tables import Cell, Table
 from msdsim.studies.shots import CONFIDENCE, CircuitSample
 
+INTERVAL = f"{CONFIDENCE:.0%} interval"
+
 
 def sample_table(
     given: list[str], places: Sequence[list[Cell]], samples: Sequence[CircuitSample], with_ones: bool
@@ -24,7 +26,7 @@ def sample_table(
     header = [*given, "accepted", "wrong"]
     rows: list[list[Cell]] = [[*place, s.accepted, s.wrong] for place, s in zip(places, samples, strict=True)]
     for name in names:
-        header += [name, f"{CONFIDENCE:.0%} interval"]
+        header += [name, INTERVAL]
         for row, estimate in zip(rows, estimates, strict=True):
             row += [estimate[name][0], shown_interval(estimate[name][1])]
     return Table(header, rows, 4)

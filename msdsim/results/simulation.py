@@ -13,6 +13,7 @@ from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
 from msdsim.results.roles import Roles
 from msdsim.results.shots import sample_table, shown_interval
 from msdsim.results.simulated_points import SimulatedPoint
+from msdsim.studies.decoding.tradeoff import DETECTION_COUNT
 
 _SHOWN_OF_A_TRADEOFF = 8
 
@@ -63,12 +64,7 @@ class Simulation(Tabular):
         if first.is_estimate and not first.sample:
             blocks.append(f"These are ESTIMATES, from the fault search with seed {self.seed}.")
         if first.tradeoff and len(self.points) == 1:
-            step = math.ceil(len(first.tradeoff) / _SHOWN_OF_A_TRADEOFF)
-            zero = "none seen" if first.is_estimate else 0
-            rows = [(kept.p_success, kept.logical_error or zero) for kept in first.tradeoff[::-step][::-1]]
-            digits, remark = (2, ", as estimates") if first.is_estimate else (4, "")
-            table = Table(["p_success", "logical_error"], rows, digits)
-            blocks += [f"Keeping only the more confident syndromes{remark}:", table]
+            blocks += _tradeoff_blocks(first)
         if self.agrees is not None:
             blocks.append(self._verdict())
         return [*blocks, ARBITRARY_BASIS] if self.depends_on_basis else blocks
@@ -146,3 +142,25 @@ class Simulation(Tabular):
             f"Simulation and theory agree only within rounding, which exceeds {TOLERANCE:g} of a figure. "
             "`uncertainty` in the JSON bounds it, and docs/engines.md says which engines resolve more."
         )
+
+
+def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
+    """Show some rows of the trade-off, with what ranks them, and with the digits that tell their successes apart."""
+    curve = point.tradeoff or []
+    curve = curve[:: -math.ceil(len(curve) / _SHOWN_OF_A_TRADEOFF)][::-1]
+    digits, most, zero, remark = (2, 4, "none seen", ", as estimates") if point.is_estimate else (4, 12, "0", "")
+    for success_digits in range(digits, most + 1):
+        successes = [shown(kept.p_success, success_digits) for kept in curve]
+        if len(set(successes)) == len(curve):
+            break
+    rows: list[list[Cell]] = [[text, kept.logical_error or zero] for text, kept in zip(successes, curve, strict=True)]
+    ranking = f", ranked by {point.confidence}" if point.confidence else ""
+    blocks: list[Block] = [
+        f"Keeping only the more confident syndromes{ranking}{remark}:",
+        Table(["p_success", "logical_error"], rows, digits),
+    ]
+    if point.confidence == DETECTION_COUNT:
+        blocks.append(
+            "The decoder gives no gap here, and a better ranking may reach a far lower error at each success."
+        )
+    return blocks

@@ -87,7 +87,9 @@ class _TablePlan:
                 progress.update((number + 1) / len(self._sums))
         for table in values, noise:
             _transform(table.ravel())
-        return self._table(values, 2 * float(abs(noise).sum(dtype=float) + _SAFETY * np.finfo(float).eps * values.sum()))
+        return self._table(
+            values, 2 * float(abs(noise).sum(dtype=float) + _SAFETY * np.finfo(float).eps * values.sum())
+        )
 
     def _in_balls(self, point: Parameters) -> SyndromeTable:
         (only,) = self._sums
@@ -119,7 +121,7 @@ def _seconds_worth_widening(table: SyndromeTable) -> float:
         return limits.WIDE_SECONDS
     if table.observables and least_errors[totals.argmax()] < smallest_resolved:
         return _SECONDS_FOR_THE_LIKELIEST
-    return _SECONDS_FOR_ANY_ENTRY if table.chances.min() < smallest_resolved else 0.0
+    return _SECONDS_FOR_ANY_ENTRY
 
 
 def _transform(table: Array) -> None:

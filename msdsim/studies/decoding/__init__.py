@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from msdsim.base.errors import InputError, LimitError, import_extra, option
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.files import PathLike
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, Kind, engines_named
 from msdsim.engines.plans import Parameters
-from msdsim.studies.decoding.decoders import OPTIMAL
+from msdsim.studies.decoding.decoders import NO_DECODER, OPTIMAL
 from msdsim.studies.decoding.exact import ExactDecoding
 from msdsim.studies.decoding.tradeoff import Decoded
 
@@ -44,6 +44,8 @@ def plan_decoding(
 
     No file is written. `name` is that of the circuit's file, and labels the rows of `stats`.
     """
+    if decoder not in (None, NO_DECODER):
+        _require_no_checked_observable(task)
     first = engines_named(engine)[0]
     asks_for_tsim = first.kind is Kind.SAMPLE
     if engine != AUTO and not asks_for_tsim and Capability.TABLE not in first.offers:
@@ -60,10 +62,21 @@ def plan_decoding(
         raise LimitError(
             f"{reason} To sample, give {option('shots', 'N')} and one of sinter's decoders, such as pymatching."
         )
-    import_extra("sinter", "decoding", "Sampling with a decoder, or into a CSV,")
     from msdsim.studies.decoding.sampled import SampledDecoding
 
     return SampledDecoding(task, points, decoder, asks_for_tsim, resources, stats, name)
+
+
+def _require_no_checked_observable(task: Task) -> None:
+    """Such a check would be applied to the raw parity, which is not the logical value that its user means."""
+    checked = {parity.name for parity in task.accept}
+    for observable in task.circuit.observables.values():
+        if observable.name in checked:
+            raise InputError(
+                f"{observable.name} at line {observable.line} is post-selected, and an observable cannot yet be "
+                f"post-selected after it is decoded. Free it with {observable.name}=x in {option('postselect')}, or "
+                "declare it as a DETECTOR to post-select its raw value."
+            )
 
 
 def decoded(*arguments: Any) -> tuple[str, list[Decoded]]:

@@ -1,91 +1,104 @@
 """Scores a decoder exactly, on the table of syndromes."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import flint
 import numpy as np
 
-from msdsim.base.errors import LimitError, option
-from msdsim.base.files import one_line
+from msdsim.base.errors import log
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, ask
-from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.answers import SUM_ROUNDING, SyndromeTable, TablePlan
 from msdsim.engines.plans import Parameters
+from msdsim.engines.precision import fewest_digits, require_known
 from msdsim.protocol.outcome import Outcome
-from msdsim.studies.decoding.decoders import OPTIMAL, compiled, error_model
-from msdsim.studies.decoding.tradeoff import Decoded, Kept, tradeoff_of
+from msdsim.studies.decoding.decoders import OPTIMAL, Decode, compiled, error_models
+from msdsim.studies.decoding.problem import Layout, judged, packed
+from msdsim.studies.decoding.tradeoff import POSTERIOR, Decoded, exact_tradeoff
 
 _AT_ONCE = 2**18  # Syndromes.
-_TIE_DIGITS = 6  # Of two syndromes' own errors.
-_KNOWN = 100  # A point of the curve has this many times the table's rounding, so that its error has two digits.
+# Scores that agree to this many decimals are a tie: the logarithm of a posterior error, and a gap in decibels.
+_POSTERIOR_DECIMALS = 6
+_GAP_DECIMALS = 3
 
 
 class ExactDecoding:
+    """The plan that decodes every syndrome of the table at each point."""
+
     method = "contraction"
 
     def __init__(self, task: Task, points: Sequence[Parameters], decoder: Any, resources: Resources) -> None:
-        self._task, self._points, self._decoder = task, points, decoder
-        self._tables = ask(Capability.TABLE, AUTO, task, None, resources)
+        self._task = judged(task)
+        self._points = points
+        self._decoder = decoder
+        self._tables: TablePlan = ask(Capability.TABLE, AUTO, task, None, resources)
         self.seconds: float | None = self._tables.cost.seconds(points)
         self.memory: int | None = self._tables.cost.memory
+        self._models = [None] * len(points)
+        if decoder != OPTIMAL:
+            self._layout = Layout.from_task(task)
+            self._models = error_models([task.scaled(at.noise_scale, at.rates) for at in points], self._layout, decoder)
 
     def run(self) -> list[Decoded]:
-        return [
-            Decoded(*scored(self._task.scaled(one.noise_scale, one.rates), self._tables.evaluate(one), self._decoder))
-            for one in self._points
-        ]
+        pairs = zip(self._points, self._models, strict=True)
+        return [self._scored(self._tables.evaluate(point), model) for point, model in pairs]
 
+    def _scored(self, table: SyndromeTable, model: Any) -> Decoded:
+        """Sum the entries in which the decoder is wrong, so that a rare error is no difference of large numbers."""
+        syndromes = np.flatnonzero(table.chances.any(axis=1))
+        chances = table.chances[syndromes]
+        if self._decoder == OPTIMAL or not len(syndromes):
+            guesses, scores, confidence = chances.argmax(axis=1), None, None
+        else:
+            decode = compiled(self._decoder, model)
+            (guesses, scores), confidence = self._guessed(syndromes, decode), decode.confidence
+        rows = np.arange(len(chances))
+        kept, wrong = chances.sum(axis=1), np.zeros(len(chances))
+        totals = []
+        for flips in range(chances.shape[1]):
+            column = chances[rows, guesses ^ flips]
+            totals.append(float(column.sum()))
+            wrong += column if flips else 0
+        del chances, rows, column
+        outcome = self._outcome(totals, table.resolution)
+        if not outcome.possible:
+            return Decoded(outcome)
+        if self._decoder == OPTIMAL:
+            with np.errstate(divide="ignore"):
+                scores, confidence = -np.log(wrong / kept).round(_POSTERIOR_DECIMALS), POSTERIOR
+        curve = None if scores is None else exact_tradeoff(scores, kept, wrong, table.resolution)
+        return Decoded(outcome, curve, confidence) if curve else Decoded(outcome)
 
-def scored(task: Task, table: SyndromeTable, decoder: Any) -> tuple[Outcome, list[Kept] | None]:
-    """The outcome has the observables after their correction. `task` has the noise of the table."""
-    syndromes = np.flatnonzero(table.chances.any(axis=1))
-    chances = table.chances[syndromes]
-    guesses, doubts = (chances.argmax(axis=1), None) if decoder == OPTIMAL else _guessed(task, syndromes, decoder)
-    rows = np.arange(len(chances))
-    kept, wrong = chances.sum(axis=1), np.zeros(len(chances))
-    corrected = []
-    for flips in range(chances.shape[1]):
-        column = chances[rows, guesses ^ flips]
-        corrected.append(flint.arb(float(column.sum()), table.uncertainty))
-        wrong += column if flips else 0
-    del chances, rows, column
-    ideals = list(task.ideals.values())
-    parities = np.flip(np.array(corrected, object).reshape((2,) * len(ideals)), tuple(np.flatnonzero(ideals).tolist()))
-    outcome = Outcome((), parities)
-    if decoder == OPTIMAL:
-        with np.errstate(divide="ignore"):
-            doubts = np.log(wrong / kept).round(_TIE_DIGITS)
-    if doubts is None:
-        return outcome, None
-    curve = tradeoff_of(doubts, kept, wrong)
-    return outcome, [one for one in curve if _is_known(one, table.uncertainty)] or curve[-1:]
+    def _outcome(self, totals: list[float], resolution: float) -> Outcome:
+        """`totals` has the probability of each set of observables that are still wrong after their correction."""
+        ideals = list(self._task.ideals.values())
+        balls = np.array([flint.arb(total, resolution + SUM_ROUNDING * total) for total in totals], object)
+        parities = np.flip(balls.reshape((2,) * len(ideals)), tuple(np.flatnonzero(ideals).tolist()))
+        success = min(1.0, math.fsum(totals))
+        outcome = Outcome((), parities, trace=flint.arb(success, resolution + SUM_ROUNDING * success))
+        require_known(self._task, outcome, self.method)
+        if not fewest_digits(self._task, outcome):
+            log.warning(
+                "Rounding in the table of syndromes hides a figure, which is given as 0, and `uncertainty` bounds it. "
+                "Post-select more detectors, so that the table is small enough for wider arithmetic."
+            )
+        return outcome
 
-
-def _is_known(point: Kept, uncertainty: float) -> bool:
-    """A syndrome that never happens has a chance of pure rounding, and may look as confident as any."""
-    return point.p_success > _KNOWN * uncertainty / max(point.logical_error, 1e-6)
-
-
-def _guessed(task: Task, syndromes: Array, decoder: Any) -> tuple[Array, Array | None]:
-    """Each syndrome's flips as a column of the table, and its rank if the decoder has gaps."""
-    decode = compiled(decoder, error_model(task, decoder))
-    count, observables = len(task.decoded), len(task.ideals)
-    guesses, gaps = [], []
-    for batch in np.array_split(syndromes, 1 + len(syndromes) // _AT_ONCE):
-        fired = np.unpackbits(batch.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)[:, 32 - count :]
-        rows = np.packbits(np.pad(fired, ((0, 0), (len(task.accept), 0))), axis=1, bitorder="little")
-        try:
-            flips, gap = decode.flips(rows), decode.gaps(rows) if decode.gaps else None
-        except ValueError as error:
-            raise LimitError(
-                f"The decoder fails: {one_line(str(error))[:200]} The circuit may give a syndrome that its Clifford "
-                f"error model cannot. Use {option('decoder', 'optimal')}."
-            ) from error
-        guesses.append(
-            np.unpackbits(flips, axis=1, count=observables, bitorder="little") @ 2 ** np.arange(observables)[::-1]
-        )
-        gaps.append(gap)
-    return np.concatenate(guesses), None if gaps[0] is None else -np.concatenate(gaps).round(3)  # type: ignore[arg-type]
+    def _guessed(self, syndromes: Array, decode: Decode) -> tuple[Array, Array | None]:
+        """Return each syndrome's predicted flips as a column of the table, and its score if the decoder has any."""
+        layout, observables = self._layout, len(self._task.observables)
+        guesses, scores = [], []
+        for batch in np.array_split(syndromes, 1 + len(syndromes) // _AT_ONCE):
+            bits = np.unpackbits(batch.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)
+            fired = np.tile(layout.is_fired, (len(batch), 1))
+            fired[:, layout.decoded] = bits[:, 32 - len(layout.decoded) :]
+            rows = packed(fired)
+            flips = np.unpackbits(decode.flips(rows), axis=1, count=observables, bitorder="little")
+            guesses.append(flips @ 2 ** np.arange(observables)[::-1])
+            if decode.scores:
+                scores.append(decode.scores(rows).round(_GAP_DECIMALS))
+        return np.concatenate(guesses), np.concatenate(scores) if scores else None

@@ -1,227 +1,156 @@
-"""Past the table, shots go through the same decoders. sinter collects them, on all cores, and keeps their CSV.
+"""Past the exact table, shots from Stim or tsim go through the same decoders, in worker processes.
 
-Its `custom_counts` hold kept shots by their gap in decibels: `C12` counts right ones at 12, and `E12` the wrong. A gap
-costs ten times as much as a guess. So every wrong shot gets one, and of the many right shots only a sample does.
+Each batch has its own seed, and its size depends only on its place in the job. So one seed gives the same counts with
+any number of workers.
 """
 
-import collections
-import contextlib
-import csv
-import io
-import math
-import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import sinter
-import stim
 
-from msdsim.base.errors import InputError, LimitError, option
-from msdsim.base.files import PathLike, one_line, read_bytes, require_writable, write_file
+from msdsim.base.errors import InputError, import_extra, option
+from msdsim.base.files import PathLike, require_writable
 from msdsim.circuits.gates import is_clifford
 from msdsim.circuits.task import Task
-from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.checkpoint import fingerprint
-from msdsim.compute.runner import Resources
-from msdsim.engines.noise_free import references_of
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.plans import Parameters
-from msdsim.engines.sampler import tsim_shots
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import Outcome
-from msdsim.studies.decoding.decoders import NO_DECODER, as_sampled, compiled, error_model
-from msdsim.studies.decoding.tradeoff import Decoded, Kept, tradeoff_of
+from msdsim.studies.decoding.batches import Batch, BatchSampler, Tally, by_score
+from msdsim.studies.decoding.counts_file import Row, append_rows
+from msdsim.studies.decoding.decoders import NO_DECODER, compiled, error_models
+from msdsim.studies.decoding.problem import Layout
+from msdsim.studies.decoding.saved import decoder_identity, empty_row, saved_counts
+from msdsim.studies.decoding.tradeoff import DETECTION_COUNT, Decoded, sampled_tradeoff
+from msdsim.studies.decoding.workers import Workers
 
-_FORMAT_VERSION = 1
-_ALL_GAPS = 5000  # A worker finds the gaps of this many right shots, and then of one in `_THINNING`.
-_THINNING = 512
-_BATCH = 2**14
-
-
-class _Sampler(sinter.Sampler):
-    """Travels to sinter's workers. A task's circuit must be Stim's, so `programs` has the true ones, by their key."""
-
-    def __init__(self, decoder: Any, programs: dict[str, str], ideals: list[int], uses_tsim: bool) -> None:
-        self.decoder = decoder
-        self.programs = programs
-        self.ideals = ideals
-        self.uses_tsim = uses_tsim
-
-    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
-        return _Shots(self, task)
-
-
-class _Shots(sinter.CompiledSampler):
-    """Draws one task's shots, drops those that trip a check, and decodes the rest."""
-
-    def __init__(self, sampler: _Sampler, task: sinter.Task) -> None:
-        program = sampler.programs[task.json_metadata["circuit"]]
-        self._ideals = np.array(sampler.ideals, bool)
-        self._tsim = tsim_shots(program, None) if sampler.uses_tsim else None
-        self._stim = None if sampler.uses_tsim else stim.Circuit(program).compile_detector_sampler()
-        self._checks = task.postselection_mask
-        self._right_shots = 0
-        self._decode = compiled(sampler.decoder, task.detector_error_model)
-
-    def _draw(self, shots: int) -> tuple[np.ndarray, np.ndarray]:
-        """Packed flips. Stim gives them against the run without noise, and tsim gives raw parities."""
-        if self._stim is not None:
-            return self._stim.sample(shots, separate_observables=True, bit_packed=True)
-        assert self._tsim is not None
-        detectors, observables = map(np.asarray, self._tsim(shots))
-        return np.packbits(detectors, axis=1, bitorder="little"), np.packbits(
-            observables != self._ideals, axis=1, bitorder="little"
-        )
-
-    def handles_throttling(self) -> bool:
-        """sinter's batches are short, to suit any decoder. Stim with matching is quick enough for longer ones."""
-        return self._stim is not None and self._decode.is_matching
-
-    def _some_of(self, right: np.ndarray) -> np.ndarray:
-        """Shots are alike and independent, so the first of a batch are a fair sample."""
-        if not self._decode.is_matching:
-            return right
-        wanted = max(_ALL_GAPS - self._right_shots, math.ceil(len(right) / _THINNING))
-        self._right_shots += len(right)
-        return right[:wanted]
-
-    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
-        """One batch. Its `custom_counts` hold each observable's errors, and the shots at each gap."""
-        started = time.monotonic()
-        shots = min(suggested_shots, _BATCH)
-        detectors, observables = self._draw(shots)
-        if self._checks.any():
-            is_kept = ~(detectors & self._checks).any(axis=1)
-            detectors, observables = detectors[is_kept], observables[is_kept]
-        flips = self._decode.flips(detectors) ^ observables
-        is_wrong = flips.any(axis=1)
-        counts: collections.Counter[str] = collections.Counter()
-        for index, total in enumerate(np.unpackbits(flips[is_wrong], axis=1, bitorder="little").sum(axis=0).tolist()):
-            counts[f"L{index}"] += total
-        if self._decode.gaps is not None:
-            chosen = np.append(np.flatnonzero(is_wrong), self._some_of(np.flatnonzero(~is_wrong)))
-            gaps = np.rint(self._decode.gaps(detectors[chosen])).astype(int)
-            codes, totals = np.unique(2 * gaps + is_wrong[chosen], return_counts=True)
-            for code, total in zip(codes.tolist(), totals.tolist(), strict=True):
-                counts[f"{'CE'[code % 2]}{code // 2}"] += total
-        return sinter.AnonTaskStats(
-            shots=shots,
-            errors=int(is_wrong.sum()),
-            discards=shots - len(flips),
-            seconds=time.monotonic() - started,
-            custom_counts=+counts,
-        )
+_SMALLEST_BATCH = 2**6
+_LARGEST_BATCH = 2**16
+_GROWTH = 8  # The shots so far are this many times the next batch, so that a slow decoder's work is saved often.
+_MOST_UNSAVED_SECONDS = 60.0
 
 
 class SampledDecoding:
+    """The plan that samples each point. The counts that `stats` already holds count towards the shots."""
+
     seconds: float | None = None
     memory: int | None = None
 
-    def __init__(self, task: Task, points: Sequence[Parameters], decoder: Any, uses_tsim: bool, *rest: Any) -> None:
-        self._arguments = task, points, decoder, uses_tsim, *rest
-        self.method = "tsim" if uses_tsim or not all(is_clifford(gate, 2) for gate in task.circuit.gates()) else "stim"
-
-    def run(self) -> list[Decoded]:
-        return [Decoded(*one) for one in sampled(*self._arguments)[1]]
-
-
-def sampled(
-    task: Task,
-    points: Sequence[Parameters],
-    decoder: Any,
-    uses_tsim: bool,
-    resources: Resources,
-    stats: PathLike | None,
-    name: str | None,
-) -> tuple[str, list[tuple[Outcome, list[Kept] | None]]]:
-    """The sampler's name, and each point's counts. Those that `stats` already holds count towards the shots."""
-    _require_plain_run(task, resources)
-    require_writable(stats)
-    decoder = NO_DECODER if decoder is None else decoder
-    decoder_name = decoder if isinstance(decoder, str) else type(decoder).__name__
-    uses_tsim = uses_tsim or not all(is_clifford(gate, 2) for gate in task.circuit.gates())
-    programs, tasks = {}, []
-    for point in points:
-        at_point = task.scaled(point.noise_scale, point.rates)
-        program = write_task(as_sampled(at_point), point.eps)
-        key = fingerprint(program, len(task.accept))[:16]
-        metadata = {"circuit": key, "file": one_line(name or ""), "noise_scale": point.noise_scale, **dict(point.rates)}
-        programs[key] = program
-        tasks.append(_sinters_task(at_point, decoder, decoder_name, metadata | {"msdsim_format": _FORMAT_VERSION}))
-    # Whatever would fail in every worker fails here, with a message.
-    compiled(decoder, tasks[0].detector_error_model)
-    if uses_tsim:
-        tsim_shots(program, 0)
-    distinct = {one.strong_id(): one for one in tasks}
-    found = sinter.collect(
-        num_workers=resources.threads,
-        tasks=list(distinct.values()),
-        max_shots=resources.shots,
-        custom_decoders={decoder_name: _Sampler(decoder, programs, list(task.ideals.values()), uses_tsim)},
-        save_resume_filepath=_readable(stats),
-    )
-    by_id = {one.strong_id: one for one in found}
-    return "tsim" if uses_tsim else "stim", [_result(task, by_id[one.strong_id()]) for one in tasks]
-
-
-def _require_plain_run(task: Task, resources: Resources) -> None:
-    if resources.offloaded or resources.checkpoint is not None or resources.seed is not None:
-        raise InputError(
-            "sinter samples on this machine, with seeds of its own. Leave out the seed, the device, the scheduler "
-            f"and the checkpoint. {option('stats', 'FILE')} resumes a run."
-        )
-    doubtful = [one for one in (*task.accept, *task.decoded) if not one.is_certain]
-    for parity, reference in zip(doubtful, references_of(replace(task, accept=()), doubtful), strict=True):
-        if reference.value != parity.value:
-            raise LimitError(
-                f"sinter needs each detector at its value without noise, and {parity.name} has no such value."
+    def __init__(
+        self,
+        task: Task,
+        points: Sequence[Parameters],
+        decoder: Any,
+        uses_tsim: bool,
+        resources: Resources,
+        stats: PathLike | None,
+        name: str | None,
+    ) -> None:
+        _require_plain_run(resources, stats)
+        import_extra("cloudpickle", "decoding", "Sampling with a decoder, or into a CSV,")
+        uses_tsim = uses_tsim or bool(task.inputs) or not all(is_clifford(gate, 2) for gate in task.circuit.gates())
+        if uses_tsim:
+            import_extra("tsim", "sampling", option("engine", "tsim"))
+        self.method = "tsim" if uses_tsim else "stim"
+        self._decoder = decoder = NO_DECODER if decoder is None else decoder
+        self._ideals = list(task.ideals.values())
+        self._points = points
+        self._stats = stats
+        # tsim's batches continue one another, so only a single worker can repeat them.
+        self._resources = replace(resources, workers=1) if uses_tsim and resources.seed is not None else resources
+        identity = None if stats is None else decoder_identity(decoder)
+        layout = Layout.from_task(task)
+        self._tasks = {point: task.scaled(point.noise_scale, point.rates) for point in points}
+        self._models = error_models(list(self._tasks.values()), layout, decoder)
+        programs = [layout.program(noisy, point.eps) for point, noisy in self._tasks.items()]
+        jobs = list(zip(programs, self._models, strict=True))
+        self._sampler = BatchSampler(jobs, layout, self._ideals, decoder, uses_tsim)
+        self._rows: list[Row] = []
+        self._saved = [Tally() for _ in jobs]
+        if stats is not None:
+            shared = layout.is_checked, layout.is_fired, self._ideals, self.method, identity
+            for (point, noisy), (program, model) in zip(self._tasks.items(), jobs, strict=True):
+                self._rows.append(empty_row(noisy, point, name, decoder, fingerprint(program, str(model), *shared)))
+            self._saved = saved_counts(
+                stats, list(zip(self._rows, self._models, strict=True)), decoder, len(self._ideals)
             )
 
+    def run(self) -> list[Decoded]:
+        totals = [counts.copy() for counts in self._saved]
+        missing = [max(0, (self._resources.shots or 0) - counts["shots"]) for counts in totals]
+        done = 0
+        if any(missing):
+            with Workers(self._sampler) as work, Progress("Sampling") as progress, _Saver(self._stats) as saver:
+                for batch, (counts, seconds) in run_tiles(work, self._batches(missing), self._resources):
+                    totals[batch.job].update(counts)
+                    if self._rows:
+                        saver.add(self._rows[batch.job], counts, seconds)
+                    done += batch.shots
+                    progress.update(done / sum(missing))
+        results = dict(zip(self._tasks, map(self._result, totals, self._models), strict=True))
+        return [results[point] for point in self._points]
 
-def _sinters_task(task: Task, decoder: Any, decoder_name: str, metadata: dict[str, Any]) -> sinter.Task:
-    """The job that sinter is given.
+    def _batches(self, missing: list[int]) -> Iterator[Batch]:
+        random = np.random.default_rng(self._resources.seed)
+        for job, shots in enumerate(missing):
+            done = 0
+            while done < shots:
+                size = min(max(_SMALLEST_BATCH, done // _GROWTH), _LARGEST_BATCH, shots - done)
+                yield Batch(job, size, int(random.integers(2**63)))
+                done += size
 
-    Its circuit is a stand-in with the right numbers of detectors and observables. The metadata's key names the true
-    one.
-    """
-    detectors, observables = len(task.accept) + len(task.decoded), len(task.ideals)
-    circuit = stim.Circuit("DETECTOR\n" * detectors + f"OBSERVABLE_INCLUDE({observables - 1})")
-    return sinter.Task(
-        circuit=circuit,
-        decoder=decoder_name,
-        detector_error_model=circuit.detector_error_model() if decoder == NO_DECODER else error_model(task, decoder),
-        postselection_mask=np.packbits(np.arange(detectors) < len(task.accept), bitorder="little"),
-        json_metadata=metadata,
-    )
-
-
-def _readable(stats: PathLike | None) -> PathLike | None:
-    """sinter appends to the file, so any other file is refused. A row that a kill cut short is dropped."""
-    if stats is None or not os.path.isfile(stats):
-        return stats
-    content = read_bytes(stats)
-    whole_rows = content[: content.rfind(b"\n") + 1]
-    for candidate in dict.fromkeys([content + b"\n" * (content != whole_rows), whole_rows]):
-        with contextlib.suppress(ValueError, KeyError, TypeError, AssertionError, csv.Error):
-            if candidate.lstrip().startswith(b"shots,"):
-                sinter.read_stats_from_csv_files(io.StringIO(candidate.decode()))
-                if candidate != content:
-                    write_file(stats, candidate)
-                return stats
-    if content:
-        raise InputError(f"{stats} is not a CSV of sinter's, and counts would be added to it. Choose another file.")
-    write_file(stats, sinter.CSV_HEADER + "\n")
-    return stats
+    def _result(self, counts: Tally, model: Any) -> Decoded:
+        accepted = counts["shots"] - counts["discards"]
+        ones = [accepted - counts[f"L{at}"] if ideal else counts[f"L{at}"] for at, ideal in enumerate(self._ideals)]
+        outcome = Outcome((), counts=Counts(counts["shots"], accepted, [], ones, counts["errors"]))
+        scores, right, wrong = by_score(counts)
+        if not len(scores):
+            return Decoded(outcome)
+        confidence = compiled(self._decoder, model).confidence if isinstance(self._decoder, str) else DETECTION_COUNT
+        return Decoded(outcome, sampled_tradeoff(scores, right + wrong, wrong, counts["shots"]), confidence)
 
 
-def _result(task: Task, stats: sinter.TaskStats) -> tuple[Outcome, list[Kept] | None]:
-    accepted = stats.shots - stats.discards
-    custom = stats.custom_counts
-    ones = [accepted - custom[f"L{at}"] if ideal else custom[f"L{at}"] for at, ideal in enumerate(task.ideals.values())]
-    outcome = Outcome((), counts=Counts(stats.shots, accepted, [], ones, stats.errors))
-    gaps = sorted({int(key[1:]) for key in custom if key[0] in "CE"})
-    right, wrong = (np.array([custom[f"{letter}{gap}"] for gap in gaps]) for letter in "CE")
-    right = right * (accepted - stats.errors) / max(1, right.sum())
-    return outcome, tradeoff_of(-np.array(gaps), right + wrong, wrong, stats.shots) or None
+class _Saver:
+    """Gathers batches into rows. It appends them ever less often, and once more when the run ends in any way."""
+
+    def __init__(self, path: PathLike | None) -> None:
+        self._path = path
+        self._rows: dict[str, Row] = {}
+        self._started = self._due = time.monotonic()
+
+    def __enter__(self) -> "_Saver":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._save()
+
+    def add(self, labels: Row, counts: Tally, seconds: float) -> None:
+        row = self._rows.get(labels.strong_id, labels)
+        self._rows[row.strong_id] = row._replace(counts=row.counts + counts, seconds=row.seconds + seconds)
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + min(_MOST_UNSAVED_SECONDS, max(1.0, (now - self._started) / _GROWTH))
+            self._save()
+
+    def _save(self) -> None:
+        rows, self._rows = list(self._rows.values()), {}  # An interrupt must never make a row be written twice.
+        if rows and self._path is not None:
+            append_rows(self._path, rows)
+
+
+def _require_plain_run(resources: Resources, stats: PathLike | None) -> None:
+    if resources.offloaded or resources.checkpoint is not None:
+        raise InputError(
+            "Shots for a decoder or a CSV are sampled on this machine's processors. Leave out the device, the "
+            f"scheduler and the checkpoint. {option('stats', 'FILE')} resumes a run."
+        )
+    if stats is not None and resources.seed is not None:
+        raise InputError(
+            f"{option('stats')} adds up the shots of several runs, and with {option('seed')} each would draw the same "
+            "ones. Leave out one of the two."
+        )
+    require_writable(stats)

@@ -1,0 +1,126 @@
+"""Reads and extends a CSV of sinter's, which several processes may share.
+
+Rows are only ever appended, under a lock, and the file is read line by line, so it may have any size. The rows of other
+jobs are never parsed or changed.
+"""
+
+import collections
+import contextlib
+import csv
+import io
+import json
+import os
+import shutil
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, BinaryIO, NamedTuple
+
+from msdsim.base.errors import InputError
+from msdsim.base.files import PathLike, locked, replacing
+
+_TOTALS = ("shots", "errors", "discards")
+_CUSTOM = "custom_counts"  # Early versions of sinter had no such column.
+_COLUMNS = (*_TOTALS, "seconds", "decoder", "strong_id", "json_metadata", _CUSTOM)
+_LONGEST_ROW = 2**20
+
+
+class Row(NamedTuple):
+    """`counts` has the shots, errors and discards, and the custom counts, each under its name."""
+
+    decoder: str
+    strong_id: str
+    metadata: Any
+    counts: collections.Counter[str]
+    seconds: float
+
+
+def read_rows(path: PathLike, words: Collection[str]) -> Iterator[Row]:
+    """Yield the rows that hold one of the words. A file that is no CSV of sinter's is refused."""
+    if not os.path.isfile(path):
+        return
+    with _opened(path, "rb") as file:
+        header = _header(path, file)
+        for number, line in enumerate(file, 2):
+            text = line.decode(errors="replace")
+            if any(word in text for word in words):
+                if (row := _parsed(header, text)) is not None:
+                    yield row
+                elif text.endswith("\n"):  # Otherwise a kill has cut the last row short, or it is being written.
+                    raise InputError(f"The row at line {number} of {path} is damaged. Correct it, or delete it.")
+
+
+def append_rows(path: PathLike, rows: Sequence[Row]) -> None:
+    """Add rows in the file's own order of columns. A new file gets its header."""
+    if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device has nothing to repair or to lock.
+        with _opened(path, "ab") as file:
+            file.write(_lines(_COLUMNS, rows))
+        return
+    with locked(path):
+        with _opened(path, "a+b") as file:
+            if not file.tell():
+                file.write(",".join(_COLUMNS).encode() + b"\n")
+            header = _header(path, file)
+            _end_last_row(file, header)
+        if _CUSTOM not in header:
+            with replacing(path) as wider, _opened(path, "rb") as file:
+                wider.write(file.readline().rstrip() + f",{_CUSTOM}\n".encode())
+                shutil.copyfileobj(file, wider)
+            header.append(_CUSTOM)
+        with _opened(path, "ab") as file:
+            file.write(_lines(header, rows))
+
+
+@contextlib.contextmanager
+def _opened(path: PathLike, mode: str) -> Iterator[Any]:
+    try:
+        with open(path, mode) as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"Cannot use {path}: {error.strerror}. Choose another file.") from error
+
+
+def _header(path: PathLike, file: BinaryIO) -> list[str]:
+    file.seek(0)
+    line = file.readline(_LONGEST_ROW).decode("utf-8-sig", errors="replace")
+    names = [name.strip().strip('"') for name in line.split(",")]
+    if line and not {*names, _CUSTOM}.issuperset(_COLUMNS):
+        raise InputError(f"{path} is not a CSV of sinter's, and counts would be added to it. Choose another file.")
+    return names
+
+
+def _end_last_row(file: BinaryIO, header: list[str]) -> None:
+    """Give a whole last line its line break, and drop a row that a kill has cut short."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(0, size - _LONGEST_ROW))
+    earlier, _, last = file.read().rpartition(b"\n")
+    if last and earlier and _parsed(header, last.decode(errors="replace")) is None:
+        file.truncate(size - len(last))
+    elif last:
+        file.write(b"\n")
+
+
+def _parsed(header: list[str], line: str) -> Row | None:
+    """Return None for a damaged row. sinter appends custom counts even under a header that lacks their column."""
+    try:
+        cells = dict(zip(dict.fromkeys([*header, _CUSTOM]), next(csv.reader([line], strict=True)), strict=False))
+        counts = json.loads(cells.get(_CUSTOM, "").strip() or "{}") | {name: int(cells[name]) for name in _TOTALS}
+        metadata = json.loads(cells["json_metadata"])
+        row = Row(cells["decoder"], cells["strong_id"], metadata, collections.Counter(counts), float(cells["seconds"]))
+    except (ValueError, KeyError, TypeError, csv.Error):
+        return None
+    are_counts = all(isinstance(count, int) and count >= 0 for count in counts.values())
+    return row if are_counts and counts["errors"] + counts["discards"] <= counts["shots"] else None
+
+
+def _lines(header: Sequence[str], rows: Sequence[Row]) -> bytes:
+    text = io.StringIO()
+    for row in rows:
+        custom = {name: count for name, count in row.counts.items() if count and name not in _TOTALS}
+        totals = [row.counts[name] for name in _TOTALS]
+        values = *totals, f"{row.seconds:.3f}", row.decoder, row.strong_id, _json(row.metadata), _json(custom)
+        cells = dict(zip(_COLUMNS, values, strict=True))
+        csv.writer(text, lineterminator="\n").writerow(cells.get(name, "") for name in header)
+    return text.getvalue().encode()
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), sort_keys=True)

@@ -1,0 +1,98 @@
+"""Labels a job's rows in the file of counts, and decides which saved rows count towards it.
+
+In version 2, a row's metadata has a digest of everything that decides its counts. Version 1 has a digest of the circuit
+alone, and knows a decoder only by its name or its class's name. Its rows count where that identifies the job, and
+where they are what would be counted today. Rows that do not count stay in the file, and a warning says why.
+"""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from msdsim.base.errors import log
+from msdsim.base.files import PathLike, one_line
+from msdsim.circuits.task import Task
+from msdsim.circuits.writers.tsim_text import write_task
+from msdsim.compute.checkpoint import fingerprint
+from msdsim.engines.plans import Parameters
+from msdsim.studies.decoding.batches import Tally, by_score
+from msdsim.studies.decoding.counts_file import Row, read_rows
+from msdsim.studies.decoding.decoders import MATCHING, NO_DECODER, decoder_name
+from msdsim.studies.decoding.identity import identify
+from msdsim.studies.decoding.matching import Matching
+from msdsim.studies.decoding.problem import judged
+
+_FORMAT_VERSION = 2
+
+
+def decoder_identity(decoder: Any) -> str:
+    """Return what stands for the decoder in a job's digest. One that cannot be identified equals no other."""
+    if (identity := decoder if isinstance(decoder, str) else identify(decoder)) is None:
+        log.warning(
+            f"The decoder {decoder_name(decoder)} cannot be identified, so its counts are saved but never resumed. "
+            "To resume them, keep only what can be pickled in it, and make the rest in `compile_decoder_for_dem`."
+        )
+    return identity or uuid.uuid4().hex
+
+
+def empty_row(task: Task, point: Parameters, name: str | None, decoder: Any, job: str) -> Row:
+    """Return a job's labels with no counts. `task` has the point's noise, and `job` is the digest."""
+    program = write_task(replace(judged(task), accept=(*task.accept, *task.decoded), decoded=()), point.eps)
+    metadata = {
+        "circuit": fingerprint(program, len(task.accept))[:16],
+        "file": one_line(name or ""),
+        "noise_scale": point.noise_scale,
+        **dict(point.rates),
+        "job": job[:32],
+        "msdsim_format": _FORMAT_VERSION,
+    }
+    return Row(decoder_name(decoder), fingerprint(decoder_name(decoder), metadata), metadata, Tally(), 0.0)
+
+
+def saved_counts(path: PathLike, jobs: Sequence[tuple[Row, Any]], decoder: Any, observables: int) -> list[Tally]:
+    """Return the counts that the file holds for each job, which is given by its empty row and its error model."""
+    by_circuit: dict[str, list[Row]] = {job.metadata["circuit"]: [] for job, _ in jobs}
+    for row in read_rows(path, by_circuit):
+        if row.decoder == decoder_name(decoder) and isinstance(row.metadata, dict):
+            if observables == 1:
+                row.counts["L0"] = row.counts["errors"]
+            by_circuit.get(str(row.metadata.get("circuit")), []).append(row)
+    apart: Tally = Tally()  # Shots, by the reason why they do not count.
+    found = []
+    for job, model in jobs:
+        rows = by_circuit[job.metadata["circuit"]]
+        counts = Tally()
+        for row in rows:
+            if row.metadata == job.metadata and _is_complete(row.counts, decoder):
+                counts.update(row.counts)
+            elif row.metadata == job.metadata:
+                apart["their custom counts are missing"] += row.counts["shots"]
+        labels = {key: value for key, value in job.metadata.items() if key != "job"} | {"msdsim_format": 1}
+        # These count all together or not at all, since whether a short row is complete depends on its errors.
+        released = sum((row.counts for row in rows if row.metadata == labels), Tally())
+        if released and (reason := _fault_of_version_1(released, decoder, model)):
+            apart[reason] += released["shots"]
+        else:
+            counts.update(released)
+        found.append(counts)
+    for reason, shots in apart.items():
+        log.warning(f"{shots} shots in {path} are kept apart and not resumed, since {reason}. They stay in the file.")
+    return found
+
+
+def _is_complete(counts: Tally, decoder: Any) -> bool:
+    """Tell whether every error has its observable, and every kept shot its score."""
+    _, right, wrong = by_score(counts)
+    has_scores = decoder == NO_DECODER or right.sum() + wrong.sum() == counts["shots"] - counts["discards"]
+    return has_scores and sum(count for name, count in counts.items() if name.startswith("L")) >= counts["errors"]
+
+
+def _fault_of_version_1(counts: Tally, decoder: Any, model: Any) -> str | None:
+    if not isinstance(decoder, str):
+        return "an earlier version saved them under the decoder's class name, which does not identify it"
+    if decoder == MATCHING and not Matching(model).is_plain:
+        return "an earlier version matched this error model wrongly, or gave it wrong gaps"
+    if not _is_complete(counts, decoder):
+        return "an earlier version saved only some of their gaps or custom counts, which would distort the figures"
+    return None

@@ -1,0 +1,135 @@
+"""Runs a function in worker processes, since Stim and the decoders hold Python's global interpreter lock.
+
+A worker is a new interpreter that gets the function through a pipe, by cloudpickle. It never imports the user's main
+module, so a script needs no `__main__` guard, and a class from a notebook travels by value. It inherits the affinity
+mask. Each side sees the other's death as the end of the pipe: the parent then raises an error, and a worker exits.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from msdsim.base.errors import LimitError, import_extra, log, on_the_command_line, option
+
+# An interrupt from the terminal is for the parent, which then ends its workers.
+_START = (
+    "import sys; sys.path[:] = sys.argv[1:]; import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    f"from {__name__} import serve; serve()"
+)
+
+
+class Workers:
+    """A stand-in for a function, which gives each thread that calls it a process of its own.
+
+    A function that cannot be sent to another process runs in this one, for one thread at a time.
+    """
+
+    def __init__(self, work: Callable[[Any], Any]) -> None:
+        self._work = work
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._starting = threading.Lock()
+        self._working_here = threading.Lock()
+        self._is_closed = False
+        self._payload: bytes | None = b""
+        cloudpickle = import_extra("cloudpickle", "decoding", "Sampling with a decoder, or into a CSV,")
+        try:
+            self._payload = cloudpickle.dumps(work)
+        except Exception as error:
+            self._stay_here(error)
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._starting:
+            self._is_closed = True
+        for process in self._processes.values():
+            process.kill()
+            process.wait()
+            for pipe in filter(None, (process.stdin, process.stdout)):
+                with contextlib.suppress(OSError):
+                    pipe.close()
+
+    def __call__(self, argument: Any) -> Any:
+        if self._payload is not None and threading.get_ident() not in self._processes:
+            self._start()
+        if self._payload is None:
+            with self._working_here:
+                return self._work(argument)
+        if isinstance(reply := self._ask(argument), Exception):
+            raise reply
+        return reply
+
+    def _start(self) -> None:
+        with self._starting:
+            if self._is_closed:
+                raise RuntimeError("The job is over.")
+            command = [sys.executable, "-c", _START, *map(str, sys.path)]
+            self._processes[threading.get_ident()] = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            )
+        if (error := self._ask((self._payload, option("flag") == "--flag"))) is not None:
+            self._stay_here(error)
+
+    def _stay_here(self, error: Exception) -> None:
+        with self._starting:
+            if self._payload is not None:
+                log.warning(f"The decoder runs on one core, since it cannot be sent to another process: {error}")
+            self._payload = None
+
+    def _ask(self, request: Any) -> Any:
+        process = self._processes[threading.get_ident()]
+        assert process.stdin is not None and process.stdout is not None
+        try:
+            pickle.dump(request, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            process.kill()
+            status = process.wait()
+            raise LimitError(
+                f"A worker ended with {f'signal {-status}' if status < 0 else f'status {status}'} while it sampled. "
+                f"Its decoder may have crashed, or memory may have run out, in which case give fewer "
+                f"{option('workers')}. With {option('stats', 'FILE')} a new run resumes from the counts so far."
+            ) from None
+
+
+def serve() -> None:
+    """Answer the parent's requests until it ends. This is a worker's main function."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a decoder prints must not reach the pipe.
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        """A thread of its own notices the parent's death even in the middle of a long request."""
+        try:
+            with os.fdopen(os.dup(0), "rb") as pipe:
+                while True:
+                    requests.put(pickle.load(pipe))
+        finally:
+            os._exit(0)
+
+    def reply(value: Any) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            pickle.dump(value, replies)
+            replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    payload, spells_flags = requests.get()
+    try:
+        work = pickle.loads(payload)
+    except Exception as error:
+        return reply(error)
+    reply(None)
+    with on_the_command_line() if spells_flags else contextlib.nullcontext():
+        while True:
+            try:
+                reply(work(requests.get()))
+            except Exception as error:
+                reply(error)
