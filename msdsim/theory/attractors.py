@@ -6,14 +6,17 @@ every correction. A walk that enters the stabilizer polytope can never leave it,
 has found a fixed point, which is kept if it attracts. Finding nothing is no proof that there is nothing.
 """
 
+import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msdsim.base.errors import option
+from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.codes.stabilizer import StabilizerCode
-from msdsim.compute.progress import Progress
+from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.complete import CompleteEnumerator, complete_enumerator
 from msdsim.protocol.clifford_group import CliffordGroup, clifford_group, density_matrix, expectations_of, is_magic
@@ -25,6 +28,8 @@ _STILL = 1e-4  # From a step this small, Newton's method finishes the walk.
 _PURE = 1e-9
 _ARRIVED = 1e-3
 _TERMS_PER_SECOND = 1e9  # Of a complete enumerator at many states, on two cores.
+_CLIFFORD_TERMS_PER_SECOND = 1e9  # Of the search for the closest output correction.
+_STEP_SECONDS = 1e-4  # The interpreter takes this long for one round of one state.
 _SECONDS = 1800
 _MOST_FOLLOWED = 2000  # Rounds from one input, for a threshold.
 _THRESHOLD_WIDTH = 1e-6
@@ -55,7 +60,9 @@ def attractors_of(
     code: StabilizerCode, random_starts: int, seed: int, resources: Resources
 ) -> tuple[list[list[Found]], Effort]:
     """For each Clifford class, its members that attract, with the highest threshold first. Pure classes lead."""
-    return _Search(complete_enumerator(code, resources), _symmetries(code), resources).run(random_starts, seed)
+    started = time.monotonic()
+    search = _Search(complete_enumerator(code, resources), _symmetries(code), resources, started)
+    return search.run(random_starts, seed)
 
 
 def _symmetries(code: StabilizerCode) -> CliffordGroup:
@@ -78,12 +85,15 @@ def _symmetries(code: StabilizerCode) -> CliffordGroup:
 class _Search:
     """Walks many states at once, since an enumerator is quickest that way."""
 
-    def __init__(self, enumerator: CompleteEnumerator, symmetries: CliffordGroup, resources: Resources) -> None:
+    def __init__(
+        self, enumerator: CompleteEnumerator, symmetries: CliffordGroup, resources: Resources, started: float
+    ) -> None:
         self._enumerator = enumerator
         self._d = enumerator.dimension
         self._group = clifford_group(self._d)
         self._symmetries = symmetries
         self._resources = resources
+        self._started = started
         self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
 
     def run(self, random_starts: int, seed: int) -> tuple[list[list[Found]], Effort]:
@@ -94,25 +104,43 @@ class _Search:
         twirls = [self._group.twirl(self._group.fixing(state)) for state in pure] + [identity] * random_starts
         vectors = random.normal(size=(random_starts, self._d, 2)) @ [1, 1j]
         states = np.array([*pure, *expectations_of(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))])
-        seconds = 10 * len(states) * self._enumerator.terms / _TERMS_PER_SECOND
+        each = self._enumerator.terms / _TERMS_PER_SECOND + self._group.phases.size / _CLIFFORD_TERMS_PER_SECOND
+        seconds = 10 * len(states) * (each + _STEP_SECONDS)
         self._resources.require_time(
             seconds, "The search for attractors", f"Or give fewer {option('starts')}.", _SECONDS
         )
         ends, undecided = self._walked(_depolarized(states, _START_EPS), twirls)
-        found: list[Found] = []
-        seen: list[tuple[Array, float]] = []
+        distinct: list[tuple[Array, Array]] = []
         for state, twirl in ends:
-            rank = np.trace(twirl).real
+            self._require_time_left()
             if not any(
-                abs(rank - own) < 0.5 and self._symmetries.are_equivalent(state, other, 1e-2) for other, own in seen
+                abs(np.trace(twirl - own)) < 0.5 and self._symmetries.are_equivalent(state, other, 1e-2)
+                for other, own in distinct
             ):
-                seen.append((state, rank))
-                attracting = self._if_attracting(state, twirl, found)
+                distinct.append((state, twirl))
+        found: list[Found] = []
+        with Progress("Thresholds") as progress:
+            for number, (state, twirl) in enumerate(distinct):
+
+                def report(fraction: float, number: int = number) -> None:
+                    progress.update((number + fraction) / len(distinct))
+
+                report(0)
+                attracting = self._if_attracting(state, twirl, found, report)
                 if attracting is None:
                     undecided += 1
                 else:
                     found += attracting
         return self._by_class(found), Effort(len(states), undecided)
+
+    def _require_time_left(self) -> None:
+        """Stop at the user's time limit. No estimate can know how many rounds the states will take to settle."""
+        limit = self._resources.time_limit
+        if limit is not None and time.monotonic() - self._started > limit:
+            raise LimitError(
+                f"The search for attractors did not end within the limit of {duration(limit)}. "
+                f"{option('time_limit', 'SECONDS')} allows more. Or give fewer {option('starts')}."
+            )
 
     def _name(self, state: Array) -> float:
         """Equal for states that differ by a symmetry of the code."""
@@ -123,21 +151,51 @@ class _Search:
         (generic,) = expectations_of(random.normal(size=(1, self._d, 2)) @ [1, 1j])
         states: dict[float, Array] = {}
         seen = set()
-        for sources, phases in zip(self._group.sources, self._group.phases, strict=True):
-            powers = [np.vstack([generic, self._symmetries.images(generic)])]
-            while abs((following := powers[-1][:, sources] * phases)[0] - generic).max() > 1e-9:
-                powers.append(following)
-            averages = np.mean(powers, axis=0)
-            # Its name as a twirl, whatever symmetry of the code it is conjugated by.
-            name = round(float((averages[1:] * self._symmetries.images(self._probe).conj()).sum(axis=1).real.max()), 7)
+        generics = np.vstack([generic, self._symmetries.images(generic)])
+        probes = self._symmetries.images(self._probe).conj()
+        # Two Cliffords give equivalent starts if a symmetry conjugates the group of one's powers into the other's.
+        # One generic matrix element identifies each Clifford.
+        elements = (self._group.images(generic) @ self._probe.conj()).round(7)
+        conjugates: set[complex] = set()
+        for element, sources, phases in zip(elements, self._group.sources, self._group.phases, strict=True):
+            if element in conjugates:
+                continue
+            self._require_time_left()
+            powers, overlaps = [], []
+            images = generics
+            while not powers or abs(images[0] - generic).max() > 1e-9:
+                powers.append(images[0].copy())
+                overlaps.append(np.einsum("sq,sq->s", images[1:], probes))
+                images = images[:, sources] * phases
+            for exponent, overlap in enumerate(overlaps):
+                if math.gcd(exponent, len(powers)) == 1:
+                    conjugates.update(overlap.round(7))
+            # This identifies the twirl, whatever symmetry of the code it is conjugated by.
+            name = round(float(np.mean(overlaps, axis=0).real.max()), 7)
             if len(powers) > 1 and name not in seen:
                 seen.add(name)
-                eigenstates = expectations_of(np.linalg.eigh(density_matrix(averages[0]))[1].T)
+                eigenstates = expectations_of(np.linalg.eigh(density_matrix(np.mean(powers, axis=0)))[1].T)
                 states |= {self._name(one): one for one in eigenstates[is_magic(eigenstates, self._d)]}
         return list(states.values())
 
-    def _outputs(self, states: Array) -> Array:
-        return self._enumerator.outputs(states, self._resources.threads)
+    def _outputs(self, states: Array, enumerator: CompleteEnumerator | None = None) -> Array:
+        self._require_time_left()
+        return (enumerator or self._enumerator).outputs(states, self._resources.threads)
+
+    def _round(self, enumerator: CompleteEnumerator, after: Array) -> Map:
+        return lambda states: self._outputs(states, enumerator) @ after.T
+
+    def _corrected(self, output: Array, aim: Array) -> Array:
+        """Return the image of the output under the Clifford that takes it closest to `aim`.
+
+        Each Clifford is a symplectic matrix followed by a Pauli, which only multiplies each expectation by a phase.
+        One product of matrices therefore gives all the overlaps, without forming every image.
+        """
+        count = self._d**2
+        images = output[self._group.sources[::count]] * self._group.phases[::count]
+        paulis = self._group.phases[:count] / self._group.phases[0]
+        matrix, pauli = divmod(int(((images * aim.conj()) @ paulis.T).real.argmax()), count)
+        return images[matrix] * paulis[pauli]
 
     def _walked(self, states: Array, twirls: list[Array]) -> tuple[list[tuple[Array, Array]], int]:
         """Each walk's end with its twirl, and the number of those that were lost or still moving."""
@@ -146,20 +204,24 @@ class _Search:
         with Progress("Attractors") as progress:
             for number in range(MOST_ROUNDS):
                 going: list[tuple[Array, Array]] = []
-                for state, output, twirl in zip(states, self._outputs(states), twirls, strict=True):
+                progress.update(number / MOST_ROUNDS)
+                for done, (state, output, twirl) in enumerate(zip(states, self._outputs(states), twirls, strict=True)):
+                    self._require_time_left()
+                    progress.update((number + done / len(states)) / MOST_ROUNDS)
                     if np.isnan(output).any():
                         undecided += 1
                         continue
-                    following = twirl @ self._group.images(output)[self._group.nearest(output, state)]
+                    following = twirl @ self._corrected(output, state)
                     if is_magic(following[None], self._d)[0]:
                         (ends if abs(following - state).max() < _STILL else going).append((following, twirl))
                 if not going:
                     break
                 states, twirls = np.array([state for state, _ in going]), [twirl for _, twirl in going]
-                progress.update((number + 1) / MOST_ROUNDS)
         return ends, undecided + len(going)
 
-    def _if_attracting(self, state: Array, twirl: Array, known: list[Found]) -> list[Found] | None:
+    def _if_attracting(
+        self, state: Array, twirl: Array, known: list[Found], report: Callable[[float], None]
+    ) -> list[Found] | None:
         """The fixed point near this state, if it attracts and is new. None if Newton's method finds no fixed point.
 
         It has the whole twirl of the state that it ends at, which is the one that `analyze` takes.
@@ -169,7 +231,7 @@ class _Search:
             twirl = whole
             correction = self._group.matrix(self._group.nearest(self._outputs(state[None])[0], state))
             after = twirl @ correction
-            one_round = _round_of(self._enumerator, after, self._resources)
+            one_round = self._round(self._enumerator, after)
             if (fixed := fixed_point_near(one_round, state, hermitian_directions(twirl, self._d))) is None:
                 return None
             state, radius = fixed
@@ -184,16 +246,17 @@ class _Search:
         infidelity = 1 - float(np.linalg.eigvalsh(density_matrix(state))[-1])
         is_pure = infidelity < _PURE
         if len(elements) > 1 and self._enumerator.terms > _WORTH_MERGING:  # A threshold takes many rounds.
-            one_round = _round_of(self._enumerator.within(twirl), after, self._resources)
+            one_round = self._round(self._enumerator.within(twirl), after)
         order = _order(one_round, state) if is_pure else None
-        threshold = self._threshold(one_round, state)
+        threshold = self._threshold(one_round, state, report)
         return [Found(state, len(elements), radius, 0.0 if is_pure else infidelity, threshold, order)]
 
-    def _threshold(self, one_round: Map, fixed: Array) -> float:
+    def _threshold(self, one_round: Map, fixed: Array, report: Callable[[float], None]) -> float:
         """The first ε from which the nearest pure state, depolarized, no longer reaches the fixed point."""
         (pure,) = expectations_of(np.linalg.eigh(density_matrix(fixed))[1].T[-1:])
         low, high = 0.0, 1.0
         while high - low > _THRESHOLD_WIDTH:
+            report(np.log(high - low) / np.log(_THRESHOLD_WIDTH))
             grid = np.linspace(low, high, 9)
             states = np.vstack([_depolarized(pure[None], eps) for eps in grid[1:-1]])
             converges = np.zeros(len(states), bool)
@@ -220,10 +283,6 @@ class _Search:
                 classes.append(own := [])
             own += [replace(one, state=image) for image in self._symmetries.images(one.state)]
         return classes
-
-
-def _round_of(enumerator: CompleteEnumerator, after: Array, resources: Resources) -> Map:
-    return lambda states: enumerator.outputs(states, resources.threads) @ after.T
 
 
 def _depolarized(states: Array, eps: float) -> Array:
