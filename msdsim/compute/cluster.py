@@ -56,14 +56,34 @@ def _quiet_dask() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _connected(distributed: Any, address: str) -> Any:
+def _connection_arguments(distributed: Any, address: str) -> dict[str, Any]:
+    """Return the arguments with which Dask's own client connects, including the certificates in its configuration."""
+    remedy = (
+        "Give their paths in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
+        "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
+    )
     try:
-        _greet(distributed, address)
+        arguments = distributed.Security().get_connection_args("client")
+    except (OSError, ValueError) as error:
+        raise InputError(f"The TLS certificates in Dask's configuration cannot be loaded: {error}. {remedy}") from error
+    if address.startswith(("tls://", "wss://")) and arguments["ssl_context"] is None:
+        raise InputError(
+            f"The scheduler at {address} needs TLS certificates, and Dask's configuration has none. {remedy}"
+        )
+    return arguments
+
+
+def _connected(distributed: Any, address: str) -> Any:
+    security = _connection_arguments(distributed, address)
+    try:
+        _greet(distributed, address, security)
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, MemoryError, OverflowError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
+            + " Both sides need certificates from the same authority."
+            * address.startswith("tls://")
         ) from error
     except Exception as error:  # Something answers, and is no scheduler that this Dask can talk to.
         raise InputError(
@@ -170,12 +190,12 @@ def _running_probe() -> Callable[[Any], list[str]]:
     return probe
 
 
-def _greet(distributed: Any, address: str) -> None:
+def _greet(distributed: Any, address: str, security: dict[str, Any]) -> None:
     """Dask's own timeout ends once a port accepts, so a silent one would hang its client for ever."""
     import asyncio
 
     async def handshake() -> None:
-        (await asyncio.wait_for(distributed.comm.connect(address), _CONNECT_SECONDS)).abort()
+        (await asyncio.wait_for(distributed.comm.connect(address, **security), _CONNECT_SECONDS)).abort()
 
     with ThreadPoolExecutor(1) as thread:  # In Jupyter this thread already runs a loop.
         thread.submit(asyncio.run, handshake()).result()

@@ -7,6 +7,7 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import distributed
 import pytest
 
@@ -18,7 +19,7 @@ SLICED = {"eps": 0.1, "gate_noise": 0.001, "engine": "contraction"}
 
 
 class Cluster:
-    def __init__(self, spawn, folder):
+    def __init__(self, spawn, folder, *flags):
         self._spawn, self._folder, file = spawn, folder, folder / "scheduler.json"
         self._common = [
             "--host",
@@ -28,6 +29,7 @@ class Cluster:
             "127.0.0.1:0",
             "--scheduler-file",
             file,
+            *flags,
         ]
         self.scheduler = self._start("scheduler", "--port", "0")
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
@@ -116,6 +118,36 @@ def test_workers_that_do_not_fit(cluster, tmp_path):
             msdsim.weights("qr:5", scheduler=address)
         worker.kill()
         wait_for(lambda: not cluster.client.nthreads())
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="It needs openssl to make a certificate.")
+def test_a_scheduler_behind_tls(spawn, tmp_path):
+    def certificate(name):
+        path, key = str(tmp_path / f"{name}.pem"), str(tmp_path / f"{name}.key")
+        request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", f"/CN={name}"]
+        subprocess.run([*request, "-out", path, "-keyout", key], check=True, capture_output=True)
+        return path, key
+
+    def configured(path, key):
+        return dask.config.set(
+            {"distributed.comm.tls.ca-file": path, "distributed.comm.tls.client": {"cert": path, "key": key}}
+        )
+
+    path, key = certificate("ours")
+    with configured(path, key):
+        cluster = Cluster(
+            spawn, tmp_path, "--protocol", "tls", "--tls-ca-file", path, "--tls-cert", path, "--tls-key", key
+        )
+        with cluster.client:
+            cluster.add_worker("a")
+            assert cluster.address.startswith("tls://127.0.0.1:")
+            assert msdsim.scan(cyclic=5, scheduler=cluster.address) == msdsim.scan(cyclic=5)
+    with pytest.raises(msdsim.InputError, match=r"needs TLS certificates.*CA_FILE"):
+        msdsim.weights("qr:5", scheduler=cluster.address)
+    with configured(path, str(tmp_path / "absent")), pytest.raises(msdsim.InputError, match="cannot be loaded"):
+        msdsim.weights("qr:5", scheduler=cluster.address)
+    with configured(*certificate("other")), pytest.raises(msdsim.InputError, match="same authority"):
+        msdsim.weights("qr:5", scheduler=cluster.address)
 
 
 def test_a_silent_scheduler(monkeypatch):
