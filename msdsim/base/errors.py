@@ -1,12 +1,15 @@
 """The errors that a user can cause. Each message gives the cause, the place and the remedy."""
 
 import contextlib
+import contextvars
 import importlib
 import logging
 from collections.abc import Iterable, Iterator
 from types import ModuleType
 
+_is_silenced = contextvars.ContextVar("is_silenced", default=False)
 log = logging.getLogger("msdsim")
+log.addFilter(lambda _: not _is_silenced.get())
 _BLANKS = ("N", "D", "FILE", "DIR", "SECONDS")  # They stand for a value of the reader's own.
 _is_command_line = False
 
@@ -43,13 +46,12 @@ def on_the_command_line() -> Iterator[None]:
 
 @contextlib.contextmanager
 def silenced() -> Iterator[None]:
-    """For a second pass over an input, whose warnings have been given."""
-    was_disabled = log.disabled
-    log.disabled = True
+    """Drop this thread's warnings, for a second pass over an input whose warnings have been given."""
+    token = _is_silenced.set(True)
     try:
         yield
     finally:
-        log.disabled = was_disabled
+        _is_silenced.reset(token)
 
 
 def option(name: str, value: object = None) -> str:
