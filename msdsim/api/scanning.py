@@ -46,7 +46,8 @@ def scan(
 ) -> Scan:
     """Rank codes by their threshold: a folder of files, any codes in Python, random ones, or all cyclic ones.
 
-    Of small codes that are given in Python or drawn at random, those with the same round as an earlier one are dropped.
+    A small code that is given in Python or drawn at random is skipped if it has the same distillation map as an
+    earlier one.
 
     Args:
         folder: A folder of code files, or an iterable of codes.
@@ -57,7 +58,7 @@ def scan(
         seed: The seed of the random codes.
         by_attractor: Rank each code by its best attractor, in place of one `state`.
         eps: The input error at which the success and the cost are taken.
-        path: Write this CSV as the scan goes, and resume from it.
+        path: Write this CSV as the scan goes, and resume from it. Several scans may share it.
         dimension: The prime dimension, where a file does not give it.
         layout: How to read a plain matrix.
         state: The state to distil.
@@ -85,7 +86,7 @@ def scan(
     target = None if state is None else read_state(state)
     settings = f"eps={eps!r} state={target and fingerprint(target.values.round(12).tolist())[:8]}"
     settings += " by attractor" * by_attractor
-    rows = {row.key: row for row in load_rows(path, settings) if not row.error} if path is not None else {}
+    saved = {row.key: row for row in load_rows(path, settings) if not row.error} if path is not None else {}
 
     is_given = folder is not None and not isinstance(folder, str | os.PathLike)
     sources: Iterable[StabilizerCode | ScanRow]
@@ -97,7 +98,7 @@ def scan(
         sources = _files(Path(folder), path, dimension, layout)
     else:
         sources = _given(folder or [], Request(dimension=dimension, layout=layout))
-    keys, waiting = [], {}
+    keys, rows, waiting = [], {}, {}
     rounds: set[str | None] = set()
     dropped = 0
     for source in sources:
@@ -109,9 +110,9 @@ def scan(
             rounds.add(key)
             row = replace(row, generators=",".join(source.generators.labels()))
         keys.append(row.key)
-        if isinstance(source, StabilizerCode) and row.key not in rows:
+        if isinstance(source, StabilizerCode) and row.key not in saved:
             waiting[row.key] = source
-        rows[row.key] = replace(rows.get(row.key, row), name=row.name)
+        rows[row.key] = replace(saved.get(row.key, row), name=row.name, generators=row.generators)
     pending = set(waiting)
     next_save = 0.0
     sent: StateSource | None = None  # Balls cannot travel to a Dask worker, so a state goes by name or as a matrix.

@@ -161,7 +161,8 @@ class _Search:
             if element in conjugates:
                 continue
             self._require_time_left()
-            powers, overlaps = [], []
+            powers: list[Array] = []
+            overlaps = []
             images = generics
             while not powers or abs(images[0] - generic).max() > 1e-9:
                 powers.append(images[0].copy())
