@@ -33,5 +33,5 @@ def shots(_):
     def agrees(one, other):
         return abs(one - other) < 5 * math.sqrt(one + other)
 
-    note = f"{SHOTS:.0e} shots; ours includes the trade-off"
+    note = f"{SHOTS:.0e} shots; ours also gives every shot its gap"
     yield compare("Sampled matching", "surface code, distance 5", "sinter", ours, theirs, agrees, note)

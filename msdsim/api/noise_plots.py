@@ -30,6 +30,7 @@ from msdsim.studies.shots import interval_of
 
 _ERROR_NAMES = {"eps_out": "output error ε′", "logical_error": "logical error", None: ""}
 _DISCARDS = "discard rate"
+_LONGEST_LABEL = 60  # A legend cuts off the rest, which must not be what ranks the curve.
 
 
 def _setups(sources: Sequence[CodeSource], request: Request) -> list[tuple[str, Setup]]:
@@ -80,7 +81,7 @@ def _against_the_scale(setup: Setup, request: Request, with_terms: bool) -> dict
         raise InputError(
             f"{option('noise_scale')} has 0, and the axes are logarithmic. Give a range such as 0.01:10:13:log."
         )
-    task.require_valid_scale(scales[-1])
+    task.require_valid_scales(scales)
     points = [Parameters(eps, scale) for scale in scales]
     of_error = of_success = run(AUTO, task, points, resources).outcomes
     terms = leading_terms(task, eps, resources) if with_terms else (None, None)
@@ -135,8 +136,10 @@ def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]
     if point.tradeoff and point.sample and point.is_estimate:
         band = [interval_of(kept.wrong or 0, round(kept.p_success * point.sample.shots)) for kept in curve]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
-    ranking = f", ranked by {point.confidence}" if point.confidence else ""
-    label = f"{name} ({'estimate' if point.is_estimate else 'exact'}{ranking})"
+    ranking = f", by {point.confidence}" if point.confidence else ""
+    remark = f" ({'estimate' if point.is_estimate else 'exact'}{ranking})"
+    room = _LONGEST_LABEL - len(remark)
+    label = (name if len(name) <= room else f"…{name[1 - room :]}") + remark
     return Curve(label, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
 
 

@@ -77,9 +77,3 @@ def _require_no_checked_observable(task: Task) -> None:
                 f"post-selected after it is decoded. Free it with {observable.name}=x in {option('postselect')}, or "
                 "declare it as a DETECTOR to post-select its raw value."
             )
-
-
-def decoded(*arguments: Any) -> tuple[str, list[Decoded]]:
-    """Plan and run at once."""
-    plan = plan_decoding(*arguments)
-    return plan.method, plan.run()

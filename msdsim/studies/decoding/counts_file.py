@@ -46,6 +46,8 @@ def read_rows(path: PathLike, words: Collection[str]) -> Iterator[Row]:
                     yield row
                 elif text.endswith("\n"):  # Otherwise a kill has cut the last row short, or it is being written.
                     raise InputError(f"The row at line {number} of {path} is damaged. Correct it, or delete it.")
+            if not text.endswith("\n"):
+                return  # Whatever has arrived since is the rest of that row.
 
 
 def append_rows(path: PathLike, rows: Sequence[Row]) -> None:

@@ -95,8 +95,9 @@ class _Digests:
             return [value.__wrapped__]  # It is a static or a class method, or a cached or a compiled function.
         reducer = copyreg.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
-        if isinstance(reduced, str):
-            return [type(value), reduced]
+        if isinstance(reduced, str):  # It is a global of its module, such as a compiled function.
+            module = getattr(value, "__module__", None) or type(value).__module__
+            return [reduced, module, _release(module) or type(value)]
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 

@@ -23,7 +23,7 @@ from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import Outcome
 from msdsim.studies.decoding.batches import Batch, BatchSampler, Tally, by_score
 from msdsim.studies.decoding.counts_file import Row, append_rows
-from msdsim.studies.decoding.decoders import NO_DECODER, compiled, error_models
+from msdsim.studies.decoding.decoders import MATCHING, NO_DECODER, compiled, error_models
 from msdsim.studies.decoding.problem import Layout
 from msdsim.studies.decoding.saved import decoder_identity, empty_row, saved_counts
 from msdsim.studies.decoding.tradeoff import DETECTION_COUNT, Decoded, sampled_tradeoff
@@ -111,7 +111,7 @@ class SampledDecoding:
         scores, right, wrong = by_score(counts)
         if not len(scores):
             return Decoded(outcome)
-        confidence = compiled(self._decoder, model).confidence if isinstance(self._decoder, str) else DETECTION_COUNT
+        confidence = compiled(self._decoder, model).confidence if self._decoder == MATCHING else DETECTION_COUNT
         return Decoded(outcome, sampled_tradeoff(scores, right + wrong, wrong, counts["shots"]), confidence)
 
 

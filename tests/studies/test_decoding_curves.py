@@ -1,0 +1,164 @@
+"""Exact trade-off curves against a list of every combination of errors, in rational arithmetic."""
+
+import collections
+import itertools
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import stim
+
+import msdsim
+from msdsim.studies.decoding.matching import Matching
+
+THREE = "X_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+
+
+def circuit_of(errors, detectors):
+    """Each error is a probability, the detectors that it flips, and whether it flips the observable."""
+    count = len(errors)
+    lines = [f"X_ERROR({float(rate)!r}) {qubit}\nM {qubit}" for qubit, (rate, _, _) in enumerate(errors)]
+    for detector in range(detectors):
+        lines.append("DETECTOR" + "".join(f" rec[{at - count}]" for at in range(count) if detector in errors[at][1]))
+    lines.append("OBSERVABLE_INCLUDE(0)" + "".join(f" rec[{at - count}]" for at in range(count) if errors[at][2]))
+    return "\n".join(lines)
+
+
+def listed(errors):
+    """Return, for each syndrome and each value of the observable, the probabilities of the combinations."""
+    found = collections.defaultdict(lambda: ([], []))
+    for happens in itertools.product((False, True), repeat=len(errors)):
+        syndrome, flip = frozenset(), 0
+        for _, detectors, flips in itertools.compress(errors, happens):
+            syndrome, flip = syndrome ^ set(detectors), flip ^ flips
+        rates = (rate if does else 1 - rate for (rate, _, _), does in zip(errors, happens, strict=True))
+        found[syndrome][flip].append(math.prod(rates))
+    return found
+
+
+def curve_of(rows):
+    """Each row has a syndrome's score, its probability, and its probability with an error."""
+    curve, kept, wrong = [], 0, 0
+    for _, tied in itertools.groupby(sorted(rows, reverse=True), key=lambda row: row[0]):
+        for _, more_kept, more_wrong in tied:
+            kept, wrong = kept + more_kept, wrong + more_wrong
+        curve.append((float(kept), float(wrong / kept)))
+    return np.array(curve)
+
+
+def random_graph(seed, detectors=4):
+    """It has no loop that flips the observable. Boundary edges may be parallel, and an error may go undetected."""
+    draw = random.Random(seed)
+    sides = [draw.randrange(2) for _ in range(detectors)]
+    pairs = [(at, at + 1) for at in range(detectors - 1)] + [(0, 2)] * (seed % 2)
+    edges = [(pair, sides[pair[0]] ^ sides[pair[1]]) for pair in pairs]
+    edges += [((draw.randrange(detectors),), flips) for flips in (0, 1)] + [((0,), 0), ((0,), 1)]
+    edges += [((), 1)] * (seed % 3 == 0)
+    return [(Fraction(draw.randrange(10, 4500), 10**4), *edge) for edge in dict.fromkeys(edges)]
+
+
+def point_of(text, decoder, postselect="all=x", **options):
+    return msdsim.simulate(circuit=text, postselect=postselect, decoder=decoder, **options).points[0]
+
+
+def rows_of(point):
+    return np.array([(kept.p_success, kept.logical_error) for kept in point.tradeoff])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_gap_compares_the_likeliest_error_of_each_class(seed):
+    errors = random_graph(seed)
+    matching = Matching(stim.Circuit(circuit_of(errors, 4)).detector_error_model())
+    for syndrome, classes in listed(errors).items():
+        row = np.array([[sum(1 << detector for detector in syndrome)]], np.uint8)
+        gap = 10 * math.log10(max(classes[1]) / max(classes[0]))
+        assert matching.gaps(row)[0] == pytest.approx(abs(gap), abs=1e-4)
+        assert matching.flips(row)[0, 0] == (gap > 0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_matching_sees_a_detector_that_is_post_selected_at_one(seed):
+    errors, checked = random_graph(seed), seed % 4
+    rows = []
+    for syndrome, classes in listed(errors).items():
+        if checked in syndrome:
+            right, wrong = sorted(classes, key=max, reverse=True)
+            rows.append((max(right) / max(wrong), sum(right + wrong), sum(wrong)))
+    point = point_of(circuit_of(errors, 4), "pymatching", f"all=x,D{checked}=1")
+    assert point.confidence == "gap" and rows_of(point) == pytest.approx(curve_of(rows), rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rare_errors_keep_their_digits(seed):
+    draw = random.Random(seed)
+    rates = [Fraction(draw.randrange(1, 99), 10 ** (4 + seed)) for _ in range(5)]
+    errors = [(rate, {at - 1, at} & set(range(4)), at == 0) for at, rate in enumerate(rates)]
+    sums = [sorted(map(sum, classes)) for classes in listed(errors).values()]
+    expected = curve_of([(right / wrong, right + wrong, wrong) for wrong, right in sums])
+    point = point_of(circuit_of(errors, 4), "optimal")
+    assert point.confidence == "posterior" and point.logical_error == pytest.approx(expected[-1, 1], rel=1e-12, abs=0)
+    assert rows_of(point) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+def test_without_wider_arithmetic_no_unknown_digit_is_given(monkeypatch, caplog):
+    monkeypatch.setattr("msdsim.base.limits.WIDE_BYTES", 0)
+    ((success, error),) = rows_of(point_of(THREE, "optimal", noise_scale=1e-4))
+    assert (success, error) == (1, 3e-10) and "leaves out its points up to the success 1" in caplog.text
+    assert "given as 0" not in caplog.text
+    point = point_of(THREE, "optimal", noise_scale=1e-8)
+    assert point.tradeoff is None and point.uncertainty > 3e-18 and "given as 0" in caplog.text
+
+
+def test_a_syndrome_that_decides_the_observable_has_no_error():
+    point = point_of("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]", "pymatching")
+    assert rows_of(point).tolist() == [[1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("decoder", "more", "confidence"),
+    [
+        ("optimal", "", "posterior"),
+        ("pymatching", "", "gap"),
+        ("pymatching", "\nDETECTOR rec[-1] rec[-3]", "detection count"),
+        ("pymatching-correlated", "", "detection count"),
+    ],
+)
+def test_the_table_the_json_and_the_plot_say_what_ranks_the_curve(decoder, more, confidence, tmp_path):
+    (path := tmp_path / f"a_{'long_' * 12}name.stim").write_text(THREE + more)
+    options = {"circuit": path, "postselect": "all=x", "decoder": decoder}
+    result = msdsim.simulate(**options)
+    assert f"ranked by {confidence}" in str(result) and result.to_dict()["points"][0]["confidence"] == confidence
+    assert ("gives no gap" in str(result)) == (confidence == "detection count")
+    (label,) = msdsim.plot("tradeoff", **options).figures[0].axes[0].get_legend().get_texts()
+    assert label.get_text().endswith(f"name.stim (exact, by {confidence})")
+
+
+def test_the_table_tells_successes_near_one_apart():
+    assert "\n0.99997 " in str(msdsim.simulate(circuit=THREE, postselect="all=x", decoder="optimal", noise_scale=1e-4))
+
+
+def test_a_split_that_hides_an_edge_is_warned_of(caplog):
+    point_of(THREE, "pymatching")
+    assert not caplog.text
+    pair = f"X_ERROR(0.01) 0 2\nPAULI_CHANNEL_2(0.1{',0' * 14}) 0 1"
+    point_of(THREE.replace("X_ERROR(0.1) 0 1 2", pair), "pymatching")
+    assert "flips D0 and D1 into parts that do not occur alone" in caplog.text
+
+
+def test_a_post_selected_observable_is_refused():
+    with pytest.raises(msdsim.InputError, match="L1 at line 6 is post-selected"):
+        point_of(THREE + "\nOBSERVABLE_INCLUDE(1) rec[-2]", "optimal", "all=x,L1=ideal")
+
+
+def test_each_interval_of_a_comparison_stays_beside_its_figure(tmp_path):
+    circuits = [THREE, THREE.replace("0.1", "0.3")]
+    comparison = msdsim.simulate(circuit=circuits, shots=2000, workers=1, stats=tmp_path / "counts.csv")
+    table = comparison._blocks()[-1]
+    for name in "logical_error", "p_success":
+        at = table.header.index(name)
+        assert table.header[at + 1] == "95% interval"
+        for row in table.rows:
+            low, high = map(float, row[at + 1].split(" to "))
+            assert low <= row[at] <= high
