@@ -64,6 +64,11 @@ class Task:
         return {place: one.ideal for place, one in enumerate(self.observables) if one.ideal is not None}
 
     @property
+    def sums(self) -> list[Records]:
+        """The sums of records that decide a run: its checks, its decoded detectors and its observables."""
+        return [*(one.records for one in (*self.accept, *self.decoded)), *(one.records for one in self.observables)]
+
+    @property
     def metric(self) -> str | None:
         """The name of the one figure that counts as the error, in every command."""
         if self.outputs:
@@ -88,12 +93,12 @@ class Task:
         operations = self.circuit.operations
         return self.with_operations(op for op in operations if not (isinstance(op, Fault) and is_dropped(op)))
 
-    def require_valid_scale(self, noise_scale: float) -> None:
-        """So that a rate which would pass 1 is refused before any work."""
-        if noise_scale > 1 or (
-            noise_scale != 1 and any(getattr(one, "kind", "") == "kraus" for one in self.circuit.faults())
-        ):
-            self.scaled(noise_scale)
+    def require_valid_scales(self, noise_scales: Iterable[float]) -> None:
+        """Refuse, before any work, a scale that takes a rate past 1, or that would multiply noise with no rate."""
+        largest = max((scale for scale in noise_scales if scale != 1), default=None)
+        has_kraus = (getattr(one, "kind", "") == "kraus" for one in self.circuit.faults())
+        if largest is not None and (largest > 1 or any(has_kraus)):
+            self.scaled(largest)
 
     def scaled(self, noise_scale: float, rates: FlagValues = ()) -> Task:
         """With the noise flags at `rates`, and then every rate multiplied."""

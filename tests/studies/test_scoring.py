@@ -102,7 +102,7 @@ def test_measurements_before_the_readout_are_feed_forward():
     path = SAMPLES / "figures" / "teleported.stim"
     result = msdsim.simulate(circuit=path)
     assert (result.roles.readout, result.roles.added_checks) == ([2], 0) and "on qubit 2" in str(result)
-    # The feed-forward is wrong if one of its two results is, and that leaves a Z. The readout's own error does not count.
+    # The feed-forward is wrong if one of its two results is, and that leaves a Z. The readout's does not count.
     z = 2 * 0.01 * 0.99
     noisy = msdsim.simulate(circuit=path, measure_noise=0.01)
     assert noisy.points[0].logical_error == close(0.9 * z + 0.05) and "readout's own errors" in str(noisy)

@@ -53,8 +53,8 @@ class PreparedState:
         read = self._read_by(observable.records)
         if not read.qubits:
             return None
-        checks = [self._read_by(one.records) for one in (*self._task.accept, *self._task.observables)]
-        del checks[len(self._task.accept) + self._task.observables.index(observable)]
+        others = replace(self._task, observables=tuple(one for one in self._task.observables if one is not observable))
+        checks = list(map(self._read_by, others.sums))
         every_generator = self._stabilizers(self._clean.circuit.operations)
         joined = _joined_to(read, every_generator)
         is_one_qubit = False

@@ -33,12 +33,11 @@ class Readout:
 
 def candidate_readouts(task: Task, observable: Observable) -> Iterator[Readout]:
     """Yield the ways to split the circuit, from the shortest suffix of the observable to the longest."""
-    sums = [one.records for one in (*task.accept, *task.circuit.detectors, *task.observables)]
     checks = [one.records for one in (*task.accept, *task.circuit.detectors)]
     own = set(observable.records)
     seen = set()
     for passes_gates in False, True:
-        operations, final = _final_measurements(task, max(own), set().union(*sums), passes_gates)
+        operations, final = _final_measurements(task, max(own), set().union(*checks, *task.sums), passes_gates)
         for block in _suffixes(sorted(own & final.keys()), [final.keys() & records for records in checks]):
             feed_forward = own - block
             # Qubits that are measured before the readout are no part of the state, unless that would collapse it.
