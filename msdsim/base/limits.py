@@ -16,6 +16,7 @@ CENSUS_LENGTH = 127  # A support of the extended code fits 128 bits.
 FILE_BYTES = 16 * 2**20
 CIRCUIT_QUBITS = 4096
 OPERATIONS = 100_000  # After loops and custom gates are expanded.
+IDLE_CHANNELS = 1_000_000  # Qubits times layers, under a noise model that works by layers.
 GATE_WIRES = 6  # A gate with its controls and conditions is a dense matrix.
 DETECTORS = 10_000  # Each one's noise-free value takes a contraction.
 DECODED = 24  # Detectors in an exact table of syndromes, which then has 2^25 entries.

@@ -249,3 +249,26 @@ def test_a_barrier_holds_later_gates_back():
 @pytest.mark.parametrize("tag", ["noiseless-virtual", "__IMMUNE_TO_NOISE__"])
 def test_a_tagged_gate_takes_no_noise(tag):
     assert error(f"X 0\nX[{tag}] 0", single_noise=0.03) == close(0.04)
+
+
+@pytest.mark.parametrize("tick", ["TICK\n", ""])
+def test_only_one_layer_of_products_at_each_end_is_ideal(tick):
+    """Of three equal rounds, the middle one misreads, and then depolarizes: X or Y on one qubit flips the last."""
+    rounds = f"MZZ 0 1\n{tick}MZZ 0 1\nDETECTOR rec[-1]\n{tick}MZZ 0 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    result = msdsim.simulate(circuit=rounds.replace("MZZ 0 1", "MPP Z0*Z1"), noise_model="uniform:0.015")
+    assert (result.points[0].p_success, result.points[0].logical_error) == close((0.985, 0.008))
+    assert "first layer of MPP ideal, from line 1" in str(result) and "last layer of MPP ideal" in str(result)
+
+
+def test_a_presets_idle_noise_counts_against_the_limits():
+    text = f"R {' '.join(map(str, range(4000)))}\nREPEAT 20000 {{\nTICK\n}}\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    with pytest.raises(msdsim.LimitError, match="4,000 qubits in each of 20,0"):
+        msdsim.simulate(circuit=text, noise_model="uniform:0.001")
+
+
+@pytest.mark.parametrize("scales", [0, [0, 1], [1, 0.5], 2])
+def test_no_scale_skips_noise_that_has_no_rate(scales):
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.amplitude_damping_error(0.1), ["h"])
+    with pytest.raises(msdsim.InputError, match="multiplies rates"):
+        msdsim.simulate("qr:5", eps=0, noise_model=model, noise_scale=scales)

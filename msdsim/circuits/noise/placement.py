@@ -47,6 +47,14 @@ def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
     )
 
 
+def with_fixed_noise(task: Task, noise: Noise) -> Task:
+    """Place noise that then counts as the circuit's own: no sweep of a flag changes it."""
+    operations = with_noise(task, noise)
+    return operations.with_operations(
+        replace(one, flag=None) if isinstance(one, Fault) else one for one in operations.circuit.operations
+    )
+
+
 @functools.lru_cache(maxsize=2**12)
 def _spelt(key: str) -> str:
     """One spelling for a gate's name, or for a place such as `CNOT:0, 1`."""

@@ -1,15 +1,16 @@
 """The two noise models of Gidney's papers, layer by layer, with the rates that his package stimflow gives them.
 
-A layer's operations each take their own noise, and every qubit that none of them touches takes idle noise. A run of
-`MPP` that begins or ends the circuit is ideal: it stands for the code's own preparation, or for its perfect readout.
+A layer's operations each take their own noise, and every qubit that none of them touches takes idle noise. A first
+or a last layer of `MPP` is ideal: it stands for the code's own preparation, or for its perfect readout.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from msdsim.base import limits
 from msdsim.base.balls import as_typed
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Cause, Channel, Fault, Misreading
 from msdsim.circuits.circuit import (
@@ -65,19 +66,54 @@ def with_preset(task: Task, name: str, rate: float) -> Task:
     if task.dimension != 2 or rate * max(model.misreading, _ONE) > 1:
         raise InputError(f"The model {name} is for qubits, at a rate of up to {float(1 / model.misreading):g}.")
     operations = circuit.operations
-    noisy = [at for at, operation in enumerate(operations) if not _may_be_ideal(operation, circuit)]
-    if not noisy:
+    first, stop = _noisy_span(circuit)
+    if first >= stop:
         raise InputError(f"The model {name} leaves a first and a last `MPP` ideal, and the circuit has nothing else.")
-    first, stop = noisy[0], noisy[-1] + 1
     qubits = {*task.inputs, *(q for one in operations if circuit.is_physical(one) for q in one.qudits)}
     layers = _Layers(circuit, name, as_typed(rate), sorted(qubits))
     return task.with_operations([*operations[:first], *layers.noisy(operations[first:stop]), *operations[stop:]])
 
 
-def _may_be_ideal(operation: Operation, circuit: Circuit) -> bool:
-    if isinstance(operation, Pause):
-        return operation.name != BLOCK_EDGE
-    return not circuit.is_physical(operation) or (isinstance(operation, Measure) and operation.name == "mpp")
+def describe_ideal_layers(circuit: Circuit) -> list[str]:
+    """Return a sentence for each end of the circuit that a preset leaves without noise."""
+    first, stop = _noisy_span(circuit)
+    sentences = []
+    for end, operations in ("first", circuit.operations[:first]), ("last", circuit.operations[stop:]):
+        if lines := [one.line for one in operations if isinstance(one, Measure) and circuit.is_physical(one)]:
+            sentences.append(f"The noise model leaves the {end} layer of MPP ideal, from line {lines[0]}.")
+    return sentences
+
+
+def _noisy_span(circuit: Circuit) -> tuple[int, int]:
+    operations = circuit.operations
+    return _ideal_length(circuit, operations), len(operations) - _ideal_length(circuit, operations[::-1])
+
+
+def _ideal_length(circuit: Circuit, operations: Sequence[Operation]) -> int:
+    """Count the leading operations that take no noise: one layer of `MPP`, and whatever no device would run.
+
+    With no TICKs, that layer ends at a product which could not be measured along with the others.
+    """
+    has_ticks = circuit.has_ticks
+    products: list[dict[int, int]] = []
+    is_over = False
+    for count, operation in enumerate(operations):
+        if isinstance(operation, Pause):
+            if operation.name == BLOCK_EDGE:
+                return count
+            is_over |= operation.name == TICK and bool(products)
+        elif circuit.is_physical(operation):
+            if is_over or not (isinstance(operation, Measure) and operation.name == "mpp"):
+                return count
+            product = dict(zip(operation.qudits, operation.symbols, strict=True))
+            if not has_ticks and any(product == other or _anticommute(product, other) for other in products):
+                return count
+            products.append(product)
+    return len(operations)
+
+
+def _anticommute(first: dict[int, int], second: dict[int, int]) -> bool:
+    return sum(symbol != second.get(qubit, symbol) for qubit, symbol in first.items()) % 2 == 1
 
 
 class _Layers:
@@ -92,25 +128,36 @@ class _Layers:
         self._index = 0
 
     def noisy(self, operations: Sequence[Operation]) -> Iterator[Operation]:
-        """With no TICKs, a layer ends where a qubit is used again."""
+        layers = list(self._cut(operations))
+        count = sum(takes_time for _, takes_time in layers)
+        if count * len(self._qubits) > limits.IDLE_CHANNELS:
+            raise LimitError(
+                f"The model {self._name} gives noise to each of {len(self._qubits):,} qubits in each of {count:,} "
+                f"layers, past the limit of {limits.IDLE_CHANNELS:,} places. Give a shorter circuit, or use "
+                f"{option('idle_noise')}, which joins a qubit's consecutive waits."
+            )
+        for layer, takes_time in layers:
+            yield from self._noisy_layer(layer) if takes_time else layer
+
+    def _cut(self, operations: Sequence[Operation]) -> Iterator[tuple[list[Operation], bool]]:
+        """Yield each layer, and whether it takes time. With no TICKs, a layer ends where a qubit is used again."""
         has_ticks = self._circuit.has_ticks
         layer: list[Operation] = []
         busy: set[int] = set()
         for operation in operations:
             if isinstance(operation, Pause) and operation.name in (TICK, BLOCK_EDGE):
-                is_layer = (layer or operation.name == TICK) and not operation.is_noiseless
-                yield from self._noisy_layer(layer) if is_layer else layer
-                yield operation
+                yield layer, (bool(layer) or operation.name == TICK) and not operation.is_noiseless
+                yield [operation], False
                 layer, busy = [], set()
                 continue
             if not has_ticks and self._takes_noise(operation):
                 if not busy.isdisjoint(operation.qudits) and not _is_part_of_mr(operation, layer):
-                    yield from self._noisy_layer(layer)
+                    yield layer, True
                     layer, busy = [], set()
                 busy.update(operation.qudits)
             layer.append(operation)
         if layer:
-            yield from self._noisy_layer(layer)
+            yield layer, True
 
     def _takes_noise(self, operation: Operation) -> bool:
         """A Pauli that a result controls is kept in software."""
