@@ -53,7 +53,7 @@ def noise_budget(
     def one(request: Request) -> Any:
         setup = load_setup(protocol, request, request.resources, None if request.dry_run else engine)
         if request.dry_run:
-            return costs_of(setup, setup.request, seed)
+            return costs_of(setup, setup.request, seed, engine)
         return budget_of(setup, setup.request, engine, order, proxy, seed)
 
     return for_each_circuit(Request(**options), one)

@@ -28,11 +28,12 @@ class Circuit(Shown):
 
     >>> circuit = Circuit.read("RX 0\\nTICK\\nS 0\\nTICK\\nMPP Y0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
     >>> circuit.with_t_for_s().with_noise(Noise.uniform(0.001))
-    Circuit(1 qudit(s), 3 layer(s), 0 detector(s), 1 observable(s), t_for_s=True, noise_model='uniform:0.001')
+    Circuit(1 qudit(s), 3 layer(s), 0 detector(s), 1 observable(s), t_for_s=True, Noise(model='uniform:0.001'))
     """
 
     _source: Source
     _keywords: dict[str, Any] = field(default_factory=dict, hash=False)
+    _noises: tuple[Noise, ...] = ()
 
     @classmethod
     def read(cls, source: CircuitSource, dimension: int | None = None) -> Circuit:
@@ -54,8 +55,9 @@ class Circuit(Shown):
         return self._with(t_for_s=True, t_lines=lines)
 
     def with_noise(self, noise: Noise) -> Circuit:
-        """With that noise, on top of any that the file holds."""
-        return self._with(**keywords_of(noise))
+        """With that noise, on top of any that the circuit has."""
+        keywords_of(noise)
+        return replace(self, _noises=(*self._noises, noise))
 
     @public
     def export(self, path: PathLike | None = None) -> str:
@@ -103,7 +105,8 @@ class Circuit(Shown):
         parts = [
             f"{size} {name}(s)" for size, name in zip(sizes, ("qudit", "layer", "detector", "observable"), strict=True)
         ]
-        return f"Circuit({', '.join([*parts, *(f'{name}={value!r}' for name, value in self._keywords.items())])})"
+        parts += [f"{name}={value!r}" for name, value in self._keywords.items()]
+        return f"Circuit({', '.join([*parts, *map(repr, self._noises)])})"
 
 
 def keywords_of(noise: Noise) -> dict[str, Any]:

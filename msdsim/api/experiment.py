@@ -1,8 +1,10 @@
 """`Experiment`: one checked question about a circuit or a protocol, and the ways to ask it."""
 
+import copy
 from dataclasses import replace
 from typing import Any, NoReturn, Self, Unpack
 
+from msdsim.api.arguments.loading import load_code
 from msdsim.api.arguments.options import (
     DiagnosisOptions,
     LayoutOptions,
@@ -19,8 +21,7 @@ from msdsim.api.running.diagnosis import budget_of
 from msdsim.api.running.simulation import shared_resources, simulation_of
 from msdsim.api.setup import Setup, load_setup
 from msdsim.api.validation import verdict_of
-from msdsim.base.balls import high_precision
-from msdsim.base.errors import InputError, silenced
+from msdsim.base.errors import InputError
 from msdsim.circuits.acceptance import Acceptance, with_decoded
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, ask
@@ -28,6 +29,7 @@ from msdsim.engines.answers import SyndromeTable
 from msdsim.engines.noise_free import references_of
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.noise import Noise
+from msdsim.protocol.state_reader import read_target
 from msdsim.results.budget import Budget
 from msdsim.results.costs import Costs
 from msdsim.results.result import Block, Shown
@@ -57,7 +59,6 @@ class Experiment(Shown):
     '2.5e-18'
     """
 
-    _protocol: CodeSource | None
     _setup: Setup
 
     @public
@@ -93,9 +94,9 @@ class Experiment(Shown):
         return experiment
 
     def _settle(self, protocol: CodeSource | None, request: Request) -> None:
-        setup = load_setup(protocol, request, Resources())
+        setup = load_setup(protocol, _with_files_read(request), Resources())
         _ = setup.roles  # This places the noise, so that a rate which fits nothing is refused now.
-        vars(self).update(_protocol=protocol, _setup=setup)
+        vars(self).update(_setup=setup)
 
     @property
     def roles(self) -> Roles:
@@ -130,7 +131,7 @@ class Experiment(Shown):
         """
         request = self._request(options)
         if request.dry_run:
-            return self.cost(seed=seed, **options)  # type: ignore[return-value]
+            return costs_of(self._setup, request, seed, engine, shots)  # type: ignore[return-value]
         shared_resources(engine, request.resources).require_reachable()
         return simulation_of(self._setup, request, engine, shots, seed)
 
@@ -157,7 +158,7 @@ class Experiment(Shown):
         """
         request = self._request(options)
         if request.dry_run:
-            return costs_of(self._setup, request, seed)  # type: ignore[return-value]
+            return costs_of(self._setup, request, seed, engine)  # type: ignore[return-value]
         return budget_of(self._setup, request, engine, order, proxy, seed)
 
     @public
@@ -175,7 +176,7 @@ class Experiment(Shown):
             task = with_decoded(Acceptance(task, {}, free), references_of)
         if not (0 <= eps <= 1 and noise_scale >= 0):
             raise InputError("Give `eps` from 0 to 1, and a `noise_scale` of 0 or more.")
-        task.require_valid_scale(noise_scale)
+        task.require_valid_scales([noise_scale])
         return ask(Capability.TABLE, AUTO, task, Parameters(eps, noise_scale), Resources())
 
     def _request(self, options: Any) -> Request:
@@ -190,11 +191,18 @@ class Experiment(Shown):
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("An Experiment never changes. Make another.")
 
-    def __getstate__(self) -> tuple[Any, dict[str, Any]]:
-        """Balls cannot be pickled, so a copy settles the same question again."""
-        request = self._setup.request
-        return self._protocol, {name: getattr(request, name) for name in request.given}
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy holds the same values, and reads no file. It plans again, since plans hold compiled code."""
+        copied = copy.copy(self._setup)
+        vars(copied).pop("plans", None)
+        return {"_setup": copied}
 
-    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
-        with high_precision(), silenced():
-            self._settle(state[0], Request(**state[1]))
+
+def _with_files_read(request: Request) -> Request:
+    """Read now the files that a later run would read again, since they may have changed by then."""
+    state, code = request.state, request.output_code
+    return replace(
+        request,
+        state=None if state is None else read_target(state, notify=True),
+        output_code=None if code is None else load_code(code, Request()),
+    )

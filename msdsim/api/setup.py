@@ -10,17 +10,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from msdsim.api.arguments.inputs import Inputs, load_inputs, load_target, names_an_input
+from msdsim.api.arguments.keywords import NOISE_FLAGS
 from msdsim.api.arguments.loading import load_code, load_joint, load_protocol, require_outputs
 from msdsim.api.arguments.request import Request
 from msdsim.api.arguments.sources import CodeSource
 from msdsim.api.arguments.sweeps import Sweep, sweep_from
+from msdsim.api.circuit import keywords_of
 from msdsim.base.errors import InputError, log, option, require_choice
 from msdsim.base.files import as_read_once
 from msdsim.checks.circuit_flows import with_logicals_of
 from msdsim.circuits.acceptance import with_acceptance, with_decoded
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.noise.placement import with_noise
+from msdsim.circuits.measured_outputs import with_basis_restored
+from msdsim.circuits.noise.placement import with_fixed_noise, with_noise
+from msdsim.circuits.noise.presets import describe_ideal_layers
 from msdsim.circuits.roles import Told, assign_roles
 from msdsim.circuits.t_for_s import with_t_for_s
 from msdsim.circuits.task import Task
@@ -30,9 +34,10 @@ from msdsim.engines import AUTO, Kind, cheapest_plan, engines_named
 from msdsim.engines.noise_free import references_of
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.protocol import Protocol
-from msdsim.protocol.states import NAMED_STATES, State
+from msdsim.protocol.states import NAMED_STATES, State, named_state
 from msdsim.results.roles import Roles, describe_scoring, roles_of
 from msdsim.studies.reference.detectors import random_detectors, reference_reasons, warn_of_random
+from msdsim.studies.reference.sanity import warn_of_an_unfit_block, warn_of_fixed_observables, warn_of_no_magic
 from msdsim.studies.reference.scoring import Scoring, find_scoring
 from msdsim.studies.reference.target import warn_of_a_miss, with_own_target
 from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
@@ -113,6 +118,8 @@ class Setup:
     @functools.cached_property
     def roles(self) -> Roles:
         reasons = [*self.reasons, _why_this_metric(self)] if self.reasons else []
+        if any(noise.preset for noise in (self.sweep.noise, *self.request.earlier_noise)):
+            reasons += describe_ideal_layers(self.task.circuit)
         return roles_of(self.task, self.scored.metric, self.scoring, reasons)
 
     @functools.cached_property
@@ -138,6 +145,8 @@ def load_setup(
     _require_consistent(request)
     if request.circuit is not None:
         setup = _users_setup(code, with_circuit_read(request), resources, rewrite)
+        if setup.request.puts_t_for_s:
+            warn_of_no_magic(setup.task, setup.scoring, setup.has_own_target)
         if not (holds_target and setup.may_miss):
             return setup
         warn_of_a_miss(setup.task, resources)
@@ -168,6 +177,10 @@ def with_circuit_read(request: Request) -> Request:
     keywords = getattr(circuit, "_keywords", {})
     if twice := [name for name in keywords if name in request.given]:
         raise InputError(f"The circuit has {option(twice[0])} already. Leave it out here.")
+    if noises := getattr(circuit, "_noises", ()):  # Each noise is placed by itself, so that none changes another.
+        has_own = not {*NOISE_FLAGS, "gate_rates", "noise_model"}.isdisjoint(request.given)
+        last = {} if has_own else keywords_of(noises[-1])
+        keywords = keywords | last | {"earlier_noise": noises if has_own else noises[:-1]}
     circuit = getattr(circuit, "_source", circuit)
     if circuit is not None and not isinstance(circuit, Source):
         circuit = Source(as_read_once(circuit))
@@ -238,6 +251,8 @@ def _on_blocks(task: Task, request: Request) -> tuple[Task, Task]:
             f"A block of {code.name} has {code.n} qudits of dimension {code.dimension}, and the circuit's output has "
             f"{len(task.outputs)} of dimension {task.dimension}. Name whole blocks with {option('output')}."
         )
+    else:
+        warn_of_an_unfit_block(with_decoded_outputs(task, code, corrects=False), len(task.accept))
     return task, with_decoded_outputs(task, code, corrects)
 
 
@@ -263,14 +278,18 @@ def _users_setup(
         task = assign_roles(rewrite(circuit) if rewrite else circuit, _told(code, circuit, asked, has_inputs), target)
         acceptance = with_acceptance(task, request.accept, request.postselect, references_of)
         task = acceptance.task if request.decoder is None else with_decoded(acceptance, references_of)
+    task = _in_the_targets_basis(task, target if asked.state is not None else None)
     random = [] if has_inputs or circuit.header else random_detectors(acceptance)
     if random:
         warn_of_random(acceptance, random, request.puts_t_for_s)
+    warn_of_fixed_observables(task)
     protocol = None if code is None else load_protocol(code, target, asked, resources)
     if protocol is not None and request.output_code is None:
         protocol = with_logicals_of(protocol, task)
     laid_out, task = _on_blocks(task, request)
     task = _against(task, protocol.joint if protocol else load_joint(task.dimension, asked))
+    for noise in request.earlier_noise:
+        task = with_fixed_noise(task, noise)
     reasons = [_INPUT_REASONS[has_inputs], *reference_reasons(acceptance)]
     own = None
     if task.outputs:
@@ -306,6 +325,8 @@ def _with_header(
     header = circuit.header
     if header and header.outputs and request.output is None and request.output_code is None:
         request = replace(request, output=header.outputs)
+    if header and header.inputs and (request.inputs is None or request.inputs is True):
+        request = replace(request, inputs=header.inputs)
     if request.state is not None or request.target is not None:
         return request, "as it is given"
     if not (header and header.target):
@@ -320,6 +341,19 @@ def _with_header(
             f"Give {option('state')} or {option('target')} as for the export."
         )
     return request, None
+
+
+def _in_the_targets_basis(task: Task, given: State | None) -> Task:
+    """For an export that measures its outputs, undo its last change of basis, so that the target is what it names."""
+    header = task.circuit.header
+    if not (header and header.measures_outputs):
+        return task
+    target = named_state(header.target) if header.target in NAMED_STATES else given
+    if task.dimension != 2:
+        raise InputError(
+            f"This export measures its qutrit outputs. Export it without {option('measure_output', True)}."
+        )
+    return task if target is None else with_basis_restored(task, set(header.outputs) & set(task.outputs), target)
 
 
 def _told(code: StabilizerCode | None, circuit: Circuit, request: Request, has_inputs: bool) -> Told:

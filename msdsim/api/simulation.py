@@ -65,7 +65,7 @@ def simulate(
             )
         if request.dry_run:
             setup = load_setup(protocol, request, resources)
-            return costs_of(setup, setup.request, seed)
+            return costs_of(setup, setup.request, seed, engine, shots)
         setup = load_setup(protocol, request, resources, engine, holds_target=False)
         return simulation_of(setup, setup.request, engine, shots, seed)
 

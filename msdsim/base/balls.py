@@ -1,6 +1,7 @@
 """Ball arithmetic at one working precision, wide enough for sums that cancel by hundreds of bits."""
 
 import contextlib
+import copyreg
 import functools
 import math
 import threading
@@ -22,6 +23,17 @@ AS_GOOD_AS_ZERO = 1e-60  # A ball this small around 0 is shown as 0, and not as 
 _lock = threading.Lock()
 _users = 0
 _outer_precision = 53
+
+
+def _reduce_real(ball: flint.arb) -> tuple[type, tuple[object, ...]]:
+    """Tell pickle how to rebuild a ball exactly. python-flint does not, and states and results hold balls."""
+    if not ball.is_finite():
+        return flint.arb, ("nan",)
+    return flint.arb, tuple(tuple(map(int, part.man_exp())) for part in (ball.mid(), ball.rad()))
+
+
+copyreg.pickle(flint.arb, _reduce_real)
+copyreg.pickle(flint.acb, lambda ball: (flint.acb, (ball.real, ball.imag)))
 
 
 @contextlib.contextmanager

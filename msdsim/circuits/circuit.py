@@ -140,14 +140,16 @@ _NOT_RUN = Fault | Pause  # Made once, since every operation is tested against i
 
 @dataclass(frozen=True)
 class Header:
-    """What a file that msdsim exported says of itself: its target's name, its outputs, and what it accepts.
+    """What a file that msdsim exported says of itself: its target's name, its qudits' roles, and what it accepts.
 
-    Each is empty where the header leaves it out.
+    Each is empty where the header leaves it out. A file that `measures_outputs` first turns each target to |0⟩.
     """
 
     target: str
     outputs: tuple[int, ...] = ()
     accept: tuple[Parity, ...] = ()
+    inputs: tuple[int, ...] = ()
+    measures_outputs: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ class EngineCost:
 class Costs(Tabular):
     """No figure was computed. The circuit ran without its noise, and each long job for a moment.
 
-    A search's cost is that of its `seed`.
+    A search's cost is that of its `seed`. `refusal` says why the run itself would be refused, if it would.
     """
 
     protocol: str
@@ -39,6 +39,10 @@ class Costs(Tabular):
     point_count: int
     engines: list[EngineCost]
     seed: int = 0
+    refusal: str | None = None
+
+    def _exit_status(self) -> int:
+        return 2 if self.refusal else 0
 
     def _rows(self) -> Sequence[Any]:
         return self.engines
@@ -60,6 +64,7 @@ class Costs(Tabular):
             *self.roles._lines(),
             *random,
             *([Table(["engine", "answer", "estimated seconds", "from"], rows, 2)] if rows else []),
-            *([rough] if any(one.is_estimate for one in able) else []),
+            *([rough] if any(one.engine == "faults" for one in able) else []),
             *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
+            *(["The run itself would be refused, for that reason."] if self.refusal else []),
         ]

@@ -1,11 +1,14 @@
 """The public objects, and the one question that every command asks of a circuit."""
 
+import copy
 import dataclasses
 import json
+import math
 import pickle
 import re
 from unittest import mock
 
+import flint
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -36,8 +39,12 @@ def test_the_objects_work_together():
     assert msdsim.simulate(circuit=circuit).points[0] == points[1]
 
 
-def test_a_tiny_error_needs_no_decorator():
-    assert Experiment.from_protocol("qr:5").simulate(eps=1e-9).points[0].eps_out == close(2.5e-18, 1e-6)
+def test_a_tiny_error_keeps_its_digits():
+    """Whatever precision the caller's own python-flint has, and without changing it."""
+    with flint.ctx.workprec(20):
+        result = Experiment.from_protocol("qr:5").simulate(eps=1e-9)
+        assert flint.ctx.prec == 20
+        assert result.points[0].eps_out == close(2.5000000025e-18, 1e-12) and "0.166666666" in str(result)
 
 
 def test_the_objects_never_change_and_can_be_pickled():
@@ -52,8 +59,27 @@ def test_the_objects_never_change_and_can_be_pickled():
     for one in noise, circuit, experiment:
         with pytest.raises((AttributeError, dataclasses.FrozenInstanceError)):
             one.bias = 1
-    with pytest.raises(msdsim.InputError, match="has `gate_noise` already"):
-        circuit.with_noise(Noise(gate=0.1))
+
+
+def test_a_copy_of_an_experiment_reads_no_file(tmp_path):
+    code, state = tmp_path / "code.txt", tmp_path / "state.txt"
+    code.write_text("XZZXI\nIXZZX\nXIXZZ\nZXIXZ")
+    state.write_text("1, 0.4+0.3j")
+    experiment = Experiment.from_protocol(code, Noise(gate=0.01), state=state)
+    wanted = experiment.simulate(eps=0.1)
+    code.write_text("ZZI\nIZZ")
+    state.unlink()
+    for copied in experiment, copy.copy(experiment), copy.deepcopy(experiment), pickle.loads(pickle.dumps(experiment)):
+        assert copied.simulate(eps=0.1) == wanted == pickle.loads(pickle.dumps(wanted))
+
+
+@pytest.mark.parametrize("second", [Noise(single=0.3, bias=math.inf), Noise(rates={"cx": 0}), Noise(gate=0)])
+def test_a_second_noise_leaves_the_first_as_it_is(second):
+    """The first noise flips the result with 8 of its 15 Paulis, and the second never does."""
+    first = Circuit.read("Z 0\nCX 0 1\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]").with_noise(Noise(gate=0.15))
+    assert Experiment(first.with_noise(second)).simulate().points[0].logical_error == close(0.08)
+    points = msdsim.simulate(circuit=first, single_noise=[0.1, 0.2], bias=[math.inf] * 2).points
+    assert [point.logical_error for point in points] == close([0.08] * 4)
 
 
 def circuit_of_any_kind(seed):

@@ -54,6 +54,7 @@ class Request(_Rates):
     gate_rates: Mapping[str, Values] | Sequence[str] | None = None
     noise_model: str | AerNoiseModel | None = None
     noise_scale: Values | None = None
+    earlier_noise: tuple[Noise, ...] = ()
     # A user's own circuit
     circuit: Any = None
     t_for_s: bool | None = None
@@ -141,7 +142,7 @@ class Request(_Rates):
         return noise
 
 
-_KEYWORDS = [field.name for field in dataclasses.fields(Request)]
+_KEYWORDS = [field.name for field in dataclasses.fields(Request) if field.name != "earlier_noise"]
 
 
 def _one_number(what: str, value: Values) -> float:

@@ -30,7 +30,7 @@ from msdsim.results.simulated_points import (
 )
 from msdsim.results.simulation import Simulation
 from msdsim.studies.comparison import Theory, run_together
-from msdsim.studies.decoding import decoded
+from msdsim.studies.decoding import DecodingPlan, plan_decoding
 from msdsim.studies.reference.target import warn_of_a_miss
 from msdsim.studies.shots import circuit_sample_of, drawn_counts
 from msdsim.studies.survival import survival_of
@@ -68,7 +68,7 @@ def job_of(setup: Setup, request: Request) -> Job:
     inputs = setup.inputs if request is setup.request else load_inputs(setup.target, request)
     sweep = setup.sweep_of(request)
     task = setup.noisy.with_inputs(inputs.state)
-    task.require_valid_scale(max(sweep.scales))
+    task.require_valid_scales(sweep.scales)
     if request.noise_scale is not None and not task.is_noisy:
         log.warning(f"{option('noise_scale')} matched nothing: there is no noise, in the circuit or in the options.")
     grid = sweep.grid(inputs.eps_values or [0.0])
@@ -88,13 +88,12 @@ def simulation_of(
     setup: Setup, request: Request, engine: str = engines.AUTO, shots: int | None = None, seed: int | None = None
 ) -> Simulation:
     """`request` has the setup's own keywords, and those of this run."""
-    _require_shots(shots, engine)
-    require_seed(seed)
+    require_valid_run(setup, request, engine, shots, seed)
     job = job_of(setup, request)
     runner = _Runner(setup, request, job, engine, shots, seed)
     points = runner.points()
     if request.puts_t_for_s:
-        points = _with_error_with_s(points, request, engine, shots, seed)
+        points = _with_error_with_s(points, setup, request, engine, shots, seed)
     is_seeded = request.decoder is None and request.stats is None and (shots is not None or points[0].is_estimate)
     return Simulation(
         protocol=setup.name,
@@ -207,31 +206,22 @@ class _Runner:
         return list(map(with_error_of, written, scored))
 
     def _decoded(self) -> list[SimulatedPoint]:
-        task, request = self._job.task, self._request
-        if self._setup.scoring is not None or task.metric != "logical_error":
-            raise InputError(
-                f"{option('decoder')} and {option('stats')} need an observable that is certain without noise, and no "
-                "output. End the circuit with an ideal check of its state, or use its S gates as they stand."
-            )
-        resources = replace(self.resources, seed=self._seed)
-        name = getattr(request.circuit, "path", None)
-        self.engine, results = decoded(
-            task, self._job.grid, request.decoder, self._asked, resources, request.stats, name
-        )
+        task, resources = self._job.task, replace(self.resources, seed=self._seed)
+        plan = decoding_plan(task, self._job.grid, self._request, self._asked, resources)
+        self.engine, results = plan.method, plan.run()
         outcomes = [result.outcome for result in results]
         judged = replace(task, observables=tuple(task.observables[place] for place in task.ideals))
         points = self._with_shots(judged, self._plain(judged, outcomes), outcomes)
-        return [replace(point, tradeoff=result.tradeoff) for point, result in zip(points, results, strict=True)]
+        return [
+            replace(point, tradeoff=result.tradeoff, confidence=result.confidence)
+            for point, result in zip(points, results, strict=True)
+        ]
 
     def _with_survival(self, points: list[SimulatedPoint]) -> list[SimulatedPoint]:
         """Survival takes a run for each layer with a check, so it is added unasked only where that is quick."""
         task = self._job.task
         is_asked = bool(self._request.survival)
         if not task.circuit.has_ticks:
-            if is_asked:
-                raise InputError(
-                    f"{option('survival', True)} follows a circuit's layers, and this one has no TICK. Leave it out."
-                )
             return points
         if self._request.survival is False or (points[0].is_estimate and not is_asked):
             return points
@@ -251,15 +241,46 @@ class _Runner:
         ]
 
 
+def decoding_plan(
+    task: Task, grid: list[Parameters], request: Request, engine: str, resources: Resources
+) -> DecodingPlan:
+    name = getattr(request.circuit, "path", None)
+    return plan_decoding(task, grid, request.decoder, engine, resources, request.stats, name)
+
+
+def require_valid_run(setup: Setup, request: Request, engine: str, shots: int | None, seed: int | None) -> None:
+    """Refuse options that cannot go together, alike for a run and for a dry run."""
+    _require_shots(shots, engine)
+    require_seed(seed)
+    is_decoded = request.decoder is not None or request.stats is not None
+    if is_decoded and (setup.scoring is not None or setup.task.metric != "logical_error"):
+        raise InputError(
+            f"{option('decoder')} and {option('stats')} need an observable that is certain without noise, and no "
+            "output. End the circuit with an ideal check of its state, or use its S gates as they stand."
+        )
+    if request.survival and not setup.task.circuit.has_ticks:
+        raise InputError(
+            f"{option('survival', True)} follows a circuit's layers, and this one has no TICK. Leave it out."
+        )
+
+
 def _with_error_with_s(
-    points: list[SimulatedPoint], request: Request, engine: str, shots: int | None, seed: int | None
+    points: list[SimulatedPoint], with_t: Setup, request: Request, engine: str, shots: int | None, seed: int | None
 ) -> list[SimulatedPoint]:
     """The gap between the two errors is what a user of `t_for_s` wants to know."""
     plain = replace(request, t_for_s=None, t_lines=None, checkpoint=None, stats=None, survival=None)
     has_t = not all(is_clifford(gate, 2) for gate in plain.circuit.circuit(plain.dimension, True).gates())
+    judged = with_t.judged_observables
+    if with_t.roles.metric is None:
+        return points
     try:
         with silenced():  # Whatever it would warn of has been said for the circuit with T.
             setup = load_setup(None, plain, plain.resources, rewrite=with_s_for_t if has_t else None)
+            if not setup.task.outputs:
+                counted = tuple(one for one in setup.task.observables if one.index in judged)
+                setup = replace(setup, task=replace(setup.task, observables=counted))
+                if setup.judged_observables != judged:
+                    raise InputError("With S, an observable that the error counts is random.")
             others = _Runner(setup, plain, job_of(setup, plain), engine, shots, seed).points()
     except InputError as error:
         log.warning(f"The error with S is left out. {error}")

@@ -8,7 +8,10 @@ from msdsim.circuits.conditions import Parity
 
 _COMMENT = r"(?m)^\W{1,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
-_OUTPUTS = re.compile(_COMMENT + r"Output: qu\w+ (\d{1,4})(?: to (\d{1,4}))?\.")
+_QUDITS = r"qu\w+ (\d{1,4}(?: to \d{1,4}|(?:, ?\d{1,4})*))"
+_INPUTS = re.compile(_COMMENT + r"Input: (?:one magic state on each of the|code positions .* are) " + _QUDITS)
+_OUTPUTS = re.compile(_COMMENT + r"Output: " + _QUDITS + r"\.")
+_MEASURED = re.compile(_COMMENT + r".* in a basis in which 0 is the target\.")
 _PARITY = re.compile(_COMMENT + r"Accept: parity (\d{1,3}) of the qu\w+ (\d{1,4}(?:, \d{1,4})*)\.")
 
 
@@ -16,8 +19,7 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
     if (first := _TARGET.search(text)) is None:
         return circuit
     target, _, in_a_block = (first[1] or "").partition(", as a block")
-    listed = None if in_a_block else _OUTPUTS.search(text)
-    outputs = tuple(range(int(listed[1]), int(listed[2] or listed[1]) + 1)) if listed else ()
+    outputs = () if in_a_block else _listed(_OUTPUTS.search(text))
     last_record = {measure.qudits[0]: measure.record for measure in circuit.measurements() if measure.is_readout}
     parities = [(int(found[1]), list(map(int, found[2].split(", ")))) for found in _PARITY.finditer(text)]
     checks = [
@@ -25,4 +27,13 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
         for number, (value, qudits) in enumerate(parities)
         if last_record.keys() >= set(qudits)
     ]
-    return replace(circuit, header=Header(target, outputs, tuple(checks)))
+    header = Header(target, outputs, tuple(checks), _listed(_INPUTS.search(text)), bool(_MEASURED.search(text)))
+    return replace(circuit, header=header)
+
+
+def _listed(found: re.Match[str] | None) -> tuple[int, ...]:
+    """Return the qudits of a list such as `7,6`, or of a range such as `0 to 3`."""
+    if found is None:
+        return ()
+    numbers = list(map(int, re.findall(r"\d+", found[1])))
+    return tuple(range(numbers[0], numbers[1] + 1) if "to" in found[1] else numbers)

@@ -72,9 +72,9 @@ def route(program: Program, format: str, basis: str | Sequence[str] | None, coup
         f"Output: qubit {_listed(outputs)}.",
         f"Accept: all zeros on qubits {_listed(measured)}.",
     ]
+    bare = _dump(format, header, None, [core], measured)
     if program.measures_outputs:
         header.append("The first bits read the outputs, in a basis in which 0 is the target.")
-    bare = _dump(format, header, None, [core], measured)
     parts = [core, readout] if program.measures_outputs else [core]
     read = outputs + measured if program.measures_outputs else measured
     text = _dump(format, header, prepare if program.prepares_inputs else None, parts, read)

@@ -7,11 +7,10 @@ import flint
 import numpy as np
 
 from msdsim.base.balls import Ball, to_float
-from msdsim.base.errors import LimitError, log, option
+from msdsim.base.errors import LimitError, log
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
-from msdsim.engines.noise_free import references_of
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.joint import Factor, Joint
 from msdsim.protocol.outcome import Outcome
@@ -38,11 +37,8 @@ def with_own_target(task: Task, resources: Resources) -> Task | None:
 
 def warn_of_a_miss(task: Task, resources: Resources, known: Outcome | None = None) -> None:
     """An error that is there without noise is seldom what a user means to measure. `known` spares that run."""
-    syndrome = [parity for parity in task.accept if parity.name.startswith("S")]
-    others = tuple(parity for parity in task.accept if parity not in syndrome)
     try:
         outcome = known or _without_noise(task, replace(resources, time_limit=_MOST_SECONDS))
-        references = references_of(replace(task, accept=others), syndrome if outcome.possible else [])
     except LimitError:
         log.warning("The output without noise is not held against the target, since that run would take long.")
         return
@@ -54,12 +50,7 @@ def warn_of_a_miss(task: Task, resources: Resources, known: Outcome | None = Non
     if task.joint is None:
         name, overlap = _nearest_named(outcome.state(0))
         nearest = f" The nearest named state is {name}, with a fidelity of {overlap:.6g}."
-    if uncertain := [one for one in references if one.value != 0]:
-        log.warning(
-            f"Even without noise, {len(uncertain)} check(s) of the output's block can fail. Are {option('output')} and "
-            f"{option('output_code')} right? The fidelity of what passes is {fidelity:.6g}.{nearest}"
-        )
-    elif fidelity < 1 - max(1e-9, 100 * task.aim.tolerance**2):
+    if fidelity < 1 - max(1e-9, 100 * task.aim.tolerance**2):
         log.warning(f"Even without noise the output has a fidelity of {fidelity:.6g} with {task.aim.name}.{nearest}")
 
 

@@ -1,0 +1,65 @@
+"""Warnings about experiments that run, but that can hardly be what their user means."""
+
+import functools
+import operator
+from dataclasses import replace
+
+from msdsim.base.errors import LimitError, log, option
+from msdsim.circuits.conditions import KnownParities
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.skeleton import Turns
+from msdsim.circuits.task import Task
+from msdsim.engines.noise_free import references_of
+from msdsim.studies.reference.scoring import STABILIZER_STATE, Scoring
+
+_MOST_NAMED = 8
+
+
+def warn_of_fixed_observables(task: Task) -> None:
+    """An observable that is a sum of post-selected parities has an error of 0, whatever the noise."""
+    known = KnownParities(task.accept, task.dimension)
+    for observable in task.observables:
+        if known.value_of(observable.records) is None:
+            continue
+        sharing = [one for one in task.accept if not set(one.records).isdisjoint(observable.records)]
+        names = ", ".join(one.name or f"measurement {one.records[0]}" for one in sharing[:_MOST_NAMED])
+        cause = f"post-selecting {names} fixes its value" if sharing else "it holds no measurement"
+        remedy = f"Free a check with {option('postselect')} or {option('accept')}, or correct" if sharing else "Correct"
+        log.warning(f"L{observable.index} can never be wrong, since {cause}. {remedy} the observable.")
+
+
+def warn_of_an_unfit_block(task: Task, first_check: int) -> None:
+    """The task's checks from `first_check` on are the syndrome of its output blocks, which should be 0."""
+    try:
+        references = references_of(replace(task, accept=task.accept[:first_check]), task.accept[first_check:])
+    except LimitError:
+        log.warning(f"The output is not checked against {option('output_code')}, since that run would take long.")
+        return
+    if unfit := sum(one.value != 0 for one in references):
+        log.warning(
+            f"Even without noise, {unfit} check(s) of the output's block can fail, so the block is not in that code. "
+            f"Check {option('output_code')}, and the order of the qudits in {option('output')}."
+        )
+
+
+def warn_of_no_magic(task: Task, scoring: Scoring | None, has_own_target: bool) -> None:
+    """For a circuit in which T gates have replaced S gates."""
+    if scoring:
+        cause = f"the state before the readout is {STABILIZER_STATE}" if scoring.state == STABILIZER_STATE else None
+    elif task.outputs:
+        is_stabilizer = has_own_target and task.joint is None and abs(task.target.values[1:]).max() > 1 - 1e-12
+        cause = f"its output is {STABILIZER_STATE}" if is_stabilizer else None
+    else:
+        cause = None if _has_effective_rotation(task) else "no T gate changes any detector or observable"
+    if cause:
+        log.warning(
+            f"With T for S the circuit makes no magic state: {cause}. Choose the S gates that stand for T with "
+            f"{option('t_lines')}, or leave {option('t_for_s', True)} out."
+        )
+
+
+def _has_effective_rotation(task: Task) -> bool:
+    """Return whether some rotation acts on a state that is no eigenstate of its axis, and then reaches a result."""
+    turns = Turns(lowered(task.without_noise()), task.sums)
+    uncertain = functools.reduce(operator.or_, (*turns.gauges, *turns.axes), 0) >> turns.first_bit
+    return any(axis and uncertain >> turn & 1 for turn, axis in enumerate(turns.axes))
