@@ -1,6 +1,6 @@
 """What `estimate` gives, and how it is shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msdsim.base.errors import option
 from msdsim.report.tables import Table
@@ -19,6 +19,7 @@ class Estimate(Result, Sample):
     predicted: Point
     p_value: float
     consistent: bool
+    _is_unrouted: bool = field(default=True, repr=False, compare=False)
 
     def _failed(self) -> bool:
         return not self.consistent
@@ -30,6 +31,10 @@ class Estimate(Result, Sample):
         ]
         verdict = "Consistent with the prediction" if self.consistent else "NOT consistent with the prediction"
         advice = "" if self.consistent else f" Check {option('eps')}, the noise options and {option('bit_order')}."
+        if advice and self._is_unrouted:
+            advice += (
+                f" The prediction is for the unrouted circuit. Give a routed one with {option('circuit', 'FILE')}."
+            )
         return [
             f"{self.protocol}: {self.accepted} of {self.shots} shots accepted, {self.wrong} with a wrong output",
             Table(["figure", "measured", f"{CONFIDENCE:.0%} interval", "predicted"], rows, 6),

@@ -1,0 +1,86 @@
+"""Our exports read back to the figures of their protocol, and predict the counts of a device that runs them."""
+
+import numpy as np
+import pytest
+from qiskit import qasm2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+
+import msdsim
+from tests.oracles import close
+
+ROUTED = {"basis": "rz,sx,cz", "coupling": "line"}
+
+
+@pytest.mark.parametrize(
+    "protocol, options",
+    [
+        ("qr:5", {}),
+        ("qr:5", {"format": "qasm3"}),
+        ("qr:5", ROUTED),
+        ("qr:5", {"coupling": "grid:3x3"}),
+        ("bh:2", {"coupling": "grid:4x4"}),
+        ("bh:2", {"correct": True}),
+    ],
+)
+@pytest.mark.parametrize("measure_output", [False, True])
+def test_an_export_reads_back(protocol, options, measure_output):
+    text = msdsim.export(protocol, measure_output=measure_output, **options)
+    of_protocol = {"correct": options.get("correct")}
+    assert msdsim.simulate(circuit=text).points[0].eps_out == pytest.approx(0, abs=1e-12)
+    errors = np.linspace(0.01, 0.1, msdsim.code(protocol).n)
+    wanted = msdsim.simulate(protocol, eps_each=errors, **of_protocol).points[0]
+    point = msdsim.simulate(circuit=text, eps_each=errors).points[0]
+    assert [point.p_success, *point.eps_out_each, *point.bloch] == pytest.approx(
+        [wanted.p_success, *wanted.eps_out_each, *wanted.bloch], rel=1e-9, abs=1e-12
+    )
+
+
+def test_an_encoded_export_names_its_inputs():
+    text = msdsim.export("qr:5", encode="steane")
+    point = msdsim.simulate(circuit=text, eps=0.1, output="0-6", output_code="steane").points[0]
+    assert point.eps_out == close(msdsim.simulate("qr:5", eps=0.1).points[0].eps_out)
+
+
+def test_measured_qutrits_are_refused():
+    with pytest.raises(msdsim.InputError):
+        msdsim.simulate(circuit=msdsim.export("qr:5:3", measure_output=True))
+
+
+def counts_of(text, gate, readout):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(16 * gate / 15, 2), ["cx", "cz"])
+    model.add_all_qubit_readout_error(ReadoutError([[1 - readout, readout], [readout, 1 - readout]]))
+    circuit = qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    simulator = AerSimulator(method="density_matrix", noise_model=model, seed_simulator=1)
+    return simulator.run(circuit, shots=200_000).result().get_counts()
+
+
+def test_the_prediction_has_the_outputs_readout_error():
+    counts = counts_of(msdsim.export("qr:5", measure_output=True), 0.01, 0.02)
+    assert msdsim.estimate("qr:5", counts, gate_noise=0.01, measure_noise=0.02).consistent
+    assert not msdsim.estimate("qr:5", counts, gate_noise=0.01, measure_noise=0.01).consistent
+
+
+def test_the_prediction_is_for_the_circuit_that_was_run():
+    text = msdsim.export("qr:5", measure_output=True, **ROUTED)
+    counts, noise = counts_of(text, 0.01, 0.02), {"gate_noise": 0.01, "measure_noise": 0.02}
+    assert msdsim.estimate("qr:5", counts, circuit=text, **noise).consistent
+    assert msdsim.estimate("qr:5", counts, circuit=text, eps=0, **noise).consistent
+    unrouted = msdsim.estimate("qr:5", counts, **noise)
+    assert not unrouted.consistent and "unrouted" in str(unrouted)
+    assert not msdsim.estimate("qr:5", counts_of(text, 0.02, 0.04), circuit=text, **noise).consistent
+
+
+@pytest.mark.parametrize(
+    "protocol, measure_output, message", [("qr:5", False, "says which bits"), ("qr:7", True, "has 7 measurements")]
+)
+def test_another_circuit_is_refused(protocol, measure_output, message):
+    with pytest.raises(msdsim.InputError, match=message):
+        msdsim.estimate("qr:5", {"00000": 5}, circuit=msdsim.export(protocol, measure_output=measure_output))
+
+
+def test_a_qutrit_prediction_has_the_readout_error_too():
+    """With every result misread at the rate r, the output is wrong at least that often."""
+    predicted = msdsim.estimate("qr:11:3", {"0" * 22: 5}, measure_noise=1e-6).predicted
+    assert 1e-6 <= predicted.infidelity_out < 1e-4
