@@ -8,7 +8,8 @@ from msdsim.api.arguments.inputs import has_target
 from msdsim.api.arguments.loading import load_code
 from msdsim.api.arguments.options import CircuitOptions, LayoutOptions, NoiseOptions, ProtocolOptions, public
 from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.arguments.sources import CodeSource, DecoderSource
+from msdsim.api.running.simulation import require_valid_run
 from msdsim.api.setup import Setup, load_setup
 from msdsim.base.errors import InputError, option
 from msdsim.base.files import PathLike, require_not_input, require_writable
@@ -16,11 +17,13 @@ from msdsim.checks.agreement import check_engines
 from msdsim.checks.finding import judged
 from msdsim.checks.protocol_checks import check_protocol, why_unchecked
 from msdsim.compute.runner import Resources
+from msdsim.engines import AUTO
 from msdsim.report.findings import FILE_NAMES, write_report
 from msdsim.results.verdict import Verdict
 
 
 class ValidateOptions(ProtocolOptions, LayoutOptions, NoiseOptions, CircuitOptions, total=False):
+    decoder: DecoderSource | None
     workers: int | None
     time_limit: float | None
 
@@ -91,8 +94,18 @@ def verdict_of(setup: Setup, resources: Resources, full: bool) -> Verdict:
     else:
         compiled = request.circuit is None and request.encode is None
         checks = list(check_protocol(setup.protocol, setup.task, resources, compiled=compiled, full=full))
+    unchecked = why_unchecked(checks, setup.protocol is not None, full)
+    if request.decoder is not None:
+        from msdsim.studies.decoder_checks import check_decoder
+
+        require_valid_run(setup, request, AUTO, None, None)
+        table, *_ = findings = list(check_decoder(setup.noisy, request.decoder, resources))
+        checks += findings
+        unchecked = unchecked or (
+            f"The decoded error is not checked. {table.detail}" if table.status == "skipped" else None
+        )
     if setup.random:
         names = ", ".join(detector.name for detector in setup.random)
         fault = f"These are random without noise: {names}. If that is meant, name each in {option('postselect')}."
         checks.append(judged("every detector is certain", "simulated", fault, ""))
-    return Verdict.of(setup.name, checks, why_unchecked(checks, setup.protocol is not None, full), setup.roles)
+    return Verdict.of(setup.name, checks, unchecked, setup.roles)

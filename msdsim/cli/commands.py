@@ -238,6 +238,7 @@ command(
     | LAYOUT
     | NOISE
     | CIRCUIT
+    | only(DECODING, "decoder")
     | only(RESOURCES, "workers", "time_limit")
     | CSV,
 )
@@ -290,6 +291,7 @@ command(
             str | None, "qiskit (bit 0 last) or stim (bit 0 first). By default the form decides.", metavar="NAME"
         )
     }
+    | {"circuit": flag(list[str] | None, "The export that was run, if it was routed.", metavar="FILE")}
     | PROTOCOL
     | INPUT
     | NOISE,
