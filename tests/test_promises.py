@@ -28,15 +28,21 @@ def members(kind, prefix):
                 yield from members(field.type, f"{prefix}.{field.name}")
 
 
+def arguments_of(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [str(parameter.replace(annotation=parameter.empty)) for parameter in parameters if parameter.name[0] != "_"]
+
+
 def public_surface():
     surface = {"names": msdsim.__all__}
     for name in msdsim.__all__:
-        if inspect.isfunction(function := getattr(msdsim, name)):
-            signature = inspect.signature(function)
-            arguments = [
-                str(parameter.replace(annotation=parameter.empty)) for parameter in signature.parameters.values()
-            ]
-            surface[name] = " ".join([*arguments, *members(signature.return_annotation, "")]).split()
+        if inspect.isfunction(value := getattr(msdsim, name)):
+            surface[name] = [*arguments_of(value), *members(inspect.signature(value).return_annotation, "")]
+        elif inspect.isclass(value) and not issubclass(value, Exception):
+            surface[name] = arguments_of(value)
+            for member, method in inspect.getmembers(value):
+                if member[0] != "_":
+                    surface[f"{name}.{member}"] = arguments_of(method) if callable(method) else ["property"]
     for name, command in typer.main.get_command(app).commands.items():
         surface[f"msdsim {name}"] = [spelling for parameter in command.params for spelling in parameter.opts]
     return {name: " ".join(items) for name, items in surface.items()}
