@@ -231,8 +231,6 @@ def test_an_assigned_parity_and_qiskits_expressions(values):
         ("H 0\nTPP X0*Z0", "line 2 is not Hermitian"),
         ("H 0\nI[R_Z(theta=0.3)] 0", "line 2 .* not a plain number"),
         ("M 0\nT rec[-1]", "line 2"),
-        (THREE + "qubit q; bit[2] c;\nif (c[0] + c[1] == 1) x q;", "line 4 does arithmetic"),
-        (THREE + "qubit q; bit[2] c;\nif (c + 1) x q;", "line 4"),
         (THREE + "qubit q; bit[2] c;\nif (int[1](c) == 1) x q;", "line 4 fits 2 bits into 1"),
     ],
 )

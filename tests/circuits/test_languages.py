@@ -168,7 +168,7 @@ def test_brakets_matrices():
 @pytest.mark.parametrize(
     "body, message",
     [
-        ("array[int, 2] a = {0, 1}; x q[a[2]];", "a.2.' at line . has no value"),
+        ("array[int, 2] a = {0, 1}; x q[a[2]];", "a.2. at line 4 is past the end"),
         ("array[int, 3] a = {0, 1};", "lacks its 3 entries"),
         ("array[int, 1, 1] a = {{0}};", "not one row"),
         ("#pragma braket unitary([[1, 0], [0, 2]]) q[0]", "keep the trace"),

@@ -225,7 +225,7 @@ def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line
 
 
 def test_a_late_limit_is_met_before_any_angle_is_parsed(monkeypatch):
-    monkeypatch.setattr("msdsim.circuits.readers.qasm_tokens.Tokens.operand", None)
+    monkeypatch.setattr("msdsim.circuits.readers.qasm_expressions.ExpressionParser.term", None)
     with pytest.raises(msdsim.LimitError, match="line 5 "):
         read_circuit(TWO + "pow(2) @ inv @ rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;")
 

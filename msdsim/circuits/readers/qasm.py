@@ -1,34 +1,43 @@
-"""Runs the statements of an OpenQASM program into a `Recorder`."""
+"""Runs the statements of an OpenQASM program into a `Recorder`.
 
+Loops and subroutines are unrolled. Each block has its own scope, and each statement carries the condition on measured
+bits under which it is reached.
+"""
+
+import contextlib
 import re
-from collections import ChainMap
-from collections.abc import Sequence
-from dataclasses import replace
-from operator import itemgetter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from msdsim.base.errors import InputError, log
 from msdsim.circuits.circuit import BARRIER, Circuit, Pause
-from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, Parity, all_of
-from msdsim.circuits.readers import bits
-from msdsim.circuits.readers.bits import Value, Word
+from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, Parity
+from msdsim.circuits.readers import bits, values
+from msdsim.circuits.readers.bits import ClassicalError, locate
+from msdsim.circuits.readers.qasm_expressions import (
+    CONSTANTS,
+    Operand,
+    Qubits,
+    evaluate_range,
+    evaluate_real,
+    find_places,
+    find_storage,
+)
 from msdsim.circuits.readers.qasm_gates import GateLibrary
-from msdsim.circuits.readers.qasm_numbers import NUMBER_TYPES, Number, as_type, truncations
-from msdsim.circuits.readers.qasm_syntax import RETURNED, Indices, Operand, Parser, Skimmer, Statement
-from msdsim.circuits.readers.qasm_tokens import Tokens, entry_name, integer_of, value_of
-from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits
+from msdsim.circuits.readers.qasm_syntax import RETURNED, Parser, Skimmer, Statement
+from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits, require_unconditional
+from msdsim.circuits.readers.values import BOOL, Typed, Value, get_integer, get_type
+from msdsim.circuits.readers.variables import Bit, Jumps, Register, Scope, Storage, Variable
 from msdsim.circuits.readers.vendor_gates import NOISE_PREFIX, braket_noise, braket_unitary
 
-_Scope = ChainMap[str, Number]
-_Registers = dict[str, dict[str, Sequence[int]]]  # For `qubit` and for `bit`, each name's members.
-
-_DEFAULT_WIDTH = 32  # Of an `int` that gives none.
 _DURATION = re.compile(r"(\d+\.?\d*(?:[eE][-+]?\d+)?)(dt|ns|us|µs|ms|s)")
 
 
 def record(text: str, recorder: Recorder) -> Circuit:
     truncated: list[str] = []
-    truncations.set(truncated)
-    _CountingProgram(Recorder()).run_whole(Skimmer(text))
+    values.truncations.set(truncated)
+    with contextlib.suppress(_CountingStopsError):
+        _CountingProgram(Recorder()).run_whole(Skimmer(text))
     _Program(recorder).run_whole(Parser(text))
     if truncated:
         log.warning(f"OpenQASM 3 divides integers as integers, so {truncated[0]}. For a fraction, write one with `.0`.")
@@ -36,80 +45,82 @@ def record(text: str, recorder: Recorder) -> Circuit:
 
 
 class _Program:
-    """The state of a program as it runs: its registers, its numbers, and the condition under which each bit is 1."""
+    """The state of a program as it runs."""
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
-        constants: dict[str, Number] = {}
-        self.scope = ChainMap(constants)
-        self._gates = GateLibrary(self.recorder, constants)
-        self._registers: _Registers = {"qubit": {}, "bit": {}}
+        self._globals = Scope(outer=Scope(CONSTANTS))
+        self._gates = GateLibrary(self.recorder, self._globals)
         self._subroutines: dict[str, Statement] = {}
-        self._depth = 0  # Of the subroutines that are running.
+        self._jumps = Jumps()
+        self._depth = 0  # This counts the blocks and subroutines that are running.
         self._declared = {"qubit": 0, "bit": 0}
-        self._types: dict[str, tuple[str, int]] = {}  # Each variable's type and width.
-        self._assigned: dict[int, int] = {}  # The line of each bit's last assignment.
-        self._results: dict[int, Condition] = {}  # When each written bit is 1. Any other is 0.
 
     def run_whole(self, parser: Parser) -> None:
-        while parser.tokens.current:
-            self.run(parser.statements(), self.scope, ALWAYS)
-        if "rec" in self._registers["bit"]:  # Stim's `to_qasm` computes its detectors and observables from that.
+        def parse() -> Iterator[Statement]:
+            while parser.tokens.current:
+                yield from parser.statements()
+
+        bits.reset_budget()
+        self.run(parse(), self._globals, ALWAYS)
+        if isinstance(self._globals.get("rec"), Register):  # Stim's `to_qasm` computes its detectors from that.
             self.recorder.detectors = list(self._parities("dets", "D").values())
             self.recorder.observables = self._parities("obs", "L")
 
-    def _parities(self, register: str, letter: str) -> dict[int, Parity]:
-        parities = {}
-        for index, place in enumerate(self._registers["bit"].get(register, ())):
-            if place in self._assigned and isinstance(bit := self._results[place], Parity):
-                parities[index] = Parity(bit.records, 0, f"{letter}{index}", self._assigned[place])
-        return parities
+    def _parities(self, name: str, letter: str) -> dict[int, Parity]:
+        register = self._globals.get(name)
+        return {
+            index: Parity(state.records, 0, f"{letter}{index}", bit.line)
+            for index, bit in enumerate(register.members if isinstance(register, Register) else ())
+            if bit.line is not None and isinstance(state := bit.get(), Parity)
+        }
 
-    def run(self, statements: list[Statement], scope: _Scope, condition: Condition) -> None:
-        """Loops unroll here, and each `if` narrows the `condition` that its statements carry."""
-        for statement in statements:
-            kind, line = statement.kind, statement.line
-            if kind == "call" and statement.name.startswith(NOISE_PREFIX):
-                self._noise(statement, scope, condition)
-                continue
-            if kind == "call":
-                self._call(statement, scope, condition)
-                continue
-            self.recorder.spend(statement.cost, line)
-            if condition != ALWAYS and kind == "measure":
-                raise InputError(f"The conditional `{kind}` at line {line} is not supported. Make it unconditional.")
-            if kind in self._registers:
-                self._declare(statement, scope)
-            elif kind == "const":
-                scope[statement.name] = value_of(statement.values[0], scope, line)
-            elif kind == "variable":
-                self._declare_variable(statement, scope)
-            elif kind == "array":
-                _declare_array(statement, scope)
-            elif kind == "gate":
-                self._gates.define(statement)
-            elif kind == "def":
-                self._subroutines[statement.name] = statement
-            elif kind == "invoke":
-                self._invoke(statement, scope, condition)
-            elif kind == "return":
-                raise InputError(f"The `return` at line {line} does not end a subroutine's body. Move it there.")
-            elif kind == "let":
-                self._alias(statement, scope)
-            elif kind == "for":
-                self._loop(statement, scope, condition)
-            elif kind == "if":
-                self._branch(statement, scope, condition)
-            elif kind == "measure":
-                self._measure(statement, scope)
-            elif kind == "assign":
-                self._assign(statement, scope, condition)
-            else:
-                self._reset_or_pause(statement, scope, condition)
+    def run(self, statements: Iterable[Statement], scope: Scope, condition: Condition) -> None:
+        """Run a block in the runs where the `condition` holds."""
+        line = 0
+        self._depth += 1
+        try:
+            for statement, reached in self._jumps.follow(statements, condition):
+                line = statement.line
+                if statement.kind != "call":
+                    self.recorder.spend(statement.cost, line)
+                    self._run_statement(statement, scope, reached)
+                elif statement.name.startswith(NOISE_PREFIX):
+                    self._noise(statement, scope, reached)
+                else:
+                    self._call(statement, scope, reached)
+        except (ClassicalError, ArithmeticError, ValueError) as error:
+            raise locate(error, line) from None
+        self._depth -= 1
 
-    def _reset_or_pause(self, statement: Statement, scope: _Scope, condition: Condition) -> None:
+    def _run_statement(self, statement: Statement, scope: Scope, condition: Condition) -> None:
+        kind, line = statement.kind, statement.line
+        if kind == "assign":
+            self._assign(statement, scope, condition)
+        elif kind == "if":
+            self._branch(statement, scope, condition)
+        elif kind == "for":
+            self._loop(statement, scope, condition)
+        elif kind == "measure":
+            self._measure(statement, scope, condition, line)
+        elif kind == "invoke":
+            self._invoke(statement, scope, condition, line)
+        elif kind == "jump":
+            self._jumps.take(statement.name, condition)
+        elif kind == "gate":
+            self._gates.define(statement)
+        elif kind == "def":
+            self._subroutines[statement.name] = statement
+        elif kind in ("reset", "barrier", "delay"):
+            self._reset_or_pause(statement, scope, condition)
+        else:
+            if statement.name in scope and kind in ("qubit", "bit", "array"):
+                raise InputError(f"`{statement.name}` at line {line} is declared twice in one scope. Rename it.")
+            scope[statement.name] = self._declare(statement, scope, condition)
+
+    def _reset_or_pause(self, statement: Statement, scope: Scope, condition: Condition) -> None:
         line = statement.line
-        qubits = [qubit for operand in statement.operands for qubit in self._select("qubit", operand, scope, line)]
+        qubits = [qubit for operand in statement.operands for qubit in self._select_qubits(operand, scope, line)]
         if statement.kind != "reset":
             qubits = qubits or list(self.recorder.names)
         if statement.kind == "barrier":
@@ -125,247 +136,226 @@ class _Program:
                 duration = (float(written[1]), written[2].replace("µ", "u")) if written else None
                 self.recorder.pause(Pause("delay", (qubit,), duration, condition, line=line))
 
-    def _declare_variable(self, declaration: Statement, scope: _Scope) -> None:
-        (kind,) = declaration.parameters
-        width = integer_of(declaration.values[0], scope, declaration.line) if declaration.values else _DEFAULT_WIDTH
-        self._types[declaration.name] = kind, 1 if kind == "bool" else width
-        self._registers["bit"].pop(declaration.name, None)
-        scope[declaration.name] = 0
+    def _declare(self, declaration: Statement, scope: Scope, condition: Condition) -> Any:
+        """Return what a new name stands for. Its initial value is computed before it hides any outer name."""
+        kind, line = declaration.kind, declaration.line
+        if kind == "let":
+            return self._alias(declaration, scope)
+        if declaration.type is None:
+            register = self._make_register(declaration, scope, condition)
+            if declaration.body and isinstance(register, Register):
+                self._store(register, declaration, scope, condition)
+            return register
+        own = declaration.type(scope)
+        if kind == "const":
+            return values.cast(declaration.values[0](scope), own)
+        if kind == "array":
+            size, *entries = (value(scope) for value in declaration.values)
+            if get_integer(size) != len(entries):
+                raise InputError(
+                    f"`{declaration.name}` at line {line} lacks its {get_integer(size)} entries. Correct it."
+                )
+            return [Variable(own, entry, condition) for entry in entries]
+        variable = Variable(own, declared=condition)
+        if declaration.body:
+            self._store(variable, declaration, scope, condition)
+        return variable
 
-    def _declare(self, statement: Statement, scope: _Scope) -> None:
-        kind = statement.kind
-        name = statement.name
-        line = statement.line
-        size = integer_of(statement.values[0], scope, line) if statement.values else 1
-        if size < 0 or any(name in registers for registers in self._registers.values()):
-            raise InputError(f"The register `{name}` at line {line} is declared twice or has a negative size.")
+    def _make_register(self, declaration: Statement, scope: Scope, condition: Condition) -> Qubits | Register:
+        kind, name, line = declaration.kind, declaration.name, declaration.line
+        size = get_integer(declaration.values[0](scope)) if declaration.values else 1
+        if size < 0:
+            raise InputError(f"The register `{name}` at line {line} has a negative size. Correct it.")
         first = self._declared[kind]
         require_qubits(first + size, line)
-        if kind == "qubit" and self._depth:
-            raise InputError(f"The qubits `{name}` at line {line} are declared inside a subroutine. Pass them to it.")
-        self._registers[kind][name] = range(first, first + size)
-        self._declared[kind] = first + size
-        if kind == "qubit":
-            self.recorder.names |= {first + index: f"{name}[{index}]" for index in range(size)}
+        if scope is self._globals:
+            self._declared[kind] += size
+        elif kind == "qubit":
+            raise InputError(
+                f"The qubits `{name}` at line {line} are declared inside a block or a subroutine. "
+                "Declare them at the top level."
+            )
+        if kind == "bit":
+            self.recorder.spend(size // 64, line)
+            return Register([Bit(condition) for _ in range(size)], is_scalar=not declaration.values)
+        self.recorder.names |= {first + index: f"{name}[{index}]" for index in range(size)}
+        return Qubits(range(first, first + size))
 
-    def _alias(self, alias: Statement, scope: _Scope) -> None:
-        kind = "bit" if alias.operands[0].name in self._registers["bit"] else "qubit"
-        members = [member for operand in alias.operands for member in self._select(kind, operand, scope, alias.line)]
-        require_qubits(len(members), alias.line)
-        self.recorder.spend(len(members) // 64, alias.line)
-        self._registers[kind][alias.name] = members
+    def _alias(self, alias: Statement, scope: Scope) -> Qubits | Register:
+        line = alias.line
+        is_classical = isinstance(scope.find(alias.operands[0].name), Register)
+        members: list[Any] = []
+        for operand in alias.operands:
+            if not is_classical:
+                members += self._select_qubits(operand, scope, line)
+            elif isinstance(part := find_storage(operand, scope), Register):
+                members += part.members
+            else:
+                raise InputError(f"`{operand.name}` at line {line} is not a bit register. Join only registers.")
+            require_qubits(len(members), line)
+        self.recorder.spend(len(members) // 64, line)
+        return Register(members) if is_classical else Qubits(members)
 
-    def _invoke(self, call: Statement, scope: _Scope, condition: Condition) -> None:
-        """The body sees its parameters and the constants. Bits are passed by value."""
-        subroutine = self._subroutines.get(call.name)
-        line = call.line
-        if subroutine is None:
+    def _invoke(self, call: Statement, scope: Scope, condition: Condition, line: int) -> Value | None:
+        """Run a subroutine and return its result. It sees its parameters and the global names, but not its caller's."""
+        if (subroutine := self._subroutines.get(call.name)) is None:
             raise InputError(f"The subroutine `{call.name[:40]}` at line {line} is not defined here. Define it first.")
-        first_free_bit = self._declared["bit"]
-        registers, constants, receiver = self._arguments(subroutine, call, scope)
-        body = list(subroutine.body)
-        results = body.pop().body if body and body[-1].kind == "return" else []
-        if receiver is not None and not results:
-            raise InputError(f"`{call.name}` returns nothing, and line {line} stores its result. Correct it.")
-        registers["bit"][RETURNED.name] = [] if receiver is None else self._select("bit", receiver, scope, line)
-
-        outer_registers = self._registers
-        self._registers = registers
-        self._depth += 1
-        require_nesting(4 * self._depth, line)
-        self.run(body, constants, condition)
-        for result in results:
-            if receiver is not None:
-                self.run([result], constants, condition)
-            elif result.kind != "assign":  # A result that nobody stores may still measure.
-                self.run([replace(result, operands=result.operands[:-1])], constants, condition)
-
-        for place in range(first_free_bit, self._declared["bit"]):
-            self._results.pop(place, None)
-        self._declared["bit"] = first_free_bit
-        self._registers = outer_registers
-        self._depth -= 1
-
-    def _arguments(
-        self, subroutine: Statement, call: Statement, scope: _Scope
-    ) -> tuple[_Registers, _Scope, Operand | None]:
-        """The registers and the numbers that a body sees, and the operand that takes its result, if any does."""
-        line = call.line
-        operands = iter(call.operands)
-        values = iter(call.values)
-        registers: _Registers = {"qubit": {}, "bit": {}}
-        constants = self.scope.new_child()
+        require_nesting(self._depth, line)
+        inner = Scope(outer=self._globals)
+        operands, arguments = iter(call.operands), iter(call.values)
         for parameter in subroutine.otherwise:
-            size = integer_of(parameter.values[0], self.scope, line) if parameter.values else None
-            if parameter.kind in NUMBER_TYPES:
-                constants[parameter.name] = value_of(Tokens.typed(parameter.kind, None, next(values)), scope, line)
+            if parameter.type:
+                inner[parameter.name] = Variable(parameter.type(self._globals), next(arguments)(scope), condition)
                 continue
-            members = self._select(parameter.kind, next(operands), scope, line)
-            if len(members) != (size or 1):
-                raise InputError(
-                    f"`{parameter.name}` takes {size or 1} {parameter.kind}(s), and line {line} gives {len(members)}."
-                )
-            if parameter.kind == "bit":
-                members = self._copied(members, line)
-            registers[parameter.kind][parameter.name] = members
-        return registers, constants, next(operands, None)
+            size = get_integer(parameter.values[0](self._globals)) if parameter.values else 1
+            if parameter.kind == "qubit":
+                inner[parameter.name] = Qubits(self._select_qubits(next(operands), scope, line))
+                given = len(inner[parameter.name].members)
+            else:
+                value = next(arguments)(scope)
+                inner[parameter.name] = self._make_register(parameter, Scope(outer=self._globals), condition)
+                if (given := get_type(value).rank if get_type(value).kind in ("bit", "bool") else size) == size:
+                    inner[parameter.name].write(value, condition)
+            if given != size:
+                raise InputError(f"`{parameter.name}` takes {size} {parameter.kind}(s), and line {line} gives {given}.")
+        own = subroutine.type(self._globals) if subroutine.type else values.INT
+        inner[RETURNED.name] = result = Variable(own, declared=condition)
+        start = self._jumps.mark()
+        self.run(subroutine.body, inner, condition)
+        self._jumps.land("return", start)
+        return result.read() if result.is_written else None
 
-    def _copied(self, places: Sequence[int], line: int) -> range:
-        copies = range(self._declared["bit"], self._declared["bit"] + len(places))
-        require_qubits(copies.stop, line)
-        self._declared["bit"] = copies.stop
-        self._results |= {copy: self._results.get(place, NEVER) for copy, place in zip(copies, places, strict=True)}
-        return copies
-
-    def _noise(self, call: Statement, scope: _Scope, condition: Condition) -> None:
+    def _noise(self, call: Statement, scope: Scope, condition: Condition) -> None:
         self.recorder.spend(call.cost, call.line)
-        if condition != ALWAYS:
-            raise InputError(f"The conditional pragma at line {call.line} is not supported. Make it unconditional.")
-        qubits = tuple(q for operand in call.operands for q in self._select("qubit", operand, scope, call.line))
-        numbers = [float(value_of(value, scope, call.line)) for value in call.values]
+        require_unconditional("pragma", condition, call.line)
+        qubits = tuple(q for operand in call.operands for q in self._select_qubits(operand, scope, call.line))
+        numbers = [evaluate_real(value, scope, call.line) for value in call.values]
         name = call.name.removeprefix(NOISE_PREFIX)
         if name == "unitary":
             self.recorder.gate(braket_unitary(numbers, qubits, call.line))
         else:
             self.recorder.channel(braket_noise(name, numbers, qubits, call.line))
 
-    def _select(self, kind: str, operand: Operand, scope: _Scope, line: int) -> Sequence[int]:
-        """The numbers of the qubits or the bits that an operand names."""
-        if operand.name[0] == "$" and kind == "qubit":
+    def _select_qubits(self, operand: Operand, scope: Scope, line: int) -> Sequence[int]:
+        """Return the numbers of the qubits that an operand names."""
+        if operand.name[0] == "$":
             require_qubits(int(operand.name[1:10]) + 1, line)
             return [int(operand.name[1:10])]
-        if (register := self._registers[kind].get(operand.name)) is None:
-            raise InputError(f"`{operand.name[:40]}` at line {line} is not a {kind} register. Declare it first.")
+        if not isinstance(register := scope.find(operand.name), Qubits):
+            raise InputError(f"`{operand.name[:40]}` at line {line} is not a qubit register. Declare it first.")
+        members = register.members
         if operand.indices is None:
-            return register
-        selected = []
-        for index in _numbers(operand.indices, scope, line, len(register)):
-            if not -len(register) <= index < len(register):
-                raise InputError(
-                    f"{operand.name}[{index}] at line {line} is past the end of the register, which has "
-                    f"{len(register)} {kind}s. Use an index from 0 to {len(register) - 1}."
-                )
-            selected.append(register[index])
-        if not selected:
-            raise InputError(f"The slice of `{operand.name}` at line {line} is empty. Correct its bounds.")
-        return selected
+            return members
+        places = find_places(operand, scope, len(members), "qubits")
+        return [members[places[0]]] if len(places) == 1 else [members[place] for place in places]
 
-    def _call(self, call: Statement, scope: _Scope, condition: Condition) -> None:
-        groups = [self._select("qubit", operand, scope, call.line) for operand in call.operands]
-        sizes = {len(group) for group in groups} - {1}
+    def _call(self, call: Statement, scope: Scope, condition: Condition) -> None:
+        groups = [self._select_qubits(operand, scope, call.line) for operand in call.operands]
+        sizes = set(map(len, groups)) - {1}
         if len(sizes) > 1:
             raise InputError(f"The registers at line {call.line} differ in size. Give single qubits.")
-        for index in range(max(sizes, default=1)):  # A single qubit serves in each call.
-            qubits = tuple(group[index % len(group)] for group in groups)
+        for index in range(sizes.pop() if sizes else 1):  # A single qubit serves in each call.
+            qubits = tuple([group[index % len(group)] for group in groups])
             for gate in self._gates.gates(call, scope, qubits):
                 self.recorder.gate(gate, condition)
 
-    def _measure(self, statement: Statement, scope: _Scope) -> None:
-        source, *target = statement.operands
-        qubits = self._select("qubit", source, scope, statement.line)
-        places = self._select("bit", target[0], scope, statement.line) if target else [-1] * len(qubits)
-        if len(places) != len(qubits):
-            raise InputError(
-                f"Line {statement.line} measures {len(qubits)} qubits into {len(places)} bits. Correct it."
-            )
-        self.recorder.spend(max(0, len(qubits) - 1), statement.line)
-        for qubit, place in zip(qubits, places, strict=True):
-            self._results[place] = bits.measured(self.recorder.readout(qubit, statement.line))
+    def _measure(self, measure: Statement, scope: Scope, condition: Condition, line: int) -> list[Condition]:
+        require_unconditional("measure", condition, line)
+        qubits = self._select_qubits(measure.operands[0], scope, line)
+        self.recorder.spend(max(0, len(qubits) - 1), line)
+        return [bits.measured(self.recorder.readout(qubit, line)) for qubit in qubits]
 
-    def _assign(self, statement: Statement, scope: _Scope, condition: Condition) -> None:
-        """A variable stays a plain number until a measured bit or a condition reaches it.
+    def _assign(self, assignment: Statement, scope: Scope, condition: Condition) -> None:
+        operand = assignment.operands[0]
+        if not isinstance(target := find_storage(operand, scope), Storage):
+            cause, remedy = "a constant", "Declare it without `const`"
+            if isinstance(target, list):
+                cause, remedy = "an array", "Assign its entries one at a time"
+            raise InputError(f"`{operand.name}` is {cause}, and line {assignment.line} assigns to it. {remedy}.")
+        self._store(target, assignment, scope, condition, assignment.name)
 
-        It then becomes a register.
-        """
+    def _store(
+        self, target: Storage, statement: Statement, scope: Scope, condition: Condition, symbol: str = ""
+    ) -> None:
+        """Compute a statement's right side and store it. A compound assignment has the `symbol` of its operator."""
         line = statement.line
-        name, indices = target = statement.operands[0]
-        value = self._evaluate(statement, scope)
-        if name in self._types and indices is None:
-            kind, width = self._types[name]
-            value = as_type(kind, width, value) if isinstance(value, int) else bits.cast(value, kind, width, line)  # type: ignore[assignment]
-            if isinstance(value, Word) and kind == "bool" and value.bits[0] in (ALWAYS, NEVER):
-                value = int(value.bits[0] == ALWAYS)
-        if name in self._types and (owner := next((names for names in scope.maps if name in names), None)) is not None:
-            if isinstance(value, int) and condition == ALWAYS and indices is None:
-                owner[name] = value
+        (source,) = statement.body
+        value: Value | None
+        if source.kind == "measure":
+            results = self._measure(source, scope, condition, line)
+            if target.type.kind in ("bit", "bool") and len(results) != target.type.width:
+                raise InputError(
+                    f"Line {line} measures {len(results)} qubits into {target.type.width} bits. Correct it."
+                )
+            if isinstance(target, Register) and not symbol:
+                for bit, result in zip(target.members, results, strict=True):
+                    bit.set(result, ALWAYS)
                 return
-            self._as_register(name, int(owner.pop(name)), line)
-        places = self._select("bit", target, scope, line)
-        old = [self._results.get(place, NEVER) for place in places]
-        self._results |= zip(
-            places, bits.chosen(condition, bits.fitted(value, len(places), line), old, line), strict=True
-        )
-        self._assigned |= dict.fromkeys(places, line)
+            value = Typed(bits.from_bits(results), BOOL if len(results) == 1 else values.make_type("bit", len(results)))
+        elif source.kind == "value":
+            value = source.values[0](scope)
+        elif (value := self._invoke(source, scope, condition, line)) is None:
+            raise InputError(f"`{source.name}` returns nothing, and line {line} stores its result. Correct it.")
+        target.write(values.apply_binary(symbol, target.read(), value) if symbol else value, condition)
+        if isinstance(target, Register):
+            for bit in target.members:
+                bit.line = line
 
-    def _as_register(self, variable: str, number: int, line: int) -> None:
-        """From here on its value depends on measurements."""
-        width = self._types[variable][1]
-        places = self._registers["bit"][variable] = self._copied([-2] * width, line)
-        self._results |= zip(places, bits.fitted(number % 2**width, width, line), strict=True)
-
-    def _evaluate(self, statement: Statement, scope: _Scope) -> Value:
-        def look_up(operand: Operand) -> Value:
-            if operand.name in scope and operand.indices is None:
-                return integer_of(itemgetter(operand.name), scope, statement.line)
-            is_signed = operand.indices is None and self._types.get(operand.name, ("",))[0] == "int"
-            places = self._select("bit", operand, scope, statement.line)
-            self.recorder.spend(len(places) // 8, statement.line)
-            return Word(tuple(self._results.get(place, NEVER) for place in places), is_signed)
-
-        assert statement.classical is not None
-        return statement.classical(scope, look_up)
-
-    def _loop(self, loop: Statement, scope: _Scope, condition: Condition) -> None:
-        name, indices = loop.operands[0]
-        assert indices is not None
-        values: Sequence[Number] = [value_of(item, scope, loop.line) for item in indices.items]
-        if indices.is_range:
-            values = _numbers(indices, scope, loop.line)
-        self.recorder.expect(len(values[: 2**40]) * max(1, len(loop.body)), loop.line)
-        for value in values:
+    def _loop(self, loop: Statement, scope: Scope, condition: Condition) -> None:
+        items = _list_loop_values(loop.operands[0], scope)
+        own = loop.type(scope) if loop.type else None
+        if not loop.has_jump:  # A loop that can be left may be far shorter than its range.
+            self.recorder.expect(len(items[: 2**40]) * max(1, len(loop.body)), loop.line)
+        for item, reached in self._jumps.follow(items, condition, is_loop=True):
             if not loop.body:  # An empty loop still takes time.
                 self.recorder.spend(1, loop.line)
-            typed = as_type(loop.name, None, value) if loop.name else value
-            self.run(loop.body, scope.new_child({name: typed}), condition)
+            self.run(loop.body, Scope({loop.name: Variable(own or get_type(item), item, reached)}, scope), reached)
 
-    def _branch(self, branch: Statement, scope: _Scope, condition: Condition) -> None:
-        test = self._evaluate(branch, scope)
-        for body, value in (branch.body, test), (branch.otherwise, bits.logical_not(test)):
-            if (holds := bits.truth(value)) != NEVER:
-                self.run(body, scope.new_child(), all_of([condition, holds]))
+    def _branch(self, branch: Statement, scope: Scope, condition: Condition) -> None:
+        test = values.is_true(branch.values[0](scope))
+        for body, holds in (branch.body, test), (branch.otherwise, bits.negate(test)):
+            if body and holds is not NEVER:
+                self.run(body, Scope(outer=scope), bits.both(condition, holds))
+
+
+class _CountingStopsError(Exception):
+    """Counting the rest of a program would take nearly as long as reading it."""
 
 
 class _CountingProgram(_Program):
     """Counts gates without expanding them, so that a limit near the end of a long file is met early."""
 
-    def _call(self, call: Statement, scope: _Scope, condition: Condition) -> None:
-        whole = [len(self._select("qubit", o, scope, call.line)) for o in call.operands if o.indices is None]
-        repeats = min((size for size in whole if size != 1), default=1)
+    def _call(self, call: Statement, scope: Scope, condition: Condition) -> None:
+        repeats = 1
+        for operand in call.operands:
+            if operand.indices is None and repeats == 1:
+                repeats = len(self._select_qubits(operand, scope, call.line))
         self.recorder.spend(self._gates.least_cost(call) * repeats, call.line)
 
-    def _noise(self, call: Statement, scope: _Scope, condition: Condition) -> None:
+    def _noise(self, call: Statement, scope: Scope, condition: Condition) -> None:
         self.recorder.spend(call.cost, call.line)
 
+    def _loop(self, loop: Statement, scope: Scope, condition: Condition) -> None:
+        if any(inner.kind != "call" for inner in loop.body):
+            super()._loop(loop, scope, condition)
+        else:
+            rounds = len(_list_loop_values(loop.operands[0], scope)[: 2**40])
+            self.recorder.spend(rounds * sum(map(self._gates.least_cost, loop.body)), loop.line)
 
-def _declare_array(array: Statement, scope: _Scope) -> None:
-    size, *entries = (value_of(value, scope, array.line) for value in array.values)
-    if size != len(entries) or entry_name(array.name, 0) in scope:
-        raise InputError(
-            f"`{array.name}` at line {array.line} is declared twice, or lacks its {size:g} entries. Correct it."
-        )
-    for index in range(-len(entries), len(entries)):
-        scope[entry_name(array.name, index)] = entries[index]
+    def _invoke(self, call: Statement, scope: Scope, condition: Condition, line: int) -> Value | None:
+        raise _CountingStopsError
 
 
-def _numbers(indices: Indices, scope: _Scope, line: int, size: int = 0) -> Sequence[int]:
-    """A negative bound counts from the end of a register of that `size`."""
-    numbers = [integer_of(item, scope, line) for item in indices.items]
-    if not indices.is_range:
-        return numbers
-    for end in 0, -1:
-        if -size <= numbers[end] < 0:
-            numbers[end] += size
-    step = numbers[1] if len(numbers) == 3 else 1
-    if step == 0:
-        raise InputError(f"The range at line {line} has a step of 0. Correct it.")
-    return range(numbers[0], numbers[-1] + (1 if step > 0 else -1), step)
+def _list_loop_values(operand: Operand, scope: Scope) -> Sequence[Value]:
+    """Return the values of a range, a set, an array or a bit register, as they are when the loop starts."""
+    if not operand.name and operand.indices is not None:
+        if operand.indices.form == "range":
+            return evaluate_range(operand.indices, scope)
+        return [item(scope) for item in operand.indices.items]
+    entry = find_storage(operand, scope)
+    if isinstance(entry, list):
+        return [variable.read() for variable in entry]
+    value = entry.read() if isinstance(entry, Storage) else entry
+    if (own := get_type(value)).kind != "bit":
+        raise ClassicalError(f"a loop runs over a value of type `{own}`", "Give a range, a set, an array or a register")
+    return [values.make_bool(bit) for bit in bits.to_bits(values.get_number(value), own.rank)]

@@ -1,6 +1,5 @@
 """Expands an OpenQASM gate call, with its modifiers. A gate that the file defines keeps its name."""
 
-from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,11 +12,12 @@ from msdsim.base.modular import Array
 from msdsim.circuits import rotations
 from msdsim.circuits.circuit import Block, Gate, Rotation, Unitary, elementary_gates
 from msdsim.circuits.gates import controlled_matrix, unitary
-from msdsim.circuits.readers.qasm_numbers import Number
+from msdsim.circuits.readers.qasm_expressions import evaluate_real
 from msdsim.circuits.readers.qasm_syntax import Statement
-from msdsim.circuits.readers.qasm_tokens import Scope, integer_of, value_of
 from msdsim.circuits.readers.recorder import Recorder, require_distinct, require_nesting
 from msdsim.circuits.readers.standard_gates import standard_gate, standard_matrix, standard_shape
+from msdsim.circuits.readers.values import get_integer
+from msdsim.circuits.readers.variables import Scope
 from msdsim.circuits.readers.vendor_gates import ALIASES, MATRICES
 
 _SAME_GATE = 1e-9
@@ -54,7 +54,7 @@ class _Definition(NamedTuple):
 class GateLibrary:
     """The gates that a program has defined so far, over the standard ones."""
 
-    def __init__(self, recorder: Recorder, constants: dict[str, Number]) -> None:
+    def __init__(self, recorder: Recorder, constants: Scope) -> None:
         self._recorder = recorder
         self._constants = constants
         self._defined: dict[str, _Definition] = {}
@@ -91,14 +91,12 @@ class GateLibrary:
         controls: list[int] = []
         power = 1
         for modifier, argument in call.modifiers:
-            count = integer_of(argument, scope, call.line) if argument else 1
+            count = get_integer(argument(scope)) if argument else 1
             if modifier.endswith("ctrl"):
                 controls += [int(modifier == "ctrl")] * min(count, limits.GATE_WIRES + 1)
             else:
                 power *= -1 if modifier == "inv" else count
-        angles = tuple(
-            self._recorder.unrounded(float(value_of(value, scope, call.line)), call.line) for value in call.values
-        )
+        angles = tuple([self._recorder.unrounded(evaluate_real(v, scope, call.line), call.line) for v in call.values])
         require_distinct(qubits, call.line)
         applied = [self._plain(call, angles, qubits[len(controls) :])]
         if power != 1:
@@ -123,7 +121,7 @@ class GateLibrary:
         if definition is None or gate is None:
             return _Applied(_name(call), angles, qubits)
         self._recorder.expect(definition.cost, call.line)
-        scope = ChainMap(dict(zip(gate.parameters, angles, strict=True)), self._constants)
+        scope = Scope(zip(gate.parameters, angles, strict=True), self._constants)
         actual = {operand.name: qubit for operand, qubit in zip(gate.operands, qubits, strict=True)}
         body = [
             applied

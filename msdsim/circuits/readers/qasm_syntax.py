@@ -6,56 +6,43 @@ benchmark of reading). So the part of the language that a distillation circuit n
 
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from msdsim.base.errors import InputError
-from msdsim.circuits.readers.qasm_conditions import Classical, ClassicalParser, any_of
-from msdsim.circuits.readers.qasm_numbers import NUMBER_TYPES
-from msdsim.circuits.readers.qasm_tokens import TOKENS_PER_OPERATION, Expression, Tokens
+from msdsim.circuits.readers import values
+from msdsim.circuits.readers.qasm_expressions import TYPES, Expression, ExpressionParser, Operand, TypeExpression
+from msdsim.circuits.readers.qasm_tokens import TOKENS_PER_OPERATION
 from msdsim.circuits.readers.recorder import require_nesting, require_qubits
+from msdsim.circuits.readers.values import Value
+from msdsim.circuits.readers.variables import Scope
 
 _LIBRARIES = ('"qelib1.inc"', '"stdgates.inc"', '"hqslib1.inc"', '"hqslib1_dev.inc"', '"braket_gates.inc"')
-_VARIABLES = ("bool", "int", "uint")  # The types that can hold measured bits.
+_ASSIGNMENTS = {f"{symbol}=" for symbol in ("", "+", "-", "*", "/", "%", "**", "&", "|", "^", "<<", ">>")}
 _MODIFIERS = ("inv", "pow", "ctrl", "negctrl")
 _UNSUPPORTED = {
-    "while",
-    "input",
-    "output",
-    "extern",
-    "defcal",
-    "cal",
-    "pragma",
-    "opaque",
+    "while": "Write a `for` loop with a fixed range, and leave it with `break`.",
+    "input": "Declare it with `const` and give it a value.",
+    "output": "Declare the variable without it.",
+    "complex": "Use real numbers.",
+    **dict.fromkeys(("extern", "defcal", "cal", "pragma", "opaque"), "Write the gates out in its place."),
 }
 _MOST_REMEMBERED = 2**12  # Statements that never repeat would only slow the garbage collector.
 _SHORT_STATEMENT = re.compile(r'[^;"\n]{1,200}+;')
-_ONE_ENTRY = re.compile(r"\w{1,40}+\[[0-9]{1,9}\]")
+_END = re.compile(r"end\s*;")
+_ONE_ENTRY = r"\w{1,40}+\[[0-9]{1,9}\]"
 _APPLIED = r'\w{1,40}+(?:\([^;"@\n]{1,120}\))?+'  # A gate or a modifier, with its arguments.
-_CALL_ON_ENTRIES = re.compile(
-    rf"(?:{_APPLIED} ?@ ?){{0,6}}{_APPLIED} ?{_ONE_ENTRY.pattern}(?:, ?{_ONE_ENTRY.pattern}){{0,5}}(?=;)"
-)
+_CALL_ON_ENTRIES = re.compile(rf"(?:{_APPLIED} ?@ ?){{0,6}}{_APPLIED} ?{_ONE_ENTRY}(?:, ?{_ONE_ENTRY}){{0,5}}(?=;)")
 
 
-class Indices(NamedTuple):
-    """A list, or the bounds of an inclusive range: start, [step,] stop. A bound that is left out is that end."""
-
-    items: list[Expression]
-    is_range: bool
-
-
-class Operand(NamedTuple):
-    """A register, or with `indices` a part of it."""
-
-    name: str
-    indices: Indices | None
-
-
-RETURNED = Operand("return", None)  # Where a subroutine puts its result.
+RETURNED = Operand("return", None)  # A subroutine keeps its result under this name, which no variable can have.
 
 
 @dataclass(slots=True)
 class Statement:
-    """`kind` is a keyword, `call`, `invoke` or `assign`. `cost` is the fewest operations that it takes to run."""
+    """One statement, whose `kind` is a keyword, `call`, `invoke`, `declare`, `assign` or `value`.
+
+    A declaration or an assignment has its right side in `body`, as one statement of the kind `value`, `measure` or
+    `invoke`. `cost` is the fewest operations that it takes to run.
+    """
 
     kind: str
     line: int
@@ -67,25 +54,24 @@ class Statement:
     body: list["Statement"] = field(default_factory=list)
     otherwise: list["Statement"] = field(default_factory=list)
     cost: int = 1
-    classical: Classical | None = None  # The test of an `if`, or the value that is assigned.
+    type: TypeExpression | None = None  # This is the type of a variable, or of a subroutine's result.
+    has_jump: bool = False
 
     def at(self, line: int) -> "Statement":
         """The same simple statement, on another line."""
-        parts = self.name, self.values, self.operands, self.modifiers
-        return Statement(self.kind, line, *parts, body=self.body, cost=self.cost, classical=self.classical)
+        parts = self.name, self.values, self.operands, self.modifiers, self.parameters, self.body, self.otherwise
+        return Statement(self.kind, line, *parts, self.cost, self.type)
 
 
 class Parser:
     """Recursive descent from text to statements. It expands nothing, so its work is in proportion to the file."""
 
     def __init__(self, text: str) -> None:
-        self.tokens = Tokens(text)
-        self._classical = ClassicalParser(self.tokens, self._operand)
-        # A long circuit repeats its statements and its operands, so each text is parsed once.
-        self._seen: dict[str, tuple[list[Statement], int]] = {}
-        self._entries: dict[str, Operand] = {}
-        self._bit_names: set[str] = set()  # Of all that may hold measured bits.
-        self._subroutines: dict[str, list[str]] = {}  # The kind of each one's parameters.
+        self.tokens = ExpressionParser(text)
+        self._seen: dict[str, tuple[list[Statement], int]] = {}  # A statement that repeats is parsed once.
+        self._subroutines: dict[str, list[str]] = {}  # These are the kinds of each one's parameters.
+        self._jump_count = 0
+        self._jumps = {"end"}  # These may be taken in the block that is being read.
 
     def statements(self, depth: int = 0) -> list[Statement]:
         """Those that the next statement of the file amounts to."""
@@ -95,12 +81,13 @@ class Parser:
         line = tokens.line
         start = tokens.count
         if keyword in _UNSUPPORTED:
-            raise InputError(f"`{keyword}` at line {line} is not supported. Write the gates out in its place.")
-        if keyword == "box":  # It only guides a compiler.
-            tokens.take()
+            raise InputError(f"`{keyword}` at line {line} is not supported. {_UNSUPPORTED[keyword]}")
+        if keyword in ("box", "{"):  # A box only guides a compiler, but it has a scope of its own.
             while tokens.current not in ("{", "") and tokens.line == line:
                 tokens.take()
-            return self._block(depth)
+            return [self._scoped_block(line, depth)]
+        if keyword in ("break", "continue", "return") or (keyword == "end" and tokens.ahead(_END)):
+            return self._jump(line)
         if keyword == "switch":
             return self._switch(line, depth)
         if keyword in ("gate", "for", "if", "def"):
@@ -136,57 +123,58 @@ class Parser:
             return []
         if keyword in ("qreg", "creg"):
             tokens.take()
-            self._bit_names.add(name := tokens.name())
-            return [Statement("qubit" if keyword == "qreg" else "bit", line, name, self._size())]
-        if keyword in ("qubit", "bit"):
-            kind = tokens.take()
-            size = self._size()
-            self._bit_names.add(name := tokens.name())
-            assigned = [self._assignment(line, Operand(name, None))] if tokens.skip("=") else []
-            return [Statement(kind, line, name, size), *assigned]
+            return [Statement("qubit" if keyword == "qreg" else "bit", line, tokens.name(), self._size())]
         if keyword == "array":
             return [self._array(line)]
-        if keyword == "const" or keyword in NUMBER_TYPES:
-            is_constant = tokens.skip("const")
+        if keyword == "const":
+            tokens.take()
             if tokens.current in ("duration", "stretch"):
                 return self._simple(tokens.current, line)
-            kind = tokens.name()
-            width = tokens.width()
-            name = tokens.name()
-            if kind not in NUMBER_TYPES:
-                raise InputError(f"A constant of type `{kind[:40]}` at line {line} is not supported. Use a number.")
-            if kind in _VARIABLES and not is_constant:
-                return self._variable(Statement("variable", line, name, [width] if width else [], parameters=[kind]))
+            constant = Statement("const", line, type=tokens.type(), name=tokens.name())
             tokens.expect("=")
-            return [Statement("const", line, name, [tokens.typed(kind, width, tokens.expression())])]
+            constant.values = [tokens.expression()]
+            return [constant]
+        if keyword == "qubit" or keyword in TYPES:
+            declaration = self._declaration(line)
+            if keyword != "qubit" and tokens.skip("="):
+                declaration.body = [self._source(line, is_real=keyword in ("float", "angle"))]
+            return [declaration]
         if keyword == "let":
             alias = Statement(tokens.take(), line, tokens.name())
             tokens.expect("=")
             while not alias.operands or tokens.skip("++"):
-                alias.operands.append(self._operand())
+                alias.operands.append(self.tokens.operand())
             return [alias]
-        if keyword == "return":
-            tokens.take()
-            return [Statement("return", line, body=[] if tokens.current == ";" else [self._assignment(line, RETURNED)])]
-        if keyword in self._subroutines:
-            return [self._invocation(line, None)]
+        if keyword in self._subroutines and tokens.starts_a_call():
+            return [self._invocation(line)]
         if keyword == "measure":
-            return [self._measure(line, None)]
+            measure = self._source(line)
+            return [
+                Statement("assign", line, operands=[tokens.operand()], body=[measure]) if tokens.skip("->") else measure
+            ]
         if keyword in ("reset", "barrier"):
             return [Statement(tokens.take(), line, operands=self._operands())]
         return [self._call_or_assignment(line)]
 
-    def _variable(self, declaration: Statement) -> list[Statement]:
-        """It is a plain number, fit for an index or an angle, until measured bits are stored in it."""
+    def _declaration(self, line: int) -> Statement:
+        """Read the type and the name of a register, a variable or a subroutine's parameter."""
         tokens = self.tokens
-        self._bit_names.add(declaration.name)
-        if not tokens.skip("="):
-            return [declaration]
-        if self._bit_names.intersection(re.findall(r"\w+", tokens.ahead(_SHORT_STATEMENT) or "")):
-            return [declaration, self._assignment(declaration.line, Operand(declaration.name, None))]
-        width = declaration.values[0] if declaration.values else None
-        value = tokens.typed(declaration.parameters[0], width, tokens.expression())
-        return [declaration, Statement("const", declaration.line, declaration.name, [value])]
+        if tokens.current in ("qubit", "bit"):
+            return Statement(tokens.take(), line, values=self._size(), name=tokens.name())
+        return Statement("declare", line, type=tokens.type(), name=tokens.name())
+
+    def _jump(self, line: int) -> list[Statement]:
+        """Read a jump. A `return` with a value assigns it first."""
+        kind = self.tokens.take()
+        if kind not in self._jumps:
+            place = "subroutine" if kind == "return" else "loop"
+            raise InputError(f"The `{kind}` at line {line} is outside any {place}. Remove it.")
+        self._jump_count += 1
+        found = [Statement("jump", line, kind)]
+        if kind == "return" and self.tokens.current != ";":
+            found.insert(0, Statement("assign", line, operands=[RETURNED], body=[self._source(line)]))
+        self.tokens.expect(";")
+        return found
 
     def _delay(self, line: int) -> Statement:
         """`name` holds the duration as it is written."""
@@ -205,20 +193,20 @@ class Parser:
         tokens = self.tokens
         tokens.take()
         tokens.expect("(")
-        value = self._classical.expression()
+        value = tokens.classical()
         tokens.expect(")")
         tokens.expect("{")
         whole: list[Statement] = []
         last = whole
         while tokens.skip("case"):
             depth += 1
-            cases = [self._classical.expression()]
+            cases = [tokens.classical()]
             while tokens.skip(","):
-                cases.append(self._classical.expression())
-            last.append(Statement("if", line, classical=any_of(value, cases, line), body=self._block(depth)))
+                cases.append(tokens.classical())
+            last.append(Statement("if", line, values=[_match_any(value, cases)], body=self._block(depth)))
             last = last[0].otherwise
         if tokens.skip("default"):
-            last += self._block(depth)
+            last.append(self._scoped_block(line, depth))
         tokens.expect("}")
         return whole
 
@@ -227,16 +215,14 @@ class Parser:
         tokens = self.tokens
         tokens.take()
         tokens.expect("[")
-        kind = tokens.name()
-        width = tokens.width()
+        entry_type = tokens.type()
         tokens.expect(",")
         size = tokens.expression()
-        if kind not in NUMBER_TYPES or not tokens.skip("]"):
+        if not tokens.skip("]"):
             raise InputError(f"The `array` at line {line} is not one row of real numbers. Write it as such rows.")
         name = tokens.name()
         tokens.expect("=")
-        entries = [tokens.typed(kind, width, entry) for entry in self._enclosed("{", "}")]
-        return Statement("array", line, name, [size, *entries])
+        return Statement("array", line, name, [size, *tokens.enclosed("{", "}")], type=entry_type)
 
     def _call_or_assignment(self, line: int) -> Statement:
         tokens = self.tokens
@@ -247,36 +233,41 @@ class Parser:
             call.modifiers.append((modifier, arguments[0] if arguments else None))
             require_nesting(len(call.modifiers), line)
             tokens.expect("@")
-        first = self._operand()
-        if tokens.skip("="):
-            return self._assignment(line, first)
+        first = self.tokens.operand()
+        if tokens.current in _ASSIGNMENTS and not call.modifiers:
+            return Statement("assign", line, tokens.take()[:-1], operands=[first], body=[self._source(line)])
         if first.indices:
-            raise tokens.unexpected("`= measure`")
+            raise tokens.unexpected("an assignment")
         call.name, call.values, call.operands = first.name, self._parenthesised(), self._operands()
         return call
 
-    def _assignment(self, line: int, target: Operand) -> Statement:
-        if self.tokens.current == "measure":
-            return self._measure(line, target)
-        if self.tokens.current in self._subroutines:
-            return self._invocation(line, target)
-        return Statement("assign", line, operands=[target], classical=self._classical.expression())
+    def _source(self, line: int, is_real: bool = False) -> Statement:
+        """Read the right side of an assignment."""
+        tokens = self.tokens
+        if tokens.skip("measure"):
+            return Statement("measure", line, operands=[tokens.operand()])
+        if tokens.current not in self._subroutines or not tokens.starts_a_call():
+            return Statement("value", line, values=[tokens.expression() if is_real else tokens.classical()])
+        call = self._invocation(line)
+        if tokens.current != ";":
+            raise InputError(
+                f"The call of `{call.name}` at line {line} is part of an expression. Store its result first."
+            )
+        return call
 
-    def _invocation(self, line: int, target: Operand | None) -> Statement:
-        """`operands` holds the registers that are passed, and then any that takes the result."""
+    def _invocation(self, line: int) -> Statement:
+        """Read a subroutine's call, with its qubits in `operands` and its other arguments in `values`."""
         tokens = self.tokens
         call = Statement("invoke", line, tokens.take())
         tokens.expect("(")
         for number, kind in enumerate(self._subroutines[call.name]):
             if number:
                 tokens.expect(",")
-            if kind in NUMBER_TYPES:
-                call.values.append(tokens.expression())
+            if kind == "qubit":
+                call.operands.append(tokens.operand())
             else:
-                call.operands.append(self._operand())
+                call.values.append(tokens.expression())
         tokens.expect(")")
-        if target:
-            call.operands.append(target)
         return call
 
     def _signature(self, subroutine: Statement) -> None:
@@ -287,28 +278,15 @@ class Parser:
         while not tokens.skip(")"):
             if subroutine.otherwise:
                 tokens.expect(",")
-            if tokens.current not in ("qubit", "bit", *NUMBER_TYPES):
-                raise tokens.unexpected("a parameter's type")
-            kind = tokens.take()
-            size = self._size()
-            self._bit_names.add(name := tokens.name())
-            subroutine.otherwise.append(Statement(kind, subroutine.line, name, size))
+            subroutine.otherwise.append(self._declaration(subroutine.line))
         if tokens.skip("->"):
-            if not tokens.skip("bool"):
-                tokens.expect("bit")
-            self._size()
-
-    def _measure(self, line: int, target: Operand | None) -> Statement:
-        self.tokens.expect("measure")
-        source = self._operand()
-        if target is None and self.tokens.skip("->"):
-            target = self._operand()
-        return Statement("measure", line, operands=[source, target] if target else [source])
+            subroutine.type = tokens.type()
 
     def _compound(self, statement: Statement, depth: int) -> Statement:
         """Fills in a statement that has a block: a definition, a loop or a condition."""
         tokens = self.tokens
-        start = self.tokens.count
+        start = tokens.count
+        outer_jumps, jump_count = self._jumps, self._jump_count
         if statement.kind == "gate":
             statement.name = tokens.name()
             if tokens.skip("(") and not tokens.skip(")"):
@@ -317,24 +295,31 @@ class Parser:
             statement.operands = self._operands()
         elif statement.kind == "def":
             self._signature(statement)
+            self._jumps = {"end", "return"}
         elif statement.kind == "for":
-            if tokens.current in NUMBER_TYPES:
-                statement.name = tokens.take()
-                self._size()
-            name = tokens.name()
+            statement.type = tokens.type() if tokens.current in TYPES else None
+            statement.name = tokens.name()
             tokens.expect("in")
-            statement.operands = [Operand(name, self._indices())]
+            is_listed = tokens.current in ("[", "{")
+            statement.operands = [Operand("", tokens.indices(may_be_open=False)) if is_listed else tokens.operand()]
+            self._jumps = outer_jumps | {"break", "continue"}
         else:
             tokens.expect("(")
-            statement.classical = self._classical.expression()
+            statement.values = [tokens.classical()]
             tokens.expect(")")
         statement.cost += (tokens.count - start) // TOKENS_PER_OPERATION
         statement.body = self._block(depth)
+        statement.has_jump = self._jump_count > jump_count
+        self._jumps = outer_jumps
         if statement.kind == "def":  # Only now, so that it cannot call itself.
             self._subroutines[statement.name] = [parameter.kind for parameter in statement.otherwise]
         if statement.kind == "if" and tokens.skip("else"):
             statement.otherwise = self._block(depth)
         return statement
+
+    def _scoped_block(self, line: int, depth: int) -> Statement:
+        """Read a block that always runs, as an `if` whose test is true."""
+        return Statement("if", line, values=[lambda _: 1], body=self._block(depth))
 
     def _block(self, depth: int) -> list[Statement]:
         if not self.tokens.skip("{"):
@@ -345,50 +330,26 @@ class Parser:
         return body
 
     def _size(self) -> list[Expression]:
-        return self._enclosed("[", "]") if self.tokens.current == "[" else []
+        return [size] if (size := self.tokens.size()) else []
 
     def _parenthesised(self) -> list[Expression]:
-        return self._enclosed("(", ")") if self.tokens.current == "(" else []
-
-    def _enclosed(self, opening: str, closing: str) -> list[Expression]:
-        self.tokens.expect(opening)
-        items = [] if self.tokens.current == ")" else [self.tokens.expression()]
-        while self.tokens.skip(","):
-            items.append(self.tokens.expression())
-            require_qubits(len(items), self.tokens.line)
-        self.tokens.expect(closing)
-        return items
-
-    def _indices(self) -> Indices:
-        tokens = self.tokens
-        if tokens.current == "{":
-            return Indices(self._enclosed("{", "}"), False)
-        tokens.expect("[")
-        if tokens.current == "{":
-            items = self._enclosed("{", "}")
-        else:
-            items = [(lambda _: 0) if tokens.current == ":" else tokens.expression()]
-        is_range = len(items) == 1 and tokens.current == ":"
-        while is_range and len(items) < 3 and tokens.skip(":"):
-            items.append((lambda _: -1) if tokens.current == "]" else tokens.expression())
-        tokens.expect("]")
-        return Indices(items, is_range)
-
-    def _operand(self) -> Operand:
-        if (text := self.tokens.ahead(_ONE_ENTRY)) in self._entries:
-            self.tokens.pass_over(text, 4)
-            return self._entries[text]
-        operand = Operand(self.tokens.name(), self._indices() if self.tokens.current == "[" else None)
-        if text:
-            self._entries[text] = operand
-        return operand
+        return self.tokens.enclosed("(", ")") if self.tokens.current == "(" else []
 
     def _operands(self) -> list[Operand]:
-        operands = [] if self.tokens.current == ";" else [self._operand()]
+        operands = [] if self.tokens.current == ";" else [self.tokens.operand()]
         while self.tokens.skip(","):
-            operands.append(self._operand())
+            operands.append(self.tokens.operand())
             require_qubits(len(operands), self.tokens.line)
         return operands
+
+
+def _match_any(value: Expression, cases: list[Expression]) -> Expression:
+    """Return the test of one case of a `switch`."""
+
+    def test(scope: Scope) -> Value:
+        return values.match_any(value(scope), [case(scope) for case in cases])
+
+    return test
 
 
 class Skimmer(Parser):

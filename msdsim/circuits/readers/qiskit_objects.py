@@ -14,13 +14,15 @@ from qiskit.circuit.classical import expr
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.circuit import BARRIER, PART, Block, Circuit, Conditional, Gate, Operation, Pause, Unitary
-from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, all_of, negation
+from msdsim.circuits.conditions import ALWAYS, NEVER, Condition
 from msdsim.circuits.gates import first_qubit_leading
 from msdsim.circuits.noise.qiskit_model import channel_of
-from msdsim.circuits.readers import bits
-from msdsim.circuits.readers.bits import Value, Word
-from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits
+from msdsim.circuits.readers import bits, values
+from msdsim.circuits.readers.bits import ClassicalError, locate
+from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits, require_unconditional
 from msdsim.circuits.readers.standard_gates import is_standard, standard_gate
+from msdsim.circuits.readers.values import Type, Value
+from msdsim.circuits.readers.variables import Bit, Jumps, Register, Scope, Storage, Variable, count_bits, select_bits
 
 _PAUSES = (BARRIER, "delay", "global_phase")
 _OPERATORS = {
@@ -37,8 +39,15 @@ _OPERATORS = {
     "GREATER_EQUAL": ">=",
     "SHIFT_LEFT": "<<",
     "SHIFT_RIGHT": ">>",
+    "ADD": "+",
+    "SUB": "-",
+    "MUL": "*",
+    "DIV": "/",
+    "BIT_NOT": "~",
+    "LOGIC_NOT": "!",
+    "NEGATE": "-",
 }
-_Wiring = dict[Any, int]  # A circuit's qubits and bits, by their numbers in the outermost one.
+_JUMPS = {"break_loop": "break", "continue_loop": "continue"}
 
 
 def record(circuit: Any, recorder: Recorder) -> Circuit:
@@ -48,15 +57,15 @@ def record(circuit: Any, recorder: Recorder) -> Circuit:
     for number, qubit in enumerate(circuit.qubits):
         register, index = next(iter(circuit.find_bit(qubit).registers), (None, number))
         recorder.names[number] = f"{register.name if register else 'q'}[{index}]"
-    walk = _Walk(recorder)
-    wiring = _wired(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
-    for line, instruction in enumerate(circuit.data, 1):
-        walk.run(instruction, wiring, ALWAYS, line, depth=0)
+    wiring = _wire(circuit, range(circuit.num_qubits), [Bit() for _ in circuit.clbits])
+    bits.reset_budget()
+    _Program(recorder).run_block(circuit, wiring, ALWAYS, None, depth=0)
     return recorder.circuit()
 
 
-def _wired(circuit: Any, qubits: Sequence[int], clbits: Sequence[int]) -> _Wiring:
-    return dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+def _wire(circuit: Any, qubits: Sequence[int], clbits: Sequence[Bit], outer: Scope | None = None) -> Scope:
+    """Return the scope of a block, which takes its qubits and bits to those of the whole circuit."""
+    return Scope(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True), outer)
 
 
 def _require_values(operation: Any, line: int) -> None:
@@ -71,25 +80,35 @@ def _as_part(operation: Any) -> Operation:
     return replace(operation, label=PART)
 
 
-class _Walk:
-    """Runs instructions, and keeps the condition under which each classical bit is 1."""
+class _Program:
+    """Runs instructions, each under the condition on measured bits in which it is reached."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
-        self._results: dict[Any, Condition] = {}  # By a bit's number, or by a variable and a place in it.
+        self._jumps = Jumps()
+        self._loops = 0  # This counts the loops that are running.
 
-    def run(self, instruction: Any, wiring: _Wiring, condition: Condition, line: int, depth: int) -> None:
-        """One instruction. `wiring` takes the bits of the block that holds it to those of the whole circuit."""
+    def run_block(self, block: Any, wiring: Scope, condition: Condition, line: int | None, depth: int) -> None:
+        """Run the whole circuit, or the body of the instruction at a `line`."""
+        place = line or 1
+        try:
+            for variable in block.iter_declared_vars():
+                wiring[variable] = Variable(_convert_type(variable.type), declared=condition)
+            for (position, instruction), reached in self._jumps.follow(enumerate(block.data, 1), condition):
+                place = line or position
+                self._run(instruction, wiring, reached, place, depth)
+        except (ClassicalError, ArithmeticError) as error:
+            raise locate(error, place) from None
+
+    def _run(self, instruction: Any, wiring: Scope, condition: Condition, line: int, depth: int) -> None:
         operation = instruction.operation
         recorder = self._recorder
         qubits, clbits = (tuple(wiring[bit] for bit in group) for group in (instruction.qubits, instruction.clbits))
         recorder.spend(1, line)
         require_nesting(depth, line)
 
-        def run_all(body: Any, condition: Condition) -> None:
-            inner_wiring = _wired(body, qubits, clbits)
-            for inner in body.data:
-                self.run(inner, inner_wiring, condition, line, depth + 1)
+        def run_all(body: Any, condition: Condition, outer: Scope = wiring) -> None:
+            self.run_block(body, _wire(body, qubits, clbits, outer), condition, line, depth + 1)
 
         if operation.name == "global_phase" or operation.name.startswith("save_"):
             return
@@ -102,38 +121,47 @@ class _Walk:
         elif operation.name == "box":
             run_all(operation.blocks[0], condition)
         elif operation.name == "store":
-            self._store(operation, wiring, condition, line)
+            _find_storage(operation.lvalue, wiring).write(_evaluate(operation.rvalue, wiring), condition)
         elif isinstance(operation, qiskit.SwitchCaseOp):
-            target = self._value(operation.target, wiring, line)
+            target = _evaluate(operation.target, wiring)
             unmatched = condition
             for cases, body in operation.cases_specifier():
-                matches = (
-                    ALWAYS
-                    if qiskit.CASE_DEFAULT in cases
-                    else bits.truth(bits.is_any_of(target, map(int, cases), line))
-                )
-                if (holds := all_of([unmatched, matches])) != NEVER:
+                is_default = qiskit.CASE_DEFAULT in cases
+                matches = ALWAYS if is_default else values.is_true(values.match_any(target, [*map(int, cases)]))
+                if (holds := bits.both(unmatched, matches)) is not NEVER:
                     run_all(body, holds)
-                unmatched = all_of([unmatched, negation(matches)])
+                unmatched = bits.both(unmatched, bits.negate(matches))
         elif operation.name == "reset":
             recorder.reset_if(condition, qubits[0], line)
         elif isinstance(operation, qiskit.IfElseOp):
-            test = self._value(operation.condition, wiring, line)
-            for body, value in zip(operation.blocks, (test, bits.logical_not(test)), strict=False):
-                if (holds := bits.truth(value)) != NEVER:
-                    run_all(body, all_of([condition, holds]))
+            test = values.is_true(_evaluate(operation.condition, wiring))
+            for body, holds in zip(operation.blocks, (test, bits.negate(test)), strict=False):
+                if holds is not NEVER:
+                    run_all(body, bits.both(condition, holds))
         elif isinstance(operation, qiskit.ForLoopOp):
-            values, parameter, body = operation.params
-            for value in values:
+            items, parameter, body = operation.params
+            self._loops += 1
+            for item, reached in self._jumps.follow(items, condition, is_loop=True):
                 recorder.spend(1, line)
-                run_all(body.assign_parameters({parameter: value}) if parameter in body.parameters else body, condition)
+                if isinstance(parameter, expr.Var):
+                    run_all(body, reached, Scope({parameter: _make_counter(parameter, int(item), reached)}, wiring))
+                else:
+                    run_all(
+                        body.assign_parameters({parameter: item}) if parameter in body.parameters else body, reached
+                    )
+            self._loops -= 1
+        elif operation.name in _JUMPS:
+            if not self._loops:
+                raise InputError(f"The `{operation.name}` at line {line} is outside any loop. Remove it.")
+            self._jumps.take(_JUMPS[operation.name], condition)
+        elif isinstance(operation, qiskit.WhileLoopOp):
+            raise InputError(
+                f"The `while_loop` at line {line} is not supported. Write a `for_loop`, and leave it with `break_loop`."
+            )
         elif isinstance(operation, qiskit.Gate | qiskit.AnnotatedOperation):
             recorder.gate(self._gate(operation, qubits, line, depth), condition)
         elif operation.name in ("measure", "kraus", "quantum_channel"):
-            if condition != ALWAYS:
-                raise InputError(
-                    f"The conditional `{operation.name}` at line {line} is not supported. Make it unconditional."
-                )
+            require_unconditional(operation.name, condition, line)
             self._irreversible(operation, qubits, clbits, line)
         elif getattr(operation, "definition", None) is not None:
             first = len(recorder.operations)
@@ -146,32 +174,11 @@ class _Walk:
         else:
             raise InputError(f"The instruction `{operation.name}` at line {line} is not supported. Write it as gates.")
 
-    def _store(self, store: Any, wiring: _Wiring, condition: Condition, line: int) -> None:
-        places = self._places(store.lvalue, wiring, line)
-        new = bits.fitted(self._value(store.rvalue, wiring, line), len(places), line)
-        old = [self._results.get(place, NEVER) for place in places]
-        self._results |= zip(places, bits.chosen(condition, new, old, line), strict=True)
-
-    def _places(self, node: Any, wiring: _Wiring, line: int) -> list[Any]:
-        """The keys in `_results` of a bit, a register or a variable, or of one entry of those."""
-        match node:
-            case qiskit.Clbit():
-                return [wiring[node]]
-            case qiskit.ClassicalRegister():
-                return [wiring[bit] for bit in node]
-            case expr.Var() if node.standalone:
-                return [(node, place) for place in range(getattr(node.type, "width", 1))]
-            case expr.Var():
-                return self._places(node.var, wiring, line)
-            case expr.Index() if isinstance(node.index, expr.Value):
-                return [self._places(node.target, wiring, line)[node.index.value]]
-        raise InputError(f"The expression at line {line} is not supported. Use comparisons, shifts and logic of bits.")
-
-    def _irreversible(self, operation: Any, qubits: tuple[int, ...], clbits: tuple[int, ...], line: int) -> None:
+    def _irreversible(self, operation: Any, qubits: tuple[int, ...], clbits: tuple[Bit, ...], line: int) -> None:
         from qiskit.quantum_info import Kraus
 
         if operation.name == "measure":
-            self._results[clbits[0]] = bits.measured(self._recorder.readout(qubits[0], line))
+            clbits[0].set(bits.measured(self._recorder.readout(qubits[0], line)), ALWAYS)
         else:
             error = Kraus(operation.params) if operation.name == "kraus" else operation._quantum_error
             self._recorder.channel(replace(channel_of(error), qudits=qubits, line=line))
@@ -197,7 +204,7 @@ class _Walk:
             return Gate(name, qubits, matrix=matrix, line=line, label=label)
         if operation.definition is None:
             raise InputError(f"The gate `{name[:40]}` at line {line} is not defined. Give it a definition.")
-        wiring = _wired(operation.definition, qubits, ())
+        wiring = _wire(operation.definition, qubits, ())
         body = []
         for inner in operation.definition.data:
             self._recorder.spend(1, line)
@@ -205,23 +212,57 @@ class _Walk:
                 body.append(self._gate(inner.operation, tuple(wiring[q] for q in inner.qubits), line, depth + 1))
         return Block(name, qubits, tuple(body), custom=True, line=line, label=label)
 
-    def _value(self, node: Any, wiring: _Wiring, line: int) -> Value:
-        """A classical expression of Qiskit's, as a number or as conditions on the results so far."""
 
-        def value(inner: Any) -> Value:
-            return self._value(inner, wiring, line)
+def _convert_type(own: Any) -> Type:
+    if (kind := type(own).__name__.lower()) not in ("bool", "uint", "float"):
+        raise ClassicalError(f"a classical value has the type {own}", "Use Bool, Uint or Float")
+    return values.make_type(kind, getattr(own, "width", None))
 
-        match node:
-            case tuple():
-                return bits.combined("==", value(node[0]), int(node[1]), line)
-            case expr.Value():
-                return int(node.value)
-            case expr.Cast():
-                kind = type(node.type).__name__.lower()
-                width = getattr(node.type, "width", None)
-                return bits.cast(value(node.operand), kind, width, line)
-            case expr.Unary() if node.op.name in ("LOGIC_NOT", "BIT_NOT"):
-                return (bits.logical_not if node.op.name == "LOGIC_NOT" else bits.complement)(value(node.operand))
-            case expr.Binary() if node.op.name in _OPERATORS:
-                return bits.combined(_OPERATORS[node.op.name], value(node.left), value(node.right), line)
-        return Word(tuple(self._results.get(place, NEVER) for place in self._places(node, wiring, line)))
+
+def _make_counter(variable: Any, item: int, condition: Condition) -> Variable:
+    """Return a loop's variable for one iteration."""
+    if not (own := _convert_type(variable.type)).holds(item):
+        raise ClassicalError(f"the loop variable `{variable.name}` cannot hold {item}", "Change its type or the range")
+    return Variable(own, item, condition)
+
+
+def _find_storage(node: Any, wiring: Scope) -> Storage:
+    """Return the bit, the register or the variable that a node names. Any other node gives a temporary variable."""
+    match node:
+        case qiskit.Clbit():
+            return Register([wiring[node]], is_scalar=True)
+        case qiskit.ClassicalRegister():
+            return Register([wiring[bit] for bit in node])
+        case expr.Var():
+            return wiring[node] if node.standalone else _find_storage(node.var, wiring)
+        case expr.Index():
+            target = _find_storage(node.target, wiring)
+            if (place := values.get_integer(_evaluate(node.index, wiring))) >= (size := count_bits(target)):
+                raise ClassicalError(f"the index {place} is past the end of {size} bits", "Use a smaller index")
+            return select_bits(target, [place], is_scalar=True)
+    return Variable(_convert_type(node.type), _evaluate(node, wiring))
+
+
+def _evaluate(node: Any, wiring: Scope) -> Value:
+    """Evaluate a condition or an expression. Each node of Qiskit's states its type, to which its result wraps."""
+    match node:
+        case tuple():
+            return values.apply_binary("==", _evaluate(node[0], wiring), int(node[1]))
+        case qiskit.Clbit() | qiskit.ClassicalRegister():
+            return _find_storage(node, wiring).read()
+    own = _convert_type(node.type)
+    match node:
+        case expr.Value():
+            value = node.value
+        case expr.Cast():
+            value = _evaluate(node.operand, wiring)
+        case expr.Unary() if node.op.name in _OPERATORS:
+            value = values.apply_unary(_OPERATORS[node.op.name], _evaluate(node.operand, wiring))
+        case expr.Binary() if node.op.name in _OPERATORS:
+            operands = _evaluate(node.left, wiring), _evaluate(node.right, wiring)
+            value = values.apply_binary(_OPERATORS[node.op.name], *operands)
+        case expr.Var() | expr.Index():
+            value = _find_storage(node, wiring).read()
+        case _:
+            raise ClassicalError("an expression is not supported", "Use logic, comparisons, shifts and arithmetic")
+    return values.cast(value, own)

@@ -40,6 +40,14 @@ def require_distinct(qubits: Sequence[int], line: int | None) -> None:
         raise InputError(f"The operation at line {line} names one qubit twice. Correct it.")
 
 
+def require_unconditional(name: str, condition: Condition, line: int) -> None:
+    if condition is not ALWAYS:
+        raise InputError(
+            f"The conditional `{name}` at line {line} is not supported: earlier results decide whether it runs, "
+            "through a branch or a jump such as `break`. Make it unconditional."
+        )
+
+
 def statement_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
     """The number and the content of each line from `start` on that holds more than a `#` comment."""
     number, position = 1, 0
