@@ -121,6 +121,11 @@ def test_a_first_cell_in_braces_is_no_column_format(read):
     assert read("\\begin{array}{c}{XXXX}\\\\ZZZZ\\end{array}").k == 2
 
 
+@pytest.mark.parametrize("n", [5, 5.0, "5", np.array(5)])
+def test_a_stated_length_keeps_an_idle_qubit(n):
+    assert read_code({"n": n, "stabilizers": ["X0X1X2X3", "Z0Z1Z2Z3"]}).n == 5
+
+
 def test_keys_that_repeat_the_code_are_accepted():
     both = {"stabilizers": msdsim.code("steane").stabilizers, "hx": HAMMING, "hz": HAMMING, "note": "by Steane"}
     assert read_code(both).k == 1
@@ -137,6 +142,16 @@ def test_keys_that_repeat_the_code_are_accepted():
 )
 def test_titles_still_pass(read, title):
     assert read("\n".join([title, *FIVE, title])).generators.labels() == FIVE
+
+
+@pytest.mark.parametrize("title", ["arXiv:quant-ph/9602019", "Matrix 4 x 10", "Eq. (10.101)", "Exported in 1996"])
+def test_a_citation_is_no_row_of_numbers(read, title):
+    assert read(f"{title}\nHx\n1 1 1 1\nHz\n1 1 1 1").k == 2
+
+
+def test_positions_are_not_read_as_powers(read):
+    with pytest.raises(msdsim.InputError, match=r"line 1.*X_0"):
+        read("X1 X2 X3\nZ1 Z2 Z3", dimension=3)
 
 
 def letters(code, separator):

@@ -136,12 +136,17 @@ def _from_pair(x_source: Any, z_source: Any, *, reading: Reading) -> StabilizerC
     return matrices.code_from_checks(x_checks, z_checks, places, reading)
 
 
+def _whole_number(value: Any) -> int | None:
+    """Other programs save the number 5 as 5.0, as "5" or as a NumPy scalar."""
+    found = re.fullmatch(r"\s*([0-9]{1,9})(\.0*)?\s*", str(value))
+    return int(found[1]) if found else None
+
+
 def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode:
     """Keys are read as a file's headings are. A stated n, k or distance is kept, to be checked."""
     by_role = {role_of(str(key)): value for key, value in source.items() if value is not None}
-    figures = [source.get("n"), source.get("k"), source.get("distance", source.get("d"))]
-    if any(isinstance(figure, int) for figure in figures[:2]):
-        n, k, distance = (figure if isinstance(figure, int) else None for figure in figures)
+    n, k, distance = map(_whole_number, [source.get("n"), source.get("k"), source.get("distance", source.get("d"))])
+    if n is not None or k is not None:
         reading = replace(reading, stated=(*reading.stated, Parameters("its keys", n, k, distance)))
     if any(
         "gauge" in str(key) and "order" not in str(key) and np.size(np.asarray(value, object)) > 1
@@ -149,9 +154,9 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode
     ):
         raise InputError("This is a subsystem code, with gauge operators. Fix a gauge, and give the stabilizers.")
     if "dimension" in by_role:
-        if not str(by_role["dimension"]).isascii() or not str(by_role["dimension"])[:9].isdigit():
+        if (dimension := _whole_number(by_role["dimension"])) is None:
             raise InputError("The dimension is not a whole number. Give a prime such as 3.")
-        reading = reading.declaring(int(str(by_role["dimension"])[:9]))
+        reading = reading.declaring(dimension)
     if "" in by_role or {"x", "z"} <= by_role.keys():
         code = _from_roles(by_role, reading)
         for key, value in source.items():

@@ -73,7 +73,9 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
         if mixed or (len(cells) > 1 and not single_factors and "," in text):
             return None
         return _sparse(row, phase, text, d)
-    if len(cells) == 1 and d == 2:
+    if any(int(power) >= d for power in re.findall(r"[XZ](\d{1,6})", text)):
+        return None  # Such a number is more probably a position than a power.
+    if len(cells) == 1 and d == 2 and not cells[0].strip("IXYZ_."):
         cells = list(cells[0])
     elif len(cells) == 1 and not _PACKED_FACTOR.sub("", cells[0]):
         cells = _PACKED_FACTOR.findall(cells[0])

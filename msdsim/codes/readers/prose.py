@@ -12,9 +12,10 @@ from typing import NoReturn
 from msdsim.base.errors import InputError, option
 from msdsim.base.files import one_line
 
-# Dates and the numbers of tables are common in titles, and their symbols belong to no row.
+# Dates, citations and sizes are common in titles, and their symbols belong to no row.
 _REFERENCE = re.compile(
     r"\b(?:(?:19|20)\d\d-\d\d(-\d\d)?([ T]\d\d:\d\d(:\d\d)?)?|\d\d?[./]\d\d?[./](?:19|20)\d\d|(?i:table) [IVX]{1,3})\b"
+    r"|(?i:arxiv|doi|https?): ?[\w./-]{1,200}|\b(?i:eq|ref|fig|sec)\. {0,3}[\d.]{1,9}|\b\d{1,4} ?[x×] ?\d{1,4}\b"
 )
 _HEADER = re.compile(r"([a-v]+[ _]?\d{1,3}(?!\d)[\s,;]*)+", re.I)  # It numbers the columns, as q0,q1,q2 does.
 _PAULI_LETTERS = set("IXYZ_")
@@ -43,7 +44,7 @@ def refuse(text: str, place: str) -> NoReturn:
     """Raise the error for a row that cannot be read."""
     raise InputError(
         f"Cannot read `{one_line(text[:60])}` at {place}. Write a Pauli string such as -XZZXI, or a row of whole "
-        f"numbers with no empty cell. Start a comment with #. Qudit Paulis, such as X Z^2 X^-1, need "
+        f"numbers with no empty cell. Start a comment with #. Qudit Paulis, such as X Z^2 X^-1 or X_0 Z_1^2, need "
         f"{option('dimension', 'D')}."
     )
 
