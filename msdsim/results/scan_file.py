@@ -93,7 +93,7 @@ def _read(path: PathLike, settings: str | None) -> list[_Saved]:
     has_all_digits = _has_all_digits(records)
     saved = []
     for cells in records:
-        version = _number(cells["format"]) or 0
+        version = (_number(cells["format"]) or 0) if cells["settings"] else 0  # A row of totals has no settings.
         if version > FORMAT_VERSION or (settings and cells["settings"].replace(",", ".") not in ("", settings)):
             raise InputError(
                 f"{path} is from a later msdsim, or a scan with other settings ({cells['settings']}). "
@@ -105,7 +105,7 @@ def _read(path: PathLike, settings: str | None) -> list[_Saved]:
             is_intact = has_all_digits and is_read and _has_its_key(row) and _has_consistent_cost(row)
         else:
             is_intact = cells.get("checksum") == _checksum(row)
-        saved.append(_Saved(row, cells, is_intact and bool(cells["settings"])))
+        saved.append(_Saved(row, cells, is_intact))
     return saved
 
 
@@ -157,7 +157,8 @@ def _records(path: PathLike) -> list[dict[str, str]]:
     for separator in ",;\t":
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
         rows = ([cell.strip() for cell in row] for row in reader)
-        if header := next((row for row in itertools.islice(rows, _MOST_TITLE_LINES) if set(row) >= _REQUIRED), None):
+        heads = ([cell.lower() if cell.lower() in _HEADER else cell for cell in row] for row in rows)
+        if header := next((row for row in itertools.islice(heads, _MOST_TITLE_LINES) if set(row) >= _REQUIRED), None):
             records = (itertools.zip_longest(header, row, fillvalue="") for row in rows if any(row) and row != header)
             return [{name: cell for name, cell in record if name or cell} for record in records]
     raise InputError(f"{path} is not a scan's CSV, since its first lines have no scan's header. Choose another file.")

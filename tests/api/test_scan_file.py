@@ -55,6 +55,7 @@ def path(request, tmp_path, right):
 HARMLESS = {
     "semicolons and decimal commas": {"cell": numbers(".15G", ","), "delimiter": ";", "encoding": "utf-8-sig"},
     "tabs": {"delimiter": "\t", "encoding": "utf-16"},
+    "capitals": {"rows": lambda rows: [list(map(str.title, rows[0])), *rows[1:]]},
     "quotes": {"quoting": csv.QUOTE_ALL},
     "no apostrophes": {"cell": lambda cell: cell.lstrip("'")},
     "formulas": {"cell": lambda cell: "#NAME?" if cell.startswith("'") else cell},
@@ -86,6 +87,12 @@ def test_a_rounded_row_of_another_scan_stays_and_is_never_resumed(path, right):
     msdsim.scan([FIVE], path=path)
     assert len(table_of(path)) == 2 + len(right)
     assert msdsim.scan(**FAMILY, path=path).resumed == 0
+
+
+def test_a_row_of_totals_is_kept(path, right):
+    resave(path, rows=lambda rows: [*rows, ["Total", *("12" if name == "format" else "" for name in rows[0][1:])]])
+    assert msdsim.scan(**FAMILY, path=path).resumed == len(right)
+    assert "Total" in [row[0] for row in table_of(path)]
 
 
 def test_an_added_column_is_kept(path, right):
