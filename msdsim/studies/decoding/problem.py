@@ -46,8 +46,9 @@ class Layout:
     @classmethod
     def from_task(cls, task: Task) -> "Layout":
         parities = *task.accept, *task.decoded
-        numbers = {detector.name: number for number, detector in enumerate(task.circuit.detectors)}
-        detectors = [replace(detector, records=(), value=0) for detector in task.circuit.detectors]
+        numbered = task.circuit.detectors if task.decoded else ()  # With no decoder, only the checks are sampled.
+        numbers = {detector.name: number for number, detector in enumerate(numbered)}
+        detectors = [replace(detector, records=(), value=0) for detector in numbered]
         columns = []
         for parity in parities:
             if (column := numbers.pop(parity.name, None)) is None:
