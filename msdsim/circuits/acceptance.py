@@ -4,6 +4,7 @@
 Without either, every measurement must read 0, unless it is fed back. `--postselect` then sets or frees parities.
 """
 
+import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -57,6 +58,8 @@ def with_acceptance(
     """For a task that still accepts every run."""
     circuit = task.circuit
     chosen = chosen_values(circuit, postselect)
+    if circuit.header and circuit.header.expects_zeros:
+        references_of = functools.partial(_at_zero, references_of)
     made = {measure.record for measure in circuit.measurements()}
     measured, uses_detectors = _without_being_told(task) if accept is None else (_given_outcomes(task, accept), False)
     unnamed = IDEAL if uses_detectors else FREE
@@ -108,6 +111,12 @@ def with_decoded(acceptance: Acceptance, references_of: References) -> Task:
 def as_expected(detector: Parity, reference: Reference) -> Parity:
     """A random detector must be 0."""
     return replace(detector, value=reference.value or 0, is_certain=reference.is_certain)
+
+
+def _at_zero(references_of: References, task: Task, parities: Sequence[Parity]) -> list[Reference]:
+    """Return references of 0. Where a sum can be 1 without noise, that counts as coherent noise."""
+    found = references_of(task, parities)
+    return [one if one.value == 0 else Reference(0, one.chance_of_zero, is_rounded=True) for one in found]
 
 
 def _without_being_told(task: Task) -> tuple[list[Parity], bool]:

@@ -143,6 +143,7 @@ class Header:
     """What a file that msdsim exported says of itself: its target's name, its qudits' roles, and what it accepts.
 
     Each is empty where the header leaves it out. A file that `measures_outputs` first turns each target to |0⟩.
+    In one that `expects_zeros`, 0 is the reference of every detector and observable, whatever it does without noise.
     """
 
     target: str
@@ -150,6 +151,7 @@ class Header:
     accept: tuple[Parity, ...] = ()
     inputs: tuple[int, ...] = ()
     measures_outputs: bool = False
+    expects_zeros: bool = False
 
 
 @dataclass(frozen=True, eq=False)

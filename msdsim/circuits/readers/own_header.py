@@ -27,7 +27,8 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
         for number, (value, qudits) in enumerate(parities)
         if last_record.keys() >= set(qudits)
     ]
-    header = Header(target, outputs, tuple(checks), _listed(_INPUTS.search(text)), bool(_MEASURED.search(text)))
+    inputs = _listed(_INPUTS.search(text))
+    header = Header(target, outputs, tuple(checks), inputs, bool(_MEASURED.search(text)), first[1] is None)
     return replace(circuit, header=header)
 
 

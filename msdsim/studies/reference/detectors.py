@@ -64,6 +64,8 @@ def reference_reasons(acceptance: Acceptance) -> list[str]:
     reasons = []
     if any(parity.name in references for parity in acceptance.task.accept):
         reasons.append("Each detector is post-selected at its value without noise, unless that is overridden.")
+    if (header := acceptance.task.circuit.header) and header.expects_zeros:
+        return ["Every detector and observable should be 0, as the file's header says."]
     if rounded := [name for name, reference in references.items() if reference.is_rounded]:
         reasons.append(
             f"The reference of {', '.join(rounded[:_MOST_NAMED])} is certain only with every angle rounded to a "
