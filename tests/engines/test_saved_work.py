@@ -51,7 +51,7 @@ def as_released(folder):
 def listing(text, most=2, most_tries=1e9):
     model = model_of(task_of(text))
     odds = np.array(model.odds_at([Parameters()]).each).reshape(-1, 1)
-    return Pass(problem_of(model, 0, odds[:, 0], is_guided=False), odds, -1, most, most_tries)
+    return Pass(problem_of(model, 0, odds[:, 0]), odds, -1, most, most_tries)
 
 
 @pytest.fixture

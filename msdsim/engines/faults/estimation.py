@@ -20,6 +20,7 @@ from msdsim.protocol.estimates import Estimates, Figure
 
 _STUDENT = 2.04  # The 97.5% point of Student's distribution, for the mean of 32 repeats.
 _TRIAL_TRIES = 10 * TRIES_PER_SECOND
+_MOST_FIRST_TRIES = _TRIAL_TRIES / 8  # The first two stages then take half of a trial.
 _USED_SHARE = 0.5  # Of the time limit. A search stops a whole stage short of it, and each stage doubles the work.
 # The work that is left, over that of the last stage. Both factors were fitted on cultivation circuits.
 _WORK_PER_EXCESS = 2.4  # One heavy repeat raises the standard error, and its part falls as 1/work.
@@ -49,6 +50,8 @@ class Search:
             SetSum(model, wrong, columns, resources.seed or 0, resources)
             for wrong in (None, *range(len(model.sums) - model.checks))
         ]
+
+    def _start(self) -> None:
         for one in self._sums:
             one.deepen()
 
@@ -65,6 +68,7 @@ class Search:
 
     def estimates(self) -> list[Searched]:
         accepted, harms = self._accepted, self._harms
+        self._start()
         with Progress("Fault search") as progress:
             for needy in self._in_need():
                 error = _figures(accepted, harms, self._none)[0].error
@@ -81,8 +85,14 @@ class Search:
             _warn_of_a_short_search(figures, all(one.is_settled for one in self._sums), self._precision)
         return figures
 
-    def foretold_seconds(self) -> float:
-        """Runs the stages that learn, and one more. Its standard error tells how much work is left."""
+    def foretold_seconds(self) -> float | None:
+        """Run the calibration stages and one more, whose standard error tells how much work is left.
+
+        Return None if there are so many faults that a trial could not get past the first stages.
+        """
+        if sum(one.next_tries for one in self._sums) > _MOST_FIRST_TRIES:
+            return None
+        self._start()
         seconds = 0.0
         spent_before = self._spent
         for needy in self._in_need():

@@ -108,10 +108,8 @@ def _ones(_: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
 
 
-def arrays_of(
-    flips: Array, turns: Array, start: Array, hard: Array, reach: Array, is_guided: bool, **others: Any
-) -> Arrays:
-    """Adds what makes the walk quick: the signatures' hashes, each bit's faults, and the table of promises."""
+def arrays_of(flips: Array, turns: Array, start: Array, hard: Array, reach: Array, **others: Any) -> Arrays:
+    """Add the signatures' hashes and each bit's faults. The guide is left empty, since a listing needs none."""
     bit_keys = np.random.default_rng(0).integers(2**64, size=64 * len(hard), dtype=np.uint64)
     keys = _keys(np.vstack([flips, start]) & hard, bit_keys)
     keys, start_key = keys[:-1], keys[-1]
@@ -123,14 +121,6 @@ def arrays_of(
     by_key = keys.argsort(kind="stable")
     is_a_key = np.zeros(2**_FILTER_BITS, np.uint8)
     is_a_key[np.append(keys, np.uint64(0)) >> np.uint64(64 - _FILTER_BITS)] = 1
-    guide = np.zeros((2**_GUIDE_BITS if is_guided else 64, 2), np.uint32)
-    if is_guided:
-        distinct, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-        syndromes = flips[firsts] & hard
-        _learn(guide, distinct, np.bincount(places, others["odds"]), syndromes, *_lists(syndromes))
-        is_plain = ~turns.any(axis=1)
-        syndromes = np.ascontiguousarray(flips[is_plain, 1:])
-        _learn(guide, names[is_plain], others["odds"][is_plain], syndromes, *_lists(syndromes))
     first, further, soft = PROMISES
     counts = np.arange(64 * len(hard) + 1)
     return Arrays(
@@ -148,12 +138,24 @@ def arrays_of(
         sorted_keys=keys[by_key],
         by_key=by_key,
         is_a_key=is_a_key,
-        guide=guide,
-        is_used=np.packbits(guide[:, 1] > 0, bitorder="little").view("<u8"),
+        guide=np.zeros((64, 2), np.uint32),
+        is_used=np.zeros(1, "<u8"),
         by_hard_count=np.where(counts, np.maximum(first * further ** np.minimum(counts, 99), 1e-16), 1.0),
         by_soft_count=np.maximum(soft ** np.minimum(counts, 99), _FLOOR),
         **others,
     )
+
+
+def with_guide(arrays: Arrays) -> Arrays:
+    """Add the table of importance estimates, which takes a pass over all pairs of faults that share a bit."""
+    guide = np.zeros((2**_GUIDE_BITS, 2), np.uint32)
+    distinct, firsts, places = np.unique(arrays.keys, return_index=True, return_inverse=True)
+    syndromes = arrays.flips[firsts] & arrays.hard
+    _learn(guide, distinct, np.bincount(places, arrays.odds), syndromes, *_lists(syndromes))
+    is_plain = ~arrays.turns.any(axis=1)
+    syndromes = np.ascontiguousarray(arrays.flips[is_plain, 1:])
+    _learn(guide, arrays.names[is_plain], arrays.odds[is_plain], syndromes, *_lists(syndromes))
+    return arrays._replace(guide=guide, is_used=np.packbits(guide[:, 1] > 0, bitorder="little").view("<u8"))
 
 
 @kernel

@@ -247,8 +247,13 @@ def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
     if channel.kind == "kraus" or (channel.kind == "depolarize" and len(channel.qudits) > _MOST_QUBITS):
         raise LimitError(f"the noise at line {line} is no Pauli noise on a few qubits.")
     if channel.kind == "depolarize":
-        return list(itertools.product(range(4), repeat=len(channel.qudits)))[1:]
+        return _all_errors(len(channel.qudits))
     return [(X_SYMBOL,)] if channel.kind == "flip" else [symbols for _, symbols in channel.errors]
+
+
+@functools.cache
+def _all_errors(qubits: int) -> Sequence[tuple[int, ...]]:
+    return list(itertools.product(range(4), repeat=qubits))[1:]
 
 
 def _rates_of(channel: Fault) -> list[Any]:

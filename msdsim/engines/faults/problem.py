@@ -43,9 +43,7 @@ class Problem:
         return digest_problem([part for part in self.arrays if part is not self.arrays.guide], self.reversals.problem)
 
 
-def problem_of(
-    model: Model, wrong: int | None, odds: Array, is_guided: bool, time_limit: float | None = None
-) -> Problem:
+def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float | None = None) -> Problem:
     """The accepted runs whose first wrong observable is the one at that position, or with None all accepted runs."""
     turns = model.turns
     count = model.checks if wrong is None else model.checks + wrong + 1
@@ -83,7 +81,6 @@ def problem_of(
         reach=reach,
         gauges=packed(by_turn, max(1, len(gauges))),
         signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
-        is_guided=is_guided,
     )
     return Problem(arrays, Reversals(model.task.circuit, model.sums[:count], time_limit), has_formula)
 

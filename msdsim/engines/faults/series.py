@@ -55,9 +55,7 @@ def series_of(task: Task, _: float, order: int, resources: Resources, with_witne
 def _listed(model: Model, wrong: int | None, columns: Array, resources: Resources) -> Found:
     """Each lower order comes first. It costs little, and its growth tells what the next would take."""
     order = columns.shape[1] - 1
-    problem = problem_of(
-        model, wrong, columns[:, min(1, order)].copy(), is_guided=False, time_limit=resources.time_limit
-    )
+    problem = problem_of(model, wrong, columns[:, min(1, order)].copy(), resources.time_limit)
     most_tries = (resources.time_limit or _SECONDS) * TRIES_PER_SECOND
     tries = [float(len(columns) + 1)] * 2
     for most in range(min(order, 1), order + 1):

@@ -15,7 +15,7 @@ import numpy as np
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.compute.runner import Resources
-from msdsim.engines.faults.kernel import CLASSES, MOST_FAULTS, Arrays
+from msdsim.engines.faults.kernel import CLASSES, MOST_FAULTS, Arrays, with_guide
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Found, Pass
 from msdsim.engines.faults.problem import problem_of
@@ -39,7 +39,8 @@ class SetSum:
     """One problem's sum at each point. `deepen` spends one more stage on it."""
 
     def __init__(self, model: Model, wrong: int | None, odds: Array, seed: int, resources: Resources) -> None:
-        self._problem = problem_of(model, wrong, odds.max(axis=1), is_guided=True, time_limit=resources.time_limit)
+        self._problem = problem_of(model, wrong, odds.max(axis=1), resources.time_limit)
+        _require_low_noise(self._problem.arrays)
         self._odds = odds
         self._seed = seed, 0 if wrong is None else 1 + wrong
         self._resources = resources
@@ -50,14 +51,12 @@ class SetSum:
         self._threshold = 1e-3
         self._lessons = np.zeros((2, CLASSES))
         self._factors = np.ones(CLASSES)
-        self._listing = Pass(self._problem, odds, -1, 0, 2.0**62).run("Listing", resources.local(), tiles=1)
         self._added = [np.zeros(odds.shape[1])] * 2  # By each order of the listing.
         self._ceiling = np.full(odds.shape[1], np.inf)  # Of the sum, by a settled stage before the listing last grew.
         self._repeats: Found | None = None
         self._pooled_tries = 0.0
         self._spread = self._foretold_spread = np.zeros(odds.shape[1])
         self.tries = self.last_tries = 0.0  # In all, and of the last stage's repeats.
-        _require_low_noise(self._problem.arrays)
 
     @property
     def next_tries(self) -> float:
@@ -80,6 +79,9 @@ class SetSum:
         return self._problem.reversals.seconds * TRIES_PER_SECOND
 
     def deepen(self) -> None:
+        if not self._stage:  # This is costly, so it waits until no sum of the search has refused the noise.
+            self._problem = replace(self._problem, arrays=with_guide(self._problem.arrays))
+            self._listing = Pass(self._problem, self._odds, -1, 0, 2.0**62).run("Listing", self._resources.local(), 1)
         tries = self.next_tries
         # A short stage is not worth sending or saving, and gives the same numbers anywhere.
         resources = self._resources if self._stage >= _LEARNING_STAGES - 1 else self._resources.local()
