@@ -22,6 +22,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
 
 _FEWEST_FOR_A_TABLEAU = 200  # Operations. Below this, a few sums are quicker than to start Stim.
+_MOST_SEPARATE = 128  # Sums that get a contraction each. More of them share one, if the circuit is narrow.
 _CERTAIN = 1e-12  # A value is noise-free if no other is more likely than this. Rounded angles leave less.
 
 
@@ -46,7 +47,8 @@ def _as_written(clean: Task, parities: Sequence[Parity]) -> list[Reference]:
     operations = every_run.circuit.operations
     ends = {op.record: end for end, op in enumerate(operations, 1) if isinstance(op, Measure)}
     references = []
-    for parity, found in zip(parities, _by_tableau(every_run, parities), strict=True):
+    at_once = _by_backward_pass(every_run, parities, _by_tableau(every_run, parities))
+    for parity, found in zip(parities, at_once, strict=True):
         # Nothing after a parity's last measurement can change it.
         end = max((ends[record] for record in parity.records), default=0)
         references.append(found or _by_contraction(every_run.with_operations(operations[:end]), parity, known))
@@ -74,6 +76,20 @@ def _by_tableau(task: Task, parities: Sequence[Parity]) -> list[Reference | None
             value = sum(results[record] for record in parity.records) % 2
             unknown[place] = Reference(None, 0.5) if random >> place & 1 else Reference(value, 1.0 - value)
     return unknown
+
+
+def _by_backward_pass(task: Task, parities: Sequence[Parity], found: list[Reference | None]) -> list[Reference | None]:
+    """Fill in the missing references all at once, if they are many. Each alone could reach back to the first round."""
+    missing = [parity.records for parity, reference in zip(parities, found, strict=True) if reference is None]
+    if len(missing) <= _MOST_SEPARATE:
+        return found
+    from msdsim.engines.contraction.derivatives.marginals import compute_marginals
+
+    try:
+        references = map(_reference_from, compute_marginals(task, missing) or [])
+    except LimitError:  # The separate contractions may avoid the obstacle, and otherwise name the sum that meets it.
+        return found
+    return [reference or next(references, None) for reference in found]
 
 
 def _with_rounded_angles(task: Task) -> Task | None:
@@ -110,5 +126,9 @@ def _by_contraction(task: Task, parity: Parity, known: dict[Hashable, Any]) -> R
         chances = [] if balls is None else [float(ball.real.mid()) for ball in balls]
     else:
         chances = summed.rough_chances()
+    return _reference_from(chances)
+
+
+def _reference_from(chances: list[float]) -> Reference:
     value = next((value for value, chance in enumerate(chances) if chance > 1 - _CERTAIN), None)
     return Reference(value, chances[0] if chances else math.nan)

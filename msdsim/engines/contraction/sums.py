@@ -23,7 +23,7 @@ from msdsim.engines.contraction.evaluation.program import Program, leaves_of, pr
 from msdsim.engines.contraction.network.building import LARGEST_TABLE, NotRealError, Question, build_network
 from msdsim.engines.contraction.network.simplify import Simplified, simplify
 from msdsim.engines.contraction.network.tables import SiteTable
-from msdsim.engines.contraction.planning import planner
+from msdsim.engines.contraction.planning import planner, store
 from msdsim.engines.plans import Parameters
 
 # The sum with every open form at 0, and the mapped sums divided by that. Those are None if it may be 0.
@@ -31,6 +31,7 @@ Normalised = tuple[Ball, Array | None]
 LinearMap = Callable[[Array], Array]  # Acts on the first axis.
 
 _MORE_LEAVES_IF_REAL = 1.3  # Real tables are four times as fast, but their signs may need leaves of their own.
+_SPARE_PHASES = 22  # Beyond the two forms of each qudit.
 _SECONDS_PER_BALL_PRODUCT = 6e-7
 _SECONDS_PER_LEAF = 3e-4
 _BYTES_PER_BALL = 500
@@ -44,7 +45,7 @@ class Sum:
     """
 
     def __init__(self, task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> None:
-        self.network = _smallest_network(task, question, known)
+        self.network = _choose_network(task, question, resources, known)
         self.stages = planner.find_route(self.network, resources)
         self._on_gpu = resources.on_gpu
 
@@ -171,6 +172,17 @@ class Sum:
         if self.bytes_in_balls > limits.WIDE_BYTES:
             return "wider arithmetic would take too much memory"
         return None
+
+
+def _choose_network(task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> Simplified:
+    """Put the phases of the checks in time order, if at the circuit's end they would make up most of its width.
+
+    A checkpoint whose plan has them at the end keeps that network, since its slices belong to it.
+    """
+    has_many = sum(parity.value != 0 for parity in task.accept) > 2 * task.circuit.width + _SPARE_PHASES
+    if has_many and resources.checkpoint is not None:
+        has_many = not store.list_widths(_smallest_network(task, question, known), resources.checkpoint)
+    return _smallest_network(task, replace(question, phases_in_time=has_many), known)
 
 
 def _smallest_network(task: Task, question: Question, known: dict[Hashable, Any]) -> Simplified:

@@ -54,6 +54,8 @@ class Question:
     With `is_joint`, one last variable is open: at 1 it projects the outputs on the task's joint target.
     With `by_location`, each location's noise lies in one leaf, so that the sum is linear in it.
     On qubits, every term has the sign of the sum `fixed`.
+    Each of `switches` is a sum of records, whose power is summed over with the weights in a table.
+    With `phases_in_time`, the phase of a check at a nonzero value lies at its last measurement, and not at the end.
     """
 
     sums: tuple[Records, ...] = ()
@@ -61,6 +63,8 @@ class Question:
     is_joint: bool = False
     by_location: bool = False
     fixed: Records = ()
+    switches: tuple[tuple[Records, SiteTable], ...] = ()
+    phases_in_time: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,7 @@ class _Builder:
         self._touched: set[int] = set()  # Qudits on which the term may differ from the identity.
         self._variables = self._divisions = 0
         self._sites: list[Site] = []
+        self._waiting: dict[int, list[Site]] = defaultdict(list)  # By record.
         self._constraints: list[Form] = []
 
     def network(self) -> Network:
@@ -117,6 +122,10 @@ class _Builder:
             power = self._variable()
             self._include(question.fixed, power)
             self._site(tables.only_one(), power)
+        for records, table in question.switches:
+            power = self._variable()
+            self._include(records, power)
+            self._site_at_last_of(records, table, power)
         if question.output is not None:
             open_forms += [self._variable(), self._variable()]
             self._set(question.output, *open_forms[-2:])
@@ -124,7 +133,9 @@ class _Builder:
             open_forms.append(self._variable())
             self._project_outputs(open_forms[-1])
         for parity in task.accept:
-            self._project(parity.records, parity.value)
+            if phase := self._field.times(self._project(parity.records), -parity.value):
+                records = parity.records if question.phases_in_time else ()
+                self._site_at_last_of(records, tables.product_phase(self._d, 1), phase)
         for operation in reversed(task.circuit.operations):
             if isinstance(operation, Measure | Misreading) or not self._touched.isdisjoint(operation.qudits):
                 self._step(operation)
@@ -159,6 +170,10 @@ class _Builder:
         location = location_of(fault) if fault and self._question.by_location else None
         self._sites.append(Site(forms, table, fault, location))
 
+    def _site_at_last_of(self, records: Records, table: SiteTable, form: Form) -> None:
+        """Add a site once the sweep reaches the last of these records, near the sites that share its form."""
+        (self._waiting[max(records)] if records else self._sites).append(Site((form,), table))
+
     def _phase(self, *factors: Form) -> None:
         """Multiply by ω to the power of the forms' product."""
         if all(factors):
@@ -178,11 +193,10 @@ class _Builder:
         for record in records:
             self._records[record] = self._field.add(self._records[record], form)
 
-    def _project(self, records: Records, value: int) -> Form:
-        """That a sum has a value is the mean, over a new variable a, of ω^(a·(sum − value))."""
+    def _project(self, records: Records) -> Form:
+        """Return a new variable a, and take the mean of ω^(a·sum). With a phase ω^(−a·v), it projects the sum on v."""
         power = self._variable()
         self._include(records, power)
-        self._phase(self._field.times(power, -value))
         self._divisions += 1
         return power
 
@@ -212,8 +226,10 @@ class _Builder:
             case Rotation():
                 self._rotate(operation)
             case Measure():
+                self._sites += self._waiting.pop(operation.record, ())
                 self._measure(operation)
             case Misreading():
+                self._sites += self._waiting.pop(operation.record, ())
                 self._misread(operation)
             case Reset():
                 self._reset(operation)
@@ -324,7 +340,7 @@ class _Builder:
         """A variable that equals a sum of records. All gates that read the sum share it."""
         if records not in self._values:
             value = self._values[records] = self._variable()
-            self._phase(self._project(records, 0), self._field.times(value, -1))
+            self._phase(self._project(records), self._field.times(value, -1))
         return self._values[records]
 
     def _apply_matrices(self, gate: Any, key: Hashable, values: list[Form], cases: Sequence[tuple[int, ...]]) -> None:

@@ -8,6 +8,7 @@ import functools
 from collections.abc import Iterable, Mapping, Sequence
 
 Form = int
+_FEW_STEPS = 64  # Of an elimination. Remembering a shorter one would not pay.
 
 
 class Field:
@@ -30,6 +31,13 @@ class Field:
 
     def coefficients(self, form: Form, count: int) -> list[int]:
         return [self.coefficient(form, number) for number in range(count)]
+
+    def leading_ratio(self, form: Form, row: Form) -> int:
+        """Return the multiple of `row` that cancels the last variable of `form`, which both must share."""
+        if self.dimension == 2:
+            return 1
+        last = self.length(form) - 1
+        return self.coefficient(form, last) * pow(self.coefficient(row, last), -1, self.dimension)
 
     def times(self, form: Form, factor: int) -> Form:
         if self.dimension == 2:
@@ -112,6 +120,7 @@ class Quotient:
     def __init__(self, field: Field, fixed: Iterable[Form] = ()) -> None:
         self._span = Span(field)
         self.pivots = 0  # A mask of the variables that are eliminated.
+        self._subtracted: dict[tuple[int, int], Form] = {}
         self.fix(fixed)
 
     def __len__(self) -> int:
@@ -125,7 +134,22 @@ class Quotient:
                 self.pivots |= (2**field.bits - 1) * field.variable(field.length(rest) - 1)
 
     def residue(self, form: Form) -> Form:
-        """The one form of the same coset that has no eliminated variable."""
+        """Return the one form of the same coset that has no eliminated variable.
+
+        A long circuit's forms grow round by round. So elimination starts from what it subtracted from the last form
+        that began with the same variables, and only the newest rounds take further steps.
+        """
+        eliminated = form & self.pivots
+        if eliminated.bit_count() <= _FEW_STEPS:
+            return self._eliminate(form) if eliminated else form
+        field = self._span.field
+        lowest = (eliminated & -eliminated).bit_length() - 1
+        beginning = lowest, (eliminated >> lowest) % 2**_FEW_STEPS
+        rest = self._eliminate(field.add(form, self._subtracted.get(beginning, 0), -1))
+        self._subtracted[beginning] = field.add(form, rest, -1)
+        return rest
+
+    def _eliminate(self, form: Form) -> Form:
         field, rows = self._span.field, self._span.rows
         while pivot := field.length(form & self.pivots):
             form = field.add(form, rows[pivot], -field.coefficient(form, pivot - 1))
@@ -159,11 +183,40 @@ def coordinates(field: Field, forms: Iterable[Form], basis: Sequence[Form]) -> l
     return [tag for _, tag in reduced]
 
 
+def rewrite_in_own_basis(field: Field, forms: Iterable[Form]) -> list[Form]:
+    """Rewrite each form, taking as variable j the j-th form that is independent of those before it.
+
+    Whenever elimination meets two rows with one pivot, it keeps the row that is made of later forms. So a form that
+    depends on a few recent ones takes a few steps, however long the list is.
+    """
+    rows: dict[int, tuple[int, Form, Form]] = {}  # The earliest form that a row uses, the row, and the row rewritten.
+    rewritten = []
+    for earliest, rest in enumerate(forms):
+        subtracted = 0
+        later_rows = []
+        while known := rows.get(pivot := field.length(rest)):
+            since, row, row_rewritten = known
+            if since < earliest:
+                later_rows.append((pivot, earliest, rest, subtracted))
+                earliest = since
+            factor = field.leading_ratio(rest, row)
+            rest = field.add(rest, row, -factor)
+            subtracted = field.add(subtracted, row_rewritten, factor)
+        rewritten.append(field.variable(len(rows)) if rest else subtracted)
+        if rest:
+            later_rows.append((pivot, earliest, rest, subtracted))
+        for pivot, since, row, subtracted in later_rows:
+            rows[pivot] = since, row, field.add(rewritten[-1], subtracted, -1)
+    return rewritten
+
+
 def address_steps(field: Field, forms: Sequence[Form], basis: Sequence[Form]) -> list[Form]:
     """A table is indexed by the values of `forms`, the first of them most significant.
 
     Returns, for each form of `basis`, the packed digits that one unit of its value adds to that index.
     """
+    if forms == basis:  # Most tables of a large network are indexed so.
+        return [field.variable(place) for place in reversed(range(len(basis)))]
     steps = [0] * len(basis)
     for place, row in enumerate(reversed(coordinates(field, forms, basis))):
         while row:

@@ -20,11 +20,19 @@ from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault
 from msdsim.engines.contraction.network.addresses import addresses
 from msdsim.engines.contraction.network.building import Network, Site, require_table
-from msdsim.engines.contraction.network.forms import Field, Form, Quotient, Span, address_steps, basis_of, coordinates
+from msdsim.engines.contraction.network.forms import (
+    Field,
+    Form,
+    Quotient,
+    address_steps,
+    basis_of,
+    rewrite_in_own_basis,
+)
 from msdsim.engines.contraction.network.tables import SiteTable
 
 _MOST_COMPARED = 256  # Entries of a table that is searched for directions in which it is constant.
 _MOST_LISTED = 1024  # Forms of a site that are listed, so that the sites within it find it.
+_LONGEST_KEY = 2**512
 
 
 class Factor(NamedTuple):
@@ -39,6 +47,7 @@ class Factor(NamedTuple):
 class Simplified:
     """Leaf i is the product of `factors[i]`, over the independent forms `leaves[i]`. Leaves are in time order.
 
+    Variables are numbered as they appear, so the first leaves always span the first variables.
     The sum is to be multiplied by d to the power `exponent`. It is 0 at values that the open forms cannot take.
     """
 
@@ -75,18 +84,19 @@ def simplify(network: Network) -> Simplified:
     sites = _with_constraints(network, solved)
     open_forms = [solved.residue(form) for form in network.open_forms]
     leaves, factors = _absorbed(field, _joined(field, sites))
-    used = Span(field)
-    variables = used.extend(form for leaf in leaves for form in leaf)
-    if unused := used.extend(open_forms):  # The sum does not depend on them, but they must reach the root.
-        leaves = [*leaves, unused]
-        factors = [*factors, []]
-        variables = variables + unused
-    renamed = iter(coordinates(field, [*open_forms, *(form for leaf in leaves for form in leaf)], variables))
-    free_variables = network.variables - len(solved) - len(variables)
+    renamed = iter(rewrite_in_own_basis(field, [*(form for leaf in leaves for form in leaf), *open_forms]))
+    leaves = [[next(renamed) for _ in leaf] for leaf in leaves]
+    open_forms = list(renamed)
+    used = max((field.length(form) for leaf in leaves for form in leaf), default=0)
+    variables = max([used, *map(field.length, open_forms)])
+    if used < variables:  # The sum does not depend on these open forms, but they must reach the root.
+        leaves.append(list(map(field.variable, range(used, variables))))
+        factors.append([])
+    free_variables = network.variables - len(solved) - variables
     return Simplified(
         field=field,
-        open_forms=[next(renamed) for _ in open_forms],
-        leaves=[[next(renamed) for _ in leaf] for leaf in leaves],
+        open_forms=open_forms,
+        leaves=leaves,
         factors=factors,
         exponent=free_variables - network.divisions,
         is_real=network.is_real,
@@ -162,21 +172,26 @@ def _restriction(field: Field, table: SiteTable, steps: tuple[Form, ...]) -> _Re
 def _absorbed(field: Field, sites: list[_Site]) -> tuple[list[list[Form]], list[list[Factor]]]:
     """Large sites go first, so that each smaller one can join the nearest in time that contains it."""
     hosts: dict[int, list[Factor]] = {}
-    holders: dict[Form, set[int]] = defaultdict(set)
+    holders: dict[int, set[int]] = defaultdict(set)
     constants = []
     for position in sorted(range(len(sites)), key=lambda position: -len(sites[position].basis)):
         site = sites[position]
         if not site.basis:
             constants += site.factors
-        elif found := set.intersection(*sorted((holders[form] for form in site.basis), key=len)):
+        elif found := set.intersection(*sorted((holders[_key(form)] for form in site.basis), key=len)):
             host = min(found, key=lambda host: (abs(host - position), host))
             hosts[host] += _factors_over(field, site, sites[host].basis)
         else:
             hosts[position] = [*site.factors]
             for form in _members(field, site.basis):
-                holders[form].add(position)
+                holders[_key(form)].add(position)
     order = sorted(hosts)
     return [[], *(sites[position].basis for position in order)], [constants, *(hosts[position] for position in order)]
+
+
+def _key(form: Form) -> int:
+    """Return a short key, since a long circuit's forms are long, and Python's own hash of them often collides."""
+    return form if form < _LONGEST_KEY else hash(form.to_bytes((form.bit_length() + 7) // 8, "little"))
 
 
 _cached_addresses = functools.lru_cache(maxsize=2**12)(addresses)

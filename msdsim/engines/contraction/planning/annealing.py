@@ -19,7 +19,6 @@ from msdsim.engines.contraction.network.forms import Field, Form
 from msdsim.engines.contraction.planning.tree import STEPS_PER_MOVE, Shape, Tree
 
 SWEEPS = 150
-MOST_FORMS = 190  # In an edge of the starting tree. Past this a cost may not fit a double, and no tree is in reach.
 _FIRST_BETAS = 2.5, 5.0
 _LAST_BETA = 12.0
 _SPARE_FORMS = 6  # How far an edge may grow past the widest at the start.

@@ -22,9 +22,10 @@ from msdsim.engines.contraction.evaluation import gpu
 from msdsim.engines.contraction.network.simplify import Simplified
 from msdsim.engines.contraction.planning import store
 from msdsim.engines.contraction.planning.slices import Route, Stages, best_form_to_slice, within_a_slice
-from msdsim.engines.contraction.planning.tree import Tree
+from msdsim.engines.contraction.planning.tree import Tree, is_wider_in_order
 
 TABLE_BYTES = 2**27  # The most that one table of a slice takes.
+_MOST_FORMS = 190  # In an edge of a tree to anneal. Past this a cost may not fit a double, and no tree is in reach.
 _SHARED_BYTES = 2**23
 _SHARED_BYTES_ON_GPU = 2**17
 _NOT_WORTH_PLANNING = 2**22  # Steps.
@@ -46,6 +47,11 @@ def seconds_per_step(network: Simplified) -> float:
 
 def find_route(network: Simplified, resources: Resources) -> Stages:
     """Raises `LimitError`, with the cost, if the best route is past the limit. Or if it is slower than `patience`."""
+    if is_wider_in_order(network.field, network.leaves, network.open_forms, _MOST_FORMS):
+        raise LimitError(
+            f"The circuit is too wide to contract: in time order, one table has more than "
+            f"{network.field.dimension}^{_MOST_FORMS} entries, and no better order is sought from there."
+        )
     most_steps = limits.OFFLOADED_STEPS if resources.offloaded else limits.LOCAL_STEPS
     if resources.time_limit is not None:
         in_time = resources.most_counted_seconds / seconds_per_step(network)
@@ -59,8 +65,7 @@ def find_route(network: Simplified, resources: Resources) -> Stages:
     widest, widest_shared = (int(math.log(size / entry_bytes, d) + 1e-9) for size in (table_bytes, shared_bytes))
     # A checkpoint's slices are those of its own route, which may have been cut for less memory than there is now.
     if resources.checkpoint:
-        begun = (width for width in range(widest + 1) if store.has(network, width, resources.checkpoint))
-        widest = next(begun, widest)
+        widest = min([widest, *store.list_widths(network, resources.checkpoint)])
     stages = Stages(network, Route(Tree.in_order(len(network.leaves)), (), min(widest, widest_shared)))
     if stages.steps < _NOT_WORTH_PLANNING and stages.whole.width <= widest:
         return stages
@@ -141,12 +146,12 @@ class _Search:
 
     def _annealed(self, stages: Stages, generations: int) -> Stages:
         """Each generation reheats the best tree so far, within one slice."""
-        from msdsim.engines.contraction.planning.annealing import MOST_FORMS, annealed, layout_of
+        from msdsim.engines.contraction.planning.annealing import annealed, layout_of
 
         network = self._network
         route = stages.route
         shape = within_a_slice(network, network.leaves, route.tree, route.sliced)
-        if len(network.leaves) < 3 or shape.width > MOST_FORMS:
+        if len(network.leaves) < 3 or shape.width > _MOST_FORMS:
             return stages
         best = layout_of(network.field, shape)
         work_before = self._work

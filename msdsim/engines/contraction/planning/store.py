@@ -23,12 +23,14 @@ def structure_of(network: Simplified) -> str:
     return fingerprint(network.field.dimension, forms)[:32]
 
 
-def _name(network: Simplified, widest: int) -> str:
+def _name(network: Simplified, widest: int | str) -> str:
     return f"plans/{structure_of(network)}-{widest}.json"
 
 
-def has(network: Simplified, widest: int, folder: PathLike) -> bool:
-    return (Path(folder) / _name(network, widest)).is_file()
+def list_widths(network: Simplified, folder: PathLike) -> list[int]:
+    """Return the widest table of each route that the folder holds for this network."""
+    widths = (path.stem.rpartition("-")[2] for path in Path(folder).glob(_name(network, "*")))
+    return [int(width) for width in widths if width.isdecimal()]
 
 
 def save(network: Simplified, widest: int, route: Route, folder: PathLike) -> None:

@@ -5,12 +5,14 @@ and the node's partial sum is a table over it. Take three sites over (u), (u + v
 and share only v with the third, so their sum is a table over v.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from msdsim.engines.contraction.network.forms import Field, Form, Span, basis_of
 
 STEPS_PER_MOVE = 16  # Moving a table's entry takes about as long as this many multiply-adds.
+_FEWEST_TO_PASS = 2**1024  # With fewer variables, plain elimination is as quick.
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,54 @@ class Shape:
         return sum(map(self.steps_at, self.products))
 
 
+class _SubtreeSpan(Span):
+    """The span of a subtree's forms. In a long circuit most rows are single variables, and one step passes them all."""
+
+    _single = 0  # A mask of the variables that are rows by themselves, and have no tag.
+
+    def toggle_single_rows(self, pivots: Iterable[int]) -> None:
+        """Mark the single variables among these rows once their tags are unused, or unmark them to use the tags."""
+        for pivot in pivots:
+            if (row := self.rows[pivot]) == self.field.variable(pivot - 1):
+                self._single ^= (row << self.field.bits) - row
+
+    def reduce(self, form: Form, tags: Mapping[int, Form]) -> tuple[Form, Form]:
+        field = self.field
+        if self._single < _FEWEST_TO_PASS:
+            return super().reduce(form, tags)
+        others = ~self._single
+        tag = 0
+        while row := self.rows.get(pivot := field.length(form & others)):
+            form &= field.variable(pivot) - 1
+            factor = field.leading_ratio(form, row)
+            form = field.add(form, row, -factor)
+            tag = field.add(tag, tags.get(pivot, 0), factor)
+        return form & field.variable(pivot) - 1, tag
+
+
+def is_wider_in_order(field: Field, leaves: Sequence[Sequence[Form]], open_forms: Sequence[Form], most: int) -> bool:
+    """Return whether some edge of `Tree.in_order` has more than `most` forms, without listing the edges.
+
+    The first leaves of a simplified network span its first variables. So an edge holds those forms of the later leaves
+    that use no other variable, and one sweep from the end finds them.
+    """
+    spanned = list(itertools.accumulate((max(map(field.length, leaf), default=0) for leaf in leaves), max))
+    edge = Span(field, open_forms)
+    for position in reversed(range(1, len(leaves))):
+        if len(edge) > most or spanned[position] <= most:
+            break
+        edge.extend(leaves[position])
+        for pivot in range(spanned[position - 1] + 1, spanned[position] + 1):
+            edge.rows.pop(pivot, None)
+    return len(edge) > most
+
+
 def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_forms: Sequence[Form]) -> Shape:
     """Going up, the smaller child's span is inserted in the larger's, which finds the forms that they share.
 
     Going down, each form of a node's edge is split between its children, and the insertion is undone.
     """
-    spans = [Span(field, leaf) for leaf in leaves]
+    spans = [_SubtreeSpan(field, leaf) for leaf in leaves]
     joins = []
     for _, left, right in tree.merges():
         large, small = (left, right) if len(spans[left]) >= len(spans[right]) else (right, left)
@@ -87,11 +131,13 @@ def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_fo
         small_parts: dict[int, Form] = {}
         relations = (span.insert(form, form, small_parts) for form in spans[small].rows.values())
         joins.append((large, small, [shared for shared in relations if shared is not None], small_parts))
+        span.toggle_single_rows(small_parts)
         spans.append(span)
     edges: list[list[Form]] = [[] for _ in spans]
     edges[tree.root] = basis_of(field, open_forms)
     products = {}
     for node, (large, small, shared, small_parts) in reversed(list(enumerate(joins, tree.leaves))):
+        spans[node].toggle_single_rows(small_parts)
         parts = [spans[node].reduce(form, small_parts)[1] for form in edges[node]]
         rests = [field.add(form, part, -1) for form, part in zip(edges[node], parts, strict=True)]
         edges[small] = basis_of(field, shared + parts)
