@@ -236,6 +236,7 @@ def test_random_programs_follow_the_specification(seed):
         ("uint[2] m = 3; if (m + 1 == 4 && a[0])", lambda a, b: a & 1),
         ("uint[32] m = 0; if (m - 1 == 4294967295 && a[0])", lambda a, b: a & 1),
         ("uint[3] m = 7; m += 3; m **= 2; m /= 2; m <<= 2; m |= 7; m >>= 1; m %= 2; if (m == a)", lambda a, b: a == 1),
+        ("array[uint[2], 1] t = {2}; if ((a ^ b)[1] && t[0][1] && uint[2](a)[0])", lambda a, b: a ^ b >= 2 and a & 1),
         ("a += b; if (a == 0)", lambda a, b: (a + b) % 4 == 0),
         ("int n; for int i in [0:99] if (a[i % 2]) n += 1; if (n == 50)", lambda a, b: a in (1, 2)),
         ("int[3] m = 3; m += 2; if (m == -3 && a[0])", lambda a, b: a & 1),

@@ -16,7 +16,7 @@ from msdsim.circuits.readers.bits import ClassicalError, locate
 from msdsim.circuits.readers.qasm_tokens import Tokens
 from msdsim.circuits.readers.recorder import require_nesting, require_qubits
 from msdsim.circuits.readers.values import BOOL, Type, Typed, Value, apply_binary, get_fixed, get_integer
-from msdsim.circuits.readers.variables import Register, Scope, Storage, Variable, count_bits, select_bits
+from msdsim.circuits.readers.variables import Scope, Storage, Variable, count_bits, select_bits
 
 Expression = Callable[[Scope], Value]
 TypeExpression = Callable[[Scope], Type]
@@ -93,6 +93,9 @@ class ExpressionParser(Tokens):
         require_nesting(depth, self.line)
         bindings = _BINDINGS[self._dialect]
         first = self.term(depth)
+        while self.current == "[":
+            require_nesting(depth := depth + 1, self.line)
+            first = _index_bits(first, Operand("(...)", self.indices(depth)))
         rest = []
         while (level := bindings.get(self.current, 0)) >= binding:
             symbol = self.take()
@@ -268,14 +271,23 @@ def find_storage(operand: Operand, scope: Scope) -> Any:
         raise ClassicalError(f"`{operand.name}` names qubits, where a classical value is needed", "Measure them first")
     if operand.indices is None:
         return entry
-    is_one = operand.indices.form == "one"
     if isinstance(entry, list):
         entries = [entry[place] for place in find_places(operand, scope, len(entry), "entries")]
-        return entries[0] if is_one else entries
+        return entries[0] if operand.indices.form == "one" else entries
+    return _find_bits(entry, operand, scope)
+
+
+def _find_bits(entry: Storage | Value, operand: Operand, scope: Scope) -> Any:
+    """Return a view of the indexed bits of a variable or a register, or the value of those of any other value."""
+    assert operand.indices is not None
     storage = entry if isinstance(entry, Storage) else Variable(values.get_type(entry), entry)
     places = find_places(operand, scope, count_bits(storage), "bits", storage.type.width is not None)
-    selected: Register = select_bits(storage, places, is_one)
+    selected = select_bits(storage, places, operand.indices.form == "one")
     return selected if storage is entry else selected.read()
+
+
+def _index_bits(expression: Expression, operand: Operand) -> Expression:
+    return lambda scope: _find_bits(expression(scope), operand, scope)
 
 
 def _read(operand: Operand, scope: Scope) -> Value:

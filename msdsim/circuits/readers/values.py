@@ -109,6 +109,8 @@ def get_fixed(value: Value) -> Number:
 
 def get_integer(value: Value) -> int:
     """Return a whole number that must be the same in every run."""
+    if type(value) is Typed and type(value.number) is int and value.type.low <= value.number < value.type.high:
+        return value.number
     if (number := get_fixed(value)) != int(number):
         raise ClassicalError(f"a whole number is needed, and not {number:g}", "Correct it")
     return int(number)
@@ -231,8 +233,10 @@ def _apply_to_counters(symbol: str, left: Value, right: Value) -> Value | None:
     if not isinstance(typed, Typed) or typed.type.kind not in ("int", "uint") or type(typed.number) is not int:
         return None
     own = typed.type if typed.type.rank >= _INT_WIDTH else INT
-    one, other = (typed.number, right) if typed is left else (left, typed.number)
-    if not (typed.type.holds(typed.number) and own.holds(one) and own.holds(other)):  # type: ignore[arg-type]
+    one: Any = typed.number if typed is left else left
+    other: Any = right if typed is left else typed.number
+    low, high = own.low, own.high
+    if not (typed.type.low <= typed.number < typed.type.high and low <= one < high and low <= other < high):
         return None
     return _settle(_ARITHMETIC[symbol](one, other), own)
 
