@@ -93,11 +93,37 @@ def test_tiny_errors_keep_six_digits_within_their_bound(p):
     assert abs(Fraction(point.eps_out) - 2 * fifteen_to_one(p)) <= point.uncertainty < 1e-5 * point.eps_out
 
 
-def test_where_wide_arithmetic_is_too_slow_it_says_so(monkeypatch, caplog):
+@pytest.fixture(params=["the platform's long double", "a double, as on Apple silicon and Windows"])
+def longest_rounding(request, monkeypatch):
+    """Return the rounding of the longest floating-point type."""
+    if request.param.startswith("a double"):
+        monkeypatch.setattr(np, "longdouble", np.float64)
+        monkeypatch.setattr(np, "clongdouble", np.complex128)
+        monkeypatch.setattr(rounded, "_LONG_ROUNDING", np.finfo(float).eps)
+    return float(np.finfo(np.longdouble).eps)
+
+
+def test_where_wide_arithmetic_is_too_slow_it_says_so(monkeypatch, caplog, longest_rounding):
     monkeypatch.setattr("msdsim.base.limits.WIDE_SECONDS", 0)
     result = msdsim.simulate(**FIFTEEN, gate_rates={"t": 1e-9})
-    assert result.points[0].eps_out == 0 < 2 * fifteen_to_one("1e-9") < result.points[0].uncertainty < 1e-14
+    assert (
+        result.points[0].eps_out
+        == 0
+        < 2 * fifteen_to_one("1e-9")
+        < result.points[0].uncertainty
+        < 1e3 * longest_rounding
+    )
     assert "wider arithmetic would take" in caplog.text and " < " in str(result)
+
+
+def test_the_measured_bound_holds_without_wide_arithmetic(monkeypatch, longest_rounding):
+    monkeypatch.setattr("msdsim.base.limits.WIDE_SECONDS", 0)
+    for p in "3e-2", "1e-2", "1e-3", "1e-4", "1e-5":
+        point = msdsim.simulate(**FIFTEEN, gate_rates={"t": float(p)}, engine="contraction").points[0]
+        assert abs(Fraction(point.eps_out) - 2 * fifteen_to_one(p)) <= point.uncertainty < 1e-13
+    text = "RX 0\nREPEAT 300 {\nT 0\nZ_ERROR(1e-9) 0\nT_DAG 0\n}\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    point = msdsim.simulate(circuit=text, engine="contraction").points[0]
+    assert abs(Fraction(point.logical_error) - (1 - (1 - Fraction("2e-9")) ** 300) / 2) <= point.uncertainty < 1e-11
 
 
 def test_a_matrix_in_doubles_is_not_taken_as_exact(caplog):
