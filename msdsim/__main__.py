@@ -2,5 +2,5 @@
 
 from msdsim.cli.main import main
 
-if __name__ == "__main__":  # sinter's workers import this module again.
+if __name__ == "__main__":
     main()
