@@ -1,5 +1,10 @@
-"""Linear algebra over the integers modulo a prime, on NumPy arrays."""
+"""Linear algebra over the integers modulo a prime.
 
+`row_reduce` eliminates a whole NumPy matrix at once. `Echelon` takes vectors over GF(2) one at a time, each packed into
+a Python integer. `flint.nmod_mat` is slower than either, since it is filled and read one Python object at a time.
+"""
+
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -46,21 +51,52 @@ def row_basis(matrix: Array, prime: int) -> Array:
     return reduced[: len(pivots)]
 
 
+def set_bits(bits: int) -> Iterator[int]:
+    while bits:
+        lowest = bits & -bits
+        yield lowest.bit_length() - 1
+        bits ^= lowest
+
+
+class Echelon:
+    """A basis of integers under XOR. Each row's pivot is its lowest bit, and its `label` is combined as the row is."""
+
+    def __init__(self, rows: Iterable[int] = ()) -> None:
+        self.rows: dict[int, tuple[int, int]] = {}
+        self._pivots = 0
+        for row in rows:
+            self.add(row)
+
+    def reduced(self, row: int, label: int = 0) -> tuple[int, int]:
+        """Add rows until the lowest bit is no pivot. The row is left as 0 exactly if it lies in the span."""
+        while row and (known := self.rows.get((row & -row).bit_length() - 1)):
+            row ^= known[0]
+            label ^= known[1]
+        return row, label
+
+    def residue(self, row: int, label: int = 0) -> tuple[int, int]:
+        """Add rows until no pivot is set. The row that is left is the same for every member of a coset."""
+        while hits := row & self._pivots:
+            known = self.rows[(hits & -hits).bit_length() - 1]
+            row, label = row ^ known[0], label ^ known[1]
+        return row, label
+
+    def add(self, row: int, label: int = 0) -> bool:
+        """Add a row, and return whether it was independent of the others."""
+        row, label = self.reduced(row, label)
+        if row:
+            self.rows[(row & -row).bit_length() - 1] = row, label
+            self._pivots |= row & -row
+        return bool(row)
+
+
 def independent_rows(matrix: Array, prime: int) -> list[int]:
     """The rows that are not combinations of the rows before them."""
     if prime > 2:
         return row_reduce(matrix.T, prime)[1]
-    # As Python integers, rows of bits are added in one step.
-    by_leading_bit: dict[int, int] = {}
-    independent = []
-    for number, packed in enumerate(np.packbits(matrix & 1, axis=1)):
-        row = int.from_bytes(packed.tobytes())
-        while row.bit_length() in by_leading_bit:
-            row ^= by_leading_bit[row.bit_length()]
-        if row:
-            by_leading_bit[row.bit_length()] = row
-            independent.append(number)
-    return independent
+    basis = Echelon()
+    packed = np.packbits(matrix & 1, axis=1)
+    return [number for number, row in enumerate(packed) if basis.add(int.from_bytes(row.tobytes()))]
 
 
 def null_space(matrix: Array, prime: int) -> Array:

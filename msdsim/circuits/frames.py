@@ -9,7 +9,7 @@ The fault search, the feed-forward for T gates and the reference run all start f
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL, Paulis
@@ -104,33 +104,3 @@ def is_turn(operation: Operation) -> bool:
 def anticommuting_gate(qubits: Sequence[int], symbols: Sequence[int], line: int | None = None) -> Gate:
     """A noise-free Pauli that reverses a rotation about this product."""
     return Gate("x" if symbols[0] & Z_SYMBOL else "z", (qubits[0],), line=line, is_noiseless=True)
-
-
-def set_bits(bits: int) -> Iterator[int]:
-    while bits:
-        lowest = bits & -bits
-        yield lowest.bit_length() - 1
-        bits ^= lowest
-
-
-class Echelon:
-    """A basis of integers under XOR, by each row's lowest bit. A row carries a `label`, which is combined alike."""
-
-    def __init__(self, rows: Iterable[int] = ()) -> None:
-        self.rows: dict[int, tuple[int, int]] = {}
-        for row in rows:
-            self.add(row)
-
-    def reduced(self, row: int, label: int = 0) -> tuple[int, int]:
-        """The row is left as 0 exactly if it lies in the span."""
-        while row and (known := self.rows.get((row & -row).bit_length() - 1)):
-            row ^= known[0]
-            label ^= known[1]
-        return row, label
-
-    def add(self, row: int, label: int = 0) -> bool:
-        """Whether the row was new."""
-        row, label = self.reduced(row, label)
-        if row:
-            self.rows[(row & -row).bit_length() - 1] = row, label
-        return bool(row)

@@ -11,10 +11,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from msdsim.base.errors import InputError, LimitError, option
+from msdsim.base.modular import Echelon, set_bits
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Rotation
 from msdsim.circuits.conditions import Parity, reduced
-from msdsim.circuits.frames import Echelon, Frames, anticommuting_gate, is_turn, set_bits
+from msdsim.circuits.frames import Frames, anticommuting_gate, is_turn
 from msdsim.circuits.lowering import opened
 from msdsim.circuits.skeleton import Turns
 

@@ -39,3 +39,13 @@ def test_a_row_is_independent_if_it_raises_flints_rank(d, seed, columns):
     matrix = random.integers(d, size=(8, 4)) @ random.integers(-d, d, size=(4, columns))
     ranks = [0] + [flint.nmod_mat(matrix[: row + 1].tolist(), d).rank() for row in range(8)]
     assert modular.independent_rows(matrix, d) == [row for row in range(8) if ranks[row + 1] > ranks[row]]
+
+
+@given(st.lists(st.integers(0, 255), max_size=5), st.integers(0, 255))
+def test_a_coset_has_one_residue(rows, vector):
+    basis = modular.Echelon()
+    for row in rows:
+        basis.add(row, row)
+    residue, added = basis.residue(vector)
+    assert residue == vector ^ added and not any(residue >> pivot & 1 for pivot in basis.rows)
+    assert all(basis.residue(vector ^ row)[0] == residue for row in rows)

@@ -19,11 +19,11 @@ import numpy as np
 
 from msdsim.base.balls import as_typed, real_ball
 from msdsim.base.errors import LimitError
-from msdsim.base.modular import Array
+from msdsim.base.modular import Array, Echelon
 from msdsim.base.paulis import X_SYMBOL
 from msdsim.circuits.channels import Fault, Location, Misreading, location_of
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.frames import Echelon, Frames
+from msdsim.circuits.frames import Frames
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task
@@ -80,11 +80,7 @@ class _Lightener:
         return signature ^ self._to_add[turns]
 
     def _gauge_for(self, turns: int) -> int:
-        to_canonical = 0
-        for pivot, (_, gauge) in sorted(self._basis.rows.items()):
-            if (turns ^ to_canonical >> self._shift) >> pivot & 1:
-                to_canonical ^= gauge
-        canonical = turns ^ to_canonical >> self._shift
+        canonical, to_canonical = self._basis.residue(turns)
         if canonical not in self._lightest_of_class:
             added = 0
             light = turns

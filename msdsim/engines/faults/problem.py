@@ -18,8 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msdsim.base.modular import Array
-from msdsim.circuits.frames import Echelon, set_bits
+from msdsim.base.modular import Array, Echelon, set_bits
 from msdsim.compute.checkpoint import digest_problem
 from msdsim.engines.faults import kernel
 from msdsim.engines.faults.model import Model

@@ -10,10 +10,11 @@ import numpy as np
 
 from msdsim.base.balls import high_precision
 from msdsim.base.errors import LimitError, option
+from msdsim.base.modular import set_bits
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.circuit import Circuit, Rotation
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.frames import is_turn, set_bits
+from msdsim.circuits.frames import is_turn
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters

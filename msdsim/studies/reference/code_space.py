@@ -7,10 +7,11 @@ post-select. Any other is *unmeasured*: no noise-free check covers it.
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from msdsim.base.modular import Echelon, set_bits
 from msdsim.circuits.channels import Fault, Misreading
 from msdsim.circuits.circuit import Measure, Operation, Reset
 from msdsim.circuits.conditions import KnownParities, Records
-from msdsim.circuits.frames import Echelon, Frames, set_bits
+from msdsim.circuits.frames import Frames
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from msdsim.base.errors import LimitError
-from msdsim.base.paulis import IXYZ_SYMBOLS
+from msdsim.base.modular import Echelon, set_bits
 from msdsim.circuits.acceptance import Reference
 from msdsim.circuits.circuit import Measure, Operation, Rotation
 from msdsim.circuits.conditions import Parity, Records
-from msdsim.circuits.frames import Echelon, is_turn, set_bits
+from msdsim.circuits.frames import is_turn
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.skeleton import Turns, in_stim
 from msdsim.circuits.task import Observable, Task
@@ -109,15 +109,15 @@ class PreparedState:
 
         circuit, records = in_stim(self._clean, operations)
         width = stim.PauliString(self._task.circuit.width)
-        rows: dict[int, SignedPauli] = {}
-        for flow in circuit.flow_generators():
-            row = SignedPauli(width * flow.output_copy(), frozenset(records[at] for at in flow.measurements_copy()))
-            row = multiply([row, *(rows[pivot] for pivot in set_bits(row.bits) if pivot in rows)])
-            if bits := row.bits:
-                pivot = next(set_bits(bits))
-                has_it = [at for at, other in rows.items() if IXYZ_SYMBOLS[other.pauli[pivot // 2]] >> pivot % 2 & 1]
-                rows |= {at: rows[at] * row for at in has_it} | {pivot: row}
-        return list(rows.values())
+        flows = [
+            SignedPauli(width * flow.output_copy(), frozenset(records[at] for at in flow.measurements_copy()))
+            for flow in circuit.flow_generators()
+        ]
+        basis = Echelon()
+        for at, flow in enumerate(flows):
+            basis.add(flow.bits, 1 << at)
+        factors = (basis.residue(row ^ 1 << pivot, label)[1] for pivot, (row, label) in basis.rows.items())
+        return [multiply(flows[at] for at in set_bits(chosen)) for chosen in factors]
 
     def _measuring(self, operators: Sequence[SignedPauli]) -> tuple[Task, list[Parity]]:
         pairs = [one.measured(record) for record, one in enumerate(operators, self._free_record)]
