@@ -19,6 +19,8 @@ from msdsim.engines.faults import estimation, set_sum
 from tests.circuits_with_t import mirror, task_of
 from tests.oracles import close
 
+pytestmark = pytest.mark.usefixtures("precise")
+
 ROUNDS = {
     "checks at 0": ("R 0", "X_ERROR(0.001) 0\nM(0.001) 0\nDETECTOR rec[-1]"),
     "checks at 1": ("R 0\nM 0", "X 0\nX_ERROR(0.001) 0\nM(0.001) 0\nDETECTOR rec[-1] rec[-2]"),
@@ -81,6 +83,12 @@ def test_memory_grows_in_proportion_to_the_rounds():
     assert peak(400) < 5 * peak(100)
 
 
+def test_a_chain_of_small_merges_is_not_annealed(monkeypatch):
+    monkeypatch.setattr(planner, "_NOT_WORTH_PLANNING", 1)
+    monkeypatch.setattr(planner, "_Search", None)
+    assert plan(repeated("T gates", 50)).stages.slices == 1
+
+
 def test_many_checks_at_one_give_the_exact_figures():
     point = msdsim.simulate(circuit=repeated("resets", 300), engine="contraction").points[0]
     assert (point.p_success, point.logical_error) == close((0.999**300, 0.01))
@@ -95,7 +103,7 @@ def test_a_checkpoint_keeps_the_network_of_its_plan(tmp_path, monkeypatch):
     assert msdsim.simulate(**options) == first
 
 
-def test_references_at_once_equal_those_one_by_one(monkeypatch, precise):
+def test_references_at_once_equal_those_one_by_one(monkeypatch):
     """Some are 0, some are 1, and some are random with unequal probabilities."""
     rounds = (
         "T 0\nT 0\nT 0\nT 0\nMX 0\nDETECTOR rec[-1]\nR_X(0.2) 1\nT 1\nM 1\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2]"
@@ -134,7 +142,7 @@ def test_the_shortcuts_of_elimination_change_nothing(d, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_width_in_time_order_is_that_of_the_tree(seed, precise):
+def test_the_width_in_time_order_is_that_of_the_tree(seed):
     network = simplify(build_network(task_of(mirror(seed, channels=12)), Question(sums=((2,),)), True, {}))
     given = network.field, network.leaves
     width = tree.shape_of(*given, tree.Tree.in_order(len(network.leaves)), network.open_forms).width

@@ -19,6 +19,8 @@ from msdsim.engines.plans import Parameters
 from tests.circuits_with_t import mirror, task_of
 from tests.oracles import close
 
+pytestmark = pytest.mark.usefixtures("precise")
+
 
 def undone(rotation, inverse):
     return f"RX 0\n{rotation} 0\nX_ERROR(0.01) 0\n{inverse} 0\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"

@@ -29,6 +29,7 @@ _MOST_FORMS = 190  # In an edge of a tree to anneal. Past this a cost may not fi
 _SHARED_BYTES = 2**23
 _SHARED_BYTES_ON_GPU = 2**17
 _NOT_WORTH_PLANNING = 2**22  # Steps.
+_CHEAP_MERGE = 2**12  # Steps. Python spends longer on each merge, whatever the tree.
 _CHAINS = 2  # Annealings that start from the same tree, side by side.
 _GENERATIONS = 30  # From the time order.
 _GENERATIONS_PER_SLICE = 2
@@ -64,10 +65,11 @@ def find_route(network: Simplified, resources: Resources) -> Stages:
         shared_bytes = _SHARED_BYTES_ON_GPU
     widest, widest_shared = (int(math.log(size / entry_bytes, d) + 1e-9) for size in (table_bytes, shared_bytes))
     # A checkpoint's slices are those of its own route, which may have been cut for less memory than there is now.
-    if resources.checkpoint:
-        widest = min([widest, *store.list_widths(network, resources.checkpoint)])
+    begun = store.list_widths(network, resources.checkpoint) if resources.checkpoint else []
+    widest = min([widest, *begun])
     stages = Stages(network, Route(Tree.in_order(len(network.leaves)), (), min(widest, widest_shared)))
-    if stages.steps < _NOT_WORTH_PLANNING and stages.whole.width <= widest:
+    is_cheap = stages.steps < max(_NOT_WORTH_PLANNING, _CHEAP_MERGE * len(network.leaves))
+    if is_cheap and stages.whole.width <= widest and not begun:
         return stages
     # A checkpoint keeps its own copy, since its slices are those of one route.
     folders = [folder for folder in (resources.checkpoint, cache_folder()) if folder is not None]
