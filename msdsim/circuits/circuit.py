@@ -177,6 +177,7 @@ class Circuit:
     ideal: frozenset[Operation] = frozenset()
     heralds: Mapping[int, int] = field(default_factory=dict)
     header: Header | None = None
+    coordinates: Mapping[int, tuple[float, ...]] = field(default_factory=dict)  # These are Stim's QUBIT_COORDS.
 
     @property
     def has_ticks(self) -> bool:

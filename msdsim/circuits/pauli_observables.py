@@ -1,37 +1,103 @@
-"""Stim's observables with Pauli targets, as operations that any engine can run.
+"""Turns Stim's observables with Pauli targets into operations that any engine can run, and back again.
 
 `OBSERVABLE_INCLUDE(0) X0` multiplies an observable by a Pauli at that moment, and measures nothing. So the observable
-gets a flag in |+⟩, which controls each of its Paulis and is read in the X basis at the end: a Hadamard test. Where two
-observables anticommute on the way, as a logical X and Z do, their flags gain a phase, and a CZ between them undoes it.
+gets an ancilla in |+⟩, which controls each of its Paulis and is read in the X basis at the end: a Hadamard test. Where
+two observables anticommute on the way, as a logical X and Z do, their ancillas gain a phase, and a CZ undoes it.
+Pauli targets that only end the circuit are a readout like any other, and need no ancilla.
 """
 
 import contextlib
 import itertools
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import X_SYMBOL
-from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation, Reset
+from msdsim.circuits.circuit import Circuit, Gate, Measure, Operation, Pause, Reset
 from msdsim.circuits.frames import Frames
+from msdsim.circuits.gates import controlled_pauli
 from msdsim.circuits.lowering import opened
 
+_ADDED = "(observable)"  # This labels the operations that are added here.
 
-def with_flags_read(circuit: Circuit, flag_of: Mapping[int, int], first_record: int) -> Circuit:
-    """For a circuit in which each observable's flag already controls its Paulis."""
-    observables = dict(circuit.observables)
-    readouts = []
+
+@dataclass(frozen=True, eq=False)
+class PauliTargets(Pause):
+    """An annotation that multiplies an observable by a product of Paulis, which has a symbol for each qubit."""
+
+    observable: int = 0
+    product: dict[int, int] = field(default_factory=dict)
+    inverted: bool = False
+
+
+def add_pauli_readouts(circuit: Circuit) -> Circuit:
+    """Add the operations that give each observable the value of its Pauli targets."""
+    operations = circuit.operations
+    targets = [one for one in operations if isinstance(one, PauliTargets)]
+    if not targets:
+        return circuit
+    last = max((at for at, one in enumerate(operations) if not isinstance(one, Pause)), default=0)
+    used = [one.record for one in circuit.measurements()]
+    first = 1 + max([*used, *(record for one in circuit.observables.values() for record in one.records)], default=-1)
+    records = {index: at for at, index in enumerate(dict.fromkeys(one.observable for one in targets), first)}
+    observables = {
+        index: replace(one, records=(*one.records, records[index])) if index in records else one
+        for index, one in circuit.observables.items()
+    }
+    circuit = replace(circuit, observables=observables)
+    if len(targets) == len(records) and targets[0] not in operations[:last]:
+        readouts = [_measure_directly(one, records[one.observable]) for one in targets]
+        return replace(circuit, operations=(*operations, *readouts))
+    return _add_hadamard_tests(circuit, records)
+
+
+def _measure_directly(targets: PauliTargets, record: int) -> Measure:
+    qubits, symbols = tuple(targets.product), tuple(targets.product.values())
+    return Measure("mpp", qubits, record, symbols, targets.inverted, line=targets.line, label=_ADDED, is_noiseless=True)
+
+
+def _add_hadamard_tests(circuit: Circuit, records: dict[int, int]) -> Circuit:
+    ancillas = list(range(circuit.width, circuit.width + len(records)))
+    ancilla_of = dict(zip(records, ancillas, strict=True))
+    body: list[Operation] = []
+    for operation in circuit.operations:
+        body.append(operation)
+        if isinstance(operation, PauliTargets):
+            gates = (
+                controlled_pauli(ancilla_of[operation.observable], *factor) for factor in operation.product.items()
+            )
+            body += (replace(gate, line=operation.line, label=_ADDED) for gate in gates)
     frames = Frames()
-    for record, (index, flag) in enumerate(flag_of.items(), first_record):
-        readouts.append(Measure("measure", (flag,), record, (X_SYMBOL,), line=observables[index].line))
-        observables[index] = replace(observables[index], records=(*observables[index].records, record))
-        frames.watch(observables[index].records, 1 << flag)
-    start: list[Operation] = [Reset("reset", (flag,), X_SYMBOL) for flag in flag_of.values()]
+    for bit, (index, record) in enumerate(records.items()):
+        observable = circuit.observables[index]
+        body.append(Measure("measure", (ancillas[bit],), record, (X_SYMBOL,), line=observable.line, label=_ADDED))
+        frames.watch(observable.records, 1 << bit)
+    start: list[Operation] = [Reset("reset", (ancilla,), X_SYMBOL, label=_ADDED) for ancilla in ancillas]
     # Past a gate that no frame can follow, a phase may stay. The reference run then finds the observable random.
     with contextlib.suppress(LimitError):
-        for operation in reversed([*opened(circuit.operations), *readouts]):
+        for operation in reversed(list(opened(body))):
             frames.step_back(operation)
-        for one, other in itertools.combinations_with_replacement(flag_of.values(), 2):
-            if frames.x[one] >> other & 1:
-                start.append(Gate("s", (one,)) if one == other else Gate("cz", (one, other)))
-    return replace(circuit, operations=(*start, *circuit.operations, *readouts), observables=observables)
+        for one, other in itertools.combinations_with_replacement(ancillas, 2):
+            if frames.x[one] >> other - circuit.width & 1:
+                start.append(
+                    Gate("s", (one,), label=_ADDED) if one == other else Gate("cz", (one, other), label=_ADDED)
+                )
+    width = circuit.width + len(ancillas)
+    return replace(circuit, width=width, operations=(*start, *body), flags=circuit.flags.union(ancillas))
+
+
+def remove_pauli_readouts(circuit: Circuit) -> Circuit:
+    """Undo `add_pauli_readouts`, so that the circuit has only the measurements that its author wrote."""
+    added = {one for one in circuit.operations if getattr(one, "label", None) == _ADDED}
+    if not added:
+        return circuit
+    records = {one.record for one in added if isinstance(one, Measure)}
+    observables = {
+        index: replace(one, records=tuple(record for record in one.records if record not in records))
+        for index, one in circuit.observables.items()
+    }
+    return replace(
+        circuit,
+        operations=tuple(one for one in circuit.operations if one not in added),
+        observables=observables,
+        flags=circuit.flags.difference(*(one.qudits for one in added)),
+    )

@@ -141,11 +141,11 @@ def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
     if isinstance(given, str):
         given = given.split(",")
     items = given if isinstance(given, Iterable) else [given]
-    known = circuit.names.keys() or set(range(circuit.width)) - circuit.flags
+    known = circuit.names.keys() or range(min(circuit.flags, default=circuit.width))
     qubits: list[int] = []
     for item in (str(item).strip() for item in items):
-        if span := re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", item):
-            named = list(range(int(span[1]), int(span[2] or span[1]) + 1))
+        if span := re.fullmatch(r"([0-9]{1,8})(?:-([0-9]{1,8}))?", item):
+            named = list(range(int(span[1]), int(span[2] or span[1]) + 1)[: limits.CIRCUIT_QUBITS])
         else:
             named = [qubit for qubit, name in circuit.names.items() if item in (name, name.split("[")[0])]
         if not named or not all(qubit in known and qubit not in qubits for qubit in named):

@@ -12,6 +12,7 @@ from msdsim.circuits.channels import Fault
 from msdsim.circuits.circuit import Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records
 from msdsim.circuits.frames import Frames, is_turn
+from msdsim.circuits.renumbering import close_gaps
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 
@@ -29,7 +30,8 @@ def in_stim(task: Task, operations: Iterable[Operation]) -> tuple[Any, list[int]
 
 def one_run(task: Task, operations: Iterable[Operation]) -> dict[int, bool]:
     """Each record's value in one run of their skeleton."""
-    circuit, records = in_stim(task, operations)
+    task, _ = close_gaps(task.with_operations(operations))
+    circuit, records = in_stim(task, task.circuit.operations)
     return dict(zip(records, circuit.reference_sample().tolist(), strict=True))
 
 

@@ -6,71 +6,108 @@ observable that its frame flips. In `RX 0 1; MZZ 0 1; T 1`, a result of 1 is the
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import cast
 
 from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Echelon, set_bits
-from msdsim.base.paulis import Z_SYMBOL
-from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Rotation
+from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
+from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity, reduced
 from msdsim.circuits.frames import Frames, anticommuting_gate, is_turn
 from msdsim.circuits.lowering import opened
 from msdsim.circuits.skeleton import Turns
 
 Lines = str | Sequence[int | str]
-_ANGLES = {"s": Fraction(1, 4), "sdg": Fraction(-1, 4)}
+_S_GATES = ("s", "sdg")
+_PRODUCT_S_GATES = ("spp", "spp_dag")
+# Each stand-in gate becomes the rotation with this name and axis, by this angle in units of π.
+_ROTATIONS = {
+    "s": ("t", Z_SYMBOL, Fraction(1, 4)),
+    "sdg": ("tdg", Z_SYMBOL, Fraction(-1, 4)),
+    "i": ("t", Z_SYMBOL, Fraction(1, 4)),
+    **dict.fromkeys(["sqrt_x", "sx"], ("r_x", X_SYMBOL, Fraction(1, 4))),
+    **dict.fromkeys(["sqrt_x_dag", "sxdg"], ("r_x", X_SYMBOL, Fraction(-1, 4))),
+    "sqrt_y": ("r_y", Y_SYMBOL, Fraction(1, 4)),
+    "sqrt_y_dag": ("r_y", Y_SYMBOL, Fraction(-1, 4)),
+}
+_StandIn = Gate | Rotation | Reset
 
 
 def with_t_for_s(circuit: Circuit, lines: Lines | None = None) -> Circuit:
-    """Puts T for S, with its feed-forward.
+    """Replace the stand-ins for T by T gates, and add the feed-forward that those need.
 
-    `lines` chooses among the S gates, as in `12,20-30,tag:NAME`. A file that tags some as `S[T]` has chosen those.
+    Without `lines`, every S and SPP gate is a stand-in, unless the file has chosen some with the tag `S[T]`. In `lines`
+    such as `12,20-30,tag:NAME`, a range chooses the S gates in it, and a single line or a tag any stand-in.
     """
     if circuit.dimension != 2:
         raise InputError(f"{option('t_for_s', True)} is for a circuit on qubits. Leave it out.")
     operations = circuit.operations
-    s_gates = [one for one in operations if isinstance(one, Gate | Rotation) and _as_t(one)]
+    stand_ins = list(_find_stand_ins(circuit))
     if lines is not None:
-        chosen = _on_lines(s_gates, lines)
+        chosen = _choose(stand_ins, lines)
+    elif any(isinstance(one, Rotation) and is_turn(one) and one.tag[:1] == "T" for one in operations):
+        chosen = []
     else:
-        has_chosen = any(isinstance(one, Rotation) and is_turn(one) and one.tag[:1] == "T" for one in operations)
-        chosen = [] if has_chosen else s_gates
-    t_of = {gate: _as_t(gate) for gate in chosen}
-    converted = replace(circuit, operations=tuple(t_of.get(one) or one for one in operations))  # type: ignore[arg-type]
-    if not any(map(is_turn, converted.operations)):
-        raise InputError(f"{option('t_for_s', True)} puts T for S, and the circuit has neither gate. Leave it out.")
+        chosen = [one for one in stand_ins if one.name in (*_S_GATES, *_PRODUCT_S_GATES)]
+    replacements: dict[Operation, list[Operation]] = {one: _convert(one) for one in chosen}
+    operations = tuple(new for old in operations for new in replacements.get(old, (old,)))
+    if not any(map(is_turn, operations)):
+        other = (
+            f"If another gate stands for T, name its line, as in {option('t_lines', stand_ins[0].line)}."
+            if stand_ins
+            else ""
+        )
+        raise InputError(
+            f"{option('t_for_s', True)} puts T for S, and the circuit has neither gate. {other or 'Leave it out.'}"
+        )
     try:
-        return _with_feed_forward(converted)
+        return _with_feed_forward(replace(circuit, operations=operations))
     except LimitError as error:
         raise LimitError(
             f"{option('t_for_s', True)} cannot find the feed-forward: {error} Write the T gates in yourself."
         ) from error
 
 
-def _as_t(gate: Gate | Rotation) -> Rotation | None:
-    if isinstance(gate, Rotation):
-        is_s = gate.name in ("spp", "spp_dag")
-        return replace(gate, name=gate.name.replace("s", "t", 1), half_turns=gate.half_turns / 2) if is_s else None
-    if gate.name not in _ANGLES or gate.power != 1:
-        return None
-    named = {name: getattr(gate, name) for name in ("line", "label", "tag", "is_noiseless")}
-    return Rotation(gate.name.replace("s", "t"), gate.qudits, (Z_SYMBOL,), _ANGLES[gate.name], **named)
+def _find_stand_ins(circuit: Circuit) -> Iterator[_StandIn]:
+    measuring = {one.line for one in circuit.measurements()}  # The reset of an `MRY` prepares no magic state.
+    for one in filter(circuit.is_physical, circuit.operations):
+        is_gate = isinstance(one, Gate) and one.name in _ROTATIONS and one.power == 1 and (one.name != "i" or one.tag)
+        is_product = isinstance(one, Rotation) and one.name in _PRODUCT_S_GATES
+        is_reset = isinstance(one, Reset) and one.symbol == Y_SYMBOL and one.line not in measuring
+        if is_gate or is_product or is_reset:
+            yield cast(_StandIn, one)
 
 
-def _on_lines(s_gates: list[Gate | Rotation], lines: Lines) -> list[Gate | Rotation]:
+def _convert(stand_in: _StandIn) -> list[Operation]:
+    if isinstance(stand_in, Rotation):
+        return [replace(stand_in, name=stand_in.name.replace("s", "t", 1), half_turns=stand_in.half_turns / 2)]
+    name, symbol, angle = _ROTATIONS["s" if isinstance(stand_in, Reset) else stand_in.name]
+    kept = {field: getattr(stand_in, field) for field in ("line", "label", "tag", "is_noiseless")}
+    rotation = Rotation(name, stand_in.qudits, (symbol,), angle, **kept)
+    return [replace(stand_in, symbol=X_SYMBOL), rotation] if isinstance(stand_in, Reset) else [rotation]
+
+
+def _choose(stand_ins: list[_StandIn], lines: Lines) -> list[_StandIn]:
+    by_item = defaultdict(list)
+    for one in stand_ins:
+        by_item[str(one.line)].append(one)
+        by_item[f"tag:{one.tag}"].append(one)
     chosen = []
     for item in re.findall(r"[^\s,]+", lines if isinstance(lines, str) else ",".join(map(str, lines))) or [""]:
-        if span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item):
-            named = [gate for gate in s_gates if int(span[1]) <= (gate.line or 0) <= int(span[2] or span[1])]
+        if span := re.fullmatch(r"(\d{1,9})-(\d{1,9})", item):
+            first, last = int(span[1]), int(span[2])
+            named = [one for one in stand_ins if one.name in _S_GATES and first <= (one.line or 0) <= last]
         else:
-            named = [gate for gate in s_gates if item == f"tag:{gate.tag}"]
+            named = by_item[item.lstrip("0")]
         if not named:
-            known = ", ".join(map(str, list(dict.fromkeys(gate.line for gate in s_gates))[:12])) or "none"
+            known = ", ".join(map(str, list(dict.fromkeys(one.line for one in stand_ins))[:12])) or "none"
             raise InputError(
-                f"{option('t_lines')} names `{item[:40]}`, which has no S gate. Give lines, ranges or tag:NAME. "
-                f"The first lines with one are: {known}."
+                f"{option('t_lines')} names `{item[:40]}`, which has no S gate. A single line or tag:NAME also takes "
+                f"SQRT_X, SQRT_Y, SPP, their inverses, RY and a tagged I. The first lines with a stand-in are: {known}."
             )
         chosen += named
     return chosen
@@ -81,17 +118,17 @@ def _with_feed_forward(circuit: Circuit) -> Circuit:
     operations = circuit.operations
     events = [one for one in operations if isinstance(one, Measure) or is_turn(one)]
     time_of = {event: time for time, event in enumerate(events)}
-    causes = _causes(operations, time_of)
+    causes = _find_causes(operations, time_of)
     time_of_record = {one.record: time for one, time in time_of.items() if isinstance(one, Measure)}
 
     def healed(parity: Parity) -> Parity:
-        times = sum(1 << time_of_record[record] for record in parity.records)
-        return replace(parity, records=reduced([*parity.records, *causes(times)], 2))
+        added = (cause for record in parity.records for cause in causes[time_of_record[record]])
+        return replace(parity, records=reduced([*parity.records, *added], 2))
 
     def conjugated(operation: Operation) -> list[Operation]:
-        if not (isinstance(operation, Rotation) and is_turn(operation) and (fed := causes(1 << time_of[operation]))):
+        if not (isinstance(operation, Rotation) and is_turn(operation) and (fed := causes[time_of[operation]])):
             return [operation]
-        flip = Conditional(anticommuting_gate(operation.qudits, operation.symbols, operation.line), Parity(fed, 1))
+        flip = Conditional(anticommuting_gate(operation.qudits, operation.symbols, operation.line), Parity((*fed,), 1))
         return [flip, operation, replace(flip)]
 
     return replace(
@@ -107,8 +144,8 @@ def _unless_emptied(written: Parity, healed: Parity) -> Parity:
     return healed if not written.records or max(written.records) in healed.records else written
 
 
-def _causes(operations: Sequence[Operation], time_of: dict) -> Callable[[int], tuple[int, ...]]:
-    """Gives the random results whose frames flip an odd number of some events: measurements and turns, by time."""
+def _find_causes(operations: Sequence[Operation], time_of: dict) -> list[list[int]]:
+    """Return, for each measurement and rotation in time order, the random results whose frames flip or reverse it."""
     frames = Frames()
     gauges = []
     for operation in reversed(list(opened(operations))):
@@ -126,7 +163,11 @@ def _causes(operations: Sequence[Operation], time_of: dict) -> Callable[[int], t
     for time in reversed(frame_of):  # Each frame is to flip no other random result.
         for later in set_bits(frame_of[time] & starts ^ 1 << time):
             frame_of[time] ^= frame_of[later]
-    return lambda times: tuple(events[at].record for at, frame in frame_of.items() if (frame & times).bit_count() % 2)
+    causes: list[list[int]] = [[] for _ in events]
+    for start, frame in frame_of.items():
+        for time in set_bits(frame):
+            causes[time].append(events[start].record)
+    return causes
 
 
 def pattern_to_try(turns: Turns) -> Iterator[Rotation]:

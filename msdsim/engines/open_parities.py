@@ -21,6 +21,7 @@ from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset
 from msdsim.circuits.conditions import Records, cases_of, reduced, sums_in
 from msdsim.circuits.gates import Controlled, controlled_gates, gates_on, inverse_turns, turns_to_z
 from msdsim.circuits.lowering import lowered, without_unseen
+from msdsim.circuits.renumbering import list_qudits
 from msdsim.circuits.task import Task
 from msdsim.protocol.states import State
 
@@ -51,7 +52,7 @@ class _Wiring:
         self._task = task
         self._d = task.dimension
         self._steps: list[Step] = []
-        self._wires = {qudit: qudit for qudit in range(task.circuit.width)}
+        self._wires = {qudit: qudit for qudit in (*list_qudits(task.circuit), *task.inputs, *task.outputs)}
         self._width = task.circuit.width
         self._sum_wires: dict[Records, int] = {}
         self._demands: dict[Records, set[int]] = defaultdict(set)

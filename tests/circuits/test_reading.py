@@ -197,11 +197,12 @@ DOUBLING = "gate g0 a { x a; }\n" + "".join(f"gate g{i + 1} a {{ g{i} a; g{i} a;
         THREE + "bit c;" + "if (c) " * 999 + "h $0;",
         "REPEAT 1000000000000 {\nH 0\n}",
         "REPEAT 1 {\n" * 100,
-        "H 0\nH 1000000",
+        "H 0\nH " + " ".join(map(str, range(0, 10_000, 2))),
     ],
     ids=range(12),
 )
-def test_limits(text):
+def test_limits(monkeypatch, text):
+    monkeypatch.setattr("msdsim.base.limits.OPERATIONS", 100_000)
     with pytest.raises(msdsim.LimitError, match="line"):
         read_circuit(text)
 
@@ -212,13 +213,14 @@ def test_limits(text):
         (TWO + "qreg q[99];\n" + "h q[0];\n" * 9 + "h q;\n" * 1011, 1023),
         (TWO + "qreg q[1]; gate two a { x a; x a; }\n" + "two q[0];\n" * 34_000, 33_336),
         (TWO + "qreg q[1]; gate two(t) a { x a; x a; }\n" + "inv @ two(1) q[0];\n" * 34_000, 33_336),
-        (TWO + "qreg q[1];\nh q[0];\nh $4096;", 5),
+        (TWO + "qreg q[1];\nh q[0];\nh $16777216;", 5),
         ("H 0 1\n" * 50_001, 50_001),
-        ("H 0\nM 4096", 2),
+        ("H 9999\nM " + " ".join(map(str, range(4096))), 2),
     ],
     ids=range(6),
 )
 def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line):
+    monkeypatch.setattr("msdsim.base.limits.OPERATIONS", 100_000)
     monkeypatch.setattr("msdsim.circuits.readers.recorder.Recorder.gate", None)
     with pytest.raises(msdsim.LimitError, match=f"line {line} "):
         read_circuit(text)
@@ -227,7 +229,7 @@ def test_a_late_limit_is_met_before_any_gate_is_recorded(monkeypatch, text, line
 def test_a_late_limit_is_met_before_any_angle_is_parsed(monkeypatch):
     monkeypatch.setattr("msdsim.circuits.readers.qasm_expressions.ExpressionParser.term", None)
     with pytest.raises(msdsim.LimitError, match="line 5 "):
-        read_circuit(TWO + "pow(2) @ inv @ rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $4096;")
+        read_circuit(TWO + "pow(2) @ inv @ rz(3*pi/8) q[0];\ncu(1, -2, (3), 4) q[0],q[1];\nh $16777216;")
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def test_an_impossible_acceptance(cli, tmp_path, engine):
         (REPETITION, "--output 0", "D0 at line 5 needs the last measurement of an output"),
         (REPETITION, "--inputs 0", "No input state is given"),
         (REPETITION, "--engine tsim", "--shots"),
-        ("M 0\nREPEAT 10001 {\nDETECTOR rec[-1]\n}", "", "line 3 the circuit passes the limit of 10000 detectors"),
+        ("M 0\nREPEAT 40001 {\nDETECTOR rec[-1]\n}", "", "line 3 the circuit passes the limit of 40000 detectors"),
         ("M 0\n" + "".join(f"OBSERVABLE_INCLUDE({i}) rec[-1]\n" for i in range(17)), "", "line 18 .* 16 observables"),
         ("H 0\nREPEAT 10001 {\nT 0\n}", "--engine contraction", "line 3 .* limit of 10000 rotations"),
     ],

@@ -14,6 +14,8 @@ from msdsim.circuits.readers.own_header import with_own_header
 from msdsim.circuits.readers.qutrit_pairs import QutritPairs
 from msdsim.circuits.readers.recorder import Recorder
 
+_OPENQASM = re.compile(r"(?m)^[ \t]*(OPENQASM|include|qreg|qubit[ \[])")
+
 
 def is_path(source: Any) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and not re.search(r"[\n;]", source))
@@ -62,6 +64,14 @@ def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
     return Source(source).circuit(dimension)
 
 
+def read_fragment(text: str, earlier_records: int) -> Circuit:
+    """Read text that is to follow that many measurements, which are numbered from 0 and which its `rec` may name."""
+    text = plain_typography(text)
+    if sdim_text.recognises(text) or _OPENQASM.search(text):
+        return _from_text(text, None, keeps_preparation=True)
+    return stim_text.record(text, earlier_records)
+
+
 def _is_instance(source: Any, package: str, name: str) -> bool:
     """Without importing the package: whoever holds one of its objects has done that."""
     return isinstance(source, getattr(sys.modules.get(package), name, ()))
@@ -84,7 +94,7 @@ def _as_text(source: Any) -> str:
 def _from_text(text: str, dimension: int | None, keeps_preparation: bool, name: str = "") -> Circuit:
     if sdim_text.recognises(text):
         return sdim_text.record(text)
-    if re.search(r"(?m)^[ \t]*(OPENQASM|include|qreg|qubit[ \[])", text):
+    if _OPENQASM.search(text):
         recorder = QutritPairs() if dimension == 3 or QUTRIT_ENCODING in text else Recorder()
         return qasm.record(text if keeps_preparation else _without_preparation(text), recorder)
     if '"cirq_type"' in text:

@@ -17,7 +17,7 @@ from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.conditions import ALWAYS, NEVER, AllOf, Condition, Parity
 
-_MOST_STEPS = 50 * limits.OPERATIONS  # A step handles one bit, or one part of a condition.
+_MOST_STEPS = 5 * limits.OPERATIONS  # A step handles one bit, or one part of a condition.
 _SMALL = 48  # A condition with more parts than this is rebuilt from its truth table, if it reads few records.
 _FEW_RECORDS = 8
 _steps: ContextVar[list[int]] = ContextVar("steps")

@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from msdsim.base.errors import InputError, log
+from msdsim.base import limits
+from msdsim.base.errors import InputError, LimitError, log
 from msdsim.circuits.circuit import BARRIER, Circuit, Pause
 from msdsim.circuits.conditions import ALWAYS, NEVER, Condition, Parity
 from msdsim.circuits.readers import bits, values
@@ -55,6 +56,7 @@ class _Program:
         self._jumps = Jumps()
         self._depth = 0  # This counts the blocks and subroutines that are running.
         self._declared = {"qubit": 0, "bit": 0}
+        self._physical: set[int] = set()  # These are the qubits that are named as `$3`.
 
     def run_whole(self, parser: Parser) -> None:
         def parse() -> Iterator[Statement]:
@@ -239,8 +241,11 @@ class _Program:
     def _select_qubits(self, operand: Operand, scope: Scope, line: int) -> Sequence[int]:
         """Return the numbers of the qubits that an operand names."""
         if operand.name[0] == "$":
-            require_qubits(int(operand.name[1:10]) + 1, line)
-            return [int(operand.name[1:10])]
+            if (qubit := int(operand.name[1:10])) > limits.QUBIT_INDEX:
+                raise LimitError(f"At line {line} a qubit's number passes {limits.QUBIT_INDEX}. Renumber the qubits.")
+            self._physical.add(qubit)
+            require_qubits(len(self._physical), line)
+            return [qubit]
         if not isinstance(register := scope.find(operand.name), Qubits):
             raise InputError(f"`{operand.name[:40]}` at line {line} is not a qubit register. Declare it first.")
         members = register.members

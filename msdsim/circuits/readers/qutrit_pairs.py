@@ -112,13 +112,13 @@ class QutritPairs(Recorder):
         if self._completes("reset", qubit):
             super().reset(qubit // 2, line)
 
-    def circuit(self) -> Circuit:
+    def circuit(self, may_be_empty: bool = False) -> Circuit:
         if self._runs:
             raise next(iter(self._runs.values())).leak()
         for qutrit in self._halves:
             self._require_whole(qutrit)
         self.names = {qubit // 2: name for qubit, name in self.names.items() if qubit % 2 == 0}
-        return super().circuit()
+        return super().circuit(may_be_empty)
 
     def _completes(self, action: str, qubit: int) -> bool:
         qutrit = qubit // 2

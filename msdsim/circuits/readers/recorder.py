@@ -27,7 +27,9 @@ def require_operations(count: int, line: int) -> None:
 
 def require_qubits(count: int, line: int) -> None:
     if count > limits.CIRCUIT_QUBITS:
-        raise LimitError(f"At line {line} the circuit passes the limit of {limits.CIRCUIT_QUBITS} qubits or bits.")
+        raise LimitError(
+            f"At line {line} the circuit passes the limit of {limits.CIRCUIT_QUBITS} qubits or bits. Use fewer."
+        )
 
 
 def require_nesting(depth: int, line: int) -> None:
@@ -124,12 +126,12 @@ class Recorder:
             self.operations.append(Misreading(measure.record, wrong, line=measure.line))
         self.records += 1
 
-    def circuit(self) -> Circuit:
+    def circuit(self, may_be_empty: bool = False) -> Circuit:
         """Ends the recording. Operations that wait on a condition get a flag qudit, past all the others."""
         used = [
             qudit for operation in self.operations if not isinstance(operation, Pause) for qudit in operation.qudits
         ]
-        if not used:
+        if not (used or may_be_empty):
             raise InputError("The circuit has no operations. Give an OpenQASM, Stim or sdim file.")
         if self._rounded:
             line, angle = next(iter(self._rounded.items()))
@@ -137,7 +139,7 @@ class Recorder:
                 f"Rounded angles on {len(self._rounded)} line(s), such as {angle} at line {line}, are taken as the "
                 "multiples of pi/2 that they round. To keep one as it is, write it as pi/2 plus the difference."
             )
-        width = max([*used, *self.names]) + 1
+        width = max([*used, *self.names], default=-1) + 1
         if self._conditions:
             self.flags.add(width)
             self.operations = [step for at in range(len(self.operations)) for step in self._expanded(at, width)]

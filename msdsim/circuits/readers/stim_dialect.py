@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 
-ANNOTATIONS = {"TICK", "QUBIT_COORDS", "SHIFT_COORDS", "EXP_VAL"}
+ANNOTATIONS = {"TICK", "SHIFT_COORDS", "EXP_VAL"}
 PARITIES = {"DETECTOR", "OBSERVABLE_INCLUDE"}
 _WHOLE_LINES = {*PARITIES, "E", "ELSE_CORRELATED_ERROR"}  # Each counts once, even with no target.
 
@@ -57,6 +57,7 @@ EXTRA_NOISE = {
 }
 # Of clifft and deltakit. Each acts on a qubit that has left its two levels, or lets one come back unseen.
 BEYOND_TWO_LEVELS = {"LEVEL_TRANSITION", "LEAKAGE_INTERACTION", "LOSS_INTERACTION", "RELAX", "RL"}
+NOISELESS_TAG = re.compile(r"__IMMUNE_TO_NOISE__|^noiseless(-virtual)?$")  # qLDPC and stimflow write these.
 _EXTRA_LINE = re.compile(
     r"(?P<name>\w+)(?:\[(?P<tag>[^\]]*)\])?\s*(?:\((?P<numbers>[^()]*)\))?(?P<targets>.*)", re.ASCII
 )
@@ -68,13 +69,16 @@ _ANGLE_NAMES = ("theta", "phi", "lambda")
 
 
 class Instruction(NamedTuple):
-    """`groups` holds the Stim targets of each operation. `width` is how many qubits they need."""
+    """One parsed line. `groups` holds the Stim targets of each of its operations."""
 
     name: str
     arguments: tuple[Fraction, ...]
     groups: list[list[Any]]
-    width: int
     tag: str = ""
+
+    @property
+    def qubits(self) -> list[int]:
+        return [qubit for group in self.groups for target in group if (qubit := target.qubit_value) is not None]
 
 
 def parse_line(line: int, text: str) -> Instruction:
@@ -97,32 +101,31 @@ def _instruction(text: str) -> Instruction:
     extra = _EXTRA_LINE.fullmatch(text)
     name = extra["name"].upper() if extra else ""
     if name == "EXP_VAL" or name in BEYOND_TWO_LEVELS:
-        return Instruction(name, (), [] if name == "EXP_VAL" else [[]], 0)
+        return Instruction(name, (), [] if name == "EXP_VAL" else [[]])
     if extra and name in EXTRA_NOISE:
         return _extra_noise(name, extra["numbers"], extra["targets"])
     if extra and name in {*EXTRA_GATES, *PRODUCT_ROTATIONS} - {"SPP", "SPP_DAG"}:
-        stand_in = stim.Circuit(f"{'I' if name in EXTRA_GATES else 'SPP'} {extra['targets']}\n")
-        return _extra_gate(name, _angles(extra["numbers"]), stand_in)._replace(tag=extra["tag"] or "")
-    circuit = stim.Circuit(text + "\n")
-    found = circuit[0]
+        stand_in = stim.Circuit(f"{'I' if name in EXTRA_GATES else 'SPP'}[{extra['tag'] or ''}] {extra['targets']}\n")
+        return _extra_gate(name, _angles(extra["numbers"]), stand_in[0])
+    found = stim.Circuit(text + "\n")[0]
     arguments = tuple(map(as_typed, found.gate_args_copy()))
     if found.name in ANNOTATIONS:
-        return Instruction(found.name, arguments, [], 0, found.tag)
+        return Instruction(found.name, arguments, [], found.tag)
     if found.name in ("I_ERROR", "II_ERROR") or (found.name in ("I", "II") and _LOSS_TAG.search(found.tag)):
-        return _tagged_noise(found, arguments, circuit.num_qubits)
+        return _tagged_noise(found, arguments)
     if found.tag and stim.gate_data(found.name).is_unitary and (tagged := _tagged_gate(found.name, found.tag)):
-        return _extra_gate(*tagged, circuit)._replace(tag=found.tag)
+        return _extra_gate(*tagged, found)
     groups = [found.targets_copy()] if found.name in _WHOLE_LINES else found.target_groups()
-    return Instruction(found.name, arguments, groups, circuit.num_qubits, found.tag)
+    return Instruction(found.name, arguments, groups, found.tag)
 
 
-def _tagged_noise(found: Any, rates: tuple[Fraction, ...], width: int) -> Instruction:
+def _tagged_noise(found: Any, rates: tuple[Fraction, ...]) -> Instruction:
     """Stim ignores `I_ERROR`, so other tools name their own noise in its tag. bloqade writes `I_ERROR[loss]`."""
     if not found.tag or (rates and not any(rates)):
-        return Instruction("QUBIT_COORDS", (), [], 0)
+        return Instruction("EXP_VAL", (), [])
     if found.name == "I_ERROR" and found.tag.upper() in ("LOSS", "LEAKAGE") and len(rates) == 1:
-        return Instruction(found.tag.upper(), rates, found.target_groups(), width)
-    return Instruction(f"{found.name}[{found.tag[:40]}]", (), [[]], 0)
+        return Instruction(found.tag.upper(), rates, found.target_groups())
+    return Instruction(f"{found.name}[{found.tag[:40]}]", (), [[]])
 
 
 def _extra_noise(name: str, numbers: str | None, targets: str) -> Instruction:
@@ -134,7 +137,7 @@ def _extra_noise(name: str, numbers: str | None, targets: str) -> Instruction:
     if len(rates) not in counts or min(rates, default=0) < 0 or total > 1 + 1e-7:
         raise ValueError(f"{name} takes {' or '.join(map(str, counts))} probabilities, of at most 1")
     stand_in = stim.Circuit(f"{'DETECTOR' if name == 'READOUT_NOISE' else 'I'} {targets}\n")
-    return Instruction(name, rates, _in_groups(name, stand_in[0].targets_copy(), size), stand_in.num_qubits)
+    return Instruction(name, rates, _in_groups(name, stand_in[0].targets_copy(), size))
 
 
 def _in_groups(name: str, targets: list[Any], size: int) -> list[list[Any]]:
@@ -182,6 +185,6 @@ def _extra_gate(name: str, angles: tuple[Fraction, ...], stand_in: Any) -> Instr
     if len(angles) != wanted:
         raise ValueError(f"{name} takes {wanted} angle(s), not {len(angles)}")
     if name in PRODUCT_ROTATIONS:
-        return Instruction(name, angles, stand_in[0].target_groups(), stand_in.num_qubits)
-    groups = _in_groups(name, stand_in[0].targets_copy(), EXTRA_GATES[name].qubits)
-    return Instruction(name, angles, groups, stand_in.num_qubits)
+        return Instruction(name, angles, stand_in.target_groups(), stand_in.tag)
+    groups = _in_groups(name, stand_in.targets_copy(), EXTRA_GATES[name].qubits)
+    return Instruction(name, angles, groups, stand_in.tag)

@@ -123,7 +123,8 @@ class NoiseRecorder:
             errors = tuple((rate, (X_SYMBOL,)) for rate, _ in losses)
             recorder.channel(Channel("chain", (flag,), errors=errors, line=losses[0][1]))
             recorder.heralds[recorder.records] = line
-        recorder.measure(Measure("measure", (flag,), recorder.records, line=line))
+        # Only the label says which qubit the herald reports on, so that it can be written again.
+        recorder.measure(Measure("measure", (flag,), recorder.records, line=line, label=f"{name} {qubit}"))
         recorder.reset(flag, line)
 
     def require_heralded(self, reset_qubit: int | None = None) -> None:

@@ -27,8 +27,8 @@ from msdsim.circuits.circuit import (
     Rotation,
 )
 from msdsim.circuits.conditions import Parity, reduced
-from msdsim.circuits.gates import controlled_pauli, first_qubit_leading
-from msdsim.circuits.pauli_observables import with_flags_read
+from msdsim.circuits.gates import first_qubit_leading
+from msdsim.circuits.pauli_observables import PauliTargets, add_pauli_readouts
 from msdsim.circuits.readers.recorder import (
     Recorder,
     require_nesting,
@@ -39,6 +39,7 @@ from msdsim.circuits.readers.recorder import (
 from msdsim.circuits.readers.stim_dialect import (
     BEYOND_TWO_LEVELS,
     EXTRA_GATES,
+    NOISELESS_TAG,
     PARITIES,
     PRODUCT_ROTATIONS,
     Instruction,
@@ -54,7 +55,6 @@ _CYCLIC_PAIRS = (X_SYMBOL, Y_SYMBOL), (Y_SYMBOL, Z_SYMBOL), (Z_SYMBOL, X_SYMBOL)
 _MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
 _REPEAT = re.compile(r"(?i)REPEAT(?:\[([^\]]*)\])? +([0-9]{1,30}) *\{")
 _TAG = re.compile(r"(?m)^[ \t]*\w{1,40}\[[^\]\n]*\]")
-_NOISELESS = re.compile(r"__IMMUNE_TO_NOISE__|^noiseless(-virtual)?$")  # The tags of qLDPC and of stimflow.
 
 
 @dataclass
@@ -68,12 +68,14 @@ class _Block:
     is_noiseless: bool = False
 
 
-def record(text: str) -> Circuit:
+def record(text: str, earlier_records: int | None = None) -> Circuit:
+    """Read a program, or a fragment that is to follow some `earlier_records`. A fragment may be annotations alone."""
     whole = _blocks(text)
-    _, width = _size_of(whole)
-    program = _Program(width)
+    qubits: set[int] = set()
+    _count_operations(whole, qubits)
+    program = _Program(1 + max(qubits, default=-1), earlier_records or 0)
     program.run(whole)
-    return program.circuit()
+    return program.circuit(may_be_empty=earlier_records is not None)
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -90,7 +92,7 @@ def _blocks(text: str) -> _Block:
     stack = [_Block(1)]
     for number, line in _statements(text):
         if repeat := _REPEAT.fullmatch(line):
-            is_noiseless = stack[-1].is_noiseless or bool(_NOISELESS.search(repeat[1] or ""))
+            is_noiseless = stack[-1].is_noiseless or bool(NOISELESS_TAG.search(repeat[1] or ""))
             stack.append(_Block(number, int(repeat[2]), is_noiseless=is_noiseless))
             require_nesting(len(stack), number)
         elif line == "}" and len(stack) > 1:
@@ -106,24 +108,23 @@ def _blocks(text: str) -> _Block:
     return stack[0]
 
 
-def _size_of(block: _Block) -> tuple[int, int]:
-    """Its operations, which `_blocks` has only bounded, and its qubits. A limit late in a file is then met early."""
-    count = width = 0
+def _count_operations(block: _Block, qubits: set[int]) -> int:
+    """Count what `_blocks` has only bounded, and collect the `qubits`, so that a limit late in a file is met early."""
+    count = 0
     for item in block.items:
         if isinstance(item, _Block):
-            inner_count, inner_width = _size_of(item)
             line = item.line
-            count += item.repeats * inner_count
-            width = max(width, inner_width)
+            count += item.repeats * _count_operations(item, qubits)
         else:
             line = item[0]
             instruction = parse_line(*item)
             if instruction.name not in PARITIES:
                 count += len(instruction.groups)
-            width = max(width, instruction.width)
-            require_qubits(width, line)
+            if instruction.name not in ("MPAD", "QUBIT_COORDS"):
+                qubits.update(instruction.qubits)
+                require_qubits(len(qubits), line)
         require_operations(count, line)
-    return count, width
+    return count
 
 
 @functools.cache
@@ -140,16 +141,16 @@ def _matrix(name: str) -> Array | None:
 class _Program:
     """The state of a Stim program as it runs: its open observables, and the shift of its coordinates."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, earlier_records: int) -> None:
         self._recorder = Recorder()
+        self._recorder.records = self._first_record = earlier_records
         self._noise = NoiseRecorder(self._recorder, first_flag=width)
-        self._observed: dict[int, list[int]] = {}  # Each observable's records so far.
+        self._observed: dict[int, list[int]] = {}  # This holds each observable's records so far.
         self._sweep_lines: list[int] = []
         self._first_lines: dict[int, int] = {}
-        self._flag_of: dict[int, int] = {}  # For each observable with Pauli targets.
-        self._included: list[tuple[int, list[Any], int]] = []  # Its latest ones: the observable, the targets, the line.
+        self._coordinates: dict[int, tuple[float, ...]] = {}
         self._shift: tuple[Fraction, ...] = ()
-        self._misreadings: dict[int, list[Misreading]] = {}  # Those that are written apart from their record.
+        self._misreadings: dict[int, list[Misreading]] = {}  # These are written apart from their measurements.
         self._used_records: set[int] = set()
 
     def run(self, block: _Block) -> None:
@@ -164,8 +165,6 @@ class _Program:
 
     def _run_line(self, instruction: Instruction, line: int, is_noiseless: bool) -> None:
         operations = self._recorder.operations
-        if self._included and instruction.groups and instruction.name not in PARITIES:
-            self._control_included()
         first = len(operations)
         if instruction.name == "SHIFT_COORDS":
             self._shift = _added(self._shift, instruction.arguments)
@@ -176,51 +175,24 @@ class _Program:
         elif len(operations) == first and first and getattr(operations[-1], "name", "") in (TICK, BLOCK_EDGE):
             operations.append(Pause(ANNOTATION, (), line=line))
         if instruction.tag or is_noiseless:
-            is_noiseless = is_noiseless or bool(_NOISELESS.search(instruction.tag))
+            is_noiseless = is_noiseless or bool(NOISELESS_TAG.search(instruction.tag))
             operations[first:] = [_tagged(new, instruction.tag, is_noiseless) for new in operations[first:]]
 
-    def _control_included(self) -> None:
-        for index, targets, line in self._included:
-            flag = self._flag_of.setdefault(index, self._noise.flag(("observable", index)))
-            for qubit, symbol in _symbols_by_qubit(targets).items():
-                if symbol:
-                    self._recorder.gate(replace(controlled_pauli(flag, qubit, symbol), line=line))
-        self._included = []
-
-    def _measure_included(self) -> None:
-        """Pauli targets that only end the file are a readout like any other, and need no flag."""
-        for index, targets, line in self._included:
-            product = {qubit: symbol for qubit, symbol in _symbols_by_qubit(targets).items() if symbol}
-            record = self._recorder.records
-            self._observed[index].append(record)
-            self._recorder.measure(
-                Measure(
-                    "mpp",
-                    (*product,),
-                    record,
-                    (*product.values(),),
-                    _is_inverted(targets),
-                    line=line,
-                    is_noiseless=True,
-                )
-            )
-
-    def circuit(self) -> Circuit:
+    def circuit(self, may_be_empty: bool) -> Circuit:
         recorder = self._recorder
         self._noise.end_chain()
         self._noise.require_heralded()
         if self._sweep_lines:
             line = self._sweep_lines[0]
             log.warning(f"Sweep bits, as at line {line}, are taken as 0, as Stim does when it is given none.")
-        if self._flag_of or len(self._included) > len({index for index, _, _ in self._included}):
-            self._control_included()
-        self._measure_included()
         if self._misreadings:
             recorder.operations = list(self._with_misreadings(recorder.operations))
         for index, records in self._observed.items():
             recorder.observables[index] = Parity(reduced(records, 2), 0, f"L{index}", self._first_lines[index])
-        circuit = recorder.circuit()
-        return with_flags_read(circuit, self._flag_of, recorder.records) if self._flag_of else circuit
+        targets = [one for one in recorder.operations if isinstance(one, PauliTargets)]
+        circuit = recorder.circuit(may_be_empty or bool(targets))
+        width = max([circuit.width, *(1 + qubit for one in targets for qubit in one.product)])
+        return add_pauli_readouts(replace(circuit, width=width, coordinates=self._coordinates))
 
     def _with_misreadings(self, operations: list[Operation]) -> Iterator[Operation]:
         """Each one joins its measurement, after any rate that the measurement has itself."""
@@ -238,6 +210,8 @@ class _Program:
         qubits = tuple([qubit for target in group if (qubit := target.qubit_value) is not None])
         if name in PARITIES:
             self._annotate(instruction, group, line)
+        elif name == "QUBIT_COORDS":
+            self._coordinates[qubits[0]] = self._shifted(arguments)
         elif name == "READOUT_NOISE":
             self._misread(arguments, group[0], line)
         elif len(qubits) < len(group):
@@ -308,7 +282,7 @@ class _Program:
     def _misread(self, rates: tuple[Fraction, ...], target: Any, line: int) -> None:
         was_used = self._recorder.records + target.value in self._used_records
         record = self._record_of(target, line)
-        if was_used or record in self._recorder.heralds:
+        if was_used or record < self._first_record or record in self._recorder.heralds:
             raise InputError(
                 f"READOUT_NOISE at line {line} changes a herald, or a result that is already in use. Move it up to "
                 "its measurement, or remove it."
@@ -321,15 +295,23 @@ class _Program:
         records = [self._record_of(target, line) for target in targets if target.is_measurement_record_target]
         detectors = self._recorder.detectors
         if instruction.name == "DETECTOR":
-            shifted = _added(instruction.arguments, self._shift)[: len(instruction.arguments)]
+            coordinates = self._shifted(instruction.arguments)
             name = f"D{len(detectors)}"
-            detectors.append(Parity(reduced(records, 2), 0, name, line, instruction.tag, tuple(map(float, shifted))))
+            detectors.append(Parity(reduced(records, 2), 0, name, line, instruction.tag, coordinates))
             return
         index = int(instruction.arguments[0])
         self._observed.setdefault(index, []).extend(records)
         self._first_lines.setdefault(index, line)
-        if len(records) < len(targets):
-            self._included.append((index, [one for one in targets if not one.is_measurement_record_target], line))
+        if paulis := [target for target in targets if not target.is_measurement_record_target]:
+            product = {qubit: symbol for qubit, symbol in _symbols_by_qubit(paulis).items() if symbol}
+            self._recorder.pause(
+                PauliTargets(
+                    ANNOTATION, (), line=line, observable=index, product=product, inverted=_is_inverted(paulis)
+                )
+            )
+
+    def _shifted(self, coordinates: tuple[Fraction, ...]) -> tuple[float, ...]:
+        return tuple(map(float, _added(coordinates, self._shift)[: len(coordinates)]))
 
     def _feed_back(self, name: str, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
         side = 0 if group[0].qubit_value is None else 1

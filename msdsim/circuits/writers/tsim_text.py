@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from msdsim.base import limits
 from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Channel, Misreading
@@ -21,6 +22,7 @@ from msdsim.circuits.circuit import TICK, Conditional, Gate, Measure, Operation,
 from msdsim.circuits.conditions import LookUp, Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.lowering import lowered, opened
+from msdsim.circuits.renumbering import close_gaps
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.stim_text import noise_instruction
 from msdsim.protocol.joint import Factor, Joint
@@ -32,6 +34,8 @@ _WIDEST_NOISE = 5
 def write_task(task: Task, eps: float) -> str:
     if task.dimension != 2:
         raise LimitError("tsim samples qubits only.")
+    if task.circuit.width > limits.CIRCUIT_QUBITS:  # A narrower task keeps its text, which identifies saved counts.
+        task, _ = close_gaps(task)
     return "\n".join(_Writer(lowered(task)).lines(eps)) + "\n"
 
 

@@ -20,6 +20,7 @@ from msdsim.base import limits
 from msdsim.base.errors import LimitError
 from msdsim.circuits.channels import Misreading
 from msdsim.circuits.conditions import Parity
+from msdsim.circuits.renumbering import close_gaps, renumber_qudits
 from msdsim.circuits.task import Observable, Task
 from msdsim.studies.reference.code_space import find_open_stabilizers
 from msdsim.studies.reference.ideal_steps import IdealSteps, opposite
@@ -61,6 +62,12 @@ def find_scoring(task: Task) -> Scoring | None:
     random = [observable for observable in task.observables if observable.ideal is None]
     if len(random) != 1 or task.outputs or task.inputs or task.dimension != 2 or not random[0].records:
         return None
+    dense, numbers = close_gaps(task)  # Stim's Pauli strings have an entry for every index.
+    if dense is not task:
+        former = dict(enumerate([*numbers, task.circuit.width]))  # The ideal steps may add one ancilla.
+        return (found := find_scoring(dense)) and replace(
+            found, task=renumber_qudits(found.task, former), readout=tuple(former[qubit] for qubit in found.readout)
+        )
     try:
         for readout in candidate_readouts(task, random[0]):
             state = PreparedState(task, readout)
