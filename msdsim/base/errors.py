@@ -6,12 +6,28 @@ import importlib
 import logging
 from collections.abc import Iterable, Iterator
 from types import ModuleType
+from typing import TypeVar
 
-_is_silenced = contextvars.ContextVar("is_silenced", default=False)
-log = logging.getLogger("msdsim")
-log.addFilter(lambda _: not _is_silenced.get())
+Value = TypeVar("Value")
 _BLANKS = ("N", "D", "FILE", "DIR", "SECONDS")  # They stand for a value of the reader's own.
-_is_command_line = False
+_is_command_line = contextvars.ContextVar("is_command_line", default=False)
+# The lists that collect the present call's warnings, the innermost last. None there drops them.
+_collectors: contextvars.ContextVar[tuple[list[str] | None, ...]] = contextvars.ContextVar("collectors", default=())
+
+
+def _collect(record: logging.LogRecord) -> bool:
+    """Add a warning to the present call's own, and return whether to log it. A call logs each only once."""
+    collectors = [one for one in _collectors.get() if one is not None]
+    if len(collectors) < len(_collectors.get()):
+        return False
+    lacking = [one for one in collectors if record.getMessage() not in one]
+    for warnings in lacking if record.levelno >= logging.WARNING else ():
+        warnings.append(record.getMessage())
+    return bool(lacking) or not collectors
+
+
+log = logging.getLogger("msdsim")
+log.addFilter(_collect)
 
 
 class InputError(ValueError):
@@ -34,24 +50,30 @@ class InternalError(RuntimeError):
 
 
 @contextlib.contextmanager
-def on_the_command_line() -> Iterator[None]:
-    """Within this, in every thread, an option is spelt as a flag."""
-    global _is_command_line
-    _is_command_line = True
+def _setting(variable: contextvars.ContextVar[Value], value: Value) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _is_command_line = False
+        variable.reset(token)
+
+
+def on_the_command_line() -> contextlib.AbstractContextManager[None]:
+    """Spell each option as a flag, in the messages of this call."""
+    return _setting(_is_command_line, True)
 
 
 @contextlib.contextmanager
-def silenced() -> Iterator[None]:
-    """Drop this thread's warnings, for a second pass over an input whose warnings have been given."""
-    token = _is_silenced.set(True)
-    try:
-        yield
-    finally:
-        _is_silenced.reset(token)
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that gains each warning of this call, so that its result can carry them."""
+    warnings: list[str] = []
+    with _setting(_collectors, (*_collectors.get(), warnings)):
+        yield warnings
+
+
+def silenced() -> contextlib.AbstractContextManager[None]:
+    """Drop this call's warnings, for a second pass over an input whose warnings have been given."""
+    return _setting(_collectors, (None,))
 
 
 def option(name: str, value: object = None) -> str:
@@ -59,7 +81,7 @@ def option(name: str, value: object = None) -> str:
 
     A switch has the value True. `value` is text only where Python would quote it.
     """
-    if _is_command_line:
+    if _is_command_line.get():
         flag = "--" + name.replace("_", "-").replace("gate-rates", "gate-rate")
         return flag if value is None or value is True else f"{flag} {value}"
     if value is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import itertools
 import math
 import os
@@ -24,6 +25,7 @@ Tile = TypeVar("Tile")
 Result = TypeVar("Result")
 
 _MOST_WORKERS = 1024
+_MOST_SHOTS = 10**18
 _CORE_SPEEDS = 8  # No core is taken to be more times as fast, or as slow, as those that counts of steps assume.
 
 
@@ -33,7 +35,7 @@ class Resources:
 
     `patience` is in seconds. An engine may stop planning a job that would clearly take longer. A user's `time_limit`
     takes the place of the fixed limits on work. `shots`, `precision` and `seed` say how hard an estimate is to try.
-    A job that `is_trial` runs only its first tiles, to be timed.
+    A job that `is_trial` runs only its first tiles, to be timed. `stats` is the CSV that keeps sampled counts.
     """
 
     workers: int | None = None
@@ -46,6 +48,7 @@ class Resources:
     precision: float = 0.01
     seed: int | None = None
     is_trial: bool = False
+    stats: PathLike | None = None
 
     def __post_init__(self) -> None:
         require_choice("device", self.device, ["cpu", "gpu"])
@@ -55,6 +58,10 @@ class Resources:
             raise InputError(
                 f"{option('precision')} is {self.precision}. Give a relative standard error from 1e-6 to 1."
             )
+        if self.seed is not None and self.seed < 0:
+            raise InputError(f"{option('seed')} is {self.seed}. Give a number of 0 or more.")
+        if self.shots is not None and not 1 <= self.shots <= _MOST_SHOTS:
+            raise InputError(f"{option('shots')} is {self.shots}. Give a number from 1 to {_MOST_SHOTS:.0e}.")
         if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
             raise InputError(f"{option('workers')} is {self.workers}. Give a number from 1 to {_MOST_WORKERS}.")
 
@@ -171,6 +178,7 @@ def run_tiles(
 def _threads(count: int) -> Iterator[Pool]:
     executor = ThreadPoolExecutor(count)
     try:
-        yield executor.submit, lambda: count
+        # A tile runs in its caller's context, so that its messages are spelt and collected as the caller's are.
+        yield lambda work, tile: executor.submit(contextvars.copy_context().run, work, tile), lambda: count
     finally:
         executor.shutdown(wait=False, cancel_futures=True)

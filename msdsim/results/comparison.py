@@ -19,8 +19,8 @@ class Comparison(Tabular):
     circuits: list[str]
     results: list[Any]
 
-    def _failed(self) -> bool:
-        return any(result._failed() for result in self.results)
+    def _exit_status(self) -> int:
+        return max(result._exit_status() for result in self.results)
 
     def _rows(self) -> Sequence[Any]:
         pairs = zip(self.circuits, self.results, strict=True)

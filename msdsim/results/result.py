@@ -7,7 +7,7 @@ import dataclasses
 import html
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from msdsim.base.errors import import_extra
 from msdsim.base.files import one_line
@@ -15,6 +15,7 @@ from msdsim.base.version import __version__
 from msdsim.report.tables import Cell, Table
 
 Block = Table | str
+Value = TypeVar("Value")
 ARBITRARY_BASIS = (
     "These figures DEPEND on which logical qudits are taken as the outputs, and no good choice was found. "
     "Give the logical operators with the code."
@@ -39,7 +40,12 @@ class Shown:
 
 @dataclasses.dataclass(frozen=True)
 class Result(Shown):
-    """The base of every result: a frozen dataclass whose public fields are the keys of its JSON."""
+    """The base of every result: a frozen dataclass whose public fields are the keys of its JSON.
+
+    `warnings` holds those of the call that made it.
+    """
+
+    warnings: list[str] = dataclasses.field(default_factory=list, kw_only=True, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, less the command and its arguments."""
@@ -74,6 +80,13 @@ class Tabular(Result):
         """The rows as a `pandas.DataFrame`."""
         table = self._flat_table()
         return import_extra("pandas", "tables", "to_pandas()").DataFrame(table.rows, columns=table.header)
+
+
+def with_warnings(result: Value, warnings: list[str]) -> Value:
+    """Return a result with these warnings before its own. Any other value is returned as it is."""
+    if not (warnings and isinstance(result, Result)):
+        return result
+    return dataclasses.replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])))
 
 
 def _cells(name: str, value: Any) -> Iterator[tuple[str, Cell]]:

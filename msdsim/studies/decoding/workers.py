@@ -74,7 +74,7 @@ class Workers:
             self._processes[threading.get_ident()] = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
             )
-        if (error := self._ask((self._payload, option("flag") == "--flag"))) is not None:
+        if (error := self._ask((self._payload, option("eps") == "--eps"))) is not None:
             self._stay_here(error)
 
     def _stay_here(self, error: Exception) -> None:
