@@ -4,7 +4,9 @@ import inspect
 import re
 
 import msdsim
-from msdsim.api.arguments.keywords import MEANINGS
+from msdsim.api.options import OPTIONS
+
+MEANINGS = {name: option.meaning for name, option in OPTIONS.items()}
 
 print("""# Python reference
 `make reference` writes this page from the docstrings, which `help()` also shows. [Commands](commands.md) lists the keys

@@ -8,7 +8,7 @@
 The names in `__all__` are the whole public API. Every subpackage is private:
 
                      ┌─ enumerators ── theory ──────────┐
-    codes ─ protocol ┤                                  ├─ checks ─ studies ─ report ─ results ─ api ─ cli
+    codes ─ protocol ┤                                  ├─ checks ─ studies ─ report ─ results ─ experiments ─ api ─ cli
                      └─ synthesis ─ circuits ─ engines ─┘
 """
 
@@ -22,29 +22,57 @@ if TYPE_CHECKING:
     from msdsim.api.analysis import analyze
     from msdsim.api.attractors import attractors
     from msdsim.api.budget import noise_budget
-    from msdsim.api.catalogue import protocols
+    from msdsim.api.catalogue import Catalogue, protocols
     from msdsim.api.circuit import Circuit
     from msdsim.api.codes import code
     from msdsim.api.counts import estimate
     from msdsim.api.enumeration import verify, weights
-    from msdsim.api.environment import doctor
-    from msdsim.api.equivalence import equivalent
+    from msdsim.api.environment import Installation, doctor
+    from msdsim.api.equivalence import Equivalence, equivalent
     from msdsim.api.experiment import Experiment
     from msdsim.api.exporting import export, to_qiskit, to_stim
     from msdsim.api.planning import plan
-    from msdsim.api.plotting import plot
+    from msdsim.api.plotting import Plot, plot
     from msdsim.api.scanning import scan
     from msdsim.api.simulation import simulate
     from msdsim.api.validation import validate
     from msdsim.protocol.noise import Noise
+    from msdsim.results.analysis import Analysis
+    from msdsim.results.attractors import Attractors
+    from msdsim.results.budget import Budget
+    from msdsim.results.code import Code
+    from msdsim.results.comparison import Comparison
+    from msdsim.results.costs import Costs
+    from msdsim.results.counts import Estimate
+    from msdsim.results.plan import RoundPlan
+    from msdsim.results.scan import Scan
+    from msdsim.results.simulation import Simulation
+    from msdsim.results.verdict import Verdict
+    from msdsim.results.weights import Weights
 
 __all__ = [
+    "Analysis",
+    "Attractors",
+    "Budget",
+    "Catalogue",
     "Circuit",
+    "Code",
+    "Comparison",
+    "Costs",
+    "Equivalence",
+    "Estimate",
     "Experiment",
     "InputError",
+    "Installation",
     "InternalError",
     "LimitError",
     "Noise",
+    "Plot",
+    "RoundPlan",
+    "Scan",
+    "Simulation",
+    "Verdict",
+    "Weights",
     "__version__",
     "analyze",
     "attractors",
@@ -66,32 +94,45 @@ __all__ = [
     "weights",
 ]
 
-# A function's module is imported on first use, so that `import msdsim` and `--help` stay light.
+# A name's module is imported on first use, so that `import msdsim` and `--help` stay light.
 _MODULES = {
-    "analysis": ["analyze"],
-    "attractors": ["attractors"],
-    "circuit": ["Circuit", "Noise"],
-    "experiment": ["Experiment"],
-    "budget": ["noise_budget"],
-    "catalogue": ["protocols"],
-    "codes": ["code"],
-    "counts": ["estimate"],
-    "enumeration": ["verify", "weights"],
-    "environment": ["doctor"],
-    "equivalence": ["equivalent"],
-    "exporting": ["export", "to_qiskit", "to_stim"],
-    "planning": ["plan"],
-    "plotting": ["plot"],
-    "scanning": ["scan"],
-    "simulation": ["simulate"],
-    "validation": ["validate"],
+    "api.analysis": ["analyze"],
+    "api.attractors": ["attractors"],
+    "api.budget": ["noise_budget"],
+    "api.catalogue": ["protocols", "Catalogue"],
+    "api.circuit": ["Circuit"],
+    "api.codes": ["code"],
+    "api.counts": ["estimate"],
+    "api.enumeration": ["verify", "weights"],
+    "api.environment": ["doctor", "Installation"],
+    "api.equivalence": ["equivalent", "Equivalence"],
+    "api.experiment": ["Experiment"],
+    "api.exporting": ["export", "to_qiskit", "to_stim"],
+    "api.planning": ["plan"],
+    "api.plotting": ["plot", "Plot"],
+    "api.scanning": ["scan"],
+    "api.simulation": ["simulate"],
+    "api.validation": ["validate"],
+    "protocol.noise": ["Noise"],
+    "results.analysis": ["Analysis"],
+    "results.attractors": ["Attractors"],
+    "results.budget": ["Budget"],
+    "results.code": ["Code"],
+    "results.comparison": ["Comparison"],
+    "results.costs": ["Costs"],
+    "results.counts": ["Estimate"],
+    "results.plan": ["RoundPlan"],
+    "results.scan": ["Scan"],
+    "results.simulation": ["Simulation"],
+    "results.verdict": ["Verdict"],
+    "results.weights": ["Weights"],
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            return globals().setdefault(name, getattr(importlib.import_module(f"msdsim.api.{module}"), name))
+            return globals().setdefault(name, getattr(importlib.import_module(f"msdsim.{module}"), name))
     raise AttributeError(f"module 'msdsim' has no attribute {name!r}")
 
 

@@ -19,7 +19,7 @@ NOISE = [
 
 
 def task_of(circuit, **options):
-    return lowered(msdsim.Experiment(circuit, **options)._setup.noisy)
+    return lowered(msdsim.Experiment(circuit, **options)._definition.noisy)
 
 
 def mirror(seed, rate=0.02, turn="T", channels=4):

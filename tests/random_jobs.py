@@ -30,6 +30,7 @@ NOISE = (
     "bias",
     "gate_rates",
     "noise_model",
+    "noise",
 )
 INPUTS = ("eps", "infidelity", "bloch", "density", "eps_each")
 DECODED = {"postselect": "all=x", "decoder": "pymatching"}
@@ -51,6 +52,7 @@ WAYS = {
     "over_rotation": ([PROTOCOL], [{"protocol": "rm15", "compact": True, "over_rotation": 0.02}]),
     "encode": ([PROTOCOL], [{"encode": "steane"}]),
     "decode": ([DISTILLING], [{"decode": "correct"}]),
+    "noise": (KINDS, [{"noise": msdsim.Noise(gate=0.01, measure=0.02)}]),
     "bias": (KINDS, [{"bias": 4, "gate_noise": 0.02}]),
     "gate_rates": (KINDS, [{"gate_rates": {"cx": 0.03}}]),
     "noise_model": (KINDS, [{"noise_model": "uniform:0.004"}]),
@@ -143,7 +145,7 @@ def random_job(names, random):
 
 def _with_noise(job):
     """The operations, with the noise of the file, of the preset and of each flag."""
-    options = job.options
+    options = job.options | {f"{name}_noise": p for name, p in job.options.get("noise", msdsim.Noise()).levels.items()}
     rate = {
         name: Fraction(str(options.get(f"{name}_noise", 0))) for name in ("gate", "single", "measure", "idle", "reset")
     }

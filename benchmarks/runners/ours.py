@@ -43,7 +43,7 @@ def foretold(task):
 def fault_model(task):
     from msdsim.engines.faults.model import Model
 
-    noisy = msdsim.Experiment(task["circuit"])._setup.scored
+    noisy = msdsim.Experiment(task["circuit"])._definition.scored
     return lambda: len(Model(noisy).signatures)
 
 
@@ -57,8 +57,7 @@ def weights(task):
 
 def engine(task):
     """The Pauli engine alone, without the theory that `simulate` shows beside it."""
-    from msdsim.api.arguments.request import Request
-    from msdsim.api.setup import load_setup
+    from msdsim.api.adapter import read_job
     from msdsim.base.balls import high_precision
     from msdsim.compute.runner import Resources
     from msdsim.engines import pauli
@@ -66,7 +65,7 @@ def engine(task):
 
     resources = Resources(task["workers"])
     with high_precision():
-        experiment = load_setup(task["protocol"], Request(), resources)
+        experiment = read_job(task["protocol"], {}).experiment
         plan = pauli.plan_for(experiment.task, resources)
     return high_precision()(lambda: float(plan.evaluate([Parameters(0.1)])[0].success))
 
@@ -105,8 +104,7 @@ def stubbed_launches(task):
     """The Pauli engine for a GPU, on the tests' stand-in for CuPy. Its histograms come back full."""
     import sys
 
-    from msdsim.api.arguments.request import Request
-    from msdsim.api.setup import load_setup
+    from msdsim.api.adapter import read_job
     from msdsim.base.balls import high_precision
     from msdsim.compute.runner import Resources
     from msdsim.engines import pauli
@@ -116,7 +114,7 @@ def stubbed_launches(task):
     sys.modules["cupy"], host_cupy.settings.runs_kernels = host_cupy, False
     host_cupy.DeviceArray.get = lambda array: array.memory + 1
     with high_precision():
-        plan = pauli.plan_for(load_setup(task["protocol"], Request(), Resources()).task, Resources(device="gpu"))
+        plan = pauli.plan_for(read_job(task["protocol"], {}).experiment.task, Resources(device="gpu"))
 
     @high_precision()
     def work():

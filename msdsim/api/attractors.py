@@ -1,11 +1,13 @@
 """`attractors`: what a code distils."""
 
-from typing import Unpack
+from typing import Any
 
-from msdsim.api.arguments.loading import load_code
-from msdsim.api.arguments.options import CodeOptions, public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.adapter import (
+    read_code,
+    read_resources,
+)
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource
 from msdsim.base.errors import InputError, option
 from msdsim.results.attractors import Attractors
 from msdsim.studies.discovery import discovered
@@ -13,15 +15,8 @@ from msdsim.studies.discovery import discovered
 _MOST_STARTS = 10**5
 
 
-class AttractorOptions(CodeOptions, total=False):
-    workers: int | None
-    time_limit: float | None
-
-
-@public
-def attractors(
-    protocol: CodeSource, *, starts: int = 64, seed: int = 0, **options: Unpack[AttractorOptions]
-) -> Attractors:
+@public("code", "this machine")
+def attractors(protocol: CodeSource, *, starts: int = 64, seed: int = 0, **options: Any) -> Attractors:
     """The magic states that repeated rounds of a code converge to, over its output corrections and twirls.
 
     Args:
@@ -38,7 +33,6 @@ def attractors(
     """
     if not 0 <= starts <= _MOST_STARTS or seed < 0:
         raise InputError(f"Give {option('starts')} from 0 to {_MOST_STARTS}, and a {option('seed')} of 0 or more.")
-    request = Request(**options)
-    code = load_code(protocol, request)
-    found, effort = discovered(code, starts, seed, request.resources)
+    code = read_code(protocol, options)
+    found, effort = discovered(code, starts, seed, read_resources(options))
     return Attractors(code.name, found, effort.starts, effort.undecided, seed)

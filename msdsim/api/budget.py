@@ -1,46 +1,33 @@
 """`noise`: what a circuit's own noise does to it, and why."""
 
-from typing import Any, Unpack
+import functools
+from typing import Any
 
-from msdsim.api.arguments.options import (
-    CircuitOptions,
-    DiagnosisOptions,
-    LayoutOptions,
-    NoiseOptions,
-    ProtocolOptions,
-    public,
+from msdsim.api.adapter import (
+    for_each_circuit,
 )
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource
-from msdsim.api.running.costs import costs_of
-from msdsim.api.running.diagnosis import budget_of
-from msdsim.api.running.several import for_each_circuit
-from msdsim.api.setup import load_setup
+from msdsim.api.options import (
+    NOISE_BUDGET,
+)
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource
+from msdsim.experiments.costs import estimate_costs
+from msdsim.experiments.diagnosis import compute_budget
 from msdsim.results.budget import Budget
 
 
-class BudgetOptions(ProtocolOptions, LayoutOptions, NoiseOptions, CircuitOptions, DiagnosisOptions, total=False):
-    pass
-
-
-@public
+@public(NOISE_BUDGET)
 def noise_budget(
-    protocol: CodeSource | None = None,
-    *,
-    engine: str = "auto",
-    order: int | None = None,
-    proxy: bool = False,
-    seed: int | None = None,
-    **options: Unpack[BudgetOptions],
+    protocol: CodeSource | None = None, *, order: int | None = None, proxy: bool = False, **options: Any
 ) -> Budget:
     """Why a circuit fails: each location's share of the error, the fault distance, and the floors of a protocol.
 
+    With the `pauli`, `aer` or `statevector` engine, each share takes a run of its own.
+
     Args:
         protocol: A name such as `qr:5`, a code file, or a code. Or give `circuit`.
-        engine: What gives the error itself. With `pauli`, `aer` or `statevector`, each share takes a run of its own.
         order: Expand the error and the success to this power of the noise scale, and find the fault distance.
         proxy: Also run the circuit with S in place of T, to order 3 unless `order` is given.
-        seed: The seed of the fault search.
 
     Returns:
         The error and the success, the shares and their totals, and whichever of the rest the circuit has.
@@ -49,11 +36,5 @@ def noise_budget(
     >>> len(budget.shares), 0 < budget.floor < 0.01, budget.fault_distance
     (6, True, 1)
     """
-
-    def one(request: Request) -> Any:
-        setup = load_setup(protocol, request, request.resources, None if request.dry_run else engine)
-        if request.dry_run:
-            return costs_of(setup, setup.request, seed, engine)
-        return budget_of(setup, setup.request, engine, order, proxy, seed)
-
-    return for_each_circuit(Request(**options), one)
+    run = estimate_costs if "dry_run" in options else functools.partial(compute_budget, order=order, proxy=proxy)
+    return for_each_circuit(protocol, options, run)

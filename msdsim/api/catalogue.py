@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from msdsim.api.arguments.options import public
+from msdsim.api.public import public
 from msdsim.codes.named import NAMED
 from msdsim.codes.quadratic_residue import exists
 from msdsim.report.tables import Table
@@ -32,7 +32,7 @@ class Catalogue(Tabular):
         return [Table(["protocol", "what it is"], [(entry.name, entry.description) for entry in self.protocols])]
 
 
-@public
+@public()
 def protocols() -> Catalogue:
     """The protocols known by name.
 

@@ -1,20 +1,19 @@
-"""`Circuit`: a user's circuit, with what is to be done to it before it runs."""
+"""`Circuit`: a user's circuit as a value. Each method returns a new, finished circuit."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from msdsim.api.arguments.options import public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CircuitSource
-from msdsim.base.errors import InputError
-from msdsim.base.files import PathLike, as_read_once
+from msdsim.api.public import public
+from msdsim.api.sources import CircuitSource
+from msdsim.base.errors import InputError, log, silenced
+from msdsim.base.files import PathLike, as_read_once, naming
 from msdsim.circuits import circuit as written
 from msdsim.circuits.locations import in_layers
+from msdsim.circuits.noise.placement import add_noise
 from msdsim.circuits.postselection import Detector
-from msdsim.circuits.readers import Source
+from msdsim.circuits.readers import read_circuit, require_dimension
 from msdsim.circuits.t_for_s import with_t_for_s
 from msdsim.protocol.noise import Noise
 from msdsim.results.result import Block, Shown
@@ -24,94 +23,93 @@ from msdsim.results.result import Block, Shown
 class Circuit(Shown):
     """What an author wrote, with its layers, its tags and its detectors' coordinates. It never changes.
 
-    Any function takes one as its `circuit`, and `Experiment` settles what is asked of it.
+    Any function takes one as its `circuit`, and `Experiment` determines what is post-selected and scored.
 
     >>> circuit = Circuit.read("RX 0\\nTICK\\nS 0\\nTICK\\nMPP Y0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
     >>> circuit.with_t_for_s().with_noise(Noise.uniform(0.001))
-    Circuit(1 qudit(s), 3 layer(s), 0 detector(s), 1 observable(s), t_for_s=True, Noise(model='uniform:0.001'))
+    Circuit(1 qudit(s), 3 layer(s), 0 detector(s), 1 observable(s), 2 noise channel(s))
     """
 
-    _source: Source
-    _keywords: dict[str, Any] = field(default_factory=dict, hash=False)
-    _noises: tuple[Noise, ...] = ()
+    _written: written.Circuit
+    _with_s: written.Circuit | None = None  # After `with_t_for_s`, the same circuit with its S gates.
 
     @classmethod
     def read(cls, source: CircuitSource, dimension: int | None = None) -> Circuit:
-        """From a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft. A file is read just once.
+        """Read a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft. A file is read just once.
 
         `dimension=3` reads OpenQASM as qutrits in pairs of qubits.
         """
-        circuit = cls(Source(as_read_once(source)), {} if dimension is None else {"dimension": dimension})
-        circuit._as_written()
-        return circuit
+        if isinstance(source, Circuit):
+            require_dimension(source._written, dimension)
+            return source
+        return cls(read_circuit(as_read_once(source), dimension))
 
     def with_t_for_s(self, lines: str | Sequence[int | str] | None = None) -> Circuit:
-        """With T for each S, and the feed-forward that T needs.
+        """Return the circuit with T for each S, and with the feed-forward that T needs.
 
         `lines` chooses among the S gates, as in `12,20-30,tag:NAME`.
         """
-        with self._source.naming():
-            with_t_for_s(self._as_written(), lines)  # So that what cannot be converted is refused here.
-        return self._with(t_for_s=True, t_lines=lines)
+        with naming(self._written.path):
+            return Circuit(with_t_for_s(self._written, lines), self._with_s or self._written)
 
     def with_noise(self, noise: Noise) -> Circuit:
-        """With that noise, on top of any that the circuit has."""
-        keywords_of(noise)
-        return replace(self, _noises=(*self._noises, noise))
+        """Return the circuit with that noise, on top of any that it has."""
+        return self._changed(lambda circuit: add_noise(circuit, require_noise(noise)))
 
-    @public
+    @public()
     def export(self, path: PathLike | None = None) -> str:
-        """The circuit with its T gates and its noise, in the dialect of Stim that tsim and clifft read."""
+        """Return the circuit with its T gates and its noise, in the dialect of Stim that tsim and clifft read."""
         from msdsim.api.exporting import export
 
         return export(circuit=self, path=path)
 
     @property
     def qudits(self) -> list[int]:
-        """Those that some operation acts on."""
-        circuit = self._as_written()
+        """The indices of the qudits in use."""
+        circuit = self._written
         return sorted({qudit for one in circuit.operations if circuit.is_physical(one) for qudit in one.qudits})
 
     @property
     def layers(self) -> int:
-        """By the file's TICKs, if it has any."""
-        circuit = self._as_written()
+        """The number of layers, which the file's TICKs set if it has any."""
+        circuit = self._written
         return 1 + max((layer for layer, one in in_layers(circuit) if circuit.is_physical(one)), default=0)
 
     @property
     def detectors(self) -> list[Detector]:
-        """Each one's `index`, `coordinates` and `tag`."""
-        return [Detector(index, one.coordinates, one.tag) for index, one in enumerate(self._as_written().detectors)]
+        """The detectors, each with its `index`, `coordinates` and `tag`."""
+        return [Detector(index, one.coordinates, one.tag) for index, one in enumerate(self._written.detectors)]
 
     @property
     def observables(self) -> list[int]:
-        """Their indices."""
-        return list(self._as_written().observables)
+        """The indices of the observables."""
+        return list(self._written.observables)
 
-    def _as_written(self) -> written.Circuit:
-        return self._source.circuit(self._keywords.get("dimension"), keeps_preparation=True)
-
-    def _with(self, **keywords: Any) -> Circuit:
-        given = {name: keywords[name] for name in Request(**keywords).given}
-        if twice := [name for name in given if name in self._keywords]:
-            raise InputError(f"The circuit has `{twice[0]}` already. Start again from the one without it.")
-        return replace(self, _keywords=self._keywords | given)
+    def _changed(self, change: Callable[[written.Circuit], written.Circuit]) -> Circuit:
+        """Apply a change to the circuit, and to its form with S gates, which gives `error_with_s`."""
+        changed = change(self._written)
+        try:
+            with silenced():
+                return Circuit(changed, self._with_s and change(self._with_s))
+        except InputError as error:
+            log.warning(f"The error with S is left out. {error}")
+            return Circuit(changed)
 
     def _blocks(self) -> list[Block]:
         return [repr(self)]
 
     def __repr__(self) -> str:
-        sizes = len(self.qudits), self.layers, len(self.detectors), len(self.observables)
-        parts = [
-            f"{size} {name}(s)" for size, name in zip(sizes, ("qudit", "layer", "detector", "observable"), strict=True)
-        ]
-        parts += [f"{name}={value!r}" for name, value in self._keywords.items()]
-        return f"Circuit({', '.join([*parts, *map(repr, self._noises)])})"
+        counts = {
+            "qudit": len(self.qudits),
+            "layer": self.layers,
+            "detector": len(self.detectors),
+            "observable": len(self.observables),
+            "noise channel": len(list(self._written.faults())),
+        }
+        return f"Circuit({', '.join(f'{count} {name}(s)' for name, count in counts.items())})"
 
 
-def keywords_of(noise: Noise) -> dict[str, Any]:
-    """The same noise as the functions take it."""
+def require_noise(noise: object) -> Noise:
     if not isinstance(noise, Noise):
         raise InputError(f"A {type(noise).__name__} is no `Noise`. Give Noise(gate=0.001), or Noise(model=...).")
-    levels = {f"{name}_noise": level for name, level in noise.levels.items()}
-    return levels | {"bias": noise.bias, "gate_rates": noise.rates or None, "noise_model": noise.model}
+    return noise

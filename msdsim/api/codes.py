@@ -1,12 +1,13 @@
 """`code`: a code's parameters and operators."""
 
-from typing import Unpack
+from typing import Any
 
-from msdsim.api.arguments.inputs import has_target, load_target
-from msdsim.api.arguments.loading import load_code, load_protocol
-from msdsim.api.arguments.options import CodeOptions, public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource, StateSource
+from msdsim.api.adapter import (
+    read_code,
+    read_recipe,
+)
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.identities import distance
 from msdsim.enumerators.methods import estimate, quick_enumerator
@@ -14,13 +15,12 @@ from msdsim.results.code import Code
 from msdsim.theory import rall
 
 
-@public
-def code(protocol: CodeSource, *, state: StateSource | None = None, **options: Unpack[CodeOptions]) -> Code:
-    """A code's parameters and operators.
+@public("code", "state")
+def code(protocol: CodeSource, **options: Any) -> Code:
+    """A code's parameters and operators. The logical operators are corrected for the state that it distils.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
-        state: The state to distil, for which the logical operators are corrected.
 
     Returns:
         The code, which every function takes as its `protocol`.
@@ -29,16 +29,16 @@ def code(protocol: CodeSource, *, state: StateSource | None = None, **options: U
     >>> five.n, five.k, five.distance
     (5, 1, 3)
     """
-    request = Request(state=state, **options)
-    loaded = load_code(protocol, request)
+    loaded = read_code(protocol, options)
+    recipe = read_recipe(options, loaded.dimension)
     enumerator = quick_enumerator(loaded)
     corrected = loaded
-    if has_target(loaded, request):
-        target = load_target(loaded, request)
+    if recipe.has_target(loaded):
+        target = recipe.choose_target(loaded)
         if estimate(loaded, "walk").seconds < 1 or (
             (enumerator or loaded.is_quadratic_residue) and rall.ideal_output(loaded, target) is not None
         ):
-            corrected = load_protocol(loaded, target, Request(), Resources()).code
+            corrected = recipe.build_protocol(loaded, Resources()).code
     logicals = corrected.logicals.labels()
     checks = loaded.css_checks
     return Code(

@@ -1,11 +1,16 @@
 """`weights` and `verify`: weight enumerators, and their certificates."""
 
-from typing import Unpack
+from typing import Any
 
-from msdsim.api.arguments.loading import load_code
-from msdsim.api.arguments.options import CodeOptions, ResourceOptions, public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.adapter import (
+    read_code,
+    read_resources,
+)
+from msdsim.api.options import (
+    RESOURCES,
+)
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource
 from msdsim.base.files import PathLike, require_not_input, require_writable
 from msdsim.compute.runner import Resources
 from msdsim.enumerators import store
@@ -15,18 +20,14 @@ from msdsim.results.verdict import Verdict
 from msdsim.results.weights import Weights
 
 
-class WeightsOptions(CodeOptions, ResourceOptions, total=False):
-    pass
-
-
-@public
+@public("code", RESOURCES)
 def weights(
     protocol: CodeSource,
     *,
     recompute: bool = False,
     method: str = "auto",
     certificate: PathLike | None = None,
-    **options: Unpack[WeightsOptions],
+    **options: Any,
 ) -> Weights:
     """The weight distribution of the stabilizer group. Asking for a method or a certificate recomputes it.
 
@@ -42,9 +43,8 @@ def weights(
     >>> weights("qr:7").weights
     [1, 0, 0, 0, 21, 0, 42, 0]
     """
-    request = Request(**options)
-    code = load_code(protocol, request, allows_states=True)
-    resources = request.resources
+    code = read_code(protocol, options, allows_states=True)
+    resources = read_resources(options)
     require_not_input(certificate, protocol)
     require_writable(certificate)
     resources.require_reachable()
@@ -61,7 +61,7 @@ def weights(
     )
 
 
-@public
+@public()
 def verify(certificate: PathLike, *, full: bool = False, workers: int | None = None) -> Verdict:
     """Check a census certificate with separate, simple code.
 

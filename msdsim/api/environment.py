@@ -4,7 +4,7 @@ import importlib.metadata
 import platform
 from dataclasses import dataclass
 
-from msdsim.api.arguments.options import public
+from msdsim.api.public import public
 from msdsim.base.errors import InputError
 from msdsim.base.files import cache_folder
 from msdsim.compute import cuda
@@ -37,7 +37,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Diagnosis(Result):
+class Installation(Result):
     """What `doctor` gives."""
 
     components: list[Component]
@@ -47,8 +47,8 @@ class Diagnosis(Result):
         return [table, *(f"{c.name}: {c.remedy}" for c in self.components if c.remedy)]
 
 
-@public
-def doctor() -> Diagnosis:
+@public()
+def doctor() -> Installation:
     """Report the packages, the processor and any GPU, with the command that adds what is missing.
 
     Returns:
@@ -60,7 +60,7 @@ def doctor() -> Diagnosis:
     vectors = "AVX2" if features.get("avx2") else "generic"
     if features.get("avx512vpopcntdq"):
         vectors = "AVX-512 with popcount"
-    return Diagnosis(
+    return Installation(
         [
             Component("python", True, platform.python_version()),
             Component("processor", True, f"{binding.get_host_cpu_name()}, {Resources().threads} cores, {vectors}"),

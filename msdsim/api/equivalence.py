@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from msdsim.api.arguments.loading import load_code
-from msdsim.api.arguments.options import public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource
+from msdsim.api.loading import load_code
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource
 from msdsim.checks.equivalence import find_equivalence
 from msdsim.compute.runner import Resources
 from msdsim.report.tables import Table
@@ -34,7 +33,7 @@ class Equivalence(Result):
         return [f"Equivalent. {self.reason}", Table(["qudit", "goes to", "X becomes", "Z becomes"], rows)]
 
 
-@public
+@public()
 def equivalent(
     first: CodeSource, second: CodeSource, *, dimension: int | None = None, layout: str | None = None
 ) -> Equivalence:
@@ -52,8 +51,7 @@ def equivalent(
     >>> equivalent("qr:7", "steane").equivalent
     True
     """
-    request = Request(dimension=dimension, layout=layout)
-    found = find_equivalence(load_code(first, request), load_code(second, request), Resources())
+    found = find_equivalence(load_code(first, dimension, layout), load_code(second, dimension, layout), Resources())
     if isinstance(found, str):
         return Equivalence(False, found, None, None)
     reason = "This map was applied to every generator, and gives the second code's signed group."

@@ -1,69 +1,45 @@
-"""`Experiment`: one checked question about a circuit or a protocol, and the ways to ask it."""
+"""`Experiment`: a circuit or a protocol with its post-selection and its metric, and the ways to run it."""
 
-import copy
-from dataclasses import replace
-from typing import Any, NoReturn, Self, Unpack
+from typing import Any, NoReturn, Self
 
-from msdsim.api.arguments.loading import load_code
-from msdsim.api.arguments.options import (
-    DiagnosisOptions,
-    LayoutOptions,
-    ProtocolOptions,
-    QuestionOptions,
-    RunOptions,
-    public,
-)
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CircuitSource, CodeSource, DecoderSource, StateSource
-from msdsim.api.circuit import Circuit, keywords_of
-from msdsim.api.running.costs import costs_of
-from msdsim.api.running.diagnosis import budget_of
-from msdsim.api.running.simulation import shared_resources, simulation_of
-from msdsim.api.setup import Setup, load_setup
-from msdsim.api.validation import verdict_of
-from msdsim.base.errors import InputError
-from msdsim.circuits.acceptance import Acceptance, with_decoded
-from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, Capability, ask
+from msdsim.api.adapter import read_job, read_run
+from msdsim.api.circuit import Circuit
+from msdsim.api.options import DIAGNOSIS, PROTOCOL, RUN
+from msdsim.api.public import public
+from msdsim.api.sources import CircuitSource, CodeSource
+from msdsim.base.errors import collected_warnings
 from msdsim.engines.answers import SyndromeTable
-from msdsim.engines.noise_free import references_of
-from msdsim.engines.plans import Parameters
+from msdsim.experiments.costs import estimate_costs
+from msdsim.experiments.definition import ExperimentDefinition
+from msdsim.experiments.diagnosis import compute_budget
+from msdsim.experiments.simulation import compute_syndrome_table, run_simulation
+from msdsim.experiments.sweep import Job
+from msdsim.experiments.validation import check_experiment
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.state_reader import read_target
 from msdsim.results.budget import Budget
 from msdsim.results.costs import Costs
-from msdsim.results.result import Block, Shown
+from msdsim.results.result import Block, Shown, with_warnings
 from msdsim.results.roles import Roles
 from msdsim.results.simulation import Simulation
 from msdsim.results.verdict import Verdict
 
 
-class ExperimentOptions(QuestionOptions, total=False):
-    state: StateSource | None
-    target: StateSource | None
-    decode: str | None
-    decoder: DecoderSource | None
-
-
-class CompiledOptions(ProtocolOptions, LayoutOptions, total=False):
-    pass
-
-
 class Experiment(Shown):
-    """What is accepted, what is scored, and why. It is settled once, by a run without noise, and never changes.
+    """What is accepted, what is scored, and why. A run without noise determines that once, and it never changes.
 
-    Print one to see each choice with its reason.
+    Print one to see each choice with its reason. Each of its results has the warnings of that first run too.
 
     >>> experiment = Experiment.from_protocol("qr:5")
     >>> f"{experiment.simulate(eps=1e-9).points[0].eps_out:.3g}"
     '2.5e-18'
     """
 
-    _setup: Setup
+    _definition: ExperimentDefinition
+    _warnings: list[str]
 
-    @public
-    def __init__(self, circuit: Circuit | CircuitSource, **options: Unpack[ExperimentOptions]) -> None:
-        """Ask the question of a circuit.
+    @public("roles", "state", "target", "decode", "decoding", "noise")
+    def __init__(self, circuit: Circuit | CircuitSource, **options: Any) -> None:
+        """Build an experiment from a circuit.
 
         It takes magic states only with `inputs`: their qudits, or True for the default.
 
@@ -73,14 +49,12 @@ class Experiment(Shown):
         Returns:
             The experiment.
         """
-        self._settle(None, Request(circuit=circuit, **options))
+        self._define(None, options | {"circuit": circuit})
 
     @classmethod
-    @public
-    def from_protocol(
-        cls, protocol: CodeSource, noise: Noise | None = None, **options: Unpack[CompiledOptions]
-    ) -> Self:
-        """Ask it of the circuit that msdsim compiles for a protocol.
+    @public(PROTOCOL, "encoding")
+    def from_protocol(cls, protocol: CodeSource, noise: Noise | None = None, **options: Any) -> Self:
+        """Build an experiment from a protocol's compiled circuit.
 
         Args:
             protocol: A name such as `qr:5`, a code file, or a code.
@@ -90,119 +64,74 @@ class Experiment(Shown):
             The experiment.
         """
         experiment = cls.__new__(cls)
-        experiment._settle(protocol, Request(**options, **keywords_of(Noise() if noise is None else noise)))
+        experiment._define(protocol, options | {"noise": Noise() if noise is None else noise})
         return experiment
 
-    def _settle(self, protocol: CodeSource | None, request: Request) -> None:
-        setup = load_setup(protocol, _with_files_read(request), Resources())
-        _ = setup.roles  # This places the noise, so that a rate which fits nothing is refused now.
-        vars(self).update(_setup=setup)
+    def _define(self, protocol: CodeSource | None, options: dict[str, Any]) -> None:
+        with collected_warnings() as warnings:
+            job = read_job(protocol, options)
+            job.experiment.check_target(job.resources)
+            _ = job.experiment.roles  # This places the noise, so that a rate which fits nothing is refused now.
+        vars(self).update(_definition=job.experiment, _warnings=warnings)
 
     @property
     def roles(self) -> Roles:
         """The inputs, the outputs, the accepted parities, the metric, and the reason for each choice."""
-        return self._setup.roles
+        return self._definition.roles
 
-    @public
-    def cost(self, *, seed: int | None = None, **options: Unpack[RunOptions]) -> Costs:
-        """Each engine's estimate, or its refusal. A long job runs for a moment, to be timed.
+    @public(RUN)
+    def cost(self, **options: Any) -> Costs:
+        """Estimate each engine's cost, or give its refusal. A long job runs for a moment, to be timed.
 
         Args:
-            seed: The seed of the fault search, whose time depends on it.
 
         Returns:
             What `simulate` would cost with the same keywords.
         """
-        return costs_of(self._setup, self._request(options), seed)
+        return self.simulate(**options | {"dry_run": True})  # type: ignore[return-value]
 
-    @public
-    def simulate(
-        self, *, engine: str = AUTO, shots: int | None = None, seed: int | None = None, **options: Unpack[RunOptions]
-    ) -> Simulation:
-        """The success and the error, as `msdsim.simulate` gives them.
+    @public(RUN)
+    def simulate(self, **options: Any) -> Simulation:
+        """Compute the success and the error, as `msdsim.simulate` does.
 
         Args:
-            engine: `auto`, or an engine's name.
-            shots: How many shots to draw or to sample.
-            seed: The seed of the shots, or of the fault search.
 
         Returns:
             One point for each input and each noise scale.
         """
-        request = self._request(options)
-        if request.dry_run:
-            return costs_of(self._setup, request, seed, engine, shots)  # type: ignore[return-value]
-        shared_resources(engine, request.resources).require_reachable()
-        return simulation_of(self._setup, request, engine, shots, seed)
+        run = estimate_costs if "dry_run" in options else run_simulation
+        return with_warnings(run(read_run(self._definition, options), options.get("survival")), self._warnings)  # type: ignore[return-value]
 
-    @public
-    def diagnose(
-        self,
-        *,
-        order: int | None = None,
-        proxy: bool = False,
-        engine: str = AUTO,
-        seed: int | None = None,
-        **options: Unpack[DiagnosisOptions],
-    ) -> Budget:
-        """Why it fails, as `msdsim.noise_budget` gives it.
+    @public(DIAGNOSIS)
+    def diagnose(self, *, order: int | None = None, proxy: bool = False, **options: Any) -> Budget:
+        """Find why it fails, as `msdsim.noise_budget` does.
 
         Args:
             order: Expand to this power of the noise scale, and find the fault distance.
             proxy: Also run the circuit with S in place of T.
-            engine: `auto`, or an engine's name.
-            seed: The seed of the fault search.
 
         Returns:
             The error, each location's share of it, and whichever of the rest is asked for.
         """
-        request = self._request(options)
-        if request.dry_run:
-            return costs_of(self._setup, request, seed, engine)  # type: ignore[return-value]
-        return budget_of(self._setup, request, engine, order, proxy, seed)
+        job = read_run(self._definition, options)
+        result = estimate_costs(job) if "dry_run" in options else compute_budget(job, order, proxy)
+        return with_warnings(result, self._warnings)  # type: ignore[return-value]
 
-    @public
+    @public()
     def validate(self, *, full: bool = False) -> Verdict:
-        """Hold the engines against one another, and against theory. `full` runs the slow ones too."""
-        return verdict_of(self._setup, Resources(), full)
+        """Compare the engines with one another, and with theory. `full` runs the slow ones too."""
+        return with_warnings(check_experiment(Job(self._definition), full), self._warnings)
 
-    @public
+    @public()
     def syndrome_table(self, *, eps: float = 0.0, noise_scale: float = 1.0) -> SyndromeTable:
-        """The exact chance of each syndrome of the detectors that are not post-selected, with each logical error."""
-        task = self._setup.noisy
-        if not task.decoded:
-            checked = {parity.name for parity in task.accept}
-            free = tuple(detector for detector in task.circuit.detectors if detector.name not in checked)
-            task = with_decoded(Acceptance(task, {}, free), references_of)
-        if not (0 <= eps <= 1 and noise_scale >= 0):
-            raise InputError("Give `eps` from 0 to 1, and a `noise_scale` of 0 or more.")
-        task.require_valid_scales([noise_scale])
-        return ask(Capability.TABLE, AUTO, task, Parameters(eps, noise_scale), Resources())
-
-    def _request(self, options: Any) -> Request:
-        return replace(self._setup.request, **options)
+        """Compute the probability of each syndrome of the free detectors, with each logical error, exactly."""
+        return compute_syndrome_table(self._definition, eps, noise_scale)
 
     def _blocks(self) -> list[Block]:
-        return [f"An experiment on {self._setup.name}", *self.roles._lines()]
+        return [f"An experiment on {self._definition.name}", *self.roles._lines()]
 
     def __repr__(self) -> str:
         return str(self)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("An Experiment never changes. Make another.")
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy holds the same values, and reads no file. It plans again, since plans hold compiled code."""
-        copied = copy.copy(self._setup)
-        vars(copied).pop("plans", None)
-        return {"_setup": copied}
-
-
-def _with_files_read(request: Request) -> Request:
-    """Read now the files that a later run would read again, since they may have changed by then."""
-    state, code = request.state, request.output_code
-    return replace(
-        request,
-        state=None if state is None else read_target(state, notify=True),
-        output_code=None if code is None else load_code(code, Request()),
-    )

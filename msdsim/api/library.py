@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from msdsim.api.arguments.options import public
-from msdsim.api.arguments.request import Request
-from msdsim.api.exporting import exported_text, task_to_export
-from msdsim.api.setup import load_setup
+from msdsim.api.adapter import (
+    read_job,
+)
+from msdsim.api.exporting import export
+from msdsim.api.public import public
 from msdsim.base.files import PathLike, write_file
 from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
 from msdsim.circuits.deferral import defer
@@ -14,6 +16,7 @@ from msdsim.circuits.lowering import with_named_gates
 from msdsim.circuits.writers import FORMATS
 from msdsim.codes.named import NAMED
 from msdsim.compute.runner import Resources
+from msdsim.experiments.export import task_to_export
 from msdsim.report.tables import Cell, Table
 from msdsim.results.result import Block, Result
 from msdsim.theory.error_map import ErrorMap
@@ -44,7 +47,7 @@ class Library(Result):
         return [stale if self.stale else f"{self.folder} holds {self.files} current files."]
 
 
-@public
+@public()
 def library(folder: PathLike, *, check: bool = False) -> Library:
     files = library_files()
     root = Path(folder)
@@ -87,19 +90,19 @@ def library_files() -> dict[str, str]:
     files = {}
     rows: list[list[Cell]] = []
     for name, flag in variants:
-        request = Request(correct=flag == "correct", compact=flag == "compact")
-        experiment = load_setup(name, request, Resources())
+        options: dict[str, Any] = {flag: True} if flag else {}
+        experiment = read_job(name, options).experiment
         protocol = experiment.protocol
         links = []
         assert protocol is not None
         for format in _formats(protocol.code.dimension, flag):
             file = name.replace(":", "-") + (f"-{flag}" if flag else "") + FORMATS[format][1]
-            files[file] = exported_text(name, format, request)
+            files[file] = export(name, format, **options)
             links.append(f"[{format}]({file})")
         one_round = ErrorMap(protocol_response(protocol, protocol.target, Resources()), protocol.aim)
         threshold = "none" if protocol.joint or one_round.threshold is None else f"{one_round.threshold:.5f}"
         label = f"`{name}{f' --{flag}' if flag else ''}`{' (new)' if name in BEYOND_THE_PAPER else ''}"
-        task = with_named_gates(task_to_export(experiment, request, eps=0.0))
+        task = with_named_gates(task_to_export(experiment))
         sizes = (task.circuit.width, task.circuit.gate_count(2), defer(task).two_qudit_depth)
         rows.append([label, protocol.aim.name, *sizes, threshold, " ".join(links)])
     index = Table(["Protocol", "State", "Qudits", "Gates", "Depth", "Threshold", "Files"], rows)

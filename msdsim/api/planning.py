@@ -1,16 +1,22 @@
 """`plan`: which protocols to run, and in what order."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any
 
-from msdsim.api.arguments.inputs import load_target, probabilities
-from msdsim.api.arguments.loading import listed_sources, load_code
-from msdsim.api.arguments.options import NoiseOptions, public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource, StateSource
+from msdsim.api.adapter import (
+    read_noise,
+)
+from msdsim.api.loading import listed_sources, load_code
+from msdsim.api.options import (
+    NOISE,
+)
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource, StateSource
+from msdsim.api.values import probabilities
 from msdsim.base.errors import InputError, option
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import matrix_of
+from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State
 from msdsim.report.tables import shown
@@ -34,7 +40,7 @@ _ENTANGLED = "A sequence ends with {}, whose output counts as one state. Its eps
 _LEAST_TARGET = 1e-100
 
 
-@public
+@public(NOISE)
 def plan(
     protocols: CodeSource | None = None,
     *,
@@ -45,7 +51,7 @@ def plan(
     dimension: int | None = None,
     top: int = 3,
     max_rounds: int = 16,
-    **options: Unpack[NoiseOptions],
+    **options: Any,
 ) -> RoundPlan:
     """The cheapest sequences of rounds from the error `eps` to `target`. A triorthogonal code runs with `correct`.
 
@@ -76,7 +82,7 @@ def plan(
             f"Give a {option('target')} from {_LEAST_TARGET:g} to 1, {option('top')} from 1 to 20 and "
             f"{option('max_rounds')} from 1 to {MOST_ROUNDS}."
         )
-    noise = Request(**options).noise
+    noise = read_noise(options)[0]
     offered = _offered(protocols, state, dimension)
     codes = [code for code, _ in offered]
     d = codes[0].dimension
@@ -145,7 +151,7 @@ def _offered(
         sources = [*sources, "ccz8"]
     offered = []
     for source in sources:
-        code = load_code(source, Request(dimension=dimension))
+        code = load_code(source, dimension)
         keeps_own_state = family == "H" and _FAMILIES.get(code.default_state or "") == "H"
-        offered.append((code, load_target(code, Request(state=None if keeps_own_state else chosen))))
+        offered.append((code, Recipe(None if keeps_own_state else chosen).choose_target(code)))
     return offered

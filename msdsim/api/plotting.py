@@ -4,43 +4,49 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
-from msdsim.api.analysis import Analysis, analysis_of
-from msdsim.api.arguments.inputs import load_target, probabilities
-from msdsim.api.arguments.loading import listed_sources, load_code, load_protocol
-from msdsim.api.arguments.options import (
-    CircuitOptions,
-    LayoutOptions,
-    NoiseOptions,
-    ProtocolOptions,
-    keywords_of,
-    public,
+from msdsim.api.adapter import (
+    Options,
+    by_circuit,
+    read_code,
+    read_inputs,
+    read_job,
+    read_recipe,
 )
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource, DecoderSource, Values
-from msdsim.api.exporting import task_to_export
-from msdsim.api.noise_plots import budget_figure, noise_figure, tradeoff_figure, volume_figure
-from msdsim.api.running.simulation import simulation_of
-from msdsim.api.setup import load_setup
+from msdsim.api.loading import listed_sources
+from msdsim.api.options import (
+    CIRCUIT,
+    NOISE,
+    PLOT,
+    PROTOCOL,
+    select,
+)
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource
+from msdsim.api.values import probabilities
 from msdsim.base.errors import InputError, LimitError, option, require_choice
 from msdsim.base.files import PathLike, require_not_input, require_writable, write_file
 from msdsim.checks.published import BEYOND_THE_PAPER, published_codes
 from msdsim.circuits.deferral import defer
 from msdsim.circuits.lowering import with_named_gates
 from msdsim.compute.runner import Resources
+from msdsim.experiments.analysis import run_analysis
+from msdsim.experiments.export import task_to_export
+from msdsim.experiments.noise_plots import NamedJobs, budget_figure, noise_figure, tradeoff_figure, volume_figure
+from msdsim.experiments.simulation import run_simulation
 from msdsim.report.diagram import draw_circuit
 from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, drawing_on, picture, restyle
 from msdsim.report.maps import draw_basin
+from msdsim.results.analysis import Analysis
 from msdsim.results.result import Block, Result
 from msdsim.results.scan_file import load_rows
 from msdsim.studies.discovery import discovered
 from msdsim.studies.floors import floor_curve
 from msdsim.theory.basin import basin_of
 
-_LOOK = ("title", "xlabel", "ylabel", "labels", "size", "axes")
 _MOST_INCHES = 50
 _INPUT = "input error ε"
 _OUTPUT = "output error ε′"
@@ -55,26 +61,6 @@ _PAPER = {
     "figure5": ("error", 2, True),
     "figure6": ("error", 3, True),
 }
-
-
-class PlotOptions(ProtocolOptions, LayoutOptions, NoiseOptions, CircuitOptions, total=False):
-    """What `plot` takes: what to draw, and how to label it."""
-
-    eps: Values | None
-    log: bool | None
-    twirl: bool | None
-    noise_scale: Values | None
-    title: str | None
-    xlabel: str | None
-    ylabel: str | None
-    labels: Sequence[str] | None
-    size: str | Sequence[float] | None
-    axes: object
-    decoder: DecoderSource | None
-    shots: int | None
-    stats: PathLike | None
-    precision: float | None
-    time_limit: float | None
 
 
 @dataclass(frozen=True)
@@ -94,13 +80,13 @@ class Plot(Result):
         return picture(self.figures[0], "png")
 
 
-@public
+@public(PLOT)
 def plot(
     kind: str,
     protocols: CodeSource | None = None,
     *,
     path: PathLike | None = None,
-    **options: Unpack[PlotOptions],
+    **options: Any,
 ) -> Plot:
     """Draw `error`, `success`, `agreement`, `floor` or `circuit` for one protocol, or a list of them.
 
@@ -118,15 +104,14 @@ def plot(
     Returns:
         Matplotlib's figures, and the paths that were written.
     """
-    look: dict[str, Any] = {name: options.pop(name, None) for name in _LOOK}  # type: ignore[misc]
+    look = {name: options.pop(name, None) for name in select("look")}
     axes, size = look.pop("axes"), _inches(look.pop("size"))
-    request = Request(**options)
     require_choice("kind of plot", kind, [*_KINDS, "paper", *_PAPER])
     sources = listed_sources(protocols)
-    if kind not in _KINDS and (sources or request.given):
+    if kind not in _KINDS and (sources or options):
         raise InputError(f"`{kind}` draws the paper's codes, and takes no others. Use `error` or `success` for those.")
-    for name in request.given:
-        if name not in (*keywords_of(ProtocolOptions), *_OWN_OPTIONS.get(kind, ())):
+    for name in options:
+        if name not in (*PROTOCOL, *_OWN_OPTIONS.get(kind, ())):
             raise InputError(f"`plot {kind}` takes no {option(name)}. Leave it out.")
     kinds = list(_PAPER) if kind == "paper" else [kind]
     paths = []
@@ -135,10 +120,12 @@ def plot(
         require_choice("picture suffix", file.suffix.lower(), [f".{format}" for format in FORMATS])
         paths = [file.with_stem(f"{file.stem}-{each[-1]}") for each in kinds] if kind == "paper" else [file]
     for file in paths:
-        require_not_input(file, *sources, request.state, request.stats, *listed_sources(request.circuit))
+        require_not_input(
+            file, *sources, options.get("state"), options.get("stats"), *listed_sources(options.get("circuit"))
+        )
         require_writable(file)
     with drawing_on(axes):
-        drawn = [_KINDS[each](sources, request) if each in _KINDS else _paper_figure(each) for each in kinds]
+        drawn = [_KINDS[each](sources, options) if each in _KINDS else _paper_figure(each) for each in kinds]
     figures = drawn[0] if kind == "attractors" else drawn
     if kind == "attractors" and len(figures) > 1:
         paths = [file.with_stem(f"{file.stem}-{number}") for file in paths for number in range(1, len(figures) + 1)]
@@ -169,12 +156,14 @@ def paper_pictures() -> dict[str, bytes]:
     }
 
 
-def _analyses(sources: Sequence[CodeSource], request: Request, highest: float) -> list[Analysis]:
-    eps = request.eps
-    if eps is None:
-        eps = f"0.001:{highest}:151:log" if request.log else f"0:{highest}:151"
-    analyses = [analysis_of(source, replace(request, eps=eps)) for source in sources or _DEFAULTS]
-    if len(analyses[0].points) < 2 or (request.log and not all(point.eps for point in analyses[0].points)):
+def _analyses(sources: Sequence[CodeSource], options: Options, highest: float) -> list[Analysis]:
+    default = f"0.001:{highest}:151:log" if "log" in options else f"0:{highest}:151"
+    analyses = []
+    for source in sources or _DEFAULTS:
+        code = read_code(source, options)
+        recipe = read_recipe(options, code.dimension)
+        analyses.append(run_analysis(code, recipe, read_inputs({"eps": default, **options}, recipe.state), Resources()))
+    if len(analyses[0].points) < 2 or ("log" in options and not all(point.eps for point in analyses[0].points)):
         raise InputError(
             f"{option('eps')} is the range of the plot, and has no 0 on log axes. Write it as 1e-4:0.5:100:log."
         )
@@ -210,7 +199,7 @@ def _paper_figure(kind: str) -> Any:
     names = [entry.name for entry in published_codes() if entry.d == dimension and entry.weights]
     analyses = _analyses(
         [*names, *(BEYOND_THE_PAPER if dimension == 2 else ())],
-        Request(),
+        {},
         1.0 if every_code or drawn == "success" else 0.5,
     )
     chosen = [analysis for analysis in analyses if every_code or analysis.threshold]
@@ -218,10 +207,11 @@ def _paper_figure(kind: str) -> Any:
     return draw(chosen, f"Figure {kind[-1]}. ")
 
 
-def _agreement(sources: Sequence[CodeSource], request: Request) -> Any:
-    analyses = _analyses(sources, request, 0.5)
-    request = replace(request, eps="0.025:0.475:10")
-    runs = [simulation_of(load_setup(source, request, Resources()), request).points for source in sources or _DEFAULTS]
+def _agreement(sources: Sequence[CodeSource], options: Options) -> Any:
+    analyses = _analyses(sources, options, 0.5)
+    runs = [
+        run_simulation(read_job(source, {**options, "eps": "0.025:0.475:10"})).points for source in sources or _DEFAULTS
+    ]
     curves = [
         replace(_curve(analysis, "eps_out"), marks=[(point.eps or 0.0, point.eps_out) for point in points])
         for analysis, points in zip(analyses, runs, strict=True)
@@ -235,12 +225,12 @@ def _agreement(sources: Sequence[CodeSource], request: Request) -> Any:
     return draw_panels(f"Distilling {_states(analyses)}: theory (lines) and simulation (dots)", _INPUT, panels)
 
 
-def _floor(sources: Sequence[CodeSource], request: Request) -> Any:
+def _floor(sources: Sequence[CodeSource], options: Options) -> Any:
     """Where repeated rounds settle, against the gate noise."""
     curves = []
     rates = np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
-        experiment = load_setup(source, request, Resources())
+        experiment = read_job(source, options).experiment
         if experiment.task.joint is not None:
             raise InputError(f"{experiment.name} has no floor: its output is no input of another round.")
         floors = floor_curve(experiment.task, rates)
@@ -255,20 +245,20 @@ def _floor(sources: Sequence[CodeSource], request: Request) -> Any:
     )
 
 
-def _circuit(sources: Sequence[CodeSource], request: Request) -> Any:
+def _circuit(sources: Sequence[CodeSource], options: Options) -> Any:
     if len(sources) > 1:
         raise InputError("A diagram shows one circuit. Give one PROTOCOL.")
-    experiment = load_setup((sources or _DEFAULTS)[0], request, Resources())
-    circuit = defer(with_named_gates(task_to_export(experiment, request, eps=0.0)))
+    experiment = read_job((sources or _DEFAULTS)[0], options).experiment
+    circuit = defer(with_named_gates(task_to_export(experiment)))
     return draw_circuit(f"{experiment.name}, distilling {experiment.task.aim.name}", circuit)
 
 
-def _basin(sources: Sequence[CodeSource], request: Request) -> Any:
+def _basin(sources: Sequence[CodeSource], options: Options) -> Any:
     if len(sources) > 1:
         raise InputError("A basin is that of one protocol. Give one PROTOCOL.")
-    code = load_code((sources or _DEFAULTS)[0], request)
-    with_twirl = bool(request.twirl)
-    protocol = load_protocol(code, load_target(code, request), request, Resources(), required=True)
+    code = read_code((sources or _DEFAULTS)[0], options)
+    with_twirl = "twirl" in options
+    protocol = read_recipe(options, code.dimension).build_protocol(code, Resources(), needs_correction=True)
     title = f"Rounds of {code.name} on {protocol.target.name}, {'with' if with_twirl else 'without'} the twirl"
     try:
         return draw_basin(title, basin_of(protocol, with_twirl, Resources()))
@@ -276,22 +266,22 @@ def _basin(sources: Sequence[CodeSource], request: Request) -> Any:
         raise LimitError(f"The basin of {code.name} cannot be drawn: {error} Use a smaller code.") from error
 
 
-def _basins_of_attractors(sources: Sequence[CodeSource], request: Request) -> list[Any]:
+def _basins_of_attractors(sources: Sequence[CodeSource], options: Options) -> list[Any]:
     found = [
         one
         for source in sources[:1]
-        for one in discovered(load_code(source, request), 64, 0, Resources())[0]
+        for one in discovered(read_code(source, options), 64, 0, Resources())[0]
         if one.order
     ]
-    if not found or request.state is not None:
+    if not found or "state" in options:
         raise InputError(
             "This draws the basin of each pure attractor of one qubit code. Give such a PROTOCOL, and no "
             f"{option('state')}."
         )
-    return [_basin(sources, replace(request, state=one.state, twirl=True)) for one in found]
+    return [_basin(sources, {**options, "state": one.state, "twirl": True}) for one in found]
 
 
-def _scan(sources: Sequence[Any], request: Request) -> Any:
+def _scan(sources: Sequence[Any], options: Options) -> Any:
     """Each source is a scan's result or its CSV. A line joins the best code of each length."""
     curves = []
     for number, source in enumerate(sources, 1):
@@ -307,7 +297,22 @@ def _scan(sources: Sequence[Any], request: Request) -> Any:
     return draw_panels("Thresholds: a line joins the best of each length", "length n", [Panel(curves, "threshold ε")])
 
 
-_OF_A_CIRCUIT = ("eps", *keywords_of(LayoutOptions), *keywords_of(NoiseOptions), *keywords_of(CircuitOptions))
+def _noisy_jobs(sources: Sequence[CodeSource], options: Options) -> NamedJobs:
+    """Return a job for each circuit, or else for each protocol."""
+    if "circuit" not in options or len(sources) > 1:
+        jobs = [read_job(source, options) for source in sources or [None]]  # type: ignore[list-item]
+        named = [(job.experiment.name, job) for job in jobs]
+    else:
+        source = sources[0] if sources else None
+        circuits = by_circuit(options, None if source is None else read_code(source, options).dimension)
+        named = [(name, read_job(source, own)) for name, own in circuits]
+    for name, job in named:
+        if not job.experiment.noisy.is_noisy:
+            raise InputError(f"This plot is about noise, and {name} has none. Add {option('gate_noise', 0.001)}.")
+    return named
+
+
+_OF_A_CIRCUIT = select("eps", "encoding", NOISE, CIRCUIT)
 _OF_A_SEARCH = ("precision", "time_limit")
 _OWN_OPTIONS = {
     "error": ("eps", "log"),
@@ -317,17 +322,17 @@ _OWN_OPTIONS = {
     "budget": (*_OF_A_CIRCUIT, *_OF_A_SEARCH),
     **dict.fromkeys(("tradeoff", "volume"), (*_OF_A_CIRCUIT, *_OF_A_SEARCH, "decoder", "shots", "stats")),
 }
-_KINDS: dict[str, Callable[[Sequence[CodeSource], Request], Any]] = {
-    "error": lambda sources, request: _error_figure(_analyses(sources, request, 0.5), log=bool(request.log)),
-    "success": lambda sources, request: _success_figure(_analyses(sources, request, 1.0), log=bool(request.log)),
+_KINDS: dict[str, Callable[[Sequence[CodeSource], Options], Any]] = {
+    "error": lambda sources, options: _error_figure(_analyses(sources, options, 0.5), log="log" in options),
+    "success": lambda sources, options: _success_figure(_analyses(sources, options, 1.0), log="log" in options),
     "agreement": _agreement,
     "floor": _floor,
     "circuit": _circuit,
     "basin": _basin,
     "attractors": _basins_of_attractors,
     "scan": _scan,
-    "noise": noise_figure,
-    "budget": budget_figure,
-    "tradeoff": tradeoff_figure,
-    "volume": volume_figure,
+    "noise": lambda sources, options: noise_figure(_noisy_jobs(sources, options)),
+    "budget": lambda sources, options: budget_figure(_noisy_jobs(sources, options)),
+    "tradeoff": lambda sources, options: tradeoff_figure(_noisy_jobs(sources, options)),
+    "volume": lambda sources, options: volume_figure(_noisy_jobs(sources, options)),
 }

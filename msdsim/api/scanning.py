@@ -7,11 +7,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from msdsim.api.arguments.inputs import load_target, probabilities
-from msdsim.api.arguments.loading import load_code
-from msdsim.api.arguments.options import public
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource, StateSource
+from msdsim.api.loading import load_code
+from msdsim.api.public import public
+from msdsim.api.sources import CodeSource, StateSource
+from msdsim.api.values import probabilities
 from msdsim.base import limits
 from msdsim.base.errors import InputError, log, option, silenced
 from msdsim.base.files import PathLike, naming, one_line, require_writable
@@ -20,13 +19,14 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
-from msdsim.protocol.state_reader import read_state
+from msdsim.experiments.recipe import Recipe
+from msdsim.protocol.state_reader import read_state, read_target
 from msdsim.results.scan import Scan
 from msdsim.results.scan_file import load_rows, save_rows
 from msdsim.studies.scans import ScanRow, blank_row, cyclic_family, evaluated_row, ranked, round_key
 
 
-@public
+@public()
 def scan(
     folder: PathLike | Iterable[CodeSource] | None = None,
     *,
@@ -97,7 +97,7 @@ def scan(
     elif isinstance(folder, str | os.PathLike):
         sources = _files(Path(folder), path, dimension, layout)
     else:
-        sources = _given(folder or [], Request(dimension=dimension, layout=layout))
+        sources = _given(folder or [], dimension, layout)
     keys, rows, waiting = [], {}, {}
     rounds: set[str | None] = set()
     dropped = 0
@@ -115,14 +115,8 @@ def scan(
         rows[row.key] = replace(saved.get(row.key, row), name=row.name, generators=row.generators)
     pending = set(waiting)
     next_save = 0.0
-    sent: StateSource | None = None  # Balls cannot travel to a Dask worker, so a state goes by name or as a matrix.
-    if target is not None:
-        sent = target.matrix() if target.tolerance else target.name
-    work = functools.partial(
-        evaluated_row,
-        eps=eps,
-        target_of=None if by_attractor else functools.partial(load_target, request=Request(state=sent)),
-    )
+    recipe = Recipe(None if state is None else read_target(state))
+    work = functools.partial(evaluated_row, eps=eps, target_of=None if by_attractor else recipe.choose_target)
 
     def save() -> None:
         if path is not None:
@@ -147,11 +141,11 @@ def scan(
     )
 
 
-def _given(codes: Iterable[CodeSource], request: Request) -> Iterator[StabilizerCode]:
+def _given(codes: Iterable[CodeSource], dimension: int | None, layout: str | None) -> Iterator[StabilizerCode]:
     """Each keeps its name if it has one of its own, and otherwise gets its position."""
     for number, source in enumerate(codes):
         with naming(f"Code {number} of the scan"), silenced():
-            code = load_code(source, request)
+            code = load_code(source, dimension, layout)
         yield (
             code
             if isinstance(source, str | os.PathLike) or hasattr(source, "name")
@@ -165,13 +159,12 @@ def _files(
     """A file that cannot be read becomes a row with its fault, so one bad file does not end a scan."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give one that holds code files.")
-    request = Request(dimension=dimension, layout=layout)
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder)
         is_output = output is not None and os.path.realpath(output) == os.path.realpath(path)
         if path.is_file() and not is_output and not any(part.startswith(".") for part in name.parts):
             try:
-                yield replace(load_code(path, request), name=one_line(str(name)))
+                yield replace(load_code(path, dimension, layout), name=one_line(str(name)))
             except InputError as error:
                 log.warning(one_line(str(error)))
                 yield ScanRow(

@@ -71,10 +71,12 @@ def read_text(path: PathLike) -> str:
 
 @contextlib.contextmanager
 def naming(path: PathLike) -> Iterator[None]:
-    """Put the file's name before any message about its content."""
+    """Put the file's name before any message about its content. Text that came from no file has an empty name."""
     try:
         yield
     except InputError as error:
+        if not path:
+            raise
         raise type(error)(f"{path}: {error}") from error
 
 

@@ -152,6 +152,7 @@ class Header:
     inputs: tuple[int, ...] = ()
     measures_outputs: bool = False
     expects_zeros: bool = False
+    prepares_inputs: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +166,7 @@ class Circuit:
 
     The operations in `ideal` end the circuit, and decode its output only to judge it. They have no noise either.
     `heralds` gives a line for each record that tells of a lost qubit. The circuit holds only for runs where it is 0.
+    `path` names the file that it was read from, for messages.
     """
 
     dimension: int
@@ -178,6 +180,7 @@ class Circuit:
     heralds: Mapping[int, int] = field(default_factory=dict)
     header: Header | None = None
     coordinates: Mapping[int, tuple[float, ...]] = field(default_factory=dict)  # These are Stim's QUBIT_COORDS.
+    path: str = ""
 
     @property
     def has_ticks(self) -> bool:

@@ -11,31 +11,10 @@ from typing import Annotated, Any
 import typer
 
 import msdsim
-from msdsim.api.arguments.keywords import MEANINGS
+from msdsim.api.options import ANALYZE, ESTIMATE, EXPORT, NOISE, NOISE_BUDGET, PLOT, RESOURCES, SIMULATE, VALIDATE
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import one_line
-from msdsim.cli.flags import (
-    CIRCUIT,
-    CODE,
-    CONVERSION,
-    CSV,
-    DECODING,
-    DISTINCT_INPUTS,
-    EFFORT,
-    HARDWARE,
-    INPUT,
-    JSON,
-    LAYOUT,
-    LOOK,
-    NOISE,
-    NOISE_SCALE,
-    PROTOCOL,
-    RESOURCES,
-    SWEPT_NOISE,
-    as_recorded,
-    flag,
-    only,
-)
+from msdsim.cli.flags import CSV, JSON, as_recorded, flag, flags
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -52,19 +31,10 @@ _TASKS = {
     "Choose a protocol": ["plan", "attractors", "scan"],
 }
 _PROTOCOL_HELP = "qr:N, qr:N:D, a name from `msdsim list`, or a code file."
-_ENGINE = {
-    "engine": flag(
-        str | None,
-        "auto, pauli, contraction, aer or statevector; faults, to estimate; or tsim, to sample.",
-        metavar="NAME",
-    )
-}
 _PLOT_KINDS = (
     "error, success, agreement, floor, basin, attractors, scan, circuit, noise, budget, tradeoff, volume, paper, "
     "or figure1 to figure6."
 )
-_SEED = {"seed": flag(int | None, "The seed of the shots, or of the fault search.", metavar="S")}
-_EPS = only(INPUT, "eps", "infidelity")
 
 
 def _argument(kind: Any, description: str, metavar: str) -> Any:
@@ -182,7 +152,7 @@ command(
     "code",
     "A code's parameters, stabilizers and logical operators.",
     _PROTOCOL,
-    CODE | only(PROTOCOL, "state"),
+    flags("code", "state"),
 )
 command(
     "weights",
@@ -191,8 +161,7 @@ command(
     _switch("recompute", "Count again, even if the result is stored.")
     | {"method": flag(str | None, "auto, walk, census or information-sets.", metavar="NAME")}
     | {"certificate": flag(str | None, "Write the census's orbit representatives here.", metavar="FILE")}
-    | CODE
-    | RESOURCES
+    | flags("code", RESOURCES)
     | CSV,
 )
 command(
@@ -201,31 +170,14 @@ command(
     _PROTOCOL,
     {"rounds": flag(int | None, "Follow each input through this many rounds.", metavar="N")}
     | _switch("formula", "Give the output error and the success as polynomials in eps.")
-    | PROTOCOL
-    | only(LAYOUT, "encode")
-    | INPUT
-    | RESOURCES
+    | flags(ANALYZE)
     | CSV,
 )
 command(
     "simulate",
     "Run a circuit, at any width, beside theory.",
     {},
-    _ANY_PROTOCOL
-    | _ENGINE
-    | {"shots": flag(int | None, "Draw or sample this many shots, with confidence intervals.", metavar="N")}
-    | _SEED
-    | PROTOCOL
-    | INPUT
-    | DISTINCT_INPUTS
-    | LAYOUT
-    | SWEPT_NOISE
-    | NOISE_SCALE
-    | CIRCUIT
-    | DECODING
-    | RESOURCES
-    | EFFORT
-    | CSV,
+    _ANY_PROTOCOL | flags(SIMULATE) | CSV,
 )
 command(
     "validate",
@@ -234,12 +186,7 @@ command(
     _ANY_PROTOCOL
     | {"report": flag(str | None, "Write HTML, JSON and CSV into this folder.", metavar="DIR")}
     | _switch("full", "Recompute every enumerator, and run the slow engines too.")
-    | PROTOCOL
-    | LAYOUT
-    | NOISE
-    | CIRCUIT
-    | only(DECODING, "decoder")
-    | only(RESOURCES, "workers", "time_limit")
+    | flags(VALIDATE)
     | CSV,
 )
 command(
@@ -255,12 +202,7 @@ command(
     | _path("Write to this file in place of standard output.")
     | _switch("bare", "Leave out the preparation of the inputs.")
     | _switch("measure_output", "Measure each output against the target, for `msdsim estimate`.")
-    | HARDWARE
-    | PROTOCOL
-    | LAYOUT
-    | _EPS
-    | NOISE
-    | CONVERSION,
+    | flags(EXPORT),
     _export,
 )
 command(
@@ -268,17 +210,9 @@ command(
     "Why a circuit fails: its error budget, its fault distance, and a protocol's floors.",
     {},
     _ANY_PROTOCOL
-    | _ENGINE
     | {"order": flag(int | None, "Expand to this power of the noise scale, and find the fault distance.", metavar="K")}
     | _switch("proxy", "Also run the circuit with S for T, and check that in Stim.")
-    | PROTOCOL
-    | LAYOUT
-    | _EPS
-    | NOISE
-    | CIRCUIT
-    | _SEED
-    | only(RESOURCES, "workers", "time_limit")
-    | EFFORT
+    | flags(NOISE_BUDGET)
     | CSV,
     lambda **arguments: msdsim.noise_budget(**arguments),
 )
@@ -292,9 +226,7 @@ command(
         )
     }
     | {"circuit": flag(list[str] | None, "The export that was run, if it was routed.", metavar="FILE")}
-    | PROTOCOL
-    | INPUT
-    | NOISE,
+    | flags(ESTIMATE),
 )
 command(
     "plan",
@@ -305,8 +237,7 @@ command(
     | {"protocols": _argument(list[str] | None, "The protocols to mix. The default suits --state.", "[PROTOCOL]...")}
     | {"top": flag(int | None, "How many sequences to show. The default is 3.", metavar="N")}
     | {"max_rounds": flag(int | None, "The most rounds in a sequence. The default is 16.", metavar="N")}
-    | only(PROTOCOL, "state", "dimension")
-    | NOISE
+    | flags("state", "dimension", NOISE)
     | CSV,
 )
 command(
@@ -319,8 +250,7 @@ command(
         )
     }
     | {"seed": flag(int | None, "The seed of those states.", metavar="S")}
-    | CODE
-    | only(RESOURCES, "workers", "time_limit")
+    | flags("code", "this machine")
     | CSV,
 )
 command(
@@ -336,15 +266,14 @@ command(
     | _switch("linear", "Draw random codes that are linear over GF(d^2).")
     | _switch("by_attractor", "Rank each code by its best attractor, in place of one state.")
     | _path("Write this CSV as the scan goes, and resume from it.")
-    | only(PROTOCOL, "dimension", "layout", "state")
-    | only(RESOURCES, "workers", "scheduler")
+    | flags("dimension", "layout", "state", "workers", "scheduler")
     | CSV,
 )
 command(
     "equivalent",
     "The permutation and local Cliffords that take one code to another.",
     {"first": _argument(str, _PROTOCOL_HELP, "A"), "second": _argument(str, _PROTOCOL_HELP, "B")},
-    only(CODE, "dimension", "layout"),
+    flags("dimension", "layout"),
 )
 command(
     "plot",
@@ -352,26 +281,16 @@ command(
     {"kind": _argument(str, _PLOT_KINDS, "KIND")},
     {"protocols": _argument(list[str] | None, _PROTOCOL_HELP, "[PROTOCOL]...")}
     | _path("The picture, KIND.png by default. `paper` adds -1 to -6 to its name.")
+    | flags(PLOT)
     | {"eps": flag(str | None, "The range of `error` and `success`, or the one input of a circuit.", metavar="VALUES")}
-    | _switch("log", MEANINGS["log"])
-    | LOOK
-    | _switch("twirl", "For `basin`: twirl the states before each round.")
-    | PROTOCOL
-    | LAYOUT
-    | NOISE
-    | NOISE_SCALE
-    | CIRCUIT
-    | only(DECODING, "decoder", "stats")
-    | {"shots": flag(int | None, MEANINGS["shots"], metavar="N")}
-    | only(EFFORT, "precision")
-    | only(RESOURCES, "time_limit"),
+    | _switch("twirl", "For `basin`: twirl the states before each round."),
     lambda kind, path=None, **arguments: msdsim.plot(kind, path=path or f"{kind}.png", **arguments),
 )
 command(
     "verify",
     "Check a census certificate with separate, simple code.",
     {"certificate": _argument(str, "From `msdsim weights --certificate`.", "FILE")},
-    _switch("full", "Re-run the exhaustive stage, however long it takes.") | only(RESOURCES, "workers") | CSV,
+    _switch("full", "Re-run the exhaustive stage, however long it takes.") | flags("workers") | CSV,
 )
 command(
     "library",

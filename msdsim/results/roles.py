@@ -86,8 +86,16 @@ def roles_of(task: Task, metric: str | None, scoring: Scoring | None, reasons: l
     )
 
 
-def describe_scoring(scoring: Scoring) -> str:
-    """Say what the error of a state before its random readout is, and what it leaves out."""
+def describe_metric(task: Task, scoring: Scoring | None) -> str:
+    """Say which figure counts as the error, and why."""
+    if task.outputs:
+        return "Error: eps_out, since there is an output."
+    if scoring is None and task.ideals:
+        return "Error: logical_error, the chance that an observable is off its value without noise."
+    if scoring is None and task.observables:
+        return "Error: none, since every observable is random, and no last readout reads one logical qubit."
+    if scoring is None:
+        return "Error: none, since there is no output and no observable."
     qubits = f"qubit{'s' if len(scoring.readout) > 1 else ''} {_ranges(scoring.readout)}"
     sentences = [
         f"Error: the infidelity of the logical state before the last readout, on {qubits}, since "

@@ -26,7 +26,7 @@ def test_a_scan_resumes_whatever_type_its_eps_had(tmp_path):
 @pytest.mark.parametrize(
     "function, arguments, message",
     [
-        (msdsim.noise_budget, {"gate_noise": [0.1, 0.2]}, "`gate_noise` is .0.1, 0.2.. Give one number"),
+        (msdsim.noise_budget, {"gate_noise": [0.1, 0.2]}, "`gate_noise` is .0.1, 0.2., which is not one number"),
         (msdsim.simulate, {"shots": 10.5}, "`shots` is 10.5. Give one whole number"),
         (msdsim.simulate, {"workers": float("inf")}, "`workers` is inf"),
         (msdsim.simulate, {"syndrome": 1}, "Give 4"),

@@ -61,6 +61,30 @@ def test_the_objects_never_change_and_can_be_pickled():
             one.bias = 1
 
 
+def test_results_are_plain_values_that_carry_their_warnings(caplog):
+    text = "RX 0\nM 0\nDETECTOR rec[-1]\nX_ERROR(0.1) 1\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    experiment = Experiment(text)
+    (warning,) = caplog.messages
+    results = [experiment.simulate(), experiment.diagnose(order=2), experiment.cost(), experiment.validate()]
+    assert [result.warnings for result in results] == [[warning]] * 4 and caplog.messages == [warning]
+    together = msdsim.simulate(circuit=[text, WITH_S])
+    assert [one.warnings for one in (together, *together.results)] == [[warning], [warning], []]
+    results += [together, msdsim.analyze("qr:5", eps=0.1, formula=True), msdsim.code("qr:5"), msdsim.weights("qr:5")]
+    results += [msdsim.noise_budget("qr:5", gate_noise=0.01, order=2), msdsim.plan(eps=0.1, target=1e-3)]
+    results += [msdsim.attractors("qr:5", starts=0), msdsim.scan(cyclic=5), msdsim.estimate("qr:5", {"00000": 1})]
+    for result in results:
+        copied = pickle.loads(pickle.dumps(result))
+        assert type(result) is getattr(msdsim, type(result).__name__)
+        assert (copied.to_dict(), str(copied)) == (result.to_dict(), str(result))
+
+
+def test_a_noise_object_stands_for_the_flags():
+    wanted = msdsim.simulate("qr:5", eps=0.1, gate_noise=0.01, bias=3)
+    assert msdsim.simulate("qr:5", eps=0.1, noise=Noise(gate=0.01, bias=3)) == wanted
+    with pytest.raises(msdsim.InputError, match="`idle_noise` has no meaning beside `noise`"):
+        msdsim.simulate("qr:5", eps=0.1, noise=Noise(gate=0.01), idle_noise=0.1)
+
+
 def test_a_copy_of_an_experiment_reads_no_file(tmp_path):
     code, state = tmp_path / "code.txt", tmp_path / "state.txt"
     code.write_text("XZZXI\nIXZZX\nXIXZZ\nZXIXZ")

@@ -8,10 +8,10 @@ import pytest
 import sympy
 
 import msdsim
-from msdsim.api.arguments.loading import load_code, load_protocol
-from msdsim.api.arguments.request import Request
+from msdsim.api.loading import load_code
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.planning import planner
+from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.states import named_state
 from msdsim.theory import basin
 from tests.oracles import ROOT, close
@@ -166,9 +166,7 @@ def test_the_error_plot_shows_the_order_on_log_axes():
 @pytest.mark.parametrize("with_twirl", [False, True])
 def test_a_basin_equals_rounds_of_the_simulation(with_twirl):
     target = named_state("T")
-    found = basin.basin_of(
-        load_protocol(load_code("qr:5", Request()), target, Request(), Resources()), with_twirl, Resources(), 21
-    )
+    found = basin.basin_of(Recipe(target).build_protocol(load_code("qr:5"), Resources()), with_twirl, Resources(), 21)
     for row, column in (15, 17), (12, 19), (19, 13), (12, 12):
         vector, rounds = found.steps[column] * found.across + [0, 0, found.steps[row]], 0
         while np.linalg.norm(vector - found.target) > basin.ARRIVED and rounds < 12:

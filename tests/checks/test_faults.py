@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import msdsim
-from msdsim.api.arguments.request import Request
-from msdsim.api.setup import load_setup
+from msdsim.api.adapter import read_job
 from msdsim.base.paulis import Paulis
 from msdsim.checks import formulas
 from msdsim.checks.circuit_flows import check_flows
@@ -23,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("precise")
 
 
 def built(name):
-    experiment = load_setup(name, Request(), Resources())
+    experiment = read_job(name, {}).experiment
     return experiment.protocol, experiment.task
 
 

@@ -60,8 +60,8 @@ def test_accept_overrides_the_detectors():
 def test_an_observable_may_be_certain_only_on_acceptance():
     text = "RX 0\nCX 0 1\nX_ERROR(0.1) 1\nM 0 1\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     assert msdsim.simulate(circuit=text).points[0].logical_error == close(0.1)
-    point = msdsim.simulate(circuit=text, postselect="D0=x", measure_noise=1e-30).points[0]
-    assert (point.logical_error, point.observables[0].ideal, point.observables[0].p_one) == (None, None, 0.5)
+    point = msdsim.simulate(circuit=text, postselect="D0=x").points[0]
+    assert (point.observables[0].ideal, point.observables[0].p_one) == (None, 0.5)
 
 
 @pytest.mark.parametrize("engine", [*ENGINES, "statevector"])

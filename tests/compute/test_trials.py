@@ -45,7 +45,7 @@ def clock(monkeypatch):
 
 
 def cost_of(engine, *arguments, **options):
-    with mock.patch("msdsim.api.running.costs.engines_named", lambda _: engines_named(engine)):
+    with mock.patch("msdsim.experiments.costs.engines_named", lambda _: engines_named(engine)):
         (cost,) = msdsim.simulate(*arguments, dry_run=True, workers=1, **options).engines
     return cost
 

@@ -7,9 +7,7 @@ from qiskit.quantum_info import DensityMatrix
 from qiskit_aer import AerSimulator, noise
 
 import msdsim
-from msdsim.api.arguments.request import Request
-from msdsim.api.setup import load_setup
-from msdsim.compute.runner import Resources
+from msdsim.api.adapter import read_job
 from tests import oracles
 from tests.oracles import close
 
@@ -38,7 +36,7 @@ def figures(point):
 @given(shapes, seeds)
 def test_theory_and_every_engine_equal_a_density_matrix(precise, shape, seed):
     code, density, target = random_case(shape, seed)
-    corrected = load_setup(code, Request(state=target), Resources()).protocol.code
+    corrected = read_job(code, {"state": target}).experiment.protocol.code
     wanted = expected([oracles.projected_output(corrected, density, j) for j in range(code.k)], target)
     for engine in ENGINES:
         result = msdsim.simulate(code, state=target, density=density, engine=engine)
@@ -50,7 +48,7 @@ def test_theory_and_every_engine_equal_a_density_matrix(precise, shape, seed):
 def test_noisy_engines_equal_a_density_matrix(precise, shape, seed, gate, single, measure, bias):
     code, density, target = random_case(shape, seed)
     bias = bias if gate or single else None
-    circuit = load_setup(code, Request(state=target), Resources()).task
+    circuit = read_job(code, {"state": target}).experiment.task
     wanted = expected(oracles.circuit_outputs(circuit, density, gate, single, measure, bias), target)
     options = {"gate_noise": gate, "single_noise": single, "measure_noise": measure, "bias": bias}
     for engine in ["pauli", "contraction", "aer"][: 3 if shape[0] < 5 else 2]:

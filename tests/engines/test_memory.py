@@ -21,7 +21,8 @@ def circuit(width):
 aer._ENTRIES_PER_RUN = 2**25
 msdsim.simulate(circuit=circuit(3), engine=engine)
 experiment = msdsim.Experiment(circuit(width))
-claimed = msdsim.engines.engines_named(engine)[0].compile(experiment._setup.scored, experiment._setup.request.resources)
+resources = msdsim.compute.runner.Resources()
+claimed = msdsim.engines.engines_named(engine)[0].compile(experiment._definition.scored, resources)
 before = held("VmRSS")
 experiment.simulate(engine=engine, noise_scale=[1, 2])  # A second point must reuse the first one's memory.
 print((held("VmHWM") - before) / claimed.cost.memory)

@@ -9,11 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import msdsim
-from msdsim.api.arguments.request import Request
-from msdsim.api.setup import load_setup
+from msdsim.api.adapter import read_job
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import build_code
-from msdsim.compute.runner import Resources
 from msdsim.protocol.states import named_state
 from msdsim.theory import error_map, threshold
 from tests import oracles
@@ -92,7 +90,7 @@ def test_rounds_converge_just_below_the_threshold_and_not_just_above(precise, na
     code, vector = disguised(name, seed)
     typed = ",".join(f"{a.real:.{decimals}f}{a.imag:+.{decimals}f}j" for a in vector)
     result = msdsim.analyze(code, state=typed)
-    corrected = load_setup(code, Request(state=typed), Resources()).protocol.code
+    corrected = read_job(code, {"state": typed}).experiment.protocol.code
     margin = max(1e-6, 2 * result.threshold_uncertainty)
     assert converges(corrected, vector, result.threshold - margin)
     assert not converges(corrected, vector, result.threshold + margin)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, log, option
 from msdsim.circuits.channels import Cause, Channel, Fault, Misreading
-from msdsim.circuits.circuit import PART, Block, Conditional, Measure, Operation, Pause, Reset, Unitary
+from msdsim.circuits.circuit import PART, Block, Circuit, Conditional, Measure, Operation, Pause, Reset, Unitary
 from msdsim.circuits.conditions import ALWAYS
 from msdsim.circuits.gates import only_if
 from msdsim.circuits.noise.clocks import clock_for
@@ -21,6 +21,7 @@ from msdsim.circuits.noise.presets import opposite_state, with_preset
 from msdsim.circuits.noise.qiskit_model import ModelErrors
 from msdsim.circuits.task import Task
 from msdsim.protocol.noise import RULES, Effect, Noise, Site
+from msdsim.protocol.states import named_state
 
 _SPELLINGS = {"cnot": "cx", "s_dag": "sdg", "t_dag": "tdg", "cs_dag": "csdg"}
 
@@ -47,11 +48,11 @@ def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
     )
 
 
-def with_fixed_noise(task: Task, noise: Noise) -> Task:
+def add_noise(circuit: Circuit, noise: Noise) -> Circuit:
     """Place noise that then counts as the circuit's own: no sweep of a flag changes it."""
-    operations = with_noise(task, noise)
-    return operations.with_operations(
-        replace(one, flag=None) if isinstance(one, Fault) else one for one in operations.circuit.operations
+    noisy = with_noise(Task(circuit, {}, (), (), named_state("T")), noise).circuit
+    return replace(
+        noisy, operations=tuple(replace(one, flag=None) if isinstance(one, Fault) else one for one in noisy.operations)
     )
 
 

@@ -1,9 +1,9 @@
 """Reads a user's circuit as it is written. `roles.py` then says what each qubit and measurement is for."""
 
-import contextlib
 import os
 import re
 import sys
+from dataclasses import replace
 from typing import Any
 
 from msdsim.base.errors import InputError
@@ -21,54 +21,26 @@ def is_path(source: Any) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and not re.search(r"[\n;]", source))
 
 
-class Source:
-    """A user's circuit, whose file is read once, since a pipe gives its content only once.
-
-    It is a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft. `path` is None unless it is a
-    path.
-    """
-
-    def __init__(self, source: Any) -> None:
-        self.path = os.fspath(source) if is_path(source) else None
-        if _is_instance(source, "qiskit", "QuantumCircuit"):
-            self._content = source.copy()
-        else:
-            self._content = read_text(source) if self.path else plain_typography(_as_text(source))
-        self._read: dict[tuple[int | None, bool], Circuit] = {}
-
-    def naming(self) -> contextlib.AbstractContextManager[None]:
-        """Puts the file's name before any message about it."""
-        return naming(self.path) if self.path else contextlib.nullcontext()
-
-    def circuit(self, dimension: int | None = None, keeps_preparation: bool = False) -> Circuit:
-        """The circuit that was read.
-
-        A file that msdsim exported prepares its own inputs. Unless it `keeps_preparation`, those gates are left out.
-        """
-        is_text = isinstance(self._content, str)
-        key = dimension, keeps_preparation or not is_text or PREPARATION_BEGINS not in self._content
-        if key not in self._read:
-            with self.naming():
-                self._read[key] = _in_dimension(self._parsed(*key), dimension)
-        return self._read[key]
-
-    def _parsed(self, dimension: int | None, keeps_preparation: bool) -> Circuit:
-        if isinstance(text := self._content, str):
-            return with_own_header(_from_text(text, dimension, keeps_preparation, self.path or ""), text)
+def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
+    """Read a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft."""
+    if _is_instance(source, "qiskit", "QuantumCircuit"):
         from msdsim.circuits.readers import qiskit_objects
 
-        return qiskit_objects.record(self._content, QutritPairs() if dimension == 3 else Recorder())
-
-
-def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
-    return Source(source).circuit(dimension)
+        return require_dimension(
+            qiskit_objects.record(source, QutritPairs() if dimension == 3 else Recorder()), dimension
+        )
+    path = os.fspath(source) if is_path(source) else ""
+    text = read_text(source) if path else plain_typography(_as_text(source))
+    with naming(path):
+        circuit = with_own_header(_from_text(text, dimension, path), text)
+        return require_dimension(replace(circuit, path=path), dimension)
 
 
 def read_fragment(text: str, earlier_records: int) -> Circuit:
     """Read text that is to follow that many measurements, which are numbered from 0 and which its `rec` may name."""
     text = plain_typography(text)
     if sdim_text.recognises(text) or _OPENQASM.search(text):
-        return _from_text(text, None, keeps_preparation=True)
+        return _from_text(text, None, "")
     return stim_text.record(text, earlier_records)
 
 
@@ -91,12 +63,13 @@ def _as_text(source: Any) -> str:
     )
 
 
-def _from_text(text: str, dimension: int | None, keeps_preparation: bool, name: str = "") -> Circuit:
+def _from_text(text: str, dimension: int | None, name: str) -> Circuit:
     if sdim_text.recognises(text):
         return sdim_text.record(text)
     if _OPENQASM.search(text):
-        recorder = QutritPairs() if dimension == 3 or QUTRIT_ENCODING in text else Recorder()
-        return qasm.record(text if keeps_preparation else _without_preparation(text), recorder)
+        if dimension == 3 or QUTRIT_ENCODING in text:
+            return qasm.record(_without_preparation(text), QutritPairs())
+        return qasm.record(text, Recorder())
     if '"cirq_type"' in text:
         raise InputError("Cirq's JSON is written but not read. Give OpenQASM 2, OpenQASM 3, Stim or sdim.")
     if name.lower().endswith(".chp") or (
@@ -109,7 +82,7 @@ def _from_text(text: str, dimension: int | None, keeps_preparation: bool, name: 
     return stim_text.record(text)
 
 
-def _in_dimension(circuit: Circuit, dimension: int | None) -> Circuit:
+def require_dimension(circuit: Circuit, dimension: int | None) -> Circuit:
     if dimension not in (None, circuit.dimension):
         raise InputError(
             f"The circuit has dimension {circuit.dimension}, and the protocol has dimension {dimension}. "
@@ -119,6 +92,7 @@ def _in_dimension(circuit: Circuit, dimension: int | None) -> Circuit:
 
 
 def _without_preparation(text: str) -> str:
+    """The gates that prepare an exported qutrit work only from |0⟩, so they cannot be read as a qutrit gate."""
     start = text.find(PREPARATION_BEGINS)
     end = text.find(PREPARATION_ENDS)
     return text[:start] + "\n" * text.count("\n", start, end) + "//" + text[end:] if 0 <= start < end else text

@@ -3,9 +3,11 @@
 import re
 from dataclasses import replace
 
-from msdsim.circuits.circuit import Circuit, Header
+from msdsim.base.errors import InputError, option
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circuit, Header, Unitary
 from msdsim.circuits.conditions import Parity
 
+_PREPARATION = "preparation"  # The tag of the gates that prepare the inputs.
 _COMMENT = r"(?m)^\W{1,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
 _QUDITS = r"qu\w+ (\d{1,4}(?: to \d{1,4}|(?:, ?\d{1,4})*))"
@@ -29,7 +31,27 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
     ]
     inputs = _listed(_INPUTS.search(text))
     header = Header(target, outputs, tuple(checks), inputs, bool(_MEASURED.search(text)), first[1] is None)
-    return replace(circuit, header=header)
+    start, end = (text.find(comment) for comment in (PREPARATION_BEGINS, PREPARATION_ENDS))
+    if not 0 <= start < end:
+        return replace(circuit, header=header)
+    lines = range(text.count("\n", 0, start) + 1, text.count("\n", 0, end) + 2)
+    operations = (
+        replace(one, tag=_PREPARATION) if isinstance(one, Unitary) and one.line in lines else one
+        for one in circuit.operations
+    )
+    return replace(circuit, operations=tuple(operations), header=replace(header, prepares_inputs=True))
+
+
+def without_preparation(circuit: Circuit, has_inputs: bool) -> Circuit:
+    """Return the circuit to run. Given inputs take the place of the gates with which an export prepares its own."""
+    if not (circuit.header and circuit.header.prepares_inputs):
+        return circuit
+    if has_inputs:
+        kept = (one for one in circuit.operations if getattr(one, "tag", "") != _PREPARATION)
+        return replace(circuit, operations=tuple(kept))
+    if circuit.dimension != 2:
+        raise InputError(f"The gates that prepare its qutrits cannot be read. Give its inputs with {option('eps', 0)}.")
+    return circuit
 
 
 def _listed(found: re.Match[str] | None) -> tuple[int, ...]:

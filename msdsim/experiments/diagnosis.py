@@ -1,12 +1,7 @@
-"""Runs what `noise` asks of a `Setup`: its error, each location's share, its series, its floors and its proxy."""
+"""Finds why an experiment fails: its error, each location's share, its series, its floors and its proxy."""
 
 from dataclasses import replace
 
-from msdsim.api.arguments.inputs import load_inputs, names_an_input
-from msdsim.api.arguments.request import Request
-from msdsim.api.running.series import series_fields
-from msdsim.api.running.simulation import fresh_seed
-from msdsim.api.setup import Setup, load_setup
 from msdsim.base.balls import error_bound, optional_float, to_float
 from msdsim.base.errors import InputError, log, option, silenced
 from msdsim.checks.stim_proxy import check_in_stim
@@ -16,6 +11,10 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import Kind, Run, engines_named, run
 from msdsim.engines.plans import Parameters
+from msdsim.experiments.definition import ExperimentDefinition
+from msdsim.experiments.series import series_fields
+from msdsim.experiments.simulation import fresh_seed
+from msdsim.experiments.sweep import Job
 from msdsim.results.budget import Budget
 from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import shares_of, totals_of
@@ -27,20 +26,17 @@ _DEFAULT_EPS = 0.01
 _PROXY_ORDER = 3
 
 
-def one_input(setup: Setup, request: Request) -> float:
-    """The ε at which shares are taken. It also holds the request to one value of each rate."""
-    task = setup.task
-    request.require_one_noise()
+def one_input(job: Job) -> float:
+    """Return the ε at which shares are taken."""
+    task, recipe, inputs = job.experiment.task, job.experiment.recipe, job.inputs
+    job.experiment.check_target(job.resources)
     if task.decoded:
         raise InputError(f"Shares and series are of the error without decoding. Leave {option('decoder')} out.")
-    inputs = load_inputs(setup.target, request)
-    if len(inputs.eps_values) > 1 or inputs.state is not setup.target:
+    if len(inputs.eps_values) > 1 or inputs.state is not task.target:
         raise InputError(f"Shares are taken at one depolarized input. Give one value of {option('eps')}.")
     if task.inputs:
         return (inputs.eps_values or [_DEFAULT_EPS])[0]
-    if names_an_input(request):
-        raise InputError("This experiment takes no inputs. Make it with `inputs=True`, or with the inputs' qudits.")
-    is_aimless = not (task.observables or task.circuit.header) and request.state is None and request.target is None
+    is_aimless = not (task.observables or task.circuit.header or recipe.state or recipe.joint)
     if is_aimless and task.outputs and all(is_clifford(gate, task.dimension) for gate in task.circuit.gates()):
         raise InputError(
             "This circuit makes no magic state, and has no observable and no target. Give its inputs with "
@@ -49,7 +45,9 @@ def one_input(setup: Setup, request: Request) -> float:
     return 0.0
 
 
-def shared_out(setup: Setup, eps: float, engine: str, resources: Resources) -> tuple[Run, Run, list[Saving]]:
+def shared_out(
+    experiment: ExperimentDefinition, eps: float, engine: str, resources: Resources
+) -> tuple[Run, Run, list[Saving]]:
     """The run that gives the error, the one that gives the success, and what each location saves of those.
 
     The two runs differ only where the error is of a state that has more checks than the circuit.
@@ -57,27 +55,28 @@ def shared_out(setup: Setup, eps: float, engine: str, resources: Resources) -> t
     point = [Parameters(eps)]
     if engines_named(engine)[0].kind is Kind.SAMPLE:
         raise InputError("The tsim engine only samples. Use it with `simulate --shots N`, or use another engine.")
-    of_error = run(engine, setup.scored, point, resources)
-    savings = savings_of(setup.scored, eps, of_error, engine, resources)
-    if not (setup.scoring and setup.scoring.added_checks):
+    of_error = run(engine, experiment.scored, point, resources)
+    savings = savings_of(experiment.scored, eps, of_error, engine, resources)
+    if not (experiment.scoring and experiment.scoring.added_checks):
         return of_error, of_error, savings
-    unjudged = replace(setup.noisy, observables=())
+    unjudged = replace(experiment.noisy, observables=())
     of_success = run(engine, unjudged, point, resources)
     discards = {one.place: one.discards for one in savings_of(unjudged, eps, of_success, engine, resources)}
     return of_error, of_success, [replace(one, discards=discards.get(one.place, one.discards)) for one in savings]
 
 
-def budget_of(setup: Setup, request: Request, engine: str, order: int | None, proxy: bool, seed: int | None) -> Budget:
-    """Every part takes `setup.scored`, so the shares, the series and the witness all speak of one error."""
-    resources = replace(request.resources, seed=fresh_seed() if seed is None else seed)
+def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
+    """Every part takes `experiment.scored`, so the shares, the series and the witness all speak of one error."""
+    experiment, engine, resources = job.experiment, job.engine, job.resources
+    resources = replace(resources, seed=fresh_seed()) if resources.seed is None else resources
     order = _PROXY_ORDER if proxy and order is None else order
-    eps = one_input(setup, request)
-    task = setup.scored
-    proxy_task = _proxy_task(setup, resources) if proxy else None
+    eps = one_input(job)
+    task = experiment.scored
+    proxy_task = _proxy_task(experiment, resources) if proxy else None
     series = SeriesFields() if order is None else series_fields(task, eps, order, resources, engine)
     has_rounds = task.inputs and task.outputs and task.joint is None
-    floors = floors_of(setup.task, request.noise, eps, engine, resources) if has_rounds else Floors()
-    of_error, of_success, savings = shared_out(setup, eps, engine, resources)
+    floors = floors_of(experiment.task, experiment.noise, eps, engine, resources) if has_rounds else Floors()
+    of_error, of_success, savings = shared_out(experiment, eps, engine, resources)
     (outcome,) = of_error.outcomes
     point = simulated_point(task, outcome, None, eps if task.inputs else None, {})
     error = task.error_in(outcome)
@@ -85,7 +84,7 @@ def budget_of(setup: Setup, request: Request, engine: str, order: int | None, pr
     estimated = of_success.outcomes[0].estimates
     floor_bounds = [error_bound(ball) for ball in (floors.floor, floors.floor_one_round) if ball is not None]
     return Budget(
-        protocol=setup.name,
+        protocol=experiment.name,
         engine=of_error.engine.name,
         eps=eps if task.inputs else None,
         eps_out=point.eps_out,
@@ -95,7 +94,7 @@ def budget_of(setup: Setup, request: Request, engine: str, order: int | None, pr
         largest_gate_noise=floors.largest_gate_noise,
         break_even_gate_noise=floors.break_even_gate_noise,
         shares=shares,
-        roles=setup.roles,
+        roles=experiment.roles,
         uncertainty=point.uncertainty if error is None or point.is_estimate else error_bound(error),
         floor_uncertainty=max(floor_bounds, default=None),
         logical_error=point.logical_error,
@@ -115,24 +114,24 @@ def budget_of(setup: Setup, request: Request, engine: str, order: int | None, pr
     )
 
 
-def _proxy_task(setup: Setup, resources: Resources) -> Task:
+def _proxy_task(experiment: ExperimentDefinition, resources: Resources) -> Task:
     """With its noise. An output is held against what the proxy itself makes without noise."""
-    if setup.task.inputs:
+    if experiment.circuit is None or experiment.task.inputs:
         raise InputError(
             f"{option('proxy', True)} is for a circuit that makes its own states with T gates. Give "
             f"{option('circuit')}, and no {option('eps')}."
         )
-    request = replace(setup.request, state=None, target=None)
+    recipe = replace(experiment.recipe, state=None, joint=None)
     for rewrite in with_s_for_t, with_plain_readout:
         with silenced():
-            proxy = load_setup(None, request, resources, rewrite=lambda circuit: replace(rewrite(circuit), header=None))  # noqa: B023
+            proxy = experiment.on_circuit(replace(rewrite(experiment.circuit), header=None), recipe, resources)
             task = proxy.noisy
         if task.outputs and not proxy.has_own_target:
             raise InputError(
                 "Without noise the proxy's outputs are not pure, so they have no target. Leave "
                 f"{option('proxy', True)} out."
             )
-        if {one.index for one in task.observables if one.ideal is not None} >= setup.judged_observables:
+        if {one.index for one in task.observables if one.ideal is not None} >= experiment.judged_observables:
             if rewrite is with_plain_readout:
                 log.warning("With S for T an observable is random, so the proxy drops the T gates around its readout.")
             return task

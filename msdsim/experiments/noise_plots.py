@@ -1,24 +1,19 @@
 """The figures of noisy circuits: the error against the noise, along the timeline, and against what a state costs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from msdsim.api.arguments.inputs import names_an_input
-from msdsim.api.arguments.request import Request
-from msdsim.api.arguments.sources import CodeSource
-from msdsim.api.arguments.sweeps import sweep_from
-from msdsim.api.running.diagnosis import one_input, shared_out
-from msdsim.api.running.several import by_circuit
-from msdsim.api.running.simulation import simulation_of
-from msdsim.api.setup import Setup, load_setup
 from msdsim.base.balls import Ball, known_digits, to_float
 from msdsim.base.errors import InputError, option
 from msdsim.circuits.locations import in_layers
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
+from msdsim.experiments.diagnosis import one_input, shared_out
+from msdsim.experiments.simulation import run_simulation
+from msdsim.experiments.sweep import Job
 from msdsim.protocol.outcome import Outcome
 from msdsim.report.figures import Curve, Panel, draw_panels, plain
 from msdsim.report.maps import draw_timeline
@@ -33,32 +28,20 @@ _DISCARDS = "discard rate"
 _LONGEST_LABEL = 60  # A legend cuts off the rest, which must not be what ranks the curve.
 
 
-def _setups(sources: Sequence[CodeSource], request: Request) -> list[tuple[str, Setup]]:
-    """One for each circuit, or else for each protocol, with its name."""
-    if request.circuit is None or len(sources) > 1:
-        setups = [load_setup(source, request, request.resources) for source in sources or [None]]  # type: ignore[list-item]
-        named = [(setup.name, setup) for setup in setups]
-    else:
-        source = sources[0] if sources else None
-        named = [(name, load_setup(source, own, request.resources)) for name, own in by_circuit(request)]
-    for name, setup in named:
-        if not setup.noisy.is_noisy:
-            raise InputError(f"This plot is about noise, and {name} has none. Add {option('gate_noise', 0.001)}.")
-    return named
+NamedJobs = list[tuple[str, Job]]  # One for each circuit or protocol, with its name in the legend.
 
 
-def _input_of(setup: Setup) -> float:
-    """The ε of its inputs, which is 0 unless it is given."""
-    eps = one_input(setup, setup.request)
-    return eps if names_an_input(setup.request) else 0.0
+def _input_of(job: Job) -> float:
+    """Return the ε of its inputs, which is 0 unless it is given."""
+    eps = one_input(job)
+    return eps if job.sweep.inputs else 0.0
 
 
-def noise_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+def noise_figure(named: NamedJobs) -> Any:
     """The error and the discards against the noise scale. One circuit alone also gets its leading terms."""
-    named = _setups(sources, request)
     curves: dict[str, list[Curve]] = {}
-    for name, setup in named:
-        for label, (curve, term) in _against_the_scale(setup, request, with_terms=len(named) == 1).items():
+    for name, job in named:
+        for label, (curve, term) in _against_the_scale(job, with_terms=len(named) == 1).items():
             curves.setdefault(label, []).append(
                 curve if len(named) == 1 else replace(curve, label=f"{name} ({curve.label})")
             )
@@ -69,14 +52,19 @@ def noise_figure(sources: Sequence[CodeSource], request: Request) -> Any:
     panels = [
         Panel(curves[one], one, log_y=any(any(curve.y) for curve in curves[one]), has_legend=True) for one in labels
     ]
-    title = f"Noise in {plain(named[0][1].name)}: dashes are the series' leading terms" if len(named) == 1 else "Noise"
+    title = (
+        f"Noise in {plain(named[0][1].experiment.name)}: dashes are the series' leading terms"
+        if len(named) == 1
+        else "Noise"
+    )
     return draw_panels(title, "noise scale s", panels, log_x=True)
 
 
-def _against_the_scale(setup: Setup, request: Request, with_terms: bool) -> dict[str, tuple[Curve, Term | None]]:
+def _against_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Term | None]]:
     """By each panel's label: its curve, and the leading term of its series."""
-    eps, task, resources = _input_of(setup), setup.scored, request.resources
-    scales = default_scales(task) if request.noise_scale is None else sorted(sweep_from(request).scales)
+    experiment = job.experiment
+    eps, task, resources = _input_of(job), experiment.scored, job.resources
+    scales = sorted(job.sweep.scales or default_scales(task))
     if not scales[0]:
         raise InputError(
             f"{option('noise_scale')} has 0, and the axes are logarithmic. Give a range such as 0.01:10:13:log."
@@ -85,8 +73,8 @@ def _against_the_scale(setup: Setup, request: Request, with_terms: bool) -> dict
     points = [Parameters(eps, scale) for scale in scales]
     of_error = of_success = run(AUTO, task, points, resources).outcomes
     terms = leading_terms(task, eps, resources) if with_terms else (None, None)
-    if setup.scoring and setup.scoring.added_checks:
-        of_success = run(AUTO, replace(setup.noisy, observables=()), points, resources).outcomes
+    if experiment.scoring and experiment.scoring.added_checks:
+        of_success = run(AUTO, replace(experiment.noisy, observables=()), points, resources).outcomes
         terms = terms[0], None
 
     def curve(outcomes: list[Outcome], figure: Callable[[Outcome], Ball | None]) -> Curve:
@@ -103,26 +91,26 @@ def _against_the_scale(setup: Setup, request: Request, with_terms: bool) -> dict
     return curves
 
 
-def tradeoff_figure(sources: Sequence[CodeSource], request: Request) -> Any:
-    curves = [_kept_curve(name, point, lambda kept: kept.p_success) for name, point in _simulated(sources, request)]
+def tradeoff_figure(named: NamedJobs) -> Any:
+    curves = [_kept_curve(name, point, lambda kept: kept.p_success) for name, point in _simulated(named)]
     return draw_panels("The error against the share that is kept", "success probability", [_error_panel(curves)])
 
 
-def volume_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+def volume_figure(named: NamedJobs) -> Any:
     """A run that is discarded for its confidence has cost as much as one that is kept."""
     curves = []
-    for name, point in _simulated(sources, replace(request, survival=True)):
+    for name, point in _simulated(named, survival=True):
         per_run = (point.expected_volume or 0.0) * point.p_success
         curves.append(_kept_curve(name, point, lambda kept: per_run / kept.p_success))  # noqa: B023
     label = "expected volume of one kept state (qubit-layers)"
     return draw_panels("The error against what a kept state costs", label, [_error_panel(curves)], log_x=True)
 
 
-def _simulated(sources: Sequence[CodeSource], request: Request) -> list[tuple[str, SimulatedPoint]]:
+def _simulated(named: NamedJobs, survival: bool | None = None) -> list[tuple[str, SimulatedPoint]]:
     found = []
-    for name, setup in _setups(sources, request):
-        points = simulation_of(setup, setup.request, shots=request.shots).points
-        if len(points) > 1 or setup.roles.metric is None or not points[0].p_success:
+    for name, job in named:
+        points = run_simulation(job, survival).points
+        if len(points) > 1 or job.experiment.roles.metric is None or not points[0].p_success:
             raise InputError(f"This plot needs {name} at one noise and one input, with an error and some accepted run.")
         found.append((name, points[0]))
     return found
@@ -152,14 +140,15 @@ def _drawn(ball: Ball | None) -> float | None:
     return to_float(ball) if ball is not None and ball > 0 and known_digits(ball) >= 2 else None
 
 
-def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
+def budget_figure(named: NamedJobs) -> Any:
     """Each location's share, at its qudits and its layer."""
-    (_, setup), *others = _setups(sources, request)
+    (_, job), *others = named
+    experiment = job.experiment
     if others:
         raise InputError(f"This plot shows one circuit. Give one PROTOCOL, or one {option('circuit', 'FILE')}.")
-    circuit = setup.scored.circuit
+    circuit = experiment.scored.circuit
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
-    shares = shares_of(shared_out(setup, _input_of(setup), AUTO, request.resources)[2])
+    shares = shares_of(shared_out(experiment, _input_of(job), AUTO, job.resources)[2])
     used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares), [0]]
     last_qudit = max(qudit for qudits in used for qudit in qudits)
     last_layer = max((layer for layer, _ in timeline), default=0)
@@ -172,4 +161,4 @@ def budget_figure(sources: Sequence[CodeSource], request: Request) -> Any:
     if not panels:
         raise InputError("No noise changes this circuit's error or its success, so there is no budget to draw.")
     gates = [(layer, min(one.qudits), max(one.qudits)) for layer, one in timeline if len(one.qudits) > 1]
-    return draw_timeline(setup.name, panels, gates)
+    return draw_timeline(experiment.name, panels, gates)

@@ -1,0 +1,75 @@
+"""The edge of the package in Python: it checks a call's keywords, and gives its result the call's warnings."""
+
+import contextlib
+import functools
+import inspect
+import reprlib
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from msdsim.api.options import OPTIONS, select
+from msdsim.base.balls import high_precision
+from msdsim.base.errors import InputError, collected_warnings
+from msdsim.base.files import as_read_once
+from msdsim.results.result import with_warnings
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+_NUMBERS: dict[object, type] = {int: int, int | None: int, float: float, float | None: float}
+
+
+def public(*parts: str | list[str]) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """Declare a public function, whose `**options` are these groups of the table.
+
+    `help` then lists each option with its meaning, and a misspelt one fails. The function receives only those that
+    have a value or are switched on, and runs at the working precision of the ball arithmetic.
+    """
+    options = [OPTIONS[name] for name in select(*parts)]
+
+    def declare(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        signature = inspect.signature(function)
+        own = {name: one for name, one in signature.parameters.items() if one.kind is not one.VAR_KEYWORD}
+        parsers = {one.name: one.parser for one in options} | {
+            n: _NUMBERS.get(one.annotation) for n, one in own.items()
+        }
+
+        @functools.wraps(function)
+        def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+            for name, value in list(keywords.items()):
+                if name not in parsers:
+                    raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+                is_off = parsers[name] is bool and not value and name != "survival"  # False has a meaning there.
+                if name not in own and (value is None or is_off):
+                    del keywords[name]
+                elif value is not None or own[name].default is not None:
+                    keywords[name] = _read_once(_as_number(name, value, parsers[name]))
+            with high_precision(), collected_warnings() as warnings:
+                return with_warnings(function(*map(_read_once, arguments), **keywords), warnings)
+
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        shared = [
+            inspect.Parameter(one.name, keyword, default=one.default, annotation=one.annotation) for one in options
+        ]
+        meanings = "".join(f"    {one.name}: {one.meaning}\n" for one in options)
+        call.__signature__ = signature.replace(parameters=[*own.values(), *shared])  # type: ignore[attr-defined]
+        docstring = inspect.cleandoc(function.__doc__ or "")
+        call.__doc__ = docstring.replace("\nReturns:", f"{meanings}\nReturns:", 1)
+        return call
+
+    return declare
+
+
+def _read_once(argument: Any) -> Any:
+    """A pipe gives its content only once. A list of a few protocols or circuits may name pipes too."""
+    is_short_list = isinstance(argument, list) and len(argument) < 100
+    return list(map(as_read_once, argument)) if is_short_list else as_read_once(argument)
+
+
+def _as_number(name: str, value: Any, parser: type | None) -> Any:
+    """Return a number as Python's own type, so that 1e6 shots or NumPy's integers reach no result and no JSON."""
+    if parser is not int and parser is not float:
+        return value
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if parser is float or int(value) == value:
+            return parser(value)
+    raise InputError(f"`{name}` is {reprlib.repr(value)}. Give one {'whole number' if parser is int else 'number'}.")

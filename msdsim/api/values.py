@@ -1,0 +1,78 @@
+"""Reads the numbers that a user gives: one value, a list, or a range."""
+
+import re
+import sys
+from typing import Any
+
+import numpy as np
+
+from msdsim.api.sources import Values
+from msdsim.base import limits
+from msdsim.base.balls import as_typed
+from msdsim.base.errors import InputError, log, option
+from msdsim.base.files import plain_typography
+
+
+def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
+    """One value, a list, `START:STOP:COUNT` in equal steps, or `START:STOP:COUNT:log` in equal ratios."""
+    if isinstance(given, str) and ":" in given:
+        return _range(flag, given, most)
+    _refuse_lookalikes(flag, given)
+    values = numbers(flag, given)
+    if not 1 <= len(values) <= limits.EPS_VALUES:
+        raise InputError(f"{flag} has {len(values)} values. Give from 1 to {limits.EPS_VALUES}.")
+    for value in values:
+        if not 0 <= value <= most:
+            raise InputError(f"{flag} is {value}, which is not between 0 and {most:.6g}. Give a value such as 0.1.")
+    return values
+
+
+def _range(flag: str, given: str, most: float) -> list[float]:
+    plain, is_logarithmic = re.subn(r"(?i):\s*log\s*$", "", given)
+    bounds = numbers(flag, plain.replace(":", ","))
+    if len(bounds) != 3 or not 1 <= bounds[2] <= limits.EPS_VALUES or bounds[2] % 1:
+        raise InputError(
+            f"{flag} is {given}. Write START:STOP:COUNT or START:STOP:COUNT:log, "
+            f"with a count from 1 to {limits.EPS_VALUES}."
+        )
+    start, stop = probabilities(flag, bounds[:2], min(most, sys.float_info.max))
+    count = int(bounds[2])
+    if not is_logarithmic:
+        step = (as_typed(stop) - as_typed(start)) / max(1, count - 1)
+        return [float(as_typed(start) + number * step) for number in range(count)]
+    if not (start and stop):
+        raise InputError(f"{flag} is {given}, and a logarithmic range cannot reach 0. Give two positive ends.")
+    return [float(f"{value:.14g}") for value in np.geomspace(start, stop, count)]  # So that 1e-3 is just that.
+
+
+def _refuse_lookalikes(flag: str, given: Any) -> None:
+    """A decimal comma and a nested list both read as lists of numbers, and are seldom meant as those."""
+    if isinstance(given, str) and (comma := re.search(r"(?<![\d.eE+-])0,(0\d|[2-9]|1\d)[\d]*(?![\d]*[.eE])", given)):
+        raise InputError(
+            f"{flag} is {given}. Is `{comma[0]}` a decimal comma? Write {comma[0].replace(',', '.')} for one number, "
+            "or put a space after the comma for a list."
+        )
+    if isinstance(given, str) and given.strip() == "0,1":
+        log.warning(f"{flag} 0,1 is taken as the two values 0 and 1. For one tenth, write 0.1.")
+    if _is_nested(given):
+        raise InputError(
+            f"{flag} is a nested list. Is it meant as one value for each input? Use {option('eps_each')} for that. "
+            "In a flat list here, each value is one point."
+        )
+
+
+def _is_nested(given: Any) -> bool:
+    if isinstance(given, str):
+        return given.count("[") + given.count("(") > 1
+    is_list = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
+    return is_list and any(np.ndim(item) for item in given)
+
+
+def numbers(flag: str, given: Any) -> list[float]:
+    try:
+        cells = re.findall(r"[^\s,()\[\]]+", plain_typography(given)) if isinstance(given, str) else np.ravel(given)
+        return [float(cell) + 0.0 for cell in cells]  # The sum turns −0 into 0.
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{flag} is {given!r}, which is not a list of numbers. Write them as in 0.05,0.1,0.2."
+        ) from None

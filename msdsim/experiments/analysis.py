@@ -1,0 +1,138 @@
+"""Analyses a protocol by theory alone, from its code's weight enumerator."""
+
+from dataclasses import replace
+
+from msdsim.base.balls import optional_float
+from msdsim.base.errors import InputError, LimitError, log, option
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.compute.runner import Resources
+from msdsim.enumerators.identities import distance
+from msdsim.enumerators.methods import quick_enumerator
+from msdsim.experiments.definition import define_from_protocol
+from msdsim.experiments.inputs import Inputs, InputStates
+from msdsim.experiments.recipe import Recipe
+from msdsim.protocol.joint import Aim, Joint
+from msdsim.protocol.noise import Noise
+from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.protocol import Protocol
+from msdsim.results.analysis import Analysis
+from msdsim.results.formula import ErrorFormula
+from msdsim.results.points import Point, infidelity_of, joint_infidelity, point_of
+from msdsim.theory.coefficients import coefficients_of
+from msdsim.theory.error_map import ErrorMap
+from msdsim.theory.formula import Formula
+from msdsim.theory.responses import protocol_response, theory_round
+from msdsim.theory.rounds import Round
+from msdsim.theory.signs import distilling_syndrome
+from msdsim.theory.threshold import fixed_points_of, threshold_of
+
+_MOST_ROUNDS = 1000
+
+
+def run_analysis(
+    code: StabilizerCode,
+    recipe: Recipe,
+    given: InputStates,
+    resources: Resources,
+    rounds: int | None = None,
+    formula: bool = False,
+) -> Analysis:
+    """Find the round's formula, its output for each given input, and what repeated `rounds` do."""
+    target = recipe.choose_target(code)
+    d = code.dimension
+    inputs = given.for_target(target)
+    if rounds is not None and not (1 <= rounds <= _MOST_ROUNDS and inputs.eps_values):
+        raise InputError(
+            f"Give {option('rounds')} from 1 to {_MOST_ROUNDS}, and with it an input such as {option('eps', 0.1)}."
+        )
+    resources.require_reachable()
+    loaded = recipe.build_protocol(code, resources, needs_correction=True)
+    if rounds is not None and loaded.joint is not None:
+        raise InputError(f"{loaded.joint.name} is no input of another round. Leave {option('rounds')} out.")
+    if recipe.encode is not None:  # Without gate noise, blocks change nothing. But they must be able to run it.
+        define_from_protocol(code, recipe, Noise(), resources)
+    one_round = theory_round(loaded, resources)
+    aim = loaded.aim
+    response = one_round.response
+    assert isinstance(response, Formula)
+    error_map = ErrorMap(response, aim)
+    enumerator = quick_enumerator(code)
+    order, coefficient = error_map.leading_term or (None, None)
+    threshold = threshold_of(loaded, error_map, resources)
+    low, high = error_map.working_range
+    at_input = response
+    if inputs.state is not target:
+        at_input = protocol_response(loaded, inputs.state, resources.with_subfolder("input"))
+    firsts = [(at_input.at(eps), error) for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)]
+    one_round_threshold = error_map.threshold if loaded.joint is None else None
+    never_helps = threshold.value is None and one_round_threshold is None and loaded.joint is None
+    points = [point_of(outcome, aim, error) for outcome, error in firsts]
+    joint_term = _in_infidelity(error_map.leading_term, d, aim)
+    if code.k > 1 and loaded.joint is None:
+        joint_term, points = _together(loaded, inputs, points, resources)
+    better_signs = distilling_syndrome(loaded, resources.local()) if never_helps and not loaded.adaptive else None
+    syndrome, its_threshold = better_signs or (None, None)
+    return Analysis(
+        protocol=code.name,
+        state=aim.name,
+        engine="theory",
+        distance=distance(enumerator.weights, d) if enumerator else None,
+        threshold=threshold.value,
+        threshold_infidelity=threshold.value and infidelity_of(threshold.value, d),
+        threshold_one_round=one_round_threshold,
+        threshold_uncertainty=threshold.uncertainty,
+        improves_between=None if low is None or high is None or loaded.joint else [low, high],
+        order=order,
+        coefficient=coefficient,
+        coefficient_infidelity=_in_infidelity(error_map.leading_term, d, aim)[1],
+        p_success_ideal=point_of(response.at(0), aim, 0).p_success,
+        fixed_points=fixed_points_of(loaded, error_map, resources),
+        distilling_syndrome=syndrome,
+        distilling_threshold=its_threshold,
+        points=points,
+        rounds=[_followed(one_round, outcome, error, rounds) for outcome, error in firsts] if rounds else [],
+        formula=ErrorFormula(**vars(coefficients_of(response, aim))) if formula else None,
+        joint_order=joint_term[0],
+        joint_coefficient=joint_term[1],
+        depends_on_basis=loaded.depends_on_basis,
+        _outputs=code.k,
+        _obstacle=threshold.obstacle,
+        _as_infidelity=inputs.as_infidelity,
+    )
+
+
+def _in_infidelity(term: tuple[int, float] | None, d: int, aim: Aim) -> tuple[int | None, float | None]:
+    """A leading term of ε′ in ε, as one of the output's infidelity in the input's."""
+    if term is None:
+        return None, None
+    order, coefficient = term
+    of_the_output = 1 if aim.dimension == d else (1 - 1 / aim.dimension) / (1 - 1 / d)
+    return order, coefficient * (d / (d - 1)) ** (order - 1) * of_the_output
+
+
+def _together(
+    protocol: Protocol, inputs: Inputs, points: list[Point], resources: Resources
+) -> tuple[tuple[int | None, float | None], list[Point]]:
+    """The joint infidelity's leading term, and the points with its values."""
+    target = protocol.target
+    joint = Joint.copies(protocol.target, protocol.code.k)
+    together = replace(protocol, joint=joint)
+    try:
+        response = protocol_response(together, target, resources.local())
+        at_input = response if inputs.state is target else protocol_response(together, inputs.state, resources.local())
+    except LimitError as error:
+        log.warning(f"{error} So it is left out.")
+        return (None, None), points
+    figures = (optional_float(joint_infidelity(at_input.at(eps), joint)) for eps in inputs.eps_values)
+    points = [replace(point, infidelity_joint=figure) for point, figure in zip(points, figures, strict=True)]
+    return _in_infidelity(ErrorMap(response, joint).leading_term, target.dimension, joint), points
+
+
+def _followed(one_round: Round, outcome: Outcome, eps: float, count: int) -> list[Point]:
+    """It stops early at an input that is never accepted, or at an error that rounding hides."""
+    target = one_round.target
+    points = [point_of(outcome, one_round.target, eps)]
+    while len(points) < count and (error := points[-1].eps_out):
+        outcome = one_round.outcome(error, one_round.next_input(outcome))
+        points.append(point_of(outcome, target, error))
+    return points

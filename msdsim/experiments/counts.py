@@ -1,0 +1,110 @@
+"""Compares a device's counts with the prediction for the circuit that it ran."""
+
+from dataclasses import replace
+from typing import Any
+
+from msdsim.base.balls import error_bound, to_float
+from msdsim.base.errors import InputError, option
+from msdsim.circuits.circuit import Circuit, Conditional
+from msdsim.circuits.conditions import Parity
+from msdsim.circuits.measured_outputs import with_outputs_measured, with_readouts_as_observables
+from msdsim.circuits.noise.placement import with_noise
+from msdsim.circuits.readers.count_file import parse_counts
+from msdsim.circuits.readers.own_header import without_preparation
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines import AUTO, run
+from msdsim.experiments.sweep import Job
+from msdsim.results.counts import Estimate
+from msdsim.results.points import Point, infidelity_of, point_of
+from msdsim.studies.shots import p_value_of, sample_of
+
+_SIGNIFICANCE = 1e-3
+
+
+def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: Circuit | None) -> Estimate:
+    """Without the circuit `as_run`, the prediction is for the unrouted export."""
+    task, inputs = job.experiment.task, job.inputs
+    d = task.dimension
+    if len(inputs.eps_values) > 1 or d > 3:
+        raise InputError(
+            f"Counts come from qubits or embedded qutrits at one input. Give one value of {option('eps')}."
+        )
+    if task.joint is not None:
+        raise InputError(f"Counts are of outputs that are each measured alone, and {task.joint.name} is entangled.")
+    span = d - 1  # Bits to a qudit. The outputs' bits come first, and then those of the syndrome.
+    outputs = len(task.outputs)
+    by_bits = parse_counts(counts, span * (task.circuit.width - len(task.circuit.flags)), last_bit_first)
+
+    syndrome = slice(span * outputs, span * (outputs + len(task.accept)))
+    accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}
+    wrong = []
+    for output in range(outputs):
+        own_bits = slice(span * output, span * (output + 1))
+        wrong.append(sum(count for bits, count in accepted.items() if "1" in bits[own_bits]))
+    sample = sample_of(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
+
+    engine, predicted = _predict(job, as_run)
+    tests = [(sample.accepted, sample.shots, predicted.p_success)]
+    for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
+        tests.append((count, sample.accepted, infidelity_of(error, d)))
+    p_value = p_value_of(tests)
+    return Estimate(
+        **vars(sample),
+        protocol=job.experiment.name,
+        engine=engine,
+        predicted=predicted,
+        p_value=p_value,
+        consistent=p_value >= _SIGNIFICANCE,
+        _is_unrouted=as_run is None,
+    )
+
+
+def _predict(job: Job, as_run: Circuit | None) -> tuple[str, Point]:
+    """Return the engine's name, and what the device should measure. The noise of the outputs' readout counts too."""
+    inputs, noise = job.inputs, job.experiment.noise
+    task = job.experiment.task.with_inputs(inputs.state)
+    if as_run is not None:
+        task = _exported_task(as_run, task, bool(job.sweep.inputs))
+    elif noise:
+        task = with_outputs_measured(task)
+    simulated = run(AUTO, with_noise(task, noise), job.grid, Resources())
+    (outcome,) = simulated.outcomes
+    point = point_of(outcome, task.target, (inputs.errors or [0.0])[0])
+    if task.observables and outcome.possible:
+        d = task.dimension
+        errors = [outcome.chance_of_any({place: 0}) * d / (d - 1) for place in range(len(task.observables))]
+        each = list(map(to_float, errors))
+        figures = {"eps_out": max(each), "infidelity_out": infidelity_of(max(each), d), "eps_out_each": each}
+        point = replace(point, uncertainty=max(map(error_bound, errors)), **figures)  # type: ignore[arg-type]
+    return simulated.engine.name, point
+
+
+def _exported_task(circuit: Circuit, compiled: Task, has_inputs: bool) -> Task:
+    """Return the task of an exported circuit. Given an input state, that takes the place of its own preparation."""
+    header = circuit.header
+    if not (header and header.measures_outputs and header.outputs and compiled.dimension == 2):
+        raise InputError(
+            f"Only a qubit circuit that was exported with {option('measure_output', True)} says which bits read its "
+            "outputs. Give that file, with its opening comments."
+        )
+    measures = list(circuit.measurements())
+    if len(measures) != compiled.circuit.width - len(compiled.circuit.flags) or not compiled.circuit.flags.isdisjoint(
+        compiled.inputs
+    ):
+        raise InputError(
+            f"The circuit has {len(measures)} measurements, and is no export of this protocol that takes magic states. "
+            "Give the protocol and the options of the export."
+        )
+    qubits = (header.inputs or range(len(compiled.inputs))) if has_inputs else ()
+    inputs = dict(zip(qubits, compiled.inputs.values(), strict=False))
+    fed_back = {record for one in circuit.operations if isinstance(one, Conditional) for record in one.records}
+    checked = (one.record for one in measures if one.qudits[0] not in header.outputs and one.record not in fed_back)
+    task = Task(
+        without_preparation(circuit, has_inputs),
+        inputs,
+        tuple(Parity((record,)) for record in checked),
+        (),
+        compiled.target,
+    )
+    return with_readouts_as_observables(task, header.outputs)

@@ -1,0 +1,310 @@
+"""Runs an experiment at each point of a sweep, and sets theory beside it."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msdsim import engines
+from msdsim.base.balls import to_float
+from msdsim.base.errors import InputError, log, option, silenced
+from msdsim.checks.agreement import agree
+from msdsim.circuits.acceptance import Acceptance, with_decoded
+from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.gates import is_clifford
+from msdsim.circuits.proxy import with_s_for_t
+from msdsim.circuits.task import Task
+from msdsim.compute.runner import Resources
+from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.noise_free import references_of
+from msdsim.engines.plans import Parameters, Plan, ReferringPlan
+from msdsim.experiments.definition import ExperimentDefinition
+from msdsim.experiments.sweep import Job, noise_at
+from msdsim.protocol.outcome import Outcome
+from msdsim.results.simulated_points import (
+    SimulatedPoint,
+    observable_points,
+    simulated_point,
+    with_error_of,
+    with_joint_infidelity,
+)
+from msdsim.results.simulation import Simulation
+from msdsim.studies.comparison import Theory, run_together
+from msdsim.studies.decoding import DecodingPlan, plan_decoding
+from msdsim.studies.shots import circuit_sample_of, drawn_counts
+from msdsim.studies.survival import survival_of
+
+_MOST_PLANS = 8  # That an experiment keeps.
+
+
+def shared_resources(engine: str, resources: Resources) -> Resources:
+    """Where everything but the engine runs. If the engine finds its own device, that is this machine."""
+    return resources.local() if all(one.finds_its_own_device for one in engines.engines_named(engine)) else resources
+
+
+def fresh_seed() -> int:
+    return int.from_bytes(os.urandom(4))
+
+
+def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
+    """`survival` asks for the survival and the expected volume. By default they are given only where that is quick."""
+    experiment, resources = job.experiment, job.resources
+    require_valid_run(job, survival)
+    if experiment.task.inputs and not job.sweep.inputs:
+        raise InputError(
+            f"No input state is given. Add {option('eps', 0.1)}, or {option('infidelity')}, {option('bloch')} or "
+            f"{option('density')}."
+        )
+    runner = _Runner(job)
+    points = runner.with_survival(runner.points(), survival)
+    if experiment.with_s is not None and experiment.roles.metric is not None:
+        points = _with_error_with_s(points, job, experiment.with_s)
+    is_seeded = not is_decoded(job) and (resources.shots is not None or points[0].is_estimate)
+    return Simulation(
+        protocol=experiment.name,
+        state=job.task.aim.name,
+        engine=runner.engine,
+        two_qudit_gates=experiment.task.circuit.gate_count(2),
+        agrees=runner.agrees,
+        seed=runner.resources.seed if is_seeded else resources.seed,
+        points=points,
+        roles=experiment.roles,
+        depends_on_basis=experiment.protocol is not None and experiment.protocol.depends_on_basis,
+        _as_infidelity=job.inputs.as_infidelity,
+    )
+
+
+def compute_syndrome_table(experiment: ExperimentDefinition, eps: float, noise_scale: float) -> SyndromeTable:
+    task = experiment.noisy
+    if not task.decoded:
+        checked = {parity.name for parity in task.accept}
+        free = tuple(detector for detector in task.circuit.detectors if detector.name not in checked)
+        task = with_decoded(Acceptance(task, {}, free), references_of)
+    if not (0 <= eps <= 1 and noise_scale >= 0):
+        raise InputError("Give `eps` from 0 to 1, and a `noise_scale` of 0 or more.")
+    task.require_valid_scales([noise_scale])
+    return engines.ask(engines.Capability.TABLE, engines.AUTO, task, Parameters(eps, noise_scale), Resources())
+
+
+class _Runner:
+    """One simulation. Once its `points` are made, it knows which `engine` ran, and whether theory `agrees`."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._experiment = job.experiment
+        self._asked = self.engine = job.engine
+        self.resources = job.resources
+        if job.resources.seed is None:
+            is_resumable = job.resources.checkpoint is not None and job.resources.shots is None
+            # A search that is resumed must draw as it did before.
+            self.resources = replace(job.resources, seed=0 if is_resumable else fresh_seed())
+        self.agrees: bool | None = None
+        self._seconds = 0.0
+        self._places = list(
+            zip(_input_errors(job), (noise_at(job.experiment.noise, at) for at in job.grid), strict=True)
+        )
+
+    def points(self) -> list[SimulatedPoint]:
+        if is_decoded(self._job):
+            return self._decoded()
+        return self._scored() if self._experiment.scoring else self._of(self._job.task, self.resources)
+
+    def _run(self, task: Task, resources: Resources) -> engines.Run:
+        grid = self._job.grid
+        plans = self._experiment.cache
+        key = task, self._asked, replace(resources, seed=None), len(grid), len({point.noise_name for point in grid})
+        chosen = plans.get(key) or engines.cheapest_plan(self._asked, task, grid, resources)
+        if chosen[0].kind is engines.Kind.EXACT and len(plans) < _MOST_PLANS:
+            plans[key] = chosen
+        with self._holding_the_target(task, chosen[1]):
+            run = engines.run_planned(self._asked, task, grid, resources, chosen)
+        self.engine, self._seconds = run.engine.name, run.seconds
+        return run
+
+    @contextlib.contextmanager
+    def _holding_the_target(self, task: Task, plan: Plan) -> Iterator[None]:
+        """Warns of a missed target before the run, unless the run itself will give the output without noise."""
+        experiment = self._experiment
+        is_free = isinstance(plan, ReferringPlan) and plan.gives_reference and task.inputs == experiment.task.inputs
+        if not is_free:
+            experiment.check_target(self._job.resources)
+        yield
+        if isinstance(plan, ReferringPlan) and experiment.may_miss_its_target:
+            experiment.check_target(self._job.resources, plan.reference())
+
+    def _of(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
+        job, experiment = self._job, self._experiment
+        run = self._run(task, resources)
+        if run.engine.kind is not engines.Kind.EXACT:
+            if run.engine.kind is engines.Kind.ESTIMATE and resources.shots is not None:
+                log.warning(
+                    f"{option('shots')} are drawn from exact figures, and these are estimates. Use "
+                    f"{option('engine', 'tsim')} to sample."
+                )
+            return self._plain(task, run.outcomes)
+        joint = run_together(self._asked, task, job.grid, run, resources)
+        has_theory = task.inputs and not (
+            job.sweep.inputs.are_distinct or task.is_noisy or experiment.recipe.over_rotation
+        )
+        shared = shared_resources(self._asked, job.resources)
+        theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
+        points, self.agrees = _beside_theory(task, run, joint, theory, job.grid, self._places)
+        return self._with_shots(task, points, run.outcomes)
+
+    def _plain(self, task: Task, outcomes: list[Outcome]) -> list[SimulatedPoint]:
+        return [simulated_point(task, one, None, *place) for one, place in zip(outcomes, self._places, strict=True)]
+
+    def _with_shots(self, task: Task, points: list[SimulatedPoint], outcomes: list[Outcome]) -> list[SimulatedPoint]:
+        if (shots := self.resources.shots) is None or not outcomes[0].is_exact:
+            return points
+        random = np.random.default_rng(self.resources.seed)
+        drawn = (circuit_sample_of(task, drawn_counts(task, got, shots, random)) for got in outcomes)
+        return [replace(point, sample=sample) for point, sample in zip(points, drawn, strict=True)]
+
+    def _scored(self) -> list[SimulatedPoint]:
+        """The error comes from the task that scores the state, and the rest from the circuit as it is written."""
+        scoring, task = self._experiment.scoring, self._job.task
+        assert scoring is not None
+        scored = self._of(scoring.task, self.resources)
+        is_searched = scored[0].is_estimate and not scored[0].sample
+        if is_searched and not scoring.added_checks:  # The search has no `p_one`, and the success is the same.
+            return [replace(point, observables=observable_points(task)) for point in scored]
+        engine = self._asked = self.engine
+        written = self._of(
+            replace(task, observables=()) if is_searched else task, self.resources.with_subfolder("written")
+        )
+        self.engine = engine
+        if is_searched:
+            written = [replace(point, observables=observable_points(task)) for point in written]
+        return list(map(with_error_of, written, scored))
+
+    def _decoded(self) -> list[SimulatedPoint]:
+        task, plan = self._job.task, decoding_plan(self._job)
+        self.engine, results = plan.method, plan.run()
+        outcomes = [result.outcome for result in results]
+        judged = replace(task, observables=tuple(task.observables[place] for place in task.ideals))
+        points = self._with_shots(judged, self._plain(judged, outcomes), outcomes)
+        return [
+            replace(point, tradeoff=result.tradeoff, confidence=result.confidence)
+            for point, result in zip(points, results, strict=True)
+        ]
+
+    def with_survival(self, points: list[SimulatedPoint], is_asked: bool | None) -> list[SimulatedPoint]:
+        """Survival takes a run for each layer with a check, so it is added unasked only where that is quick."""
+        task = self._job.task
+        if (
+            not task.circuit.has_ticks
+            or (is_asked is not None and not is_asked)
+            or (points[0].is_estimate and not is_asked)
+        ):
+            return points
+        successes = None if points[0].is_estimate else [point._balls["p_success"] for point in points]
+        seconds = None if is_asked else self._seconds
+        found = survival_of(task, self._job.grid, successes, self.resources.local(), seconds)
+        if found is None:
+            return points
+        return [
+            replace(
+                point,
+                survival=list(map(float, one.chances)),
+                expected_volume=None if one.volume is None else float(one.volume),
+                _balls=point._balls | ({"expected_volume": one.volume} if point._balls else {}),
+            )
+            for point, one in zip(points, found, strict=True)
+        ]
+
+
+def is_decoded(job: Job) -> bool:
+    return job.experiment.overrides.decoder is not None or job.resources.stats is not None
+
+
+def decoding_plan(job: Job) -> DecodingPlan:
+    decoder, name = job.experiment.overrides.decoder, job.task.circuit.path
+    return plan_decoding(job.task, job.grid, decoder, job.engine, job.resources, job.resources.stats, name)
+
+
+def require_valid_run(job: Job, survival: bool | None = None) -> None:
+    """Refuse what cannot go together, alike for a run and for a dry run."""
+    experiment = job.experiment
+    shared_resources(job.engine, job.resources).require_reachable()
+    if job.resources.shots is None and engines.engines_named(job.engine)[0].kind is engines.Kind.SAMPLE:
+        raise InputError(f"{option('engine', job.engine)} samples. Give {option('shots', 'N')}.")
+    if is_decoded(job) and (experiment.scoring is not None or experiment.task.metric != "logical_error"):
+        raise InputError(
+            f"{option('decoder')} and {option('stats')} need an observable that is certain without noise, and no "
+            "output. End the circuit with an ideal check of its state, or use its S gates as they stand."
+        )
+    if survival and not experiment.task.circuit.has_ticks:
+        raise InputError(
+            f"{option('survival', True)} follows a circuit's layers, and this one has no TICK. Leave it out."
+        )
+
+
+def _with_error_with_s(points: list[SimulatedPoint], job: Job, with_s: Circuit) -> list[SimulatedPoint]:
+    """Add the error of the circuit with its S gates, for the same observables. Users want to know the gap."""
+    judged = job.experiment.judged_observables
+    resources = replace(job.resources, checkpoint=None, stats=None)
+    has_t = not all(is_clifford(gate, 2) for gate in with_s.gates())
+    try:
+        with silenced():  # Whatever it would warn of has been said for the circuit with T.
+            plain = job.experiment.on_circuit(
+                with_s_for_t(with_s) if has_t else with_s, job.experiment.recipe, resources
+            )
+            if not plain.task.outputs:
+                counted = tuple(one for one in plain.task.observables if one.index in judged)
+                plain = replace(plain, task=replace(plain.task, observables=counted))
+                if plain.judged_observables != judged:
+                    raise InputError("With S, an observable that the error counts is random.")
+            others = _Runner(replace(job, experiment=plain, resources=resources)).points()
+    except InputError as error:
+        log.warning(f"The error with S is left out. {error}")
+        return points
+    name = plain.roles.metric or "logical_error"
+    return [
+        replace(
+            point,
+            error_with_s=getattr(other, name),
+            _balls=point._balls | ({"error_with_s": other._balls[name]} if name in other._balls else {}),
+        )
+        for point, other in zip(points, others, strict=True)
+    ]
+
+
+def _input_errors(job: Job) -> Sequence[float | None]:
+    """Return the error of the worst input at each point. Along the grid ε changes fastest."""
+    if not job.task.inputs:
+        return [None] * len(job.grid)
+    errors = job.inputs.errors
+    if job.sweep.inputs.are_distinct:
+        errors = [_worst_input(job.task, eps) for eps in job.inputs.eps_values]
+    return errors * (len(job.grid) // len(errors))
+
+
+def _worst_input(task: Task, eps: float) -> float:
+    states = (state.depolarized(eps) for state in task.inputs.values())
+    return max(to_float(task.target.error_of(state.expectations).real) for state in states)
+
+
+def _beside_theory(
+    task: Task,
+    run: engines.Run,
+    joint: tuple[Task, list[Outcome]] | None,
+    theory: Theory,
+    grid: list[Parameters],
+    places: list[tuple[float | None, dict[str, Any]]],
+) -> tuple[list[SimulatedPoint], bool | None]:
+    """The points, and whether theory agrees at all of them. `joint` is the run of all outputs together, if any."""
+    expected = theory.at(grid)
+    figures = zip(run.outcomes, expected, places, strict=True)
+    points = [simulated_point(task, got, wanted, *place) for got, wanted, place in figures]
+    verdicts = [agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted]
+    if joint is not None:
+        together, outcomes = joint
+        expected = theory.against(together.joint).at(grid) if verdicts else expected
+        pairs = list(zip(outcomes, expected, strict=True))
+        points = [with_joint_infidelity(point, together, *pair) for point, pair in zip(points, pairs, strict=True)]
+        verdicts += [agree(got, wanted, together) for got, wanted in pairs if wanted]
+    return points, all(verdicts) if verdicts else None
