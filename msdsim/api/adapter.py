@@ -10,14 +10,14 @@ from typing import Any
 
 from msdsim.api.circuit import Circuit, require_noise
 from msdsim.api.loading import load_code
-from msdsim.api.options import NOISE, select
+from msdsim.api.options import NOISE, Names, select
 from msdsim.api.sources import CodeSource, Values
 from msdsim.api.values import numbers, probabilities
 from msdsim.base.errors import InputError, collected_warnings, option, require_choice
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
-from msdsim.experiments.definition import ExperimentDefinition, Overrides, define_from_circuit, define_from_protocol
+from msdsim.experiments.definition import ExperimentDefinition, Overrides, define_from_protocol
 from msdsim.experiments.inputs import InputStates
 from msdsim.experiments.recipe import Recipe
 from msdsim.experiments.sweep import Job, Sweep
@@ -33,9 +33,10 @@ _LARGEST_SCALE = 1e18
 _WHOLE_INPUTS = ("eps", "infidelity", "bloch", "density", "eps_each")
 
 
-def picked(options: Options, *parts: str | list[str]) -> dict[str, Any]:
+def picked(options: Options, *parts: str | Names) -> dict[str, Any]:
     """Return those of the options that are in these groups."""
-    return {name: options[name] for name in select(*parts) if name in options}
+    wanted = select(*parts)
+    return {name: value for name, value in options.items() if name in wanted}
 
 
 def refuse(options: Options, names: Iterable[str], where: str) -> None:
@@ -174,6 +175,8 @@ def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False
     noise, sweep = read_noise(options, sweeps)
     code = None if protocol is None else read_code(protocol, options)
     if "circuit" in options:
+        from msdsim.experiments.own_circuit import define_from_circuit
+
         if code is None:
             refuse(options, ["syndrome", "correct"], f"without a PROTOCOL; for a circuit, use {option('accept')}")
         circuit = read_circuit(options, code.dimension if code else None)

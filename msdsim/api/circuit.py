@@ -13,7 +13,6 @@ from msdsim.circuits import circuit as written
 from msdsim.circuits.locations import in_layers
 from msdsim.circuits.noise.placement import add_noise
 from msdsim.circuits.postselection import Detector
-from msdsim.circuits.readers import read_circuit, require_dimension
 from msdsim.circuits.t_for_s import with_t_for_s
 from msdsim.protocol.noise import Noise
 from msdsim.results.result import Block, Shown
@@ -39,6 +38,8 @@ class Circuit(Shown):
 
         `dimension=3` reads OpenQASM as qutrits in pairs of qubits.
         """
+        from msdsim.circuits.readers import read_circuit, require_dimension
+
         if isinstance(source, Circuit):
             require_dimension(source._written, dimension)
             return source

@@ -4,10 +4,13 @@ An option belongs to one group, and a function or a command takes whole groups. 
 objects. This module imports nothing heavy, so that `--help` is quick.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 from msdsim.protocol.noise import RULES
+
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -169,10 +172,11 @@ _GROUPS = {group: options for groups in TABLE.values() for group, options in gro
 OPTIONS = {option.name: option for options in _GROUPS.values() for option in options}
 
 
-def select(*parts: str | list[str]) -> list[str]:
+@functools.cache
+def select(*parts: str | Names) -> Names:
     """Return the names of the options in these parts. Each is a group, one option, or an earlier selection."""
     words = [word for part in parts for word in ([part] if isinstance(part, str) else part)]
-    return [option.name for word in words for option in _GROUPS.get(word) or [OPTIONS[word]]]
+    return tuple(option.name for word in words for option in _GROUPS.get(word) or [OPTIONS[word]])
 
 
 PROTOCOL = select("code", "recipe")

@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from msdsim.api.options import OPTIONS, select
+from msdsim.api.options import OPTIONS, Names, select
 from msdsim.base.balls import high_precision
 from msdsim.base.errors import InputError, collected_warnings
 from msdsim.base.files import as_read_once
@@ -18,7 +18,7 @@ Returned = TypeVar("Returned")
 _NUMBERS: dict[object, type] = {int: int, int | None: int, float: float, float | None: float}
 
 
-def public(*parts: str | list[str]) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+def public(*parts: str | Names) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
     """Declare a public function, whose `**options` are these groups of the table.
 
     `help` then lists each option with its meaning, and a misspelt one fails. The function receives only those that

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from msdsim.api.options import OPTIONS, TABLE, select
+from msdsim.api.options import OPTIONS, TABLE, Names, select
 
 _PANELS = {one.name: panel for panel, groups in TABLE.items() for options in groups.values() for one in options}
 
@@ -15,7 +15,7 @@ def flag(kind: Any, description: str, panel: str | None = None, *names: str, met
     return Annotated[kind, typer.Option(*names, help=description, rich_help_panel=panel, metavar=metavar)]
 
 
-def flags(*parts: str | list[str]) -> dict[str, Any]:
+def flags(*parts: str | Names) -> dict[str, Any]:
     """Return the flags of these groups. One that is repeated gives one item each time, so its name is singular."""
     declared = {}
     for one in (OPTIONS[name] for name in select(*parts)):

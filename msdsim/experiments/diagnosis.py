@@ -12,6 +12,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import Kind, Run, engines_named, run
 from msdsim.engines.plans import Parameters
 from msdsim.experiments.definition import ExperimentDefinition
+from msdsim.experiments.own_circuit import redefine
 from msdsim.experiments.series import series_fields
 from msdsim.experiments.simulation import fresh_seed
 from msdsim.experiments.sweep import Job
@@ -124,7 +125,7 @@ def _proxy_task(experiment: ExperimentDefinition, resources: Resources) -> Task:
     recipe = replace(experiment.recipe, state=None, joint=None)
     for rewrite in with_s_for_t, with_plain_readout:
         with silenced():
-            proxy = experiment.on_circuit(replace(rewrite(experiment.circuit), header=None), recipe, resources)
+            proxy = redefine(experiment, replace(rewrite(experiment.circuit), header=None), recipe, resources)
             task = proxy.noisy
         if task.outputs and not proxy.has_own_target:
             raise InputError(

@@ -15,7 +15,8 @@ from msdsim.circuits.writers import write_program
 from msdsim.circuits.writers.program import Program
 from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.runner import Resources
-from msdsim.experiments.definition import ExperimentDefinition, Overrides, define_from_circuit
+from msdsim.experiments.definition import ExperimentDefinition, Overrides
+from msdsim.experiments.own_circuit import define_from_circuit
 from msdsim.experiments.recipe import Recipe
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.noise import Noise

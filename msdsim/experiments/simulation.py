@@ -245,13 +245,15 @@ def require_valid_run(job: Job, survival: bool | None = None) -> None:
 
 def _with_error_with_s(points: list[SimulatedPoint], job: Job, with_s: Circuit) -> list[SimulatedPoint]:
     """Add the error of the circuit with its S gates, for the same observables. Users want to know the gap."""
+    from msdsim.experiments.own_circuit import redefine
+
     judged = job.experiment.judged_observables
     resources = replace(job.resources, checkpoint=None, stats=None)
     has_t = not all(is_clifford(gate, 2) for gate in with_s.gates())
     try:
         with silenced():  # Whatever it would warn of has been said for the circuit with T.
-            plain = job.experiment.on_circuit(
-                with_s_for_t(with_s) if has_t else with_s, job.experiment.recipe, resources
+            plain = redefine(
+                job.experiment, with_s_for_t(with_s) if has_t else with_s, job.experiment.recipe, resources
             )
             if not plain.task.outputs:
                 counted = tuple(one for one in plain.task.observables if one.index in judged)

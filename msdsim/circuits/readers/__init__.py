@@ -9,7 +9,7 @@ from typing import Any
 from msdsim.base.errors import InputError
 from msdsim.base.files import naming, plain_typography, read_text
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Circuit
-from msdsim.circuits.readers import qasm, sdim_text, stim_objects, stim_text
+from msdsim.circuits.readers import sdim_text, stim_objects, stim_text
 from msdsim.circuits.readers.own_header import with_own_header
 from msdsim.circuits.readers.qutrit_pairs import QutritPairs
 from msdsim.circuits.readers.recorder import Recorder
@@ -67,6 +67,8 @@ def _from_text(text: str, dimension: int | None, name: str) -> Circuit:
     if sdim_text.recognises(text):
         return sdim_text.record(text)
     if _OPENQASM.search(text):
+        from msdsim.circuits.readers import qasm
+
         if dimension == 3 or QUTRIT_ENCODING in text:
             return qasm.record(_without_preparation(text), QutritPairs())
         return qasm.record(text, Recorder())

@@ -1,0 +1,134 @@
+"""Defines the experiment on a user's own circuit.
+
+What the user says is taken first. The rest is determined by a run without noise, and each such choice keeps its
+reason. docs/own-circuit.md has the rules.
+"""
+
+import math
+from dataclasses import replace
+
+from msdsim.base.errors import InputError, option
+from msdsim.base.files import naming
+from msdsim.checks.circuit_flows import with_logicals_of
+from msdsim.circuits.acceptance import with_acceptance, with_decoded
+from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.measured_outputs import with_basis_restored
+from msdsim.circuits.readers.own_header import without_preparation
+from msdsim.circuits.roles import Told, assign_roles
+from msdsim.circuits.task import Task
+from msdsim.codes.stabilizer import StabilizerCode
+from msdsim.compute.runner import Resources
+from msdsim.engines.noise_free import references_of
+from msdsim.experiments.definition import ExperimentDefinition, Overrides, with_blocks_decoded, with_joint_target
+from msdsim.experiments.recipe import Recipe
+from msdsim.protocol.joint_reader import read_joint
+from msdsim.protocol.noise import Noise
+from msdsim.protocol.states import NAMED_STATES, State, named_state
+from msdsim.studies.reference.detectors import random_detectors, reference_reasons, warn_of_random
+from msdsim.studies.reference.sanity import warn_of_fixed_observables, warn_of_no_magic
+from msdsim.studies.reference.target import with_own_target
+
+_INPUT_REASONS = {
+    True: "It takes inputs, since an input state, their qudits or a protocol is given.",
+    False: "It takes no inputs, since no input state, no qudits for them and no protocol are given.",
+}
+
+
+def define_from_circuit(
+    circuit: Circuit,
+    with_s: Circuit | None,
+    code: StabilizerCode | None,
+    recipe: Recipe,
+    overrides: Overrides,
+    noise: Noise,
+    resources: Resources,
+) -> ExperimentDefinition:
+    """Assign the roles, then determine what is post-selected, and then what is scored. The circuit may run a `code`."""
+    has_inputs = code is not None or overrides.inputs is not None or overrides.has_input_state
+    if recipe.compact:
+        raise InputError(
+            f"{option('compact', True)} and {option('circuit')} each give the circuit. To compare yours with the "
+            f"protocol, use {option('correct', True)}."
+        )
+    if has_inputs and with_s is not None:
+        raise InputError(
+            f"{option('t_for_s', True)} is for a circuit that makes its own states. Give it no inputs, and no PROTOCOL."
+        )
+    completed, target_reason = _with_headers_target(recipe, circuit, needs_name=has_inputs and code is None)
+    target = completed.choose_target(code or circuit)
+    with naming(circuit.path):
+        roles = _expected_roles(circuit, code, completed, overrides, has_inputs)
+        task = assign_roles(without_preparation(circuit, has_inputs), roles, target)
+        acceptance = with_acceptance(task, overrides.accept, overrides.postselect, references_of)
+        task = acceptance.task if overrides.decoder is None else with_decoded(acceptance, references_of)
+    task = _in_the_targets_basis(task, target if completed.state else None)
+    random = [] if has_inputs or circuit.header else random_detectors(acceptance)
+    if random:
+        warn_of_random(acceptance, random, with_s is not None)
+    warn_of_fixed_observables(task)
+    protocol = None if code is None else completed.build_protocol(code, resources)
+    if protocol is not None and recipe.output_code is None:
+        protocol = with_logicals_of(protocol, task)
+    laid_out, task = with_blocks_decoded(task, recipe)
+    task = with_joint_target(task, protocol.joint if protocol else completed.joint)
+    reasons = [_INPUT_REASONS[has_inputs], *reference_reasons(acceptance)]
+    own = with_own_target(task, resources) if task.outputs and not (has_inputs or target_reason) else None
+    if (task := own or task).outputs:
+        default = "the output without noise" if own else "the default"
+        reasons.append(f"Target: {task.aim.name}, {target_reason or f'which is {default}'}.")
+    name = code.name if code else "the circuit"
+    experiment = ExperimentDefinition(
+        name, protocol, recipe, noise, task, laid_out, circuit, with_s, overrides, (*reasons,), (*random,), bool(own)
+    )
+    if with_s is not None:
+        warn_of_no_magic(task, experiment.scoring, bool(own))
+    return experiment
+
+
+def redefine(
+    experiment: ExperimentDefinition, circuit: Circuit, recipe: Recipe, resources: Resources
+) -> ExperimentDefinition:
+    """Return the same experiment on a variant of its circuit, such as the one with S for T."""
+    return define_from_circuit(circuit, None, None, recipe, experiment.overrides, experiment.noise, resources)
+
+
+def _with_headers_target(recipe: Recipe, circuit: Circuit, needs_name: bool) -> tuple[Recipe, str | None]:
+    """Return the recipe with the target that one of our own exports names, and the reason for its target."""
+    named = circuit.header.target if circuit.header else ""
+    if recipe.state is not None or recipe.joint is not None:
+        return recipe, "as it is given"
+    if named in NAMED_STATES:
+        return replace(recipe, state=named_state(named)), "as the file's header says"
+    if named in ("CCZ", "CS"):
+        return replace(recipe, joint=read_joint(named, circuit.dimension)), "as the file's header says"
+    if named and needs_name:
+        raise InputError(
+            f"The file's header calls its target `{named[:40]}`, which is no state with a name. "
+            f"Give {option('state')} or {option('target')} as for the export."
+        )
+    return recipe, None
+
+
+def _expected_roles(
+    circuit: Circuit, code: StabilizerCode | None, recipe: Recipe, overrides: Overrides, has_inputs: bool
+) -> Told:
+    """Combine the qudits that the user names with those of an export's header, and with the protocol's shape."""
+    inputs, outputs = None if overrides.inputs is True else overrides.inputs, overrides.output
+    if header := circuit.header:
+        inputs = header.inputs or None if inputs is None else inputs
+        outputs = header.outputs or None if outputs is None and recipe.output_code is None else outputs
+    count = code.k if code else recipe.joint and recipe.joint.qudits
+    if block := recipe.output_code:
+        count = block.n * math.ceil((count or 1) / block.k)
+    return Told(inputs, outputs, (code.n, count or 1) if code else None, not has_inputs, count or None)
+
+
+def _in_the_targets_basis(task: Task, given: State | None) -> Task:
+    """For an export that measures its outputs, undo its last change of basis, so that the target is what it names."""
+    header = task.circuit.header
+    if not (header and header.measures_outputs):
+        return task
+    if task.dimension != 2:
+        raise InputError(f"This export measures its qutrits. Export it without {option('measure_output', True)}.")
+    target = named_state(header.target) if header.target in NAMED_STATES else given
+    return task if target is None else with_basis_restored(task, set(header.outputs) & set(task.outputs), target)
