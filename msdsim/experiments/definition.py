@@ -100,6 +100,11 @@ class ExperimentDefinition:
         """The task whose metric is the error."""
         return self.scoring.task if self.scoring else self.noisy
 
+    @functools.cached_property
+    def unscored(self) -> Task | None:
+        """The task that gives the success, if the scored one post-selects more than the circuit does."""
+        return replace(self.noisy, observables=()) if self.scoring and self.scoring.added_checks else None
+
     @property
     def judged_observables(self) -> set[int]:
         """The indices of the circuit's observables that the logical error counts."""

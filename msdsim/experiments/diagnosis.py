@@ -58,9 +58,8 @@ def shared_out(
         raise InputError("The tsim engine only samples. Use it with `simulate --shots N`, or use another engine.")
     of_error = run(engine, experiment.scored, point, resources)
     savings = savings_of(experiment.scored, eps, of_error, engine, resources)
-    if not (experiment.scoring and experiment.scoring.added_checks):
+    if (unjudged := experiment.unscored) is None:
         return of_error, of_error, savings
-    unjudged = replace(experiment.noisy, observables=())
     of_success = run(engine, unjudged, point, resources)
     discards = {one.place: one.discards for one in savings_of(unjudged, eps, of_success, engine, resources)}
     return of_error, of_success, [replace(one, discards=discards.get(one.place, one.discards)) for one in savings]
@@ -74,7 +73,9 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
     eps = one_input(job)
     task = experiment.scored
     proxy_task = _proxy_task(experiment, resources) if proxy else None
-    series = SeriesFields() if order is None else series_fields(task, eps, order, resources, engine)
+    series = (
+        SeriesFields() if order is None else series_fields(task, eps, order, resources, engine, experiment.unscored)
+    )
     has_rounds = task.inputs and task.outputs and task.joint is None
     floors = floors_of(experiment.task, experiment.noise, eps, engine, resources) if has_rounds else Floors()
     of_error, of_success, savings = shared_out(experiment, eps, engine, resources)

@@ -73,8 +73,8 @@ def _against_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Ter
     points = [Parameters(eps, scale) for scale in scales]
     of_error = of_success = run(AUTO, task, points, resources).outcomes
     terms = leading_terms(task, eps, resources) if with_terms else (None, None)
-    if experiment.scoring and experiment.scoring.added_checks:
-        of_success = run(AUTO, replace(experiment.noisy, observables=()), points, resources).outcomes
+    if experiment.unscored:
+        of_success = run(AUTO, experiment.unscored, points, resources).outcomes
         terms = terms[0], None
 
     def curve(outcomes: list[Outcome], figure: Callable[[Outcome], Ball | None]) -> Curve:

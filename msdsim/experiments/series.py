@@ -1,5 +1,7 @@
 """Turns an engine's series and witness into what `noise --order` shows."""
 
+from dataclasses import replace
+
 from msdsim.base.balls import to_float
 from msdsim.base.errors import log, silenced
 from msdsim.circuits.channels import Misreading, location_of
@@ -12,9 +14,16 @@ from msdsim.results.series import MixedTerm, SeriesFields, WitnessFault
 from msdsim.studies.expansion import error_series, scale_and_input_series
 
 
-def series_fields(task: Task, eps: float, order: int, resources: Resources, engine: str = AUTO) -> SeriesFields:
-    """Exact text is given only if every coefficient has it, so that no list mixes proved and rounded terms."""
+def series_fields(
+    task: Task, eps: float, order: int, resources: Resources, engine: str = AUTO, as_written: Task | None = None
+) -> SeriesFields:
+    """Exact text is given only if every coefficient has it, so that no list mixes proved and rounded terms.
+
+    Where the task has more checks than the circuit, `as_written` gives the success.
+    """
     found = error_series(task, eps, order, resources, engine=engine)
+    if as_written is not None:
+        found = replace(found, success=error_series(as_written, eps, order, resources, engine=engine).success)
     if task.metric is None:
         log.warning("No observable has a value without noise, and there is no output. So only the success is expanded.")
     is_exact = all(term.exact for term in [*found.success, *(found.error or [])])

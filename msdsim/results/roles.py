@@ -102,7 +102,7 @@ def describe_metric(task: Task, scoring: Scoring | None) -> str:
         f"L{scoring.observable} is random without noise. That state is {scoring.state}."
     ]
     if scoring.has_noisy_readout:
-        sentences.append("The readout's own errors are no part of that figure.")
+        sentences.append("The readout's own errors count only where they hide a fault from a detector.")
     if scoring.added_checks:
         sentences.append(
             f"{scoring.added_checks} more of its stabilizers are post-selected ideally for that figure, except in runs "

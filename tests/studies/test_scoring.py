@@ -75,7 +75,7 @@ def test_each_stabilizer_is_checked_freed_or_unmeasured(monkeypatch, seed, engin
     monkeypatch.setattr("msdsim.studies.reference.scoring._MOST_APART", most_apart)
     random = np.random.default_rng(seed)
     width = 4
-    encoder = stim.Circuit("CX 0 1 0 2 0 3")
+    encoder = stim.Circuit(random.choice(["CX 0 1 0 2 0 3", "H 1 2 3\nCX 1 0 2 0 3 0"]))
     for name in random.choice(["CX", "H", "S", "CZ"], 10):
         encoder.append(name, random.permutation(width)[: len(name)].tolist())
     assume(is_one_block(encoder, width))
@@ -155,6 +155,21 @@ def test_a_stabilizer_that_was_freed_in_an_earlier_round_counts_too():
     text = f"RX 0\nT 0\nCX 0 1\nX_ERROR(0.1) 1\n{rounds}MPP Y0*X1\nOBSERVABLE_INCLUDE(0) rec[-1]"
     point = msdsim.simulate(circuit=text, postselect="D0=x").points[0]
     assert (point.p_success, point.logical_error) == close((0.8, 0.1))
+
+
+@pytest.mark.parametrize("readout", ["MX 0 1", "MX 1 0"])
+def test_a_readout_does_not_split_a_freed_stabilizer(readout):
+    check = "RX 0\nT 0\nCX 0 1\nX_ERROR(0.1) 1\nMPP Z0*Z1\nDETECTOR rec[-1]\n"
+    text = f"{check}{readout}\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]"
+    assert msdsim.simulate(circuit=text, postselect="all=x").points[0].logical_error == close(0.1)
+
+
+@pytest.mark.parametrize("struck, read", list(itertools.product((0, 1), repeat=2)))
+def test_a_block_that_only_the_rotation_entangles(struck, read):
+    """The stabilizer is X0·X1. A Z fires it, and flips the observable only on the qubit that is read."""
+    text = f"RX 0 1\nT 0\nCX 1 0\nZ_ERROR(0.1) {struck}\nMX {read}\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    assert msdsim.simulate(circuit=text).points[0].logical_error == close(0.1 * (struck == read))
+    assert msdsim.noise_budget(circuit=text, order=2).success_series == [1, 0, 0]
 
 
 def test_an_error_that_does_nothing_does_not_flip_the_observable():

@@ -140,7 +140,7 @@ def _figures(accepted: SetSum, harms: list[SetSum], none: Array) -> list[Searche
         total, its_spread, its_tail, its_least = (
             float(part[point]) for part in (accepted.value, accepted.standard_error, accepted.tail, accepted.listed)
         )
-        success = figure(unit * total, unit * its_spread, unit * its_tail, unit * its_least)
+        success = figure(min(1.0, unit * total), unit * its_spread, unit * its_tail, unit * its_least)
         error = lower_bound = None
         if harms:
             harm = sum(float(one.value[point]) for one in harms)

@@ -43,6 +43,12 @@ def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[Signed
     return OpenStabilizers([multiply(stabilizers[at] for at in set_bits(mask)) for mask in freed], unmeasured)
 
 
+def free_detectors(task: Task) -> list[Records]:
+    """Return the detectors whose values the post-selection leaves open."""
+    accepted = KnownParities(task.accept, 2)
+    return [one.records for one in task.circuit.detectors if accepted.value_of(one.records) is None]
+
+
 def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
     """Return a basis of the syndromes that faults can leave while they pass every check.
 
@@ -64,9 +70,7 @@ def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
 
 def _freed_masks(task: Task, stabilizers: list[Records]) -> Iterator[int]:
     """Yield the products of stabilizers that, at some moment, the same errors flip as a product of free detectors."""
-    accepted = KnownParities(task.accept, 2)
-    free = [one.records for one in task.circuit.detectors if accepted.value_of(one.records) is None]
-    if not free:
+    if not (free := free_detectors(task)):
         return
     frames = Frames()
     for bit, records in enumerate([*stabilizers, *free]):

@@ -56,13 +56,18 @@ class PreparedState:
         others = replace(self._task, observables=tuple(one for one in self._task.observables if one is not observable))
         checks = list(map(self._read_by, others.sums))
         every_generator = self._stabilizers(self._clean.circuit.operations)
-        joined = _joined_to(read, every_generator)
+        joined = _joined_to(set(read.qubits), every_generator)
         is_one_qubit = False
         for generators in [joined] if len(joined) == len(every_generator) else [joined, every_generator]:
             if (code := self._code(read, generators)) is None:
                 continue
             is_one_qubit = True
             found = self._logical_qubit(read, *code)
+            # A rotation may entangle qubits that the Clifford part leaves apart. The conjugate then reaches them.
+            if found and len(wider := _joined_to({*read.qubits, *found.axes[0].qubits}, every_generator)) > len(
+                generators
+            ):
+                found = self._logical_qubit(read, *code) if (code := self._code(read, wider)) else None
             if found and not any(check.anticommutes(axis) for check in checks for axis in found.axes):
                 return found
         if not is_one_qubit:
@@ -190,9 +195,8 @@ def _combination(rows: Sequence[int], wanted: int) -> list[int] | None:
     return None if rest else list(set_bits(chosen))
 
 
-def _joined_to(read: SignedPauli, generators: list[SignedPauli]) -> list[SignedPauli]:
-    """Return the generators of the tensor factors that the readout touches. Other qubits hold no part of the state."""
-    qubits = set(read.qubits)
+def _joined_to(qubits: set[int], generators: list[SignedPauli]) -> list[SignedPauli]:
+    """Return the generators of the tensor factors that these qubits touch. Other qubits hold no part of the state."""
     supports = [set(one.qubits) for one in generators]
     size = 0
     while size < len(qubits):

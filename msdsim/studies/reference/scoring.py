@@ -13,7 +13,10 @@ A state outside the code space has no infidelity of its own, so three rules deci
   readout, and the choice of the conjugate operator decides which. It is wrong, unless both leave the same infidelity.
 """
 
+import collections
+import contextlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from msdsim.base import limits
@@ -22,7 +25,7 @@ from msdsim.circuits.channels import Misreading
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.renumbering import close_gaps, renumber_qudits
 from msdsim.circuits.task import Observable, Task
-from msdsim.studies.reference.code_space import find_open_stabilizers
+from msdsim.studies.reference.code_space import find_open_stabilizers, free_detectors
 from msdsim.studies.reference.ideal_steps import IdealSteps, opposite
 from msdsim.studies.reference.logical_qubit import ROUNDING, LogicalQubit, PreparedState
 from msdsim.studies.reference.readout import Readout, candidate_readouts
@@ -69,12 +72,23 @@ def find_scoring(task: Task) -> Scoring | None:
             found, task=renumber_qudits(found.task, former), readout=tuple(former[qubit] for qubit in found.readout)
         )
     try:
-        for readout in candidate_readouts(task, random[0]):
-            state = PreparedState(task, readout)
-            if qubit := state.logical_qubit(random[0]):
-                return _score(task, random[0], readout, state, qubit)
+        candidates = candidate_readouts(task, random[0])
+        shortest = _first_scoring(task, random[0], candidates)
     except LimitError:  # Pauli frames cannot follow some gate, or the state is not that of one logical qubit.
-        pass
+        return None
+    if shortest and free_detectors(task):
+        # Feed-forward measurements would destroy a freed stabilizer that they split, and so hide its errors.
+        with contextlib.suppress(LimitError):
+            longest = _first_scoring(task, random[0], collections.deque(candidates, maxlen=2))
+            return longest if longest and longest.freed_checks > shortest.freed_checks else shortest
+    return shortest
+
+
+def _first_scoring(task: Task, observable: Observable, candidates: Iterable[Readout]) -> Scoring | None:
+    for readout in candidates:
+        state = PreparedState(task, readout)
+        if qubit := state.logical_qubit(observable):
+            return _score(task, observable, readout, state, qubit)
     return None
 
 
