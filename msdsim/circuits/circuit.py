@@ -153,6 +153,7 @@ class Header:
     measures_outputs: bool = False
     expects_zeros: bool = False
     prepares_inputs: bool = False
+    takes_inputs: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,17 +83,15 @@ def _predict(job: Job, as_run: Circuit | None) -> tuple[str, Point]:
 def _exported_task(circuit: Circuit, compiled: Task, has_inputs: bool) -> Task:
     """Return the task of an exported circuit. Given an input state, that takes the place of its own preparation."""
     header = circuit.header
-    if not (header and header.measures_outputs and header.outputs and compiled.dimension == 2):
+    if not (header and header.measures_outputs and header.outputs):
         raise InputError(
-            f"Only a qubit circuit that was exported with {option('measure_output', True)} says which bits read its "
+            f"Only a circuit that was exported with {option('measure_output', True)} says which bits read its "
             "outputs. Give that file, with its opening comments."
         )
     measures = list(circuit.measurements())
-    if len(measures) != compiled.circuit.width - len(compiled.circuit.flags) or not compiled.circuit.flags.isdisjoint(
-        compiled.inputs
-    ):
+    if len(measures) != compiled.circuit.width - len(compiled.circuit.flags):
         raise InputError(
-            f"The circuit has {len(measures)} measurements, and is no export of this protocol that takes magic states. "
+            f"The circuit has {len(measures)} measurements, and is no export of this protocol. "
             "Give the protocol and the options of the export."
         )
     qubits = (header.inputs or range(len(compiled.inputs))) if has_inputs else ()

@@ -128,7 +128,5 @@ def _in_the_targets_basis(task: Task, given: State | None) -> Task:
     header = task.circuit.header
     if not (header and header.measures_outputs):
         return task
-    if task.dimension != 2:
-        raise InputError(f"This export measures its qutrits. Export it without {option('measure_output', True)}.")
     target = named_state(header.target) if header.target in NAMED_STATES else given
     return task if target is None else with_basis_restored(task, set(header.outputs) & set(task.outputs), target)

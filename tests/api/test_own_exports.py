@@ -43,8 +43,27 @@ def test_an_encoded_export_names_its_inputs():
 
 
 def test_measured_qutrits_are_refused():
-    with pytest.raises(msdsim.InputError):
-        msdsim.simulate(circuit=msdsim.export("qr:5:3", measure_output=True))
+    with pytest.raises(msdsim.InputError, match="measures its qutrits"):
+        msdsim.simulate(circuit=msdsim.export("qr:5:3", measure_output=True), eps=0.1)
+
+
+@pytest.mark.parametrize("format", ["sdim", "qasm2"])
+def test_a_qutrit_export_names_its_target(format):
+    point = msdsim.simulate(circuit=msdsim.export("qr:5:3", format, state="norell"), eps=0.1).points[0]
+    assert point.eps_out == close(msdsim.simulate("qr:5:3", state="norell", eps=0.1).points[0].eps_out)
+
+
+@pytest.mark.parametrize("options", [{"protocol": "qr:5", "format": "tsim"}, {"protocol": "rm15", "compact": True}])
+def test_an_export_with_its_inputs_built_in_takes_no_others(options):
+    with pytest.raises(msdsim.InputError, match="takes no magic states"):
+        msdsim.simulate(circuit=msdsim.export(**options), eps=0.1)
+
+
+def test_the_counts_of_a_compact_export():
+    text = msdsim.export("rm15", compact=True, measure_output=True)
+    counts, options = counts_of(text, 0.001, 0), {"compact": True, "circuit": text}
+    assert msdsim.estimate("rm15", counts, gate_noise=0.001, **options).consistent
+    assert not msdsim.estimate("rm15", counts, gate_noise=0.002, **options).consistent
 
 
 def counts_of(text, gate, readout):

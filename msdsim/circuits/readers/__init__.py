@@ -6,11 +6,11 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, option
 from msdsim.base.files import naming, plain_typography, read_text
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Circuit
 from msdsim.circuits.readers import sdim_text, stim_objects, stim_text
-from msdsim.circuits.readers.own_header import with_own_header
+from msdsim.circuits.readers.own_header import measures_outputs, with_own_header
 from msdsim.circuits.readers.qutrit_pairs import QutritPairs
 from msdsim.circuits.readers.recorder import Recorder
 
@@ -70,6 +70,11 @@ def _from_text(text: str, dimension: int | None, name: str) -> Circuit:
         from msdsim.circuits.readers import qasm
 
         if dimension == 3 or QUTRIT_ENCODING in text:
+            if measures_outputs(text):
+                raise InputError(
+                    "This export measures its qutrits through the unused state 11, so it cannot be read back. Export it "
+                    f"without {option('measure_output', True)}. `estimate` needs no file for it."
+                )
             return qasm.record(_without_preparation(text), QutritPairs())
         return qasm.record(text, Recorder())
     if '"cirq_type"' in text:

@@ -8,10 +8,11 @@ from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circui
 from msdsim.circuits.conditions import Parity
 
 _PREPARATION = "preparation"  # The tag of the gates that prepare the inputs.
-_COMMENT = r"(?m)^\W{1,3}"
+_COMMENT = r"(?m)^\W{0,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
 _QUDITS = r"qu\w+ (\d{1,4}(?: to \d{1,4}|(?:, ?\d{1,4})*))"
 _INPUTS = re.compile(_COMMENT + r"Input: (?:one magic state on each of the|code positions .* are) " + _QUDITS)
+_NO_INPUTS = re.compile(_COMMENT + r"Input: none\.")
 _OUTPUTS = re.compile(_COMMENT + r"Output: " + _QUDITS + r"\.")
 _MEASURED = re.compile(_COMMENT + r".* in a basis in which 0 is the target\.")
 _PARITY = re.compile(_COMMENT + r"Accept: parity (\d{1,3}) of the qu\w+ (\d{1,4}(?:, \d{1,4})*)\.")
@@ -30,7 +31,16 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
         if last_record.keys() >= set(qudits)
     ]
     inputs = _listed(_INPUTS.search(text))
-    header = Header(target, outputs, tuple(checks), inputs, bool(_MEASURED.search(text)), first[1] is None)
+    is_whole = first[1] is None
+    header = Header(
+        target,
+        outputs,
+        tuple(checks),
+        inputs,
+        measures_outputs=measures_outputs(text),
+        expects_zeros=is_whole,
+        takes_inputs=not (is_whole or _NO_INPUTS.search(text)),
+    )
     start, end = (text.find(comment) for comment in (PREPARATION_BEGINS, PREPARATION_ENDS))
     if not 0 <= start < end:
         return replace(circuit, header=header)
@@ -42,8 +52,17 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
     return replace(circuit, operations=tuple(operations), header=replace(header, prepares_inputs=True))
 
 
+def measures_outputs(text: str) -> bool:
+    return bool(_MEASURED.search(text))
+
+
 def without_preparation(circuit: Circuit, has_inputs: bool) -> Circuit:
     """Return the circuit to run. Given inputs take the place of the gates with which an export prepares its own."""
+    if has_inputs and circuit.header and not circuit.header.takes_inputs:
+        raise InputError(
+            f"This export has its inputs' error built in, and takes no magic states. Leave out {option('eps')}, or "
+            f"export it again with {option('format', 'tsim')} and that {option('eps')}."
+        )
     if not (circuit.header and circuit.header.prepares_inputs):
         return circuit
     if has_inputs:
