@@ -157,8 +157,20 @@ def _records(path: PathLike) -> list[dict[str, str]]:
     for separator in ",;\t":
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
         rows = ([cell.strip() for cell in row] for row in reader)
-        heads = ([cell.lower() if cell.lower() in _HEADER else cell for cell in row] for row in rows)
-        if header := next((row for row in itertools.islice(heads, _MOST_TITLE_LINES) if set(row) >= _REQUIRED), None):
-            records = (itertools.zip_longest(header, row, fillvalue="") for row in rows if any(row) and row != header)
-            return [{name: cell for name, cell in record if name or cell} for record in records]
+        titles = itertools.islice(rows, _MOST_TITLE_LINES)
+        if header := next((row for row in titles if set(map(str.lower, row)) >= _REQUIRED), None):
+            body = [row for row in rows if any(row) and row != header]
+            names = _distinct_names([*header, *[""] * (max(map(len, body), default=0) - len(header))])
+            records = (itertools.zip_longest(header, names, row, fillvalue="") for row in body)
+            return [{name: cell for heading, name, cell in record if heading or cell} for record in records]
     raise InputError(f"{path} is not a scan's CSV, since its first lines have no scan's header. Choose another file.")
+
+
+def _distinct_names(header: list[str]) -> list[str]:
+    """Name each column, so that none that a user has added is lost. A scan's own may have been capitalised."""
+    names: list[str] = []
+    for number, heading in enumerate(header, 1):
+        is_own = heading.lower() in _HEADER and heading.lower() not in (*header, *names)
+        name = heading.lower() if is_own else heading
+        names.append(name if name and name not in names else f"{name or 'column'} {number}")
+    return names

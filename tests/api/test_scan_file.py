@@ -95,10 +95,13 @@ def test_a_row_of_totals_is_kept(path, right):
     assert "Total" in [row[0] for row in table_of(path)]
 
 
-def test_an_added_column_is_kept(path, right):
-    resave(path, rows=lambda rows: [[*rows[0], "note"], *([*row, f"on {row[0]}"] for row in rows[1:])])
+@pytest.mark.parametrize("added", [["note", "seen"], ["note", "note"], ["", ""], ["Name", "Threshold"], []])
+def test_added_columns_are_kept(path, right, added):
+    resave(path, rows=lambda rows: [[*rows[0], *added], *([*row, f"on {row[0]}", "yes"] for row in rows[1:])])
     assert msdsim.scan(**FAMILY, path=path).resumed == len(right)
-    assert [row[-1] for row in table_of(path)] == ["note", *(f"on {row.name}" for row in right)]
+    header, *rows = table_of(path)
+    assert [row[-2:] for row in rows] == [[f"on {row.name}", "yes"] for row in right]
+    assert all(name.startswith(given) for name, given in zip(header[-2:], added, strict=False))
 
 
 @pytest.mark.parametrize(
