@@ -255,3 +255,14 @@ def test_the_worker_of_a_script_with_no_guard_keeps_its_mask_and_ends_with_it(sp
     finally:
         if worker.is_running():
             worker.kill()
+
+
+def test_a_worker_sees_a_setting_that_was_changed_after_its_import(tmp_path, monkeypatch):
+    (tmp_path / "guess_settings.py").write_text("GUESS = 0\ndef guess(_):\n    return GUESS")
+    monkeypatch.syspath_prepend(tmp_path)
+    import guess_settings
+
+    guess_settings.GUESS = 1
+    for work in guess_settings.guess, lambda _: guess_settings.GUESS:
+        with Workers(work) as in_a_worker:
+            assert in_a_worker(None) == 1

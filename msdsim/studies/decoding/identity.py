@@ -25,6 +25,7 @@ _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl", "__warningregistry__"),
     *("__annotations__", "__annotate_func__", "__annotations_cache__", "__dataclass_fields__"),
 }
+_INSTALLED = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
 
 
 def identify(decoder: Any) -> str | None:
@@ -127,6 +128,17 @@ def _names_used(code: types.CodeType, namespace: dict[str, Any]) -> Iterator[Any
             yield from _names_used(step.argval, namespace)
         elif step.opname in ("LOAD_CONST", "LOAD_SMALL_INT") and isinstance(step.argval, int):
             level = step.argval  # An import's number of leading dots is the last integer before it.
+
+
+def is_users_module(name: str) -> bool:
+    """Return whether a loaded module is Python source outside msdsim, the standard library and installed packages."""
+    module = sys.modules.get(name)
+    path = str(vars(module).get("__file__")) if isinstance(module, types.ModuleType) and module.__name__ == name else ""
+    return (
+        path.endswith(".py")
+        and not path.startswith(_INSTALLED)
+        and name.partition(".")[0] not in ("msdsim", "__main__")
+    )
 
 
 def _release(module: str) -> str | None:

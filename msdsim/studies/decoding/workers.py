@@ -16,7 +16,9 @@ from collections.abc import Callable
 from typing import Any
 
 from msdsim.base.errors import LimitError, import_extra, log, on_the_command_line, option
+from msdsim.studies.decoding.identity import is_users_module
 
+_REGISTERING = threading.Lock()  # cloudpickle has one registry for the whole process.
 # An interrupt from the terminal is for the parent, which then ends its workers.
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
@@ -39,7 +41,7 @@ class Workers:
         self._payload: bytes | None = b""
         cloudpickle = import_extra("cloudpickle", "decoding", "Sampling with a decoder, or into a CSV,")
         try:
-            self._payload = cloudpickle.dumps(work)
+            self._payload = _pickled(cloudpickle, work)
         except Exception as error:
             self._stay_here(error)
 
@@ -98,6 +100,20 @@ class Workers:
                 f"Its decoder may have crashed, or memory may have run out, in which case give fewer "
                 f"{option('workers')}. With {option('stats', 'FILE')} a new run resumes from the counts so far."
             ) from None
+
+
+def _pickled(cloudpickle: Any, work: Callable[[Any], Any]) -> bytes:
+    """Send the user's own modules by value. Imported anew, they would lack whatever the user has changed since."""
+    own = [module for name, module in list(sys.modules.items()) if is_users_module(name)]
+    with _REGISTERING:
+        added = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+        try:
+            for module in added:
+                cloudpickle.register_pickle_by_value(module)
+            return cloudpickle.dumps(work)
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
 
 
 def serve() -> None:
