@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from msdsim.api.simulation import simulate
     from msdsim.api.validation import validate
     from msdsim.protocol.noise import Noise
+    from msdsim.protocol.noise_rules import NoiseRule
     from msdsim.results.analysis import Analysis
     from msdsim.results.attractors import Attractors
     from msdsim.results.budget import Budget
@@ -67,6 +68,7 @@ __all__ = [
     "InternalError",
     "LimitError",
     "Noise",
+    "NoiseRule",
     "Plot",
     "RoundPlan",
     "Scan",
@@ -114,6 +116,7 @@ _MODULES = {
     "api.simulation": ["simulate"],
     "api.validation": ["validate"],
     "protocol.noise": ["Noise"],
+    "protocol.noise_rules": ["NoiseRule"],
     "results.analysis": ["Analysis"],
     "results.attractors": ["Attractors"],
     "results.budget": ["Budget"],

@@ -11,7 +11,16 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import (
+    BiasedDepolarizing,
+    BitFlip,
+    Channel,
+    Depolarizing,
+    ErrorChain,
+    KrausChannel,
+    Misreading,
+    PauliChannel,
+)
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Reset, Rotation
 from msdsim.circuits.conditions import AllOf, Parity
 from msdsim.circuits.task import Observable, Task
@@ -58,19 +67,19 @@ def random_task(seed, d, width, length, *, clifford=False, noisy=True, most_reco
         kinds = ["depolarize", "flip", "biased"] + (["pauli", "chain"] if d == 2 or not clifford else [])
         match random.choice(kinds + ([] if clifford else ["kraus"])):
             case "depolarize":
-                return Channel("depolarize", qudits, chance(), repeats=int(random.integers(1, 3)))
+                return Depolarizing(qudits, chance(), repeats=int(random.integers(1, 3)))
             case "flip":
-                return Channel("flip", qudits[:1], chance())
+                return BitFlip(qudits[:1], chance())
             case "biased":
-                return Channel("depolarize", qudits, chance(), random.choice([0.5, np.inf]), repeats=2)
+                return BiasedDepolarizing(qudits, chance(), random.choice([0.5, np.inf]), repeats=2)
             case "kraus":
                 size = d ** len(qudits)
                 isometry = unitary_group.rvs(3 * size, random_state=random)[:, :size]
-                return Channel("kraus", qudits, kraus=isometry.reshape(3, size, size))
+                return KrausChannel(qudits, isometry.reshape(3, size, size))
             case kind:
                 qudits = some(3) if kind == "chain" and d == 2 else qudits
                 errors = tuple((chance(), symbols(qudits, 0)) for _ in range(random.integers(1, 4)))
-                return Channel(str(kind), qudits, errors=errors)
+                return (ErrorChain if kind == "chain" else PauliChannel)(qudits, errors)
 
     def measurement():
         if d > 2 or random.random() < 0.6:
@@ -124,14 +133,16 @@ def _unitary(gate, d):
 
 def _errors(channel, d, scale):
     """Each Pauli error with its probability."""
-    if channel.errors:
+    if isinstance(channel, PauliChannel):
         chances = [scale * float(chance) for chance, _ in channel.errors]
-        if channel.kind == "chain":
+        if isinstance(channel, ErrorChain):
             chances = [chance * np.prod(1 - np.array(chances[:at])) for at, chance in enumerate(chances)]
         return list(zip(chances, [symbols for _, symbols in channel.errors], strict=True))
-    every = list(itertools.product(range(0, d * d, d if channel.kind == "flip" else 1), repeat=len(channel.qudits)))[1:]
+    every = list(
+        itertools.product(range(0, d * d, d if isinstance(channel, BitFlip) else 1), repeat=len(channel.qudits))
+    )[1:]
     only_z, odds = np.array([max(symbols) < d for symbols in every]), np.ones(len(every))
-    if channel.bias is not None:
+    if isinstance(channel, BiasedDepolarizing):
         odds = np.where(only_z, 1 / only_z.sum(), 1 / channel.bias / (~only_z).sum())
     return list(zip(scale * float(channel.rate) * odds / odds.sum(), every, strict=True))
 
@@ -174,8 +185,8 @@ def brute_force(task, eps=0.0, scale=1.0):
         elif isinstance(step, Reset):
             start = np.linalg.eigh(projector([step.symbol], 0))[1][:, -1]
             yield history, sandwiched(state, [np.outer(start, row) for row in np.eye(d)], step.qudits)
-        elif isinstance(step, Channel) and step.kraus is not None:
-            yield history, sandwiched(state, step.kraus, step.qudits)
+        elif isinstance(step, KrausChannel):
+            yield history, sandwiched(state, step.operators, step.qudits)
         elif isinstance(step, Channel):
             errors = _errors(step, d, scale)
             for _ in range(step.repeats):

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 import msdsim
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, Misreading
 from msdsim.circuits.circuit import Circuit, Gate, Measure, Reset, Rotation
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Observable, Task
@@ -27,7 +27,9 @@ NOISE = (
     "measure_noise",
     "idle_noise",
     "reset_noise",
+    "erasure_noise",
     "bias",
+    "model_bias",
     "gate_rates",
     "noise_model",
     "noise",
@@ -54,6 +56,7 @@ WAYS = {
     "decode": ([DISTILLING], [{"decode": "correct"}]),
     "noise": (KINDS, [{"noise": msdsim.Noise(gate=0.01, measure=0.02)}]),
     "bias": (KINDS, [{"bias": 4, "gate_noise": 0.02}]),
+    "model_bias": (KINDS, [{"model_bias": 6, "noise_model": "uniform:0.004"}]),
     "gate_rates": (KINDS, [{"gate_rates": {"cx": 0.03}}]),
     "noise_model": (KINDS, [{"noise_model": "uniform:0.004"}]),
     "noise_scale": (KINDS, [{"noise_scale": 0.5}, {"noise_scale": [2, 0]}, {"noise_scale": 500}]),
@@ -154,15 +157,15 @@ def _with_noise(job):
     operations, records = [], itertools.count()
 
     def depolarize(qubits, by_flag):
-        operations.append(Channel("depolarize", qubits, uniform))
-        operations.append(Channel("depolarize", qubits, by_flag, options.get("bias")))
+        for p, bias in (uniform, options.get("model_bias")), (by_flag, options.get("bias")):
+            operations.append(Depolarizing(qubits, p) if bias is None else BiasedDepolarizing(qubits, p, bias))
 
     for layer in job.layers:
         for name, qubits in layer:
             if name in ("X_ERROR", "DEPOLARIZE1"):
-                operations.append(Channel(*{"X": ("flip", qubits, 0.01), "D": ("depolarize", qubits, 0.02)}[name[0]]))
+                operations.append(BitFlip(qubits, 0.01) if name == "X_ERROR" else Depolarizing(qubits, 0.02))
             elif name == "R":
-                operations += [Reset("reset", qubits), *(Channel("flip", qubits, p) for p in (uniform, rate["reset"]))]
+                operations += [Reset("reset", qubits), *(BitFlip(qubits, p) for p in (uniform, rate["reset"]))]
             elif name == "M":
                 record = next(records)
                 operations.append(Measure("measure", qubits, record))
@@ -204,7 +207,14 @@ def _checks(job):
 
 
 def figures_by_brute_force(job, eps, scale):
-    """The success and the error. With matching, the error is the optimal decoder's, which it cannot beat."""
+    """The success and the error. Erasures are post-selected, so they only lower the success."""
+    success, error = _figures_without_erasures(job, eps, scale)
+    erasable = sum(len(qubits) for layer in job.layers for _, qubits in layer if len(qubits) == 2)
+    return success * (1 - scale * job.options.get("erasure_noise", 0)) ** erasable, error
+
+
+def _figures_without_erasures(job, eps, scale):
+    """With matching, the error is the optimal decoder's, which it cannot beat."""
     options = job.options
     accept, free = _checks(job)
     task = Task(Circuit(2, 3, tuple(_with_noise(job))), {}, accept, (), named_state("T"))

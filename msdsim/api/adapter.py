@@ -22,7 +22,8 @@ from msdsim.experiments.inputs import InputStates
 from msdsim.experiments.recipe import Recipe
 from msdsim.experiments.sweep import Job, Sweep
 from msdsim.protocol.joint_reader import read_joint
-from msdsim.protocol.noise import MODEL_FLAG, RULES, Effect, Noise, split_preset
+from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES, Noise, split_preset
+from msdsim.protocol.noise_rules import Effect
 from msdsim.protocol.state_reader import is_pure, read_state, read_target
 from msdsim.protocol.states import State, bloch_state
 from msdsim.results.comparison import Comparison
@@ -135,13 +136,14 @@ def read_noise(options: Options, sweeps: bool = False) -> tuple[Noise, Sweep]:
         model = f"{preset}:{max(flags[MODEL_FLAG])!r}"
     by_gate = {gate: values(f"The rate of `{gate[:40]}`", given) for gate, given in _rates_by_gate(options).items()}
     levels = {rule.name: max(flags[rule.flag]) for rule in RULES if rule.flag in flags}
-    bias = max(flags["bias"]) if "bias" in flags else None
-    noise = Noise(bias=bias, rates={gate: max(listed) for gate, listed in by_gate.items()}, model=model, **levels)
+    bias, model_bias = (max(flags[name]) if name in flags else None for name in ("bias", MODEL_BIAS_FLAG))
+    largest = {gate: max(listed) for gate, listed in by_gate.items()}
+    noise = Noise((), bias=bias, rates=largest, model=model, model_bias=model_bias, **levels)
     is_shaped = any(levels.get(rule.name) for rule in RULES if rule.effect is Effect.DEPOLARIZE)
     if bias is not None and not (is_shaped or by_gate):
         raise InputError(
             f"{option('bias')} shapes the noise of gates and idle qudits, and none is given. "
-            f"Add {option('gate_noise')}."
+            f"Add {option('gate_noise')}, or use {option(MODEL_BIAS_FLAG)} for the models uniform and si1000."
         )
     return noise, Sweep(flags=flags, gate_rates=by_gate, scales=scales)
 

@@ -51,7 +51,7 @@ class Circuit(Shown):
         `lines` chooses among the S gates, as in `12,20-30,tag:NAME`.
         """
         with naming(self._written.path):
-            return Circuit(with_t_for_s(self._written, lines), self._with_s or self._written)
+            return Circuit(self._written.rewritten(lambda one: with_t_for_s(one, lines)), self._with_s or self._written)
 
     def with_noise(self, noise: Noise) -> Circuit:
         """Return the circuit with that noise, on top of any that it has."""

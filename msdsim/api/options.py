@@ -88,6 +88,7 @@ TABLE: dict[str, dict[str, list[Option]]] = {
         "rates": [
             *(Option(rule.flag, "Values", str, "P", rule.meaning) for rule in RULES),
             Option("bias", "Values", str, "RATIO", "The odds of errors made of Z alone against all others."),
+            Option("model_bias", "Values", str, "RATIO", "The same odds in the models uniform and si1000."),
         ],
         "noise rules": [
             Option("gate_rates", "Mapping[str, Values] | Sequence[str]", list, "GATE=P",

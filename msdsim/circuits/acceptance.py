@@ -13,7 +13,7 @@ import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log, option
-from msdsim.circuits.circuit import Conditional
+from msdsim.circuits.circuit import ERASURE_TAG, Conditional
 from msdsim.circuits.conditions import KnownParities, Parity
 from msdsim.circuits.postselection import FREE, IDEAL, Postselection, chosen_values
 from msdsim.circuits.task import Observable, Task
@@ -63,6 +63,7 @@ def with_acceptance(
     made = {measure.record for measure in circuit.measurements()}
     measured, uses_detectors = _without_being_told(task) if accept is None else (_given_outcomes(task, accept), False)
     unnamed = IDEAL if uses_detectors else FREE
+    chosen = dict.fromkeys((one.name for one in circuit.erasure_heralds), 0) | chosen
     values = {one.name: chosen.get(one.name, unnamed) for one in circuit.detectors}
     values |= {one.name: chosen.get(one.name, FREE) for one in circuit.observables.values()}
     checks = [one for one in (*circuit.detectors, *circuit.observables.values()) if values[one.name] != FREE]
@@ -124,10 +125,18 @@ def _without_being_told(task: Task) -> tuple[list[Parity], bool]:
     circuit = task.circuit
     if circuit.header and circuit.header.accept:
         return list(circuit.header.accept), False
-    if circuit.detectors or (circuit.observables and not (task.inputs and task.outputs)):
+    if circuit.observables and not (task.inputs and task.outputs):
+        return [], True
+    if len(circuit.detectors) > len(circuit.erasure_heralds):
+        are_heralds = all(detector.tag == ERASURE_TAG for detector in circuit.detectors)
+        if are_heralds and len(list(circuit.measurements())) > len(circuit.detectors):
+            log.warning(
+                "Every detector of the file heralds an erasure, so no other measurement is post-selected. To "
+                f"post-select those, give {option('accept')}, or give them detectors."
+            )
         return [], True
     fed_back = {record for op in circuit.operations if isinstance(op, Conditional) for record in op.records}
-    made = sorted(measure.record for measure in circuit.measurements())
+    made = sorted(_own_records(task))
     measured = [Parity((record,), 0) for record in made if record not in fed_back]
     if fed_back and not measured:
         log.warning(
@@ -135,6 +144,12 @@ def _without_being_told(task: Task) -> tuple[list[Parity], bool]:
             f"To post-select, give {option('accept')}."
         )
     return measured, False
+
+
+def _own_records(task: Task) -> list[int]:
+    """Return the records in the order in which they are made, without the heralds that a noise rule has added."""
+    heralds = {record for detector in task.circuit.erasure_heralds for record in detector.records}
+    return [measure.record for measure in task.circuit.measurements() if measure.record not in heralds]
 
 
 def _require_heralds_checked(task: Task) -> None:
@@ -155,7 +170,7 @@ def _require_few(parities: list[Parity], most: int, what: str, remedy: str) -> N
 
 
 def _given_outcomes(task: Task, given: Outcomes) -> list[Parity]:
-    records = [measure.record for measure in task.circuit.measurements()]
+    records = _own_records(task)
     d = task.dimension
     text = ",".join(map(str, np.ravel(given))).lower()
     values = re.findall(r"[^\s,]" if d < 10 else r"[^\s,]+", text)

@@ -1,13 +1,16 @@
-"""Noise as operations of a circuit. Rates are exact fractions, so that no engine starts from a rounded one."""
+"""Noise as operations of a circuit, with one class for each kind of channel.
+
+Rates are exact fractions, so that no engine starts from a rounded one.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,21 +20,28 @@ from msdsim.base.modular import Array
 
 PauliError = tuple[Fraction, tuple[int, ...]]  # A probability, and a Pauli's symbol on each qudit.
 FlagValues = tuple[tuple[str, float], ...]  # Such as (("gate_noise", 0.001), ("bias", 10)).
+# The names of the two causes that are not operations.
+WAIT = "wait"
+LAST_WAIT = "the outputs' last wait"
 _SUM_SLACK = Fraction(1, 10**12)  # Typed probabilities that should add up to 1 may be rounded up.
 
 
-@dataclass(frozen=True)
-class Cause:
-    """The operation that brings some noise: its number among the noiseless ones, its name, line and qudits."""
+class Cause(NamedTuple):
+    """The operation that brings some noise. `number` is its number among the operations that are not noise."""
 
-    index: int
-    operation: str
+    number: int
+    name: str
     line: int | None
     qudits: tuple[int, ...]
 
+    @property
+    def operation(self) -> str:
+        """The name that budgets and messages give it, such as `cx:0,1`."""
+        return self.name if self.name == LAST_WAIT else f"{self.name}:{','.join(map(str, self.qudits))}"
+
 
 class Origin(NamedTuple):
-    """One error of a chain as its author wrote it. The channel itself may hold only the flip of a flag."""
+    """One error of a chain as its author wrote it. The channel itself may hold only the flip of an ancilla."""
 
     line: int
     qudits: tuple[int, ...]
@@ -40,116 +50,189 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Noise on qudits, applied `repeats` times. `kind` is one of:
+    """Noise on qudits, applied `repeats` times. Each subclass is one kind of channel.
 
-    - `depolarize`: a non-identity Pauli with total probability `rate`. With a `bias`, those made of Z alone
-      are that many times as likely as all others together;
-    - `flip`: a power of X with total probability `rate`;
-    - `pauli`: at most one of `errors`;
-    - `chain`: each of `errors` is tried in turn until one happens, as in Stim's `ELSE_CORRELATED_ERROR`;
-    - `kraus`: the operators in `kraus`.
-
-    Noise that a file holds has a `line`. Noise that was placed by `with_noise` has a `cause`, and the `flag` that
-    gave its rate, unless it comes from Qiskit's noise model. The rate is a `multiple` of that flag's value.
+    Noise that a file holds has a `line`, and noise that a rule placed has a `cause`. If a sweep can change its rate,
+    that rate is a `multiple` of the value of `flag`. A channel that `is_idle` is the noise of a wait.
     """
 
-    kind: str
     qudits: tuple[int, ...]
-    rate: Fraction = Fraction(0)
-    bias: float | None = None
-    errors: tuple[PauliError, ...] = ()
-    kraus: Array | None = None
+    _: KW_ONLY
     repeats: int = 1
     line: int | None = None
     cause: Cause | None = None
     flag: str | None = None
     multiple: Fraction = Fraction(1)
-    origins: tuple[Origin, ...] = ()
+    is_idle: bool = False
 
     @property
-    def is_uniform(self) -> bool:
-        """Whether all its errors are equally likely."""
-        return self.kind in ("depolarize", "flip") and self.bias is None
+    def signature(self) -> tuple[object, ...]:
+        """A key that is equal for Pauli channels whose probabilities are equal at every point of a sweep."""
+        raise NotImplementedError
+
+    def probabilities(self, dimension: int) -> Array:
+        """Return a Pauli channel's probability of each error, with an axis of d² symbols for each qudit."""
+        raise NotImplementedError
+
+    def with_rates(self, values: FlagValues) -> Self:
+        """Return the channel at these values of the flags."""
+        return self
+
+    def scaled(self, factor: Fraction) -> Self:
+        """Return the channel with each rate multiplied."""
+        raise InputError(
+            f"{option('noise_scale')} multiplies rates, and {_named(self)} has none. Scale it where it is made."
+        )
+
+    def _repeated(self, table: Array, d: int) -> Array:
+        """Repeats convolve a table of probabilities with itself, which is a power of its Fourier transform."""
+        if self.repeats == 1:
+            return table
+        repeated = np.fft.ifftn(np.fft.fftn(table.reshape((d, d) * len(self.qudits))) ** self.repeats).real
+        return np.maximum(repeated, 0).reshape(table.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class RateChannel(Channel):
+    """A channel that applies one error from a group of Paulis, with the total probability `rate`."""
+
+    rate: Fraction
+
+    @property
+    def signature(self) -> tuple[object, ...]:
+        return type(self), len(self.qudits), self.rate, self.repeats, self.flag
+
+    def with_rates(self, values: FlagValues) -> Self:
+        rate = _swept_rate(self, values)
+        return self if rate is None else replace(self, rate=rate)
+
+    def scaled(self, factor: Fraction) -> Self:
+        _require_probability(self.rate * factor, factor, self)
+        return replace(self, rate=self.rate * factor)
+
+
+class UniformChannel(RateChannel):
+    """A channel whose errors are all equally likely."""
+
+    def group_size(self, dimension: int) -> int:
+        """Count its errors, with the identity."""
+        raise NotImplementedError
 
     def uniform_factor(self, dimension: int) -> Fraction:
-        """What a uniform channel multiplies a Pauli by, unless that commutes with all its errors."""
-        return _uniform_factor(self.rate, self._group_size(dimension), self.repeats)
+        """Return the factor by which it multiplies a Pauli that does not commute with all of its errors."""
+        return _uniform_factor(self.rate, self.group_size(dimension), self.repeats)
 
     def total_rate(self, dimension: int) -> Fraction:
-        """A uniform channel's rate, over all its repeats."""
-        group = self._group_size(dimension)
+        """Return the probability of an error after all of its repeats."""
+        group = self.group_size(dimension)
         return (1 - self.uniform_factor(dimension)) * Fraction(group - 1, group)
 
-    def _group_size(self, dimension: int) -> int:
-        return dimension if self.kind == "flip" else dimension ** (2 * len(self.qudits))
+    def probabilities(self, dimension: int) -> Array:
+        table = np.zeros((dimension**2,) * len(self.qudits))
+        rate = self.total_rate(dimension)
+        errors = table.reshape(-1)[:: table.size // self.group_size(dimension)]  # Powers of X are 0, d, 2d, …
+        errors[:] = float(rate) / (len(errors) - 1)
+        errors[0] = float(1 - rate)
+        return table
+
+
+class Depolarizing(UniformChannel):
+    """Applies any Pauli other than the identity."""
+
+    def group_size(self, dimension: int) -> int:
+        return dimension ** (2 * len(self.qudits))
+
+
+class BitFlip(UniformChannel):
+    """Applies a power of X to one qudit."""
+
+    def group_size(self, dimension: int) -> int:
+        return dimension
+
+
+@dataclass(frozen=True, eq=False)
+class BiasedDepolarizing(RateChannel):
+    """Applies any Pauli other than the identity. Those made of Z alone are `bias` times as likely as all the rest.
+
+    A sweep of `bias_flag` changes the bias.
+    """
+
+    bias: float
+    bias_flag: str | None = None
+
+    @property
+    def signature(self) -> tuple[object, ...]:
+        return super().signature, self.bias, self.bias_flag
 
     def biased_chances(self, dimension: int) -> tuple[Fraction, Fraction]:
-        """The probability of each error that is made of Z alone, and of each other error."""
-        assert self.bias is not None
+        """Return the probability of each error that is made of Z alone, and that of each other error."""
         only_z = dimension ** len(self.qudits)
         others = Fraction(0) if math.isinf(self.bias) else self.rate / (1 + as_typed(self.bias))
         return (self.rate - others) / (only_z - 1), others / (only_z**2 - only_z)
 
+    def probabilities(self, dimension: int) -> Array:
+        only_z, others = self.biased_chances(dimension)
+        table = np.full((dimension**2,) * len(self.qudits), float(others))
+        table[(slice(dimension),) * len(self.qudits)] = only_z
+        table.flat[0] = 1 - self.rate
+        return self._repeated(table, dimension)
+
+    def with_rates(self, values: FlagValues) -> Self:
+        return replace(super().with_rates(values), bias=dict(values).get(self.bias_flag or "", self.bias))
+
+
+@dataclass(frozen=True, eq=False)
+class PauliChannel(Channel):
+    """Applies at most one of `errors`."""
+
+    errors: tuple[PauliError, ...]
+
+    @property
+    def signature(self) -> tuple[object, ...]:
+        return type(self), len(self.qudits), self.errors, self.repeats, self.flag
+
     def exclusive_errors(self) -> list[PauliError]:
-        """`errors`, each with the probability that it is the one that happens."""
-        if self.kind != "chain":
-            return list(self.errors)
-        exclusive = []
-        untouched = Fraction(1)
-        for chance, symbols in self.errors:
-            exclusive.append((untouched * chance, symbols))
-            untouched *= 1 - chance
-        return exclusive
+        """Return `errors`, each with the probability that it is the one that happens."""
+        return list(self.errors)
 
     def probabilities(self, dimension: int) -> Array:
-        """The probability of each Pauli, with an axis of d² symbols for each qudit."""
-        d = dimension
-        count = len(self.qudits)
-        table = np.zeros((d * d,) * count)
-        if self.is_uniform:
-            rate = self.total_rate(d)
-            step = d if self.kind == "flip" else 1  # The powers of X have the symbols 0, d, 2d, …
-            errors = table.reshape(-1)[::step]
-            errors[:] = float(rate) / (len(errors) - 1)
-            errors[0] = float(1 - rate)
-            return table
-        if self.bias is not None:
-            only_z, others = self.biased_chances(d)
-            table[:] = others
-            table[(slice(d),) * count] = only_z
-            table.flat[0] = 1 - self.rate
-        else:
-            exclusive = self.exclusive_errors()
-            table.flat[0] = max(0, 1 - sum(chance for chance, _ in exclusive))
-            for chance, symbols in exclusive:
-                table[symbols] += float(chance)
-        if self.repeats == 1:
-            return table
-        # Repeats convolve the table with itself, which is a power of its Fourier transform.
-        repeated = np.fft.ifftn(np.fft.fftn(table.reshape((d, d) * count)) ** self.repeats).real
-        return np.maximum(repeated, 0).reshape(table.shape)
+        table = np.zeros((dimension**2,) * len(self.qudits))
+        exclusive = self.exclusive_errors()
+        table.flat[0] = max(0, 1 - sum(probability for probability, _ in exclusive))
+        for probability, symbols in exclusive:
+            table[symbols] += float(probability)
+        return self._repeated(table, dimension)
 
-    def with_rates(self, values: FlagValues) -> Channel:
-        if self.flag is None or not values:
-            return self
-        given = dict(values)
-        bias = self.bias if self.bias is None else given.get("bias", self.bias)
-        if self.flag not in given:
-            return replace(self, bias=bias)
-        rate = as_typed(given[self.flag]) * self.multiple
-        if self.errors:
-            return replace(self, errors=tuple((rate, symbols) for _, symbols in self.errors))
-        return replace(self, rate=rate, bias=bias)
+    def with_rates(self, values: FlagValues) -> Self:
+        rate = _swept_rate(self, values)
+        return self if rate is None else replace(self, errors=tuple((rate, symbols) for _, symbols in self.errors))
 
-    def scaled(self, factor: Fraction) -> Channel:
-        if self.kind == "kraus":
-            raise InputError(
-                f"{option('noise_scale')} multiplies rates, and {_named(self)} has none. Scale it where it is made."
-            )
-        errors = tuple((chance * factor, symbols) for chance, symbols in self.errors)
-        chances = [self.rate * factor, *(chance for chance, _ in errors)]
-        _require_probability(max(chances) if self.kind == "chain" else sum(chances, Fraction(0)), factor, self)
-        return replace(self, rate=chances[0], errors=errors)
+    def scaled(self, factor: Fraction) -> Self:
+        rates = [rate * factor for rate, _ in self.errors]
+        _require_probability(max(rates) if isinstance(self, ErrorChain) else sum(rates, Fraction(0)), factor, self)
+        return replace(self, errors=tuple(zip(rates, (symbols for _, symbols in self.errors), strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorChain(PauliChannel):
+    """Tries each of `errors` in turn until one happens, as Stim's `ELSE_CORRELATED_ERROR` does."""
+
+    origins: tuple[Origin, ...] = ()
+
+    def exclusive_errors(self) -> list[PauliError]:
+        exclusive = []
+        untouched = Fraction(1)
+        for probability, symbols in self.errors:
+            exclusive.append((untouched * probability, symbols))
+            untouched *= 1 - probability
+        return exclusive
+
+
+@dataclass(frozen=True, eq=False)
+class KrausChannel(Channel):
+    """Any channel, given by its Kraus operators. It has no rate, so it cannot be scaled."""
+
+    operators: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +251,10 @@ class Misreading:
     def qudits(self) -> tuple[int, ...]:
         return ()
 
+    @property
+    def signature(self) -> tuple[object, ...]:
+        return Misreading, self.rate, self.rate_of_one, self.flag
+
     def reports(self, dimension: int) -> list[list[Fraction]]:
         """Entry [was][says] is the probability of that report."""
         rates = [self.rate] * dimension if self.rate_of_one is None else [self.rate, self.rate_of_one]
@@ -175,19 +262,19 @@ class Misreading:
         return [[1 - rates[was] if says == was else rates[was] / (dimension - 1) for says in levels] for was in levels]
 
     def as_channel(self, qudit: int) -> Channel:
-        """The same fault, on a qudit that holds the record."""
+        """Return the same fault as a channel on a qudit that holds the record."""
         if self.rate_of_one is None:
-            return Channel("flip", (qudit,), self.rate)
+            return BitFlip((qudit,), self.rate)
         reports = self.reports(2)
         basis = np.eye(2)
         operators = [
             math.sqrt(reports[was][says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)
         ]
-        return Channel("kraus", (qudit,), kraus=np.array(operators))
+        return KrausChannel((qudit,), np.array(operators))
 
     def with_rates(self, values: FlagValues) -> Misreading:
-        given = dict(values).get(self.flag or "")
-        return self if given is None else replace(self, rate=as_typed(given) * self.multiple)
+        rate = _swept_rate(self, values)
+        return self if rate is None else replace(self, rate=rate)
 
     def scaled(self, factor: Fraction) -> Misreading:
         _require_probability(max(self.rate, self.rate_of_one or 0) * factor, factor, self)
@@ -200,19 +287,26 @@ Location = Cause | Fault
 
 
 def location_of(fault: Fault) -> Location:
-    """A budget's unit: all the noise that one operation brings, or one channel that a file holds."""
+    """Return a budget's unit, which is all the noise that one operation brings, or one channel of a file."""
     return fault.cause or fault
 
 
 def total_rate(faults: Iterable[Fault]) -> Fraction:
-    """At least the number of them that strike in a run, on average. Kraus operators have no rate."""
+    """Return an upper bound on the mean number of faults in a run. Kraus operators have no rate."""
     total = Fraction(0)
     for fault in faults:
         if isinstance(fault, Misreading):
             total += max(fault.rate, fault.rate_of_one or 0)
-        else:
-            total += fault.repeats * (fault.rate + sum(chance for chance, _ in fault.errors))
+        elif isinstance(fault, RateChannel):
+            total += fault.repeats * fault.rate
+        elif isinstance(fault, PauliChannel):
+            total += fault.repeats * sum(rate for rate, _ in fault.errors)
     return total
+
+
+def _swept_rate(fault: Fault, values: FlagValues) -> Fraction | None:
+    given = dict(values).get(fault.flag or "")
+    return None if given is None else as_typed(given) * fault.multiple
 
 
 @functools.lru_cache(maxsize=256)

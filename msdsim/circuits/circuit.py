@@ -6,20 +6,22 @@ where the author would put it. Rewrites are separate passes: `lowering.py` and `
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, Fault, Misreading
 from msdsim.circuits.conditions import ALWAYS, Condition, Parity, sums_in
+from msdsim.protocol.noise import Noise
 
 # The comments around the gates of an exported file that make its inputs.
 PREPARATION_BEGINS = "Preparation of the magic states begins."
 PREPARATION_ENDS = "Preparation of the magic states ends."
 # The comment that marks an OpenQASM file as one on qutrits.
 QUTRIT_ENCODING = "Encoding: qutrit i is q[2i] (low) and q[2i+1] (high); its level is low + 2*high, and 11 is unused."
+ERASURE_TAG = "erasure"  # The tag of the detectors that herald the erasures of a noise rule.
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +159,15 @@ class Header:
 
 
 @dataclass(frozen=True, eq=False)
+class AddedNoise:
+    """Records that placing `noises` in turn on the circuit `before` gave these `operations`."""
+
+    before: Circuit
+    noises: tuple[Noise, ...]
+    operations: tuple[Operation, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Circuit:
     """Qudits are numbered below `width`. `names` holds those that a file declares, such as `syn[2]`.
 
@@ -168,6 +179,9 @@ class Circuit:
     The operations in `ideal` end the circuit, and decode its output only to judge it. They have no noise either.
     `heralds` gives a line for each record that tells of a lost qubit. The circuit holds only for runs where it is 0.
     `path` names the file that it was read from, for messages.
+
+    `notes` are sentences about its noise that a result should show. `added_noise` lets `roles.py` place that noise
+    again once the inputs and the outputs are known.
     """
 
     dimension: int
@@ -182,6 +196,24 @@ class Circuit:
     header: Header | None = None
     coordinates: Mapping[int, tuple[float, ...]] = field(default_factory=dict)  # These are Stim's QUBIT_COORDS.
     path: str = ""
+    notes: tuple[str, ...] = ()
+    added_noise: AddedNoise | None = None
+
+    def split_off_noise(self) -> tuple[Circuit, tuple[Noise, ...]]:
+        """Return the circuit before `add_noise`, and the noise that was added. An edit since then fixes that noise."""
+        added = self.added_noise
+        return (added.before, added.noises) if added and added.operations is self.operations else (self, ())
+
+    def rewritten(self, rewrite: Callable[[Circuit], Circuit]) -> Circuit:
+        """Apply a rewrite of the gates that leaves any added noise free to be placed again."""
+        before, noises = self.split_off_noise()
+        result = rewrite(self)
+        return replace(result, added_noise=AddedNoise(rewrite(before), noises, result.operations)) if noises else result
+
+    @property
+    def erasure_heralds(self) -> list[Parity]:
+        """The detectors that a noise rule has added. Unlike a file's own, they have no line."""
+        return [one for one in self.detectors if one.tag == ERASURE_TAG and one.line is None]
 
     @property
     def has_ticks(self) -> bool:

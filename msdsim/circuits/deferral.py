@@ -14,7 +14,7 @@ from fractions import Fraction
 
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import X_SYMBOL
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import BitFlip, Channel, ErrorChain, Misreading, PauliChannel
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity, Records, cases_of, coefficients, sums_in
 from msdsim.circuits.gates import (
@@ -201,7 +201,7 @@ class _Deferral:
 
     def _add_channel(self, channel: Channel) -> None:
         """A correlated error on any number of qubits becomes a flip of a coin, which controls its Paulis."""
-        if channel.kind != "chain" or (len(channel.errors) > 1 and len(channel.qudits) <= 2):
+        if not isinstance(channel, ErrorChain) or (len(channel.errors) > 1 and len(channel.qudits) <= 2):
             self._emit(channel)
             return
         errors = channel.exclusive_errors()
@@ -220,6 +220,6 @@ class _Deferral:
 def _coin_toss(coins: tuple[int, ...], chances: list[Fraction]) -> Channel:
     """Flips at most one of the coins."""
     if len(coins) == 1:
-        return Channel("flip", coins, chances[0])
+        return BitFlip(coins, chances[0])
     flips = [tuple(X_SYMBOL if coin == flipped else 0 for coin in coins) for flipped in coins]
-    return Channel("pauli", coins, errors=tuple(zip(chances, flips, strict=True)))
+    return PauliChannel(coins, tuple(zip(chances, flips, strict=True)))

@@ -4,8 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import Fault, Location, Misreading, location_of
-from msdsim.circuits.circuit import TICK, Circuit, Measure, Operation, Pause, Reset
+from msdsim.circuits.channels import (
+    BitFlip,
+    ErrorChain,
+    Fault,
+    KrausChannel,
+    Location,
+    Misreading,
+    PauliChannel,
+    location_of,
+)
+from msdsim.circuits.circuit import Circuit, Measure, Operation
+from msdsim.circuits.schedule import AS_WRITTEN, schedule
 
 _ONE_PAULI: dict[tuple[int, ...], str] = {(Z_SYMBOL,): "z_error", (X_SYMBOL,): "x_error", (Y_SYMBOL,): "y_error"}
 
@@ -23,22 +33,8 @@ class Place:
 
 
 def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
-    """Each operation with its layer. The layers are a file's TICKs.
-
-    With none, operations that follow one another on distinct qudits share a layer, and resets and noise take no time.
-    """
-    layer = 0
-    busy: set[int] = set()
-    has_ticks = circuit.has_ticks
-    for operation in circuit.operations:
-        if not has_ticks and circuit.is_physical(operation) and not isinstance(operation, Reset):
-            if not busy.isdisjoint(operation.qudits):
-                layer += 1
-                busy.clear()
-            busy.update(operation.qudits)
-        yield layer, operation
-        if isinstance(operation, Pause) and operation.name == TICK:
-            layer += 1
+    """Yield each operation with the layer by which a user knows it."""
+    return schedule(circuit, circuit.operations, AS_WRITTEN)
 
 
 def places_of(circuit: Circuit) -> dict[Location, Place]:
@@ -49,11 +45,10 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
         if isinstance(operation, Measure):
             measured[operation.record] = operation.qudits
         elif isinstance(operation, Fault) and (cause := operation.cause):
-            kind = cause.operation.partition(":")[0]
             places[cause] = Place(
-                index=cause.index,
+                index=cause.number,
                 operation=cause.operation,
-                kind=kind,
+                kind=cause.name,
                 line=cause.line,
                 qudits=cause.qudits,
                 layer=layer,
@@ -70,12 +65,20 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
 
 
 def _kind_of(fault: Fault, circuit: Circuit) -> str:
-    """Near to Stim's names."""
-    if isinstance(fault, Misreading):
-        return "misreading"
-    if fault.kind == "pauli" and not circuit.flags.isdisjoint(fault.qudits):
-        return "heralded_error"
-    if fault.kind == "pauli" and len(fault.errors) == 1 and circuit.dimension == 2:
-        return _ONE_PAULI.get(fault.errors[0][1], "pauli_channel")
-    names = {"flip": "x_error", "chain": "correlated_error", "pauli": "pauli_channel", "kraus": "kraus"}
-    return names.get(fault.kind, f"depolarize{len(fault.qudits)}")
+    """Name a file's own channel, nearly as Stim does."""
+    match fault:
+        case Misreading():
+            return "misreading"
+        case BitFlip():
+            return "x_error"
+        case KrausChannel():
+            return "kraus"
+        case ErrorChain():
+            return "correlated_error"
+        case PauliChannel() if not circuit.flags.isdisjoint(fault.qudits):
+            return "heralded_error"
+        case PauliChannel(errors=[(_, symbols)]) if circuit.dimension == 2:
+            return _ONE_PAULI.get(symbols, "pauli_channel")
+        case PauliChannel():
+            return "pauli_channel"
+    return f"depolarize{len(fault.qudits)}"

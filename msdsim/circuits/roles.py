@@ -18,7 +18,9 @@ from msdsim.circuits.circuit import (
     Unitary,
 )
 from msdsim.circuits.gates import is_clifford
+from msdsim.circuits.noise.placement import place_noise
 from msdsim.circuits.task import Task
+from msdsim.protocol.noise_rules import SiteKind
 from msdsim.protocol.states import State
 
 QubitList = str | int | Sequence[int | str]
@@ -40,18 +42,30 @@ class Told:
 
 
 def assign_roles(circuit: Circuit, roles: Told, target: State) -> Task:
-    """A task with the target on each input. It accepts every run: see `acceptance.py`."""
-    usage = _Usage(circuit)
-    inputs = [] if roles.as_written else _inputs(circuit, usage, roles)
-    outputs = _outputs(circuit, usage, roles, inputs)
-    _warn_of_own_preparation(circuit, inputs)
-    return Task(
-        circuit=_without_readouts(circuit, outputs),
-        inputs=dict.fromkeys(inputs, target),
-        accept=(),
-        outputs=tuple(outputs),
-        target=target,
-    )
+    """Return a task with the target on each input. It accepts every run: see `acceptance.py`.
+
+    Noise from `add_noise` is placed again, since inputs and outputs wait longer, and an output's readout is left out.
+    """
+    bare, noises = circuit.split_off_noise()
+    usage = _Usage(bare)
+    inputs = [] if roles.as_written else _inputs(bare, usage, roles)
+    outputs = tuple(_outputs(bare, usage, roles, inputs))
+    _warn_of_own_preparation(bare, inputs)
+    if inputs or outputs:
+        _warn_of_missing_waits(bare)
+        circuit = _without_readouts(bare, outputs)
+        for noise in noises:
+            circuit, _ = place_noise(circuit, noise, inputs, outputs)
+    return Task(replace(circuit, added_noise=None), dict.fromkeys(inputs, target), (), outputs, target)
+
+
+def _warn_of_missing_waits(circuit: Circuit) -> None:
+    noises = circuit.added_noise.noises if circuit.added_noise else ()
+    if any(rule.selector is SiteKind.IDLE for noise in noises for rule in noise.rules):
+        log.warning(
+            "The circuit was changed after its idle noise was added, so its inputs and outputs take no noise for their "
+            "first and last waits. To count those, add the noise last."
+        )
 
 
 class _Usage:
@@ -159,7 +173,7 @@ def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
     return qubits
 
 
-def _without_readouts(circuit: Circuit, outputs: list[int]) -> Circuit:
+def _without_readouts(circuit: Circuit, outputs: tuple[int, ...]) -> Circuit:
     """An output's last measurement only reads it out, so the output is the state before it.
 
     The noise and the resets that follow are left out with it. Noise that it shares with a qudit that is still in use

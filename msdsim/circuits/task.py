@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from msdsim.base.balls import Ball, as_typed
-from msdsim.circuits.channels import Fault, FlagValues
+from msdsim.circuits.channels import Fault, FlagValues, KrausChannel
 from msdsim.circuits.circuit import Circuit, Operation
 from msdsim.circuits.conditions import Parity, Records
 from msdsim.protocol.joint import Aim, Joint
@@ -96,7 +96,7 @@ class Task:
     def require_valid_scales(self, noise_scales: Iterable[float]) -> None:
         """Refuse, before any work, a scale that takes a rate past 1, or that would multiply noise with no rate."""
         largest = max((scale for scale in noise_scales if scale != 1), default=None)
-        has_kraus = (getattr(one, "kind", "") == "kraus" for one in self.circuit.faults())
+        has_kraus = (isinstance(one, KrausChannel) for one in self.circuit.faults())
         if largest is not None and (largest > 1 or any(has_kraus)):
             self.scaled(largest)
 

@@ -20,7 +20,7 @@ from msdsim.base.interrupts import holding_the_gil
 from msdsim.base.limits import require_memory
 from msdsim.base.modular import Array
 from msdsim.base.paulis import weyl_matrices
-from msdsim.circuits.channels import Channel
+from msdsim.circuits.channels import Channel, KrausChannel
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import Controlled, pauli_matrix, unitary
 from msdsim.circuits.task import Task
@@ -249,8 +249,8 @@ class _Program:
 
     def _kraus(self, channel: Channel) -> list[tuple[Array, float]]:
         """Each Kraus operator, with what it does to the levels that a qudit leaves unused."""
-        if channel.kraus is not None:
-            return [(operator, 0.0) for operator in channel.kraus]
+        if isinstance(channel, KrausChannel):
+            return [(operator, 0.0) for operator in channel.operators]
         amplitudes = np.sqrt(np.maximum(channel.probabilities(self._d), 0))
         return [(size * pauli_matrix(symbols, self._d), size) for symbols, size in np.ndenumerate(amplitudes) if size]
 

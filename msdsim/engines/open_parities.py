@@ -16,7 +16,7 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import Channel, KrausChannel, Misreading, PauliChannel
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, reduced, sums_in
 from msdsim.circuits.gates import Controlled, controlled_gates, gates_on, inverse_turns, turns_to_z
@@ -110,7 +110,7 @@ class _Wiring:
                 self._add_channel(replace(operation, qudits=self._wires_of(operation.qudits)))
 
     def _add_channel(self, channel: Channel) -> None:
-        if len(channel.errors) != 1 or len(channel.qudits) <= 2 or self._d > 2:
+        if not isinstance(channel, PauliChannel) or len(channel.errors) != 1 or len(channel.qudits) <= 2 or self._d > 2:
             self._steps.append(channel)
             return
         ((chance, symbols),) = channel.errors  # One long product is Z on one qubit, in another basis.
@@ -118,7 +118,7 @@ class _Wiring:
             turns = turns_to_z(*zip(*factors, strict=True))
             self._steps += [
                 *turns,
-                Channel("pauli", factors[0][:1], errors=((chance, (Z_SYMBOL,)),)),
+                PauliChannel(factors[0][:1], ((chance, (Z_SYMBOL,)),)),
                 *inverse_turns(turns),
             ]
 
@@ -177,9 +177,7 @@ class _Wiring:
             reports = self._reports(record)
             basis = np.eye(2)
             cases = [np.kron(np.diag(basis[was]), np.roll(basis, says, 0)) for was, says in np.ndindex(2, 2)]
-            self._steps.append(
-                Channel("kraus", (wire, holder), kraus=np.array(cases) * np.sqrt(reports).reshape(4, 1, 1))
-            )
+            self._steps.append(KrausChannel((wire, holder), np.array(cases) * np.sqrt(reports).reshape(4, 1, 1)))
         else:
             self._add_to(first, wire, first.count(record))
             self._steps += [fault.as_channel(holder) for fault in self._misreadings[record]]
@@ -206,7 +204,7 @@ def _allowed(values: set[int], dimension: int) -> Array:
 
 def _measurement(wire: int, chances: Array) -> Channel:
     """Measures a wire, and keeps each result with its chance."""
-    return Channel("kraus", (wire,), kraus=np.array([np.diag(row) for row in np.diag(np.sqrt(chances))]))
+    return KrausChannel((wire,), np.array([np.diag(row) for row in np.diag(np.sqrt(chances))]))
 
 
 def _last_uses(task: Task) -> list[bool]:

@@ -24,7 +24,7 @@ from msdsim.base.balls import Ball, Polynomial, fourier, real_ball
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
-from msdsim.circuits.channels import Channel
+from msdsim.circuits.channels import BitFlip, Channel, KrausChannel, PauliChannel, UniformChannel
 from msdsim.circuits.circuit import Conditional, Rotation
 from msdsim.circuits.conditions import Records
 from msdsim.circuits.deferral import Deferred, defer
@@ -85,7 +85,7 @@ def plan_for(task: Task, resources: Resources) -> "PauliPlan":
         raise _not_clifford(described)
     d = task.dimension
     channels = list(circuit.channels())
-    if any(channel.kind == "kraus" or (d > 2 and channel.errors) for channel in channels):
+    if any(isinstance(channel, KrausChannel) or (d > 2 and isinstance(channel, PauliChannel)) for channel in channels):
         raise LimitError("The pauli engine takes Pauli noise only, and this noise is of another kind.")
     if len(set(task.inputs.values())) > 1:
         raise LimitError("The pauli engine takes inputs that are all alike.")
@@ -248,7 +248,7 @@ class _Histogram:
 
 def _histogram_of(terms: Terms, state: State) -> _Histogram | None:
     """None if it would be too large."""
-    if not all(channel.is_uniform for channel in terms.channels):
+    if not all(isinstance(channel, UniformChannel) for channel in terms.channels):
         return None
     classes = symbol_classes(state)
     noise = _noise_counters(terms)
@@ -263,7 +263,8 @@ def _noise_counters(terms: Terms) -> list[tuple[Fraction, SiteTally]]:
     groups: dict[tuple[tuple[int, int], int], list[list[int]]] = defaultdict(list)
     for channel, sites in terms.sites():
         columns = [paulis.width + site for site in sites]  # Of the rows X|Z.
-        if channel.kind != "flip":  # A flip sees the Z part alone.
+        assert isinstance(channel, UniformChannel)
+        if not isinstance(channel, BitFlip):  # A flip sees the Z part alone.
             columns = [*sites, *columns]
         groups[channel.uniform_factor(paulis.dimension).as_integer_ratio(), len(columns)].append(columns)
     vectors = paulis.vectors

@@ -10,7 +10,6 @@ from msdsim.circuits.acceptance import Outcomes
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.noise.placement import with_noise
-from msdsim.circuits.noise.presets import describe_ideal_layers
 from msdsim.circuits.postselection import Postselection
 from msdsim.circuits.roles import QubitList
 from msdsim.circuits.task import Task
@@ -114,9 +113,7 @@ class ExperimentDefinition:
     @functools.cached_property
     def roles(self) -> Roles:
         reasons = [*self.reasons, describe_metric(self.task, self.scoring)] if self.reasons else []
-        if self.noise.preset:
-            reasons += describe_ideal_layers(self.task.circuit)
-        return roles_of(self.task, self.scored.metric, self.scoring, reasons)
+        return roles_of(self.task, self.scored.metric, self.scoring, [*reasons, *self.noisy.circuit.notes])
 
     @property
     def may_miss_its_target(self) -> bool:

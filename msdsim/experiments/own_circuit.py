@@ -58,7 +58,7 @@ def define_from_circuit(
     target = completed.choose_target(code or circuit)
     with naming(circuit.path):
         roles = _expected_roles(circuit, code, completed, overrides, has_inputs)
-        task = assign_roles(without_preparation(circuit, has_inputs), roles, target)
+        task = assign_roles(circuit.rewritten(lambda one: without_preparation(one, has_inputs)), roles, target)
         acceptance = with_acceptance(task, overrides.accept, overrides.postselect, references_of)
         task = acceptance.task if overrides.decoder is None else with_decoded(acceptance, references_of)
     task = _in_the_targets_basis(task, target if completed.state else None)

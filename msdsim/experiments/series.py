@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from msdsim.base.balls import to_float
 from msdsim.base.errors import log, silenced
-from msdsim.circuits.channels import Misreading, location_of
+from msdsim.circuits.channels import LAST_WAIT, WAIT, ErrorChain, Misreading, location_of
 from msdsim.circuits.locations import places_of
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
@@ -62,10 +62,10 @@ def _in_time_order(task: Task, struck: list[Struck]) -> list[WitnessFault]:
             qudits = place.qudits
             pauli = "flip" if d == 2 else f"flip+{one.error[0]}"
         else:
-            is_wait = one.fault.flag == "idle_noise" and place.line is not None
+            is_wait = one.fault.is_idle and place.kind not in (LAST_WAIT, WAIT)
             name = f"the wait before {place.operation}" if is_wait else place.operation
             qudits, error = one.fault.qudits, one.error
-            if one.fault.origins:
+            if isinstance(one.fault, ErrorChain) and one.fault.origins:
                 case = next(at for at, (chance, own) in enumerate(one.fault.errors) if chance and own == error)
                 line, qudits, error = one.fault.origins[case]
                 name = f"{place.kind}:{','.join(map(str, qudits))}"

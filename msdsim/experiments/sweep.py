@@ -8,14 +8,13 @@ from typing import Any
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log, option
-from msdsim.circuits.noise.placement import rate_flag
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
 from msdsim.engines.plans import Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.inputs import Inputs, InputStates
-from msdsim.protocol.noise import MODEL_FLAG, Noise
+from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, Noise, rate_flag
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,8 @@ class Sweep:
 def noise_at(noise: Noise, point: Parameters) -> dict[str, Any]:
     """Return the noise of one point, by the names of a result's fields. JSON has no infinity, so that bias is text."""
     swept = dict(point.rates)
-    given = {f"{name}_noise": level for name, level in noise.levels.items()} | {"bias": noise.bias}
+    given: dict[str, Any] = {f"{name}_noise": level for name, level in noise.levels.items()}
+    given |= {"bias": noise.bias, MODEL_BIAS_FLAG: noise.model_bias}
     values = {flag: swept.get(flag, value) for flag, value in given.items() if value is not None}
     fields: dict[str, Any] = {flag: "inf" if math.isinf(value) else value for flag, value in values.items()}
     if preset := noise.preset:

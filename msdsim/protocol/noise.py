@@ -1,42 +1,26 @@
-"""The noise that a user adds to a circuit. `circuits/noise/` places it.
+"""The noise that a user adds to a circuit, as a tuple of rules. `circuits/noise/placement.py` places them.
 
-To add a rate, add one line to `RULES`. Its flag, its keyword, its sweep and its column all follow from that.
+To add a rate, add one entry to `RULES`. Its flag, its keyword, its sweep and its column all follow from that.
 """
 
 from __future__ import annotations
 
-import enum
-from collections.abc import Mapping
+import functools
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from msdsim.base.errors import InputError, option, require_choice
+from msdsim.protocol.noise_rules import Effect, FlagRule, ModelRule, NoiseRule, SiteKind, standard_name
 
 
-class Site(enum.StrEnum):
-    """Where a rule acts. Each value says what a circuit lacks if the rule finds no such place."""
-
-    GATE = "no gate on two or more qudits"
-    SINGLE = "no one-qudit gate"
-    MEASUREMENT = "no measurement"
-    RESET = "no reset"
-    WAIT = "no qudit that waits"
-
-
-class Effect(enum.Enum):
-    """What a rule does there, with its rate as the total probability."""
-
-    DEPOLARIZE = enum.auto()
-    MISREAD = enum.auto()  # Of a measurement.
-    OPPOSITE = enum.auto()  # Of a reset.
-
-
-@dataclass(frozen=True)
-class Rule:
-    """One kind of noise. `name` is its keyword in `Noise`, and `flag` its keyword everywhere else."""
+class RateFlag(NamedTuple):
+    """A rule whose rate is given by name: `name` is its keyword in `Noise`, and `flag` its keyword everywhere else."""
 
     name: str
-    site: Site
+    site: SiteKind
     effect: Effect
     meaning: str
 
@@ -46,21 +30,43 @@ class Rule:
 
 
 RULES = (
-    Rule(
-        "gate", Site.GATE, Effect.DEPOLARIZE, "After each two-qudit gate, a non-identity Pauli with this probability."
+    RateFlag(
+        "gate",
+        SiteKind.TWO_QUBIT,
+        Effect.DEPOLARIZE,
+        "After each two-qudit gate, a non-identity Pauli with this probability.",
     ),
-    Rule(
+    RateFlag(
         "single",
-        Site.SINGLE,
+        SiteKind.ONE_QUBIT,
         Effect.DEPOLARIZE,
         "After each one-qudit gate, a non-identity Pauli with this probability.",
     ),
-    Rule("measure", Site.MEASUREMENT, Effect.MISREAD, "Each measurement reports a wrong value with this probability."),
-    Rule("idle", Site.WAIT, Effect.DEPOLARIZE, "A one-qudit error in each layer that a qudit waits through."),
-    Rule("reset", Site.RESET, Effect.OPPOSITE, "Each reset prepares the opposite state with this probability."),
+    RateFlag("measure", SiteKind.MEASURE, Effect.FLIP, "Each measurement reports a wrong value with this probability."),
+    RateFlag("idle", SiteKind.IDLE, Effect.DEPOLARIZE, "A one-qudit error in each layer that a qudit waits through."),
+    RateFlag("reset", SiteKind.RESET, Effect.FLIP, "Each reset prepares the opposite state with this probability."),
+    RateFlag(
+        "erasure",
+        SiteKind.TWO_QUBIT,
+        Effect.ERASE,
+        "After each two-qudit gate, a heralded erasure of each qudit with this probability. The heralds are "
+        "post-selected detectors with the tag erasure.",
+    ),
 )
-PRESETS = ("uniform", "si1000")
 MODEL_FLAG = "noise_model"
+MODEL_BIAS_FLAG = "model_bias"
+PRESETS = ("uniform", "si1000")
+# Gidney's models, with the rates of his package stimflow. Each row ends with a multiple of the rate for each preset.
+_PRESET_RULES = (
+    (SiteKind.TWO_QUBIT, Effect.DEPOLARIZE, (1, 1)),
+    (SiteKind.ONE_QUBIT, Effect.DEPOLARIZE, (1, Fraction(1, 10))),
+    (SiteKind.RESET, Effect.FLIP, (1, 2)),
+    (SiteKind.MEASURE, Effect.FLIP, (1, 5)),
+    (SiteKind.MEASURE, Effect.DEPOLARIZE, (1, 1)),
+    (SiteKind.RESET_OF_MR, Effect.DEPOLARIZE, (1, 1)),
+    (SiteKind.IDLE, Effect.DEPOLARIZE, (1, Fraction(1, 10))),
+    (SiteKind.SLOW_IDLE, Effect.DEPOLARIZE, (0, 2)),
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -68,54 +74,113 @@ class Noise:
     """Rules that turn a circuit into a noisy one. Each rate is the total probability of an error.
 
     Args:
+        rules: Your own `NoiseRule`s. They add to the noise that the keywords give.
         bias: The probability of errors made of Z alone, over that of all others. None is depolarizing.
         rates: Rates that replace `gate` or `single` for one kind of gate (`"cx"`) or one place (`"cx:0,1"`).
         model: A `qiskit_aer.noise.NoiseModel`, or text such as `"si1000:0.001"`, applied on top of the rest.
-        levels: The rates `gate`, `single`, `measure`, `idle` and `reset`, as for `gate_noise` and its kin.
+        model_bias: The bias of the depolarizing noise of a `model` that is given as text.
+        levels: The rates `gate`, `single`, `measure`, `idle`, `reset` and `erasure`, as for `gate_noise` and its kin.
 
     >>> Noise(gate=0.001, measure=0.002)
     Noise(gate=0.001, measure=0.002)
+    >>> Noise([NoiseRule("Z", 0.01, after="cx")], model="uniform:0.001")
+    Noise([NoiseRule('Z', 0.01, after='cx')], model='uniform:0.001')
     """
 
+    own_rules: tuple[NoiseRule, ...]
     _levels: tuple[tuple[str, float], ...]
     _rates: tuple[tuple[str, float], ...]
     bias: float | None
     model: Any
+    model_bias: float | None
 
     def __init__(
-        self, *, bias: float | None = None, rates: Mapping[str, float] | None = None, model: Any = None, **levels: float
+        self,
+        rules: NoiseRule | Iterable[NoiseRule] = (),
+        *,
+        bias: float | None = None,
+        rates: Mapping[str, float] | None = None,
+        model: Any = None,
+        model_bias: float | None = None,
+        **levels: float,
     ) -> None:
         if unknown := levels.keys() - {rule.name for rule in RULES}:
             raise TypeError(f"Noise() got an unexpected keyword argument {min(unknown)!r}")
-        vars(self).update(_levels=tuple(levels.items()), _rates=tuple((rates or {}).items()), bias=bias, model=model)
-        named = {option(f"{name}_noise"): rate for name, rate in levels.items()}
+        own_rules = tuple(rules) if isinstance(rules, Iterable) else (rules,)
+        if not all(isinstance(rule, NoiseRule) for rule in own_rules):
+            raise InputError(
+                f"Noise takes a list of NoiseRules, and is given {rules!r:.60}. Give a rate by its name, as in "
+                "Noise(gate=0.001)."
+            )
+        vars(self).update(own_rules=own_rules, _levels=tuple(levels.items()), _rates=tuple((rates or {}).items()))
+        vars(self).update(bias=bias, model=model, model_bias=model_bias)
+        self._require_valid_values()
+
+    def _require_valid_values(self) -> None:
+        named = {option(f"{name}_noise"): rate for name, rate in self._levels}
         named |= {f"The rate of {key}": rate for key, rate in self._rates}
         if self.preset:
             named[f"The rate of {option(MODEL_FLAG)}"] = self.preset[1]
+        elif self.model_bias is not None:
+            raise InputError(
+                f"{option(MODEL_BIAS_FLAG)} shapes the noise of the models uniform and si1000, and neither is given. "
+                f"Add {option(MODEL_FLAG, 'uniform:0.001')}, or use {option('bias')} for the other rates."
+            )
         for name, rate in named.items():
             if not 0 <= rate <= 1:
                 raise InputError(f"{name} is {rate}, which is not a probability. Give a value from 0 to 1.")
-        if bias is not None and not bias >= 0:
-            raise InputError(f"{option('bias')} is {bias}. Give a ratio of 0 or more, or inf for pure dephasing.")
+        for name, bias in ("bias", self.bias), (MODEL_BIAS_FLAG, self.model_bias):
+            if bias is not None and not bias >= 0:
+                raise InputError(f"{option(name)} is {bias}. Give a ratio of 0 or more, or inf for pure dephasing.")
 
     @classmethod
-    def uniform(cls, rate: float) -> Noise:
-        """Gidney's uniform depolarizing model: every gate, reset, measurement and wait fails at this rate."""
-        return cls(model=f"uniform:{float(rate)!r}")
+    def uniform(cls, rate: float, bias: float | None = None) -> Noise:
+        """Return Gidney's uniform model, in which every gate, reset, measurement and wait fails at this rate.
+
+        A `bias` makes its depolarizing errors of Z alone that many times as likely as all the others.
+        """
+        return cls(model=f"uniform:{float(rate)!r}", model_bias=bias)
 
     @classmethod
-    def si1000(cls, rate: float) -> Noise:
-        """Gidney's model of a superconducting device, in which a two-qubit gate fails at this rate."""
-        return cls(model=f"si1000:{float(rate)!r}")
+    def si1000(cls, rate: float, bias: float | None = None) -> Noise:
+        """Return Gidney's model of a superconducting device, in which a two-qubit gate fails at this rate.
+
+        A `bias` makes its depolarizing errors of Z alone that many times as likely as all the others.
+        """
+        return cls(model=f"si1000:{float(rate)!r}", model_bias=bias)
+
+    @property
+    def rules(self) -> tuple[NoiseRule, ...]:
+        """Every rule: those that the keywords stand for, and then your own."""
+        return (*self._model_rules(), *self._flag_rules(), *self.own_rules)
+
+    def _model_rules(self) -> Iterator[NoiseRule]:
+        if self.preset:
+            name, rate = self.preset
+            rule = functools.partial(FlagRule, flag=MODEL_FLAG, bias_flag=MODEL_BIAS_FLAG, preset=name)
+            for site, effect, multiples in _PRESET_RULES:
+                if multiple := multiples[PRESETS.index(name)]:
+                    yield rule(effect, rate, after=site, bias=self.model_bias, multiple=Fraction(multiple))
+        elif self.model is not None:
+            yield ModelRule(self.model)
+
+    def _flag_rules(self) -> Iterator[NoiseRule]:
+        rule = functools.partial(FlagRule, bias=self.bias)
+        for key, rate in {standard_name(key): rate for key, rate in self._rates}.items():
+            yield rule(Effect.DEPOLARIZE, rate, after=key, flag=rate_flag(key), is_exclusive=True)
+        for one in RULES:
+            if level := self.levels.get(one.name):
+                is_exclusive = one.effect is Effect.DEPOLARIZE
+                yield rule(one.effect, level, after=one.site, flag=one.flag, is_exclusive=is_exclusive)
 
     @property
     def levels(self) -> dict[str, float]:
-        """The rates that are given, by their rule's name."""
+        """The rates that are given by name, such as `gate`."""
         return dict(self._levels)
 
     @property
     def rates(self) -> dict[str, float]:
-        """Those of single kinds of gate, and of single places."""
+        """The rates of single kinds of gate, and of single places."""
         return dict(self._rates)
 
     @property
@@ -133,18 +198,29 @@ class Noise:
             ) from None
 
     def at(self, **levels: float) -> Noise:
-        """The same, with other values for some rules."""
-        return Noise(bias=self.bias, rates=self.rates, model=self.model, **(self.levels | levels))
+        """Return the same noise with other values for some of the named rates."""
+        keywords: dict[str, Any] = self._keywords() | levels
+        return Noise(self.own_rules, **keywords)
+
+    def _keywords(self) -> dict[str, Any]:
+        others = {"bias": self.bias, "rates": self.rates or None, "model": self.model, "model_bias": self.model_bias}
+        return self.levels | {name: value for name, value in others.items() if value is not None}
 
     def __bool__(self) -> bool:
-        return any((*self.levels.values(), *self.rates.values(), self.model is not None))
+        return any((*self.levels.values(), *self.rates.values(), self.model is not None, self.own_rules))
 
     def __repr__(self) -> str:
-        given = self.levels | {"bias": self.bias, "rates": self.rates or None, "model": self.model}
-        return f"Noise({', '.join(f'{name}={value!r}' for name, value in given.items() if value is not None)})"
+        rules = [repr(list(self.own_rules))] if self.own_rules else []
+        return f"Noise({', '.join([*rules, *(f'{name}={value!r}' for name, value in self._keywords().items())])})"
 
 
 def split_preset(text: str) -> tuple[str, str]:
+    """Split text such as `si1000:0.001` into the model's name and its rates."""
     name, _, rates = text.partition(":")
     require_choice("noise model", name.strip().lower(), PRESETS)
     return name.strip().lower(), rates
+
+
+def rate_flag(key: str) -> str:
+    """Return the name by which a sweep sets the rate of one gate or one place."""
+    return "rate_of_" + re.sub(r"\W", "_", standard_name(key))

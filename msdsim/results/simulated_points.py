@@ -58,6 +58,7 @@ class SimulatedPoint(Point, _Rates):
     observables: list[ObservablePoint] = field(default_factory=list)
     logical_error: float | None = None
     bias: float | str | None = None
+    model_bias: float | str | None = None
     gate_rates: dict[str, float] = field(default_factory=dict, hash=False)
     noise_model: str | None = None
     is_estimate: bool = False

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from msdsim.checks.agreement import TOLERANCE
-from msdsim.protocol.noise import MODEL_FLAG, RULES
+from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES
 from msdsim.report.tables import Cell, Table, shown, shown_ball
 from msdsim.results.points import measure_names
 from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
@@ -80,7 +80,7 @@ class Simulation(Tabular):
 
     def _places(self) -> tuple[list[str], list[list[Cell]]]:
         """The headings of what tells the points apart, and each point's values."""
-        flags = [*(rule.flag for rule in RULES), "bias", MODEL_FLAG]
+        flags = [*(rule.flag for rule in RULES), "bias", MODEL_FLAG, MODEL_BIAS_FLAG]
         columns = {flag: [getattr(point, flag) for point in self.points] for flag in flags}
         for gate in self.points[0].gate_rates:
             columns[f"rate of {gate}"] = [point.gate_rates[gate] for point in self.points]

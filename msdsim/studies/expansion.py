@@ -11,7 +11,7 @@ import flint
 from msdsim.base import limits
 from msdsim.base.balls import Ball, as_typed, real_ball
 from msdsim.base.errors import InputError, LimitError, option
-from msdsim.circuits.channels import Channel, total_rate
+from msdsim.circuits.channels import Depolarizing, KrausChannel, total_rate
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, ask
@@ -27,7 +27,7 @@ def error_series(
     if order < 0:
         raise InputError(f"{option('order')} is {order}. Give a number of 0 or more.")
     for fault in task.circuit.faults():
-        if isinstance(fault, Channel) and fault.kind == "kraus":
+        if isinstance(fault, KrausChannel):
             place = f"of {fault.cause.operation}" if fault.cause else f"at line {fault.line}"
             raise InputError(f"A series is in powers of the rates, and the noise {place} has none. Use Pauli noise.")
     if order > limits.SERIES_ORDER:
@@ -81,7 +81,7 @@ def scale_and_input_series(task: Task, order: int, resources: Resources, output:
 
 def _with_input_faults(task: Task, eps: Fraction) -> Task:
     paulis = task.dimension**2
-    faults = [Channel("depolarize", (qudit,), eps * (paulis - 1) / paulis) for qudit in task.inputs if eps]
+    faults = [Depolarizing((qudit,), eps * (paulis - 1) / paulis) for qudit in task.inputs if eps]
     return task.with_operations([*faults, *task.circuit.operations])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, option
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import Channel
+from msdsim.circuits.channels import ErrorChain
 from msdsim.circuits.circuit import Circuit, Gate, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Task
@@ -44,7 +44,7 @@ def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | No
             operations += [Rotation("tdg", (flag,), (Z_SYMBOL,), -_T), Gate("h", (flag,))]
             operations += [Gate("cz", (flag, qubit)) for qubit in qubits]
         elif eps:
-            operations.append(Channel("chain", qubits, errors=((as_typed(eps) / 2, symbols),)))
+            operations.append(ErrorChain(qubits, ((as_typed(eps) / 2, symbols),)))
     closing, checks = closing_operations(matrix, first_record=0)
     flags = range(width, width + inputs if eps is None else width)
     return Task(

@@ -17,6 +17,7 @@ import pytest
 import msdsim
 from tests.random_jobs import (
     CHECKED,
+    DISTILLING,
     INPUTS,
     MAGIC,
     NOISE,
@@ -29,6 +30,7 @@ from tests.random_jobs import (
 
 PAIRS = list(itertools.combinations(PARAMETERS, 2))
 OF_EXPORT = {"protocol", "circuit", "t_for_s", "t_lines", *NOISE}
+OF_CHECKS = {"accept", "postselect"}
 OF_PROTOCOL = {"syndrome", "state", "target", "correct", "compact", "over_rotation", "encode", "eps", "infidelity"}
 
 
@@ -107,6 +109,8 @@ def check_the_export(job, result):
     exported = OF_EXPORT | (OF_PROTOCOL if job.kind == PROTOCOL else set())
     if others or "noise_scale" in options or (job.kind == PROTOCOL and options.keys() & {*INPUTS} - exported):
         return
+    if "erasure_noise" in options and job.kind != PROTOCOL and (job.kind == DISTILLING or options.keys() & OF_CHECKS):
+        return  # In the exported file, the heralds are among its own measurements and detectors.
     try:
         text = msdsim.export(format="tsim", **{name: options[name] for name in options.keys() & exported})
     except msdsim.InputError:
@@ -168,6 +172,6 @@ def test_every_pair_of_options(names):
 
 def test_noise_that_goes_missing_is_noticed(monkeypatch):
     assert check_pair(("gate_noise", "t_for_s"), seed=0)
-    monkeypatch.setattr("msdsim.circuits.channels.Channel.uniform_factor", lambda *_: 1)
+    monkeypatch.setattr("msdsim.circuits.channels.UniformChannel.uniform_factor", lambda *_: 1)
     with pytest.raises(AssertionError):
         check_pair(("gate_noise", "t_for_s"), seed=0)

@@ -162,7 +162,7 @@ def test_brakets_matrices():
     text += "#pragma braket noise kraus([[0.6, 0], [0, 0.6]], [[0, 0.8im], [0.8 + 0im, 0]]) q[1]\n"
     gate, channel = read_circuit(text).operations
     assert gate.qudits == (2, 0) and gate.matrix[2, 3] == -1j
-    assert channel.kraus.tolist() == [[[0.6, 0], [0, 0.6]], [[0, 0.8j], [0.8, 0]]]
+    assert channel.operators.tolist() == [[[0.6, 0], [0, 0.6]], [[0, 0.8j], [0.8, 0]]]
 
 
 @pytest.mark.parametrize(

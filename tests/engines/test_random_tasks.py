@@ -5,6 +5,7 @@ import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
+from msdsim.circuits.channels import KrausChannel
 from msdsim.compute.runner import Resources
 from msdsim.engines import engines_named
 from msdsim.engines.contraction.evaluation import program
@@ -42,7 +43,7 @@ def assert_matches(task, outcome, eps, scale=1.0):
 
 
 def has_kraus(task):
-    return any(getattr(fault, "kraus", None) is not None for fault in task.circuit.faults())
+    return any(isinstance(fault, KrausChannel) for fault in task.circuit.faults())
 
 
 @pytest.mark.parametrize("d", SHAPES)

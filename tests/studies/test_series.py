@@ -12,7 +12,16 @@ from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
 
 import msdsim
-from msdsim.circuits.channels import Channel, Fault, Misreading
+from msdsim.circuits.channels import (
+    BiasedDepolarizing,
+    BitFlip,
+    Channel,
+    ErrorChain,
+    Fault,
+    KrausChannel,
+    Misreading,
+    PauliChannel,
+)
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Reset, Rotation
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Observable, Task
@@ -41,7 +50,7 @@ def exact_task(seed, d):
             return replace(operation, gate=exact(operation.gate))
         if isinstance(operation, Rotation):
             return replace(operation, radians=0.0)
-        is_rounded = getattr(operation, "name", "") == "u" or getattr(operation, "kind", "") == "kraus"
+        is_rounded = getattr(operation, "name", "") == "u" or isinstance(operation, KrausChannel)
         return Gate("h", operation.qudits[:1]) if is_rounded else operation
 
     state = named_state(["T", "A"][seed % 2] if d == 2 else f"T{d}")
@@ -53,8 +62,8 @@ def checked_task(seed):
     random, width = np.random.default_rng(seed), 1 + seed % 3
     turn = Rotation("t", (0,), (2,), Fraction(int(random.integers(1, 4)), 4))
     copies = [Gate("cx", (0, other)) for other in range(1, width)]
-    flips = [Channel("flip", (qubit,), Fraction(int(random.integers(1, 30)), 100)) for qubit in range(width)]
-    operations = [turn, *copies, *flips, Channel("depolarize", (0,), Fraction(1, 7), bias=np.inf), *copies]
+    flips = [BitFlip((qubit,), Fraction(int(random.integers(1, 30)), 100)) for qubit in range(width)]
+    operations = [turn, *copies, *flips, BiasedDepolarizing((0,), Fraction(1, 7), bias=np.inf), *copies]
     operations.append(replace(turn, half_turns=-turn.half_turns))
     if seed % 5:
         del operations[len(copies) + 1 + width]
@@ -77,11 +86,11 @@ def figures(task, eps=0.0):
 
 def ways_to_fail(fault):
     """Each with its chance as a polynomial in the noise scale."""
-    if getattr(fault, "kind", "") != "chain":
+    if not isinstance(fault, ErrorChain):
         return [(S, replace(fault, repeats=1) if isinstance(fault, Channel) else fault)]
     ways, untouched = [], Polynomial([1])
     for chance, symbols in fault.errors:
-        ways.append((untouched * float(chance) * S, Channel("pauli", fault.qudits, errors=((1, symbols),))))
+        ways.append((untouched * float(chance) * S, PauliChannel(fault.qudits, ((1, symbols),))))
         untouched *= 1 - float(chance) * S
     return ways
 
@@ -113,7 +122,7 @@ def forced(task, witness):
         by_fault.setdefault(one.fault, []).append(
             replace(one.fault, rate=Fraction(1), rate_of_one=None)
             if isinstance(one.fault, Misreading)
-            else Channel("pauli", one.fault.qudits, errors=((1, one.error),))
+            else PauliChannel(one.fault.qudits, ((1, one.error),))
         )
     operations = task.circuit.operations
     return task.with_operations(
@@ -150,7 +159,7 @@ def test_an_exact_series_equals_a_listing_of_faults(d, seed):
 @given(seed=seeds)
 def test_a_rounded_series_does_too(seed):
     task = random_task(seed, 2, 3, 14, most_records=3)
-    assume(not any(getattr(fault, "kind", "") == "kraus" for fault in task.circuit.faults()))
+    assume(not any(isinstance(fault, KrausChannel) for fault in task.circuit.faults()))
     assert_equals_listing(task, 0.0, ORDER)
 
 

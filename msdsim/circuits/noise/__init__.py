@@ -1,1 +1,1 @@
-"""Places a `Noise` on a circuit: by the flags' rules, by a model of layers, or as Qiskit Aer would."""
+"""Places a `Noise` on a circuit: `sites.py` finds where noise can fall, and `placement.py` applies the rules."""

@@ -1,220 +1,315 @@
-"""Places a `Noise` on a circuit as it is written: each gate, measurement and wait gets its share once.
+"""Places the rules of a `Noise` on a circuit as it is written. Each rule acts once at each site that it matches.
 
 In `H 0; CX 0 1` with both qubits as inputs, H gets one-qubit noise, qubit 1 waits for one layer, and CX gets two-qubit
-noise. A conditional gate takes the flags' noise whether it fires or not, and a Qiskit model's only if it fires.
+noise. A conditional gate takes a rule's noise whether it fires or not, and a Qiskit model's only if it fires.
 """
 
-import functools
 import itertools
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, log, option
-from msdsim.circuits.channels import Cause, Channel, Fault, Misreading
-from msdsim.circuits.circuit import PART, Block, Circuit, Conditional, Measure, Operation, Pause, Reset, Unitary
-from msdsim.circuits.conditions import ALWAYS
-from msdsim.circuits.gates import only_if
-from msdsim.circuits.noise.clocks import clock_for
-from msdsim.circuits.noise.presets import opposite_state, with_preset
+from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
+from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, Misreading, PauliChannel
+from msdsim.circuits.circuit import (
+    ERASURE_TAG,
+    PART,
+    AddedNoise,
+    Block,
+    Circuit,
+    Conditional,
+    Measure,
+    Operation,
+    Reset,
+    Unitary,
+)
+from msdsim.circuits.conditions import Parity
 from msdsim.circuits.noise.qiskit_model import ModelErrors
+from msdsim.circuits.noise.sites import (
+    Site,
+    describe_ideal_layers,
+    get_instruction,
+    idle_in_every_layer,
+    idle_while_in_use,
+)
+from msdsim.circuits.rotations import symbols_of
 from msdsim.circuits.task import Task
-from msdsim.protocol.noise import RULES, Effect, Noise, Site
-from msdsim.protocol.states import named_state
-
-_SPELLINGS = {"cnot": "cx", "s_dag": "sdg", "t_dag": "tdg", "cs_dag": "csdg"}
+from msdsim.protocol.noise import Noise
+from msdsim.protocol.noise_rules import SITE_NAMES, Effect, FlagRule, ModelRule, NoiseRule, SiteKind, standard_name
 
 
 def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
-    """With `warn`, says which rates and which of a model's errors matched nothing."""
+    """Return the task with noise that a sweep of the flags can change. Any herald of an erasure is post-selected at 0.
+
+    With `warn`, each rule that matched nothing is named.
+    """
     if not noise:
         return task
-    if noise.preset:
-        task = with_preset(task, *noise.preset)
-    placement = _Placement(task, noise)
-    operations = list(placement.operations())
-    placement.require_rates_used()
-    if warn:
-        for warning in placement.warnings():
-            log.warning(warning)
-    circuit = task.circuit
-    spares = placement.spares
-    return replace(
-        task,
-        circuit=replace(
-            circuit, operations=tuple(operations), width=circuit.width + len(spares), flags=circuit.flags | spares
-        ),
-    )
+    circuit, warnings = place_noise(task.circuit, noise, task.inputs.keys(), task.outputs, is_swept=True)
+    for warning in warnings if warn else ():
+        log.warning(warning)
+    return replace(task, circuit=circuit, accept=(*task.accept, *circuit.detectors[len(task.circuit.detectors) :]))
 
 
 def add_noise(circuit: Circuit, noise: Noise) -> Circuit:
-    """Place noise that then counts as the circuit's own: no sweep of a flag changes it."""
-    noisy = with_noise(Task(circuit, {}, (), (), named_state("T")), noise).circuit
-    return replace(
-        noisy, operations=tuple(replace(one, flag=None) if isinstance(one, Fault) else one for one in noisy.operations)
-    )
+    """Return the circuit with noise of its own, which no sweep of a flag changes.
+
+    Inputs and outputs change the waits, and are not known yet. So the result remembers the circuit without this noise,
+    for `roles.py` to place it again.
+    """
+    before, earlier = circuit.split_off_noise()
+    noisy, warnings = place_noise(circuit, noise, may_wait_more=True)
+    for warning in warnings:
+        log.warning(warning)
+    return replace(noisy, added_noise=AddedNoise(before, (*earlier, noise), noisy.operations))
 
 
-@functools.lru_cache(maxsize=2**12)
-def _spelt(key: str) -> str:
-    """One spelling for a gate's name, or for a place such as `CNOT:0, 1`."""
-    name, colon, qudits = re.sub(r"\s", "", key).lower().partition(":")
-    return _SPELLINGS.get(name, name) + colon + qudits
+def place_noise(
+    circuit: Circuit,
+    noise: Noise,
+    inputs: Collection[int] = (),
+    outputs: tuple[int, ...] = (),
+    *,
+    is_swept: bool = False,
+    may_wait_more: bool = False,
+) -> tuple[Circuit, list[str]]:
+    """Return the noisy circuit, and a warning of the rules that matched nothing.
+
+    A circuit that `may_wait_more` has yet to get its inputs and outputs, so it is too early to warn of idle noise.
+    """
+    by_preset: dict[str | None, list[NoiseRule]] = {}
+    for rule in noise.rules if noise else ():
+        by_preset.setdefault(rule.preset if isinstance(rule, FlagRule) else None, []).append(rule)
+    warnings: list[str] = []
+    for preset, rules in by_preset.items():
+        placement = _Placement(circuit, rules, is_swept)
+        if preset:
+            _require_in_range(preset, rules, circuit.dimension)
+            notes = dict.fromkeys([*circuit.notes, *describe_ideal_layers(circuit)])
+            circuit = replace(placement.apply(idle_in_every_layer(circuit, inputs, preset)), notes=tuple(notes))
+        else:
+            is_timed = any(rule.selector is SiteKind.IDLE or rule.layers is not None for rule in rules)
+            operations = placement.open_blocks(one for one in circuit.operations if one not in circuit.ideal)
+            sites = idle_while_in_use(circuit, operations, inputs, circuit.judged_qudits(outputs), is_timed)
+            ideal = [one for one in circuit.operations if one in circuit.ideal] if circuit.ideal else []
+            circuit = placement.apply(itertools.chain(sites, ideal))
+            placement.require_gates_found()
+            warnings = placement.list_unmatched(may_wait_more)
+    return circuit, warnings
 
 
-def rate_flag(key: str) -> str:
-    """The `flag` of the channels that take the rate of a gate or of a place."""
-    return "rate_of_" + re.sub(r"\W", "_", _spelt(key))
+def _require_in_range(preset: str, rules: list[NoiseRule], dimension: int) -> None:
+    largest = max(rule.multiple for rule in rules if isinstance(rule, FlagRule))
+    if dimension != 2 or rules[0].rate * largest > 1:
+        raise InputError(f"The model {preset} is for qubits, at a rate of up to {float(1 / largest):g}.")
+
+
+class _Prepared(NamedTuple):
+    """A rule with its exact probability, and with the fields by which a sweep finds its channels."""
+
+    rule: NoiseRule
+    rate: Fraction
+    sweep: dict[str, Any]
+    bias_flag: str | None
+
+
+def _prepare(rule: NoiseRule, is_swept: bool) -> _Prepared:
+    if not isinstance(rule, FlagRule):
+        return _Prepared(rule, as_typed(rule.rate), {}, None)
+    sweep = {"flag": rule.flag, "multiple": rule.multiple} if is_swept else {}
+    return _Prepared(rule, as_typed(rule.rate) * rule.multiple, sweep, rule.bias_flag if is_swept else None)
 
 
 class _Placement:
-    """One pass over a task's operations. It remembers which rates found a place, to warn of those that did not."""
+    """One pass over a circuit's sites. It remembers which rules found a site, to warn of those that did not."""
 
-    def __init__(self, task: Task, noise: Noise) -> None:
-        self._task = task
-        self._bias = noise.bias
-        self._rules = {rule: level for rule in RULES if (level := noise.levels.get(rule.name))}
-        self._rates = {_spelt(key): rate for key, rate in noise.rates.items()}
-        self._rated_names = {key.partition(":")[0] for key in self._rates}
-        self._model = None if noise.model is None or noise.preset else ModelErrors(noise.model, task.dimension)
-        self._gate_keys: dict[str, None] = {}  # Every name and place that a rate could have had, in order.
-        self._sites: set[Site] = set()
-        self.spares: set[int] = set()  # New flags, for errors that depend on a condition.
+    def __init__(self, circuit: Circuit, rules: list[NoiseRule], is_swept: bool) -> None:
+        self._circuit = circuit
+        self._rules = [rule for rule in rules if not isinstance(rule, ModelRule)]
+        self._by_selector: dict[SiteKind | str, list[_Prepared]] = {}
+        for rule in self._rules:
+            self._require_fits(rule)
+            self._by_selector.setdefault(rule.selector, []).append(_prepare(rule, is_swept))
+        self._named_gates = {key.partition(":")[0] for key in self._by_selector if isinstance(key, str)}
+        self._gate_keys: dict[str, None] = {}  # Every name and place that a rule could have had, in order.
+        self._matches: dict[Hashable, list[_Prepared]] = {}
+        self._used: set[int] = set()  # The `id` of each rule that has found a site.
+        # One ancilla holds the herald of each erasure in turn. A Qiskit model's own ancillas come after it.
+        erases = any(rule.error == Effect.ERASE for rule in rules)
+        self._heralds: list[Parity] = []
+        self._first_herald = _count_records(circuit) if erases else 0
+        self._first_spare = circuit.width + erases
+        self._models = [
+            ModelErrors(rule.model, circuit.dimension, self._first_spare)
+            for rule in rules
+            if isinstance(rule, ModelRule)
+        ]
 
-    def operations(self) -> Iterator[Operation]:
-        """The circuit's operations, each after the waits that end at it and before its own errors."""
-        circuit = self._task.circuit
-        ruled = [rule.site for rule in self._rules]
-        clock = clock_for(self._task) if Site.WAIT in ruled else None
-        index = 0
-        on_the_device = [operation for operation in circuit.operations if operation not in circuit.ideal]
-        for operation in self._opened(on_the_device):
-            named = operation.gate if isinstance(operation, Conditional) else operation
-            is_physical = circuit.is_physical(operation)
-            stands_for = _stands_for(named)
-            if isinstance(named, Fault) or not (is_physical or stands_for or isinstance(named, Pause)):
-                yield operation
+    def apply(self, sites: Iterable[Operation | Site]) -> Circuit:
+        """Return the circuit that has each site's operation between its errors."""
+        operations: list[Operation] = []
+        for site in sites:
+            if not isinstance(site, Site):
+                operations.append(site)
                 continue
-            if not (clock or self._model or self._rates or _site_of(named) in ruled):
-                index += is_physical
-                yield operation
-                continue
-            in_place = replace(named, qudits=stands_for) if stands_for else named
-            cause = Cause(index, in_place.place, named.line, in_place.qudits)
-            index += is_physical
-            if clock and isinstance(named, Pause):
-                clock.pause(named)
-            elif clock and is_physical:
-                yield from self._idle(clock.advance(operation), cause)
-            before, after = self._modelled(operation, in_place, cause)
-            flagged = [] if named.is_noiseless or isinstance(named, Pause) else self._flagged(named, cause)
-            yield from (*before, operation, *flagged, *after)
-        if clock:
-            outputs = circuit.judged_qudits(self._task.outputs)
-            yield from self._idle(clock.last_waits(outputs), Cause(index, "the outputs' last wait", None, outputs))
-        yield from (operation for operation in circuit.operations if operation in circuit.ideal)
+            before: list[Operation] = []
+            after: list[Operation] = []
+            for prepared in self._match(site) if site.kind else ():
+                (before if prepared.rule.before else after).extend(self._errors(prepared, site))
+            if site.operation is not None:
+                for model in self._models:
+                    model.add_errors(site.operation, site.cause, before, after)
+                before.append(site.operation)
+            operations += before + after
+        circuit = self._circuit
+        width = self._first_spare + max((model.spares for model in self._models), default=0)
+        return replace(
+            circuit,
+            operations=tuple(operations),
+            detectors=(*circuit.detectors, *self._heralds),
+            width=width,
+            flags=circuit.flags.union(range(circuit.width, width)),
+        )
 
-    def _opened(self, operations: Iterable[Operation]) -> Iterator[Operation]:
-        """A custom gate is one gate if a rate or the model names it. Otherwise it is the gates in it."""
+    def open_blocks(self, operations: Iterable[Operation]) -> Iterator[Operation]:
+        """A custom gate is one gate if a rule or a model names it. Otherwise it is the gates in it."""
         for operation in operations:
             gate = operation.gate if isinstance(operation, Conditional) else operation
             if not (isinstance(gate, Block) and gate.custom) or self._is_named(gate):
                 yield operation
                 continue
-            self._gate_keys[_spelt(gate.name)] = None
+            self._gate_keys[standard_name(gate.name)] = None
             parts = gate.body
-            if gate.label == PART or (self._model and self._model.runs_whole(gate)):
+            if gate.label == PART or any(model.runs_whole(gate) for model in self._models):
                 parts = tuple(replace(part, label=PART) for part in parts)
             if isinstance(operation, Conditional):
-                yield from self._opened(replace(operation, gate=part) for part in parts)
+                yield from self.open_blocks(replace(operation, gate=part) for part in parts)
             else:
-                yield from self._opened(parts)
+                yield from self.open_blocks(parts)
 
     def _is_named(self, gate: Block) -> bool:
-        by_rate = any(_spelt(name) in self._rated_names for name in (gate.name, gate.label) if name)
-        return by_rate or (self._model is not None and self._model.names(gate))
+        by_rule = any(standard_name(name) in self._named_gates for name in (gate.name, gate.label) if name)
+        return by_rule or any(model.names(gate) for model in self._models)
 
-    def _modelled(
-        self, operation: Operation, named: Unitary | Measure | Reset | Pause, cause: Cause
-    ) -> tuple[Sequence[Operation], Sequence[Operation]]:
-        """A Qiskit model's errors before the operation, and those after it."""
-        if self._model is None:
-            return (), ()
-        channels = self._model.channels_of(named, cause)
-        if isinstance(named, Measure):
-            return channels, self._model.misreadings_of(named, cause)
-        if _stands_for(operation):  # It is on a spare already.
-            return [], [replace(channel, qudits=operation.qudits) for channel in channels]
-        condition = getattr(operation, "condition", ALWAYS)
-        if condition == ALWAYS or not channels:
-            return [], channels
-        spare_of = {qudit: spare for spare, qudit in enumerate(named.qudits, self._task.circuit.width)}
-        self.spares.update(spare_of.values())
-        on_spares = [replace(channel, qudits=tuple(spare_of[q] for q in channel.qudits)) for channel in channels]
-        return [], only_if(condition, on_spares, spare_of)
+    def _match(self, site: Site) -> Sequence[_Prepared]:
+        """Return the rules whose `after` or `before` names the site. A circuit repeats itself, so each list is kept."""
+        assert site.kind is not None
+        gate = get_instruction(site.operation) if self._named_gates and site.operation else None
+        names = (gate.place, gate.label, gate.name) if isinstance(gate, Unitary) else ()
+        key = (site.kind, *names)
+        if key not in self._matches:
+            gate_keys = dict.fromkeys(standard_name(name) for name in names if name and name != PART)
+            self._gate_keys |= gate_keys
+            selectors: list[SiteKind | str] = [*gate_keys, site.kind]
+            found = [one for selector in selectors for one in self._by_selector.get(selector, ())]
+            exclusive = [one for one in found if isinstance(one.rule, FlagRule) and one.rule.is_exclusive]
+            self._matches[key] = [one for one in found if one not in exclusive[1:]]
+        return self._matches[key]
 
-    def _flagged(self, operation: Unitary | Measure | Reset, cause: Cause) -> list[Fault]:
-        """The errors that the rules put after one operation. A gate's own rate replaces them."""
-        if isinstance(operation, Unitary) and (key := self._own_rate(operation)):
-            return self._depolarizing(operation.qudits, self._rates[key], rate_flag(key), cause)
-        site = _site_of(operation)
-        self._sites.add(site)
-        faults: list[Fault] = []
-        for rule, level in self._rules.items():
-            if rule.site is not site:
-                continue
-            if rule.effect is Effect.MISREAD and isinstance(operation, Measure):
-                faults.append(Misreading(operation.record, as_typed(level), cause=cause, flag=rule.flag))
-            elif rule.effect is Effect.OPPOSITE and isinstance(operation, Reset):
-                faults.append(opposite_state(operation, as_typed(level), cause, rule.flag))
-            else:
-                faults += self._depolarizing(operation.qudits, level, rule.flag, cause)
-        return faults
-
-    def _own_rate(self, gate: Unitary) -> str | None:
-        """The key in `rates` that names the gate, if any does."""
-        if not self._rates:
-            return None
-        keys = [_spelt(key) for key in (gate.place, gate.label, gate.name) if key and key != PART]
-        self._gate_keys |= dict.fromkeys(keys)
-        return next((key for key in keys if key in self._rates), None)
-
-    def _idle(self, waits: dict[int, int], cause: Cause) -> Iterator[Fault]:
-        for (qudit, layers), (rule, level) in itertools.product(waits.items(), self._rules.items()):
-            if layers and rule.site is Site.WAIT:
-                self._sites.add(Site.WAIT)
-                yield from self._depolarizing((qudit,), level, rule.flag, cause, layers)
-
-    def _depolarizing(
-        self, qudits: tuple[int, ...], rate: float, flag: str, cause: Cause, repeats: int = 1
-    ) -> list[Fault]:
+    def _errors(self, prepared: _Prepared, site: Site) -> Sequence[Operation]:
+        """Return the noise that one rule brings to a site, unless the rule leaves out its layer, tag or qubits."""
+        rule, rate, sweep, bias_flag = prepared
+        instruction = get_instruction(site.operation) if site.operation else None
+        repeats = len(site.layers) if rule.layers is None else sum(layer in rule.layers for layer in site.layers)
+        if not repeats or (rule.tag is not None and instruction and instruction.tag != rule.tag):
+            return ()
+        qudits = site.qudits
+        if rule.qubits is not None or rule.onto is not None:
+            qudits = _choose_targets(rule, site)
+        if not qudits and (rule.error != Effect.FLIP or rule.qubits is not None):
+            return ()
+        self._used.add(id(rule))
         if not rate:
-            return []
-        return [Channel("depolarize", qudits, as_typed(rate), self._bias, repeats=repeats, cause=cause, flag=flag)]
+            return ()
+        if rule.error == Effect.FLIP and isinstance(instruction, Measure):
+            return [Misreading(instruction.record, rate, cause=site.cause, **sweep)]
+        common = {"cause": site.cause, "repeats": repeats, "is_idle": instruction is None, **sweep}
+        match rule.error:
+            case Effect.DEPOLARIZE | Effect.DEPOLARIZE_EACH:
+                groups = [qudits] if rule.error == Effect.DEPOLARIZE else [(qudit,) for qudit in qudits]
+                if rule.bias is None:
+                    return [Depolarizing(group, rate, **common) for group in groups]
+                return [BiasedDepolarizing(group, rate, rule.bias, bias_flag, **common) for group in groups]
+            case Effect.FLIP if isinstance(instruction, Reset) and instruction.symbol == X_SYMBOL:
+                return [PauliChannel(qudits, ((rate, (Z_SYMBOL,)),), **common)]
+            case Effect.FLIP:
+                return [BitFlip(qudits, rate, **common)]
+            case Effect.ERASE:
+                return [step for qudit in qudits * repeats for step in self._erase(qudit, rate, common)]
+        groups = [(qudit,) for qudit in qudits] if len(rule.error) == 1 else [qudits]
+        if len(rule.error) != len(groups[0]):
+            raise InputError(
+                f"{rule!r} has {len(rule.error)} Paulis, and falls on {len(qudits)} qubit(s) at "
+                f"{site.cause.operation}. Give one Pauli for each qubit, or name the qubits with `onto`."
+            )
+        return [PauliChannel(group, ((rate, symbols_of(rule.error)),), **common) for group in groups]
 
-    def require_rates_used(self) -> None:
-        if unused := self._rates.keys() - self._gate_keys.keys():
-            names = sorted(name for name in self._gate_keys if ":" not in name)
-            example = next((f", or one place such as {place}" for place in self._gate_keys if ":" in place), "")
-            remedy = f"Name one of {', '.join(names)}{example}." if names else "Leave the rate out."
-            raise InputError(f"A rate is given for `{min(unused)}`, and the circuit has no such gate. {remedy}")
+    def _erase(self, qudit: int, rate: Fraction, common: dict[str, Any]) -> list[Operation]:
+        """An erasure applies a uniformly random Pauli, and flips an ancilla that is then read as the herald."""
+        circuit = self._circuit
+        d, ancilla = circuit.dimension, circuit.width
+        record = self._first_herald + len(self._heralds)
+        name = f"D{len(circuit.detectors) + len(self._heralds)}"
+        self._heralds.append(Parity((record,), 0, name, tag=ERASURE_TAG, is_certain=True))
+        errors = tuple((rate / d**2, (symbol, d)) for symbol in range(d**2))
+        once: dict[str, Any] = common | {"repeats": 1, "multiple": Fraction(1, d**2)}
+        channel = PauliChannel((qudit, ancilla), errors, **once)
+        return [channel, Measure("measure", (ancilla,), record), Reset("reset", (ancilla,))]
 
-    def warnings(self) -> list[str]:
-        unused = [rule for rule in self._rules if rule.site not in self._sites]
+    def _require_fits(self, rule: NoiseRule) -> None:
+        circuit = self._circuit
+        if circuit.dimension != 2 and rule.error not in list(Effect):
+            raise InputError(f"{rule!r} has a qubit's Pauli, and the circuit has qudits. Use the error 'depolarize'.")
+        lists = rule.onto.values() if isinstance(rule.onto, Mapping) else [rule.onto or ()]
+        for qubit in itertools.chain(*lists):
+            if qubit >= circuit.width or qubit in circuit.flags:
+                raise InputError(f"{rule!r} puts noise on qubit {qubit}, which the circuit lacks. Correct `onto`.")
+
+    def require_gates_found(self) -> None:
+        """Refuse a rule that names a gate or a place which the circuit lacks, since that is likely a slip."""
+        for rule in self._rules:
+            if isinstance(key := rule.selector, str) and key not in self._gate_keys:
+                names = sorted(name for name in self._gate_keys if ":" not in name)
+                place = next((f", or one place such as {place}" for place in self._gate_keys if ":" in place), "")
+                if isinstance(rule, FlagRule):
+                    remedy = f"Name one of {', '.join(names)}{place}." if names else "Leave the rate out."
+                    raise InputError(f"A rate is given for `{key}`, and the circuit has no such gate. {remedy}")
+                choices = ", ".join([*SITE_NAMES, *names])
+                raise InputError(f"{rule!r} names a gate that the circuit lacks. Name one of {choices}{place}.")
+
+    def list_unmatched(self, may_wait_more: bool) -> list[str]:
+        """Return the warnings of the rules, and of a model's errors, that found no site."""
+        unused = [rule for rule in self._rules if id(rule) not in self._used]
+        unused = [rule for rule in unused if not (may_wait_more and rule.selector is SiteKind.IDLE)]
         warnings = [
-            f"{option(rule.flag)} matched nothing: the circuit has {rule.site.value} for it." for rule in unused
+            f"{option(rule.flag)} matched nothing: the circuit has {rule.selector.value} for it."
+            for rule in unused
+            if isinstance(rule, FlagRule) and isinstance(rule.selector, SiteKind)
         ]
-        return warnings + (self._model.warnings() if self._model else [])
+        if own := [rule for rule in unused if not isinstance(rule, FlagRule)]:
+            more = f", nor did {len(own) - 1} more rule(s)" if own[1:] else ""
+            warnings.append(f"{own[0]!r} matched nothing in the circuit{more}. Check its qubits, layers and tag.")
+        return warnings + [warning for model in self._models for warning in model.warnings()]
 
 
-def _site_of(operation: Unitary | Measure | Reset | Pause) -> Site:
-    if isinstance(operation, Unitary):
-        return Site.SINGLE if len(operation.qudits) == 1 else Site.GATE
-    if isinstance(operation, Measure):
-        return Site.MEASUREMENT
-    return Site.RESET if isinstance(operation, Reset) else Site.WAIT
+def _choose_targets(rule: NoiseRule, site: Site) -> tuple[int, ...]:
+    """Return the qudits that take the error. A neighbour that the operation itself acts on takes no crosstalk."""
+    written = site.cause.qudits if site.operation else site.qudits  # A conditional reset acts on an ancilla.
+    chosen = {
+        own: on for own, on in zip(written, site.qudits, strict=True) if rule.qubits is None or own in rule.qubits
+    }
+    if rule.onto is None or not chosen:
+        return tuple(chosen.values())
+    if isinstance(rule.onto, Mapping):
+        neighbours = (other for qubit in chosen for other in rule.onto.get(qubit, ()) if other not in written)
+        return tuple(dict.fromkeys(neighbours))
+    return tuple(rule.onto)
 
 
-def _stands_for(operation: Operation) -> tuple[int, ...]:
-    return operation.stands_for if isinstance(operation, Reset) else ()
+def _count_records(circuit: Circuit) -> int:
+    """A parity may still name the record of an output's readout that has been left out."""
+    named = (record for parity in (*circuit.detectors, *circuit.observables.values()) for record in parity.records)
+    return 1 + max(itertools.chain((measure.record for measure in circuit.measurements()), named), default=-1)

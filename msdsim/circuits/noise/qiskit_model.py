@@ -13,9 +13,11 @@ import numpy as np
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Cause, Channel, Fault, Misreading
-from msdsim.circuits.circuit import ANNOTATION, BARRIER, BLOCK_EDGE, PART, TICK, Measure, Pause, Reset, Unitary
-from msdsim.circuits.gates import first_qubit_leading, pauli_matrix
+from msdsim.circuits.channels import Cause, Channel, Fault, KrausChannel, Misreading, PauliChannel
+from msdsim.circuits.circuit import ANNOTATION, BARRIER, BLOCK_EDGE, PART, TICK, Measure, Operation, Pause, Unitary
+from msdsim.circuits.conditions import ALWAYS
+from msdsim.circuits.gates import first_qubit_leading, only_if, pauli_matrix
+from msdsim.circuits.noise.sites import Instruction, get_instruction
 
 _Key = tuple[str, tuple[int, ...] | None]  # An instruction's name, and its qubits or None for all.
 _READOUT = "readout"
@@ -23,9 +25,12 @@ _ROUNDING = 5e-16
 
 
 class ModelErrors:
-    """A model's errors, by instruction. It remembers which were used, to warn of the others."""
+    """A model's errors, by instruction. It remembers which were used, to warn of the others.
 
-    def __init__(self, model: Any, dimension: int) -> None:
+    An error that depends on a condition acts on ancillas from `first_spare` up, and `spares` counts those.
+    """
+
+    def __init__(self, model: Any, dimension: int, first_spare: int) -> None:
         from qiskit.circuit import Delay
         from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 
@@ -51,6 +56,8 @@ class ModelErrors:
         self._channels: dict[_Key, Channel] = {}
         self._used: set[_Key] = set()
         self._spared: set[str] = set()
+        self._first_spare = first_spare
+        self.spares = 0
 
     def names(self, gate: Unitary) -> bool:
         return (gate.label or gate.name) in self._names
@@ -59,7 +66,28 @@ class ModelErrors:
         """Whether Aer has this gate itself, as it has `mcx`. It then never meets the gates that we expand it into."""
         return gate.name in _gates_of_aer()
 
-    def channels_of(self, operation: Unitary | Measure | Reset | Pause, cause: Cause) -> list[Channel]:
+    def add_errors(self, operation: Operation, cause: Cause, before: list[Operation], after: list[Operation]) -> None:
+        """Add the model's errors to those that come before the operation, and to those that follow it."""
+        instruction = get_instruction(operation)
+        is_on_a_spare = instruction.qudits != cause.qudits  # As a conditional reset is.
+        channels = self._find_channels(
+            replace(instruction, qudits=cause.qudits) if is_on_a_spare else instruction, cause
+        )
+        condition = getattr(operation, "condition", ALWAYS)
+        if isinstance(instruction, Measure):
+            before += channels
+            after += self._find_misreadings(instruction, cause)
+        elif is_on_a_spare:
+            after += [replace(channel, qudits=instruction.qudits) for channel in channels]
+        elif condition == ALWAYS or not channels:
+            after += channels
+        else:
+            spare_of = {qudit: spare for spare, qudit in enumerate(instruction.qudits, self._first_spare)}
+            self.spares = max(self.spares, len(spare_of))
+            on_spares = [replace(channel, qudits=tuple(spare_of[q] for q in channel.qudits)) for channel in channels]
+            after += only_if(condition, on_spares, spare_of)
+
+    def _find_channels(self, operation: Instruction, cause: Cause) -> list[Channel]:
         if operation.label == PART or operation.name in (TICK, BLOCK_EDGE, ANNOTATION, BARRIER):
             return []
         is_delay = isinstance(operation, Pause) and operation.name == "delay"
@@ -79,7 +107,7 @@ class ModelErrors:
             raise InputError(f"The model has no relaxation for the delay at line {delay.line}: {error}") from error
         return [replace(channel_of(error), qudits=delay.qudits, cause=cause) for error in errors if error is not None]
 
-    def _named_errors(self, operation: Unitary | Measure | Reset | Pause, cause: Cause) -> list[Channel]:
+    def _named_errors(self, operation: Instruction, cause: Cause) -> list[Channel]:
         name = operation.label or operation.name
         key = self._find(name, operation.qudits)
         if key is None:
@@ -94,7 +122,7 @@ class ModelErrors:
             self._channels[key] = channel_of(self._errors[key])
         return [replace(self._channels[key], qudits=operation.qudits, cause=cause)]
 
-    def misreadings_of(self, measure: Measure, cause: Cause) -> list[Fault]:
+    def _find_misreadings(self, measure: Measure, cause: Cause) -> list[Fault]:
         key = self._find(_READOUT, measure.qudits) if len(measure.qudits) == 1 else None
         if key is None:
             return []
@@ -144,9 +172,9 @@ def channel_of(error: Any) -> Channel:
     if np.count_nonzero(process - np.diag(process.diagonal())):
         weights, vectors = np.linalg.eigh(process)
         kept = weights > _ROUNDING
-        return Channel("kraus", qubits, kraus=np.tensordot((vectors[:, kept] * np.sqrt(weights[kept])).T, paulis, 1))
+        return KrausChannel(qubits, np.tensordot((vectors[:, kept] * np.sqrt(weights[kept])).T, paulis, 1))
     chances = zip(process.diagonal().real.tolist()[1:], every_pauli[1:], strict=True)
-    return Channel("pauli", qubits, errors=tuple((as_typed(chance), pauli) for chance, pauli in chances if chance > 0))
+    return PauliChannel(qubits, tuple((as_typed(chance), pauli) for chance, pauli in chances if chance > 0))
 
 
 def _process_matrix(superoperator: Array, paulis: Array) -> Array:

@@ -16,7 +16,7 @@ from fractions import Fraction
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.base.paulis import IXYZ_SYMBOLS, X_SYMBOL
-from msdsim.circuits.channels import Channel, Origin
+from msdsim.circuits.channels import BitFlip, Depolarizing, ErrorChain, Origin, PauliChannel
 from msdsim.circuits.circuit import Measure
 from msdsim.circuits.gates import controlled_pauli
 from msdsim.circuits.readers.recorder import Recorder
@@ -49,11 +49,11 @@ class NoiseRecorder:
 
     def plain(self, name: str, rates: tuple[Fraction, ...], qubits: tuple[int, ...], line: int) -> None:
         if name in (*_DEPOLARIZING, "X_ERROR"):
-            self._recorder.channel(Channel("flip" if name == "X_ERROR" else "depolarize", qubits, rates[0], line=line))
+            self._recorder.channel((BitFlip if name == "X_ERROR" else Depolarizing)(qubits, rates[0], line=line))
             return
         every_error = list(itertools.product(IXYZ_SYMBOLS, repeat=len(qubits)))[1:]
         errors = zip(at_most_one(rates), [symbols_of(name[0])] if len(rates) == 1 else every_error, strict=True)
-        self._recorder.channel(Channel("pauli", qubits, errors=tuple(error for error in errors if error[0]), line=line))
+        self._recorder.channel(PauliChannel(qubits, tuple(error for error in errors if error[0]), line=line))
 
     def heralded(self, name: str, rates: tuple[Fraction, ...], qubit: int, line: int) -> None:
         recorder = self._recorder
@@ -62,7 +62,7 @@ class NoiseRecorder:
         errors = tuple(
             (chance, (symbol, X_SYMBOL)) for chance, symbol in zip(chances, IXYZ_SYMBOLS, strict=True) if chance
         )
-        recorder.channel(Channel("pauli", (qubit, flag), errors=errors, line=line))
+        recorder.channel(PauliChannel((qubit, flag), errors, line=line))
         recorder.measure(Measure("measure", (flag,), recorder.records, line=line))
         recorder.reset(flag, line)
 
@@ -74,7 +74,7 @@ class NoiseRecorder:
             self.end_chain()
             self._chain_position = len(operations)
             self._flags_of_chain = 0
-            operations.append(Channel("chain", (), line=line))
+            operations.append(ErrorChain((), (), line=line))
         if self._chain_position < len(operations) - 1:
             self._flags_of_chain += 1
             flag = self.flag(self._flags_of_chain)
@@ -92,7 +92,7 @@ class NoiseRecorder:
             return
         operations = self._recorder.operations
         channel = operations[self._chain_position]
-        assert isinstance(channel, Channel) and channel.line is not None
+        assert isinstance(channel, ErrorChain) and channel.line is not None
         qubits = tuple(dict.fromkeys(qubit for _, error in self._chain for qubit in error))
         self._recorder.spend(len(self._chain) * (1 + len(qubits) // 8), channel.line)
         if len(self._chain) > limits.CHAIN_CASES:
@@ -121,7 +121,7 @@ class NoiseRecorder:
         flag = self.flag(0)
         if losses := self._unheralded.pop((qubit, name), []):
             errors = tuple((rate, (X_SYMBOL,)) for rate, _ in losses)
-            recorder.channel(Channel("chain", (flag,), errors=errors, line=losses[0][1]))
+            recorder.channel(ErrorChain((flag,), errors, line=losses[0][1]))
             recorder.heralds[recorder.records] = line
         # Only the label says which qubit the herald reports on, so that it can be written again.
         recorder.measure(Measure("measure", (flag,), recorder.records, line=line, label=f"{name} {qubit}"))

@@ -15,7 +15,7 @@ from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import IXYZ_SYMBOLS, X_SYMBOL, Y_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import Channel
+from msdsim.circuits.channels import BitFlip, Channel, Depolarizing, KrausChannel, PauliChannel
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import pauli_matrix
 
@@ -82,7 +82,7 @@ _NOISE_SHAPES = {
 def braket_noise(name: str, numbers: list[float], qubits: tuple[int, ...], line: int) -> Channel:
     """For `#pragma braket noise NAME(...)`."""
     if name == "kraus":
-        return Channel("kraus", qubits, kraus=_operators(numbers, qubits, line), line=line)
+        return KrausChannel(qubits, _operators(numbers, qubits, line), line=line)
     rates = list(map(as_typed, numbers))
     if _NOISE_SHAPES.get(name) != (len(rates), len(qubits)):
         raise InputError(
@@ -92,16 +92,16 @@ def braket_noise(name: str, numbers: list[float], qubits: tuple[int, ...], line:
     if not all(0 <= rate <= 1 for rate in rates) or (name == "pauli_channel" and sum(rates) > 1):
         raise InputError(f"The noise at line {line} has a rate that is no probability. Correct it.")
     if name.endswith("damping"):
-        return Channel("kraus", qubits, kraus=_damping(name, *numbers), line=line)
+        return KrausChannel(qubits, _damping(name, *numbers), line=line)
     if name == "bit_flip" or name.endswith("depolarizing"):
-        return Channel("flip" if name == "bit_flip" else "depolarize", qubits, rates[0], line=line)
+        return (BitFlip if name == "bit_flip" else Depolarizing)(qubits, rates[0], line=line)
     errors: list[tuple[Fraction, tuple[int, ...]]]
     if name == "pauli_channel":
         errors = [(rate, (symbol,)) for rate, symbol in zip(rates, IXYZ_SYMBOLS[1:], strict=True)]
     else:
         only_z = list(itertools.product((0, 1), repeat=len(qubits)))[1:]
         errors = [(rates[0] / len(only_z), symbols) for symbols in only_z]
-    return Channel("pauli", qubits, errors=tuple(errors), line=line)
+    return PauliChannel(qubits, tuple(errors), line=line)
 
 
 def braket_unitary(numbers: list[float], qubits: tuple[int, ...], line: int) -> Gate:

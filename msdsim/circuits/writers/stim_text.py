@@ -2,7 +2,7 @@
 
 from msdsim.base.errors import InputError, option
 from msdsim.base.paulis import IXYZ_SYMBOLS
-from msdsim.circuits.channels import Channel
+from msdsim.circuits.channels import BitFlip, Channel, KrausChannel, UniformChannel
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.deferral import WireStep
 from msdsim.circuits.writers.program import Program
@@ -27,10 +27,10 @@ def _instruction(step: WireStep) -> str:
 
 def noise_instruction(channel: Channel) -> str:
     """For a channel on one or two qubits, without its targets."""
-    if channel.kind == "kraus":
+    if isinstance(channel, KrausChannel):
         raise InputError("Stim holds Pauli noise only, and this noise model has another kind. Leave it out.")
-    if channel.is_uniform:
-        name = "X_ERROR" if channel.kind == "flip" else f"DEPOLARIZE{len(channel.qudits)}"
+    if isinstance(channel, UniformChannel):
+        name = "X_ERROR" if isinstance(channel, BitFlip) else f"DEPOLARIZE{len(channel.qudits)}"
         return f"{name}({float(channel.total_rate(2))!r})"
     table = channel.probabilities(2)
     for axis in range(table.ndim):

@@ -17,7 +17,7 @@ import numpy as np
 from msdsim.base import limits
 from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import Channel, ErrorChain, KrausChannel, Misreading
 from msdsim.circuits.circuit import TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
 from msdsim.circuits.conditions import LookUp, Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
@@ -240,7 +240,7 @@ def _in_named_gates(matrix: bytes, qubits: int) -> list[Any]:
 
 def _as_chain(channel: Channel) -> Iterator[tuple[float, tuple[int, ...]]]:
     """Each error, with its chance once those before it have not happened."""
-    if channel.kind == "chain":
+    if isinstance(channel, ErrorChain):
         yield from ((float(chance), symbols) for chance, symbols in channel.errors)
         return
     left = 1.0
@@ -253,7 +253,9 @@ def _as_chain(channel: Channel) -> Iterator[tuple[float, tuple[int, ...]]]:
 def _noise_lines(channel: Channel) -> Iterator[str]:
     if not channel.qudits:
         return
-    if channel.kind == "chain" or (channel.kind != "kraus" and 2 < len(channel.qudits) <= _WIDEST_NOISE):
+    if isinstance(channel, ErrorChain) or (
+        not isinstance(channel, KrausChannel) and 2 < len(channel.qudits) <= _WIDEST_NOISE
+    ):
         for number, (chance, symbols) in enumerate(_as_chain(channel)):
             name = "ELSE_CORRELATED_ERROR" if number else "E"
             yield f"{name}({chance!r}) {_product(channel.qudits, symbols, ' ')}"

@@ -21,7 +21,18 @@ from msdsim.base.balls import as_typed, real_ball
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array, Echelon
 from msdsim.base.paulis import X_SYMBOL
-from msdsim.circuits.channels import Fault, Location, Misreading, location_of
+from msdsim.circuits.channels import (
+    BiasedDepolarizing,
+    BitFlip,
+    ErrorChain,
+    Fault,
+    KrausChannel,
+    Location,
+    Misreading,
+    PauliChannel,
+    UniformChannel,
+    location_of,
+)
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.frames import Frames
 from msdsim.circuits.lowering import lowered
@@ -46,8 +57,7 @@ class _Part:
 
     @property
     def splits(self) -> bool:
-        channel = self.channel
-        return isinstance(channel, Misreading) or channel.is_uniform or len(self.errors) == 1
+        return isinstance(self.channel, Misreading | UniformChannel) or len(self.errors) == 1
 
 
 @dataclass(frozen=True)
@@ -178,7 +188,7 @@ class Model:
         none = one
         known: dict[Hashable, Any] = {}
         for part in self._parts:
-            if (key := _kind_of(part.channel)) not in known:
+            if (key := part.channel.signature) not in known:
                 rates = rates_of(part.channel)
                 known[key] = _strength(part, rates, log1p) if part.splits else _chances(part, rates, one)
             amounts = [known[key]] * len(part.errors) if part.splits else known[key]
@@ -240,11 +250,11 @@ def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
         if channel.rate_of_one is not None:
             raise LimitError(f"the readout error at line {line} depends on the result.")
         return [(1,)]
-    if channel.kind == "kraus" or (channel.kind == "depolarize" and len(channel.qudits) > _MOST_QUBITS):
+    if isinstance(channel, PauliChannel):
+        return [symbols for _, symbols in channel.errors]
+    if isinstance(channel, KrausChannel) or len(channel.qudits) > _MOST_QUBITS:
         raise LimitError(f"the noise at line {line} is no Pauli noise on a few qubits.")
-    if channel.kind == "depolarize":
-        return _all_errors(len(channel.qudits))
-    return [(X_SYMBOL,)] if channel.kind == "flip" else [symbols for _, symbols in channel.errors]
+    return [(X_SYMBOL,)] if isinstance(channel, BitFlip) else _all_errors(len(channel.qudits))
 
 
 @functools.cache
@@ -254,19 +264,13 @@ def _all_errors(qubits: int) -> Sequence[tuple[int, ...]]:
 
 def _rates_of(channel: Fault) -> list[Any]:
     """One for the whole channel, or one for each error. Each is linear in the noise scale."""
-    if isinstance(channel, Misreading) or channel.is_uniform:
+    if isinstance(channel, Misreading | UniformChannel):
         return [channel.rate]
-    if channel.kind == "depolarize":
+    if isinstance(channel, BiasedDepolarizing):
         of_z_alone, of_others = channel.biased_chances(2)
         return [of_z_alone if max(symbols) < X_SYMBOL else of_others for symbols in _errors_of(channel)]
+    assert isinstance(channel, PauliChannel)
     return [rate for rate, _ in channel.errors]
-
-
-def _kind_of(channel: Fault) -> Hashable:
-    """Equal for channels whose rates are equal at every point."""
-    if isinstance(channel, Misreading):
-        return channel.rate, channel.flag
-    return channel.kind, len(channel.qudits), channel.rate, channel.bias, channel.errors, channel.repeats, channel.flag
 
 
 def _strength(part: _Part, rates: list[Number], log1p: Callable) -> Number:
@@ -277,7 +281,7 @@ def _strength(part: _Part, rates: list[Number], log1p: Callable) -> Number:
 
 def _chances(part: _Part, rates: list[Number], one: Number) -> list[Number]:
     """That each error is the one that happens."""
-    if getattr(part.channel, "kind", "") != "chain":
+    if not isinstance(part.channel, ErrorChain):
         return rates
     untouched = itertools.accumulate(rates, lambda left, rate: left * (one - rate), initial=one)
     return [rate * left for rate, left in zip(rates, untouched, strict=False)]

@@ -15,7 +15,7 @@ import numpy as np
 
 from msdsim.base.balls import Ball, fourier, root_of_unity
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Channel, Fault, Misreading, location_of, total_rate
+from msdsim.circuits.channels import BitFlip, Channel, Fault, Misreading, PauliChannel, location_of, total_rate
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import Struck, Witness
 from msdsim.engines.contraction.derivatives.scores import Score
@@ -102,9 +102,9 @@ def _possible_errors(fault: Fault, d: int) -> tuple[list[tuple[int, ...]], Array
     shifts = np.arange(1, d)[:, None]
     if isinstance(fault, Misreading):
         return [(shift,) for shift in range(1, d)], shifts
-    if fault.kind == "flip":
+    if isinstance(fault, BitFlip):
         return [(shift * d,) for shift in range(1, d)], shifts
-    if fault.kind in ("pauli", "chain"):
+    if isinstance(fault, PauliChannel):
         errors = [symbols for _, symbols in fault.errors]
         can_happen = [number for number, (chance, _) in enumerate(fault.errors) if chance]
         return [errors[number] for number in can_happen], error_generators(tuple(errors), d)[1][can_happen]

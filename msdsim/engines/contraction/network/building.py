@@ -26,7 +26,7 @@ from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
-from msdsim.circuits.channels import Channel, Fault, Misreading, location_of
+from msdsim.circuits.channels import BitFlip, Channel, Fault, KrausChannel, Misreading, PauliChannel, location_of
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
@@ -219,7 +219,7 @@ class _Builder:
         match operation:
             case Gate():
                 self._gate(operation)
-            case Channel(kind="kraus"):
+            case KrausChannel():
                 self._kraus(operation)
             case Channel():
                 self._pauli_noise(operation)
@@ -287,9 +287,7 @@ class _Builder:
 
     def _misread(self, fault: Misreading) -> None:
         if power := self._records.get(fault.record):
-            table = self._table(
-                ("misreading", fault.rate, fault.rate_of_one, fault.flag), tables.misreading, fault, self._d
-            )
+            table = self._table(fault.signature, tables.misreading, fault, self._d)
             if fault.rate_of_one is None:
                 self._site(table, power, fault=fault)
             else:
@@ -306,15 +304,16 @@ class _Builder:
     def _pauli_noise(self, channel: Channel) -> None:
         qudits = channel.qudits
         errors = None
-        if channel.kind in ("pauli", "chain"):
+        if isinstance(channel, PauliChannel):
             generators, errors = error_generators(tuple(symbols for _, symbols in channel.errors), self._d)
             forms = [self._clash(qudits, symbols) for symbols in generators]
         else:
-            forms = [self._z[qudits[0]]] if channel.kind == "flip" else self._forms(qudits)
+            forms = [self._z[qudits[0]]] if isinstance(channel, BitFlip) else self._forms(qudits)
         if any(forms):
             require_table(self._d ** len(forms), f"The noise on {len(qudits)} qudits", channel.line)
-            key = channel.kind, len(qudits), channel.rate, channel.bias, channel.errors, channel.repeats, channel.flag
-            self._site(self._table(key, tables.pauli_noise, channel, self._d, errors), *forms, fault=channel)
+            self._site(
+                self._table(channel.signature, tables.pauli_noise, channel, self._d, errors), *forms, fault=channel
+            )
 
     def _feed_back(self, conditional: Conditional) -> None:
         """A Pauli under a condition needs only a sign. Any other gate is summed over its matrix's Paulis."""
@@ -354,9 +353,8 @@ class _Builder:
 
         self._sandwich(gate, values, lambda: self._table(key, make))
 
-    def _kraus(self, channel: Channel) -> None:
-        assert channel.kraus is not None
-        kraus = np.asarray(channel.kraus, complex)
+    def _kraus(self, channel: KrausChannel) -> None:
+        kraus = np.asarray(channel.operators, complex)
         d = self._d
         digits = math.ceil(math.log(len(kraus), d) - 1e-9)
         padded = np.pad(kraus, ((0, d**digits - len(kraus)), (0, 0), (0, 0)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from msdsim.base.balls import Ball, as_typed, complex_ball, fourier, real_ball, root_of_unity
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import BiasedDepolarizing, Channel, ErrorChain, Misreading, PauliChannel, UniformChannel
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import State
 
@@ -139,12 +139,14 @@ def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> SiteT
 
     def entries(point: Parameters) -> Array:
         scaled = _at_scale(channel, point)
-        if errors is not None:
+        if isinstance(scaled, PauliChannel):
+            assert errors is not None
             chances = [chance for chance, _ in scaled.exclusive_errors()]
             table = (1 + _changes(chances, errors, d)) ** scaled.repeats
-        elif scaled.is_uniform:
-            table = _filled((d if scaled.kind == "flip" else d ** (2 * count),), scaled.uniform_factor(d))
+        elif isinstance(scaled, UniformChannel):
+            table = _filled((scaled.group_size(d),), scaled.uniform_factor(d))
         else:
+            assert isinstance(scaled, BiasedDepolarizing)
             only_z, others = scaled.biased_chances(d)
             with_x = 1 - scaled.rate - only_z  # Errors of Z alone cancel on a term with an X part.
             table = _filled((d**count, d**count), with_x**scaled.repeats)
@@ -153,7 +155,7 @@ def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> SiteT
         return table
 
     def expansion() -> Expansion:
-        if channel.kind != "chain" or errors is None:
+        if not isinstance(channel, ErrorChain) or errors is None:
             return Expansion(
                 _linear_terms(pauli_noise(replace(channel, repeats=1), d, errors).entries), channel.repeats
             )
@@ -172,7 +174,7 @@ def _changes(chances: list[Fraction], errors: Array, d: int) -> Array:
     return np.ravel(fourier(table, d))
 
 
-def _chain_in_powers(chain: Channel) -> list[list[Fraction]]:
+def _chain_in_powers(chain: ErrorChain) -> list[list[Fraction]]:
     """Entry [k][i] is the coefficient of sᵏ in the chance that error i is the one that happens."""
     untouched = flint.fmpq_poly([1])
     exclusive = []

@@ -1,0 +1,66 @@
+"""Assigns each operation of a circuit to a layer. Reports, circuit editing and both kinds of idle noise use this.
+
+A file's TICKs end its layers. In a file with none, an operation starts once its qudits are free, and a `Timing` says
+how long it keeps them busy.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from msdsim.circuits.circuit import BARRIER, TICK, Circuit, Conditional, Measure, Operation, Pause, Reset
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How operations fill the layers where no TICK says so.
+
+    Attributes:
+        duration: The number of layers that an operation takes, given those that its layer holds so far. With None, it
+            joins the current layer even if its qudits are busy.
+        is_eager: Whether an operation runs as early as its qudits, its condition and any barrier allow. Otherwise it
+            never runs before one that the file lists earlier.
+        boundaries: The pauses that end a layer.
+    """
+
+    duration: Callable[[Operation, Sequence[Operation]], int | None]
+    is_eager: bool = False
+    boundaries: tuple[str, ...] = (TICK,)
+
+
+# In the layers that a user is shown, consecutive operations on distinct qudits run together, and resets take no time.
+AS_WRITTEN = Timing(lambda operation, _: None if isinstance(operation, Reset) else 1)
+
+
+def schedule(circuit: Circuit, operations: Iterable[Operation], timing: Timing) -> Iterator[tuple[int, Operation]]:
+    """Yield each of these operations of the circuit, in the order given, with its layer."""
+    has_ticks = circuit.has_ticks
+    current = 0
+    in_current: list[Operation] = []
+    qudit_ready: dict[int, int] = {}
+    record_ready: dict[int, int] = {}
+
+    def earliest(operation: Operation) -> int:
+        times = [qudit_ready.get(qudit, 0) for qudit in operation.qudits]
+        if isinstance(operation, Conditional):
+            times += [record_ready.get(record, 0) for record in operation.records]
+        return max([current, *times])
+
+    for operation in operations:
+        layer = current
+        if isinstance(operation, Pause):
+            if operation.name in timing.boundaries:
+                yield layer, operation
+                current, in_current = current + 1, []
+                continue
+            if operation.name == BARRIER and timing.is_eager:
+                qudit_ready.update(dict.fromkeys(operation.qudits, earliest(operation)))
+        elif not has_ticks and circuit.is_physical(operation):
+            if (duration := timing.duration(operation, in_current)) is not None:
+                layer = earliest(operation)
+                qudit_ready.update(dict.fromkeys(operation.qudits, layer + duration))
+            if isinstance(operation, Measure):
+                record_ready[operation.record] = layer
+            if layer > current and not timing.is_eager:
+                current, in_current = layer, []
+        in_current.append(operation)
+        yield layer, operation
