@@ -62,7 +62,7 @@ class Engine:
     def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
             plan = importlib.import_module(f"{__name__}.{self.module}").plan_for(task, resources)
-            if self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
+            if points and self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
                 trial = functools.partial(timed_seconds, plan, points)
                 resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
         except LimitError as error:

@@ -2,7 +2,8 @@
 
 The projector times each output Pauli is a mean of Paulis. Before the circuit each is still one
 Pauli, scaled by every channel that it touches, and its value in a product state is a product. When
-the channels have few distinct rates, an integer histogram of the terms is the exact answer.
+the channels have few distinct rates, an integer histogram of the terms is the exact answer. It counts
+how many channels of each rate a term touches, and so one histogram serves every ε and every noise scale.
 
 Take `CX 0 1; M 1`, accepted at 0. The projector is (I + Z₁)/2, and before the gate that is (I + Z₀Z₁)/2. If each input
 has ⟨Z⟩ = z, the success is (1 + z²)/2. Depolarizing noise p after the gate touches only the second term, and scales it
@@ -12,9 +13,10 @@ by 1 − 16p/15.
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 
 import flint
 import numpy as np
@@ -34,7 +36,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Tally, tally
 from msdsim.compute.tiling import SiteTally, Span
-from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.plans import NOISE_FREE, Cost, Parameters
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
 from msdsim.protocol.outcome import Outcome, Response, output_paulis
 from msdsim.protocol.states import State, mixed_state
@@ -45,6 +47,7 @@ _MOST_CARRIED_SYMBOLS = 2**26
 _SECONDS_PER_TERM = 3e-10
 _SECONDS_PER_PRODUCT_SITE = {True: 3e-10, False: 9e-10}  # For qubits, and for other qudits.
 _SECONDS_PER_TABLE = 2e-3
+_SECONDS_PER_COSET = 5e-4  # To lay out its tiles, and again to weigh its histogram.
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ class Terms:
     @property
     def count(self) -> int:
         return len(self.vanishing) * self.inputs.dimension**self.rank
+
+    @functools.cached_property
+    def factors(self) -> list[Fraction]:
+        """Return the factor by which each uniform channel scales a term that touches it."""
+        return [one.uniform_factor(self.inputs.dimension) for one in self.channels if isinstance(one, UniformChannel)]
 
     def sites(self) -> Iterator[tuple[Channel, range]]:
         """Each channel, with the positions of its wires in `on_channels`."""
@@ -112,54 +120,58 @@ class PauliPlan:
         channels = self._terms.channels
         resources.require_terms(count, "The Pauli sum", "")
         self._histogram = _histogram_of(self._terms, self._state)
+        overhead = len(self._terms.vanishing) * _SECONDS_PER_COSET
         if self._histogram is not None:
-            seconds = count * _SECONDS_PER_TERM * (1 + len(channels) / 32)
+            self.cost = Cost(setup=count * _SECONDS_PER_TERM * (1 + len(channels) / 32) + overhead, per_scale=overhead)
         else:
             per_site = count * _SECONDS_PER_PRODUCT_SITE[task.dimension == 2] + _SECONDS_PER_TABLE
-            seconds = per_site * (len(channels) + 2 * len(task.inputs))
-        self.cost = Cost(per_scale=seconds + len(self._terms.vanishing) * 1e-3)
-        self.gives_reference = self._histogram is not None
-        self._last_count: tuple[Terms, _Histogram, list[Tally]] | None = None
+            self.cost = Cost(per_scale=per_site * (len(channels) + 2 * len(task.inputs)) + 2 * overhead)
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
         """Of the noisiest point, since a rate of 0 may spare a sum its channels."""
         if self._resources.offloaded:
             return None
         noisiest = max(points, key=lambda point: (point.noise_scale, point.rates))
-        seconds = self._resources.timed(functools.partial(self._sums, noisiest))
-        return seconds * len({point.noise_name for point in points})
+        seconds = self._resources.timed(functools.partial(self._sums, noisiest, []))
+        return seconds * self.cost.seconds(points) / self.cost.seconds([noisiest])
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
-        distinct = {point.noise_name: point for point in points}
-        sums = {
-            name: self._sums(point, self._resources if len(distinct) == 1 else self._resources.with_subfolder(name))
-            for name, point in distinct.items()
-        }
+        """A rate of 0 makes channels alike, so such points come last, when a finer histogram may be there for them."""
+        ordered = sorted(points, key=lambda point: not (point.noise_scale and all(rate for _, rate in point.rates)))
+        noises = {point.noise_name: point for point in ordered}
+        counted: list[tuple[_Histogram, list[Tally]]] = []
+        sums = {}
+        for name, point in noises.items():
+            sums[name] = self._traces(self._sums(point, counted, self._resources_for(name, noises)))
         return [self._outcome(*sums[point.noise_name], point.eps) for point in points]
 
-    def reference(self) -> Outcome | None:
-        """The last histogram once more, with each channel's factor taken as 1."""
-        if self._last_count is None:
-            return None
-        terms, histogram, tallies = self._last_count
-        quiet = replace(histogram, noise=[(Fraction(1), counter) for _, counter in histogram.noise])
-        return self._outcome(*self._traces(terms, quiet.sums(tallies)), 0.0)
+    def _resources_for(self, noise: str, noises: Iterable[str]) -> Resources:
+        """In a sweep, a sum has a folder within the checkpoint, named after the first noise that it serves."""
+        own = self._resources.with_subfolder(noise)
+        is_swept = any(other not in (noise, NOISE_FREE.noise_name) for other in noises)
+        return own if is_swept or (own.checkpoint and Path(own.checkpoint).exists()) else self._resources
 
-    def _sums(self, point: Parameters, resources: Resources) -> tuple[Response, list[Polynomial]]:
+    def _sums(
+        self, point: Parameters, counted: "list[tuple[_Histogram, list[Tally]]]", resources: Resources
+    ) -> list[Polynomial]:
+        """Return each coset's sum in 1 − ε. A histogram is added to `counted` only if none there serves this noise."""
         task = self._task.scaled(point.noise_scale, point.rates)
-        terms = self._terms if task is self._task else _terms(defer(task))
+        terms = self._terms if task is self._task else replace(self._terms, channels=[*defer(task).channels()][::-1])
+        for earlier, tallies in counted:
+            if earlier.serves(terms.factors):
+                return earlier.sums(tallies, terms.factors)
         histogram = self._histogram if task is self._task else _histogram_of(terms, self._state)
         if histogram is not None:
-            tallies = tally(histogram.span, resources, "Pauli sum")
-            self._last_count = terms, histogram, tallies
-            return self._traces(terms, histogram.sums(tallies))
+            counted.append((histogram, tallies := tally(histogram.span, resources, "Pauli sum")))
+            return histogram.sums(tallies, terms.factors)
         from msdsim.engines.pauli_products import product_sums
 
         channels = [(channel, terms.on_channels.on_qudits(sites)) for channel, sites in terms.sites()]
-        return self._traces(terms, product_sums(terms.inputs, channels, terms.rank, self._state, resources))
+        return product_sums(terms.inputs, channels, terms.rank, self._state, resources)
 
-    def _traces(self, terms: Terms, polynomials: list[Polynomial]) -> tuple[Response, list[Polynomial]]:
+    def _traces(self, polynomials: list[Polynomial]) -> tuple[Response, list[Polynomial]]:
         """From each coset's sum in 1 − ε: the outputs, and the expectation of each product of the observables."""
+        terms = self._terms
         scale = flint.acb(flint.arb(terms.scale.numerator) / terms.scale.denominator)
         kept = [
             polynomial * (0 if vanishes else scale)
@@ -231,15 +243,22 @@ def _terms(circuit: Deferred) -> Terms:
 
 @dataclass(frozen=True)
 class _Histogram:
-    """What the terms are counted by: the `classes` of their input symbols, and the groups of channels in `noise`."""
+    """Terms are counted by the `classes` of their input symbols, and by how many channels of each group they touch.
+
+    Each of `groups` has the positions of channels that scale a term by the same factor.
+    """
 
     span: Span
     classes: SymbolClasses
-    noise: list[tuple[Fraction, SiteTally]]
+    groups: list[list[int]]
 
-    def sums(self, tallies: list[Tally]) -> list[Polynomial]:
-        """Each coset's sum in 1 − ε."""
-        powers = [_fixed_point_powers(factor, counter.bins - 1) for factor, counter in self.noise]
+    def serves(self, factors: list[Fraction]) -> bool:
+        """Tell whether the channels of each group still share a factor at these rates."""
+        return all(factors[place] == factors[group[0]] for group in self.groups for place in group)
+
+    def sums(self, tallies: list[Tally], factors: list[Fraction]) -> list[Polynomial]:
+        """Return each coset's sum in 1 − ε, where the channels have these factors."""
+        powers = [_fixed_point_powers(factors[group[0]], len(group)) for group in self.groups]
         axes = self.span.shape[::-1]
         return [
             self.classes.polynomial(self.span.paulis.width, *_weigh_noise(counted, axes, powers)) for counted in tallies
@@ -247,31 +266,21 @@ class _Histogram:
 
 
 def _histogram_of(terms: Terms, state: State) -> _Histogram | None:
-    """None if it would be too large."""
-    if not all(isinstance(channel, UniformChannel) for channel in terms.channels):
+    """Return the histogram that counts channels of equal factors together, or None if it would be too large."""
+    if len(terms.factors) < len(terms.channels):
         return None
-    classes = symbol_classes(state)
-    noise = _noise_counters(terms)
-    counters = (*classes.counters(terms.inputs, terms.rank), *(counter for _, counter in noise))
-    span = Span(terms.inputs, terms.rank, counters)
-    return _Histogram(span, classes, noise) if span.fits_histogram else None
-
-
-def _noise_counters(terms: Terms) -> list[tuple[Fraction, SiteTally]]:
-    """Channels that scale a term by the same factor are counted together. Each group comes with that factor."""
     paulis = terms.on_channels
-    groups: dict[tuple[tuple[int, int], int], list[list[int]]] = defaultdict(list)
-    for channel, sites in terms.sites():
+    groups: dict[tuple[tuple[int, int], int], dict[int, list[int]]] = defaultdict(dict)
+    for place, (channel, sites) in enumerate(terms.sites()):
         columns = [paulis.width + site for site in sites]  # Of the rows X|Z.
-        assert isinstance(channel, UniformChannel)
         if not isinstance(channel, BitFlip):  # A flip sees the Z part alone.
             columns = [*sites, *columns]
-        groups[channel.uniform_factor(paulis.dimension).as_integer_ratio(), len(columns)].append(columns)
+        groups[terms.factors[place].as_integer_ratio(), len(columns)][place] = columns
     vectors = paulis.vectors
-    return [
-        (Fraction(*factor), SiteTally(vectors.take(columns, axis=1), bins=len(columns) + 1))
-        for (factor, _), columns in groups.items()
-    ]
+    noise = [SiteTally(vectors.take(list(group.values()), axis=1), bins=len(group) + 1) for group in groups.values()]
+    classes = symbol_classes(state)
+    span = Span(terms.inputs, terms.rank, (*classes.counters(terms.inputs, terms.rank), *noise))
+    return _Histogram(span, classes, list(map(list, groups.values()))) if span.fits_histogram else None
 
 
 def _fixed_point_powers(factor: Fraction, highest: int) -> Array:

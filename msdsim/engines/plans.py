@@ -27,6 +27,9 @@ class Parameters:
         return "-".join(f"{name}-{value!r}" for name, value in (("scale", self.noise_scale), *self.rates))
 
 
+NOISE_FREE = Parameters(eps=0.0, noise_scale=0.0)
+
+
 @dataclass(frozen=True)
 class Cost:
     """Seconds on two cores, by a count of steps, and bytes. They depend on no machine, so neither does `auto`."""
@@ -39,6 +42,11 @@ class Cost:
     def seconds(self, points: Sequence[Parameters]) -> float:
         scales = {point.noise_name for point in points}
         return self.setup + len(scales) * self.per_scale + len(points) * self.per_point
+
+    @property
+    def is_mostly_setup(self) -> bool:
+        """Tell whether all points share the work, so that one more is nearly free."""
+        return not self.per_point and self.per_scale < self.setup
 
 
 class Plan(Protocol):
@@ -55,16 +63,6 @@ class TimeablePlan(Plan, Protocol):
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
         """None if the work would run elsewhere, or if no small part stands for it."""
-
-
-@runtime_checkable
-class ReferringPlan(Plan, Protocol):
-    """A plan whose work may also give the outcome without noise, and so spare a second run."""
-
-    gives_reference: bool
-
-    def reference(self) -> Outcome | None:
-        """The outcome with no noise and ε = 0. None unless an `evaluate` has done the work that gives it."""
 
 
 def timed_seconds(plan: Plan, points: Sequence[Parameters]) -> float | None:

@@ -1,8 +1,7 @@
 """Runs an experiment at each point of a sweep, and sets theory beside it."""
 
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +19,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import SyndromeTable
 from msdsim.engines.noise_free import references_of
-from msdsim.engines.plans import Parameters, Plan, ReferringPlan
+from msdsim.engines.plans import NOISE_FREE, Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.sweep import Job, noise_at
 from msdsim.protocol.outcome import Outcome
@@ -113,27 +112,21 @@ class _Runner:
         return self._scored() if self._experiment.scoring else self._of(self._job.task, self.resources)
 
     def _run(self, task: Task, resources: Resources) -> engines.Run:
-        grid = self._job.grid
-        plans = self._experiment.cache
+        """A missed target is reported before the run, unless the noise-free point can join the run at little cost."""
+        grid, experiment = self._job.grid, self._experiment
+        plans = experiment.cache
         key = task, self._asked, replace(resources, seed=None), len(grid), len({point.noise_name for point in grid})
         chosen = plans.get(key) or engines.cheapest_plan(self._asked, task, grid, resources)
         if chosen[0].kind is engines.Kind.EXACT and len(plans) < _MOST_PLANS:
             plans[key] = chosen
-        with self._holding_the_target(task, chosen[1]):
+        if experiment.may_miss_its_target and chosen[1].cost.is_mostly_setup and task.inputs == experiment.task.inputs:
+            run = engines.run_planned(self._asked, task, [*grid, NOISE_FREE], resources, chosen)
+            experiment.check_target(self._job.resources, run.outcomes.pop())
+        else:
+            experiment.check_target(self._job.resources)
             run = engines.run_planned(self._asked, task, grid, resources, chosen)
         self.engine, self._seconds = run.engine.name, run.seconds
         return run
-
-    @contextlib.contextmanager
-    def _holding_the_target(self, task: Task, plan: Plan) -> Iterator[None]:
-        """Warns of a missed target before the run, unless the run itself will give the output without noise."""
-        experiment = self._experiment
-        is_free = isinstance(plan, ReferringPlan) and plan.gives_reference and task.inputs == experiment.task.inputs
-        if not is_free:
-            experiment.check_target(self._job.resources)
-        yield
-        if isinstance(plan, ReferringPlan) and experiment.may_miss_its_target:
-            experiment.check_target(self._job.resources, plan.reference())
 
     def _of(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
         job, experiment = self._job, self._experiment

@@ -246,7 +246,7 @@ def test_our_own_export_is_asked_what_it_was_written_for(options):
     ("options", "histograms"),
     [
         ({"eps": 0.1}, 1),
-        ({"eps": 0.1, "noise_scale": [1, 2]}, 2),
+        ({"eps": 0.1, "noise_scale": [1, 2]}, 1),
         ({"bloch": (0.5, 0.5, 0.4)}, 2),
         ({"eps": 0.1, "bias": 10}, 1),
         ({"eps": 0.1, "engine": "contraction"}, 1),

@@ -80,7 +80,7 @@ def test_a_dry_run_times_the_pauli_sum_and_runs_little_of_it(clock):
     cost = cost_of("pauli", "qr:29", eps=0.1, gate_noise=[0.001, 0.002])
     tried, clock.now = clock.calls, 0
     msdsim.simulate("qr:29", eps=0.1, gate_noise=0.001, engine="pauli", workers=1)
-    assert cost.is_timed and tried == 2 and cost.seconds == pytest.approx(2 * clock.now)
+    assert cost.is_timed and tried == 2 and cost.seconds == pytest.approx(clock.now, rel=0.01)
 
 
 def test_a_dry_run_times_a_contraction(clock):

@@ -1,5 +1,7 @@
 """Every engine against a brute-force density matrix, on circuits with every kind of operation."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import assume, example, given, settings
@@ -7,10 +9,10 @@ from hypothesis import strategies as st
 
 from msdsim.circuits.channels import KrausChannel
 from msdsim.compute.runner import Resources
-from msdsim.engines import engines_named
+from msdsim.engines import engines_named, pauli
 from msdsim.engines.contraction.evaluation import program
 from msdsim.engines.contraction.planning import planner
-from msdsim.engines.plans import Parameters, Refusal
+from msdsim.engines.plans import NOISE_FREE, Parameters, Refusal
 from msdsim.engines.precision import figures_of
 from tests.brute_force import brute_force, random_task
 
@@ -70,14 +72,17 @@ def test_an_engine_equals_brute_force(engine, options, d, seed):
 
 @pytest.mark.parametrize("d", [2, 3])
 @given(seed=seeds)
-def test_a_noisy_histogram_gives_the_outcome_without_noise(d, seed):
+def test_one_histogram_serves_every_noise_scale(d, seed):
     task = task_of(seed, d, clifford=True)
     task = task.without_noise(lambda fault: not getattr(fault, "is_uniform", True))
     plan = plan_of("pauli", task)
-    assume(plan.gives_reference)
-    assert plan.reference() is None
-    plan.evaluate([Parameters(0.2, 0.7)])
-    assert_matches(task.without_noise(), plan.reference(), 0.0)
+    assume(plan.cost.is_mostly_setup)
+    with mock.patch.object(pauli, "tally", wraps=pauli.tally) as tally:
+        clean, weak, strong = plan.evaluate([NOISE_FREE, Parameters(0.1, 0.3), Parameters(0.2, 0.7)])
+    assert tally.call_count == 1
+    assert_matches(task.without_noise(), clean, 0.0)
+    assert_matches(task, weak, 0.1, 0.3)
+    assert_matches(task, strong, 0.2, 0.7)
 
 
 @pytest.mark.parametrize("d", SHAPES)

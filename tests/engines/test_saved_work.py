@@ -11,6 +11,7 @@ import pytest
 import msdsim
 from msdsim.compute.checkpoint import digest_problem
 from msdsim.compute.runner import Resources
+from msdsim.compute.tiling import Tiling
 from msdsim.engines.contraction import sums
 from msdsim.engines.faults import model_of, set_sum
 from msdsim.engines.faults.passes import Pass
@@ -124,6 +125,27 @@ def test_products_refuse_a_rate_that_differs_past_thirteen_decimals(tmp_path):
     msdsim.simulate("five", gate_noise=1e-14, **options)
     with pytest.raises(msdsim.InputError, match="another job"):
         msdsim.simulate("five", gate_noise=2e-14, **options)
+
+
+def test_a_sweep_resumes_from_the_folder_of_its_first_noise_scale(tmp_path, monkeypatch):
+    """The released version counted each scale again, in a folder of its own."""
+    options = {"engine": "pauli", "eps": 0.1, "gate_noise": 0.01}
+    for scale in 0.0, 0.5:
+        msdsim.simulate("five", noise_scale=scale, checkpoint=tmp_path / f"scale-{scale}", **options)
+    expected = [msdsim.simulate("five", noise_scale=scale, **options).points[0].eps_out for scale in (0, 0.5, 2)]
+    experiment = msdsim.Experiment.from_protocol("five", msdsim.Noise(gate=0.01))
+    monkeypatch.setattr(Tiling, "__call__", None)
+    for count in 2, 3:
+        resumed = experiment.simulate(eps=0.1, engine="pauli", noise_scale=[0, 0.5, 2][:count], checkpoint=tmp_path)
+        assert [point.eps_out for point in resumed.points] == expected[:count]
+
+
+def test_a_sweep_counts_again_where_equal_rates_come_apart():
+    options = {"engine": "pauli", "eps": 0.1, "idle_noise": 0.01}
+    rates = [0.01, 0, 0.02, 0.03]
+    swept = msdsim.simulate("five", single_noise=rates, **options).points
+    alone = [msdsim.simulate("five", single_noise=rate, **options).points[0] for rate in rates]
+    assert [point.eps_out for point in swept] == [point.eps_out for point in alone]
 
 
 def test_a_digest_ignores_only_the_last_bits():
