@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from msdsim.base.balls import to_float
-from msdsim.base.errors import LimitError, option
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.checks.finding import Finding, judged, skipped
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, Kind, engines_named
+from msdsim.engines import AUTO, Kind, engines_for, engines_named, run
+from msdsim.engines.decoding import NO_DECODER
 from msdsim.engines.plans import Parameters, Refusal
 from msdsim.engines.precision import figures_of, is_resolved
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import EstimatedOutcome, ExactOutcome, Outcome, all_exact
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory.responses import protocol_response
 
@@ -22,16 +23,17 @@ CAN_ACCEPT = "the circuit can accept"
 _QUICK_SECONDS = 2.5
 _NEEDED_SECONDS = 40
 _MOST_STANDARD_ERRORS = 5
+_SHOTS = 100_000
 
 
-def relative_difference(one: Outcome, other: Outcome, task: Task) -> float:
+def relative_difference(one: ExactOutcome, other: ExactOutcome, task: Task) -> float:
     """The largest, over the figures that both have."""
     pairs = zip(figures_of(task, one), figures_of(task, other), strict=False)
     values = [(to_float(a), to_float(b)) for a, b in pairs]
     return max(abs(a - b) / max(abs(a), abs(b)) if a != b else 0.0 for a, b in values)
 
 
-def agree(one: Outcome, other: Outcome, task: Task) -> bool:
+def agree(one: ExactOutcome, other: ExactOutcome, task: Task) -> bool:
     """To `TOLERANCE`, relative, or within an engine's own bound on its rounding."""
     pairs = zip(figures_of(task, one), figures_of(task, other), strict=False)
     return not any(abs(a - b) > TOLERANCE * abs(b) for a, b in pairs)
@@ -44,9 +46,9 @@ def check_engines(
 
     Slow engines are skipped. If a simulation `is_needed`, as the only check of the circuit, the first may take longer.
     """
-    points = [Parameters(eps) for eps in EPS_VALUES] if task.inputs else [Parameters()]
+    points = _points(task)
     task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
-    reference: tuple[str, list[Outcome]] | None = None
+    reference: tuple[str, Sequence[Outcome]] | None = None
     remedy = f"A larger {option('time_limit')}" if full else option("full", True)
     for engine in engines_named(AUTO):
         if engine.kind is Kind.ESTIMATE and (task.inputs or task.outputs or not task.is_noisy):
@@ -72,18 +74,45 @@ def check_engines(
         if reference is None:
             reference = f"the {engine.name} engine", outcomes
             middle = outcomes[len(points) // 2]
-            fault = None if middle.possible else "No input is ever accepted. Check the accepted outcome."
+            fault = None if middle.success > 0 else "No input is ever accepted. Check the accepted outcome."
             detail = (
                 f"Success {to_float(middle.success):.6g}{' at eps = 0.1' if task.inputs else ''}, by {engine.name}."
             )
             yield judged(CAN_ACCEPT, "simulated", fault, detail)
-        elif engine.kind is Kind.ESTIMATE:
-            yield _compare_estimate(name, outcomes[0], reference[0], reference[1][0], task)
         else:
             yield _compare(name, outcomes, *reference, task)
 
 
-def _theory(protocol: Protocol | None, resources: Resources) -> tuple[str, list[Outcome]] | None:
+def check_decoder(task: Task, resources: Resources) -> Iterator[Finding]:
+    """Compare the table of syndromes with a plain run, and the decoder's exact score with shots.
+
+    A decoder that cannot take the task at all is refused, as it is in a simulation.
+    """
+    points = _points(task)
+    table_agrees, shots_agree = "the table of syndromes agrees", "sampling agrees with the decoded error"
+    try:
+        exact = run("contraction", task, points, resources).outcomes
+    except LimitError as error:
+        yield skipped(table_agrees, str(error))
+        return
+    uncorrected, plain = (run(AUTO, task.with_decoder(decoder), points, resources) for decoder in (NO_DECODER, None))
+    yield _compare(table_agrees, uncorrected.outcomes, f"the {plain.engine.name} engine", plain.outcomes, task)
+    sampler = engines_for(AUTO, task, resources)[-1]
+    try:
+        plan = sampler.compile(task, replace(resources, shots=_SHOTS, seed=0))
+        if isinstance(plan, Refusal):
+            yield skipped(shots_agree, "The optimal decoder exists only as the table.")
+        else:
+            yield _compare(shots_agree, plan.evaluate(points[:1]), "the table", exact, task)
+    except InputError as error:
+        yield skipped(shots_agree, str(error))
+
+
+def _points(task: Task) -> list[Parameters]:
+    return [Parameters(eps) for eps in EPS_VALUES] if task.inputs else [Parameters()]
+
+
+def _theory(protocol: Protocol | None, resources: Resources) -> tuple[str, list[ExactOutcome]] | None:
     if protocol is None:
         return None
     try:
@@ -93,10 +122,13 @@ def _theory(protocol: Protocol | None, resources: Resources) -> tuple[str, list[
     return "theory", [response.at(eps) for eps in EPS_VALUES]
 
 
-def _compare(name: str, outcomes: Sequence[Outcome], source: str, expected: Sequence[Outcome], task: Task) -> Finding:
+def _compare(name: str, found: Sequence[Outcome], source: str, reference: Sequence[Outcome], task: Task) -> Finding:
     """Agreement between figures that are mostly rounding is a skip, and never a pass."""
+    if isinstance(found[0], EstimatedOutcome):
+        return _compare_estimate(name, found[0], source, reference[0], task)
+    outcomes, expected = all_exact(found), all_exact(reference)
 
-    def described(outcome: Outcome) -> str:
+    def described(outcome: ExactOutcome) -> str:
         success, *errors = (f"{to_float(figure):.9g}" for figure in figures_of(task, outcome))
         return f"{'eps_out' if task.outputs else 'p_one'} {', '.join(errors[:4]) or 'none'} and success {success}"
 
@@ -118,16 +150,15 @@ def _compare(name: str, outcomes: Sequence[Outcome], source: str, expected: Sequ
     return judged(name, "simulated", fault, detail)
 
 
-def _compare_estimate(name: str, estimated: Outcome, source: str, exact: Outcome, task: Task) -> Finding:
-    """The fault search shares no arithmetic with the exact engines, so it is a second road for a circuit."""
-    assert estimated.estimates is not None
-    figures = {"success": (estimated.estimates.success, exact.success)}
-    if estimated.estimates.error is not None and (error := task.error_in(exact)) is not None:
-        figures["logical error"] = estimated.estimates.error, error
+def _compare_estimate(name: str, estimated: EstimatedOutcome, source: str, exact: Outcome, task: Task) -> Finding:
+    """An estimate shares no arithmetic with the exact engines, so it is an independent method for a circuit."""
+    figures = {"success": (estimated.acceptance, exact.success)}
+    if estimated.error is not None and (error := task.error_in(exact)) is not None:
+        figures["logical error"] = estimated.error, error
     details, faults = [], []
     for what, (figure, ball) in figures.items():
         details.append(f"{what} {figure.value:.6g} ± {figure.standard_error:.2g}, against {to_float(ball):.6g}")
-        spread = max(figure.standard_error, (figure.high - figure.value) / 2)
+        spread = max(figure.standard_error, figure.uncertainty / 2)
         if abs(ball - figure.value) > _MOST_STANDARD_ERRORS * spread + TOLERANCE * figure.value:
             faults.append(f"It estimates the {details[-1]} from {source}.")
     return judged(name, "simulated", next(iter(faults), None), f"Estimated {'; '.join(details)} from {source}.")

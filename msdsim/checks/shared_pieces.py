@@ -17,7 +17,7 @@ from msdsim.checks.finding import Finding, judged
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.walk import signed_sums
 from msdsim.protocol.expectation import symbol_classes
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 
@@ -112,6 +112,6 @@ def _outcome_gap(target: State) -> float:
     d = target.dimension
     success = 0.25
     matrices = [(1 - eps) * np.outer(vector, vector.conj()) + eps * np.eye(d) / d for eps in (0.1, 0.3)]
-    outcome = Outcome(tuple(tuple(map(flint.acb, success * _expectations(matrix))) for matrix in matrices))
+    outcome = ExactOutcome(tuple(tuple(map(flint.acb, success * _expectations(matrix))) for matrix in matrices))
     gaps = float(outcome.success) - success, float(outcome.worst_error(target)) - 0.3
     return max(*map(abs, gaps), abs(outcome.state(1).matrix() - matrices[1]).max())

@@ -7,11 +7,12 @@ from msdsim.base.errors import LimitError
 from msdsim.checks.finding import Finding
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
-from msdsim.engines.sampler import sample_in_stim
+from msdsim.engines.sampler import StimSampler, count_shots
+from msdsim.protocol.estimates import binomial_p_value
 
 _MOST_SHOTS = 10**6
 _MOST_SAMPLED_OPERATIONS = 2 * 10**9
-_LEAST_P_VALUE = 1e-6
+_LEAST_P_VALUE = 2e-6
 _MOST_SEARCHED_DETECTORS = 150  # The search lists sets of up to four of them.
 _SAMPLES, _SEARCH = "Stim's samples", "Stim's search"
 
@@ -25,19 +26,15 @@ def check_in_stim(task: Task, success: float, error: float | None, distance: int
 
 
 def _samples(task: Task, success: float, error: float | None) -> Finding:
-    from scipy.stats import binomtest
-
     shots = min(_MOST_SHOTS, _MOST_SAMPLED_OPERATIONS // len(task.circuit.operations))
-    counts = sample_in_stim(task, shots, seed=1)
-    wrong = max(counts.wrong_outputs, default=counts.logical_errors)
+    counts = count_shots(task, StimSampler(write_task(task, eps=0)), shots, seed=1)
     chance = (error or 0.0) * (1 - 1 / task.aim.dimension if task.outputs else 1)
-    trials = [(counts.accepted, shots, success), (wrong, counts.accepted, chance)]
-    agrees = all(binomtest(hits, n, min(1.0, p)).pvalue > _LEAST_P_VALUE for hits, n, p in trials if n)
+    p_value = binomial_p_value([(counts.accepted, shots, success), (counts.wrong, counts.accepted, chance)])
     detail = (
-        f"{counts.accepted} of {shots} accepted, and {wrong} wrong; "
+        f"{counts.accepted} of {shots} accepted, and {counts.wrong} wrong; "
         f"expected {shots * success:.0f} and {shots * success * chance:.3g}"
     )
-    return Finding(_SAMPLES, "passed" if agrees else "failed", detail)
+    return Finding(_SAMPLES, "passed" if p_value > _LEAST_P_VALUE else "failed", detail)
 
 
 def _search(task: Task, distance: int | None, order: int) -> Finding:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import flint
+
 from msdsim.base.balls import Ball, as_typed
 from msdsim.circuits.channels import Fault, FlagValues, KrausChannel
 from msdsim.circuits.circuit import Circuit, Operation
 from msdsim.circuits.conditions import Parity, Records
+from msdsim.circuits.gates import is_clifford
 from msdsim.protocol.joint import Aim, Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import EstimatedOutcome, Outcome
 from msdsim.protocol.states import State
 
 
@@ -34,7 +37,8 @@ class Task:
     """Qudits in `inputs` start in those states, depolarized by ε, and the others in |0⟩.
 
     A run is accepted when every parity in `accept` holds. Each of `outputs` is held against `target`, or all of
-    them together against `joint` if that is given. The detectors in `decoded` go to a decoder.
+    them together against `joint` if that is given. The detectors in `decoded` make up the syndrome, from which
+    the `decoder`, if there is one, corrects the observables. It is a name, or an object like a `sinter.Decoder`.
     """
 
     circuit: Circuit
@@ -45,6 +49,7 @@ class Task:
     observables: tuple[Observable, ...] = ()
     joint: Joint | None = None
     decoded: tuple[Parity, ...] = ()
+    decoder: object = None
 
     @property
     def aim(self) -> Aim:
@@ -53,6 +58,10 @@ class Task:
     @property
     def dimension(self) -> int:
         return self.circuit.dimension
+
+    @property
+    def is_clifford(self) -> bool:
+        return all(is_clifford(gate, self.dimension) for gate in self.circuit.gates())
 
     @property
     def is_noisy(self) -> bool:
@@ -77,12 +86,18 @@ class Task:
 
     def error_in(self, outcome: Outcome) -> Ball | None:
         """That figure, if there is one and any run is accepted."""
+        if isinstance(outcome, EstimatedOutcome):
+            return outcome.error and flint.arb(outcome.error.value)
         if not outcome.possible or self.metric is None:
             return None
         return outcome.worst_error(self.aim) if self.outputs else outcome.chance_of_any(self.ideals)
 
     def with_operations(self, operations: Iterable[Operation]) -> Task:
         return replace(self, circuit=replace(self.circuit, operations=tuple(operations)))
+
+    def with_decoder(self, decoder: object) -> Task:
+        """Return the task with that decoder, and with only the observables that have a reference to correct to."""
+        return replace(self, decoder=decoder, observables=tuple(self.observables[place] for place in self.ideals))
 
     def with_inputs(self, state: State) -> Task:
         if all(own is state for own in self.inputs.values()):

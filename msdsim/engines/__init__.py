@@ -18,12 +18,12 @@ from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
 from msdsim.compute.runner import Resources
+from msdsim.engines.decoding import choose_engines
 from msdsim.engines.plans import Cost, Parameters, Plan, Refusal, timed_seconds
 from msdsim.engines.precision import is_resolved, require_known, sharpness
-from msdsim.protocol.outcome import Outcome, Response
+from msdsim.protocol.outcome import Outcome, Response, all_exact
 
 AUTO = "auto"
-SAMPLER = "tsim"
 # Looking for a better plan would take longer than one that is this quick, in all and for each point.
 _QUICK = Cost(setup=1.0, per_point=0.05)
 
@@ -48,7 +48,8 @@ class Kind(enum.Enum):
 class Engine:
     """`job` describes its checkpoints. One that `widens` goes past doubles where they leave too few digits.
 
-    Its `module` has `plan_for`, and `offers` gives the module of each further capability.
+    Its `module` has the function `planner`, and `offers` gives the module of each further capability. One that
+    `decodes` takes only tasks with a decoder, and the others only tasks without one.
     """
 
     name: str
@@ -58,10 +59,12 @@ class Engine:
     job: str | None = None
     widens: bool = False
     finds_its_own_device: bool = False
+    planner: str = "plan_for"
+    decodes: bool = False
 
     def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
-            plan = importlib.import_module(f"{__name__}.{self.module}").plan_for(task, resources)
+            plan = getattr(importlib.import_module(f"{__name__}.{self.module}"), self.planner)(task, resources)
             if points and self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
                 trial = functools.partial(timed_seconds, plan, points)
                 resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
@@ -87,7 +90,10 @@ ENGINES = (
     Engine("aer", "aer", finds_its_own_device=True),
     Engine("statevector", "statevector"),
     Engine("faults", "faults", Kind.ESTIMATE, {Capability.SERIES: "faults.series", Capability.SHARES: "faults.shares"}),
-    Engine(SAMPLER, "sampler", Kind.SAMPLE, finds_its_own_device=True),
+    Engine("tsim", "sampler", Kind.SAMPLE, finds_its_own_device=True),
+    Engine("contraction", "decoding.exact", decodes=True),
+    Engine("stim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_stim", decodes=True),
+    Engine("tsim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_tsim", decodes=True),
 )
 
 
@@ -96,16 +102,24 @@ class Run:
     """`seconds` is the plan's estimate, and no measurement."""
 
     engine: Engine
-    outcomes: list[Outcome]
+    outcomes: Sequence[Outcome]
     seconds: float
 
 
 def engines_named(name: str) -> tuple[Engine, ...]:
     """One engine, or those that `auto` chooses from."""
-    require_choice("engine", name, [AUTO, *(engine.name for engine in ENGINES)])
-    return tuple(
-        engine for engine in ENGINES if engine.name == name or (name == AUTO and engine.kind is not Kind.SAMPLE)
-    )
+    plain = [engine for engine in ENGINES if not engine.decodes]
+    require_choice("engine", name, [AUTO, *(engine.name for engine in plain)])
+    return tuple(engine for engine in plain if engine.name == name or (name == AUTO and engine.kind is not Kind.SAMPLE))
+
+
+def engines_for(name: str, task: Task, resources: Resources) -> tuple[Engine, ...]:
+    """The same for a task that may have a decoder."""
+    named = engines_named(name)
+    if task.decoder is None:
+        return named
+    names = choose_engines(name, task, resources)
+    return tuple(engine for engine in ENGINES if engine.decodes and engine.name in names)
 
 
 def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_estimates: bool = True) -> Any:
@@ -125,12 +139,12 @@ def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_es
 
 def _may_be_estimated(task: Task) -> bool:
     """For any other task, the reason why not would only clutter a refusal."""
-    return task.dimension == 2 and not task.inputs and not task.outputs
+    return task.decoder is not None or (task.dimension == 2 and not task.inputs and not task.outputs)
 
 
 def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> tuple[Engine, Plan]:
     """The named engine's plan, or for `auto` the exact one that is expected to be done first."""
-    candidates = engines_named(name)
+    candidates = engines_for(name, task, resources)
     begun = stored_description(resources.checkpoint)
     owners = [engine for engine in candidates if begun is not None and engine.job == begun]
     plans: list[tuple[Engine, Plan]] = []
@@ -147,11 +161,13 @@ def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources
         if plan.cost.seconds(points) < _QUICK.seconds(points):
             break
     if not plans:
-        raise LimitError(" ".join([*reasons, _remedy(name, task, resources)]))
+        raise LimitError(" ".join([*reasons, _remedy(name, task, resources)]).rstrip())
     return min(plans, key=lambda pair: pair[1].cost.seconds(points))
 
 
 def _remedy(name: str, task: Task, resources: Resources) -> str:
+    if task.decoder is not None:  # Its engines name their own remedies.
+        return ""
     if name != AUTO:
         hurried = replace(resources, patience=60)
         for other in engines_named(AUTO):
@@ -175,15 +191,15 @@ def run_planned(
     engine, plan = chosen
     _require_short_grid(plan, points, resources)
     best = Run(engine, plan.evaluate(points), plan.cost.seconds(points))
-    if engine.kind is not Kind.EXACT or all(is_resolved(task, outcome) for outcome in best.outcomes):
+    if engine.kind is not Kind.EXACT or all(is_resolved(task, outcome) for outcome in all_exact(best.outcomes)):
         return best
-    for wider in (other for other in engines_named(name) if other.widens and not engine.widens):
+    for wider in (other for other in engines_for(name, task, resources) if other.widens and not engine.widens):
         patience = 2 * plan.cost.seconds(points) + 60
         better = wider.compile(task, replace(resources.with_subfolder(wider.name), patience=patience))
         if not isinstance(better, Refusal) and better.cost.seconds(points) < patience:
             runs = best, Run(wider, better.evaluate(points), better.cost.seconds(points))
-            best = max(runs, key=lambda run: min(sharpness(task, outcome) for outcome in run.outcomes))
-    for outcome in best.outcomes:
+            best = max(runs, key=lambda run: min(sharpness(task, outcome) for outcome in all_exact(run.outcomes)))
+    for outcome in all_exact(best.outcomes):
         require_known(task, outcome, best.engine.name)
     return best
 
@@ -209,4 +225,6 @@ def simulated_response(name: str, task: Task, resources: Resources) -> Response:
     """The outcome at every ε."""
     points = response_points(task)
     _, plan = cheapest_plan(name, task, points, resources)
-    return Response.through([point.eps for point in points], plan.evaluate(points), task.dimension, len(task.outputs))
+    return Response.through(
+        [point.eps for point in points], all_exact(plan.evaluate(points)), task.dimension, len(task.outputs)
+    )

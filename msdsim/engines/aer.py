@@ -29,7 +29,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.open_parities import Wired, wired
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.joint import Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 MOST_QUBITS = 13
 _MOST_CHANNEL_QUBITS = 4  # Aer squares a channel's matrix size.
@@ -108,7 +108,7 @@ class AerPlan:
         per_point = built - started + (time.perf_counter() - built) * len(whole) / len(part)
         return _IMPORT_SECONDS + per_point * len(points)
 
-    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+    def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         simulator = _simulator(self.resources)
         outcomes = []
         with Progress("Aer") as progress:
@@ -262,7 +262,7 @@ class _Program:
         embedded[np.ix_(used, used)] = matrix
         return embedded
 
-    def outcome(self, saved: dict[str, Any]) -> Outcome:
+    def outcome(self, saved: dict[str, Any]) -> ExactOutcome:
         """Over d + 1 unbiased bases, Σ probability·projector is σ + Tr(σ)·I."""
         d, circuit = self._d, self._circuit
         chances = self._chances(saved["0"])
@@ -270,14 +270,16 @@ class _Program:
         for levels, chance in np.ndenumerate(chances):
             parities[tuple(levels[self._kept.index(wire)] for wire in circuit.observables)] += chance
         if self._is_joint:
-            return Outcome.from_doubles([], parities, len(circuit.steps), chances[(0,) * len(circuit.outputs)].sum())
+            return ExactOutcome.from_doubles(
+                [], parities, len(circuit.steps), chances[(0,) * len(circuit.outputs)].sum()
+            )
         matrices = np.zeros((len(circuit.outputs), d, d), complex)
         for index, basis in enumerate(_unbiased_bases(d)):
             chances = self._chances(saved[str(index)])
             for output, matrix in enumerate(matrices):
                 marginal = np.moveaxis(chances, output, 0).reshape(d, -1).sum(axis=1)
                 matrix += (basis * marginal) @ basis.conj().T - marginal.sum() / (d + 1) * np.eye(d)
-        return Outcome.from_doubles(list(matrices), parities, len(circuit.steps))
+        return ExactOutcome.from_doubles(list(matrices), parities, len(circuit.steps))
 
     def _chances(self, probabilities: Array) -> Array:
         """With an axis for each wire that is kept."""

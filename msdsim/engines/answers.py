@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from msdsim.base.balls import Ball
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault, Location
-from msdsim.engines.plans import Cost, Parameters
 
 SUM_ROUNDING = 2.0**-47  # A bound on the relative rounding in a pairwise sum of positive doubles.
 
@@ -79,14 +78,6 @@ class SyndromeTable:
     observables: list[str]
     uncertainty: float
     resolution: float
-
-
-class TablePlan(Protocol):
-    """A table of syndromes that is within reach. Its cost is known, and one plan serves any number of points."""
-
-    cost: Cost
-
-    def evaluate(self, point: Parameters) -> SyndromeTable: ...
 
 
 def ratio(harm: Sequence[Any], success: Sequence[Any]) -> list[Any]:

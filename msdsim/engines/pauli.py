@@ -38,7 +38,7 @@ from msdsim.compute.span import Tally, tally
 from msdsim.compute.tiling import SiteTally, Span
 from msdsim.engines.plans import NOISE_FREE, Cost, Parameters
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
-from msdsim.protocol.outcome import Outcome, Response, output_paulis
+from msdsim.protocol.outcome import ExactOutcome, Response, output_paulis
 from msdsim.protocol.states import State, mixed_state
 
 _FIXED_POINT_BITS = 256
@@ -135,7 +135,7 @@ class PauliPlan:
         seconds = self._resources.timed(functools.partial(self._sums, noisiest, []))
         return seconds * self.cost.seconds(points) / self.cost.seconds([noisiest])
 
-    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+    def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         """A rate of 0 makes channels alike, so such points come last, when a finer histogram may be there for them."""
         ordered = sorted(points, key=lambda point: not (point.noise_scale and all(rate for _, rate in point.rates)))
         noises = {point.noise_name: point for point in ordered}
@@ -181,7 +181,7 @@ class PauliPlan:
         products = self._task.dimension ** len(self._task.observables)
         return Response.from_cosets(self._task.dimension, [kept[0], *kept[products:]]), kept[:products]
 
-    def _outcome(self, response: Response, products: list[Polynomial], eps: float) -> Outcome:
+    def _outcome(self, response: Response, products: list[Polynomial], eps: float) -> ExactOutcome:
         if self._task.outputs and not self._task.observables:
             return response.at(eps)
         d = self._task.dimension
@@ -189,7 +189,7 @@ class PauliPlan:
         expectations = np.array([product(kept) / len(products) for product in products], object)
         chances = fourier(expectations.reshape((d,) * len(self._task.observables)), d, sign=-1)
         parities = np.array([chance.real for chance in chances.flat], object).reshape(chances.shape)
-        return Outcome(response.at(eps).outputs, parities)
+        return ExactOutcome(response.at(eps).outputs, parities)
 
 
 def _products_of(observables: Sequence[Records], dimension: int) -> list[Records]:

@@ -54,7 +54,7 @@ class Plan(Protocol):
 
     cost: Cost
 
-    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]: ...
+    def evaluate(self, points: Sequence[Parameters]) -> Sequence[Outcome]: ...
 
 
 @runtime_checkable

@@ -5,13 +5,13 @@ import math
 from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits
 from msdsim.base.errors import LimitError, option
 from msdsim.circuits.task import Task
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 WANTED_DIGITS = 6
 _TINY = 1e-9  # The widest bound within which a figure may be given as 0.
 
 
-def figures_of(task: Task, outcome: Outcome) -> list[Ball]:
+def figures_of(task: Task, outcome: ExactOutcome) -> list[Ball]:
     """The success, and then every error and probability that a result shows."""
     if not outcome.possible:
         return [outcome.success]
@@ -23,21 +23,21 @@ def figures_of(task: Task, outcome: Outcome) -> list[Ball]:
     return [outcome.success, *errors, *chances, *wrong]
 
 
-def fewest_digits(task: Task, outcome: Outcome) -> float:
+def fewest_digits(task: Task, outcome: ExactOutcome) -> float:
     rounded = (figure for figure in figures_of(task, outcome) if not figure.rad() < AS_GOOD_AS_ZERO)
     return min(map(known_digits, rounded), default=math.inf)
 
 
-def is_resolved(task: Task, outcome: Outcome) -> bool:
+def is_resolved(task: Task, outcome: ExactOutcome) -> bool:
     return fewest_digits(task, outcome) >= WANTED_DIGITS
 
 
-def sharpness(task: Task, outcome: Outcome) -> tuple[float, float]:
+def sharpness(task: Task, outcome: ExactOutcome) -> tuple[float, float]:
     """Orders outcomes of one point, with the better known last."""
     return fewest_digits(task, outcome), -max(float(figure.rad()) for figure in figures_of(task, outcome))
 
 
-def require_known(task: Task, outcome: Outcome, engine: str) -> None:
+def require_known(task: Task, outcome: ExactOutcome, engine: str) -> None:
     """A figure that rounding has lost would otherwise be given as 0."""
     for figure in figures_of(task, outcome):
         if figure.contains(0) and not figure.rad() < _TINY:

@@ -1,9 +1,10 @@
-"""Samples a task: with bloqade-tsim, for circuits that are too wide for every exact engine, or with Stim."""
+"""Draws shots of a circuit: with Stim if it is Clifford, or with bloqade-tsim, which also takes T gates."""
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,14 +16,72 @@ from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Cost, Parameters
-from msdsim.protocol.estimates import Counts
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.estimates import Counts, Figure
+from msdsim.protocol.outcome import SampledOutcome, Tradeoff
 
 _SHOTS_PER_BATCH = 2**17
 
 
+class Shots(NamedTuple):
+    """The raw parities of each shot, as a row of packed bits."""
+
+    detectors: Array
+    observables: Array
+
+
+class Sampler(Protocol):
+    """A program in Stim's language that has been compiled for sampling."""
+
+    def sample(self, shots: int, seed: int) -> Shots: ...
+
+
+class StimSampler:
+    """Stim reports flips from a reference shot, so that shot's parities are added back."""
+
+    def __init__(self, program: str) -> None:
+        import stim
+
+        self._circuit = stim.Circuit(program)
+        self._reference = Shots(*self._circuit.reference_detector_and_observable_signs(bit_packed=True))
+
+    def sample(self, shots: int, seed: int) -> Shots:
+        sampler = self._circuit.compile_detector_sampler(seed=seed)
+        detectors, observables = sampler.sample(shots, separate_observables=True, bit_packed=True)
+        return Shots(detectors ^ self._reference.detectors, observables ^ self._reference.observables)
+
+
+class TsimSampler:
+    """tsim compiles again for each seed and for each number of shots. So the first seed starts a single stream.
+
+    Batches of varying size are cut from blocks of `block` shots, if that is given.
+    """
+
+    def __init__(self, program: str, block: int | None = None) -> None:
+        self._program = program
+        self._block = block
+        self._stream: Any = None
+        self._spare: list[Shots] = []
+
+    def sample(self, shots: int, seed: int) -> Shots:
+        tsim = import_extra("tsim", "sampling", option("engine", "tsim"))
+        with _as_refusal():
+            if self._stream is None:
+                self._stream = tsim.Circuit(self._program).compile_detector_sampler(seed=seed % 2**31)
+            while sum(len(spare.detectors) for spare in self._spare) < shots:
+                parities = self._stream.sample(self._block or shots, separate_observables=True)
+                self._spare.append(Shots(*map(packed, parities)))
+        detectors, observables = map(np.concatenate, zip(*self._spare, strict=True))
+        self._spare = [Shots(detectors[shots:], observables[shots:])]
+        return Shots(detectors[:shots], observables[:shots])
+
+
+def packed(bits: Any) -> Array:
+    """Pack the last axis as Stim does, with the first bit as the least significant."""
+    return np.packbits(np.asarray(bits, bool), axis=-1, bitorder="little")
+
+
 @dataclass(frozen=True)
-class _Plan:
+class TsimPlan:
     """tsim's time is not known before it has compiled the circuit, so the cost is nominal."""
 
     task: Task
@@ -30,16 +89,16 @@ class _Plan:
     seed: int | None
     cost: Cost = field(default_factory=Cost)
 
-    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+    def evaluate(self, points: Sequence[Parameters]) -> list[SampledOutcome]:
         random = np.random.default_rng(self.seed)
-        return [Outcome((), counts=self._sample(point, int(random.integers(2**30)))) for point in points]
+        return [self._sample(point, int(random.integers(2**30))) for point in points]
 
-    def _sample(self, point: Parameters, seed: int) -> Counts:
+    def _sample(self, point: Parameters, seed: int) -> SampledOutcome:
         program = write_task(self.task.scaled(point.noise_scale, point.rates), point.eps)
-        return _counted(self.task, self.shots, tsim_shots(program, seed))
+        return estimate_outcome(self.task, count_shots(self.task, TsimSampler(program), self.shots, seed))
 
 
-def plan_for(task: Task, resources: Resources) -> _Plan:
+def plan_for(task: Task, resources: Resources) -> TsimPlan:
     if resources.shots is None:
         raise LimitError("The tsim engine only samples. Use it with `simulate --shots N`.")
     if resources.offloaded or resources.checkpoint is not None:
@@ -47,20 +106,7 @@ def plan_for(task: Task, resources: Resources) -> _Plan:
             f"The tsim engine takes no {option('device', 'gpu')}, {option('scheduler')} or {option('checkpoint')}. "
             "Leave them out."
         )
-    return _Plan(task, resources.shots, resources.seed)
-
-
-def tsim_shots(program: str, seed: int | None) -> Callable[[int], tuple[Array, Array]]:
-    """Draws the raw parities of the detectors and of the observables, for any number of shots."""
-    tsim = import_extra("tsim", "sampling", option("engine", "tsim"))
-    with _as_refusal():
-        sampler = tsim.Circuit(program).compile_detector_sampler(seed=seed)
-
-    def draw(shots: int) -> tuple[Array, Array]:
-        with _as_refusal():
-            return sampler.sample(shots, separate_observables=True)
-
-    return draw
+    return TsimPlan(task, resources.shots, resources.seed)
 
 
 @contextlib.contextmanager
@@ -76,20 +122,15 @@ def _as_refusal() -> Iterator[None]:
         ) from error
 
 
-def sample_in_stim(task: Task, shots: int, seed: int) -> Counts:
-    """For a Clifford circuit with no inputs."""
-    import stim
-
-    circuit = stim.Circuit(write_task(task, eps=0))
-    sampler = circuit.compile_sampler(seed=seed)
-    converter = circuit.compile_m2d_converter(skip_reference_sample=True)
-    return _counted(
-        task, shots, lambda count: converter.convert(measurements=sampler.sample(count), separate_observables=True)
-    )
+def estimate_outcome(task: Task, counts: Counts, tradeoff: Tradeoff | None = None) -> SampledOutcome:
+    """An output is measured against its target, so its ε′ is d/(d − 1) times the share of wrong shots."""
+    scale = task.aim.dimension / (task.aim.dimension - 1) if task.outputs else 1
+    error = Figure.from_counts(counts.wrong, counts.accepted, scale) if counts.accepted and task.metric else None
+    return SampledOutcome(Figure.from_counts(counts.accepted, counts.shots), error, counts, tradeoff=tradeoff)
 
 
-def _counted(task: Task, shots: int, draw: Callable[[int], tuple[Array, Array]]) -> Counts:
-    """`draw` gives the raw parities of the detectors and of the observables, for that many shots."""
+def count_shots(task: Task, sampler: Sampler, shots: int, seed: int) -> Counts:
+    """Count shots of the program that `write_task` gives for the task."""
     observed = len(task.observables)
     ideals = task.ideals
     accepted = 0
@@ -98,12 +139,12 @@ def _counted(task: Task, shots: int, draw: Callable[[int], tuple[Array, Array]])
     with Progress("Sampling") as progress:
         for done in range(0, shots, _SHOTS_PER_BATCH):
             progress.update(done / shots)
-            detectors, observables = draw(min(_SHOTS_PER_BATCH, shots - done))
-            kept = np.asarray(observables)[~np.asarray(detectors).any(axis=1)]
+            detectors, observables = sampler.sample(min(_SHOTS_PER_BATCH, shots - done), seed + done)
+            kept = np.unpackbits(observables[~detectors.any(axis=1)], axis=1, bitorder="little").view(bool)
             if task.joint:
                 kept = np.column_stack([kept[:, :observed], kept[:, observed:].any(axis=1)])
             accepted += len(kept)
-            ones += kept.sum(axis=0)
+            ones += kept[:, : len(ones)].sum(axis=0)
             is_off = kept[:, list(ideals)] != np.array(list(ideals.values()), bool)
             logical_errors += int(is_off.any(axis=1).sum())
     return Counts(shots, accepted, ones[observed:].tolist(), ones[:observed].tolist(), logical_errors)

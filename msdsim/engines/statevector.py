@@ -26,7 +26,7 @@ from msdsim.compute.runner import Resources, run_tiles
 from msdsim.compute.trial import seconds_of
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.joint import Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 MOST_AMPLITUDES = 2**24  # Over all code states: 23 qubits, or 14 qutrits, with one output.
 _MOST_CODE_STATES = 2**10
@@ -102,7 +102,7 @@ class StatevectorPlan:
         products = seconds_of(lambda: [_inner(vectors[0], right) for right in vectors]) * len(vectors)
         return seconds(self._inverse()) + len(points) * (seconds(self._initial_states(0.0)) + products)
 
-    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+    def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         circuit = self._circuit
         d = self._circuit.dimension
         levels = self._accepted_levels()
@@ -158,7 +158,7 @@ class StatevectorPlan:
             ((wire,), inputs[wire].matrix(eps) if wire in inputs else ancilla) for wire in range(self._circuit.width)
         ]
 
-    def _outcome(self, joint: Array, levels: Array, steps: int) -> Outcome:
+    def _outcome(self, joint: Array, levels: Array, steps: int) -> ExactOutcome:
         circuit = self._circuit
         d = self._circuit.dimension
         parities = np.zeros((d,) * len(circuit.observables))
@@ -167,8 +167,8 @@ class StatevectorPlan:
         if self._together is not None:
             vector = self._together.vector()
             outputs = np.einsum("iaja->ij", joint.reshape((len(vector), len(joint) // len(vector)) * 2))
-            return Outcome.from_doubles([], parities, steps, np.vdot(vector, outputs @ vector).real)
-        return Outcome.from_doubles([_reduced(joint, j, d) for j in range(len(circuit.outputs))], parities, steps)
+            return ExactOutcome.from_doubles([], parities, steps, np.vdot(vector, outputs @ vector).real)
+        return ExactOutcome.from_doubles([_reduced(joint, j, d) for j in range(len(circuit.outputs))], parities, steps)
 
 
 def _inner(left: Array, right: Array, piece: int = 2**12) -> complex:

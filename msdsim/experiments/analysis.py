@@ -13,7 +13,7 @@ from msdsim.experiments.inputs import Inputs, InputStates
 from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.results.analysis import Analysis
 from msdsim.results.formula import ErrorFormula
@@ -128,7 +128,7 @@ def _together(
     return _in_infidelity(ErrorMap(response, joint).leading_term, target.dimension, joint), points
 
 
-def _followed(one_round: Round, outcome: Outcome, eps: float, count: int) -> list[Point]:
+def _followed(one_round: Round, outcome: ExactOutcome, eps: float, count: int) -> list[Point]:
     """It stops early at an input that is never accepted, or at an error that rounding hides."""
     target = one_round.target
     points = [point_of(outcome, one_round.target, eps)]

@@ -15,9 +15,11 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
 from msdsim.experiments.sweep import Job
+from msdsim.protocol.estimates import binomial_p_value
+from msdsim.protocol.outcome import ExactOutcome
 from msdsim.results.counts import Estimate
-from msdsim.results.points import Point, infidelity_of, point_of
-from msdsim.studies.shots import p_value_of, sample_of
+from msdsim.results.points import Point, infidelity_of, point_of, point_without_output
+from msdsim.studies.shots import sample_of
 
 _SIGNIFICANCE = 1e-3
 
@@ -48,7 +50,7 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
     for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
         tests.append((count, sample.accepted, infidelity_of(error, d)))
-    p_value = p_value_of(tests)
+    p_value = binomial_p_value(tests)
     return Estimate(
         **vars(sample),
         protocol=job.experiment.name,
@@ -70,10 +72,14 @@ def _predict(job: Job, as_run: Circuit | None) -> tuple[str, Point]:
         task = with_outputs_measured(task)
     simulated = run(AUTO, with_noise(task, noise), job.grid, Resources())
     (outcome,) = simulated.outcomes
-    point = point_of(outcome, task.target, (inputs.errors or [0.0])[0])
-    if task.observables and outcome.possible:
-        d = task.dimension
-        errors = [outcome.chance_of_any({place: 0}) * d / (d - 1) for place in range(len(task.observables))]
+    d, eps, places = task.dimension, (inputs.errors or [0.0])[0], range(len(task.observables))
+    if isinstance(outcome, ExactOutcome):
+        point = point_of(outcome, task.target, eps)
+        wrong = [outcome.chance_of_any({place: 0}) for place in places if outcome.possible]
+    else:  # The fault search estimates only how often any output is wrong.
+        point = point_without_output(eps, d, outcome.acceptance.value)
+        wrong = [task.error_in(outcome) for _ in places if outcome.error]
+    if errors := [probability * d / (d - 1) for probability in wrong]:
         each = list(map(to_float, errors))
         figures = {"eps_out": max(each), "infidelity_out": infidelity_of(max(each), d), "eps_out_each": each}
         point = replace(point, uncertainty=max(map(error_bound, errors)), **figures)  # type: ignore[arg-type]

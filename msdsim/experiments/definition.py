@@ -19,7 +19,7 @@ from msdsim.engines import AUTO, Kind, cheapest_plan, engines_named
 from msdsim.experiments.recipe import Recipe, require_outputs
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.results.roles import Roles, describe_metric, roles_of
@@ -121,7 +121,7 @@ class ExperimentDefinition:
         is_open = self.protocol is None and not self.has_own_target and "target" not in self.cache
         return is_open and bool(self.task.outputs)
 
-    def check_target(self, resources: Resources, noise_free: Outcome | None = None) -> None:
+    def check_target(self, resources: Resources, noise_free: ExactOutcome | None = None) -> None:
         """Warn, once, if the output misses its target even without noise. A known outcome spares that run."""
         if self.may_miss_its_target:
             warn_of_a_miss(self.task, resources, noise_free)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from msdsim.base.balls import error_bound, optional_float, to_float
 from msdsim.base.errors import InputError, log, option, silenced
 from msdsim.checks.stim_proxy import check_in_stim
-from msdsim.circuits.gates import is_clifford
 from msdsim.circuits.proxy import with_plain_readout, with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
@@ -16,6 +15,7 @@ from msdsim.experiments.own_circuit import redefine
 from msdsim.experiments.series import series_fields
 from msdsim.experiments.simulation import fresh_seed
 from msdsim.experiments.sweep import Job
+from msdsim.protocol.outcome import EstimatedOutcome
 from msdsim.results.budget import Budget
 from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import shares_of, totals_of
@@ -38,7 +38,7 @@ def one_input(job: Job) -> float:
     if task.inputs:
         return (inputs.eps_values or [_DEFAULT_EPS])[0]
     is_aimless = not (task.observables or task.circuit.header or recipe.state or recipe.joint)
-    if is_aimless and task.outputs and all(is_clifford(gate, task.dimension) for gate in task.circuit.gates()):
+    if is_aimless and task.outputs and task.is_clifford:
         raise InputError(
             "This circuit makes no magic state, and has no observable and no target. Give its inputs with "
             f"{option('eps', 0.1)}, or its target with {option('state')}."
@@ -83,7 +83,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
     point = simulated_point(task, outcome, None, eps if task.inputs else None, {})
     error = task.error_in(outcome)
     shares = shares_of(savings)
-    estimated = of_success.outcomes[0].estimates
+    (accepted,) = of_success.outcomes
     floor_bounds = [error_bound(ball) for ball in (floors.floor, floors.floor_one_round) if ball is not None]
     return Budget(
         protocol=experiment.name,
@@ -100,7 +100,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         uncertainty=point.uncertainty if error is None or point.is_estimate else error_bound(error),
         floor_uncertainty=max(floor_bounds, default=None),
         logical_error=point.logical_error,
-        p_success=to_float(of_success.outcomes[0].success),
+        p_success=to_float(accepted.success),
         by_line=totals_of(shares, lambda share: [share.line]),
         by_kind=totals_of(shares, lambda share: [share.kind]),
         by_qudit=totals_of(shares, lambda share: share.qudits or [None]),
@@ -110,7 +110,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         error_interval=point.error_interval,
         lower_bound=point.lower_bound,
         seed=resources.seed if point.is_estimate else None,
-        _success_uncertainty=estimated.success.standard_error if estimated else None,
+        _success_uncertainty=accepted.acceptance.standard_error if isinstance(accepted, EstimatedOutcome) else None,
         _has_rounds=bool(has_rounds),
         **vars(series),
     )
@@ -148,7 +148,7 @@ def _proxy_of(task: Task, order: int, engine: str, resources: Resources) -> Prox
     ball = task.error_in(outcome)
     error = optional_float(ball)
     uncertainty = None if ball is None else error_bound(ball)
-    if outcome.estimates and (figure := outcome.estimates.error):
+    if isinstance(outcome, EstimatedOutcome) and (figure := outcome.error):
         uncertainty = figure.high - figure.value
     success = to_float(outcome.success)
     return Proxy(

@@ -1,6 +1,6 @@
 """The figures of noisy circuits: the error against the noise, along the timeline, and against what a state costs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,14 +14,13 @@ from msdsim.engines.plans import Parameters
 from msdsim.experiments.diagnosis import one_input, shared_out
 from msdsim.experiments.simulation import run_simulation
 from msdsim.experiments.sweep import Job
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.estimates import binomial_interval
+from msdsim.protocol.outcome import EstimatedOutcome, Kept, Outcome
 from msdsim.report.figures import Curve, Panel, draw_panels, plain
 from msdsim.report.maps import draw_timeline
 from msdsim.results.shares import shares_of
 from msdsim.results.simulated_points import SimulatedPoint
 from msdsim.studies.curves import Term, default_scales, leading_terms
-from msdsim.studies.decoding.tradeoff import Kept
-from msdsim.studies.shots import interval_of
 
 _ERROR_NAMES = {"eps_out": "output error ε′", "logical_error": "logical error", None: ""}
 _DISCARDS = "discard rate"
@@ -77,15 +76,14 @@ def _against_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Ter
         of_success = run(AUTO, experiment.unscored, points, resources).outcomes
         terms = terms[0], None
 
-    def curve(outcomes: list[Outcome], figure: Callable[[Outcome], Ball | None]) -> Curve:
+    def curve(outcomes: Sequence[Outcome], figure: Callable[[Outcome], Ball | None]) -> Curve:
         values = [_drawn(figure(outcome)) for outcome in outcomes]
-        return Curve(
-            "exact" if outcomes[0].is_exact else "estimate", scales, values, list(zip(scales, values, strict=True))
-        )
+        label = "estimate" if isinstance(outcomes[0], EstimatedOutcome) else "exact"
+        return Curve(label, scales, values, list(zip(scales, values, strict=True)))
 
     curves = {_DISCARDS: (curve(of_success, lambda outcome: 1 - outcome.success), terms[1])}
     if task.metric:
-        intervals = [one.estimates.error for one in of_error if one.estimates and one.estimates.error]
+        intervals = [one.error for one in of_error if isinstance(one, EstimatedOutcome) and one.error]
         drawn = replace(curve(of_error, task.error_in), band=[(one.low, one.high) for one in intervals])
         curves[_ERROR_NAMES[task.metric]] = drawn, terms[0]
     return curves
@@ -122,7 +120,7 @@ def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]
     curve = point.tradeoff or [Kept(point.p_success, error or 0.0)]
     band = []
     if point.tradeoff and point.sample and point.is_estimate:
-        band = [interval_of(kept.wrong or 0, round(kept.p_success * point.sample.shots)) for kept in curve]
+        band = [binomial_interval(kept.wrong or 0, round(kept.p_success * point.sample.shots)) for kept in curve]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
     ranking = f", by {point.confidence}" if point.confidence else ""
     remark = f" ({'estimate' if point.is_estimate else 'exact'}{ranking})"

@@ -22,7 +22,7 @@ from msdsim.engines.noise_free import references_of
 from msdsim.engines.plans import NOISE_FREE, Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.sweep import Job, noise_at
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.results.simulated_points import (
     SimulatedPoint,
     observable_points,
@@ -32,7 +32,6 @@ from msdsim.results.simulated_points import (
 )
 from msdsim.results.simulation import Simulation
 from msdsim.studies.comparison import Theory, run_together
-from msdsim.studies.decoding import DecodingPlan, plan_decoding
 from msdsim.studies.shots import circuit_sample_of, drawn_counts
 from msdsim.studies.survival import survival_of
 
@@ -61,7 +60,7 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
     points = runner.with_survival(runner.points(), survival)
     if experiment.with_s is not None and experiment.roles.metric is not None:
         points = _with_error_with_s(points, job, experiment.with_s)
-    is_seeded = not is_decoded(job) and (resources.shots is not None or points[0].is_estimate)
+    is_seeded = resources.shots is not None or points[0].is_estimate
     return Simulation(
         protocol=experiment.name,
         state=job.task.aim.name,
@@ -96,7 +95,7 @@ class _Runner:
         self._experiment = job.experiment
         self._asked = self.engine = job.engine
         self.resources = job.resources
-        if job.resources.seed is None:
+        if job.resources.seed is None and job.task.decoder is None:  # A seed would rule out resuming its counts.
             is_resumable = job.resources.checkpoint is not None and job.resources.shots is None
             # A search that is resumed must draw as it did before.
             self.resources = replace(job.resources, seed=0 if is_resumable else fresh_seed())
@@ -107,8 +106,6 @@ class _Runner:
         )
 
     def points(self) -> list[SimulatedPoint]:
-        if is_decoded(self._job):
-            return self._decoded()
         return self._scored() if self._experiment.scoring else self._of(self._job.task, self.resources)
 
     def _run(self, task: Task, resources: Resources) -> engines.Run:
@@ -121,11 +118,14 @@ class _Runner:
             plans[key] = chosen
         if experiment.may_miss_its_target and chosen[1].cost.is_mostly_setup and task.inputs == experiment.task.inputs:
             run = engines.run_planned(self._asked, task, [*grid, NOISE_FREE], resources, chosen)
-            experiment.check_target(self._job.resources, run.outcomes.pop())
+            *outcomes, noise_free = all_exact(run.outcomes)
+            experiment.check_target(self._job.resources, noise_free)
+            run = replace(run, outcomes=outcomes)
         else:
             experiment.check_target(self._job.resources)
             run = engines.run_planned(self._asked, task, grid, resources, chosen)
-        self.engine, self._seconds = run.engine.name, run.seconds
+        # A table of syndromes takes far longer than the plain runs that give the survival.
+        self.engine, self._seconds = run.engine.name, 0.0 if run.engine.decodes else run.seconds
         return run
 
     def _of(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
@@ -137,7 +137,8 @@ class _Runner:
                     f"{option('shots')} are drawn from exact figures, and these are estimates. Use "
                     f"{option('engine', 'tsim')} to sample."
                 )
-            return self._plain(task, run.outcomes)
+            pairs = zip(run.outcomes, self._places, strict=True)
+            return [simulated_point(task, outcome, None, *place) for outcome, place in pairs]
         joint = run_together(self._asked, task, job.grid, run, resources)
         has_theory = task.inputs and not (
             job.sweep.inputs.are_distinct or task.is_noisy or experiment.recipe.over_rotation
@@ -145,16 +146,10 @@ class _Runner:
         shared = shared_resources(self._asked, job.resources)
         theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
         points, self.agrees = _beside_theory(task, run, joint, theory, job.grid, self._places)
-        return self._with_shots(task, points, run.outcomes)
-
-    def _plain(self, task: Task, outcomes: list[Outcome]) -> list[SimulatedPoint]:
-        return [simulated_point(task, one, None, *place) for one, place in zip(outcomes, self._places, strict=True)]
-
-    def _with_shots(self, task: Task, points: list[SimulatedPoint], outcomes: list[Outcome]) -> list[SimulatedPoint]:
-        if (shots := self.resources.shots) is None or not outcomes[0].is_exact:
+        if (shots := self.resources.shots) is None:
             return points
         random = np.random.default_rng(self.resources.seed)
-        drawn = (circuit_sample_of(task, drawn_counts(task, got, shots, random)) for got in outcomes)
+        drawn = (circuit_sample_of(task, drawn_counts(task, got, shots, random)) for got in all_exact(run.outcomes))
         return [replace(point, sample=sample) for point, sample in zip(points, drawn, strict=True)]
 
     def _scored(self) -> list[SimulatedPoint]:
@@ -174,17 +169,6 @@ class _Runner:
             written = [replace(point, observables=observable_points(task)) for point in written]
         return list(map(with_error_of, written, scored))
 
-    def _decoded(self) -> list[SimulatedPoint]:
-        task, plan = self._job.task, decoding_plan(self._job)
-        self.engine, results = plan.method, plan.run()
-        outcomes = [result.outcome for result in results]
-        judged = replace(task, observables=tuple(task.observables[place] for place in task.ideals))
-        points = self._with_shots(judged, self._plain(judged, outcomes), outcomes)
-        return [
-            replace(point, tradeoff=result.tradeoff, confidence=result.confidence)
-            for point, result in zip(points, results, strict=True)
-        ]
-
     def with_survival(self, points: list[SimulatedPoint], is_asked: bool | None) -> list[SimulatedPoint]:
         """Survival takes a run for each layer with a check, so it is added unasked only where that is quick."""
         task = self._job.task
@@ -194,29 +178,19 @@ class _Runner:
             or (points[0].is_estimate and not is_asked)
         ):
             return points
-        successes = None if points[0].is_estimate else [point._balls["p_success"] for point in points]
+        successes = None if points[0].is_estimate else [point._enclosures.p_success for point in points]
         seconds = None if is_asked else self._seconds
         found = survival_of(task, self._job.grid, successes, self.resources.local(), seconds)
         if found is None:
             return points
         return [
             replace(
-                point,
+                point._enclosing(expected_volume=one.volume),
                 survival=list(map(float, one.chances)),
                 expected_volume=None if one.volume is None else float(one.volume),
-                _balls=point._balls | ({"expected_volume": one.volume} if point._balls else {}),
             )
             for point, one in zip(points, found, strict=True)
         ]
-
-
-def is_decoded(job: Job) -> bool:
-    return job.experiment.overrides.decoder is not None or job.resources.stats is not None
-
-
-def decoding_plan(job: Job) -> DecodingPlan:
-    decoder, name = job.experiment.overrides.decoder, job.task.circuit.path
-    return plan_decoding(job.task, job.grid, decoder, job.engine, job.resources, job.resources.stats, name)
 
 
 def require_valid_run(job: Job, survival: bool | None = None) -> None:
@@ -225,7 +199,7 @@ def require_valid_run(job: Job, survival: bool | None = None) -> None:
     shared_resources(job.engine, job.resources).require_reachable()
     if job.resources.shots is None and engines.engines_named(job.engine)[0].kind is engines.Kind.SAMPLE:
         raise InputError(f"{option('engine', job.engine)} samples. Give {option('shots', 'N')}.")
-    if is_decoded(job) and (experiment.scoring is not None or experiment.task.metric != "logical_error"):
+    if job.task.decoder is not None and (experiment.scoring is not None or experiment.task.metric != "logical_error"):
         raise InputError(
             f"{option('decoder')} and {option('stats')} need an observable that is certain without noise, and no "
             "output. End the circuit with an ideal check of its state, or use its S gates as they stand."
@@ -259,11 +233,7 @@ def _with_error_with_s(points: list[SimulatedPoint], job: Job, with_s: Circuit) 
         return points
     name = plain.roles.metric or "logical_error"
     return [
-        replace(
-            point,
-            error_with_s=getattr(other, name),
-            _balls=point._balls | ({"error_with_s": other._balls[name]} if name in other._balls else {}),
-        )
+        replace(point._enclosing(error_with_s=getattr(other._enclosures, name)), error_with_s=getattr(other, name))
         for point, other in zip(points, others, strict=True)
     ]
 
@@ -286,16 +256,16 @@ def _worst_input(task: Task, eps: float) -> float:
 def _beside_theory(
     task: Task,
     run: engines.Run,
-    joint: tuple[Task, list[Outcome]] | None,
+    joint: tuple[Task, list[ExactOutcome]] | None,
     theory: Theory,
     grid: list[Parameters],
     places: list[tuple[float | None, dict[str, Any]]],
 ) -> tuple[list[SimulatedPoint], bool | None]:
     """The points, and whether theory agrees at all of them. `joint` is the run of all outputs together, if any."""
-    expected = theory.at(grid)
-    figures = zip(run.outcomes, expected, places, strict=True)
+    outcomes, expected = all_exact(run.outcomes), theory.at(grid)
+    figures = zip(outcomes, expected, places, strict=True)
     points = [simulated_point(task, got, wanted, *place) for got, wanted, place in figures]
-    verdicts = [agree(got, wanted, task) for got, wanted in zip(run.outcomes, expected, strict=True) if wanted]
+    verdicts = [agree(got, wanted, task) for got, wanted in zip(outcomes, expected, strict=True) if wanted]
     if joint is not None:
         together, outcomes = joint
         expected = theory.against(together.joint).at(grid) if verdicts else expected

@@ -11,6 +11,7 @@ from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
+from msdsim.engines.decoding import NO_DECODER
 from msdsim.engines.plans import Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.inputs import Inputs, InputStates
@@ -77,7 +78,7 @@ class Job:
 
     @functools.cached_property
     def task(self) -> Task:
-        """The noisy task with this run's inputs in place. Bad values are refused here, before any plan is made."""
+        """The noisy task with this run's inputs and decoder. Bad values are refused here, before any plan is made."""
         given = self.sweep.inputs
         task = self.experiment.noisy.with_inputs(self.inputs.state)
         task.require_valid_scales(self.sweep.scales or [])
@@ -87,4 +88,6 @@ class Job:
             )
         if self.experiment.recipe.compact and given.state is not None and not given.twirl:
             log.warning("A compact circuit takes only the infidelity of its inputs, as if they were twirled.")
+        if (decoder := self.experiment.overrides.decoder) is not None or self.resources.stats is not None:
+            task = task.with_decoder(NO_DECODER if decoder is None else decoder)
         return replace(task, inputs=given.for_each(list(task.inputs), task.target)) if given.are_distinct else task

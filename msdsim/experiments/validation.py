@@ -1,7 +1,7 @@
 """Checks an experiment: its circuit against its protocol, its engines against one another, and its decoder."""
 
 from msdsim.base.errors import option
-from msdsim.checks.agreement import check_engines
+from msdsim.checks.agreement import check_decoder, check_engines
 from msdsim.checks.finding import judged
 from msdsim.checks.protocol_checks import check_protocol, why_unchecked
 from msdsim.experiments.simulation import require_valid_run
@@ -20,10 +20,8 @@ def check_experiment(job: Job, full: bool) -> Verdict:
         compiled = experiment.circuit is None and experiment.recipe.encode is None
         checks = list(check_protocol(experiment.protocol, experiment.task, resources, compiled=compiled, full=full))
     unchecked = why_unchecked(checks, experiment.protocol is not None, full)
-    if (decoder := experiment.overrides.decoder) is not None:
-        from msdsim.studies.decoder_checks import check_decoder
-
-        table, *_ = findings = list(check_decoder(experiment.noisy, decoder, resources))
+    if job.task.decoder is not None:
+        table, *_ = findings = list(check_decoder(job.task, resources))
         checks += findings
         unchecked = unchecked or (
             f"The decoded error is not checked. {table.detail}" if table.status == "skipped" else None

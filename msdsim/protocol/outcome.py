@@ -1,10 +1,11 @@
-"""What a protocol gives on acceptance, at one ε or as polynomials in ε."""
+"""What a protocol gives on acceptance: exactly or as an estimate at one point, or as polynomials in ε."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, cast
 
 import flint
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from msdsim.base.balls import Ball, Polynomial, complex_ball, real_ball
 from msdsim.base.modular import Array
 from msdsim.base.paulis import negated_symbol, symbols_up_to_inverse, weyl_matrices
-from msdsim.protocol.estimates import Counts, Estimates
+from msdsim.protocol.estimates import Counts, Figure
 from msdsim.protocol.joint import Aim
 from msdsim.protocol.states import State
 
@@ -22,8 +23,27 @@ _DENSE_STEPS = 256
 _LEBESGUE_BOUND = 6  # How much interpolation at up to 1,025 Chebyshev points can magnify an error.
 
 
+Confidence = Literal["gap", "posterior", "detection count"]
+
+
 @dataclass(frozen=True)
-class Outcome:
+class Kept:
+    """The figures if only the syndromes down to some confidence are kept. `wrong` counts sampled errors."""
+
+    p_success: float
+    logical_error: float
+    wrong: int | None = None
+
+
+class Tradeoff(NamedTuple):
+    """A decoder's curve of soft post-selection. It starts with the syndromes that `confidence` ranks highest."""
+
+    confidence: Confidence
+    curve: list[Kept]
+
+
+@dataclass(frozen=True)
+class ExactOutcome:
     """The accepted runs, unnormalised. Every entry is to be multiplied by `scale`.
 
     Attributes:
@@ -33,22 +53,20 @@ class Outcome:
             and no observables it is the success alone.
         scale: An engine that knows ratios better than the success puts the success here.
         trace: The entries' own Tr(σ), if it is known better than their sum.
-        estimates: From the fault search, which has no entries.
-        counts: From a sampler, which has none either.
+        tradeoff: With a decoder, its curve. The `parities` are then those after its correction.
     """
 
     outputs: tuple[tuple[Ball, ...], ...]
     parities: Array | None = None
     scale: Ball = 1
     trace: Ball | None = None
-    estimates: Estimates | None = None
-    counts: Counts | None = None
+    tradeoff: Tradeoff | None = None
     _errors: dict[Aim, list[Ball]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def from_doubles(
         cls, matrices: Sequence[Array], parities: Array, steps: int, overlap: float | None = None
-    ) -> Outcome:
+    ) -> ExactOutcome:
         """The outcome after that many steps of a dense engine.
 
         It takes the observables' distribution, and each output's matrix or else the `overlap` with a joint target.
@@ -61,14 +79,6 @@ class Outcome:
         chances = np.array([complex_ball(chance, radius).real for chance in parities.ravel()], object)
         outputs = tuple(tuple(complex_ball(value, radius) for value in row) for row in traces)
         return cls(outputs, chances.reshape(parities.shape))
-
-    @classmethod
-    def estimated(cls, estimates: Estimates) -> Outcome:
-        return cls((), scale=flint.arb(estimates.success.value), trace=flint.arb(1), estimates=estimates)
-
-    @property
-    def is_exact(self) -> bool:
-        return self.estimates is None and self.counts is None
 
     @functools.cached_property
     def _trace(self) -> Ball:
@@ -99,9 +109,7 @@ class Outcome:
         return State("the output", tuple(value / self._trace for value in self.outputs[output]))
 
     def chance_of_any(self, values: Mapping[int, int]) -> Ball:
-        """That in an accepted run some observable, given by its position, differs from its value here."""
-        if self.estimates and self.estimates.error:  # Its values are the ideal ones.
-            return flint.arb(self.estimates.error.value)
+        """Return the probability that an accepted run has some observable, by its position, off its value here."""
         assert self.parities is not None
         differs = np.ones(self.parities.shape, bool)
         differs[tuple(values.get(place, slice(None)) for place in range(differs.ndim))] = False
@@ -109,8 +117,44 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class EstimatedOutcome:
+    """An estimate of the success, and of the error if the task has one and some run is accepted."""
+
+    acceptance: Figure
+    error: Figure | None
+    tradeoff: Tradeoff | None = field(default=None, kw_only=True)
+
+    @property
+    def success(self) -> Ball:
+        return flint.arb(self.acceptance.value)
+
+
+@dataclass(frozen=True)
+class SearchedOutcome(EstimatedOutcome):
+    """An estimate from the fault search. The error is at least `lower_bound`, the part that was listed in full."""
+
+    lower_bound: float | None
+
+
+@dataclass(frozen=True)
+class SampledOutcome(EstimatedOutcome):
+    """An estimate from shots."""
+
+    counts: Counts
+
+
+Outcome = ExactOutcome | EstimatedOutcome
+
+
+def all_exact(outcomes: Sequence[Outcome]) -> list[ExactOutcome]:
+    """Narrow the type of outcomes that only an exact engine can have given, such as those of a task with outputs."""
+    assert all(isinstance(outcome, ExactOutcome) for outcome in outcomes)
+    return cast(list[ExactOutcome], outcomes)
+
+
+@dataclass(frozen=True)
 class Response:
-    """An engine's `Outcome` as polynomials in 1 − ε. Theory has its own: see `theory/formula.py`."""
+    """An `ExactOutcome` as polynomials in 1 − ε. Theory has its own: see `theory/formula.py`."""
 
     outputs: tuple[tuple[Polynomial, ...], ...]
 
@@ -132,7 +176,7 @@ class Response:
 
     @classmethod
     def through(
-        cls, eps_values: Sequence[float], outcomes: Sequence[Outcome], dimension: int, outputs: int
+        cls, eps_values: Sequence[float], outcomes: Sequence[ExactOutcome], dimension: int, outputs: int
     ) -> Response:
         """The polynomials through outcomes at Chebyshev points. Their rounding errors join the constant terms."""
         nodes = [flint.acb(1 - real_ball(eps)) for eps in eps_values]
@@ -150,9 +194,9 @@ class Response:
             polynomials.append(tuple(map(interpolated, by_symbol)))
         return cls(tuple(polynomials))
 
-    def at(self, eps: float) -> Outcome:
+    def at(self, eps: float) -> ExactOutcome:
         kept = flint.acb(1 - real_ball(eps))
-        return Outcome(tuple(tuple(polynomial(kept) for polynomial in output) for output in self.outputs))
+        return ExactOutcome(tuple(tuple(polynomial(kept) for polynomial in output) for output in self.outputs))
 
 
 def output_paulis(dimension: int, outputs: Sequence[int]) -> list[tuple[int, int]]:

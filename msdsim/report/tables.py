@@ -5,6 +5,7 @@ import html
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import flint
 
@@ -12,6 +13,7 @@ from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits
 from msdsim.base.files import one_line, spreadsheet_text
 
 Cell = str | int | float | None
+Column = tuple[str, Sequence[Cell]]  # A heading, and the cells below it.
 
 
 def shown(cell: Cell, digits: int = 9) -> str:
@@ -41,6 +43,11 @@ def shown_within(value: float | None, uncertainty: float | None, most_digits: in
     return shown_ball(flint.arb(value, uncertainty), most_digits)
 
 
+def field_columns(records: Sequence[object], *names: str) -> list[Column]:
+    """Return a column for each of these fields of the records, with the field's name as its heading."""
+    return [(name, [getattr(record, name) for record in records]) for name in names]
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells keep their values, and are rounded to `digits` only where they are shown to a person."""
@@ -48,6 +55,11 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     digits: int = 9
+
+    @classmethod
+    def from_columns(cls, columns: Sequence[Column], digits: int = 9) -> Self:
+        header, cells = zip(*columns, strict=True)
+        return cls(header, list(zip(*cells, strict=True)), digits)
 
     def _cells(self) -> list[list[str]]:
         return [list(self.header), *([shown(cell, self.digits) for cell in row] for row in self.rows)]

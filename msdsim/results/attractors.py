@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from msdsim.report.tables import Table
+from msdsim.report.tables import Table, field_columns
 from msdsim.results.result import Block, Tabular
 from msdsim.studies.discovery import Attractor
 from msdsim.theory.attractors import MOST_ROUNDS
@@ -28,7 +28,7 @@ class Attractors(Tabular):
 
     def _blocks(self) -> list[Block]:
         names = ["name", "threshold", "order", "twirl", "spectral_radius", "infidelity", "state"]
-        table = Table(names, [[getattr(one, name) for name in names] for one in self.attractors], 6)
+        table = Table.from_columns(field_columns(self.attractors, *names), 6)
         return [
             f"{self.protocol}: {len(self.attractors) or 'no'} attractor(s) found",
             *([table] if self.attractors else []),

@@ -9,7 +9,7 @@ from msdsim.results.result import Block, Tabular
 from msdsim.results.roles import Roles
 from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import Share, Total, share_blocks
-from msdsim.results.shots import shown_interval
+from msdsim.results.shots import INTERVAL, shown_interval
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Budget(Tabular, SeriesFields):
         if self.is_estimate:
             figures[0] = f"{name}, ESTIMATED", shown_within(error, self.standard_error, 6)
             figures += [
-                ("95% interval", shown_interval(self.error_interval, 3)),
+                (INTERVAL, shown_interval(self.error_interval, 3)),
                 ("lower bound", shown(self.lower_bound, 3)),
             ]
         if not self._has_rounds:

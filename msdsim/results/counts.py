@@ -6,8 +6,8 @@ from msdsim.base.errors import option
 from msdsim.report.tables import Table
 from msdsim.results.points import Point
 from msdsim.results.result import Block, Result
-from msdsim.results.shots import shown_interval
-from msdsim.studies.shots import CONFIDENCE, Sample
+from msdsim.results.shots import INTERVAL, shown_interval
+from msdsim.studies.shots import Sample
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,6 @@ class Estimate(Result, Sample):
             )
         return [
             f"{self.protocol}: {self.accepted} of {self.shots} shots accepted, {self.wrong} with a wrong output",
-            Table(["figure", "measured", f"{CONFIDENCE:.0%} interval", "predicted"], rows, 6),
+            Table(["figure", "measured", INTERVAL, "predicted"], rows, 6),
             f"{verdict} (p = {self.p_value:.2g}).{advice}",
         ]

@@ -1,4 +1,4 @@
-"""The figures of one round at one input, from either road."""
+"""The figures of one round at one input, from theory or from a simulation."""
 
 import sys
 from dataclasses import dataclass, field, replace
@@ -9,12 +9,11 @@ from msdsim.base.errors import InternalError, LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.protocol.joint import Aim, Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.states import State
 from msdsim.theory.wigner import negativity, wigner_function
 
 _PHYSICAL_SLACK = 1e-11  # An input that is typed as a pure state may be this far from one.
-_NO_VIEWS: dict[str, Any] = dict.fromkeys(["bloch", "wigner", "wigner_negativity", "density_matrix"])
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,14 @@ class Point:
     eps: float | None
     infidelity: float | None
     p_success: float
-    eps_out: float | None
-    infidelity_out: float | None
-    eps_out_each: list[float] | None
-    uncertainty: float | None
-    bloch: list[float] | None
-    wigner: list[list[float]] | None
-    wigner_negativity: float | None
-    density_matrix: Array | None = field(repr=False, compare=False)
+    eps_out: float | None = None
+    infidelity_out: float | None = None
+    eps_out_each: list[float] | None = None
+    uncertainty: float | None = None
+    bloch: list[float] | None = None
+    wigner: list[list[float]] | None = None
+    wigner_negativity: float | None = None
+    density_matrix: Array | None = field(default=None, repr=False, compare=False)
     infidelity_joint: float | None = None
 
 
@@ -43,55 +42,42 @@ def infidelity_of(eps: float, dimension: int) -> float:
     return eps * (dimension - 1) / dimension
 
 
-def empty_point(eps: float | None, dimension: int) -> Point:
-    """That of an outcome that cannot occur. `eps` is None for a circuit that takes no inputs."""
-    infidelity = None if eps is None else infidelity_of(eps, dimension)
-    return Point(
-        eps=eps,
-        infidelity=infidelity,
-        p_success=0.0,
-        eps_out=None,
-        infidelity_out=None,
-        eps_out_each=None,
-        uncertainty=None,
-        **_NO_VIEWS,
-    )
+def point_without_output(eps: float | None, dimension: int, p_success: float) -> Point:
+    """`eps` is None for a circuit that takes no inputs."""
+    return Point(eps, None if eps is None else infidelity_of(eps, dimension), p_success)
 
 
-def joint_infidelity(outcome: Outcome, together: Aim) -> Ball | None:
+def joint_infidelity(outcome: ExactOutcome, together: Aim) -> Ball | None:
     return outcome.worst_error(together) * (together.dimension - 1) / together.dimension if outcome.possible else None
 
 
-def point_of(outcome: Outcome, target: Aim, eps: float | None) -> Point:
+def point_of(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
     """Turns balls into doubles. A figure outside its physical range, or too small for a double, is never given."""
     d = target.dimension
     levels = target.levels if isinstance(target, Joint) else d
     _require_physical("success", outcome.success, 1)
-    if not outcome.possible:
-        return empty_point(eps, levels)
-    if outcome.success < sys.float_info.min:
+    if outcome.possible and outcome.success < sys.float_info.min:
         raise LimitError(
             f"The success is {outcome.success.mid().str(3, radius=False)}, which no double can hold, and it would "
             "pass for 0. Post-select less, or give a smaller code."
         )
-    if not outcome.outputs:
-        return replace(empty_point(eps, levels), p_success=to_float(outcome.success))
+    point = point_without_output(eps, levels, to_float(outcome.success) if outcome.possible else 0.0)
+    if not (outcome.possible and outcome.outputs):
+        return point
     balls = outcome.errors(target)
     for ball in balls:
         _require_physical("eps_out", ball, d / (d - 1))
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     infidelity = infidelity_of(errors[worst], d)
-    return Point(
-        eps=eps,
-        infidelity=None if eps is None else infidelity_of(eps, levels),
-        p_success=to_float(outcome.success),
+    return replace(
+        point,
         eps_out=errors[worst],
         infidelity_out=infidelity,
         eps_out_each=errors,
         uncertainty=error_bound(balls[worst]),
         infidelity_joint=infidelity if len(errors) == 1 else None,
-        **_NO_VIEWS | ({} if isinstance(target, Joint) else _views_of(outcome.state(worst))),
+        **({} if isinstance(target, Joint) else _views_of(outcome.state(worst))),
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from msdsim.report.tables import Table
+from msdsim.report.tables import Table, field_columns
 from msdsim.results.result import Block, Tabular
 from msdsim.studies.scans import ScanRow
 
@@ -29,23 +29,11 @@ class Scan(Tabular):
     def _blocks(self) -> list[Block]:
         good = [row for row in self.codes if not row.error]
         bad = [row for row in self.codes if row.error]
-        names = [
-            "name",
-            "n",
-            "k",
-            "distance",
-            "state",
-            "threshold",
-            "order",
-            "coefficient",
-            "p_success",
-            "cost",
-        ]
-        table = Table(names, [[getattr(row, name) for name in names] for row in good[:_SHOWN_ROWS]], 5)
+        names = "name", "n", "k", "distance", "state", "threshold", "order", "coefficient", "p_success", "cost"
         blocks: list[Block] = [
             f"{len(good)} codes, {sum(row.threshold is not None for row in good)} with a threshold. "
             f"Success and cost (raw states per output) are at eps = {self.eps:g}.",
-            table,
+            Table.from_columns(field_columns(good[:_SHOWN_ROWS], *names), 5),
         ]
         if self.dropped:
             blocks.append(f"{self.dropped} more had the same round as one of these, and were dropped.")

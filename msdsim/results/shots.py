@@ -3,33 +3,27 @@
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from msdsim.report.tables import Cell, Table
-from msdsim.studies.shots import CONFIDENCE, CircuitSample
+from msdsim.protocol.estimates import CONFIDENCE
+from msdsim.report.tables import Column, field_columns
+from msdsim.studies.shots import CircuitSample
 
 INTERVAL = f"{CONFIDENCE:.0%} interval"
 
 
-def sample_table(
-    given: list[str], places: Sequence[list[Cell]], samples: Sequence[CircuitSample], with_ones: bool
-) -> Table:
-    """A row for each sample, which starts with its place: the values of what is `given`."""
-    estimates = [
-        {
-            "eps_out": (sample.eps_out, sample.eps_out_interval),
-            "logical_error": (sample.logical_error, sample.logical_error_interval),
-            **{f"p_one L{one.index}": (one.p_one, one.p_one_interval) for one in sample.observables if with_ones},
-            "p_success": (sample.p_success, sample.p_success_interval),
-        }
-        for sample in samples
-    ]
-    names = [name for name in estimates[0] if any(row[name][0] is not None for row in estimates)]
-    header = [*given, "accepted", "wrong"]
-    rows: list[list[Cell]] = [[*place, s.accepted, s.wrong] for place, s in zip(places, samples, strict=True)]
-    for name in names:
-        header += [name, INTERVAL]
-        for row, estimate in zip(rows, estimates, strict=True):
-            row += [estimate[name][0], shown_interval(estimate[name][1])]
-    return Table(header, rows, 4)
+def sample_columns(samples: Sequence[CircuitSample], with_ones: bool) -> list[Column]:
+    """Return the counts, and each figure that some sample has, with its interval beside it."""
+
+    def estimate(records: Sequence[object], name: str, suffix: str = "") -> list[Column]:
+        values = [getattr(record, name) for record in records]
+        intervals = [shown_interval(getattr(record, f"{name}_interval")) for record in records]
+        return [(name + suffix, values), (INTERVAL, intervals)] if set(values) != {None} else []
+
+    columns = field_columns(samples, "accepted", "wrong")
+    columns += estimate(samples, "eps_out") + estimate(samples, "logical_error")
+    if with_ones:
+        for observables in zip(*(sample.observables for sample in samples), strict=True):
+            columns += estimate(observables, "p_one", f" L{observables[0].index}")
+    return columns + estimate(samples, "p_success")
 
 
 def shown_interval(interval: list[float] | None, digits: int = 4) -> str | None:

@@ -1,20 +1,24 @@
-"""One point of a simulation: from an exact outcome, or from a sampler's counts."""
+"""One point of a simulation, from an outcome of any kind."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, make_dataclass, replace
-from typing import Any
-
-import flint
+from typing import Any, Self
 
 from msdsim.base.balls import Ball, error_bound, optional_float, to_float
 from msdsim.checks.agreement import relative_difference
 from msdsim.circuits.task import Task
-from msdsim.protocol.estimates import Counts, Estimates
+from msdsim.protocol.estimates import Counts
 from msdsim.protocol.noise import RULES
-from msdsim.protocol.outcome import Outcome
-from msdsim.results.points import Point, empty_point, infidelity_of, joint_infidelity, point_of
-from msdsim.studies.decoding.tradeoff import Kept
+from msdsim.protocol.outcome import (
+    Confidence,
+    EstimatedOutcome,
+    ExactOutcome,
+    Kept,
+    Outcome,
+    SampledOutcome,
+    SearchedOutcome,
+)
+from msdsim.results.points import Point, infidelity_of, joint_infidelity, point_of, point_without_output
 from msdsim.studies.shots import CircuitSample, circuit_sample_of
 
 
@@ -29,6 +33,20 @@ class ObservablePoint:
     p_one: float | None
     ideal: int | None
     p_one_ideal: float | None = None
+
+
+@dataclass(frozen=True)
+class Enclosures:
+    """The balls behind a point's figures, which say how many digits to show. `p_one` is by the observable's index."""
+
+    p_success: Ball | None = None
+    eps_out: Ball | None = None
+    infidelity_out: Ball | None = None
+    infidelity_joint: Ball | None = None
+    logical_error: Ball | None = None
+    p_one: Mapping[int, Ball] = field(default_factory=dict)
+    error_with_s: Ball | None = None
+    expected_volume: Ball | None = None
 
 
 _Rates: Any = make_dataclass("_Rates", [(rule.flag, float | None, None) for rule in RULES], frozen=True, kw_only=True)
@@ -68,37 +86,44 @@ class SimulatedPoint(Point, _Rates):
     p_success_standard_error: float | None = None
     error_with_s: float | None = None
     tradeoff: list[Kept] | None = None
-    confidence: str | None = None
+    confidence: Confidence | None = None
     survival: list[float] | None = None
     expected_volume: float | None = None
-    _balls: dict[str, Ball] = field(default_factory=dict, repr=False, compare=False)  # By a table's heading.
+    _enclosures: Enclosures = field(default=Enclosures(), repr=False, compare=False)
+
+    @property
+    def _is_sampled(self) -> bool:
+        """Whether its figures come from shots alone."""
+        return self._enclosures.p_success is None
+
+    def _enclosing(self, **balls: Any) -> Self:
+        return replace(self, _enclosures=replace(self._enclosures, **balls))
 
 
 def simulated_point(
-    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, noise: Mapping[str, Any]
+    task: Task, outcome: Outcome, theory: ExactOutcome | None, eps: float | None, noise: Mapping[str, Any]
 ) -> SimulatedPoint:
     """From any engine's outcome. `eps` is the inputs' error, or None with no inputs. `noise` has fields by name."""
-    if outcome.counts is not None:
-        return _sampled_point(task, outcome.counts, eps, noise)
-    if outcome.estimates is not None:
-        return _estimated_point(task, outcome.estimates, noise)
-    return _exact_point(task, outcome, theory, eps, noise)
+    if isinstance(outcome, ExactOutcome):
+        point = _exact_point(task, outcome, theory, eps)
+    else:
+        point = _estimated_point(task, outcome, eps)
+    confidence, curve = outcome.tradeoff or (None, None)
+    return replace(point, tradeoff=curve, confidence=confidence, **noise)
 
 
 def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
     """The figures of a circuit as it is written, with the error from the run that scores its state."""
-    balls = point._balls | {name: ball for name, ball in scored._balls.items() if name == "logical_error"}
     sample = point.sample
     if sample and scored.sample:
         of_error = ("wrong", "logical_error", "logical_error_interval")
         sample = replace(sample, **{name: getattr(scored.sample, name) for name in of_error})
     of_error_too = ("logical_error", "standard_error", "error_interval", "lower_bound")
     return replace(
-        point,
+        point._enclosing(logical_error=scored._enclosures.logical_error),
         uncertainty=max(filter(None, (point.uncertainty, scored.uncertainty)), default=scored.uncertainty),
         is_estimate=point.is_estimate or scored.is_estimate,
         sample=sample,
-        _balls=balls,
         **{name: getattr(scored, name) for name in of_error_too},
     )
 
@@ -108,68 +133,35 @@ def observable_points(task: Task, chances: Iterable[float | None] | None = None)
     return [ObservablePoint(one.index, chance, one.ideal, one.p_one_ideal) for one, chance in pairs]
 
 
-def _estimated_point(task: Task, estimates: Estimates, noise: Mapping[str, Any]) -> SimulatedPoint:
-    """`uncertainty` reaches the far end of the error's interval."""
-    success, error = estimates.success, estimates.error
-    point = SimulatedPoint(
-        **vars(replace(empty_point(None, 2), p_success=success.value)),
-        **noise,
-        observables=observable_points(task),
-        is_estimate=True,
-        p_success_standard_error=success.standard_error,
-        _balls={"p_success": flint.arb(success.value, success.standard_error)},
-    )
-    if error is None:
-        return point
-    if len(task.observables) == 1:
-        point = replace(point, observables=observable_points(task, [abs(task.ideals[0] - error.value)]))
-    return replace(
-        point,
-        logical_error=error.value,
-        uncertainty=max(error.value - error.low, error.high - error.value),
-        standard_error=error.standard_error,
-        error_interval=[error.low, error.high],
-        lower_bound=estimates.lower_bound,
-        _balls=point._balls | {"logical_error": flint.arb(error.value, error.standard_error)},
-    )
-
-
-def _exact_point(
-    task: Task, outcome: Outcome, theory: Outcome | None, eps: float | None, noise: Mapping[str, Any]
-) -> SimulatedPoint:
+def _exact_point(task: Task, outcome: ExactOutcome, theory: ExactOutcome | None, eps: float | None) -> SimulatedPoint:
     point = point_of(outcome, task.aim, eps)
-    balls = {"p_success": outcome.success}
+    balls = Enclosures(outcome.success)
     if outcome.possible:
-        balls |= {f"p_one L{one.index}": outcome.chance_of_any({at: 0}) for at, one in enumerate(task.observables)}
-        if task.ideals:
-            balls["logical_error"] = outcome.chance_of_any(task.ideals)
+        ones = {one.index: outcome.chance_of_any({at: 0}) for at, one in enumerate(task.observables)}
+        wrong = outcome.chance_of_any(task.ideals) if task.ideals else None
+        balls = replace(balls, p_one=ones, logical_error=wrong)
         if task.outputs:
-            error = outcome.worst_error(task.aim)
-            d = task.aim.dimension
-            balls |= {"eps_out": error, "infidelity_out": error * (d - 1) / d}
-            if task.joint:
-                balls["infidelity_joint"] = balls["infidelity_out"]
+            error, infidelity = outcome.worst_error(task.aim), joint_infidelity(outcome, task.aim)
+            balls = replace(balls, eps_out=error, infidelity_out=infidelity, infidelity_joint=task.joint and infidelity)
         else:
-            others = [ball for name, ball in balls.items() if name != "p_success"] or [outcome.success]
-            point = replace(point, uncertainty=max(map(error_bound, others)))
-    values = {name: to_float(ball) for name, ball in balls.items()} if task.observables else {}
+            figures = [ball for ball in (*ones.values(), wrong) if ball is not None] or [outcome.success]
+            point = replace(point, uncertainty=max(map(error_bound, figures)))
     return SimulatedPoint(
         **vars(point),
         analytic=point_of(theory, task.aim, eps) if theory else None,
         difference=relative_difference(outcome, theory, task) if theory else None,
-        observables=observable_points(task, (values.get(f"p_one L{one.index}") for one in task.observables)),
-        logical_error=values.get("logical_error"),
-        **noise,
-        _balls=balls,
+        observables=observable_points(task, map(to_float, balls.p_one.values()) if balls.p_one else None),
+        logical_error=optional_float(balls.logical_error),
+        _enclosures=balls,
     )
 
 
 def with_joint_infidelity(
-    point: SimulatedPoint, together: Task, outcome: Outcome, theory: Outcome | None
+    point: SimulatedPoint, together: Task, outcome: ExactOutcome, theory: ExactOutcome | None
 ) -> SimulatedPoint:
     """From the outcomes of the same point, with the outputs held against their joint target."""
     ball = joint_infidelity(outcome, together.aim)
-    point = replace(point, infidelity_joint=optional_float(ball), _balls=point._balls | {"infidelity_joint": ball})
+    point = replace(point._enclosing(infidelity_joint=ball), infidelity_joint=optional_float(ball))
     if theory is None or point.analytic is None:
         return point
     return replace(
@@ -179,30 +171,42 @@ def with_joint_infidelity(
     )
 
 
-def _sampled_point(task: Task, counts: Counts, eps: float | None, noise: Mapping[str, Any]) -> SimulatedPoint:
-    """Estimates. `uncertainty` reaches the far end of the error's interval."""
+def _estimated_point(task: Task, outcome: EstimatedOutcome, eps: float | None) -> SimulatedPoint:
+    point = SimulatedPoint(
+        **vars(point_without_output(eps, task.dimension, outcome.acceptance.value)), is_estimate=True
+    )
+    if error := outcome.error:
+        interval = [error.low, error.high]
+        point = replace(
+            point, uncertainty=error.uncertainty, standard_error=error.standard_error, error_interval=interval
+        )
+    if isinstance(outcome, SampledOutcome):
+        return _with_counts(point, task, outcome.counts)
+    assert isinstance(outcome, SearchedOutcome)
+    # The search knows how often an observable is 1 only if no other can be the wrong one.
+    ones = [abs(task.ideals[0] - error.value)] if error and len(task.observables) == 1 else None
+    return replace(
+        point,
+        observables=observable_points(task, ones),
+        logical_error=error.value if error else None,
+        lower_bound=outcome.lower_bound,
+        p_success_standard_error=outcome.acceptance.standard_error,
+        _enclosures=Enclosures(outcome.acceptance.ball, logical_error=error and error.ball),
+    )
+
+
+def _with_counts(point: SimulatedPoint, task: Task, counts: Counts) -> SimulatedPoint:
     sample = circuit_sample_of(task, counts)
+    observables = observable_points(task, (one.p_one for one in sample.observables))
+    point = replace(point, sample=sample, observables=observables, logical_error=sample.logical_error)
+    if sample.eps_out is None:
+        return point
     d = task.aim.dimension
-    point = replace(empty_point(eps, task.dimension), p_success=sample.p_success)
-    error = sample.logical_error
-    interval = sample.logical_error_interval
-    if sample.eps_out is not None:
-        error, interval = sample.eps_out, sample.eps_out_interval
-        each = [wrong / counts.accepted * d / (d - 1) for wrong in counts.wrong_outputs]
-        point = replace(point, eps_out=error, infidelity_out=infidelity_of(error, d), eps_out_each=each)
-        if task.joint or len(task.outputs) == 1:
-            point = replace(point, infidelity_joint=point.infidelity_out)
-    if error is not None and interval is not None:
-        point = replace(point, uncertainty=max(error - interval[0], interval[1] - error))
-    scale = d / (d - 1) if task.outputs else 1
-    spread = None if error is None else math.sqrt(error * max(0.0, scale - error) / counts.accepted)
-    return SimulatedPoint(
-        **vars(point),
-        sample=sample,
-        **noise,
-        observables=observable_points(task, (one.p_one for one in sample.observables)),
-        is_estimate=True,
-        standard_error=spread,
-        error_interval=interval,
-        logical_error=sample.logical_error,
+    infidelity = infidelity_of(sample.eps_out, d)
+    return replace(
+        point,
+        eps_out=sample.eps_out,
+        infidelity_out=infidelity,
+        eps_out_each=[wrong / counts.accepted * d / (d - 1) for wrong in counts.wrong_outputs],
+        infidelity_joint=infidelity if task.joint or len(task.outputs) == 1 else None,
     )

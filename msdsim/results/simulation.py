@@ -7,13 +7,12 @@ from typing import Any
 
 from msdsim.checks.agreement import TOLERANCE
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES
-from msdsim.report.tables import Cell, Table, shown, shown_ball
+from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball
 from msdsim.results.points import measure_names
 from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
 from msdsim.results.roles import Roles
-from msdsim.results.shots import sample_table, shown_interval
+from msdsim.results.shots import INTERVAL, sample_columns, shown_interval
 from msdsim.results.simulated_points import SimulatedPoint
-from msdsim.studies.decoding.tradeoff import DETECTION_COUNT
 
 _SHOWN_OF_A_TRADEOFF = 8
 
@@ -54,13 +53,11 @@ class Simulation(Tabular):
         if first.observables:
             ideals = (f"L{one.index} is {'random' if one.ideal is None else one.ideal}" for one in first.observables)
             blocks.append(f"Without noise, {', '.join(ideals)}.")
-        given, places = self._places()
-        if first._balls:
-            blocks.append(self._exact_table(given, places))
+        if not first._is_sampled:
+            blocks.append(Table.from_columns(self._places() + self._figures()))
         if first.sample:
             blocks.append(f"{first.sample.shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
-            samples = [point.sample for point in self.points if point.sample]
-            blocks.append(sample_table(given, places, samples, self._shows_ones))
+            blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), 4))
         if first.is_estimate and not first.sample:
             blocks.append(f"These are ESTIMATES, from the fault search with seed {self.seed}.")
         if first.tradeoff and len(self.points) == 1:
@@ -71,67 +68,56 @@ class Simulation(Tabular):
 
     def _summary(self) -> Table:
         """Its rows in a comparison."""
-        given, places = self._places()
-        samples = [point.sample for point in self.points if point.sample]
-        table = (
-            self._exact_table(given, places) if self.points[0]._balls else sample_table(given, places, samples, False)
-        )
-        return Table(["engine", *table.header], [[self.engine, *row] for row in table.rows])
+        figures = self._samples(with_ones=False) if self.points[0]._is_sampled else self._figures()
+        return Table.from_columns([("engine", [self.engine] * len(self.points)), *self._places(), *figures])
 
-    def _places(self) -> tuple[list[str], list[list[Cell]]]:
-        """The headings of what tells the points apart, and each point's values."""
-        flags = [*(rule.flag for rule in RULES), "bias", MODEL_FLAG, MODEL_BIAS_FLAG]
-        columns = {flag: [getattr(point, flag) for point in self.points] for flag in flags}
-        for gate in self.points[0].gate_rates:
-            columns[f"rate of {gate}"] = [point.gate_rates[gate] for point in self.points]
-        columns = {name: values for name, values in columns.items() if len(set(values)) > 1}
-        if self.roles.inputs or self.roles.rotations:
-            name = measure_names(self._as_infidelity)[0]
-            columns = {name: [getattr(point, name) for point in self.points]} | columns
-        if not columns or any(point.noise_scale != 1 for point in self.points):
-            columns["noise_scale"] = [point.noise_scale for point in self.points]
-        return list(columns), list(map(list, zip(*columns.values(), strict=True)))
+    def _places(self) -> list[Column]:
+        """Return the columns that tell the points apart."""
+        points = self.points
+        noises = field_columns(points, *(rule.flag for rule in RULES), "bias", MODEL_FLAG, MODEL_BIAS_FLAG)
+        noises += [(f"rate of {gate}", [point.gate_rates[gate] for point in points]) for gate in points[0].gate_rates]
+        has_input = self.roles.inputs or self.roles.rotations
+        columns = field_columns(points, measure_names(self._as_infidelity)[0]) if has_input else []
+        columns += [(heading, values) for heading, values in noises if len(set(values)) > 1]
+        if not columns or any(point.noise_scale != 1 for point in points):
+            columns += field_columns(points, "noise_scale")
+        return columns
 
-    def _exact_table(self, given: list[str], places: list[list[Cell]]) -> Table:
-        """Each figure has only the digits that are known."""
-        observables = self.points[0].observables
-        out = measure_names(self._as_infidelity)[1]
-        names = [out] if self.roles.outputs else []
-        if any("infidelity_joint" in point._balls for point in self.points):
-            names.append("infidelity_joint")
+    def _samples(self, with_ones: bool) -> list[Column]:
+        return sample_columns([point.sample for point in self.points if point.sample], with_ones)
+
+    def _figures(self) -> list[Column]:
+        """Return the computed figures, each with only the digits that are known, and beside theory's if it has any."""
+        points, observables = self.points, self.points[0].observables
+        enclosures = [point._enclosures for point in points]
+        most_digits = 9 if self.roles.outputs else 12
+
+        def known(name: str, digits: int = most_digits) -> list[Cell]:
+            return [shown_ball(getattr(one, name), digits) for one in enclosures]
+
+        errors = [measure_names(self._as_infidelity)[1]] if self.roles.outputs else []
+        if any(one.infidelity_joint is not None for one in enclosures):
+            errors.append("infidelity_joint")
+        columns: list[Column] = []
+        if self.agrees is not None:
+            for name in *errors, "p_success":
+                columns += [(name, known(name)), ("theory", [getattr(point.analytic, name) for point in points])]
+            return [*columns, ("difference", [f"{point.difference:.1e}" for point in points])]
         if self.roles.metric == "logical_error" or any(observable.ideal is not None for observable in observables):
-            names.append("logical_error")
-        if self._shows_ones and not self.points[0].is_estimate:
-            names += [f"p_one L{observable.index}" for observable in observables]
-        names.append("p_success")
-        digits = 9 if self.roles.outputs else 12
-        rows = [[shown_ball(point._balls.get(name), digits) for name in names] for point in self.points]
-        if self.agrees is None:
-            further = self._further_columns()
-            every_row = zip(places, rows, *further.values(), strict=True)
-            return Table([*given, *names, *further], [[*place, *row, *more] for place, row, *more in every_row])
-        compared = [name for name in names if name in (out, "infidelity_joint", "p_success")]
-        header = list(given)
-        for name in compared:
-            header += [name, "theory"]
-        beside_theory = []
-        for place, row, point in zip(places, rows, self.points, strict=True):
-            cells = list(place)
-            for name in compared:
-                cells += [row[names.index(name)], getattr(point.analytic, name)]
-            beside_theory.append([*cells, f"{point.difference:.1e}"])
-        return Table([*header, "difference"], beside_theory)
-
-    def _further_columns(self) -> dict[str, list[Cell]]:
-        """Those that only some runs have."""
-        columns: dict[str, list[Cell]] = {
-            "standard error": [shown(point.standard_error, 2) for point in self.points],
-            "95% interval": [shown_interval(point.error_interval, 3) or shown(None) for point in self.points],
-            "lower bound": [shown(point.lower_bound, 3) for point in self.points],
-            "error with S": [shown_ball(point._balls.get("error_with_s"), 6) for point in self.points],
-            "expected_volume": [shown_ball(point._balls.get("expected_volume"), 6) for point in self.points],
-        }
-        return {name: cells for name, cells in columns.items() if set(cells) != {shown(None)}}
+            errors.append("logical_error")
+        columns += [(name, known(name)) for name in errors]
+        if self._shows_ones and not points[0].is_estimate:
+            for index in (observable.index for observable in observables):
+                ones = [shown_ball(one.p_one.get(index), most_digits) for one in enclosures]
+                columns.append((f"p_one L{index}", ones))
+        optional: list[Column] = [
+            ("standard error", [shown(point.standard_error, 2) for point in points]),
+            (INTERVAL, [shown(shown_interval(point.error_interval, 3)) for point in points]),
+            ("lower bound", [shown(point.lower_bound, 3) for point in points]),
+            ("error with S", known("error_with_s", 6)),
+            ("expected_volume", known("expected_volume", 6)),
+        ]
+        return [*columns, ("p_success", known("p_success")), *(one for one in optional if set(one[1]) != {shown(None)})]
 
     def _verdict(self) -> str:
         if not self.agrees:
@@ -154,12 +140,11 @@ def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
         if len(set(successes)) == len(curve):
             break
     rows: list[list[Cell]] = [[text, kept.logical_error or zero] for text, kept in zip(successes, curve, strict=True)]
-    ranking = f", ranked by {point.confidence}" if point.confidence else ""
     blocks: list[Block] = [
-        f"Keeping only the more confident syndromes{ranking}{remark}:",
+        f"Keeping only the more confident syndromes, ranked by {point.confidence}{remark}:",
         Table(["p_success", "logical_error"], rows, digits),
     ]
-    if point.confidence == DETECTION_COUNT:
+    if point.confidence == "detection count":
         blocks.append(
             "The decoder gives no gap here, and a better ranking may reach a far lower error at each success."
         )

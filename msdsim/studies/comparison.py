@@ -9,7 +9,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.joint import Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.theory.responses import protocol_response
@@ -28,7 +28,7 @@ class Theory:
     def against(self, joint: Joint | None) -> "Theory":
         return replace(self, protocol=self.protocol and replace(self.protocol, joint=joint))
 
-    def at(self, grid: list[Parameters]) -> list[Outcome | None]:
+    def at(self, grid: list[Parameters]) -> list[ExactOutcome | None]:
         if self.protocol is None:
             return [None] * len(grid)
         resources = self.resources.with_subfolder("joint-theory" if self.protocol.joint else "theory")
@@ -42,7 +42,7 @@ class Theory:
 
 def run_together(
     engine: str, task: Task, grid: list[Parameters], apart: engines.Run, resources: Resources
-) -> tuple[Task, list[Outcome]] | None:
+) -> tuple[Task, list[ExactOutcome]] | None:
     """Several outputs with a target each, run again against all those targets at once, unless that is much slower."""
     if task.joint is not None or len(task.outputs) < 2:
         return None
@@ -53,6 +53,6 @@ def run_together(
         with contextlib.suppress(LimitError):
             able, plan = engines.cheapest_plan(name, together, grid, patient)
             if plan.cost.seconds(grid) < seconds:
-                return together, engines.run_planned(name, together, grid, patient, (able, plan)).outcomes
+                return together, all_exact(engines.run_planned(name, together, grid, patient, (able, plan)).outcomes)
     log.warning("infidelity_joint is left out, since it would take much longer than the rest.")
     return None

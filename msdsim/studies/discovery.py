@@ -11,6 +11,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.clifford_group import clifford_group, density_matrix
+from msdsim.protocol.outcome import all_exact
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import named_states
 from msdsim.synthesis.decoder import compile_protocol
@@ -81,6 +82,6 @@ def _amplitudes(found: Found) -> str:
 def require_simulation_agrees(protocol: Protocol, eps: float, resources: Resources) -> None:
     """One round by the other road."""
     task = compile_protocol(protocol)
-    (simulated,) = run(AUTO, task, [Parameters(eps)], resources).outcomes
+    (simulated,) = all_exact(run(AUTO, task, [Parameters(eps)], resources).outcomes)
     if not agree(simulated, protocol_response(protocol, protocol.target, resources).at(eps), task):
         raise InternalError(f"Theory and simulation disagree on {protocol.code.name}, at eps = {eps}.")

@@ -19,7 +19,7 @@ from msdsim.engines import AUTO, cheapest_plan, response_points, run, simulated_
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.protocol.states import State
 from msdsim.theory.rounds import Round, floor_of, threshold_above
 
@@ -48,13 +48,12 @@ class Floors:
 
 def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Resources) -> Floors:
     """For a task before the `noise` is placed. `asked` names an engine, or is `auto`."""
-    target = clean.target
 
     def at_gate_noise(rate: float) -> Task:
         return with_noise(clean, noise.at(gate=rate), warn=False)
 
     def error_of(task: Task, eps: float) -> Ball | None:
-        return _error(run(asked, task, [Parameters(eps)], resources).outcomes[0], target)
+        return task.error_in(run(asked, task, [Parameters(eps)], resources).outcomes[0])
 
     def gain_at_eps(rate: float) -> float:
         return _gain(eps, error_of(at_gate_noise(rate), eps))
@@ -76,8 +75,8 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
 def simulated_round(name: str, task: Task, engine: str, resources: Resources, asked: str = AUTO) -> Round:
     """`engine` gives its response, and `asked` runs each input that this cannot serve."""
 
-    def afresh(state: State | None, eps: float) -> Outcome:
-        return run(asked, task.with_inputs(state or task.target), [Parameters(eps)], resources).outcomes[0]
+    def afresh(state: State | None, eps: float) -> ExactOutcome:
+        return all_exact(run(asked, task.with_inputs(state or task.target), [Parameters(eps)], resources).outcomes)[0]
 
     response = simulated_response(engine, task, resources)
     return Round(name, len(task.inputs), response, afresh, task.aim, twirl_depolarizes(task.target))
@@ -105,10 +104,6 @@ def floor_curve(task: Task, rates: list[float]) -> list[tuple[float, float]]:
     return curve
 
 
-def _error(outcome: Outcome, target: State) -> Ball | None:
-    return outcome.worst_error(target) if outcome.possible else None
-
-
 def _gain(eps: float, error: Ball | None) -> float:
     """From −1 to 1, and positive if the round helps."""
     if error is None:
@@ -123,7 +118,7 @@ def _best_gain(task: Task, engine: str, resources: Resources) -> float:
     response = simulated_response(engine, task, resources)
 
     def loss(eps: float) -> float:
-        return -_gain(eps, _error(response.at(eps), task.target))
+        return -_gain(eps, task.error_in(response.at(eps)))
 
     grid = np.geomspace(1e-6, 0.9, 60)
     best = int(np.argmin([loss(eps) for eps in grid]))

@@ -19,7 +19,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, Run, ask, engines_named, run
 from msdsim.engines.answers import Savings
 from msdsim.engines.plans import Parameters
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome, Outcome
 
 _RUNS_FOR_ALL_SHARES = 5  # What a backward pass costs.
 _LEAST_PATIENCE = 1.0  # Seconds.
@@ -39,16 +39,17 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
     places = places_of(task.circuit)
     point = Parameters(eps)
     (whole,) = done.outcomes
-    if not places or not whole.possible:
+    if not places or not whole.success > 0:
         return []
     found = None
-    asked = engine if whole.is_exact else done.engine.name
+    is_exact = isinstance(whole, ExactOutcome)
+    asked = engine if is_exact else done.engine.name
     if any(Capability.SHARES in one.offers for one in engines_named(asked)):
         try:
             # It is worth planning only if it beats a run for each location.
             patience = max(_LEAST_PATIENCE, done.seconds * max(1, len(places) / _RUNS_FOR_ALL_SHARES))
             resources = replace(resources, patience=patience)
-            found = ask(Capability.SHARES, asked, task, point, whole, resources, takes_estimates=not whole.is_exact)
+            found = ask(Capability.SHARES, asked, task, point, whole, resources, takes_estimates=not is_exact)
         except LimitError:
             if asked != AUTO:
                 raise
@@ -77,6 +78,6 @@ def _one_by_one(
             outcome = run(engine, without(location), [point], resources).outcomes[0]
             rest = task.error_in(outcome)
             fall = flint.arb(0) if error is None or rest is None else error - rest
-            found[location] = outcome.success - whole.success, fall if outcome.possible else None
+            found[location] = outcome.success - whole.success, fall if outcome.success > 0 else None
             progress.update(len(found) / len(locations))
     return found

@@ -3,17 +3,14 @@
 If 1,308 of 10,000 shots are accepted, and 18 of those have a wrong qubit, the success is 0.1308 and ε′ is 2·18/1308.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msdsim.base.balls import to_float
 from msdsim.circuits.task import Task
-from msdsim.protocol.estimates import Counts
-from msdsim.protocol.outcome import Outcome
-
-CONFIDENCE = 0.95
+from msdsim.protocol.estimates import Counts, binomial_interval
+from msdsim.protocol.outcome import ExactOutcome
 
 
 @dataclass(frozen=True)
@@ -49,10 +46,9 @@ class CircuitSample(Sample):
 
 def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
     def estimate(hits: int) -> tuple[float | None, list[float] | None]:
-        return (hits / counts.accepted, interval_of(hits, counts.accepted)) if counts.accepted else (None, None)
+        return (hits / counts.accepted, binomial_interval(hits, counts.accepted)) if counts.accepted else (None, None)
 
-    wrong = max(counts.wrong_outputs, default=counts.logical_errors)
-    sample = sample_of(counts.shots, counts.accepted, wrong, task.aim.dimension)
+    sample = sample_of(counts.shots, counts.accepted, counts.wrong, task.aim.dimension)
     error, interval = estimate(counts.logical_errors) if task.ideals else (None, None)
     pairs = zip(task.observables, counts.ones, strict=True)
     return CircuitSample(
@@ -66,40 +62,19 @@ def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
 def sample_of(shots: int, accepted: int, wrong: int, dimension: int) -> Sample:
     scale = dimension / (dimension - 1)
     error = scale * wrong / accepted if accepted else None
-    interval = [scale * end for end in interval_of(wrong, accepted)] if accepted else None
+    interval = [scale * end for end in binomial_interval(wrong, accepted)] if accepted else None
     return Sample(
         shots=shots,
         accepted=accepted,
         wrong=wrong,
         p_success=accepted / shots,
-        p_success_interval=interval_of(accepted, shots),
+        p_success_interval=binomial_interval(accepted, shots),
         eps_out=error,
         eps_out_interval=interval,
     )
 
 
-def interval_of(hits: int, trials: int) -> list[float]:
-    """Clopper and Pearson's, from SciPy's beta quantiles.
-
-    `binomtest(...).proportion_ci` finds the same ends only to 2·10⁻¹², which is no digit of 5 hits in 10¹² trials.
-    """
-    from scipy.special import betaincinv
-
-    tail = (1 - CONFIDENCE) / 2
-    low = betaincinv(hits, trials - hits + 1, tail) if hits else 0
-    high = betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1
-    return [float(low), float(high)]
-
-
-def p_value_of(tests: Sequence[tuple[int, int, float]]) -> float:
-    """For rows of (hits, trials, predicted chance): the least exact binomial p-value, times the number of tests."""
-    from scipy.stats import binomtest
-
-    p_values = [binomtest(hits, trials, min(1.0, max(0.0, chance))).pvalue for hits, trials, chance in tests if trials]
-    return min(1.0, float(min(p_values)) * len(p_values))
-
-
-def drawn_counts(task: Task, outcome: Outcome, shots: int, random: np.random.Generator) -> Counts:
+def drawn_counts(task: Task, outcome: ExactOutcome, shots: int, random: np.random.Generator) -> Counts:
     """Shots from the exact probabilities. Of the outputs, only the worst is measured."""
     accepted = int(random.binomial(shots, min(1.0, to_float(outcome.success))))
     wrong_outputs = []

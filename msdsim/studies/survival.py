@@ -21,7 +21,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 _UNASKED_SECONDS = 1.0
 
@@ -54,7 +54,7 @@ def survival_of(
             chances[last:] = successes
             break
         accept = tuple(parity for parity, layer in zip(task.accept, due, strict=True) if layer <= last)
-        so_far = replace(task, accept=accept, outputs=(), observables=(), joint=None, decoded=())
+        so_far = replace(task, accept=accept, outputs=(), observables=(), joint=None, decoded=(), decoder=None)
         so_far = so_far.with_operations(op for layer, op in timeline if min(layer, count - 1) <= last)
         try:
             outcomes = run(AUTO, so_far, points, resources).outcomes
@@ -62,7 +62,7 @@ def survival_of(
             if seconds is None:
                 raise
             return None
-        chances[last:] = [_success(outcome) for outcome in outcomes]
+        chances[last:] = [one.success if isinstance(one, ExactOutcome) else one.acceptance.ball for one in outcomes]
     first_use = dict.fromkeys(task.inputs.keys() - circuit.flags, 0)
     last_use = dict(first_use)
     for layer, operation in timeline:
@@ -81,8 +81,3 @@ def survival_of(
         )
         for column in chances.T.tolist()
     ]
-
-
-def _success(outcome: Outcome) -> Ball:
-    spread = outcome.estimates.success.standard_error if outcome.estimates else 0
-    return outcome.success + flint.arb(0, spread)

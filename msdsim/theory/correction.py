@@ -18,7 +18,7 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import is_triorthogonal, magic_state_name, matrix_of
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import closest_cliffords, identity
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.phase_states import gates_to_t_state, joint_output, with_separate_outputs
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
@@ -36,11 +36,11 @@ def probe_outputs(response: Formula) -> list[list[Array]]:
     return [[outcome.state(output).values for outcome in outcomes] for output in range(len(response.outputs))]
 
 
-def _leading_outcome(response: Formula) -> Outcome:
+def _leading_outcome(response: Formula) -> ExactOutcome:
     """The limit of small ε, up to a factor. Where perfect inputs are never accepted, it is of a higher order."""
     in_eps = [[polynomial(flint.acb_poly([1, -1])) for polynomial in output] for output in response.outputs]
     order = next((power for power, term in enumerate(in_eps[0][0].coeffs()) if not term.contains(0)), 0)
-    return Outcome(tuple(tuple(polynomial[order] for polynomial in output) for output in in_eps))
+    return ExactOutcome(tuple(tuple(polynomial[order] for polynomial in output) for output in in_eps))
 
 
 @functools.lru_cache(maxsize=64)  # Keeps the code the same object, so its circuit is compiled once.

@@ -14,7 +14,7 @@ import flint
 
 from msdsim.base.balls import Ball, Polynomial, real_ball
 from msdsim.protocol.joint import Aim, Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Formula:
             outputs.append(tuple(by_symbol))
         return cls(tuple(outputs))
 
-    def at(self, eps: float) -> Outcome:
+    def at(self, eps: float) -> ExactOutcome:
         purity = flint.acb(1 - real_ball(eps))
         return _Predicted(tuple(tuple(coset(purity) for coset in output) for output in self.outputs))
 
@@ -55,7 +55,7 @@ def unnormalised_error(output: Sequence[Ball], target: Aim) -> Ball:
     return (output[0] * d - overlap) * (1 / flint.acb(d - 1))
 
 
-class _Predicted(Outcome):
+class _Predicted(ExactOutcome):
     """An outcome that takes its errors by theory's own arithmetic."""
 
     def errors(self, target: Aim) -> list[Ball]:

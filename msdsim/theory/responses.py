@@ -19,7 +19,7 @@ from msdsim.enumerators.walk import signed_sums
 from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
 from msdsim.protocol.joint import Joint
-from msdsim.protocol.outcome import Outcome, output_paulis
+from msdsim.protocol.outcome import ExactOutcome, output_paulis
 from msdsim.protocol.phase_states import joint_output
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
@@ -51,7 +51,7 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
 
 
 def theory_round(protocol: Protocol, resources: Resources) -> Round:
-    def afresh(state: State | None, eps: float) -> Outcome:
+    def afresh(state: State | None, eps: float) -> ExactOutcome:
         return (response if state is None else protocol_response(protocol, state, resources.local())).at(eps)
 
     response = protocol_response(protocol, protocol.target, resources)

@@ -19,7 +19,7 @@ from msdsim.base.balls import AS_GOOD_AS_ZERO, Ball, known_digits, to_float
 from msdsim.base.errors import LimitError
 from msdsim.protocol.cliffords import twirled
 from msdsim.protocol.joint import Aim, Joint
-from msdsim.protocol.outcome import Outcome, Response
+from msdsim.protocol.outcome import ExactOutcome, Response
 from msdsim.protocol.states import State
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.formula import Formula
@@ -64,7 +64,7 @@ class Round:
     name: str
     inputs: int
     response: Formula | Response
-    afresh: Callable[[State | None, float], Outcome]
+    afresh: Callable[[State | None, float], ExactOutcome]
     target: Aim
     stays_depolarized: bool
 
@@ -72,13 +72,13 @@ class Round:
     def is_last(self) -> bool:
         return isinstance(self.target, Joint)
 
-    def next_input(self, outcome: Outcome) -> State | None:
+    def next_input(self, outcome: ExactOutcome) -> State | None:
         """None if it is the depolarized target."""
         if self.stays_depolarized or isinstance(self.target, Joint):
             return None
         return _twirled_output(outcome, self.target)
 
-    def outcome(self, eps: float, state: State | None = None) -> Outcome:
+    def outcome(self, eps: float, state: State | None = None) -> ExactOutcome:
         """For `state`, whose error is `eps`, or without one for the depolarized target."""
         if state is not None:
             return self.afresh(state, 0.0)
@@ -105,7 +105,7 @@ class Round:
         )
 
 
-def _twirled_output(outcome: Outcome, target: State) -> State:
+def _twirled_output(outcome: ExactOutcome, target: State) -> State:
     """The worst output, twirled. Only its centre is kept: radii would grow with each round, as errors shrink."""
     errors = [error.mid() for error in outcome.errors(target)]
     centres = tuple(value.mid() for value in outcome.state(errors.index(max(errors))).expectations)

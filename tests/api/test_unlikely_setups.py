@@ -97,10 +97,13 @@ def test_validate_checks_the_decoder(monkeypatch):
     assert [one.status for one in msdsim.validate(**options).checks[-2:]] == ["passed", "passed"]
     with pytest.raises(msdsim.InputError, match="nonsense"):
         msdsim.validate(**options | {"decoder": "nonsense"})
-    from msdsim.studies.decoding.exact import ExactDecoding
+    from msdsim.engines.decoding.exact import ExactDecoding
 
     guessed = ExactDecoding._guessed
     monkeypatch.setattr(ExactDecoding, "_guessed", lambda *given: (0 * guessed(*given)[0], guessed(*given)[1]))
     assert [one.status for one in msdsim.validate(**options).checks[-2:]] == ["passed", "failed"]
-    monkeypatch.setattr("msdsim.studies.decoder_checks.to_float", lambda ball: 0.99 * float(ball))
+    scored = ExactDecoding._outcome
+    monkeypatch.setattr(
+        ExactDecoding, "_outcome", lambda plan, sums, bound: scored(plan, [0.99 * sums[0], sums[1]], bound)
+    )
     assert msdsim.validate(**options).checks[-2].status == "failed"

@@ -139,7 +139,9 @@ BOTH_ROADS = {
     "products of Paulis": wrapped(paulis.Paulis, "products", without_phases),
     "the histogram of words": wrapped(span._Totals, "tallies", shifted_counts),
     "exact decimals and roots of unity": wrapped(balls, "as_typed", lambda typed, number: typed(number) / 2),
-    "an outcome's success and state": wrapped(outcome.Outcome, "worst_error", lambda f, *a: f(*a) * flint.arb(0.5)),
+    "an outcome's success and state": wrapped(
+        outcome.ExactOutcome, "worst_error", lambda f, *a: f(*a) * flint.arb(0.5)
+    ),
 }
 
 

@@ -45,7 +45,7 @@ def clock(monkeypatch):
 
 
 def cost_of(engine, *arguments, **options):
-    with mock.patch("msdsim.experiments.costs.engines_named", lambda _: engines_named(engine)):
+    with mock.patch("msdsim.experiments.costs.engines_for", lambda *_: engines_named(engine)):
         (cost,) = msdsim.simulate(*arguments, dry_run=True, workers=1, **options).engines
     return cost
 
@@ -163,7 +163,7 @@ def test_a_histogram_that_does_not_fit_is_costed_as_products(monkeypatch):
 
 def test_a_dry_run_tries_the_search_with_the_seed_that_is_given(monkeypatch):
     monkeypatch.setattr("msdsim.engines.plans.SHORTEST_SECONDS", 0)
-    monkeypatch.setattr("msdsim.engines.faults.FaultPlan.trial", lambda plan, _: plan._resources.seed)
+    monkeypatch.setattr("msdsim.engines.faults.FaultPlan.trial", lambda plan, _: plan._resources.seed or 0)
     assert [cost_of("faults", circuit=checked_t_state(0.01), seed=seed).seconds for seed in (None, 7)] == [0, 7]
     assert "for the seed 7" in str(msdsim.Experiment(checked_t_state(0.01)).cost(seed=7))
     with pytest.raises(msdsim.InputError, match="0 or more"):

@@ -33,7 +33,7 @@ from msdsim.engines.contraction.network.building import Question, require_few_ro
 from msdsim.engines.contraction.sums import LinearMap, Normalised, Sum
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.engines.precision import WANTED_DIGITS, fewest_digits, is_resolved, sharpness
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 _AMPLE_DIGITS = 11  # Wanted where wide arithmetic takes no more than `_QUICK_BALLS` seconds.
 _QUICK_BALLS = 0.5
@@ -85,7 +85,7 @@ class ContractionPlan:
             seconds = self._resources.timed(job)
         return self.cost.seconds(points) * seconds / one.seconds
 
-    def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
+    def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         slices = sum(one.stages.slices for one in self.sums)
         steps = sum(one.stages.steps for one in self.sums)
         announce(
@@ -95,7 +95,7 @@ class ContractionPlan:
         )
         return [self._at(point, is_alone=len(points) == 1) for point in points]
 
-    def _at(self, point: Parameters, is_alone: bool) -> Outcome:
+    def _at(self, point: Parameters, is_alone: bool) -> ExactOutcome:
         """In doubles first. Wider arithmetic follows only if digits are lacking, and the sharper result is kept."""
         results = []
         for number, (one, linear_map) in enumerate(zip(self.sums, self._maps, strict=True)):
@@ -128,17 +128,17 @@ class ContractionPlan:
             )
         return outcome
 
-    def _outcome(self, results: list[Normalised]) -> Outcome:
+    def _outcome(self, results: list[Normalised]) -> ExactOutcome:
         d = self._task.dimension
         one = flint.acb(1)
         for success, ratios_of_one in results:
             if ratios_of_one is None:  # No run may be accepted.
-                return Outcome((), np.array(one.real, object), scale=success)
+                return ExactOutcome((), np.array(one.real, object), scale=success)
         ratios = [ratios for _, ratios in results if ratios is not None]
         outputs = tuple((one, *values[1:]) for values in ratios[: self._outputs])
         chances = [chance.real for chance in ratios[-1]] if self._task.observables else [one.real]
         parities = np.array(chances, object).reshape((d,) * len(self._task.observables))
-        return Outcome(outputs, parities, scale=results[0][0], trace=one.real)
+        return ExactOutcome(outputs, parities, scale=results[0][0], trace=one.real)
 
 
 def probabilities_of(dimension: int, count: int, expectations: Array) -> Array:

@@ -20,7 +20,7 @@ from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.engines.answers import SUM_ROUNDING, SyndromeTable, TablePlan
+from msdsim.engines.answers import SUM_ROUNDING, SyndromeTable
 from msdsim.engines.contraction.network.building import Question, require_few_rotations
 from msdsim.engines.contraction.sums import Sum
 from msdsim.engines.plans import Cost, Parameters
@@ -36,13 +36,11 @@ _SECONDS_FOR_ANY_ENTRY = 0.2
 _SECONDS_FOR_THE_LIKELIEST = 20.0
 
 
-def table_of(task: Task, point: Parameters | None, resources: Resources) -> SyndromeTable | TablePlan:
-    """Return the table at a point or, with no point, the plan that evaluates it at any."""
-    plan = _TablePlan(task, resources.local())
-    return plan if point is None else plan.evaluate(point)
+def table_of(task: Task, point: Parameters, resources: Resources) -> SyndromeTable:
+    return TablePlan(task, resources).evaluate(point)
 
 
-class _TablePlan:
+class TablePlan:
     """The contractions that make a table. Planning them raises `LimitError` if the table is out of reach."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
@@ -63,7 +61,9 @@ class _TablePlan:
         self._sums = []
         for is_chosen in itertools.product((False, True), repeat=outer):
             product = tuple(itertools.chain.from_iterable(itertools.compress(parities, is_chosen)))
-            self._sums.append(Sum(plain, Question(sums=tuple(parities[outer:]), fixed=product), resources, known))
+            self._sums.append(
+                Sum(plain, Question(sums=tuple(parities[outer:]), fixed=product), resources.local(), known)
+            )
         self.cost = Cost(
             per_point=sum(one.seconds for one in self._sums) + 2 * _SECONDS_PER_BUTTERFLY * axes * 2**axes,
             memory=_BYTES_PER_ENTRY * 2**axes + max(one.slice_bytes for one in self._sums),

@@ -53,7 +53,7 @@ class FaultPlan:
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         from msdsim.engines.faults.estimation import Search
 
-        return list(map(Outcome.estimated, Search(self._model, points, self._resources).estimates()))
+        return list(Search(self._model, points, self._resources).estimates())
 
 
 def plan_for(task: Task, resources: Resources) -> FaultPlan:

@@ -16,7 +16,8 @@ from msdsim.engines.faults.passes import TRIES_PER_SECOND, warn_of_unidentified_
 from msdsim.engines.faults.reversals import SECONDS
 from msdsim.engines.faults.set_sum import SHARPER_SUCCESS, SetSum
 from msdsim.engines.plans import Parameters
-from msdsim.protocol.estimates import Estimates, Figure
+from msdsim.protocol.estimates import Figure
+from msdsim.protocol.outcome import SearchedOutcome
 
 _STUDENT = 2.04  # The 97.5% point of Student's distribution, for the mean of 32 repeats.
 _TRIAL_TRIES = 10 * TRIES_PER_SECOND
@@ -28,7 +29,7 @@ _WORK_PER_VARIANCE = 1.5  # The part of the other repeats falls as 1/√work.
 
 
 @dataclass(frozen=True)
-class Searched(Estimates):
+class Searched(SearchedOutcome):
     """With the sums that it came from, for the shares."""
 
     accepted: SetSum = field(repr=False, compare=False)
@@ -155,7 +156,7 @@ def _figures(accepted: SetSum, harms: list[SetSum], none: Array) -> list[Searche
 
 def _warn_of_a_short_search(figures: list[Searched], is_settled: bool, precision: float) -> None:
     reached = max(
-        one.standard_error / one.value for each in figures for one in (each.success, each.error) if one and one.value
+        one.standard_error / one.value for each in figures for one in (each.acceptance, each.error) if one and one.value
     )
     if is_settled and reached <= precision:
         return

@@ -13,16 +13,13 @@ from msdsim.engines.answers import Savings
 from msdsim.engines.faults import model_of
 from msdsim.engines.faults.estimation import Searched
 from msdsim.engines.plans import Parameters
-from msdsim.protocol.outcome import Outcome
 
 
-def savings_of(task: Task, point: Parameters, whole: Outcome, _: Resources) -> Savings:
+def savings_of(task: Task, point: Parameters, found: Searched, _: Resources) -> Savings:
     """Without a location, the sets that hold its faults drop out of both sums.
 
     The repeats give each fall its spread.
     """
-    found = whole.estimates
-    assert isinstance(found, Searched)
     model = model_of(task)
     odds = np.array(model.odds_at([point]).each).ravel()
     total = found.accepted.value[0]
@@ -33,7 +30,7 @@ def savings_of(task: Task, point: Parameters, whole: Outcome, _: Resources) -> S
     for location, (faults, parts) in model.shares_of_faults(point).items():
         own_odds = float(odds[faults] @ parts)
         kept = 1 - in_accepted[:, faults] @ parts
-        discards = found.success.value * (kept * (1 + own_odds) - 1)
+        discards = found.acceptance.value * (kept * (1 + own_odds) - 1)
         fall = error - (error - in_harm[:, faults] @ parts) / kept
         savings[location] = _ball(discards, own_odds), _ball(fall, own_odds)
     return savings

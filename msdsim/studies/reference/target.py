@@ -13,7 +13,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.joint import Factor, Joint
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.protocol.states import State, named_states, pure_state
 
 _ROUNDING = 1e-12
@@ -35,7 +35,7 @@ def with_own_target(task: Task, resources: Resources) -> Task | None:
     return replace(task, joint=Joint(_OWN, task.dimension, tuple(map(Factor.of_state, targets)), _ROUNDING))
 
 
-def warn_of_a_miss(task: Task, resources: Resources, known: Outcome | None = None) -> None:
+def warn_of_a_miss(task: Task, resources: Resources, known: ExactOutcome | None = None) -> None:
     """An error that is there without noise is seldom what a user means to measure. `known` spares that run."""
     try:
         outcome = known or _without_noise(task, replace(resources, time_limit=_MOST_SECONDS))
@@ -54,9 +54,9 @@ def warn_of_a_miss(task: Task, resources: Resources, known: Outcome | None = Non
         log.warning(f"Even without noise the output has a fidelity of {fidelity:.6g} with {task.aim.name}.{nearest}")
 
 
-def _without_noise(task: Task, resources: Resources) -> Outcome:
+def _without_noise(task: Task, resources: Resources) -> ExactOutcome:
     clean = replace(task.without_noise(), observables=())
-    return run(AUTO, clean, [Parameters()], resources.local()).outcomes[0]
+    return all_exact(run(AUTO, clean, [Parameters()], resources.local()).outcomes)[0]
 
 
 def _nearest_named(state: State) -> tuple[str, float]:

@@ -11,12 +11,12 @@ from msdsim.engines.answers import Savings
 from msdsim.engines.contraction.derivatives.scores import scores_of
 from msdsim.engines.contraction.derivatives.sensitivity import PASSES, Sensitivity
 from msdsim.engines.plans import Parameters
-from msdsim.protocol.outcome import Outcome
+from msdsim.protocol.outcome import ExactOutcome
 
 _WANTED_DIGITS = 6  # Of the largest saving.
 
 
-def savings_of(task: Task, point: Parameters, whole: Outcome, resources: Resources) -> Savings:
+def savings_of(task: Task, point: Parameters, whole: ExactOutcome, resources: Resources) -> Savings:
     """The sum is linear in each channel's table, so its derivative gives the exact change on removing that channel."""
     scores = scores_of(task, bool(task.outputs), resources, by_location=True)
     if task.outputs:

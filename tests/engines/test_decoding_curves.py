@@ -11,7 +11,7 @@ import pytest
 import stim
 
 import msdsim
-from msdsim.studies.decoding.matching import Matching
+from msdsim.engines.decoding.matching import Matching
 
 THREE = "X_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
 
@@ -74,8 +74,8 @@ def test_the_gap_compares_the_likeliest_error_of_each_class(seed):
     for syndrome, classes in listed(errors).items():
         row = np.array([[sum(1 << detector for detector in syndrome)]], np.uint8)
         gap = 10 * math.log10(max(classes[1]) / max(classes[0]))
-        assert matching.gaps(row)[0] == pytest.approx(abs(gap), abs=1e-4)
-        assert matching.flips(row)[0, 0] == (gap > 0)
+        flips, gaps = matching.decode(row)
+        assert (flips[0, 0], gaps[0]) == (gap > 0, pytest.approx(abs(gap), abs=1e-4))
 
 
 @pytest.mark.parametrize("seed", range(6))

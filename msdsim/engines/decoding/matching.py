@@ -16,7 +16,10 @@ import numpy as np
 
 from msdsim.base.errors import InputError, import_extra, log, option
 from msdsim.base.modular import Array
-from msdsim.studies.decoding.problem import Layout, packed
+from msdsim.engines.decoding.problem import DetectorLayout
+from msdsim.engines.decoding.tradeoff import score_by_detections
+from msdsim.engines.sampler import packed
+from msdsim.protocol.outcome import Confidence
 
 _DECIBELS = 10 / np.log(10)  # Of a matching's weight, which is a logarithm of odds.
 _FAR = 100.0  # The weight that stands for an impossible error.
@@ -31,7 +34,7 @@ class Edge(NamedTuple):
     observables: tuple[int, ...]
 
 
-def matchable(model: Any, layout: Layout) -> Any:
+def matchable(model: Any, layout: DetectorLayout) -> Any:
     """Return the model without the errors that cannot be matched and that no accepted run has alone.
 
     Any other error that cannot be matched is refused.
@@ -74,7 +77,7 @@ class Matching:
     """The matching graphs of an error model whose errors split into edges.
 
     Attributes:
-        has_gap: Whether `gaps` can be called.
+        confidence: What its scores are. They are gaps wherever the graph has them.
         is_plain: Whether the gaps are finite, and PyMatching's own graph of the model would give the same ones.
     """
 
@@ -90,7 +93,7 @@ class Matching:
         self._graph.ensure_num_fault_ids(model.num_observables)
         self.is_plain = len({edge.detectors for edge in seen}) == len(seen)
         moved = _with_observable_as_node(weights, nodes) if model.num_observables == 1 else None
-        self.has_gap = moved is not None
+        self.confidence: Confidence | None = "detection count" if moved is None else "gap"
         if moved is not None:
             # Only the detectors that are connected to the observable's node can change the gap.
             labels = _components(nodes + 1, (edge.detectors for edge in moved))
@@ -101,10 +104,11 @@ class Matching:
             self._known: dict[bytes, float] = {}
             self.is_plain &= len(seen) == len(weights) and self._gap_graph is not None
 
-    def flips(self, rows: Array) -> Array:
-        return self._graph.decode_batch(rows, bit_packed_shots=True, bit_packed_predictions=True)
+    def decode(self, detectors: Array) -> tuple[Array, Array]:
+        flips = self._graph.decode_batch(detectors, bit_packed_shots=True, bit_packed_predictions=True)
+        return flips, self._gaps(detectors) if self.confidence == "gap" else score_by_detections(detectors)
 
-    def gaps(self, rows: Array) -> Array:
+    def _gaps(self, rows: Array) -> Array:
         """Return each row's gap in decibels. A gap is costly, so the syndromes that were seen before are looked up."""
         if self._gap_graph is None:  # The syndrome determines the observable.
             return np.full(len(rows), _FAR * _DECIBELS)

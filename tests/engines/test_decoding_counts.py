@@ -13,10 +13,10 @@ import pytest
 import sinter
 
 import msdsim
-from msdsim.studies.decoding.batches import Tally
-from msdsim.studies.decoding.counts_file import Row, append_rows
-from msdsim.studies.decoding.identity import identify
-from msdsim.studies.decoding.workers import Workers
+from msdsim.engines.decoding.batches import Tally
+from msdsim.engines.decoding.counts_file import Row, append_rows
+from msdsim.engines.decoding.identity import identify
+from msdsim.engines.decoding.workers import Workers
 from tests.oracles import wait_for
 
 FORMATS = Path(__file__).parent.parent / "formats"

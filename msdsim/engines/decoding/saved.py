@@ -15,13 +15,13 @@ from msdsim.base.files import PathLike, one_line
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.checkpoint import fingerprint
+from msdsim.engines.decoding import MATCHING, NO_DECODER
+from msdsim.engines.decoding.batches import Tally, by_score
+from msdsim.engines.decoding.counts_file import Row, read_rows
+from msdsim.engines.decoding.decoders import decoder_name
+from msdsim.engines.decoding.identity import identify
+from msdsim.engines.decoding.matching import Matching
 from msdsim.engines.plans import Parameters
-from msdsim.studies.decoding.batches import Tally, by_score
-from msdsim.studies.decoding.counts_file import Row, read_rows
-from msdsim.studies.decoding.decoders import MATCHING, NO_DECODER, decoder_name
-from msdsim.studies.decoding.identity import identify
-from msdsim.studies.decoding.matching import Matching
-from msdsim.studies.decoding.problem import judged
 
 _FORMAT_VERSION = 2
 
@@ -36,18 +36,18 @@ def decoder_identity(decoder: Any) -> str:
     return identity or uuid.uuid4().hex
 
 
-def empty_row(task: Task, point: Parameters, name: str | None, decoder: Any, job: str) -> Row:
+def empty_row(task: Task, point: Parameters, job: str) -> Row:
     """Return a job's labels with no counts. `task` has the point's noise, and `job` is the digest."""
-    program = write_task(replace(judged(task), accept=(*task.accept, *task.decoded), decoded=()), point.eps)
+    program = write_task(replace(task, accept=(*task.accept, *task.decoded), decoded=()), point.eps)
     metadata = {
         "circuit": fingerprint(program, len(task.accept))[:16],
-        "file": one_line(name or ""),
+        "file": one_line(task.circuit.path),
         "noise_scale": point.noise_scale,
         **dict(point.rates),
         "job": job[:32],
         "msdsim_format": _FORMAT_VERSION,
     }
-    return Row(decoder_name(decoder), fingerprint(decoder_name(decoder), metadata), metadata, Tally(), 0.0)
+    return Row(decoder_name(task.decoder), fingerprint(decoder_name(task.decoder), metadata), metadata, Tally(), 0.0)
 
 
 def saved_counts(path: PathLike, jobs: Sequence[tuple[Row, Any]], decoder: Any, observables: int) -> list[Tally]:

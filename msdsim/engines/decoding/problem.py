@@ -15,20 +15,14 @@ from msdsim.base.errors import InputError, option
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.gates import is_clifford
 from msdsim.circuits.proxy import with_plain_readout, with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.engines.noise_free import references_of
 
 
-def judged(task: Task) -> Task:
-    """Return the task with only the observables that have a reference."""
-    return replace(task, observables=tuple(task.observables[place] for place in task.ideals))
-
-
 @dataclass(frozen=True)
-class Layout:
+class DetectorLayout:
     """The columns of a decoder's input.
 
     Attributes:
@@ -44,7 +38,7 @@ class Layout:
     is_fired: Array
 
     @classmethod
-    def from_task(cls, task: Task) -> "Layout":
+    def from_task(cls, task: Task) -> "DetectorLayout":
         parities = *task.accept, *task.decoded
         numbered = task.circuit.detectors if task.decoded else ()  # With no decoder, only the checks are sampled.
         numbers = {detector.name: number for number, detector in enumerate(numbered)}
@@ -60,14 +54,14 @@ class Layout:
         checks = dict(zip(columns, task.accept, strict=False))
         is_checked[list(checks)] = True
         doubtful = {column: check for column, check in checks.items() if task.decoded and not check.is_certain}
-        references = references_of(replace(task, accept=()), list(doubtful.values()))
+        references = references_of(replace(task, accept=(), decoder=None), list(doubtful.values()))
         for (column, check), reference in zip(doubtful.items(), references, strict=True):
             is_fired[column] = reference.value not in (None, check.value)
         return cls(tuple(detectors), columns[len(task.accept) :], is_checked, is_fired)
 
     def program(self, task: Task, eps: float) -> str:
         """Write the task for Stim or tsim. A check's parity is 0 where it passes, and any other's without noise."""
-        text = write_task(replace(judged(task), accept=self.detectors, decoded=()), eps)
+        text = write_task(replace(task, accept=self.detectors, decoded=()), eps)
         places = (", ".join(map(repr, detector.coordinates)) for detector in self.detectors)
         return re.sub("(?m)^DETECTOR", lambda _: f"DETECTOR({next(places)})".replace("()", ""), text)
 
@@ -79,7 +73,7 @@ class Layout:
             raise InputError(
                 f"sinter's decoders take a circuit that makes its own states. Use {option('decoder', 'optimal')}."
             )
-        is_proxy = all(is_clifford(gate, 2) for gate in task.circuit.gates())
+        is_proxy = task.is_clifford
         reason = ""
         for rewrite in [lambda circuit: circuit] if is_proxy else [with_s_for_t, with_plain_readout]:
             circuit = stim.Circuit(self.program(replace(task, circuit=rewrite(task.circuit)), eps=0))
@@ -93,8 +87,3 @@ class Layout:
             f"Stim gives no error model for this circuit{'' if is_proxy else ' with S for T'}: {reason} "
             f"Use {option('decoder', 'optimal')}."
         )
-
-
-def packed(bits: Any) -> Array:
-    """Pack the last axis as Stim does, with the first bit as the least significant."""
-    return np.packbits(np.asarray(bits, bool), axis=-1, bitorder="little")

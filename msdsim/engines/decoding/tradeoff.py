@@ -1,8 +1,6 @@
 """Soft post-selection: the error against the success, as less and less confident syndromes are kept."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,38 +8,15 @@ from msdsim.base.balls import AS_GOOD_AS_ZERO
 from msdsim.base.errors import log
 from msdsim.base.modular import Array, run_starts
 from msdsim.engines.answers import SUM_ROUNDING
-from msdsim.protocol.outcome import Outcome
-
-# What may rank the syndromes. These are the values of a point's `confidence`.
-GAP = "gap"
-POSTERIOR = "posterior"
-DETECTION_COUNT = "detection count"
+from msdsim.protocol.outcome import Kept
 
 _MOST_POINTS = 1000
 _KNOWN = 100  # A sum that is this many times its rounding has two digits.
 
 
-@dataclass(frozen=True)
-class Kept:
-    """The figures if only the syndromes down to some confidence are kept. `wrong` counts sampled errors."""
-
-    p_success: float
-    logical_error: float
-    wrong: int | None = None
-
-
-class Decoded(NamedTuple):
-    """One point's result.
-
-    Attributes:
-        outcome: It has the observables that have a reference, after their correction.
-        tradeoff: The curve, with the most confident syndromes first.
-        confidence: What ranks the syndromes, if there is a curve.
-    """
-
-    outcome: Outcome
-    tradeoff: list[Kept] | None = None
-    confidence: str | None = None
+def score_by_detections(detectors: Array) -> Array:
+    """Return the confidence of a decoder that has none of its own: minus the number of fired detectors in each row."""
+    return -np.bitwise_count(detectors).sum(axis=1, dtype=float)
 
 
 def sampled_tradeoff(scores: Array, kept: Array, wrong: Array, shots: int) -> list[Kept]:

@@ -15,7 +15,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from msdsim.base.errors import InputError
-from msdsim.base.files import PathLike, locked, replacing
+from msdsim.base.files import PathLike, locked, replacing, require_writable
 
 _TOTALS = ("shots", "errors", "discards")
 _CUSTOM = "custom_counts"  # Early versions of sinter had no such column.
@@ -31,6 +31,14 @@ class Row(NamedTuple):
     metadata: Any
     counts: collections.Counter[str]
     seconds: float
+
+
+def require_counts_file(path: PathLike) -> None:
+    """Refuse a file that cannot be written, or that is no CSV of sinter's."""
+    require_writable(path)
+    if os.path.isfile(path):
+        with _opened(path, "rb") as file:
+            _header(path, file)
 
 
 def read_rows(path: PathLike, words: Collection[str]) -> Iterator[Row]:
