@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -48,7 +49,8 @@ class Circuit(Shown):
     def with_t_for_s(self, lines: str | Sequence[int | str] | None = None) -> Circuit:
         """Return the circuit with T for each S, and with the feed-forward that T needs.
 
-        `lines` chooses among the S gates, as in `12,20-30,tag:NAME`.
+        `lines` chooses the stand-ins, as in `12,20-30,tag:NAME`. A range chooses its S gates. A single line or a tag
+        also chooses SQRT_X, SQRT_Y, SPP, their inverses, RY and a tagged I.
         """
         with naming(self._written.path):
             return Circuit(self._written.rewritten(lambda one: with_t_for_s(one, lines)), self._with_s or self._written)
@@ -56,6 +58,42 @@ class Circuit(Shown):
     def with_noise(self, noise: Noise) -> Circuit:
         """Return the circuit with that noise, on top of any that it has."""
         return self._changed(lambda circuit: add_noise(circuit, require_noise(noise)))
+
+    def insert(self, layer: int, other: Circuit | str) -> Circuit:
+        """Return the circuit with another one put before a layer. Later `rec` targets still name the same measurements.
+
+        No TICK is added, so `other` shares that layer unless it ends with one. Its detectors and its lines are
+        numbered after all of this circuit's, and its observables multiply those with the same index.
+
+        Args:
+            layer: The layer's number, counted from 0. With `layers`, the new operations come last.
+            other: A circuit, or the text of one, whose `rec` targets may also name this circuit's earlier measurements.
+
+        Returns:
+            The edited circuit.
+
+        >>> print(Circuit.read("M 0\\nTICK\\nDETECTOR rec[-1]\\nH 0").insert(0, "MX 1\\nTICK").to_text(), end="")
+        MX 1
+        TICK
+        M 0
+        DETECTOR rec[-1]
+        TICK
+        H 0
+        """
+        if not isinstance(layer, numbers.Integral):
+            raise InputError(f"The layer is a {type(layer).__name__}. Give a whole number, and then what to insert.")
+        return self._joined(int(layer), other)
+
+    def __add__(self, other: Circuit | str) -> Circuit:
+        """Return this circuit followed by another one, or by its text, as `insert` would join them."""
+        return self._joined(None, other)
+
+    def to_text(self) -> str:
+        """Return the circuit in Stim's language with T gates, with its noise and tags, which `read` takes back."""
+        from msdsim.circuits.writers.circuit_text import write_text
+
+        with naming(self._written.path):
+            return write_text(self._written)
 
     @public()
     def export(self, path: PathLike | None = None) -> str:
@@ -85,6 +123,21 @@ class Circuit(Shown):
     def observables(self) -> list[int]:
         """The indices of the observables."""
         return list(self._written.observables)
+
+    def _joined(self, layer: int | None, other: Circuit | str) -> Circuit:
+        from msdsim.circuits.editing import insert
+
+        part = other if isinstance(other, str) else Circuit.read(other)._written
+        part_with_s = other._with_s if isinstance(other, Circuit) else None
+        joined = insert(self._written, layer, part)
+        if not (self._with_s or part_with_s):
+            return Circuit(joined)
+        with_s = self._with_s or self._written
+        if layer and not with_s.has_ticks and len(with_s.operations) != len(self._written.operations):
+            log.warning("The error with S is left out, since that circuit has other layers. Insert before converting.")
+            return Circuit(joined)
+        with silenced():
+            return Circuit(joined, insert(with_s, layer, part_with_s or part))
 
     def _changed(self, change: Callable[[written.Circuit], written.Circuit]) -> Circuit:
         """Apply a change to the circuit, and to its form with S gates, which gives `error_with_s`."""

@@ -105,7 +105,8 @@ TABLE: dict[str, dict[str, list[Option]]] = {
                    "Your own circuit, in OpenQASM, Stim or sdim, in place of the compiled one. Several are compared."),
             _switch("t_for_s", "Put T for each S, and add the feed-forward that T needs."),
             Option("t_lines", "str | Sequence[int | str]", str, "LINES",
-                   "Put T only for the S gates on these lines, or with this tag: 12,20-30,tag:NAME."),
+                   "Put T only for the S gates on these lines, or with this tag: 12,20-30,tag:NAME. A single line or a "
+                   "tag also takes SQRT_X, SQRT_Y, SPP, RY and a tagged I."),
         ],
         "roles": [
             Option("inputs", "Qudits", str, "QUBITS", "The qubits that take magic states, such as 0-4 or data."),

@@ -20,8 +20,10 @@ OPERATIONS = 1_000_000  # With loops and gates expanded. A noisy surface code of
 IDLE_CHANNELS = 1_000_000  # Qubits times layers, under a noise model that works by layers.
 GATE_WIRES = 6  # A gate with its controls and conditions is a dense matrix.
 DETECTORS = 40_000  # The run without noise keeps a bit for each at every reset and measurement.
+FEED_FORWARD_EVENTS = 100_000  # Measurements and T gates, where T is put for S. Each keeps a bit for every other.
 DECODED = 24  # Detectors in an exact table of syndromes, which then has 2^25 entries.
 OBSERVABLES = 16  # Their joint distribution is listed.
+CHECKS_TIMES_OPERATIONS = 10**9  # A contraction and a fault search keep a bit for each check at each operation.
 ROTATIONS = 10_000  # Non-Clifford gates in one contraction.
 TARGET_AMPLITUDES = 256  # Of an entangled target, whose Paulis are all listed.
 LOOK_UP_BITS = 16  # Of the syndrome in one look-up table.
@@ -37,6 +39,7 @@ WIDE_SECONDS = 180  # For one point in ball arithmetic, by its estimate.
 WIDE_BYTES = 2**31
 SERIES_SECONDS = 3600  # By its estimate, on two cores.
 SERIES_ORDER = 100
+FAILING_SETS = 1000  # A diagnosis lists the likeliest, and counts the rest.
 GRID_SECONDS = 6 * 3600  # Of all points together, where nothing saves or shares the work.
 
 # For versions 2 and 1 of control groups: the limit, the usage, and the part of that which is cache and can be freed.

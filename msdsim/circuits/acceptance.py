@@ -124,7 +124,7 @@ def _without_being_told(task: Task) -> tuple[list[Parity], bool]:
     """The measurements that must read 0, and whether the file's detectors decide in their place."""
     circuit = task.circuit
     if circuit.header and circuit.header.accept:
-        return list(circuit.header.accept), False
+        return list(circuit.header.accept), True  # It has detectors only if they were inserted.
     if circuit.observables and not (task.inputs and task.outputs):
         return [], True
     if len(circuit.detectors) > len(circuit.erasure_heralds):

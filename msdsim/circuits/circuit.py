@@ -156,6 +156,7 @@ class Header:
     expects_zeros: bool = False
     prepares_inputs: bool = False
     takes_inputs: bool = True
+    comments: tuple[str, ...] = ()  # These say all of the above, so that the header can be written again.
 
 
 @dataclass(frozen=True, eq=False)

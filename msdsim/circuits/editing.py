@@ -46,7 +46,9 @@ def insert(host: Circuit, layer: int | None, other: Circuit | str) -> Circuit:
     host = _renumber(host, host_records, first_ancilla, lines=0)
     other = _renumber(other, own_records, host.width, lines=_find_last_line(host))
 
-    added = (replace(one, name=f"D{index}") for index, one in enumerate(other.detectors, len(host.detectors)))
+    added = [replace(one, name=f"D{index}") for index, one in enumerate(other.detectors, len(host.detectors))]
+    if (header := host.header) and header.accept:
+        header = replace(header, accept=tuple(renumber_parity(one, host_records) for one in header.accept))
     observables = dict(other.observables) | dict(host.observables)
     for index in host.observables.keys() & other.observables.keys():
         records = reduced(host.observables[index].records + other.observables[index].records, host.dimension)
@@ -61,6 +63,8 @@ def insert(host: Circuit, layer: int | None, other: Circuit | str) -> Circuit:
             names={**other.names, **host.names},
             flags=host.flags | other.flags,
             heralds={**host.heralds, **other.heralds},
+            header=header,
+            notes=tuple(dict.fromkeys(host.notes + other.notes)),
             coordinates={**other.coordinates, **host.coordinates},
         )
     )

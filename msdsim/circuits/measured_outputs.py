@@ -28,6 +28,12 @@ def with_outputs_measured(task: Task) -> Task:
     return with_readouts_as_observables(task.with_operations([*operations, *readouts]), task.outputs)
 
 
+def with_inputs_prepared(task: Task) -> Task:
+    """Return a task on qubits that takes no inputs, and prepares their pure states without noise."""
+    steps = [step for qubit, state in task.inputs.items() for step in _rotations(preparation(state.vector()), [qubit])]
+    return replace(task, inputs={}).with_operations([*steps, *task.circuit.operations])
+
+
 def with_readouts_as_observables(task: Task, outputs: Iterable[int]) -> Task:
     """Report the last measurement of each of these qudits as an observable, which is 0 for the target."""
     last = {measure.qudits[0]: measure.record for measure in task.circuit.measurements() if measure.is_readout}

@@ -12,6 +12,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
+from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Echelon, set_bits
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
@@ -117,6 +118,8 @@ def _with_feed_forward(circuit: Circuit) -> Circuit:
     """Conjugates each rotation by a Pauli from the random results that reverse it, and adds those to the parities."""
     operations = circuit.operations
     events = [one for one in operations if isinstance(one, Measure) or is_turn(one)]
+    if len(events) > limits.FEED_FORWARD_EVENTS:
+        raise LimitError(f"the circuit has more than {limits.FEED_FORWARD_EVENTS:,} measurements and T gates.")
     time_of = {event: time for time, event in enumerate(events)}
     causes = _find_causes(operations, time_of)
     time_of_record = {one.record: time for one, time in time_of.items() if isinstance(one, Measure)}

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import flint
 
+from msdsim.base import limits
 from msdsim.base.balls import Ball, as_typed
-from msdsim.circuits.channels import Fault, FlagValues, KrausChannel
-from msdsim.circuits.circuit import Circuit, Operation
+from msdsim.base.errors import LimitError
+from msdsim.circuits.channels import Fault, FlagValues, KrausChannel, Misreading
+from msdsim.circuits.circuit import Circuit, Operation, Reset
 from msdsim.circuits.conditions import Parity, Records
 from msdsim.circuits.gates import is_clifford
 from msdsim.protocol.joint import Aim, Joint
@@ -107,6 +109,18 @@ class Task:
     def without_noise(self, is_dropped: Callable[[Fault], bool] = lambda _: True) -> Task:
         operations = self.circuit.operations
         return self.with_operations(op for op in operations if not (isinstance(op, Fault) and is_dropped(op)))
+
+    def require_small(self, method: str) -> None:
+        """Refuse a method that keeps a bit for each check at each operation, before it builds anything."""
+        operations = self.circuit.operations
+        if len(self.accept) * len(operations) > limits.CHECKS_TIMES_OPERATIONS:
+            # Operations are counted as a file spells them out, without the noise that rules add.
+            count = sum(not (isinstance(one, Reset | Misreading) or getattr(one, "cause", None)) for one in operations)
+            if len(self.accept) * count > limits.CHECKS_TIMES_OPERATIONS:
+                raise LimitError(
+                    f"The circuit is too large for {method}: its {len(self.accept):,} checks times its {count:,} "
+                    f"operations pass {limits.CHECKS_TIMES_OPERATIONS:,}."
+                )
 
     def require_valid_scales(self, noise_scales: Iterable[float]) -> None:
         """Refuse, before any work, a scale that takes a rate past 1, or that would multiply noise with no rate."""

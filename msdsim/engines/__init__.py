@@ -32,6 +32,7 @@ class Capability(enum.Enum):
     """What an engine may give beyond outcomes. Each value names the function that does it: see `answers.py`."""
 
     SERIES = "series_of"  # (task, eps, order, resources, with_witness) -> ErrorSeries
+    HARMFUL_SETS = "list_harmful_sets"  # (task, size, resources) -> HarmfulSets
     SHARES = "savings_of"  # (task, point, its outcome, resources) -> Savings
     TABLE = "table_of"  # (task, point, resources) -> SyndromeTable
 
@@ -89,7 +90,16 @@ ENGINES = (
     ),
     Engine("aer", "aer", finds_its_own_device=True),
     Engine("statevector", "statevector"),
-    Engine("faults", "faults", Kind.ESTIMATE, {Capability.SERIES: "faults.series", Capability.SHARES: "faults.shares"}),
+    Engine(
+        "faults",
+        "faults",
+        Kind.ESTIMATE,
+        {
+            Capability.SERIES: "faults.series",
+            Capability.SHARES: "faults.shares",
+            Capability.HARMFUL_SETS: "faults.listing",
+        },
+    ),
     Engine("tsim", "sampler", Kind.SAMPLE, finds_its_own_device=True),
     Engine("contraction", "decoding.exact", decodes=True),
     Engine("stim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_stim", decodes=True),

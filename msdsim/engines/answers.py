@@ -32,6 +32,23 @@ class Witness:
 
 
 @dataclass(frozen=True)
+class HarmfulSet:
+    """A set of faults, with its term in the error's leading coefficient. Each fault lists its equivalent errors."""
+
+    faults: list[list[Struck]]
+    coefficient: float
+
+
+@dataclass(frozen=True)
+class HarmfulSets:
+    """The likeliest of the smallest harmful sets. `count` and `coefficient` are the totals over all of those."""
+
+    sets: list[HarmfulSet]
+    count: int
+    coefficient: float
+
+
+@dataclass(frozen=True)
 class Coefficient:
     """`exact` is its exact value as text, if the circuit allows one."""
 

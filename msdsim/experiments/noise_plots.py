@@ -147,16 +147,16 @@ def budget_figure(named: NamedJobs) -> Any:
     circuit = experiment.scored.circuit
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
     shares = shares_of(shared_out(experiment, _input_of(job), AUTO, job.resources)[2])
-    used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares), [0]]
-    last_qudit = max(qudit for qudits in used for qudit in qudits)
+    used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares)]
+    rows = {qudit: row for row, qudit in enumerate(sorted({qudit for qudits in used for qudit in qudits}))}
     last_layer = max((layer for layer, _ in timeline), default=0)
-    shape = last_qudit + 1, last_layer + 1
+    shape = len(rows), last_layer + 1
     panels = {"the error": np.zeros(shape), "the discards": np.zeros(shape)}
     for share in shares:
         for panel, part in zip(panels.values(), (share.share, share.discard_share), strict=True):
-            panel[share.qudits, share.layer] += part / max(1, len(share.qudits))
+            panel[[rows[qudit] for qudit in share.qudits], share.layer] += part / max(1, len(share.qudits))
     panels = {label: panel for label, panel in panels.items() if panel.max() > 0}
     if not panels:
         raise InputError("No noise changes this circuit's error or its success, so there is no budget to draw.")
-    gates = [(layer, min(one.qudits), max(one.qudits)) for layer, one in timeline if len(one.qudits) > 1]
-    return draw_timeline(experiment.name, panels, gates)
+    gates = [(layer, rows[min(one.qudits)], rows[max(one.qudits)]) for layer, one in timeline if len(one.qudits) > 1]
+    return draw_timeline(experiment.name, panels, gates, list(rows))

@@ -1,17 +1,19 @@
-"""Turns an engine's series and witness into what `noise --order` shows."""
+"""Turns an engine's series, witness and failing sets into what `noise --order` shows."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from msdsim.base.balls import to_float
-from msdsim.base.errors import log, silenced
+from msdsim.base.errors import LimitError, log, silenced
 from msdsim.circuits.channels import LAST_WAIT, WAIT, ErrorChain, Misreading, location_of
 from msdsim.circuits.locations import places_of
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
 from msdsim.engines.answers import Coefficient, Struck
-from msdsim.results.series import MixedTerm, SeriesFields, WitnessFault
+from msdsim.results.series import EquivalentFault, FailingSet, MixedTerm, ReversedGate, SeriesFields, WitnessFault
 from msdsim.studies.expansion import error_series, scale_and_input_series
+from msdsim.studies.failing_sets import find_failing_sets
 
 
 def series_fields(
@@ -32,26 +34,57 @@ def series_fields(
     def exact(terms: list[Coefficient] | None) -> list[str] | None:
         return [str(term.exact) for term in terms] if terms and is_exact else None
 
-    return SeriesFields(
+    fields = SeriesFields(
         order=order,
         series=None if found.error is None else [to_float(term.ball) for term in found.error],
         series_exact=exact(found.error),
         success_series=[to_float(term.ball) for term in found.success],
         success_series_exact=exact(found.success),
         fault_distance=found.fault_distance,
-        witness=None if witness is None else _in_time_order(task, witness.faults),
+        witness=None if witness is None else list(_describe_faults(task, witness.faults).values()),
         witness_p_success=None if witness is None else to_float(witness.success),
         witness_error=None if witness is None else to_float(witness.error),
         mixed_series=_mixed_terms(task, order, resources, found.output) if task.inputs and task.metric else None,
         _series=found,
     )
+    return _with_failing_sets(fields, task, resources)
 
 
-def _in_time_order(task: Task, struck: list[Struck]) -> list[WitnessFault]:
-    """The faults in the terms of the user's file: a line, its qudits, and a Pauli on them."""
+def _with_failing_sets(fields: SeriesFields, task: Task, resources: Resources) -> SeriesFields:
+    if not fields.fault_distance:
+        return fields
+    try:
+        found, effects = find_failing_sets(task, fields.fault_distance, resources)
+    except LimitError as error:
+        return replace(fields, failing_sets_note=f"The failing sets are left out. {error}")
+    equivalents = {errors[0]: len(errors) for one in found.sets for errors in one.faults}
+    described = _describe_faults(task, equivalents)
+    times = {error: time for time, error in enumerate(described)}
+    sets = []
+    for one, effect in zip(found.sets, effects, strict=True):
+        errors = sorted((errors[0] for errors in one.faults), key=times.__getitem__)
+        sets.append(
+            FailingSet(
+                faults=[EquivalentFault(**vars(described[error]), equivalents=equivalents[error]) for error in errors],
+                reversed_gates=[
+                    ReversedGate(gate.line, gate.place, [*gate.qudits]) for gate in effect.reversed_rotations
+                ],
+                data_error="*".join(f"{'IZXY'[symbol]}{qubit}" for qubit, symbol in effect.data_error.items()) or "I",
+                coefficient=one.coefficient,
+                share=one.coefficient / found.coefficient,
+            )
+        )
+    note = (
+        f"The list is cut: it has the likeliest {len(sets)} of {found.count} sets." if len(sets) < found.count else None
+    )
+    return replace(fields, failing_sets=sets, failing_set_count=found.count, failing_sets_note=note)
+
+
+def _describe_faults(task: Task, struck: Iterable[Struck]) -> dict[Struck, WitnessFault]:
+    """Return the faults in time order and in the terms of the user's file: a line, its qudits, and a Pauli on them."""
     circuit = task.circuit
     d = task.dimension
-    listed = []
+    listed = {}
     places = places_of(circuit)
     times = {fault: time for time, fault in enumerate(circuit.faults())}
     for one in sorted(struck, key=lambda one: times[one.fault]):
@@ -73,7 +106,7 @@ def _in_time_order(task: Task, struck: list[Struck]) -> list[WitnessFault]:
             words = ("IZXY"[symbol] if d == 2 else f"X{symbol // d}Z{symbol % d}" for symbol in symbols.values())
             qudits = tuple(symbols)
             pauli = ("" if d == 2 else " ").join(words)
-        listed.append(WitnessFault(line, name, list(qudits), pauli))
+        listed[one] = WitnessFault(line, name, list(qudits), pauli)
     return listed
 
 

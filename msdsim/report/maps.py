@@ -17,8 +17,13 @@ _FATES = {
 }
 
 
-def draw_timeline(title: str, panels: Mapping[str, Array], gates: Sequence[tuple[int, int, int]]) -> Any:
-    """Each panel has shares by [qudit, layer]. `gates` has the layer and the outer qudits of each wider gate."""
+def draw_timeline(
+    title: str, panels: Mapping[str, Array], gates: Sequence[tuple[int, int, int]], numbers: Sequence[int]
+) -> Any:
+    """Draw panels of shares by [row, layer], where `numbers` has each row's qudit.
+
+    `gates` has the layer and the outer rows of each gate on several qudits.
+    """
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import MaxNLocator
 
@@ -38,6 +43,7 @@ def draw_timeline(title: str, panels: Mapping[str, Array], gates: Sequence[tuple
         axes.set_ylabel("qudit")
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter(lambda row, _: str(numbers[int(row)]) if 0 <= row < qudits else "")
         figure.colorbar(image, ax=axes, label=f"% of {name}", format="%g", pad=0.01)
     all_axes[0].set_title(f"Error budget of {plain(title)}: lines are gates on several qudits", fontsize=11)
     all_axes[-1].set_xlabel("layer")

@@ -8,6 +8,7 @@ from msdsim.report.tables import Cell, Table, shown, shown_ball
 from msdsim.results.result import Block
 
 _LONGEST_EXACT = 70  # Characters of a coefficient in a table.
+_MOST_SHOWN = 5  # The text shows this many failing sets, and the JSON all that are listed.
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,41 @@ class WitnessFault:
     operation: str
     qudits: list[int]
     pauli: str
+
+
+@dataclass(frozen=True)
+class EquivalentFault(WitnessFault):
+    """The likeliest of `equivalents` errors, at various places, which all have the same effect on a run."""
+
+    equivalents: int
+
+
+@dataclass(frozen=True)
+class ReversedGate:
+    """A T gate, or another non-Clifford rotation, that a set of faults turns into its inverse."""
+
+    line: int | None
+    operation: str
+    qudits: list[int]
+
+
+@dataclass(frozen=True)
+class FailingSet:
+    """A smallest set of faults that is accepted and does harm.
+
+    Attributes:
+        faults: The faults, in time order.
+        reversed_gates: The T gates that these faults turn into T†, or the other way round.
+        data_error: The Pauli that they leave on the data before its readout, such as `X0*Z3`, or `I` for none.
+        coefficient: The set's term in the first coefficient of the error's series that is not 0, with ideal inputs.
+        share: That term as a part of the whole coefficient.
+    """
+
+    faults: list[EquivalentFault]
+    reversed_gates: list[ReversedGate]
+    data_error: str
+    coefficient: float
+    share: float
 
 
 @dataclass(frozen=True)
@@ -39,6 +75,9 @@ class SeriesFields:
     `witness` is `fault_distance` faults. With those alone a run is accepted with the chance `witness_p_success`,
     and then has the error `witness_error`. With inputs, `mixed_series` has the error's terms that are not 0, in the
     input error and the noise together, through the same total order.
+
+    `failing_sets` has the likeliest of the `failing_set_count` harmful sets of `fault_distance` faults. If that list is
+    cut or left out, `failing_sets_note` says so.
     """
 
     order: int | None = None
@@ -50,6 +89,9 @@ class SeriesFields:
     witness: list[WitnessFault] | None = None
     witness_p_success: float | None = None
     witness_error: float | None = None
+    failing_sets: list[FailingSet] | None = None
+    failing_set_count: int | None = None
+    failing_sets_note: str | None = None
     mixed_series: list[MixedTerm] | None = None
     _series: ErrorSeries | None = field(default=None, repr=False, compare=False)
 
@@ -63,7 +105,23 @@ class SeriesFields:
         ]
         mixed = [(term.input_power, term.noise_power, term.coefficient) for term in self.mixed_series or []]
         together = [Table(["power of eps", "power of the noise scale", error_name], mixed)] if mixed else []
-        return [Table(["power of the noise scale", *shown_columns], rows), *together, *self._witness_blocks()]
+        return [
+            Table(["power of the noise scale", *shown_columns], rows),
+            *together,
+            *self._witness_blocks(),
+            *self._failing_blocks(),
+        ]
+
+    def _failing_blocks(self) -> list[Block]:
+        if not self.failing_sets:
+            return [self.failing_sets_note] if self.failing_sets_note else []
+        sets = self.failing_sets[:_MOST_SHOWN]
+        rows = [(f"{one.share:.1%}", _list_faults(one), _list_gates(one), one.data_error) for one in sets]
+        return [
+            f"Failing sets: {self.failing_set_count} of that size. The likeliest {len(sets)} have "
+            f"{sum(one.share for one in sets):.1%} of the leading term:",
+            Table(["share", "faults (line: fault)", "reversed T gates (line: qubits)", "error on the data"], rows),
+        ]
 
     def _distance_text(self) -> str:
         if self.series is None:
@@ -84,6 +142,22 @@ class SeriesFields:
             f"of the runs are accepted, and their error is {shown(self.witness_error, 6)}:",
             Table(["line", "operation", "qudits", "fault"], rows),
         ]
+
+
+def _list_faults(failing: FailingSet) -> str:
+    def word(fault: WitnessFault) -> str:
+        if fault.pauli == "flip":
+            return f"flip {','.join(map(str, fault.qudits))}"
+        return "*".join(f"{letter}{q}" for letter, q in zip(fault.pauli, fault.qudits, strict=True) if letter != "I")
+
+    return "; ".join(f"{shown(fault.line)}: {word(fault) or 'I'}" for fault in failing.faults)
+
+
+def _list_gates(failing: FailingSet) -> str:
+    by_line: dict[int | None, list[str]] = {}
+    for gate in failing.reversed_gates:
+        by_line.setdefault(gate.line, []).append("*".join(map(str, gate.qudits)))
+    return "; ".join(f"{shown(line)}: {','.join(qubits)}" for line, qubits in by_line.items()) or "none"
 
 
 def _shown_term(term: Coefficient) -> str:

@@ -50,6 +50,11 @@ def test_an_output_is_named_by_the_files_own_number():
         msdsim.simulate(circuit="H 16000000\nH 3", output="0-16000000")
 
 
+def test_a_budget_is_drawn_with_a_row_for_each_qubit_in_use():
+    axes = msdsim.plot("budget", circuit=PARITY + "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]").figures[0].axes[0]
+    assert len(axes.images[0].get_array()) == 2 and axes.yaxis.get_major_formatter()(1) == "16000000"
+
+
 def test_pauli_targets_and_physical_qubits_may_be_sparse():
     text = "R 16000000\nOBSERVABLE_INCLUDE(0) Z16000000\nX_ERROR(0.1) 16000000\nOBSERVABLE_INCLUDE(0) Z16000000"
     assert msdsim.simulate(circuit=text).points[0].logical_error == pytest.approx(0.1)
@@ -60,3 +65,11 @@ def test_a_noisy_surface_code_of_distance_25_is_read():
     noise = ["after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability"]
     code = stim.Circuit.generated("surface_code:rotated_memory_z", distance=25, rounds=25, **dict.fromkeys(noise, 1e-3))
     assert len(read_circuit(code).detectors) == code.num_detectors <= msdsim.base.limits.DETECTORS
+
+
+@pytest.mark.parametrize("engine", ["contraction", "faults"])
+def test_a_circuit_past_an_engines_size_is_refused_before_any_work(monkeypatch, engine):
+    monkeypatch.setattr("msdsim.base.limits.CHECKS_TIMES_OPERATIONS", 100)
+    text = "REPEAT 20 {\nX_ERROR(0.1) 0\nMR 0\nDETECTOR rec[-1]\n}"
+    with pytest.raises(msdsim.LimitError, match="20 checks times its 40 operations"):
+        msdsim.simulate(circuit=text, engine=engine)

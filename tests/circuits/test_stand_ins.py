@@ -69,3 +69,9 @@ def test_a_stand_in_about_x_gets_its_feed_forward():
     """A result of 1 leaves a Z, which would reverse the rotation. The state is then still the one that is meant."""
     text = "R 0 1\nMXX 0 1\nSQRT_X 1\nM 0\nMY 1\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]"
     assert msdsim.simulate(circuit=text, t_lines="3").points[0].logical_error == pytest.approx(0, abs=1e-12)
+
+
+def test_the_feed_forward_of_too_many_measurements_is_refused(monkeypatch):
+    monkeypatch.setattr("msdsim.base.limits.FEED_FORWARD_EVENTS", 3)
+    with pytest.raises(msdsim.LimitError, match="more than 3 measurements and T gates"):
+        rotated_lines("S 0\nM 0 1 2")

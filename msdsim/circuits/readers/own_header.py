@@ -10,6 +10,7 @@ from msdsim.circuits.conditions import Parity
 _PREPARATION = "preparation"  # The tag of the gates that prepare the inputs.
 _COMMENT = r"(?m)^\W{0,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
+_COMMENT_BLOCK = re.compile(r".*(?:\n(?:#|//).*)*")
 _QUDITS = r"qu\w+ (\d{1,4}(?: to \d{1,4}|(?:, ?\d{1,4})*))"
 _INPUTS = re.compile(_COMMENT + r"Input: (?:one magic state on each of the|code positions .* are) " + _QUDITS)
 _NO_INPUTS = re.compile(_COMMENT + r"Input: none\.")
@@ -40,6 +41,9 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
         measures_outputs=measures_outputs(text),
         expects_zeros=is_whole,
         takes_inputs=not (is_whole or _NO_INPUTS.search(text)),
+        comments=tuple(
+            line.lstrip("#/ ") for line in next(_COMMENT_BLOCK.finditer(text, first.start()))[0].splitlines()
+        ),
     )
     start, end = (text.find(comment) for comment in (PREPARATION_BEGINS, PREPARATION_ENDS))
     if not 0 <= start < end:

@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -17,9 +17,10 @@ import numpy as np
 from msdsim.base import limits
 from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Channel, ErrorChain, KrausChannel, Misreading
+from msdsim.base.paulis import Y_SYMBOL
+from msdsim.circuits.channels import Channel, ErrorChain, Fault, KrausChannel, Misreading
 from msdsim.circuits.circuit import TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
-from msdsim.circuits.conditions import LookUp, Records, cases_of, sums_in
+from msdsim.circuits.conditions import LookUp, Parity, Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.lowering import lowered, opened
 from msdsim.circuits.renumbering import close_gaps
@@ -36,85 +37,58 @@ def write_task(task: Task, eps: float) -> str:
         raise LimitError("tsim samples qubits only.")
     if task.circuit.width > limits.CIRCUIT_QUBITS:  # A narrower task keeps its text, which identifies saved counts.
         task, _ = close_gaps(task)
-    return "\n".join(_Writer(lowered(task)).lines(eps)) + "\n"
+    return "\n".join(_TaskWriter(lowered(task)).lines(eps)) + "\n"
 
 
 def write_circuit(task: Task) -> str:
     """A user's own circuit, with its layers, and with every detector and observable as its author numbered them."""
     if task.dimension != 2:
         raise LimitError("Stim's language holds qubits only.")
-    return "\n".join(_Writer(task).as_written()) + "\n"
+    return "\n".join(_TaskWriter(task).as_written()) + "\n"
 
 
-class _Writer:
-    """Keeps each record's position, since Stim names one by how far back it lies."""
+class OperationWriter:
+    """Writes lowered operations in order. It keeps each record's position, since Stim counts back to name one."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._positions: dict[int, int] = {}  # Of each record, among those written.
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        """The measurement errors among `faults` become the arguments of their measurements."""
+        self._positions: dict[int, int] = {}
         self._written = 0
         self._wrong: dict[int, Fraction] = {}
-        for fault in task.circuit.faults():
+        for fault in faults:
             if isinstance(fault, Misreading):
                 if fault.rate_of_one is not None:
                     raise LimitError("tsim takes no readout error that depends on the result.")
                 earlier = self._wrong.get(fault.record, Fraction(0))
                 self._wrong[fault.record] = earlier + fault.rate - 2 * earlier * fault.rate
 
-    def lines(self, eps: float) -> Iterator[str]:
-        """Every detector is 0 in an accepted run, and every observable that follows an output is 0 for the target."""
-        task = self._task
-        for qubit, state in task.inputs.items():
-            yield from _prepared(state, qubit, eps)
-        for operation in task.circuit.operations:
-            yield from self._operation(operation)
-        if any(parity.value for parity in task.accept):
-            yield "MPAD 1"  # A constant, which turns a parity that must be 1 into one that must be 0.
-            self._written += 1
-        for parity in task.accept:
-            yield f"DETECTOR {self._targets(parity.records)}{' rec[-1]' if parity.value else ''}"
-        for place, observable in enumerate(task.observables):
-            yield f"OBSERVABLE_INCLUDE({place}) {self._targets(observable.records)}"
-        outputs = iter(task.outputs)
-        places = itertools.count(len(task.observables))
-        for factor in (task.joint or Joint.copies(task.target, len(task.outputs))).factors:
-            qubits = list(itertools.islice(outputs, factor.qudits))
-            for line in _measured_against(factor, qubits):
-                yield line
-                if line.startswith("M"):
-                    yield f"OBSERVABLE_INCLUDE({next(places)}) rec[-1]"
+    def count_record(self, record: int) -> None:
+        self._positions[record] = self._written
+        self._written += 1
 
-    def as_written(self) -> Iterator[str]:
-        circuit = self._task.circuit
-        waiting = list(circuit.detectors[::-1])
-        for operation in opened(circuit.operations):
-            yield from (
-                ["TICK"] if isinstance(operation, Pause) and operation.name == TICK else self._operation(operation)
-            )
-            while waiting and self._positions.keys() >= set(waiting[-1].records):
-                detector = waiting.pop()
-                coordinates = f"({', '.join(f'{value:.15g}' for value in detector.coordinates)})".replace("()", "")
-                yield f"DETECTOR{coordinates} {self._targets(detector.records)}"
-        for index, observable in circuit.observables.items():
-            if self._positions.keys() >= set(observable.records):
-                yield f"OBSERVABLE_INCLUDE({index}) {self._targets(observable.records)}"
+    def has_written(self, records: Records) -> bool:
+        return all(record in self._positions for record in reversed(records))
 
-    def _targets(self, records: Records) -> str:
+    def format_detector(self, detector: Parity) -> str:
+        return f"DETECTOR{format_arguments(detector.coordinates)} {self.targets(detector.records)}"
+
+    def targets(self, records: Records) -> str:
         return " ".join(f"rec[{self._positions[record] - self._written}]" for record in records)
 
-    def _operation(self, operation: Operation) -> Iterator[str]:
+    def format(self, operation: Operation, has_cy: bool = False) -> Iterator[str]:
+        """Yield the operation's lines. clifft has no CY of a record, so a Y is fed as X and Z unless `has_cy`."""
         match operation:
             case Gate():
                 yield from _clifford_lines(operation)
             case Rotation():
                 half_turns = float(operation.half_turns) + operation.radians / math.pi
-                product = _product(operation.qudits, operation.symbols)
+                product = format_product(operation.qudits, operation.symbols)
                 if operation.is_clifford:
                     yield from [f"SPP {product}"] * int(2 * operation.half_turns % 4)
                 else:
                     yield _rotation_line(product, half_turns)
             case Conditional():
-                yield from self._feedback(operation)
+                yield from self._feedback(operation, has_cy)
             case Reset():
                 yield f"R{'IZXY'[operation.symbol]} {operation.qudits[0]}"
             case Measure():
@@ -124,15 +98,14 @@ class _Writer:
                 if len(symbols) == 1:
                     yield f"M{'IZXY'[symbols[0]]}{wrong} {sign}{operation.qudits[0]}"
                 elif symbols:
-                    yield f"MPP{wrong} {sign}{_product(operation.qudits, symbols)}"
+                    yield f"MPP{wrong} {sign}{format_product(operation.qudits, symbols)}"
                 else:
                     yield f"MPAD{wrong} {int(operation.inverted)}"
-                self._positions[operation.record] = self._written
-                self._written += 1
+                self.count_record(operation.record)
             case Channel():
                 yield from _noise_lines(operation)
 
-    def _feedback(self, conditional: Conditional) -> Iterator[str]:
+    def _feedback(self, conditional: Conditional, has_cy: bool) -> Iterator[str]:
         """Stim feeds back only a Pauli from one record, so a parity becomes one such Pauli for each record."""
         if isinstance(conditional.condition, LookUp):
             raise LimitError(f"Stim's language has no look-up tables. Use {option('decode', 'discard')}.")
@@ -146,12 +119,55 @@ class _Writer:
             )
         for qubit, symbol in zip(gate.qudits, symbols, strict=True):
             if symbol:
-                factors = itertools.product(("", "Z", "X", "XZ")[symbol], self._targets(sums[0]).split())
-                yield from (
-                    f"C{letter} {target} {qubit}" for letter, target in factors
-                )  # clifft has no CY of a record.
+                factors = itertools.product(
+                    "Y" if has_cy and symbol == Y_SYMBOL else ("", "Z", "X", "XZ")[symbol],
+                    self.targets(sums[0]).split(),
+                )
+                yield from (f"C{letter} {target} {qubit}" for letter, target in factors)
                 if cases == [(0,)]:
                     yield f"{'IZXY'[symbol]} {qubit}"
+
+
+class _TaskWriter(OperationWriter):
+    """Writes a task's operations, and around them its inputs, its checks and its observables."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task.circuit.faults())
+        self._task = task
+
+    def lines(self, eps: float) -> Iterator[str]:
+        """Every detector is 0 in an accepted run, and every observable that follows an output is 0 for the target."""
+        task = self._task
+        for qubit, state in task.inputs.items():
+            yield from _prepared(state, qubit, eps)
+        for operation in task.circuit.operations:
+            yield from self.format(operation)
+        if any(parity.value for parity in task.accept):
+            yield "MPAD 1"  # A constant, which turns a parity that must be 1 into one that must be 0.
+            self._written += 1
+        for parity in task.accept:
+            yield f"DETECTOR {self.targets(parity.records)}{' rec[-1]' if parity.value else ''}"
+        for place, observable in enumerate(task.observables):
+            yield f"OBSERVABLE_INCLUDE({place}) {self.targets(observable.records)}"
+        outputs = iter(task.outputs)
+        places = itertools.count(len(task.observables))
+        for factor in (task.joint or Joint.copies(task.target, len(task.outputs))).factors:
+            qubits = list(itertools.islice(outputs, factor.qudits))
+            for line in _measured_against(factor, qubits):
+                yield line
+                if line.startswith("M"):
+                    yield f"OBSERVABLE_INCLUDE({next(places)}) rec[-1]"
+
+    def as_written(self) -> Iterator[str]:
+        circuit = self._task.circuit
+        waiting = list(circuit.detectors[::-1])
+        for operation in opened(circuit.operations):
+            yield from (["TICK"] if isinstance(operation, Pause) and operation.name == TICK else self.format(operation))
+            while waiting and self.has_written(waiting[-1].records):
+                yield self.format_detector(waiting.pop())
+        for index, observable in circuit.observables.items():
+            if self.has_written(observable.records):
+                yield f"OBSERVABLE_INCLUDE({index}) {self.targets(observable.records)}"
 
 
 def _prepared(state: State, qubit: int, eps: float) -> Iterator[str]:
@@ -197,7 +213,7 @@ def _undone_phases(amplitudes: Array, qubits: list[int]) -> Iterator[str]:
         signs = (-1) ** (values @ product)
         angle = 2 * float(phases @ signs) / len(phases)
         if half_turns := round(angle / math.pi, 13):
-            yield _rotation_line(_product(qubits, product.tolist()), half_turns)
+            yield _rotation_line(format_product(qubits, product.tolist()), half_turns)
 
 
 def _bloch_angles(state: State) -> tuple[float, float, float]:
@@ -206,7 +222,12 @@ def _bloch_angles(state: State) -> tuple[float, float, float]:
     return math.atan2(math.hypot(x, y), z) / math.pi, math.atan2(y, x) / math.pi, math.hypot(x, y, z)
 
 
-def _product(qubits: Sequence[int], symbols: Sequence[int], joint: str = "*") -> str:
+def format_arguments(numbers: Sequence[Fraction | float]) -> str:
+    """Return the numbers in brackets with every digit, or nothing if there are none."""
+    return f"({', '.join(repr(float(number)).removesuffix('.0') for number in numbers)})" if numbers else ""
+
+
+def format_product(qubits: Sequence[int], symbols: Sequence[int], joint: str = "*") -> str:
     return joint.join(f"{'IZXY'[symbol]}{qubit}" for qubit, symbol in zip(qubits, symbols, strict=True) if symbol)
 
 
@@ -258,7 +279,7 @@ def _noise_lines(channel: Channel) -> Iterator[str]:
     ):
         for number, (chance, symbols) in enumerate(_as_chain(channel)):
             name = "ELSE_CORRELATED_ERROR" if number else "E"
-            yield f"{name}({chance!r}) {_product(channel.qudits, symbols, ' ')}"
+            yield f"{name}({chance!r}) {format_product(channel.qudits, symbols, ' ')}"
     elif len(channel.qudits) > 2:
         raise LimitError(
             f"Noise on more than {_WIDEST_NOISE} qubits at once is not written, since each error takes a line."

@@ -88,6 +88,7 @@ class Tally(NamedTuple):
     its weight. A chance that is neither a formula's nor in `known` is put in `asked`, and counts as 0.
     A promise is a guess times its class's entry in `factors`. For each class, `lessons` gains what the guesses of the
     visited nodes foretold, and what was then found below them.
+    If `kept` has rows, its first entry counts the sets, and each further row takes one set's weight and its faults.
     """
 
     columns: Array
@@ -101,6 +102,7 @@ class Tally(NamedTuple):
     asked: Array
     factors: Array
     lessons: Array
+    kept: Array
 
 
 @intrinsic
@@ -375,6 +377,12 @@ def _add(tally: Tally, chosen: Array, size: int, factor: float, weight: float, p
         tally.sums[column] += product[column]
     for member in range(size):
         tally.by_fault[chosen[member]] += product[0]
+    if weight and len(tally.kept):
+        tally.kept[0, 0] += 1
+        row = min(int(tally.kept[0, 0]), len(tally.kept) - 1)
+        tally.kept[row, 0] = weight
+        for member in range(size):
+            tally.kept[row, 1 + member] = chosen[member]
     if weight and (size < tally.witness[0] or (size == tally.witness[0] and weight > tally.witness[1])):
         tally.witness[0] = size
         tally.witness[1] = weight

@@ -115,6 +115,7 @@ class Model:
                 "The fault search takes a qubit circuit with no inputs, and observables in place of an output."
             )
         self.task = task = lowered(task)
+        task.require_small("the fault search")
         judged = [task.observables[place] for place in task.ideals]
         self.checks = len(task.accept)
         self.sums = [
@@ -221,6 +222,17 @@ class Model:
                     totals[fault] += amount
         return {place: ([*own], np.array([*own.values()]) / totals[[*own]]) for place, own in amounts.items() if own}
 
+    def list_errors(self, faults: set[int]) -> dict[int, list[Struck]]:
+        """Return the equivalent errors that make up each of these faults, the likeliest and then the earliest first."""
+        found: dict[int, list[tuple[float, Struck]]] = {fault: [] for fault in faults}
+        for part in reversed(self._parts):
+            if not faults.isdisjoint(part.faults):
+                rates = _rates_of(part.channel)
+                for fault, error, rate in zip(part.faults, part.errors, itertools.cycle(rates)):
+                    if fault in found and rate:
+                        found[fault].append((rate * len(rates) / len(part.errors), Struck(part.channel, error)))
+        return {fault: [one for _, one in sorted(own, key=lambda pair: -pair[0])] for fault, own in found.items()}
+
     def as_struck(self, fault: int) -> Struck:
         """The earliest error that is that fault."""
         for part in reversed(self._parts):
@@ -253,7 +265,8 @@ def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
     if isinstance(channel, PauliChannel):
         return [symbols for _, symbols in channel.errors]
     if isinstance(channel, KrausChannel) or len(channel.qudits) > _MOST_QUBITS:
-        raise LimitError(f"the noise at line {line} is no Pauli noise on a few qubits.")
+        place = f"the noise at line {line}" if line else "some noise"
+        raise LimitError(f"{place} is no Pauli noise on up to {_MOST_QUBITS} qubits.")
     return [(X_SYMBOL,)] if isinstance(channel, BitFlip) else _all_errors(len(channel.qudits))
 
 

@@ -127,6 +127,7 @@ class Pass:
             is_series=self.is_series,
             factors=self.factors,
             lessons=np.zeros((2, CLASSES)),
+            kept=np.zeros((0, 0)),
             sums=np.zeros(self.columns.shape[1]),
             by_fault=np.zeros(len(self.columns)),
             witness=np.array([MOST_FAULTS + 1.0] + [0.0] * (_WITNESS - 1)),

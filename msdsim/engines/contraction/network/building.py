@@ -86,6 +86,7 @@ class NotRealError(Exception):
 
 def build_network(task: Task, question: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> Network:
     """For a lowered task. Networks of one task may share their `known_tables`."""
+    task.require_small("a contraction")
     return _Builder(task, question, is_real, known_tables).network()
 
 
