@@ -11,7 +11,7 @@ from msdsim.base.modular import Array
 from msdsim.checks.finding import Finding, judged, skipped
 from msdsim.checks.plain_orbits import PlainOrbits
 from msdsim.codes.quadratic_residue import extended_rows, qr_name
-from msdsim.compute.progress import Progress
+from msdsim.compute.progress import Progress, track
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.enumerators.census.certificate import read_certificate
 from msdsim.enumerators.census.plan import CensusPlan
@@ -107,8 +107,7 @@ def _light_orbits(light: LightWords, plain: PlainOrbits, resources: Resources) -
         return set(map(tuple, plain.describe(bits.reshape(-1, len(order))[:, order] > 0)[:, :2].tolist()))
 
     found: set[tuple[int, ...]] = set()
-    with Progress("Exhaustive stage") as progress:
-        for done, (_, orbits) in enumerate(run_tiles(orbits_in, range(light.tile_count), resources), 1):
-            found |= orbits
-            progress.update(done / light.tile_count)
+    tiles = run_tiles(orbits_in, range(light.tile_count), resources)
+    for _, orbits in track("Exhaustive stage", tiles, light.tile_count):
+        found |= orbits
     return found

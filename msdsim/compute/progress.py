@@ -1,19 +1,28 @@
-"""Progress on standard error, shown only once a job has proved to be long."""
+"""Progress on standard error, shown only once a job has proved to be long.
+
+A job that is part of a larger one reports to that job, so a sweep has one display. A trial listens in the same way.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import datetime
 import sys
+import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
-_QUIET_SECONDS = 2.0
+Item = TypeVar("Item")
+
+QUIET_SECONDS = 2.0
 _LOG_SECONDS = 30.0
-_TIMED_SECONDS = 120.0
 # A job's first tiles may be tiny, so its rate means little until one of these has passed.
 _SETTLED_FRACTION = 0.01
 _SETTLED_SECONDS = 30.0
+
+_listener: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("listener", default=None)
 
 
 class Progress:
@@ -24,6 +33,9 @@ class Progress:
         self._started = self._next_report = 0.0
         self._first_fraction: float | None = None
         self._bar: Any = None
+        self._listener = _listener.get()
+        self._of_parts = 0.0
+        self._lock = threading.Lock()
 
     def __enter__(self) -> Progress:
         return self
@@ -32,13 +44,35 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
 
+    @contextlib.contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """Count this block, and whatever progress is reported within it, as that share of the job."""
+        done = 0.0
+
+        def report(fraction: float) -> None:
+            nonlocal done
+            with self._lock:  # Parts may run on several threads.
+                self._of_parts += share * (fraction - done)
+                done = fraction
+                self.update(self._of_parts)
+
+        token = _listener.set(report)
+        try:
+            yield
+        finally:
+            _listener.reset(token)
+        report(1.0)
+
     def update(self, fraction: float, remark: str = "") -> None:
         """A terminal gets a bar, and a log gets a line now and then."""
+        if self._listener is not None:
+            self._listener(fraction)
+            return
         now = time.monotonic()
         if self._first_fraction is None:  # A resumed job's rate counts from where it resumed.
             self._first_fraction = fraction
             self._started = now
-            self._next_report = now + _QUIET_SECONDS
+            self._next_report = now + QUIET_SECONDS
         if now < self._next_report or not self._first_fraction < fraction < 1:
             return
         elapsed = now - self._started
@@ -71,12 +105,12 @@ class Progress:
         self._bar.update(self._task, completed=fraction, status=status)
 
 
-def announce(work: str, seconds: float, trial: Callable[[], float | None]) -> None:
-    """Say what is about to run, if it is counted as long. Only before a very long job is a `trial` worth its time."""
-    if seconds > _QUIET_SECONDS:
-        timed = trial() if seconds > _TIMED_SECONDS else None
-        length = "" if timed is None else f", about {duration(timed)} on this machine"
-        print(f"{work}{length}.", file=sys.stderr, flush=True)
+def track(label: str, items: Iterable[Item], count: int) -> Iterator[Item]:
+    """Yield `count` items that take equally long, and report each as done when the next is asked for."""
+    with Progress(label) as progress:
+        for done, item in enumerate(items, 1):
+            yield item
+            progress.update(done / count)
 
 
 def duration(seconds: float) -> str:

@@ -1,13 +1,14 @@
 """Runs numbered tiles of equal size, with a checkpoint and progress."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 from msdsim.base.modular import Array
 from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
-from msdsim.compute.trial import first_tiles
+from msdsim.compute.trial import in_trial
 
 
 def gather_tiles(
@@ -38,24 +39,21 @@ def gather_runs(
     in_place: bool = False,
 ) -> None:
     """The same, where `work` takes up to `longest` consecutive tiles at once."""
-    with Checkpoint(resources.checkpoint, job, description) as checkpoint, Progress(description) as progress:
+    folder = None if in_trial.get() else resources.checkpoint
+    with Checkpoint(folder, job, description) as checkpoint, Progress(description) as progress:
         for rows in checkpoint.restore():
             add(rows)
         runs = _runs_left(count, longest, checkpoint.done)
+        results = ((run, work(run)) for run in runs) if in_place else run_tiles(work, runs, resources)
         finished = len(checkpoint.done)
-
-        def results(runs: Iterable[range]) -> Iterator[tuple[range, Array]]:
-            return ((run, work(run)) for run in runs) if in_place else run_tiles(work, runs, resources)
-
-        if resources.is_trial:
-            for _, rows in first_tiles(results, runs, count, resources.threads):
+        with contextlib.closing(results):
+            for number, (tiles, rows) in enumerate(results, 1):
                 add(rows)
-            return
-        for tiles, rows in results(runs):
-            add(rows)
-            checkpoint.record(tiles, rows)
-            finished += len(tiles)
-            progress.update(finished / count)
+                checkpoint.record(tiles, rows)
+                finished += len(tiles)
+                # Threads finish their tiles in waves, so a trial measures only whole waves.
+                if not in_trial.get() or number % resources.threads == 0 or finished == count:
+                    progress.update(finished / count)
 
 
 def _runs_left(count: int, longest: int, done: Container[int]) -> Iterator[range]:

@@ -8,7 +8,7 @@ import itertools
 import math
 import os
 import queue
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -18,8 +18,8 @@ from msdsim.base.errors import InputError, LimitError, option, require_choice
 from msdsim.base.files import PathLike
 from msdsim.compute import cuda
 from msdsim.compute.cluster import WATCH_SECONDS, Pool, cluster_pool
-from msdsim.compute.progress import duration
-from msdsim.compute.trial import SHORTEST_SECONDS, seconds_of
+from msdsim.compute.progress import Progress, duration
+from msdsim.compute.trial import SHORTEST_SECONDS, in_trial
 
 Tile = TypeVar("Tile")
 Result = TypeVar("Result")
@@ -35,7 +35,7 @@ class Resources:
 
     `patience` is in seconds. An engine may stop planning a job that would clearly take longer. A user's `time_limit`
     takes the place of the fixed limits on work. `shots`, `precision` and `seed` say how hard an estimate is to try.
-    A job that `is_trial` runs only its first tiles, to be timed. `stats` is the CSV that keeps sampled counts.
+    `stats` is the CSV that keeps sampled counts.
     """
 
     workers: int | None = None
@@ -47,7 +47,6 @@ class Resources:
     shots: int | None = None
     precision: float = 0.01
     seed: int | None = None
-    is_trial: bool = False
     stats: PathLike | None = None
 
     def __post_init__(self) -> None:
@@ -98,10 +97,6 @@ class Resources:
         elif self.on_gpu:
             cuda.device_count()
 
-    def timed(self, job: Callable[[Resources], object]) -> float:
-        """The seconds that a job with one loop over tiles would take here. It saves nothing, and shows no progress."""
-        return seconds_of(lambda: job(replace(self.local(), is_trial=True)))
-
     @property
     def most_counted_seconds(self) -> float:
         """A job that is counted as longer than this, on two cores, cannot meet the time limit here."""
@@ -148,7 +143,7 @@ class Resources:
 
 def run_tiles(
     work: Callable[[Tile], Result], tiles: Iterable[Tile], resources: Resources
-) -> Iterator[tuple[Tile, Result]]:
+) -> Generator[tuple[Tile, Result], None, None]:
     """Yield each tile with its result, as they finish. `tiles` is read lazily and may be endless."""
     if resources.scheduler is None:
         pool = _threads(resources.threads)
@@ -174,6 +169,20 @@ def run_tiles(
             yield tile, future.result()
 
 
+def run_long_tiles(
+    label: str, work: Callable[[Tile], Result], tiles: Iterable[Tile], count: int, resources: Resources
+) -> dict[Tile, Result]:
+    """Run tiles that report their own progress on this machine. The first of each wave of threads stands for it."""
+    waves = math.ceil(count / resources.threads)
+
+    def run(numbered: tuple[int, Tile]) -> Result:
+        with progress.part(0 if numbered[0] % resources.threads else 1 / waves):
+            return work(numbered[1])
+
+    with Progress(label) as progress:
+        return {tile: result for (_, tile), result in run_tiles(run, enumerate(tiles), resources.local())}
+
+
 @contextlib.contextmanager
 def _threads(count: int) -> Iterator[Pool]:
     executor = ThreadPoolExecutor(count)
@@ -181,4 +190,4 @@ def _threads(count: int) -> Iterator[Pool]:
         # A tile runs in its caller's context, so that its messages are spelt and collected as the caller's are.
         yield lambda work, tile: executor.submit(contextvars.copy_context().run, work, tile), lambda: count
     finally:
-        executor.shutdown(wait=False, cancel_futures=True)
+        executor.shutdown(wait=in_trial.get(), cancel_futures=True)  # No trial's tile may slow the real job.

@@ -1,61 +1,83 @@
-"""Times a long job on this machine, by running only its first tiles.
+"""Predicts the time of any long job on this machine, by starting it and watching the progress that it reports.
 
 A count of steps chooses the method, so that every machine chooses alike. It is a poor guide to the time, since
-processors differ severalfold. But a job's tiles are of equal size, so a few of them foretell the rest.
+processors differ severalfold. A *trial* runs the job itself, without its checkpoint, and stops it after about a second.
 
-If a job has 1,000 tiles, and the first 22 end within 1.1 s, of which the first two took 0.1 s, the other 978 will take
-978 · 1.0/20 = 49 s.
+If a job reports 0.2% after 0.1 s and 2.2% after 1.1 s, the rest will take 97.8 · 1.0/2.0 = 49 s. The time up to the
+first report is left out of that rate, since the first tiles also make what later ones share.
 """
 
+import contextlib
+import contextvars
+import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable
 
-Tile = TypeVar("Tile")
-Result = TypeVar("Result")
+from msdsim.compute.progress import QUIET_SECONDS, Progress, duration
 
 SHORTEST_SECONDS = 0.25  # A job that is counted as shorter is not worth timing.
-LONGEST_TILE_SECONDS = 5  # Nor is one whose tiles are counted as longer.
+_LONGEST_STEP_SECONDS = 5  # Nor is one that is counted to take longer between two reports.
 _TRIAL_SECONDS = 1.0
+_LONG_JOB_SECONDS = 120.0
+
+in_trial = contextvars.ContextVar("in_trial", default=False)
 
 
-class _CutShortError(Exception):
-    """Ends a trial, with the seconds that the tiles which were left out would take."""
+class _TrialOverError(Exception):
+    """Stops a job once its rate is known."""
+
+
+class _Stopwatch(Progress):
+    """Takes the place of a job's display. `seconds_left` is known when the trial is over."""
+
+    _first = _last = _first_at = seconds_left = 0.0
+    over_at: float | None = None
+
+    def update(self, fraction: float, remark: str = "") -> None:
+        now = time.perf_counter()
+        if self.over_at is None and fraction != self._last:
+            if not self._first or fraction < self._last:  # A job may have to begin again.
+                self._first, self._first_at = fraction, now
+            self._last = fraction
+            if fraction > 1 - 1e-9:  # What follows a job's tiles is not timed.
+                self.over_at = now
+            elif now - self._first_at > _TRIAL_SECONDS:
+                self.over_at = now
+                self.seconds_left = (1 - fraction) * (now - self._first_at) / (fraction - self._first)
+        if self.over_at is not None:
+            raise _TrialOverError
 
 
 def seconds_of(job: Callable[[], object]) -> float:
-    """For a job that runs to its end, or through `first_tiles`. Loading and compiling kernels is left out."""
+    """Time a job from its start to its end. Loading and compiling kernels is left out."""
     from numba.core import event
 
     compiling: list[float] = []
-    left = 0.0
     started = time.perf_counter()
     with event.install_timer("numba:compiler_lock", compiling.append):
-        try:
+        job()
+    return time.perf_counter() - started - sum(compiling)
+
+
+def predict_seconds(job: Callable[[], object], step_seconds: float = 0.0) -> float | None:
+    """Run a trial of a job, or return None if its counted `step_seconds` between two reports would make that slow."""
+    if step_seconds > _LONGEST_STEP_SECONDS:
+        return None
+    watch = _Stopwatch("Trial")
+
+    def trial() -> None:
+        in_trial.set(True)
+        with contextlib.suppress(_TrialOverError), watch.part(1):
             job()
-        except _CutShortError as cut:
-            (left,) = cut.args
-    return time.perf_counter() - started - sum(compiling) + left
+
+    spent = seconds_of(lambda: contextvars.copy_context().run(trial))
+    assert watch.over_at is not None  # A job that runs to its end reports that.
+    return spent - (time.perf_counter() - watch.over_at) + watch.seconds_left
 
 
-def first_tiles(
-    run: Callable[[Iterable[Tile]], Iterable[Result]], tiles: Iterable[Tile], count: int, threads: int
-) -> Iterator[Result]:
-    """The results of whole waves of tiles, for about a second. It then ends the job, unless that was all `count`.
-
-    The first wave also makes what later ones share, so the rate is that of the others.
-    """
-    started = time.perf_counter()
-
-    def for_a_while() -> Iterator[Tile]:
-        for number, tile in enumerate(tiles):
-            if number >= 2 * threads and number % threads == 0 and time.perf_counter() - started > _TRIAL_SECONDS:
-                return
-            yield tile
-
-    ends = []
-    for result in run(for_a_while()):
-        ends.append(time.perf_counter())
-        yield result
-    if len(ends) < count:
-        raise _CutShortError((count - len(ends)) * (ends[-1] - ends[threads - 1]) / (len(ends) - threads))
+def announce(work: str, seconds: float, trial: Callable[[], float | None]) -> None:
+    """Say what is about to run, if it is counted as long. Only before a very long job is a `trial` worth its time."""
+    if seconds > QUIET_SECONDS and not in_trial.get():
+        timed = trial() if seconds > _LONG_JOB_SECONDS else None
+        length = "" if timed is None else f", about {duration(timed)} on this machine"
+        print(f"{work}{length}.", file=sys.stderr, flush=True)

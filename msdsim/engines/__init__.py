@@ -67,7 +67,7 @@ class Engine:
         try:
             plan = getattr(importlib.import_module(f"{__name__}.{self.module}"), self.planner)(task, resources)
             if points and self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
-                trial = functools.partial(timed_seconds, plan, points)
+                trial = functools.partial(timed_seconds, plan, points, resources)
                 resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
         except LimitError as error:
             return Refusal(str(error).rstrip())

@@ -33,6 +33,7 @@ from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.flows import first_non_clifford, kept_by_ancillas, pull_back
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
+from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Tally, tally
 from msdsim.compute.tiling import SiteTally, Span
@@ -122,27 +123,23 @@ class PauliPlan:
         self._histogram = _histogram_of(self._terms, self._state)
         overhead = len(self._terms.vanishing) * _SECONDS_PER_COSET
         if self._histogram is not None:
-            self.cost = Cost(setup=count * _SECONDS_PER_TERM * (1 + len(channels) / 32) + overhead, per_scale=overhead)
+            setup, per_scale = count * _SECONDS_PER_TERM * (1 + len(channels) / 32) + overhead, overhead
         else:
             per_site = count * _SECONDS_PER_PRODUCT_SITE[task.dimension == 2] + _SECONDS_PER_TABLE
-            self.cost = Cost(per_scale=per_site * (len(channels) + 2 * len(task.inputs)) + 2 * overhead)
-
-    def trial(self, points: Sequence[Parameters]) -> float | None:
-        """Of the noisiest point, since a rate of 0 may spare a sum its channels."""
-        if self._resources.offloaded:
-            return None
-        noisiest = max(points, key=lambda point: (point.noise_scale, point.rates))
-        seconds = self._resources.timed(functools.partial(self._sums, noisiest, []))
-        return seconds * self.cost.seconds(points) / self.cost.seconds([noisiest])
+            setup, per_scale = 0.0, per_site * (len(channels) + 2 * len(task.inputs)) + 2 * overhead
+        self.cost = Cost(setup, per_scale, per_report=0.0)  # Every tile takes a fraction of a second.
 
     def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         """A rate of 0 makes channels alike, so such points come last, when a finer histogram may be there for them."""
         ordered = sorted(points, key=lambda point: not (point.noise_scale and all(rate for _, rate in point.rates)))
         noises = {point.noise_name: point for point in ordered}
         counted: list[tuple[_Histogram, list[Tally]]] = []
-        sums = {}
-        for name, point in noises.items():
-            sums[name] = self._traces(self._sums(point, counted, self._resources_for(name, noises)))
+        sums: dict[str, tuple[Response, list[Polynomial]]] = {}
+        seconds = self.cost.seconds(points)
+        with Progress("Pauli sum") as progress:
+            for name, point in noises.items():
+                with progress.part((self.cost.per_scale + (0 if sums else self.cost.setup)) / seconds):
+                    sums[name] = self._traces(self._sums(point, counted, self._resources_for(name, noises)))
         return [self._outcome(*sums[point.noise_name], point.eps) for point in points]
 
     def _resources_for(self, noise: str, noises: Iterable[str]) -> Resources:

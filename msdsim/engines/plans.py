@@ -1,12 +1,14 @@
 """What an engine gives: a plan with a known cost, or a refusal."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from msdsim.circuits.channels import FlagValues
-from msdsim.compute.trial import SHORTEST_SECONDS
+from msdsim.compute.runner import Resources
+from msdsim.compute.trial import SHORTEST_SECONDS, predict_seconds
 from msdsim.protocol.outcome import Outcome
 
 
@@ -32,12 +34,16 @@ NOISE_FREE = Parameters(eps=0.0, noise_scale=0.0)
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds on two cores, by a count of steps, and bytes. They depend on no machine, so neither does `auto`."""
+    """Seconds on two cores, by a count of steps, and bytes. They depend on no machine, so neither does `auto`.
+
+    A plan that reports its progress gives the longest time between two reports as `per_report`. It can then be timed.
+    """
 
     setup: float = 0.0
     per_scale: float = 0.0
     per_point: float = 0.0
     memory: int = 0
+    per_report: float = math.inf
 
     def seconds(self, points: Sequence[Parameters]) -> float:
         scales = {point.noise_name for point in points}
@@ -58,18 +64,20 @@ class Plan(Protocol):
 
 
 @runtime_checkable
-class TimeablePlan(Plan, Protocol):
-    """A plan that can run a small part of its work, and so learn its seconds on this machine."""
+class SelfTimedPlan(Plan, Protocol):
+    """A plan whose progress does not predict its time, and that has a trial of its own."""
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
-        """None if the work would run elsewhere, or if no small part stands for it."""
+        """Return its seconds on this machine, or None if no small part stands for the work."""
 
 
-def timed_seconds(plan: Plan, points: Sequence[Parameters]) -> float | None:
-    """None where only the count of steps is known, or where the job is too short to be worth timing."""
-    if points and plan.cost.seconds(points) > SHORTEST_SECONDS and isinstance(plan, TimeablePlan):
+def timed_seconds(plan: Plan, points: Sequence[Parameters], resources: Resources) -> float | None:
+    """Return the seconds that a trial predicts, or None if the job is very short, offloaded or only counted."""
+    if plan.cost.seconds(points) <= SHORTEST_SECONDS:
+        return None
+    if isinstance(plan, SelfTimedPlan):
         return plan.trial(points)
-    return None
+    return None if resources.offloaded else predict_seconds(lambda: plan.evaluate(points), plan.cost.per_report)
 
 
 @dataclass(frozen=True)

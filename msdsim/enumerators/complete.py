@@ -8,7 +8,6 @@ A code that is linear over GF(d²) needs one logical coset, since a scalar takes
 
 import functools
 import io
-import math
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,8 +22,8 @@ from msdsim.base.paulis import Paulis, negated_symbol, symbols_up_to_inverse
 from msdsim.codes.linear import has_rall_signs
 from msdsim.codes.stabilizer import StabilizerCode, find_logicals
 from msdsim.compute.checkpoint import fingerprint
-from msdsim.compute.progress import announce
 from msdsim.compute.runner import Resources
+from msdsim.compute.trial import announce, predict_seconds
 from msdsim.enumerators.complete_walk import counted_terms
 from msdsim.enumerators.compositions import Terms
 
@@ -104,12 +103,11 @@ def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteE
     if seconds < _CACHED_SECONDS or (found := _stored(path, 1 + len(logicals))) is None:
         name = f"The complete enumerator of {code.name}"
         purpose = f"{name}, with {words:.3g} words," if words < 1e300 else name
-        count = functools.partial(counted_terms, rows, len(code.generators), by_pairs)
-        waves = 1 if d == 2 else math.ceil((1 + len(logicals)) / resources.threads)  # A trial ends within the first.
-        trial = functools.cache(lambda: waves * resources.timed(count))
+        count = functools.partial(counted_terms, rows, len(code.generators), by_pairs, resources.local())
+        trial = functools.cache(lambda: predict_seconds(count))
         resources.require_time(seconds, purpose, otherwise=_MOST_SECONDS, trial=trial)
         announce(name, seconds, trial)
-        found = count(resources.local())
+        found = count()
         if seconds >= _CACHED_SECONDS:
             _save(path, found)
     return CompleteEnumerator(d, found[0], found[1:], views)

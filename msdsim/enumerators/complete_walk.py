@@ -6,7 +6,6 @@ take any pair of positions to any other: each composition then occurs among thos
 
 import functools
 import math
-from collections.abc import Iterable, Iterator
 
 import flint
 import numpy as np
@@ -15,11 +14,10 @@ from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
-from msdsim.compute.progress import Progress
-from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.progress import track
+from msdsim.compute.runner import Resources, run_long_tiles
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import Span
-from msdsim.compute.trial import first_tiles
 from msdsim.enumerators.compositions import Terms, merged_terms
 from msdsim.enumerators.walk import compositions
 from msdsim.protocol.expectation import SymbolClasses
@@ -33,10 +31,10 @@ def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources)
     """The first `rank` rows generate the group, and each later one picks a coset."""
     d, n = rows.dimension, rows.width
     if d > 2:
-        walks = run_tiles(
-            functools.partial(_walked, rows, rank, by_pairs, resources.is_trial), range(rank, len(rows)), resources
-        )
-        return [terms for _, terms in sorted(walks, key=lambda pair: pair[0])]
+        cosets = range(rank, len(rows))
+        walk = functools.partial(_walked, rows, rank, by_pairs)
+        walked = run_long_tiles("Complete enumerator", walk, cosets, len(cosets), resources)
+        return [walked[coset] for coset in cosets]
     apart = SymbolClasses((flint.acb(1),) * 3, ((1,), (2,), (3,)))
     span = Span(rows, rank, apart.counters(rows, rank))
     found = []
@@ -46,7 +44,7 @@ def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources)
     return found
 
 
-def _walked(rows: Paulis, rank: int, by_pairs: bool, is_trial: bool, coset: int) -> Terms:
+def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> Terms:
     """One coset of a qudit code. Compositions are too many for a histogram, so they are counted in a hash table."""
     d, n = rows.dimension, rows.width
     generators, start = rows[list(range(rank))], rows[[coset]]
@@ -68,7 +66,7 @@ def _walked(rows: Paulis, rank: int, by_pairs: bool, is_trial: bool, coset: int)
     x, z = np.divmod(np.arange(d * d), d)
     sums = np.tile((x[:, None] + x) % d * d + (z[:, None] + z) % d, (n + 1, 1, 1))  # A phase adds as a power of Z does.
     names = np.random.default_rng(0).integers(2**63, size=(2, d * d))[[0] * n + [1]]
-    table = _hash_table(heads, tails, sums, names, is_trial, shows_progress=coset == rank)
+    table = _hash_table(heads, tails, sums, names)
     _, counts, numbers = table[table[:, 1] > 0].T
     del table
     head, tail = np.divmod(numbers, len(tails))
@@ -80,28 +78,18 @@ def _walked(rows: Paulis, rank: int, by_pairs: bool, is_trial: bool, coset: int)
     return merged_terms(np.sort(symbols, axis=1), counts * np.exp(2j * np.pi * words[:, -1] / d))
 
 
-def _hash_table(heads: Array, tails: Array, sums: Array, names: Array, is_trial: bool, shows_progress: bool) -> Array:
+def _hash_table(heads: Array, tails: Array, sums: Array, names: Array) -> Array:
     """See `count_words`. A table that fills up is begun again, eight times as large."""
     from msdsim.enumerators.complete_kernels import count_words
 
-    def counted(table: Array, step: int, starts: Iterable[int]) -> Iterator[bool]:
-        return (count_words(heads[: start + step], start, tails, sums, names, table) for start in starts)
-
     slots = 2**12
-    with Progress("Complete enumerator") as progress:
-        while True:
-            limits.require_memory(2 * 24 * slots, "The complete enumerator", "Use a shorter code.")
-            table = np.zeros((slots, 3), np.int64)
-            step = max(_WORDS_AT_ONCE, 16 * slots) // len(tails)  # Each call first reads the whole table.
-            starts = range(0, len(heads), step)
-            run = functools.partial(counted, table, step)
-            for number, fits in enumerate(first_tiles(run, starts, len(starts), 1) if is_trial else run(starts)):
-                if not fits:
-                    break
-                if shows_progress and not is_trial:
-                    progress.update((number + 1) / len(starts))
-            else:
-                return table
-            if slots >= _MOST_TERMS:
-                raise LimitError(f"The complete enumerator has more than {_MOST_TERMS:,} terms. Use a shorter code.")
-            slots = min(8 * slots, _MOST_TERMS)
+    while True:
+        limits.require_memory(2 * 24 * slots, "The complete enumerator", "Use a shorter code.")
+        table = np.zeros((slots, 3), np.int64)
+        step = max(_WORDS_AT_ONCE, 16 * slots) // len(tails)  # Each call first reads the whole table.
+        starts = track("Complete enumerator", range(0, len(heads), step), math.ceil(len(heads) / step))
+        if all(count_words(heads[: start + step], start, tails, sums, names, table) for start in starts):
+            return table
+        if slots >= _MOST_TERMS:
+            raise LimitError(f"The complete enumerator has more than {_MOST_TERMS:,} terms. Use a shorter code.")
+        slots = min(8 * slots, _MOST_TERMS)

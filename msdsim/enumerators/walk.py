@@ -20,6 +20,7 @@ from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import Tally, tally
 from msdsim.compute.tiling import Span
+from msdsim.compute.trial import predict_seconds
 from msdsim.enumerators.evaluated_walk import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
 
@@ -28,11 +29,11 @@ _WORDS_PER_SECOND = 4e9  # On two cores.
 
 def _walked(span: Span, name: str, resources: Resources) -> list[Tally]:
     """A walk that is past a limit is refused first."""
-    walk = functools.partial(tally, span, description=f"Walk over {name}")
+    walk = functools.partial(tally, span, resources, f"Walk over {name}")
     limit = f"The walk over {name}", "Use a smaller code."
     resources.require_terms(span.terms, *limit)
-    resources.require_time(span.terms / _WORDS_PER_SECOND, *limit, trial=lambda: resources.timed(walk))
-    return walk(resources)
+    resources.require_time(span.terms / _WORDS_PER_SECOND, *limit, trial=lambda: predict_seconds(walk))
+    return walk()
 
 
 def _identity(like: Paulis) -> Paulis:

@@ -27,15 +27,14 @@ def estimate_costs(job: Job, survival: bool | None = None) -> Costs:
 
 def _cost_of(engine: Engine, task: Task, job: Job) -> EngineCost:
     grid, is_estimate, samples = job.grid, engine.kind is not Kind.EXACT, engine.kind is Kind.SAMPLE
-    plan = engine.compile(
-        task, job.resources.local() if job.resources.checkpoint and not samples else job.resources, grid
-    )
+    resources = job.resources.local() if job.resources.checkpoint and not samples else job.resources
+    plan = engine.compile(task, resources, grid)
     if isinstance(plan, Refusal):
         return EngineCost(engine.name, is_estimate, refusal=plan.reason)
     if samples:  # A sampler's cost is not known before its first shots.
         return EngineCost(engine.name, is_estimate)
     try:
-        timed = timed_seconds(plan, grid)
+        timed = timed_seconds(plan, grid, resources)
     except LimitError as error:  # Such as noise that proves too high for a search.
         return EngineCost(engine.name, is_estimate, refusal=str(error))
     seconds = plan.cost.seconds(grid) if timed is None else timed

@@ -14,7 +14,7 @@ from msdsim.base.errors import LimitError, log
 from msdsim.circuits.channels import Location, location_of
 from msdsim.circuits.locations import Place, places_of
 from msdsim.circuits.task import Task
-from msdsim.compute.progress import Progress
+from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, Run, ask, engines_named, run
 from msdsim.engines.answers import Savings
@@ -73,11 +73,9 @@ def _one_by_one(
 
     found: Savings = {}
     error = task.error_in(whole)
-    with Progress("Shares") as progress:
-        for location in locations:
-            outcome = run(engine, without(location), [point], resources).outcomes[0]
-            rest = task.error_in(outcome)
-            fall = flint.arb(0) if error is None or rest is None else error - rest
-            found[location] = outcome.success - whole.success, fall if outcome.success > 0 else None
-            progress.update(len(found) / len(locations))
+    for location in track("Shares", locations, len(locations)):
+        outcome = run(engine, without(location), [point], resources).outcomes[0]
+        rest = task.error_in(outcome)
+        fall = flint.arb(0) if error is None or rest is None else error - rest
+        found[location] = outcome.success - whole.success, fall if outcome.success > 0 else None
     return found

@@ -1,6 +1,5 @@
 """Estimates that are timed on this machine. The clock is the test's own: it moves only when a tile runs."""
 
-import itertools
 from types import SimpleNamespace
 from unittest import mock
 
@@ -9,6 +8,7 @@ import pytest
 
 import msdsim
 from msdsim.compute import trial
+from msdsim.compute.progress import Progress, track
 from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.compute.tiling import Tiling
@@ -51,7 +51,7 @@ def cost_of(engine, *arguments, **options):
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 1000])
-def test_the_first_tiles_foretell_the_rest(clock, tmp_path, count):
+def test_the_first_tiles_predict_the_rest(clock, tmp_path, count):
     """The first tile is slow, as when it makes what the others share."""
 
     def work(tile):
@@ -59,20 +59,36 @@ def test_the_first_tiles_foretell_the_rest(clock, tmp_path, count):
         clock.calls += 1
         return np.zeros((1, 1))
 
-    def job(resources):
-        gather_tiles(work, count, [].append, "job", "Job", resources, in_place=True)
+    def job():
+        gather_tiles(work, count, [].append, "job", "Job", Resources(workers=1, checkpoint=tmp_path), in_place=True)
 
-    assert Resources(workers=1, checkpoint=tmp_path).timed(job) == pytest.approx(0.55 + 0.05 * count)
-    assert clock.calls <= 11 and not list(tmp_path.iterdir())
+    assert trial.predict_seconds(job) == pytest.approx(0.55 + 0.05 * count)
+    assert clock.calls <= 22 and not list(tmp_path.iterdir())
 
 
 def test_threads_end_a_trial_with_a_whole_wave(clock):
-    def in_waves(tiles):
-        while wave := list(itertools.islice(tiles, 4)):
-            clock.now += 3
-            yield from wave
+    def work(tile):
+        clock.now += 0 if tile % 4 else 3
+        return np.zeros((1, 1))
 
-    assert trial.seconds_of(lambda: list(trial.first_tiles(in_waves, range(400), 400, 4))) == pytest.approx(300)
+    seconds = trial.predict_seconds(lambda: gather_tiles(work, 400, [].append, "", "Job", Resources(workers=4)))
+    assert seconds == pytest.approx(300)
+
+
+def test_a_trial_follows_the_parts_of_a_job_and_a_part_that_begins_again(clock):
+    def steps(count):
+        for _ in track("Part", range(count), 100):
+            clock.now += 0.1
+
+    def job():
+        with Progress("Job") as progress:
+            with progress.part(0.25):
+                steps(5)
+                steps(100)
+            pytest.fail("The trial runs on.")
+
+    assert trial.predict_seconds(job) == pytest.approx(0.5 + 40)
+    assert trial.predict_seconds(job, step_seconds=60) is None
 
 
 def test_a_dry_run_times_the_pauli_sum_and_runs_little_of_it(clock):
@@ -89,7 +105,7 @@ def test_a_dry_run_times_a_contraction(clock):
     cost = cost_of("contraction", "qr:31", **options)
     tried, clock.now = clock.now, 0
     msdsim.simulate("qr:31", engine="contraction", workers=1, **options)
-    assert cost.is_timed and tried < cost.seconds / 4 and cost.seconds == pytest.approx(clock.now, rel=0.3)
+    assert cost.is_timed and tried <= cost.seconds / 4 and cost.seconds == pytest.approx(clock.now, rel=0.3)
 
 
 def test_a_dry_run_times_the_statevector(clock, monkeypatch):

@@ -25,13 +25,13 @@ from msdsim.base.errors import log
 from msdsim.base.modular import Array
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
-from msdsim.compute.progress import announce
+from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.compute.trial import LONGEST_TILE_SECONDS
+from msdsim.compute.trial import announce
 from msdsim.engines.contraction.evaluation.rounded import SHARED_BYTES
 from msdsim.engines.contraction.network.building import Question, require_few_rotations
 from msdsim.engines.contraction.sums import LinearMap, Normalised, Sum
-from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.plans import Cost, Parameters, timed_seconds
 from msdsim.engines.precision import WANTED_DIGITS, fewest_digits, is_resolved, sharpness
 from msdsim.protocol.outcome import ExactOutcome
 
@@ -61,7 +61,9 @@ class ContractionPlan:
         slice_bytes = max(one.slice_bytes for one in self.sums)
         if not resources.on_gpu:  # Its slices were cut to fit.
             limits.require_memory(SHARED_BYTES + slice_bytes, "One slice of the contraction", "")
-        self.cost = Cost(per_point=sum(one.seconds for one in self.sums), memory=SHARED_BYTES + slice_bytes)
+        seconds = sum(one.seconds for one in self.sums)
+        per_slice = max(one.seconds / one.stages.slices for one in self.sums)
+        self.cost = Cost(per_point=seconds, memory=SHARED_BYTES + slice_bytes, per_report=per_slice)
 
     def _linear_map(self, question: Question, one: Sum) -> LinearMap:
         """From the sum's values to an output's Pauli expectations, or to the observables' probabilities."""
@@ -74,35 +76,29 @@ class ContractionPlan:
             return lambda values: (values.T * np.array([1, 1, 1, 1j], values.dtype)).T  # Y is i·XZ.
         return lambda values: values
 
-    def trial(self, points: Sequence[Parameters]) -> float | None:
-        """The longest sum's pace in doubles stands for that of all."""
-        one, linear_map = max(zip(self.sums, self._maps, strict=True), key=lambda pair: pair[0].seconds)
-        if self._resources.offloaded or one.seconds / one.stages.slices > LONGEST_TILE_SECONDS:
-            return None
-        job = functools.partial(one.in_doubles, points[0], linear_map)
-        seconds = self._resources.timed(job)
-        if len(points) > 1 and seconds < 1:  # Later points reuse what the first has laid out.
-            seconds = self._resources.timed(job)
-        return self.cost.seconds(points) * seconds / one.seconds
-
     def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         slices = sum(one.stages.slices for one in self.sums)
         steps = sum(one.stages.steps for one in self.sums)
         announce(
             f"Contraction: 2^{np.log2(float(steps) + 1):.1f} steps a point, in {slices} slices",
             self.cost.seconds(points),
-            functools.partial(self.trial, points),
+            functools.partial(timed_seconds, self, points, self._resources),
         )
-        return [self._at(point, is_alone=len(points) == 1) for point in points]
+        with Progress("Contraction") as progress:
+            rounded = [self._in_doubles(point, len(points), progress) for point in points]
+        return list(map(self._sharpened, points, rounded))
 
-    def _at(self, point: Parameters, is_alone: bool) -> ExactOutcome:
-        """In doubles first. Wider arithmetic follows only if digits are lacking, and the sharper result is kept."""
+    def _in_doubles(self, point: Parameters, points: int, progress: Progress) -> ExactOutcome:
         results = []
         for number, (one, linear_map) in enumerate(zip(self.sums, self._maps, strict=True)):
             name = f"eps-{point.eps!r}-{point.noise_name}-sum-{number}"
-            resources = self._resources if is_alone and number == 0 else self._resources.with_subfolder(name)
-            results.append(one.in_doubles(point, linear_map, resources))
-        outcome = self._outcome(results)
+            resources = self._resources if points == 1 and number == 0 else self._resources.with_subfolder(name)
+            with progress.part(one.seconds / (points * self.cost.per_point) if one.seconds else 0):
+                results.append(one.in_doubles(point, linear_map, resources))
+        return self._outcome(results)
+
+    def _sharpened(self, point: Parameters, outcome: ExactOutcome) -> ExactOutcome:
+        """Run again in wider arithmetic if doubles leave too few digits, and return the sharper outcome."""
         digits = fewest_digits(self._task, outcome)
         is_quick = (
             all(one.has_exact_tables for one in self.sums)

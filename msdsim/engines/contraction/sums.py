@@ -15,7 +15,7 @@ from msdsim.base.balls import PRECISION, Ball, wider_precision
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.task import Task
-from msdsim.compute.progress import Progress, duration
+from msdsim.compute.progress import duration, track
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import rounded
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers
@@ -156,11 +156,9 @@ class Sum:
         d = self.network.field.dimension
         dtype = np.dtype(object)
         total = np.full(d**program.open_forms, flint.acb(0))
-        with Progress("Wide arithmetic") as progress:
-            shared = program.shared_tables(leaves_of(self.network, entries, object), dtype)
-            for number in range(program.slices):
-                total += program.slice_sum(shared, number, dtype, Buffers()).values
-                progress.update((number + 1) / program.slices)
+        shared = program.shared_tables(leaves_of(self.network, entries, object), dtype)
+        for number in track("Wide arithmetic", range(program.slices), program.slices):
+            total += program.slice_sum(shared, number, dtype, Buffers()).values
         return total * flint.acb(d) ** program.exponent
 
     def obstacle_to_balls(self, passes: float = 1) -> str | None:

@@ -19,7 +19,7 @@ import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.modular import Array
-from msdsim.compute.progress import Progress
+from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Runner, Scaled, product_of, rescaled
 from msdsim.engines.contraction.evaluation.merges import Fold, Gather, MatrixMerge, MergeStep
@@ -128,11 +128,9 @@ class BackwardPass:
             parts = [rescaled(tables[node]) for node in program.parts]
             totals: dict[int, Environments] = {}
             work = functools.partial(self._slice, parts, weights, dtype, threading.local())
-            with Progress("Backward pass") as progress:
-                for done, (_, found) in enumerate(run_tiles(work, range(program.slices), resources), 1):
-                    for node, more in zip(program.parts, found, strict=True):
-                        totals[node] = list(map(_added, totals[node], more)) if node in totals else more
-                    progress.update(done / program.slices)
+            for _, found in track("Backward pass", run_tiles(work, range(program.slices), resources), program.slices):
+                for node, more in zip(program.parts, found, strict=True):
+                    totals[node] = list(map(_added, totals[node], more)) if node in totals else more
             tape.backward(totals)
         return [totals[leaf] for leaf in range(len(leaves))]
 

@@ -14,7 +14,7 @@ Say a coefficient has the denominator 75 and a numerator within ±100. If the nu
 import functools
 import math
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import flint
@@ -26,9 +26,9 @@ from msdsim.base.cyclotomic import Cyclotomic
 from msdsim.base.errors import InternalError, LimitError, option
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import total_rate
-from msdsim.compute.progress import Progress, announce
-from msdsim.compute.runner import Resources, run_tiles
-from msdsim.compute.trial import LONGEST_TILE_SECONDS, first_tiles, seconds_of
+from msdsim.compute.progress import track
+from msdsim.compute.runner import Resources, run_long_tiles
+from msdsim.compute.trial import announce, predict_seconds
 from msdsim.engines.contraction.derivatives.exact_tables import (
     ExactTables,
     InexactError,
@@ -77,7 +77,7 @@ def require_feasible(plans: "list[_ExactPlan | _BallPlan]", order: int, resource
     @functools.cache
     def trial() -> float | None:
         limits.require_memory(longest.memory, purpose, "Ask for a lower order.")
-        timed = longest.trial() if isinstance(longest, _ExactPlan) else None
+        timed = predict_seconds(longest.series, longest.seconds_per_report)
         return None if timed is None else timed * seconds / longest.seconds
 
     resources.require_time(seconds, purpose, "Or ask for a lower order.", limits.SERIES_SECONDS, trial)
@@ -93,6 +93,7 @@ class _BallPlan:
         self._eps = eps
         self._terms = terms
         self.seconds = (score.sum.seconds_in_balls + score.sum.seconds) * (5 + terms**2 / 2)
+        self.seconds_per_report = math.inf  # It is only counted.
         self.memory = score.sum.bytes_in_balls * terms
 
     def series(self) -> Series:
@@ -132,6 +133,7 @@ class _ExactPlan:
         runs = len({run for run, _ in self._stand_ins(next(self._primes()), terms=2).values()})
         self._runs = runs * math.ceil(self._bits / math.log2(self._largest_prime))
         self.seconds = self._seconds_per_run() * self._runs
+        self.seconds_per_report = self.seconds / self._runs / self._stages.slices
         self.memory = score.sum.largest_entries * terms * np.dtype(STORED).itemsize
 
     def _numerator_bits(self, rate: float) -> float:
@@ -186,54 +188,33 @@ class _ExactPlan:
                 stand_ins |= dict.fromkeys(pair, (1, stand_in) if stand_in else (conjugate, conjugate))
         return stand_ins
 
-    def _run(self, memory: threading.local, tile: tuple[int, int], is_trial: bool = False) -> Array:
+    def _run(self, memory: threading.local, tile: tuple[int, int]) -> Array:
         """The sum's series modulo a prime, with a row for each value of the open forms."""
         prime, conjugate = tile
         d = self._network.field.dimension
-        stages = self._stages
         root = pow(self._root(prime), self._tables.order // d, prime)
         run = ResidueRun(self._program, prime, root, vars(memory).setdefault("buffers", Buffers()))
         residues = self._residues(prime, conjugate, self._terms)
         shared = run.shared_tables(series_leaves(self._network, residues, self._terms, prime))
-
-        def sums(numbers: Iterable[int]) -> Iterator[Array]:
-            return (run.slice_sum(shared, self._program.slice_values(number)) for number in numbers)
-
-        numbers = range(stages.slices)
-        total = np.sum(list(first_tiles(sums, numbers, len(numbers), 1) if is_trial else sums(numbers)), axis=0)
+        numbers = track("Series", range(self._stages.slices), self._stages.slices)
+        total = np.sum([run.slice_sum(shared, self._program.slice_values(number)) for number in numbers], axis=0)
         return total % prime * pow(d, self._program.exponent, prime) % prime
 
-    @property
-    def _side_by_side(self) -> Resources:
-        """As many runs at once as fit in memory."""
-        threads = limits.how_many_fit(self.memory, SHARED_BYTES, self._resources.threads)
-        return replace(self._resources.local(), workers=threads)
-
-    def trial(self) -> float | None:
-        """Its seconds on this machine, from the first slices of as many runs as will share it."""
-        if self._seconds_per_run() / self._stages.slices > LONGEST_TILE_SECONDS:
-            return None
-        resources = self._side_by_side
-        start = functools.partial(self._run, threading.local(), (next(self._primes()), 1), is_trial=True)
-        with blas().limit(limits=1):
-            timed = dict(run_tiles(lambda _: seconds_of(start), range(min(self._runs, resources.threads)), resources))
-        return min(timed.values()) * math.ceil(self._runs / resources.threads)
-
     def series(self) -> Series:
-        stand_ins = {}
-        bits = 0.0
-        for prime in self._primes():
-            stand_ins[prime] = self._stand_ins(prime, self._terms)
-            bits += math.log2(prime)
-            if bits > self._bits:
-                break
-        tiles = list(dict.fromkeys((prime, run) for prime, pairs in stand_ins.items() for run, _ in pairs.values()))
+        """Make as many runs at once as fit in memory."""
+        stand_ins: dict[int, dict[int, tuple[int, int]]] = {}
+
+        def tiles() -> Iterator[tuple[int, int]]:
+            primes = self._primes()
+            while sum(map(math.log2, stand_ins)) <= self._bits:
+                prime = next(primes)
+                stand_ins[prime] = self._stand_ins(prime, self._terms)
+                yield from dict.fromkeys((prime, run) for run, _ in stand_ins[prime].values())
+
         work = functools.partial(self._run, threading.local())
-        sums = {}
-        with blas().limit(limits=1), Progress("Series") as progress:
-            for tile, values in run_tiles(work, tiles, self._side_by_side):
-                sums[tile] = values
-                progress.update(len(sums) / len(tiles))
+        threads = limits.how_many_fit(self.memory, SHARED_BYTES, self._resources.threads)
+        with blas().limit(limits=1):
+            sums = run_long_tiles("Series", work, tiles(), self._runs, replace(self._resources, workers=threads))
         numerators = np.zeros((len(self._conjugates), 2, self._terms), object)
         modulus = 1
         for prime, pairs in stand_ins.items():
