@@ -15,7 +15,7 @@ from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.circuits.circuit import ERASURE_TAG, Conditional
 from msdsim.circuits.conditions import KnownParities, Parity
-from msdsim.circuits.postselection import FREE, IDEAL, Postselection, chosen_values
+from msdsim.circuits.postselection import FREE, IDEAL, Chosen
 from msdsim.circuits.task import Observable, Task
 
 Outcomes = str | Sequence[int | str]
@@ -49,15 +49,11 @@ class Acceptance:
 
     task: Task
     references: Mapping[str, Reference]
-    free: tuple[Parity, ...]  # The detectors that are not post-selected.
 
 
-def with_acceptance(
-    task: Task, accept: Outcomes | None, postselect: Postselection | None, references_of: References
-) -> Acceptance:
-    """For a task that still accepts every run."""
+def with_acceptance(task: Task, accept: Outcomes | None, chosen: Chosen, references_of: References) -> Acceptance:
+    """Add the checks and the observables to a task that still accepts every run."""
     circuit = task.circuit
-    chosen = chosen_values(circuit, postselect)
     if circuit.header and circuit.header.expects_zeros:
         references_of = functools.partial(_at_zero, references_of)
     made = {measure.record for measure in circuit.measurements()}
@@ -93,13 +89,21 @@ def with_acceptance(
         references[one.name] = found
         p_one_ideal = 1 - found.chance_of_zero if found.value is None and found.chance_of_zero >= 0 else None
         observables.append(Observable(index, one.records, found.value, found.is_certain, p_one_ideal))
-    free = tuple(one for one in circuit.detectors if values[one.name] == FREE and made.issuperset(one.records))
-    return Acceptance(replace(task, observables=tuple(observables)), references, free)
+    return Acceptance(replace(task, observables=tuple(observables)), references)
 
 
-def with_decoded(acceptance: Acceptance, references_of: References) -> Task:
-    """With the detectors that are not post-selected set aside for a decoder, each with its reference."""
-    task, free = acceptance.task, acceptance.free
+def with_heralds_chosen(task: Task, first_herald: int, chosen: Chosen) -> Task:
+    """Set or free the erasures' heralds, which are the task's checks from `first_herald` on."""
+    values = [(one, chosen.get(one.name, IDEAL)) for one in task.accept[first_herald:]]
+    heralds = (one if value == IDEAL else replace(one, value=int(value)) for one, value in values if value != FREE)
+    return replace(task, accept=(*task.accept[:first_herald], *heralds)) if values else task
+
+
+def with_decoded(task: Task, references_of: References) -> Task:
+    """Set the detectors that are not post-selected aside for a decoder, each with its reference."""
+    checked = {parity.name for parity in task.accept}
+    made = {measure.record for measure in task.circuit.measurements()}
+    free = [one for one in task.circuit.detectors if one.name not in checked and made.issuperset(one.records)]
     if not free or task.outputs or task.dimension != 2:
         raise InputError(
             f"{option('decoder')} takes a qubit circuit with observables, no output, and detectors that are not "

@@ -20,17 +20,18 @@ class Detector:
 
 Postselection = str | Sequence[str] | Mapping[str, int | str | None] | Callable[[Detector], bool]
 FREE, IDEAL = "x", "ideal"
+Chosen = dict[str, int | str]  # By a parity's name: its value, `FREE` or `IDEAL`.
 
 
-def chosen_values(circuit: Circuit, postselect: Postselection | None) -> dict[str, int | str]:
-    """By name: a value, `FREE` or `IDEAL`. A later item overrides an earlier one."""
+def chosen_values(circuit: Circuit, postselect: Postselection | None) -> Chosen:
+    """Return what the user has chosen. A later item overrides an earlier one."""
     if callable(postselect):
         shown = (Detector(index, one.coordinates, one.tag) for index, one in enumerate(circuit.detectors))
         return {f"D{detector.index}": IDEAL if postselect(detector) else FREE for detector in shown}
     if isinstance(postselect, Mapping):
         postselect = [f"{name}={FREE if value is None else value}" for name, value in postselect.items()]
     text = postselect if isinstance(postselect, str) else ",".join(map(str, postselect or []))
-    chosen: dict[str, int | str] = {}
+    chosen: Chosen = {}
     for item in re.findall(r"[^\s,;]+", re.sub(r"\s*=\s*", "=", text)):
         selector, _, value = item.rpartition("=")
         if not selector or value.lower() not in {*map(str, range(circuit.dimension)), FREE, IDEAL}:

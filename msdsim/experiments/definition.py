@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msdsim.base.errors import InputError, log, option
-from msdsim.circuits.acceptance import Outcomes
+from msdsim.circuits.acceptance import Outcomes, with_decoded, with_heralds_chosen
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.noise.placement import with_noise
-from msdsim.circuits.postselection import Postselection
+from msdsim.circuits.postselection import Chosen, Postselection
 from msdsim.circuits.roles import QubitList
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Kind, cheapest_plan, engines_named
+from msdsim.engines.noise_free import references_of
 from msdsim.experiments.recipe import Recipe, require_outputs
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.noise import Noise
@@ -55,6 +56,7 @@ class ExperimentDefinition:
         reasons: A sentence for each choice that was made for that user.
         random: The detectors that are post-selected at 0 only because they are random without noise.
         has_own_target: Whether the target is what the circuit makes without noise.
+        chosen: The values that the user has given to detectors. Those of erasures apply once the noise is placed.
         cache: The engines' plans, so that an experiment that is run again is not planned again.
     """
 
@@ -70,6 +72,7 @@ class ExperimentDefinition:
     reasons: tuple[str, ...] = ()
     random: tuple[Parity, ...] = ()
     has_own_target: bool = False
+    chosen: Chosen = field(default_factory=dict)
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -78,7 +81,8 @@ class ExperimentDefinition:
 
     @functools.cached_property
     def noisy(self) -> Task:
-        return with_noise(self.task, self.noise)
+        task = with_heralds_chosen(with_noise(self.task, self.noise), len(self.task.accept), self.chosen)
+        return task if self.overrides.decoder is None else with_decoded(task, references_of)
 
     @functools.cached_property
     def scoring(self) -> Scoring | None:
@@ -113,7 +117,7 @@ class ExperimentDefinition:
     @functools.cached_property
     def roles(self) -> Roles:
         reasons = [*self.reasons, describe_metric(self.task, self.scoring)] if self.reasons else []
-        return roles_of(self.task, self.scored.metric, self.scoring, [*reasons, *self.noisy.circuit.notes])
+        return roles_of(self.noisy, self.scored.metric, self.scoring, [*reasons, *self.noisy.circuit.notes])
 
     @property
     def may_miss_its_target(self) -> bool:

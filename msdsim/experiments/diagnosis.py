@@ -31,7 +31,7 @@ def one_input(job: Job) -> float:
     """Return the ε at which shares are taken."""
     task, recipe, inputs = job.experiment.task, job.experiment.recipe, job.inputs
     job.experiment.check_target(job.resources)
-    if task.decoded:
+    if job.experiment.overrides.decoder is not None:
         raise InputError(f"Shares and series are of the error without decoding. Leave {option('decoder')} out.")
     if len(inputs.eps_values) > 1 or inputs.state is not task.target:
         raise InputError(f"Shares are taken at one depolarized input. Give one value of {option('eps')}.")

@@ -10,9 +10,11 @@ from dataclasses import replace
 from msdsim.base.errors import InputError, option
 from msdsim.base.files import naming
 from msdsim.checks.circuit_flows import with_logicals_of
-from msdsim.circuits.acceptance import with_acceptance, with_decoded
+from msdsim.circuits.acceptance import with_acceptance
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.measured_outputs import with_basis_restored
+from msdsim.circuits.noise.placement import with_noise
+from msdsim.circuits.postselection import chosen_values
 from msdsim.circuits.readers.own_header import without_preparation
 from msdsim.circuits.roles import Told, assign_roles
 from msdsim.circuits.task import Task
@@ -23,6 +25,7 @@ from msdsim.experiments.definition import ExperimentDefinition, Overrides, with_
 from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.joint_reader import read_joint
 from msdsim.protocol.noise import Noise
+from msdsim.protocol.noise_rules import Effect
 from msdsim.protocol.states import NAMED_STATES, State, named_state
 from msdsim.studies.reference.detectors import random_detectors, reference_reasons, warn_of_random
 from msdsim.studies.reference.sanity import warn_of_fixed_observables, warn_of_no_magic
@@ -59,9 +62,14 @@ def define_from_circuit(
     with naming(circuit.path):
         roles = _expected_roles(circuit, code, completed, overrides, has_inputs)
         task = assign_roles(circuit.rewritten(lambda one: without_preparation(one, has_inputs)), roles, target)
-        acceptance = with_acceptance(task, overrides.accept, overrides.postselect, references_of)
-        task = acceptance.task if overrides.decoder is None else with_decoded(acceptance, references_of)
-    task = _in_the_targets_basis(task, target if completed.state else None)
+        has_heralds = overrides.postselect is not None and any(rule.error == Effect.ERASE for rule in noise.rules)
+        chosen = chosen_values(
+            (with_noise(task, noise, warn=False) if has_heralds else task).circuit, overrides.postselect
+        )
+        acceptance = with_acceptance(task, overrides.accept, chosen, references_of)
+    if callable(overrides.postselect):  # Its answers can be pickled, which a function often cannot.
+        overrides = replace(overrides, postselect=chosen)
+    task = _in_the_targets_basis(acceptance.task, target if completed.state else None)
     random = [] if has_inputs or circuit.header else random_detectors(acceptance)
     if random:
         warn_of_random(acceptance, random, with_s is not None)
@@ -78,10 +86,22 @@ def define_from_circuit(
         reasons.append(f"Target: {task.aim.name}, {target_reason or f'which is {default}'}.")
     name = code.name if code else "the circuit"
     experiment = ExperimentDefinition(
-        name, protocol, recipe, noise, task, laid_out, circuit, with_s, overrides, (*reasons,), (*random,), bool(own)
+        name,
+        protocol,
+        recipe,
+        noise,
+        task,
+        laid_out,
+        circuit,
+        with_s,
+        overrides,
+        (*reasons,),
+        (*random,),
+        bool(own),
+        chosen,
     )
     if with_s is not None:
-        warn_of_no_magic(task, experiment.scoring, bool(own))
+        warn_of_no_magic(experiment.noisy, experiment.scoring, bool(own))
     return experiment
 
 

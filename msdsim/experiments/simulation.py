@@ -11,7 +11,7 @@ from msdsim import engines
 from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError, log, option, silenced
 from msdsim.checks.agreement import agree
-from msdsim.circuits.acceptance import Acceptance, with_decoded
+from msdsim.circuits.acceptance import with_decoded
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.gates import is_clifford
 from msdsim.circuits.proxy import with_s_for_t
@@ -76,11 +76,7 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
 
 
 def compute_syndrome_table(experiment: ExperimentDefinition, eps: float, noise_scale: float) -> SyndromeTable:
-    task = experiment.noisy
-    if not task.decoded:
-        checked = {parity.name for parity in task.accept}
-        free = tuple(detector for detector in task.circuit.detectors if detector.name not in checked)
-        task = with_decoded(Acceptance(task, {}, free), references_of)
+    task = with_decoded(experiment.noisy, references_of)
     if not (0 <= eps <= 1 and noise_scale >= 0):
         raise InputError("Give `eps` from 0 to 1, and a `noise_scale` of 0 or more.")
     task.require_valid_scales([noise_scale])

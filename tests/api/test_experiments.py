@@ -261,3 +261,25 @@ def test_a_missed_target_is_told_once_and_costs_no_second_histogram_where_one_se
     assert not caplog.text and tally.call_count == histograms
     msdsim.simulate(circuit=text + "X 0\n", gate_noise=0.01, **options)
     assert caplog.text.count("without noise the output has a fidelity of 0.333333 with T") == 1
+
+
+@pytest.mark.parametrize(
+    "options, figures",
+    [
+        ({}, (0.9**2, 0)),
+        ({"postselect": "tag:erasure=x"}, (1, 0.05)),
+        ({"postselect": "D0=x"}, (0.9, 0.05)),
+        ({"postselect": "D0=1"}, (0.09, 0.5)),
+        ({"postselect": lambda detector: detector.index == 0}, (0.9, 0)),
+        ({"postselect": "all=x", "decoder": "optimal"}, (1, 0.05)),
+    ],
+)
+def test_the_heralds_of_erasures_can_be_freed(options, figures):
+    """An erasure of qubit 0 flips the observable half of the time."""
+    text, noise = "CX 0 1\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]", Noise(erasure=0.1)
+    for experiment in (
+        Experiment(text, noise=noise, **options),
+        Experiment(Circuit.read(text).with_noise(noise), **options),
+    ):
+        point = pickle.loads(pickle.dumps(experiment)).simulate().points[0]
+        assert (point.p_success, point.logical_error) == pytest.approx(figures, abs=1e-12)

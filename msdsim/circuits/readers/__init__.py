@@ -72,8 +72,8 @@ def _from_text(text: str, dimension: int | None, name: str) -> Circuit:
         if dimension == 3 or QUTRIT_ENCODING in text:
             if measures_outputs(text):
                 raise InputError(
-                    "This export measures its qutrits through the unused state 11, so it cannot be read back. Export it "
-                    f"without {option('measure_output', True)}. `estimate` needs no file for it."
+                    "This export measures its qutrits through the unused state 11, so it cannot be read back. "
+                    f"Export it without {option('measure_output', True)}. `estimate` needs no file for it."
                 )
             return qasm.record(_without_preparation(text), QutritPairs())
         return qasm.record(text, Recorder())
