@@ -82,7 +82,7 @@ def _canonical_forms(length, dimension, random):
 
     def run(where):
         if where == "cpu":
-            orbits = finder.orbits_of(supports)
+            orbits = finder.find_orbits(supports)
             return sorted({*map(tuple, orbits[orbits[:, 2] > 0, :2].tolist())})  # One with no word is a fault.
         forget_seen()
         with cuda.on_device() as device:

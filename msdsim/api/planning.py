@@ -15,7 +15,7 @@ from msdsim.api.sources import CodeSource, StateSource
 from msdsim.api.values import probabilities
 from msdsim.base.errors import InputError, option
 from msdsim.codes.stabilizer import StabilizerCode
-from msdsim.codes.triorthogonal import matrix_of
+from msdsim.codes.triorthogonal import find_triorthogonal_matrix
 from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State
@@ -87,7 +87,7 @@ def plan(
     codes = [code for code, _ in offered]
     d = codes[0].dimension
     endings = [code for code in codes if code.needs_correction]  # Their outputs are entangled, so no round follows.
-    if len({matrix_of(code).blocks for code in endings}) > 1:
+    if len({find_triorthogonal_matrix(code).blocks for code in endings}) > 1:
         raise InputError(f"{_names(endings, ' and ')} end in different entangled states. Give one of them.")
     final_dimension = max((d**code.k for code in endings), default=d)
 

@@ -45,7 +45,7 @@ from msdsim.results.result import Block, Result
 from msdsim.results.scan_file import load_rows
 from msdsim.studies.discovery import discovered
 from msdsim.studies.floors import floor_curve
-from msdsim.theory.basin import basin_of
+from msdsim.theory.basin import compute_basin
 
 _MOST_INCHES = 50
 _INPUT = "input error ε"
@@ -261,7 +261,7 @@ def _basin(sources: Sequence[CodeSource], options: Options) -> Any:
     protocol = read_recipe(options, code.dimension).build_protocol(code, Resources(), needs_correction=True)
     title = f"Rounds of {code.name} on {protocol.target.name}, {'with' if with_twirl else 'without'} the twirl"
     try:
-        return draw_basin(title, basin_of(protocol, with_twirl, Resources()))
+        return draw_basin(title, compute_basin(protocol, with_twirl, Resources()))
     except LimitError as error:
         raise LimitError(f"The basin of {code.name} cannot be drawn: {error} Use a smaller code.") from error
 

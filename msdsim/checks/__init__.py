@@ -1,1 +1,1 @@
-"""Where the two roads meet: named checks that return findings."""
+"""Compares theory with simulation, in named checks that return findings."""

@@ -1,4 +1,4 @@
-"""Holds simulation against theory, and engines against one another."""
+"""Compares simulation with theory, and engines with one another."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Kind, engines_for, engines_named, run
 from msdsim.engines.decoding import NO_DECODER
 from msdsim.engines.plans import Parameters, Refusal
-from msdsim.engines.precision import figures_of, is_resolved
+from msdsim.engines.precision import is_resolved, list_figures
 from msdsim.protocol.outcome import EstimatedOutcome, ExactOutcome, Outcome, all_exact
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory.responses import protocol_response
@@ -28,14 +28,14 @@ _SHOTS = 100_000
 
 def relative_difference(one: ExactOutcome, other: ExactOutcome, task: Task) -> float:
     """The largest, over the figures that both have."""
-    pairs = zip(figures_of(task, one), figures_of(task, other), strict=False)
+    pairs = zip(list_figures(task, one), list_figures(task, other), strict=False)
     values = [(to_float(a), to_float(b)) for a, b in pairs]
     return max(abs(a - b) / max(abs(a), abs(b)) if a != b else 0.0 for a, b in values)
 
 
 def agree(one: ExactOutcome, other: ExactOutcome, task: Task) -> bool:
     """To `TOLERANCE`, relative, or within an engine's own bound on its rounding."""
-    pairs = zip(figures_of(task, one), figures_of(task, other), strict=False)
+    pairs = zip(list_figures(task, one), list_figures(task, other), strict=False)
     return not any(abs(a - b) > TOLERANCE * abs(b) for a, b in pairs)
 
 
@@ -129,7 +129,7 @@ def _compare(name: str, found: Sequence[Outcome], source: str, reference: Sequen
     outcomes, expected = all_exact(found), all_exact(reference)
 
     def described(outcome: ExactOutcome) -> str:
-        success, *errors = (f"{to_float(figure):.9g}" for figure in figures_of(task, outcome))
+        success, *errors = (f"{to_float(figure):.9g}" for figure in list_figures(task, outcome))
         return f"{'eps_out' if task.outputs else 'p_one'} {', '.join(errors[:4]) or 'none'} and success {success}"
 
     places = [f"At eps = {eps}" for eps in EPS_VALUES] if task.inputs else ["As it is written"]

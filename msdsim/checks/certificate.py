@@ -24,7 +24,7 @@ _NAME_BYTES = 20  # An orbit's name, and its share of the room for sorting.
 _PILES = 31
 
 
-class _Tally:
+class _OrbitCounts:
     """What the proof needs of the orbits. `qr:101` has 10⁸ of them, so only their names are kept."""
 
     def __init__(self, top: int, proof_weight: int) -> None:
@@ -63,7 +63,7 @@ def check_certificate(path: PathLike, full: bool, resources: Resources) -> Itera
     yield judged("the group acts on the code", "recomputed", fault, f"On the extension of {qr_name(p, d)}.")
 
     limits.require_memory(_NAME_BYTES * int(plan.expected_orbits), f"Checking {path}", "Use a larger machine.")
-    tally = _Tally(basis.top, basis.proof_weight)
+    tally = _OrbitCounts(basis.top, basis.proof_weight)
     with Progress("Checking orbits") as progress:
         for _, described in run_tiles(plain.describe, certificate.supports(), resources):
             tally.add(described)

@@ -21,7 +21,7 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute import span_kernels
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.compute.simd import BYTE_LANES, WORD_LANES
-from msdsim.enumerators.methods import enumerator_of
+from msdsim.enumerators.methods import find_enumerator
 from msdsim.enumerators.scan_kernels import close_pairs
 from msdsim.protocol.cliffords import all_symbols, identity
 
@@ -71,8 +71,8 @@ def find_equivalence(first: StabilizerCode, second: StabilizerCode, resources: R
                 f"The search lists all {d}^{len(first.generators)} stabilizers, past its limits of 2^37 stabilizers, "
                 f"{BYTE_LANES} qudits and dimension {_MOST_DIMENSION}. Compare smaller codes."
             )
-        weights = enumerator_of(first, resources).weights
-        if weights != enumerator_of(second, resources).weights:
+        weights = find_enumerator(first, resources).weights
+        if weights != find_enumerator(second, resources).weights:
             return "Their weight enumerators differ."
         words, heaviest = _generating_words(first, weights, resources)
         other_words = _light_words(second, heaviest, sum(weights[: heaviest + 1]), resources)

@@ -1,4 +1,4 @@
-"""Holds the theory road's shortcuts against longer ways to the same figures."""
+"""Compares theory's shortcuts with longer methods for the same figures."""
 
 from collections.abc import Sequence
 

@@ -10,7 +10,7 @@ from msdsim.checks.finding import Finding, skipped
 from msdsim.checks.shared_pieces import check_shared_pieces
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.enumerators.methods import enumerator_of
+from msdsim.enumerators.methods import find_enumerator
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory import rall
 from msdsim.theory.correction import probe_outputs
@@ -40,7 +40,7 @@ def check_protocol(
         yield formulas.check_correction(protocol, response)
         plain_output = code.dimension == 2 or not rall.coset_phases(code.logicals).any()
         if target.name in ("T", "strange") and not protocol.joint and rall.applies(code, target) and plain_output:
-            yield formulas.check_closed_form(protocol, enumerator_of(code, resources).weights, response)
+            yield formulas.check_closed_form(protocol, find_enumerator(code, resources).weights, response)
         if code.dimension > 2 and code.k == 1 and not (protocol.adaptive or protocol.joint):
             yield formulas.check_wigner_route(protocol, response)
     yield from check_shared_pieces(protocol, resources)
@@ -49,7 +49,7 @@ def check_protocol(
 
 
 def why_unchecked(checks: list[Finding], has_protocol: bool, full: bool) -> str | None:
-    """A circuit is checked once its flows are certified, or an engine has held it against theory.
+    """A circuit is checked once its flows are certified, or an engine has compared it with theory.
 
     With no protocol there is no theory, and all that can be checked is that it runs and accepts.
     """

@@ -1,6 +1,6 @@
-"""Checks of what both roads rest on. A fault there would move theory and simulation alike, and they would agree.
+"""Checks the code that theory and simulation share. A fault there would move both alike, and they would agree.
 
-Each piece is held against plain matrices in NumPy, which are written out here and used nowhere else.
+Each piece is compared with plain matrices in NumPy, which are written out here and used nowhere else.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Holds the exact figures of a Clifford circuit against Stim's own samples, and against its search for faults."""
+"""Compares the exact figures of a Clifford circuit with Stim's own samples, and with its search for faults."""
 
 from dataclasses import replace
 from typing import Any
@@ -28,11 +28,11 @@ def check_in_stim(task: Task, success: float, error: float | None, distance: int
 def _samples(task: Task, success: float, error: float | None) -> Finding:
     shots = min(_MOST_SHOTS, _MOST_SAMPLED_OPERATIONS // len(task.circuit.operations))
     counts = count_shots(task, StimSampler(write_task(task, eps=0)), shots, seed=1)
-    chance = (error or 0.0) * (1 - 1 / task.aim.dimension if task.outputs else 1)
-    p_value = binomial_p_value([(counts.accepted, shots, success), (counts.wrong, counts.accepted, chance)])
+    probability = (error or 0.0) * (1 - 1 / task.aim.dimension if task.outputs else 1)
+    p_value = binomial_p_value([(counts.accepted, shots, success), (counts.wrong, counts.accepted, probability)])
     detail = (
         f"{counts.accepted} of {shots} accepted, and {counts.wrong} wrong; "
-        f"expected {shots * success:.0f} and {shots * success * chance:.3g}"
+        f"expected {shots * success:.0f} and {shots * success * probability:.3g}"
     )
     return Finding(_SAMPLES, "passed" if p_value > _LEAST_P_VALUE else "failed", detail)
 

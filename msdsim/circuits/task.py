@@ -92,7 +92,7 @@ class Task:
             return outcome.error and flint.arb(outcome.error.value)
         if not outcome.possible or self.metric is None:
             return None
-        return outcome.worst_error(self.aim) if self.outputs else outcome.chance_of_any(self.ideals)
+        return outcome.worst_error(self.aim) if self.outputs else outcome.probability_of_any(self.ideals)
 
     def with_operations(self, operations: Iterable[Operation]) -> Task:
         return replace(self, circuit=replace(self.circuit, operations=tuple(operations)))

@@ -13,7 +13,7 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.quadratic_residue import qr_code
 from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
-from msdsim.codes.triorthogonal import code_of, from_rows
+from msdsim.codes.triorthogonal import build_triorthogonal_code, from_rows
 
 
 def _five() -> StabilizerCode:
@@ -37,7 +37,9 @@ def _binary_counting(bits: int) -> Array:
 
 
 def _triorthogonal(name: str, rows: Array, dimension: int = 2, flipped: Array | None = None) -> StabilizerCode:
-    return code_of(name, from_rows(rows, dimension, [f"row {row}" for row in range(len(rows))]), flipped)
+    return build_triorthogonal_code(
+        name, from_rows(rows, dimension, [f"row {row}" for row in range(len(rows))]), flipped
+    )
 
 
 def _with_all_ones(checks: Array) -> Array:

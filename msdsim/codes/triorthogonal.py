@@ -19,7 +19,7 @@ from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
 
-_TRIES_PER_LEVEL = 40  # For each split of the outputs. One try fails with a chance of at most 1 − 1/d.
+_TRIES_PER_LEVEL = 40  # For each split of the outputs. One try fails with a probability of at most 1 − 1/d.
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ def _scaled(block: Array, d: int) -> Array:
     return block
 
 
-def code_of(name: str, matrix: Triorthogonal, flipped: Array | None = None) -> StabilizerCode:
+def build_triorthogonal_code(name: str, matrix: Triorthogonal, flipped: Array | None = None) -> StabilizerCode:
     """The code of Bravyi and Haah (2012). Its signs are such that perfect inputs pass the X checks, if any are."""
     d, rows = matrix.dimension, matrix.rows
     require_length(rows.shape[1])
@@ -152,7 +152,7 @@ def _flips(matrix: Triorthogonal) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def matrix_of(code: StabilizerCode) -> Triorthogonal:
+def find_triorthogonal_matrix(code: StabilizerCode) -> Triorthogonal:
     """Whatever the code's generators are. Logical operators that were given are kept."""
     d = code.dimension
     refusal = f"{code.name} is not a triorthogonal code"
@@ -182,7 +182,7 @@ def matrix_of(code: StabilizerCode) -> Triorthogonal:
 
 def is_triorthogonal(code: StabilizerCode) -> bool:
     try:
-        matrix_of(code)
+        find_triorthogonal_matrix(code)
     except InputError:
         return False
     return True

@@ -15,7 +15,7 @@ Savings = dict[Location, tuple[Ball, Ball | None]]
 
 
 @dataclass(frozen=True)
-class Struck:
+class FaultEvent:
     """One error of a channel, as a symbol for each of its qudits. For a misreading, what is added to the record."""
 
     fault: Fault
@@ -24,9 +24,9 @@ class Struck:
 
 @dataclass(frozen=True)
 class Witness:
-    """With these faults and no others: the chance that a run is accepted, and the error of such a run."""
+    """With these faults and no others: the probability that a run is accepted, and the error of such a run."""
 
-    faults: list[Struck]
+    faults: list[FaultEvent]
     success: Ball
     error: Ball
 
@@ -35,7 +35,7 @@ class Witness:
 class HarmfulSet:
     """A set of faults, with its term in the error's leading coefficient. Each fault lists its equivalent errors."""
 
-    faults: list[list[Struck]]
+    faults: list[list[FaultEvent]]
     coefficient: float
 
 
@@ -78,7 +78,7 @@ class ErrorSeries:
 
 @dataclass(frozen=True)
 class SyndromeTable:
-    """The chance that a run passes its checks, and then shows each syndrome with each set of wrong observables.
+    """The probability that a run passes its checks, and then shows each syndrome with each set of wrong observables.
 
     Attributes:
         chances: Entry [syndrome, flips]. In each index a set bit is a detector or an observable that is off its

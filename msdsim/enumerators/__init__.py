@@ -1,1 +1,1 @@
-"""Code to exact weight enumerator: the first half of the theory road."""
+"""Computes a code's exact weight enumerator, from which theory gives its figures."""

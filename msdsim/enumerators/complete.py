@@ -25,7 +25,7 @@ from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.runner import Resources
 from msdsim.compute.trial import announce, predict_seconds
 from msdsim.enumerators.complete_walk import counted_terms
-from msdsim.enumerators.compositions import Terms
+from msdsim.enumerators.compositions import CosetEnumerator
 
 FORMAT_VERSION = 1
 _WORDS_PER_SECOND = {True: 3e9, False: 5e7}  # On two cores: for qubits, and for other qudits.
@@ -43,15 +43,15 @@ class CompleteEnumerator:
     """
 
     dimension: int
-    group: Terms
-    cosets: list[Terms]
+    group: CosetEnumerator
+    cosets: list[CosetEnumerator]
     views: list[tuple[int, Array, int]]
 
     def outputs(self, states: Array, threads: int = 1) -> Array:
         """Each state's accepted output. It is NaN where doubles cannot tell the success from 0."""
         d = self.dimension
         success = self.group.at(states, threads).real
-        size = Terms(self.group.symbols, abs(self.group.coefficients) + 0j).at(abs(states) + 0j, threads).real
+        size = CosetEnumerator(self.group.symbols, abs(self.group.coefficients) + 0j).at(abs(states) + 0j, threads).real
         known_success = np.where(success > 1e-9 * size, success, np.nan)
         outputs = np.ones(states.shape, complex)
         symbols = np.array(symbols_up_to_inverse(d))
@@ -127,12 +127,12 @@ def _by_scalars(code: StabilizerCode, word: Paulis, logicals: Paulis) -> list[tu
     return [views[at] for at in range(len(logicals))]
 
 
-def _stored(path: Path, count: int) -> list[Terms] | None:
+def _stored(path: Path, count: int) -> list[CosetEnumerator] | None:
     """An archive checks its own content."""
     try:
         with np.load(path, allow_pickle=False) as archive:
             if archive["version"] <= FORMAT_VERSION:
-                return [Terms(archive[f"symbols{at}"], archive[f"coefficients{at}"]) for at in range(count)]
+                return [CosetEnumerator(archive[f"symbols{at}"], archive[f"coefficients{at}"]) for at in range(count)]
     except FileNotFoundError:
         return None
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
@@ -141,7 +141,7 @@ def _stored(path: Path, count: int) -> list[Terms] | None:
     return None
 
 
-def _save(path: Path, found: list[Terms]) -> None:
+def _save(path: Path, found: list[CosetEnumerator]) -> None:
     arrays = {f"{name}{at}": value for at, terms in enumerate(found) for name, value in vars(terms).items()}
     np.savez(content := io.BytesIO(), version=FORMAT_VERSION, **arrays)
     try:

@@ -18,7 +18,7 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.tiling import MOST_BINS
 from msdsim.enumerators.complete import CompleteEnumerator, complete_enumerator
-from msdsim.enumerators.compositions import Terms
+from msdsim.enumerators.compositions import CosetEnumerator
 from msdsim.enumerators.walk import signed_enumerator
 from msdsim.protocol.expectation import SymbolClasses
 
@@ -83,13 +83,13 @@ def _in_doubles(enumerator: CompleteEnumerator, values: Array) -> list[Polynomia
         starts = np.union1d(np.flatnonzero(np.diff(weights)) + 1, range(0, len(weights), _ROWS_AT_ONCE))
         by_weight = [flint.acb(0)] * (length + 1)
         for start, end in zip(starts, [*starts[1:], len(weights)], strict=True):
-            total, size = Terms(terms.symbols[start:end], terms.coefficients[start:end]).at(states)
+            total, size = CosetEnumerator(terms.symbols[start:end], terms.coefficients[start:end]).at(states)
             by_weight[weights[start]] += complex_ball(total, 2 * abs(size) * rounding)
         sums.append(flint.acb_poly(by_weight) * root_of_unity(phase, enumerator.dimension))
     return sums
 
 
-def _cosets(enumerator: CompleteEnumerator) -> Iterator[tuple[Terms, Array, int]]:
+def _cosets(enumerator: CompleteEnumerator) -> Iterator[tuple[CosetEnumerator, Array, int]]:
     d = enumerator.dimension
     yield enumerator.group, np.arange(d * d), 0
     for at, order, phase in enumerator.views:

@@ -18,7 +18,7 @@ from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources, run_long_tiles
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import Span
-from msdsim.enumerators.compositions import Terms, merged_terms
+from msdsim.enumerators.compositions import CosetEnumerator, merged_terms
 from msdsim.enumerators.walk import compositions
 from msdsim.protocol.expectation import SymbolClasses
 
@@ -27,7 +27,7 @@ _TAIL_WORDS = 2**13
 _WORDS_AT_ONCE = 2**25
 
 
-def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources) -> list[Terms]:
+def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources) -> list[CosetEnumerator]:
     """The first `rank` rows generate the group, and each later one picks a coset."""
     d, n = rows.dimension, rows.width
     if d > 2:
@@ -44,7 +44,7 @@ def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources)
     return found
 
 
-def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> Terms:
+def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> CosetEnumerator:
     """One coset of a qudit code. Compositions are too many for a histogram, so they are counted in a hash table."""
     d, n = rows.dimension, rows.width
     generators, start = rows[list(range(rank))], rows[[coset]]

@@ -9,7 +9,7 @@ from msdsim.compute.runner import Resources, run_tiles
 
 
 @dataclass(frozen=True)
-class Terms:
+class CosetEnumerator:
     """One coset's enumerator. A row of `symbols` is a composition, as a sorted word, and the rows are sorted too."""
 
     symbols: Array
@@ -29,7 +29,7 @@ class Terms:
         found = dict(run_tiles(lambda at: part(batches[at]), range(len(batches)), Resources(threads)))
         return np.concatenate([found[at] for at in range(len(batches))])
 
-    def renamed(self, others: Array, factors: Array) -> "Terms":
+    def renamed(self, others: Array, factors: Array) -> "CosetEnumerator":
         """Where each symbol's expectation is another symbol's, times a factor."""
         names = np.random.default_rng(0).integers(2**63, size=len(others))[others]
         keys, coefficients = np.zeros(len(self.symbols), np.int64), self.coefficients.copy()
@@ -40,12 +40,12 @@ class Terms:
         return merged_terms(np.sort(others[self.symbols[firsts]], axis=1), totals)
 
 
-def merged_terms(symbols: Array, coefficients: Array) -> Terms:
+def merged_terms(symbols: Array, coefficients: Array) -> CosetEnumerator:
     """With each composition once, in order."""
     symbols = np.ascontiguousarray(symbols, np.uint8)
     firsts, totals = _summed_by(symbols.view(f"V{symbols.shape[1]}").ravel(), coefficients)
     is_kept = abs(totals) > 1e-6
-    return Terms(symbols[firsts[is_kept]], totals[is_kept])
+    return CosetEnumerator(symbols[firsts[is_kept]], totals[is_kept])
 
 
 def _summed_by(keys: Array, coefficients: Array) -> tuple[Array, Array]:

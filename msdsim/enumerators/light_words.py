@@ -22,7 +22,7 @@ _MOST_LISTED = 2**17
 _FIRST_CAPACITY = 2**16
 
 
-class _Block(NamedTuple):
+class _WordBlock(NamedTuple):
     """All words with `symbols` nonzero information symbols whose middle one, scaled to 1, is `anchor`."""
 
     symbols: int
@@ -50,7 +50,7 @@ class LightWords:
         self._heaviest = heaviest
         self._on_gpu = on_gpu
         self._redundancy = field_rows.to_bytes(self.systematic[:, self.redundant], dimension)
-        self._blocks: list[_Block] = []
+        self._blocks: list[_WordBlock] = []
         self._first_tiles = [0]
         self.words = words_to_scan(len(pivots), dimension, depth)
         units = dimension**2 - 1
@@ -61,7 +61,7 @@ class LightWords:
                 tails = math.comb(len(pivots) - 1 - anchor, after) * units**after
                 tail_step = min(tails, _MOST_LISTED, max(2**16, TILE_WORDS // heads))
                 head_step = max(1, min(heads, _MOST_LISTED, TILE_WORDS // tail_step))
-                block = _Block(symbols, anchor, range(0, heads, head_step), range(0, tails, tail_step))
+                block = _WordBlock(symbols, anchor, range(0, heads, head_step), range(0, tails, tail_step))
                 self._blocks.append(block)
                 self._first_tiles.append(self._first_tiles[-1] + len(block.head_starts) * len(block.tail_starts))
 
@@ -73,7 +73,7 @@ class LightWords:
         _, heads, tails = self._locate(tile)
         return len(heads) * len(tails)
 
-    def _locate(self, tile: int) -> tuple[_Block, range, range]:
+    def _locate(self, tile: int) -> tuple[_WordBlock, range, range]:
         index = bisect.bisect_right(self._first_tiles, tile) - 1
         block = self._blocks[index]
         row, column = divmod(tile - self._first_tiles[index], len(block.tail_starts))

@@ -105,7 +105,7 @@ def _nominal(code: StabilizerCode, method: str) -> MethodCost:
     )
 
 
-def enumerator_of(code: StabilizerCode, resources: Resources) -> Enumerator:
+def find_enumerator(code: StabilizerCode, resources: Resources) -> Enumerator:
     """For commands that need the weights on the way: stored, or computed if that takes minutes at most."""
     if stored := store.load(code):
         return stored

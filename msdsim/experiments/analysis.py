@@ -17,14 +17,14 @@ from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.results.analysis import Analysis
 from msdsim.results.formula import ErrorFormula
-from msdsim.results.points import Point, infidelity_of, joint_infidelity, point_of
-from msdsim.theory.coefficients import coefficients_of
+from msdsim.results.points import Point, joint_infidelity, point_of, to_infidelity
+from msdsim.theory.coefficients import compute_coefficients
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.formula import Formula
 from msdsim.theory.responses import protocol_response, theory_round
 from msdsim.theory.rounds import Round
 from msdsim.theory.signs import distilling_syndrome
-from msdsim.theory.threshold import fixed_points_of, threshold_of
+from msdsim.theory.threshold import find_fixed_points, find_threshold
 
 _MOST_ROUNDS = 1000
 
@@ -58,7 +58,7 @@ def run_analysis(
     error_map = ErrorMap(response, aim)
     enumerator = quick_enumerator(code)
     order, coefficient = error_map.leading_term or (None, None)
-    threshold = threshold_of(loaded, error_map, resources)
+    threshold = find_threshold(loaded, error_map, resources)
     low, high = error_map.working_range
     at_input = response
     if inputs.state is not target:
@@ -78,7 +78,7 @@ def run_analysis(
         engine="theory",
         distance=distance(enumerator.weights, d) if enumerator else None,
         threshold=threshold.value,
-        threshold_infidelity=threshold.value and infidelity_of(threshold.value, d),
+        threshold_infidelity=threshold.value and to_infidelity(threshold.value, d),
         threshold_one_round=one_round_threshold,
         threshold_uncertainty=threshold.uncertainty,
         improves_between=None if low is None or high is None or loaded.joint else [low, high],
@@ -86,12 +86,12 @@ def run_analysis(
         coefficient=coefficient,
         coefficient_infidelity=_in_infidelity(error_map.leading_term, d, aim)[1],
         p_success_ideal=point_of(response.at(0), aim, 0).p_success,
-        fixed_points=fixed_points_of(loaded, error_map, resources),
+        fixed_points=find_fixed_points(loaded, error_map, resources),
         distilling_syndrome=syndrome,
         distilling_threshold=its_threshold,
         points=points,
         rounds=[_followed(one_round, outcome, error, rounds) for outcome, error in firsts] if rounds else [],
-        formula=ErrorFormula(**vars(coefficients_of(response, aim))) if formula else None,
+        formula=ErrorFormula(**vars(compute_coefficients(response, aim))) if formula else None,
         joint_order=joint_term[0],
         joint_coefficient=joint_term[1],
         depends_on_basis=loaded.depends_on_basis,

@@ -18,8 +18,8 @@ from msdsim.experiments.sweep import Job
 from msdsim.protocol.estimates import binomial_p_value
 from msdsim.protocol.outcome import ExactOutcome
 from msdsim.results.counts import Estimate
-from msdsim.results.points import Point, infidelity_of, point_of, point_without_output
-from msdsim.studies.shots import sample_of
+from msdsim.results.points import Point, point_of, point_without_output, to_infidelity
+from msdsim.studies.shots import summarise_counts
 
 _SIGNIFICANCE = 1e-3
 
@@ -44,12 +44,12 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
     for output in range(outputs):
         own_bits = slice(span * output, span * (output + 1))
         wrong.append(sum(count for bits, count in accepted.items() if "1" in bits[own_bits]))
-    sample = sample_of(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
+    sample = summarise_counts(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
 
     engine, predicted = _predict(job, as_run)
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
     for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
-        tests.append((count, sample.accepted, infidelity_of(error, d)))
+        tests.append((count, sample.accepted, to_infidelity(error, d)))
     p_value = binomial_p_value(tests)
     return Estimate(
         **vars(sample),
@@ -75,13 +75,13 @@ def _predict(job: Job, as_run: Circuit | None) -> tuple[str, Point]:
     d, eps, places = task.dimension, (inputs.errors or [0.0])[0], range(len(task.observables))
     if isinstance(outcome, ExactOutcome):
         point = point_of(outcome, task.target, eps)
-        wrong = [outcome.chance_of_any({place: 0}) for place in places if outcome.possible]
+        wrong = [outcome.probability_of_any({place: 0}) for place in places if outcome.possible]
     else:  # The fault search estimates only how often any output is wrong.
         point = point_without_output(eps, d, outcome.acceptance.value)
         wrong = [task.error_in(outcome) for _ in places if outcome.error]
     if errors := [probability * d / (d - 1) for probability in wrong]:
         each = list(map(to_float, errors))
-        figures = {"eps_out": max(each), "infidelity_out": infidelity_of(max(each), d), "eps_out_each": each}
+        figures = {"eps_out": max(each), "infidelity_out": to_infidelity(max(each), d), "eps_out_each": each}
         point = replace(point, uncertainty=max(map(error_bound, errors)), **figures)  # type: ignore[arg-type]
     return simulated.engine.name, point
 

@@ -18,7 +18,7 @@ from msdsim.experiments.sweep import Job
 from msdsim.protocol.outcome import EstimatedOutcome
 from msdsim.results.budget import Budget
 from msdsim.results.series import Proxy, SeriesFields
-from msdsim.results.shares import shares_of, totals_of
+from msdsim.results.shares import compute_shares, sum_shares
 from msdsim.results.simulated_points import simulated_point
 from msdsim.studies.floors import Floors, floors_of
 from msdsim.studies.savings import Saving, savings_of
@@ -82,7 +82,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
     (outcome,) = of_error.outcomes
     point = simulated_point(task, outcome, None, eps if task.inputs else None, {})
     error = task.error_in(outcome)
-    shares = shares_of(savings)
+    shares = compute_shares(savings)
     (accepted,) = of_success.outcomes
     floor_bounds = [error_bound(ball) for ball in (floors.floor, floors.floor_one_round) if ball is not None]
     return Budget(
@@ -101,9 +101,9 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         floor_uncertainty=max(floor_bounds, default=None),
         logical_error=point.logical_error,
         p_success=to_float(accepted.success),
-        by_line=totals_of(shares, lambda share: [share.line]),
-        by_kind=totals_of(shares, lambda share: [share.kind]),
-        by_qudit=totals_of(shares, lambda share: share.qudits or [None]),
+        by_line=sum_shares(shares, lambda share: [share.line]),
+        by_kind=sum_shares(shares, lambda share: [share.kind]),
+        by_qudit=sum_shares(shares, lambda share: share.qudits or [None]),
         proxy=None if proxy_task is None or order is None else _proxy_of(proxy_task, order, engine, resources),
         is_estimate=point.is_estimate,
         standard_error=point.standard_error,

@@ -18,7 +18,7 @@ from msdsim.protocol.estimates import binomial_interval
 from msdsim.protocol.outcome import EstimatedOutcome, Kept, Outcome
 from msdsim.report.figures import Curve, Panel, draw_panels, plain
 from msdsim.report.maps import draw_timeline
-from msdsim.results.shares import shares_of
+from msdsim.results.shares import compute_shares
 from msdsim.results.simulated_points import SimulatedPoint
 from msdsim.studies.curves import Term, default_scales, leading_terms
 
@@ -146,7 +146,7 @@ def budget_figure(named: NamedJobs) -> Any:
         raise InputError(f"This plot shows one circuit. Give one PROTOCOL, or one {option('circuit', 'FILE')}.")
     circuit = experiment.scored.circuit
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
-    shares = shares_of(shared_out(experiment, _input_of(job), AUTO, job.resources)[2])
+    shares = compute_shares(shared_out(experiment, _input_of(job), AUTO, job.resources)[2])
     used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares)]
     rows = {qudit: row for row, qudit in enumerate(sorted({qudit for qudits in used for qudit in qudits}))}
     last_layer = max((layer for layer, _ in timeline), default=0)

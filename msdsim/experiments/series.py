@@ -10,7 +10,7 @@ from msdsim.circuits.locations import places_of
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
-from msdsim.engines.answers import Coefficient, Struck
+from msdsim.engines.answers import Coefficient, FaultEvent
 from msdsim.results.series import EquivalentFault, FailingSet, MixedTerm, ReversedGate, SeriesFields, WitnessFault
 from msdsim.studies.expansion import error_series, scale_and_input_series
 from msdsim.studies.failing_sets import find_failing_sets
@@ -80,7 +80,7 @@ def _with_failing_sets(fields: SeriesFields, task: Task, resources: Resources) -
     return replace(fields, failing_sets=sets, failing_set_count=found.count, failing_sets_note=note)
 
 
-def _describe_faults(task: Task, struck: Iterable[Struck]) -> dict[Struck, WitnessFault]:
+def _describe_faults(task: Task, struck: Iterable[FaultEvent]) -> dict[FaultEvent, WitnessFault]:
     """Return the faults in time order and in the terms of the user's file: a line, its qudits, and a Pauli on them."""
     circuit = task.circuit
     d = task.dimension

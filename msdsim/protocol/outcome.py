@@ -76,9 +76,9 @@ class ExactOutcome:
         traces = [np.einsum("ij,sji->s", matrix, weyl_matrices(len(matrix))) for matrix in matrices]
         if overlap is not None:
             traces = [np.array([parities.sum(), overlap])]
-        chances = np.array([complex_ball(chance, radius).real for chance in parities.ravel()], object)
+        probabilities = np.array([complex_ball(probability, radius).real for probability in parities.ravel()], object)
         outputs = tuple(tuple(complex_ball(value, radius) for value in row) for row in traces)
-        return cls(outputs, chances.reshape(parities.shape))
+        return cls(outputs, probabilities.reshape(parities.shape))
 
     @functools.cached_property
     def _trace(self) -> Ball:
@@ -108,7 +108,7 @@ class ExactOutcome:
     def state(self, output: int) -> State:
         return State("the output", tuple(value / self._trace for value in self.outputs[output]))
 
-    def chance_of_any(self, values: Mapping[int, int]) -> Ball:
+    def probability_of_any(self, values: Mapping[int, int]) -> Ball:
         """Return the probability that an accepted run has some observable, by its position, off its value here."""
         assert self.parities is not None
         differs = np.ones(self.parities.shape, bool)

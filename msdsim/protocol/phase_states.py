@@ -17,9 +17,9 @@ from msdsim.codes.stabilizer import StabilizerCode, css_generators
 from msdsim.codes.triorthogonal import (
     Triorthogonal,
     dual_rows,
+    find_triorthogonal_matrix,
     is_one_gate,
     magic_state_name,
-    matrix_of,
     triple_products,
 )
 from msdsim.protocol.joint import Factor, Joint
@@ -101,7 +101,7 @@ def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
     d = code.dimension
     amplitudes = state.vector()
     try:
-        matrix = matrix_of(code)
+        matrix = find_triorthogonal_matrix(code)
     except InputError:
         return code
     if max(matrix.blocks) > 1 or np.ptp(abs(amplitudes)) > _SLACK + 4 * state.tolerance:

@@ -38,13 +38,13 @@ class Point:
     infidelity_joint: float | None = None
 
 
-def infidelity_of(eps: float, dimension: int) -> float:
+def to_infidelity(eps: float, dimension: int) -> float:
     return eps * (dimension - 1) / dimension
 
 
 def point_without_output(eps: float | None, dimension: int, p_success: float) -> Point:
     """`eps` is None for a circuit that takes no inputs."""
-    return Point(eps, None if eps is None else infidelity_of(eps, dimension), p_success)
+    return Point(eps, None if eps is None else to_infidelity(eps, dimension), p_success)
 
 
 def joint_infidelity(outcome: ExactOutcome, together: Aim) -> Ball | None:
@@ -69,7 +69,7 @@ def point_of(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
         _require_physical("eps_out", ball, d / (d - 1))
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
-    infidelity = infidelity_of(errors[worst], d)
+    infidelity = to_infidelity(errors[worst], d)
     return replace(
         point,
         eps_out=errors[worst],

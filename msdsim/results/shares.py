@@ -44,7 +44,7 @@ class Total:
     discard_share: float
 
 
-def shares_of(savings: Sequence[Saving]) -> list[Share]:
+def compute_shares(savings: Sequence[Saving]) -> list[Share]:
     """The largest first."""
     all_errors = sum(to_float(saving.error) for saving in savings) or 1.0
     all_discards = sum(to_float(saving.discards) for saving in savings) or 1.0
@@ -71,7 +71,7 @@ def _by_size(part: Share | Total) -> tuple[float, float]:
     return -part.eps_out_saved, -part.discards_saved
 
 
-def totals_of(shares: Sequence[Share], names_of: Callable[[Share], Sequence[int | str | None]]) -> list[Total]:
+def sum_shares(shares: Sequence[Share], names_of: Callable[[Share], Sequence[int | str | None]]) -> list[Total]:
     sums: dict[int | str | None, list[float]] = defaultdict(lambda: [0.0] * 4)
     for share in shares:
         names = names_of(share)

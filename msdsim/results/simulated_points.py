@@ -18,15 +18,15 @@ from msdsim.protocol.outcome import (
     SampledOutcome,
     SearchedOutcome,
 )
-from msdsim.results.points import Point, infidelity_of, joint_infidelity, point_of, point_without_output
+from msdsim.results.points import Point, joint_infidelity, point_of, point_without_output, to_infidelity
 from msdsim.studies.shots import CircuitSample, circuit_sample_of
 
 
 @dataclass(frozen=True)
 class ObservablePoint:
-    """`p_one` is the chance of parity 1 in an accepted run. `ideal` is the parity without noise, if it has one.
+    """`p_one` is the probability of parity 1 in an accepted run. `ideal` is the parity without noise, if it has one.
 
-    If it has none, `p_one_ideal` is the chance of 1 without noise.
+    If it has none, `p_one_ideal` is the probability of 1 without noise.
     """
 
     index: int
@@ -58,14 +58,14 @@ class SimulatedPoint(Point, _Rates):
 
     Attributes:
         analytic: Theory's point. `difference` is the largest relative gap to it.
-        logical_error: The chance that an accepted run has any observable off its `ideal`, after any decoding. Where
-            there is no `eps_out`, `uncertainty` bounds the rounding in this, and in each `p_one`.
+        logical_error: The probability that an accepted run has any observable off its `ideal`, after any decoding.
+            Where there is no `eps_out`, `uncertainty` bounds the rounding in this, and in each `p_one`.
         is_estimate: False for an exact engine. An estimated error has a `standard_error`, and a 95% `error_interval`.
         lower_bound: The part of the error that the fault search listed in full.
         error_with_s: With `t_for_s`: the error of the circuit with its S gates.
         tradeoff: With a decoder: the figures as more and more syndromes are kept, the most confident first.
         confidence: What ranks the syndromes in `tradeoff`: "gap", "posterior" or "detection count".
-        survival: The chance that a run is still accepted after each layer.
+        survival: The probability that a run is still accepted after each layer.
         expected_volume: The qubit-layers that one kept state costs, if a run stops at its first detection.
     """
 
@@ -128,17 +128,17 @@ def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoi
     )
 
 
-def observable_points(task: Task, chances: Iterable[float | None] | None = None) -> list[ObservablePoint]:
-    pairs = zip(task.observables, chances or [None] * len(task.observables), strict=True)
-    return [ObservablePoint(one.index, chance, one.ideal, one.p_one_ideal) for one, chance in pairs]
+def observable_points(task: Task, probabilities: Iterable[float | None] | None = None) -> list[ObservablePoint]:
+    pairs = zip(task.observables, probabilities or [None] * len(task.observables), strict=True)
+    return [ObservablePoint(one.index, probability, one.ideal, one.p_one_ideal) for one, probability in pairs]
 
 
 def _exact_point(task: Task, outcome: ExactOutcome, theory: ExactOutcome | None, eps: float | None) -> SimulatedPoint:
     point = point_of(outcome, task.aim, eps)
     balls = Enclosures(outcome.success)
     if outcome.possible:
-        ones = {one.index: outcome.chance_of_any({at: 0}) for at, one in enumerate(task.observables)}
-        wrong = outcome.chance_of_any(task.ideals) if task.ideals else None
+        ones = {one.index: outcome.probability_of_any({at: 0}) for at, one in enumerate(task.observables)}
+        wrong = outcome.probability_of_any(task.ideals) if task.ideals else None
         balls = replace(balls, p_one=ones, logical_error=wrong)
         if task.outputs:
             error, infidelity = outcome.worst_error(task.aim), joint_infidelity(outcome, task.aim)
@@ -159,7 +159,7 @@ def _exact_point(task: Task, outcome: ExactOutcome, theory: ExactOutcome | None,
 def with_joint_infidelity(
     point: SimulatedPoint, together: Task, outcome: ExactOutcome, theory: ExactOutcome | None
 ) -> SimulatedPoint:
-    """From the outcomes of the same point, with the outputs held against their joint target."""
+    """From the outcomes of the same point, with the outputs compared with their joint target."""
     ball = joint_infidelity(outcome, together.aim)
     point = replace(point._enclosing(infidelity_joint=ball), infidelity_joint=optional_float(ball))
     if theory is None or point.analytic is None:
@@ -202,7 +202,7 @@ def _with_counts(point: SimulatedPoint, task: Task, counts: Counts) -> Simulated
     if sample.eps_out is None:
         return point
     d = task.aim.dimension
-    infidelity = infidelity_of(sample.eps_out, d)
+    infidelity = to_infidelity(sample.eps_out, d)
     return replace(
         point,
         eps_out=sample.eps_out,

@@ -15,7 +15,7 @@ from msdsim.protocol.outcome import all_exact
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import named_states
 from msdsim.synthesis.decoder import compile_protocol
-from msdsim.theory.attractors import Effort, Found, attractors_of
+from msdsim.theory.attractors import AttractingState, Effort, find_attractors
 from msdsim.theory.responses import protocol_response
 
 _SAME_THRESHOLD = 3e-6
@@ -45,11 +45,11 @@ class Attractor:
 
 
 def discovered(code: StabilizerCode, starts: int, seed: int, resources: Resources) -> tuple[list[Attractor], Effort]:
-    classes, effort = attractors_of(code, starts, seed, resources)
+    classes, effort = find_attractors(code, starts, seed, resources)
     return [_described(members, code.dimension) for members in classes], effort
 
 
-def _described(members: list[Found], d: int) -> Attractor:
+def _described(members: list[AttractingState], d: int) -> Attractor:
     """Of the members with the best threshold, a named state is preferred."""
     best = members[0]
     names = [named for named in named_states(d) if clifford_group(d).are_equivalent(best.state, named.values)]
@@ -72,7 +72,7 @@ def _described(members: list[Found], d: int) -> Attractor:
     )
 
 
-def _amplitudes(found: Found) -> str:
+def _amplitudes(found: AttractingState) -> str:
     vector = np.linalg.eigh(density_matrix(found.state))[1][:, -1]
     first = vector[np.flatnonzero(abs(vector) > 1e-6)[0]]
     rounded = (vector * abs(first) / first).round(9) + 0j

@@ -20,7 +20,7 @@ from msdsim.compute.runner import Resources
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.protocol import Protocol
 from msdsim.studies.expansion import Taylor, error_series, mixed_series
-from msdsim.theory.coefficients import coefficients_of
+from msdsim.theory.coefficients import compute_coefficients
 from msdsim.theory.responses import protocol_response
 
 _INPUT = "inputErrorRate"
@@ -37,7 +37,7 @@ def distillation_unit(protocol: Protocol, task: Task, resources: Resources) -> d
             f"The estimator's units make T-gate states, and {protocol.code.name} makes {protocol.aim.name}. "
             "Export a protocol on A or H, such as rm15."
         )
-    exact = coefficients_of(protocol_response(protocol, protocol.target, resources), protocol.target)
+    exact = compute_coefficients(protocol_response(protocol, protocol.target, resources), protocol.target)
     # The estimator's rates are infidelities, which are half of ε.
     success, above, below = (_in_infidelity(one) for one in (exact.success, exact.numerator, exact.denominator))
     if not success[0] or above[0]:

@@ -24,7 +24,7 @@ from msdsim.circuits.rotations import split_angle
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, ask
-from msdsim.engines.answers import HarmfulSets, Struck
+from msdsim.engines.answers import FaultEvent, HarmfulSets
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _as_written(task: Task) -> Task:
     return task.with_operations(exact(one) if isinstance(one, Rotation) else one for one in task.circuit.operations)
 
 
-def _find_effects(task: Task, sets: list[list[Struck]]) -> list[Effect]:
+def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[Effect]:
     """Bit i of a signature reverses rotation i. The higher bits hold a Pauli's symbol on each data qubit."""
     circuit = task.circuit
     operations = circuit.operations
@@ -71,11 +71,11 @@ def _find_effects(task: Task, sets: list[list[Struck]]) -> list[Effect]:
     bit_of = {rotation: bit for bit, rotation in enumerate(rotations)}
     moments = _find_data(task)
     data = list(moments)
-    by_fault: dict[Fault, list[Struck]] = {}
+    by_fault: dict[Fault, list[FaultEvent]] = {}
     for error in itertools.chain(*sets):
         by_fault.setdefault(error.fault, []).append(error)
     frames = Frames()
-    signatures: dict[Struck, int] = {}
+    signatures: dict[FaultEvent, int] = {}
     read_at: dict[int, list[int]] = {}
     for number, position in enumerate(moments.values()):
         read_at.setdefault(position, []).append(number)

@@ -21,7 +21,7 @@ from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.protocol.states import State
-from msdsim.theory.rounds import Round, floor_of, threshold_above
+from msdsim.theory.rounds import Round, find_floor, threshold_above
 
 _CURVE_END = 1e-3  # How closely the end of a curve of floors is found, relative.
 _LEAST_GATE_NOISE = 1e-12
@@ -62,7 +62,7 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
     task = at_gate_noise(gate_noise)
     engine = cheapest_plan(asked, at_gate_noise(gate_noise or 0.001), response_points(task), resources)[0].name
     one_round = simulated_round("this circuit", task, engine, resources, asked)
-    floor = floor_of(one_round)
+    floor = find_floor(one_round)
     return Floors(
         floor=floor,
         floor_one_round=error_of(task, 0.0),
@@ -85,7 +85,7 @@ def simulated_round(name: str, task: Task, engine: str, resources: Resources, as
 def floor_at(task: Task, gate_noise: float) -> float | None:
     """The error at which repeated rounds of a noise-free task settle under that noise, if they help at all."""
     return optional_float(
-        floor_of(simulated_round("this circuit", with_noise(task, Noise(gate=gate_noise)), AUTO, Resources()))
+        find_floor(simulated_round("this circuit", with_noise(task, Noise(gate=gate_noise)), AUTO, Resources()))
     )
 
 

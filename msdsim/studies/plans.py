@@ -25,11 +25,11 @@ from msdsim.theory.rounds import (
     Step,
     cheapest_sequences,
     cleanest_sequence,
-    floor_of,
+    find_floor,
     has_reached,
     threshold_above,
 )
-from msdsim.theory.threshold import threshold_of
+from msdsim.theory.threshold import find_threshold
 
 MOST_ROUNDS = 64
 _MOST_NOISY_TERMS = 2**31
@@ -111,7 +111,7 @@ def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round,
     protocol = required_protocol(code, target, correct, resources)
     if not noise:
         one = theory_round(protocol, resources)
-        return one, threshold_of(protocol, ErrorMap(one.response, one.target), resources).value
+        return one, find_threshold(protocol, ErrorMap(one.response, one.target), resources).value
     task = with_noise(compile_protocol(protocol), noise)
     engine, plan = cheapest_plan(AUTO, task, response_points(task), Resources(patience=_MOST_NOISY_SECONDS))
     if plan.cost.seconds(response_points(task)) > _MOST_NOISY_SECONDS:
@@ -119,7 +119,7 @@ def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round,
 
     name = f"{code.name} --correct" if correct and not code.needs_correction else code.name
     one_round = simulated_round(name, task, engine.name, resources)
-    return one_round, None if task.joint else threshold_above(one_round, floor_of(one_round))
+    return one_round, None if task.joint else threshold_above(one_round, find_floor(one_round))
 
 
 def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_rounds: int) -> str:

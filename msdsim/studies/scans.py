@@ -17,14 +17,14 @@ from msdsim.codes.triorthogonal import is_triorthogonal
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.identities import distance
-from msdsim.enumerators.methods import enumerator_of
+from msdsim.enumerators.methods import find_enumerator
 from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State
 from msdsim.studies.discovery import discovered, require_simulation_agrees
 from msdsim.theory.correction import is_best_corrected, required_protocol
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import theory_round
-from msdsim.theory.threshold import threshold_of
+from msdsim.theory.threshold import find_threshold
 
 _STARTS = 8  # Random states in each code's search for attractors.
 # Just above the thresholds of the 5-qubit code and of the ternary Golay code. A code that beats one is simulated too.
@@ -123,14 +123,14 @@ def evaluated_row(code: StabilizerCode, eps: float, target_of: Callable[[Stabili
     try:
         best = None if target_of else next(iter(discovered(code, _STARTS, 0, resources)[0]), None)
         if target_of is None and (best is None or best.order is None):
-            return replace(row, distance=distance(enumerator_of(code, resources).weights, code.dimension))
+            return replace(row, distance=distance(find_enumerator(code, resources).weights, code.dimension))
         target = target_of(code) if target_of else read_target(best and best.state)
         protocol = required_protocol(code, target, is_best_corrected(code, target), resources)
         one_round = theory_round(protocol, resources)
-        weights = enumerator_of(code, resources).weights
+        weights = find_enumerator(code, resources).weights
         error_map = ErrorMap(one_round.response, protocol.aim)
         step = one_round.step(eps)
-        threshold = threshold_of(protocol, error_map, resources)
+        threshold = find_threshold(protocol, error_map, resources)
         if (threshold.value or 0) > _MARKS.get(code.dimension, 0):
             require_simulation_agrees(protocol, (threshold.value or 0) / 2, resources)
     except InputError as error:

@@ -48,7 +48,7 @@ def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
     def estimate(hits: int) -> tuple[float | None, list[float] | None]:
         return (hits / counts.accepted, binomial_interval(hits, counts.accepted)) if counts.accepted else (None, None)
 
-    sample = sample_of(counts.shots, counts.accepted, counts.wrong, task.aim.dimension)
+    sample = summarise_counts(counts.shots, counts.accepted, counts.wrong, task.aim.dimension)
     error, interval = estimate(counts.logical_errors) if task.ideals else (None, None)
     pairs = zip(task.observables, counts.ones, strict=True)
     return CircuitSample(
@@ -59,7 +59,7 @@ def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
     )
 
 
-def sample_of(shots: int, accepted: int, wrong: int, dimension: int) -> Sample:
+def summarise_counts(shots: int, accepted: int, wrong: int, dimension: int) -> Sample:
     scale = dimension / (dimension - 1)
     error = scale * wrong / accepted if accepted else None
     interval = [scale * end for end in binomial_interval(wrong, accepted)] if accepted else None
@@ -86,8 +86,8 @@ def drawn_counts(task: Task, outcome: ExactOutcome, shots: int, random: np.rando
         wrong_outputs = [int(random.binomial(accepted, np.clip(error * (d - 1) / d, 0, 1)))]
     if task.observables and outcome.possible and outcome.parities is not None:
         total = sum(outcome.parities.flat)
-        chances = np.array([max(0.0, to_float(chance / total)) for chance in outcome.parities.flat])
-        drawn = random.multinomial(accepted, chances / chances.sum()).reshape(outcome.parities.shape)
+        probabilities = np.array([max(0.0, to_float(probability / total)) for probability in outcome.parities.flat])
+        drawn = random.multinomial(accepted, probabilities / probabilities.sum()).reshape(outcome.parities.shape)
         ones = [accepted - int(drawn.take(0, axis).sum()) for axis in range(drawn.ndim)]
         as_ideal = drawn[tuple(task.ideals.get(axis, slice(None)) for axis in range(drawn.ndim))]
         logical_errors = accepted - int(as_ideal.sum())

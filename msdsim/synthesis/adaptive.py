@@ -16,7 +16,7 @@ from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Block, Conditional, Gate, Measure, Operation
 from msdsim.circuits.conditions import Parity
-from msdsim.codes.triorthogonal import Triorthogonal, matrix_of
+from msdsim.codes.triorthogonal import Triorthogonal, find_triorthogonal_matrix
 from msdsim.protocol.phase_states import gates_to_t_state
 from msdsim.protocol.protocol import Protocol
 from msdsim.synthesis.layout import readouts
@@ -25,7 +25,7 @@ from msdsim.synthesis.layout import readouts
 def adaptive_circuit(protocol: Protocol) -> tuple[list[Operation], list[Measure]]:
     """The operations, and those of its measurements that must read 0."""
     code = protocol.code
-    matrix = matrix_of(protocol.code)
+    matrix = find_triorthogonal_matrix(protocol.code)
     d = code.dimension
     kept = len(matrix.rows)
     pivots = modular.row_reduce(matrix.rows, code.dimension)[1]

@@ -15,7 +15,7 @@ from msdsim.circuits.channels import ErrorChain
 from msdsim.circuits.circuit import Circuit, Gate, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Task
-from msdsim.codes.triorthogonal import matrix_of
+from msdsim.codes.triorthogonal import find_triorthogonal_matrix
 from msdsim.protocol.protocol import Protocol
 from msdsim.synthesis.adaptive import closing_operations
 
@@ -27,7 +27,7 @@ def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | No
 
     Given `eps`, the errors are channels, and there are no inputs: that is the circuit to export.
     """
-    matrix = matrix_of(protocol.code)
+    matrix = find_triorthogonal_matrix(protocol.code)
     if matrix.dimension != 2:
         raise InputError(
             f"{option('compact', True)} is for qubits, and {protocol.code.name} has dimension {matrix.dimension}. "

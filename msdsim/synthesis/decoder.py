@@ -47,7 +47,7 @@ def compile_protocol(protocol: Protocol) -> Task:
 @functools.lru_cache(maxsize=64)
 def decoding_gates(code: StabilizerCode) -> tuple[Gate, ...]:
     """They take the logical qudits to qudits 0 … k−1, and leave the others of a code word in |0⟩."""
-    builder = _Builder(code)
+    builder = _GateEmitter(code)
     for i, j, p, q, c in shallower(find_couplings(code.generators, code.logicals).tolist(), code.dimension):
         builder.couple(i, j, builder.in_frame(i, p), builder.in_frame(j, q), c)
     for output in range(code.k):
@@ -68,7 +68,7 @@ def outline(code: StabilizerCode, target: State, gates: tuple[Gate, ...] = ()) -
 _Symbol = tuple[int, int]  # (x, z)
 
 
-class _Builder:
+class _GateEmitter:
     """Emits gates, and carries the generators and logical operators through them."""
 
     def __init__(self, code: StabilizerCode) -> None:

@@ -1,1 +1,1 @@
-"""Enumerator to ε′(ε), success probability and threshold: the second half of the theory road."""
+"""Computes ε′(ε), the success probability and the threshold from a code's weight enumerator."""

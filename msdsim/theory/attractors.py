@@ -37,7 +37,7 @@ _WORTH_MERGING = 2**20  # Terms.
 
 
 @dataclass(frozen=True)
-class Found:
+class AttractingState:
     """A fixed point, with the size of its twirl's group. A mixed one has no `order`."""
 
     state: Array
@@ -56,12 +56,12 @@ class Effort:
     undecided: int
 
 
-def attractors_of(
+def find_attractors(
     code: StabilizerCode, random_starts: int, seed: int, resources: Resources
-) -> tuple[list[list[Found]], Effort]:
+) -> tuple[list[list[AttractingState]], Effort]:
     """For each Clifford class, its members that attract, with the highest threshold first. Pure classes lead."""
     started = time.monotonic()
-    search = _Search(complete_enumerator(code, resources), _symmetries(code), resources, started)
+    search = _AttractorSearch(complete_enumerator(code, resources), _symmetries(code), resources, started)
     return search.run(random_starts, seed)
 
 
@@ -82,7 +82,7 @@ def _symmetries(code: StabilizerCode) -> CliffordGroup:
     return group.part(np.array(kept))
 
 
-class _Search:
+class _AttractorSearch:
     """Walks many states at once, since an enumerator is quickest that way."""
 
     def __init__(
@@ -96,7 +96,7 @@ class _Search:
         self._started = started
         self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
 
-    def run(self, random_starts: int, seed: int) -> tuple[list[list[Found]], Effort]:
+    def run(self, random_starts: int, seed: int) -> tuple[list[list[AttractingState]], Effort]:
         """Walks from every start at once, and then refines one end of each Clifford class."""
         random = np.random.default_rng(seed)
         identity = np.eye(self._d**2)
@@ -118,7 +118,7 @@ class _Search:
                 for other, own in distinct
             ):
                 distinct.append((state, twirl))
-        found: list[Found] = []
+        found: list[AttractingState] = []
         with Progress("Thresholds") as progress:
             for number, (state, twirl) in enumerate(distinct):
 
@@ -221,8 +221,8 @@ class _Search:
         return ends, undecided + len(going)
 
     def _if_attracting(
-        self, state: Array, twirl: Array, known: list[Found], report: Callable[[float], None]
-    ) -> list[Found] | None:
+        self, state: Array, twirl: Array, known: list[AttractingState], report: Callable[[float], None]
+    ) -> list[AttractingState] | None:
         """The fixed point near this state, if it attracts and is new. None if Newton's method finds no fixed point.
 
         It has the whole twirl of the state that it ends at, which is the one that `analyze` takes.
@@ -250,7 +250,7 @@ class _Search:
             one_round = self._round(self._enumerator.within(twirl), after)
         order = _order(one_round, state) if is_pure else None
         threshold = self._threshold(one_round, state, report)
-        return [Found(state, len(elements), radius, 0.0 if is_pure else infidelity, threshold, order)]
+        return [AttractingState(state, len(elements), radius, 0.0 if is_pure else infidelity, threshold, order)]
 
     def _threshold(self, one_round: Map, fixed: Array, report: Callable[[float], None]) -> float:
         """The first ε from which the nearest pure state, depolarized, no longer reaches the fixed point."""
@@ -274,8 +274,8 @@ class _Search:
             low, high = grid[first_lost], grid[first_lost + 1]
         return round((low + high) / 2, 6)
 
-    def _by_class(self, found: list[Found]) -> list[list[Found]]:
-        classes: list[list[Found]] = []
+    def _by_class(self, found: list[AttractingState]) -> list[list[AttractingState]]:
+        classes: list[list[AttractingState]] = []
         for one in sorted(found, key=lambda one: (one.order is None, -one.threshold)):
             own = next(
                 (members for members in classes if self._group.are_equivalent(members[0].state, one.state)), None

@@ -38,7 +38,7 @@ class Basin:
     rounds: Array
 
 
-def basin_of(protocol: Protocol, with_twirl: bool, resources: Resources, pixels: int = 241) -> Basin:
+def compute_basin(protocol: Protocol, with_twirl: bool, resources: Resources, pixels: int = 241) -> Basin:
     """Follows every pixel's state through repeated rounds, by the code's complete enumerator."""
     code = protocol.code
     if code.dimension != 2 or code.k != 1 or protocol.adaptive or protocol.joint:

@@ -1,4 +1,4 @@
-"""The closed forms of Zurel, Jana and de Silva, as printed. `validate` holds the responses against them."""
+"""The closed forms of Zurel, Jana and de Silva, as printed. `validate` compares the responses with them."""
 
 from collections.abc import Sequence
 

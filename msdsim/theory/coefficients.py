@@ -30,7 +30,7 @@ class Coefficients:
     exact: bool
 
 
-def coefficients_of(response: Formula, target: Aim) -> Coefficients:
+def compute_coefficients(response: Formula, target: Aim) -> Coefficients:
     """With several outputs, of the one that is worst at small ε."""
     success = in_eps(response.outputs[0][0])
     if all(coefficient.contains(0) for coefficient in success.coeffs()):

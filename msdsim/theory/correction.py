@@ -2,7 +2,7 @@
 
 A code's logical X and Z are a choice, and any Clifford on the output changes it. Perfect T states leave the 5-qubit
 code with the Bloch vector −(1, 1, 1)/√3, in its usual basis. The Clifford that turns this back to T is folded into the
-logical operators, so that both roads use it.
+logical operators, so that theory and simulation both use it.
 """
 
 import functools
@@ -15,7 +15,7 @@ from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.stabilizer import StabilizerCode
-from msdsim.codes.triorthogonal import is_triorthogonal, magic_state_name, matrix_of
+from msdsim.codes.triorthogonal import find_triorthogonal_matrix, is_triorthogonal, magic_state_name
 from msdsim.compute.runner import Resources
 from msdsim.protocol.cliffords import closest_cliffords, identity
 from msdsim.protocol.outcome import ExactOutcome
@@ -45,7 +45,7 @@ def _leading_outcome(response: Formula) -> ExactOutcome:
 
 @functools.lru_cache(maxsize=64)  # Keeps the code the same object, so its circuit is compiled once.
 def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, resources: Resources) -> Protocol:
-    """The correction is folded into the logical operators, so both roads get it from the code alone."""
+    """The correction is folded into the logical operators, so theory and simulation get it from the code alone."""
     if adaptive:
         return _adaptive_protocol(code, target)
     if code.logicals_given:
@@ -88,7 +88,7 @@ def is_best_corrected(code: StabilizerCode, target: State) -> bool:
 
 
 def _adaptive_protocol(code: StabilizerCode, target: State) -> Protocol:
-    joint = joint_output(matrix_of(code))
+    joint = joint_output(find_triorthogonal_matrix(code))
     wanted = magic_state_name(code.dimension)
     if target.name != wanted and (joint is not None or gates_to_t_state(target) is None):
         raise InputError(

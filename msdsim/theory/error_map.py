@@ -113,7 +113,7 @@ class ErrorMap:
             slope = to_float(1 - gain.derivative()(root) / self._success(root))
             known = points.get(float(root))
             if known is None or abs(slope) > abs(known.slope):
-                points[float(root)] = FixedPoint(float(root), slope, stability_of(slope))
+                points[float(root)] = FixedPoint(float(root), slope, classify_stability(slope))
         return list(points.values())
 
     @property
@@ -179,7 +179,7 @@ def _is_positive_near_zero(polynomial: Polynomial) -> bool:
     return order is not None and bool(polynomial[order] > 0)
 
 
-def stability_of(slope: float) -> str:
+def classify_stability(slope: float) -> str:
     if abs(abs(slope) - 1) < 1e-9:
         return "marginal"
     return "stable" if abs(slope) < 1 else "unstable"

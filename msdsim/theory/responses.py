@@ -12,9 +12,9 @@ from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis, symbols_up_to_inverse
 from msdsim.codes.stabilizer import StabilizerCode
-from msdsim.codes.triorthogonal import matrix_of
+from msdsim.codes.triorthogonal import find_triorthogonal_matrix
 from msdsim.compute.runner import Resources
-from msdsim.enumerators.methods import enumerator_of
+from msdsim.enumerators.methods import find_enumerator
 from msdsim.enumerators.walk import signed_sums
 from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
@@ -46,7 +46,7 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
     if protocol.joint is not None:
         return _joint_response(code, state, protocol.joint, resources)
     if rall.applies(code, state):
-        return rall.response(code, enumerator_of(code, resources).weights, state)
+        return rall.response(code, find_enumerator(code, resources).weights, state)
     return coset_response(code, state, resources)
 
 
@@ -119,13 +119,13 @@ def _classical_sums(code: StabilizerCode, rows: Array, cosets: Array, resources:
 
 
 def _adaptive_response(code: StabilizerCode, state: State, resources: Resources) -> Formula:
-    """Bravyi and Haah's formula. A depolarized input is a perfect one, with each power of Z at the chance ε/d.
+    """Bravyi and Haah's formula. A depolarized input is a perfect one, with each power of Z with the probability ε/d.
 
     The checks then pass with the mean of (1 − ε)^weight over their span. Each output is depolarized too, and what is
     left of its expectations is the like sum over its coset.
     """
     d = code.dimension
-    matrix = matrix_of(code)
+    matrix = find_triorthogonal_matrix(code)
     passing, *cosets = _classical_sums(code, matrix.checks, matrix.outputs, resources)
     outputs = [coset * state.expectations[symbol] for coset in cosets for symbol in symbols_up_to_inverse(d)]
     return Formula.of(d, len(matrix.checks), [passing, *outputs])
@@ -134,7 +134,7 @@ def _adaptive_response(code: StabilizerCode, state: State, resources: Resources)
 def _adaptive_joint_response(code: StabilizerCode, state: State, joint: Joint, resources: Resources) -> Formula:
     """No output has an error if the errors would pass every row as a check."""
     d = code.dimension
-    matrix = matrix_of(code)
+    matrix = find_triorthogonal_matrix(code)
     made = joint_output(matrix) or Joint.copies(state, code.k)
     if len(joint.factors) != len(made.factors) or any(
         a.qudits != b.qudits or abs(np.vdot(a.vector, b.vector)) < 1 - 1e-14 - 10 * joint.tolerance**2

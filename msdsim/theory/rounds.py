@@ -3,7 +3,7 @@
 Between rounds the outputs are twirled and sent to different blocks, so each round takes independent copies of the worst
 output's twirled state. Where the twirl depolarizes, that state is known from its error alone.
 
-A round of n inputs and k outputs that succeeds with the chance P costs n/(k·P) inputs for each output, and costs
+A round of n inputs and k outputs that succeeds with the probability P costs n/(k·P) inputs for each output, and costs
 multiply. The 5-qubit code accepts a sixth of near-perfect inputs, so two rounds of it cost about 30 × 30 raw states.
 """
 
@@ -187,7 +187,7 @@ def followed(one_round: Round, eps: float) -> Iterator[Step]:
     raise LimitError(f"From eps = {eps:.6g}, {_MOST_ROUNDS} rounds of {one_round.name} do not settle.")
 
 
-def floor_of(one_round: Round) -> Ball | None:
+def find_floor(one_round: Round) -> Ball | None:
     """The error at which repeated rounds settle, from just above the least one that a round lowers."""
     low, high = ErrorMap(one_round.response, one_round.target).working_range
     if low is None or high is None:

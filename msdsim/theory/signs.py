@@ -14,7 +14,7 @@ from msdsim.protocol.protocol import Protocol
 from msdsim.theory.correction import corrected_protocol
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import protocol_response
-from msdsim.theory.threshold import threshold_of
+from msdsim.theory.threshold import find_threshold
 
 _MOST_SYNDROMES = 64
 _MOST_WORDS = 2**30
@@ -31,7 +31,7 @@ def distilling_syndrome(protocol: Protocol, resources: Resources) -> tuple[list[
         if any(syndrome):
             other = corrected_protocol(code.accepting(syndrome), protocol.target, False, resources)
             one_round = ErrorMap(protocol_response(other, other.target, resources), other.target)
-            if one_round.threshold and (threshold := threshold_of(other, one_round, resources).value):
+            if one_round.threshold and (threshold := find_threshold(other, one_round, resources).value):
                 return syndrome, threshold
     return None
 

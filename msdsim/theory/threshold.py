@@ -18,7 +18,7 @@ from msdsim.protocol.expectation import symbol_classes
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import mixed_state
 from msdsim.theory.complete import complete_terms
-from msdsim.theory.error_map import ErrorMap, FixedPoint, stability_of
+from msdsim.theory.error_map import ErrorMap, FixedPoint, classify_stability
 from msdsim.theory.fixed_states import fixed_point_near, hermitian_directions
 from msdsim.theory.responses import stays_depolarized
 
@@ -39,7 +39,7 @@ class Threshold:
     obstacle: str | None = None
 
 
-def threshold_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> Threshold:
+def find_threshold(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> Threshold:
     if protocol.joint is not None:
         return Threshold(None, obstacle=f"Threshold: none, since {protocol.joint.name} is no input of another round.")
     if not one_round.fixes_the_target:
@@ -57,7 +57,7 @@ def threshold_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) 
     return replace(found, value=first) if is_first else found
 
 
-def fixed_points_of(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> list[FixedPoint]:
+def find_fixed_points(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> list[FixedPoint]:
     """The fixed points of repeated rounds.
 
     Unless the twirl depolarizes, each is the whole state that lies near a fixed point of ε → ε′, and its slope is the
@@ -136,7 +136,7 @@ class _Rounds:
             return None
         state, radius = found
         error = 1 - np.vdot(self._target[1:], state[1:]).real / (self._d - 1)
-        return FixedPoint(round(float(error), 9) + 0.0, radius, stability_of(radius))
+        return FixedPoint(round(float(error), 9) + 0.0, radius, classify_stability(radius))
 
     def _round(self, state: Array) -> Array | None:
         """The worst output, twirled. None if the input is never accepted."""

@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 import msdsim
 from msdsim.base.errors import on_the_command_line, option
 from msdsim.cli.commands import app
-from msdsim.studies.shots import sample_of
+from msdsim.studies.shots import summarise_counts
 from tests.oracles import ROOT, close
 
 FUNCTIONS = [name for name in msdsim.__all__ if inspect.isfunction(getattr(msdsim, name))]
@@ -54,6 +54,6 @@ def test_help_groups_the_commands(cli):
 
 
 def test_intervals_are_scipys_and_keep_their_digits_at_rare_events():
-    assert sample_of(100, 3, 0, 2).p_success_interval == pytest.approx(tuple(binomtest(3, 100).proportion_ci()))
-    low, high = sample_of(10**15, 5, 0, 2).p_success_interval
+    assert summarise_counts(100, 3, 0, 2).p_success_interval == pytest.approx(tuple(binomtest(3, 100).proportion_ci()))
+    low, high = summarise_counts(10**15, 5, 0, 2).p_success_interval
     assert (low * 1e15, high * 1e15) == (close(1.623486, 1e-6), close(11.668332, 1e-6))  # Poisson's limits.

@@ -166,7 +166,9 @@ def test_the_error_plot_shows_the_order_on_log_axes():
 @pytest.mark.parametrize("with_twirl", [False, True])
 def test_a_basin_equals_rounds_of_the_simulation(with_twirl):
     target = named_state("T")
-    found = basin.basin_of(Recipe(target).build_protocol(load_code("qr:5"), Resources()), with_twirl, Resources(), 21)
+    found = basin.compute_basin(
+        Recipe(target).build_protocol(load_code("qr:5"), Resources()), with_twirl, Resources(), 21
+    )
     for row, column in (15, 17), (12, 19), (19, 13), (12, 12):
         vector, rounds = found.steps[column] * found.across + [0, 0, found.steps[row]], 0
         while np.linalg.norm(vector - found.target) > basin.ARRIVED and rounds < 12:

@@ -13,8 +13,8 @@ import pytest
 import sinter
 
 import msdsim
-from msdsim.engines.decoding.batches import Tally
-from msdsim.engines.decoding.counts_file import Row, append_rows
+from msdsim.engines.decoding.batches import ShotCounts
+from msdsim.engines.decoding.counts_file import CountsRow, append_rows
 from msdsim.engines.decoding.identity import identify
 from msdsim.engines.decoding.workers import Workers
 from tests.oracles import wait_for
@@ -182,7 +182,7 @@ def test_writers_of_one_new_file_lose_nothing():
     def write(name):
         barrier.wait()
         for _ in range(20):
-            append_rows("counts.csv", [Row("some", name, {}, Tally(shots=1), 0.0)])
+            append_rows("counts.csv", [CountsRow("some", name, {}, ShotCounts(shots=1), 0.0)])
 
     barrier = threading.Barrier(4)
     threads = [threading.Thread(target=write, args=(name,)) for name in "abcd"]

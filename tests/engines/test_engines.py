@@ -144,7 +144,7 @@ def test_no_engine_reads_the_formula(monkeypatch):
     """With a wrong enumerator, theory moves and the simulation does not."""
     right = msdsim.simulate("qr:7", eps=0.1)
     other = msdsim.weights(["XXXXIII", "ZZZZIII", "IIIIXXI", "IIIIZZI", "XXIIIII", "ZZIIIII"])
-    monkeypatch.setattr("msdsim.theory.responses.enumerator_of", lambda *_: other)
+    monkeypatch.setattr("msdsim.theory.responses.find_enumerator", lambda *_: other)
     wrong = msdsim.simulate("qr:7", eps=0.1)
     assert wrong.agrees is False and wrong.points[0].eps_out == right.points[0].eps_out
 

@@ -13,7 +13,7 @@ from msdsim.engines import engines_named, pauli
 from msdsim.engines.contraction.evaluation import program
 from msdsim.engines.contraction.planning import planner
 from msdsim.engines.plans import NOISE_FREE, Parameters, Refusal
-from msdsim.engines.precision import figures_of
+from msdsim.engines.precision import list_figures
 from tests.brute_force import brute_force, random_task
 
 pytestmark = pytest.mark.usefixtures("precise")
@@ -41,7 +41,9 @@ def assert_matches(task, outcome, eps, scale=1.0):
         assert np.allclose(outcome.state(output).matrix(), matrix / success, rtol=0, atol=1e-10)
     has_observables = parities.ndim > 0
     for values, chance in np.ndenumerate(parities) if has_observables else ():
-        assert 1 - float(outcome.chance_of_any(dict(enumerate(values)))) == pytest.approx(chance / success, abs=1e-10)
+        assert 1 - float(outcome.probability_of_any(dict(enumerate(values)))) == pytest.approx(
+            chance / success, abs=1e-10
+        )
 
 
 def has_kraus(task):
@@ -112,7 +114,7 @@ def test_sliced_equals_unsliced(d, seed):
         (outcome,) = sliced.evaluate([Parameters(0.2)])
     assert_matches(task, outcome, 0.2)
     unsliced = whole.evaluate([Parameters(0.2)])[0]
-    assert all(a.overlaps(b) for a, b in zip(figures_of(task, outcome), figures_of(task, unsliced), strict=True))
+    assert all(a.overlaps(b) for a, b in zip(list_figures(task, outcome), list_figures(task, unsliced), strict=True))
 
 
 @pytest.mark.parametrize("d", SHAPES)

@@ -78,7 +78,7 @@ def test_orbits_against_plain_loops(p, d):
 
     moved = np.zeros((len(orbits), 128), bool)
     moved[:, symmetry.moebius(p, 2, 3, 5, 8)] = supports
-    assert np.array_equal(finder.orbits_of(np.packbits(moved, axis=1, bitorder="little").view(np.uint64)), orbits)
+    assert np.array_equal(finder.find_orbits(np.packbits(moved, axis=1, bitorder="little").view(np.uint64)), orbits)
 
 
 @pytest.mark.parametrize(

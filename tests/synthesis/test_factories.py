@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import msdsim
 from msdsim.base import modular
 from msdsim.codes.named import named_code
-from msdsim.codes.triorthogonal import matrix_of
+from msdsim.codes.triorthogonal import find_triorthogonal_matrix
 from msdsim.synthesis import adaptive
 from tests.oracles import SAMPLES, close
 
@@ -23,7 +23,7 @@ CS_ROWS = modular.digits(np.arange(4, 16), 2, 4).T
 
 
 def rows_of(name):
-    return matrix_of(named_code(name)).rows
+    return find_triorthogonal_matrix(named_code(name)).rows
 
 
 def listed(rows, outputs, d, infidelity):
@@ -190,7 +190,9 @@ def test_matrices_as_papers_print_them(tmp_path, template):
     for key, lines in parts.items():
         template = template.replace(f"{{{key}}}", "\n".join(lines))
     (tmp_path / "matrix.txt").write_text(template)
-    assert np.array_equal(matrix_of(msdsim.code(tmp_path / "matrix.txt", layout="triorthogonal")._code).rows, rows)
+    assert np.array_equal(
+        find_triorthogonal_matrix(msdsim.code(tmp_path / "matrix.txt", layout="triorthogonal")._code).rows, rows
+    )
 
 
 def test_every_single_slip_in_a_matrix_is_refused_with_its_rows():

@@ -14,7 +14,7 @@ from msdsim.compute.runner import Resources
 from msdsim.enumerators import complete
 from msdsim.protocol.clifford_group import clifford_group, density_matrix, expectations_of
 from msdsim.protocol.states import mixed_state
-from msdsim.theory.attractors import attractors_of
+from msdsim.theory.attractors import find_attractors
 from msdsim.theory.fixed_states import fixed_point_near
 from tests.oracles import PUBLISHED, SAMPLES, close, projected_output, random_density
 
@@ -57,7 +57,7 @@ def test_each_attractor_is_a_fixed_point_that_attracts(seed):
     """Equivalent codes have the same attractors."""
     (code,) = random_codes(1, 5, 2, seed % 2 == 1, seed)
     group = clifford_group(2)
-    classes, _ = attractors_of(code, 16, 0, Resources())
+    classes, _ = find_attractors(code, 16, 0, Resources())
     for found in (members[0] for members in classes):
         twirl = group.twirl(group.fixing(found.state))
         after = twirl @ group.matrix(group.nearest(by_density_matrix(code, found.state), found.state))

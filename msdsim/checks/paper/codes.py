@@ -10,13 +10,13 @@ from msdsim.base.limits import is_prime
 from msdsim.base.paulis import Paulis
 from msdsim.checks.equivalence import find_equivalence
 from msdsim.checks.finding import Finding, judged
-from msdsim.checks.paper.corpus import Corpus, Entry, for_all
+from msdsim.checks.paper.corpus import AnalysedCode, Corpus, for_all
 from msdsim.codes.linear import linear_code
 from msdsim.codes.named import NAMED
 from msdsim.codes.quadratic_residue import expurgated_rows, extended_rows, qr_code, qr_name
 from msdsim.enumerators.census.symmetry import acts_on_supports
 from msdsim.enumerators.identities import distance, macwilliams
-from msdsim.enumerators.methods import enumerator_of
+from msdsim.enumerators.methods import find_enumerator
 
 _LONGEST = 200
 _RULES = {2: ("qubit", 8, (5, 7), 7), 3: ("qutrit", 12, (5, 11), 11)}
@@ -95,11 +95,11 @@ def _existence(d: int) -> Iterator[Finding]:
     )
 
 
-def _lightest(entry: Entry) -> int:
+def _lightest(entry: AnalysedCode) -> int:
     return next(weight for weight, count in enumerate(entry.enumerator.weights) if weight and count)
 
 
-def _distance(entry: Entry) -> Finding:
+def _distance(entry: AnalysedCode) -> Finding:
     found = distance(entry.enumerator.weights, entry.code.dimension)
     stated = entry.published and entry.published.distance
     fault = None if found == stated else f"The paper gives {stated}, and the enumerator gives {found}."
@@ -121,7 +121,7 @@ def _equivalence(name: str, corpus: Corpus) -> Finding:
 def _ternary_golay(corpus: Corpus) -> Finding:
     code = qr_code(11, 3)
     rank = len(code.css_checks[0]) if code.css_checks else 0
-    weights = enumerator_of(code, corpus.resources).weights
+    weights = find_enumerator(code, corpus.resources).weights
     least = [
         next(w for w, count in enumerate(each or []) if w and count) for each in (weights, macwilliams(weights, 3))
     ]

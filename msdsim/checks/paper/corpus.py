@@ -9,7 +9,7 @@ from msdsim.codes.named import named_code
 from msdsim.codes.quadratic_residue import qr_code
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
-from msdsim.enumerators.methods import compute_enumerator, enumerator_of
+from msdsim.enumerators.methods import compute_enumerator, find_enumerator
 from msdsim.enumerators.store import Enumerator
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import DEFAULT_STATES, named_state
@@ -20,7 +20,7 @@ from msdsim.theory.formula import Formula
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class AnalysedCode:
     """One code, with all that theory gives for it. `published` is None for a code past the paper."""
 
     published: Published | None
@@ -52,11 +52,11 @@ class Corpus:
     def evidence(self) -> str:
         return "recomputed" if self.full else "stored"
 
-    def _entry(self, code: StabilizerCode, published: Published | None) -> Entry:
-        enumerator = (compute_enumerator if self.full and published else enumerator_of)(code, self.resources)
+    def _entry(self, code: StabilizerCode, published: Published | None) -> AnalysedCode:
+        enumerator = (compute_enumerator if self.full and published else find_enumerator)(code, self.resources)
         protocol = corrected_protocol(code, named_state(DEFAULT_STATES[code.dimension]), False, self.resources)
         response = rall.response(protocol.code, enumerator.weights, protocol.target)
-        return Entry(published, protocol, enumerator, response, ErrorMap(response, protocol.target))
+        return AnalysedCode(published, protocol, enumerator, response, ErrorMap(response, protocol.target))
 
 
 def for_all(

@@ -7,7 +7,7 @@ import flint
 
 from msdsim.checks import formulas
 from msdsim.checks.finding import Finding, judged, skipped
-from msdsim.checks.paper.corpus import Corpus, Entry, for_all, merged
+from msdsim.checks.paper.corpus import AnalysedCode, Corpus, for_all, merged
 from msdsim.checks.paper.enumerators import H6, invariant_coefficients
 from msdsim.codes.named import NAMED
 from msdsim.enumerators.identities import distance, extend, is_stabilizer_distribution
@@ -57,15 +57,15 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
     yield from (_new_result(entry) for entry in corpus.paper + corpus.new if entry not in corpus.tabulated)
 
 
-def _order(entry: Entry) -> int:
+def _order(entry: AnalysedCode) -> int:
     return (entry.error_map.leading_term or (0, 0.0))[0]
 
 
-def _coefficient(entry: Entry) -> float:
+def _coefficient(entry: AnalysedCode) -> float:
     return (entry.error_map.leading_term or (0, 0.0))[1]
 
 
-def _threshold(entry: Entry) -> Finding:
+def _threshold(entry: AnalysedCode) -> Finding:
     found = entry.error_map.threshold or 0.0
     stated = (entry.published and entry.published.threshold) or 0.0
     name = f"The threshold of {entry.code.name}"
@@ -145,7 +145,7 @@ def _distils_h(name: str, corpus: Corpus) -> Finding:
     )
 
 
-def _new_result(entry: Entry) -> Finding:
+def _new_result(entry: AnalysedCode) -> Finding:
     code = entry.code
     found = entry.enumerator
     threshold = entry.error_map.threshold

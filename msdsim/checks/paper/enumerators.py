@@ -9,7 +9,7 @@ import numpy as np
 from msdsim.base.field import quadratic_field
 from msdsim.base.paulis import Paulis
 from msdsim.checks.finding import Finding, judged
-from msdsim.checks.paper.corpus import Corpus, Entry, for_all
+from msdsim.checks.paper.corpus import AnalysedCode, Corpus, for_all
 from msdsim.codes.linear import linear_generators
 from msdsim.codes.quadratic_residue import extended_rows
 from msdsim.enumerators.identities import extend, macwilliams, shorten
@@ -62,7 +62,7 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
     )
 
 
-def _table(entry: Entry) -> Finding:
+def _table(entry: AnalysedCode) -> Finding:
     found = entry.enumerator
     stated = (entry.published and entry.published.weights) or []
     faults = [
@@ -74,11 +74,11 @@ def _table(entry: Entry) -> Finding:
     return judged(f"The weight enumerator of {entry.code.name}", entry.evidence, next(iter(faults), None), detail)
 
 
-def _normaliser_weights(entry: Entry, corpus: Corpus) -> list[int]:
+def _normaliser_weights(entry: AnalysedCode, corpus: Corpus) -> list[int]:
     return group_weights(entry.code.name, Paulis.stack(entry.code.generators, entry.code.logicals), corpus.resources)
 
 
-def _prange_holds(entry: Entry, corpus: Corpus) -> bool:
+def _prange_holds(entry: AnalysedCode, corpus: Corpus) -> bool:
     d = entry.code.dimension
     n = entry.code.n + 1
     rows = extended_rows(n - 1, d)

@@ -15,7 +15,7 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.codes.linear import linear_code
 from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
-from msdsim.codes.triorthogonal import code_of, from_rows
+from msdsim.codes.triorthogonal import build_triorthogonal_code, from_rows
 
 LAYOUTS = ("xz", "zx", "interleaved", "css", "linear", "additive", "triorthogonal")
 NO_GENERATORS = "There are no generators. Give one Pauli string or one matrix row on each line."
@@ -25,7 +25,7 @@ PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP, Magma and galois ch
 
 
 @dataclass(frozen=True)
-class Parameters:
+class StatedParameters:
     """What one place in a file states. A `remark` stands in a comment, which may speak of another code."""
 
     place: str
@@ -47,7 +47,7 @@ class Reading:
     layout: str | None = None
     allows_states: bool = False
     form: str | None = None
-    stated: tuple[Parameters, ...] = ()
+    stated: tuple[StatedParameters, ...] = ()
     numbers_are_galois: bool = False  # Whole numbers that stand for x·w + z, with w primitive.
 
     @property
@@ -164,7 +164,7 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
     if layout == "triorthogonal":
         _require_entries(matrix, places, -(d // 2) if d > 2 else 0, d - 1)
         require_length(width)
-        code = code_of(reading.name, from_rows(matrix, d, places))
+        code = build_triorthogonal_code(reading.name, from_rows(matrix, d, places))
         return reading.of_form("a triorthogonal matrix").checked(code)
     if layout == "css":
         return code_from_checks(matrix, matrix, places * 2, reading.of_form("one matrix for both kinds"))

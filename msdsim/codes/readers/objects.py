@@ -11,10 +11,10 @@ from msdsim.base.errors import InputError
 from msdsim.base.files import one_line, plain_typography
 from msdsim.base.modular import Array, independent_rows
 from msdsim.codes.readers import matrices, text_file
-from msdsim.codes.readers.matrices import Parameters, Reading
+from msdsim.codes.readers.matrices import Reading, StatedParameters
 from msdsim.codes.readers.pauli_words import as_paulis, parse_words
 from msdsim.codes.readers.powers import with_plain_powers
-from msdsim.codes.readers.rows import Row, role_of
+from msdsim.codes.readers.rows import Row, read_role
 from msdsim.codes.stabilizer import StabilizerCode
 
 _CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # Those of GF(4) and GF(9).
@@ -22,7 +22,7 @@ _CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # Those of GF(4) and GF(9
 _OTHER_KEYS = re.compile(r"(?i)logical|destab|aut|gauge|name|title|label|^[xz]_?ops$")
 
 
-class _Entry(Row):
+class _ListedRow(Row):
     """A row that came from a list, and so has a position in place of a line."""
 
     @property
@@ -99,7 +99,7 @@ def _entries(role: str, items: list[Any], first: int = 1) -> list[Row]:
         letters = text.lstrip("+-i")
         return ("+" if text[0] == "i" else "") + text.removesuffix(letters) + letters[::-1]
 
-    return [_Entry(number, role, label(item)) for number, item in enumerate(items, first)]
+    return [_ListedRow(number, role, label(item)) for number, item in enumerate(items, first)]
 
 
 def _is_matrix(item: Any) -> bool:
@@ -144,10 +144,10 @@ def _whole_number(value: Any) -> int | None:
 
 def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode:
     """Keys are read as a file's headings are. A stated n, k or distance is kept, to be checked."""
-    by_role = {role_of(str(key)): value for key, value in source.items() if value is not None}
+    by_role = {read_role(str(key)): value for key, value in source.items() if value is not None}
     n, k, distance = map(_whole_number, [source.get("n"), source.get("k"), source.get("distance", source.get("d"))])
     if n is not None or k is not None:
-        reading = replace(reading, stated=(*reading.stated, Parameters("its keys", n, k, distance)))
+        reading = replace(reading, stated=(*reading.stated, StatedParameters("its keys", n, k, distance)))
     if any(
         "gauge" in str(key) and "order" not in str(key) and np.size(np.asarray(value, object)) > 1
         for key, value in source.items()
@@ -160,7 +160,7 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode
     if "" in by_role or {"x", "z"} <= by_role.keys():
         code = _from_roles(by_role, reading)
         for key, value in source.items():
-            role = role_of(str(key))
+            role = read_role(str(key))
             is_read = role in ([""] if "" in by_role else ["x", "z"]) and value is by_role.get(role)
             if not is_read and not _OTHER_KEYS.search(role or str(key)) and _has_other_rows(value, code):
                 raise InputError(

@@ -22,7 +22,7 @@ _PACKED_FACTOR = re.compile(r"[IXZ](?:\^-?\d{1,3})?|_")
 _PHASE = re.compile(rf"[WΩ]{_POWER}[\s*,;]+")
 
 
-class Word(NamedTuple):
+class PauliWord(NamedTuple):
     """`sites` maps positions to (x, z). A sparse word has no `length`."""
 
     row: Row
@@ -33,7 +33,7 @@ class Word(NamedTuple):
     spaced: bool = False
 
 
-def parse_words(row: Row, dimension: int) -> list[Word] | None:
+def parse_words(row: Row, dimension: int) -> list[PauliWord] | None:
     """The operators in a row, or None if it is something else."""
     text = re.sub("_?([₀-₉]+)", r"_\1", row.text.replace("𝟙", "I"))
     text = unicodedata.normalize("NFKC", text).upper().replace("\\OTIMES", "⊗")
@@ -53,7 +53,7 @@ def parse_words(row: Row, dimension: int) -> list[Word] | None:
     return None
 
 
-def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Word | None:
+def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> PauliWord | None:
     """Commas may part the factors of one word only if each cell holds a single factor."""
     phase = 0
     if d == 2 and (sign := _SIGN.match(text)):
@@ -82,7 +82,7 @@ def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> Wo
     require_length(len(cells))
     sites = [_EXPONENTS.get(cell) if d == 2 else _qudit_exponents(cell) for cell in cells]
     known = {position: site for position, site in enumerate(sites) if site}
-    return Word(row, phase, known, len(sites)) if len(known) == len(sites) else None
+    return PauliWord(row, phase, known, len(sites)) if len(known) == len(sites) else None
 
 
 def _cells(text: str) -> list[str]:
@@ -99,7 +99,7 @@ def _qudit_exponents(cell: str) -> tuple[int, int] | None:
     return int(x_power or 1) if has_x else 0, int(z_power or 1) if has_z else 0
 
 
-def _sparse(row: Row, phase: int, text: str, d: int) -> Word | None:
+def _sparse(row: Row, phase: int, text: str, d: int) -> PauliWord | None:
     sites: dict[int, tuple[int, int]] = {}
     position = 0
     while factor := _FACTOR.match(text, position):
@@ -111,10 +111,10 @@ def _sparse(row: Row, phase: int, text: str, d: int) -> Word | None:
             return None
         sites[qudit] = (old_x + x * power, old_z + z * power)
         position = factor.end()
-    return Word(row, phase, sites, None) if position == len(text) else None
+    return PauliWord(row, phase, sites, None) if position == len(text) else None
 
 
-def code_from_words(words: list[Word], reading: Reading) -> StabilizerCode:
+def code_from_words(words: list[PauliWord], reading: Reading) -> StabilizerCode:
     require_size(len(words))
     _require_one_meaning(words)
     crowded = len({word.row.line for word in words}) < len(words)
@@ -136,7 +136,7 @@ def code_from_words(words: list[Word], reading: Reading) -> StabilizerCode:
     return reading.build(paulis[generators], [places[i] for i in generators], paulis[logical] if logical else None)
 
 
-def _require_one_meaning(words: list[Word]) -> None:
+def _require_one_meaning(words: list[PauliWord]) -> None:
     spaced = sorted({word.row.line for word in words if word.spaced})
     if len(spaced) > 1:
         raise InputError(
@@ -152,7 +152,7 @@ def _require_one_meaning(words: list[Word]) -> None:
         )
 
 
-def as_paulis(words: list[Word], places: list[str], d: int, stated_length: int | None) -> Paulis:
+def as_paulis(words: list[PauliWord], places: list[str], d: int, stated_length: int | None) -> Paulis:
     """Dense and sparse words may mix. The dense ones, or a stated length, fix the width."""
     dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
     indices = {qudit for word in words if word.length is None for qudit in word.sites}

@@ -53,7 +53,7 @@ class Row(NamedTuple):
         return f"line {self.line}"
 
 
-def role_of(label: str) -> str | None:
+def read_role(label: str) -> str | None:
     letters = re.sub(r"[\s_{}\-\"',;]", "", label.lower())
     return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, letters)), None)
 
@@ -66,12 +66,12 @@ def split_rows(text: str) -> list[Row]:
     section = ""
     for number, line in _joined_lines(text):
         role = section
-        if _may_be_a_heading(line) and (heading := role_of(line)) is not None:
+        if _may_be_a_heading(line) and (heading := read_role(line)) is not None:
             section = heading
             continue
         # What stands before a colon is dropped, so it must not be a generator itself.
         if (label := _LABEL.match(line)) and not _is_data(label[1]):
-            named = role_of(label[1])
+            named = read_role(label[1])
             rest = line[label.end() :]
             if not rest.strip(" \t,;[\"'"):
                 section = named or ""
@@ -89,7 +89,7 @@ def split_rows(text: str) -> list[Row]:
 
 def _is_data(label: str) -> bool:
     is_paulis = re.fullmatch(r"(?i)([IXYZ][-^\d ]*+){2,}", label) is not None
-    return role_of(label) is None and (is_paulis or could_hold_a_generator(label, _LABEL_WIDTH))
+    return read_role(label) is None and (is_paulis or could_hold_a_generator(label, _LABEL_WIDTH))
 
 
 def _may_be_a_heading(line: str) -> bool:

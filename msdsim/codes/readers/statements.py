@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from msdsim.codes.readers.matrices import Parameters, Reading
+from msdsim.codes.readers.matrices import Reading, StatedParameters
 
 _OPENING = r"(?:\[\[|⟦|\\llbracket|\[\\!\[)"
 _CLOSING = r"(?:\]\]|⟧|\\rrbracket|\]\\!\])"
@@ -40,14 +40,14 @@ def take_statements(text: str, reading: Reading) -> tuple[str, Reading]:
             # A one-row matrix has brackets like these, but no entry so large, and no words after it.
             if k < n and (n >= largest_entry or found[4] or re.match(r"\W{0,3}[^\W\d]{3}", line[found.end() :])):
                 is_remark = found.start() >= len(line) - len(remark)
-                stated.append(Parameters(place, n, k, distance, is_remark))
+                stated.append(StatedParameters(place, n, k, distance, is_remark))
                 spoken = spoken.replace(found[0], " ")
                 if found[4] and not is_remark:
                     reading = reading.declaring(int(found[4]))
-        stated += [Parameters(place, n=int(found[1])) for found in _QUDITS.finditer(spoken)]
+        stated += [StatedParameters(place, n=int(found[1])) for found in _QUDITS.finditer(spoken)]
         spoken = _CLASSICAL.sub(" ", spoken)  # Its length is n or 2n, as the layout has it.
         if figures := {found[1]: int(found[2]) for found in _ONE_FIGURE.finditer(spoken.rstrip())}:
-            stated.append(Parameters(place, figures.get("n"), figures.get("k")))
+            stated.append(StatedParameters(place, figures.get("n"), figures.get("k")))
             spoken = _ONE_FIGURE.sub(" ", spoken.rstrip())
         if field := _FIELD.search(spoken):
             reading = _over(reading, int(field[1]) ** int(field[2] or 1), spoken, text)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.codes.readers import headed_table, number_rows, pauli_words
-from msdsim.codes.readers.matrices import NO_GENERATORS, Parameters, Reading, require_size
+from msdsim.codes.readers.matrices import NO_GENERATORS, Reading, StatedParameters, require_size
 from msdsim.codes.readers.powers import with_plain_powers
 from msdsim.codes.readers.prose import could_hold_a_generator, refuse, require_prose
 from msdsim.codes.readers.rows import Row, split_rows
@@ -76,7 +76,7 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
         return number_rows.code_from_cells(_past_titles(rows, cells.get, _entry_count, reading.dimension), reading)
     if numeric and (figures := re.fullmatch(r"(\d{1,4})\W+(\d{1,4})\W+(\d{1,4})", numeric[0].text)):  # n, k, distance.
         n, k, distance = map(int, figures.groups())
-        reading = replace(reading, stated=(*reading.stated, Parameters(numeric[0].place, n, k, distance)))
+        reading = replace(reading, stated=(*reading.stated, StatedParameters(numeric[0].place, n, k, distance)))
         rows.remove(numeric[0])
     parsed = _past_titles(
         rows, lambda row: pauli_words.parse_words(row, reading.dimension), lambda words: words[0].length or 0

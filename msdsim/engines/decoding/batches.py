@@ -18,7 +18,7 @@ from msdsim.engines.decoding.decoders import Decoder, compile_decoder
 from msdsim.engines.decoding.problem import DetectorLayout
 from msdsim.engines.sampler import Sampler, packed
 
-Tally = collections.Counter[str]
+ShotCounts = collections.Counter[str]
 
 
 class Batch(NamedTuple):
@@ -43,7 +43,7 @@ class BatchSampler:
         self._sampler = sampler
         self._ready: dict[int, tuple[Sampler, Decoder]] = {}
 
-    def __call__(self, batch: Batch) -> tuple[Tally, float]:
+    def __call__(self, batch: Batch) -> tuple[ShotCounts, float]:
         """Return the counts, and the seconds that they took."""
         if batch.job not in self._ready:
             program, model = self._jobs[batch.job]
@@ -54,7 +54,7 @@ class BatchSampler:
         if self._checks.any():
             is_kept = ~(detectors & self._checks).any(axis=1)
             detectors, observables = detectors[is_kept] | self._fired, observables[is_kept]
-        counts = Tally(shots=batch.shots, discards=batch.shots - len(detectors))
+        counts = ShotCounts(shots=batch.shots, discards=batch.shots - len(detectors))
         if len(detectors):
             predicted, scores = decoder.decode(detectors)
             flips: Array = predicted ^ observables ^ self._ideals
@@ -69,7 +69,7 @@ class BatchSampler:
         return +counts, time.monotonic() - started
 
 
-def by_score(counts: Tally) -> tuple[Array, Array, Array]:
+def by_score(counts: ShotCounts) -> tuple[Array, Array, Array]:
     """Return the scores that occur, with the numbers of right and of wrong shots at each."""
     scores = sorted({int(name[1:]) for name, count in counts.items() if count and re.fullmatch(r"[CE]-?\d+", name)})
     right, wrong = (np.array([counts[f"{letter}{score}"] for score in scores], int) for letter in "CE")

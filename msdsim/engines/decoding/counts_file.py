@@ -23,7 +23,7 @@ _COLUMNS = (*_TOTALS, "seconds", "decoder", "strong_id", "json_metadata", _CUSTO
 _LONGEST_ROW = 2**20
 
 
-class Row(NamedTuple):
+class CountsRow(NamedTuple):
     """`counts` has the shots, errors and discards, and the custom counts, each under its name."""
 
     decoder: str
@@ -41,7 +41,7 @@ def require_counts_file(path: PathLike) -> None:
             _header(path, file)
 
 
-def read_rows(path: PathLike, words: Collection[str]) -> Iterator[Row]:
+def read_rows(path: PathLike, words: Collection[str]) -> Iterator[CountsRow]:
     """Yield the rows that hold one of the words. A file that is no CSV of sinter's is refused."""
     if not os.path.isfile(path):
         return
@@ -58,7 +58,7 @@ def read_rows(path: PathLike, words: Collection[str]) -> Iterator[Row]:
                 return  # Whatever has arrived since is the rest of that row.
 
 
-def append_rows(path: PathLike, rows: Sequence[Row]) -> None:
+def append_rows(path: PathLike, rows: Sequence[CountsRow]) -> None:
     """Add rows in the file's own order of columns. A new file gets its header."""
     if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device has nothing to repair or to lock.
         with _opened(path, "ab") as file:
@@ -108,20 +108,22 @@ def _end_last_row(file: BinaryIO, header: list[str]) -> None:
         file.write(b"\n")
 
 
-def _parsed(header: list[str], line: str) -> Row | None:
+def _parsed(header: list[str], line: str) -> CountsRow | None:
     """Return None for a damaged row. sinter appends custom counts even under a header that lacks their column."""
     try:
         cells = dict(zip(dict.fromkeys([*header, _CUSTOM]), next(csv.reader([line], strict=True)), strict=False))
         counts = json.loads(cells.get(_CUSTOM, "").strip() or "{}") | {name: int(cells[name]) for name in _TOTALS}
         metadata = json.loads(cells["json_metadata"])
-        row = Row(cells["decoder"], cells["strong_id"], metadata, collections.Counter(counts), float(cells["seconds"]))
+        row = CountsRow(
+            cells["decoder"], cells["strong_id"], metadata, collections.Counter(counts), float(cells["seconds"])
+        )
     except (ValueError, KeyError, TypeError, csv.Error):
         return None
     are_counts = all(isinstance(count, int) and count >= 0 for count in counts.values())
     return row if are_counts and counts["errors"] + counts["discards"] <= counts["shots"] else None
 
 
-def _lines(header: Sequence[str], rows: Sequence[Row]) -> bytes:
+def _lines(header: Sequence[str], rows: Sequence[CountsRow]) -> bytes:
     text = io.StringIO()
     for row in rows:
         custom = {name: count for name, count in row.counts.items() if count and name not in _TOTALS}

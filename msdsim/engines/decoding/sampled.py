@@ -19,8 +19,8 @@ from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.decoding import MATCHING, OPTIMAL
-from msdsim.engines.decoding.batches import Batch, BatchSampler, Tally, by_score
-from msdsim.engines.decoding.counts_file import Row, append_rows, require_counts_file
+from msdsim.engines.decoding.batches import Batch, BatchSampler, ShotCounts, by_score
+from msdsim.engines.decoding.counts_file import CountsRow, append_rows, require_counts_file
 from msdsim.engines.decoding.decoders import ErrorModels, compile_decoder
 from msdsim.engines.decoding.saved import decoder_identity, empty_row, saved_counts
 from msdsim.engines.decoding.tradeoff import sampled_tradeoff
@@ -58,8 +58,8 @@ class SampledDecoding:
         tasks = {point: task.scaled(point.noise_scale, point.rates) for point in points}
         models = self._models.at(list(tasks))
         jobs = list(zip((layout.program(noisy, point.eps) for point, noisy in tasks.items()), models, strict=True))
-        rows: list[Row] = []
-        totals = [Tally() for _ in jobs]
+        rows: list[CountsRow] = []
+        totals = [ShotCounts() for _ in jobs]
         if stats is not None:
             shared = layout.is_checked, layout.is_fired, list(task.ideals.values()), self._engine, self._identity
             for (point, noisy), (program, model) in zip(tasks.items(), jobs, strict=True):
@@ -69,7 +69,7 @@ class SampledDecoding:
         outcomes = dict(zip(tasks, map(self._outcome, totals, models), strict=True))
         return [outcomes[point] for point in points]
 
-    def _complete(self, totals: list[Tally], sampler: BatchSampler, rows: list[Row]) -> None:
+    def _complete(self, totals: list[ShotCounts], sampler: BatchSampler, rows: list[CountsRow]) -> None:
         """Add the missing shots to each job's counts, and save them under the labels of its row if it has one."""
         missing = [max(0, (self._resources.shots or 0) - counts["shots"]) for counts in totals]
         if not any(missing):
@@ -92,7 +92,7 @@ class SampledDecoding:
                 yield Batch(job, size, int(random.integers(2**63)))
                 done += size
 
-    def _outcome(self, counts: Tally, model: Any) -> SampledOutcome:
+    def _outcome(self, counts: ShotCounts, model: Any) -> SampledOutcome:
         task, shots = self._task, counts["shots"]
         accepted = shots - counts["discards"]
         ones = [accepted - counts[f"L{at}"] if ideal else counts[f"L{at}"] for at, ideal in task.ideals.items()]
@@ -114,7 +114,7 @@ class _Saver:
 
     def __init__(self, path: PathLike | None) -> None:
         self._path = path
-        self._rows: dict[str, Row] = {}
+        self._rows: dict[str, CountsRow] = {}
         self._started = self._due = time.monotonic()
 
     def __enter__(self) -> "_Saver":
@@ -123,7 +123,7 @@ class _Saver:
     def __exit__(self, *_: object) -> None:
         self._save()
 
-    def add(self, labels: Row, counts: Tally, seconds: float) -> None:
+    def add(self, labels: CountsRow, counts: ShotCounts, seconds: float) -> None:
         row = self._rows.get(labels.strong_id, labels)
         self._rows[row.strong_id] = row._replace(counts=row.counts + counts, seconds=row.seconds + seconds)
         if (now := time.monotonic()) >= self._due:

@@ -16,8 +16,8 @@ from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.engines.decoding import MATCHING, NO_DECODER
-from msdsim.engines.decoding.batches import Tally, by_score
-from msdsim.engines.decoding.counts_file import Row, read_rows
+from msdsim.engines.decoding.batches import ShotCounts, by_score
+from msdsim.engines.decoding.counts_file import CountsRow, read_rows
 from msdsim.engines.decoding.decoders import decoder_name
 from msdsim.engines.decoding.identity import identify
 from msdsim.engines.decoding.matching import Matching
@@ -36,7 +36,7 @@ def decoder_identity(decoder: Any) -> str:
     return identity or uuid.uuid4().hex
 
 
-def empty_row(task: Task, point: Parameters, job: str) -> Row:
+def empty_row(task: Task, point: Parameters, job: str) -> CountsRow:
     """Return a job's labels with no counts. `task` has the point's noise, and `job` is the digest."""
     program = write_task(replace(task, accept=(*task.accept, *task.decoded), decoded=()), point.eps)
     metadata = {
@@ -47,22 +47,26 @@ def empty_row(task: Task, point: Parameters, job: str) -> Row:
         "job": job[:32],
         "msdsim_format": _FORMAT_VERSION,
     }
-    return Row(decoder_name(task.decoder), fingerprint(decoder_name(task.decoder), metadata), metadata, Tally(), 0.0)
+    return CountsRow(
+        decoder_name(task.decoder), fingerprint(decoder_name(task.decoder), metadata), metadata, ShotCounts(), 0.0
+    )
 
 
-def saved_counts(path: PathLike, jobs: Sequence[tuple[Row, Any]], decoder: Any, observables: int) -> list[Tally]:
+def saved_counts(
+    path: PathLike, jobs: Sequence[tuple[CountsRow, Any]], decoder: Any, observables: int
+) -> list[ShotCounts]:
     """Return the counts that the file holds for each job, which is given by its empty row and its error model."""
-    by_circuit: dict[str, list[Row]] = {job.metadata["circuit"]: [] for job, _ in jobs}
+    by_circuit: dict[str, list[CountsRow]] = {job.metadata["circuit"]: [] for job, _ in jobs}
     for row in read_rows(path, by_circuit):
         if row.decoder == decoder_name(decoder) and isinstance(row.metadata, dict):
             if observables == 1:
                 row.counts["L0"] = row.counts["errors"]
             by_circuit.get(str(row.metadata.get("circuit")), []).append(row)
-    apart: Tally = Tally()  # Shots, by the reason why they do not count.
+    apart: ShotCounts = ShotCounts()  # Shots, by the reason why they do not count.
     found = []
     for job, model in jobs:
         rows = by_circuit[job.metadata["circuit"]]
-        counts = Tally()
+        counts = ShotCounts()
         for row in rows:
             if row.metadata == job.metadata and _is_complete(row.counts, decoder):
                 counts.update(row.counts)
@@ -70,7 +74,7 @@ def saved_counts(path: PathLike, jobs: Sequence[tuple[Row, Any]], decoder: Any, 
                 apart["their custom counts are missing"] += row.counts["shots"]
         labels = {key: value for key, value in job.metadata.items() if key != "job"} | {"msdsim_format": 1}
         # These count all together or not at all, since whether a short row is complete depends on its errors.
-        released = sum((row.counts for row in rows if row.metadata == labels), Tally())
+        released = sum((row.counts for row in rows if row.metadata == labels), ShotCounts())
         if released and (reason := _fault_of_version_1(released, decoder, model)):
             apart[reason] += released["shots"]
         else:
@@ -81,14 +85,14 @@ def saved_counts(path: PathLike, jobs: Sequence[tuple[Row, Any]], decoder: Any, 
     return found
 
 
-def _is_complete(counts: Tally, decoder: Any) -> bool:
+def _is_complete(counts: ShotCounts, decoder: Any) -> bool:
     """Tell whether every error has its observable, and every kept shot its score."""
     _, right, wrong = by_score(counts)
     has_scores = decoder == NO_DECODER or right.sum() + wrong.sum() == counts["shots"] - counts["discards"]
     return has_scores and sum(count for name, count in counts.items() if name.startswith("L")) >= counts["errors"]
 
 
-def _fault_of_version_1(counts: Tally, decoder: Any, model: Any) -> str | None:
+def _fault_of_version_1(counts: ShotCounts, decoder: Any, model: Any) -> str | None:
     if not isinstance(decoder, str):
         return "an earlier version saved them under the decoder's class name, which does not identify it"
     if decoder == MATCHING and not Matching(model).is_plain:

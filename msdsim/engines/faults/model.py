@@ -38,7 +38,7 @@ from msdsim.circuits.frames import Frames
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task
-from msdsim.engines.answers import Struck
+from msdsim.engines.answers import FaultEvent
 from msdsim.engines.noise_free import references_of
 from msdsim.engines.plans import Parameters
 
@@ -222,23 +222,23 @@ class Model:
                     totals[fault] += amount
         return {place: ([*own], np.array([*own.values()]) / totals[[*own]]) for place, own in amounts.items() if own}
 
-    def list_errors(self, faults: set[int]) -> dict[int, list[Struck]]:
+    def list_errors(self, faults: set[int]) -> dict[int, list[FaultEvent]]:
         """Return the equivalent errors that make up each of these faults, the likeliest and then the earliest first."""
-        found: dict[int, list[tuple[float, Struck]]] = {fault: [] for fault in faults}
+        found: dict[int, list[tuple[float, FaultEvent]]] = {fault: [] for fault in faults}
         for part in reversed(self._parts):
             if not faults.isdisjoint(part.faults):
                 rates = _rates_of(part.channel)
                 for fault, error, rate in zip(part.faults, part.errors, itertools.cycle(rates)):
                     if fault in found and rate:
-                        found[fault].append((rate * len(rates) / len(part.errors), Struck(part.channel, error)))
+                        found[fault].append((rate * len(rates) / len(part.errors), FaultEvent(part.channel, error)))
         return {fault: [one for _, one in sorted(own, key=lambda pair: -pair[0])] for fault, own in found.items()}
 
-    def as_struck(self, fault: int) -> Struck:
+    def as_struck(self, fault: int) -> FaultEvent:
         """The earliest error that is that fault."""
         for part in reversed(self._parts):
             for number, error, rate in zip(part.faults, part.errors, itertools.cycle(_rates_of(part.channel))):
                 if number == fault and rate:
-                    return Struck(part.channel, error)
+                    return FaultEvent(part.channel, error)
         raise KeyError(fault)
 
 

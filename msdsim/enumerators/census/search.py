@@ -48,11 +48,10 @@ _sent: dict[str, OrbitTable] = {}  # On a Dask worker, by epoch.
 
 @dataclass(frozen=True)
 class Census:
-    """A finished census. `hits` counts the words that were looked up, in old orbits and in new."""
+    """A finished census: the weight distribution, and the orbits that prove it."""
 
     weights: list[int]
     table: OrbitTable
-    hits: int
 
 
 class OrbitFinder:
@@ -71,7 +70,7 @@ class OrbitFinder:
         self._on_gpu = on_gpu
         self._hits_per_tile = int(np.clip(plan.expected_orbits / 2, fewest, _MOST_HITS_ON_A_DEVICE if on_gpu else most))
 
-    def orbits_of(self, masks: Array, positions: Array = _PLAIN_POSITIONS, slots: Array = _NO_SLOTS) -> Array:
+    def find_orbits(self, masks: Array, positions: Array = _PLAIN_POSITIONS, slots: Array = _NO_SLOTS) -> Array:
         p = self.plan.length
         field = field_rows.field_tables(self.plan.dimension)
         code = (self._systematic, self.light.pivots, self.light.redundant, symmetry.group_order(p))
@@ -82,7 +81,7 @@ class OrbitFinder:
         rank = len(self.light.pivots)
         positions[:rank] = self.light.pivots
         positions[64 : 64 + rank] = self.light.redundant
-        return np.unique(self.orbits_of(self.light(tile), positions), axis=0)
+        return np.unique(self.find_orbits(self.light(tile), positions), axis=0)
 
     def remote_tile(self, tile: tuple[int, str]) -> tuple[Array, int]:
         """On a Dask worker, which has no orbit table but that of what it has sent back in this epoch."""
@@ -107,15 +106,15 @@ class OrbitFinder:
         top = self.plan.basis.top
         rounds = max(32, self._hits_per_tile // _HITS_PER_SYMMETRIC_ROUND)
         masks = sample_symmetric(state, self._systematic, self._elements, top, rounds, field)
-        found = [self.orbits_of(masks, slots=slots)]
+        found = [self.find_orbits(masks, slots=slots)]
         hits = len(masks)
         if self._on_gpu:
             forms, device_hits = random_stage_gpu.search(self.plan, self.rows, epoch, seed, self._hits_per_tile)
-            return np.concatenate([*found, self.orbits_of(forms, slots=slots)]), hits + device_hits
+            return np.concatenate([*found, self.find_orbits(forms, slots=slots)]), hits + device_hits
         words = min(_WORDS_PER_ROUND, self._hits_per_tile)
         for _ in range(_MOST_ROUNDS):
             masks, positions = sample_information_set(state, self._systematic, self.rows.shape[1], top, words, field)
-            found.append(self.orbits_of(masks, positions, slots).copy())
+            found.append(self.find_orbits(masks, positions, slots).copy())
             hits += len(masks)
             if hits >= self._hits_per_tile:
                 break
@@ -135,7 +134,7 @@ def run_census(plan: CensusPlan, resources: Resources) -> Census:
 
     with Checkpoint(resources.checkpoint, job, name) as checkpoint:
         # Only supports are saved. Their counts are worked out again, so no count is taken on trust.
-        for _, orbits in run_tiles(finder.orbits_of, _in_pieces(checkpoint.restore()), resources.local()):
+        for _, orbits in run_tiles(finder.find_orbits, _in_pieces(checkpoint.restore()), resources.local()):
             table.insert(orbits)
 
         tiles = [tile for tile in range(finder.light.tile_count) if tile not in checkpoint.done]
@@ -149,7 +148,7 @@ def run_census(plan: CensusPlan, resources: Resources) -> Census:
 
         with Progress(f"{name}, random stage") as progress:
             try:
-                hits = _random_stage(finder, table, lambda: basis.deficit(counts()), checkpoint, progress, resources)
+                _random_stage(finder, table, lambda: basis.deficit(counts()), checkpoint, progress, resources)
             finally:
                 random_stage_gpu.forget_seen()
     if basis.deficit(counts()) != 0:
@@ -157,7 +156,7 @@ def run_census(plan: CensusPlan, resources: Resources) -> Census:
             f"{name} counted more words than can exist, so its checkpoint or this machine's memory is "
             "unsound. Run it again with an empty checkpoint folder."
         )
-    return Census(shorten(basis.complete(counts())), table, hits)
+    return Census(shorten(basis.complete(counts())), table)
 
 
 def _random_stage(
@@ -167,8 +166,8 @@ def _random_stage(
     checkpoint: Checkpoint,
     progress: Progress,
     resources: Resources,
-) -> int:
-    """Searches until no word is missing, and returns the number of hits.
+) -> None:
+    """Search until no word is missing.
 
     A device or a worker holds back what it has sent before. If one of its results were lost, it would never send those
     orbits again. So when a search stalls for as long as it has run, a new *epoch* makes them all forget.
@@ -200,7 +199,6 @@ def _random_stage(
         # The number of missing orbits falls exponentially, so its logarithm measures time.
         missing = max(0, deficit()) / words_per_orbit
         progress.update(1 - math.log(1 + 2 * missing) / math.log(2 + 2 * (table.size + missing)))
-    return hits
 
 
 def _in_pieces(parts: Iterator[Array]) -> Iterator[Array]:

@@ -22,7 +22,7 @@ def savings_of(task: Task, point: Parameters, whole: ExactOutcome, resources: Re
     if task.outputs:
         errors = whole.errors(task.aim)
     else:
-        errors = [whole.chance_of_any(task.ideals) if task.ideals else flint.arb(0)]
+        errors = [whole.probability_of_any(task.ideals) if task.ideals else flint.arb(0)]
     worst = max(errors, key=lambda error: error.mid())
 
     def savings(is_wide: bool) -> Savings:

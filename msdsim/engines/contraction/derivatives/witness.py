@@ -17,7 +17,7 @@ from msdsim.base.balls import Ball, fourier, root_of_unity
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import BitFlip, Channel, Fault, Misreading, PauliChannel, location_of, total_rate
 from msdsim.compute.runner import Resources
-from msdsim.engines.answers import Struck, Witness
+from msdsim.engines.answers import FaultEvent, Witness
 from msdsim.engines.contraction.derivatives.scores import Score
 from msdsim.engines.contraction.derivatives.sensitivity import PASSES, Sensitivity
 from msdsim.engines.contraction.network import tables
@@ -60,7 +60,7 @@ def _alone(score: Score, is_wide: bool, resources: Resources) -> tuple[Ball, Bal
     return (success, errors[0].real) if errors is not None and errors[0].real > 0 else None
 
 
-def _most_harmful(score: Score, point: Parameters, is_wide: bool, resources: Resources) -> tuple[Struck, SiteTable]:
+def _most_harmful(score: Score, point: Parameters, is_wide: bool, resources: Resources) -> tuple[FaultEvent, SiteTable]:
     sensitivity = Sensitivity(score.sum, [score.harm], point, is_wide, resources)
     network = score.sum.network
     changes = sensitivity.without_each_location()
@@ -71,7 +71,7 @@ def _most_harmful(score: Score, point: Parameters, is_wide: bool, resources: Res
             weights = sensitivity.by_entry(factor.fault)
             balls = weights if is_wide else np.array([flint.acb(complex(weight)) for weight in weights])
             harm, error, entries = _worst_error(factor.fault, balls, network.field.dimension)
-            candidates.append((harm, Struck(factor.fault, error), _forced(entries, factor.fault, factor.table)))
+            candidates.append((harm, FaultEvent(factor.fault, error), _forced(entries, factor.fault, factor.table)))
     _, struck, table = max(candidates, key=lambda candidate: candidate[0])
     return struck, table
 
