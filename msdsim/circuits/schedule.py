@@ -40,10 +40,13 @@ def schedule(circuit: Circuit, operations: Iterable[Operation], timing: Timing) 
     record_ready: dict[int, int] = {}
 
     def earliest(operation: Operation) -> int:
-        times = [qudit_ready.get(qudit, 0) for qudit in operation.qudits]
+        start = current
+        for qudit in operation.qudits:
+            if qudit_ready.get(qudit, 0) > start:
+                start = qudit_ready[qudit]
         if isinstance(operation, Conditional):
-            times += [record_ready.get(record, 0) for record in operation.records]
-        return max([current, *times])
+            return max([start, *(record_ready.get(record, 0) for record in operation.records)])
+        return start
 
     for operation in operations:
         layer = current
@@ -57,7 +60,8 @@ def schedule(circuit: Circuit, operations: Iterable[Operation], timing: Timing) 
         elif not has_ticks and circuit.is_physical(operation):
             if (duration := timing.duration(operation, in_current)) is not None:
                 layer = earliest(operation)
-                qudit_ready.update(dict.fromkeys(operation.qudits, layer + duration))
+                for qudit in operation.qudits:
+                    qudit_ready[qudit] = layer + duration
             if isinstance(operation, Measure):
                 record_ready[operation.record] = layer
             if layer > current and not timing.is_eager:

@@ -149,7 +149,7 @@ class Noise:
         """
         return cls(model=f"si1000:{float(rate)!r}", model_bias=bias)
 
-    @property
+    @functools.cached_property
     def rules(self) -> tuple[NoiseRule, ...]:
         """Every rule: those that the keywords stand for, and then your own."""
         return (*self._model_rules(), *self._flag_rules(), *self.own_rules)

@@ -28,6 +28,8 @@ class SiteKind(enum.Enum):
     RESET_OF_MR = "no measurement with a reset"
     SLOW_IDLE = "no qudit that waits while another is measured or reset"
 
+    __hash__ = object.__hash__  # An enum's own hash runs in Python, and placement takes one at every site.
+
 
 class Effect(enum.StrEnum):
     """An error that has a name. Any other error is a product of Paulis."""
@@ -104,7 +106,12 @@ class NoiseRule:
             return "has a bias that is not a ratio. Give 0 or more, or inf for pure dephasing."
         return None
 
-    @property
+    @functools.cached_property
+    def probability(self) -> Fraction:
+        """The error's probability as an exact decimal."""
+        return Fraction(repr(float(self.rate)))
+
+    @functools.cached_property
     def selector(self) -> SiteKind | str:
         """The class of sites that the rule applies to, or else a gate or a place in its standard spelling."""
         name = self.after or self.before or ""
@@ -133,14 +140,18 @@ class FlagRule(NoiseRule):
     def __post_init__(self) -> None:
         """`Noise` has checked the values, with messages that name their flags."""
 
-    @property
+    @functools.cached_property
+    def probability(self) -> Fraction:
+        return super().probability * self.multiple
+
+    @functools.cached_property
     def selector(self) -> SiteKind | str:
         return self.after if isinstance(self.after, SiteKind) else standard_name(self.after or "")
 
 
 @dataclass(frozen=True, repr=False, init=False)
 class ModelRule(NoiseRule):
-    """A Qiskit Aer `NoiseModel` as one rule. The model itself says which errors fall where."""
+    """A Qiskit Aer `NoiseModel` as one rule. The model itself says which errors fall where, by gates' names."""
 
     model: Any = field(default=None, hash=False)
 

@@ -8,9 +8,8 @@ import itertools
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
-from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, log, option
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, Misreading, PauliChannel
@@ -91,9 +90,8 @@ def place_noise(
             notes = dict.fromkeys([*circuit.notes, *describe_ideal_layers(circuit)])
             circuit = replace(placement.apply(idle_in_every_layer(circuit, inputs, preset)), notes=tuple(notes))
         else:
-            is_timed = any(rule.selector is SiteKind.IDLE or rule.layers is not None for rule in rules)
-            operations = placement.open_blocks(one for one in circuit.operations if one not in circuit.ideal)
-            sites = idle_while_in_use(circuit, operations, inputs, circuit.judged_qudits(outputs), is_timed)
+            operations = placement.open_blocks([one for one in circuit.operations if one not in circuit.ideal])
+            sites = idle_while_in_use(circuit, operations, inputs, circuit.judged_qudits(outputs), rules)
             ideal = [one for one in circuit.operations if one in circuit.ideal] if circuit.ideal else []
             circuit = placement.apply(itertools.chain(sites, ideal))
             placement.require_gates_found()
@@ -107,35 +105,22 @@ def _require_in_range(preset: str, rules: list[NoiseRule], dimension: int) -> No
         raise InputError(f"The model {preset} is for qubits, at a rate of up to {float(1 / largest):g}.")
 
 
-class _Prepared(NamedTuple):
-    """A rule with its exact probability, and with the fields by which a sweep finds its channels."""
-
-    rule: NoiseRule
-    rate: Fraction
-    sweep: dict[str, Any]
-    bias_flag: str | None
-
-
-def _prepare(rule: NoiseRule, is_swept: bool) -> _Prepared:
-    if not isinstance(rule, FlagRule):
-        return _Prepared(rule, as_typed(rule.rate), {}, None)
-    sweep = {"flag": rule.flag, "multiple": rule.multiple} if is_swept else {}
-    return _Prepared(rule, as_typed(rule.rate) * rule.multiple, sweep, rule.bias_flag if is_swept else None)
-
-
 class _Placement:
     """One pass over a circuit's sites. It remembers which rules found a site, to warn of those that did not."""
 
     def __init__(self, circuit: Circuit, rules: list[NoiseRule], is_swept: bool) -> None:
         self._circuit = circuit
+        self._is_swept = is_swept
         self._rules = [rule for rule in rules if not isinstance(rule, ModelRule)]
-        self._by_selector: dict[SiteKind | str, list[_Prepared]] = {}
+        self._by_selector: dict[SiteKind | str, list[NoiseRule]] = {}
         for rule in self._rules:
-            self._require_fits(rule)
-            self._by_selector.setdefault(rule.selector, []).append(_prepare(rule, is_swept))
+            if not isinstance(rule, FlagRule):
+                self._require_fits(rule)
+            self._by_selector.setdefault(rule.selector, []).append(rule)
         self._named_gates = {key.partition(":")[0] for key in self._by_selector if isinstance(key, str)}
+        self._is_specific = bool(self._named_gates) or any(rule.qubits is not None for rule in rules)
         self._gate_keys: dict[str, None] = {}  # Every name and place that a rule could have had, in order.
-        self._matches: dict[Hashable, list[_Prepared]] = {}
+        self._matches: dict[Hashable, list[NoiseRule]] = {}
         self._used: set[int] = set()  # The `id` of each rule that has found a site.
         # One ancilla holds the herald of each erasure in turn. A Qiskit model's own ancillas come after it.
         erases = any(rule.error == Effect.ERASE for rule in rules)
@@ -157,8 +142,8 @@ class _Placement:
                 continue
             before: list[Operation] = []
             after: list[Operation] = []
-            for prepared in self._match(site) if site.kind else ():
-                (before if prepared.rule.before else after).extend(self._errors(prepared, site))
+            for rule in self._match(site) if site.kind else ():
+                (before if rule.before else after).extend(self._errors(rule, site))
             if site.operation is not None:
                 for model in self._models:
                     model.add_errors(site.operation, site.cause, before, after)
@@ -194,46 +179,56 @@ class _Placement:
         by_rule = any(standard_name(name) in self._named_gates for name in (gate.name, gate.label) if name)
         return by_rule or any(model.names(gate) for model in self._models)
 
-    def _match(self, site: Site) -> Sequence[_Prepared]:
-        """Return the rules whose `after` or `before` names the site. A circuit repeats itself, so each list is kept."""
+    def _match(self, site: Site) -> Sequence[NoiseRule]:
+        """Return the rules that name the site and its qubits. A circuit repeats itself, so each answer is kept."""
         assert site.kind is not None
-        gate = get_instruction(site.operation) if self._named_gates and site.operation else None
-        names = (gate.place, gate.label, gate.name) if isinstance(gate, Unitary) else ()
-        key = (site.kind, *names)
+        if not self._is_specific:
+            return self._by_selector.get(site.kind, ())
+        gate = get_instruction(site.operation) if site.operation else None
+        qudits = site.written_qudits
+        key = (site.kind, qudits, gate and (gate.name, gate.label))
         if key not in self._matches:
+            names = (gate.place, gate.label, gate.name) if isinstance(gate, Unitary) else ()
             gate_keys = dict.fromkeys(standard_name(name) for name in names if name and name != PART)
             self._gate_keys |= gate_keys
             selectors: list[SiteKind | str] = [*gate_keys, site.kind]
-            found = [one for selector in selectors for one in self._by_selector.get(selector, ())]
-            exclusive = [one for one in found if isinstance(one.rule, FlagRule) and one.rule.is_exclusive]
-            self._matches[key] = [one for one in found if one not in exclusive[1:]]
+            found = [rule for selector in selectors for rule in self._by_selector.get(selector, ())]
+            replaced = [rule for rule in found if isinstance(rule, FlagRule) and rule.is_exclusive][1:]
+            self._matches[key] = [
+                rule
+                for rule in found
+                if rule not in replaced and (rule.qubits is None or any(qudit in rule.qubits for qudit in qudits))
+            ]
         return self._matches[key]
 
-    def _errors(self, prepared: _Prepared, site: Site) -> Sequence[Operation]:
+    def _errors(self, rule: NoiseRule, site: Site) -> Sequence[Operation]:
         """Return the noise that one rule brings to a site, unless the rule leaves out its layer, tag or qubits."""
-        rule, rate, sweep, bias_flag = prepared
-        instruction = get_instruction(site.operation) if site.operation else None
+        operation, qudits, rate = site.operation, site.qudits, rule.probability
         repeats = len(site.layers) if rule.layers is None else sum(layer in rule.layers for layer in site.layers)
-        if not repeats or (rule.tag is not None and instruction and instruction.tag != rule.tag):
+        if not repeats or (rule.tag is not None and operation and get_instruction(operation).tag != rule.tag):
             return ()
-        qudits = site.qudits
-        if rule.qubits is not None or rule.onto is not None:
-            qudits = _choose_targets(rule, site)
-        if not qudits and (rule.error != Effect.FLIP or rule.qubits is not None):
+        if (rule.qubits is not None or rule.onto is not None) and not (qudits := _choose_targets(rule, site)):
             return ()
         self._used.add(id(rule))
-        if not rate:
+        if not rule.rate:
             return ()
-        if rule.error == Effect.FLIP and isinstance(instruction, Measure):
-            return [Misreading(instruction.record, rate, cause=site.cause, **sweep)]
-        common = {"cause": site.cause, "repeats": repeats, "is_idle": instruction is None, **sweep}
+        common: dict[str, Any] = {"cause": site.cause}
+        bias_flag = None
+        if self._is_swept and isinstance(rule, FlagRule):
+            common["flag"], common["multiple"], bias_flag = rule.flag, rule.multiple, rule.bias_flag
+        if operation is None:
+            common["repeats"], common["is_idle"] = repeats, True
         match rule.error:
+            case Effect.FLIP if isinstance(operation, Measure):
+                return [Misreading(operation.record, rate, **common)]
+            case _ if not qudits:  # Stim's MPAD is a measurement of no qubit.
+                return ()
             case Effect.DEPOLARIZE | Effect.DEPOLARIZE_EACH:
                 groups = [qudits] if rule.error == Effect.DEPOLARIZE else [(qudit,) for qudit in qudits]
                 if rule.bias is None:
                     return [Depolarizing(group, rate, **common) for group in groups]
                 return [BiasedDepolarizing(group, rate, rule.bias, bias_flag, **common) for group in groups]
-            case Effect.FLIP if isinstance(instruction, Reset) and instruction.symbol == X_SYMBOL:
+            case Effect.FLIP if isinstance(operation, Reset) and operation.symbol == X_SYMBOL:
                 return [PauliChannel(qudits, ((rate, (Z_SYMBOL,)),), **common)]
             case Effect.FLIP:
                 return [BitFlip(qudits, rate, **common)]
@@ -297,7 +292,7 @@ class _Placement:
 
 def _choose_targets(rule: NoiseRule, site: Site) -> tuple[int, ...]:
     """Return the qudits that take the error. A neighbour that the operation itself acts on takes no crosstalk."""
-    written = site.cause.qudits if site.operation else site.qudits  # A conditional reset acts on an ancilla.
+    written = site.written_qudits
     chosen = {
         own: on for own, on in zip(written, site.qudits, strict=True) if rule.qubits is None or own in rule.qubits
     }

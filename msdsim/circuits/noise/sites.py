@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, option
-from msdsim.circuits.channels import LAST_WAIT, WAIT, Cause, Fault
+from msdsim.circuits.channels import LAST_WAIT, WAIT, Cause
 from msdsim.circuits.circuit import (
     BLOCK_EDGE,
     TICK,
@@ -27,7 +27,7 @@ from msdsim.circuits.circuit import (
 )
 from msdsim.circuits.gates import pauli_symbols
 from msdsim.circuits.schedule import Timing, schedule
-from msdsim.protocol.noise_rules import SiteKind
+from msdsim.protocol.noise_rules import NoiseRule, SiteKind
 
 Instruction = Unitary | Measure | Reset | Pause
 
@@ -41,11 +41,15 @@ class Site(NamedTuple):
     layers: Sequence[int]
     operation: Operation | None = None
 
+    @property
+    def written_qudits(self) -> tuple[int, ...]:
+        """The qudits as the file names them. They differ for a conditional reset, which acts on an ancilla."""
+        return self.cause.qudits if self.operation else self.qudits
+
 
 def get_instruction(operation: Operation) -> Instruction:
     """Return an operation that is not noise, without any condition that it has."""
-    assert not isinstance(operation, Fault)
-    return operation.gate if isinstance(operation, Conditional) else operation
+    return operation.gate if isinstance(operation, Conditional) else operation  # type: ignore[return-value]
 
 
 def _classify(instruction: Instruction) -> SiteKind | None:
@@ -60,14 +64,22 @@ _EAGER = Timing(lambda operation, _: 0 if isinstance(operation, Measure | Reset)
 
 
 def idle_while_in_use(
-    circuit: Circuit, operations: Iterable[Operation], inputs: Collection[int], outputs: tuple[int, ...], is_timed: bool
+    circuit: Circuit,
+    operations: Iterable[Operation],
+    inputs: Collection[int],
+    outputs: tuple[int, ...],
+    rules: Sequence[NoiseRule],
 ) -> Iterator[Operation | Site]:
     """A qudit waits between its operations, and an output waits to the end. Consecutive waits are one site.
 
     With no TICKs, gates run as early as they can, and measurements and resets take no time. An input then waits from
-    the start, and any other qudit is prepared just in time, also after a reset. Unless it `is_timed`, the circuit is
-    not scheduled, and has no waits.
+    the start, and any other qudit is prepared just in time, also after a reset.
+
+    For speed, the layers and the sites that none of the `rules` could need are not worked out.
     """
+    selectors = {rule.selector for rule in rules}
+    is_timed = SiteKind.IDLE in selectors or any(rule.layers is not None for rule in rules)
+    needs_every_site = is_timed or any(isinstance(selector, str) for selector in selectors)
     has_ticks = circuit.has_ticks
     timeline = list(schedule(circuit, operations, _EAGER)) if is_timed else zip(itertools.repeat(0), operations)
     counted = _find_counted_layers(circuit, timeline) if isinstance(timeline, list) else ()
@@ -88,16 +100,20 @@ def idle_while_in_use(
             yield operation
             continue
         instruction = get_instruction(operation)
-        qudits = instruction.qudits
-        cause = Cause(number, instruction.name, instruction.line, stands_for or qudits)
+        kind, qudits = _classify(instruction), instruction.qudits
         number += is_physical
+        if not (needs_every_site or kind in selectors):
+            yield operation
+            continue
+        cause = Cause(number - is_physical, instruction.name, instruction.line, stands_for or qudits)
         if is_physical and counted:
             if isinstance(operation, Reset) and not has_ticks:
                 free_from.pop(qudits[0], None)
             else:
                 yield from waits(qudits, layer, cause)
-                free_from.update(dict.fromkeys(qudits, layer + (has_ticks or not isinstance(operation, Measure))))
-        yield Site(_classify(instruction), cause, qudits, (layer,), operation)
+                for qudit in qudits:
+                    free_from[qudit] = layer + (has_ticks or not isinstance(operation, Measure))
+        yield Site(kind, cause, qudits, (layer,), operation)
     yield from waits(outputs, float("inf"), Cause(number, LAST_WAIT, None, outputs))
 
 
