@@ -38,7 +38,7 @@ def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
 
 
 def places_of(circuit: Circuit) -> dict[Location, Place]:
-    """Noise from the flags takes the place of the operation that caused it, and a file's own channel its own."""
+    """Return each location's place. A rule's noise has that of the operation which caused it."""
     places: dict[Location, Place] = {}
     measured: dict[int, tuple[int, ...]] = {}
     for layer, operation in in_layers(circuit):

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,12 @@ import stim
 
 import msdsim
 from msdsim import Circuit, Experiment, Noise, NoiseRule
+from msdsim.circuits.circuit import Gate
 from msdsim.circuits.locations import in_layers
+from msdsim.circuits.noise.placement import add_noise
 from msdsim.circuits.readers import read_circuit
+from msdsim.circuits.roles import Told, assign_roles
+from msdsim.protocol.states import named_state
 from tests.oracles import close
 
 # A mirror circuit on four qubits. Its entries are its layers, which are numbered from 0.
@@ -187,15 +192,15 @@ def test_a_bias_shapes_only_a_presets_depolarizing_noise():
     assert figures(text, model_bias=0.5, **options) == close(figures(text, **options))
 
 
-@pytest.mark.parametrize("basis, gate", [("X", "CX"), ("Y", "CY")])
-def test_si1000_treats_every_basis_like_z(basis, gate):
+@pytest.mark.parametrize("basis, gate, gate_in_z", [("X", "CX", "XCZ"), ("Y", "YCY", "CZ")])
+def test_si1000_treats_every_basis_like_z(basis, gate, gate_in_z):
     def check(basis, gate):
         layers = [f"R{basis} 0 1 2", f"{gate} 2 0", f"{gate} 2 1", f"M{basis} 0 1 2"]
         ending = "\nDETECTOR rec[-1]\nDETECTOR rec[-2] rec[-3]\nOBSERVABLE_INCLUDE(0) rec[-2]"
         return figures("\nTICK\n".join(layers) + ending, noise_model="si1000:0.002")
 
-    in_that_basis = check(basis, {"CX": "CX", "CY": "YCY"}[gate])
-    assert in_that_basis == close(check("Z", {"CX": "XCZ", "CY": "CZ"}[gate]))
+    in_that_basis = check(basis, gate)
+    assert in_that_basis == close(check("Z", gate_in_z))
     if basis == "X":
         assert in_that_basis == pytest.approx((0.955584125758, 0.000137308416908), rel=1e-9)
 
@@ -219,6 +224,21 @@ def test_noise_that_is_added_at_once_follows_the_inputs_and_the_output(joint, no
 def test_an_output_waits_to_the_end_after_t_replaces_s():
     circuit = Circuit.read("RX 0\nR 1\nTICK\nS 0\nTICK\nH 1\nTICK\nH 1\nTICK\nM 1").with_noise(Noise(idle=0.03))
     assert msdsim.simulate(circuit=circuit.with_t_for_s(), output=0).points[0].eps_out == close(1 - 0.96**3)
+
+
+def test_an_edit_after_idle_noise_is_warned_of(caplog):
+    noisy = add_noise(read_circuit("H 0\nH 1\nH 1\nM 1"), Noise(idle=0.1))
+    counts = []
+    for circuit in noisy, replace(noisy, operations=(*noisy.operations, Gate("x", (0,)))):
+        assert "add the noise last" not in caplog.text
+        counts.append(len(list(assign_roles(circuit, Told(outputs=0), named_state("T")).circuit.faults())))
+    assert counts == [1, 0] and "add the noise last" in caplog.text
+
+
+def test_erasures_may_come_before_t_replaces_s():
+    text = "RX 0\nR 1\nS 0\nCX 0 1\nCX 0 1\nM 1\nDETECTOR rec[-1]\nMY 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    noise, circuit = Noise(erasure=0.1, gate=0.01), Circuit.read(text)
+    assert figures(circuit.with_noise(noise).with_t_for_s()) == close(figures(text, t_for_s=True, noise=noise))
 
 
 def test_a_sweep_leaves_a_circuits_own_noise_alone():

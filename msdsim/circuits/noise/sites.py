@@ -79,6 +79,7 @@ def idle_while_in_use(
     """
     selectors = {rule.selector for rule in rules}
     is_timed = SiteKind.IDLE in selectors or any(rule.layers is not None for rule in rules)
+    # A selector that is text names a gate, or is that of a Qiskit model, and either may match any kind of site.
     needs_every_site = is_timed or any(isinstance(selector, str) for selector in selectors)
     has_ticks = circuit.has_ticks
     timeline = list(schedule(circuit, operations, _EAGER)) if is_timed else zip(itertools.repeat(0), operations)
