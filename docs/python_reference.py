@@ -19,7 +19,7 @@ def describe(heading, member):
     shared = [name for name, meaning in MEANINGS.items() if f"    {name}: {meaning}" in text]
     for name in shared:
         text = text.replace(f"    {name}: {MEANINGS[name]}\n", "")
-    if inspect.isroutine(member):
+    if inspect.isroutine(member) and callable(member):  # A cached property is a routine, and has no signature.
         own = [name for name in inspect.signature(member).parameters if name not in ("self", *shared)]
         heading += f"({', '.join(own + ['...'] * bool(shared))})"
     text = re.sub(r"(?m)^Args:\n", "", re.sub(r"(?ms)^>>>.*", "", text))
@@ -34,7 +34,8 @@ for name, kind in members.items():
     if inspect.isclass(kind):
         describe(f"## `{name}", kind)
         for attribute in vars(kind):
-            if attribute[0] != "_" or (name, attribute) == ("Experiment", "__init__"):
+            is_field = attribute in getattr(kind, "__dataclass_fields__", ())  # The class's docstring explains those.
+            if (attribute[0] != "_" and not is_field) or (name, attribute) == ("Experiment", "__init__"):
                 describe(f"### `{name}.{attribute}".removesuffix(".__init__"), getattr(kind, attribute))
 print("\n## Functions")
 for name, function in members.items():
