@@ -9,6 +9,7 @@ import flint
 
 from msdsim.base import limits
 from msdsim.base.balls import Ball, as_typed
+from msdsim.base.digest import digest
 from msdsim.base.errors import LimitError
 from msdsim.circuits.channels import Fault, FlagValues, KrausChannel, Misreading
 from msdsim.circuits.circuit import Circuit, Operation, Reset
@@ -85,6 +86,10 @@ class Task:
         if self.outputs:
             return "eps_out"
         return "logical_error" if self.ideals else None
+
+    def digest(self) -> str:
+        """Return a digest of every field, but for the lines and the path at which the circuit was read."""
+        return digest(replace(self, circuit=replace(self.circuit, heralds=dict.fromkeys(self.circuit.heralds, 0))))
 
     def error_in(self, outcome: Outcome) -> Ball | None:
         """That figure, if there is one and any run is accepted."""

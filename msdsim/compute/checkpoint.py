@@ -9,7 +9,6 @@ also give a digest of its whole problem, which each part then records, and a par
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import io
 import json
@@ -19,26 +18,26 @@ from pathlib import Path
 
 import numpy as np
 
+from msdsim.base.digest import digest
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import PathLike, write_file
 from msdsim.base.modular import Array
 
 FORMAT_VERSION = 2
 SAVE_SECONDS = 2.0
-_IGNORED_BITS = 8  # The last bits of a double differ between machines. Thirteen significant digits remain.
 
 
 def fingerprint(*parts: object) -> str:
     """A digest of arrays and plain values. Doubles count to 13 decimals, as machines differ in their last bits."""
-    digest = hashlib.sha256()
+    hashed = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
             if part.dtype.kind in "fc":
                 part = np.rint(1e13 * np.stack([part.real, part.imag]))
-            digest.update(repr(part.shape).encode() + np.ascontiguousarray(part, "<i8").tobytes())
+            hashed.update(repr(part.shape).encode() + np.ascontiguousarray(part, "<i8").tobytes())
         else:
-            digest.update(repr(part).encode())
-    return digest.hexdigest()
+            hashed.update(repr(part).encode())
+    return hashed.hexdigest()
 
 
 def job_in(dimension: int, *parts: object) -> str:
@@ -49,36 +48,9 @@ def job_in(dimension: int, *parts: object) -> str:
     return f"{fingerprint(*parts)}:{dimension}"
 
 
-def digest_problem(*parts: object) -> str:
-    """Return a digest of everything in some arrays, plain values, and sequences or dataclasses of those.
-
-    Doubles in arrays count to 13 significant digits, however small they are. A dataclass's `line` is left out, so that
-    adding a comment to a file does not change its problem.
-    """
-    digest = hashlib.sha256()
-
-    def add(part: object) -> None:
-        if isinstance(part, np.ndarray):
-            if part.dtype.kind in "fc":
-                bits = (np.stack([part.real, part.imag]).astype(float) + 0.0).view(np.int64)  # −0 becomes 0.
-                part = (bits + 2 ** (_IGNORED_BITS - 1)) >> _IGNORED_BITS
-            digest.update(repr(part.shape).encode() + np.ascontiguousarray(part, "<i8").tobytes())
-        elif dataclasses.is_dataclass(part):
-            add([type(part).__name__, *(getattr(part, f.name) for f in dataclasses.fields(part) if f.name != "line")])
-        elif isinstance(part, list | tuple):
-            digest.update(b"%d[" % len(part))
-            for item in part:
-                add(item)
-        else:
-            digest.update(f"{part!r},".encode())
-
-    add(parts)
-    return digest.hexdigest()
-
-
 def with_problem(job: str, *problem: object) -> str:
     """Return a job's name, extended by the digest of everything that its tiles depend on."""
-    return f"{job}#{digest_problem(*problem)}"
+    return f"{job}#{digest(*problem)}"
 
 
 class Checkpoint:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msdsim.base.modular import Array, run_starts
-from msdsim.compute.checkpoint import fingerprint, job_in
+from msdsim.compute.checkpoint import job_in, with_problem
 from msdsim.compute.resumable import gather_runs, gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.compute.tiling import Span, Tiling
@@ -36,11 +36,12 @@ def tally(span: Span, resources: Resources, description: str) -> list[Tally]:
     job = ""
     if resources.checkpoint is not None or resources.on_gpu:  # Nothing else asks which job this is.
         job = job_in(tiling.d, "span", tiling.symbols, tiling.phases, span.rank, span.shape, tiling.tile_count)
+        job = with_problem(job, span)
     if resources.on_gpu:
         from msdsim.compute.span_gpu import TERMS_PER_DOWNLOAD, DeviceTiles
 
         tiles_per_run = min(TERMS_PER_DOWNLOAD // tiling.d**tiling.tile_rank, tiling.tile_count // _FEWEST_RUNS)
-        work = DeviceTiles(tiling, fingerprint(job, tiling.group_ends, tiling.key_offset))
+        work = DeviceTiles(tiling, job)
         gather_runs(
             work, tiling.tile_count, max(1, tiles_per_run), totals.add, job, description, resources.for_devices()
         )

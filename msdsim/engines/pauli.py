@@ -164,7 +164,7 @@ class PauliPlan:
         from msdsim.engines.pauli_products import product_sums
 
         channels = [(channel, terms.on_channels.on_qudits(sites)) for channel, sites in terms.sites()]
-        return product_sums(terms.inputs, channels, terms.rank, self._state, resources)
+        return product_sums(task, terms.inputs, channels, terms.rank, self._state, resources)
 
     def _traces(self, polynomials: list[Polynomial]) -> tuple[Response, list[Polynomial]]:
         """From each coset's sum in 1 − ε: the outputs, and the expectation of each product of the observables."""

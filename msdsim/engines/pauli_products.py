@@ -21,6 +21,7 @@ from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.channels import Channel
+from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import job_in, with_problem
 from msdsim.compute.jit import kernel
 from msdsim.compute.products_gpu import Tables, Words, sum_products
@@ -38,9 +39,9 @@ _LOCAL_LOOKUPS = 2**39
 
 
 def product_sums(
-    inputs: Paulis, channels: list[tuple[Channel, Paulis]], rank: int, state: State, resources: Resources
+    task: Task, inputs: Paulis, channels: list[tuple[Channel, Paulis]], rank: int, state: State, resources: Resources
 ) -> list[Polynomial]:
-    """Each coset's sum, as a polynomial in 1 − ε."""
+    """Return each coset's sum, as a polynomial in 1 − ε. The `task` that the terms come from identifies the work."""
     d = inputs.dimension
     cosets = len(inputs) - rank
     values = state.values
@@ -61,8 +62,8 @@ def product_sums(
     job = ""
     if resources.checkpoint is not None:
         noise = (part for channel, local in channels for part in (channel.probabilities(d), local.vectors))
-        problem = inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise
-        job = with_problem(job_in(d, "products", *problem), *problem)
+        name = job_in(d, "products", inputs.vectors, inputs.phase, rank, work.tile_rank, state.values, *noise)
+        job = with_problem(name, task.digest())
     if resources.on_gpu:
         work.device_job = uuid.uuid4().hex
     return sum_tiles(work, cosets, work.tiles_per_coset, roundings, job, "Pauli sum", resources)

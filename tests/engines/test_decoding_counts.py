@@ -13,9 +13,9 @@ import pytest
 import sinter
 
 import msdsim
+from msdsim.base.identity import identify
 from msdsim.engines.decoding.batches import ShotCounts
 from msdsim.engines.decoding.counts_file import CountsRow, append_rows
-from msdsim.engines.decoding.identity import identify
 from msdsim.engines.decoding.workers import Workers
 from tests.oracles import wait_for
 

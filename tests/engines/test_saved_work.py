@@ -3,20 +3,25 @@
 import hashlib
 import io
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import msdsim
-from msdsim.compute.checkpoint import digest_problem
+from msdsim.base.digest import digest
+from msdsim.base.paulis import Paulis
+from msdsim.circuits.conditions import Parity
 from msdsim.compute.runner import Resources
-from msdsim.compute.tiling import Tiling
+from msdsim.compute.span import tally
+from msdsim.compute.tiling import SiteTally, Span, Tiling
 from msdsim.engines.contraction import sums
 from msdsim.engines.faults import model_of, set_sum
 from msdsim.engines.faults.passes import Pass
 from msdsim.engines.faults.problem import problem_of
 from msdsim.engines.plans import Parameters
+from msdsim.protocol.joint import Joint
 from tests.circuits_with_t import mirror, task_of
 from tests.oracles import close
 
@@ -150,6 +155,49 @@ def test_a_sweep_counts_again_where_equal_rates_come_apart():
 
 def test_a_digest_ignores_only_the_last_bits():
     values = np.array([0.5, 1e-30, 0.0])
-    assert digest_problem(values) == digest_problem(np.array([np.nextafter(0.5, 0), np.nextafter(1e-30, 1), -0.0]))
+    assert digest(values) == digest(np.array([np.nextafter(0.5, 0), np.nextafter(1e-30, 1), -0.0]))
     problems = [(values,), (values * (1 + 1e-12),), (values * 1j,), (1, 23), (12, 3), ([1], 23), ([1, 23],)]
-    assert len({digest_problem(*problem) for problem in problems}) == len(problems)
+    assert len({digest(*problem) for problem in problems}) == len(problems)
+
+
+def test_a_histogram_refuses_another_layout_of_the_same_sites(tmp_path):
+    """The two spans have the same symbols and the same bins, but count from another least value."""
+    rows = Paulis.from_symbols(2, np.array([[1, 1], [0, 0]]))
+    first, second = (Span(rows, 1, (SiteTally(np.ones((2, 1, 1), int), 3, least),)) for least in (0, -1))
+    tally(first, Resources(checkpoint=tmp_path), "Count")
+    with pytest.raises(msdsim.InputError, match="another job"):
+        tally(second, Resources(checkpoint=tmp_path), "Count")
+
+
+def test_every_field_of_a_task_decides_its_digest():
+    task = task_of(by_angle(0.1))
+    changes = {
+        "circuit": task_of(by_angle(0.1).replace("X_ERROR", "Y_ERROR")).circuit,
+        "inputs": {0: task.target},
+        "accept": (Parity((0,), 1),),
+        "outputs": (0,),
+        "target": task.target.depolarized(1e-20),
+        "observables": (),
+        "joint": Joint.copies(task.target, 2),
+        "decoded": (Parity((0,)),),
+        "decoder": "pymatching",
+    }
+    assert changes.keys() == {field.name for field in fields(task)}
+    others = [replace(task, **{name: value}) for name, value in changes.items()]
+    others += [task.scaled(1.000000000000001), *(replace(task, decoder=partial(max, n)) for n in (1, 2))]
+    assert len({one.digest() for one in (task, *others)}) == 1 + len(others)
+
+
+def test_a_digest_ignores_lines_and_survives_a_copy():
+    text = "HERALDED_ERASE(0.1) 0\nDETECTOR rec[-1]\nE(0.1) X0\nELSE_CORRELATED_ERROR(0.1) Z0\n" + by_angle(0.1)
+    first, second = (
+        msdsim.Experiment(msdsim.Circuit.read(comment + text).with_noise(msdsim.Noise(single=0.01)))._definition.noisy
+        for comment in ("", "# A comment moves every line.\n")
+    )
+    assert first.digest() == second.digest() == replace(first).digest()
+
+
+def test_a_longer_sweep_resumes_the_points_of_a_shorter_one(tmp_path):
+    options = {"engine": "contraction", "eps": 0.1, "checkpoint": tmp_path}
+    first = msdsim.simulate("five", gate_noise=[0.01, 0.02], **options).points
+    assert msdsim.simulate("five", gate_noise=[0.01, 0.02, 0.03], **options).points[1].eps_out == first[1].eps_out

@@ -15,6 +15,7 @@ from msdsim.base.balls import PRECISION, Ball, wider_precision
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.task import Task
+from msdsim.compute.checkpoint import with_problem
 from msdsim.compute.progress import duration, track
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import rounded
@@ -47,6 +48,7 @@ class Sum:
     def __init__(self, task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> None:
         self.network = _choose_network(task, question, resources, known)
         self.stages = planner.find_route(self.network, resources)
+        self._task, self._question = task, question
         self._on_gpu = resources.on_gpu
 
     @property
@@ -97,8 +99,12 @@ class Sum:
         return {table: table.entries(point).ravel() for table in self.tables}
 
     def in_doubles(self, point: Parameters, linear_map: LinearMap, resources: Resources) -> Normalised:
-        estimate = rounded.estimate(self._program, self.network, self.entries(point), resources, self.slice_bytes)
-        return estimate.normalised(linear_map)
+        program, network, entries = self._program, self.network, self.entries(point)
+        job = ""
+        if resources.checkpoint is not None:  # A slice's value carries a power of d that depends on the tree.
+            problem = self._task.scaled(point.noise_scale, point.rates).digest(), point.eps, self._question
+            job = with_problem(rounded.name_job(program, network, entries), *problem, program.exponent)
+        return rounded.estimate(program, network, entries, job, resources, self.slice_bytes).normalised(linear_map)
 
     def plain_values(self, point: Parameters) -> tuple[Array, Array]:
         """The real sum at each value of many open forms, as doubles, and one draw of its rounding error."""

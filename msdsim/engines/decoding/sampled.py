@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from msdsim.base.digest import digest
 from msdsim.base.errors import LimitError, import_extra, option
 from msdsim.base.files import PathLike
 from msdsim.circuits.task import Task
-from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.decoding import MATCHING, OPTIMAL
@@ -61,9 +61,10 @@ class SampledDecoding:
         rows: list[CountsRow] = []
         totals = [ShotCounts() for _ in jobs]
         if stats is not None:
-            shared = layout.is_checked, layout.is_fired, list(task.ideals.values()), self._engine, self._identity
-            for (point, noisy), (program, model) in zip(tasks.items(), jobs, strict=True):
-                rows.append(empty_row(noisy, point, fingerprint(program, str(model), *shared)))
+            for (point, noisy), model in zip(tasks.items(), models, strict=True):
+                # A decoder may change as it runs, so it counts as it was at the start. Its model depends on Stim.
+                job = digest(replace(noisy, decoder=self._identity).digest(), point.eps, self._engine, str(model))
+                rows.append(empty_row(noisy, point, job))
             totals = saved_counts(stats, list(zip(rows, models, strict=True)), task.decoder, len(task.ideals))
         self._complete(totals, BatchSampler(jobs, task, layout, _SAMPLERS[self._engine]), rows)
         outcomes = dict(zip(tasks, map(self._outcome, totals, models), strict=True))

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import Any
 
 from msdsim.base.errors import LimitError, import_extra, log, on_the_command_line, option
-from msdsim.engines.decoding.identity import is_users_module
+from msdsim.base.identity import is_users_module
 
 _REGISTERING = threading.Lock()  # cloudpickle has one registry for the whole process.
 # An interrupt from the terminal is for the parent, which then ends its workers.

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from msdsim.base.digest import digest
 from msdsim.base.errors import log
 from msdsim.base.modular import Array
-from msdsim.compute.checkpoint import digest_problem, job_in, with_problem
+from msdsim.compute.checkpoint import job_in, with_problem
 from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.engines.faults import kernel
@@ -87,7 +88,7 @@ class Pass:
         job = with_problem(short, self.problem.digest, self.columns, settings)
         folder = f"faults-{short[:_SHORT_NAME]}"
         if not (self.problem.has_formula and Path(resources.checkpoint, folder).is_dir()):
-            folder = f"faults-{digest_problem(job)[:32]}"
+            folder = f"faults-{digest(job)[:32]}"
         found = self._gather(job, name, resources.with_subfolder(folder), tiles)
         # A finished tile serves any limit on the tries, but one that gave up under a lower limit must run again.
         if found.gave_up and found.counts[:, TRIES].max() <= self.most_tries:

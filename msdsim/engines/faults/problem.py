@@ -18,8 +18,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msdsim.base.digest import digest
 from msdsim.base.modular import Array, Echelon, set_bits
-from msdsim.compute.checkpoint import digest_problem
+from msdsim.circuits.task import Task
 from msdsim.engines.faults import kernel
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.reversals import Reversals
@@ -32,6 +33,7 @@ _CUT_TRIALS = 160
 class Problem:
     """A sum over sets of faults. `reversals` gives the probabilities that the kernel's formula cannot."""
 
+    task: Task
     arrays: kernel.Arrays
     reversals: Reversals
     has_formula: bool
@@ -39,7 +41,7 @@ class Problem:
     @functools.cached_property
     def digest(self) -> str:
         """Identify the whole problem, except for the guide, which is large and follows from the other arrays."""
-        return digest_problem([part for part in self.arrays if part is not self.arrays.guide], self.reversals.problem)
+        return digest(self.task.digest(), self.arrays._replace(guide=np.zeros(0)))
 
 
 def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float | None = None) -> Problem:
@@ -81,7 +83,7 @@ def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float |
         gauges=packed(by_turn, max(1, len(gauges))),
         signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
     )
-    return Problem(arrays, Reversals(model.task.circuit, model.sums[:count], time_limit), has_formula)
+    return Problem(model.task, arrays, Reversals(model.task.circuit, model.sums[:count], time_limit), has_formula)
 
 
 def packed(numbers: Sequence[int], bits: int) -> Array:

@@ -39,11 +39,6 @@ class Reversals:
         self.seconds_each = _SECONDS_PER_OPERATION * len(self._circuit.operations)
 
     @property
-    def problem(self) -> tuple[object, ...]:
-        """Return everything that the probabilities depend on."""
-        return self._circuit.operations, self._sums
-
-    @property
     def seconds(self) -> float:
         """Of the contractions so far, by their estimate."""
         return len(self._known) * self.seconds_each

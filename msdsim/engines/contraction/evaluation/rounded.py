@@ -25,7 +25,7 @@ import numpy as np
 from msdsim.base import limits
 from msdsim.base.balls import Ball, long_doubles
 from msdsim.base.modular import Array
-from msdsim.compute.checkpoint import fingerprint, with_problem
+from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import gpu
@@ -180,7 +180,12 @@ def _as_row(number: int, result: Scaled) -> Array:
 
 
 def estimate(
-    program: Program, network: Simplified, exact: Mapping[SiteTable, Array], resources: Resources, slice_bytes: int
+    program: Program,
+    network: Simplified,
+    exact: Mapping[SiteTable, Array],
+    job: str,
+    resources: Resources,
+    slice_bytes: int,
 ) -> RoundedSum:
     """As many slices run at once as fit in memory. Threads that are left over share their merges."""
     cores = resources.threads
@@ -190,7 +195,6 @@ def estimate(
         resources = replace(resources, workers=limits.how_many_fit(slice_bytes, SHARED_BYTES, cores))
     shadows = range(_SHADOWS_IF_UNSLICED if program.slices == 1 else 1)
     leaves = [long_leaves(network, exact), *(shadow_leaves(network, exact, seed) for seed in shadows)]
-    job = "" if resources.checkpoint is None else _identify_job(program, network, exact, leaves[0])
     found: list[Array] = []
     memory_key = uuid.uuid4().hex
     is_local = resources.scheduler is None
@@ -207,30 +211,15 @@ def estimate(
     return _summed(program, by_slice, uses_doubles=program.uses_kernels or resources.on_gpu)
 
 
-def _identify_job(program: Program, network: Simplified, exact: Mapping[SiteTable, Array], leaves: list[Array]) -> str:
-    """Return the checkpoint's name for this sum, with the digest of every exact entry of every leaf.
-
-    A slice's value carries a power of d that depends on the tree, so the program's exponent is part of the problem.
-    Tables that are known only in doubles differ between machines, and count to the name's 13 decimals.
-    """
+def name_job(program: Program, network: Simplified, exact: Mapping[SiteTable, Array]) -> str:
+    """Return the name that the format of checkpoints gives this sum: its forms, its leaves and its exact rates."""
     forms = fingerprint(structure_of(network), list(map(hex, program.sliced)))
-    rates = [sorted(set(_digits_of(balls, "real")) - {""}) for table, balls in exact.items() if table.labels is None]
-    name = fingerprint("contraction", forms, np.concatenate(leaves).astype(complex), rates)
-    numbers = {table: number for number, table in enumerate(exact)}
-    entries = [
-        table.is_exact and _digits_of(balls, "real") + _digits_of(balls, "imag") for table, balls in exact.items()
+    distinct = ({id(ball): ball for ball in balls}.values() for table, balls in exact.items() if table.labels is None)
+    rates = [
+        sorted({flint.acb(ball).real.mid().str(30, radius=False) for ball in balls if abs(ball) > 1e-100})
+        for balls in distinct
     ]
-    factors = [[(numbers[factor.table], factor.indices) for factor in leaf] for leaf in network.factors]
-    return with_problem(name, program.exponent, entries, factors)
-
-
-def _digits_of(balls: Array, part: str) -> list[str]:
-    """Return 30 digits of the real or the imaginary part of each entry, and none for an entry that may be 0."""
-    digits = {
-        key: getattr(flint.acb(ball), part).mid().str(30, radius=False) if abs(ball) > 1e-100 else ""
-        for key, ball in {id(ball): ball for ball in balls}.items()  # A large table repeats a few objects.
-    }
-    return [digits[id(ball)] for ball in balls]
+    return fingerprint("contraction", forms, np.concatenate(long_leaves(network, exact)).astype(complex), rates)
 
 
 def _summed(program: Program, rows: Array, uses_doubles: bool) -> RoundedSum:

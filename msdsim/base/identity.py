@@ -1,4 +1,4 @@
-"""Identifies a decoder object by everything that decides its behaviour, so that saved counts answer only for it.
+"""Identifies an object, such as a decoder, by everything that decides its behaviour, for the digest of saved work.
 
 The digest covers the object's state as pickle would save it. A class or a function of an installed package counts by
 its name and its package's version. Any other, as in a script or a notebook, can be edited under the same name, so it
