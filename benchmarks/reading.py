@@ -46,7 +46,7 @@ def reading(_):
         "Pauli strings of length 101": (read_code, lambda count: rows * (count // 100), (400, 4000, 150_000)),
         "LaTeX rows of length 101": (read_code, lambda count: latex * (count // 100), (400, 4000)),
         "Shots in Stim's 01 format": (_counts, lambda count: "01100\n" * count, (10**4, 10**5)),
-        "OpenQASM gates": (_circuit, lambda count: _QASM + "cx q[0], q[1];\n" * count, (9000, 90_000, 10**6)),
+        "OpenQASM gates": (_circuit, lambda count: _QASM + "cx q[0], q[1];\n" * count, (9000, 90_000, 1_100_000)),
         "OpenQASM gates, only parsed, by the reference parser `openqasm3`": (
             _reference_parser,
             lambda count: _QASM + "cx q[0], q[1];\n" * count,
@@ -55,7 +55,7 @@ def reading(_):
         "OpenQASM calls of a two-gate definition": (
             _circuit,
             lambda count: _QASM + "gate two a { h a; s a; }\n" + "two q[0];\n" * count,
-            (3000, 30_000, 90_000),
+            (3000, 30_000, 900_000),
         ),
         "OpenQASM gates that all differ, then too many qubits": (
             _circuit,
@@ -63,7 +63,7 @@ def reading(_):
             (9000, 99_000),
         ),
         "Stim gates": (_circuit, lambda count: "CX 0 1\n" * count, (9000, 90_000, 2 * 10**6)),
-        "sdim gates": (_circuit, lambda count: "#\nd 3\n" + "CNOT 0 1\n" * count, (9000, 90_000, 10**6)),
+        "sdim gates": (_circuit, lambda count: "#\nd 3\n" + "CNOT 0 1\n" * count, (9000, 90_000, 1_100_000)),
         "OpenQASM nested loops": (
             _circuit,
             lambda count: _QASM + f"for i in [1:{count // 100}] for j in [1:100] h q[0];",

@@ -49,7 +49,11 @@ def find_failing_sets(task: Task, distance: int, resources: Resources) -> tuple[
     if task.outputs:  # An output's error is the strength of depolarizing noise, which is twice its infidelity.
         doubled = [replace(one, coefficient=2 * one.coefficient) for one in found.sets]
         found = replace(found, sets=doubled, coefficient=2 * found.coefficient)
-    return found, _find_effects(lowered(task), [[errors[0] for errors in one.faults] for one in found.sets])
+    sets = [[errors[0] for errors in one.faults] for one in found.sets]
+    try:
+        return found, _find_effects(lowered(replace(task, accept=())), sets)
+    except LimitError:  # Frames can pass a conditional Clifford gate only once post-selection has decided it.
+        return found, _find_effects(lowered(task), sets)
 
 
 def _as_written(task: Task) -> Task:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+import stim
 
 import msdsim
 from msdsim.base import limits
@@ -15,7 +16,7 @@ VOTE += "OBSERVABLE_INCLUDE(0) rec[-3]\nOBSERVABLE_INCLUDE(1) rec[-2]"
 
 
 def with_only(text, faults):
-    """Return the text without noise, and with these faults as gates."""
+    """Return the text's lines without noise, and with these faults made certain."""
     lines = text.split("\n")
     for at, line in enumerate(lines):
         own = [fault for fault in faults if fault.line == at + 1]
@@ -25,7 +26,19 @@ def with_only(text, faults):
             paulis = [f"{letter} {q}" for one in own for letter, q in zip(one.pauli, one.qudits, strict=True)]
             errors = [pauli.replace(" ", "_ERROR(1) ") for pauli in paulis if pauli[0] != "I"]
             lines[at] = "\n".join([*errors, f"MPAD({len(own)}) 0" if line.startswith("HERALDED") else ""])
-    return "\n".join(lines)
+    return lines
+
+
+def follow_in_stim(lines):
+    """Return the lines of the rotations that the faults reverse, and the Pauli that they leave at the end."""
+    frames = stim.FlipSimulator(batch_size=1, num_qubits=3, disable_stabilizer_randomization=True)
+    reversed_lines = []
+    for number, line in enumerate(lines, 1):
+        if not line.startswith(("T", "R_X")):
+            frames.do(stim.Circuit(line))
+        elif "_XYZ"[frames.peek_pauli_flips()[0][int(line.split()[-1])]] not in ("_Z" if line[0] == "T" else "_X"):
+            reversed_lines.append(number)
+    return reversed_lines, frames.peek_pauli_flips()[0]
 
 
 @pytest.mark.parametrize("turn", ["T", "R_X(0.25)"])
@@ -42,7 +55,11 @@ def test_the_sets_make_up_the_leading_coefficient(seed, turn):
     assert sum(coefficients) == pytest.approx(result.series[result.fault_distance], rel=1e-9)
     assert coefficients == sorted(coefficients, reverse=True) and sum(one.share for one in sets) == pytest.approx(1)
     for one in sets:
-        success, error = by_density_matrix(task_of(with_only(text, one.faults)))
+        lines = with_only(text, one.faults)
+        reversed_lines, left = follow_in_stim(lines)
+        assert [gate.line for gate in one.reversed_gates] == reversed_lines
+        assert one.data_error == ("*".join(f"{'_XYZ'[left[q]]}{q}" for q in (1, 2) if left[q]) or "I")
+        success, error = by_density_matrix(task_of("\n".join(lines)))
         assert len(one.faults) == result.fault_distance and success * error > 1e-3
 
 
@@ -69,6 +86,13 @@ def test_a_wrong_result_acts_through_its_feed_forward():
     text = "RX 0\nT 0\nM(0.01) 1\nCX rec[-1] 0\nT_DAG 0\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
     (found,) = msdsim.noise_budget(circuit=text, order=1).failing_sets
     assert (found.faults[0].pauli, found.reversed_gates[0].line, found.data_error) == ("flip", 5, "X0")
+
+
+def test_a_gate_that_post_selection_decides_is_followed():
+    text = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q;\nbit c;\n#pragma braket noise bit_flip(0.01) q[0]\n'
+    text += "c = measure q[1];\nif (!c) h q[0];"
+    (found,) = msdsim.noise_budget(circuit=text + "\nt q[0];", accept="0", order=1).failing_sets
+    assert (found.data_error, found.reversed_gates) == ("Z0", [])
 
 
 def test_the_ideal_steps_that_score_a_state_are_not_listed():

@@ -6,6 +6,7 @@ Stim's own parser reads each line. For a gate that it lacks, it is given a stand
 import functools
 import math
 import re
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -68,7 +69,8 @@ _LOSS_TAG = re.compile(r"(?i)(?<![a-z])(loss|lost|leak|erasure)")
 _ANGLE_NAMES = ("theta", "phi", "lambda")
 
 
-class Instruction(NamedTuple):
+@dataclass(frozen=True)
+class Instruction:
     """One parsed line. `groups` holds the Stim targets of each of its operations."""
 
     name: str
@@ -76,7 +78,7 @@ class Instruction(NamedTuple):
     groups: list[list[Any]]
     tag: str = ""
 
-    @property
+    @functools.cached_property
     def qubits(self) -> list[int]:
         return [qubit for group in self.groups for target in group if (qubit := target.qubit_value) is not None]
 
