@@ -152,6 +152,9 @@ class PauliPlan:
         self, point: Parameters, counted: "list[tuple[_Histogram, list[Tally]]]", resources: Resources
     ) -> list[Polynomial]:
         """Return each coset's sum in 1 − ε. A histogram is added to `counted` only if none there serves this noise."""
+        if counted and not point.noise_scale:  # This spares a pass over the circuit.
+            earlier, tallies = counted[0]
+            return earlier.sums(tallies, [Fraction(1)] * len(self._terms.channels))
         task = self._task.scaled(point.noise_scale, point.rates)
         terms = self._terms if task is self._task else replace(self._terms, channels=[*defer(task).channels()][::-1])
         for earlier, tallies in counted:
