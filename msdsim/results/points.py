@@ -1,7 +1,7 @@
 """The figures of one round at one input, from theory or from a simulation."""
 
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from msdsim.base.balls import Ball, error_bound, to_float
@@ -70,8 +70,10 @@ def point_of(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
     errors = list(map(to_float, balls))
     worst = errors.index(max(errors))
     infidelity = to_infidelity(errors[worst], d)
-    return replace(
-        point,
+    return Point(
+        point.eps,
+        point.infidelity,
+        point.p_success,
         eps_out=errors[worst],
         infidelity_out=infidelity,
         eps_out_each=errors,

@@ -104,12 +104,11 @@ def simulated_point(
     task: Task, outcome: Outcome, theory: ExactOutcome | None, eps: float | None, noise: Mapping[str, Any]
 ) -> SimulatedPoint:
     """From any engine's outcome. `eps` is the inputs' error, or None with no inputs. `noise` has fields by name."""
-    if isinstance(outcome, ExactOutcome):
-        point = _exact_point(task, outcome, theory, eps)
-    else:
-        point = _estimated_point(task, outcome, eps)
     confidence, curve = outcome.tradeoff or (None, None)
-    return replace(point, tradeoff=curve, confidence=confidence, **noise)
+    shared = {"tradeoff": curve, "confidence": confidence, **noise}
+    if isinstance(outcome, ExactOutcome):
+        return _exact_point(task, outcome, theory, eps, shared)
+    return replace(_estimated_point(task, outcome, eps), **shared)
 
 
 def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
@@ -133,19 +132,22 @@ def observable_points(task: Task, probabilities: Iterable[float | None] | None =
     return [ObservablePoint(one.index, probability, one.ideal, one.p_one_ideal) for one, probability in pairs]
 
 
-def _exact_point(task: Task, outcome: ExactOutcome, theory: ExactOutcome | None, eps: float | None) -> SimulatedPoint:
+def _exact_point(
+    task: Task, outcome: ExactOutcome, theory: ExactOutcome | None, eps: float | None, shared: Mapping[str, Any]
+) -> SimulatedPoint:
     point = point_of(outcome, task.aim, eps)
     balls = Enclosures(outcome.success)
     if outcome.possible:
         ones = {one.index: outcome.probability_of_any({at: 0}) for at, one in enumerate(task.observables)}
         wrong = outcome.probability_of_any(task.ideals) if task.ideals else None
-        balls = replace(balls, p_one=ones, logical_error=wrong)
+        error = infidelity = None
         if task.outputs:
-            error, infidelity = outcome.worst_error(task.aim), joint_infidelity(outcome, task.aim)
-            balls = replace(balls, eps_out=error, infidelity_out=infidelity, infidelity_joint=task.joint and infidelity)
+            error = outcome.worst_error(task.aim)
+            infidelity = error * (task.aim.dimension - 1) / task.aim.dimension
         else:
             figures = [ball for ball in (*ones.values(), wrong) if ball is not None] or [outcome.success]
             point = replace(point, uncertainty=max(map(error_bound, figures)))
+        balls = Enclosures(outcome.success, error, infidelity, task.joint and infidelity, wrong, ones)
     return SimulatedPoint(
         **vars(point),
         analytic=point_of(theory, task.aim, eps) if theory else None,
@@ -153,6 +155,7 @@ def _exact_point(task: Task, outcome: ExactOutcome, theory: ExactOutcome | None,
         observables=observable_points(task, map(to_float, balls.p_one.values()) if balls.p_one else None),
         logical_error=optional_float(balls.logical_error),
         _enclosures=balls,
+        **shared,
     )
 
 
