@@ -54,7 +54,7 @@ def failed_in_python(page):
 
 def broken_links(page):
     """Those to a file that does not exist, or to a heading that it lacks."""
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]+`", "", page.read_text())):
         target = page.parent / (path or page.name)
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor and target.exists() else []
         anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

@@ -143,7 +143,7 @@ def _claim(folder: Path, job: str, description: str) -> None:
     if version not in (1, FORMAT_VERSION):
         raise InputError(f"{path} has format {version}, from a later msdsim. Upgrade, or give an empty folder.")
     if owner_job != (job.partition(":")[0] if version == 1 else job):
+        how = "with other inputs" if owner_description == description else f"and this one is: {description}"
         raise InputError(
-            f"{folder} is the checkpoint of another job ({owner_description}), "
-            f"not of this one ({description}). Give another folder."
+            f"{folder} is the checkpoint of another job ({owner_description}, {how}). Give another folder."
         )

@@ -75,6 +75,14 @@ def predict_seconds(job: Callable[[], object], step_seconds: float = 0.0) -> flo
     return spent - (time.perf_counter() - watch.over_at) + watch.seconds_left
 
 
+def start_and_stop(job: Callable[[], object]) -> None:
+    """Run a job up to its first report of progress. By then it has opened its checkpoint, or refused it."""
+    watch = _Stopwatch("Trial")
+    watch.over_at = 0.0
+    with contextlib.suppress(_TrialOverError), watch.part(1):
+        job()
+
+
 def announce(work: str, seconds: float, trial: Callable[[], float | None]) -> None:
     """Say what is about to run, if it is counted as long. Only before a very long job is a `trial` worth its time."""
     if seconds > QUIET_SECONDS and not in_trial.get():

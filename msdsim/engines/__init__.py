@@ -69,6 +69,7 @@ class Engine:
             if points and self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
                 trial = functools.partial(timed_seconds, plan, points, resources)
                 resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
+            _require_short_grid(plan, points, resources)
         except LimitError as error:
             return Refusal(str(error).rstrip())
         return plan
@@ -199,7 +200,6 @@ def run_planned(
 ) -> Run:
     """The same, where `cheapest_plan` has already `chosen`."""
     engine, plan = chosen
-    _require_short_grid(plan, points, resources)
     best = Run(engine, plan.evaluate(points), plan.cost.seconds(points))
     if engine.kind is not Kind.EXACT or all(is_resolved(task, outcome) for outcome in all_exact(best.outcomes)):
         return best

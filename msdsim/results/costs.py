@@ -41,6 +41,10 @@ class Costs(Tabular):
     seed: int = 0
     refusal: str | None = None
 
+    @property
+    def _repeats_an_engine(self) -> bool:
+        return any(one.refusal and one.refusal in str(self.refusal) for one in self.engines)
+
     def _exit_status(self) -> int:
         return 2 if self.refusal else 0
 
@@ -66,5 +70,9 @@ class Costs(Tabular):
             *([Table(["engine", "answer", "estimated seconds", "from"], rows, 2)] if rows else []),
             *([rough] if any(one.engine == "faults" for one in able) else []),
             *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
-            *(["The run itself would be refused, for that reason."] if self.refusal else []),
+            *(
+                [f"The run itself would be refused. {'' if self._repeats_an_engine else self.refusal}"]
+                if self.refusal
+                else []
+            ),
         ]

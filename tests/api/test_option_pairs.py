@@ -132,11 +132,18 @@ def check_saved_work(job, names, result):
         first = simulated(before, **counted)
         saved = Path("shared.csv").read_text() if first else ""
         exact = simulated(before, stats=None, checkpoint=None)
+        errors = [one.points[0].logical_error or 0 for one in (exact or result, result)]
         has_changed = first and exact and not (exact.points[0].is_estimate or result.points[0].is_estimate)
-        if has_changed and figures(exact.points[0]) != approximately(figures(result.points[0]), result.points[0]):
+        if (
+            has_changed
+            and abs(exact.points[0].p_success - result.points[0].p_success) + abs(errors[0] - errors[1]) > 1e-9
+        ):
             assert simulated(job.options, **counted) is None or len(Path("shared.csv").read_text()) > len(saved)
-    if simulated(before, checkpoint="shared") and (resumed := simulated(job.options, checkpoint="shared")):
-        for point, wanted in zip(resumed.points, result.points, strict=True):
+    if simulated(before, checkpoint="shared"):
+        costs = simulated(job.options, checkpoint="shared", dry_run=True)
+        resumed = simulated(job.options, checkpoint="shared")
+        assert (resumed is None) == (costs.refusal is not None)
+        for point, wanted in zip(resumed.points if resumed else [], result.points, strict=False):
             assert figures(point) == approximately(figures(wanted), wanted)
 
 

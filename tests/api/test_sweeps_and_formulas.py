@@ -89,7 +89,10 @@ def test_one_rate_is_recorded_as_a_number(cli):
     [
         ({"gate_noise": "0:0.1:3:log"}, "cannot reach 0"),
         ({"gate_noise": "0:0.1:200", "idle_noise": "0:0.1:200"}, "40,000 combinations"),
-        ({"protocol": "qr:37", "gate_noise": "0.001:0.01:9000", "engine": "pauli"}, "9000 points would take about"),
+        (
+            {"protocol": "qr:37", "gate_noise": "0.001:0.01:9000", "engine": "contraction"},
+            "9000 points would take about",
+        ),
         ({"eps": None, "eps_each": [0.1] * 4}, "has 4 values, and there are 5 inputs"),
         ({"eps_each": [0.1] * 5}, "`eps` and `eps_each`"),
     ],

@@ -107,3 +107,15 @@ def test_validate_checks_the_decoder(monkeypatch):
         ExactDecoding, "_outcome", lambda plan, sums, bound: scored(plan, [0.99 * sums[0], sums[1]], bound)
     )
     assert msdsim.validate(**options).checks[-2].status == "failed"
+
+
+@pytest.mark.parametrize(
+    "change, is_refused", [({}, False), ({"gate_noise": 0.02}, True), ({"protocol": "qr:7"}, True)]
+)
+def test_a_dry_run_tries_the_checkpoint_and_leaves_it_alone(tmp_path, change, is_refused):
+    options = {"protocol": "qr:5", "eps": 0.1, "gate_noise": 0.01, "engine": "contraction", "checkpoint": tmp_path}
+    msdsim.simulate(**options)
+    saved = sorted(tmp_path.rglob("*"))
+    costs = msdsim.simulate(**options | change, dry_run=True)
+    assert (f"{tmp_path} is the checkpoint of another job" in str(costs)) == is_refused
+    assert sorted(tmp_path.rglob("*")) == saved
