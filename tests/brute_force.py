@@ -18,7 +18,7 @@ from msdsim.circuits.channels import (
     Depolarizing,
     ErrorChain,
     KrausChannel,
-    Misreading,
+    MeasurementError,
     PauliChannel,
 )
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Reset, Rotation
@@ -98,7 +98,7 @@ def random_task(seed, d, width, length, *, clifford=False, noisy=True, most_reco
             operations.append(measurement())
             if noisy and random.random() < 0.5:
                 rate_of_one = chance() if d == 2 and not clifford and random.random() < 0.3 else None
-                operations.append(Misreading(records, chance(), rate_of_one))
+                operations.append(MeasurementError(records, chance(), rate_of_one))
             records += 1
         elif kind == "reset":
             operations.append(Reset("reset", some(1), symbols([0])[0] if d == 2 else 1))
@@ -178,7 +178,7 @@ def brute_force(task, eps=0.0, scale=1.0):
                     (*history, (value + step.inverted) % d),
                     sandwiched(state, [projector(step.symbols, value)], step.qudits),
                 )
-        elif isinstance(step, Misreading):
+        elif isinstance(step, MeasurementError):
             rate = scale * float(step.rate_of_one if history[-1] and step.rate_of_one is not None else step.rate)
             for value in range(d):
                 yield (*history[:-1], value), state * (1 - rate if value == history[-1] else rate / (d - 1))

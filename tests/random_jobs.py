@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 import msdsim
-from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, Misreading
+from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, MeasurementError
 from msdsim.circuits.circuit import Circuit, Gate, Measure, Reset, Rotation
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Observable, Task
@@ -169,7 +169,7 @@ def _with_noise(job):
             elif name == "M":
                 record = next(records)
                 operations.append(Measure("measure", qubits, record))
-                operations += [Misreading(record, p) for p in (uniform, rate["measure"])]
+                operations += [MeasurementError(record, p) for p in (uniform, rate["measure"])]
                 depolarize(qubits, 0)
             elif name == "MY":  # The readout of a magic state, which the oracle takes as the output.
                 return operations

@@ -26,7 +26,7 @@ from msdsim.circuits.writers import FORMATS
 from msdsim.circuits.writers.tsim_text import write_circuit
 from msdsim.codes.triorthogonal import is_triorthogonal
 from msdsim.compute.runner import Resources
-from msdsim.experiments.export import Device, write_gates, write_whole
+from msdsim.experiments.export import Hardware, write_gates, write_whole
 from msdsim.results.result import Block, Result
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def _compiled(protocol: CodeSource, format: str, options: Options) -> str:
         refuse(options, ["basis", "coupling", "decode"], "for a compact or an encoded circuit in OpenQASM")
     if job.experiment.task.joint is not None or "encode" in options:
         refuse(options, ["measure_output"], "for outputs that are entangled or encoded")
-    device = Device(**hardware) if (hardware := picked(options, "hardware")) else None
+    device = Hardware(**hardware) if (hardware := picked(options, "hardware")) else None
     return write_gates(job.experiment, format, "bare" in options, "measure_output" in options, device)
 
 

@@ -236,7 +236,7 @@ class KrausChannel(Channel):
 
 
 @dataclass(frozen=True, eq=False)
-class Misreading:
+class MeasurementError:
     """A record, just made, is wrong with probability `rate`. For a qubit, a true 1 may have a rate of its own."""
 
     record: int
@@ -253,7 +253,7 @@ class Misreading:
 
     @property
     def signature(self) -> tuple[object, ...]:
-        return Misreading, self.rate, self.rate_of_one, self.flag
+        return MeasurementError, self.rate, self.rate_of_one, self.flag
 
     def reports(self, dimension: int) -> list[list[Fraction]]:
         """Entry [was][says] is the probability of that report."""
@@ -272,17 +272,17 @@ class Misreading:
         ]
         return KrausChannel((qudit,), np.array(operators))
 
-    def with_rates(self, values: FlagValues) -> Misreading:
+    def with_rates(self, values: FlagValues) -> MeasurementError:
         rate = _swept_rate(self, values)
         return self if rate is None else replace(self, rate=rate)
 
-    def scaled(self, factor: Fraction) -> Misreading:
+    def scaled(self, factor: Fraction) -> MeasurementError:
         _require_probability(max(self.rate, self.rate_of_one or 0) * factor, factor, self)
         rate_of_one = None if self.rate_of_one is None else self.rate_of_one * factor
         return replace(self, rate=self.rate * factor, rate_of_one=rate_of_one)
 
 
-Fault = Channel | Misreading
+Fault = Channel | MeasurementError
 Location = Cause | Fault
 
 
@@ -295,7 +295,7 @@ def total_rate(faults: Iterable[Fault]) -> Fraction:
     """Return an upper bound on the mean number of faults in a run. Kraus operators have no rate."""
     total = Fraction(0)
     for fault in faults:
-        if isinstance(fault, Misreading):
+        if isinstance(fault, MeasurementError):
             total += max(fault.rate, fault.rate_of_one or 0)
         elif isinstance(fault, RateChannel):
             total += fault.repeats * fault.rate

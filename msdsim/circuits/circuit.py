@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
-from msdsim.circuits.channels import Channel, Fault, Misreading
+from msdsim.circuits.channels import Channel, Fault, MeasurementError
 from msdsim.circuits.conditions import ALWAYS, Condition, Parity, sums_in
 from msdsim.protocol.noise import Noise
 
@@ -136,7 +136,7 @@ BARRIER = "barrier"
 PART = "(part)"  # The label of a piece of an instruction that Aer runs whole. No noise model names it.
 
 
-Operation = Unitary | Conditional | Measure | Reset | Channel | Misreading | Pause
+Operation = Unitary | Conditional | Measure | Reset | Channel | MeasurementError | Pause
 _NOT_RUN = Fault | Pause  # Made once, since every operation is tested against it.
 
 
@@ -174,7 +174,7 @@ class Circuit:
 
     A detector or an observable is a sum of records. Its `value` means nothing until a `Task` sets it.
 
-    `flags` are spare qubits on which a reader keeps noise's own bits, such as whether an erasure has happened.
+    `noise_ancillas` are spare qubits on which a reader keeps noise's own bits, such as whether an erasure has happened.
     Whatever acts on one is part of that noise: it has no noise of its own, and takes no time.
 
     The operations in `ideal` end the circuit, and decode its output only to judge it. They have no noise either.
@@ -191,7 +191,7 @@ class Circuit:
     detectors: tuple[Parity, ...] = ()
     observables: Mapping[int, Parity] = field(default_factory=dict)
     names: Mapping[int, str] = field(default_factory=dict)
-    flags: frozenset[int] = frozenset()
+    noise_ancillas: frozenset[int] = frozenset()
     ideal: frozenset[Operation] = frozenset()
     heralds: Mapping[int, int] = field(default_factory=dict)
     header: Header | None = None
@@ -224,7 +224,7 @@ class Circuit:
         """Whether a device would run it, so that it takes time and can have noise."""
         return (
             not isinstance(operation, _NOT_RUN)
-            and self.flags.isdisjoint(operation.qudits)
+            and self.noise_ancillas.isdisjoint(operation.qudits)
             and operation not in self.ideal
         )
 

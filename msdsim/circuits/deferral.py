@@ -14,7 +14,7 @@ from fractions import Fraction
 
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import X_SYMBOL
-from msdsim.circuits.channels import BitFlip, Channel, ErrorChain, Misreading, PauliChannel
+from msdsim.circuits.channels import BitFlip, Channel, ErrorChain, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity, Records, cases_of, coefficients, sums_in
 from msdsim.circuits.gates import (
@@ -153,7 +153,7 @@ class _Deferral:
                 self._add_measurement(operation)
             case Reset():
                 self._add_reset(operation)
-            case Misreading():
+            case MeasurementError():
                 readout = self._readouts[operation.record]
                 readout.steps.insert(-1, operation.as_channel(readout.wire))  # Just before the measurement.
             case Channel():

@@ -61,7 +61,7 @@ def insert(host: Circuit, layer: int | None, other: Circuit | str) -> Circuit:
             detectors=(*host.detectors, *added),
             observables=dict(sorted(observables.items())),
             names={**other.names, **host.names},
-            flags=host.flags | other.flags,
+            noise_ancillas=host.noise_ancillas | other.noise_ancillas,
             heralds={**host.heralds, **other.heralds},
             header=header,
             notes=tuple(dict.fromkeys(host.notes + other.notes)),
@@ -98,7 +98,7 @@ def _list_records(operations: tuple[Operation, ...]) -> list[int]:
 
 def _list_own_qudits(circuit: Circuit) -> set[int]:
     observed = (one.product for one in circuit.operations if isinstance(one, PauliTargets))
-    return list_qudits(circuit).union(*observed) - circuit.flags
+    return list_qudits(circuit).union(*observed) - circuit.noise_ancillas
 
 
 def _require_compatible(host: Circuit, other: Circuit) -> None:
@@ -117,7 +117,7 @@ def _find_last_line(circuit: Circuit) -> int:
 
 
 def _renumber(circuit: Circuit, records: Numbers, first_ancilla: int, lines: int) -> Circuit:
-    ancillas = {old: new for new, old in enumerate(sorted(circuit.flags), first_ancilla)}
+    ancillas = {old: new for new, old in enumerate(sorted(circuit.noise_ancillas), first_ancilla)}
     records = {old: new for old, new in records.items() if old != new}
 
     def move(parity: Parity) -> Parity:
@@ -129,6 +129,6 @@ def _renumber(circuit: Circuit, records: Numbers, first_ancilla: int, lines: int
         operations=tuple(renumber_operation(one, ancillas, records, lines) for one in circuit.operations),
         detectors=tuple(map(move, circuit.detectors)),
         observables={index: move(one) for index, one in circuit.observables.items()},
-        flags=frozenset(ancillas.values()),
+        noise_ancillas=frozenset(ancillas.values()),
         heralds={records.get(record, record): line + lines for record, line in circuit.heralds.items()},
     )

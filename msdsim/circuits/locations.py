@@ -10,7 +10,7 @@ from msdsim.circuits.channels import (
     Fault,
     KrausChannel,
     Location,
-    Misreading,
+    MeasurementError,
     PauliChannel,
     location_of,
 )
@@ -54,9 +54,9 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
                 layer=layer,
             )
         elif isinstance(operation, Fault):
-            touched = measured[operation.record] if isinstance(operation, Misreading) else operation.qudits
+            touched = measured[operation.record] if isinstance(operation, MeasurementError) else operation.qudits
             kind = _kind_of(operation, circuit)
-            qudits = tuple(q for q in touched if q not in circuit.flags)
+            qudits = tuple(q for q in touched if q not in circuit.noise_ancillas)
             name = f"{kind}:{','.join(map(str, qudits))}"
             places[location_of(operation)] = Place(
                 index=None, operation=name, kind=kind, line=operation.line, qudits=qudits, layer=layer
@@ -67,7 +67,7 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
 def _kind_of(fault: Fault, circuit: Circuit) -> str:
     """Name a file's own channel, nearly as Stim does."""
     match fault:
-        case Misreading():
+        case MeasurementError():
             return "misreading"
         case BitFlip():
             return "x_error"
@@ -75,7 +75,7 @@ def _kind_of(fault: Fault, circuit: Circuit) -> str:
             return "kraus"
         case ErrorChain():
             return "correlated_error"
-        case PauliChannel() if not circuit.flags.isdisjoint(fault.qudits):
+        case PauliChannel() if not circuit.noise_ancillas.isdisjoint(fault.qudits):
             return "heralded_error"
         case PauliChannel(errors=[(_, symbols)]) if circuit.dimension == 2:
             return _ONE_PAULI.get(symbols, "pauli_channel")

@@ -10,7 +10,7 @@ from fractions import Fraction
 from msdsim.base import limits
 from msdsim.base.errors import LimitError, option
 from msdsim.base.paulis import Z_SYMBOL
-from msdsim.circuits.channels import Misreading
+from msdsim.circuits.channels import MeasurementError
 from msdsim.circuits.circuit import (
     Block,
     Conditional,
@@ -75,7 +75,7 @@ def without_unseen(task: Task) -> Task:
     needed = set(task.outputs)
     kept = []
     for operation in reversed(task.circuit.operations):
-        if isinstance(operation, Measure | Misreading) or not needed.isdisjoint(operation.qudits):
+        if isinstance(operation, Measure | MeasurementError) or not needed.isdisjoint(operation.qudits):
             kept.append(operation)
             if isinstance(operation, Reset):
                 needed.difference_update(operation.qudits)

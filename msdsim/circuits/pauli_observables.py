@@ -82,7 +82,9 @@ def _add_hadamard_tests(circuit: Circuit, records: dict[int, int]) -> Circuit:
                     Gate("s", (one,), label=_ADDED) if one == other else Gate("cz", (one, other), label=_ADDED)
                 )
     width = circuit.width + len(ancillas)
-    return replace(circuit, width=width, operations=(*start, *body), flags=circuit.flags.union(ancillas))
+    return replace(
+        circuit, width=width, operations=(*start, *body), noise_ancillas=circuit.noise_ancillas.union(ancillas)
+    )
 
 
 def remove_pauli_readouts(circuit: Circuit) -> Circuit:
@@ -99,5 +101,5 @@ def remove_pauli_readouts(circuit: Circuit) -> Circuit:
         circuit,
         operations=tuple(one for one in circuit.operations if one not in added),
         observables=observables,
-        flags=circuit.flags.difference(*(one.qudits for one in added)),
+        noise_ancillas=circuit.noise_ancillas.difference(*(one.qudits for one in added)),
     )

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from msdsim.circuits.channels import Misreading
+from msdsim.circuits.channels import MeasurementError
 from msdsim.circuits.circuit import Block, Circuit, Conditional, Measure, Operation
 from msdsim.circuits.conditions import AllOf, Condition, LookUp, Parity, Records
 from msdsim.circuits.task import Task
@@ -47,7 +47,7 @@ def renumber_operation(operation: Any, qudits: Numbers, records: Numbers, lines:
         changes["body"] = tuple(renumber_operation(part, qudits, records, lines) for part in operation.body)
     if not isinstance(operation, Conditional) and not qudits.keys().isdisjoint(operation.qudits):
         changes["qudits"] = _map(operation.qudits, qudits)
-    if isinstance(operation, Measure | Misreading) and operation.record in records:
+    if isinstance(operation, Measure | MeasurementError) and operation.record in records:
         changes["record"] = records[operation.record]
     if records and (condition := getattr(operation, "condition", None)):
         changes["condition"] = _renumber_condition(condition, records)
@@ -79,7 +79,7 @@ def renumber_qudits(task: Task, new: Numbers) -> Task:
         circuit,
         width=1 + max(new.values(), default=-1),
         operations=tuple(moved[operation] for operation in circuit.operations),
-        flags=frozenset(new[qudit] for qudit in circuit.flags if qudit in new),
+        noise_ancillas=frozenset(new[qudit] for qudit in circuit.noise_ancillas if qudit in new),
         ideal=frozenset(moved.get(operation, operation) for operation in circuit.ideal),
     )
     inputs = {new[qudit]: state for qudit, state in task.inputs.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, log, option
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import Channel, MeasurementError
 from msdsim.circuits.circuit import (
     BARRIER,
     Circuit,
@@ -27,7 +27,7 @@ QubitList = str | int | Sequence[int | str]
 
 
 @dataclass(frozen=True)
-class Told:
+class RoleOverrides:
     """What the user has said, and the (n, k) of the protocol that the circuit should run, if any.
 
     A circuit that runs `as_written` starts from |0…0⟩, and has no inputs. `output_count` is how many
@@ -41,7 +41,7 @@ class Told:
     output_count: int | None = None
 
 
-def assign_roles(circuit: Circuit, roles: Told, target: State) -> Task:
+def assign_roles(circuit: Circuit, roles: RoleOverrides, target: State) -> Task:
     """Return a task with the target on each input. It accepts every run: see `acceptance.py`.
 
     Noise from `add_noise` is placed again, since inputs and outputs wait longer, and an output's readout is left out.
@@ -79,8 +79,8 @@ class _Usage:
             if isinstance(operation, Pause):
                 continue
             if isinstance(operation, Reset):
-                self.reset_first.update(set(operation.qudits) - self.used - circuit.flags)
-            self.used.update(set(operation.qudits) - circuit.flags)
+                self.reset_first.update(set(operation.qudits) - self.used - circuit.noise_ancillas)
+            self.used.update(set(operation.qudits) - circuit.noise_ancillas)
             if isinstance(operation, Reset) or (isinstance(operation, Measure) and operation.is_readout):
                 self.spent.update(operation.qudits)
             elif isinstance(operation, Unitary | Conditional) and circuit.is_physical(operation):
@@ -95,7 +95,7 @@ class _Usage:
         return inputs
 
 
-def _inputs(circuit: Circuit, usage: _Usage, roles: Told) -> list[int]:
+def _inputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides) -> list[int]:
     """Those that the user names, or else the qudits that are used with no reset first."""
     if roles.inputs is not None:
         inputs = _named_qudits(circuit, roles.inputs, option("inputs"))
@@ -118,7 +118,7 @@ def _inputs(circuit: Circuit, usage: _Usage, roles: Told) -> list[int]:
     return inputs
 
 
-def _outputs(circuit: Circuit, usage: _Usage, roles: Told, inputs: list[int]) -> list[int]:
+def _outputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides, inputs: list[int]) -> list[int]:
     """Those that the user names, or else the qudits that end unmeasured, if there are just as many as are wanted."""
     wanted = roles.output_count or 1
     if roles.outputs is not None:
@@ -155,7 +155,7 @@ def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
     if isinstance(given, str):
         given = given.split(",")
     items = given if isinstance(given, Iterable) else [given]
-    known = circuit.names.keys() or range(min(circuit.flags, default=circuit.width))
+    known = circuit.names.keys() or range(min(circuit.noise_ancillas, default=circuit.width))
     qubits: list[int] = []
     for item in (str(item).strip() for item in items):
         if span := re.fullmatch(r"([0-9]{1,8})(?:-([0-9]{1,8}))?", item):
@@ -202,7 +202,7 @@ def _without_readouts(circuit: Circuit, outputs: tuple[int, ...]) -> Circuit:
             left_out.add(operation.record)
         elif isinstance(operation, Channel) and gone and len(gone) < len(operation.qudits):
             kept.append(replace(operation, qudits=tuple(spares[q] if q in gone else q for q in operation.qudits)))
-        elif not gone and not (isinstance(operation, Misreading) and operation.record in left_out):
+        elif not gone and not (isinstance(operation, MeasurementError) and operation.record in left_out):
             kept.append(operation)
     return replace(circuit, width=circuit.width + len(spares), operations=tuple(kept))
 

@@ -11,7 +11,7 @@ from msdsim.base import limits
 from msdsim.base.balls import Ball, as_typed
 from msdsim.base.digest import digest
 from msdsim.base.errors import LimitError
-from msdsim.circuits.channels import Fault, FlagValues, KrausChannel, Misreading
+from msdsim.circuits.channels import Fault, FlagValues, KrausChannel, MeasurementError
 from msdsim.circuits.circuit import Circuit, Operation, Reset
 from msdsim.circuits.conditions import Parity, Records
 from msdsim.circuits.gates import is_clifford
@@ -120,7 +120,9 @@ class Task:
         operations = self.circuit.operations
         if len(self.accept) * len(operations) > limits.CHECKS_TIMES_OPERATIONS:
             # Operations are counted as a file spells them out, without the noise that rules add.
-            count = sum(not (isinstance(one, Reset | Misreading) or getattr(one, "cause", None)) for one in operations)
+            count = sum(
+                not (isinstance(one, Reset | MeasurementError) or getattr(one, "cause", None)) for one in operations
+            )
             if len(self.accept) * count > limits.CHECKS_TIMES_OPERATIONS:
                 raise LimitError(
                     f"The circuit is too large for {method}: its {len(self.accept):,} checks times its {count:,} "

@@ -97,7 +97,7 @@ class AerPlan:
             return None
         simulator = _simulator(self.resources)
         started = time.perf_counter()
-        whole = _Program(wired(self.task), self.task.dimension, points[0].eps, self.task.joint).qiskit
+        whole = _AerProgram(wired(self.task), self.task.dimension, points[0].eps, self.task.joint).qiskit
         part = whole.copy_empty_like()
         for instruction in whole.data[:: math.ceil(len(whole) * 4**whole.num_qubits / _ENTRIES_PER_TRIAL)]:
             part.append(instruction)
@@ -115,7 +115,7 @@ class AerPlan:
             progress.update(0)
             for number, point in enumerate(points):
                 circuit = wired(self.task.scaled(point.noise_scale, point.rates))
-                program = _Program(circuit, self.task.dimension, point.eps, self.task.joint)
+                program = _AerProgram(circuit, self.task.dimension, point.eps, self.task.joint)
                 saved: dict[str, Any] = {}
                 for part, fraction in program.parts(saved):
                     with holding_the_gil():
@@ -156,7 +156,7 @@ def _unbiased_bases(d: int) -> list[Array]:
     return [np.linalg.eigh(operator + operator.conj().T)[1] for operator in operators]
 
 
-class _Program:
+class _AerProgram:
     """The circuit for Aer. It ends by saving all outcome probabilities, in each basis of the outputs."""
 
     def __init__(self, circuit: Wired, dimension: int, eps: float, joint: Joint | None = None) -> None:

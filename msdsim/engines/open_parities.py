@@ -16,7 +16,7 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
-from msdsim.circuits.channels import Channel, KrausChannel, Misreading, PauliChannel
+from msdsim.circuits.channels import Channel, KrausChannel, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, reduced, sums_in
 from msdsim.circuits.gates import Controlled, controlled_gates, gates_on, inverse_turns, turns_to_z
@@ -56,14 +56,14 @@ class _Wiring:
         self._width = task.circuit.width
         self._sum_wires: dict[Records, int] = {}
         self._demands: dict[Records, set[int]] = defaultdict(set)
-        self._misreadings: dict[int, list[Misreading]] = defaultdict(list)
+        self._misreadings: dict[int, list[MeasurementError]] = defaultdict(list)
         for parity in task.accept:
             self._demands[reduced(parity.records, self._d)].add(parity.value)
         self._read = {reduced(observable.records, self._d) for observable in task.observables}
         for operation in task.circuit.operations:
             if isinstance(operation, Conditional):
                 self._read.update(reduced(records, self._d) for records in sums_in(operation.condition))
-            elif isinstance(operation, Misreading):
+            elif isinstance(operation, MeasurementError):
                 self._misreadings[operation.record].append(operation)
         self._sums_with: dict[int, list[Records]] = defaultdict(list)
         for records in sorted({*self._read, *self._demands}, key=lambda records: records[::-1]):

@@ -35,7 +35,7 @@ def estimate_costs(job: Job, survival: bool | None = None) -> Costs:
 
 
 def _stale_checkpoint(task: Task, job: Job) -> str | None:
-    """Return why the job's checkpoint would be refused, if it would. The job starts on a copy, so nothing is changed."""
+    """Return why the job's checkpoint would be refused, if it would. The job starts on a copy of it."""
     folder = job.resources.checkpoint
     if folder is None or stored_description(folder) is None:
         return None

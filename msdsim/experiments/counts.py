@@ -36,7 +36,7 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         raise InputError(f"Counts are of outputs that are each measured alone, and {task.joint.name} is entangled.")
     span = d - 1  # Bits to a qudit. The outputs' bits come first, and then those of the syndrome.
     outputs = len(task.outputs)
-    by_bits = parse_counts(counts, span * (task.circuit.width - len(task.circuit.flags)), last_bit_first)
+    by_bits = parse_counts(counts, span * (task.circuit.width - len(task.circuit.noise_ancillas)), last_bit_first)
 
     syndrome = slice(span * outputs, span * (outputs + len(task.accept)))
     accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}
@@ -95,7 +95,7 @@ def _exported_task(circuit: Circuit, compiled: Task, has_inputs: bool) -> Task:
             "outputs. Give that file, with its opening comments."
         )
     measures = list(circuit.measurements())
-    if len(measures) != compiled.circuit.width - len(compiled.circuit.flags):
+    if len(measures) != compiled.circuit.width - len(compiled.circuit.noise_ancillas):
         raise InputError(
             f"The circuit has {len(measures)} measurements, and is no export of this protocol. "
             "Give the protocol and the options of the export."

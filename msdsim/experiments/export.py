@@ -25,7 +25,7 @@ from msdsim.synthesis.compact import compact_task
 
 
 @dataclass(frozen=True)
-class Device:
+class Hardware:
     """The gates and the couplings that an export must keep to. None leaves either as it is."""
 
     basis: str | list[str] | None = None
@@ -44,7 +44,7 @@ def write_gates(
     format: str,
     bare: bool = False,
     measure_output: bool = False,
-    device: Device | None = None,
+    device: Hardware | None = None,
 ) -> str:
     """Write the gates and measurements alone, with perfect inputs, for a device or for another compiler."""
     task = with_noise(task_to_export(experiment), experiment.noise)
@@ -70,7 +70,7 @@ def write_whole(job: Job) -> str:
     return "".join(f"# {line}\n" for line in header) + write_task(with_noise(task, experiment.noise), eps)
 
 
-def _routed(protocol: Protocol, program: Program, format: str, device: Device) -> str:
+def _routed(protocol: Protocol, program: Program, format: str, device: Hardware) -> str:
     """The text is read back, and must still measure the code and output its logical operators."""
     from msdsim.circuits.writers.routing import route
 

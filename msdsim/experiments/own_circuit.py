@@ -16,7 +16,7 @@ from msdsim.circuits.measured_outputs import with_basis_restored
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.postselection import chosen_values
 from msdsim.circuits.readers.own_header import without_preparation
-from msdsim.circuits.roles import Told, assign_roles
+from msdsim.circuits.roles import RoleOverrides, assign_roles
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
@@ -131,7 +131,7 @@ def _with_headers_target(recipe: Recipe, circuit: Circuit, needs_name: bool) -> 
 
 def _expected_roles(
     circuit: Circuit, code: StabilizerCode | None, recipe: Recipe, overrides: Overrides, has_inputs: bool
-) -> Told:
+) -> RoleOverrides:
     """Combine the qudits that the user names with those of an export's header, and with the protocol's shape."""
     inputs, outputs = None if overrides.inputs is True else overrides.inputs, overrides.output
     if header := circuit.header:
@@ -140,7 +140,7 @@ def _expected_roles(
     count = code.k if code else recipe.joint and recipe.joint.qudits
     if block := recipe.output_code:
         count = block.n * math.ceil((count or 1) / block.k)
-    return Told(inputs, outputs, (code.n, count or 1) if code else None, not has_inputs, count or None)
+    return RoleOverrides(inputs, outputs, (code.n, count or 1) if code else None, not has_inputs, count or None)
 
 
 def _in_the_targets_basis(task: Task, given: State | None) -> Task:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from msdsim.base.balls import to_float
 from msdsim.base.errors import LimitError, log, silenced
-from msdsim.circuits.channels import LAST_WAIT, WAIT, ErrorChain, Misreading, location_of
+from msdsim.circuits.channels import LAST_WAIT, WAIT, ErrorChain, MeasurementError, location_of
 from msdsim.circuits.locations import places_of
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
@@ -90,7 +90,7 @@ def _describe_faults(task: Task, struck: Iterable[FaultEvent]) -> dict[FaultEven
     for one in sorted(struck, key=lambda one: times[one.fault]):
         place = places[location_of(one.fault)]
         line = place.line
-        if isinstance(one.fault, Misreading):
+        if isinstance(one.fault, MeasurementError):
             name = place.operation
             qudits = place.qudits
             pauli = "flip" if d == 2 else f"flip+{one.error[0]}"
@@ -102,7 +102,7 @@ def _describe_faults(task: Task, struck: Iterable[FaultEvent]) -> dict[FaultEven
                 case = next(at for at, (chance, own) in enumerate(one.fault.errors) if chance and own == error)
                 line, qudits, error = one.fault.origins[case]
                 name = f"{place.kind}:{','.join(map(str, qudits))}"
-            symbols = {q: symbol for q, symbol in zip(qudits, error, strict=True) if q not in circuit.flags}
+            symbols = {q: symbol for q, symbol in zip(qudits, error, strict=True) if q not in circuit.noise_ancillas}
             words = ("IZXY"[symbol] if d == 2 else f"X{symbol // d}Z{symbol % d}" for symbol in symbols.values())
             qudits = tuple(symbols)
             pauli = ("" if d == 2 else " ").join(words)

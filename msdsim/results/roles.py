@@ -69,7 +69,7 @@ class Roles:
 
 def roles_of(task: Task, metric: str | None, scoring: Scoring | None, reasons: list[str]) -> Roles:
     accept = [AcceptedParity(p.name or f"M{p.records[0]}", list(p.records), p.value) for p in task.accept]
-    inputs = [q for q in task.inputs if q not in task.circuit.flags]
+    inputs = [q for q in task.inputs if q not in task.circuit.noise_ancillas]
     outputs = task.circuit.judged_qudits(task.outputs)
     return Roles(
         inputs=inputs,

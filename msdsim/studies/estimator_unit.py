@@ -57,7 +57,7 @@ def distillation_unit(protocol: Protocol, task: Task, resources: Resources) -> d
         raise LimitError(f"The formulas of {protocol.code.name} are too long for the estimator. Use a shorter code.")
     circuit = task.circuit
     # A compact circuit holds one magic state at a time beside its rows.
-    qubits = circuit.width - len(circuit.flags) + 1 if circuit.flags else circuit.width
+    qubits = circuit.width - len(circuit.noise_ancillas) + 1 if circuit.noise_ancillas else circuit.width
     size = {"numUnitQubits": qubits, "durationInQubitCycleTime": 1 + max(layer for layer, _ in in_layers(circuit))}
     return {
         "displayName": protocol.code.name,

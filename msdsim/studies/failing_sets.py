@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import set_bits
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import Fault, Misreading
+from msdsim.circuits.channels import Fault, MeasurementError
 from msdsim.circuits.circuit import Circuit, Measure, Operation, Rotation
 from msdsim.circuits.frames import Frames, is_turn
 from msdsim.circuits.lowering import lowered
@@ -28,14 +28,14 @@ from msdsim.engines.answers import FaultEvent, HarmfulSets
 
 
 @dataclass(frozen=True)
-class Effect:
+class FaultEffect:
     """What a set of faults does: the rotations that it reverses, and its Pauli's symbol on each data qubit it hits."""
 
     reversed_rotations: list[Rotation]
     data_error: dict[int, int]
 
 
-def find_failing_sets(task: Task, distance: int, resources: Resources) -> tuple[HarmfulSets, list[Effect]]:
+def find_failing_sets(task: Task, distance: int, resources: Resources) -> tuple[HarmfulSets, list[FaultEffect]]:
     """Return the likeliest harmful sets with ideal inputs, and the effect of each one's representative errors.
 
     Raises:
@@ -67,7 +67,7 @@ def _as_written(task: Task) -> Task:
     return task.with_operations(exact(one) if isinstance(one, Rotation) else one for one in task.circuit.operations)
 
 
-def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[Effect]:
+def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[FaultEffect]:
     """Bit i of a signature reverses rotation i. The higher bits hold a Pauli's symbol on each data qubit."""
     circuit = task.circuit
     operations = circuit.operations
@@ -87,7 +87,7 @@ def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[Effect]:
         for number in read_at.get(position + 1, ()):
             frames.x[data[number]] ^= X_SYMBOL << len(rotations) + 2 * number
             frames.z[data[number]] ^= Z_SYMBOL << len(rotations) + 2 * number
-        if isinstance(operation, Misreading):
+        if isinstance(operation, MeasurementError):
             signatures |= dict.fromkeys(by_fault.get(operation, ()), frames.records[operation.record])
         elif isinstance(operation, Fault):
             signatures |= {one: frames.signature(operation.qudits, one.error) for one in by_fault.get(operation, ())}
@@ -102,7 +102,7 @@ def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[Effect]:
             signature ^= signatures[error]
         on_data, reversals = divmod(signature, 1 << len(rotations))
         symbols = {qubit: symbol for number, qubit in enumerate(data) if (symbol := on_data >> 2 * number & 3)}
-        effects.append(Effect([rotations[bit] for bit in set_bits(reversals)], symbols))
+        effects.append(FaultEffect([rotations[bit] for bit in set_bits(reversals)], symbols))
     return effects
 
 
@@ -129,4 +129,4 @@ def _list_measured_qubits(circuit: Circuit, operations: Iterable[Operation], is_
             qubits.update(operation.qudits)
         elif circuit.is_physical(operation):
             break
-    return qubits - circuit.flags
+    return qubits - circuit.noise_ancillas

@@ -63,7 +63,7 @@ def survival_of(
                 raise
             return None
         chances[last:] = [one.success if isinstance(one, ExactOutcome) else one.acceptance.ball for one in outcomes]
-    first_use = dict.fromkeys(task.inputs.keys() - circuit.flags, 0)
+    first_use = dict.fromkeys(task.inputs.keys() - circuit.noise_ancillas, 0)
     last_use = dict(first_use)
     for layer, operation in timeline:
         if circuit.is_physical(operation):

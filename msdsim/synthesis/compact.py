@@ -48,7 +48,7 @@ def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | No
     closing, checks = closing_operations(matrix, first_record=0)
     flags = range(width, width + inputs if eps is None else width)
     return Task(
-        circuit=Circuit(2, flags.stop, (*operations, *closing), flags=frozenset(flags)),
+        circuit=Circuit(2, flags.stop, (*operations, *closing), noise_ancillas=frozenset(flags)),
         inputs=dict.fromkeys(flags, protocol.target),
         accept=tuple(Parity((check.record,), 0) for check in checks),
         outputs=tuple(range(len(matrix.outputs))),

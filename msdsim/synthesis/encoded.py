@@ -76,7 +76,7 @@ class _Encoder:
         flags = frozenset([self._flag] if any(op.qudits == (self._flag,) for op in self._operations) else [])
         return replace(
             task,
-            circuit=Circuit(2, self._flag + len(flags), tuple(self._operations), flags=flags),
+            circuit=Circuit(2, self._flag + len(flags), tuple(self._operations), noise_ancillas=flags),
             inputs={qubit * self._code.n: state for qubit, state in task.inputs.items()},
             accept=(*self._detectors, *(self._logical(parity, number) for number, parity in enumerate(task.accept))),
             outputs=tuple(outputs),

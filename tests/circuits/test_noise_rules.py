@@ -14,7 +14,7 @@ from msdsim.circuits.circuit import Gate
 from msdsim.circuits.locations import in_layers
 from msdsim.circuits.noise.placement import add_noise
 from msdsim.circuits.readers import read_circuit
-from msdsim.circuits.roles import Told, assign_roles
+from msdsim.circuits.roles import RoleOverrides, assign_roles
 from msdsim.protocol.states import named_state
 from tests.oracles import close
 
@@ -231,7 +231,7 @@ def test_an_edit_after_idle_noise_is_warned_of(caplog):
     counts = []
     for circuit in noisy, replace(noisy, operations=(*noisy.operations, Gate("x", (0,)))):
         assert "add the noise last" not in caplog.text
-        counts.append(len(list(assign_roles(circuit, Told(outputs=0), named_state("T")).circuit.faults())))
+        counts.append(len(list(assign_roles(circuit, RoleOverrides(outputs=0), named_state("T")).circuit.faults())))
     assert counts == [1, 0] and "add the noise last" in caplog.text
 
 

@@ -77,7 +77,7 @@ def test_rounded_sums_resume_and_know_their_noise(eager, tmp_path):
 
 def test_another_jobs_checkpoint_is_refused(tmp_path):
     msdsim.weights("qr:13", method="census", checkpoint=tmp_path)
-    with pytest.raises(msdsim.InputError, match=r"another job \(Census of qr:13\)"):
+    with pytest.raises(msdsim.InputError, match=r"another job \(Census of qr:13, "):
         msdsim.weights("qr:23", method="census", checkpoint=tmp_path)
     (tmp_path / "job.json").write_text('{"version": 1, "jo')
     with pytest.raises(msdsim.InputError, match="damaged"):

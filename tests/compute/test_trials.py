@@ -13,7 +13,7 @@ from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.compute.tiling import Tiling
 from msdsim.engines import engines_named
-from msdsim.engines.contraction.evaluation.program import Program
+from msdsim.engines.contraction.evaluation.program import MergeSchedule
 from msdsim.engines.contraction.evaluation.residues import ResidueRun
 from msdsim.engines.faults.passes import Pass
 from msdsim.engines.statevector import StatevectorPlan
@@ -100,7 +100,7 @@ def test_a_dry_run_times_the_pauli_sum_and_runs_little_of_it(clock):
 
 
 def test_a_dry_run_times_a_contraction(clock):
-    clock.charge(Program, "slice_sum", 2)
+    clock.charge(MergeSchedule, "slice_sum", 2)
     options = {"eps": [0.01 * step for step in range(1, 9)], "gate_noise": 0.001}
     cost = cost_of("contraction", "qr:31", **options)
     tried, clock.now = clock.now, 0

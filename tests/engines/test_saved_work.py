@@ -201,3 +201,12 @@ def test_a_longer_sweep_resumes_the_points_of_a_shorter_one(tmp_path):
     options = {"engine": "contraction", "eps": 0.1, "checkpoint": tmp_path}
     first = msdsim.simulate("five", gate_noise=[0.01, 0.02], **options).points
     assert msdsim.simulate("five", gate_noise=[0.01, 0.02, 0.03], **options).points[1].eps_out == first[1].eps_out
+
+
+def test_the_digest_of_a_task_is_part_of_the_stored_formats():
+    """If this fails, saved work would no longer resume. Keep the old names in the digest, or migrate."""
+    text = "RX 0\nT 0\nE(0.01) X0\nELSE_CORRELATED_ERROR(0.02) Z1\nHERALDED_ERASE(0.01) 1\nDETECTOR rec[-1]\nTICK\n"
+    text += "CX 0 1\nX_ERROR(0.1) 0\nM(0.01) 1\nCX rec[-1] 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    own = msdsim.Experiment(text, noise=msdsim.Noise(gate=0.01, bias=2))
+    compiled = msdsim.Experiment.from_protocol("qr:5", msdsim.Noise(idle=0.01, measure=0.01))
+    assert [one._definition.noisy.digest()[:16] for one in (own, compiled)] == ["dca24e9a4efc2a27", "56d0698f7dfe6b77"]

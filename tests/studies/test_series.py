@@ -19,7 +19,7 @@ from msdsim.circuits.channels import (
     ErrorChain,
     Fault,
     KrausChannel,
-    Misreading,
+    MeasurementError,
     PauliChannel,
 )
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Reset, Rotation
@@ -68,7 +68,9 @@ def checked_task(seed):
     if seed % 5:
         del operations[len(copies) + 1 + width]
     for qubit in range(width):
-        operations += [Measure("measure", (qubit,), qubit), Misreading(qubit, Fraction(1, 50))][: 2 if qubit else 1]
+        operations += [Measure("measure", (qubit,), qubit), MeasurementError(qubit, Fraction(1, 50))][
+            : 2 if qubit else 1
+        ]
     circuit = Circuit(2, width, (Reset("reset", (0,)), *operations))
     accept = tuple(Parity((qubit,)) for qubit in range(1, width))
     return Task(circuit, {}, accept, (), named_state("T"), (Observable(0, (0,), 0),))
@@ -121,7 +123,7 @@ def forced(task, witness):
     for one in witness.faults:
         by_fault.setdefault(one.fault, []).append(
             replace(one.fault, rate=Fraction(1), rate_of_one=None)
-            if isinstance(one.fault, Misreading)
+            if isinstance(one.fault, MeasurementError)
             else PauliChannel(one.fault.qudits, ((1, one.error),))
         )
     operations = task.circuit.operations

@@ -12,7 +12,7 @@ from typing import Any
 
 from msdsim.base.errors import InputError, log, option
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, Misreading, PauliChannel
+from msdsim.circuits.channels import BiasedDepolarizing, BitFlip, Depolarizing, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import (
     ERASURE_TAG,
     PART,
@@ -156,7 +156,7 @@ class _Placement:
             operations=tuple(operations),
             detectors=(*circuit.detectors, *self._heralds),
             width=width,
-            flags=circuit.flags.union(range(circuit.width, width)),
+            noise_ancillas=circuit.noise_ancillas.union(range(circuit.width, width)),
         )
 
     def open_blocks(self, operations: Iterable[Operation]) -> Iterator[Operation]:
@@ -220,7 +220,7 @@ class _Placement:
             common["repeats"], common["is_idle"] = repeats, True
         match rule.error:
             case Effect.FLIP if isinstance(operation, Measure):
-                return [Misreading(operation.record, rate, **common)]
+                return [MeasurementError(operation.record, rate, **common)]
             case _ if not qudits:  # Stim's MPAD is a measurement of no qubit.
                 return ()
             case Effect.DEPOLARIZE | Effect.DEPOLARIZE_EACH:
@@ -260,7 +260,7 @@ class _Placement:
             raise InputError(f"{rule!r} has a qubit's Pauli, and the circuit has qudits. Use the error 'depolarize'.")
         lists = rule.onto.values() if isinstance(rule.onto, Mapping) else [rule.onto or ()]
         for qubit in itertools.chain(*lists):
-            if qubit >= circuit.width or qubit in circuit.flags:
+            if qubit >= circuit.width or qubit in circuit.noise_ancillas:
                 raise InputError(f"{rule!r} puts noise on qubit {qubit}, which the circuit lacks. Correct `onto`.")
 
     def require_gates_found(self) -> None:

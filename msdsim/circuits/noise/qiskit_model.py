@@ -13,7 +13,7 @@ import numpy as np
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Cause, Channel, Fault, KrausChannel, Misreading, PauliChannel
+from msdsim.circuits.channels import Cause, Channel, Fault, KrausChannel, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import ANNOTATION, BARRIER, BLOCK_EDGE, PART, TICK, Measure, Operation, Pause, Unitary
 from msdsim.circuits.conditions import ALWAYS
 from msdsim.circuits.gates import first_qubit_leading, only_if, pauli_matrix
@@ -127,7 +127,7 @@ class ModelErrors:
         if key is None:
             return []
         (_, of_zero), (of_one, _) = (map(as_typed, row) for row in self._errors[key].probabilities)
-        return [Misreading(measure.record, of_zero, None if of_one == of_zero else of_one, cause=cause)]
+        return [MeasurementError(measure.record, of_zero, None if of_one == of_zero else of_one, cause=cause)]
 
     def _find(self, name: str, qubits: tuple[int, ...]) -> _Key | None:
         key = next((key for key in ((name, qubits), (name, None)) if key in self._errors), None)

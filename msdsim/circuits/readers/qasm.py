@@ -39,13 +39,13 @@ def record(text: str, recorder: Recorder) -> Circuit:
     values.truncations.set(truncated)
     with contextlib.suppress(_CountingStopsError):
         _CountingProgram(Recorder()).run_whole(Skimmer(text))
-    _Program(recorder).run_whole(Parser(text))
+    _QasmReader(recorder).run_whole(Parser(text))
     if truncated:
         log.warning(f"OpenQASM 3 divides integers as integers, so {truncated[0]}. For a fraction, write one with `.0`.")
     return recorder.circuit()
 
 
-class _Program:
+class _QasmReader:
     """The state of a program as it runs."""
 
     def __init__(self, recorder: Recorder) -> None:
@@ -327,7 +327,7 @@ class _CountingStopsError(Exception):
     """Counting the rest of a program would take nearly as long as reading it."""
 
 
-class _CountingProgram(_Program):
+class _CountingProgram(_QasmReader):
     """Counts gates without expanding them, so that a limit near the end of a long file is met early."""
 
     def _call(self, call: Statement, scope: Scope, condition: Condition) -> None:

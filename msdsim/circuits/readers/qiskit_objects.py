@@ -59,7 +59,7 @@ def record(circuit: Any, recorder: Recorder) -> Circuit:
         recorder.names[number] = f"{register.name if register else 'q'}[{index}]"
     wiring = _wire(circuit, range(circuit.num_qubits), [Bit() for _ in circuit.clbits])
     bits.reset_budget()
-    _Program(recorder).run_block(circuit, wiring, ALWAYS, None, depth=0)
+    _QiskitReader(recorder).run_block(circuit, wiring, ALWAYS, None, depth=0)
     return recorder.circuit()
 
 
@@ -80,7 +80,7 @@ def _as_part(operation: Any) -> Operation:
     return replace(operation, label=PART)
 
 
-class _Program:
+class _QiskitReader:
     """Runs instructions, each under the condition on measured bits in which it is reached."""
 
     def __init__(self, recorder: Recorder) -> None:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log
 from msdsim.base.paulis import Z_SYMBOL
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import Channel, MeasurementError
 from msdsim.circuits.circuit import Circuit, Conditional, Measure, Operation, Pause, Reset, Unitary
 from msdsim.circuits.conditions import ALWAYS, Condition, Parity
 from msdsim.circuits.gates import only_if
@@ -69,7 +69,7 @@ class Recorder:
         self.detectors: list[Parity] = []
         self.observables: dict[int, Parity] = {}
         self.names: dict[int, str] = {}
-        self.flags: set[int] = set()
+        self.noise_ancillas: set[int] = set()
         self.heralds: dict[int, int] = {}
         self._conditions: dict[int, Condition] = {}  # Of conditional resets, by position.
         self._count = 0
@@ -123,7 +123,7 @@ class Recorder:
     def measure(self, measure: Measure, wrong: Fraction = Fraction(0)) -> None:
         self.operations.append(measure)
         if wrong:
-            self.operations.append(Misreading(measure.record, wrong, line=measure.line))
+            self.operations.append(MeasurementError(measure.record, wrong, line=measure.line))
         self.records += 1
 
     def circuit(self, may_be_empty: bool = False) -> Circuit:
@@ -141,7 +141,7 @@ class Recorder:
             )
         width = max([*used, *self.names], default=-1) + 1
         if self._conditions:
-            self.flags.add(width)
+            self.noise_ancillas.add(width)
             self.operations = [step for at in range(len(self.operations)) for step in self._expanded(at, width)]
             width += 1
         return Circuit(
@@ -151,7 +151,7 @@ class Recorder:
             detectors=tuple(self.detectors),
             observables=dict(sorted(self.observables.items())),
             names=self.names,
-            flags=frozenset(self.flags),
+            noise_ancillas=frozenset(self.noise_ancillas),
             heralds=self.heralds,
         )
 

@@ -104,7 +104,7 @@ class NoiseRecorder:
 
     def flag(self, purpose: Hashable) -> int:
         flag = self._flags.setdefault(purpose, self._first_flag + len(self._flags))
-        self._recorder.flags.add(flag)
+        self._recorder.noise_ancillas.add(flag)
         return flag
 
     def lose(self, name: str, rate: Fraction, qubit: int, line: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from msdsim.base.errors import InputError, log
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import Fault, Misreading
+from msdsim.circuits.channels import Fault, MeasurementError
 from msdsim.circuits.circuit import (
     ANNOTATION,
     BLOCK_EDGE,
@@ -73,7 +73,7 @@ def record(text: str, earlier_records: int | None = None) -> Circuit:
     whole = _blocks(text)
     qubits: set[int] = set()
     _count_operations(whole, qubits)
-    program = _Program(1 + max(qubits, default=-1), earlier_records or 0)
+    program = _StimReader(1 + max(qubits, default=-1), earlier_records or 0)
     program.run(whole)
     return program.circuit(may_be_empty=earlier_records is not None)
 
@@ -138,7 +138,7 @@ def _matrix(name: str) -> Array | None:
     return first_qubit_leading((np.sign(parts) * np.sqrt(np.round(4 * parts**2) / 4)).view(complex))
 
 
-class _Program:
+class _StimReader:
     """The state of a Stim program as it runs: its open observables, and the shift of its coordinates."""
 
     def __init__(self, width: int, earlier_records: int) -> None:
@@ -150,7 +150,7 @@ class _Program:
         self._first_lines: dict[int, int] = {}
         self._coordinates: dict[int, tuple[float, ...]] = {}
         self._shift: tuple[Fraction, ...] = ()
-        self._misreadings: dict[int, list[Misreading]] = {}  # These are written apart from their measurements.
+        self._misreadings: dict[int, list[MeasurementError]] = {}  # These are written apart from their measurements.
         self._used_records: set[int] = set()
 
     def run(self, block: _Block) -> None:
@@ -198,7 +198,7 @@ class _Program:
         """Each one joins its measurement, after any rate that the measurement has itself."""
         for operation, following in itertools.zip_longest(operations, operations[1:]):
             yield operation
-            if isinstance(operation, Measure | Misreading) and not isinstance(following, Misreading):
+            if isinstance(operation, Measure | MeasurementError) and not isinstance(following, MeasurementError):
                 yield from self._misreadings.get(operation.record, [])
 
     def _apply(self, instruction: Instruction, group: list[Any], line: int) -> None:
@@ -289,7 +289,7 @@ class _Program:
             )
         self._used_records.remove(record)
         rate_of_one = None if rates[0] == rates[-1] else rates[1]
-        self._misreadings.setdefault(record, []).append(Misreading(record, rates[0], rate_of_one, line=line))
+        self._misreadings.setdefault(record, []).append(MeasurementError(record, rates[0], rate_of_one, line=line))
 
     def _annotate(self, instruction: Instruction, targets: list[Any], line: int) -> None:
         records = [self._record_of(target, line) for target in targets if target.is_measurement_record_target]

@@ -17,7 +17,7 @@ import numpy as np
 
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import IXYZ_SYMBOLS, X_SYMBOL
-from msdsim.circuits.channels import Depolarizing, ErrorChain, Fault, Misreading, PauliChannel
+from msdsim.circuits.channels import Depolarizing, ErrorChain, Fault, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import (
     ANNOTATION,
     BLOCK_EDGE,
@@ -61,9 +61,9 @@ class _TextWriter(OperationWriter):
     """One pass over a circuit. A detector is written once its measurements are made, and all earlier ones are."""
 
     def __init__(self, circuit: Circuit) -> None:
-        self._misreadings: dict[int, list[Misreading]] = {}
+        self._misreadings: dict[int, list[MeasurementError]] = {}
         for fault in circuit.faults():
-            if isinstance(fault, Misreading):
+            if isinstance(fault, MeasurementError):
                 self._misreadings.setdefault(fault.record, []).append(fault)
         # A measurement's own argument holds only a symmetric error, and a herald has no such argument.
         heralds = {one.record for one in circuit.measurements() if not circuit.is_physical(one)}
@@ -101,7 +101,7 @@ class _TextWriter(OperationWriter):
 
     def _write_run(self, operations: Sequence[Operation]) -> None:
         """Write operations among which no block starts or ends."""
-        steps = [one for one in operations if not isinstance(one, Misreading)]
+        steps = [one for one in operations if not isinstance(one, MeasurementError)]
         joined_reset = None
         for operation, following in zip(steps, [*steps[1:], None], strict=False):
             if operation is joined_reset:
@@ -110,7 +110,7 @@ class _TextWriter(OperationWriter):
                 self._write_parities()
             if isinstance(operation, Pause):
                 self._write_pause(operation, is_last=following is None)
-            elif not self._circuit.flags.isdisjoint(operation.qudits):
+            elif not self._circuit.noise_ancillas.isdisjoint(operation.qudits):
                 self._write_ancilla_step(operation)
             elif isinstance(operation, Measure) and _is_its_reset(operation, following):
                 joined_reset = following
@@ -194,7 +194,7 @@ class _TextWriter(OperationWriter):
 
     def _write_ancilla_step(self, operation: Operation) -> None:
         """Noise holds its instruction back until the ancilla is measured as a herald, or is reset."""
-        ancillas = self._circuit.flags
+        ancillas = self._circuit.noise_ancillas
         if isinstance(operation, ErrorChain) and operation.origins:
             self._write_chain(operation)
         elif isinstance(operation, ErrorChain):
@@ -227,7 +227,7 @@ class _TextWriter(OperationWriter):
             product = format_product(origin.qudits, origin.symbols, " ")
             line = f"{'ELSE_CORRELATED_ERROR' if number else 'E'}{format_arguments([rate])} {product}"
             flipped = {qubit for qubit, symbol in zip(chain.qudits, symbols, strict=True) if symbol}
-            if ancillas := flipped & self._circuit.flags:
+            if ancillas := flipped & self._circuit.noise_ancillas:
                 self._held[min(ancillas)] = [line]
             else:
                 self._add(line)

@@ -18,7 +18,7 @@ from msdsim.base import limits
 from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Y_SYMBOL
-from msdsim.circuits.channels import Channel, ErrorChain, Fault, KrausChannel, Misreading
+from msdsim.circuits.channels import Channel, ErrorChain, Fault, KrausChannel, MeasurementError
 from msdsim.circuits.circuit import TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
 from msdsim.circuits.conditions import LookUp, Parity, Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
@@ -56,7 +56,7 @@ class OperationWriter:
         self._written = 0
         self._wrong: dict[int, Fraction] = {}
         for fault in faults:
-            if isinstance(fault, Misreading):
+            if isinstance(fault, MeasurementError):
                 if fault.rate_of_one is not None:
                     raise LimitError("tsim takes no readout error that depends on the result.")
                 earlier = self._wrong.get(fault.record, Fraction(0))

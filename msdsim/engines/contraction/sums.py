@@ -20,7 +20,7 @@ from msdsim.compute.progress import duration, track
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import rounded
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers
-from msdsim.engines.contraction.evaluation.program import Program, leaves_of, program_of
+from msdsim.engines.contraction.evaluation.program import MergeSchedule, leaves_of, program_of
 from msdsim.engines.contraction.network.building import LARGEST_TABLE, NotRealError, Question, build_network
 from msdsim.engines.contraction.network.simplify import Simplified, simplify
 from msdsim.engines.contraction.network.tables import SiteTable
@@ -92,7 +92,7 @@ class Sum:
         return self.largest_entries * _BYTES_PER_BALL
 
     @functools.cached_property
-    def _program(self) -> Program:
+    def _program(self) -> MergeSchedule:
         return program_of(self.stages, uses_kernels=True, only_matrices=self._on_gpu)
 
     def entries(self, point: Parameters) -> dict[SiteTable, Array]:

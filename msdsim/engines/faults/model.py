@@ -28,7 +28,7 @@ from msdsim.circuits.channels import (
     Fault,
     KrausChannel,
     Location,
-    Misreading,
+    MeasurementError,
     PauliChannel,
     UniformChannel,
     location_of,
@@ -57,7 +57,7 @@ class _Part:
 
     @property
     def splits(self) -> bool:
-        return isinstance(self.channel, Misreading | UniformChannel) or len(self.errors) == 1
+        return isinstance(self.channel, MeasurementError | UniformChannel) or len(self.errors) == 1
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ class Model:
         Those of a channel that does not split stay an exclusive group.
         """
         errors = _errors_of(channel)
-        if isinstance(channel, Misreading):
+        if isinstance(channel, MeasurementError):
             signatures = [frames.records[channel.record]]
         else:
             signatures = [frames.signature(channel.qudits, symbols) for symbols in errors]
@@ -258,7 +258,7 @@ def _require_certain(task: Task, sums: list[Parity]) -> None:
 
 def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
     line = channel.cause.line if channel.cause else channel.line
-    if isinstance(channel, Misreading):
+    if isinstance(channel, MeasurementError):
         if channel.rate_of_one is not None:
             raise LimitError(f"the readout error at line {line} depends on the result.")
         return [(1,)]
@@ -277,7 +277,7 @@ def _all_errors(qubits: int) -> Sequence[tuple[int, ...]]:
 
 def _rates_of(channel: Fault) -> list[Any]:
     """One for the whole channel, or one for each error. Each is linear in the noise scale."""
-    if isinstance(channel, Misreading | UniformChannel):
+    if isinstance(channel, MeasurementError | UniformChannel):
         return [channel.rate]
     if isinstance(channel, BiasedDepolarizing):
         of_z_alone, of_others = channel.biased_chances(2)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from msdsim.base.modular import Echelon, set_bits
-from msdsim.circuits.channels import Fault, Misreading
+from msdsim.circuits.channels import Fault, MeasurementError
 from msdsim.circuits.circuit import Measure, Operation, Reset
 from msdsim.circuits.conditions import KnownParities, Records
 from msdsim.circuits.frames import Frames
@@ -57,7 +57,7 @@ def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
     signatures: set[int] = set()
 
     def collect(fault: Fault, frames: Frames) -> None:
-        if isinstance(fault, Misreading):
+        if isinstance(fault, MeasurementError):
             signatures.add(frames.records[fault.record])
         signatures.update(bits[qubit] for qubit in fault.qudits for bits in (frames.x, frames.z))
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
-from msdsim.circuits.channels import Channel, Misreading
+from msdsim.circuits.channels import Channel, MeasurementError
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Parity, reduced
 from msdsim.circuits.frames import Frames, anticommuting_gate
@@ -42,7 +42,7 @@ class IdealSteps:
         added = frozenset(self._operations) - self._written
         circuit = replace(circuit, operations=(*self._operations, *closing), ideal=added)
         if self._uses_ancilla:
-            return replace(circuit, width=circuit.width + 1, flags=circuit.flags | {self._ancilla})
+            return replace(circuit, width=circuit.width + 1, noise_ancillas=circuit.noise_ancillas | {self._ancilla})
         return circuit
 
     def measure(self, operator: SignedPauli) -> Parity:
@@ -86,7 +86,7 @@ class IdealSteps:
         flipping = _flipping_faults(self._operations, operator)
         if not flipping:
             return None
-        misread = {fault.record for fault in flipping if isinstance(fault, Misreading)}
+        misread = {fault.record for fault in flipping if isinstance(fault, MeasurementError)}
         operations: list[Operation] = []
         records: list[int] = []
         for operation in self._operations:
@@ -135,7 +135,7 @@ def _flipping_faults(body: Sequence[Operation], operator: SignedPauli) -> dict[O
                 parts = ("cz", frames.x), ("cx", frames.z)
                 if gates := [(name, qubit) for qubit in operation.qudits for name, flips in parts if flips[qubit]]:
                     flipping[operation] = gates
-            elif isinstance(operation, Misreading) and frames.records[operation.record]:
+            elif isinstance(operation, MeasurementError) and frames.records[operation.record]:
                 flipping[operation] = []
             is_random |= bool(frames.gauge_of(operation))
             frames.step_back(operation)

@@ -12,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from msdsim.circuits.channels import Fault, Misreading
+from msdsim.circuits.channels import Fault, MeasurementError
 from msdsim.circuits.circuit import Conditional, Measure, Operation, Pause
 from msdsim.circuits.conditions import Records
 from msdsim.circuits.task import Observable, Task
@@ -28,7 +28,7 @@ class Readout:
     """
 
     body: tuple[Operation, ...]
-    closing: tuple[Measure | Misreading, ...]
+    closing: tuple[Measure | MeasurementError, ...]
 
 
 def candidate_readouts(task: Task, observable: Observable) -> Iterator[Readout]:
@@ -52,7 +52,7 @@ def _split(operations: list[Operation], closing_records: frozenset[int]) -> Read
     body: list[Operation] = []
     closing = []
     for operation in operations:
-        if isinstance(operation, Measure | Misreading) and operation.record in closing_records:
+        if isinstance(operation, Measure | MeasurementError) and operation.record in closing_records:
             closing.append(operation)
         else:
             body.append(operation)
@@ -94,7 +94,7 @@ def _final_measurements(
     fed_back: set[int] = set()
     is_closed = False
     for position, operation in reversed(list(enumerate(operations))):
-        if isinstance(operation, Pause | Misreading):
+        if isinstance(operation, Pause | MeasurementError):
             kept.append(operation)
         elif (
             isinstance(operation, Measure)

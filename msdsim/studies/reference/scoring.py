@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 
 from msdsim.base import limits
 from msdsim.base.errors import LimitError
-from msdsim.circuits.channels import Misreading
+from msdsim.circuits.channels import MeasurementError
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.renumbering import close_gaps, renumber_qudits
 from msdsim.circuits.task import Observable, Task
@@ -130,7 +130,7 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
         added_checks=len(unmeasured),
         freed_checks=len(freed),
         has_noisy_readout=any(
-            isinstance(one, Misreading) and one.record in observable.records for one in readout.closing
+            isinstance(one, MeasurementError) and one.record in observable.records for one in readout.closing
         ),
     )
 

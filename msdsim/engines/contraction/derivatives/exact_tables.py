@@ -15,7 +15,7 @@ import numpy as np
 from msdsim.base.cyclotomic import Cyclotomic, degree_of, recognised
 from msdsim.base.modular import Array
 from msdsim.engines.contraction.derivatives.scores import Score
-from msdsim.engines.contraction.network.simplify import Factor, Simplified
+from msdsim.engines.contraction.network.simplify import NetworkFactor, Simplified
 from msdsim.engines.contraction.network.tables import Expansion, SiteTable
 from msdsim.engines.plans import Parameters
 
@@ -129,7 +129,7 @@ def _power(series: Array, exponent: int, terms: int, prime: int) -> Array:
 
 
 def series_leaves(network: Simplified, residues: Mapping[SiteTable, Array], terms: int, prime: int) -> list[Array]:
-    def leaf_of(factors: list[Factor], size: int) -> Array:
+    def leaf_of(factors: list[NetworkFactor], size: int) -> Array:
         leaf = np.ones((size, 1), np.int64)
         for table, indices, _ in factors:
             leaf = _times(leaf, residues[table][indices], terms, prime)

@@ -21,7 +21,7 @@ from msdsim.engines.contraction.derivatives.backward import BackwardPass
 from msdsim.engines.contraction.evaluation.arithmetic import Scaled
 from msdsim.engines.contraction.evaluation.program import leaves_of
 from msdsim.engines.contraction.evaluation.rounded import rounded_entries
-from msdsim.engines.contraction.network.simplify import Factor
+from msdsim.engines.contraction.network.simplify import NetworkFactor
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.sums import Sum
 from msdsim.engines.plans import Parameters
@@ -70,7 +70,7 @@ class Sensitivity:
         """How much each figure would rise, for a sum that was asked `by_location`. Any other changes nothing."""
         changes = {}
         for environments, factors in zip(self._environments, self._network.factors, strict=True):
-            by_location: dict[Location | None, list[Factor]] = defaultdict(list)
+            by_location: dict[Location | None, list[NetworkFactor]] = defaultdict(list)
             for factor in factors:
                 by_location[factor.fault and location_of(factor.fault)].append(factor)
             size = environments.shape[1]
@@ -113,7 +113,7 @@ def _relative(leaf: Array, environments: list[Scaled]) -> Array:
     return rows
 
 
-def _product(factors: list[Factor], entries: Mapping[SiteTable, Array], size: int) -> Array:
+def _product(factors: list[NetworkFactor], entries: Mapping[SiteTable, Array], size: int) -> Array:
     product = np.ones(size, np.int64)
     for table, indices, _ in factors:
         product = product * entries[table][indices]

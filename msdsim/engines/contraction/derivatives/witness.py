@@ -15,7 +15,7 @@ import numpy as np
 
 from msdsim.base.balls import Ball, fourier, root_of_unity
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import BitFlip, Channel, Fault, Misreading, PauliChannel, location_of, total_rate
+from msdsim.circuits.channels import BitFlip, Channel, Fault, MeasurementError, PauliChannel, location_of, total_rate
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import FaultEvent, Witness
 from msdsim.engines.contraction.derivatives.scores import Score
@@ -85,7 +85,7 @@ def _forced(entries: Array, fault: Fault, before: SiteTable) -> SiteTable:
 
 def _worst_error(fault: Fault, weights: Array, d: int) -> tuple[Ball, tuple[int, ...], Array]:
     """The harm with that error forced, the error, and its table."""
-    if isinstance(fault, Misreading) and fault.rate_of_one is not None:
+    if isinstance(fault, MeasurementError) and fault.rate_of_one is not None:
         sure = replace(fault, rate=Fraction(fault.rate > 0), rate_of_one=Fraction(fault.rate_of_one > 0))
         entries = tables.misreading(sure, d).entries(Parameters())
         return flint.acb(sum(weights * entries)).real.mid(), (1,), entries
@@ -100,7 +100,7 @@ def _worst_error(fault: Fault, weights: Array, d: int) -> tuple[Ball, tuple[int,
 def _possible_errors(fault: Fault, d: int) -> tuple[list[tuple[int, ...]], Array]:
     """Each error, and a row of powers. Forced, its table is ω to those powers of the site's forms."""
     shifts = np.arange(1, d)[:, None]
-    if isinstance(fault, Misreading):
+    if isinstance(fault, MeasurementError):
         return [(shift,) for shift in range(1, d)], shifts
     if isinstance(fault, BitFlip):
         return [(shift * d,) for shift in range(1, d)], shifts

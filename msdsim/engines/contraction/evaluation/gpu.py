@@ -8,7 +8,7 @@ import numpy as np
 from msdsim.compute.cuda import Device, DeviceArray, blocks_for, on_device, source_of
 from msdsim.engines.contraction.evaluation.arithmetic import Scaled, product_of, roots_of_unity
 from msdsim.engines.contraction.evaluation.merges import Fold, Gather, MatrixMerge
-from msdsim.engines.contraction.evaluation.program import Program
+from msdsim.engines.contraction.evaluation.program import MergeSchedule
 from msdsim.engines.contraction.network.addresses import codes, decoder, tiled_codes
 from msdsim.engines.contraction.network.forms import Form
 
@@ -33,8 +33,10 @@ def source_for(dimension: int, dtype: np.dtype) -> str:
     return source_of(__file__, "merges.cu", constants)
 
 
-def slice_sum(program: Program, job: str, run: int, shared: Sequence[Scaled], number: int, dtype: np.dtype) -> Scaled:
-    """As `Program.slice_sum`, for a program of matrices alone. Each `run` has shared tables of its own."""
+def slice_sum(
+    program: MergeSchedule, job: str, run: int, shared: Sequence[Scaled], number: int, dtype: np.dtype
+) -> Scaled:
+    """As `MergeSchedule.slice_sum`, for a program of matrices alone. Each `run` has shared tables of its own."""
     with on_device() as device:
         runners: dict[int, _DeviceRunner] = device.kept(job, dict)
         if run not in runners:
@@ -45,7 +47,7 @@ def slice_sum(program: Program, job: str, run: int, shared: Sequence[Scaled], nu
 class _DeviceRunner:
     """The twin of `Runner`. The tables that all slices share are sent to the device once."""
 
-    def __init__(self, device: Device, program: Program, shared: Sequence[Scaled], dtype: np.dtype) -> None:
+    def __init__(self, device: Device, program: MergeSchedule, shared: Sequence[Scaled], dtype: np.dtype) -> None:
         self._device = device
         self._program = program
         self._dtype = dtype

@@ -11,7 +11,7 @@ from msdsim.base.modular import Array
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Scaled, rescaled, run_steps
 from msdsim.engines.contraction.evaluation.merges import Gather, MergeStep, Schedule
 from msdsim.engines.contraction.network.forms import Field, Form
-from msdsim.engines.contraction.network.simplify import Factor, Simplified
+from msdsim.engines.contraction.network.simplify import NetworkFactor, Simplified
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.planning.slices import Stages
 
@@ -21,7 +21,7 @@ _LARGE_IN_A_SLICE = 2**12
 
 
 @dataclass(frozen=True)
-class Program:
+class MergeSchedule:
     """`once` makes the tables `parts` from the leaves, and `per_slice` makes table `root` from those.
 
     `scatter` gives, for each entry of the root, its address among the values of the open forms.
@@ -68,7 +68,7 @@ class Program:
         return Scaled(result, root.exponent)
 
 
-def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) -> Program:
+def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) -> MergeSchedule:
     """With `only_matrices`, even a thin merge is a product of matrices."""
     network = stages.network
     route = stages.route
@@ -83,7 +83,7 @@ def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) 
         per_slice.add_leaf(leaf, once.forms[node], stages.upper.edges[leaf], is_root=len(stages.parts) == 1)
     for node, left, right in stages.upper.tree.merges():
         per_slice.add_merge(node, left, right, stages.upper.edges[node])
-    return Program(
+    return MergeSchedule(
         field=field,
         once=once.steps,
         parts=stages.parts,
@@ -99,7 +99,7 @@ def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) 
 def leaves_of(network: Simplified, entries: Mapping[SiteTable, Array], dtype: type) -> list[Array]:
     """Each leaf as the product of its factors, given each table's flat `entries`."""
 
-    def product(factors: list[Factor], size: int) -> Array:
+    def product(factors: list[NetworkFactor], size: int) -> Array:
         leaf: Array = np.ones(size, dtype)
         for table, indices, _ in factors:
             leaf *= entries[table][indices]

@@ -14,7 +14,7 @@ import numpy as np
 from msdsim.base.modular import Array
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers
 from msdsim.engines.contraction.evaluation.merges import Fold, Gather, MatrixMerge, MergeStep
-from msdsim.engines.contraction.evaluation.program import Program
+from msdsim.engines.contraction.evaluation.program import MergeSchedule
 from msdsim.engines.contraction.network.addresses import codes, decoder
 
 STORED = np.float32
@@ -22,7 +22,7 @@ _LARGEST_PRIME = 2**24  # Singles hold every integer up to this.
 _BLOCK_VALUES = 2**16  # What is gathered at once stays in the cache.
 
 
-def largest_prime(program: Program, terms: int) -> int:
+def largest_prime(program: MergeSchedule, terms: int) -> int:
     """A bound on primes for which no sum passes 2⁵², with series of this many `terms`."""
     d = program.field.dimension
     merges = (step for step in program.once + program.per_slice if isinstance(step.action, MatrixMerge))
@@ -33,7 +33,7 @@ def largest_prime(program: Program, terms: int) -> int:
 class ResidueRun:
     """`root` is a root of unity of order d modulo the prime. The program must be one without kernels."""
 
-    def __init__(self, program: Program, prime: int, root: int, buffers: Buffers) -> None:
+    def __init__(self, program: MergeSchedule, prime: int, root: int, buffers: Buffers) -> None:
         self._program = program
         self._field = program.field
         self._prime = prime

@@ -30,7 +30,7 @@ from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import gpu
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Scaled
-from msdsim.engines.contraction.evaluation.program import Program, leaves_of
+from msdsim.engines.contraction.evaluation.program import MergeSchedule, leaves_of
 from msdsim.engines.contraction.network.simplify import Simplified
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.planning.store import structure_of
@@ -117,7 +117,7 @@ class _Slices:
     Only the leaves travel to a Dask worker. It makes the shared tables itself, and keeps them for its next slice.
     """
 
-    def __init__(self, program: Program, leaves: list[list[Array]], job: str, threads: int, on_gpu: bool) -> None:
+    def __init__(self, program: MergeSchedule, leaves: list[list[Array]], job: str, threads: int, on_gpu: bool) -> None:
         self._on_gpu = on_gpu
         self._program = program
         self._leaves = leaves
@@ -180,7 +180,7 @@ def _as_row(number: int, result: Scaled) -> Array:
 
 
 def estimate(
-    program: Program,
+    program: MergeSchedule,
     network: Simplified,
     exact: Mapping[SiteTable, Array],
     job: str,
@@ -211,7 +211,7 @@ def estimate(
     return _summed(program, by_slice, uses_doubles=program.uses_kernels or resources.on_gpu)
 
 
-def name_job(program: Program, network: Simplified, exact: Mapping[SiteTable, Array]) -> str:
+def name_job(program: MergeSchedule, network: Simplified, exact: Mapping[SiteTable, Array]) -> str:
     """Return the name that the format of checkpoints gives this sum: its forms, its leaves and its exact rates."""
     forms = fingerprint(structure_of(network), list(map(hex, program.sliced)))
     distinct = ({id(ball): ball for ball in balls}.values() for table, balls in exact.items() if table.labels is None)
@@ -222,7 +222,7 @@ def name_job(program: Program, network: Simplified, exact: Mapping[SiteTable, Ar
     return fingerprint("contraction", forms, np.concatenate(long_leaves(network, exact)).astype(complex), rates)
 
 
-def _summed(program: Program, rows: Array, uses_doubles: bool) -> RoundedSum:
+def _summed(program: MergeSchedule, rows: Array, uses_doubles: bool) -> RoundedSum:
     """From rows by slice and by run. They are added as balls, so that their order cannot change the result."""
     count = (rows.shape[2] - 2) // 2
     exponents = rows[:, :, 1].real.astype(np.int64)
@@ -239,7 +239,7 @@ def _summed(program: Program, rows: Array, uses_doubles: bool) -> RoundedSum:
     return RoundedSum(values, draws, unit, _floor(program, uses_doubles, is_real=not rows.imag.any()))
 
 
-def _floor(program: Program, uses_doubles: bool, is_real: bool) -> float:
+def _floor(program: MergeSchedule, uses_doubles: bool, is_real: bool) -> float:
     """Few distinct values can round with no error in a shadow, and with some in the result. Many slices cannot."""
     rounding = _DOUBLE_ROUNDING if uses_doubles else _LONG_ROUNDING
     return rounding * (1 if is_real and program.uses_kernels and program.slices > 1 else 16)

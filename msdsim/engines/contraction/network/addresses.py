@@ -15,7 +15,7 @@ import numpy as np
 
 from msdsim.base import modular
 from msdsim.base.modular import Array
-from msdsim.engines.contraction.network.forms import Field, Form, Span
+from msdsim.engines.contraction.network.forms import Field, Form, FormBasis
 
 CODE_FIELDS = 4
 FIELD_BITS = 16
@@ -54,13 +54,13 @@ def tiled_codes(field: Field, steps: tuple[Form, ...]) -> tuple[list[Form], Arra
     """
     places = [field.variable(place) for place in range(len(steps))]
     by_place = dict(zip(places, reversed(steps), strict=True))
-    sources = Span(field)
+    sources = FormBasis(field)
     place_of: dict[int, Form] = {}
     for place, step in by_place.items():
         sources.insert(step, place, place_of)
     by_source = {place_of[pivot]: sources.rows[pivot] for pivot in sorted(sources.rows)}
     run = round(math.log(_RUN_ENTRIES, field.dimension))
-    chosen = Span(field)
+    chosen = FormBasis(field)
     inner = chosen.extend([*places[:run], *list(by_source)[:run]])[::-1]
     outer = chosen.extend(by_source)[::-1]
     source_of = by_place | by_source

@@ -26,7 +26,7 @@ from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
-from msdsim.circuits.channels import BitFlip, Channel, Fault, KrausChannel, Misreading, PauliChannel, location_of
+from msdsim.circuits.channels import BitFlip, Channel, Fault, KrausChannel, MeasurementError, PauliChannel, location_of
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
@@ -38,7 +38,7 @@ from msdsim.engines.contraction.network.tables import SiteTable
 LARGEST_TABLE = 2**20
 
 
-class Site(NamedTuple):
+class NetworkSite(NamedTuple):
     """A site of noise knows its `fault`. Sites with the same `location` must end up in one leaf."""
 
     forms: tuple[Form, ...]
@@ -74,7 +74,7 @@ class Network:
     field: Field
     variables: int
     open_forms: list[Form]
-    sites: list[Site]
+    sites: list[NetworkSite]
     constraints: list[Form]
     divisions: int
     is_real: bool
@@ -107,8 +107,8 @@ class _Builder:
         self._values: dict[Records, Form] = {}
         self._touched: set[int] = set()  # Qudits on which the term may differ from the identity.
         self._variables = self._divisions = 0
-        self._sites: list[Site] = []
-        self._waiting: dict[int, list[Site]] = defaultdict(list)  # By record.
+        self._sites: list[NetworkSite] = []
+        self._waiting: dict[int, list[NetworkSite]] = defaultdict(list)  # By record.
         self._constraints: list[Form] = []
 
     def network(self) -> Network:
@@ -138,7 +138,7 @@ class _Builder:
                 records = parity.records if question.phases_in_time else ()
                 self._site_at_last_of(records, tables.product_phase(self._d, 1), phase)
         for operation in reversed(task.circuit.operations):
-            if isinstance(operation, Measure | Misreading) or not self._touched.isdisjoint(operation.qudits):
+            if isinstance(operation, Measure | MeasurementError) or not self._touched.isdisjoint(operation.qudits):
                 self._step(operation)
                 if not self._touched and not self._records:
                     break  # Every earlier operation keeps the identity as it is.
@@ -169,11 +169,11 @@ class _Builder:
 
     def _site(self, table: SiteTable, *forms: Form, fault: Fault | None = None) -> None:
         location = location_of(fault) if fault and self._question.by_location else None
-        self._sites.append(Site(forms, table, fault, location))
+        self._sites.append(NetworkSite(forms, table, fault, location))
 
     def _site_at_last_of(self, records: Records, table: SiteTable, form: Form) -> None:
         """Add a site once the sweep reaches the last of these records, near the sites that share its form."""
-        (self._waiting[max(records)] if records else self._sites).append(Site((form,), table))
+        (self._waiting[max(records)] if records else self._sites).append(NetworkSite((form,), table))
 
     def _phase(self, *factors: Form) -> None:
         """Multiply by ω to the power of the forms' product."""
@@ -229,7 +229,7 @@ class _Builder:
             case Measure():
                 self._sites += self._waiting.pop(operation.record, ())
                 self._measure(operation)
-            case Misreading():
+            case MeasurementError():
                 self._sites += self._waiting.pop(operation.record, ())
                 self._misread(operation)
             case Reset():
@@ -286,7 +286,7 @@ class _Builder:
                 self._phase(power)
             self._multiply(measure.qudits, measure.symbols, power)
 
-    def _misread(self, fault: Misreading) -> None:
+    def _misread(self, fault: MeasurementError) -> None:
         if power := self._records.get(fault.record):
             table = self._table(fault.signature, tables.misreading, fault, self._d)
             if fault.rate_of_one is None:

@@ -62,7 +62,7 @@ class Field:
 field_of = functools.cache(Field)
 
 
-class Span:
+class FormBasis:
     """An echelon basis. Each row is known by its pivot: the number of variables up to its last, where it has a 1.
 
     A row may carry a *tag*, which is any other form. Tags are added as their rows are, and so say how a row was made.
@@ -118,7 +118,7 @@ class Quotient:
     """Forms modulo some that are fixed: the constraints of a network, or the forms of a slice."""
 
     def __init__(self, field: Field, fixed: Iterable[Form] = ()) -> None:
-        self._span = Span(field)
+        self._span = FormBasis(field)
         self.pivots = 0  # A mask of the variables that are eliminated.
         self._subtracted: dict[tuple[int, int], Form] = {}
         self.fix(fixed)
@@ -157,24 +157,24 @@ class Quotient:
 
 
 def basis_of(field: Field, forms: Iterable[Form]) -> list[Form]:
-    return Span(field).extend(forms)
+    return FormBasis(field).extend(forms)
 
 
 def beyond(field: Field, known: Iterable[Form], forms: Iterable[Form]) -> list[Form]:
     """Those of `forms` that extend a basis of `known`."""
-    return Span(field, known).extend(forms)
+    return FormBasis(field, known).extend(forms)
 
 
 def intersection(field: Field, first: Iterable[Form], second: Iterable[Form]) -> list[Form]:
     """A basis of the forms in both spans. `second` must be independent."""
-    span = Span(field, first)
+    span = FormBasis(field, first)
     tags: dict[int, Form] = {}
     return [shared for form in second if (shared := span.insert(form, form, tags)) is not None]
 
 
 def coordinates(field: Field, forms: Iterable[Form], basis: Sequence[Form]) -> list[Form]:
     """Each form, rewritten with `basis[j]` as variable j."""
-    span = Span(field)
+    span = FormBasis(field)
     tags: dict[int, Form] = {}
     for number, form in enumerate(basis):
         span.insert(form, field.variable(number), tags)

@@ -19,7 +19,7 @@ from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault
 from msdsim.engines.contraction.network.addresses import addresses
-from msdsim.engines.contraction.network.building import Network, Site, require_table
+from msdsim.engines.contraction.network.building import Network, NetworkSite, require_table
 from msdsim.engines.contraction.network.forms import (
     Field,
     Form,
@@ -35,7 +35,7 @@ _MOST_LISTED = 1024  # Forms of a site that are listed, so that the sites within
 _LONGEST_KEY = 2**512
 
 
-class Factor(NamedTuple):
+class NetworkFactor(NamedTuple):
     """Entry i of a site has the factor `table[indices[i]]`. If it is noise, it comes from `fault`."""
 
     table: SiteTable
@@ -53,7 +53,7 @@ class Simplified:
 
     field: Field
     leaves: list[list[Form]]
-    factors: list[list[Factor]]
+    factors: list[list[NetworkFactor]]
     open_forms: list[Form]
     exponent: int
     is_real: bool
@@ -71,10 +71,10 @@ class _Restriction(NamedTuple):
 class _Site:
     """`factors` are listed over `basis`. `forms` are those of `source`, less the variables that are solved."""
 
-    source: Site
+    source: NetworkSite
     forms: list[Form]
     basis: list[Form]
-    factors: list[Factor]
+    factors: list[NetworkFactor]
 
 
 def simplify(network: Network) -> Simplified:
@@ -116,13 +116,13 @@ def _with_constraints(network: Network, solved: Quotient) -> list[_Site]:
     return sites[::-1]
 
 
-def _restricted(field: Field, solved: Quotient, source: Site) -> _Site:
+def _restricted(field: Field, solved: Quotient, source: NetworkSite) -> _Site:
     forms = [solved.residue(form) for form in source.forms]
     basis = basis_of(field, forms)
     found = _restriction(field, source.table, tuple(address_steps(field, forms, basis)))
     solved.fix(field.combine(basis, row) for row in found.forced)
     kept = [field.combine(basis, row) for row in found.kept]
-    return _Site(source, forms, kept, [Factor(source.table, found.indices, source.fault)])
+    return _Site(source, forms, kept, [NetworkFactor(source.table, found.indices, source.fault)])
 
 
 def _joined(field: Field, sites: list[_Site]) -> list[_Site]:
@@ -141,10 +141,10 @@ def _joined(field: Field, sites: list[_Site]) -> list[_Site]:
     return joined
 
 
-def _factors_over(field: Field, site: _Site, basis: list[Form]) -> list[Factor]:
+def _factors_over(field: Field, site: _Site, basis: list[Form]) -> list[NetworkFactor]:
     """The site's factors, listed over forms whose span holds its own."""
     within = _cached_addresses(field, tuple(address_steps(field, site.basis, basis)))
-    return [Factor(table, indices[within], fault) for table, indices, fault in site.factors]
+    return [NetworkFactor(table, indices[within], fault) for table, indices, fault in site.factors]
 
 
 @functools.lru_cache(maxsize=2**14)
@@ -169,9 +169,9 @@ def _restriction(field: Field, table: SiteTable, steps: tuple[Form, ...]) -> _Re
     return _Restriction(kept.tolist(), [], shorter)
 
 
-def _absorbed(field: Field, sites: list[_Site]) -> tuple[list[list[Form]], list[list[Factor]]]:
+def _absorbed(field: Field, sites: list[_Site]) -> tuple[list[list[Form]], list[list[NetworkFactor]]]:
     """Large sites go first, so that each smaller one can join the nearest in time that contains it."""
-    hosts: dict[int, list[Factor]] = {}
+    hosts: dict[int, list[NetworkFactor]] = {}
     holders: dict[int, set[int]] = defaultdict(set)
     constants = []
     for position in sorted(range(len(sites)), key=lambda position: -len(sites[position].basis)):

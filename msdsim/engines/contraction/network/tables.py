@@ -15,7 +15,14 @@ import numpy as np
 
 from msdsim.base.balls import Ball, as_typed, complex_ball, fourier, real_ball, root_of_unity
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import BiasedDepolarizing, Channel, ErrorChain, Misreading, PauliChannel, UniformChannel
+from msdsim.circuits.channels import (
+    BiasedDepolarizing,
+    Channel,
+    ErrorChain,
+    MeasurementError,
+    PauliChannel,
+    UniformChannel,
+)
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import State
 
@@ -185,7 +192,7 @@ def _chain_in_powers(chain: ErrorChain) -> list[list[Fraction]]:
     return [[Fraction(str(chance[power])) for chance in exclusive] for power in range(len(exclusive) + 1)]
 
 
-def misreading(fault: Misreading, dimension: int) -> SiteTable:
+def misreading(fault: MeasurementError, dimension: int) -> SiteTable:
     """Over the record's form. If the rate depends on the result, over its forms after and before the misreading."""
 
     def entries(point: Parameters) -> Array:

@@ -9,7 +9,7 @@ from pathlib import Path
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import PathLike, write_file
 from msdsim.compute.checkpoint import fingerprint
-from msdsim.engines.contraction.network.forms import Span
+from msdsim.engines.contraction.network.forms import FormBasis
 from msdsim.engines.contraction.network.simplify import Simplified
 from msdsim.engines.contraction.planning.slices import Route, Stages
 from msdsim.engines.contraction.planning.tree import Tree
@@ -75,4 +75,4 @@ def _fits(network: Simplified, route: Route, widest: int) -> bool:
     variables = max(field.length(form) for leaf in [*network.leaves, [0]] for form in leaf)
     if any(form < 0 or field.length(form) > variables or field.times(form, 1) != form for form in route.sliced):
         return False
-    return len(Span(field, route.sliced)) == len(route.sliced) and Stages(network, route).upper.width <= widest
+    return len(FormBasis(field, route.sliced)) == len(route.sliced) and Stages(network, route).upper.width <= widest

@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from msdsim.engines.contraction.network.forms import Field, Form, Span, basis_of
+from msdsim.engines.contraction.network.forms import Field, Form, FormBasis, basis_of
 
 STEPS_PER_MOVE = 16  # Moving a table's entry takes about as long as this many multiply-adds.
 _FEWEST_TO_PASS = 2**1024  # With fewer variables, plain elimination is as quick.
@@ -76,7 +76,7 @@ class Shape:
         return sum(map(self.steps_at, self.products))
 
 
-class _SubtreeSpan(Span):
+class _SubtreeSpan(FormBasis):
     """The span of a subtree's forms. In a long circuit most rows are single variables, and one step passes them all."""
 
     _single = 0  # A mask of the variables that are rows by themselves, and have no tag.
@@ -108,7 +108,7 @@ def is_wider_in_order(field: Field, leaves: Sequence[Sequence[Form]], open_forms
     that use no other variable, and one sweep from the end finds them.
     """
     spanned = list(itertools.accumulate((max(map(field.length, leaf), default=0) for leaf in leaves), max))
-    edge = Span(field, open_forms)
+    edge = FormBasis(field, open_forms)
     for position in reversed(range(1, len(leaves))):
         if len(edge) > most or spanned[position] <= most:
             break
@@ -142,7 +142,7 @@ def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_fo
         rests = [field.add(form, part, -1) for form, part in zip(edges[node], parts, strict=True)]
         edges[small] = basis_of(field, shared + parts)
         edges[large] = basis_of(field, shared + rests)
-        products[node] = len(Span(field, edges[node] + shared))
+        products[node] = len(FormBasis(field, edges[node] + shared))
         for pivot in small_parts:
             del spans[node].rows[pivot]
     return Shape(field.dimension, tree, edges, products)
