@@ -141,6 +141,8 @@ def test_a_readout_that_would_collapse_the_state_stays_whole():
         ("MPP Z0*Z1 Z1*Z2", "all=x", 0.1),
         ("MPP(0.2) Z0*Z1 Z1*Z2", "all=x", 0.1),
         ("R 3 4\nCX 0 3 1 3 1 4 2 4\nX_ERROR(0.2) 3 4\nM 3 4", "all=x", 0.1),
+        ("CX 0 3 1 3 1 4 2 4\nM 3 4", "all=x", 0.1),
+        ("MPP Z0*Z1*Z3 Z3", "D1=x", 0.1),
         ("MPP Z0*Z1 Z1*Z2", "D0=x", 0),
     ],
 )

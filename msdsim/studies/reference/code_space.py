@@ -33,12 +33,13 @@ def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[Signed
     measuring = lowered(task.with_operations([*readout.body, *(measure for measure, _ in pairs), *readout.closing]))
     sums = [parity.records for _, parity in pairs]
     syndromes = _undetected_syndromes(measuring, sums)
+    block = {qubit for one in stabilizers for qubit in one.qubits}
     known = Echelon()
 
     def can_fire_alone(mask: int) -> bool:
         return known.add(sum((syndrome & mask).bit_count() % 2 << at for at, syndrome in enumerate(syndromes)))
 
-    freed = list(filter(can_fire_alone, _freed_masks(measuring, sums))) if syndromes else []
+    freed = list(filter(can_fire_alone, _freed_masks(measuring, sums, block))) if syndromes else []
     unmeasured = [one for at, one in enumerate(stabilizers) if can_fire_alone(1 << at)]
     return OpenStabilizers([multiply(stabilizers[at] for at in set_bits(mask)) for mask in freed], unmeasured)
 
@@ -68,39 +69,44 @@ def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
     return [row >> checks for pivot, (row, _) in basis.rows.items() if pivot >= checks]
 
 
-def _freed_masks(task: Task, stabilizers: list[Records]) -> Iterator[int]:
-    """Yield the products of stabilizers that, at some moment, the same errors flip as a product of free detectors."""
+def _freed_masks(task: Task, stabilizers: list[Records], block: set[int]) -> Iterator[int]:
+    """Yield the products of stabilizers that, at some moment, the same errors flip as a product of free detectors.
+
+    A detector also covers its ancillas. So the errors on the block alone are tried, as well as those on all qubits.
+    """
     if not (free := free_detectors(task)):
         return
     frames = Frames()
     for bit, records in enumerate([*stabilizers, *free]):
         frames.watch(records, 1 << bit)
     found: list[int] = []
-    for _ in _before_each_round(frames, task.circuit.operations):
-        regions = [0] * (len(stabilizers) + len(free))  # For each sum, the single-qubit errors that flip it now.
-        for error, signature in enumerate([*frames.x.values(), *frames.z.values()]):
-            for bit in set_bits(signature):
-                regions[bit] |= 1 << error
-        basis, known = Echelon(), Echelon(found)
-        for bit, region in enumerate(regions):
-            is_stabilizer = bit < len(stabilizers)
-            rest, mask = basis.reduced(region, is_stabilizer << bit)
-            if rest:
-                basis.add(rest, mask)
-            elif known.add(mask) and not is_stabilizer:  # A product that no error flips yet has met no detector.
-                found.append(mask)
-                yield mask
+    for _ in _around_each_round(frames, task.circuit.operations):
+        for qubits in block, {*frames.x, *frames.z}:
+            regions = [0] * (len(stabilizers) + len(free))  # For each sum, the single-qubit errors that flip it now.
+            for error, signature in enumerate(bits[qubit] for qubit in qubits for bits in (frames.x, frames.z)):
+                for bit in set_bits(signature):
+                    regions[bit] |= 1 << error
+            basis, known = Echelon(), Echelon(found)
+            for bit, region in enumerate(regions):
+                is_stabilizer = bit < len(stabilizers)
+                rest, mask = basis.reduced(region, is_stabilizer << bit)
+                if rest:
+                    basis.add(rest, mask)
+                elif known.add(mask) and not is_stabilizer:  # A product that no error flips yet has met no detector.
+                    found.append(mask)
+                    yield mask
 
 
-def _before_each_round(frames: Frames, operations: Sequence[Operation]) -> Iterator[None]:
-    """Step the frames back through the circuit, and pause just before each layer of measurements or resets."""
+def _around_each_round(frames: Frames, operations: Sequence[Operation]) -> Iterator[None]:
+    """Step the frames back through the circuit, and pause on both sides of each layer of measurements or resets."""
     layer: set[int] = set()
     for operation in reversed(operations):
         if isinstance(operation, Fault):
             continue
         is_collapsing = isinstance(operation, Measure | Reset)
-        if layer and not (is_collapsing and layer.isdisjoint(operation.qudits)):
+        if is_collapsing != bool(layer) or not layer.isdisjoint(operation.qudits):
             yield
             layer = set()
         frames.step_back(operation)
         layer.update(operation.qudits if is_collapsing else ())
+    yield
