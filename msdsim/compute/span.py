@@ -21,7 +21,7 @@ _FEWEST_RUNS = 8
 
 
 @dataclass(frozen=True)
-class Tally:
+class WordCounts:
     """One coset's histogram. Entry i: `counts[i]` products have phase `phases[i]` and `values[i]`."""
 
     phases: Array
@@ -29,7 +29,7 @@ class Tally:
     counts: Array
 
 
-def tally(span: Span, resources: Resources, description: str) -> list[Tally]:
+def tally(span: Span, resources: Resources, description: str) -> list[WordCounts]:
     """Count every coset of the span. A checkpoint holds the same tiles, whichever device made it."""
     tiling = Tiling(span)
     totals = _Totals(span)
@@ -74,7 +74,7 @@ class _Totals:
         starts = run_starts(keys)
         return keys[starts], np.add.reduceat(counts[order], starts)
 
-    def tallies(self) -> list[Tally]:
+    def tallies(self) -> list[WordCounts]:
         span = self._span
         keys, counts = self._merged()
         cosets, *values, phases = np.unravel_index(keys, (span.cosets, *span.shape))
@@ -82,4 +82,4 @@ class _Totals:
         table = np.array(values[::-1]).T
         bounds = cosets.searchsorted(np.arange(span.cosets + 1)).tolist()
         by_coset = (slice(start, stop) for start, stop in itertools.pairwise(bounds))
-        return [Tally(phases[entries], table[entries], counts[entries]) for entries in by_coset]
+        return [WordCounts(phases[entries], table[entries], counts[entries]) for entries in by_coset]

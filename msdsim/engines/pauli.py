@@ -35,7 +35,7 @@ from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.compute.span import Tally, tally
+from msdsim.compute.span import WordCounts, tally
 from msdsim.compute.tiling import SiteTally, Span
 from msdsim.engines.plans import NOISE_FREE, Cost, Parameters
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
@@ -133,7 +133,7 @@ class PauliPlan:
         """A rate of 0 makes channels alike, so such points come last, when a finer histogram may be there for them."""
         ordered = sorted(points, key=lambda point: not (point.noise_scale and all(rate for _, rate in point.rates)))
         noises = {point.noise_name: point for point in ordered}
-        counted: list[tuple[_Histogram, list[Tally]]] = []
+        counted: list[tuple[_Histogram, list[WordCounts]]] = []
         sums: dict[str, tuple[Response, list[Polynomial]]] = {}
         seconds = self.cost.seconds(points)
         with Progress("Pauli sum") as progress:
@@ -149,7 +149,7 @@ class PauliPlan:
         return own if is_swept or (own.checkpoint and Path(own.checkpoint).exists()) else self._resources
 
     def _sums(
-        self, point: Parameters, counted: "list[tuple[_Histogram, list[Tally]]]", resources: Resources
+        self, point: Parameters, counted: "list[tuple[_Histogram, list[WordCounts]]]", resources: Resources
     ) -> list[Polynomial]:
         """Return each coset's sum in 1 − ε. A histogram is added to `counted` only if none there serves this noise."""
         if counted and not point.noise_scale:  # This spares a pass over the circuit.
@@ -256,7 +256,7 @@ class _Histogram:
         """Tell whether the channels of each group still share a factor at these rates."""
         return all(factors[place] == factors[group[0]] for group in self.groups for place in group)
 
-    def sums(self, tallies: list[Tally], factors: list[Fraction]) -> list[Polynomial]:
+    def sums(self, tallies: list[WordCounts], factors: list[Fraction]) -> list[Polynomial]:
         """Return each coset's sum in 1 − ε, where the channels have these factors."""
         powers = [_fixed_point_powers(factors[group[0]], len(group)) for group in self.groups]
         axes = self.span.shape[::-1]
@@ -292,7 +292,7 @@ def _fixed_point_powers(factor: Fraction, highest: int) -> Array:
     return np.array(powers, object)
 
 
-def _weigh_noise(counted: Tally, axes: tuple[int, ...], powers: list[Array]) -> tuple[Array, Array, list[Ball]]:
+def _weigh_noise(counted: WordCounts, axes: tuple[int, ...], powers: list[Array]) -> tuple[Array, Array, list[Ball]]:
     """Sum out the noise counters, in integers. Gives the phases and the other values that are left, with their weights.
 
     `axes` has the sizes of the phase and of each value. The noise counters are the last, and `powers` has their tables.

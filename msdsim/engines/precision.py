@@ -33,7 +33,7 @@ def is_resolved(task: Task, outcome: ExactOutcome) -> bool:
 
 
 def sharpness(task: Task, outcome: ExactOutcome) -> tuple[float, float]:
-    """SearchLimits outcomes of one point, with the better known last."""
+    """Orders outcomes of one point, with the better known last."""
     return fewest_digits(task, outcome), -max(float(figure.rad()) for figure in list_figures(task, outcome))
 
 

@@ -18,7 +18,7 @@ from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute.runner import Resources
-from msdsim.compute.span import Tally, tally
+from msdsim.compute.span import WordCounts, tally
 from msdsim.compute.tiling import Span
 from msdsim.compute.trial import predict_seconds
 from msdsim.enumerators.evaluated_walk import evaluate_cosets
@@ -27,7 +27,7 @@ from msdsim.protocol.expectation import SymbolClasses
 _WORDS_PER_SECOND = 4e9  # On two cores.
 
 
-def _walked(span: Span, name: str, resources: Resources) -> list[Tally]:
+def _walked(span: Span, name: str, resources: Resources) -> list[WordCounts]:
     """A walk that is past a limit is refused first."""
     walk = functools.partial(tally, span, resources, f"Walk over {name}")
     limit = f"The walk over {name}", "Use a smaller code."
@@ -63,7 +63,7 @@ def signed_sums(
     return [signed_enumerator(rows, classes, one.phases, compositions(span, one), one.counts) for one in tallies]
 
 
-def compositions(span: Span, counted: Tally) -> Array:
+def compositions(span: Span, counted: WordCounts) -> Array:
     """For each entry of a histogram, how many of a word's positions fall in each class of symbols."""
     later = span.paulis.width - counted.values[:, 1:]
     return np.column_stack([counted.values[:, 0] - later.sum(axis=1), later])

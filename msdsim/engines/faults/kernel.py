@@ -20,7 +20,7 @@ from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
 
 MOST_FAULTS = 48  # In one set. An estimate that gets so deep is refused.
-TRIES, PLAYS, ASKED, GAVE_UP = range(4)  # The places in `SearchTotals.counts`.
+TRIES, PLAYS, ASKED, GAVE_UP = range(4)  # The places in `Tally.counts`.
 CLASSES = 6 * 11 * 3 * 4  # Of children: by size, by hard bits, by soft bits and by cuts.
 _GUIDE_BITS = 22
 _FILTER_BITS = 18
@@ -66,7 +66,7 @@ class Arrays(NamedTuple):
     by_soft_count: Array
 
 
-class SearchLimits(NamedTuple):
+class Orders(NamedTuple):
     """It adds up the sets of more than `fewest` and at most `most` faults, under every `stride`-th child of the root.
 
     A `threshold` of 0 plays no roulette. It gives up after `most_tries`.
@@ -81,7 +81,7 @@ class SearchLimits(NamedTuple):
     most_tries: int
 
 
-class SearchTotals(NamedTuple):
+class Tally(NamedTuple):
     """`columns[fault]` has its odds at each point, or if `is_series` its coefficients. `sums` gains their products.
 
     `by_fault` gains the first sum of the sets that hold each fault. `witness` is a smallest set, after its size and
@@ -328,7 +328,7 @@ def _chance(a: Arrays, flips: Array, turns: Array, level: int, rows: Array, sets
 
 
 @inlined
-def _looked_up(tally: SearchTotals, flips: Array, turns: Array, level: int) -> float:
+def _looked_up(tally: Tally, flips: Array, turns: Array, level: int) -> float:
     hashed = np.uint64(0)
     for word in range(flips.shape[1] + turns.shape[1]):
         part = flips[level, word] if word < flips.shape[1] else turns[level, word - flips.shape[1]]
@@ -359,7 +359,7 @@ def _first_at_least(ordered: Array, value: Any) -> int:
 
 
 @inlined
-def _add(tally: SearchTotals, chosen: Array, size: int, factor: float, weight: float, product: Array) -> None:
+def _add(tally: Tally, chosen: Array, size: int, factor: float, weight: float, product: Array) -> None:
     """Counts one closed set: at every point or power, for each member's share, and as a witness if it is the best."""
     columns = tally.columns
     width = len(product)
@@ -448,7 +448,7 @@ def _guess(
 
 
 @kernel
-def search(a: Arrays, orders: SearchLimits, tally: SearchTotals) -> None:
+def search(a: Arrays, orders: Orders, tally: Tally) -> None:
     """Walks the tree with a stack, whose level is the size of the set."""
     levels = orders.most + 2
     words = a.flips.shape[1]
@@ -499,8 +499,8 @@ def search(a: Arrays, orders: SearchLimits, tally: SearchTotals) -> None:
 @inlined
 def _walk(
     a: Arrays,
-    orders: SearchLimits,
-    tally: SearchTotals,
+    orders: Orders,
+    tally: Tally,
     guide_odds: Array,
     flips: Array,
     excused: Array,

@@ -16,7 +16,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import HarmfulSet, HarmfulSets
 from msdsim.engines.faults import model_of
-from msdsim.engines.faults.kernel import GAVE_UP, MOST_FAULTS, SearchTotals
+from msdsim.engines.faults.kernel import GAVE_UP, MOST_FAULTS, Tally
 from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Pass
 from msdsim.engines.faults.problem import problem_of
 
@@ -26,11 +26,11 @@ _SETS_PER_TILE = 2**16
 
 @dataclass(frozen=True)
 class _ListingPass(Pass):
-    """A pass that keeps the sets of its latest tile in `kept`. See `kernel.SearchTotals`."""
+    """A pass that keeps the sets of its latest tile in `kept`. See `kernel.Tally`."""
 
     kept: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
-    def _blank_tally(self, known: dict[int, float]) -> SearchTotals:
+    def _blank_tally(self, known: dict[int, float]) -> Tally:
         self.kept[0] = 0
         return super()._blank_tally(known)._replace(kept=self.kept)
 

@@ -16,7 +16,7 @@ from msdsim.compute.checkpoint import job_in, with_problem
 from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.engines.faults import kernel
-from msdsim.engines.faults.kernel import ASKED, CLASSES, GAVE_UP, MOST_FAULTS, PLAYS, TRIES, SearchLimits, SearchTotals
+from msdsim.engines.faults.kernel import ASKED, CLASSES, GAVE_UP, MOST_FAULTS, PLAYS, TRIES, Orders, Tally
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.problem import Problem
 
@@ -29,7 +29,7 @@ _COUNTS, _WITNESS = 4, MOST_FAULTS + 2
 
 @dataclass(frozen=True)
 class Found:
-    """What the tiles of a pass found, with a row for each: see `kernel.SearchTotals`."""
+    """What the tiles of a pass found, with a row for each: see `kernel.Tally`."""
 
     counts: Array
     witnesses: Array
@@ -106,7 +106,7 @@ class Pass:
         arrays = self.problem.arrays
         offset, stride = (0, 1) if self.threshold else (tile, TILES)
         (seed,) = np.random.SeedSequence([*self.seed, tile]).generate_state(1, np.uint64)
-        orders = SearchLimits(self.fewest, self.most, offset, stride, float(self.threshold), seed, int(self.most_tries))
+        orders = Orders(self.fewest, self.most, offset, stride, float(self.threshold), seed, int(self.most_tries))
         known: dict[int, float] = {}
         while True:
             tally = self._blank_tally(known)
@@ -120,10 +120,10 @@ class Pass:
             chances = self.problem.reversals.chances([(turns, flips) for _, _, flips, turns in rows])
             known |= zip((row[0] for row in rows), chances, strict=True)
 
-    def _blank_tally(self, known: dict[int, float]) -> SearchTotals:
+    def _blank_tally(self, known: dict[int, float]) -> Tally:
         arrays = self.problem.arrays
         hashes = sorted(known)
-        return SearchTotals(
+        return Tally(
             columns=self.columns,
             is_series=self.is_series,
             factors=self.factors,
