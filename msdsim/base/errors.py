@@ -6,7 +6,7 @@ import importlib
 import logging
 from collections.abc import Iterable, Iterator
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 _BLANKS = ("N", "D", "FILE", "DIR", "SECONDS")  # They stand for a value of the reader's own.
@@ -15,19 +15,21 @@ _is_command_line = contextvars.ContextVar("is_command_line", default=False)
 _collectors: contextvars.ContextVar[tuple[list[str] | None, ...]] = contextvars.ContextVar("collectors", default=())
 
 
-def _collect(record: logging.LogRecord) -> bool:
-    """Add a warning to the present call's own, and return whether to log it. A call logs each only once."""
-    collectors = [one for one in _collectors.get() if one is not None]
-    if len(collectors) < len(_collectors.get()):
-        return False
-    lacking = [one for one in collectors if record.getMessage() not in one]
-    for warnings in lacking if record.levelno >= logging.WARNING else ():
-        warnings.append(record.getMessage())
-    return bool(lacking) or not collectors
+class _Log(logging.LoggerAdapter):
+    """Adds each warning to those of the present call, whatever the logger's level. A call logs each only once."""
+
+    def log(self, level: int, message: object, *arguments: object, **keywords: Any) -> None:  # type: ignore[override]
+        collectors = [one for one in _collectors.get() if one is not None]
+        if len(collectors) < len(_collectors.get()):
+            return
+        lacking = [one for one in collectors if message not in one]
+        for warnings in lacking if level >= logging.WARNING else ():
+            warnings.append(str(message))
+        if lacking or not collectors:
+            super().log(level, message, *arguments, **keywords)
 
 
-log = logging.getLogger("msdsim")
-log.addFilter(_collect)
+log = _Log(logging.getLogger("msdsim"))
 
 
 class InputError(ValueError):

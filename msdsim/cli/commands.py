@@ -63,13 +63,13 @@ def _notices() -> Iterator[list[str]]:
             notices.append(record.getMessage())
         return record.levelno > logging.INFO
 
-    level = log.level
+    level = log.logger.level
     log.setLevel(logging.INFO)
-    log.addFilter(keep)
+    log.logger.addFilter(keep)
     try:
         yield notices
     finally:
-        log.removeFilter(keep)
+        log.logger.removeFilter(keep)
         log.setLevel(level)
 
 

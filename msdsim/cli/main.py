@@ -23,7 +23,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
-    log.addHandler(handler)
+    log.logger.addHandler(handler)
     exit_soon_after_interrupt()
     # Importing numba makes many lasting objects, and collecting among them costs a fifth of a short run.
     gc.set_threshold(100_000)

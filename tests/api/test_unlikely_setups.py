@@ -119,3 +119,9 @@ def test_a_dry_run_tries_the_checkpoint_and_leaves_it_alone(tmp_path, change, is
     costs = msdsim.simulate(**options | change, dry_run=True)
     assert (f"{tmp_path} is the checkpoint of another job" in str(costs)) == is_refused
     assert sorted(tmp_path.rglob("*")) == saved
+
+
+def test_a_result_has_its_warnings_even_if_the_log_is_quiet(caplog):
+    with caplog.at_level(logging.ERROR, "msdsim"):
+        assert "matched nothing" in msdsim.simulate("qr:5", eps=0.1, noise_scale=2).warnings[0]
+    assert not caplog.text
