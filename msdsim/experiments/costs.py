@@ -1,16 +1,19 @@
 """A dry run: asks each engine what it would cost, and times a small part of each long job."""
 
+import contextlib
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
+from msdsim.compute.runner import Resources
 from msdsim.compute.trial import start_and_stop
 from msdsim.engines import AUTO, Engine, Kind, cheapest_plan, engines_for
-from msdsim.engines.plans import Refusal, timed_seconds
+from msdsim.engines.plans import Parameters, Refusal, timed_seconds
 from msdsim.experiments.simulation import require_valid_run
 from msdsim.experiments.sweep import Job
 from msdsim.results.costs import Costs, EngineCost
@@ -22,36 +25,41 @@ def estimate_costs(job: Job, survival: bool | None = None) -> Costs:
     require_valid_run(job, survival)
     experiment.check_target(job.resources)
     task = job.task if experiment.scoring is None else replace(experiment.scored, inputs=job.task.inputs)
-    chosen = engines_for(job.engine, task, job.resources)
-    costs = {one: _cost_of(one, task, job) for one in dict.fromkeys(engines_for(AUTO, task, job.resources) + chosen)}
-    asked = [costs[engine] for engine in chosen]
-    refusal = (
-        " ".join(str(one.refusal) for one in asked)
-        if all(one.refusal for one in asked)
-        else _stale_checkpoint(task, job)
-    )
+    with _on_a_copy(job.resources) as resources:
+        chosen = engines_for(job.engine, task, resources)
+        every = dict.fromkeys(engines_for(AUTO, task, resources) + chosen)
+        costs = {engine: _cost_of(engine, task, job.grid, resources) for engine in every}
+        reasons = [costs[engine].refusal or "" for engine in chosen]
+        refusal = " ".join(reasons) if all(reasons) else _checkpoint_refusal(task, job, resources)
     random = [detector.name for detector in experiment.random]
     return Costs(experiment.name, experiment.roles, random, len(job.grid), list(costs.values()), seed, refusal)
 
 
-def _stale_checkpoint(task: Task, job: Job) -> str | None:
-    """Return why the job's checkpoint would be refused, if it would. The job starts on a copy of it."""
-    folder = job.resources.checkpoint
-    if folder is None or stored_description(folder) is None:
-        return None
-    with tempfile.TemporaryDirectory() as scratch:
-        copy = shutil.copytree(folder, os.path.join(scratch, "checkpoint"))
+@contextlib.contextmanager
+def _on_a_copy(resources: Resources) -> Iterator[Resources]:
+    """Yield the resources with a copy of their checkpoint, so that a dry run changes nothing in it."""
+    if resources.checkpoint is None:
+        yield resources
+        return
+    with tempfile.TemporaryDirectory() as copy:
+        if os.path.isdir(resources.checkpoint):
+            shutil.copytree(resources.checkpoint, copy, dirs_exist_ok=True)
+        yield replace(resources, checkpoint=copy)
+
+
+def _checkpoint_refusal(task: Task, job: Job, on_copy: Resources) -> str | None:
+    """Return why the work that is saved in the job's checkpoint would be refused, if it would."""
+    if stored_description(on_copy.checkpoint) is not None:
         try:
-            _, plan = cheapest_plan(job.engine, task, job.grid, replace(job.resources.local(), checkpoint=copy, seed=0))
+            _, plan = cheapest_plan(job.engine, task, job.grid, replace(on_copy, seed=0))
             start_and_stop(lambda: plan.evaluate(job.grid))
         except InputError as error:
-            return str(error).replace(copy, os.fspath(folder))
+            return str(error).replace(str(on_copy.checkpoint), str(job.resources.checkpoint))
     return None
 
 
-def _cost_of(engine: Engine, task: Task, job: Job) -> EngineCost:
-    grid, is_estimate, samples = job.grid, engine.kind is not Kind.EXACT, engine.kind is Kind.SAMPLE
-    resources = job.resources.local() if job.resources.checkpoint and not samples else job.resources
+def _cost_of(engine: Engine, task: Task, grid: list[Parameters], resources: Resources) -> EngineCost:
+    is_estimate, samples = engine.kind is not Kind.EXACT, engine.kind is Kind.SAMPLE
     plan = engine.compile(task, resources, grid)
     if isinstance(plan, Refusal):
         return EngineCost(engine.name, is_estimate, refusal=plan.reason)

@@ -144,7 +144,7 @@ def _adaptive_joint_response(code: StabilizerCode, state: State, joint: Joint, r
             f"{code.name} makes {made.name}, and its formula is for that target. Leave {option('target')} out."
         )
     means = (
-        _classical_sums(code, rows, rows[:0], resources)[0] * (1 / flint.acb(d) ** len(rows))
-        for rows in (matrix.checks, matrix.rows)
+        _classical_sums(code, rows, rows[:0], own)[0] * (1 / flint.acb(d) ** len(rows))
+        for rows, own in ((matrix.checks, resources), (matrix.rows, resources.with_subfolder("all-rows")))
     )
     return Formula((tuple(means),))

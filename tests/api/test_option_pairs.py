@@ -17,7 +17,6 @@ import pytest
 import msdsim
 from tests.random_jobs import (
     CHECKED,
-    DISTILLING,
     INPUTS,
     MAGIC,
     NOISE,
@@ -30,8 +29,18 @@ from tests.random_jobs import (
 
 PAIRS = list(itertools.combinations(PARAMETERS, 2))
 OF_EXPORT = {"protocol", "circuit", "t_for_s", "t_lines", *NOISE}
-OF_CHECKS = {"accept", "postselect"}
-OF_PROTOCOL = {"syndrome", "state", "target", "correct", "compact", "over_rotation", "encode", "eps", "infidelity"}
+OF_PROTOCOL = {
+    "dimension",
+    "syndrome",
+    "state",
+    "target",
+    "correct",
+    "compact",
+    "over_rotation",
+    "encode",
+    "eps",
+    "infidelity",
+}
 
 
 def quick_pairs():
@@ -50,7 +59,8 @@ def simulated(options, **changes):
 
 
 def figures(point):
-    return point.p_success, point.logical_error if point.eps_out is None else point.eps_out
+    """An error that does not exist, as where no run is accepted, counts as −1."""
+    return point.p_success, next(error for error in (point.eps_out, point.logical_error, -1) if error is not None)
 
 
 def approximately(wanted, point):
@@ -64,6 +74,9 @@ def check_against_brute_force(job, result):
         assert result.agrees is not False
         return
     options = job.options
+    if "erasure_noise" in options and options.get("postselect") == "all=x":  # This frees the heralds too.
+        assert [point.p_success for point in result.points] == pytest.approx([1] * len(result.points))
+        return
     eps_values = [2 * options["infidelity"]] if "infidelity" in options else np.ravel(options.get("eps", 0))
     grid = itertools.product(np.ravel(options.get("noise_scale", 1)), eps_values)
     for point, (scale, eps) in zip(result.points, grid, strict=True):
@@ -109,15 +122,17 @@ def check_the_export(job, result):
     exported = OF_EXPORT | (OF_PROTOCOL if job.kind == PROTOCOL else set())
     if others or "noise_scale" in options or (job.kind == PROTOCOL and options.keys() & {*INPUTS} - exported):
         return
-    if "erasure_noise" in options and job.kind != PROTOCOL and (job.kind == DISTILLING or options.keys() & OF_CHECKS):
-        return  # In the exported file, the heralds are among its own measurements and detectors.
+    if "erasure_noise" in options and "accept" in options:
+        return  # In the export, `accept` would have to count the heralds too.
     try:
         text = msdsim.export(format="tsim", **{name: options[name] for name in options.keys() & exported})
     except msdsim.InputError:
         return
     if job.kind == PROTOCOL:
         again = msdsim.simulate(circuit=text).points[0]
-        assert figures(again) == approximately((point.p_success, point.infidelity_joint), point)
+        assert figures(again) == approximately(
+            (point.p_success, -1 if point.infidelity_joint is None else point.infidelity_joint), point
+        )
     else:
         rest = {name: options[name] for name in options.keys() - exported - {"checkpoint", "stats", "engine"}}
         again = msdsim.simulate(circuit=text, **rest).points[0]
@@ -142,7 +157,7 @@ def check_saved_work(job, names, result):
     if simulated(before, checkpoint="shared"):
         costs = simulated(job.options, checkpoint="shared", dry_run=True)
         resumed = simulated(job.options, checkpoint="shared")
-        assert (resumed is None) == (costs.refusal is not None)
+        assert (resumed is None) == (costs is None or costs.refusal is not None)
         for point, wanted in zip(resumed.points if resumed else [], result.points, strict=False):
             assert figures(point) == approximately(figures(wanted), wanted)
 

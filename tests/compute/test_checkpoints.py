@@ -82,3 +82,8 @@ def test_another_jobs_checkpoint_is_refused(tmp_path):
     (tmp_path / "job.json").write_text('{"version": 1, "jo')
     with pytest.raises(msdsim.InputError, match="damaged"):
         msdsim.weights("qr:13", method="census", checkpoint=tmp_path)
+
+
+def test_a_factory_with_an_entangled_output_takes_a_checkpoint(tmp_path):
+    for _ in range(2):
+        assert msdsim.simulate("ccz8", correct=True, eps=0.1, checkpoint=tmp_path).agrees

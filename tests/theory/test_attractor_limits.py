@@ -24,7 +24,7 @@ def test_a_search_that_outlasts_its_estimate_stops(monkeypatch):
 
 
 def test_both_stages_show_progress(monkeypatch, capsys):
-    monkeypatch.setattr("msdsim.compute.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("msdsim.compute.progress.QUIET_SECONDS", 0)
     msdsim.attractors("qr:5")
     shown = capsys.readouterr().err
     assert "Attractors: " in shown and "Thresholds: " in shown
