@@ -57,8 +57,8 @@ def with_acceptance(task: Task, accept: Outcomes | None, chosen: Chosen, referen
     if circuit.header and circuit.header.expects_zeros:
         references_of = functools.partial(_at_zero, references_of)
     made = {measure.record for measure in circuit.measurements()}
-    measured, uses_detectors = _without_being_told(task) if accept is None else (_given_outcomes(task, accept), False)
-    unnamed = IDEAL if uses_detectors else FREE
+    measured = _without_being_told(task) if accept is None else _given_outcomes(task, accept)
+    unnamed = IDEAL if accept is None else FREE
     chosen = dict.fromkeys((one.name for one in circuit.erasure_heralds), 0) | chosen
     values = {one.name: chosen.get(one.name, unnamed) for one in circuit.detectors}
     values |= {one.name: chosen.get(one.name, FREE) for one in circuit.observables.values()}
@@ -124,30 +124,28 @@ def _at_zero(references_of: References, task: Task, parities: Sequence[Parity]) 
     return [one if one.value == 0 else Reference(0, one.chance_of_zero, is_rounded=True) for one in found]
 
 
-def _without_being_told(task: Task) -> tuple[list[Parity], bool]:
-    """The measurements that must read 0, and whether the file's detectors decide in their place."""
+def _without_being_told(task: Task) -> list[Parity]:
+    """Return the measurements that must read 0 beside the detectors.
+
+    A file's detectors decide in their place, unless they only herald erasures, or were added to one of our exports.
+    """
     circuit = task.circuit
     if circuit.header and circuit.header.accept:
-        return list(circuit.header.accept), True  # It has detectors only if they were inserted.
-    if circuit.observables and not (task.inputs and task.outputs):
-        return [], True
-    if len(circuit.detectors) > len(circuit.erasure_heralds):
-        are_heralds = all(detector.tag == ERASURE_TAG for detector in circuit.detectors)
-        if are_heralds and len(list(circuit.measurements())) > len(circuit.detectors):
-            log.warning(
-                "Every detector of the file heralds an erasure, so no other measurement is post-selected. To "
-                f"post-select those, give {option('accept')}, or give them detectors."
-            )
-        return [], True
+        return list(circuit.header.accept)
+    is_export = circuit.header is not None and not circuit.header.expects_zeros
+    has_checks = any(detector.tag != ERASURE_TAG for detector in circuit.detectors)
+    if not is_export and (has_checks or (circuit.observables and not (task.inputs and task.outputs))):
+        return []
     fed_back = {record for op in circuit.operations if isinstance(op, Conditional) for record in op.records}
-    made = sorted(_own_records(task))
-    measured = [Parity((record,), 0) for record in made if record not in fed_back]
-    if fed_back and not measured:
+    parities = [*circuit.detectors, *(circuit.observables.values() if is_export else ())]
+    free = fed_back.union(*(parity.records for parity in parities))
+    measured = [Parity((record,), 0) for record in sorted(_own_records(task)) if record not in free]
+    if fed_back and not (measured or has_checks):
         log.warning(
             "Every measurement is fed back, so none is post-selected and every run is accepted. "
             f"To post-select, give {option('accept')}."
         )
-    return measured, False
+    return measured
 
 
 def _own_records(task: Task) -> list[int]:

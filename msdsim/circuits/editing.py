@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
-from msdsim.circuits.circuit import Circuit, Conditional, Measure, Operation, Pause
+from msdsim.circuits.circuit import BLOCK_EDGE, TICK, Circuit, Conditional, Measure, Operation, Pause
 from msdsim.circuits.conditions import Parity, reduced
 from msdsim.circuits.frames import is_turn
 from msdsim.circuits.locations import in_layers
@@ -65,6 +65,7 @@ def insert(host: Circuit, layer: int | None, other: Circuit | str) -> Circuit:
             heralds={**host.heralds, **other.heralds},
             header=header,
             notes=tuple(dict.fromkeys(host.notes + other.notes)),
+            added_noise=host.added_noise or other.added_noise,
             coordinates={**other.coordinates, **host.coordinates},
         )
     )
@@ -80,6 +81,11 @@ def _find_start(circuit: Circuit, layer: int) -> int:
         )
     operations = circuit.operations
     position = next((at for at, (own, _) in enumerate(numbered) if own >= layer), len(operations))
+    # A noise model starts a layer at the edge of a REPEAT block too, so the layer's operations come after that edge.
+    for at in range(position, len(operations)):
+        if not isinstance(pause := operations[at], Pause) or pause.name == TICK:
+            break
+        position = at + 1 if pause.name == BLOCK_EDGE else position
     # Without TICKs, a layer may start between a T gate and the feed-forward on either side of it.
     for start in position - 1, position - 2:
         if start >= 0 and _is_conjugated_rotation(operations[start : start + 3]):

@@ -12,6 +12,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
+import numpy as np
+
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Echelon, set_bits
@@ -98,7 +100,7 @@ def _choose(stand_ins: list[_StandIn], lines: Lines) -> list[_StandIn]:
         by_item[str(one.line)].append(one)
         by_item[f"tag:{one.tag}"].append(one)
     chosen = []
-    for item in re.findall(r"[^\s,]+", lines if isinstance(lines, str) else ",".join(map(str, lines))) or [""]:
+    for item in re.findall(r"[^\s,]+", ",".join(map(str, np.ravel(lines)))) or [""]:
         if span := re.fullmatch(r"(\d{1,9})-(\d{1,9})", item):
             first, last = int(span[1]), int(span[2])
             named = [one for one in stand_ins if one.name in _S_GATES and first <= (one.line or 0) <= last]

@@ -252,3 +252,53 @@ def test_joined_circuits_keep_to_the_limits(monkeypatch, limit, most):
 def test_what_the_language_cannot_hold_is_refused(circuit, message):
     with pytest.raises(msdsim.LimitError, match=message):
         circuit().to_text()
+
+
+def figures_of(circuit, **options):
+    point = msdsim.simulate(circuit=circuit, **options).points[0]
+    return point.p_success, point.logical_error if point.eps_out is None else point.eps_out
+
+
+@pytest.mark.parametrize("layer", range(5))
+def test_an_insertion_at_the_edge_of_a_loop_adds_no_layer(layer):
+    ending = "M 0 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    looped, unrolled = (
+        figures_of(Circuit.read(f"R 0 1\nTICK\n{body}{ending}").insert(layer, "Z 2"), noise_model="uniform:0.01")
+        for body in ("REPEAT 2 {\nX 0\nTICK\n}\n", "X 0\nTICK\n" * 2)
+    )
+    assert looped == pytest.approx(unrolled, rel=1e-12)
+
+
+def test_an_edit_after_idle_noise_is_warned_of():
+    noisy = Circuit.read("RX 0\nT 0\nR 1\nTICK\nH 1\nTICK\nH 1\nTICK\nM 1\nDETECTOR rec[-1]").with_noise(
+        Noise(idle=0.02)
+    )
+    assert not msdsim.simulate(circuit=noisy).warnings
+    assert "add the noise last" in msdsim.simulate(circuit=noisy + "X_ERROR(0) 1").warnings[0]
+
+
+@pytest.mark.parametrize("noise", [Noise(single=0.01), Noise(erasure=0.01)])
+def test_an_export_keeps_its_figures_through_an_edit_and_through_text(noise):
+    export = Circuit.read(msdsim.export("qr:5"))
+    wanted, noisy = figures_of(export, eps=0.05, noise=noise), export.with_noise(noise)
+    for circuit in noisy + "", noisy.to_text(), noisy + "R 9\nM 9\nDETECTOR rec[-1]":
+        assert figures_of(circuit, eps=0.05) == pytest.approx(wanted, rel=1e-9)
+
+
+def test_heralds_leave_a_files_own_post_selection_in_its_export():
+    text = "RX 0\nT 0\nX_ERROR(0.2) 1\nCZ 0 1\nM 1"
+    assert figures_of(msdsim.export(circuit=text, erasure_noise=0.01)) == pytest.approx((0.8 * 0.99**2, 0), abs=1e-12)
+
+
+def test_half_a_chain_of_errors_is_not_inserted():
+    with pytest.raises(msdsim.InputError, match="no E before it"):
+        Circuit.read("R 0 1\nE(0.2) X0") + "ELSE_CORRELATED_ERROR(0.3) X1"
+
+
+def test_text_without_its_barriers_is_warned_of(caplog):
+    Circuit.read('OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; h q[0]; barrier q; h q[1];').to_text()
+    assert "has no barriers" in caplog.text
+
+
+def test_one_line_may_be_a_number():
+    assert Circuit.read("RX 0\nS 0\nS 0").with_t_for_s(2).to_text() == "RX 0\nT 0\nS 0\n"

@@ -41,6 +41,8 @@ def read_fragment(text: str, earlier_records: int) -> Circuit:
     text = plain_typography(text)
     if sdim_text.recognises(text) or _OPENQASM.search(text):
         return _from_text(text, None, "")
+    if (first := re.search(r"(?mi)^[ \t]*(E|(ELSE_)?CORRELATED_ERROR)\b", text)) and first[2]:
+        raise InputError("The text's first ELSE_CORRELATED_ERROR has no E before it. Insert the whole chain at once.")
     return stim_text.record(text, earlier_records)
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from msdsim.base.errors import InputError, option
+from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circuit, Header, Unitary
 from msdsim.circuits.conditions import Parity
 
@@ -70,7 +71,14 @@ def without_preparation(circuit: Circuit, has_inputs: bool) -> Circuit:
     if not (circuit.header and circuit.header.prepares_inputs):
         return circuit
     if has_inputs:
-        kept = (one for one in circuit.operations if getattr(one, "tag", "") != _PREPARATION)
+        kept = []
+        prepared: tuple[int, ...] = ()  # A gate of the preparation takes the noise that follows it along.
+        for one in circuit.operations:
+            if getattr(one, "tag", "") == _PREPARATION:
+                prepared = one.qudits
+            elif not (isinstance(one, Channel) and prepared and one.qudits == prepared):
+                prepared = ()
+                kept.append(one)
         return replace(circuit, operations=tuple(kept))
     if circuit.dimension != 2:
         raise InputError(f"The gates that prepare its qutrits cannot be read. Give its inputs with {option('eps', 0)}.")

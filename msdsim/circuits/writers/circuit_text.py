@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import LimitError, log
 from msdsim.base.paulis import IXYZ_SYMBOLS, X_SYMBOL
 from msdsim.circuits.channels import Depolarizing, ErrorChain, Fault, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import (
     ANNOTATION,
+    BARRIER,
     BLOCK_EDGE,
     PREPARATION_BEGINS,
     PREPARATION_ENDS,
@@ -54,6 +55,8 @@ def write_text(circuit: Circuit) -> str:
     """Return the text. A circuit that the language cannot hold is refused with a `LimitError`."""
     if circuit.dimension != 2:
         raise LimitError(f"Stim's language holds qubits only, and this circuit has dimension {circuit.dimension}.")
+    if any(isinstance(one, Pause) and one.name == BARRIER for one in circuit.operations):
+        log.warning("Stim's language has no barriers, so idle noise that is added to the text ignores them.")
     return "".join(f"{line}\n" for line in _TextWriter(remove_pauli_readouts(circuit)).write())
 
 

@@ -19,7 +19,7 @@ from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Y_SYMBOL
 from msdsim.circuits.channels import Channel, ErrorChain, Fault, KrausChannel, MeasurementError
-from msdsim.circuits.circuit import TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
+from msdsim.circuits.circuit import ERASURE_TAG, TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
 from msdsim.circuits.conditions import LookUp, Parity, Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.lowering import lowered, opened
@@ -161,10 +161,13 @@ class _TaskWriter(OperationWriter):
     def as_written(self) -> Iterator[str]:
         circuit = self._task.circuit
         waiting = list(circuit.detectors[::-1])
+        yield from (f"R {qubit}" for qubit in sorted(circuit.noise_ancillas))  # Otherwise they would pass for inputs.
         for operation in opened(circuit.operations):
             yield from (["TICK"] if isinstance(operation, Pause) and operation.name == TICK else self.format(operation))
             while waiting and self.has_written(waiting[-1].records):
-                yield self.format_detector(waiting.pop())
+                line = self.format_detector(detector := waiting.pop())
+                # This one tag decides what else is post-selected.
+                yield line.replace("DETECTOR", f"DETECTOR[{ERASURE_TAG}]") if detector.tag == ERASURE_TAG else line
         for index, observable in circuit.observables.items():
             if self.has_written(observable.records):
                 yield f"OBSERVABLE_INCLUDE({index}) {self.targets(observable.records)}"
