@@ -142,3 +142,11 @@ def test_sampled_counts_open(samples, monkeypatch):
     options = {"postselect": "all=x", "decoder": "pymatching", "shots": 1000, "stats": "counts.csv"}
     assert msdsim.simulate(circuit="counts.stim", **options).points[0].sample.shots == 1000
     assert (samples / "counts.csv").read_text() == before
+
+
+def test_the_checkpoint_of_a_scored_state_opens(later_samples, monkeypatch):
+    options = {"circuit": later_samples / "magic-state.stim", "engine": "contraction"}
+    afresh = msdsim.simulate(**options).points[0]
+    monkeypatch.setattr("msdsim.compute.checkpoint.Checkpoint.record", None)
+    resumed = msdsim.simulate(**options, checkpoint=later_samples / "checkpoint-magic-state").points[0]
+    assert resumed.logical_error == close(afresh.logical_error)

@@ -31,21 +31,24 @@ class Readout:
     closing: tuple[Measure | MeasurementError, ...]
 
 
-def candidate_readouts(task: Task, observable: Observable) -> Iterator[Readout]:
-    """Yield the ways to split the circuit, from the shortest suffix of the observable to the longest."""
+def candidate_readouts(task: Task, observable: Observable) -> Iterator[list[Readout]]:
+    """Yield the ways to split the circuit for each suffix of the observable, from the shortest to the longest.
+
+    In the first way only the observable's earlier measurements come before the readout. In the second, if there is
+    one, so does every other qubit that is measured earlier.
+    """
     checks = [one.records for one in (*task.accept, *task.circuit.detectors)]
     own = set(observable.records)
-    seen = set()
+    seen: set[frozenset[int]] = set()
     for passes_gates in False, True:
         operations, final = _final_measurements(task, max(own), set().union(*checks, *task.sums), passes_gates)
         for block in _suffixes(sorted(own & final.keys()), [final.keys() & records for records in checks]):
             feed_forward = own - block
-            # Qubits that are measured before the readout are no part of the state, unless that would collapse it.
             measured_first = {record for record, one in final.items() if one.is_readout and record < min(block)}
-            for earlier in feed_forward | measured_first, feed_forward:
-                if (closing := frozenset(final.keys() - earlier)) not in seen:
-                    seen.add(closing)
-                    yield _split(operations, closing)
+            ways = (frozenset(final.keys() - earlier) for earlier in (feed_forward, feed_forward | measured_first))
+            if closings := [closing for closing in dict.fromkeys(ways) if closing not in seen]:
+                seen.update(closings)
+                yield [_split(operations, closing) for closing in closings]
 
 
 def _split(operations: list[Operation], closing_records: frozenset[int]) -> Readout:

@@ -79,16 +79,31 @@ def find_scoring(task: Task) -> Scoring | None:
     if shortest and free_detectors(task):
         # Feed-forward measurements would destroy a freed stabilizer that they split, and so hide its errors.
         with contextlib.suppress(LimitError):
-            longest = _first_scoring(task, random[0], collections.deque(candidates, maxlen=2))
+            longest = _first_scoring(task, random[0], collections.deque(candidates, maxlen=1))
             return longest if longest and longest.freed_checks > shortest.freed_checks else shortest
     return shortest
 
 
-def _first_scoring(task: Task, observable: Observable, candidates: Iterable[Readout]) -> Scoring | None:
-    for readout in candidates:
-        state = PreparedState(task, readout)
-        if qubit := state.logical_qubit(observable):
-            return _score(task, observable, readout, state, qubit)
+def _first_scoring(task: Task, observable: Observable, candidates: Iterable[list[Readout]]) -> Scoring | None:
+    """Qubits that are measured before the readout are no part of the state, unless that would collapse it.
+
+    Where no stabilizer can fire, it makes no difference whether they are, and the first way serves.
+    """
+    for ways in candidates:
+        found = None
+        for readout in ways:
+            state = PreparedState(task, readout)
+            try:
+                qubit = state.logical_qubit(observable)
+            except LimitError:
+                if readout is ways[-1] and found is None:
+                    raise
+                continue
+            found = _score(task, observable, readout, state, qubit) if qubit else found
+            if found and not (found.added_checks or found.freed_checks):
+                break
+        if found:
+            return found
     return None
 
 
@@ -114,7 +129,9 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
         discards = [steps.both(bit, may_discard) for bit in discards]
     for axis, angle in _rotations_onto_z(*qubit.bloch):
         steps.rotate(state.commuting_form(qubit.axes[axis], qubit.stabilizers), angle)
-    deterministic = replace(observable, records=steps.measure(read).records, ideal=0, is_certain=True)
+    is_noisy = any(isinstance(one, MeasurementError) and one.record in observable.records for one in readout.closing)
+    records = steps.measure(read).records if is_noisy else observable.records
+    deterministic = replace(observable, records=records, ideal=0, is_certain=True)
 
     checks = (replace(opposite(bit), name=f"S{number}", is_certain=True) for number, bit in enumerate(discards))
     own = (deterministic if one is observable else one for one in task.observables)
@@ -129,9 +146,7 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
         readout=read.qubits,
         added_checks=len(unmeasured),
         freed_checks=len(freed),
-        has_noisy_readout=any(
-            isinstance(one, MeasurementError) and one.record in observable.records for one in readout.closing
-        ),
+        has_noisy_readout=is_noisy,
     )
 
 
