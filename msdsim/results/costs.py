@@ -41,9 +41,12 @@ class Costs(Tabular):
     seed: int = 0
     refusal: str | None = None
 
-    @property
-    def _repeats_an_engine(self) -> bool:
-        return any(one.refusal and one.refusal in str(self.refusal) for one in self.engines)
+    def _verdict(self) -> list[str]:
+        """Say that the run would be refused, and why, unless an engine's own line has said why."""
+        if self.refusal is None:
+            return []
+        is_said = any(one.refusal and one.refusal in self.refusal for one in self.engines)
+        return ["The run itself would be refused" + (", for that reason." if is_said else f": {self.refusal}")]
 
     def _exit_status(self) -> int:
         return 2 if self.refusal else 0
@@ -70,9 +73,5 @@ class Costs(Tabular):
             *([Table(["engine", "answer", "estimated seconds", "from"], rows, 2)] if rows else []),
             *([rough] if any(one.engine == "faults" for one in able) else []),
             *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
-            *(
-                [f"The run itself would be refused. {'' if self._repeats_an_engine else self.refusal}"]
-                if self.refusal
-                else []
-            ),
+            *self._verdict(),
         ]
