@@ -175,9 +175,8 @@ def test_heralds_leave_the_files_own_post_selection_alone(accept):
     assert figures(noisy, accept=accept)[0] == close(0.5 * 0.81) == figures(text, accept=accept, erasure_noise=0.1)[0]
 
 
-def test_a_file_whose_only_detectors_are_heralds_is_warned_of(caplog):
-    assert figures("R 0 1\nH 0\nCX 0 1\nHERALDED_ERASE(0.1) 0\nDETECTOR[erasure] rec[-1]\nM 1")[0] == close(0.9)
-    assert "no other measurement is post-selected" in caplog.text
+def test_heralds_alone_leave_the_other_measurements_post_selected():
+    assert figures("R 0 1\nH 0\nCX 0 1\nHERALDED_ERASE(0.1) 0\nDETECTOR[erasure] rec[-1]\nM 1")[0] == close(0.9 / 2)
 
 
 def test_a_bias_shapes_only_a_presets_depolarizing_noise():
