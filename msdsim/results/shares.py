@@ -17,7 +17,8 @@ _SHOWN_TOTALS = 8
 class Share:
     """How far the error and the discards fall without one location's noise, and each as a part of all such falls.
 
-    The error is ε′, or for a circuit with no output its logical error. `uncertainty` bounds the rounding in its fall.
+    The error is ε′, or for a circuit with no output its logical error. `uncertainty` bounds the rounding in its fall,
+    and `discards_uncertainty` that in the discards' fall. From the fault search, both also cover its approximation.
     """
 
     index: int | None
@@ -31,6 +32,7 @@ class Share:
     kind: str
     qudits: list[int]
     layer: int
+    discards_uncertainty: float
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ def compute_shares(savings: Sequence[Saving]) -> list[Share]:
             discards_saved=to_float(saving.discards),
             discard_share=to_float(saving.discards) / all_discards,
             uncertainty=error_bound(saving.error),
+            discards_uncertainty=error_bound(saving.discards),
             kind=saving.place.kind,
             qudits=list(saving.place.qudits),
             layer=saving.place.layer,

@@ -225,3 +225,10 @@ def test_a_guess_at_the_next_order_yields_to_what_was_measured(monkeypatch, prec
     wanted = exact.logical_error * exact.p_success / model.odds_at([Parameters()]).none[0]
     assert not harm.is_exact and abs(harm.value[0] - wanted) < 3 * harm.standard_error[0]
     assert (harm.standard_error[0] < 0.01 * wanted) == has_settled
+
+
+def test_the_discards_that_a_search_saves_come_with_their_uncertainty():
+    """Without either misreading, the success rises from 0.82 to 0.9. The search is right only to first order."""
+    text = "X_ERROR(0.02) 0\nM(0.1) 1\nM(0.1) 1\nDETECTOR rec[-1] rec[-2]\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    share = msdsim.noise_budget(circuit=text, engine="faults", seed=1).shares[-1]
+    assert abs(share.discards_saved - 0.08) <= share.discards_uncertainty * 1.05 < 0.015
