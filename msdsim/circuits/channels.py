@@ -27,9 +27,12 @@ _SUM_SLACK = Fraction(1, 10**12)  # Typed probabilities that should add up to 1 
 
 
 class Cause(NamedTuple):
-    """The operation that brings some noise. `number` is its number among the operations that are not noise."""
+    """The operation that brings some noise. `number` is its number among the operations that are not noise.
 
-    number: int
+    An entry of a device's calibration, such as one qubit's T1, brings noise all along a circuit, and has no number.
+    """
+
+    number: int | None
     name: str
     line: int | None
     qudits: tuple[int, ...]
@@ -37,7 +40,8 @@ class Cause(NamedTuple):
     @property
     def operation(self) -> str:
         """The name that budgets and messages give it, such as `cx:0,1`."""
-        return self.name if self.name == LAST_WAIT else f"{self.name}:{','.join(map(str, self.qudits))}"
+        is_nowhere = self.name == LAST_WAIT or (self.number is None and not self.qudits)
+        return self.name if is_nowhere else f"{self.name}:{','.join(map(str, self.qudits))}"
 
 
 class Origin(NamedTuple):

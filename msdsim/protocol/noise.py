@@ -13,7 +13,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from msdsim.base.errors import InputError, option, require_choice
-from msdsim.protocol.noise_rules import Effect, FlagRule, ModelRule, NoiseRule, SiteKind, standard_name
+from msdsim.protocol.noise_rules import DeviceRule, Effect, FlagRule, ModelRule, NoiseRule, SiteKind, standard_name
 
 
 class RateFlag(NamedTuple):
@@ -197,10 +197,19 @@ class Noise:
                 "Only `simulate` takes lists of rates."
             ) from None
 
+    @property
+    def device(self) -> Any:
+        """The calibrated device whose noise this includes, if there is one."""
+        return next((rule.device for rule in self.own_rules if isinstance(rule, DeviceRule)), None)
+
     def at(self, **levels: float) -> Noise:
         """Return the same noise with other values for some of the named rates."""
         keywords: dict[str, Any] = self._keywords() | levels
         return Noise(self.own_rules, **keywords)
+
+    def with_rules(self, *rules: NoiseRule) -> Noise:
+        """Return the same noise with these rules too."""
+        return Noise((*self.own_rules, *rules), **self._keywords())
 
     def _keywords(self) -> dict[str, Any]:
         others = {"bias": self.bias, "rates": self.rates or None, "model": self.model, "model_bias": self.model_bias}

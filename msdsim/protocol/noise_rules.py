@@ -159,6 +159,24 @@ class ModelRule(NoiseRule):
         vars(self).update(error="model", rate=1.0, onto=None, model=model)
 
 
+@dataclass(frozen=True, repr=False, init=False)
+class DeviceRule(NoiseRule):
+    """All the noise of a calibrated device, as one rule. It is placed before any other."""
+
+    device: Any = field(default=None, hash=False)
+
+    def __init__(self, device: Any) -> None:
+        vars(self).update(error="device", rate=1.0, onto=None, device=device)
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class TwirlRule(NoiseRule):
+    """Replaces every channel by its Pauli twirl, once all other rules are placed."""
+
+    def __init__(self) -> None:
+        vars(self).update(error="twirl", rate=1.0, onto=None)
+
+
 @functools.lru_cache(maxsize=2**12)
 def standard_name(key: str) -> str:
     """Return the one spelling of a gate's name, or of a place such as `CNOT:0, 1`."""

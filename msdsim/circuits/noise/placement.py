@@ -26,6 +26,8 @@ from msdsim.circuits.circuit import (
     Unitary,
 )
 from msdsim.circuits.conditions import Parity
+from msdsim.circuits.noise.device_noise import add_device_noise
+from msdsim.circuits.noise.pauli_twirl import APPROXIMATE, twirl_noise
 from msdsim.circuits.noise.qiskit_model import ModelErrors
 from msdsim.circuits.noise.sites import (
     Site,
@@ -37,7 +39,17 @@ from msdsim.circuits.noise.sites import (
 from msdsim.circuits.rotations import symbols_of
 from msdsim.circuits.task import Task
 from msdsim.protocol.noise import Noise
-from msdsim.protocol.noise_rules import SITE_NAMES, Effect, FlagRule, ModelRule, NoiseRule, SiteKind, standard_name
+from msdsim.protocol.noise_rules import (
+    SITE_NAMES,
+    DeviceRule,
+    Effect,
+    FlagRule,
+    ModelRule,
+    NoiseRule,
+    SiteKind,
+    TwirlRule,
+    standard_name,
+)
 
 
 def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
@@ -81,7 +93,10 @@ def place_noise(
     """
     by_preset: dict[str | None, list[NoiseRule]] = {}
     for rule in noise.rules if noise else ():
-        by_preset.setdefault(rule.preset if isinstance(rule, FlagRule) else None, []).append(rule)
+        if isinstance(rule, DeviceRule):
+            circuit = add_device_noise(circuit, rule.device, inputs)
+        elif not isinstance(rule, TwirlRule):
+            by_preset.setdefault(rule.preset if isinstance(rule, FlagRule) else None, []).append(rule)
     warnings: list[str] = []
     for preset, rules in by_preset.items():
         placement = _Placement(circuit, rules, is_swept)
@@ -96,6 +111,10 @@ def place_noise(
             circuit = placement.apply(itertools.chain(sites, ideal))
             placement.require_gates_found()
             warnings = placement.list_unmatched(may_wait_more)
+    if any(isinstance(rule, TwirlRule) for rule in noise.own_rules):
+        circuit = twirl_noise(circuit)
+        unchanged = f"{option('pauli_twirl', True)} changes nothing, since the circuit has no noise but Pauli noise."
+        warnings.append(APPROXIMATE if APPROXIMATE in circuit.notes else unchanged)
     return circuit, warnings
 
 
