@@ -8,8 +8,8 @@ from msdsim.checks.stim_proxy import check_in_stim
 from msdsim.circuits.proxy import with_plain_readout, with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
-from msdsim.engines import Kind, Run, engines_named, run
-from msdsim.engines.plans import Parameters
+from msdsim.engines import AUTO, Kind, Run, engines_named, run
+from msdsim.engines.plans import Parameters, Refusal
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.own_circuit import redefine
 from msdsim.experiments.series import series_fields
@@ -21,10 +21,11 @@ from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import compute_shares, sum_shares
 from msdsim.results.simulated_points import simulated_point
 from msdsim.studies.floors import Floors, floors_of
-from msdsim.studies.savings import Saving, savings_of
+from msdsim.studies.savings import Saving, compute_savings_by_cause, savings_of
 
 _DEFAULT_EPS = 0.01
 _PROXY_ORDER = 3
+_QUICK_SECONDS = 0.5
 
 
 def one_input(job: Job) -> float:
@@ -76,9 +77,14 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
     series = (
         SeriesFields() if order is None else series_fields(task, eps, order, resources, engine, experiment.unscored)
     )
-    has_rounds = task.inputs and task.outputs and task.joint is None
+    device = experiment.noise.device
+    # On a device, an output would first have to be moved to the next round's qubits, so there is no floor to give.
+    has_rounds = task.inputs and task.outputs and task.joint is None and device is None
+    if device and engine == AUTO and _is_quick_in_aer(task, resources):
+        engine = "aer"
     floors = floors_of(experiment.task, experiment.noise, eps, engine, resources) if has_rounds else Floors()
     of_error, of_success, savings = shared_out(experiment, eps, engine, resources)
+    by_cause = compute_shares(compute_savings_by_cause(task, eps, of_error, engine, resources))
     (outcome,) = of_error.outcomes
     point = simulated_point(task, outcome, None, eps if task.inputs else None, {})
     error = task.error_in(outcome)
@@ -101,6 +107,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         floor_uncertainty=max(floor_bounds, default=None),
         logical_error=point.logical_error,
         p_success=to_float(accepted.success),
+        by_cause=sum_shares(by_cause, lambda share: [share.kind]),
         by_line=sum_shares(shares, lambda share: [share.line]),
         by_kind=sum_shares(shares, lambda share: [share.kind]),
         by_qudit=sum_shares(shares, lambda share: share.qudits or [None]),
@@ -114,6 +121,13 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         _has_rounds=bool(has_rounds),
         **vars(series),
     )
+
+
+def _is_quick_in_aer(task: Task, resources: Resources) -> bool:
+    """A device's budget takes dozens of runs of a small circuit, and `auto` would plan a contraction for each."""
+    (aer,) = engines_named("aer")
+    plan = aer.compile(task, resources)
+    return not isinstance(plan, Refusal) and plan.cost.per_point < _QUICK_SECONDS
 
 
 def _proxy_task(experiment: ExperimentDefinition, resources: Resources) -> Task:

@@ -20,6 +20,7 @@ class Budget(Tabular, SeriesFields):
     `break_even_gate_noise` is the same for the input `eps`. `uncertainty` bounds the error in `eps_out`, or without
     one in `logical_error`, and `floor_uncertainty` that in both floors. A figure within its bound of 0 is given as 0.
     Where the fault search gave the figures they are estimates, as in a simulation's points, and so are the shares.
+    On a device, each share is that of an entry of its calibration, and `by_cause` removes all entries of one kind.
     """
 
     protocol: str
@@ -37,6 +38,7 @@ class Budget(Tabular, SeriesFields):
     floor_uncertainty: float | None
     logical_error: float | None
     p_success: float
+    by_cause: list[Total]
     by_line: list[Total]
     by_kind: list[Total]
     by_qudit: list[Total]
@@ -57,6 +59,8 @@ class Budget(Tabular, SeriesFields):
 
     def _blocks(self) -> list[Block]:
         totals = {"kind": self.by_kind, "line": self.by_line, "qudit": self.by_qudit}
+        if self.by_cause:
+            totals = {"cause": self.by_cause, "qubit": self.by_qudit}
         series_of = self.roles.metric or "logical_error"
         return [
             f"{self.protocol}, {self.engine} engine",

@@ -93,6 +93,8 @@ def share_blocks(shares: list[Share], totals: dict[str, list[Total]], error_name
     ]
     header = ["index", "operation", "line", f"{error_name} saved without its noise", "share", "share of discards"]
     blocks: list[Block] = [Table(header, rows)]
+    if all(share.index is None and share.line is None for share in shares):  # These are the entries of a calibration.
+        blocks = [Table(["calibration entry", *header[3:]], [(row[1], *row[3:]) for row in rows])]
     for by, parts in totals.items():
         if len(parts) > 1:
             largest = [(total.name, *_percentages(total)) for total in parts[:_SHOWN_TOTALS]]

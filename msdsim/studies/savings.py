@@ -5,18 +5,20 @@ backward pass, and other engines run once for each. If two places each flip the 
 2p(1 − p), and each saves p(1 − 2p).
 """
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import flint
 
+from msdsim.base import limits
 from msdsim.base.balls import Ball
 from msdsim.base.errors import LimitError, log
-from msdsim.circuits.channels import Location, location_of
+from msdsim.circuits.channels import Cause, Location, location_of
 from msdsim.circuits.locations import Place, places_of
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources
-from msdsim.engines import AUTO, Capability, Run, ask, engines_named, run
+from msdsim.engines import AUTO, Capability, Kind, Run, ask, engines_named, run
 from msdsim.engines.answers import Savings
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import ExactOutcome, Outcome
@@ -44,7 +46,11 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
     found = None
     is_exact = isinstance(whole, ExactOutcome)
     asked = engine if is_exact else done.engine.name
-    if any(Capability.SHARES in one.offers for one in engines_named(asked)):
+    # A backward pass removes noise at one point of the circuit, and a calibration's entry acts all along it.
+    is_local = all(location.number is not None for location in places if isinstance(location, Cause))
+    if not is_local:
+        _require_separate_runs(done, len(places), resources)
+    elif any(Capability.SHARES in one.offers for one in engines_named(asked)):
         try:
             # It is worth planning only if it beats a run for each location.
             patience = max(_LEAST_PATIENCE, done.seconds * max(1, len(places) / _RUNS_FOR_ALL_SHARES))
@@ -54,7 +60,7 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
             if asked != AUTO:
                 raise
     if found is None:
-        found = _one_by_one(task, point, whole, list(places), engine, resources)
+        found = _one_by_one(task, point, whole, {location: {location} for location in places}, engine, resources)
     savings = []
     for location, place in places.items():
         discards, error = found.get(location, (flint.arb(0), flint.arb(0)))
@@ -65,11 +71,44 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
     return savings
 
 
+def compute_savings_by_cause(task: Task, eps: float, done: Run, engine: str, resources: Resources) -> list[Saving]:
+    """Return what each physical cause of a device's noise, such as T1, saves if it is removed everywhere at once."""
+    by_cause: dict[str, set[Location]] = {}
+    for location in places_of(task.circuit):
+        if isinstance(location, Cause) and location.number is None:
+            by_cause.setdefault(location.name.partition(" of ")[0], set()).add(location)
+    (whole,) = done.outcomes
+    groups: dict[Location, set[Location]] = {Cause(None, name, None, ()): own for name, own in by_cause.items()}
+    found = _one_by_one(task, Parameters(eps), whole, groups if whole.success > 0 else {}, engine, resources)
+    falls = zip(by_cause, found.values(), strict=False)
+    return [
+        Saving(Place(None, name, name, None, (), 0), error, discards)
+        for name, (discards, error) in falls
+        if error is not None
+    ]
+
+
+def _require_separate_runs(done: Run, count: int, resources: Resources) -> None:
+    if done.engine.kind is not Kind.EXACT:
+        raise LimitError(
+            "A device's budget takes the differences of exact runs, and this circuit's error is only estimated. "
+            "Use `simulate` for that error."
+        )
+    resources.require_time(count * done.seconds, f"A run for each of {count} entries", otherwise=limits.SERIES_SECONDS)
+
+
 def _one_by_one(
-    task: Task, point: Parameters, whole: Outcome, locations: list[Location], engine: str, resources: Resources
+    task: Task,
+    point: Parameters,
+    whole: Outcome,
+    locations: Mapping[Location, Collection[Location]],
+    engine: str,
+    resources: Resources,
 ) -> Savings:
-    def without(location: Location) -> Task:
-        return task.without_noise(lambda fault: location_of(fault) == location)
+    """Run once without each group of `locations`."""
+
+    def without(group: Location) -> Task:
+        return task.without_noise(lambda fault: location_of(fault) in locations[group])
 
     found: Savings = {}
     error = task.error_in(whole)
