@@ -3,10 +3,11 @@
 `Options` holds the keywords that have a value, by the names of `options.py`. Nothing below this package sees one.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msdsim.api.circuit import Circuit, require_noise
 from msdsim.api.loading import load_code
@@ -23,11 +24,14 @@ from msdsim.experiments.recipe import Recipe
 from msdsim.experiments.sweep import Job, Sweep
 from msdsim.protocol.joint_reader import read_joint
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES, Noise, split_preset
-from msdsim.protocol.noise_rules import Effect
+from msdsim.protocol.noise_rules import DeviceRule, Effect, TwirlRule, standard_name
 from msdsim.protocol.state_reader import is_pure, read_state, read_target
 from msdsim.protocol.states import State, bloch_state
 from msdsim.results.comparison import Comparison
 from msdsim.results.result import with_warnings
+
+if TYPE_CHECKING:
+    from msdsim.circuits.devices.calibration import Device
 
 Options = Mapping[str, Any]
 _LARGEST_SCALE = 1e18
@@ -134,7 +138,10 @@ def read_noise(options: Options, sweeps: bool = False) -> tuple[Noise, Sweep]:
         preset, rates = split_preset(model)
         flags[MODEL_FLAG] = values(f"The rate of {option(MODEL_FLAG)}", rates)
         model = f"{preset}:{max(flags[MODEL_FLAG])!r}"
-    by_gate = {gate: values(f"The rate of `{gate[:40]}`", given) for gate, given in _rates_by_gate(options).items()}
+    by_gate = {
+        gate: values(f"The rate of `{gate[:40]}`", given)
+        for gate, given in _by_gate(options.get("gate_rates", {}), "rate").items()
+    }
     levels = {rule.name: max(flags[rule.flag]) for rule in RULES if rule.flag in flags}
     bias, model_bias = (max(flags[name]) if name in flags else None for name in ("bias", MODEL_BIAS_FLAG))
     largest = {gate: max(listed) for gate, listed in by_gate.items()}
@@ -148,15 +155,35 @@ def read_noise(options: Options, sweeps: bool = False) -> tuple[Noise, Sweep]:
     return noise, Sweep(flags=flags, gate_rates=by_gate, scales=scales)
 
 
-def _rates_by_gate(options: Options) -> Mapping[str, Values]:
-    """Return `gate_rates`, whether it is a mapping or texts such as `cx=0.001`."""
-    given = options.get("gate_rates", {})
+def read_backend(options: Options) -> "Device | None":
+    """Return the device that the options name, with the over-rotations of its gates."""
+    if "backend" not in options:
+        refuse(options, ["angle_errors"], f"without {option('backend')}")
+        return None
+    from msdsim.circuits.devices import read_device
+    from msdsim.circuits.noise.device_noise import GENERATORS
+
+    refuse(options, select("hardware"), f"beside {option('backend')}, which has its own")
+    angles = {}
+    for gate, given in _by_gate(options.get("angle_errors", {}), "angle").items():
+        require_choice("gate for an over-rotation", standard_name(gate).partition(":")[0], GENERATORS)
+        values = numbers(f"The angle of `{gate[:40]}`", given)
+        if len(values) != 1 or not abs(values[0]) <= math.pi:
+            raise InputError(f"The angle of `{gate[:40]}` is {given}. Give one number of radians, from -pi to pi.")
+        angles[standard_name(gate)] = values[0]
+    return replace(read_device(options["backend"]), angle_errors=angles)
+
+
+def _by_gate(given: Any, quantity: str) -> Mapping[str, Values]:
+    """Return the value for each gate, whether they are given as a mapping or as texts such as `cx=0.001`."""
     if isinstance(given, Mapping):
         return given
-    parts = [text.partition("=") for text in ([given] if isinstance(given, str) else given)]
+    parts = [str(text).partition("=") for text in (given if isinstance(given, list | tuple) else [given])]
     for gate, equals, rate in parts:
         if not rate.strip():
-            raise InputError(f"Cannot read the rate `{gate}{equals}`. Write cx=0.001, or cx:0,1=0.002 for one place.")
+            raise InputError(
+                f"Cannot read the {quantity} `{gate}{equals}`. Write cx=0.001, or cx:0,1=0.002 for one place."
+            )
     return {gate: rate for gate, _, rate in parts}
 
 
@@ -171,10 +198,17 @@ def read_circuit(options: Options, dimension: int | None = None) -> Circuit:
     return circuit.with_t_for_s(options.get("t_lines")) if "t_for_s" in options or "t_lines" in options else circuit
 
 
-def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False) -> Job:
-    """Return the experiment that the options describe, with the points and the resources of its run."""
+def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False, fits: bool = True) -> Job:
+    """Return the experiment that the options describe, with the points and the resources of its run.
+
+    If it `fits`, a protocol's circuit is routed on any device that is given.
+    """
     resources = read_resources(options)
     noise, sweep = read_noise(options, sweeps)
+    if device := read_backend(options):
+        noise = noise.with_rules(DeviceRule(device))
+    if "pauli_twirl" in options:
+        noise = noise.with_rules(TwirlRule())
     code = None if protocol is None else read_code(protocol, options)
     if "circuit" in options:
         from msdsim.experiments.own_circuit import define_from_circuit
@@ -195,6 +229,10 @@ def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False
         inputs = read_inputs(options, recipe.state)
         engine = AUTO if "dry_run" in options else options.get("engine", AUTO)
         experiment = define_from_protocol(code, recipe, noise, resources, engine)
+        if device and fits:
+            from msdsim.experiments.on_device import fit_to_device
+
+            experiment = fit_to_device(experiment, device)
     return Job(experiment, replace(sweep, inputs=inputs), resources, options.get("engine", AUTO))
 
 

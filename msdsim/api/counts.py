@@ -12,6 +12,7 @@ from msdsim.api.options import (
 from msdsim.api.public import public
 from msdsim.api.sources import CircuitSource, CodeSource, CountSource
 from msdsim.base.errors import require_choice
+from msdsim.circuits.readers.circuit_set import take_first_of_set
 from msdsim.experiments.counts import compare_counts
 from msdsim.results.counts import Estimate
 
@@ -32,7 +33,8 @@ def estimate(
         counts: A file of counts, a mapping from outcomes to counts, a list of shots, or a device's result.
         bit_order: `qiskit` if bit 0 is written last, or `stim` if it is written first. By default the form decides,
             and where it cannot, bit 0 is last.
-        circuit: The export that was run. Without it, the prediction is for the unrouted circuit.
+        circuit: The export that was run, as its file or as a Qiskit circuit, which may have been transpiled again.
+            Without it, the prediction is for what `export` gives for the `backend`, or else for the unrouted circuit.
 
     Returns:
         The measured figures with their intervals, the prediction, and whether the two are consistent.
@@ -41,7 +43,8 @@ def estimate(
     True
     """
     require_choice("bit order", bit_order or "qiskit", ["qiskit", "stim"])
-    job = read_job(protocol, options)
+    job = read_job(protocol, options, fits=False)
+    circuit = take_first_of_set(circuit)
     as_run = None if circuit is None else read_circuit({"circuit": circuit}, job.experiment.task.dimension)._written
     source = counts.get_counts() if hasattr(counts, "get_counts") else counts
-    return compare_counts(job, source, None if bit_order is None else bit_order == "qiskit", as_run)
+    return compare_counts(job, source, None if bit_order is None else bit_order == "qiskit", as_run, circuit)

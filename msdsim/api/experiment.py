@@ -4,7 +4,7 @@ from typing import Any, NoReturn, Self
 
 from msdsim.api.adapter import read_job, read_run
 from msdsim.api.circuit import Circuit
-from msdsim.api.options import DIAGNOSIS, PROTOCOL, RUN
+from msdsim.api.options import DEVICE, DIAGNOSIS, PROTOCOL, RUN
 from msdsim.api.public import public
 from msdsim.api.sources import CircuitSource, CodeSource
 from msdsim.base.errors import collected_warnings
@@ -37,7 +37,7 @@ class Experiment(Shown):
     _definition: ExperimentDefinition
     _warnings: list[str]
 
-    @public("roles", "state", "target", "decode", "decoding", "noise")
+    @public("roles", "state", "target", "decode", "decoding", "noise", DEVICE)
     def __init__(self, circuit: Circuit | CircuitSource, **options: Any) -> None:
         """Build an experiment from a circuit.
 
@@ -52,7 +52,7 @@ class Experiment(Shown):
         self._define(None, options | {"circuit": circuit})
 
     @classmethod
-    @public(PROTOCOL, "encoding")
+    @public(PROTOCOL, "encoding", DEVICE)
     def from_protocol(cls, protocol: CodeSource, noise: Noise | None = None, **options: Any) -> Self:
         """Build an experiment from a protocol's compiled circuit.
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 from msdsim.api.adapter import (
     Options,
     picked,
+    read_backend,
     read_code,
     read_job,
     read_recipe,
     refuse,
 )
 from msdsim.api.options import (
+    DEVICE,
     EXPORT,
     NOISE,
     PROTOCOL,
@@ -20,13 +22,23 @@ from msdsim.api.options import (
 )
 from msdsim.api.public import public
 from msdsim.api.sources import CodeSource
-from msdsim.base.errors import InputError, option, require_choice
+from msdsim.base.errors import InputError, log, option, require_choice
 from msdsim.base.files import PathLike, require_not_input, write_file
 from msdsim.circuits.writers import FORMATS
 from msdsim.circuits.writers.tsim_text import write_circuit
 from msdsim.codes.triorthogonal import is_triorthogonal
 from msdsim.compute.runner import Resources
-from msdsim.experiments.export import Hardware, write_gates, write_whole
+from msdsim.experiments.export import (
+    Weighted,
+    fit_gates,
+    get_one_eps,
+    list_weighted,
+    weigh_flips,
+    write_gates,
+    write_weighted,
+    write_whole,
+)
+from msdsim.experiments.on_device import Hardware
 from msdsim.results.result import Block, Result
 
 if TYPE_CHECKING:
@@ -34,6 +46,7 @@ if TYPE_CHECKING:
     import stim
 
 _WHOLE, _UNIT = "tsim", "qdk"  # Formats that need more than a circuit.
+_NEEDS_ROUTING = "hardware", "calibration", "input error"
 
 
 @public(EXPORT)
@@ -50,13 +63,14 @@ def export(
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
-        format: `qasm2`, `qasm3`, `stim`, `tsim`, `cirq`, `sdim` or `qdk`. By default that of the path, or else `qasm2`.
+        format: `qasm2`, `qasm3`, `stim`, `tsim`, `cirq`, `sdim` or `qdk`. By default that of the path, or else `qasm2`,
+            and with a `backend` `qasm3`.
         path: Also write the text to this file.
         bare: Leave out the preparation of the inputs.
         measure_output: Measure each output against the target, for `estimate`.
 
     Returns:
-        The text.
+        The text. With `eps` in OpenQASM, it is JSON that lists circuits with their weights, which prepare noisy inputs.
 
     >>> export("qr:5", "stim").splitlines()[2:4]
     ['# Output: qubit 0.', '# Accept: all zeros on qubits 1 to 4.']
@@ -64,11 +78,11 @@ def export(
     options |= {name: True for name, value in (("bare", bare), ("measure_output", measure_output)) if value}
     if (protocol is None) != ("circuit" in options):
         raise InputError(f"Give either a PROTOCOL or {option('circuit', 'FILE')} to export.")
-    require_not_input(path, protocol, *picked(options, "state", "coupling", "encode", "target").values())
+    require_not_input(path, protocol, *picked(options, "state", "coupling", "backend", "encode", "target").values())
     if protocol is None:
         text = _own_circuit(format, path, options)
     else:
-        format = _format_for(path, format)
+        format = _format_for(path, format, options)
         text = _estimator_unit(protocol, options) if format == _UNIT else _compiled(protocol, format, options)
     if path is not None:
         write_file(path, text)
@@ -80,28 +94,45 @@ def _own_circuit(format: str | None, path: PathLike | None, options: Options) ->
         raise InputError(
             f"A circuit of your own is written in Stim's language, with T gates. Leave {option('format')} out."
         )
-    refuse(options, sorted(options.keys() - select("conversion", NOISE, "dimension")), "for a circuit of your own")
+    refuse(
+        options, sorted(options.keys() - select("conversion", NOISE, DEVICE, "dimension")), "for a circuit of your own"
+    )
     experiment = read_job(None, options).experiment
     require_not_input(path, experiment.task.circuit.path)
     return write_circuit(experiment.noisy)
 
 
 def _compiled(protocol: CodeSource, format: str, options: Options) -> str:
-    job = read_job(protocol, options)
     has_own_layout = "compact" in options or "encode" in options
-    if format == _WHOLE or (format == "stim" and has_own_layout):
+    if format == _WHOLE or (format == "stim" and (has_own_layout or "backend" in options)):
         refuse(options, ["bare", "basis", "coupling"], "for a whole circuit in Stim's language")
-        return write_whole(job)
-    where = f"in {option('format')} {format}, whose inputs are perfect; use {option('format')} {_WHOLE}"
-    refuse(options, select("input error"), where)
-    if has_own_layout:
-        if not format.startswith("qasm"):
+        return write_whole(read_job(protocol, options))
+    if not format.startswith("qasm"):
+        where = f"in {option('format')} {format}, whose inputs are perfect; use {option('format')} {_WHOLE}"
+        refuse(options, select("input error"), where)
+        refuse(options, select("hardware", "calibration"), f"in {option('format')} {format}; use qasm2 or qasm3")
+        if has_own_layout:
             raise InputError("Compact and encoded circuits are written as qasm2, qasm3 or stim. Use one of those.")
-        refuse(options, ["basis", "coupling", "decode"], "for a compact or an encoded circuit in OpenQASM")
-    if job.experiment.task.joint is not None or "encode" in options:
-        refuse(options, ["measure_output"], "for outputs that are entangled or encoded")
-    device = Hardware(**hardware) if (hardware := picked(options, "hardware")) else None
-    return write_gates(job.experiment, format, "bare" in options, "measure_output" in options, device)
+    if not picked(options, *_NEEDS_ROUTING):
+        experiment = read_job(protocol, options).experiment
+        return write_gates(experiment, format, "bare" in options, "measure_output" in options)
+    circuits, eps = _fitted(protocol, format, options)
+    return circuits[0].routed.write(format) if eps is None else write_weighted(circuits, eps, format)
+
+
+def _fitted(protocol: CodeSource, format: str, options: Options) -> tuple[list[Weighted], float | None]:
+    """Return the circuit on the hardware, or if the inputs have an error, the set of circuits and that ε."""
+    of_noise = ["angle_errors", "pauli_twirl", *(["over_rotation"] if "backend" in options else [])]
+    refuse(options, of_noise, "in a circuit for a device, which brings its own noise")
+    hardware = Hardware(**picked(options, "hardware"), device=read_backend(options))
+    job = read_job(protocol, {name: value for name, value in options.items() if name != "backend"})
+    eps = get_one_eps(job) if picked(options, "input error") else None
+    refuse(options, [] if eps is None else ["bare"], "where noisy inputs are prepared")
+    weights = weigh_flips(job.experiment, eps or 0.0)
+    routed = fit_gates(job.experiment, hardware, format, "bare" in options, "measure_output" in options)
+    for note in routed.notes:
+        log.info(note)
+    return list_weighted(routed, weights), eps
 
 
 def _estimator_unit(source: CodeSource, options: Options) -> str:
@@ -118,9 +149,11 @@ def _estimator_unit(source: CodeSource, options: Options) -> str:
     return json.dumps(distillation_unit(experiment.protocol, experiment.task, Resources()), indent=2) + "\n"
 
 
-def _format_for(path: PathLike | None, given: str | None) -> str:
+def _format_for(path: PathLike | None, given: str | None, options: Options) -> str:
+    """A device's schedule needs OpenQASM 3. With noisy inputs, a JSON file holds a set of circuits in OpenQASM."""
     by_suffix = (name for name, (_, suffix) in FORMATS.items() if str(path).lower().endswith(suffix))
-    format = given or next(by_suffix, "qasm2")
+    suited = (name for name in by_suffix if name != "cirq" or not picked(options, "input error"))
+    format = given or next(suited, "qasm3" if "backend" in options else "qasm2")
     require_choice("format", format, [*FORMATS, _WHOLE, _UNIT])
     return format
 
@@ -137,14 +170,14 @@ def to_stim(protocol: CodeSource, **options: Any) -> "stim.Circuit":
     """
     import stim
 
-    refuse(options, ["compact", "encode"], 'for Stim, which has no T gate; use export(..., "tsim")')
+    refuse(options, ["compact", "encode", "backend"], 'for Stim, which has no T gate; use export(..., "tsim")')
     return stim.Circuit(export(protocol, "stim", **options))
 
 
 @public(EXPORT)
 def to_qiskit(
     protocol: CodeSource, *, bare: bool = False, measure_output: bool = False, **options: Any
-) -> "qiskit.QuantumCircuit":
+) -> "qiskit.QuantumCircuit | list[qiskit.QuantumCircuit]":
     """The circuit as a `qiskit.QuantumCircuit`.
 
     Args:
@@ -153,12 +186,21 @@ def to_qiskit(
         measure_output: Measure each output against the target, for `estimate`.
 
     Returns:
-        What Qiskit loads from the exported OpenQASM 2.
+        The exported circuit. With a `backend` it is scheduled, and ready to run. With `eps` it is a list of circuits
+        that prepare noisy inputs, each with its probability in `metadata["weight"]`.
     """
     from qiskit import qasm2
 
-    text = export(protocol, "qasm2", bare=bare, measure_output=measure_output, **options)
-    return qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    if not picked(options, *_NEEDS_ROUTING):
+        text = export(protocol, "qasm2", bare=bare, measure_output=measure_output, **options)
+        return qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    refuse(options, select("conversion"), "beside a protocol")
+    options |= {name: True for name, value in (("bare", bare), ("measure_output", measure_output)) if value}
+    weighted, eps = _fitted(protocol, "qasm3", options)
+    circuits = [one.routed.schedule() for one in weighted]
+    for circuit, one in zip(circuits, weighted, strict=True):
+        circuit.metadata = {"weight": one.weight, "flipped": one.flipped, "header": one.routed.header()}
+    return circuits[0] if eps is None else circuits
 
 
 @dataclass(frozen=True)
@@ -181,5 +223,5 @@ def exported(
 ) -> Exported:
     """The command's form of `export`."""
     return Exported(
-        _format_for(path, format) if protocol else _WHOLE, path, export(protocol, format, path=path, **options)
+        _format_for(path, format, options) if protocol else _WHOLE, path, export(protocol, format, path=path, **options)
     )

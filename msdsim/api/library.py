@@ -16,7 +16,7 @@ from msdsim.circuits.lowering import with_named_gates
 from msdsim.circuits.writers import FORMATS
 from msdsim.codes.named import NAMED
 from msdsim.compute.runner import Resources
-from msdsim.experiments.export import task_to_export
+from msdsim.experiments.on_device import task_to_export
 from msdsim.report.tables import Cell, Table
 from msdsim.results.result import Block, Result
 from msdsim.theory.error_map import ErrorMap

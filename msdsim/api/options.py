@@ -97,6 +97,9 @@ TABLE: dict[str, dict[str, list[Option]]] = {
                    "uniform:P or si1000:P, by layers. In Python also a Qiskit Aer NoiseModel."),
             Option("noise", "Noise", None, None, "In place of the other noise options: a `Noise`."),
         ],
+        "twirling": [
+            _switch("pauli_twirl", "Replace each channel by its Pauli twirl: far cheaper, but only approximate."),
+        ],
         "scale": [Option("noise_scale", "Values", str, "VALUES", "Multiply every rate: one value, a list or a range.")],
     },
     "Your own circuit": {
@@ -152,6 +155,13 @@ TABLE: dict[str, dict[str, list[Option]]] = {
         ],
     },
     "Hardware": {
+        "calibration": [
+            Option("backend", "BackendSource", str, "FILE",
+                   "A device's gates, couplings and noise: IBM's calibration CSV or properties JSON. In Python also a "
+                   "Qiskit backend or Target."),
+            Option("angle_errors", "Mapping[str, float] | Sequence[str]", list, "GATE=RADIANS",
+                   "A coherent over-rotation of that device's gate such as sx, or of one place such as cz:0,1."),
+        ],
         "hardware": [
             Option("basis", "str | list[str]", str, "GATES", "The device's gates, such as rz,sx,cx."),
             Option("coupling", "CouplingSource", str, "MAP", "line, ring, grid:3x4, pairs such as 0-1,1-2, or a file."),
@@ -185,6 +195,7 @@ PROTOCOL = select("code", "recipe")
 INPUT = select("input error", "input state")
 NOISE = select("rates", "noise rules")
 CIRCUIT = select("conversion", "roles")
+DEVICE = select("calibration", "twirling")
 RESOURCES = select("this machine", "long jobs")
 EXPERIMENT = select(PROTOCOL, "encoding", NOISE, CIRCUIT)
 # What may change from one run of an experiment to the next.
@@ -193,11 +204,11 @@ DIAGNOSIS = select("input error", "method", "effort", "this machine")
 
 # What each function takes, and so each command.
 ANALYZE = select(PROTOCOL, "encode", INPUT, RESOURCES)
-SIMULATE = select(EXPERIMENT, "decoding", RUN)
-NOISE_BUDGET = select(EXPERIMENT, DIAGNOSIS)
+SIMULATE = select(EXPERIMENT, "decoding", RUN, DEVICE)
+NOISE_BUDGET = select(EXPERIMENT, DIAGNOSIS, DEVICE)
 VALIDATE = select(EXPERIMENT, "decoding", "this machine")
-EXPORT = select(PROTOCOL, "encoding", NOISE, "conversion", "input error", "hardware")
-ESTIMATE = select(PROTOCOL, INPUT, NOISE)
+EXPORT = select(PROTOCOL, "encoding", NOISE, "conversion", "input error", "hardware", DEVICE)
+ESTIMATE = select(PROTOCOL, "encode", "over_rotation", INPUT, NOISE, DEVICE)
 PLOT = select(
     EXPERIMENT, "decoding", "eps", "twirl", "scale", "sampling", "stats", "precision", "time_limit", "look", "log"
 )

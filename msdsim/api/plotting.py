@@ -34,8 +34,8 @@ from msdsim.circuits.deferral import defer
 from msdsim.circuits.lowering import with_named_gates
 from msdsim.compute.runner import Resources
 from msdsim.experiments.analysis import run_analysis
-from msdsim.experiments.export import task_to_export
 from msdsim.experiments.noise_plots import NamedJobs, budget_figure, noise_figure, tradeoff_figure, volume_figure
+from msdsim.experiments.on_device import task_to_export
 from msdsim.experiments.simulation import run_simulation
 from msdsim.report.diagram import draw_circuit
 from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, drawing_on, picture, restyle

@@ -51,6 +51,17 @@ class AerNoiseModel(Protocol):
     def noise_instructions(self) -> list[str]: ...
 
 
+class QiskitBackend(Protocol):
+    """A backend, or its `Target`."""
+
+    @property
+    def operation_names(self) -> Iterable[str]: ...
+
+
+class IbmProperties(Protocol):
+    def to_dict(self) -> Mapping[str, Any]: ...
+
+
 class SintersDecoder(Protocol):
     def compile_decoder_for_dem(self, *, dem: Any) -> object: ...
 
@@ -69,6 +80,8 @@ CircuitSource = PathLike | CircuitObject | OwnCircuit
 CountSource = PathLike | Iterable[object] | JobResult
 # `line`, `ring`, `grid:3x4`, a path, or the pairs of qubits.
 CouplingSource = PathLike | Iterable[Sequence[int]]
+# The path of IBM's calibration CSV or properties JSON, those properties themselves, or a Qiskit backend.
+BackendSource = PathLike | Mapping[str, Any] | IbmProperties | QiskitBackend
 # One number, a list, or a range written as START:STOP:COUNT[:log].
 Values = float | Sequence[float] | str
 DecoderSource = str | SintersDecoder

@@ -84,7 +84,7 @@ def option(name: str, value: object = None) -> str:
     A switch has the value True. `value` is text only where Python would quote it.
     """
     if _is_command_line.get():
-        flag = "--" + name.replace("_", "-").replace("gate-rates", "gate-rate")
+        flag = "--" + name.replace("_", "-").replace("-rates", "-rate").replace("-errors", "-error")
         return flag if value is None or value is True else f"{flag} {value}"
     if value is None:
         return f"`{name}`"

@@ -31,6 +31,7 @@ CHAIN_CASES = 1024  # Of one correlated error. Their exact chances grow in lengt
 NESTING = 64
 EXPRESSION_TERMS = 1000
 EPS_VALUES = 10_000
+WEIGHTED_CIRCUITS = 1024  # An export that prepares noisy inputs has a circuit for each set of wrong ones.
 LOCAL_TERMS = 2**40  # Minutes on two cores.
 OFFLOADED_TERMS = 2**50
 LOCAL_STEPS = 2**44  # Of a contraction: up to an hour on two cores.

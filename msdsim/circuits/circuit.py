@@ -157,6 +157,7 @@ class Header:
     prepares_inputs: bool = False
     takes_inputs: bool = True
     comments: tuple[str, ...] = ()  # These say all of the above, so that the header can be written again.
+    merges_preparation: bool = False  # The gates that prepare the inputs from |0⟩ are merged with those that follow.
 
 
 @dataclass(frozen=True, eq=False)

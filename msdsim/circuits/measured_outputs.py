@@ -1,14 +1,16 @@
 """Outputs that a device measures against their target, in a basis in which 0 is that target."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from msdsim.base.errors import InputError, option
 from msdsim.base.paulis import Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.circuit import Gate, Measure, Operation, Rotation
 from msdsim.circuits.task import Observable, Task
 from msdsim.circuits.writers.embedding import QubitStep, preparation, undone
+from msdsim.protocol.joint import Joint
 from msdsim.protocol.states import State
 
 _AXES = {"ry": Y_SYMBOL, "rz": Z_SYMBOL}
@@ -19,7 +21,9 @@ def with_outputs_measured(task: Task) -> Task:
     amplitudes = task.target.vector()
     first_record = 1 + max((measure.record for measure in task.circuit.measurements()), default=-1)
     operations: list[Operation] = list(task.circuit.operations)
-    if task.dimension == 2:
+    if task.joint is not None:
+        operations += undo(prepare_jointly(task.joint, task.outputs))
+    elif task.dimension == 2:
         operations += _rotations(undone(preparation(amplitudes)), task.outputs)
     else:
         basis, _ = np.linalg.qr(np.column_stack([amplitudes, np.eye(task.dimension)]))
@@ -38,14 +42,42 @@ def with_readouts_as_observables(task: Task, outputs: Iterable[int]) -> Task:
     """Report the last measurement of each of these qudits as an observable, which is 0 for the target."""
     last = {measure.qudits[0]: measure.record for measure in task.circuit.measurements() if measure.is_readout}
     observables = tuple(Observable(index, (last[qudit],), 0) for index, qudit in enumerate(outputs))
-    return replace(task, outputs=(), observables=observables)
+    return replace(task, outputs=(), observables=observables, joint=None)
 
 
-def with_basis_restored(task: Task, outputs: Iterable[int], target: State) -> Task:
+def with_basis_restored(task: Task, outputs: Sequence[int], target: State | Joint) -> Task:
     """Undo, without noise, the change of basis that an export applies to these qubits before it measures them."""
-    added = _rotations(preparation(target.vector()), outputs)
+    added = prepare_jointly(target, outputs) if isinstance(target, Joint) else prepare_each(target, outputs)
     circuit = task.circuit
     return replace(task, circuit=replace(circuit, operations=(*circuit.operations, *added), ideal=frozenset(added)))
+
+
+def prepare_each(state: State, qubits: Iterable[int]) -> list[Gate | Rotation]:
+    """Return the gates that take each of these qubits from |0⟩ to a pure state."""
+    return [*_rotations(preparation(state.vector()), qubits)]
+
+
+def prepare_jointly(joint: Joint, qubits: Sequence[int]) -> list[Gate | Rotation]:
+    """Return the gates that take these qubits from |0…0⟩ to an entangled target, as Qiskit synthesizes them."""
+    from qiskit import QuantumCircuit, transpile
+
+    if joint.levels != 2:
+        raise InputError(f"Only qubits are measured against an entangled target. Leave {option('target')} out.")
+    circuit = QuantumCircuit(len(qubits))
+    first = 0
+    for factor in joint.factors:  # Qiskit's first qubit is the least significant.
+        circuit.prepare_state(factor.vector, range(first, first + factor.qudits)[::-1], normalize=True)
+        first += factor.qudits
+    gates: list[Gate | Rotation] = []
+    for one in transpile(circuit, basis_gates=["ry", "rz", "cx"], optimization_level=1, seed_transpiler=0).data:
+        on = tuple(qubits[circuit.find_bit(qubit).index] for qubit in one.qubits)
+        gates += [Gate("cx", on)] if one.name == "cx" else _rotations([QubitStep(one.name, (0,), one.params[0])], on)
+    return gates
+
+
+def undo(gates: Sequence[Gate | Rotation]) -> list[Gate | Rotation]:
+    """Return the inverse of a preparation, which has only rotations and CX gates."""
+    return [replace(one, radians=-one.radians) if isinstance(one, Rotation) else replace(one) for one in gates[::-1]]
 
 
 def _rotations(steps: list[QubitStep], qubits: Iterable[int]) -> list[Rotation]:

@@ -214,7 +214,7 @@ def _warn_of_own_preparation(circuit: Circuit, inputs: list[int]) -> None:
             waiting.difference_update(gate.qudits)
         elif waiting.intersection(gate.qudits) and not is_clifford(gate, circuit.dimension):
             prepared.add(gate.qudits[0])
-    if inputs and prepared == set(inputs):
+    if inputs and prepared == set(inputs) and not (circuit.header and circuit.header.merges_preparation):
         log.warning(
             "Every input starts with a non-Clifford gate, and the inputs are already magic states. If those gates "
             f"prepare them, leave out {option('eps')}, so that the circuit runs as it is written."

@@ -225,7 +225,7 @@ command(
             str | None, "qiskit (bit 0 last) or stim (bit 0 first). By default the form decides.", metavar="NAME"
         )
     }
-    | {"circuit": flag(list[str] | None, "The export that was run, if it was routed.", metavar="FILE")}
+    | {"circuit": flag(list[str] | None, "The export that was run.", metavar="FILE")}
     | flags(ESTIMATE),
 )
 command(

@@ -3,82 +3,147 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from msdsim.base.balls import error_bound, to_float
 from msdsim.base.errors import InputError, option
-from msdsim.circuits.circuit import Circuit, Conditional
+from msdsim.circuits.channels import MeasurementError
+from msdsim.circuits.circuit import Circuit, Header
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.measured_outputs import with_outputs_measured, with_readouts_as_observables
+from msdsim.circuits.measured_outputs import with_outputs_measured
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.readers.count_file import parse_counts
-from msdsim.circuits.readers.own_header import without_preparation
 from msdsim.circuits.task import Task
+from msdsim.circuits.writers.program import Program
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
+from msdsim.experiments.on_device import Hardware, make_program, route, task_to_export, with_decoding_on_the_device
+from msdsim.experiments.read_back import build_task, read_routed
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.estimates import binomial_p_value
 from msdsim.protocol.outcome import ExactOutcome
-from msdsim.results.counts import Estimate
+from msdsim.results.counts import Estimate, WithoutReadout
 from msdsim.results.points import Point, point_of, point_without_output, to_infidelity
 from msdsim.studies.shots import summarise_counts
 
 _SIGNIFICANCE = 1e-3
 
 
-def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: Circuit | None) -> Estimate:
-    """Without the circuit `as_run`, the prediction is for the unrouted export."""
-    task, inputs = job.experiment.task, job.inputs
-    d = task.dimension
-    if len(inputs.eps_values) > 1 or d > 3:
+def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: Circuit | None, made: Any) -> Estimate:
+    """Without the circuit `as_run`, the prediction is for the export. `made` is the object that it was read from."""
+    experiment = job.experiment
+    if len(job.inputs.eps_values) > 1 or experiment.task.dimension > 3:
         raise InputError(
             f"Counts come from qubits or embedded qutrits at one input. Give one value of {option('eps')}."
         )
-    if task.joint is not None:
-        raise InputError(f"Counts are of outputs that are each measured alone, and {task.joint.name} is entangled.")
-    span = d - 1  # Bits to a qudit. The outputs' bits come first, and then those of the syndrome.
-    outputs = len(task.outputs)
-    by_bits = parse_counts(counts, span * (task.circuit.width - len(task.circuit.noise_ancillas)), last_bit_first)
+    levels = experiment.task.aim.dimension
+    program = make_program(experiment, task_to_export(experiment, measures_outputs=True), False, True)
+    width = (program.circuit.dimension - 1) * len(program.wires_by_bit)
+    by_bits = parse_counts(counts, width, last_bit_first)
+    accepted, wrong = _count_wrong_outputs(by_bits, program)
+    sample = summarise_counts(sum(by_bits.values()), accepted, max(wrong), levels)
 
-    syndrome = slice(span * outputs, span * (outputs + len(task.accept)))
-    accepted = {bits: count for bits, count in by_bits.items() if "1" not in bits[syndrome]}
-    wrong = []
-    for output in range(outputs):
-        own_bits = slice(span * output, span * (output + 1))
-        wrong.append(sum(count for bits, count in accepted.items() if "1" in bits[own_bits]))
-    sample = summarise_counts(sum(by_bits.values()), sum(accepted.values()), max(wrong), d)
-
-    engine, predicted = _predict(job, as_run)
+    if as_run is not None:
+        as_run = _with_roles(as_run, made, program, bool(job.sweep.inputs))
+    elif device := experiment.noise.device:
+        as_run = read_routed(route(experiment, Hardware(device=device), "qasm3", measures_outputs=True), "qasm3")
+    task = with_noise(_task_as_run(job, as_run), experiment.noise)
+    engine, predicted = _predict(job, task)
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
     for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
-        tests.append((count, sample.accepted, to_infidelity(error, d)))
+        tests.append((count, sample.accepted, to_infidelity(error, levels)))
     p_value = binomial_p_value(tests)
     return Estimate(
         **vars(sample),
-        protocol=job.experiment.name,
+        protocol=experiment.name,
         engine=engine,
         predicted=predicted,
         p_value=p_value,
         consistent=p_value >= _SIGNIFICANCE,
+        without_readout=None if program.is_entangled else _take_readout_out(task, accepted, wrong, predicted),
         _is_unrouted=as_run is None,
     )
 
 
-def _predict(job: Job, as_run: Circuit | None) -> tuple[str, Point]:
+def _count_wrong_outputs(by_bits: dict[str, int], program: Program) -> tuple[int, list[int]]:
+    """Count the accepted shots, and those among them in which each output is wrong. An entangled output is one."""
+    circuit = program.circuit
+    d, span = circuit.dimension, circuit.dimension - 1  # A qutrit takes two bits.
+    first_bit = {wire: span * place for place, wire in enumerate(program.wires_by_bit)}
+    groups = [circuit.outputs] if program.is_entangled else [(wire,) for wire in circuit.outputs]
+
+    def is_set(bits: str, wire: int) -> bool:
+        return "1" in bits[first_bit[wire] : first_bit[wire] + span]
+
+    accepted = {
+        bits: count
+        for bits, count in by_bits.items()
+        if all(sum(is_set(bits, wire) for wire in one.records) % d == one.value for one in circuit.accept)
+    }
+    wrong = [sum(n for bits, n in accepted.items() if any(is_set(bits, wire) for wire in group)) for group in groups]
+    return sum(accepted.values()), wrong
+
+
+def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool) -> Circuit:
+    """Return the circuit with a header. A Qiskit object has none, but its classical bits are those of the export."""
+    records = list(circuit.measurements())
+    if not (hasattr(made, "clbits") or (circuit.header and circuit.header.measures_outputs and circuit.header.outputs)):
+        raise InputError(
+            f"Only a circuit that was exported with {option('measure_output', True)} says which bits read its "
+            "outputs. Give that file, with its opening comments."
+        )
+    bits = [made.find_bit(one.clbits[0]).index for one in getattr(made, "data", ()) if one.name == "measure"]
+    wires = program.wires_by_bit
+    if len(records) != len(wires) or not (circuit.header or sorted(bits) == list(range(len(wires)))):
+        raise InputError(
+            f"The circuit has {len(records)} measurements, and is no export of this protocol with "
+            f"{option('measure_output', True)}. Give the protocol and the options of the export."
+        )
+    if circuit.header:
+        return circuit
+    reads = {wires[bit]: measure for bit, measure in zip(bits, records, strict=True)}
+    width = program.circuit.width
+    starts = made.layout.initial_index_layout(filter_ancillas=True) if made.layout else range(made.num_qubits)
+    if has_inputs and len(starts) != width:
+        raise InputError(
+            f"The circuit does not say on which qubits its inputs start, so it takes no {option('eps')}. Give the "
+            "exported text, or what `to_qiskit` or `transpile` returned."
+        )
+    header = Header(
+        "",
+        tuple(reads[wire].qudits[0] for wire in program.circuit.outputs),
+        tuple(Parity(tuple(reads[w].record for w in one.records), one.value) for one in program.circuit.accept),
+        tuple(starts[wire] for wire in program.circuit.inputs or range(width)) if has_inputs else (),
+        measures_outputs=True,
+        merges_preparation=True,
+    )
+    return replace(circuit, header=header)
+
+
+def _task_as_run(job: Job, as_run: Circuit | None) -> Task:
+    """Return the task without the noise that the options add. Where that can matter, its outputs are measured."""
+    experiment, state = job.experiment, job.inputs.state
+    if as_run is None:
+        task = with_decoding_on_the_device(experiment.task.with_inputs(state))
+        return with_outputs_measured(task) if experiment.noise else task
+    over_rotation = experiment.recipe.over_rotation if experiment.noise.device else None
+    return build_task(as_run, experiment, bool(job.sweep.inputs or over_rotation), over_rotation).with_inputs(state)
+
+
+def _predict(job: Job, task: Task) -> tuple[str, Point]:
     """Return the engine's name, and what the device should measure. The noise of the outputs' readout counts too."""
-    inputs, noise = job.inputs, job.experiment.noise
-    task = job.experiment.task.with_inputs(inputs.state)
-    if as_run is not None:
-        task = _exported_task(as_run, task, bool(job.sweep.inputs))
-    elif noise:
-        task = with_outputs_measured(task)
-    simulated = run(AUTO, with_noise(task, noise), job.grid, Resources())
+    simulated = run(AUTO, task, job.grid, Resources())
     (outcome,) = simulated.outcomes
-    d, eps, places = task.dimension, (inputs.errors or [0.0])[0], range(len(task.observables))
+    aim, eps = job.experiment.task.aim, (job.inputs.errors or [0.0])[0]
+    is_joint = job.experiment.task.joint is not None and task.observables
+    groups = [task.ideals] if is_joint else [{place: 0} for place in task.ideals]
     if isinstance(outcome, ExactOutcome):
-        point = point_of(outcome, task.target, eps)
-        wrong = [outcome.probability_of_any({place: 0}) for place in places if outcome.possible]
+        point = point_of(outcome, aim, eps)
+        wrong = [outcome.probability_of_any(group) for group in groups if outcome.possible]
     else:  # The fault search estimates only how often any output is wrong.
-        point = point_without_output(eps, d, outcome.acceptance.value)
-        wrong = [task.error_in(outcome) for _ in places if outcome.error]
+        point = point_without_output(eps, task.dimension, outcome.acceptance.value)
+        wrong = [task.error_in(outcome) for _ in groups if outcome.error]
+    d = aim.dimension
     if errors := [probability * d / (d - 1) for probability in wrong]:
         each = list(map(to_float, errors))
         figures = {"eps_out": max(each), "infidelity_out": to_infidelity(max(each), d), "eps_out_each": each}
@@ -86,29 +151,22 @@ def _predict(job: Job, as_run: Circuit | None) -> tuple[str, Point]:
     return simulated.engine.name, point
 
 
-def _exported_task(circuit: Circuit, compiled: Task, has_inputs: bool) -> Task:
-    """Return the task of an exported circuit. Given an input state, that takes the place of its own preparation."""
-    header = circuit.header
-    if not (header and header.measures_outputs and header.outputs):
-        raise InputError(
-            f"Only a circuit that was exported with {option('measure_output', True)} says which bits read its "
-            "outputs. Give that file, with its opening comments."
-        )
-    measures = list(circuit.measurements())
-    if len(measures) != compiled.circuit.width - len(compiled.circuit.noise_ancillas):
-        raise InputError(
-            f"The circuit has {len(measures)} measurements, and is no export of this protocol. "
-            "Give the protocol and the options of the export."
-        )
-    qubits = (header.inputs or range(len(compiled.inputs))) if has_inputs else ()
-    inputs = dict(zip(qubits, compiled.inputs.values(), strict=False))
-    fed_back = {record for one in circuit.operations if isinstance(one, Conditional) for record in one.records}
-    checked = (one.record for one in measures if one.qudits[0] not in header.outputs and one.record not in fed_back)
-    task = Task(
-        without_preparation(circuit, has_inputs),
-        inputs,
-        tuple(Parity((record,)) for record in checked),
-        (),
-        compiled.target,
-    )
-    return with_readouts_as_observables(task, header.outputs)
+def _take_readout_out(task: Task, accepted: int, wrong: list[int], predicted: Point) -> WithoutReadout | None:
+    """An output that is wrong with probability e reads as wrong with (1 − e)·P(1|0) + e·(1 − P(0|1)). Solve for e."""
+    d = task.dimension
+    if not (accepted and task.observables and predicted.eps_out_each):
+        return None
+    figures = []
+    for observable, count, expected in zip(task.observables, wrong, predicted.eps_out_each, strict=True):
+        reports = np.eye(d)
+        for fault in task.circuit.faults():
+            if isinstance(fault, MeasurementError) and fault.record in observable.records:
+                reports = reports @ np.array(fault.reports(d), float)
+        if (contrast := reports[0, 0] - reports[1, 0]) <= 0:
+            return None
+        sample = summarise_counts(accepted, accepted, count, d)
+        measured = np.array([sample.eps_out, *(sample.eps_out_interval or ()), expected])
+        corrected = (measured - reports[0, 1:].sum() * d / (d - 1)) / contrast
+        figures.append(np.clip(corrected, 0, d / (d - 1)).tolist())
+    error, low, high, _ = max(figures)
+    return WithoutReadout(error, [low, high], max(one[-1] for one in figures))

@@ -57,6 +57,7 @@ class ExperimentDefinition:
         random: The detectors that are post-selected at 0 only because they are random without noise.
         has_own_target: Whether the target is what the circuit makes without noise.
         chosen: The values that the user has given to detectors. Those of erasures apply once the noise is placed.
+        is_routed: Whether the task is the protocol's circuit as it is fitted to a device.
         cache: The engines' plans, so that an experiment that is run again is not planned again.
     """
 
@@ -73,6 +74,7 @@ class ExperimentDefinition:
     random: tuple[Parity, ...] = ()
     has_own_target: bool = False
     chosen: Chosen = field(default_factory=dict)
+    is_routed: bool = False
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property

@@ -12,10 +12,10 @@ from msdsim.base.files import naming
 from msdsim.checks.circuit_flows import with_logicals_of
 from msdsim.circuits.acceptance import with_acceptance
 from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.exported_inputs import with_inputs_in_place
 from msdsim.circuits.measured_outputs import with_basis_restored
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.postselection import chosen_values
-from msdsim.circuits.readers.own_header import without_preparation
 from msdsim.circuits.roles import RoleOverrides, assign_roles
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
@@ -23,6 +23,7 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.noise_free import references_of
 from msdsim.experiments.definition import ExperimentDefinition, Overrides, with_blocks_decoded, with_joint_target
 from msdsim.experiments.recipe import Recipe
+from msdsim.protocol.joint import Joint
 from msdsim.protocol.joint_reader import read_joint
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.noise_rules import Effect
@@ -61,7 +62,8 @@ def define_from_circuit(
     target = completed.choose_target(code or circuit)
     with naming(circuit.path):
         roles = _expected_roles(circuit, code, completed, overrides, has_inputs)
-        task = assign_roles(circuit.rewritten(lambda one: without_preparation(one, has_inputs)), roles, target)
+        to_run = circuit.rewritten(lambda one: with_inputs_in_place(one, target if has_inputs else None))
+        task = assign_roles(to_run, roles, target)
         has_heralds = overrides.postselect is not None and any(rule.error == Effect.ERASE for rule in noise.rules)
         chosen = chosen_values(
             (with_noise(task, noise, warn=False) if has_heralds else task).circuit, overrides.postselect
@@ -69,7 +71,7 @@ def define_from_circuit(
         acceptance = with_acceptance(task, overrides.accept, chosen, references_of)
     if callable(overrides.postselect):  # Its answers can be pickled, which a function often cannot.
         overrides = replace(overrides, postselect=chosen)
-    task = _in_the_targets_basis(acceptance.task, target if completed.state else None)
+    task = _in_the_targets_basis(acceptance.task, completed.joint or (target if completed.state else None))
     random = [] if has_inputs or circuit.header else random_detectors(acceptance)
     if random:
         warn_of_random(acceptance, random, with_s is not None)
@@ -143,10 +145,13 @@ def _expected_roles(
     return RoleOverrides(inputs, outputs, (code.n, count or 1) if code else None, not has_inputs, count or None)
 
 
-def _in_the_targets_basis(task: Task, given: State | None) -> Task:
+def _in_the_targets_basis(task: Task, given: State | Joint | None) -> Task:
     """For an export that measures its outputs, undo its last change of basis, so that the target is what it names."""
     header = task.circuit.header
     if not (header and header.measures_outputs):
         return task
     target = named_state(header.target) if header.target in NAMED_STATES else given
-    return task if target is None else with_basis_restored(task, set(header.outputs) & set(task.outputs), target)
+    outputs = [qubit for qubit in header.outputs if qubit in task.outputs]
+    if target is None or (isinstance(target, Joint) and target.qudits != len(outputs)):
+        return task
+    return with_basis_restored(task, outputs, target)

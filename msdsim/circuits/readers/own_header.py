@@ -8,12 +8,15 @@ from msdsim.circuits.channels import Channel
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circuit, Header, Unitary
 from msdsim.circuits.conditions import Parity
 
+MERGED_PREPARATION = "prepared by their first gates"
 _PREPARATION = "preparation"  # The tag of the gates that prepare the inputs.
 _COMMENT = r"(?m)^\W{0,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
 _COMMENT_BLOCK = re.compile(r".*(?:\n(?:#|//).*)*")
 _QUDITS = r"qu\w+ (\d{1,4}(?: to \d{1,4}|(?:, ?\d{1,4})*))"
-_INPUTS = re.compile(_COMMENT + r"Input: (?:one magic state on each of the|code positions .* are) " + _QUDITS)
+_INPUTS = re.compile(
+    _COMMENT + r"(?:Input: (?:one magic state on each of the|code positions .* are)|Rows .* start on) " + _QUDITS
+)
 _NO_INPUTS = re.compile(_COMMENT + r"Input: none\.")
 _OUTPUTS = re.compile(_COMMENT + r"Output: " + _QUDITS + r"\.")
 _MEASURED = re.compile(_COMMENT + r".* in a basis in which 0 is the target\.")
@@ -45,6 +48,7 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
         comments=tuple(
             line.lstrip("#/ ") for line in next(_COMMENT_BLOCK.finditer(text, first.start()))[0].splitlines()
         ),
+        merges_preparation=bool(re.search(f"{_COMMENT}Input: .*{MERGED_PREPARATION}", text)),
     )
     start, end = (text.find(comment) for comment in (PREPARATION_BEGINS, PREPARATION_ENDS))
     if not 0 <= start < end:

@@ -27,6 +27,7 @@ _UNSUPPORTED = {
 }
 _MOST_REMEMBERED = 2**12  # Statements that never repeat would only slow the garbage collector.
 _SHORT_STATEMENT = re.compile(r'[^;"\n]{1,200}+;')
+_OPAQUE_DELAY = re.compile(r"opaque\s+delay\b")
 _END = re.compile(r"end\s*;")
 _ONE_ENTRY = r"\w{1,40}+\[[0-9]{1,9}\]"
 _APPLIED = r'\w{1,40}+(?:\([^;"@\n]{1,120}\))?+'  # A gate or a modifier, with its arguments.
@@ -80,7 +81,7 @@ class Parser:
         keyword = tokens.current
         line = tokens.line
         start = tokens.count
-        if keyword in _UNSUPPORTED:
+        if keyword in _UNSUPPORTED and not tokens.ahead(_OPAQUE_DELAY):
             raise InputError(f"`{keyword}` at line {line} is not supported. {_UNSUPPORTED[keyword]}")
         if keyword in ("box", "{"):  # A box only guides a compiler, but it has a scope of its own.
             while tokens.current not in ("{", "") and tokens.line == line:
@@ -117,7 +118,7 @@ class Parser:
             return []
         if keyword == "delay":
             return [self._delay(line)]
-        if keyword in ("OPENQASM", "stretch", "duration", ";"):
+        if keyword in ("OPENQASM", "stretch", "duration", ";", "opaque"):
             while tokens.current not in (";", "") and tokens.line == line:
                 tokens.take()
             return []
@@ -177,9 +178,14 @@ class Parser:
         return found
 
     def _delay(self, line: int) -> Statement:
-        """`name` holds the duration as it is written."""
+        """`name` holds the duration as it is written. Qiskit's OpenQASM 2 has `delay(n)`, in the unit dt."""
         tokens = self.tokens
         delay = Statement(tokens.take(), line)
+        if tokens.skip("("):
+            delay.name = f"{tokens.take()}dt"
+            tokens.expect(")")
+            delay.operands = self._operands()
+            return delay
         tokens.expect("[")
         depth = 1
         while tokens.current and (depth := depth + (tokens.current == "[") - (tokens.current == "]")):

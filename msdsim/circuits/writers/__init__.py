@@ -16,7 +16,12 @@ FORMATS = {
 
 
 def write_program(program: Program, format: str) -> str:
-    """Refuses whatever the format would drop, such as noise or feedback."""
+    require_writable(program, format)
+    return importlib.import_module(f"{__name__}.{FORMATS[format][0]}").write(program, format)
+
+
+def require_writable(program: Program, format: str) -> None:
+    """Refuse whatever the format would drop, such as noise or feedback."""
     require_choice("format", format, FORMATS)
     if format != "stim" and any(program.circuit.channels()):
         raise InputError(
@@ -41,4 +46,3 @@ def write_program(program: Program, format: str) -> str:
             raise InputError(
                 f"{option('measure_output', True)} needs non-Clifford gates. Use {option('format', 'qasm2')} or qasm3."
             )
-    return importlib.import_module(f"{__name__}.{FORMATS[format][0]}").write(program, format)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from msdsim.base.files import one_line
+from msdsim.circuits.circuit import Measure
 from msdsim.circuits.deferral import Deferred
 from msdsim.circuits.roles import unit_of
 from msdsim.protocol.states import State
@@ -12,7 +13,8 @@ from msdsim.protocol.states import State
 class Program:
     """With `measures_outputs`, each output is read last, in a basis in which 0 is the target.
 
-    `output_name` describes the output, where that is not a copy of the inputs' state.
+    `output_name` describes the output, where that is not a copy of the inputs' state. If the target `is_entangled`, the
+    circuit itself ends with the change of basis.
     """
 
     name: str
@@ -21,6 +23,18 @@ class Program:
     prepares_inputs: bool = True
     measures_outputs: bool = False
     output_name: str | None = None
+    is_entangled: bool = False
+
+    @property
+    def wires_by_bit(self) -> list[int]:
+        """The measured wires in the order of their bits: the outputs, then the checks, and last those fed back."""
+        measured = {step.qudits[0] for step in self.circuit.steps if isinstance(step, Measure)}
+        checked = set(self.circuit.accepted_wires)
+        return [*(self.circuit.outputs if self.measures_outputs else ()), *sorted(checked), *sorted(measured - checked)]
+
+    @property
+    def accepts_zeros(self) -> bool:
+        return all(len(parity.records) == 1 and not parity.value for parity in self.circuit.accept)
 
     def header(self, prepared: bool) -> list[str]:
         """Lines for a comment. The name is a user's text, so it is kept on one line."""
@@ -43,7 +57,7 @@ class Program:
             f"Input: {taken}.",
             f"Output: {_listed(unit, list(circuit.outputs))}.",
         ]
-        if all(len(parity.records) == 1 and not parity.value for parity in circuit.accept):
+        if self.accepts_zeros:
             lines.append(f"Accept: all zeros on {_listed(unit, circuit.accepted_wires)}.")
         else:
             lines += [
@@ -57,9 +71,11 @@ class Program:
         return lines
 
 
-def _listed(unit: str, consecutive: list[int]) -> str:
-    if not consecutive:
+def _listed(unit: str, qudits: list[int]) -> str:
+    if not qudits:
         return f"no {unit}"
-    first = min(consecutive)
-    last = max(consecutive)
+    first = min(qudits)
+    last = max(qudits)
+    if last - first >= len(qudits):  # The outputs of several blocks lie apart.
+        return f"{unit}s {', '.join(map(str, qudits))}"
     return f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"

@@ -28,7 +28,7 @@ class _Writer:
         self._span = self._circuit.dimension - 1  # Qubits to a qudit.
         measured = [step.qudits[0] for step in self._circuit.steps if isinstance(step, Measure)]
         self._read = list(self._circuit.outputs) if program.measures_outputs else []
-        qubits = [qubit for qudit in sorted(measured + self._read) for qubit in self._qubits((qudit,))]
+        qubits = [qubit for qudit in program.wires_by_bit for qubit in self._qubits((qudit,))]
         # OpenQASM 2 tests whole registers, so a bit that is fed back has one of its own.
         fed_back = sorted(set(measured) - set(self._circuit.accepted_wires))
         kept = [qubit for qubit in qubits if qubit not in fed_back]
@@ -60,7 +60,8 @@ class _Writer:
                 lines.append(self._gate(step))
             else:
                 lines += self._measure(step.qudits)
-        return lines + self._on_each(undone(prepare), tuple(self._read)) + self._measure(tuple(self._read))
+        change_of_basis = [] if program.is_entangled else undone(prepare)
+        return lines + self._on_each(change_of_basis, tuple(self._read)) + self._measure(tuple(self._read))
 
     def _qubits(self, qudits: tuple[int, ...]) -> list[int]:
         return [self._span * qudit + part for qudit in qudits for part in range(self._span)]

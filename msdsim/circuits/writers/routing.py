@@ -1,105 +1,230 @@
-"""Fits an exported circuit to a device's gates and couplings, through Qiskit's transpiler."""
+"""Fits an exported circuit to a device's gates and couplings, through Qiskit's transpiler.
 
-import re
-from collections.abc import Sequence
+The routed circuit has the classical bits of the unrouted one, so its counts are read in the same way.
+"""
+
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from msdsim.base.errors import InputError, option
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS
-from msdsim.circuits.readers.coupling import read_coupling
-from msdsim.circuits.writers import qasm
-from msdsim.circuits.writers.embedding import QubitStep, preparation, undone
+from msdsim.circuits.devices.calibration import Device
+from msdsim.circuits.devices.timing import Step, find_waits
+from msdsim.circuits.readers.own_header import MERGED_PREPARATION
+from msdsim.circuits.writers import qasm, require_writable
+from msdsim.circuits.writers.embedding import preparation
 from msdsim.circuits.writers.program import Program
-
-_SEED = 1
 
 
 @dataclass(frozen=True)
 class Routed:
-    """`bare` is `text` without the preparation and the readout, and is what gets verified."""
+    """A program as a Qiskit circuit on a device's qubits.
 
-    text: str
-    bare: str
-    inputs: list[int]
-    outputs: list[int]
+    Attributes:
+        starts: The qubit on which each wire of the program starts. `ends` has the one on which it ends.
+        sections: How many instructions prepare the inputs, and how many come before the outputs' change of basis.
+            It is None if the transpiler was free to merge those gates with the rest.
+        device: The device whose schedule the circuit's delays spell out.
+        notes: Sentences for the header.
+    """
 
+    program: Program
+    circuit: Any
+    starts: list[int]
+    ends: list[int]
+    sections: tuple[int, int] | None
+    device: Device | None = None
+    notes: tuple[str, ...] = ()
 
-def route(program: Program, format: str, basis: str | Sequence[str] | None, coupling: Any) -> Routed:
-    """The preparation and the readout are fitted apart from the core, so that the core alone can be checked."""
-    from qiskit import QiskitError, QuantumCircuit, qasm2, transpile
+    @property
+    def outputs(self) -> list[int]:
+        return [self.ends[wire] for wire in self.program.circuit.outputs]
 
-    circuit = program.circuit
-    if circuit.dimension != 2 or not format.startswith("qasm") or circuit.has_feedback:
-        raise InputError(
-            f"{option('basis')} and {option('coupling')} serve qubit circuits without {option('correct', True)}, as "
-            "qasm2 or qasm3."
-        )
-    device = None if coupling is None else read_coupling(coupling, circuit.width)
-    gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
-    unmeasured = replace(circuit, steps=tuple(circuit.gates()))
-    source = qasm2.loads(qasm.write(Program("", unmeasured, program.target, prepares_inputs=False), "qasm2"))
-    options = {"basis_gates": gates, "seed_transpiler": _SEED, "optimization_level": 1}
+    def list_instructions(self) -> list[tuple[str, tuple[int, ...]]]:
+        """Return each instruction's name and qubits. A conditional gate goes by the name of the gate."""
+        circuit = self.circuit
+        inner = (one.operation.blocks[0].data[0] if one.is_control_flow() else one for one in circuit.data)
+        places = (tuple(circuit.find_bit(qubit).index for qubit in one.qubits) for one in circuit.data)
+        return [(one.name, qubits) for one, qubits in zip(inner, places, strict=True)]
 
-    def fitted(steps: list[QubitStep], qubits: list[int], width: int) -> Any:
-        part = QuantumCircuit(width)
-        for qubit in qubits:
-            for step in steps:
-                getattr(part, step.name)(step.angle, qubit)
-        return transpile(part, **options)
+    def header(self) -> list[str]:
+        program, circuit = self.program, self.program.circuit
+        inputs = _listed([self.starts[wire] for wire in circuit.inputs])
+        prepared = "prepared here" if self._marks_preparation else MERGED_PREPARATION
+        first, taken, *_ = program.header(program.prepares_inputs)
+        if circuit.inputs:
+            how = prepared if program.prepares_inputs else "not prepared here"
+            lines = [first, f"Input: code positions 0, 1, ... are qubits {inputs}, {how}."]
+        else:
+            lines = [first, taken, f"Rows 0, 1, ... start on qubits {_listed(self.starts)}."]
+        lines.append(f"Output: qubit {_listed(self.outputs)}.")
+        if program.accepts_zeros:
+            lines.append(f"Accept: all zeros on qubits {_listed([self.ends[w] for w in circuit.accepted_wires])}.")
+        for parity in () if program.accepts_zeros else circuit.accept:
+            qubits = _listed([self.ends[wire] for wire in parity.records], ", ")
+            lines.append(f"Accept: parity {parity.value} of the qubits {qubits}.")
+        if circuit.has_feedback:
+            lines.append("Any outcome will do in the registers after c: feedback corrects it.")
+        if program.measures_outputs:
+            lines.append("The first bits read the outputs, in a basis in which 0 is the target.")
+        return [*lines, *self.notes]
 
-    try:
-        core = transpile(source, coupling_map=device, **options)
-        start = core.layout.initial_index_layout(filter_ancillas=True) if core.layout else list(circuit.inputs)
-        end = core.layout.final_index_layout() if core.layout else list(circuit.inputs)
-        outputs = [end[wire] for wire in circuit.outputs]
-        steps = preparation(program.target.vector())
-        prepare, readout = (
-            fitted(steps, start, core.num_qubits),
-            fitted(undone(steps), outputs, core.num_qubits),
-        )
-    except (QiskitError, ValueError) as error:
-        reason = str(error).split(".")[0].strip("'\"")[:200]
-        raise InputError(
-            f"Qiskit cannot fit the circuit to the device: {reason}. Check {option('basis')} and {option('coupling')}."
-        ) from error
+    @property
+    def _marks_preparation(self) -> bool:
+        """A device's preparation has noise of its own, so given inputs never take its place."""
+        return self.sections is not None and self.device is None
 
-    measured = [end[wire] for wire in circuit.accepted_wires]
-    header = [
-        program.header(program.prepares_inputs)[0],
-        f"Input: code positions 0, 1, ... are qubits {_listed(start)}, "
-        f"{'' if program.prepares_inputs else 'not '}prepared here.",
-        f"Output: qubit {_listed(outputs)}.",
-        f"Accept: all zeros on qubits {_listed(measured)}.",
-    ]
-    bare = _dump(format, header, None, [core], measured)
-    if program.measures_outputs:
-        header.append("The first bits read the outputs, in a basis in which 0 is the target.")
-    parts = [core, readout] if program.measures_outputs else [core]
-    read = outputs + measured if program.measures_outputs else measured
-    text = _dump(format, header, prepare if program.prepares_inputs else None, parts, read)
-    return Routed(text=text, bare=bare, inputs=start, outputs=outputs)
+    def keep_core(self) -> "Routed":
+        """Return it without the preparation and the outputs' readout. For a stabilizer code, the rest is Clifford."""
+        assert self.sections is not None
+        first, stop = self.sections
+        outputs = {self.circuit.qubits[qubit] for qubit in self.outputs}
+        checks = [one for one in self.circuit.data[stop:] if outputs.isdisjoint(one.qubits)]
+        program = replace(self.program, prepares_inputs=False, measures_outputs=False)
+        return replace(self, program=program, circuit=_with_data(self.circuit, self.circuit.data[first:stop] + checks))
 
+    def with_flips(self, wires: Collection[int]) -> "Routed":
+        """Return the circuit in which these wires start in |1⟩. Where it can, a change of frame does that for free."""
+        from qiskit.circuit import CircuitInstruction
+        from qiskit.circuit.library import RZGate
 
-def _listed(qubits: list[int]) -> str:
-    return ",".join(map(str, qubits))
+        data, places = list(self.circuit.data), self.list_instructions()
+        added: list[tuple[int, Any]] = []
+        for qubit in (self.starts[wire] for wire in wires):
+            own = [at for at, (name, qubits) in enumerate(places) if qubit in qubits]
+            first = next(at for at in own if places[at][0] != "rz")
+            on = (self.circuit.qubits[qubit],)
+            if places[first][0] == "sx" and "rz" in self.circuit.count_ops():  # √X|1⟩ is Z·√X|0⟩, up to a phase.
+                added.append((first + 1, CircuitInstruction(RZGate(math.pi), on)))
+            else:
+                added += [(own[0], CircuitInstruction(gate, on)) for gate in self._synthesize_x()]
+        for at, instruction in sorted(added, key=lambda pair: pair[0])[::-1]:
+            data.insert(at, instruction)
+        sections = self.sections and (self.sections[0] + len(added), self.sections[1] + len(added))
+        return replace(self, circuit=_with_data(self.circuit, data), sections=sections)
 
+    def _synthesize_x(self) -> list[Any]:
+        from qiskit import QuantumCircuit, transpile
 
-def _dump(format: str, header: list[str], prepare: Any, parts: list[Any], measured: list[int]) -> str:
-    from qiskit import QuantumCircuit, qasm2, qasm3
-
-    whole = QuantumCircuit(parts[0].num_qubits, len(measured))
-    if prepare is not None:
-        whole.compose(prepare, inplace=True)
-    for part in parts:
-        whole.compose(part, inplace=True)
-    whole.measure(measured, range(len(measured)))
-    first, *lines = (qasm2 if format == "qasm2" else qasm3).dumps(whole).strip().split("\n")
-    if prepare is not None:  # The instructions come last, one to a line.
-        start = len(lines) - len(whole)
-        lines[start : start + len(prepare)] = [
-            f"// {PREPARATION_BEGINS}",
-            *lines[start : start + len(prepare)],
-            f"// {PREPARATION_ENDS}",
+        (flip := QuantumCircuit(1)).x(0)
+        used = {name for name, _ in self.list_instructions()}
+        return [
+            one.operation for one in transpile(flip, basis_gates=self.device.gate_names if self.device else [*used])
         ]
-    return "\n".join([first, *(f"// {line}" for line in header), *lines]) + "\n"
+
+    def schedule(self) -> Any:
+        """Return the circuit with a delay for each wait on its device. Aer relaxes an idle qubit only in a delay."""
+        if (device := self.device) is None:
+            return self.circuit
+        circuit = self.circuit
+        steps = [
+            Step(
+                place[1], tuple(circuit.find_bit(b).index for b in one.clbits), device.instructions[place].duration or 0
+            )
+            for one, place in zip(circuit.data, self.list_instructions(), strict=True)
+        ]
+        scheduled = circuit.copy_empty_like()
+        for instruction, waits in zip(circuit.data, find_waits(steps, device), strict=True):
+            for qubit, wait in zip(instruction.qubits, waits, strict=True):
+                if wait and device.dt:
+                    scheduled.delay(round(wait / device.dt), qubit, "dt")
+                elif wait:
+                    scheduled.delay(round(wait * 1e9, 3), qubit, "ns")
+            scheduled.append(instruction)
+        return scheduled
+
+    def write(self, format: str) -> str:
+        from qiskit import QuantumCircuit, qasm2, qasm3
+
+        # OpenQASM 2 has delays only in the device's own unit of time.
+        has_delays = format == "qasm3" or self.device is None or self.device.dt is not None
+        data = list((self.schedule() if has_delays else self.circuit).data)
+        whole = QuantumCircuit(*self.circuit.qregs, *self.circuit.cregs)
+        is_marked = self._marks_preparation and self.program.prepares_inputs and self.program.circuit.inputs
+        for position, instruction in enumerate(data):
+            if is_marked and self.sections and position in (0, self.sections[0]):
+                whole.barrier(0)  # It holds the place of a comment.
+            whole.append(instruction)
+        first, *lines = (qasm2 if format == "qasm2" else qasm3).dumps(whole).strip().split("\n")
+        comments = iter([f"// {PREPARATION_BEGINS}", f"// {PREPARATION_ENDS}"])
+        lines = [next(comments) if line.startswith("barrier ") else line for line in lines]
+        header = self.header() + ([] if has_delays else ["It has no delays. Schedule it as late as possible."])
+        return "\n".join([first, *(f"// {line}" for line in header), *lines]) + "\n"
+
+
+class Router:
+    """Transpiles one program any number of times. Unless it `merges` them, its three sections stay apart."""
+
+    def __init__(self, program: Program, merges: bool) -> None:
+        from qiskit import qasm2
+
+        if program.circuit.dimension != 2:
+            raise InputError(
+                f"Only circuits on qubits are fitted to a device. Export {program.name} without {option('backend')}, "
+                f"{option('basis')}, {option('coupling')} and {option('eps')}."
+            )
+        require_writable(program, "qasm2")
+        self._program, self._merges = program, merges
+        self._source = qasm2.loads(qasm.write(program, "qasm2"))
+        if not merges:
+            self._source = self._with_barriers(self._source)
+
+    def _with_barriers(self, whole: Any) -> Any:
+        from qiskit.circuit import Barrier, CircuitInstruction
+
+        program, data = self._program, list(whole.data)
+        each = len(preparation(program.target.vector()))
+        first = each * len(program.circuit.inputs) * program.prepares_inputs
+        stop = (
+            len(data)
+            - (1 + each * (not program.is_entangled)) * len(program.circuit.outputs) * program.measures_outputs
+        )
+        checked = {bit for register in whole.cregs if register.name == "c" for bit in register}
+        core = [one for one in data[first:stop] if checked.isdisjoint(one.clbits)]
+        checks = [one for one in data[first:stop] if not checked.isdisjoint(one.clbits)]
+        barrier = CircuitInstruction(Barrier(whole.num_qubits), whole.qubits)
+        return _with_data(whole, [*data[:first], barrier, *core, barrier, *checks, *data[stop:]])
+
+    def route(self, level: int, seed: int, **constraints: Any) -> Routed:
+        """`constraints` are the keywords of `qiskit.transpile` that describe the device, and any `initial_layout`."""
+        from qiskit import QiskitError, transpile
+
+        try:
+            fitted = transpile(self._source, optimization_level=level, seed_transpiler=seed, **constraints)
+        except (QiskitError, ValueError) as error:
+            reason = str(error).split(".")[0].strip("'\"")[:200]
+            given = option("backend") if "target" in constraints else f"{option('basis')} and {option('coupling')}"
+            raise InputError(f"Qiskit cannot fit the circuit to the device: {reason}. Check {given}.") from error
+        wires = list(range(self._source.num_qubits))
+        starts = fitted.layout.initial_index_layout(filter_ancillas=True) if fitted.layout else wires
+        ends = fitted.layout.final_index_layout() if fitted.layout else wires
+        data: list[Any] = []
+        barriers = []
+        for instruction in fitted.data:
+            if instruction.name == "barrier":
+                barriers.append(len(data))
+            else:
+                data += _split_conditional(instruction) if instruction.is_control_flow() else [instruction]
+        sections = None if self._merges else (barriers[0], barriers[-1])
+        return Routed(self._program, _with_data(fitted, data), starts, ends, sections)
+
+
+def _split_conditional(instruction: Any) -> list[Any]:
+    """OpenQASM 2 has one gate to a condition. The protocols' conditional gates act on one qubit."""
+    (body,) = instruction.operation.blocks
+    return [
+        instruction.replace(operation=instruction.operation.replace_blocks([_with_data(body, [one])])) for one in body
+    ]
+
+
+def _with_data(circuit: Any, data: Sequence[Any]) -> Any:
+    copy = circuit.copy_empty_like()
+    copy.global_phase = 0
+    copy.data = data
+    return copy
+
+
+def _listed(qubits: list[int], separator: str = ",") -> str:
+    return separator.join(map(str, qubits))

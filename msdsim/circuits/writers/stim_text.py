@@ -28,7 +28,10 @@ def _instruction(step: WireStep) -> str:
 def noise_instruction(channel: Channel) -> str:
     """For a channel on one or two qubits, without its targets."""
     if isinstance(channel, KrausChannel):
-        raise InputError("Stim holds Pauli noise only, and this noise model has another kind. Leave it out.")
+        raise InputError(
+            f"Stim holds Pauli noise only, and there is noise of another kind. Add {option('pauli_twirl', True)}, "
+            "which approximates it."
+        )
     if isinstance(channel, UniformChannel):
         name = "X_ERROR" if isinstance(channel, BitFlip) else f"DEPOLARIZE{len(channel.qudits)}"
         return f"{name}({float(channel.total_rate(2))!r})"

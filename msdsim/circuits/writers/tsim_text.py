@@ -58,7 +58,10 @@ class OperationWriter:
         for fault in faults:
             if isinstance(fault, MeasurementError):
                 if fault.rate_of_one is not None:
-                    raise LimitError("tsim takes no readout error that depends on the result.")
+                    raise LimitError(
+                        f"tsim takes no readout error that depends on the result. Add {option('pauli_twirl', True)}, "
+                        "which takes the mean of its two rates."
+                    )
                 earlier = self._wrong.get(fault.record, Fraction(0))
                 self._wrong[fault.record] = earlier + fault.rate - 2 * earlier * fault.rate
 
