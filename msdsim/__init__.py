@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from msdsim.api.environment import Installation, doctor
     from msdsim.api.equivalence import Equivalence, equivalent
     from msdsim.api.experiment import Experiment
-    from msdsim.api.exporting import export, to_qiskit, to_stim
+    from msdsim.api.exporting import export, to_qiskit, to_qre, to_stim
     from msdsim.api.planning import plan
     from msdsim.api.plotting import Plot, plot
     from msdsim.api.scanning import scan
@@ -90,6 +90,7 @@ __all__ = [
     "scan",
     "simulate",
     "to_qiskit",
+    "to_qre",
     "to_stim",
     "validate",
     "verify",
@@ -109,7 +110,7 @@ _MODULES = {
     "api.environment": ["doctor", "Installation"],
     "api.equivalence": ["equivalent", "Equivalence"],
     "api.experiment": ["Experiment"],
-    "api.exporting": ["export", "to_qiskit", "to_stim"],
+    "api.exporting": ["export", "to_qiskit", "to_qre", "to_stim"],
     "api.planning": ["plan"],
     "api.plotting": ["plot", "Plot"],
     "api.scanning": ["scan"],

@@ -22,7 +22,7 @@ from msdsim.api.options import (
 )
 from msdsim.api.public import public
 from msdsim.api.sources import CodeSource
-from msdsim.base.errors import InputError, log, option, require_choice
+from msdsim.base.errors import InputError, import_extra, log, option, require_choice
 from msdsim.base.files import PathLike, require_not_input, write_file
 from msdsim.circuits.writers import FORMATS
 from msdsim.circuits.writers.tsim_text import write_circuit
@@ -44,6 +44,8 @@ from msdsim.results.result import Block, Result
 if TYPE_CHECKING:
     import qiskit
     import stim
+
+    from msdsim.studies.estimator_unit import DistillationUnit
 
 _WHOLE, _UNIT = "tsim", "qdk"  # Formats that need more than a circuit.
 _NEEDS_ROUTING = "hardware", "calibration", "input error"
@@ -83,7 +85,10 @@ def export(
         text = _own_circuit(format, path, options)
     else:
         format = _format_for(path, format, options)
-        text = _estimator_unit(protocol, options) if format == _UNIT else _compiled(protocol, format, options)
+        if format == _UNIT:
+            text = json.dumps(_estimator_unit(protocol, options).to_specification(), indent=2) + "\n"
+        else:
+            text = _compiled(protocol, format, options)
     if path is not None:
         write_file(path, text)
     return text
@@ -135,8 +140,8 @@ def _fitted(protocol: CodeSource, format: str, options: Options) -> tuple[list[W
     return list_weighted(routed, weights), eps
 
 
-def _estimator_unit(source: CodeSource, options: Options) -> str:
-    from msdsim.studies.estimator_unit import distillation_unit
+def _estimator_unit(source: CodeSource, options: Options) -> "DistillationUnit":
+    from msdsim.studies.estimator_unit import compute_unit
 
     where = "for the estimator, which sets the error rates and the layout itself"
     refuse(options, sorted(options.keys() - PROTOCOL), where)
@@ -146,7 +151,7 @@ def _estimator_unit(source: CodeSource, options: Options) -> str:
         options = {**options, "compact": True}
     experiment = read_job(source, options).experiment
     assert experiment.protocol is not None
-    return json.dumps(distillation_unit(experiment.protocol, experiment.task, Resources()), indent=2) + "\n"
+    return compute_unit(experiment.protocol, experiment.task, Resources())
 
 
 def _format_for(path: PathLike | None, given: str | None, options: Options) -> str:
@@ -201,6 +206,22 @@ def to_qiskit(
     for circuit, one in zip(circuits, weighted, strict=True):
         circuit.metadata = {"weight": one.weight, "flipped": one.flipped, "header": one.routed.header()}
     return circuits[0] if eps is None else circuits
+
+
+@public(PROTOCOL)
+def to_qre(protocol: CodeSource, **options: Any) -> Any:
+    """Make a T factory from up to three rounds of a protocol, for Microsoft's resource estimator `qdk.qre`.
+
+    Args:
+        protocol: A name such as `rm15`, a code file, or a code. It must distil the A state or the H state.
+
+    Returns:
+        A subclass of `qdk.qre.ISATransform`, to use as in `SurfaceCode.q() * factory.q()`.
+    """
+    import_extra("qdk.qre", "estimator", "to_qre()")
+    from msdsim.studies.estimator_factory import make_factory
+
+    return make_factory(_estimator_unit(protocol, options))
 
 
 @dataclass(frozen=True)

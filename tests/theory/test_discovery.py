@@ -174,7 +174,7 @@ def test_the_estimators_unit_follows_our_simulation(name, layout):
     unit = json.loads(msdsim.export(name, "qdk"))
     for raw, clifford, readout in (1e-3, 0, 1e-3), (3e-3, 3e-3, 3e-3), (1e-4, 1e-6, 3e-3), (0, 3e-3, 0):
         rates = {"inputErrorRate": raw, "cliffordErrorRate": clifford, "readoutErrorRate": readout}
-        noise = {"gate_noise": clifford, "single_noise": clifford, "measure_noise": readout}
+        noise = {"gate_noise": clifford, "single_noise": clifford, "idle_noise": clifford, "measure_noise": readout}
         point = msdsim.simulate(name, infidelity=raw, **noise, **layout).points[0]
         formulas = (unit[key].replace("^", "**") for key in ("outputErrorRateFormula", "failureProbabilityFormula"))
         assert [eval(one, rates) for one in formulas] == close([point.infidelity_out, 1 - point.p_success], 0.05)
