@@ -69,9 +69,14 @@ def prepare_jointly(joint: Joint, qubits: Sequence[int]) -> list[Gate | Rotation
         circuit.prepare_state(factor.vector, range(first, first + factor.qudits)[::-1], normalize=True)
         first += factor.qudits
     gates: list[Gate | Rotation] = []
-    for one in transpile(circuit, basis_gates=["ry", "rz", "cx"], optimization_level=1, seed_transpiler=0).data:
+    for one in transpile(circuit, basis_gates=["u", "cx"], optimization_level=1, seed_transpiler=0).data:
         on = tuple(qubits[circuit.find_bit(qubit).index] for qubit in one.qubits)
-        gates += [Gate("cx", on)] if one.name == "cx" else _rotations([QubitStep(one.name, (0,), one.params[0])], on)
+        if one.name == "cx":
+            gates.append(Gate("cx", on))
+        else:
+            tilt, last, earliest = one.params
+            steps = [QubitStep(name, (0,), angle) for name, angle in (("rz", earliest), ("ry", tilt), ("rz", last))]
+            gates += _rotations([step for step in steps if step.angle], on)
     return gates
 
 

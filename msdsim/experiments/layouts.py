@@ -4,7 +4,7 @@ The first candidates are what `transpile` gives at level 3. More come from copie
 perturbed at random, and include the relaxation that Qiskit leaves out. The last ones move one qubit of the best layout
 so far. Each is simulated under the device's noise with perfect inputs, so the choice does not depend on ε.
 
-The search is seeded and counts no seconds, so `export`, `simulate`, `noise` and `estimate` all find the same circuit.
+The search is seeded and reads no clock, so `export`, `simulate`, `noise` and `estimate` all find the same circuit.
 """
 
 import math
@@ -15,16 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from msdsim.base.errors import InputError, LimitError, log, option
+from msdsim.base.errors import InputError, log, option
 from msdsim.circuits.devices.calibration import MEASURE, Device
 from msdsim.circuits.devices.qiskit_target import to_target
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.writers.program import Program
-from msdsim.circuits.writers.routing import Routed, Router
+from msdsim.circuits.writers.routing import MOST_MERGED_QUBITS, Routed, Router
 from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources
-from msdsim.engines import cheapest_plan
-from msdsim.engines.plans import Parameters
+from msdsim.engines import engines_named
+from msdsim.engines.plans import Parameters, Refusal
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.read_back import build_task, list_infidelities, read_routed
 from msdsim.protocol.noise import Noise
@@ -34,25 +34,26 @@ from msdsim.protocol.outcome import all_exact
 CANDIDATES = 64
 _PLAIN_CANDIDATES = 4  # These are Qiskit's own choices, with the seeds 0 to 3.
 _SPREAD = 0.6  # Each error rate is perturbed by a factor whose logarithm has this standard deviation.
-_MOST_SIMULATED_QUBITS = 8  # A density matrix of this many takes about a second. Routing may add a few more.
-_MOST_SECONDS = 3.0  # This is for one candidate, by the engine's count of steps.
+# These two limits are on the seconds of simulation by the engine's count of steps, which no machine changes.
+_MOST_SECONDS_EACH = 2.0
+_MOST_SECONDS = 15.0
 
 
 def choose_layout(experiment: ExperimentDefinition, program: Program, device: Device) -> Routed:
     """Return the best routing that is found, with a note of how the candidates' errors spread."""
     _require_room(program, device)
     device = replace(device, angle_errors={})
-    is_small = program.circuit.width <= _MOST_SIMULATED_QUBITS
+    is_small = program.circuit.width <= MOST_MERGED_QUBITS
     search = _Search(experiment, Router(program, merges=is_small and program.prepares_inputs), device, is_small)
     for _ in track("Layouts", search.try_candidates(), CANDIDATES):
         pass
     scores = sorted(score for score, _ in search.scored.values() if math.isfinite(score))
     if not scores:
         raise InputError(f"No layout that was tried on {device.name} accepts any run. Check the calibration.")
-    figure = "eps_out from perfect inputs" if is_small else "the sum of the error rates"
+    figure = "eps_out from perfect inputs" if search.simulates else "the sum of the error rates"
     spread = f"{scores[0]:.3g} at best, {statistics.median(scores):.3g} at the median and {scores[-1]:.3g} at worst"
     notes = [f"Layout: the best of {len(scores)} on {device.name}, where {figure} is {spread}."]
-    if not is_small:
+    if not search.simulates:
         notes.append(
             "The circuit is too wide to simulate each layout, so that sum is only an ESTIMATE of their ranking."
         )
@@ -80,7 +81,8 @@ class _Search:
     """Makes and scores candidates. `scored` holds each distinct circuit once, by its instructions."""
 
     def __init__(self, experiment: ExperimentDefinition, router: Router, device: Device, simulates: bool) -> None:
-        self._experiment, self._router, self._device, self._simulates = experiment, router, device, simulates
+        self._experiment, self._router, self._device, self.simulates = experiment, router, device, simulates
+        self._seconds = 0.0
         self._random = np.random.default_rng(0)
         self.scored: dict[tuple[Any, ...], tuple[float, Routed]] = {}
 
@@ -90,7 +92,7 @@ class _Search:
 
     def try_candidates(self) -> Iterator[None]:
         target = to_target(self._device)
-        level = 3 if self._simulates else 1  # Level 1 keeps a Clifford circuit's gates Clifford, for its check.
+        level = 3 if self.simulates else 1  # Level 1 keeps a Clifford circuit's gates Clifford, for its check.
         for seed in range(CANDIDATES):
             if seed < _PLAIN_CANDIDATES:
                 routed = self._router.route(level, seed, target=target)
@@ -99,8 +101,10 @@ class _Search:
             else:
                 routed = self._router.route(level, seed, target=target, initial_layout=self._move_one_qubit())
             if (key := tuple(routed.list_instructions())) not in self.scored:
-                self.scored[key] = self._simulate(routed) if self._simulates else self._sum_errors(routed), routed
+                self.scored[key] = self._score(routed), routed
             yield
+            if self._seconds > _MOST_SECONDS:
+                return
 
     def _perturb(self) -> Device:
         """Qiskit ranks qubits by their error rates alone, so each readout's rate takes on the qubit's relaxation."""
@@ -129,18 +133,19 @@ class _Search:
         new = int(self._random.choice(sorted(nearby - {old} or nearby)))
         return [{old: new, new: old}.get(qubit, qubit) for qubit in layout]
 
-    def _simulate(self, routed: Routed) -> float:
+    def _score(self, routed: Routed) -> float:
+        """The first candidate decides whether all are simulated. A later one that is out of reach would lose anyway."""
+        if not self.simulates:
+            return self._sum_errors(routed)
         has_inputs = not routed.program.prepares_inputs and bool(routed.program.circuit.inputs)
         task = build_task(read_routed(routed, None), self._experiment, has_inputs)
         task = with_noise(task, Noise(DeviceRule(self._device)))
-        point = [Parameters()]
-        try:
-            _, plan = cheapest_plan("aer", task, point, Resources(workers=1))
-        except LimitError:  # A routing through many further qubits is out of reach, and would lose anyway.
-            return math.inf
-        if self.scored and plan.cost.per_point > _MOST_SECONDS:
-            return math.inf
-        (outcome,) = all_exact(plan.evaluate(point))
+        plan = engines_named("aer")[0].compile(task, Resources())
+        if isinstance(plan, Refusal) or plan.cost.per_point > _MOST_SECONDS_EACH:
+            self.simulates = bool(self.scored)
+            return math.inf if self.simulates else self._sum_errors(routed)
+        self._seconds += plan.cost.per_point
+        (outcome,) = all_exact(plan.evaluate([Parameters()]))
         if not outcome.possible:
             return math.inf
         levels = self._experiment.task.aim.dimension

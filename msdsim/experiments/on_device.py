@@ -12,13 +12,12 @@ from msdsim.circuits.measured_outputs import prepare_jointly, undo
 from msdsim.circuits.readers.coupling import read_coupling
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.program import Program
-from msdsim.circuits.writers.routing import Routed, Router
+from msdsim.circuits.writers.routing import MOST_MERGED_QUBITS, Routed, Router
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.read_back import build_task, read_routed, require_verified
 from msdsim.synthesis.compact import compact_task
 
 _SEEDS = 8  # This many routings are tried where there is no noise to judge them by.
-_MOST_RESYNTHESIZED_QUBITS = 8  # Level 3 may leave gates that only a simulation can check.
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def _route_with_fewest_gates(program: Program, hardware: Hardware) -> Routed:
         "basis_gates": gates + ["if_else"] * program.circuit.has_feedback,
         "coupling_map": None if hardware.coupling is None else read_coupling(hardware.coupling, width),
     }
-    levels = (1, 3) if width <= _MOST_RESYNTHESIZED_QUBITS else (1,)
+    levels = (1, 3) if width <= MOST_MERGED_QUBITS else (1,)
     seeds = range(1 if hardware.coupling is None else _SEEDS)
     routings = (router.route(level, seed, **constraints) for level in levels for seed in seeds)
     return min(routings, key=lambda routed: routed.circuit.num_nonlocal_gates())

@@ -31,6 +31,7 @@ from msdsim.protocol.states import bloch_state
 from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
 
 _TOLERANCE = 1e-6  # Qiskit's synthesis may drop a rotation that is nearly the identity.
+_MOST_SECONDS = 120
 
 
 def list_input_wires(experiment: ExperimentDefinition) -> list[tuple[int, ...]]:
@@ -132,7 +133,7 @@ def _probe(task: Task, is_entangled: bool) -> list[float]:
     offsets = np.random.default_rng(0).uniform(-0.03, 0.03, (len(task.inputs), 3))
     states = [bloch_state((0.9 * target + offset).tolist()) for offset in offsets]
     task = replace(task, inputs=dict(zip(task.inputs, states, strict=True)))
-    (outcome,) = all_exact(run(AUTO, task, [Parameters()], Resources()).outcomes)
+    (outcome,) = all_exact(run(AUTO, task, [Parameters()], Resources(time_limit=_MOST_SECONDS)).outcomes)
     if not outcome.possible:
         return [0.0]
     return [to_float(outcome.success), *list_infidelities(task, outcome, is_entangled)]

@@ -4,6 +4,7 @@ The routed circuit has the classical bits of the unrouted one, so its counts are
 """
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,9 @@ from msdsim.circuits.readers.own_header import MERGED_PREPARATION
 from msdsim.circuits.writers import qasm, require_writable
 from msdsim.circuits.writers.embedding import preparation
 from msdsim.circuits.writers.program import Program
+
+# Merging gates, and Qiskit's level 3, leave a circuit that only a simulation can check. So both are for small ones.
+MOST_MERGED_QUBITS = 8
 
 
 @dataclass(frozen=True)
@@ -147,7 +151,10 @@ class Routed:
             if is_marked and self.sections and position in (0, self.sections[0]):
                 whole.barrier(0)  # It holds the place of a comment.
             whole.append(instruction)
-        first, *lines = (qasm2 if format == "qasm2" else qasm3).dumps(whole).strip().split("\n")
+        text = (qasm2 if format == "qasm2" else qasm3).dumps(whole)
+        # Qiskit declares a gate of its own for each length of delay, and then loads only the one named `delay`.
+        text = re.sub(r"(?m)^delay_\w+", "delay", re.sub(r"(?m)^opaque delay_.*\n", "", text))
+        first, *lines = text.strip().split("\n")
         comments = iter([f"// {PREPARATION_BEGINS}", f"// {PREPARATION_ENDS}"])
         lines = [next(comments) if line.startswith("barrier ") else line for line in lines]
         header = self.header() + ([] if has_delays else ["It has no delays. Schedule it as late as possible."])
@@ -200,23 +207,23 @@ class Router:
         wires = list(range(self._source.num_qubits))
         starts = fitted.layout.initial_index_layout(filter_ancillas=True) if fitted.layout else wires
         ends = fitted.layout.final_index_layout() if fitted.layout else wires
-        data: list[Any] = []
-        barriers = []
+        circuit, barriers = _with_data(fitted, []), []
         for instruction in fitted.data:
             if instruction.name == "barrier":
-                barriers.append(len(data))
+                barriers.append(len(circuit))
+            elif instruction.is_control_flow():
+                _append_gate_by_gate(circuit, instruction)
             else:
-                data += _split_conditional(instruction) if instruction.is_control_flow() else [instruction]
-        sections = None if self._merges else (barriers[0], barriers[-1])
-        return Routed(self._program, _with_data(fitted, data), starts, ends, sections)
+                circuit.append(instruction)
+        return Routed(self._program, circuit, starts, ends, None if self._merges else (barriers[0], barriers[-1]))
 
 
-def _split_conditional(instruction: Any) -> list[Any]:
-    """OpenQASM 2 has one gate to a condition. The protocols' conditional gates act on one qubit."""
-    (body,) = instruction.operation.blocks
-    return [
-        instruction.replace(operation=instruction.operation.replace_blocks([_with_data(body, [one])])) for one in body
-    ]
+def _append_gate_by_gate(circuit: Any, conditional: Any) -> None:
+    """Give each gate a condition of its own, as OpenQASM 2 needs, and name its qubits as the whole circuit does."""
+    (body,) = conditional.operation.blocks
+    for inner in body.data:
+        with circuit.if_test(conditional.operation.condition):
+            circuit.append(inner.operation, [conditional.qubits[body.find_bit(qubit).index] for qubit in inner.qubits])
 
 
 def _with_data(circuit: Any, data: Sequence[Any]) -> Any:
