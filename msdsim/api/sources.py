@@ -81,7 +81,7 @@ CountSource = PathLike | Iterable[object] | JobResult
 # `line`, `ring`, `grid:3x4`, a path, or the pairs of qubits.
 CouplingSource = PathLike | Iterable[Sequence[int]]
 # The path of IBM's calibration CSV or properties JSON, those properties themselves, or a Qiskit backend.
-BackendSource = PathLike | Mapping[str, Any] | IbmProperties | QiskitBackend
+BackendSource = PathLike | dict[str, Any] | IbmProperties | QiskitBackend
 # One number, a list, or a range written as START:STOP:COUNT[:log].
 Values = float | Sequence[float] | str
 DecoderSource = str | SintersDecoder

@@ -4,7 +4,6 @@ Each reader gives the calibration as its source has it. `calibration.keep_usable
 """
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +20,8 @@ def read_device(source: Any) -> Device:
         reader = ibm_properties if ibm_properties.recognises(text) else ibm_csv
         with naming(source):
             return keep_usable(reader.read(text, one_line(Path(source).name)))
-    if isinstance(source, Mapping) or hasattr(source, "gate_length"):
-        properties = source if isinstance(source, Mapping) else source.to_dict()
+    if isinstance(source, dict) or hasattr(source, "gate_length"):
+        properties = source if isinstance(source, dict) else source.to_dict()
         return keep_usable(ibm_properties.from_dictionary(properties, "the device"))
     from qiskit.transpiler import Target
 
