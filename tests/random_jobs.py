@@ -17,6 +17,7 @@ from msdsim.circuits.conditions import Parity
 from msdsim.circuits.task import Observable, Task
 from msdsim.protocol.states import bloch_state, named_state
 from tests.brute_force import brute_force
+from tests.devices import CALIBRATION
 
 KINDS = CHECKED, MAGIC, DISTILLING, PROTOCOL = "checked", "magic", "distilling", "protocol"
 OWN = CHECKED, MAGIC, DISTILLING
@@ -33,6 +34,9 @@ NOISE = (
     "gate_rates",
     "noise_model",
     "noise",
+    "backend",
+    "angle_errors",
+    "pauli_twirl",
 )
 INPUTS = ("eps", "infidelity", "bloch", "density", "eps_each")
 DECODED = {"postselect": "all=x", "decoder": "pymatching"}
@@ -59,6 +63,8 @@ WAYS = {
     "model_bias": (KINDS, [{"model_bias": 6, "noise_model": "uniform:0.004"}]),
     "gate_rates": (KINDS, [{"gate_rates": {"cx": 0.03}}]),
     "noise_model": (KINDS, [{"noise_model": "uniform:0.004"}]),
+    "backend": ([PROTOCOL], [{"backend": str(CALIBRATION)}]),
+    "angle_errors": ([PROTOCOL], [{"backend": str(CALIBRATION), "angle_errors": "sx=0.02"}]),
     "noise_scale": (KINDS, [{"noise_scale": 0.5}, {"noise_scale": [2, 0]}, {"noise_scale": 500}]),
     "t_for_s": ([CHECKED, MAGIC], [{"t_for_s": True}]),
     "t_lines": ([CHECKED, MAGIC], [{"t_lines": "tag:magic"}]),

@@ -112,6 +112,8 @@ def check_the_scale_zero(job, result):
         if at_zero:
             check_against_brute_force(replace(job, options=job.options | {"noise_scale": 0}), at_zero)
         return
+    if at_zero is None and "backend" in job.options:  # Relaxation has no rate to scale.
+        return
     clean = simulated(job.options, **dict.fromkeys([*NOISE, "noise_scale", "checkpoint"]))
     for point, wanted in zip(at_zero.points, clean.points, strict=True):
         assert figures(point) == approximately(figures(wanted), point)
@@ -179,6 +181,7 @@ def check_pair(names, seed):
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("msdsim.experiments.layouts.CANDIDATES", 1)
 
 
 @pytest.mark.parametrize("names", quick_pairs(), ids="+".join)
