@@ -15,10 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from msdsim.base.digest import digest
 from msdsim.base.errors import InputError, log, option
 from msdsim.circuits.devices.calibration import MEASURE, Device
 from msdsim.circuits.devices.qiskit_target import to_target
 from msdsim.circuits.noise.placement import with_noise
+from msdsim.circuits.writers import qasm
 from msdsim.circuits.writers.program import Program
 from msdsim.circuits.writers.routing import MOST_MERGED_QUBITS, Routed, Router
 from msdsim.compute.progress import track
@@ -37,12 +39,22 @@ _SPREAD = 0.6  # Each error rate is perturbed by a factor whose logarithm has th
 # These two limits are on the seconds of simulation by the engine's count of steps, which no machine changes.
 _MOST_SECONDS_EACH = 2.0
 _MOST_SECONDS = 15.0
+_MOST_REMEMBERED = 16
+_CHOSEN: dict[str, Routed] = {}  # A script often exports, simulates and estimates on one device in turn.
 
 
 def choose_layout(experiment: ExperimentDefinition, program: Program, device: Device) -> Routed:
     """Return the best routing that is found, with a note of how the candidates' errors spread."""
     _require_room(program, device)
     device = replace(device, angle_errors={})
+    key = digest((experiment.task.digest(), qasm.write(program, "qasm2"), repr(device), CANDIDATES))
+    routed = _CHOSEN.get(key) or _search_layouts(experiment, program, device)
+    if len(_CHOSEN) < _MOST_REMEMBERED:
+        _CHOSEN[key] = routed
+    return routed
+
+
+def _search_layouts(experiment: ExperimentDefinition, program: Program, device: Device) -> Routed:
     is_small = program.circuit.width <= MOST_MERGED_QUBITS
     search = _Search(experiment, Router(program, merges=is_small and program.prepares_inputs), device, is_small)
     for _ in track("Layouts", search.try_candidates(), CANDIDATES):
