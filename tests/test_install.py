@@ -36,7 +36,7 @@ def installed(tmp_path, source):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_both_tutorials_from_an_empty_folder(tmp_path, monkeypatch, source):
+def test_the_tutorials_from_an_empty_folder(tmp_path, monkeypatch, source):
     variables = {
         "PATH": f"{installed(tmp_path, source) / 'bin'}:{os.defpath}",
         "HOME": str(tmp_path),
@@ -46,7 +46,7 @@ def test_both_tutorials_from_an_empty_folder(tmp_path, monkeypatch, source):
     monkeypatch.chdir(empty)
     for tutorial in sorted(ROOT.glob("docs/tutorial-*.md")):
         assert pages.misprinted(list(pages.steps(tutorial)), variables) == []
-    assert {"error.pdf", "noise.pdf"} <= {path.name for path in empty.iterdir()}
+    assert {"error.pdf", "noise.pdf", "device.pdf"} <= {path.name for path in empty.iterdir()}
 
 
 @pytest.mark.install

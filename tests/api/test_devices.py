@@ -13,6 +13,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error
 
 import msdsim
+from benchmarks.layouts import compare, make_device
 from msdsim.cli.main import run
 from msdsim.experiments import layouts
 from tests.devices import CALIBRATION, count_shots, make_backend, make_simulator, with_twice_the_noise
@@ -36,7 +37,8 @@ def check_counts(name, options, backend):
         assert msdsim.estimate(name, counts, circuit=circuit, backend=backend, **options).consistent == is_consistent
 
 
-@pytest.mark.parametrize("name, options", QUICK_AND_SLOW)
+@pytest.mark.slow
+@pytest.mark.parametrize("name, options", PROTOCOLS)
 def test_a_million_shots_meet_the_prediction_and_twice_the_noise_does_not(name, options):
     check_counts(name, options, BACKEND)
 
@@ -87,6 +89,8 @@ def test_a_circuit_that_qiskit_has_routed_and_scheduled_is_predicted():
     plain = msdsim.to_qiskit("qr:5", measure_output=True)
     circuit = transpile(plain, BACKEND, scheduling_method="alap", seed_transpiler=5)
     assert_exact(msdsim.estimate("qr:5", exact_counts(circuit, BACKEND), circuit=circuit, backend=BACKEND))
+    noisier = count_shots(circuit, with_twice_the_noise(BACKEND), shots=50_000)
+    assert not msdsim.estimate("qr:5", noisier, circuit=circuit, backend=BACKEND).consistent
 
 
 @pytest.mark.parametrize("name, options", QUICK_AND_SLOW)
@@ -156,28 +160,23 @@ def test_the_readouts_part_is_taken_out():
     assert noisy.without_readout.predicted_eps_out == close(wanted)
 
 
-def compare_with_qiskit(backend):
-    """Return the predicted error of our layout, and that of Qiskit's level 3 with a seed that we do not try."""
-    plain = msdsim.to_qiskit("qr:5", measure_output=True)
+def test_the_search_beats_qiskits_own_layout(monkeypatch):
+    """Aer judges both circuits, so that no fault of our own simulation can favour ours."""
+    monkeypatch.setattr(layouts, "CANDIDATES", 12)
+    backend, plain = make_device(2), msdsim.to_qiskit("qr:5", measure_output=True)
     theirs = transpile(plain, backend, optimization_level=3, scheduling_method="alap", seed_transpiler=1234)
     ours = msdsim.to_qiskit("qr:5", backend=backend, measure_output=True)
-    return [msdsim.estimate("qr:5", exact_counts(circuit, backend)).eps_out for circuit in (ours, theirs)]
-
-
-def test_the_search_beats_qiskits_own_layout(monkeypatch):
-    monkeypatch.setattr(layouts, "CANDIDATES", 24)
-    ours, theirs = compare_with_qiskit(BACKEND)
-    assert ours < theirs
+    errors = [msdsim.estimate("qr:5", exact_counts(circuit, backend)).eps_out for circuit in (ours, theirs)]
+    assert errors[0] < errors[1] and f"is {errors[0]:.3g} at best" in ours.metadata["header"][-1]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(10))
-def test_no_random_device_has_a_better_layout_from_qiskit(seed, monkeypatch):
+@pytest.mark.parametrize("number", range(10))
+@pytest.mark.parametrize("name", ["qr:5", "rm15"])
+def test_no_random_device_has_a_better_layout_from_qiskit(name, number, monkeypatch):
     monkeypatch.setattr(layouts, "CANDIDATES", FULL_SEARCH)
-    shapes = [CouplingMap.from_line(7), CouplingMap.from_grid(3, 3), CouplingMap.from_heavy_hex(3)]
-    shapes += [CouplingMap.from_ring(8), CouplingMap.from_full(6)]
-    ours, theirs = compare_with_qiskit(make_backend(100 + seed, shapes[seed % 5].get_edges()))
-    assert ours <= theirs
+    ours, theirs, _ = compare(name, make_device(number))
+    assert ours <= min(theirs) + 1e-12
 
 
 def test_routing_without_noise_is_as_short_as_qiskits():
@@ -244,6 +243,7 @@ def test_a_wrong_routing_on_a_device_is_not_written(name, options, monkeypatch):
         return routed
 
     monkeypatch.setattr("qiskit.transpile", lossy)
+    monkeypatch.setattr(layouts, "_CHOSEN", {})
     with pytest.raises(msdsim.InputError, match="could not be verified"):
         msdsim.export(name, backend=BACKEND, **options)
 
@@ -279,6 +279,19 @@ def test_an_angle_error_is_a_fraction_of_its_gate(gate, pulses):
     errors = {f"{gate}:{'0,1' if gate[0] == 'c' else 1}": 2 * np.pi / pulses / 2}
     assert find_bloch(2, angle_errors=errors) == pytest.approx(find_bloch(3), abs=1e-12)
     assert find_bloch(2) != pytest.approx(find_bloch(3), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "gate, error, same",
+    [("ecr q[0],q[1]", {"ecr": -np.pi / 2}, "x q[0]"), ("rz(0.2) q[1]", {"rz:1": 0.3}, "rz(0.5) q[1]")],
+)
+def test_an_angle_error_adds_to_the_gates_own_angle(gate, error, same):
+    """ECR is a quarter turn about ZX, and then an X."""
+    backend = make_backend(edges=[(0, 1)], basis_gates=["rz", "sx", "x", "cz", "ecr"], noise_info=False)
+    start = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; sx q[0]; rz(0.4) q[0]; sx q[0]; sx q[1]; cz q[0],q[1];'
+    given = {"output": 1, "state": "T", "backend": backend}
+    point = msdsim.simulate(circuit=f"{start} {gate};", angle_errors=error, **given).points[0]
+    assert point.bloch == pytest.approx(msdsim.simulate(circuit=f"{start} {same};", **given).points[0].bloch, abs=1e-12)
 
 
 def test_a_compact_circuits_over_rotation_is_the_same_on_a_perfect_device():

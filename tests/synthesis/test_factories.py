@@ -254,3 +254,25 @@ def test_the_resource_estimator_uses_our_unit(name, monkeypatch):
     assert factory["unitNamePerRound"] == [name]
     ours = msdsim.simulate(name, compact=True, infidelity=1e-3, gate_noise=1e-9, single_noise=1e-9).points[0]
     assert factory["logicalErrorRate"] == close(ours.infidelity_out, 0.01)
+
+
+def test_the_current_resource_estimator_uses_our_factory(monkeypatch):
+    monkeypatch.setenv("QDK_PYTHON_TELEMETRY", "none")
+    from qdk import qre
+    from qdk.estimator import LogicalCounts
+    from qdk.qre.application import QSharpApplication
+    from qdk.qre.instruction_ids import LATTICE_SURGERY, T
+    from qdk.qre.models import GateBased, SurfaceCode
+
+    factory, machine = msdsim.to_qre("rm15"), GateBased(error_rate=1e-3, gate_time=50, measurement_time=100)
+    offered = [isa[T] for isa in factory.q().enumerate(machine.context())]
+    (code,) = SurfaceCode.q(distance=7).enumerate(machine.context())
+    surgery = code[LATTICE_SURGERY]
+    noise = dict.fromkeys(["gate_noise", "single_noise", "idle_noise", "measure_noise"], surgery.expect_error_rate(1))
+    wanted = msdsim.simulate("rm15", compact=True, infidelity=1e-3, **noise).points[0].infidelity_out
+    (one_round,) = (one for one in offered if one.expect_space() == surgery.expect_space(6))
+    assert one_round.expect_error_rate() == close(wanted, 0.01)
+    assert min(one.expect_error_rate() for one in offered) < 1e-12  # One round cannot go below 35·10⁻⁹.
+    application = QSharpApplication(LogicalCounts({"numQubits": 5, "tCount": 1000}))
+    table = qre.estimate(application, machine, SurfaceCode.q() * factory.q(), max_error=0.01)
+    assert len(table) and all(entry.error <= 0.01 and T in entry.factories for entry in table)
