@@ -123,8 +123,8 @@ class _Search:
         device = self._device
         busy = dict.fromkeys(device.qubits, 0.0)
         for place in self.best.list_instructions():
-            for qubit in place[1] if place[0] != MEASURE else ():
-                busy[qubit] += device.instructions[place].duration or 0.0
+            for index in place[1] if place[0] != MEASURE else ():
+                busy[index] += device.instructions[place].duration or 0.0
 
         def perturb(rate: float) -> float:
             return min(0.4, rate * self._random.lognormal(sigma=_SPREAD))

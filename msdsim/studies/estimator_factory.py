@@ -1,8 +1,8 @@
 """Rounds of one distillation unit as a T factory for `qdk.qre`, the current interface of Microsoft's estimator.
 
 That interface takes no file, but a Python class that turns a machine's instructions into better ones. Each round here
-runs on logical qubits of a surface code, with a cycle of lattice surgery for each layer of its circuit. Its gates, waits and
-readouts all fail at that code's error rate for one qubit and one cycle.
+runs on logical qubits of a surface code, with a cycle of lattice surgery for each layer of its circuit. Its gates,
+waits and readouts all fail at that code's error rate for one qubit and one cycle.
 """
 
 import itertools

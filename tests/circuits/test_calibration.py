@@ -53,6 +53,7 @@ def test_the_values_of_a_table():
     [
         (write(ROWS, quoting=csv.QUOTE_ALL).replace("\n", "\r\n"), "utf-8-sig"),
         (write([[cell.replace(".", ",") for cell in row] for row in ROWS], delimiter=";"), "utf-8"),
+        (write([[cell if ":" in cell else cell.replace(".", ",") for cell in row] for row in ROWS]), "utf-8"),
         (write(ROWS, delimiter="\t"), "utf-16"),
         ("Our device,,\n\n" + TEXT.replace("(us)", "(µs)").replace("√", "?") + ",,,\n", "cp1252"),
         (write([row[::-1] for row in [ROWS[0], *ROWS[:0:-1]]]).replace("Yes", "TRUE"), "utf-8"),
@@ -83,6 +84,13 @@ def test_a_part_that_cannot_be_used_is_left_out_and_named(cells, warning, gone):
     device, warnings = read(changed(*cells))
     assert warning in warnings and list(device.left_out) == [gone]
     assert not any(set(gone) <= set(qubits) for _, qubits in device.instructions)
+
+
+def test_a_directed_coupling_that_a_spreadsheet_has_lost_is_reported():
+    device, warnings = read(changed((4, "CZ", "05:00.0"), (4, "Gate", "0.254")).replace("CZ error", "ECR error"))
+    assert (
+        "line 6" in warnings and ("ecr", (4, 5)) not in device.instructions and ("ecr", (5, 4)) in device.instructions
+    )
 
 
 def test_t2_is_cut_to_twice_t1():

@@ -6,10 +6,11 @@ A two-qubit gate's cell lists its neighbours, as in `1:0.003;5:0.004`, or in old
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from msdsim.base.errors import InputError
+from msdsim.base.errors import InputError, log
 from msdsim.base.files import one_line, require_no_error_cell
 from msdsim.circuits.devices.calibration import MEASURE, Device, Instruction, Place, Qubit, require_size
 from msdsim.circuits.devices.ibm_properties import SECONDS, choose_misreads
@@ -66,10 +67,12 @@ class _Row:
 
     def read_number(self, column: str, text: str | None = None) -> float | None:
         """Return a cell's value, or that of a part of it. A time is in seconds, and a blank cell gives None."""
+        # A spreadsheet keeps a list of neighbours as text, with whichever decimal mark it came with.
+        has_commas = self.has_decimal_commas if text is None else "," in text
         text = self.cells.get(column, "") if text is None else text.strip()
         if text in _BLANK:
             return None
-        point, thousands = (",", ".") if self.has_decimal_commas else (".", ",")
+        point, thousands = (",", ".") if has_commas else (".", ",")
         if re.fullmatch(rf"[1-9]\d{{0,2}}([ '{thousands}]\d{{3}})+([{point}]\d*)?", text):
             text = re.sub(f"[ '{thousands}]", "", text)
         if not (found := re.fullmatch(rf"([-+]?(?:\d+[{point}]?\d*|[{point}]\d+)(?:e[-+]?\d{{1,3}})?) ?(%?)", text)):
@@ -81,12 +84,16 @@ class _Row:
             raise InputError(f"The heading `{one_line(self.headings[column])}` has no unit. Add one, such as (us).")
         return value * SECONDS[unit[1]]
 
+    def is_lost(self, column: str) -> bool:
+        """Tell whether a spreadsheet may have taken the cell for a time of day. No such time has 60 minutes or more."""
+        cell = self.cells.get(column, "")
+        is_plain_length = column == "long_length" and re.fullmatch(r"\d+:[6-9]\d([.,]\d)?", cell)
+        return bool(_AS_A_TIME.fullmatch(cell)) and not is_plain_length
+
     def read_by_pair(self, column: str, qubit: int) -> dict[tuple[int, ...], float | None]:
         """Return the value for each coupling that a cell lists."""
         cell = self.cells.get(column, "")
-        # No time of day has 60 minutes or more, so such a cell is as IBM wrote it.
-        is_plain_length = column == "long_length" and re.fullmatch(r"\d+:[6-9]\d([.,]\d)?", cell)
-        if cell in _BLANK or (_AS_A_TIME.fullmatch(cell) and not is_plain_length):
+        if cell in _BLANK or self.is_lost(column):
             return {}
         values: dict[tuple[int, ...], float | None] = {}
         for part in filter(str.strip, re.split(r"[;\n]|,\s*(?=[a-z]*[\d_]+\s*:)", cell)):
@@ -98,7 +105,13 @@ class _Row:
 
 def read(text: str, name: str) -> Device:
     require_no_error_cell(text)
-    rows = _read_rows(text)
+    rows = _read_rows(unicodedata.normalize("NFKC", text))
+    if lost := [row.line for row in rows if any(map(row.is_lost, (*_TWO_QUBIT, "long_length")))]:
+        log.warning(
+            f"On {len(lost)} line(s), the first of them line {lost[0]}, a two-qubit gate's cell looks like a time of "
+            "day, as a spreadsheet leaves it. It counts as blank, so a coupling that no other row gives is not used. "
+            "Use the file as it was downloaded."
+        )
     qubits: dict[int, Qubit] = {}
     instructions: dict[Place, Instruction] = {}
     errors: dict[Place, float | None] = {}
@@ -151,7 +164,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if re.search(r"[^\s:|-]", "".join(cells)) and not cells[0].startswith("#"):
+            if re.search(r"[^\s:|-]", "".join(cells)) and not cells[0].startswith(("#", "```")):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"Line {reader.line_num} cannot be read: {error}. Check its quotes.") from error

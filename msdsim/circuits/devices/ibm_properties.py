@@ -8,7 +8,7 @@ from typing import Any
 
 from msdsim.base.errors import InputError
 from msdsim.base.files import one_line
-from msdsim.circuits.devices.calibration import MEASURE, Device, Instruction, Qubit, require_size
+from msdsim.circuits.devices.calibration import MEASURE, Device, Instruction, Place, Qubit, require_size
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 # A job must ask for the fractional gates rx and rzz, so they are left out, as they are in IBM's default target.
@@ -33,7 +33,8 @@ def from_dictionary(properties: Any, name: str) -> Device:
     if not isinstance(properties, Mapping) or not all(isinstance(properties.get(k), list) for k in ("qubits", "gates")):
         raise InputError(f"A device's properties have the lists `qubits` and `gates`, and these do not. {_REMEDY}")
     require_size(len(properties["qubits"]))
-    qubits, instructions = {}, {}
+    qubits = {}
+    instructions: dict[Place, Instruction] = {}
     for index, entries in enumerate(properties["qubits"]):
         values = _read_values(entries, f"qubit {index}")
         misreads = choose_misreads(*map(values.get, ("prob_meas1_prep0", "prob_meas0_prep1", "readout_error")))
