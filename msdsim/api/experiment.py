@@ -1,5 +1,6 @@
 """`Experiment`: a circuit or a protocol with its post-selection and its metric, and the ways to run it."""
 
+from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 from msdsim.api.adapter import read_job, read_run
@@ -120,7 +121,10 @@ class Experiment(Shown):
     @public()
     def validate(self, *, full: bool = False) -> Verdict:
         """Compare the engines with one another, and with theory. `full` runs the slow ones too."""
-        return with_warnings(check_experiment(Job(self._definition), full), self._warnings)
+        definition = self._definition
+        if definition.is_routed:  # Its routing has been checked against the protocol, and its noise has no theory.
+            definition = replace(definition, protocol=None)
+        return with_warnings(check_experiment(Job(definition), full), self._warnings)
 
     @public()
     def syndrome_table(self, *, eps: float = 0.0, noise_scale: float = 1.0) -> SyndromeTable:

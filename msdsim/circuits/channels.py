@@ -85,7 +85,8 @@ class Channel:
     def scaled(self, factor: Fraction) -> Self:
         """Return the channel with each rate multiplied."""
         raise InputError(
-            f"{option('noise_scale')} multiplies rates, and {_named(self)} has none. Scale it where it is made."
+            f"{option('noise_scale')} multiplies rates, and {_named(self)} has none. Scale it where it is made, "
+            f"or approximate it with {option('pauli_twirl', True)}."
         )
 
     def _repeated(self, table: Array, d: int) -> Array:

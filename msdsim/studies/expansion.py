@@ -29,7 +29,10 @@ def error_series(
     for fault in task.circuit.faults():
         if isinstance(fault, KrausChannel):
             place = f"of {fault.cause.operation}" if fault.cause else f"at line {fault.line}"
-            raise InputError(f"A series is in powers of the rates, and the noise {place} has none. Use Pauli noise.")
+            raise InputError(
+                f"A series is in powers of the rates, and the noise {place} has none. Use Pauli noise, or approximate "
+                f"it with {option('pauli_twirl', True)}."
+            )
     if order > limits.SERIES_ORDER:
         raise LimitError(
             f"{option('order')} {order} is past the limit of order {limits.SERIES_ORDER}. Ask for a lower order."

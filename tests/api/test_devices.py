@@ -142,6 +142,11 @@ def test_an_export_simulates_as_its_protocol_does():
     assert msdsim.simulate(circuit=text, eps=0.1).points[0].eps_out == close(0.0273036, 1e-5)
 
 
+def test_an_experiment_on_a_device_is_validated_by_its_engines():
+    verdict = msdsim.Experiment.from_protocol("qr:5", backend=CALIBRATION).validate()
+    assert verdict.passed and any("aer" in check.name + check.detail for check in verdict.checks)
+
+
 def test_the_readouts_part_is_taken_out():
     """Without its own readout error, the output of the same circuit has the error that is then reported."""
 
