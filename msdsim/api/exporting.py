@@ -209,7 +209,7 @@ def to_qiskit(
 
 
 @public(PROTOCOL)
-def to_qre(protocol: CodeSource, **options: Any) -> Any:
+def to_qre(protocol: CodeSource, **options: Any) -> type:
     """Make a T factory from up to three rounds of a protocol, for Microsoft's resource estimator `qdk.qre`.
 
     Args:

@@ -252,7 +252,8 @@ def test_the_resource_estimator_uses_our_unit(name, monkeypatch):
     parameters = {"qubitParams": rates, "errorBudget": 0.01, "distillationUnitSpecifications": [unit]}
     factory = LogicalCounts({"numQubits": 5, "tCount": 100}).estimate(parameters)["tfactory"]
     assert factory["unitNamePerRound"] == [name]
-    ours = msdsim.simulate(name, compact=True, infidelity=1e-3, gate_noise=1e-9, single_noise=1e-9).points[0]
+    noise = dict.fromkeys(["gate_noise", "single_noise", "idle_noise"], 1e-9)
+    ours = msdsim.simulate(name, compact=True, infidelity=1e-3, **noise).points[0]
     assert factory["logicalErrorRate"] == close(ours.infidelity_out, 0.01)
 
 
