@@ -9,7 +9,6 @@ from dataclasses import replace
 
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.task import Task
-from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.runner import Resources
 from msdsim.compute.trial import start_and_stop
 from msdsim.engines import AUTO, Engine, Kind, cheapest_plan, engines_for
@@ -49,7 +48,8 @@ def _on_a_copy(resources: Resources) -> Iterator[Resources]:
 
 def _checkpoint_refusal(task: Task, job: Job, on_copy: Resources) -> str | None:
     """Return why the work that is saved in the job's checkpoint would be refused, if it would."""
-    if stored_description(on_copy.checkpoint) is not None:
+    # A contraction of several points saves each in a subfolder, and leaves no description in the folder itself.
+    if on_copy.checkpoint is not None and os.listdir(on_copy.checkpoint):
         try:
             _, plan = cheapest_plan(job.engine, task, job.grid, replace(on_copy, seed=0))
             start_and_stop(lambda: plan.evaluate(job.grid))

@@ -200,3 +200,10 @@ def test_noise_that_goes_missing_is_noticed(monkeypatch):
     monkeypatch.setattr("msdsim.circuits.channels.UniformChannel.uniform_factor", lambda *_: 1)
     with pytest.raises(AssertionError):
         check_pair(("gate_noise", "t_for_s"), seed=0)
+
+
+def test_a_dry_run_sees_another_jobs_work_in_the_subfolders_of_its_points():
+    job = {"protocol": "qr:5", "eps": [0.2, 0.05], "engine": "contraction", "checkpoint": "saved"}
+    assert simulated(job, gate_noise=0.01)
+    assert simulated(job, gate_noise=0.02) is None and simulated(job, gate_noise=0.02, dry_run=True).refusal
+    assert simulated(job, gate_noise=0.01, dry_run=True).refusal is None
