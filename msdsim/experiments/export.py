@@ -50,7 +50,7 @@ def write_whole(job: Job) -> str:
         "A run is accepted if every detector is 0.",
         "Each output is then measured without noise, and all observables are 0 for the target, "
         f"{one_line(task.aim.name)}.",
-        *(note for note in noisy.circuit.notes if not experiment.noise.preset),
+        *noisy.circuit.notes,
     ]
     return "".join(f"# {line}\n" for line in header) + write_task(noisy, eps)
 
