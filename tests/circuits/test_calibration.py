@@ -183,6 +183,7 @@ def test_properties_give_the_device_of_the_table(tmp_path):
         ('"gates"', '"basis"', "the lists `qubits` and `gates`"),
         ('"qubits": [0, 1]', '"qubits": "0-1"', "Entry 0 of `gates`"),
         ('"qubits": [0, 1]', '"qubits": [0, 77]', "cz:0,77"),
+        ("{", "// Our device\n{", "cannot be read at line 1"),
         ("}]}]}", "", "cannot be read at line 1"),
     ],
 )

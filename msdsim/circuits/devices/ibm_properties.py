@@ -17,7 +17,7 @@ _REMEDY = "Save it with json.dump(backend.properties().to_dict(), file, default=
 
 
 def recognises(text: str) -> bool:
-    return bool(re.match(r"\s*[\[{]", text))
+    return bool(re.match(r"\s*[\[{]", text)) or '"qubits":' in text
 
 
 def read(text: str, name: str) -> Device:
