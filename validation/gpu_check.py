@@ -133,8 +133,8 @@ def agree(ours, theirs):
 
 
 def _checked(name, run):
-    """The first run on the device also compiles, plans and caches for both sides, so it is not the one timed."""
-    answers, seconds = [run("gpu")], {}
+    """The first run on each side compiles its kernels, plans and fills the caches, so it is not the one timed."""
+    answers, seconds = [run("gpu"), run("cpu")], {}
     for device in "gpu", "cpu":
         started = time.perf_counter()
         answers.append(run(device))
