@@ -28,7 +28,7 @@ def load_code(
     """Return the code that a name, a path or an object gives. A file's form is reported, so that a misreading shows."""
     code: Any = getattr(source, "_code", source)
     if isinstance(source, str):
-        needs_suffix = dimension not in (None, 2) and re.fullmatch(r"(?i)qr:\d+", source)
+        needs_suffix = dimension not in (None, 2) and re.fullmatch(r"(?i)qr:\d+|cyclic-\d+-\d+", source)
         limits.require_dimension(dimension or 2)
         code = named_code(f"{source}:{dimension}" if needs_suffix else source) or _as_paths(source)
     if not isinstance(code, StabilizerCode):
@@ -74,7 +74,7 @@ def _as_paths(text: str) -> str | tuple[Path, ...]:
     raise InputError(
         f"Unknown protocol {text[:200]!r}: it is neither a name nor a file. "
         f"{f'Did you mean {close[0]}? ' if close else ''}"
-        f"Give qr:N, qr:N:D, bh:K, qrm:D:M, one of {', '.join(NAMED)}, or the path of a code file. "
+        f"Give qr:N, qr:N:D, bh:K, qrm:D:M, one of {', '.join(NAMED)}, a name from `scan`, or the path of a code file. "
         "`msdsim list` shows them."
     )
 

@@ -138,6 +138,7 @@ def scan(
         sum(key not in waiting and not rows[key].error for key in keys),
         dropped,
         ranked(rows[key] for key in keys),
+        str(Path(folder)) if isinstance(folder, str | os.PathLike) else "",
     )
 
 

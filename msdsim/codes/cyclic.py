@@ -11,8 +11,37 @@ from typing import Any
 
 import numpy as np
 
+from msdsim.base import limits
+from msdsim.base.errors import InputError, LimitError
 from msdsim.base.field import QuadraticField, quadratic_field
 from msdsim.base.modular import Array
+from msdsim.codes.linear import linear_code
+from msdsim.codes.stabilizer import StabilizerCode
+
+
+def is_listable(length: int, dimension: int) -> bool:
+    """Tell whether the codes of this length are few and small enough to list."""
+    return 3 <= length <= 100 and dimension ** (length - 1) <= limits.LOCAL_TERMS
+
+
+def name_cyclic_code(length: int, number: int, dimension: int) -> str:
+    """Return the name of a code by its place in `cyclic_codes`, counted from 1."""
+    return f"cyclic-{length}-{number}" + ("" if dimension == 2 else f":{dimension}")
+
+
+def build_cyclic_code(length: int, number: int, dimension: int) -> StabilizerCode:
+    """Return the code that has this place in `cyclic_codes`, counted from 1."""
+    name = name_cyclic_code(length, number, dimension)
+    limits.require_dimension(dimension)
+    if not is_listable(length, dimension):
+        raise LimitError(f"No scan lists {name}. Give a length from 3 up to that at which a code has 2^40 stabilizers.")
+    listed = list(cyclic_codes(length, dimension))
+    if not 1 <= number <= len(listed):
+        raise InputError(
+            f"There is no {name}: length {length} has {len(listed)} cyclic code(s) in dimension {dimension}, numbered "
+            "from 1. `scan --cyclic` lists them."
+        )
+    return linear_code(name, dimension, listed[number - 1])
 
 
 def cyclic_codes(length: int, dimension: int) -> Iterator[Array]:

@@ -11,7 +11,9 @@ from msdsim.base import limits, modular
 from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
+from msdsim.codes.cyclic import build_cyclic_code
 from msdsim.codes.quadratic_residue import qr_code
+from msdsim.codes.random_codes import draw_code
 from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
 from msdsim.codes.triorthogonal import build_triorthogonal_code, from_rows
 
@@ -126,4 +128,8 @@ def named_code(name: str) -> StabilizerCode | None:
         return bravyi_haah(int(match[1]))
     if match := re.fullmatch(r"qrm:([0-9]{1,9}):([0-9]{1,9})", name):
         return reed_muller(int(match[1]), int(match[2]))
+    if match := re.fullmatch(r"cyclic-([0-9]{1,9})-([0-9]{1,9})(?::([0-9]{1,9}))?", name):
+        return build_cyclic_code(int(match[1]), int(match[2]), int(match[3] or 2))
+    if match := re.fullmatch(r"(random|linear)-([0-9]{1,9})-([0-9]{1,9})-([0-9]{1,99})-([0-9]{1,99})", name):
+        return draw_code(match[1] == "linear", *map(int, match.groups()[1:]))
     return None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msdsim.base import modular
+from msdsim.base import limits, modular
 from msdsim.base.errors import InputError, option
 from msdsim.base.field import quadratic_field
 from msdsim.base.paulis import Paulis
@@ -21,12 +21,17 @@ def random_codes(count: int, length: int, d: int, is_linear: bool, seed: int) ->
             f"{option('linear', True)}, and a {option('seed')} of 0 or more."
         )
     for number in range(count):
-        name = f"{'linear' if is_linear else 'random'}-{length}-{d}-{seed}-{number}"
-        yield _drawn(name, length, d, is_linear, np.random.default_rng([seed, length, d, number]))
+        yield draw_code(is_linear, length, d, seed, number)
 
 
-def _drawn(name: str, n: int, d: int, is_linear: bool, random: np.random.Generator) -> StabilizerCode:
+def draw_code(is_linear: bool, n: int, d: int, seed: int, number: int) -> StabilizerCode:
     """Each new generator is uniform among the Paulis that commute with those before it. Signs are uniform too."""
+    name = f"{'linear' if is_linear else 'random'}-{n}-{d}-{seed}-{number}"
+    require_length(n)
+    limits.require_dimension(d)
+    if n < 2 or (is_linear and n % 2 == 0):
+        raise InputError(f"No scan draws {name}. Its length must be 2 or more, and odd for a linear code.")
+    random = np.random.default_rng([seed, n, d, number])
     field = quadratic_field(d)
     rows = np.zeros((0, 2 * n), np.int64)
     while len(rows) < n - 1:

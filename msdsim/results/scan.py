@@ -1,7 +1,8 @@
 """What `scan` gives, and how it is shown."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msdsim.report.tables import Table, field_columns
@@ -22,12 +23,14 @@ class Scan(Tabular):
     resumed: int
     dropped: int
     codes: list[ScanRow]
+    _folder: str = field(default="", repr=False, compare=False)
 
     def _rows(self) -> Sequence[Any]:
         return self.codes
 
     def _blocks(self) -> list[Block]:
-        good = [row for row in self.codes if not row.error]
+        # A file is shown with its folder, so that the other commands take its name as it is printed.
+        good = [replace(row, name=os.path.join(self._folder, row.name)) for row in self.codes if not row.error]
         bad = [row for row in self.codes if row.error]
         names = "name", "n", "k", "distance", "state", "threshold", "order", "coefficient", "p_success", "cost"
         blocks: list[Block] = [

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msdsim.base import limits, modular
+from msdsim.base import modular
 from msdsim.base.balls import high_precision
 from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.paulis import Paulis
-from msdsim.codes.cyclic import cyclic_codes
+from msdsim.codes.cyclic import cyclic_codes, is_listable, name_cyclic_code
 from msdsim.codes.linear import linear_code
 from msdsim.codes.quadratic_residue import exists, qr_code
 from msdsim.codes.stabilizer import StabilizerCode
@@ -94,14 +94,14 @@ def round_key(code: StabilizerCode) -> str | None:
 
 
 def cyclic_family(longest: int, d: int) -> Iterator[StabilizerCode]:
-    if longest < 3 or longest > 100 or d ** (longest - 1) > limits.LOCAL_TERMS:
+    if not is_listable(longest, d):
         raise LimitError(
             f"{option('cyclic')} is {longest}. Give a length from 3 up to that at which a code has 2^40 stabilizers."
         )
     for length in range(3, longest + 1):
         residue = qr_code(length, d) if exists(length, d) else None
         for number, rows in enumerate(cyclic_codes(length, d), 1):
-            code = linear_code(f"cyclic-{length}-{number}", d, rows)
+            code = linear_code(name_cyclic_code(length, number, d), d, rows)
             yield residue if residue and code.k == 1 and _is_fixed_by_squares(code) else code
 
 
