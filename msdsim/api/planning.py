@@ -1,6 +1,9 @@
 """`plan`: which protocols to run, and in what order."""
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from msdsim.api.adapter import (
@@ -12,16 +15,19 @@ from msdsim.api.options import (
 )
 from msdsim.api.public import public
 from msdsim.api.sources import CodeSource, StateSource
-from msdsim.api.values import probabilities
+from msdsim.api.values import numbers, probabilities
 from msdsim.base.errors import InputError, option
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.codes.triorthogonal import find_triorthogonal_matrix
 from msdsim.experiments.recipe import Recipe
+from msdsim.protocol.cliffords import twirl_depolarizes
+from msdsim.protocol.noise import Noise
 from msdsim.protocol.state_reader import read_target
-from msdsim.protocol.states import State
+from msdsim.protocol.states import State, bloch_state
 from msdsim.report.tables import shown
 from msdsim.results.plan import RoundPlan
 from msdsim.studies.plans import MOST_ROUNDS, cheapest_routes, try_protocols, why_out_of_reach
+from msdsim.theory.input_state import compute_magic_margin, turn_towards
 
 # H and A differ by a Clifford, so their protocols mix.
 _FAMILIES = {"T": "T", "H": "H", "A": "H", "strange": "strange", "T3": "T3", "T5": "T5"}
@@ -39,6 +45,8 @@ _CORRELATED = (
 _ENTANGLED = "A sequence ends with {}, whose output counts as one state. Its eps_out is (1 - F)·D/(D - 1), with D = {}."
 _LEAST_TARGET = 1e-100
 
+Offered = list[tuple[StabilizerCode, State]]
+
 
 @public(NOISE)
 def plan(
@@ -46,6 +54,7 @@ def plan(
     *,
     eps: float | None = None,
     infidelity: float | None = None,
+    bloch: str | Sequence[float] | None = None,
     target: float,
     state: StateSource | None = None,
     dimension: int | None = None,
@@ -61,6 +70,8 @@ def plan(
         protocols: One protocol, or a list of those to mix. The default suits `state`.
         eps: The raw states' depolarizing weight.
         infidelity: In place of `eps`: their infidelity. The target is then an infidelity too.
+        bloch: In place of `eps`: any raw qubit state. A Clifford turns it towards the state to distil, and it is
+            twirled. If neither `state` nor `protocols` is given, the cheaper of T and H is distilled.
         target: The error to reach.
         state: The state to distil.
         dimension: The prime dimension, where a file does not give it.
@@ -73,9 +84,10 @@ def plan(
     >>> [step.protocol for step in plan(eps=0.05, target=1e-6).sequences[0].rounds]
     ['qr:5', 'qr:5', 'qr:5']
     """
-    if (eps is None) == (infidelity is None):
+    if sum(given is not None for given in (eps, infidelity, bloch)) != 1:
         raise InputError(
-            f"Give the raw states' error as {option('eps')} or as {option('infidelity')}, and not as both."
+            f"Give the raw states' error as {option('eps')} or as {option('infidelity')}, and not as both. "
+            f"For a qubit, {option('bloch')} may take their place."
         )
     if not _LEAST_TARGET <= target <= 1 or not 1 <= top <= 20 or not 1 <= max_rounds <= MOST_ROUNDS:
         raise InputError(
@@ -83,7 +95,49 @@ def plan(
             f"{option('max_rounds')} from 1 to {MOST_ROUNDS}."
         )
     noise = read_noise(options)[0]
-    offered = _offered(protocols, state, dimension)
+    search = functools.partial(_search, noise=noise, target=target, top=top, max_rounds=max_rounds)
+    if bloch is None:
+        return search(_offered(protocols, state, dimension), eps, infidelity)
+    raw = bloch_state(numbers(option("bloch"), bloch))
+    states = [state] if state is not None or listed_sources(protocols) else ["T", "H"]
+    plans = [_search_from_state(raw, _offered(protocols, one, dimension), search) for one in states]
+    best = min(plans, key=lambda one: (one.sequences[0].cost if one.reachable else math.inf, one.eps))
+    if len(plans) > 1:
+        remark = f"The protocols for T and for H were both tried. {option('state')} chooses between them."
+        return replace(best, assumptions=[*best.assumptions, remark])
+    return best
+
+
+def _search_from_state(raw: State, offered: Offered, search: Callable[..., RoundPlan]) -> RoundPlan:
+    """Plan from the error that is left after the best Clifford and a twirl."""
+    code, aim = offered[0]
+    if code.dimension != 2 or not twirl_depolarizes(aim):
+        raise InputError(
+            f"{option('bloch')} is for qubit states whose twirl depolarizes, as T, H and A are, and {code.name} "
+            f"distils {aim.name}. Give {option('eps')}."
+        )
+    turned = turn_towards(raw, aim)
+    found = search(offered, turned.eps, None)
+    turn = "" if turned.clifford == "x,y,z" else f"turned by the Clifford (x,y,z) -> ({turned.clifford}), and "
+    found = replace(
+        found,
+        assumptions=[f"Each raw state is first {turn}twirled about {aim.name}.", *found.assumptions],
+        _given=f"{raw.name}, which as a noisy {aim.name} state is ",
+    )
+    if found.reachable or compute_magic_margin(raw):
+        return found
+    return replace(found, reason="The raw state lies in the stabilizer polytope, so no protocol can distil it.")
+
+
+def _search(
+    offered: Offered,
+    eps: float | None,
+    infidelity: float | None,
+    noise: Noise,
+    target: float,
+    top: int,
+    max_rounds: int,
+) -> RoundPlan:
     codes = [code for code, _ in offered]
     d = codes[0].dimension
     endings = [code for code in codes if code.needs_correction]  # Their outputs are entangled, so no round follows.
@@ -133,9 +187,7 @@ def _names(codes: Sequence[StabilizerCode], separator: str) -> str:
     return separator.join(code.name for code in codes)
 
 
-def _offered(
-    protocols: CodeSource | None, state: StateSource | None, dimension: int | None
-) -> list[tuple[StabilizerCode, State]]:
+def _offered(protocols: CodeSource | None, state: StateSource | None, dimension: int | None) -> Offered:
     """Each code with the state that it distils. With no `protocols`, those that are known for the state."""
     ends_with_ccz = isinstance(state, str) and state.strip().upper() == "CCZ"
     if ends_with_ccz:

@@ -1,5 +1,6 @@
 """Analyses a protocol by theory alone, from its code's weight enumerator."""
 
+import contextlib
 from dataclasses import replace
 
 from msdsim.base.balls import optional_float
@@ -15,16 +16,24 @@ from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
-from msdsim.results.analysis import Analysis
+from msdsim.protocol.states import State, bloch_state
+from msdsim.results.analysis import Analysis, InputVerdict
 from msdsim.results.formula import ErrorFormula
 from msdsim.results.points import Point, joint_infidelity, point_of, to_infidelity
 from msdsim.theory.coefficients import compute_coefficients
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.formula import Formula
+from msdsim.theory.input_state import (
+    compute_magic_margin,
+    converges_after,
+    converges_twirled,
+    measure_distance_to_octahedron,
+    turn_towards,
+)
 from msdsim.theory.responses import protocol_response, theory_round
 from msdsim.theory.rounds import Round
 from msdsim.theory.signs import distilling_syndrome
-from msdsim.theory.threshold import find_fixed_points, find_threshold
+from msdsim.theory.threshold import Threshold, find_fixed_points, find_threshold
 
 _MOST_ROUNDS = 1000
 
@@ -95,10 +104,30 @@ def run_analysis(
         joint_order=joint_term[0],
         joint_coefficient=joint_term[1],
         depends_on_basis=loaded.depends_on_basis,
+        input=given.state and _judge_input(given.state, target, firsts[0][0], one_round, threshold),
         _outputs=code.k,
         _obstacle=threshold.obstacle,
         _as_infidelity=inputs.as_infidelity,
     )
+
+
+def _judge_input(
+    state: State, target: State, first: ExactOutcome, one_round: Round, threshold: Threshold
+) -> InputVerdict:
+    """`first` is the outcome of the first round. Whether it distils stays open where rounds cannot be followed."""
+    is_qubit = state.dimension == 2
+    margin = compute_magic_margin(state)
+    distils, remedy = None if margin else False, None
+    if margin and threshold.obstacle is None:
+        with contextlib.suppress(LimitError):
+            converges = converges_after(first, one_round, threshold.value)
+            if is_qubit and not converges:
+                turned = turn_towards(state, target)
+                remedy = (
+                    turned if converges_twirled(bloch_state(turned.bloch), target, one_round, threshold.value) else None
+                )
+            distils = converges
+    return InputVerdict(margin, measure_distance_to_octahedron(state) if is_qubit else None, distils, remedy)
 
 
 def _in_infidelity(term: tuple[int, float] | None, d: int, aim: Aim) -> tuple[int | None, float | None]:

@@ -68,10 +68,12 @@ def density_matrix(state: Array) -> Array:
 
 
 def is_magic(states: Array, d: int) -> Array:
-    """Whether each lies outside the stabilizer polytope.
+    """Whether each lies outside the stabilizer polytope."""
+    return sum_least_probabilities(states, d) < 1 - 1e-9
 
-    Inside it, the least chances of the d + 1 bases add up to 1 or more.
-    """
+
+def sum_least_probabilities(states: Array, d: int) -> Array:
+    """Add up the least probability in each of the d + 1 stabilizer bases. Inside the polytope that gives 1 or more."""
     lines = [(1, 0), *((slope, 1) for slope in range(d))]
     powers = np.array([[step * x % d * d + step * z % d for step in range(d)] for x, z in lines])
-    return np.fft.fft(states[:, powers], axis=2).real.min(axis=2).sum(axis=1) / d < 1 - 1e-9
+    return np.fft.fft(states[:, powers], axis=2).real.min(axis=2).sum(axis=1) / d

@@ -12,6 +12,48 @@ from msdsim.results.formula import ErrorFormula
 from msdsim.results.points import Point, measure_names
 from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
 from msdsim.theory.error_map import FixedPoint
+from msdsim.theory.input_state import Turned
+
+
+@dataclass(frozen=True)
+class InputVerdict:
+    """What can be made of an input that is given as a Bloch vector or a density matrix, before any twirl.
+
+    Attributes:
+        magic_margin: The least ε of depolarizing noise that takes it into the stabilizer polytope. Inside, it is 0.
+        polytope_distance: For a qubit, the distance from its Bloch vector to that polytope.
+        distils: Whether rounds take it to the target, as it enters this analysis. None if that is not known.
+        remedy: For a qubit that they do not: the state after a Clifford, if they take that there once it is twirled.
+    """
+
+    magic_margin: float
+    polytope_distance: float | None
+    distils: bool | None
+    remedy: Turned | None
+
+    def _lines(self, target: str) -> list[str]:
+        if not self.magic_margin:
+            return ["The input lies in the stabilizer polytope, so no protocol can distil it."]
+        distance = "" if self.polytope_distance is None else f", at a distance of {shown(self.polytope_distance, 6)}"
+        lines = [
+            f"The input lies outside the stabilizer polytope{distance}. Depolarizing it by eps = "
+            f"{shown(self.magic_margin, 6)} would bring it in."
+        ]
+        if self.distils is None:
+            return lines
+        lines.append(f"Rounds of this protocol {'take' if self.distils else 'do NOT take'} it to {target}.")
+        if self.remedy:
+            turn = "" if self.remedy.clifford == "x,y,z" else f"the Clifford (x,y,z) -> ({self.remedy.clifford}) and "
+            bloch = ",".join(shown(value, 6) for value in self.remedy.bloch)
+            lines.append(
+                f"They do after {turn}a twirl, which leaves eps = {shown(self.remedy.eps, 6)}: use "
+                f"{option('bloch')} {bloch} with {option('twirl', True)}."
+            )
+        elif not self.distils and self.polytope_distance is not None:
+            lines.append(
+                f"Nor do they after the best Clifford and a twirl. `plan` with {option('bloch')} tries others."
+            )
+        return lines
 
 
 @dataclass(frozen=True)
@@ -22,7 +64,7 @@ class Analysis(Tabular):
     `threshold_one_round` is the first ε > 0 with ε′ = ε. The two are equal when the twirl gives a depolarized state.
     `improves_between` is the first range of errors that one round lowers, even if it does not reach down to 0.
     `rounds[i]` follows input i through the rounds that were asked for. With several outputs, their joint infidelity
-    is about joint_coefficient·e^joint_order.
+    is about joint_coefficient·e^joint_order. `input` judges an input that is not the depolarized target.
     """
 
     protocol: str
@@ -47,6 +89,7 @@ class Analysis(Tabular):
     joint_order: int | None
     joint_coefficient: float | None
     depends_on_basis: bool
+    input: InputVerdict | None
     _outputs: int = field(repr=False, compare=False)
     _obstacle: str | None = field(repr=False, compare=False)
     _as_infidelity: bool = field(repr=False, compare=False)
@@ -104,7 +147,7 @@ class Analysis(Tabular):
         for rounds in self.rounds:
             header = ["round", given, out, "p_success", "eigenvalues of the output"]
             blocks.append(Table(header, [[at, *figures(p), _spectrum(p)] for at, p in enumerate(rounds, 1)]))
-        return blocks
+        return [*blocks, *self.input._lines(self.state)] if self.input else blocks
 
 
 def _spectrum(point: Point) -> str | None:
