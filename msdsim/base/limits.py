@@ -39,6 +39,7 @@ OFFLOADED_STEPS = 2**52
 WIDE_SECONDS = 180  # For one point in ball arithmetic, by its estimate.
 WIDE_BYTES = 2**31
 SERIES_SECONDS = 3600  # By its estimate, on two cores.
+AMPLITUDE_SECONDS = 3600  # Of one run of the amplitudes engine, counted for two cores.
 SERIES_ORDER = 100
 FAILING_SETS = 1000  # A diagnosis lists the likeliest, and counts the rest.
 GRID_SECONDS = 6 * 3600  # Of all points together, where nothing saves or shares the work.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from msdsim.base.balls import to_float
+from msdsim.base.balls import Ball, to_float
 from msdsim.base.errors import InputError, LimitError, option
 from msdsim.checks.finding import Finding, judged, skipped
 from msdsim.circuits.task import Task
@@ -13,6 +13,7 @@ from msdsim.engines import AUTO, Kind, engines_for, engines_named, run
 from msdsim.engines.decoding import NO_DECODER
 from msdsim.engines.plans import Parameters, Refusal
 from msdsim.engines.precision import is_resolved, list_figures
+from msdsim.protocol.estimates import Figure
 from msdsim.protocol.outcome import EstimatedOutcome, ExactOutcome, Outcome, all_exact
 from msdsim.protocol.protocol import Protocol
 from msdsim.theory.responses import protocol_response
@@ -22,7 +23,9 @@ EPS_VALUES = (0.01, 0.1, 0.3)
 CAN_ACCEPT = "the circuit can accept"
 _QUICK_SECONDS = 2.5
 _NEEDED_SECONDS = 40
-_MOST_STANDARD_ERRORS = 5
+MOST_STANDARD_ERRORS = 5
+_OUTPUT_PRECISION = 0.05
+_COARSEST_ESTIMATE = 0.15  # Relative. Past this, agreement within five standard errors would mean little.
 _SHOTS = 100_000
 
 
@@ -33,10 +36,26 @@ def relative_difference(one: ExactOutcome, other: ExactOutcome, task: Task) -> f
     return max(abs(a - b) / max(abs(a), abs(b)) if a != b else 0.0 for a, b in values)
 
 
-def agree(one: ExactOutcome, other: ExactOutcome, task: Task) -> bool:
-    """To `TOLERANCE`, relative, or within an engine's own bound on its rounding."""
+def agree(one: Outcome, other: ExactOutcome, task: Task) -> bool:
+    """To `TOLERANCE`, relative, or within an engine's own bound on its rounding. An estimate goes by its interval."""
+    if isinstance(one, EstimatedOutcome):
+        return all(_is_consistent(*pair) for pair in pair_figures(one, other, task).values())
     pairs = zip(list_figures(task, one), list_figures(task, other), strict=False)
     return not any(abs(a - b) > TOLERANCE * abs(b) for a, b in pairs)
+
+
+def pair_figures(estimated: EstimatedOutcome, exact: Outcome, task: Task) -> dict[str, tuple[Figure, Ball]]:
+    """Return each estimated figure with its exact value, by name."""
+    figures = {"success": (estimated.acceptance, exact.success)}
+    if estimated.error is not None and (error := task.error_in(exact)) is not None:
+        figures["eps_out" if task.outputs else "logical error"] = estimated.error, error
+    return figures
+
+
+def _is_consistent(figure: Figure, exact: Ball) -> bool:
+    """A 95% interval misses one right value in twenty, so it is widened to about five standard errors."""
+    spread = max(figure.standard_error, figure.uncertainty / 2)
+    return not abs(exact - figure.value) > MOST_STANDARD_ERRORS * spread + TOLERANCE * figure.value
 
 
 def check_engines(
@@ -51,14 +70,17 @@ def check_engines(
     reference: tuple[str, Sequence[Outcome]] | None = None
     remedy = f"A larger {option('time_limit')}" if full else option("full", True)
     for engine in engines_named(AUTO):
-        if engine.kind is Kind.ESTIMATE and (task.inputs or task.outputs or not task.is_noisy):
+        is_second_road = engine.kind is Kind.ESTIMATE and not engine.estimates_outputs
+        if is_second_road and (task.inputs or task.outputs or not task.is_noisy):
             continue
-        is_second_road = engine.kind is Kind.ESTIMATE
+        if engine.estimates_outputs and not (task.inputs and task.outputs):
+            continue
         seconds = _NEEDED_SECONDS if is_needed and (reference is None or is_second_road) else _QUICK_SECONDS
         if full:
             seconds = resources.time_limit or math.inf
         name = f"the {engine.name} engine agrees"
-        plan = engine.compile(task, replace(resources, patience=seconds / len(points), seed=0))
+        precision = _OUTPUT_PRECISION if engine.estimates_outputs else resources.precision
+        plan = engine.compile(task, replace(resources, patience=seconds / len(points), seed=0, precision=precision))
         if isinstance(plan, Refusal):
             yield skipped(name, plan.reason)
             continue
@@ -125,7 +147,7 @@ def _theory(protocol: Protocol | None, resources: Resources) -> tuple[str, list[
 def _compare(name: str, found: Sequence[Outcome], source: str, reference: Sequence[Outcome], task: Task) -> Finding:
     """Agreement between figures that are mostly rounding is a skip, and never a pass."""
     if isinstance(found[0], EstimatedOutcome):
-        return _compare_estimate(name, found[0], source, reference[0], task)
+        return _compare_estimates(name, found, source, reference, task)
     outcomes, expected = all_exact(found), all_exact(reference)
 
     def described(outcome: ExactOutcome) -> str:
@@ -150,15 +172,20 @@ def _compare(name: str, found: Sequence[Outcome], source: str, reference: Sequen
     return judged(name, "simulated", fault, detail)
 
 
-def _compare_estimate(name: str, estimated: EstimatedOutcome, source: str, exact: Outcome, task: Task) -> Finding:
+def _compare_estimates(
+    name: str, found: Sequence[Outcome], source: str, reference: Sequence[Outcome], task: Task
+) -> Finding:
     """An estimate shares no arithmetic with the exact engines, so it is an independent method for a circuit."""
-    figures = {"success": (estimated.acceptance, exact.success)}
-    if estimated.error is not None and (error := task.error_in(exact)) is not None:
-        figures["logical error"] = estimated.error, error
-    details, faults = [], []
-    for what, (figure, ball) in figures.items():
-        details.append(f"{what} {figure.value:.6g} ± {figure.standard_error:.2g}, against {to_float(ball):.6g}")
-        spread = max(figure.standard_error, figure.uncertainty / 2)
-        if abs(ball - figure.value) > _MOST_STANDARD_ERRORS * spread + TOLERANCE * figure.value:
-            faults.append(f"It estimates the {details[-1]} from {source}.")
+    details, faults, is_coarse = [], [], False
+    for point, estimated, exact in zip(_points(task), found, reference, strict=False):
+        assert isinstance(estimated, EstimatedOutcome)
+        place = f" at eps = {point.eps}" if task.outputs else ""
+        for what, (figure, ball) in pair_figures(estimated, exact, task).items():
+            against = f"{figure.value:.6g} ± {figure.standard_error:.2g}, against {to_float(ball):.6g}"
+            details.append(f"{what}{place} {against}")
+            is_coarse |= bool(task.outputs) and 0 < figure.value < figure.standard_error / _COARSEST_ESTIMATE
+            if not _is_consistent(figure, ball):
+                faults.append(f"It estimates the {details[-1]} from {source}.")
+    if is_coarse and not faults:
+        return skipped(name, f"Its estimate is too coarse to mean much. A larger {option('time_limit')} sharpens it.")
     return judged(name, "simulated", next(iter(faults), None), f"Estimated {'; '.join(details)} from {source}.")

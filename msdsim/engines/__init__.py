@@ -26,6 +26,7 @@ from msdsim.protocol.outcome import Outcome, Response, all_exact
 AUTO = "auto"
 # Looking for a better plan would take longer than one that is this quick, in all and for each point.
 _QUICK = Cost(setup=1.0, per_point=0.05)
+_ESTIMATE = "`simulate`, which with noise and eps = 0 also gives the floor."
 
 
 class Capability(enum.Enum):
@@ -50,7 +51,8 @@ class Engine:
     """`job` describes its checkpoints. One that `widens` goes past doubles where they leave too few digits.
 
     Its `module` has the function `planner`, and `offers` gives the module of each further capability. One that
-    `decodes` takes only tasks with a decoder, and the others only tasks without one.
+    `decodes` takes only tasks with a decoder, and the others only tasks without one. One that `estimates_outputs` is
+    for tasks with inputs and outputs, and only for callers that can use an estimate of those.
     """
 
     name: str
@@ -62,6 +64,7 @@ class Engine:
     finds_its_own_device: bool = False
     planner: str = "plan_for"
     decodes: bool = False
+    estimates_outputs: bool = False
 
     def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
@@ -91,6 +94,7 @@ ENGINES = (
     ),
     Engine("aer", "aer", finds_its_own_device=True),
     Engine("statevector", "statevector"),
+    Engine("amplitudes", "amplitudes", Kind.ESTIMATE, job="Amplitudes", estimates_outputs=True),
     Engine(
         "faults",
         "faults",
@@ -153,15 +157,26 @@ def _may_be_estimated(task: Task) -> bool:
     return task.decoder is not None or (task.dimension == 2 and not task.inputs and not task.outputs)
 
 
-def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> tuple[Engine, Plan]:
+def cheapest_plan(
+    name: str, task: Task, points: Sequence[Parameters], resources: Resources, may_estimate_outputs: bool = False
+) -> tuple[Engine, Plan]:
     """The named engine's plan, or for `auto` the exact one that is expected to be done first."""
-    candidates = engines_for(name, task, resources)
+    takes_estimate = may_estimate_outputs and (name != AUTO or bool(task.inputs and task.outputs))
+    candidates = [one for one in engines_for(name, task, resources) if takes_estimate or not one.estimates_outputs]
+    if not candidates:
+        raise LimitError(
+            f"The {name} engine gives estimates, and this needs exact figures. Use another engine, or {_ESTIMATE}"
+        )
     begun = stored_description(resources.checkpoint)
     owners = [engine for engine in candidates if begun is not None and engine.job == begun]
     plans: list[tuple[Engine, Plan]] = []
     reasons = []
     for engine in owners or candidates:
-        if name == AUTO and engine.kind is not Kind.EXACT and (plans or not _may_be_estimated(task)):
+        if (
+            name == AUTO
+            and engine.kind is not Kind.EXACT
+            and (plans or not (engine.estimates_outputs or _may_be_estimated(task)))
+        ):
             break
         patience = min((plan.cost.seconds(points) / len(points) for _, plan in plans), default=resources.patience)
         plan = engine.compile(task, replace(resources, patience=patience), points)
@@ -172,7 +187,9 @@ def cheapest_plan(name: str, task: Task, points: Sequence[Parameters], resources
         if plan.cost.seconds(points) < _QUICK.seconds(points):
             break
     if not plans:
-        raise LimitError(" ".join([*reasons, _remedy(name, task, resources)]).rstrip())
+        is_untried = name == AUTO and task.inputs and task.outputs and not may_estimate_outputs and task.is_clifford
+        reasons += [_remedy(name, task, resources), f"For an estimate, use {_ESTIMATE}" if is_untried else ""]
+        raise LimitError(" ".join(reasons).rstrip())
     return min(plans, key=lambda pair: pair[1].cost.seconds(points))
 
 

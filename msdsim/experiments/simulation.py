@@ -109,7 +109,7 @@ class _Runner:
         grid, experiment = self._job.grid, self._experiment
         plans = experiment.cache
         key = task, self._asked, replace(resources, seed=None), len(grid), len({point.noise_name for point in grid})
-        chosen = plans.get(key) or engines.cheapest_plan(self._asked, task, grid, resources)
+        chosen = plans.get(key) or engines.cheapest_plan(self._asked, task, grid, resources, may_estimate_outputs=True)
         if chosen[0].kind is engines.Kind.EXACT and len(plans) < _MOST_PLANS:
             plans[key] = chosen
         if experiment.may_miss_its_target and chosen[1].cost.is_mostly_setup and task.inputs == experiment.task.inputs:
@@ -127,20 +127,23 @@ class _Runner:
     def _of(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
         job, experiment = self._job, self._experiment
         run = self._run(task, resources)
+        has_theory = task.inputs and not (
+            job.sweep.inputs.are_distinct or task.is_noisy or experiment.recipe.over_rotation
+        )
+        shared = shared_resources(self._asked, job.resources)
+        theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
         if run.engine.kind is not engines.Kind.EXACT:
             if run.engine.kind is engines.Kind.ESTIMATE and resources.shots is not None:
                 log.warning(
                     f"{option('shots')} are drawn from exact figures, and these are estimates. Use "
                     f"{option('engine', 'tsim')} to sample."
                 )
-            pairs = zip(run.outcomes, self._places, strict=True)
-            return [simulated_point(task, outcome, None, *place) for outcome, place in pairs]
+            expected = theory.at(job.grid) if run.engine.estimates_outputs else [None] * len(job.grid)
+            rows = list(zip(run.outcomes, expected, self._places, strict=True))
+            verdicts = [agree(got, wanted, task) for got, wanted, _ in rows if wanted]
+            self.agrees = all(verdicts) if verdicts else None
+            return [simulated_point(task, got, wanted, *place) for got, wanted, place in rows]
         joint = run_together(self._asked, task, job.grid, run, resources)
-        has_theory = task.inputs and not (
-            job.sweep.inputs.are_distinct or task.is_noisy or experiment.recipe.over_rotation
-        )
-        shared = shared_resources(self._asked, job.resources)
-        theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
         points, self.agrees = _beside_theory(task, run, joint, theory, job.grid, self._places)
         if (shots := self.resources.shots) is None:
             return points

@@ -143,6 +143,19 @@ class SampledOutcome(EstimatedOutcome):
     counts: Counts
 
 
+@dataclass(frozen=True)
+class StratifiedOutcome(EstimatedOutcome):
+    """An estimate from amplitudes. Its `error` is the ε′ of the worst output, and `errors` has that of each.
+
+    Where they were found, ε′ is exactly `coefficient`·ε^`order` at small ε, and repeated rounds settle at `floor`.
+    """
+
+    errors: tuple[float, ...]
+    order: int | None = None
+    coefficient: float | None = None
+    floor: Figure | None = None
+
+
 Outcome = ExactOutcome | EstimatedOutcome
 
 

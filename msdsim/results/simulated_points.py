@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any, Self
 
 from msdsim.base.balls import Ball, error_bound, optional_float, to_float
-from msdsim.checks.agreement import relative_difference
+from msdsim.checks.agreement import pair_figures, relative_difference
 from msdsim.circuits.task import Task
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.noise import RULES
@@ -17,6 +17,7 @@ from msdsim.protocol.outcome import (
     Outcome,
     SampledOutcome,
     SearchedOutcome,
+    StratifiedOutcome,
 )
 from msdsim.results.points import Point, joint_infidelity, point_of, point_without_output, to_infidelity
 from msdsim.studies.shots import CircuitSample, circuit_sample_of
@@ -62,6 +63,8 @@ class SimulatedPoint(Point, _Rates):
             Where there is no `eps_out`, `uncertainty` bounds the rounding in this, and in each `p_one`.
         is_estimate: False for an exact engine. An estimated error has a `standard_error`, and a 95% `error_interval`.
         lower_bound: The part of the error that the fault search listed in full.
+        order: From the amplitudes engine, if it found it: `eps_out` is exactly `coefficient`·ε^`order` at small ε.
+        floor: From the amplitudes engine, at ε = 0 with noise: an estimate of where repeated rounds settle, if they do.
         error_with_s: With `t_for_s`: the error of the circuit with its S gates.
         tradeoff: With a decoder: the figures as more and more syndromes are kept, the most confident first.
         confidence: What ranks the syndromes in `tradeoff`: "gap", "posterior" or "detection count".
@@ -84,6 +87,10 @@ class SimulatedPoint(Point, _Rates):
     error_interval: list[float] | None = None
     lower_bound: float | None = None
     p_success_standard_error: float | None = None
+    order: int | None = None
+    coefficient: float | None = None
+    floor: float | None = None
+    floor_standard_error: float | None = None
     error_with_s: float | None = None
     tradeoff: list[Kept] | None = None
     confidence: Confidence | None = None
@@ -108,7 +115,12 @@ def simulated_point(
     shared = {"tradeoff": curve, "confidence": confidence, **noise}
     if isinstance(outcome, ExactOutcome):
         return _exact_point(task, outcome, theory, eps, shared)
-    return replace(_estimated_point(task, outcome, eps), **shared)
+    point = replace(_estimated_point(task, outcome, eps), **shared)
+    if theory is None:
+        return point
+    pairs = [(figure.value, to_float(ball)) for figure, ball in pair_figures(outcome, theory, task).values()]
+    difference = max(abs(a - b) / max(a, b) if a != b else 0.0 for a, b in pairs)
+    return replace(point, analytic=point_of(theory, task.aim, eps), difference=difference)
 
 
 def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
@@ -185,6 +197,8 @@ def _estimated_point(task: Task, outcome: EstimatedOutcome, eps: float | None) -
         )
     if isinstance(outcome, SampledOutcome):
         return _with_counts(point, task, outcome.counts)
+    if isinstance(outcome, StratifiedOutcome):
+        return _with_output_errors(point, task, outcome)
     assert isinstance(outcome, SearchedOutcome)
     # The search knows how often an observable is 1 only if no other can be the wrong one.
     ones = [abs(task.ideals[0] - error.value)] if error and len(task.observables) == 1 else None
@@ -195,6 +209,27 @@ def _estimated_point(task: Task, outcome: EstimatedOutcome, eps: float | None) -
         lower_bound=outcome.lower_bound,
         p_success_standard_error=outcome.acceptance.standard_error,
         _enclosures=Enclosures(outcome.acceptance.ball, logical_error=error and error.ball),
+    )
+
+
+def _with_output_errors(point: SimulatedPoint, task: Task, outcome: StratifiedOutcome) -> SimulatedPoint:
+    point = replace(
+        point._enclosing(p_success=outcome.acceptance.ball),
+        p_success_standard_error=outcome.acceptance.standard_error,
+        order=outcome.order,
+        coefficient=outcome.coefficient,
+    )
+    if (error := outcome.error) is None:
+        return point
+    infidelity = to_infidelity(error.value, task.dimension)
+    return replace(
+        point._enclosing(eps_out=error.ball, infidelity_out=error.ball * to_infidelity(1, task.dimension)),
+        eps_out=error.value,
+        infidelity_out=infidelity,
+        eps_out_each=list(outcome.errors),
+        infidelity_joint=infidelity if len(task.outputs) == 1 else None,
+        floor=outcome.floor.value if outcome.floor else None,
+        floor_standard_error=outcome.floor.standard_error if outcome.floor else None,
     )
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from msdsim.checks.agreement import TOLERANCE
+from msdsim.checks.agreement import MOST_STANDARD_ERRORS, TOLERANCE
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES
-from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball
+from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball, shown_within
 from msdsim.results.points import measure_names
 from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
 from msdsim.results.roles import Roles
@@ -59,12 +59,20 @@ class Simulation(Tabular):
             blocks.append(f"{first.sample.shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
             blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), 4))
         if first.is_estimate and not first.sample:
-            blocks.append(f"These are ESTIMATES, from the fault search with seed {self.seed}.")
+            method = "sampled amplitudes" if self.engine == "amplitudes" else "the fault search"
+            blocks += [f"These are ESTIMATES, from {method} with seed {self.seed}.", *self._leading_term()]
         if first.tradeoff and len(self.points) == 1:
             blocks += _tradeoff_blocks(first)
         if self.agrees is not None:
             blocks.append(self._verdict())
         return [*blocks, ARBITRARY_BASIS] if self.depends_on_basis else blocks
+
+    def _leading_term(self) -> list[str]:
+        term = next((point for point in self.points if point.coefficient is not None), None)
+        if term is None:
+            return []
+        noise = "At" if all(point.coefficient is not None for point in self.points) else "Without noise and at"
+        return [f"{noise} small eps, eps_out is {term.coefficient:.7g} eps^{term.order}. No sample enters this term."]
 
     def _summary(self) -> Table:
         """Its rows in a comparison."""
@@ -99,9 +107,17 @@ class Simulation(Tabular):
         if any(one.infidelity_joint is not None for one in enclosures):
             errors.append("infidelity_joint")
         columns: list[Column] = []
+        # The spread is that of `eps_out`, also where the table shows the infidelity.
+        of_eps = " of eps_out" if self._as_infidelity and self.roles.outputs else ""
+        spreads: list[Column] = [
+            (f"standard error{of_eps}", [shown(point.standard_error, 2) for point in points]),
+            (INTERVAL, [shown(shown_interval(point.error_interval, 3)) for point in points]),
+        ]
         if self.agrees is not None:
             for name in *errors, "p_success":
                 columns += [(name, known(name)), ("theory", [getattr(point.analytic, name) for point in points])]
+            if points[0].is_estimate:
+                return [*columns[:2], *spreads, *columns[2:]]
             return [*columns, ("difference", [f"{point.difference:.1e}" for point in points])]
         if self.roles.metric == "logical_error" or any(observable.ideal is not None for observable in observables):
             errors.append("logical_error")
@@ -111,8 +127,9 @@ class Simulation(Tabular):
                 ones = [shown_ball(one.p_one.get(index), most_digits) for one in enclosures]
                 columns.append((f"p_one L{index}", ones))
         optional: list[Column] = [
-            ("standard error", [shown(point.standard_error, 2) for point in points]),
-            (INTERVAL, [shown(shown_interval(point.error_interval, 3)) for point in points]),
+            *spreads,
+            ("floor", [shown_within(point.floor, point.floor_standard_error) for point in points]),
+            ("its standard error", [shown(point.floor_standard_error, 2) for point in points]),
             ("lower bound", [shown(point.lower_bound, 3) for point in points]),
             ("error with S", known("error_with_s", 6)),
             ("expected_volume", known("expected_volume", 6)),
@@ -120,6 +137,11 @@ class Simulation(Tabular):
         return [*columns, ("p_success", known("p_success")), *(one for one in optional if set(one[1]) != {shown(None)})]
 
     def _verdict(self) -> str:
+        if self.points[0].is_estimate:
+            errors = f"{MOST_STANDARD_ERRORS} standard errors"
+            if self.agrees:
+                return f"Simulation and theory agree within {errors}."
+            return f"Simulation and theory DISAGREE by more than {errors}. `msdsim validate` names the cause."
         if not self.agrees:
             return f"Simulation and theory DISAGREE by more than {TOLERANCE:g}. `msdsim validate` names the cause."
         if all((point.difference or 0) <= TOLERANCE for point in self.points):

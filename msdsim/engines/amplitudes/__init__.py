@@ -1,0 +1,180 @@
+"""The amplitudes engine: an estimate for Clifford circuits on product inputs. docs/amplitudes.md explains it.
+
+A mixed input is a mixture of its eigenstates, so the circuit's figures are sums of squared amplitudes over error
+patterns. One amplitude costs less than the square root of a contraction of the density matrix. The light patterns are
+summed exactly and the rest are sampled without bias. The engine reads only the circuit.
+
+    choi_state (a graph) → ordering → overlaps, kernels (one pass) → faults, patterns (tiles) → strata → estimation
+"""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from msdsim.base import limits
+from msdsim.base.digest import digest
+from msdsim.base.errors import LimitError, option
+from msdsim.base.modular import Array
+from msdsim.circuits.channels import KrausChannel
+from msdsim.circuits.deferral import Deferred, defer
+from msdsim.circuits.flows import first_non_clifford
+from msdsim.circuits.task import Task
+from msdsim.compute.checkpoint import Checkpoint, job_in
+from msdsim.compute.progress import Progress, duration
+from msdsim.compute.runner import Resources
+from msdsim.engines.amplitudes.choi_state import build_choi_state, build_graph_state, purify
+from msdsim.engines.amplitudes.estimation import LEADING_TERM_SHARE, Estimation
+from msdsim.engines.amplitudes.faults import list_faults
+from msdsim.engines.amplitudes.inputs import Spectra
+from msdsim.engines.amplitudes.ordering import anneal_order
+from msdsim.engines.amplitudes.overlaps import schedule_pass
+from msdsim.engines.amplitudes.patterns import Patterns, forget_overlaps
+from msdsim.engines.plans import Cost, Parameters
+from msdsim.protocol.cliffords import twirl_depolarizes
+from msdsim.protocol.outcome import StratifiedOutcome
+
+_JOB = "Amplitudes"
+_MOST_OUTPUTS = 8  # Each doubles the bins of a pass.
+_MOST_STATES = 2.0**480  # Of the inputs and outputs together, so that a probability's square fits a double.
+_MOST_CARRIED_SYMBOLS = 2**25
+_MOST_TABLE_ENTRIES = 2**30  # A place in a table has 32 bits.
+_FEWEST_PASSES = 100
+_TYPICAL_SPREAD, _NOISY_SPREAD = 0.35, 1.0  # The standard deviation of a pass, relative to the error.
+# A first order shows the cost. A longer search is given in proportion to it, unless the job is far out of reach anyway.
+_FIRST_EXCHANGES, _MOST_EXCHANGES = 3 * 10**6, 2 * 10**8
+_EXCHANGES_PER_STEP = 10
+_MOST_GAIN = 8
+_STEP_SECONDS = 1.5e-9
+
+
+def plan_for(task: Task, resources: Resources) -> "AmplitudePlan":
+    if not (task.inputs and task.outputs):
+        raise LimitError("The amplitudes engine takes only circuits with input states and an output.")
+    if task.observables or task.joint is not None:
+        raise LimitError("The amplitudes engine takes no observables, and no target on several qudits.")
+    if len(task.outputs) > _MOST_OUTPUTS:
+        raise LimitError(f"The amplitudes engine takes at most {_MOST_OUTPUTS} outputs.")
+    circuit = defer(task)
+    if described := first_non_clifford(circuit):
+        raise LimitError(f"The amplitudes engine takes Clifford gates only, and {described} is not one.")
+    d, channels = task.dimension, list(circuit.channels())
+    if any(isinstance(channel, KrausChannel) for channel in channels):
+        raise LimitError("The amplitudes engine takes Pauli noise only, and this noise is of another kind.")
+    most_qudits = int(math.log(_MOST_STATES, d) / 2)
+    if max(len(task.inputs), len(circuit.accept) / 2) > most_qudits:
+        raise LimitError(f"The amplitudes engine takes at most {most_qudits} inputs, and twice as many checks.")
+    faults = sum(d ** (2 * len(channel.qudits)) for channel in channels)
+    if (len(circuit.accept) + 2 * len(task.inputs)) * (circuit.width + faults) > _MOST_CARRIED_SYMBOLS:
+        raise LimitError("The circuit has too many qudits and possible faults together for the amplitudes engine.")
+    return AmplitudePlan(task, circuit, resources)
+
+
+class AmplitudePlan:
+    """The order of the sum serves every point. One run serves all values of ε that have the same noise."""
+
+    def __init__(self, task: Task, circuit: Deferred, resources: Resources) -> None:
+        self._task = task
+        self._choi = build_choi_state(circuit)
+        graph = build_graph_state(purify(self._choi.stabilizers))
+        d, outputs, inputs = task.dimension, len(task.outputs), len(task.inputs)
+        limit = resources.time_limit or limits.AMPLITUDE_SECONDS
+        always_open = len(graph.edges) - inputs
+        order = np.concatenate([range(outputs), range(outputs + inputs, len(graph.edges)), outputs + np.arange(inputs)])
+        order, steps = _find_order(graph.edges, d, order.astype(np.int64), always_open, min(limit, resources.patience))
+        seconds = _STEP_SECONDS * max(steps, float(d) ** always_open)
+        if _FEWEST_PASSES * seconds / 2 < _MOST_GAIN * limit:  # A long circuit's schedule would only delay its refusal.
+            self._schedule = schedule_pass(graph.edges[order][:, order], d, always_open)
+            seconds = self._schedule.seconds
+        if (least := _FEWEST_PASSES * seconds / 2) > limit:
+            raise LimitError(
+                f"The amplitudes engine takes about 2^{math.log2(max(steps, d**always_open)):.1f} steps for one "
+                f"amplitude, and {duration(least)} on two cores for the fewest that give an estimate, past the limit "
+                f"of {duration(limit)}. {option('time_limit', 'SECONDS')} allows more."
+            )
+        schedule = self._schedule
+        if schedule.largest_table > _MOST_TABLE_ENTRIES:
+            raise LimitError(
+                f"The amplitudes engine needs a table of 2^{math.log2(schedule.largest_table):.1f} entries, past the "
+                f"limit of 2^{math.log2(_MOST_TABLE_ENTRIES):.0f}."
+            )
+        memory = schedule.shared_bytes + schedule.thread_bytes
+        if resources.scheduler is None:
+            limits.require_memory(memory, "The amplitudes engine", f"Use a larger machine, or {option('scheduler')}.")
+        self._order, self._local = order, graph.local[order]
+        self._resources = replace(resources, device="cpu")
+        spread = _NOISY_SPREAD if task.is_noisy else _TYPICAL_SPREAD
+        pairs = 0 if task.is_noisy else math.comb(len(order) - schedule.open_count, 2) * (d - 1) ** 2
+        listed = pairs if pairs * seconds / 2 < LEADING_TERM_SHARE * limit else 0
+        self._passes = _FEWEST_PASSES + listed + (spread / resources.precision) ** 2
+        self.cost = Cost(per_scale=min(limit, self._passes * seconds / 2), memory=memory)
+
+    def evaluate(self, points: Sequence[Parameters]) -> list[StratifiedOutcome]:
+        from threadpoolctl import threadpool_limits
+
+        spectra = Spectra.from_states(list(self._task.inputs.values()))
+        groups: dict[tuple[str, str], list[Parameters]] = defaultdict(list)
+        for point in dict.fromkeys(points):
+            groups[point.noise_name, digest(spectra.compute_relative_odds(point.eps))].append(point)
+        name = digest(self._schedule.edges, self._schedule.cuts, self._task.dimension, *self._counts)
+        Checkpoint(self._resources.checkpoint, job_in(self._task.dimension, self._task.digest()), _JOB)
+        outcomes: dict[Parameters, StratifiedOutcome] = {}
+        try:
+            with threadpool_limits(1, "blas"), Progress(_JOB) as progress:
+                for group in groups.values():
+                    with progress.part(1 / len(groups)) if len(groups) > 1 else contextlib.nullcontext():
+                        outcomes.update(zip(group, self._estimate(name, spectra, group), strict=True))
+        finally:
+            forget_overlaps()
+        return [outcomes[point] for point in points]
+
+    @property
+    def _counts(self) -> tuple[int, int]:
+        return len(self._task.outputs), len(self._task.inputs)
+
+    def _estimate(self, name: str, spectra: Spectra, points: list[Parameters]) -> list[StratifiedOutcome]:
+        """Run the points that share their noise and the relative odds of their inputs' wrong levels."""
+        task, schedule, resources = self._task, self._schedule, self._resources
+        d, (outputs, inputs) = task.dimension, self._counts
+        first, eps_values = points[0], [point.eps for point in points]
+        faults = list_faults(defer(task.scaled(first.noise_scale, first.rates)), self._choi)
+        kets = np.tile(np.eye(d, dtype=complex), (len(self._order), 1, 1))
+        kets[:outputs] = Spectra.from_states([task.target]).vectors.conj()
+        kets[outputs : outputs + inputs] = spectra.vectors * np.sqrt(spectra.compute_relative_odds(first.eps))[:, None]
+        patterns = Patterns(
+            name=name,
+            schedule=schedule,
+            outputs=outputs,
+            inputs=inputs,
+            qudits=self._order,
+            local=self._local,
+            kets=kets[self._order],
+            detector_values=self._choi.detector_values,
+            faults=faults,
+            seed=resources.seed or 0,
+        )
+        is_noisy = len(faults.effects) > 0
+        is_round = outputs == 1 and all(state is task.target for state in task.inputs.values())
+        has_floor = is_noisy and is_round and 0 in eps_values and twirl_depolarizes(task.target)
+        if resources.scheduler is None:
+            threads = limits.how_many_fit(schedule.thread_bytes, schedule.shared_bytes, resources.threads)
+            resources = replace(resources, workers=threads)
+        # The precision and the time limit are left out, so that a finer run goes on from a coarser one.
+        run = digest(name, points, patterns.seed)
+        with Checkpoint(resources.with_subfolder(run[:16]).checkpoint, run, _JOB) as saved, Progress(_JOB) as progress:
+            estimation = Estimation(
+                patterns, spectra.compute_odds, self._choi.mixed_success, resources, saved, progress
+            )
+            return estimation.run(eps_values, self._passes, spectra.is_pure and not is_noisy, has_floor)
+
+
+def _find_order(edges: Array, d: int, order: Array, fixed: int, seconds: float) -> tuple[Array, float]:
+    """Return an order and its steps. The search is short unless a longer one could bring the job within `seconds`."""
+    order, steps = anneal_order(edges, d, order, fixed, _FIRST_EXCHANGES // len(order))
+    exchanges = min(_MOST_EXCHANGES, int(_EXCHANGES_PER_STEP * steps))
+    if exchanges > _FIRST_EXCHANGES and _FEWEST_PASSES * steps * _STEP_SECONDS / 2 < _MOST_GAIN * seconds:
+        return anneal_order(edges, d, order, fixed, exchanges // len(order))
+    return order, steps

@@ -1,0 +1,201 @@
+"""Lists or draws error patterns, and sums the squared amplitudes of each tile of them.
+
+A *pattern* gives each input one of its eigenstates. It is *wrong* on an input that is not in the likeliest of those.
+A pass fixes the pattern on the closed inputs and a set of faults, and sums over all patterns on the open inputs. The
+*cell* (f, j) holds the passes with f faults and j wrong closed inputs.
+
+Without faults a cell is listed in full, or sampled uniformly. With faults the amplitudes differ by orders of magnitude,
+since a fault that acts on few inputs leaves much of the ideal amplitude. So each pass is chosen from many candidates,
+in proportion to a cheap prediction of its size, and weighted to undo that choice. A poor prediction adds no bias.
+"""
+
+import functools
+import math
+import threading
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base import modular
+from msdsim.base.modular import Array
+from msdsim.base.paulis import weyl_matrices
+from msdsim.engines.amplitudes.faults import Faults
+from msdsim.engines.amplitudes.overlaps import Overlaps, Schedule
+
+# A squared amplitude below this share of the largest one, or of a typical one, is taken for a rounded zero.
+RESOLUTION = 1e-26
+_CANDIDATES = 16, 1024  # The fewest and the most, for each pass with faults.
+_CANDIDATE_SECONDS = 5e-8  # For each qudit.
+_TILE_SECONDS, _TILE_PASSES = 2.0, 16
+# The prediction counts a right output as this share of a wrong one, and an open input as wrong with these odds.
+_SHARE_OF_SUCCESS, _OPEN_ODDS = 0.1, 0.05
+
+Cell = tuple[int, int]
+
+_overlaps: dict[str, Overlaps] = {}
+_overlaps_lock = threading.Lock()
+
+
+class Tile(NamedTuple):
+    """Some passes: the `number`-th part of a listed cell, or a sample whose cells are drawn with `probabilities`."""
+
+    identifier: int
+    number: int
+    cells: Array
+    probabilities: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """What a worker needs to evaluate any tile. Arrays over the qudits are in the order of the schedule.
+
+    Attributes:
+        name: A digest of the schedule, under which a worker keeps its tables of indices.
+        qudits: The number in the Choi state of each qudit. The references come first, and the inputs last.
+        local: The graph state's matrix on each qudit.
+        kets: Entry [qudit, :, level] is an eigenstate, times the root of its odds relative to the largest odds.
+        detector_values: As in `ChoiState`.
+        ideal_success: That of the likeliest pattern without faults, in the unit of `ChoiState.mixed_success`.
+    """
+
+    name: str
+    schedule: Schedule
+    outputs: int
+    inputs: int
+    qudits: Array
+    local: Array
+    kets: Array
+    detector_values: Array
+    faults: Faults
+    seed: int
+    ideal_success: float = 0.0
+
+    @property
+    def closed_inputs(self) -> int:
+        return len(self.qudits) - self.schedule.open_count
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a pass's sums: by the number of wrong open inputs, the success and then each output's error."""
+        return self.inputs - self.closed_inputs + 1, 1 + self.outputs
+
+    @property
+    def tile_passes(self) -> int:
+        return max(self.schedule.patterns, min(_TILE_PASSES, int(_TILE_SECONDS / self.schedule.seconds)))
+
+    def count_patterns(self, wrong: int) -> int:
+        return math.comb(self.closed_inputs, wrong) * (self.schedule.dimension - 1) ** wrong
+
+    def evaluate_tile(self, tile: Tile) -> Array:
+        """Return a row for each cell that occurs: the tile's identifier, the cell, and the moments of its sums."""
+        if tile.probabilities is None:
+            levels = self._list_levels(int(tile.cells[0, 1]), tile.number)
+            cells, weights = tile.cells.repeat(len(levels), axis=0), np.ones(len(levels))
+            effects = np.zeros((len(levels), self.faults.effects.shape[1]), np.int16)
+        else:
+            random = np.random.default_rng([self.seed, tile.identifier])
+            cells = random.choice(tile.cells, self.tile_passes, p=tile.probabilities)
+            levels, effects, weights = self._draw_passes(cells, random)
+        symbols, is_accepted = self._read_effects(effects)
+        sums = self._sum_passes(levels, symbols) * (weights * is_accepted)[:, None]
+        rows = []
+        for cell in np.unique(cells, axis=0):
+            own = sums[(cells == cell).all(axis=1)]
+            rows.append(np.concatenate([[tile.identifier], cell, own.sum(axis=0), (own.T @ own).ravel()]))
+        return np.array(rows)
+
+    def _list_levels(self, wrong: int, number: int) -> Array:
+        """Return one tile of the patterns with that many wrong inputs, in the combinatorial number system."""
+        d, first = self.schedule.dimension, number * self.tile_passes
+        indices = np.arange(first, min(first + self.tile_passes, self.count_patterns(wrong)))
+        indices, of_levels = divmod(indices, (d - 1) ** wrong)
+        chosen = 1 + modular.digits(of_levels, d - 1, wrong)
+        levels = np.zeros((len(indices), self.closed_inputs), np.int64)
+        for left in range(wrong, 0, -1):
+            before = np.array([min(math.comb(place, left), 2**62) for place in range(self.closed_inputs)])
+            places = np.searchsorted(before, indices, "right") - 1
+            levels[np.arange(len(levels)), places] = chosen[:, left - 1]
+            indices = indices - before[places]
+        return levels
+
+    def _draw_passes(self, cells: Array, random: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Return the closed inputs' levels, the faults' effects and a weight, for one pass in each of these cells."""
+        candidates = 1
+        if cells[:, 0].any():
+            candidates = int(np.clip(self.schedule.seconds / (2 * _CANDIDATE_SECONDS * len(self.qudits)), *_CANDIDATES))
+        faults, wrong = cells.repeat(candidates, axis=0).T
+        shape = len(wrong), self.closed_inputs
+        is_wrong = random.random(shape).argsort(axis=1) < wrong[:, None]
+        levels = is_wrong * random.integers(1, self.schedule.dimension, shape)
+        effects = self.faults.draw_effects(faults, random)
+        predicted = self._predict_sizes(levels, effects).reshape(-1, candidates)
+        predicted[cells[:, 0] == 0] = 1
+        running = predicted.cumsum(axis=1)
+        choices = (running[:, :-1] < random.uniform(0, running[:, -1])[:, None]).sum(axis=1)
+        chosen = candidates * np.arange(len(cells)) + choices
+        return levels[chosen], effects[chosen], predicted.mean(axis=1) / predicted.ravel()[chosen]
+
+    def _read_effects(self, effects: Array) -> tuple[Array, Array]:
+        """Return the symbol of the Pauli on each qudit, and whether all detectors pass."""
+        d, count = self.schedule.dimension, self.outputs + self.inputs
+        x, z, detectors = np.split(effects % d, [count, 2 * count], axis=1)
+        symbols = np.pad(z + d * x, ((0, 0), (0, len(self.qudits) - count)))[:, self.qudits]
+        return symbols, ~((detectors + self.detector_values) % d).any(axis=1)
+
+    def _predict_sizes(self, levels: Array, effects: Array) -> Array:
+        """Add a typical squared amplitude to what the overlap with the likeliest pattern leaves of the ideal one."""
+        symbols, is_accepted = self._read_effects(effects)
+        count, opened = len(self.qudits), self.schedule.open_count
+        overlaps = self._overlaps_with_ideal
+        on_open = overlaps[:, :, 0] + _OPEN_ODDS * overlaps[:, :, 1:].sum(axis=2)
+        open_inputs, references = np.arange(count - self.inputs, opened), np.arange(self.outputs)
+        kept = on_open[open_inputs, symbols[:, open_inputs]].prod(axis=1)
+        kept *= overlaps[np.arange(opened, count), symbols[:, opened:], levels].prod(axis=1)
+        error = 1 - overlaps[references, symbols[:, references], 0].mean(axis=1)
+        return np.where(is_accepted, 1 + self.ideal_success * kept * (error + _SHARE_OF_SUCCESS), 1e-9)
+
+    @functools.cached_property
+    def _overlaps_with_ideal(self) -> Array:
+        paulis = weyl_matrices(self.schedule.dimension)
+        return abs(np.einsum("qi,sij,qjl->qsl", self.kets[:, :, 0].conj(), paulis, self.kets, optimize=True)) ** 2
+
+    @functools.cached_property
+    def _factors(self) -> Array:
+        """Entry [qudit, symbol, level, x] is the qudit's factor in the sum, at that level and after that Pauli."""
+        paulis = weyl_matrices(self.schedule.dimension)
+        return np.ascontiguousarray((self.local[:, None] @ paulis @ self.kets[:, None]).swapaxes(2, 3))
+
+    def _sum_passes(self, levels: Array, symbols: Array) -> Array:
+        """Return the sums of each pass, flattened, in the unit of `ChoiState.mixed_success`."""
+        with _overlaps_lock:
+            if self.name not in _overlaps:
+                forget_overlaps()
+                _overlaps[self.name] = Overlaps(self.schedule, self._bin_open_levels())
+            overlaps = _overlaps[self.name]
+        opened, batch = self.schedule.open_count, self.schedule.patterns
+        parts = []
+        for first in range(0, len(levels), batch):
+            rows = np.minimum(np.arange(first, first + batch), len(levels) - 1)
+            rotations = self._factors[np.arange(opened), symbols[rows, :opened]]
+            vectors = self._factors[np.arange(opened, len(self.qudits)), symbols[rows, opened:], levels[rows]]
+            parts.append(overlaps.compute_histograms(rotations, vectors))
+        histograms = np.vstack(parts)[: len(levels)] * float(self.schedule.dimension) ** self.inputs
+        means = histograms / overlaps.bin_sizes
+        histograms[means < RESOLUTION * np.maximum(1, means.max(axis=1, keepdims=True))] = 0
+        is_counted = np.insert(modular.digits(np.arange(2**self.outputs), 2, self.outputs), 0, 1, axis=1)
+        return (histograms.reshape(len(levels), -1, 2**self.outputs) @ is_counted).reshape(len(levels), -1)
+
+    def _bin_open_levels(self) -> Array:
+        """A bin has a bit for each wrong output, and above those the number of wrong open inputs."""
+        bins = np.zeros(1, np.uint16)
+        for place in range(self.schedule.open_count):
+            is_input = place >= len(self.qudits) - self.inputs
+            step = 2**place if place < self.outputs else is_input * 2**self.outputs
+            bins = np.concatenate([bins, *[bins + step] * (self.schedule.dimension - 1)])
+        return bins
+
+
+def forget_overlaps() -> None:
+    """Free the tables of indices. A worker is never told that a job ends, so it keeps those of one schedule."""
+    _overlaps.clear()

@@ -1,0 +1,125 @@
+"""Estimates the success and the errors at any ε from stratified passes, and says where more passes help most.
+
+A pass's sums are polynomials in the odds of a wrong input. So their first and second moments give each stratum's mean
+and variance at every ε, and no pass is kept.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.engines.amplitudes.patterns import Cell
+from msdsim.protocol.estimates import CONFIDENCE, Figure
+
+_MARGIN = 1.15  # A stage aims at a variance this much below the target, so that it is seldom followed by a small one.
+_MOST_GROWTH = 3  # Of a stratum in one stage, since its variance is not yet well known.
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The total weight of each cell's passes as [ε, f, j], and each power of the odds as [ε, w]."""
+
+    cells: Array
+    powers: Array
+
+
+@dataclass(eq=False)
+class Stratum:
+    """Cells that are sampled together with these probabilities, or one cell that `is_listed` in full.
+
+    Its `number` names its tiles, and so seeds their draws. `size` is the number of passes that would list it, if it
+    can be. `moments` has each cell's sums and their products.
+    """
+
+    number: int
+    cells: dict[Cell, float]
+    size: float = math.inf
+    is_listed: bool = False
+    passes: int = 0
+    moments: dict[Cell, Array] = field(default_factory=dict)
+
+    def estimate(self, weights: Weights, figures: int) -> tuple[Array, Array]:
+        """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances."""
+        count, terms = weights.powers.shape
+        mean, square = np.zeros((count, figures)), np.zeros((count, figures, figures))
+        for cell, moments in self.moments.items():
+            scaled = weights.cells[:, cell[0], cell[1], None] / self.cells[cell] * weights.powers
+            sums, products = np.split(moments / self.passes, [terms * figures])
+            mean += scaled @ sums.reshape(terms, figures)
+            half = (scaled @ products.reshape(terms, -1)).reshape(count, figures, terms, figures)
+            square += np.einsum("patb,pt->pab", half, scaled)
+        if self.is_listed:
+            return mean, 0 * square
+        # A small sample of a skewed distribution tends to show too little spread. So the variance counts one further
+        # pass, which is off by the whole mean.
+        doubt = mean[:, :, None] ** 2 * np.eye(figures) / self.passes
+        return mean, (square - mean[:, :, None] * mean[:, None, :] + doubt) / (self.passes - 1)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The success and then each output's infidelity, as [ε, figure], and each stratum's part of their variances."""
+
+    values: Array
+    variances: Array
+    passes: Array
+
+    @property
+    def relative_variances(self) -> Array:
+        """Each stratum's part, for the success and for the worst output, as [stratum, ε, 2]. A figure of 0 has none."""
+        figures = np.column_stack([np.zeros(len(self.values), np.int64), 1 + self.values[:, 1:].argmax(axis=1)])
+        values = np.take_along_axis(self.values, figures, axis=1)
+        variances = np.take_along_axis(self.variances, figures[None], axis=2)
+        return variances / np.where(values > 0, values, 1) / np.where(values > 0, values, 1)
+
+    @property
+    def precision(self) -> float:
+        """The largest relative standard error."""
+        return math.sqrt(self.relative_variances.sum(axis=0).max())
+
+    def allocate_passes(self, precision: float) -> Array:
+        """Return the passes that each stratum should have, by Neyman's rule for the figure that is least precise."""
+        parts = self.relative_variances.reshape(len(self.passes), -1)
+        part = parts[:, parts.sum(axis=0).argmax()]
+        spreads = np.sqrt(part * self.passes)
+        is_growing = part > 0
+        while True:  # A stratum that already has more than its share keeps what it has, and the others need fewer.
+            left = precision**2 / _MARGIN - part[~is_growing].sum()
+            wanted = spreads * spreads[is_growing].sum() / left
+            if not (is_full := is_growing & (wanted <= self.passes)).any():
+                return np.where(is_growing, np.minimum(wanted, _MOST_GROWTH * self.passes), self.passes)
+            is_growing &= ~is_full
+
+    def build_figure(self, point: int, figure: int, resolution: float, unit: float, most: float) -> Figure:
+        """Return one figure times `unit`, with an interval that is symmetric in its logarithm and ends at `most`.
+
+        A squared amplitude of the size `resolution` may be rounding alone.
+        """
+        from scipy.special import stdtrit
+
+        value, parts = float(self.values[point, figure]), self.variances[:, point, figure]
+        spread = math.sqrt(parts.sum())
+        stretch = 1.0
+        if spread and value:
+            # Student's distribution has the degrees of freedom of Welch and Satterthwaite.
+            freedom = 1 / ((parts / parts.sum()) ** 2 / np.maximum(1, self.passes - 1)).sum()
+            stretch = math.exp(min(100.0, stdtrit(freedom, (1 + CONFIDENCE) / 2) * spread / value))
+        rounding = 2 * math.sqrt(value * resolution) + resolution
+        low, high = max(0.0, value / stretch - rounding), value * stretch + rounding
+        return Figure(min(most, unit * value), unit * (spread + rounding / 2), unit * low, min(most, unit * high))
+
+
+def combine_strata(strata: Sequence[Stratum], weights: Weights, figures: int) -> Estimates:
+    """An infidelity is a ratio to the success, and its variance is that of the ratio to first order."""
+    means, covariances = map(np.array, zip(*(one.estimate(weights, figures) for one in strata), strict=True))
+    totals = means.sum(axis=0)
+    success = np.where(totals[:, :1] > 0, totals[:, :1], 1)
+    ratios = totals / success
+    of_success = covariances[:, :, :1, 0]
+    variances = covariances.diagonal(axis1=2, axis2=3) - 2 * ratios * covariances[:, :, 0] + ratios**2 * of_success
+    variances = np.concatenate([of_success, (variances / success / success)[:, :, 1:]], axis=2)
+    values = np.column_stack([totals[:, 0], ratios[:, 1:]])
+    return Estimates(values, np.maximum(variances, 0), np.array([one.passes for one in strata]))
