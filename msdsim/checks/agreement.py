@@ -64,6 +64,7 @@ def check_engines(
     """Each engine against theory. With no protocol, or no theory for it, against the first engine.
 
     Slow engines are skipped. If a simulation `is_needed`, as the only check of the circuit, the first may take longer.
+    Outputs are estimated only if no exact engine has run, or with `full`.
     """
     points = _points(task)
     task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
@@ -73,7 +74,7 @@ def check_engines(
         is_second_road = engine.kind is Kind.ESTIMATE and not engine.estimates_outputs
         if is_second_road and (task.inputs or task.outputs or not task.is_noisy):
             continue
-        if engine.estimates_outputs and not (task.inputs and task.outputs):
+        if engine.estimates_outputs and not (task.inputs and task.outputs and (full or reference is None)):
             continue
         seconds = _NEEDED_SECONDS if is_needed and (reference is None or is_second_road) else _QUICK_SECONDS
         if full:

@@ -187,24 +187,26 @@ def cheapest_plan(
         if plan.cost.seconds(points) < _QUICK.seconds(points):
             break
     if not plans:
-        is_untried = name == AUTO and task.inputs and task.outputs and not may_estimate_outputs and task.is_clifford
-        reasons += [_remedy(name, task, resources), f"For an estimate, use {_ESTIMATE}" if is_untried else ""]
-        raise LimitError(" ".join(reasons).rstrip())
+        raise LimitError(" ".join([*reasons, _remedy(name, task, resources, may_estimate_outputs)]).rstrip())
     return min(plans, key=lambda pair: pair[1].cost.seconds(points))
 
 
-def _remedy(name: str, task: Task, resources: Resources) -> str:
+def _remedy(name: str, task: Task, resources: Resources, may_estimate_outputs: bool) -> str:
     if task.decoder is not None:  # Its engines name their own remedies.
         return ""
     if name != AUTO:
         hurried = replace(resources, patience=60)
         for other in engines_named(AUTO):
-            if other.name != name and not isinstance(other.compile(task, hurried), Refusal):
+            is_usable = other.name != name and (may_estimate_outputs or not other.estimates_outputs)
+            if is_usable and not isinstance(other.compile(task, hurried), Refusal):
                 return f"Use {option('engine', other.name)}."
         return f"Use {option('engine', 'auto')}, which tries the others."
     theory = " For a code, `analyze` gives the theory." if task.inputs else ""
     sampling = f" To sample it, use {option('engine', 'tsim')} {option('shots', 'N')}." if task.dimension == 2 else ""
-    return f"No exact engine can run this.{sampling}{theory}"
+    is_untried = task.inputs and task.outputs and not may_estimate_outputs and task.is_clifford
+    return (
+        f"No exact engine can run this.{f' For an estimate, try {_ESTIMATE}' if is_untried else ''}{sampling}{theory}"
+    )
 
 
 def run(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> Run:

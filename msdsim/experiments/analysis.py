@@ -104,7 +104,7 @@ def run_analysis(
         joint_order=joint_term[0],
         joint_coefficient=joint_term[1],
         depends_on_basis=loaded.depends_on_basis,
-        input=given.state and _judge_input(given.state, target, firsts[0][0], one_round, threshold),
+        input=_judge_input(given.state, target, firsts[0][0], one_round, threshold) if given.state else None,
         _outputs=code.k,
         _obstacle=threshold.obstacle,
         _as_infidelity=inputs.as_infidelity,

@@ -111,7 +111,7 @@ class Simulation(Tabular):
         of_eps = " of eps_out" if self._as_infidelity and self.roles.outputs else ""
         spreads: list[Column] = [
             (f"standard error{of_eps}", [shown(point.standard_error, 2) for point in points]),
-            (INTERVAL, [shown(shown_interval(point.error_interval, 3)) for point in points]),
+            (INTERVAL + of_eps, [shown(shown_interval(point.error_interval, 3)) for point in points]),
         ]
         if self.agrees is not None:
             for name in *errors, "p_success":
@@ -128,7 +128,7 @@ class Simulation(Tabular):
                 columns.append((f"p_one L{index}", ones))
         optional: list[Column] = [
             *spreads,
-            ("floor", [shown_within(point.floor, point.floor_standard_error) for point in points]),
+            ("floor of eps", [shown_within(point.floor, point.floor_standard_error) for point in points]),
             ("its standard error", [shown(point.floor_standard_error, 2) for point in points]),
             ("lower bound", [shown(point.lower_bound, 3) for point in points]),
             ("error with S", known("error_with_s", 6)),

@@ -27,7 +27,7 @@ from msdsim.compute.checkpoint import Checkpoint, job_in
 from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources
 from msdsim.engines.amplitudes.choi_state import build_choi_state, build_graph_state, purify
-from msdsim.engines.amplitudes.estimation import LEADING_TERM_SHARE, Estimation
+from msdsim.engines.amplitudes.estimation import Estimation, allow_for_leading_term
 from msdsim.engines.amplitudes.faults import list_faults
 from msdsim.engines.amplitudes.inputs import Spectra
 from msdsim.engines.amplitudes.ordering import anneal_order
@@ -38,6 +38,7 @@ from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.outcome import StratifiedOutcome
 
 _JOB = "Amplitudes"
+_FORMAT_VERSION = 1  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
 _MOST_OUTPUTS = 8  # Each doubles the bins of a pass.
 _MOST_STATES = 2.0**480  # Of the inputs and outputs together, so that a probability's square fits a double.
 _MOST_CARRIED_SYMBOLS = 2**25
@@ -84,7 +85,8 @@ class AmplitudePlan:
         limit = resources.time_limit or limits.AMPLITUDE_SECONDS
         always_open = len(graph.edges) - inputs
         order = np.concatenate([range(outputs), range(outputs + inputs, len(graph.edges)), outputs + np.arange(inputs)])
-        order, steps = _find_order(graph.edges, d, order.astype(np.int64), always_open, min(limit, resources.patience))
+        promising = min(_MOST_GAIN * limit, 2 * resources.patience)
+        order, steps = _find_order(graph.edges, d, order.astype(np.int64), always_open, promising)
         seconds = _STEP_SECONDS * max(steps, float(d) ** always_open)
         if _FEWEST_PASSES * seconds / 2 < _MOST_GAIN * limit:  # A long circuit's schedule would only delay its refusal.
             self._schedule = schedule_pass(graph.edges[order][:, order], d, always_open)
@@ -93,7 +95,8 @@ class AmplitudePlan:
             raise LimitError(
                 f"The amplitudes engine takes about 2^{math.log2(max(steps, d**always_open)):.1f} steps for one "
                 f"amplitude, and {duration(least)} on two cores for the fewest that give an estimate, past the limit "
-                f"of {duration(limit)}. {option('time_limit', 'SECONDS')} allows more."
+                f"of {duration(limit)}. {option('time_limit', 'SECONDS')} allows more, and a longer search for a "
+                "cheaper order."
             )
         schedule = self._schedule
         if schedule.largest_table > _MOST_TABLE_ENTRIES:
@@ -108,7 +111,7 @@ class AmplitudePlan:
         self._resources = replace(resources, device="cpu")
         spread = _NOISY_SPREAD if task.is_noisy else _TYPICAL_SPREAD
         pairs = 0 if task.is_noisy else math.comb(len(order) - schedule.open_count, 2) * (d - 1) ** 2
-        listed = pairs if pairs * seconds / 2 < LEADING_TERM_SHARE * limit else 0
+        listed = pairs if pairs * seconds / 2 < allow_for_leading_term(resources) else 0
         self._passes = _FEWEST_PASSES + listed + (spread / resources.precision) ** 2
         self.cost = Cost(per_scale=min(limit, self._passes * seconds / 2), memory=memory)
 
@@ -120,13 +123,18 @@ class AmplitudePlan:
         for point in dict.fromkeys(points):
             groups[point.noise_name, digest(spectra.compute_relative_odds(point.eps))].append(point)
         name = digest(self._schedule.edges, self._schedule.cuts, self._task.dimension, *self._counts)
+        # The folder belongs to the task, and each run saves its tiles in a folder within it.
         Checkpoint(self._resources.checkpoint, job_in(self._task.dimension, self._task.digest()), _JOB)
         outcomes: dict[Parameters, StratifiedOutcome] = {}
+        resources = self._resources
+        if resources.time_limit is not None:
+            resources = replace(resources, time_limit=resources.time_limit / len(groups))
         try:
             with threadpool_limits(1, "blas"), Progress(_JOB) as progress:
                 for group in groups.values():
+                    # A lone run shows its own progress, with its precision so far.
                     with progress.part(1 / len(groups)) if len(groups) > 1 else contextlib.nullcontext():
-                        outcomes.update(zip(group, self._estimate(name, spectra, group), strict=True))
+                        outcomes.update(zip(group, self._estimate(name, spectra, group, resources), strict=True))
         finally:
             forget_overlaps()
         return [outcomes[point] for point in points]
@@ -135,9 +143,11 @@ class AmplitudePlan:
     def _counts(self) -> tuple[int, int]:
         return len(self._task.outputs), len(self._task.inputs)
 
-    def _estimate(self, name: str, spectra: Spectra, points: list[Parameters]) -> list[StratifiedOutcome]:
+    def _estimate(
+        self, name: str, spectra: Spectra, points: list[Parameters], resources: Resources
+    ) -> list[StratifiedOutcome]:
         """Run the points that share their noise and the relative odds of their inputs' wrong levels."""
-        task, schedule, resources = self._task, self._schedule, self._resources
+        task, schedule = self._task, self._schedule
         d, (outputs, inputs) = task.dimension, self._counts
         first, eps_values = points[0], [point.eps for point in points]
         faults = list_faults(defer(task.scaled(first.noise_scale, first.rates)), self._choi)
@@ -157,24 +167,24 @@ class AmplitudePlan:
             seed=resources.seed or 0,
         )
         is_noisy = len(faults.effects) > 0
-        is_round = outputs == 1 and all(state is task.target for state in task.inputs.values())
-        has_floor = is_noisy and is_round and 0 in eps_values and twirl_depolarizes(task.target)
+        are_targets = all(state is task.target for state in task.inputs.values())
+        has_floor = is_noisy and are_targets and outputs == 1 and 0 in eps_values and twirl_depolarizes(task.target)
         if resources.scheduler is None:
             threads = limits.how_many_fit(schedule.thread_bytes, schedule.shared_bytes, resources.threads)
             resources = replace(resources, workers=threads)
         # The precision and the time limit are left out, so that a finer run goes on from a coarser one.
-        run = digest(name, points, patterns.seed)
+        run = digest(_FORMAT_VERSION, name, points, patterns.seed, patterns.tile_passes)
         with Checkpoint(resources.with_subfolder(run[:16]).checkpoint, run, _JOB) as saved, Progress(_JOB) as progress:
             estimation = Estimation(
                 patterns, spectra.compute_odds, self._choi.mixed_success, resources, saved, progress
             )
-            return estimation.run(eps_values, self._passes, spectra.is_pure and not is_noisy, has_floor)
+            return estimation.run(eps_values, self._passes, are_targets and not is_noisy, has_floor)
 
 
 def _find_order(edges: Array, d: int, order: Array, fixed: int, seconds: float) -> tuple[Array, float]:
-    """Return an order and its steps. The search is short unless a longer one could bring the job within `seconds`."""
+    """Return an order and its steps. The search stays short if its first order takes longer than `seconds`."""
     order, steps = anneal_order(edges, d, order, fixed, _FIRST_EXCHANGES // len(order))
     exchanges = min(_MOST_EXCHANGES, int(_EXCHANGES_PER_STEP * steps))
-    if exchanges > _FIRST_EXCHANGES and _FEWEST_PASSES * steps * _STEP_SECONDS / 2 < _MOST_GAIN * seconds:
+    if exchanges > _FIRST_EXCHANGES and _FEWEST_PASSES * steps * _STEP_SECONDS / 2 < seconds:
         return anneal_order(edges, d, order, fixed, exchanges // len(order))
     return order, steps

@@ -24,8 +24,8 @@ from msdsim.engines.amplitudes.strata import Estimates, Stratum, Weights, combin
 from msdsim.protocol.estimates import Figure
 from msdsim.protocol.outcome import StratifiedOutcome
 
-LEADING_TERM_SHARE = 1 / 12  # Of the time limit, for one cell that only the leading coefficient needs in full.
-_QUICK_SECONDS = 0.005  # A cell that is listed as quickly as this is never sampled.
+_LEADING_TERM_SHARE = 1 / 12  # Of the time limit.
+_QUICK_SECONDS = 0.01  # A cell that is listed as quickly as this is never sampled.
 _FIRST_PASSES = 8
 _OWN_SHARE, _NEGLIGIBLE_SHARE = (
     0.01,
@@ -40,6 +40,11 @@ _TILE_BITS = 32
 
 # From ε to the probability that no input is wrong, and the largest odds of a wrong level.
 InputOdds = Callable[[Array], tuple[Array, Array]]
+
+
+def allow_for_leading_term(resources: Resources) -> float:
+    """Return the counted seconds that a cell may take, if only the leading coefficient needs it in full."""
+    return min(_LEADING_TERM_SHARE * (resources.time_limit or limits.AMPLITUDE_SECONDS), resources.patience)
 
 
 class Estimation:
@@ -64,7 +69,7 @@ class Estimation:
         for rows in checkpoint.restore():
             self._saved |= {int(tile): rows[rows[:, 0] == tile] for tile in np.unique(rows[:, 0])}
         self._strata: list[Stratum] = []
-        self._seconds_each = patterns.schedule.seconds / 2  # Limits are counted for two cores.
+        self._seconds_each = patterns.pass_seconds / 2  # Limits are counted for two cores.
         self._most_passes = (resources.time_limit or limits.AMPLITUDE_SECONDS) / self._seconds_each
         self._spent = 0
         self._expected = 0.0
@@ -113,12 +118,13 @@ class Estimation:
         patterns = self._patterns
         terms, figures = patterns.shape
         by_weight = np.zeros((patterns.inputs + 1, figures))
+        most_seconds = allow_for_leading_term(self._resources)
         known = 0  # The patterns with fewer wrong inputs than this are all in `by_weight`.
         for wrong in range(patterns.closed_inputs + 1):
             size = patterns.count_patterns(wrong)
             is_needed = has_series and known == wrong and not by_weight[:known, 1:].any()
-            is_quick = size <= _FIRST_PASSES or size * self._seconds_each <= _QUICK_SECONDS
-            if not (is_quick or (is_needed and size <= LEADING_TERM_SHARE * self._most_passes)):
+            is_quick = size <= _FIRST_PASSES or size * patterns.schedule.seconds <= _QUICK_SECONDS
+            if not (is_quick or (is_needed and size * self._seconds_each <= most_seconds)):
                 continue
             self._strata.append(stratum := self._make_stratum(0, wrong))
             self._sample({stratum: size})

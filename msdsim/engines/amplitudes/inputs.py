@@ -26,10 +26,6 @@ class Spectra:
         vectors = np.array(list(map(_fix_basis, values, vectors[:, :, ::-1])))
         return cls(values / values.sum(axis=1, keepdims=True), vectors)
 
-    @property
-    def is_pure(self) -> bool:
-        return not self.values[:, 1:].any()
-
     def _depolarize(self, eps: Array) -> Array:
         return (1 - eps[:, None, None]) * self.values + eps[:, None, None] / self.values.shape[1]
 

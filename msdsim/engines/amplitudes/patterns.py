@@ -28,6 +28,7 @@ RESOLUTION = 1e-26
 _CANDIDATES = 16, 1024  # The fewest and the most, for each pass with faults.
 _CANDIDATE_SECONDS = 5e-8  # For each qudit.
 _TILE_SECONDS, _TILE_PASSES = 2.0, 16
+_TILE_OVERHEAD_SECONDS = 1e-3
 # The prediction counts a right output as this share of a wrong one, and an open input as wrong with these odds.
 _SHARE_OF_SUCCESS, _OPEN_ODDS = 0.1, 0.05
 
@@ -84,6 +85,16 @@ class Patterns:
     def tile_passes(self) -> int:
         return max(self.schedule.patterns, min(_TILE_PASSES, int(_TILE_SECONDS / self.schedule.seconds)))
 
+    @property
+    def pass_seconds(self) -> float:
+        """The counted time of one core for a pass, with its share of a tile's overhead and the choice of its faults."""
+        choosing = self._candidates * len(self.qudits) * _CANDIDATE_SECONDS if len(self.faults.effects) else 0
+        return self.schedule.seconds + choosing + _TILE_OVERHEAD_SECONDS / self.tile_passes
+
+    @property
+    def _candidates(self) -> int:
+        return int(np.clip(self.schedule.seconds / (2 * _CANDIDATE_SECONDS * len(self.qudits)), *_CANDIDATES))
+
     def count_patterns(self, wrong: int) -> int:
         return math.comb(self.closed_inputs, wrong) * (self.schedule.dimension - 1) ** wrong
 
@@ -121,9 +132,7 @@ class Patterns:
 
     def _draw_passes(self, cells: Array, random: np.random.Generator) -> tuple[Array, Array, Array]:
         """Return the closed inputs' levels, the faults' effects and a weight, for one pass in each of these cells."""
-        candidates = 1
-        if cells[:, 0].any():
-            candidates = int(np.clip(self.schedule.seconds / (2 * _CANDIDATE_SECONDS * len(self.qudits)), *_CANDIDATES))
+        candidates = self._candidates if cells[:, 0].any() else 1
         faults, wrong = cells.repeat(candidates, axis=0).T
         shape = len(wrong), self.closed_inputs
         is_wrong = random.random(shape).argsort(axis=1) < wrong[:, None]
