@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -149,6 +150,18 @@ def test_the_check_writes_its_record_and_can_fail(shim, monkeypatch, tmp_path):
     assert not json.loads((tmp_path / "gpu.json").read_text())["passed"]
     shim.settings.devices = 0
     assert gpu_check.main(True, tmp_path / "none.json") == 2 and not (tmp_path / "none.json").exists()
+
+
+def test_neither_side_is_timed_on_its_first_run(monkeypatch):
+    clock, seen = [0], set()
+
+    def run(device):
+        clock[0] += 1 if device in seen else 100
+        seen.add(device)
+        return [1]
+
+    monkeypatch.setattr(gpu_check, "time", types.SimpleNamespace(perf_counter=lambda: clock[0]))
+    assert gpu_check._checked("case", run) == {"name": "case", "passed": True, "gpu_seconds": 1, "cpu_seconds": 1}
 
 
 def test_an_unexpected_error_loses_no_row_of_the_record(shim, monkeypatch, tmp_path):
