@@ -71,7 +71,12 @@ def run_analysis(
     low, high = error_map.working_range
     at_input = response
     if inputs.state is not target:
-        at_input = protocol_response(loaded, inputs.state, resources.with_subfolder("input"))
+        try:
+            at_input = protocol_response(loaded, inputs.state, resources.with_subfolder("input"))
+        except LimitError as error:
+            if given.twirl or loaded.adaptive or not one_round.stays_depolarized:
+                raise
+            raise LimitError(f"{error} Or add {option('twirl', True)}, which depolarizes the input.") from error
     firsts = [(at_input.at(eps), error) for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)]
     one_round_threshold = error_map.threshold if loaded.joint is None else None
     never_helps = threshold.value is None and one_round_threshold is None and loaded.joint is None

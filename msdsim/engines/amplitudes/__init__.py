@@ -80,10 +80,11 @@ class AmplitudePlan:
     def __init__(self, task: Task, circuit: Deferred, resources: Resources) -> None:
         self._task = task
         self._choi = build_choi_state(circuit)
-        graph = build_graph_state(purify(self._choi.stabilizers))
         d, outputs, inputs = task.dimension, len(task.outputs), len(task.inputs)
+        always_open = 2 * outputs + inputs - len(self._choi.stabilizers)  # The references, and the purifying qudits.
+        _require_small_table(d**always_open, ", for the outputs and the qudits that are discarded")
+        graph = build_graph_state(purify(self._choi.stabilizers))
         limit = resources.time_limit or limits.AMPLITUDE_SECONDS
-        always_open = len(graph.edges) - inputs
         order = np.concatenate([range(outputs), range(outputs + inputs, len(graph.edges)), outputs + np.arange(inputs)])
         promising = min(_MOST_GAIN * limit, 2 * resources.patience)
         order, steps = _find_order(graph.edges, d, order.astype(np.int64), always_open, promising)
@@ -99,11 +100,7 @@ class AmplitudePlan:
                 "cheaper order."
             )
         schedule = self._schedule
-        if schedule.largest_table > _MOST_TABLE_ENTRIES:
-            raise LimitError(
-                f"The amplitudes engine needs a table of 2^{math.log2(schedule.largest_table):.1f} entries, past the "
-                f"limit of 2^{math.log2(_MOST_TABLE_ENTRIES):.0f}."
-            )
+        _require_small_table(schedule.largest_table)
         memory = schedule.shared_bytes + schedule.thread_bytes
         if resources.scheduler is None:
             limits.require_memory(memory, "The amplitudes engine", f"Use a larger machine, or {option('scheduler')}.")
@@ -179,6 +176,14 @@ class AmplitudePlan:
                 patterns, spectra.compute_odds, self._choi.mixed_success, resources, saved, progress
             )
             return estimation.run(eps_values, self._passes, are_targets and not is_noisy, has_floor)
+
+
+def _require_small_table(entries: int, purpose: str = "") -> None:
+    if entries > _MOST_TABLE_ENTRIES:
+        raise LimitError(
+            f"The amplitudes engine needs a table of 2^{math.log2(entries):.1f} entries{purpose}, past the limit of "
+            f"2^{math.log2(_MOST_TABLE_ENTRIES):.0f}."
+        )
 
 
 def _find_order(edges: Array, d: int, order: Array, fixed: int, seconds: float) -> tuple[Array, float]:
