@@ -124,6 +124,12 @@ def test_checkpoints_of_format_2_open_whole(later_samples, monkeypatch):
     assert msdsim.weights("qr:29", method="walk", checkpoint=later_samples / "checkpoint-walk").weights == published(29)
 
 
+def test_a_checkpoint_of_amplitudes_opens_whole(later_samples, monkeypatch):
+    monkeypatch.setattr("msdsim.compute.checkpoint.Checkpoint.record", None)
+    folder = later_samples / "checkpoint-amplitudes"
+    assert msdsim.simulate("qr:11:3", eps=0.1, engine="amplitudes", checkpoint=folder).agrees
+
+
 def test_a_scan_of_format_2_opens(later_samples):
     scan = msdsim.scan(random=5, length=5, linear=True, path=later_samples / "scan.csv")
     assert scan.resumed == len(scan.codes) > 0 and all(row.generators for row in scan.codes)

@@ -82,6 +82,9 @@ def test_work_survives_the_death_of_a_worker(cluster, monkeypatch):
     for name, options in ("qr:11:3", {}), ("qr:7", {"gate_noise": 0.01, "bias": 5}):
         remote, local = (msdsim.simulate(name, eps=0.1, **options, scheduler=where).points for where in (address, None))
         assert remote == local
+    estimate = {"eps": 0.1, "gate_noise": 0.001, "engine": "amplitudes", "precision": 0.05, "seed": 1}
+    remote, local = (msdsim.simulate("qr:13", **estimate, scheduler=where).points for where in (address, None))
+    assert remote == local
     assert msdsim.scan(cyclic=7, scheduler=address).codes == msdsim.scan(cyclic=7).codes
 
 

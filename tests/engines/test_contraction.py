@@ -73,7 +73,7 @@ def test_slices_resume_from_a_checkpoint(small_slices, monkeypatch, tmp_path):
 
 
 def test_too_wide_names_the_cost_and_the_sampler(cli):
-    ran = cli("simulate", "qr:71", "--eps", 0.1)
+    ran = cli("simulate", "qr:101", "--eps", 0.1)
     assert ran.status == 2 and "too wide to contract: the best plan found takes 2^" in ran.err
     assert "--engine tsim --shots N" in ran.err
 

@@ -81,6 +81,12 @@ def test_the_verdict_is_what_many_rounds_show(name, options, words):
     assert words in str(result) and msdsim.analyze(name, eps=0.1).input is None
 
 
+def test_a_long_code_asks_for_the_twirl_that_it_needs():
+    with pytest.raises(msdsim.LimitError, match="twirl"):
+        msdsim.analyze("qr:53", bloch=[0.5, 0.4, 0.5])
+    assert msdsim.analyze("qr:53", bloch=[0.5, 0.4, 0.5], twirl=True).input.distils
+
+
 def test_a_plan_from_a_bloch_vector_is_that_from_its_twirled_error():
     found = msdsim.plan(["qr:5", "qr:23"], bloch="-0.5,0.5,0.5", target=1e-6)
     expected = msdsim.plan(["qr:5", "qr:23"], eps=1 - 1.5 / 3**0.5, target=1e-6)
@@ -101,7 +107,7 @@ def test_a_plan_chooses_the_state_to_distil(monkeypatch):
 @pytest.mark.parametrize(
     "options",
     [
-        {"cyclic": 10},
+        {"cyclic": 7},
         {"cyclic": 5, "dimension": 3},
         {"random": 3, "length": 4, "seed": 7},
         {"random": 4, "length": 5, "linear": True},
