@@ -188,7 +188,8 @@ def _require_small_table(entries: int, purpose: str = "") -> None:
 
 def _find_order(edges: Array, d: int, order: Array, fixed: int, seconds: float) -> tuple[Array, float]:
     """Return an order and its steps. The search stays short if its first order takes longer than `seconds`."""
-    order, steps = anneal_order(edges, d, order, fixed, _FIRST_EXCHANGES // len(order))
+    moves = min(_FIRST_EXCHANGES // len(order), math.factorial(len(order)))
+    order, steps = anneal_order(edges, d, order, fixed, moves)
     exchanges = min(_MOST_EXCHANGES, int(_EXCHANGES_PER_STEP * steps))
     if exchanges > _FIRST_EXCHANGES and _FEWEST_PASSES * steps * _STEP_SECONDS / 2 < seconds:
         return anneal_order(edges, d, order, fixed, exchanges // len(order))
