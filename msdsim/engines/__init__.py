@@ -172,11 +172,8 @@ def cheapest_plan(
     plans: list[tuple[Engine, Plan]] = []
     reasons = []
     for engine in owners or candidates:
-        if (
-            name == AUTO
-            and engine.kind is not Kind.EXACT
-            and (plans or not (engine.estimates_outputs or _may_be_estimated(task)))
-        ):
+        is_apt = engine.estimates_outputs or _may_be_estimated(task)
+        if name == AUTO and engine.kind is not Kind.EXACT and (plans or not is_apt):
             break
         patience = min((plan.cost.seconds(points) / len(points) for _, plan in plans), default=resources.patience)
         plan = engine.compile(task, replace(resources, patience=patience), points)
@@ -204,9 +201,8 @@ def _remedy(name: str, task: Task, resources: Resources, may_estimate_outputs: b
     theory = " For a code, `analyze` gives the theory." if task.inputs else ""
     sampling = f" To sample it, use {option('engine', 'tsim')} {option('shots', 'N')}." if task.dimension == 2 else ""
     is_untried = task.inputs and task.outputs and not may_estimate_outputs and task.is_clifford
-    return (
-        f"No exact engine can run this.{f' For an estimate, try {_ESTIMATE}' if is_untried else ''}{sampling}{theory}"
-    )
+    estimate = f" For an estimate, try {_ESTIMATE}" if is_untried else ""
+    return f"No exact engine can run this.{estimate}{sampling}{theory}"
 
 
 def run(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> Run:

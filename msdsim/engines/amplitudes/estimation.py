@@ -27,10 +27,8 @@ from msdsim.protocol.outcome import StratifiedOutcome
 _LEADING_TERM_SHARE = 1 / 12  # Of the time limit.
 _QUICK_SECONDS = 0.01  # A cell that is listed as quickly as this is never sampled.
 _FIRST_PASSES = 8
-_OWN_SHARE, _NEGLIGIBLE_SHARE = (
-    0.01,
-    1e-3,
-)  # Of what is sampled, and of the error that is known, for a cell's own stratum.
+# A cell is a stratum of its own if it should hold these shares of all that is sampled, and of the error that is known.
+_OWN_SHARE, _NEGLIGIBLE_SHARE = 0.01, 1e-3
 _FAULT_DAMPING = 0.1  # Each fault or wrong input is expected to leave this share of the ideal squared amplitude.
 _BLIND_SECONDS = 30  # How long to sample a figure that has been 0 in every pass.
 _MOST_STAGE_TILES = 2048
