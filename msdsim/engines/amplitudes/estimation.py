@@ -27,6 +27,7 @@ from msdsim.protocol.outcome import StratifiedOutcome
 _LEADING_TERM_SHARE = 1 / 12  # Of the time limit.
 _QUICK_SECONDS = 0.01  # A cell that is listed as quickly as this is never sampled.
 _FIRST_PASSES = 8
+_SPARSE_SHARE = 0.13  # One pass among the first eight is not yet a sign that amplitudes are evenly spread.
 # A cell is a stratum of its own if it should hold these shares of all that is sampled, and of the error that is known.
 _OWN_SHARE, _NEGLIGIBLE_SHARE = 0.01, 1e-3
 _FAULT_DAMPING = 0.1  # Each fault or wrong input is expected to leave this share of the ideal squared amplitude.
@@ -70,7 +71,7 @@ class Estimation:
         self._seconds_each = patterns.pass_seconds / 2  # Limits are counted for two cores.
         self._most_passes = (resources.time_limit or limits.AMPLITUDE_SECONDS) / self._seconds_each
         self._spent = 0
-        self._expected = 0.0
+        self._expected = self._unseen = 0.0
         self._remark = ""
         d = patterns.schedule.dimension
         self._to_eps = d / (d - 1)
@@ -83,6 +84,8 @@ class Estimation:
         self._progress.update(0.0)
         order, coefficient = self._list_light_cells(has_series)
         self._add_strata([*eps_values, *(_LIKELY_FLOORS if has_floor else ())])
+        if self._is_sparse():  # A sample that shows nothing then proves little.
+            self._unseen = self._patterns.ideal_success
         while True:
             floor = self._find_floor() if has_floor else None
             estimates = self._estimate([*eps_values, *([] if floor is None else [floor])])
@@ -179,7 +182,14 @@ class Estimation:
         return Weights(cells, odds[:, None] ** range(patterns.shape[0]))
 
     def _estimate(self, eps_values: Sequence[float] | Array) -> Estimates:
-        return combine_strata(self._strata, self._weigh(eps_values), self._patterns.shape[1])
+        return combine_strata(self._strata, self._weigh(eps_values), self._patterns.shape[1], self._unseen)
+
+    def _is_sparse(self) -> bool:
+        """Tell whether few patterns hold each cell's weight, as where checks accept only a classical code's words."""
+        sums = math.prod(self._patterns.shape)
+        fault_free = [one for one in self._strata if one.size < math.inf and one.passes >= _FIRST_PASSES]
+        shares = [one.count_effective_passes(sums) / one.passes for one in fault_free]
+        return bool(shares) and max(shares) <= _SPARSE_SHARE
 
     def _is_blind(self, estimates: Estimates, eps_values: Sequence[float]) -> bool:
         """Tell whether some error is 0 although only a sample of its patterns was seen."""

@@ -41,8 +41,16 @@ class Stratum:
     passes: int = 0
     moments: dict[Cell, Array] = field(default_factory=dict)
 
-    def estimate(self, weights: Weights, figures: int) -> tuple[Array, Array]:
-        """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances."""
+    def count_effective_passes(self, sums: int) -> float:
+        """Return how many equal passes would give the moments of the amplitude with no wrong open input."""
+        moments = sum(self.moments.values(), np.zeros(1))
+        return moments[0] ** 2 / moments[sums] if moments[0] else 0.0
+
+    def estimate(self, weights: Weights, figures: int, unseen: float) -> tuple[Array, Array]:
+        """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances.
+
+        `unseen` is the size of a squared amplitude that the sample may have missed.
+        """
         count, terms = weights.powers.shape
         mean, square = np.zeros((count, figures)), np.zeros((count, figures, figures))
         for cell, moments in self.moments.items():
@@ -54,8 +62,9 @@ class Stratum:
         if self.is_listed:
             return mean, 0 * square
         # A small sample of a skewed distribution tends to show too little spread. So the variance counts one further
-        # pass, which is off by the whole mean.
-        doubt = mean[:, :, None] ** 2 * np.eye(figures) / self.passes
+        # pass, which is off by the whole mean, or by the unseen amplitude.
+        missed = unseen * weights.cells[:, *np.transpose(list(self.cells))].sum(axis=1, keepdims=True)
+        doubt = np.maximum(mean, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
         return mean, (square - mean[:, :, None] * mean[:, None, :] + doubt) / (self.passes - 1)
 
 
@@ -112,9 +121,9 @@ class Estimates:
         return Figure(min(most, unit * value), unit * (spread + rounding / 2), unit * low, min(most, unit * high))
 
 
-def combine_strata(strata: Sequence[Stratum], weights: Weights, figures: int) -> Estimates:
+def combine_strata(strata: Sequence[Stratum], weights: Weights, figures: int, unseen: float) -> Estimates:
     """An infidelity is a ratio to the success, and its variance is that of the ratio to first order."""
-    means, covariances = map(np.array, zip(*(one.estimate(weights, figures) for one in strata), strict=True))
+    means, covariances = map(np.array, zip(*(one.estimate(weights, figures, unseen) for one in strata), strict=True))
     totals = means.sum(axis=0)
     success = np.where(totals[:, :1] > 0, totals[:, :1], 1)
     ratios = totals / success
