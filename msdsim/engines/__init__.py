@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msdsim.base import limits
-from msdsim.base.errors import LimitError, option, require_choice
+from msdsim.base.errors import InputError, LimitError, option, require_choice
 from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
@@ -199,10 +199,27 @@ def _remedy(name: str, task: Task, resources: Resources, may_estimate_outputs: b
                 return f"Use {option('engine', other.name)}."
         return f"Use {option('engine', 'auto')}, which tries the others."
     theory = " For a code, `analyze` gives the theory." if task.inputs else ""
-    sampling = f" To sample it, use {option('engine', 'tsim')} {option('shots', 'N')}." if task.dimension == 2 else ""
     is_untried = task.inputs and task.outputs and not may_estimate_outputs and task.is_clifford
     estimate = f" For an estimate, try {_ESTIMATE}" if is_untried else ""
-    return f"No exact engine can run this.{estimate}{sampling}{theory}"
+    return f"No exact engine can run this.{estimate}{_suggest_approximation(task, resources)}{theory}"
+
+
+def _suggest_approximation(task: Task, resources: Resources) -> str:
+    """Name the Pauli twirl, or else sampling, but only where that takes this task."""
+    from msdsim.circuits.noise.pauli_twirl import twirl_noise
+    from msdsim.circuits.writers.tsim_text import write_task
+
+    twirled = replace(task, circuit=twirl_noise(task.circuit))
+    twirl = "" if twirled.circuit is task.circuit else option("pauli_twirl", True)
+    exact = (engine for engine in engines_named(AUTO) if twirl and engine.kind is Kind.EXACT)
+    if not all(isinstance(engine.compile(twirled, replace(resources, patience=60)), Refusal) for engine in exact):
+        return f" With {twirl}, `simulate` runs it under Pauli noise that approximates its own."
+    try:
+        write_task(twirled, 0.0)
+    except InputError:
+        return ""
+    flags = [twirl, option("engine", "tsim"), option("shots", "N")]
+    return f" To sample it, use `simulate` with {' '.join(filter(None, flags))}."
 
 
 def run(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> Run:
