@@ -134,13 +134,14 @@ TABLE: dict[str, dict[str, list[Option]]] = {
     "Resources": {
         "method": [
             Option("engine", "str", str, "NAME",
-                   "auto, pauli, contraction, aer or statevector; faults, to estimate; or tsim, to sample.", "auto"),
-            Option("seed", "int", int, "S", "The seed of the shots, or of the fault search."),
+                   "auto, pauli, contraction, aer, statevector; faults or amplitudes, to estimate; tsim, to sample.",
+                   "auto"),
+            Option("seed", "int", int, "S", "The seed of the shots, or of an estimate."),
         ],
         "sampling": [Option("shots", "int", int, "N", "Draw or sample this many shots, with confidence intervals.")],
         "effort": [
             Option("precision", "float", float, "R",
-                   "For the fault search: the standard error to reach, relative to the error. The default is 0.01."),
+                   "For an estimate: the standard error to reach, relative to the error. The default is 0.01."),
             _switch("dry_run", "Show the experiment and each engine's cost, and compute no figure."),
         ],
         "this machine": [

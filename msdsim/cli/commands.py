@@ -237,7 +237,7 @@ command(
     | {"protocols": _argument(list[str] | None, "The protocols to mix. The default suits --state.", "[PROTOCOL]...")}
     | {"top": flag(int | None, "How many sequences to show. The default is 3.", metavar="N")}
     | {"max_rounds": flag(int | None, "The most rounds in a sequence. The default is 16.", metavar="N")}
-    | flags("state", "dimension", NOISE)
+    | flags("bloch", "state", "dimension", NOISE)
     | CSV,
 )
 command(
