@@ -133,6 +133,20 @@ def test_simulate_gives_the_state_that_aer_gives():
     assert point.infidelity_out == close(1 - state_fidelity(target, block / block.trace(), validate=False), 1e-7)
 
 
+@pytest.mark.parametrize("ending", ["", "rz(0) q[0];", "delay[400ns] q[0];"])
+def test_an_output_waits_for_the_readout_whatever_its_last_gate(ending, tmp_path):
+    """The output is an eigenstate of Y, and only dephases: for 20 + 100 ns of gates, and 1000 ns of readout."""
+    (tmp_path / "device.csv").write_text(
+        "Qubit,T1 (us),T2 (us),Readout assignment error,Readout length (ns),Single-qubit gate length (ns),"
+        "√x (sx) error,CZ error,Gate length (ns)\n0,1e12,10,0,1000,20,0,1:0,1:100\n1,1e12,10,0,1000,20,0,0:0,0:100\n",
+        encoding="utf-8",
+    )
+    gates = f"sx q[0]; cz q[0],q[1]; {ending} c = measure q[1];"
+    circuit = f'OPENQASM 3.0; include "stdgates.inc"; qubit[2] q; bit c; {gates}'
+    point = msdsim.simulate(circuit=circuit, output=0, state="1,-i", backend=tmp_path / "device.csv").points[0]
+    assert point.eps_out == close(1 - np.exp(-0.112), 1e-7)
+
+
 def test_an_export_simulates_as_its_protocol_does():
     text = msdsim.export("qr:5", backend=CALIBRATION)
     wanted = msdsim.simulate("qr:5", backend=CALIBRATION, eps=0.1, engine="aer")

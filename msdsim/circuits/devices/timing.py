@@ -19,8 +19,19 @@ class Step(NamedTuple):
     duration: float
 
 
-def find_waits(steps: Sequence[Step], device: Device) -> list[list[float]]:
-    """Return, for each qubit of each step, the seconds since that qubit's previous step or since the start."""
+class Waits(NamedTuple):
+    """The seconds for which qubits are idle.
+
+    Attributes:
+        before: For each qubit of each step, the time since that qubit's previous step or since the start.
+        at_the_end: For each qubit, the time from its last step until every step is done.
+    """
+
+    before: list[list[float]]
+    at_the_end: dict[int, float]
+
+
+def find_waits(steps: Sequence[Step], device: Device) -> Waits:
     from qiskit.circuit import Instruction, QuantumRegister
     from qiskit.dagcircuit import DAGCircuit
     from qiskit.transpiler import InstructionDurations
@@ -49,4 +60,5 @@ def find_waits(steps: Sequence[Step], device: Device) -> list[list[float]]:
     for step, node, length in zip(steps, nodes, lengths, strict=True):
         waits.append([(starts[node] - free_from[qubit]) * tick for qubit in step.qubits])
         free_from.update(dict.fromkeys(step.qubits, starts[node] + length))
-    return waits
+    end = max(free_from.values(), default=0)
+    return Waits(waits, {qubit: (end - free) * tick for qubit, free in free_from.items() if qubit >= 0})

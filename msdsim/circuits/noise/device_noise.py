@@ -45,13 +45,18 @@ def blame(cause: str, qubits: tuple[int, ...], gate: str = "") -> Cause:
     return Cause(None, f"{cause} of {gate}" if gate else cause, None, place)
 
 
-def add_device_noise(circuit: Circuit, device: Device, inputs: Collection[int]) -> Circuit:
-    """Return the noisy circuit. A qubit that is not one of the `inputs` rests in |0⟩ until its first gate."""
+def add_device_noise(circuit: Circuit, device: Device, inputs: Collection[int], outputs: Collection[int]) -> Circuit:
+    """Return the noisy circuit. A qubit that is not one of the `inputs` rests in |0⟩ until its first gate.
+
+    The `outputs` wait until the last check has been read.
+    """
     if circuit.dimension != 2:
         raise InputError(f"{option('backend')} describes qubits, and the circuit has qudits. Use the noise options.")
     active = {qubit for one in circuit.operations if circuit.is_physical(one) for qubit in one.qudits} | {*inputs}
     steps = {one: step for one in circuit.operations if (step := _find_step(one, circuit, device, active))}
-    waits = dict(zip(steps, find_waits(list(steps.values()), device), strict=True))
+    idle = find_waits(list(steps.values()), device)
+    waits = dict(zip(steps, idle.before, strict=True))
+    last_step = {qubit: operation for operation, step in steps.items() for qubit in step.qubits if qubit in outputs}
     operations: list[Operation] = []
     started: set[int] = set()
     spares = 0
@@ -65,14 +70,17 @@ def add_device_noise(circuit: Circuit, device: Device, inputs: Collection[int]) 
         if isinstance(instruction, Pause):
             relaxing = [qubit for qubit in step.qubits if qubit in started or qubit in inputs]
             operations += [operation, *(one for qubit in relaxing for one in _relax(qubit, device, step.duration))]
-            continue
-        started.update(step.qubits)
-        before, after = list(_over_rotate(instruction, device)), list(_list_errors(instruction, device))
-        if isinstance(operation, Conditional) and (before or after):
-            spares = max(spares, len(step.qubits))
-            spare_of = {qubit: spare for spare, qubit in enumerate(step.qubits, circuit.width)}
-            before, after = (_if_it_fires(operation, errors, spare_of) for errors in (before, after))
-        operations += [*before, operation, *after]
+        else:
+            started.update(step.qubits)
+            before, after = list(_over_rotate(instruction, device)), list(_list_errors(instruction, device))
+            if isinstance(operation, Conditional) and (before or after):
+                spares = max(spares, len(step.qubits))
+                spare_of = {qubit: spare for spare, qubit in enumerate(step.qubits, circuit.width)}
+                before, after = (_if_it_fires(operation, errors, spare_of) for errors in (before, after))
+            operations += [*before, operation, *after]
+        for qubit in step.qubits:
+            if last_step.get(qubit) is operation and (qubit in started or qubit in inputs):
+                operations += _relax(qubit, device, idle.at_the_end[qubit])
     _require_gates_found(device, steps)
     ancillas = circuit.noise_ancillas.union(range(circuit.width, circuit.width + spares))
     return replace(circuit, operations=tuple(operations), width=circuit.width + spares, noise_ancillas=ancillas)

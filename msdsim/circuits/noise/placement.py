@@ -94,7 +94,7 @@ def place_noise(
     by_preset: dict[str | None, list[NoiseRule]] = {}
     for rule in noise.rules if noise else ():
         if isinstance(rule, DeviceRule):
-            circuit = add_device_noise(circuit, rule.device, inputs)
+            circuit = add_device_noise(circuit, rule.device, inputs, circuit.judged_qudits(outputs))
         elif not isinstance(rule, TwirlRule):
             by_preset.setdefault(rule.preset if isinstance(rule, FlagRule) else None, []).append(rule)
     warnings: list[str] = []

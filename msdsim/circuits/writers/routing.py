@@ -130,13 +130,20 @@ class Routed:
             for one, place in zip(circuit.data, self.list_instructions(), strict=True)
         ]
         scheduled = circuit.copy_empty_like()
-        for instruction, waits in zip(circuit.data, find_waits(steps, device), strict=True):
+
+        def add_delay(qubit: Any, seconds: float) -> None:
+            if seconds and device.dt:
+                scheduled.delay(round(seconds / device.dt), qubit, "dt")
+            elif seconds:
+                scheduled.delay(round(seconds * 1e9, 3), qubit, "ns")
+
+        idle = find_waits(steps, device)
+        for instruction, waits in zip(circuit.data, idle.before, strict=True):
             for qubit, wait in zip(instruction.qubits, waits, strict=True):
-                if wait and device.dt:
-                    scheduled.delay(round(wait / device.dt), qubit, "dt")
-                elif wait:
-                    scheduled.delay(round(wait * 1e9, 3), qubit, "ns")
+                add_delay(qubit, wait)
             scheduled.append(instruction)
+        for qubit in self.outputs:
+            add_delay(qubit, idle.at_the_end.get(qubit, 0.0))
         return scheduled
 
     def write(self, format: str) -> str:
