@@ -13,7 +13,7 @@ from msdsim.circuits.conditions import Parity
 from msdsim.circuits.measured_outputs import with_outputs_measured
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.readers.count_file import parse_counts
-from msdsim.circuits.task import Task
+from msdsim.circuits.task import Observable, Task
 from msdsim.circuits.writers.program import Program
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
@@ -21,6 +21,8 @@ from msdsim.experiments.on_device import Hardware, make_program, route, task_to_
 from msdsim.experiments.read_back import build_task, read_routed
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.estimates import binomial_p_value
+from msdsim.protocol.noise import Noise
+from msdsim.protocol.noise_rules import TwirlRule
 from msdsim.protocol.outcome import ExactOutcome
 from msdsim.results.counts import Estimate, WithoutReadout
 from msdsim.results.points import Point, point_of, point_without_output, to_infidelity
@@ -47,12 +49,15 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         as_run = _with_roles(as_run, made, program, bool(job.sweep.inputs))
     elif device := experiment.noise.device:
         as_run = read_routed(route(experiment, Hardware(device=device), "qasm3", measures_outputs=True), "qasm3")
-    task = with_noise(_task_as_run(job, as_run), experiment.noise)
+    noiseless = _task_as_run(job, as_run)
+    task = with_noise(noiseless, experiment.noise)
+    untwirled = _without_twirl(noiseless, experiment.noise) or task
     engine, predicted = _predict(job, task)
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
     for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
         tests.append((count, sample.accepted, to_infidelity(error, levels)))
     p_value = binomial_p_value(tests)
+    without_readout = None if program.is_entangled else _take_readout_out(task, untwirled, accepted, wrong, predicted)
     return Estimate(
         **vars(sample),
         protocol=experiment.name,
@@ -60,7 +65,7 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         predicted=predicted,
         p_value=p_value,
         consistent=p_value >= _SIGNIFICANCE,
-        without_readout=None if program.is_entangled else _take_readout_out(task, accepted, wrong, predicted),
+        without_readout=without_readout,
         _is_unrouted=as_run is None,
     )
 
@@ -130,6 +135,14 @@ def _task_as_run(job: Job, as_run: Circuit | None) -> Task:
     return build_task(as_run, experiment, bool(job.sweep.inputs or over_rotation), over_rotation).with_inputs(state)
 
 
+def _without_twirl(task: Task, noise: Noise) -> Task | None:
+    """Return the task with the noise that a Pauli twirl stands in for, or None if there is no twirl."""
+    kept = [rule for rule in noise.own_rules if not isinstance(rule, TwirlRule)]
+    if len(kept) == len(noise.own_rules):
+        return None
+    return with_noise(task, Noise(kept, **noise._keywords()), warn=False)
+
+
 def _predict(job: Job, task: Task) -> tuple[str, Point]:
     """Return the engine's name, and what the device should measure. The noise of the outputs' readout counts too."""
     simulated = run(AUTO, task, job.grid, Resources())
@@ -151,22 +164,31 @@ def _predict(job: Job, task: Task) -> tuple[str, Point]:
     return simulated.engine.name, point
 
 
-def _take_readout_out(task: Task, accepted: int, wrong: list[int], predicted: Point) -> WithoutReadout | None:
-    """An output that is wrong with probability e reads as wrong with (1 − e)·P(1|0) + e·(1 − P(0|1)). Solve for e."""
-    d = task.dimension
+def _take_readout_out(
+    task: Task, untwirled: Task, accepted: int, wrong: list[int], predicted: Point
+) -> WithoutReadout | None:
+    """The counts had the readout of the `untwirled` task, even if the prediction had that readout's Pauli twirl."""
     if not (accepted and task.observables and predicted.eps_out_each):
         return None
     figures = []
     for observable, count, expected in zip(task.observables, wrong, predicted.eps_out_each, strict=True):
-        reports = np.eye(d)
-        for fault in task.circuit.faults():
-            if isinstance(fault, MeasurementError) and fault.record in observable.records:
-                reports = reports @ np.array(fault.reports(d), float)
-        if (contrast := reports[0, 0] - reports[1, 0]) <= 0:
+        sample = summarise_counts(accepted, accepted, count, task.dimension)
+        measured = _undo_readout(untwirled, observable, [sample.eps_out, *(sample.eps_out_interval or ())])
+        if not measured or not (wanted := _undo_readout(task, observable, [expected])):
             return None
-        sample = summarise_counts(accepted, accepted, count, d)
-        measured = np.array([sample.eps_out, *(sample.eps_out_interval or ()), expected])
-        corrected = (measured - reports[0, 1:].sum() * d / (d - 1)) / contrast
-        figures.append(np.clip(corrected, 0, d / (d - 1)).tolist())
+        figures.append(measured + wanted)
     error, low, high, _ = max(figures)
     return WithoutReadout(error, [low, high], max(one[-1] for one in figures))
+
+
+def _undo_readout(task: Task, observable: Observable, errors: list[Any]) -> list[float] | None:
+    """An output that is wrong with probability e reads as wrong with (1 − e)·P(1|0) + e·(1 − P(0|1)). Solve for e."""
+    d = task.dimension
+    reports = np.eye(d)
+    for fault in task.circuit.faults():
+        if isinstance(fault, MeasurementError) and fault.record in observable.records:
+            reports = reports @ np.array(fault.reports(d), float)
+    if (contrast := reports[0, 0] - reports[1, 0]) <= 0:
+        return None
+    corrected = (np.array(errors) - reports[0, 1:].sum() * d / (d - 1)) / contrast
+    return list(map(float, np.clip(corrected, 0, d / (d - 1))))

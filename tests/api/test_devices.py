@@ -179,6 +179,14 @@ def test_the_readouts_part_is_taken_out():
     assert noisy.without_readout.predicted_eps_out == close(wanted)
 
 
+def test_a_twirl_leaves_the_measured_error_as_it_is():
+    """The output reads as wrong in 0.9·0.02 + 0.1·0.93 of the shots, so it is wrong in a tenth of them."""
+    model = NoiseModel()
+    model.add_readout_error(ReadoutError([[0.98, 0.02], [0.07, 0.93]]), [0])
+    found = msdsim.estimate("qr:5", {"00000": 889, "00001": 111}, noise_model=model, pauli_twirl=True).without_readout
+    assert found.eps_out == close(0.2) and found.predicted_eps_out == pytest.approx(0, abs=1e-12)
+
+
 def test_the_search_beats_qiskits_own_layout(monkeypatch):
     """Aer judges both circuits, so that no fault of our own simulation can favour ours."""
     monkeypatch.setattr(layouts, "CANDIDATES", 12)
