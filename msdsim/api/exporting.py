@@ -205,6 +205,7 @@ def to_qiskit(
     circuits = [one.routed.schedule() for one in weighted]
     for circuit, one in zip(circuits, weighted, strict=True):
         circuit.metadata = {"weight": one.weight, "flipped": one.flipped, "header": one.routed.header()}
+        circuit.metadata |= {"starts": one.routed.starts[:], "ends": one.routed.ends[:]}
     return circuits[0] if eps is None else circuits
 
 

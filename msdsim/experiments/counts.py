@@ -13,12 +13,14 @@ from msdsim.circuits.conditions import Parity
 from msdsim.circuits.measured_outputs import with_outputs_measured
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.readers.count_file import parse_counts
+from msdsim.circuits.readers.own_metadata import find_starts, is_moved
 from msdsim.circuits.task import Observable, Task
 from msdsim.circuits.writers.program import Program
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
+from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.on_device import Hardware, make_program, route, task_to_export, with_decoding_on_the_device
-from msdsim.experiments.read_back import build_task, read_routed
+from msdsim.experiments.read_back import build_task, find_difference, read_routed
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.estimates import binomial_p_value
 from msdsim.protocol.noise import Noise
@@ -51,6 +53,8 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         as_run = read_routed(route(experiment, Hardware(device=device), "qasm3", measures_outputs=True), "qasm3")
     noiseless = _task_as_run(job, as_run)
     task = with_noise(noiseless, experiment.noise)
+    if job.sweep.inputs and hasattr(made, "clbits") and is_moved(made):
+        _require_inputs_found(noiseless, experiment, program)
     untwirled = _without_twirl(noiseless, experiment.noise) or task
     engine, predicted = _predict(job, task)
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
@@ -90,7 +94,7 @@ def _count_wrong_outputs(by_bits: dict[str, int], program: Program) -> tuple[int
 
 
 def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool) -> Circuit:
-    """Return the circuit with a header. A Qiskit object has none, but its classical bits are those of the export."""
+    """Return the circuit with a header. A Qiskit object may have none, but its classical bits are the export's."""
     records = list(circuit.measurements())
     if not (hasattr(made, "clbits") or (circuit.header and circuit.header.measures_outputs and circuit.header.outputs)):
         raise InputError(
@@ -108,7 +112,7 @@ def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool)
         return circuit
     reads = {wires[bit]: measure for bit, measure in zip(bits, records, strict=True)}
     width = program.circuit.width
-    starts = made.layout.initial_index_layout(filter_ancillas=True) if made.layout else range(made.num_qubits)
+    starts = find_starts(made)
     if has_inputs and len(starts) != width:
         raise InputError(
             f"The circuit does not say on which qubits its inputs start, so it takes no {option('eps')}. Give the "
@@ -123,6 +127,15 @@ def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool)
         merges_preparation=True,
     )
     return replace(circuit, header=header)
+
+
+def _require_inputs_found(task: Task, experiment: ExperimentDefinition, program: Program) -> None:
+    """A circuit remembers only its last layout, so after two more the inputs may be on other qubits than it says."""
+    if find_difference(task, experiment, program.is_entangled):
+        raise InputError(
+            "The circuit does not run the protocol from the qubits that its layout names, so it takes no "
+            f"{option('eps')}. Transpile what `to_qiskit` returned only once, and give the options of that export."
+        )
 
 
 def _task_as_run(job: Job, as_run: Circuit | None) -> Task:

@@ -120,7 +120,13 @@ def _find_fault(routed: Routed, experiment: ExperimentDefinition, format: str) -
         findings = list(check_flows(experiment.protocol, core))
         if all(finding.status != "skipped" for finding in findings):
             return next((finding.detail for finding in findings if finding.status != "passed"), None)
-    found = _probe(build_task(read_routed(routed, format), experiment, has_inputs=True), routed.program.is_entangled)
+    task = build_task(read_routed(routed, format), experiment, has_inputs=True)
+    return find_difference(task, experiment, routed.program.is_entangled)
+
+
+def find_difference(task: Task, experiment: ExperimentDefinition, is_entangled: bool) -> str | None:
+    """Say how the figures of an export that takes inputs differ from those of the unrouted circuit, if they do."""
+    found = _probe(task, is_entangled)
     wanted = _probe(experiment.task, is_entangled=False)
     if len(found) == len(wanted) and np.allclose(found, wanted, rtol=_TOLERANCE, atol=0):
         return None

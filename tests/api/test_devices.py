@@ -156,6 +156,25 @@ def test_an_export_simulates_as_its_protocol_does():
     assert msdsim.simulate(circuit=text, eps=0.1).points[0].eps_out == close(0.0273036, 1e-5)
 
 
+@pytest.mark.parametrize("hardware", [{"backend": CALIBRATION}, {"coupling": "line"}])
+def test_a_qiskit_export_takes_inputs_in_place_of_its_own(hardware):
+    point = msdsim.simulate("qr:5", circuit=msdsim.to_qiskit("qr:5", **hardware), eps=0.1).points[0]
+    assert point.eps_out == close(0.0273036, 1e-5)
+
+
+def test_the_inputs_are_followed_through_a_further_layout():
+    """The rows of a compact circuit are not alike, so each must be found on its own qubit."""
+    given = {"compact": True, "eps": 0.1}
+    circuit = msdsim.to_qiskit("ccz8", compact=True, coupling="line", measure_output=True)
+    moved = transpile(circuit, initial_layout=[3, 2, 0, 1], optimization_level=0)
+    predicted = msdsim.estimate("ccz8", {"0000": 1}, circuit=moved, **given).predicted
+    wanted = msdsim.simulate("ccz8", **given).points[0]
+    assert (predicted.p_success, predicted.eps_out) == close((wanted.p_success, wanted.eps_out), 1e-7)
+    twice = transpile(moved, initial_layout=[1, 0, 2, 3], optimization_level=0)
+    with pytest.raises(msdsim.InputError, match="only once"):
+        msdsim.estimate("ccz8", {"0000": 1}, circuit=twice, **given)
+
+
 def test_an_experiment_on_a_device_is_validated_by_its_engines():
     verdict = msdsim.Experiment.from_protocol("qr:5", backend=CALIBRATION).validate()
     assert verdict.passed and any("aer" in check.name + check.detail for check in verdict.checks)

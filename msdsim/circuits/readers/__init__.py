@@ -11,6 +11,7 @@ from msdsim.base.files import naming, plain_typography, read_text
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Circuit
 from msdsim.circuits.readers import sdim_text, stim_objects, stim_text
 from msdsim.circuits.readers.own_header import measures_outputs, with_own_header
+from msdsim.circuits.readers.own_metadata import with_header_from_metadata
 from msdsim.circuits.readers.qutrit_pairs import QutritPairs
 from msdsim.circuits.readers.recorder import Recorder
 
@@ -26,9 +27,8 @@ def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
     if _is_instance(source, "qiskit", "QuantumCircuit"):
         from msdsim.circuits.readers import qiskit_objects
 
-        return require_dimension(
-            qiskit_objects.record(source, QutritPairs() if dimension == 3 else Recorder()), dimension
-        )
+        circuit = qiskit_objects.record(source, QutritPairs() if dimension == 3 else Recorder())
+        return require_dimension(with_header_from_metadata(circuit, source), dimension)
     path = os.fspath(source) if is_path(source) else ""
     text = read_text(source) if path else plain_typography(_as_text(source))
     with naming(path):

@@ -1,0 +1,33 @@
+"""Reads what a circuit from `to_qiskit` says of itself in its `metadata`.
+
+`transpile` keeps the metadata but may move the qubits, so the header holds only while the layout is the exported one.
+"""
+
+from typing import Any
+
+from msdsim.circuits.circuit import Circuit
+from msdsim.circuits.readers.own_header import MERGED_PREPARATION, with_own_header
+
+
+def is_moved(made: Any) -> bool:
+    """Whether it is an export that has since been given another layout."""
+    if "starts" not in made.metadata or made.layout is None:
+        return False
+    layout = made.layout.initial_index_layout(filter_ancillas=True), made.layout.final_index_layout()
+    return layout != (made.metadata["starts"], made.metadata.get("ends"))
+
+
+def find_starts(made: Any) -> list[int]:
+    """Return the qubit on which each wire of the unrouted circuit starts."""
+    if made.layout is None:
+        return list(made.metadata.get("starts", range(made.num_qubits)))
+    placed: list[int] = made.layout.initial_index_layout(filter_ancillas=True)
+    return [placed[qubit] for qubit in made.metadata["starts"]] if is_moved(made) else placed
+
+
+def with_header_from_metadata(circuit: Circuit, made: Any) -> Circuit:
+    """A Qiskit circuit has no comments that set its preparation apart, so that counts as merged with the rest."""
+    if not made.metadata.keys() >= {"header", "starts"} or is_moved(made):
+        return circuit
+    text = "".join(f"// {line}\n" for line in made.metadata["header"])
+    return with_own_header(circuit, text.replace(", prepared here.", f", {MERGED_PREPARATION}."))
