@@ -1,5 +1,6 @@
 """`estimate`: a device's counts against the prediction."""
 
+import math
 from typing import Any
 
 from msdsim.api.adapter import (
@@ -8,10 +9,11 @@ from msdsim.api.adapter import (
 )
 from msdsim.api.options import (
     ESTIMATE,
+    INPUT,
 )
 from msdsim.api.public import public
 from msdsim.api.sources import CircuitSource, CodeSource, CountSource
-from msdsim.base.errors import require_choice
+from msdsim.base.errors import log, option, require_choice
 from msdsim.circuits.readers.circuit_set import take_first_of_set
 from msdsim.experiments.counts import compare_counts
 from msdsim.results.counts import Estimate
@@ -43,8 +45,15 @@ def estimate(
     True
     """
     require_choice("bit order", bit_order or "qiskit", ["qiskit", "stim"])
+    circuit, eps_of_set = take_first_of_set(circuit)
+    if eps_of_set is not None and options.keys().isdisjoint(INPUT):
+        options["eps"] = eps_of_set
     job = read_job(protocol, options, fits=False)
-    circuit = take_first_of_set(circuit)
+    if eps_of_set is not None and not all(math.isclose(eps, eps_of_set) for eps in job.inputs.errors):
+        log.warning(
+            f"The set of circuits prepares inputs with eps = {eps_of_set:g}, and the prediction is for other inputs. "
+            f"Give {option('eps', eps_of_set)} if the shots were shared out by its weights."
+        )
     as_run = None if circuit is None else read_circuit({"circuit": circuit}, job.experiment.task.dimension)._written
     source = counts.get_counts() if hasattr(counts, "get_counts") else counts
     return compare_counts(job, source, None if bit_order is None else bit_order == "qiskit", as_run, circuit)

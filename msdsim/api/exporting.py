@@ -24,6 +24,7 @@ from msdsim.api.public import public
 from msdsim.api.sources import CodeSource
 from msdsim.base.errors import InputError, import_extra, log, option, require_choice
 from msdsim.base.files import PathLike, require_not_input, write_file
+from msdsim.circuits.readers import is_circuit_set
 from msdsim.circuits.writers import FORMATS
 from msdsim.circuits.writers.tsim_text import write_circuit
 from msdsim.codes.triorthogonal import is_triorthogonal
@@ -90,6 +91,8 @@ def export(
         else:
             text = _compiled(protocol, format, options)
     if path is not None:
+        if is_circuit_set(text) and str(path).lower().endswith((".qasm", ".qasm3")):
+            log.warning(f"With {option('eps')}, the file is JSON that lists circuits, and not OpenQASM. Name it .json.")
         write_file(path, text)
     return text
 
@@ -205,7 +208,7 @@ def to_qiskit(
     circuits = [one.routed.schedule() for one in weighted]
     for circuit, one in zip(circuits, weighted, strict=True):
         circuit.metadata = {"weight": one.weight, "flipped": one.flipped, "header": one.routed.header()}
-        circuit.metadata |= {"starts": one.routed.starts[:], "ends": one.routed.ends[:]}
+        circuit.metadata |= {"eps": eps, "starts": one.routed.starts[:], "ends": one.routed.ends[:]}
     return circuits[0] if eps is None else circuits
 
 

@@ -100,7 +100,9 @@ def test_weighted_circuits_prepare_noisy_inputs(name, options):
     assert len(circuits) == 32 and sum(one.metadata["weight"] for one in circuits) == close(1)
     pooled = pool_exact_counts(circuits, [one.metadata["weight"] for one in circuits], BACKEND)
     assert_exact(msdsim.estimate(name, pooled, circuit=circuits, **given))
-    assert not msdsim.estimate(name, pooled, circuit=circuits, **given | {"eps": 0.11}).consistent
+    assert_exact(msdsim.estimate(name, pooled, circuit=circuits, **given | {"eps": None}))
+    other = msdsim.estimate(name, pooled, circuit=circuits, **given | {"eps": 0.11})
+    assert not other.consistent and "prepares inputs with eps = 0.1," in other.warnings[0]
 
 
 def test_weighted_circuits_without_a_device_give_the_theory(tmp_path):
@@ -112,8 +114,10 @@ def test_weighted_circuits_without_a_device_give_the_theory(tmp_path):
         state = Statevector(circuit.remove_final_measurements(inplace=False))
         chances = state.probabilities_dict([reads[bit] for bit in range(5)])
         pooled.update({str(bits): round(1e12 * entry["weight"] * p) for bits, p in chances.items()})
-    estimate = msdsim.estimate("qr:5", pooled, circuit=tmp_path / "set.json", eps=0.1)
+    estimate = msdsim.estimate("qr:5", pooled, circuit=tmp_path / "set.json")
     assert_exact(estimate)
+    with pytest.raises(msdsim.InputError, match="only `estimate` takes"):
+        msdsim.simulate(circuit=tmp_path / "set.json", eps=0.1)
     assert estimate.eps_out == close(msdsim.analyze("qr:5", eps=0.1).points[0].eps_out, 1e-7)
 
 

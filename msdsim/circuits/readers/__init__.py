@@ -22,6 +22,11 @@ def is_path(source: Any) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and not re.search(r"[\n;]", source))
 
 
+def is_circuit_set(text: str) -> bool:
+    """Whether it is the JSON in which `export` lists weighted circuits."""
+    return text.lstrip().startswith("{") and '"circuits"' in text
+
+
 def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
     """Read a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft."""
     if _is_instance(source, "qiskit", "QuantumCircuit"):
@@ -66,6 +71,11 @@ def _as_text(source: Any) -> str:
 
 
 def _from_text(text: str, dimension: int | None, name: str) -> Circuit:
+    if is_circuit_set(text):
+        raise InputError(
+            f"This is a set of circuits, which only `estimate` takes. Export one circuit, without {option('eps')}, "
+            f"and give {option('eps')} here."
+        )
     if sdim_text.recognises(text):
         return sdim_text.record(text)
     if _OPENQASM.search(text):

@@ -5,18 +5,22 @@ from typing import Any
 
 from msdsim.base.errors import InputError
 from msdsim.base.files import read_text
-from msdsim.circuits.readers import is_path
+from msdsim.circuits.readers import is_circuit_set, is_path
 
 
-def take_first_of_set(source: Any) -> Any:
-    """Return it from the JSON of `export` or from the list of `to_qiskit`. Any other source is returned as it is."""
+def take_first_of_set(source: Any) -> tuple[Any, float | None]:
+    """Return it, with the set's ε, from the JSON of `export` or from the list of `to_qiskit`.
+
+    Any other source is returned as it is, with None.
+    """
     if isinstance(source, list) and source and all("weight" in getattr(one, "metadata", ()) for one in source):
-        return min(source, key=lambda one: len(one.metadata.get("flipped", ())))
+        return min(source, key=lambda one: len(one.metadata.get("flipped", ()))), source[0].metadata.get("eps")
     text = read_text(source) if is_path(source) else source
-    if not (isinstance(text, str) and text.lstrip().startswith("{") and '"circuits"' in text):
-        return source
+    if not (isinstance(text, str) and is_circuit_set(text)):
+        return source, None
     try:
-        (first,) = (one["qasm"] for one in json.loads(text)["circuits"] if not one["flipped"])
+        whole = json.loads(text)
+        (first,) = (one["qasm"] for one in whole["circuits"] if not one["flipped"])
+        return f"{first}\n", float(whole["eps"])
     except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError("The set of circuits is not as `export` wrote it. Export it again.") from error
-    return f"{first}\n"
