@@ -399,6 +399,7 @@ def test_a_split_device_is_used_within_one_part(tmp_path, capsys):
         (msdsim.export, {"protocol": "rm15", "eps": 0.1}, "more than 1024 circuits"),
         (msdsim.simulate, {"protocol": "qr:5:3", "eps": 0.1}, "circuits on qubits"),
         (msdsim.simulate, {"circuit": "H 0\nT 0\n"}, "cannot run `h:0` at line 1"),
+        (msdsim.simulate, {"circuit": "R 1\nCZ 0 1\nM 1\n", "eps": 0.1}, "lists no reset"),
         (msdsim.simulate, {"circuit": "CZ 0 5\nM 5\n", "eps": 0.1}, "cannot run `cz:0,5`"),
         (msdsim.simulate, {"protocol": "qr:5", "eps": 0, "angle_errors": "cx=0.1"}, "no such gate"),
         (msdsim.simulate, {"protocol": "qr:5", "eps": 0, "angle_errors": "sx=10"}, "radians"),

@@ -18,7 +18,7 @@ from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Cause, Channel, Depolarizing, KrausChannel, MeasurementError, PauliChannel
-from msdsim.circuits.circuit import BARRIER, Circuit, Conditional, Measure, Operation, Pause, Unitary
+from msdsim.circuits.circuit import BARRIER, Circuit, Conditional, Measure, Operation, Pause, Reset, Unitary
 from msdsim.circuits.devices.calibration import Device, Instruction, Qubit, describe_qubits, name_place
 from msdsim.circuits.devices.ibm_properties import SECONDS
 from msdsim.circuits.devices.timing import Step, find_waits
@@ -116,6 +116,11 @@ def _look_up(operation: Operation, device: Device) -> Instruction:
     symbols = instruction.symbols if isinstance(instruction, Measure) else (getattr(instruction, "symbol", Z_SYMBOL),)
     if place in device.instructions and symbols == (Z_SYMBOL,):
         return device.instructions[place]
+    if isinstance(instruction, Reset) and not any(name == "reset" for name, _ in device.instructions):
+        raise InputError(
+            f"{device.name} lists no reset, and the circuit has one at line {instruction.line}. Leave out a reset at "
+            "the start, where every qubit is in |0⟩. For a later one, give IBM's properties JSON or a Qiskit backend."
+        )
     parts = [*((qubit,) for qubit in place[1]), tuple(sorted(place[1]))]
     reasons = [f"{describe_qubits(part)} {device.left_out[part]}" for part in parts if part in device.left_out]
     reason = reasons[0] if reasons else f"its gates are {', '.join(device.gate_names)}, on its own couplings"
