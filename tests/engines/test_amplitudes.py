@@ -291,3 +291,13 @@ def test_rare_accepted_patterns_are_not_overlooked(monkeypatch):
     for seed in range(2):
         (point,) = msdsim.simulate(**options, engine="amplitudes", seed=seed).points
         assert_near(point.eps_out, point.standard_error, exact.eps_out)
+
+
+def test_a_rare_fault_is_not_overlooked_beside_common_harmless_ones():
+    """One fault in 300 flips the output. The others only make the check fail."""
+    circuit = "I 0 1\nZ_ERROR(0.0001) 0\nX_ERROR(0.03) 1\nM 1"
+    options = {"circuit": circuit, "state": "1,1", "eps": 1e-5, "precision": 0.3, "engine": "amplitudes", "workers": 1}
+    exact = 1e-5 + 2e-4 * (1 - 1e-5)
+    for seed in range(3):
+        (point,) = msdsim.simulate(**options, seed=seed).points
+        assert point.error_interval[0] < exact < point.error_interval[1]

@@ -20,7 +20,7 @@ from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.amplitudes.patterns import RESOLUTION, Patterns, Tile
-from msdsim.engines.amplitudes.strata import Estimates, Stratum, Weights, combine_strata
+from msdsim.engines.amplitudes.strata import Estimates, Stratum, Unseen, Weights, combine_strata
 from msdsim.protocol.estimates import Figure
 from msdsim.protocol.outcome import StratifiedOutcome
 
@@ -71,7 +71,8 @@ class Estimation:
         self._seconds_each = patterns.pass_seconds / 2  # Limits are counted for two cores.
         self._most_passes = (resources.time_limit or limits.AMPLITUDE_SECONDS) / self._seconds_each
         self._spent = 0
-        self._expected = self._unseen = 0.0
+        self._expected = 0.0
+        self._unseen = Unseen(0.0, 1.0, patterns.candidates, patterns.faults.shares)
         self._remark = ""
         d = patterns.schedule.dimension
         self._to_eps = d / (d - 1)
@@ -83,9 +84,10 @@ class Estimation:
         self._expected = expected_passes
         self._progress.update(0.0)
         order, coefficient = self._list_light_cells(has_series)
+        self._unseen = replace(self._unseen, ideal=max(1.0, self._patterns.ideal_success))
         self._add_strata([*eps_values, *(_LIKELY_FLOORS if has_floor else ())])
         if self._is_sparse():  # A sample that shows nothing then proves little.
-            self._unseen = self._patterns.ideal_success
+            self._unseen = replace(self._unseen, sparse=self._patterns.ideal_success)
         while True:
             floor = self._find_floor() if has_floor else None
             estimates = self._estimate([*eps_values, *([] if floor is None else [floor])])

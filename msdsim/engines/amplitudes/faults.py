@@ -45,6 +45,11 @@ class Faults:
         """The probability that a run has 0, 1, 2, … faults."""
         return self.set_odds[:, 0] / self.set_odds[:, 0].sum()
 
+    @property
+    def shares(self) -> Array:
+        """Each fault's share of the odds of all."""
+        return np.diff(self.odds) / (self.odds[-1] or 1)
+
     def draw_effects(self, counts: Array, random: np.random.Generator) -> Array:
         """Draw a set of faults of each size by its probability, and return the sum of its effects, not yet reduced."""
         total = np.zeros((len(counts), self.effects.shape[1]), np.int16)

@@ -88,11 +88,11 @@ class Patterns:
     @property
     def pass_seconds(self) -> float:
         """The counted time of one core for a pass, with its share of a tile's overhead and the choice of its faults."""
-        choosing = self._candidates * len(self.qudits) * _CANDIDATE_SECONDS if len(self.faults.effects) else 0
+        choosing = self.candidates * len(self.qudits) * _CANDIDATE_SECONDS if len(self.faults.effects) else 0
         return self.schedule.seconds + choosing + _TILE_OVERHEAD_SECONDS / self.tile_passes
 
     @property
-    def _candidates(self) -> int:
+    def candidates(self) -> int:
         return int(np.clip(self.schedule.seconds / (2 * _CANDIDATE_SECONDS * len(self.qudits)), *_CANDIDATES))
 
     def count_patterns(self, wrong: int) -> int:
@@ -132,7 +132,7 @@ class Patterns:
 
     def _draw_passes(self, cells: Array, random: np.random.Generator) -> tuple[Array, Array, Array]:
         """Return the closed inputs' levels, the faults' effects and a weight, for one pass in each of these cells."""
-        candidates = self._candidates if cells[:, 0].any() else 1
+        candidates = self.candidates if cells[:, 0].any() else 1
         faults, wrong = cells.repeat(candidates, axis=0).T
         shape = len(wrong), self.closed_inputs
         is_wrong = random.random(shape).argsort(axis=1) < wrong[:, None]

@@ -16,6 +16,7 @@ from msdsim.protocol.estimates import CONFIDENCE, Figure
 
 _MARGIN = 1.15  # A stage aims at a variance this much below the target, so that it is seldom followed by a small one.
 _MOST_GROWTH = 3  # Of a stratum in one stage, since its variance is not yet well known.
+_FEWEST_DRAWS = 10  # A fault that is expected this often in a sample is taken to have been seen.
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,35 @@ class Weights:
 
     cells: Array
     powers: Array
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """What a sample may have missed.
+
+    Attributes:
+        sparse: The squared amplitude of a rare pattern of inputs, or 0 if amplitudes are evenly spread.
+        ideal: The squared amplitude that a fault may leave, with a wrong output.
+        candidates: The number of draws from which a pass with faults is chosen.
+        fault_shares: Each fault's share of the odds of all.
+    """
+
+    sparse: float
+    ideal: float
+    candidates: int
+    fault_shares: Array
+
+    def bound_rare_faults(self, passes: int, success: Array, weight: Array, faults: Array) -> Array:
+        """Return the most that one further pass could add by a fault too rare to have been drawn.
+
+        The stratum has this `success` and `weight`, and `faults` is its weight times its mean number of faults.
+        The pass could be as large as the others with a wrong output, or be the one candidate of the ideal size. But it
+        stands for no more than all the rare faults together.
+        """
+        rare = self.fault_shares[passes * self.fault_shares < _FEWEST_DRAWS].sum()
+        return np.minimum(
+            np.maximum(success, weight * self.ideal / self.candidates), passes * rare * faults * self.ideal
+        )
 
 
 @dataclass(eq=False)
@@ -46,11 +76,8 @@ class Stratum:
         moments = sum(self.moments.values(), np.zeros(1))
         return moments[0] ** 2 / moments[sums] if moments[0] else 0.0
 
-    def estimate(self, weights: Weights, figures: int, unseen: float) -> tuple[Array, Array]:
-        """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances.
-
-        `unseen` is the size of a squared amplitude that the sample may have missed.
-        """
+    def estimate(self, weights: Weights, figures: int, unseen: Unseen) -> tuple[Array, Array]:
+        """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances."""
         count, terms = weights.powers.shape
         mean, square = np.zeros((count, figures)), np.zeros((count, figures, figures))
         for cell, moments in self.moments.items():
@@ -62,8 +89,11 @@ class Stratum:
         if self.is_listed:
             return mean, 0 * square
         # A small sample of a skewed distribution tends to show too little spread. So the variance counts one further
-        # pass, which is off by the whole mean, or by the unseen amplitude.
-        missed = unseen * weights.cells[:, *np.transpose(list(self.cells))].sum(axis=1, keepdims=True)
+        # pass, which is off by the whole mean, or by what the sample may have missed.
+        faults, wrong = np.transpose(list(self.cells))
+        own = weights.cells[:, faults, wrong]
+        by_faults = unseen.bound_rare_faults(self.passes, mean[:, 0], own @ (faults > 0), own @ faults)
+        missed = np.maximum(unseen.sparse * own.sum(axis=1), by_faults)[:, None]
         doubt = np.maximum(mean, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
         return mean, (square - mean[:, :, None] * mean[:, None, :] + doubt) / (self.passes - 1)
 
@@ -121,7 +151,7 @@ class Estimates:
         return Figure(min(most, unit * value), unit * (spread + rounding / 2), unit * low, min(most, unit * high))
 
 
-def combine_strata(strata: Sequence[Stratum], weights: Weights, figures: int, unseen: float) -> Estimates:
+def combine_strata(strata: Sequence[Stratum], weights: Weights, figures: int, unseen: Unseen) -> Estimates:
     """An infidelity is a ratio to the success, and its variance is that of the ratio to first order."""
     means, covariances = map(np.array, zip(*(one.estimate(weights, figures, unseen) for one in strata), strict=True))
     totals = means.sum(axis=0)
