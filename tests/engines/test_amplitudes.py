@@ -301,3 +301,10 @@ def test_a_rare_fault_is_not_overlooked_beside_common_harmless_ones():
     for seed in range(3):
         (point,) = msdsim.simulate(**options, seed=seed).points
         assert point.error_interval[0] < exact < point.error_interval[1]
+
+
+def test_heralded_faults_only_scale_the_success():
+    """Each of the six two-qubit gates may erase either qubit."""
+    perfect, noisy = msdsim.simulate("qr:5", eps=[0, 0.1], erasure_noise=0.05, time_limit=1, **ESTIMATE).points
+    assert perfect.eps_out == 0 and perfect.p_success == close(0.95**12 / 6, 1e-10)
+    assert noisy.eps_out == close(0.0273035586, 1e-8) and noisy.p_success == close(0.95**12 * 0.13084375, 1e-10)

@@ -38,7 +38,7 @@ from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.outcome import StratifiedOutcome
 
 _JOB = "Amplitudes"
-_FORMAT_VERSION = 1  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
+_FORMAT_VERSION = 2  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
 _MOST_OUTPUTS = 8  # Each doubles the bins of a pass.
 _MOST_STATES = 2.0**480  # Of the inputs and outputs together, so that a probability's square fits a double.
 _MOST_CARRIED_SYMBOLS = 2**25
@@ -172,9 +172,8 @@ class AmplitudePlan:
         # The precision and the time limit are left out, so that a finer run goes on from a coarser one.
         run = digest(_FORMAT_VERSION, name, points, patterns.seed, patterns.tile_passes)
         with Checkpoint(resources.with_subfolder(run[:16]).checkpoint, run, _JOB) as saved, Progress(_JOB) as progress:
-            estimation = Estimation(
-                patterns, spectra.compute_odds, self._choi.mixed_success, resources, saved, progress
-            )
+            unit = self._choi.mixed_success * faults.unheralded
+            estimation = Estimation(patterns, spectra.compute_odds, unit, resources, saved, progress)
             return estimation.run(eps_values, self._passes, are_targets and not is_noisy, has_floor)
 
 

@@ -97,7 +97,8 @@ class Estimation:
         if self._is_blind(estimates, eps_values):
             raise LimitError(
                 "The amplitudes engine met no accepted run with a wrong output in its time, so the error is not known. "
-                f"A larger {option('time_limit')} samples on."
+                f"If it is rare, a larger {option('time_limit')} samples on. If it is 0, or no run is accepted, only "
+                f"an exact engine can show that, such as {option('engine', 'contraction')}."
             )
         if estimates.precision > self._resources.precision:
             log.warning(

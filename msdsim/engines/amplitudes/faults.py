@@ -26,19 +26,21 @@ _MOST_TOTAL_ODDS = 100
 
 @dataclass(frozen=True, eq=False)
 class Faults:
-    """Every fault that has an effect, grouped by channel.
+    """Every fault that has an effect and can be accepted, grouped by channel.
 
     Attributes:
         effects: For each fault, its Pauli on the references and inputs as X|Z, and then what it adds to each detector.
         odds: The running total, from 0, of each fault's probability over that of no fault in its channel.
         starts: The first fault of each channel, and then the number of faults.
         set_odds: Entry [f, c] is the total odds of the sets of f faults in different channels, from channel c on.
+        unheralded: The probability of no heralded fault. All other probabilities are conditional on that.
     """
 
     effects: Array
     odds: Array
     starts: Array
     set_odds: Array
+    unheralded: float
 
     @property
     def count_probabilities(self) -> Array:
@@ -71,7 +73,7 @@ def list_faults(circuit: Deferred, choi: ChoiState) -> Faults:
     d, rank = circuit.dimension, len(choi.stabilizers)
     probes = Paulis.stack(choi.at_channels, _carry_inputs_forward(circuit))
     seen = len(choi.at_channels)
-    phases, odds = [np.zeros((0, len(probes)), np.int64)], []
+    phases, odds = [], []
     site = 0
     for channel in reversed(list(circuit.channels())):
         table = channel.probabilities(d)
@@ -82,13 +84,19 @@ def list_faults(circuit: Deferred, choi: ChoiState) -> Faults:
         if has_effect.any():
             phases.append(own[has_effect])
             odds.append(probabilities[has_effect] / max(probabilities[~has_effect].sum(), 1e-300))
-    each = np.concatenate([[0], *odds])
-    if each.sum() > _MOST_TOTAL_ODDS:
+    if sum(own.sum() for own in odds) > _MOST_TOTAL_ODDS:
         raise LimitError(
             f"The amplitudes engine needs noise whose odds add up to at most {_MOST_TOTAL_ODDS}, and these are higher. "
             "Lower the rates, and write a fault that is certain as a gate."
         )
-    syndromes, detectors, minus_z, x = np.split(np.vstack(phases), [rank, seen, seen + len(circuit.inputs)], axis=1)
+    is_kept = _find_unheralded([own[:, rank:seen] for own in phases], choi.detector_values)
+    unheralded = math.prod((1 + own[kept].sum()) / (1 + own.sum()) for own, kept in zip(odds, is_kept, strict=True))
+    odds = [own[kept] for own, kept in zip(odds, is_kept, strict=True) if kept.any()]
+    each = np.concatenate([[0], *odds])
+    kept_phases = np.vstack(
+        [np.zeros((0, len(probes)), np.int64), *(own[kept] for own, kept in zip(phases, is_kept, strict=True))]
+    )
+    syndromes, detectors, minus_z, x = np.split(kept_phases, [rank, seen, seen + len(circuit.inputs)], axis=1)
     paulis = _choose_paulis(choi.stabilizers, syndromes, Paulis.from_vectors(d, np.hstack([x, -minus_z])))
     # More faults than this have a probability below 10⁻⁶⁰.
     most = min(len(odds), math.ceil(3 * each.sum()) + 80)
@@ -98,7 +106,16 @@ def list_faults(circuit: Deferred, choi: ChoiState) -> Faults:
     for count in range(most):
         set_odds[count + 1, :-1] = np.cumsum((totals * set_odds[count, 1:])[::-1])[::-1]
     effects = np.hstack([paulis, detectors]).astype(np.int8)
-    return Faults(effects, np.cumsum(each), np.cumsum([0, *map(len, odds)]), set_odds)
+    return Faults(effects, np.cumsum(each), np.cumsum([0, *map(len, odds)]), set_odds, float(unheralded))
+
+
+def _find_unheralded(detectors: list[Array], detector_values: Array) -> list[Array]:
+    """Tell which of each channel's faults can be accepted, from what they add to the detectors.
+
+    A detector that passes without faults, and that only one channel can change, heralds that channel's faults.
+    """
+    is_herald = (sum(own.any(axis=0) for own in detectors) == 1) & (detector_values == 0)
+    return [~own[:, is_herald].any(axis=1) for own in detectors]
 
 
 def _carry_inputs_forward(circuit: Deferred) -> Paulis:
