@@ -38,7 +38,7 @@ from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.outcome import StratifiedOutcome
 
 _JOB = "Amplitudes"
-_FORMAT_VERSION = 2  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
+_FORMAT_VERSION = 3  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
 _MOST_OUTPUTS = 8  # Each doubles the bins of a pass.
 _MOST_STATES = 2.0**480  # Of the inputs and outputs together, so that a probability's square fits a double.
 _MOST_CARRIED_SYMBOLS = 2**25
@@ -150,7 +150,11 @@ class AmplitudePlan:
         faults = list_faults(defer(task.scaled(first.noise_scale, first.rates)), self._choi)
         kets = np.tile(np.eye(d, dtype=complex), (len(self._order), 1, 1))
         kets[:outputs] = Spectra.from_states([task.target]).vectors.conj()
-        kets[outputs : outputs + inputs] = spectra.vectors * np.sqrt(spectra.compute_relative_odds(first.eps))[:, None]
+        kets[outputs : outputs + inputs] = spectra.vectors
+        odds = np.ones((len(self._order), d))
+        odds[outputs : outputs + inputs] = spectra.compute_relative_odds(first.eps)
+        opened, closed = np.split(self._order, [schedule.open_count])
+        kets[opened] *= np.sqrt(odds[opened])[:, None]
         patterns = Patterns(
             name=name,
             schedule=schedule,
@@ -159,6 +163,7 @@ class AmplitudePlan:
             qudits=self._order,
             local=self._local,
             kets=kets[self._order],
+            odds=odds[closed],
             detector_values=self._choi.detector_values,
             faults=faults,
             seed=resources.seed or 0,

@@ -178,9 +178,7 @@ class Estimation:
     def _weigh(self, eps_values: Sequence[float] | Array) -> Weights:
         patterns = self._patterns
         none_wrong, odds = self._input_odds(np.asarray(eps_values, float))
-        wrong = range(patterns.closed_inputs + 1)
-        sizes = np.array([float(patterns.count_patterns(count)) for count in wrong])
-        of_inputs = none_wrong[:, None] * sizes * odds[:, None] ** wrong
+        of_inputs = none_wrong[:, None] * patterns.set_odds[:, 0] * odds[:, None] ** range(patterns.closed_inputs + 1)
         cells = patterns.faults.count_probabilities[:, None] * of_inputs[:, None, :]
         return Weights(cells, odds[:, None] ** range(patterns.shape[0]))
 

@@ -4,9 +4,12 @@ A *pattern* gives each input one of its eigenstates. It is *wrong* on an input t
 A pass fixes the pattern on the closed inputs and a set of faults, and sums over all patterns on the open inputs. The
 *cell* (f, j) holds the passes with f faults and j wrong closed inputs.
 
-Without faults a cell is listed in full, or sampled uniformly. With faults the amplitudes differ by orders of magnitude,
-since a fault that acts on few inputs leaves much of the ideal amplitude. So each pass is chosen from many candidates,
-in proportion to a cheap prediction of its size, and weighted to undo that choice. A poor prediction adds no bias.
+Without faults a cell is listed in full, or sampled. Where its patterns differ in probability, half are drawn by that
+and half uniformly, since the likely ones hold the success and the unlikely ones may hold the error.
+
+With faults the amplitudes differ by orders of magnitude, since a fault that acts on few inputs leaves much of the ideal
+amplitude. So each pass is chosen from many candidates, in proportion to a cheap prediction of its size, and weighted to
+undo that choice. A poor prediction adds no bias.
 """
 
 import functools
@@ -55,7 +58,8 @@ class Patterns:
         name: A digest of the schedule, under which a worker keeps its tables of indices.
         qudits: The number in the Choi state of each qudit. The references come first, and the inputs last.
         local: The graph state's matrix on each qudit.
-        kets: Entry [qudit, :, level] is an eigenstate, times the root of its odds relative to the largest odds.
+        kets: Entry [qudit, :, level] is an eigenstate. That of an open input is scaled by the root of its odds.
+        odds: Entry [input, level] is the odds of a closed input's level. Both odds are relative to the largest.
         detector_values: As in `ChoiState`.
         ideal_success: That of the likeliest pattern without faults, in the unit of `ChoiState.mixed_success`.
     """
@@ -67,6 +71,7 @@ class Patterns:
     qudits: Array
     local: Array
     kets: Array
+    odds: Array
     detector_values: Array
     faults: Faults
     seed: int
@@ -98,11 +103,21 @@ class Patterns:
     def count_patterns(self, wrong: int) -> int:
         return math.comb(self.closed_inputs, wrong) * (self.schedule.dimension - 1) ** wrong
 
+    @functools.cached_property
+    def set_odds(self) -> Array:
+        """Entry [j, i] is the total odds of the patterns with j wrong among the closed inputs from i on."""
+        totals = self.odds[:, 1:].sum(axis=1)
+        table = np.zeros((len(totals) + 1, len(totals) + 1))
+        table[0] = 1
+        for wrong in range(len(totals)):
+            table[wrong + 1, :-1] = np.cumsum((totals * table[wrong, 1:])[::-1])[::-1]
+        return table
+
     def evaluate_tile(self, tile: Tile) -> Array:
         """Return a row for each cell that occurs: the tile's identifier, the cell, and the moments of its sums."""
         if tile.probabilities is None:
             levels = self._list_levels(int(tile.cells[0, 1]), tile.number)
-            cells, weights = tile.cells.repeat(len(levels), axis=0), np.ones(len(levels))
+            cells, weights = tile.cells.repeat(len(levels), axis=0), self._compare_odds(levels)
             effects = np.zeros((len(levels), self.faults.effects.shape[1]), np.int16)
         else:
             random = np.random.default_rng([self.seed, tile.identifier])
@@ -137,13 +152,37 @@ class Patterns:
         shape = len(wrong), self.closed_inputs
         is_wrong = random.random(shape).argsort(axis=1) < wrong[:, None]
         levels = is_wrong * random.integers(1, self.schedule.dimension, shape)
+        weights = np.ones(len(wrong))
+        if (self.odds < 1).any():
+            by_odds = random.random(len(wrong)) < 0.5
+            levels[by_odds] = self._draw_by_odds(wrong[by_odds], random)
+            ratios = self._compare_odds(levels)
+            weights = 2 * ratios / (1 + ratios)
         effects = self.faults.draw_effects(faults, random)
         predicted = self._predict_sizes(levels, effects).reshape(-1, candidates)
         predicted[cells[:, 0] == 0] = 1
-        running = predicted.cumsum(axis=1)
+        sizes = predicted * weights.reshape(-1, candidates)
+        running = sizes.cumsum(axis=1)
         choices = (running[:, :-1] < random.uniform(0, running[:, -1])[:, None]).sum(axis=1)
         chosen = candidates * np.arange(len(cells)) + choices
-        return levels[chosen], effects[chosen], predicted.mean(axis=1) / predicted.ravel()[chosen]
+        return levels[chosen], effects[chosen], sizes.mean(axis=1) / predicted.ravel()[chosen]
+
+    def _draw_by_odds(self, wrong: Array, random: np.random.Generator) -> Array:
+        """Draw a pattern with each number of wrong closed inputs, by its probability."""
+        levels, left = np.zeros((len(wrong), self.closed_inputs), np.int64), wrong.copy()
+        for place, odds in enumerate(self.odds):
+            with_wrong = odds[1:] * ((left > 0) * self.set_odds[left - 1, place + 1])[:, None]
+            running = np.column_stack([self.set_odds[left, place + 1], with_wrong]).cumsum(axis=1)
+            levels[:, place] = (running[:, :-1] < running[:, -1:] * (1 - random.random((len(left), 1)))).sum(axis=1)
+            left -= levels[:, place] > 0
+        return levels
+
+    def _compare_odds(self, levels: Array) -> Array:
+        """Return each pattern's probability over the mean of those with as many wrong inputs."""
+        wrong = (levels > 0).sum(axis=1)
+        counts = np.array([float(self.count_patterns(count)) for count in range(self.closed_inputs + 1)])
+        odds = self.odds[np.arange(self.closed_inputs), levels].prod(axis=1)
+        return odds * counts[wrong] / np.where(odds > 0, self.set_odds[wrong, 0], 1)
 
     def _read_effects(self, effects: Array) -> tuple[Array, Array]:
         """Return the symbol of the Pauli on each qudit, and whether all detectors pass."""
