@@ -310,14 +310,18 @@ def test_heralded_faults_only_scale_the_success():
     assert noisy.eps_out == close(0.0273035586, 1e-8) and noisy.p_success == close(0.95**12 * 0.13084375, 1e-10)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{"eps_each": [0.8, 0.001, 0.001] * 3 + [0, 0.5]}, {"eps_each": [0.001] * 5 + [0.6] * 6, "gate_noise": 1e-4}],
-)
-def test_patterns_of_unequal_probability_are_drawn_by_it(monkeypatch, options):
-    monkeypatch.setattr(estimation, "_QUICK_SECONDS", 0)
-    (exact,) = msdsim.simulate("qr:11:3", **options).points
+def test_patterns_of_unequal_probability_are_drawn_by_it():
+    options = {"eps_each": [0.8, 0.001, 0.001] * 5 + [0, 0.5], "precision": 0.05}
+    (exact,) = msdsim.simulate("qr:17:3", eps_each=options["eps_each"]).points
     for seed in range(3):
-        (point,) = msdsim.simulate("qr:11:3", **options, precision=0.05, **ESTIMATE | {"seed": seed}).points
+        (point,) = msdsim.simulate("qr:17:3", **options, **ESTIMATE | {"seed": seed}).points
         assert_near(point.eps_out, point.standard_error, exact.eps_out)
         assert_near(point.p_success, point.p_success_standard_error, exact.p_success)
+
+
+def test_an_error_that_a_symmetry_moves_to_the_next_weight_is_seen():
+    """The T state's twirl allows an error at every third weight only."""
+    (exact,) = msdsim.analyze("qr:23", eps=0.003).points
+    for seed in range(3):
+        (point,) = msdsim.simulate("qr:23", eps=0.003, **ESTIMATE | {"seed": seed}).points
+        assert abs(point.eps_out - exact.eps_out) < 3 * point.standard_error

@@ -38,7 +38,7 @@ from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.outcome import StratifiedOutcome
 
 _JOB = "Amplitudes"
-_FORMAT_VERSION = 3  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
+_FORMAT_VERSION = 4  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
 _MOST_OUTPUTS = 8  # Each doubles the bins of a pass.
 _MOST_STATES = 2.0**480  # Of the inputs and outputs together, so that a probability's square fits a double.
 _MOST_CARRIED_SYMBOLS = 2**25

@@ -27,6 +27,7 @@ from msdsim.protocol.outcome import StratifiedOutcome
 _LEADING_TERM_SHARE = 1 / 12  # Of the time limit.
 _QUICK_SECONDS = 0.01  # A cell that is listed as quickly as this is never sampled.
 _FIRST_PASSES = 8
+_REST_SECONDS = 0.03  # The last stratum starts with at least this much work, since its cells share the passes.
 _SPARSE_SHARE = 0.13  # One pass among the first eight is not yet a sign that amplitudes are evenly spread.
 # A cell is a stratum of its own if it should hold these shares of all that is sampled, and of the error that is known.
 _OWN_SHARE, _NEGLIGIBLE_SHARE = 0.01, 1e-3
@@ -44,6 +45,15 @@ InputOdds = Callable[[Array], tuple[Array, Array]]
 def allow_for_leading_term(resources: Resources) -> float:
     """Return the counted seconds that a cell may take, if only the leading coefficient needs it in full."""
     return min(_LEADING_TERM_SHARE * (resources.time_limit or limits.AMPLITUDE_SECONDS), resources.patience)
+
+
+def _spread_out(shares: Array) -> Array:
+    """Return the probabilities of drawing cells: half by their expected shares, and half by their ranks in those.
+
+    A symmetry may forbid an error at one or two weights, and the next cell then holds as much at any small ε.
+    """
+    by_rank = 0.5 ** np.argsort(np.argsort(-shares, kind="stable"))
+    return (shares / shares.sum() + by_rank / by_rank.sum()) / 2
 
 
 class Estimation:
@@ -161,11 +171,12 @@ class Estimation:
         expected[:, is_own] = 0
         if (rests := expected.sum(axis=(1, 2))).any():
             shares = (expected[rests > 0] / rests[rests > 0, None, None]).max(axis=0)
-            cells = {(f, j): shares[f, j] / shares.sum() for f, j in np.argwhere(shares).tolist()}
+            cells = dict(zip(map(tuple, np.argwhere(shares).tolist()), _spread_out(shares[shares > 0]), strict=True))
             # What is left over depends on how many cells are listed, which a longer time limit may change.
             strata.append(Stratum(is_own.size + len(self._strata), cells))
         self._strata += strata
-        self._sample(dict.fromkeys(strata, _FIRST_PASSES))
+        for_rest = max(_FIRST_PASSES, _REST_SECONDS / self._patterns.pass_seconds)
+        self._sample({one: for_rest if len(one.cells) > 1 else _FIRST_PASSES for one in strata})
 
     def _make_stratum(self, faults: int, wrong: int) -> Stratum:
         size = math.inf if faults else self._patterns.count_patterns(wrong)

@@ -16,7 +16,8 @@ from msdsim.protocol.estimates import CONFIDENCE, Figure
 
 _MARGIN = 1.15  # A stage aims at a variance this much below the target, so that it is seldom followed by a small one.
 _MOST_GROWTH = 3  # Of a stratum in one stage, since its variance is not yet well known.
-_FEWEST_DRAWS = 10  # A fault that is expected this often in a sample is taken to have been seen.
+_FEWEST_DRAWS = 10  # A fault or a cell that is expected this often in a sample is taken to have been seen.
+_UNDRAWN_SIZE = 2  # The mean squared amplitude of a cell that is never drawn is in doubt by this many typical ones.
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,10 @@ class Stratum:
         faults, wrong = np.transpose(list(self.cells))
         own = weights.cells[:, faults, wrong]
         by_faults = unseen.bound_rare_faults(self.passes, mean[:, 0], own @ (faults > 0), own @ faults)
-        missed = np.maximum(unseen.sparse * own.sum(axis=1), by_faults)[:, None]
+        draws = self.passes * np.array(list(self.cells.values()))
+        is_seldom = (draws < _FEWEST_DRAWS) & (len(draws) > 1)
+        by_cells = self.passes * _UNDRAWN_SIZE * (own @ (is_seldom / (1 + draws)))
+        missed = np.max([unseen.sparse * own.sum(axis=1), by_faults, by_cells], axis=0)[:, None]
         doubt = np.maximum(mean, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
         return mean, (square - mean[:, :, None] * mean[:, None, :] + doubt) / (self.passes - 1)
 
