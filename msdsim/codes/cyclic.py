@@ -40,6 +40,8 @@ def build_cyclic_code(length: int, number: int, dimension: int) -> StabilizerCod
         raise InputError(
             f"There is no {name}: length {length} has {len(listed)} cyclic code(s) in dimension {dimension}, numbered "
             "from 1. `scan --cyclic` lists them."
+            + f" For qudits, add the dimension, as in {name}:3."
+            * (dimension == 2)
         )
     return linear_code(name, dimension, listed[number - 1])
 

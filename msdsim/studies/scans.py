@@ -72,7 +72,9 @@ def blank_row(code: StabilizerCode) -> ScanRow:
     operators = (part for paulis in (code.generators, code.logicals) for part in (paulis.vectors, paulis.phase))
     # Rows that were saved for a triorthogonal code without its correction must not be resumed.
     way = ["correct"] if is_triorthogonal(code) else []
-    return ScanRow(code.name, "k" + fingerprint(code.name, code.dimension, *operators, *way)[:16], code.n, code.k)
+    # A cyclic code's name once had no dimension, and rows that were saved under that name must still be resumed.
+    name = code.name.removesuffix(f":{code.dimension}") if code.name.startswith("cyclic-") else code.name
+    return ScanRow(code.name, "k" + fingerprint(name, code.dimension, *operators, *way)[:16], code.n, code.k)
 
 
 def round_key(code: StabilizerCode) -> str | None:

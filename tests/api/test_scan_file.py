@@ -177,3 +177,11 @@ def test_two_processes_lose_no_row(spawn, tmp_path, script):
         print(file=process.stdin, flush=True)
     first, second = (process.communicate(timeout=120)[0].split() for process in processes)
     assert first and second and sorted(row.key for row in load_rows(path, None)) == sorted(first + second)
+
+
+def test_cyclic_qutrit_codes_resume_from_their_older_names(tmp_path):
+    path = shutil.copy(ROOT / "tests/formats/2/scan-qutrits.csv", tmp_path)
+    result = msdsim.scan(cyclic=5, dimension=3, path=path)
+    assert result.resumed == 2
+    assert [row.name for row in load_rows(path, SETTINGS)] == ["qr:5:3", "cyclic-3-1:3"]
+    assert msdsim.code("cyclic-3-1", dimension=3).stabilizers == msdsim.code("cyclic-3-1:3").stabilizers
