@@ -171,7 +171,8 @@ class Estimation:
         expected[:, is_own] = 0
         if (rests := expected.sum(axis=(1, 2))).any():
             shares = (expected[rests > 0] / rests[rests > 0, None, None]).max(axis=0)
-            cells = dict(zip(map(tuple, np.argwhere(shares).tolist()), _spread_out(shares[shares > 0]), strict=True))
+            drawn = zip(np.argwhere(shares).tolist(), _spread_out(shares[shares > 0]), strict=True)
+            cells = {(f, j): probability for (f, j), probability in drawn}
             # What is left over depends on how many cells are listed, which a longer time limit may change.
             strata.append(Stratum(is_own.size + len(self._strata), cells))
         self._strata += strata

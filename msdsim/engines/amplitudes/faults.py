@@ -115,7 +115,7 @@ def _find_unheralded(detectors: list[Array], detector_values: Array) -> list[Arr
     A detector that passes without faults, and that only one channel can change, heralds that channel's faults.
     """
     is_herald = (sum(own.any(axis=0) for own in detectors) == 1) & (detector_values == 0)
-    return [~own[:, is_herald].any(axis=1) for own in detectors]
+    return [np.count_nonzero(own[:, is_herald], axis=1) == 0 for own in detectors]
 
 
 def _carry_inputs_forward(circuit: Deferred) -> Paulis:
