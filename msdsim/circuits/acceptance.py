@@ -13,7 +13,7 @@ import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, log, option
-from msdsim.circuits.circuit import ERASURE_TAG, Conditional
+from msdsim.circuits.circuit import ERASURE_TAG
 from msdsim.circuits.conditions import KnownParities, Parity
 from msdsim.circuits.postselection import FREE, IDEAL, Chosen
 from msdsim.circuits.task import Observable, Task
@@ -136,7 +136,7 @@ def _without_being_told(task: Task) -> list[Parity]:
     has_checks = any(detector.tag != ERASURE_TAG for detector in circuit.detectors)
     if not is_export and (has_checks or (circuit.observables and not (task.inputs and task.outputs))):
         return []
-    fed_back = {record for op in circuit.operations if isinstance(op, Conditional) for record in op.records}
+    fed_back = circuit.fed_back_records
     parities = [*circuit.detectors, *(circuit.observables.values() if is_export else ())]
     free = fed_back.union(*(parity.records for parity in parities))
     measured = [Parity((record,), 0) for record in sorted(_own_records(task)) if record not in free]

@@ -221,6 +221,16 @@ class Circuit:
     def has_ticks(self) -> bool:
         return any(isinstance(operation, Pause) and operation.name == TICK for operation in self.operations)
 
+    @property
+    def next_record(self) -> int:
+        """The first record after those of all its measurements."""
+        return 1 + max((measure.record for measure in self.measurements()), default=-1)
+
+    @property
+    def fed_back_records(self) -> set[int]:
+        """The records on which some gate is conditioned."""
+        return {record for one in self.operations if isinstance(one, Conditional) for record in one.records}
+
     def is_physical(self, operation: Operation) -> bool:
         """Whether a device would run it, so that it takes time and can have noise."""
         return (

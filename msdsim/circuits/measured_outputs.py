@@ -19,7 +19,7 @@ _AXES = {"ry": Y_SYMBOL, "rz": Z_SYMBOL}
 def with_outputs_measured(task: Task) -> Task:
     """Add the change of basis and the measurements that an export has. Each output becomes an observable."""
     amplitudes = task.target.vector()
-    first_record = 1 + max((measure.record for measure in task.circuit.measurements()), default=-1)
+    first_record = task.circuit.next_record
     operations: list[Operation] = list(task.circuit.operations)
     if task.joint is not None:
         operations += undo(prepare_jointly(task.joint, task.outputs))

@@ -83,7 +83,7 @@ def with_decoded_outputs(task: Task, code: StabilizerCode, corrects: bool) -> Ta
     """For a task whose outputs are blocks of the code, one after another."""
     if corrects and code.dimension != 2:
         raise InputError(f"{option('decode', 'correct')} is for qubits. Use {option('decode', 'discard')}.")
-    first_record = 1 + max((measure.record for measure in task.circuit.measurements()), default=-1)
+    first_record = task.circuit.next_record
     operations: list[Operation] = []
     syndrome: list[int] = []
     outputs: list[int] = []

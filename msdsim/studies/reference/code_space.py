@@ -28,8 +28,7 @@ class OpenStabilizers(NamedTuple):
 
 def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[SignedPauli]) -> OpenStabilizers:
     """Sort the code's stabilizers by what the task does with them. A product of them is a mask of their positions."""
-    first_record = 1 + max(measure.record for measure in task.circuit.measurements())
-    pairs = [one.measured(record) for record, one in enumerate(stabilizers, first_record)]
+    pairs = [one.measured(record) for record, one in enumerate(stabilizers, task.circuit.next_record)]
     measuring = lowered(task.with_operations([*readout.body, *(measure for measure, _ in pairs), *readout.closing]))
     sums = [parity.records for _, parity in pairs]
     syndromes = _undetected_syndromes(measuring, sums)

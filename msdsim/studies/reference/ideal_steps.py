@@ -32,7 +32,7 @@ class IdealSteps:
         self._circuit = circuit
         self._operations = list(body)
         self._written = set(body)
-        self._records = itertools.count(1 + max(measure.record for measure in circuit.measurements()))
+        self._records = itertools.count(circuit.next_record)
         self._ancilla = circuit.width
         self._uses_ancilla = False
 

@@ -42,7 +42,7 @@ class PreparedState:
         self._closing = {one.record: one for one in readout.closing if isinstance(one, Measure)}
         earlier = tuple(parity for parity in task.accept if self._closing.keys().isdisjoint(parity.records))
         self._clean = lowered(replace(task, accept=earlier).with_operations(readout.body).without_noise())
-        self._free_record = 1 + max(measure.record for measure in task.circuit.measurements())
+        self._free_record = task.circuit.next_record
 
     def logical_qubit(self, observable: Observable) -> LogicalQubit | None:
         """Return None unless the observable reads one logical qubit in a pure state, which no check disturbs.
