@@ -57,14 +57,19 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text with plain newlines, spaces, quotes and minus signs, whatever its encoding."""
+def decode_text(content: bytes) -> str | None:
+    """Return the text in these bytes, or None if no known encoding reads them."""
     from charset_normalizer import from_bytes
 
     # A guess that is made for prose takes −XZZXI for noise. So every valid reading counts, and UTF-8 comes first.
-    readings = from_bytes(read_bytes(path), cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     best = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=None)
-    if best is None or "\0" in (text := str(best)):
+    return None if best is None else str(best)
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text with plain newlines, spaces, quotes and minus signs, whatever its encoding."""
+    if (text := decode_text(read_bytes(path))) is None or "\0" in text:
         raise InputError(f"{path} is not a text file in a known encoding. Save it as plain text or CSV, in UTF-8.")
     return plain_typography(text)
 

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, log
-from msdsim.base.files import PathLike, locked, write_file
+from msdsim.base.files import PathLike, decode_text, locked, write_file
 from msdsim.report.tables import Table
 from msdsim.studies.scans import ScanRow, ranked
 
@@ -32,7 +32,6 @@ _REQUIRED = set(_HEADER) - {"generators", "checksum"}  # Version 1 has neither, 
 _COUNTS = ("n", "k", "distance", "order")
 _REALS = ("threshold", "coefficient", "eps_out", "p_success", "cost")
 _DIGITS = 12  # The checksum covers this many significant digits. A spreadsheet keeps up to 15.
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 _MOST_TITLE_LINES = 20
 
 
@@ -141,18 +140,13 @@ def _number(text: str) -> float | None:
 
 def _records(path: PathLike) -> list[dict[str, str]]:
     """Return each row's cells by column. A file without a scan's header is refused, so that it is never overwritten."""
-    from charset_normalizer import from_bytes
-
     if not os.path.isfile(path) or not (size := os.path.getsize(path)):
         return []
     limits.require_memory(30 * size, f"Reading {path}", "Choose another file.")
     try:
-        readings = from_bytes(
-            Path(path).read_bytes(), cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
-        )
+        text = (decode_text(Path(path).read_bytes()) or "").lstrip("\ufeff")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Choose another file.") from error
-    text = str(min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default="")).lstrip("\ufeff")
     csv.field_size_limit(max(csv.field_size_limit(), 2**30))  # A long code's generators fill one cell.
     for separator in ",;\t":
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
