@@ -4,7 +4,7 @@
 a Python integer. `flint.nmod_mat` is slower than either, since it is filled and read one Python object at a time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,13 @@ def set_bits(bits: int) -> Iterator[int]:
         lowest = bits & -bits
         yield lowest.bit_length() - 1
         bits ^= lowest
+
+
+def to_words(numbers: Sequence[int], bits: int) -> Array:
+    """Return a row of 64-bit words for each number, with the least significant word first."""
+    words = -(-bits // 64)
+    content = b"".join(number.to_bytes(8 * words, "little") for number in numbers)
+    return np.frombuffer(content, "<u8").reshape(len(numbers), words).astype(np.uint64)
 
 
 class Echelon:

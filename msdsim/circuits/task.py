@@ -35,6 +35,25 @@ class Observable:
     p_one_ideal: float | None = None
 
 
+@dataclass(frozen=True)
+class LogicalState:
+    """A magic state that is scored after a decoder's Pauli correction.
+
+    The circuit's last non-Clifford gate is an ideal rotation by `angle` about the *conjugate* logical operator. It
+    turns the noise-free state onto the axis of the readout, which the observable with the index `observable` then
+    reads. A correction that anticommutes with the conjugate reverses that rotation.
+
+    Attributes:
+        readout: The records of the circuit's own readout, with its errors.
+        unmeasured: The stabilizers that no detector covers, each with its value in the code space.
+    """
+
+    observable: int
+    angle: float
+    readout: Records
+    unmeasured: tuple[Parity, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """Qudits in `inputs` start in those states, depolarized by ε, and the others in |0⟩.
@@ -42,6 +61,10 @@ class Task:
     A run is accepted when every parity in `accept` holds. Each of `outputs` is held against `target`, or all of
     them together against `joint` if that is given. The detectors in `decoded` make up the syndrome, from which
     the `decoder`, if there is one, corrects the observables. It is a name, or an object like a `sinter.Decoder`.
+
+    The other fields need a decoder. `decoder_model` is the text of the error model that it is built from, if a user
+    gives one. Each of `decoded_checks` is an observable with the value that it must have after its correction. A run
+    is kept only if its gap, in decibels, is at least `min_gap`.
     """
 
     circuit: Circuit
@@ -53,6 +76,10 @@ class Task:
     joint: Joint | None = None
     decoded: tuple[Parity, ...] = ()
     decoder: object = None
+    decoder_model: str | None = None
+    decoded_checks: tuple[tuple[Observable, int], ...] = ()
+    state: LogicalState | None = None
+    min_gap: int | None = None
 
     @property
     def aim(self) -> Aim:
@@ -78,7 +105,8 @@ class Task:
     @property
     def sums(self) -> list[Records]:
         """The sums of records that decide a run: its checks, its decoded detectors and its observables."""
-        return [*(one.records for one in (*self.accept, *self.decoded)), *(one.records for one in self.observables)]
+        observables = *self.observables, *(one for one, _ in self.decoded_checks)
+        return [*(one.records for one in (*self.accept, *self.decoded)), *(one.records for one in observables)]
 
     @property
     def metric(self) -> str | None:
@@ -105,6 +133,10 @@ class Task:
     def with_decoder(self, decoder: object) -> Task:
         """Return the task with that decoder, and with only the observables that have a reference to correct to."""
         return replace(self, decoder=decoder, observables=tuple(self.observables[place] for place in self.ideals))
+
+    def without_decoder(self) -> Task:
+        """Return the task in which the free detectors are ignored, and nothing is corrected."""
+        return Task(self.circuit, self.inputs, self.accept, self.outputs, self.target, self.observables, self.joint)
 
     def with_inputs(self, state: State) -> Task:
         if all(own is state for own in self.inputs.values()):

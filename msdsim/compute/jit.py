@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 _MODULES: set[str] = set()
 
@@ -40,6 +41,25 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that LLVM expands inside kernels. It may not allocate, so it counts no references."""
     return numba.njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)(function)
+
+
+@intrinsic
+def count_ones(_: Any, word: Any) -> Any:
+    return numba.int64(numba.uint64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+@inlined
+def random_word(state: Any) -> Any:
+    """Advance the SplitMix64 generator in `state[0]`, all of whose 64 bits are usable."""
+    state[0] = word = state[0] + numba.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ word >> numba.uint64(30)) * numba.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ word >> numba.uint64(27)) * numba.uint64(0x94D049BB133111EB)
+    return word ^ word >> numba.uint64(31)
+
+
+@inlined
+def random_fraction(state: Any) -> float:
+    return numba.int64(random_word(state) >> numba.uint64(11)) * 2.0**-53
 
 
 @inlined

@@ -11,13 +11,12 @@ what lies below. A bad guess costs variance, and never bias.
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from msdsim.base.modular import Array
-from msdsim.compute.jit import inlined, kernel
+from msdsim.compute.jit import count_ones, inlined, kernel
+from msdsim.engines.reversed_t import probability, workspace
 
 MOST_FAULTS = 48  # In one set. An estimate that gets so deep is refused.
 TRIES, PLAYS, ASKED, GAVE_UP = range(4)  # The places in `Tally.counts`.
@@ -103,11 +102,6 @@ class Tally(NamedTuple):
     factors: Array
     lessons: Array
     kept: Array
-
-
-@intrinsic
-def _ones(_: Any, word: Any) -> Any:
-    return numba.int64(numba.uint64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
 
 
 def arrays_of(flips: Array, turns: Array, start: Array, hard: Array, reach: Array, **others: Any) -> Arrays:
@@ -246,88 +240,6 @@ def _learn(guide: Array, keys: Array, odds: Array, syndromes: Array, lists: Arra
 
 
 @inlined
-def _reduce(rows: Array, labels: Array, pivots: Array, count: int, words: int) -> bool:
-    """Reduces row `count` by those before it, with its label. If it is not 0 it gets a pivot, and True is returned."""
-    for earlier in range(count):
-        if rows[count, pivots[earlier] >> 6] >> np.uint64(pivots[earlier] & 63) & _ONE:
-            labels[count] ^= labels[earlier]
-            for word in range(words):
-                rows[count, word] ^= rows[earlier, word]
-    for word in range(words):
-        if rows[count, word]:
-            pivots[count] = 64 * word + np.int64(trailing_zeros(rows[count, word]))
-            return True
-    return False
-
-
-@inlined
-def _chance(a: Arrays, flips: Array, turns: Array, level: int, rows: Array, sets: Array, places: Array) -> float:
-    """That reversed T gates give just these flips, or −1 if the formula does not hold.
-
-    A reversed T is T·S†, and S† is (1 + iZ)/√2 up to a phase. So the run is a sum of Pauli faults, one for each subset
-    of the reversed gates. Those with the wanted flips are one subset plus the *silent* ones, which flip nothing. Silent
-    subsets that no gauge tells apart interfere, and each that is orthogonal to all silent ones sets one parity.
-    """
-    labels, silent, fixed = sets[0], sets[1], sets[2]
-    pivots, members = places[0], places[1]
-    words = a.axes.shape[1]
-    size = rank = silents = 0
-    daggers = np.uint64(0)
-    for turn_word in range(turns.shape[1]):
-        left = turns[level, turn_word]
-        while left:
-            turn = 64 * turn_word + np.int64(trailing_zeros(left))
-            left &= left - _ONE
-            if size == 64 or a.signs[turn] < 0:
-                return -1.0
-            members[size] = turn
-            daggers |= np.uint64(a.signs[turn]) << np.uint64(size)
-            labels[rank] = _ONE << np.uint64(size)
-            for word in range(words):
-                rows[rank, word] = a.axes[turn, word]
-            size += 1
-            if _reduce(rows, labels, pivots, rank, words):
-                rank += 1
-            else:
-                silent[silents] = labels[rank]
-                silents += 1
-    labels[rank] = 0
-    for word in range(words):
-        rows[rank, word] = flips[level, word]
-    if _reduce(rows, labels, pivots, rank, words):
-        return 0.0
-    subset = labels[rank]
-    words = a.gauges.shape[1]
-    count = fixeds = 0
-    for one in range(silents):
-        labels[count] = left = silent[one]
-        for word in range(words):
-            rows[count, word] = 0
-        while left:
-            for word in range(words):
-                rows[count, word] ^= a.gauges[members[np.int64(trailing_zeros(left))], word]
-            left &= left - _ONE
-        if _reduce(rows, labels, pivots, count, words):
-            count += 1
-        else:
-            fixed[fixeds] = labels[count]
-            fixeds += 1
-    count = 0
-    for one in range(fixeds):
-        labels[count] = fixed[one]
-        rows[count, 0] = 0
-        for other in range(silents):
-            rows[count, 0] |= np.uint64(_ones(fixed[one] & silent[other]) & 1) << np.uint64(other)
-        if _reduce(rows, labels, pivots, count, 1):
-            count += 1
-        elif (_ones(labels[count] & (subset ^ daggers)) + _ones(labels[count]) // 2) & 1:
-            return 0.0
-        else:
-            rank -= 1
-    return 0.5**rank
-
-
-@inlined
 def _looked_up(tally: Tally, flips: Array, turns: Array, level: int) -> float:
     hashed = np.uint64(0)
     for word in range(flips.shape[1] + turns.shape[1]):
@@ -426,10 +338,10 @@ def _guess(
     hard = soft = 0
     for word in range(1, flips.shape[1]):
         lit = flips[level, word] ^ a.flips[fault, word]
-        hard += _ones(lit & a.hard[word])
-        soft += _ones(lit & a.unexcused[fault, word] & ~excused[level, word])
+        hard += count_ones(lit & a.hard[word])
+        soft += count_ones(lit & a.unexcused[fault, word] & ~excused[level, word])
     soft -= hard
-    cuts = _ones((flips[level, 0] ^ a.flips[fault, 0]) & a.unexcused[fault, 0] & ~excused[level, 0])
+    cuts = count_ones((flips[level, 0] ^ a.flips[fault, 0]) & a.unexcused[fault, 0] & ~excused[level, 0])
     key, name = keys[level, 0] ^ a.keys[fault], keys[level, 1] ^ a.names[fault]
     guess, kind = a.by_hard_count[hard], min(hard, 5)
     clearing = _guided(a, odds, key)
@@ -463,9 +375,7 @@ def search(a: Arrays, orders: Orders, tally: Tally) -> None:
     chosen = np.zeros(levels, np.int64)
     banned = np.zeros(len(a.keys), np.int32)
     is_taken = np.zeros(len(a.keys), np.int32)  # By group.
-    rows = np.zeros((66, max(words, a.gauges.shape[1])), np.uint64)
-    sets = np.zeros((3, 66), np.uint64)
-    places = np.zeros((2, 66), np.int64)
+    rows, sets, places = workspace(a.axes, a.gauges)
     product = np.zeros(tally.columns.shape[1])
     state = np.zeros(1, np.uint64)
     state[0] = orders.seed
@@ -529,7 +439,9 @@ def _walk(
             bit = _shortest_list(a, flips, excused, level)
             is_closed = bit == len(a.starts) - 2
             spans[level, 4] = spans[level - 1, 4] if level else 0
-            chance = _chance(a, flips, turns, level, rows, sets, places) if is_closed else 0.0
+            chance = (
+                probability(a.axes, a.gauges, a.signs, flips, turns, level, rows, sets, places) if is_closed else 0.0
+            )
             spans[level, 4] |= chance != 0
             if chance < 0:
                 chance = _looked_up(tally, flips, turns, level)

@@ -1,245 +1,33 @@
-"""A noisy circuit as a list of faults, each with a signature and its odds.
+"""The fault model of a task whose checks and observables are all certain without noise, as the search needs it."""
 
-A faulty run is the noise-free circuit with some results flipped and some rotations reversed: see `circuits/frames.py`.
-Where a channel splits into errors that strike independently, those with equal signatures merge into one fault. Any
-other channel, such as an erasure, stays a *group*, of which a run has at most one fault. Either way a set of faults has
-the chance of a run with none, times the product of their odds p/(1 − p).
-"""
+from dataclasses import replace
 
-from __future__ import annotations
-
-import functools
-import itertools
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-import flint
-import numpy as np
-
-from msdsim.base.balls import as_typed, real_ball
 from msdsim.base.errors import LimitError
-from msdsim.base.modular import Array, Echelon
-from msdsim.base.paulis import X_SYMBOL
-from msdsim.circuits.channels import (
-    BiasedDepolarizing,
-    BitFlip,
-    ErrorChain,
-    Fault,
-    KrausChannel,
-    Location,
-    MeasurementError,
-    PauliChannel,
-    UniformChannel,
-    location_of,
-)
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.frames import Frames
 from msdsim.circuits.lowering import lowered
-from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task
-from msdsim.engines.answers import FaultEvent
+from msdsim.engines.fault_model import FaultModel
 from msdsim.engines.noise_free import references_of
-from msdsim.engines.plans import Parameters
-
-_MOST_QUBITS = 3  # Of a channel whose errors are all listed.
-_MOST_BYTES = 2**30  # Of all signatures together.
-Number = Any  # An array with an entry for each point, or a series in the noise scale.
 
 
-@dataclass
-class _Part:
-    """One channel, or one repeat of it. Each of its `errors` joins the fault whose number is in `faults`, if any."""
-
-    channel: Fault
-    errors: Sequence[tuple[int, ...]]
-    faults: list[int | None] = field(default_factory=list)
-
-    @property
-    def splits(self) -> bool:
-        return isinstance(self.channel, MeasurementError | UniformChannel) or len(self.errors) == 1
-
-
-@dataclass(frozen=True)
-class Odds:
-    """Each fault's odds, and the chance of a run with no fault."""
-
-    each: list[Number]
-    none: Number
-
-
-class _Lightener:
-    """Adds gauges to a signature so that it reverses fewer rotations, which leaves the fault as it is.
-
-    Faults that differ by a gauge then merge, and each excuses fewer bits, so that the search branches less.
-    """
-
-    def __init__(self, turns: Turns) -> None:
-        self._shift = turns.first_bit
-        self._gauges = list({gauge >> self._shift: gauge for gauge in turns.gauges if gauge >> self._shift}.items())
-        self._basis = Echelon()
-        for reversed_turns, gauge in self._gauges:
-            self._basis.add(reversed_turns, gauge)
-        self._to_add: dict[int, int] = {}
-        self._lightest_of_class: dict[int, int] = {}
-
-    def __call__(self, signature: int) -> int:
-        turns = signature >> self._shift
-        if turns not in self._to_add:
-            self._to_add[turns] = self._gauge_for(turns)
-        return signature ^ self._to_add[turns]
-
-    def _gauge_for(self, turns: int) -> int:
-        canonical, to_canonical = self._basis.residue(turns)
-        if canonical not in self._lightest_of_class:
-            added = 0
-            light = turns
-            while light and self._gauges:
-                row, gauge = min(self._gauges, key=lambda pair: (pair[0] ^ light).bit_count())
-                if (row ^ light).bit_count() >= light.bit_count():
-                    break
-                light, added = light ^ row, added ^ gauge
-            self._lightest_of_class[canonical] = added ^ to_canonical if canonical else 0
-        return to_canonical ^ self._lightest_of_class[canonical]
-
-
-class Model:
-    """Bit i of a signature flips `sums[i]`: the checks, and then the observables. The higher bits reverse rotations.
-
-    `groups[f]` is the group of fault f. A fault that strikes independently has one of its own.
-    """
+class Model(FaultModel):
+    """Its sums are the task's `checks`, and then the observables that have a reference."""
 
     def __init__(self, task: Task) -> None:
         if task.dimension != 2 or task.inputs or task.outputs:
             raise LimitError(
                 "The fault search takes a qubit circuit with no inputs, and observables in place of an output."
             )
-        self.task = task = lowered(task)
+        task = lowered(task)
         task.require_small("the fault search")
         judged = [task.observables[place] for place in task.ideals]
         self.checks = len(task.accept)
-        self.sums = [
+        sums = [
             *task.accept,
             *(Parity(one.records, one.ideal or 0, f"L{one.index}", is_certain=one.is_certain) for one in judged),
         ]
-        self.signatures: list[int] = []
-        self.groups: list[int] = []
-        self._independent: dict[int, int] = {}
-        self._parts: list[_Part] = []
-        try:
-            self.turns = Turns(task, [one.records for one in self.sums])
-            self._lightest = functools.cache(_Lightener(self.turns))
-            Turns(task, [one.records for one in self.sums], self._add)
-        except LimitError as error:
-            raise LimitError(f"The fault search cannot follow this circuit: {error}") from error
-        _require_certain(task, self.sums)
-
-    def _add(self, channel: Fault, frames: Frames) -> None:
-        """Independent faults with one signature merge.
-
-        Those of a channel that does not split stay an exclusive group.
-        """
-        errors = _errors_of(channel)
-        if isinstance(channel, MeasurementError):
-            signatures = [frames.records[channel.record]]
-        else:
-            signatures = [frames.signature(channel.qudits, symbols) for symbols in errors]
-        signatures = list(map(self._lightest, signatures))
-        for _ in range(1 if _Part(channel, errors).splits else getattr(channel, "repeats", 1)):
-            part = _Part(channel, errors)
-            known = self._independent if part.splits else {}
-            group = len(self.signatures)
-            for signature in signatures:
-                if signature and signature not in known:
-                    known[signature] = len(self.signatures)
-                    self.groups.append(len(self.signatures) if part.splits else group)
-                    self.signatures.append(signature)
-                part.faults.append(known.get(signature))
-            self._parts.append(part)
-        if len(self.signatures) * len(self.sums) > 2 * _MOST_BYTES:
-            raise LimitError(
-                f"it has over {len(self.signatures):,} faults, whose signatures would take too much memory."
-            )
-
-    def odds_at(self, points: Sequence[Parameters]) -> Odds:
-        def rates(channel: Fault) -> list[Number]:
-            scaled = (channel.with_rates(point.rates).scaled(as_typed(point.noise_scale)) for point in points)
-            return list(np.array([_rates_of(one) for one in scaled], float).T)
-
-        with np.errstate(all="ignore"):
-            odds = self._odds(rates, np.ones(len(points)), np.log1p, np.expm1)
-        if not (np.isfinite(odds.each).all() and (odds.none > 0).all() and (np.array(odds.each) >= 0).all()):
-            raise LimitError("The fault search is for low noise, and some channel here fails half of the time or more.")
-        return odds
-
-    def odds_as_series(self, order: int) -> Odds:
-        flint.ctx.cap = max(flint.ctx.cap, order + 1)
-        one = flint.arb_series([1], prec=order + 1)
-        scale = flint.arb_series([0, 1], prec=order + 1)
-        return self._odds(
-            lambda channel: [scale * real_ball(rate) for rate in _rates_of(channel)],
-            one,
-            lambda x: (1 + x).log(),
-            lambda x: x.exp() - 1,
-        )
-
-    def _odds(self, rates_of: Callable[[Fault], list[Number]], one: Number, log1p: Callable, expm1: Callable) -> Odds:
-        """Independent errors of the chance q merge by adding their strengths, −ln(1 − 2q)."""
-        each = [0 * one] * len(self.signatures)
-        none = one
-        known: dict[Hashable, Any] = {}
-        for part in self._parts:
-            if (key := part.channel.signature) not in known:
-                rates = rates_of(part.channel)
-                known[key] = _strength(part, rates, log1p) if part.splits else _chances(part, rates, one)
-            amounts = [known[key]] * len(part.errors) if part.splits else known[key]
-            seen = [(fault, amount) for fault, amount in zip(part.faults, amounts, strict=True) if fault is not None]
-            if not part.splits:
-                rest = one - sum((amount for _, amount in seen), 0 * one)
-                none = none * rest
-                seen = [(fault, amount / rest) for fault, amount in seen]
-            for fault, amount in seen:
-                each[fault] = each[fault] + amount
-        for fault in self._independent.values():
-            chance = expm1(-each[fault]) / -2
-            none = none * (one - chance)
-            each[fault] = chance / (one - chance)
-        return Odds(each, none)
-
-    def shares_of_faults(self, point: Parameters) -> dict[Location, tuple[list[int], Array]]:
-        """For each location, the faults that it brings, and the part of each one's rate that is its own."""
-        amounts: dict[Location, dict[int, float]] = {}
-        totals = np.zeros(len(self.signatures))
-        for part in self._parts:
-            rates = list(
-                map(float, _rates_of(part.channel.with_rates(point.rates).scaled(as_typed(point.noise_scale))))
-            )
-            own = [_strength(part, rates, np.log1p)] * len(part.errors) if part.splits else _chances(part, rates, 1.0)
-            by_fault = amounts.setdefault(location_of(part.channel), {})
-            for fault, amount in zip(part.faults, own, strict=True):
-                if fault is not None and amount:
-                    by_fault[fault] = by_fault.get(fault, 0.0) + amount
-                    totals[fault] += amount
-        return {place: ([*own], np.array([*own.values()]) / totals[[*own]]) for place, own in amounts.items() if own}
-
-    def list_errors(self, faults: set[int]) -> dict[int, list[FaultEvent]]:
-        """Return the equivalent errors that make up each of these faults, the likeliest and then the earliest first."""
-        found: dict[int, list[tuple[float, FaultEvent]]] = {fault: [] for fault in faults}
-        for part in reversed(self._parts):
-            if not faults.isdisjoint(part.faults):
-                rates = _rates_of(part.channel)
-                for fault, error, rate in zip(part.faults, part.errors, itertools.cycle(rates)):
-                    if fault in found and rate:
-                        found[fault].append((rate * len(rates) / len(part.errors), FaultEvent(part.channel, error)))
-        return {fault: [one for _, one in sorted(own, key=lambda pair: -pair[0])] for fault, own in found.items()}
-
-    def as_struck(self, fault: int) -> FaultEvent:
-        """The earliest error that is that fault."""
-        for part in reversed(self._parts):
-            for number, error, rate in zip(part.faults, part.errors, itertools.cycle(_rates_of(part.channel))):
-                if number == fault and rate:
-                    return FaultEvent(part.channel, error)
-        raise KeyError(fault)
+        super().__init__(task, sums, "The fault search")
+        _require_certain(task, sums)
 
 
 def _require_certain(task: Task, sums: list[Parity]) -> None:
@@ -254,47 +42,3 @@ def _require_certain(task: Task, sums: list[Parity]) -> None:
         raise LimitError(
             "The fault search needs an observable that is certain without noise, and has only random ones."
         )
-
-
-def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
-    line = channel.cause.line if channel.cause else channel.line
-    if isinstance(channel, MeasurementError):
-        if channel.rate_of_one is not None:
-            raise LimitError(f"the readout error at line {line} depends on the result.")
-        return [(1,)]
-    if isinstance(channel, PauliChannel):
-        return [symbols for _, symbols in channel.errors]
-    if isinstance(channel, KrausChannel) or len(channel.qudits) > _MOST_QUBITS:
-        place = f"the noise at line {line}" if line else "some noise"
-        raise LimitError(f"{place} is no Pauli noise on up to {_MOST_QUBITS} qubits.")
-    return [(X_SYMBOL,)] if isinstance(channel, BitFlip) else _all_errors(len(channel.qudits))
-
-
-@functools.cache
-def _all_errors(qubits: int) -> Sequence[tuple[int, ...]]:
-    return list(itertools.product(range(4), repeat=qubits))[1:]
-
-
-def _rates_of(channel: Fault) -> list[Any]:
-    """One for the whole channel, or one for each error. Each is linear in the noise scale."""
-    if isinstance(channel, MeasurementError | UniformChannel):
-        return [channel.rate]
-    if isinstance(channel, BiasedDepolarizing):
-        of_z_alone, of_others = channel.biased_chances(2)
-        return [of_z_alone if max(symbols) < X_SYMBOL else of_others for symbols in _errors_of(channel)]
-    assert isinstance(channel, PauliChannel)
-    return [rate for rate, _ in channel.errors]
-
-
-def _strength(part: _Part, rates: list[Number], log1p: Callable) -> Number:
-    """Of each of n equally likely errors, which with the identity form a group."""
-    count = len(part.errors)
-    return log1p(-rates[0] * (count + 1) / count) * (-2 * getattr(part.channel, "repeats", 1)) / (count + 1)
-
-
-def _chances(part: _Part, rates: list[Number], one: Number) -> list[Number]:
-    """That each error is the one that happens."""
-    if not isinstance(part.channel, ErrorChain):
-        return rates
-    untouched = itertools.accumulate(rates, lambda left, rate: left * (one - rate), initial=one)
-    return [rate * left for rate, left in zip(rates, untouched, strict=False)]

@@ -19,11 +19,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from msdsim.base.digest import digest
-from msdsim.base.modular import Array, Echelon, set_bits
+from msdsim.base.modular import Array, Echelon, set_bits, to_words
 from msdsim.circuits.task import Task
 from msdsim.engines.faults import kernel
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.reversals import Reversals
+from msdsim.engines.reversed_t import list_gauges
 
 _CUTS = 64
 _CUT_TRIALS = 160
@@ -54,11 +55,11 @@ def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float |
     further = _hard_sums(checks)
 
     def rows(signatures: Sequence[int]) -> Array:
-        own = packed([signature & (1 << count) - 1 for signature in signatures], count)
+        own = to_words([signature & (1 << count) - 1 for signature in signatures], count)
         return np.hstack([_parities(own, cuts, _CUTS), own, _parities(own, further, len(further))])
 
     def reversed_by(signatures: Sequence[int]) -> Array:
-        return packed([signature >> turns.first_bit for signature in signatures], max(1, len(turns.axes)))
+        return to_words([signature >> turns.first_bit for signature in signatures], max(1, len(turns.axes)))
 
     axes = rows(turns.axes)
     reach = axes.copy()  # An axis may reverse later rotations, and then excuses what those do.
@@ -68,8 +69,6 @@ def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float |
     hard = ~np.bitwise_or.reduce(reach, axis=0)
     hard[0] = 0
     has_formula = turns.are_commuting_t_gates
-    gauges = [row for row, _ in Echelon(gauge >> turns.first_bit for gauge in turns.gauges).rows.values()]
-    by_turn = [sum((gauge >> turn & 1) << at for at, gauge in enumerate(gauges)) for turn in range(len(turns.axes))]
     (start,) = rows([0 if wrong is None else 1 << count - 1])
     arrays = kernel.arrays_of(
         flips=rows(model.signatures),
@@ -80,23 +79,16 @@ def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float |
         hard=hard,
         axes=axes,
         reach=reach,
-        gauges=packed(by_turn, max(1, len(gauges))),
+        gauges=list_gauges(turns),
         signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
     )
     return Problem(model.task, arrays, Reversals(model.task.circuit, model.sums[:count], time_limit), has_formula)
 
 
-def packed(numbers: Sequence[int], bits: int) -> Array:
-    """A row of 64-bit words for each."""
-    words = -(-bits // 64)
-    content = b"".join(number.to_bytes(8 * words, "little") for number in numbers)
-    return np.frombuffer(content, "<u8").reshape(len(numbers), words).astype(np.uint64)
-
-
 def _parities(rows: Array, masks: Sequence[int], bits: int) -> Array:
     """Bit i of each new row is the parity of the old one under mask i."""
     parities = np.zeros((len(rows), -(-bits // 64)), np.uint64)
-    for bit, mask in enumerate(packed(masks, 64 * rows.shape[1])):
+    for bit, mask in enumerate(to_words(masks, 64 * rows.shape[1])):
         is_odd = np.bitwise_count(np.bitwise_xor.reduce(rows & mask, axis=1)) & 1
         parities[:, bit // 64] |= is_odd.astype(np.uint64) << np.uint64(bit % 64)
     return parities

@@ -1,0 +1,328 @@
+"""A noisy circuit as a list of faults, each with a signature and its odds.
+
+A faulty run is the noise-free circuit with some results flipped and some rotations reversed: see `circuits/frames.py`.
+Where a channel splits into errors that strike independently, those with equal signatures merge into one fault. Any
+other channel, such as an erasure, stays a *group*, of which a run has at most one fault. Either way a set of faults has
+the chance of a run with none, times the product of their odds p/(1 − p).
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import flint
+import numpy as np
+
+from msdsim.base.balls import as_typed, real_ball
+from msdsim.base.errors import LimitError
+from msdsim.base.modular import Array, Echelon
+from msdsim.base.paulis import X_SYMBOL
+from msdsim.circuits.channels import (
+    BiasedDepolarizing,
+    BitFlip,
+    ErrorChain,
+    Fault,
+    KrausChannel,
+    Location,
+    MeasurementError,
+    PauliChannel,
+    UniformChannel,
+    location_of,
+)
+from msdsim.circuits.conditions import Parity
+from msdsim.circuits.frames import Frames
+from msdsim.circuits.skeleton import Turns
+from msdsim.circuits.task import Task
+from msdsim.engines.answers import FaultEvent
+from msdsim.engines.plans import Parameters
+
+_MOST_QUBITS = 3  # Of a channel whose errors are all listed.
+_MOST_BYTES = 2**30  # Of all signatures together.
+Number = Any  # An array with an entry for each point, or a series in the noise scale.
+
+
+@dataclass
+class _Part:
+    """One channel, or one repeat of it. Each of its `errors` joins the fault whose number is in `faults`, if any."""
+
+    channel: Fault
+    errors: Sequence[tuple[int, ...]]
+    faults: list[int | None] = field(default_factory=list)
+
+    @property
+    def splits(self) -> bool:
+        return isinstance(self.channel, MeasurementError | UniformChannel) or len(self.errors) == 1
+
+
+@dataclass(frozen=True)
+class Odds:
+    """Each fault's odds, and the chance of a run with no fault."""
+
+    each: list[Number]
+    none: Number
+
+
+class _Lightener:
+    """Adds gauges to a signature so that it reverses fewer rotations, which leaves the fault as it is.
+
+    Faults that differ by a gauge then merge, and each excuses fewer bits, so that the search branches less.
+    """
+
+    def __init__(self, turns: Turns, counted: int) -> None:
+        """Only the first `counted` rotations are to be spared."""
+        self._shift, self._mask = turns.first_bit, (1 << counted) - 1
+        by_reversals = {gauge >> self._shift & self._mask: gauge for gauge in turns.gauges}
+        self._gauges = [pair for pair in by_reversals.items() if pair[0]]
+        self._basis = Echelon()
+        for reversed_turns, gauge in self._gauges:
+            self._basis.add(reversed_turns, gauge)
+        self._to_add: dict[int, int] = {}
+        self._lightest_of_class: dict[int, int] = {}
+
+    def __call__(self, signature: int) -> int:
+        turns = signature >> self._shift & self._mask
+        if turns not in self._to_add:
+            self._to_add[turns] = self._gauge_for(turns)
+        return signature ^ self._to_add[turns]
+
+    def _gauge_for(self, turns: int) -> int:
+        canonical, to_canonical = self._basis.residue(turns)
+        if canonical not in self._lightest_of_class:
+            added = 0
+            light = turns
+            while light and self._gauges:
+                row, gauge = min(self._gauges, key=lambda pair: (pair[0] ^ light).bit_count())
+                if (row ^ light).bit_count() >= light.bit_count():
+                    break
+                light, added = light ^ row, added ^ gauge
+            self._lightest_of_class[canonical] = added ^ to_canonical if canonical else 0
+        return to_canonical ^ self._lightest_of_class[canonical]
+
+
+class Mechanisms(NamedTuple):
+    """The noise as independent groups, of each of which a run has at most one fault. Each array has a row for each.
+
+    A group's rows are adjacent. A fault that strikes independently is a group by itself.
+    """
+
+    faults: Array
+    groups: Array
+    probabilities: Array
+
+
+class FaultModel:
+    """The faults of a lowered task on qubits. It raises `LimitError`, in the name of `method`, if it cannot list them.
+
+    Attributes:
+        sums: Bit i of a signature flips `sums[i]`. The higher bits reverse rotations.
+        signatures: That of each fault.
+        groups: The group of each fault. One that strikes independently has a group of its own.
+        single_qubit_errors: The signatures of an X and of a Z at each place where there is noise.
+    """
+
+    def __init__(self, task: Task, sums: Sequence[Parity], method: str) -> None:
+        self.task = task
+        self.sums = sums
+        self.signatures: list[int] = []
+        self.groups: list[int] = []
+        self.single_qubit_errors: set[tuple[int, int]] = set()
+        self._independent: dict[int, int] = {}
+        self._parts: list[_Part] = []
+        try:
+            self.turns = Turns(task, [one.records for one in sums])
+            # The rotation that scores a logical state is no gate of the circuit, and is reversed by logical errors.
+            self.own_rotations = len(self.turns.axes) - (task.state is not None)
+            self.lightest = functools.cache(_Lightener(self.turns, self.own_rotations))
+            Turns(task, [one.records for one in sums], self._add)
+        except LimitError as error:
+            raise LimitError(f"{method} cannot follow this circuit: {error}") from error
+
+    def _add(self, channel: Fault, frames: Frames) -> None:
+        """Independent faults with one signature merge.
+
+        Those of a channel that does not split stay an exclusive group.
+        """
+        errors = _errors_of(channel)
+        if isinstance(channel, MeasurementError):
+            signatures = [frames.records[channel.record]]
+            self.single_qubit_errors.add((signatures[0], 0))
+        else:
+            signatures = [frames.signature(channel.qudits, symbols) for symbols in errors]
+            self.single_qubit_errors.update((frames.x[qubit], frames.z[qubit]) for qubit in channel.qudits)
+        signatures = list(map(self.lightest, signatures))
+        for _ in range(1 if _Part(channel, errors).splits else getattr(channel, "repeats", 1)):
+            part = _Part(channel, errors)
+            known = self._independent if part.splits else {}
+            group = len(self.signatures)
+            for signature in signatures:
+                if signature and signature not in known:
+                    known[signature] = len(self.signatures)
+                    self.groups.append(len(self.signatures) if part.splits else group)
+                    self.signatures.append(signature)
+                part.faults.append(known.get(signature))
+            self._parts.append(part)
+        if len(self.signatures) * len(self.sums) > 2 * _MOST_BYTES:
+            raise LimitError(
+                f"it has over {len(self.signatures):,} faults, whose signatures would take too much memory."
+            )
+
+    def odds_at(self, points: Sequence[Parameters]) -> Odds:
+        def rates(channel: Fault) -> list[Number]:
+            return list(np.array([_rates_at(channel, point) for point in points]).T)
+
+        with np.errstate(all="ignore"):
+            odds = self._odds(rates, np.ones(len(points)), np.log1p, np.expm1)
+        if not (np.isfinite(odds.each).all() and (odds.none > 0).all() and (np.array(odds.each) >= 0).all()):
+            raise LimitError("The fault search is for low noise, and some channel here fails half of the time or more.")
+        return odds
+
+    def mechanisms_at(self, point: Parameters) -> Mechanisms:
+        """Return the probabilities at one point. Unlike the odds, they exist however high the noise is."""
+        independent = dict.fromkeys(self._independent.values(), 0.0)
+        exclusive: list[dict[int, float]] = []
+        known: dict[Hashable, tuple[list[float], bool]] = {}
+        for part in self._parts:
+            if (key := part.channel.signature) not in known:
+                known[key] = _probabilities(part, point)
+            probabilities, are_independent = known[key]
+            group = independent if are_independent else {}
+            for fault, own in zip(part.faults, probabilities, strict=True):
+                if fault is not None:
+                    earlier = group.get(fault, 0.0)
+                    group[fault] = earlier + own - 2 * are_independent * earlier * own
+            if not are_independent:
+                exclusive += [group] * (getattr(part.channel, "repeats", 1) if part.splits else 1)
+        groups = enumerate([*({fault: own} for fault, own in independent.items()), *exclusive])
+        rows = [(fault, number, own) for number, group in groups for fault, own in group.items() if own]
+        faults, numbers, chances = np.array(rows).reshape(-1, 3).T
+        return Mechanisms(faults.astype(np.int64), numbers.astype(np.int64), chances.copy())
+
+    def odds_as_series(self, order: int) -> Odds:
+        flint.ctx.cap = max(flint.ctx.cap, order + 1)
+        one = flint.arb_series([1], prec=order + 1)
+        scale = flint.arb_series([0, 1], prec=order + 1)
+        return self._odds(
+            lambda channel: [scale * real_ball(rate) for rate in _rates_of(channel)],
+            one,
+            lambda x: (1 + x).log(),
+            lambda x: x.exp() - 1,
+        )
+
+    def _odds(self, rates_of: Callable[[Fault], list[Number]], one: Number, log1p: Callable, expm1: Callable) -> Odds:
+        """Independent errors of the chance q merge by adding their strengths, −ln(1 − 2q)."""
+        each = [0 * one] * len(self.signatures)
+        none = one
+        known: dict[Hashable, Any] = {}
+        for part in self._parts:
+            if (key := part.channel.signature) not in known:
+                rates = rates_of(part.channel)
+                known[key] = _strength(part, rates, log1p) if part.splits else _chances(part, rates, one)
+            amounts = [known[key]] * len(part.errors) if part.splits else known[key]
+            seen = [(fault, amount) for fault, amount in zip(part.faults, amounts, strict=True) if fault is not None]
+            if not part.splits:
+                rest = one - sum((amount for _, amount in seen), 0 * one)
+                none = none * rest
+                seen = [(fault, amount / rest) for fault, amount in seen]
+            for fault, amount in seen:
+                each[fault] = each[fault] + amount
+        for fault in self._independent.values():
+            chance = expm1(-each[fault]) / -2
+            none = none * (one - chance)
+            each[fault] = chance / (one - chance)
+        return Odds(each, none)
+
+    def shares_of_faults(self, point: Parameters) -> dict[Location, tuple[list[int], Array]]:
+        """For each location, the faults that it brings, and the part of each one's rate that is its own."""
+        amounts: dict[Location, dict[int, float]] = {}
+        totals = np.zeros(len(self.signatures))
+        for part in self._parts:
+            rates = _rates_at(part.channel, point)
+            own = [_strength(part, rates, np.log1p)] * len(part.errors) if part.splits else _chances(part, rates, 1.0)
+            by_fault = amounts.setdefault(location_of(part.channel), {})
+            for fault, amount in zip(part.faults, own, strict=True):
+                if fault is not None and amount:
+                    by_fault[fault] = by_fault.get(fault, 0.0) + amount
+                    totals[fault] += amount
+        return {place: ([*own], np.array([*own.values()]) / totals[[*own]]) for place, own in amounts.items() if own}
+
+    def list_errors(self, faults: set[int]) -> dict[int, list[FaultEvent]]:
+        """Return the equivalent errors that make up each of these faults, the likeliest and then the earliest first."""
+        found: dict[int, list[tuple[float, FaultEvent]]] = {fault: [] for fault in faults}
+        for part in reversed(self._parts):
+            if not faults.isdisjoint(part.faults):
+                rates = _rates_of(part.channel)
+                for fault, error, rate in zip(part.faults, part.errors, itertools.cycle(rates)):
+                    if fault in found and rate:
+                        found[fault].append((rate * len(rates) / len(part.errors), FaultEvent(part.channel, error)))
+        return {fault: [one for _, one in sorted(own, key=lambda pair: -pair[0])] for fault, own in found.items()}
+
+    def as_struck(self, fault: int) -> FaultEvent:
+        """The earliest error that is that fault."""
+        for part in reversed(self._parts):
+            for number, error, rate in zip(part.faults, part.errors, itertools.cycle(_rates_of(part.channel))):
+                if number == fault and rate:
+                    return FaultEvent(part.channel, error)
+        raise KeyError(fault)
+
+
+def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
+    line = channel.cause.line if channel.cause else channel.line
+    if isinstance(channel, MeasurementError):
+        if channel.rate_of_one is not None:
+            raise LimitError(f"the readout error at line {line} depends on the result.")
+        return [(1,)]
+    if isinstance(channel, PauliChannel):
+        return [symbols for _, symbols in channel.errors]
+    if isinstance(channel, KrausChannel) or len(channel.qudits) > _MOST_QUBITS:
+        place = f"the noise at line {line}" if line else "some noise"
+        raise LimitError(f"{place} is no Pauli noise on up to {_MOST_QUBITS} qubits.")
+    return [(X_SYMBOL,)] if isinstance(channel, BitFlip) else _all_errors(len(channel.qudits))
+
+
+@functools.cache
+def _all_errors(qubits: int) -> Sequence[tuple[int, ...]]:
+    return list(itertools.product(range(4), repeat=qubits))[1:]
+
+
+def _rates_of(channel: Fault) -> list[Any]:
+    """One for the whole channel, or one for each error. Each is linear in the noise scale."""
+    if isinstance(channel, MeasurementError | UniformChannel):
+        return [channel.rate]
+    if isinstance(channel, BiasedDepolarizing):
+        of_z_alone, of_others = channel.biased_chances(2)
+        return [of_z_alone if max(symbols) < X_SYMBOL else of_others for symbols in _errors_of(channel)]
+    assert isinstance(channel, PauliChannel)
+    return [rate for rate, _ in channel.errors]
+
+
+def _rates_at(channel: Fault, point: Parameters) -> list[float]:
+    return list(map(float, _rates_of(channel.with_rates(point.rates).scaled(as_typed(point.noise_scale)))))
+
+
+def _probabilities(part: _Part, point: Parameters) -> tuple[list[float], bool]:
+    """Return the probability of each error, and whether they strike independently or exclude one another."""
+    rates, count = _rates_at(part.channel, point), len(part.errors)
+    if not part.splits:
+        return _chances(part, rates, 1.0), False
+    if rates[0] * (count + 1) >= count:  # Independent errors cannot be this likely together.
+        return [rates[0] / count] * count, False
+    return [-math.expm1(-_strength(part, rates, math.log1p)) / 2] * count, True
+
+
+def _strength(part: _Part, rates: list[Number], log1p: Callable) -> Number:
+    """Of each of n equally likely errors, which with the identity form a group."""
+    count = len(part.errors)
+    return log1p(-rates[0] * (count + 1) / count) * (-2 * getattr(part.channel, "repeats", 1)) / (count + 1)
+
+
+def _chances(part: _Part, rates: list[Number], one: Number) -> list[Number]:
+    """That each error is the one that happens."""
+    if not isinstance(part.channel, ErrorChain):
+        return rates
+    untouched = itertools.accumulate(rates, lambda left, rate: left * (one - rate), initial=one)
+    return [rate * left for rate, left in zip(rates, untouched, strict=False)]
