@@ -32,12 +32,13 @@ from msdsim.protocol.states import State
 _WIDEST_NOISE = 5
 
 
-def write_task(task: Task, eps: float) -> str:
+def write_task(task: Task, eps: float, detectors: Sequence[Parity] | None = None) -> str:
+    """Given `detectors` are written in place of the checks. Only the checks decide which conditions can be dropped."""
     if task.dimension != 2:
         raise LimitError("tsim samples qubits only.")
     if task.circuit.width > limits.CIRCUIT_QUBITS:  # A narrower task keeps its text, which identifies saved counts.
         task, _ = close_gaps(task)
-    return "\n".join(_TaskWriter(lowered(task)).lines(eps)) + "\n"
+    return "\n".join(_TaskWriter(lowered(task)).lines(eps, task.accept if detectors is None else detectors)) + "\n"
 
 
 def write_circuit(task: Task) -> str:
@@ -138,17 +139,17 @@ class _TaskWriter(OperationWriter):
         super().__init__(task.circuit.faults())
         self._task = task
 
-    def lines(self, eps: float) -> Iterator[str]:
+    def lines(self, eps: float, detectors: Sequence[Parity]) -> Iterator[str]:
         """Every detector is 0 in an accepted run, and every observable that follows an output is 0 for the target."""
         task = self._task
         for qubit, state in task.inputs.items():
             yield from _prepared(state, qubit, eps)
         for operation in task.circuit.operations:
             yield from self.format(operation)
-        if any(parity.value for parity in task.accept):
+        if any(parity.value for parity in detectors):
             yield "MPAD 1"  # A constant, which turns a parity that must be 1 into one that must be 0.
             self._written += 1
-        for parity in task.accept:
+        for parity in detectors:
             yield f"DETECTOR {self.targets(parity.records)}{' rec[-1]' if parity.value else ''}"
         for place, observable in enumerate(task.observables):
             yield f"OBSERVABLE_INCLUDE({place}) {self.targets(observable.records)}"
