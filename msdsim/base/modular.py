@@ -96,6 +96,13 @@ class Echelon:
             self._pivots |= row & -row
         return bool(row)
 
+    def solution(self) -> int:
+        """Return bits whose parity with each row is that row's label, which is 0 or 1."""
+        bits = 0
+        for pivot, (row, label) in sorted(self.rows.items(), reverse=True):
+            bits |= ((row & bits).bit_count() + label) % 2 << pivot
+        return bits
+
 
 def independent_rows(matrix: Array, prime: int) -> list[int]:
     """The rows that are not combinations of the rows before them."""

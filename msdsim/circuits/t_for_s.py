@@ -192,7 +192,4 @@ def pattern_to_try(turns: Turns) -> Iterator[Rotation]:
             if row.bit_count() % 2 or equations.reduced(row, wanted) == (0, 1):
                 return
             equations.add(row, wanted)
-    inverted = 0
-    for turn, (row, wanted) in sorted(equations.rows.items(), reverse=True):
-        inverted |= ((row & inverted).bit_count() + wanted) % 2 << turn
-    yield from (turns.rotations[turn] for turn in set_bits(inverted))
+    yield from (turns.rotations[turn] for turn in set_bits(equations.solution()))
