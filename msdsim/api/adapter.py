@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from msdsim.api.circuit import Circuit, require_noise
+from msdsim.api.decoders import read_decoder
 from msdsim.api.loading import load_code
 from msdsim.api.options import NOISE, Names, select
 from msdsim.api.sources import CodeSource, Values
@@ -218,7 +219,9 @@ def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False
         circuit = read_circuit(options, code.dimension if code else None)
         recipe = read_recipe(options, circuit._written.dimension)
         inputs = read_inputs(options, recipe.state)
-        overrides = Overrides(bool(inputs), **picked(options, "inputs", "output", "accept", "postselect", "decoder"))
+        overrides = Overrides(
+            bool(inputs), **picked(options, "inputs", "output", "accept", "postselect"), **read_decoder(options)
+        )
         experiment = define_from_circuit(circuit._written, circuit._with_s, code, recipe, overrides, noise, resources)
     elif code is None:
         raise InputError(f"There is nothing to run. Give a PROTOCOL such as qr:5, or {option('circuit', 'FILE')}.")
@@ -233,13 +236,13 @@ def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False
             from msdsim.experiments.on_device import fit_to_device
 
             experiment = fit_to_device(experiment, device)
-    return Job(experiment, replace(sweep, inputs=inputs), resources, options.get("engine", AUTO))
+    return Job(experiment, replace(sweep, inputs=inputs), resources, **picked(options, "engine", "min_gap"))
 
 
 def read_run(experiment: ExperimentDefinition, options: Options) -> Job:
     """Return one run of an experiment that is already defined."""
     sweep = replace(read_noise(options)[1], inputs=read_inputs(options, experiment.recipe.state))
-    return Job(experiment, sweep, read_resources(options), options.get("engine", AUTO))
+    return Job(experiment, sweep, read_resources(options), **picked(options, "engine", "min_gap"))
 
 
 def by_circuit(options: Options, dimension: int | None = None) -> list[tuple[str, Options]]:

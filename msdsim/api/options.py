@@ -123,9 +123,13 @@ TABLE: dict[str, dict[str, list[Option]]] = {
         ],
         "decoding": [
             Option("decoder", "DecoderSource", str, "NAME",
-                   "Decode the detectors that are not post-selected: optimal, pymatching, or another of sinter's."),
+                   "Decode the detectors that are not post-selected: optimal, conditioned-matching, pymatching, "
+                   "another of sinter's, or MODULE:NAME."),
+            Option("decoder_model", "ErrorModelSource", str, "FILE",
+                   "The .dem file that the decoder is built from, in place of the circuit's own error model."),
         ],
         "extras": [
+            Option("min_gap", "int", int, "DB", "Keep a decoded shot only if its gap is at least this many decibels."),
             Option("stats", "PathLike", str, "FILE", "Add sampled counts to this CSV of sinter's, and resume from it."),
             _switch("survival",
                     "Give the survival and the expected volume, even where that is slow. False leaves them out."),
@@ -211,5 +215,17 @@ VALIDATE = select(EXPERIMENT, "decoding", "this machine")
 EXPORT = select(PROTOCOL, "encoding", NOISE, "conversion", "input error", "hardware", DEVICE)
 ESTIMATE = select(PROTOCOL, "encode", "over_rotation", INPUT, NOISE, DEVICE)
 PLOT = select(
-    EXPERIMENT, "decoding", "eps", "twirl", "scale", "sampling", "stats", "precision", "time_limit", "look", "log"
+    EXPERIMENT,
+    "decoding",
+    "eps",
+    "twirl",
+    "scale",
+    "sampling",
+    "stats",
+    "min_gap",
+    "precision",
+    "method",
+    "this machine",
+    "look",
+    "log",
 )

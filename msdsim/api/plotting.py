@@ -297,15 +297,15 @@ def _scan(sources: Sequence[Any], options: Options) -> Any:
     return draw_panels("Thresholds: a line joins the best of each length", "length n", [Panel(curves, "threshold ε")])
 
 
-def _noisy_jobs(sources: Sequence[CodeSource], options: Options) -> NamedJobs:
+def _noisy_jobs(sources: Sequence[CodeSource], options: Options, sweeps: bool = False) -> NamedJobs:
     """Return a job for each circuit, or else for each protocol."""
     if "circuit" not in options or len(sources) > 1:
-        jobs = [read_job(source, options) for source in sources or [None]]  # type: ignore[list-item]
+        jobs = [read_job(source, options, sweeps) for source in sources or [None]]  # type: ignore[list-item]
         named = [(job.experiment.name, job) for job in jobs]
     else:
         source = sources[0] if sources else None
         circuits = by_circuit(options, None if source is None else read_code(source, options).dimension)
-        named = [(name, read_job(source, own)) for name, own in circuits]
+        named = [(name, read_job(source, own, sweeps)) for name, own in circuits]
     for name, job in named:
         if not job.experiment.noisy.is_noisy:
             raise InputError(f"This plot is about noise, and {name} has none. Add {option('gate_noise', 0.001)}.")
@@ -314,13 +314,14 @@ def _noisy_jobs(sources: Sequence[CodeSource], options: Options) -> NamedJobs:
 
 _OF_A_CIRCUIT = select("eps", "encoding", NOISE, CIRCUIT)
 _OF_A_SEARCH = ("precision", "time_limit")
+_OF_A_CURVE = ("decoding", "min_gap", "shots", "stats", "noise_scale", "method", "workers")
 _OWN_OPTIONS = {
     "error": ("eps", "log"),
     "success": ("eps", "log"),
     "basin": ("twirl",),
     "noise": (*_OF_A_CIRCUIT, "noise_scale", *_OF_A_SEARCH),
     "budget": (*_OF_A_CIRCUIT, *_OF_A_SEARCH),
-    **dict.fromkeys(("tradeoff", "volume"), (*_OF_A_CIRCUIT, *_OF_A_SEARCH, "decoder", "shots", "stats")),
+    **dict.fromkeys(("tradeoff", "volume"), select(_OF_A_CIRCUIT, _OF_A_SEARCH, _OF_A_CURVE)),
 }
 _KINDS: dict[str, Callable[[Sequence[CodeSource], Options], Any]] = {
     "error": lambda sources, options: _error_figure(_analyses(sources, options, 0.5), log="log" in options),
@@ -333,6 +334,6 @@ _KINDS: dict[str, Callable[[Sequence[CodeSource], Options], Any]] = {
     "scan": _scan,
     "noise": lambda sources, options: noise_figure(_noisy_jobs(sources, options)),
     "budget": lambda sources, options: budget_figure(_noisy_jobs(sources, options)),
-    "tradeoff": lambda sources, options: tradeoff_figure(_noisy_jobs(sources, options)),
-    "volume": lambda sources, options: volume_figure(_noisy_jobs(sources, options)),
+    "tradeoff": lambda sources, options: tradeoff_figure(_noisy_jobs(sources, options, sweeps=True)),
+    "volume": lambda sources, options: volume_figure(_noisy_jobs(sources, options, sweeps=True)),
 }

@@ -66,6 +66,11 @@ class SintersDecoder(Protocol):
     def compile_decoder_for_dem(self, *, dem: Any) -> object: ...
 
 
+class ErrorModel(Protocol):
+    @property
+    def num_errors(self) -> int: ...
+
+
 class JobResult(Protocol):
     def get_counts(self) -> object: ...
 
@@ -85,5 +90,6 @@ BackendSource = PathLike | dict[str, Any] | IbmProperties | QiskitBackend
 # One number, a list, or a range written as START:STOP:COUNT[:log].
 Values = float | Sequence[float] | str
 DecoderSource = str | SintersDecoder
+ErrorModelSource = PathLike | ErrorModel
 Qudits = str | int | Sequence[int | str]
 Postselection = str | Sequence[str] | Mapping[str, int | str | None] | Callable[[Any], bool]

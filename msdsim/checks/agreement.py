@@ -10,7 +10,7 @@ from msdsim.checks.finding import Finding, judged, skipped
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Kind, engines_for, engines_named, run
-from msdsim.engines.decoding import NO_DECODER
+from msdsim.engines.decoding import NO_DECODER, OPTIMAL
 from msdsim.engines.plans import Parameters, Refusal
 from msdsim.engines.precision import is_resolved, list_figures
 from msdsim.protocol.estimates import Figure
@@ -118,15 +118,18 @@ def check_decoder(task: Task, resources: Resources) -> Iterator[Finding]:
     except LimitError as error:
         yield skipped(table_agrees, str(error))
         return
-    uncorrected, plain = (run(AUTO, task.with_decoder(decoder), points, resources) for decoder in (NO_DECODER, None))
+    bare = replace(task.without_decoder(), decoded=task.decoded)
+    uncorrected, plain = (run(AUTO, bare.with_decoder(decoder), points, resources) for decoder in (NO_DECODER, None))
     yield _compare(table_agrees, uncorrected.outcomes, f"the {plain.engine.name} engine", plain.outcomes, task)
-    sampler = engines_for(AUTO, task, resources)[-1]
+    resources = replace(resources, shots=_SHOTS, seed=0)
+    samplers = (engine for engine in engines_for(AUTO, task, resources) if engine.kind is Kind.SAMPLE)
     try:
-        plan = sampler.compile(task, replace(resources, shots=_SHOTS, seed=0))
-        if isinstance(plan, Refusal):
-            yield skipped(shots_agree, "The optimal decoder exists only as the table.")
-        else:
-            yield _compare(shots_agree, plan.evaluate(points[:1]), "the table", exact, task)
+        for plan in (engine.compile(task, resources) for engine in samplers):
+            if not isinstance(plan, Refusal):
+                yield _compare(shots_agree, plan.evaluate(points[:1]), "the table", exact, task)
+                return
+            reason = "The optimal decoder exists only as the table." if task.decoder == OPTIMAL else plan.reason
+        yield skipped(shots_agree, reason)
     except InputError as error:
         yield skipped(shots_agree, str(error))
 

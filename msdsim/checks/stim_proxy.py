@@ -7,7 +7,7 @@ from msdsim.base.errors import LimitError
 from msdsim.checks.finding import Finding
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
-from msdsim.engines.sampler import StimSampler, count_shots
+from msdsim.engines.sampling.libraries import StimSampler, count_shots
 from msdsim.protocol.estimates import binomial_p_value
 
 _MOST_SHOTS = 10**6

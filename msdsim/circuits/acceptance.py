@@ -101,16 +101,39 @@ def with_heralds_chosen(task: Task, first_herald: int, chosen: Chosen) -> Task:
 
 def with_decoded(task: Task, references_of: References) -> Task:
     """Set the detectors that are not post-selected aside for a decoder, each with its reference."""
-    checked = {parity.name for parity in task.accept}
-    made = {measure.record for measure in task.circuit.measurements()}
-    free = [one for one in task.circuit.detectors if one.name not in checked and made.issuperset(one.records)]
-    if not free or task.outputs or task.dimension != 2:
+    if task.outputs or task.dimension != 2 or not (task := with_free_detectors(task, references_of)).decoded:
         raise InputError(
             f"{option('decoder')} takes a qubit circuit with observables, no output, and detectors that are not "
             f"post-selected. Free some, as in {option('postselect')} all=x."
         )
+    return task
+
+
+def with_free_detectors(task: Task, references_of: References) -> Task:
+    checked = {parity.name for parity in task.accept}
+    made = {measure.record for measure in task.circuit.measurements()}
+    free = [one for one in task.circuit.detectors if one.name not in checked and made.issuperset(one.records)]
     references = references_of(replace(task, accept=()), free)
     return replace(task, decoded=tuple(map(as_expected, free, references)))
+
+
+def with_decoded_checks(task: Task, references_of: References) -> Task:
+    """Set the post-selected observables aside, to be checked after the decoder has corrected them."""
+    indices = {one.name: index for index, one in task.circuit.observables.items()}
+    checks = [one for one in task.accept if one.name in indices]
+    task = replace(task, accept=tuple(one for one in task.accept if one.name not in indices))
+    moved = []
+    for check, reference in zip(checks, references_of(task, checks), strict=True):
+        if reference.value is None:
+            raise InputError(
+                f"{check.name} at line {check.line} is post-selected, and is random without noise, so no decoder's "
+                f"guess for it can be judged. Free it with {check.name}=x in {option('postselect')}, or declare it as "
+                "a DETECTOR to post-select its raw value."
+            )
+        moved.append(
+            (Observable(indices[check.name], check.records, reference.value, reference.is_certain), check.value)
+        )
+    return replace(task, decoded_checks=tuple(moved))
 
 
 def as_expected(detector: Parity, reference: Reference) -> Parity:

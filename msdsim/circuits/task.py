@@ -161,6 +161,14 @@ class Task:
                     f"operations pass {limits.CHECKS_TIMES_OPERATIONS:,}."
                 )
 
+    def require_few_observables(self) -> None:
+        """Refuse a method that lists the joint distribution of the observables."""
+        if len(self.observables) > limits.EXACT_OBSERVABLES:
+            raise LimitError(
+                f"An exact result is for up to {limits.EXACT_OBSERVABLES} observables, and the circuit has "
+                f"{len(self.observables)}."
+            )
+
     def require_valid_scales(self, noise_scales: Iterable[float]) -> None:
         """Refuse, before any work, a scale that takes a rate past 1, or that would multiply noise with no rate."""
         largest = max((scale for scale in noise_scales if scale != 1), default=None)

@@ -18,7 +18,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
 from msdsim.compute.runner import Resources
-from msdsim.engines.decoding import choose_engines
+from msdsim.engines.decoding import SAMPLER, SAMPLING_JOB, choose_engines
 from msdsim.engines.plans import Cost, Parameters, Plan, Refusal, timed_seconds
 from msdsim.engines.precision import is_resolved, require_known, sharpness
 from msdsim.protocol.outcome import Outcome, Response, all_exact
@@ -39,7 +39,7 @@ class Capability(enum.Enum):
 
 
 class Kind(enum.Enum):
-    """`auto` takes an exact engine if it can, and otherwise one that estimates. It never samples unasked."""
+    """`auto` takes an exact engine if it can, and otherwise one that estimates. It samples only given shots."""
 
     EXACT = enum.auto()
     ESTIMATE = enum.auto()
@@ -68,6 +68,8 @@ class Engine:
 
     def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
+            if self.kind is Kind.EXACT:
+                task.require_few_observables()
             plan = getattr(importlib.import_module(f"{__name__}.{self.module}"), self.planner)(task, resources)
             if points and self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
                 trial = functools.partial(timed_seconds, plan, points, resources)
@@ -95,6 +97,7 @@ ENGINES = (
     Engine("aer", "aer", finds_its_own_device=True),
     Engine("statevector", "statevector"),
     Engine("amplitudes", "amplitudes", Kind.ESTIMATE, job="Amplitudes", estimates_outputs=True),
+    Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB),
     Engine(
         "faults",
         "faults",
@@ -105,9 +108,10 @@ ENGINES = (
             Capability.HARMFUL_SETS: "faults.listing",
         },
     ),
-    Engine("tsim", "sampler", Kind.SAMPLE, finds_its_own_device=True),
+    Engine("tsim", "sampling.libraries", Kind.SAMPLE, finds_its_own_device=True),
     Engine("contraction", "decoding.exact", decodes=True),
-    Engine("stim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_stim", decodes=True),
+    Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, decodes=True),
+    Engine("stim", "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, planner="plan_in_stim", decodes=True),
     Engine("tsim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_tsim", decodes=True),
 )
 
@@ -131,6 +135,8 @@ def engines_named(name: str) -> tuple[Engine, ...]:
 def engines_for(name: str, task: Task, resources: Resources) -> tuple[Engine, ...]:
     """The same for a task that may have a decoder."""
     named = engines_named(name)
+    if task.decoder is None and name == AUTO and resources.shots is not None and _may_be_estimated(task):
+        return tuple(one for one in ENGINES if one in named or (one.name == SAMPLER and not one.decodes))
     if task.decoder is None:
         return named
     names = choose_engines(name, task, resources)
@@ -146,6 +152,8 @@ def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_es
         if engine.kind is Kind.EXACT or len(able) == 1 or (takes_estimates and _may_be_estimated(task)):
             module = importlib.import_module(f"{__name__}.{engine.offers[capability]}")
             try:
+                if engine.kind is Kind.EXACT:
+                    task.require_few_observables()
                 return getattr(module, capability.value)(task, *arguments)
             except LimitError as error:
                 reasons.append(str(error))
@@ -209,6 +217,9 @@ def _suggest_approximation(task: Task, resources: Resources) -> str:
     from msdsim.circuits.noise.pauli_twirl import twirl_noise
     from msdsim.circuits.writers.tsim_text import write_task
 
+    sampler = engines_named(SAMPLER)[0]
+    if resources.shots is None and not isinstance(sampler.compile(task, replace(resources, shots=1)), Refusal):
+        return f" To sample it, use `simulate` with {option('shots', 'N')}."
     twirled = replace(task, circuit=twirl_noise(task.circuit))
     twirl = "" if twirled.circuit is task.circuit else option("pauli_twirl", True)
     exact = (engine for engine in engines_named(AUTO) if twirl and engine.kind is Kind.EXACT)

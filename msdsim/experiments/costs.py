@@ -23,7 +23,7 @@ def estimate_costs(job: Job, survival: bool | None = None) -> Costs:
     experiment, seed = job.experiment, job.resources.seed or 0
     require_valid_run(job, survival)
     experiment.check_target(job.resources)
-    task = job.task if experiment.scoring is None else replace(experiment.scored, inputs=job.task.inputs)
+    task = job.task if experiment.scoring is None or job.task.decoder is not None else experiment.scored
     with _on_a_copy(job.resources) as resources:
         chosen = engines_for(job.engine, task, resources)
         every = dict.fromkeys(engines_for(AUTO, task, resources) + chosen)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msdsim.base.errors import InputError, log, option
-from msdsim.circuits.acceptance import Outcomes, with_decoded, with_heralds_chosen
+from msdsim.circuits.acceptance import Outcomes, with_decoded, with_decoded_checks, with_heralds_chosen
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.noise.placement import with_noise
@@ -43,6 +43,7 @@ class Overrides:
     accept: Outcomes | None = None
     postselect: Postselection | None = None
     decoder: Any = None
+    decoder_model: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +88,20 @@ class ExperimentDefinition:
         return task if self.overrides.decoder is None else with_decoded(task, references_of)
 
     @functools.cached_property
+    def corrected(self) -> Task:
+        """The noisy task, with its decoder if it has one."""
+        decoder, model = self.overrides.decoder, self.overrides.decoder_model
+        if decoder is None:
+            return self.noisy
+        return replace(with_decoded_checks(self.noisy, references_of), decoder=decoder, decoder_model=model)
+
+    @functools.cached_property
     def scoring(self) -> Scoring | None:
         """The state before a random readout, if that is what the error is of."""
         random = ", ".join(f"L{one.index}" for one in self.task.observables if one.ideal is None)
         if self.task.outputs or not random:
             return None
-        if (scoring := find_scoring(self.noisy)) is None:
+        if (scoring := find_scoring(self.corrected)) is None:
             effect = "The logical error leaves out" if self.task.ideals else "No error is given for"
             log.warning(
                 f"{effect} what is random without noise: {random}. See its `p_one`. To score a magic state, end the "
@@ -102,8 +111,16 @@ class ExperimentDefinition:
 
     @property
     def scored(self) -> Task:
-        """The task whose metric is the error."""
-        return self.scoring.task if self.scoring else self.noisy
+        """The task whose metric is the error, with no decoder."""
+        if self.scoring is None:
+            return self.noisy
+        return self.scoring.task if self.overrides.decoder is None else self.scoring.task.without_decoder()
+
+    @functools.cached_property
+    def decoded(self) -> Task:
+        """The task whose metric is the error after the decoder's correction. It has no random observable."""
+        task = self.scoring.task if self.scoring else self.corrected
+        return task.with_decoder(self.overrides.decoder)
 
     @functools.cached_property
     def unscored(self) -> Task | None:

@@ -14,7 +14,6 @@ from msdsim.engines.plans import Parameters
 from msdsim.experiments.diagnosis import one_input, shared_out
 from msdsim.experiments.simulation import run_simulation
 from msdsim.experiments.sweep import Job
-from msdsim.protocol.estimates import binomial_interval
 from msdsim.protocol.outcome import EstimatedOutcome, Kept, Outcome
 from msdsim.report.figures import Curve, Panel, draw_panels, plain
 from msdsim.report.maps import draw_timeline
@@ -95,32 +94,30 @@ def tradeoff_figure(named: NamedJobs) -> Any:
 
 
 def volume_figure(named: NamedJobs) -> Any:
-    """A run that is discarded for its confidence has cost as much as one that is kept."""
-    curves = []
-    for name, point in _simulated(named, survival=True):
-        per_run = (point.expected_volume or 0.0) * point.p_success
-        curves.append(_kept_curve(name, point, lambda kept: per_run / kept.p_success))  # noqa: B023
+    simulated = _simulated(named, survival=True)
+    curves = [_kept_curve(name, point, lambda kept: kept.expected_volume or 0.0) for name, point in simulated]
     label = "expected volume of one kept state (qubit-layers)"
     return draw_panels("The error against what a kept state costs", label, [_error_panel(curves)], log_x=True)
 
 
 def _simulated(named: NamedJobs, survival: bool | None = None) -> list[tuple[str, SimulatedPoint]]:
+    """Return each design at each of its points, whose name says what tells it from the others."""
     found = []
     for name, job in named:
-        points = run_simulation(job, survival).points
-        if len(points) > 1 or job.experiment.roles.metric is None or not points[0].p_success:
-            raise InputError(f"This plot needs {name} at one noise and one input, with an error and some accepted run.")
-        found.append((name, points[0]))
+        simulation = run_simulation(job, survival)
+        places = [column for column in simulation._places() if len(set(column[1])) > 1]
+        for at, point in enumerate(simulation.points):
+            if job.experiment.roles.metric is None or not (point.p_success or point.tradeoff):
+                raise InputError(f"This plot needs {name} to have an error, and some accepted run.")
+            found.append((", ".join([name, *(f"{heading} {values[at]}" for heading, values in places)]), point))
     return found
 
 
 def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]) -> Curve:
     """Without a decoder's trade-off, a circuit is one dot. A sampled curve has its 95% band."""
     error = point.logical_error if point.eps_out is None else point.eps_out
-    curve = point.tradeoff or [Kept(point.p_success, error or 0.0)]
-    band = []
-    if point.tradeoff and point.sample and point.is_estimate:
-        band = [binomial_interval(kept.wrong or 0, round(kept.p_success * point.sample.shots)) for kept in curve]
+    curve = point.tradeoff or [Kept(point.p_success, error or 0.0, expected_volume=point.expected_volume)]
+    band = [kept.error_interval for kept in curve if kept.error_interval]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
     ranking = f", by {point.confidence}" if point.confidence else ""
     remark = f" ({'estimate' if point.is_estimate else 'exact'}{ranking})"

@@ -25,16 +25,18 @@ from msdsim.experiments.sweep import Job, noise_at
 from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.results.simulated_points import (
     SimulatedPoint,
-    observable_points,
     simulated_point,
     with_error_of,
     with_joint_infidelity,
+    with_survival,
+    without_ones,
 )
 from msdsim.results.simulation import Simulation
 from msdsim.studies.comparison import Theory, run_together
 from msdsim.studies.shots import circuit_sample_of, drawn_counts
-from msdsim.studies.survival import survival_of
+from msdsim.studies.survival import compute_survival, estimate_survival
 
+_FROM_THE_SAMPLER = ("sampler", "importance")  # These engines have its fault model at hand.
 _MOST_PLANS = 8  # That an experiment keeps.
 
 
@@ -58,7 +60,8 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
         )
     runner = _Runner(job)
     points = runner.with_survival(runner.points(), survival)
-    if experiment.with_s is not None and experiment.roles.metric is not None:
+    is_long = job.task.decoder is not None and points[0].is_estimate  # A second such run would double the time.
+    if experiment.with_s is not None and experiment.roles.metric is not None and not is_long:
         points = _with_error_with_s(points, job, experiment.with_s)
     is_seeded = resources.shots is not None or points[0].is_estimate
     return Simulation(
@@ -91,10 +94,11 @@ class _Runner:
         self._experiment = job.experiment
         self._asked = self.engine = job.engine
         self.resources = job.resources
-        if job.resources.seed is None and job.task.decoder is None:  # A seed would rule out resuming its counts.
-            is_resumable = job.resources.checkpoint is not None and job.resources.shots is None
-            # A search that is resumed must draw as it did before.
-            self.resources = replace(job.resources, seed=0 if is_resumable else fresh_seed())
+        # A seed would rule out resuming a file of counts, and would hold tsim's shots for a decoder to one worker.
+        is_unseeded = job.resources.stats is not None or (job.task.decoder is not None and job.engine == "tsim")
+        if job.resources.seed is None and not is_unseeded:
+            # A job that is resumed must draw as it did before.
+            self.resources = replace(job.resources, seed=fresh_seed() if job.resources.checkpoint is None else 0)
         self.agrees: bool | None = None
         self._seconds = 0.0
         self._places = list(
@@ -102,7 +106,11 @@ class _Runner:
         )
 
     def points(self) -> list[SimulatedPoint]:
-        return self._scored() if self._experiment.scoring else self._of(self._job.task, self.resources)
+        if self._experiment.scoring is None:
+            return self._of(self._job.task, self.resources)
+        if self._job.task.decoder is None:
+            return self._scored()
+        return [without_ones(point, self._experiment.task) for point in self._of(self._job.task, self.resources)]
 
     def _run(self, task: Task, resources: Resources) -> engines.Run:
         """A missed target is reported before the run, unless the noise-free point can join the run at little cost."""
@@ -156,40 +164,31 @@ class _Runner:
         scoring, task = self._experiment.scoring, self._job.task
         assert scoring is not None
         scored = self._of(scoring.task, self.resources)
-        is_searched = scored[0].is_estimate and not scored[0].sample
-        if is_searched and not scoring.added_checks:  # The search has no `p_one`, and the success is the same.
-            return [replace(point, observables=observable_points(task)) for point in scored]
+        is_searched = scored[0].is_estimate and self.engine != "tsim"  # Only tsim draws the random readout here.
+        if is_searched and not scoring.added_checks:  # The success is the same.
+            return [without_ones(point, task) for point in scored]
         engine = self._asked = self.engine
         written = self._of(
             replace(task, observables=()) if is_searched else task, self.resources.with_subfolder("written")
         )
         self.engine = engine
         if is_searched:
-            written = [replace(point, observables=observable_points(task)) for point in written]
+            written = [without_ones(point, task) for point in written]
         return list(map(with_error_of, written, scored))
 
     def with_survival(self, points: list[SimulatedPoint], is_asked: bool | None) -> list[SimulatedPoint]:
-        """Survival takes a run for each layer with a check, so it is added unasked only where that is quick."""
-        task = self._job.task
-        if (
-            not task.circuit.has_ticks
-            or (is_asked is not None and not is_asked)
-            or (points[0].is_estimate and not is_asked)
-        ):
+        """Survival takes a run for each layer with a check, or else shots. Unasked, it is added only if quick."""
+        task, grid = self._job.task, self._job.grid
+        if not task.circuit.has_ticks or (is_asked is not None and not is_asked):
             return points
-        successes = None if points[0].is_estimate else [point._enclosures.p_success for point in points]
-        seconds = None if is_asked else self._seconds
-        found = survival_of(task, self._job.grid, successes, self.resources.local(), seconds)
-        if found is None:
-            return points
-        return [
-            replace(
-                point._enclosing(expected_volume=one.volume),
-                survival=list(map(float, one.chances)),
-                expected_volume=None if one.volume is None else float(one.volume),
-            )
-            for point, one in zip(points, found, strict=True)
-        ]
+        found = None
+        if not points[0].is_estimate:
+            is_final = task.min_gap is None and not task.decoded_checks
+            successes = [point._enclosures.p_success for point in points] if is_final else None
+            found = compute_survival(task, grid, successes, self.resources.local(), None if is_asked else self._seconds)
+        elif is_asked or self.engine in _FROM_THE_SAMPLER:
+            found = estimate_survival(task, grid, self.resources.local(), may_be_slow=bool(is_asked))
+        return points if found is None else list(map(with_survival, points, found))
 
 
 def require_valid_run(job: Job, survival: bool | None = None) -> None:
@@ -198,10 +197,12 @@ def require_valid_run(job: Job, survival: bool | None = None) -> None:
     shared_resources(job.engine, job.resources).require_reachable()
     if job.resources.shots is None and engines.engines_named(job.engine)[0].kind is engines.Kind.SAMPLE:
         raise InputError(f"{option('engine', job.engine)} samples. Give {option('shots', 'N')}.")
-    if job.task.decoder is not None and (experiment.scoring is not None or experiment.task.metric != "logical_error"):
+    task = job.task
+    if task.decoder is not None and (task.metric != "logical_error" or (experiment.scoring and not task.state)):
         raise InputError(
-            f"{option('decoder')} and {option('stats')} need an observable that is certain without noise, and no "
-            "output. End the circuit with an ideal check of its state, or use its S gates as they stand."
+            f"{option('decoder')} and {option('stats')} need an observable that is not post-selected, and no output. "
+            "It must be certain without noise, or with a decoder it may read a magic state. End the circuit with an "
+            "ideal check of its state, or use its S gates as they stand."
         )
     if survival and not experiment.task.circuit.has_ticks:
         raise InputError(

@@ -11,7 +11,7 @@ from msdsim.base.errors import InputError, LimitError, log, option
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
-from msdsim.engines.decoding import NO_DECODER
+from msdsim.engines.decoding import CONDITIONED, NO_DECODER
 from msdsim.engines.plans import Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.inputs import Inputs, InputStates
@@ -59,12 +59,15 @@ def noise_at(noise: Noise, point: Parameters) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One run of an experiment: at which points, with which resources, and by which engine."""
+    """One run of an experiment: at which points, with which resources, and by which engine. With a decoder,
+    `min_gap` chooses the point of its trade-off.
+    """
 
     experiment: ExperimentDefinition
     sweep: Sweep = field(default_factory=Sweep)
     resources: Resources = field(default_factory=Resources)
     engine: str = AUTO
+    min_gap: int | None = None
 
     @functools.cached_property
     def inputs(self) -> Inputs:
@@ -80,7 +83,15 @@ class Job:
     def task(self) -> Task:
         """The noisy task with this run's inputs and decoder. Bad values are refused here, before any plan is made."""
         given = self.sweep.inputs
-        task = self.experiment.noisy.with_inputs(self.inputs.state)
+        task = self.experiment.noisy
+        if self.experiment.overrides.decoder is not None:
+            task = self.experiment.decoded
+            task = task if self.min_gap is None else replace(task, min_gap=self.min_gap)
+        elif self.min_gap is not None:
+            raise InputError(f"{option('min_gap')} needs a decoder's gap. Add {option('decoder', CONDITIONED)}.")
+        elif self.resources.stats is not None:
+            task = task.with_decoder(NO_DECODER)
+        task = task.with_inputs(self.inputs.state)
         task.require_valid_scales(self.sweep.scales or [])
         if self.sweep.scales and not task.is_noisy:
             log.warning(
@@ -88,6 +99,4 @@ class Job:
             )
         if self.experiment.recipe.compact and given.state is not None and not given.twirl:
             log.warning("A compact circuit takes only the infidelity of its inputs, as if they were twirled.")
-        if (decoder := self.experiment.overrides.decoder) is not None or self.resources.stats is not None:
-            task = task.with_decoder(NO_DECODER if decoder is None else decoder)
         return replace(task, inputs=given.for_each(list(task.inputs), task.target)) if given.are_distinct else task

@@ -15,13 +15,22 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Counts:
-    """Counts the accepted shots with each output wrong, each observable at 1, and any observable off its ideal."""
+    """Counts the accepted shots with each output wrong, each observable at 1, and any observable off its ideal.
+
+    An entry of `ones` is None if it was not counted. The shots that are `set_aside` are accepted, but have left the
+    code space unseen, so that the error does not count them.
+    """
 
     shots: int
     accepted: int
     wrong_outputs: list[int]
-    ones: list[int]
+    ones: Sequence[int | None]
     logical_errors: int
+    set_aside: int = 0
+
+    @property
+    def scored(self) -> int:
+        return self.accepted - self.set_aside
 
     @property
     def wrong(self) -> int:

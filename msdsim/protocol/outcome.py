@@ -23,23 +23,38 @@ _DENSE_STEPS = 256
 _LEBESGUE_BOUND = 6  # How much interpolation at up to 1,025 Chebyshev points can magnify an error.
 
 
-Confidence = Literal["gap", "posterior", "detection count"]
+Confidence = Literal["gap", "soft output", "posterior", "detection count"]
 
 
 @dataclass(frozen=True)
 class Kept:
-    """The figures if only the syndromes down to some confidence are kept. `wrong` counts sampled errors."""
+    """The figures if only the syndromes down to some confidence are kept.
+
+    Attributes:
+        wrong: The number of sampled errors.
+        min_gap: The least gap or soft output that is kept, in whole decibels.
+        standard_error: That of an error which is sampled or estimated. `error_interval` is its 95% interval.
+        expected_volume: The qubit-layers that one kept state costs, where the point has a `survival`.
+    """
 
     p_success: float
     logical_error: float
     wrong: int | None = None
+    min_gap: int | None = None
+    standard_error: float | None = None
+    error_interval: list[float] | None = field(default=None, hash=False)
+    expected_volume: float | None = None
 
 
 class Tradeoff(NamedTuple):
-    """A decoder's curve of soft post-selection. It starts with the syndromes that `confidence` ranks highest."""
+    """A decoder's curve of soft post-selection. It starts with the syndromes that `confidence` ranks highest.
+
+    `left_out` is the total probability of the errors that msdsim's own matching graph cannot represent.
+    """
 
     confidence: Confidence
     curve: list[Kept]
+    left_out: float | None = None
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,8 @@ def describe_metric(task: Task, scoring: Scoring | None) -> str:
         f"Error: the infidelity of the logical state before the last readout, on {qubits}, since "
         f"L{scoring.observable} is random without noise. That state is {scoring.state}."
     ]
+    if scoring.task.state:
+        sentences.append("It is scored after the decoder's Pauli correction.")
     if scoring.has_noisy_readout:
         sentences.append("The readout's own errors count only where they hide a fault from a detector.")
     if scoring.added_checks:

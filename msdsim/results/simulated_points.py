@@ -7,7 +7,7 @@ from typing import Any, Self
 from msdsim.base.balls import Ball, error_bound, optional_float, to_float
 from msdsim.checks.agreement import pair_figures, relative_difference
 from msdsim.circuits.task import Task
-from msdsim.protocol.estimates import Counts
+from msdsim.protocol.estimates import Counts, Figure
 from msdsim.protocol.noise import RULES
 from msdsim.protocol.outcome import (
     Confidence,
@@ -21,6 +21,7 @@ from msdsim.protocol.outcome import (
 )
 from msdsim.results.points import Point, joint_infidelity, point_of, point_without_output, to_infidelity
 from msdsim.studies.shots import CircuitSample, circuit_sample_of
+from msdsim.studies.survival import Survival
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,9 @@ class SimulatedPoint(Point, _Rates):
         floor: From the amplitudes engine, at ε = 0 with noise: an estimate of where repeated rounds settle, if they do.
         error_with_s: With `t_for_s`: the error of the circuit with its S gates.
         tradeoff: With a decoder: the figures as more and more syndromes are kept, the most confident first.
-        confidence: What ranks the syndromes in `tradeoff`: "gap", "posterior" or "detection count".
+        confidence: What ranks the syndromes in `tradeoff`: "gap", "soft output", "posterior" or "detection count".
+        min_gap: The least gap of the runs that the other figures keep, in decibels, if one is given.
+        left_out: The total probability of the errors that the graph of `conditioned-matching` cannot represent.
         survival: The probability that a run is still accepted after each layer.
         expected_volume: The qubit-layers that one kept state costs, if a run stops at its first detection.
     """
@@ -94,6 +97,8 @@ class SimulatedPoint(Point, _Rates):
     error_with_s: float | None = None
     tradeoff: list[Kept] | None = None
     confidence: Confidence | None = None
+    min_gap: int | None = None
+    left_out: float | None = None
     survival: list[float] | None = None
     expected_volume: float | None = None
     _enclosures: Enclosures = field(default=Enclosures(), repr=False, compare=False)
@@ -111,8 +116,8 @@ def simulated_point(
     task: Task, outcome: Outcome, theory: ExactOutcome | None, eps: float | None, noise: Mapping[str, Any]
 ) -> SimulatedPoint:
     """From any engine's outcome. `eps` is the inputs' error, or None with no inputs. `noise` has fields by name."""
-    confidence, curve = outcome.tradeoff or (None, None)
-    shared = {"tradeoff": curve, "confidence": confidence, **noise}
+    confidence, curve, left_out = outcome.tradeoff or (None, None, None)
+    shared = {"tradeoff": curve, "confidence": confidence, "min_gap": task.min_gap, "left_out": left_out, **noise}
     if isinstance(outcome, ExactOutcome):
         return _exact_point(task, outcome, theory, eps, shared)
     point = replace(_estimated_point(task, outcome, eps), **shared)
@@ -136,6 +141,28 @@ def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoi
         is_estimate=point.is_estimate or scored.is_estimate,
         sample=sample,
         **{name: getattr(scored, name) for name in of_error_too},
+    )
+
+
+def without_ones(point: SimulatedPoint, written: Task) -> SimulatedPoint:
+    """For a run that scores a state, whose observables are not those of the circuit as it is `written`."""
+    sample = point.sample and replace(point.sample, observables=[])
+    return replace(point._enclosing(p_one={}), observables=observable_points(written), sample=sample)
+
+
+def with_survival(point: SimulatedPoint, survival: Survival) -> SimulatedPoint:
+    """A run that is discarded for its gap has cost as much as one that is kept."""
+    success: Ball = point._enclosures.p_success
+    if point._is_sampled and point.sample:
+        success = Figure.from_counts(point.sample.accepted, point.sample.shots).ball
+    volume = survival.volume_of_a_run / success if point.p_success and success > 0 else None
+    of_a_run = float(survival.volume_of_a_run)
+    curve = point.tradeoff and [replace(kept, expected_volume=of_a_run / kept.p_success) for kept in point.tradeoff]
+    return replace(
+        point._enclosing(expected_volume=volume),
+        survival=list(map(float, survival.chances)),
+        expected_volume=None if volume is None else float(volume),
+        tradeoff=curve,
     )
 
 

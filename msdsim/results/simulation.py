@@ -53,6 +53,8 @@ class Simulation(Tabular):
         if first.observables:
             ideals = (f"L{one.index} is {'random' if one.ideal is None else one.ideal}" for one in first.observables)
             blocks.append(f"Without noise, {', '.join(ideals)}.")
+        if first.min_gap is not None:
+            blocks.append(f"A run is kept only if its {first.confidence or 'gap'} is at least {first.min_gap} dB.")
         if not first._is_sampled:
             blocks.append(Table.from_columns(self._places() + self._figures()))
         if first.sample:
@@ -155,17 +157,27 @@ class Simulation(Tabular):
 def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
     """Show some rows of the trade-off, with what ranks them, and with the digits that tell their successes apart."""
     curve = point.tradeoff or []
+    if len(curve) > _SHOWN_OF_A_TRADEOFF and point.is_estimate:  # Of the rows with no error, the last says the most.
+        curve = curve[max(0, sum(not kept.logical_error for kept in curve) - 1) :]
     curve = curve[:: -math.ceil(len(curve) / _SHOWN_OF_A_TRADEOFF)][::-1]
     digits, most, zero, remark = (2, 4, "none seen", ", as estimates") if point.is_estimate else (4, 12, "0", "")
     for success_digits in range(digits, most + 1):
         successes = [shown(kept.p_success, success_digits) for kept in curve]
         if len(set(successes)) == len(curve):
             break
-    rows: list[list[Cell]] = [[text, kept.logical_error or zero] for text, kept in zip(successes, curve, strict=True)]
+    columns: list[Column] = [
+        ("min_gap", [kept.min_gap for kept in curve]),
+        ("p_success", list(successes)),
+        ("logical_error", [kept.logical_error or zero for kept in curve]),
+        (INTERVAL, [shown_interval(kept.error_interval, 2) for kept in curve]),
+        ("expected_volume", [kept.expected_volume for kept in curve]),
+    ]
     blocks: list[Block] = [
         f"Keeping only the more confident syndromes, ranked by {point.confidence}{remark}:",
-        Table(["p_success", "logical_error"], rows, digits),
+        Table.from_columns([column for column in columns if set(column[1]) != {None}], digits),
     ]
+    if point.left_out:
+        blocks.append(f"The matching graph leaves out errors with a total probability of {point.left_out:.1g}.")
     if point.confidence == "detection count":
         blocks.append(
             "The decoder gives no gap here, and a better ranking may reach a far lower error at each success."

@@ -45,11 +45,11 @@ class CircuitSample(Sample):
 
 
 def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
-    def estimate(hits: int) -> tuple[float | None, list[float] | None]:
-        return (hits / counts.accepted, binomial_interval(hits, counts.accepted)) if counts.accepted else (None, None)
+    def estimate(hits: int | None, shots: int = counts.accepted) -> tuple[float | None, list[float] | None]:
+        return (hits / shots, binomial_interval(hits, shots)) if shots and hits is not None else (None, None)
 
     sample = summarise_counts(counts.shots, counts.accepted, counts.wrong, task.aim.dimension)
-    error, interval = estimate(counts.logical_errors) if task.ideals else (None, None)
+    error, interval = estimate(counts.logical_errors, counts.scored) if task.ideals else (None, None)
     pairs = zip(task.observables, counts.ones, strict=True)
     return CircuitSample(
         **vars(sample if task.outputs else replace(sample, eps_out=None, eps_out_interval=None)),

@@ -1,6 +1,8 @@
 """The engines for a task with a decoder: `exact` scores it on the table of syndromes, and `sampled` on shots.
 
 Both give the observables after their correction, and the trade-off of soft post-selection.
+
+    models (Stim's, the user's, or conditioned → splitting → graph) → decoders (matching, or sinter's) → judging
 """
 
 from msdsim.base.errors import InputError, option
@@ -9,28 +11,23 @@ from msdsim.compute.runner import Resources
 
 OPTIMAL = "optimal"
 MATCHING = "pymatching"
+CONDITIONED = "conditioned-matching"
 NO_DECODER = "vacuous"
+SAMPLER = "sampler"
+SAMPLING_JOB = "Sampling"
 
 
 def choose_engines(name: str, task: Task, resources: Resources) -> list[str]:
     """Return the names of the engines that may decode the task, where the user has asked for the engine `name`."""
-    if task.decoder != NO_DECODER:
-        _require_no_checked_observable(task)
-    if name not in ("auto", "contraction", "tsim"):
-        raise InputError(f"The {name} engine has no table of syndromes. Use {option('engine', 'auto')}.")
-    sampler = "stim" if name != "tsim" and not task.inputs and task.is_clifford else "tsim"
+    if name not in ("auto", "contraction", SAMPLER, "tsim"):
+        raise InputError(f"The {name} engine takes no decoder. Use {option('engine', 'auto')}.")
+    samplers = [SAMPLER]
+    if task.state is None:  # Stim takes the Clifford circuits that are too large for a fault model.
+        samplers.append("stim" if not task.inputs and task.is_clifford else "tsim")
+    if name in (SAMPLER, "tsim"):
+        return [name]
     if resources.stats is not None:  # Only shots have counts to save.
-        return [sampler]
-    return ["contraction", sampler] if name == "auto" else [name]
-
-
-def _require_no_checked_observable(task: Task) -> None:
-    """Such a check would be applied to the raw parity, which is not the logical value that its user means."""
-    checked = {parity.name for parity in task.accept}
-    for observable in task.circuit.observables.values():
-        if observable.name in checked:
-            raise InputError(
-                f"{observable.name} at line {observable.line} is post-selected, and an observable cannot yet be "
-                f"post-selected after it is decoded. Free it with {observable.name}=x in {option('postselect')}, or "
-                "declare it as a DETECTOR to post-select its raw value."
-            )
+        return samplers
+    if name != "auto":
+        return [name]
+    return ["contraction", *(samplers if resources.shots is not None else samplers[:1])]

@@ -1,13 +1,16 @@
 """Sets up a decoder for an error model, and checks what it returns.
 
-A decoder is a name of sinter's, or an object like a `sinter.Decoder`. Whatever goes wrong inside one is reported as one
-`InputError` that names it.
+A decoder is one of msdsim's, a name of sinter's, or an object like a `sinter.Decoder`. Whatever goes wrong inside one
+is reported as one `InputError` that names it.
 """
 
 import contextlib
 import copy
+import functools
+import tempfile
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,12 +19,16 @@ from msdsim.base.errors import InputError, import_extra, option, require_choice
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
-from msdsim.engines.decoding import MATCHING, NO_DECODER, OPTIMAL
-from msdsim.engines.decoding.matching import Matching, matchable, warn_of_false_splits
-from msdsim.engines.decoding.problem import DetectorLayout
-from msdsim.engines.decoding.tradeoff import score_by_detections
-from msdsim.engines.plans import Parameters
+from msdsim.engines.decoding import CONDITIONED, MATCHING, NO_DECODER, OPTIMAL
+from msdsim.engines.decoding.graph import DECIBELS, FAR
+from msdsim.engines.decoding.matching import Matching
+from msdsim.engines.decoding.models import DecoderModel
+from msdsim.engines.decoding.tradeoff import IN_DECIBELS, score_by_detections
+from msdsim.engines.sampling import resized
 from msdsim.protocol.outcome import Confidence
+
+NeedsScore = Callable[[Array], Array]
+_WITH_CONFIDENCE = "decode_shots_with_confidence"
 
 
 class Decoder(Protocol):
@@ -29,49 +36,46 @@ class Decoder(Protocol):
 
     confidence: Confidence | None
 
-    def decode(self, detectors: Array) -> tuple[Array, Array | None]:
-        """Return each packed row's predicted flips, also packed, and a score that grows with the confidence."""
+    def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
+        """Return each packed row's predicted flips, also packed, and a score that grows with the confidence.
+
+        A score may cost far more than the flips. `needs_score` is given the flips, and says which rows need one.
+        """
 
 
 def decoder_name(decoder: Any) -> str:
     return decoder if isinstance(decoder, str) else type(decoder).__name__
 
 
-class ErrorModels:
-    """The error models that a task's decoder is given. A decoder that cannot take the task's own is refused at once."""
-
-    def __init__(self, task: Task) -> None:
-        self._task, decoder = task, task.decoder
-        if isinstance(decoder, str) and decoder not in (MATCHING, NO_DECODER):
-            require_choice("decoder", decoder, [OPTIMAL, *_built_in()])
-        self._needs_graph = isinstance(decoder, str) and decoder.startswith((MATCHING, "fusion"))
-        self.layout = DetectorLayout.from_task(task)
-        self._own = self._build(task)
-        # A decoder may change itself when it is set up, and its state is what identifies its saved counts.
-        with contextlib.suppress(Exception):
-            decoder = copy.deepcopy(decoder)
-        compile_decoder(decoder, self._own)
-
-    def at(self, points: Sequence[Parameters]) -> list[Any]:
-        tasks = (self._task.scaled(point.noise_scale, point.rates) for point in points)
-        models = [self._own if task is self._task else self._build(task) for task in tasks]
-        if self._needs_graph:
-            warn_of_false_splits(max(models, key=len))
-        return models
-
-    def _build(self, task: Task) -> Any:
-        import stim
-
-        if task.decoder == NO_DECODER:
-            return stim.DetectorErrorModel(f"logical_observable L{len(task.ideals) - 1}")
-        model = self.layout.error_model(task)
-        return matchable(model, self.layout) if self._needs_graph else model
+def require_known(decoder: Any) -> None:
+    if isinstance(decoder, str) and decoder not in (MATCHING, CONDITIONED, NO_DECODER):
+        require_choice("decoder", decoder, [OPTIMAL, CONDITIONED, *_built_in()])
 
 
-def compile_decoder(decoder: Any, model: Any) -> Decoder:
-    if decoder == NO_DECODER:
-        return _VacuousDecoder(model.num_observables)
-    return Matching(model) if decoder == MATCHING else _SinterDecoder(decoder, model)
+def find_confidence(task: Task, model: DecoderModel) -> Confidence | None:
+    """Set the task's decoder up once, so that it is refused now if it cannot take the model or give the gap."""
+    decoder = task.decoder
+    with contextlib.suppress(Exception):
+        decoder = copy.deepcopy(decoder)  # It may change itself, and its state is what identifies its saved counts.
+    confidence = compile_decoder(decoder, model).confidence
+    require_gap(task, confidence)
+    return confidence
+
+
+def require_gap(task: Task, confidence: Confidence | None) -> None:
+    if task.min_gap is not None and confidence not in IN_DECIBELS:
+        raise InputError(
+            f"{option('min_gap')} needs a gap or a soft output, and the decoder {decoder_name(task.decoder)} gives "
+            f"neither here. Leave it out, or use {option('decoder', CONDITIONED)}."
+        )
+
+
+def compile_decoder(decoder: Any, model: DecoderModel) -> Decoder:
+    if decoder in (None, NO_DECODER):
+        return _VacuousDecoder(model.observables)
+    if decoder in (MATCHING, CONDITIONED):
+        return _InModelsColumns(Matching(model.source, decoder == CONDITIONED or model.is_of_a_state), model)
+    return _InModelsColumns(_SinterDecoder(decoder, model.source), model)
 
 
 class _VacuousDecoder:
@@ -82,28 +86,61 @@ class _VacuousDecoder:
     def __init__(self, observables: int) -> None:
         self._width = (observables + 7) // 8
 
-    def decode(self, detectors: Array) -> tuple[Array, None]:
-        return np.zeros((len(detectors), self._width), np.uint8), None
+    def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
+        return np.zeros((len(detectors), self._width), np.uint8), np.zeros(len(detectors))
+
+
+class _InModelsColumns:
+    """Translates between a shot's columns and those of a model, which may have more, or another conjugate."""
+
+    def __init__(self, inner: Decoder, model: DecoderModel) -> None:
+        self._inner, self._model, self.confidence = inner, model, inner.confidence
+
+    def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
+        model = self._model
+
+        def translated(flips: Array) -> Array:
+            flips = resized(flips, model.observables)
+            if model.conjugate_shift:
+                shift = np.frombuffer(model.conjugate_shift.to_bytes(detectors.shape[1], "little"), np.uint8)
+                is_odd = np.bitwise_count(np.bitwise_xor.reduce(detectors & shift, axis=1)) & 1
+                flips[:, -1] ^= is_odd << (model.observables - 1) % 8
+            return flips
+
+        needs = needs_score and (lambda flips: needs_score(translated(flips)))
+        flips, scores = self._inner.decode(resized(detectors, model.detectors), needs)
+        return translated(flips), scores
 
 
 class _SinterDecoder:
-    """One of sinter's decoders, or an object like one."""
-
-    confidence: Confidence | None = "detection count"
+    """One of sinter's decoders, or an object like one. It may decode through files, and may give a confidence."""
 
     def __init__(self, decoder: Any, model: Any) -> None:
         self._name = decoder_name(decoder)
         self._observables = model.num_observables
         chosen = _built_in()[decoder] if isinstance(decoder, str) else decoder
         with _reported(f"The decoder {self._name} cannot be set up for this circuit"):
-            try:
-                self._compiled = chosen.compile_decoder_for_dem(dem=model)
-            except NotImplementedError:
-                raise NotImplementedError("It needs `compile_decoder_for_dem`, as msdsim cannot use files.") from None
+            compiled = None
+            if hasattr(chosen, "compile_decoder_for_dem"):
+                with contextlib.suppress(NotImplementedError):
+                    compiled = chosen.compile_decoder_for_dem(dem=model)
+            self.confidence: Confidence | None = "detection count"
+            if hasattr(compiled, _WITH_CONFIDENCE):
+                self.confidence, self._decode = "soft output", getattr(compiled, _WITH_CONFIDENCE)
+            elif compiled is not None:
+                self._decode = compiled.decode_shots_bit_packed
+            elif _decodes_files(chosen):
+                self._decode = functools.partial(_decode_via_files, chosen, model)
+            else:
+                raise NotImplementedError("It needs `compile_decoder_for_dem` or `decode_via_files`.")
 
-    def decode(self, detectors: Array) -> tuple[Array, Array]:
+    def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
+        scores = score_by_detections(detectors)
         with _reported(f"The decoder {self._name} fails on a syndrome"):
-            found = np.asarray(self._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=detectors.copy()))
+            found = self._decode(bit_packed_detection_event_data=detectors)
+            if self.confidence == "soft output":
+                found, scores = found[0], np.asarray(found[1], float)
+            found = np.asarray(found)
         shape = len(detectors), (self._observables + 7) // 8
         largest = 2 ** (self._observables - 8 * (shape[1] - 1)) - 1  # Of the last byte.
         is_shaped = found.shape == shape and found.dtype.kind in "biu"
@@ -113,7 +150,40 @@ class _SinterDecoder:
                 f"It must return uint8 of shape {shape}, packed in little-endian order, with no bit set past the "
                 f"{self._observables} observable(s)."
             )
-        return found.astype(np.uint8), score_by_detections(detectors)
+        if self.confidence != "soft output":
+            return found.astype(np.uint8), scores
+        if scores.shape != shape[:1] or np.isnan(scores).any():
+            raise InputError(
+                f"`{_WITH_CONFIDENCE}` of the decoder {self._name} returns confidences of shape {scores.shape}. It "
+                f"must return a number for each of the {len(detectors)} shots, in decibels, and no NaN."
+            )
+        return found.astype(np.uint8), scores.clip(-FAR * DECIBELS, FAR * DECIBELS)
+
+
+def _decodes_files(decoder: Any) -> bool:
+    """sinter's base class has a method of that name, which only calls the other one."""
+    method = getattr(decoder, "decode_via_files", None)
+    return method is not None and getattr(method, "__qualname__", "") != "Decoder.decode_via_files"
+
+
+def _decode_via_files(decoder: Any, model: Any, bit_packed_detection_event_data: Array) -> Array:
+    shots, width = len(bit_packed_detection_event_data), (model.num_observables + 7) // 8
+    with tempfile.TemporaryDirectory() as name:
+        dem, detectors, predictions, spare = (Path(name, file) for file in ("m.dem", "d.b8", "p.b8", "spare"))
+        model.to_file(dem)
+        bit_packed_detection_event_data.tofile(detectors)
+        spare.mkdir()
+        decoder.decode_via_files(
+            num_shots=shots,
+            num_dets=model.num_detectors,
+            num_obs=model.num_observables,
+            dem_path=dem,
+            dets_b8_in_path=detectors,
+            obs_predictions_b8_out_path=predictions,
+            tmp_dir=spare,
+        )
+        found = np.fromfile(predictions, np.uint8)
+    return found.reshape(shots, width) if len(found) == shots * width else found
 
 
 def _built_in() -> dict[str, Any]:
@@ -130,5 +200,5 @@ def _reported(failure: str) -> Iterator[None]:
         place = "" if frame.filename == __file__ else f" at line {frame.lineno} of {frame.filename}"
         raise InputError(
             f"{failure}, with {type(error).__name__}{place}: {one_line(str(error))[:300].rstrip('. ')}. Correct it, "
-            f"or use another, such as {option('decoder', MATCHING)}."
+            f"or use another, such as {option('decoder', CONDITIONED)}."
         ) from error

@@ -1,32 +1,35 @@
-"""Scores a decoder exactly, on the table of syndromes."""
+"""Scores a decoder exactly, on the table of syndromes.
+
+A logical state has two tables: one with its ideal rotation as it is, and one with that rotation reversed, which is what
+a correction of the conjugate does. The decoder's guess for the conjugate chooses between them.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import flint
 import numpy as np
 
-from msdsim.base.errors import log
+from msdsim.base.errors import InputError, log, option
 from msdsim.base.modular import Array
-from msdsim.circuits.task import Task
+from msdsim.circuits.circuit import Rotation
+from msdsim.circuits.frames import is_turn
+from msdsim.circuits.task import Observable, Task
 from msdsim.compute.runner import Resources
-from msdsim.engines.answers import SUM_ROUNDING, SyndromeTable
+from msdsim.engines.answers import SUM_ROUNDING
 from msdsim.engines.contraction.syndromes import TablePlan
 from msdsim.engines.decoding import OPTIMAL
-from msdsim.engines.decoding.decoders import Decoder, ErrorModels, compile_decoder
-from msdsim.engines.decoding.problem import DetectorLayout
-from msdsim.engines.decoding.tradeoff import exact_tradeoff
+from msdsim.engines.decoding.decoders import Decoder, compile_decoder, find_confidence, require_gap, require_known
+from msdsim.engines.decoding.models import ErrorModels
+from msdsim.engines.decoding.tradeoff import IN_DECIBELS, exact_tradeoff
 from msdsim.engines.plans import Parameters
 from msdsim.engines.precision import fewest_digits
-from msdsim.engines.sampler import packed
+from msdsim.engines.sampling import packed, unpacked
 from msdsim.protocol.outcome import Confidence, ExactOutcome, Tradeoff
 
 _AT_ONCE = 2**18  # Syndromes.
-# Scores that agree to this many decimals are a tie: the logarithm of a posterior error, and a gap in decibels.
-_POSTERIOR_DECIMALS = 6
-_GAP_DECIMALS = 3
+_POSTERIOR_DECIMALS = 6  # Logarithms of posterior errors that agree to this many decimals are a tie.
 
 
 class ExactDecoding:
@@ -34,69 +37,131 @@ class ExactDecoding:
 
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
-        self._tables = TablePlan(task, resources)
-        self._models = None if task.decoder == OPTIMAL else ErrorModels(task)
-        self.cost = self._tables.cost
+        self._judged = [*task.observables, *(one for one, _ in task.decoded_checks)]
+        self._tables = [TablePlan(variant, resources) for variant in _variants(task, self._judged)]
+        self._models = None
+        if task.decoder == OPTIMAL:
+            require_gap(task, "posterior")
+            if task.decoder_model is not None:
+                raise InputError(f"The optimal decoder needs no {option('decoder_model')}. Leave it out.")
+        else:
+            require_known(task.decoder)
+            self._models = ErrorModels(task)
+            find_confidence(task, self._models.at(Parameters()))
+        one = self._tables[0].cost
+        self.cost = replace(one, per_point=len(self._tables) * one.per_point, memory=len(self._tables) * one.memory)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
-        models = self._models.at(points) if self._models else [None] * len(points)
-        return list(map(self._scored, map(self._tables.evaluate, points), models))
+        return list(map(self._scored, points))
 
-    def _scored(self, table: SyndromeTable, model: Any) -> ExactOutcome:
+    def _scored(self, point: Parameters) -> ExactOutcome:
         """Sum the entries in which the decoder is wrong, so that a rare error is no difference of large numbers."""
-        syndromes = np.flatnonzero(table.chances.any(axis=1))
-        chances = table.chances[syndromes]
-        confidence: Confidence | None = "posterior"
-        if self._models is None or not len(syndromes):
-            guesses, scores = chances.argmax(axis=1), None
-        else:
-            decoder = compile_decoder(self._task.decoder, model)
-            (guesses, scores), confidence = self._guessed(syndromes, decoder, self._models.layout), decoder.confidence
+        task = self._task
+        syndromes, chances, outside, resolution = self._tabulate(point)
+        guesses, scores, confidence, left_out = self._guess(syndromes, chances, outside, point)
         rows = np.arange(len(chances))
-        kept, wrong = chances.sum(axis=1), np.zeros(len(chances))
+        checks = sum((value != one.ideal) << at for at, (one, value) in enumerate(task.decoded_checks[::-1]))
+        is_kept = np.ones(len(rows), bool) if task.min_gap is None else scores >= task.min_gap
+        scored, wrong, aside = (np.zeros(len(rows)) for _ in range(3))
         totals = []
-        for flips in range(chances.shape[1]):
-            column = chances[rows, guesses ^ flips]
-            totals.append(float(column.sum()))
+        for flips in range(2 ** len(task.observables)):
+            columns = guesses ^ (flips << len(task.decoded_checks) | checks)
+            column = chances[rows, columns]
+            if outside is not None and flips:
+                column += outside[rows, columns % outside.shape[1]]
+            elif outside is not None:
+                aside = outside[rows, columns % outside.shape[1]]
+            totals.append(float(column[is_kept].sum()))
+            scored += column
             wrong += column if flips else 0
-        del chances, rows, column
-        outcome = self._outcome(totals, table.resolution)
-        if not outcome.possible or confidence is None:
+        del chances, outside, rows, column
+        outcome = self._outcome(totals, float(aside[is_kept].sum()), resolution)
+        if confidence is None or not scored.sum() > resolution:
             return outcome
-        if scores is None:
-            with np.errstate(divide="ignore"):
-                scores = -np.log(wrong / kept).round(_POSTERIOR_DECIMALS)
-        curve = exact_tradeoff(scores, kept, wrong, table.resolution)
-        return replace(outcome, tradeoff=Tradeoff(confidence, curve)) if curve else outcome
+        if self._models is None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                scores = np.nan_to_num(-np.log(wrong / scored).round(_POSTERIOR_DECIMALS), nan=np.inf)
+        curve = exact_tradeoff(confidence, scores, scored, wrong, aside, resolution)
+        return replace(outcome, tradeoff=Tradeoff(confidence, curve, left_out)) if curve else outcome
 
-    def _outcome(self, totals: list[float], resolution: float) -> ExactOutcome:
-        """`totals` has the probability of each set of observables that are still wrong after their correction."""
+    def _tabulate(self, point: Parameters) -> tuple[Array, Array, Array | None, float]:
+        """Return the syndromes that occur, their rows of the tables side by side, and the rounding of any sum.
+
+        The third array is for the runs in which an unmeasured stabilizer fires, by the flips of their observables.
+        """
+        tables = [plan.evaluate(point) for plan in self._tables]
+        syndromes = np.flatnonzero(tables[0].chances.any(axis=1))
+        shape = len(syndromes), 2 ** len(self._judged), tables[0].chances.shape[1] >> len(self._judged)
+        parts = [table.chances[syndromes].reshape(shape) for table in tables]
+        resolution = sum(table.resolution for table in tables)
+        inside = np.hstack([part[:, :, 0] for part in parts])
+        if not (state := self._task.state) or not state.unmeasured:
+            return syndromes, inside, None, resolution
+        # The two rotated axes add up to 2·cos(angle) times the readout, whose mean is ±cos(angle) in each Pauli frame.
+        both = sum(part[:, :, 1:].sum(axis=2) for part in parts) / 2
+        readout = 2 ** [one.index for one in self._judged[::-1]].index(state.observable)
+        other = both[:, np.arange(shape[1]) ^ readout]
+        outside = (both + other + (both - other) / math.cos(state.angle) ** 2) / 2
+        resolution = (resolution + SUM_ROUNDING * float(both.sum())) / math.cos(state.angle) ** 2
+        return syndromes, inside, outside.clip(0, both + other), resolution
+
+    def _guess(
+        self, syndromes: Array, chances: Array, outside: Array | None, point: Parameters
+    ) -> tuple[Array, Array, Confidence | None, float | None]:
+        """Return each syndrome's predicted flips as a column of the tables, its score, and what the decoder says."""
+        if self._models is None or not len(syndromes):
+            right = chances if outside is None else chances + np.tile(outside, 2)
+            return right.argmax(axis=1), np.zeros(len(syndromes)), "posterior", None
+        model = self._models.at(point)
+        decoder = compile_decoder(self._task.decoder, model)
+        batches = np.array_split(syndromes, 1 + len(syndromes) // _AT_ONCE)
+        guesses, scores = map(np.concatenate, zip(*(self._decode(batch, decoder) for batch in batches), strict=True))
+        if decoder.confidence in IN_DECIBELS:
+            scores = np.rint(scores)
+        return guesses, scores, decoder.confidence, getattr(model.source, "left_out", None)
+
+    def _decode(self, syndromes: Array, decoder: Decoder) -> tuple[Array, Array]:
+        assert self._models is not None
+        layout = self._models.layout
+        bits = np.unpackbits(syndromes.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)
+        fired = np.tile(layout.is_fired, (len(syndromes), 1))
+        fired[:, layout.decoded] ^= bits[:, 32 - len(layout.decoded) :].view(bool)
+        flips, scores = decoder.decode(packed(fired))
+        columns = [layout.conjugate] * (self._task.state is not None) + [one.index for one in self._judged]
+        return unpacked(flips, layout.predicted)[:, columns] @ 2 ** np.arange(len(columns))[::-1], scores
+
+    def _outcome(self, totals: list[float], aside: float, resolution: float) -> ExactOutcome:
+        """`totals` has the probability of each set of observables that are still wrong after their correction.
+
+        The runs that are set `aside` count towards the success alone.
+        """
+
+        def ball(total: float) -> flint.arb:
+            return flint.arb(total, resolution + SUM_ROUNDING * total)
+
         ideals = list(self._task.ideals.values())
-        balls = np.array([flint.arb(total, resolution + SUM_ROUNDING * total) for total in totals], object)
+        balls = np.array(list(map(ball, totals)), object)
         parities = np.flip(balls.reshape((2,) * len(ideals)), tuple(np.flatnonzero(ideals).tolist()))
-        success = min(1.0, math.fsum(totals))
-        outcome = ExactOutcome((), parities, trace=flint.arb(success, resolution + SUM_ROUNDING * success))
-        if not fewest_digits(self._task, outcome):
+        trace = ball(scored := min(1.0, math.fsum(totals)))
+        scale = ball(min(1.0, scored + aside)) / trace if aside and trace > 0 else 1
+        outcome = ExactOutcome((), parities, scale, trace)
+        if scored and not fewest_digits(self._task, outcome):
             log.warning(
                 "Rounding in the table of syndromes hides a figure, which is given as 0, and `uncertainty` bounds it. "
                 "Post-select more detectors, so that the table is small enough for wider arithmetic."
             )
         return outcome
 
-    def _guessed(self, syndromes: Array, decoder: Decoder, layout: DetectorLayout) -> tuple[Array, Array | None]:
-        """Return each syndrome's predicted flips as a column of the table, and its score if the decoder has any."""
-        observables = len(self._task.observables)
-        guesses, scores = [], []
-        for batch in np.array_split(syndromes, 1 + len(syndromes) // _AT_ONCE):
-            bits = np.unpackbits(batch.astype(">u4").view(np.uint8).reshape(-1, 4), axis=1)
-            fired = np.tile(layout.is_fired, (len(batch), 1))
-            fired[:, layout.decoded] = bits[:, 32 - len(layout.decoded) :]
-            flips, confidences = decoder.decode(packed(fired))
-            flips = np.unpackbits(flips, axis=1, count=observables, bitorder="little")
-            guesses.append(flips @ 2 ** np.arange(observables)[::-1])
-            if confidences is not None:
-                scores.append(confidences.round(_GAP_DECIMALS))
-        return np.concatenate(guesses), np.concatenate(scores) if scores else None
+
+def _variants(task: Task, judged: list[Observable]) -> list[Task]:
+    """Return the task of each table. A logical state's unmeasured stabilizers are its last observables."""
+    if task.state is None:
+        return [replace(task, observables=tuple(judged))]
+    stabilizers = (Observable(-1, one.records, one.value) for one in task.state.unmeasured)
+    plain = replace(task, observables=(*judged, *stabilizers))
+    ideal = next(one for one in task.circuit.operations[::-1] if isinstance(one, Rotation) and is_turn(one))
+    reverse = replace(ideal, half_turns=-ideal.half_turns, radians=-ideal.radians)
+    return [plain, plain.with_operations(reverse if one is ideal else one for one in task.circuit.operations)]
 
 
 plan_for = ExactDecoding

@@ -1,182 +1,136 @@
 """Minimum-weight matching with PyMatching, and the complementary gap of each syndrome.
 
-The *complementary gap* is how much heavier the best matching is with the other value of the observable. To find it,
-the observable is moved to the graph's boundary, where it becomes one more detector that can be set either way. That
-needs a single observable, and no loop of edges that flips it.
-
-Two errors may flip the same detectors but different observables. PyMatching's own reader would merge such *parallel
-edges* under the first one's observables. Here they stay apart: a matching takes the likelier, and the gap counts both.
+The *complementary gap* is how much heavier the best matching is with other values of the observables. To find it, the
+boundary edges that cross an observable end on one more detector, which is then set against the best matching. One such
+matching serves every component of the graph, since the best one changes just one of them. A component with an odd
+loop has no such gap, and gives the soft output of `odd_loops.py` instead.
 """
 
-import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from msdsim.base.errors import InputError, import_extra, log, option
-from msdsim.base.modular import Array
-from msdsim.engines.decoding.problem import DetectorLayout
+from msdsim.base.modular import Array, to_words
+from msdsim.engines.decoding.graph import DECIBELS, FAR, Edge, Graph, Sides, compile_matching, with_exits
 from msdsim.engines.decoding.tradeoff import score_by_detections
-from msdsim.engines.sampler import packed
+from msdsim.engines.sampling import packed, resized, unpacked
 from msdsim.protocol.outcome import Confidence
 
-_DECIBELS = 10 / np.log(10)  # Of a matching's weight, which is a logarithm of odds.
-_FAR = 100.0  # The weight that stands for an impossible error.
-_CACHE_BYTES = 2**27
-_BYTES_PER_CACHED_GAP = 120
-
-
-class Edge(NamedTuple):
-    """What an error flips, or one part of an error that Stim has split."""
-
-    detectors: tuple[int, ...]
-    observables: tuple[int, ...]
-
-
-def matchable(model: Any, layout: DetectorLayout) -> Any:
-    """Return the model without the errors that cannot be matched and that no accepted run has alone.
-
-    Any other error that cannot be matched is refused.
-    """
-    import stim
-
-    is_quiet = layout.is_checked & ~layout.is_fired
-    kept = stim.DetectorErrorModel()
-    for line in model:
-        parts = [edge.detectors for edge in _parts(line)]
-        if all(len(part) <= 2 for part in parts):
-            kept.append(line)
-        elif not any(is_quiet[column] for part in parts for column in part):
-            names = ", ".join(layout.detectors[column].name for column in max(parts, key=len))
-            raise InputError(
-                f"This error model cannot be matched: one error flips {names}, and does not split into errors that "
-                f"flip two detectors. Post-select one of those, or use {option('decoder', 'optimal')}, or a decoder "
-                "for hypergraphs."
-            )
-    kept.append("detector", [], [stim.target_relative_detector_id(model.num_detectors - 1)])
-    kept.append("logical_observable", [], [stim.target_logical_observable_id(model.num_observables - 1)])
-    return kept
-
-
-def warn_of_false_splits(model: Any) -> None:
-    """Stim may split an error on two detectors into halves that never occur, and so hide the true edge."""
-    errors = list(map(_parts, model))
-    whole = {parts[0] for parts in errors if len(parts) == 1}
-    for parts in errors:
-        if [len(part.detectors) for part in parts] == [1, 1] and not whole.issuperset(parts):
-            first, second = (part.detectors[0] for part in parts)
-            log.warning(
-                f"Stim splits an error that flips D{first} and D{second} into parts that do not occur alone, so the "
-                f"matching graph misrepresents it. {option('decoder', 'optimal')} shows what that costs."
-            )
-            return
+_LEAST_ERASURE_WEIGHT = 10.0
 
 
 class Matching:
-    """The matching graphs of an error model whose errors split into edges.
+    """The decoder of a graph.
 
     Attributes:
-        confidence: What its scores are. They are gaps wherever the graph has them.
-        is_plain: Whether the gaps are finite, and PyMatching's own graph of the model would give the same ones.
+        confidence: What its scores are. Unless it `always_scores`, it counts the detections where there is no single
+            observable with a gap.
+        is_plain: Whether any gaps are finite, and PyMatching's own graph of the errors would give the same ones.
     """
 
-    def __init__(self, model: Any) -> None:
-        self._nodes = nodes = model.num_detectors
-        weights = _weights(model)
-        seen = {edge: weight for edge, weight in weights.items() if edge.detectors}
-        # A circuit with T gates may give a syndrome that its proxy cannot, and every syndrome needs a matching.
-        labels = _components(nodes, (edge.detectors for edge in seen))
-        bounded = [labels[edge.detectors[0]] for edge in seen if len(edge.detectors) == 1]
-        exits = {Edge((node,), ()): _FAR for node in np.flatnonzero(~np.isin(labels, bounded)).tolist()}
-        self._graph = _graph(seen | exits)
-        self._graph.ensure_num_fault_ids(model.num_observables)
-        self.is_plain = len({edge.detectors for edge in seen}) == len(seen)
-        moved = _with_observable_as_node(weights, nodes) if model.num_observables == 1 else None
-        self.confidence: Confidence | None = "detection count" if moved is None else "gap"
-        if moved is not None:
-            # Only the detectors that are connected to the observable's node can change the gap.
-            labels = _components(nodes + 1, (edge.detectors for edge in moved))
-            is_relevant = labels == labels[nodes]
-            relevant = {edge: weight for edge, weight in moved.items() if is_relevant[edge.detectors[0]]}
-            self._mask = packed(is_relevant)
-            self._gap_graph = _graph(relevant) if any(len(edge.detectors) == 1 for edge in relevant) else None
-            self._known: dict[bytes, float] = {}
-            self.is_plain &= len(seen) == len(weights) and self._gap_graph is not None
+    def __init__(self, graph: Graph, always_scores: bool = True) -> None:
+        self._detectors, self._observables = graph.detectors, graph.observables
+        self._heralds = [erasure.herald for erasure in graph.erasures for _ in range(2)]
+        self._nodes = graph.detectors + len(self._heralds)
+        weights = with_exits(self._nodes, {**graph.weights, **_erasure_paths(graph)})
+        sides = Sides(self._nodes, weights)
+        looped = {sides.components[edge.detectors[0]] for edge in sides.closing_odd_loops}
+        self.confidence: Confidence | None = "soft output" if looped else "gap"
+        if not always_scores and (looped or graph.observables > 1):
+            self.confidence, looped, sides.cuts = "detection count", set(), {}
+        undetected = {edge: weight for edge, weight in graph.weights.items() if not edge.detectors}
+        self._largest_gap = min([FAR, *map(abs, undetected.values())])
+        self._always = 0
+        for edge in (edge for edge, weight in undetected.items() if weight < 0):
+            self._always ^= edge.observables
+        self.is_plain = len({edge.detectors for edge in weights}) == len(weights)
+        self.is_plain &= self.confidence != "gap" or (bool(sides.cuts) and not undetected)
 
-    def decode(self, detectors: Array) -> tuple[Array, Array]:
-        flips = self._graph.decode_batch(detectors, bit_packed_shots=True, bit_packed_predictions=True)
-        return flips, self._gaps(detectors) if self.confidence == "gap" else score_by_detections(detectors)
+        # Only the components in which some edge flips an observable can change the guess.
+        used = {sides.components[edge.detectors[0]] for edge in weights if edge.observables}
+        edges = [edge for edge in weights if sides.components[edge.detectors[0]] in used]
+        self.mask = packed(np.isin(sides.components, list(used)))
+        lengths = np.array([weights[edge] for edge in edges])
+        crossings = _crossings_by_cut(edges, sides)
+        is_looped = np.array([sides.components[edge.detectors[0]] in looped for edge in edges], bool)
+        cuts = [crosses for crosses in crossings & ~is_looped if crosses.any()]
+        labels = to_words([edge.observables for edge in edges], graph.observables).view(np.uint8)
+        ends = [edge.detectors for edge in edges]
+        self._best = None
+        if edges:
+            self._best = compile_matching(
+                self._nodes, ends, lengths, np.vstack([unpacked(labels, graph.observables).T, *cuts]).view(np.uint8)
+            )
+        self._others = [
+            compile_matching(
+                self._nodes + 1,
+                [(*pair, self._nodes) if crosses else pair for pair, crosses in zip(ends, cut, strict=True)],
+                lengths,
+                np.zeros((1, len(ends)), np.uint8),
+            )
+            for cut in cuts
+        ]
+        self._loops = None
+        if looped:
+            from msdsim.engines.decoding.odd_loops import OddLoops
 
-    def _gaps(self, rows: Array) -> Array:
-        """Return each row's gap in decibels. A gap is costly, so the syndromes that were seen before are looked up."""
-        if self._gap_graph is None:  # The syndrome determines the observable.
-            return np.full(len(rows), _FAR * _DECIBELS)
-        width = len(self._mask)
-        if len(self._known) * (width + _BYTES_PER_CACHED_GAP) > _CACHE_BYTES:
-            self._known.clear()
-        masked = np.pad(rows, ((0, 0), (0, width - rows.shape[1]))) & self._mask
-        syndromes = np.ascontiguousarray(masked).view(f"V{width}").ravel().tolist()
-        if new := list(set(syndromes).difference(self._known)):
-            batch = np.frombuffer(b"".join(new), np.uint8).reshape(-1, width).copy()
-            _, without = self._gap_graph.decode_batch(batch, return_weights=True, bit_packed_shots=True)
-            batch[:, -1] |= 1 << self._nodes % 8
-            _, with_it = self._gap_graph.decode_batch(batch, return_weights=True, bit_packed_shots=True)
-            self._known.update(zip(new, (abs(with_it - without) * _DECIBELS).tolist(), strict=True))
-        return np.fromiter(map(self._known.__getitem__, syndromes), float, len(syndromes))
+            ends = [pair for pair, is_in in zip(ends, is_looped, strict=True) if is_in]
+            self._loops = OddLoops(self._nodes, ends, lengths[is_looped], crossings[:, is_looped])
+
+    def decode(self, detectors: Array, needs_score: Callable[[Array], Array] | None = None) -> tuple[Array, Array]:
+        rows = detectors
+        if self._heralds:
+            fired = unpacked(detectors, self._detectors)
+            rows = packed(np.hstack([fired, fired[:, self._heralds]]))
+        rows = rows & self.mask
+        labels, weights = np.zeros((len(rows), 0), np.uint8), np.zeros(len(rows))
+        if self._best is not None:
+            labels, weights = self._best.decode_batch(
+                rows, return_weights=True, bit_packed_shots=True, bit_packed_predictions=True
+            )
+        flips = resized(labels, self._observables)
+        flips ^= np.frombuffer(self._always.to_bytes(flips.shape[1], "little"), np.uint8)
+        if self.confidence == "detection count":
+            return flips, score_by_detections(detectors)
+        gaps = np.full(len(rows), self._largest_gap)
+        chosen = slice(None) if needs_score is None else needs_score(flips)
+        if len(rows := rows[chosen]):
+            crossed = unpacked(labels[chosen], self._observables + len(self._others))[:, self._observables :]
+            gaps[chosen] = self._gaps(rows, crossed, weights[chosen])
+        return flips, gaps * DECIBELS
+
+    def _gaps(self, rows: Array, crossed: Array, weights: Array) -> Array:
+        gaps = np.full(len(rows), self._largest_gap)
+        for other, is_crossed in zip(self._others, crossed.T, strict=True):
+            against = resized(rows, self._nodes + 1)
+            against[:, -1] |= (~is_crossed).view(np.uint8) << self._nodes % 8
+            heavier = other.decode_batch(against, return_weights=True, bit_packed_shots=True)[1]
+            gaps = np.minimum(gaps, abs(heavier - weights))
+        return gaps if self._loops is None else self._loops.lightest(rows, gaps)
 
 
-def _parts(line: Any) -> list[Edge]:
-    return [
-        Edge(
-            tuple(sorted(target.val for target in group if target.is_relative_detector_id())),
-            tuple(sorted(target.val for target in group if target.is_logical_observable_id())),
-        )
-        for group in (line.target_groups() if line.type == "error" else [])
-    ]
+def _crossings_by_cut(edges: list[Edge], sides: Sides) -> Array:
+    """Return a row for each j, which says whether each edge crosses the j-th cut of its own component."""
+    crossings = np.zeros((max(map(len, sides.cuts.values()), default=0), len(edges)), bool)
+    for at, edge in enumerate(edges):
+        if crossed := sides.crossings.get(edge):
+            for number, observable in enumerate(sides.cuts.get(sides.components[edge.detectors[0]], ())):
+                crossings[number, at] = crossed >> observable & 1
+    return crossings
 
 
-def _weights(model: Any) -> dict[Edge, float]:
-    """Return the log-odds against each edge. Independent errors that flip the same things are one edge."""
-    probabilities: dict[Edge, float] = {}
-    for line in model:
-        for edge in _parts(line):
-            (own,), earlier = line.args_copy(), probabilities.get(edge, 0.0)
-            probabilities[edge] = own + earlier - 2 * own * earlier
-    return {edge: math.log((1 - p) / p) if p < 1 else -_FAR for edge, p in probabilities.items() if p and any(edge)}
+def _erasure_paths(graph: Graph) -> dict[Edge, float]:
+    """Return a path of three edges beside each edge that can be erased, through two nodes that fire with its herald.
 
-
-def _graph(weights: dict[Edge, float]) -> Any:
-    graph = import_extra("pymatching", "decoding", "The decoder pymatching").Matching()
-    for edge, weight in weights.items():
-        add = graph.add_edge if len(edge.detectors) == 2 else graph.add_boundary_edge
-        add(*edge.detectors, fault_ids=set(edge.observables), weight=weight, merge_strategy="smallest-weight")
-    return graph
-
-
-def _components(nodes: int, edges: Iterable[tuple[int, ...]]) -> Array:
-    """Label each node with its connected component. The boundary connects nothing."""
-    from scipy.sparse import coo_array, csgraph
-
-    pairs = np.array([ends for ends in edges if len(ends) == 2], np.int32).reshape(-1, 2)
-    return csgraph.connected_components(coo_array((np.ones(len(pairs)), pairs.T), (nodes, nodes)), directed=False)[1]
-
-
-def _with_observable_as_node(weights: dict[Edge, float], nodes: int) -> dict[Edge, float] | None:
-    """Return the graph in which the last node's parity decides the observable, or None if a loop flips it.
-
-    Each detector gets a side, so that an inner edge flips the observable just where it joins the two sides. The
-    observable is then the parity of the syndrome on one side, plus that of the boundary edges which end on the new
-    node. The sides are the two components of the graph's double cover.
+    Without the herald the path is too long to be taken. With it, the nodes are matched either to each other or
+    outwards, which flips the edge, and the two differ by the edge's weight as an erasure. So one graph serves every
+    pattern of heralds.
     """
-    inner = [(*edge.detectors, len(edge.observables)) for edge in weights if len(edge.detectors) == 2]
-    cover = ((2 * one + sheet, 2 * other + (sheet ^ flips)) for one, other, flips in inner for sheet in (0, 1))
-    lower, upper = _components(2 * nodes, cover).reshape(-1, 2).T
-    if (lower == upper).any():
-        return None
-    sides = (lower > upper).tolist()
-    moved = {}
-    for (detectors, observables), weight in weights.items():
-        crosses = (len(observables) + sum(sides[node] for node in detectors)) % 2
-        moved[Edge((*detectors, nodes) if crosses else detectors, ())] = weight
-    return moved
+    middle = max([_LEAST_ERASURE_WEIGHT, *graph.weights.values(), *(-one.weight for one in graph.erasures)])
+    paths = {}
+    for number, (_, edge, weight) in enumerate(graph.erasures):
+        first, second = graph.detectors + 2 * number, graph.detectors + 2 * number + 1
+        paths[Edge((*edge.detectors[:1], first), edge.observables)] = (middle + weight) / 2
+        paths[Edge((first, second), 0)] = middle
+        paths[Edge((*edge.detectors[1:], second), 0)] = (middle + weight) / 2
+    return paths

@@ -1,10 +1,12 @@
-"""Past the exact table, shots from Stim or tsim go through the same decoders, in worker processes.
+"""The plan that samples a task, and decodes its shots if it has a decoder.
 
 Each batch has its own seed, and its size depends only on its place in the job. So one seed gives the same counts with
-any number of workers.
+any number of workers, on Dask, and after a resume from a checkpoint. Decoders run in worker processes.
 """
 
+import contextlib
 import functools
+import itertools
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,101 +15,139 @@ from typing import Any
 import numpy as np
 
 from msdsim.base.digest import digest
-from msdsim.base.errors import LimitError, import_extra, option
+from msdsim.base.errors import LimitError, option
 from msdsim.base.files import PathLike
 from msdsim.circuits.task import Task
+from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
-from msdsim.engines.decoding import MATCHING, OPTIMAL
-from msdsim.engines.decoding.batches import Batch, BatchSampler, ShotCounts, by_score
+from msdsim.compute.trial import in_trial
+from msdsim.engines.decoding import CONDITIONED, NO_DECODER, OPTIMAL, SAMPLER, SAMPLING_JOB
+from msdsim.engines.decoding.batches import Batch, BatchCounter, ShotCounts, add_rows, as_rows, by_score
 from msdsim.engines.decoding.counts_file import CountsRow, append_rows, require_counts_file
-from msdsim.engines.decoding.decoders import ErrorModels, compile_decoder
+from msdsim.engines.decoding.decoders import find_confidence, require_known
+from msdsim.engines.decoding.models import DecoderModel, ErrorModels
 from msdsim.engines.decoding.saved import decoder_identity, empty_row, saved_counts
 from msdsim.engines.decoding.tradeoff import sampled_tradeoff
 from msdsim.engines.decoding.workers import Workers
 from msdsim.engines.plans import Cost, Parameters
-from msdsim.engines.sampler import StimSampler, TsimSampler, estimate_outcome
+from msdsim.engines.sampling.choice import prepare_samplers
+from msdsim.engines.sampling.libraries import estimate_outcome
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import SampledOutcome, Tradeoff
 
-_SAMPLERS: dict[str, Any] = {"stim": StimSampler, "tsim": functools.partial(TsimSampler, block=2**12)}
 _SMALLEST_BATCH = 2**6
 _LARGEST_BATCH = 2**16
+_LARGEST_PLAIN_BATCH = 2**20  # With no decoder.
+_MOST_BATCH_BITS = 2**30
 _GROWTH = 8  # The shots so far are this many times the next batch, so that a slow decoder's work is saved often.
 _MOST_UNSAVED_SECONDS = 60.0
 
 
-class SampledDecoding:
-    """The plan that samples each point. The counts that `stats` already holds count towards the shots."""
+class SamplingPlan:
+    """The counts that `stats` already holds count towards the shots."""
 
     cost = Cost()  # The time is not known before the first shots.
 
-    def __init__(self, task: Task, resources: Resources, engine: str) -> None:
-        _require_plain_run(task, resources)
-        import_extra("cloudpickle", "decoding", "Sampling with a decoder, or into a CSV,")
-        if engine == "tsim":
-            import_extra("tsim", "sampling", option("engine", "tsim"))
-            if resources.seed is not None:  # tsim's batches continue one another, so only one worker can repeat them.
-                resources = replace(resources, workers=1)
+    def __init__(self, task: Task, resources: Resources, engine: str, models: ErrorModels | None = None) -> None:
+        _require_plain_run(task, resources, engine)
+        require_known(task.decoder)
+        if engine == "tsim" and resources.seed is not None:
+            resources = replace(resources, workers=1)  # tsim's batches continue one another.
         self._task, self._resources, self._engine = task, resources, engine
-        self._identity = None if resources.stats is None else decoder_identity(task.decoder)
-        self._models = ErrorModels(task)
+        self._is_decoded = task.decoder not in (None, NO_DECODER)
+        is_saved = resources.stats is not None or resources.checkpoint is not None
+        self._identity = decoder_identity(task.decoder) if is_saved and task.decoder is not None else None
+        self._models = models or ErrorModels(task)
+        self._sampler_at = prepare_samplers(engine, task, self._models.layout)
+        self._confidence = find_confidence(task, self._models.at(Parameters()))
 
     def evaluate(self, points: Sequence[Parameters]) -> list[SampledOutcome]:
-        task, layout, stats = self._task, self._models.layout, self._resources.stats
-        tasks = {point: task.scaled(point.noise_scale, point.rates) for point in points}
-        models = self._models.at(list(tasks))
-        jobs = list(zip((layout.program(noisy, point.eps) for point, noisy in tasks.items()), models, strict=True))
+        task, stats = self._task, self._resources.stats
+        models = {point: self._models.at(point) for point in points}
         rows: list[CountsRow] = []
-        totals = [ShotCounts() for _ in jobs]
+        totals = [ShotCounts() for _ in models]
         if stats is not None:
-            for (point, noisy), model in zip(tasks.items(), models, strict=True):
-                # A decoder may change as it runs, so it counts as it was at the start. Its model depends on Stim.
-                job = digest(replace(noisy, decoder=self._identity).digest(), point.eps, self._engine, str(model))
-                rows.append(empty_row(noisy, point, job))
-            totals = saved_counts(stats, list(zip(rows, models, strict=True)), task.decoder, len(task.ideals))
-        self._complete(totals, BatchSampler(jobs, task, layout, _SAMPLERS[self._engine]), rows)
-        outcomes = dict(zip(tasks, map(self._outcome, totals, models), strict=True))
+            for point in models:
+                noisy = task.scaled(point.noise_scale, point.rates)
+                rows.append(empty_row(noisy, point, digest(self._as_saved(noisy).digest(), point.eps)))
+            totals = saved_counts(stats, list(zip(rows, models.values(), strict=True)), task)
+        if any(counts["shots"] < (self._resources.shots or 0) for counts in totals):
+            self._complete(totals, models, rows)
+        outcomes = dict(zip(models, map(self._outcome, totals, models.values()), strict=True))
         return [outcomes[point] for point in points]
 
-    def _complete(self, totals: list[ShotCounts], sampler: BatchSampler, rows: list[CountsRow]) -> None:
+    def _as_saved(self, task: Task) -> Task:
+        """A decoder may change as it runs, so it counts as it was at the start. The counts serve any least gap."""
+        return replace(task, decoder=self._identity, min_gap=None)
+
+    def _complete(
+        self, totals: list[ShotCounts], models: dict[Parameters, DecoderModel], rows: list[CountsRow]
+    ) -> None:
         """Add the missing shots to each job's counts, and save them under the labels of its row if it has one."""
-        missing = [max(0, (self._resources.shots or 0) - counts["shots"]) for counts in totals]
-        if not any(missing):
-            return
-        done = 0
-        with Workers(sampler) as work, Progress("Sampling") as progress, _Saver(self._resources.stats) as saver:
-            for batch, (counts, seconds) in run_tiles(work, self._batches(missing), self._resources):
+        resources = self._resources
+        jobs = [(self._sampler_at(point), model) for point, model in models.items()]
+        missing = [max(0, (resources.shots or 0) - counts["shots"]) for counts in totals]
+        work: Any = BatchCounter(jobs, self._task, self._models.layout)
+        with contextlib.ExitStack() as stack:
+            checkpoint = stack.enter_context(self._checkpoint(list(models)))
+            for saved in checkpoint.restore():
+                add_rows(totals, saved)
+            if resources.scheduler is None and (self._is_decoded or self._engine != SAMPLER):
+                work = stack.enter_context(Workers(work))
+            progress, saver = stack.enter_context(Progress(SAMPLING_JOB)), stack.enter_context(_Saver(resources.stats))
+            batches = (batch for batch in self._batches(missing) if batch.number not in checkpoint.done)
+            wanted = len(totals) * (resources.shots or 0)
+            for batch, (counts, seconds) in run_tiles(work, batches, resources):
                 totals[batch.job].update(counts)
+                checkpoint.record(batch.number, as_rows(batch.job, counts))
                 if rows:
                     saver.add(rows[batch.job], counts, seconds)
-                done += batch.shots
-                progress.update(done / sum(missing))
+                progress.update(sum(one["shots"] for one in totals) / wanted)
+
+    def _checkpoint(self, points: list[Parameters]) -> Checkpoint:
+        resources = self._resources
+        if resources.checkpoint is None or in_trial.get():
+            return Checkpoint(None, "", SAMPLING_JOB)
+        job = digest(self._as_saved(self._task).digest(), points, resources.shots, resources.seed, self._engine)
+        return Checkpoint(resources.checkpoint, job, SAMPLING_JOB)
 
     def _batches(self, missing: list[int]) -> Iterator[Batch]:
-        random = np.random.default_rng(self._resources.seed)
+        random, numbers = np.random.default_rng(self._resources.seed), itertools.count()
+        smallest, largest = _SMALLEST_BATCH, _LARGEST_BATCH
+        if not self._is_decoded and self._engine == SAMPLER:
+            smallest, largest = _LARGEST_BATCH, _LARGEST_PLAIN_BATCH
+        largest = min(largest, _MOST_BATCH_BITS // (1 + len(self._models.layout.detectors)))
         for job, shots in enumerate(missing):
             done = 0
             while done < shots:
-                size = min(max(_SMALLEST_BATCH, done // _GROWTH), _LARGEST_BATCH, shots - done)
-                yield Batch(job, size, int(random.integers(2**63)))
+                size = min(max(smallest, done // _GROWTH), largest, shots - done)
+                yield Batch(next(numbers), job, size, int(random.integers(2**63)))
                 done += size
 
-    def _outcome(self, counts: ShotCounts, model: Any) -> SampledOutcome:
+    def _outcome(self, counts: ShotCounts, model: DecoderModel) -> SampledOutcome:
         task, shots = self._task, counts["shots"]
-        accepted = shots - counts["discards"]
-        ones = [accepted - counts[f"L{at}"] if ideal else counts[f"L{at}"] for at, ideal in task.ideals.items()]
-        scores, right, wrong = by_score(counts)
+        accepted, errors = shots - counts["discards"], counts["errors"]
+        flips: list[int | None] = [counts[f"L{place}"] for place in range(len(task.observables))]
+        scores, right, wrong, aside = by_score(counts)
         tradeoff = None
-        if len(scores):
-            has_gap = task.decoder == MATCHING and compile_decoder(MATCHING, model).confidence == "gap"
-            curve = sampled_tradeoff(scores, right + wrong, wrong, shots)
-            tradeoff = Tradeoff("gap" if has_gap else "detection count", curve)
-        return estimate_outcome(task, Counts(shots, accepted, [], ones, counts["errors"]), tradeoff)
+        if len(scores) and self._confidence:
+            curve = sampled_tradeoff(self._confidence, scores, right, wrong, aside, shots)
+            tradeoff = Tradeoff(self._confidence, curve, getattr(model.source, "left_out", None))
+        if task.min_gap is not None:
+            is_kept = scores >= task.min_gap
+            accepted, errors, aside = int((right + wrong + aside) @ is_kept), int(wrong @ is_kept), aside[is_kept]
+            flips = [errors] if len(flips) == 1 else [None] * len(flips)  # They are not counted by their gaps.
+        ones = [
+            accepted - flipped if flipped is not None and one.ideal else flipped
+            for one, flipped in zip(task.observables, flips, strict=True)
+        ]
+        return estimate_outcome(task, Counts(shots, accepted, [], ones, errors, int(aside.sum())), tradeoff)
 
 
-plan_in_stim = functools.partial(SampledDecoding, engine="stim")
-plan_in_tsim = functools.partial(SampledDecoding, engine="tsim")
+plan_for = functools.partial(SamplingPlan, engine=SAMPLER)
+plan_in_stim = functools.partial(SamplingPlan, engine="stim")
+plan_in_tsim = functools.partial(SamplingPlan, engine="tsim")
 
 
 class _Saver:
@@ -137,18 +177,20 @@ class _Saver:
             append_rows(self._path, rows)
 
 
-def _require_plain_run(task: Task, resources: Resources) -> None:
+def _require_plain_run(task: Task, resources: Resources, engine: str) -> None:
     stats = resources.stats
     if task.decoder == OPTIMAL or resources.shots is None:
         reason = "" if stats is None else f"{option('stats')} saves the counts of shots. "
+        decoder = f" and another decoder, such as {CONDITIONED}" if task.decoder == OPTIMAL else ""
+        raise LimitError(f"{reason}To sample, give {option('shots', 'N')}{decoder}.")
+    if resources.on_gpu:
+        raise LimitError(f"Shots are sampled and decoded on processors. Leave out {option('device', 'gpu')}.")
+    if engine == "tsim" and (resources.scheduler is not None or resources.checkpoint is not None):
         raise LimitError(
-            f"{reason}To sample, give {option('shots', 'N')} and one of sinter's decoders, such as pymatching."
+            f"tsim's shots take no scheduler and no checkpoint. Leave those out, or use {option('stats', 'FILE')}."
         )
-    if resources.offloaded or resources.checkpoint is not None:
-        raise LimitError(
-            "Shots for a decoder or a CSV are sampled on this machine's processors. Leave out the device, the "
-            f"scheduler and the checkpoint. {option('stats', 'FILE')} resumes a run."
-        )
+    if stats is not None and resources.checkpoint is not None:
+        raise LimitError(f"{option('stats')} and {option('checkpoint')} each resume a run. Leave out one of the two.")
     if stats is not None and resources.seed is not None:
         raise LimitError(
             f"{option('stats')} adds up the shots of several runs, and with {option('seed')} each would draw the same "

@@ -21,6 +21,7 @@ from msdsim.engines.decoding.batches import ShotCounts, by_score
 from msdsim.engines.decoding.counts_file import CountsRow, read_rows
 from msdsim.engines.decoding.decoders import decoder_name
 from msdsim.engines.decoding.matching import Matching
+from msdsim.engines.decoding.models import DecoderModel
 from msdsim.engines.plans import Parameters
 
 _FORMAT_VERSION = 2
@@ -52,14 +53,13 @@ def empty_row(task: Task, point: Parameters, job: str) -> CountsRow:
     )
 
 
-def saved_counts(
-    path: PathLike, jobs: Sequence[tuple[CountsRow, Any]], decoder: Any, observables: int
-) -> list[ShotCounts]:
+def saved_counts(path: PathLike, jobs: Sequence[tuple[CountsRow, DecoderModel]], task: Task) -> list[ShotCounts]:
     """Return the counts that the file holds for each job, which is given by its empty row and its error model."""
+    decoder = task.decoder
     by_circuit: dict[str, list[CountsRow]] = {job.metadata["circuit"]: [] for job, _ in jobs}
     for row in read_rows(path, by_circuit):
         if row.decoder == decoder_name(decoder) and isinstance(row.metadata, dict):
-            if observables == 1:
+            if len(task.observables) == 1:
                 row.counts["L0"] = row.counts["errors"]
             by_circuit.get(str(row.metadata.get("circuit")), []).append(row)
     apart: ShotCounts = ShotCounts()  # Shots, by the reason why they do not count.
@@ -75,7 +75,7 @@ def saved_counts(
         labels = {key: value for key, value in job.metadata.items() if key != "job"} | {"msdsim_format": 1}
         # These count all together or not at all, since whether a short row is complete depends on its errors.
         released = sum((row.counts for row in rows if row.metadata == labels), ShotCounts())
-        if released and (reason := _fault_of_version_1(released, decoder, model)):
+        if released and (reason := _fault_of_version_1(released, task, model)):
             apart[reason] += released["shots"]
         else:
             counts.update(released)
@@ -87,15 +87,20 @@ def saved_counts(
 
 def _is_complete(counts: ShotCounts, decoder: Any) -> bool:
     """Tell whether every error has its observable, and every kept shot its score."""
-    _, right, wrong = by_score(counts)
-    has_scores = decoder == NO_DECODER or right.sum() + wrong.sum() == counts["shots"] - counts["discards"]
+    _, *kinds = by_score(counts)
+    has_scores = decoder == NO_DECODER or sum(map(sum, kinds)) == counts["shots"] - counts["discards"]
     return has_scores and sum(count for name, count in counts.items() if name.startswith("L")) >= counts["errors"]
 
 
-def _fault_of_version_1(counts: ShotCounts, decoder: Any, model: Any) -> str | None:
+def _fault_of_version_1(counts: ShotCounts, task: Task, model: DecoderModel) -> str | None:
+    decoder = task.decoder
+    if task.decoder_model is not None or task.decoded_checks or task.state:
+        return "an earlier version took no model for the decoder, and checked no observable after its correction"
+    if write_task(replace(task, accept=(*task.accept, *task.decoded)), 0, ()) != write_task(task, 0, ()):
+        return "an earlier version dropped the feed-forward from results that are decoded"
     if not isinstance(decoder, str):
         return "an earlier version saved them under the decoder's class name, which does not identify it"
-    if decoder == MATCHING and not Matching(model).is_plain:
+    if decoder == MATCHING and not Matching(model.source, always_scores=False).is_plain:
         return "an earlier version matched this error model wrongly, or gave it wrong gaps"
     if not _is_complete(counts, decoder):
         return "an earlier version saved only some of their gaps or custom counts, which would distort the figures"

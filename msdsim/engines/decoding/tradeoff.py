@@ -8,8 +8,10 @@ from msdsim.base.balls import AS_GOOD_AS_ZERO
 from msdsim.base.errors import log
 from msdsim.base.modular import Array, run_starts
 from msdsim.engines.answers import SUM_ROUNDING
-from msdsim.protocol.outcome import Kept
+from msdsim.protocol.estimates import Figure
+from msdsim.protocol.outcome import Confidence, Kept
 
+IN_DECIBELS = ("gap", "soft output")
 _MOST_POINTS = 1000
 _KNOWN = 100  # A sum that is this many times its rounding has two digits.
 
@@ -19,23 +21,47 @@ def score_by_detections(detectors: Array) -> Array:
     return -np.bitwise_count(detectors).sum(axis=1, dtype=float)
 
 
-def sampled_tradeoff(scores: Array, kept: Array, wrong: Array, shots: int) -> list[Kept]:
-    """Return the curve from the numbers of kept and of wrong shots at each score."""
-    successes, harms = (part.cumsum() for part in _by_score(scores, kept, wrong))
-    errors = harms / successes
-    return [Kept(float(successes[at] / shots), float(errors[at]), int(harms[at])) for at in _spread(successes, errors)]
+def sampled_tradeoff(
+    confidence: Confidence, scores: Array, right: Array, wrong: Array, aside: Array, shots: int
+) -> list[Kept]:
+    """Return the curve from the numbers of right, of wrong and of uncounted shots at each score."""
+    cuts, *parts = _by_score(scores, right + wrong + aside, right + wrong, wrong)
+    kept, scored, harms = (part.cumsum() for part in parts)
+    is_scored = scored > 0
+    cuts, kept, scored, harms = cuts[is_scored], kept[is_scored], scored[is_scored], harms[is_scored]
+    return [
+        estimated_row(
+            confidence, cuts[at], kept[at] / shots, Figure.from_counts(int(harms[at]), int(scored[at])), int(harms[at])
+        )
+        for at in _spread(kept, harms / scored)
+    ]
 
 
-def exact_tradeoff(scores: Array, kept: Array, wrong: Array, resolution: float) -> list[Kept]:
-    """Return the curve from each syndrome's probability, and its probability with an error.
+def estimated_row(confidence: Confidence, cut: float, success: float, error: Figure, wrong: int | None) -> Kept:
+    return Kept(
+        float(success), error.value, wrong, _min_gap(confidence, cut), error.standard_error, [error.low, error.high]
+    )
+
+
+def _min_gap(confidence: Confidence, cut: float) -> int | None:
+    return int(cut) if confidence in IN_DECIBELS else None
+
+
+def exact_tradeoff(
+    confidence: Confidence, scores: Array, scored: Array, wrong: Array, aside: Array, resolution: float
+) -> list[Kept]:
+    """Return the curve from each syndrome's probability: of being scored, of being wrong, and of being set aside.
 
     Any sum of those may be off by `resolution`. Each figure is rounded to the digits which that leaves, and a point
     whose error has fewer than two is left out.
     """
-    gains, losses = _by_score(scores, kept, wrong)
-    successes, harms = gains.cumsum(), losses.cumsum()
-    # A syndrome that cannot occur has a probability of pure rounding, so it must not end a point of its own.
-    is_distinct = np.append(gains[1:] > resolution, True) & (successes > _KNOWN * resolution)
+    cuts, gains, *parts = _by_score(scores, scored + aside, scored, wrong)
+    successes, totals, harms = (part.cumsum() for part in (gains, *parts))
+    # A syndrome that cannot occur has a probability of pure rounding, so it must not have a point of its own.
+    is_real = gains > resolution
+    ends = np.append(is_real[1:], True)
+    cuts = cuts[np.maximum.accumulate(np.where(is_real, np.arange(len(cuts)), 0))]
+    is_distinct = ends & (totals > _KNOWN * resolution)
     is_known = (harms > _KNOWN * resolution) | (resolution < AS_GOOD_AS_ZERO)
     if (hidden := successes[is_distinct & ~is_known]).size:
         log.warning(
@@ -43,19 +69,23 @@ def exact_tradeoff(scores: Array, kept: Array, wrong: Array, resolution: float) 
             f"errors, which are below {2 * _KNOWN * resolution / hidden[-1]:.1g}. Post-select more detectors, so that "
             "the table is small enough for wider arithmetic."
         )
-    successes, harms = successes[is_distinct & is_known], harms[is_distinct & is_known]
-    errors = harms / successes
+    cuts, successes, totals, harms = (part[is_distinct & is_known] for part in (cuts, successes, totals, harms))
+    errors = harms / totals
     return [
-        Kept(_rounded(successes[at], resolution), _rounded(errors[at], 2 * resolution / successes[at]))
+        Kept(
+            _rounded(successes[at], resolution),
+            _rounded(errors[at], 2 * resolution / totals[at]),
+            min_gap=_min_gap(confidence, cuts[at]),
+        )
         for at in _spread(successes, errors)
     ]
 
 
 def _by_score(scores: Array, *parts: Array) -> list[Array]:
-    """Sum each part over the syndromes of equal score, with the highest score first."""
+    """Return the distinct scores with the highest first, and each part's sum over the syndromes with that score."""
     order = np.argsort(-scores, kind="stable")
     starts = run_starts(scores[order])
-    return [np.add.reduceat(part[order], starts) for part in parts]
+    return [scores[order][starts], *(np.add.reduceat(part[order], starts) for part in parts)]
 
 
 def _spread(successes: Array, errors: Array) -> Array:

@@ -44,16 +44,17 @@ def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[Signed
 
 
 def free_detectors(task: Task) -> list[Records]:
-    """Return the detectors whose values the post-selection leaves open."""
-    accepted = KnownParities(task.accept, 2)
+    """Return the detectors that are neither decided by the post-selection nor decoded."""
+    accepted = KnownParities((*task.accept, *task.decoded), 2)
     return [one.records for one in task.circuit.detectors if accepted.value_of(one.records) is None]
 
 
 def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
-    """Return a basis of the syndromes that faults can leave while they pass every check.
+    """Return a basis of the syndromes that faults can leave while they fire no check and no decoded detector.
 
     A reversed rotation leaves a superposition with its own axis as an error, so each axis counts as a fault too.
     """
+    checks = [parity.records for parity in (*task.accept, *task.decoded)]
     signatures: set[int] = set()
 
     def collect(fault: Fault, frames: Frames) -> None:
@@ -61,11 +62,10 @@ def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
             signatures.add(frames.records[fault.record])
         signatures.update(bits[qubit] for qubit in fault.qudits for bits in (frames.x, frames.z))
 
-    turns = Turns(task, [*(parity.records for parity in task.accept), *stabilizers], collect)
+    turns = Turns(task, [*checks, *stabilizers], collect)
     watched = (1 << turns.first_bit) - 1
     basis = Echelon(sorted({signature & watched for signature in (*signatures, *turns.axes)}))
-    checks = len(task.accept)
-    return [row >> checks for pivot, (row, _) in basis.rows.items() if pivot >= checks]
+    return [row >> len(checks) for pivot, (row, _) in basis.rows.items() if pivot >= len(checks)]
 
 
 def _freed_masks(task: Task, stabilizers: list[Records], block: set[int]) -> Iterator[int]:

@@ -56,6 +56,8 @@ class IdealSteps:
         eighths = round(4 * angle / math.pi)
         if abs(angle - eighths * math.pi / 4) > ROUNDING:
             steps = [Rotation("ideal", axis.qubits, axis.symbols, radians=angle)]
+        elif abs(eighths) == 1:
+            steps = [Rotation("ideal", axis.qubits, axis.symbols, Fraction(eighths, 4))]
         else:  # The T and the Clifford part stay apart, since the fault search is quickest with T gates.
             halves = (Fraction(eighths % 2, 4), Fraction(eighths // 2, 2))
             steps = [Rotation("ideal", axis.qubits, axis.symbols, half_turns) for half_turns in halves if half_turns]

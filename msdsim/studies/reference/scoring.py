@@ -11,6 +11,9 @@ A state outside the code space has no infidelity of its own, so three rules deci
 - Otherwise, if an unmeasured stabilizer fires and the faults have not flipped the observable, the run is discarded.
 - If they have flipped it, the run is kept. It has suffered one of the two logical Paulis that anticommute with the
   readout, and the choice of the conjugate operator decides which. It is wrong, unless both leave the same infidelity.
+
+A task with a decoder is scored after the decoder's correction, which only its engines know. So it gets just the
+rotation and the measurements of the unmeasured stabilizers, with a `LogicalState` that names them.
 """
 
 import collections
@@ -20,11 +23,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from msdsim.base import limits
-from msdsim.base.errors import LimitError
+from msdsim.base.errors import InputError, LimitError, option
 from msdsim.circuits.channels import MeasurementError
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.renumbering import close_gaps, renumber_qudits
-from msdsim.circuits.task import Observable, Task
+from msdsim.circuits.task import LogicalState, Observable, Task
 from msdsim.studies.reference.code_space import find_open_stabilizers, free_detectors
 from msdsim.studies.reference.ideal_steps import IdealSteps, opposite
 from msdsim.studies.reference.logical_qubit import ROUNDING, LogicalQubit, PreparedState
@@ -99,7 +102,8 @@ def _first_scoring(task: Task, observable: Observable, candidates: Iterable[list
                 if readout is ways[-1] and found is None:
                     raise
                 continue
-            found = _score(task, observable, readout, state, qubit) if qubit else found
+            score = _score if task.decoder is None else _score_after_correction
+            found = score(task, observable, readout, state, qubit) if qubit else found
             if found and not (found.added_checks or found.freed_checks):
                 break
         if found:
@@ -113,7 +117,7 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
     freed, unmeasured = find_open_stabilizers(task, readout, qubit.stabilizers)
     steps = IdealSteps(task.circuit, readout.body)
     is_flipped = steps.track_flips(read) if unmeasured else None
-    room = max(1, min(_MOST_APART, (limits.OBSERVABLES - len(task.observables)) // 2))
+    room = max(1, min(_MOST_APART, (limits.EXACT_OBSERVABLES - len(task.observables)) // 2))
 
     def fired(stabilizers: list[SignedPauli], most: int) -> list[Parity]:
         values = (1 - (reference.value or 0) for reference in state.references(stabilizers))
@@ -129,7 +133,7 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
         discards = [steps.both(bit, may_discard) for bit in discards]
     for axis, angle in _rotations_onto_z(*qubit.bloch):
         steps.rotate(state.commuting_form(qubit.axes[axis], qubit.stabilizers), angle)
-    is_noisy = any(isinstance(one, MeasurementError) and one.record in observable.records for one in readout.closing)
+    is_noisy = _has_errors(readout, observable)
     records = steps.measure(read).records if is_noisy else observable.records
     deterministic = replace(observable, records=records, ideal=0, is_certain=True)
 
@@ -148,6 +152,42 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
         freed_checks=len(freed),
         has_noisy_readout=is_noisy,
     )
+
+
+def _score_after_correction(
+    task: Task, observable: Observable, readout: Readout, state: PreparedState, qubit: LogicalQubit
+) -> Scoring:
+    """Add the one ideal rotation, about the conjugate operator, that turns the noise-free state onto the readout."""
+    (axis, angle), *others = _rotations_onto_z(*qubit.bloch)
+    if others or abs(math.cos(angle)) < math.sqrt(ROUNDING):
+        raise InputError(
+            f"With {option('decoder')}, a state is scored if one rotation about a logical Pauli takes it to the "
+            f"readout, as for T|+> that is read in X or Y. Here the state is {_name_of(qubit.bloch)}, and none does by "
+            "less than a right angle. Read it in another basis, or end the circuit with an ideal check of its state."
+        )
+    half_turns = round(angle / math.pi)  # A half turn only changes the value that counts as right.
+    angle -= half_turns * math.pi
+    unmeasured = find_open_stabilizers(task, readout, qubit.stabilizers).unmeasured
+    steps = IdealSteps(task.circuit, readout.body)
+    stabilizers = tuple(
+        replace(steps.measure(one), value=reference.value or 0, is_certain=True)
+        for one, reference in zip(unmeasured, state.references(unmeasured), strict=True)
+    )
+    steps.rotate(state.commuting_form(qubit.axes[axis], qubit.stabilizers), angle)
+    is_noisy = _has_errors(readout, observable)
+    records = steps.measure(qubit.axes[2]).records if is_noisy else observable.records
+    deterministic = replace(observable, records=records, ideal=half_turns % 2, is_certain=True)
+    scored = replace(
+        task,
+        circuit=steps.finish(readout.closing),
+        observables=tuple(deterministic if one is observable else one for one in task.observables),
+        state=LogicalState(observable.index, abs(angle), observable.records, stabilizers),
+    )
+    return Scoring(scored, observable.index, _name_of(qubit.bloch), qubit.axes[2].qubits, len(unmeasured), 0, is_noisy)
+
+
+def _has_errors(readout: Readout, observable: Observable) -> bool:
+    return any(isinstance(one, MeasurementError) and one.record in observable.records for one in readout.closing)
 
 
 def _rotations_onto_z(x: float, y: float, z: float) -> list[tuple[int, float]]:

@@ -1,36 +1,31 @@
 """Draws shots of a circuit: with Stim if it is Clifford, or with bloqade-tsim, which also takes T gates."""
 
 import contextlib
+import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from msdsim.base.errors import InputError, LimitError, import_extra, option
 from msdsim.base.files import one_line
-from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.sampling import Shots, packed
+from msdsim.engines.sampling.layout import ShotLayout
 from msdsim.protocol.estimates import Counts, Figure
 from msdsim.protocol.outcome import SampledOutcome, Tradeoff
 
 _SHOTS_PER_BATCH = 2**17
 
 
-class Shots(NamedTuple):
-    """The raw parities of each shot, as a row of packed bits."""
-
-    detectors: Array
-    observables: Array
-
-
-class Sampler(Protocol):
-    """A program in Stim's language that has been compiled for sampling."""
+class Library(Protocol):
+    """A program in Stim's language that a library has compiled. It gives the raw parities of every shot."""
 
     def sample(self, shots: int, seed: int) -> Shots: ...
 
@@ -75,9 +70,20 @@ class TsimSampler:
         return Shots(detectors[:shots], observables[:shots])
 
 
-def packed(bits: Any) -> Array:
-    """Pack the last axis as Stim does, with the first bit as the least significant."""
-    return np.packbits(np.asarray(bits, bool), axis=-1, bitorder="little")
+class LibrarySampler:
+    """Samples a task through a library, which is started only when the first shots are drawn."""
+
+    def __init__(self, library: Callable[[str], Library], layout: ShotLayout, program: str) -> None:
+        self._start = functools.partial(library, program)
+        self._checks, self._fired = packed(layout.is_checked), packed(layout.is_fired)
+        self._references = packed([one.value for one in layout.observables])
+        self._library: Library | None = None
+
+    def sample(self, shots: int, seed: int) -> Shots:
+        self._library = self._library or self._start()
+        detectors, observables = self._library.sample(shots, seed)
+        is_kept = ~(detectors & self._checks).any(axis=1)
+        return Shots(detectors[is_kept] ^ self._fired, observables[is_kept] ^ self._references)
 
 
 @dataclass(frozen=True)
@@ -125,11 +131,11 @@ def _as_refusal() -> Iterator[None]:
 def estimate_outcome(task: Task, counts: Counts, tradeoff: Tradeoff | None = None) -> SampledOutcome:
     """An output is measured against its target, so its ε′ is d/(d − 1) times the share of wrong shots."""
     scale = task.aim.dimension / (task.aim.dimension - 1) if task.outputs else 1
-    error = Figure.from_counts(counts.wrong, counts.accepted, scale) if counts.accepted and task.metric else None
+    error = Figure.from_counts(counts.wrong, counts.scored, scale) if counts.scored and task.metric else None
     return SampledOutcome(Figure.from_counts(counts.accepted, counts.shots), error, counts, tradeoff=tradeoff)
 
 
-def count_shots(task: Task, sampler: Sampler, shots: int, seed: int) -> Counts:
+def count_shots(task: Task, sampler: Library, shots: int, seed: int) -> Counts:
     """Count shots of the program that `write_task` gives for the task."""
     observed = len(task.observables)
     ideals = task.ideals

@@ -1,0 +1,64 @@
+"""Remembers a decoder's answers, so that no syndrome is decoded twice. At low noise most syndromes repeat."""
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.compute.jit import kernel
+from msdsim.engines.decoding.decoders import Decoder
+
+_MOST_BYTES = 2**27
+_BYTES_PER_ROW = 32  # Beside its syndrome: its answer, and its places in the hash table.
+
+
+class CachedDecoder:
+    """Looks each packed row up in a hash table. A table that is full starts anew."""
+
+    def __init__(self, decoder: Decoder, detectors: int, observables: int) -> None:
+        self._decoder = decoder
+        self._width, self._predicted = (detectors + 7) // 8, (observables + 7) // 8
+        self._start(_MOST_BYTES // (self._width + self._predicted + _BYTES_PER_ROW))
+
+    def _start(self, rows: int) -> None:
+        self._known = 0
+        self._table = np.zeros(2 ** (2 * rows).bit_length(), np.int32)
+        self._syndromes = np.empty((rows, self._width), np.uint8)
+        self._flips, self._scores = np.empty((rows, self._predicted), np.uint8), np.empty(rows)
+
+    def decode(self, detectors: Array) -> tuple[Array, Array]:
+        if self._known + len(detectors) > len(self._scores):
+            self._start(max(len(self._scores), len(detectors)))
+        places, known = _look_up(detectors, self._table, self._syndromes, self._known)
+        if known > self._known:
+            new = slice(self._known, known)
+            self._known = len(self._scores)  # If the decoder fails, the table has rows without answers.
+            self._flips[new], self._scores[new] = self._decoder.decode(self._syndromes[new])
+        self._known = known
+        return self._flips[places], self._scores[places]
+
+
+@kernel
+def _look_up(rows: Array, table: Array, stored: Array, known: int) -> tuple[Array, int]:
+    """Return each row's place in `stored`, to which the new ones are added, and the number that it then holds."""
+    places = np.empty(len(rows), np.int64)
+    for row in range(len(rows)):
+        hashed = np.uint64(0)
+        for byte in range(rows.shape[1]):
+            if rows[row, byte]:
+                hashed = (hashed ^ hashed >> np.uint64(29) ^ np.uint64(byte << 8 | rows[row, byte])) * np.uint64(
+                    0x9E3779B97F4A7C15
+                )
+        slot = np.int64(hashed >> np.uint64(33)) & len(table) - 1
+        while table[slot]:
+            differs = 0
+            for byte in range(rows.shape[1]):
+                differs |= stored[table[slot] - 1, byte] ^ rows[row, byte]
+            if not differs:
+                break
+            slot = slot + 1 & len(table) - 1
+        if not table[slot]:
+            for byte in range(rows.shape[1]):
+                stored[known, byte] = rows[row, byte]
+            known += 1
+            table[slot] = known
+        places[row] = table[slot] - 1
+    return places, known

@@ -1,0 +1,181 @@
+"""Builds a matching graph from a circuit and its post-selection alone, with S in place of T.
+
+A fault that fires a check matters only in a *cluster*: a set of faults that share checks, and together pass them all.
+The clusters of two and three faults are listed, and each acts as one fault, with the product of their odds. These and
+the faults that fire no check are split into edges. So the graph knows how a pair of faults can slip past the checks of
+a colour code, although no single error there is an edge.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.modular import Array, set_bits
+from msdsim.engines.decoding.graph import Edge, Erasure, Graph, Sides, weigh_edges, weight_of
+from msdsim.engines.decoding.splitting import Splitter
+from msdsim.engines.fault_model import Mechanisms
+from msdsim.engines.plans import Parameters
+from msdsim.engines.sampling.mechanisms import ShotModel, SparseRows, mask_of
+
+_MOST_CLUSTERS = 4 * 10**6  # Before equal ones are merged. The likeliest are kept.
+_MOST_MERGED = 10**5
+
+
+class Errors(NamedTuple):
+    """A model's faults at one point, with S for T. `flips` has the bits of each row of `mechanisms`."""
+
+    flips: list[int]
+    mechanisms: Mechanisms
+
+    @classmethod
+    def at(cls, model: ShotModel, point: Parameters) -> "Errors":
+        mechanisms = model.mechanisms_at(point)
+        flips = list(map(model.flips_with_s, model.signatures))
+        if model.task.state and model.task.state.unmeasured:
+            flips = _with_canonical_conjugate(model, flips, mechanisms)
+        return cls([flips[fault] for fault in mechanisms.faults.tolist()], mechanisms)
+
+
+def build_graph(model: ShotModel, point: Parameters) -> Graph:
+    layout, errors = model.layout, Errors.at(model, point)
+    checks = mask_of(layout.is_quiet)
+    heralded = _find_heralds(model, errors)
+    visible = mask_of(~layout.is_quiet) & ~sum(1 << herald for herald in heralded)
+    splitter = Splitter(model, visible)
+    is_heralded = {row for rows in heralded.values() for row in rows}
+    probabilities = errors.mechanisms.probabilities.tolist()
+    rows = [row for row, flips in enumerate(errors.flips) if not flips & checks]
+    singles = [(probabilities[row], splitter.edge_of(errors.flips[row])) for row in rows]
+    edges_of = dict(zip(rows, splitter.split_all(singles), strict=True))
+    left_out = sum(probabilities[row] for row, edges in edges_of.items() if edges is None)
+    plain = [(probabilities[row], edges) for row, edges in edges_of.items() if edges and row not in is_heralded]
+    erasures = []
+    for herald, own in heralded.items():
+        total = sum(probabilities[row] for row in own)
+        shares: dict[Edge, float] = {}
+        for row in own:
+            for edge in filter(any, edges_of.get(row) or ()):
+                shares[edge] = shares.get(edge, 0.0) + probabilities[row] / total
+        erasures += [Erasure(herald, edge, weight_of(share)) for edge, share in shares.items()]
+
+    kept = visible | (1 << layout.predicted) - 1 << model.first_observable
+    clusters, unlisted = _list_clusters(errors, checks, kept)
+    joint = [(odds / (1 + odds), splitter.edge_of(flips)) for odds, flips in clusters]
+    pairs = [(own, edges) for (own, _), edges in zip(joint, splitter.split_all(joint), strict=True)]
+    left_out += unlisted + sum(own for own, edges in pairs if edges is None)
+    weights = weigh_edges([*plain, *((own, edges) for own, edges in pairs if edges)])
+    # A few rare clusters can close an odd loop where no single fault does. The gap is worth more than they are.
+    closing = Sides(len(layout.detectors), weights).closing_odd_loops
+    if {edge for _, edges in plain for edge in edges}.isdisjoint(closing):
+        left_out += sum(1 / (1 + np.exp(weights.pop(edge))) for edge in closing)
+    return Graph(len(layout.detectors), layout.predicted, weights, erasures, float(left_out))
+
+
+def _find_heralds(model: ShotModel, errors: Errors) -> dict[int, list[int]]:
+    """Return the decoded detectors that herald one channel, each with the rows that fire it.
+
+    Every error of that channel fires its herald, and no other error does unless it flips nothing else.
+    """
+    groups = errors.mechanisms.groups
+    members: dict[int, list[int]] = {}
+    for row in np.flatnonzero(np.bincount(groups)[groups] > 1).tolist():
+        members.setdefault(groups[row], []).append(row)
+    decoded = mask_of(~model.layout.is_checked)
+    candidates: dict[int, list[int]] = {}
+    for rows in members.values():
+        shared = decoded
+        for row in rows:
+            shared &= errors.flips[row]
+        candidates |= dict.fromkeys(set_bits(shared), rows)
+    watched = sum(1 << herald for herald in candidates)
+    heralded: dict[int, list[int]] = {herald: list(rows) for herald, rows in candidates.items()}
+    for row, flips in enumerate(errors.flips):
+        for herald in set_bits(flips & watched):
+            if flips == 1 << herald and row not in candidates[herald] and herald in heralded:
+                heralded[herald].append(row)
+            elif row not in candidates[herald]:
+                heralded.pop(herald, None)
+    return heralded
+
+
+def _list_clusters(errors: Errors, checks: int, kept: int) -> tuple[list[tuple[float, int]], float]:
+    """Return the odds and the `kept` bits of the clusters, with equal ones merged; and the odds of those left out.
+
+    Faults with the same checks form a class. Sets of classes are listed first, by linear hashes of their bits.
+    """
+    rows = [row for row, flips in enumerate(errors.flips) if flips & checks]
+    if not rows:
+        return [], 0.0
+    _, groups, probabilities = (column[rows] for column in errors.mechanisms)
+    odds = probabilities / np.maximum(1 - probabilities, probabilities)
+    fired = SparseRows.from_masks([errors.flips[row] & checks for row in rows])
+    effects = SparseRows.from_masks([errors.flips[row] & kept for row in rows]).hashes()
+    keys, firsts, classes = np.unique(fired.hashes(), return_index=True, return_inverse=True)
+    members, sizes = np.argsort(classes, kind="stable"), np.bincount(classes)
+    starts = sizes.cumsum() - sizes
+    triples = np.vstack([np.zeros((0, 3), int), *_closed_triples(keys, fired.values[fired.starts[firsts]])])
+    totals = np.bincount(classes, odds)
+    unlisted = 0.0
+    found = []
+    for sets in np.arange(len(keys))[:, None].repeat(2, axis=1), triples:
+        worth, counts = totals[sets].prod(axis=1), sizes[sets].prod(axis=1)
+        order = np.argsort(-worth / counts, kind="stable")
+        listed = order[counts[order].cumsum() <= _MOST_CLUSTERS]
+        unlisted += worth[order[len(listed) :]].sum()
+        sets, counts = sets[listed], counts[listed]
+        places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        chosen = []
+        for column in sets.T:
+            places, digit = np.divmod(places, np.repeat(sizes[column], counts))
+            chosen.append(members[np.repeat(starts[column], counts) + digit])
+        is_valid = chosen[0] < chosen[1] if len(chosen) == 2 else np.ones(len(places), bool)
+        for one, other in zip(chosen, [*chosen[1:], chosen[0]], strict=True):
+            is_valid &= groups[one] != groups[other]
+        faults = np.array(chosen)[:, is_valid]
+        found.append((np.bitwise_xor.reduce(effects[faults]), odds[faults].prod(axis=0), faults))
+    hashes, weights = (np.concatenate([one[part] for one in found]) for part in range(2))
+    distinct, examples, places = np.unique(hashes, return_index=True, return_inverse=True)
+    merged = np.bincount(places, weights) * (distinct != 0)
+    order = np.argsort(-merged, kind="stable")[: np.count_nonzero(merged)]
+    clusters = []
+    pairs = found[0][2].shape[1]
+    for total, example in zip(merged[order[:_MOST_MERGED]].tolist(), examples[order].tolist(), strict=False):
+        flips = 0
+        for fault in (found[0][2][:, example] if example < pairs else found[1][2][:, example - pairs]).tolist():
+            flips ^= errors.flips[rows[fault]]
+        clusters.append((total, flips & kept))
+    return clusters, float(unlisted + merged[order[_MOST_MERGED:]].sum())
+
+
+def _closed_triples(keys: Array, lowest: Array) -> Iterator[Array]:
+    """Yield the triples of classes whose checks cancel. Just two of the three hold the lowest of their checks."""
+    for check in np.unique(lowest):
+        sharing = np.flatnonzero(lowest == check)
+        first, second = (sharing[side] for side in np.triu_indices(len(sharing), 1))
+        wanted = keys[first] ^ keys[second]
+        third = np.searchsorted(keys, wanted) % len(keys)
+        yield np.column_stack([first, second, third])[keys[third] == wanted]
+
+
+def _with_canonical_conjugate(model: ShotModel, flips: list[int], mechanisms: Mechanisms) -> list[int]:
+    """Return the flips for the conjugate that the likeliest way to fire an unmeasured stabilizer unseen leaves alone.
+
+    The conjugate may be multiplied by any such stabilizer. That changes no run that is scored by it, but a poor choice
+    would open a short path between the graph's boundaries.
+    """
+    from msdsim.engines.decoding.matching import Matching
+
+    layout = model.layout
+    conjugate = model.first_observable + layout.conjugate
+    stabilizers = range(conjugate + 2, model.bits)
+    checks, visible = mask_of(layout.is_quiet), mask_of(~layout.is_quiet) | sum(1 << bit for bit in stabilizers)
+    edges = (
+        (own, [Edge(tuple(set_bits(flips[fault] & visible)), flips[fault] >> conjugate & 1)])
+        for fault, own in zip(mechanisms.faults.tolist(), mechanisms.probabilities.tolist(), strict=True)
+        if not flips[fault] & checks and 0 < (flips[fault] & visible).bit_count() <= 2
+    )
+    alone = np.packbits(np.arange(model.bits) == np.array(stabilizers)[:, None], axis=1, bitorder="little")
+    guesses, _ = Matching(Graph(model.bits, 1, weigh_edges(edges))).decode(alone, lambda guess: guess[:, 0] > 1)
+    factors = sum(int(guess) << bit for guess, bit in zip(guesses[:, 0], stabilizers, strict=True))
+    return [one ^ (one & factors).bit_count() % 2 << conjugate for one in flips]

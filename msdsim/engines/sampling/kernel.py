@@ -1,0 +1,295 @@
+"""Draws attempts in compiled code. A shot is a sparse set of faults, and its bits are the sum of their signatures.
+
+An attempt first draws the faults that decide its acceptance, and adds up only their keys. Most rejected attempts end
+there, after a few nanoseconds for each fault. If T gates are reversed, one outcome of theirs is drawn, as a set of
+their axes that are added like faults. Only an accepted attempt draws the other faults, and gets a row of bits.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from msdsim.base.modular import Array
+from msdsim.compute.jit import inlined, kernel, random_word
+from msdsim.engines.reversed_t import MOST_REVERSED, draw_outcome, probability, workspace
+
+REJECTED, TOO_MANY_REVERSED = -1, -2
+_ONE = np.uint64(1)
+_INDEX_BITS = np.uint64(24)  # Of a random word and of an entry of an alias table. The rest is a fraction.
+_INDEX = np.uint64(2**24 - 1)
+
+
+class Effects(NamedTuple):
+    """What each fault does. All but `turns` have a further row for the axis of each rotation.
+
+    Attributes:
+        starts, bits: Row i flips `bits[starts[i]:starts[i + 1]]`.
+        checks: The checks among those, as words.
+        keys: A linear hash of the checks, which is 0 for whatever reversed T gates can flip.
+        turns: The T gates that a fault reverses, as words.
+        axes, gauges, signs: As in `reversed_t.py`.
+        conjugate: The bit of a logical state's conjugate operator, or −1. The last rotation is then the ideal one.
+    """
+
+    starts: Array
+    bits: Array
+    checks: Array
+    keys: Array
+    turns: Array
+    axes: Array
+    gauges: Array
+    signs: Array
+    conjugate: int
+
+
+class Pool(NamedTuple):
+    """Some groups of faults, with alias tables for the number of strikes in a run and for the entry that is struck.
+
+    An entry has a fault, the fault that it replaces, and their group. Either fault may be −1, for none. The faults in
+    `always` are in every run in which nothing replaces them.
+    """
+
+    counts: Array
+    choices: Array
+    entries: Array
+    always: Array
+
+
+class Noise(NamedTuple):
+    """The two pools, the bits of a run without noise, and its checks with their key."""
+
+    deciding: Pool
+    harmless: Pool
+    start: Array
+    start_checks: Array
+    start_key: Array
+    groups: int
+
+
+class Scratch(NamedTuple):
+    """One thread's memory. `stamps` holds the last draw that struck each group, and its last entry counts the draws."""
+
+    state: Array
+    stamps: Array
+    chosen: Array
+    checks: Array
+    turns: Array
+    outcome: Array
+    rows: Array
+    sets: Array
+    places: Array
+
+
+def scratch_for(effects: Effects, noise: Noise, seed: Any, spare: int = 0) -> Scratch:
+    """`spare` is room for further faults in a run."""
+    most = sum(2 * len(pool.counts) + len(pool.always) for pool in (noise.deciding, noise.harmless))
+    return Scratch(
+        np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
+        np.zeros(noise.groups + 1, np.int64),
+        np.zeros(most + MOST_REVERSED + 2 + spare, np.int32),
+        np.zeros(effects.checks.shape[1], np.uint64),
+        np.zeros((1, effects.turns.shape[1]), np.uint64),
+        np.zeros((1, effects.axes.shape[1]), np.uint64),
+        *workspace(effects.axes, effects.gauges),
+    )
+
+
+@kernel
+def alias_table(weights: Array) -> Array:
+    """Return Walker's table, whose length is a power of two. An entry has a fraction, and below it the other index."""
+    size = 1
+    while size < len(weights):
+        size *= 2
+    shares = np.zeros(size)
+    if len(weights):
+        shares[: len(weights)] = weights * (size / weights.sum())
+    table = np.arange(size).astype(np.uint64)  # An entry that is never topped up is its own alias.
+    order = np.zeros(size, np.int64)  # The small shares from the front, and the large ones from the back.
+    small, large = 0, size
+    for index in range(size):
+        if shares[index] < 1:
+            order[small] = index
+            small += 1
+        else:
+            large -= 1
+            order[large] = index
+    while small and large < size:
+        small -= 1
+        short, tall = order[small], order[large]
+        table[short] = np.uint64(shares[short] * 2.0**40) << _INDEX_BITS | np.uint64(tall)
+        shares[tall] = max(0.0, shares[tall] - (1 - shares[short]))
+        if shares[tall] < 1:
+            large += 1
+            order[small] = tall
+            small += 1
+    return table
+
+
+@inlined
+def _pick(table: Array, state: Array) -> Any:
+    word = random_word(state)
+    index = word & np.uint64(len(table) - 1)
+    entry = table[index]
+    return np.int64(index if word | _INDEX < entry else entry & _INDEX)
+
+
+@inlined
+def draw_faults(pool: Pool, s: Scratch, count: int) -> int:
+    """Add one run's faults of this pool to the first `count` of `s.chosen`, and return their new number."""
+    s.stamps[-1] += 1
+    stamp = s.stamps[-1]
+    for fault in pool.always:
+        s.chosen[count] = fault
+        count += 1
+    for _ in range(_pick(pool.counts, s.state)):
+        entry = _pick(pool.choices, s.state)
+        group = pool.entries[entry, 2]
+        if s.stamps[group] != stamp:
+            s.stamps[group] = stamp
+            for column in range(2):  # A fault that is listed twice cancels.
+                s.chosen[count] = pool.entries[entry, column]
+                count += pool.entries[entry, column] >= 0
+    return count
+
+
+@inlined
+def add_outcome(e: Effects, s: Scratch, first: int, count: int) -> int:
+    """Draw an outcome of the T gates that `s.chosen[first:count]` reverse, and add its axes. Return the new count."""
+    reversed_any = np.uint64(0)
+    for word in range(e.turns.shape[1]):
+        total = np.uint64(0)
+        for at in range(first, count):
+            total ^= e.turns[s.chosen[at], word]
+        s.turns[0, word] = total
+        reversed_any |= total
+    if not reversed_any:
+        return count
+    drawn = draw_outcome(e.axes, e.gauges, e.signs, random_word(s.state), s.turns, 0, s.rows, s.sets, s.places)
+    if drawn < 0:
+        return TOO_MANY_REVERSED
+    for at in range(drawn):
+        s.chosen[count + at] = len(e.turns) + s.places[1, at]
+    return count + drawn
+
+
+@inlined
+def first_failed_check(e: Effects, start: Array, s: Scratch, first: int, count: int) -> int:
+    """Return the number of the first check that `s.chosen[first:count]` fire, or −1. `s.checks` gets all of them."""
+    failed: Any = -1
+    for word in range(len(start) - 1, -1, -1):
+        total = start[word]
+        for at in range(first, count):
+            total ^= e.checks[s.chosen[at], word]
+        s.checks[word] = total
+        if total:
+            failed = 64 * word + np.int64(trailing_zeros(total))
+    return failed
+
+
+@inlined
+def draw_deciding(e: Effects, noise: Noise, s: Scratch, first: int) -> int:
+    """Make one attempt, whose faults and axes follow the first `first` of `s.chosen`. Return the new count, if any."""
+    count = draw_faults(noise.deciding, s, first)
+    key = np.uint64(0)
+    for at in range(first, count):
+        key ^= e.keys[s.chosen[at]]
+    if key != noise.start_key[0]:
+        return REJECTED
+    count = add_outcome(e, s, first, count)
+    return REJECTED if count >= 0 and first_failed_check(e, noise.start_checks, s, first, count) >= 0 else count
+
+
+@inlined
+def _is_possible(e: Effects, s: Scratch, flips_readout: bool) -> bool:
+    """Tell whether `s.turns` can give `s.outcome`, if need be with the logical readout flipped."""
+    for word in range(e.axes.shape[1] * flips_readout):
+        s.outcome[0, word] ^= e.axes[-1, word]
+    found = probability(e.axes, e.gauges, e.signs, s.outcome, s.turns, 0, s.rows, s.sets, s.places)
+    for word in range(e.axes.shape[1] * flips_readout):
+        s.outcome[0, word] ^= e.axes[-1, word]
+    return found > 0
+
+
+@inlined
+def _logical_error(e: Effects, s: Scratch, count: int) -> Any:
+    """Return the Pauli that reversed T gates leave on the logical state: 1 flips its readout, and 2 its conjugate.
+
+    They leave a Pauli times T|+⟩, since S†·T|+⟩ is X·T|+⟩. The ideal rotation, or else its reverse, then gives a
+    certain result. If neither does they have measured the conjugate, and a random Pauli has the same effect.
+    """
+    faults = len(e.turns)
+    is_reversed = False
+    for word in range(e.turns.shape[1]):
+        s.turns[0, word] = 0
+        for at in range(count):
+            if s.chosen[at] < faults:
+                s.turns[0, word] ^= e.turns[s.chosen[at], word]
+        is_reversed |= s.turns[0, word] != 0
+    if not is_reversed:
+        return 0
+    for word in range(e.axes.shape[1]):
+        s.outcome[0, word] = 0
+        for at in range(count):
+            if s.chosen[at] >= faults:
+                s.outcome[0, word] ^= e.axes[s.chosen[at] - faults, word]
+    if not _is_possible(e, s, True):
+        return 0
+    ideal = len(e.axes) - 1
+    s.turns[0, ideal >> 6] ^= _ONE << np.uint64(ideal & 63)
+    may_stay, may_flip = _is_possible(e, s, False), _is_possible(e, s, True)
+    if may_stay == may_flip:
+        return np.int64(random_word(s.state) >> np.uint64(62)) if may_stay else TOO_MANY_REVERSED
+    return 2 + may_flip
+
+
+@inlined
+def write_shot(e: Effects, noise: Noise, s: Scratch, deciding: int, count: int, shots: Array, row: int) -> bool:
+    """Write the bits of `s.chosen[:count]`, whose first `deciding` hold all reversals. Return whether that worked."""
+    for word in range(shots.shape[1]):
+        shots[row, word] = noise.start[word]
+    if e.conjugate >= 0:
+        error = _logical_error(e, s, deciding)
+        if error < 0:
+            return False
+        shots[row, e.conjugate >> 6] ^= np.uint64(error >> 1) << np.uint64(e.conjugate & 63)
+        s.chosen[count] = len(e.keys) - 1  # The ideal rotation's axis flips the readout.
+        count += error & 1
+    for at in range(count):
+        for place in range(e.starts[s.chosen[at]], e.starts[s.chosen[at] + 1]):
+            shots[row, e.bits[place] >> 6] ^= _ONE << np.uint64(e.bits[place] & 63)
+    return True
+
+
+@kernel
+def sample(e: Effects, noise: Noise, s: Scratch, attempts: int, shots: Array) -> int:
+    """Fill the first rows of `shots` with the accepted attempts, and return their number."""
+    accepted = 0
+    for _ in range(attempts):
+        deciding = draw_deciding(e, noise, s, 0)
+        if deciding == REJECTED:
+            continue
+        if deciding < 0 or not write_shot(
+            e, noise, s, deciding, draw_faults(noise.harmless, s, deciding), shots, accepted
+        ):
+            return TOO_MANY_REVERSED
+        accepted += 1
+    return accepted
+
+
+@kernel
+def count_first_failures(e: Effects, noise: Noise, s: Scratch, attempts: int, layers: Array, counts: Array) -> int:
+    """Count the attempts by the earliest of the `layers` of their failed checks. The last count is of accepted ones."""
+    for _ in range(attempts):
+        count = add_outcome(e, s, 0, draw_faults(noise.deciding, s, 0))
+        if count < 0:
+            return count
+        first_failed_check(e, noise.start_checks, s, 0, count)
+        earliest = len(counts) - 1
+        for word in range(len(s.checks)):
+            left = s.checks[word]
+            while left:
+                earliest = min(earliest, layers[64 * word + np.int64(trailing_zeros(left))])
+                left &= left - _ONE
+        counts[earliest] += 1
+    return attempts

@@ -1,0 +1,106 @@
+"""The columns of a shot, which the samplers fill and the decoders read.
+
+Detectors and observables keep the numbers that they have in the file, since a decoder may rely on them. A column holds
+the flip from a run without noise, as in Stim. So a check that is post-selected against its noise-free value has fired
+in every accepted shot.
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msdsim.base.modular import Array
+from msdsim.circuits.conditions import Parity
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.skeleton import one_run
+from msdsim.circuits.task import Observable, Task
+from msdsim.circuits.writers.tsim_text import write_task
+from msdsim.engines.noise_free import references_of
+
+
+@dataclass(frozen=True)
+class ShotLayout:
+    """Where each parity of a task stands.
+
+    Attributes:
+        detectors: The file's detectors by their numbers, and then any other checks. A check has its accepted value.
+        decoded: The column of each of the task's decoded detectors.
+        is_checked: Whether each detector is post-selected.
+        is_fired: Whether each detector has fired where it has the value in `detectors`.
+        observables: The file's observables by their indices, each with its reference, or with 0 if it is random. For
+            a logical state there follow the flip of its conjugate operator, its own readout, and its unmeasured
+            stabilizers.
+        predicted: How many of those a decoder predicts.
+    """
+
+    detectors: tuple[Parity, ...]
+    decoded: list[int]
+    is_checked: Array
+    is_fired: Array
+    observables: tuple[Parity, ...]
+    predicted: int
+
+    @classmethod
+    def from_task(cls, task: Task) -> "ShotLayout":
+        """A detector that is neither checked nor decoded has a column that is always 0."""
+        numbered = task.circuit.detectors
+        numbers = {detector.name: number for number, detector in enumerate(numbered)}
+        detectors = [_unused(detector) for detector in numbered]
+        columns = []
+        for parity in *task.accept, *task.decoded:
+            if (column := numbers.pop(parity.name, None)) is None:
+                column = len(detectors)
+                detectors.append(parity)
+            detectors[column] = parity
+            columns.append(column)
+        is_checked, is_fired = np.zeros((2, len(detectors)), bool)
+        is_checked[columns[: len(task.accept)]] = True
+        doubtful = [column for column in columns if not detectors[column].is_certain]
+        values = _noise_free_values(task, [detectors[column] for column in doubtful])
+        is_fired[doubtful] = [value != detectors[column].value for column, value in zip(doubtful, values, strict=True)]
+        observables = _observable_columns(task)
+        predicted = len(observables) - (1 + len(task.state.unmeasured) if task.state else 0)
+        return cls(tuple(detectors), columns[len(task.accept) :], is_checked, is_fired, observables, predicted)
+
+    @property
+    def is_quiet(self) -> Array:
+        """Whether each detector is one that fires in no accepted shot."""
+        return self.is_checked & ~self.is_fired
+
+    @property
+    def conjugate(self) -> int:
+        """For a logical state, the column of its conjugate operator. That of its own readout is the next."""
+        return self.predicted - 1
+
+    def program(self, task: Task, eps: float) -> str:
+        """Write the task for Stim or tsim. A detector's parity is 0 where it has the value in `detectors`."""
+        observables = tuple(Observable(index, one.records) for index, one in enumerate(self.observables))
+        text = write_task(replace(task, observables=observables), eps, self.detectors)
+        places = (", ".join(map(repr, detector.coordinates)) for detector in self.detectors)
+        return re.sub("(?m)^DETECTOR", lambda _: f"DETECTOR({next(places)})".replace("()", ""), text)
+
+
+def _unused(parity: Parity) -> Parity:
+    return replace(parity, records=(), value=0, is_certain=True)
+
+
+def _observable_columns(task: Task) -> tuple[Parity, ...]:
+    used = {one.index: one for one in (*task.observables, *(one for one, _ in task.decoded_checks))}
+    columns = [_unused(Parity(()))] * (1 + max([*used, *task.circuit.observables], default=-1))
+    for index, one in used.items():
+        columns[index] = Parity(one.records, one.ideal or 0, f"L{index}", is_certain=one.is_certain)
+    if state := task.state:
+        readout = replace(columns[state.observable], records=state.readout)
+        columns += [_unused(Parity(())), readout, *state.unmeasured]
+    return tuple(columns)
+
+
+def _noise_free_values(task: Task, parities: list[Parity]) -> list[int]:
+    """Return each one's reference. Random ones get their values in one run, since a sum of them may be certain."""
+    every_run = replace(task.without_decoder(), accept=())
+    values = [reference.value for reference in references_of(every_run, parities)]
+    if None not in values or task.inputs or not task.is_clifford:
+        return [parity.value if value is None else value for parity, value in zip(parities, values, strict=True)]
+    results = one_run(every_run, lowered(every_run).circuit.operations)
+    return [sum(results[record] for record in parity.records) % 2 for parity in parities]

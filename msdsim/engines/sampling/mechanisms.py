@@ -1,0 +1,232 @@
+"""A task's faults as the arrays that the sampling kernels read.
+
+The bits of a shot are its detectors, padded to whole words, and then its observables. Without noise, every sum of them
+must be certain, or else a fair coin that the circuit's Clifford part tosses. Such a coin is one more fault.
+
+Faults are drawn from two *pools*. Those that can fire a check or reverse a T gate decide whether an attempt is
+accepted. The others are drawn only for the accepted attempts.
+"""
+
+import functools
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base.errors import LimitError
+from msdsim.base.modular import Array, Echelon, set_bits, to_words
+from msdsim.circuits.circuit import Conditional
+from msdsim.circuits.conditions import Parity, reduced
+from msdsim.circuits.gates import pauli_symbols
+from msdsim.circuits.lowering import lowered
+from msdsim.circuits.task import Task
+from msdsim.engines.fault_model import FaultModel, Mechanisms
+from msdsim.engines.noise_free import references_of
+from msdsim.engines.plans import Parameters
+from msdsim.engines.reversed_t import list_gauges
+from msdsim.engines.sampling import packed
+from msdsim.engines.sampling.kernel import Effects, Noise, Pool, alias_table
+from msdsim.engines.sampling.layout import ShotLayout
+
+
+class SparseRows(NamedTuple):
+    """Row i has the entries `values[starts[i]:starts[i + 1]]`."""
+
+    starts: Array
+    values: Array
+
+    @classmethod
+    def from_masks(cls, masks: Sequence[int]) -> "SparseRows":
+        starts = np.cumsum([0, *(mask.bit_count() for mask in masks)])
+        return cls(starts, np.fromiter((bit for mask in masks for bit in set_bits(mask)), np.int32, starts[-1]))
+
+    def hashes(self) -> Array:
+        """Return a linear hash of each row, so that the hash of a sum of rows is the sum of their hashes."""
+        of_value = np.random.default_rng(0).integers(2**64, size=self.values.max(initial=0) + 1, dtype=np.uint64)
+        running = np.append(np.uint64(0), np.bitwise_xor.accumulate(of_value[self.values]))
+        return running[self.starts[1:]] ^ running[self.starts[:-1]]
+
+
+def mask_of(bits: Array) -> int:
+    return int.from_bytes(packed(bits).tobytes(), "little")
+
+
+class ShotModel:
+    """The fault model of a task, with a bit for each column of its layout.
+
+    Attributes:
+        first_observable: The bit of observable 0.
+        bits: The number of bits in a shot. The higher bits of a signature reverse rotations.
+    """
+
+    def __init__(self, task: Task) -> None:
+        if task.dimension != 2 or task.inputs or task.outputs:
+            raise LimitError("The sampler takes a qubit circuit with no inputs, and observables in place of an output.")
+        self.task = task
+        self.layout = layout = ShotLayout.from_task(task)
+        padding = [Parity((), is_certain=True)] * (-len(layout.detectors) % 64)
+        sums = [*layout.detectors, *padding, *layout.observables]
+        self.first_observable, self.bits = len(sums) - len(layout.observables), len(sums)
+        self.faults = FaultModel(_lowered_for_every_run(task), sums, "The sampler")
+        self._mechanisms_at = functools.lru_cache(maxsize=1)(self.faults.mechanisms_at)
+
+    def flips_of(self, signature: int) -> int:
+        """Return the bits that a fault flips. To reverse a logical state's ideal rotation is to flip its conjugate."""
+        flips = signature & (1 << self.bits) - 1
+        if self.task.state and signature >> self.bits + self.faults.own_rotations:
+            flips |= 1 << self.first_observable + self.layout.conjugate
+        return flips
+
+    def reversals_of(self, signature: int) -> int:
+        return signature >> self.bits & (1 << self.faults.own_rotations) - 1
+
+    def flips_with_s(self, signature: int) -> int:
+        """Return the bits that it flips with S in place of T. A reversed S is an S and its axis."""
+        for turn, axis in enumerate(self.faults.turns.axes[: self.faults.own_rotations]):
+            if not signature >> self.bits + turn:
+                break
+            if signature >> self.bits + turn & 1:
+                signature ^= axis
+        return self.flips_of(signature)
+
+    @functools.cached_property
+    def coins(self) -> Echelon:
+        """A basis of the sets of bits that flip together at random without noise."""
+        turns = len(self.faults.turns.axes)
+        gauges = Echelon(one >> self.bits | (one & (1 << self.bits) - 1) << turns for one in self.faults.turns.gauges)
+        return Echelon(row >> turns for pivot, (row, _) in gauges.rows.items() if pivot >= turns)
+
+    @functools.cached_property
+    def signatures(self) -> list[int]:
+        """Those of the faults, and then those of the coins."""
+        return [*self.faults.signatures, *(row for row, _ in self.coins.rows.values())]
+
+    def mechanisms_at(self, point: Parameters) -> Mechanisms:
+        faults, groups, probabilities = self._mechanisms_at(point)
+        coins = np.arange(len(self.coins.rows))
+        return Mechanisms(
+            np.append(faults, len(self.faults.signatures) + coins),
+            np.append(groups, groups.max(initial=-1) + 1 + coins),
+            np.append(probabilities, np.full(len(coins), 0.5)),
+        )
+
+    @functools.cached_property
+    def noise_free(self) -> int:
+        """The bits of one run without noise. It raises `LimitError` if some sum is neither certain nor a fair coin."""
+        sums, coins = self.faults.sums, self.coins
+        tossed: dict[int, list[int]] = {}  # For each bit, the coins that flip it. A coin is known by its lowest bit.
+        for pivot, (row, _) in coins.rows.items():
+            for bit in set_bits(coins.residue(row ^ 1 << pivot)[0]):
+                tossed.setdefault(bit, []).append(pivot)
+        doubtful = {
+            bit: replace(one, records=reduced([r for at in (bit, *tossed.get(bit, ())) for r in sums[at].records], 2))
+            for bit, one in enumerate(sums)
+            if (bit in tossed or not one.is_certain) and bit not in coins.rows
+        }
+        flips = sum(sums[pivot].value << pivot for pivot in coins.rows)
+        references = references_of(replace(self.faults.task, accept=()), list(doubtful.values()))
+        for (bit, parity), reference in zip(doubtful.items(), references, strict=True):
+            if not reference.is_certain:
+                raise LimitError(
+                    f"The sampler cannot draw {parity.name or f'measurement {parity.records[0]}'}, which the "
+                    "circuit's rotations leave random without noise."
+                )
+            flips |= (reference.value != parity.value) << bit
+        return flips
+
+    @functools.cached_property
+    def effects(self) -> Effects:
+        """What each fault does. The rotations' axes follow as further rows. They must be T gates that commute."""
+        turns = self.faults.turns
+        if not turns.are_commuting_t_gates:
+            raise LimitError("The sampler takes Clifford gates, and T gates that commute with one another.")
+        axes = [self.coins.residue(axis)[0] for axis in turns.axes]
+        flips = SparseRows.from_masks([*map(self.flips_of, self.signatures), *axes])
+        checks = self._on_checks(flips)
+        pivots = list(Echelon(axes).rows)  # These bits tell any two sums of axes apart.
+        return Effects(
+            *flips,
+            checks=checks,
+            keys=_hard_keys(checks, checks[len(self.signatures) :]),
+            turns=to_words([*map(self.reversals_of, self.signatures)], max(1, len(axes))),
+            axes=to_words(
+                [sum((one >> bit & 1) << at for at, bit in enumerate(pivots)) for one in axes], len(axes) + 1
+            ),
+            gauges=list_gauges(turns),
+            signs=np.array([turns.signs >> turn & 1 for turn in range(len(axes))], np.int64),
+            conjugate=self.first_observable + self.layout.conjugate if self.task.state else -1,
+        )
+
+    def _on_checks(self, flips: SparseRows) -> Array:
+        """Return each row's checks as words."""
+        is_check = np.zeros(self.bits, bool)
+        is_check[: len(self.layout.detectors)] = self.layout.is_checked
+        rows = np.repeat(np.arange(len(flips.starts) - 1), np.diff(flips.starts))[is_check[flips.values]]
+        numbers = (is_check.cumsum() - 1)[flips.values[is_check[flips.values]]]
+        words = np.zeros((len(flips.starts) - 1, is_check.sum() // 64 + 1), np.uint64)
+        np.bitwise_or.at(words, (rows, numbers >> 6), np.uint64(1) << (numbers & 63).astype(np.uint64))
+        return words
+
+    def noise_at(self, point: Parameters) -> Noise:
+        """Return the two pools. A fault that is likelier than none is taken to happen, and its absence is drawn."""
+        effects = self.effects
+        faults, groups, probabilities = self.mechanisms_at(point)
+        none = np.maximum(1 - np.bincount(groups, probabilities), 0)
+        usual = np.full(len(none), -1)
+        for row in np.flatnonzero(probabilities > none[groups]).tolist():
+            if probabilities[row] > none[group := groups[row]]:
+                faults[row], usual[group] = usual[group], faults[row]
+                probabilities[row], none[group] = none[group], probabilities[row]
+        decides = np.append(np.hstack([effects.checks[: len(effects.turns)], effects.turns]).any(axis=1), False)
+        is_deciding = (np.bincount(groups, decides[faults]) > 0) | decides[usual]
+        pools = []
+        for chosen in is_deciding, ~is_deciding:
+            rows = chosen[groups] & (probabilities > 0)
+            always = usual[chosen & (usual >= 0)]
+            pools.append(_pool(faults[rows], usual[groups[rows]], groups[rows], probabilities[rows], always))
+        checks = self._on_checks(SparseRows.from_masks([self.noise_free]))
+        key = _hard_keys(checks, effects.checks[len(effects.turns) :])
+        return Noise(pools[0], pools[1], to_words([self.noise_free], self.bits + 1)[0], checks[0], key, len(none))
+
+
+@functools.lru_cache(maxsize=1)  # The sampler, the decoder's graph and the survival all ask for it.
+def build_shot_model(task: Task) -> ShotModel:
+    return ShotModel(task)
+
+
+def _lowered_for_every_run(task: Task) -> Task:
+    """A rejected attempt, too, must show which check failed first. So only a gate that is no Pauli needs a check."""
+    every_run = lowered(replace(task, accept=()))
+    conditionals = (one for one in every_run.circuit.operations if isinstance(one, Conditional))
+    if all(pauli_symbols(one.gate, 2) is not None for one in conditionals):
+        return every_run
+    return lowered(replace(task, accept=tuple(one for one in task.accept if one.is_certain)))
+
+
+def _hard_keys(checks: Array, axes: Array) -> Array:
+    """Return a linear hash of each row that is 0 for the rows of `axes`. A run with any other key is rejected."""
+    soft = Echelon(int.from_bytes(row.tobytes(), "little") for row in axes)
+    of_bit = np.random.default_rng(0).integers(2**64, size=64 * checks.shape[1], dtype=np.uint64)
+    for pivot, (row, _) in sorted(soft.rows.items(), reverse=True):
+        of_bit[pivot] = functools.reduce(operator.xor, of_bit[list(set_bits(row ^ 1 << pivot))], np.uint64(0))
+    keys = np.zeros(len(checks), np.uint64)
+    for word in range(checks.shape[1]):
+        rows = np.flatnonzero(checks[:, word])
+        bits = np.unpackbits(checks[rows, word].view(np.uint8).reshape(-1, 8), axis=1, bitorder="little")
+        keys[rows] ^= np.bitwise_xor.reduce(bits * of_bit[64 * word : 64 * word + 64], axis=1)
+    return keys
+
+
+def _pool(faults: Array, replaced: Array, groups: Array, probabilities: Array, always: Array) -> Pool:
+    """A group is struck at the Poisson rate −ln(1 − P), where P is its total. Only its first strike counts."""
+    totals = np.bincount(groups, probabilities)[groups]
+    rates = -np.log1p(-totals) * probabilities / totals
+    mean = float(rates.sum())
+    counts = np.arange(1, int(mean + 12 * mean**0.5) + 30)
+    logarithms = np.append(0, np.log(mean / counts).cumsum()) if mean else np.zeros(1)
+    entries = np.column_stack([faults, replaced, groups]).astype(np.int32)
+    return Pool(
+        alias_table(np.exp(logarithms - logarithms.max())), alias_table(rates), entries, always.astype(np.int32)
+    )
