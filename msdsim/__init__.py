@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from msdsim.results.costs import Costs
     from msdsim.results.counts import Estimate
     from msdsim.results.plan import RoundPlan
+    from msdsim.results.sampled_shots import Shots
     from msdsim.results.scan import Scan
     from msdsim.results.simulation import Simulation
     from msdsim.results.verdict import Verdict
@@ -72,6 +73,7 @@ __all__ = [
     "Plot",
     "RoundPlan",
     "Scan",
+    "Shots",
     "Simulation",
     "Verdict",
     "Weights",
@@ -126,6 +128,7 @@ _MODULES = {
     "results.costs": ["Costs"],
     "results.counts": ["Estimate"],
     "results.plan": ["RoundPlan"],
+    "results.sampled_shots": ["Shots"],
     "results.scan": ["Scan"],
     "results.simulation": ["Simulation"],
     "results.verdict": ["Verdict"],

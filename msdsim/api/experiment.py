@@ -21,6 +21,7 @@ from msdsim.results.budget import Budget
 from msdsim.results.costs import Costs
 from msdsim.results.result import Block, Shown, with_warnings
 from msdsim.results.roles import Roles
+from msdsim.results.sampled_shots import Shots
 from msdsim.results.simulation import Simulation
 from msdsim.results.verdict import Verdict
 
@@ -102,6 +103,26 @@ class Experiment(Shown):
         """
         run = estimate_costs if "dry_run" in options else run_simulation
         return with_warnings(run(read_run(self._definition, options), options.get("survival")), self._warnings)  # type: ignore[return-value]
+
+    @public("method", "scale", "workers")
+    def sample(self, shots: int, **options: Any) -> Shots:
+        """Make that many attempts, and return the detectors and the observables of those that pass the checks.
+
+        Nothing is decoded. A seed fixes the shots on any number of threads.
+
+        Args:
+            shots: The number of attempts.
+
+        Returns:
+            The accepted shots, bit-packed as in Stim.
+
+        >>> shots = Experiment("X_ERROR(1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]").sample(2)
+        >>> shots.attempts, shots.observables.tolist()
+        (2, [[1], [1]])
+        """
+        from msdsim.experiments.sampling import draw_shots
+
+        return with_warnings(draw_shots(read_run(self._definition, options | {"shots": shots})), self._warnings)
 
     @public(DIAGNOSIS)
     def diagnose(self, *, order: int | None = None, proxy: bool = False, **options: Any) -> Budget:

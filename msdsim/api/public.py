@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import itertools
 import reprlib
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -43,8 +44,13 @@ def public(*parts: str | Names) -> Callable[[Callable[Arguments, Returned]], Cal
                     del keywords[name]
                 elif value is not None or own[name].default is not None:
                     keywords[name] = _read_once(_as_number(name, value, parsers[name]))
+            kinds = itertools.chain(own, itertools.repeat(""))
+            numbered = (
+                value if value is None else _as_number(name, value, parsers.get(name))
+                for value, name in zip(arguments, kinds, strict=False)
+            )
             with high_precision(), collected_warnings() as warnings:
-                return with_warnings(function(*map(_read_once, arguments), **keywords), warnings)
+                return with_warnings(function(*map(_read_once, numbered), **keywords), warnings)
 
         keyword = inspect.Parameter.KEYWORD_ONLY
         shared = [
