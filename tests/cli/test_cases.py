@@ -11,7 +11,18 @@ import pytest
 import msdsim
 from tests.oracles import SAMPLES
 
-FOLDERS = ("answers", "experiments", "dialects", "decoding", "theory", "files", "protocols", "figures", "noise", "decoders")
+FOLDERS = (
+    "answers",
+    "experiments",
+    "dialects",
+    "decoding",
+    "theory",
+    "files",
+    "protocols",
+    "figures",
+    "noise",
+    "decoders",
+)
 RULES = {"file", "arguments", "exit", "warns", "refused", "at_most", "within", "folder"}
 CASES = [
     case | {"folder": folder}
