@@ -111,7 +111,7 @@ def test_any_angle_is_scored_by_the_table_and_no_sampler_takes_it():
     text = T_STATE.replace("T 0", "R_Z(0.2) 0").replace("Y0*X1*X2", "X0*X1*X2")
     assert point_of(text, "pymatching").logical_error == close(0.028 * np.sin(0.2 * np.pi) ** 2)
     for engine in "sampler", "tsim":
-        with pytest.raises(msdsim.LimitError, match="T gates that commute|cannot apply a decoder's correction"):
+        with pytest.raises(msdsim.LimitError, match=r"T gates that commute|cannot apply a decoder's correction"):
             point_of(text, "pymatching", engine=engine, shots=10)
     with pytest.raises(msdsim.InputError, match="Read it in another basis"):
         point_of(T_STATE.replace("Y0*X1*X2", "Z0"), "optimal")

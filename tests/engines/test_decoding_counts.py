@@ -43,7 +43,7 @@ class Lookup(sinter.Decoder):
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
         self.calls += 1
-        found = eval(self.action, {"self": self, "np": np, "os": os, "signal": signal, "time": time})
+        found = eval(self.action, {"rows": bit_packed_detection_event_data, "self": self, "np": np, "os": os, "signal": signal, "time": time})
         return is_flipped(bit_packed_detection_event_data).astype(np.uint8) if found is None else found
 """
 
@@ -220,17 +220,65 @@ def test_a_seed_fixes_the_counts_for_any_number_of_workers(monkeypatch):
     [
         ("1 / 0", "Lookup fails on a syndrome, with ZeroDivisionError"),
         ("np.zeros(64, np.uint8)", r"returns uint8 of shape \(64,\)"),
-        ("np.full((64, 1), 128, np.uint8)", "no bit set past"),
+        ("np.full((len(rows), 1), 128, np.uint8)", "no bit set past"),
         ("os.kill(os.getpid(), signal.SIGKILL)", "A worker ended with signal 9"),
     ],
 )
 def test_a_decoder_that_fails_gives_one_error_and_loses_no_count(action, message):
     before = psutil.Process().children()
+    Path("counts.stim").write_text(THREE + "\nX_ERROR(0.5) 5\nM 5\nDETECTOR rec[-1]" * 12)  # Each batch is new.
     with pytest.raises(msdsim.InputError, match=message):
         sampled(defined()(f"{action} if self.calls > 3 else print('noise')"))
     assert saved_shots() == [3 * 64] and psutil.Process().children() == before
     with pytest.raises(msdsim.InputError, match="Lookup"):
         sampled(defined()("1 / 0" if "kill" in action else action), None, stats=None)
+
+
+@pytest.mark.usefixtures("_no_processes")
+def test_no_syndrome_is_decoded_twice():
+    seen = []
+    decoder = defined(NOTEBOOK.replace("self.calls += 1", "self.calls += bit_packed_detection_event_data.tolist()"))(
+        calls=seen
+    )
+    assert sampled(decoder, 50_000, stats=None, engine="sampler").logical_error == pytest.approx(0.028, abs=0.004)
+    assert sorted(seen) == [[0], [1], [2], [3]]
+
+
+def test_the_command_line_imports_a_decoder_that_gives_its_own_confidence(cli):
+    confident = "    def decode_shots_with_confidence(self, *, bit_packed_detection_event_data):\n"
+    confident += (
+        "        rows = bit_packed_detection_event_data\n        return is_flipped(rows), 20.0 * (rows[:, 0] == 0)\n"
+    )
+    Path("own_decoders.py").write_text(f"{NOTEBOOK}{confident}\ndef both():\n    return dict(a=Lookup(), b=None)")
+    flags = "simulate", "--circuit", "counts.stim", "--postselect", "all=x", "--json", "--min-gap", "5", "--decoder"
+    for name in "own_decoders:Lookup", "own_decoders:both:a":
+        (point,) = cli(*flags, name).json["points"]
+        assert point["confidence"] == "soft output" and point["logical_error"] == pytest.approx(0.001 / 0.73)
+    for name, message in (
+        ("own_decoders:both", "one of a, b"),
+        ("own_decoders:LIMIT", "no decoder"),
+        ("no:X", "Cannot load"),
+    ):
+        assert message in cli(*flags, name).err
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ("\ufefferror(0.4) D0\r\nerror(0.1) D0 D1\r\nerror(0.001) D1 L0\r\ndetector D9", 0.1),
+        ("error(0.1) D0\nerror(0.1) D0 D1\nerror(0.1) D1 L0", 0.028),
+        ("error(0.1) D0 L0", "has 1 detectors"),
+        ("error(0.1) D0 D1", "lacks the circuit's L0"),
+        ("error(0.1) D0\nerror(0.1 D1", "at line 2"),
+    ],
+)
+def test_a_decoder_is_built_from_the_users_model(model, expected):
+    Path("model.dem").write_text(model)
+    if isinstance(expected, str):
+        with pytest.raises(msdsim.InputError, match=expected):
+            sampled(shots=None, stats=None, decoder_model="model.dem")
+    else:
+        assert sampled(shots=None, stats=None, decoder_model="model.dem").logical_error == pytest.approx(expected)
 
 
 def test_a_decoder_that_cannot_be_set_up_is_refused():
@@ -244,6 +292,7 @@ def test_the_worker_of_a_script_with_no_guard_keeps_its_mask_and_ends_with_it(sp
     core = max(os.sched_getaffinity(0))
     call = "msdsim.simulate(circuit='counts.stim', postselect='all=x', shots=10**6, stats='counts.csv', decoder=slow)"
     slow = "slow = Lookup('time.sleep(600 * (self.calls > 1))')"
+    Path("counts.stim").write_text(THREE + "\nX_ERROR(0.5) 5\nM 5\nDETECTOR rec[-1]" * 12)
     Path("job.py").write_text(f"{NOTEBOOK}\nos.sched_setaffinity(0, [{core}])\nimport msdsim\n{slow}\n{call}")
     script = spawn("job.py")
     wait_for(Path("counts.csv").exists)

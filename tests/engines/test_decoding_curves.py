@@ -11,7 +11,9 @@ import pytest
 import stim
 
 import msdsim
+from msdsim.engines.decoding.graph import Graph, weigh_edges
 from msdsim.engines.decoding.matching import Matching
+from msdsim.engines.decoding.models import read_errors
 
 THREE = "X_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
 
@@ -48,6 +50,14 @@ def curve_of(rows):
     return np.array(curve)
 
 
+def by_whole_gap(errors, fired=frozenset()):
+    """Return the curve of the decoder that takes the likeliest combination, on the syndromes that hold `fired`."""
+    classes = (sorted(both, key=max) for syndrome, both in listed(errors).items() if fired <= syndrome)
+    return curve_of(
+        [(round(10 * math.log10(max(right) / max(wrong))), sum(right + wrong), sum(wrong)) for wrong, right in classes]
+    )
+
+
 def random_graph(seed, detectors=4):
     """It has no loop that flips the observable. Boundary edges may be parallel, and an error may go undetected."""
     draw = random.Random(seed)
@@ -70,7 +80,9 @@ def rows_of(point):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_gap_compares_the_likeliest_error_of_each_class(seed):
     errors = random_graph(seed)
-    matching = Matching(stim.Circuit(circuit_of(errors, 4)).detector_error_model())
+    matching = Matching(
+        Graph(4, 1, weigh_edges(read_errors(stim.Circuit(circuit_of(errors, 4)).detector_error_model())))
+    )
     for syndrome, classes in listed(errors).items():
         row = np.array([[sum(1 << detector for detector in syndrome)]], np.uint8)
         gap = 10 * math.log10(max(classes[1]) / max(classes[0]))
@@ -81,13 +93,8 @@ def test_the_gap_compares_the_likeliest_error_of_each_class(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_matching_sees_a_detector_that_is_post_selected_at_one(seed):
     errors, checked = random_graph(seed), seed % 4
-    rows = []
-    for syndrome, classes in listed(errors).items():
-        if checked in syndrome:
-            right, wrong = sorted(classes, key=max, reverse=True)
-            rows.append((max(right) / max(wrong), sum(right + wrong), sum(wrong)))
     point = point_of(circuit_of(errors, 4), "pymatching", f"all=x,D{checked}=1")
-    assert point.confidence == "gap" and rows_of(point) == pytest.approx(curve_of(rows), rel=1e-10)
+    assert point.confidence == "gap" and rows_of(point) == pytest.approx(by_whole_gap(errors, {checked}), rel=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -147,9 +154,72 @@ def test_a_split_that_hides_an_edge_is_warned_of(caplog):
     assert "flips D0 and D1 into parts that do not occur alone" in caplog.text
 
 
-def test_a_post_selected_observable_is_refused():
-    with pytest.raises(msdsim.InputError, match="L1 at line 6 is post-selected"):
-        point_of(THREE + "\nOBSERVABLE_INCLUDE(1) rec[-2]", "optimal", "all=x,L1=ideal")
+@pytest.mark.parametrize("options", [{}, {"engine": "sampler", "shots": 400_000, "seed": 1}])
+def test_a_least_gap_picks_its_row(options):
+    whole = point_of(THREE, "pymatching", **options)
+    assert [row.min_gap for row in whole.tradeoff] == [29, 10]
+    for least, row in (10, whole.tradeoff[1]), (11, whole.tradeoff[0]), (29, whole.tradeoff[0]):
+        point = point_of(THREE, "pymatching", min_gap=least, **options)
+        assert (point.p_success, point.logical_error) == pytest.approx((row.p_success, row.logical_error))
+        assert point.tradeoff == whole.tradeoff and point.min_gap == least
+    nothing = point_of(THREE, "pymatching", min_gap=30, **options)
+    assert nothing.p_success == 0 and nothing.logical_error is None
+
+
+@pytest.mark.parametrize("decoder", ["optimal", "pymatching-correlated", None])
+def test_a_least_gap_needs_a_gap(decoder):
+    with pytest.raises(msdsim.InputError, match="conditioned-matching"):
+        point_of(THREE, decoder, min_gap=3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_soft_output_of_a_ring_is_its_gap(seed):
+    draw = random.Random(seed)
+    errors = [(Fraction(draw.randrange(100, 3000), 10**4), (at, (at + 1) % 5), at == 0) for at in range(5)]
+    errors.append((Fraction(1, 50), (0, 2), 0))
+    point = point_of(circuit_of(errors, 5), "conditioned-matching")
+    assert point.confidence == "soft output" and rows_of(point) == pytest.approx(by_whole_gap(errors), rel=1e-9)
+
+
+def test_a_pair_of_faults_that_passes_a_check_is_an_edge():
+    """Both fire the check D2, and together they flip D0 and the observable. They outweigh the plain edge on D0."""
+    errors = [(0.2, (0, 1, 2), 1), (0.2, (1, 2), 0), (0.001, (0,), 0), (0.001, (1,), 0)]
+    point = point_of(circuit_of(errors, 3), "conditioned-matching", "all=x,D2=0")
+    assert point.logical_error == pytest.approx(0.001, rel=1e-9) and point.left_out == 0
+
+
+def test_an_error_that_is_no_edge_is_reported(caplog):
+    point = point_of(
+        circuit_of(
+            [
+                (0.1, (0, 1, 2, 3, 4), 1),
+                (0.01, (0, 1), 0),
+                (0.01, (1, 2), 0),
+                (0.01, (2, 3), 0),
+                (0.01, (3, 4), 0),
+                (0.2, (0, 1, 2, 3, 4, 5, 6, 7, 8), 0),
+            ],
+            9,
+        ),
+        "conditioned-matching",
+    )
+    assert point.left_out == pytest.approx(0.2) and "leaves out errors with a total probability of 0.2" in caplog.text
+
+
+def test_heralded_erasure_is_decoded_as_well_as_it_can_be():
+    heralds = "HERALDED_ERASE(0.3) 0 1 2\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nDETECTOR rec[-3]\n"
+    best, conditioned, plain = (
+        point_of(heralds + THREE, name) for name in ("optimal", "conditioned-matching", "pymatching")
+    )
+    assert (
+        conditioned.logical_error == pytest.approx(best.logical_error, rel=1e-9)
+        and best.logical_error < 0.9 * plain.logical_error
+    )
+
+
+def test_feed_forward_from_a_decoded_result_reaches_stims_model():
+    text = "X_ERROR(0.2) 0\nM 0\nDETECTOR rec[-1]\nCX rec[-1] 1\nX_ERROR(0.01) 1\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    assert point_of(text, "pymatching").logical_error == pytest.approx(0.01)
 
 
 def test_each_interval_of_a_comparison_stays_beside_its_figure(tmp_path):

@@ -13,6 +13,7 @@ import msdsim
 from msdsim.base.digest import digest
 from msdsim.base.paulis import Paulis
 from msdsim.circuits.conditions import Parity
+from msdsim.circuits.task import LogicalState
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import SiteTally, Span, Tiling
@@ -181,6 +182,10 @@ def test_every_field_of_a_task_decides_its_digest():
         "joint": Joint.copies(task.target, 2),
         "decoded": (Parity((0,)),),
         "decoder": "pymatching",
+        "decoder_model": "error(0.1) D0 L0",
+        "decoded_checks": ((task.observables[0], 1),),
+        "state": LogicalState(0, 0.5, (0,)),
+        "min_gap": 0,
     }
     assert changes.keys() == {field.name for field in fields(task)}
     others = [replace(task, **{name: value}) for name, value in changes.items()]
