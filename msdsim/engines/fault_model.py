@@ -240,9 +240,14 @@ class FaultModel:
         """For each location, the faults that it brings, and the part of each one's rate that is its own."""
         amounts: dict[Location, dict[int, float]] = {}
         totals = np.zeros(len(self.signatures))
+        known: dict[Hashable, list[float]] = {}
         for part in self._parts:
-            rates = _rates_at(part.channel, point)
-            own = [_strength(part, rates, np.log1p)] * len(part.errors) if part.splits else _chances(part, rates, 1.0)
+            if (own := known.get(part.channel.signature)) is None:
+                rates = _rates_at(part.channel, point)
+                own = (
+                    [_strength(part, rates, np.log1p)] * len(part.errors) if part.splits else _chances(part, rates, 1.0)
+                )
+                known[part.channel.signature] = own
             by_fault = amounts.setdefault(location_of(part.channel), {})
             for fault, amount in zip(part.faults, own, strict=True):
                 if fault is not None and amount:

@@ -21,7 +21,7 @@ from msdsim.engines.reversed_t import probability, workspace
 MOST_FAULTS = 48  # In one set. An estimate that gets so deep is refused.
 TRIES, PLAYS, ASKED, GAVE_UP = range(4)  # The places in `Tally.counts`.
 CLASSES = 6 * 11 * 3 * 4  # Of children: by size, by hard bits, by soft bits and by cuts.
-_GUIDE_BITS = 22
+GUIDE_BITS = 22
 _FILTER_BITS = 18
 _ONE = np.uint64(1)
 
@@ -107,13 +107,13 @@ class Tally(NamedTuple):
 def arrays_of(flips: Array, turns: Array, start: Array, hard: Array, reach: Array, **others: Any) -> Arrays:
     """Add the signatures' hashes and each bit's faults. The guide is left empty, since a listing needs none."""
     bit_keys = np.random.default_rng(0).integers(2**64, size=64 * len(hard), dtype=np.uint64)
-    keys = _keys(np.vstack([flips, start]) & hard, bit_keys)
+    keys = hash_rows(np.vstack([flips, start]) & hard, bit_keys)
     keys, start_key = keys[:-1], keys[-1]
     whole = np.hstack([np.vstack([flips, start]), np.pad(turns, ((0, 1), (0, 0)))])
-    names = _keys(whole, np.random.default_rng(1).integers(2**64, size=64 * whole.shape[1], dtype=np.uint64))
+    names = hash_rows(whole, np.random.default_rng(1).integers(2**64, size=64 * whole.shape[1], dtype=np.uint64))
     names, start_name = names[:-1], names[-1]
     excused = _excused(turns, reach)
-    lists, starts = _lists(flips | excused)
+    lists, starts = list_by_bit(flips | excused)
     by_key = keys.argsort(kind="stable")
     is_a_key = np.zeros(2**_FILTER_BITS, np.uint8)
     is_a_key[np.append(keys, np.uint64(0)) >> np.uint64(64 - _FILTER_BITS)] = 1
@@ -144,18 +144,18 @@ def arrays_of(flips: Array, turns: Array, start: Array, hard: Array, reach: Arra
 
 def with_guide(arrays: Arrays) -> Arrays:
     """Add the table of importance estimates, which takes a pass over all pairs of faults that share a bit."""
-    guide = np.zeros((2**_GUIDE_BITS, 2), np.uint32)
+    guide = np.zeros((2**GUIDE_BITS, 2), np.uint32)
     distinct, firsts, places = np.unique(arrays.keys, return_index=True, return_inverse=True)
     syndromes = arrays.flips[firsts] & arrays.hard
-    _learn(guide, distinct, np.bincount(places, arrays.odds), syndromes, *_lists(syndromes))
+    fill_guide(guide, distinct, np.bincount(places, arrays.odds), syndromes, *list_by_bit(syndromes))
     is_plain = ~arrays.turns.any(axis=1)
     syndromes = np.ascontiguousarray(arrays.flips[is_plain, 1:])
-    _learn(guide, arrays.names[is_plain], arrays.odds[is_plain], syndromes, *_lists(syndromes))
+    fill_guide(guide, arrays.names[is_plain], arrays.odds[is_plain], syndromes, *list_by_bit(syndromes))
     return arrays._replace(guide=guide, is_used=np.packbits(guide[:, 1] > 0, bitorder="little").view("<u8"))
 
 
 @kernel
-def _keys(rows: Array, bit_keys: Array) -> Array:
+def hash_rows(rows: Array, bit_keys: Array) -> Array:
     keys = np.zeros(len(rows), np.uint64)
     for row in range(len(rows)):
         for word in range(rows.shape[1]):
@@ -188,7 +188,7 @@ def _excused(turns: Array, reach: Array) -> Array:
 
 
 @kernel
-def _lists(rows: Array) -> tuple[Array, Array]:
+def list_by_bit(rows: Array) -> tuple[Array, Array]:
     """For each bit the rows that have it, and then all rows. The first pass counts, and the second fills."""
     bits = 64 * rows.shape[1]
     ends = np.zeros(bits + 3, np.int64)
@@ -213,7 +213,7 @@ def _lists(rows: Array) -> tuple[Array, Array]:
 @inlined
 def _note(guide: Array, odds: Array, key: Any, more: float) -> None:
     """Where two keys share a place, the likelier stays. That only makes the guide less sharp."""
-    place = key >> np.uint64(64 - _GUIDE_BITS)
+    place = key >> np.uint64(64 - GUIDE_BITS)
     if guide[place, 0] == np.uint32(key):
         odds[place, 1] += more
     elif more > odds[place, 1]:
@@ -222,7 +222,7 @@ def _note(guide: Array, odds: Array, key: Any, more: float) -> None:
 
 
 @kernel
-def _learn(guide: Array, keys: Array, odds: Array, syndromes: Array, lists: Array, starts: Array) -> None:
+def fill_guide(guide: Array, keys: Array, odds: Array, syndromes: Array, lists: Array, starts: Array) -> None:
     """Single faults, and pairs that share a hard bit. Each pair counts at the first bit that it shares."""
     as_odds = guide.view(np.float32)
     for one in range(len(keys)):
@@ -325,7 +325,7 @@ def _shortest_list(a: Arrays, flips: Array, excused: Array, level: int) -> int:
 
 @inlined
 def _guided(a: Arrays, odds: Array, key: Any) -> float:
-    place = key >> np.uint64(64 - _GUIDE_BITS)
+    place = key >> np.uint64(64 - GUIDE_BITS)
     is_used = a.is_used[place >> np.uint64(6)] >> (place & np.uint64(63)) & _ONE
     return odds[place, 1] if is_used and a.guide[place, 0] == np.uint32(key) else 0.0
 

@@ -29,7 +29,8 @@ class Effects(NamedTuple):
         keys: A linear hash of the checks, which is 0 for whatever reversed T gates can flip.
         turns: The T gates that a fault reverses, as words.
         axes, gauges, signs: As in `reversed_t.py`.
-        conjugate: The bit of a logical state's conjugate operator, or −1. The last rotation is then the ideal one.
+        has_state: Whether the last rotation is the ideal one of a logical state. Its axis flips the readout, and one
+            more row after it flips the conjugate.
     """
 
     starts: Array
@@ -40,7 +41,7 @@ class Effects(NamedTuple):
     axes: Array
     gauges: Array
     signs: Array
-    conjugate: int
+    has_state: bool
 
 
 class Pool(NamedTuple):
@@ -87,7 +88,7 @@ def scratch_for(effects: Effects, noise: Noise, seed: Any, spare: int = 0) -> Sc
     return Scratch(
         np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
         np.zeros(noise.groups + 1, np.int64),
-        np.zeros(most + MOST_REVERSED + 2 + spare, np.int32),
+        np.zeros(most + MOST_REVERSED + 4 + spare, np.int32),
         np.zeros(effects.checks.shape[1], np.uint64),
         np.zeros((1, effects.turns.shape[1]), np.uint64),
         np.zeros((1, effects.axes.shape[1]), np.uint64),
@@ -174,30 +175,16 @@ def add_outcome(e: Effects, s: Scratch, first: int, count: int) -> int:
 
 
 @inlined
-def first_failed_check(e: Effects, start: Array, s: Scratch, first: int, count: int) -> int:
-    """Return the number of the first check that `s.chosen[first:count]` fire, or −1. `s.checks` gets all of them."""
-    failed: Any = -1
-    for word in range(len(start) - 1, -1, -1):
+def fires_checks(e: Effects, start: Array, s: Scratch, first: int, count: int) -> bool:
+    """Tell whether `s.chosen[first:count]` fire any check. `s.checks` gets those that they do."""
+    fired = np.uint64(0)
+    for word in range(len(start)):
         total = start[word]
         for at in range(first, count):
             total ^= e.checks[s.chosen[at], word]
         s.checks[word] = total
-        if total:
-            failed = 64 * word + np.int64(trailing_zeros(total))
-    return failed
-
-
-@inlined
-def draw_deciding(e: Effects, noise: Noise, s: Scratch, first: int) -> int:
-    """Make one attempt, whose faults and axes follow the first `first` of `s.chosen`. Return the new count, if any."""
-    count = draw_faults(noise.deciding, s, first)
-    key = np.uint64(0)
-    for at in range(first, count):
-        key ^= e.keys[s.chosen[at]]
-    if key != noise.start_key[0]:
-        return REJECTED
-    count = add_outcome(e, s, first, count)
-    return REJECTED if count >= 0 and first_failed_check(e, noise.start_checks, s, first, count) >= 0 else count
+        fired |= total
+    return bool(fired)
 
 
 @inlined
@@ -212,27 +199,17 @@ def _is_possible(e: Effects, s: Scratch, flips_readout: bool) -> bool:
 
 
 @inlined
-def _logical_error(e: Effects, s: Scratch, count: int) -> Any:
-    """Return the Pauli that reversed T gates leave on the logical state: 1 flips its readout, and 2 its conjugate.
+def _logical_error(e: Effects, s: Scratch, axes: int, count: int) -> Any:
+    """Return the Pauli that an outcome of `s.turns` leaves on the logical state. Its axes are `s.chosen[axes:count]`.
 
-    They leave a Pauli times T|+⟩, since S†·T|+⟩ is X·T|+⟩. The ideal rotation, or else its reverse, then gives a
-    certain result. If neither does they have measured the conjugate, and a random Pauli has the same effect.
+    1 flips the readout, and 2 the conjugate. Reversed T gates leave a Pauli times T|+⟩, since S†·T|+⟩ is X·T|+⟩. The
+    ideal rotation, or else its reverse, then gives a certain result. If neither does they have measured the conjugate,
+    and a random Pauli has the same effect.
     """
-    faults = len(e.turns)
-    is_reversed = False
-    for word in range(e.turns.shape[1]):
-        s.turns[0, word] = 0
-        for at in range(count):
-            if s.chosen[at] < faults:
-                s.turns[0, word] ^= e.turns[s.chosen[at], word]
-        is_reversed |= s.turns[0, word] != 0
-    if not is_reversed:
-        return 0
     for word in range(e.axes.shape[1]):
         s.outcome[0, word] = 0
-        for at in range(count):
-            if s.chosen[at] >= faults:
-                s.outcome[0, word] ^= e.axes[s.chosen[at] - faults, word]
+        for at in range(axes, count):
+            s.outcome[0, word] ^= e.axes[s.chosen[at] - len(e.turns), word]
     if not _is_possible(e, s, True):
         return 0
     ideal = len(e.axes) - 1
@@ -244,21 +221,43 @@ def _logical_error(e: Effects, s: Scratch, count: int) -> Any:
 
 
 @inlined
-def write_shot(e: Effects, noise: Noise, s: Scratch, deciding: int, count: int, shots: Array, row: int) -> bool:
-    """Write the bits of `s.chosen[:count]`, whose first `deciding` hold all reversals. Return whether that worked."""
+def pass_checks(e: Effects, start: Array, s: Scratch, first: int, faults: int) -> int:
+    """Add an outcome to `s.chosen[first:faults]`, with its logical error. Return the new count, if the checks pass."""
+    count = add_outcome(e, s, first, faults)
+    if count < 0:
+        return count
+    if fires_checks(e, start, s, first, count):
+        return REJECTED
+    is_reversed = False
+    for word in range(s.turns.shape[1] * e.has_state):
+        is_reversed |= s.turns[0, word] != 0
+    if is_reversed:
+        error = _logical_error(e, s, faults, count)
+        if error < 0:
+            return error
+        for bit in range(2):
+            s.chosen[count] = len(e.keys) - 2 + bit
+            count += error >> bit & 1
+    return count
+
+
+@inlined
+def attempt(e: Effects, noise: Noise, s: Scratch, first: int) -> int:
+    """Draw the deciding faults after the first `first` of `s.chosen`. Return the new count, if they pass the checks."""
+    count = draw_faults(noise.deciding, s, first)
+    key = np.uint64(0)
+    for at in range(first, count):
+        key ^= e.keys[s.chosen[at]]
+    return pass_checks(e, noise.start_checks, s, first, count) if key == noise.start_key[0] else REJECTED
+
+
+@inlined
+def write_shot(e: Effects, noise: Noise, s: Scratch, count: int, shots: Array, row: int) -> None:
     for word in range(shots.shape[1]):
         shots[row, word] = noise.start[word]
-    if e.conjugate >= 0:
-        error = _logical_error(e, s, deciding)
-        if error < 0:
-            return False
-        shots[row, e.conjugate >> 6] ^= np.uint64(error >> 1) << np.uint64(e.conjugate & 63)
-        s.chosen[count] = len(e.keys) - 1  # The ideal rotation's axis flips the readout.
-        count += error & 1
     for at in range(count):
         for place in range(e.starts[s.chosen[at]], e.starts[s.chosen[at] + 1]):
             shots[row, e.bits[place] >> 6] ^= _ONE << np.uint64(e.bits[place] & 63)
-    return True
 
 
 @kernel
@@ -266,14 +265,12 @@ def sample(e: Effects, noise: Noise, s: Scratch, attempts: int, shots: Array) ->
     """Fill the first rows of `shots` with the accepted attempts, and return their number."""
     accepted = 0
     for _ in range(attempts):
-        deciding = draw_deciding(e, noise, s, 0)
-        if deciding == REJECTED:
-            continue
-        if deciding < 0 or not write_shot(
-            e, noise, s, deciding, draw_faults(noise.harmless, s, deciding), shots, accepted
-        ):
-            return TOO_MANY_REVERSED
-        accepted += 1
+        count = attempt(e, noise, s, 0)
+        if count == TOO_MANY_REVERSED:
+            return count
+        if count != REJECTED:
+            write_shot(e, noise, s, draw_faults(noise.harmless, s, count), shots, accepted)
+            accepted += 1
     return accepted
 
 
@@ -284,7 +281,7 @@ def count_first_failures(e: Effects, noise: Noise, s: Scratch, attempts: int, la
         count = add_outcome(e, s, 0, draw_faults(noise.deciding, s, 0))
         if count < 0:
             return count
-        first_failed_check(e, noise.start_checks, s, 0, count)
+        fires_checks(e, noise.start_checks, s, 0, count)
         earliest = len(counts) - 1
         for word in range(len(s.checks)):
             left = s.checks[word]

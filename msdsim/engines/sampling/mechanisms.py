@@ -42,9 +42,10 @@ class SparseRows(NamedTuple):
         starts = np.cumsum([0, *(mask.bit_count() for mask in masks)])
         return cls(starts, np.fromiter((bit for mask in masks for bit in set_bits(mask)), np.int32, starts[-1]))
 
-    def hashes(self) -> Array:
+    def hashes(self, of_value: Array | None = None) -> Array:
         """Return a linear hash of each row, so that the hash of a sum of rows is the sum of their hashes."""
-        of_value = np.random.default_rng(0).integers(2**64, size=self.values.max(initial=0) + 1, dtype=np.uint64)
+        if of_value is None:
+            of_value = np.random.default_rng(0).integers(2**64, size=self.values.max(initial=0) + 1, dtype=np.uint64)
         running = np.append(np.uint64(0), np.bitwise_xor.accumulate(of_value[self.values]))
         return running[self.starts[1:]] ^ running[self.starts[:-1]]
 
@@ -137,13 +138,20 @@ class ShotModel:
         return flips
 
     @functools.cached_property
+    def rows(self) -> list[int]:
+        """The bits that each fault flips, then those of each rotation's axis, and then a logical state's conjugate."""
+        axes = (self.coins.residue(axis)[0] for axis in self.faults.turns.axes)
+        conjugate = [1 << self.first_observable + self.layout.conjugate] if self.task.state else []
+        return [*map(self.flips_of, self.signatures), *axes, *conjugate]
+
+    @functools.cached_property
     def effects(self) -> Effects:
-        """What each fault does. The rotations' axes follow as further rows. They must be T gates that commute."""
+        """Those rows as arrays. It raises `LimitError` unless the rotations are T gates that commute."""
         turns = self.faults.turns
         if not turns.are_commuting_t_gates:
             raise LimitError("The sampler takes Clifford gates, and T gates that commute with one another.")
-        axes = [self.coins.residue(axis)[0] for axis in turns.axes]
-        flips = SparseRows.from_masks([*map(self.flips_of, self.signatures), *axes])
+        axes = self.rows[len(self.signatures) :][: len(turns.axes)]
+        flips = SparseRows.from_masks(self.rows)
         checks = self._on_checks(flips)
         pivots = list(Echelon(axes).rows)  # These bits tell any two sums of axes apart.
         return Effects(
@@ -156,7 +164,7 @@ class ShotModel:
             ),
             gauges=list_gauges(turns),
             signs=np.array([turns.signs >> turn & 1 for turn in range(len(axes))], np.int64),
-            conjugate=self.first_observable + self.layout.conjugate if self.task.state else -1,
+            has_state=self.task.state is not None,
         )
 
     def _on_checks(self, flips: SparseRows) -> Array:
