@@ -1,0 +1,159 @@
+"""The distances along which chains of faults are planted. They only guide the draws, so no figure depends on them.
+
+A *lane* is the part of a matching graph in which one observable crosses, with its boundary split into a *start* and a
+*finish*. The observables are first combined so that few share a component, as the X and the Z errors of a logical
+state do not. Each lane has nodes of its own, and one more, its *token*, which stands for a flip of its observable.
+
+Distances are kept only within a radius, and nodes are numbered so that those near one another have close numbers. So
+the memory grows in proportion to the number of rounds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msdsim.base import limits
+from msdsim.base.modular import Array, Echelon
+from msdsim.engines.decoding.graph import FAR, Edge, Graph, Sides
+
+FOR_GAINS, AGAINST_JUMPS = 0.42, 0.58  # A chain is tilted by exp(0.42 × gains − 0.58 × jumps).
+UNREACHABLE = 1e4
+_RADIUS = 40.0, 140.0  # At least and at most. A radius of 16 misses 15% of the errors of a distance-11 memory.
+_LEAST_WEIGHT = 0.05
+_NO_PATH = 30.0  # The distance from start to finish in a lane that does not join them.
+_ENTRIES_AT_ONCE = 2**22
+_BYTES_PER_ENTRY = 12  # Of the table, with the running sums that are made from it.
+
+
+class Geometry(NamedTuple):
+    """Arrays by node. The start and the finish come after all nodes, and have entries in `progress` alone.
+
+    Attributes:
+        hops: Entry `offsets[u] + v` is exp(−0.58 × distance), for v from `lows[u]` up to `highs[u]`.
+        from_start, to_finish: The same factors for the two boundaries, whose distances are the rows of `distances`.
+        progress: How far a node is from the start, less how far it is from the finish.
+        tokens, crossings: For each lane, its token, and the distance from its start to its finish.
+    """
+
+    hops: Array
+    offsets: Array
+    lows: Array
+    highs: Array
+    from_start: Array
+    to_finish: Array
+    distances: Array
+    progress: Array
+    lanes: Array
+    components: Array
+    tokens: Array
+    crossings: Array
+
+
+class Lanes:
+    """A graph's lanes.
+
+    Attributes:
+        missed: The share of the graph's probability that lies outside any lane's description, on odd loops or left out.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        weights = {one.edge: FAR / 4 for one in graph.erasures} | dict(graph.weights)
+        weights = {edge: max(weight, _LEAST_WEIGHT) for edge, weight in weights.items() if edge.detectors}
+        self._sides = sides = Sides(graph.detectors, weights)
+        total = sum(np.exp(-weight) for weight in weights.values())
+        missed = (graph.left_out or 0.0) + sum(np.exp(-weights.pop(edge)) for edge in sides.closing_odd_loops)
+        self.missed = float(missed and missed / (total + (graph.left_out or 0.0)))
+        self._masks = _separate_observables(sides, graph.observables)
+        self._nodes_of: list[list[int]] = [[] for _ in range(graph.detectors)]
+        self.geometry = self._measure(weights)
+
+    def nodes_of(self, edge: Edge) -> int:
+        """Return the nodes and the tokens that an error flips, with a bit for each."""
+        nodes, crossed = 0, edge.observables
+        for detector in edge.detectors:
+            crossed ^= self._sides.sides[detector]
+            for node in self._nodes_of[detector]:
+                nodes ^= 1 << node
+        for mask, token in zip(self._masks, self.geometry.tokens.tolist(), strict=True) if crossed else ():
+            nodes ^= (crossed & mask).bit_count() % 2 << token
+        return nodes
+
+    def _measure(self, weights: dict[Edge, float]) -> Geometry:
+        from scipy.sparse import csgraph
+
+        sides = self._sides
+        rows: list[Array] = []
+        lows: list[int] = []
+        distances, lanes, components, tokens, crossings = [], [], [], [], []
+        for lane, mask in enumerate(self._masks):
+            crossing = {edge for edge, crossed in sides.crossings.items() if (crossed & mask).bit_count() % 2}
+            own = {sides.components[edge.detectors[0]] for edge in crossing}
+            edges = {edge: weight for edge, weight in weights.items() if sides.components[edge.detectors[0]] in own}
+            detectors = np.flatnonzero(np.isin(sides.components, list(own)))
+            count, first = len(detectors), len(rows)
+            matrix = _adjacency(detectors, edges, crossing)
+            order = csgraph.reverse_cuthill_mckee(matrix[:count, :count], symmetric_mode=True) if count else []
+            every = np.append(order, [count, count + 1]).astype(int)
+            matrix = matrix[every][:, every]
+            for node, detector in enumerate(detectors[every[:count]].tolist(), first):
+                self._nodes_of[detector].append(node)
+                components.append(sides.components[detector])
+            inner = matrix[:count, :count]
+            # A path from one boundary may not pass through the other.
+            outward = matrix.multiply(np.arange(count + 2) < count).tocsr()
+            outward.eliminate_zeros()
+            ends = np.minimum(csgraph.dijkstra(outward, indices=[count, count + 1])[:, :count], UNREACHABLE)
+            crossings.append(length if (length := ends.sum(axis=0).min(initial=np.inf)) < UNREACHABLE else _NO_PATH)
+            radius, step = np.clip(0.6 * crossings[-1], *_RADIUS), 1 + _ENTRIES_AT_ONCE // (count + 1)
+            for sources in (np.arange(at, min(count, at + step)) for at in range(0, count, step)):
+                for lengths in csgraph.dijkstra(inner, indices=sources, limit=radius):
+                    low, high = np.flatnonzero(lengths < np.inf)[[0, -1]]
+                    lows.append(first + low)
+                    rows.append(np.exp(-AGAINST_JUMPS * lengths[low : high + 1]).astype(np.float32))
+                needed = _BYTES_PER_ENTRY * len(rows[-1]) * (first + count)
+                limits.require_memory(needed, "The table of distances", "Sample this circuit, or take a smaller one.")
+            tokens.append(len(rows))
+            rows.append(np.zeros(0, np.float32))
+            lows.append(0)
+            components.append(-1)
+            distances.append(np.column_stack([ends, [UNREACHABLE] * 2]))
+            lanes += [lane] * (count + 1)
+        sizes, starts, both = np.array(list(map(len, rows))), np.array(lows), np.hstack(distances)
+        jitter = 1e-3 * np.random.default_rng(0).random(len(rows))  # No two links may be equally far along.
+        return Geometry(
+            np.concatenate(rows),
+            sizes.cumsum() - sizes - starts,
+            starts,
+            starts + sizes,
+            *np.exp(-AGAINST_JUMPS * both),
+            both,
+            np.append(both[0] - both[1] + jitter, [-10 * UNREACHABLE, 10 * UNREACHABLE]),
+            np.array(lanes),
+            np.array(components),
+            np.array(tokens),
+            np.array(crossings, float),
+        )
+
+
+def _adjacency(detectors: Array, edges: dict[Edge, float], crossing: set[Edge]) -> Array:
+    """Return the symmetric matrix of weights between these detectors, the start and the finish."""
+    from scipy.sparse import csr_array
+
+    number, count = {detector: at for at, detector in enumerate(detectors.tolist())}, len(detectors)
+    lightest: dict[tuple[int, int], float] = {}
+    for edge, weight in edges.items():
+        one, other, *_ = *map(number.__getitem__, edge.detectors), count + (edge not in crossing)
+        lightest[one, other] = lightest[other, one] = min(weight, lightest.get((one, other), weight))
+    ends = np.array(list(lightest), np.int32).reshape(-1, 2).T
+    return csr_array((np.array(list(lightest.values())), tuple(ends)), (count + 2, count + 2))
+
+
+def _separate_observables(sides: Sides, count: int) -> list[int]:
+    """Return a basis of sums of observables, in reduced echelon form by the cuts that they cross."""
+    cuts = {(sides.components[edge.detectors[0]], crossed) for edge, crossed in sides.crossings.items()}
+    basis, uncrossed = Echelon(), []
+    for observable in range(count):
+        row = sum((crossed >> observable & 1) << at for at, (_, crossed) in enumerate(sorted(cuts)))
+        if not basis.add(row, 1 << observable):
+            uncrossed.append(basis.reduced(row, 1 << observable)[1])
+    return [*(basis.residue(row ^ 1 << pivot, mask)[1] for pivot, (row, mask) in basis.rows.items()), *uncrossed]
