@@ -138,8 +138,8 @@ TABLE: dict[str, dict[str, list[Option]]] = {
     "Resources": {
         "method": [
             Option("engine", "str", str, "NAME",
-                   "auto, pauli, contraction, aer, statevector; faults or amplitudes, to estimate; tsim, to sample.",
-                   "auto"),
+                   "auto, pauli, contraction, aer or statevector; faults, amplitudes or importance, to estimate; or "
+                   "sampler or tsim, to sample.", "auto"),
             Option("seed", "int", int, "S", "The seed of the shots, or of an estimate."),
         ],
         "sampling": [Option("shots", "int", int, "N", "Draw or sample this many shots, with confidence intervals.")],

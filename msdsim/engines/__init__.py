@@ -18,7 +18,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
 from msdsim.compute.runner import Resources
-from msdsim.engines.decoding import SAMPLER, SAMPLING_JOB, choose_engines
+from msdsim.engines.decoding import CONDITIONED, IMPORTANCE, IMPORTANCE_JOB, SAMPLER, SAMPLING_JOB, choose_engines
 from msdsim.engines.plans import Cost, Parameters, Plan, Refusal, timed_seconds
 from msdsim.engines.precision import is_resolved, require_known, sharpness
 from msdsim.protocol.outcome import Outcome, Response, all_exact
@@ -110,6 +110,7 @@ ENGINES = (
     ),
     Engine("tsim", "sampling.libraries", Kind.SAMPLE, finds_its_own_device=True),
     Engine("contraction", "decoding.exact", decodes=True),
+    Engine(IMPORTANCE, "importance.plan", Kind.ESTIMATE, job=IMPORTANCE_JOB, decodes=True),
     Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, decodes=True),
     Engine("stim", "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, planner="plan_in_stim", decodes=True),
     Engine("tsim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_tsim", decodes=True),
@@ -128,13 +129,20 @@ class Run:
 def engines_named(name: str) -> tuple[Engine, ...]:
     """One engine, or those that `auto` chooses from."""
     plain = [engine for engine in ENGINES if not engine.decodes]
-    require_choice("engine", name, [AUTO, *(engine.name for engine in plain)])
+    require_choice("engine", name, [AUTO, *(engine.name for engine in plain), IMPORTANCE])
+    if name == IMPORTANCE:
+        return tuple(engine for engine in ENGINES if engine.name == name)
     return tuple(engine for engine in plain if engine.name == name or (name == AUTO and engine.kind is not Kind.SAMPLE))
 
 
 def engines_for(name: str, task: Task, resources: Resources) -> tuple[Engine, ...]:
     """The same for a task that may have a decoder."""
     named = engines_named(name)
+    if task.decoder is None and name == IMPORTANCE:
+        raise InputError(
+            f"The importance engine is for a decoded circuit. Add {option('decoder', CONDITIONED)} to `simulate`, or "
+            f"use {option('engine', 'auto')}."
+        )
     if task.decoder is None and name == AUTO and resources.shots is not None and _may_be_estimated(task):
         return tuple(one for one in ENGINES if one in named or (one.name == SAMPLER and not one.decodes))
     if task.decoder is None:

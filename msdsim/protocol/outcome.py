@@ -15,6 +15,7 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import negated_symbol, symbols_up_to_inverse, weyl_matrices
 from msdsim.protocol.estimates import Counts, Figure
 from msdsim.protocol.joint import Aim
+from msdsim.protocol.sources import ErrorSources
 from msdsim.protocol.states import State
 
 # What double precision leaves uncertain in a dense engine's figures: relative, and absolute. Each step adds to both.
@@ -149,6 +150,13 @@ class SearchedOutcome(EstimatedOutcome):
     """An estimate from the fault search. The error is at least `lower_bound`, the part that was listed in full."""
 
     lower_bound: float | None
+
+
+@dataclass(frozen=True)
+class WeightedOutcome(EstimatedOutcome):
+    """An estimate from importance sampling."""
+
+    sources: ErrorSources
 
 
 @dataclass(frozen=True)

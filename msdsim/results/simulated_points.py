@@ -18,7 +18,9 @@ from msdsim.protocol.outcome import (
     SampledOutcome,
     SearchedOutcome,
     StratifiedOutcome,
+    WeightedOutcome,
 )
+from msdsim.protocol.sources import ErrorSources
 from msdsim.results.points import Point, joint_infidelity, point_of, point_without_output, to_infidelity
 from msdsim.studies.shots import CircuitSample, circuit_sample_of
 from msdsim.studies.survival import Survival
@@ -71,6 +73,7 @@ class SimulatedPoint(Point, _Rates):
         confidence: What ranks the syndromes in `tradeoff`: "gap", "soft output", "posterior" or "detection count".
         min_gap: The least gap of the runs that the other figures keep, in decibels, if one is given.
         left_out: The total probability of the errors that the graph of `conditioned-matching` cannot represent.
+        sources: From importance sampling: the error's shares by stage, line and kind, and its likeliest chains.
         survival: The probability that a run is still accepted after each layer.
         expected_volume: The qubit-layers that one kept state costs, if a run stops at its first detection.
     """
@@ -99,6 +102,7 @@ class SimulatedPoint(Point, _Rates):
     confidence: Confidence | None = None
     min_gap: int | None = None
     left_out: float | None = None
+    sources: ErrorSources | None = None
     survival: list[float] | None = None
     expected_volume: float | None = None
     _enclosures: Enclosures = field(default=Enclosures(), repr=False, compare=False)
@@ -226,14 +230,14 @@ def _estimated_point(task: Task, outcome: EstimatedOutcome, eps: float | None) -
         return _with_counts(point, task, outcome.counts)
     if isinstance(outcome, StratifiedOutcome):
         return _with_output_errors(point, task, outcome)
-    assert isinstance(outcome, SearchedOutcome)
-    # The search knows how often an observable is 1 only if no other can be the wrong one.
+    # An estimate knows how often an observable is 1 only if no other can be the wrong one.
     ones = [abs(task.ideals[0] - error.value)] if error and len(task.observables) == 1 else None
     return replace(
         point,
         observables=observable_points(task, ones),
         logical_error=error.value if error else None,
-        lower_bound=outcome.lower_bound,
+        lower_bound=outcome.lower_bound if isinstance(outcome, SearchedOutcome) else None,
+        sources=outcome.sources if isinstance(outcome, WeightedOutcome) else None,
         p_success_standard_error=outcome.acceptance.standard_error,
         _enclosures=Enclosures(outcome.acceptance.ball, logical_error=error and error.ball),
     )

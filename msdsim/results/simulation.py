@@ -13,8 +13,10 @@ from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
 from msdsim.results.roles import Roles
 from msdsim.results.shots import INTERVAL, sample_columns, shown_interval
 from msdsim.results.simulated_points import SimulatedPoint
+from msdsim.results.sources import source_blocks
 
 _SHOWN_OF_A_TRADEOFF = 8
+_METHODS = {"faults": "the fault search", "amplitudes": "sampled amplitudes", "importance": "importance sampling"}
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,12 @@ class Simulation(Tabular):
             blocks.append(f"{first.sample.shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
             blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), 4))
         if first.is_estimate and not first.sample:
-            method = "sampled amplitudes" if self.engine == "amplitudes" else "the fault search"
+            method = _METHODS[self.engine]
             blocks += [f"These are ESTIMATES, from {method} with seed {self.seed}.", *self._leading_term()]
         if first.tradeoff and len(self.points) == 1:
             blocks += _tradeoff_blocks(first)
+        if first.sources and len(self.points) == 1:
+            blocks += source_blocks(first.sources)
         if self.agrees is not None:
             blocks.append(self._verdict())
         return [*blocks, ARBITRARY_BASIS] if self.depends_on_basis else blocks

@@ -13,6 +13,7 @@ import numpy as np
 
 from msdsim.base.modular import Array, set_bits
 from msdsim.engines.decoding.graph import Edge, Erasure, Graph, Sides, weigh_edges, weight_of
+from msdsim.engines.decoding.matching import Matching
 from msdsim.engines.decoding.splitting import Splitter
 from msdsim.engines.fault_model import Mechanisms
 from msdsim.engines.plans import Parameters
@@ -31,9 +32,7 @@ class Errors(NamedTuple):
     @classmethod
     def at(cls, model: ShotModel, point: Parameters) -> "Errors":
         mechanisms = model.mechanisms_at(point)
-        flips = list(map(model.flips_with_s, model.signatures))
-        if model.task.state and model.task.state.unmeasured:
-            flips = _with_canonical_conjugate(model, flips, mechanisms)
+        flips = choose_conjugate(model, list(map(model.flips_with_s, model.signatures)), mechanisms)
         return cls([flips[fault] for fault in mechanisms.faults.tolist()], mechanisms)
 
 
@@ -158,15 +157,15 @@ def _closed_triples(keys: Array, lowest: Array) -> Iterator[Array]:
         yield np.column_stack([first, second, third])[keys[third] == wanted]
 
 
-def _with_canonical_conjugate(model: ShotModel, flips: list[int], mechanisms: Mechanisms) -> list[int]:
-    """Return the flips for the conjugate that the likeliest way to fire an unmeasured stabilizer unseen leaves alone.
+def choose_conjugate(model: ShotModel, rows: list[int], mechanisms: Mechanisms) -> list[int]:
+    """Return the rows for the conjugate that the likeliest way to fire an unmeasured stabilizer unseen leaves alone.
 
     The conjugate may be multiplied by any such stabilizer. That changes no run that is scored by it, but a poor choice
     would open a short path between the graph's boundaries.
     """
-    from msdsim.engines.decoding.matching import Matching
-
-    layout = model.layout
+    if not (model.task.state and model.task.state.unmeasured):
+        return rows
+    layout, flips = model.layout, list(map(model.flips_with_s, model.signatures))
     conjugate = model.first_observable + layout.conjugate
     stabilizers = range(conjugate + 2, model.bits)
     checks, visible = mask_of(layout.is_quiet), mask_of(~layout.is_quiet) | sum(1 << bit for bit in stabilizers)
@@ -178,4 +177,4 @@ def _with_canonical_conjugate(model: ShotModel, flips: list[int], mechanisms: Me
     alone = np.packbits(np.arange(model.bits) == np.array(stabilizers)[:, None], axis=1, bitorder="little")
     guesses, _ = Matching(Graph(model.bits, 1, weigh_edges(edges))).decode(alone, lambda guess: guess[:, 0] > 1)
     factors = sum(int(guess) << bit for guess, bit in zip(guesses[:, 0], stabilizers, strict=True))
-    return [one ^ (one & factors).bit_count() % 2 << conjugate for one in flips]
+    return [one ^ (one & factors).bit_count() % 2 << conjugate for one in rows]

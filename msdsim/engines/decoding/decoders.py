@@ -28,6 +28,7 @@ from msdsim.engines.sampling import resized
 from msdsim.protocol.outcome import Confidence
 
 NeedsScore = Callable[[Array], Array]
+_MOST_DETECTORS_ON_THREADS = 32
 _WITH_CONFIDENCE = "decode_shots_with_confidence"
 
 
@@ -50,6 +51,16 @@ def decoder_name(decoder: Any) -> str:
 def require_known(decoder: Any) -> None:
     if isinstance(decoder, str) and decoder not in (MATCHING, CONDITIONED, NO_DECODER):
         require_choice("decoder", decoder, [OPTIMAL, CONDITIONED, *_built_in()])
+
+
+def needs_processes(task: Task) -> bool:
+    """Tell whether to decode in worker processes. A decoder holds Python's global lock, and other people's may crash.
+
+    msdsim's own matching on a small graph is done before a process could start.
+    """
+    return task.decoder not in (None, NO_DECODER) and (
+        task.decoder not in (MATCHING, CONDITIONED) or len(task.decoded) > _MOST_DETECTORS_ON_THREADS
+    )
 
 
 def find_confidence(task: Task, model: DecoderModel) -> Confidence | None:

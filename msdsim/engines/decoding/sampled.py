@@ -25,7 +25,7 @@ from msdsim.compute.trial import in_trial
 from msdsim.engines.decoding import CONDITIONED, NO_DECODER, OPTIMAL, SAMPLER, SAMPLING_JOB
 from msdsim.engines.decoding.batches import Batch, BatchCounter, ShotCounts, add_rows, as_rows, by_score
 from msdsim.engines.decoding.counts_file import CountsRow, append_rows, require_counts_file
-from msdsim.engines.decoding.decoders import find_confidence, require_known
+from msdsim.engines.decoding.decoders import find_confidence, needs_processes, require_known
 from msdsim.engines.decoding.models import DecoderModel, ErrorModels
 from msdsim.engines.decoding.saved import decoder_identity, empty_row, saved_counts
 from msdsim.engines.decoding.tradeoff import sampled_tradeoff
@@ -93,7 +93,7 @@ class SamplingPlan:
             checkpoint = stack.enter_context(self._checkpoint(list(models)))
             for saved in checkpoint.restore():
                 add_rows(totals, saved)
-            if resources.scheduler is None and (self._is_decoded or self._engine != SAMPLER):
+            if resources.scheduler is None and (needs_processes(self._task) or self._engine != SAMPLER):
                 work = stack.enter_context(Workers(work))
             progress, saver = stack.enter_context(Progress(SAMPLING_JOB)), stack.enter_context(_Saver(resources.stats))
             batches = (batch for batch in self._batches(missing) if batch.number not in checkpoint.done)

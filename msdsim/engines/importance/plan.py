@@ -1,0 +1,195 @@
+"""The plan of the importance engine. It adds repeats until the error at the chosen gap has the precision.
+
+The repeats are numbered, each has its own seed, and the figures come from the first so many. So one seed gives the same
+answer with any number of workers, on Dask, and after a resume from a checkpoint.
+"""
+
+import contextlib
+import itertools
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msdsim.base.digest import digest
+from msdsim.base.errors import LimitError, log, option
+from msdsim.base.modular import Array
+from msdsim.circuits.task import Task
+from msdsim.compute.checkpoint import Checkpoint
+from msdsim.compute.progress import Progress
+from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.trial import in_trial, seconds_of
+from msdsim.engines.decoding import CONDITIONED, IMPORTANCE_JOB, NO_DECODER, OPTIMAL, SAMPLER
+from msdsim.engines.decoding.decoders import find_confidence, needs_processes, require_known
+from msdsim.engines.decoding.models import ErrorModels
+from msdsim.engines.decoding.sampled import SamplingPlan
+from msdsim.engines.decoding.saved import decoder_identity
+from msdsim.engines.decoding.tradeoff import estimated_row
+from msdsim.engines.decoding.workers import Workers
+from msdsim.engines.importance.estimation import Estimate, dense_tallies
+from msdsim.engines.importance.planting import LARGEST_SCORE
+from msdsim.engines.importance.proposal import PoorlyDescribed, Proposal
+from msdsim.engines.importance.repeats import Repeats, Tally
+from msdsim.engines.importance.sources import find_sources
+from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.sampling.choice import prepare_samplers
+from msdsim.protocol.outcome import EstimatedOutcome, Tradeoff, WeightedOutcome
+
+SECONDS = 600  # Of a run, unless the user gives a time limit.
+_FEWEST_REPEATS = 16
+_GROWTH = 1.2  # Of the repeats, between two looks at whether they are enough.
+_TRIAL_REPEATS = 4
+_SECONDS_PER_DETECTOR = 0.1  # To 1%, on surface codes and cultivation. A trial knows better.
+_FALLBACK_BITS = 2**28  # The shots of a fallback, times their detectors.
+
+
+class ImportancePlan:
+    """Each point is a run of its own, since its decoder is built for its noise."""
+
+    def __init__(self, task: Task, resources: Resources) -> None:
+        if task.decoder in (OPTIMAL, NO_DECODER):
+            raise LimitError(f"Past the exact table, use another decoder, such as {option('decoder', CONDITIONED)}.")
+        if resources.shots is not None or resources.stats is not None:
+            raise LimitError(
+                f"The importance engine runs to a {option('precision')}, and has no counts. Leave out "
+                f"{option('shots')} and {option('stats')}, or use {option('engine', SAMPLER)}."
+            )
+        if resources.on_gpu:
+            raise LimitError(f"The importance engine runs on processors. Leave out {option('device', 'gpu')}.")
+        require_known(task.decoder)
+        self._task, self._resources, self._models = task, resources, ErrorModels(task)
+        self._identity = decoder_identity(task.decoder) if resources.checkpoint is not None else None
+        prepare_samplers(SAMPLER, task, self._models.layout)
+        self._confidence = find_confidence(task, self._models.at(Parameters()))
+        self._seconds = resources.time_limit or SECONDS
+        seconds = _SECONDS_PER_DETECTOR * len(task.decoded) * (0.01 / resources.precision) ** 2
+        self.cost = Cost(setup=min(self._seconds, 1 + seconds), memory=2**28)
+
+    def trial(self, points: Sequence[Parameters]) -> float | None:
+        """Time a few repeats of the first point, whose spread tells how many are needed."""
+        try:
+            repeats, results = self._prepare(points[0]), []
+            seconds = seconds_of(lambda: results.extend(dense_tallies(repeats(at)) for at in range(_TRIAL_REPEATS)))
+        except PoorlyDescribed:
+            return None
+        estimate = Estimate(results, self._task.min_gap)
+        needed = max(
+            _FEWEST_REPEATS, len(results) * (estimate.relative_errors[estimate.chosen] / self._resources.precision) ** 2
+        )
+        return min(self._seconds, len(points) * needed * seconds / len(results) / self._resources.threads)
+
+    def evaluate(self, points: Sequence[Parameters]) -> list[EstimatedOutcome]:
+        distinct = list(dict.fromkeys(points))
+        outcomes: dict[Parameters, EstimatedOutcome] = {}
+        try:
+            for point in distinct:
+                outcomes[point] = self._estimate(point, self._seconds / len(distinct))
+        except PoorlyDescribed as reason:
+            return self._sample_instead(points, str(reason))
+        return [outcomes[point] for point in points]
+
+    def _sample_instead(self, points: Sequence[Parameters], reason: str) -> list[EstimatedOutcome]:
+        shots = 10 ** int(math.log10(max(10**4, min(10**6, _FALLBACK_BITS / (1 + len(self._task.decoded))))))
+        log.warning(
+            f"Importance sampling cannot be trusted on this circuit, since {reason}. The figures come from {shots:,} "
+            f"plain shots instead, whose interval bounds the error. {option('shots', 'N')} takes more."
+        )
+        resources = replace(self._resources.with_subfolder("shots"), shots=shots)
+        return list(SamplingPlan(self._task, resources, SAMPLER, self._models).evaluate(points))
+
+    def _prepare(self, point: Parameters) -> Repeats:
+        task, models, seed = self._task, self._models, self._resources.seed or 0
+        model = models.at(point)
+        graph = None if task.state and task.decoder_model else model.source  # A user's conjugate is not ours.
+        return Repeats(Proposal(models.shots, point, graph, task.min_gap or 0, seed), task, models.layout, model, seed)
+
+    def _estimate(self, point: Parameters, seconds: float) -> WeightedOutcome:
+        task, precision = self._task, self._resources.precision
+        deadline = time.monotonic() + seconds
+        tallies, chains = [], set()
+        shares = np.zeros(len(self._models.shots.signatures))
+        due = _FEWEST_REPEATS
+        with Progress(IMPORTANCE_JOB) as progress, contextlib.closing(self._run_repeats(point)) as repeats:
+            for rows in repeats:
+                tallies.append(dense_tallies(rows))
+                _, kinds, indices, amounts = rows.T
+                shares[indices[kinds == Tally.SHARES].astype(int)] += amounts[kinds == Tally.SHARES]
+                chains |= _chains_in(rows[kinds == Tally.CHAINS])
+                is_late = time.monotonic() > deadline and len(tallies) >= _FEWEST_REPEATS
+                if len(tallies) == due or is_late or 2 <= len(tallies) < _FEWEST_REPEATS:
+                    estimate = Estimate(tallies, task.min_gap)
+                    _report(progress, estimate, len(tallies), precision)
+                if len(tallies) == due or is_late:
+                    if doubt := estimate.find_doubt():
+                        raise PoorlyDescribed(doubt)
+                    if estimate.has_reached(precision) or is_late:
+                        break
+                    due = math.ceil(due * _GROWTH)
+        return self._outcome(point, estimate, shares / len(tallies), sorted(chains))
+
+    def _run_repeats(self, point: Parameters) -> Iterator[Array]:
+        """Yield the rows of each repeat in the order of their numbers, saved or new, without end."""
+        resources = self._resources
+        folder = None if in_trial.get() else resources.checkpoint
+        job = folder and digest(replace(self._task, decoder=self._identity).digest(), resources.seed)
+        Checkpoint(folder, job or "", IMPORTANCE_JOB)  # It claims the folder, in which each point has one of its own.
+        with contextlib.ExitStack() as stack:
+            own = folder and resources.with_subfolder(point.noise_name).checkpoint
+            checkpoint = stack.enter_context(Checkpoint(own, job or "", IMPORTANCE_JOB))
+            waiting = {
+                int(number): saved[saved[:, 0] == number]
+                for saved in checkpoint.restore()
+                for number in np.unique(saved[:, 0])
+            }
+            work: Any = self._prepare(point)
+            if resources.scheduler is None and needs_processes(self._task):
+                work = stack.enter_context(Workers(work))
+            numbers = (number for number in itertools.count() if number not in checkpoint.done)
+            results = stack.enter_context(contextlib.closing(run_tiles(work, numbers, resources)))
+            for wanted in itertools.count():
+                while wanted not in waiting:
+                    number, waiting[number] = next(results)
+                    checkpoint.record(number, waiting[number])
+                yield waiting.pop(wanted)
+
+    def _outcome(self, point: Parameters, estimate: Estimate, shares: Array, chains: list[Any]) -> WeightedOutcome:
+        chosen, precision = estimate.chosen, self._resources.precision
+        if not estimate.is_known[chosen]:
+            known = np.flatnonzero(estimate.is_known & estimate.occurs)
+            reached = (
+                f" It knows the error up to a gap of {known[-1] - LARGEST_SCORE} dB." if chosen and len(known) else ""
+            )
+            raise LimitError(
+                f"Importance sampling ran out of time before it knew any digit of the error.{reached} A larger "
+                f"{option('time_limit')} goes on, and {option('shots', 'N')} gives a bound."
+            )
+        if not estimate.has_reached(precision):
+            log.warning(
+                f"Importance sampling ran out of time at a standard error of {estimate.relative_errors[chosen]:.1%}, "
+                f"where {option('precision')} asks for {precision:.1%}. A larger {option('time_limit')} goes on."
+            )
+        assert self._confidence is not None
+        curve = [
+            estimated_row(self._confidence, at - LARGEST_SCORE, estimate.success(at).value, estimate.error(at), None)
+            for at in np.flatnonzero(estimate.is_known & estimate.occurs)[::-1].tolist()
+        ]
+        tradeoff = Tradeoff(self._confidence, curve, getattr(self._models.at(point).source, "left_out", None))
+        sources = find_sources(self._models.shots, point, shares / estimate.harm[chosen], chains)
+        return WeightedOutcome(estimate.success(chosen), estimate.error(chosen), sources, tradeoff=tradeoff)
+
+
+def _chains_in(rows: Array) -> set[tuple[int, ...]]:
+    return {tuple(sorted(rows[rows[:, 3] == chain, 2].astype(int).tolist())) for chain in np.unique(rows[:, 3])}
+
+
+def _report(progress: Progress, estimate: Estimate, repeats: int, precision: float) -> None:
+    if math.isfinite(relative := estimate.relative_errors[estimate.chosen]):
+        error = estimate.error(estimate.chosen)
+        done = min(repeats / _FEWEST_REPEATS, (precision / relative) ** 2 if relative else 1)
+        progress.update(done, f", now {error.value:.2g} ± {error.standard_error:.1g}")
+
+
+plan_for = ImportancePlan
