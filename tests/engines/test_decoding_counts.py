@@ -43,7 +43,8 @@ class Lookup(sinter.Decoder):
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
         self.calls += 1
-        found = eval(self.action, {"rows": bit_packed_detection_event_data, "self": self, "np": np, "os": os, "signal": signal, "time": time})
+        rows = bit_packed_detection_event_data
+        found = eval(self.action, {"rows": rows, "self": self, "np": np, "os": os, "signal": signal, "time": time})
         return is_flipped(bit_packed_detection_event_data).astype(np.uint8) if found is None else found
 """
 
