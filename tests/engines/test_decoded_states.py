@@ -138,6 +138,15 @@ def test_a_checked_steane_state_has_the_same_curve_from_shots():
         assert row.error_interval[0] < row.logical_error < row.error_interval[1]
 
 
+def test_an_error_that_is_the_checked_operator_does_not_bound_the_gap():
+    check = "RX 0 3\nT 0\nT_DAG 0\nX_ERROR({}) 0\nCX 3 0\nMX 3\nDETECTOR rec[-1]\nT 0"
+    quiet, struck = (
+        point_of(T_STATE.replace("RX 0\nT 0", check.format(rate)), "conditioned-matching", "D1-2=x")
+        for rate in (0, 0.1)
+    )
+    assert [row.min_gap for row in struck.tradeoff] == [29, 10] and struck.logical_error == close(quiet.logical_error)
+
+
 def test_t_for_s_takes_a_decoder_and_is_validated():
     text = T_STATE.replace("T 0", "S 0")
     point = point_of(text, "conditioned-matching", t_for_s=True)

@@ -20,7 +20,7 @@ from msdsim.engines.plans import Parameters
 from msdsim.engines.sampling.mechanisms import ShotModel, SparseRows, mask_of
 
 _MOST_CLUSTERS = 4 * 10**6  # Before equal ones are merged. The likeliest are kept.
-_MOST_MERGED = 10**5
+_MOST_MERGED = 2 * 10**5
 
 
 class Errors(NamedTuple):
@@ -59,9 +59,11 @@ def build_graph(model: ShotModel, point: Parameters) -> Graph:
         erasures += [Erasure(herald, edge, weight_of(share)) for edge, share in shares.items()]
 
     kept = visible | (1 << layout.predicted) - 1 << model.first_observable
-    clusters, unlisted = _list_clusters(errors, checks, kept)
+    clusters, unlisted = _list_clusters(model, errors, checks, kept)
     joint = [(odds / (1 + odds), splitter.edge_of(flips)) for odds, flips in clusters]
-    pairs = [(own, edges) for (own, _), edges in zip(joint, splitter.split_all(joint), strict=True)]
+    # A cluster that fires nothing tells no shot from another. As an edge it would only merge all the largest gaps.
+    split = zip(joint, splitter.split_all(joint), strict=True)
+    pairs = [(own, edges if whole.detectors else None) for (own, whole), edges in split if any(whole)]
     left_out += unlisted + sum(own for own, edges in pairs if edges is None)
     weights = weigh_edges([*plain, *((own, edges) for own, edges in pairs if edges)])
     # A few rare clusters can close an odd loop where no single fault does. The gap is worth more than they are.
@@ -98,7 +100,7 @@ def _find_heralds(model: ShotModel, errors: Errors) -> dict[int, list[int]]:
     return heralded
 
 
-def _list_clusters(errors: Errors, checks: int, kept: int) -> tuple[list[tuple[float, int]], float]:
+def _list_clusters(model: ShotModel, errors: Errors, checks: int, kept: int) -> tuple[list[tuple[float, int]], float]:
     """Return the odds and the `kept` bits of the clusters, with equal ones merged; and the odds of those left out.
 
     Faults with the same checks form a class. Sets of classes are listed first, by linear hashes of their bits.
@@ -106,10 +108,16 @@ def _list_clusters(errors: Errors, checks: int, kept: int) -> tuple[list[tuple[f
     rows = [row for row, flips in enumerate(errors.flips) if flips & checks]
     if not rows:
         return [], 0.0
-    _, groups, probabilities = (column[rows] for column in errors.mechanisms)
+    numbers, groups, probabilities = (column[rows] for column in errors.mechanisms)
+    signatures = [model.signatures[number] for number in numbers.tolist()]
+    # Whether a cluster flips a logical state's conjugate depends on all the T gates that it reverses.
+    reversals = [model.reversals_of(one) << model.bits if model.task.state else 0 for one in signatures]
+    with_s = list(map(model.flips_with_s, signatures))
     odds = probabilities / np.maximum(1 - probabilities, probabilities)
     fired = SparseRows.from_masks([errors.flips[row] & checks for row in rows])
-    effects = SparseRows.from_masks([errors.flips[row] & kept for row in rows]).hashes()
+    effects = SparseRows.from_masks(
+        [errors.flips[row] & kept | own for row, own in zip(rows, reversals, strict=True)]
+    ).hashes()
     keys, firsts, classes = np.unique(fired.hashes(), return_index=True, return_inverse=True)
     members, sizes = np.argsort(classes, kind="stable"), np.bincount(classes)
     starts = sizes.cumsum() - sizes
@@ -137,14 +145,16 @@ def _list_clusters(errors: Errors, checks: int, kept: int) -> tuple[list[tuple[f
     distinct, examples, places = np.unique(hashes, return_index=True, return_inverse=True)
     merged = np.bincount(places, weights) * (distinct != 0)
     order = np.argsort(-merged, kind="stable")[: np.count_nonzero(merged)]
-    clusters = []
+    clusters: dict[int, float] = {}
     pairs = found[0][2].shape[1]
     for total, example in zip(merged[order[:_MOST_MERGED]].tolist(), examples[order].tolist(), strict=False):
-        flips = 0
+        flips = signature = 0
         for fault in (found[0][2][:, example] if example < pairs else found[1][2][:, example - pairs]).tolist():
-            flips ^= errors.flips[rows[fault]]
-        clusters.append((total, flips & kept))
-    return clusters, float(unlisted + merged[order[_MOST_MERGED:]].sum())
+            flips ^= errors.flips[rows[fault]] ^ with_s[fault]
+            signature ^= signatures[fault]
+        flips = (flips ^ model.flips_with_s(signature)) & kept
+        clusters[flips] = clusters.get(flips, 0.0) + total
+    return [(total, flips) for flips, total in clusters.items()], float(unlisted + merged[order[_MOST_MERGED:]].sum())
 
 
 def _closed_triples(keys: Array, lowest: Array) -> Iterator[Array]:

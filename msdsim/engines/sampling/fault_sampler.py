@@ -35,7 +35,9 @@ class FaultSampler:
         return found
 
     def scratch(self, seed: Any, spare: int = 0) -> kernel.Scratch:
-        return kernel.scratch_for(self.effects, self.noise, seed, spare)
+        """`spare` is room for further faults in a run."""
+        most = sum(2 * len(pool.counts) + len(pool.always) for pool in (self.noise.deciding, self.noise.harmless))
+        return kernel.new_scratch(self.effects, self.noise.groups, most + spare, seed)
 
     def as_shots(self, rows: Array) -> Shots:
         """Split the kernel's rows into detectors and observables. Both are views of those rows."""

@@ -82,13 +82,11 @@ class Scratch(NamedTuple):
     places: Array
 
 
-def scratch_for(effects: Effects, noise: Noise, seed: Any, spare: int = 0) -> Scratch:
-    """`spare` is room for further faults in a run."""
-    most = sum(2 * len(pool.counts) + len(pool.always) for pool in (noise.deciding, noise.harmless))
+def new_scratch(effects: Effects, groups: int, most_faults: int, seed: Any) -> Scratch:
     return Scratch(
         np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
-        np.zeros(noise.groups + 1, np.int64),
-        np.zeros(most + MOST_REVERSED + 4 + spare, np.int32),
+        np.zeros(groups + 1, np.int64),
+        np.zeros(most_faults + MOST_REVERSED + 4, np.int32),
         np.zeros(effects.checks.shape[1], np.uint64),
         np.zeros((1, effects.turns.shape[1]), np.uint64),
         np.zeros((1, effects.axes.shape[1]), np.uint64),
@@ -198,26 +196,27 @@ def _is_possible(e: Effects, s: Scratch, flips_readout: bool) -> bool:
     return found > 0
 
 
-@inlined
-def _logical_error(e: Effects, s: Scratch, axes: int, count: int) -> Any:
+@kernel
+def logical_error(e: Effects, s: Scratch, axes: int, count: int) -> Any:
     """Return the Pauli that an outcome of `s.turns` leaves on the logical state. Its axes are `s.chosen[axes:count]`.
 
     1 flips the readout, and 2 the conjugate. Reversed T gates leave a Pauli times T|+⟩, since S†·T|+⟩ is X·T|+⟩. The
     ideal rotation, or else its reverse, then gives a certain result. If neither does they have measured the conjugate,
-    and a random Pauli has the same effect.
+    and a random Pauli has the same effect. An outcome that cannot occur is `REJECTED`.
     """
     for word in range(e.axes.shape[1]):
         s.outcome[0, word] = 0
         for at in range(axes, count):
             s.outcome[0, word] ^= e.axes[s.chosen[at] - len(e.turns), word]
-    if not _is_possible(e, s, True):
-        return 0
     ideal = len(e.axes) - 1
-    s.turns[0, ideal >> 6] ^= _ONE << np.uint64(ideal & 63)
-    may_stay, may_flip = _is_possible(e, s, False), _is_possible(e, s, True)
-    if may_stay == may_flip:
-        return np.int64(random_word(s.state) >> np.uint64(62)) if may_stay else TOO_MANY_REVERSED
-    return 2 + may_flip
+    for conjugate in range(2):
+        may_stay, may_flip = _is_possible(e, s, False), _is_possible(e, s, True)
+        if may_stay != may_flip:
+            return 2 * conjugate + may_flip
+        if not may_stay:
+            return TOO_MANY_REVERSED if conjugate else REJECTED
+        s.turns[0, ideal >> 6] ^= _ONE << np.uint64(ideal & 63)
+    return np.int64(random_word(s.state) >> np.uint64(62))
 
 
 @inlined
@@ -232,9 +231,9 @@ def pass_checks(e: Effects, start: Array, s: Scratch, first: int, faults: int) -
     for word in range(s.turns.shape[1] * e.has_state):
         is_reversed |= s.turns[0, word] != 0
     if is_reversed:
-        error = _logical_error(e, s, faults, count)
+        error = logical_error(e, s, faults, count)
         if error < 0:
-            return error
+            return TOO_MANY_REVERSED
         for bit in range(2):
             s.chosen[count] = len(e.keys) - 2 + bit
             count += error >> bit & 1

@@ -27,7 +27,7 @@ from msdsim.engines.noise_free import references_of
 from msdsim.engines.plans import Parameters
 from msdsim.engines.reversed_t import list_gauges
 from msdsim.engines.sampling import packed
-from msdsim.engines.sampling.kernel import Effects, Noise, Pool, alias_table
+from msdsim.engines.sampling.kernel import Effects, Noise, Pool, alias_table, logical_error, new_scratch
 from msdsim.engines.sampling.layout import ShotLayout
 
 
@@ -71,6 +71,7 @@ class ShotModel:
         sums = [*layout.detectors, *padding, *layout.observables]
         self.first_observable, self.bits = len(sums) - len(layout.observables), len(sums)
         self.faults = FaultModel(_lowered_for_every_run(task), sums, "The sampler")
+        self._logical_error = functools.cache(self._find_logical_error)
         self._mechanisms_at = functools.lru_cache(maxsize=1)(self.faults.mechanisms_at)
 
     def flips_of(self, signature: int) -> int:
@@ -84,13 +85,29 @@ class ShotModel:
         return signature >> self.bits & (1 << self.faults.own_rotations) - 1
 
     def flips_with_s(self, signature: int) -> int:
-        """Return the bits that it flips with S in place of T. A reversed S is an S and its axis."""
+        """Return the bits that it flips with S in place of T. A reversed S is an S and its axis.
+
+        The Pauli on a logical state is the one that the T gates would leave with those detectors. With S gates it is
+        only a convention, by which even the operator that a protocol checks would count as an error.
+        """
+        reversals = self.reversals_of(signature)
+        if reversals and self.task.state and self.faults.turns.are_commuting_t_gates:
+            signature ^= self._logical_error(reversals)
         for turn, axis in enumerate(self.faults.turns.axes[: self.faults.own_rotations]):
             if not signature >> self.bits + turn:
                 break
             if signature >> self.bits + turn & 1:
                 signature ^= axis
         return self.flips_of(signature)
+
+    def _find_logical_error(self, reversals: int) -> int:
+        """Return the signature of the logical Pauli in the outcome that holds the axis of every reversed gate."""
+        effects, count = self.effects, reversals.bit_count()
+        scratch = new_scratch(effects, 0, count, seed=0)
+        scratch.turns[:] = to_words([reversals], 64 * scratch.turns.shape[1])
+        scratch.chosen[:count] = len(effects.turns) + np.array(list(set_bits(reversals)))
+        error = max(0, logical_error(effects, scratch, 0, count))
+        return (error & 1) * self.faults.turns.axes[-1] ^ error >> 1 << self.bits + self.faults.own_rotations
 
     @functools.cached_property
     def coins(self) -> Echelon:
