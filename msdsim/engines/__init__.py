@@ -200,7 +200,9 @@ def cheapest_plan(
         if plan.cost.seconds(points) < _QUICK.seconds(points):
             break
     if not plans:
-        raise LimitError(" ".join([*reasons, _remedy(name, task, resources, may_estimate_outputs)]).rstrip())
+        raise LimitError(
+            " ".join([*dict.fromkeys(reasons), _remedy(name, task, resources, may_estimate_outputs)]).rstrip()
+        )
     return min(plans, key=lambda pair: pair[1].cost.seconds(points))
 
 

@@ -5,7 +5,7 @@ Both give the observables after their correction, and the trade-off of soft post
     models (Stim's, the user's, or conditioned → splitting → graph) → decoders (matching, or sinter's) → judging
 """
 
-from msdsim.base.errors import InputError, option
+from msdsim.base.errors import InputError, log, option
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 
@@ -29,6 +29,8 @@ def choose_engines(name: str, task: Task, resources: Resources) -> list[str]:
     if name in (SAMPLER, IMPORTANCE, "tsim"):
         return [name]
     if resources.stats is not None:  # Only shots have counts to save.
+        if name != "auto":
+            log.warning(f"{option('stats')} always samples, so {option('engine', name)} is not used.")
         return samplers
     if name != "auto":
         return [name]

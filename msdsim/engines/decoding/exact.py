@@ -62,7 +62,8 @@ class ExactDecoding:
         rows = np.arange(len(chances))
         checks = sum((value != one.ideal) << at for at, (one, value) in enumerate(task.decoded_checks[::-1]))
         is_kept = np.ones(len(rows), bool) if task.min_gap is None else scores >= task.min_gap
-        scored, wrong, aside = (np.zeros(len(rows)) for _ in range(3))
+        scored: Array = np.zeros(len(rows))
+        wrong, aside = scored.copy(), scored.copy()
         totals = []
         for flips in range(2 ** len(task.observables)):
             columns = guesses ^ (flips << len(task.decoded_checks) | checks)

@@ -69,7 +69,7 @@ class Items(NamedTuple):
 
 def build_tree(g: Geometry, e: Effects, f: Faults, randomised: Array) -> Tree:
     count = len(e.turns)
-    is_deciding = f.footprints[:count].any(axis=1)
+    is_deciding = np.bitwise_or.reduce(f.footprints[:count], axis=1) > 0
     deciding = np.flatnonzero(is_deciding & (f.odds[:count] > 0))
     deciding = deciding[np.argsort(-f.odds[deciding], kind="stable")]
     lists, starts = list_by_bit((e.checks[:count] | randomised)[deciding])

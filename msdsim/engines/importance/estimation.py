@@ -41,7 +41,9 @@ class Estimate:
         above = tallies[:, : Tally.TOTALS, ::-1].cumsum(axis=2)[:, :, ::-1]
         self._harms = above[:, Tally.HARM]
         _, self._plain_harm, self._kept, self._scored = above.sum(axis=0)
-        self.chosen = 0 if min_gap is None else int(np.clip(min_gap + LARGEST_SCORE, 0, 2 * LARGEST_SCORE))
+        self.chosen = (
+            0 if min_gap is None else int(np.clip(min_gap + LARGEST_SCORE, 0, 2 * LARGEST_SCORE))
+        )  # No score is that high.
         self.harm = self._harms.mean(axis=0)
 
     @functools.cached_property
@@ -61,9 +63,13 @@ class Estimate:
 
     @functools.cached_property
     def is_known(self) -> Array:
-        """Whether each score and all below it have an error that is worth giving."""
+        """Whether each score has an error that is worth giving."""
         is_even = self._harms.max(axis=0) <= _LARGEST_SHARE * self._harms.sum(axis=0)
         return (self.relative_errors <= _LOOSEST) & is_even
+
+    @property
+    def is_past_every_gap(self) -> bool:
+        return not self.occurs[self.chosen :].any()
 
     def has_reached(self, precision: float) -> bool:
         return bool(self.is_known[self.chosen] and self.relative_errors[self.chosen] <= precision)

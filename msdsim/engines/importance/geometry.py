@@ -19,6 +19,7 @@ from msdsim.engines.decoding.graph import FAR, Edge, Graph, Sides
 FOR_GAINS, AGAINST_JUMPS = 0.42, 0.58  # A chain is tilted by exp(0.42 × gains − 0.58 × jumps).
 UNREACHABLE = 1e4
 _RADIUS = 40.0, 140.0  # At least and at most. A radius of 16 misses 15% of the errors of a distance-11 memory.
+LONGEST_CROSSING = _RADIUS[1] / 0.6  # A longer jump would underflow. The error is then below about 1e-50.
 _LEAST_WEIGHT = 0.05
 _NO_PATH = 30.0  # The distance from start to finish in a lane that does not join them.
 _ENTRIES_AT_ONCE = 2**22
@@ -33,6 +34,8 @@ class Geometry(NamedTuple):
         from_start, to_finish: The same factors for the two boundaries, whose distances are the rows of `distances`.
         progress: How far a node is from the start, less how far it is from the finish.
         tokens, crossings: For each lane, its token, and the distance from its start to its finish.
+        largest_score: No link's gain is taken to give a chain more than this, so that an error which is nearly logical
+            by itself does not take all the draws.
     """
 
     hops: Array
@@ -47,6 +50,7 @@ class Geometry(NamedTuple):
     components: Array
     tokens: Array
     crossings: Array
+    largest_score: float = UNREACHABLE
 
 
 class Lanes:
@@ -125,7 +129,8 @@ class Lanes:
             sizes.cumsum() - sizes - starts,
             starts,
             starts + sizes,
-            *np.exp(-AGAINST_JUMPS * both),
+            np.exp(-AGAINST_JUMPS * both[0]),
+            np.exp(-AGAINST_JUMPS * both[1]),
             both,
             np.append(both[0] - both[1] + jitter, [-10 * UNREACHABLE, 10 * UNREACHABLE]),
             np.array(lanes),

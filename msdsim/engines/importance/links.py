@@ -12,6 +12,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
+from msdsim.engines.decoding.graph import FAR
 from msdsim.engines.importance.geometry import AGAINST_JUMPS, UNREACHABLE, Geometry
 
 _MOST_NODES = 8  # Of one item in one lane. An item with more has no link there.
@@ -168,12 +169,12 @@ def add_links(
                     ):
                         continue
                     rest = every ^ (0 if at_start else 1 << one) ^ (0 if at_finish else 1 << other)
-                    gain = min(own - p.weights[rest, parity ^ at_start], 2 * g.crossings[lane])
-                    score = 1.01 * gain - missing_length(g, u, v)  # A tie goes to the larger gain.
+                    gain, missing = own - p.weights[rest, parity ^ at_start], missing_length(g, u, v)
+                    score = 1.01 * gain - missing  # A tie goes to the larger gain.
                     if gain > _LEAST_GAIN and score > best and not (at_start and at_finish and leader):
                         best = score
                         links.ends[size, 0], links.ends[size, 1] = u, v
-                        links.gains[size], links.items[size] = gain, item
+                        links.gains[size], links.items[size] = min(gain, missing + g.largest_score, FAR), item
             size += best > -np.inf
     return size
 

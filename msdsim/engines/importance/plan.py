@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -70,8 +70,9 @@ class ImportancePlan:
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
         """Time a few repeats of the first point, whose spread tells how many are needed."""
+        results: list[Array] = []
         try:
-            repeats, results = self._prepare(points[0]), []
+            repeats = self._prepare(points[0])
             seconds = seconds_of(lambda: results.extend(dense_tallies(repeats(at)) for at in range(_TRIAL_REPEATS)))
         except PoorlyDescribed:
             return None
@@ -125,12 +126,14 @@ class ImportancePlan:
                 if len(tallies) == due or is_late:
                     if doubt := estimate.find_doubt():
                         raise PoorlyDescribed(doubt)
+                    if estimate.is_past_every_gap:
+                        raise PoorlyDescribed(f"no shot, planted or plain, has reached a gap of {task.min_gap} dB")
                     if estimate.has_reached(precision) or is_late:
                         break
                     due = math.ceil(due * _GROWTH)
         return self._outcome(point, estimate, shares / len(tallies), sorted(chains))
 
-    def _run_repeats(self, point: Parameters) -> Iterator[Array]:
+    def _run_repeats(self, point: Parameters) -> Generator[Array, None, None]:
         """Yield the rows of each repeat in the order of their numbers, saved or new, without end."""
         resources = self._resources
         folder = None if in_trial.get() else resources.checkpoint
@@ -186,7 +189,9 @@ def _chains_in(rows: Array) -> set[tuple[int, ...]]:
 
 
 def _report(progress: Progress, estimate: Estimate, repeats: int, precision: float) -> None:
-    if math.isfinite(relative := estimate.relative_errors[estimate.chosen]):
+    if not math.isfinite(relative := estimate.relative_errors[estimate.chosen]):
+        progress.update(repeats / (repeats + 100 * _FEWEST_REPEATS), ", with no estimate yet")
+    else:
         error = estimate.error(estimate.chosen)
         done = min(repeats / _FEWEST_REPEATS, (precision / relative) ** 2 if relative else 1)
         progress.update(done, f", now {error.value:.2g} ± {error.standard_error:.1g}")

@@ -15,7 +15,7 @@ from msdsim.engines.decoding.graph import DECIBELS, Edge, Graph
 from msdsim.engines.importance import planting
 from msdsim.engines.importance.chains import Chains, joined, weigh_chains
 from msdsim.engines.importance.clusters import GAVE_UP, OCTAVES, Items, build_tree, list_clusters
-from msdsim.engines.importance.geometry import Lanes
+from msdsim.engines.importance.geometry import LONGEST_CROSSING, Lanes
 from msdsim.engines.importance.links import Faults, links_of_faults
 from msdsim.engines.importance.planting import LARGEST_SCORE, Planted, Thinning
 from msdsim.engines.plans import Parameters
@@ -30,9 +30,11 @@ _TRIES_PER_FAULT, _MOST_TRIES = 4000, 4 * 10**7
 _CLUSTERS_PER_FAULT, _MOST_CLUSTERS = 50, 3 * 10**5
 _PLAIN_SHARE = 0.015
 # Of the draws, these shares get a background, are decoded, and get a gap.
-_COMPLETED, _DECODED, _SCORED = 0.025, 0.015, 0.008
-_SLOPE_BELOW_ZERO = 0.4
-_LEAST_BUDGETED = -30  # Decibels. Shots with lower scores come on top of those shares.
+_COMPLETED, _DECODED, _SCORED = 0.015, 0.01, 0.008
+_CHEAP_NODES = 300  # A smaller graph is decoded so quickly that those shares grow.
+_SLOPE_BELOW_ZERO = 0.5
+_LEAST_BUDGETED = -5  # Decibels. Shots with lower scores come on top of those shares.
+_SCORE_MARGIN = 20  # Decibels past the chosen gap.
 _PILOT_SHARE = 0.1
 _BITS_AT_ONCE = 2**27
 _CHAIN_ROWS = 2**12
@@ -55,6 +57,8 @@ class Proposal:
         self.sampler = FaultSampler(model, point)
         effects, noise = self.sampler.effects, self.sampler.noise
         mechanisms = model.mechanisms_at(point)
+        if model.task.decoded_checks:
+            raise PoorlyDescribed("an observable is post-selected, so that a wrong shot may need several chains")
         if noise.start_checks.any():
             raise PoorlyDescribed("a check is post-selected against its value without noise")
         is_shared = len(np.unique(mechanisms.faults)) < len(mechanisms.faults)
@@ -67,7 +71,9 @@ class Proposal:
         lanes = Lanes(graph)
         if lanes.missed > _MOST_MISSED:
             raise PoorlyDescribed(f"{lanes.missed:.0%} of its errors close odd loops, or are no edges of a graph")
-        self._geometry = lanes.geometry
+        if lanes.geometry.crossings.max() > LONGEST_CROSSING:
+            raise PoorlyDescribed("its errors are too rare for the arithmetic of its weights")
+        self._geometry = lanes.geometry._replace(largest_score=(max(0, min_gap) + _SCORE_MARGIN) / DECIBELS)
         self._faults, self._randomised, is_erased = _describe_faults(model, point, graph, lanes)
         count = len(effects.turns)
         is_alone = ~self._faults.footprints[:count].any(axis=1)
@@ -153,6 +159,7 @@ class Proposal:
         def worth(amounts: Array, at: Array) -> Array:
             return amounts * np.interp(at, scores, by_score) * (at > _LEAST_BUDGETED)
 
+        draws *= max(1, _CHEAP_NODES // len(self._geometry.lows))
         for_chains, completed = _find_bar(worth(of_chains, chains_own), 1.0, _COMPLETED * draws)
         for_shots, decoded = _find_bar(worth(weights, own), completed, _DECODED * draws)
         self.bar_for_gaps, _ = _find_bar(worth(weights, own) * (own > 0), decoded, _SCORED * draws)
@@ -212,8 +219,8 @@ def _worth_by_score(scores: Array, seen: Array, weights: Array, min_gap: int) ->
     """Return what a unit of weight is worth at each score: the inverse of the pilot's weight at that score or above.
 
     So every gap up to the chosen one gets about the same relative precision. Past it the worth grows more slowly.
-    Below 0 a decoder is seldom wrong, but it may be worse than its graph. So there the worth falls a little more slowly
-    than the weights grow, and no such shot is thinned more than one at 0.
+    Below 0 a decoder is seldom wrong, but it may be worse than its graph. So there the worth falls only as fast
+    as the weights grow, and such a shot is thinned about as much as one at 0.
     """
     order = np.argsort(-seen)
     above = np.interp(np.maximum(scores, 0), seen[order][::-1].clip(-1e4), weights[order].cumsum()[::-1])

@@ -1,0 +1,208 @@
+"""Importance sampling against exact tables and closed forms, and the guards that make it fall back to plain shots."""
+
+import math
+
+import numpy as np
+import pytest
+import stim
+
+import msdsim
+from msdsim.engines.decoding.graph import Edge, Graph
+from msdsim.engines.importance import proposal, repeats
+from msdsim.engines.importance.geometry import Lanes
+from msdsim.engines.importance.planting import WEIGHT
+from tests.oracles import SAMPLES
+
+
+def memory(code, rate, distance=3, rounds=2):
+    noise = dict.fromkeys(["after_clifford_depolarization", "before_measure_flip_probability"], rate)
+    return str(stim.Circuit.generated(code, distance=distance, rounds=rounds, **noise))
+
+
+REPETITION = memory("repetition_code:memory", 0.001, 5)
+CHECKED_STATE = """
+RX 0
+T 0
+DEPOLARIZE1(0.01) 0
+CX 0 1 0 2
+X_ERROR(0.01) 0 1 2
+T_DAG 0
+X_ERROR(0.01) 0
+MPP(0.001) X0*X1*X2
+DETECTOR rec[-1]
+T 0
+X_ERROR(0.002) 0 1 2
+MZZ(0.002) 0 1 1 2
+DETECTOR rec[-2]
+DETECTOR rec[-1]
+X_ERROR(0.002) 0 1 2
+MZZ 0 1 1 2
+DETECTOR rec[-2] rec[-4]
+DETECTOR rec[-1] rec[-3]
+MPP Y0*X1*X2
+OBSERVABLE_INCLUDE(0) rec[-1]
+"""
+KNOWN = {
+    "a memory": {"circuit": REPETITION, "postselect": "all=x"},
+    "clusters": {"circuit": memory("surface_code:rotated_memory_z", 0.002), "postselect": "D8-15=x"},
+    "T gates": {"circuit": CHECKED_STATE, "postselect": "D1-4=x"},
+    "two observables": {
+        "circuit": SAMPLES / "decoders" / "decoded-check.stim",
+        "postselect": "all=x",
+        "noise_scale": 0.01,
+    },
+    "heralds": {
+        "circuit": REPETITION.replace("TICK", "HERALDED_ERASE(0.05) 0 2\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nTICK", 1),
+        "postselect": "all=x",
+    },
+}
+
+
+@pytest.fixture(autouse=True)
+def _short_repeats(monkeypatch):
+    monkeypatch.setattr(proposal, "_DRAWS", (8000, 8000))
+
+
+def point_of(engine="importance", decoder="conditioned-matching", **options):
+    effort = {"precision": 0.05, "seed": 1, "workers": 1, "time_limit": 60} if engine == "importance" else {}
+    return msdsim.simulate(engine=engine, decoder=decoder, survival=False, **effort | options).points[0]
+
+
+def misses(name, seeds):
+    """Count the intervals that lie below the exact error, and those above it."""
+    exact = point_of("contraction", **KNOWN[name]).logical_error
+    intervals = np.array([point_of(seed=seed, precision=0.1, **KNOWN[name]).error_interval for seed in seeds])
+    return int((intervals[:, 1] < exact).sum()), int((intervals[:, 0] > exact).sum())
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_every_row_agrees_with_the_exact_table(name):
+    exact, estimate = (point_of(engine, **KNOWN[name]) for engine in ("contraction", "importance"))
+    assert estimate.is_estimate and estimate.sample is None and estimate.standard_error <= 0.05 * estimate.logical_error
+    assert estimate.logical_error == pytest.approx(exact.logical_error, abs=4 * estimate.standard_error)
+    assert estimate.p_success == pytest.approx(exact.p_success, abs=4 * estimate.p_success_standard_error + 1e-3)
+    rows = {row.min_gap: row for row in exact.tradeoff}
+    for row in estimate.tradeoff:
+        assert row.logical_error == pytest.approx(rows[row.min_gap].logical_error, abs=5 * row.standard_error)
+        assert row.p_success == pytest.approx(rows[row.min_gap].p_success, abs=0.04)
+
+
+def test_auto_takes_it_past_the_table_for_a_very_rare_error():
+    result = msdsim.simulate(
+        circuit=SAMPLES / "rare-decoded.stim", postselect="all=x", decoder="pymatching", precision=0.05, seed=1
+    )
+    truth = sum(math.comb(27, flips) * 0.03**flips * 0.97 ** (27 - flips) for flips in range(14, 28))
+    (point,) = result.points
+    assert result.engine == "importance" and point.logical_error == pytest.approx(truth, abs=4 * point.standard_error)
+    assert len(point.sources.chains[0].faults) == 14 and "ESTIMATES, from importance sampling" in str(result)
+
+
+def test_an_undetected_error_does_not_hide_the_chains():
+    checks = "".join(f"DETECTOR rec[-{at}] rec[-{at + 1}]\n" for at in range(2, 8))
+    text = f"X_ERROR(0.001) 0 1 2 3 4 5 6\nX_ERROR(3e-11) 7\nM 0 1 2 3 4 5 6 7\n{checks}OBSERVABLE_INCLUDE(0) rec[-1] rec[-2]"
+    point = point_of(circuit=text, postselect="all=x")
+    assert point.logical_error == pytest.approx(3e-11 + 35e-12, abs=4 * point.standard_error)
+
+
+def test_the_interval_covers_the_exact_error():
+    assert sum(misses("clusters", range(10))) <= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a memory", "clusters", "T gates"])
+def test_the_interval_covers_it_for_nine_seeds_in_ten(name, monkeypatch):
+    monkeypatch.undo()
+    print(name, found := misses(name, range(100)))
+    assert sum(found) <= 10
+
+
+def with_weights_times(monkeypatch, factor):
+    plant = proposal.Proposal.plant
+
+    def faulty(*arguments):
+        for part, *attempts in plant(*arguments):
+            part.figures[:, WEIGHT] *= factor
+            yield part, *attempts
+
+    monkeypatch.setattr(proposal.Proposal, "plant", faulty)
+
+
+def test_a_fault_in_the_density_ratio_fails_that_test(monkeypatch):
+    with_weights_times(monkeypatch, 0.6)
+    assert misses("a memory", range(3)) == (3, 0)
+
+
+def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
+    options = KNOWN["two observables"] | {"noise_scale": 0.5}
+    with_weights_times(monkeypatch, 0.2)
+    point = point_of(**options)
+    assert "errors where its estimate expects" in caplog.text and point.sample.shots == 10**6
+    exact = point_of("contraction", **options).logical_error
+    assert point.logical_error == pytest.approx(exact, abs=4 * point.standard_error)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"circuit": SAMPLES / "decoders" / "ring.stim", "postselect": "all=x"}, "close odd loops"),
+        (KNOWN["two observables"] | {"postselect": "all=x,L1=0"}, "an observable is post-selected"),
+        (KNOWN["two observables"] | {"min_gap": 1000}, "has reached a gap of 1000 dB"),
+        (KNOWN["a memory"] | {"noise_scale": 1e-40}, "too rare"),
+        ({"circuit": REPETITION, "postselect": "all=x,D0=1"}, "against its value without noise"),
+        ({"circuit": SAMPLES / "decoders" / "certain-error.stim", "postselect": "all=x"}, "likelier than none"),
+    ],
+)
+def test_it_falls_back_to_plain_shots_and_says_why(options, reason, caplog):
+    point = point_of(**options)
+    assert reason in caplog.text and point.sample.shots == 10**6 and point.sources is None
+
+
+def test_the_sources_name_the_lines_that_set_the_floor():
+    """A wrong shot has two of three bits flipped. Those of line 1 are far likelier, and share each failure."""
+    text = "X_ERROR(0.01) 0 1\nX_ERROR(0.001) 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\n"
+    text += "OBSERVABLE_INCLUDE(0) rec[-1]"
+    sources = point_of(circuit=text, postselect="all=x", precision=0.02).sources
+    assert [(one.name, one.share) for one in sources.by_line] == [
+        (1, pytest.approx(11 / 12, abs=0.02)),
+        (2, pytest.approx(1 / 12, abs=0.02)),
+    ]
+    likeliest = sources.chains[0]
+    assert likeliest.probability == pytest.approx(1e-4) and sorted(one.qudits for one in likeliest.faults) == [[0], [1]]
+
+
+def test_a_seed_fixes_the_answer_on_any_workers_and_after_a_resume(tmp_path, monkeypatch):
+    options = KNOWN["clusters"] | {"min_gap": 10}
+    first = point_of(checkpoint=tmp_path, precision=0.1, **options)
+    assert point_of(workers=2, precision=0.1, **options) == first != point_of(seed=2, precision=0.1, **options)
+    assert point_of(checkpoint=tmp_path, precision=0.03, **options) == point_of(precision=0.03, **options)
+    monkeypatch.setattr(repeats.Repeats, "__call__", None)  # Every repeat that it needs is saved.
+    assert point_of(checkpoint=tmp_path, precision=0.1, **options) == first
+    with pytest.raises(msdsim.InputError, match="checkpoint of another job"):
+        point_of(checkpoint=tmp_path, seed=2, **options)
+
+
+def test_it_says_when_time_runs_out(caplog):
+    point = point_of(precision=1e-4, time_limit=0.01, **KNOWN["a memory"])
+    assert "ran out of time at a standard error" in caplog.text and point.standard_error > 1e-4 * point.logical_error
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"decoder": None}, "is for a decoded circuit"),
+        ({"decoder": "optimal"}, "another decoder"),
+        ({"shots": 9}, "no counts"),
+    ],
+)
+def test_what_it_cannot_do_is_refused(options, message):
+    with pytest.raises(msdsim.InputError, match=message):
+        point_of(**KNOWN["a memory"] | options)
+
+
+def test_the_distances_grow_in_proportion_to_the_rounds():
+    def entries(rounds):
+        weights = {Edge((at, at + 1), 0): 5.0 for at in range(rounds - 1)}
+        weights |= {Edge((at,), flips): 5.0 for at in range(rounds) for flips in (0, 1)}
+        return len(Lanes(Graph(rounds, 1, weights)).geometry.hops)
+
+    assert entries(1000) < 11 * entries(100)
