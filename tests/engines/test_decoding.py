@@ -63,6 +63,11 @@ def test_the_gap_decodes_as_plain_matching_does():
     )
 
 
+def test_the_cost_of_a_table_includes_its_decoding():
+    with pytest.raises(msdsim.LimitError, match="would take about"):
+        decoded(memory(), "conditioned-matching", erasure_noise=0.05, engine="contraction", time_limit=5)
+
+
 def test_a_model_that_cannot_be_matched_says_so():
     text = "R 0\nX_ERROR(0.1) 0\nM 0\n" + "DETECTOR rec[-1]\n" * 3 + "OBSERVABLE_INCLUDE(0) rec[-1]"
     with pytest.raises(msdsim.InputError, match="cannot be matched: one error flips D0, D1, D2"):

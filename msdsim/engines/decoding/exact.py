@@ -29,6 +29,7 @@ from msdsim.engines.sampling import packed, unpacked
 from msdsim.protocol.outcome import Confidence, ExactOutcome, Tradeoff
 
 _AT_ONCE = 2**18  # Syndromes.
+_SECONDS_PER_NODE = 2e-7  # Of matching one syndrome with its gap. Another decoder may be far slower.
 _POSTERIOR_DECIMALS = 6  # Logarithms of posterior errors that agree to this many decimals are a tie.
 
 
@@ -39,7 +40,7 @@ class ExactDecoding:
         self._task = task
         self._judged = [*task.observables, *(one for one, _ in task.decoded_checks)]
         self._tables = [TablePlan(variant, resources) for variant in _variants(task, self._judged)]
-        self._models = None
+        self._models, decoding = None, 0.0
         if task.decoder == OPTIMAL:
             require_gap(task, "posterior")
             if task.decoder_model is not None:
@@ -47,9 +48,12 @@ class ExactDecoding:
         else:
             require_known(task.decoder)
             self._models = ErrorModels(task)
-            find_confidence(task, self._models.at(Parameters()))
-        one = self._tables[0].cost
-        self.cost = replace(one, per_point=len(self._tables) * one.per_point, memory=len(self._tables) * one.memory)
+            model = self._models.at(Parameters())
+            if find_confidence(task, model) is not None:
+                nodes = len(task.decoded) + 2 * len(getattr(model.source, "erasures", ()))
+                decoding = _SECONDS_PER_NODE * nodes * 2 ** len(task.decoded)
+        one, count = self._tables[0].cost, len(self._tables)
+        self.cost = replace(one, per_point=count * one.per_point + decoding, memory=count * one.memory)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
         return list(map(self._scored, points))
