@@ -88,7 +88,7 @@ def plan_for(task: Task, resources: Resources) -> "PauliPlan":
     for operation in lowered(task).circuit.operations:
         gate = operation.gate if isinstance(operation, Conditional) else operation
         if isinstance(gate, Rotation) and not gate.is_clifford:
-            raise _not_clifford(f"the gate `{gate.name}` on line {gate.line}")
+            raise _not_clifford(f"the gate `{gate.name}`" + (f" on line {gate.line}" if gate.line else ""))
     circuit = defer(task)
     if described := first_non_clifford(circuit):
         raise _not_clifford(described)

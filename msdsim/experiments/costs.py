@@ -51,7 +51,9 @@ def _checkpoint_refusal(task: Task, job: Job, on_copy: Resources) -> str | None:
     # A contraction of several points saves each in a subfolder, and leaves no description in the folder itself.
     if on_copy.checkpoint is not None and os.listdir(on_copy.checkpoint):
         try:
-            _, plan = cheapest_plan(job.engine, task, job.grid, replace(on_copy, seed=0), may_estimate_outputs=True)
+            _, plan = cheapest_plan(
+                job.engine, task, job.grid, replace(on_copy, seed=on_copy.seed or 0), may_estimate_outputs=True
+            )
             start_and_stop(lambda: plan.evaluate(job.grid))
         except InputError as error:
             return str(error).replace(str(on_copy.checkpoint), str(job.resources.checkpoint))

@@ -56,7 +56,7 @@ def shared_out(
     """
     point = [Parameters(eps)]
     if engines_named(engine)[0].kind is Kind.SAMPLE:
-        raise InputError("The tsim engine only samples. Use it with `simulate --shots N`, or use another engine.")
+        raise InputError(f"The {engine} engine only samples. Use it with `simulate --shots N`, or use another engine.")
     of_error = run(engine, experiment.scored, point, resources)
     savings = savings_of(experiment.scored, eps, of_error, engine, resources)
     if (unjudged := experiment.unscored) is None:

@@ -97,11 +97,13 @@ def test_auto_takes_it_past_the_table_for_a_very_rare_error():
     assert len(point.sources.chains[0].faults) == 14 and "ESTIMATES, from importance sampling" in str(result)
 
 
-def test_an_undetected_error_does_not_hide_the_chains():
+@pytest.mark.parametrize("rate", [3e-13, 1e-9])
+def test_an_undetected_error_does_not_hide_the_chains(rate):
     checks = "".join(f"DETECTOR rec[-{at}] rec[-{at + 1}]\n" for at in range(2, 8))
-    text = f"X_ERROR(0.001) 0 1 2 3 4 5 6\nX_ERROR(3e-11) 7\nM 0 1 2 3 4 5 6 7\n{checks}OBSERVABLE_INCLUDE(0) rec[-1] rec[-2]"
+    text = f"X_ERROR(0.001) 0 1 2 3 4 5 6\nX_ERROR({rate}) 7\nM 0 1 2 3 4 5 6 7\n{checks}"
+    text += "OBSERVABLE_INCLUDE(0) rec[-1] rec[-2]"
     point = point_of(circuit=text, postselect="all=x")
-    assert point.logical_error == pytest.approx(3e-11 + 35e-12, abs=4 * point.standard_error)
+    assert point.logical_error == pytest.approx(rate + 35e-12, abs=4 * point.standard_error)
 
 
 def test_the_interval_covers_the_exact_error():

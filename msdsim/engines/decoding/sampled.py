@@ -36,6 +36,7 @@ from msdsim.engines.sampling.libraries import estimate_outcome
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import SampledOutcome, Tradeoff
 
+_FORMAT_VERSION = 1  # Of a checkpoint's batches and rows.
 _SMALLEST_BATCH = 2**6
 _LARGEST_BATCH = 2**16
 _LARGEST_PLAIN_BATCH = 2**20  # With no decoder.
@@ -109,7 +110,9 @@ class SamplingPlan:
         resources = self._resources
         if resources.checkpoint is None or in_trial.get():
             return Checkpoint(None, "", SAMPLING_JOB)
-        job = digest(self._as_saved(self._task).digest(), points, resources.shots, resources.seed, self._engine)
+        job = digest(
+            _FORMAT_VERSION, self._as_saved(self._task).digest(), points, resources.shots, resources.seed, self._engine
+        )
         return Checkpoint(resources.checkpoint, job, SAMPLING_JOB)
 
     def _batches(self, missing: list[int]) -> Iterator[Batch]:

@@ -39,6 +39,7 @@ from msdsim.engines.sampling.choice import prepare_samplers
 from msdsim.protocol.outcome import EstimatedOutcome, Tradeoff, WeightedOutcome
 
 SECONDS = 600  # Of a run, unless the user gives a time limit.
+_FORMAT_VERSION = 1  # Of a checkpoint's rows. Their faults are numbered as the fault model lists them.
 _FEWEST_REPEATS = 16
 _GROWTH = 1.2  # Of the repeats, between two looks at whether they are enough.
 _TRIAL_REPEATS = 4
@@ -137,7 +138,7 @@ class ImportancePlan:
         """Yield the rows of each repeat in the order of their numbers, saved or new, without end."""
         resources = self._resources
         folder = None if in_trial.get() else resources.checkpoint
-        job = folder and digest(replace(self._task, decoder=self._identity).digest(), resources.seed)
+        job = folder and digest(_FORMAT_VERSION, replace(self._task, decoder=self._identity).digest(), resources.seed)
         Checkpoint(folder, job or "", IMPORTANCE_JOB)  # It claims the folder, in which each point has one of its own.
         with contextlib.ExitStack() as stack:
             own = folder and resources.with_subfolder(point.noise_name).checkpoint

@@ -75,7 +75,7 @@ class Repeats:
                 harms = harms * part.figures[:, WEIGHT] / draws
                 np.add.at(tallies[Tally.HARM], scores + LARGEST_SCORE, harms)
                 counted = np.flatnonzero((harms > 0) & (scores >= self._least))
-                gaps = scores[counted] * (self._decoder_here().confidence in IN_DECIBELS)
+                gaps = scores[counted].clip(0, max(0, self._least))  # Scores are cut off a little past the chosen gap.
                 is_described = part.figures[counted, SCORE] > gaps - _FAR_BELOW
                 tallies[Tally.TOTALS, Total.UNDESCRIBED] += harms[counted[~is_described]].sum()
                 named = part.named[counted]
