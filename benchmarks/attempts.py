@@ -20,7 +20,7 @@ FILES = ("cultivation_d5.stim", "cultivation_5_to_15.stim", "cultivation_d3.stim
 def task_of(path):
     """An end-to-end circuit has S for T, and its authors' post-selection. Any other is post-selected in full."""
     published = json.loads(path.with_name("decoded.json").read_text()).get(path.name)
-    text = msdsim.Circuit.read(path).with_t_for_s().export("stim") if published else path.read_text()
+    text = msdsim.Circuit.read(path).with_t_for_s().export() if published else path.read_text()
     with_s = path.read_text() if published else re.sub(r"(?m)^(\s*)T((?:PP)?(?:_DAG)?)\b", r"\1S\2", text)
     checks = [not published] * stim.Circuit(with_s).num_detectors
     for span in published["checks"].split(",") if published else ():

@@ -130,6 +130,14 @@ def test_a_checkpoint_of_amplitudes_opens_whole(later_samples, monkeypatch):
     assert msdsim.simulate("qr:11:3", eps=0.1, engine="amplitudes", checkpoint=folder).agrees
 
 
+@pytest.mark.parametrize("effort", [{"engine": "sampler", "shots": 1000}, {"engine": "importance", "precision": 0.1}])
+def test_a_checkpoint_of_decoded_shots_opens_whole(later_samples, monkeypatch, effort):
+    monkeypatch.setattr("msdsim.compute.checkpoint.Checkpoint.record", None)
+    job = {"circuit": FORMATS / "1" / "counts.stim", "postselect": "all=x", "decoder": "pymatching"}
+    (point,) = msdsim.simulate(**job, **effort, checkpoint=later_samples / f"checkpoint-{effort['engine']}").points
+    assert point.logical_error == pytest.approx(0.028, abs=4 * point.standard_error)
+
+
 def test_a_scan_of_format_2_opens(later_samples):
     scan = msdsim.scan(random=5, length=5, linear=True, path=later_samples / "scan.csv")
     assert scan.resumed == len(scan.codes) > 0 and all(row.generators for row in scan.codes)

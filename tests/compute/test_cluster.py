@@ -13,7 +13,7 @@ import pytest
 
 import msdsim
 from tests.circuits_with_t import checked_t_state
-from tests.oracles import ROOT, wait_for
+from tests.oracles import ROOT, SAMPLES, wait_for
 
 SLICED = {"eps": 0.1, "gate_noise": 0.001, "engine": "contraction"}
 
@@ -86,6 +86,14 @@ def test_work_survives_the_death_of_a_worker(cluster, monkeypatch):
     remote, local = (msdsim.simulate("qr:13", **estimate, scheduler=where).points for where in (address, None))
     assert remote == local
     assert msdsim.scan(cyclic=7, scheduler=address).codes == msdsim.scan(cyclic=7).codes
+
+
+@pytest.mark.parametrize("effort", [{"engine": "sampler", "shots": 5000}, {"engine": "importance", "precision": 0.1}])
+def test_decoded_shots_are_the_same_on_a_cluster(cluster, effort):
+    cluster.add_worker("a")
+    job = {"circuit": SAMPLES / "decoders" / "decoded-t-state.stim", "postselect": "all=x", "decoder": "pymatching"}
+    remote, local = (msdsim.simulate(**job, **effort, seed=1, scheduler=where) for where in (cluster.address, None))
+    assert remote.points == local.points and local.points[0].logical_error == pytest.approx(0.014, rel=0.4)
 
 
 def test_the_last_worker_dies_and_then_the_scheduler(cluster, monkeypatch, caplog, tmp_path):
