@@ -4,7 +4,8 @@ from qiskit_aer.noise import NoiseModel, amplitude_damping_error
 import msdsim
 
 
-def test_a_refusal_recommends_only_what_works():
+def test_a_refusal_recommends_only_what_works(monkeypatch):
+    monkeypatch.setattr("msdsim.base.limits.LOCAL_STEPS", 2**33)  # A long search finds a plan within the real limit.
     model = NoiseModel()
     model.add_all_qubit_quantum_error(amplitude_damping_error(0.001).tensor(amplitude_damping_error(0.001)), "cx")
     given = {"encode": "steane", "eps": 0.1, "noise_model": model}
