@@ -99,12 +99,12 @@ def test_validate_checks_the_decoder(monkeypatch):
         msdsim.validate(**options | {"decoder": "nonsense"})
     from msdsim.engines.decoding.exact import ExactDecoding
 
-    guessed = ExactDecoding._guessed
-    monkeypatch.setattr(ExactDecoding, "_guessed", lambda *given: (0 * guessed(*given)[0], guessed(*given)[1]))
+    guessed = ExactDecoding._decode
+    monkeypatch.setattr(ExactDecoding, "_decode", lambda *given: (0 * guessed(*given)[0], guessed(*given)[1]))
     assert [one.status for one in msdsim.validate(**options).checks[-2:]] == ["passed", "failed"]
     scored = ExactDecoding._outcome
     monkeypatch.setattr(
-        ExactDecoding, "_outcome", lambda plan, sums, bound: scored(plan, [0.99 * sums[0], sums[1]], bound)
+        ExactDecoding, "_outcome", lambda plan, sums, *rest: scored(plan, [0.99 * sums[0], sums[1]], *rest)
     )
     assert msdsim.validate(**options).checks[-2].status == "failed"
 

@@ -90,7 +90,11 @@ def test_an_impossible_acceptance(cli, tmp_path, engine):
         (REPETITION, "--inputs 0", "No input state is given"),
         (REPETITION, "--engine tsim", "--shots"),
         ("M 0\nREPEAT 40001 {\nDETECTOR rec[-1]\n}", "", "line 3 the circuit passes the limit of 40000 detectors"),
-        ("M 0\n" + "".join(f"OBSERVABLE_INCLUDE({i}) rec[-1]\n" for i in range(17)), "", "line 18 .* 16 observables"),
+        (
+            "M 0\n" + "".join(f"OBSERVABLE_INCLUDE({i}) rec[-1]\n" for i in range(4097)),
+            "",
+            "line 4098 .* 4096 observables",
+        ),
         ("H 0\nREPEAT 10001 {\nT 0\n}", "--engine contraction", "line 3 .* limit of 10000 rotations"),
     ],
     ids=range(12),

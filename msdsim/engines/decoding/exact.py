@@ -66,8 +66,7 @@ class ExactDecoding:
         rows = np.arange(len(chances))
         checks = sum((value != one.ideal) << at for at, (one, value) in enumerate(task.decoded_checks[::-1]))
         is_kept = np.ones(len(rows), bool) if task.min_gap is None else scores >= task.min_gap
-        scored: Array = np.zeros(len(rows))
-        wrong, aside = scored.copy(), scored.copy()
+        scored, wrong, aside = (np.zeros(len(rows)) for _ in range(3))
         totals = []
         for flips in range(2 ** len(task.observables)):
             columns = guesses ^ (flips << len(task.decoded_checks) | checks)
@@ -103,7 +102,7 @@ class ExactDecoding:
         if not (state := self._task.state) or not state.unmeasured:
             return syndromes, inside, None, resolution
         # The two rotated axes add up to 2·cos(angle) times the readout, whose mean is ±cos(angle) in each Pauli frame.
-        both = sum(part[:, :, 1:].sum(axis=2) for part in parts) / 2
+        both = np.mean([part[:, :, 1:].sum(axis=2) for part in parts], axis=0)
         readout = 2 ** [one.index for one in self._judged[::-1]].index(state.observable)
         other = both[:, np.arange(shape[1]) ^ readout]
         outside = (both + other + (both - other) / math.cos(state.angle) ** 2) / 2

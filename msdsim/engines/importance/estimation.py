@@ -37,7 +37,7 @@ class Estimate:
     def __init__(self, repeats: Sequence[Array], min_gap: int | None) -> None:
         tallies = np.array(repeats)
         self.totals = tallies[:, Tally.TOTALS].sum(axis=0)
-        self.occurs = tallies[:, [Tally.HARM, Tally.KEPT]].any(axis=(0, 1))
+        self.occurs = tallies[:, [Tally.HARM, Tally.KEPT]].sum(axis=(0, 1)) > 0
         above = tallies[:, : Tally.TOTALS, ::-1].cumsum(axis=2)[:, :, ::-1]
         self._harms = above[:, Tally.HARM]
         _, self._plain_harm, self._kept, self._scored = above.sum(axis=0)
