@@ -5,16 +5,18 @@ import numpy as np
 from msdsim.base.modular import Array
 from msdsim.compute.jit import kernel
 from msdsim.engines.decoding.decoders import Decoder
+from msdsim.engines.sampling import packed, resized
 
 _MOST_BYTES = 2**27
 _BYTES_PER_ROW = 32  # Beside its syndrome: its answer, and its places in the hash table.
 
 
 class CachedDecoder:
-    """Looks each packed row up in a hash table. A table that is full starts anew."""
+    """Looks each packed row up in a hash table, by the detectors that the decoder reads. A table that is full starts anew."""
 
     def __init__(self, decoder: Decoder, detectors: int, observables: int) -> None:
         self._decoder = decoder
+        self._mask = resized(packed([np.ones(detectors) if decoder.reads is None else decoder.reads]), detectors)
         self._width, self._predicted = (detectors + 7) // 8, (observables + 7) // 8
         self._start(_MOST_BYTES // (self._width + self._predicted + _BYTES_PER_ROW))
 
@@ -27,7 +29,7 @@ class CachedDecoder:
     def decode(self, detectors: Array) -> tuple[Array, Array]:
         if self._known + len(detectors) > len(self._scores):
             self._start(max(len(self._scores), len(detectors)))
-        places, known = _look_up(detectors, self._table, self._syndromes, self._known)
+        places, known = _look_up(detectors & self._mask, self._table, self._syndromes, self._known)
         if known > self._known:
             new = slice(self._known, known)
             self._known = len(self._scores)  # If the decoder fails, the table has rows without answers.

@@ -33,9 +33,13 @@ _WITH_CONFIDENCE = "decode_shots_with_confidence"
 
 
 class Decoder(Protocol):
-    """A decoder that has been compiled for one error model. `confidence` says what its scores are, if it has any."""
+    """A decoder that has been compiled for one error model. `confidence` says what its scores are, if it has any.
+
+    If its answers are known to depend on only some detectors, `reads` says which.
+    """
 
     confidence: Confidence | None
+    reads: Array | None
 
     def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
         """Return each packed row's predicted flips, also packed, and a score that grows with the confidence.
@@ -93,6 +97,7 @@ class _VacuousDecoder:
     """It predicts that no observable has flipped."""
 
     confidence: Confidence | None = None
+    reads: Array | None = None
 
     def __init__(self, observables: int) -> None:
         self._width = (observables + 7) // 8
@@ -106,6 +111,7 @@ class _InModelsColumns:
 
     def __init__(self, inner: Decoder, model: DecoderModel) -> None:
         self._inner, self._model, self.confidence = inner, model, inner.confidence
+        self.reads = None if model.conjugate_shift else inner.reads
 
     def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
         model = self._model
@@ -125,6 +131,8 @@ class _InModelsColumns:
 
 class _SinterDecoder:
     """One of sinter's decoders, or an object like one. It may decode through files, and may give a confidence."""
+
+    reads: Array | None = None
 
     def __init__(self, decoder: Any, model: Any) -> None:
         self._name = decoder_name(decoder)

@@ -49,7 +49,10 @@ class Matching:
         # Only the components in which some edge flips an observable can change the guess.
         used = {sides.components[edge.detectors[0]] for edge in weights if edge.observables}
         edges = [edge for edge in weights if sides.components[edge.detectors[0]] in used]
-        self.mask = packed(np.isin(sides.components, list(used)))
+        is_used = np.isin(sides.components, list(used))
+        self._mask = packed(is_used)
+        is_used[self._heralds] = True
+        self.reads: Array | None = None if self.confidence == "detection count" else is_used[: graph.detectors]
         lengths = np.array([weights[edge] for edge in edges])
         crossings = _crossings_by_cut(edges, sides)
         is_looped = np.array([sides.components[edge.detectors[0]] in looped for edge in edges], bool)
@@ -82,7 +85,7 @@ class Matching:
         if self._heralds:
             fired = unpacked(detectors, self._detectors)
             rows = packed(np.hstack([fired, fired[:, self._heralds]]))
-        rows = rows & self.mask
+        rows = rows & self._mask
         labels, weights = np.zeros((len(rows), 0), np.uint8), np.zeros(len(rows))
         if self._best is not None:
             labels, weights = self._best.decode_batch(
