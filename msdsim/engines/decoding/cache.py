@@ -12,7 +12,7 @@ _BYTES_PER_ROW = 32  # Beside its syndrome: its answer, and its places in the ha
 
 
 class CachedDecoder:
-    """Looks each packed row up in a hash table, by the detectors that the decoder reads. A table that is full starts anew."""
+    """Looks each packed row up by the detectors that the decoder reads. A hash table that is full starts anew."""
 
     def __init__(self, decoder: Decoder, detectors: int, observables: int) -> None:
         self._decoder = decoder
