@@ -1,13 +1,14 @@
-"""The exact Pauli sum: every term of the accepted projector, carried back to the inputs.
+"""Compute a Clifford circuit's output exactly, by summing the Pauli terms of its post-selection projector.
 
-The projector times each output Pauli is a mean of Paulis. Before the circuit each is still one
-Pauli, scaled by every channel that it touches, and its value in a product state is a product. When
-the channels have few distinct rates, an integer histogram of the terms is the exact answer. It counts
-how many channels of each rate a term touches, and so one histogram serves every ε and every noise scale.
+The projector, times each Pauli on an output, is an average of Pauli operators. Propagated backwards through the
+circuit, each term remains one Pauli, scaled by every noise channel that it touches, and its expectation in a product
+state is a product over the qudits. When the channels have few distinct rates, the terms are counted in an integer
+histogram, by how many channels of each rate they touch. That histogram is exact, and serves every ε and every noise
+scale. Otherwise `pauli_products` multiplies out each term.
 
 Take `CX 0 1; M 1`, accepted at 0. The projector is (I + Z₁)/2, and before the gate that is (I + Z₀Z₁)/2. If each input
-has ⟨Z⟩ = z, the success is (1 + z²)/2. Depolarizing noise p after the gate touches only the second term, and scales it
-by 1 − 16p/15.
+has ⟨Z⟩ = z, the success probability is (1 + z²)/2. Depolarizing noise p after the gate touches only the second term,
+and scales it by 1 − 16p/15.
 """
 
 import functools
@@ -48,14 +49,20 @@ _MOST_CARRIED_SYMBOLS = 2**26
 _SECONDS_PER_TERM = 3e-10
 _SECONDS_PER_PRODUCT_SITE = {True: 3e-10, False: 9e-10}  # For qubits, and for other qudits.
 _SECONDS_PER_TABLE = 2e-3
-_SECONDS_PER_COSET = 5e-4  # To lay out its tiles, and again to weigh its histogram.
+_SECONDS_PER_COSET = 5e-4  # This is spent to lay out its tiles, and again to weigh its histogram.
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The sum's generators and then its cosets, on the inputs and on the wires of each channel in turn.
+    """The terms of the sum are the cosets of a Pauli group, which are stored by generators and representatives.
 
-    The cosets in `vanishing` have no term that the ancillas keep. `scale` turns a sum into a trace.
+    Attributes:
+        inputs: The group's generators and then one representative of each coset, propagated back to the inputs.
+        channels: The noise channels, from the circuit's last to its first.
+        on_channels: The same Paulis as in `inputs`, on the wires of each channel in turn.
+        rank: The number of generators.
+        vanishing: For each coset, whether all its terms have the expectation 0 on the ancillas in |0⟩.
+        scale: The factor that turns a coset's sum into a trace.
     """
 
     inputs: Paulis
@@ -75,7 +82,7 @@ class Terms:
         return [one.uniform_factor(self.inputs.dimension) for one in self.channels if isinstance(one, UniformChannel)]
 
     def sites(self) -> Iterator[tuple[Channel, range]]:
-        """Each channel, with the positions of its wires in `on_channels`."""
+        """Yield each channel, with the positions of its wires in `on_channels`."""
         start = 0
         for channel in self.channels:
             yield channel, range(start, start + len(channel.qudits))
@@ -83,6 +90,7 @@ class Terms:
 
 
 def plan_for(task: Task, resources: Resources) -> "PauliPlan":
+    """Return a plan for the task, or raise `LimitError` with the reason why this engine cannot run it."""
     if task.joint is not None:
         raise LimitError("The pauli engine takes no target on several qudits.")
     for operation in lowered(task).circuit.operations:
@@ -109,18 +117,18 @@ def _not_clifford(gate: str) -> LimitError:
 
 
 class PauliPlan:
-    """Sums into a histogram, which serves every point. Where that is too large, each term is multiplied out."""
+    """The plan counts the terms in one histogram for all points, or multiplies each out if that is too large."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
         self._resources = resources
-        self._terms = _terms(defer(task))
-        # With no inputs the state is never looked at, but the sum still wants one.
+        self._terms = _build_terms(defer(task))
+        # With no inputs the state is never read, but the sum still takes one as an argument.
         self._state = next(iter(task.inputs.values()), None) or mixed_state(np.eye(task.dimension) / task.dimension)
         count = self._terms.count
         channels = self._terms.channels
         resources.require_terms(count, "The Pauli sum", "")
-        self._histogram = _histogram_of(self._terms, self._state)
+        self._histogram = _plan_histogram(self._terms, self._state)
         overhead = len(self._terms.vanishing) * _SECONDS_PER_COSET
         if self._histogram is not None:
             setup, per_scale = count * _SECONDS_PER_TERM * (1 + len(channels) / 32) + overhead, overhead
@@ -130,7 +138,11 @@ class PauliPlan:
         self.cost = Cost(setup, per_scale, per_report=0.0)  # Every tile takes a fraction of a second.
 
     def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:
-        """A rate of 0 makes channels alike, so such points come last, when a finer histogram may be there for them."""
+        """Return the outcome at each point.
+
+        Points with a rate of 0 are evaluated last. Such a rate gives several channels the same factor, so the finer
+        histogram of another point can serve them, while theirs could serve no other.
+        """
         ordered = sorted(points, key=lambda point: not (point.noise_scale and all(rate for _, rate in point.rates)))
         noises = {point.noise_name: point for point in ordered}
         counted: list[tuple[_Histogram, list[WordCounts]]] = []
@@ -143,7 +155,7 @@ class PauliPlan:
         return [self._outcome(*sums[point.noise_name], point.eps) for point in points]
 
     def _resources_for(self, noise: str, noises: Iterable[str]) -> Resources:
-        """In a sweep, a sum has a folder within the checkpoint, named after the first noise that it serves."""
+        """Give each sum of a noise sweep its own checkpoint subfolder, named after the first noise that it serves."""
         own = self._resources.with_subfolder(noise)
         is_swept = any(other not in (noise, NOISE_FREE.noise_name) for other in noises)
         return own if is_swept or (own.checkpoint and Path(own.checkpoint).exists()) else self._resources
@@ -151,7 +163,10 @@ class PauliPlan:
     def _sums(
         self, point: Parameters, counted: "list[tuple[_Histogram, list[WordCounts]]]", resources: Resources
     ) -> list[Polynomial]:
-        """Return each coset's sum in 1 − ε. A histogram is added to `counted` only if none there serves this noise."""
+        """Return each coset's sum as a polynomial in 1 − ε.
+
+        `counted` holds the histograms computed so far. A new one is appended only if none of them serves this noise.
+        """
         if counted and not point.noise_scale:  # This spares a pass over the circuit.
             earlier, tallies = counted[0]
             return earlier.sums(tallies, [Fraction(1)] * len(self._terms.channels))
@@ -160,7 +175,7 @@ class PauliPlan:
         for earlier, tallies in counted:
             if earlier.serves(terms.factors):
                 return earlier.sums(tallies, terms.factors)
-        histogram = self._histogram if task is self._task else _histogram_of(terms, self._state)
+        histogram = self._histogram if task is self._task else _plan_histogram(terms, self._state)
         if histogram is not None:
             counted.append((histogram, tallies := tally(histogram.span, resources, "Pauli sum")))
             return histogram.sums(tallies, terms.factors)
@@ -170,7 +185,7 @@ class PauliPlan:
         return product_sums(task, terms.inputs, channels, terms.rank, self._state, resources)
 
     def _traces(self, polynomials: list[Polynomial]) -> tuple[Response, list[Polynomial]]:
-        """From each coset's sum in 1 − ε: the outputs, and the expectation of each product of the observables."""
+        """Turn the cosets' sums into the output states, and the expectation of each product of the observables."""
         terms = self._terms
         scale = flint.acb(flint.arb(terms.scale.numerator) / terms.scale.denominator)
         kept = [
@@ -187,24 +202,28 @@ class PauliPlan:
         d = self._task.dimension
         kept = flint.acb(1 - real_ball(eps))
         expectations = np.array([product(kept) / len(products) for product in products], object)
-        chances = fourier(expectations.reshape((d,) * len(self._task.observables)), d, sign=-1)
-        parities = np.array([chance.real for chance in chances.flat], object).reshape(chances.shape)
+        probabilities = fourier(expectations.reshape((d,) * len(self._task.observables)), d, sign=-1)
+        parities = np.array([probability.real for probability in probabilities.flat], object).reshape(
+            probabilities.shape
+        )
         return ExactOutcome(response.at(eps).outputs, parities)
 
 
-def _products_of(observables: Sequence[Records], dimension: int) -> list[Records]:
-    """Every combination of the observables. The first is empty, and so stands for the identity."""
+def _list_observable_products(observables: Sequence[Records], dimension: int) -> list[Records]:
+    """Return the records of every product of powers of the observables. The first is empty, for the identity."""
     return [
         tuple(wire for power, wires in zip(powers, observables, strict=True) for wire in wires * power)
         for powers in itertools.product(range(dimension), repeat=len(observables))
     ]
 
 
-def _terms(circuit: Deferred) -> Terms:
-    """Carries the checks and outputs back to the inputs, and drops the products that an ancilla sets to 0."""
+def _build_terms(circuit: Deferred) -> Terms:
+    """Propagate the checks and outputs back to the inputs, and drop the products that vanish on an ancilla."""
     d = circuit.dimension
     measured = len(circuit.accept)
-    rows, symbols = pull_back(circuit, output_paulis(d, circuit.outputs), _products_of(circuit.observables, d))
+    rows, symbols = pull_back(
+        circuit, output_paulis(d, circuit.outputs), _list_observable_products(circuit.observables, d)
+    )
     x, z = divmod(symbols, d)
     cosets = len(rows) - measured
     repairable = np.ones(cosets, bool)
@@ -219,7 +238,7 @@ def _terms(circuit: Deferred) -> Terms:
         inputs = Paulis.from_symbols(d, np.zeros((len(rows), 1), np.int64), rows.phase)
     on_channels = Paulis(d, x, z, np.zeros(len(rows), np.int64))
 
-    # A product that nothing can see is a check with a certain outcome: it passes always or never.
+    # A product that acts on no input and on no channel is a deterministic check: it passes always or never.
     checks = len(rows) - cosets
     seen = np.concatenate([inputs.x, inputs.z, x, z], axis=1)[:checks]
     needed = modular.independent_rows(seen, d)
@@ -243,9 +262,10 @@ def _terms(circuit: Deferred) -> Terms:
 
 @dataclass(frozen=True)
 class _Histogram:
-    """Terms are counted by the `classes` of their input symbols, and by how many channels of each group they touch.
+    """The histogram counts terms by the `classes` of their input symbols and by the channels that they touch.
 
-    Each of `groups` has the positions of channels that scale a term by the same factor.
+    Each entry of `groups` lists the positions of channels that scale a term by the same factor. Only the number of
+    touched channels in each group is recorded.
     """
 
     span: Span
@@ -265,15 +285,15 @@ class _Histogram:
         ]
 
 
-def _histogram_of(terms: Terms, state: State) -> _Histogram | None:
+def _plan_histogram(terms: Terms, state: State) -> _Histogram | None:
     """Return the histogram that counts channels of equal factors together, or None if it would be too large."""
     if len(terms.factors) < len(terms.channels):
         return None
     paulis = terms.on_channels
     groups: dict[tuple[tuple[int, int], int], dict[int, list[int]]] = defaultdict(dict)
     for place, (channel, sites) in enumerate(terms.sites()):
-        columns = [paulis.width + site for site in sites]  # Of the rows X|Z.
-        if not isinstance(channel, BitFlip):  # A flip sees the Z part alone.
+        columns = [paulis.width + site for site in sites]  # These are the Z columns of the rows X|Z.
+        if not isinstance(channel, BitFlip):  # A bit flip scales a term by its Z part alone.
             columns = [*sites, *columns]
         groups[terms.factors[place].as_integer_ratio(), len(columns)][place] = columns
     vectors = paulis.vectors
@@ -284,7 +304,7 @@ def _histogram_of(terms: Terms, state: State) -> _Histogram | None:
 
 
 def _fixed_point_powers(factor: Fraction, highest: int) -> Array:
-    """Each is short of the true power by less than its exponent, in units of the last bit."""
+    """Return factor⁰ … factor^highest in fixed point. The k-th is too low by less than k units of the last bit."""
     numerator, denominator = factor.as_integer_ratio()
     powers = [1 << _FIXED_POINT_BITS]
     for _ in range(highest):
@@ -293,9 +313,10 @@ def _fixed_point_powers(factor: Fraction, highest: int) -> Array:
 
 
 def _weigh_noise(counted: WordCounts, axes: tuple[int, ...], powers: list[Array]) -> tuple[Array, Array, list[Ball]]:
-    """Sum out the noise counters, in integers. Gives the phases and the other values that are left, with their weights.
+    """Sum over the noise counters in integers, and return the remaining phases and counters with their weights.
 
-    `axes` has the sizes of the phase and of each value. The noise counters are the last, and `powers` has their tables.
+    `axes` holds the ranges of the phase and of each counter. The noise counters come last, and `powers` holds the
+    powers of their factors.
     """
     if not powers:
         return counted.phases, counted.values, counted.counts.tolist()

@@ -1,10 +1,12 @@
-"""The Pauli sum with a product for each term, for noise or states that are too varied for a histogram.
+"""Evaluate the Pauli sum term by term, for noise or states that are too varied for a histogram.
 
-Neighbouring sites share a look-up table of their joint factor. A head's and a tail's symbols give
-the index into it: by XOR for qubits, and for odd d by adding digits in base 2d − 1, which never
-carries. Sums are in doubles, and come with a bound on their rounding error.
+A term's value is a product of one factor for each *site*, which is an input or a noise channel. Neighbouring sites
+share a look-up table of their joint factor. Five qubits, for example, share a table of 4⁵ entries, so the value of a
+term on 25 inputs is a product of five look-ups.
 
-Five qubits, for one, share a table of 4⁵ entries, so the value of a term on 25 inputs is a product of five look-ups.
+Each term is the product of a *head* and a *tail*, which are products of the later and of the first generators. Their
+table indices combine by XOR for qubits, and for odd d by adding digits in base 2d − 1, which never carries. The sums
+are in double precision, and come with a bound on their rounding error.
 """
 
 import functools
@@ -70,7 +72,10 @@ def product_sums(
 
 
 def _eigenvalues(channel: Channel, d: int) -> Array:
-    """What the channel multiplies each Pauli by. An error and its inverse are equally likely, so it is real."""
+    """Return the factor by which the channel multiplies each Pauli.
+
+    The factors are real, because an error and its inverse are equally likely.
+    """
     if (2 * d - 1) ** (2 * len(channel.qudits)) > _LARGEST_TABLE:
         raise LimitError(f"Noise with this many rates is not supported in dimension {d}. Use one rate of each kind.")
     table = channel.probabilities(d)
@@ -81,7 +86,11 @@ def _eigenvalues(channel: Channel, d: int) -> Array:
 
 @dataclass(frozen=True)
 class _Tables:
-    """Table t starts at `starts[t]` in `factors`. Its index weighs columns `firsts[t]` … of `digits` by `places`."""
+    """The look-up tables of several groups of sites are stored end to end.
+
+    Table t starts at `starts[t]` in `factors`. A Pauli's index into it is a sum over the columns of `digits` from
+    `firsts[t]` up to the next table's first, each multiplied by its place value in `places`.
+    """
 
     digits: Array
     places: Array
@@ -97,7 +106,10 @@ class _Tables:
 
 
 def _pack(sites: list[tuple[Paulis, Array]], d: int, combine: np.ufunc) -> _Tables:
-    """Each site has the rows on its qudits, and a factor for each Pauli there. `combine` joins two sites' factors."""
+    """Merge neighbouring sites into look-up tables, joining their factors with `combine`.
+
+    Each site is given as the generators restricted to its qudits, and a factor for each Pauli on those qudits.
+    """
     base = 2 if d == 2 else 2 * d - 1
     groups: list[list[Array]] = []
     for local, table in sites:
@@ -119,9 +131,9 @@ def _pack(sites: list[tuple[Paulis, Array]], d: int, combine: np.ufunc) -> _Tabl
 
 
 class _Products:
-    """Called with a tile's number, gives its sum and its sum of sizes for each weight.
+    """This callable evaluates one tile of the sum, on the CPU or on a GPU.
 
-    With a `device_job` it runs on a GPU, which keeps the tails under that name.
+    It runs on a GPU if `device_job` is set. The GPU then caches the tails under that name.
     """
 
     device_job: str | None = None
@@ -140,7 +152,10 @@ class _Products:
         self.tiles_per_coset = d ** (rank - self.tile_rank)
 
     def __call__(self, tile: int) -> tuple[Array, Array]:
-        """One tile: some heads of one coset, with every tail."""
+        """Return the sum of a tile's terms and the sum of their magnitudes, for each Pauli weight on the inputs.
+
+        A tile holds some heads of one coset, each multiplied by every tail.
+        """
         rows = self._rows
         d = self._rows.dimension
         coset, number = divmod(tile, self.tiles_per_coset)
@@ -181,7 +196,10 @@ def _sum_products(
     width: int,
     by_xor: bool,
 ) -> tuple[Array, Array]:
-    """By weight, the sum of head·tail and that of the sizes. The arguments hold the fields of `Words` and `Tables`."""
+    """Return the sum of all terms head·tail and the sum of their magnitudes, for each Pauli weight on the inputs.
+
+    The tuples hold the fields of `Words` and of `Tables`.
+    """
     head_phases, head_inputs, head_noise = heads
     tail_phases, tail_inputs, tail_noise = tails
     input_starts, input_factors, input_weights, noise_starts, noise_factors = tables
