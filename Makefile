@@ -3,7 +3,7 @@ PEER_PYTHON ?= python3.12
 BIN := .venv/bin
 DEMO := qr:5 qr:7 qr:13 qr:23 qr:29 qr:11:3
 
-.PHONY: demo test test-slow test-install lint reference circuits report store benchmarks gpu-check
+.PHONY: demo test test-slow test-install lint manual circuits report store benchmarks gpu-check
 
 .venv/product: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -40,8 +40,8 @@ lint: .venv/tools
 gpu-check:
 	$(if $(wildcard $(BIN)/python),$(BIN)/python,$(PYTHON)) -m validation.gpu_check
 
-reference: .venv/product
-	$(BIN)/python docs/python_reference.py > docs/python.md
+manual: .venv/tools
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 circuits: .venv/tools
 	$(BIN)/msdsim library circuits

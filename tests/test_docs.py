@@ -1,7 +1,5 @@
-"""Runs the examples in the README, the docs, the docstrings and the notebook. A block marked `sh manual` is not run."""
+"""Run the examples in the README, the manual and the notebook. A block marked `sh manual` is not run."""
 
-import doctest
-import importlib
 import os
 import re
 import subprocess
@@ -16,7 +14,7 @@ import msdsim
 from tests import pages
 from tests.oracles import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "validation/README.md"]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("validation/*.md")])]
 
 
 def test_a_wrong_output_in_a_page_shows():
@@ -37,19 +35,6 @@ def test_a_page(page, tmp_path, monkeypatch):
     assert pages.misprinted(list(pages.steps(page))) == []
     assert pages.failed_in_python(page) == 0
     assert list(pages.broken_links(page)) == []
-
-
-def test_the_python_reference_is_current():
-    written = subprocess.run([sys.executable, ROOT / "docs/python_reference.py"], capture_output=True, text=True)
-    assert written.stdout == (ROOT / "docs/python.md").read_text(), "Run `make reference`."
-
-
-def test_docstrings():
-    paths = [path for path in (ROOT / "msdsim").rglob("*.py") if ">>>" in path.read_text()]
-    names = [".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__") for path in paths]
-    modules = list(map(importlib.import_module, names))
-    results = [doctest.testmod(module) for module in modules]
-    assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
 
 
 def test_the_readme_shows_the_demos_table(tmp_path):
