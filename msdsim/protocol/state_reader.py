@@ -44,13 +44,18 @@ def read_target(source: Any, notify: bool = False) -> State:
 
 
 def typed_precision(source: Any) -> float:
-    """The last place of the longest decimal, if that has three places or more. Shorter ones are meant exactly."""
+    """Return the size of the last decimal place of amplitudes that look rounded, or 0 if they look exact.
+
+    They look rounded if they have at least three decimal places and three significant digits, as 0.707 has. Numbers
+    such as 0.25 and 0.0001 are taken to be exact.
+    """
     if _is_file(source):
         source = _numbers_in(source)
     text = source if isinstance(source, str) else " ".join(map(repr, np.asarray(source, complex).ravel().tolist()))
-    decimals = re.findall(r"\.(\d+)(?![\d]*[eE])", text)
-    places = max(map(len, decimals), default=0)
-    return max(10.0**-places, _LEAST_PRECISION) if places >= 3 else 0.0
+    decimals = re.findall(r"(\d*)\.(\d+)(?![\d]*[eE])", text)
+    places = max((len(fraction) for _, fraction in decimals), default=0)
+    significant = max((len((whole + fraction).lstrip("0")) for whole, fraction in decimals), default=0)
+    return max(10.0**-places, _LEAST_PRECISION) if min(places, significant) >= 3 else 0.0
 
 
 def read_state(source: Any) -> State:

@@ -212,3 +212,11 @@ def test_plan_rests_no_decision_on_rounding(monkeypatch):
 )
 def test_plan_does_not_blame_noise_or_rounds_for_a_codes_own_floor(eps, reason):
     assert re.search(reason, msdsim.plan("golay23", state="H", eps=eps, target=1e-9).reason)
+
+
+def test_a_small_amplitude_with_one_digit_is_exact():
+    """Perfect copies of this state are not reproduced, so the error does not vanish with ε."""
+    typed, exact = (msdsim.analyze("qr:5", state=state, eps=0) for state in ("1,0.0001", "1,1/10000"))
+    assert typed.order == exact.order == 0
+    assert typed.coefficient == close(exact.coefficient) == typed.points[0].eps_out
+    assert [point.eps for point in typed.fixed_points] == [1]
