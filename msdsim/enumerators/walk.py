@@ -9,10 +9,12 @@ import functools
 import itertools
 import math
 import operator
+from collections.abc import Iterator
 
 import flint
 import numpy as np
 
+from msdsim.base import modular
 from msdsim.base.balls import Polynomial, root_of_unity
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
@@ -24,7 +26,10 @@ from msdsim.compute.trial import predict_seconds
 from msdsim.enumerators.evaluated_walk import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
 
+MOST_LISTED_WORDS = 2**21
 _WORDS_PER_SECOND = 4e9  # On two cores.
+_BINS_PER_LISTED_WORD = 256  # Listing one word costs about as much as clearing and reading this many bins.
+_SMALL_HISTOGRAM = 2**16
 
 
 def _walked(span: Span, name: str, resources: Resources) -> list[WordCounts]:
@@ -59,8 +64,35 @@ def signed_sums(
         if rows.dimension == 2:
             raise LimitError(f"{name} is too long for a complete enumerator. Use the T state or a shorter code.")
         return evaluate_cosets(name, generators, rows[span.rank :], classes.by_symbol, resources)
+    if is_quicker_to_list(span) and not resources.offloaded:
+        return [signed_enumerator(rows, classes, *listed) for listed in list_compositions(span, classes)]
     tallies = _walked(span, f"the cosets of {name}", resources)
     return [signed_enumerator(rows, classes, one.phases, compositions(span, one), one.counts) for one in tallies]
+
+
+def is_quicker_to_list(span: Span) -> bool:
+    """Return whether each coset has so few words that its histogram would be almost empty.
+
+    This happens for a short qudit code and a state with many distinct expectations.
+    """
+    words = span.paulis.dimension**span.rank
+    is_sparse = math.prod(span.shape) > max(_SMALL_HISTOGRAM, _BINS_PER_LISTED_WORD * words)
+    return is_sparse and span.terms <= MOST_LISTED_WORDS
+
+
+def list_compositions(span: Span, classes: SymbolClasses) -> Iterator[tuple[Array, Array, Array]]:
+    """Write out the words of each coset, and group them by their phase and by how often each class occurs in them.
+
+    For each coset, yield the groups' phases, their rows of occurrences, and their numbers of words.
+    """
+    d, rank = span.paulis.dimension, span.rank
+    powers = modular.digits(np.arange(d**rank, 2 * d**rank), d, rank + 1)  # The last digit, 1, takes the coset's row.
+    membership = [np.isin(np.arange(d * d), symbols) for symbols in classes.members]
+    for coset in range(rank, len(span.paulis)):
+        words = span.paulis[[*range(rank), coset]].products(powers)
+        keys = np.column_stack([words.phase, *(is_member[words.symbols].sum(axis=1) for is_member in membership)])
+        distinct, counts = np.unique(keys, axis=0, return_counts=True)
+        yield distinct[:, 0], distinct[:, 1:], counts
 
 
 def compositions(span: Span, counted: WordCounts) -> Array:

@@ -6,7 +6,6 @@ A complete enumerator counts each word by how often each Pauli occurs in it. For
 
 import numpy as np
 
-from msdsim.base import modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
@@ -14,11 +13,10 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import Span
-from msdsim.enumerators.walk import compositions
+from msdsim.enumerators.walk import MOST_LISTED_WORDS, compositions, is_quicker_to_list, list_compositions
 from msdsim.protocol.expectation import SymbolClasses
 from msdsim.protocol.outcome import output_paulis
 
-_MOST_LISTED = 2**21  # Words.
 _MOST_COUNTED = 2**33
 
 
@@ -32,18 +30,15 @@ def complete_terms(code: StabilizerCode, classes: SymbolClasses, resources: Reso
         return [(counts * np.exp(2j * np.pi * phase / d), occurring) for phase, occurring, counts in found]
     rows = Paulis.stack(code.generators, code.logical_paulis([(0, 0), *output_paulis(d, range(code.k))]))
     span = Span(rows, rank, classes.counters(rows, rank))
-    if span.fits_histogram and span.terms <= _MOST_COUNTED:
+    if span.fits_histogram and span.terms <= _MOST_COUNTED and not is_quicker_to_list(span):
         tallies = tally(span, resources, "Complete enumerator")
         return [(one.counts * np.exp(2j * np.pi * one.phases / d), compositions(span, one)) for one in tallies]
-    if span.terms > _MOST_LISTED:
+    if span.terms > MOST_LISTED_WORDS:
         raise LimitError("its complete enumerator for this state is too long to list.")
     terms = []
-    every_word = modular.digits(np.arange(d**rank, 2 * d**rank), d, rank + 1)
-    for coset in range(rank, len(rows)):
-        words = rows[[*range(rank), coset]].products(every_word)
-        counts = np.column_stack([np.isin(words.symbols, symbols).sum(axis=1) for symbols in classes.members])
-        powers, places = np.unique(counts, axis=0, return_inverse=True)
+    for phases, occurring, counts in list_compositions(span, classes):
+        powers, places = np.unique(occurring, axis=0, return_inverse=True)
         coefficients = np.zeros(len(powers), complex)
-        np.add.at(coefficients, places.ravel(), np.exp(2j * np.pi * words.phase / d))
+        np.add.at(coefficients, places.ravel(), counts * np.exp(2j * np.pi * phases / d))
         terms.append((coefficients, powers))
     return terms

@@ -6,14 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import msdsim
+from msdsim.base.balls import high_precision
 from msdsim.base.field import quadratic_field
 from msdsim.checks.plain_orbits import PlainOrbits
+from msdsim.codes.named import named_code
 from msdsim.codes.quadratic_residue import extended_rows
+from msdsim.compute.runner import Resources
+from msdsim.enumerators import walk
 from msdsim.enumerators.census import symmetry
 from msdsim.enumerators.census.plan import CensusPlan
 from msdsim.enumerators.census.search import OrbitFinder
 from msdsim.enumerators.identities import macwilliams
 from msdsim.enumerators.light_words import LightWords
+from msdsim.protocol.expectation import symbol_classes
+from msdsim.protocol.state_reader import read_state
 from tests.oracles import PUBLISHED, plain_weights, random_code
 
 
@@ -117,3 +123,17 @@ def test_a_long_run_is_announced_first(monkeypatch, capsys):
     with pytest.raises(KeyboardInterrupt):
         msdsim.weights("qr:103")
     assert "on one core" in (announced := capsys.readouterr().err) and "GB" in announced
+
+
+def test_a_short_qudit_code_is_listed_and_gives_the_histograms_sums(monkeypatch):
+    code = named_code("random-3-3-1-0")
+    classes = symbol_classes(read_state("1,2+i,sqrt(3)"))
+    arguments = code.name, code.generators, code.logicals, classes, Resources()
+    with high_precision():
+        with monkeypatch.context() as patch:
+            patch.setattr(walk, "tally", None)  # A histogram of this size for each coset would be slow.
+            listed = walk.signed_sums(*arguments)
+        monkeypatch.setattr(walk, "MOST_LISTED_WORDS", 0)
+        counted = walk.signed_sums(*arguments)
+        assert all(one.overlaps(other) for one, other in zip(listed, counted, strict=True))
+        assert not listed[1].overlaps(counted[2])
