@@ -24,6 +24,8 @@ from msdsim.codes.named import named_code
 from msdsim.codes.readers import read_code
 from msdsim.compute import cuda
 from msdsim.compute.runner import Resources
+from msdsim.compute.span import tally
+from msdsim.compute.tiling import Span
 from msdsim.enumerators.census.plan import CensusPlan
 from msdsim.enumerators.census.random_stage_gpu import DeviceSearch, forget_seen
 from msdsim.enumerators.census.search import OrbitFinder
@@ -54,10 +56,22 @@ def _with_every_merge(run):
 
 
 def _random_code(random, d, n, generators):
-    """Some generators of a random graph state."""
+    """Take some generators of a random graph state. A local Clifford gives X parts to all its qudits."""
     edges = np.triu(random.integers(d, size=(n, n)))
-    rows = np.hstack([np.eye(n, dtype=int), edges + np.triu(edges, 1).T])[:generators]
+    z = edges + np.triu(edges, 1).T
+    rows = np.hstack([(np.eye(n, dtype=int) + z * random.integers(d, size=n)) % d, z])[:generators]
     return read_code(rows, d, "xz")
+
+
+def _signed_counts(code):
+    """Count the stabilizers by weight and phase. Past 32 qudits, this tests the upper half of each machine word."""
+    generators = code.generators
+
+    def run(device):
+        (counted,) = tally(Span(generators, len(generators) - 1), Resources(device=device), "Counting")
+        return np.column_stack([counted.phases, counted.values, counted.counts]).ravel().tolist()
+
+    return run
 
 
 def _complete_enumerator(name, random):
@@ -103,6 +117,8 @@ def cases(random, is_small):
         # list_words and count_pairs
         "walk, qubits": lambda: _weights(_random_code(random, 2, 70, size(12, 33)), "walk"),
         "walk, dimension 5": lambda: _weights(_random_code(random, 5, size(6, 16), size(5, 13)), "walk"),
+        "phases, 100 qubits": lambda: _signed_counts(_random_code(random, 2, 100, size(12, 34))),
+        "phases, 40 qutrits": lambda: _signed_counts(_random_code(random, 3, 40, size(8, 22))),
         "Pauli sum": lambda: _figures(size("qr:13", "qr:37"), random, "pauli"),
         "Pauli sum, noisy": lambda: _figures(size("qr:13", "qr:31"), random, "pauli", noisy),
         "Pauli sum, qutrits": lambda: _figures(size("qr:11:3", "qr:17:3"), random, "pauli", noisy[:1]),
