@@ -17,6 +17,21 @@ _STAGED_BYTES = 8 * _STAGED_WORDS + 4 * THREADS
 _MOST_COPIES = 32  # One for each bank of shared memory.
 _GLOBAL_COPIES_BYTES = 2**24
 _BLOCKS_PER_PROCESSOR = 16
+_MOST_TAILS = 4
+_WORDS_IN_REGISTERS = 24
+
+
+def _tails_per_thread(tiling: Tiling) -> int:
+    """Return how many tails a thread holds. Each head that it reads from shared memory serves them all."""
+    return int(np.clip(_WORDS_IN_REGISTERS // tiling.group_ends[-1], 1, _MOST_TAILS))
+
+
+def _site_masks(tiling: Tiling) -> list[str]:
+    """Return a mask for each plane, which leaves out the upper 32 sites if its group is 0 on all of them."""
+    upper_halves = tiling.symbols.reshape(len(tiling.symbols), -1, 2, 32)[:, :, 1]
+    is_wide = np.repeat(upper_halves.any(axis=(0, 2)), tiling.bits)
+    groups = np.split(is_wide, tiling.group_ends[:-1])
+    return ["~0ull" if group.any() else "0xFFFFFFFFull" for group in groups for _ in group]
 
 
 def source_for(tiling: Tiling, shared_bytes: int) -> tuple[str, int, bool]:
@@ -38,6 +53,8 @@ def source_for(tiling: Tiling, shared_bytes: int) -> tuple[str, int, bool]:
         "PLANES": len(strides),
         "SIGN_GROUPS": tiling.sign_groups,
         "PLANE_STRIDES": ", ".join(map(str, strides)),
+        "PLANE_SITES": ", ".join(_site_masks(tiling)),
+        "TAILS": _tails_per_thread(tiling),
         "HEADS": min(THREADS, _STAGED_WORDS // len(strides)),
         "BINS": tiling.bins,
         "COPIES": copies,
@@ -95,16 +112,17 @@ class _Resident:
         device = self._device
         tiling = self._tiling
         tails = len(self._tails[1])
+        columns = blocks_for(math.ceil(tails / _tails_per_thread(tiling)))
         counts = device.cupy.zeros((1 if self._is_shared else self._copies, tiling.bins), np.uint64)
         shared_bytes = 4 * tiling.bins * self._copies if self._is_shared else 0
         for first in range(0, len(heads), _HEADS_PER_LAUNCH):
             numbers = heads[first : first + _HEADS_PER_LAUNCH]
             listed = self._listed(tiling.span.rank + coset, tiling.tail_rank, numbers, phase_sign=1)
-            rows = max(1, _BLOCKS_PER_PROCESSOR * device.processors // blocks_for(tails))
+            rows = max(1, _BLOCKS_PER_PROCESSOR * device.processors // columns)
             per_block = THREADS * blocks_for(math.ceil(len(numbers) / rows))
             arguments = [*listed, np.int32(len(numbers)), np.int32(per_block), *self._tails, np.int32(tails)]
-            grid = blocks_for(tails), math.ceil(len(numbers) / per_block)
+            grid = columns, math.ceil(len(numbers) / per_block)
             device.launch(
-                self._source, "count_pairs", grid, [*arguments, np.int64(tiling.key_offset), counts], shared_bytes
+                self._source, "count_pairs", grid, [*arguments, np.int32(tiling.key_offset), counts], shared_bytes
             )
         return counts.sum(axis=0).get()

@@ -12,6 +12,7 @@
 #define __forceinline__ inline
 #define __shared__ static
 #define __ffsll __builtin_ffsll
+#define __popc __builtin_popcount
 #define __popcll __builtin_popcountll
 
 static struct { int x, y; } threadIdx, blockIdx, gridDim;

@@ -138,13 +138,19 @@ def test_a_removed_barrier_shows(shim, monkeypatch, name, barrier):
     assert not is_right
 
 
+@pytest.mark.parametrize("term", ["(low & high) ^ ", " ^ (unsigned int)(crossings >> 32)"])
+def test_a_sign_that_ignores_the_upper_sites_shows(shim, monkeypatch, term):
+    edit_sources(monkeypatch, lambda source: source.replace(term, ""))
+    assert not holds("phases, 100 qubits")
+
+
 def test_the_check_writes_its_record_and_can_fail(shim, monkeypatch, tmp_path):
     cases = gpu_check.cases
     monkeypatch.setattr(gpu_check, "cases", lambda *given: {"Pauli sum": cases(*given)["Pauli sum"]})
     assert gpu_check.main(True, tmp_path / "gpu.json") == 0
     edit_sources(
         monkeypatch,
-        lambda source: source.replace("phase -= __popcll", "phase += __popcll").replace("(phase & 2)", "(~phase & 2)"),
+        lambda source: source.replace("(phase >> 1)", "(~phase >> 1)"),
     )
     assert gpu_check.main(True, tmp_path / "gpu.json") == 1
     assert not json.loads((tmp_path / "gpu.json").read_text())["passed"]
