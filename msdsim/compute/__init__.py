@@ -1,1 +1,1 @@
-"""Bit-level kernels and the runner of tiles. Both roads stand on this layer."""
+"""This subpackage runs work in tiles, on threads, a GPU or a cluster. Theory and simulation both use it."""

@@ -1,7 +1,7 @@
-"""Checkpoints that survive a kill at any moment.
+"""Save finished work in checkpoints that survive a kill at any moment.
 
-A folder holds `job.json`, which names the job, and parts. A part is a NumPy archive of finished
-tiles with their results. It is renamed into place whole, and its name carries its SHA-256.
+A folder holds `job.json`, which names the job, and parts. A part is a NumPy archive of finished tiles with their
+results. It is renamed into place whole, and its name carries its SHA-256.
 
 A job's name is a fingerprint of a few of its arrays. It is fixed by the format, and two jobs can share it. So a job may
 also give a digest of its whole problem, which each part then records, and a part with another digest is refused.
@@ -28,7 +28,7 @@ SAVE_SECONDS = 2.0
 
 
 def fingerprint(*parts: object) -> str:
-    """A digest of arrays and plain values. Doubles count to 13 decimals, as machines differ in their last bits."""
+    """Return a hash of arrays and plain values. Doubles count to 13 decimals, as machines differ in their last bits."""
     hashed = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -41,9 +41,9 @@ def fingerprint(*parts: object) -> str:
 
 
 def job_in(dimension: int, *parts: object) -> str:
-    """The name of a job: the same rows and tiles are another job in another dimension.
+    """Return the name of a job, which ends in the dimension, since the same rows are another job in another dimension.
 
-    Version 1 has the fingerprint alone, which therefore stays apart.
+    Version 1 of the format stored the fingerprint alone, so the dimension is kept outside it.
     """
     return f"{fingerprint(*parts)}:{dimension}"
 
@@ -54,7 +54,7 @@ def with_problem(job: str, *problem: object) -> str:
 
 
 class Checkpoint:
-    """Records the result of each tile as rows of an array. With no folder it does nothing."""
+    """A checkpoint stores the result of each tile as rows of an array. With no folder it does nothing."""
 
     def __init__(self, folder: PathLike | None, job: str, description: str) -> None:
         self._folder = None if folder is None else Path(folder)
@@ -72,7 +72,7 @@ class Checkpoint:
         self._save()
 
     def restore(self) -> Iterator[Array]:
-        """Yield the rows of each sound part, and add its tiles to `done`."""
+        """Yield the rows of each undamaged part, and add its tiles to `done`."""
         if self._folder is None:
             return
         for path in sorted(self._folder.glob("part-*.npz")):
@@ -94,7 +94,7 @@ class Checkpoint:
                 yield rows
 
     def record(self, tiles: int | range, rows: Array) -> None:
-        """The rows of one tile, or of several together."""
+        """Store the rows of one tile, or of several tiles together. They are written every few seconds."""
         if self._folder is not None:
             self._unsaved.append(([tiles] if isinstance(tiles, int) else tiles, rows))
             if time.monotonic() - self._saved_at > SAVE_SECONDS:
@@ -114,7 +114,7 @@ class Checkpoint:
 
 
 def stored_description(folder: PathLike | None) -> str | None:
-    """Of the job that a folder holds. What is wrong with a damaged one is said when it is claimed."""
+    """Return the description of the job that a folder holds, or None. `_claim` reports a damaged folder."""
     try:
         return None if folder is None else json.loads((Path(folder) / "job.json").read_bytes())["description"]
     except (OSError, ValueError, KeyError, TypeError):
@@ -126,7 +126,7 @@ def _part_name(content: bytes) -> str:
 
 
 def _claim(folder: Path, job: str, description: str) -> None:
-    """Marks an empty folder as this job's, and refuses one that belongs to another."""
+    """Mark an empty folder as this job's, and refuse a folder that belongs to another job."""
     path = folder / "job.json"
     if not path.exists():
         if any(folder.glob("part-*.npz")):

@@ -1,4 +1,4 @@
-"""A Dask cluster as a pool for tiles, with its failures turned into messages."""
+"""Run tiles on a Dask cluster, and turn its failures into messages."""
 
 import contextlib
 import logging
@@ -12,7 +12,7 @@ from msdsim.base.errors import InputError, import_extra, log, option
 from msdsim.base.version import identity
 from msdsim.compute import cuda
 
-# How to submit a tile, and how many can run at once.
+# A pool is a function that submits a tile, and one that returns how many tiles can run at once.
 Pool = tuple[Callable[..., Any], Callable[[], int]]
 
 WATCH_SECONDS = 0.5
@@ -44,7 +44,7 @@ def cluster_pool(address: str, on_gpu: bool = False) -> Iterator[Pool]:
 
 @contextlib.contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs a traceback for each thing that a lost scheduler breaks, and one message of ours says it all."""
+    """Silence Dask's log, which has a traceback for each thing that a lost scheduler breaks. We print one message."""
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
@@ -93,7 +93,7 @@ def _connected(distributed: Any, address: str) -> Any:
 
 
 class _Cluster:
-    """Admits the scheduler and each worker only if it has this very msdsim, and notices when none is left."""
+    """This class checks that the scheduler and each worker run the same msdsim, and notices when no worker is left."""
 
     def __init__(self, client: Any, address: str, on_gpu: bool) -> None:
         self._client = client
@@ -115,7 +115,7 @@ class _Cluster:
             time.sleep(WATCH_SECONDS / 5)
 
     def _asked(self, request: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        """Dask's own calls wait for ever on a scheduler that hangs."""
+        """Call the scheduler with a timeout, since Dask's own calls wait for ever on a scheduler that hangs."""
 
         async def ask() -> Any:
             return await request(*arguments, **keywords)
@@ -131,7 +131,7 @@ class _Cluster:
             )
 
     def _look(self) -> int:
-        """The workers' threads."""
+        """Check any new workers, and return the number of threads of those that are not paused."""
         if self._client.status != "running":
             raise ConnectionError
         threads = self._asked(self._client.nthreads)
@@ -151,7 +151,7 @@ class _Cluster:
         return self._threads
 
     def slots(self) -> int:
-        """How many tiles may be under way. It also watches for a cluster that has no working member left."""
+        """Return how many tiles may run at once. Raise an error if the cluster has long been without a worker."""
         if time.monotonic() - self._looked_at >= WATCH_SECONDS:
             if self._look():
                 self._empty_since = None
@@ -171,7 +171,7 @@ class _Cluster:
 
 
 def _identity_probe() -> Callable[[], str | None]:
-    """A local function travels with its code, so it runs even where msdsim is missing."""
+    """Return a function that reports a machine's msdsim. It is local, so it runs even where msdsim is missing."""
 
     def probe() -> str | None:
         try:
@@ -191,7 +191,10 @@ def _running_probe() -> Callable[[Any], list[str]]:
 
 
 def _greet(distributed: Any, address: str, security: dict[str, Any]) -> None:
-    """Dask's own timeout ends once a port accepts, so a silent one would hang its client for ever."""
+    """Try Dask's handshake with a timeout.
+
+    Dask's own timeout ends once a port accepts, so a silent port would hang it.
+    """
     import asyncio
 
     async def handshake() -> None:

@@ -1,4 +1,4 @@
-"""CUDA devices through CuPy: finding them, sharing them out, launching kernels, and reporting their failures.
+"""Find CUDA devices through CuPy, share them among threads, launch kernels on them, and report their failures.
 
 Each thread that works on a device has a stream of its own. Threads take the visible devices in turn, and a Dask worker
 keeps to one. A kernel's source is a `.cu` file beside the module that launches it.
@@ -21,7 +21,7 @@ from msdsim.base.errors import InputError, LimitError, option
 
 Kept = TypeVar("Kept")
 DeviceArray = Any  # A cupy.ndarray.
-THREADS = 256  # Of a block.
+THREADS = 256  # Every block has this many threads.
 
 _turns = itertools.count()
 _own = threading.local()
@@ -29,7 +29,7 @@ _pinned: int | None = None
 
 
 def installed_cupy() -> str | None:
-    """The name of its distribution, such as `cupy-cuda13x`."""
+    """Return the name of the installed CuPy distribution, such as `cupy-cuda13x`, or None."""
     names = ((one.metadata["Name"] or "").lower() for one in importlib.metadata.distributions())
     return next((name for name in names if name == "cupy" or name.startswith(("cupy-cuda", "cupy_cuda"))), None)
 
@@ -61,7 +61,7 @@ def _reason(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def _reporting_failures() -> Iterator[None]:
-    """Whatever CuPy raises, or is raised inside it, becomes a message with CuPy's own reason."""
+    """Turn any error that arises inside CuPy into a message that gives CuPy's own reason."""
     try:
         yield
     except InputError:
@@ -84,7 +84,7 @@ def _reporting_failures() -> Iterator[None]:
 
 
 def device_count() -> int:
-    """At least 1, or else an error that says why not."""
+    """Return the number of visible GPUs. If there is none, raise an error that says why."""
     cupy = _cupy()
     with _reporting_failures():
         count = cupy.cuda.runtime.getDeviceCount()
@@ -94,14 +94,14 @@ def device_count() -> int:
 
 
 def pin_device(rank: int) -> None:
-    """For a Dask worker, which is number `rank` on its machine."""
+    """Keep a Dask worker to one device. `rank` is the worker's number on its machine."""
     global _pinned
     _pinned = rank
 
 
 @contextlib.contextmanager
 def on_device() -> Iterator["Device"]:
-    """This thread's device, with its stream current."""
+    """Yield this thread's device, and make its stream the current one."""
     cupy = _cupy()
     with _reporting_failures():
         device = getattr(_own, "device", None)
@@ -113,7 +113,10 @@ def on_device() -> Iterator["Device"]:
 
 
 class Device:
-    """One GPU, with a stream of its own, and the arrays of the last job that it ran."""
+    """A device is one thread's view of a GPU.
+
+    It has its own stream, and keeps the arrays of the last job that it ran.
+    """
 
     def __init__(self, cupy: Any, number: int) -> None:
         self.cupy = cupy
@@ -126,12 +129,12 @@ class Device:
 
     @property
     def free_bytes(self) -> int:
-        """With those that CuPy holds for its next arrays."""
+        """Return the free memory, including what CuPy has set aside for its next arrays."""
         return self.handle.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
 
     @property
     def shared_bytes(self) -> int:
-        """The most that one block may ask for."""
+        """Return the most shared memory that one block may ask for."""
         return self.handle.attributes["MaxSharedMemoryPerBlockOptin"]
 
     @property
@@ -139,7 +142,7 @@ class Device:
         return self.handle.attributes["MultiProcessorCount"]
 
     def kept(self, job: Hashable, make: Callable[[], Kept]) -> Kept:
-        """What this thread keeps on its device, from one tile of a job to the next."""
+        """Return the result of `make`, which stays on the device from one tile of a job to the next."""
         if self._kept[0] != job:
             self._kept = None, None  # The last job's memory goes first.
             self._kept = job, make()
@@ -151,7 +154,10 @@ class Device:
     def launch(
         self, source: str, name: str, grid: Sequence[int], arguments: Sequence[Any], shared_bytes: int = 0
     ) -> None:
-        """Each argument is a contiguous array on the device, or a NumPy scalar of the parameter's own type."""
+        """Launch a kernel.
+
+        Each argument is a contiguous array on the device, or a NumPy scalar of the parameter's type.
+        """
         kernel = _compiled(self.cupy, source, name, self.number, shared_bytes)
         kernel(tuple(grid), (THREADS,), tuple(arguments), shared_mem=shared_bytes)
 
@@ -169,7 +175,7 @@ def blocks_for(count: int) -> int:
 
 
 def source_of(module_file: str, name: str, constants: Mapping[str, object]) -> str:
-    """The file `name` beside a module, with its constants defined."""
+    """Return the CUDA source in the file `name` beside a module, with its constants defined."""
     defines = "".join(f"#define {key} {value}\n" for key, value in {"THREADS": THREADS, **constants}.items())
     return f"{defines}typedef unsigned long long Word;\n{_text(Path(module_file).with_name(name))}"
 
@@ -183,7 +189,7 @@ _SQUARES = 'extern "C" __global__ void squares(int* out) { out[threadIdx.x] = th
 
 
 def proved_devices() -> str:
-    """Compiles and runs a small kernel on each device, and describes them."""
+    """Compile and run a small kernel on each device, and return a description of the devices."""
     cupy = _cupy()
     count = device_count()
     names = set()

@@ -1,4 +1,4 @@
-"""How every CPU kernel is compiled."""
+"""Define how every CPU kernel is compiled, and the random number generators that kernels share."""
 
 import sys
 from collections.abc import Callable
@@ -12,7 +12,7 @@ _MODULES: set[str] = set()
 
 
 class _FirstCompilation(event.Listener):
-    """Tells a person at a terminal why the first run pauses."""
+    """This listener tells a person at a terminal why the first run pauses."""
 
     _told = False
 
@@ -39,7 +39,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that LLVM expands inside kernels. It may not allocate, so it counts no references."""
+    """Compile a function that LLVM expands inside kernels. It may not allocate, so it counts no references."""
     return numba.njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)(function)
 
 

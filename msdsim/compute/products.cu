@@ -1,4 +1,4 @@
-// Sums over all pairs of a head and a tail, where each term is a product of entries of small tables.
+// Sum over all pairs of a head and a tail, where each term is a product of entries of small tables.
 //
 // An entry's index is the head's part plus the tail's, or with BY_XOR their XOR. The first INPUTS tables are complex, and
 // also add to the term's weight. The other NOISE tables are real. A thread has one tail and a share of the heads, and

@@ -1,4 +1,4 @@
-"""One tile of a sum in doubles, on a device. The tables and the tails stay there from tile to tile."""
+"""Compute one tile of a sum in doubles on a GPU. The tables and the tails stay there from tile to tile."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,7 +12,7 @@ _BLOCK_ROWS = 64
 
 
 class Words(NamedTuple):
-    """Each word's complex phase, and its part of the index into each input table and each noise table."""
+    """Each word has a complex phase, and its part of the index into each input table and each noise table."""
 
     phases: Array
     input_parts: Array
@@ -23,7 +23,10 @@ class Words(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Each kind of table lies end to end in one array. An input table's entry also adds to a term's weight."""
+    """The tables of each kind are stored end to end in one array.
+
+    An input table's entry also adds to a term's weight.
+    """
 
     input_starts: Array
     input_factors: Array
@@ -40,7 +43,10 @@ def source_for(tables: Tables, width: int, by_xor: bool) -> str:
 def sum_products(
     job: str, heads: Words, list_tails: Callable[[], Words], crossings: Array, tables: Tables, width: int, by_xor: bool
 ) -> tuple[Array, Array]:
-    """By weight, the sum of the terms and that of their sizes. A head's crossing gives a sign with a tail's number."""
+    """Return the sum of the terms of each weight, and the sum of their absolute values.
+
+    A term's sign is the parity of the AND of its head's entry in `crossings` with its tail's number.
+    """
     with on_device() as device:
 
         def resident() -> tuple[list[Array], list[Array]]:

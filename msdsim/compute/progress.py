@@ -1,4 +1,4 @@
-"""Progress on standard error, shown only once a job has proved to be long.
+"""Show progress on standard error, once a job has run for a few seconds.
 
 A job that is part of a larger one reports to that job, so a sweep has one display. A trial listens in the same way.
 """
@@ -26,7 +26,7 @@ _listener: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.
 
 
 class Progress:
-    """A bar with an estimate on a terminal; an occasional line when standard error is a file."""
+    """Progress is shown as a bar on a terminal, and as an occasional line when standard error is a file."""
 
     def __init__(self, label: str) -> None:
         self._label = label
@@ -64,7 +64,7 @@ class Progress:
         report(1.0)
 
     def update(self, fraction: float, remark: str = "") -> None:
-        """A terminal gets a bar, and a log gets a line now and then."""
+        """Report the fraction of the job that is done, with an optional remark such as the present estimate."""
         if self._listener is not None:
             self._listener(fraction)
             return

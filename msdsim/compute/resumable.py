@@ -1,4 +1,4 @@
-"""Runs numbered tiles of equal size, with a checkpoint and progress."""
+"""Run numbered tiles of equal size, with a checkpoint and a display of progress."""
 
 import contextlib
 import functools
@@ -38,7 +38,7 @@ def gather_runs(
     resources: Resources,
     in_place: bool = False,
 ) -> None:
-    """The same, where `work` takes up to `longest` consecutive tiles at once."""
+    """Do as `gather_tiles` does, where `work` takes up to `longest` consecutive tiles at once."""
     folder = None if in_trial.get() else resources.checkpoint
     with Checkpoint(folder, job, description) as checkpoint, Progress(description) as progress:
         for rows in checkpoint.restore():

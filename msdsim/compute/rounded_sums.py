@@ -1,4 +1,4 @@
-"""Adds up tiles that were summed in doubles, with a bound on their rounding error."""
+"""Add up tiles that were summed in doubles, with a bound on their rounding error."""
 
 import functools
 from collections.abc import Callable
@@ -21,10 +21,10 @@ def sum_tiles(
     description: str,
     resources: Resources,
 ) -> list[Polynomial]:
-    """Each coset's polynomial.
+    """Return the polynomial of each coset.
 
-    `work` gives a tile's sum for each power, and the sum of its terms' sizes. No term is rounded more than
-    `roundings` times. Tiles are added in ball arithmetic, so their order cannot change the result.
+    `work` gives a tile's sum for each power, and the sum of its terms' sizes. No term is rounded more than `roundings`
+    times. Tiles are added in ball arithmetic, so their order cannot change the result.
     """
     sums = [flint.acb_poly() for _ in range(cosets)]
 

@@ -1,4 +1,4 @@
-"""Runs independent tiles of work on threads or on a Dask cluster."""
+"""Run independent tiles of work on threads or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -26,16 +26,16 @@ Result = TypeVar("Result")
 
 _MOST_WORKERS = 1024
 _MOST_SHOTS = 10**18
-_CORE_SPEEDS = 8  # No core is taken to be more times as fast, or as slow, as those that counts of steps assume.
+_CORE_SPEEDS = 8  # Assume that a core's speed is within this factor of the reference machine's.
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Where a long computation runs, and where it keeps its checkpoints.
+    """Resources say where a long computation runs, how long it may take, and where it keeps its checkpoints.
 
-    `patience` is in seconds. An engine may stop planning a job that would clearly take longer. A user's `time_limit`
-    takes the place of the fixed limits on work. `shots`, `precision` and `seed` say how hard an estimate is to try.
-    `stats` is the CSV that keeps sampled counts.
+    An engine may stop planning a job that would clearly take longer than `patience` seconds. A user's `time_limit`
+    takes the place of the fixed limits on work. `shots`, `precision` and `seed` control an estimate's sampling. `stats`
+    is the CSV that keeps sampled counts.
     """
 
     workers: int | None = None
@@ -78,15 +78,18 @@ class Resources:
         return self.on_gpu or self.scheduler is not None
 
     def local(self) -> Resources:
-        """This machine's processors alone."""
+        """Return these resources with this machine's processors alone, and no checkpoint."""
         return replace(self, device="cpu", scheduler=None, checkpoint=None)
 
     def for_devices(self, streams: int = 2) -> Resources:
-        """For tiles that leave the host little to do: that many threads for each device. Two keep one busy."""
+        """Return resources with `streams` threads for each GPU. Two keep a GPU busy if the host has little to do."""
         return replace(self, workers=streams * cuda.device_count()) if self.on_gpu and self.scheduler is None else self
 
     def with_subfolder(self, name: str) -> Resources:
-        """For a second job of the same call. A checkpoint holds one job, so this one gets a folder within it."""
+        """Return resources for a second job of the same call.
+
+        A checkpoint holds one job, so this one gets a subfolder.
+        """
         return self if self.checkpoint is None else replace(self, checkpoint=os.path.join(self.checkpoint, name))
 
     def require_reachable(self) -> None:
@@ -99,7 +102,7 @@ class Resources:
 
     @property
     def most_counted_seconds(self) -> float:
-        """A job that is counted as longer than this, on two cores, cannot meet the time limit here."""
+        """Return the estimate for two reference cores above which a job cannot meet the time limit on this machine."""
         return (self.time_limit or math.inf) * (1 if self.offloaded else _CORE_SPEEDS * self.threads / 2)
 
     def require_time(
@@ -110,9 +113,11 @@ class Resources:
         otherwise: float = math.inf,
         trial: Callable[[], float | None] = lambda: None,
     ) -> None:
-        """Holds counted seconds against the user's limit, or against a fixed one if they gave none.
+        """Refuse a job whose estimated `seconds` exceed the user's time limit, or the limit `otherwise` if there is
+        none.
 
-        Where this machine's speed could decide whether the user's limit is met, the `trial` has the last word.
+        If this machine's speed could decide whether the user's limit is met, the time that `trial` measures is used
+        instead.
         """
         most = otherwise if self.time_limit is None else self.time_limit
         where = "on two cores"
@@ -126,7 +131,10 @@ class Resources:
             )
 
     def require_terms(self, terms: int, purpose: str, remedy: str) -> None:
-        """The fixed limits. A time limit lifts the lower one, and the caller then holds the job to that."""
+        """Refuse a sum with too many terms.
+
+        A time limit lifts the lower limit, and the caller must then check the time.
+        """
         is_lifted = self.offloaded or self.time_limit is not None
         most = limits.OFFLOADED_TERMS if is_lifted else limits.LOCAL_TERMS
         if terms > most:
@@ -154,8 +162,8 @@ def run_tiles(
     running: dict[int, Any] = {}
     with pool as (submit, slots):
         while True:
-            room = max(0, 2 * slots() - len(running))  # Each slot has one tile running, and one ready.
-            for tile in itertools.islice(waiting, room):
+            vacancies = max(0, 2 * slots() - len(running))  # Each slot has one tile running, and one ready.
+            for tile in itertools.islice(waiting, vacancies):
                 future = submit(work, tile)
                 running[id(future)] = future  # Dask cancels a task whose future is dropped.
                 future.add_done_callback(lambda done, tile=tile: finished.put((tile, done)))
@@ -172,7 +180,10 @@ def run_tiles(
 def run_long_tiles(
     label: str, work: Callable[[Tile], Result], tiles: Iterable[Tile], count: int, resources: Resources
 ) -> dict[Tile, Result]:
-    """Run tiles that report their own progress on this machine. The first of each wave of threads stands for it."""
+    """Run tiles on this machine that report their own progress.
+
+    The threads work in waves, and the progress of a wave's first tile is shown as that of the wave.
+    """
     waves = math.ceil(count / resources.threads)
 
     def run(numbered: tuple[int, Tile]) -> Result:

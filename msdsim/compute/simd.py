@@ -1,8 +1,8 @@
-"""Fixed-width integer vectors for numba kernels.
+"""Provide integer vectors of a fixed width for numba kernels.
 
-They are LLVM's own vector types, so one source serves AVX-512, AVX2, NEON and plain scalar code,
-and no kernel depends on the auto-vectoriser. Vectors take `+ - * ^ | &`, lane by lane, with
-wrap-around. Loads and stores take a flat element offset into a contiguous array, unchecked.
+They are LLVM's own vector types, so one source serves AVX-512, AVX2, NEON and plain scalar code, and no kernel depends
+on the auto-vectoriser. Vectors take `+ - * ^ | &`, lane by lane, with wrap-around. Loads and stores take a flat element
+offset into a contiguous array, unchecked.
 """
 
 import operator
@@ -19,7 +19,7 @@ BYTE_LANES = 64
 
 
 class Lanes(types.Type):
-    """numba's type for a vector of `count` unsigned integers. LLVM maps it to the registers that the machine has."""
+    """This is numba's type for a vector of `count` unsigned integers. LLVM maps it to the machine's registers."""
 
     def __init__(self, bits: int, count: int) -> None:
         self.bits = bits
@@ -33,7 +33,7 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    """Tells numba to hold a `Lanes` as one LLVM vector."""
+    """This model tells numba to hold a `Lanes` as one LLVM vector."""
 
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, lanes.llvm)
@@ -56,7 +56,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """64 bytes from a uint8 array, or 32 words from a uint64 array."""
+    """Load 64 bytes from a uint8 array, or 32 words from a uint64 array."""
     lanes = _BYTES if array.dtype.bitwidth == 8 else _WORDS
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -133,7 +133,7 @@ minimum = _lanewise(lambda builder, a, b: builder.select(builder.icmp_unsigned("
 
 @intrinsic
 def one_in_byte(_: Any, places: Any) -> Any:
-    """In each lane, a word whose byte at that place is 1. From place 8 on it is 0."""
+    """Return, in each lane, a word whose byte at that place is 1. From place 8 on, the word is 0."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         zero, one, three, width = (places.llvm([number] * places.count) for number in (0, 1, 3, 64))
@@ -145,7 +145,7 @@ def one_in_byte(_: Any, places: Any) -> Any:
 
 @intrinsic
 def add_modulo(_: Any, left: Any, right: Any, modulus: Any) -> Any:
-    """The sum of two reduced vectors, reduced. Twice the modulus must fit a lane."""
+    """Add two reduced vectors, and reduce the sum. Twice the modulus must fit a lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = builder.add(values[0], values[1])
@@ -157,7 +157,7 @@ def add_modulo(_: Any, left: Any, right: Any, modulus: Any) -> Any:
 
 @intrinsic
 def popcount(_: Any, value: Any) -> Any:
-    """The number of set bits: lane by lane for a vector, an int64 for a 64-bit scalar."""
+    """Count the set bits, lane by lane for a vector, or as an int64 for a 64-bit scalar."""
     is_vector = isinstance(value, Lanes)
     name = f"llvm.ctpop.v{value.count}i{value.bits}" if is_vector else "llvm.ctpop.i64"
 
@@ -169,7 +169,7 @@ def popcount(_: Any, value: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
-    """The position of a nonzero word's lowest set bit."""
+    """Return the position of a nonzero word's lowest set bit."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
@@ -179,7 +179,7 @@ def lowest_bit(_: Any, word: Any) -> Any:
 
 @intrinsic
 def less_mask(_: Any, left: Any, right: Any) -> Any:
-    """A word whose bit i says whether lane i of `left` is below that of `right`."""
+    """Return a word whose bit i says whether lane i of `left` is below that of `right`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         mask = builder.bitcast(builder.icmp_unsigned("<", *values), ir.IntType(left.count))

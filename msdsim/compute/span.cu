@@ -1,4 +1,4 @@
-// The histogram of span.py on a device. Words are bit planes, as in span_kernels.py.
+// These kernels count the histogram of span.py on a GPU. Words are bit planes, as in span_kernels.py.
 //
 // Lists of words are plane-major, so neighbouring threads read neighbouring words. The launcher defines:
 //   D, BITS        the dimension, and the planes that one vector of 64 sites takes

@@ -1,4 +1,4 @@
-"""Histograms over all products of commuting Paulis: the count behind both walks and Pauli sums.
+"""Count all products of commuting Paulis in a histogram, for both the exhaustive enumeration and the Pauli sum.
 
 Every product is counted by its phase and by some *tallies* of its sites, such as its weight. For the rows XX and ZZ,
 the products II, XX, ZZ and −YY fall in three bins: (+, 0) once, (+, 2) twice and (−, 2) once. The counts are integers,
@@ -22,7 +22,7 @@ _FEWEST_RUNS = 8
 
 @dataclass(frozen=True)
 class WordCounts:
-    """One coset's histogram. Entry i: `counts[i]` products have phase `phases[i]` and `values[i]`."""
+    """This is the histogram of one coset: `counts[i]` products have the phase `phases[i]` and the tallies `values[i]`."""
 
     phases: Array
     values: Array  # The weight, then one column for each counter.
@@ -52,7 +52,7 @@ def tally(span: Span, resources: Resources, description: str) -> list[WordCounts
 
 
 class _Totals:
-    """Sums the tiles' (key, count) rows, in memory that follows the number of bins in use."""
+    """This class sums the tiles' rows of (key, count), in memory that is proportional to the number of bins in use."""
 
     def __init__(self, span: Span) -> None:
         self._span = span
@@ -67,7 +67,7 @@ class _Totals:
             self._unmerged_rows = 0
 
     def _merged(self) -> tuple[Array, Array]:
-        """Each key once, in order, and its count."""
+        """Return the distinct keys in order, and the count of each."""
         keys, counts = np.concatenate(self._parts).T
         order = keys.argsort(kind="stable")
         keys = keys[order]

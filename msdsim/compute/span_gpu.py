@@ -1,4 +1,4 @@
-"""Counts long runs of a span's tiles on a device. The tails and the counts stay there, and the heads are made there."""
+"""Count long runs of a span's tiles on a GPU. The tails and the counts stay there, and the heads are made there."""
 
 import math
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def _site_masks(tiling: Tiling) -> list[str]:
 
 
 def source_for(tiling: Tiling, shared_bytes: int) -> tuple[str, int, bool]:
-    """The kernels' text, the copies of the histogram, and whether those fit in `shared_bytes`."""
+    """Return the kernels' source, the number of copies of the histogram, and whether those fit in `shared_bytes`."""
     strides = np.zeros(tiling.group_ends[-1], np.int64)
     strides[tiling.group_ends - 1] = tiling.group_strides
     if len(strides) > _STAGED_WORDS:
@@ -65,7 +65,7 @@ def source_for(tiling: Tiling, shared_bytes: int) -> tuple[str, int, bool]:
 
 @dataclass(frozen=True)
 class DeviceTiles:
-    """Called with consecutive tiles, gives their rows of (key, count). `job` tells it from other spans."""
+    """This callable returns the rows of (key, count) of consecutive tiles. `job` distinguishes it from other spans."""
 
     tiling: Tiling
     job: str
@@ -86,7 +86,7 @@ class DeviceTiles:
 
 
 class _Resident:
-    """A span's rows and tails, on one device."""
+    """This class keeps a span's rows and tails on one device."""
 
     def __init__(self, device: Device, tiling: Tiling) -> None:
         self._device = device
@@ -98,7 +98,10 @@ class _Resident:
         self._tails = self._listed(-1, 0, range(tiling.d**tiling.tail_rank), phase_sign=-1)
 
     def _listed(self, start: int, first: int, numbers: range, phase_sign: int) -> tuple[DeviceArray, DeviceArray]:
-        """Row `start`, unless that is −1, times the rows from `first` on to the powers in each number's digits."""
+        """List the products of row `start` (none if it is −1) with the rows from `first` on.
+
+        Each of `numbers` gives one product, in which the powers of the rows are its digits in base d.
+        """
         cupy = self._device.cupy
         count = len(numbers)
         words = cupy.empty((int(self._tiling.group_ends[-1]), count), np.uint64)
@@ -108,7 +111,7 @@ class _Resident:
         return words, phases
 
     def counts(self, coset: int, heads: range) -> Array:
-        """The histogram of those heads with every tail. Only it comes back from the device."""
+        """Return the histogram of those heads with every tail. Nothing else comes back from the device."""
         device = self._device
         tiling = self._tiling
         tails = len(self._tails[1])

@@ -1,8 +1,8 @@
-"""CPU kernels for `span.py`.
+"""Count the products of a span on the CPU, for `span.py`.
 
-A word is a row of bit planes. Up to 64 sites form a *group*; each part of their symbols (x or z,
-say) takes ⌈log₂ d⌉ planes. For qubits the first `sign_groups` groups are the planes (x, z) of the
-Pauli itself, and a word's phase is the m of iᵐ·XˣZᶻ. For odd d it is the power of ω.
+A word is a row of bit planes. Up to 64 sites form a *group*; each part of their symbols (x or z, say) takes ⌈log₂ d⌉
+planes. For qubits the first `sign_groups` groups are the planes (x, z) of the Pauli itself, and a word's phase is the m
+of iᵐ·XˣZᶻ. For odd d it is the power of ω.
 """
 
 from typing import Any
@@ -42,28 +42,28 @@ _QUTRITS = (1, 4, 4, 0)
 
 @inlined
 def bit_plane(symbols: Array, offset: int, bit: int) -> int:
-    """One bit of each of 64 byte symbols, as a word."""
+    """Collect one bit of each of 64 byte symbols in a word."""
     return less_mask(bytes_of(0), load(symbols, offset) & bytes_of(1 << bit))
 
 
 @inlined
 def _multiply(word: Array, rows: Array, row: int, d: int, sign_groups: int) -> int:
-    """Multiply `word` by a row. Returns the quarter turns from moving the row's X past the word's Z."""
-    turns = 0
+    """Multiply `word` by a row, and return the power of i from moving the row's X past the word's Z."""
+    power = 0
     start = row * len(word)
     for group in range(sign_groups):
         x = 2 * group * BYTE_LANES
-        turns += 2 * popcount(bit_plane(word, x + BYTE_LANES, 0) & bit_plane(rows, start + x, 0))
+        power += 2 * popcount(bit_plane(word, x + BYTE_LANES, 0) & bit_plane(rows, start + x, 0))
     for offset in range(0, len(word), BYTE_LANES):
         store(word, offset, add_modulo(load(word, offset), load(rows, start + offset), bytes_of(d)))
-    return turns
+    return power
 
 
 @kernel
 def list_words(
     rows: Array, phases: Array, start: Array, first: int, rank: int, d: int, bits: int, sign_groups: int
 ) -> tuple[Array, Array]:
-    """The planes and phases of Π rows^start times every product of `rank` rows from `first` on.
+    """List the planes and phases of Π rows^start times every product of `rank` rows from `first` on.
 
     `rows[row]` has a byte for each symbol, and `start[row]` a power. The planes come as [product, plane].
     """
@@ -103,7 +103,7 @@ def count_pairs(
     key_offset: int,
     bins: int,
 ) -> Array:
-    """The histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ).
+    """Return the histogram, over all pairs, of phase + Σ stride·(sites of the group where the two differ).
 
     `heads` and `tails` are laid out as [word, plane]. Group g has the planes up to `group_ends[g]`.
     """
@@ -143,7 +143,10 @@ def _fill_block(block: Array, tails: Array, tail_phases: Array, first: int) -> i
 
 @inlined
 def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, counts: Array, stride: int) -> None:
-    """Qutrits without noise. Nearly every term has under 8 identities, so a lane counts in its own 8 bytes.
+    """Count qutrit terms without noise.
+
+    Nearly every term has under 8 identities, so a lane counts in its own 8 bytes. Nearly every term has under 8
+    identities, so a lane counts in its own 8 bytes.
 
     A lane's tail has one phase, and a run of at most 255 heads shares another.
     """
@@ -181,7 +184,7 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
 
 @inlined
 def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> None:
-    """Increments cost most. So where bins are few, two heads' keys share one increment, in `pair_counts`."""
+    """Count terms of any shape. Increments cost most, so where bins are few two heads share one, in `pair_counts`."""
     heads, head_phases, tails, tail_phases = words
     block, counts, pair_counts = space
     plane_count = heads.shape[1]
@@ -205,7 +208,7 @@ def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> N
 
 @inlined
 def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any) -> Any:
-    """The keys of one head with a block of tails."""
+    """Return the keys of one head with a block of tails."""
     (groups, first_end, second_end, sign_groups), (group_ends, strides, key_offset) = layout
     row = uint64(head)
     key = words_of(key_offset)

@@ -1,8 +1,7 @@
-"""A span of commuting Paulis, as the kernels read it: in tiles.
+"""Cut the span of some commuting Paulis into tiles, in the layout that the kernels read.
 
-Each product is a *head* times a *tail*. Both are listed as bit planes, so the sites on which the
-product is not the identity are the set bits of an OR of XORs, in any dimension. A tile pairs one
-list of heads with the list of tails.
+Each product is a *head* times a *tail*. Both are listed as bit planes, so the sites on which the product is not the
+identity are the set bits of an OR of XORs, in any dimension. A tile pairs one list of heads with the list of tails.
 
 For XXI times IXZ, the X planes 110 and 011 give 101, and the Z planes give 001. Their OR is 101, so the weight is 2.
 """
@@ -27,10 +26,10 @@ _SMALLEST_SPLIT = 2**22
 
 @dataclass(frozen=True, eq=False)
 class SiteTally:
-    """Counts the sites of a product that are not zero, less `least`.
+    """A tally counts the sites of a product that are not zero, less `least`.
 
-    `values[row, site, part]` is what each row of the span adds to each site, modulo d. The count
-    must lie between `least` and `least + bins − 1`.
+    `values[row, site, part]` is what each row of the span adds to each site, modulo d. The count must lie between
+    `least` and `least + bins − 1`.
     """
 
     values: Array
@@ -40,7 +39,7 @@ class SiteTally:
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """The group that the first `rank` rows generate. Each later row picks a coset to count."""
+    """A span is the group that the first `rank` rows generate. Each later row picks a coset to count."""
 
     paulis: Paulis
     rank: int
@@ -57,7 +56,10 @@ class Span:
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
-        """The histogram's axes. For odd d the last holds head and tail phases, added but not reduced."""
+        """Return the sizes of the histogram's axes.
+
+        For odd d the last is the sum of two phases, not yet reduced modulo d.
+        """
         d = self.paulis.dimension
         signed_phases = 2 if d == 2 else 2 * d - 1
         phases = signed_phases if self.signed else 1
@@ -69,7 +71,7 @@ class Span:
 
 
 class Tiling:
-    """The span as kernels read it. Called with a tile's number, it gives rows of (key, count)."""
+    """A tiling lays out a span for the kernels. Called with a tile's number, it returns rows of (key, count)."""
 
     def __init__(self, span: Span) -> None:
         self.span = span

@@ -1,4 +1,4 @@
-"""Predicts the time of any long job on this machine, by starting it and watching the progress that it reports.
+"""Predict the time of any long job on this machine, by starting it and watching the progress that it reports.
 
 A count of steps chooses the method, so that every machine chooses alike. It is a poor guide to the time, since
 processors differ severalfold. A *trial* runs the job itself, without its checkpoint, and stops it after about a second.
@@ -15,8 +15,8 @@ from collections.abc import Callable
 
 from msdsim.compute.progress import QUIET_SECONDS, Progress, duration
 
-SHORTEST_SECONDS = 0.25  # A job that is counted as shorter is not worth timing.
-_LONGEST_STEP_SECONDS = 5  # Nor is one that is counted to take longer between two reports.
+SHORTEST_SECONDS = 0.25  # If its count of steps makes a job shorter than this, it is not worth timing.
+_LONGEST_STEP_SECONDS = 5  # A job that reports its progress less often than this cannot be timed quickly.
 _TRIAL_SECONDS = 1.0
 _LONG_JOB_SECONDS = 120.0
 
@@ -24,11 +24,11 @@ in_trial = contextvars.ContextVar("in_trial", default=False)
 
 
 class _TrialOverError(Exception):
-    """Stops a job once its rate is known."""
+    """This exception stops a job once its rate is known."""
 
 
 class _Stopwatch(Progress):
-    """Takes the place of a job's display. `seconds_left` is known when the trial is over."""
+    """A stopwatch takes the place of a job's progress display. `seconds_left` is known when the trial is over."""
 
     _first = _last = _first_at = seconds_left = 0.0
     over_at: float | None = None
@@ -84,7 +84,7 @@ def start_and_stop(job: Callable[[], object]) -> None:
 
 
 def announce(work: str, seconds: float, trial: Callable[[], float | None]) -> None:
-    """Say what is about to run, if it is counted as long. Only before a very long job is a `trial` worth its time."""
+    """Say what is about to run, if its count of steps makes it long. A `trial` is run only before a very long job."""
     if seconds > QUIET_SECONDS and not in_trial.get():
         timed = trial() if seconds > _LONG_JOB_SECONDS else None
         length = "" if timed is None else f", about {duration(timed)} on this machine"

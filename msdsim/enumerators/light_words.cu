@@ -1,4 +1,4 @@
-// The twins of list_sums and close_pairs in scan_kernels.py.
+// These kernels do on a GPU what list_sums and close_pairs in scan_kernels.py do.
 //
 // The launcher defines D, BITS (the planes of one part of a symbol) and PLANES, which is twice that.
 // Lists are plane-major, so neighbouring threads read neighbouring words.

@@ -1,4 +1,4 @@
-"""One tile of `LightWords` on a device. Both lists are made there, and only the light words come back."""
+"""Compute one tile of `LightWords` on a GPU. Both lists are made there, and only the light words come back."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,10 @@ def source_for(dimension: int) -> str:
 
 
 def close_sums(multiples: Array, dimension: int, lists: Sequence[Sums], budget: int, capacity: int) -> Array:
-    """Rows of (information mask, redundancy mask). `capacity` is the first guess at how many there are."""
+    """Return each light word as a row of (information mask, redundancy mask).
+
+    `capacity` is a first guess at their number.
+    """
     source = source_for(dimension)
     planes = 2 * (dimension - 1).bit_length()
     with on_device() as device:

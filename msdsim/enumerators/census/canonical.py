@@ -1,9 +1,8 @@
-"""The canonical form of a support under the group, in O(w) vector operations.
+"""Find the canonical form of a support of weight w under the group, in O(w) vector operations.
 
-Each point s of the support is sent to infinity by x → −1/(x − s). The maps that remain are affine,
-so the other points' central moments c₂ and c₃ give a key that they cannot change and a scale that
-undoes them. The least image among the points of least key is the canonical form, and the number
-of ties is the order of the stabiliser.
+Each point s of the support is sent to infinity by x → −1/(x − s). The maps that remain are affine, so the other points'
+central moments c₂ and c₃ give a key that they cannot change and a scale that undoes them. The least image among the
+points of least key is the canonical form, and the number of ties is the order of the stabiliser.
 
 Under x → a·x + b, c₂ gains the factor a² and c₃ the factor a³. So c₂³/c₃² is the key, and c₂/c₃ the scale.
 """
@@ -29,7 +28,7 @@ _NO_KEY = 255
 
 @functools.cache
 def group_tables(p: int) -> GroupTables:
-    """Look-up tables. Those that take a difference have rows twice as long, to spare a reduction."""
+    """Build the look-up tables. Those that take a difference have rows twice as long, which spares a reduction."""
     moved = np.zeros((_ROW, _ROW), np.int64)  # moved[s, t]: where t goes when s goes to infinity.
     for s in range(p + 1):
         moved[s, : p + 1] = (moebius(p, 0, -1, 1, -s) if s < p else np.arange(p + 1)) % p
@@ -54,7 +53,7 @@ def _reduced(value: int, p: int) -> int:
 
 @inlined
 def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Array) -> tuple[int, int, int]:
-    """The canonical support of the first `weight` points, and its stabiliser's order.
+    """Return the canonical support of the first `weight` points, and the order of its stabiliser.
 
     `scratch` is a uint8 array of shape (6, 128).
     """

@@ -1,4 +1,4 @@
-"""The certificate of a census: one line of JSON, then one support of each orbit on a line.
+"""Write and read the certificate of a census, which is one line of JSON and then one support of each orbit on a line.
 
 A support is a hexadecimal mask: bit x for the point x, and bit p for infinity.
 """
@@ -35,7 +35,10 @@ def write_certificate(path: PathLike, plan: CensusPlan, census: Census) -> None:
 
 @dataclass(frozen=True)
 class Certificate:
-    """A file's header. The supports are read in batches, since there may be many millions."""
+    """A certificate holds the header of its file.
+
+    The supports are read in batches, since there may be many millions.
+    """
 
     path: PathLike
     length: int
@@ -43,7 +46,7 @@ class Certificate:
     weights: list[int]
 
     def supports(self) -> Iterator[Array]:
-        """Batches of supports, as rows of booleans over the p + 1 points."""
+        """Yield batches of supports, as rows of booleans over the p + 1 points."""
         with open(self.path, "rb") as file:
             lines = ((number, line.strip()) for number, line in enumerate(file, 1) if number > 1 and line.strip())
             while batch := list(itertools.islice(lines, _LINES_AT_ONCE)):

@@ -1,4 +1,4 @@
-"""From supports of words to the orbits that are new, each with its number of words.
+"""Find which supports belong to new orbits, and count the words of each such orbit.
 
 An orbit has as many supports as the group's order over the order of one support's stabiliser. Each holds equally many
 words, which row reduction counts. For the hexacode that is 15 supports of size 4, with one word each up to scalars.
@@ -31,7 +31,7 @@ _BATCH = 32  # Table slots are fetched while the rest of a batch is made canonic
 def new_orbits(
     masks: Array, positions: Array, slots: Array, code: CodeTables, group: GroupTables, field: FieldTables
 ) -> Array:
-    """Rows of (low, high, words up to scalars) for the orbits that `slots` lacks. They may repeat.
+    """Return rows of (low, high, words up to scalars) for the orbits that `slots` lacks. They may repeat.
 
     Bit b of `masks[i, half]` stands for the point `positions[64·half + b]`.
     """

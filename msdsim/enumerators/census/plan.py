@@ -1,4 +1,4 @@
-"""What a census must count, and about how much work and memory that takes."""
+"""Work out what a census must count, and about how much work and memory that takes."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ def slots_for(orbits: float) -> int:
 
 @dataclass(frozen=True)
 class CensusPlan:
-    """The census of one QR code: how deep its exhaustive stage must go, and how many orbits to expect."""
+    """A plan says how deep the exhaustive stage must go for one QR code, and how many orbits to expect."""
 
     length: int
     dimension: int
@@ -26,10 +26,10 @@ class CensusPlan:
 
     @property
     def depth(self) -> int:
-        """Every support up to the proof weight has an image with at most this many information points.
+        """Return a number of information points that every support up to the proof weight has at most, in some image.
 
-        Over the group that number has mean w/2, variance σ² = w(n − w)/(4(n − 1)) and no skew, so
-        it is at most w/2 − σ somewhere.
+        Over the group that number has mean w/2, variance σ² = w(n − w)/(4(n − 1)) and no skew, so it is at most w/2 − σ
+        somewhere.
         """
         n = self.length + 1
         deepest = 0

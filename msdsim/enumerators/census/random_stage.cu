@@ -1,4 +1,4 @@
-// The census's random stage: light words from random information sets, and their canonical forms.
+// These kernels sample light words from random information sets for the census, and find their canonical forms.
 //
 // The launcher defines P and LENGTH (P + 1), RANK, ORDER (of the field), BITS (of its elements), TOP (the heaviest
 // weight), SUMS (of each half, for one information set), and ALLOWED (how many scales the group has).
@@ -14,7 +14,7 @@ __device__ Word mixed(Word value) {
     return value ^ value >> 32;
 }
 
-// `size` distinct rows from `low` up to `high`, with random scalars. Returns their mask, and fills in the sum's planes.
+// Add `size` distinct rows from `low` up to `high`, with random scalars. Fill in the sum's planes, and return the rows' mask.
 __device__ Word random_sum(
     Word* state, const unsigned char* rows, const unsigned char* redundant, const unsigned char* plus,
     const unsigned char* times, int low, int high, int size, Word* planes
@@ -126,7 +126,7 @@ __device__ int first_point(Word low, Word high) { return low ? __ffsll(low) - 1 
          (point##_low | point##_high) && (point = first_point(point##_low, point##_high), true);        \
          point##_low ? point##_low &= point##_low - 1 : point##_high &= point##_high - 1)
 
-// The twin of canonical_form in canonical.py, which explains it. A form that `seen` holds is dropped. The others are
+// Find canonical forms as canonical.py explains. A form that `seen` holds is dropped. The others are
 // written out, and go into `seen` if there is room. Two threads that race can only write one form twice.
 extern "C" __global__ void new_forms(
     const Word* supports, int count, const unsigned char* moved, const unsigned char* keys, const unsigned char* scales,

@@ -1,4 +1,4 @@
-"""The census's random search and its canonical forms, on a device.
+"""Run the census's random search, and find its canonical forms, on a GPU.
 
 Each device keeps a table of the forms that it has sent back, and so sends each about once. The host still works out
 every orbit's words for itself, so a fault here can cost time and cannot change a count.
@@ -41,7 +41,7 @@ def forget_seen() -> None:
 
 
 class DeviceSearch:
-    """One thread's tables on its device. `epoch` names the table of forms that have been sent back."""
+    """This class holds one thread's tables on its device. `epoch` names the table of forms that have been sent back."""
 
     def __init__(self, device: Device, plan: CensusPlan, rows: Array, epoch: Hashable) -> None:
         self._device = device
@@ -66,7 +66,7 @@ class DeviceSearch:
             self._seen = _seen[device.number][1]
 
     def supports(self, seed: int, capacity: int) -> DeviceArray:
-        """Of light words. Later calls take as many information sets as about fill the `capacity`."""
+        """Sample the supports of light words. Later calls take enough information sets to about fill the `capacity`."""
         cupy = self._device.cupy
         found = cupy.zeros(1, np.uint64)
         out = cupy.empty((capacity, 2), np.uint64)
@@ -89,7 +89,9 @@ class DeviceSearch:
 
 
 def search(plan: CensusPlan, rows: Array, epoch: Hashable, seed: int, wanted_hits: int) -> tuple[Array, int]:
-    """The canonical supports that this device has not sent before, and the number of hits that it took to meet them."""
+    """Return the canonical supports that this device has not sent before, and the number of light words that it
+    sampled.
+    """
     forms = []
     hits = 0
     with on_device() as device:

@@ -1,4 +1,6 @@
-"""Random light words, for the weights above the exhaustive stage. Luck here decides only the time.
+"""Sample light words of the weights above the exhaustive stage.
+
+Luck here affects the time and never the result. Luck here decides only the time.
 
 The generator matrix is made systematic on a random half of the positions, and sums of a few rows are tried. A word of
 weight 20 is found when it happens to have only three or four symbols there. A word with a symmetry has a short orbit
@@ -85,10 +87,10 @@ def _some_sums(
 def sample_symmetric(
     state: Array, systematic: Array, elements: Array, heaviest: int, rounds: int, field: FieldTables
 ) -> Array:
-    """Light supports that one of `elements` fixes. Their orbits are short, so plain sampling is slow to meet them.
+    """Sample light supports that one of `elements` fixes. Plain sampling seldom meets their orbits, which are short.
 
-    Each round shortens the code on random cycles of one element. What is left is a small subcode
-    that the element preserves, and its eigenvectors have fixed supports.
+    Each round shortens the code on random cycles of one element. What is left is a small subcode that the element
+    preserves, and its eigenvectors have fixed supports.
     """
     d = field[0]
     length = elements.shape[1]

@@ -1,9 +1,10 @@
-"""Runs a census: the exhaustive stage, then random search until the relation closes.
+"""Run a census: first the exhaustive stage, and then a random search until Gleason's relation shows that no word is
+missing.
 
 A group permutes the words' supports, so one support stands for its whole orbit, of up to about p³ supports. Gleason's
 theorem gives one linear relation between the low counts, whose *deficit* is positive while an orbit is missing and 0
-once none is. For the hexacode the relation is A₄ + 2·A₂ = 45. No word has weight 2, and the 15 supports of size 4,
-with three words each, close it. docs/theory.md has the proof.
+once none is. For the hexacode the relation is A₄ + 2·A₂ = 45. No word has weight 2, and the 15 supports of size 4, with
+three words each, close it. docs/theory.md has the proof.
 """
 
 import math
@@ -48,14 +49,17 @@ _sent: dict[str, OrbitTable] = {}  # On a Dask worker, by epoch.
 
 @dataclass(frozen=True)
 class Census:
-    """A finished census: the weight distribution, and the orbits that prove it."""
+    """A finished census has the weight distribution, and the orbits that prove it."""
 
     weights: list[int]
     table: OrbitTable
 
 
 class OrbitFinder:
-    """The census's two kinds of tile. Both give rows of (low, high, words in the orbit)."""
+    """This class runs the tiles of both stages.
+
+    Each orbit that a tile finds is a row of (low, high, words in the orbit).
+    """
 
     def __init__(self, plan: CensusPlan, on_gpu: bool = False) -> None:
         self.plan = plan
@@ -84,7 +88,7 @@ class OrbitFinder:
         return np.unique(self.find_orbits(self.light(tile), positions), axis=0)
 
     def remote_tile(self, tile: tuple[int, str]) -> tuple[Array, int]:
-        """On a Dask worker, which has no orbit table but that of what it has sent back in this epoch."""
+        """Run a random tile on a Dask worker, which knows only the orbits that it has sent back in this epoch."""
         epoch = tile[1]
         with _sending:
             if epoch not in _sent:
@@ -99,7 +103,7 @@ class OrbitFinder:
         return orbits, hits
 
     def random_tile(self, tile: tuple[int, str], slots: Array) -> tuple[Array, int]:
-        """For a seed and an epoch: the orbits that `slots` lacks, and the number of hits that it took to meet them."""
+        """Return the orbits that the tile finds and `slots` lacks, and the number of light words that it sampled."""
         seed, epoch = tile
         state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         field = field_rows.field_tables(self.plan.dimension)
@@ -122,7 +126,7 @@ class OrbitFinder:
 
 
 def run_census(plan: CensusPlan, resources: Resources) -> Census:
-    """The stabilizer group's weights, proved by the exhaustive stage and a zero deficit."""
+    """Return the stabilizer group's weights, which the exhaustive stage and a zero deficit prove."""
     finder = OrbitFinder(plan, resources.on_gpu)
     basis = plan.basis
     table = OrbitTable(plan.expected_orbits, basis.top)

@@ -1,4 +1,4 @@
-"""The group that permutes the supports of an extended QR code: PSL(2, p), or PGL(2, p) for p ≡ 1 mod 4.
+"""Describe the group that permutes the supports of an extended QR code: PSL(2, p), or PGL(2, p) for p ≡ 1 mod 4.
 
 It acts on the projective line, whose point p is infinity.
 
@@ -21,13 +21,13 @@ def group_order(p: int) -> int:
 
 
 def moebius(p: int, a: int, b: int, c: int, d: int) -> Array:
-    """The permutation x → (ax + b)/(cx + d)."""
+    """Return the permutation x → (ax + b)/(cx + d)."""
     fractions = [((a * x + b) % p, (c * x + d) % p) for x in range(p)] + [(a % p, c % p)]
     return np.array([top * pow(bottom, -1, p) % p if bottom else p for top, bottom in fractions])
 
 
 def acts_on_supports(rows: Array, dimension: int) -> bool:
-    """Whether generators of the group map the code to itself, up to scalars and conjugation."""
+    """Tell whether the group's generators map the code to itself, up to scalars and conjugation."""
     p = rows.shape[1] - 1
     field = quadratic_field(dimension)
     root = next(g for g in range(2, p) if len({pow(g, power, p) for power in range(p - 1)}) == p - 1)
@@ -39,7 +39,10 @@ def acts_on_supports(rows: Array, dimension: int) -> bool:
 
 
 def _equal_up_to_scalars(field: QuadraticField, rows: Array, other_rows: Array) -> bool:
-    """Scaling positions scales the rows and columns of the echelon form, so solve for those factors."""
+    """Tell whether scaling the positions turns one code into the other.
+
+    That scales the rows and columns of the echelon form, so we solve for those factors.
+    """
     one = field.row_reduce(rows)[0]
     other = field.row_reduce(other_rows)[0]
     if not np.array_equal(one > 0, other > 0):
@@ -57,7 +60,10 @@ def _equal_up_to_scalars(field: QuadraticField, rows: Array, other_rows: Array) 
 
 
 def prime_order_elements(p: int) -> Array:
-    """One element for each cycle type of prime order. A short orbit's support is fixed by a conjugate."""
+    """Return one element for each cycle type of prime order.
+
+    Each support in a short orbit is fixed by a conjugate of one.
+    """
     non_residue = next(a for a in range(2, p) if legendre(a, p) < 0)
     by_type = {}
     determinants = (1, non_residue) if is_full_group(p) else (1,)

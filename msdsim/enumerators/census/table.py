@@ -1,7 +1,7 @@
-"""The set of canonical supports found so far: open addressing, 16 bytes a slot.
+"""Store the canonical supports found so far in a hash table with open addressing, at 16 bytes a slot.
 
-One thread inserts while others look up. A look-up that races an insertion can only miss it, and
-`insert` then drops the repeat.
+One thread inserts while others look up. A look-up that races an insertion can only miss it, and `insert` then drops the
+repeat.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _CHUNK = 2**20
 
 
 class OrbitTable:
-    """Holds each orbit once, so that `words` never exceeds the true counts. The proof rests on that."""
+    """The table holds each orbit once, so that `words` never exceeds the true counts. The proof rests on that."""
 
     def __init__(self, expected_orbits: float, heaviest: int) -> None:
         self.slots = np.zeros((slots_for(expected_orbits), 2), np.uint64)
@@ -66,7 +66,7 @@ def home_slot(slots: Array, low: int, high: int) -> Any:
 
 @inlined
 def find(slots: Array, low: int, high: int) -> tuple[int, bool]:
-    """The support's slot and True, or the empty slot where it belongs and False."""
+    """Return the support's slot and True, or the empty slot where it belongs and False."""
     slot = home_slot(slots, low, high)
     while True:
         slot_low = slots[uint64(slot), 0]

@@ -1,4 +1,4 @@
-"""Runs a program's slices on a device. Our kernels gather and transform, and CuPy multiplies the matrices."""
+"""Run the slices of a contraction on a GPU. Our kernels gather and transform, and CuPy multiplies the matrices."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _TABLE_BYTES = 2**16, 2**31
 
 
 def table_bytes() -> int:
-    """The most that one table of a slice may take on this thread's device."""
+    """Return the most memory that one table of a slice may take on this thread's device."""
     with on_device() as device:
         return 2 ** int(math.log2(np.clip(device.free_bytes // _TABLES_ALIVE, *_TABLE_BYTES)))
 
@@ -36,7 +36,10 @@ def source_for(dimension: int, dtype: np.dtype) -> str:
 def slice_sum(
     program: MergeSchedule, job: str, run: int, shared: Sequence[Scaled], number: int, dtype: np.dtype
 ) -> Scaled:
-    """As `MergeSchedule.slice_sum`, for a program of matrices alone. Each `run` has shared tables of its own."""
+    """Do as `MergeSchedule.slice_sum` does, where every merge is a matrix product.
+
+    Each `run` has its own shared tables.
+    """
     with on_device() as device:
         runners: dict[int, _DeviceRunner] = device.kept(job, dict)
         if run not in runners:
@@ -45,7 +48,7 @@ def slice_sum(
 
 
 class _DeviceRunner:
-    """The twin of `Runner`. The tables that all slices share are sent to the device once."""
+    """This class does on a GPU what `Runner` does on the CPU. The tables that all slices share are sent only once."""
 
     def __init__(self, device: Device, program: MergeSchedule, shared: Sequence[Scaled], dtype: np.dtype) -> None:
         self._device = device
@@ -61,7 +64,7 @@ class _DeviceRunner:
         self._lists: dict[tuple[tuple[Form, ...], Form], list[DeviceArray]] = {}
 
     def slice_sum(self, number: int) -> Scaled:
-        """Only the root's table comes back to the host."""
+        """Contract one slice. Only the root's table comes back to the host."""
         program = self._program
         tables = dict(enumerate(self._shared))
         values = program.slice_values(number)
@@ -96,7 +99,7 @@ class _DeviceRunner:
         return out
 
     def _transformed(self, table: DeviceArray, sign: int) -> DeviceArray:
-        """Along axis 1, in place."""
+        """Apply the Fourier transform along axis 1, in place."""
         stride = table.shape[2] * table.shape[3]
         count = table.size // self._d
         for digit in range(round(math.log(table.shape[1], self._d))):

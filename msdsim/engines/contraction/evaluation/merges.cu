@@ -1,4 +1,5 @@
-// The twins of relist and transform in kernels.py. The launcher defines D, REAL (float or double) and IS_COMPLEX.
+// These kernels do on a GPU what relist and transform in kernels.py do.
+// The launcher defines D, REAL (float or double) and IS_COMPLEX.
 
 #if IS_COMPLEX
 struct alignas(2 * sizeof(REAL)) Number { REAL real, imaginary; };
@@ -10,7 +11,7 @@ __device__ Number operator*(Number a, Number b) {
 typedef REAL Number;
 #endif
 
-// The address of the sum of two codes: see addresses.py. `decoder` has DECODED entries for each field.
+// Return the address of the sum of two codes: see addresses.py. `decoder` has DECODED entries for each field.
 __device__ long long address(long long first, long long second, const long long* decoder) {
 #if D == 2
     return first ^ second;
@@ -33,7 +34,7 @@ extern "C" __global__ void relist(
     }
 }
 
-// The Fourier transform of one digit, in place. A thread takes D entries, each `stride` from the last.
+// Apply the Fourier transform to one digit, in place. A thread takes D entries, each `stride` from the last.
 extern "C" __global__ void transform(Number* table, long long stride, long long count, const Number* roots) {
     const long long index = (long long)blockIdx.x * THREADS + threadIdx.x;
     if (index >= count) return;
