@@ -1,9 +1,11 @@
-"""A noisy circuit as a list of faults, each with a signature and its odds.
+"""Describe a noisy circuit as a list of faults, each with a signature and its odds.
 
-A faulty run is the noise-free circuit with some results flipped and some rotations reversed: see `circuits/frames.py`.
-Where a channel splits into errors that strike independently, those with equal signatures merge into one fault. Any
-other channel, such as an erasure, stays a *group*, of which a run has at most one fault. Either way a set of faults has
-the chance of a run with none, times the product of their odds p/(1 − p).
+A faulty run equals the noise-free circuit with some measurement results flipped and some rotations reversed, as
+`circuits/frames.py` explains. A fault's *signature* is a bit mask of the parities that it flips and the rotations that
+it reverses. If a channel can be written as independent errors, errors with equal signatures merge into one fault. Any
+other channel, such as an erasure, stays a *group* of mutually exclusive faults. In both cases, the probability of a set
+of faults is the probability of no fault times the product of their *odds*, which for an independent fault are
+p/(1 − p).
 """
 
 from __future__ import annotations
@@ -41,14 +43,17 @@ from msdsim.circuits.task import Task
 from msdsim.engines.answers import FaultEvent
 from msdsim.engines.plans import Parameters
 
-_MOST_QUBITS = 3  # Of a channel whose errors are all listed.
-_MOST_BYTES = 2**30  # Of all signatures together.
-Number = Any  # An array with an entry for each point, or a series in the noise scale.
+_MOST_QUBITS = 3  # A channel's errors are all listed, so it may act on at most this many qubits.
+_MOST_BYTES = 2**30  # This limits the memory of all signatures together.
+Number = Any  # A number is an array with an entry for each point, or a series in the noise scale.
 
 
 @dataclass
 class _Part:
-    """One channel, or one repeat of it. Each of its `errors` joins the fault whose number is in `faults`, if any."""
+    """A part is one channel, or one repetition of a channel.
+
+    `faults` has the index of the fault to which each of its `errors` belongs, or None for an error with no effect.
+    """
 
     channel: Fault
     errors: Sequence[tuple[int, ...]]
@@ -61,40 +66,40 @@ class _Part:
 
 @dataclass(frozen=True)
 class Odds:
-    """Each fault's odds, and the chance of a run with no fault."""
+    """This holds each fault's odds, and the probability of a run with no fault."""
 
     each: list[Number]
     none: Number
 
 
 class _Lightener:
-    """Adds gauges to a signature so that it reverses fewer rotations, which leaves the fault as it is.
+    """Add gauges to a signature so that it reverses fewer rotations, which does not change the fault's effect.
 
-    Faults that differ by a gauge then merge, and each excuses fewer bits, so that the search branches less.
+    Faults that differ by a gauge then merge. Each also randomises fewer detectors, so the fault search branches less.
     """
 
-    def __init__(self, turns: Turns, counted: int) -> None:
-        """Only the first `counted` rotations are to be spared."""
-        self._shift, self._mask = turns.first_bit, (1 << counted) - 1
-        by_reversals = {gauge >> self._shift & self._mask: gauge for gauge in turns.gauges}
+    def __init__(self, rotations: Turns, counted: int) -> None:
+        """Prepare to minimise the reversals among the first `counted` rotations."""
+        self._shift, self._mask = rotations.first_bit, (1 << counted) - 1
+        by_reversals = {gauge >> self._shift & self._mask: gauge for gauge in rotations.gauges}
         self._gauges = [pair for pair in by_reversals.items() if pair[0]]
         self._basis = Echelon()
-        for reversed_turns, gauge in self._gauges:
-            self._basis.add(reversed_turns, gauge)
+        for own, gauge in self._gauges:
+            self._basis.add(own, gauge)
         self._to_add: dict[int, int] = {}
         self._lightest_of_class: dict[int, int] = {}
 
     def __call__(self, signature: int) -> int:
-        turns = signature >> self._shift & self._mask
-        if turns not in self._to_add:
-            self._to_add[turns] = self._gauge_for(turns)
-        return signature ^ self._to_add[turns]
+        reversals = signature >> self._shift & self._mask
+        if reversals not in self._to_add:
+            self._to_add[reversals] = self._gauge_for(reversals)
+        return signature ^ self._to_add[reversals]
 
-    def _gauge_for(self, turns: int) -> int:
-        canonical, to_canonical = self._basis.residue(turns)
+    def _gauge_for(self, reversals: int) -> int:
+        canonical, to_canonical = self._basis.residue(reversals)
         if canonical not in self._lightest_of_class:
             added = 0
-            light = turns
+            light = reversals
             while light and self._gauges:
                 row, gauge = min(self._gauges, key=lambda pair: (pair[0] ^ light).bit_count())
                 if (row ^ light).bit_count() >= light.bit_count():
@@ -105,9 +110,10 @@ class _Lightener:
 
 
 class Mechanisms(NamedTuple):
-    """The noise as independent groups, of each of which a run has at most one fault. Each array has a row for each.
+    """The mechanisms list the noise as independent groups of mutually exclusive faults.
 
-    A group's rows are adjacent. A fault that strikes independently is a group by itself.
+    Each array has one entry for each fault in each group, and a group's entries are adjacent. An independent fault is a
+    group by itself.
     """
 
     faults: Array
@@ -116,13 +122,15 @@ class Mechanisms(NamedTuple):
 
 
 class FaultModel:
-    """The faults of a lowered task on qubits. It raises `LimitError`, in the name of `method`, if it cannot list them.
+    """List the faults of a lowered task on qubits.
+
+    If they cannot be listed, it raises a `LimitError` whose message starts with `method`.
 
     Attributes:
-        sums: Bit i of a signature flips `sums[i]`. The higher bits reverse rotations.
-        signatures: That of each fault.
-        groups: The group of each fault. One that strikes independently has a group of its own.
-        single_qubit_errors: The signatures of an X and of a Z at each place where there is noise.
+        sums: The parities. Bit i of a signature flips `sums[i]`, and the higher bits reverse rotations.
+        signatures: The signature of each fault.
+        groups: The group of each fault. An independent fault has a group of its own.
+        single_qubit_errors: The signatures of an X and of a Z error at each location that has noise.
     """
 
     def __init__(self, task: Task, sums: Sequence[Parity], method: str) -> None:
@@ -135,7 +143,7 @@ class FaultModel:
         self._parts: list[_Part] = []
         try:
             self.turns = Turns(task, [one.records for one in sums])
-            # The rotation that scores a logical state is no gate of the circuit, and is reversed by logical errors.
+            # The ideal rotation that scores a logical state is not a gate of the circuit. Logical errors reverse it.
             self.own_rotations = len(self.turns.axes) - (task.state is not None)
             self.lightest = functools.cache(_Lightener(self.turns, self.own_rotations))
             Turns(task, [one.records for one in sums], self._add)
@@ -143,11 +151,11 @@ class FaultModel:
             raise LimitError(f"{method} cannot follow this circuit: {error}") from error
 
     def _add(self, channel: Fault, frames: Frames) -> None:
-        """Independent faults with one signature merge.
+        """Add a channel's errors to the model.
 
-        Those of a channel that does not split stay an exclusive group.
+        Independent errors with the same signature merge. The errors of any other channel form an exclusive group.
         """
-        errors = _errors_of(channel)
+        errors = _list_errors(channel)
         if isinstance(channel, MeasurementError):
             signatures = [frames.records[channel.record]]
             self.single_qubit_errors.add((signatures[0], 0))
@@ -182,7 +190,7 @@ class FaultModel:
         return odds
 
     def mechanisms_at(self, point: Parameters) -> Mechanisms:
-        """Return the probabilities at one point. Unlike the odds, they exist however high the noise is."""
+        """Return the faults' probabilities at one point. Unlike the odds, they exist however high the noise is."""
         independent = dict.fromkeys(self._independent.values(), 0.0)
         exclusive: list[dict[int, float]] = []
         known: dict[Hashable, tuple[list[float], bool]] = {}
@@ -199,29 +207,34 @@ class FaultModel:
                 exclusive += [group] * (getattr(part.channel, "repeats", 1) if part.splits else 1)
         groups = enumerate([*({fault: own} for fault, own in independent.items()), *exclusive])
         rows = [(fault, number, own) for number, group in groups for fault, own in group.items() if own]
-        faults, numbers, chances = np.array(rows).reshape(-1, 3).T
-        return Mechanisms(faults.astype(np.int64), numbers.astype(np.int64), chances.copy())
+        faults, numbers, values = np.array(rows).reshape(-1, 3).T
+        return Mechanisms(faults.astype(np.int64), numbers.astype(np.int64), values.copy())
 
     def odds_as_series(self, order: int) -> Odds:
         flint.ctx.cap = max(flint.ctx.cap, order + 1)
         one = flint.arb_series([1], prec=order + 1)
         scale = flint.arb_series([0, 1], prec=order + 1)
         return self._odds(
-            lambda channel: [scale * real_ball(rate) for rate in _rates_of(channel)],
+            lambda channel: [scale * real_ball(rate) for rate in _list_rates(channel)],
             one,
             lambda x: (1 + x).log(),
             lambda x: x.exp() - 1,
         )
 
-    def _odds(self, rates_of: Callable[[Fault], list[Number]], one: Number, log1p: Callable, expm1: Callable) -> Odds:
-        """Independent errors of the chance q merge by adding their strengths, −ln(1 − 2q)."""
+    def _odds(self, get_rates: Callable[[Fault], list[Number]], one: Number, log1p: Callable, expm1: Callable) -> Odds:
+        """Compute the odds from the channels' rates, either as arrays or as series.
+
+        An independent error of probability q has the *strength* −ln(1 − 2q), and strengths add when errors merge.
+        """
         each = [0 * one] * len(self.signatures)
         none = one
         known: dict[Hashable, Any] = {}
         for part in self._parts:
             if (key := part.channel.signature) not in known:
-                rates = rates_of(part.channel)
-                known[key] = _strength(part, rates, log1p) if part.splits else _chances(part, rates, one)
+                rates = get_rates(part.channel)
+                known[key] = (
+                    _strength(part, rates, log1p) if part.splits else _exclusive_probabilities(part, rates, one)
+                )
             amounts = [known[key]] * len(part.errors) if part.splits else known[key]
             seen = [(fault, amount) for fault, amount in zip(part.faults, amounts, strict=True) if fault is not None]
             if not part.splits:
@@ -231,13 +244,13 @@ class FaultModel:
             for fault, amount in seen:
                 each[fault] = each[fault] + amount
         for fault in self._independent.values():
-            chance = expm1(-each[fault]) / -2
-            none = none * (one - chance)
-            each[fault] = chance / (one - chance)
+            probability = expm1(-each[fault]) / -2
+            none = none * (one - probability)
+            each[fault] = probability / (one - probability)
         return Odds(each, none)
 
     def shares_of_faults(self, point: Parameters) -> dict[Location, tuple[list[int], Array]]:
-        """For each location, the faults that it brings, and the part of each one's rate that is its own."""
+        """Return the faults that each location causes, and the fraction of each fault's rate that comes from there."""
         amounts: dict[Location, dict[int, float]] = {}
         totals = np.zeros(len(self.signatures))
         known: dict[Hashable, list[float]] = {}
@@ -245,7 +258,9 @@ class FaultModel:
             if (own := known.get(part.channel.signature)) is None:
                 rates = _rates_at(part.channel, point)
                 own = (
-                    [_strength(part, rates, np.log1p)] * len(part.errors) if part.splits else _chances(part, rates, 1.0)
+                    [_strength(part, rates, np.log1p)] * len(part.errors)
+                    if part.splits
+                    else _exclusive_probabilities(part, rates, 1.0)
                 )
                 known[part.channel.signature] = own
             by_fault = amounts.setdefault(location_of(part.channel), {})
@@ -260,22 +275,22 @@ class FaultModel:
         found: dict[int, list[tuple[float, FaultEvent]]] = {fault: [] for fault in faults}
         for part in reversed(self._parts):
             if not faults.isdisjoint(part.faults):
-                rates = _rates_of(part.channel)
+                rates = _list_rates(part.channel)
                 for fault, error, rate in zip(part.faults, part.errors, itertools.cycle(rates)):
                     if fault in found and rate:
                         found[fault].append((rate * len(rates) / len(part.errors), FaultEvent(part.channel, error)))
         return {fault: [one for _, one in sorted(own, key=lambda pair: -pair[0])] for fault, own in found.items()}
 
-    def as_struck(self, fault: int) -> FaultEvent:
-        """The earliest error that is that fault."""
+    def earliest_error(self, fault: int) -> FaultEvent:
+        """Return the earliest error in the circuit that belongs to this fault."""
         for part in reversed(self._parts):
-            for number, error, rate in zip(part.faults, part.errors, itertools.cycle(_rates_of(part.channel))):
+            for number, error, rate in zip(part.faults, part.errors, itertools.cycle(_list_rates(part.channel))):
                 if number == fault and rate:
                     return FaultEvent(part.channel, error)
         raise KeyError(fault)
 
 
-def _errors_of(channel: Fault) -> Sequence[tuple[int, ...]]:
+def _list_errors(channel: Fault) -> Sequence[tuple[int, ...]]:
     line = channel.cause.line if channel.cause else channel.line
     if isinstance(channel, MeasurementError):
         if channel.rate_of_one is not None:
@@ -294,39 +309,39 @@ def _all_errors(qubits: int) -> Sequence[tuple[int, ...]]:
     return list(itertools.product(range(4), repeat=qubits))[1:]
 
 
-def _rates_of(channel: Fault) -> list[Any]:
-    """One for the whole channel, or one for each error. Each is linear in the noise scale."""
+def _list_rates(channel: Fault) -> list[Any]:
+    """Return one rate for the whole channel, or one for each error. Each is linear in the noise scale."""
     if isinstance(channel, MeasurementError | UniformChannel):
         return [channel.rate]
     if isinstance(channel, BiasedDepolarizing):
         of_z_alone, of_others = channel.biased_chances(2)
-        return [of_z_alone if max(symbols) < X_SYMBOL else of_others for symbols in _errors_of(channel)]
+        return [of_z_alone if max(symbols) < X_SYMBOL else of_others for symbols in _list_errors(channel)]
     assert isinstance(channel, PauliChannel)
     return [rate for rate, _ in channel.errors]
 
 
 def _rates_at(channel: Fault, point: Parameters) -> list[float]:
-    return list(map(float, _rates_of(channel.with_rates(point.rates).scaled(as_typed(point.noise_scale)))))
+    return list(map(float, _list_rates(channel.with_rates(point.rates).scaled(as_typed(point.noise_scale)))))
 
 
 def _probabilities(part: _Part, point: Parameters) -> tuple[list[float], bool]:
-    """Return the probability of each error, and whether they strike independently or exclude one another."""
+    """Return the probability of each error, and whether the errors are independent rather than mutually exclusive."""
     rates, count = _rates_at(part.channel, point), len(part.errors)
     if not part.splits:
-        return _chances(part, rates, 1.0), False
-    if rates[0] * (count + 1) >= count:  # Independent errors cannot be this likely together.
+        return _exclusive_probabilities(part, rates, 1.0), False
+    if rates[0] * (count + 1) >= count:  # Independent errors cannot reach so high a total rate.
         return [rates[0] / count] * count, False
     return [-math.expm1(-_strength(part, rates, math.log1p)) / 2] * count, True
 
 
 def _strength(part: _Part, rates: list[Number], log1p: Callable) -> Number:
-    """Of each of n equally likely errors, which with the identity form a group."""
+    """Return the strength of each of a channel's equally likely errors, which form a group with the identity."""
     count = len(part.errors)
     return log1p(-rates[0] * (count + 1) / count) * (-2 * getattr(part.channel, "repeats", 1)) / (count + 1)
 
 
-def _chances(part: _Part, rates: list[Number], one: Number) -> list[Number]:
-    """That each error is the one that happens."""
+def _exclusive_probabilities(part: _Part, rates: list[Number], one: Number) -> list[Number]:
+    """Return the probability of each error of a channel whose errors are mutually exclusive."""
     if not isinstance(part.channel, ErrorChain):
         return rates
     untouched = itertools.accumulate(rates, lambda left, rate: left * (one - rate), initial=one)

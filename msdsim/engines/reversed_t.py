@@ -1,15 +1,19 @@
-"""What a run measures when faults have reversed some of its T gates, which commute. These are helpers for kernels.
+"""Compute the outcomes of a run in which faults have reversed some commuting T gates, for use inside kernels.
 
-A reversed T is T·S†, and S† is (1 + iZ)/√2 up to a phase. So the run is a sum of Pauli faults, one for each subset of
-the reversed gates. The subsets with the same flips differ by *silent* ones, which flip nothing. Silent subsets that no
-gauge tells apart interfere, and each that is orthogonal to all silent ones sets one parity of the subset. The outcome
-is uniform over the flips of the subsets that meet those conditions.
+A reversed T is T·S†, and S† is (1 + iZ)/√2 up to a phase. The run is therefore a superposition of Pauli faults, one for
+each subset of the reversed gates. Two subsets flip the same detectors and observables if they differ by a *silent*
+subset, which flips nothing. A silent subset causes interference if it commutes with every gauge, where a gauge is a
+Pauli that acts trivially on the circuit's Clifford part. Each of these that is also orthogonal to all silent subsets
+fixes one parity of the subset. The outcome is uniformly distributed over the flips of the subsets that meet those
+parity conditions.
 
-Each function takes these arrays, which have a row for each gate:
-    axes: What its axis flips, in words.
-    gauges: The gauges that reverse it, in words.
-    signs: Whether it acts as T†, or −1 if it is no T gate.
-Row `level` of `turns` has a bit for each reversed gate. `rows`, `sets` and `places` come from `workspace`.
+The functions take these arrays, each with a row for every gate:
+
+    axes: The bits that the gate's Pauli axis flips, packed into words.
+    gauges: The gauges that reverse the gate, packed into words.
+    signs: 1 if the gate acts as T†, 0 if it acts as T, and −1 if it is not a T gate.
+
+Row `level` of `reversals` has a bit for each reversed gate. `rows`, `sets` and `places` come from `workspace`.
 """
 
 from typing import Any
@@ -21,15 +25,15 @@ from msdsim.base.modular import Array, Echelon, to_words
 from msdsim.circuits.skeleton import Turns
 from msdsim.compute.jit import count_ones, inlined, kernel
 
-MOST_REVERSED = 64  # A subset of the reversed gates is one word.
+MOST_REVERSED = 64  # A subset of the reversed gates must fit into one word.
 _ONE = np.uint64(1)
 
 
-def list_gauges(turns: Turns) -> Array:
-    """Return the array `gauges`, over a basis of them."""
-    basis = [row for row, _ in Echelon(gauge >> turns.first_bit for gauge in turns.gauges).rows.values()]
-    by_turn = [sum((gauge >> turn & 1) << at for at, gauge in enumerate(basis)) for turn in range(len(turns.axes))]
-    return to_words(by_turn, max(1, len(basis)))
+def list_gauges(rotations: Turns) -> Array:
+    """Return the array `gauges`, which says for each gate which members of a basis of the gauges reverse it."""
+    basis = [row for row, _ in Echelon(gauge >> rotations.first_bit for gauge in rotations.gauges).rows.values()]
+    by_gate = [sum((gauge >> gate & 1) << at for at, gauge in enumerate(basis)) for gate in range(len(rotations.axes))]
+    return to_words(by_gate, max(1, len(basis)))
 
 
 @kernel
@@ -41,7 +45,7 @@ def workspace(axes: Array, gauges: Array) -> tuple[Array, Array, Array]:
 
 @inlined
 def _reduce(rows: Array, labels: Array, pivots: Array, count: int, words: int) -> bool:
-    """Reduce row `count` by those before it, with its label. If it is not 0 it gets a pivot, and True is returned."""
+    """Reduce row `count` and its label by the earlier rows. If it stays nonzero, give it a pivot and return True."""
     for earlier in range(count):
         if rows[count, pivots[earlier] >> 6] >> np.uint64(pivots[earlier] & 63) & _ONE:
             labels[count] ^= labels[earlier]
@@ -56,27 +60,28 @@ def _reduce(rows: Array, labels: Array, pivots: Array, count: int, words: int) -
 
 @inlined
 def _span_axes(
-    axes: Array, signs: Array, turns: Array, level: int, rows: Array, sets: Array, places: Array
+    axes: Array, signs: Array, reversals: Array, level: int, rows: Array, sets: Array, places: Array
 ) -> tuple[int, int, Any]:
     """Put the reversed gates in `places[1]`, a basis of their axes in `rows`, and the silent subsets in `sets[1]`.
 
-    Return the rank, which is −1 if the formula does not hold; the number of silent subsets; and the gates that are T†.
+    Return the rank of the axes, the number of silent subsets, and a mask of the gates that act as T†. The rank is −1 if
+    the formula does not apply, because too many gates are reversed or one of them is not a T gate.
     """
     labels, silent = sets[0], sets[1]
     size = rank = silents = 0
     daggers = np.uint64(0)
-    for turn_word in range(turns.shape[1]):
-        left = turns[level, turn_word]
+    for gate_word in range(reversals.shape[1]):
+        left = reversals[level, gate_word]
         while left:
-            turn = 64 * turn_word + np.int64(trailing_zeros(left))
+            gate = 64 * gate_word + np.int64(trailing_zeros(left))
             left &= left - _ONE
-            if size == MOST_REVERSED or signs[turn] < 0:
+            if size == MOST_REVERSED or signs[gate] < 0:
                 return -1, 0, daggers
-            places[1, size] = turn
-            daggers |= np.uint64(signs[turn]) << np.uint64(size)
+            places[1, size] = gate
+            daggers |= np.uint64(signs[gate]) << np.uint64(size)
             labels[rank] = _ONE << np.uint64(size)
             for word in range(axes.shape[1]):
-                rows[rank, word] = axes[turn, word]
+                rows[rank, word] = axes[gate, word]
             size += 1
             if _reduce(rows, labels, places[0], rank, axes.shape[1]):
                 rank += 1
@@ -88,7 +93,7 @@ def _span_axes(
 
 @inlined
 def _find_conditions(gauges: Array, silents: int, rows: Array, sets: Array, places: Array) -> int:
-    """Put the silent subsets that set a parity in `sets[2]`, and return their number."""
+    """Put the silent subsets that each fix a parity in `sets[2]`, and return their number."""
     labels, silent, found = sets[0], sets[1], sets[2]
     words = gauges.shape[1]
     count = interfering = 0
@@ -130,14 +135,14 @@ def probability(
     gauges: Array,
     signs: Array,
     flips: Array,
-    turns: Array,
+    reversals: Array,
     level: int,
     rows: Array,
     sets: Array,
     places: Array,
 ) -> float:
-    """Return the probability that the reversed gates give just `flips[level]`, or −1 if the formula does not hold."""
-    rank, silents, daggers = _span_axes(axes, signs, turns, level, rows, sets, places)
+    """Return the probability that the reversed gates flip exactly `flips[level]`, or −1 if no formula applies."""
+    rank, silents, daggers = _span_axes(axes, signs, reversals, level, rows, sets, places)
     if rank < 0:
         return -1.0
     sets[0, rank] = 0
@@ -159,17 +164,17 @@ def draw_outcome(
     gauges: Array,
     signs: Array,
     random: Any,
-    turns: Array,
+    reversals: Array,
     level: int,
     rows: Array,
     sets: Array,
     places: Array,
 ) -> int:
-    """Draw the gates whose axes make up one outcome, from a `random` word, and list them in `places[1]`.
+    """Draw one outcome from a `random` word, and list the gates whose axes make it up in `places[1]`.
 
-    Return their number, or −1 if the formula does not hold.
+    Return the number of those gates, or −1 if the formula does not apply.
     """
-    rank, silents, daggers = _span_axes(axes, signs, turns, level, rows, sets, places)
+    rank, silents, daggers = _span_axes(axes, signs, reversals, level, rows, sets, places)
     if rank < 0:
         return -1
     conditions = _find_conditions(gauges, silents, rows, sets, places)
@@ -177,7 +182,7 @@ def draw_outcome(
         rows[one, 0] = sets[2, one]
         _reduce(rows, sets[0], places[0], one, 1)
     subset = random
-    for one in range(conditions - 1, -1, -1):  # No later condition holds this one's pivot.
+    for one in range(conditions - 1, -1, -1):  # No later condition contains this one's pivot.
         subset ^= np.uint64(_breaks(rows[one, 0], subset, daggers)) << np.uint64(places[0, one])
     count = 0
     for member in range(rank + silents):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import msdsim
 from msdsim.circuits.skeleton import Turns
 from msdsim.compute.runner import Resources
-from msdsim.engines.faults import model_of, set_sum
+from msdsim.engines.faults import build_model, set_sum
 from msdsim.engines.plans import Parameters
 from tests.circuits_with_t import by_density_matrix, checked_t_state, mirror, task_of
 from tests.oracles import ROOT, close, wait_for
@@ -172,7 +172,7 @@ def test_what_it_cannot_do_is_refused(text, options, message):
 
 
 def test_equal_faults_merge():
-    model = model_of(task_of("R 0\nX_ERROR(0.1) 0\nDEPOLARIZE1(0.3) 0\nM(0.1) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"))
+    model = build_model(task_of("R 0\nX_ERROR(0.1) 0\nDEPOLARIZE1(0.3) 0\nM(0.1) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"))
     chance = (1 - 0.8 * 0.6 * 0.8) / 2
     assert np.ravel(model.odds_at([msdsim.engines.plans.Parameters()]).each) == close([chance / (1 - chance)])
 
@@ -206,7 +206,7 @@ def test_a_guess_at_the_next_order_yields_to_what_was_measured(monkeypatch, prec
     )
     text = f"{memory}\nX_ERROR(1e-7) 20 21\nM 20 21\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     text = text.replace("MR", "MR(0.01)")
-    model = model_of(task_of(text))
+    model = build_model(task_of(text))
     odds = np.array(model.odds_at([Parameters()]).each).reshape(-1, 1)
     harm, real = set_sum.SetSum(model, 0, odds, 0, Resources(precision=1e-3)), set_sum.SetSum._list_within
 

@@ -18,9 +18,9 @@ from msdsim.compute.runner import Resources
 from msdsim.compute.span import tally
 from msdsim.compute.tiling import SiteTally, Span, Tiling
 from msdsim.engines.contraction import sums
-from msdsim.engines.faults import model_of, set_sum
+from msdsim.engines.faults import build_model, set_sum
 from msdsim.engines.faults.passes import Pass
-from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.faults.problem import build_problem
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.joint import Joint
 from tests.circuits_with_t import mirror, task_of
@@ -58,14 +58,14 @@ def as_released(folder):
 
 
 def listing(text, most=2, most_tries=1e9):
-    model = model_of(task_of(text))
+    model = build_model(task_of(text))
     odds = np.array(model.odds_at([Parameters()]).each).reshape(-1, 1)
-    return Pass(problem_of(model, 0, odds[:, 0]), odds, -1, most, most_tries)
+    return Pass(build_problem(model, 0, odds[:, 0]), odds, -1, most, most_tries)
 
 
 @pytest.fixture
 def saves_every_stage(monkeypatch):
-    monkeypatch.setattr(set_sum, "_LEARNING_STAGES", 1)
+    monkeypatch.setattr(set_sum, "_CALIBRATION_STAGES", 1)
 
 
 def test_a_search_keeps_other_angles_apart(saves_every_stage, tmp_path, caplog):

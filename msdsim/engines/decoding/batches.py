@@ -1,8 +1,9 @@
-"""Draws one batch of shots, decodes those that pass the checks, and counts them.
+"""Draw one batch of shots, decode those that pass the post-selection, and count the results.
 
-Beside `shots`, `discards` and `errors`, the counts have `L0` for the flips of the first observable, and every kept shot
-by its decoder's score: `C12` counts the right ones at the score 12, `E12` the wrong ones, and `U12` those that the
-error does not count.
+Besides `shots`, `discards` and `errors`, the counts have `L0` for the flips of the first observable, `L1` for the
+second, and so on. They also hold a histogram of the kept shots over the decoder's confidence score. At the score 12,
+`C12` counts the correct shots, `E12` the wrong ones, and `U12` the unscored ones, which count towards the success
+probability but not towards the error.
 """
 
 import collections
@@ -26,11 +27,14 @@ from msdsim.engines.sampling.layout import ShotLayout
 
 ShotCounts = collections.Counter[str]
 _KINDS = "CEU"
-_NAMES = ("shots", "errors", "discards", "L", *_KINDS)  # A checkpoint knows each by its position.
+_NAMES = ("shots", "errors", "discards", "L", *_KINDS)  # A checkpoint stores each name as its position here.
 
 
 class Batch(NamedTuple):
-    """`job` is the index of the point to sample, and `number` counts the batches of all points."""
+    """A batch is a number of shots with its own seed, at the point whose index is `job`.
+
+    `number` runs over the batches of all points.
+    """
 
     number: int
     job: int
@@ -39,7 +43,10 @@ class Batch(NamedTuple):
 
 
 class BatchCounter:
-    """Counts the shots of a batch. It travels to each worker, whose threads each keep their latest decoder."""
+    """Sample, decode and count batches of shots.
+
+    A copy is sent to each worker process, in which each thread keeps the decoder that it compiled last.
+    """
 
     def __init__(self, jobs: Sequence[tuple[Sampler, DecoderModel]], task: Task, layout: ShotLayout) -> None:
         self._jobs = jobs
@@ -52,7 +59,7 @@ class BatchCounter:
         self._ready: dict[int, tuple[int, CachedDecoder]] = {}
 
     def __call__(self, batch: Batch) -> tuple[ShotCounts, float]:
-        """Return the counts, and the seconds that they took."""
+        """Return the batch's counts, and the seconds that sampling and decoding took."""
         sampler, model = self._jobs[batch.job]
         decoder = None if self._decoder in (None, NO_DECODER) else self._decoder_for(batch.job, model)
         started = time.monotonic()
@@ -61,16 +68,16 @@ class BatchCounter:
         if decoder is not None:
             predicted, scores = decoder.decode(detectors)
             flips = self._judge.correct(flips, predicted)
-        # A shot with no flip at all is by far the commonest, and is judged only once.
+        # Most shots have no flip at all, so one row stands for all of those and is judged once.
         is_flipped = any_in_row(flips)
         flips = np.vstack([flips[is_flipped], np.zeros((1, flips.shape[1]), np.uint8)])
         copies = np.append(np.ones(len(flips) - 1, int), len(is_flipped) - len(flips) + 1)
         is_kept, errors, is_scored = self._judge(flips)
-        # An infidelity of 1/2 is a wrong shot half of the time, as a measurement against the target would find.
+        # A shot with infidelity 1/2 counts as wrong half of the time, as a measurement against the target would find.
         is_wrong = is_kept & (np.random.default_rng([batch.seed, 2]).random(len(errors)) < errors)
         counts = ShotCounts(shots=batch.shots, discards=batch.shots - int(copies @ is_kept), errors=int(is_wrong.sum()))
         each = unpacked(flips[is_kept], 8 * flips.shape[1]).sum(axis=0)[self._columns]
-        if self._state is not None:  # The state counts as flipped where it is found wrong.
+        if self._state is not None:  # A logical state's observable counts as flipped when the state is found wrong.
             each[self._state] = (is_wrong & ~any_in_row(flips & self._others)).sum()
         counts.update({f"L{place}": total for place, total in enumerate(each.tolist())})
         if scores is not None and len(scores):
@@ -94,14 +101,14 @@ class BatchCounter:
 
 
 def by_score(counts: ShotCounts) -> tuple[Array, Array, Array, Array]:
-    """Return the scores that occur, with the numbers of right, of wrong and of uncounted shots at each."""
+    """Return the scores that occur, with the numbers of correct, wrong and unscored shots at each."""
     scores = sorted({int(name[1:]) for name, count in counts.items() if count and re.fullmatch(r"[CEU]-?\d+", name)})
     right, wrong, aside = (np.array([counts[f"{letter}{score}"] for score in scores], int) for letter in _KINDS)
     return np.array(scores, int), right, wrong, aside
 
 
 def as_rows(job: int, counts: ShotCounts) -> Array:
-    """Return the counts as a checkpoint keeps them: the job, the kind of count, its number, and the count."""
+    """Return the counts as a checkpoint's rows: the job, the kind of count, the number in its name, and the count."""
     split = ((name.rstrip("-0123456789"), name, count) for name, count in counts.items())
     return np.array([(job, _NAMES.index(kind), int(name[len(kind) :] or 0), count) for kind, name, count in split])
 

@@ -1,4 +1,4 @@
-"""Remembers a decoder's answers, so that no syndrome is decoded twice. At low noise most syndromes repeat."""
+"""Cache a decoder's results by syndrome, since at low noise most syndromes occur many times."""
 
 import numpy as np
 
@@ -8,11 +8,14 @@ from msdsim.engines.decoding.decoders import Decoder
 from msdsim.engines.sampling import packed, resized
 
 _MOST_BYTES = 2**27
-_BYTES_PER_ROW = 32  # Beside its syndrome: its answer, and its places in the hash table.
+_BYTES_PER_ROW = 32  # A row needs this much besides its syndrome, for its result and its hash table slots.
 
 
 class CachedDecoder:
-    """Looks each packed row up by the detectors that the decoder reads. A hash table that is full starts anew."""
+    """Wrap a decoder in a hash table, whose keys are the detectors that the decoder reads.
+
+    When the table is full it is emptied.
+    """
 
     def __init__(self, decoder: Decoder, detectors: int, observables: int) -> None:
         self._decoder = decoder
@@ -32,7 +35,8 @@ class CachedDecoder:
         places, known = _look_up(detectors & self._mask, self._table, self._syndromes, self._known)
         if known > self._known:
             new = slice(self._known, known)
-            self._known = len(self._scores)  # If the decoder fails, the table has rows without answers.
+            # Mark the table as full, so that it is emptied if the decoder raises before the new rows have results.
+            self._known = len(self._scores)
             self._flips[new], self._scores[new] = self._decoder.decode(self._syndromes[new])
         self._known = known
         return self._flips[places], self._scores[places]
@@ -40,7 +44,7 @@ class CachedDecoder:
 
 @kernel
 def _look_up(rows: Array, table: Array, stored: Array, known: int) -> tuple[Array, int]:
-    """Return each row's place in `stored`, to which the new ones are added, and the number that it then holds."""
+    """Add the new rows to `stored`, and return each row's index there and the new number of stored rows."""
     places = np.empty(len(rows), np.int64)
     for row in range(len(rows)):
         hashed = np.uint64(0)

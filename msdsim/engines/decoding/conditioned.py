@@ -1,9 +1,10 @@
-"""Builds a matching graph from a circuit and its post-selection alone, with S in place of T.
+"""Build a matching graph that is conditioned on a circuit's post-selection, with S gates in place of T gates.
 
-A fault that fires a check matters only in a *cluster*: a set of faults that share checks, and together pass them all.
-The clusters of two and three faults are listed, and each acts as one fault, with the product of their odds. These and
-the faults that fire no check are split into edges. So the graph knows how a pair of faults can slip past the checks of
-a colour code, although no single error there is an edge.
+A fault that fires a check can appear in an accepted run only as part of a *cluster*, which is a set of faults that
+share checks and together fire none. The clusters of two and of three faults are enumerated, and each is treated as one
+fault whose odds are the product of its members' odds. These clusters, and the faults that fire no check, are then split
+into edges. The graph therefore describes how a pair of faults can pass the checks of a colour code undetected, although
+no single error of that code is an edge.
 """
 
 from collections.abc import Iterator
@@ -19,12 +20,15 @@ from msdsim.engines.fault_model import Mechanisms
 from msdsim.engines.plans import Parameters
 from msdsim.engines.sampling.mechanisms import ShotModel, SparseRows, mask_of
 
-_MOST_CLUSTERS = 4 * 10**6  # Before equal ones are merged. The likeliest are kept.
+_MOST_CLUSTERS = 4 * 10**6  # The likeliest clusters are kept, up to this many before equal ones are merged.
 _MOST_MERGED = 2 * 10**5
 
 
 class Errors(NamedTuple):
-    """A model's faults at one point, with S for T. `flips` has the bits of each row of `mechanisms`."""
+    """This holds a model's faults at one point, with S in place of T.
+
+    `flips` has the detectors and observables that each row of `mechanisms` flips, as a bit mask.
+    """
 
     flips: list[int]
     mechanisms: Mechanisms
@@ -46,27 +50,29 @@ def build_graph(model: ShotModel, point: Parameters) -> Graph:
     probabilities = errors.mechanisms.probabilities.tolist()
     rows = [row for row, flips in enumerate(errors.flips) if not flips & checks]
     singles = [(probabilities[row], splitter.edge_of(errors.flips[row])) for row in rows]
-    edges_of = dict(zip(rows, splitter.split_all(singles), strict=True))
-    left_out = sum(probabilities[row] for row, edges in edges_of.items() if edges is None)
-    plain = [(probabilities[row], edges) for row, edges in edges_of.items() if edges and row not in is_heralded]
+    edges_by_row = dict(zip(rows, splitter.split_all(singles), strict=True))
+    left_out = sum(probabilities[row] for row, edges in edges_by_row.items() if edges is None)
+    plain = [(probabilities[row], edges) for row, edges in edges_by_row.items() if edges and row not in is_heralded]
     erasures = []
     for herald, own in heralded.items():
         total = sum(probabilities[row] for row in own)
         shares: dict[Edge, float] = {}
         for row in own:
-            for edge in filter(any, edges_of.get(row) or ()):
+            for edge in filter(any, edges_by_row.get(row) or ()):
                 shares[edge] = shares.get(edge, 0.0) + probabilities[row] / total
         erasures += [Erasure(herald, edge, weight_of(share)) for edge, share in shares.items()]
 
     kept = visible | (1 << layout.predicted) - 1 << model.first_observable
     clusters, unlisted = _list_clusters(model, errors, checks, kept)
     joint = [(odds / (1 + odds), splitter.edge_of(flips)) for odds, flips in clusters]
-    # A cluster that fires nothing tells no shot from another. As an edge it would only merge all the largest gaps.
+    # A cluster that fires no detector is equally likely under every syndrome. As an edge it would only cap the gap, so
+    # that the most confident shots could not be ranked.
     split = zip(joint, splitter.split_all(joint), strict=True)
     pairs = [(own, edges if whole.detectors else None) for (own, whole), edges in split if any(whole)]
     left_out += unlisted + sum(own for own, edges in pairs if edges is None)
     weights = weigh_edges([*plain, *((own, edges) for own, edges in pairs if edges)])
-    # A few rare clusters can close an odd loop where no single fault does. The gap is worth more than they are.
+    # A few rare clusters can close an odd loop where no single fault does. They are left out, because an odd loop would
+    # prevent the complementary gap from being computed.
     closing = Sides(len(layout.detectors), weights).closing_odd_loops
     if {edge for _, edges in plain for edge in edges}.isdisjoint(closing):
         left_out += sum(1 / (1 + np.exp(weights.pop(edge))) for edge in closing)
@@ -74,9 +80,10 @@ def build_graph(model: ShotModel, point: Parameters) -> Graph:
 
 
 def _find_heralds(model: ShotModel, errors: Errors) -> dict[int, list[int]]:
-    """Return the decoded detectors that herald one channel, each with the rows that fire it.
+    """Return the decoded detectors that each herald one channel, with the rows of the errors that fire them.
 
-    Every error of that channel fires its herald, and no other error does unless it flips nothing else.
+    A detector heralds a channel if every error of that channel fires it, and any other error that fires it flips
+    nothing else.
     """
     groups = errors.mechanisms.groups
     members: dict[int, list[int]] = {}
@@ -101,16 +108,17 @@ def _find_heralds(model: ShotModel, errors: Errors) -> dict[int, list[int]]:
 
 
 def _list_clusters(model: ShotModel, errors: Errors, checks: int, kept: int) -> tuple[list[tuple[float, int]], float]:
-    """Return the odds and the `kept` bits of the clusters, with equal ones merged; and the odds of those left out.
+    """Return the clusters as pairs of odds and `kept` bits, and the total odds of the clusters that were left out.
 
-    Faults with the same checks form a class. Sets of classes are listed first, by linear hashes of their bits.
+    Clusters with equal effects are merged. Faults that fire the same checks form a class. The sets of classes whose
+    checks cancel are found first, through linear hashes, and are then expanded into sets of faults.
     """
     rows = [row for row, flips in enumerate(errors.flips) if flips & checks]
     if not rows:
         return [], 0.0
     numbers, groups, probabilities = (column[rows] for column in errors.mechanisms)
     signatures = [model.signatures[number] for number in numbers.tolist()]
-    # Whether a cluster flips a logical state's conjugate depends on all the T gates that it reverses.
+    # Whether a cluster flips a logical state's conjugate depends on the whole set of T gates that it reverses.
     reversals = [model.reversals_of(one) << model.bits if model.task.state else 0 for one in signatures]
     with_s = list(map(model.flips_with_s, signatures))
     odds = probabilities / np.maximum(1 - probabilities, probabilities)
@@ -158,7 +166,10 @@ def _list_clusters(model: ShotModel, errors: Errors, checks: int, kept: int) -> 
 
 
 def _closed_triples(keys: Array, lowest: Array) -> Iterator[Array]:
-    """Yield the triples of classes whose checks cancel. Just two of the three hold the lowest of their checks."""
+    """Yield the triples of classes whose checks cancel.
+
+    Exactly two of the three classes fire the triple's lowest check, so it is enough to try pairs that share it.
+    """
     for check in np.unique(lowest):
         sharing = np.flatnonzero(lowest == check)
         first, second = (sharing[side] for side in np.triu_indices(len(sharing), 1))
@@ -168,10 +179,11 @@ def _closed_triples(keys: Array, lowest: Array) -> Iterator[Array]:
 
 
 def choose_conjugate(model: ShotModel, rows: list[int], mechanisms: Mechanisms) -> list[int]:
-    """Return the rows for the conjugate that the likeliest way to fire an unmeasured stabilizer unseen leaves alone.
+    """Return the rows with a logical state's conjugate operator redefined to suit matching.
 
-    The conjugate may be multiplied by any such stabilizer. That changes no run that is scored by it, but a poor choice
-    would open a short path between the graph's boundaries.
+    The conjugate may be multiplied by any stabilizer that the circuit leaves unmeasured. This changes no scored run,
+    but a poor choice would open a short path between the graph's boundaries. For each such stabilizer, matching finds
+    the likeliest error that flips it and fires no detector. The conjugate is chosen to commute with that error.
     """
     if not (model.task.state and model.task.state.unmeasured):
         return rows

@@ -1,7 +1,7 @@
-"""Reads and extends a CSV of sinter's, which several processes may share.
+"""Read and extend a CSV of counts in sinter's format, which several processes may share.
 
-Rows are only ever appended, under a lock, and the file is read line by line, so it may have any size. The rows of other
-jobs are never parsed or changed.
+Rows are only appended, under a lock. The file is read line by line, so it may have any size. The rows of other jobs are
+never parsed or changed.
 """
 
 import collections
@@ -24,7 +24,7 @@ _LONGEST_ROW = 2**20
 
 
 class CountsRow(NamedTuple):
-    """`counts` has the shots, errors and discards, and the custom counts, each under its name."""
+    """This is one row of the file. `counts` holds the shots, errors, discards and custom counts by name."""
 
     decoder: str
     strong_id: str
@@ -34,7 +34,7 @@ class CountsRow(NamedTuple):
 
 
 def require_counts_file(path: PathLike) -> None:
-    """Refuse a file that cannot be written, or that is no CSV of sinter's."""
+    """Raise `InputError` if the file cannot be written, or exists and is not in sinter's format."""
     require_writable(path)
     if os.path.isfile(path):
         with _opened(path, "rb") as file:
@@ -42,7 +42,7 @@ def require_counts_file(path: PathLike) -> None:
 
 
 def read_rows(path: PathLike, words: Collection[str]) -> Iterator[CountsRow]:
-    """Yield the rows that hold one of the words. A file that is no CSV of sinter's is refused."""
+    """Yield the rows whose text contains one of the words. Raise `InputError` if the file is not in sinter's format."""
     if not os.path.isfile(path):
         return
     with _opened(path, "rb") as file:
@@ -52,15 +52,16 @@ def read_rows(path: PathLike, words: Collection[str]) -> Iterator[CountsRow]:
             if any(word in text for word in words):
                 if (row := _parsed(header, text)) is not None:
                     yield row
-                elif text.endswith("\n"):  # Otherwise a kill has cut the last row short, or it is being written.
+                # A last row with no line break was cut short by a kill, or is still being written.
+                elif text.endswith("\n"):
                     raise InputError(f"The row at line {number} of {path} is damaged. Correct it, or delete it.")
             if not text.endswith("\n"):
-                return  # Whatever has arrived since is the rest of that row.
+                return  # Anything that has been written since is the rest of that row.
 
 
 def append_rows(path: PathLike, rows: Sequence[CountsRow]) -> None:
-    """Add rows in the file's own order of columns. A new file gets its header."""
-    if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device has nothing to repair or to lock.
+    """Append rows in the file's own order of columns, and write the header first if the file is new."""
+    if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device cannot be locked or repaired.
         with _opened(path, "ab") as file:
             file.write(_lines(_COLUMNS, rows))
         return
@@ -98,7 +99,7 @@ def _header(path: PathLike, file: BinaryIO) -> list[str]:
 
 
 def _end_last_row(file: BinaryIO, header: list[str]) -> None:
-    """Give a whole last line its line break, and drop a row that a kill has cut short."""
+    """Add a missing line break after a complete last row, or drop a last row that a kill has cut short."""
     size = file.seek(0, os.SEEK_END)
     file.seek(max(0, size - _LONGEST_ROW))
     earlier, _, last = file.read().rpartition(b"\n")
@@ -109,7 +110,10 @@ def _end_last_row(file: BinaryIO, header: list[str]) -> None:
 
 
 def _parsed(header: list[str], line: str) -> CountsRow | None:
-    """Return None for a damaged row. sinter appends custom counts even under a header that lacks their column."""
+    """Parse one row, or return None if it is damaged.
+
+    sinter appends custom counts even under a header that lacks their column, so they are always looked for.
+    """
     try:
         cells = dict(zip(dict.fromkeys([*header, _CUSTOM]), next(csv.reader([line], strict=True)), strict=False))
         counts = json.loads(cells.get(_CUSTOM, "").strip() or "{}") | {name: int(cells[name]) for name in _TOTALS}

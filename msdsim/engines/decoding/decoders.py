@@ -1,7 +1,7 @@
-"""Sets up a decoder for an error model, and checks what it returns.
+"""Compile a decoder for an error model, and check what it returns.
 
-A decoder is one of msdsim's, a name of sinter's, or an object like a `sinter.Decoder`. Whatever goes wrong inside one
-is reported as one `InputError` that names it.
+A decoder is the name of one of msdsim's or sinter's decoders, or an object with the interface of `sinter.Decoder`. Any
+exception inside a decoder is reported as one `InputError` that names it.
 """
 
 import contextlib
@@ -33,18 +33,21 @@ _WITH_CONFIDENCE = "decode_shots_with_confidence"
 
 
 class Decoder(Protocol):
-    """A decoder that has been compiled for one error model. `confidence` says what its scores are, if it has any.
+    """This is the interface of a decoder that has been compiled for one error model.
 
-    If its answers are known to depend on only some detectors, `reads` says which.
+    Attributes:
+        confidence: The kind of confidence score that it gives, or None if it gives none.
+        reads: A mask of the detectors on which its results depend, or None if they may depend on all.
     """
 
     confidence: Confidence | None
     reads: Array | None
 
     def decode(self, detectors: Array, needs_score: NeedsScore | None = None) -> tuple[Array, Array]:
-        """Return each packed row's predicted flips, also packed, and a score that grows with the confidence.
+        """Return the predicted flips of each packed syndrome, also packed, and a score that grows with the confidence.
 
-        A score may cost far more than the flips. `needs_score` is given the flips, and says which rows need one.
+        A score may cost far more than the prediction. If `needs_score` is given, it is called with the predicted flips
+        and returns a mask of the rows whose scores are needed.
         """
 
 
@@ -58,9 +61,10 @@ def require_known(decoder: Any) -> None:
 
 
 def needs_processes(task: Task) -> bool:
-    """Tell whether to decode in worker processes. A decoder holds Python's global lock, and other people's may crash.
+    """Return whether the task should be decoded in worker processes rather than in threads.
 
-    msdsim's own matching on a small graph is done before a process could start.
+    A decoder holds Python's global interpreter lock, and a third-party decoder may crash. The exception is msdsim's own
+    matching on a small graph, which finishes before a process could start.
     """
     return task.decoder not in (None, NO_DECODER) and (
         task.decoder not in (MATCHING, CONDITIONED) or len(task.decoded) > _MOST_DETECTORS_ON_THREADS
@@ -68,10 +72,14 @@ def needs_processes(task: Task) -> bool:
 
 
 def find_confidence(task: Task, model: DecoderModel) -> Confidence | None:
-    """Set the task's decoder up once, so that it is refused now if it cannot take the model or give the gap."""
+    """Compile the task's decoder once, and return the kind of confidence score that it gives.
+
+    A decoder that cannot take the model, or cannot give the gap that `min_gap` needs, is thus refused before any work.
+    """
     decoder = task.decoder
     with contextlib.suppress(Exception):
-        decoder = copy.deepcopy(decoder)  # It may change itself, and its state is what identifies its saved counts.
+        # Compiling may change the decoder's state, by which its saved counts are identified.
+        decoder = copy.deepcopy(decoder)
     confidence = compile_decoder(decoder, model).confidence
     require_gap(task, confidence)
     return confidence
@@ -94,7 +102,7 @@ def compile_decoder(decoder: Any, model: DecoderModel) -> Decoder:
 
 
 class _VacuousDecoder:
-    """It predicts that no observable has flipped."""
+    """This decoder always predicts that no observable has flipped."""
 
     confidence: Confidence | None = None
     reads: Array | None = None
@@ -107,7 +115,7 @@ class _VacuousDecoder:
 
 
 class _InModelsColumns:
-    """Translates between a shot's columns and those of a model, which may have more, or another conjugate."""
+    """Adapt a decoder whose model has more detectors than a shot, or defines the conjugate operator differently."""
 
     def __init__(self, inner: Decoder, model: DecoderModel) -> None:
         self._inner, self._model, self.confidence = inner, model, inner.confidence
@@ -130,7 +138,7 @@ class _InModelsColumns:
 
 
 class _SinterDecoder:
-    """One of sinter's decoders, or an object like one. It may decode through files, and may give a confidence."""
+    """Adapt a decoder with sinter's interface, which may decode through files and may give its own confidence."""
 
     reads: Array | None = None
 
@@ -161,7 +169,7 @@ class _SinterDecoder:
                 found, scores = found[0], np.asarray(found[1], float)
             found = np.asarray(found)
         shape = len(detectors), (self._observables + 7) // 8
-        largest = 2 ** (self._observables - 8 * (shape[1] - 1)) - 1  # Of the last byte.
+        largest = 2 ** (self._observables - 8 * (shape[1] - 1)) - 1  # This is the largest valid value of the last byte.
         is_shaped = found.shape == shape and found.dtype.kind in "biu"
         if not is_shaped or found.min() < 0 or found.max() > 255 or found[:, -1].max() > largest:
             raise InputError(
@@ -180,7 +188,7 @@ class _SinterDecoder:
 
 
 def _decodes_files(decoder: Any) -> bool:
-    """sinter's base class has a method of that name, which only calls the other one."""
+    """Return whether the decoder implements `decode_via_files`, and does not just inherit sinter's default."""
     method = getattr(decoder, "decode_via_files", None)
     return method is not None and getattr(method, "__qualname__", "") != "Decoder.decode_via_files"
 
@@ -211,7 +219,7 @@ def _built_in() -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _reported(failure: str) -> Iterator[None]:
-    """A decoder is other people's code, and may raise anything."""
+    """Turn any exception from a decoder into an `InputError`, since third-party code may raise anything."""
     try:
         yield
     except Exception as error:

@@ -1,7 +1,8 @@
-"""Scores a decoder exactly, on the table of syndromes.
+"""Score a decoder exactly, by decoding every row of the table of syndrome probabilities.
 
-A logical state has two tables: one with its ideal rotation as it is, and one with that rotation reversed, which is what
-a correction of the conjugate does. The decoder's guess for the conjugate chooses between them.
+A logical state needs two tables. One has the ideal rotation that scores the state, and the other has that rotation
+reversed, which is the effect of correcting the conjugate operator. The decoder's prediction for the conjugate chooses
+between the two.
 """
 
 import math
@@ -28,13 +29,14 @@ from msdsim.engines.precision import fewest_digits
 from msdsim.engines.sampling import packed, unpacked
 from msdsim.protocol.outcome import Confidence, ExactOutcome, Tradeoff
 
-_AT_ONCE = 2**18  # Syndromes.
-_SECONDS_PER_NODE = 2e-7  # Of matching one syndrome with its gap. Another decoder may be far slower.
-_POSTERIOR_DECIMALS = 6  # Logarithms of posterior errors that agree to this many decimals are a tie.
+_AT_ONCE = 2**18  # This many syndromes are decoded in one call.
+# Matching one syndrome with its gap takes this long per node. Other decoders may be far slower.
+_SECONDS_PER_NODE = 2e-7
+_POSTERIOR_DECIMALS = 6  # Syndromes tie if the logarithms of their posterior errors agree to this many decimals.
 
 
 class ExactDecoding:
-    """The plan that decodes every syndrome of the table at each point."""
+    """This plan computes the table of syndromes at each point, and decodes every syndrome that can occur."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
@@ -59,18 +61,22 @@ class ExactDecoding:
         return list(map(self._scored, points))
 
     def _scored(self, point: Parameters) -> ExactOutcome:
-        """Sum the entries in which the decoder is wrong, so that a rare error is no difference of large numbers."""
+        """Return the outcome at one point.
+
+        The error is summed from the entries in which the decoder is wrong, so a tiny error is never computed as the
+        difference of two large numbers.
+        """
         task = self._task
-        syndromes, chances, outside, resolution = self._tabulate(point)
-        guesses, scores, confidence, left_out = self._guess(syndromes, chances, outside, point)
-        rows = np.arange(len(chances))
+        syndromes, probabilities, outside, resolution = self._tabulate(point)
+        guesses, scores, confidence, left_out = self._guess(syndromes, probabilities, outside, point)
+        rows = np.arange(len(probabilities))
         checks = sum((value != one.ideal) << at for at, (one, value) in enumerate(task.decoded_checks[::-1]))
         is_kept = np.ones(len(rows), bool) if task.min_gap is None else scores >= task.min_gap
         scored, wrong, aside = (np.zeros(len(rows)) for _ in range(3))
         totals = []
         for flips in range(2 ** len(task.observables)):
             columns = guesses ^ (flips << len(task.decoded_checks) | checks)
-            column = chances[rows, columns]
+            column = probabilities[rows, columns]
             if outside is not None and flips:
                 column += outside[rows, columns % outside.shape[1]]
             elif outside is not None:
@@ -78,7 +84,7 @@ class ExactDecoding:
             totals.append(float(column[is_kept].sum()))
             scored += column
             wrong += column if flips else 0
-        del chances, outside, rows, column
+        del probabilities, outside, rows, column
         outcome = self._outcome(totals, float(aside[is_kept].sum()), resolution)
         if confidence is None or not scored.sum() > resolution:
             return outcome
@@ -89,9 +95,11 @@ class ExactDecoding:
         return replace(outcome, tradeoff=Tradeoff(confidence, curve, left_out)) if curve else outcome
 
     def _tabulate(self, point: Parameters) -> tuple[Array, Array, Array | None, float]:
-        """Return the syndromes that occur, their rows of the tables side by side, and the rounding of any sum.
+        """Return the syndromes that can occur, two arrays of their probabilities, and the rounding bound of any sum.
 
-        The third array is for the runs in which an unmeasured stabilizer fires, by the flips of their observables.
+        The first array has each syndrome's rows of the tables side by side. The second is for the runs in which an
+        unmeasured stabilizer is flipped, with a column for each pattern of flipped observables. It is None if the task
+        has no such stabilizer.
         """
         tables = [plan.evaluate(point) for plan in self._tables]
         syndromes = np.flatnonzero(tables[0].chances.any(axis=1))
@@ -110,11 +118,15 @@ class ExactDecoding:
         return syndromes, inside, outside.clip(0, both + other), resolution
 
     def _guess(
-        self, syndromes: Array, chances: Array, outside: Array | None, point: Parameters
+        self, syndromes: Array, probabilities: Array, outside: Array | None, point: Parameters
     ) -> tuple[Array, Array, Confidence | None, float | None]:
-        """Return each syndrome's predicted flips as a column of the tables, its score, and what the decoder says."""
+        """Decode the syndromes.
+
+        Return each one's predicted flips as a column of the tables, each one's score, the kind of score, and the
+        probability of the errors that the decoder's graph leaves out.
+        """
         if self._models is None or not len(syndromes):
-            right = chances if outside is None else chances + np.tile(outside, 2)
+            right = probabilities if outside is None else probabilities + np.tile(outside, 2)
             return right.argmax(axis=1), np.zeros(len(syndromes)), "posterior", None
         model = self._models.at(point)
         decoder = compile_decoder(self._task.decoder, model)
@@ -135,9 +147,9 @@ class ExactDecoding:
         return unpacked(flips, layout.predicted)[:, columns] @ 2 ** np.arange(len(columns))[::-1], scores
 
     def _outcome(self, totals: list[float], aside: float, resolution: float) -> ExactOutcome:
-        """`totals` has the probability of each set of observables that are still wrong after their correction.
+        """Build the outcome from `totals`, the probability of each pattern of observables that stay wrong.
 
-        The runs that are set `aside` count towards the success alone.
+        `aside` is the probability of the unscored runs, which count towards the success probability only.
         """
 
         def ball(total: float) -> flint.arb:
@@ -158,7 +170,7 @@ class ExactDecoding:
 
 
 def _variants(task: Task, judged: list[Observable]) -> list[Task]:
-    """Return the task of each table. A logical state's unmeasured stabilizers are its last observables."""
+    """Return the task for each table. A logical state's unmeasured stabilizers become its last observables."""
     if task.state is None:
         return [replace(task, observables=tuple(judged))]
     stabilizers = (Observable(-1, one.records, one.value) for one in task.state.unmeasured)

@@ -1,12 +1,14 @@
-"""Matching graphs, and how an observable is moved to a graph's boundary.
+"""Define matching graphs, and move each observable to a graph's boundary.
 
-Each detector gets a *side* for each observable, so that an inner edge flips the observable just where it joins the two
-sides. A matching's flip is then the parity of the fired detectors on one side, plus that of the edges that *cross*.
-Usually only boundary edges cross, and they split the boundary in two. An inner edge that crosses closes an *odd loop*,
-as on a torus.
+Each detector is assigned a *side* for each observable, so that as far as possible an inner edge flips the observable
+exactly when it joins the two sides. An edge that breaks this rule is said to *cross*. A matching then flips the
+observable by the parity of the fired detectors on one side, plus the parity of its crossing edges. Usually only
+boundary edges cross, and they split the boundary in two. An inner edge that crosses closes an *odd loop*, which is a
+cycle that flips the observable, as on a torus.
 
 Two errors may flip the same detectors but different observables. PyMatching's own reader would merge such *parallel
-edges* under the first one's observables. Here they stay apart: a matching takes the likelier, and the gap counts both.
+edges* and keep the first one's observables. Here they stay separate, so a matching takes the likelier one and the
+complementary gap accounts for both.
 """
 
 import math
@@ -19,19 +21,19 @@ import numpy as np
 from msdsim.base.errors import import_extra
 from msdsim.base.modular import Array, Echelon
 
-DECIBELS = 10 / math.log(10)  # Of a weight, which is a natural logarithm of odds.
-FAR = 100.0  # The weight that stands for an impossible error.
+DECIBELS = 10 / math.log(10)  # This converts a weight, which is a natural logarithm of odds, to decibels.
+FAR = 100.0  # This weight stands for an impossible error.
 
 
 class Edge(NamedTuple):
-    """What an error flips, or one part of an error. `observables` has a bit for each."""
+    """An edge lists what an error, or one part of an error, flips. `observables` is a bit mask."""
 
     detectors: tuple[int, ...]
     observables: int
 
 
 class Erasure(NamedTuple):
-    """Where the detector `herald` fires, the edge has this weight."""
+    """An erasure gives the weight that an edge has in the shots in which the detector `herald` fires."""
 
     herald: int
     edge: Edge
@@ -40,9 +42,10 @@ class Erasure(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Graph:
-    """An edge's weight is the logarithm of the odds against it. An edge with one detector ends on the boundary.
+    """In a matching graph, an edge of probability p has the weight ln((1 − p)/p).
 
-    `left_out` is the total probability of the errors that have no place in it, if that is known.
+    An edge with one detector ends on the boundary. `left_out` is the total probability of the errors that the graph
+    does not represent, or None if that is not known.
     """
 
     detectors: int
@@ -53,7 +56,7 @@ class Graph:
 
 
 def weigh_edges(errors: Iterable[tuple[float, Sequence[Edge]]]) -> dict[Edge, float]:
-    """Return the weight of each part of these errors. Independent errors that flip the same things are one edge."""
+    """Return the weight of each edge of these errors. Independent errors with the same effect merge into one edge."""
     probabilities: dict[Edge, float] = {}
     for own, parts in errors:
         for edge in parts:
@@ -67,13 +70,13 @@ def weight_of(probability: float) -> float:
 
 
 class Sides:
-    """The sides of a graph's detectors, from a spanning forest of its likeliest edges.
+    """Assign sides to a graph's detectors, along a spanning forest of its likeliest edges.
 
     Attributes:
-        components: A label for each detector. The boundary connects nothing.
-        sides: For each detector, a bit for each observable.
-        crossings: The observables that each edge crosses, where there are any.
-        cuts: For each component with a crossing, the observables whose crossings determine those of the others.
+        components: The label of each detector's connected component. Components do not connect through the boundary.
+        sides: Each detector's sides, with one bit for each observable.
+        crossings: The observables that each crossing edge crosses, as a bit mask.
+        cuts: For each component with a crossing edge, the observables whose crossings determine those of the others.
     """
 
     def __init__(self, detectors: int, weights: Mapping[Edge, float]) -> None:
@@ -110,9 +113,9 @@ class Sides:
 
 
 def with_exits(detectors: int, weights: Mapping[Edge, float]) -> dict[Edge, float]:
-    """Return the edges with detectors, and a far boundary for each component that has none.
+    """Return the edges that have detectors, and add very heavy boundary edges to each component that has none.
 
-    A circuit with T gates may give a syndrome that its proxy cannot, and every syndrome needs a matching.
+    A circuit with T gates may give a syndrome that is impossible with S gates, and every syndrome needs a matching.
     """
     from scipy.sparse import coo_array, csgraph
 
@@ -125,7 +128,10 @@ def with_exits(detectors: int, weights: Mapping[Edge, float]) -> dict[Edge, floa
 
 
 def compile_matching(detectors: int, ends: Sequence[tuple[int, ...]], weights: Array, labels: Any) -> Any:
-    """Return PyMatching's graph. `labels` is a matrix with a column for each edge, whose sum a matching returns."""
+    """Return PyMatching's decoder for these edges.
+
+    `labels` is a matrix with a column for each edge. Decoding returns the sum of the matched edges' columns modulo 2.
+    """
     from scipy.sparse import csc_matrix
 
     pymatching = import_extra("pymatching", "decoding", "A matching decoder")

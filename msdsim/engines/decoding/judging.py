@@ -1,4 +1,4 @@
-"""Judges shots by their observables after the decoder's correction."""
+"""Decide whether each shot is kept and whether it is wrong, from its observables after the decoder's correction."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ from msdsim.engines.sampling.layout import ShotLayout
 
 
 class Verdicts(NamedTuple):
-    """What each shot counts as.
+    """The verdicts say how each shot counts.
 
     Attributes:
-        is_kept: Whether it passes the checks that are made after the correction.
-        errors: 1 for a wrong shot and 0 for a right one, or the infidelity that is left on a logical state.
-        is_scored: False where an unmeasured stabilizer of a logical state has fired, and the shot is otherwise right.
+        is_kept: Whether the shot passes the post-selection on observables, which is applied after the correction.
+        errors: 1 for a wrong shot and 0 for a correct one, or the infidelity that is left on a logical state.
+        is_scored: Whether the shot counts towards the error. It is False for a discarded shot, and for one that is
+            correct except that an unmeasured stabilizer of the logical state is flipped.
     """
 
     is_kept: Array
@@ -25,7 +26,10 @@ class Verdicts(NamedTuple):
 
 
 class Judge:
-    """It holds only masks of columns, so that it can be sent to a worker. `judged` has those that must not flip."""
+    """Turn the corrected observables of shots into `Verdicts`.
+
+    It holds only masks of columns, so it can be sent to a worker. `judged` masks the observables that must not flip.
+    """
 
     def __init__(self, task: Task, layout: ShotLayout) -> None:
         def mask(columns: list[int]) -> Array:
@@ -41,7 +45,7 @@ class Judge:
         self._unmeasured = mask(list(range(layout.predicted + 1, self._count)))
 
     def correct(self, observables: Array, predicted: Array) -> Array:
-        """Return the flips that are left."""
+        """Apply the decoder's predictions, and return the flips that remain."""
         return observables ^ resized(predicted, self._count)
 
     def __call__(self, flips: Array) -> Verdicts:
@@ -49,7 +53,7 @@ class Judge:
         is_wrong = any_in_row(flips & self.judged)
         if self._state is None:
             return Verdicts(is_kept, is_wrong.astype(float), is_kept)
-        # On T|+⟩, a Pauli that flips the conjugate costs 1/2. The one that flips only the readout costs 1.
+        # On T|+⟩, a Pauli that flips the conjugate leaves the infidelity 1/2. One that flips only the readout leaves 1.
         flips_readout, flips_conjugate = (column_of(flips, column) for column in self._state)
         has_left = any_in_row(flips & self._unmeasured)
         errors = np.where(is_wrong, 1.0, np.where(flips_conjugate & ~has_left, 0.5, flips_readout))

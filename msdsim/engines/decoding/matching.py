@@ -1,9 +1,10 @@
-"""Minimum-weight matching with PyMatching, and the complementary gap of each syndrome.
+"""Decode by minimum-weight matching with PyMatching, and compute each syndrome's complementary gap.
 
-The *complementary gap* is how much heavier the best matching is with other values of the observables. To find it, the
-boundary edges that cross an observable end on one more detector, which is then set against the best matching. One such
-matching serves every component of the graph, since the best one changes just one of them. A component with an odd
-loop has no such gap, and gives the soft output of `odd_loops.py` instead.
+The *complementary gap* is the extra weight of the best matching that predicts different values of the observables. To
+find it, the boundary edges that cross an observable are attached to one extra detector. That detector is set to the
+opposite of its value in the best matching, and the syndrome is matched again. One extra matching serves all components
+of the graph, since the lightest alternative changes only one of them. This method fails for a component with an odd
+loop, which gets the soft output of `odd_loops.py` instead.
 """
 
 from collections.abc import Callable
@@ -20,12 +21,13 @@ _LEAST_ERASURE_WEIGHT = 10.0
 
 
 class Matching:
-    """The decoder of a graph.
+    """Decode the syndromes of one matching graph.
 
     Attributes:
-        confidence: What its scores are. Unless it `always_scores`, it counts the detections where there is no single
-            observable with a gap.
-        is_plain: Whether any gaps are finite, and PyMatching's own graph of the errors would give the same ones.
+        confidence: The kind of score that it gives. Unless `always_scores` is set, a graph with several observables or
+            with an odd loop is scored by the number of fired detectors.
+        is_plain: Whether PyMatching's own reading of the error model would give the same predictions and gaps. That
+            requires no parallel edges and, if gaps are given, finite gaps and no undetectable error.
     """
 
     def __init__(self, graph: Graph, always_scores: bool = True) -> None:
@@ -46,7 +48,7 @@ class Matching:
         self.is_plain = len({edge.detectors for edge in weights}) == len(weights)
         self.is_plain &= self.confidence != "gap" or (bool(sides.cuts) and not undetected)
 
-        # Only the components in which some edge flips an observable can change the guess.
+        # Only the components in which some edge flips an observable can change the prediction.
         used = {sides.components[edge.detectors[0]] for edge in weights if edge.observables}
         edges = [edge for edge in weights if sides.components[edge.detectors[0]] in used]
         is_used = np.isin(sides.components, list(used))
@@ -113,7 +115,7 @@ class Matching:
 
 
 def _crossings_by_cut(edges: list[Edge], sides: Sides) -> Array:
-    """Return a row for each j, which says whether each edge crosses the j-th cut of its own component."""
+    """Return a matrix whose entry [j, edge] says whether the edge crosses the j-th cut of its own component."""
     crossings = np.zeros((max(map(len, sides.cuts.values()), default=0), len(edges)), bool)
     for at, edge in enumerate(edges):
         if crossed := sides.crossings.get(edge):
@@ -123,11 +125,11 @@ def _crossings_by_cut(edges: list[Edge], sides: Sides) -> Array:
 
 
 def _erasure_paths(graph: Graph) -> dict[Edge, float]:
-    """Return a path of three edges beside each edge that can be erased, through two nodes that fire with its herald.
+    """Return a path of three edges parallel to each erasable edge, through two new nodes that fire with its herald.
 
-    Without the herald the path is too long to be taken. With it, the nodes are matched either to each other or
-    outwards, which flips the edge, and the two differ by the edge's weight as an erasure. So one graph serves every
-    pattern of heralds.
+    When the herald has not fired, the path is too heavy to be used. When it has, the two nodes are matched either to
+    each other, or outwards, which flips the edge. These choices differ in weight by the edge's weight as an erasure, so
+    one graph serves every pattern of heralds.
     """
     middle = max([_LEAST_ERASURE_WEIGHT, *graph.weights.values(), *(-one.weight for one in graph.erasures)])
     paths = {}

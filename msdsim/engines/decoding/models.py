@@ -1,6 +1,7 @@
-"""The error model that a task's decoder is built from: Stim's, msdsim's own, or the user's.
+"""Build the error model that a task's decoder is compiled from, which is Stim's, msdsim's own, or the user's.
 
-A model has the file's own numbers and coordinates for its detectors. A circuit with T gates is modelled with S gates.
+Detectors keep the numbers and coordinates that they have in the circuit file. A circuit with T gates is modelled with S
+gates in their place.
 """
 
 import functools
@@ -22,19 +23,19 @@ from msdsim.engines.plans import Parameters
 from msdsim.engines.sampling.layout import ShotLayout
 
 SplitError = tuple[float, tuple[Edge, ...]]
-_MOST_LEFT_OUT = 0.01  # Of the probability of all errors. A graph that leaves out more is warned of.
-_MOST_MISMATCH = 0.01  # The same, for errors on whose conjugate a user's model and the circuit disagree.
+_MOST_LEFT_OUT = 0.01  # A graph that leaves out more than this fraction of the errors' probability gets a warning.
+_MOST_MISMATCH = 0.01  # A user's model is refused if this fraction of the errors flips its conjugate differently.
 
 
 class DecoderModel(NamedTuple):
-    """What a decoder is built from.
+    """This holds the error model that a decoder is compiled from, and relates its columns to those of a shot.
 
     Attributes:
         source: A `Graph` for msdsim's own matching, and otherwise a `stim.DetectorErrorModel`.
-        detectors: The number of columns that the decoder reads.
-        observables: The number of its predictions that are used.
-        conjugate_shift: The detectors by which the model's conjugate operator differs from ours, with a bit for each.
-        is_of_a_state: Whether its last observable is the conjugate of a logical state.
+        detectors: The number of detectors that the decoder reads.
+        observables: The number of the decoder's predictions that are used.
+        conjugate_shift: A bit mask of the detectors by which the model's conjugate operator differs from msdsim's.
+        is_of_a_state: Whether the model's last observable is the conjugate of a logical state.
     """
 
     source: Any
@@ -45,7 +46,10 @@ class DecoderModel(NamedTuple):
 
 
 class ErrorModels:
-    """Builds a task's model at each point. It raises `InputError` if the task's decoder cannot take that model."""
+    """Build and cache a task's error model at each point.
+
+    `at(point)` returns the `DecoderModel`, or raises `InputError` if the task's decoder cannot take it.
+    """
 
     def __init__(self, task: Task) -> None:
         self.task, self.layout = task, ShotLayout.from_task(task)
@@ -53,7 +57,7 @@ class ErrorModels:
 
     @functools.cached_property
     def shots(self) -> Any:
-        """The task's `ShotModel`. Its module loads numba, which an exact table with Stim's model does not need."""
+        """Return the task's `ShotModel`. It is imported late, since Stim's model does not need numba."""
         from msdsim.engines.sampling.mechanisms import build_shot_model
 
         return build_shot_model(self.task)
@@ -126,7 +130,10 @@ class ErrorModels:
         )
 
     def _of_the_state(self, point: Parameters) -> Any:
-        """Stim has no model with both observables of a logical state, since no state makes both certain."""
+        """Build the error model of a logical state from msdsim's own list of faults.
+
+        Stim cannot give a model with both the readout and its conjugate, since no state makes both deterministic.
+        """
         from msdsim.engines.decoding.conditioned import Errors
         from msdsim.engines.decoding.splitting import Splitter
 
@@ -160,9 +167,10 @@ class ErrorModels:
         return source.flattened(), model._replace(detectors=source.num_detectors, conjugate_shift=shift)
 
     def _align_conjugate(self, theirs: list[SplitError]) -> int:
-        """Return the detectors by which a user's conjugate differs from ours. Any stabilizer may multiply either.
+        """Return a bit mask of the detectors by which the user's conjugate operator differs from msdsim's.
 
-        Each error that both models know by its detectors gives one equation, and the likeliest ones decide.
+        Either operator may have been multiplied by any stabilizer. Each error that appears in both models with the same
+        detectors gives one linear equation for the difference. Where equations conflict, the likelier error decides.
         """
         from msdsim.engines.decoding.conditioned import Errors
 
@@ -190,7 +198,7 @@ class ErrorModels:
 
 
 def read_errors(model: Any) -> list[SplitError]:
-    """Return each error of one of Stim's models, with its parts."""
+    """Return each error of a Stim detector error model, as its probability and its parts."""
     errors = []
     for line in str(model.without_tags().flattened()).splitlines():
         if line.startswith("error"):
@@ -223,7 +231,11 @@ def _write_model(errors: Iterable[SplitError], coordinates: Sequence[Sequence[fl
 
 
 def _matchable(errors: list[SplitError], layout: ShotLayout) -> list[SplitError]:
-    """Drop the errors that cannot be matched and that no accepted run has alone. Any other such error is refused."""
+    """Return the errors whose parts each flip at most two detectors.
+
+    Any other error is dropped if it fires a check, since no accepted run has it alone. Otherwise it raises
+    `InputError`.
+    """
     quiet = set(np.flatnonzero(layout.is_quiet).tolist())
     kept = []
     for own, parts in errors:
@@ -240,7 +252,7 @@ def _matchable(errors: list[SplitError], layout: ShotLayout) -> list[SplitError]
 
 
 def _warn_of_false_splits(errors: list[SplitError]) -> None:
-    """An error on two detectors may be split into halves that never occur, which hides the true edge."""
+    """Warn if an error on two detectors is split into halves that never occur alone, which hides the true edge."""
     whole = {parts[0] for _, parts in errors if len(parts) == 1}
     for _, parts in errors:
         if [len(part.detectors) for part in parts] == [1, 1] and not whole.issuperset(parts):

@@ -1,9 +1,10 @@
-"""A soft output for graphs that have no complementary gap: the weight of the lightest odd loop, given the matching.
+"""Compute a soft output for graphs in which a second matching cannot give the complementary gap.
 
-Any other matching of a syndrome differs from the best one by loops, where a loop may pass through the boundary. Going
-round a loop adds the weights of its unmatched edges, and takes off those of its matched ones. The lightest loop that
-flips an observable would give the gap exactly. The search keeps only one path to each node, on which it takes each
-matched edge at most once. So it may miss that loop, and the soft output is an upper bound on the gap.
+The soft output is the weight of the lightest odd loop, relative to the best matching. Any other matching of a syndrome
+differs from the best one by loops, where a loop may pass through the boundary. A loop adds the weights of its unmatched
+edges, and subtracts those of its matched edges. The lightest loop that flips an observable would give the gap exactly.
+The search keeps only one path to each node, which uses each matched edge at most once. It may therefore miss that loop,
+so the soft output is an upper bound on the gap.
 """
 
 from collections import Counter
@@ -16,12 +17,15 @@ from msdsim.compute.jit import kernel
 from msdsim.engines.decoding.graph import compile_matching
 from msdsim.engines.sampling import packed
 
-_ROUNDING = 1e-4  # PyMatching rounds its weights, so a loop may seem lighter than the best matching by this much.
+_ROUNDING = 1e-4  # PyMatching rounds its weights, so a loop's weight may come out negative by this much.
 _BYTES_AT_ONCE = 2**24
 
 
 class OddLoops:
-    """Searches the edges with these `ends`. `crossings` has a row for each cut, with an entry for each edge."""
+    """Search for light odd loops among the edges with the given `ends`.
+
+    `crossings` has a row for each cut, which says whether each edge crosses it.
+    """
 
     def __init__(self, nodes: int, ends: Sequence[tuple[int, ...]], weights: Array, crossings: Array) -> None:
         from scipy.sparse import identity
@@ -35,7 +39,7 @@ class OddLoops:
         self._cuts = [(crosses.copy(), _cover(pairs[crosses])) for crosses in crossings if crosses.any()]
 
     def lightest(self, rows: Array, bounds: Array) -> Array:
-        """Return the weight of each syndrome's lightest odd loop, or its bound if that is less."""
+        """Return the weight of each syndrome's lightest odd loop, or its entry of `bounds` if that is less."""
         bounds = bounds.copy()
         step = 1 + 8 * _BYTES_AT_ONCE // len(self._graph[-1])
         for first in range(0, len(rows), step):
@@ -48,7 +52,7 @@ class OddLoops:
 
 
 def _cover(pairs: Array) -> Array:
-    """Return few nodes among which each of these edges has an end. Every odd loop passes through one of them."""
+    """Return a small vertex cover of these edges. For the crossing edges, every odd loop passes through the cover."""
     sources = []
     while len(pairs):
         sources.append(Counter(pairs.ravel().tolist()).most_common(1)[0][0])
@@ -67,7 +71,7 @@ def _search(
     matched: Array,
     bounds: Array,
 ) -> None:
-    """Lower each bound, by Bellman and Ford's method on two copies of the graph that the crossing edges join."""
+    """Lower each bound in place, by the Bellman–Ford method on two copies of the graph joined by the crossing edges."""
     size = 2 * (len(starts) - 1)
     costs, marks = np.zeros(len(weights)), np.zeros(len(weights), np.uint64)
     lengths, gains, taken = np.zeros(size), np.zeros(size), np.zeros(size, np.uint64)

@@ -1,7 +1,7 @@
-"""The plan that samples a task, and decodes its shots if it has a decoder.
+"""Sample a task in batches, and decode the shots if it has a decoder.
 
-Each batch has its own seed, and its size depends only on its place in the job. So one seed gives the same counts with
-any number of workers, on Dask, and after a resume from a checkpoint. Decoders run in worker processes.
+Each batch has its own seed, and its size depends only on its position in the job. One seed therefore gives the same
+counts with any number of workers, on Dask, and after resuming from a checkpoint. Decoders run in worker processes.
 """
 
 import contextlib
@@ -36,17 +36,17 @@ from msdsim.engines.sampling.libraries import estimate_outcome
 from msdsim.protocol.estimates import Counts
 from msdsim.protocol.outcome import SampledOutcome, Tradeoff
 
-_FORMAT_VERSION = 1  # Of a checkpoint's batches and rows.
+_FORMAT_VERSION = 1  # This versions a checkpoint's batches and rows.
 _SMALLEST_BATCH = 2**6
 _LARGEST_BATCH = 2**16
-_LARGEST_PLAIN_BATCH = 2**20  # With no decoder.
+_LARGEST_PLAIN_BATCH = 2**20  # This applies when there is no decoder.
 _MOST_BATCH_BITS = 2**30
-_GROWTH = 8  # The shots so far are this many times the next batch, so that a slow decoder's work is saved often.
+_GROWTH = 8  # A batch is 1/8 of the shots so far, so that a slow decoder's work is saved often.
 _MOST_UNSAVED_SECONDS = 60.0
 
 
 class SamplingPlan:
-    """The counts that `stats` already holds count towards the shots."""
+    """This plan samples each point until it has the requested shots, including those already saved in `stats`."""
 
     cost = Cost()  # The time is not known before the first shots.
 
@@ -54,7 +54,7 @@ class SamplingPlan:
         _require_plain_run(task, resources, engine)
         require_known(task.decoder)
         if engine == "tsim" and resources.seed is not None:
-            resources = replace(resources, workers=1)  # tsim's batches continue one another.
+            resources = replace(resources, workers=1)  # tsim's batches come from a single random stream.
         self._task, self._resources, self._engine = task, resources, engine
         self._is_decoded = task.decoder not in (None, NO_DECODER)
         is_saved = resources.stats is not None or resources.checkpoint is not None
@@ -79,13 +79,17 @@ class SamplingPlan:
         return [outcomes[point] for point in points]
 
     def _as_saved(self, task: Task) -> Task:
-        """A decoder may change as it runs, so it counts as it was at the start. The counts serve any least gap."""
+        """Return the task as it identifies its saved counts.
+
+        A decoder may change as it runs, so its identity at the start is used. `min_gap` is dropped because the same
+        counts serve any value of it.
+        """
         return replace(task, decoder=self._identity, min_gap=None)
 
     def _complete(
         self, totals: list[ShotCounts], models: dict[Parameters, DecoderModel], rows: list[CountsRow]
     ) -> None:
-        """Add the missing shots to each job's counts, and save them under the labels of its row if it has one."""
+        """Sample the shots that each job still lacks, add them to `totals`, and save them with the labels of `rows`."""
         resources = self._resources
         jobs = [(self._sampler_at(point), model) for point, model in models.items()]
         missing = [max(0, (resources.shots or 0) - counts["shots"]) for counts in totals]
@@ -140,7 +144,8 @@ class SamplingPlan:
         if task.min_gap is not None:
             is_kept = scores >= task.min_gap
             accepted, errors, aside = int((right + wrong + aside) @ is_kept), int(wrong @ is_kept), aside[is_kept]
-            flips = [errors] if len(flips) == 1 else [None] * len(flips)  # They are not counted by their gaps.
+            # The flips of separate observables are not counted by gap.
+            flips = [errors] if len(flips) == 1 else [None] * len(flips)
         ones = [
             accepted - flipped if flipped is not None and one.ideal else flipped
             for one, flipped in zip(task.observables, flips, strict=True)
@@ -154,7 +159,10 @@ plan_in_tsim = functools.partial(SamplingPlan, engine="tsim")
 
 
 class _Saver:
-    """Gathers batches into rows. It appends them ever less often, and once more when the run ends in any way."""
+    """Collect the counts of batches into rows of the CSV.
+
+    Rows are appended at growing intervals, and once more when the run ends for any reason.
+    """
 
     def __init__(self, path: PathLike | None) -> None:
         self._path = path
@@ -175,7 +183,8 @@ class _Saver:
             self._save()
 
     def _save(self) -> None:
-        rows, self._rows = list(self._rows.values()), {}  # An interrupt must never make a row be written twice.
+        # Clear them first, so that an interrupt can never cause a row to be written twice.
+        rows, self._rows = list(self._rows.values()), {}
         if rows and self._path is not None:
             append_rows(self._path, rows)
 

@@ -1,8 +1,9 @@
-"""Labels a job's rows in the file of counts, and decides which saved rows count towards it.
+"""Label a job's rows in the CSV of counts, and decide which saved rows count towards the job.
 
-In version 2, a row's metadata has a digest of everything that decides its counts. Version 1 has a digest of the circuit
-alone, and knows a decoder only by its name or its class's name. Its rows count where that identifies the job, and
-where they are what would be counted today. Rows that do not count stay in the file, and a warning says why.
+In format version 2, a row's metadata has a digest of everything that determines its counts. Version 1 has a digest of
+the circuit alone, and identifies a decoder only by its name or its class's name. Such rows are resumed only if that
+identifies the job, and if this version of msdsim would count the same way. Rows that are not resumed stay in the file,
+and a warning gives the reason.
 """
 
 import uuid
@@ -28,7 +29,7 @@ _FORMAT_VERSION = 2
 
 
 def decoder_identity(decoder: Any) -> str:
-    """Return what stands for the decoder in a job's digest. One that cannot be identified equals no other."""
+    """Return the text that identifies the decoder in a job's digest, or a unique text if it cannot be identified."""
     if (identity := decoder if isinstance(decoder, str) else identify(decoder)) is None:
         log.warning(
             f"The decoder {decoder_name(decoder)} cannot be identified, so its counts are saved but never resumed. "
@@ -38,7 +39,7 @@ def decoder_identity(decoder: Any) -> str:
 
 
 def empty_row(task: Task, point: Parameters, job: str) -> CountsRow:
-    """Return a job's labels with no counts. `task` has the point's noise, and `job` is the digest."""
+    """Return a row with the job's labels and no counts. `task` has the point's noise, and `job` is the job's digest."""
     program = write_task(replace(task, accept=(*task.accept, *task.decoded), decoded=()), point.eps)
     metadata = {
         "circuit": fingerprint(program, len(task.accept))[:16],
@@ -54,7 +55,7 @@ def empty_row(task: Task, point: Parameters, job: str) -> CountsRow:
 
 
 def saved_counts(path: PathLike, jobs: Sequence[tuple[CountsRow, DecoderModel]], task: Task) -> list[ShotCounts]:
-    """Return the counts that the file holds for each job, which is given by its empty row and its error model."""
+    """Return the counts that the file holds for each job. A job is given by its empty row and its error model."""
     decoder = task.decoder
     by_circuit: dict[str, list[CountsRow]] = {job.metadata["circuit"]: [] for job, _ in jobs}
     for row in read_rows(path, by_circuit):
@@ -62,7 +63,7 @@ def saved_counts(path: PathLike, jobs: Sequence[tuple[CountsRow, DecoderModel]],
             if len(task.observables) == 1:
                 row.counts["L0"] = row.counts["errors"]
             by_circuit.get(str(row.metadata.get("circuit")), []).append(row)
-    apart: ShotCounts = ShotCounts()  # Shots, by the reason why they do not count.
+    apart: ShotCounts = ShotCounts()  # This counts the shots that are not resumed, by reason.
     found = []
     for job, model in jobs:
         rows = by_circuit[job.metadata["circuit"]]
@@ -73,9 +74,10 @@ def saved_counts(path: PathLike, jobs: Sequence[tuple[CountsRow, DecoderModel]],
             elif row.metadata == job.metadata:
                 apart["their custom counts are missing"] += row.counts["shots"]
         labels = {key: value for key, value in job.metadata.items() if key != "job"} | {"msdsim_format": 1}
-        # These count all together or not at all, since whether a short row is complete depends on its errors.
+        # Rows of version 1 are resumed all together or not at all. Judging them one by one would bias the result, since
+        # whether a short row is complete depends on its errors.
         released = sum((row.counts for row in rows if row.metadata == labels), ShotCounts())
-        if released and (reason := _fault_of_version_1(released, task, model)):
+        if released and (reason := _reason_to_skip_version_1(released, task, model)):
             apart[reason] += released["shots"]
         else:
             counts.update(released)
@@ -86,13 +88,13 @@ def saved_counts(path: PathLike, jobs: Sequence[tuple[CountsRow, DecoderModel]],
 
 
 def _is_complete(counts: ShotCounts, decoder: Any) -> bool:
-    """Tell whether every error has its observable, and every kept shot its score."""
+    """Return whether the custom counts record the observable of every error and the score of every kept shot."""
     _, *kinds = by_score(counts)
     has_scores = decoder == NO_DECODER or sum(map(sum, kinds)) == counts["shots"] - counts["discards"]
     return has_scores and sum(count for name, count in counts.items() if name.startswith("L")) >= counts["errors"]
 
 
-def _fault_of_version_1(counts: ShotCounts, task: Task, model: DecoderModel) -> str | None:
+def _reason_to_skip_version_1(counts: ShotCounts, task: Task, model: DecoderModel) -> str | None:
     decoder = task.decoder
     if task.decoder_model is not None or task.decoded_checks or task.state:
         return "an earlier version took no model for the decoder, and checked no observable after its correction"

@@ -1,4 +1,4 @@
-"""Soft post-selection: the error against the success, as less and less confident syndromes are kept."""
+"""Compute the curve of soft post-selection: the error against the success probability, by confidence threshold."""
 
 import math
 
@@ -13,18 +13,18 @@ from msdsim.protocol.outcome import Confidence, Kept
 
 IN_DECIBELS = ("gap", "soft output")
 _MOST_POINTS = 1000
-_KNOWN = 100  # A sum that is this many times its rounding has two digits.
+_KNOWN = 100  # A sum that is this many times its rounding bound has two known digits.
 
 
 def score_by_detections(detectors: Array) -> Array:
-    """Return the confidence of a decoder that has none of its own: minus the number of fired detectors in each row."""
+    """Return minus the number of fired detectors in each row, as the score of a decoder that gives none itself."""
     return -np.bitwise_count(detectors).sum(axis=1, dtype=float)
 
 
 def sampled_tradeoff(
     confidence: Confidence, scores: Array, right: Array, wrong: Array, aside: Array, shots: int
 ) -> list[Kept]:
-    """Return the curve from the numbers of right, of wrong and of uncounted shots at each score."""
+    """Return the curve from the numbers of correct, wrong and unscored shots at each score."""
     cuts, *parts = _by_score(scores, right + wrong + aside, right + wrong, wrong)
     kept, scored, harms = (part.cumsum() for part in parts)
     is_scored = scored > 0
@@ -50,14 +50,14 @@ def _min_gap(confidence: Confidence, cut: float) -> int | None:
 def exact_tradeoff(
     confidence: Confidence, scores: Array, scored: Array, wrong: Array, aside: Array, resolution: float
 ) -> list[Kept]:
-    """Return the curve from each syndrome's probability: of being scored, of being wrong, and of being set aside.
+    """Return the curve from each syndrome's probabilities of a scored run, a wrong run and an unscored run.
 
-    Any sum of those may be off by `resolution`. Each figure is rounded to the digits which that leaves, and a point
-    whose error has fewer than two is left out.
+    Any sum of these may be off by `resolution`. Each figure is rounded to its known digits, and a point whose error has
+    fewer than two is left out.
     """
     cuts, gains, *parts = _by_score(scores, scored + aside, scored, wrong)
     successes, totals, harms = (part.cumsum() for part in (gains, *parts))
-    # A syndrome that cannot occur has a probability of pure rounding, so it must not have a point of its own.
+    # An impossible syndrome has a probability that is only rounding, so it must not get a point of its own.
     is_real = gains > resolution
     ends = np.append(is_real[1:], True)
     cuts = cuts[np.maximum.accumulate(np.where(is_real, np.arange(len(cuts)), 0))]
@@ -82,14 +82,14 @@ def exact_tradeoff(
 
 
 def _by_score(scores: Array, *parts: Array) -> list[Array]:
-    """Return the distinct scores with the highest first, and each part's sum over the syndromes with that score."""
+    """Return the distinct scores in descending order, and each part's sums over the syndromes with each score."""
     order = np.argsort(-scores, kind="stable")
     starts = run_starts(scores[order])
     return [scores[order][starts], *(np.add.reduceat(part[order], starts) for part in parts)]
 
 
 def _spread(successes: Array, errors: Array) -> Array:
-    """Return the indices of all points or, for a long curve, of some that are evenly spread along it."""
+    """Return the indices of all points or, for a long curve, of points that are evenly spread along it."""
     if len(errors) <= _MOST_POINTS:
         return np.arange(len(errors))
     logarithms = np.log(np.maximum(errors, errors[errors > 0].min(initial=1)))

@@ -1,8 +1,9 @@
-"""Runs a function in worker processes, since Stim and the decoders hold Python's global interpreter lock.
+"""Run a function in worker processes, since Stim and the decoders hold Python's global interpreter lock.
 
-A worker is a new interpreter that gets the function through a pipe, by cloudpickle. It never imports the user's main
-module, so a script needs no `__main__` guard, and a class from a notebook travels by value. It inherits the affinity
-mask. Each side sees the other's death as the end of the pipe: the parent then raises an error, and a worker exits.
+A worker is a new interpreter that receives the function through a pipe, serialised by cloudpickle. It never imports the
+user's main module, so a script needs no `__main__` guard, and a class from a notebook is sent by value. It inherits the
+CPU affinity mask. When either side dies the other sees the pipe close: the parent then raises an error, and a worker
+exits.
 """
 
 import contextlib
@@ -19,7 +20,7 @@ from msdsim.base.errors import LimitError, import_extra, log, on_the_command_lin
 from msdsim.base.identity import is_users_module
 
 _REGISTERING = threading.Lock()  # cloudpickle has one registry for the whole process.
-# An interrupt from the terminal is for the parent, which then ends its workers.
+# A worker ignores Ctrl-C, since the parent handles it and then ends its workers.
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     f"from {__name__} import serve; serve()"
@@ -27,7 +28,7 @@ _START = (
 
 
 class Workers:
-    """A stand-in for a function, which gives each thread that calls it a process of its own.
+    """Wrap a function so that each thread that calls it runs it in a process of its own.
 
     A function that cannot be sent to another process runs in this one, for one thread at a time.
     """
@@ -103,7 +104,10 @@ class Workers:
 
 
 def _pickled(cloudpickle: Any, work: Callable[[Any], Any]) -> bytes:
-    """Send the user's own modules by value. Imported anew, they would lack whatever the user has changed since."""
+    """Serialise the function with the user's own modules by value.
+
+    If a worker imported those modules itself, it would miss whatever the user has changed since importing them.
+    """
     own = [module for name, module in list(sys.modules.items()) if is_users_module(name)]
     with _REGISTERING:
         added = [module for module in own if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
@@ -117,13 +121,13 @@ def _pickled(cloudpickle: Any, work: Callable[[Any], Any]) -> bytes:
 
 
 def serve() -> None:
-    """Answer the parent's requests until it ends. This is a worker's main function."""
+    """Run a worker, which answers the parent's requests until the parent ends."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a decoder prints must not reach the pipe.
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
-        """A thread of its own notices the parent's death even in the middle of a long request."""
+        """Read requests in a separate thread, which notices the parent's death even during a long request."""
         try:
             with os.fdopen(os.dup(0), "rb") as pipe:
                 while True:

@@ -1,10 +1,13 @@
-"""The fault search: an error rate at any width, for low noise. docs/fault-search.md works an example.
+"""Estimate a logical error rate at low noise and any circuit width, by searching over sets of faults.
 
-Nearly all of the error comes from a few faults that hide each other, and the number of such sets does not depend on a
-circuit's width. The small ones are listed in full, and the rest are estimated without bias. Gidney, Shutty and Jones
-(arXiv:2409.17595) list the faults of Clifford circuits in this way. Here a fault may also reverse T gates.
+Nearly all of the error comes from a few faults whose syndromes cancel, and the number of such sets does not depend on
+the circuit's width. The small sets are enumerated exhaustively, and the rest are estimated without bias. Gidney, Shutty
+and Jones (arXiv:2409.17595) enumerate the faults of Clifford circuits in this way. Here a fault may also reverse T
+gates. docs/fault-search.md works through an example.
 
-    model (faults as signatures) → problem (arrays, guide) → kernel (the tree) → passes (tiles) → set_sum → estimation
+`model` gives each fault a signature, and `problem` turns one sum over sets of faults into arrays. `kernel` searches the
+tree of sets, and `passes` divides a search into tiles. `set_sum` refines one sum in stages, and `estimation` combines
+the sums into figures.
 """
 
 import functools
@@ -17,38 +20,44 @@ from msdsim.engines.faults.reversals import SECONDS, Reversals
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.outcome import Outcome
 
-_SECONDS_PER_PAIR = 1e-6  # Of faults, to 1%, on cultivation circuits. A trial knows better.
-_LEARNING_SECONDS_PER_FAULT = 1.5e-3
-_SHORTEST_TIMED = 3  # Seconds. A shorter search is little but the stages that a trial would run.
-_CONTRACTIONS_PER_FAULT = 2  # For other rotations, on the example of the Steane code.
+# This is the time per pair of faults to reach 1% on cultivation circuits. A trial run gives a better estimate.
+_SECONDS_PER_PAIR = 1e-6
+_CALIBRATION_SECONDS_PER_FAULT = 1.5e-3
+_SHORTEST_TIMED = 3  # A search of fewer seconds consists mostly of the stages that a trial would run.
+_CONTRACTIONS_PER_FAULT = 2  # This was measured on the Steane code example, with rotations other than T.
 
 
-@functools.lru_cache(maxsize=2)  # A diagnosis asks for the series and for the outcome.
-def model_of(task: Task) -> Model:
+@functools.lru_cache(maxsize=2)  # A diagnosis needs the same model for the series and for the outcome.
+def build_model(task: Task) -> Model:
     return Model(task)
 
 
 class FaultPlan:
-    """One search serves every point: each set of faults is weighed at all of their rates."""
+    """This plan runs one search for all points, and weighs each set of faults at every point's rates."""
 
     def __init__(self, model: Model, resources: Resources) -> None:
         self._model = model
         self._resources = resources
         faults = len(model.signatures)
-        seconds = _LEARNING_SECONDS_PER_FAULT * faults + _SECONDS_PER_PAIR * (faults * 0.01 / resources.precision) ** 2
+        seconds = (
+            _CALIBRATION_SECONDS_PER_FAULT * faults + _SECONDS_PER_PAIR * (faults * 0.01 / resources.precision) ** 2
+        )
         if not model.turns.are_commuting_t_gates:
             contractions = min(2 ** min(len(model.turns.axes), 64), _CONTRACTIONS_PER_FAULT * len(model.signatures))
             seconds += 2 * contractions * Reversals(model.task.circuit, model.sums).seconds_each
         self.cost = Cost(setup=min(seconds, resources.time_limit or SECONDS), memory=2**27)
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
-        """With other rotations, the first stages already make most of the contractions."""
+        """Predict the search's seconds from its first stages, or return None if a trial is not worthwhile.
+
+        With rotations other than commuting T gates, the first stages would already do most of the contractions.
+        """
         from msdsim.engines.faults.estimation import Search
 
         is_worth_it = self._model.turns.are_commuting_t_gates and self.cost.setup > _SHORTEST_TIMED
         if self._resources.scheduler is not None or not is_worth_it:
             return None
-        return Search(self._model, points, self._resources.local()).foretold_seconds()
+        return Search(self._model, points, self._resources.local()).predict_seconds()
 
     def evaluate(self, points: Sequence[Parameters]) -> list[Outcome]:
         from msdsim.engines.faults.estimation import Search
@@ -57,4 +66,4 @@ class FaultPlan:
 
 
 def plan_for(task: Task, resources: Resources) -> FaultPlan:
-    return FaultPlan(model_of(task), resources)
+    return FaultPlan(build_model(task), resources)

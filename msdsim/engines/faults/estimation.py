@@ -1,4 +1,7 @@
-"""Drives the search to a precision: one sum for the accepted sets of faults, and one for each way to be wrong."""
+"""Refine the fault search until it reaches the requested precision, and turn its sums into figures.
+
+There is one sum over the accepted sets of faults, and one for each observable that can be the first wrong one.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,25 +22,26 @@ from msdsim.engines.plans import Parameters
 from msdsim.protocol.estimates import Figure
 from msdsim.protocol.outcome import SearchedOutcome
 
-_STUDENT = 2.04  # The 97.5% point of Student's distribution, for the mean of 32 repeats.
+_STUDENT = 2.04  # This is the 97.5% quantile of Student's distribution for the mean of 32 repeats.
 _TRIAL_TRIES = 10 * TRIES_PER_SECOND
 _MOST_FIRST_TRIES = _TRIAL_TRIES / 8  # The first two stages then take half of a trial.
-_USED_SHARE = 0.5  # Of the time limit. A search stops a whole stage short of it, and each stage doubles the work.
-# The work that is left, over that of the last stage. Both factors were fitted on cultivation circuits.
-_WORK_PER_EXCESS = 2.4  # One heavy repeat raises the standard error, and its part falls as 1/work.
-_WORK_PER_VARIANCE = 1.5  # The part of the other repeats falls as 1/√work.
+# A search uses about this fraction of its time limit, since it stops a stage short and each stage doubles the work.
+_USED_SHARE = 0.5
+# These factors predict the remaining work as a multiple of the last stage's. Both were fitted on cultivation circuits.
+_WORK_PER_EXCESS = 2.4  # One heavy repeat's contribution to the standard error falls as 1/work.
+_WORK_PER_VARIANCE = 1.5  # The contribution of the other repeats falls as 1/√work.
 
 
 @dataclass(frozen=True)
 class Searched(SearchedOutcome):
-    """With the sums that it came from, for the shares."""
+    """This outcome keeps the sums that it came from, from which each location's share of the error is computed."""
 
     accepted: SetSum = field(repr=False, compare=False)
     harms: list[SetSum] = field(repr=False, compare=False)
 
 
 class Search:
-    """Deepens whichever sum is furthest from the precision, until all are there or the time is spent."""
+    """Refine whichever sum is furthest from the precision, until all have reached it or the time is spent."""
 
     def __init__(self, model: Model, points: Sequence[Parameters], resources: Resources) -> None:
         warn_of_unidentified_work(model, resources)
@@ -61,7 +65,7 @@ class Search:
         return sum(one.tries + one.fallback_tries for one in self._sums)
 
     def _in_need(self) -> Iterator[SetSum]:
-        """The caller deepens each sum before it asks for the next."""
+        """Yield the sum that most needs another stage. The caller runs that stage before it asks for the next."""
         while (needy := _most_in_need(self._accepted, self._harms, self._precision)) is not None:
             if self._spent + 2 * (needy.next_tries + needy.fallback_tries) > self._most_tries:
                 return
@@ -79,15 +83,15 @@ class Search:
         if not all(one.is_exact for one in harms) and not any(one.value.any() for one in harms):
             raise LimitError(
                 "The fault search found no harmful set of faults in its time, so the error is not known. "
-                f"A larger {option('time_limit')} searches on, and `noise --order` bounds the fault distance."
+                f"A larger {option('time_limit')} lets it search longer, and `noise --order` bounds the fault distance."
             )
         figures = _figures(accepted, harms, self._none)
         if _most_in_need(accepted, harms, self._precision) is not None:
             _warn_of_a_short_search(figures, all(one.is_settled for one in self._sums), self._precision)
         return figures
 
-    def foretold_seconds(self) -> float | None:
-        """Run the calibration stages and one more, whose standard error tells how much work is left.
+    def predict_seconds(self) -> float | None:
+        """Predict the search's seconds from the standard error after the calibration stages and one more.
 
         Return None if there are so many faults that a trial could not get past the first stages.
         """
@@ -131,7 +135,7 @@ def _most_in_need(accepted: SetSum, harms: list[SetSum], precision: float) -> Se
 
 
 def _figures(accepted: SetSum, harms: list[SetSum], none: Array) -> list[Searched]:
-    """The sums are of odds. `none`, the chance of no fault, turns them into probabilities."""
+    """Turn the sums of odds into figures at each point, given `none`, the probability of no fault."""
 
     def figure(value: float, spread: float, tail: float, least: float) -> Figure:
         return Figure(value, spread, max(least, value - _STUDENT * spread), min(1.0, value + _STUDENT * spread + tail))
@@ -146,7 +150,7 @@ def _figures(accepted: SetSum, harms: list[SetSum], none: Array) -> list[Searche
         if harms:
             harm = sum(float(one.value[point]) for one in harms)
             spread = np.linalg.norm([*(one.standard_error[point] for one in harms), harm * its_spread / total])
-            # While one repeat outweighs the rest, all of the estimated part is in doubt.
+            # While one repeat outweighs the rest, the whole estimated part is in doubt.
             tail = sum(float(one.tail[point] if one.is_settled else one.value[point]) for one in harms)
             lower_bound = sum(float(one.listed[point]) for one in harms) / (success.high / unit)
             error = figure(harm / total, float(spread) / total, tail / total, lower_bound)
@@ -167,5 +171,5 @@ def _warn_of_a_short_search(figures: list[Searched], is_settled: bool, precision
     )
     log.warning(
         f"The fault search ran out of time at a standard error of {reached:.2%}, where {option('precision')} asks for "
-        f"{precision:.2%}.{doubt} A larger {option('time_limit')} searches on."
+        f"{precision:.2%}.{doubt} A larger {option('time_limit')} lets it search longer."
     )

@@ -1,12 +1,14 @@
-"""The tree of sets of faults, walked in compiled code. `problem.py` defines the words that are used here.
+"""Search the tree of sets of faults in compiled code. `problem.py` defines the terms that are used here.
 
-At each node the search takes a lit bit that is not excused. Some further fault must flip it or excuse it, so those are
-the node's children. Each child bans the ones before it, and so every set is reached just once. Where no such bit is
-left the set is *closed*: it adds its odds times its chance, and may go on with any fault.
+At each node the search picks a fired bit that no reversed rotation randomises. Some further fault must flip or
+randomise that bit, so those faults are the node's children. Each child bans the children before it, so that every set
+is reached exactly once. When no such bit is left the set is *closed*. It then contributes its odds times the
+probability that its reversed rotations clear the remaining bits, and the search may continue with any fault.
 
-A listing stops at a fixed size, and finds its last fault by the key. An estimate plays Russian roulette instead: a
-child is kept with the chance weight × promise / threshold, and its weight is divided by that. The *promise* guesses
-what lies below. A bad guess costs variance, and never bias.
+An exhaustive enumeration stops at a fixed size, and looks up its last fault by the key. An estimate uses Russian
+roulette instead: a child is kept with the probability weight × importance / threshold, and its weight is divided by
+that probability. The *importance* is an estimate of the sum over the child's subtree. A poor importance estimate
+increases the variance, but never causes bias.
 """
 
 from typing import Any, NamedTuple
@@ -18,57 +20,61 @@ from msdsim.base.modular import Array
 from msdsim.compute.jit import count_ones, inlined, kernel
 from msdsim.engines.reversed_t import probability, workspace
 
-MOST_FAULTS = 48  # In one set. An estimate that gets so deep is refused.
-TRIES, PLAYS, ASKED, GAVE_UP = range(4)  # The places in `Tally.counts`.
-CLASSES = 6 * 11 * 3 * 4  # Of children: by size, by hard bits, by soft bits and by cuts.
+MOST_FAULTS = 48  # An estimate that reaches a set of this many faults is refused.
+TRIES, PLAYS, ASKED, GAVE_UP = range(4)  # These index `Tally.counts`.
+CLASSES = 6 * 11 * 3 * 4  # Children are classified by size, by hard bits, by soft bits and by cuts.
 GUIDE_BITS = 22
 _FILTER_BITS = 18
 _ONE = np.uint64(1)
 
-# The promise where no one or two faults clear the hard bits: for the first lit bit, and for each further one. Then its
-# factor for each soft bit that is not excused. They were tuned on cultivation circuits.
-PROMISES = np.array([1e-6, 0.2, 0.1])
-_SELDOM_HARMFUL = 1e-3  # Most sets that clear their hard bits do no harm.
-_FLOOR = 1e-3  # Under the soft bits' factor.
-_ONWARD = 1e-2  # The promise of going on from a closed set, which takes a try of every fault.
+# The first two numbers give the importance when no one or two faults clear the hard bits: a base value, and a factor
+# for each fired hard bit. The third is the factor for each fired soft bit that is not randomised. They were tuned on
+# cultivation circuits.
+IMPORTANCE_FACTORS = np.array([1e-6, 0.2, 0.1])
+_SELDOM_HARMFUL = 1e-3  # Most sets that clear their hard bits cause no logical error.
+_FLOOR = 1e-3  # The soft bits' factor is never less than this.
+_ONWARD = 1e-2  # This is the importance of continuing from a closed set, which tries every fault.
 
 
 class Arrays(NamedTuple):
-    """A problem as the kernel reads it.
+    """These arrays describe a problem to the kernel.
 
-    Rows of bits have a word for the cuts, and then the other bits. `lists[starts[b]:starts[b + 1]]` has the faults that
-    flip or excuse bit b, and the last list has them all.
+    A row of bits has one word for the cuts, and then the other bits. `lists[starts[b]:starts[b + 1]]` holds the faults
+    that flip or randomise bit b, and the last list holds all faults. The names of the fields are part of a checkpoint's
+    digest.
     """
 
     flips: Array  # [fault, word]
-    unexcused: Array  # [fault, word]: all bits but those that the fault's own reversals excuse
-    turns: Array  # [fault, word of rotations]
+    unexcused: Array  # [fault, word]: the bits that the fault's own reversals do not randomise
+    turns: Array  # [fault, word]: the rotations that the fault reverses
     keys: Array
-    names: Array  # A linear hash of a fault's whole signature
+    names: Array  # [fault]: a linear hash of the whole signature
     odds: Array
     groups: Array
     start: Array
-    start_keys: Array  # Its key and its name
+    start_keys: Array  # The key and the name of `start`
     hard: Array
     axes: Array  # [rotation, word]
-    reach: Array  # [rotation, word]: what it excuses
+    reach: Array  # [rotation, word]: the bits that reversing it randomises
     gauges: Array  # [rotation, word of gauges that reverse it]
-    signs: Array  # Whether each rotation acts as T†, or −1 if there is no formula
+    signs: Array  # [rotation]: whether it acts as T†, or −1 if the formula does not apply
     lists: Array
     starts: Array
     sorted_keys: Array
     by_key: Array  # The faults in the order of `sorted_keys`
-    is_a_key: Array  # By a key's first bits
-    guide: Array  # By the first bits of a key or a name: its last 32, and the odds that one or two faults clear it
-    is_used: Array  # A bit for each place of the guide. It fits a cache, and most keys go no further.
+    is_a_key: Array  # Whether any fault's key starts with these bits
+    # Indexed by the first bits of a key or a name, it holds the last 32 and the odds that one or two faults clear it.
+    guide: Array
+    is_used: Array  # One bit for each entry of the guide. It fits in a CPU cache, and most lookups end here.
     by_hard_count: Array
     by_soft_count: Array
 
 
 class Orders(NamedTuple):
-    """It adds up the sets of more than `fewest` and at most `most` faults, under every `stride`-th child of the root.
+    """These limits select the sets of more than `fewest` and at most `most` faults.
 
-    A `threshold` of 0 plays no roulette. It gives up after `most_tries`.
+    Only every `stride`-th child of the root is searched, starting at `offset`. A `threshold` of 0 turns Russian
+    roulette off. The search gives up after `most_tries` steps.
     """
 
     fewest: int
@@ -81,13 +87,18 @@ class Orders(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """`columns[fault]` has its odds at each point, or if `is_series` its coefficients. `sums` gains their products.
+    """The tally holds the weights that a search reads and the sums that it accumulates.
 
-    `by_fault` gains the first sum of the sets that hold each fault. `witness` is a smallest set, after its size and
-    its weight. A chance that is neither a formula's nor in `known` is put in `asked`, and counts as 0.
-    A promise is a guess times its class's entry in `factors`. For each class, `lessons` gains what the guesses of the
-    visited nodes foretold, and what was then found below them.
-    If `kept` has rows, its first entry counts the sets, and each further row takes one set's weight and its faults.
+    Attributes:
+        columns: Each fault's odds at each point or, if `is_series`, their coefficients in the noise scale.
+        sums: The sum over the sets of the product of their columns.
+        by_fault: The part of the first sum that comes from the sets that contain each fault.
+        witness: The size, the weight and the faults of the likeliest set among the smallest.
+        known_hashes, known: Probabilities that the formula for T gates cannot give, by the hash of their outcome.
+        asked: The outcomes whose probability was needed but not known. Each counted as 0.
+        factors: The factor by which each class's first guess is multiplied to give its importance.
+        calibration: For each class, the sum of the visited nodes' guesses, and the sum that was found below them.
+        kept: If it has rows, its first entry counts the sets, and each further row holds one set's weight and faults.
     """
 
     columns: Array
@@ -100,29 +111,32 @@ class Tally(NamedTuple):
     known: Array
     asked: Array
     factors: Array
-    lessons: Array
+    calibration: Array
     kept: Array
 
 
-def arrays_of(flips: Array, turns: Array, start: Array, hard: Array, reach: Array, **others: Any) -> Arrays:
-    """Add the signatures' hashes and each bit's faults. The guide is left empty, since a listing needs none."""
+def build_arrays(flips: Array, reversals: Array, start: Array, hard: Array, reach: Array, **others: Any) -> Arrays:
+    """Build the `Arrays`, with the signatures' hashes and the list of faults for each bit.
+
+    The guide is left empty, since an exhaustive enumeration does not need it.
+    """
     bit_keys = np.random.default_rng(0).integers(2**64, size=64 * len(hard), dtype=np.uint64)
     keys = hash_rows(np.vstack([flips, start]) & hard, bit_keys)
     keys, start_key = keys[:-1], keys[-1]
-    whole = np.hstack([np.vstack([flips, start]), np.pad(turns, ((0, 1), (0, 0)))])
+    whole = np.hstack([np.vstack([flips, start]), np.pad(reversals, ((0, 1), (0, 0)))])
     names = hash_rows(whole, np.random.default_rng(1).integers(2**64, size=64 * whole.shape[1], dtype=np.uint64))
     names, start_name = names[:-1], names[-1]
-    excused = _excused(turns, reach)
-    lists, starts = list_by_bit(flips | excused)
+    randomised = _find_randomised(reversals, reach)
+    lists, starts = list_by_bit(flips | randomised)
     by_key = keys.argsort(kind="stable")
     is_a_key = np.zeros(2**_FILTER_BITS, np.uint8)
     is_a_key[np.append(keys, np.uint64(0)) >> np.uint64(64 - _FILTER_BITS)] = 1
-    first, further, soft = PROMISES
+    first, further, soft = IMPORTANCE_FACTORS
     counts = np.arange(64 * len(hard) + 1)
     return Arrays(
         flips=flips,
-        unexcused=~excused,
-        turns=turns,
+        unexcused=~randomised,
+        turns=reversals,
         keys=keys,
         start=start,
         start_keys=np.array([start_key, start_name]),
@@ -143,7 +157,7 @@ def arrays_of(flips: Array, turns: Array, start: Array, hard: Array, reach: Arra
 
 
 def with_guide(arrays: Arrays) -> Arrays:
-    """Add the table of importance estimates, which takes a pass over all pairs of faults that share a bit."""
+    """Add the *guide*, a table of importance estimates, by a pass over all pairs of faults that share a bit."""
     guide = np.zeros((2**GUIDE_BITS, 2), np.uint32)
     distinct, firsts, places = np.unique(arrays.keys, return_index=True, return_inverse=True)
     syndromes = arrays.flips[firsts] & arrays.hard
@@ -167,29 +181,32 @@ def hash_rows(rows: Array, bit_keys: Array) -> Array:
 
 
 @inlined
-def _excuse(turns: Array, row: int, reach: Array, excused: Array) -> None:
+def _mark_randomised(reversals: Array, row: int, reach: Array, randomised: Array) -> None:
     for word in range(reach.shape[1]):
-        excused[row, word] = 0
-    for turn_word in range(turns.shape[1]):
-        left = turns[row, turn_word]
+        randomised[row, word] = 0
+    for rotation_word in range(reversals.shape[1]):
+        left = reversals[row, rotation_word]
         while left:
-            turn = 64 * turn_word + np.int64(trailing_zeros(left))
+            rotation = 64 * rotation_word + np.int64(trailing_zeros(left))
             for word in range(reach.shape[1]):
-                excused[row, word] |= reach[turn, word]
+                randomised[row, word] |= reach[rotation, word]
             left &= left - _ONE
 
 
 @kernel
-def _excused(turns: Array, reach: Array) -> Array:
-    excused = np.zeros((len(turns), reach.shape[1]), np.uint64)
-    for row in range(len(turns)):
-        _excuse(turns, row, reach, excused)
-    return excused
+def _find_randomised(reversals: Array, reach: Array) -> Array:
+    randomised = np.zeros((len(reversals), reach.shape[1]), np.uint64)
+    for row in range(len(reversals)):
+        _mark_randomised(reversals, row, reach, randomised)
+    return randomised
 
 
 @kernel
 def list_by_bit(rows: Array) -> tuple[Array, Array]:
-    """For each bit the rows that have it, and then all rows. The first pass counts, and the second fills."""
+    """Return the rows that have each bit, and then all rows, as one array with the start of each list.
+
+    The first pass counts the entries, and the second fills them in.
+    """
     bits = 64 * rows.shape[1]
     ends = np.zeros(bits + 3, np.int64)
     lists = np.zeros(0, np.int32)
@@ -212,7 +229,7 @@ def list_by_bit(rows: Array) -> tuple[Array, Array]:
 
 @inlined
 def _note(guide: Array, odds: Array, key: Any, more: float) -> None:
-    """Where two keys share a place, the likelier stays. That only makes the guide less sharp."""
+    """Add odds to a key's entry in the guide. If two keys collide the likelier stays, which only costs variance."""
     place = key >> np.uint64(64 - GUIDE_BITS)
     if guide[place, 0] == np.uint32(key):
         odds[place, 1] += more
@@ -223,7 +240,7 @@ def _note(guide: Array, odds: Array, key: Any, more: float) -> None:
 
 @kernel
 def fill_guide(guide: Array, keys: Array, odds: Array, syndromes: Array, lists: Array, starts: Array) -> None:
-    """Single faults, and pairs that share a hard bit. Each pair counts at the first bit that it shares."""
+    """Enter the single faults and the pairs that share a bit. Each pair is counted at the first bit that it shares."""
     as_odds = guide.view(np.float32)
     for one in range(len(keys)):
         if keys[one]:
@@ -240,19 +257,20 @@ def fill_guide(guide: Array, keys: Array, odds: Array, syndromes: Array, lists: 
 
 
 @inlined
-def _looked_up(tally: Tally, flips: Array, turns: Array, level: int) -> float:
+def _looked_up(tally: Tally, flips: Array, reversals: Array, level: int) -> float:
     hashed = np.uint64(0)
-    for word in range(flips.shape[1] + turns.shape[1]):
-        part = flips[level, word] if word < flips.shape[1] else turns[level, word - flips.shape[1]]
+    for word in range(flips.shape[1] + reversals.shape[1]):
+        part = flips[level, word] if word < flips.shape[1] else reversals[level, word - flips.shape[1]]
         hashed = (hashed ^ hashed >> np.uint64(29) ^ part) * np.uint64(0x9E3779B97F4A7C15)
     place = _first_at_least(tally.known_hashes, hashed)
     if place < len(tally.known) and tally.known_hashes[place] == hashed:
         return tally.known[place]
-    row = np.int64(hashed >> np.uint64(32)) % len(tally.asked)  # One that is written over is asked again next time.
+    # A request that is overwritten is made again in the next run.
+    row = np.int64(hashed >> np.uint64(32)) % len(tally.asked)
     tally.asked[row, 0] = hashed
-    for word in range(flips.shape[1] + turns.shape[1]):
+    for word in range(flips.shape[1] + reversals.shape[1]):
         tally.asked[row, 1 + word] = (
-            flips[level, word] if word < flips.shape[1] else turns[level, word - flips.shape[1]]
+            flips[level, word] if word < flips.shape[1] else reversals[level, word - flips.shape[1]]
         )
     tally.counts[ASKED] += 1
     return 0.0
@@ -272,7 +290,7 @@ def _first_at_least(ordered: Array, value: Any) -> int:
 
 @inlined
 def _add(tally: Tally, chosen: Array, size: int, factor: float, weight: float, product: Array) -> None:
-    """Counts one closed set: at every point or power, for each member's share, and as a witness if it is the best."""
+    """Add one closed set to the sums and to its members' shares, and make it the witness if it is the best so far."""
     columns = tally.columns
     width = len(product)
     for column in range(width):
@@ -309,12 +327,12 @@ def _uniform(state: Array) -> float:
 
 
 @inlined
-def _shortest_list(a: Arrays, flips: Array, excused: Array, level: int) -> int:
-    """The lit bit that is not excused and has the fewest faults, or for a closed set the list of all faults."""
+def _shortest_list(a: Arrays, flips: Array, randomised: Array, level: int) -> int:
+    """Return the fired, unrandomised bit with the fewest faults or, for a closed set, the list of all faults."""
     best: Any = len(a.starts) - 2
     fewest = len(a.keys) + 1
     for word in range(flips.shape[1]):
-        left = flips[level, word] & ~excused[level, word]
+        left = flips[level, word] & ~randomised[level, word]
         while left:
             bit = 64 * word + np.int64(trailing_zeros(left))
             if a.starts[bit + 1] - a.starts[bit] < fewest:
@@ -332,16 +350,16 @@ def _guided(a: Arrays, odds: Array, key: Any) -> float:
 
 @inlined
 def _guess(
-    a: Arrays, odds: Array, flips: Array, excused: Array, keys: Array, level: int, fault: int, is_harmful: bool
+    a: Arrays, odds: Array, flips: Array, randomised: Array, keys: Array, level: int, fault: int, is_harmful: bool
 ) -> tuple[float, int]:
-    """A first guess at a child's promise, and the child's class, whose own factor is learnt as the search goes."""
+    """Return a first guess at a child's importance, and the child's class, whose factor calibrates that guess."""
     hard = soft = 0
     for word in range(1, flips.shape[1]):
-        lit = flips[level, word] ^ a.flips[fault, word]
-        hard += count_ones(lit & a.hard[word])
-        soft += count_ones(lit & a.unexcused[fault, word] & ~excused[level, word])
+        fired = flips[level, word] ^ a.flips[fault, word]
+        hard += count_ones(fired & a.hard[word])
+        soft += count_ones(fired & a.unexcused[fault, word] & ~randomised[level, word])
     soft -= hard
-    cuts = count_ones((flips[level, 0] ^ a.flips[fault, 0]) & a.unexcused[fault, 0] & ~excused[level, 0])
+    cuts = count_ones((flips[level, 0] ^ a.flips[fault, 0]) & a.unexcused[fault, 0] & ~randomised[level, 0])
     key, name = keys[level, 0] ^ a.keys[fault], keys[level, 1] ^ a.names[fault]
     guess, kind = a.by_hard_count[hard], min(hard, 5)
     clearing = _guided(a, odds, key)
@@ -360,37 +378,38 @@ def _guess(
 
 
 @kernel
-def search(a: Arrays, orders: Orders, tally: Tally) -> None:
-    """Walks the tree with a stack, whose level is the size of the set."""
-    levels = orders.most + 2
+def search(a: Arrays, limits: Orders, tally: Tally) -> None:
+    """Search the tree depth first with an explicit stack, whose level is the size of the current set."""
+    levels = limits.most + 2
     words = a.flips.shape[1]
     flips = np.zeros((levels, words), np.uint64)
-    excused = np.zeros((levels, words), np.uint64)
-    turns = np.zeros((levels, a.turns.shape[1]), np.uint64)
+    randomised = np.zeros((levels, words), np.uint64)
+    reversals = np.zeros((levels, a.turns.shape[1]), np.uint64)
     keys = np.zeros((levels, 2), np.uint64)
-    weights = np.zeros(levels)  # The product of the odds, times the boost.
-    boosts = np.zeros(levels)  # One over the chance that the roulette let it come here.
-    # For each level: its list's start, next place and end; its child's class; and whether a set on the way counted.
+    weights = np.zeros(levels)  # This is the product of the odds, times the boost.
+    boosts = np.zeros(levels)  # This is one over the probability that the roulette let the search come here.
+    # Each level holds its list's start, next position and end, its child's class, and whether a set on the path to it
+    # contributed.
     spans = np.zeros((levels, 5), np.int64)
     chosen = np.zeros(levels, np.int64)
     banned = np.zeros(len(a.keys), np.int32)
-    is_taken = np.zeros(len(a.keys), np.int32)  # By group.
+    is_taken = np.zeros(len(a.keys), np.int32)  # This marks the groups that already have a fault in the set.
     rows, sets, places = workspace(a.axes, a.gauges)
     product = np.zeros(tally.columns.shape[1])
     state = np.zeros(1, np.uint64)
-    state[0] = orders.seed
+    state[0] = limits.seed
     for word in range(words):
         flips[0, word] = a.start[word]
     keys[0, 0], keys[0, 1] = a.start_keys[0], a.start_keys[1]
     weights[0] = boosts[0] = 1.0
-    _walk(
+    _traverse(
         a,
-        orders,
+        limits,
         tally,
         a.guide.view(np.float32),
         flips,
-        excused,
-        turns,
+        randomised,
+        reversals,
         keys,
         weights,
         boosts,
@@ -407,14 +426,14 @@ def search(a: Arrays, orders: Orders, tally: Tally) -> None:
 
 
 @inlined
-def _walk(
+def _traverse(
     a: Arrays,
-    orders: Orders,
+    limits: Orders,
     tally: Tally,
     guide_odds: Array,
     flips: Array,
-    excused: Array,
-    turns: Array,
+    randomised: Array,
+    reversals: Array,
     keys: Array,
     weights: Array,
     boosts: Array,
@@ -428,28 +447,32 @@ def _walk(
     product: Array,
     state: Array,
 ) -> None:
-    """Apart from `search`, which allocates, so that no reference is counted in the loops."""
+    """Run the search's loop. It is separate from `search`, which allocates, so that it does no reference counting."""
     words = a.flips.shape[1]
     level = tries = plays = 0
     is_new = True
     while level >= 0:
-        is_last = level + 1 == orders.most and level > 0 and not orders.threshold
+        is_last = level + 1 == limits.most and level > 0 and not limits.threshold
         if is_new:
-            _excuse(turns, level, a.reach, excused)
-            bit = _shortest_list(a, flips, excused, level)
+            _mark_randomised(reversals, level, a.reach, randomised)
+            bit = _shortest_list(a, flips, randomised, level)
             is_closed = bit == len(a.starts) - 2
             spans[level, 4] = spans[level - 1, 4] if level else 0
-            chance = (
-                probability(a.axes, a.gauges, a.signs, flips, turns, level, rows, sets, places) if is_closed else 0.0
+            passing = (
+                probability(a.axes, a.gauges, a.signs, flips, reversals, level, rows, sets, places)
+                if is_closed
+                else 0.0
             )
-            spans[level, 4] |= chance != 0
-            if chance < 0:
-                chance = _looked_up(tally, flips, turns, level)
-            if chance and level > orders.fewest and (level or not orders.offset):
-                _add(tally, chosen, level, boosts[level] * chance, weights[level] * chance, product)
-            if chance > 0:  # A listed set teaches too, since most larger ones are near to one.
+            spans[level, 4] |= passing != 0
+            if passing < 0:
+                passing = _looked_up(tally, flips, reversals, level)
+            if passing and level > limits.fewest and (level or not limits.offset):
+                _add(tally, chosen, level, boosts[level] * passing, weights[level] * passing, product)
+            if passing > 0:  # Enumerated sets help to calibrate too, since most larger sets are close to one.
                 for above in range(level):
-                    tally.lessons[1, spans[above, 3]] += weights[level] * chance * (1 if level > orders.fewest else 0.1)
+                    tally.calibration[1, spans[above, 3]] += (
+                        weights[level] * passing * (1 if level > limits.fewest else 0.1)
+                    )
             tries += 20 * is_closed
             onward = _ONWARD if spans[level, 4] else _ONWARD * _SELDOM_HARMFUL
             first, stop = a.starts[bit], a.starts[bit + 1]
@@ -457,11 +480,11 @@ def _walk(
                 first = stop = _first_at_least(a.sorted_keys, keys[level, 0])
                 while stop < len(a.keys) and a.sorted_keys[stop] == keys[level, 0]:
                     stop += 1
-            elif level == orders.most:
-                tally.counts[GAVE_UP] += orders.threshold > 0
+            elif level == limits.most:
+                tally.counts[GAVE_UP] += limits.threshold > 0
                 stop = first
-            elif is_closed and level and weights[level] * onward < orders.threshold:
-                kept = weights[level] * onward / orders.threshold
+            elif is_closed and level and weights[level] * onward < limits.threshold:
+                kept = weights[level] * onward / limits.threshold
                 plays += 1
                 if _uniform(state) < kept:
                     weights[level] /= kept
@@ -471,7 +494,7 @@ def _walk(
             spans[level, 0] = spans[level, 1] = first
             spans[level, 2] = stop
             tries += 4 + stop - first
-            if tries > orders.most_tries:
+            if tries > limits.most_tries:
                 tally.counts[GAVE_UP] += 1
                 break
         # Find the next child that is worth a visit.
@@ -485,26 +508,28 @@ def _walk(
             place += 1
             was_banned = banned[fault]
             if is_last:
-                lit = np.uint64(0)
+                fired = np.uint64(0)
                 for word in range(words):
-                    lit |= (
-                        (flips[level, word] ^ a.flips[fault, word]) & a.unexcused[fault, word] & ~excused[level, word]
+                    fired |= (
+                        (flips[level, word] ^ a.flips[fault, word])
+                        & a.unexcused[fault, word]
+                        & ~randomised[level, word]
                     )
-                if lit:
+                if fired:
                     continue
             else:
                 banned[fault] = was_banned + 1
-            if was_banned or (not level and (place - 1) % orders.stride != orders.offset):
+            if was_banned or (not level and (place - 1) % limits.stride != limits.offset):
                 continue
             its_key = key ^ a.keys[fault]
-            if orders.threshold:
-                guess, number = _guess(a, guide_odds, flips, excused, keys, level, fault, spans[level, 4] > 0)
-                kept = weight * a.odds[fault] * guess * tally.factors[number] / orders.threshold
+            if limits.threshold:
+                guess, number = _guess(a, guide_odds, flips, randomised, keys, level, fault, spans[level, 4] > 0)
+                kept = weight * a.odds[fault] * guess * tally.factors[number] / limits.threshold
                 if kept < 1:
                     plays += kept > 0
                     if _uniform(state) >= kept:
                         continue
-            elif level + 2 == orders.most and not a.is_a_key[its_key >> np.uint64(64 - _FILTER_BITS)]:
+            elif level + 2 == limits.most and not a.is_a_key[its_key >> np.uint64(64 - _FILTER_BITS)]:
                 continue
             if not is_taken[a.groups[fault]]:
                 child = fault
@@ -515,14 +540,14 @@ def _walk(
             is_taken[a.groups[child]] = 1
             for word in range(words):
                 flips[level + 1, word] = flips[level, word] ^ a.flips[child, word]
-            for word in range(turns.shape[1]):
-                turns[level + 1, word] = turns[level, word] ^ a.turns[child, word]
+            for word in range(reversals.shape[1]):
+                reversals[level + 1, word] = reversals[level, word] ^ a.turns[child, word]
             keys[level + 1, 0] = key ^ a.keys[child]
             keys[level + 1, 1] = keys[level, 1] ^ a.names[child]
             weights[level + 1] = weight * a.odds[child] / min(kept, 1.0)
             boosts[level + 1] = boosts[level] / min(kept, 1.0)
             spans[level, 3] = number
-            tally.lessons[0, number] += weights[level + 1] * guess
+            tally.calibration[0, number] += weights[level + 1] * guess
             level += 1
         else:
             if not is_last:

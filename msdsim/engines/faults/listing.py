@@ -1,8 +1,8 @@
-"""Lists the harmful sets of faults of the smallest size, each with its part of the error's leading coefficient.
+"""List the smallest sets of faults that cause a logical error, with their terms in the error's leading coefficient.
 
-At the size of the fault distance, the coefficient is a sum over sets with no negative term: the product of the faults'
-rates, times the probability that a run with just those faults is accepted and wrong. The search's exhaustive
-enumeration visits each such set once, whichever engine has computed the series.
+At the order of the fault distance, the coefficient is a sum over sets with no negative term. Each term is the product
+of the faults' rates, times the probability that a run with exactly those faults is accepted and wrong. The fault
+search's exhaustive enumeration visits each such set once, whichever engine has computed the series.
 """
 
 from dataclasses import dataclass, field
@@ -15,18 +15,18 @@ from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import HarmfulSet, HarmfulSets
-from msdsim.engines.faults import model_of
+from msdsim.engines.faults import build_model
 from msdsim.engines.faults.kernel import GAVE_UP, MOST_FAULTS, Tally
 from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Pass
-from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.faults.problem import build_problem
 
-_SECONDS = 5  # The listing only adds detail to a series, so it gets little time unless the user gives a limit.
+_SECONDS = 5  # The list only adds detail to a series, so it gets little time unless the user gives a limit.
 _SETS_PER_TILE = 2**16
 
 
 @dataclass(frozen=True)
 class _ListingPass(Pass):
-    """A pass that keeps the sets of its latest tile in `kept`. See `kernel.Tally`."""
+    """This pass stores the sets of its latest tile in `kept`, as `kernel.Tally` describes."""
 
     kept: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
@@ -43,14 +43,14 @@ def list_harmful_sets(task: Task, size: int, resources: Resources) -> HarmfulSet
     """
     if size > MOST_FAULTS:
         raise LimitError(f"The fault search lists sets of up to {MOST_FAULTS} faults.")
-    model = model_of(task)
+    model = build_model(task)
     rates = np.array([float(odds[1]) for odds in model.odds_as_series(1).each])
     seconds = resources.time_limit or _SECONDS
     observables = range(len(model.sums) - model.checks)
     most_tries = 2 * seconds * TRIES_PER_SECOND / TILES / len(observables)
     found = []
     for wrong in observables:
-        problem = problem_of(model, wrong, rates, time_limit=seconds)
+        problem = build_problem(model, wrong, rates, time_limit=seconds)
         kept = np.zeros((1 + _SETS_PER_TILE, 1 + size))
         listing = _ListingPass(problem, rates[:, None].copy(), size - 1, size, most_tries, kept=kept)
         for tile in range(TILES):

@@ -1,4 +1,4 @@
-"""The fault model of a task whose checks and observables are all certain without noise, as the search needs it."""
+"""Build the fault model for the search, which needs every check and observable to be deterministic without noise."""
 
 from dataclasses import replace
 
@@ -11,7 +11,10 @@ from msdsim.engines.noise_free import references_of
 
 
 class Model(FaultModel):
-    """Its sums are the task's `checks`, and then the observables that have a reference."""
+    """In this model the parities are the task's checks, and then the observables that have a noise-free value.
+
+    `checks` is the number of checks.
+    """
 
     def __init__(self, task: Task) -> None:
         if task.dimension != 2 or task.inputs or task.outputs:

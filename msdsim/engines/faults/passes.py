@@ -1,7 +1,8 @@
-"""One pass of the search, as tiles that threads, a Dask cluster and a checkpoint can share.
+"""Run one pass of the search as tiles, which can be spread over threads or a Dask cluster and saved in a checkpoint.
 
-A listing's tiles divide the root's children among them. An estimate's tiles are independent repeats, each with a seed
-of its own. So the answer depends on the seed alone, and never on where or in what order the tiles ran.
+The tiles of an exhaustive enumeration divide the root's children among them. The tiles of an estimate are independent
+repeats, each with its own seed. The result therefore depends on the seed alone, and never on where or in what order the
+tiles ran.
 """
 
 from dataclasses import dataclass, field, replace
@@ -21,20 +22,20 @@ from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.problem import Problem
 
 TILES = 32
-TRIES_PER_SECOND = 5e7  # On two cores. Work is counted in tries, so that no answer depends on a clock.
+TRIES_PER_SECOND = 5e7  # This is the rate on two cores. Work is counted in tries, so that no result depends on a clock.
 _ASKED_AT_ONCE = 2**14
-_SHORT_NAME = 16  # Folders with names of this length do not identify their whole problem.
+_SHORT_NAME = 16  # A folder whose digest has this length does not identify its whole problem.
 _COUNTS, _WITNESS = 4, MOST_FAULTS + 2
 
 
 @dataclass(frozen=True)
 class Found:
-    """What the tiles of a pass found, with a row for each: see `kernel.Tally`."""
+    """This holds the results of a pass, with a row for each tile. `kernel.Tally` describes the fields."""
 
     counts: Array
     witnesses: Array
     sums: Array
-    lessons: Array
+    calibration: Array
     by_fault: Array
 
     @property
@@ -43,7 +44,7 @@ class Found:
 
     @property
     def is_exact(self) -> bool:
-        """Whether no roulette was played."""
+        """Return whether Russian roulette was never needed, so that the sums are exact."""
         return not self.counts[:, PLAYS].any()
 
     @property
@@ -51,7 +52,7 @@ class Found:
         return bool(self.counts[:, GAVE_UP].any())
 
     def pooled(self, other: "Found", share: float) -> "Found":
-        """The mean of two estimates of one sum, repeat by repeat, in which the other has that share."""
+        """Return the weighted mean of two estimates, repeat by repeat, where `other` has the weight `share`."""
         sums, by_fault = (
             (1 - share) * own + share * its for own, its in ((self.sums, other.sums), (self.by_fault, other.by_fault))
         )
@@ -59,20 +60,23 @@ class Found:
 
     @property
     def witness(self) -> list[int] | None:
-        """The likeliest of the smallest sets."""
+        """Return the likeliest of the smallest sets, or None if no set was found."""
         size, weight, *faults = min(self.witnesses.tolist(), key=lambda row: (row[0], -row[1]))
         return list(map(int, faults[: int(size)])) if weight else None
 
 
 @dataclass(frozen=True)
 class Pass:
-    """Over the sets of more than `fewest` and at most `most` faults. With a `threshold` it is an estimate."""
+    """A pass sums over the sets of more than `fewest` and at most `most` faults.
+
+    It is an estimate if it has a `threshold`, and otherwise an exhaustive enumeration.
+    """
 
     problem: Problem
     columns: Array
     fewest: int
     most: int
-    most_tries: float  # Of one tile.
+    most_tries: float  # This limits each tile.
     threshold: float = 0.0
     seed: tuple[int, ...] = ()
     is_series: bool = False
@@ -90,7 +94,8 @@ class Pass:
         if not (self.problem.has_formula and Path(resources.checkpoint, folder).is_dir()):
             folder = f"faults-{digest(job)[:32]}"
         found = self._gather(job, name, resources.with_subfolder(folder), tiles)
-        # A finished tile serves any limit on the tries, but one that gave up under a lower limit must run again.
+        # A finished tile is valid under any limit on the tries, but one that gave up under a lower limit must run
+        # again.
         if found.gave_up and found.counts[:, TRIES].max() <= self.most_tries:
             found = self._gather(job, name, resources.with_subfolder(f"{folder}-{self.most_tries:.0f}"), tiles)
         return found
@@ -102,23 +107,29 @@ class Pass:
         return Found(*np.split(table, np.cumsum([_COUNTS, _WITNESS, self.columns.shape[1], 2 * CLASSES]), axis=1))
 
     def __call__(self, tile: int) -> Array:
-        """A tile that asks for chances is run again with them. Its roulette does not depend on them."""
+        """Run one tile, and return its results as one row.
+
+        If the kernel asks for probabilities that its formula cannot give, they are computed and the tile runs again.
+        The roulette does not depend on them, so it visits the same sets.
+        """
         arrays = self.problem.arrays
         offset, stride = (0, 1) if self.threshold else (tile, TILES)
         (seed,) = np.random.SeedSequence([*self.seed, tile]).generate_state(1, np.uint64)
-        orders = Orders(self.fewest, self.most, offset, stride, float(self.threshold), seed, int(self.most_tries))
+        limits = Orders(self.fewest, self.most, offset, stride, float(self.threshold), seed, int(self.most_tries))
         known: dict[int, float] = {}
         while True:
             tally = self._blank_tally(known)
-            kernel.search(arrays, orders, tally)
+            kernel.search(arrays, limits, tally)
             if not tally.counts[ASKED] or tally.counts[GAVE_UP]:
                 return np.concatenate(
-                    [[tile], tally.counts, tally.witness, tally.sums, *tally.lessons, tally.by_fault]
+                    [[tile], tally.counts, tally.witness, tally.sums, *tally.calibration, tally.by_fault]
                 )[None]
             asked = tally.asked[tally.asked.any(axis=1)]
             rows = [list(map(_as_number, np.split(row, [1, 2, 1 + len(arrays.start)]))) for row in asked]
-            chances = self.problem.reversals.chances([(turns, flips) for _, _, flips, turns in rows])
-            known |= zip((row[0] for row in rows), chances, strict=True)
+            probabilities = self.problem.reversals.probabilities(
+                [(reversals, flips) for _, _, flips, reversals in rows]
+            )
+            known |= zip((row[0] for row in rows), probabilities, strict=True)
 
     def _blank_tally(self, known: dict[int, float]) -> Tally:
         arrays = self.problem.arrays
@@ -127,7 +138,7 @@ class Pass:
             columns=self.columns,
             is_series=self.is_series,
             factors=self.factors,
-            lessons=np.zeros((2, CLASSES)),
+            calibration=np.zeros((2, CLASSES)),
             kept=np.zeros((0, 0)),
             sums=np.zeros(self.columns.shape[1]),
             by_fault=np.zeros(len(self.columns)),
@@ -140,7 +151,7 @@ class Pass:
 
 
 def warn_of_unidentified_work(model: Model, resources: Resources) -> None:
-    """Say so if the checkpoint holds passes that cannot be resumed, since their names leave out the angles."""
+    """Warn if the checkpoint holds passes that cannot be resumed, because their names do not record the angles."""
     folder = resources.checkpoint
     if folder and not model.turns.are_commuting_t_gates and any(Path(folder).glob("faults-" + "?" * _SHORT_NAME)):
         log.warning(

@@ -1,12 +1,14 @@
-"""One sum for the search, as the arrays that its kernel reads.
+"""Turn one sum over sets of faults into the arrays that the search's kernel reads.
 
-The sum is over the sets of faults that leave every *bit* unlit. A bit is a parity of detectors and observables. To ask
-for a wrong observable, its bit starts lit. A reversed rotation can *excuse* a lit bit that its axis flips. Bits that no
-axis flips are *hard*, and a linear hash of them is a set's *key*.
+A *bit* is a parity of detectors and observables, and the sum is over the sets of faults that leave no bit fired. To
+select the runs with a wrong observable, that observable's bit starts out fired. A reversed rotation *randomises* the
+bits that its Pauli axis flips, so those may still come out right. Such bits are *soft*. The bits that no axis flips are
+*hard*, and a linear hash of them is a set's *key*.
 
-Beside the circuit's own, there are two kinds of further bits. They add no condition, and only let the search see sooner
-that a set is far from done. One is the sums of soft detectors that are hard. The other is the *cuts*: light forms of
-the observable, each of which a harmful set must flip or excuse. They fill the first word of every row.
+Two kinds of redundant bits are added to the circuit's own. They impose no new condition, but let the search see sooner
+that a set is far from complete. The first kind are the sums of soft detectors that are themselves hard. The second are
+the *cuts*, which are sums of the observable with detectors that few axes flip. A harmful set must flip or randomise
+every cut. The cuts fill the first word of every row.
 """
 
 from __future__ import annotations
@@ -32,7 +34,7 @@ _CUT_TRIALS = 160
 
 @dataclass(frozen=True)
 class Problem:
-    """A sum over sets of faults. `reversals` gives the probabilities that the kernel's formula cannot."""
+    """A problem is one sum over sets of faults. `reversals` gives the probabilities that the formula cannot."""
 
     task: Task
     arrays: kernel.Arrays
@@ -41,15 +43,15 @@ class Problem:
 
     @functools.cached_property
     def digest(self) -> str:
-        """Identify the whole problem, except for the guide, which is large and follows from the other arrays."""
+        """Return a digest of the problem without the guide, which is large and follows from the other arrays."""
         return digest(self.task.digest(), self.arrays._replace(guide=np.zeros(0)))
 
 
-def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float | None = None) -> Problem:
-    """The accepted runs whose first wrong observable is the one at that position, or with None all accepted runs."""
-    turns = model.turns
+def build_problem(model: Model, wrong: int | None, odds: Array, time_limit: float | None = None) -> Problem:
+    """Build the sum over the accepted runs whose first wrong observable is `wrong`, or over all if it is None."""
+    rotations = model.turns
     count = model.checks if wrong is None else model.checks + wrong + 1
-    crossings = [sum((axis >> bit & 1) << turn for turn, axis in enumerate(turns.axes)) for bit in range(count)]
+    crossings = [sum((axis >> bit & 1) << at for at, axis in enumerate(rotations.axes)) for bit in range(count)]
     checks = crossings if wrong is None else crossings[:-1]
     cuts = [] if wrong is None else _cuts(checks, crossings[-1])
     further = _hard_sums(checks)
@@ -59,18 +61,18 @@ def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float |
         return np.hstack([_parities(own, cuts, _CUTS), own, _parities(own, further, len(further))])
 
     def reversed_by(signatures: Sequence[int]) -> Array:
-        return to_words([signature >> turns.first_bit for signature in signatures], max(1, len(turns.axes)))
+        return to_words([signature >> rotations.first_bit for signature in signatures], max(1, len(rotations.axes)))
 
-    axes = rows(turns.axes)
-    reach = axes.copy()  # An axis may reverse later rotations, and then excuses what those do.
-    for turn in reversed(range(len(reach))):
-        for later in set_bits(turns.axes[turn] >> turns.first_bit):
-            reach[turn] |= reach[later]
+    axes = rows(rotations.axes)
+    reach = axes.copy()  # An axis may reverse later rotations, and then it also randomises the bits that those do.
+    for rotation in reversed(range(len(reach))):
+        for later in set_bits(rotations.axes[rotation] >> rotations.first_bit):
+            reach[rotation] |= reach[later]
     hard = ~np.bitwise_or.reduce(reach, axis=0)
     hard[0] = 0
-    has_formula = turns.are_commuting_t_gates
+    has_formula = rotations.are_commuting_t_gates
     (start,) = rows([0 if wrong is None else 1 << count - 1])
-    arrays = kernel.arrays_of(
+    arrays = kernel.build_arrays(
         flips=rows(model.signatures),
         turns=reversed_by(model.signatures),
         odds=odds,
@@ -79,14 +81,14 @@ def problem_of(model: Model, wrong: int | None, odds: Array, time_limit: float |
         hard=hard,
         axes=axes,
         reach=reach,
-        gauges=list_gauges(turns),
-        signs=np.array([turns.signs >> turn & 1 if has_formula else -1 for turn in range(len(axes))], np.int64),
+        gauges=list_gauges(rotations),
+        signs=np.array([rotations.signs >> at & 1 if has_formula else -1 for at in range(len(axes))], np.int64),
     )
     return Problem(model.task, arrays, Reversals(model.task.circuit, model.sums[:count], time_limit), has_formula)
 
 
 def _parities(rows: Array, masks: Sequence[int], bits: int) -> Array:
-    """Bit i of each new row is the parity of the old one under mask i."""
+    """Return new rows, in which bit i is the parity of the old row under mask i."""
     parities = np.zeros((len(rows), -(-bits // 64)), np.uint64)
     for bit, mask in enumerate(to_words(masks, 64 * rows.shape[1])):
         is_odd = np.bitwise_count(np.bitwise_xor.reduce(rows & mask, axis=1)) & 1
@@ -95,14 +97,14 @@ def _parities(rows: Array, masks: Sequence[int], bits: int) -> Array:
 
 
 def _hard_sums(crossings: list[int]) -> list[int]:
-    """Sums of soft detectors that no rotation's axis flips. `crossings` has the rotations whose axes flip each one."""
+    """Return the sums of soft detectors that no axis flips. `crossings` masks the axes that flip each detector."""
     basis = Echelon()
     soft = [(crossed, 1 << bit) for bit, crossed in enumerate(crossings) if crossed]
     return [basis.reduced(*row)[1] for row in soft if not basis.add(*row)]
 
 
 def _cuts(crossings: list[int], of_observable: int) -> list[int]:
-    """Sums of the observable with detectors that few axes flip, by elimination in random orders."""
+    """Return sums of the observable with detectors that few axes flip, found by elimination in random orders."""
     if not of_observable:
         return []
     draw = random.Random(0)

@@ -1,6 +1,7 @@
-"""The chance of an outcome with some rotations reversed, by a noise-free contraction.
+"""Compute the probability of an outcome when some rotations are reversed, by contracting the noise-free circuit.
 
-The search has a formula for T gates that commute. This serves every other rotation, and confirms each witness.
+The search has a closed formula for commuting T gates. This module serves all other rotations, and independently
+confirms each witness.
 """
 
 from collections.abc import Sequence
@@ -20,14 +21,14 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import named_state
 
-SECONDS = 600  # Of a search, unless the user gives a time limit.
-_SECONDS_PER_OPERATION = 5e-4  # Of one contraction. Nearly all of that builds its network.
-_MOST_OPEN = 16  # With up to this many sums, one contraction gives every outcome of a set of reversals.
+SECONDS = 600  # A search takes at most this long, unless the user gives a time limit.
+_SECONDS_PER_OPERATION = 5e-4  # Nearly all of a contraction's time goes into building its network.
+_MOST_OPEN = 16  # With up to this many parities, one contraction gives every outcome of a set of reversals.
 _ROUNDING = 1e-15
 
 
 class Reversals:
-    """For a lowered circuit, and sums that have their values without noise. It remembers each answer."""
+    """Compute and cache outcome probabilities for a lowered circuit, whose `sums` carry their noise-free values."""
 
     def __init__(self, circuit: Circuit, sums: Sequence[Parity], time_limit: float | None = None) -> None:
         self._circuit = replace(
@@ -40,13 +41,13 @@ class Reversals:
 
     @property
     def seconds(self) -> float:
-        """Of the contractions so far, by their estimate."""
+        """Return the estimated seconds of the contractions so far."""
         return len(self._known) * self.seconds_each
 
-    def chances(self, asked: Sequence[tuple[int, int]]) -> list[float]:
-        """For each (turns, flips): the chance that just the sums in `flips` are off, with `turns` reversed."""
-        asked = [(turns, flips & (1 << len(self._sums)) - 1) for turns, flips in asked]
-        keys = [(turns, None if len(self._sums) <= _MOST_OPEN else flips) for turns, flips in asked]
+    def probabilities(self, asked: Sequence[tuple[int, int]]) -> list[float]:
+        """Return, for each pair (reversals, flips), the probability that exactly those parities flip."""
+        asked = [(reversals, flips & (1 << len(self._sums)) - 1) for reversals, flips in asked]
+        keys = [(reversals, None if len(self._sums) <= _MOST_OPEN else flips) for reversals, flips in asked]
         if self.seconds + len(set(keys) - self._known.keys()) * self.seconds_each > self._most_seconds:
             raise LimitError(
                 "The fault search needs a contraction for each set of faults, since the rotations are not T gates "
@@ -58,15 +59,15 @@ class Reversals:
         return [self._known[key].get(flips, 0.0) for key, (_, flips) in zip(keys, asked, strict=True)]
 
     @high_precision()
-    def _contracted(self, turns: int, flips: int | None) -> dict[int, float]:
-        """The chances that are not 0: of those flips, or with None of any."""
+    def _contracted(self, reversals: int, flips: int | None) -> dict[int, float]:
+        """Return the nonzero probabilities by pattern of flips: for `flips` alone, or for all if it is None."""
         from msdsim.engines.contraction import probabilities_of
         from msdsim.engines.contraction.network.building import Question
         from msdsim.engines.contraction.sums import Sum
 
         operations = list(self._circuit.operations)
         rotations = [(at, one) for at, one in enumerate(operations) if isinstance(one, Rotation) and is_turn(one)]
-        for at, rotation in map(rotations.__getitem__, set_bits(turns)):
+        for at, rotation in map(rotations.__getitem__, set_bits(reversals)):
             operations[at] = replace(rotation, half_turns=-rotation.half_turns, radians=-rotation.radians)
         values = (flips or 0) ^ sum(one.value << bit for bit, one in enumerate(self._sums))
         fixed, left_open = ((), self._sums[::-1]) if flips is None else (self._sums, ())
@@ -74,6 +75,6 @@ class Reversals:
         task = Task(replace(self._circuit, operations=tuple(operations)), {}, accept, (), named_state("T"))
         question = Question(sums=tuple(one.records for one in left_open))
         expectations, _ = Sum(task, question, Resources(), {}).plain_values(Parameters())
-        chances = probabilities_of(2, len(left_open), expectations).real
-        possible = np.flatnonzero(chances > _ROUNDING).tolist()
-        return {outcome ^ values if flips is None else flips: float(chances[outcome]) for outcome in possible}
+        probabilities = probabilities_of(2, len(left_open), expectations).real
+        possible = np.flatnonzero(probabilities > _ROUNDING).tolist()
+        return {outcome ^ values if flips is None else flips: float(probabilities[outcome]) for outcome in possible}

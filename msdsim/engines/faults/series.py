@@ -1,7 +1,7 @@
-"""The series in the noise scale from a full listing, with the fault distance and a witness.
+"""Compute the series in the noise scale, the fault distance and a witness, by exhaustive enumeration of faults.
 
-A fault's odds start at the first power of the scale, so the sets of up to k faults give every coefficient through
-order k. One that no set reaches is exactly 0. The others are sums of doubles.
+A fault's odds start at the first power of the scale, so the sets of up to k faults give every coefficient through order
+k. A coefficient to which no set contributes is exactly 0. The others are sums in double precision.
 """
 
 import functools
@@ -16,20 +16,20 @@ from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import Coefficient, ErrorSeries, Witness, ratio
-from msdsim.engines.faults import model_of
+from msdsim.engines.faults import build_model
 from msdsim.engines.faults.kernel import MOST_FAULTS
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Found, Pass
-from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.faults.problem import build_problem
 from msdsim.engines.faults.reversals import Reversals
 
-_SECONDS = 3600  # Unless the user gives a time limit.
-_ROUNDING = 1e-10  # Of a sum of up to 10¹⁰ doubles, relative to the sizes of its terms.
+_SECONDS = 3600  # This limit applies unless the user gives another.
+_ROUNDING = 1e-10  # This bounds the relative rounding in a sum of up to 10¹⁰ doubles.
 
 
 def series_of(task: Task, _: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
-    """Odds start at the first power of the scale, so the sets of up to `order` faults give that order in full."""
-    model = model_of(task)
+    """Return the series through `order`, from the sets of up to that many faults."""
+    model = build_model(task)
     if order > MOST_FAULTS:
         raise LimitError(f"The fault search lists sets of up to {MOST_FAULTS} faults. Ask for a lower order.")
     odds = model.odds_as_series(order)
@@ -53,9 +53,12 @@ def series_of(task: Task, _: float, order: int, resources: Resources, with_witne
 
 
 def _listed(model: Model, wrong: int | None, columns: Array, resources: Resources) -> Found:
-    """Each lower order comes first. It costs little, and its growth tells what the next would take."""
+    """Enumerate one sum's sets through the order of `columns`.
+
+    The lower orders are run first. They cost little, and their growth predicts the time of the next order.
+    """
     order = columns.shape[1] - 1
-    problem = problem_of(model, wrong, columns[:, min(1, order)].copy(), resources.time_limit)
+    problem = build_problem(model, wrong, columns[:, min(1, order)].copy(), resources.time_limit)
     most_tries = (resources.time_limit or _SECONDS) * TRIES_PER_SECOND
     tries = [float(len(columns) + 1)] * 2
     for most in range(min(order, 1), order + 1):
@@ -76,11 +79,11 @@ def _as_balls(coefficients: Array) -> list[Ball]:
 
 
 def _confirmed(model: Model, faults: list[int]) -> Witness:
-    """Its figures come from a contraction, which shares nothing with the formula that found it."""
+    """Return the witness with figures from a contraction, which is independent of the formula that found it."""
     signature = functools.reduce(operator.xor, (model.signatures[fault] for fault in faults))
-    turns = signature >> model.turns.first_bit
-    (success,) = Reversals(model.task.circuit, model.sums[: model.checks]).chances([(turns, signature)])
-    (right,) = Reversals(model.task.circuit, model.sums).chances([(turns, signature)])
+    reversals = signature >> model.turns.first_bit
+    (success,) = Reversals(model.task.circuit, model.sums[: model.checks]).probabilities([(reversals, signature)])
+    (right,) = Reversals(model.task.circuit, model.sums).probabilities([(reversals, signature)])
     if not success > right:
         raise InternalError("The fault search found a harmful set that a contraction does not confirm.")
-    return Witness(list(map(model.as_struck, faults)), flint.arb(success), flint.arb(1 - right / success))
+    return Witness(list(map(model.earliest_error, faults)), flint.arb(success), flint.arb(1 - right / success))

@@ -1,11 +1,13 @@
-"""One sum over sets of faults, deepened stage by stage, with how far it can be trusted.
+"""Estimate one sum over sets of faults in stages of growing work, with its standard error.
 
-Each sum is a listing of the small sets, plus an estimate of the rest from independent repeats. The first stages learn
-the promises, and each replaces the last. Later ones are pooled, and each doubles the work.
+The sum is an exhaustive enumeration of the small sets, called the *listing*, plus an estimate of the rest from
+independent repeats. The first stages calibrate the importance estimates, and each replaces the one before. Later stages
+are pooled, and each doubles the work.
 
-The repeats have a heavy tail: a run that misses a rare, heavy branch comes out low and also looks precise. So a stage's
-standard error is never taken as less than the stage before it predicts, no stage counts while one repeat outweighs the
-others, and the interval reaches further up by what the largest repeat added.
+The repeats have a heavy-tailed distribution, so a run that misses a rare, heavy branch comes out low and also looks
+precise. Three rules guard against this. A stage's standard error is never taken to be less than the previous stage
+predicts. No stage ends the search while one repeat outweighs the others. The interval is extended upwards by the
+contribution of the largest repeat.
 """
 
 from dataclasses import replace
@@ -18,28 +20,28 @@ from msdsim.compute.runner import Resources
 from msdsim.engines.faults.kernel import CLASSES, MOST_FAULTS, Arrays, with_guide
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.passes import TILES, TRIES_PER_SECOND, Found, Pass
-from msdsim.engines.faults.problem import problem_of
+from msdsim.engines.faults.problem import build_problem
 
-_TRIES_PER_FAULT = 1000  # Of the first stage.
-_LEARNING_STAGES = 4  # None of these ends a search, since the promises are still poor.
+_TRIES_PER_FAULT = 1000  # This sets the work of the first stage.
+_CALIBRATION_STAGES = 4  # None of these stages ends a search, since the importance estimates are still poor.
 _GROWTH = 3
-_LISTING_TRIES_PER_FAULT = 10**5  # A listing has no variance, so one of up to this size comes early.
-_LEAST_MISSED = 3e-3  # Of the harm. No stage is taken to have seen every contribution that is larger than this.
+_LISTING_TRIES_PER_FAULT = 10**5  # A listing has no variance, so one of up to this size is run early.
+_LEAST_MISSED = 3e-3  # Any stage is assumed to be able to miss this fraction of the error.
 _ROUNDING = 1e-12
-_SMALL_REPEAT = 0.05  # Of the listed part. A smaller repeat cannot sway the sum, whatever the others are.
-_LARGEST_SHARE = 0.25  # Of one repeat in the sum of all.
-SHARPER_SUCCESS = 20  # The success converges at once, so it is asked for this many times the precision.
-_PATIENCE = 100  # A repeat may take this many times the tries of the pilot.
-_MOST_ODDS = 1.0  # Of the faults that light one hard bit. Near this, sets of every size count alike.
-_FEW_FAULTS = 24  # All their sets can be listed, whatever the noise.
+_SMALL_REPEAT = 0.05  # A repeat below this fraction of the listed part cannot sway the sum.
+_LARGEST_SHARE = 0.25  # No repeat may make up more than this fraction of the total.
+SHARPER_SUCCESS = 20  # The success probability converges at once, so it is computed this many times more precisely.
+_PATIENCE = 100  # A repeat gives up after this many times its planned tries.
+_MOST_ODDS = 1.0  # If the odds of the faults that fire one hard bit add up to this, sets of all sizes contribute.
+_FEW_FAULTS = 24  # With so few faults, all sets can be enumerated at any noise.
 _TOO_NOISY = "The noise is too high for the fault search: sets of many faults carry the error. Lower it, or sample."
 
 
 class SetSum:
-    """One problem's sum at each point. `deepen` spends one more stage on it."""
+    """Estimate one problem's sum at each point. Each call of `deepen` runs one more stage."""
 
     def __init__(self, model: Model, wrong: int | None, odds: Array, seed: int, resources: Resources) -> None:
-        self._problem = problem_of(model, wrong, odds.max(axis=1), resources.time_limit)
+        self._problem = build_problem(model, wrong, odds.max(axis=1), resources.time_limit)
         _require_low_noise(self._problem.arrays)
         self._odds = odds
         self._seed = seed, 0 if wrong is None else 1 + wrong
@@ -49,45 +51,46 @@ class SetSum:
         self.precision = resources.precision / (1 if self._is_of_harm else SHARPER_SUCCESS)
         self._listing_tries = [1.0, float(len(odds))]
         self._threshold = 1e-3
-        self._lessons = np.zeros((2, CLASSES))
+        self._calibration = np.zeros((2, CLASSES))
         self._factors = np.ones(CLASSES)
-        self._added = [np.zeros(odds.shape[1])] * 2  # By each order of the listing.
-        self._ceiling = np.full(odds.shape[1], np.inf)  # Of the sum, by a settled stage before the listing last grew.
+        self._added = [np.zeros(odds.shape[1])] * 2  # This holds what each order of the listing added.
+        # This upper bound on the sum comes from a settled stage before the listing last grew.
+        self._ceiling = np.full(odds.shape[1], np.inf)
         self._repeats: Found | None = None
         self._pooled_tries = 0.0
-        self._spread = self._foretold_spread = np.zeros(odds.shape[1])
-        self.tries = self.last_tries = 0.0  # In all, and of the last stage's repeats.
+        self._spread = self._predicted_spread = np.zeros(odds.shape[1])
+        self.tries = self.last_tries = 0.0  # These count all tries, and those of the last stage's repeats.
 
     @property
     def next_tries(self) -> float:
-        learnt = min(self._stage, _LEARNING_STAGES)
-        doublings = max(0, self._stage - _LEARNING_STAGES - 1)
-        return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** learnt * 2**doublings
+        calibrated = min(self._stage, _CALIBRATION_STAGES)
+        doublings = max(0, self._stage - _CALIBRATION_STAGES - 1)
+        return _TRIES_PER_FAULT * max(1, len(self._odds)) * float(_GROWTH) ** calibrated * 2**doublings
 
     @property
-    def has_learnt(self) -> bool:
-        return self._stage >= _LEARNING_STAGES
+    def is_calibrated(self) -> bool:
+        return self._stage >= _CALIBRATION_STAGES
 
     @property
     def is_typical(self) -> bool:
-        """Whether a stage has run with all that was learnt, so that later ones will be like it."""
-        return self._stage > _LEARNING_STAGES
+        """Return whether a stage has run with the full calibration, so that later stages will resemble it."""
+        return self._stage > _CALIBRATION_STAGES
 
     @property
     def fallback_tries(self) -> float:
-        """The contractions so far, as tries. The next stage is expected to take as many again."""
+        """Return the cost of the contractions so far, in tries. The next stage is expected to need as many again."""
         return self._problem.reversals.seconds * TRIES_PER_SECOND
 
     def deepen(self) -> None:
-        if not self._stage:  # This is costly, so it waits until no sum of the search has refused the noise.
+        if not self._stage:  # The guide is costly, so it is built only once no sum has refused the noise.
             self._problem = replace(self._problem, arrays=with_guide(self._problem.arrays))
             self._listing = Pass(self._problem, self._odds, -1, 0, 2.0**62).run("Listing", self._resources.local(), 1)
         tries = self.next_tries
-        # A short stage is not worth sending or saving, and gives the same numbers anywhere.
-        resources = self._resources if self._stage >= _LEARNING_STAGES - 1 else self._resources.local()
+        # A short stage is not worth distributing or saving, and gives the same numbers wherever it runs.
+        resources = self._resources if self._stage >= _CALIBRATION_STAGES - 1 else self._resources.local()
         lists_early = self._is_of_harm and self._stage and self._problem.has_formula
         least = _LISTING_TRIES_PER_FAULT * len(self._odds) if lists_early else 0
-        ceiling = self.value + 2 * self.standard_error if self.has_learnt and self.is_settled else self._ceiling
+        ceiling = self.value + 2 * self.standard_error if self.is_calibrated and self.is_settled else self._ceiling
         if has_listed_more := self._list_within(max(tries, least), resources):
             self._ceiling = ceiling
         repeat = self._tuned(tries / TILES)
@@ -95,31 +98,32 @@ class SetSum:
         if found.gave_up:
             raise LimitError(_TOO_NOISY)
         earlier_tries = self._pooled_tries
-        if not self.has_learnt or has_listed_more or found.is_exact or self._repeats is None:
+        if not self.is_calibrated or has_listed_more or found.is_exact or self._repeats is None:
             self._repeats, self._pooled_tries = found, tries
-        else:  # The weights are those of the work that was planned, so what a stage found cannot bias them.
+        else:  # The weights come from the planned work, so that what a stage found cannot bias them.
             self._pooled_tries += tries
             self._repeats = self._repeats.pooled(found, tries / self._pooled_tries)
-        self._foretold_spread = self._spread * (0 if has_listed_more else np.sqrt(earlier_tries / self._pooled_tries))
+        self._predicted_spread = self._spread * (0 if has_listed_more else np.sqrt(earlier_tries / self._pooled_tries))
         self._spread = self.rest.std(axis=0, ddof=1) / np.sqrt(TILES)
         self.tries += found.tries
         self.last_tries = found.tries
         self._stage += 1
-        self._learn(found, tries)
+        self._calibrate(found, tries)
 
-    def _learn(self, found: Found, tries: float) -> None:
-        """Each class's factor is what was found below it, over what was foretold. It serves only later stages.
+    def _calibrate(self, found: Found, tries: float) -> None:
+        """Set each class's factor for later stages to the sum found below its nodes, divided by the sum predicted.
 
-        Both gain as much as this stage could have missed, so a class that has shown nothing yet keeps a floor.
+        Both sums are increased by as much as this stage could have missed, so a class in which nothing has been found
+        yet keeps a positive factor.
         """
-        self._lessons += tries * found.lessons.sum(axis=0).reshape(2, -1)
-        foretold, seen = self._lessons + tries * max(
+        self._calibration += tries * found.calibration.sum(axis=0).reshape(2, -1)
+        predicted, seen = self._calibration + tries * max(
             self._spread.max(), self._threshold, _LEAST_MISSED * self.value.max() * self._is_of_harm
         )
-        self._factors = seen / foretold
+        self._factors = seen / predicted
 
     def _list_within(self, tries: float, resources: Resources) -> bool:
-        """One more order, for as long as the growth so far says that it fits."""
+        """Extend the listing while the next order is predicted to fit within `tries`, and return whether it grew."""
         before = self._order
         while (
             self._order < min(len(self._odds), MOST_FAULTS - 1)
@@ -137,7 +141,10 @@ class SetSum:
         return self._order > before
 
     def _tuned(self, tries: float) -> Pass:
-        """With the threshold at which a repeat takes about that many tries. The pilots' sums are not used."""
+        """Return a pass with the threshold at which a repeat takes about `tries` tries.
+
+        The threshold is found by pilot runs, whose sums are not used.
+        """
         self._threshold *= _GROWTH**2  # The new factors may favour some classes.
         for attempt in range(200):
             seed = *self._seed, self._stage
@@ -161,13 +168,13 @@ class SetSum:
 
     @property
     def rest(self) -> Array:
-        """[repeat, point]"""
+        """Return each repeat's estimate of the unlisted part, indexed by [repeat, point]."""
         assert self._repeats is not None
         return self._repeats.sums
 
     @property
     def by_fault(self) -> Array:
-        """[repeat, fault]: the part of the first point's sum whose sets hold that fault."""
+        """Return the part of the first point's sum from the sets that contain each fault, by [repeat, fault]."""
         assert self._repeats is not None
         return self._listing.by_fault.sum(axis=0) + self._repeats.by_fault
 
@@ -177,9 +184,9 @@ class SetSum:
 
     @property
     def _shortfall(self) -> Array:
-        """How far the estimate lies below half of what the last two orders of the listing lead one to expect.
+        """Return how far the estimated part lies below half of what the listing's last two orders extrapolate to.
 
-        That guess yields to the ceiling, which was measured. No amount of work could otherwise refute it.
+        The extrapolation is capped by the measured upper bound, since otherwise no amount of work could refute it.
         """
         before, last = self._added[-2:]
         expected = last * np.minimum(np.divide(last, before, out=np.zeros_like(last), where=before > 0), 0.5)
@@ -187,28 +194,33 @@ class SetSum:
 
     @property
     def standard_error(self) -> Array:
-        spread = np.maximum.reduce([self._spread, self._foretold_spread, self._shortfall])
-        # Short stages miss part of a small rest, and yet agree. So no more is claimed of it than was asked for.
+        spread = np.maximum.reduce([self._spread, self._predicted_spread, self._shortfall])
+        # Short stages can agree although they all miss part of a small remainder. The precision that is claimed is
+        # therefore limited by the one that was requested.
         floor = np.minimum(self.rest.mean(axis=0) + self._added[-1] / 10, self.precision / 2 * self.value)
         return _ROUNDING * self.value + (0 if self.is_exact else np.maximum(spread, floor))
 
     @property
     def usual_spread(self) -> Array:
-        """The standard error without the largest repeat."""
+        """Return the standard error without the largest repeat."""
         return np.sort(self.rest, axis=0)[:-1].std(axis=0, ddof=1) / np.sqrt(TILES)
 
     @property
     def tail(self) -> Array:
-        """What the largest repeat added to the mean. One like it may have been missed."""
+        """Return what the largest repeat added to the mean, since another like it may have been missed."""
         return (self.rest.max(axis=0) - self.rest.mean(axis=0)) / TILES
 
     @property
     def is_settled(self) -> bool:
-        """At a point with no noise, every repeat is rightly 0. The success has no rare sets that could matter."""
+        """Return whether the estimate may be used, which needs a finished calibration and no dominant repeat.
+
+        A point with no noise is exempt, since its repeats are rightly 0. So is the success probability, to which rare
+        sets contribute little.
+        """
         is_even = self.rest.max(axis=0) < np.maximum(
             _LARGEST_SHARE * self.rest.sum(axis=0), _SMALL_REPEAT * self.listed
         )
-        is_steady = self.has_learnt and bool((is_even | ~self._odds.any(axis=0)).all())
+        is_steady = self.is_calibrated and bool((is_even | ~self._odds.any(axis=0)).all())
         return self.is_exact or is_steady or (not self._is_of_harm and self._stage > 1)
 
 

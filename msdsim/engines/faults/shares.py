@@ -1,7 +1,7 @@
-"""Each location's savings, from the sets that the search has already met.
+"""Compute how much the error and the discards would fall without each location's noise, from a finished search.
 
-Without a location, each of its faults loses its own part of its odds. That is exact to first order in the location's
-rate, so each saving is uncertain by that rate, and by the spread of the repeats.
+Removing a location removes its part of the odds of each of its faults. This is exact to first order in the location's
+rate, so each saving has a relative uncertainty of that rate, plus the spread of the repeats.
 """
 
 import flint
@@ -10,17 +10,17 @@ import numpy as np
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import Savings
-from msdsim.engines.faults import model_of
+from msdsim.engines.faults import build_model
 from msdsim.engines.faults.estimation import Searched
 from msdsim.engines.plans import Parameters
 
 
 def savings_of(task: Task, point: Parameters, found: Searched, _: Resources) -> Savings:
-    """Without a location, the sets that hold its faults drop out of both sums.
+    """Return each location's savings, by removing the sets that contain its faults from both sums.
 
-    The repeats give each fall its spread.
+    The spread between the repeats gives each saving its uncertainty.
     """
-    model = model_of(task)
+    model = build_model(task)
     odds = np.array(model.odds_at([point]).each).ravel()
     total = found.accepted.value[0]
     in_accepted = found.accepted.by_fault / total

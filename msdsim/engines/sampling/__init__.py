@@ -1,6 +1,7 @@
-"""Shots of a qubit circuit: from its fault model, or else from Stim or tsim.
+"""Sample shots of a qubit circuit, from its fault model or else with Stim or tsim.
 
-layout (the columns of a shot) → mechanisms (the faults as arrays) → kernel (the attempts) → fault_sampler
+`layout` defines the columns of a shot, `mechanisms` turns the faults into arrays, `kernel` draws attempts from those
+arrays, and `fault_sampler` wraps the kernel. A *check* is a post-selected detector.
 """
 
 import functools
@@ -12,14 +13,14 @@ from msdsim.base.modular import Array
 
 
 class Shots(NamedTuple):
-    """The detectors and the observables of each shot, as a row of packed bits."""
+    """Shots are stored as packed bits, with one row of detectors and one row of observables for each shot."""
 
     detectors: Array
     observables: Array
 
 
 class Sampler(Protocol):
-    """Makes that many attempts, and returns those that pass the checks, in the columns of a `ShotLayout`."""
+    """A sampler makes `shots` attempts, and returns the accepted ones in the columns of a `ShotLayout`."""
 
     def sample(self, shots: int, seed: int) -> Shots: ...
 
@@ -30,14 +31,14 @@ def packed(bits: Any) -> Array:
 
 
 def unpacked(rows: Array, count: int) -> Array:
-    """Return the first `count` bits of each packed row. Any that the row lacks are 0."""
+    """Return the first `count` bits of each packed row, padded with zeros if the row is shorter."""
     if not rows.shape[-1]:  # NumPy leaves the padding of an empty row unset.
         return np.zeros((*rows.shape[:-1], count), bool)
     return np.unpackbits(rows, axis=-1, count=count, bitorder="little").view(bool)
 
 
 def resized(rows: Array, count: int) -> Array:
-    """Return new packed rows with just `count` bits each: the first ones, and then zeros."""
+    """Return a copy of the packed rows, cut or padded with zeros to `count` bits each."""
     result = np.zeros((len(rows), (count + 7) // 8), np.uint8)
     shared = min(rows.shape[1], result.shape[1])
     result[:, :shared] = rows[:, :shared]

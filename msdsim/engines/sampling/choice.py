@@ -1,4 +1,4 @@
-"""Sets up the sampler that has a name: ours, Stim's or tsim's."""
+"""Set up a sampler by its name: msdsim's own, Stim's or tsim's."""
 
 import functools
 from collections.abc import Callable
@@ -14,13 +14,13 @@ _TSIMS_BLOCK = 2**12
 
 
 def prepare_samplers(engine: str, task: Task, layout: ShotLayout) -> Callable[[Parameters], Sampler]:
-    """Return what makes the sampler for each point, or raise `LimitError` if that engine cannot sample the task."""
+    """Return a function from a point to its sampler, or raise `LimitError` if the engine cannot sample the task."""
     if engine == "sampler":
         from msdsim.engines.sampling.fault_sampler import FaultSampler
         from msdsim.engines.sampling.mechanisms import build_shot_model
 
         model = build_shot_model(task)
-        _ = model.effects, model.noise_free  # Either may refuse.
+        _ = model.effects, model.noise_free  # Either property may raise `LimitError`.
         return functools.partial(FaultSampler, model)
     if task.state is not None:
         raise LimitError(

@@ -1,4 +1,4 @@
-"""Our own sampler, which draws faults and simulates no state. So it takes any width, and T gates."""
+"""Sample a circuit by drawing its faults. No state is simulated, so any width is possible, and so are T gates."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ from msdsim.engines.sampling.mechanisms import ShotModel
 
 
 class FaultSampler:
-    """Samples a task at one point. It holds only arrays, so that it can be sent to a worker and shared by threads."""
+    """Sample a task at one point. It holds only arrays, so it can be sent to a worker and shared by threads."""
 
     def __init__(self, model: ShotModel, point: Parameters) -> None:
         self.effects, self.noise = model.effects, model.noise_at(point)
@@ -26,16 +26,16 @@ class FaultSampler:
         self._misread = math.sin(state.angle / 2) ** 2 if state else 0.0
 
     def sample(self, shots: int, seed: int) -> Shots:
-        rows = np.empty((shots, len(self.noise.start)), np.uint64)  # Only the rows that are filled take memory.
+        rows = np.empty((shots, len(self.noise.start)), np.uint64)  # Only the rows that get filled take up memory.
         accepted = kernel.sample(self.effects, self.noise, self.scratch(seed), shots, rows)
         found = self.as_shots(rows[: require_few_reversed(accepted)])
-        if self._misread:  # The readout is at an angle to the state, so it is random.
+        if self._misread:  # The state is no eigenstate of its readout, so the result is random.
             is_off = np.random.default_rng([seed, 1]).random(accepted) < self._misread
             found.observables[:, self._readout >> 3] ^= is_off.view(np.uint8) << (self._readout & 7)
         return found
 
     def scratch(self, seed: Any, spare: int = 0) -> kernel.Scratch:
-        """`spare` is room for further faults in a run."""
+        """Return one thread's working memory, with space for `spare` extra faults in a run."""
         most = sum(2 * len(pool.counts) + len(pool.always) for pool in (self.noise.deciding, self.noise.harmless))
         return kernel.new_scratch(self.effects, self.noise.groups, most + spare, seed)
 
@@ -48,7 +48,7 @@ class FaultSampler:
         return Shots(detectors, content[:, self._first_observable :][:, : self._observables])
 
     def count_first_failures(self, shots: int, seed: int, layers: Array, count: int) -> Array:
-        """Count the attempts that fail first in each of `count` layers, and then the accepted ones.
+        """Return the number of attempts whose first failed check is in each of `count` layers, and then the accepted.
 
         `layers` has the layer of each check, in the order of their columns.
         """

@@ -1,8 +1,11 @@
-"""Draws attempts in compiled code. A shot is a sparse set of faults, and its bits are the sum of their signatures.
+"""Draw attempts in compiled code. A shot is a sparse set of faults, and its bits are the sum of their signatures.
 
-An attempt first draws the faults that decide its acceptance, and adds up only their keys. Most rejected attempts end
-there, after a few nanoseconds for each fault. If T gates are reversed, one outcome of theirs is drawn, as a set of
-their axes that are added like faults. Only an accepted attempt draws the other faults, and gets a row of bits.
+An attempt first draws the faults that decide whether it is accepted, and adds up only their keys, which are hashes of
+the checks that they fire. Most rejected attempts end there, after a few nanoseconds for each fault. If the faults
+reverse T gates, one of the possible outcomes is drawn. It takes the form of a set of those gates' Pauli axes, which are
+then added like faults. Only an accepted attempt draws the remaining faults and gets a row of bits.
+
+In the kernels, `e` is the `Effects` and `s` is the `Scratch`.
 """
 
 from typing import Any, NamedTuple
@@ -16,21 +19,24 @@ from msdsim.engines.reversed_t import MOST_REVERSED, draw_outcome, probability, 
 
 REJECTED, TOO_MANY_REVERSED = -1, -2
 _ONE = np.uint64(1)
-_INDEX_BITS = np.uint64(24)  # Of a random word and of an entry of an alias table. The rest is a fraction.
+# A random word and an entry of an alias table each hold an index in their low bits, and a fraction above it.
+_INDEX_BITS = np.uint64(24)
 _INDEX = np.uint64(2**24 - 1)
 
 
 class Effects(NamedTuple):
-    """What each fault does. All but `turns` have a further row for the axis of each rotation.
+    """These arrays say what each fault does.
+
+    `bits`, `checks` and `keys` have a row for each fault, and then a row for the Pauli axis of each rotation.
 
     Attributes:
-        starts, bits: Row i flips `bits[starts[i]:starts[i + 1]]`.
-        checks: The checks among those, as words.
-        keys: A linear hash of the checks, which is 0 for whatever reversed T gates can flip.
-        turns: The T gates that a fault reverses, as words.
-        axes, gauges, signs: As in `reversed_t.py`.
-        has_state: Whether the last rotation is the ideal one of a logical state. Its axis flips the readout, and one
-            more row after it flips the conjugate.
+        starts, bits: Row i flips the bits `bits[starts[i]:starts[i + 1]]` of a shot.
+        checks: The checks that each row fires, packed into words.
+        keys: A linear hash of each row's checks, which is 0 for any set of checks that reversed T gates can flip.
+        turns: The T gates that each fault reverses, packed into words.
+        axes, gauges, signs: The arrays that `reversed_t.py` describes.
+        has_state: Whether the last rotation is the ideal one that scores a logical state. Its axis flips the readout,
+            and one more row after it flips the conjugate.
     """
 
     starts: Array
@@ -45,10 +51,10 @@ class Effects(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Some groups of faults, with alias tables for the number of strikes in a run and for the entry that is struck.
+    """A pool holds groups of faults, with alias tables for the number of draws in a run and for the entry drawn.
 
-    An entry has a fault, the fault that it replaces, and their group. Either fault may be −1, for none. The faults in
-    `always` are in every run in which nothing replaces them.
+    An entry consists of a fault, the fault that it replaces, and their group. Either fault may be −1, which means none.
+    The faults in `always` occur in every run in which no entry replaces them.
     """
 
     counts: Array
@@ -58,7 +64,10 @@ class Pool(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """The two pools, the bits of a run without noise, and its checks with their key."""
+    """The noise at one point consists of two pools, and the bits, checks and key of a run without noise.
+
+    The `deciding` pool can fire a check or reverse a T gate. The `harmless` pool cannot affect acceptance.
+    """
 
     deciding: Pool
     harmless: Pool
@@ -69,7 +78,10 @@ class Noise(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's memory. `stamps` holds the last draw that struck each group, and its last entry counts the draws."""
+    """This is one thread's working memory.
+
+    `stamps` holds the number of the last draw that chose a fault of each group, and its last entry counts the draws.
+    """
 
     state: Array
     stamps: Array
@@ -96,7 +108,10 @@ def new_scratch(effects: Effects, groups: int, most_faults: int, seed: Any) -> S
 
 @kernel
 def alias_table(weights: Array) -> Array:
-    """Return Walker's table, whose length is a power of two. An entry has a fraction, and below it the other index."""
+    """Return Walker's alias table for these weights, padded to a power of two.
+
+    Each entry holds the probability of keeping its own index in its high bits, and its alias in its low bits.
+    """
     size = 1
     while size < len(weights):
         size *= 2
@@ -104,7 +119,7 @@ def alias_table(weights: Array) -> Array:
     if len(weights):
         shares[: len(weights)] = weights * (size / weights.sum())
     table = np.arange(size).astype(np.uint64)  # An entry that is never topped up is its own alias.
-    order = np.zeros(size, np.int64)  # The small shares from the front, and the large ones from the back.
+    order = np.zeros(size, np.int64)  # Shares below 1 fill it from the front, and the others from the back.
     small, large = 0, size
     for index in range(size):
         if shares[index] < 1:
@@ -135,7 +150,7 @@ def _pick(table: Array, state: Array) -> Any:
 
 @inlined
 def draw_faults(pool: Pool, s: Scratch, count: int) -> int:
-    """Add one run's faults of this pool to the first `count` of `s.chosen`, and return their new number."""
+    """Draw one run's faults from the pool, append them to `s.chosen[:count]`, and return the new count."""
     s.stamps[-1] += 1
     stamp = s.stamps[-1]
     for fault in pool.always:
@@ -154,7 +169,7 @@ def draw_faults(pool: Pool, s: Scratch, count: int) -> int:
 
 @inlined
 def add_outcome(e: Effects, s: Scratch, first: int, count: int) -> int:
-    """Draw an outcome of the T gates that `s.chosen[first:count]` reverse, and add its axes. Return the new count."""
+    """Draw an outcome of the T gates that `s.chosen[first:count]` reverse, append its axes, and return the count."""
     reversed_any = np.uint64(0)
     for word in range(e.turns.shape[1]):
         total = np.uint64(0)
@@ -174,7 +189,7 @@ def add_outcome(e: Effects, s: Scratch, first: int, count: int) -> int:
 
 @inlined
 def fires_checks(e: Effects, start: Array, s: Scratch, first: int, count: int) -> bool:
-    """Tell whether `s.chosen[first:count]` fire any check. `s.checks` gets those that they do."""
+    """Return whether `s.chosen[first:count]` fire any check, and store the fired checks in `s.checks`."""
     fired = np.uint64(0)
     for word in range(len(start)):
         total = start[word]
@@ -187,7 +202,7 @@ def fires_checks(e: Effects, start: Array, s: Scratch, first: int, count: int) -
 
 @inlined
 def _is_possible(e: Effects, s: Scratch, flips_readout: bool) -> bool:
-    """Tell whether `s.turns` can give `s.outcome`, if need be with the logical readout flipped."""
+    """Return whether the reversed gates `s.turns` can give `s.outcome`, with the readout flipped if `flips_readout`."""
     for word in range(e.axes.shape[1] * flips_readout):
         s.outcome[0, word] ^= e.axes[-1, word]
     found = probability(e.axes, e.gauges, e.signs, s.outcome, s.turns, 0, s.rows, s.sets, s.places)
@@ -198,11 +213,12 @@ def _is_possible(e: Effects, s: Scratch, flips_readout: bool) -> bool:
 
 @kernel
 def logical_error(e: Effects, s: Scratch, axes: int, count: int) -> Any:
-    """Return the Pauli that an outcome of `s.turns` leaves on the logical state. Its axes are `s.chosen[axes:count]`.
+    """Return the Pauli error that the reversed gates `s.turns` leave on the logical state in one outcome.
 
-    1 flips the readout, and 2 the conjugate. Reversed T gates leave a Pauli times T|+⟩, since S†·T|+⟩ is X·T|+⟩. The
-    ideal rotation, or else its reverse, then gives a certain result. If neither does they have measured the conjugate,
-    and a random Pauli has the same effect. An outcome that cannot occur is `REJECTED`.
+    The outcome is given by the axes `s.chosen[axes:count]`. In the result, 1 flips the readout and 2 flips the
+    conjugate. Reversed T gates leave a Pauli times T|+⟩, since S†·T|+⟩ is X·T|+⟩ up to a phase. Either the ideal
+    rotation or its reverse then gives a deterministic readout, which identifies the Pauli. If neither does, the gates
+    have measured the conjugate, and a random Pauli has the same effect. An impossible outcome gives `REJECTED`.
     """
     for word in range(e.axes.shape[1]):
         s.outcome[0, word] = 0
@@ -221,7 +237,10 @@ def logical_error(e: Effects, s: Scratch, axes: int, count: int) -> Any:
 
 @inlined
 def pass_checks(e: Effects, start: Array, s: Scratch, first: int, faults: int) -> int:
-    """Add an outcome to `s.chosen[first:faults]`, with its logical error. Return the new count, if the checks pass."""
+    """Append an outcome of the reversed gates and its logical error to `s.chosen[first:faults]`.
+
+    Return the new count if the checks pass, and otherwise `REJECTED` or `TOO_MANY_REVERSED`.
+    """
     count = add_outcome(e, s, first, faults)
     if count < 0:
         return count
@@ -242,7 +261,7 @@ def pass_checks(e: Effects, start: Array, s: Scratch, first: int, faults: int) -
 
 @inlined
 def attempt(e: Effects, noise: Noise, s: Scratch, first: int) -> int:
-    """Draw the deciding faults after the first `first` of `s.chosen`. Return the new count, if they pass the checks."""
+    """Append the deciding faults to `s.chosen[:first]`. Return the new count, or a negative code if they fail."""
     count = draw_faults(noise.deciding, s, first)
     key = np.uint64(0)
     for at in range(first, count):
@@ -275,7 +294,7 @@ def sample(e: Effects, noise: Noise, s: Scratch, attempts: int, shots: Array) ->
 
 @kernel
 def count_first_failures(e: Effects, noise: Noise, s: Scratch, attempts: int, layers: Array, counts: Array) -> int:
-    """Count the attempts by the earliest of the `layers` of their failed checks. The last count is of accepted ones."""
+    """Count the attempts by the earliest layer in which a check fails. The last count is that of accepted attempts."""
     for _ in range(attempts):
         count = add_outcome(e, s, 0, draw_faults(noise.deciding, s, 0))
         if count < 0:

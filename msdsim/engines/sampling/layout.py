@@ -1,8 +1,8 @@
-"""The columns of a shot, which the samplers fill and the decoders read.
+"""Define the columns of a shot, which the samplers fill and the decoders read.
 
-Detectors and observables keep the numbers that they have in the file, since a decoder may rely on them. A column holds
-the flip from a run without noise, as in Stim. So a check that is post-selected against its noise-free value has fired
-in every accepted shot.
+Detectors and observables keep the numbers that they have in the file, since a decoder may rely on them. As in Stim, a
+column holds the flip relative to a run without noise. A detector that is post-selected on the opposite of its
+noise-free value has therefore fired in every accepted shot.
 """
 
 import re
@@ -21,17 +21,17 @@ from msdsim.engines.noise_free import references_of
 
 @dataclass(frozen=True)
 class ShotLayout:
-    """Where each parity of a task stands.
+    """The layout assigns a column to each detector and observable of a task.
 
     Attributes:
-        detectors: The file's detectors by their numbers, and then any other checks. A check has its accepted value.
+        detectors: The file's detectors in order, and then any other post-selected parities. A post-selected one carries
+            its accepted value.
         decoded: The column of each of the task's decoded detectors.
         is_checked: Whether each detector is post-selected.
-        is_fired: Whether each detector has fired where it has the value in `detectors`.
-        observables: The file's observables by their indices, each with its reference, or with 0 if it is random. For
-            a logical state there follow the flip of its conjugate operator, its own readout, and its unmeasured
-            stabilizers.
-        predicted: How many of those a decoder predicts.
+        is_fired: Whether each detector's value in `detectors` differs from its noise-free value.
+        observables: The file's observables by index, each with its noise-free value, or with 0 if it is random. A
+            logical state adds the flip of its conjugate operator, its own readout, and its unmeasured stabilizers.
+        predicted: The number of leading observables that a decoder predicts.
     """
 
     detectors: tuple[Parity, ...]
@@ -43,7 +43,7 @@ class ShotLayout:
 
     @classmethod
     def from_task(cls, task: Task) -> "ShotLayout":
-        """A detector that is neither checked nor decoded has a column that is always 0."""
+        """Lay out a task's columns. A detector that is neither post-selected nor decoded gets a column of zeros."""
         numbered = task.circuit.detectors
         numbers = {detector.name: number for number, detector in enumerate(numbered)}
         detectors = [_unused(detector) for detector in numbered]
@@ -65,16 +65,16 @@ class ShotLayout:
 
     @property
     def is_quiet(self) -> Array:
-        """Whether each detector is one that fires in no accepted shot."""
+        """Return a mask of the detectors that fire in no accepted shot."""
         return self.is_checked & ~self.is_fired
 
     @property
     def conjugate(self) -> int:
-        """For a logical state, the column of its conjugate operator. That of its own readout is the next."""
+        """Return the column of a logical state's conjugate operator. The next column holds the state's own readout."""
         return self.predicted - 1
 
     def program(self, task: Task, eps: float) -> str:
-        """Write the task for Stim or tsim. A detector's parity is 0 where it has the value in `detectors`."""
+        """Write the task for Stim or tsim, so that a detector's parity is 0 when it has its value in `detectors`."""
         observables = tuple(Observable(index, one.records) for index, one in enumerate(self.observables))
         text = write_task(replace(task, observables=observables), eps, self.detectors)
         places = (", ".join(map(repr, detector.coordinates)) for detector in self.detectors)
@@ -97,7 +97,10 @@ def _observable_columns(task: Task) -> tuple[Parity, ...]:
 
 
 def _noise_free_values(task: Task, parities: list[Parity]) -> list[int]:
-    """Return each one's reference. Random ones get their values in one run, since a sum of them may be certain."""
+    """Return each parity's noise-free value.
+
+    Random parities take their values from one common run, since a sum of them may be deterministic.
+    """
     every_run = replace(task.without_decoder(), accept=())
     values = [reference.value for reference in references_of(every_run, parities)]
     if None not in values or task.inputs or not task.is_clifford:

@@ -1,4 +1,4 @@
-"""Draws shots of a circuit: with Stim if it is Clifford, or with bloqade-tsim, which also takes T gates."""
+"""Sample a circuit with another library: Stim if it is Clifford, or bloqade-tsim, which also takes T gates."""
 
 import contextlib
 import functools
@@ -25,13 +25,13 @@ _SHOTS_PER_BATCH = 2**17
 
 
 class Library(Protocol):
-    """A program in Stim's language that a library has compiled. It gives the raw parities of every shot."""
+    """A library has compiled a program in Stim's language, and returns the raw parities of every shot."""
 
     def sample(self, shots: int, seed: int) -> Shots: ...
 
 
 class StimSampler:
-    """Stim reports flips from a reference shot, so that shot's parities are added back."""
+    """Sample with Stim. It reports flips relative to a reference shot, so that shot's parities are added back."""
 
     def __init__(self, program: str) -> None:
         import stim
@@ -46,9 +46,10 @@ class StimSampler:
 
 
 class TsimSampler:
-    """tsim compiles again for each seed and for each number of shots. So the first seed starts a single stream.
+    """Sample with tsim, from a single random stream that the first seed starts.
 
-    Batches of varying size are cut from blocks of `block` shots, if that is given.
+    tsim compiles again for each seed and for each number of shots. If `block` is given, shots are therefore drawn in
+    blocks of that size, and batches of any size are cut from those.
     """
 
     def __init__(self, program: str, block: int | None = None) -> None:
@@ -71,7 +72,7 @@ class TsimSampler:
 
 
 class LibrarySampler:
-    """Samples a task through a library, which is started only when the first shots are drawn."""
+    """Sample and post-select a task with a library, which is started only when the first shots are drawn."""
 
     def __init__(self, library: Callable[[str], Library], layout: ShotLayout, program: str) -> None:
         self._start = functools.partial(library, program)
@@ -88,7 +89,7 @@ class LibrarySampler:
 
 @dataclass(frozen=True)
 class TsimPlan:
-    """tsim's time is not known before it has compiled the circuit, so the cost is nominal."""
+    """This plan samples with tsim. Its cost is nominal, since tsim's speed is not known before it has compiled."""
 
     task: Task
     shots: int
@@ -117,7 +118,7 @@ def plan_for(task: Task, resources: Resources) -> TsimPlan:
 
 @contextlib.contextmanager
 def _as_refusal() -> Iterator[None]:
-    """tsim has no error type of its own."""
+    """Turn any exception from tsim into a `LimitError`, since tsim has no error type of its own."""
     try:
         yield
     except Exception as error:
@@ -129,14 +130,17 @@ def _as_refusal() -> Iterator[None]:
 
 
 def estimate_outcome(task: Task, counts: Counts, tradeoff: Tradeoff | None = None) -> SampledOutcome:
-    """An output is measured against its target, so its ε′ is d/(d − 1) times the share of wrong shots."""
+    """Estimate the success probability and the error from counts.
+
+    An output qudit is measured against its target, so its ε′ is d/(d − 1) times the fraction of wrong shots.
+    """
     scale = task.aim.dimension / (task.aim.dimension - 1) if task.outputs else 1
     error = Figure.from_counts(counts.wrong, counts.scored, scale) if counts.scored and task.metric else None
     return SampledOutcome(Figure.from_counts(counts.accepted, counts.shots), error, counts, tradeoff=tradeoff)
 
 
 def count_shots(task: Task, sampler: Library, shots: int, seed: int) -> Counts:
-    """Count shots of the program that `write_task` gives for the task."""
+    """Sample the program that `write_task` gives for the task, and count the accepted and the wrong shots."""
     observed = len(task.observables)
     ideals = task.ideals
     accepted = 0

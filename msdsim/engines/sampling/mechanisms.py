@@ -1,10 +1,11 @@
-"""A task's faults as the arrays that the sampling kernels read.
+"""Turn a task's faults into the arrays that the sampling kernels read.
 
-The bits of a shot are its detectors, padded to whole words, and then its observables. Without noise, every sum of them
-must be certain, or else a fair coin that the circuit's Clifford part tosses. Such a coin is one more fault.
+The bits of a shot are its detectors, padded to whole words, and then its observables. Without noise, every parity of
+these bits must be either deterministic or uniformly random because of the circuit's Clifford gates alone. Each
+independent random bit is called a *coin*, and is treated as one more fault of probability 1/2.
 
-Faults are drawn from two *pools*. Those that can fire a check or reverse a T gate decide whether an attempt is
-accepted. The others are drawn only for the accepted attempts.
+Faults are drawn from two *pools*. The faults that can fire a check or reverse a T gate decide whether an attempt is
+accepted. The others are drawn only for accepted attempts.
 """
 
 import functools
@@ -32,7 +33,7 @@ from msdsim.engines.sampling.layout import ShotLayout
 
 
 class SparseRows(NamedTuple):
-    """Row i has the entries `values[starts[i]:starts[i + 1]]`."""
+    """In this sparse matrix, row i has the entries `values[starts[i]:starts[i + 1]]`."""
 
     starts: Array
     values: Array
@@ -55,11 +56,11 @@ def mask_of(bits: Array) -> int:
 
 
 class ShotModel:
-    """The fault model of a task, with a bit for each column of its layout.
+    """This is a task's fault model, with one bit for each column of its `ShotLayout`.
 
     Attributes:
-        first_observable: The bit of observable 0.
-        bits: The number of bits in a shot. The higher bits of a signature reverse rotations.
+        first_observable: The index of the bit of observable 0.
+        bits: The number of bits in a shot. The higher bits of a signature list the rotations that it reverses.
     """
 
     def __init__(self, task: Task) -> None:
@@ -75,7 +76,7 @@ class ShotModel:
         self._mechanisms_at = functools.lru_cache(maxsize=1)(self.faults.mechanisms_at)
 
     def flips_of(self, signature: int) -> int:
-        """Return the bits that a fault flips. To reverse a logical state's ideal rotation is to flip its conjugate."""
+        """Return the bits that a fault flips. Reversing a logical state's ideal rotation counts as a conjugate flip."""
         flips = signature & (1 << self.bits) - 1
         if self.task.state and signature >> self.bits + self.faults.own_rotations:
             flips |= 1 << self.first_observable + self.layout.conjugate
@@ -85,23 +86,24 @@ class ShotModel:
         return signature >> self.bits & (1 << self.faults.own_rotations) - 1
 
     def flips_with_s(self, signature: int) -> int:
-        """Return the bits that it flips with S in place of T. A reversed S is an S and its axis.
+        """Return the bits that a fault flips with S in place of T, where a reversed S is an S times its Pauli axis.
 
-        The Pauli on a logical state is the one that the T gates would leave with those detectors. With S gates it is
-        only a convention, by which even the operator that a protocol checks would count as an error.
+        The Pauli error on a logical state is the one that the true T gates would leave with the same detectors. With S
+        gates that error depends on a convention, under which even the operator that a protocol checks could count as an
+        error.
         """
         reversals = self.reversals_of(signature)
         if reversals and self.task.state and self.faults.turns.are_commuting_t_gates:
             signature ^= self._logical_error(reversals)
-        for turn, axis in enumerate(self.faults.turns.axes[: self.faults.own_rotations]):
-            if not signature >> self.bits + turn:
+        for rotation, axis in enumerate(self.faults.turns.axes[: self.faults.own_rotations]):
+            if not signature >> self.bits + rotation:
                 break
-            if signature >> self.bits + turn & 1:
+            if signature >> self.bits + rotation & 1:
                 signature ^= axis
         return self.flips_of(signature)
 
     def _find_logical_error(self, reversals: int) -> int:
-        """Return the signature of the logical Pauli in the outcome that holds the axis of every reversed gate."""
+        """Return the signature of the logical Pauli error in the outcome that contains every reversed gate's axis."""
         effects, count = self.effects, reversals.bit_count()
         scratch = new_scratch(effects, 0, count, seed=0)
         scratch.turns[:] = to_words([reversals], 64 * scratch.turns.shape[1])
@@ -111,14 +113,16 @@ class ShotModel:
 
     @functools.cached_property
     def coins(self) -> Echelon:
-        """A basis of the sets of bits that flip together at random without noise."""
-        turns = len(self.faults.turns.axes)
-        gauges = Echelon(one >> self.bits | (one & (1 << self.bits) - 1) << turns for one in self.faults.turns.gauges)
-        return Echelon(row >> turns for pivot, (row, _) in gauges.rows.items() if pivot >= turns)
+        """Return a basis of the sets of bits that flip together at random in a run without noise."""
+        rotations = len(self.faults.turns.axes)
+        gauges = Echelon(
+            one >> self.bits | (one & (1 << self.bits) - 1) << rotations for one in self.faults.turns.gauges
+        )
+        return Echelon(row >> rotations for pivot, (row, _) in gauges.rows.items() if pivot >= rotations)
 
     @functools.cached_property
     def signatures(self) -> list[int]:
-        """Those of the faults, and then those of the coins."""
+        """Return the signatures of the faults, and then those of the coins."""
         return [*self.faults.signatures, *(row for row, _ in self.coins.rows.values())]
 
     def mechanisms_at(self, point: Parameters) -> Mechanisms:
@@ -132,9 +136,9 @@ class ShotModel:
 
     @functools.cached_property
     def noise_free(self) -> int:
-        """The bits of one run without noise. It raises `LimitError` if some sum is neither certain nor a fair coin."""
+        """Return the bits of one noise-free run. Raise `LimitError` if a parity is random but not a fair coin."""
         sums, coins = self.faults.sums, self.coins
-        tossed: dict[int, list[int]] = {}  # For each bit, the coins that flip it. A coin is known by its lowest bit.
+        tossed: dict[int, list[int]] = {}  # This lists the coins that flip each bit. A coin is named by its lowest bit.
         for pivot, (row, _) in coins.rows.items():
             for bit in set_bits(coins.residue(row ^ 1 << pivot)[0]):
                 tossed.setdefault(bit, []).append(pivot)
@@ -156,21 +160,21 @@ class ShotModel:
 
     @functools.cached_property
     def rows(self) -> list[int]:
-        """The bits that each fault flips, then those of each rotation's axis, and then a logical state's conjugate."""
+        """Return the bits flipped by each fault, then by each rotation's axis, and then by a state's conjugate flip."""
         axes = (self.coins.residue(axis)[0] for axis in self.faults.turns.axes)
         conjugate = [1 << self.first_observable + self.layout.conjugate] if self.task.state else []
         return [*map(self.flips_of, self.signatures), *axes, *conjugate]
 
     @functools.cached_property
     def effects(self) -> Effects:
-        """Those rows as arrays. It raises `LimitError` unless the rotations are T gates that commute."""
-        turns = self.faults.turns
-        if not turns.are_commuting_t_gates:
+        """Return `rows` as the kernel's arrays. Raise `LimitError` unless the rotations are commuting T gates."""
+        rotations = self.faults.turns
+        if not rotations.are_commuting_t_gates:
             raise LimitError("The sampler takes Clifford gates, and T gates that commute with one another.")
-        axes = self.rows[len(self.signatures) :][: len(turns.axes)]
+        axes = self.rows[len(self.signatures) :][: len(rotations.axes)]
         flips = SparseRows.from_masks(self.rows)
         checks = self._on_checks(flips)
-        pivots = list(Echelon(axes).rows)  # These bits tell any two sums of axes apart.
+        pivots = list(Echelon(axes).rows)  # These bits suffice to distinguish any two sums of axes.
         return Effects(
             *flips,
             checks=checks,
@@ -179,13 +183,13 @@ class ShotModel:
             axes=to_words(
                 [sum((one >> bit & 1) << at for at, bit in enumerate(pivots)) for one in axes], len(axes) + 1
             ),
-            gauges=list_gauges(turns),
-            signs=np.array([turns.signs >> turn & 1 for turn in range(len(axes))], np.int64),
+            gauges=list_gauges(rotations),
+            signs=np.array([rotations.signs >> rotation & 1 for rotation in range(len(axes))], np.int64),
             has_state=self.task.state is not None,
         )
 
     def _on_checks(self, flips: SparseRows) -> Array:
-        """Return each row's checks as words."""
+        """Return the checks that each row fires, packed into words."""
         is_check = np.zeros(self.bits, bool)
         is_check[: len(self.layout.detectors)] = self.layout.is_checked
         rows = np.repeat(np.arange(len(flips.starts) - 1), np.diff(flips.starts))[is_check[flips.values]]
@@ -195,7 +199,10 @@ class ShotModel:
         return words
 
     def noise_at(self, point: Parameters) -> Noise:
-        """Return the two pools. A fault that is likelier than none is taken to happen, and its absence is drawn."""
+        """Return the noise at one point.
+
+        A fault that is likelier than no fault in its group is assumed to occur, and its absence is drawn instead.
+        """
         effects = self.effects
         faults, groups, probabilities = self.mechanisms_at(point)
         none = np.maximum(1 - np.bincount(groups, probabilities), 0)
@@ -216,13 +223,16 @@ class ShotModel:
         return Noise(pools[0], pools[1], to_words([self.noise_free], self.bits + 1)[0], checks[0], key, len(none))
 
 
-@functools.lru_cache(maxsize=1)  # The sampler, the decoder's graph and the survival all ask for it.
+@functools.lru_cache(maxsize=1)  # The sampler, the decoder's graph and the survival curve all need the same model.
 def build_shot_model(task: Task) -> ShotModel:
     return ShotModel(task)
 
 
 def _lowered_for_every_run(task: Task) -> Task:
-    """A rejected attempt, too, must show which check failed first. So only a gate that is no Pauli needs a check."""
+    """Lower the task so that it describes rejected attempts too, which must show which check failed first.
+
+    The post-selection is used to simplify the circuit only if that has a conditional gate that is not a Pauli.
+    """
     every_run = lowered(replace(task, accept=()))
     conditionals = (one for one in every_run.circuit.operations if isinstance(one, Conditional))
     if all(pauli_symbols(one.gate, 2) is not None for one in conditionals):
@@ -231,7 +241,10 @@ def _lowered_for_every_run(task: Task) -> Task:
 
 
 def _hard_keys(checks: Array, axes: Array) -> Array:
-    """Return a linear hash of each row that is 0 for the rows of `axes`. A run with any other key is rejected."""
+    """Return a linear hash of each row of `checks` that is 0 for the rows of `axes`.
+
+    Reversed T gates cannot change this key, so a run whose key differs from the noise-free one is rejected.
+    """
     soft = Echelon(int.from_bytes(row.tobytes(), "little") for row in axes)
     of_bit = np.random.default_rng(0).integers(2**64, size=64 * checks.shape[1], dtype=np.uint64)
     for pivot, (row, _) in sorted(soft.rows.items(), reverse=True):
@@ -245,7 +258,10 @@ def _hard_keys(checks: Array, axes: Array) -> Array:
 
 
 def _pool(faults: Array, replaced: Array, groups: Array, probabilities: Array, always: Array) -> Pool:
-    """A group is struck at the Poisson rate −ln(1 − P), where P is its total. Only its first strike counts."""
+    """Build a pool's alias tables.
+
+    A group of total probability P is drawn at the Poisson rate −ln(1 − P), and only its first draw in a run counts.
+    """
     totals = np.bincount(groups, probabilities)[groups]
     rates = -np.log1p(-totals) * probabilities / totals
     mean = float(rates.sum())
