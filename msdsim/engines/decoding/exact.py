@@ -134,7 +134,7 @@ class ExactDecoding:
         guesses, scores = map(np.concatenate, zip(*(self._decode(batch, decoder) for batch in batches), strict=True))
         if decoder.confidence in IN_DECIBELS:
             scores = np.rint(scores)
-        return guesses, scores, decoder.confidence, getattr(model.source, "left_out", None)
+        return guesses, scores, decoder.confidence, model.left_out
 
     def _decode(self, syndromes: Array, decoder: Decoder) -> tuple[Array, Array]:
         assert self._models is not None

@@ -44,6 +44,11 @@ class DecoderModel(NamedTuple):
     conjugate_shift: int = 0
     is_of_a_state: bool = False
 
+    @property
+    def left_out(self) -> float | None:
+        """Return the total probability of the errors that the matching graph omits, or None if that is not known."""
+        return self.source.left_out if isinstance(self.source, Graph) else None
+
 
 class ErrorModels:
     """Build and cache a task's error model at each point.

@@ -140,7 +140,7 @@ class SamplingPlan:
         tradeoff = None
         if len(scores) and self._confidence:
             curve = sampled_tradeoff(self._confidence, scores, right, wrong, aside, shots)
-            tradeoff = Tradeoff(self._confidence, curve, getattr(model.source, "left_out", None))
+            tradeoff = Tradeoff(self._confidence, curve, model.left_out)
         if task.min_gap is not None:
             is_kept = scores >= task.min_gap
             accepted, errors, aside = int((right + wrong + aside) @ is_kept), int(wrong @ is_kept), aside[is_kept]
