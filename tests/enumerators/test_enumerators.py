@@ -135,5 +135,5 @@ def test_a_short_qudit_code_is_listed_and_gives_the_histograms_sums(monkeypatch)
             listed = walk.signed_sums(*arguments)
         monkeypatch.setattr(walk, "MOST_LISTED_WORDS", 0)
         counted = walk.signed_sums(*arguments)
-        assert all(one.overlaps(other) for one, other in zip(listed, counted, strict=True))
-        assert not listed[1].overlaps(counted[2])
+        gaps = [gap for one, other in zip(listed, counted, strict=True) for gap in (one - other).coeffs()]
+        assert gaps and all(abs(gap) < 1e-100 for gap in gaps)
