@@ -19,7 +19,7 @@ from msdsim.experiments.validation import check_experiment
 from msdsim.protocol.noise import Noise
 from msdsim.results.budget import Budget
 from msdsim.results.costs import Costs
-from msdsim.results.result import Block, Shown, with_warnings
+from msdsim.results.result import Block, Shown, resolve_details, with_warnings
 from msdsim.results.roles import Roles
 from msdsim.results.sampled_shots import Shots
 from msdsim.results.simulation import Simulation
@@ -153,7 +153,7 @@ class Experiment(Shown):
         return compute_syndrome_table(self._definition, eps, noise_scale)
 
     def _blocks(self) -> list[Block]:
-        return [f"An experiment on {self._definition.name}", *self.roles._lines()]
+        return [f"An experiment on {self._definition.name}", *resolve_details(self.roles._lines(), verbose=True)]
 
     def __repr__(self) -> str:
         return str(self)

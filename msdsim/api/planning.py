@@ -24,8 +24,8 @@ from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State, bloch_state
-from msdsim.report.tables import shown
 from msdsim.results.plan import RoundPlan
+from msdsim.results.points import Measure
 from msdsim.studies.plans import MOST_ROUNDS, cheapest_routes, try_protocols, why_out_of_reach
 from msdsim.theory.input_state import compute_magic_margin, turn_towards
 
@@ -145,9 +145,7 @@ def _search(
         raise InputError(f"{_names(endings, ' and ')} end in different entangled states. Give one of them.")
     final_dimension = max((d**code.k for code in endings), default=d)
 
-    given = ""
     if infidelity is not None:
-        given = f"infidelity {shown(infidelity)} to {shown(target)}, which is "
         (infidelity,) = probabilities(option("infidelity"), infidelity, (d - 1) / d)
         eps = min(1.0, infidelity * d / (d - 1))
         target = target * final_dimension / (final_dimension - 1)
@@ -179,7 +177,9 @@ def _search(
         sequences=routes,
         candidates=candidates,
         assumptions=assumptions,
-        _given=given,
+        _given="",
+        _measure=Measure.choose(infidelity is not None, d, final_dimension),
+        _endings=[code.name for code in endings],
     )
 
 

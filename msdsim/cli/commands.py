@@ -14,7 +14,7 @@ import msdsim
 from msdsim.api.options import ANALYZE, ESTIMATE, EXPORT, NOISE, NOISE_BUDGET, PLOT, RESOURCES, SIMULATE, VALIDATE
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import one_line
-from msdsim.cli.flags import CSV, JSON, as_recorded, flag, flags
+from msdsim.cli.flags import CSV, JSON, VERBOSE, as_recorded, flag, flags
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -55,13 +55,21 @@ _ANY_PROTOCOL = {"protocol": _argument(str | None, _PROTOCOL_HELP, "[PROTOCOL]")
 
 @contextlib.contextmanager
 def _notices() -> Iterator[list[str]]:
-    """Collects what the API says of the files that it reads. It is shown only with a result."""
+    """Collect the API's notices about the files that it reads, and let each warning through only once.
+
+    The notices are printed only with a result. Several circuits in one command often give the same warning.
+    """
     notices: list[str] = []
+    warned: set[str] = set()
 
     def keep(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
         if record.levelno == logging.INFO:
-            notices.append(record.getMessage())
-        return record.levelno > logging.INFO
+            notices.append(message)
+        if record.levelno <= logging.INFO or message in warned:
+            return False
+        warned.add(message)
+        return True
 
     level = log.logger.level
     log.setLevel(logging.INFO)
@@ -83,7 +91,7 @@ def command(
     """Without `call`, the command runs the API function of its own name."""
 
     def run(**given: Any) -> None:
-        as_json, as_csv = given.pop("json"), given.pop("csv", None)
+        as_json, as_csv, verbose = given.pop("json"), given.pop("csv", None), given.pop("verbose", None)
         if as_json and as_csv:
             raise InputError("--json and --csv each take the whole output. Use one of them.")
         arguments = {key: value for key, value in given.items() if value is not None and value != []}
@@ -104,7 +112,7 @@ def command(
                 log.warning("This result has no rows. For `analyze` give --eps, and for `noise` some noise.")
             print(rows, end="")
         else:
-            print(result)
+            print(result.describe(verbose=bool(verbose)))
         sys.stdout.flush()
         if status := result._exit_status():
             raise typer.Exit(status)
@@ -171,13 +179,14 @@ command(
     {"rounds": flag(int | None, "Follow each input through this many rounds.", metavar="N")}
     | _switch("formula", "Give the output error and the success as polynomials in eps.")
     | flags(ANALYZE)
+    | VERBOSE
     | CSV,
 )
 command(
     "simulate",
     "Run a circuit, at any width, beside theory.",
     {},
-    _ANY_PROTOCOL | flags(SIMULATE) | CSV,
+    _ANY_PROTOCOL | flags(SIMULATE) | VERBOSE | CSV,
 )
 command(
     "validate",
@@ -187,6 +196,7 @@ command(
     | {"report": flag(str | None, "Write HTML, JSON and CSV into this folder.", metavar="DIR")}
     | _switch("full", "Recompute every enumerator, and run the slow engines too.")
     | flags(VALIDATE)
+    | VERBOSE
     | CSV,
 )
 command(
@@ -213,6 +223,7 @@ command(
     | {"order": flag(int | None, "Expand to this power of the noise scale, and find the fault distance.", metavar="K")}
     | _switch("proxy", "Also run the circuit with S for T, and check that in Stim.")
     | flags(NOISE_BUDGET)
+    | VERBOSE
     | CSV,
     lambda **arguments: msdsim.noise_budget(**arguments),
 )
@@ -238,6 +249,7 @@ command(
     | {"top": flag(int | None, "How many sequences to show. The default is 3.", metavar="N")}
     | {"max_rounds": flag(int | None, "The most rounds in a sequence. The default is 16.", metavar="N")}
     | flags("bloch", "state", "dimension", NOISE)
+    | VERBOSE
     | CSV,
 )
 command(
@@ -290,7 +302,7 @@ command(
     "verify",
     "Check a census certificate with separate, simple code.",
     {"certificate": _argument(str, "From `msdsim weights --certificate`.", "FILE")},
-    _switch("full", "Re-run the exhaustive stage, however long it takes.") | flags("workers") | CSV,
+    _switch("full", "Re-run the exhaustive stage, however long it takes.") | flags("workers") | VERBOSE | CSV,
 )
 command(
     "library",

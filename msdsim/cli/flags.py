@@ -33,6 +33,7 @@ def flags(*parts: str | Names) -> dict[str, Any]:
 
 
 CSV = {"csv": flag(bool | None, "Print the rows as CSV.", "Output", "--csv")}
+VERBOSE = {"verbose": flag(bool | None, "Print the details too, and every choice.", "Output", "-v", "--verbose")}
 JSON = {"json": flag(bool | None, "Print one JSON object.", "Output", "--json")}
 
 

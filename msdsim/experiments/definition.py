@@ -23,7 +23,7 @@ from msdsim.protocol.noise import Noise
 from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
-from msdsim.results.roles import Roles, describe_metric, roles_of
+from msdsim.results.roles import Reason, Roles, describe_metric, describe_roles
 from msdsim.studies.reference.sanity import warn_of_an_unfit_block
 from msdsim.studies.reference.scoring import Scoring, find_scoring
 from msdsim.studies.reference.target import warn_of_a_miss
@@ -71,7 +71,7 @@ class ExperimentDefinition:
     circuit: Circuit | None = None
     with_s: Circuit | None = None
     overrides: Overrides = Overrides()
-    reasons: tuple[str, ...] = ()
+    reasons: tuple[Reason, ...] = ()
     random: tuple[Parity, ...] = ()
     has_own_target: bool = False
     chosen: Chosen = field(default_factory=dict)
@@ -136,7 +136,10 @@ class ExperimentDefinition:
     @functools.cached_property
     def roles(self) -> Roles:
         reasons = [*self.reasons, describe_metric(self.task, self.scoring)] if self.reasons else []
-        return roles_of(self.noisy, self.scored.metric, self.scoring, [*reasons, *self.noisy.circuit.notes])
+        reasons += map(Reason, self.noisy.circuit.notes)
+        is_plain = self.circuit is None and self.recipe.encode is None and not self.is_routed
+        has_heralds = len(self.noisy.accept) > len(self.task.accept)
+        return describe_roles(self.noisy, self.scored.metric, self.scoring, reasons, is_plain and not has_heralds)
 
     @property
     def may_miss_its_target(self) -> bool:

@@ -119,6 +119,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         seed=resources.seed if point.is_estimate else None,
         _success_uncertainty=accepted.acceptance.standard_error if isinstance(accepted, EstimatedOutcome) else None,
         _has_rounds=bool(has_rounds),
+        _measure=job.measure,
         **vars(series),
     )
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from msdsim.base.errors import InputError, option
 from msdsim.base.files import naming
 from msdsim.checks.circuit_flows import with_logicals_of
-from msdsim.circuits.acceptance import with_acceptance
+from msdsim.circuits.acceptance import Acceptance, with_acceptance
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.exported_inputs import with_inputs_in_place
 from msdsim.circuits.measured_outputs import with_basis_restored
@@ -28,13 +28,15 @@ from msdsim.protocol.joint_reader import read_joint
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.noise_rules import Effect
 from msdsim.protocol.states import NAMED_STATES, State, named_state
-from msdsim.studies.reference.detectors import random_detectors, reference_reasons, warn_of_random
+from msdsim.results.roles import Reason
+from msdsim.studies.reference.detectors import random_detectors, warn_of_random
 from msdsim.studies.reference.sanity import warn_of_fixed_observables, warn_of_no_magic
 from msdsim.studies.reference.target import with_own_target
 
+_MOST_NAMED = 40
 _INPUT_REASONS = {
-    True: "It takes inputs, since an input state, their qudits or a protocol is given.",
-    False: "It takes no inputs, since no input state, no qudits for them and no protocol are given.",
+    True: "The circuit takes magic states as inputs, since an input state, input qudits or a protocol is given.",
+    False: "The circuit prepares its own states, since no input state, input qudits or protocol is given.",
 }
 
 
@@ -81,11 +83,12 @@ def define_from_circuit(
         protocol = with_logicals_of(protocol, task)
     laid_out, task = with_blocks_decoded(task, recipe)
     task = with_joint_target(task, protocol.joint if protocol else completed.joint)
-    reasons = [_INPUT_REASONS[has_inputs], *reference_reasons(acceptance)]
+    reasons = [Reason(_INPUT_REASONS[has_inputs], is_obvious=True), *_explain_references(acceptance)]
     own = with_own_target(task, resources) if task.outputs and not (has_inputs or target_reason) else None
     if (task := own or task).outputs:
         default = "the output without noise" if own else "the default"
-        reasons.append(f"Target: {task.aim.name}, {target_reason or f'which is {default}'}.")
+        is_given = recipe.state is not None or recipe.joint is not None
+        reasons.append(Reason(f"Target: {task.aim.name}, {target_reason or f'which is {default}'}.", is_given))
     name = code.name if code else "the circuit"
     experiment = ExperimentDefinition(
         name,
@@ -112,6 +115,23 @@ def redefine(
 ) -> ExperimentDefinition:
     """Return the same experiment on a variant of its circuit, such as the one with S for T."""
     return define_from_circuit(circuit, None, None, recipe, experiment.overrides, experiment.noise, resources)
+
+
+def _explain_references(acceptance: Acceptance) -> list[Reason]:
+    """Say at which values the detectors are post-selected, and whether finding those needed the angles rounded."""
+    if (header := acceptance.task.circuit.header) and header.expects_zeros:
+        return [Reason("Every detector and observable should be 0, as the file's header says.")]
+    references, reasons = acceptance.references, []
+    if any(parity.name in references for parity in acceptance.task.accept):
+        text = "Each detector is post-selected at its value without noise, unless that is overridden."
+        reasons.append(Reason(text, is_obvious=True))
+    if rounded := [name for name, reference in references.items() if reference.is_rounded]:
+        text = (
+            f"The reference of {', '.join(rounded[:_MOST_NAMED])} is certain only with every angle rounded to a "
+            "multiple of pi/4, so the rest of each angle counts as noise."
+        )
+        reasons.append(Reason(text))
+    return reasons
 
 
 def _with_headers_target(recipe: Recipe, circuit: Circuit, needs_name: bool) -> tuple[Recipe, str | None]:

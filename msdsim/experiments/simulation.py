@@ -74,7 +74,7 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
         points=points,
         roles=experiment.roles,
         depends_on_basis=experiment.protocol is not None and experiment.protocol.depends_on_basis,
-        _as_infidelity=job.inputs.as_infidelity,
+        _measure=job.measure,
     )
 
 

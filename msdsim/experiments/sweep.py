@@ -16,6 +16,7 @@ from msdsim.engines.plans import Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.inputs import Inputs, InputStates
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, Noise, rate_flag
+from msdsim.results.points import Measure
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ class Job:
         if self.sweep.inputs and not self.experiment.task.inputs:
             raise InputError("This experiment takes no inputs. Make it with `inputs=True`, or with the inputs' qudits.")
         return self.sweep.inputs.for_target(self.experiment.target)
+
+    @property
+    def measure(self) -> Measure:
+        task = self.experiment.task
+        return Measure.choose(self.inputs.as_infidelity, task.dimension, task.aim.dimension)
 
     @functools.cached_property
     def grid(self) -> list[Parameters]:

@@ -9,8 +9,8 @@ import numpy as np
 from msdsim.base.errors import option
 from msdsim.report.tables import Cell, Table, shown, shown_within
 from msdsim.results.formula import ErrorFormula
-from msdsim.results.points import Point, measure_names
-from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
+from msdsim.results.points import Measure, Point
+from msdsim.results.result import ARBITRARY_BASIS, Block, Detail, Tabular
 from msdsim.theory.error_map import FixedPoint
 from msdsim.theory.input_state import Turned
 
@@ -97,7 +97,16 @@ class Analysis(Tabular):
     def _rows(self) -> Sequence[Any]:
         return self.points
 
+    @property
+    def _measure(self) -> Measure:
+        """Return the user's measure. Any input that is not 0 shows the ratio of the infidelity to ε."""
+        ratios = (point.infidelity / point.eps for point in self.points if point.eps and point.infidelity)
+        factor = next(ratios, None) if self._as_infidelity else None
+        return Measure() if factor is None else Measure(True, factor, factor)
+
     def _blocks(self) -> list[Block]:
+        measure = self._measure
+        given, out, convert = measure.input_name, measure.output_name, measure.convert_input
         heading = f"{self.protocol}, distance {shown(self.distance)}, distilling {self.state}"
         blocks: list[Block] = [heading]
         if self._obstacle:
@@ -105,16 +114,25 @@ class Analysis(Tabular):
         elif self.threshold is None:
             blocks.append("Threshold: none")
             if self.improves_between and self.threshold_one_round is None:
-                low, high = map(shown, self.improves_between)
-                blocks.append(f"One round lowers every eps between {low} and {high}, but rounds never take it to 0.")
+                low, high = (shown(convert(end)) for end in self.improves_between)
+                blocks.append(
+                    f"One round lowers every {given} between {low} and {high}, but rounds never take it to 0."
+                )
         else:
             eps = shown_within(self.threshold, self.threshold_uncertainty)
             infidelity = shown_within(self.threshold_infidelity, self.threshold_uncertainty)
-            blocks.append(f"Threshold: eps = {eps} (infidelity {infidelity})")
+            if measure.is_infidelity:
+                blocks.append(f"Threshold: infidelity = {infidelity} (eps {eps})")
+            else:
+                blocks.append(f"Threshold: eps = {eps} (infidelity {infidelity})")
         if self.threshold_one_round not in (None, self.threshold):
-            one_round = shown_within(self.threshold_one_round, self.threshold_uncertainty)
-            blocks.append(f"One round lowers every eps below {one_round}. Its twirled output need not be depolarized.")
-        if self.order is not None:
+            one_round = shown_within(convert(self.threshold_one_round), self.threshold_uncertainty)
+            blocks.append(
+                f"One round lowers every {given} below {one_round}. Its twirled output need not be depolarized."
+            )
+        if self.order is not None and measure.is_infidelity:
+            blocks.append(f"Near 0: infidelity_out = {shown(self.coefficient_infidelity)} infidelity^{self.order}")
+        elif self.order is not None:
             blocks.append(
                 f"Near 0: eps_out = {shown(self.coefficient)} eps^{self.order} "
                 f"(in infidelity: {shown(self.coefficient_infidelity)} e^{self.order})"
@@ -129,12 +147,12 @@ class Analysis(Tabular):
         if self.distilling_syndrome is not None:
             blocks.append(
                 f"Only its signs keep this code from distilling: with {option('syndrome')} "
-                f"{','.join(map(str, self.distilling_syndrome))} the threshold is {shown(self.distilling_threshold)}."
+                f"{','.join(map(str, self.distilling_syndrome))} the threshold is "
+                f"{shown(convert(self.distilling_threshold))}."
             )
         if self.fixed_points:
-            rows = [(point.eps, point.slope, point.stability) for point in self.fixed_points]
-            blocks.append(Table(["fixed point (eps)", "slope", "stability"], rows))
-        given, out = measure_names(self._as_infidelity)
+            rows = [(convert(point.eps), point.slope, point.stability) for point in self.fixed_points]
+            blocks.append(Detail([Table([f"fixed point ({given})", "slope", "stability"], rows)]))
 
         def figures(point: Point) -> list[Cell]:
             return [getattr(point, given), shown_within(getattr(point, out), point.uncertainty), point.p_success]

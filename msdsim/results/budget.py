@@ -1,15 +1,18 @@
 """What `noise` gives, and how it is shown."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msdsim.report.tables import Cell, Table, shown, shown_within
-from msdsim.results.result import Block, Tabular
+from msdsim.results.points import Measure
+from msdsim.results.result import Block, Detail, Tabular, verbose_hint
 from msdsim.results.roles import Roles
 from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import Share, Total, share_blocks
 from msdsim.results.shots import INTERVAL, shown_interval
+
+_BRIEF_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Budget(Tabular, SeriesFields):
     seed: int | None
     _success_uncertainty: float | None = field(repr=False, compare=False)
     _has_rounds: bool = field(repr=False, compare=False)
+    _measure: Measure = field(repr=False, compare=False)
 
     def _failed(self) -> bool:
         return self.proxy is not None and any(check.status == "failed" for check in self.proxy.checks)
@@ -58,18 +62,54 @@ class Budget(Tabular, SeriesFields):
         return self.shares
 
     def _blocks(self) -> list[Block]:
+        measure, error_name = self._error_measure, self._error_name
+        more = ["the exact series"] if self.series_exact else []
+        more += ["more locations, and their totals"] if self.shares else []
+        return [
+            f"{self.protocol}, {self.engine} engine",
+            Table(["figure", "value"], self._figures(), 6),
+            *self._series_blocks(error_name, measure),
+            *self._proxy_blocks(error_name),
+            *self._share_blocks(),
+            *self._notes(),
+            *([verbose_hint(", ".join(more))] if more else []),
+        ]
+
+    def _notes(self) -> list[Block]:
+        """Return what a reader must know to interpret the figures. A comparison prints these too."""
+        notes: list[Block] = []
+        if self.is_estimate:
+            notes.append(f"The error and its shares are ESTIMATED, by the {self.engine} engine with seed {self.seed}.")
+        for check in self.proxy.checks if self.proxy else ():
+            line = f"{check.name} of the proxy {check.status.replace('failed', 'FAILED')}: {check.detail}."
+            notes.append(Detail([line]) if check.status == "passed" else line)
+        return [*notes, *self.roles._lines()]
+
+    @property
+    def _error_measure(self) -> Measure:
+        """Return the measure of the error. A logical error is a probability, and is never converted."""
+        return self._measure if self.roles.outputs else Measure()
+
+    @property
+    def _error_name(self) -> str:
+        return self._measure.output_name if self.roles.outputs else "logical_error"
+
+    def _share_blocks(self) -> list[Block]:
         totals = {"kind": self.by_kind, "line": self.by_line, "qudit": self.by_qudit}
         if self.by_cause:
             totals = {"cause": self.by_cause, "qubit": self.by_qudit}
-        series_of = self.roles.metric or "logical_error"
-        return [
-            f"{self.protocol}, {self.engine} engine",
-            *self.roles._lines(),
-            Table(["figure", "value"], self._figures(), 6),
-            *self._series_blocks(series_of),
-            *self._proxy_blocks(series_of),
-            *share_blocks(self.shares, totals, "eps_out" if self.roles.outputs else "logical_error"),
+        factor = self._error_measure.output_factor
+        shares = [
+            replace(one, eps_out_saved=one.eps_out_saved * factor, uncertainty=one.uncertainty * factor)
+            for one in self.shares
         ]
+        brief = share_blocks(shares[:_BRIEF_ROWS], {}, self._error_name)
+        if len(shares) > _BRIEF_ROWS:
+            brief.insert(0, f"The {_BRIEF_ROWS} largest of {len(shares)} shares of the error:")
+        by, parts = next(iter(totals.items()))
+        if len(parts) > 1:
+            brief.append(f"By {by}: {', '.join(f'{one.name} {one.share:.0%}' for one in parts[:_BRIEF_ROWS])}.")
+        return [Detail(share_blocks(shares, totals, self._error_name), brief)]
 
     def _summary(self) -> Table:
         """Its row in a comparison."""
@@ -77,25 +117,32 @@ class Budget(Tabular, SeriesFields):
         return Table([name for name, _ in figures], [[value for _, value in figures]])
 
     def _figures(self) -> list[tuple[str, Cell]]:
-        at_eps = "" if self.eps is None else f" at eps = {shown(self.eps)}"
-        name, error = ("eps_out", self.eps_out) if self.roles.outputs else ("logical_error", self.logical_error)
-        figures: list[tuple[str, Cell]] = [(name + at_eps, shown_within(error, self.uncertainty, 6))]
-        figures.append(("p_success", shown_within(self.p_success, self._success_uncertainty, 6)))
+        measure, name = self._error_measure, self._error_name
+
+        def known(value: float | None, uncertainty: float | None) -> str:
+            return shown_within(measure.convert_output(value), measure.convert_output(uncertainty), 6)
+
+        given = f"{self._measure.input_name} = {shown(self._measure.convert_input(self.eps))}"
+        error = self.eps_out if self.roles.outputs else self.logical_error
+        figures: list[tuple[str, Cell]] = [
+            (name if self.eps is None else f"{name} at {given}", known(error, self.uncertainty)),
+            ("p_success", shown_within(self.p_success, self._success_uncertainty, 6)),
+        ]
         if self.is_estimate:
-            figures[0] = f"{name}, ESTIMATED", shown_within(error, self.standard_error, 6)
+            figures[0] = f"{name}, ESTIMATED", known(error, self.standard_error)
             figures += [
-                (INTERVAL, shown_interval(self.error_interval, 3)),
-                ("lower bound", shown(self.lower_bound, 3)),
+                (INTERVAL, shown_interval(measure.convert_interval(self.error_interval), 3)),
+                ("lower bound", shown(measure.convert_output(self.lower_bound), 3)),
             ]
         if not self._has_rounds:
             return figures
         return [
             *figures,
-            ("floor of one round, from perfect inputs", shown_within(self.floor_one_round, self.floor_uncertainty, 6)),
-            ("floor of repeated rounds", shown_within(self.floor, self.floor_uncertainty, 6)),
-            ("threshold under this noise", self.threshold),
+            ("floor of one round, from perfect inputs", known(self.floor_one_round, self.floor_uncertainty)),
+            ("floor of repeated rounds", known(self.floor, self.floor_uncertainty)),
+            ("threshold under this noise", measure.convert_input(self.threshold)),
             ("largest gate noise that helps any input", self.largest_gate_noise),
-            (f"largest gate noise that helps eps = {shown(self.eps)}", self.break_even_gate_noise),
+            (f"largest gate noise that helps {given}", self.break_even_gate_noise),
         ]
 
     def _proxy_blocks(self, error_name: str) -> list[Block]:
@@ -106,7 +153,4 @@ class Budget(Tabular, SeriesFields):
             ("as written", shown_within(error, self.uncertainty, 4), self.p_success, self._distance_text()),
             ("with S for T", shown_within(proxy.error, proxy.uncertainty, 4), proxy.p_success, proxy._distance_text()),
         ]
-        checks = (
-            f"{one.name} of the proxy {one.status.replace('failed', 'FAILED')}: {one.detail}." for one in proxy.checks
-        )
-        return [Table(["circuit", error_name, "p_success", "fault distance"], rows, 6), *checks]
+        return [Table(["circuit", error_name, "p_success", "fault distance"], rows, 6)]

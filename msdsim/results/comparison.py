@@ -1,12 +1,13 @@
 """The answers for several circuits, as one table."""
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from msdsim.report.tables import Cell, Table
-from msdsim.results.result import Block, Tabular, plain
+from msdsim.results.result import Block, Detail, Tabular, plain, resolve_details
 from msdsim.results.shots import INTERVAL
 
 _QUALIFIERS = INTERVAL, "theory"  # Each of these headings may repeat, and belongs to the column before it.
@@ -27,10 +28,13 @@ class Comparison(Tabular):
         return [{"circuit": name} | plain(row) for name, result in pairs for row in result._rows()]
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = []
+        pairs = zip(self.circuits, self.results, strict=True)
+        each = [block for name, result in pairs for block in (f"{name}:", *result._blocks(), "")]
+        return [self._table(), Detail(each, self._merged_notes())]
+
+    def _table(self) -> Table:
         rows: list[dict[tuple[str, str], Cell]] = []
         for name, result in zip(self.circuits, self.results, strict=True):
-            blocks += [f"{name}:", *result.roles._lines()]
             table = result._summary()
             pairs = itertools.pairwise(["", "circuit", *table.header])
             own = [(heading, before if heading in _QUALIFIERS else "") for before, heading in pairs]
@@ -38,4 +42,27 @@ class Comparison(Tabular):
         columns: list[tuple[str, str]] = []
         for heading, owner in dict.fromkeys(column for row in rows for column in row):
             columns.insert(columns.index((owner, "")) + 1 if owner else len(columns), (heading, owner))
-        return [*blocks, Table([heading for heading, _ in columns], [list(map(row.get, columns)) for row in rows], 6)]
+        return Table([heading for heading, _ in columns], [list(map(row.get, columns)) for row in rows], 6)
+
+    def _merged_notes(self) -> list[str]:
+        """Return each note once, and name the circuits that it concerns unless it concerns them all.
+
+        A warning has already been logged, so only its opening is quoted, and only if some circuit did not give it.
+        """
+        notes: dict[str, list[str]] = {}
+        warnings: dict[str, list[str]] = {}
+        for name, result in zip(self.circuits, self.results, strict=True):
+            for note in resolve_details(result._notes(), verbose=False):
+                notes.setdefault(str(note), []).append(name)
+            for warning in result.warnings:
+                warnings.setdefault(warning, []).append(name)
+        count = len(self.circuits)
+        return [
+            *(note for note, names in notes.items() if len(names) == count),
+            *(f"{', '.join(names)}: {note}" for note, names in notes.items() if len(names) < count),
+            *(
+                f'{", ".join(names)}: See the warning "{textwrap.shorten(warning, 100, placeholder=" ...")}"'
+                for warning, names in warnings.items()
+                if len(names) < count
+            ),
+        ]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from msdsim.report.tables import Table
-from msdsim.results.result import Block, Tabular
+from msdsim.report.tables import Table, shown
+from msdsim.results.result import Block, Detail, Tabular
 from msdsim.results.roles import Roles
 
 _BASES = {True: "a trial on this machine", False: "a count of steps, for two cores"}
@@ -55,23 +55,26 @@ class Costs(Tabular):
         return self.engines
 
     def _summary(self) -> Table:
-        return Table(
-            ["engine", "estimated seconds", "refusal"], [(one.engine, one.seconds, one.refusal) for one in self.engines]
-        )
+        rows = [(one.engine, shown(one.seconds, 2), one.refusal) for one in self.engines]
+        return Table(["engine", "estimated seconds", "refusal"], rows)
 
     def _blocks(self) -> list[Block]:
         able = [one for one in self.engines if one.refusal is None]
         rows = [
             (one.engine, "estimate" if one.is_estimate else "exact", one.seconds, _BASES[one.is_timed]) for one in able
         ]
-        random = [f"Random without noise: {', '.join(self.random_detectors)}."] if self.random_detectors else []
-        rough = f"The search's time is for the seed {self.seed}. It differs severalfold between seeds."
+        refusals = [f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal]
+        has_exact = any(not one.is_estimate for one in able)
         return [
             f"{self.protocol}, at {self.point_count} point(s). This is a dry run.",
-            *self.roles._lines(),
-            *random,
             *([Table(["engine", "answer", "estimated seconds", "from"], rows, 2)] if rows else []),
-            *([rough] if any(one.engine == "faults" for one in able) else []),
-            *(f"{one.engine}: {one.refusal}" for one in self.engines if one.refusal),
-            *self._verdict(),
+            *([Detail(refusals)] if has_exact and not self.refusal else refusals),
+            *self._notes(),
         ]
+
+    def _notes(self) -> list[Block]:
+        """Return what a reader must know to interpret the costs. A comparison prints these too."""
+        is_searched = any(one.engine == "faults" and one.refusal is None for one in self.engines)
+        rough = f"The fault search's time is for the seed {self.seed}. It differs severalfold between seeds."
+        random = [f"Random without noise: {', '.join(self.random_detectors)}."] if self.random_detectors else []
+        return [*self._verdict(), *([rough] if is_searched else []), *self.roles._lines(), *random]

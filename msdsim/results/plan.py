@@ -1,12 +1,16 @@
 """What `plan` gives, and how it is shown."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from msdsim.report.tables import Table, shown, shown_within
-from msdsim.results.result import Block, Tabular
+from msdsim.results.points import Measure
+from msdsim.results.result import Block, Detail, Tabular, verbose_hint
 from msdsim.studies.plans import Candidate, RoundSequence
+
+_BRIEF_CANDIDATES = 3
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class RoundPlan(Tabular):
     candidates: list[Candidate]
     assumptions: list[str]
     _given: str = field(repr=False, compare=False)
+    _measure: Measure = field(repr=False, compare=False)
+    _endings: list[str] = field(repr=False, compare=False)  # These protocols have one entangled output.
 
     def _rows(self) -> Sequence[Any]:
         return [
@@ -30,21 +36,54 @@ class RoundPlan(Tabular):
         ]
 
     def _blocks(self) -> list[Block]:
-        routes = [
-            (r.cost, _error_of(r), " > ".join(step.protocol for step in r.rounds) or "no round") for r in self.sequences
-        ]
-        firsts = [(c.protocol, c.threshold, c.eps_out, c.p_success, c.cost) for c in self.candidates if not c.excluded]
+        measure = self._measure
+        start, end = shown(measure.convert_input(self.eps)), shown(measure.convert_output(self.target))
+        blocks: list[Block] = [f"From {self._given}{measure.input_name} = {start} to {end}:"]
+        tried = [one for one in self.candidates if not one.excluded]
+        if self.sequences:
+            rows = [
+                (one.cost, self._show_error(one), " > ".join(step.protocol for step in one.rounds) or "no round")
+                for one in self.sequences
+            ]
+            blocks += [Table(["raw states per output", measure.output_name, "rounds"], rows, 5)]
+            blocks += [Detail(self._candidate_blocks(tried))]
+        else:
+            best = sorted(tried, key=lambda one: -(one.threshold or 0))[:_BRIEF_CANDIDATES]
+            blocks += [f"Out of reach. {self.reason}"]
+            if measure.is_infidelity:
+                blocks += [f"That is in terms of eps, which has to go from {shown(self.eps)} to {shown(self.target)}."]
+            blocks += [Detail(self._candidate_blocks(tried), self._candidate_blocks(best))]
+        left_out: dict[str, list[str]] = {}
+        for one in self.candidates:
+            if one.excluded:
+                left_out.setdefault(one.excluded, []).append(one.protocol)
+        notes = [*(f"Left out: {', '.join(names)}. {why}" for why, names in left_out.items()), *self.assumptions]
+        blocks.append(Detail(notes, list(map(_abbreviate, notes))))
+        if len(tried) > (0 if self.sequences else _BRIEF_CANDIDATES):
+            blocks.append(verbose_hint(f"one round of each of the {len(tried)} protocol(s) that were tried"))
+        return blocks
+
+    def _show_error(self, sequence: RoundSequence) -> str | float | None:
+        error = self._measure.convert_output(sequence.eps_out)
+        return shown_within(0.0, error) if sequence.rounds and sequence.rounds[-1].is_bound else error
+
+    def _candidate_blocks(self, candidates: list[Candidate]) -> list[Block]:
+        if not candidates:
+            return []
+        measure, rows = self._measure, []
+        for one in candidates:
+            convert = measure.convert_output if one.protocol in self._endings else measure.convert_input
+            rows.append((one.protocol, convert(one.threshold), convert(one.eps_out), one.p_success, one.cost))
         return [
-            f"From {self._given}eps = {shown(self.eps)} to {shown(self.target)}:",
-            Table(["raw states per output", "eps_out", "rounds"], routes, 5)
-            if routes
-            else f"Out of reach. {self.reason}",
-            "One round on raw states. A threshold says nothing of how seldom a code accepts:",
-            Table(["protocol", "threshold", "eps_out", "p_success", "raw states per output"], firsts, 5),
-            *(f"Left out: {c.protocol}. {c.excluded}" for c in self.candidates if c.excluded),
-            *self.assumptions,
+            "One round on raw states. A code with a high threshold may still accept very seldom:",
+            Table(["protocol", "threshold", measure.output_name, "p_success", "raw states per output"], rows, 5),
         ]
 
 
-def _error_of(route: RoundSequence) -> str | float:
-    return shown_within(0.0, route.eps_out) if route.rounds and route.rounds[-1].is_bound else route.eps_out
+def _abbreviate(text: str) -> str:
+    """Replace a long list of Bravyi-Haah codes by their number and the two ends of the list."""
+    return re.sub(
+        r"(bh:\d+)(?:, bh:\d+){2,}, (bh:\d+)",
+        lambda names: f"{names[0].count(',') + 1} codes from {names[1]} to {names[2]}",
+        text,
+    )

@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from msdsim.base.balls import Ball, error_bound, to_float
 from msdsim.base.errors import InternalError, LimitError
@@ -99,6 +99,39 @@ def _require_physical(name: str, ball: Ball, most: float) -> None:
         )
 
 
-def measure_names(as_infidelity: bool) -> tuple[str, str]:
-    """The fields, and so the column headings, of the measure in which the user gave the input."""
-    return ("infidelity", "infidelity_out") if as_infidelity else ("eps", "eps_out")
+@dataclass(frozen=True)
+class Measure:
+    """Errors are computed as ε, and printed in the measure in which the user gave the input error.
+
+    `input_factor` and `output_factor` convert ε to that measure. They differ where several outputs count as one state.
+    """
+
+    is_infidelity: bool = False
+    input_factor: float = 1.0
+    output_factor: float = 1.0
+
+    @classmethod
+    def choose(cls, is_infidelity: bool, input_dimension: int, output_dimension: int) -> Self:
+        factors = to_infidelity(1, input_dimension), to_infidelity(1, output_dimension)
+        return cls(True, *factors) if is_infidelity else cls()
+
+    @property
+    def input_name(self) -> str:
+        return "infidelity" if self.is_infidelity else "eps"
+
+    @property
+    def output_name(self) -> str:
+        return f"{self.input_name}_out"
+
+    def convert_input(self, eps: float | None) -> float | None:
+        return None if eps is None else eps * self.input_factor
+
+    def convert_output(self, eps: float | None) -> float | None:
+        return None if eps is None else eps * self.output_factor
+
+    def convert_interval(self, interval: list[float] | None) -> list[float] | None:
+        return interval and [end * self.output_factor for end in interval]
+
+    def convert_coefficient(self, coefficient: float, power: int) -> float:
+        """Convert the coefficient of ε^power in a series for the output error."""
+        return coefficient * self.output_factor / self.input_factor**power

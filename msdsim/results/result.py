@@ -9,12 +9,24 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
-from msdsim.base.errors import import_extra
+from msdsim.base.errors import import_extra, option
 from msdsim.base.files import one_line
 from msdsim.base.version import __version__
 from msdsim.report.tables import Cell, Table
 
-Block = Table | str
+
+@dataclasses.dataclass(frozen=True)
+class Detail:
+    """The `full` blocks are printed only with `--verbose`. Without it, the `brief` ones take their place.
+
+    Whatever bears on how far a figure can be trusted must not be a detail.
+    """
+
+    full: Sequence["Block"]
+    brief: Sequence["Block"] = ()
+
+
+Block = Table | str | Detail
 Value = TypeVar("Value")
 ARBITRARY_BASIS = (
     "These figures DEPEND on which logical qudits are taken as the outputs, and no good choice was found. "
@@ -28,14 +40,47 @@ class Shown:
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
 
-    def __str__(self) -> str:
-        blocks = self._blocks()
+    def describe(self, verbose: bool = False) -> str:
+        """Return the text that the command line prints. `print(result)` shows the same.
+
+        Args:
+            verbose: Include the details that `--verbose` adds.
+
+        Returns:
+            The answer, followed by the choices that were made to reach it.
+
+        Examples:
+            >>> import msdsim
+            >>> result = msdsim.analyze("qr:5")
+            >>> "fixed point" in result.describe(), "fixed point" in result.describe(verbose=True)
+            (False, True)
+        """
+        blocks = resolve_details(self._blocks(), verbose)
         parts = [f"\n{block.text()}\n" if isinstance(block, Table) else one_line(block) for block in blocks]
         return "\n".join(parts).replace("\n\n\n", "\n\n").strip("\n")
 
+    def __str__(self) -> str:
+        return self.describe()
+
     def _repr_html_(self) -> str:
-        blocks = (b.html() if isinstance(b, Table) else f"<p>{html.escape(b)}</p>" for b in self._blocks())
-        return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(blocks) + "</div>"
+        blocks = resolve_details(self._blocks(), verbose=False)
+        parts = (block.html() if isinstance(block, Table) else f"<p>{html.escape(block)}</p>" for block in blocks)
+        return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def resolve_details(blocks: Sequence[Block], verbose: bool) -> Iterator[Table | str]:
+    """Yield the blocks with each detail replaced by its full form or its brief one."""
+    for block in blocks:
+        if isinstance(block, Detail):
+            yield from resolve_details(block.full if verbose else block.brief, verbose)
+        else:
+            yield block
+
+
+def verbose_hint(what: str) -> Detail:
+    """Return a closing line that tells the reader what `--verbose` would add."""
+    how = option("verbose", True)
+    return Detail([], [f"{how if how.startswith('-') else '`describe(verbose=True)`'} adds {what}."])
 
 
 @dataclasses.dataclass(frozen=True)

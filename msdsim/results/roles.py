@@ -2,10 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msdsim.circuits.roles import unit_of
 from msdsim.circuits.task import Task
+from msdsim.results.result import Block, Detail
 from msdsim.studies.reference.scoring import Scoring
+
+
+class Reason(NamedTuple):
+    """A sentence explains one choice. If the choice is the obvious one, it is printed only with `--verbose`."""
+
+    text: str
+    is_obvious: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,19 +50,25 @@ class Roles:
     decoded: list[str]
     reasons: list[str]
     _unit: str = field(repr=False, compare=False)
+    _are_obvious: bool = field(default=False, repr=False, compare=False)
+    _obvious_reasons: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
 
     def __str__(self) -> str:
-        def listed(qudits: list[int]) -> str:
-            return f"{self._unit}{'s' if len(qudits) > 1 else ''} {_ranges(qudits)}"
+        inputs = self._describe_inputs() or "none, so the circuit runs as it is written"
+        return f"Inputs: {inputs}. Outputs: {self._list(self.outputs) or 'none'}. Accepted: {self._accepted()}."
 
-        inputs = listed(self.inputs) if self.inputs else "none, so the circuit runs as it is written"
-        inputs = f"one for each of {self.rotations} rotations" if self.rotations else inputs
-        outputs = listed(self.outputs) if self.outputs else "none"
-        return f"Inputs: {inputs}. Outputs: {outputs}. Accepted: {self._accepted()}."
-
-    def _lines(self) -> list[str]:
+    def _lines(self) -> list[Block]:
+        parts = {"Inputs": self._describe_inputs(), "Outputs": self._list(self.outputs), "Accepted": self._accepted()}
+        brief = [] if self._are_obvious else [" ".join(f"{name}: {text}." for name, text in parts.items() if text)]
         decoded = [f"Decoded: detectors {_ranges([int(name[1:]) for name in self.decoded])}."] if self.decoded else []
-        return [str(self), *decoded, *self.reasons]
+        reasons = (Detail([reason]) if reason in self._obvious_reasons else reason for reason in self.reasons)
+        return [Detail([str(self)], brief), *decoded, *reasons]
+
+    def _list(self, qudits: list[int]) -> str:
+        return f"{self._unit}{'s' if len(qudits) > 1 else ''} {_ranges(qudits)}" if qudits else ""
+
+    def _describe_inputs(self) -> str:
+        return f"one for each of {self.rotations} rotations" if self.rotations else self._list(self.inputs)
 
     def _accepted(self) -> str:
         groups: dict[tuple[str, int], list[int]] = {}
@@ -67,7 +82,10 @@ class Roles:
         return "; ".join(parts) or "every run"
 
 
-def roles_of(task: Task, metric: str | None, scoring: Scoring | None, reasons: list[str]) -> Roles:
+def describe_roles(
+    task: Task, metric: str | None, scoring: Scoring | None, reasons: list[Reason], are_obvious: bool
+) -> Roles:
+    """Return the roles of a task. They `are_obvious` if they are simply those of the protocol that was named."""
     accept = [AcceptedParity(p.name or f"M{p.records[0]}", list(p.records), p.value) for p in task.accept]
     inputs = [q for q in task.inputs if q not in task.circuit.noise_ancillas]
     outputs = task.circuit.judged_qudits(task.outputs)
@@ -81,21 +99,27 @@ def roles_of(task: Task, metric: str | None, scoring: Scoring | None, reasons: l
         readout=list(scoring.readout) if scoring else [],
         added_checks=scoring.added_checks if scoring else 0,
         decoded=[detector.name for detector in task.decoded],
-        reasons=reasons,
+        reasons=[reason.text for reason in reasons],
         _unit=unit_of(task.dimension),
+        _are_obvious=are_obvious,
+        _obvious_reasons=frozenset(reason.text for reason in reasons if reason.is_obvious),
     )
 
 
-def describe_metric(task: Task, scoring: Scoring | None) -> str:
+def describe_metric(task: Task, scoring: Scoring | None) -> Reason:
     """Say which figure counts as the error, and why."""
     if task.outputs:
-        return "Error: eps_out, since there is an output."
+        # A user who gave no input error has chosen no measure, and may well expect an infidelity.
+        levels = task.aim.dimension
+        factor = "twice" if levels == 2 else f"{levels}/{levels - 1} times"
+        return Reason(f"Error: eps_out, which is {factor} the output's infidelity.", is_obvious=bool(task.inputs))
     if scoring is None and task.ideals:
-        return "Error: logical_error, the chance that an observable is off its value without noise."
+        text = "Error: logical_error, the probability that an observable differs from its value without noise."
+        return Reason(text, is_obvious=len(task.ideals) == len(task.observables))
     if scoring is None and task.observables:
-        return "Error: none, since every observable is random, and no last readout reads one logical qubit."
+        return Reason("Error: none, since every observable is random, and no last readout reads one logical qubit.")
     if scoring is None:
-        return "Error: none, since there is no output and no observable."
+        return Reason("Error: none, since there is no output and no observable.")
     qubits = f"qubit{'s' if len(scoring.readout) > 1 else ''} {_ranges(scoring.readout)}"
     sentences = [
         f"Error: the infidelity of the logical state before the last readout, on {qubits}, since "
@@ -112,7 +136,7 @@ def describe_metric(task: Task, scoring: Scoring | None) -> str:
         )
     if scoring.freed_checks:
         sentences.append(f"A run is wrong if any of its {scoring.freed_checks} freed stabilizer(s) fires.")
-    return " ".join(sentences)
+    return Reason(" ".join(sentences))
 
 
 def _ranges(numbers: Sequence[int]) -> str:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from msdsim.checks.finding import Finding
 from msdsim.engines.answers import Coefficient, ErrorSeries
 from msdsim.report.tables import Cell, Table, shown, shown_ball
-from msdsim.results.result import Block
+from msdsim.results.points import Measure
+from msdsim.results.result import Block, Detail
 
 _LONGEST_EXACT = 70  # Characters of a coefficient in a table.
 _MOST_SHOWN = 5  # The text shows this many failing sets, and the JSON all that are listed.
@@ -95,21 +96,30 @@ class SeriesFields:
     mixed_series: list[MixedTerm] | None = None
     _series: ErrorSeries | None = field(default=None, repr=False, compare=False)
 
-    def _series_blocks(self, error_name: str) -> list[Block]:
+    def _series_blocks(self, error_name: str, measure: Measure) -> list[Block]:
         if self._series is None:
             return []
-        columns = {error_name: self._series.error, "p_success": self._series.success}
-        shown_columns = {name: terms for name, terms in columns.items() if terms is not None}
-        rows: list[list[Cell]] = [
-            [power, *map(_shown_term, terms)] for power, terms in enumerate(zip(*shown_columns.values(), strict=True))
+        error = self._series.error
+        if error is not None and measure.is_infidelity:  # The exact text is that of ε, so it cannot be shown.
+            factor = measure.output_factor
+            error = [term if term.exact == "0" else Coefficient(term.ball * factor, None) for term in error]
+        columns = {name: terms for name, terms in ((error_name, error), ("p_success", self._series.success)) if terms}
+
+        def table(with_exact: bool) -> Table:
+            cells = ([_shown_term(term, with_exact) for term in terms] for terms in zip(*columns.values(), strict=True))
+            rows: list[list[Cell]] = [[power, *row] for power, row in enumerate(cells)]
+            return Table(["power of the noise scale", *columns], rows)
+
+        mixed = [
+            (term.input_power, term.noise_power, measure.convert_coefficient(term.coefficient, term.input_power))
+            for term in self.mixed_series or []
         ]
-        mixed = [(term.input_power, term.noise_power, term.coefficient) for term in self.mixed_series or []]
-        together = [Table(["power of eps", "power of the noise scale", error_name], mixed)] if mixed else []
+        header = [f"power of {measure.input_name}", "power of the noise scale", error_name]
+        together = [Table(header, mixed)] if mixed else []
         return [
-            Table(["power of the noise scale", *shown_columns], rows),
-            *together,
-            *self._witness_blocks(),
+            *self._witness_blocks(measure),
             *self._failing_blocks(),
+            Detail([table(with_exact=True), *together], [table(with_exact=False)]),
         ]
 
     def _failing_blocks(self) -> list[Block]:
@@ -129,7 +139,7 @@ class SeriesFields:
         bound = "" if self._series and self._series.is_proved else " (lower orders are small, and not proved 0)"
         return f"above {self.order}{bound}" if self.fault_distance is None else f"{self.fault_distance}{bound}"
 
-    def _witness_blocks(self) -> list[Block]:
+    def _witness_blocks(self, measure: Measure) -> list[Block]:
         if self.series is None:
             return []
         if self.fault_distance == 0:
@@ -137,11 +147,14 @@ class SeriesFields:
         if not self.witness:
             return [f"Fault distance: {self._distance_text()}."]
         rows = [(one.line, one.operation, ",".join(map(str, one.qudits)), one.pauli) for one in self.witness]
-        return [
-            f"Fault distance: {self._distance_text()}. With these faults alone, {shown(self.witness_p_success, 6)} "
-            f"of the runs are accepted, and their error is {shown(self.witness_error, 6)}:",
+        distance = f"Fault distance: {self._distance_text()}."
+        blocks: list[Block] = [
+            f"{distance} With these faults alone, a run is accepted with probability "
+            f"{shown(self.witness_p_success, 6)}, and its error is "
+            f"{shown(measure.convert_output(self.witness_error), 6)}:",
             Table(["line", "operation", "qudits", "fault"], rows),
         ]
+        return [Detail(blocks, [distance])] if self.failing_sets else blocks  # The failing sets are witnesses too.
 
 
 def _list_faults(failing: FailingSet) -> str:
@@ -160,12 +173,13 @@ def _list_gates(failing: FailingSet) -> str:
     return "; ".join(f"{shown(line)}: {','.join(qubits)}" for line, qubits in by_line.items()) or "none"
 
 
-def _shown_term(term: Coefficient) -> str:
+def _shown_term(term: Coefficient, with_exact: bool) -> str:
     rounded = shown_ball(term.ball, 9)
     if term.exact is None:
         is_hidden = term.ball.contains(0) and not term.ball.is_zero()
         return f"< {max(1e-300, 1.05 * float(term.ball.abs_upper())):.2g}" if is_hidden else rounded
-    return rounded if term.exact == rounded or len(term.exact) > _LONGEST_EXACT else f"{rounded} = {term.exact}"
+    is_shown = with_exact and term.exact != rounded and len(term.exact) <= _LONGEST_EXACT
+    return f"{rounded} = {term.exact}" if is_shown else rounded
 
 
 @dataclass(frozen=True)

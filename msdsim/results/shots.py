@@ -5,24 +5,26 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from msdsim.protocol.estimates import CONFIDENCE
 from msdsim.report.tables import Column, field_columns
+from msdsim.results.points import Measure
 from msdsim.studies.shots import CircuitSample
 
 INTERVAL = f"{CONFIDENCE:.0%} interval"
+_UNCONVERTED = Measure()
 
 
-def sample_columns(samples: Sequence[CircuitSample], with_ones: bool) -> list[Column]:
+def sample_columns(samples: Sequence[CircuitSample], with_ones: bool, measure: Measure) -> list[Column]:
     """Return the counts, and each figure that some sample has, with its interval beside it."""
 
-    def estimate(records: Sequence[object], name: str, suffix: str = "") -> list[Column]:
-        values = [getattr(record, name) for record in records]
-        intervals = [shown_interval(getattr(record, f"{name}_interval")) for record in records]
-        return [(name + suffix, values), (INTERVAL, intervals)] if set(values) != {None} else []
+    def estimate(records: Sequence[object], name: str, heading: str = "", unit: Measure = _UNCONVERTED) -> list[Column]:
+        values = [unit.convert_output(getattr(record, name)) for record in records]
+        intervals = [shown_interval(unit.convert_interval(getattr(one, f"{name}_interval"))) for one in records]
+        return [(heading or name, values), (INTERVAL, intervals)] if set(values) != {None} else []
 
     columns = field_columns(samples, "accepted", "wrong")
-    columns += estimate(samples, "eps_out") + estimate(samples, "logical_error")
+    columns += estimate(samples, "eps_out", measure.output_name, measure) + estimate(samples, "logical_error")
     if with_ones:
         for observables in zip(*(sample.observables for sample in samples), strict=True):
-            columns += estimate(observables, "p_one", f" L{observables[0].index}")
+            columns += estimate(observables, "p_one", f"p_one L{observables[0].index}")
     return columns + estimate(samples, "p_success")
 
 

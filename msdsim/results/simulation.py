@@ -8,8 +8,8 @@ from typing import Any
 from msdsim.checks.agreement import MOST_STANDARD_ERRORS, TOLERANCE
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES
 from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball, shown_within
-from msdsim.results.points import measure_names
-from msdsim.results.result import ARBITRARY_BASIS, Block, Tabular
+from msdsim.results.points import Measure
+from msdsim.results.result import ARBITRARY_BASIS, Block, Detail, Tabular
 from msdsim.results.roles import Roles
 from msdsim.results.shots import INTERVAL, sample_columns, shown_interval
 from msdsim.results.simulated_points import SimulatedPoint
@@ -32,7 +32,7 @@ class Simulation(Tabular):
     points: list[SimulatedPoint]
     roles: Roles
     depends_on_basis: bool
-    _as_infidelity: bool = field(repr=False, compare=False)
+    _measure: Measure = field(repr=False, compare=False)
 
     def _failed(self) -> bool:
         return self.agrees is False
@@ -48,37 +48,48 @@ class Simulation(Tabular):
     def _blocks(self) -> list[Block]:
         first = self.points[0]
         aim = f", distilling {self.state}" if self.roles.outputs else ""
-        blocks: list[Block] = [
-            f"{self.protocol}{aim}: {self.two_qudit_gates} two-qudit gates, {self.engine} engine",
-            *self.roles._lines(),
-        ]
-        if first.observables:
-            ideals = (f"L{one.index} is {'random' if one.ideal is None else one.ideal}" for one in first.observables)
-            blocks.append(f"Without noise, {', '.join(ideals)}.")
-        if first.min_gap is not None:
-            blocks.append(f"A run is kept only if its {first.confidence or 'gap'} is at least {first.min_gap} dB.")
+        blocks: list[Block] = [f"{self.protocol}{aim}: {self.two_qudit_gates} two-qudit gates, {self.engine} engine"]
         if not first._is_sampled:
             blocks.append(Table.from_columns(self._places() + self._figures()))
         if first.sample:
             blocks.append(f"{first.sample.shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
             blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), 4))
-        if first.is_estimate and not first.sample:
-            method = _METHODS[self.engine]
-            blocks += [f"These are ESTIMATES, from {method} with seed {self.seed}.", *self._leading_term()]
+        blocks += [*self._notes(), *self._leading_term()]
         if first.tradeoff and len(self.points) == 1:
             blocks += _tradeoff_blocks(first)
         if first.sources and len(self.points) == 1:
-            blocks += source_blocks(first.sources)
+            sources = source_blocks(first.sources)
+            blocks.append(Detail(sources, sources[:1]))
+        return blocks
+
+    def _notes(self) -> list[Block]:
+        """Return what a reader must know to interpret the figures. A comparison prints these too."""
+        first = self.points[0]
+        notes: list[Block] = []
+        if first.is_estimate and not first.sample:
+            notes.append(f"These are ESTIMATES, from {_METHODS[self.engine]} with seed {self.seed}.")
         if self.agrees is not None:
-            blocks.append(self._verdict())
-        return [*blocks, ARBITRARY_BASIS] if self.depends_on_basis else blocks
+            notes.append(self._verdict())
+        if self.depends_on_basis:
+            notes.append(ARBITRARY_BASIS)
+        notes += self.roles._lines()
+        if first.min_gap is not None:
+            notes.append(f"A run is kept only if its {first.confidence or 'gap'} is at least {first.min_gap} dB.")
+        if observables := first.observables:
+            ideals = (f"L{one.index} is {'random' if one.ideal is None else one.ideal}" for one in observables)
+            values = f"Without noise, {', '.join(ideals)}."
+            is_obvious = len(observables) == 1 and observables[0].ideal != 1
+            notes.append(Detail([values]) if is_obvious else values)
+        return notes
 
     def _leading_term(self) -> list[str]:
         term = next((point for point in self.points if point.coefficient is not None), None)
-        if term is None:
+        if term is None or term.coefficient is None or term.order is None:
             return []
         noise = "At" if all(point.coefficient is not None for point in self.points) else "Without noise and at"
-        return [f"{noise} small eps, eps_out is {term.coefficient:.7g} eps^{term.order}. No sample enters this term."]
+        given, out = self._measure.input_name, self._measure.output_name
+        coefficient = self._measure.convert_coefficient(term.coefficient, term.order)
+        return [f"{noise} small {given}, {out} is {coefficient:.7g} {given}^{term.order}. No sample enters this term."]
 
     def _summary(self) -> Table:
         """Its rows in a comparison."""
@@ -91,14 +102,14 @@ class Simulation(Tabular):
         noises = field_columns(points, *(rule.flag for rule in RULES), "bias", MODEL_FLAG, MODEL_BIAS_FLAG)
         noises += [(f"rate of {gate}", [point.gate_rates[gate] for point in points]) for gate in points[0].gate_rates]
         has_input = self.roles.inputs or self.roles.rotations
-        columns = field_columns(points, measure_names(self._as_infidelity)[0]) if has_input else []
+        columns = field_columns(points, self._measure.input_name) if has_input else []
         columns += [(heading, values) for heading, values in noises if len(set(values)) > 1]
-        if not columns or any(point.noise_scale != 1 for point in points):
+        if any(point.noise_scale != 1 for point in points):
             columns += field_columns(points, "noise_scale")
         return columns
 
     def _samples(self, with_ones: bool) -> list[Column]:
-        return sample_columns([point.sample for point in self.points if point.sample], with_ones)
+        return sample_columns([point.sample for point in self.points if point.sample], with_ones, self._measure)
 
     def _figures(self) -> list[Column]:
         """Return the computed figures, each with only the digits that are known, and beside theory's if it has any."""
@@ -109,15 +120,15 @@ class Simulation(Tabular):
         def known(name: str, digits: int = most_digits) -> list[Cell]:
             return [shown_ball(getattr(one, name), digits) for one in enclosures]
 
-        errors = [measure_names(self._as_infidelity)[1]] if self.roles.outputs else []
+        errors = [self._measure.output_name] if self.roles.outputs else []
         if any(one.infidelity_joint is not None for one in enclosures):
             errors.append("infidelity_joint")
         columns: list[Column] = []
-        # The spread is that of `eps_out`, also where the table shows the infidelity.
-        of_eps = " of eps_out" if self._as_infidelity and self.roles.outputs else ""
+        measure = self._measure if self.roles.outputs else Measure()
+        convert = measure.convert_output
         spreads: list[Column] = [
-            (f"standard error{of_eps}", [shown(point.standard_error, 2) for point in points]),
-            (INTERVAL + of_eps, [shown(shown_interval(point.error_interval, 3)) for point in points]),
+            ("standard error", [shown(convert(point.standard_error), 2) for point in points]),
+            (INTERVAL, [shown(shown_interval(measure.convert_interval(one.error_interval), 3)) for one in points]),
         ]
         if self.agrees is not None:
             for name in *errors, "p_success":
@@ -132,10 +143,11 @@ class Simulation(Tabular):
             for index in (observable.index for observable in observables):
                 ones = [shown_ball(one.p_one.get(index), most_digits) for one in enclosures]
                 columns.append((f"p_one L{index}", ones))
+        floors = [(convert(point.floor), convert(point.floor_standard_error)) for point in points]
         optional: list[Column] = [
             *spreads,
-            ("floor of eps", [shown_within(point.floor, point.floor_standard_error) for point in points]),
-            ("its standard error", [shown(point.floor_standard_error, 2) for point in points]),
+            (f"floor of {measure.input_name}", [shown_within(floor, spread) for floor, spread in floors]),
+            ("its standard error", [shown(spread, 2) for _, spread in floors]),
             ("lower bound", [shown(point.lower_bound, 3) for point in points]),
             ("error with S", known("error_with_s", 6)),
             ("expected_volume", known("expected_volume", 6)),

@@ -7,7 +7,7 @@ from typing import Any, Self
 from msdsim.checks.finding import Finding
 from msdsim.report.findings import summary
 from msdsim.report.tables import Table
-from msdsim.results.result import Block, Tabular
+from msdsim.results.result import Block, Detail, Tabular, verbose_hint
 from msdsim.results.roles import Roles
 
 _INCONCLUSIVE = 3
@@ -43,9 +43,13 @@ class Verdict(Tabular):
 
     def _blocks(self) -> list[Block]:
         rows = [(check.status.replace("failed", "FAILED"), check.name, check.detail) for check in self.checks]
-        slips = [f"Slip in the paper: {check.slip}" for check in self.checks if check.slip]
-        roles = self.roles._lines() if self.roles else []
-        ending = [f"{self.subject}: {summary(self.checks)}"]
-        if self.inconclusive:
-            ending.append(f"INCONCLUSIVE. {self.inconclusive}")
-        return [*roles, Table(["status", "check", "detail"], rows), *slips, *ending]
+        header = ["status", "check", "detail"]
+        unpassed = [row for row in rows if row[0] != "passed"]
+        return [
+            f"{self.subject}: {summary(self.checks)}",
+            *([f"INCONCLUSIVE. {self.inconclusive}"] if self.inconclusive else []),
+            Detail([Table(header, rows)], [Table(header, unpassed)] if unpassed else []),
+            *(f"Slip in the paper: {check.slip}" for check in self.checks if check.slip),
+            *(self.roles._lines() if self.roles else []),
+            *([verbose_hint("each check that passed, with its evidence")] if len(unpassed) < len(rows) else []),
+        ]

@@ -225,7 +225,7 @@ def test_feed_forward_from_a_decoded_result_reaches_stims_model():
 def test_each_interval_of_a_comparison_stays_beside_its_figure(tmp_path):
     circuits = [THREE, THREE.replace("0.1", "0.3")]
     comparison = msdsim.simulate(circuit=circuits, shots=2000, workers=1, stats=tmp_path / "counts.csv")
-    table = comparison._blocks()[-1]
+    table = comparison._blocks()[0]
     for name in "logical_error", "p_success":
         at = table.header.index(name)
         assert table.header[at + 1] == "95% interval"
