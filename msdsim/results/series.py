@@ -125,11 +125,11 @@ class SeriesFields:
     def _failing_blocks(self) -> list[Block]:
         if not self.failing_sets:
             return [self.failing_sets_note] if self.failing_sets_note else []
-        sets = self.failing_sets[:_MOST_SHOWN]
+        sets, count = self.failing_sets[:_MOST_SHOWN], self.failing_set_count
         rows = [(f"{one.share:.1%}", _list_faults(one), _list_gates(one), one.data_error) for one in sets]
+        part = f" The likeliest {len(sets)} have {sum(one.share for one in sets):.1%} of the leading term:"
         return [
-            f"Failing sets: {self.failing_set_count} of that size. The likeliest {len(sets)} have "
-            f"{sum(one.share for one in sets):.1%} of the leading term:",
+            f"Failing sets: {count} of that size.{'' if len(sets) == count else part}",
             Table(["share", "faults (line: fault)", "reversed T gates (line: qubits)", "error on the data"], rows),
         ]
 

@@ -217,7 +217,7 @@ def test_several_files_give_one_table_one_csv_and_one_plot(cli, tmp_path, monkey
         (tmp_path / name).write_text(checked_t_state(rate, checks=1))
     both = "--circuit", "=a.stim", "--circuit", "b.stim"
     for command in "simulate", "noise":
-        assert [line.split()[0] for line in cli(command, *both).out.splitlines()[-3:]] == [
+        assert [line.split()[0] for line in cli(command, *both).out.splitlines()[:3]] == [
             "circuit",
             "=a.stim",
             "b.stim",

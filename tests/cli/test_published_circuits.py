@@ -130,7 +130,7 @@ def test_the_steane_example_is_fault_tolerant():
 def test_only_known_digits_are_printed(cli):
     def shown(engine, scale):
         return (
-            cli("simulate", "--circuit", STEANE, "--engine", engine, "--noise-scale", scale).out.split("\n")[-2].split()
+            cli("simulate", "--circuit", STEANE, "--engine", engine, "--noise-scale", scale).out.split("\n")[3].split()
         )
 
     exact = shown("contraction", 0.1)[1]

@@ -113,7 +113,7 @@ def test_where_wide_arithmetic_is_too_slow_it_says_so(monkeypatch, caplog, longe
         < result.points[0].uncertainty
         < 1e3 * longest_rounding
     )
-    assert "wider arithmetic would take" in caplog.text and " < " in str(result)
+    assert "wider arithmetic would take" in caplog.text and "\n< " in str(result)
 
 
 def test_the_measured_bound_holds_without_wide_arithmetic(monkeypatch, longest_rounding):
