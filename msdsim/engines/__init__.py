@@ -1,7 +1,8 @@
-"""Task to outcome: the second half of the simulation road.
+"""Choose an engine for a task, and run it to get the simulated outcome.
 
-An engine sees a task, and nothing of codes or formulas. To add one, write a module whose `plan_for(task, resources)`
-returns a `Plan` or raises `LimitError` before any memory is taken, and list it in `ENGINES`.
+An engine sees only a task, and nothing of codes or formulas, so its result is an independent check of the theory. To
+add an engine, write a module whose `plan_for(task, resources)` returns a `Plan`, or raises `LimitError` before it takes
+any memory, and list it in `ENGINES`.
 """
 
 import enum
@@ -24,22 +25,28 @@ from msdsim.engines.precision import is_resolved, require_known, sharpness
 from msdsim.protocol.outcome import Outcome, Response, all_exact
 
 AUTO = "auto"
-# Looking for a better plan would take longer than one that is this quick, in all and for each point.
+# A plan that is this quick is taken at once, since looking for a better one would take longer than running it.
 _QUICK = Cost(setup=1.0, per_point=0.05)
 _ESTIMATE = "`simulate`, which with noise and eps = 0 also gives the floor."
 
 
 class Capability(enum.Enum):
-    """What an engine may give beyond outcomes. Each value names the function that does it: see `answers.py`."""
+    """A capability is a result that an engine may give besides outcomes, in one of the types of `answers.py`.
 
-    SERIES = "series_of"  # (task, eps, order, resources, with_witness) -> ErrorSeries
+    Each value is the name of the function that computes it.
+    """
+
+    SERIES = "compute_series"  # (task, eps, order, resources, with_witness) -> ErrorSeries
     HARMFUL_SETS = "list_harmful_sets"  # (task, size, resources) -> HarmfulSets
-    SHARES = "savings_of"  # (task, point, its outcome, resources) -> Savings
-    TABLE = "table_of"  # (task, point, resources) -> SyndromeTable
+    SHARES = "compute_savings"  # (task, point, its outcome, resources) -> Savings
+    TABLE = "compute_table"  # (task, point, resources) -> SyndromeTable
 
 
 class Kind(enum.Enum):
-    """`auto` takes an exact engine if it can, and otherwise one that estimates. It samples only given shots."""
+    """An engine is exact, estimates to a precision, or samples shots.
+
+    `auto` takes an exact engine if it can, and otherwise one that estimates. It samples only if it is given shots.
+    """
 
     EXACT = enum.auto()
     ESTIMATE = enum.auto()
@@ -48,11 +55,17 @@ class Kind(enum.Enum):
 
 @dataclass(frozen=True)
 class Engine:
-    """`job` describes its checkpoints. One that `widens` goes past doubles where they leave too few digits.
+    """This describes one engine, whose module is imported only when it is needed.
 
-    Its `module` has the function `planner`, and `offers` gives the module of each further capability. One that
-    `decodes` takes only tasks with a decoder, and the others only tasks without one. One that `estimates_outputs` is
-    for tasks with inputs and outputs, and only for callers that can use an estimate of those.
+    Attributes:
+        module: The module within this package that holds the function `planner`.
+        offers: The module that implements each further capability.
+        job: The description that its checkpoints store.
+        widens: Whether it switches to ball arithmetic when doubles leave too few digits.
+        finds_its_own_device: Whether its library, rather than msdsim, looks for a GPU.
+        decodes: Whether it takes only tasks with a decoder. The other engines take only tasks without one.
+        estimates_outputs: Whether it estimates the outputs of a task with inputs. It is offered only to callers that
+            can use such an estimate.
     """
 
     name: str
@@ -71,7 +84,7 @@ class Engine:
             if self.kind is Kind.EXACT:
                 task.require_few_observables()
             plan = getattr(importlib.import_module(f"{__name__}.{self.module}"), self.planner)(task, resources)
-            if points and self.kind is not Kind.ESTIMATE:  # A search ends when its time is spent.
+            if points and self.kind is not Kind.ESTIMATE:  # An estimate stops by itself at the time limit.
                 trial = functools.partial(timed_seconds, plan, points, resources)
                 resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
             _require_short_grid(plan, points, resources)
@@ -80,7 +93,7 @@ class Engine:
         return plan
 
 
-# In the order in which `auto` asks them.
+# `auto` tries the engines in this order.
 ENGINES = (
     Engine("pauli", "pauli", job="Pauli sum"),
     Engine(
@@ -119,7 +132,7 @@ ENGINES = (
 
 @dataclass(frozen=True)
 class Run:
-    """`seconds` is the plan's estimate, and no measurement."""
+    """A run holds an engine's outcomes. `seconds` is the plan's estimate, and is not measured."""
 
     engine: Engine
     outcomes: Sequence[Outcome]
@@ -127,7 +140,7 @@ class Run:
 
 
 def engines_named(name: str) -> tuple[Engine, ...]:
-    """One engine, or those that `auto` chooses from."""
+    """Return the engine with this name, or for `auto` the engines that it chooses from."""
     plain = [engine for engine in ENGINES if not engine.decodes]
     require_choice("engine", name, [AUTO, *(engine.name for engine in plain), IMPORTANCE])
     if name == IMPORTANCE:
@@ -136,7 +149,7 @@ def engines_named(name: str) -> tuple[Engine, ...]:
 
 
 def engines_for(name: str, task: Task, resources: Resources) -> tuple[Engine, ...]:
-    """The same for a task that may have a decoder."""
+    """Return the engines that may run this task, given its decoder and the shots, when `name` is asked for."""
     named = engines_named(name)
     if task.decoder is None and name == IMPORTANCE:
         raise InputError(
@@ -152,7 +165,7 @@ def engines_for(name: str, task: Task, resources: Resources) -> tuple[Engine, ..
 
 
 def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_estimates: bool = True) -> Any:
-    """Of the named engine if it has the capability, and otherwise of the first that has it and does not refuse."""
+    """Compute a capability's result with the named engine, or if that lacks it, with the first engine that can."""
     able = [engine for engine in engines_named(name) if capability in engine.offers]
     able = able or [engine for engine in ENGINES if capability in engine.offers]
     reasons = []
@@ -169,14 +182,17 @@ def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_es
 
 
 def _may_be_estimated(task: Task) -> bool:
-    """For any other task, the reason why not would only clutter a refusal."""
+    """Return whether the fault search or a sampler could apply. If not, their reasons would only clutter a refusal."""
     return task.decoder is not None or (task.dimension == 2 and not task.inputs and not task.outputs)
 
 
 def cheapest_plan(
     name: str, task: Task, points: Sequence[Parameters], resources: Resources, may_estimate_outputs: bool = False
 ) -> tuple[Engine, Plan]:
-    """The named engine's plan, or for `auto` the exact one that is expected to be done first."""
+    """Return the named engine's plan or, for `auto`, the exact plan that is expected to finish first.
+
+    If no exact engine takes the task, `auto` returns the first plan that estimates or samples it.
+    """
     takes_estimate = may_estimate_outputs and (name != AUTO or bool(task.inputs and task.outputs))
     candidates = [one for one in engines_for(name, task, resources) if takes_estimate or not one.estimates_outputs]
     if not candidates:
@@ -207,7 +223,7 @@ def cheapest_plan(
 
 
 def _remedy(name: str, task: Task, resources: Resources, may_estimate_outputs: bool) -> str:
-    if task.decoder is not None:  # Its engines name their own remedies.
+    if task.decoder is not None:  # The decoding engines suggest their own remedies.
         return ""
     if name != AUTO:
         hurried = replace(resources, patience=60)
@@ -223,7 +239,7 @@ def _remedy(name: str, task: Task, resources: Resources, may_estimate_outputs: b
 
 
 def _suggest_approximation(task: Task, resources: Resources) -> str:
-    """Name the Pauli twirl, or else sampling, but only where that takes this task."""
+    """Suggest sampling or the Pauli twirl, but only if that would make this task run."""
     from msdsim.circuits.noise.pauli_twirl import twirl_noise
     from msdsim.circuits.writers.tsim_text import write_task
 
@@ -244,14 +260,14 @@ def _suggest_approximation(task: Task, resources: Resources) -> str:
 
 
 def run(name: str, task: Task, points: Sequence[Parameters], resources: Resources) -> Run:
-    """Evaluate the cheapest plan. If `auto` chose one that leaves too few digits, try one that widens."""
+    """Evaluate the cheapest plan. If `auto` chose one that leaves too few digits, try ball arithmetic."""
     return run_planned(name, task, points, resources, cheapest_plan(name, task, points, resources))
 
 
 def run_planned(
     name: str, task: Task, points: Sequence[Parameters], resources: Resources, chosen: tuple[Engine, Plan]
 ) -> Run:
-    """The same, where `cheapest_plan` has already `chosen`."""
+    """Do the same as `run`, with a plan that `cheapest_plan` has already `chosen`."""
     engine, plan = chosen
     best = Run(engine, plan.evaluate(points), plan.cost.seconds(points))
     if engine.kind is not Kind.EXACT or all(is_resolved(task, outcome) for outcome in all_exact(best.outcomes)):
@@ -279,13 +295,13 @@ def _require_short_grid(plan: Plan, points: Sequence[Parameters], resources: Res
 
 
 def response_points(task: Task) -> list[Parameters]:
-    """With n inputs the outcome has degree n in ε, so n + 1 Chebyshev points fix it."""
+    """Return n + 1 Chebyshev points in ε, which determine the outcome's polynomials of degree n for n inputs."""
     degree = len(task.inputs)
     return [Parameters(math.sin(math.pi * index / (2 * degree)) ** 2) for index in range(degree + 1)]
 
 
 def simulated_response(name: str, task: Task, resources: Resources) -> Response:
-    """The outcome at every ε."""
+    """Return the outcome as a function of ε, by interpolation."""
     points = response_points(task)
     _, plan = cheapest_plan(name, task, points, resources)
     return Response.through(

@@ -1,4 +1,4 @@
-"""What engines give beyond outcomes: a series with its witness, each location's savings, and a table of syndromes."""
+"""Define what engines return besides outcomes: series, witnesses, each location's savings, and syndrome tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,15 +8,19 @@ from msdsim.base.balls import Ball
 from msdsim.base.modular import Array
 from msdsim.circuits.channels import Fault, Location
 
-SUM_ROUNDING = 2.0**-47  # A bound on the relative rounding in a pairwise sum of positive doubles.
+SUM_ROUNDING = 2.0**-47  # This bounds the relative rounding error of a pairwise sum of positive doubles.
 
-# Without each location's noise: the fall in the discards, and in the error if any run is then accepted.
+# For each location, this gives the fall in the discard probability and in the error when its noise is removed. The
+# second is None if no run would then be accepted.
 Savings = dict[Location, tuple[Ball, Ball | None]]
 
 
 @dataclass(frozen=True)
 class FaultEvent:
-    """One error of a channel, as a symbol for each of its qudits. For a misreading, what is added to the record."""
+    """A fault event is one error of a channel, given as a Pauli symbol for each of its qudits.
+
+    For a measurement error, `error` is the amount that is added to the record.
+    """
 
     fault: Fault
     error: tuple[int, ...]
@@ -24,7 +28,7 @@ class FaultEvent:
 
 @dataclass(frozen=True)
 class Witness:
-    """With these faults and no others: the probability that a run is accepted, and the error of such a run."""
+    """A witness is a set of faults, with the success probability and the error of a run that has exactly those."""
 
     faults: list[FaultEvent]
     success: Ball
@@ -33,7 +37,7 @@ class Witness:
 
 @dataclass(frozen=True)
 class HarmfulSet:
-    """A set of faults, with its term in the error's leading coefficient. Each fault lists its equivalent errors."""
+    """A harmful set has one term in the error's leading coefficient. Each fault lists its equivalent errors."""
 
     faults: list[list[FaultEvent]]
     coefficient: float
@@ -41,7 +45,7 @@ class HarmfulSet:
 
 @dataclass(frozen=True)
 class HarmfulSets:
-    """The likeliest of the smallest harmful sets. `count` and `coefficient` are the totals over all of those."""
+    """This lists the likeliest of the smallest harmful sets. `count` and `coefficient` are totals over all of them."""
 
     sets: list[HarmfulSet]
     count: int
@@ -50,7 +54,7 @@ class HarmfulSets:
 
 @dataclass(frozen=True)
 class Coefficient:
-    """`exact` is its exact value as text, if the circuit allows one."""
+    """A coefficient is a ball, with its `exact` value as text if the circuit allows one."""
 
     ball: Ball
     exact: str | None
@@ -62,10 +66,13 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class ErrorSeries:
-    """`error` is None for a circuit that has none. The fault distance is that with ideal inputs.
+    """This holds the series of the success probability and of the error in the noise scale.
 
-    Of several outputs, the series is that of the one at the position `output`. Where a series `is_proved`, a
-    coefficient that is given as 0 is exactly that.
+    Attributes:
+        error: None for a circuit that has nothing to score.
+        fault_distance: The fewest faults that cause an error with ideal inputs, or None if it exceeds the order.
+        output: The position of the output that the series describes, if there are several.
+        is_proved: Whether a coefficient that is given as 0 is known to be exactly 0.
     """
 
     success: list[Coefficient]
@@ -78,16 +85,17 @@ class ErrorSeries:
 
 @dataclass(frozen=True)
 class SyndromeTable:
-    """The probability that a run passes its checks, and then shows each syndrome with each set of wrong observables.
+    """This table gives the joint probability of acceptance, of each syndrome, and of each set of wrong observables.
 
     Attributes:
-        chances: Entry [syndrome, flips]. In each index a set bit is a detector or an observable that is off its
-            reference, and the first of them is the most significant bit. The entries add up to the success.
-        detectors: The names of those that make up the syndrome.
-        observables: The names of those that have a reference.
-        uncertainty: A measured bound on the rounding in any sum of entries.
-        resolution: The part of that bound which does not shrink with the sum. The rest is a few units in the sum's
-            last digit, so a sum that is far above this is known even if it is below `uncertainty`.
+        chances: The probabilities, indexed by [syndrome, flips]. In each index, a set bit is a detector or an
+            observable that differs from its noise-free value, and the first of them is the most significant bit. The
+            entries add up to the success probability.
+        detectors: The names of the detectors that make up the syndrome.
+        observables: The names of the observables that have a noise-free value.
+        uncertainty: A measured bound on the rounding error of any sum of entries.
+        resolution: The part of that bound which does not shrink with the sum. The rest is a few units in the sum's last
+            digit, so a sum that is far above `resolution` is known even if it is below `uncertainty`.
     """
 
     chances: Array
@@ -98,7 +106,7 @@ class SyndromeTable:
 
 
 def ratio(harm: Sequence[Any], success: Sequence[Any]) -> list[Any]:
-    """One series divided by another, by long division."""
+    """Divide the series `harm` by the series `success`, by long division."""
     quotient: list[Any] = []
     for power, rest in enumerate(harm):
         for earlier, known in enumerate(quotient):

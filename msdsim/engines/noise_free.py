@@ -1,6 +1,7 @@
-"""The reference of a detector or an observable: the value that it has without noise, if it has one.
+"""Find the *reference* of a detector or an observable, which is its value without noise if that is deterministic.
 
-Stim finds this by tableau. With T gates it takes a sum, but a small one: one parity reaches only part of a circuit.
+For a Clifford circuit a stabilizer tableau gives the reference. A parity that T gates affect needs a contraction, but a
+small one, since one parity depends on only part of a circuit.
 """
 
 import functools
@@ -21,13 +22,14 @@ from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
 
-_FEWEST_FOR_A_TABLEAU = 200  # Operations. Below this, a few sums are quicker than to start Stim.
-_MOST_SEPARATE = 128  # Sums that get a contraction each. More of them share one, if the circuit is narrow.
-_CERTAIN = 1e-12  # A value is noise-free if no other is more likely than this. Rounded angles leave less.
+_FEWEST_FOR_A_TABLEAU = 200  # With fewer operations, a few contractions are quicker than starting Stim.
+# Up to this many parities get a contraction each. More of them share one, if the circuit is narrow.
+_MOST_SEPARATE = 128
+_CERTAIN = 1e-12  # A value is deterministic if the others are less likely than this, which allows for rounded angles.
 
 
 def references_of(task: Task, parities: Sequence[Parity]) -> list[Reference]:
-    """Each sum's reference in the accepted runs, with ideal inputs and no noise."""
+    """Return each parity's reference in the accepted runs, with ideal inputs and no noise."""
     if not parities:
         return []
     clean = task.without_noise()
@@ -41,7 +43,11 @@ def references_of(task: Task, parities: Sequence[Parity]) -> list[Reference]:
 
 
 def _as_written(clean: Task, parities: Sequence[Parity]) -> list[Reference]:
-    """The checks that are certain select nothing. One that is random over all runs may be fixed by the others."""
+    """Return the references with the circuit's angles as they are written.
+
+    Deterministic checks select nothing, so all runs are considered first. A parity that is random over all runs may
+    still be fixed by the random checks, so it is computed again with those.
+    """
     known: dict[Hashable, Any] = {}
     every_run = replace(lowered(replace(clean, accept=tuple(one for one in clean.accept if one.is_certain))), accept=())
     operations = every_run.circuit.operations
@@ -61,25 +67,28 @@ def _as_written(clean: Task, parities: Sequence[Parity]) -> list[Reference]:
 
 
 def _by_tableau(task: Task, parities: Sequence[Parity]) -> list[Reference | None]:
-    """For those that commute with every rotation on their way, as most of a wide circuit's do. None for the others."""
+    """Return the reference of each parity that commutes with every rotation on its way, and None for the others.
+
+    Most parities of a wide circuit are of the first kind.
+    """
     unknown: list[Reference | None] = [None] * len(parities)
     if task.dimension != 2 or task.inputs or len(task.circuit.operations) < _FEWEST_FOR_A_TABLEAU:
         return unknown
     try:
-        turns = Turns(task, [parity.records for parity in parities])
+        rotations = Turns(task, [parity.records for parity in parities])
     except LimitError:
         return unknown
-    turned, random = (functools.reduce(operator.or_, rows, 0) for rows in (turns.axes, turns.gauges))
+    rotated, random = (functools.reduce(operator.or_, rows, 0) for rows in (rotations.axes, rotations.gauges))
     results = one_run(task, task.circuit.operations)
     for place, parity in enumerate(parities):
-        if not turned >> place & 1:
+        if not rotated >> place & 1:
             value = sum(results[record] for record in parity.records) % 2
             unknown[place] = Reference(None, 0.5) if random >> place & 1 else Reference(value, 1.0 - value)
     return unknown
 
 
 def _by_backward_pass(task: Task, parities: Sequence[Parity], found: list[Reference | None]) -> list[Reference | None]:
-    """Fill in the missing references all at once, if they are many. Each alone could reach back to the first round."""
+    """Fill in the missing references by one backward pass if they are many, since each may depend on every round."""
     missing = [parity.records for parity, reference in zip(parities, found, strict=True) if reference is None]
     if len(missing) <= _MOST_SEPARATE:
         return found
@@ -87,13 +96,13 @@ def _by_backward_pass(task: Task, parities: Sequence[Parity], found: list[Refere
 
     try:
         references = map(_reference_from, compute_marginals(task, missing) or [])
-    except LimitError:  # The separate contractions may avoid the obstacle, and otherwise name the sum that meets it.
+    except LimitError:  # Separate contractions may avoid the limit, and otherwise name the parity that meets it.
         return found
     return [reference or next(references, None) for reference in found]
 
 
 def _with_rounded_angles(task: Task) -> Task | None:
-    """With every angle at the nearest multiple of π/4. None if they all are."""
+    """Return the task with every angle rounded to the nearest multiple of π/4, or None if that changes nothing."""
     operations = list(opened(task.circuit.operations))
     rounded = list(map(_rounded, operations))
     return None if all(map(operator.is_, operations, rounded)) else task.with_operations(rounded)
@@ -109,8 +118,8 @@ def _rounded(operation: Any) -> Any:
 
 
 def _by_contraction(task: Task, parity: Parity, known: dict[Hashable, Any]) -> Reference:
-    """For a parity that T gates reach, where no tableau can tell."""
-    from msdsim.engines.contraction import probabilities_of
+    """Return the reference of a parity that T gates affect, which a tableau cannot give."""
+    from msdsim.engines.contraction import invert_expectations
     from msdsim.engines.contraction.network.building import Question
     from msdsim.engines.contraction.sums import Sum
 
@@ -121,14 +130,16 @@ def _by_contraction(task: Task, parity: Parity, known: dict[Hashable, Any]) -> R
             f"The noise-free value of {parity.name} at line {parity.line} is out of reach. {error} "
             f"Give its value with {option('postselect')} {parity.name}=0."
         ) from error
-    if task.accept:  # No run may be accepted at all, and only a bound on the rounding can tell.
-        _, balls = summed.in_doubles(Parameters(), functools.partial(probabilities_of, task.dimension, 1), Resources())
-        chances = [] if balls is None else [float(ball.real.mid()) for ball in balls]
+    if task.accept:  # The success probability may be 0, and only a bound on the rounding can tell.
+        _, balls = summed.in_doubles(
+            Parameters(), functools.partial(invert_expectations, task.dimension, 1), Resources()
+        )
+        probabilities = [] if balls is None else [float(ball.real.mid()) for ball in balls]
     else:
-        chances = summed.rough_chances()
-    return _reference_from(chances)
+        probabilities = summed.rough_probabilities()
+    return _reference_from(probabilities)
 
 
-def _reference_from(chances: list[float]) -> Reference:
-    value = next((value for value, chance in enumerate(chances) if chance > 1 - _CERTAIN), None)
-    return Reference(value, chances[0] if chances else math.nan)
+def _reference_from(probabilities: list[float]) -> Reference:
+    value = next((value for value, probability in enumerate(probabilities) if probability > 1 - _CERTAIN), None)
+    return Reference(value, probabilities[0] if probabilities else math.nan)

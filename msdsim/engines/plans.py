@@ -1,4 +1,4 @@
-"""What an engine gives: a plan with a known cost, or a refusal."""
+"""Define what an engine returns when it is given a task: a plan with a known cost, or a refusal."""
 
 import functools
 import math
@@ -14,9 +14,10 @@ from msdsim.protocol.outcome import Outcome
 
 @dataclass(frozen=True)
 class Parameters:
-    """One point of a task: its inputs are depolarized by `eps`, and its rates are multiplied by `noise_scale`.
+    """These parameters define one *point* at which a task is evaluated.
 
-    In a sweep, `rates` first replaces the values of the noise flags.
+    The inputs are depolarized by `eps`, and the noise rates are multiplied by `noise_scale`. In a sweep, `rates` first
+    replaces the values of the noise flags.
     """
 
     eps: float = 0.0
@@ -25,7 +26,7 @@ class Parameters:
 
     @functools.cached_property
     def noise_name(self) -> str:
-        """Equal for points with equal noise, and fit for a folder."""
+        """Return a name for the point's noise, which is equal for equal noise and can be used for a folder."""
         return "-".join(f"{name}-{value!r}" for name, value in (("scale", self.noise_scale), *self.rates))
 
 
@@ -34,9 +35,10 @@ NOISE_FREE = Parameters(eps=0.0, noise_scale=0.0)
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds on two cores, by a count of steps, and bytes. They depend on no machine, so neither does `auto`.
+    """A cost gives the seconds on two cores, estimated from a count of steps, and the memory in bytes.
 
-    A plan that reports its progress gives the longest time between two reports as `per_report`. It can then be timed.
+    It does not depend on the machine, so neither does the choice of `auto`. A plan that reports its progress gives the
+    longest time between two reports as `per_report`, which allows it to be timed by a short trial.
     """
 
     setup: float = 0.0
@@ -51,12 +53,12 @@ class Cost:
 
     @property
     def is_mostly_setup(self) -> bool:
-        """Tell whether all points share the work, so that one more is nearly free."""
+        """Return whether all points share the work, so that one more point is nearly free."""
         return not self.per_point and self.per_scale < self.setup
 
 
 class Plan(Protocol):
-    """A task that an engine has compiled. Its cost is known, and one plan serves any number of points."""
+    """A plan is a task that an engine has compiled. Its cost is known, and it can evaluate any number of points."""
 
     cost: Cost
 
@@ -65,14 +67,14 @@ class Plan(Protocol):
 
 @runtime_checkable
 class SelfTimedPlan(Plan, Protocol):
-    """A plan whose progress does not predict its time, and that has a trial of its own."""
+    """This plan runs its own trial, because its progress reports do not predict its time."""
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
-        """Return its seconds on this machine, or None if no small part stands for the work."""
+        """Return the predicted seconds on this machine, or None if no small part of the work is representative."""
 
 
 def timed_seconds(plan: Plan, points: Sequence[Parameters], resources: Resources) -> float | None:
-    """Return the seconds that a trial predicts, or None if the job is very short, offloaded or only counted."""
+    """Return the seconds that a trial predicts, or None if the job is very short, offloaded or cannot be timed."""
     if plan.cost.seconds(points) <= SHORTEST_SECONDS:
         return None
     if isinstance(plan, SelfTimedPlan):
@@ -82,6 +84,6 @@ def timed_seconds(plan: Plan, points: Sequence[Parameters], resources: Resources
 
 @dataclass(frozen=True)
 class Refusal:
-    """Why an engine cannot take a task, in words for the user."""
+    """A refusal tells the user why an engine cannot take a task."""
 
     reason: str

@@ -122,17 +122,17 @@ def test_references_at_once_equal_those_one_by_one(monkeypatch):
 
 @pytest.mark.parametrize("d", [2, 3, 5])
 def test_the_shortcuts_of_elimination_change_nothing(d, monkeypatch):
-    field, draw = forms.field_of(d), random.Random(d)
+    field, draw = forms.get_field(d), random.Random(d)
     variables = [field.variable(number) for number in range(30)]
     mixed = [
         field.combine(variables[: 1 + at // 2], [draw.randrange(d) for _ in range(1 + at // 2)]) for at in range(60)
     ]
     rewritten = forms.rewrite_in_own_basis(field, mixed)
-    assert rewritten == forms.coordinates(field, mixed, forms.basis_of(field, mixed))
-    leaves = [forms.basis_of(field, rewritten[at : at + 3]) for at in range(0, 60, 3)]
+    assert rewritten == forms.coordinates(field, mixed, forms.find_basis(field, mixed))
+    leaves = [forms.find_basis(field, rewritten[at : at + 3]) for at in range(0, 60, 3)]
 
     def results():
-        shape = tree.shape_of(field, leaves, tree.Tree.in_order(len(leaves)), rewritten[:1])
+        shape = tree.compute_shape(field, leaves, tree.Tree.in_order(len(leaves)), rewritten[:1])
         return shape, list(map(forms.Quotient(field, mixed[::3]).residue, mixed))
 
     plain = results()
@@ -145,7 +145,7 @@ def test_the_shortcuts_of_elimination_change_nothing(d, monkeypatch):
 def test_the_width_in_time_order_is_that_of_the_tree(seed):
     network = simplify(build_network(task_of(mirror(seed, channels=12)), Question(sums=((2,),)), True, {}))
     given = network.field, network.leaves
-    width = tree.shape_of(*given, tree.Tree.in_order(len(network.leaves)), network.open_forms).width
+    width = tree.compute_shape(*given, tree.Tree.in_order(len(network.leaves)), network.open_forms).width
     assert [tree.is_wider_in_order(*given, network.open_forms, most) for most in (width - 1, width)] == [True, False]
 
 

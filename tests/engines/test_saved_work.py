@@ -120,8 +120,10 @@ def test_a_contraction_refuses_an_angle_that_differs_past_thirteen_decimals(tmp_
 def test_a_contraction_refuses_slices_that_another_tree_has_scaled(tmp_path, monkeypatch):
     options = {"engine": "contraction", "eps": 0.1, "checkpoint": tmp_path}
     msdsim.simulate("five", **options)
-    program_of = sums.program_of
-    monkeypatch.setattr(sums, "program_of", lambda *given, **more: replace(program_of(*given, **more), exponent=99))
+    schedule_merges = sums.schedule_merges
+    monkeypatch.setattr(
+        sums, "schedule_merges", lambda *given, **more: replace(schedule_merges(*given, **more), exponent=99)
+    )
     with pytest.raises(msdsim.InputError, match="another job"):
         msdsim.simulate("five", **options)
 

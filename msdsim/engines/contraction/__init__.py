@@ -1,15 +1,21 @@
-"""The contraction engine: the exact sum over Pauli terms, done in pieces.
+"""Compute a task's exact outcome by contracting its sum over Pauli terms as a tensor network.
 
-The Pauli sum visits every term, so each detector and each T gate doubles its time. But a term is a product of small
-tables, and so the sum can be taken a few variables at a time. Wan and Zapirain (arXiv:2609.18922) first found exact
-cultivation error rates in this way, with a route written for one circuit. Here the route is found by search.
+The Pauli sum engine visits every term, so each detector and each T gate doubles its time. But each term is a product of
+small tables, so the sum can be taken a few variables at a time. Wan and Zapirain (arXiv:2609.18922) first found exact
+cultivation error rates in this way, with a contraction order written for one circuit. Here the order is found by
+search.
 
-    network/ → planning/ → evaluation/ → derivatives/        `sums.py` takes one question through the first three.
+`network` builds the sum, `planning` chooses the order, and `evaluation` carries it out. `sums.py` ties those three
+together, and `derivatives` finds how the result depends on the noise. They share these terms:
 
-A *form* is a linear combination of the sum's variables, and a *site* is a table over a few forms. A *leaf* is a product
-of sites, and the start of the tree in which tables are merged. An *edge* of that tree has the forms that a merged table
-still shares with the rest. A *slice* fixes some forms, so that every table fits in memory. A *shadow* is the same sum
-with coarser rounding, which measures the result's own.
+- A *form* is a linear combination of the sum's variables, modulo d. Forms play the role of tensor indices.
+- An *open* form is not summed over, so the result has an entry for each of its values.
+- A *site* is a tensor, stored as a table with an entry for each value of a few forms.
+- A *leaf* is a product of sites. Leaves are contracted in pairs, or *merged*, along a binary tree.
+- An *edge* of that tree consists of the forms that a merged table still shares with the rest of the network.
+- A *slice* fixes the values of some forms, so that every table fits in memory.
+- A *route* is a tree together with the forms that are sliced.
+- A *shadow* is the same sum computed with coarser rounding, from which the result's rounding error is measured.
 """
 
 import functools
@@ -35,9 +41,9 @@ from msdsim.engines.plans import Cost, Parameters, timed_seconds
 from msdsim.engines.precision import WANTED_DIGITS, fewest_digits, is_resolved, sharpness
 from msdsim.protocol.outcome import ExactOutcome
 
-_AMPLE_DIGITS = 11  # Wanted where wide arithmetic takes no more than `_QUICK_BALLS` seconds.
+_AMPLE_DIGITS = 11  # This many digits are sought if ball arithmetic takes at most `_QUICK_BALLS` seconds.
 _QUICK_BALLS = 0.5
-_WIDENINGS = (1, 4, 16)  # Of the working precision. The last has a bit for each of the most rotations.
+_WIDENINGS = (1, 4, 16)  # These multiply the working precision. The last gives a bit for each rotation that is allowed.
 
 
 def plan_for(task: Task, resources: Resources) -> "ContractionPlan":
@@ -46,32 +52,35 @@ def plan_for(task: Task, resources: Resources) -> "ContractionPlan":
 
 
 class ContractionPlan:
-    """One sum for each output, and one for the observables. Each gives its figures as ratios to the success."""
+    """This plan contracts one sum for each output, and one for the observables.
+
+    Each sum gives its figures as ratios to the success probability.
+    """
 
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
         self._resources = resources
-        questions = [Question(is_joint=True)] if task.joint else [Question(output=qudit) for qudit in task.outputs]
-        self._outputs = len(questions)
+        requests = [Question(is_joint=True)] if task.joint else [Question(output=qudit) for qudit in task.outputs]
+        self._outputs = len(requests)
         if task.observables or not task.outputs:
-            questions.append(Question(sums=tuple(observable.records for observable in task.observables)))
+            requests.append(Question(sums=tuple(observable.records for observable in task.observables)))
         known: dict[Hashable, Any] = {}
-        self.sums = [Sum(task, question, resources, known) for question in questions]
-        self._maps = [self._linear_map(question, one) for question, one in zip(questions, self.sums, strict=True)]
+        self.sums = [Sum(task, request, resources, known) for request in requests]
+        self._maps = [self._linear_map(request, one) for request, one in zip(requests, self.sums, strict=True)]
         slice_bytes = max(one.slice_bytes for one in self.sums)
-        if not resources.on_gpu:  # Its slices were cut to fit.
+        if not resources.on_gpu:  # A GPU's slices have already been cut to fit its memory.
             limits.require_memory(SHARED_BYTES + slice_bytes, "One slice of the contraction", "")
         seconds = sum(one.seconds for one in self.sums)
         per_slice = max(one.seconds / one.stages.slices for one in self.sums)
         self.cost = Cost(per_point=seconds, memory=SHARED_BYTES + slice_bytes, per_report=per_slice)
 
-    def _linear_map(self, question: Question, one: Sum) -> LinearMap:
-        """From the sum's values to an output's Pauli expectations, or to the observables' probabilities."""
+    def _linear_map(self, request: Question, one: Sum) -> LinearMap:
+        """Return the map from the sum's values to an output's Pauli expectations or the observables' probabilities."""
         d = self._task.dimension
-        if question.is_joint:
+        if request.is_joint:
             return lambda values: values[:2]
-        if question.output is None:
-            return functools.partial(probabilities_of, d, len(question.sums))
+        if request.output is None:
+            return functools.partial(invert_expectations, d, len(request.sums))
         if d == 2 and not one.stages.network.is_real:
             return lambda values: (values.T * np.array([1, 1, 1, 1j], values.dtype)).T  # Y is i·XZ.
         return lambda values: values
@@ -98,7 +107,7 @@ class ContractionPlan:
         return self._outcome(results)
 
     def _sharpened(self, point: Parameters, outcome: ExactOutcome) -> ExactOutcome:
-        """Run again in wider arithmetic if doubles leave too few digits, and return the sharper outcome."""
+        """Run again in ball arithmetic if doubles leave too few digits, and return the more precise outcome."""
         digits = fewest_digits(self._task, outcome)
         is_quick = (
             all(one.has_exact_tables for one in self.sums)
@@ -128,17 +137,17 @@ class ContractionPlan:
         d = self._task.dimension
         one = flint.acb(1)
         for success, ratios_of_one in results:
-            if ratios_of_one is None:  # No run may be accepted.
+            if ratios_of_one is None:  # The success probability may be 0.
                 return ExactOutcome((), np.array(one.real, object), scale=success)
         ratios = [ratios for _, ratios in results if ratios is not None]
         outputs = tuple((one, *values[1:]) for values in ratios[: self._outputs])
-        chances = [chance.real for chance in ratios[-1]] if self._task.observables else [one.real]
-        parities = np.array(chances, object).reshape((d,) * len(self._task.observables))
+        probabilities = [probability.real for probability in ratios[-1]] if self._task.observables else [one.real]
+        parities = np.array(probabilities, object).reshape((d,) * len(self._task.observables))
         return ExactOutcome(outputs, parities, scale=results[0][0], trace=one.real)
 
 
-def probabilities_of(dimension: int, count: int, expectations: Array) -> Array:
-    """From the expectation of each product of powers of `count` observables."""
+def invert_expectations(dimension: int, count: int, expectations: Array) -> Array:
+    """Return the joint distribution of `count` observables from the expectation of each product of their powers."""
     table = expectations.reshape((dimension,) * count + expectations.shape[1:])
     if table.dtype == object:
         return np.ravel(fourier(table, dimension, sign=-1)) / len(expectations)

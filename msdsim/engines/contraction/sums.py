@@ -1,4 +1,4 @@
-"""One question about a task, from its network to its sum."""
+"""Build, plan and evaluate the tensor network for one quantity of a task."""
 
 import copy
 import functools
@@ -20,35 +20,35 @@ from msdsim.compute.progress import duration, track
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import rounded
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers
-from msdsim.engines.contraction.evaluation.program import MergeSchedule, leaves_of, program_of
+from msdsim.engines.contraction.evaluation.program import MergeSchedule, build_leaves, schedule_merges
 from msdsim.engines.contraction.network.building import LARGEST_TABLE, NotRealError, Question, build_network
 from msdsim.engines.contraction.network.simplify import Simplified, simplify
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.planning import planner, store
 from msdsim.engines.plans import Parameters
 
-# The sum with every open form at 0, and the mapped sums divided by that. Those are None if it may be 0.
+# This holds the sum with every open form at 0, and the mapped sums divided by it, or None if it may be 0.
 Normalised = tuple[Ball, Array | None]
-LinearMap = Callable[[Array], Array]  # Acts on the first axis.
+LinearMap = Callable[[Array], Array]  # It acts on the first axis.
 
 _MORE_LEAVES_IF_REAL = 1.3  # Real tables are four times as fast, but their signs may need leaves of their own.
-_SPARE_PHASES = 22  # Beyond the two forms of each qudit.
+_SPARE_PHASES = 22  # This many phases are tolerated at the circuit's end, beyond the two forms of each qudit.
 _SECONDS_PER_BALL_PRODUCT = 6e-7
 _SECONDS_PER_LEAF = 3e-4
 _BYTES_PER_BALL = 500
 
 
 class Sum:
-    """The network of one question, with the route by which it is contracted.
+    """A sum is a tensor network together with the route by which it is contracted.
 
-    Making one plans it, and raises `LimitError` if it is out of reach. It can then be evaluated at any point, in
-    doubles or in balls. Sums of one task may share their `known` tables.
+    The constructor plans the route, and raises `LimitError` if the contraction is too large. The sum can then be
+    evaluated at any point, in doubles or in ball arithmetic. The sums of one task may share their `known` tables.
     """
 
-    def __init__(self, task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> None:
-        self.network = _choose_network(task, question, resources, known)
+    def __init__(self, task: Task, request: Question, resources: Resources, known: dict[Hashable, Any]) -> None:
+        self.network = _choose_network(task, request, resources, known)
         self.stages = planner.find_route(self.network, resources)
-        self._task, self._question = task, question
+        self._task, self._request = task, request
         self._on_gpu = resources.on_gpu
 
     @property
@@ -56,7 +56,7 @@ class Sum:
         return list(dict.fromkeys(factor.table for factors in self.network.factors for factor in factors))
 
     def with_tables(self, changed: Mapping[Fault | None, SiteTable]) -> "Sum":
-        """The same route, with other tables for some faults."""
+        """Return a copy with the same route, in which some faults have other tables."""
         other = copy.copy(self)
         factors = [
             [factor._replace(table=changed[factor.fault]) if factor.fault in changed else factor for factor in leaf]
@@ -75,7 +75,7 @@ class Sum:
 
     @property
     def largest_entries(self) -> int:
-        """A generous count of the entries that are alive at once in one slice."""
+        """Return a generous estimate of the number of entries that one slice holds in memory at once."""
         upper = self.stages.upper
         return 3 * sum(sorted(upper.dimension ** len(edge) for edge in upper.edges)[-3:])
 
@@ -93,7 +93,7 @@ class Sum:
 
     @functools.cached_property
     def _program(self) -> MergeSchedule:
-        return program_of(self.stages, uses_kernels=True, only_matrices=self._on_gpu)
+        return schedule_merges(self.stages, uses_kernels=True, only_matrices=self._on_gpu)
 
     def entries(self, point: Parameters) -> dict[SiteTable, Array]:
         return {table: table.entries(point).ravel() for table in self.tables}
@@ -101,21 +101,24 @@ class Sum:
     def in_doubles(self, point: Parameters, linear_map: LinearMap, resources: Resources) -> Normalised:
         program, network, entries = self._program, self.network, self.entries(point)
         job = ""
-        if resources.checkpoint is not None:  # A slice's value carries a power of d that depends on the tree.
-            problem = self._task.scaled(point.noise_scale, point.rates).digest(), point.eps, self._question
+        if resources.checkpoint is not None:  # A slice's value includes a power of d that depends on the tree.
+            problem = self._task.scaled(point.noise_scale, point.rates).digest(), point.eps, self._request
             job = with_problem(rounded.name_job(program, network, entries), *problem, program.exponent)
         return rounded.estimate(program, network, entries, job, resources, self.slice_bytes).normalised(linear_map)
 
     def plain_values(self, point: Parameters) -> tuple[Array, Array]:
-        """The real sum at each value of many open forms, as doubles, and one draw of its rounding error."""
+        """Return the real sum at each value of the open forms, in doubles, and one sample of its rounding error."""
         entries = self.entries(point)
         is_real = self.network.is_real
         values = self._summed(rounded.long_leaves(self.network, entries), np.dtype(float if is_real else complex))
         shadow = self._summed(rounded.shadow_leaves(self.network, entries, 0), np.dtype("f" if is_real else "F"))
         return values.real, (shadow.real - values.real) / rounded.COARSER
 
-    def rough_chances(self) -> list[float]:
-        """Of each value of one open sum, at ε = 0, with no bound on rounding. For tasks that accept every run."""
+    def rough_probabilities(self) -> list[float]:
+        """Return the distribution of one open parity at ε = 0, for a task that accepts every run.
+
+        The rounding error is not bounded.
+        """
         leaves = rounded.long_leaves(self.network, self.entries(Parameters()))
         values = self._summed(leaves, np.dtype(float if self.network.is_real else complex))
         return (np.fft.fft(values).real / len(values) / values[0].real).tolist()
@@ -133,11 +136,11 @@ class Sum:
         return total
 
     def in_balls(self, point: Parameters, linear_map: LinearMap, bits: int = PRECISION) -> Normalised:
-        """Every rounding is bounded rigorously.
+        """Evaluate the sum in ball arithmetic, which bounds every rounding error rigorously.
 
-        A radius can grow by √2 at each rotation, though the true error does not. More `bits` leave room for that.
-        The sum then starts from the tables' centres, and their radii are added once at the end: every step is a
-        quantum channel, which magnifies no error.
+        A ball's radius can grow by √2 at each rotation, although the true error does not. More `bits` compensate for
+        that. The sum then starts from the centres of the tables' balls, and their radii are added once at the end. This
+        is valid because every step is a quantum channel, which magnifies no error.
         """
         entries = self.wide_entries(point)
         if bits == PRECISION:
@@ -157,18 +160,18 @@ class Sum:
         return entries
 
     def wide_values(self, entries: Mapping[SiteTable, Array]) -> Array:
-        """The sum at each value of the open forms, for entries that are balls, or series of balls."""
-        program = program_of(self.stages, uses_kernels=False)
+        """Return the sum at each value of the open forms, for entries that are balls or series of balls."""
+        program = schedule_merges(self.stages, uses_kernels=False)
         d = self.network.field.dimension
         dtype = np.dtype(object)
         total = np.full(d**program.open_forms, flint.acb(0))
-        shared = program.shared_tables(leaves_of(self.network, entries, object), dtype)
+        shared = program.shared_tables(build_leaves(self.network, entries, object), dtype)
         for number in track("Wide arithmetic", range(program.slices), program.slices):
             total += program.slice_sum(shared, number, dtype, Buffers()).values
         return total * flint.acb(d) ** program.exponent
 
     def obstacle_to_balls(self, passes: float = 1) -> str | None:
-        """Why this many passes in wide arithmetic cannot be made, if they cannot."""
+        """Return the reason why this many passes in ball arithmetic are not possible, or None if they are."""
         if not self.has_exact_tables:
             return "some gate or channel is itself known only in doubles"
         if (seconds := passes * self.seconds_in_balls) > limits.WIDE_SECONDS:
@@ -178,20 +181,20 @@ class Sum:
         return None
 
 
-def _choose_network(task: Task, question: Question, resources: Resources, known: dict[Hashable, Any]) -> Simplified:
-    """Put the phases of the checks in time order, if at the circuit's end they would make up most of its width.
+def _choose_network(task: Task, request: Question, resources: Resources, known: dict[Hashable, Any]) -> Simplified:
+    """Build the network, with the checks' phases in time order if at the end they would dominate its width.
 
-    A checkpoint whose plan has them at the end keeps that network, since its slices belong to it.
+    A checkpoint whose route has the phases at the end keeps that network, since its saved slices belong to it.
     """
     has_many = sum(parity.value != 0 for parity in task.accept) > 2 * task.circuit.width + _SPARE_PHASES
     if has_many and resources.checkpoint is not None:
-        has_many = not store.list_widths(_smallest_network(task, question, known), resources.checkpoint)
-    return _smallest_network(task, replace(question, phases_in_time=has_many), known)
+        has_many = not store.list_widths(_smallest_network(task, request, known), resources.checkpoint)
+    return _smallest_network(task, replace(request, phases_in_time=has_many), known)
 
 
-def _smallest_network(task: Task, question: Question, known: dict[Hashable, Any]) -> Simplified:
+def _smallest_network(task: Task, request: Question, known: dict[Hashable, Any]) -> Simplified:
     def simplified(is_real: bool) -> Simplified:
-        return simplify(build_network(task, question, is_real, known))
+        return simplify(build_network(task, request, is_real, known))
 
     try:
         real = simplified(is_real=True) if task.dimension == 2 else None

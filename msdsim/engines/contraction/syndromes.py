@@ -1,9 +1,10 @@
-"""The table of syndromes: one contraction leaves every decoded detector open, and so gives them all at once.
+"""Compute the probability of every syndrome from one contraction that leaves each decoded detector open.
 
-The sum is the expectation of each product of the open parities' signs, and its Walsh–Hadamard transform is their joint
-distribution. A table may have millions of entries, so it is first computed in doubles, and a second run in singles
-measures its rounding. The transform cancels, so that rounding is near 10⁻¹⁶ however small an entry is. Where it hides
-the rare entries, the table is computed again in ball arithmetic, which gives each entry to the precision of a double.
+The sum gives the expectation of each product of the open parities' signs, and its Walsh–Hadamard transform is their
+joint distribution. A table may have millions of entries, so it is first computed in doubles, and a second run in single
+precision measures its rounding error. Terms cancel in the transform, so that error is near 10⁻¹⁶ however small an entry
+is. If it hides the rare entries, the table is computed again in ball arithmetic, which gives each entry to the full
+precision of a double.
 """
 
 import itertools
@@ -26,22 +27,25 @@ from msdsim.engines.contraction.sums import Sum
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.engines.precision import WANTED_DIGITS
 
-_MOST_OPEN = 22  # Forms in one sum, whose tables then fit a slice. More are taken one combination at a time.
-_SAFETY = 12  # As in `rounded.py`.
+# One sum leaves at most this many forms open, so that its tables fit in a slice. Any further parities take one sum for
+# each combination.
+_MOST_OPEN = 22
+_SAFETY = 12  # This is the same safety factor as in `rounded.py`.
 _BYTES_PER_ENTRY = 40
-_SECONDS_PER_BUTTERFLY = 3e-9  # For one entry and one axis of the transform, in doubles.
+_SECONDS_PER_BUTTERFLY = 3e-9  # This is the time for one entry and one axis of the transform, in doubles.
 _SECONDS_PER_WIDE_BUTTERFLY = 4e-7
-# Ball arithmetic may take this long for the sake of any entry, and of the error of the likeliest syndrome.
+# Ball arithmetic may always take the first time. It may take the second if doubles cannot resolve the error of the
+# likeliest syndrome.
 _SECONDS_FOR_ANY_ENTRY = 0.2
 _SECONDS_FOR_THE_LIKELIEST = 20.0
 
 
-def table_of(task: Task, point: Parameters, resources: Resources) -> SyndromeTable:
+def compute_table(task: Task, point: Parameters, resources: Resources) -> SyndromeTable:
     return TablePlan(task, resources).evaluate(point)
 
 
 class TablePlan:
-    """The contractions that make a table. Planning them raises `LimitError` if the table is out of reach."""
+    """Plan the contractions for a table of syndromes, or raise `LimitError` if the table is too large."""
 
     def __init__(self, task: Task, resources: Resources) -> None:
         self._task = task
@@ -99,7 +103,7 @@ class TablePlan:
             return self._table(np.array(list(map(to_float, balls))), 2 * sum(float(ball.rad()) for ball in balls))
 
     def _table(self, values: Array, resolution: float) -> SyndromeTable:
-        """Index the distribution of the raw parities by their flips from their references."""
+        """Build the table by indexing the raw parities' distribution with their flips from the noise-free values."""
         task = self._task
         references = [*(one.value for one in task.decoded), *task.ideals.values()]
         flipped = np.flip(values.reshape((2,) * self._axes), tuple(np.flatnonzero(references).tolist()))

@@ -61,7 +61,7 @@ class Reversals:
     @high_precision()
     def _contracted(self, reversals: int, flips: int | None) -> dict[int, float]:
         """Return the nonzero probabilities by pattern of flips: for `flips` alone, or for all if it is None."""
-        from msdsim.engines.contraction import probabilities_of
+        from msdsim.engines.contraction import invert_expectations
         from msdsim.engines.contraction.network.building import Question
         from msdsim.engines.contraction.sums import Sum
 
@@ -73,8 +73,8 @@ class Reversals:
         fixed, left_open = ((), self._sums[::-1]) if flips is None else (self._sums, ())
         accept = tuple(replace(one, value=values >> bit & 1) for bit, one in enumerate(fixed))
         task = Task(replace(self._circuit, operations=tuple(operations)), {}, accept, (), named_state("T"))
-        question = Question(sums=tuple(one.records for one in left_open))
-        expectations, _ = Sum(task, question, Resources(), {}).plain_values(Parameters())
-        probabilities = probabilities_of(2, len(left_open), expectations).real
+        request = Question(sums=tuple(one.records for one in left_open))
+        expectations, _ = Sum(task, request, Resources(), {}).plain_values(Parameters())
+        probabilities = invert_expectations(2, len(left_open), expectations).real
         possible = np.flatnonzero(probabilities > _ROUNDING).tolist()
         return {outcome ^ values if flips is None else flips: float(probabilities[outcome]) for outcome in possible}

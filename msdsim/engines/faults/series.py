@@ -27,7 +27,7 @@ _SECONDS = 3600  # This limit applies unless the user gives another.
 _ROUNDING = 1e-10  # This bounds the relative rounding in a sum of up to 10¹⁰ doubles.
 
 
-def series_of(task: Task, _: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
+def compute_series(task: Task, _: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
     """Return the series through `order`, from the sets of up to that many faults."""
     model = build_model(task)
     if order > MOST_FAULTS:

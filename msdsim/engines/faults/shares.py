@@ -15,7 +15,7 @@ from msdsim.engines.faults.estimation import Searched
 from msdsim.engines.plans import Parameters
 
 
-def savings_of(task: Task, point: Parameters, found: Searched, _: Resources) -> Savings:
+def compute_savings(task: Task, point: Parameters, found: Searched, _: Resources) -> Savings:
     """Return each location's savings, by removing the sets that contain its faults from both sums.
 
     The spread between the repeats gives each saving its uncertainty.

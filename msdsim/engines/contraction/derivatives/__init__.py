@@ -1,1 +1,1 @@
-"""How a sum depends on its noise: its series, each location's share, and a smallest harmful set of faults."""
+"""Find how a sum depends on its noise: its series, each location's share, and a smallest harmful set of faults."""

@@ -1,11 +1,11 @@
-"""The backward pass: how the sum depends on every leaf, for about twice the cost of the sum itself.
+"""Differentiate a sum with respect to every leaf by a backward pass, at about twice the cost of the sum itself.
 
-The sum is linear in each table. So it equals Σ table·*environment*, where the environment is the sum over everything
-else, and is listed as the table is. The root's environment holds the weights of the wanted figure. Each step is then
-undone in turn: a product of matrices gives each factor the environment times the other factor, and what was gathered
-is put back where it came from.
+The sum is linear in each table. It therefore equals Σ table·*environment*, where the environment is the contraction of
+everything else, indexed like the table. The root's environment holds the weights that define the wanted figure. The
+steps are then processed in reverse. In a matrix product, each factor's environment is the result's environment times
+the other factor, and gathered entries are scattered back to where they came from.
 
-For the sum a·b·c, taken as (a·b)·c, the root's environment is 1. That of a·b is then c, and that of a is c·b.
+For the sum a·b·c, computed as (a·b)·c, the root's environment is 1. That of a·b is then c, and that of a is c·b.
 """
 
 import contextlib
@@ -23,16 +23,16 @@ from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources, run_tiles
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Runner, Scaled, product_of, rescaled
 from msdsim.engines.contraction.evaluation.merges import Fold, Gather, MatrixMerge, MergeStep
-from msdsim.engines.contraction.evaluation.program import program_of
+from msdsim.engines.contraction.evaluation.program import schedule_merges
 from msdsim.engines.contraction.evaluation.rounded import SHARED_BYTES, blas
 from msdsim.engines.contraction.planning.slices import Stages
 
-_ENVIRONMENTS_ALIVE = 3  # For each figure: tables of the largest size, beside all those of the forward pass.
-Environments = list[Scaled]  # Of one table, for each figure.
+_ENVIRONMENTS_ALIVE = 3  # Each figure needs this many tables of the largest size, besides those of the forward pass.
+Environments = list[Scaled]  # These are one table's environments, one for each figure.
 
 
 class _Tape(Runner):
-    """Runs steps, and keeps their operands, so that it can run them backwards."""
+    """Run steps and keep their operands, so that the steps can then be run backwards."""
 
     def forward(self, steps: Sequence[MergeStep], tables: dict[int, Scaled], dtype: np.dtype) -> None:
         self._dtype = dtype
@@ -43,7 +43,7 @@ class _Tape(Runner):
             tables[step.result] = self.step(step, operands, dtype)
 
     def backward(self, environments: dict[int, Environments]) -> None:
-        """Replaces the environments of the last results by those of the first operands."""
+        """Replace the environments of the final results by those of the original operands."""
         while self._done:
             step, operands = self._done.pop()
             above = environments.pop(step.result)
@@ -60,9 +60,9 @@ class _Tape(Runner):
         return environment._replace(values=values)
 
     def _unmerged(self, step: MergeStep, operands: list[Scaled], above: Environments) -> list[Environments]:
-        """From the environment of a merge's result to those of its operands.
+        """Return the environments of a merge's operands, given those of its result.
 
-        Each is a product with the other operand.
+        Each is the product of the result's environment with the other operand.
         """
         merge = step.action
         own_type = np.result_type(*(table.values for table in [*operands, *above]))
@@ -74,11 +74,11 @@ class _Tape(Runner):
             [self._blank(len(table), gather, dtype) for _ in above]
             for table, gather in zip((left, right), sides, strict=True)
         ]
-        split, shape = self.blocks_of(merge)
+        split, shape = self.plan_blocks(merge)
         blocks = [one.values.astype(dtype, copy=False).reshape(shape) for one in above]
         for number in range(shape[0]):
-            first = self.block_of(left, merge.left, split, number, merge.is_large)
-            second = self.block_of(right, merge.right, split, number, merge.is_large)
+            first = self.gather_block(left, merge.left, split, number, merge.is_large)
+            second = self.gather_block(right, merge.right, split, number, merge.is_large)
             for figure, of_all in enumerate(blocks):
                 environment = self._transformed(of_all[number], merge.is_large, -1)
                 for side, (other, turned) in enumerate([(second, environment), (first, environment.swapaxes(2, 3))]):
@@ -99,23 +99,20 @@ class _Tape(Runner):
         return by_operand
 
     def _blank(self, size: int, gather: Gather, dtype: np.dtype) -> Array:
-        """A slice visits only some entries of a table that all slices share. The others are 0."""
+        """Return memory for an environment. It is zeroed if this slice visits only some entries of a shared table."""
         return self._buffers.take([size], dtype) if math.prod(self._shape(gather)) == size else np.zeros(size, dtype)
 
 
 class BackwardPass:
-    """A table's *environment* is the derivative of the sum by its entries.
-
-    This finds every leaf's, from the root down.
-    """
+    """Compute the *environment* of every leaf, which is the derivative of the sum with respect to its entries."""
 
     def __init__(self, stages: Stages, uses_kernels: bool) -> None:
         self._stages = stages
-        self._program = program_of(stages, uses_kernels, only_matrices=True)
+        self._program = schedule_merges(stages, uses_kernels, only_matrices=True)
         self.uses_kernels = self._program.uses_kernels
 
     def environments(self, leaves: list[Array], weights: list[Array], resources: Resources) -> list[Environments]:
-        """Each leaf's, for each of `weights` over the open forms. They are right only up to a common factor."""
+        """Return each leaf's environment for each of `weights` over the open forms, up to one common factor."""
         program = self._program
         dtype = leaves[0].dtype
         if dtype != np.dtype(object):
@@ -136,7 +133,7 @@ class BackwardPass:
 
     def _threads(self, dtype: np.dtype, figures: int, resources: Resources) -> int:
         if dtype == np.dtype(object):
-            return 1  # Balls hold the GIL.
+            return 1  # Ball arithmetic holds the global interpreter lock.
         upper = self._stages.upper
         entries = sum(upper.dimension ** len(edge) for edge in upper.edges)
         slice_bytes = dtype.itemsize * (entries + figures * _ENVIRONMENTS_ALIVE * upper.dimension**upper.width)

@@ -1,7 +1,7 @@
-"""A network's tables as exact numbers, and their images modulo primes.
+"""Recognise a network's tables as exact algebraic numbers, and reduce them modulo primes.
 
-Every entry is a rational combination of roots of unity of one order N. Modulo a prime p with N dividing p − 1, such a
-root is an ordinary residue: modulo 17, 2 has the order 8, and so √2 = ζ − ζ³ is 2 − 8 = 11.
+Every entry is a rational combination of the powers of ζ, a root of unity of some order N. Modulo a prime p for which N
+divides p − 1, ζ is an ordinary residue. For example, 2 has the order 8 modulo 17, so √2 = ζ − ζ³ becomes 2 − 8 = 11.
 """
 
 import math
@@ -19,17 +19,17 @@ from msdsim.engines.contraction.network.simplify import NetworkFactor, Simplifie
 from msdsim.engines.contraction.network.tables import Expansion, SiteTable
 from msdsim.engines.plans import Parameters
 
-_LARGEST_DEGREE = 48  # Each pair of conjugates takes a contraction for each prime.
+_LARGEST_DEGREE = 48  # Each pair of Galois conjugates takes one contraction for each prime.
 _LARGEST_SIGNED_TABLE = 16
 
 
 class InexactError(Exception):
-    """Some entry is no such number, as with a rotation by 0.3 radians."""
+    """Some entry is not a rational combination of roots of unity, as with a rotation by 0.3 radians."""
 
 
 @dataclass(frozen=True)
 class _Exact:
-    """Entry i has the coefficient `values[places[k, i]]` at power k, before it is raised to `repeats`."""
+    """Entry i has the coefficient `values[places[k, i]]` at power k, before it is raised to the power `repeats`."""
 
     values: list[Cyclotomic]
     places: Array
@@ -40,7 +40,10 @@ class _Exact:
 
 
 class ExactTables:
-    """`harm` is the table of the score's weights. `order` is N."""
+    """Hold a score's tables as exact numbers.
+
+    `harm` is the table of the score's weights, and `order` is the order N of the root of unity.
+    """
 
     def __init__(self, score: Score, eps: float) -> None:
         self._network = score.sum.network
@@ -48,7 +51,7 @@ class ExactTables:
         d = self._network.field.dimension
         self.order = d
         self._known: dict[str, Cyclotomic] = {}
-        self._tables = {table: self._exact(expansion_of(table, eps)) for table in [*score.sum.tables, self.harm]}
+        self._tables = {table: self._exact(expand_table(table, eps)) for table in [*score.sum.tables, self.harm]}
 
     def _exact(self, expansion: Expansion) -> _Exact:
         numbers: dict[str, int] = {}
@@ -70,9 +73,9 @@ class ExactTables:
         return found
 
     def fixed_denominator(self) -> int:
-        """Times this, a product of one entry from each table is an algebraic integer at a noise scale of 0.
+        """Return a denominator that makes any product of one noise-free entry from each table an algebraic integer.
 
-        Squares are looked at, since two T gates bring only one factor of 2.
+        It is computed from the entries' squares, since two T gates together bring only one factor of 2.
         """
         uses = Counter([self.harm, *(factor.table for factors in self._network.factors for factor in factors)])
         of_squares: Counter[int] = Counter()
@@ -85,7 +88,7 @@ class ExactTables:
         return denominator
 
     def rate_denominator(self) -> int:
-        """The k-th power of this clears the denominators of every noise table's coefficient k."""
+        """Return a number whose k-th power clears the denominators of every noise table's coefficient k."""
         unit = 1
         for table in self._tables.values():
             for power in range(1, len(table.places)):
@@ -94,7 +97,10 @@ class ExactTables:
         return unit
 
     def residues(self, root: int, prime: int, terms: int) -> dict[SiteTable, Array]:
-        """For each table, its entries' series as rows, where `root` stands for ζ. Trailing zeros may be left out."""
+        """Return each table's series modulo the prime, with a row for each entry and with `root` standing for ζ.
+
+        Trailing zero coefficients may be left out.
+        """
         residues = {}
         for table, exact in self._tables.items():
             values = np.array([value.residue(root, self.order, prime) for value in exact.values], np.int64)
@@ -103,7 +109,7 @@ class ExactTables:
         return residues
 
 
-def expansion_of(table: SiteTable, eps: float) -> Expansion:
+def expand_table(table: SiteTable, eps: float) -> Expansion:
     return table.expansion() if table.expansion else Expansion([table.entries(Parameters(eps)).ravel()])
 
 
@@ -112,7 +118,7 @@ def _common_denominator(values: Iterable[Cyclotomic]) -> int:
 
 
 def _times(first: Array, second: Array, terms: int, prime: int) -> Array:
-    """Row by row, as truncated series."""
+    """Multiply two arrays of truncated series, row by row."""
     product = np.zeros((len(first), min(terms, first.shape[1] + second.shape[1] - 1)), np.int64)
     for power in range(min(terms, second.shape[1])):
         reach = min(first.shape[1], product.shape[1] - power)
@@ -129,25 +135,26 @@ def _power(series: Array, exponent: int, terms: int, prime: int) -> Array:
 
 
 def series_leaves(network: Simplified, residues: Mapping[SiteTable, Array], terms: int, prime: int) -> list[Array]:
-    def leaf_of(factors: list[NetworkFactor], size: int) -> Array:
+    def build_leaf(factors: list[NetworkFactor], size: int) -> Array:
         leaf = np.ones((size, 1), np.int64)
         for table, indices, _ in factors:
             leaf = _times(leaf, residues[table][indices], terms, prime)
         return np.pad(leaf, ((0, 0), (0, terms - leaf.shape[1])))
 
     pairs = zip(network.factors, network.leaves, strict=True)
-    return [leaf_of(factors, network.field.dimension ** len(forms)) for factors, forms in pairs]
+    return [build_leaf(factors, network.field.dimension ** len(forms)) for factors, forms in pairs]
 
 
 def give_equal_sums(
     network: Simplified, first: Mapping[SiteTable, Array], second: Mapping[SiteTable, Array], prime: int
 ) -> bool:
-    """Whether two sets of residues differ only by signs that cancel in every term. False may be too cautious.
+    """Return whether two sets of residues differ only by signs that cancel in every term.
 
-    Taking √2 to −√2 negates each T gate that a term anticommutes with. In cultivation their number is always even.
+    True is certain, but False may be too cautious. For example, replacing √2 by −√2 gives a sign for each T gate with
+    which a term anticommutes, and in cultivation the number of those is always even.
     """
     masks = {table: _sign_mask(first[table], second[table], prime) for table in first}
-    total = 0  # The form whose value is the sign of a term.
+    total = 0  # The value of this form is the sign of a term.
     for factors, forms in zip(network.factors, network.leaves, strict=True):
         for table, indices, _ in factors:
             if (mask := masks[table]) == 0:
@@ -165,7 +172,7 @@ def give_equal_sums(
 
 
 def _sign_mask(first: Array, second: Array, prime: int) -> int | None:
-    """The bits of an entry's number whose parity says where `second` is minus `first`."""
+    """Return a mask whose parity on an entry's index says whether `second` is minus `first`, or None if none does."""
     masks = range(len(first)) if len(first) <= _LARGEST_SIGNED_TABLE else [0]
     for mask in masks:
         is_negated = np.bitwise_count(np.arange(len(first)) & mask) % 2 == 1

@@ -1,10 +1,11 @@
-"""The error and the success as series in the noise scale, and from them the fault distance and a witness.
+"""Expand the error and the success probability in the noise scale s, and find the fault distance and a witness.
 
-The coefficient of sᵏ in the harm collects the sets of k faults. While no smaller set does harm, it is a sum of
-probabilities, with no negative part. So the first coefficient that is not 0 gives the fewest faults that do harm.
+The *harm* is the probability that a run is accepted and wrong. Its coefficient of sᵏ collects the sets of k faults. As
+long as no smaller set is harmful, that coefficient is a sum of probabilities with no negative term. The first nonzero
+coefficient therefore gives the smallest number of faults that can cause an error.
 
-A vote among three bits that each flip with the chance s·p is wrong with the chance 3p²s² − 2p³s³, so its fault
-distance is 2.
+For example, a majority vote of three bits that each flip with the probability s·p is wrong with the probability
+3p²s² − 2p³s³, so its fault distance is 2.
 """
 
 import math
@@ -23,11 +24,11 @@ from msdsim.engines.contraction.derivatives.scores import scores_of
 from msdsim.engines.contraction.derivatives.series import plan_series, require_feasible
 from msdsim.engines.contraction.derivatives.witness import find_witness
 
-_WIDEST_ZERO = 1e-9  # Beside the largest coefficient.
+_WIDEST_ZERO = 1e-9  # A ball around 0 may be this wide, relative to the largest coefficient, and still count as 0.
 
 
-def series_of(task: Task, eps: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
-    """Of the task's metric. Of several outputs it takes the one that is worst at low noise."""
+def compute_series(task: Task, eps: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
+    """Return the series of the task's error. With several outputs, use the one that is worst at low noise."""
     scores = scores_of(task, bool(task.outputs), resources, by_location=True)
     eps_values = dict.fromkeys([eps if task.inputs else 0.0, 0.0])
     plans = {value: [plan_series(score, value, order, resources) for score in scores] for value in eps_values}
@@ -81,9 +82,10 @@ def _require_known(terms: list[Coefficient]) -> None:
 
 
 def _past_rounded_angles(terms: list[Coefficient], task: Task) -> list[Coefficient]:
-    """An angle of 15 digits or more is known to one part in 10¹⁵. A leading term that can vanish within that is 0.
+    """Set to 0 each leading coefficient that could be due to the rounding of the circuit's angles alone.
 
-    The harm of a set of faults is a squared amplitude, and an amplitude moves by at most half of each angle's doubt.
+    An angle with 15 digits or more is taken to be known to one part in 10¹⁵. The harm of a set of faults is a squared
+    amplitude, and an amplitude changes by at most half of each angle's uncertainty.
     """
     angles = [
         gate.radians or float(gate.half_turns) * math.pi

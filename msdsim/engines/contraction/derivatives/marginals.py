@@ -1,8 +1,8 @@
-"""Finds the distribution of each of many sums of records, from one backward pass.
+"""Find the marginal distributions of many parities of measurement records from one backward pass.
 
-Each sum enters the network with a variable for its power, and with a *switch*: a table that holds that power at 0. The
-network then sums to 1, and its derivative by one switch is the list of that sum's expectations. A circuit of n rounds
-thus takes work in proportion to n, where a contraction for each detector would take n².
+Each parity enters the network with a variable for its power, and with a *switch*, which is a table that holds that
+power at 0. The network then sums to 1, and its derivative with respect to one switch lists that parity's expectations.
+A circuit of n rounds thus takes work proportional to n, where one contraction for each detector would take n².
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from msdsim.circuits.conditions import Records
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.derivatives.backward import BackwardPass
-from msdsim.engines.contraction.evaluation.program import leaves_of
+from msdsim.engines.contraction.evaluation.program import build_leaves
 from msdsim.engines.contraction.evaluation.rounded import rounded_entries
 from msdsim.engines.contraction.network.building import Question, build_network
 from msdsim.engines.contraction.network.simplify import simplify
@@ -23,7 +23,7 @@ from msdsim.engines.contraction.planning.planner import find_route
 from msdsim.engines.contraction.planning.tree import is_wider_in_order
 from msdsim.engines.plans import Parameters
 
-_MOST_ENTRIES = 2**16  # Of a table in time order. In a wider network, separate contractions are usually quicker.
+_MOST_ENTRIES = 2**16  # If a table in time order has more entries, separate contractions are usually quicker.
 
 
 def compute_marginals(task: Task, sums: Sequence[Records]) -> list[list[float]] | None:
@@ -39,7 +39,7 @@ def compute_marginals(task: Task, sums: Sequence[Records]) -> list[list[float]] 
         return None
     tables = {factor.table for factors in network.factors for factor in factors}
     entries = {table: rounded_entries(table.entries(Parameters()).ravel(), is_real=False) for table in tables}
-    leaves = leaves_of(network, entries, np.clongdouble)
+    leaves = build_leaves(network, entries, np.clongdouble)
     backward = BackwardPass(find_route(network, Resources()), uses_kernels=True)
     environments = backward.environments(leaves, [np.ones(1, np.clongdouble)], Resources())
     expectations = {switch: np.zeros(d, np.clongdouble) for switch in switches}

@@ -1,7 +1,8 @@
-"""A task's error as a weighted sum over a network's open forms, so that it is linear in every table.
+"""Write a task's error as a weighted sum over a network's open forms, so that it is linear in every table.
 
-For one observable that should be 0, the sum is the success S at the open value 0, and S·⟨(−1)^parity⟩ at 1. The chance
-that a run is accepted and wrong, its *harm*, has the weights (½, −½). The error is the harm divided by the success.
+Take one observable that should be 0. The sum is the success probability S at the open value 0, and S·⟨(−1)^parity⟩ at
+the value 1. The probability that a run is accepted and wrong, which is called the *harm*, then has the weights (½, −½).
+The error is the harm divided by the success probability.
 """
 
 import functools
@@ -24,7 +25,7 @@ from msdsim.engines.contraction.sums import Sum
 
 @dataclass(frozen=True)
 class Score:
-    """`success` and `harm` are weights, as balls, over the values of the sum's open forms."""
+    """A score is a sum with two sets of weights over its open forms, as balls, which give the success and the harm."""
 
     sum: Sum
     harm: Array
@@ -39,7 +40,10 @@ def _first_alone(size: int) -> Array:
 
 
 def scores_of(task: Task, of_outputs: bool, resources: Resources, by_location: bool = False) -> list[Score]:
-    """One for each output's ε′, or one for the logical error. That is 0 if no observable has an ideal value."""
+    """Return a score for each output's ε′, or one for the logical error.
+
+    The logical error is 0 if no observable has a noise-free value.
+    """
     require_few_rotations(task)
     task = lowered(task)
     d = task.dimension
@@ -52,7 +56,7 @@ def scores_of(task: Task, of_outputs: bool, resources: Resources, by_location: b
         sums = [Sum(task, Question(output=one, by_location=by_location), resources, known) for one in task.outputs]
         return [Score(one, _output_weights(task, is_plain=d == 2 and not one.network.is_real)) for one in sums]
     judged = tuple(task.observables[place].records for place in task.ideals)
-    # The chance that a sum has a value is the mean of ω^(power·(sum − value)) over the powers.
+    # The probability that a parity has a given value is the mean of ω^(power·(parity − value)) over the powers.
     means = [np.array([root_of_unity(-power * ideal, d) / d for power in range(d)]) for ideal in task.ideals.values()]
     all_ideal = functools.reduce(np.multiply.outer, means, np.array([flint.acb(1)])).ravel()
     summed = Sum(task, Question(sums=judged, by_location=by_location), resources, known)

@@ -1,10 +1,10 @@
-"""What a sum's figures, such as the success and the harm, would be with other noise, from one backward pass.
+"""Compute how a sum's figures, such as the success and the harm, change with the noise, from one backward pass.
 
-A leaf's environment does not depend on the leaf. So a changed leaf gives the new sum at once, as Σ leaf·environment.
+A leaf's environment does not depend on the leaf itself, so a changed leaf gives the new sum directly, as Σ
+leaf·environment. For the sum a·b·c, the environment of b is a·c. If b would be 1 without its noise, removing that noise
+raises the sum by (1 − b)·a·c.
 
-Rounding is measured from the leaves as they are: each of them gives the same figures, but for rounding.
-
-For the sum a·b·c, the environment of b is a·c. If b would be 1 without its noise, the sum would rise by (1 − b)·a·c.
+Every unchanged leaf must give the same figures in this way, so their spread measures the rounding error.
 """
 
 from collections import defaultdict
@@ -19,21 +19,22 @@ from msdsim.circuits.channels import Fault, Location, location_of
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.derivatives.backward import BackwardPass
 from msdsim.engines.contraction.evaluation.arithmetic import Scaled
-from msdsim.engines.contraction.evaluation.program import leaves_of
+from msdsim.engines.contraction.evaluation.program import build_leaves
 from msdsim.engines.contraction.evaluation.rounded import rounded_entries
 from msdsim.engines.contraction.network.simplify import NetworkFactor
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.sums import Sum
 from msdsim.engines.plans import Parameters
 
-PASSES = 5  # One forward, and two merges for each of its merges, both for the success and for the harm.
+PASSES = 5  # There is one forward pass, and each merge takes two more merges for the success and two for the harm.
 _SAFETY = 32
 
 
 class Sensitivity:
-    """Each of `figures` is weights over the open forms. The first must be positive, and is the unit of all results.
+    """Compute the environments of a sum's leaves, in floating point or, if `is_wide`, in ball arithmetic.
 
-    It works in floating point, or if `is_wide` in balls.
+    Each of `figures` is a set of weights over the open forms. The first figure must be positive, and all results are
+    relative to it.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Sensitivity:
         self._entries = self._converted(summed.entries(point))
         self._noiseless = self._converted(summed.entries(Parameters(point.eps, noise_scale=0)))
         weights = list(map(self._numbers, figures))
-        leaves = leaves_of(self._network, self._entries, weights[0].dtype.type if not is_wide else object)
+        leaves = build_leaves(self._network, self._entries, weights[0].dtype.type if not is_wide else object)
         backward = BackwardPass(summed.stages, uses_kernels=not is_wide)
         pairs = zip(leaves, backward.environments(leaves, weights, resources), strict=True)
         self._environments = [_relative(leaf, environments) for leaf, environments in pairs]
@@ -59,7 +60,7 @@ class Sensitivity:
         return {table: self._numbers(balls) for table, balls in entries.items()}
 
     def _measured_rounding(self, leaves: list[Array], uses_kernels: bool) -> float:
-        """A bound on the error of Σ leaf·environment, for entries no larger than the leaf's own."""
+        """Return a bound on the error of Σ leaf·environment, for entries no larger than the leaf's own."""
         pairs = list(zip(self._environments, leaves, strict=True))
         errors = np.array([environments[-1] @ leaf for environments, leaf in pairs])
         cancelling = max((abs(environments) @ abs(leaf)).max() for environments, leaf in pairs)
@@ -67,7 +68,10 @@ class Sensitivity:
         return _SAFETY * float(abs(errors - errors[0]).max() + last_place * cancelling)
 
     def without_each_location(self) -> dict[Location, list[Ball]]:
-        """How much each figure would rise, for a sum that was asked `by_location`. Any other changes nothing."""
+        """Return how much each figure would rise without each location's noise.
+
+        The sum must have been built `by_location`. A location that is not in the result changes nothing.
+        """
         changes = {}
         for environments, factors in zip(self._environments, self._network.factors, strict=True):
             by_location: dict[Location | None, list[NetworkFactor]] = defaultdict(list)
@@ -84,13 +88,13 @@ class Sensitivity:
     def _balls(self, values: Array, others: Array, noisy: Array, difference: Array) -> list[Ball]:
         if self._is_wide:
             return [flint.acb(value).real for value in values]
-        # The difference is itself rounded at the size of the entries that it is taken from.
+        # The difference has the rounding error of the entries that were subtracted.
         relative_size = abs(others * difference).max() / (abs(others * noisy).max() or 1)
         radius = self._rounding * relative_size + _SAFETY * np.finfo(np.longdouble).eps
         return [flint.arb(float(value.real), float(radius + abs(value) * 2.0**-52)) for value in values]
 
     def by_entry(self, fault: Fault) -> Array:
-        """The weights w with which the last figure is Σ w·table, for the table of a fault that is one site."""
+        """Return the weights w for which the last figure is Σ w·table, where the table is that of a one-site fault."""
         holds_it = [any(factor.fault is fault for factor in factors) for factors in self._network.factors]
         leaf = holds_it.index(True)
         factors = self._network.factors[leaf]
@@ -103,9 +107,9 @@ class Sensitivity:
 
 
 def _relative(leaf: Array, environments: list[Scaled]) -> Array:
-    """A leaf's environments as rows, in units of the first figure."""
+    """Return a leaf's environments as rows, relative to the first figure."""
     unit = environments[0]
-    total = unit.values @ leaf  # Rounding may have left none of a tiny harm. Then no leaf shows any.
+    total = unit.values @ leaf  # Rounding may have erased a tiny harm. All rows are then 0.
     rows = np.array([one.values for one in environments], leaf.dtype) * (1 / total if total != 0 else 0)
     for row, one in zip(rows, environments, strict=True):
         if one.exponent != unit.exponent and row.any():
@@ -121,7 +125,7 @@ def _product(factors: list[NetworkFactor], entries: Mapping[SiteTable, Array], s
 
 
 def _all_but_each(tables: list[Array]) -> list[Array]:
-    """For each table, the product of the others. An entry may be 0, so nothing is divided."""
+    """Return the product of all the other tables for each table. No division is used, since an entry may be 0."""
     if not tables:
         return []
     ones = np.ones(len(tables[0]), np.int64)

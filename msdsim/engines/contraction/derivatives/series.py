@@ -1,14 +1,14 @@
-"""The success and the harm as power series in the noise scale, exactly where the tables allow.
+"""Compute the success probability and the harm as power series in the noise scale, exactly if the tables allow it.
 
-The contraction runs modulo several primes, on truncated series. Each coefficient has a known denominator, which the
-tables give. It also has a known bound: it is a sum of probabilities, one for each set of faults, and so are its
-conjugates, in which √2 is −√2. Primes are taken until their product passes that bound. The Chinese remainder theorem
-then gives the numerator itself, so a coefficient that comes out as 0 is 0.
+The contraction runs on truncated series modulo several primes. Each coefficient has a known denominator, which follows
+from the tables. It also has a known bound, because it is a sum of probabilities with one term for each set of faults,
+and so are its Galois conjugates, in which for example √2 becomes −√2. Primes are added until their product exceeds that
+bound. The Chinese remainder theorem then gives the numerator itself, so a coefficient that comes out as 0 is exactly 0.
 
-Where a gate is no such exact number, the same contraction runs on series of balls.
+For example, suppose that a coefficient has the denominator 75 and a numerator within ±100. If the numerator is 15
+modulo 17 and 13 modulo 19, it is 32.
 
-Say a coefficient has the denominator 75 and a numerator within ±100. If the numerator is 15 modulo 17 and 13 modulo
-19, it is 32.
+If some gate has no exact form, the same contraction runs on series of balls instead.
 """
 
 import functools
@@ -32,19 +32,19 @@ from msdsim.compute.trial import announce, predict_seconds
 from msdsim.engines.contraction.derivatives.exact_tables import (
     ExactTables,
     InexactError,
-    expansion_of,
+    expand_table,
     give_equal_sums,
     series_leaves,
 )
 from msdsim.engines.contraction.derivatives.scores import Score
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers
-from msdsim.engines.contraction.evaluation.program import program_of
+from msdsim.engines.contraction.evaluation.program import schedule_merges
 from msdsim.engines.contraction.evaluation.residues import STORED, ResidueRun, largest_prime
 from msdsim.engines.contraction.evaluation.rounded import SHARED_BYTES, blas
 from msdsim.engines.contraction.network.tables import SiteTable
 
-_SPARE_BITS = 6  # A wrong residue then shows as a coefficient past its bound.
-_LEAST_EXACT_RATE = 1e-100  # A ball around 1 less a smaller rate would be too like 1.
+_SPARE_BITS = 6  # With these spare bits, a wrong residue shows up as a coefficient past its bound.
+_LEAST_EXACT_RATE = 1e-100  # For a smaller rate, the ball around 1 − rate would be mistaken for 1.
 _SECONDS_PER_PRODUCT = 3e-11
 _SECONDS_PER_VALUE = 1.5e-9
 _SECONDS_PER_CALL = 1.5e-5
@@ -52,14 +52,14 @@ _SECONDS_PER_CALL = 1.5e-5
 
 @dataclass(frozen=True)
 class Series:
-    """The first coefficients. They are exact `Cyclotomic` numbers where the tables allow, and otherwise balls."""
+    """The coefficients are exact `Cyclotomic` numbers if the tables allow it, and otherwise balls."""
 
     success: list[Cyclotomic] | list[Ball]
     harm: list[Cyclotomic] | list[Ball]
 
 
 def plan_series(score: Score, eps: float, order: int, resources: Resources) -> "_ExactPlan | _BallPlan":
-    """Its `seconds` and `memory` are known before `series()` is called."""
+    """Return a plan for the series, whose `seconds` and `memory` are known before `series()` is called."""
     faults = {factor.fault: None for factors in score.sum.network.factors for factor in factors if factor.fault}
     try:
         if any(0 < total_rate([fault]) < _LEAST_EXACT_RATE for fault in faults):
@@ -86,21 +86,21 @@ def require_feasible(plans: "list[_ExactPlan | _BallPlan]", order: int, resource
 
 
 class _BallPlan:
-    """For tables that are not exact: one contraction whose entries are power series of balls."""
+    """This plan runs one contraction whose entries are power series of balls, for tables that are not exact."""
 
     def __init__(self, score: Score, eps: float, terms: int) -> None:
         self._score = score
         self._eps = eps
         self._terms = terms
         self.seconds = (score.sum.seconds_in_balls + score.sum.seconds) * (5 + terms**2 / 2)
-        self.seconds_per_report = math.inf  # It is only counted.
+        self.seconds_per_report = math.inf  # Its time is estimated from its steps, and never by a trial.
         self.memory = score.sum.bytes_in_balls * terms
 
     def series(self) -> Series:
-        flint.ctx.cap = max(flint.ctx.cap, self._terms)  # No series is longer than this, in any thread.
+        flint.ctx.cap = max(flint.ctx.cap, self._terms)  # This caps the length of series in all threads.
         entries = {}
         for table in self._score.sum.tables:
-            terms, repeats = expansion_of(table, self._eps)
+            terms, repeats = expand_table(table, self._eps)
             entries[table] = np.empty(len(terms[0]), object)
             for place, coefficients in enumerate(zip(*terms, strict=True)):
                 once = flint.acb_series(list(coefficients), prec=self._terms)
@@ -114,7 +114,7 @@ class _BallPlan:
 
 
 class _ExactPlan:
-    """Contracts modulo several primes, and joins the residues. Their product exceeds a bound on every numerator."""
+    """This plan contracts modulo several primes, whose product exceeds every numerator, and combines the residues."""
 
     def __init__(self, score: Score, tables: ExactTables, rate: float, terms: int, resources: Resources) -> None:
         self._stages = score.sum.stages
@@ -122,7 +122,7 @@ class _ExactPlan:
         self._tables = tables
         self._terms = terms
         self._resources = resources
-        self._program = program_of(score.sum.stages, uses_kernels=False)
+        self._program = schedule_merges(score.sum.stages, uses_kernels=False)
         d = self._network.field.dimension
         order = tables.order
         self._conjugates = [power for power in range(1, order) if math.gcd(power, order) == 1]
@@ -137,7 +137,7 @@ class _ExactPlan:
         self.memory = score.sum.largest_entries * terms * np.dtype(STORED).itemsize
 
     def _numerator_bits(self, rate: float) -> float:
-        """Coefficient k is at most (2·rate)ᵏ/k! in size, and twice that for a harm."""
+        """Return the bits that a numerator needs. Coefficient k is at most (2·rate)ᵏ/k!, or twice that for a harm."""
         growth = max(1.0, 2 * rate) * self._unit
         worst = min(self._terms - 1, int(min(growth, 1e18)))
         size = 1 + worst * math.log2(growth) - math.lgamma(worst + 1) / math.log(2)
@@ -164,7 +164,7 @@ class _ExactPlan:
         raise LimitError("The exact series needs more primes than there are of this size. Ask for a lower order.")
 
     def _root(self, prime: int) -> int:
-        """A residue of the same order as ζ."""
+        """Return a residue that has the same multiplicative order as ζ."""
         order = self._tables.order
         candidates = (pow(base, (prime - 1) // order, prime) for base in range(2, prime))
         factors = [int(factor) for factor, _ in flint.fmpz(order).factor()]
@@ -174,7 +174,10 @@ class _ExactPlan:
         return self._tables.residues(pow(self._root(prime), conjugate, prime), prime, terms)
 
     def _stand_ins(self, prime: int, terms: int) -> dict[int, tuple[int, int]]:
-        """For each conjugate ζ → ζᵏ, those whose sum and weights give its figures. They are real, so −k is like k."""
+        """Map each Galois conjugate ζ → ζᵏ to the conjugates of the sum and of the weights that give its figures.
+
+        This lets conjugates share a contraction. The figures are real, so k and −k always do.
+        """
         order = self._tables.order
         first = self._residues(prime, 1, terms)
         stand_ins: dict[int, tuple[int, int]] = {}
@@ -189,7 +192,7 @@ class _ExactPlan:
         return stand_ins
 
     def _run(self, memory: threading.local, tile: tuple[int, int]) -> Array:
-        """The sum's series modulo a prime, with a row for each value of the open forms."""
+        """Return the sum's series modulo a prime, with a row for each value of the open forms."""
         prime, conjugate = tile
         d = self._network.field.dimension
         root = pow(self._root(prime), self._tables.order // d, prime)
@@ -201,7 +204,7 @@ class _ExactPlan:
         return total % prime * pow(d, self._program.exponent, prime) % prime
 
     def series(self) -> Series:
-        """Make as many runs at once as fit in memory."""
+        """Compute the series, with as many contractions at once as fit in memory."""
         stand_ins: dict[int, dict[int, tuple[int, int]]] = {}
 
         def tiles() -> Iterator[tuple[int, int]]:
@@ -225,7 +228,10 @@ class _ExactPlan:
         return self._exact_series((numerators + modulus // 2) % modulus - modulus // 2)
 
     def _numerators(self, prime: int, sums: list[tuple[Array, int]]) -> Array:
-        """[power of ζ, success or harm, power of the scale], from each conjugate's sum and that of its weights."""
+        """Return the numerators modulo a prime, indexed by [power of ζ, success or harm, power of the scale].
+
+        `sums` has each conjugate's sum, and the conjugate to use for its weights.
+        """
         rows = []
         for values, conjugate in sums:
             weights = self._residues(prime, conjugate, 1)[self._tables.harm]
@@ -246,7 +252,7 @@ class _ExactPlan:
         return Series(success=self._coefficients(numerators[:, 0]), harm=self._coefficients(numerators[:, 1]))
 
     def _coefficients(self, numerators: Array) -> list[Cyclotomic]:
-        """From numerators by [power of ζ, power of the scale]."""
+        """Return the exact coefficients from numerators that are indexed by [power of ζ, power of the scale]."""
         return [
             Cyclotomic(self._tables.order, flint.fmpq_poly(numerators[:, power].tolist()) / denominator)
             for power, denominator in enumerate(self._denominators())

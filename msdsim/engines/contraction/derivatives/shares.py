@@ -1,4 +1,4 @@
-"""Every location's savings, from one backward pass of the contraction."""
+"""Compute how much the error and the discards would fall without each location's noise, from one backward pass."""
 
 import math
 
@@ -13,11 +13,14 @@ from msdsim.engines.contraction.derivatives.sensitivity import PASSES, Sensitivi
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import ExactOutcome
 
-_WANTED_DIGITS = 6  # Of the largest saving.
+_WANTED_DIGITS = 6  # The largest saving should have this many known digits.
 
 
-def savings_of(task: Task, point: Parameters, whole: ExactOutcome, resources: Resources) -> Savings:
-    """The sum is linear in each channel's table, so its derivative gives the exact change on removing that channel."""
+def compute_savings(task: Task, point: Parameters, whole: ExactOutcome, resources: Resources) -> Savings:
+    """Return each location's savings.
+
+    The sum is linear in each channel's table, so its derivative gives the exact effect of removing that channel.
+    """
     scores = scores_of(task, bool(task.outputs), resources, by_location=True)
     if task.outputs:
         errors = whole.errors(task.aim)
@@ -49,6 +52,6 @@ def savings_of(task: Task, point: Parameters, whole: ExactOutcome, resources: Re
 
 
 def _digits_of_largest(found: Savings) -> float:
-    """A saving that is known to be 0 has every digit, and one that rounding has lost has none."""
+    """Return the known digits of the largest saving, or infinity if every saving is known to be 0."""
     errors = [error for _, error in found.values() if error is not None and not abs(error) < AS_GOOD_AS_ZERO]
     return known_digits(max(errors, key=lambda error: error.abs_upper())) if errors else math.inf

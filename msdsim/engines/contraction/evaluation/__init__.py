@@ -1,1 +1,1 @@
-"""Takes a planned sum: in doubles with a measured error, on a GPU, or modulo a prime."""
+"""Evaluate a planned contraction: in doubles with a measured error, in balls, on a GPU, or modulo a prime."""

@@ -1,7 +1,8 @@
-"""Runs a schedule's steps on tables of any number type: doubles, singles or balls, real or complex.
+"""Run a schedule's steps on tables of any number type: doubles, singles or balls, real or complex.
 
-A merge relists both tables as stacks of matrices, and multiplies those: see `merges.py`. A long product could leave the
-range of doubles, so powers of two are kept apart. The table (2⁻⁵⁰⁰, 2⁻⁵⁰¹) is held as (½, ¼) with the exponent −499.
+A merge rearranges both tables into stacks of matrices and multiplies those, as `merges.py` describes. A long product
+could leave the range of doubles, so each table has a separate binary exponent. For example, the table (2⁻⁵⁰⁰, 2⁻⁵⁰¹) is
+held as (½, ¼) with the exponent −499.
 """
 
 import functools
@@ -21,16 +22,16 @@ from msdsim.engines.contraction.network.addresses import addresses, codes, decod
 from msdsim.engines.contraction.network.forms import Field, Form
 
 _KERNEL_TYPES = tuple(map(np.dtype, (np.float32, np.float64, np.complex64, np.complex128)))
-# Bits by which a table may have moved from 1, so that singles, or doubles, hold a product of two.
+# A table's scale may drift from 1 by this many bits, in singles and in doubles, before a product of two could overflow.
 _MOST_DRIFT = 48, 400
 _LEAST_FOR_KERNELS = 2**12
-_LEAST_REUSED = 2**17  # Bytes.
+_LEAST_REUSED = 2**17  # Buffers of fewer bytes are not reused.
 _BLOCK_ENTRIES = 2**18
-_LEAST_SHARED = 2**19  # Entries of a merge that is worth starting threads for.
+_LEAST_SHARED = 2**19  # A merge with this many entries is worth starting threads for.
 
 
 class Scaled(NamedTuple):
-    """A flat table that stands for `values` times 2 ** `exponent`. `drift` bounds how far its scale has moved."""
+    """This flat table stands for `values` × 2 ** `exponent`. `drift` bounds the bits by which its scale has moved."""
 
     values: Array
     exponent: int = 0
@@ -38,9 +39,9 @@ class Scaled(NamedTuple):
 
 
 class Buffers:
-    """Memory for one slice's tables. It is used again, since the system is slow to hand out fresh pages.
+    """Lend out memory for one slice's tables and reuse it, since the system is slow to provide fresh pages.
 
-    With several `threads`, they share each large merge, and each has `helpers` of its own.
+    With several `threads`, each large merge is divided among them, and each thread has its own buffers in `helpers`.
     """
 
     def __init__(self, threads: int = 1) -> None:
@@ -58,7 +59,7 @@ class Buffers:
         return memory[:size].view(dtype).reshape(shape)
 
     def give_back(self, *tables: Array) -> None:
-        """Those that were not taken from here are left alone."""
+        """Release these tables' memory for reuse. Tables that did not come from `take` are ignored."""
         for table in tables:
             if (memory := self._lent.pop(id(table.base), None)) is not None:
                 self._free[len(memory)].append(memory)
@@ -72,7 +73,7 @@ def run_steps(
     buffers: Buffers,
     slice_values: Sequence[int] = (),
 ) -> None:
-    """Replaces each step's operands in `tables` by its result. Large merges run in `dtype`."""
+    """Run the steps, replacing each one's operands in `tables` by its result. Large merges run in `dtype`."""
     runner = Runner(field, buffers, slice_values)
     for step in steps:
         operands = [tables.pop(node) for node in step.operands]
@@ -81,7 +82,7 @@ def run_steps(
 
 
 def product_of(values: Array, factors: Sequence[Scaled], growth: float, dtype: np.dtype) -> Scaled:
-    """`values` are sums of products of the factors' values. Such a sum may have grown by `growth` bits."""
+    """Attach the scale to `values`, which are sums of products of the factors and may have grown by `growth` bits."""
     drift = sum(factor.drift for factor in factors) + growth + 1
     result = Scaled(values, sum(factor.exponent for factor in factors), drift)
     most_drift = _MOST_DRIFT[0] if dtype in (np.float32, np.complex64) else _MOST_DRIFT[1]
@@ -89,7 +90,7 @@ def product_of(values: Array, factors: Sequence[Scaled], growth: float, dtype: n
 
 
 def rescaled(table: Scaled) -> Scaled:
-    """Powers of two are taken out, which rounds nothing. Balls have exponents of their own."""
+    """Move a power of two from the values into the exponent, which is exact. Balls have their own exponents."""
     if table.values.dtype == object or not table.drift:
         return table
     parts = table.values.view(np.finfo(table.values.dtype).dtype)
@@ -108,7 +109,7 @@ def roots_of_unity(dimension: int, dtype: Any) -> Array:
 
 
 class Runner:
-    """Does the merges of one slice, on the CPU. Each result keeps its scale apart, so that no table underflows."""
+    """Run the merges of one slice on the CPU. Each result has a separate exponent, so that no table underflows."""
 
     def __init__(self, field: Field, buffers: Buffers, slice_values: Sequence[int]) -> None:
         self._buffers = buffers
@@ -127,7 +128,7 @@ class Runner:
         return self._thin(action, *tables) if isinstance(action, ThinMerge) else self._matrices(action, *tables)
 
     def _share(self, work: "Callable[[Runner, range], None]", count: int, entries: int) -> None:
-        """Run `work` on the numbers below `count`, in one run of them for each thread."""
+        """Run `work` on `range(count)`, divided into one consecutive range for each thread."""
         helpers = self._buffers.helpers[:count] if entries >= _LEAST_SHARED else []
         if len(helpers) < 2:
             work(self, range(count))
@@ -156,7 +157,7 @@ class Runner:
         return out
 
     def _put_back(self, block: Array, table: Array, axes: Sequence[list[Form]], offset: Form) -> None:
-        """Undoes `_relisted`."""
+        """Write a block back into its table, which is the inverse of `_relisted`."""
         steps = tuple(step for axis in axes for step in axis)
         if table.dtype not in _KERNEL_TYPES or block.size < _LEAST_FOR_KERNELS:
             table[addresses(self._field, steps, offset)] = block.ravel()
@@ -175,7 +176,7 @@ class Runner:
         return terms[0]
 
     def _transformed(self, table: Array, is_large: bool, sign: int) -> Array:
-        """Along axis 1."""
+        """Return the table's Fourier transform along axis 1."""
         d = self._d
         size = table.shape[1]
         stride = table[0, 0].size
@@ -192,10 +193,11 @@ class Runner:
             table = (characters @ table.reshape(-1, d, stride * d**digit)).reshape(table.shape)
         return table
 
-    def blocks_of(self, merge: MatrixMerge) -> tuple[int, tuple[int, ...]]:
-        """A large merge runs in blocks of its batch, so that what is gathered is still in the cache when it is used.
+    def plan_blocks(self, merge: MatrixMerge) -> tuple[int, tuple[int, ...]]:
+        """Return the number of batch forms that index a merge's blocks, and the shape of its result.
 
-        Returns how many forms number the blocks, and the result's shape: [block, batch, triple, column, row].
+        A large merge runs in blocks of its batch, so that gathered entries are still in the cache when they are used.
+        The result's axes are [block, batch, triple, column, row].
         """
         d = self._d
         batches, triples, summed, rows = self._shape(merge.left)
@@ -204,23 +206,23 @@ class Runner:
         return split, (d**split, batches // d**split, triples, self._shape(merge.right)[-1], rows)
 
     def block_axes(self, gather: Gather, split: int, number: int) -> tuple[Sequence[list[Form]], Form]:
-        """The steps within one block of an operand, and where it starts."""
+        """Return the address steps within one block of an operand, and the block's first address."""
         field = self._field
         batch, *others = gather.axes
         values = modular.digits(number, self._d, split).tolist()[::-1]
         return [batch[split:], *others], field.add(self._offset(gather), field.combine(batch[:split], values))
 
-    def block_of(self, table: Array, gather: Gather, split: int, number: int, is_large: bool) -> Array:
+    def gather_block(self, table: Array, gather: Gather, split: int, number: int, is_large: bool) -> Array:
         return self._transformed(self._relisted(table, *self.block_axes(gather, split, number)), is_large, 1)
 
     def _matrices(self, merge: MatrixMerge, left: Array, right: Array) -> Array:
-        split, shape = self.blocks_of(merge)
+        split, shape = self.plan_blocks(merge)
         out = self._buffers.take(shape, left.dtype)
 
         def multiply(runner: Runner, numbers: range) -> None:
             for number in numbers:
-                first = runner.block_of(left, merge.left, split, number, merge.is_large)
-                second = runner.block_of(right, merge.right, split, number, merge.is_large)
+                first = runner.gather_block(left, merge.left, split, number, merge.is_large)
+                second = runner.gather_block(right, merge.right, split, number, merge.is_large)
                 result = np.matmul(second.swapaxes(2, 3), first, out=out[number])
                 runner._buffers.give_back(first, second)
                 if (restored := self._transformed(result, merge.is_large, -1)) is not result:
@@ -230,7 +232,7 @@ class Runner:
         return out.reshape(-1)
 
     def _thin(self, merge: ThinMerge, left: Array, right: Array) -> Array:
-        """For a merge whose matrices would be too thin for BLAS: one kernel gathers and multiplies, with no copy."""
+        """Merge with one kernel that gathers and multiplies without copying, for matrices too thin for BLAS."""
         from msdsim.engines.contraction.evaluation import kernels
 
         field = self._field

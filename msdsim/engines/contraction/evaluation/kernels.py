@@ -1,6 +1,6 @@
-"""The loops of a contraction in floating point, for real and complex tables and every prime dimension.
+"""Run the inner loops of a floating-point contraction, for real and complex tables and every prime dimension.
 
-Addresses arrive as the codes of `addresses.py`. `roots` holds the powers of ω, in the tables' own type.
+Addresses are given as the codes of `addresses.py`. `roots` holds the powers of ω, in the tables' own type.
 """
 
 import numpy as np
@@ -10,12 +10,12 @@ from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
 from msdsim.engines.contraction.network.addresses import CODE_FIELDS, FIELD_BITS
 
-_RUN = 256  # Entries of a table of series that are moved together, power by power.
+_RUN = 256  # This many entries of a table of series are moved together, one power at a time.
 
 
 @inlined
 def _address(first: int, second: int, decoder: Array) -> int:
-    """Of the sum of two codes, for odd d."""
+    """Return the address of the sum of two codes, for odd d."""
     total = uint64(first + second)
     address = 0
     for field in range(CODE_FIELDS):
@@ -35,7 +35,7 @@ def gather(table: Array, outer: int, inner: Array, decoder: Array, out: Array) -
 
 @kernel
 def transform(table: Array, stride: int, size: int, roots: Array) -> None:
-    """Fourier transform, in place, of the axis that has `size` entries, each `stride` from the last."""
+    """Apply the Fourier transform in place to the axis that has `size` entries, `stride` apart."""
     d = len(roots)
     end = stride * size
     gathered = np.empty(d, table.dtype)
@@ -62,7 +62,7 @@ def transform(table: Array, stride: int, size: int, roots: Array) -> None:
 
 @kernel
 def relist(table: Array, sources: tuple[Array, Array], places: tuple[Array, Array], decoder: Array, out: Array) -> None:
-    """Copy tile by tile. `sources` and `places` each hold the addresses of the tiles, and those within a tile."""
+    """Permute a table tile by tile. `sources` and `places` each hold the tiles' addresses, and those within a tile."""
     source_tiles, source_inner = sources
     place_tiles, place_inner = places
     for tile in range(len(source_tiles)):
@@ -86,9 +86,9 @@ def thin_merge(
     decoder: Array,
     roots: Array,
 ) -> None:
-    """See `ThinMerge`. Each operand has the addresses of its blocks, and those within a block.
+    """Carry out a `ThinMerge` for the blocks in `range(*blocks)`.
 
-    Only the blocks from `blocks[0]` up to `blocks[1]` are done.
+    `addresses` has, for each operand, the addresses of its blocks and the addresses within a block.
     """
     left, right, out = tables
     left_blocks, left_inner, right_blocks, right_inner = addresses
@@ -122,7 +122,7 @@ def thin_merge(
 
 @kernel
 def gather_series(table: Array, start: int, within: Array, decoder: Array, is_reversed: bool, out: Array) -> None:
-    """From `table[entry, power]` to `out[matrix, power, place]`. `within[matrix, place]` leads on from `start`."""
+    """Copy `table[entry, power]` to `out[matrix, power, place]`, where entry = `start` + `within[matrix, place]`."""
     terms = table.shape[1]
     places = within.shape[1]
     found = np.empty(places, np.uint64)
@@ -139,7 +139,7 @@ def gather_series(table: Array, start: int, within: Array, decoder: Array, is_re
 
 @kernel
 def store_residues(values: Array, prime: float, out: Array) -> None:
-    """From `values[power, entry]`, which are overwritten, to their residues in `out[entry, power]`."""
+    """Store the residues of `values[power, entry]` in `out[entry, power]`. This overwrites `values`."""
     inverse = 1 / prime
     terms, entries = values.shape
     for first in range(0, entries, _RUN):

@@ -1,12 +1,12 @@
-"""Lays out each merge of a tree as gathers, transforms and a batched matrix product.
+"""Express each merge of a tree as gathers, Fourier transforms and a batched matrix product.
 
-Tables over the edges A and B merge into one over C. Each of the three lies in the sum of the other two, so there is
-a basis with five kinds of form: a *batch* form is in all three, a *summed* form in A and B, a *row* in A and C, and
-a *column* in B and C. The rest come as triples with a + b = c. Those make a convolution, which a Fourier transform
-turns into one more batch index.
+Two tables over the edges A and B merge into one over C. Each of the three spaces lies in the sum of the other two, so
+there is a basis with five kinds of form. A *batch* form is in all three, a *summed* form is in A and B, a *row* is in A
+and C, and a *column* is in B and C. The rest come as *triples* with a + b = c. Those make a convolution, which a
+Fourier transform turns into one more batch index.
 
-Tables over (u, v) and (v, w), merged into one over (u, w), are a plain matrix product: u is the row, v is summed and w
-is the column. Tables over (u) and (v), merged into one over (u + v), are one triple.
+For example, merging tables over (u, v) and (v, w) into one over (u, w) is a plain matrix product: u is the row, v is
+summed and w is the column. Merging tables over (u) and (v) into one over (u + v) is a single triple.
 """
 
 from collections.abc import Sequence
@@ -32,27 +32,34 @@ _LONGEST_PLAIN_SUM = 64  # Longer sums are taken in pairs, so that their roundin
 
 @dataclass(frozen=True)
 class Gather:
-    """Relists a table: `axes[i]` holds the address steps of axis i. `by_slice` has a step for each sliced form."""
+    """A gather rearranges a table's entries along new axes.
+
+    `axes[i]` holds the address steps of axis i, and `by_slice` has a step for each sliced form.
+    """
 
     axes: tuple[list[Form], ...]
     by_slice: list[Form]
 
     def addresses(self, field: Field, slice_values: Sequence[int]) -> Array:
-        """Of every entry, flat."""
+        """Return the address of every entry, as a flat array."""
         steps = [step for axis in self.axes for step in axis]
         return addresses(field, steps, field.combine(self.by_slice, slice_values))
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Sums a table over the first of two axes."""
+    """A fold sums a table over the first of two axes."""
 
     source: Gather
 
 
 @dataclass(frozen=True)
 class MatrixMerge:
-    """[batch, triple, summed, row] with [batch, triple, summed, column] gives [batch, triple, column, row]."""
+    """This merge multiplies stacks of matrices.
+
+    The operands have the axes [batch, triple, summed, row] and [batch, triple, summed, column], and the result has
+    [batch, triple, column, row].
+    """
 
     left: Gather
     right: Gather
@@ -61,10 +68,11 @@ class MatrixMerge:
 
 @dataclass(frozen=True)
 class ThinMerge:
-    """Works on blocks that stay in the cache. The lanes are rows and batch forms that lie close together in `left`.
+    """This merge works on blocks that stay in the cache.
 
-    [batch, row, triple, summed, lane] with [batch, triple, summed, column, lane] gives
-    [batch, row, triple, column, lane].
+    Its *lanes* are the rows and batch forms that lie close together in `left`. The operands have the axes [batch, row,
+    triple, summed, lane] and [batch, triple, summed, column, lane], and the result has [batch, row, triple, column,
+    lane].
     """
 
     left: Gather
@@ -73,7 +81,10 @@ class ThinMerge:
 
 @dataclass(frozen=True)
 class MergeStep:
-    """Table `result` is made from `operands`, which are then dropped. It is the true one times d ** `triples`."""
+    """A step makes the table `result` from `operands`, which are then dropped.
+
+    The transforms are not normalised, so the result is the true table times d ** `triples`.
+    """
 
     result: int
     operands: tuple[int, ...]
@@ -87,7 +98,10 @@ class MergeStep:
 
 
 class Schedule:
-    """Collects the steps of a tree, and the forms that index each table. Merges are large from `least_large` on."""
+    """Collect the steps of a tree, and the forms that index each table.
+
+    A merge counts as large if it takes at least `least_large` multiply-adds.
+    """
 
     def __init__(self, field: Field, sliced: Sequence[Form], least_large: float, only_matrices: bool) -> None:
         self._only_matrices = only_matrices
@@ -99,7 +113,7 @@ class Schedule:
         self.steps: list[MergeStep] = []
 
     def add_leaf(self, node: int, forms: list[Form], edge: list[Form], is_root: bool = False) -> None:
-        """A given table. Forms that no other table has are summed out at once. A root is cut down to its slice."""
+        """Add an input table, and sum out the forms that no other table has. A root is also restricted to its slice."""
         self.forms[node] = forms
         private = beyond(self._field, edge, map(self._fixed.residue, forms))
         if private or is_root:
@@ -115,17 +129,17 @@ class Schedule:
         steps = iter(address_steps(self._field, forms, [form for axis in axes for form in axis] + self._sliced))
         return Gather(tuple([next(steps) for _ in axis] for axis in axes), list(steps))
 
-    def _edge_of(self, node: int) -> list[Form]:
-        """Its forms within a slice, the most significant first."""
+    def _forms_in_slice(self, node: int) -> list[Form]:
+        """Return a table's forms within a slice, with the most significant first."""
         return beyond(self._field, [], map(self._fixed.residue, self.forms[node]))
 
     def add_merge(self, node: int, left: int, right: int, edge: list[Form]) -> None:
-        """Sorts the forms of two tables by their part in the product, and chooses the matrix or the thin kernel."""
+        """Add the merge of two tables, by sorting their forms into kinds and choosing the matrix or the thin kernel."""
         field = self._field
         d = self._field.dimension
-        if len(self._edge_of(left)) < len(self._edge_of(right)):
+        if len(self._forms_in_slice(left)) < len(self._forms_in_slice(right)):
             left, right = right, left
-        a, b = self._edge_of(left), self._edge_of(right)
+        a, b = self._forms_in_slice(left), self._forms_in_slice(right)
         kinds = _Kinds(field, a, b, edge)
         is_large = d**kinds.products >= self._least_large
         shortest_side = d ** min(len(kinds.rows), len(kinds.columns), len(kinds.summed) + 1)
@@ -166,7 +180,7 @@ def _forms_within(entries: int, dimension: int) -> int:
 
 
 class _Kinds:
-    """The five kinds of form. Those of a table's slowest digits come first, so that gathers stay local."""
+    """Sort a merge's forms into the five kinds. A table's most significant come first, so that gathers stay local."""
 
     def __init__(self, field: Field, a: list[Form], b: list[Form], c: list[Form]) -> None:
         self.rows_and_batch = intersection(field, c, a)
@@ -175,7 +189,7 @@ class _Kinds:
         self.columns = beyond(field, self.batch, intersection(field, c, b))
         self.summed = beyond(field, self.batch, intersection(field, b, a))
         self.left_triples = beyond(field, self.rows_and_batch + self.summed, a)
-        # Each is a form of C less one of B.
+        # Each of these is a form of C minus a form of B.
         of_c = beyond(field, b, c)
         split = coordinates(field, self.left_triples, of_c + b)
         self.triples = [field.combine(of_c, field.coefficients(row, len(of_c))) for row in split]

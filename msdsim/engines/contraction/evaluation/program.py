@@ -1,4 +1,4 @@
-"""A route, laid out as steps, and the sum of each of its slices."""
+"""Turn a route into a list of merge steps, and run those steps for each slice."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,17 +15,21 @@ from msdsim.engines.contraction.network.simplify import NetworkFactor, Simplifie
 from msdsim.engines.contraction.network.tables import SiteTable
 from msdsim.engines.contraction.planning.slices import Stages
 
-# Multiply-adds from which a merge goes to the kernels. A network with no such merge does not load numba.
+# A merge of at least this many multiply-adds uses the compiled kernels. Without one, numba is not loaded.
 _LARGE_ONCE = 2**16
 _LARGE_IN_A_SLICE = 2**12
 
 
 @dataclass(frozen=True)
 class MergeSchedule:
-    """`once` makes the tables `parts` from the leaves, and `per_slice` makes table `root` from those.
+    """A schedule lists the steps of a contraction.
 
-    `scatter` gives, for each entry of the root, its address among the values of the open forms.
-    The result is to be multiplied by d to the power `exponent`. Each slice fixes the forms in `sliced`.
+    Attributes:
+        once: The steps that make the tables `parts` from the leaves.
+        per_slice: The steps that make the table `root` from those parts.
+        scatter: Gives each entry of the root its address among the values of the open forms.
+        exponent: The power of d by which the result must be multiplied.
+        sliced: The forms that each slice fixes.
     """
 
     field: Field
@@ -47,13 +51,13 @@ class MergeSchedule:
         return any(step.is_large for step in self.once + self.per_slice)
 
     def shared_tables(self, leaves: Sequence[Array], dtype: np.dtype) -> list[Scaled]:
-        """Large merges run in `dtype`, here and in each slice. Small ones keep the type of the leaves."""
+        """Compute the tables that all slices share. Large merges run in `dtype`, and small ones in the leaves' type."""
         tables = dict(enumerate(map(Scaled, leaves)))
         run_steps(self.field, self.once, tables, dtype, Buffers())
         return [rescaled(tables[node]) for node in self.parts]
 
     def slice_sum(self, shared: Sequence[Scaled], number: int, dtype: np.dtype, buffers: Buffers) -> Scaled:
-        """Over the values of the open forms."""
+        """Return one slice's sum at each value of the open forms."""
         values = self.slice_values(number)
         tables = dict(enumerate(shared))
         run_steps(self.field, self.per_slice, tables, dtype, buffers, values)
@@ -68,8 +72,8 @@ class MergeSchedule:
         return Scaled(result, root.exponent)
 
 
-def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) -> MergeSchedule:
-    """With `only_matrices`, even a thin merge is a product of matrices."""
+def schedule_merges(stages: Stages, uses_kernels: bool, only_matrices: bool = False) -> MergeSchedule:
+    """Schedule the merges of a route. With `only_matrices`, even a thin merge is done as a matrix product."""
     network = stages.network
     route = stages.route
     field = stages.network.field
@@ -96,8 +100,8 @@ def program_of(stages: Stages, uses_kernels: bool, only_matrices: bool = False) 
     )
 
 
-def leaves_of(network: Simplified, entries: Mapping[SiteTable, Array], dtype: type) -> list[Array]:
-    """Each leaf as the product of its factors, given each table's flat `entries`."""
+def build_leaves(network: Simplified, entries: Mapping[SiteTable, Array], dtype: type) -> list[Array]:
+    """Return each leaf as the product of its factors, given each table's flat `entries`."""
 
     def product(factors: list[NetworkFactor], size: int) -> Array:
         leaf: Array = np.ones(size, dtype)

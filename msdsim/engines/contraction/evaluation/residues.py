@@ -1,9 +1,10 @@
-"""Runs a program on truncated power series whose coefficients are integers modulo a prime. Nothing is rounded.
+"""Run a contraction exactly, on truncated power series whose coefficients are integers modulo a prime p.
 
 A table has a row for each entry, and a column for each power of the noise scale. Residues lie between −p/2 and p/2, and
-are stored in singles. The prime is so small that a whole sum of products is exact in doubles, so BLAS does the work.
+are stored in single precision. The prime is small enough that a whole sum of products is exact in doubles, so BLAS can
+do the work.
 
-Modulo 17 and to first order, (3 + 5s)·(4 + 2s) is −5 − 8s.
+For example, modulo 17 and to first order, (3 + 5s)·(4 + 2s) is −5 − 8s.
 """
 
 import math
@@ -19,11 +20,11 @@ from msdsim.engines.contraction.network.addresses import codes, decoder
 
 STORED = np.float32
 _LARGEST_PRIME = 2**24  # Singles hold every integer up to this.
-_BLOCK_VALUES = 2**16  # What is gathered at once stays in the cache.
+_BLOCK_VALUES = 2**16  # A block of this many values stays in the cache.
 
 
 def largest_prime(program: MergeSchedule, terms: int) -> int:
-    """A bound on primes for which no sum passes 2⁵², with series of this many `terms`."""
+    """Return an upper bound on the primes for which no sum exceeds 2⁵², with series of this many `terms`."""
     d = program.field.dimension
     merges = (step for step in program.once + program.per_slice if isinstance(step.action, MatrixMerge))
     longest = max([d, *(terms * d**step.summed for step in merges)])
@@ -31,7 +32,10 @@ def largest_prime(program: MergeSchedule, terms: int) -> int:
 
 
 class ResidueRun:
-    """`root` is a root of unity of order d modulo the prime. The program must be one without kernels."""
+    """Run a schedule modulo one prime.
+
+    `root` is a root of unity of order d modulo the prime. The schedule must have been made with `uses_kernels=False`.
+    """
 
     def __init__(self, program: MergeSchedule, prime: int, root: int, buffers: Buffers) -> None:
         self._program = program
@@ -52,7 +56,7 @@ class ResidueRun:
         return shared
 
     def slice_sum(self, shared: Sequence[Array], slice_values: list[int]) -> Array:
-        """Integers, with a row for each value of the open forms."""
+        """Return one slice's series as integers, with a row for each value of the open forms."""
         program = self._program
         tables = dict(enumerate(shared))
         self._run(program.per_slice, tables, slice_values)
@@ -75,7 +79,10 @@ class ResidueRun:
             self._buffers.give_back(*operands)
 
     def _merged(self, merge: MatrixMerge, left: Array, right: Array, slice_values: list[int]) -> Array:
-        """Power k of the result is one product of matrices: powers 0 to k on the left, with k to 0 on the right."""
+        """Merge two tables of series.
+
+        Power k of the result is one matrix product, of the left's powers 0 to k with the right's powers k to 0.
+        """
         from msdsim.engines.contraction.evaluation import kernels
 
         d = self._d
@@ -99,7 +106,7 @@ class ResidueRun:
         return out.reshape(-1, terms)
 
     def _transformed(self, values: Array, size: int, stride: int, sign: int) -> Array:
-        """The Fourier transform of the axis that has `size` entries, each `stride` from the last."""
+        """Return the Fourier transform along the axis that has `size` entries, `stride` apart."""
         d = self._d
         shape = values.shape
         characters = self._roots[sign * np.outer(range(d), range(d)) % d]
@@ -110,7 +117,10 @@ class ResidueRun:
     def _blocks(
         self, table: Array, gather: Gather, inner: int, slice_values: list[int], is_reversed: bool
     ) -> Iterator[Array]:
-        """As [batch and triple, power and summed, row or column], in doubles. Each has `inner` forms of the batch."""
+        """Yield an operand's blocks in doubles, each covering `inner` forms of the batch.
+
+        A block has the axes [batch and triple, power and summed, row or column].
+        """
         from msdsim.engines.contraction.evaluation import kernels
 
         field = self._field

@@ -1,13 +1,13 @@
-"""Contracts in floating point, and measures how far rounding has moved the result.
+"""Contract in floating point, and measure the rounding error of the result.
 
-A worst-case bound would be thousands of times too large, and would leave no digit of an error near 10⁻⁹. So the same
-steps run again as a *shadow*, with every rounding 2²⁹ times as coarse: in singles where the result uses doubles, from
-leaves that are disturbed to match. Rounding errors are linear in their size, so the shadow's deviation, divided by
-2²⁹, is one draw of the result's own error. Each slice, and each further shadow, is one more draw.
+A worst-case bound would be thousands of times too large, and would leave no known digit of an error rate near 10⁻⁹. The
+same steps are therefore run again as a *shadow*, in which every rounding is 2²⁹ times as coarse. It uses singles where
+the result uses doubles, and starts from leaves that are perturbed to match. Rounding errors propagate linearly, so the
+shadow's deviation divided by 2²⁹ is one sample, or *draw*, of the result's own error. For example, a shadow that is off
+by 5·10⁻⁷ indicates an error of about 10⁻¹⁵. Each slice and each further shadow gives one more draw.
 
-Small merges use the platform's long double. Their few entries would not average their errors out, and cost little.
-
-So a shadow that is off by 5·10⁻⁷ shows an error of about 10⁻¹⁵ in the result.
+Small merges use the platform's long double. That costs little, and they have too few entries for their errors to
+average out.
 """
 
 import contextlib
@@ -30,13 +30,13 @@ from msdsim.compute.resumable import gather_tiles
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.evaluation import gpu
 from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Scaled
-from msdsim.engines.contraction.evaluation.program import MergeSchedule, leaves_of
+from msdsim.engines.contraction.evaluation.program import MergeSchedule, build_leaves
 from msdsim.engines.contraction.network.simplify import Simplified
 from msdsim.engines.contraction.network.tables import SiteTable
-from msdsim.engines.contraction.planning.store import structure_of
+from msdsim.engines.contraction.planning.store import digest_structure
 
 JOB = "Contraction"
-SHARED_BYTES = 2**26  # Room for the tables that all slices read.
+SHARED_BYTES = 2**26  # This much memory is set aside for the tables that all slices read.
 COARSER = 2.0**29
 _SAFETY = 12  # The bound is this many times the deviation that the shadows show.
 _SHADOWS_IF_UNSLICED = 3
@@ -47,9 +47,10 @@ _DOUBLE_ROUNDING = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class RoundedSum:
-    """A network's sum at each value of its open forms, and draws of its rounding error, with a row for each.
+    """This holds a network's sum at each value of its open forms, and a row for each draw of its rounding error.
 
-    The draws' squares add up to the expected square of the error. `floor` is the last rounding, relative.
+    The squares of the draws add up to the expected square of the error. `floor` is the relative error of the final
+    rounding.
     """
 
     values: Array
@@ -58,15 +59,16 @@ class RoundedSum:
     floor: float
 
     def normalised(self, linear_map: Callable[[Array], Array]) -> tuple[Ball, Array | None]:
-        """The sum at 0, and the mapped sums divided by it, as balls. The ratios are free of any common error."""
+        """Return the sum at 0 and the mapped sums divided by it, as balls. Any common error cancels in the ratios."""
         first = self.values[0].real
         first_draws = self.draws[:, 0].real
         radius = _SAFETY * _length(first_draws)
         if COARSER * _length(first_draws) > abs(first) / 2:
-            # The shadow has lost the sum altogether. It may have cancelled exactly, and then it measures nothing.
+            # The shadow has lost the sum entirely. It may have cancelled exactly, and then it measures nothing.
             radius += 2 * abs(float(first))
         total = (first + flint.arb(0, radius)) * self.unit
-        total += flint.arb(0, self.floor) * (total if first != 0 else 1)  # Terms that cancel exactly may hide a rest.
+        # Terms that cancel exactly may hide a small remainder.
+        total += flint.arb(0, self.floor) * (total if first != 0 else 1)
         if not total > 0:
             return total, None
         ratios = np.array([complex(value / first) for value in self.values])
@@ -89,11 +91,14 @@ def rounded_entries(exact: Array, is_real: bool) -> Array:
 
 def long_leaves(network: Simplified, exact: Mapping[SiteTable, Array]) -> list[Array]:
     entries = {table: rounded_entries(balls, network.is_real) for table, balls in exact.items()}
-    return leaves_of(network, entries, np.longdouble if network.is_real else np.clongdouble)
+    return build_leaves(network, entries, np.longdouble if network.is_real else np.clongdouble)
 
 
 def shadow_leaves(network: Simplified, exact: Mapping[SiteTable, Array], seed: int) -> list[Array]:
-    """Equal entries are disturbed alike, since their true rounding errors are alike too, and so add up."""
+    """Return the leaves of a shadow, with randomly perturbed entries.
+
+    Equal entries get equal perturbations, since their true rounding errors are also equal and add up coherently.
+    """
     random = np.random.default_rng(seed)
     entries = {}
     for table, balls in exact.items():
@@ -105,16 +110,16 @@ def shadow_leaves(network: Simplified, exact: Mapping[SiteTable, Array], seed: i
         is_exact = np.array([flint.acb(ball).is_exact() and abs(flint.acb(ball)) == 1 for ball in balls.flat])
         entries[table] = values[places] * (1 + np.where(is_exact, 0, sizes[places]))
     dtype = float if network.is_real else complex
-    leaves = leaves_of(network, {table: values.astype(dtype) for table, values in entries.items()}, dtype)
-    # Factors whose product is 1 change nothing but the roundings, which would otherwise repeat in every shadow.
+    leaves = build_leaves(network, {table: values.astype(dtype) for table, values in entries.items()}, dtype)
+    # These factors have the product 1. They change only the roundings, which would otherwise repeat in every shadow.
     factors = random.uniform(1, 2, len(leaves))
     return [leaf * factor for leaf, factor in zip(leaves, factors / np.roll(factors, 1), strict=True)]
 
 
 class _Slices:
-    """Called with a slice's number, gives a row for the result and for each shadow: see `_as_row`.
+    """Evaluate one slice by its number, and return a row for the result and for each shadow, as in `_as_row`.
 
-    Only the leaves travel to a Dask worker. It makes the shared tables itself, and keeps them for its next slice.
+    Only the leaves are sent to a Dask worker. It computes the shared tables itself, and keeps them for its next slice.
     """
 
     def __init__(self, program: MergeSchedule, leaves: list[list[Array]], job: str, threads: int, on_gpu: bool) -> None:
@@ -149,7 +154,7 @@ def _working_type(is_complex: bool, is_shadow: bool) -> np.dtype:
 
 
 class _Memory:
-    """What one process keeps between the slices of a job: the shared tables, and each thread's buffers."""
+    """One process keeps this between the slices of a job: the shared tables, and each thread's buffers."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -174,7 +179,7 @@ def blas() -> Any:
 
 
 def _as_row(number: int, result: Scaled) -> Array:
-    """The slice's number and binary exponent, its values in doubles, and what those leave of long doubles."""
+    """Return a row of the slice's number and binary exponent, its values in doubles, and their rounding remainders."""
     high = result.values.astype(complex)
     return np.concatenate([[number, result.exponent], high, (result.values - high).astype(complex)])
 
@@ -187,7 +192,10 @@ def estimate(
     resources: Resources,
     slice_bytes: int,
 ) -> RoundedSum:
-    """As many slices run at once as fit in memory. Threads that are left over share their merges."""
+    """Evaluate the sum and its shadows.
+
+    As many slices run at once as fit in memory, and any spare threads divide the large merges among them.
+    """
     cores = resources.threads
     if resources.on_gpu:
         resources = resources.for_devices(streams=1)
@@ -202,7 +210,7 @@ def estimate(
     work = _Slices(program, leaves, memory_key, threads_per_slice, resources.on_gpu)
     in_place = is_local and program.slices == 1 and not resources.on_gpu
     try:
-        # Every core has a thread of ours, and BLAS would start more beside them.
+        # Every core already has a thread, so BLAS must not start more.
         with blas().limit(limits=1) if program.uses_kernels else contextlib.nullcontext():
             gather_tiles(work, program.slices, found.extend, job, JOB, resources, in_place)
     finally:
@@ -212,8 +220,8 @@ def estimate(
 
 
 def name_job(program: MergeSchedule, network: Simplified, exact: Mapping[SiteTable, Array]) -> str:
-    """Return the name that the format of checkpoints gives this sum: its forms, its leaves and its exact rates."""
-    forms = fingerprint(structure_of(network), list(map(hex, program.sliced)))
+    """Return the name of this sum in a checkpoint, which is a digest of its forms, its leaves and its exact rates."""
+    forms = fingerprint(digest_structure(network), list(map(hex, program.sliced)))
     distinct = ({id(ball): ball for ball in balls}.values() for table, balls in exact.items() if table.labels is None)
     rates = [
         sorted({flint.acb(ball).real.mid().str(30, radius=False) for ball in balls if abs(ball) > 1e-100})
@@ -223,7 +231,7 @@ def name_job(program: MergeSchedule, network: Simplified, exact: Mapping[SiteTab
 
 
 def _summed(program: MergeSchedule, rows: Array, uses_doubles: bool) -> RoundedSum:
-    """From rows by slice and by run. They are added as balls, so that their order cannot change the result."""
+    """Add up rows that are indexed by slice and by run. They are added as balls, so their order cannot matter."""
     count = (rows.shape[2] - 2) // 2
     exponents = rows[:, :, 1].real.astype(np.int64)
     is_used = abs(rows[:, 0, 2:]).max(axis=1) > 0
@@ -233,13 +241,17 @@ def _summed(program: MergeSchedule, rows: Array, uses_doubles: bool) -> RoundedS
     high, low = parts[:, :, :count], parts[:, :, count:]
     values = np.array([sum(map(flint.acb, column.tolist())) for column in np.vstack([high[:, 0], low[:, 0]]).T], object)
     deviations = (high[:, 1:] - high[:, :1] - low[:, :1]) / COARSER / math.sqrt(rows.shape[1] - 1)
-    # The slices' own errors add in squares. What they have in common shows in their sum.
+    # The slices' independent errors add in quadrature, and their common error shows in their sum.
     draws = deviations.sum(axis=0) if len(rows) == 1 else np.vstack([deviations.sum(axis=0), *deviations])
     unit = flint.arb(2) ** largest * flint.arb(program.field.dimension) ** program.exponent
     return RoundedSum(values, draws, unit, _floor(program, uses_doubles, is_real=not rows.imag.any()))
 
 
 def _floor(program: MergeSchedule, uses_doubles: bool, is_real: bool) -> float:
-    """Few distinct values can round with no error in a shadow, and with some in the result. Many slices cannot."""
+    """Return the least relative error that is claimed.
+
+    With few distinct values, a shadow may happen to round with no error while the result has some. That does not happen
+    with many slices, so they get a lower floor.
+    """
     rounding = _DOUBLE_ROUNDING if uses_doubles else _LONG_ROUNDING
     return rounding * (1 if is_real and program.uses_kernels and program.slices > 1 else 16)

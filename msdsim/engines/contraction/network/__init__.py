@@ -1,1 +1,1 @@
-"""From a task to a small network: its forms, its tables, and what can be solved before any sum is taken."""
+"""Turn a task into a tensor network, and simplify the network before any sum is taken."""

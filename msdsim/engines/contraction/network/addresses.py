@@ -1,10 +1,11 @@
-"""Lists the entries of a table that a linear map visits.
+"""List the addresses of the entries of a table that a linear map visits.
 
-For qubits an address is the XOR of steps. For odd d its digits add modulo d, so an address is first held as a *code*:
-four fields of 16 bits, each with some digits in base 2d − 1. Two codes then add without a carry, and a small table
-turns each field of the sum into digits modulo d.
+A *step* is what one unit of an index adds to the address. For qubits, an address is the XOR of steps: the steps 0b10
+and 0b11 visit the addresses 0, 3, 2 and 1.
 
-On qubits, the steps 0b10 and 0b11 visit the addresses 0, 3, 2 and 1.
+For odd d, the digits of an address add modulo d. An address is therefore first held as a *code*, which has four fields
+of 16 bits, each with some digits in base 2d − 1. Two codes add without a carry, and a small lookup table turns each
+field of the sum into digits modulo d.
 """
 
 import functools
@@ -23,7 +24,7 @@ _RUN_ENTRIES = 32
 
 
 def addresses(field: Field, steps: Sequence[Form], offset: Form = 0) -> Array:
-    """The index of each combination of `steps`. The first step's factor changes most slowly."""
+    """Return the address of each combination of `steps`. The first step's coefficient changes most slowly."""
     d = field.dimension
     if d == 2:
         return codes(field, steps, offset)
@@ -32,7 +33,7 @@ def addresses(field: Field, steps: Sequence[Form], offset: Form = 0) -> Array:
 
 
 def codes(field: Field, steps: Sequence[Form], offset: Form = 0) -> Array:
-    """The same addresses, in the form that the kernels add."""
+    """Return the same list as `addresses`, but as codes that the kernels can add."""
     d = field.dimension
     if d == 2:
         listed = np.empty(2 ** len(steps), np.int64)
@@ -47,25 +48,25 @@ def codes(field: Field, steps: Sequence[Form], offset: Form = 0) -> Array:
 
 @functools.lru_cache(maxsize=256)
 def tiled_codes(field: Field, steps: tuple[Form, ...]) -> tuple[list[Form], Array, tuple[Array, Array]]:
-    """Splits a relisting into tiles that read runs of neighbours and write runs of neighbours.
+    """Split a permutation of a table into tiles that both read and write runs of adjacent entries.
 
-    Returns the steps from one tile's sources to the next, the sources within a tile, and the places in the new table:
-    those of the tiles, and those within one.
+    Return the steps between the tiles' source addresses, the source addresses within a tile, and the destination
+    addresses of the tiles and within a tile.
     """
     places = [field.variable(place) for place in range(len(steps))]
     by_place = dict(zip(places, reversed(steps), strict=True))
     sources = FormBasis(field)
-    place_of: dict[int, Form] = {}
+    place_by_pivot: dict[int, Form] = {}
     for place, step in by_place.items():
-        sources.insert(step, place, place_of)
-    by_source = {place_of[pivot]: sources.rows[pivot] for pivot in sorted(sources.rows)}
+        sources.insert(step, place, place_by_pivot)
+    by_source = {place_by_pivot[pivot]: sources.rows[pivot] for pivot in sorted(sources.rows)}
     run = round(math.log(_RUN_ENTRIES, field.dimension))
     chosen = FormBasis(field)
     inner = chosen.extend([*places[:run], *list(by_source)[:run]])[::-1]
     outer = chosen.extend(by_source)[::-1]
-    source_of = by_place | by_source
-    inner_sources = codes(field, [source_of[place] for place in inner])
-    return [source_of[place] for place in outer], inner_sources, (codes(field, outer), codes(field, inner))
+    sources_by_place = by_place | by_source
+    inner_sources = codes(field, [sources_by_place[place] for place in inner])
+    return [sources_by_place[place] for place in outer], inner_sources, (codes(field, outer), codes(field, inner))
 
 
 def _digits(field: Field, steps: Sequence[Form], offset: Form) -> Array:
@@ -84,7 +85,10 @@ def digits_per_field(dimension: int) -> int:
 
 @functools.cache
 def decoder(dimension: int) -> Array:
-    """Entry [field, value] is what that field of a sum of two codes adds to the address. Qubits need none."""
+    """Return a table whose entry [field, value] is what that field of a sum of two codes adds to the address.
+
+    The table is empty for qubits, which do not need it.
+    """
     d = dimension
     count = digits_per_field(dimension)
     if d == 2:

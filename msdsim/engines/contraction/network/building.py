@@ -1,15 +1,16 @@
-"""Turns a task into a sum, over some variables, of a product of small tables.
+"""Write a task as a sum, over variables modulo d, of a product of small tables.
 
-One symbolic Pauli term is carried from the end of the circuit to its start. Each qudit's x and z are linear forms
-in the variables, and so is the power to which each measurement's result enters. An operation changes those forms,
-and may leave a *site*, which is a table over a few forms, or a *constraint*, which is a form that must be 0.
+One symbolic Pauli term is propagated from the end of the circuit to its start, in the Heisenberg picture. Each qudit's
+powers of X and Z are linear forms in the variables, and so is the power with which each measurement result enters. An
+operation changes those forms. It may also add a *site*, which is a table over a few forms, or a *constraint*, which is
+a form that must be 0.
 
-For `RX 0; T 0; MX 0` with that result observed, the open variable a gives the term Xᵃ. The T gate adds a variable b,
-multiplies the term by Zᵇ, and leaves a site over (a, b) with the entries 1, 0, cos(π/4) and −sin(π/4). The reset
-keeps only terms without Z, so b = 0, and the sum is 1 at a = 0 and cos(π/4) at a = 1.
+Take `RX 0; T 0; MX 0` with its result observed. The open variable a gives the term Xᵃ. The T gate adds a variable b,
+multiplies the term by Zᵇ, and adds a site over (a, b) with the entries 1, 0, cos(π/4) and −sin(π/4). The reset keeps
+only terms without Z, so b = 0, and the sum is 1 at a = 0 and cos(π/4) at a = 1.
 
-On qubits the term is either Hermitian, so that every table is real, or the plain XˣZᶻ, for which CX leaves no site.
-For odd d it is the Weyl operator.
+On qubits the term is either Hermitian, which makes every table real, or the *plain* product XˣZᶻ, for which a CX adds
+no site. For odd d it is the Weyl operator.
 """
 
 import functools
@@ -32,14 +33,17 @@ from msdsim.circuits.conditions import Records, cases_of, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.task import Task
 from msdsim.engines.contraction.network import tables
-from msdsim.engines.contraction.network.forms import Field, Form, field_of
+from msdsim.engines.contraction.network.forms import Field, Form, get_field
 from msdsim.engines.contraction.network.tables import SiteTable
 
 LARGEST_TABLE = 2**20
 
 
 class NetworkSite(NamedTuple):
-    """A site of noise knows its `fault`. Sites with the same `location` must end up in one leaf."""
+    """A site is a table over some forms, with the `fault` that it comes from if it is noise.
+
+    Sites with the same `location` must end up in the same leaf.
+    """
 
     forms: tuple[Form, ...]
     table: SiteTable
@@ -49,13 +53,19 @@ class NetworkSite(NamedTuple):
 
 @dataclass(frozen=True)
 class Question:
-    """What stays open: the power of each sum of records, and then the x and the z of a Pauli on one output.
+    """This specifies the quantity that a network computes, by the variables that it leaves open.
 
-    With `is_joint`, one last variable is open: at 1 it projects the outputs on the task's joint target.
-    With `by_location`, each location's noise lies in one leaf, so that the sum is linear in it.
-    On qubits, every term has the sign of the sum `fixed`.
-    Each of `switches` is a sum of records, whose power is summed over with the weights in a table.
-    With `phases_in_time`, the phase of a check at a nonzero value lies at its last measurement, and not at the end.
+    The names of this class and of its fields are part of a checkpoint's digest.
+
+    Attributes:
+        sums: Parities of measurement records. The power of each one's phase is an open variable.
+        output: An output qudit. The X and Z powers of a Pauli on it are the next two open variables.
+        is_joint: Whether one last variable is open, which at 1 projects the outputs on the task's joint target.
+        by_location: Whether each location's noise must lie in one leaf, so that the sum is linear in it.
+        fixed: A parity of records, whose sign multiplies every term. It is for qubits only.
+        switches: Parities of records, each with a table of the weights by which its power is summed over.
+        phases_in_time: Whether the phase of a check with a nonzero value is placed at its last measurement, rather than
+            at the end of the circuit.
     """
 
     sums: tuple[Records, ...] = ()
@@ -69,7 +79,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Network:
-    """The sum is to be divided by d to the power `divisions`. Sites are listed from the circuit's end."""
+    """A network lists its sites from the end of the circuit. Its sum must be divided by d ** `divisions`."""
 
     field: Field
     variables: int
@@ -84,59 +94,59 @@ class NotRealError(Exception):
     """The task has an operation whose tables are complex."""
 
 
-def build_network(task: Task, question: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> Network:
-    """For a lowered task. Networks of one task may share their `known_tables`."""
+def build_network(task: Task, request: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> Network:
+    """Build the network of a lowered task. The networks of one task may share their `known_tables`."""
     task.require_small("a contraction")
-    return _Builder(task, question, is_real, known_tables).network()
+    return _Builder(task, request, is_real, known_tables).network()
 
 
 class _Builder:
-    """Walks the circuit backwards with one symbolic Pauli, whose X and Z powers on each qudit are linear forms."""
+    """Propagate one symbolic Pauli backwards through the circuit, with linear forms as its X and Z powers."""
 
-    def __init__(self, task: Task, question: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> None:
+    def __init__(self, task: Task, request: Question, is_real: bool, known_tables: dict[Hashable, Any]) -> None:
         self._task = task
         self._d = task.dimension
-        self._field = field_of(task.dimension)
+        self._field = get_field(task.dimension)
         self._is_real = is_real
         self._is_plain = self._d == 2 and not is_real
-        self._question = question
+        self._request = request
         self._known = known_tables
         self._x: dict[int, Form] = defaultdict(int)
         self._z: dict[int, Form] = defaultdict(int)
         self._records: dict[int, Form] = defaultdict(int)
         self._values: dict[Records, Form] = {}
-        self._touched: set[int] = set()  # Qudits on which the term may differ from the identity.
+        self._touched: set[int] = set()  # These are the qudits on which the term may differ from the identity.
         self._variables = self._divisions = 0
         self._sites: list[NetworkSite] = []
-        self._waiting: dict[int, list[NetworkSite]] = defaultdict(list)  # By record.
+        self._waiting: dict[int, list[NetworkSite]] = defaultdict(list)  # These sites wait for a record.
         self._constraints: list[Form] = []
 
     def network(self) -> Network:
-        """The question opens its forms and each check adds a variable. Then the walk runs from the end to the start."""
+        """Add the open variables and one variable for each check, and then process the operations in reverse."""
         task = self._task
-        question = self._question
+        request = self._request
         open_forms = []
-        for records in question.sums:
+        for records in request.sums:
             open_forms.append(self._variable())
             self._include(records, open_forms[-1])
-        if question.fixed:
+        if request.fixed:
             power = self._variable()
-            self._include(question.fixed, power)
+            self._include(request.fixed, power)
             self._site(tables.only_one(), power)
-        for records, table in question.switches:
+        for records, table in request.switches:
             power = self._variable()
             self._include(records, power)
-            self._site_at_last_of(records, table, power)
-        if question.output is not None:
+            self._site_at_last_record(records, table, power)
+        if request.output is not None:
             open_forms += [self._variable(), self._variable()]
-            self._set(question.output, *open_forms[-2:])
-        if question.is_joint:
+            self._set(request.output, *open_forms[-2:])
+        if request.is_joint:
             open_forms.append(self._variable())
             self._project_outputs(open_forms[-1])
         for parity in task.accept:
             if phase := self._field.times(self._project(parity.records), -parity.value):
-                records = parity.records if question.phases_in_time else ()
-                self._site_at_last_of(records, tables.product_phase(self._d, 1), phase)
+                records = parity.records if request.phases_in_time else ()
+                self._site_at_last_record(records, tables.product_phase(self._d, 1), phase)
         for operation in reversed(task.circuit.operations):
             if isinstance(operation, Measure | MeasurementError) or not self._touched.isdisjoint(operation.qudits):
                 self._step(operation)
@@ -168,10 +178,10 @@ class _Builder:
         return self._known[key]
 
     def _site(self, table: SiteTable, *forms: Form, fault: Fault | None = None) -> None:
-        location = location_of(fault) if fault and self._question.by_location else None
+        location = location_of(fault) if fault and self._request.by_location else None
         self._sites.append(NetworkSite(forms, table, fault, location))
 
-    def _site_at_last_of(self, records: Records, table: SiteTable, form: Form) -> None:
+    def _site_at_last_record(self, records: Records, table: SiteTable, form: Form) -> None:
         """Add a site once the sweep reaches the last of these records, near the sites that share its form."""
         (self._waiting[max(records)] if records else self._sites).append(NetworkSite((form,), table))
 
@@ -195,7 +205,7 @@ class _Builder:
             self._records[record] = self._field.add(self._records[record], form)
 
     def _project(self, records: Records) -> Form:
-        """Return a new variable a, and take the mean of ω^(a·sum). With a phase ω^(−a·v), it projects the sum on v."""
+        """Return a new variable a, over which ω^(a·sum) is averaged. With ω^(−a·v), this projects the sum on v."""
         power = self._variable()
         self._include(records, power)
         self._divisions += 1
@@ -211,8 +221,8 @@ class _Builder:
             table = self._table((factor, self._is_plain), tables.projector, factor.expectations, self._is_plain)
             self._site(table, switch, *self._forms(qudits))
 
-    def _clash(self, qudits: Sequence[int], symbols: Sequence[int]) -> Form:
-        """The c with term·P = ω^c·P·term."""
+    def _commutator(self, qudits: Sequence[int], symbols: Sequence[int]) -> Form:
+        """Return the form c for which term·P = ω^c·P·term, where P is the given Pauli product."""
         factors = [-(symbol % self._d) for symbol in symbols] + [symbol // self._d for symbol in symbols]
         return self._field.combine(self._forms(qudits), factors)
 
@@ -231,7 +241,7 @@ class _Builder:
                 self._measure(operation)
             case MeasurementError():
                 self._sites += self._waiting.pop(operation.record, ())
-                self._misread(operation)
+                self._measurement_error(operation)
             case Reset():
                 self._reset(operation)
             case Conditional():
@@ -263,32 +273,32 @@ class _Builder:
             crossed = field.combine((self._x[qudit] for qudit in qudits), (symbol % 2 for symbol in symbols))
             self._phase(power, crossed)
             self._site(tables.phases(np.array([0, symbols.count(Y_SYMBOL)]), 4), power)
-        clashes_so_far = 0
+        commutators_so_far = 0
         for qudit, symbol in zip(qudits, symbols, strict=True):
             x = self._x[qudit]
             z = self._z[qudit]
-            if self._is_real:  # Each clash gives ±i, and each pair of them −1.
-                clash, is_negative = {Z_SYMBOL: (x, z), X_SYMBOL: (z, x ^ z), Y_SYMBOL: (x ^ z, x)}[symbol]
-                self._phase(power, clash, is_negative ^ clashes_so_far)
-                clashes_so_far ^= clash
+            if self._is_real:  # Each anticommuting qubit gives ±i, and each pair of them gives −1.
+                commutator, is_negative = {Z_SYMBOL: (x, z), X_SYMBOL: (z, x ^ z), Y_SYMBOL: (x ^ z, x)}[symbol]
+                self._phase(power, commutator, is_negative ^ commutators_so_far)
+                commutators_so_far ^= commutator
             self._set(qudit, field.add(x, power, symbol // d), field.add(z, power, symbol % d))
 
     def _rotate(self, rotation: Rotation) -> None:
-        if clash := self._clash(rotation.qudits, rotation.symbols):
+        if commutator := self._commutator(rotation.qudits, rotation.symbols):
             branch = self._variable()
-            self._site(tables.rotation(rotation.half_turns, rotation.radians, self._is_real), clash, branch)
+            self._site(tables.rotation(rotation.half_turns, rotation.radians, self._is_real), commutator, branch)
             self._multiply(rotation.qudits, rotation.symbols, branch)
 
     def _measure(self, measure: Measure) -> None:
-        self._constraints.append(self._clash(measure.qudits, measure.symbols))
+        self._constraints.append(self._commutator(measure.qudits, measure.symbols))
         if power := self._records.pop(measure.record, 0):
             if measure.inverted:
                 self._phase(power)
             self._multiply(measure.qudits, measure.symbols, power)
 
-    def _misread(self, fault: MeasurementError) -> None:
+    def _measurement_error(self, fault: MeasurementError) -> None:
         if power := self._records.get(fault.record):
-            table = self._table(fault.signature, tables.misreading, fault, self._d)
+            table = self._table(fault.signature, tables.measurement_error, fault, self._d)
             if fault.rate_of_one is None:
                 self._site(table, power, fault=fault)
             else:
@@ -297,7 +307,7 @@ class _Builder:
 
     def _reset(self, reset: Reset) -> None:
         (qudit,) = reset.qudits
-        self._constraints.append(self._clash(reset.qudits, (reset.symbol,)))
+        self._constraints.append(self._commutator(reset.qudits, (reset.symbol,)))
         if self._is_plain and reset.symbol == Y_SYMBOL:
             self._site(tables.phases(np.array([0, -1]), 4), self._x[qudit])
         self._set(qudit, 0, 0)
@@ -307,7 +317,7 @@ class _Builder:
         errors = None
         if isinstance(channel, PauliChannel):
             generators, errors = error_generators(tuple(symbols for _, symbols in channel.errors), self._d)
-            forms = [self._clash(qudits, symbols) for symbols in generators]
+            forms = [self._commutator(qudits, symbols) for symbols in generators]
         else:
             forms = [self._z[qudits[0]]] if isinstance(channel, BitFlip) else self._forms(qudits)
         if any(forms):
@@ -317,34 +327,34 @@ class _Builder:
             )
 
     def _feed_back(self, conditional: Conditional) -> None:
-        """A Pauli under a condition needs only a sign. Any other gate is summed over its matrix's Paulis."""
+        """Apply a conditional gate. A qubit Pauli needs only a sign, and any other gate is expanded in Paulis."""
         gate = conditional.gate
         d = self._d
         sums = sums_in(conditional.condition)
         cases = cases_of(conditional.condition, d)
         symbols = pauli_symbols(gate, d)
         if d == 2 and symbols is not None and len(sums) == len(cases) == 1:
-            # A Pauli that one parity controls gives the sign (−1)^(parity·clash), and needs no site.
-            clash = self._clash(gate.qudits, symbols)
-            self._include(sums[0], clash)
+            # A Pauli that one parity controls gives the sign (−1)^(parity·commutator), and needs no site.
+            commutator = self._commutator(gate.qudits, symbols)
+            self._include(sums[0], commutator)
             if cases == [(0,)]:
-                self._phase(clash)
+                self._phase(commutator)
             return
-        values = [self._value_of(records) for records in sums]
+        values = [self._value_variable(records) for records in sums]
         if d == 2 and symbols is not None:
-            self._site(tables.look_up(len(sums), tuple(cases)), *values, self._clash(gate.qudits, symbols))
+            self._site(tables.look_up(len(sums), tuple(cases)), *values, self._commutator(gate.qudits, symbols))
             return
         self._apply_matrices(gate, ("if", unitary(gate, d).tobytes(), len(sums), tuple(cases)), values, cases)
 
-    def _value_of(self, records: Records) -> Form:
-        """A variable that equals a sum of records. All gates that read the sum share it."""
+    def _value_variable(self, records: Records) -> Form:
+        """Return a variable that equals a sum of records. All gates that read this sum share the variable."""
         if records not in self._values:
             value = self._values[records] = self._variable()
             self._phase(self._project(records), self._field.times(value, -1))
         return self._values[records]
 
     def _apply_matrices(self, gate: Any, key: Hashable, values: list[Form], cases: Sequence[tuple[int, ...]]) -> None:
-        """A gate that acts where `values` are one of `cases`."""
+        """Apply a gate that acts only when `values` equal one of `cases`."""
 
         def make() -> tuple[SiteTable, SiteTable]:
             matrix = unitary(gate, self._d)
@@ -363,14 +373,17 @@ class _Builder:
 
         def make() -> tuple[SiteTable, ...]:
             pair = tables.amplitudes(padded, d, are_unitary=False)
-            return tuple(map(tables.removable, pair)) if self._question.by_location else pair
+            return tuple(map(tables.removable, pair)) if self._request.by_location else pair
 
         self._sandwich(channel, number, lambda: self._table(("kraus", kraus.tobytes()), make))
 
     def _sandwich(
         self, operation: Any, chosen_by: list[Form], amplitudes: Callable[[], tuple[SiteTable, SiteTable]]
     ) -> None:
-        """K†·term·K, where K = Σ u·B. The Pauli on the left and the one on the right each get variables and a site."""
+        """Replace the term by K†·term·K, where K = Σ u·B is expanded in Paulis B.
+
+        The Pauli on the left and the Pauli on the right each get their own variables and a site.
+        """
         if self._is_real:
             raise NotRealError
         field = self._field
@@ -408,7 +421,10 @@ def require_table(entries: int, what: str, line: int | None) -> None:
 
 @functools.lru_cache(maxsize=4096)
 def _clifford_action(images: Paulis, is_plain: bool) -> tuple[list[list[int]], SiteTable | None]:
-    """How each new form combines the old ones. For qubits also the phase, over the old forms, unless it is always 1."""
+    """Return each new form as a combination of the old forms, and for qubits the table of phases over the old ones.
+
+    The table is None if the phase is always 1.
+    """
     columns = images.vectors.T.tolist()
     if images.dimension > 2:
         return columns, None
@@ -423,7 +439,7 @@ def _clifford_action(images: Paulis, is_plain: bool) -> tuple[list[list[int]], S
 
 @functools.lru_cache(maxsize=4096)
 def error_generators(errors: tuple[tuple[int, ...], ...], dimension: int) -> tuple[list[tuple[int, ...]], Array]:
-    """Independent errors, and every error as a combination of them."""
+    """Return a set of independent errors, and the coefficients that write every error as a product of them."""
     if not errors:
         return [], np.zeros((0, 0), np.int64)
     vectors = Paulis.from_symbols(dimension, np.array(errors, np.int64)).vectors
@@ -432,7 +448,7 @@ def error_generators(errors: tuple[tuple[int, ...], ...], dimension: int) -> tup
 
 
 def require_few_rotations(task: Task) -> None:
-    """Each one adds variables, and the planner's time grows with their square."""
+    """Raise `LimitError` if there are too many non-Clifford gates, since planning time grows with their square."""
     count = 0
     for gate in task.circuit.gates():
         if isinstance(gate, Gate) and gate.matrix is not None:

@@ -1,18 +1,18 @@
-"""Linear forms modulo a prime d, and the spaces that they span.
+"""Do linear algebra on linear forms modulo a prime d.
 
-A form is a Python integer that packs its coefficients: a bit for each variable if d = 2, and a byte otherwise.
-So for qubits, 0b101 is v₀ + v₂, and adding forms is XOR.
+A form is a Python integer that packs its coefficients, with a bit for each variable if d = 2 and a byte otherwise. For
+qubits, 0b101 is therefore v₀ + v₂, and forms add by XOR.
 """
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 
 Form = int
-_FEW_STEPS = 64  # Of an elimination. Remembering a shorter one would not pay.
+_FEW_STEPS = 64  # An elimination of at most this many steps is not worth caching.
 
 
 class Field:
-    """Arithmetic on forms. A form is one Python integer, with a bit for each variable, or a byte if d is odd."""
+    """Do arithmetic on forms, which have one bit for each variable if d = 2, and one byte if d is odd."""
 
     def __init__(self, dimension: int) -> None:
         self.dimension = dimension
@@ -23,7 +23,7 @@ class Field:
         return 1 << self.bits * number
 
     def length(self, form: Form) -> int:
-        """The number of its last variable, plus one."""
+        """Return the index of the form's last variable, plus one."""
         return (form.bit_length() + self.bits - 1) // self.bits
 
     def coefficient(self, form: Form, number: int) -> int:
@@ -46,7 +46,7 @@ class Field:
         return int.from_bytes(digits.translate(self._multiples[factor % self.dimension]), "little")
 
     def add(self, form: Form, other: Form, factor: int = 1) -> Form:
-        """form + factor·other"""
+        """Return form + factor·other."""
         if self.dimension == 2:
             return form ^ other if factor % 2 else form
         return self.times(form + self.times(other, factor), 1)
@@ -59,13 +59,14 @@ class Field:
         return total
 
 
-field_of = functools.cache(Field)
+get_field = functools.cache(Field)
 
 
 class FormBasis:
-    """An echelon basis. Each row is known by its pivot: the number of variables up to its last, where it has a 1.
+    """Hold a basis in echelon form, with each row stored under its pivot.
 
-    A row may carry a *tag*, which is any other form. Tags are added as their rows are, and so say how a row was made.
+    A row's pivot is the number of variables up to its last one, whose coefficient is 1. A row may carry a *tag*, which
+    is any other form. Tags are combined whenever their rows are, so they record how a row was made.
     """
 
     def __init__(self, field: Field, forms: Iterable[Form] = ()) -> None:
@@ -77,11 +78,11 @@ class FormBasis:
         return len(self.rows)
 
     def reduce(self, form: Form, tags: Mapping[int, Form]) -> tuple[Form, Form]:
-        """Subtract rows until the last variable is no pivot. Returns the rest, and that combination of their tags."""
+        """Subtract rows until the last variable is no pivot. Return the remainder and the subtracted rows' tag."""
         field = self.field
         rows = self.rows
         tag = 0
-        if field.dimension == 2:  # The same steps, at several times the speed.
+        if field.dimension == 2:  # These are the same steps as below, but several times faster.
             while row := rows.get(pivot := form.bit_length()):
                 form ^= row
                 tag ^= tags.get(pivot, 0)
@@ -93,7 +94,10 @@ class FormBasis:
         return form, tag
 
     def insert(self, form: Form, tag: Form, tags: dict[int, Form]) -> Form | None:
-        """Add a form, whose row then has a tag in `tags`. If it is dependent, return the tag of that relation."""
+        """Add a form to the basis, and store its row's tag in `tags`.
+
+        If the form is dependent, nothing is added and the tag of that linear relation is returned.
+        """
         field = self.field
         rest, subtracted = self.reduce(form, tags)
         tag = field.add(tag, subtracted, -1)
@@ -115,11 +119,11 @@ class FormBasis:
 
 
 class Quotient:
-    """Forms modulo some that are fixed: the constraints of a network, or the forms of a slice."""
+    """Reduce forms modulo a set of fixed forms, such as a network's constraints or the forms of a slice."""
 
     def __init__(self, field: Field, fixed: Iterable[Form] = ()) -> None:
         self._span = FormBasis(field)
-        self.pivots = 0  # A mask of the variables that are eliminated.
+        self.pivots = 0  # This masks the variables that have been eliminated.
         self._subtracted: dict[tuple[int, int], Form] = {}
         self.fix(fixed)
 
@@ -134,10 +138,10 @@ class Quotient:
                 self.pivots |= (2**field.bits - 1) * field.variable(field.length(rest) - 1)
 
     def residue(self, form: Form) -> Form:
-        """Return the one form of the same coset that has no eliminated variable.
+        """Return the unique form in the same coset that has no eliminated variable.
 
-        A long circuit's forms grow round by round. So elimination starts from what it subtracted from the last form
-        that began with the same variables, and only the newest rounds take further steps.
+        The forms of a long circuit grow round by round. Elimination therefore starts from what was subtracted from the
+        last form that began with the same variables, so that only the newest rounds take further steps.
         """
         eliminated = form & self.pivots
         if eliminated.bit_count() <= _FEW_STEPS:
@@ -156,24 +160,24 @@ class Quotient:
         return form
 
 
-def basis_of(field: Field, forms: Iterable[Form]) -> list[Form]:
+def find_basis(field: Field, forms: Iterable[Form]) -> list[Form]:
     return FormBasis(field).extend(forms)
 
 
 def beyond(field: Field, known: Iterable[Form], forms: Iterable[Form]) -> list[Form]:
-    """Those of `forms` that extend a basis of `known`."""
+    """Return those of `forms` that extend a basis of `known` to a basis of both."""
     return FormBasis(field, known).extend(forms)
 
 
 def intersection(field: Field, first: Iterable[Form], second: Iterable[Form]) -> list[Form]:
-    """A basis of the forms in both spans. `second` must be independent."""
+    """Return a basis of the intersection of the two spans. The forms of `second` must be independent."""
     span = FormBasis(field, first)
     tags: dict[int, Form] = {}
     return [shared for form in second if (shared := span.insert(form, form, tags)) is not None]
 
 
 def coordinates(field: Field, forms: Iterable[Form], basis: Sequence[Form]) -> list[Form]:
-    """Each form, rewritten with `basis[j]` as variable j."""
+    """Return each form rewritten with `basis[j]` as variable j."""
     span = FormBasis(field)
     tags: dict[int, Form] = {}
     for number, form in enumerate(basis):
@@ -189,7 +193,8 @@ def rewrite_in_own_basis(field: Field, forms: Iterable[Form]) -> list[Form]:
     Whenever elimination meets two rows with one pivot, it keeps the row that is made of later forms. So a form that
     depends on a few recent ones takes a few steps, however long the list is.
     """
-    rows: dict[int, tuple[int, Form, Form]] = {}  # The earliest form that a row uses, the row, and the row rewritten.
+    # Each entry holds the earliest form that a row uses, the row, and the rewritten row.
+    rows: dict[int, tuple[int, Form, Form]] = {}
     rewritten = []
     for earliest, rest in enumerate(forms):
         subtracted = 0
@@ -211,11 +216,11 @@ def rewrite_in_own_basis(field: Field, forms: Iterable[Form]) -> list[Form]:
 
 
 def address_steps(field: Field, forms: Sequence[Form], basis: Sequence[Form]) -> list[Form]:
-    """A table is indexed by the values of `forms`, the first of them most significant.
+    """Return the packed digits that one unit of each form of `basis` adds to a table's address.
 
-    Returns, for each form of `basis`, the packed digits that one unit of its value adds to that index.
+    The table is indexed by the values of `forms`, with the first as the most significant digit.
     """
-    if forms == basis:  # Most tables of a large network are indexed so.
+    if forms == basis:  # This holds for most tables of a large network.
         return [field.variable(place) for place in reversed(range(len(basis)))]
     steps = [0] * len(basis)
     for place, row in enumerate(reversed(coordinates(field, forms, basis))):

@@ -1,8 +1,9 @@
-"""Shrinks a network before its contraction is planned.
+"""Simplify a network before its contraction is planned, without changing its sum.
 
-The constraints are solved. A table whose nonzero entries all lie in a subspace gives more constraints: a T gate that
-commutes with every term cannot branch. A table is listed only over the forms that it depends on, and is multiplied
-into a site whose forms contain its own. Cultivation at distance 5 goes from thousands of sites to about 500.
+The linear constraints are solved first. A table whose nonzero entries all lie in a subspace gives further constraints:
+for example, a T gate that commutes with every term cannot branch. Each table is then restricted to the forms that it
+depends on, and is multiplied into a site whose forms span its own. This takes cultivation at distance 5 from thousands
+of sites to about 500.
 
 For example, the constraint u + v = 0 on qubits turns a table over (u, v) into its diagonal, a table over (u).
 """
@@ -25,18 +26,18 @@ from msdsim.engines.contraction.network.forms import (
     Form,
     Quotient,
     address_steps,
-    basis_of,
+    find_basis,
     rewrite_in_own_basis,
 )
 from msdsim.engines.contraction.network.tables import SiteTable
 
-_MOST_COMPARED = 256  # Entries of a table that is searched for directions in which it is constant.
-_MOST_LISTED = 1024  # Forms of a site that are listed, so that the sites within it find it.
+_MOST_COMPARED = 256  # A table of up to this many entries is searched for directions in which it is constant.
+_MOST_LISTED = 1024  # Up to this many forms of a site's span are indexed, so that smaller sites can find it.
 _LONGEST_KEY = 2**512
 
 
 class NetworkFactor(NamedTuple):
-    """Entry i of a site has the factor `table[indices[i]]`. If it is noise, it comes from `fault`."""
+    """A factor contributes `table[indices[i]]` to entry i of a leaf. If it is noise, it comes from `fault`."""
 
     table: SiteTable
     indices: Array
@@ -45,10 +46,10 @@ class NetworkFactor(NamedTuple):
 
 @dataclass(frozen=True)
 class Simplified:
-    """Leaf i is the product of `factors[i]`, over the independent forms `leaves[i]`. Leaves are in time order.
+    """In a simplified network, leaf i is the product of `factors[i]`, over the independent forms `leaves[i]`.
 
-    Variables are numbered as they appear, so the first leaves always span the first variables.
-    The sum is to be multiplied by d to the power `exponent`. It is 0 at values that the open forms cannot take.
+    The leaves are in time order. Variables are numbered as they appear, so the first leaves always span the first
+    variables. The sum must be multiplied by d ** `exponent`. It is 0 at values that the open forms cannot take.
     """
 
     field: Field
@@ -60,7 +61,10 @@ class Simplified:
 
 
 class _Restriction(NamedTuple):
-    """A table over a basis of its forms. Rows of `kept` and `forced` are combinations of that basis."""
+    """This describes a table over a basis of its forms.
+
+    The rows of `kept` are the combinations of that basis on which the table depends. Those of `forced` must be 0.
+    """
 
     kept: list[list[int]]
     forced: list[list[int]]
@@ -69,7 +73,7 @@ class _Restriction(NamedTuple):
 
 @dataclass
 class _Site:
-    """`factors` are listed over `basis`. `forms` are those of `source`, less the variables that are solved."""
+    """This site's `factors` are indexed by `basis`. Its `forms` are those of `source` without the solved variables."""
 
     source: NetworkSite
     forms: list[Form]
@@ -78,7 +82,7 @@ class _Site:
 
 
 def simplify(network: Network) -> Simplified:
-    """Solves the constraints, joins tables that share their forms, and renames the variables that are left."""
+    """Solve the constraints, join the tables that share their forms, and renumber the remaining variables."""
     field = network.field
     solved = Quotient(network.field, network.constraints)
     sites = _with_constraints(network, solved)
@@ -104,7 +108,7 @@ def simplify(network: Network) -> Simplified:
 
 
 def _with_constraints(network: Network, solved: Quotient) -> list[_Site]:
-    """The sites in time order, over the variables that remain. `solved` gains the constraints that they force."""
+    """Return the sites in time order over the remaining variables, and add the constraints they force to `solved`."""
     field = network.field
     sites = [_restricted(field, solved, source) for source in network.sites]
     settled = -1
@@ -118,7 +122,7 @@ def _with_constraints(network: Network, solved: Quotient) -> list[_Site]:
 
 def _restricted(field: Field, solved: Quotient, source: NetworkSite) -> _Site:
     forms = [solved.residue(form) for form in source.forms]
-    basis = basis_of(field, forms)
+    basis = find_basis(field, forms)
     found = _restriction(field, source.table, tuple(address_steps(field, forms, basis)))
     solved.fix(field.combine(basis, row) for row in found.forced)
     kept = [field.combine(basis, row) for row in found.kept]
@@ -126,14 +130,14 @@ def _restricted(field: Field, solved: Quotient, source: NetworkSite) -> _Site:
 
 
 def _joined(field: Field, sites: list[_Site]) -> list[_Site]:
-    """The sites of each location become one, in the place of the first."""
+    """Join the sites of each location into one, at the position of the first."""
     groups: dict[Hashable, list[_Site]] = defaultdict(list)
     for position, site in enumerate(sites):
         groups[site.source.location or position].append(site)
     joined = []
     for first, *others in groups.values():
         if others:
-            basis = basis_of(field, (form for site in (first, *others) for form in site.basis))
+            basis = find_basis(field, (form for site in (first, *others) for form in site.basis))
             require_table(field.dimension ** len(basis), "The noise of one operation", None)
             factors = [factor for site in (first, *others) for factor in _factors_over(field, site, basis)]
             first = _Site(first.source, basis, basis, factors)
@@ -142,14 +146,14 @@ def _joined(field: Field, sites: list[_Site]) -> list[_Site]:
 
 
 def _factors_over(field: Field, site: _Site, basis: list[Form]) -> list[NetworkFactor]:
-    """The site's factors, listed over forms whose span holds its own."""
+    """Return the site's factors, indexed by a `basis` whose span contains the site's forms."""
     within = _cached_addresses(field, tuple(address_steps(field, site.basis, basis)))
     return [NetworkFactor(table, indices[within], fault) for table, indices, fault in site.factors]
 
 
 @functools.lru_cache(maxsize=2**14)
 def _restriction(field: Field, table: SiteTable, steps: tuple[Form, ...]) -> _Restriction:
-    """What a table truly depends on, and the linear constraints that its zeros impose."""
+    """Find the forms that a table really depends on, and the linear constraints that its zeros impose."""
     d = field.dimension
     indices = addresses(field, steps)
     everything = np.eye(len(steps), dtype=np.int64)
@@ -160,7 +164,7 @@ def _restriction(field: Field, table: SiteTable, steps: tuple[Form, ...]) -> _Re
     forced = [] if labels.all() else modular.null_space(values[labels > 0], d).tolist()
     if forced or len(labels) > _MOST_COMPARED:
         return _Restriction(everything.tolist(), forced, indices)
-    # The shifts that leave every entry as it is form a subspace. Only forms that vanish on it matter.
+    # The shifts that leave every entry unchanged form a subspace. Only the forms that vanish on it matter.
     places = d ** np.arange(len(steps))[::-1]
     shifted = (values[:, None] + values) % d @ places
     kept = modular.null_space(values[(labels[shifted] == labels).all(axis=1)], d)
@@ -170,7 +174,10 @@ def _restriction(field: Field, table: SiteTable, steps: tuple[Form, ...]) -> _Re
 
 
 def _absorbed(field: Field, sites: list[_Site]) -> tuple[list[list[Form]], list[list[NetworkFactor]]]:
-    """Large sites go first, so that each smaller one can join the nearest in time that contains it."""
+    """Multiply each site into the nearest site in time whose span contains it, and return the leaves and factors.
+
+    Large sites are placed first, so that the smaller ones can find them.
+    """
     hosts: dict[int, list[NetworkFactor]] = {}
     holders: dict[int, set[int]] = defaultdict(set)
     constants = []
@@ -198,7 +205,7 @@ _cached_addresses = functools.lru_cache(maxsize=2**12)(addresses)
 
 
 def _members(field: Field, basis: list[Form]) -> list[Form]:
-    """Every form of a small space. Of a large one, the multiples of its basis."""
+    """Return every form of a small space, or only the multiples of the basis for a large one."""
     d = field.dimension
     if d ** len(basis) > _MOST_LISTED:
         return [field.times(form, factor) for form in basis for factor in range(d)]

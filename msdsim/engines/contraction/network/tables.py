@@ -1,6 +1,6 @@
-"""The small tables of a network, exactly: as balls at the working precision, with an axis of d entries for each form.
+"""Build the small tables of a network as balls at the working precision, with an axis of length d for each form.
 
-Doubles are rounded from these once, so they start with no more than half a unit of error.
+Doubles are rounded from these balls once, so they start with an error of at most half a unit in the last place.
 """
 
 import functools
@@ -27,11 +27,11 @@ from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import State
 
 _DOUBLE_ROUNDING = 2.0**-51
-_RECOGNISED = 2e-14  # A product of gates with angles to 14 decimals is still this near to its exact entries.
+_RECOGNISED = 2e-14  # A product of gates with angles given to 14 decimals is within this of its exact entries.
 
 
 class Expansion(NamedTuple):
-    """A noise table is (Σ terms[k]·sᵏ) to the power `repeats`, entry by entry, at the noise scale s."""
+    """This expands a table in the noise scale s. Each entry is (Σ terms[k]·sᵏ) ** `repeats`."""
 
     terms: list[Array]
     repeats: int = 1
@@ -39,9 +39,12 @@ class Expansion(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SiteTable:
-    """`labels` is given if the entries are the same at every point: equal labels mark equal entries, and 0 a zero.
+    """A site's table gives its `entries` at each point.
 
-    A table of noise that has rates also has an `expansion`.
+    Attributes:
+        labels: Given if the entries are the same at every point. Equal labels mark equal entries, and 0 marks a zero.
+        is_exact: Whether the entries are known to the working precision, and not only as doubles.
+        expansion: Gives the table's `Expansion`, if it is noise with rates.
     """
 
     entries: Callable[[Parameters], Array]
@@ -59,7 +62,7 @@ def _distinct_labels(entries: Array) -> Array:
 
 
 def phases(powers: Array, order: int) -> SiteTable:
-    """exp(2πi·powers/order)"""
+    """Return the table exp(2πi·powers/order)."""
     return _phases(tuple(np.ravel(powers % order).tolist()), order)
 
 
@@ -71,19 +74,19 @@ def _phases(powers: tuple[int, ...], order: int) -> SiteTable:
 
 @functools.cache
 def product_phase(dimension: int, forms: int) -> SiteTable:
-    """ω to the power of a product of forms."""
+    """Return the table of ω to the power of a product of this many forms."""
     return phases(functools.reduce(np.multiply.outer, [np.arange(dimension)] * forms), dimension)
 
 
 @functools.cache
 def only_one() -> SiteTable:
-    """Over one form of a qubit network, which it holds at 1."""
+    """Return the table that forces one form of a qubit network to be 1."""
     return _fixed(np.array([flint.acb(0), flint.acb(1)], object), np.array([0, 1]))
 
 
 @functools.lru_cache(maxsize=4096)
 def rotation(half_turns: Fraction, radians: float, is_real: bool) -> SiteTable:
-    """Over (the term anticommutes with the axis, the term is multiplied by the axis)."""
+    """Return a rotation's table over two bits: whether the term anticommutes with the axis, and is multiplied by it."""
     angle = flint.arb.pi() * real_ball(half_turns % 2) + real_ball(radians)
     sine = flint.acb(-angle.sin()) if is_real else flint.acb(0, angle.sin())
     entries = np.array([flint.acb(1), flint.acb(0), flint.acb(angle.cos()), sine], object)
@@ -92,7 +95,7 @@ def rotation(half_turns: Fraction, radians: float, is_real: bool) -> SiteTable:
 
 
 def input_state(state: State, is_plain: bool) -> SiteTable:
-    """Over (x, z). A qubit's `is_plain` term XZ is −iY."""
+    """Return the Pauli expectations of a noisy input over (x, z). If `is_plain`, the qubit term XZ is −iY."""
 
     def entries(point: Parameters) -> Array:
         values = np.array(state.expectations, object)
@@ -103,7 +106,7 @@ def input_state(state: State, is_plain: bool) -> SiteTable:
 
 
 def projector(expectations: Array, is_plain: bool) -> SiteTable:
-    """Over a switch, and then some outputs' x and z. It is the identity at 0, and at 1 projects on a pure state."""
+    """Return a table over a switch and the outputs' x and z: the identity at 0, and a pure state's projector at 1."""
     d = len(expectations)
     count = expectations.ndim // 2
     entries = np.full((d, *expectations.shape), flint.acb(0), object)
@@ -115,7 +118,10 @@ def projector(expectations: Array, is_plain: bool) -> SiteTable:
 
 
 def look_up(bits: int, cases: tuple[tuple[int, ...], ...]) -> SiteTable:
-    """Over some measured values and a Pauli's commutator with the term: −1 where it is applied and anticommutes."""
+    """Return the table of a conditional Pauli, over the measured values and the Pauli's commutator with the term.
+
+    An entry is −1 where the Pauli is applied and anticommutes with the term, and 1 elsewhere.
+    """
     powers = np.zeros((2,) * (bits + 1), np.int64)
     for case in cases:
         powers[(*case, 1)] = 1
@@ -136,10 +142,11 @@ def _filled(shape: tuple[int, ...], value: Fraction) -> Array:
 
 
 def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> SiteTable:
-    """A Pauli channel's eigenvalues.
+    """Return the table of a Pauli channel's eigenvalues.
 
-    Without `errors` the forms are z alone for a flip, and otherwise each qudit's x and then each qudit's z.
-    With them, form j is the term's commutator with generator j, and row i writes the channel's error i in those.
+    Without `errors`, the forms are z alone for a bit flip, and otherwise each qudit's x and then each qudit's z. With
+    `errors`, form j is the term's commutator with generator j, and row i writes the channel's error i in the
+    generators.
     """
     d = dimension
     count = len(channel.qudits)
@@ -148,14 +155,14 @@ def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> SiteT
         scaled = _at_scale(channel, point)
         if isinstance(scaled, PauliChannel):
             assert errors is not None
-            chances = [chance for chance, _ in scaled.exclusive_errors()]
-            table = (1 + _changes(chances, errors, d)) ** scaled.repeats
+            probabilities = [probability for probability, _ in scaled.exclusive_errors()]
+            table = (1 + _changes(probabilities, errors, d)) ** scaled.repeats
         elif isinstance(scaled, UniformChannel):
             table = _filled((scaled.group_size(d),), scaled.uniform_factor(d))
         else:
             assert isinstance(scaled, BiasedDepolarizing)
             only_z, others = scaled.biased_chances(d)
-            with_x = 1 - scaled.rate - only_z  # Errors of Z alone cancel on a term with an X part.
+            with_x = 1 - scaled.rate - only_z  # The pure Z errors cancel on a term that has an X part.
             table = _filled((d**count, d**count), with_x**scaled.repeats)
             table[0] = flint.acb(real_ball(with_x + (only_z - others) * d**count)) ** scaled.repeats
         table.flat[0] = flint.acb(1)
@@ -166,34 +173,37 @@ def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> SiteT
             return Expansion(
                 _linear_terms(pauli_noise(replace(channel, repeats=1), d, errors).entries), channel.repeats
             )
-        terms = [_changes(chances, errors, d) for chances in _chain_in_powers(channel)]
+        terms = [_changes(probabilities, errors, d) for probabilities in _chain_in_powers(channel)]
         return Expansion([1 + terms[0], *terms[1:]], channel.repeats)
 
     return SiteTable(entries, expansion=expansion)
 
 
-def _changes(chances: list[Fraction], errors: Array, d: int) -> Array:
-    """What errors with these chances add to eigenvalues of 1."""
+def _changes(probabilities: list[Fraction], errors: Array, d: int) -> Array:
+    """Return the amounts by which errors with these probabilities shift the eigenvalues from 1."""
     table = _filled((d,) * errors.shape[1], Fraction(0))
-    for chance, powers in zip(chances, errors.tolist(), strict=True):
-        table[tuple(powers)] += real_ball(chance)
-        table.flat[0] -= real_ball(chance)
+    for probability, powers in zip(probabilities, errors.tolist(), strict=True):
+        table[tuple(powers)] += real_ball(probability)
+        table.flat[0] -= real_ball(probability)
     return np.ravel(fourier(table, d))
 
 
 def _chain_in_powers(chain: ErrorChain) -> list[list[Fraction]]:
-    """Entry [k][i] is the coefficient of sᵏ in the chance that error i is the one that happens."""
+    """Return lists whose entry [k][i] is the coefficient of sᵏ in the probability that error i is the one to occur."""
     untouched = flint.fmpq_poly([1])
     exclusive = []
-    for chance, _ in chain.errors:
-        happens = flint.fmpq_poly([0, flint.fmpq(chance.numerator, chance.denominator)])
+    for probability, _ in chain.errors:
+        happens = flint.fmpq_poly([0, flint.fmpq(probability.numerator, probability.denominator)])
         exclusive.append(untouched * happens)
         untouched *= 1 - happens
-    return [[Fraction(str(chance[power])) for chance in exclusive] for power in range(len(exclusive) + 1)]
+    return [[Fraction(str(probability[power])) for probability in exclusive] for power in range(len(exclusive) + 1)]
 
 
-def misreading(fault: MeasurementError, dimension: int) -> SiteTable:
-    """Over the record's form. If the rate depends on the result, over its forms after and before the misreading."""
+def measurement_error(fault: MeasurementError, dimension: int) -> SiteTable:
+    """Return a measurement error's table over the record's form.
+
+    If the rate depends on the result, the table is over the record's forms after and before the error.
+    """
 
     def entries(point: Parameters) -> Array:
         reports = np.array([list(map(real_ball, row)) for row in _at_scale(fault, point).reports(dimension)], object)
@@ -206,7 +216,7 @@ def misreading(fault: MeasurementError, dimension: int) -> SiteTable:
 
 
 def removable(amplitudes_of_noise: SiteTable) -> SiteTable:
-    """The amplitudes of Kraus operators, which at a noise scale of 0 are those of the identity."""
+    """Return a table of Kraus amplitudes that becomes the identity channel's at a noise scale of 0."""
 
     def entries(point: Parameters) -> Array:
         table = amplitudes_of_noise.entries(point)
@@ -216,9 +226,9 @@ def removable(amplitudes_of_noise: SiteTable) -> SiteTable:
 
 
 def amplitudes(operators: Array, dimension: int, are_unitary: bool) -> tuple[SiteTable, SiteTable]:
-    """Writes matrices as Σ u·B over the Paulis, where B is XˣZᶻ for qubits and the Weyl operator otherwise.
+    """Write matrices as Σ u·B over the Paulis B, which are XˣZᶻ for qubits and the Weyl operators otherwise.
 
-    Returns u and its conjugate, over the matrix's number, then each qudit's x, then each qudit's z.
+    Return the tables of u and of its conjugate, over the matrix's index, each qudit's x, and then each qudit's z.
     """
     d = dimension
     size = operators.shape[-1]
@@ -244,7 +254,7 @@ def amplitudes(operators: Array, dimension: int, are_unitary: bool) -> tuple[Sit
 
 
 def _recognised(matrix: Array, has_free_phase: bool) -> Array | None:
-    """The exact matrix, if each entry is the root of a simple fraction times a root of unity."""
+    """Return the exact matrix if each entry is the square root of a simple fraction times a root of unity."""
     if has_free_phase:
         largest = matrix.flat[abs(matrix).argmax()]
         matrix = matrix * abs(largest) / largest

@@ -1,1 +1,1 @@
-"""Finds the order in which a network is summed, cuts it into slices that fit in memory, and stores that route."""
+"""Choose the order in which a network is contracted, slice it to fit in memory, and cache that route."""

@@ -1,8 +1,9 @@
-"""Improves a tree by simulated annealing.
+"""Improve a contraction tree by simulated annealing.
 
-A move is a rotation: ((A, B), C) becomes ((A, C), B). With D the edge above them, only the inner node changes, and
-its new edge is (A + C) ∩ (B + D). A move is judged by the logarithm of the two merges' cost, so that the cheap parts
-of a tree stay as mobile as the dear ones. Width is not penalised, since that gives dearer trees; slices mend it.
+A move is a tree rotation, in which ((A, B), C) becomes ((A, C), B). With D as the edge above them, only the inner node
+changes, and its new edge is (A + C) ∩ (B + D). A move is judged by the logarithm of the cost of the two merges, so that
+the cheap parts of a tree change as freely as the expensive ones. Width is not penalised, since that gives more
+expensive trees. Slicing reduces the width afterwards.
 """
 
 import math
@@ -21,14 +22,17 @@ from msdsim.engines.contraction.planning.tree import STEPS_PER_MOVE, Shape, Tree
 SWEEPS = 150
 _FIRST_BETAS = 2.5, 5.0
 _LAST_BETA = 12.0
-_SPARE_FORMS = 6  # How far an edge may grow past the widest at the start.
+_SPARE_FORMS = 6  # An edge may grow this far past the widest edge at the start.
 _SPARE_BITS = 64
 _LOW_BITS = 0x0101010101010101
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A tree for the kernel. The first `widths[node]` rows of `edges[node]` are a node's forms, in 64-bit words."""
+    """This stores a tree as arrays for the kernel.
+
+    The first `widths[node]` rows of `edges[node]` are a node's forms, in 64-bit words.
+    """
 
     dimension: int
     children: Array
@@ -42,7 +46,7 @@ class Layout:
 
     @property
     def work(self) -> int:
-        """In proportion to the time of one annealing."""
+        """Return a number that is proportional to the time of one annealing run."""
         row_operations = int(((self.widths + 4) ** 2).sum())
         return SWEEPS * row_operations * (self.edges.shape[2] + 3) * (1 if self.dimension == 2 else self.dimension)
 
@@ -51,7 +55,7 @@ class Layout:
         return Tree.below(nodes - 1, self.children.tolist(), range((nodes + 1) // 2))
 
 
-def layout_of(field: Field, shape: Shape) -> Layout:
+def build_layout(field: Field, shape: Shape) -> Layout:
     most_forms = shape.width + _SPARE_FORMS
     tree = shape.tree
     edges = _shortened(field, shape.edges, 3 * most_forms + _SPARE_BITS // field.bits)
@@ -67,7 +71,10 @@ def layout_of(field: Field, shape: Shape) -> Layout:
 
 
 def _shortened(field: Field, edges: list[list[Form]], length: int) -> list[list[Form]]:
-    """A long circuit's variables are mapped to fewer at random. The few forms of one move keep their relations."""
+    """Map a long circuit's variables to fewer by a random linear map.
+
+    One move involves only a few forms, so their linear relations are preserved with high probability.
+    """
     variables = max((field.length(form) for edge in edges for form in edge), default=0)
     if variables <= 2 * length:
         return edges
@@ -87,7 +94,7 @@ def _shortened(field: Field, edges: list[list[Form]], length: int) -> list[list[
 
 
 def annealed(start: Layout, seed: int) -> Layout:
-    """Reheat a copy and cool it again. The result depends on the seed alone."""
+    """Reheat a copy of the tree and cool it again. The result depends on the seed alone."""
     arrays = {name: getattr(start, name).copy() for name in ("children", "edges", "widths", "costs")}
     betas = np.linspace(random.Random(seed).uniform(*_FIRST_BETAS), _LAST_BETA, SWEEPS)
     state = np.array([random.Random(seed).getrandbits(64)], np.uint64)
@@ -97,7 +104,7 @@ def annealed(start: Layout, seed: int) -> Layout:
 
 @kernel
 def _anneal(children: Array, edges: Array, widths: Array, costs: Array, d: int, betas: Array, state: Array) -> None:
-    """One sweep over the inner nodes for each inverse temperature in `betas`. The arrays are those of a `Layout`."""
+    """Sweep the inner nodes once for each inverse temperature in `betas`. The arrays are those of a `Layout`."""
     most_forms, words = edges.shape[1:]
     rows = np.zeros((4 * most_forms, 2 * words), np.uint64)
     row_of_pivot = np.full(64 * words, -1)
@@ -116,9 +123,9 @@ def _anneal(children: Array, edges: Array, widths: Array, costs: Array, d: int, 
                 continue
             staying = random_below(state, 2)
             a, b = children[inner, staying], children[inner, 1 - staying]
-            # Metropolis's rule, as the highest cost that this move may have.
-            chance = (random_below(state, 2**30) + 1) / 2**30
-            allowed = (costs[top] + costs[inner]) * np.exp2(-np.log(chance) / beta)
+            # The Metropolis rule is applied as a limit on the cost of this move.
+            uniform = (random_below(state, 2**30) + 1) / 2**30
+            allowed = (costs[top] + costs[inner]) * np.exp2(-np.log(uniform) / beta)
 
             inside, within = _meet(edges[a], widths[a], edges[c], widths[c], inner_sum, inner_shared, work, d)
             outside, without = _meet(edges[b], widths[b], edges[top], widths[top], outer_sum, outer_shared, work, d)
@@ -150,9 +157,10 @@ def _meet(
     work: tuple[Array, Array, Array],
     d: int,
 ) -> tuple[int, int]:
-    """Zassenhaus's method: write bases of the sum and of the intersection of two spaces, and return their sizes.
+    """Write bases of the sum and the intersection of two spaces by Zassenhaus's method, and return their sizes.
 
-    Each row is a form and then its part in the first space. Where the form cancels, that part lies in both.
+    Each row holds a form and then its component in the first space. If the form reduces to 0, that component lies in
+    both spaces.
     """
     rows, owners, pivots = work
     words = first.shape[1]
@@ -179,7 +187,7 @@ def _meet(
 
 @inlined
 def _eliminate(rows: Array, row: int, owners: Array, words: int, d: int) -> int:
-    """Add other rows to this one until its last variable is no row's pivot. Returns that bit, or −1 if none is left."""
+    """Add other rows to this one until its last variable is no row's pivot. Return that bit, or −1 for a zero row."""
     for word in range(words - 1, -1, -1):
         while rows[row, word]:
             pivot = 64 * word + 63 - int64(leading_zeros(rows[row, word]))
@@ -192,7 +200,7 @@ def _eliminate(rows: Array, row: int, owners: Array, words: int, d: int) -> int:
                 for column in range(2 * words):
                     rows[uint64(row), uint64(column)] ^= rows[uint64(other), uint64(column)]
                 continue
-            for column in range(2 * words):  # Eight digits at once. At most d − 1 additions clear the pivot.
+            for column in range(2 * words):  # This adds eight digits at once. At most d − 1 additions clear the pivot.
                 sums = rows[row, column] + rows[other, column]
                 too_large = (sums + uint64(_LOW_BITS) * uint64(128 - d)) >> uint64(7) & uint64(_LOW_BITS)
                 rows[row, column] = sums - too_large * uint64(d)

@@ -1,10 +1,10 @@
-"""Searches for a route: anneals the tree for as long as that is likely to pay, and then slices it.
+"""Search for a route by annealing the contraction tree while that is likely to pay off, and then slicing it.
 
-Effort is counted in steps and never in seconds, and every seed is fixed. So a network gets the same route on any
+The order of contraction matters as it does for matrices. With A and B of size n × n and a vector v, A·(B·v) takes 2n²
+steps, and (A·B)·v takes n³.
+
+Effort is counted in steps and never in seconds, and every seed is fixed. A network therefore gets the same route on any
 number of threads, however busy they are.
-
-Order matters as it does for matrices. With A and B of size n × n and a vector v, A·(B·v) takes 2n² steps, and (A·B)·v
-takes n³.
 """
 
 import functools
@@ -24,30 +24,37 @@ from msdsim.engines.contraction.planning import store
 from msdsim.engines.contraction.planning.slices import Route, Stages, best_form_to_slice, within_a_slice
 from msdsim.engines.contraction.planning.tree import Tree, is_wider_in_order
 
-TABLE_BYTES = 2**27  # The most that one table of a slice takes.
-_MOST_FORMS = 190  # In an edge of a tree to anneal. Past this a cost may not fit a double, and no tree is in reach.
+TABLE_BYTES = 2**27  # One table of a slice takes at most this much memory.
+# A tree with a wider edge is not annealed. Its cost might not fit in a double, and no feasible tree would be found.
+_MOST_FORMS = 190
 _SHARED_BYTES = 2**23
 _SHARED_BYTES_ON_GPU = 2**17
-_NOT_WORTH_PLANNING = 2**22  # Steps.
-_CHEAP_MERGE = 2**12  # Steps. Python spends longer on each merge, whatever the tree.
-_CHAINS = 2  # Annealings that start from the same tree, side by side.
-_GENERATIONS = 30  # From the time order.
+_NOT_WORTH_PLANNING = 2**22  # A contraction of fewer steps runs in time order.
+_CHEAP_MERGE = 2**12  # Python's overhead for each merge exceeds this many steps, whatever the tree.
+_CHAINS = 2  # This many annealing runs start from the same tree, in parallel.
+_GENERATIONS = 30  # This many are allowed when starting from the time order.
 _GENERATIONS_PER_SLICE = 2
 _MOST_ATTEMPTS = 40
-_WORK_PER_SECOND = 7e9  # Of one point. Planning then takes about as long as three points.
-_WORK_PER_LEAF = 2**20  # What Python spends on the shapes around one annealing.
-_MOST_WORK = 2**34  # About ten seconds.
+# Planning may do this much work for each second of one point's contraction, and then takes about as long as three
+# points.
+_WORK_PER_SECOND = 7e9
+_WORK_PER_LEAF = 2**20  # Python spends this much on computing the shapes for one annealing run.
+_MOST_WORK = 2**34  # This is about ten seconds.
 
 
 def seconds_per_step(network: Simplified) -> float:
-    """On two cores, with the estimate of the rounding error."""
+    """Return the time of one step on two cores, including the estimate of the rounding error."""
     if network.is_real:
         return 8e-11
     return 3e-10 if network.field.dimension == 2 else 6e-10
 
 
 def find_route(network: Simplified, resources: Resources) -> Stages:
-    """Raises `LimitError`, with the cost, if the best route is past the limit. Or if it is slower than `patience`."""
+    """Return the best route that is found, or a stored one.
+
+    Raises:
+        LimitError: If the route is past the limit on steps, or is slower than `resources.patience`.
+    """
     if is_wider_in_order(network.field, network.leaves, network.open_forms, _MOST_FORMS):
         raise LimitError(
             f"The circuit is too wide to contract: in time order, one table has more than "
@@ -60,18 +67,18 @@ def find_route(network: Simplified, resources: Resources) -> Stages:
     d = network.field.dimension
     entry_bytes = 8 if network.is_real else 16
     table_bytes, shared_bytes = TABLE_BYTES, _SHARED_BYTES
-    if resources.on_gpu:  # The shared tables are made on the host, and so should be little of the work.
+    if resources.on_gpu:  # The shared tables are made on the host, so they must be little of the work.
         table_bytes = gpu.table_bytes() if resources.scheduler is None else TABLE_BYTES
         shared_bytes = _SHARED_BYTES_ON_GPU
     widest, widest_shared = (int(math.log(size / entry_bytes, d) + 1e-9) for size in (table_bytes, shared_bytes))
-    # A checkpoint's slices are those of its own route, which may have been cut for less memory than there is now.
+    # A checkpoint's slices belong to its own route, which may have been sliced for less memory than this run has.
     begun = store.list_widths(network, resources.checkpoint) if resources.checkpoint else []
     widest = min([widest, *begun])
     stages = Stages(network, Route(Tree.in_order(len(network.leaves)), (), min(widest, widest_shared)))
     is_cheap = stages.steps < max(_NOT_WORTH_PLANNING, _CHEAP_MERGE * len(network.leaves))
     if is_cheap and stages.whole.width <= widest and not begun:
         return stages
-    # A checkpoint keeps its own copy, since its slices are those of one route.
+    # A checkpoint keeps its own copy of the route, since its slices belong to that route.
     folders = [folder for folder in (resources.checkpoint, cache_folder()) if folder is not None]
     lacking = []
     for folder in folders:
@@ -99,7 +106,7 @@ def _require_within(stages: Stages, most_steps: int) -> None:
 
 
 class _Search:
-    """One search for a route. It keeps the work done so far, which it holds against what the route would save."""
+    """Search for one route, and stop when the work spent on planning outweighs what a better route could save."""
 
     def __init__(self, start: Stages, widest: int, most_steps: int, resources: Resources, progress: Progress) -> None:
         self._start = start
@@ -118,7 +125,7 @@ class _Search:
         return min(most, _WORK_PER_SECOND * seconds_per_step(self._network) * min(steps, 2**900))
 
     def _is_hopeless(self, steps: float, generation: int) -> bool:
-        """The margin stands for what later generations may still gain."""
+        """Return whether the route is too far past the limit for the remaining generations to rescue it."""
         margin = 2 ** (4 + 32 / (generation + 1))
         if steps * seconds_per_step(self._network) > margin * self._resources.patience:
             raise self._too_slow()
@@ -128,7 +135,10 @@ class _Search:
         return LimitError("This engine is slow at this size.")
 
     def best_route(self) -> Stages:
-        """Later attempts start afresh while that is cheap, and otherwise slice the best tree in another way."""
+        """Return the best route of several attempts.
+
+        Later attempts start afresh while that is cheap, and otherwise slice the best tree in a different way.
+        """
         unsliced = self._annealed(self._start, _GENERATIONS)
         if unsliced.steps * seconds_per_step(self._network) > 2 * self._resources.patience:
             raise self._too_slow()
@@ -147,15 +157,15 @@ class _Search:
         return best
 
     def _annealed(self, stages: Stages, generations: int) -> Stages:
-        """Each generation reheats the best tree so far, within one slice."""
-        from msdsim.engines.contraction.planning.annealing import annealed, layout_of
+        """Anneal the tree within one slice. Each generation reheats the best tree so far."""
+        from msdsim.engines.contraction.planning.annealing import annealed, build_layout
 
         network = self._network
         route = stages.route
         shape = within_a_slice(network, network.leaves, route.tree, route.sliced)
         if len(network.leaves) < 3 or shape.width > _MOST_FORMS:
             return stages
-        best = layout_of(network.field, shape)
+        best = build_layout(network.field, shape)
         work_before = self._work
         self._work += _WORK_PER_LEAF * len(network.leaves)
         for generation in range(generations):
@@ -172,7 +182,7 @@ class _Search:
         return Stages(network, replace(route, tree=best.tree()))
 
     def _sliced(self, stages: Stages) -> Stages:
-        """One form at a time. The tree is annealed after each, and so comes to suit the slices."""
+        """Slice one form at a time until the tables fit, and anneal after each so that the tree adapts."""
         while stages.upper.width > self._widest and stages.steps <= self._most_steps:
             form = best_form_to_slice(stages, self._random)
             stages = Stages(self._network, replace(stages.route, sliced=(*stages.route.sliced, form)))

@@ -1,9 +1,8 @@
-"""Cuts a contraction into slices, so that its tables fit in memory and every core has work.
+"""Cut a contraction into slices, so that its tables fit in memory and every core has work.
 
-Fixing the value of a form divides by d every table whose edge holds it, and the sum is then that of d slices.
-Subtrees that are small as they stand are computed once, and become the leaves of an *upper* tree that each slice runs.
-
-So Σ A(u, v)·B(v, w), sliced on v, is one product of two vectors for each value of v.
+Fixing the value of a form shrinks every table whose edge contains it by a factor of d, and the result is the sum of d
+slices. For example, Σ A(u, v)·B(v, w) sliced on v is one outer product of two vectors for each value of v. Subtrees
+that are small without slicing are computed once. They become the leaves of an *upper* tree, which each slice contracts.
 """
 
 import functools
@@ -11,18 +10,21 @@ import math
 import random
 from dataclasses import dataclass
 
-from msdsim.engines.contraction.network.forms import Form, Quotient, basis_of, intersection
+from msdsim.engines.contraction.network.forms import Form, Quotient, find_basis, intersection
 from msdsim.engines.contraction.network.simplify import Simplified
-from msdsim.engines.contraction.planning.tree import Shape, Tree, shape_of
+from msdsim.engines.contraction.planning.tree import Shape, Tree, compute_shape
 
 _CANDIDATES = 8
-_LARGE_WITHIN = 6  # An edge that is this many forms short of the widest still counts when forms are chosen.
-_STEPS_PER_MERGE = 2**20  # What Python spends on a merge, in each slice again.
+_LARGE_WITHIN = 6  # Edges within this many forms of the widest are considered when a form is chosen.
+_STEPS_PER_MERGE = 2**20  # This is Python's overhead for a merge, which is paid again in each slice.
 
 
 @dataclass(frozen=True)
 class Route:
-    """How to contract a network. Subtrees with no edge of more than `widest_shared` forms are computed once."""
+    """A route says how to contract a network, by giving a tree and the forms to slice.
+
+    Subtrees with no edge of more than `widest_shared` forms are computed once for all slices.
+    """
 
     tree: Tree
     sliced: tuple[Form, ...]
@@ -31,20 +33,20 @@ class Route:
 
 @dataclass(frozen=True)
 class Stages:
-    """A route on a network."""
+    """Apply a route to a network, and divide the work into what is done once and what is done in each slice."""
 
     network: Simplified
     route: Route
 
     @functools.cached_property
     def whole(self) -> Shape:
-        """The sliced forms stay open here, since a shared table must serve all their values."""
+        """Return the shape of the whole tree. The sliced forms stay open, since a shared table serves every slice."""
         network = self.network
-        return shape_of(network.field, network.leaves, self.route.tree, [*network.open_forms, *self.route.sliced])
+        return compute_shape(network.field, network.leaves, self.route.tree, [*network.open_forms, *self.route.sliced])
 
     @functools.cached_property
     def parts(self) -> list[int]:
-        """The roots of the subtrees that are computed once. A leaf is always within one."""
+        """Return the roots of the subtrees that are computed once. Every leaf lies within one of them."""
         tree = self.route.tree
         small = set(range(tree.leaves))
         parts = []
@@ -57,7 +59,7 @@ class Stages:
 
     @functools.cached_property
     def once(self) -> list[tuple[int, int, int]]:
-        """The merges at and below the parts."""
+        """Return the merges that are done once, which are those at and below `parts`."""
         needed = set(self.parts)
         merges = []
         for node, left, right in reversed(self.route.tree.merges()):
@@ -68,7 +70,7 @@ class Stages:
 
     @functools.cached_property
     def upper(self) -> Shape:
-        """Within one slice."""
+        """Return the shape of the tree above `parts`, within one slice."""
         tree = self.route.tree
         above = Tree.below(tree.root, [()] * tree.leaves + list(tree.children), self.parts)
         return within_a_slice(self.network, [self.whole.edges[node] for node in self.parts], above, self.route.sliced)
@@ -79,7 +81,7 @@ class Stages:
 
     @property
     def products(self) -> int:
-        """Multiply-adds, over all slices."""
+        """Return the number of multiply-adds over all slices."""
         d = self.network.field.dimension
         once = sum(d ** self.whole.products[node] for node, _, _ in self.once)
         return once + self.slices * sum(d**power for power in self.upper.products.values())
@@ -93,11 +95,11 @@ class Stages:
 def within_a_slice(network: Simplified, leaves: list[list[Form]], tree: Tree, sliced: tuple[Form, ...]) -> Shape:
     fixed = Quotient(network.field, sliced)
     leaves = [list(map(fixed.residue, leaf)) for leaf in leaves]
-    return shape_of(network.field, leaves, tree, list(map(fixed.residue, network.open_forms)))
+    return compute_shape(network.field, leaves, tree, list(map(fixed.residue, network.open_forms)))
 
 
 def best_form_to_slice(stages: Stages, generator: random.Random) -> Form:
-    """Among forms of a widest edge that lie in many other large edges, the one that saves the most."""
+    """Return the form whose slicing saves the most, among forms of a widest edge that many large edges share."""
     network, shape = stages.network, stages.upper
     large = [edge for edge in shape.edges if len(edge) >= shape.width - _LARGE_WITHIN]
     candidates = []
@@ -105,7 +107,7 @@ def best_form_to_slice(stages: Stages, generator: random.Random) -> Form:
         shared = generator.choice([edge for edge in large if len(edge) == shape.width])
         for edge in sorted(large, key=lambda edge: generator.random() * attempt - len(edge)):
             shared = intersection(network.field, edge, shared) or shared
-        candidates.append(generator.choice(basis_of(network.field, shared)))
+        candidates.append(generator.choice(find_basis(network.field, shared)))
     parts = [stages.whole.edges[node] for node in stages.parts]
 
     def steps_with(form: Form) -> float:

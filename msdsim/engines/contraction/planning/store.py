@@ -1,6 +1,7 @@
-"""Keeps routes as JSON, in the user's cache and beside a checkpoint. A route depends on no rate, only on forms.
+"""Store routes as JSON, in the user's cache and beside a checkpoint.
 
-Any tree and any independent forms give the same sum, so a record can only be slow or unfit, and never wrong.
+A route depends only on the network's forms, and not on any rate. Every tree and every set of independent sliced forms
+gives the same sum, so a stored route can be slow or unusable but can never give a wrong result.
 """
 
 import json
@@ -17,18 +18,18 @@ from msdsim.engines.contraction.planning.tree import Tree
 FORMAT_VERSION = 1
 
 
-def structure_of(network: Simplified) -> str:
-    """A digest of the forms. They are written in hexadecimal, since Python limits the length of a decimal."""
+def digest_structure(network: Simplified) -> str:
+    """Return a digest of the network's forms, written in hexadecimal since Python limits the length of decimals."""
     forms = [list(map(hex, leaf)) for leaf in [*network.leaves, network.open_forms]]
     return fingerprint(network.field.dimension, forms)[:32]
 
 
 def _name(network: Simplified, widest: int | str) -> str:
-    return f"plans/{structure_of(network)}-{widest}.json"
+    return f"plans/{digest_structure(network)}-{widest}.json"
 
 
 def list_widths(network: Simplified, folder: PathLike) -> list[int]:
-    """Return the widest table of each route that the folder holds for this network."""
+    """Return the limit on the width of each route that the folder holds for this network."""
     widths = (path.stem.rpartition("-")[2] for path in Path(folder).glob(_name(network, "*")))
     return [int(width) for width in widths if width.isdecimal()]
 
@@ -47,7 +48,7 @@ def save(network: Simplified, widest: int, route: Route, folder: PathLike) -> No
 
 
 def load(network: Simplified, widest: int, folder: PathLike) -> Route | None:
-    """None if there is no sound route. A stored one is checked against the network, and never trusted."""
+    """Return the stored route after checking it against the network, or None if there is no valid one."""
     path = Path(folder) / _name(network, widest)
     try:
         record = json.loads(path.read_bytes())

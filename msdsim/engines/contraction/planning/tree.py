@@ -1,35 +1,38 @@
-"""An order of merges, as a binary tree, and the size of each table on the way.
+"""Represent a contraction order as a binary tree, and compute the size of each intermediate table.
 
-The sites under a node meet all others only through the forms that both sets span. That space is the node's *edge*,
-and the node's partial sum is a table over it. Take three sites over (u), (u + v) and (v). The first two span u and v,
-and share only v with the third, so their sum is a table over v.
+The sites below a node interact with all other sites only through the forms that both sets span. That space is the
+node's *edge*, and the node's partial sum is a table over it. Take three sites over (u), (u + v) and (v). The first two
+span u and v, but share only v with the third, so their partial sum is a table over v.
 """
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from msdsim.engines.contraction.network.forms import Field, Form, FormBasis, basis_of
+from msdsim.engines.contraction.network.forms import Field, Form, FormBasis, find_basis
 
 STEPS_PER_MOVE = 16  # Moving a table's entry takes about as long as this many multiply-adds.
-_FEWEST_TO_PASS = 2**1024  # With fewer variables, plain elimination is as quick.
+_FEWEST_TO_PASS = 2**1024  # With fewer variables than this mask has bits, plain elimination is as quick.
 
 
 @dataclass(frozen=True)
 class Tree:
-    """Leaves come first. Node `leaves + i` merges `children[i]`, which come before it, so the last is the root."""
+    """In a tree the leaves are numbered first, and node `leaves + i` merges `children[i]`.
+
+    Children always come before their parent, so the last node is the root.
+    """
 
     children: tuple[tuple[int, int], ...]
 
     @classmethod
     def in_order(cls, leaves: int) -> "Tree":
-        """Each leaf in turn joins all before it."""
-        so_far = [0, *range(leaves, 2 * leaves - 2)]  # The first leaf, and then each merge.
+        """Return the tree in which each leaf in turn is merged with all leaves before it."""
+        so_far = [0, *range(leaves, 2 * leaves - 2)]  # These are the first leaf, and then each merge.
         return cls(tuple(zip(so_far, range(1, leaves), strict=False)))
 
     @classmethod
     def below(cls, root: int, children: Sequence[Sequence[int]], leaves: Sequence[int]) -> "Tree":
-        """Renumbers the part of a tree, given by each node's `children`, that lies between `root` and `leaves`."""
+        """Return the renumbered part of a tree between `root` and `leaves`, given each node's `children`."""
         numbers = {leaf: number for number, leaf in enumerate(leaves)}
         stack = [root]
         inner = []
@@ -49,13 +52,13 @@ class Tree:
         return 2 * len(self.children)
 
     def merges(self) -> list[tuple[int, int, int]]:
-        """Each inner node, with its two children."""
+        """Return each inner node with its two children."""
         return [(node, left, right) for node, (left, right) in enumerate(self.children, self.leaves)]
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Each node's edge. The merge at node n takes d to the power `products[n]` multiply-adds."""
+    """A tree's shape gives each node's edge. The merge at node n takes d ** `products[n]` multiply-adds."""
 
     dimension: int
     tree: Tree
@@ -77,9 +80,12 @@ class Shape:
 
 
 class _SubtreeSpan(FormBasis):
-    """The span of a subtree's forms. In a long circuit most rows are single variables, and one step passes them all."""
+    """Hold the span of a subtree's forms.
 
-    _single = 0  # A mask of the variables that are rows by themselves, and have no tag.
+    In a long circuit most rows are single variables, and one masking step eliminates all of those at once.
+    """
+
+    _single = 0  # This masks the variables that are rows by themselves and have no tag.
 
     def toggle_single_rows(self, pivots: Iterable[int]) -> None:
         """Mark the single variables among these rows once their tags are unused, or unmark them to use the tags."""
@@ -118,10 +124,11 @@ def is_wider_in_order(field: Field, leaves: Sequence[Sequence[Form]], open_forms
     return len(edge) > most
 
 
-def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_forms: Sequence[Form]) -> Shape:
-    """Going up, the smaller child's span is inserted in the larger's, which finds the forms that they share.
+def compute_shape(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_forms: Sequence[Form]) -> Shape:
+    """Compute every edge of a tree in two sweeps.
 
-    Going down, each form of a node's edge is split between its children, and the insertion is undone.
+    Going up, the smaller child's span is inserted into the larger child's, which finds the forms that they share. Going
+    down, each form of a node's edge is split between its children, and the insertion is undone.
     """
     spans = [_SubtreeSpan(field, leaf) for leaf in leaves]
     joins = []
@@ -134,14 +141,14 @@ def shape_of(field: Field, leaves: Sequence[Sequence[Form]], tree: Tree, open_fo
         span.toggle_single_rows(small_parts)
         spans.append(span)
     edges: list[list[Form]] = [[] for _ in spans]
-    edges[tree.root] = basis_of(field, open_forms)
+    edges[tree.root] = find_basis(field, open_forms)
     products = {}
     for node, (large, small, shared, small_parts) in reversed(list(enumerate(joins, tree.leaves))):
         spans[node].toggle_single_rows(small_parts)
         parts = [spans[node].reduce(form, small_parts)[1] for form in edges[node]]
         rests = [field.add(form, part, -1) for form, part in zip(edges[node], parts, strict=True)]
-        edges[small] = basis_of(field, shared + parts)
-        edges[large] = basis_of(field, shared + rests)
+        edges[small] = find_basis(field, shared + parts)
+        edges[large] = find_basis(field, shared + rests)
         products[node] = len(FormBasis(field, edges[node] + shared))
         for pivot in small_parts:
             del spans[node].rows[pivot]
