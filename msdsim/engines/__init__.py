@@ -66,6 +66,9 @@ class Engine:
         decodes: Whether it takes only tasks with a decoder. The other engines take only tasks without one.
         estimates_outputs: Whether it estimates the outputs of a task with inputs. It is offered only to callers that
             can use such an estimate.
+        is_listed: Whether its name is a choice of `--engine` that stands for this entry. The other entries are reached
+            only through `decoding.choose_engines`.
+        is_default_sampler: Whether `auto` may also choose it for a task without a decoder, if shots are given.
     """
 
     name: str
@@ -78,6 +81,8 @@ class Engine:
     planner: str = "plan_for"
     decodes: bool = False
     estimates_outputs: bool = False
+    is_listed: bool = True
+    is_default_sampler: bool = False
 
     def compile(self, task: Task, resources: Resources, points: Sequence[Parameters] = ()) -> Plan | Refusal:
         try:
@@ -110,7 +115,7 @@ ENGINES = (
     Engine("aer", "aer", finds_its_own_device=True),
     Engine("statevector", "statevector"),
     Engine("amplitudes", "amplitudes", Kind.ESTIMATE, job="Amplitudes", estimates_outputs=True),
-    Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB),
+    Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, is_default_sampler=True),
     Engine(
         "faults",
         "faults",
@@ -122,11 +127,13 @@ ENGINES = (
         },
     ),
     Engine("tsim", "sampling.libraries", Kind.SAMPLE, finds_its_own_device=True),
-    Engine("contraction", "decoding.exact", decodes=True),
+    Engine("contraction", "decoding.exact", decodes=True, is_listed=False),
     Engine(IMPORTANCE, "importance.plan", Kind.ESTIMATE, job=IMPORTANCE_JOB, decodes=True),
-    Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, decodes=True),
-    Engine("stim", "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, planner="plan_in_stim", decodes=True),
-    Engine("tsim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_tsim", decodes=True),
+    Engine(SAMPLER, "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, decodes=True, is_listed=False),
+    Engine(
+        "stim", "decoding.sampled", Kind.SAMPLE, job=SAMPLING_JOB, planner="plan_in_stim", decodes=True, is_listed=False
+    ),
+    Engine("tsim", "decoding.sampled", Kind.SAMPLE, planner="plan_in_tsim", decodes=True, is_listed=False),
 )
 
 
@@ -141,27 +148,27 @@ class Run:
 
 def engines_named(name: str) -> tuple[Engine, ...]:
     """Return the engine with this name, or for `auto` the engines that it chooses from."""
-    plain = [engine for engine in ENGINES if not engine.decodes]
-    require_choice("engine", name, [AUTO, *(engine.name for engine in plain), IMPORTANCE])
-    if name == IMPORTANCE:
-        return tuple(engine for engine in ENGINES if engine.name == name)
-    return tuple(engine for engine in plain if engine.name == name or (name == AUTO and engine.kind is not Kind.SAMPLE))
+    listed = [engine for engine in ENGINES if engine.is_listed]
+    require_choice("engine", name, [AUTO, *(engine.name for engine in listed)])
+    if name == AUTO:
+        return tuple(engine for engine in listed if not engine.decodes and engine.kind is not Kind.SAMPLE)
+    return tuple(engine for engine in listed if engine.name == name)
 
 
 def engines_for(name: str, task: Task, resources: Resources) -> tuple[Engine, ...]:
     """Return the engines that may run this task, given its decoder and the shots, when `name` is asked for."""
     named = engines_named(name)
-    if task.decoder is None and name == IMPORTANCE:
+    if task.decoder is not None:
+        names = choose_engines(name, task, resources)
+        return tuple(engine for engine in ENGINES if engine.decodes and engine.name in names)
+    if any(engine.decodes for engine in named):
         raise InputError(
-            f"The importance engine is for a decoded circuit. Add {option('decoder', CONDITIONED)} to `simulate`, or "
+            f"The {name} engine is for a decoded circuit. Add {option('decoder', CONDITIONED)} to `simulate`, or "
             f"use {option('engine', 'auto')}."
         )
-    if task.decoder is None and name == AUTO and resources.shots is not None and _may_be_estimated(task):
-        return tuple(one for one in ENGINES if one in named or (one.name == SAMPLER and not one.decodes))
-    if task.decoder is None:
-        return named
-    names = choose_engines(name, task, resources)
-    return tuple(engine for engine in ENGINES if engine.decodes and engine.name in names)
+    if name == AUTO and resources.shots is not None and _may_be_estimated(task):
+        return tuple(one for one in ENGINES if one in named or one.is_default_sampler)
+    return named
 
 
 def ask(capability: Capability, name: str, task: Task, *arguments: Any, takes_estimates: bool = True) -> Any:
