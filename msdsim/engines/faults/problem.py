@@ -74,7 +74,7 @@ def build_problem(model: Model, wrong: int | None, odds: Array, time_limit: floa
     (start,) = rows([0 if wrong is None else 1 << count - 1])
     arrays = kernel.build_arrays(
         flips=rows(model.signatures),
-        turns=reversed_by(model.signatures),
+        reversals=reversed_by(model.signatures),
         odds=odds,
         groups=np.array(model.groups, np.int64),
         start=start,
