@@ -1,4 +1,4 @@
-"""`attractors`: what a code distils."""
+"""Provide `attractors`, which finds the states that a code distils."""
 
 from typing import Any
 
@@ -17,19 +17,23 @@ _MOST_STARTS = 10**5
 
 @public("code", "this machine")
 def attractors(protocol: CodeSource, *, starts: int = 64, seed: int = 0, **options: Any) -> Attractors:
-    """The magic states that repeated rounds of a code converge to, over its output corrections and twirls.
+    """Find the magic states that repeated rounds of a code converge to, over its output corrections and twirls.
+
+    The search iterates the distillation map from many starting states. It is not exhaustive.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code with one output.
-        starts: How many random states to follow, beside the eigenstates of every Clifford.
-        seed: The seed of those states.
+        starts: The number of random starting states, in addition to the eigenstates of every Clifford.
+        seed: The seed of the random states.
 
     Returns:
-        Each attractor with its threshold, and how hard the search looked.
+        Each attractor with its threshold, and the numbers of starting states that were tried and left undecided.
 
-    >>> best = attractors("qr:5").attractors[0]
-    >>> best.name, round(best.threshold, 5)
-    ('T', 0.34535)
+    Examples:
+        >>> import msdsim
+        >>> best = msdsim.attractors("qr:5").attractors[0]
+        >>> best.name, round(best.threshold, 5)
+        ('T', 0.34535)
     """
     if not 0 <= starts <= _MOST_STARTS or seed < 0:
         raise InputError(f"Give {option('starts')} from 0 to {_MOST_STARTS}, and a {option('seed')} of 0 or more.")

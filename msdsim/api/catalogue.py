@@ -1,4 +1,4 @@
-"""`list`: the protocols known by name."""
+"""Provide `protocols` and the command `list`, which list the protocols that are known by name."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from msdsim.results.result import Block, Tabular
 
 @dataclass(frozen=True)
 class Listed:
-    """One name that serves as a PROTOCOL."""
+    """This is a name, or a pattern of names, that can be given as a protocol."""
 
     name: str
     description: str
@@ -21,7 +21,17 @@ class Listed:
 
 @dataclass(frozen=True)
 class Catalogue(Tabular):
-    """What `list` gives."""
+    """This is the list of named protocols that `protocols` returns.
+
+    Attributes:
+        protocols: The entries. Each has a `name`, which may be a pattern such as `qr:N`, and a `description`.
+
+    Examples:
+        >>> import msdsim
+        >>> entry = msdsim.protocols().protocols[2]
+        >>> entry.name, entry.description
+        ('five', 'The 5-qubit code')
+    """
 
     protocols: list[Listed]
 
@@ -34,10 +44,15 @@ class Catalogue(Tabular):
 
 @public()
 def protocols() -> Catalogue:
-    """The protocols known by name.
+    """List the protocols that are known by name.
 
     Returns:
         Each name or pattern that the other functions take as `protocol`, with a description.
+
+    Examples:
+        >>> import msdsim
+        >>> [entry.name for entry in msdsim.protocols().protocols][:4]
+        ['qr:N', 'qr:N:D', 'five', 'steane']
     """
     qubits = ", ".join(str(n) for n in range(102) if exists(n, 2))
     qutrits = ", ".join(str(n) for n in range(48) if exists(n, 3))

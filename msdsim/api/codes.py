@@ -1,4 +1,4 @@
-"""`code`: a code's parameters and operators."""
+"""Provide `code`, which gives a code's parameters and operators."""
 
 from typing import Any
 
@@ -17,17 +17,22 @@ from msdsim.theory import rall
 
 @public("code", "state")
 def code(protocol: CodeSource, **options: Any) -> Code:
-    """A code's parameters and operators. The logical operators are corrected for the state that it distils.
+    """Read a code, and return its parameters, stabilizer generators and logical operators.
+
+    The logical operators include the output correction for the state that the code distils, if that correction can be
+    found quickly.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
 
     Returns:
-        The code, which every function takes as its `protocol`.
+        The code, which every other function accepts as its `protocol`.
 
-    >>> five = code(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
-    >>> five.n, five.k, five.distance
-    (5, 1, 3)
+    Examples:
+        >>> import msdsim
+        >>> five = msdsim.code(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+        >>> five.n, five.k, five.distance
+        (5, 1, 3)
     """
     loaded = read_code(protocol, options)
     recipe = read_recipe(options, loaded.dimension)

@@ -1,4 +1,4 @@
-"""`weights` and `verify`: weight enumerators, and their certificates."""
+"""Provide `weights`, which computes weight enumerators, and `verify`, which checks their certificates."""
 
 from typing import Any
 
@@ -29,19 +29,24 @@ def weights(
     certificate: PathLike | None = None,
     **options: Any,
 ) -> Weights:
-    """The weight distribution of the stabilizer group. Asking for a method or a certificate recomputes it.
+    """Count the stabilizers of each weight.
+
+    A stored result is used if there is one, unless a method or a certificate is requested.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
         recompute: Count again, even if the result is stored.
-        method: `auto`, `walk`, `census` or `information-sets`.
-        certificate: Write the census's orbits to this file, for `verify`.
+        method: `walk` is exhaustive enumeration, and suits any code. `census` and `information-sets` suit quadratic
+            residue codes. `auto` takes the cheaper of `walk` and `census`.
+        certificate: Write the orbits that the census finds to this file, for `verify`.
 
     Returns:
-        The number of stabilizers of each weight, the distance, and how they were found.
+        The number of stabilizers of each weight, the code's distance, and how they were found.
 
-    >>> weights("qr:7").weights
-    [1, 0, 0, 0, 21, 0, 42, 0]
+    Examples:
+        >>> import msdsim
+        >>> msdsim.weights("qr:7").weights
+        [1, 0, 0, 0, 21, 0, 42, 0]
     """
     code = read_code(protocol, options, allows_states=True)
     resources = read_resources(options)
@@ -63,15 +68,22 @@ def weights(
 
 @public()
 def verify(certificate: PathLike, *, full: bool = False, workers: int | None = None) -> Verdict:
-    """Check a census certificate with separate, simple code.
+    """Check the certificate of a census, by recomputing its orbits with separate and simpler code.
 
     Args:
         certificate: A file that `weights` wrote.
-        full: Re-run the exhaustive stage, however long it takes.
-        workers: Threads. The default is every core.
+        full: Repeat the census's exhaustive stage, however long it takes.
+        workers: The number of threads. The default is one for each core.
 
     Returns:
-        Each check, and `passed`. With a check skipped, the verdict is `inconclusive`.
+        The result of each check, and whether all `passed`. If a check is skipped, the verdict is `inconclusive`.
+
+    Examples:
+        >>> import msdsim, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     counted = msdsim.weights("qr:13", certificate=f"{folder}/qr13.cert")
+        ...     msdsim.verify(f"{folder}/qr13.cert").passed
+        True
     """
     from msdsim.checks.certificate import check_certificate
 

@@ -1,4 +1,4 @@
-"""`equivalent`: whether two codes differ only by a permutation and local Cliffords."""
+"""Provide `equivalent`, which decides whether two codes differ only by a permutation and local Cliffords."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,20 @@ from msdsim.results.result import Block, Result
 
 @dataclass(frozen=True)
 class Equivalence(Result):
-    """Qudit i of the first code goes to `permutation[i]`, and its X and Z become `local_cliffords[i]`."""
+    """This is the result of `equivalent`.
+
+    Attributes:
+        equivalent: Whether a permutation and local Cliffords take the first code to the second, signs included.
+        reason: How the map was checked, or why there is none.
+        permutation: Qudit i of the first code goes to position `permutation[i]`. It is None if there is no map.
+        local_cliffords: For each qudit of the first code, the Paulis that its X and its Z become.
+
+    Examples:
+        >>> import msdsim
+        >>> result = msdsim.equivalent("qr:5", "steane")
+        >>> result.equivalent, result.permutation
+        (False, None)
+    """
 
     equivalent: bool
     reason: str
@@ -37,19 +50,21 @@ class Equivalence(Result):
 def equivalent(
     first: CodeSource, second: CodeSource, *, dimension: int | None = None, layout: str | None = None
 ) -> Equivalence:
-    """The permutation and local Cliffords that take one signed code to another, if there are any.
+    """Find a permutation and local Cliffords that take one code to another, including the signs of its stabilizers.
 
     Args:
-        first: A name, a code file, or a code.
-        second: The same.
-        dimension: The prime dimension, where a file does not give it.
-        layout: How to read a plain matrix.
+        first: A protocol's name, a code file, or a code.
+        second: The code to compare it with, in any of the same forms.
+        dimension: The prime dimension of the qudits, if a file does not give it.
+        layout: The meaning of a plain matrix's columns, such as `xz` or `css`.
 
     Returns:
-        Whether they are equivalent, and the map or the reason why there is none.
+        Whether the codes are equivalent, with the map or with the reason why there is none.
 
-    >>> equivalent("qr:7", "steane").equivalent
-    True
+    Examples:
+        >>> import msdsim
+        >>> msdsim.equivalent("qr:7", "steane").equivalent
+        True
     """
     found = find_equivalence(load_code(first, dimension, layout), load_code(second, dimension, layout), Resources())
     if isinstance(found, str):

@@ -1,4 +1,4 @@
-"""`scan`: rank many codes."""
+"""Provide `scan`, which ranks many codes and can save and resume its results."""
 
 import functools
 import os
@@ -44,32 +44,35 @@ def scan(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Scan:
-    """Rank codes by their threshold: a folder of files, any codes in Python, random ones, or all cyclic ones.
+    """Rank codes by their distillation threshold.
 
-    A small code that is given in Python or drawn at random is skipped if it has the same distillation map as an
-    earlier one.
+    The codes may be the files in a folder, any codes in Python, random codes, or all cyclic codes up to some length. A
+    small code that is given in Python or drawn at random is skipped if it has the same distillation map as an earlier
+    one.
 
     Args:
         folder: A folder of code files, or an iterable of codes.
-        cyclic: In place of `folder`: every Hermitian self-orthogonal cyclic code through this length.
-        random: In place of `folder`: this many random codes with one output.
+        cyclic: In place of `folder`, take every Hermitian self-orthogonal cyclic code up to this length.
+        random: In place of `folder`, draw this many random codes with one output.
         length: The length of the random codes.
         linear: Draw random codes that are linear over GF(d²).
         seed: The seed of the random codes.
         by_attractor: Rank each code by its best attractor, in place of one `state`.
-        eps: The input error at which the success and the cost are taken.
-        path: Write this CSV as the scan goes, and resume from it. Several scans may share it.
-        dimension: The prime dimension, where a file does not give it.
-        layout: How to read a plain matrix.
+        eps: The input error at which the success probability and the cost are evaluated.
+        path: Write this CSV file as the scan goes, and resume from it. Several scans may share it.
+        dimension: The prime dimension of the qudits, if a file does not give it.
+        layout: The meaning of a plain matrix's columns, such as `xz` or `css`.
         state: The state to distil.
-        workers: Threads. The default is every core.
+        workers: The number of threads. The default is one for each core.
         scheduler: Run on the Dask cluster at this address.
 
     Returns:
-        A row for each code, the best first. A file that cannot be read has its `error`.
+        A row for each code, with the best first. The row of a file that cannot be read gives the reason as `error`.
 
-    >>> scan(cyclic=7).codes[0].name
-    'qr:5'
+    Examples:
+        >>> import msdsim
+        >>> msdsim.scan(cyclic=7).codes[0].name
+        'qr:5'
     """
     if sum(family is not None for family in (folder, cyclic, random)) != 1:
         raise InputError(f"Give either a FOLDER of code files or {option('cyclic', 'N')} or {option('random', 'N')}.")
@@ -128,7 +131,8 @@ def scan(
                 rows[row.key] = replace(row, generators=rows[row.key].generators)
                 pending.discard(row.key)
                 progress.update(1 - len(pending) / len(waiting))
-                if (started := time.monotonic()) >= next_save:  # The file is rewritten whole, in a tenth of the time.
+                # Each save rewrites the whole file, so saves are spaced to take at most a tenth of the time.
+                if (started := time.monotonic()) >= next_save:
                     save()
                     next_save = started + 10 * (time.monotonic() - started)
     finally:
@@ -143,7 +147,7 @@ def scan(
 
 
 def _given(codes: Iterable[CodeSource], dimension: int | None, layout: str | None) -> Iterator[StabilizerCode]:
-    """Each keeps its name if it has one of its own, and otherwise gets its position."""
+    """Yield the codes that are given in Python. One that has no name of its own is named by its position."""
     for number, source in enumerate(codes):
         with naming(f"Code {number} of the scan"), silenced():
             code = load_code(source, dimension, layout)
@@ -157,7 +161,7 @@ def _given(codes: Iterable[CodeSource], dimension: int | None, layout: str | Non
 def _files(
     folder: Path, output: PathLike | None, dimension: int | None, layout: str | None
 ) -> Iterator[StabilizerCode | ScanRow]:
-    """A file that cannot be read becomes a row with its fault, so one bad file does not end a scan."""
+    """Yield the code in each file, or a row with the error if it cannot be read, so that the scan goes on."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give one that holds code files.")
     for path in sorted(folder.rglob("*")):

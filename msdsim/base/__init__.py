@@ -1,1 +1,1 @@
-"""Algebra, errors and file handling that every other layer uses."""
+"""Provide the algebra, errors and file handling that every other subpackage uses."""

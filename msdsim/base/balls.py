@@ -1,4 +1,7 @@
-"""Ball arithmetic at one working precision, wide enough for sums that cancel by hundreds of bits."""
+"""Provide ball arithmetic, in which each number is an interval that is guaranteed to contain the true value.
+
+One working precision is used throughout. It is high enough for sums that cancel by hundreds of bits.
+"""
 
 import contextlib
 import copyreg
@@ -38,7 +41,7 @@ copyreg.pickle(flint.acb, lambda ball: (flint.acb, (ball.real, ball.imag)))
 
 @contextlib.contextmanager
 def high_precision() -> Iterator[None]:
-    """Raise python-flint's precision, which all threads share, until the last of them leaves."""
+    """Raise python-flint's precision, which all threads share, until the last thread leaves this context."""
     global _users, _outer_precision
     with _lock:
         if _users == 0:
@@ -56,7 +59,7 @@ def high_precision() -> Iterator[None]:
 
 @contextlib.contextmanager
 def wider_precision(bits: int) -> Iterator[None]:
-    """For one long sum, within `high_precision`. Other threads only gain digits meanwhile."""
+    """Raise the precision further for one long sum, within `high_precision`. Other threads only gain digits by it."""
     flint.ctx.prec = bits
     try:
         yield
@@ -65,7 +68,7 @@ def wider_precision(bits: int) -> Iterator[None]:
 
 
 def as_typed(number: float | Fraction) -> Fraction:
-    """The decimal that a user typed: 0.1 is one tenth, not the double next to it."""
+    """Return the decimal that a user typed, so that 0.1 is one tenth and not the nearest double."""
     return number if isinstance(number, Fraction) else _decimal(float(number))
 
 
@@ -89,7 +92,7 @@ def root_of_unity(power: int, order: int) -> Ball:
 
 
 def fourier(table: Array, dimension: int, sign: int = 1) -> Array:
-    """Σ table[j]·ω^(sign·j·k) along every axis, for balls. Each axis has `dimension` entries."""
+    """Return Σ table[j]·ω^(sign·j·k) along every axis of an array of balls. Each axis has `dimension` entries."""
     roots = [1, -1] if dimension == 2 else [root_of_unity(sign * power, dimension) for power in range(dimension)]
     characters = np.array(roots, object)[np.outer(range(dimension), range(dimension)) % dimension]
     for _ in range(table.ndim):
@@ -98,7 +101,7 @@ def fourier(table: Array, dimension: int, sign: int = 1) -> Array:
 
 
 def long_doubles(balls: Array) -> Array:
-    """The centres of a flat array of balls, as complex numbers of the platform's longest type."""
+    """Return the centres of a flat array of balls, as complex numbers of the platform's longest type."""
     rounded = {}
     for identity, ball in {id(ball): ball for ball in balls}.items():  # A large table repeats a few objects.
         centre = flint.acb(ball).mid()
@@ -108,7 +111,7 @@ def long_doubles(balls: Array) -> Array:
 
 
 def known_digits(ball: Ball) -> float:
-    """How many significant digits of its centre a ball fixes, to within one unit in the last."""
+    """Return how many significant digits of a ball's centre are correct, to within one unit in the last digit."""
     if ball.is_exact():
         return math.inf
     if ball.contains(0):
@@ -117,18 +120,18 @@ def known_digits(ball: Ball) -> float:
 
 
 def _log10(number: Ball) -> float:
-    """Of its size, which may be past the range of doubles."""
+    """Return the logarithm of a number's absolute value, which may be outside the range of doubles."""
     return float(abs(number).log()) / math.log(10)
 
 
 def error_bound(ball: Ball) -> float:
-    """How far the truth may be from `to_float(ball)`."""
+    """Return a bound on the distance between the true value and `to_float(ball)`."""
     gap = (ball - to_float(ball)).abs_upper()
     return max(float(gap) * (1 + 2**-50), math.ulp(0) if gap else 0.0)  # A bound must not underflow to 0.
 
 
 def to_float(ball: Ball) -> float:
-    """The nearest double, and exactly 0 for a ball that may be 0."""
+    """Return the nearest double, or exactly 0 for a ball that contains 0."""
     return 0.0 if ball.contains(0) else float(ball.mid())
 
 

@@ -1,6 +1,7 @@
-"""Exact numbers that are rational combinations of the roots of unity of one order.
+"""Compute exactly with cyclotomic numbers, which are rational combinations of the roots of unity of one order.
 
-They hold all that Clifford and T gates and the named states give. With ζ = exp(2πi/8), for one, √2 is ζ − ζ³.
+They include every amplitude that Clifford gates, T gates and the named states produce. For example, with ζ =
+exp(2πi/8), √2 is ζ − ζ³.
 """
 
 from __future__ import annotations
@@ -15,8 +16,8 @@ import flint
 
 from msdsim.base.balls import Ball, root_of_unity
 
-_MATCHED_BITS = 900  # Of a ball that is recognised.
-_HEIGHT_BITS = 700  # In all the integers of its exact form together, so that a chance match is out of the question.
+_MATCHED_BITS = 900  # An exact number must match this many bits of a ball.
+_HEIGHT_BITS = 700  # Its integers may have this many bits in total, so that an accidental match is negligibly unlikely.
 
 
 def degree_of(order: int) -> int:
@@ -33,7 +34,7 @@ def _modulus(order: int) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Cyclotomic:
-    """`polynomial` is a `flint.fmpq_poly` in ζ = exp(2πi/order), of the least degree. Operands have equal orders."""
+    """This number is a `flint.fmpq_poly` in ζ = exp(2πi/order), of the least degree. Operands need equal orders."""
 
     order: int
     polynomial: Any
@@ -56,11 +57,11 @@ class Cyclotomic:
 
     @property
     def denominator(self) -> int:
-        """The least whole number whose product with it is an algebraic integer."""
+        """Return the least positive integer whose product with this number is an algebraic integer."""
         return int(self.polynomial.denom())
 
     def residue(self, root: int, order: int, prime: int) -> int:
-        """Its image modulo a prime, where `root` stands for the root of unity of that order."""
+        """Return the image of this number modulo a prime, where `root` stands for the root of unity of that order."""
         own_root = pow(root, order // self.order, prime)
         return int(self.polynomial.numer()(own_root)) * pow(self.denominator, -1, prime) % prime
 
@@ -68,7 +69,7 @@ class Cyclotomic:
         return flint.acb_poly(self.polynomial.numer())(root_of_unity(1, self.order)) / self.denominator
 
     def __str__(self) -> str:
-        """A real number, as SymPy reads it: `3/4`, `1/2 - 1/4*sqrt(2)`, or a sum of cosines."""
+        """Write a real number as SymPy reads it: `3/4`, `1/2 - 1/4*sqrt(2)`, or a sum of cosines."""
         if self.polynomial.degree() < 1:
             return str(self.polynomial[0])
         terms = self._as_quadratic() or [
@@ -78,7 +79,10 @@ class Cyclotomic:
         return " + ".join(f"{coefficient}{unit}" for coefficient, unit in terms if coefficient).replace("+ -", "- ")
 
     def _as_quadratic(self) -> list[tuple[Any, str]] | None:
-        """If it is a + b·√m, then its square is 2a times itself, plus a rational."""
+        """Return the terms of a + b·√m, or None if the number has no such form.
+
+        The square of such a number is 2a times the number plus a rational, which gives a.
+        """
         top = self.polynomial.degree()
         rational = (self * self).polynomial[top] / self.polynomial[top] / 2
         rest = self._like(self.polynomial - rational)
@@ -94,7 +98,7 @@ class Cyclotomic:
 
 
 def recognised(ball: Ball, likely_order: int = 1) -> Cyclotomic | None:
-    """The simple exact number within a narrow ball, if there is one. Lattice reduction finds it."""
+    """Return the simple cyclotomic number that lies within a narrow ball, or None. Lattice reduction finds it."""
     ball = flint.acb(ball)
     if not ball.rad() < flint.arb(2) ** -(_MATCHED_BITS + 50):
         return None
@@ -105,7 +109,7 @@ def recognised(ball: Ball, likely_order: int = 1) -> Cyclotomic | None:
 
 
 def _within(ball: Ball, order: int) -> Cyclotomic | None:
-    """Seeks small integers with denominator·ball = Σ numerator·ζᵏ: the shortest vector of a lattice."""
+    """Look for small integers with denominator·ball = Σ numerator·ζᵏ, as the shortest vector of a lattice."""
     numbers = [-ball, *(root_of_unity(power, order) for power in range(degree_of(order)))]
     rows = []
     for row, number in enumerate(numbers):

@@ -1,7 +1,7 @@
-"""Computes a digest of everything that a value holds, so that saved work answers only for the job that made it.
+"""Compute a digest of a value's whole content, so that saved work is reused only for the job that produced it.
 
-Every field of a record counts, under its name, so a new field cannot be forgotten. A field at its default is left out,
-so adding one keeps the digests of work that is already saved. Renaming a field or a class does not keep them.
+Every field of a record is included under its name, so a new field cannot be forgotten. A field at its default is left
+out, so adding one preserves the digests of work that is already saved. Renaming a field or a class changes them.
 """
 
 import dataclasses
@@ -22,7 +22,7 @@ _IGNORED_BITS = 8  # The last bits of a double differ between machines. Thirteen
 def digest(*parts: object) -> str:
     """Return the digest of arrays, balls, plain values, and containers or records of those.
 
-    Any other object, such as a decoder, counts by `identify`. One that cannot be inspected equals no other.
+    Any other object, such as a decoder, is digested by `identify`. One that cannot be inspected gets a unique digest.
     """
     return hashlib.sha256(_encode(parts).encode()).hexdigest()
 
@@ -32,7 +32,7 @@ def _encode(value: Any) -> str:
         return repr(value)
     if type(value) in (tuple, list):
         return f"[{','.join(map(_encode, value))}]"
-    if fields := _fields_of(value.__class__):
+    if fields := _list_fields(value.__class__):
         held = ((name, getattr(value, name), default) for name, default in fields)
         given = (
             f"{name}={_encode(own)}" for name, own, default in held if type(own) is not type(default) or own != default
@@ -62,9 +62,9 @@ def _encode_array(array: Any) -> str:
 
 
 @functools.cache
-def _fields_of(kind: Any) -> list[tuple[str, object]]:
+def _list_fields(kind: Any) -> list[tuple[str, object]]:
     """Return the name and the default of each field, if this is one of msdsim's dataclasses or named tuples."""
-    if not kind.__module__.startswith("msdsim."):  # A user's dataclass counts by its code too.
+    if not kind.__module__.startswith("msdsim."):  # A user's dataclass is identified by its code too.
         return []
     if dataclasses.is_dataclass(kind):
         fields = [(field.name, field.default) for field in dataclasses.fields(kind)]

@@ -1,4 +1,4 @@
-"""The errors that a user can cause. Each message gives the cause, the place and the remedy."""
+"""Define msdsim's errors and warnings. Each message gives the cause, the place and the remedy."""
 
 import contextlib
 import contextvars
@@ -9,14 +9,14 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
-_BLANKS = ("N", "D", "FILE", "DIR", "SECONDS")  # They stand for a value of the reader's own.
+_BLANKS = ("N", "D", "FILE", "DIR", "SECONDS")  # In a message, these are placeholders for the user's own value.
 _is_command_line = contextvars.ContextVar("is_command_line", default=False)
-# The lists that collect the present call's warnings, the innermost last. None there drops them.
+# These lists collect the current call's warnings, with the innermost last. An entry of None drops the warnings.
 _collectors: contextvars.ContextVar[tuple[list[str] | None, ...]] = contextvars.ContextVar("collectors", default=())
 
 
 class _Log(logging.LoggerAdapter):
-    """Adds each warning to those of the present call, whatever the logger's level. A call logs each only once."""
+    """Add each warning to those of the current call, whatever the logger's level, and log it only once per call."""
 
     def log(self, level: int, message: object, *arguments: object, **keywords: Any) -> None:  # type: ignore[override]
         collectors = [one for one in _collectors.get() if one is not None]
@@ -33,15 +33,48 @@ log = _Log(logging.getLogger("msdsim"))
 
 
 class InputError(ValueError):
-    """Input that msdsim cannot use. The command line exits with status 2."""
+    """This error is raised for input that msdsim cannot use.
+
+    Its message gives the cause and a remedy. The command line prints it and exits with status 2.
+
+    Examples:
+        >>> import msdsim
+        >>> try:
+        ...     msdsim.analyze("qr:6")
+        ... except msdsim.InputError as error:
+        ...     print(error)
+        No qubit QR code has length 6: it needs a prime that is 5 or 7 mod 8. Nearest: 5, 7.
+    """
 
 
 class LimitError(InputError):
-    """Valid input that asks for work past a stated limit."""
+    """This error is raised for valid input that would exceed a limit on size, time or memory.
+
+    It is a subclass of `InputError`.
+
+    Examples:
+        >>> import msdsim
+        >>> try:
+        ...     msdsim.analyze("qr:2003")
+        ... except msdsim.LimitError as error:
+        ...     print(error)
+        A code of length 2003 is past the limit of 1024 qudits.
+    """
 
 
 class InternalError(RuntimeError):
-    """A result that msdsim can see to be wrong, whatever the input. The command line exits with status 4."""
+    """This error is raised when a result fails one of msdsim's own consistency checks.
+
+    It means a fault in msdsim, whatever the input. The command line exits with status 4.
+
+    Args:
+        symptom: A description of the check that failed.
+
+    Examples:
+        >>> import msdsim
+        >>> print(msdsim.InternalError("A count is negative."))
+        A count is negative. This is a fault in msdsim, and not in your input. Please report it, with the input.
+    """
 
     def __init__(self, symptom: str) -> None:
         super().__init__(symptom)
@@ -67,7 +100,7 @@ def on_the_command_line() -> contextlib.AbstractContextManager[None]:
 
 @contextlib.contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Yield a list that gains each warning of this call, so that its result can carry them."""
+    """Yield a list that collects each warning of this call, so that its result can carry them."""
     warnings: list[str] = []
     with _setting(_collectors, (*_collectors.get(), warnings)):
         yield warnings
@@ -79,9 +112,9 @@ def silenced() -> contextlib.AbstractContextManager[None]:
 
 
 def option(name: str, value: object = None) -> str:
-    """How a message names an option to whoever reads it: `--gate-noise 0.001`, or in Python `gate_noise=0.001`.
+    """Spell an option for a message: `--gate-noise 0.001` on the command line, or `gate_noise=0.001` in Python.
 
-    A switch has the value True. `value` is text only where Python would quote it.
+    A switch has the value True. Give `value` as a string only where Python would quote it.
     """
     if _is_command_line.get():
         flag = "--" + name.replace("_", "-").replace("-rates", "-rate").replace("-errors", "-error")

@@ -1,7 +1,7 @@
-"""The field GF(d²), whose element z + αx stands for the Pauli with exponents (x, z).
+"""Implement the field GF(d²), whose element z + αx stands for the Pauli with exponents (x, z).
 
-An element is the integer z + d·x. As in Zurel, Jana and de Silva, α² = α + 1 for qubits and
-α² = −1 for qutrits; for any odd d, α² is the least non-residue.
+An element is stored as the integer z + d·x. As in Zurel, Jana and de Silva, α² = α + 1 for qubits and α² = −1 for
+qutrits. For any odd d, α² is the least quadratic non-residue.
 """
 
 import functools
@@ -16,7 +16,7 @@ from msdsim.base.modular import Array
 
 @dataclass(frozen=True)
 class QuadraticField:
-    """Arithmetic on integers or integer arrays, with α² = square_constant + square_linear·α."""
+    """Do field arithmetic on integers or integer arrays, with α² = square_constant + square_linear·α."""
 
     prime: int
     square_constant: int
@@ -50,21 +50,21 @@ class QuadraticField:
 
     @functools.cached_property
     def inverses(self) -> Array:
-        """The inverse of each element, with 0 for 0."""
+        """Return the inverse of each element, with 0 in the place of 0."""
         elements = np.arange(self.order)
         norms = self.multiply(elements, self.conjugate(elements))
         inverse_norms = np.array([0] + [pow(norm, -1, self.prime) for norm in range(1, self.prime)])
         return self.multiply(self.conjugate(elements), inverse_norms[norms])
 
     def hermitian_products(self, rows: Array) -> Array:
-        """The matrix of Σ conj(u)·v over all pairs of rows."""
+        """Return the matrix of Σ conj(u)·v over all pairs of rows u and v."""
         x1, z1 = divmod(self.conjugate(rows), self.prime)
         x2, z2 = divmod(rows.T, self.prime)
         zz, zx, xz, xx = (modular.matmul(a, b, self.prime) for a in (z1, x1) for b in (z2, x2))
         return self.join(zz + self.square_constant * xx, zx + xz + self.square_linear * xx)
 
     def row_reduce(self, rows: Array) -> tuple[Array, list[int]]:
-        """The reduced echelon form over GF(d²), without zero rows, and its pivots."""
+        """Return the reduced row echelon form over GF(d²), without zero rows, and its pivot columns."""
         # With z and x side by side, the echelon form over GF(d) holds each row r and αr in turn.
         x, z = divmod(np.vstack([rows, self.multiply(self.alpha, rows)]), self.prime)
         reduced, pivots = modular.row_reduce(np.stack([z, x], axis=2).reshape(len(x), -1), self.prime)
@@ -72,14 +72,14 @@ class QuadraticField:
         return self.join(kept[:, ::2], kept[:, 1::2]), [pivot // 2 for pivot in pivots[::2]]
 
     def flint_polynomials(self) -> Any:
-        """The same field's polynomial ring in python-flint."""
+        """Return python-flint's polynomial ring over this field."""
         import flint
 
         modulus = flint.fmpz_mod_poly_ctx(self.prime)([-self.square_constant, -self.square_linear, 1])
         return flint.fq_default_poly_ctx(flint.fq_default_ctx(self.prime, modulus=modulus))
 
     def cyclic_rows(self, generator: Any, length: int) -> Array:
-        """The generator matrix of the cyclic code with a python-flint generator polynomial."""
+        """Return the generator matrix of the cyclic code that has this python-flint generator polynomial."""
         word = np.zeros(length, np.int64)
         for power, coefficient in enumerate(generator.coeffs()):
             word[power] = self.join(*map(int, coefficient.to_list()))
@@ -87,7 +87,7 @@ class QuadraticField:
 
 
 def legendre(number: int, prime: int) -> int:
-    """1 for a square modulo an odd prime, −1 for a non-square, and 0 for a multiple of it."""
+    """Return 1 for a square modulo an odd prime, −1 for a non-square, and 0 for a multiple of the prime."""
     power = pow(number, (prime - 1) // 2, prime)
     return -1 if power == prime - 1 else power
 

@@ -1,4 +1,4 @@
-"""Reading files as people save them, and writing files whole or not at all."""
+"""Read text files in the encodings that people save them in, and write files atomically."""
 
 import contextlib
 import functools
@@ -19,7 +19,7 @@ from msdsim.base.errors import InputError, LimitError
 PathLike = str | os.PathLike[str]
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
-# What word processors and PDF viewers put in place of plain characters.
+# Word processors and PDF viewers put these characters in place of plain ones.
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "‑": "-", "“": '"', "”": '"', "‘": "'", "’": "'"}
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
@@ -28,7 +28,7 @@ _TYPOGRAPHY = str.maketrans(
 
 
 class Pipe(str):
-    """The path of a pipe. It keeps its content, which the pipe itself gives only once."""
+    """This is the path of a pipe. It stores the content, since the pipe itself can be read only once."""
 
     @functools.cached_property
     def content(self) -> bytes:
@@ -36,7 +36,7 @@ class Pipe(str):
 
 
 def as_read_once(argument: Any) -> Any:
-    """A user's argument, as a `Pipe` if it names one."""
+    """Return a user's argument as a `Pipe` if it names one, and otherwise unchanged."""
     if isinstance(argument, str | os.PathLike) and not isinstance(argument, Pipe):
         with contextlib.suppress(OSError, ValueError):
             if stat.S_ISFIFO(os.stat(argument).st_mode):
@@ -61,14 +61,15 @@ def decode_text(content: bytes) -> str | None:
     """Return the text in these bytes, or None if no known encoding reads them."""
     from charset_normalizer import from_bytes
 
-    # A guess that is made for prose takes −XZZXI for noise. So every valid reading counts, and UTF-8 comes first.
+    # The library's guess is tuned for prose, and takes −XZZXI for noise. So every valid decoding is allowed, and UTF-8
+    # is preferred.
     readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     best = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=None)
     return None if best is None else str(best)
 
 
 def read_text(path: PathLike) -> str:
-    """A file's text with plain newlines, spaces, quotes and minus signs, whatever its encoding."""
+    """Return a file's text with plain newlines, spaces, quotes and minus signs, whatever its encoding."""
     if (text := decode_text(read_bytes(path))) is None or "\0" in text:
         raise InputError(f"{path} is not a text file in a known encoding. Save it as plain text or CSV, in UTF-8.")
     return plain_typography(text)
@@ -86,7 +87,7 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 def require_no_error_cell(text: str) -> None:
-    """A spreadsheet's error value starts with #, and would otherwise pass for a comment."""
+    """Refuse a spreadsheet's error value, which starts with # and would otherwise be read as a comment."""
     if cell := re.search(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)", text):
         line = text.count("\n", 0, cell.start()) + 1
         raise InputError(f"The cell at line {line} holds the spreadsheet error {cell[0]}. Correct it.")
@@ -111,7 +112,8 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         draft = target.with_name(draft.name)
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "wb") as file:
-            if target.exists():  # Before any content, so that a private file is never readable on the way.
+            # The mode is copied before any content is written, so that a private file is never readable by others.
+            if target.exists():
                 shutil.copymode(target, draft)
             yield file
             file.flush()
@@ -151,7 +153,7 @@ def write_file(path: PathLike, content: str | bytes) -> None:
 
 
 def require_writable(path: PathLike | None) -> None:
-    """Refuse before a long job, not after it."""
+    """Refuse a path that cannot be written, so that a long job fails at its start and not at its end."""
     if path is not None:
         folder = next(parent for parent in Path(path).absolute().parents if os.path.exists(parent))
         place = path if os.path.exists(path) else folder
@@ -168,7 +170,10 @@ def require_not_input(output: PathLike | None, *inputs: object) -> None:
 
 
 def named_files(source: object) -> list[Path]:
-    """The file that an argument names, or the two files of a CSS pair. Any other argument names none."""
+    """Return the file that an argument names, or the two files of a CSS pair.
+
+    Any other argument gives an empty list.
+    """
     if isinstance(source, str | os.PathLike) and os.path.exists(source):
         return [Path(source)]
     if not isinstance(source, str | tuple):
@@ -180,13 +185,13 @@ def named_files(source: object) -> list[Path]:
 
 
 def one_line(text: str) -> str:
-    """A user's text with no line break or control character, fit for a comment or a table cell."""
+    """Replace the line breaks and control characters in a user's text, so that it fits a comment or a table cell."""
     breaking = {"Cc", "Cf", "Cs", "Zl", "Zp"}
     return "".join(" " if unicodedata.category(letter) in breaking else letter for letter in text)
 
 
 def spreadsheet_text(text: str) -> str:
-    """A user's text as a CSV cell that no spreadsheet takes for a formula."""
+    """Return a user's text as a CSV cell that no spreadsheet will evaluate as a formula."""
     text = one_line(text)
     return "'" + text if text.lstrip()[:1] in {"=", "+", "-", "@"} else text
 

@@ -1,9 +1,9 @@
-"""Identifies an object, such as a decoder, by everything that decides its behaviour, for the digest of saved work.
+"""Identify an object, such as a decoder, by everything that determines its behaviour, for the digest of saved work.
 
-The digest covers the object's state as pickle would save it. A class or a function of an installed package counts by
-its name and its package's version. Any other, as in a script or a notebook, can be edited under the same name, so it
-counts by its bytecode, its constants, and the globals and modules that it uses. A path counts with its file's content.
-Nothing in the digest depends on a line number, an address or the process.
+The digest covers the object's state as pickle would save it. A class or a function of an installed package is
+identified by its name and its package's version. Any other, as in a script or a notebook, can be edited under the same
+name, so it is identified by its bytecode, its constants, and the globals and modules that it uses. A path is identified
+together with its file's content. Nothing in the digest depends on a line number, an address or the process.
 """
 
 import copyreg
@@ -37,7 +37,7 @@ def identify(decoder: Any) -> str | None:
 
 
 class _Digests:
-    """Remembers the objects that it has met, since they may refer to one another in cycles."""
+    """Compute digests, and remember the objects that were visited, since they may refer to one another in cycles."""
 
     def __init__(self) -> None:
         self._met: dict[int, tuple[Any, str]] = {}  # Holding an object keeps its id from being used again.
@@ -107,7 +107,7 @@ def _members(namespace: Any) -> list[tuple[str, Any]]:
 
 
 def _is_importable(definition: Any) -> bool:
-    """Tell a package's own class or function from one that it has made for a user, such as a decorator's wrapper."""
+    """Return whether a class or function can be imported by its name, which a decorator's wrapper cannot."""
     if definition.__module__ == "builtins":
         return isinstance(definition, type)
     found: Any = sys.modules.get(definition.__module__)

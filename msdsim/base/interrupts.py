@@ -1,4 +1,4 @@
-"""Makes Ctrl-C end the command promptly, even inside a long native call. A library caller is left alone."""
+"""Make Ctrl-C end the command promptly, even inside a long native call. Python callers are not affected."""
 
 import contextlib
 import os
@@ -6,12 +6,12 @@ import signal
 import threading
 from collections.abc import Iterator
 
-_GRACE_SECONDS = 1.2  # For saving a checkpoint.
+_GRACE_SECONDS = 1.2  # This leaves time to save a checkpoint.
 _owns_the_process = threading.Event()
 
 
 def exit_soon_after_interrupt() -> None:
-    """Python sees Ctrl-C only between native calls, so a watcher ends the process if it has not ended itself."""
+    """Start a thread that ends the process shortly after Ctrl-C, since Python sees it only between native calls."""
     if os.name != "posix" or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return
     reading, writing = os.pipe()
@@ -30,7 +30,10 @@ def exit_soon_after_interrupt() -> None:
 
 @contextlib.contextmanager
 def holding_the_gil() -> Iterator[None]:
-    """Around a call that stops the watcher too. The signal itself then ends the process, which a shell shows as 130."""
+    """Let Ctrl-C kill the process directly, during a call that holds the GIL and so blocks the watching thread.
+
+    A shell reports that as the exit status 130.
+    """
     if not _owns_the_process.is_set() or threading.current_thread() is not threading.main_thread():
         yield
         return

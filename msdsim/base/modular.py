@@ -1,4 +1,4 @@
-"""Linear algebra over the integers modulo a prime.
+"""Do linear algebra over the integers modulo a prime.
 
 `row_reduce` eliminates a whole NumPy matrix at once. `Echelon` takes vectors over GF(2) one at a time, each packed into
 a Python integer. `flint.nmod_mat` is slower than either, since it is filled and read one Python object at a time.
@@ -19,7 +19,7 @@ def matmul(left: Array, right: Array, prime: int) -> Array:
 
 
 def row_reduce(matrix: Array, prime: int, pivot_columns: int | None = None) -> tuple[Array, list[int]]:
-    """The reduced echelon form, zero rows kept, and its pivots among the first `pivot_columns`."""
+    """Return the reduced row echelon form, with zero rows kept, and its pivots among the first `pivot_columns`."""
     rows = (np.asarray(matrix) % prime).astype(np.int16, order="C")
     pivots: list[int] = []
     columns = rows.shape[1] if pivot_columns is None else pivot_columns
@@ -66,7 +66,10 @@ def to_words(numbers: Sequence[int], bits: int) -> Array:
 
 
 class Echelon:
-    """A basis of integers under XOR. Each row's pivot is its lowest bit, and its `label` is combined as the row is."""
+    """This is a basis of bit vectors over GF(2), each stored as an integer.
+
+    A row's pivot is its lowest set bit. Whenever rows are added together, their `label`s are added too.
+    """
 
     def __init__(self, rows: Iterable[int] = ()) -> None:
         self.rows: dict[int, tuple[int, int]] = {}
@@ -75,14 +78,14 @@ class Echelon:
             self.add(row)
 
     def reduced(self, row: int, label: int = 0) -> tuple[int, int]:
-        """Add rows until the lowest bit is no pivot. The row is left as 0 exactly if it lies in the span."""
+        """Add basis rows to a row until its lowest bit is not a pivot. The result is 0 exactly if it is in the span."""
         while row and (known := self.rows.get((row & -row).bit_length() - 1)):
             row ^= known[0]
             label ^= known[1]
         return row, label
 
     def residue(self, row: int, label: int = 0) -> tuple[int, int]:
-        """Add rows until no pivot is set. The row that is left is the same for every member of a coset."""
+        """Add basis rows to a row until no pivot bit is set. The result is the same for every member of a coset."""
         while hits := row & self._pivots:
             known = self.rows[(hits & -hits).bit_length() - 1]
             row, label = row ^ known[0], label ^ known[1]
@@ -105,7 +108,7 @@ class Echelon:
 
 
 def independent_rows(matrix: Array, prime: int) -> list[int]:
-    """The rows that are not combinations of the rows before them."""
+    """Return the indices of the rows that are not combinations of the rows before them."""
     if prime > 2:
         return row_reduce(matrix.T, prime)[1]
     basis = Echelon()
@@ -114,7 +117,7 @@ def independent_rows(matrix: Array, prime: int) -> list[int]:
 
 
 def null_space(matrix: Array, prime: int) -> Array:
-    """Rows that span the solutions v of matrix·v = 0."""
+    """Return rows that span the solutions v of matrix·v = 0."""
     reduced, pivots = row_reduce(matrix, prime)
     free = sorted(set(range(matrix.shape[1])) - set(pivots))
     basis = np.zeros((len(free), matrix.shape[1]), np.int64)
@@ -124,7 +127,7 @@ def null_space(matrix: Array, prime: int) -> Array:
 
 
 def express(targets: Array, rows: Array, prime: int) -> tuple[Array, Array]:
-    """Coefficients c with c·rows = target for each target, and which targets have any.
+    """Return coefficients c with c·rows = target for each target, and whether each target has a solution.
 
     Modulo 2, with the rows 110 and 011, the target 101 has c = (1, 1), and 100 has none.
     """
@@ -135,7 +138,7 @@ def express(targets: Array, rows: Array, prime: int) -> tuple[Array, Array]:
 
 
 def run_starts(keys: Array) -> Array:
-    """Where each run of equal neighbours begins: 0, 2 and 3 for the keys 5, 5, 7, 9."""
+    """Return the index at which each run of equal keys begins. The keys 5, 5, 7, 9 give 0, 2 and 3."""
     is_start = np.empty(len(keys), bool)
     is_start[:1] = True
     np.not_equal(keys[1:], keys[:-1], out=is_start[1:])
@@ -143,5 +146,5 @@ def run_starts(keys: Array) -> Array:
 
 
 def digits(numbers: Array | int, base: int, count: int) -> Array:
-    """The digits of each number, least significant first, along a new last axis."""
+    """Return the digits of each number along a new last axis, with the least significant first."""
     return np.asarray(numbers)[..., None] // base ** np.arange(count, dtype=np.int64) % base

@@ -1,4 +1,4 @@
-"""Pauli operators with exact phases, on qudits of any prime dimension d.
+"""Represent Pauli operators with exact phases, on qudits of any prime dimension d.
 
 W(x, z) is the Weyl operator: i^(xz)·XˣZᶻ for a qubit, so that W(1, 1) = Y, and ω^(xz/2)·XˣZᶻ
 for odd d, with ω = exp(2πi/d). Its *symbol* is the integer z + d·x. So for qubits I, Z, X and Y are 0 to 3, and
@@ -18,14 +18,14 @@ from msdsim.base import modular
 from msdsim.base.modular import Array
 
 Z_SYMBOL = 1
-X_SYMBOL = 2  # Of a qubit. In dimension d it is d.
+X_SYMBOL = 2  # This is the symbol of a qubit's X. In dimension d, the symbol of X is d.
 Y_SYMBOL = 3
 IXYZ_SYMBOLS = [0, X_SYMBOL, Y_SYMBOL, Z_SYMBOL]
 
 
 @dataclass(frozen=True, eq=False)
 class Paulis:
-    """A list of operators: row r is ω^phase[r] times W(x[r, q], z[r, q]) on each qudit q."""
+    """This is a list of operators, in which row r is ω^phase[r] times W(x[r, q], z[r, q]) on each qudit q."""
 
     dimension: int
     x: Array
@@ -34,7 +34,7 @@ class Paulis:
 
     @classmethod
     def from_vectors(cls, dimension: int, vectors: Array, phase: Any = 0) -> Paulis:
-        """From rows laid out as X|Z."""
+        """Build the operators from rows that are laid out as X|Z."""
         reduced = np.asarray(vectors, np.int64) % dimension
         x = reduced[:, : reduced.shape[1] // 2]
         z = reduced[:, reduced.shape[1] // 2 :]
@@ -46,7 +46,7 @@ class Paulis:
 
     @classmethod
     def on_single_qudits(cls, dimension: int, width: int, placed: Sequence[tuple[int, int]]) -> Paulis:
-        """One row for each (qudit, symbol)."""
+        """Build one single-qudit operator for each (qudit, symbol)."""
         symbols = np.zeros((len(placed), width), np.int64)
         for row, (qudit, symbol) in enumerate(placed):
             symbols[row, qudit] = symbol
@@ -90,15 +90,15 @@ class Paulis:
         return Paulis(self.dimension, self.x[:, list(qudits)], self.z[:, list(qudits)], self.phase)
 
     def commutators(self, other: Paulis) -> Array:
-        """The matrix of c with P·Q = ω^c·Q·P, for P here and Q in `other`."""
+        """Return the matrix of the exponents c with P·Q = ω^c·Q·P, for each P in this list and each Q in `other`."""
         return modular.matmul(np.hstack([self.z, -self.x]), other.vectors.T, self.dimension)
 
     def products(self, powers: Array, quarter_turns: Any = 0) -> Paulis:
-        """For each row of `powers`, the product of these operators raised to those powers.
+        """Return, for each row of `powers`, the product of these operators raised to those powers.
 
-        For odd d the product is symmetrised, so phases add; it is the plain product when the
-        factors commute. For qubits it is the ordered product times i^quarter_turns, which must
-        come out Hermitian: give one turn for each pair X·Z that stands for Y.
+        For odd d the product is symmetrised, so that phases add. It is the plain product when the factors commute. For
+        qubits it is the ordered product times i^quarter_turns, which must be Hermitian. So give one factor of i for
+        each pair X·Z that stands for Y.
         """
         d = self.dimension
         powers = np.atleast_2d(powers) % d
@@ -106,14 +106,14 @@ class Paulis:
         z = modular.matmul(powers, self.z, d)
         if d > 2:
             return Paulis(d, x, z, modular.matmul(powers, self.phase, d))
-        # Moving one factor's Z past a later factor's X gives a sign, which is two quarter turns.
+        # Moving one factor's Z past a later factor's X gives a sign, which is i².
         crossings = np.triu(modular.matmul(self.z, self.x.T, 2), 1)
         swaps = (modular.matmul(powers, crossings, 2) * powers).sum(axis=1)
         turns = powers @ self.powers_of_i() + 2 * swaps + quarter_turns - (x & z).sum(axis=1)
         return Paulis(d, x, z, turns % 4 // 2)
 
     def powers_of_i(self) -> Array:
-        """For qubits, the m that writes each row as iᵐ·XˣZᶻ."""
+        """Return the exponent m that writes each row of qubit operators as iᵐ·XˣZᶻ."""
         return (2 * self.phase + (self.x & self.z).sum(axis=1)) % 4
 
     def images_of(self, paulis: Paulis) -> Paulis:
@@ -122,12 +122,12 @@ class Paulis:
         return mapped.with_phase(mapped.phase + paulis.phase)
 
     def phase_offsets(self, candidates: Paulis) -> tuple[Array, Array]:
-        """For each candidate, the c that makes it ω^c times a product of these, and whether one exists."""
+        """Return the c that makes each candidate ω^c times a product of these operators, and whether one exists."""
         powers, found = modular.express(candidates.vectors, self.vectors, self.dimension)
         return (candidates.phase - self.products(powers).phase) % self.dimension, found
 
     def labels(self) -> list[str]:
-        """Qubit rows as Stim reads them (`-XZZXI`); qudit rows as words (`w2 X Z2 XZ I`)."""
+        """Return qubit rows as Stim writes them (`-XZZXI`), and qudit rows as spaced factors (`w2 X Z2 XZ I`)."""
         return [self._label(row) for row in range(len(self))]
 
     def _label(self, row: int) -> str:
@@ -146,18 +146,18 @@ def _power(letter: str, exponent: int) -> str:
 
 
 def negated_symbol(symbol: Any, dimension: int) -> Any:
-    """The symbol of the inverse Weyl operator."""
+    """Return the symbol of the inverse Weyl operator."""
     return -symbol % dimension + dimension * (-(symbol // dimension) % dimension)
 
 
 def symbols_up_to_inverse(dimension: int) -> list[int]:
-    """One non-identity symbol from each pair {W, W†}. The other's expectation is the conjugate."""
+    """Return one non-identity symbol from each pair {W, W†}. The other's expectation is the complex conjugate."""
     return [symbol for symbol in range(1, dimension**2) if symbol <= negated_symbol(symbol, dimension)]
 
 
 @functools.cache
 def weyl_matrices(dimension: int) -> Array:
-    """The d² matrices W, by symbol."""
+    """Return the d² Weyl matrices, indexed by symbol."""
     d = dimension
     levels = np.arange(dimension)
     matrices = np.zeros((d * d, d, d), complex)

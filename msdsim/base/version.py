@@ -1,4 +1,4 @@
-"""The release number, which the build reads from here."""
+"""Define the release number, which the build reads from here."""
 
 import functools
 import hashlib
@@ -9,7 +9,7 @@ __version__ = "0.2.0"
 
 @functools.cache
 def identity() -> str:
-    """The version and a digest of the source, since two checkouts may differ under one version."""
+    """Return the version with a digest of the source, since two checkouts of one version may differ."""
     root = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for path in sorted(path for pattern in ("*.py", "*.cu") for path in root.rglob(pattern)):

@@ -1,1 +1,1 @@
-"""Stabilizer codes over any prime dimension: construction, reading and equivalence."""
+"""Construct and read stabilizer codes in any prime dimension."""

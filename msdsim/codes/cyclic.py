@@ -1,7 +1,7 @@
-"""Every Hermitian self-orthogonal cyclic code over GF(d²) of a given length.
+"""List every Hermitian self-orthogonal cyclic code over GF(d²) of a given length.
 
-A cyclic code is a choice among the irreducible factors of xⁿ − 1. Over GF(4), x⁵ − 1 has x − 1 and two quadratics, and
-either quadratic gives the 5-qubit code.
+A cyclic code corresponds to a choice among the irreducible factors of xⁿ − 1. Over GF(4), the factors of x⁵ − 1 are x −
+1 and two quadratics, and either quadratic gives the 5-qubit code.
 """
 
 import itertools
@@ -20,7 +20,7 @@ from msdsim.codes.stabilizer import StabilizerCode
 
 
 def is_listable(length: int, dimension: int) -> bool:
-    """Tell whether the codes of this length are few and small enough to list."""
+    """Return whether the codes of this length are few and small enough to list."""
     return 3 <= length <= 100 and dimension ** (length - 1) <= limits.LOCAL_TERMS
 
 
@@ -34,7 +34,7 @@ def build_cyclic_code(length: int, number: int, dimension: int) -> StabilizerCod
     name = name_cyclic_code(length, number, dimension)
     limits.require_dimension(dimension)
     if not is_listable(length, dimension):
-        raise LimitError(f"No scan lists {name}. Give a length from 3 up to that at which a code has 2^40 stabilizers.")
+        raise LimitError(f"No scan lists {name}. The length n must be 3 or more, with d^(n - 1) at most 2^40.")
     listed = list(cyclic_codes(length, dimension))
     if not 1 <= number <= len(listed):
         raise InputError(
@@ -47,7 +47,7 @@ def build_cyclic_code(length: int, number: int, dimension: int) -> StabilizerCod
 
 
 def cyclic_codes(length: int, dimension: int) -> Iterator[Array]:
-    """A generator matrix for each code with a logical qudit, up to multipliers and conjugation."""
+    """Yield a generator matrix for each code that has a logical qudit, up to multipliers and conjugation."""
     field = quadratic_field(dimension)
     ring = field.flint_polynomials()
     whole = ring.gen() ** length - 1
@@ -71,7 +71,7 @@ def _identity(field: QuadraticField, rows: Array) -> bytes:
 
 
 def _check_polynomials(ring: Any, whole: Any) -> Iterator[Any]:
-    """The divisors h of xⁿ − 1 for which h times its conjugate reciprocal still divides it."""
+    """Yield the divisors h of xⁿ − 1 for which h times its conjugate reciprocal also divides xⁿ − 1."""
     choices, taken = [], []
     for factor, multiplicity in whole.factor()[1]:
         if factor in taken:

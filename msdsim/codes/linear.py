@@ -1,4 +1,4 @@
-"""Stabilizer codes that are linear over GF(d²), and the signs that give them a transversal twirl.
+"""Build stabilizer codes that are linear over GF(d²), with the signs that give them a transversal twirl.
 
 Over GF(4), multiplying by α takes Z to X to Y. So the 5-qubit code, which has XZZXI, also has YXXYI.
 """
@@ -16,7 +16,7 @@ from msdsim.codes.stabilizer import StabilizerCode, build_code
 
 
 def linear_generators(dimension: int, rows: Array) -> Paulis:
-    """Each row r over GF(d²), then each αr, as Paulis with Rall's signs."""
+    """Return each row r over GF(d²), and then each multiple αr, as Paulis with Rall's signs."""
     field = quadratic_field(dimension)
     return with_rall_signs(Paulis.from_symbols(dimension, np.vstack([rows, field.multiply(field.alpha, rows)])))
 
@@ -29,11 +29,11 @@ def linear_code(
 
 
 def with_rall_signs(paulis: Paulis) -> Paulis:
-    """For qubits, the sign (−1)^(weight/2). For odd d, no phase."""
+    """Give each qubit Pauli the sign (−1)^(weight/2). For odd d, remove the phases."""
     return paulis.with_phase(paulis.weights // 2 if paulis.dimension == 2 else 0)
 
 
-@functools.lru_cache(maxsize=8)  # One answer asks several times.
+@functools.lru_cache(maxsize=8)  # One analysis calls this several times.
 def is_linear(code: StabilizerCode) -> bool:
     field = quadratic_field(code.dimension)
     scaled = Paulis.from_symbols(code.dimension, field.multiply(field.alpha, code.generators.symbols))
@@ -41,5 +41,5 @@ def is_linear(code: StabilizerCode) -> bool:
 
 
 def has_rall_signs(code: StabilizerCode) -> bool:
-    """Whether the code is linear and its generators carry Rall's signs."""
+    """Return whether the code is linear and its generators have Rall's signs."""
     return np.array_equal(with_rall_signs(code.generators).phase, code.generators.phase) and is_linear(code)

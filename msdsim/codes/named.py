@@ -1,4 +1,4 @@
-"""Codes known by name, each from its textbook definition."""
+"""Build the codes that are known by name, each from its textbook definition."""
 
 import functools
 import re
@@ -34,7 +34,7 @@ def _cyclic_checks(generator: list[int], length: int, dimension: int) -> Array:
 
 
 def _binary_counting(bits: int) -> Array:
-    """Columns 1 to 2^bits − 1 in binary: the checks of a Hamming code."""
+    """Return the check matrix of a Hamming code, whose columns are the numbers 1 to 2^bits − 1 in binary."""
     return modular.digits(np.arange(1, 2**bits), 2, bits).T[::-1]
 
 
@@ -53,7 +53,7 @@ def _eight_to_ccz() -> StabilizerCode:
 
 
 def _forty_nine() -> StabilizerCode:
-    """Bravyi and Haah's: the 15-qubit code and two [[17,1,5]] colour codes, with one check to join them."""
+    """Build Bravyi and Haah's code from the 15-qubit code and two [[17,1,5]] colour codes, joined by one check."""
     faces = [(2, 3, 5, 7, 10, 12, 14, 16), (0, 4, 6, 8), (9, 10, 15, 16), (1, 2, 11, 12), (3, 4, 7, 8), (5, 6, 7, 8)]
     faces += [(9, 10, 11, 12), (13, 14, 15, 16)]
     colour = np.array([[qubit in face for qubit in range(17)] for face in faces], np.int64)
@@ -64,7 +64,7 @@ def _forty_nine() -> StabilizerCode:
 
 
 def reed_muller(dimension: int, digits: int) -> StabilizerCode:
-    """Campbell, Anwar and Browne's code on dᵐ − 1 qudits. Its checks are the linear functions of a position."""
+    """Build Campbell, Anwar and Browne's code on dᵐ − 1 qudits. Its checks are the linear functions of a position."""
     limits.require_dimension(dimension)
     require_length(dimension ** min(digits, 64) - 1)
     if digits * (dimension - 1) <= 3:
@@ -76,7 +76,7 @@ def reed_muller(dimension: int, digits: int) -> StabilizerCode:
 
 
 def bravyi_haah(outputs: int) -> StabilizerCode:
-    """The [[3k + 8, k, 2]] code for even k."""
+    """Build Bravyi and Haah's [[3k + 8, k, 2]] code, for even k."""
     if outputs < 2 or outputs % 2:
         raise InputError(f"No Bravyi-Haah code has {outputs} outputs. Give an even number: bh:2, bh:4, ...")
     require_length(3 * outputs + 8)
@@ -88,7 +88,7 @@ def bravyi_haah(outputs: int) -> StabilizerCode:
     # When 4 divides k, two checks have weight 4 mod 8. T† on the first four qubits makes up for that.
     flipped = np.zeros(3 * outputs + 8, bool)
     flipped[:4] = outputs % 4 == 0
-    # Outputs end on the first qubits, so each of those is one of that output's own three.
+    # The decoded outputs end up on the first k qubits, so one of each output's own three qubits is moved there.
     firsts = [8 + 3 * output for output in range(outputs)]
     order = firsts + sorted(set(range(len(flipped))) - set(firsts))
     return _triorthogonal(f"bh:{outputs}", np.vstack([odd_rows, even_rows])[:, order], flipped=flipped[order])
@@ -116,7 +116,7 @@ NAMED: dict[str, tuple[str, Callable[[], StabilizerCode]]] = {
 
 @functools.lru_cache(maxsize=64)
 def named_code(name: str) -> StabilizerCode | None:
-    """The code of that name, or None if the text is not the name of a code or of a family."""
+    """Return the code with this name, or None if the text does not have the form of a code's name."""
     name = name.strip().lower()
     if name in NAMED:
         return NAMED[name][1]()

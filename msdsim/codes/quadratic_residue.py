@@ -1,4 +1,4 @@
-"""Quantum quadratic residue (QR) codes: expurgated QR codes over GF(d²), read as Paulis.
+"""Build quantum quadratic residue (QR) codes, which are expurgated QR codes over GF(d²), read as Paulis.
 
 The code of prime length p is cyclic, and its generator polynomial has the roots ζʳ for the squares r modulo p, where ζ
 has the order p. For p = 5 those are r = 1 and 4. Its words whose symbols add up to 0 are the stabilizers of the
@@ -21,7 +21,10 @@ from msdsim.codes.stabilizer import StabilizerCode, build_code, require_length
 
 
 def exists(length: int, dimension: int) -> bool:
-    """A QR code is Hermitian self-orthogonal exactly when −d is not a square modulo its length."""
+    """Return whether a quantum QR code exists, which needs an odd prime length modulo which −d is not a square.
+
+    The classical code is Hermitian self-orthogonal exactly in that case.
+    """
     return length > 2 and limits.is_prime(length) and legendre(-dimension, length) == -1
 
 
@@ -31,11 +34,11 @@ def qr_name(length: int, dimension: int) -> str:
 
 @functools.cache
 def qr_code(length: int, dimension: int = 2) -> StabilizerCode:
-    """The [[length, 1]] QR code with Rall's signs. Its logical X and Z act alike on every qudit."""
+    """Build the [[length, 1]] QR code with Rall's signs. Its logical X and Z act in the same way on every qudit."""
     limits.require_dimension(dimension)
     require_length(length)
     if not exists(length, dimension):
-        raise InputError(_absence(length, dimension))
+        raise InputError(_explain_absence(length, dimension))
     rows = expurgated_rows(length, dimension)
     if quadratic_field(dimension).hermitian_products(rows).any():
         raise AssertionError(f"The QR code of length {length} is not Hermitian self-orthogonal.")
@@ -47,7 +50,7 @@ def qr_code(length: int, dimension: int = 2) -> StabilizerCode:
 
 
 def expurgated_rows(length: int, dimension: int) -> Array:
-    """The generator matrix from g(x) = (x − 1)·Π (x − ζʳ) over the residues r.
+    """Return the generator matrix for g(x) = (x − 1)·Π (x − ζʳ), where r runs over the quadratic residues.
 
     The sum of xʳ over the residues takes one Gauss period η at each of those ζʳ, and the other
     period at the other roots of unity. A gcd therefore gives the product with no splitting field.
@@ -63,7 +66,10 @@ def expurgated_rows(length: int, dimension: int) -> Array:
 
 
 def extended_rows(length: int, dimension: int) -> Array:
-    """The Hermitian self-dual extended code. Its last column is the point at infinity."""
+    """Return the generator matrix of the Hermitian self-dual extended code.
+
+    Its last column is the point at infinity.
+    """
     field = quadratic_field(dimension)
     elements = np.arange(field.order)
     norms = field.multiply(elements, field.conjugate(elements))
@@ -72,7 +78,7 @@ def extended_rows(length: int, dimension: int) -> Array:
     return np.vstack([padded, [1] * length + [at_infinity]])
 
 
-def _absence(length: int, dimension: int) -> str:
+def _explain_absence(length: int, dimension: int) -> str:
     qudit, rule = {
         2: ("qubit QR code", "that is 5 or 7 mod 8"),
         3: ("qutrit QR code", "that is 5 or 11 mod 12"),

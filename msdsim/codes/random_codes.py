@@ -1,4 +1,4 @@
-"""Seeded random codes with one output, for a search."""
+"""Draw seeded random codes with one output, for a scan."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from msdsim.codes.stabilizer import StabilizerCode, build_code, require_length
 
 
 def random_codes(count: int, length: int, d: int, is_linear: bool, seed: int) -> Iterator[StabilizerCode]:
-    """Each depends on the seed and its own number alone, so a longer scan continues a shorter one."""
+    """Yield random codes. Each depends only on the seed and its own number, so a longer scan extends a shorter one."""
     require_length(length)
     if length < 2 or count < 1 or seed < 0 or (is_linear and length % 2 == 0):
         raise InputError(
@@ -25,7 +25,10 @@ def random_codes(count: int, length: int, d: int, is_linear: bool, seed: int) ->
 
 
 def draw_code(is_linear: bool, n: int, d: int, seed: int, number: int) -> StabilizerCode:
-    """Each new generator is uniform among the Paulis that commute with those before it. Signs are uniform too."""
+    """Draw each generator uniformly among the Paulis that commute with those before it.
+
+    The signs are uniform too, except that a linear code gets Rall's signs.
+    """
     name = f"{'linear' if is_linear else 'random'}-{n}-{d}-{seed}-{number}"
     require_length(n)
     limits.require_dimension(d)

@@ -1,4 +1,4 @@
-"""A signed stabilizer code with its logical operators."""
+"""Represent a stabilizer code with signed generators and logical operators, and check that it is valid."""
 
 from __future__ import annotations
 
@@ -16,12 +16,14 @@ from msdsim.base.paulis import Paulis
 
 @dataclass(frozen=True, eq=False)
 class StabilizerCode:
-    """Independent commuting generators, and logical operators X₀ … X_(k−1), Z₀ … Z_(k−1).
+    """This holds independent commuting generators, and the logical operators X₀ … X_(k−1), Z₀ … Z_(k−1).
 
-    `logicals_given` keeps an output correction from replacing a user's logical operators.
-    `claims_twirl` declares the transversal twirl, which `validate` then demands.
-    One that `needs_correction` has entangled outputs, and always runs as with `--correct`.
-    A code that was read has the `form` that it was read in, and any distance that its file states, with the place.
+    Attributes:
+        logicals_given: The user gave the logical operators, so no output correction may replace them.
+        claims_twirl: The code is meant to have a transversal twirl, which `validate` then requires.
+        needs_correction: The outputs are entangled, and the code always runs as with `--correct`.
+        form: The format that the code was read in, if it was read.
+        stated_distance: The distance that its file states, if any, with the place in the file.
     """
 
     name: str
@@ -49,16 +51,16 @@ class StabilizerCode:
 
     @functools.cached_property
     def css_checks(self) -> tuple[Array, Array] | None:
-        """The X checks and the Z checks, if those two kinds generate the group."""
+        """Return the X checks and the Z checks if they generate the group, and otherwise None."""
         x, z = (modular.row_basis(part, self.dimension) for part in (self.generators.x, self.generators.z))
         return (x, z) if len(x) + len(z) == len(self.generators) else None
 
     def logical_paulis(self, placed: Sequence[tuple[int, int]]) -> Paulis:
-        """The signed operator for each (output, symbol)."""
+        """Return the signed logical operator for each (output, symbol)."""
         return self.logicals.images_of(Paulis.on_single_qudits(self.dimension, self.k, placed))
 
     def accepting(self, syndrome: Sequence[int]) -> StabilizerCode:
-        """The code on which generator i has the eigenvalue ω^syndrome[i]."""
+        """Return the code on which generator i has the eigenvalue ω^syndrome[i]."""
         count = len(self.generators)
         if len(syndrome) != count or not all(0 <= value < self.dimension for value in syndrome):
             raise InputError(
@@ -76,7 +78,10 @@ def build_code(
     logicals: Paulis | None = None,
     allows_states: bool = False,
 ) -> StabilizerCode:
-    """Check `rows` and drop the redundant ones. `places` names each row in messages. A state has k = 0."""
+    """Check `rows`, drop the redundant ones, and build the code.
+
+    `places` names each row in messages. With `allows_states`, a stabilizer state, which has k = 0, is accepted too.
+    """
     require_length(rows.width)
     places = places or [f"row {row + 1}" for row in range(len(rows))]
     kept = modular.independent_rows(rows.vectors, rows.dimension)
@@ -126,7 +131,7 @@ def _abridged(label: str) -> str:
 
 
 def _require_logicals(generators: Paulis, logicals: Paulis) -> None:
-    """Given logical operators must commute with the generators, and pair up as X and Z do."""
+    """Check that given logical operators commute with the generators, and pair up as X and Z do."""
     k = generators.width - len(generators)
     d = generators.dimension
     if len(logicals) != 2 * k or logicals.width != generators.width:
@@ -152,7 +157,7 @@ def _require_logicals(generators: Paulis, logicals: Paulis) -> None:
 
 
 def find_logicals(generators: Paulis) -> Paulis:
-    """A symplectic basis of the normaliser modulo the group. A CSS code gets pure X and pure Z."""
+    """Return a symplectic basis of the normaliser modulo the group. A CSS code gets X-type and Z-type operators."""
     d, n = generators.dimension, generators.width
     normaliser = modular.null_space(np.hstack([-generators.z, generators.x]), d)
     both = np.vstack([generators.vectors, normaliser])

@@ -1,10 +1,10 @@
-"""Triorthogonal matrices, for qubits and for any prime dimension, and their codes.
+"""Recognise triorthogonal matrices in any prime dimension, and build their codes.
 
 The *triple product* of rows a, b and c is Σ a·b·c over the columns, modulo d. A T gate on every column acts on the rows
-as the gate whose phases those products give. A row whose products all vanish is left alone, and is a *check*. The other
-rows are the *outputs*. One with only a self-product gets a T gate, a pair with only a·a·b and a·b·b gets a CS gate, and
-three with only a·b·c get a CCZ gate. So the rows 1111 0000, 1100 1100, 1010 1010 and 1111 1111 turn eight T gates into
-a CCZ gate, with one check.
+as the gate whose phases those products give. A row whose products all vanish is unaffected, and is a *check*. The other
+rows are the *outputs*. A row with only a·a·a gets a T gate, a pair with only a·a·b and a·b·b gets a CS gate, and three
+rows with only a·b·c get a CCZ gate. For example, the rows 1111 0000, 1100 1100, 1010 1010 and 1111 1111 turn eight T
+gates into a CCZ gate, with one check.
 """
 
 import functools
@@ -19,12 +19,16 @@ from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 from msdsim.codes.stabilizer import StabilizerCode, build_code, css_generators, require_length
 
-_TRIES_PER_LEVEL = 40  # For each split of the outputs. One try fails with a probability of at most 1 − 1/d.
+# Each split of the outputs gets d times this many tries. One fails with a probability of at most 1 − 1/d.
+_TRIES_PER_LEVEL = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Triorthogonal:
-    """`blocks` gives the sizes of the runs of `outputs` that share a gate."""
+    """This is a triorthogonal matrix.
+
+    `blocks` gives the sizes of the groups of consecutive `outputs` that share a gate.
+    """
 
     dimension: int
     outputs: Array
@@ -37,24 +41,25 @@ class Triorthogonal:
 
 
 def magic_state_name(dimension: int) -> str:
-    """The state that such a protocol takes: the T gate on |+⟩."""
+    """Return the name of the state that a triorthogonal protocol takes, which is the T gate applied to |+⟩."""
     return "A" if dimension == 2 else f"T{dimension}"
 
 
 def triple_products(first: Array, rows: Array, d: int) -> Array:
-    """Entry [a, b, c] is the product of `first[a]`, `rows[b]` and `rows[c]`."""
+    """Return the array whose entry [a, b, c] is the triple product of `first[a]`, `rows[b]` and `rows[c]`."""
     products = [modular.matmul(rows * row % d, rows.T, d) for row in first]
     return np.array(products, np.int8).reshape(len(first), len(rows), len(rows))
 
 
 def from_rows(rows: Array, d: int, places: Sequence[str], may_overlap: bool = True) -> Triorthogonal:
-    """Checks that repeat others are dropped. `places` names each row in messages.
+    """Sort the rows into outputs and independent checks, or refuse them. `places` names each row in messages.
 
     If outputs `may_overlap`, linked rows can make any joint state, such as two CCZ gates that share a qubit (Campbell
     and Howard, 2017). Otherwise each group of them must be one T, CS or CCZ gate.
     """
     rows = rows % d
-    groups: dict[int, frozenset[int]] = {}  # For each output row, all that nonzero products link it to.
+    # This maps each output row to all the rows that nonzero products link it to.
+    groups: dict[int, frozenset[int]] = {}
     for first, row in enumerate(rows):
         for second, third in np.argwhere(np.triu(triple_products(row[None], rows, d)[0])).tolist():
             triple = sorted([first, second, third])
@@ -65,7 +70,7 @@ def from_rows(rows: Array, d: int, places: Sequence[str], may_overlap: bool = Tr
             groups |= dict.fromkeys(group, group)
     blocks = [sorted(group) for group in dict.fromkeys(groups.values())]
     checks = np.delete(rows, list(groups), axis=0)
-    # One slip in a plain matrix can look like a CS gate. But that would leave some input unchecked.
+    # One typing error in a matrix with T outputs can look like a CS gate, but it would leave some input unchecked.
     if any(len(block) > 1 for block in blocks) and (rows.any(axis=0) & ~checks.any(axis=0)).any():
         raise InputError(f"The matrix is not triorthogonal: {_faults(rows, d, places)}")
     if not blocks or not checks.any():
@@ -80,7 +85,7 @@ def from_rows(rows: Array, d: int, places: Sequence[str], may_overlap: bool = Tr
 
 
 def is_one_gate(rows: Array, d: int) -> bool:
-    """Whether rows that products link are a T, a CS or a CCZ gate."""
+    """Return whether rows that are linked by nonzero products form one T, CS or CCZ gate."""
     if len(rows) > 3:
         return False
     distinct = {len(set(triple)) for triple in np.argwhere(triple_products(rows, rows, d)).tolist()}
@@ -88,7 +93,7 @@ def is_one_gate(rows: Array, d: int) -> bool:
 
 
 def _faults(rows: Array, d: int, places: Sequence[str]) -> str:
-    """The pairs and triples that keep the matrix from having plain T outputs."""
+    """Describe the pairs and triples of rows that keep the matrix from having plain T outputs."""
 
     def nonzero_products() -> Iterator[str]:
         for first, row in enumerate(rows):
@@ -104,7 +109,7 @@ def _faults(rows: Array, d: int, places: Sequence[str]) -> str:
 
 
 def _scaled(block: Array, d: int) -> Array:
-    """With its first row multiplied, if that makes its gate the standard T or CCZ."""
+    """Multiply the block's first row by a scalar, if that makes its gate the standard T or CCZ."""
     last = len(block) - 1
     product = int(triple_products(block, block, d)[0, last // 2, last])
     for factor in range(1, d):
@@ -116,7 +121,7 @@ def _scaled(block: Array, d: int) -> Array:
 
 
 def build_triorthogonal_code(name: str, matrix: Triorthogonal, flipped: Array | None = None) -> StabilizerCode:
-    """The code of Bravyi and Haah (2012). Its signs are such that perfect inputs pass the X checks, if any are."""
+    """Build the code of Bravyi and Haah (2012), with signs for which perfect inputs pass the X checks, if any exist."""
     d, rows = matrix.dimension, matrix.rows
     require_length(rows.shape[1])
     if flipped is None:
@@ -135,7 +140,7 @@ def build_triorthogonal_code(name: str, matrix: Triorthogonal, flipped: Array | 
 
 
 def dual_rows(matrix: Triorthogonal) -> Array:
-    """For each output, the logical Z: it meets that output's row, and no other."""
+    """Return each output's logical Z, whose inner product is 1 with that output's row and 0 with every other row."""
     d = matrix.dimension
     rows = matrix.rows
     k = len(matrix.outputs)
@@ -145,7 +150,7 @@ def dual_rows(matrix: Triorthogonal) -> Array:
 
 
 def _flips(matrix: Triorthogonal) -> Array:
-    """The qubits on which T† in place of T leaves no S or CZ gate on a check. If there are none such, none."""
+    """Return the qubits on which T† in place of T leaves no S or CZ gate on a check. If no choice does, flip none."""
     overlaps = (matrix.checks[:, None] * matrix.rows).reshape(-1, matrix.rows.shape[1])
     flips, found = modular.express((overlaps.sum(axis=1) // 2 % 2)[None], overlaps.T, 2)
     return flips[0] if found[0] else np.zeros_like(flips[0])
@@ -153,7 +158,7 @@ def _flips(matrix: Triorthogonal) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def find_triorthogonal_matrix(code: StabilizerCode) -> Triorthogonal:
-    """Whatever the code's generators are. Logical operators that were given are kept."""
+    """Recover a code's triorthogonal matrix from any choice of its generators. Given logical operators are kept."""
     d = code.dimension
     refusal = f"{code.name} is not a triorthogonal code"
     remedy = f"Leave {option('correct', True)} and {option('compact', True)} out, for plain post-selection."
@@ -177,7 +182,7 @@ def find_triorthogonal_matrix(code: StabilizerCode) -> Triorthogonal:
         if len(matrix.outputs) == code.k:
             return matrix
     which = "the logical operators that it gives" if code.logicals_given else "any basis of its logical qudits"
-    raise InputError(f"{refusal}: the outputs are no small joint states with {which}. {remedy}")
+    raise InputError(f"{refusal}: the outputs are not small joint states with {which}. {remedy}")
 
 
 def is_triorthogonal(code: StabilizerCode) -> bool:
@@ -189,10 +194,10 @@ def is_triorthogonal(code: StabilizerCode) -> bool:
 
 
 def _split(rows: Array, d: int) -> list[Array]:
-    """The span of `rows`, cut into parts that no triple product links.
+    """Split the span of `rows` into parts that no triple product links.
 
-    Take a random word. The words that have no product with it span some of the parts, and the words that have no
-    product with those span the others.
+    The method takes a random word. The words whose products with it all vanish span some of the parts, and the words
+    whose products with those all vanish span the others.
     """
     if len(rows) < 2:
         return [rows]

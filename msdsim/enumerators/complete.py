@@ -1,9 +1,9 @@
-"""A code's complete enumerators, which give its round for any input state. They are counted once, and cached.
+"""Compute and cache a code's complete enumerators, which give the output of a round for any input state.
 
-A complete enumerator counts each word by its *composition*: how often each Pauli occurs in it. For II, XX, ZZ and −YY
-it is 1 + x² + z² − y², which at a state's expectations is the sum of the words' own.
+A complete enumerator counts the words by their *composition*, which says how often each Pauli occurs in them. For II,
+XX, ZZ and −YY it is 1 + x² + z² − y². At a state's expectations, that is the sum of the words' expectations.
 
-A code that is linear over GF(d²) needs one logical coset, since a scalar takes it to each other one.
+For a code that is linear over GF(d²), one logical coset suffices, since the others are its scalar multiples.
 """
 
 import functools
@@ -28,7 +28,7 @@ from msdsim.enumerators.complete_walk import counted_terms
 from msdsim.enumerators.compositions import CosetEnumerator
 
 FORMAT_VERSION = 1
-_WORDS_PER_SECOND = {True: 3e9, False: 5e7}  # On two cores: for qubits, and for other qudits.
+_WORDS_PER_SECOND = {True: 3e9, False: 5e7}  # These are the rates on two cores, for qubits and for other qudits.
 _MOST_SECONDS = 600
 _CACHED_SECONDS = 0.05
 _LARGEST_DIMENSION = 7
@@ -36,10 +36,10 @@ _LARGEST_DIMENSION = 7
 
 @dataclass(frozen=True)
 class CompleteEnumerator:
-    """The words of a code with one output, counted by how often each letter occurs.
+    """This holds the complete enumerators of the group and the logical cosets of a code with one output.
 
-    For each of `symbols_up_to_inverse`, `views` names its coset's terms, and gives the renaming of symbols and the
-    power of ω that turn those into its own.
+    `views` has an entry for each of `symbols_up_to_inverse`. It gives an index into `cosets`, and the permutation of
+    symbols and the power of ω that turn that enumerator into the one of this logical Pauli.
     """
 
     dimension: int
@@ -48,7 +48,7 @@ class CompleteEnumerator:
     views: list[tuple[int, Array, int]]
 
     def outputs(self, states: Array, threads: int = 1) -> Array:
-        """Each state's accepted output. It is NaN where doubles cannot tell the success from 0."""
+        """Return the output for each state, or NaN where doubles cannot tell the success probability from 0."""
         d = self.dimension
         success = self.group.at(states, threads).real
         size = CosetEnumerator(self.group.symbols, abs(self.group.coefficients) + 0j).at(abs(states) + 0j, threads).real
@@ -68,7 +68,10 @@ class CompleteEnumerator:
         return outputs.real + 0j if d == 2 else outputs
 
     def within(self, twirl: Array) -> "CompleteEnumerator":
-        """For the states that a twirl leaves alone. Their expectations repeat, so most terms merge."""
+        """Simplify the enumerator for states that are invariant under a twirl.
+
+        Their expectations repeat, so most terms can be merged.
+        """
         d = self.dimension
         firsts = (abs(twirl) > 1e-9).argmax(axis=1)
         factors = twirl[np.arange(d * d), firsts] / twirl[firsts, firsts]
@@ -78,22 +81,26 @@ class CompleteEnumerator:
 
     @property
     def terms(self) -> int:
-        """Those that one state takes."""
+        """Return the number of terms that are evaluated for one state."""
         return 2 * len(self.group.symbols) + sum(len(self.cosets[at].symbols) for at, _, _ in self.views)
 
 
 def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteEnumerator:
-    """From the cache, or counted. A code that would take too long is refused first, with its cost."""
+    """Return the complete enumerator from the cache, or compute it.
+
+    A code that would take too long is refused at once, with its estimated cost.
+    """
     d = code.dimension
     if code.k != 1 or d > _LARGEST_DIMENSION:
         raise LimitError(
-            f"This is for codes with one output, in a dimension of up to {_LARGEST_DIMENSION}, and {code.name} is "
-            "not one."
+            f"A complete enumerator is computed for codes with one output, in a dimension of up to "
+            f"{_LARGEST_DIMENSION}, and {code.name} is not such a code."
         )
     logicals = code.logical_paulis([(0, symbol) for symbol in symbols_up_to_inverse(d)])
     views = [(at, np.arange(d * d), 0) for at in range(len(logicals))]
     if d > 2 and has_rall_signs(code):
-        word = find_logicals(code.generators)[[1]].with_phase(0)  # The same in any basis, so one count serves all.
+        # This word does not depend on the logical basis, so one cached enumerator serves every basis.
+        word = find_logicals(code.generators)[[1]].with_phase(0)
         logicals, views = word, _by_scalars(code, word, logicals)
     by_pairs = d > 2 and code.is_quadratic_residue and code.n % 4 == 3 and code.n > d * d and has_rall_signs(code)
     words = (1 + len(logicals)) * d ** (len(code.generators) - 2 * by_pairs)
@@ -114,7 +121,10 @@ def complete_enumerator(code: StabilizerCode, resources: Resources) -> CompleteE
 
 
 def _by_scalars(code: StabilizerCode, word: Paulis, logicals: Paulis) -> list[tuple[int, Array, int]]:
-    """Each logical coset holds a multiple of one logical `word`. The group's words all have the phase 0."""
+    """Return the `views` of a linear code, in which each logical coset holds a scalar multiple of one logical `word`.
+
+    All words of the stabilizer group must have the phase 0.
+    """
     d = code.dimension
     field = quadratic_field(d)
     wanted = logicals.commutators(code.logicals).tolist()
@@ -128,7 +138,7 @@ def _by_scalars(code: StabilizerCode, word: Paulis, logicals: Paulis) -> list[tu
 
 
 def _stored(path: Path, count: int) -> list[CosetEnumerator] | None:
-    """An archive checks its own content."""
+    """Return the cached enumerators, or None if they are missing or damaged. The archive has its own checksums."""
     try:
         with np.load(path, allow_pickle=False) as archive:
             if archive["version"] <= FORMAT_VERSION:

@@ -1,4 +1,4 @@
-"""Counts a coset's words by their composition, and evaluates such counts at many states at once."""
+"""Provide kernels that count a coset's words by composition, and evaluate those counts at many states at once."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from msdsim.compute.jit import kernel
 
 @kernel
 def count_words(heads: Array, first: int, tails: Array, sums: Array, names: Array, table: Array) -> bool:
-    """Each word is a head, from `first` on, plus a tail. Its last entry is its phase. False if the table fills up.
+    """Count words by composition in a hash table, and return False if the table fills up.
 
-    `sums[site, a, b]` adds two entries. A composition's name is the sum of its entries' random `names`. A row of the
-    `table` has a name, its count, and the number of one word that has it.
+    Each word is the sum of a head, from `first` on, and a tail, and its last entry is its phase. `sums[site, a, b]` is
+    the sum of two entries. A composition's hash is the sum of the random `names` of its entries. A row of `table` holds
+    a hash, its count, and the index of one word that has it.
     """
     last = len(table) - 1
     sites = heads.shape[1]
@@ -27,7 +28,8 @@ def count_words(heads: Array, first: int, tails: Array, sums: Array, names: Arra
             for site in range(sites):
                 name += by_tail[site, tails[tail, site]]
             batch[tail] = name
-        for tail in range(len(tails)):  # A loop of its own, so that many reads of the table are under way at once.
+        # This is a separate loop, so that many reads of the table can be in flight at once.
+        for tail in range(len(tails)):
             place = batch[tail] >> 20 & last
             while table[place, 1] and table[place, 0] != batch[tail]:
                 place = (place + 1) & last
@@ -43,9 +45,10 @@ def count_words(heads: Array, first: int, tails: Array, sums: Array, names: Arra
 
 @kernel
 def evaluate(symbols: Array, coefficients: Array, values: Array) -> Array:
-    """Σ coefficient·Π value, for rows of sorted symbols. `values[part, symbol, state]` has real and imaginary parts.
+    """Return Σ coefficient·Π value over rows of sorted symbols, for each state.
 
-    The rows are in order too, so each shares most of its product with the row before it.
+    `values[part, symbol, state]` holds real and imaginary parts. The rows are sorted too, so each can reuse most of the
+    product of the row before it.
     """
     sites, states = symbols.shape[1], values.shape[2]
     real, imaginary = np.zeros((sites + 1, states)), np.zeros((sites + 1, states))

@@ -1,7 +1,8 @@
-"""Reads one state's signed enumerators off a code's cached complete enumerator, where a walk would be long.
+"""Derive one state's signed enumerators from a code's cached complete enumerator, to avoid a long enumeration.
 
-It serves the qudit codes that are linear over GF(d²), with no phases. Each coefficient is then a whole number of words,
-so the sums are exact if the state has few distinct expectations. Otherwise they are in doubles, with a bound.
+This applies to qudit codes that are linear over GF(d²) and have no phases. Each coefficient is then a whole number of
+words, so the sums are exact if the state has few distinct expectations. Otherwise they are computed in doubles, with a
+bound on the rounding error.
 """
 
 import functools
@@ -22,8 +23,9 @@ from msdsim.enumerators.compositions import CosetEnumerator
 from msdsim.enumerators.walk import signed_enumerator
 from msdsim.protocol.expectation import SymbolClasses
 
-# Words of a walk that takes a few seconds: with a histogram, and with a product for each word.
-_LONG_WALK = {True: 2**30, False: 2**24}
+# An exhaustive enumeration of this many words takes a few seconds. The first figure is for counting in a histogram, and
+# the second for evaluating a product for each word.
+_LONG_ENUMERATION = {True: 2**30, False: 2**24}
 _ROWS_AT_ONCE = 2**10  # Longer sums in doubles would loosen the bound.
 
 
@@ -31,10 +33,15 @@ def has_few_classes(classes: SymbolClasses, length: int) -> bool:
     return (length + 1) ** len(classes.members) <= MOST_BINS
 
 
-def in_place_of_a_walk(code: StabilizerCode, classes: SymbolClasses, resources: Resources) -> CompleteEnumerator | None:
-    """None where the walk is the better way. It alone runs on a GPU or a cluster, and keeps a checkpoint."""
+def prefer_complete_enumerator(
+    code: StabilizerCode, classes: SymbolClasses, resources: Resources
+) -> CompleteEnumerator | None:
+    """Return the complete enumerator, or None if an exhaustive enumeration for this state is the better method.
+
+    Only the latter can run on a GPU or a cluster, or keep a checkpoint.
+    """
     d = code.dimension
-    is_long = (d * d + 1) // 2 * d ** len(code.generators) > _LONG_WALK[has_few_classes(classes, code.n)]
+    is_long = (d * d + 1) // 2 * d ** len(code.generators) > _LONG_ENUMERATION[has_few_classes(classes, code.n)]
     if d == 2 or not is_long or resources.offloaded or resources.checkpoint is not None or not has_rall_signs(code):
         return None
     return _within_limits(code, resources)
@@ -49,7 +56,7 @@ def _within_limits(code: StabilizerCode, resources: Resources) -> CompleteEnumer
 
 
 def counts_by_class(enumerator: CompleteEnumerator, classes: SymbolClasses) -> Iterator[tuple[int, Array, Array]]:
-    """For the group and each logical coset: its phase, each row of how often the classes occur, and its words."""
+    """Yield the phase, the rows of class occurrences and their counts, for the group and for each logical coset."""
     base = enumerator.group.symbols.shape[1] + 1
     places = base ** np.arange(len(classes.members))
     worth = np.zeros(enumerator.dimension**2, np.int64)
@@ -63,7 +70,7 @@ def counts_by_class(enumerator: CompleteEnumerator, classes: SymbolClasses) -> I
 
 
 def sums_at(code: StabilizerCode, enumerator: CompleteEnumerator, classes: SymbolClasses) -> list[Polynomial]:
-    """What `signed_sums` gives for the group and the logical cosets."""
+    """Return the same polynomials as `signed_sums` does, for the group and the logical cosets."""
     if not has_few_classes(classes, code.n):
         return _in_doubles(enumerator, classes.by_symbol)
     return [
@@ -73,12 +80,13 @@ def sums_at(code: StabilizerCode, enumerator: CompleteEnumerator, classes: Symbo
 
 
 def _in_doubles(enumerator: CompleteEnumerator, values: Array) -> list[Polynomial]:
-    """Σ phase·Π values[symbol] over each coset's words, with y^weight marking each."""
+    """Return Σ phase·Π values[symbol]·y^weight over the words of each coset, as polynomials in y."""
     length = enumerator.group.symbols.shape[1]
     rounding = (4 * length + _ROWS_AT_ONCE + 8) * 2**-53
     sums = []
     for terms, order, phase in _cosets(enumerator):
-        states = np.array([values[order], abs(values[order])])  # The second adds up the terms' sizes.
+        # The second row sums the terms' absolute values, which bounds the rounding error.
+        states = np.array([values[order], abs(values[order])])
         weights = np.count_nonzero(terms.symbols, axis=1)
         starts = np.union1d(np.flatnonzero(np.diff(weights)) + 1, range(0, len(weights), _ROWS_AT_ONCE))
         by_weight = [flint.acb(0)] * (length + 1)

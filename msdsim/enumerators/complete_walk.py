@@ -1,7 +1,8 @@
-"""Walks a group and its cosets, and counts the words by their composition.
+"""Enumerate a group and its cosets exhaustively, and count the words by their composition.
 
-With `by_pairs`, only the words that agree on the first two positions are walked. That serves a QR code whose symmetries
-take any pair of positions to any other: each composition then occurs among those words in a known proportion.
+With `by_pairs`, only the words whose first two symbols are equal are enumerated. That suffices for a QR code whose
+symmetries take any pair of positions to any other, since each composition then occurs among those words in a known
+proportion.
 """
 
 import functools
@@ -28,13 +29,13 @@ _WORDS_AT_ONCE = 2**25
 
 
 def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources) -> list[CosetEnumerator]:
-    """The first `rank` rows generate the group, and each later one picks a coset."""
+    """Return each coset's enumerator. The first `rank` rows generate the group, and each later row selects a coset."""
     d, n = rows.dimension, rows.width
     if d > 2:
         cosets = range(rank, len(rows))
-        walk = functools.partial(_walked, rows, rank, by_pairs)
-        walked = run_long_tiles("Complete enumerator", walk, cosets, len(cosets), resources)
-        return [walked[coset] for coset in cosets]
+        count = functools.partial(_enumerate_coset, rows, rank, by_pairs)
+        counted = run_long_tiles("Complete enumerator", count, cosets, len(cosets), resources)
+        return [counted[coset] for coset in cosets]
     apart = SymbolClasses((flint.acb(1),) * 3, ((1,), (2,), (3,)))
     span = Span(rows, rank, apart.counters(rows, rank))
     found = []
@@ -44,8 +45,8 @@ def counted_terms(rows: Paulis, rank: int, by_pairs: bool, resources: Resources)
     return found
 
 
-def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> CosetEnumerator:
-    """One coset of a qudit code. Compositions are too many for a histogram, so they are counted in a hash table."""
+def _enumerate_coset(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> CosetEnumerator:
+    """Enumerate one coset of a qudit code. It has too many compositions for a histogram, so a hash table is used."""
     d, n = rows.dimension, rows.width
     generators, start = rows[list(range(rank))], rows[[coset]]
     if by_pairs:
@@ -79,7 +80,7 @@ def _walked(rows: Paulis, rank: int, by_pairs: bool, coset: int) -> CosetEnumera
 
 
 def _hash_table(heads: Array, tails: Array, sums: Array, names: Array) -> Array:
-    """See `count_words`. A table that fills up is begun again, eight times as large."""
+    """Return the table that `count_words` fills. If it overflows, start again with one that is eight times as large."""
     from msdsim.enumerators.complete_kernels import count_words
 
     slots = 2**12

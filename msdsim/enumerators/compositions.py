@@ -1,4 +1,4 @@
-"""One coset's complete enumerator, as a list of compositions with their coefficients."""
+"""Represent one coset's complete enumerator as a list of compositions with their coefficients."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,16 @@ from msdsim.compute.runner import Resources, run_tiles
 
 @dataclass(frozen=True)
 class CosetEnumerator:
-    """One coset's enumerator. A row of `symbols` is a composition, as a sorted word, and the rows are sorted too."""
+    """This is one coset's enumerator.
+
+    Each row of `symbols` is a composition, written as a sorted word. The rows are sorted too.
+    """
 
     symbols: Array
     coefficients: Array
 
     def at(self, states: Array, threads: int = 1) -> Array:
-        """For states as rows of Weyl expectations."""
+        """Evaluate the enumerator at states, which are given as rows of Weyl expectations."""
         from msdsim.enumerators.complete_kernels import evaluate
 
         def part(rows: Array) -> Array:
@@ -30,7 +33,7 @@ class CosetEnumerator:
         return np.concatenate([found[at] for at in range(len(batches))])
 
     def renamed(self, others: Array, factors: Array) -> "CosetEnumerator":
-        """Where each symbol's expectation is another symbol's, times a factor."""
+        """Return the enumerator for states in which symbol s has `factors[s]` times the expectation of `others[s]`."""
         names = np.random.default_rng(0).integers(2**63, size=len(others))[others]
         keys, coefficients = np.zeros(len(self.symbols), np.int64), self.coefficients.copy()
         for column in self.symbols.T:
@@ -41,7 +44,7 @@ class CosetEnumerator:
 
 
 def merged_terms(symbols: Array, coefficients: Array) -> CosetEnumerator:
-    """With each composition once, in order."""
+    """Merge the terms that have the same composition, and sort them."""
     symbols = np.ascontiguousarray(symbols, np.uint8)
     firsts, totals = _summed_by(symbols.view(f"V{symbols.shape[1]}").ravel(), coefficients)
     is_kept = abs(totals) > 1e-6
@@ -49,6 +52,6 @@ def merged_terms(symbols: Array, coefficients: Array) -> CosetEnumerator:
 
 
 def _summed_by(keys: Array, coefficients: Array) -> tuple[Array, Array]:
-    """For each distinct key in order: where it first stands, and the sum of its coefficients."""
+    """Return the first index of each distinct key and the sum of its coefficients, in the order of the keys."""
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
     return firsts, np.bincount(places, coefficients.real) + 1j * np.bincount(places, coefficients.imag)

@@ -1,9 +1,9 @@
-"""Complete enumerators in odd dimension, evaluated at one state as the words are walked.
+"""Evaluate complete enumerators in odd dimension at one state, while the words are being enumerated.
 
-A state with no symmetry has too many compositions to tabulate, but each word's value is a product.
-Sums are in doubles, and come with a bound on their rounding error.
+A state with no symmetry has too many compositions to tabulate, so each word's expectation is computed as a product. The
+sums are in doubles, and come with a bound on their rounding error.
 
-For the qutrit generator Z ⊗ Z, the words add up to 1 + (⟨Z⟩² + ⟨Z²⟩²)·y².
+For the qutrit generator Z ⊗ Z, the words add up to 1 + (⟨Z⟩² + ⟨Z²⟩²)·y², where the power of y is the weight.
 """
 
 import functools
@@ -30,7 +30,7 @@ _MOST_LISTED = 2**11
 def evaluate_cosets(
     name: str, generators: Paulis, cosets: Paulis, values: Array, resources: Resources
 ) -> list[Polynomial]:
-    """For each coset, Σ phase·Π values[symbol] over its words, with y^weight marking each."""
+    """Return Σ phase·Π values[symbol]·y^weight over the words of each coset, as polynomials in y."""
     d = generators.dimension
     rank = len(generators)
     if len(cosets) * d**rank > MOST_WORDS:
@@ -44,14 +44,14 @@ def evaluate_cosets(
     rows = Paulis.stack(generators, cosets)
     roundings = 4 * generators.width + 2 * d**listed + 8
     job = job_in(d, "evaluated", rows.vectors, rows.phase, rank, listed, values)
-    description = f"Walk over the cosets of {name}"
+    description = f"Enumeration of the cosets of {name}"
     return sum_tiles(work, len(cosets), d ** (rank - 2 * listed), roundings, job, description, resources)
 
 
 def _evaluate_tile(
     generators: Paulis, cosets: Paulis, values: Array, listed: int, device_job: str | None, tile: int
 ) -> tuple[Array, Array]:
-    """The sum over one tile's words of their expectations, by weight."""
+    """Return the sum of the expectations of one tile's words for each weight, and the sum of their sizes."""
     d = generators.dimension
     rank = len(generators)
     coset, number = divmod(tile, d ** (rank - 2 * listed))
@@ -79,7 +79,7 @@ def _evaluate_tile(
 def _sum_words(
     heads: Array, tails: Array, head_phases: Array, tail_phases: Array, factors: Array, occupied: Array
 ) -> tuple[Array, Array]:
-    """The sum of head·tail by weight, and the sum of their sizes. `tails` has one row for each position."""
+    """Return the sum of head·tail for each weight, and the sum of their sizes. `tails` has a row for each position."""
     totals = np.zeros(len(tails) + 1, np.complex128)
     sizes = np.zeros(len(tails) + 1)
     for head in range(len(heads)):

@@ -1,6 +1,7 @@
-"""Kernels for rows over GF(d²), stored as bytes: first each position's z, then each position's x.
+"""Provide kernels for rows over GF(d²), which are stored as bytes: first each position's z, and then each one's x.
 
-Each half is padded to whole vectors of 64. A support is two words, for positions 0-63 and 64-127.
+Each half is padded to a multiple of 64 bytes. A support is stored as two 64-bit integers, for the positions 0-63 and
+64-127.
 """
 
 import functools
@@ -14,13 +15,17 @@ from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
 from msdsim.compute.simd import BYTE_LANES, add_modulo, bytes_of, less_mask, load, store
 
-# (d, the constant term of α², logarithms, powers as (z, x) pairs). For qubits α² also has a term α.
+# The tables hold d, the constant term of α², the logarithms, and the powers as (z, x) pairs. For qubits, α² also has
+# the term α.
 FieldTables = tuple[int, int, Array, Array]
 
 
 @functools.cache
 def field_tables(dimension: int) -> FieldTables:
-    """Logarithms to a primitive element. That of 0 points past all powers, at zeros."""
+    """Return the tables of logarithms and powers of a primitive element.
+
+    The logarithm of 0 points past all the powers, at entries that are zero.
+    """
     field = quadratic_field(dimension)
     units = dimension**2 - 1
     for candidate in range(dimension, field.order):
@@ -99,7 +104,7 @@ def _entry(rows: Array, row: int, column: int, d: int) -> Any:
 
 @inlined
 def _fill_multiples(multiples: Array, rows: Array, row: int, field: FieldTables) -> None:
-    """Rows a and d + a of `multiples` become a and aα times the row. Rows 0 and d stay zero."""
+    """Set rows a and d + a of `multiples` to a and aα times the row. Rows 0 and d stay zero."""
     d = field[0]
     copy_row(multiples, 1, rows, row)
     times_alpha(multiples, d + 1, rows, row, field)
@@ -110,10 +115,10 @@ def _fill_multiples(multiples: Array, rows: Array, row: int, field: FieldTables)
 
 @inlined
 def clear_column(rows: Array, active: int, reach: int, column: int, multiples: Array, field: FieldTables) -> int:
-    """Pivot on one of the first `active` rows, and retire it to the end of them.
+    """Choose a pivot among the first `active` rows, and move it to the end of them.
 
-    Clears the column in the first `reach` rows. Returns the new number of active rows. `multiples`
-    is zeroed scratch space of 2d rows.
+    Clear the column in the first `reach` rows, and return the new number of active rows. `multiples` is zeroed scratch
+    space of 2d rows.
     """
     d, _, logarithms, powers = field
     pivot = active - 1
@@ -139,7 +144,7 @@ def clear_column(rows: Array, active: int, reach: int, column: int, multiples: A
 
 @kernel
 def scalar_multiples(rows: Array, field: FieldTables) -> Array:
-    """Row (d² − 1)·r + s − 1 is the element s times row r."""
+    """Return all nonzero multiples of the rows. Row (d² − 1)·r + s − 1 of the result is the element s times row r."""
     d = field[0]
     units = d * d - 1
     out = np.empty((len(rows) * units, rows.shape[1]), np.uint8)
@@ -153,7 +158,7 @@ def scalar_multiples(rows: Array, field: FieldTables) -> Array:
 
 @kernel
 def subcode_supports(rows: Array, rank: int, field: FieldTables) -> Array:
-    """The support of every word, up to scalars, that the first `rank` rows span."""
+    """Return the support of every word, up to scalars, that the first `rank` rows span."""
     d = field[0]
     supports = np.empty((((d * d) ** rank - 1) // (d * d - 1), 2), np.uint64)
     additive = np.empty((2 * rank, rows.shape[1]), np.uint8)
@@ -163,7 +168,7 @@ def subcode_supports(rows: Array, rank: int, field: FieldTables) -> Array:
     for lead in range(rank):
         copy_row(word, 0, rows, lead)
         steps[:] = 0
-        while True:  # A Gray code over the rows before the leading one.
+        while True:  # This follows a Gray code over the rows before the leading one.
             supports[count, 0], supports[count, 1] = support_of(word, 0)
             count += 1
             digit = 0

@@ -1,4 +1,4 @@
-"""Gleason's theorem: a few low weights fix the enumerator of a Hermitian self-dual code.
+"""Apply Gleason's theorem, by which a few low weights determine the enumerator of a Hermitian self-dual code.
 
 For qubits every such enumerator is a polynomial in 1 + 3y² and (y − y³)². At length 6 that leaves two free numbers, A₀
 and A₂. So the hexacode, which has no word of weight 2, must have 45 words of weight 4 and 18 of weight 6:
@@ -17,10 +17,10 @@ import flint
 
 @dataclass(frozen=True)
 class GleasonBasis:
-    """The possible enumerators at one length.
+    """This is a basis of the weight enumerators that are possible at one length.
 
-    `rows[i]` is the one with a 1 at `fixing_weights[i]` and 0 at the other fixing weights. The next
-    weight is `top`, and every enumerator satisfies Σ relation[w]·A_w = 0, with relation[top] = 1.
+    `rows[i]` is the enumerator with a 1 at `fixing_weights[i]` and 0 at the other fixing weights. The next weight after
+    those is `top`, and every enumerator satisfies Σ relation[w]·A_w = 0, with relation[top] = 1.
     """
 
     length: int
@@ -34,14 +34,14 @@ class GleasonBasis:
 
     @property
     def proof_weight(self) -> int:
-        """Above this weight every coefficient of the relation is positive."""
+        """Return the weight above which every coefficient of the relation is positive."""
         return max(w for w, coefficient in self.relation.items() if coefficient <= 0)
 
     def deficit(self, counts: Sequence[int]) -> int:
         return -sum(coefficient * counts[w] for w, coefficient in self.relation.items())
 
     def complete(self, counts: Sequence[int]) -> list[int]:
-        """The whole distribution, from its counts at the fixing weights."""
+        """Return the whole weight distribution, given its counts at the fixing weights."""
         return [
             sum(counts[w] * row[weight] for w, row in zip(self.fixing_weights, self.rows, strict=True))
             for weight in range(self.length + 1)
@@ -66,7 +66,7 @@ def gleason_basis(length: int, dimension: int) -> GleasonBasis:
 
 
 def expected_words(length: int, dimension: int, weight: int) -> float:
-    """About how many words of a weight, up to scalars, a self-dual code has."""
+    """Estimate how many words of a given weight, up to scalars, a self-dual code has."""
     if dimension == 2 and weight % 2:
         return 0.0
     q = dimension**2
@@ -75,5 +75,5 @@ def expected_words(length: int, dimension: int, weight: int) -> float:
 
 
 def words_to_scan(rank: int, dimension: int, depth: int) -> int:
-    """How many words, up to scalars, have at most `depth` nonzero symbols on an information set."""
+    """Count the words, up to scalars, that have at most `depth` nonzero symbols on an information set."""
     return sum(math.comb(rank, t) * (dimension**2 - 1) ** (t - 1) for t in range(1, depth + 1))

@@ -1,7 +1,8 @@
-"""Exact identities between weight distributions.
+"""Apply exact identities between weight distributions.
 
 MacWilliams's identity gives the weights of all Paulis that commute with a group from those of the group. The 5-qubit
-code has 15 stabilizers of weight 4. The rest are its logical operators, of which the lightest gives the distance:
+code has 15 stabilizers of weight 4. The other Paulis that commute with them are its logical operators, and the least
+weight among those is the distance:
 
 >>> logical_weights([1, 0, 0, 0, 15, 0], dimension=2)
 [0, 0, 0, 30, 0, 18]
@@ -13,7 +14,7 @@ import flint
 
 
 def macwilliams(weights: Sequence[int], dimension: int) -> list[int] | None:
-    """The dual's distribution, or None if the transform is not whole and non-negative."""
+    """Return the dual code's weight distribution, or None if the transform does not give non-negative integers."""
     n = len(weights) - 1
     size = sum(weights)
     kept = flint.fmpz_poly([1, dimension**2 - 1])
@@ -26,7 +27,7 @@ def macwilliams(weights: Sequence[int], dimension: int) -> list[int] | None:
 
 
 def is_stabilizer_distribution(weights: Sequence[int], dimension: int, generators: int) -> bool:
-    """What any stabilizer group's distribution must satisfy."""
+    """Return whether the counts meet the conditions that every stabilizer group's weight distribution must meet."""
     if weights[0] != 1 or min(weights) < 0 or sum(weights) != dimension**generators:
         return False
     dual = macwilliams(weights, dimension)
@@ -34,7 +35,7 @@ def is_stabilizer_distribution(weights: Sequence[int], dimension: int, generator
 
 
 def logical_weights(weights: Sequence[int], dimension: int) -> list[int]:
-    """The distribution of the logical operators: the normaliser less the stabilizer group."""
+    """Return the weight distribution of the logical operators, which is the normaliser's minus the group's."""
     dual = macwilliams(weights, dimension)
     if dual is None:
         raise ValueError("The counts are not the weight distribution of a code.")
@@ -42,17 +43,23 @@ def logical_weights(weights: Sequence[int], dimension: int) -> list[int]:
 
 
 def distance(weights: Sequence[int], dimension: int) -> int:
-    """The least weight of a logical operator, or if there is none, that of a stabilizer."""
+    """Return the least weight of a logical operator or, if there is none, of a stabilizer other than the identity."""
     logical = logical_weights(weights, dimension)
     return next(w for w, count in enumerate(logical if any(logical) else weights) if count and w)
 
 
 def shorten(extended: Sequence[int]) -> list[int]:
-    """Prange's theorem, for a code whose symmetries move any position to any other."""
+    """Return the shortened code's weights, by Prange's theorem.
+
+    The code's symmetries must be transitive on positions.
+    """
     n = len(extended) - 1
     return [count * (n - w) // n for w, count in enumerate(extended[:-1])]
 
 
 def extend(weights: Sequence[int], dimension: int) -> list[int]:
-    """The self-dual extension of a linear [[n, 1]] code: each logical operator gains one position."""
+    """Return the weights of the self-dual extension of a linear [[n, 1]] code.
+
+    Each logical operator gains a position.
+    """
     return [a + b for a, b in zip([*weights, 0], [0, *logical_weights(weights, dimension)], strict=True)]

@@ -1,8 +1,8 @@
-"""The paper's method: count low weights on two complementary information sets, then use Gleason.
+"""Count the low weights on two complementary information sets and apply Gleason's theorem, as the paper does.
 
-An *information set* is half of the positions, whose symbols fix the word. In a self-dual code the other half is one
-too. A word of weight w has at most w/2 symbols on one of the two, so it is a sum of that few rows of one of two
-systematic matrices. At length 6, every word of weight 4 is a sum of at most two rows.
+An *information set* is a half of the positions whose symbols determine the word. In a self-dual code the other half is
+an information set too. A word of weight w has at most w/2 nonzero symbols on one of the two, so it is a sum of at most
+w/2 rows of one of two systematic generator matrices. At length 6, every word of weight 4 is a sum of at most two rows.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ def require_feasible(length: int, dimension: int) -> None:
 
 @dataclass(frozen=True)
 class _BothSides:
-    """A word is counted on the side where it is lighter, and on the first side if they tie."""
+    """Count each word on the information set where its weight is lower, or on the first set if there is a tie."""
 
     sides: tuple[LightWords, LightWords]
     heaviest: int
@@ -49,7 +49,7 @@ class _BothSides:
 
 
 def information_set_weights(length: int, dimension: int, resources: Resources) -> list[int]:
-    """A light word has at most half of its symbols on one of the two sets, so both scans together find it."""
+    """Return the weights of a QR code. Scanning both sets finds every word of low weight, and those fix the rest."""
     basis = gleason_basis(length + 1, dimension)
     rows = extended_rows(length, dimension)
     heaviest = basis.fixing_weights[-1]

@@ -1,8 +1,8 @@
-"""Lists every light word of a self-dual code that has few nonzero symbols on one information set.
+"""List every low-weight word of a self-dual code that has few nonzero symbols on one information set.
 
-With the generator matrix in systematic form, a word with t symbols on the information set is a sum of t rows. Each sum
-is split in two, and each half is listed once. For t = 4, a word is a sum of two rows from one list and two from
-another, and costs one addition and one count of its nonzero symbols.
+With the generator matrix in systematic form, a word with t nonzero symbols on the information set is a sum of t rows.
+Each sum is split into a *head* and a *tail*, and the heads and the tails are each listed once. For t = 4, both are sums
+of two rows. A word then costs one addition and one count of its nonzero symbols.
 """
 
 import bisect
@@ -23,11 +23,11 @@ _FIRST_CAPACITY = 2**16
 
 
 class _WordBlock(NamedTuple):
-    """All words with `symbols` nonzero information symbols whose middle one, scaled to 1, is `anchor`."""
+    """This block holds the words with `symbols` nonzero information symbols, the middle one a 1 at `anchor`."""
 
     symbols: int
     anchor: int
-    head_starts: range  # Where each tile's heads begin.
+    head_starts: range  # These are the indices at which the tiles' heads begin.
     tail_starts: range
 
 
@@ -36,10 +36,10 @@ def _piece(starts: range, number: int) -> range:
 
 
 class LightWords:
-    """Words of weight at most `heaviest` with at most `depth` nonzero information symbols.
+    """Find the words of weight at most `heaviest` that have at most `depth` nonzero information symbols.
 
-    Called with a tile's number, it gives that tile's words up to scalars, as masks over `pivots`
-    and over `redundant`.
+    When it is called with a tile's number, it returns the supports of that tile's words, up to scalars, as bit masks
+    over `pivots` and over `redundant`.
     """
 
     def __init__(self, rows: Array, dimension: int, heaviest: int, depth: int, on_gpu: bool = False) -> None:
@@ -80,7 +80,7 @@ class LightWords:
         return block, _piece(block.head_starts, row), _piece(block.tail_starts, column)
 
     def __call__(self, tile: int) -> Array:
-        """If more words are found than there was room for, the scan runs again with room for all."""
+        """Return one tile's words. If they overflow the output buffer, scan again with one that is large enough."""
         (symbols, anchor, *_), heads, tails = self._locate(tile)
         d = self._dimension
         multiples = field_rows.scalar_multiples(self._redundancy, field_rows.field_tables(d))
@@ -88,7 +88,7 @@ class LightWords:
             (anchor, 0, (symbols - 1) // 2, heads.start, len(heads)),
             (-1, anchor + 1, symbols // 2, tails.start, len(tails)),
         ]
-        sums.sort(key=lambda listing: listing[-1])  # The longer fills the vectors.
+        sums.sort(key=lambda listing: listing[-1])  # The longer list goes second, where it fills the SIMD vectors.
         if self._on_gpu:
             return close_sums(multiples, d, sums, self._heaviest - symbols, _FIRST_CAPACITY)
         shorter, longer = (scan_kernels.list_sums(multiples, d, *listing) for listing in sums)

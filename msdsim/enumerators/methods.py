@@ -1,4 +1,7 @@
-"""Chooses how to get a code's weight distribution, estimates the cost, and runs it."""
+"""Choose a method for computing a code's weight distribution, estimate its cost, and run it.
+
+Every result is checked against the MacWilliams identity before it is stored or used.
+"""
 
 import functools
 import math
@@ -22,8 +25,9 @@ from msdsim.enumerators.store import Enumerator
 
 METHODS = ("walk", "census", "information-sets")
 
-# Rates on one core of a Zen 5. They choose the method, so that the choice is the same on every machine.
-_WALK_WORDS_PER_SECOND = 2e9
+# These rates are for one core of a Zen 5. The method is chosen by them, so that the choice is the same on every
+# machine.
+_ENUMERATED_WORDS_PER_SECOND = 2e9
 _SCAN_PLANES_PER_SECOND = 4.2e10
 _HIT_POINTS_PER_SECOND = 5e7
 _HITS_PER_ORBIT = 25
@@ -32,13 +36,13 @@ _CENSUS_SETUP_SECONDS = 0.1
 _QUICK_SECONDS = 10
 _ANNOUNCED_SECONDS = 30
 _CLUSTER_CORES = 64
-_CACHED_SECONDS = 1e-3  # Below this estimate a file costs more than the count.
-_UNASKED_SECONDS = 1200
+_CACHED_SECONDS = 1e-3  # Below this estimated time, reading a file costs more than counting again.
+_MOST_IMPLICIT_SECONDS = 1200
 
 
 @dataclass(frozen=True)
 class MethodCost:
-    """Time on one core, split into tiles that a cluster can take and the rest."""
+    """This is a method's time on one core, split into the tiles that a cluster can take and the local remainder."""
 
     method: str
     tiled_seconds: float
@@ -59,7 +63,7 @@ class MethodCost:
 
 
 def estimate(code: StabilizerCode, method: str = "auto") -> MethodCost:
-    """The cost of a method on this machine. `auto` takes the cheaper of the walk and the census."""
+    """Estimate a method's cost on this machine. `auto` takes the cheaper of exhaustive enumeration and the census."""
     require_choice("method", method, ["auto", *METHODS])
     cost = _nominal(code, method)
     if cost.method == "walk" or cost.seconds < _QUICK_SECONDS:
@@ -69,7 +73,10 @@ def estimate(code: StabilizerCode, method: str = "auto") -> MethodCost:
 
 @functools.cache
 def _scan_rate() -> float:
-    """Planes a second, timed here. Processors differ severalfold, by whether they count bits in vectors."""
+    """Measure how many bit planes a second this machine scans.
+
+    Processors differ severalfold, depending on whether they have a vector instruction for counting bits.
+    """
     import numpy as np
 
     from msdsim.enumerators.scan_kernels import close_pairs
@@ -88,7 +95,7 @@ def _nominal(code: StabilizerCode, method: str) -> MethodCost:
             choices.append(_nominal(code, "census"))
         return min(choices, key=lambda choice: choice.seconds)
     if method == "walk":
-        return MethodCost(method, min(code.dimension ** len(code.generators), 10**200) / _WALK_WORDS_PER_SECOND)
+        return MethodCost(method, min(code.dimension ** len(code.generators), 10**200) / _ENUMERATED_WORDS_PER_SECOND)
     if not symmetric:
         raise InputError(
             f"{option('method')} {method} serves QR codes (qr:N) through length {limits.CENSUS_LENGTH}, "
@@ -106,11 +113,11 @@ def _nominal(code: StabilizerCode, method: str) -> MethodCost:
 
 
 def find_enumerator(code: StabilizerCode, resources: Resources) -> Enumerator:
-    """For commands that need the weights on the way: stored, or computed if that takes minutes at most."""
+    """Return the stored enumerator, or compute it for a command that needs it. Refuse a census that would be long."""
     if stored := store.load(code):
         return stored
     cost = estimate(code)
-    if cost.method == "census" and cost.seconds > _UNASKED_SECONDS and not resources.offloaded:
+    if cost.method == "census" and cost.seconds > _MOST_IMPLICIT_SECONDS and not resources.offloaded:
         raise LimitError(
             f"The enumerator of {code.name} is not stored, and takes about {duration(cost.seconds)} on one core. "
             f"Run `msdsim weights {code.name} --checkpoint DIR` first."
@@ -119,7 +126,7 @@ def find_enumerator(code: StabilizerCode, resources: Resources) -> Enumerator:
 
 
 def quick_enumerator(code: StabilizerCode) -> Enumerator | None:
-    """For figures that are shown in passing: stored, or computed if that takes seconds."""
+    """Return the enumerator if it is stored or takes only seconds to compute, and otherwise None."""
     stored = store.load(code)
     return compute_enumerator(code, Resources()) if not stored and estimate(code).seconds < _QUICK_SECONDS else stored
 
@@ -127,7 +134,7 @@ def quick_enumerator(code: StabilizerCode) -> Enumerator | None:
 def compute_enumerator(
     code: StabilizerCode, resources: Resources, method: str = "auto", certificate: PathLike | None = None
 ) -> Enumerator:
-    """Counts afresh. Whatever the method, the result must obey the MacWilliams identity before it is stored."""
+    """Compute the enumerator, ignoring any stored one. Store it only if it satisfies the MacWilliams identity."""
     if certificate is not None and (method not in {"auto", "census"} or not code.is_quadratic_residue):
         raise InputError(
             f"A certificate lists the orbits of a census. Give a QR code, and leave out {option('method')}."
@@ -158,7 +165,7 @@ def compute_enumerator(
             write_certificate(certificate, plan, census)
     if not is_stabilizer_distribution(weights, code.dimension, len(code.generators)):
         symptom = f"The counts for {code.name} fail the MacWilliams identity."
-        if resources.checkpoint is not None:  # Version 1 of a checkpoint does not know its dimension.
+        if resources.checkpoint is not None:  # Version 1 of the checkpoint format does not record the dimension.
             raise InputError(f"{symptom} {resources.checkpoint} holds the work of another job. Give another folder.")
         raise InternalError(symptom)
     command = f"msdsim weights {shlex.quote(code.name)} --recompute"

@@ -1,10 +1,10 @@
-"""Kernels that find the light words among sums of a few rows of a systematic generator matrix.
+"""Provide kernels that find the low-weight words among sums of a few rows of a systematic generator matrix.
 
-A list of words is its bit planes on the redundant positions, one plane to a row, and a mask of the
-information positions that each word uses. Planes are padded to whole vectors.
+A list of words is stored as its bit planes on the redundant positions, with one plane in each row, and as a mask of the
+information positions that each word uses. Planes are padded to whole SIMD vectors.
 
-Two words differ wherever any of their planes do. So over GF(4), the planes (110, 000) and (100, 001) differ at 011, and
-the difference of those words has two nonzero symbols.
+Two words differ wherever any of their planes do. Over GF(4), for example, the planes (110, 000) and (100, 001) differ
+at 011, so the difference of those words has two nonzero symbols.
 """
 
 from typing import Any
@@ -27,8 +27,8 @@ from msdsim.compute.simd import (
     words_of,
 )
 
-_CACHED_HEAD_WORDS = 2048  # Stay in the first-level cache while every tail passes.
-_HEADS_AT_ONCE = 4  # Divides WORD_LANES, so the padding covers the last group.
+_CACHED_HEAD_WORDS = 2048  # This many words stay in the first-level cache while all the tails are compared with them.
+_HEADS_AT_ONCE = 4  # This divides WORD_LANES, so the padding covers the last group.
 
 
 @inlined
@@ -43,10 +43,10 @@ def binomial(total: int, chosen: int) -> int:
 def list_sums(
     multiples: Array, d: int, anchor: int, low: int, size: int, first: int, count: int
 ) -> tuple[Array, Array]:
-    """Sums number `first` to `first + count − 1` of `size` scaled rows, from row `low` on.
+    """List the sums of `size` scaled rows from row `low` on, starting at sum number `first` and taking `count`.
 
-    Scalars run fastest, then sets of rows in colexicographic order. Row `anchor`, unless negative,
-    joins every sum unscaled. `multiples` comes from `scalar_multiples`.
+    The scalars vary fastest, and then the sets of rows in colexicographic order. Row `anchor`, unless it is negative,
+    is added unscaled to every sum. `multiples` comes from `scalar_multiples`.
     """
     units = d * d - 1
     bits = 1
@@ -100,9 +100,9 @@ def _advance(chosen: Array, scalars: Array, size: int, units: int) -> None:
 
 @kernel
 def close_pairs(heads: Array, head_masks: Array, tails: Array, tail_masks: Array, budget: int, out: Array) -> int:
-    """Find each head − tail with at most `budget` nonzero redundant positions, and return how many.
+    """Find each head − tail with at most `budget` nonzero redundant positions, and return their number.
 
-    As many as fit go to `out`, as (information mask, redundancy mask).
+    As many as fit are written to `out`, as (information mask, redundancy mask).
     """
     lists = (heads, head_masks, tails, tail_masks)
     if len(tails) == 2:  # A constant number of planes lets LLVM keep the inner loop in registers.
@@ -114,7 +114,7 @@ def close_pairs(heads: Array, head_masks: Array, tails: Array, tail_masks: Array
 
 @inlined
 def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int:
-    """Heads go in chunks that fit the cache, against one vector of tails at a time."""
+    """Compare the heads, in chunks that fit the cache, with one SIMD vector of tails at a time."""
     heads, head_masks, tails, tail_masks = lists
     found = 0
     limit = words_of(budget + 1)
@@ -144,7 +144,7 @@ def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int
 
 @inlined
 def _distances(heads: Array, head: int, tails: Array, block: int, held: Any, planes: int) -> Any:
-    """From one head to a block of tails, whose first two planes stay in registers as `held`."""
+    """Return the distances from one head to a block of tails, whose first two planes stay in registers as `held`."""
     differ = (held[0] ^ words_of(heads[0, uint64(head)])) | (held[1] ^ words_of(heads[1, uint64(head)]))
     for plane in range(2, planes):
         word = words_of(heads[uint64(plane), uint64(head)])

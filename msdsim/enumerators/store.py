@@ -1,4 +1,4 @@
-"""Finished enumerators: those that ship with the package, and the user's cache.
+"""Load and save finished enumerators, both those that ship with the package and those in the user's cache.
 
 Both are folders of JSON records in one format. A record is checked whenever it is read: against its
 checksum, against the code that it claims to describe, and against the MacWilliams identity.
@@ -24,7 +24,7 @@ SHIPPED = Path(__file__).with_name("shipped")
 
 @dataclass(frozen=True)
 class Enumerator:
-    """A stabilizer group's weight distribution, and how long which command took to find it."""
+    """This is a stabilizer group's weight distribution, with the command that computed it and the time it took."""
 
     weights: list[int]
     method: str
@@ -59,7 +59,7 @@ def _checksum(record: dict[str, Any]) -> str:
 
 
 def _read(path: Path, code: StabilizerCode, key: str) -> Enumerator | None:
-    """None if the record is missing or damaged, or is that of another code."""
+    """Return the record's enumerator, or None if the record is missing, is damaged, or belongs to another code."""
     try:
         record = json.loads(path.read_bytes())
         if record["version"] > FORMAT_VERSION:

@@ -1,8 +1,8 @@
-"""The direct walk: list a stabilizer group, or its cosets, and count. It serves any code.
+"""Enumerate a stabilizer group or its cosets exhaustively. This is `--method walk`, and it works for any code.
 
-Each word is counted by its sign and its weight. For the generators XX and ZZ the words are II, XX, ZZ and −YY: one of
-weight 0, and three of weight 2, of which one is negative. In a product state where every Pauli has the expectation r,
-the words so add up to 1 + (2 − 1)·r².
+Each word is counted by its sign and its weight. For the generators XX and ZZ, the words are II, XX, ZZ and −YY. One has
+weight 0 and three have weight 2, of which one is negative. In a product state in which every Pauli has the expectation
+r, their expectations therefore add up to 1 + (2 − 1)·r².
 """
 
 import functools
@@ -27,18 +27,18 @@ from msdsim.enumerators.evaluated_walk import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
 
 MOST_LISTED_WORDS = 2**21
-_WORDS_PER_SECOND = 4e9  # On two cores.
+_WORDS_PER_SECOND = 4e9  # This is the rate on two cores.
 _BINS_PER_LISTED_WORD = 256  # Listing one word costs about as much as clearing and reading this many bins.
 _SMALL_HISTOGRAM = 2**16
 
 
-def _walked(span: Span, name: str, resources: Resources) -> list[WordCounts]:
-    """A walk that is past a limit is refused first."""
-    walk = functools.partial(tally, span, resources, f"Walk over {name}")
-    limit = f"The walk over {name}", "Use a smaller code."
+def _count_words(span: Span, name: str, resources: Resources) -> list[WordCounts]:
+    """Count the words of the span, after refusing a count that would be past a limit."""
+    count = functools.partial(tally, span, resources, f"Enumeration of {name}")
+    limit = f"The exhaustive enumeration of {name}", "Use a smaller code."
     resources.require_terms(span.terms, *limit)
-    resources.require_time(span.terms / _WORDS_PER_SECOND, *limit, trial=lambda: predict_seconds(walk))
-    return walk()
+    resources.require_time(span.terms / _WORDS_PER_SECOND, *limit, trial=lambda: predict_seconds(count))
+    return count()
 
 
 def _identity(like: Paulis) -> Paulis:
@@ -46,9 +46,9 @@ def _identity(like: Paulis) -> Paulis:
 
 
 def group_weights(name: str, generators: Paulis, resources: Resources) -> list[int]:
-    """A₀ … Aₙ of the group that independent Paulis generate, phases aside."""
+    """Return the weight distribution A₀ … Aₙ of the group that independent Paulis generate, ignoring phases."""
     span = Span(Paulis.stack(generators, _identity(generators)), len(generators), signed=False)
-    (counted,) = _walked(span, name, resources)
+    (counted,) = _count_words(span, name, resources)
     weights = np.zeros(generators.width + 1, np.int64)
     weights[counted.values[:, 0]] = counted.counts
     return weights.tolist()
@@ -57,7 +57,7 @@ def group_weights(name: str, generators: Paulis, resources: Resources) -> list[i
 def signed_sums(
     name: str, generators: Paulis, cosets: Paulis, classes: SymbolClasses, resources: Resources
 ) -> list[Polynomial]:
-    """The signed enumerators of the group and then of each coset, at a state's expectations times 1 − ε."""
+    """Return the signed enumerators of the group and then of each coset, at a state's expectations times 1 − ε."""
     rows = Paulis.stack(generators, _identity(generators), cosets)
     span = Span(rows, len(generators), classes.counters(rows, len(generators)))
     if not span.fits_histogram:
@@ -66,7 +66,7 @@ def signed_sums(
         return evaluate_cosets(name, generators, rows[span.rank :], classes.by_symbol, resources)
     if is_quicker_to_list(span) and not resources.offloaded:
         return [signed_enumerator(rows, classes, *listed) for listed in list_compositions(span, classes)]
-    tallies = _walked(span, f"the cosets of {name}", resources)
+    tallies = _count_words(span, f"the cosets of {name}", resources)
     return [signed_enumerator(rows, classes, one.phases, compositions(span, one), one.counts) for one in tallies]
 
 
@@ -96,7 +96,7 @@ def list_compositions(span: Span, classes: SymbolClasses) -> Iterator[tuple[Arra
 
 
 def compositions(span: Span, counted: WordCounts) -> Array:
-    """For each entry of a histogram, how many of a word's positions fall in each class of symbols."""
+    """Return, for each entry of a histogram, how many of a word's positions fall in each class of symbols."""
     later = span.paulis.width - counted.values[:, 1:]
     return np.column_stack([counted.values[:, 0] - later.sum(axis=1), later])
 
@@ -104,7 +104,10 @@ def compositions(span: Span, counted: WordCounts) -> Array:
 def signed_enumerator(
     like: Paulis, classes: SymbolClasses, phases: Array, occurring: Array, counts: Array
 ) -> Polynomial:
-    """Σ count·ω^phase·Π (value·y)^occurrences. The Pauli engine has its own code for this, which it is checked by."""
+    """Return Σ count·ω^phase·Π (value·y)^occurrences, as a polynomial in y.
+
+    The Pauli engine has separate code for this sum, so that each can check the other.
+    """
     d, n = like.dimension, like.width
     by_weight = [flint.acb(0)] * (n + 1)
     powers = [list(itertools.accumulate([value] * n, operator.mul, initial=flint.acb(1))) for value in classes.values]

@@ -1,4 +1,4 @@
-"""Analyses a protocol by theory alone, from its code's weight enumerator."""
+"""Analyse a protocol from its code's weight enumerator, without simulating a circuit."""
 
 import contextlib
 from dataclasses import replace
@@ -46,7 +46,7 @@ def run_analysis(
     rounds: int | None = None,
     formula: bool = False,
 ) -> Analysis:
-    """Find the round's formula, its output for each given input, and what repeated `rounds` do."""
+    """Find the round's formula, its output for each given input, and the outputs of repeated `rounds`."""
     target = recipe.choose_target(code)
     d = code.dimension
     inputs = given.for_target(target)
@@ -57,8 +57,9 @@ def run_analysis(
     resources.require_reachable()
     loaded = recipe.build_protocol(code, resources, needs_correction=True)
     if rounds is not None and loaded.joint is not None:
-        raise InputError(f"{loaded.joint.name} is no input of another round. Leave {option('rounds')} out.")
-    if recipe.encode is not None:  # Without gate noise, blocks change nothing. But they must be able to run it.
+        raise InputError(f"{loaded.joint.name} cannot be the input of another round. Leave {option('rounds')} out.")
+    # Without gate noise, encoding changes no figure. This only checks that the encoding can run the protocol.
+    if recipe.encode is not None:
         define_from_protocol(code, recipe, Noise(), resources)
     one_round = theory_round(loaded, resources)
     aim = loaded.aim
@@ -119,7 +120,10 @@ def run_analysis(
 def _judge_input(
     state: State, target: State, first: ExactOutcome, one_round: Round, threshold: Threshold
 ) -> InputVerdict:
-    """`first` is the outcome of the first round. Whether it distils stays open where rounds cannot be followed."""
+    """Decide whether the input is magic, and whether repeated rounds distil it.
+
+    `first` is the outcome of the first round. `distils` is left as None if the later rounds cannot be computed.
+    """
     is_qubit = state.dimension == 2
     margin = compute_magic_margin(state)
     distils, remedy = None if margin else False, None
@@ -136,7 +140,7 @@ def _judge_input(
 
 
 def _in_infidelity(term: tuple[int, float] | None, d: int, aim: Aim) -> tuple[int | None, float | None]:
-    """A leading term of ε′ in ε, as one of the output's infidelity in the input's."""
+    """Convert a leading term of ε′ in ε into one of the output's infidelity in the input's infidelity."""
     if term is None:
         return None, None
     order, coefficient = term
@@ -147,7 +151,7 @@ def _in_infidelity(term: tuple[int, float] | None, d: int, aim: Aim) -> tuple[in
 def _together(
     protocol: Protocol, inputs: Inputs, points: list[Point], resources: Resources
 ) -> tuple[tuple[int | None, float | None], list[Point]]:
-    """The joint infidelity's leading term, and the points with its values."""
+    """Return the leading term of the joint infidelity of all outputs, and the points with that infidelity added."""
     target = protocol.target
     joint = Joint.copies(protocol.target, protocol.code.k)
     together = replace(protocol, joint=joint)
@@ -163,7 +167,10 @@ def _together(
 
 
 def _followed(one_round: Round, outcome: ExactOutcome, eps: float, count: int) -> list[Point]:
-    """It stops early at an input that is never accepted, or at an error that rounding hides."""
+    """Return the figures of up to `count` successive rounds.
+
+    The list ends early at an input that is never accepted, or at an error that rounding hides.
+    """
     target = one_round.target
     points = [point_of(outcome, one_round.target, eps)]
     while len(points) < count and (error := points[-1].eps_out):

@@ -1,1 +1,1 @@
-"""What both roads take and give: states, noise, the protocol, and its outcome."""
+"""Define what theory and simulation both take and return: states, noise, the protocol, and its outcome."""

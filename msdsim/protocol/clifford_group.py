@@ -1,4 +1,4 @@
-"""All Cliffords of one qudit, as they act on Weyl expectations: 24, 216 and 3,000 for d = 2, 3 and 5."""
+"""List all one-qudit Cliffords as maps on Weyl expectations. There are 24, 216 and 3,000 for d = 2, 3 and 5."""
 
 import functools
 import itertools
@@ -15,7 +15,7 @@ _SAME = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class CliffordGroup:
-    """Element g takes the expectations v to `v[sources[g]] * phases[g]`."""
+    """This is a group of Cliffords, in which element g takes the expectations v to `v[sources[g]] * phases[g]`."""
 
     dimension: int
     sources: Array
@@ -34,7 +34,7 @@ class CliffordGroup:
         return np.mean([self.matrix(element) for element in elements], axis=0)
 
     def nearest(self, state: Array, aim: Array) -> int:
-        """The element that takes a state closest to another."""
+        """Return the element that takes `state` closest to `aim`."""
         return int((self.images(state) @ aim.conj()).real.argmax())
 
     def are_equivalent(self, one: Array, other: Array, within: float = _SAME) -> bool:
@@ -57,8 +57,8 @@ def clifford_group(d: int) -> CliffordGroup:
     return CliffordGroup(d, np.array(sources), np.array(phases))
 
 
-def expectations_of(vectors: Array) -> Array:
-    """Of pure states, as rows."""
+def compute_expectations(vectors: Array) -> Array:
+    """Return the Weyl expectations of pure states, whose amplitudes are the rows of `vectors`."""
     return np.einsum("ai,sij,aj->as", vectors.conj(), weyl_matrices(vectors.shape[1]), vectors)
 
 
@@ -68,7 +68,7 @@ def density_matrix(state: Array) -> Array:
 
 
 def is_magic(states: Array, d: int) -> Array:
-    """Whether each lies outside the stabilizer polytope."""
+    """Return whether each state lies outside the stabilizer polytope."""
     return sum_least_probabilities(states, d) < 1 - 1e-9
 
 

@@ -1,7 +1,7 @@
-"""One-qudit Cliffords, each given by the Paulis that take the places of X and Z.
+"""Find the one-qudit Cliffords that bring a state closest to a target, and twirl over those that fix it.
 
-The Hadamard gate, for one, has the rows Z and X. There are few enough to try them all: 24 for a qubit, and 216 for a
-qutrit.
+A Clifford is given by two rows, which are the Paulis that take the places of X and Z. For example, the Hadamard gate
+has the rows Z and X. There are few enough Cliffords to try them all: 24 for a qubit, and 216 for a qutrit.
 """
 
 import functools
@@ -24,7 +24,7 @@ def all_symbols(dimension: int) -> Paulis:
 
 @functools.cache
 def characters(dimension: int) -> Array:
-    """The phase ω^c with P·Q = ω^c·Q·P, for each pair of symbols."""
+    """Return the phase ω^c with P·Q = ω^c·Q·P, for each pair of one-qudit Paulis."""
     symbols = all_symbols(dimension)
     return np.exp(2j * np.pi * symbols.commutators(symbols) / dimension)
 
@@ -34,18 +34,18 @@ def identity(dimension: int) -> Paulis:
 
 
 def relabelled(values: Array, clifford: Paulis) -> Array:
-    """Weyl expectations (along the last axis) when the Clifford's rows are read as X and Z."""
+    """Return the Weyl expectations, along the last axis, in the basis whose X and Z are the Clifford's rows."""
     images = clifford.images_of(all_symbols(clifford.dimension))
     return values[..., images.symbols[:, 0]] * np.exp(2j * np.pi * images.phase / clifford.dimension)
 
 
 def closest_cliffords(candidates: Sequence[Array], target: State) -> list[Paulis]:
-    """The Cliffords that bring the first state closest to the target, the identity first if it does.
+    """Return the Cliffords that bring the first candidate state closest to the target.
 
-    Each later state breaks the ties that remain.
+    Each later candidate breaks the ties that remain. If the identity is among the results, it comes first.
     """
     d = target.dimension
-    ones_first = [*range(1, d), 0]  # So that the identity leads.
+    ones_first = [*range(1, d), 0]  # This order puts the identity first.
     symplectic = [
         Paulis.from_vectors(d, np.array([[a, b], [c, e]]))
         for a, e, b, c in itertools.product(ones_first, ones_first, range(d), range(d))
@@ -66,24 +66,27 @@ def closest_cliffords(candidates: Sequence[Array], target: State) -> list[Paulis
 
 @functools.lru_cache(maxsize=32)
 def twirl_group(target: State) -> list[Paulis]:
-    """The Cliffords that fix the target: 3 for T, and Sp(2, 3) for the Strange state."""
+    """Return the Cliffords that fix the target. There are 3 for T, and they form Sp(2, 3) for the Strange state."""
     return closest_cliffords([target.values], target)
 
 
 def twirl_matrix(target: State) -> Array:
-    """The twirl, as a linear map on Weyl expectations."""
+    """Return the twirl as a linear map on Weyl expectations."""
     unit = np.eye(target.dimension**2)
     return np.mean([relabelled(unit, clifford) for clifford in twirl_group(target)], axis=0).T
 
 
 @functools.lru_cache(maxsize=32)
 def twirl_depolarizes(target: State) -> bool:
-    """Whether it leaves only the identity and the target. A projection's trace is its rank."""
+    """Return whether the twirl takes every state to a combination of the target and the fully mixed state.
+
+    The twirl is a projection, so its trace is the dimension of the space that it leaves.
+    """
     return round(np.trace(twirl_matrix(target)).real) == 2
 
 
 def twirled(state: State, target: State) -> State:
-    """The state after a random Clifford from the target's twirl group."""
+    """Return the average of the state over the Cliffords that fix the target."""
     d = target.dimension
     images = [clifford.images_of(all_symbols(d)) for clifford in twirl_group(target)]
     expectations = (

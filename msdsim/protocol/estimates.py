@@ -1,4 +1,4 @@
-"""Statistics of shots and of other estimates: counts, confidence intervals and binomial tests."""
+"""Compute statistics of shots and of other estimates: counts, confidence intervals and binomial tests."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Counts:
-    """Counts the accepted shots with each output wrong, each observable at 1, and any observable off its ideal.
+    """This holds the counts of a sampled run.
 
-    An entry of `ones` is None if it was not counted. The shots that are `set_aside` are accepted, but have left the
-    code space unseen, so that the error does not count them.
+    Among the accepted shots, `wrong_outputs` counts those in which each output is wrong, `ones` those in which each
+    observable is 1, and `logical_errors` those in which any observable differs from its ideal value. An entry of `ones`
+    is None if it was not counted. The shots that are `set_aside` were accepted but left the code space undetected, and
+    the error rate does not include them.
     """
 
     shots: int
@@ -34,13 +36,13 @@ class Counts:
 
     @property
     def wrong(self) -> int:
-        """The errors of the worst output or, for a circuit with no output, the logical errors."""
+        """Return the number of errors of the worst output or, for a circuit with no output, of logical errors."""
         return max(self.wrong_outputs, default=self.logical_errors)
 
 
 @dataclass(frozen=True)
 class Figure:
-    """An estimate, with its 95% interval. That reaches further up than down where the estimate has a heavy tail."""
+    """This is an estimate with its 95% interval, which extends further up than down if the tail is heavy."""
 
     value: float
     standard_error: float
@@ -56,19 +58,20 @@ class Figure:
 
     @property
     def ball(self) -> Ball:
-        """The value, with one standard error as its radius."""
+        """Return the value as a ball whose radius is one standard error."""
         return flint.arb(self.value, self.standard_error)
 
     @property
     def uncertainty(self) -> float:
-        """The distance to the far end of the interval."""
+        """Return the distance from the value to the farther end of the interval."""
         return max(self.value - self.low, self.high - self.value)
 
 
 def binomial_interval(hits: int, trials: int) -> list[float]:
     """Return the Clopper–Pearson interval, from SciPy's beta quantiles.
 
-    `binomtest(...).proportion_ci` finds the same ends only to 2·10⁻¹², which is no digit of 5 hits in 10¹² trials.
+    `binomtest(...).proportion_ci` finds the same ends only to within 2·10⁻¹², which would leave no correct digit for 5
+    hits in 10¹² trials.
     """
     from scipy.special import betaincinv
 

@@ -1,7 +1,7 @@
-"""The expectation, in a product state, of a sum of Paulis that is given as a histogram.
+"""Evaluate the expectation, in a product state, of a sum of Pauli strings that is given as a histogram.
 
-Paulis with equal expectations form a class, and a word's value depends only on how many of its sites are in each. The
-T state has one class, so a word of weight w is worth its sign times ((1 − ε)/√3)ʷ.
+One-qudit Paulis with equal expectations form a class, and a string's expectation depends only on how many of its sites
+are in each class. The T state has one class, so a string of weight w contributes its sign times ((1 − ε)/√3)ʷ.
 """
 
 from __future__ import annotations
@@ -23,16 +23,19 @@ from msdsim.protocol.states import State
 
 @dataclass(frozen=True, eq=False)
 class SymbolClasses:
-    """The non-identity symbols, grouped by their expectation in one state, largest class first.
+    """This groups the non-identity Paulis by their expectation in one state, with the largest class first.
 
-    A Pauli's expectation depends only on its weight and on how often each later class occurs in it.
+    A string's expectation depends only on its weight and on how often each class after the first occurs in it.
     """
 
     values: tuple[Ball, ...]
     members: tuple[tuple[int, ...], ...]
 
     def counters(self, paulis: Paulis, rank: int) -> tuple[SiteTally, ...]:
-        """For each later class, n less its number of occurrences. Rows from `rank` on pick cosets."""
+        """Return a counter for each class after the first, which gives n minus that class's occurrences in a string.
+
+        The first `rank` rows generate the group, and each later row selects a coset.
+        """
         if len(self.members) == 1:
             return ()
         n = paulis.width
@@ -40,7 +43,7 @@ class SymbolClasses:
         sites = np.stack([paulis.x, paulis.z], axis=2)
         counters = []
         for symbols in self.members[1:]:
-            # A product holds one coset row once, so shifting those rows shifts every product.
+            # Every product contains exactly one coset row, so shifting those rows shifts every product.
             shifted = np.concatenate([sites] * len(symbols), axis=1)
             shifted[rank:] -= np.repeat([divmod(symbol, d) for symbol in symbols], n, axis=0)
             counters.append(SiteTally(shifted, n + 1, least=n * (len(symbols) - 1)))
@@ -48,16 +51,16 @@ class SymbolClasses:
 
     @property
     def by_symbol(self) -> Array:
-        """Every symbol's expectation, in doubles."""
+        """Return the expectation of every one-qudit Pauli, in doubles."""
         expectations = np.ones(1 + sum(map(len, self.members)), complex)
         for value, symbols in zip(self.values, self.members, strict=True):
             expectations[list(symbols)] = complex(value)
         return expectations
 
     def polynomial(self, width: int, phases: Array, compositions: Array, counts: Sequence[Ball]) -> Polynomial:
-        """The expectation as a polynomial in 1 − ε.
+        """Return the expectation as a polynomial in 1 − ε.
 
-        `compositions[entry]` has the weight, and then for each later class the sites that are not in it.
+        `compositions[entry]` holds the weight and then, for each class after the first, the number of sites outside it.
         """
         roots, (first_powers, *later_powers) = _factor_tables(self, width)
         coefficients = [flint.acb(0)] * (width + 1)
@@ -75,7 +78,7 @@ class SymbolClasses:
 @functools.lru_cache(maxsize=32)
 @high_precision()
 def _factor_tables(classes: SymbolClasses, width: int) -> tuple[list[Ball], list[list[Ball]]]:
-    """The powers of ω, and those of each class's value."""
+    """Return the powers of ω, and the powers of each class's expectation."""
     d = math.isqrt(1 + sum(map(len, classes.members)))
     roots = [root_of_unity(power, d) for power in range(d)]
     return roots, [[flint.acb(1), *(value**power for power in range(1, width + 1))] for value in classes.values]

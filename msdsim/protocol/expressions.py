@@ -1,4 +1,7 @@
-"""Amplitudes as papers write them, such as `1,exp(i*pi/4)`, in ball arithmetic. Python only parses them."""
+"""Evaluate amplitudes as papers write them, such as `1,exp(i*pi/4)`, in ball arithmetic.
+
+The text is parsed with Python's parser, but it is never executed.
+"""
 
 import ast
 import operator
@@ -28,12 +31,12 @@ _SPELLINGS = {"π": "pi", "ω": "omega", "w": "omega", "j": "i", "^": "**", "{":
 
 
 def is_expression(text: str) -> bool:
-    """Whether it holds more than plain numbers."""
+    """Return whether the text holds more than plain numbers."""
     return bool(re.search(r"(?i)[*/^√πω]|pi|sqrt|exp|cos|sin|omega|(?<![a-z])w(?![a-z])|(^|,) ?-?i ?(,|$)", text))
 
 
-def amplitudes_of(text: str) -> list[Ball]:
-    """`omega` is exp(2πi/d), where d is the number of amplitudes."""
+def evaluate_amplitudes(text: str) -> list[Ball]:
+    """Evaluate a list of amplitudes. `omega` stands for exp(2πi/d), where d is the number of amplitudes."""
     try:
         if len(text) > _LONGEST:
             raise ValueError("it is too long")
@@ -54,7 +57,7 @@ def amplitudes_of(text: str) -> list[Ball]:
 
 
 def _as_python(text: str) -> str:
-    """Writes out the products in `2pi i`, and the brackets in `√2`."""
+    """Rewrite the text as Python, by adding the products implied in `2pi i` and the brackets implied in `√2`."""
     text = re.sub(r"√\s*([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt")
     written = []
     follows_a_value = False

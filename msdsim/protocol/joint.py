@@ -1,4 +1,4 @@
-"""A pure target for several outputs together, such as the CCZ state, or a copy of one state on each."""
+"""Represent a pure target for several outputs together, such as the CCZ state or copies of one state."""
 
 from __future__ import annotations
 
@@ -17,9 +17,10 @@ from msdsim.protocol.states import State
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A state of some neighbouring outputs. `vector` has its amplitudes, with the first qudit most significant.
+    """This is a pure state of some consecutive outputs.
 
-    `expectations` has those of its Paulis, as balls, with an axis for each qudit's x and then for each one's z.
+    `vector` holds its amplitudes, with the first qudit most significant. `expectations` holds the expectations of its
+    Paulis as balls, with an axis for each qudit's x and then an axis for each qudit's z.
     """
 
     vector: Array
@@ -53,9 +54,10 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The product of `factors`, on qudits of dimension `levels`.
+    """This target is the tensor product of `factors`, on qudits of dimension `levels`.
 
-    Held against it, all outputs count as one, of which an outcome has two numbers: Tr(σ) and ⟨target|σ|target⟩.
+    When they are compared with it, all outputs count as one state σ. An outcome then holds only two numbers, Tr(σ) and
+    ⟨target|σ|target⟩.
     """
 
     name: str
@@ -79,7 +81,7 @@ class Joint:
         return functools.reduce(np.kron, (factor.vector for factor in self.factors))
 
     def error_of(self, output: Sequence[Ball]) -> Ball:
-        """Tr(σ)·(1 − F)·D/(D − 1), where D is the dimension of all outputs together."""
+        """Return Tr(σ)·(1 − F)·D/(D − 1), where F is the fidelity and D is the dimension of all outputs together."""
         trace, overlap = output
         return (trace - overlap) * self.dimension / (self.dimension - 1)
 

@@ -1,4 +1,4 @@
-"""Reads `--target`: the name of a state, or the amplitudes of one on all the outputs."""
+"""Read `--target`, which is the name of a state or the amplitudes of a state on all the outputs."""
 
 import math
 from typing import Any
@@ -12,12 +12,13 @@ from msdsim.protocol.joint import Factor, Joint
 from msdsim.protocol.state_reader import read_amplitudes, typed_precision
 from msdsim.protocol.states import NAMED_STATES, named_state
 
-# Each gate acts on |+…+⟩, and turns the phase by a fraction of a circle times the product of the qubits' values.
+# Each entry gives a gate's number of qubits and an order m. The gate acts on |+…+⟩, and multiplies each amplitude by
+# exp(2πi/m) to the power of the product of the qubits' values.
 _CONTROLLED_PHASES = {"CS": (2, 4), "CCZ": (3, 2)}
 
 
 def read_joint(source: Any, levels: int) -> Joint:
-    """`levels` is the dimension of one output."""
+    """Read a joint target. `levels` is the dimension of one output."""
     name = source.strip().upper() if isinstance(source, str) else ""
     if name in _CONTROLLED_PHASES and (levels == 2 or name == "CCZ"):
         qudits, order = _CONTROLLED_PHASES[name] if levels == 2 else (3, levels)
@@ -29,7 +30,7 @@ def read_joint(source: Any, levels: int) -> Joint:
             return Joint(known, levels, (Factor.of_state(named_state(known)),))
     if name.replace("+", "").isalnum() and not name.isdigit():
         raise InputError(
-            f"{option('target')} {source!r} is no state of dimension {levels}. Give CCZ, CS, a name that "
+            f"{option('target')} {source!r} is not a state of dimension {levels}. Give CCZ, CS, a name that "
             f"{option('state')} takes, "
             "or the amplitudes."
         )

@@ -1,6 +1,7 @@
-"""The noise that a user adds to a circuit, as a tuple of rules. `circuits/noise/placement.py` places them.
+"""Describe the noise that a user adds to a circuit, as a tuple of rules.
 
-To add a rate, add one entry to `RULES`. Its flag, its keyword, its sweep and its column all follow from that.
+`circuits/noise/placement.py` places the rules in a circuit. To support another named rate, add one entry to `RULES`.
+Its flag, its keyword, its sweep and its column are all derived from that entry.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from msdsim.protocol.noise_rules import DeviceRule, Effect, FlagRule, ModelRule,
 
 
 class RateFlag(NamedTuple):
-    """A rule whose rate is given by name: `name` is its keyword in `Noise`, and `flag` its keyword everywhere else."""
+    """This describes a named rate. `name` is its keyword in `Noise`, and `flag` is its keyword everywhere else."""
 
     name: str
     site: SiteKind
@@ -56,7 +57,8 @@ RULES = (
 MODEL_FLAG = "noise_model"
 MODEL_BIAS_FLAG = "model_bias"
 PRESETS = ("uniform", "si1000")
-# Gidney's models, with the rates of his package stimflow. Each row ends with a multiple of the rate for each preset.
+# These are Gidney's models, with the rates of his package stimflow. Each row ends with the multiple of the rate that
+# each preset uses.
 _PRESET_RULES = (
     (SiteKind.TWO_QUBIT, Effect.DEPOLARIZE, (1, 1)),
     (SiteKind.ONE_QUBIT, Effect.DEPOLARIZE, (1, Fraction(1, 10))),
@@ -71,20 +73,24 @@ _PRESET_RULES = (
 
 @dataclass(frozen=True, init=False)
 class Noise:
-    """Rules that turn a circuit into a noisy one. Each rate is the total probability of an error.
+    """Describe the noise to add to a circuit. Each rate is the total probability of an error.
 
     Args:
         rules: Your own `NoiseRule`s. They add to the noise that the keywords give.
-        bias: The probability of errors made of Z alone, over that of all others. None is depolarizing.
-        rates: Rates that replace `gate` or `single` for one kind of gate (`"cx"`) or one place (`"cx:0,1"`).
-        model: A `qiskit_aer.noise.NoiseModel`, or text such as `"si1000:0.001"`, applied on top of the rest.
+        bias: The probability of errors made of Z alone, divided by that of all other errors. None means depolarizing.
+        rates: Rates that replace `gate` or `single` for one kind of gate (`"cx"`) or one location (`"cx:0,1"`).
+        model: A `qiskit_aer.noise.NoiseModel`, or text such as `"si1000:0.001"`. It adds to the other noise.
         model_bias: The bias of the depolarizing noise of a `model` that is given as text.
-        levels: The rates `gate`, `single`, `measure`, `idle`, `reset` and `erasure`, as for `gate_noise` and its kin.
+        **levels: The named rates. `gate` and `single` depolarize after each two-qudit and one-qudit gate, and `idle`
+            in each layer that a qudit waits through. `measure` flips a result, and `reset` flips a prepared state.
+            `erasure` is a heralded erasure of each qudit after each two-qudit gate.
 
-    >>> Noise(gate=0.001, measure=0.002)
-    Noise(gate=0.001, measure=0.002)
-    >>> Noise([NoiseRule("Z", 0.01, after="cx")], model="uniform:0.001")
-    Noise([NoiseRule('Z', 0.01, after='cx')], model='uniform:0.001')
+    Examples:
+        >>> import msdsim
+        >>> msdsim.Noise(gate=0.001, measure=0.002)
+        Noise(gate=0.001, measure=0.002)
+        >>> msdsim.Noise([msdsim.NoiseRule("Z", 0.01, after="cx")], model="uniform:0.001")
+        Noise([NoiseRule('Z', 0.01, after='cx')], model='uniform:0.001')
     """
 
     own_rules: tuple[NoiseRule, ...]
@@ -135,23 +141,49 @@ class Noise:
 
     @classmethod
     def uniform(cls, rate: float, bias: float | None = None) -> Noise:
-        """Return Gidney's uniform model, in which every gate, reset, measurement and wait fails at this rate.
+        """Return Gidney's uniform model, in which every gate, reset, measurement and idle step fails at one rate.
 
-        A `bias` makes its depolarizing errors of Z alone that many times as likely as all the others.
+        Args:
+            rate: The probability of each error.
+            bias: The probability of depolarizing errors made of Z alone, divided by that of all the others.
+
+        Returns:
+            The noise model.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise.uniform(0.001)
+            Noise(model='uniform:0.001')
         """
         return cls(model=f"uniform:{float(rate)!r}", model_bias=bias)
 
     @classmethod
     def si1000(cls, rate: float, bias: float | None = None) -> Noise:
-        """Return Gidney's model of a superconducting device, in which a two-qubit gate fails at this rate.
+        """Return SI1000, Gidney's model of a superconducting device.
 
-        A `bias` makes its depolarizing errors of Z alone that many times as likely as all the others.
+        Args:
+            rate: The probability that a two-qubit gate fails. The other rates are fixed multiples of it.
+            bias: The probability of depolarizing errors made of Z alone, divided by that of all the others.
+
+        Returns:
+            The noise model.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise.si1000(0.001, bias=10)
+            Noise(model='si1000:0.001', model_bias=10)
         """
         return cls(model=f"si1000:{float(rate)!r}", model_bias=bias)
 
     @functools.cached_property
     def rules(self) -> tuple[NoiseRule, ...]:
-        """Every rule: those that the keywords stand for, and then your own."""
+        """Return all the rules: first those that the keywords stand for, and then your own.
+
+        Examples:
+            >>> import msdsim
+            >>> [rule.rate for rule in msdsim.Noise(gate=0.001, measure=0.002).rules]
+            [0.001, 0.002]
+        """
         return (*self._model_rules(), *self._flag_rules(), *self.own_rules)
 
     def _model_rules(self) -> Iterator[NoiseRule]:
@@ -175,17 +207,35 @@ class Noise:
 
     @property
     def levels(self) -> dict[str, float]:
-        """The rates that are given by name, such as `gate`."""
+        """Return the rates that were given by name, such as `gate`.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise(gate=0.001).levels
+            {'gate': 0.001}
+        """
         return dict(self._levels)
 
     @property
     def rates(self) -> dict[str, float]:
-        """The rates of single kinds of gate, and of single places."""
+        """Return the rates that were given for single kinds of gate and for single locations.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise(gate=0.001, rates={"cx:0,1": 0.01}).rates
+            {'cx:0,1': 0.01}
+        """
         return dict(self._rates)
 
     @property
     def preset(self) -> tuple[str, float] | None:
-        """The name and the rate of a model that is given as text."""
+        """Return the name and the rate of a model that was given as text, or None if there is no such model.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise.si1000(0.001).preset
+            ('si1000', 0.001)
+        """
         if not isinstance(self.model, str):
             return None
         name, rate = split_preset(self.model)
@@ -199,16 +249,46 @@ class Noise:
 
     @property
     def device(self) -> Any:
-        """The calibrated device whose noise this includes, if there is one."""
+        """Return the calibrated device whose noise this includes, or None if there is none.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise(gate=0.001).device is None
+            True
+        """
         return next((rule.device for rule in self.own_rules if isinstance(rule, DeviceRule)), None)
 
     def at(self, **levels: float) -> Noise:
-        """Return the same noise with other values for some of the named rates."""
+        """Return a copy with other values for some of the named rates.
+
+        Args:
+            **levels: The rates to set, such as `gate` or `measure`.
+
+        Returns:
+            The new noise model.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise(gate=0.001, measure=0.002).at(gate=0.005)
+            Noise(gate=0.005, measure=0.002)
+        """
         keywords: dict[str, Any] = self._keywords() | levels
         return Noise(self.own_rules, **keywords)
 
     def with_rules(self, *rules: NoiseRule) -> Noise:
-        """Return the same noise with these rules too."""
+        """Return a copy that has these rules too.
+
+        Args:
+            *rules: The rules to add.
+
+        Returns:
+            The new noise model.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Noise(gate=0.001).with_rules(msdsim.NoiseRule("Z", 0.01, after="cx"))
+            Noise([NoiseRule('Z', 0.01, after='cx')], gate=0.001)
+        """
         return Noise((*self.own_rules, *rules), **self._keywords())
 
     def _keywords(self) -> dict[str, Any]:
@@ -231,5 +311,5 @@ def split_preset(text: str) -> tuple[str, str]:
 
 
 def rate_flag(key: str) -> str:
-    """Return the name by which a sweep sets the rate of one gate or one place."""
+    """Return the name by which a sweep sets the rate of one kind of gate or of one location."""
     return "rate_of_" + re.sub(r"\W", "_", standard_name(key))

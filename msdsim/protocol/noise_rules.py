@@ -1,4 +1,4 @@
-"""A rule of noise says which error happens, how often, and where. Rules are plain data, and know no circuit."""
+"""Define noise rules, which say which error happens, how often, and where. They do not depend on any circuit."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _SPELLINGS = {"cnot": "cx", "s_dag": "sdg", "t_dag": "tdg", "cs_dag": "csdg"}
 
 
 class SiteKind(enum.Enum):
-    """A class of places for noise. Each value says what a circuit lacks if it has no such place."""
+    """This is a kind of location for noise. Each value says, for messages, what a circuit without one lacks."""
 
     TWO_QUBIT = "no gate on two or more qudits"
     ONE_QUBIT = "no one-qudit gate"
@@ -32,7 +32,7 @@ class SiteKind(enum.Enum):
 
 
 class Effect(enum.StrEnum):
-    """An error that has a name. Any other error is a product of Paulis."""
+    """This names an error that is not a fixed product of Paulis."""
 
     DEPOLARIZE = "depolarize"
     DEPOLARIZE_EACH = "depolarize1"
@@ -45,25 +45,28 @@ SITE_NAMES = {kind.name.lower(): kind for kind in SiteKind if kind not in (SiteK
 
 @dataclass(frozen=True, repr=False)
 class NoiseRule:
-    """An error that happens with some probability after, or before, each operation of some kind.
+    """Describe an error that happens with some probability after, or before, each operation of some kind.
 
     Args:
-        error: `"X"`, `"Y"` or `"Z"` on each qubit independently, or a product such as `"ZZ"` on all of them.
-            `"depolarize"` is any Pauli on the qubits together, and `"depolarize1"` on each independently. `"flip"` is
-            a measurement's wrong result or a reset's opposite state. `"erase"` is a heralded erasure of each qubit.
-        rate: The total probability of the error. For a wait, it is the probability in each layer.
+        error: `"X"`, `"Y"` or `"Z"` acts on each qubit independently, and a product such as `"ZZ"` on all of them.
+            `"depolarize"` is a random Pauli on the qubits together, and `"depolarize1"` on each independently.
+            `"flip"` is a measurement's wrong result or a reset's opposite state. `"erase"` is a heralded erasure of
+            each qubit.
+        rate: The total probability of the error. For an idle qubit, it is the probability in each layer.
         after: `"two_qubit"`, `"one_qubit"`, `"measure"`, `"reset"` or `"idle"`. It may also be a gate's name such as
-            `"cx"`, its Qiskit label, or one place such as `"cx:0,1"`.
-        before: The same, for an error that comes first. Give one of the two.
-        qubits: The rule applies only to operations on one of these qubits, and the error spares all others.
+            `"cx"`, its Qiskit label, or one location such as `"cx:0,1"`.
+        before: The same choices, for an error that precedes the operation. Give either `after` or `before`.
+        qubits: The rule applies only to operations on one of these qubits, and the error affects no other qubit.
         layers: The rule applies only in these layers, which are counted from 0.
         tag: The rule applies only to operations with this Stim tag.
-        onto: The qubits that take the error, in place of the operation's own. For crosstalk, it may be a mapping
+        onto: The qubits that suffer the error, in place of the operation's own. For crosstalk, it may be a mapping
             from each qubit to its neighbours.
-        bias: For depolarizing noise, the probability of errors made of Z alone, over that of all others.
+        bias: For depolarizing noise, the probability of errors made of Z alone, divided by that of all others.
 
-    >>> NoiseRule("Z", 0.01, after="cx", qubits=[3])
-    NoiseRule('Z', 0.01, after='cx', qubits=(3,))
+    Examples:
+        >>> import msdsim
+        >>> msdsim.NoiseRule("Z", 0.01, after="cx", qubits=[3])
+        NoiseRule('Z', 0.01, after='cx', qubits=(3,))
     """
 
     error: str
@@ -108,12 +111,24 @@ class NoiseRule:
 
     @functools.cached_property
     def probability(self) -> Fraction:
-        """The error's probability as an exact decimal."""
+        """Return the error's probability as an exact fraction.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.NoiseRule("Z", 0.01, after="cx").probability
+            Fraction(1, 100)
+        """
         return Fraction(repr(float(self.rate)))
 
     @functools.cached_property
     def selector(self) -> SiteKind | str:
-        """The class of sites that the rule applies to, or else a gate or a place in its standard spelling."""
+        """Return the kind of location that the rule applies to, or the standard spelling of its gate or location.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.NoiseRule("Z", 0.01, after="CNOT:0, 1").selector
+            'cx:0,1'
+        """
         name = self.after or self.before or ""
         return name if isinstance(name, SiteKind) else SITE_NAMES.get(standard_name(name), standard_name(name))
 
@@ -125,10 +140,10 @@ class NoiseRule:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class FlagRule(NoiseRule):
-    """A rule whose probability is a `multiple` of the value of a `flag`, so that a sweep can change it.
+    """This rule's probability is a `multiple` of the value of a `flag`, so that a sweep can change it.
 
-    Of the rules that are `is_exclusive`, only the most specific applies at a site: that is how one gate's own rate
-    replaces `gate_noise`. A rule that belongs to a `preset` follows the conventions of Gidney's models.
+    Among the rules that are marked `is_exclusive`, only the most specific applies at a location. That is how one gate's
+    own rate replaces `gate_noise`. A rule that belongs to a `preset` follows the conventions of Gidney's models.
     """
 
     flag: str
@@ -138,7 +153,7 @@ class FlagRule(NoiseRule):
     preset: str | None = None
 
     def __post_init__(self) -> None:
-        """`Noise` has checked the values, with messages that name their flags."""
+        """Skip the checks, since `Noise` has made them with messages that name the flags."""
 
     @functools.cached_property
     def probability(self) -> Fraction:
@@ -151,7 +166,7 @@ class FlagRule(NoiseRule):
 
 @dataclass(frozen=True, repr=False, init=False)
 class ModelRule(NoiseRule):
-    """A Qiskit Aer `NoiseModel` as one rule. The model itself says which errors fall where, by gates' names."""
+    """This rule wraps a Qiskit Aer `NoiseModel`, which assigns its errors to gates by their names."""
 
     model: Any = field(default=None, hash=False)
 
@@ -161,7 +176,7 @@ class ModelRule(NoiseRule):
 
 @dataclass(frozen=True, repr=False, init=False)
 class DeviceRule(NoiseRule):
-    """All the noise of a calibrated device, as one rule. It is placed before any other."""
+    """This rule holds all the noise of a calibrated device. It is placed before any other rule."""
 
     device: Any = field(default=None, hash=False)
 
@@ -171,7 +186,7 @@ class DeviceRule(NoiseRule):
 
 @dataclass(frozen=True, repr=False, init=False)
 class TwirlRule(NoiseRule):
-    """Replaces every channel by its Pauli twirl, once all other rules are placed."""
+    """Replace every channel by its Pauli twirl, after all other rules have been placed."""
 
     def __init__(self) -> None:
         vars(self).update(error="twirl", rate=1.0, onto=None)
@@ -179,7 +194,7 @@ class TwirlRule(NoiseRule):
 
 @functools.lru_cache(maxsize=2**12)
 def standard_name(key: str) -> str:
-    """Return the one spelling of a gate's name, or of a place such as `CNOT:0, 1`."""
+    """Return the standard spelling of a gate's name, or of a location such as `CNOT:0, 1`."""
     name, colon, qudits = re.sub(r"\s", "", key).lower().partition(":")
     return _SPELLINGS.get(name, name) + colon + qudits
 

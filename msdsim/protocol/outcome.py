@@ -1,4 +1,4 @@
-"""What a protocol gives on acceptance: exactly or as an estimate at one point, or as polynomials in ε."""
+"""Represent the result of a protocol's accepted runs: exact or estimated at one point, or as polynomials in ε."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from msdsim.protocol.joint import Aim
 from msdsim.protocol.sources import ErrorSources
 from msdsim.protocol.states import State
 
-# What double precision leaves uncertain in a dense engine's figures: relative, and absolute. Each step adds to both.
+# These are the relative and absolute rounding errors of a dense engine's figures. Both grow with its number of steps.
 _DENSE_ERROR = 1e-13, 1e-15
 _DENSE_STEPS = 256
-_LEBESGUE_BOUND = 6  # How much interpolation at up to 1,025 Chebyshev points can magnify an error.
+_LEBESGUE_BOUND = 6  # Interpolation at up to 1,025 Chebyshev points magnifies an error by at most this factor.
 
 
 Confidence = Literal["gap", "soft output", "posterior", "detection count"]
@@ -29,13 +29,16 @@ Confidence = Literal["gap", "soft output", "posterior", "detection count"]
 
 @dataclass(frozen=True)
 class Kept:
-    """The figures if only the syndromes down to some confidence are kept.
+    """This is one point of a soft post-selection curve, which keeps the syndromes above some confidence.
 
     Attributes:
+        p_success: The probability that a run is kept.
+        logical_error: The probability that a kept run has a logical error.
         wrong: The number of sampled errors.
         min_gap: The least gap or soft output that is kept, in whole decibels.
-        standard_error: That of an error which is sampled or estimated. `error_interval` is its 95% interval.
-        expected_volume: The qubit-layers that one kept state costs, where the point has a `survival`.
+        standard_error: The standard error of `logical_error`, if that is sampled or estimated.
+        error_interval: The 95% interval of `logical_error`, in the same case.
+        expected_volume: The qubit-layers that one kept state costs, if the point has a `survival`.
     """
 
     p_success: float
@@ -48,7 +51,7 @@ class Kept:
 
 
 class Tradeoff(NamedTuple):
-    """A decoder's curve of soft post-selection. It starts with the syndromes that `confidence` ranks highest.
+    """This is a decoder's soft post-selection curve. It starts with the syndromes that `confidence` ranks highest.
 
     `left_out` is the total probability of the errors that msdsim's own matching graph cannot represent.
     """
@@ -60,16 +63,16 @@ class Tradeoff(NamedTuple):
 
 @dataclass(frozen=True)
 class ExactOutcome:
-    """The accepted runs, unnormalised. Every entry is to be multiplied by `scale`.
+    """This is the exact, unnormalised state of the accepted runs. Every entry is to be multiplied by `scale`.
 
     Attributes:
-        outputs: Entry [j][symbol] is Tr(σ·W) for the state σ of output j. Against a `Joint` target there is one
+        outputs: Entry [j][symbol] is Tr(σ·W) for the state σ of output j. With a `Joint` target there is one
             output, with the entries that are described there.
         parities: The probability of each value of the observables, with an axis for each. With no outputs
-            and no observables it is the success alone.
-        scale: An engine that knows ratios better than the success puts the success here.
-        trace: The entries' own Tr(σ), if it is known better than their sum.
-        tradeoff: With a decoder, its curve. The `parities` are then those after its correction.
+            and no observables it is the success probability alone.
+        scale: An engine that knows ratios more precisely than the success probability puts that probability here.
+        trace: The entries' own Tr(σ), if it is known more precisely than their sum.
+        tradeoff: The decoder's curve, if there is a decoder. The `parities` then include its correction.
     """
 
     outputs: tuple[tuple[Ball, ...], ...]
@@ -83,9 +86,10 @@ class ExactOutcome:
     def from_doubles(
         cls, matrices: Sequence[Array], parities: Array, steps: int, overlap: float | None = None
     ) -> ExactOutcome:
-        """The outcome after that many steps of a dense engine.
+        """Build the outcome of a dense engine, with error bounds that suit its number of `steps`.
 
-        It takes the observables' distribution, and each output's matrix or else the `overlap` with a joint target.
+        It takes the distribution of the observables, and either each output's density matrix or the `overlap` with a
+        joint target.
         """
         relative, absolute = _DENSE_ERROR
         radius = (relative * abs(parities.sum()) + absolute) * (1 + steps // _DENSE_STEPS)
@@ -113,7 +117,7 @@ class ExactOutcome:
         return bool(self.success > 0)
 
     def errors(self, target: Aim) -> list[Ball]:
-        """Each output's ε′. The outcome must be possible."""
+        """Return the ε′ of each output. The success probability must not be 0."""
         if target not in self._errors:
             self._errors[target] = [target.error_of(output).real / self._trace for output in self.outputs]
         return self._errors[target]
@@ -125,7 +129,7 @@ class ExactOutcome:
         return State("the output", tuple(value / self._trace for value in self.outputs[output]))
 
     def probability_of_any(self, values: Mapping[int, int]) -> Ball:
-        """Return the probability that an accepted run has some observable, by its position, off its value here."""
+        """Return the probability that, in an accepted run, some observable differs from its entry in `values`."""
         assert self.parities is not None
         differs = np.ones(self.parities.shape, bool)
         differs[tuple(values.get(place, slice(None)) for place in range(differs.ndim))] = False
@@ -134,7 +138,7 @@ class ExactOutcome:
 
 @dataclass(frozen=True)
 class EstimatedOutcome:
-    """An estimate of the success, and of the error if the task has one and some run is accepted."""
+    """This estimates the success probability, and also the error if one is defined and some run is accepted."""
 
     acceptance: Figure
     error: Figure | None
@@ -147,30 +151,31 @@ class EstimatedOutcome:
 
 @dataclass(frozen=True)
 class SearchedOutcome(EstimatedOutcome):
-    """An estimate from the fault search. The error is at least `lower_bound`, the part that was listed in full."""
+    """This is an estimate from the fault search. `lower_bound` is the error of the fault sets that were all listed."""
 
     lower_bound: float | None
 
 
 @dataclass(frozen=True)
 class WeightedOutcome(EstimatedOutcome):
-    """An estimate from importance sampling."""
+    """This is an estimate from importance sampling."""
 
     sources: ErrorSources
 
 
 @dataclass(frozen=True)
 class SampledOutcome(EstimatedOutcome):
-    """An estimate from shots."""
+    """This is an estimate from sampled shots."""
 
     counts: Counts
 
 
 @dataclass(frozen=True)
 class StratifiedOutcome(EstimatedOutcome):
-    """An estimate from amplitudes. Its `error` is the ε′ of the worst output, and `errors` has that of each.
+    """This is an estimate from the amplitudes engine.
 
-    Where they were found, ε′ is exactly `coefficient`·ε^`order` at small ε, and repeated rounds settle at `floor`.
+    `error` is the ε′ of the worst output, and `errors` holds that of each output. If they were found, the exact leading
+    term of ε′ is `coefficient`·ε^`order`, and repeated rounds settle at `floor`.
     """
 
     errors: tuple[float, ...]
@@ -190,13 +195,13 @@ def all_exact(outcomes: Sequence[Outcome]) -> list[ExactOutcome]:
 
 @dataclass(frozen=True)
 class Response:
-    """An `ExactOutcome` as polynomials in 1 − ε. Theory has its own: see `theory/formula.py`."""
+    """This is an engine's `ExactOutcome` as polynomials in 1 − ε. Theory has its own class, `Formula`."""
 
     outputs: tuple[tuple[Polynomial, ...], ...]
 
     @classmethod
     def from_cosets(cls, dimension: int, polynomials: Sequence[Polynomial]) -> Response:
-        """From the identity's polynomial, followed by those of `output_paulis`."""
+        """Build the response from the identity's polynomial, followed by those of `output_paulis`."""
         success, *rest = polynomials
         symbols = symbols_up_to_inverse(dimension)
         outputs = []
@@ -214,7 +219,7 @@ class Response:
     def through(
         cls, eps_values: Sequence[float], outcomes: Sequence[ExactOutcome], dimension: int, outputs: int
     ) -> Response:
-        """The polynomials through outcomes at Chebyshev points. Their rounding errors join the constant terms."""
+        """Interpolate outcomes at Chebyshev points. Their rounding errors are added to the constant terms' radii."""
         nodes = [flint.acb(1 - real_ball(eps)) for eps in eps_values]
 
         def interpolated(values: Sequence[Ball]) -> Polynomial:
@@ -236,5 +241,5 @@ class Response:
 
 
 def output_paulis(dimension: int, outputs: Sequence[int]) -> list[tuple[int, int]]:
-    """The (output, symbol) pairs whose expectations fix each output's state."""
+    """Return the (output, symbol) pairs whose expectations determine each output's state."""
     return [(output, symbol) for output in outputs for symbol in symbols_up_to_inverse(dimension)]

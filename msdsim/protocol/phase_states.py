@@ -1,6 +1,6 @@
-"""The states of triorthogonal protocols, whose amplitudes are all of one size and differ by roots of unity.
+"""Find the input and output states of triorthogonal protocols, whose amplitudes differ only by roots of unity.
 
-The T gate gives the value x the phase x/8 of a circle on a qubit, x³/9 on a qutrit, and x³/d on a larger qudit.
+The T gate multiplies |x⟩ by exp(2πi·f), where f is x/8 for a qubit, x³/9 for a qutrit, and x³/d for a larger qudit.
 """
 
 import itertools
@@ -29,7 +29,10 @@ _SLACK = 1e-9
 
 
 def gates_to_t_state(state: State) -> list[tuple[str, int]] | None:
-    """Clifford gates, as names and powers, that take a state to the T gate's. None unless such simple ones do."""
+    """Return Clifford gates, as names and powers, that take a state to T|+⟩.
+
+    Only a multiplication and powers of S and Z are tried, and only for qudits. Return None if they do not suffice.
+    """
     d = state.dimension
     if state.name == magic_state_name(d):
         return []
@@ -48,7 +51,7 @@ def gates_to_t_state(state: State) -> list[tuple[str, int]] | None:
 
 
 def joint_output(matrix: Triorthogonal) -> Joint | None:
-    """What the protocol makes, unless that is a copy of the T gate's state on each output."""
+    """Return the state that the protocol produces, or None if that is a copy of T|+⟩ on each output."""
     d = matrix.dimension
     names = []
     factors = []
@@ -68,7 +71,7 @@ def joint_output(matrix: Triorthogonal) -> Joint | None:
 
 
 def _phase(products: Array, values: Array, d: int) -> int:
-    """In units of the T gate's. For qubits T, CS and CCZ give 1, 2 and 4 of them."""
+    """Return the phase of a basis state, in units of the T gate's phase. For qubits, T, CS and CCZ give 1, 2 and 4."""
     if d > 2:
         return int(products @ values @ values @ values)
     subsets = (rows for size in (1, 2, 3) for rows in itertools.combinations(np.flatnonzero(values).tolist(), size))
@@ -84,7 +87,7 @@ def _name(products: Array, d: int) -> str:
 
 
 def _joint_name(products: Array, d: int) -> str:
-    """By the gates that make it from |+…+⟩, on its outputs' positions."""
+    """Name a joint state by the gates that prepare it from |+…+⟩, with the positions of the outputs they act on."""
     if d > 2:
         return f"a cubic phase on {len(products)} qudits"
     linked = sorted(
@@ -94,9 +97,10 @@ def _joint_name(products: Array, d: int) -> str:
 
 
 def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
-    """A triorthogonal code, in the logical basis in which post-selection leaves its outputs unentangled.
+    """Return a triorthogonal code in the logical basis in which post-selection leaves its outputs unentangled.
 
-    Its rows leave only CZ gates between them, which the logical X operators then take in. Any other code is kept.
+    In the basis of the matrix's rows, the outputs are entangled only by CZ gates, which are then absorbed into the
+    logical X operators. Any other code is returned unchanged.
     """
     d = code.dimension
     amplitudes = state.vector()
@@ -109,15 +113,20 @@ def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
     assert code.css_checks is not None
     z_rows = np.vstack([code.css_checks[1], dual_rows(matrix)])
     offsets, _ = code.generators.phase_offsets(css_generators(d, z_rows[:0], code.css_checks[1]))
-    # A word of the code at which every logical Z is 1.
+    # This is a basis state in the code's support on which every logical Z is 1.
     origin = modular.express(np.pad(offsets, (0, code.k))[None], z_rows.T, d)[0][0]
 
-    def turns(words: Array) -> Array:
+    def compute_phases(words: Array) -> Array:
         return np.angle(amplitudes)[(origin + words) % d].sum(axis=-1) * d / (2 * np.pi)
 
     rows = matrix.outputs
-    # The phase of two outputs' sum, less that of each alone, is the power of the CZ gate between them.
-    powers = turns(rows[:, None] + rows) - turns(rows)[:, None] - turns(rows) + turns(0 * rows[0])
+    # The power of the CZ gate between two outputs is the phase of their sum, minus the phase of each alone.
+    powers = (
+        compute_phases(rows[:, None] + rows)
+        - compute_phases(rows)[:, None]
+        - compute_phases(rows)
+        + compute_phases(0 * rows[0])
+    )
     np.fill_diagonal(powers, 0)
     if abs(powers - powers.round()).max() > _SLACK + 8 * d * code.n * state.tolerance:
         return code

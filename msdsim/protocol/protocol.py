@@ -1,4 +1,4 @@
-"""A distillation protocol."""
+"""Define a distillation protocol, which is a code together with its target state."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,12 @@ from msdsim.protocol.states import State
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
-    """Project on the code, decode, and hold each output against the target.
+    """Project the inputs on the code space, decode, and compare each output with the target.
 
-    The output correction is part of the code's logical operators. With `adaptive`, the code is
-    triorthogonal: every Z syndrome is accepted, and undone by a Clifford. If there is a `joint` target, the outputs
-    are held against it together, and `target` is only the state of the inputs.
-
-    `depends_on_basis` says that the outputs are an arbitrary choice among the logical qudits.
+    The output correction is part of the code's logical operators. With `adaptive`, the code is triorthogonal, and every
+    Z syndrome is accepted and corrected by a Clifford. If there is a `joint` target, the outputs are compared with it
+    together, and `target` is only the state of the inputs. `depends_on_basis` says that the logical basis was an
+    arbitrary choice, on which the figures of single outputs depend.
     """
 
     code: StabilizerCode

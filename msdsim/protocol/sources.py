@@ -1,11 +1,11 @@
-"""Where a decoded error comes from, as importance sampling estimates it."""
+"""Describe which faults cause a decoded logical error, as importance sampling estimates it."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class SourceShare:
-    """The part of the error that is due to the faults of one stage, one line or one kind."""
+    """This is the fraction of the error that is due to the faults of one stage, one line or one kind."""
 
     name: int | str | None
     share: float
@@ -13,7 +13,7 @@ class SourceShare:
 
 @dataclass(frozen=True)
 class ChainFault:
-    """The likeliest of the errors that have one effect. `pauli` has a letter for each qubit, or is `flip`."""
+    """This is the likeliest of the faults that have one effect. `pauli` has a letter for each qubit, or is `flip`."""
 
     line: int | None
     layer: int
@@ -23,7 +23,7 @@ class ChainFault:
 
 @dataclass(frozen=True)
 class FailingChain:
-    """The faults that led the decoder astray in one wrong shot, with the product of their probabilities."""
+    """This holds the faults that made the decoder fail in one shot, and the product of their probabilities."""
 
     probability: float
     faults: list[ChainFault]
@@ -31,12 +31,15 @@ class FailingChain:
 
 @dataclass(frozen=True)
 class ErrorSources:
-    """Each list of shares starts with the largest. They add up to 1, less the part of the shots that hold no chain.
+    """This breaks the logical error down by its causes.
+
+    Each list starts with the largest share. The shares add up to 1, minus the share of the shots that contain no
+    failing chain of faults.
 
     Attributes:
-        by_stage: The stage `post-selected` runs through `last_post_selected_layer`, the last that completes a check
-            before any decoded detector. In cultivation, the other stage, `decoded`, is the escape.
-        chains: The likeliest of those that were drawn and failed at the chosen gap.
+        by_stage: The stage `post-selected` runs through `last_post_selected_layer`, which is the last layer that
+            completes a check before any decoded detector. In cultivation, the other stage, `decoded`, is the escape.
+        chains: The likeliest of the sampled chains that failed at the chosen gap.
     """
 
     by_stage: list[SourceShare]

@@ -1,4 +1,4 @@
-"""Reads a state that a user gives: a name, amplitudes, a density matrix, or a file of either."""
+"""Read a state that a user gives as a name, as amplitudes, as a density matrix, or in a file."""
 
 import contextlib
 import os
@@ -12,26 +12,29 @@ from msdsim.base.balls import Ball, high_precision
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import PathLike, naming, plain_typography, read_text, require_no_error_cell
 from msdsim.base.modular import Array
-from msdsim.protocol.expressions import amplitudes_of, is_expression
+from msdsim.protocol.expressions import evaluate_amplitudes, is_expression
 from msdsim.protocol.states import NAMED_STATES, State, exact_state, mixed_state, named_state, pure_state
 
 _PURITY_SLACK = 1e-9
 _LONGEST_TEXT = 2**17
 _LEAST_PRECISION = 1e-12
-# The spaces within a number such as `0.5 - 0.2i`.
+# This matches the spaces within a number such as `0.5 - 0.2i`.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])")
 
 
 @high_precision()
 def read_target(source: Any, notify: bool = False) -> State:
-    """As `read_state`, but rounded amplitudes carry their precision, and within it of a named state they are that."""
+    """Read a state as `read_state` does, and record the precision of rounded amplitudes.
+
+    Amplitudes that match a named state to within that precision are replaced by the named state.
+    """
     state = read_state(source)
     if state is source or state.name in NAMED_STATES or not is_pure(state):
         return state
     state = replace(state, tolerance=max(state.tolerance, typed_precision(source)))
     for name in NAMED_STATES:
         if name[1:].isdigit() and name != f"T{state.dimension}":
-            continue  # Making the T state of every dimension would take long.
+            continue  # Building the T state of every dimension would be slow.
         named = named_state(name)
         if named.dimension != state.dimension:
             continue
@@ -81,13 +84,13 @@ def _numbers_in(path: PathLike) -> Any:
 
 
 def read_amplitudes(source: Any) -> list[Ball] | Array:
-    """Exact expressions as balls. Plain numbers as an array, which may be a density matrix."""
+    """Return exact expressions as a list of balls, and plain numbers as an array, which may be a density matrix."""
     if _is_file(source):
         numbers = _numbers_in(source)
         with naming(source):
             return _as_array(numbers)
     if isinstance(source, str) and "," in source and is_expression(source):
-        return amplitudes_of(plain_typography(source))
+        return evaluate_amplitudes(plain_typography(source))
     if isinstance(source, str) and (not re.search(r"\d.*[,; ].*\d", source) or re.search(r"\.[a-z]{3}$", source)):
         raise InputError(
             f"Unknown state {source!r}: it is neither a name nor a file. "
@@ -112,7 +115,7 @@ def _as_array(source: Any) -> Array:
 
 
 def _parse(text: str) -> Array:
-    """Rows of complex numbers, as NumPy prints them and as spreadsheets save them."""
+    """Parse rows of complex numbers, as NumPy prints them and as spreadsheets save them."""
     if len(text) > _LONGEST_TEXT:
         raise InputError("The text is too long for a state. Give d amplitudes, or d rows of d entries.")
     require_no_error_cell(text)
@@ -121,7 +124,7 @@ def _parse(text: str) -> Array:
         line = _SPACED_COMPLEX.sub(r"\1", line.split("#")[0])
         if re.search(r"[,;\t]\s?\([\d.,]+\)|^\([\d.,]+\)[,;\t]", line):
             raise InputError(f"The number in brackets at line {number} is ambiguous. Write its sign with + or -.")
-        # Inside brackets or beside commas a semicolon ends a row; alone it parts a spreadsheet's cells.
+        # Inside brackets or on a single line, a semicolon ends a row. Otherwise it separates a spreadsheet's cells.
         is_sheet = ";" in line and "[" not in line and text.strip().count("\n") > 0
         pieces = [line.replace(",", ".")] if is_sheet else re.split(r"[\];]", line)
         for piece in pieces:

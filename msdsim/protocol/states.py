@@ -1,4 +1,4 @@
-"""One-qudit states, held as exact expectations of the Weyl operators."""
+"""Represent one-qudit states by the expectations of the Weyl operators, in ball arithmetic."""
 
 from __future__ import annotations
 
@@ -16,14 +16,17 @@ from msdsim.base.errors import InputError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import weyl_matrices
 
-# Typed numbers are rounded, so what should be equal or zero is so only to about these sizes.
+# Typed numbers are rounded, so equalities hold only to about these tolerances.
 _ROUNDING = 1e-12
 _TYPING_SLACK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`expectations[symbol]` is Tr(ρ·W). Below `tolerance`, a figure derived from them counts as zero."""
+    """This is a one-qudit state ρ, with `expectations[symbol]` equal to Tr(ρ·W).
+
+    A figure that is derived from them counts as zero if it is below `tolerance`.
+    """
 
     name: str
     expectations: tuple[Ball, ...]
@@ -38,7 +41,7 @@ class State:
         return np.array([complex(value) for value in self.expectations])
 
     def matrix(self, eps: float = 0.0) -> Array:
-        """The density matrix, depolarized by ε."""
+        """Return the density matrix, depolarized by ε."""
         d = self.dimension
         # A state is Σ conj(⟨W⟩)·W/d over the Weyl operators.
         pure = (self.values.conj() @ weyl_matrices(d).reshape(d * d, -1)).reshape(d, d) / d
@@ -50,13 +53,16 @@ class State:
         return State(self.name, (identity, *(value * kept for value in others)), self.tolerance) if eps else self
 
     def vector(self) -> Array:
-        """The leading eigenvector, with its first nonzero amplitude positive."""
+        """Return the leading eigenvector, with its first nonzero amplitude positive."""
         amplitudes = np.linalg.eigh(self.matrix())[1][:, -1]
         first = amplitudes[np.flatnonzero(abs(amplitudes) > 1e-9)[0]]
         return amplitudes * abs(first) / first
 
     def error_of(self, expectations: Sequence[Ball]) -> Ball:
-        """Tr(σ)·(1 − F)·d/(d − 1), for an unnormalised σ against this pure state. Takes polynomials too."""
+        """Return Tr(σ)·(1 − F)·d/(d − 1), where F is the fidelity of an unnormalised σ with this pure state.
+
+        The expectations of σ may be numbers or polynomials.
+        """
         overlap = sum(value * weight for value, weight in zip(expectations[1:], self._overlap_weights, strict=True))
         return expectations[0] - overlap
 
@@ -87,7 +93,10 @@ def _pure(name: str, amplitudes: Sequence[complex | Ball], tolerance: float = 0.
 
 
 def _t_gate_state(d: int) -> State:
-    """The qudit T gate on |+⟩: phases of ninth roots for a qutrit, and ω^(j³) for larger primes."""
+    """Return the qudit T gate applied to |+⟩.
+
+    Its phases are ninth roots of unity for a qutrit, and otherwise ω^(j³).
+    """
     return _pure(f"T{d}", [root_of_unity(level**3, 9 if d == 3 else d) for level in range(d)])
 
 
@@ -116,7 +125,7 @@ DEFAULT_STATES = {2: "T", 3: "strange"}
 @functools.cache
 @high_precision()
 def named_state(name: str) -> State:
-    if name not in NAMED_STATES:  # The T state of a dimension that has none.
+    if name not in NAMED_STATES:  # The name is that of the T state in a dimension that is not supported.
         limits.require_dimension(int(name[1:]), limits.CIRCUIT_DIMENSION)
     return NAMED_STATES[name]()
 
@@ -128,7 +137,8 @@ def bloch_state(vector: Sequence[float]) -> State:
     if (length := math.hypot(*vector)) > 1 + _TYPING_SLACK:
         raise InputError(f"The Bloch vector has length {length:.6g}, and no state is longer than 1. Scale it down.")
     x, y, z = map(real_ball, vector)
-    scale = (x * x + y * y + z * z).sqrt() if length > 1 else 1  # A pure state, rounded up.
+    # A vector just longer than 1 is a pure state that was rounded up.
+    scale = (x * x + y * y + z * z).sqrt() if length > 1 else 1
     return _from_bloch(
         "Bloch " + ",".join(f"{value:g}" for value in vector), x / scale, y / scale, z / scale, _ROUNDING
     )
@@ -136,7 +146,7 @@ def bloch_state(vector: Sequence[float]) -> State:
 
 @high_precision()
 def pure_state(amplitudes: Array) -> State:
-    """From amplitudes, which need not be normalised."""
+    """Return the state with these amplitudes, which need not be normalised."""
     limits.require_dimension(len(amplitudes), limits.CIRCUIT_DIMENSION)
     if not np.isfinite(amplitudes).all() or not amplitudes.any():
         raise InputError("The state's amplitudes are all zero or not finite. Give a vector such as 0,1,-1.")
@@ -152,7 +162,10 @@ def exact_state(amplitudes: Sequence[Ball]) -> State:
 
 @high_precision()
 def mixed_state(matrix: Array) -> State:
-    """Allows for the rounding of typed entries, and refuses any matrix that is further from a state."""
+    """Return the state with this density matrix.
+
+    Allow for rounded entries, and refuse anything further from a state.
+    """
     if not np.isfinite(matrix).all():
         raise InputError("The density matrix has an entry that is NaN or infinite. Give finite numbers.")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -165,7 +178,8 @@ def mixed_state(matrix: Array) -> State:
     hermitian = (matrix + matrix.conj().T) / 2
     if (lowest := np.linalg.eigvalsh(hermitian)[0]) < -_TYPING_SLACK:
         raise InputError(f"The density matrix has the eigenvalue {lowest:.3g}. A state has none below 0.")
-    if lowest < -_ROUNDING / 100:  # A pure state, rounded. Left as it is, it could give a negative error.
+    # This is a rounded state of low rank. Its negative eigenvalue could give a negative error.
+    if lowest < -_ROUNDING / 100:
         weights, vectors = np.linalg.eigh(hermitian)
         hermitian = vectors * np.maximum(weights, 0) @ vectors.conj().T
     return _from_entries("the given density matrix", lambda i, j: complex_ball(hermitian[i, j]), len(matrix), _ROUNDING)

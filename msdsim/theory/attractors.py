@@ -1,9 +1,10 @@
-"""What a code distils: the magic states that its rounds converge to.
+"""Find the attractors of a code, which are the magic states that repeated distillation rounds converge to.
 
-The search starts from the eigenstates of every Clifford, each with the twirl that fixes it, and from random states with
-no twirl. After each round it applies the output correction that comes closest to the input, so that one walk tries
-every correction. A walk that enters the stabilizer polytope can never leave it, and is dropped. One that stops moving
-has found a fixed point, which is kept if it attracts. Finding nothing is no proof that there is nothing.
+The search iterates the distillation map from the eigenstates of every Clifford, each with the twirl that fixes it, and
+from random states with no twirl. After each round it applies the Clifford that brings the output closest to the input,
+so that one trajectory tries every output correction. A trajectory that enters the stabilizer polytope can never leave
+it, and is dropped. One that stops moving has found a fixed point, which is kept if it attracts. The search is not
+exhaustive, so a code may have attractors that it does not find.
 """
 
 import math
@@ -19,26 +20,29 @@ from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources
 from msdsim.enumerators.complete import CompleteEnumerator, complete_enumerator
-from msdsim.protocol.clifford_group import CliffordGroup, clifford_group, density_matrix, expectations_of, is_magic
+from msdsim.protocol.clifford_group import CliffordGroup, clifford_group, compute_expectations, density_matrix, is_magic
 from msdsim.theory.fixed_states import Map, fixed_point_near, hermitian_directions
 
 MOST_ROUNDS = 60
-_START_EPS = 0.01  # Perfect inputs may never be accepted.
-_STILL = 1e-4  # From a step this small, Newton's method finishes the walk.
+_START_EPS = 0.01  # The starting states are slightly noisy, since perfect inputs may never be accepted.
+_STILL = 1e-4  # Once a round moves a state by less than this, Newton's method finishes the iteration.
 _PURE = 1e-9
 _ARRIVED = 1e-3
-_TERMS_PER_SECOND = 1e9  # Of a complete enumerator at many states, on two cores.
-_CLIFFORD_TERMS_PER_SECOND = 1e9  # Of the search for the closest output correction.
+_TERMS_PER_SECOND = 1e9  # This is the rate of evaluating a complete enumerator at many states, on two cores.
+_CLIFFORD_TERMS_PER_SECOND = 1e9  # This is the rate of the search for the closest output correction.
 _STEP_SECONDS = 1e-4  # The interpreter takes this long for one round of one state.
 _SECONDS = 1800
-_MOST_FOLLOWED = 2000  # Rounds from one input, for a threshold.
+_MOST_FOLLOWED = 2000  # The search for a threshold follows each input for at most this many rounds.
 _THRESHOLD_WIDTH = 1e-6
-_WORTH_MERGING = 2**20  # Terms.
+_WORTH_MERGING = 2**20  # An enumerator with more terms than this is first simplified for the twirled states.
 
 
 @dataclass(frozen=True)
 class AttractingState:
-    """A fixed point, with the size of its twirl's group. A mixed one has no `order`."""
+    """This is an attracting fixed point of the distillation map.
+
+    `twirl` is the number of Cliffords in its twirl. A mixed fixed point has no `order` of error suppression.
+    """
 
     state: Array
     twirl: int
@@ -50,7 +54,7 @@ class AttractingState:
 
 @dataclass(frozen=True)
 class Effort:
-    """How many walks started, and how many of those neither reached a fixed point nor entered the polytope."""
+    """This counts the starting states, and those that neither reached a fixed point nor entered the polytope."""
 
     starts: int
     undecided: int
@@ -59,19 +63,26 @@ class Effort:
 def find_attractors(
     code: StabilizerCode, random_starts: int, seed: int, resources: Resources
 ) -> tuple[list[list[AttractingState]], Effort]:
-    """For each Clifford class, its members that attract, with the highest threshold first. Pure classes lead."""
+    """Return the attractors, grouped into classes of states that differ by a Clifford, and the effort spent.
+
+    Pure states come before mixed ones, and otherwise the highest threshold comes first.
+    """
     started = time.monotonic()
     search = _AttractorSearch(complete_enumerator(code, resources), _symmetries(code), resources, started)
     return search.run(random_starts, seed)
 
 
 def _symmetries(code: StabilizerCode) -> CliffordGroup:
-    """The Cliffords that, on every qudit at once, keep the code. Starts that differ by one of them end alike."""
+    """Return the one-qudit Cliffords that preserve the code when they are applied to every qudit at once.
+
+    Starting states that differ by one of them have equivalent trajectories.
+    """
     d = code.dimension
     group = clifford_group(d)
     generators = code.generators
     kept = []
-    for first in range(0, len(group.sources), d * d):  # These share their matrix, and differ by a Pauli.
+    # Each run of d² elements shares one symplectic matrix, and they differ only by a Pauli.
+    for first in range(0, len(group.sources), d * d):
         offsets, is_member = generators.phase_offsets(
             generators.from_symbols(d, group.sources[first][generators.symbols])
         )
@@ -83,7 +94,7 @@ def _symmetries(code: StabilizerCode) -> CliffordGroup:
 
 
 class _AttractorSearch:
-    """Walks many states at once, since an enumerator is quickest that way."""
+    """Iterate many states at once, since an enumerator is evaluated fastest in batches."""
 
     def __init__(
         self, enumerator: CompleteEnumerator, symmetries: CliffordGroup, resources: Resources, started: float
@@ -97,19 +108,19 @@ class _AttractorSearch:
         self._probe = np.exp(1j * np.arange(self._d**2) ** 1.5)
 
     def run(self, random_starts: int, seed: int) -> tuple[list[list[AttractingState]], Effort]:
-        """Walks from every start at once, and then refines one end of each Clifford class."""
+        """Iterate from every starting state, and then refine one end point of each class of equivalent ones."""
         random = np.random.default_rng(seed)
         identity = np.eye(self._d**2)
         pure = self._eigenstates(random)
         twirls = [self._group.twirl(self._group.fixing(state)) for state in pure] + [identity] * random_starts
         vectors = random.normal(size=(random_starts, self._d, 2)) @ [1, 1j]
-        states = np.array([*pure, *expectations_of(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))])
+        states = np.array([*pure, *compute_expectations(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))])
         each = self._enumerator.terms / _TERMS_PER_SECOND + self._group.phases.size / _CLIFFORD_TERMS_PER_SECOND
         seconds = 10 * len(states) * (each + _STEP_SECONDS)
         self._resources.require_time(
             seconds, "The search for attractors", f"Or give fewer {option('starts')}.", _SECONDS
         )
-        ends, undecided = self._walked(_depolarized(states, _START_EPS), twirls)
+        ends, undecided = self._iterate(_depolarized(states, _START_EPS), twirls)
         distinct: list[tuple[Array, Array]] = []
         for state, twirl in ends:
             self._require_time_left()
@@ -126,7 +137,7 @@ class _AttractorSearch:
                     progress.update((number + fraction) / len(distinct))
 
                 report(0)
-                attracting = self._if_attracting(state, twirl, found, report)
+                attracting = self._refine_attractor(state, twirl, found, report)
                 if attracting is None:
                     undecided += 1
                 else:
@@ -143,12 +154,15 @@ class _AttractorSearch:
             )
 
     def _name(self, state: Array) -> float:
-        """Equal for states that differ by a symmetry of the code."""
+        """Return a number that is equal for states which differ by a symmetry of the code."""
         return round(float((self._symmetries.images(state) @ self._probe).real.max()), 6)
 
     def _eigenstates(self, random: np.random.Generator) -> list[Array]:
-        """The magic ones. A random state, averaged over a Clifford's powers, has that Clifford's eigenvectors."""
-        (generic,) = expectations_of(random.normal(size=(1, self._d, 2)) @ [1, 1j])
+        """Return the magic eigenstates of all Cliffords, up to the code's symmetries.
+
+        A random state that is averaged over the powers of a Clifford has that Clifford's eigenvectors.
+        """
+        (generic,) = compute_expectations(random.normal(size=(1, self._d, 2)) @ [1, 1j])
         states: dict[float, Array] = {}
         seen = set()
         generics = np.vstack([generic, self._symmetries.images(generic)])
@@ -175,7 +189,7 @@ class _AttractorSearch:
             name = round(float(np.mean(overlaps, axis=0).real.max()), 7)
             if len(powers) > 1 and name not in seen:
                 seen.add(name)
-                eigenstates = expectations_of(np.linalg.eigh(density_matrix(np.mean(powers, axis=0)))[1].T)
+                eigenstates = compute_expectations(np.linalg.eigh(density_matrix(np.mean(powers, axis=0)))[1].T)
                 states |= {self._name(one): one for one in eigenstates[is_magic(eigenstates, self._d)]}
         return list(states.values())
 
@@ -198,8 +212,11 @@ class _AttractorSearch:
         matrix, pauli = divmod(int(((images * aim.conj()) @ paulis.T).real.argmax()), count)
         return images[matrix] * paulis[pauli]
 
-    def _walked(self, states: Array, twirls: list[Array]) -> tuple[list[tuple[Array, Array]], int]:
-        """Each walk's end with its twirl, and the number of those that were lost or still moving."""
+    def _iterate(self, states: Array, twirls: list[Array]) -> tuple[list[tuple[Array, Array]], int]:
+        """Return the end point of each trajectory with its twirl, and the number of undecided trajectories.
+
+        A trajectory is undecided if its state is never accepted, or is still moving after the last round.
+        """
         ends: list[tuple[Array, Array]] = []
         undecided = 0
         with Progress("Attractors") as progress:
@@ -220,12 +237,13 @@ class _AttractorSearch:
                 states, twirls = np.array([state for state, _ in going]), [twirl for _, twirl in going]
         return ends, undecided + len(going)
 
-    def _if_attracting(
+    def _refine_attractor(
         self, state: Array, twirl: Array, known: list[AttractingState], report: Callable[[float], None]
     ) -> list[AttractingState] | None:
-        """The fixed point near this state, if it attracts and is new. None if Newton's method finds no fixed point.
+        """Return the fixed point near this state as a list, which is empty unless the point attracts and is new.
 
-        It has the whole twirl of the state that it ends at, which is the one that `analyze` takes.
+        Return None if Newton's method finds no fixed point. The result is twirled over all the Cliffords that fix it,
+        which is also the twirl that `analyze` uses.
         """
         whole = twirl
         for _ in range(2):
@@ -246,15 +264,16 @@ class _AttractorSearch:
             return []
         infidelity = 1 - float(np.linalg.eigvalsh(density_matrix(state))[-1])
         is_pure = infidelity < _PURE
-        if len(elements) > 1 and self._enumerator.terms > _WORTH_MERGING:  # A threshold takes many rounds.
+        # Finding a threshold takes many rounds, which repays merging the terms.
+        if len(elements) > 1 and self._enumerator.terms > _WORTH_MERGING:
             one_round = self._round(self._enumerator.within(twirl), after)
         order = _order(one_round, state) if is_pure else None
         threshold = self._threshold(one_round, state, report)
         return [AttractingState(state, len(elements), radius, 0.0 if is_pure else infidelity, threshold, order)]
 
     def _threshold(self, one_round: Map, fixed: Array, report: Callable[[float], None]) -> float:
-        """The first ε from which the nearest pure state, depolarized, no longer reaches the fixed point."""
-        (pure,) = expectations_of(np.linalg.eigh(density_matrix(fixed))[1].T[-1:])
+        """Return the least ε at which the nearest pure state, depolarized, does not converge to the fixed point."""
+        (pure,) = compute_expectations(np.linalg.eigh(density_matrix(fixed))[1].T[-1:])
         low, high = 0.0, 1.0
         while high - low > _THRESHOLD_WIDTH:
             report(np.log(high - low) / np.log(_THRESHOLD_WIDTH))
@@ -291,7 +310,7 @@ def _depolarized(states: Array, eps: float) -> Array:
 
 
 def _order(one_round: Map, state: Array) -> int:
-    """The power of ε with which the error falls. It is read off two small errors that doubles still resolve."""
+    """Return the order of error suppression, from the outputs for two small errors that doubles still resolve."""
     steps = 0.08 / 2.0 ** np.arange(16)
     outputs = one_round(np.vstack([_depolarized(state[None], eps) for eps in steps]))
     errors = (np.vdot(state, state) - outputs @ state.conj()).real

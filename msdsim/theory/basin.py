@@ -1,7 +1,7 @@
-"""Where repeated rounds take each qubit state, on a slice of the Bloch ball through the target and the Z axis.
+"""Compute the basin of attraction of a qubit target, on the plane through the target and the Z axis.
 
-A grid of states is sent through round after round of the complete enumerator, and each is labelled by where it ends.
-For the 5-qubit code, the states on the T axis reach the target if their Bloch vector is longer than √(3/7).
+Each state of a grid in the Bloch ball is iterated with the complete enumerator, and is labelled by where it ends. For
+the 5-qubit code, the states on the T axis reach the target if their Bloch vector is longer than √(3/7).
 """
 
 from dataclasses import dataclass
@@ -18,18 +18,19 @@ from msdsim.protocol.protocol import Protocol
 from msdsim.theory.complete import complete_terms
 
 MOST_ROUNDS = 30
-ARRIVED = 1e-3  # The distance between Bloch vectors.
+ARRIVED = 1e-3  # A state has reached the target when their Bloch vectors are this close.
 LOST, OTHER_MAGIC, UNKNOWN = -1, -2, -3
-_LEAST_SUCCESS = 1e-9  # Beside the sizes of its terms. Below this, doubles have lost it.
+_LEAST_SUCCESS = 1e-9  # A success probability below this fraction of the sizes of its terms is lost to rounding.
 _STATES_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
 class Basin:
-    """`rounds[row, column]` takes the state `steps[column]`·`across` + `steps[row]`·Z to the target.
+    """This holds the number of rounds that each state of a plane needs to reach the target.
 
-    It is `OTHER_MAGIC` if rounds end at a Clifford image of the target, `LOST` if they reach neither, and NaN outside
-    the ball. Vectors are (x, y, z).
+    `rounds[row, column]` belongs to the Bloch vector `steps[column]`·`across` + `steps[row]`·Z. It is `OTHER_MAGIC` if
+    the state converges to a Clifford image of the target, `LOST` if it reaches neither, `UNKNOWN` if rounding hides its
+    success probability, and NaN outside the ball. Vectors are in the order (x, y, z).
     """
 
     across: Array
@@ -39,13 +40,13 @@ class Basin:
 
 
 def compute_basin(protocol: Protocol, with_twirl: bool, resources: Resources, pixels: int = 241) -> Basin:
-    """Follows every pixel's state through repeated rounds, by the code's complete enumerator."""
+    """Follow each pixel's state through repeated rounds, using the code's complete enumerator."""
     code = protocol.code
     if code.dimension != 2 or code.k != 1 or protocol.adaptive or protocol.joint:
         raise InputError(f"A basin is drawn for a qubit code with one output, and without {option('correct', True)}.")
     apart = SymbolClasses((flint.acb(1),) * 3, ((1,), (2,), (3,)))
     terms = complete_terms(code, apart, resources)
-    target = protocol.target.values.real[1:]  # As (z, x, y), like every state here.
+    target = protocol.target.values.real[1:]  # Within this module, states are in the order (z, x, y).
     level = np.hypot(*target[1:])
     across = np.array([0, *(target[1:] / level if level > ARRIVED else (1, 0))])
     steps = np.linspace(-1, 1, pixels)
@@ -55,11 +56,11 @@ def compute_basin(protocol: Protocol, with_twirl: bool, resources: Resources, pi
     rounds = np.full(inside.shape, np.nan)
     states = plane[inside]
     batches = np.array_split(states, 1 + len(states) // _STATES_AT_ONCE)
-    rounds[inside] = np.concatenate([_fates(batch, terms, twirl, target) for batch in batches])
+    rounds[inside] = np.concatenate([_count_rounds(batch, terms, twirl, target) for batch in batches])
     return Basin(across[[1, 2, 0]], target[[1, 2, 0]], steps, rounds)
 
 
-def _fates(states: Array, terms: list[tuple[Array, Array]], twirl: Array, target: Array) -> Array:
+def _count_rounds(states: Array, terms: list[tuple[Array, Array]], twirl: Array, target: Array) -> Array:
     fates = np.full(len(states), LOST)
     going = np.arange(len(states))
     for number in range(MOST_ROUNDS + 1):
@@ -77,7 +78,7 @@ def _fates(states: Array, terms: list[tuple[Array, Array]], twirl: Array, target
 
 
 def _after_a_round(states: Array, terms: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The outputs, and whether each is known."""
+    """Return the output of one round for each state, and whether it is known despite rounding."""
     highest = max(powers.max(initial=0) for _, powers in terms)
     z, x, y = states.T[:, :, None] ** np.arange(highest + 1)
     monomials = [z[:, powers[:, 0]] * x[:, powers[:, 1]] * y[:, powers[:, 2]] for _, powers in terms]

@@ -1,4 +1,4 @@
-"""The closed forms of Zurel, Jana and de Silva, as printed. `validate` compares the responses with them."""
+"""Evaluate the closed forms of Zurel, Jana and de Silva as they are printed, for `validate` to compare with."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from msdsim.enumerators.identities import extend
 
 
 def evaluate(weights: Sequence[int], x: Ball, y: Ball) -> Ball:
-    """The homogeneous enumerator W(x, y)."""
+    """Evaluate the homogeneous weight enumerator W(x, y)."""
     total = 0 * x
     power = 1
     for count in weights:
@@ -18,7 +18,7 @@ def evaluate(weights: Sequence[int], x: Ball, y: Ball) -> Ball:
 
 
 def t_error_by_derivatives(weights: Sequence[int], eps: float, sign: int) -> Ball:
-    """ε′ = 1 + iλ/√3 · ∂W/∂y ÷ ∂W/∂x at (1, it), for the extended code and t = (1 − ε)/√3."""
+    """Return ε′ = 1 + iλ/√3 · ∂W/∂y ÷ ∂W/∂x at (1, it), where W is the extended code's and t = (1 − ε)/√3."""
     extended = extend(weights, 2)
     root = flint.arb(3).sqrt()
     n = len(extended) - 1
@@ -29,7 +29,10 @@ def t_error_by_derivatives(weights: Sequence[int], eps: float, sign: int) -> Bal
 
 
 def strange_error_and_success(weights: Sequence[int], eps: float) -> tuple[Ball, Ball]:
-    """From the Wigner function of the noisy Strange state: x at the origin and y elsewhere."""
+    """Return ε′ and the success probability for noisy Strange states.
+
+    The input's Wigner function is x at the origin and y at every other point.
+    """
     n = len(weights) - 1
     noise = real_ball(eps)
     x, y = (4 * noise - 3) / 9, (3 - noise) / 18

@@ -1,7 +1,8 @@
-"""ε′(ε) and the success as polynomials with rational coefficients, exact where the target allows.
+"""Express ε′(ε) and the success probability through polynomials in ε, with exact coefficients where possible.
 
-The enumerators are integers, and a named state's roots pair up. So the balls of `Formula` hold simple fractions, each
-far simpler than any other number within it. For the 5-qubit code the success is (8 − 20ε + 30ε² − 20ε³ + 5ε⁴)/48.
+An enumerator has integer coefficients, and the irrational factors of a named state occur in pairs. The intervals in a
+`Formula` therefore contain simple fractions, each far simpler than any other number in its interval. For the 5-qubit
+code the success probability is (8 − 20ε + 30ε² − 20ε³ + 5ε⁴)/48.
 """
 
 from dataclasses import dataclass
@@ -16,13 +17,16 @@ from msdsim.protocol.joint import Aim
 from msdsim.theory.error_map import in_eps
 from msdsim.theory.formula import Formula, unnormalised_error
 
-_MARGIN = 2**100  # How many times simpler than a typical fraction within its ball an exact coefficient must be.
+_MARGIN = 2**100  # A fraction counts as exact if it is this many times simpler than a typical one in its interval.
 _ROUNDED_DIGITS = 30
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Of ε⁰, ε¹, …, as text that `Fraction` reads. An exact ratio is in lowest terms, with whole coefficients."""
+    """This holds the coefficients of ε⁰, ε¹, …, as text that `Fraction` can read.
+
+    If they are `exact`, the ratio of `numerator` and `denominator` is in lowest terms, with integer coefficients.
+    """
 
     numerator: list[str]
     denominator: list[str]
@@ -31,7 +35,7 @@ class Coefficients:
 
 
 def compute_coefficients(response: Formula, target: Aim) -> Coefficients:
-    """With several outputs, of the one that is worst at small ε."""
+    """Return the coefficients of the formula. With several outputs, take the one that is worst at small ε."""
     success = in_eps(response.outputs[0][0])
     if all(coefficient.contains(0) for coefficient in success.coeffs()):
         raise InputError(
@@ -48,7 +52,7 @@ def compute_coefficients(response: Formula, target: Aim) -> Coefficients:
     common = exact_numerator.gcd(exact_success)
     above = exact_numerator // common
     below = exact_success // common
-    # One factor makes all coefficients whole and coprime, and the denominator positive.
+    # One common factor makes all coefficients coprime integers, and the denominator positive.
     together = above + below.left_shift(above.length())
     scale = flint.fmpq(together.denom(), together.numer().content())
     if not below(flint.fmpq(1)) > 0:
@@ -60,17 +64,17 @@ def _listed(polynomial: Any) -> list[str]:
     return list(map(str, polynomial.coeffs())) or ["0"]
 
 
-def _fraction_of(point: Ball) -> Fraction:
+def _to_fraction(point: Ball) -> Fraction:
     mantissa, exponent = point.man_exp()
     return int(mantissa) * Fraction(2) ** int(exponent)
 
 
 def _rational(polynomial: Polynomial) -> Any:
-    """As a `flint.fmpq_poly`, or None."""
+    """Return the polynomial as a `flint.fmpq_poly`, or None if some coefficient is not a simple fraction."""
     fractions = []
     for ball in polynomial.coeffs():
-        centre = _fraction_of(ball.mid())
-        radius = _fraction_of(ball.rad())
+        centre = _to_fraction(ball.mid())
+        radius = _to_fraction(ball.rad())
         largest = int(flint.fmpz(int(1 / (radius * _MARGIN))).isqrt()) if radius else centre.denominator
         if not largest or abs((nearest := centre.limit_denominator(largest)) - centre) > radius:
             return None
@@ -79,7 +83,7 @@ def _rational(polynomial: Polynomial) -> Any:
 
 
 def _rounded(polynomial: Polynomial) -> list[str]:
-    """With the digits that are known. A coefficient that has none is 0."""
+    """Return each coefficient with only the digits that are known, or as 0 if none is."""
     digits = [int(min(_ROUNDED_DIGITS, known_digits(ball))) for ball in polynomial.coeffs()]
     pairs = zip(polynomial.coeffs(), digits, strict=True)
     return [ball.mid().str(count, radius=False) if count else "0" for ball, count in pairs] or ["0"]

@@ -1,7 +1,7 @@
-"""The complete enumerators of a group and of its cosets, as terms that can be evaluated in doubles many times.
+"""List the terms of the complete enumerators of a group and its cosets, for repeated evaluation in doubles.
 
-A complete enumerator counts each word by how often each Pauli occurs in it. For II, XX, ZZ and −YY it is
-1 + x² + z² − y², which at a state's Bloch vector is the sum of the words' expectations.
+A complete enumerator counts the Pauli strings by how often each one-qudit Pauli occurs in them. For II, XX, ZZ and −YY
+it is 1 + x² + z² − y². At a state's Bloch vector, that is the sum of the strings' expectations.
 """
 
 import numpy as np
@@ -21,11 +21,17 @@ _MOST_COUNTED = 2**33
 
 
 def complete_terms(code: StabilizerCode, classes: SymbolClasses, resources: Resources) -> list[tuple[Array, Array]]:
-    """For the group and each logical coset: the coefficients, and how often each class occurs in each term."""
-    from msdsim.enumerators.complete_sums import counts_by_class, has_few_classes, in_place_of_a_walk
+    """Return the terms for the stabilizer group and for each logical coset.
+
+    Each entry holds the coefficients, and how often each class of Paulis occurs in each term.
+    """
+    from msdsim.enumerators.complete_sums import counts_by_class, has_few_classes, prefer_complete_enumerator
 
     d, rank = code.dimension, len(code.generators)
-    if has_few_classes(classes, code.n) and (counted := in_place_of_a_walk(code, classes, resources)) is not None:
+    if (
+        has_few_classes(classes, code.n)
+        and (counted := prefer_complete_enumerator(code, classes, resources)) is not None
+    ):
         found = counts_by_class(counted, classes)
         return [(counts * np.exp(2j * np.pi * phase / d), occurring) for phase, occurring, counts in found]
     rows = Paulis.stack(code.generators, code.logical_paulis([(0, 0), *output_paulis(d, range(code.k))]))

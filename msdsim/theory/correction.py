@@ -1,8 +1,8 @@
-"""Chooses each output's correction: the Clifford that brings its ideal state closest to the target.
+"""Choose each output's correction, which is the Clifford that brings its ideal state closest to the target.
 
-A code's logical X and Z are a choice, and any Clifford on the output changes it. Perfect T states leave the 5-qubit
-code with the Bloch vector −(1, 1, 1)/√3, in its usual basis. The Clifford that turns this back to T is folded into the
-logical operators, so that theory and simulation both use it.
+A code's logical X and Z are a convention, and a Clifford on the output is equivalent to changing them. In its usual
+basis, the 5-qubit code maps perfect T states to the Bloch vector −(1, 1, 1)/√3. The Clifford that rotates this back to
+T is absorbed into the logical operators, so that theory and simulation both use it.
 """
 
 import functools
@@ -26,33 +26,38 @@ from msdsim.theory import rall
 from msdsim.theory.formula import Formula
 from msdsim.theory.responses import protocol_response
 
-PROBES = (1e-4, 0.1)  # The purest inputs may leave a tie. Slightly noisy ones then decide.
+PROBES = (1e-4, 0.1)  # If the purest inputs leave a tie between Cliffords, inputs with these errors break it.
 _IMPURE = 1e-6
 
 
 def probe_outputs(response: Formula) -> list[list[Array]]:
-    """Each output's Weyl expectations for the purest inputs that are accepted, and then for noisier ones."""
+    """Return each output's Weyl expectations for the purest inputs that are accepted, and then for noisier ones."""
     outcomes = [outcome for outcome in (_leading_outcome(response), *map(response.at, PROBES)) if outcome.possible]
     return [[outcome.state(output).values for outcome in outcomes] for output in range(len(response.outputs))]
 
 
 def _leading_outcome(response: Formula) -> ExactOutcome:
-    """The limit of small ε, up to a factor. Where perfect inputs are never accepted, it is of a higher order."""
+    """Return the outcome in the limit of small ε, up to a common factor.
+
+    If perfect inputs are never accepted, this is the term of the lowest order in ε that does not vanish.
+    """
     in_eps = [[polynomial(flint.acb_poly([1, -1])) for polynomial in output] for output in response.outputs]
     order = next((power for power, term in enumerate(in_eps[0][0].coeffs()) if not term.contains(0)), 0)
     return ExactOutcome(tuple(tuple(polynomial[order] for polynomial in output) for output in in_eps))
 
 
-@functools.lru_cache(maxsize=64)  # Keeps the code the same object, so its circuit is compiled once.
+# The cache returns the same code object each time, so that its circuit is compiled only once.
+@functools.lru_cache(maxsize=64)
 def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, resources: Resources) -> Protocol:
-    """The correction is folded into the logical operators, so theory and simulation get it from the code alone."""
+    """Return the protocol with the output correction absorbed into the code's logical operators."""
     if adaptive:
         return _adaptive_protocol(code, target)
     if code.logicals_given:
         return Protocol(code, target)
     code = with_separate_outputs(code, target) if code.k > 1 else code
     uncorrected = Protocol(code, target)
-    # Symmetry gives the output of perfect inputs only if those are accepted. A QR code may be too long to look.
+    # Symmetry gives the output only if perfect inputs are accepted. That is assumed for a QR code, which may be too
+    # long to enumerate.
     if code.is_quadratic_residue and (ideal := rall.ideal_output(code, target)) is not None:
         candidates = [[ideal]]
     else:
@@ -65,13 +70,13 @@ def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, reso
         np.array_equal(logicals.vectors, code.logicals.vectors) and np.array_equal(logicals.phase, code.logicals.phase)
     ):
         code = replace(code, logicals=logicals)
-    # Only a basis in which perfect inputs give pure outputs is known to be a good one.
+    # A logical basis is known to be a good choice only if perfect inputs give pure outputs in it.
     purities = [float(np.vdot(states[0], states[0]).real) / d for states in candidates if states]
     return Protocol(code, target, depends_on_basis=code.k > 1 and min(purities, default=1) < 1 - _IMPURE)
 
 
 def required_protocol(code: StabilizerCode, target: State, adaptive: bool, resources: Resources) -> Protocol:
-    """For a caller that cannot go on without the correction. A refusal names the way round it, if there is one."""
+    """Return the corrected protocol. If that is past a limit, suggest `--correct` where the code allows it."""
     try:
         return corrected_protocol(code, target, adaptive, resources)
     except LimitError as error:
@@ -83,7 +88,7 @@ def required_protocol(code: StabilizerCode, target: State, adaptive: bool, resou
 
 
 def is_best_corrected(code: StabilizerCode, target: State) -> bool:
-    """Whether a ranking runs the code as its textbook protocol, which accepts every Z syndrome."""
+    """Return whether a ranking should run the code as its textbook protocol, which accepts every Z syndrome."""
     return code.needs_correction or (target.name == magic_state_name(code.dimension) and is_triorthogonal(code))
 
 

@@ -1,8 +1,9 @@
-"""The map ε → ε′ of one round on depolarized inputs: its leading term, its fixed points and where it stops helping.
+"""Analyse the map ε → ε′ of one round on depolarized inputs: its leading term, fixed points and threshold.
 
-ε′ is a ratio of polynomials with ball coefficients. The fixed points are the roots of the *gain*, success·(ε − ε′).
-They are isolated for the balls' centres, and one counts as a threshold only if the balls themselves show a gain just
-below it and none just above. For the 5-qubit code that root is 1 − √(3/7).
+ε′ is a ratio of polynomials whose coefficients are intervals (balls). The fixed points are the roots of the *gain*,
+success·(ε − ε′), and are isolated using the intervals' centres. A root counts as the threshold only if interval
+arithmetic proves that the gain is positive just below it, and the gain changes sign or vanishes there. For the 5-qubit
+code that root is 1 − √(3/7).
 """
 
 import functools
@@ -18,13 +19,14 @@ from msdsim.protocol.outcome import Response
 from msdsim.theory.formula import Formula, unnormalised_error
 from msdsim.theory.roots import roots_inside_unit_interval
 
-_NEARNESS = [10.0**-digits for digits in (15, 12, 9, 7, 5, 3)]  # How closely a threshold is bracketed, relative.
-_ROUNDING_GAIN = 4  # How far a rounded target may move a coefficient, in units of its precision and of the success.
+# These relative widths are tried in turn as brackets of a threshold.
+_NEARNESS = [10.0**-digits for digits in (15, 12, 9, 7, 5, 3)]
+_ROUNDING_GAIN = 4  # Rounding the target may move a coefficient by this many times its precision times the success.
 
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """An error that a round leaves as it is. `stability` is stable, unstable or marginal."""
+    """This is an input error that one round leaves unchanged. `stability` is stable, unstable or marginal."""
 
     eps: float
     slope: float
@@ -32,12 +34,12 @@ class FixedPoint:
 
 
 class ErrorMap:
-    """ε′ = numerator/success for each output, as polynomials in ε. The worst output counts."""
+    """This holds ε′ = numerator/success for each output, as polynomials in ε. Its figures are the worst output's."""
 
     def __init__(self, response: Formula | Response, target: Aim) -> None:
         self._precision = target.tolerance
         success = in_eps(response.outputs[0][0])
-        # Perfect inputs may never be accepted. The factor of ε that says so cancels from the ratio.
+        # If perfect inputs are never accepted, the success has a factor of ε, which cancels from the ratio.
         shift = self._order(success, _sizes(success)[1:] or [0]) or 0
         self._success = success.right_shift(shift)
         self.ever_accepts = any(not coefficient.contains(0) for coefficient in success.coeffs())
@@ -48,7 +50,7 @@ class ErrorMap:
                 self._numerators.append(numerator)
 
     def _order(self, polynomial: Polynomial, sizes: list[Ball]) -> int | None:
-        """The first power whose coefficient is more than its rounding, and than the target's own rounding can give."""
+        """Return the lowest power whose coefficient exceeds its own rounding and the effect of a rounded target."""
         for power, coefficient in enumerate(polynomial.coeffs()):
             size = sizes[min(power, len(sizes) - 1)]
             if abs(coefficient) > _ROUNDING_GAIN * self._precision * size and not coefficient.contains(0):
@@ -56,7 +58,7 @@ class ErrorMap:
         return None
 
     def _trimmed(self, polynomial: Polynomial) -> Polynomial:
-        """With exact zeros below its order. The later coefficients stay, however small."""
+        """Return the polynomial with exact zeros below its leading order. Higher coefficients stay, however small."""
         order = self._order(polynomial, _sizes(self._success))
         if order is None:
             return flint.arb_poly()
@@ -69,7 +71,7 @@ class ErrorMap:
 
     @functools.cached_property
     def leading_term(self) -> tuple[int, float] | None:
-        """(order, coefficient) with ε′ ≈ coefficient·ε^order, or None if ε′ is undefined or always 0."""
+        """Return (order, coefficient) with ε′ ≈ coefficient·ε^order, or None if ε′ is undefined or always 0."""
         terms = [
             (order, to_float(numerator[order] / self._success[0]))
             for numerator in self._numerators
@@ -83,19 +85,22 @@ class ErrorMap:
 
     @functools.cached_property
     def _gains(self) -> list[Polynomial]:
-        """success·(ε − ε′) for each output."""
+        """Return success·(ε − ε′) for each output."""
         return [self._trimmed(self._success.left_shift(1) - numerator) for numerator in self._numerators]
 
     @functools.cached_property
     def _roots(self) -> list[tuple[Ball, Polynomial]]:
-        """In [0, 1], each with its output's gain. An output that equals its input at every ε has none."""
+        """Return the fixed points in [0, 1], each with the gain of the output that it belongs to.
+
+        An output whose error equals the input's at every ε contributes none.
+        """
         if not self.ever_accepts:
             return []
         found = []
         for gain in self._gains:
             if (order := _lowest_power(gain)) is None:
                 continue
-            # Fully mixed inputs stay so. That root is divided out, lest rounding should move it inside.
+            # Fully mixed inputs stay fully mixed. That root is divided out, so that rounding cannot move it below 1.
             from_one = _reflected(gain.right_shift(order))
             at_one = next((power for power, c in enumerate(from_one.coeffs()) if not c.contains(0)), 0)
             inner = _reflected(flint.arb_poly([c.mid() for c in from_one.right_shift(at_one).coeffs()]))
@@ -118,7 +123,7 @@ class ErrorMap:
 
     @property
     def threshold(self) -> float | None:
-        """The first ε > 0 with ε′ = ε, or None if the smallest errors do not shrink."""
+        """Return the first ε > 0 with ε′ = ε, or None if a round does not reduce the smallest errors."""
         return None if self._bracket is None else self._bracket[0]
 
     @property
@@ -127,14 +132,15 @@ class ErrorMap:
 
     @functools.cached_property
     def _bracket(self) -> tuple[float, float] | None:
-        """The threshold and its uncertainty."""
+        """Return the threshold and its uncertainty, or None if there is no threshold."""
         if not self.fixes_the_target or not all(map(_is_positive_near_zero, self._gains)):
             return None
         first = [(root, gain) for root, gain in self._roots if root > 0][:1]
         for (root, gain), nearness in itertools.product(first, _NEARNESS):
             below = root * (1 - flint.arb(nearness))
             above = root * (1 + flint.arb(nearness))
-            touches = abs(gain(root)) < 1e-30 * self._success(root)  # ε′ reaches ε there, and may turn back.
+            # At such a root ε′ reaches ε, and need not cross it.
+            touches = abs(gain(root)) < 1e-30 * self._success(root)
             if all(other(below) > 0 for other in self._gains) and (root == 1 or gain(above) < 0 or touches):
                 return float(root), float(root) * nearness + _ROUNDING_GAIN * self._precision
         raise InputError(
@@ -144,7 +150,7 @@ class ErrorMap:
 
     @property
     def working_range(self) -> tuple[float | None, float | None]:
-        """The first two fixed points between which a round lowers the error: the floor and the threshold."""
+        """Return the first two fixed points between which a round lowers the error: the floor and the threshold."""
         for low, high in itertools.pairwise(point.eps for point in self.fixed_points):
             if self(flint.arb((low + high) / 2)) < (low + high) / 2:
                 return low, high
@@ -152,17 +158,17 @@ class ErrorMap:
 
 
 def _reflected(polynomial: Polynomial) -> Polynomial:
-    """From ε to 1 − ε, or back."""
+    """Substitute 1 − ε for ε."""
     return polynomial(flint.arb_poly([1, -1]))
 
 
 def in_eps(polynomial: Polynomial) -> Polynomial:
-    """The real part of a polynomial in 1 − ε, as one in ε."""
+    """Take the real part of a polynomial in 1 − ε, and rewrite it as a polynomial in ε."""
     return _reflected(flint.arb_poly([coefficient.real for coefficient in polynomial.coeffs()]))
 
 
 def _sizes(polynomial: Polynomial) -> list[Ball]:
-    """For each power, the size of the coefficients up to it."""
+    """Return, for each power, the sum of the absolute values of the coefficients up to it."""
     return list(itertools.accumulate(abs(c).mid() for c in polynomial.coeffs())) or [flint.arb(0)]
 
 

@@ -1,7 +1,8 @@
-"""Fixed points of a round as a map on whole states, and whether they attract.
+"""Find fixed points of a round as a map on whole states, by Newton's method, and measure their stability.
 
-A state is its vector of Weyl expectations. Near a fixed point a round acts as its Jacobian, whose largest eigenvalue in
-size is the *spectral radius*. Below 1 every small change dies out. It is 0 where the error falls quadratically.
+A state is its vector of Weyl expectations. Near a fixed point a round acts as its Jacobian, whose largest absolute
+eigenvalue is the *spectral radius*. If that is below 1, every small perturbation decays. It is 0 where the error is
+suppressed at least quadratically.
 """
 
 import math
@@ -12,16 +13,16 @@ import numpy as np
 from msdsim.base.modular import Array
 from msdsim.base.paulis import negated_symbol
 
-Map = Callable[[Array], Array]  # On rows of states. One that is never accepted gives NaN.
-_STEP = 1e-5  # Of a central difference.
-_DIGITS = 7  # Of a radius, at most.
+Map = Callable[[Array], Array]  # A map takes states as rows, and gives NaN for one that is never accepted.
+_STEP = 1e-5  # This is the step of the central differences.
+_DIGITS = 7  # A spectral radius is given to at most this many decimal places.
 _FIXED = 1e-12
-_ROUNDING = 1e-10  # A gap this small that no longer falls is that of a long code's sums.
+_ROUNDING = 1e-10  # A residual this small that has stopped falling is rounding error in a long code's sums.
 _MOST_STEPS = 60
 
 
 def hermitian_directions(twirl: Array, dimension: int) -> Array:
-    """Orthonormal rows that span the changes of a twirled state, over the reals."""
+    """Return orthonormal rows that span, over the reals, the directions in which a twirled state can vary."""
     unit = np.eye(dimension**2)[1:]
     mirrored = unit[:, negated_symbol(np.arange(dimension**2), dimension)]
     changes = np.vstack([unit + mirrored, 1j * (unit - mirrored)]) @ twirl.T
@@ -30,7 +31,7 @@ def hermitian_directions(twirl: Array, dimension: int) -> Array:
 
 
 def fixed_point_near(one_round: Map, state: Array, directions: Array) -> tuple[Array, float] | None:
-    """The state and its spectral radius, by Newton's method. None if that finds no fixed point."""
+    """Return the fixed point near a state and its spectral radius, or None if Newton's method finds none."""
     distance = math.inf
     for _ in range(_MOST_STEPS):
         gap, jacobian = _gap_and_jacobian(one_round, state, directions, _STEP)
@@ -47,15 +48,18 @@ def fixed_point_near(one_round: Map, state: Array, directions: Array) -> tuple[A
 
 
 def _gap_and_jacobian(one_round: Map, state: Array, directions: Array, step: float) -> tuple[Array, Array]:
-    """How far a round moves the state, and its central differences, both along the `directions`."""
+    """Return how far a round moves the state, and the Jacobian by central differences, along the `directions`."""
     images = one_round(np.vstack([state, state + step * directions, state - step * directions]))
     above, below = np.split(images[1:], 2)
     return (directions.conj() @ (images[0] - state)).real, (directions.conj() @ (above - below).T).real / (2 * step)
 
 
 def _radius(jacobian: Array, doubt: float) -> float:
-    """To the digits on which longer steps agree. A long code's sums cancel, and leave fewer."""
+    """Return the spectral radius, rounded to the digits on which different step sizes agree.
+
+    The sums of a long code cancel, which leaves fewer digits.
+    """
     digits = min(_DIGITS, -math.ceil(math.log10(doubt))) if doubt > 0 else _DIGITS
-    # A Jacobian whose powers vanish has eigenvalues as large as a root of its rounding.
+    # Rounding errors are removed first, since they would give a nilpotent Jacobian eigenvalues as large as their roots.
     jacobian = np.where(abs(jacobian) < 10.0**-digits, 0, jacobian)
     return round(float(abs(np.linalg.eigvals(jacobian)).max(initial=0)), digits)

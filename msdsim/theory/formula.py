@@ -1,4 +1,6 @@
-"""Theory's own evaluation of its enumerators. No engine runs any of this, so a fault here shows as a disagreement.
+"""Evaluate a protocol's output from its signed enumerators.
+
+No simulation engine runs any of this code, so a fault here shows up as a disagreement with simulation.
 
 For a group S of r generators and a logical Pauli L, the accepted output has Tr(σ·L) = d⁻ʳ·W_L(1 − ε), where W_L is the
 signed enumerator of the coset L·S at the input's expectations. The identity's coset gives the success. With the
@@ -19,13 +21,19 @@ from msdsim.protocol.outcome import ExactOutcome
 
 @dataclass(frozen=True)
 class Formula:
-    """`outputs[j][symbol]` is Tr(σ·W) of output j, as a polynomial in 1 − ε. See `Joint` for a joint target."""
+    """This holds a protocol's unnormalised outputs, as theory predicts them.
+
+    `outputs[j][symbol]` is Tr(σ·W) of output j, as a polynomial in 1 − ε. See `Joint` for a joint target.
+    """
 
     outputs: tuple[tuple[Polynomial, ...], ...]
 
     @classmethod
     def of(cls, dimension: int, generators: int, enumerators: Sequence[Polynomial]) -> Formula:
-        """From the group's enumerator, and then for each output those of one Pauli from each pair W, W†."""
+        """Build the formula from the group's enumerator, followed by those of each output's logical cosets.
+
+        Only one Pauli of each pair W, W† is given, since the other's enumerator is its complex conjugate.
+        """
         d = dimension
         success, *cosets = (enumerator * (1 / flint.acb(d) ** generators) for enumerator in enumerators)
         remaining = cosets[::-1]
@@ -47,7 +55,7 @@ class Formula:
 
 
 def unnormalised_error(output: Sequence[Ball], target: Aim) -> Ball:
-    """Success times ε′. It takes polynomials too."""
+    """Return the success probability times ε′. The entries of `output` may be numbers or polynomials."""
     d = target.dimension
     if isinstance(target, Joint):
         return (output[0] - output[1]) * (flint.acb(d) / (d - 1))
@@ -56,7 +64,7 @@ def unnormalised_error(output: Sequence[Ball], target: Aim) -> Ball:
 
 
 class _Predicted(ExactOutcome):
-    """An outcome that takes its errors by theory's own arithmetic."""
+    """This outcome computes its errors with theory's own arithmetic, which the engines do not share."""
 
     def errors(self, target: Aim) -> list[Ball]:
         if target not in self._errors:

@@ -1,7 +1,8 @@
-"""Says what can be made of one noisy state: whether it is magic at all, and whether a protocol's rounds distil it.
+"""Decide whether a noisy state is magic at all, and whether a protocol's rounds distil it.
 
-No protocol distils a mixture of stabilizer states. For a qubit those fill the octahedron |x| + |y| + |z| ≤ 1. A state
-outside it may still point away from the target, as (−0.5, 0.5, 0.5) does from T. A Clifford then turns it, for free.
+No protocol distils a mixture of stabilizer states. For a qubit, those mixtures fill the octahedron |x| + |y| + |z| ≤ 1.
+A state outside it may still point away from the target, as (−0.5, 0.5, 0.5) does from T. A Clifford, which costs no
+magic, can then rotate it towards the target.
 """
 
 import itertools
@@ -25,9 +26,9 @@ _ARRIVED = 1e-9
 
 @dataclass(frozen=True)
 class Turned:
-    """A qubit state after the Clifford that brings it closest to a target.
+    """This is a qubit state after the Clifford that brings it closest to a target.
 
-    `clifford` is the new Bloch vector in terms of the old one, such as "-x,-y,z". `eps` is the error that is left.
+    `clifford` gives the new Bloch vector in terms of the old one, such as "-x,-y,z". `eps` is the remaining error.
     """
 
     clifford: str
@@ -46,13 +47,13 @@ def compute_magic_margin(state: State) -> float:
 def measure_distance_to_octahedron(state: State) -> float:
     """Return the distance from a qubit's Bloch vector to the nearest mixture of stabilizer states."""
     sizes = abs(state.values[1:].real)
-    # The nearest point takes one amount off each component, but stops at 0.
+    # The nearest point subtracts the same amount from each component's size, but stops at 0.
     amount = max((np.cumsum(np.sort(sizes)[::-1]) - 1) / [1, 2, 3])
     return float(np.linalg.norm(np.minimum(sizes, amount))) if amount > _ROUNDING else 0.0
 
 
 def turn_towards(state: State, target: State) -> Turned:
-    """The Clifford is the identity wherever no other does better."""
+    """Apply the Clifford that brings a qubit state closest to the target. The identity wins a tie."""
     clifford = closest_cliffords([state.values], target)[0]
     images = clifford.images_of(all_symbols(2)[list(_AXES)])
     pairs = list(zip(images.phase.tolist(), images.symbols[:, 0].tolist(), strict=True))
@@ -62,20 +63,27 @@ def turn_towards(state: State, target: State) -> Turned:
 
 
 def converges_after(first: ExactOutcome, one_round: Round, threshold: float | None) -> bool:
-    """Tell whether rounds go on from a first one to the target. `threshold` is that of depolarized inputs."""
+    """Return whether further rounds take the first round's output to the target.
+
+    `threshold` is the threshold for depolarized inputs.
+    """
     if not first.possible:
         return False
     return _converges(to_float(first.worst_error(one_round.target)), one_round.next_input(first), one_round, threshold)
 
 
 def converges_twirled(state: State, target: State, one_round: Round, threshold: float | None) -> bool:
-    """Tell whether rounds take the twirled state to the target."""
+    """Return whether repeated rounds take the twirled state to the target."""
     eps = to_float(target.error_of(state.expectations).real)
     return _converges(eps, None if one_round.stays_depolarized else twirled(state, target), one_round, threshold)
 
 
 def _converges(eps: float, state: State | None, one_round: Round, threshold: float | None) -> bool:
-    """`state` is None for the depolarized target. Any other is followed until it is as good as the target."""
+    """Return whether repeated rounds take a state with the error `eps` to the target.
+
+    `state` is None for the depolarized target, which the threshold alone decides. Any other state is iterated until it
+    is indistinguishable from the target.
+    """
     for number in itertools.count():
         if threshold is None or state is None or eps < _ARRIVED + 10 * state.tolerance:
             break

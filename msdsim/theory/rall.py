@@ -1,12 +1,11 @@
-"""Rall's sign rules: the response of a linear [[n, 1]] code from its plain weight distribution.
+"""Compute the output of a linear [[n, 1]] code from its unsigned weight distribution, by Rall's sign rules.
 
-The state must give every non-identity Pauli the same expectation, as T and the Strange state do.
-The d² − 1 logical cosets then have equal enumerators. For qubits, a stabilizer of weight w has the
-sign (−1)^(w/2), and a logical operator has λ·(−1)^((w−1)/2) with one λ for its whole coset. For
-odd d all phases within a coset are equal.
+The state must give every non-identity Pauli the same expectation, as T and the Strange state do. The d² − 1 logical
+cosets then have equal enumerators. For qubits, a stabilizer of weight w has the sign (−1)^(w/2), and a logical operator
+has the sign λ·(−1)^((w−1)/2), with one λ for its whole coset. For odd d, all phases within a coset are equal.
 
-So the 5-qubit code's 15 stabilizers of weight 4 all count with +1, and its success is (1 + 15r⁴)/16 at the expectation
-r. docs/theory.md takes that example to the end.
+For example, the 5-qubit code's 15 stabilizers of weight 4 all have the sign +1, so its success probability is (1 +
+15r⁴)/16 at the expectation r. docs/theory.md works through that example.
 """
 
 from collections.abc import Sequence
@@ -31,7 +30,7 @@ def applies(code: StabilizerCode, state: State) -> bool:
 
 
 def coset_phases(logicals: Paulis) -> Array:
-    """The power of ω, or for qubits of −1, that is λ for each row's coset."""
+    """Return the phase λ of each row's coset, as a power of ω, or for qubits as a power of −1."""
     return (logicals.phase - with_rall_signs(logicals).phase) % logicals.dimension
 
 
@@ -50,11 +49,11 @@ def response(code: StabilizerCode, weights: Sequence[int], state: State) -> Form
 
 
 def ideal_output(code: StabilizerCode, target: State) -> Array | None:
-    """The output for perfect T or Strange states, where symmetry alone decides it.
+    """Return the output for perfect T or Strange states where symmetry alone determines it, and otherwise None.
 
-    n copies of the target are an eigenvector of the transversal twirl, so the output is one of the
-    logical twirl: T for n ≡ 1 and its opposite for n ≡ 2 mod 3. Likewise an odd number of Strange
-    states has odd parity, and no other qutrit state has.
+    The product of n copies of the target is an eigenvector of the transversal twirl, so the output is an eigenvector of
+    the logical twirl. It is T for n ≡ 1 mod 3, and the opposite state for n ≡ 2. Likewise, an odd number of Strange
+    states has odd parity, and the Strange state is the only qutrit state that has.
     """
     d = code.dimension
     if not applies(code, target) or (d == 2 and code.n % 3 == 0) or d > 3:

@@ -1,4 +1,8 @@
-"""A protocol's response, from whichever enumerator its code and its input call for."""
+"""Compute a protocol's *response*, which is its unnormalised output as polynomials in 1 − ε.
+
+The code and the input decide which enumerator is used: the weight distribution under Rall's sign rules, a classical
+code's for a triorthogonal protocol, or otherwise the signed enumerators of the group and its logical cosets.
+"""
 
 import functools
 import itertools
@@ -32,7 +36,7 @@ _MOST_JOINT_TERMS = 2**31
 
 
 def protocol_response(protocol: Protocol, state: State, resources: Resources) -> Formula:
-    """The response to depolarized copies of `state`."""
+    """Return the protocol's response to depolarized copies of `state`."""
     code = protocol.code
     if protocol.adaptive:
         if state is not protocol.target:
@@ -69,17 +73,18 @@ def theory_round(protocol: Protocol, resources: Resources) -> Round:
 
 
 def stays_depolarized(protocol: Protocol) -> bool:
-    """Whether depolarized inputs give depolarized outputs, once those are twirled."""
+    """Return whether depolarized inputs give outputs that are depolarized once they are twirled."""
     return protocol.adaptive or twirl_depolarizes(protocol.target)
 
 
-@functools.lru_cache(maxsize=8)  # Choosing the output correction often asks for the same walk.
+# Choosing the output correction often needs the same enumeration as the analysis itself.
+@functools.lru_cache(maxsize=8)
 def coset_response(code: StabilizerCode, state: State, resources: Resources) -> Formula:
-    """From signed enumerators of the group and of its logical cosets. It serves any code and state."""
-    from msdsim.enumerators.complete_sums import in_place_of_a_walk, sums_at
+    """Return the response of any code to any state, from the signed enumerators of the group and its logical cosets."""
+    from msdsim.enumerators.complete_sums import prefer_complete_enumerator, sums_at
 
     classes = symbol_classes(state)
-    if (counted := in_place_of_a_walk(code, classes, resources)) is not None:
+    if (counted := prefer_complete_enumerator(code, classes, resources)) is not None:
         polynomials = sums_at(code, counted, classes)
     else:
         cosets = code.logical_paulis(output_paulis(code.dimension, range(code.k)))
@@ -88,7 +93,10 @@ def coset_response(code: StabilizerCode, state: State, resources: Resources) -> 
 
 
 def _joint_response(code: StabilizerCode, state: State, joint: Joint, resources: Resources) -> Formula:
-    """The projector on the target is Σ conj(t_L)·L/D, over the logical Paulis L whose expectation t_L is not 0."""
+    """Return the response for a joint target of dimension D.
+
+    The projector on the target is Σ conj(t_L)·L/D, over the logical Paulis L whose expectation t_L is not 0.
+    """
     d, k = code.dimension, code.k
     supports = [
         [(at, value) for at, value in np.ndenumerate(f.expectations) if not value.contains(0)] for f in joint.factors
@@ -110,7 +118,7 @@ def _joint_response(code: StabilizerCode, state: State, joint: Joint, resources:
 
 
 def _classical_sums(code: StabilizerCode, rows: Array, cosets: Array, resources: Resources) -> list[Polynomial]:
-    """Σ (1 − ε)^weight over the span of the rows, and then over each of its cosets."""
+    """Return Σ (1 − ε)^weight over the span of the rows, and then over each of its cosets."""
     d = code.dimension
     plain = SymbolClasses((flint.acb(1),), (tuple(range(1, d * d)),))
     return signed_sums(
@@ -119,10 +127,11 @@ def _classical_sums(code: StabilizerCode, rows: Array, cosets: Array, resources:
 
 
 def _adaptive_response(code: StabilizerCode, state: State, resources: Resources) -> Formula:
-    """Bravyi and Haah's formula. A depolarized input is a perfect one, with each power of Z with the probability ε/d.
+    """Return the response of a triorthogonal protocol, by Bravyi and Haah's formula.
 
-    The checks then pass with the mean of (1 − ε)^weight over their span. Each output is depolarized too, and what is
-    left of its expectations is the like sum over its coset.
+    A depolarized input is a perfect one that suffers each power of Z with the probability ε/d. The probability that the
+    checks pass is then the mean of (1 − ε)^weight over their span. Each output is depolarized too, and its expectations
+    are scaled by the same sum over its coset.
     """
     d = code.dimension
     matrix = find_triorthogonal_matrix(code)
@@ -132,7 +141,10 @@ def _adaptive_response(code: StabilizerCode, state: State, resources: Resources)
 
 
 def _adaptive_joint_response(code: StabilizerCode, state: State, joint: Joint, resources: Resources) -> Formula:
-    """No output has an error if the errors would pass every row as a check."""
+    """Return the joint response of a triorthogonal protocol.
+
+    All outputs are free of errors exactly when the input errors have no syndrome on any row of the matrix.
+    """
     d = code.dimension
     matrix = find_triorthogonal_matrix(code)
     made = joint_output(matrix) or Joint.copies(state, code.k)

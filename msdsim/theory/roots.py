@@ -1,4 +1,4 @@
-"""Certified real roots between 0 and 1, for a polynomial with ball coefficients.
+"""Find the real roots between 0 and 1 of a polynomial whose coefficients are intervals, with certified bounds.
 
 Descartes' rule of signs bounds the number of roots in an interval. An interval with two or more is halved, and one
 with exactly one is bisected. For 8x² − 6x + 1, the first halving separates ¼ from ½:
@@ -14,7 +14,7 @@ import flint
 from msdsim.base.balls import Ball, Polynomial
 
 _BITS = 80
-_MOST_HALVINGS = 1000  # A floor may lie far below 2^-80.
+_MOST_HALVINGS = 1000  # An error floor may lie far below 2^-80.
 
 
 def _signs(polynomial: Polynomial) -> list[bool]:
@@ -22,7 +22,7 @@ def _signs(polynomial: Polynomial) -> list[bool]:
 
 
 def roots_inside_unit_interval(polynomial: Polynomial) -> list[Ball]:
-    """Every root in (0, 1), ascending, each to 80 bits of its own size. A multiple root is listed once."""
+    """Return every root in (0, 1), in ascending order and to 80 significant bits. A multiple root is listed once."""
     return _isolate(polynomial, flint.arb(0), flint.arb(1), _BITS)
 
 

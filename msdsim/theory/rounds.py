@@ -1,10 +1,11 @@
-"""Repeated rounds: where they settle, from where, and which sequence of them is the cheapest.
+"""Iterate distillation rounds to find their error floor, their threshold, and the cheapest sequence of them.
 
 Between rounds the outputs are twirled and sent to different blocks, so each round takes independent copies of the worst
-output's twirled state. Where the twirl depolarizes, that state is known from its error alone.
+output's twirled state. If the twirl depolarizes, that state is determined by its error alone.
 
-A round of n inputs and k outputs that succeeds with the probability P costs n/(k·P) inputs for each output, and costs
-multiply. The 5-qubit code accepts a sixth of near-perfect inputs, so two rounds of it cost about 30 × 30 raw states.
+A round with n inputs and k outputs that succeeds with the probability P costs n/(k·P) inputs for each output, and the
+costs of successive rounds multiply. The 5-qubit code accepts a sixth of near-perfect inputs, so two rounds of it cost
+about 30 × 30 raw states.
 """
 
 import heapq
@@ -26,19 +27,20 @@ from msdsim.theory.formula import Formula
 
 _LEAST_DIGITS = 6
 _STANDSTILL = 1e-9
-_SETTLED = 1e-12  # The relative change in one round at which an error counts as a fixed point.
+_SETTLED = 1e-12  # An error counts as a fixed point once a round changes it by less than this fraction.
 _MOST_ROUNDS = 5000
 _SMALL_FLOOR = 1e-6  # Below this an interpolated curve may have lost digits, and the floor is found by running rounds.
-_NEAR = 1e-2  # Of the range in which one round helps.
+_NEAR = 1e-2  # An error is near the floor within this fraction of the range in which one round helps.
 _THRESHOLD_WIDTH = 2e-7
-_EQUAL_WITHIN = 2.0**-900  # Expectations that the twirl makes equal must still overlap.
+_EQUAL_WITHIN = 2.0**-900  # With this radius, the intervals of expectations that the twirl makes equal still overlap.
 
 
 @dataclass(frozen=True)
 class Step:
-    """One round. `cost` is its inputs for each output, with failures counted.
+    """This is one round of a sequence.
 
-    If `is_bound`, rounding hides the error, and `eps_out` is an upper bound on it.
+    `cost` is the expected number of inputs for each output, including those of rejected runs. If `is_bound` is true,
+    rounding hides the error, and `eps_out` is an upper bound on it.
     """
 
     protocol: str
@@ -47,18 +49,18 @@ class Step:
     p_success: float
     cost: float
     is_bound: bool = False
-    _state: State | None = field(default=None, repr=False, compare=False)  # The twirled output, unless depolarized.
+    # This is the twirled output, or None if that is the depolarized target.
+    _state: State | None = field(default=None, repr=False, compare=False)
     _is_last: bool = field(default=False, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
 class Round:
-    """One protocol, as a map from an input to the next round's input.
+    """This is a protocol, seen as a map from one round's input to the next round's input.
 
-    `response` serves depolarized inputs. `afresh` gives the outcome for any state, or for None the usual one,
-    depolarized by any ε.
-
-    A round with a joint target `is_last`: no other can take its output.
+    `response` gives the outcome for depolarized inputs. `afresh(state, eps)` computes the outcome from scratch, for
+    `state` depolarized by `eps`, where None stands for the target. A round with a joint target `is_last`, since no
+    other round can take its output.
     """
 
     name: str
@@ -73,13 +75,13 @@ class Round:
         return isinstance(self.target, Joint)
 
     def next_input(self, outcome: ExactOutcome) -> State | None:
-        """None if it is the depolarized target."""
+        """Return the twirled output, or None if that is the depolarized target."""
         if self.stays_depolarized or isinstance(self.target, Joint):
             return None
         return _twirled_output(outcome, self.target)
 
     def outcome(self, eps: float, state: State | None = None) -> ExactOutcome:
-        """For `state`, whose error is `eps`, or without one for the depolarized target."""
+        """Return the outcome for `state`, whose error is `eps`, or by default for the target depolarized by `eps`."""
         if state is not None:
             return self.afresh(state, 0.0)
         outcome = self.response.at(eps)
@@ -106,7 +108,10 @@ class Round:
 
 
 def _twirled_output(outcome: ExactOutcome, target: State) -> State:
-    """The worst output, twirled. Only its centre is kept: radii would grow with each round, as errors shrink."""
+    """Return the worst output, twirled.
+
+    Only the centres of its intervals are kept, since their radii would grow with each round while the error shrinks.
+    """
     errors = [error.mid() for error in outcome.errors(target)]
     centres = tuple(value.mid() for value in outcome.state(errors.index(max(errors))).expectations)
     slack = flint.acb(flint.arb(0, _EQUAL_WITHIN), flint.arb(0, _EQUAL_WITHIN))
@@ -115,15 +120,15 @@ def _twirled_output(outcome: ExactOutcome, target: State) -> State:
 
 
 def _next_steps(rounds: Sequence[Round], eps: float, steps: Sequence[Step]) -> list[Step]:
-    """Those that lower the error after `steps`, from the raw error `eps`."""
+    """Return the rounds that lower the error further after `steps`, which start from the raw error `eps`."""
     error, state = (steps[-1].eps_out, steps[-1]._state) if steps else (eps, None)
     if steps and (steps[-1]._is_last or (steps[-1].is_bound and state is not None)):
-        return []  # With a bound, the state is rounding noise.
+        return []  # If the error is only a bound, the state holds nothing but rounding errors.
     return [step for each in rounds if (step := each.step(error, state)) and (step.eps_out < error or each.is_last)]
 
 
 def has_reached(rounds: Sequence[Round], eps: float, steps: Sequence[Step], target: float) -> bool:
-    """If some round has a joint target, a sequence must end with one that has."""
+    """Return whether `steps` reach the target error, and end with a joint target if any of the `rounds` has one."""
     is_complete = bool(steps and steps[-1]._is_last) or not any(one.is_last for one in rounds)
     return is_complete and (steps[-1].eps_out if steps else eps) <= target
 
@@ -131,10 +136,10 @@ def has_reached(rounds: Sequence[Round], eps: float, steps: Sequence[Step], targ
 def cheapest_sequences(
     rounds: Sequence[Round], eps: float, target: float, count: int, most_rounds: int
 ) -> list[list[Step]]:
-    """Uniform-cost search over rounds that each lower the error.
+    """Return the `count` cheapest sequences that reach the target error, by uniform-cost search.
 
-    A sequence is dropped once `count` cheaper ones are as short and as clean, since cleaner inputs
-    do not make later rounds worse.
+    Every round must lower the error. A sequence is dropped once `count` cheaper ones are at least as short and have at
+    most its error, since the search assumes that cleaner inputs do not make later rounds worse.
     """
     waiting: list[tuple[float, int, float, list[Step]]] = [(1.0, 0, eps, [])]
     expanded: list[tuple[int, float]] = []
@@ -156,12 +161,12 @@ def cheapest_sequences(
 
 
 def _as_good(expanded: list[tuple[int, float]], length: int, error: float) -> int:
-    """How many of the sequences, each given by its length and its error, are as short and as clean."""
+    """Count the sequences, each given by its length and its error, that are at least as short and as clean."""
     return sum(other_length <= length and other_error <= error for other_length, other_error in expanded)
 
 
 def cleanest_sequence(rounds: Sequence[Round], eps: float, target: float, most_rounds: int) -> list[Step]:
-    """Always the round that lowers the error most, whatever it costs, until the target or a standstill."""
+    """Choose the round that lowers the error most, whatever it costs, until the target is reached or progress stops."""
     steps: list[Step] = []
     while len(steps) < most_rounds and not has_reached(rounds, eps, steps, target):
         choices = _next_steps(rounds, eps, steps)
@@ -175,7 +180,7 @@ def cleanest_sequence(rounds: Sequence[Round], eps: float, target: float, most_r
 
 
 def followed(one_round: Round, eps: float) -> Iterator[Step]:
-    """Round after round from a depolarized input, until one is never accepted or the error stands still."""
+    """Yield successive rounds from a depolarized input, until one is never accepted or the error stops changing."""
     step = one_round.step(eps)
     for _ in range(_MOST_ROUNDS):
         if step is None:
@@ -188,7 +193,7 @@ def followed(one_round: Round, eps: float) -> Iterator[Step]:
 
 
 def find_floor(one_round: Round) -> Ball | None:
-    """The error at which repeated rounds settle, from just above the least one that a round lowers."""
+    """Return the error at which repeated rounds settle, starting just above the least error that a round lowers."""
     low, high = ErrorMap(one_round.response, one_round.target).working_range
     if low is None or high is None:
         return None
@@ -203,7 +208,10 @@ def find_floor(one_round: Round) -> Ball | None:
 
 
 def threshold_above(one_round: Round, floor: Ball | None) -> float | None:
-    """The ε below which repeated rounds reach that floor. Unless the twirl depolarizes, one round does not show it."""
+    """Return the ε below which repeated rounds reach the floor.
+
+    Unless the twirl depolarizes, one round does not determine it, and it is found by bisection.
+    """
     low, high = ErrorMap(one_round.response, one_round.target).working_range
     if floor is None or low is None or high is None or one_round.stays_depolarized:
         return None if floor is None else high

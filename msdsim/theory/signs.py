@@ -1,7 +1,7 @@
-"""Looks for other signs under which a code that does not distil would.
+"""Look for another choice of the generators' signs under which a code that does not distil would do so.
 
-A generator's sign says which outcome is accepted. A file that leaves its signs out has them all as +, while Rall's rule
-gives a minus to each stabilizer of weight 2 or 6.
+A generator's sign says which measurement outcome is accepted. A file that omits its signs has them all as +, whereas
+Rall's rule gives a minus to each stabilizer whose weight is 2 modulo 4.
 """
 
 import itertools
@@ -21,9 +21,9 @@ _MOST_WORDS = 2**30
 
 
 def distilling_syndrome(protocol: Protocol, resources: Resources) -> tuple[list[int], float] | None:
-    """A syndrome that has a threshold, with that threshold.
+    """Return a syndrome for which the code has a threshold, with that threshold, or None if none is found.
 
-    Rall's signs and all-plus signs are tried on any code whose walk is short, and every syndrome on
+    Rall's signs and all-plus signs are tried on any code that can be enumerated quickly, and every syndrome is tried on
     a small code.
     """
     code = replace(protocol.code, logicals_given=False)

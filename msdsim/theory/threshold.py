@@ -1,8 +1,8 @@
-"""The threshold of repeated rounds, each followed by the target's Clifford twirl.
+"""Find the threshold of repeated rounds, each followed by the target's Clifford twirl.
 
-If the twirl gives a depolarized state, one number describes each round, and the threshold is the first fixed point of
-ε → ε′. Otherwise the whole state is iterated. The Norell state's twirl leaves two free parameters, and rounds of
-`golay11` lose it from ε = 0.38612, although one round helps up to 0.38626.
+If the twirl gives a depolarized state, one number describes each round's output, and the threshold is the first fixed
+point of ε → ε′. Otherwise the whole state is iterated. For example, the Norell state's twirl leaves two free
+parameters. Rounds of `golay11` fail to converge to it above ε = 0.38612, although one round helps up to 0.38626.
 """
 
 from dataclasses import dataclass, replace
@@ -22,17 +22,21 @@ from msdsim.theory.error_map import ErrorMap, FixedPoint, classify_stability
 from msdsim.theory.fixed_states import fixed_point_near, hermitian_directions
 from msdsim.theory.responses import stays_depolarized
 
-_MOST_FACTORS = 2**18  # In one round.
+_MOST_FACTORS = 2**18  # One round may multiply at most this many factors.
 _MOST_ROUNDS = 20_000
 _GRID = [1e-4, 1e-3, *np.linspace(0.01, 0.99, 50).tolist(), 1 - 1e-6]
-_WIDTH = 1e-9  # To which the threshold is bracketed.
+_WIDTH = 1e-9  # The threshold is bracketed to this width.
 _ARRIVED = 1e-9
 _STANDSTILL = 1e-14
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """`value` is None if rounds do not converge from small errors, or if that is unknown: `obstacle` says why."""
+    """This is a threshold with its uncertainty.
+
+    `value` is None if rounds do not converge even from small errors. It is also None if the threshold is unknown or has
+    no meaning, and `obstacle` then says why.
+    """
 
     value: float | None
     uncertainty: float | None = None
@@ -41,7 +45,9 @@ class Threshold:
 
 def find_threshold(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> Threshold:
     if protocol.joint is not None:
-        return Threshold(None, obstacle=f"Threshold: none, since {protocol.joint.name} is no input of another round.")
+        return Threshold(
+            None, obstacle=f"Threshold: none, since {protocol.joint.name} cannot be the input of another round."
+        )
     if not one_round.fixes_the_target:
         return Threshold(None)
     if stays_depolarized(protocol):
@@ -58,10 +64,10 @@ def find_threshold(protocol: Protocol, one_round: ErrorMap, resources: Resources
 
 
 def find_fixed_points(protocol: Protocol, one_round: ErrorMap, resources: Resources) -> list[FixedPoint]:
-    """The fixed points of repeated rounds.
+    """Return the fixed points of repeated rounds.
 
-    Unless the twirl depolarizes, each is the whole state that lies near a fixed point of ε → ε′, and its slope is the
-    spectral radius there: the most by which a round multiplies a small change.
+    Unless the twirl depolarizes, each is the fixed state that lies near a fixed point of ε → ε′. Its slope is then the
+    spectral radius there, which is the factor by which repeated rounds scale a small perturbation.
     """
     if protocol.joint is not None or stays_depolarized(protocol):
         return [] if protocol.joint else one_round.fixed_points
@@ -75,8 +81,9 @@ def find_fixed_points(protocol: Protocol, one_round: ErrorMap, resources: Resour
 
 
 def _searched(rounds: "_Rounds", precision: float) -> Threshold:
-    """The end of the first run of convergent inputs. Both ends of its bracket are inputs whose rounds were followed."""
-    grid = [eps for eps in _GRID if eps > 100 * precision]  # Nearer than that, an input is the target already.
+    """Return the end of the first range of inputs that converge, bracketed by two inputs that were both iterated."""
+    # An input with a smaller error cannot be told from a rounded target.
+    grid = [eps for eps in _GRID if eps > 100 * precision]
     high = next((eps for eps in grid if not rounds.converge(eps)), None)
     if high is None:
         return Threshold(1.0, 1 - _GRID[-1])
@@ -90,7 +97,10 @@ def _searched(rounds: "_Rounds", precision: float) -> Threshold:
 
 
 class _Rounds:
-    """A round as a polynomial in the expectations of a twirled state. Symbols that the twirl makes equal share one."""
+    """Evaluate a round as a polynomial in the expectations of a twirled state.
+
+    Paulis whose expectations the twirl makes equal share one variable.
+    """
 
     def __init__(self, protocol: Protocol, resources: Resources) -> None:
         code = protocol.code
@@ -118,14 +128,14 @@ class _Rounds:
             if abs(following - self._target).max() < self._arrived:
                 return True
             if min(abs(following - earlier).max() for earlier in (state, seen)) < _STANDSTILL:
-                return False  # A fixed point or a cycle that is not the target.
+                return False  # The state has reached a fixed point or a cycle that is not the target.
             state = following
             if number.bit_count() == 1:  # A state is kept at each power of two, which finds a cycle of any length.
                 seen = following
         raise LimitError(f"from eps = {eps:.6g}, {_MOST_ROUNDS} rounds neither reach the target nor settle.")
 
     def fixed_near(self, eps: float) -> FixedPoint | None:
-        """By Newton's method, from the depolarized target."""
+        """Return the fixed point that Newton's method finds from the target depolarized by `eps`, or None."""
         state = np.concatenate([[1], self._target[1:] * (1 - eps)])
         directions = hermitian_directions(self._twirl, self._d)
 
@@ -139,7 +149,7 @@ class _Rounds:
         return FixedPoint(round(float(error), 9) + 0.0, radius, classify_stability(radius))
 
     def _round(self, state: Array) -> Array | None:
-        """The worst output, twirled. None if the input is never accepted."""
+        """Return the worst output, twirled, or None if the input is never accepted."""
         values = state[self._representatives]
         d = self._d
         terms = [coefficients * (values**powers).prod(axis=1) for coefficients, powers in self._terms]

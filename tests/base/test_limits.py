@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import msdsim
-from msdsim.base.limits import room_in_control_groups
+from msdsim.base.limits import read_control_group_memory
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ def test_the_free_memory_is_that_of_the_jobs_own_group(tmp_path, line, folder, f
         for name, size in zip(files, sizes, strict=True):
             (tmp_path / folder / group / name).write_text(f"{size}\n")
     (tmp_path / folder / "batch/job/memory.stat").write_text("inactive_file 50\ntotal_inactive_file 50\n")
-    assert list(room_in_control_groups(tmp_path / "membership", tmp_path)) == [350]
+    assert list(read_control_group_memory(tmp_path / "membership", tmp_path)) == [350]
 
 
 def test_a_closed_output_gets_a_message():

@@ -175,7 +175,7 @@ def test_given_logical_operators_are_kept(tmp_path):
         ("XXI\nlogical X: ZII\nlogical Z: IIZ", "logical"),
         ("%%MatrixMarket matrix coordinate integer general\n1 2 1\n1 1 1", "ambiguous"),
         ("%%MatrixMarket matrix coordinate complex general\n1 2 1\n1 3 1 0", "line 3"),
-        ("%%MatrixMarket matrix coordinate complex general\n1 2 2\n1 1 1 0", "promises 2"),
+        ("%%MatrixMarket matrix coordinate complex general\n1 2 2\n1 1 1 0", "declares 2"),
         ('{"stabilizers": [\n"XX" "ZZ"]}', "line 2"),
         ("OPENQASM 2.0;", "`circuit`"),
     ],

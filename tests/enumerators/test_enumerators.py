@@ -127,9 +127,9 @@ def test_a_long_run_is_announced_first(monkeypatch, capsys):
 
 def test_a_short_qudit_code_is_listed_and_gives_the_histograms_sums(monkeypatch):
     code = named_code("random-3-3-1-0")
-    classes = symbol_classes(read_state("1,2+i,sqrt(3)"))
-    arguments = code.name, code.generators, code.logicals, classes, Resources()
     with high_precision():
+        classes = symbol_classes(read_state("1,2+i,sqrt(3)"))
+        arguments = code.name, code.generators, code.logicals, classes, Resources()
         with monkeypatch.context() as patch:
             patch.setattr(walk, "tally", None)  # A histogram of this size for each coset would be slow.
             listed = walk.signed_sums(*arguments)

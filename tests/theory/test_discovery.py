@@ -12,7 +12,7 @@ from msdsim.codes.random_codes import random_codes
 from msdsim.codes.stabilizer import build_code
 from msdsim.compute.runner import Resources
 from msdsim.enumerators import complete
-from msdsim.protocol.clifford_group import clifford_group, density_matrix, expectations_of
+from msdsim.protocol.clifford_group import clifford_group, compute_expectations, density_matrix
 from msdsim.protocol.states import mixed_state
 from msdsim.theory.attractors import find_attractors
 from msdsim.theory.fixed_states import fixed_point_near
@@ -101,7 +101,7 @@ def test_analyze_scan_plan_and_noise_agree_with_a_density_matrix(seed):
     analysis = msdsim.analyze(code, eps=0.05)
     point = analysis.points[0]
     output = projected_output(code, density_matrix(np.array([1, *[0.95 / 3**0.5] * 3])))
-    (target,) = expectations_of(np.linalg.eigh(density_matrix(np.array([1, *[3**-0.5] * 3])))[1].T[-1:])
+    (target,) = compute_expectations(np.linalg.eigh(density_matrix(np.array([1, *[3**-0.5] * 3])))[1].T[-1:])
     best = (clifford_group(2).images(mixed_state(output / output.trace()).values) @ target).real.max()
     assert (point.p_success, point.eps_out) == close((output.trace().real, 2 - best))
     (row,), (candidate,) = msdsim.scan([code], eps=0.05).codes, msdsim.plan([code], eps=0.05, target=0.04).candidates
@@ -211,7 +211,7 @@ def test_a_state_is_read_off_the_complete_enumerator(monkeypatch, name, state):
         return [found.threshold or 0, *(value for point in found.points for value in (point.eps_out, point.p_success))]
 
     walked = figures(3)
-    monkeypatch.setattr("msdsim.enumerators.complete_sums._LONG_WALK", {True: 0, False: 0})
+    monkeypatch.setattr("msdsim.enumerators.complete_sums._LONG_ENUMERATION", {True: 0, False: 0})
     monkeypatch.setattr("msdsim.theory.responses.signed_sums", None)
     assert figures(4) == pytest.approx(walked, rel=1e-9)
 

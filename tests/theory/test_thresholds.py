@@ -184,7 +184,7 @@ def test_true_lists_still_run():
 
 def test_plan_takes_an_infidelity():
     assert msdsim.plan("qr:5", infidelity=0.025, target=1e-6) == msdsim.plan("qr:5", eps=0.05, target=2e-6)
-    with pytest.raises(msdsim.InputError, match="`eps`.* `infidelity`"):
+    with pytest.raises(msdsim.InputError, match=r"`eps`.* `infidelity`"):
         msdsim.plan("qr:5", infidelity=0.025, eps=0.05, target=1e-6)
 
 

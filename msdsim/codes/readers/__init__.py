@@ -1,6 +1,6 @@
-"""Reads a code from a file or an object. To add a form, write a module and name it in `FORMS`.
+"""Read a code from a file or from a Python object. To add a format, write a module and name it in `FORMS`.
 
-No reader may skip a line that looks like data: whatever it does not parse goes through `prose.require_prose`.
+No reader may skip a line that looks like data. Whatever it does not parse must pass `prose.require_prose`.
 """
 
 import importlib
@@ -15,14 +15,14 @@ from msdsim.codes.readers import alist, array_file, matrix_market, objects, text
 from msdsim.codes.readers.matrices import LAYOUTS, Reading
 from msdsim.codes.stabilizer import StabilizerCode
 
-# The modules beside this one that read a file's text, in the order in which they are asked. The last takes any.
+# These modules of this subpackage read a file's text, and are tried in this order. The last one accepts any text.
 FORMS = ("matrix_market", "json_file", "alist", "text_file")
 
 
 def read_code(
     source: Any, dimension: int | None = None, layout: str | None = None, allows_states: bool = False
 ) -> StabilizerCode:
-    """From a path, a pair of paths (X checks, Z checks), or objects. With `allows_states`, k may be 0."""
+    """Read a code from a path, a pair of paths (X checks, Z checks), or objects. With `allows_states`, k may be 0."""
     if dimension is not None:
         limits.require_dimension(dimension)
     if layout is not None:

@@ -1,4 +1,4 @@
-"""Reads MacKay's alist format: a sparse binary matrix that is listed by columns, and then again by rows."""
+"""Read MacKay's alist format, in which a sparse binary matrix is listed by columns and then again by rows."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from msdsim.base.modular import Array
 from msdsim.codes.readers.matrices import Reading, code_from_matrix, require_size
 from msdsim.codes.stabilizer import StabilizerCode
 
-_HEAD_LINES = 4  # The size, the largest weights, and the weights of the columns and of the rows.
+_HEAD_LINES = 4  # These lines give the size, the largest weights, the weights of the columns, and those of the rows.
 
 
 def _lines(text: str) -> list[tuple[int, list[str]]]:
@@ -21,7 +21,8 @@ def recognises(text: str) -> bool:
         return False
     size, largest_weights, column_weights, row_weights = head
     has_its_size = size == [str(len(column_weights)), str(len(row_weights))]
-    return has_its_size and len(largest_weights) == 2 and size != ["2", "2"]  # That may be a plain matrix.
+    # A file that starts with `2 2` may be a plain matrix.
+    return has_its_size and len(largest_weights) == 2 and size != ["2", "2"]
 
 
 def code_from_text(text: str, reading: Reading) -> StabilizerCode:
@@ -30,7 +31,7 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
 
 
 def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
-    """Both listings are read and must agree, which catches a file that was cut short."""
+    """Read the matrix. Its two listings must agree, which catches a file that was cut short."""
     lines = _lines(text)
     for number, cells in lines:
         if not all(cell.isascii() and cell.isdigit() and len(cell) < 7 for cell in cells):
@@ -38,7 +39,7 @@ def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
     (columns, rows), _, column_weights, row_weights, *lists = ([*map(int, cells)] for _, cells in lines)
     require_size(rows, columns)
     if len(lists) != columns + rows:
-        raise InputError(f"The alist promises {columns + rows} lists, and has {len(lists)}. Is the file whole?")
+        raise InputError(f"The alist declares {columns + rows} lists, and has {len(lists)}. Is the file whole?")
     by_columns = np.zeros((columns, rows), np.int64)
     by_rows = np.zeros((rows, columns), np.int64)
     entries = zip([*by_columns, *by_rows], lists, column_weights + row_weights, lines[_HEAD_LINES:], strict=True)

@@ -1,4 +1,4 @@
-"""Reads `.npy` and `.npz` files, without unpickling and without trusting their stated sizes."""
+"""Read `.npy` and `.npz` files, without unpickling and without trusting their stated sizes."""
 
 import io
 import math
@@ -51,7 +51,7 @@ def read_arrays(path: PathLike) -> Array | dict[str, Array]:
 
 
 def _sparse_matrix(content: IO[bytes], arrays: dict[str, Array]) -> Array:
-    """What `scipy.sparse.save_npz` wrote. Its indices are checked before SciPy follows them."""
+    """Read a file that `scipy.sparse.save_npz` wrote. Its indices are checked before SciPy uses them."""
     from scipy.sparse import load_npz
 
     if math.prod(map(int, arrays["shape"])) > limits.FILE_BYTES:

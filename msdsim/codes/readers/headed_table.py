@@ -1,4 +1,4 @@
-"""Reads a table whose header, such as `X1,X2,Z1,Z2,sign`, says what each column is. Other columns are notes."""
+"""Read a table whose header, such as `X1,X2,Z1,Z2,sign`, says what each column is. Other columns are ignored."""
 
 import re
 
@@ -26,14 +26,17 @@ def _columns(header: Row) -> list[tuple[str, int] | None]:
 
 
 def _column(heading: str) -> tuple[str, int] | None:
-    """Its letter and its position, or None for a note."""
+    """Return the letter and the qudit of a column, or None for a column of notes."""
     if not (match := _COLUMN.fullmatch(heading)):
         return None
     return (match[1].upper(), int(match[2])) if match[1] else _SIGN
 
 
 def find_header(rows: list[Row]) -> int | None:
-    """A row that names a position as both X and Z, above plain numbers. Alone, `X2 Z2` may be two qutrits."""
+    """Return the index of a row that names some qudit as both X and Z and has plain numbers below it, or None.
+
+    The numbers are required because `X2 Z2` alone may be an operator on two qutrits.
+    """
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         columns = set(_columns(row))
         below = [cell for other in rows[index + 1 :][:2] for cell in _split(other, row)]

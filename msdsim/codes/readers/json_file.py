@@ -1,4 +1,4 @@
-"""Reads a code from a JSON object, such as the one that `msdsim code --json` prints."""
+"""Read a code from a JSON object, such as the one that `msdsim code --json` prints."""
 
 import json
 import re
@@ -16,7 +16,7 @@ def recognises(text: str) -> bool:
 
 
 def _uncommented(text: str) -> str:
-    """JSON has no comments, fences or trailing commas, but people write them. Lines keep their numbers."""
+    """Remove the comments, Markdown fences and trailing commas that people add to JSON. Line numbers are preserved."""
     return re.sub(r",(?=\s*[\]}])", "", re.sub(r"(?m)^[ \t]{0,80}(//|#|```).*", "", text))
 
 

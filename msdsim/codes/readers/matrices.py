@@ -1,4 +1,4 @@
-"""Turns matrices of whole numbers into codes, and refuses those that could mean two things."""
+"""Build codes from integer matrices, and refuse a matrix whose meaning is ambiguous."""
 
 from __future__ import annotations
 
@@ -21,12 +21,16 @@ LAYOUTS = ("xz", "zx", "interleaved", "css", "linear", "additive", "triorthogona
 NO_GENERATORS = "There are no generators. Give one Pauli string or one matrix row on each line."
 
 
-PRIMITIVE = {2: 2, 3: 5}  # The root of w² = w + 1, as GAP, Magma and galois choose it: α, and α + 2.
+# This is the root of w² = w + 1 that GAP, Magma and galois choose: α in GF(4), and α + 2 in GF(9).
+PRIMITIVE = {2: 2, 3: 5}
 
 
 @dataclass(frozen=True)
 class StatedParameters:
-    """What one place in a file states. A `remark` stands in a comment, which may speak of another code."""
+    """This holds the parameters that one place in a file states.
+
+    If `is_remark` is true, they stand in a comment, which may be about another code.
+    """
 
     place: str
     n: int | None = None
@@ -40,7 +44,7 @@ class StatedParameters:
 
 @dataclass(frozen=True)
 class Reading:
-    """The name to give a code, and what the user and the file itself have said about it."""
+    """This holds the name to give a code, and what the user and the file itself have said about it."""
 
     name: str
     given_dimension: int | None = None
@@ -48,7 +52,7 @@ class Reading:
     allows_states: bool = False
     form: str | None = None
     stated: tuple[StatedParameters, ...] = ()
-    numbers_are_galois: bool = False  # Whole numbers that stand for x·w + z, with w primitive.
+    numbers_are_galois: bool = False  # If this is true, the integer d·x + z stands for x·w + z, where w is primitive.
 
     @property
     def dimension(self) -> int:
@@ -63,7 +67,7 @@ class Reading:
         return replace(self, form=f"{self.form}, {form}" if self.form else form)
 
     def with_layout(self, own: str, what: str, others: Sequence[str] = ()) -> Reading:
-        """With the layout that the file's form implies. A flag is never overridden, so one that differs is an error."""
+        """Return a copy with the layout that the file's format implies. A flag that conflicts with it is an error."""
         if self.layout not in (None, own, *others):
             raise InputError(
                 f"The file holds {what}, and {option('layout')} {self.layout} says otherwise. Leave the option out."
@@ -74,7 +78,10 @@ class Reading:
         return self.checked(build_code(self.name, rows, places, logicals, self.allows_states))
 
     def checked(self, code: StabilizerCode) -> StabilizerCode:
-        """Against what the file states. Of several whole sets of parameters, as in a construction, one must fit."""
+        """Check the code against the parameters that the file states, and record its format.
+
+        If the file states several pairs of n and k, as the steps of a construction do, one of them must fit.
+        """
         whole = [one for one in self.stated if one.n is not None and one.k is not None and one.fits(code)]
         for one in self.stated:
             if not one.fits(code) and not (whole and one.n is not None and one.k is not None):
@@ -87,7 +94,7 @@ class Reading:
         return replace(code, form=self.form, stated_distance=distances[0] if distances else None)
 
     def declaring(self, dimension: int) -> Reading:
-        """With the dimension that the file itself states."""
+        """Return a copy with the dimension that the file itself states."""
         limits.require_dimension(dimension)
         if self.given_dimension not in (None, dimension):
             raise InputError(
@@ -97,7 +104,7 @@ class Reading:
         return replace(self, given_dimension=dimension)
 
     def over_field(self, order: int) -> Reading:
-        """With the field that the file states: GF(d) for Pauli exponents, GF(d²) for a linear code."""
+        """Return a copy with the field that the file states: GF(d) for Pauli exponents, or GF(d²) for a linear code."""
         root = round(order**0.5)
         if root * root != order:
             return self.declaring(order)
@@ -141,20 +148,21 @@ def not_for_qubits(what: str, place: str) -> InputError:
 
 
 def _require_exponents(matrix: Array, places: Sequence[str], reading: Reading) -> None:
-    """Exponents may be negative, but a matrix with such entries is a qubit code only if the user says so."""
+    """Check the range of the entries. Exponents may be negative, but for qubits only if the dimension is given."""
     if reading.given_dimension is None and len(rows := np.flatnonzero((matrix == -1).any(axis=1))):
         raise not_for_qubits("entry -1", places[rows[0]])
     _require_entries(matrix, places, -(reading.dimension // 2), reading.dimension - 1)
 
 
 def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases: Array | int = 0) -> StabilizerCode:
-    """By `reading.layout`. `places` names each row's line, for messages."""
+    """Build a code from a matrix, according to `reading.layout`. `places` names each row's line, for messages."""
     if reading.layout is None and reading.stated_length == matrix.shape[1]:
-        reading = replace(reading, layout="css")  # One column for each qudit can mean nothing else.
+        # With one column for each qudit, the matrix must hold both kinds of check.
+        reading = replace(reading, layout="css")
     d = reading.dimension
     layout = reading.layout or "xz"
     width = matrix.shape[1]
-    if d == 2 and np.min(phases) < 0:  # Signs written as 1 and −1.
+    if d == 2 and np.min(phases) < 0:  # The signs are written as 1 and −1.
         phases = (1 - np.asarray(phases)) // 2
     elif d == 2 and np.min(phases) > 0:
         raise InputError(
@@ -193,9 +201,9 @@ def code_from_matrix(matrix: Array, places: list[str], reading: Reading, phases:
 
 
 def _code_over_field(matrix: Array, places: list[str], reading: Reading, phases: Array | int) -> StabilizerCode:
-    """The entries are elements of GF(d²).
+    """Build a code from a matrix over GF(d²).
 
-    A linear code has every multiple of its rows, and an additive one does not.
+    A linear code contains every multiple of its rows, and an additive code does not.
     """
     d = reading.dimension
     is_additive = reading.layout == "additive"

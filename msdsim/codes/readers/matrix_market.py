@@ -1,6 +1,7 @@
-"""Reads Matrix Market files, and MTXE, the form of them that the QDistRnd package has. A complex entry is x + iz.
+"""Read Matrix Market files, including the MTXE variant of the QDistRnd package. A complex entry is x + iz.
 
-General coordinate files are read here, so that a fault names its line. SciPy reads the dense and the symmetric kinds.
+General coordinate files are parsed here, so that an error can name its line. SciPy reads the dense and the symmetric
+kinds.
 """
 
 import io
@@ -45,12 +46,12 @@ def code_from_text(text: str, reading: Reading) -> StabilizerCode:
 
 def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
     if len(parts := _parts(text)) == 2:
-        raise InputError("A complex matrix holds both X and Z, and is no half of a CSS pair. Give it alone.")
+        raise InputError("A complex matrix holds both X and Z, and cannot be one half of a CSS pair. Give it alone.")
     return parts[0], _declared(text, reading)
 
 
 def _by_scipy(text: str) -> Array:
-    """The real part, and any imaginary part, as whole numbers. The size is checked before the matrix is made."""
+    """Return the real part and any imaginary part, as integers. The size is checked before the matrix is allocated."""
     from scipy.io import mminfo, mmread
 
     content = text[text.lower().index("%%matrixmarket") :].encode() + b"\n"
@@ -74,7 +75,7 @@ def _by_scipy(text: str) -> Array:
 
 
 def _parts(text: str) -> Array:
-    """The real part, and the imaginary part if there is one."""
+    """Return the real part of the matrix, and its imaginary part if it has one."""
     for title in split_rows(text[: text.lower().index("%%matrixmarket")]):
         require_prose(title.text, title.place)
     if not (banner := _BANNER.search(text)):
@@ -102,7 +103,7 @@ def _parts(text: str) -> Array:
         seen.add((row, column))
         parts[:, row - 1, column - 1] = entry or 1
     if len(seen) != count:
-        raise InputError(f"The size line promises {count} entries, and there are {len(seen)}. Is the file whole?")
+        raise InputError(f"The size line declares {count} entries, and there are {len(seen)}. Is the file whole?")
     return parts
 
 

@@ -1,4 +1,4 @@
-"""Reads rows of numbers or of field elements, as people type them and as spreadsheets save them."""
+"""Read rows of numbers or of field elements, as people type them and as spreadsheets save them."""
 
 import functools
 import re
@@ -30,7 +30,7 @@ _SPELLINGS = {
 
 
 class Cells(NamedTuple):
-    """The entries of a row, and how many of them stand before each bar."""
+    """This holds the entries of a row, and how many of them stand before each vertical bar."""
 
     row: Row
     entries: list[str]
@@ -38,12 +38,12 @@ class Cells(NamedTuple):
 
 
 def parse_cells(row: Row) -> Cells | None:
-    """A row's entries and the places of its bars, or None if it is not a row of numbers."""
+    """Return a row's entries and the positions of its bars, or None if it is not a row of numbers."""
     text = row.text.strip("| ")
     for spelling, plain in _SPELLINGS.items():
         text = text.replace(spelling, plain)
     if re.search(r"[,;\t] {0,9}[,;\t]", text):
-        return None  # An empty cell may be a zero or a slip.
+        return None  # An empty cell may be a zero or a mistake.
     separator = r"[\s;]+" if re.search(r"[;\t]", text) and ", " not in text else r"[\s,]+"
     groups = [[cell for cell in re.split(separator, part) if cell] for part in text.split("|")]
     if all(len(group) == 1 for group in groups):
@@ -58,7 +58,7 @@ def parse_cells(row: Row) -> Cells | None:
 
 
 def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
-    """Decides between field elements, a CSS pair under headings, and one plain matrix."""
+    """Build a code from rows that are field elements, a CSS pair under headings, or one plain matrix."""
     rows = _without_size_line(rows, reading.dimension)
     places = [cells.row.place for cells in rows]
     if any(cells.row.role.startswith("logical") for cells in rows):
@@ -78,16 +78,16 @@ def code_from_cells(rows: list[Cells], reading: Reading) -> StabilizerCode:
         rows = rows[1:]
         places = places[1:]
     matrix = whole_numbers(rows)
-    if reading.layout == "triorthogonal":  # Its bars only guide the eye.
+    if reading.layout == "triorthogonal":  # The bars of such a matrix have no meaning.
         return matrices.code_from_matrix(matrix, places, reading)
     matrix, phases = _by_bars(matrix, rows, reading)
     if rows[0].bars:
-        reading = reading.with_layout("xz", "two halves that a bar parts", ["zx"])
+        reading = reading.with_layout("xz", "two halves that a bar separates", ["zx"])
     return matrices.code_from_matrix(matrix, places, reading, phases)
 
 
 def _numbers_the_columns(entries: list[str], dimension: int) -> bool:
-    """Whether they count up, and too far to be a row of the matrix."""
+    """Return whether the entries are consecutive numbers, and too large to be a row of the matrix."""
     return counts_up(entries) and len(entries) > dimension**2
 
 
@@ -117,7 +117,7 @@ def _without_size_line(rows: list[Cells], dimension: int) -> list[Cells]:
 
 
 def _by_bars(matrix: Array, rows: list[Cells], reading: Reading) -> tuple[Array, Array | int]:
-    """The generators and their phases, which stand after a second bar. A column of row numbers is dropped."""
+    """Return the generators and their phases, which stand after a second bar. A column of row numbers is dropped."""
     width = matrix.shape[1]
     for cells in rows:
         if cells.bars not in ((), (width / 2,), ((width - 1) / 2, width - 1)):
@@ -154,7 +154,7 @@ def _code_over_field(rows: list[Cells], places: list[str], reading: Reading) -> 
 
 
 def _element(cell: str, d: int, has_powers: bool) -> int | None:
-    """A sum such as `2w^3+1`, as z + d·x. None if it is no element of this field."""
+    """Return a sum such as `2w^3+1` as the integer z + d·x, or None if it is not an element of this field."""
     field = quadratic_field(d)
     total = 0
     for sign, factor, letter, power in _PARTS.findall(re.split("[.,eE]", cell)[0]):
@@ -162,7 +162,7 @@ def _element(cell: str, d: int, has_powers: bool) -> int | None:
         if int(factor or 1) >= d or int(power or 1) >= d * d - 1 or (letter and primitive and d > 3):
             return None
         base = matrices.PRIMITIVE.get(d) if primitive else field.alpha
-        if letter in ("Z(2)", "Z(3)"):  # GAP's generator of the prime field.
+        if letter in ("Z(2)", "Z(3)"):  # This is GAP's generator of the prime field.
             base = d - 1
         term = int(factor or 1)
         exponent = int(power or 1) if letter else 0

@@ -1,4 +1,4 @@
-"""Reads a code from Python objects: Stim and Qiskit Paulis, strings, arrays, and mappings of them."""
+"""Read a code from Python objects: Stim and Qiskit Paulis, strings, arrays, and mappings of them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -17,13 +17,13 @@ from msdsim.codes.readers.powers import with_plain_powers
 from msdsim.codes.readers.rows import Row, read_role
 from msdsim.codes.stabilizer import StabilizerCode
 
-_CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # Those of GF(4) and GF(9).
+_CONWAY_POLYNOMIALS = ("x^2 + x + 1", "x^2 + 2x + 2")  # These define GF(4) and GF(9).
 # These keys are known to hold something other than generators.
 _OTHER_KEYS = re.compile(r"(?i)logical|destab|aut|gauge|name|title|label|^[xz]_?ops$")
 
 
 class _ListedRow(Row):
-    """A row that came from a list, and so has a position in place of a line."""
+    """This row came from a list, so messages name its position instead of a line."""
 
     @property
     def may_be_prose(self) -> bool:
@@ -35,7 +35,7 @@ class _ListedRow(Row):
 
 
 def code_from_object(source: Any, reading: Reading) -> StabilizerCode:
-    """Other libraries' objects are known by their shape, so none of those libraries is imported."""
+    """Build a code from an object. Other libraries' objects are recognised without importing those libraries."""
     if isinstance(source, Mapping):
         return _from_mapping(source, reading)
     if _library(source) == "qldpc":
@@ -60,7 +60,7 @@ def _library(item: Any) -> str:
 
 
 def _over_own_field(source: Any, reading: Reading) -> Reading:
-    """A galois array knows its field."""
+    """Return the reading with the field of a galois array. Any other object leaves it unchanged."""
     field = type(source)
     if not hasattr(field, "irreducible_poly"):
         return reading
@@ -137,13 +137,13 @@ def _from_pair(x_source: Any, z_source: Any, *, reading: Reading) -> StabilizerC
 
 
 def _whole_number(value: Any) -> int | None:
-    """Other programs save the number 5 as 5.0, as "5" or as a NumPy scalar."""
+    """Return the integer in a value, or None. Other programs save the number 5 as 5.0, as "5" or as a NumPy scalar."""
     found = re.fullmatch(r"\s*([0-9]{1,9})(\.0*)?\s*", str(value))
     return int(found[1]) if found else None
 
 
 def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode:
-    """Keys are read as a file's headings are. A stated n, k or distance is kept, to be checked."""
+    """Build a code from a mapping, whose keys are read like a file's headings. A stated n, k or distance is checked."""
     by_role = {read_role(str(key)): value for key, value in source.items() if value is not None}
     n, k, distance = map(_whole_number, [source.get("n"), source.get("k"), source.get("distance", source.get("d"))])
     if n is not None or k is not None:
@@ -164,7 +164,7 @@ def _from_mapping(source: Mapping[Any, Any], reading: Reading) -> StabilizerCode
             is_read = role in ([""] if "" in by_role else ["x", "z"]) and value is by_role.get(role)
             if not is_read and not _OTHER_KEYS.search(role or str(key)) and _has_other_rows(value, code):
                 raise InputError(
-                    f"The key `{one_line(str(key)[:40])}` holds rows that are no stabilizers of the code under the "
+                    f"The key `{one_line(str(key)[:40])}` holds rows that are not stabilizers of the code under the "
                     "other keys. Put all generators under one key, or remove this one."
                 )
         return code

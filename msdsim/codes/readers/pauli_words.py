@@ -1,4 +1,4 @@
-"""Reads Pauli operators that are written with letters, dense or sparse."""
+"""Read Pauli operators that are written with letters, in dense or sparse notation."""
 
 import re
 import unicodedata
@@ -23,7 +23,7 @@ _PHASE = re.compile(rf"[WΩ]{_POWER}[\s*,;]+")
 
 
 class PauliWord(NamedTuple):
-    """`sites` maps positions to (x, z). A sparse word has no `length`."""
+    """This is one parsed operator. `sites` maps positions to exponents (x, z). A sparse operator has no `length`."""
 
     row: Row
     phase: int
@@ -34,7 +34,7 @@ class PauliWord(NamedTuple):
 
 
 def parse_words(row: Row, dimension: int) -> list[PauliWord] | None:
-    """The operators in a row, or None if it is something else."""
+    """Return the operators in a row, or None if the row holds something else."""
     text = re.sub("_?([₀-₉]+)", r"_\1", row.text.replace("𝟙", "I"))
     text = unicodedata.normalize("NFKC", text).upper().replace("\\OTIMES", "⊗")
     text = re.sub(r"(\^-?\d{1,3})(_\d{1,6})", r"\2\1", text)  # LaTeX takes a power and an index in either order.
@@ -54,7 +54,7 @@ def parse_words(row: Row, dimension: int) -> list[PauliWord] | None:
 
 
 def _parse_word(row: Row, text: str, d: int, single_factors: bool = False) -> PauliWord | None:
-    """Commas may part the factors of one word only if each cell holds a single factor."""
+    """Parse one operator, or return None. Commas may separate its factors only if each cell holds a single factor."""
     phase = 0
     if d == 2 and (sign := _SIGN.match(text)):
         phase = int(sign[1] == "-")
@@ -153,7 +153,7 @@ def _require_one_meaning(words: list[PauliWord]) -> None:
 
 
 def as_paulis(words: list[PauliWord], places: list[str], d: int, stated_length: int | None) -> Paulis:
-    """Dense and sparse words may mix. The dense ones, or a stated length, fix the width."""
+    """Convert dense and sparse operators to `Paulis`. The dense ones, or a stated length, determine the width."""
     dense = [(word.length, place) for word, place in zip(words, places, strict=True) if word.length]
     indices = {qudit for word in words if word.length is None for qudit in word.sites}
     known_length = dense[0][0] if dense else stated_length or 0

@@ -1,6 +1,6 @@
-"""Rewrites each spelling of a power or a dagger as `^n`, so that the parsers know one form. Lines keep their numbers.
+"""Rewrite each spelling of a power or a dagger as `^n`, so that the parsers need to know only one form.
 
-A Pauli operator is unitary, so its dagger is the power -1.
+A Pauli operator is unitary, so its dagger is the power -1. Line numbers are preserved.
 """
 
 import re
@@ -33,11 +33,11 @@ def with_plain_powers(text: str) -> str:
 
 
 def _without_terminating_spaces(line: str) -> str:
-    r"""In a packed string such as `ZZZ^\dagger Z`, the space only ends LaTeX's command and separates no qudits."""
+    r"""Drop the space in a packed string such as `ZZZ^\dagger Z`, where it only ends LaTeX's command."""
     return re.sub(r"\\dag(?:ger)? (?=[IXZ])", "†", line) if re.search(r"(?!XZ)[IXZ]{2}", line) else line
 
 
-def with_doubtful_marks(text: str) -> str:
+def mark_ambiguous_daggers(text: str) -> str:
     """Turn the mark in `X'` or `X*` into a power with no exponent, which the parser refuses.
 
     Some authors write a qudit's dagger so. The mark would otherwise be dropped as a quote or a sign of multiplication.

@@ -1,8 +1,8 @@
-"""Decides whether text that was not read may be skipped.
+"""Decide whether text that could not be parsed may be skipped.
 
-Every reader keeps one invariant: a line that looks like data is either read or refused with its place. A reader that
-meets text which it cannot parse therefore hands it to `require_prose`, which lets only titles and notes pass. The test
-errs towards refusal, because a refused title costs the user one `#`, while a skipped generator gives another code.
+Every reader keeps one invariant: a line that looks like data is either read or refused with its line number. A reader
+therefore passes any text that it cannot parse to `require_prose`, which accepts only titles and notes. The test errs
+towards refusal, because a refused title costs the user one `#`, whereas a skipped generator gives a different code.
 """
 
 import re
@@ -17,7 +17,8 @@ _REFERENCE = re.compile(
     r"\b(?:(?:19|20)\d\d-\d\d(-\d\d)?([ T]\d\d:\d\d(:\d\d)?)?|\d\d?[./]\d\d?[./](?:19|20)\d\d|(?i:table) [IVX]{1,3})\b"
     r"|(?i:arxiv|doi|https?): ?[\w./-]{1,200}|\b(?i:eq|ref|fig|sec)\. {0,3}[\d.]{1,9}|\b\d{1,4} ?[x×] ?\d{1,4}\b"
 )
-_HEADER = re.compile(r"([a-v]+[ _]?\d{1,3}(?!\d)[\s,;]*)+", re.I)  # It numbers the columns, as q0,q1,q2 does.
+# This matches a header that numbers the columns, such as q0,q1,q2.
+_HEADER = re.compile(r"([a-v]+[ _]?\d{1,3}(?!\d)[\s,;]*)+", re.I)
 _PAULI_LETTERS = set("IXYZ_")
 _LOOKALIKES = str.maketrans("ΙΧΥΖІХУ", "IXYZIXY")  # These are Greek and Cyrillic capitals.
 _CELL = re.compile(r"[IXYZ_.]|([IXYZ]_?\^?-?\d{0,6}){1,2}|-?\d{1,2}(\.0*)?|[wWωa](\^?\d{1,2})?")
@@ -83,7 +84,8 @@ def _count_paulis(text: str) -> int:
     letters = ""
     for word in re.findall(r"[^\W\d]+", text):
         own = re.findall("[IXYZ_]", word.upper())
-        if re.fullmatch(r"(?=.*[XZ])[^\WAEOUa-z]{4,}", word):  # Capitals that cannot be pronounced are no word.
+        # A run of capitals with no vowel is not an ordinary word.
+        if re.fullmatch(r"(?=.*[XZ])[^\WAEOUa-z]{4,}", word):
             letters += word
         elif 3 * len(own) > 2 * len(word):
             letters += "".join(own)

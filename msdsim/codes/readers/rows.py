@@ -1,4 +1,4 @@
-"""Cuts a text into rows, without its comments, labels, brackets and quotes."""
+"""Split a text into rows, and remove its comments, labels, brackets and quotes."""
 
 import re
 from collections.abc import Iterator
@@ -11,13 +11,13 @@ from msdsim.codes.readers.prose import could_hold_a_generator
 
 _LONGEST_ROW = 2**16
 _COMMENT = re.compile(r"(?:#|//|%)(.*)")
-# Any line that is not blank or a comment. A comment such as `# Hx` is a heading, and counts.
+# This matches any line that is not blank or a comment. It also matches a comment such as `# Hx`, which is a heading.
 _LINE_WITH_CONTENT = re.compile(r"(?m)^[ \t\"]*(?:[^\s#%\"/]|/(?!/)|[#%/]+ ?H_?[xzXZ]\b).*")
 _WRAPPERS = re.compile(
     r"(?:stim\.)?PauliString\(|Pauli(?:List)?\(|(?:np\.|numpy\.)?(?:array|matrix)\(|dtype ?= ?[\w.]{1,20}"
     r"|\\[lr]angle"
 )
-# What stands before `:` or `=`, as in `S1: XZZXI`.
+# This matches a label before `:` or `=`, as in `S1: XZZXI`.
 _LABEL = re.compile(r"""[\s"'*]{0,9}([^\W\d][^:=|\[\]"']{0,40}?)[\s"'*]{0,9}(?::=|[:=])""")
 _LABEL_WIDTH = 4  # A label is taken for data if it resembles a row of this width.
 # This matches `g1` or `row 2`, but not the packed digits in `row 0110`.
@@ -38,7 +38,7 @@ _ROLES = {
 
 
 class Row(NamedTuple):
-    """`role` is what a heading or a label calls the row: a key of `_ROLES`."""
+    """This is one row of a file. `role` is the key of `_ROLES` that a heading or a label has given it."""
 
     line: int
     role: str
@@ -59,7 +59,7 @@ def read_role(label: str) -> str | None:
 
 
 def split_rows(text: str) -> list[Row]:
-    """A heading or a label gives the rows after it a role, such as `x` or `logical z`."""
+    """Split a text into rows. A heading or a label gives the rows after it a role, such as `x` or `logical z`."""
     require_no_error_cell(text)
     text = re.sub(r"[^\S \t\n]", " ", text)  # A form feed or a wide space must not hide the row behind it.
     rows: list[Row] = []
@@ -93,14 +93,14 @@ def _is_data(label: str) -> bool:
 
 
 def _may_be_a_heading(line: str) -> bool:
-    """`_Z__` is a generator, though its only letter names the Z checks."""
+    """Return whether a line may be a heading. `_Z__` is a generator, although its only letter names the Z checks."""
     text = line.strip(" \t,;\"'")
     is_a_word = "_" in text and not text.upper().strip("XZ_-{}, ")
     return len(text) > 1 and len(line) < 60 and not is_a_word
 
 
 def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Lines without comments. NumPy wraps a long row inside its inner brackets, and those are joined."""
+    """Yield the lines without their comments. Rejoin a long row that NumPy has wrapped inside its inner brackets."""
     depth = 0
     waiting = []
     first = 0
@@ -125,13 +125,13 @@ def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _pieces(line: str) -> Iterator[str]:
-    """Closing brackets end a row, and so do LaTeX's line breaks, and semicolons inside brackets."""
+    """Split a line into rows, at closing brackets, at LaTeX's line breaks, and at semicolons inside brackets."""
     require_size(line.count("]"))
     if "[" in line and re.search(r"\d[ ,] ?-?\d", line):
         line = line.replace(";", "]")
     require_size(line.count("\\\\"))
     line = _WRAPPERS.sub(" ", line).replace("\\\\", "]").replace("&", ",")
-    is_prose = re.search(r"\]\] ?[\w(]", line)  # As in `the [[5,1,3]] code`.
+    is_prose = re.search(r"\]\] ?[\w(]", line)  # An example is `the [[5,1,3]] code`.
     pieces = [line] if is_prose else re.split(r"\](?!\s{0,9}\|)", line)
     for piece in pieces:
         if len(piece) > _LONGEST_ROW:

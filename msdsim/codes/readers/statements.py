@@ -1,4 +1,4 @@
-"""Finds what a text says of its code, such as `[[5,1,3]]`, `over GF(4)` or `on 6 qubits`, to be used and checked."""
+"""Find the parameters that a text states, such as `[[5,1,3]]`, `over GF(4)` or `on 6 qubits`, to use and check."""
 
 import re
 from dataclasses import replace
@@ -14,12 +14,13 @@ _CLASSICAL = re.compile(r"(?i)\[\d{1,4}, ?\d{1,4}(?:, ?\d{1,4})?\](?= {1,3}(?:\w
 _QUDITS = re.compile(r"(?i)\bon (\d{1,4}) qu[bdt]r?its\b")
 _ONE_FIGURE = re.compile(r"(?<![\w.])([nk]) ?[=:] ?(\d{1,4})(?=[ \t]*(?:[,;]|$|[nk] ?[=:]))")
 _FIELD = re.compile(r"(?:over GF\(|order=|\bGF\((?=[\d^]{1,9}\)[(,]))(\d{1,5})(?:\^(\d))?\)?")
-_STEP = re.compile(rf"^ *\[\d{{1,3}}\]: +{_QUANTUM.pattern}")  # codetables.de lists other codes on its way to this one.
+# codetables.de lists the intermediate codes of a construction in this form.
+_STEP = re.compile(rf"^ *\[\d{{1,3}}\]: +{_QUANTUM.pattern}")
 _COMMENT = re.compile(r"#|//|%")
 
 
 def take_statements(text: str, reading: Reading) -> tuple[str, Reading]:
-    """The text without its stated parameters, and the reading with them."""
+    """Return the text without its stated parameters, and the reading with those parameters added."""
     lines = text.split("\n")
     stated = []
     if found := re.search(r"(?im)^\W{0,9}(?:qudit )?dim(?:ension)?\W{1,9}(\d{1,3})\b", text):
@@ -45,7 +46,7 @@ def take_statements(text: str, reading: Reading) -> tuple[str, Reading]:
                 if found[4] and not is_remark:
                     reading = reading.declaring(int(found[4]))
         stated += [StatedParameters(place, n=int(found[1])) for found in _QUDITS.finditer(spoken)]
-        spoken = _CLASSICAL.sub(" ", spoken)  # Its length is n or 2n, as the layout has it.
+        spoken = _CLASSICAL.sub(" ", spoken)  # A classical code's length may be n or 2n, depending on the layout.
         if figures := {found[1]: int(found[2]) for found in _ONE_FIGURE.finditer(spoken.rstrip())}:
             stated.append(StatedParameters(place, figures.get("n"), figures.get("k")))
             spoken = _ONE_FIGURE.sub(" ", spoken.rstrip())
@@ -56,7 +57,10 @@ def take_statements(text: str, reading: Reading) -> tuple[str, Reading]:
 
 
 def _over(reading: Reading, order: int, line: str, text: str) -> Reading:
-    """Magma lists a quantum code's generators additively. codetables.de names the field, and then lists X|Z."""
+    """Return the reading with the field that a line names, and the layout that goes with it.
+
+    Magma lists a quantum code's generators additively. codetables.de names the field, and then lists an X|Z matrix.
+    """
     over_field = reading.over_field(order)
     if "order=" in line and order > 4 and over_field.dimension != order:
         return replace(over_field, numbers_are_galois=True)

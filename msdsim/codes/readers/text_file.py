@@ -1,4 +1,4 @@
-"""Reads a code from plain text or CSV: decides what the rows are, and which are only titles."""
+"""Read a code from plain text or CSV, by deciding what kind of rows it has and which lines are only titles."""
 
 import re
 from collections.abc import Callable
@@ -27,14 +27,15 @@ def recognises(_: str) -> bool:
 def code_from_text(text: str, reading: Reading) -> StabilizerCode:
     if re.search(r"(?m)^ {0,9}(OPENQASM|qreg )", text):
         raise InputError(f"This is a circuit, not a code. Give it with {option('circuit')}.")
-    rows, reading = _rows_of(text, reading)
+    rows, reading = _extract_rows(text, reading)
     if re.search(r"\bPauli(List)?\(", text):  # Qiskit's labels run from the last qubit to the first.
         rows = [row._replace(text=re.sub("[IXYZ]+", lambda word: word[0][::-1], row.text)) for row in rows]
     return code_from_rows(rows, reading)
 
 
-def _rows_of(text: str, reading: Reading) -> tuple[list[Row], Reading]:
-    for count, _ in enumerate(_BARE_ROW.finditer(text), 1):  # So that a file far past the limit is refused at once.
+def _extract_rows(text: str, reading: Reading) -> tuple[list[Row], Reading]:
+    # This refuses a file that is far past the limit before it is parsed.
+    for count, _ in enumerate(_BARE_ROW.finditer(text), 1):
         require_size(count)
     text, reading = take_statements(with_plain_powers(text), reading)
     text, prime = without_prime_field(text)
@@ -43,7 +44,7 @@ def _rows_of(text: str, reading: Reading) -> tuple[list[Row], Reading]:
     rows = split_rows(with_every_entry(text, reading.dimension) if reading.layout == "triorthogonal" else text)
     width = max((len(re.findall(r"\d+", row.text)) for row in rows if not row.text.strip("0123456789, ")), default=0)
     if prime and reading.layout is None and width % 2:
-        reading = replace(reading, layout="linear")  # An odd width is no X|Z.
+        reading = replace(reading, layout="linear")  # An X|Z matrix cannot have an odd width.
     return rows, reading
 
 
@@ -73,12 +74,15 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
     cells = {row: number_rows.parse_cells(row) for row in rows}
     numeric = [row for row, parsed in cells.items() if parsed and re.search(r"[\dwWω]", row.text)]
     if len(numeric) > 1 or numeric == rows[-1:]:
-        return number_rows.code_from_cells(_past_titles(rows, cells.get, _entry_count, reading.dimension), reading)
-    if numeric and (figures := re.fullmatch(r"(\d{1,4})\W+(\d{1,4})\W+(\d{1,4})", numeric[0].text)):  # n, k, distance.
+        return number_rows.code_from_cells(
+            _parse_between_titles(rows, cells.get, _entry_count, reading.dimension), reading
+        )
+    # These are n, k and the distance.
+    if numeric and (figures := re.fullmatch(r"(\d{1,4})\W+(\d{1,4})\W+(\d{1,4})", numeric[0].text)):
         n, k, distance = map(int, figures.groups())
         reading = replace(reading, stated=(*reading.stated, StatedParameters(numeric[0].place, n, k, distance)))
         rows.remove(numeric[0])
-    parsed = _past_titles(
+    parsed = _parse_between_titles(
         rows, lambda row: pauli_words.parse_words(row, reading.dimension), lambda words: words[0].length or 0
     )
     _require_no_full_stops([row for row in rows if pauli_words.parse_words(row, reading.dimension)])
@@ -91,14 +95,16 @@ def code_from_rows(rows: list[Row], reading: Reading) -> StabilizerCode:
 
 
 def _require_no_full_stops(rows: list[Row]) -> None:
-    """A dot may stand for the identity, so one that ends every row would add a qubit."""
+    """Refuse rows that all end in a dot. A dot may stand for the identity, so a full stop would add a qubit."""
     if all(re.fullmatch(r"[^.]*[IXYZ_]\.", row.text) for row in rows):
         raise InputError(f"The dot at {rows[-1].place} may be an identity or a full stop. Write I, or remove it.")
 
 
 def plain_matrix(text: str, reading: Reading) -> tuple[Array, Reading]:
-    rows, own = _declared(*_rows_of(text, reading))
-    matrix = number_rows.whole_numbers(_past_titles(rows, number_rows.parse_cells, _entry_count, own.dimension))
+    rows, own = _declared(*_extract_rows(text, reading))
+    matrix = number_rows.whole_numbers(
+        _parse_between_titles(rows, number_rows.parse_cells, _entry_count, own.dimension)
+    )
     return matrix, replace(own, layout=reading.layout)
 
 
@@ -106,7 +112,7 @@ def _entry_count(cells: number_rows.Cells) -> int:
     return len(cells.entries)
 
 
-def _past_titles(
+def _parse_between_titles(
     rows: list[Row], parse: Callable[[Row], Parsed | None], width_of: Callable[[Parsed], int], modulus: int = 0
 ) -> list[Parsed]:
     """Parse the rows. Prose may stand above and below the data, and any other row is read or refused.

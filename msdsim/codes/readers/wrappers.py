@@ -1,4 +1,4 @@
-"""Takes off what LaTeX and computer algebra systems put around a code. Every line keeps its number.
+"""Remove the markup that LaTeX and computer algebra systems put around a code. Line numbers are preserved.
 
 Only markup that is known to hold no generator is removed. Whatever is left must be read, or is refused.
 """
@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable
 
 from msdsim.base.limits import DIMENSION, is_prime
-from msdsim.codes.readers.powers import with_doubtful_marks
+from msdsim.codes.readers.powers import mark_ambiguous_daggers
 
 _BRACED = r"(?:\{(?:[^{}\n]|\{[^{}\n]{0,40}\}){0,200}\})"
 _LATEX = [
@@ -30,17 +30,18 @@ _LATEX = [
     (r"\\(?:math(?:rm|bf|tt|sf)|text(?:rm|bf|tt)?)\{([^{}]{0,2000})\}", r"\1"),
 ]
 _PROGRAMS = [
-    (r"(?m)^\w{1,40}\([^()\n]{0,80}::[^()\n]{0,80}\) ?=", " "),  # A Julia method.
-    # A Python file: its imports, and a class that is called on a list of strings. Qiskit's own reverse each string.
+    (r"(?m)^\w{1,40}\([^()\n]{0,80}::[^()\n]{0,80}\) ?=", " "),  # This is the head of a Julia method.
+    # These are a Python file's imports, and a class that is called on a list of strings. Qiskit's classes are kept,
+    # because they reverse each string.
     (r"(?m)^(?:from [\w.]{1,80} )?import [\w., *]{1,200}$", ""),
     (r"(?<==) ?(?![\w.]*Pauli(?:List)?\()[A-Za-z_][\w.]{0,60}\((?=\s*\[\s*[\"'])", " "),
-    (r'\b[SP]"', '"'),  # QuantumClifford.jl's literals.
+    (r'\b[SP]"', '"'),  # This is a literal of QuantumClifford.jl.
     (r"\b[Mm]atrix\( ?(?:\w{1,9}|GF\([\d^]{1,9}\)) ?,", " "),
-    (r"\bGF\((?:[\d^]{1,9}\)\()?(?=\[)|,\s{0,40}order=[\d^]{1,9}\)", " "),  # galois.
-    (r"(?:\$|\b[A-Z])\.1\b", "w"),  # Magma's name for a field's generator.
-    (r"(?m)^(?:lower|upper) bound:[ \t]*\d{1,3}[ \t]*$", ""),  # codetables.de's bounds on the distance.
-    (r"\bchi\(0\)", " "),  # CodingTheory.jl's plus sign.
-    (r"(?m)(?<=:)[ ]?\d{1,4} ?[×x] ?\d{1,4}[ \t]*$", ""),  # The size after a heading.
+    (r"\bGF\((?:[\d^]{1,9}\)\()?(?=\[)|,\s{0,40}order=[\d^]{1,9}\)", " "),  # This is how galois prints an array.
+    (r"(?:\$|\b[A-Z])\.1\b", "w"),  # This is Magma's name for a field's generator.
+    (r"(?m)^(?:lower|upper) bound:[ \t]*\d{1,3}[ \t]*$", ""),  # These are codetables.de's bounds on the distance.
+    (r"\bchi\(0\)", " "),  # This is CodingTheory.jl's plus sign.
+    (r"(?m)(?<=:)[ ]?\d{1,4} ?[×x] ?\d{1,4}[ \t]*$", ""),  # This is the size after a heading.
 ]
 _DOTTED_ROW = re.compile(r"(?m)^(?=.*(?<!\S)\.(?!\S))[ \t.\d]+$")
 _JULIA_MATRIX = re.compile(r"\[\s*+-?\d++ [\d\s;-]*+\]")
@@ -55,15 +56,15 @@ def unwrapped(text: str, dimension: int) -> str:
     text = re.sub(r"(?m)^([^━\n]{1,9})━+[ \t]*$", lambda found: unicodedata.normalize("NFKC", found[1]) + ":", text)
     if any(re.search(r"\d", row) for row in _DOTTED_ROW.findall(text)):  # GAP displays a zero as a dot.
         text = _DOTTED_ROW.sub(lambda row: re.sub(r"(?<!\S)\.(?!\S)", "0", row[0]), text)
-    return with_doubtful_marks(_qudit_words(text)) if dimension > 2 else text
+    return mark_ambiguous_daggers(_qudit_words(text)) if dimension > 2 else text
 
 
 def with_every_entry(text: str, dimension: int) -> str:
-    """Papers print a triorthogonal matrix with its zeros left blank or as dots, and its digits in groups."""
+    """Write out every entry of a triorthogonal matrix. Papers print zeros as blanks or dots, and digits in groups."""
     text = re.sub(r"\\c?dot\b|[·⋅]", "0", text.replace("─", "-"))
     rows = [_without_blanks(row) if "&" in row else row for row in text.split("\\\\")]
     digits = f"0-{min(9, dimension - 1)}"
-    # A line of digits and dots, some of them side by side, that is no row of numbers such as 1.0.
+    # This matches a line of digits and dots, some of them adjacent, unless it is a row of numbers such as 1.0.
     grouped = re.compile(rf"(?m)^(?=.*[1-9])(?=.*[{digits}.]{{2}})(?!.*(?:\d\.0\b.*){{3}})[{digits}. \t|]+$")
 
     def spaced(row: re.Match[str]) -> str:
@@ -73,7 +74,7 @@ def with_every_entry(text: str, dimension: int) -> str:
 
 
 def _without_blanks(row: str) -> str:
-    """A row of LaTeX. What stands before its first cell ends in a bracket, a sign of equality or a dollar."""
+    """Fill the empty cells of a LaTeX row with zeros. Any text before the first cell ends in a bracket, `=` or `$`."""
     first, *middle, last = row.split("&")
     if re.search(r"(^|[\[(=$\n])\s*$", first) and not re.search(r"\d\s*$", first):
         first += "0"
@@ -86,7 +87,7 @@ def _keeping_lines(plain: str) -> Callable[[re.Match[str]], str]:
 
 
 def _qudit_words(text: str) -> str:
-    """qLDPC writes a qudit's operator as X(a), Z(b), X(a)*Z(b) or Y(a)."""
+    """Rewrite qLDPC's qudit operators X(a), Z(b), X(a)*Z(b) and Y(a) in the usual notation."""
     if not re.search(r"[XYZ]\(\d{1,3}\) +[IXYZ]|\bI +[XYZ]\(", text) or "0*Z(" in text:
         return text
     text = re.sub(r"Y\((\d{1,3})\)", r"X\1Z\1", re.sub(r"(X\(\d{1,3}\))\*(?=Z\()", r"\1", text))
@@ -94,7 +95,10 @@ def _qudit_words(text: str) -> str:
 
 
 def without_prime_field(text: str) -> tuple[str, int | None]:
-    """GAP's elements of one prime field as whole numbers, and that prime. Z(p) is its least primitive root."""
+    """Rewrite GAP's elements of a prime field as integers, and return the prime too.
+
+    Z(p) is the least primitive root.
+    """
     primes = {int(found[2]) for found in _GAP_ELEMENT.finditer(text)}
     if len(primes) != 1 or re.search(r"Z\(\d+\^|X\(", text) or not re.search(r"0\*Z\(|Z\(\d+\)\^", text):
         return text, None
