@@ -142,10 +142,10 @@ class FaultModel:
         self._independent: dict[int, int] = {}
         self._parts: list[_Part] = []
         try:
-            self.turns = Turns(task, [one.records for one in sums])
+            self.rotations = Turns(task, [one.records for one in sums])
             # The ideal rotation that scores a logical state is not a gate of the circuit. Logical errors reverse it.
-            self.own_rotations = len(self.turns.axes) - (task.state is not None)
-            self.lightest = functools.cache(_Lightener(self.turns, self.own_rotations))
+            self.own_rotations = len(self.rotations.axes) - (task.state is not None)
+            self.lightest = functools.cache(_Lightener(self.rotations, self.own_rotations))
             Turns(task, [one.records for one in sums], self._add)
         except LimitError as error:
             raise LimitError(f"{method} cannot follow this circuit: {error}") from error

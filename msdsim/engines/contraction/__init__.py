@@ -127,7 +127,7 @@ class ContractionPlan:
         if not is_resolved(self._task, outcome):
             inputs = f"eps {point.eps:g} and " if self._task.inputs else ""
             log.warning(
-                f"At {inputs}noise scale {point.noise_scale:g}, doubles fix only {digits} digit(s) of some figure, and "
+                f"At {inputs}noise scale {point.noise_scale:g}, only {digits} digit(s) of some figure are known, and "
                 f"{obstacle or 'wider arithmetic gains too little'}. `uncertainty` bounds the error, and a figure "
                 "within its bound of 0 is given as 0."
             )

@@ -101,9 +101,9 @@ class ErrorModels:
         total = sum(1 / (1 + np.exp(weight)) for weight in graph.weights.values())
         if (left_out := graph.left_out or 0.0) > _MOST_LEFT_OUT * total:
             log.warning(
-                f"The matching graph leaves out errors with a total probability of {left_out:.2g}, beside {total:.2g} "
-                "in its edges, since they do not split into edges. The figures are right for this decoder, but a "
-                "decoder for hypergraphs may do far better."
+                f"The matching graph leaves out errors with a total probability of {left_out:.2g}, since they "
+                f"do not split into edges. Its edges have {total:.2g} in all. The figures are right for this decoder, "
+                "but a decoder for hypergraphs may do far better."
             )
         return graph
 

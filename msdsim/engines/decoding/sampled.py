@@ -196,7 +196,7 @@ def _require_plain_run(task: Task, resources: Resources, engine: str) -> None:
         decoder = f" and another decoder, such as {CONDITIONED}" if task.decoder == OPTIMAL else ""
         raise LimitError(f"{reason}To sample, give {option('shots', 'N')}{decoder}.")
     if resources.on_gpu:
-        raise LimitError(f"Shots are sampled and decoded on processors. Leave out {option('device', 'gpu')}.")
+        raise LimitError(f"Shots are sampled and decoded on the CPU. Leave out {option('device', 'gpu')}.")
     if engine == "tsim" and (resources.scheduler is not None or resources.checkpoint is not None):
         raise LimitError(
             f"tsim's shots take no scheduler and no checkpoint. Leave those out, or use {option('stats', 'FILE')}."

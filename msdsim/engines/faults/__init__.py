@@ -42,8 +42,8 @@ class FaultPlan:
         seconds = (
             _CALIBRATION_SECONDS_PER_FAULT * faults + _SECONDS_PER_PAIR * (faults * 0.01 / resources.precision) ** 2
         )
-        if not model.turns.are_commuting_t_gates:
-            contractions = min(2 ** min(len(model.turns.axes), 64), _CONTRACTIONS_PER_FAULT * len(model.signatures))
+        if not model.rotations.are_commuting_t_gates:
+            contractions = min(2 ** min(len(model.rotations.axes), 64), _CONTRACTIONS_PER_FAULT * len(model.signatures))
             seconds += 2 * contractions * Reversals(model.task.circuit, model.sums).seconds_each
         self.cost = Cost(setup=min(seconds, resources.time_limit or SECONDS), memory=2**27)
 
@@ -54,7 +54,7 @@ class FaultPlan:
         """
         from msdsim.engines.faults.estimation import Search
 
-        is_worth_it = self._model.turns.are_commuting_t_gates and self.cost.setup > _SHORTEST_TIMED
+        is_worth_it = self._model.rotations.are_commuting_t_gates and self.cost.setup > _SHORTEST_TIMED
         if self._resources.scheduler is not None or not is_worth_it:
             return None
         return Search(self._model, points, self._resources.local()).predict_seconds()

@@ -167,7 +167,7 @@ def _warn_of_a_short_search(figures: list[Searched], is_settled: bool, precision
     doubt = (
         ""
         if is_settled
-        else " A few rare sets carry its estimate, so the interval is widened, and may still be too low."
+        else " A few rare sets dominate its estimate, so the interval is widened, and may still be too low."
     )
     log.warning(
         f"The fault search ran out of time at a standard error of {reached:.2%}, where {option('precision')} asks for "

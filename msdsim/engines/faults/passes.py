@@ -153,7 +153,7 @@ class Pass:
 def warn_of_unidentified_work(model: Model, resources: Resources) -> None:
     """Warn if the checkpoint holds passes that cannot be resumed, because their names do not record the angles."""
     folder = resources.checkpoint
-    if folder and not model.turns.are_commuting_t_gates and any(Path(folder).glob("faults-" + "?" * _SHORT_NAME)):
+    if folder and not model.rotations.are_commuting_t_gates and any(Path(folder).glob("faults-" + "?" * _SHORT_NAME)):
         log.warning(
             f"The checkpoint {folder} holds work of an earlier msdsim, which did not record the angles of rotations. "
             "That work is kept apart and not resumed, since the rotations here are not T gates that commute."

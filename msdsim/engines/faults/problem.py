@@ -49,7 +49,7 @@ class Problem:
 
 def build_problem(model: Model, wrong: int | None, odds: Array, time_limit: float | None = None) -> Problem:
     """Build the sum over the accepted runs whose first wrong observable is `wrong`, or over all if it is None."""
-    rotations = model.turns
+    rotations = model.rotations
     count = model.checks if wrong is None else model.checks + wrong + 1
     crossings = [sum((axis >> bit & 1) << at for at, axis in enumerate(rotations.axes)) for bit in range(count)]
     checks = crossings if wrong is None else crossings[:-1]

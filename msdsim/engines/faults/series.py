@@ -48,7 +48,7 @@ def compute_series(task: Task, _: float, order: int, resources: Resources, with_
         error=[Coefficient(term, None) for term in error],
         fault_distance=None if smallest is None else len(smallest),
         witness=_confirmed(model, smallest) if smallest and with_witness else None,
-        is_proved=model.turns.are_commuting_t_gates,
+        is_proved=model.rotations.are_commuting_t_gates,
     )
 
 
@@ -81,7 +81,7 @@ def _as_balls(coefficients: Array) -> list[Ball]:
 def _confirmed(model: Model, faults: list[int]) -> Witness:
     """Return the witness with figures from a contraction, which is independent of the formula that found it."""
     signature = functools.reduce(operator.xor, (model.signatures[fault] for fault in faults))
-    reversals = signature >> model.turns.first_bit
+    reversals = signature >> model.rotations.first_bit
     (success,) = Reversals(model.task.circuit, model.sums[: model.checks]).probabilities([(reversals, signature)])
     (right,) = Reversals(model.task.circuit, model.sums).probabilities([(reversals, signature)])
     if not success > right:

@@ -34,7 +34,7 @@ SHARPER_SUCCESS = 20  # The success probability converges at once, so it is comp
 _PATIENCE = 100  # A repeat gives up after this many times its planned tries.
 _MOST_ODDS = 1.0  # If the odds of the faults that fire one hard bit add up to this, sets of all sizes contribute.
 _FEW_FAULTS = 24  # With so few faults, all sets can be enumerated at any noise.
-_TOO_NOISY = "The noise is too high for the fault search: sets of many faults carry the error. Lower it, or sample."
+_TOO_NOISY = "The noise is too high for the fault search: sets of many faults dominate the error. Lower it, or sample."
 
 
 class SetSum:

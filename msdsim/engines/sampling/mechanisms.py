@@ -93,9 +93,9 @@ class ShotModel:
         error.
         """
         reversals = self.reversals_of(signature)
-        if reversals and self.task.state and self.faults.turns.are_commuting_t_gates:
+        if reversals and self.task.state and self.faults.rotations.are_commuting_t_gates:
             signature ^= self._logical_error(reversals)
-        for rotation, axis in enumerate(self.faults.turns.axes[: self.faults.own_rotations]):
+        for rotation, axis in enumerate(self.faults.rotations.axes[: self.faults.own_rotations]):
             if not signature >> self.bits + rotation:
                 break
             if signature >> self.bits + rotation & 1:
@@ -109,14 +109,14 @@ class ShotModel:
         scratch.turns[:] = to_words([reversals], 64 * scratch.turns.shape[1])
         scratch.chosen[:count] = len(effects.turns) + np.array(list(set_bits(reversals)))
         error = max(0, logical_error(effects, scratch, 0, count))
-        return (error & 1) * self.faults.turns.axes[-1] ^ error >> 1 << self.bits + self.faults.own_rotations
+        return (error & 1) * self.faults.rotations.axes[-1] ^ error >> 1 << self.bits + self.faults.own_rotations
 
     @functools.cached_property
     def coins(self) -> Echelon:
         """Return a basis of the sets of bits that flip together at random in a run without noise."""
-        rotations = len(self.faults.turns.axes)
+        rotations = len(self.faults.rotations.axes)
         gauges = Echelon(
-            one >> self.bits | (one & (1 << self.bits) - 1) << rotations for one in self.faults.turns.gauges
+            one >> self.bits | (one & (1 << self.bits) - 1) << rotations for one in self.faults.rotations.gauges
         )
         return Echelon(row >> rotations for pivot, (row, _) in gauges.rows.items() if pivot >= rotations)
 
@@ -161,14 +161,14 @@ class ShotModel:
     @functools.cached_property
     def rows(self) -> list[int]:
         """Return the bits flipped by each fault, then by each rotation's axis, and then by a state's conjugate flip."""
-        axes = (self.coins.residue(axis)[0] for axis in self.faults.turns.axes)
+        axes = (self.coins.residue(axis)[0] for axis in self.faults.rotations.axes)
         conjugate = [1 << self.first_observable + self.layout.conjugate] if self.task.state else []
         return [*map(self.flips_of, self.signatures), *axes, *conjugate]
 
     @functools.cached_property
     def effects(self) -> Effects:
         """Return `rows` as the kernel's arrays. Raise `LimitError` unless the rotations are commuting T gates."""
-        rotations = self.faults.turns
+        rotations = self.faults.rotations
         if not rotations.are_commuting_t_gates:
             raise LimitError("The sampler takes Clifford gates, and T gates that commute with one another.")
         axes = self.rows[len(self.signatures) :][: len(rotations.axes)]

@@ -52,7 +52,10 @@ def compute_series(task: Task, eps: float, order: int, resources: Resources, wit
     if series.fault_distance is None or not with_witness:
         return series
     if (witness := find_witness(scores[output], distance, resources)) is None:
-        log.warning(f"Some {distance} faults do harm, but too little for doubles to find them. There is no witness.")
+        log.warning(
+            f"Some set of {distance} faults causes an error, but it is too unlikely to be found in double precision. "
+            "No witness is given."
+        )
     return replace(series, witness=witness)
 
 
@@ -71,7 +74,7 @@ def _warn_if_unproved(zeros: list[Coefficient]) -> None:
     if bounds := [float(term.ball.abs_upper()) for term in zeros if term.exact is None and not term.ball.is_zero()]:
         log.warning(
             "Some gate or state is not made of roots of unity, so the series is rounded, and its zeros are NOT proved. "
-            f"Fewer faults than the fault distance may do a harm of up to {max(1e-300, *bounds) * 1.05:.2g}."
+            f"A coefficient of lower order than the fault distance may be up to {max(1e-300, *bounds) * 1.05:.2g}."
         )
 
 
