@@ -20,7 +20,7 @@ from msdsim.compute.checkpoint import stored_description
 from msdsim.compute.progress import duration
 from msdsim.compute.runner import Resources
 from msdsim.engines.decoding import CONDITIONED, IMPORTANCE, IMPORTANCE_JOB, SAMPLER, SAMPLING_JOB, choose_engines
-from msdsim.engines.plans import Cost, Parameters, Plan, Refusal, timed_seconds
+from msdsim.engines.plans import Cost, NoiseLimitedPlan, Parameters, Plan, Refusal, timed_seconds
 from msdsim.engines.precision import is_resolved, require_known, sharpness
 from msdsim.protocol.outcome import Outcome, Response, all_exact
 
@@ -92,6 +92,8 @@ class Engine:
             if points and self.kind is not Kind.ESTIMATE:  # An estimate stops by itself at the time limit.
                 trial = functools.partial(timed_seconds, plan, points, resources)
                 resources.require_time(plan.cost.seconds(points), f"The {self.name} engine", trial=trial)
+            if isinstance(plan, NoiseLimitedPlan):
+                plan.require_runnable(points)
             _require_short_grid(plan, points, resources)
         except LimitError as error:
             return Refusal(str(error).rstrip())

@@ -73,6 +73,14 @@ class SelfTimedPlan(Plan, Protocol):
         """Return the predicted seconds on this machine, or None if no small part of the work is representative."""
 
 
+@runtime_checkable
+class NoiseLimitedPlan(Plan, Protocol):
+    """This plan takes only some settings of the noise, so it must see the points before it is chosen."""
+
+    def require_runnable(self, points: Sequence[Parameters]) -> None:
+        """Raise `LimitError` if the noise of some point is beyond the engine."""
+
+
 def timed_seconds(plan: Plan, points: Sequence[Parameters], resources: Resources) -> float | None:
     """Return the seconds that a trial predicts, or None if the job is very short, offloaded or cannot be timed."""
     if plan.cost.seconds(points) <= SHORTEST_SECONDS:
