@@ -109,4 +109,4 @@ def plot(rows):
     axes.set(xscale="log", xlabel="the peer's time over msdsim's", ylim=(len(timed), -1))
     axes.grid(alpha=0.25)
     axes.legend(loc="lower right")
-    return picture(figure, "png")
+    return picture(figure, "png", dpi=140)

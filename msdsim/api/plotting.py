@@ -1,4 +1,4 @@
-"""`plot`: gathers the numbers for each kind of figure."""
+"""Provide `plot`, which computes the numbers for each kind of figure and passes them to `msdsim.report` to draw."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -37,8 +37,10 @@ from msdsim.experiments.analysis import run_analysis
 from msdsim.experiments.noise_plots import NamedJobs, budget_figure, noise_figure, tradeoff_figure, volume_figure
 from msdsim.experiments.on_device import task_to_export
 from msdsim.experiments.simulation import run_simulation
+from msdsim.report.curves import Curve, Panel, draw_panels
 from msdsim.report.diagram import draw_circuit
-from msdsim.report.figures import FORMATS, Curve, Panel, draw_panels, drawing_on, picture, restyle
+from msdsim.report.figures import FORMATS, Look, drawing_with, picture
+from msdsim.report.lettering import shorten_name, shorten_paths
 from msdsim.report.maps import draw_basin
 from msdsim.results.analysis import Analysis
 from msdsim.results.result import Block, Result
@@ -52,7 +54,7 @@ _INPUT = "input error ε"
 _OUTPUT = "output error ε′"
 _DEFAULTS = ["qr:5", "qr:23", "qr:29"]
 
-# The paper's figures: (what is drawn, the dimension, whether codes with no threshold are included).
+# Each of the paper's figures has a quantity and a dimension, and may include the codes that have no threshold.
 _PAPER = {
     "figure1": ("error", 2, False),
     "figure2": ("success", 2, False),
@@ -65,7 +67,18 @@ _PAPER = {
 
 @dataclass(frozen=True)
 class Plot(Result):
-    """`figures` are Matplotlib's. Jupyter shows the first."""
+    """This is the result of `plot`. Jupyter displays its first figure.
+
+    Attributes:
+        paths: The files that were written.
+        figures: The Matplotlib figures, which you can edit and save again.
+
+    Examples:
+        >>> import msdsim
+        >>> drawn = msdsim.plot("success", "qr:5")
+        >>> drawn.paths, drawn.figures[0].get_size_inches().tolist()
+        ([], [3.4, 2.6])
+    """
 
     paths: list[str]
     figures: list[Any] = field(repr=False, compare=False)
@@ -77,7 +90,7 @@ class Plot(Result):
         return None
 
     def _repr_png_(self) -> bytes:
-        return picture(self.figures[0], "png")
+        return picture(self.figures[0], "png", dpi=170)
 
 
 @public(PLOT)
@@ -88,24 +101,44 @@ def plot(
     path: PathLike | None = None,
     **options: Any,
 ) -> Plot:
-    """Draw `error`, `success`, `agreement`, `floor` or `circuit` for one protocol, or a list of them.
+    """Draw a figure that fits one column of a paper.
 
-    `error` and `success` take a range `eps`, and `log` axes. `basin` shows which states repeated rounds take to the
-    target. `noise` and `budget` show a noisy circuit's error against the noise scale, and along its timeline.
-    `tradeoff` and `volume` show the error against the share that is kept, and against what a kept state costs.
-    `attractors` shows the basin of each, and `scan` takes scans in place of protocols, for threshold against length.
-    `figure1` … `figure6` are the paper's figures, from our own numbers, and `paper` is all six.
+    The kinds of plot are these:
+
+    - `error` and `success` show the output error and the success probability against the input error, from theory.
+      They take a range `eps`, and `log` for logarithmic axes.
+    - `agreement` shows simulated points on the curves from theory, and their relative difference.
+    - `floor` shows the error at which repeated rounds settle, against the gate noise.
+    - `circuit` is the diagram of a protocol's circuit.
+    - `basin` shows which input states repeated rounds take to the target, and `attractors` draws one such figure for
+      each pure state that the code distils.
+    - `noise` shows a noisy circuit's error and discard rate against the noise scale.
+    - `budget` shows where in a noisy circuit the error and the discards arise.
+    - `tradeoff` and `volume` show the error of a kept state against the success probability, and against the expected
+      spacetime volume of a kept state.
+    - `scan` shows threshold against code length. It takes the results or the CSV files of scans in place of protocols.
+    - `figure1` to `figure6` redraw the figures of arXiv:2603.18560 from msdsim's numbers, and `paper` draws all six.
+
+    A figure is 3.4 inches wide with 8-point text, unless `size` says otherwise. The diagram and the budget of a long
+    circuit are 7 inches wide. Titles and labels are drawn as they are written, so `$` starts no mathematics. For that,
+    edit the returned figure with Matplotlib.
 
     Args:
         kind: One of the names above.
-        protocols: One protocol, or a list.
-        path: Also save the picture, as PNG, SVG or PDF.
+        protocols: One protocol, or a list of them.
+        path: A file in which to save the figure. Its suffix chooses PNG, SVG or PDF. Several figures are numbered.
 
     Returns:
-        Matplotlib's figures, and the paths that were written.
+        The Matplotlib figures, and the paths that were written.
+
+    Examples:
+        >>> import msdsim
+        >>> (figure,) = msdsim.plot("error", "qr:5", labels=["5-qubit code"]).figures
+        >>> [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+        ['5-qubit code', 'no change']
     """
-    look = {name: options.pop(name, None) for name in select("look")}
-    axes, size = look.pop("axes"), _inches(look.pop("size"))
+    choices = {name: options.pop(name, None) for name in select("look")}
+    look = Look(**choices | {"size": _read_size(choices["size"])})
     require_choice("kind of plot", kind, [*_KINDS, "paper", *_PAPER])
     sources = listed_sources(protocols)
     if kind not in _KINDS and (sources or options):
@@ -124,22 +157,18 @@ def plot(
             file, *sources, options.get("state"), options.get("stats"), *listed_sources(options.get("circuit"))
         )
         require_writable(file)
-    with drawing_on(axes):
+    with drawing_with(look):
         drawn = [_KINDS[each](sources, options) if each in _KINDS else _paper_figure(each) for each in kinds]
     figures = drawn[0] if kind == "attractors" else drawn
     if kind == "attractors" and len(figures) > 1:
         paths = [file.with_stem(f"{file.stem}-{number}") for file in paths for number in range(1, len(figures) + 1)]
-    for figure in figures:
-        own = [one for one in figure.axes if one.get_label() != "<colorbar>"]
-        restyle(own if axes is None else list(np.ravel(axes)), **look)
-        if size:
-            figure.set_size_inches(size)
     for file, figure in zip(paths, figures, strict=False):
         write_file(file, picture(figure, file.suffix[1:].lower()))
     return Plot(list(map(str, paths)), figures)
 
 
-def _inches(size: Any) -> list[float] | None:
+def _read_size(size: Any) -> list[float] | None:
+    """Return a width and a height in inches, from a pair of numbers or from text such as `3.4x2.5`."""
     if size is None:
         return None
     inches = probabilities(option("size"), size.replace("x", ",") if isinstance(size, str) else size, _MOST_INCHES)
@@ -151,6 +180,7 @@ def _inches(size: Any) -> list[float] | None:
 
 
 def paper_pictures() -> dict[str, bytes]:
+    """Return the paper's six figures as SVG, keyed by their captions."""
     return {
         f"Figure {kind[-1]} of the paper, from msdsim's numbers": picture(_paper_figure(kind), "svg") for kind in _PAPER
     }
@@ -172,7 +202,7 @@ def _analyses(sources: Sequence[CodeSource], options: Options, highest: float) -
 
 def _curve(analysis: Analysis, figure: str) -> Curve:
     is_new = analysis.protocol in BEYOND_THE_PAPER
-    label = f"{analysis.protocol} (new)" if is_new else analysis.protocol
+    label = f"{analysis.protocol} (new)" if is_new else shorten_name(analysis.protocol)
     inputs = [point.eps or 0.0 for point in analysis.points]
     threshold = analysis.threshold
     is_marked = threshold and figure == "eps_out" and min(inputs) <= threshold <= max(inputs)
@@ -186,12 +216,12 @@ def _states(analyses: Sequence[Analysis]) -> str:
 
 def _error_figure(analyses: Sequence[Analysis], prefix: str = "", log: bool = False) -> Any:
     panel = Panel([_curve(analysis, "eps_out") for analysis in analyses], _OUTPUT, log_y=log, diagonal=True)
-    return draw_panels(f"{prefix}Distilling {_states(analyses)}: dots mark thresholds", _INPUT, [panel], log_x=log)
+    return draw_panels(f"{prefix}Distilling {_states(analyses)} (• threshold)", _INPUT, [panel], log_x=log)
 
 
 def _success_figure(analyses: Sequence[Analysis], prefix: str = "", log: bool = False) -> Any:
     panel = Panel([_curve(analysis, "p_success") for analysis in analyses], "success probability", log_y=True)
-    return draw_panels(f"{prefix}Distilling {_states(analyses)}: how often a round accepts", _INPUT, [panel], log_x=log)
+    return draw_panels(f"{prefix}Distilling {_states(analyses)}", _INPUT, [panel], log_x=log)
 
 
 def _paper_figure(kind: str) -> Any:
@@ -208,6 +238,7 @@ def _paper_figure(kind: str) -> Any:
 
 
 def _agreement(sources: Sequence[CodeSource], options: Options) -> Any:
+    """Plot simulated points on the curves from theory. In the lower panel, a difference of 0 is drawn at 1e-17."""
     analyses = _analyses(sources, options, 0.5)
     runs = [
         run_simulation(read_job(source, {**options, "eps": "0.025:0.475:10"})).points for source in sources or _DEFAULTS
@@ -220,29 +251,24 @@ def _agreement(sources: Sequence[CodeSource], options: Options) -> Any:
     highest = max(1e-9, *(gap or 0 for curve in residuals for _, gap in curve.marks))
     panels = [
         Panel(curves, _OUTPUT, diagonal=True),
-        Panel(residuals, "relative gap\n(0 as 1e-17)", True, y_limits=(1e-18, 10 * highest)),
+        Panel(residuals, "rel. difference\n(0 at 1e-17)", True, y_limits=(1e-18, 10 * highest), inches=0.9),
     ]
-    return draw_panels(f"Distilling {_states(analyses)}: theory (lines) and simulation (dots)", _INPUT, panels)
+    return draw_panels(f"Theory (lines) and simulation (dots), {_states(analyses)}", _INPUT, panels)
 
 
 def _floor(sources: Sequence[CodeSource], options: Options) -> Any:
-    """Where repeated rounds settle, against the gate noise."""
+    """Plot the error at which repeated rounds settle, against the gate noise."""
     curves = []
     rates = np.geomspace(1e-6, 0.3, 34).tolist()
     for source in sources or ["qr:5", "qr:23", "qr:11:3"]:
         experiment = read_job(source, options).experiment
         if experiment.task.joint is not None:
-            raise InputError(f"{experiment.name} has no floor: its output is no input of another round.")
+            raise InputError(f"{experiment.name} has no floor: its output cannot be the input of another round.")
         floors = floor_curve(experiment.task, rates)
-        label = experiment.name if floors else f"{experiment.name} (no floor)"
+        label = shorten_name(experiment.name) + ("" if floors else " (no floor)")
         curves.append(Curve(label, [rate for rate, _ in floors], [floor for _, floor in floors], floors[-1:]))
     panel = Panel(curves, "error floor of repeated rounds", log_y=True)
-    return draw_panels(
-        "Error floors under gate noise: a curve ends where rounds stop helping",
-        "gate noise p",
-        [panel],
-        log_x=True,
-    )
+    return draw_panels("Error floors (rounds stop helping at the dot)", "gate noise p", [panel], log_x=True)
 
 
 def _circuit(sources: Sequence[CodeSource], options: Options) -> Any:
@@ -250,7 +276,7 @@ def _circuit(sources: Sequence[CodeSource], options: Options) -> Any:
         raise InputError("A diagram shows one circuit. Give one PROTOCOL.")
     experiment = read_job((sources or _DEFAULTS)[0], options).experiment
     circuit = defer(with_named_gates(task_to_export(experiment)))
-    return draw_circuit(f"{experiment.name}, distilling {experiment.task.aim.name}", circuit)
+    return draw_circuit(f"{shorten_name(experiment.name)}, distilling {experiment.task.aim.name}", circuit)
 
 
 def _basin(sources: Sequence[CodeSource], options: Options) -> Any:
@@ -259,7 +285,7 @@ def _basin(sources: Sequence[CodeSource], options: Options) -> Any:
     code = read_code((sources or _DEFAULTS)[0], options)
     with_twirl = "twirl" in options
     protocol = read_recipe(options, code.dimension).build_protocol(code, Resources(), needs_correction=True)
-    title = f"Rounds of {code.name} on {protocol.target.name}, {'with' if with_twirl else 'without'} the twirl"
+    title = f"{shorten_name(code.name)} on {protocol.target.name}, {'with' if with_twirl else 'without'} twirling"
     try:
         return draw_basin(title, compute_basin(protocol, with_twirl, Resources()))
     except LimitError as error:
@@ -282,30 +308,32 @@ def _basins_of_attractors(sources: Sequence[CodeSource], options: Options) -> li
 
 
 def _scan(sources: Sequence[Any], options: Options) -> Any:
-    """Each source is a scan's result or its CSV. A line joins the best code of each length."""
+    """Plot threshold against length for each scan's result or CSV file. A line joins the best code of each length."""
     curves = []
-    for number, source in enumerate(sources, 1):
-        is_file = isinstance(source, str | os.PathLike)
-        rows = load_rows(source, None) if is_file else getattr(source, "codes", [])
+    files = {at: os.fspath(source) for at, source in enumerate(sources) if isinstance(source, str | os.PathLike)}
+    names = dict(zip(files, shorten_paths(list(files.values())), strict=True))
+    for at, source in enumerate(sources):
+        rows = load_rows(source, None) if at in files else getattr(source, "codes", [])
         dots = [(row.n or 0, row.threshold or 0.0) for row in rows if row.threshold]
         best = dict(sorted(dots))
-        curves.append(Curve(os.fspath(source) if is_file else f"scan {number}", list(best), list(best.values()), dots))
+        curves.append(Curve(names.get(at, f"scan {at + 1}"), list(best), list(best.values()), dots))
     if not any(curve.marks for curve in curves):
         raise InputError(
             "No code here has a threshold. Give the CSV files that `scan -o` wrote, or in Python its results."
         )
-    return draw_panels("Thresholds: a line joins the best of each length", "length n", [Panel(curves, "threshold ε")])
+    return draw_panels("Thresholds (a line joins the best codes)", "code length n", [Panel(curves, "threshold ε")])
 
 
 def _noisy_jobs(sources: Sequence[CodeSource], options: Options, sweeps: bool = False) -> NamedJobs:
     """Return a job for each circuit, or else for each protocol."""
     if "circuit" not in options or len(sources) > 1:
         jobs = [read_job(source, options, sweeps) for source in sources or [None]]  # type: ignore[list-item]
-        named = [(job.experiment.name, job) for job in jobs]
+        named = [(shorten_name(job.experiment.name), job) for job in jobs]
     else:
         source = sources[0] if sources else None
         circuits = by_circuit(options, None if source is None else read_code(source, options).dimension)
-        named = [(name, read_job(source, own, sweeps)) for name, own in circuits]
+        names = shorten_paths([name for name, _ in circuits])
+        named = [(name, read_job(source, own, sweeps)) for name, (_, own) in zip(names, circuits, strict=True)]
     for name, job in named:
         if not job.experiment.noisy.is_noisy:
             raise InputError(f"This plot is about noise, and {name} has none. Add {option('gate_noise', 0.001)}.")

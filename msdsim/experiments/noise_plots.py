@@ -1,4 +1,8 @@
-"""The figures of noisy circuits: the error against the noise, along the timeline, and against what a state costs."""
+"""Compute and draw the plots of noisy circuits.
+
+They show the error against the noise scale, against the success probability, against the expected volume of a kept
+state, and along the circuit's timeline. Each legend says whether its curves are exact or estimates.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,53 +19,52 @@ from msdsim.experiments.diagnosis import one_input, shared_out
 from msdsim.experiments.simulation import run_simulation
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.outcome import EstimatedOutcome, Kept, Outcome
-from msdsim.report.figures import Curve, Panel, draw_panels, plain
+from msdsim.report.curves import Curve, Panel, draw_panels
 from msdsim.report.maps import draw_timeline
+from msdsim.report.tables import shown
 from msdsim.results.shares import compute_shares
 from msdsim.results.simulated_points import SimulatedPoint
 from msdsim.studies.curves import Term, default_scales, leading_terms
 
 _ERROR_NAMES = {"eps_out": "output error ε′", "logical_error": "logical error", None: ""}
 _DISCARDS = "discard rate"
-_LONGEST_LABEL = 60  # A legend cuts off the rest, which must not be what ranks the curve.
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+NamedJobs = list[tuple[str, Job]]  # There is a job for each circuit or protocol, with its name in the legend.
 
 
-NamedJobs = list[tuple[str, Job]]  # One for each circuit or protocol, with its name in the legend.
-
-
-def _input_of(job: Job) -> float:
-    """Return the ε of its inputs, which is 0 unless it is given."""
+def _get_input_error(job: Job) -> float:
+    """Return the error ε of the job's input states, which is 0 unless it is given."""
     eps = one_input(job)
     return eps if job.sweep.inputs else 0.0
 
 
 def noise_figure(named: NamedJobs) -> Any:
-    """The error and the discards against the noise scale. One circuit alone also gets its leading terms."""
+    """Plot the error and the discard rate against the noise scale. A single circuit also gets their leading terms."""
     curves: dict[str, list[Curve]] = {}
-    for name, job in named:
-        for label, (curve, term) in _against_the_scale(job, with_terms=len(named) == 1).items():
-            curves.setdefault(label, []).append(
-                curve if len(named) == 1 else replace(curve, label=f"{name} ({curve.label})")
-            )
+    is_alone = len(named) == 1
+    for number, (name, job) in enumerate(named):
+        for label, (curve, term) in _sweep_the_scale(job, with_terms=is_alone).items():
+            entry = curve.label if is_alone else f"{name} ({curve.label})"
+            curves.setdefault(label, []).append(replace(curve, label=entry, key=number))
             if term:
                 line = [size if (size := term.size * scale**term.power) <= 2 else None for scale in curve.x]
-                curves[label].append(Curve(f"{term.size:.4g} × s^{term.power}", curve.x, line, dashed=True))
+                power = "" if term.power == 1 else str(term.power).translate(_SUPERSCRIPTS)
+                entry = f"leading term, {term.size:.4g} s{power}"
+                curves[label].append(Curve(entry, curve.x, line, dashed=True, key=2 if label == _DISCARDS else 1))
     labels = sorted(curves, key=lambda label: label == _DISCARDS)
     panels = [
-        Panel(curves[one], one, log_y=any(any(curve.y) for curve in curves[one]), has_legend=True) for one in labels
+        Panel(curves[label], label, log_y=any(any(curve.y) for curve in curves[label]), inches=inches)
+        for label, inches in zip(labels, (1.7, 1.1, 1.1), strict=False)
     ]
-    title = (
-        f"Noise in {plain(named[0][1].experiment.name)}: dashes are the series' leading terms"
-        if len(named) == 1
-        else "Noise"
-    )
+    title = f"Effect of noise on {named[0][0]}" if is_alone else "Effect of noise"
     return draw_panels(title, "noise scale s", panels, log_x=True)
 
 
-def _against_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Term | None]]:
-    """By each panel's label: its curve, and the leading term of its series."""
+def _sweep_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Term | None]]:
+    """Return the job's curve in each panel, with the leading term of its series, keyed by the panel's label."""
     experiment = job.experiment
-    eps, task, resources = _input_of(job), experiment.scored, job.resources
+    eps, task, resources = _get_input_error(job), experiment.scored, job.resources
     scales = sorted(job.sweep.scales or default_scales(task))
     if not scales[0]:
         raise InputError(
@@ -89,19 +92,24 @@ def _against_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Ter
 
 
 def tradeoff_figure(named: NamedJobs) -> Any:
+    """Plot the error of a kept state against the success probability, as the cut on confidence varies."""
     curves = [_kept_curve(name, point, lambda kept: kept.p_success) for name, point in _simulated(named)]
-    return draw_panels("The error against the share that is kept", "success probability", [_error_panel(curves)])
+    return draw_panels("Error against success probability", "success probability", [_error_panel(curves)])
 
 
 def volume_figure(named: NamedJobs) -> Any:
+    """Plot the error of a kept state against its expected spacetime volume, which counts the discarded attempts."""
+    for name, job in named:
+        if not job.experiment.task.circuit.has_ticks:
+            raise InputError(f"The volume counts a circuit's layers, and {name} marks none. Add TICKs between them.")
     simulated = _simulated(named, survival=True)
     curves = [_kept_curve(name, point, lambda kept: kept.expected_volume or 0.0) for name, point in simulated]
-    label = "expected volume of one kept state (qubit-layers)"
-    return draw_panels("The error against what a kept state costs", label, [_error_panel(curves)], log_x=True)
+    label = "volume per kept state (qubit-layers)"
+    return draw_panels("Error against expected volume", label, [_error_panel(curves)], log_x=True)
 
 
 def _simulated(named: NamedJobs, survival: bool | None = None) -> list[tuple[str, SimulatedPoint]]:
-    """Return each design at each of its points, whose name says what tells it from the others."""
+    """Return every point of every job, with a name that gives the circuit and the values that are swept."""
     found = []
     for name, job in named:
         simulation = run_simulation(job, survival)
@@ -109,20 +117,19 @@ def _simulated(named: NamedJobs, survival: bool | None = None) -> list[tuple[str
         for at, point in enumerate(simulation.points):
             if job.experiment.roles.metric is None or not (point.p_success or point.tradeoff):
                 raise InputError(f"This plot needs {name} to have an error, and some accepted run.")
-            found.append((", ".join([name, *(f"{heading} {values[at]}" for heading, values in places)]), point))
+            swept = [f"{heading} {shown(values[at], 4)}" for heading, values in places]
+            found.append((", ".join([name, *swept] if len(named) > 1 or not swept else swept), point))
     return found
 
 
 def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]) -> Curve:
-    """Without a decoder's trade-off, a circuit is one dot. A sampled curve has its 95% band."""
+    """Return a point's trade-off curve, with its 95% band if it is sampled. Without a decoder, it is one dot."""
     error = point.logical_error if point.eps_out is None else point.eps_out
     curve = point.tradeoff or [Kept(point.p_success, error or 0.0, expected_volume=point.expected_volume)]
     band = [kept.error_interval for kept in curve if kept.error_interval]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
     ranking = f", by {point.confidence}" if point.confidence else ""
-    remark = f" ({'estimate' if point.is_estimate else 'exact'}{ranking})"
-    room = _LONGEST_LABEL - len(remark)
-    label = (name if len(name) <= room else f"…{name[1 - room :]}") + remark
+    label = f"{name} ({'estimate' if point.is_estimate else 'exact'}{ranking})"
     return Curve(label, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
 
 
@@ -131,19 +138,19 @@ def _error_panel(curves: list[Curve]) -> Panel:
 
 
 def _drawn(ball: Ball | None) -> float | None:
-    """A gap where a logarithmic axis has no place for it, or where rounding hides it."""
+    """Return the value to draw, or None if it is not positive or fewer than two of its digits are known."""
     return to_float(ball) if ball is not None and ball > 0 and known_digits(ball) >= 2 else None
 
 
 def budget_figure(named: NamedJobs) -> Any:
-    """Each location's share, at its qudits and its layer."""
-    (_, job), *others = named
+    """Plot each noise location's share of the error and of the discards, at its qudits and in its layer."""
+    (name, job), *others = named
     experiment = job.experiment
     if others:
         raise InputError(f"This plot shows one circuit. Give one PROTOCOL, or one {option('circuit', 'FILE')}.")
     circuit = experiment.scored.circuit
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
-    shares = compute_shares(shared_out(experiment, _input_of(job), AUTO, job.resources)[2])
+    shares = compute_shares(shared_out(experiment, _get_input_error(job), AUTO, job.resources)[2])
     used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares)]
     rows = {qudit: row for row, qudit in enumerate(sorted({qudit for qudits in used for qudit in qudits}))}
     last_layer = max((layer for layer, _ in timeline), default=0)
@@ -156,4 +163,4 @@ def budget_figure(named: NamedJobs) -> Any:
     if not panels:
         raise InputError("No noise changes this circuit's error or its success, so there is no budget to draw.")
     gates = [(layer, rows[min(one.qudits)], rows[max(one.qudits)]) for layer, one in timeline if len(one.qudits) > 1]
-    return draw_timeline(experiment.name, panels, gates, list(rows))
+    return draw_timeline(name, panels, gates, list(rows))

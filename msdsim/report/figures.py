@@ -1,4 +1,9 @@
-"""Draws curves with Matplotlib. It never uses pyplot, and a name from a user's file is never read as mathematics."""
+"""Make Matplotlib figures that fit one column of a paper, and save them.
+
+A figure is 3.4 inches wide and has 8-point text, unless the user gives a size or axes of their own. The drawing
+functions start with `new_figure` and end with `annotate`, and both read the user's choices from the current `Look`.
+Pyplot is never used, so no window opens and Matplotlib's global state stays as it was.
+"""
 
 import contextlib
 import io
@@ -10,140 +15,94 @@ from typing import Any
 import numpy as np
 
 from msdsim.base.errors import InputError
-from msdsim.base.files import one_line
+from msdsim.report.legends import Entry, add_legends
+from msdsim.report.lettering import fit_text
 
 FORMATS = ("png", "svg", "pdf")
+COLUMN_INCHES = 3.4
+PAGE_INCHES = 7.0
+_POINTS = 8
 _UNDATED = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
-_users_axes: ContextVar[Any] = ContextVar("axes", default=None)
+# SVG keeps its text editable, and PDF embeds TrueType fonts, since journals refuse Matplotlib's default of Type 3.
+_SAVING = {"svg.hashsalt": "msdsim", "svg.fonttype": "none", "pdf.fonttype": 42}
 
 
 @dataclass(frozen=True)
-class Curve:
-    """`marks` are drawn as dots in the curve's colour. An estimate's `band` has an interval for each x."""
+class Look:
+    """These are the user's choices for a figure. A field that is None leaves the choice to the plot."""
 
-    label: str
-    x: Sequence[float]
-    y: Sequence[float | None]
-    marks: Sequence[tuple[float, float | None]] = ()
-    dashed: bool = False
-    band: Sequence[Sequence[float]] = ()
+    title: str | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    labels: Sequence[str] | None = None
+    size: Sequence[float] | None = None
+    axes: Any = None
 
 
-@dataclass(frozen=True)
-class Panel:
-    """One pair of axes. With `diagonal`, it also shows the line on which a round changes nothing."""
+_look: ContextVar[Look] = ContextVar("look")
 
-    curves: Sequence[Curve]
-    y_label: str
-    log_y: bool = False
-    diagonal: bool = False
-    y_limits: tuple[float, float] | None = None
-    has_legend: bool = False
+
+def get_look() -> Look:
+    """Return the choices that apply to the figure being drawn."""
+    return _look.get(Look())
 
 
 @contextlib.contextmanager
-def drawing_on(axes: Any) -> Iterator[None]:
-    """Within this, a picture goes on a user's own axes, if they gave any."""
-    token = _users_axes.set(axes)
+def drawing_with(look: Look) -> Iterator[None]:
+    """Apply these choices to every figure that is drawn inside the block."""
+    token = _look.set(look)
     try:
         yield
     finally:
-        _users_axes.reset(token)
+        _look.reset(token)
 
 
 def new_figure(width: float, height: float, heights: Sequence[float] = (1,)) -> tuple[Any, list[Any]]:
-    """The figure, and axes for each of the panels, which lie above one another with those relative `heights`."""
+    """Return a figure and the axes of its panels, which are stacked and have these relative `heights`."""
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    if (given := _users_axes.get()) is None:
-        figure = Figure(figsize=(width, height), layout="constrained")
+    look = get_look()
+    if look.axes is None:
+        figure = Figure(figsize=look.size or (width, height), layout="constrained")
         return figure, list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-    panels = list(np.ravel(given))
+    panels = list(np.ravel(look.axes))
     if len(panels) != len(heights) or not all(isinstance(axes, Axes) for axes in panels):
         raise InputError(f"This plot has {len(heights)} panel(s). Give `axes` as that many Matplotlib axes.")
+    if look.size:
+        panels[0].figure.set_size_inches(look.size)
     return panels[0].figure, panels
 
 
-def restyle(
-    panels: Sequence[Any], title: str | None, xlabel: str | None, ylabel: str | None, labels: Sequence[str] | None
-) -> None:
-    """A user's own words, which may hold Matplotlib's mathematics. A title of None stays as it is."""
-    from matplotlib.mathtext import MathTextParser
-
-    first = panels[0]
-    for text in filter(None, (title, xlabel, ylabel, *(labels or ()))):
-        try:
-            MathTextParser("path").parse(text)
-        except ValueError:
-            raise InputError(
-                f"Matplotlib cannot read the mathematics in `{one_line(text)[:60]}`. Write a plain dollar as \\$."
-            ) from None
-    for write, given in (first.set_title, title), (panels[-1].set_xlabel, xlabel), (first.set_ylabel, ylabel):
-        if given is not None:
-            write(given)
-    legend = first.get_legend() or next(iter(first.figure.legends), None)
-    entries = legend.get_texts() if legend else []
-    if len(labels or ()) > len(entries):
-        raise InputError(
-            f"{len(labels or ())} labels are given, and the legend has {len(entries)} entries. Give no more."
-        )
-    for entry, label in zip(entries, labels or (), strict=False):
-        entry.set_text(label)
+def annotate(panels: Sequence[Any], title: str, x_label: str, legends: Sequence[Sequence[Entry]] = ()) -> None:
+    """Write the title, the axis labels and each panel's legend, with the user's words in place of the plot's own."""
+    look, first = get_look(), panels[0]
+    figure = first.figure.figure  # The user's axes may be in a subfigure.
+    if look.axes is None:  # On the user's axes, the user's fonts apply.
+        for axes in [*figure.axes, *first.child_axes]:
+            axes.tick_params(which="both", labelsize=_POINTS - 1, pad=2)
+            for axis in axes.xaxis, axes.yaxis:
+                axis.label.set_size(_POINTS)
+                axis.offsetText.set_size(_POINTS - 1)
+    if look.ylabel is not None:
+        first.set_ylabel(fit_text(look.ylabel))
+    # Text that is wider than its axes would squeeze them, so it is wrapped to the width that they have without it.
+    figure.draw_without_rendering()
+    inches = first.bbox.width / figure.dpi
+    x_text = panels[-1].xaxis.label
+    x_text.set_text(fit_text(x_label if look.xlabel is None else look.xlabel, inches, x_text.get_size()))
+    points = _POINTS if look.axes is None else first.title.get_size()
+    title = fit_text(title if look.title is None else look.title, inches, points)
+    first.set_title(title, fontsize=points)
+    above = add_legends(panels, legends, look.labels or (), may_grow=look.axes is None and not look.size)
+    first.set_title(title, fontsize=points, pad=5 + above)
 
 
-def plain(text: str) -> str:
-    return one_line(text)[:60].replace("$", r"\$")
-
-
-def draw_panels(title: str, x_label: str, panels: Sequence[Panel], log_x: bool = False) -> Any:
-    """Panels share their x axis and their colours. The first is the largest, and always has a legend."""
-    from matplotlib import colormaps
-
-    palette = [*colormaps["tab10"].colors, "navy", "goldenrod", "deeppink", "black"]
-    figure, all_axes = new_figure(7.6, 4.2 + 1.2 * (len(panels) - 1), [3] + [1] * (len(panels) - 1))
-    for axes, panel in zip(all_axes, panels, strict=True):
-        lines = []
-        for index, curve in enumerate(panel.curves):
-            colour = palette[index % len(palette)]
-            lines += axes.plot(curve.x, _gapped(curve.y), "--" if curve.dashed else "-", color=colour)
-            if curve.band:
-                axes.fill_between(curve.x, *zip(*curve.band, strict=True), color=colour, alpha=0.2, linewidth=0)
-            axes.plot(
-                [x for x, _ in curve.marks],
-                _gapped([y for _, y in curve.marks]),
-                "o",
-                color=colour,
-                markersize=4,
-            )
-        labels = [plain(curve.label) for curve in panel.curves]
-        if panel.diagonal:
-            ends = panel.curves[0].x[0], panel.curves[0].x[-1]
-            lines += axes.plot(ends, ends, ":", color="black", linewidth=1)
-            labels.append("no change")
-        axes.set(
-            ylabel=panel.y_label,
-            yscale="log" if panel.log_y else "linear",
-            xscale="log" if log_x else "linear",
-        )
-        axes.set_ylim(panel.y_limits)
-        axes.margins(x=0.01)
-        axes.grid(alpha=0.25)
-        if axes is all_axes[0] or panel.has_legend:
-            axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
-    all_axes[0].set_title(title, fontsize=11)
-    all_axes[-1].set_xlabel(x_label)
-    return figure
-
-
-def _gapped(values: Sequence[float | None]) -> list[float]:
-    return [float("nan") if value is None else value for value in values]
-
-
-def picture(figure: Any, format: str) -> bytes:
+def picture(figure: Any, format: str, dpi: int = 300) -> bytes:
+    """Return the figure as the bytes of a file. They hold no date, so the same figure gives the same bytes."""
     import matplotlib
 
     stream = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "msdsim", "svg.fonttype": "none"}):
-        figure.savefig(stream, format=format, dpi=140, metadata=_UNDATED[format])
+    with matplotlib.rc_context(_SAVING):
+        figure.savefig(stream, format=format, dpi=dpi, metadata=_UNDATED[format])
     return stream.getvalue()

@@ -29,7 +29,7 @@ tr td:first-child { font-weight: 600; }
 #summary { font-size: 1.2rem; font-weight: 600; padding: .5rem .6rem; }
 #summary.passed { color: #146c2e; background: #e6f4ea; }
 .rows { overflow-x: auto; }
-.figures img { width: 35rem; max-width: 100%; }
+.figures img { width: 23rem; max-width: 100%; }
 """
 _EVIDENCE = (
     "<b>simulated</b>: an engine ran the circuit. <b>recomputed</b>: worked out in this run. "
