@@ -1,4 +1,4 @@
-"""`doctor`: what is installed, and how to install the rest."""
+"""Provide `doctor`, which reports what is installed and how to install the rest."""
 
 import importlib.metadata
 import platform
@@ -13,13 +13,18 @@ from msdsim.report.tables import Table
 from msdsim.results.result import Block, Result
 
 _REQUIRED = ("numpy", "numba", "python-flint", "stim", "qiskit", "qiskit-aer", "igraph", "matplotlib")
+# These are the packages that each extra of pyproject.toml adds. Pytest stands for all the developers' tools.
 _EXTRAS = {
-    "distributed": "cluster",
-    "cirq-core": "qudit",
-    "bloqade-tsim": "sampling",
-    "pandas": "tables",
-    "sympy": "tables",
+    "decoding": ("sinter", "pymatching", "cloudpickle"),
+    "sampling": ("bloqade-tsim",),
+    "cluster": ("dask", "distributed"),
+    "qudit": ("cirq-core",),
+    "tables": ("pandas", "sympy"),
+    "estimator": ("qdk",),
+    "docs": ("mkdocs-material", "mkdocstrings", "mkdocstrings-python"),
+    "dev": ("pytest",),
 }
+_CUPY = "CuPy GPU"  # The extras `gpu` and `gpu13` are alternatives, and are checked by running a kernel.
 _AER_GPU = (
     "On x86-64 Linux with CUDA 12, run `pip install qiskit-aer-gpu`, which overwrites qiskit-aer. "
     "For CUDA 11 it is qiskit-aer-gpu-cu11."
@@ -28,7 +33,14 @@ _AER_GPU = (
 
 @dataclass(frozen=True)
 class Component:
-    """One package or device, with the `remedy` that would make it available."""
+    """A component is one package or device that msdsim can use.
+
+    Attributes:
+        name: The package's name, or what kind of device it is.
+        available: Whether msdsim can use it.
+        detail: Its version or description, or the reason why it is not available.
+        remedy: How to make it available, or None if it is.
+    """
 
     name: str
     available: bool
@@ -38,13 +50,28 @@ class Component:
 
 @dataclass(frozen=True)
 class Installation(Result):
-    """What `doctor` gives."""
+    """This is the result of `doctor`.
+
+    Attributes:
+        components: The packages and the devices, each with its `name`, `available`, `detail` and `remedy`.
+
+    Examples:
+        >>> import msdsim
+        >>> [part.name for part in msdsim.doctor().components[:4]]
+        ['python', 'processor', 'cache', 'numpy']
+    """
 
     components: list[Component]
 
     def _blocks(self) -> list[Block]:
-        table = Table(["component", "available", "detail"], [(c.name, c.available, c.detail) for c in self.components])
-        return [table, *(f"{c.name}: {c.remedy}" for c in self.components if c.remedy)]
+        extras = {name: extra for extra, names in _EXTRAS.items() for name in names} | {_CUPY: "gpu or gpu13"}
+        rows = [(one.name, extras.get(one.name), one.available, one.detail) for one in self.components]
+        missing: dict[str, list[str]] = {}
+        for one in self.components:
+            if one.remedy:
+                missing.setdefault(one.remedy, []).append(one.name)
+        table = Table(["component", "extra", "available", "detail"], rows)
+        return [table, *(f"{', '.join(names)}: {remedy}" for remedy, names in missing.items())]
 
 
 @public()
@@ -52,7 +79,12 @@ def doctor() -> Installation:
     """Report the packages, the processor and any GPU, with the command that adds what is missing.
 
     Returns:
-        Each component, whether it works, and if not its remedy.
+        Each component, whether it is available, and how to install it if it is not.
+
+    Examples:
+        >>> import msdsim
+        >>> {part.name: part.available for part in msdsim.doctor().components}["stim"]
+        True
     """
     from llvmlite import binding
 
@@ -65,31 +97,31 @@ def doctor() -> Installation:
             Component("python", True, platform.python_version()),
             Component("processor", True, f"{binding.get_host_cpu_name()}, {Resources().threads} cores, {vectors}"),
             Component("cache", True, str(cache_folder())),
-            *(_package(name, ".") for name in _REQUIRED),
-            *(_package(name, f"'.[{extra}]'") for name, extra in _EXTRAS.items()),
-            _cupy(),
-            _aer_gpu(),
+            *(_check_package(name, ".") for name in _REQUIRED),
+            *(_check_package(name, f"'.[{extra}]'") for extra, names in _EXTRAS.items() for name in names),
+            _check_cupy(),
+            _check_aer_gpu(),
         ]
     )
 
 
-def _package(name: str, requirement: str) -> Component:
+def _check_package(name: str, requirement: str) -> Component:
     try:
         return Component(name, True, importlib.metadata.version(name))
     except importlib.metadata.PackageNotFoundError:
         return Component(name, False, "not installed", f"Run `pip install {requirement}` in the msdsim checkout.")
 
 
-def _cupy() -> Component:
+def _check_cupy() -> Component:
     try:
-        return Component("CuPy GPU", True, cuda.proved_devices())
+        return Component(_CUPY, True, cuda.proved_devices())
     except InputError as error:
         advice = cuda.installation_advice()
         reason = str(error).removesuffix(advice).split(". Run `msdsim doctor`")[0].strip()
-        return Component("CuPy GPU", False, "not installed" if "is not installed" in reason else reason, advice)
+        return Component(_CUPY, False, "not installed" if "is not installed" in reason else reason, advice)
 
 
-def _aer_gpu() -> Component:
+def _check_aer_gpu() -> Component:
     try:
         from qiskit_aer import AerSimulator
     except ImportError:
