@@ -71,5 +71,6 @@ def test_the_main_job_on_a_locked_down_machine(tmp_path):
     assert cultivated["points"][0]["p_success"] == close(0.92327232, 1e-7)
     assert msdsim("export", "qr:13") == (ROOT / "circuits/qr-13.qasm").read_text()
     kernels = [path.relative_to(ROOT / "msdsim") for path in (ROOT / "msdsim").rglob("*.cu")]
-    assert all((package / name).is_file() for name in ("py.typed", "checks/published.json", *kernels))
+    data = "py.typed", "checks/published.json", "checks/near_thresholds.jsonl"
+    assert all((package / name).is_file() for name in (*data, *kernels))
     assert not list(empty.iterdir())
