@@ -17,5 +17,5 @@ for code in published_codes():
         eps = float(f"{code.threshold:.3g}")
         precision = COARSER.get(code.name, PRECISION)
         started = time.process_time()
-        result = msdsim.simulate(code.name, eps=eps, engine=engine, precision=precision, seed=1, workers=1)
+        result = msdsim.simulate(code.name, eps=eps, engine=engine, precision=precision, seed=1)
         print(json.dumps(result.to_dict() | {"cpu_seconds": round(time.process_time() - started, 1)}), flush=True)

@@ -17,6 +17,8 @@ from msdsim.protocol.estimates import CONFIDENCE, Figure
 _MARGIN = 1.15  # A stage aims at a variance this much below the target, so that it is seldom followed by a small one.
 _MOST_GROWTH = 3  # Of a stratum in one stage, since its variance is not yet well known.
 _FEWEST_DRAWS = 10  # A fault or a cell that is expected this often in a sample is taken to have been seen.
+# Passes with faults are strongly skewed: the largest of a few thousand is typically this many times their mean.
+_FAULTY_OUTLIER = 10
 _UNDRAWN_SIZE = 2  # The mean squared amplitude of a cell that is never drawn is in doubt by this many typical ones.
 
 
@@ -81,16 +83,19 @@ class Stratum:
         """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances."""
         count, terms = weights.powers.shape
         mean, square = np.zeros((count, figures)), np.zeros((count, figures, figures))
+        outlier = np.zeros((count, figures))
         for cell, moments in self.moments.items():
             scaled = weights.cells[:, cell[0], cell[1], None] / self.cells[cell] * weights.powers
             sums, products = np.split(moments / self.passes, [terms * figures])
-            mean += scaled @ sums.reshape(terms, figures)
+            part = scaled @ sums.reshape(terms, figures)
+            mean += part
+            outlier += part * (_FAULTY_OUTLIER if cell[0] else 1)
             half = (scaled @ products.reshape(terms, -1)).reshape(count, figures, terms, figures)
             square += np.einsum("patb,pt->pab", half, scaled)
         if self.is_listed:
             return mean, 0 * square
-        # A small sample of a skewed distribution tends to show too little spread. So the variance counts one further
-        # pass, which is off by the whole mean, or by what the sample may have missed.
+        # A sample that misses the large passes of a skewed distribution has both a low mean and a low variance. So the
+        # variance counts one further pass, which deviates by a typical outlier or by what the sample may have missed.
         faults, wrong = np.transpose(list(self.cells))
         own = weights.cells[:, faults, wrong]
         by_faults = unseen.bound_rare_faults(self.passes, mean[:, 0], own @ (faults > 0), own @ faults)
@@ -98,7 +103,7 @@ class Stratum:
         is_seldom = (draws < _FEWEST_DRAWS) & (len(draws) > 1)
         by_cells = self.passes * _UNDRAWN_SIZE * (own @ (is_seldom / (1 + draws)))
         missed = np.max([unseen.sparse * own.sum(axis=1), by_faults, by_cells], axis=0)[:, None]
-        doubt = np.maximum(mean, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
+        doubt = np.maximum(outlier, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
         return mean, (square - mean[:, :, None] * mean[:, None, :] + doubt) / (self.passes - 1)
 
 
