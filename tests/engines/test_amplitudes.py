@@ -17,7 +17,7 @@ from msdsim.circuits.channels import KrausChannel
 from msdsim.circuits.task import Observable
 from msdsim.compute.runner import Resources
 from msdsim.engines import engines_named
-from msdsim.engines.amplitudes import estimation, overlaps, patterns
+from msdsim.engines.amplitudes import estimation, overlaps, patterns, strata
 from msdsim.engines.amplitudes.ordering import anneal_order
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import mixed_state, named_state
@@ -325,3 +325,20 @@ def test_an_error_that_a_symmetry_moves_to_the_next_weight_is_seen():
     for seed in range(3):
         (point,) = msdsim.simulate("qr:23", eps=0.003, **ESTIMATE | {"seed": seed}).points
         assert abs(point.eps_out - exact.eps_out) < 3 * point.standard_error
+
+
+def test_the_standard_error_allows_for_the_skew_of_passes_with_faults(monkeypatch):
+    """One pass in twelve is 12 times the others, much as for qr:37. A quarter of all samples of 16 hold none."""
+    weights = strata.Weights(cells=np.ones((1, 2, 1)), powers=np.ones((1, 1)))
+    unseen = strata.Unseen(sparse=0.0, ideal=1.0, candidates=16, fault_shares=np.full(1000, 1e-3))
+
+    def count_standard_errors(passes):
+        moments = {(1, 0): np.array([passes.sum(), passes @ passes])}
+        stratum = strata.Stratum(0, {(1, 0): 1.0}, passes=len(passes), moments=moments)
+        mean, variance = stratum.estimate(weights, 1, unseen)
+        return abs(mean.item() - 23 / 12) / math.sqrt(variance.item())
+
+    samples = np.where(np.random.default_rng(0).random((200, 16)) < 1 / 12, 12.0, 1.0)
+    assert max(map(count_standard_errors, samples)) < 2
+    monkeypatch.setattr(strata, "_FAULTY_OUTLIER", 1)
+    assert max(map(count_standard_errors, samples)) > 4

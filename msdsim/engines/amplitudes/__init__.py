@@ -28,7 +28,7 @@ from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources
 from msdsim.engines.amplitudes.choi_state import build_choi_state, build_graph_state, purify
 from msdsim.engines.amplitudes.estimation import Estimation, allow_for_leading_term
-from msdsim.engines.amplitudes.faults import list_faults
+from msdsim.engines.amplitudes.faults import list_faults, require_low_noise
 from msdsim.engines.amplitudes.inputs import Spectra
 from msdsim.engines.amplitudes.ordering import anneal_order
 from msdsim.engines.amplitudes.overlaps import schedule_pass
@@ -111,6 +111,11 @@ class AmplitudePlan:
         listed = pairs if pairs * seconds / 2 < allow_for_leading_term(resources) else 0
         self._passes = _FEWEST_PASSES + listed + (spread / resources.precision) ** 2
         self.cost = Cost(per_scale=min(limit, self._passes * seconds / 2), memory=memory)
+
+    def require_runnable(self, points: Sequence[Parameters]) -> None:
+        """Raise `LimitError` if the noise of some point is too strong for this engine."""
+        for point in {point.noise_name: point for point in points}.values():
+            require_low_noise(defer(self._task.scaled(point.noise_scale, point.rates)), self._choi)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[StratifiedOutcome]:
         from threadpoolctl import threadpool_limits

@@ -68,6 +68,13 @@ class Faults:
         return total
 
 
+def require_low_noise(circuit: Deferred, choi: ChoiState) -> None:
+    """Raise `LimitError` if `list_faults` would, but list the faults only where a quick bound leaves that open."""
+    no_fault = np.array([channel.probabilities(circuit.dimension).flat[0] for channel in circuit.channels()])
+    if ((1 - no_fault) / np.maximum(no_fault, 1 / (2 * _MOST_TOTAL_ODDS))).sum() > _MOST_TOTAL_ODDS:
+        list_faults(circuit, choi)
+
+
 def list_faults(circuit: Deferred, choi: ChoiState) -> Faults:
     """`circuit` may have other rates than the circuit that `choi` was built from."""
     d, rank = circuit.dimension, len(choi.stabilizers)
