@@ -24,10 +24,11 @@ class Published:
         return qr_name(self.n, self.d)
 
 
+def read_validation_file(name: str) -> bytes:
+    """Return the contents of a file in validation/, which a wheel carries beside this module."""
+    packaged = Path(__file__).with_name(name)
+    return (packaged if packaged.exists() else packaged.parents[2] / "validation" / name).read_bytes()
+
+
 def published_codes() -> list[Published]:
-    # The values live in validation/. Building a wheel copies them beside this file.
-    here = Path(__file__)
-    path = next(
-        p for p in (here.with_name("published.json"), here.parents[2] / "validation/published.json") if p.exists()
-    )
-    return [Published(**entry) for entry in json.loads(path.read_bytes())["codes"]]
+    return [Published(**entry) for entry in json.loads(read_validation_file("published.json"))["codes"]]

@@ -6,7 +6,7 @@ import pytest
 
 import msdsim
 from msdsim.checks import paper, published
-from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space
+from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space, records
 from msdsim.checks.paper.corpus import Corpus
 from msdsim.compute.runner import Resources
 from msdsim.enumerators import store
@@ -59,6 +59,18 @@ def test_an_altered_count_turns_its_row_red(cli, few, tmp_path, monkeypatch):
 def test_an_altered_distance(precise, few):
     few[0] = replace(few[0], distance=4)
     assert failing(codes) == ["The distance of qr:5"]
+
+
+@pytest.mark.parametrize("key", ["eps_out", "p_success"])
+def test_an_altered_or_missing_record_does_not_pass(precise, monkeypatch, key):
+    corpus = Corpus(Resources(), False)
+    assert [finding.status for finding in records.claims(corpus)] == ["passed"] * 10
+    _, *kept = map(json.loads, published.read_validation_file("near_thresholds.jsonl").splitlines())
+    for record in kept:
+        record["points"][0][key] *= {"qr:23": 1 + 1e-6, "qr:53": 1.3}.get(record["protocol"], 1)
+    monkeypatch.setattr(records, "read_validation_file", lambda _: "\n".join(map(json.dumps, kept)))
+    others = {one.name.split()[3]: one.status for one in records.claims(corpus) if one.status != "passed"}
+    assert others == {"qr:5": "skipped", "qr:23": "failed", "qr:53": "failed"}
 
 
 def test_an_altered_gate(precise, few, monkeypatch):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from msdsim.checks.finding import Finding
-from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space
+from msdsim.checks.paper import circuits, codes, distillation, enumerators, phase_space, records
 from msdsim.checks.paper.corpus import Corpus
 from msdsim.compute.runner import Resources
 
@@ -13,5 +13,5 @@ TITLE = "High-threshold magic state distillation with quantum quadratic residue 
 def check_paper(resources: Resources, full: bool) -> Iterator[Finding]:
     """`full` recomputes every enumerator of the paper, and runs the slow engines too."""
     corpus = Corpus(resources, full)
-    for section in (codes, enumerators, distillation, phase_space, circuits):
+    for section in (codes, enumerators, distillation, phase_space, circuits, records):
         yield from section.claims(corpus)
