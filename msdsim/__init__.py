@@ -1,15 +1,16 @@
 """Simulate magic state distillation and check it against theory.
 
-    >>> import msdsim
-    >>> point = msdsim.simulate("qr:5", eps=0.1).points[0]
-    >>> round(point.eps_out, 7), round(point.analytic.eps_out, 7)
-    (0.0273036, 0.0273036)
-
 The names in `__all__` are the whole public API. Every subpackage is private:
 
                      ┌─ enumerators ── theory ──────────┐
     codes ─ protocol ┤                                  ├─ checks ─ studies ─ report ─ results ─ experiments ─ api ─ cli
                      └─ synthesis ─ circuits ─ engines ─┘
+
+Examples:
+    >>> import msdsim
+    >>> point = msdsim.simulate("qr:5", eps=0.1).points[0]
+    >>> round(point.eps_out, 7), round(point.analytic.eps_out, 7)
+    (0.0273036, 0.0273036)
 """
 
 import importlib

@@ -1,6 +1,6 @@
-"""The one adapter from keywords to objects. The functions, the methods and the command line all go through it.
+"""Convert keywords to objects. The functions, the methods and the command line all go through this module.
 
-`Options` holds the keywords that have a value, by the names of `options.py`. Nothing below this package sees one.
+`Options` holds the keywords that have a value, under the names of `options.py`. No lower package sees a keyword.
 """
 
 import math
@@ -82,7 +82,7 @@ def read_resources(options: Options) -> Resources:
 
 
 def read_inputs(options: Options, state: State | None) -> InputStates:
-    """`state` is the one to distil. If it is mixed, it is the input too."""
+    """Return the input states. `state` is the state to distil, and if it is mixed it is also the input."""
     mixed = None if state is None or is_pure(state) else state
     given = [*(name for name in _WHOLE_INPUTS if name in options), *(["state"] if mixed else [])]
     if len(given) > 1:
@@ -202,7 +202,7 @@ def read_circuit(options: Options, dimension: int | None = None) -> Circuit:
 def read_job(protocol: CodeSource | None, options: Options, sweeps: bool = False, fits: bool = True) -> Job:
     """Return the experiment that the options describe, with the points and the resources of its run.
 
-    If it `fits`, a protocol's circuit is routed on any device that is given.
+    With `sweeps`, a rate may be a list. With `fits`, a protocol's circuit is routed on the device, if one is given.
     """
     resources = read_resources(options)
     noise, sweep = read_noise(options, sweeps)

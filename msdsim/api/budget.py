@@ -1,4 +1,4 @@
-"""`noise`: what a circuit's own noise does to it, and why."""
+"""This module implements `noise_budget`, which the command `noise` calls."""
 
 import functools
 from typing import Any
@@ -20,21 +20,23 @@ from msdsim.results.budget import Budget
 def noise_budget(
     protocol: CodeSource | None = None, *, order: int | None = None, proxy: bool = False, **options: Any
 ) -> Budget:
-    """Why a circuit fails: each location's share of the error, the fault distance, and the floors of a protocol.
+    """Find why a circuit fails: each noise location's share of the error, the fault distance and the error floors.
 
     With the `pauli`, `aer` or `statevector` engine, each share takes a run of its own.
 
     Args:
-        protocol: A name such as `qr:5`, a code file, or a code. Or give `circuit`.
+        protocol: A name such as `qr:5`, a code file or a code. Leave it out to analyse a `circuit` alone.
         order: Expand the error and the success to this power of the noise scale, and find the fault distance.
-        proxy: Also run the circuit with S in place of T, to order 3 unless `order` is given.
+        proxy: Also run the circuit with S in place of T. The order is then 3 unless `order` is given.
 
     Returns:
-        The error and the success, the shares and their totals, and whichever of the rest the circuit has.
+        The error, the success probability, and the shares with their totals. A protocol also gets its floors.
 
-    >>> budget = noise_budget("qr:5", eps=0.05, gate_noise=0.001, order=1)
-    >>> len(budget.shares), 0 < budget.floor < 0.01, budget.fault_distance
-    (6, True, 1)
+    Examples:
+        >>> import msdsim
+        >>> budget = msdsim.noise_budget("qr:5", eps=0.05, gate_noise=0.001, order=1)
+        >>> len(budget.shares), round(budget.floor, 5), budget.fault_distance
+        (6, 0.00228, 1)
     """
     run = estimate_costs if "dry_run" in options else functools.partial(compute_budget, order=order, proxy=proxy)
     return for_each_circuit(protocol, options, run)

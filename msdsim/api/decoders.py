@@ -1,4 +1,4 @@
-"""Reads the options that choose a decoder: its name or `MODULE:NAME`, and the file of its error model."""
+"""Read the options that choose a decoder: its name or `MODULE:NAME`, and the file of its error model."""
 
 import contextlib
 import os
@@ -22,8 +22,8 @@ def read_decoder(options: Mapping[str, Any]) -> dict[str, Any]:
         decoder = _import_decoder(decoder)
     elif not (decoder is None or isinstance(decoder, str) or _is_decoder(decoder)):
         raise InputError(
-            f"{option('decoder')} is a {type(decoder).__name__}, and no decoder. Give a name, or an instance of a "
-            "class like `sinter.Decoder`."
+            f"{option('decoder')} is a {type(decoder).__name__}, which is not a decoder. Give a name, or an "
+            "instance of a class like `sinter.Decoder`."
         )
     if model is not None and decoder in (None, OPTIMAL, CONDITIONED, NO_DECODER):
         raise InputError(
@@ -39,7 +39,10 @@ def _is_decoder(value: Any) -> bool:
 
 
 def _import_decoder(name: str) -> Any:
-    """NAME is a decoder, or a class or a function that makes one, or a mapping of them. `:KEY` chooses from that."""
+    """Import the decoder that `MODULE:NAME` or `MODULE:NAME:KEY` names.
+
+    NAME is a decoder, a class or a function that makes one, or a mapping of decoders from which KEY chooses.
+    """
     module, attribute, *key = name.split(":", 2)
     try:
         with _in_working_folder():
@@ -66,7 +69,7 @@ def _import_decoder(name: str) -> Any:
 
 @contextlib.contextmanager
 def _in_working_folder() -> Iterator[None]:
-    """An installed command does not import from the working folder, as `python -m` does."""
+    """Allow imports from the working folder, which an installed command lacks and `python -m` has."""
     sys.path.append(folder := os.getcwd())
     try:
         yield
@@ -85,8 +88,8 @@ def _read_model(source: Any) -> str:
         model = stim.DetectorErrorModel(text + "\n")
     except (ValueError, IndexError) as error:
         raise InputError(
-            f"{source}{_faulty_line(text)} is no detector error model of Stim's: {one_line(str(error))[:200]} Correct "
-            "it, or write it with `stim analyze_errors`."
+            f"{source}{_faulty_line(text)} is not a detector error model in Stim's format: "
+            f"{one_line(str(error))[:200]} Correct it, or write it with `stim analyze_errors`."
         ) from error
     sizes = (
         (model.num_errors, "errors", 10 * limits.OPERATIONS),
@@ -100,7 +103,7 @@ def _read_model(source: Any) -> str:
 
 
 def _faulty_line(text: str) -> str:
-    """Stim's message names no line."""
+    """Return a phrase that names the first line which Stim rejects, since Stim's own message names none."""
     import stim
 
     for number, line in enumerate(text.splitlines(), 1):

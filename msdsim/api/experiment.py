@@ -1,4 +1,4 @@
-"""`Experiment`: a circuit or a protocol with its post-selection and its metric, and the ways to run it."""
+"""This module defines `Experiment`, which is a circuit together with what is post-selected and what is scored."""
 
 from dataclasses import replace
 from typing import Any, NoReturn, Self
@@ -27,13 +27,17 @@ from msdsim.results.verdict import Verdict
 
 
 class Experiment(Shown):
-    """What is accepted, what is scored, and why. A run without noise determines that once, and it never changes.
+    """An experiment is a circuit together with what is post-selected and what is scored.
 
-    Print one to see each choice with its reason. Each of its results has the warnings of that first run too.
+    A run without noise determines those once, when the experiment is made. It is immutable, and keeps the engines'
+    plans, so further runs are quicker than the first. Print it to see each choice with its reason. Each of its results
+    also carries the warnings of that first run.
 
-    >>> experiment = Experiment.from_protocol("qr:5")
-    >>> f"{experiment.simulate(eps=1e-9).points[0].eps_out:.3g}"
-    '2.5e-18'
+    Examples:
+        >>> import msdsim
+        >>> experiment = msdsim.Experiment("X_ERROR(0.1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
+        >>> round(experiment.simulate().points[0].logical_error, 6)
+        0.1
     """
 
     _definition: ExperimentDefinition
@@ -43,13 +47,10 @@ class Experiment(Shown):
     def __init__(self, circuit: Circuit | CircuitSource, **options: Any) -> None:
         """Build an experiment from a circuit.
 
-        It takes magic states only with `inputs`: their qudits, or True for the default.
+        The circuit takes magic states only if `inputs` is given, as their qudits or as True for the default qudits.
 
         Args:
             circuit: A `Circuit`, or anything that `Circuit.read` takes.
-
-        Returns:
-            The experiment.
         """
         self._define(None, options | {"circuit": circuit})
 
@@ -59,11 +60,17 @@ class Experiment(Shown):
         """Build an experiment from a protocol's compiled circuit.
 
         Args:
-            protocol: A name such as `qr:5`, a code file, or a code.
-            noise: That of the circuit's gates.
+            protocol: A name such as `qr:5`, a code file or a code.
+            noise: The noise of the circuit's operations.
 
         Returns:
             The experiment.
+
+        Examples:
+            >>> import msdsim
+            >>> experiment = msdsim.Experiment.from_protocol("qr:5")
+            >>> f"{experiment.simulate(eps=1e-9).points[0].eps_out:.3g}"
+            '2.5e-18'
         """
         experiment = cls.__new__(cls)
         experiment._define(protocol, options | {"noise": Noise() if noise is None else noise})
@@ -78,47 +85,63 @@ class Experiment(Shown):
 
     @property
     def roles(self) -> Roles:
-        """The inputs, the outputs, the accepted parities, the metric, and the reason for each choice."""
+        """Return the inputs, the outputs, the post-selected parities, the metric, and the reason for each choice.
+
+        Examples:
+            >>> import msdsim
+            >>> print(msdsim.Experiment.from_protocol("qr:5").roles)
+            Inputs: qubits 0-4. Outputs: qubit 0. Accepted: measurements 0-3 at 0.
+        """
         return self._definition.roles
 
     @public(RUN)
     def cost(self, **options: Any) -> Costs:
-        """Estimate each engine's cost, or give its refusal. A long job runs for a moment, to be timed.
-
-        Args:
+        """Estimate what each engine would cost, or say why it refuses. A long job is run for a moment to time it.
 
         Returns:
-            What `simulate` would cost with the same keywords.
+            The cost of `simulate` with the same keywords.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Experiment.from_protocol("qr:5").cost(eps=0.1).engines[0].seconds < 10
+            True
         """
         return self.simulate(**options | {"dry_run": True})  # type: ignore[return-value]
 
     @public(RUN)
     def simulate(self, **options: Any) -> Simulation:
-        """Compute the success and the error, as `msdsim.simulate` does.
-
-        Args:
+        """Compute the error and the success probability, as `msdsim.simulate` does.
 
         Returns:
             One point for each input and each noise scale.
+
+        Examples:
+            >>> import msdsim
+            >>> experiment = msdsim.Experiment.from_protocol("qr:5", msdsim.Noise(gate=0.001))
+            >>> [round(point.eps_out, 4) for point in experiment.simulate(eps=0.1, noise_scale=[0, 1]).points]
+            [0.0273, 0.0301]
         """
         run = estimate_costs if "dry_run" in options else run_simulation
         return with_warnings(run(read_run(self._definition, options), options.get("survival")), self._warnings)  # type: ignore[return-value]
 
     @public("method", "scale", "workers")
     def sample(self, shots: int, **options: Any) -> Shots:
-        """Make that many attempts, and return the detectors and the observables of those that pass the checks.
+        """Draw shots, and return the detectors and the observables of those that pass the post-selection.
 
-        Nothing is decoded. A seed fixes the shots on any number of threads.
+        Nothing is decoded. The same seed gives the same shots on any number of threads. Here `engine` is `auto`,
+        `sampler` or `tsim`.
 
         Args:
-            shots: The number of attempts.
+            shots: The number of attempts, accepted or not.
 
         Returns:
             The accepted shots, bit-packed as in Stim.
 
-        >>> shots = Experiment("X_ERROR(1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]").sample(2)
-        >>> shots.attempts, shots.observables.tolist()
-        (2, [[1], [1]])
+        Examples:
+            >>> import msdsim
+            >>> shots = msdsim.Experiment("X_ERROR(1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]").sample(2)
+            >>> shots.attempts, shots.observables.tolist()
+            (2, [[1], [1]])
         """
         from msdsim.experiments.sampling import draw_shots
 
@@ -126,14 +149,20 @@ class Experiment(Shown):
 
     @public(DIAGNOSIS)
     def diagnose(self, *, order: int | None = None, proxy: bool = False, **options: Any) -> Budget:
-        """Find why it fails, as `msdsim.noise_budget` does.
+        """Find why the circuit fails, as `msdsim.noise_budget` does.
 
         Args:
-            order: Expand to this power of the noise scale, and find the fault distance.
+            order: Expand the error to this power of the noise scale, and find the fault distance.
             proxy: Also run the circuit with S in place of T.
 
         Returns:
-            The error, each location's share of it, and whichever of the rest is asked for.
+            The error and each noise location's share of it, with the series and the proxy if they are asked for.
+
+        Examples:
+            >>> import msdsim
+            >>> text = "X_ERROR(0.1) 0 1\\nM 0 1\\nDETECTOR rec[-1] rec[-2]\\nOBSERVABLE_INCLUDE(0) rec[-1]"
+            >>> msdsim.Experiment(text).diagnose(order=2).fault_distance
+            2
         """
         job = read_run(self._definition, options)
         result = estimate_costs(job) if "dry_run" in options else compute_budget(job, order, proxy)
@@ -141,7 +170,19 @@ class Experiment(Shown):
 
     @public()
     def validate(self, *, full: bool = False) -> Verdict:
-        """Compare the engines with one another, and with theory. `full` runs the slow ones too."""
+        """Compare the engines with one another, and with theory if the experiment has a protocol.
+
+        Args:
+            full: Run the slow engines too.
+
+        Returns:
+            Each check with its evidence, and whether the experiment passed.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Experiment("X_ERROR(0.1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]").validate().passed
+            True
+        """
         definition = self._definition
         if definition.is_routed:  # Its routing has been checked against the protocol, and its noise has no theory.
             definition = replace(definition, protocol=None)
@@ -149,7 +190,21 @@ class Experiment(Shown):
 
     @public()
     def syndrome_table(self, *, eps: float = 0.0, noise_scale: float = 1.0) -> SyndromeTable:
-        """Compute the probability of each syndrome of the free detectors, with each logical error, exactly."""
+        """Compute the exact joint distribution of the logical errors and the detectors that are not post-selected.
+
+        Args:
+            eps: The error of the input states, if the circuit takes any.
+            noise_scale: The factor by which every rate is multiplied.
+
+        Returns:
+            The probability of each syndrome together with each logical error.
+
+        Examples:
+            >>> import msdsim
+            >>> text = "X_ERROR(0.1) 0 1\\nM 0 1\\nDETECTOR rec[-1] rec[-2]\\nOBSERVABLE_INCLUDE(0) rec[-1]"
+            >>> msdsim.Experiment(text, postselect="all=x").syndrome_table().chances.round(6).tolist()
+            [[0.81, 0.01], [0.09, 0.09]]
+        """
         return compute_syndrome_table(self._definition, eps, noise_scale)
 
     def _blocks(self) -> list[Block]:
@@ -159,4 +214,4 @@ class Experiment(Shown):
         return str(self)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("An Experiment never changes. Make another.")
+        raise AttributeError("An Experiment cannot be changed. Make a new one.")

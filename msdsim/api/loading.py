@@ -1,4 +1,4 @@
-"""Loads the code that a user names: by its name, from its file, or from another library's object."""
+"""Load a code by its name, from its file, or from another library's object."""
 
 import difflib
 import re
@@ -60,14 +60,14 @@ def _require_stated_distance(code: StabilizerCode) -> None:
 
 
 def listed_sources(given: CodeSource | None) -> list[CodeSource]:
-    """For a function that takes several protocols, and so also one alone."""
+    """Return a list of protocols, for a function that takes either several or a single one."""
     if given is None:
         return []
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _as_paths(text: str) -> str | tuple[Path, ...]:
-    """The file that a text names, or the two files of a CSS pair."""
+    """Return the file that a text names, or the two files of a CSS pair."""
     if files := named_files(text):
         return text if len(files) == 1 else tuple(files)
     close = difflib.get_close_matches(text[:40], NAMED, 1)

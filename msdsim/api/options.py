@@ -1,6 +1,6 @@
-"""The table of options. Each has one entry, from which its keyword, its flag and both of their helps follow.
+"""This module has the table of options. One entry defines an option's keyword, its flag and its help.
 
-An option belongs to one group, and a function or a command takes whole groups. `adapter.py` turns the values into
+An option belongs to one group, and a function or a command takes whole groups. `adapter.py` converts the values to
 objects. This module imports nothing heavy, so that `--help` is quick.
 """
 
@@ -15,15 +15,16 @@ Names = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Option:
-    """One keyword, which is also a flag.
+    """An option is a keyword in Python and a flag on the command line.
 
     Attributes:
-        name: The keyword. The flag has hyphens for its underscores.
+        name: The keyword. The flag has hyphens in place of its underscores.
         annotation: The type that Python shows for it.
-        parser: What reads the flag's text: `str`, `int`, `float`, `bool` for a switch, or `list` for a flag that may be
-            repeated. An option with None exists only in Python.
-        placeholder: What stands for its value in `--help`.
-        meaning: Its help.
+        parser: The type of the flag's value: `str`, `int`, `float`, `bool` for a switch, or `list` for a flag that may
+            be repeated. An option with None exists only in Python.
+        placeholder: The word that stands for its value in `--help`.
+        meaning: Its help text.
+        default: The default that Python shows for it.
     """
 
     name: str
@@ -43,118 +44,152 @@ def _switch(name: str, meaning: str) -> Option:
 TABLE: dict[str, dict[str, list[Option]]] = {
     "Protocol": {
         "code": [
-            Option("dimension", "int", int, "D", "A file's prime dimension, where the file does not give it."),
+            Option("dimension", "int", int, "D",
+                   "The prime dimension of the qudits in a file, if the file does not give it."),
             Option("layout", "str", str, "NAME",
-                   "How to read a plain matrix: xz, zx, interleaved, css, linear, additive or triorthogonal."),
+                   "How to read a code that is a plain matrix: xz, zx, interleaved, css, linear, additive or "
+                   "triorthogonal."),
             Option("syndrome", "str | Sequence[int]", str, "DIGITS",
-                   "Accept this outcome in place of all zeros: one digit for each generator."),
+                   "Accept this syndrome instead of all zeros. Give one digit for each generator."),
         ],
         "recipe": [
             Option("state", "StateSource", str, "STATE",
                    "The state to distil: T, H, A, strange, norell, H+, T3, T5, amplitudes such as 1,exp(i*pi/4), or a "
                    "file."),
-            _switch("correct", "For a triorthogonal code: accept every Z syndrome, and correct it with a Clifford."),
-            _switch("compact", "For a triorthogonal code: run it as pi/8 rotations on one qubit for each row."),
+            _switch("correct",
+                    "For a triorthogonal code, accept every Z syndrome and correct it with a Clifford gate."),
+            _switch("compact",
+                    "For a triorthogonal code, run the circuit of pi/8 rotations that has one qubit for each row of "
+                    "its matrix."),
             Option("target", "StateSource", str, "STATE",
-                   "The state of all outputs together: CCZ, CS, or its amplitudes."),
+                   "The joint target state of all outputs: CCZ, CS, or its amplitudes."),
         ],
         "encoding": [
             Option("over_rotation", "float", float, "RADIANS",
-                   "In a compact circuit, each rotation is by pi/8 plus this angle."),
+                   "In a compact circuit, make each pi/8 rotation too large by this angle."),
             Option("encode", "CodeSource", str, "PROTOCOL",
-                   "Run on blocks of this code, such as steane, with transversal gates."),
+                   "Encode the qudits in blocks of this code, such as steane, and run the protocol with transversal "
+                   "gates."),
             Option("decode", "str", str, "HOW",
-                   "For a block with a nontrivial syndrome: discard (the default), or correct by look-up."),
+                   "What to do if a block has a nontrivial syndrome: discard the run (the default), or correct it "
+                   "from a look-up table."),
         ],
     },
     "Input": {
         "input error": [
             Option("eps", "Values", str, "VALUES",
-                   "Depolarizing weight: one value, a comma list, or START:STOP:COUNT[:log]."),
-            Option("infidelity", "Values", str, "VALUES", "In place of eps: the infidelity, eps (d-1)/d."),
+                   "The error of each input state, as the weight of the fully mixed state. For a qubit this is twice "
+                   "the infidelity. Give one value, a comma list, or START:STOP:COUNT[:log]."),
+            Option("infidelity", "Values", str, "VALUES",
+                   "The infidelity of each input state, instead of eps. It equals eps (d-1)/d. Errors are then "
+                   "printed as infidelities."),
         ],
         "input state": [
-            Option("bloch", "str | Sequence[float]", str, "X,Y,Z", "In place of eps: any qubit input."),
-            Option("density", "StateSource", str, "FILE", "In place of eps: a density matrix, as a text or .npy file."),
-            _switch("twirl", "Twirl a Bloch vector or a density matrix over the Cliffords that fix the target."),
+            Option("bloch", "str | Sequence[float]", str, "X,Y,Z",
+                   "The Bloch vector of each input qubit, instead of eps."),
+            Option("density", "StateSource", str, "FILE",
+                   "The density matrix of each input, as a text or .npy file, instead of eps."),
+            _switch("twirl",
+                    "Average that Bloch vector or density matrix over the Clifford gates that fix the target."),
         ],
         "distinct inputs": [
-            Option("eps_each", "Values", str, "VALUES", "In place of eps: one value for each input."),
+            Option("eps_each", "Values", str, "VALUES", "A separate error for each input, instead of one eps for all."),
             Option("state_each", "str | Sequence[StateSource]", str, "STATES",
-                   "A state for each input: names with commas, or any states with semicolons."),
+                   "A separate state for each input. Separate names by commas, or any other states by semicolons."),
         ],
     },
     "Noise": {
         "rates": [
             *(Option(rule.flag, "Values", str, "P", rule.meaning) for rule in RULES),
-            Option("bias", "Values", str, "RATIO", "The odds of errors made of Z alone against all others."),
-            Option("model_bias", "Values", str, "RATIO", "The same odds in the models uniform and si1000."),
+            Option("bias", "Values", str, "RATIO",
+                   "Bias the noise of gates and idle qudits: errors made of Z alone are this many times as likely as "
+                   "all others together."),
+            Option("model_bias", "Values", str, "RATIO",
+                   "The same bias for the depolarizing noise of the models uniform and si1000."),
         ],
         "noise rules": [
             Option("gate_rates", "Mapping[str, Values] | Sequence[str]", list, "GATE=P",
-                   "A rate of its own for a gate such as cx, or for one place such as cx:0,1."),
+                   "A separate error rate for a gate such as cx, or for that gate on certain qubits, such as cx:0,1."),
             Option("noise_model", "str | AerNoiseModel", str, "NAME:P",
-                   "uniform:P or si1000:P, by layers. In Python also a Qiskit Aer NoiseModel."),
-            Option("noise", "Noise", None, None, "In place of the other noise options: a `Noise`."),
+                   "A standard circuit noise model with its rate: uniform:P or si1000:P. Python also takes a Qiskit "
+                   "Aer NoiseModel."),
+            Option("noise", "Noise", None, None, "A `Noise` object, instead of the other noise options."),
         ],
         "twirling": [
-            _switch("pauli_twirl", "Replace each channel by its Pauli twirl: far cheaper, but only approximate."),
+            _switch("pauli_twirl",
+                    "Replace each noise channel by its Pauli twirl. This is far cheaper to simulate, but only "
+                    "approximate."),
         ],
-        "scale": [Option("noise_scale", "Values", str, "VALUES", "Multiply every rate: one value, a list or a range.")],
+        "scale": [
+            Option("noise_scale", "Values", str, "VALUES",
+                   "Multiply every error rate by this factor. Give one value, a list or a range."),
+        ],
     },
     "Your own circuit": {
         "conversion": [
             Option("circuit", "CircuitSource | Sequence[CircuitSource]", list, "FILE",
-                   "Your own circuit, in OpenQASM, Stim or sdim, in place of the compiled one. Several are compared."),
-            _switch("t_for_s", "Put T for each S, and add the feed-forward that T needs."),
+                   "Your own circuit, in OpenQASM, Stim or sdim, instead of the protocol's compiled one. Several "
+                   "circuits are compared in one table."),
+            _switch("t_for_s", "Replace each S gate by a T gate, and add the feed-forward that T needs."),
             Option("t_lines", "str | Sequence[int | str]", str, "LINES",
-                   "Put T only for the S gates on these lines, or with this tag: 12,20-30,tag:NAME. A single line or a "
-                   "tag also takes SQRT_X, SQRT_Y, SPP, RY and a tagged I."),
+                   "Replace only the S gates on these lines or with this tag, as in 12,20-30,tag:NAME. A single line "
+                   "or a tag also replaces SQRT_X, SQRT_Y, SPP, RY and a tagged I."),
         ],
         "roles": [
-            Option("inputs", "Qudits", str, "QUBITS", "The qubits that take magic states, such as 0-4 or data."),
-            Option("output", "Qudits", str, "QUBITS", "The qubits that hold the output."),
+            Option("inputs", "Qudits", str, "QUBITS",
+                   "The qubits that start in magic states, such as 0-4 or the register data."),
+            Option("output", "Qudits", str, "QUBITS", "The qubits that hold the output state."),
             Option("output_code", "CodeSource", str, "PROTOCOL",
-                   "The output qubits are a block of this code, which is decoded without noise."),
+                   "The output qubits are a block of this code. It is decoded without noise before it is scored."),
             Option("accept", "str | Sequence[int | str]", str, "OUTCOME",
-                   "A value, or x for any, for each measurement, in the order of the file."),
+                   "The result to accept from each measurement, in the order of the file. An x accepts any result."),
             Option("postselect", "Postselection", str, "PARITIES",
-                   "A parity, ideal, or x to free it: D3=x,L1=1, D24-55=x, all=x, tag:NAME=x or coord3:0=x."),
+                   "The detectors and observables to post-select. Give each a parity, ideal for its value without "
+                   "noise, or x to accept any: D3=x,L1=1, D24-55=x, all=x, tag:NAME=x or coord3:0=x."),
         ],
         "decoding": [
             Option("decoder", "DecoderSource", str, "NAME",
-                   "Decode the detectors that are not post-selected: optimal, conditioned-matching, pymatching, "
-                   "another of sinter's, or MODULE:NAME."),
+                   "Decode the detectors that are not post-selected, with optimal, conditioned-matching, pymatching, "
+                   "another of sinter's decoders, or your own as MODULE:NAME."),
             Option("decoder_model", "ErrorModelSource", str, "FILE",
-                   "The .dem file that the decoder is built from, in place of the circuit's own error model."),
+                   "Build the decoder from this detector error model (.dem), instead of the circuit's own."),
         ],
         "extras": [
-            Option("min_gap", "int", int, "DB", "Keep a decoded shot only if its gap is at least this many decibels."),
-            Option("stats", "PathLike", str, "FILE", "Add sampled counts to this CSV of sinter's, and resume from it."),
+            Option("min_gap", "int", int, "DB",
+                   "Keep a decoded shot only if the decoder's complementary gap is at least this many decibels."),
+            Option("stats", "PathLike", str, "FILE",
+                   "Add the sampled counts to this CSV file in sinter's format, and resume from it."),
             _switch("survival",
-                    "Give the survival and the expected volume, even where that is slow. False leaves them out."),
+                    "Compute the acceptance after each layer and the expected space-time volume, even if that is "
+                    "slow. In Python, False leaves them out."),
         ],
     },
     "Resources": {
         "method": [
             Option("engine", "str", str, "NAME",
-                   "auto, pauli, contraction, aer or statevector; faults, amplitudes or importance, to estimate; or "
-                   "sampler or tsim, to sample.", "auto"),
-            Option("seed", "int", int, "S", "The seed of the shots, or of an estimate."),
+                   "The simulation method. The default, auto, chooses one. The exact engines are pauli, contraction, "
+                   "aer and statevector. The engines faults, amplitudes and importance give estimates, and sampler "
+                   "and tsim draw shots.", "auto"),
+            Option("seed", "int", int, "S", "The random seed of the shots, or of an estimate."),
         ],
-        "sampling": [Option("shots", "int", int, "N", "Draw or sample this many shots, with confidence intervals.")],
+        "sampling": [
+            Option("shots", "int", int, "N", "Draw this many shots, and give their counts with confidence intervals."),
+        ],
         "effort": [
             Option("precision", "float", float, "R",
-                   "For an estimate: the standard error to reach, relative to the error. The default is 0.01."),
-            _switch("dry_run", "Show the experiment and each engine's cost, and compute no figure."),
+                   "The relative standard error at which an estimate stops. The default is 0.01."),
+            _switch("dry_run",
+                    "Show what would be post-selected and scored, and what each engine would cost, without computing "
+                    "the figures."),
         ],
         "this machine": [
-            Option("workers", "int", int, "N", "Threads. The default is every core."),
+            Option("workers", "int", int, "N", "The number of threads. The default is one for each core."),
             Option("time_limit", "float", float, "SECONDS",
-                   "The most seconds that the work may be estimated to take, in place of the fixed limits."),
+                   "Refuse work that is estimated to take longer than this many seconds. This replaces the default "
+                   "limits."),
         ],
         "long jobs": [
-            Option("device", "str", str, "DEVICE", "cpu or gpu."),
+            Option("device", "str", str, "DEVICE", "Where the computation runs: cpu or gpu."),
             Option("scheduler", "str", str, "ADDRESS", "Run on the Dask cluster at this address."),
             Option("checkpoint", "PathLike", str, "DIR", "Save finished work in this folder, and resume from it."),
         ],
@@ -162,26 +197,31 @@ TABLE: dict[str, dict[str, list[Option]]] = {
     "Hardware": {
         "calibration": [
             Option("backend", "BackendSource", str, "FILE",
-                   "A device's gates, couplings and noise: IBM's calibration CSV or properties JSON. In Python also a "
-                   "Qiskit backend or Target."),
+                   "A quantum device's gates, couplings and noise, from IBM's calibration CSV or properties JSON. "
+                   "Python also takes a Qiskit backend or Target."),
             Option("angle_errors", "Mapping[str, float] | Sequence[str]", list, "GATE=RADIANS",
-                   "A coherent over-rotation of that device's gate such as sx, or of one place such as cz:0,1."),
+                   "A coherent over-rotation of one of that device's gates, such as sx, or of that gate on certain "
+                   "qubits, such as cz:0,1."),
         ],
         "hardware": [
-            Option("basis", "str | list[str]", str, "GATES", "The device's gates, such as rz,sx,cx."),
-            Option("coupling", "CouplingSource", str, "MAP", "line, ring, grid:3x4, pairs such as 0-1,1-2, or a file."),
+            Option("basis", "str | list[str]", str, "GATES", "Compile to these gates, such as rz,sx,cx."),
+            Option("coupling", "CouplingSource", str, "MAP",
+                   "Route on this coupling map: line, ring, grid:3x4, pairs such as 0-1,1-2, or a file."),
         ],
     },
     "Look": {
         "look": [
-            Option("title", "str", str, "TEXT", "The picture's title, in place of its own. An empty one removes it."),
-            Option("xlabel", "str", str, "TEXT", "The label of its x axis."),
-            Option("ylabel", "str", str, "TEXT", "The label of its first y axis."),
+            Option("title", "str", str, "TEXT",
+                   "The title of the figure, instead of the default. An empty title removes it."),
+            Option("xlabel", "str", str, "TEXT", "The label of the x axis."),
+            Option("ylabel", "str", str, "TEXT", "The label of the first y axis."),
             Option("labels", "Sequence[str]", list, "TEXT", "The legend's entries, in order."),
-            Option("size", "str | Sequence[float]", str, "W,H", "Its width and its height, in inches."),
-            Option("axes", "object", None, None, "Matplotlib axes to draw on: one for each panel."),
+            Option("size", "str | Sequence[float]", str, "W,H", "The width and the height of the figure, in inches."),
+            Option("axes", "object", None, None, "The Matplotlib axes to draw on, one for each panel."),
         ],
-        "axes scale": [_switch("log", "Draw `error` or `success` on logarithmic axes.")],
+        "axes scale": [
+            _switch("log", "Draw the plots `error` and `success` on logarithmic axes."),
+        ],
     },
 }
 # fmt: on
@@ -203,11 +243,11 @@ CIRCUIT = select("conversion", "roles")
 DEVICE = select("calibration", "twirling")
 RESOURCES = select("this machine", "long jobs")
 EXPERIMENT = select(PROTOCOL, "encoding", NOISE, CIRCUIT)
-# What may change from one run of an experiment to the next.
+# These options may change from one run of an experiment to the next.
 RUN = select(INPUT, "distinct inputs", "scale", "method", "sampling", "effort", "extras", RESOURCES)
 DIAGNOSIS = select("input error", "method", "effort", "this machine")
 
-# What each function takes, and so each command.
+# These are the options of each function, and so of its command.
 ANALYZE = select(PROTOCOL, "encode", INPUT, RESOURCES)
 SIMULATE = select(EXPERIMENT, "decoding", RUN, DEVICE)
 NOISE_BUDGET = select(EXPERIMENT, DIAGNOSIS, DEVICE)

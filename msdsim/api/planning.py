@@ -1,4 +1,4 @@
-"""`plan`: which protocols to run, and in what order."""
+"""This module implements `plan`, which chooses the protocols to run and their order."""
 
 import functools
 import math
@@ -39,8 +39,8 @@ _DEFAULTS = {
     "T5": ["qrm:5:1", "qrm:5:2"],
 }
 _CORRELATED = (
-    "The outputs of one run of {} have correlated errors. Each is taken to go to a different run of the next round, "
-    "so that a run's inputs are independent, and eps_out is that of the worst one alone."
+    "The outputs of one run of {} have correlated errors. The plan assumes that each goes to a different run of the "
+    "next round, so that a run's inputs are independent, and gives the error of the worst one alone."
 )
 _ENTANGLED = "A sequence ends with {}, whose output counts as one state. Its eps_out is (1 - F)·D/(D - 1), with D = {}."
 _LEAST_TARGET = 1e-100
@@ -62,32 +62,42 @@ def plan(
     max_rounds: int = 16,
     **options: Any,
 ) -> RoundPlan:
-    """The cheapest sequences of rounds from the error `eps` to `target`. A triorthogonal code runs with `correct`.
+    """Find the cheapest sequences of rounds that take raw states to a target error.
 
-    If a protocol has an entangled output, as `ccz8` has, every sequence ends with it. `state="CCZ"` adds that one.
+    The cost is the number of raw states for each output, with failed rounds counted. A triorthogonal code runs as with
+    `correct`. If a protocol has an entangled output, as `ccz8` has, every sequence ends with it. `state="CCZ"` adds
+    `ccz8` to the protocols.
 
     Args:
-        protocols: One protocol, or a list of those to mix. The default suits `state`.
-        eps: The raw states' depolarizing weight.
-        infidelity: In place of `eps`: their infidelity. The target is then an infidelity too.
-        bloch: In place of `eps`: any raw qubit state. A Clifford turns it towards the state to distil, and it is
-            twirled. If neither `state` nor `protocols` is given, the cheaper of T and H is distilled.
+        protocols: One protocol, or a list of those to mix. The default is the known protocols for `state`.
+        eps: The error of the raw states, as the weight of the fully mixed state.
+        infidelity: The infidelity of the raw states, in place of `eps`. The target is then an infidelity too.
+        bloch: The Bloch vector of any raw qubit state, in place of `eps`. A Clifford gate rotates it towards the state
+            to distil, and it is then twirled. If neither `state` nor `protocols` is given, the cheaper of T and H is
+            distilled.
         target: The error to reach.
         state: The state to distil.
-        dimension: The prime dimension, where a file does not give it.
-        top: How many sequences to give.
-        max_rounds: The most rounds in a sequence.
+        dimension: The prime dimension of the qudits, if a file does not give it.
+        top: The number of sequences to return.
+        max_rounds: The largest number of rounds in a sequence.
 
     Returns:
-        The sequences, cheapest first and always in ε, or the reason why there is none.
+        The sequences, cheapest first, or the reason why there is none. Every error in its fields is an ε.
 
-    >>> [step.protocol for step in plan(eps=0.05, target=1e-6).sequences[0].rounds]
-    ['qr:5', 'qr:5', 'qr:5']
+    Examples:
+        >>> import msdsim
+        >>> plan = msdsim.plan(["qr:5", "qr:23"], eps=0.05, target=1e-6)
+        >>> [step.protocol for step in plan.sequences[0].rounds]
+        ['qr:5', 'qr:5', 'qr:5']
     """
-    if sum(given is not None for given in (eps, infidelity, bloch)) != 1:
+    errors = {"eps": eps, "infidelity": infidelity, "bloch": bloch}
+    given = [option(name) for name, value in errors.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each describe the raw states. Use one of them.")
+    if not given:
         raise InputError(
-            f"Give the raw states' error as {option('eps')} or as {option('infidelity')}, and not as both. "
-            f"For a qubit, {option('bloch')} may take their place."
+            f"Give the raw states' error as {option('eps')} or {option('infidelity')}, or a qubit's state as "
+            f"{option('bloch')}."
         )
     if not _LEAST_TARGET <= target <= 1 or not 1 <= top <= 20 or not 1 <= max_rounds <= MOST_ROUNDS:
         raise InputError(
@@ -97,10 +107,10 @@ def plan(
     noise = read_noise(options)[0]
     search = functools.partial(_search, noise=noise, target=target, top=top, max_rounds=max_rounds)
     if bloch is None:
-        return search(_offered(protocols, state, dimension), eps, infidelity)
+        return search(_load_candidates(protocols, state, dimension), eps, infidelity)
     raw = bloch_state(numbers(option("bloch"), bloch))
     states = [state] if state is not None or listed_sources(protocols) else ["T", "H"]
-    plans = [_search_from_state(raw, _offered(protocols, one, dimension), search) for one in states]
+    plans = [_search_from_state(raw, _load_candidates(protocols, one, dimension), search) for one in states]
     best = min(plans, key=lambda one: (one.sequences[0].cost if one.reachable else math.inf, one.eps))
     if len(plans) > 1:
         remark = f"The protocols for T and for H were both tried. {option('state')} chooses between them."
@@ -111,10 +121,15 @@ def plan(
 def _search_from_state(raw: State, offered: Offered, search: Callable[..., RoundPlan]) -> RoundPlan:
     """Plan from the error that is left after the best Clifford and a twirl."""
     code, aim = offered[0]
-    if code.dimension != 2 or not twirl_depolarizes(aim):
+    if code.dimension != 2:
         raise InputError(
-            f"{option('bloch')} is for qubit states whose twirl depolarizes, as T, H and A are, and {code.name} "
-            f"distils {aim.name}. Give {option('eps')}."
+            f"{option('bloch')} gives a qubit state, and the state to distil, {aim.name}, has dimension "
+            f"{code.dimension}. Give the raw states' error as {option('eps')}."
+        )
+    if not twirl_depolarizes(aim):
+        raise InputError(
+            f"With {option('bloch')}, {option('state')} must be one whose twirl depolarizes, as T, H and A are. "
+            f"Choose one of those, or give {option('eps')} in place of {option('bloch')}."
         )
     turned = turn_towards(raw, aim)
     found = search(offered, turned.eps, None)
@@ -187,8 +202,8 @@ def _names(codes: Sequence[StabilizerCode], separator: str) -> str:
     return separator.join(code.name for code in codes)
 
 
-def _offered(protocols: CodeSource | None, state: StateSource | None, dimension: int | None) -> Offered:
-    """Each code with the state that it distils. With no `protocols`, those that are known for the state."""
+def _load_candidates(protocols: CodeSource | None, state: StateSource | None, dimension: int | None) -> Offered:
+    """Return each code with the state that it distils. The default is the known protocols for the state."""
     ends_with_ccz = isinstance(state, str) and state.strip().upper() == "CCZ"
     if ends_with_ccz:
         state = "A"

@@ -1,14 +1,16 @@
-"""The edge of the package in Python: it checks a call's keywords, and gives its result the call's warnings."""
+"""This module wraps each public function, to check its keywords and to attach the call's warnings to its result."""
 
 import contextlib
 import functools
 import inspect
 import itertools
+import re
 import reprlib
+import textwrap
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from msdsim.api.options import OPTIONS, Names, select
+from msdsim.api.options import OPTIONS, Names, Option, select
 from msdsim.base.balls import high_precision
 from msdsim.base.errors import InputError, collected_warnings
 from msdsim.base.files import as_read_once
@@ -16,14 +18,15 @@ from msdsim.results.result import with_warnings
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+_HELP_WIDTH = 116
 _NUMBERS: dict[object, type] = {int: int, int | None: int, float: float, float | None: float}
 
 
 def public(*parts: str | Names) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
-    """Declare a public function, whose `**options` are these groups of the table.
+    """Declare a public function, whose `**options` are these groups of the table in `options.py`.
 
-    `help` then lists each option with its meaning, and a misspelt one fails. The function receives only those that
-    have a value or are switched on, and runs at the working precision of the ball arithmetic.
+    `help` then lists each option with its meaning, and a misspelt one fails. The function receives only the options
+    that have a value or are switched on, and runs at the working precision of the ball arithmetic.
     """
     options = [OPTIONS[name] for name in select(*parts)]
 
@@ -56,17 +59,26 @@ def public(*parts: str | Names) -> Callable[[Callable[Arguments, Returned]], Cal
         shared = [
             inspect.Parameter(one.name, keyword, default=one.default, annotation=one.annotation) for one in options
         ]
-        meanings = "".join(f"    {one.name}: {one.meaning}\n" for one in options)
         call.__signature__ = signature.replace(parameters=[*own.values(), *shared])  # type: ignore[attr-defined]
-        docstring = inspect.cleandoc(function.__doc__ or "")
-        call.__doc__ = docstring.replace("\nReturns:", f"{meanings}\nReturns:", 1)
+        call.__doc__ = _with_keywords(inspect.cleandoc(function.__doc__ or ""), options)
         return call
 
     return declare
 
 
+def _with_keywords(docstring: str, options: list[Option]) -> str:
+    """Return a docstring with these options at the end of its `Args:` section, which is added if there is none."""
+    if not options:
+        return docstring
+    wrapper = textwrap.TextWrapper(_HELP_WIDTH, " " * 4, " " * 8, break_on_hyphens=False)
+    meanings = "".join(wrapper.fill(f"{one.name}: {one.meaning}") + "\n" for one in options)
+    opening, *rest = re.split(r"(?m)^(?=Returns:|Examples:)", docstring, maxsplit=1)
+    heading = "" if "Args:" in opening else "\nArgs:\n"
+    return f"{opening.rstrip()}\n{heading}{meanings}\n{''.join(rest)}".rstrip()
+
+
 def _read_once(argument: Any) -> Any:
-    """A pipe gives its content only once. A list of a few protocols or circuits may name pipes too."""
+    """Read a pipe at once, since it gives its content only once. A short list may name several pipes."""
     is_short_list = isinstance(argument, list) and len(argument) < 100
     return list(map(as_read_once, argument)) if is_short_list else as_read_once(argument)
 

@@ -1,6 +1,6 @@
-"""What users may give as a code, a state, a circuit or counts.
+"""This module has the types of what users may give as a code, a state, a circuit or counts.
 
-Other libraries' objects are described by an attribute that they have, so that none of those libraries is imported.
+Another library's object is described by an attribute that it has, so that the library need not be imported.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,7 +14,7 @@ from msdsim.protocol.states import State
 
 
 class HasGenerators(Protocol):
-    """The result of `msdsim.code`, or a `stim.PauliString`."""
+    """This matches the result of `msdsim.code`, and a `stim.PauliString`."""
 
     def to_numpy(self) -> object: ...
 
@@ -33,14 +33,14 @@ class QldpcCode(Protocol):
 
 
 class CircuitObject(Protocol):
-    """A circuit of Qiskit, Stim, tsim or clifft."""
+    """This matches a circuit of Qiskit, Stim, tsim or clifft."""
 
     @property
     def num_qubits(self) -> int: ...
 
 
 class OwnCircuit(Protocol):
-    """A `msdsim.Circuit`."""
+    """This matches a `msdsim.Circuit`."""
 
     @property
     def layers(self) -> int: ...
@@ -52,7 +52,7 @@ class AerNoiseModel(Protocol):
 
 
 class QiskitBackend(Protocol):
-    """A backend, or its `Target`."""
+    """This matches a Qiskit backend, or its `Target`."""
 
     @property
     def operation_names(self) -> Iterable[str]: ...
@@ -75,19 +75,19 @@ class JobResult(Protocol):
     def get_counts(self) -> object: ...
 
 
-# A name or a path; Pauli strings, the rows of a matrix, or a pair of X and Z checks; or a mapping of those by role.
+# A code is a name, a path, Pauli strings, matrix rows, a pair of X and Z checks, or a mapping of those by role.
 CodeSource = PathLike | Iterable[object] | HasGenerators | QiskitPauli | SparseMatrix | QldpcCode | StabilizerCode
-# A name, a path, amplitudes or a density matrix.
+# A state is a name, a path, amplitudes or a density matrix.
 StateSource = PathLike | ArrayLike | State
-# A path, the text of a program, or an object.
+# A circuit is a path, the text of a program, or an object.
 CircuitSource = PathLike | CircuitObject | OwnCircuit
-# A path, a mapping from outcomes to counts, a list of shots, or a device's result.
+# Counts are a path, a mapping from outcomes to counts, a list of shots, or a device's result.
 CountSource = PathLike | Iterable[object] | JobResult
-# `line`, `ring`, `grid:3x4`, a path, or the pairs of qubits.
+# A coupling map is `line`, `ring`, `grid:3x4`, a path, or the pairs of qubits.
 CouplingSource = PathLike | Iterable[Sequence[int]]
-# The path of IBM's calibration CSV or properties JSON, those properties themselves, or a Qiskit backend.
+# A device is the path of IBM's calibration CSV or properties JSON, those properties themselves, or a Qiskit backend.
 BackendSource = PathLike | dict[str, Any] | IbmProperties | QiskitBackend
-# One number, a list, or a range written as START:STOP:COUNT[:log].
+# Values are one number, a list, or a range written as START:STOP:COUNT[:log].
 Values = float | Sequence[float] | str
 DecoderSource = str | SintersDecoder
 ErrorModelSource = PathLike | ErrorModel

@@ -1,4 +1,4 @@
-"""`validate`: check one protocol, one circuit, or the whole paper."""
+"""This module implements `validate`, which checks a protocol, a circuit or the published values of the QR codes."""
 
 from pathlib import Path
 from typing import Any
@@ -32,18 +32,22 @@ def validate(
     full: bool = False,
     **options: Any,
 ) -> Verdict:
-    """Check a protocol, or a circuit against one. With neither, check every claim of the paper.
+    """Check a protocol, or a circuit, or that a circuit implements a protocol.
+
+    With neither, check every claim of the paper on quadratic residue codes by Zurel, Jana and de Silva.
 
     Args:
-        protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
-        report: Write HTML, JSON and CSV into this folder.
-        full: Recompute every enumerator, and run the slow engines too.
+        protocol: A name such as `qr:5`, a code file, Pauli strings, a matrix or another library's code.
+        report: A folder to write the report to, as HTML, JSON and CSV.
+        full: Recompute every weight enumerator, and run the slow engines too.
 
     Returns:
-        Each check with its evidence, and `passed`.
+        Each check with its evidence, and whether the subject passed.
 
-    >>> validate("qr:5").passed
-    True
+    Examples:
+        >>> import msdsim
+        >>> msdsim.validate("qr:5").passed
+        True
     """
     figures = {}
     if report is not None:
@@ -79,5 +83,7 @@ def _validate_one(source: CodeSource | None, options: Options, full: bool) -> Ve
         if "state" not in options and not Recipe().has_target(code):  # Any state serves to compare the two methods.
             options = {**options, "state": [0, 1] + [0] * (code.dimension - 3) + [-1]}
         if read_noise(options)[0]:
-            raise InputError("Theory knows no gate noise, so a PROTOCOL is validated without it. Leave the noise out.")
+            raise InputError(
+                "Theory assumes perfect gates, so a PROTOCOL is validated without noise. Leave the noise out."
+            )
     return check_experiment(read_job(source, options), full)

@@ -1,4 +1,4 @@
-"""Reads the numbers that a user gives: one value, a list, or a range."""
+"""Read the numbers that a user gives as one value, a list or a range."""
 
 import re
 import sys
@@ -14,7 +14,7 @@ from msdsim.base.files import plain_typography
 
 
 def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
-    """One value, a list, `START:STOP:COUNT` in equal steps, or `START:STOP:COUNT:log` in equal ratios."""
+    """Read one value, a list, `START:STOP:COUNT` in equal steps, or `START:STOP:COUNT:log` in equal ratios."""
     if isinstance(given, str) and ":" in given:
         return _range(flag, given, most)
     _refuse_lookalikes(flag, given)
@@ -42,11 +42,11 @@ def _range(flag: str, given: str, most: float) -> list[float]:
         return [float(as_typed(start) + number * step) for number in range(count)]
     if not (start and stop):
         raise InputError(f"{flag} is {given}, and a logarithmic range cannot reach 0. Give two positive ends.")
-    return [float(f"{value:.14g}") for value in np.geomspace(start, stop, count)]  # So that 1e-3 is just that.
+    return [float(f"{value:.14g}") for value in np.geomspace(start, stop, count)]  # Rounding makes 1e-3 exact.
 
 
 def _refuse_lookalikes(flag: str, given: Any) -> None:
-    """A decimal comma and a nested list both read as lists of numbers, and are seldom meant as those."""
+    """Refuse a decimal comma or a nested list. Each would parse as a list of numbers, and is seldom meant as one."""
     if isinstance(given, str) and (comma := re.search(r"(?<![\d.eE+-])0,(0\d|[2-9]|1\d)[\d]*(?![\d]*[.eE])", given)):
         raise InputError(
             f"{flag} is {given}. Is `{comma[0]}` a decimal comma? Write {comma[0].replace(',', '.')} for one number, "

@@ -1,1 +1,1 @@
-"""Thin commands over the API. Nothing heavy is imported until a command runs."""
+"""This package holds the commands, which only call the API. Nothing heavy is imported until a command runs."""

@@ -1,4 +1,4 @@
-"""Each command's own arguments. `command` adds the shared flags, calls the API and prints the result."""
+"""Declare each command with its own arguments. `command` adds `--json`, calls the API and prints the result."""
 
 import contextlib
 import inspect
@@ -22,18 +22,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-# The headings of --help.
+# These are the headings under which --help lists the commands.
 _TASKS = {
     "Look at a code": ["list", "code", "weights", "equivalent"],
     "Find the output error": ["analyze", "simulate", "noise"],
     "Check": ["validate", "verify", "doctor"],
-    "Hand a result on": ["export", "estimate", "plot", "library"],
+    "Export, measure and plot": ["export", "estimate", "plot", "library"],
     "Choose a protocol": ["plan", "attractors", "scan"],
 }
-_PROTOCOL_HELP = "qr:N, qr:N:D, a name from `msdsim list`, or a code file."
+_PROTOCOL_HELP = "A quadratic residue code qr:N or qr:N:D, another name from `msdsim list`, or a code file."
 _PLOT_KINDS = (
-    "error, success, agreement, floor, basin, attractors, scan, circuit, noise, budget, tradeoff, volume, paper, "
-    "or figure1 to figure6."
+    "The figure to draw: error, success, agreement, floor, basin, attractors, scan, circuit, noise, budget, "
+    "tradeoff, volume, paper, or figure1 to figure6."
 )
 
 
@@ -88,7 +88,7 @@ def command(
     optional: dict[str, Any],
     call: Callable[..., Any] | None = None,
 ) -> None:
-    """Without `call`, the command runs the API function of its own name."""
+    """Register a command. Without `call`, it runs the API function of the same name."""
 
     def run(**given: Any) -> None:
         as_json, as_csv, verbose = given.pop("json"), given.pop("csv", None), given.pop("verbose", None)
@@ -155,46 +155,54 @@ def _top(
     """Simulate magic state distillation and check it against theory."""
 
 
-command("list", "The protocols known by name.", {}, CSV, lambda: msdsim.protocols())
+command("list", "List the built-in protocols.", {}, CSV, lambda: msdsim.protocols())
 command(
     "code",
-    "A code's parameters, stabilizers and logical operators.",
+    "Show a code's parameters, stabilizers and logical operators.",
     _PROTOCOL,
     flags("code", "state"),
 )
 command(
     "weights",
-    "The weight enumerator of the stabilizer group.",
+    "Count a code's stabilizers by weight, which gives its weight enumerator and its distance.",
     _PROTOCOL,
     _switch("recompute", "Count again, even if the result is stored.")
-    | {"method": flag(str | None, "auto, walk, census or information-sets.", metavar="NAME")}
-    | {"certificate": flag(str | None, "Write the census's orbit representatives here.", metavar="FILE")}
+    | {
+        "method": flag(
+            str | None, "How to count: auto, walk (exhaustive enumeration), census or information-sets.", metavar="NAME"
+        )
+    }
+    | {
+        "certificate": flag(
+            str | None, "Write the census's orbit representatives to this file, for `msdsim verify`.", metavar="FILE"
+        )
+    }
     | flags("code", RESOURCES)
     | CSV,
 )
 command(
     "analyze",
-    "Theory: threshold, leading term, fixed points and output.",
+    "Compute a protocol's threshold and output error from theory, for perfect gates.",
     _PROTOCOL,
     {"rounds": flag(int | None, "Follow each input through this many rounds.", metavar="N")}
-    | _switch("formula", "Give the output error and the success as polynomials in eps.")
+    | _switch("formula", "Give the output error and the success probability as formulas in eps.")
     | flags(ANALYZE)
     | VERBOSE
     | CSV,
 )
 command(
     "simulate",
-    "Run a circuit, at any width, beside theory.",
+    "Simulate a protocol's circuit or your own, and give its error and success probability.",
     {},
     _ANY_PROTOCOL | flags(SIMULATE) | VERBOSE | CSV,
 )
 command(
     "validate",
-    "Check a protocol or a circuit. With neither, check the whole paper.",
+    "Check a protocol or a circuit. With neither, check the published results on quadratic residue codes.",
     {},
     _ANY_PROTOCOL
-    | {"report": flag(str | None, "Write HTML, JSON and CSV into this folder.", metavar="DIR")}
-    | _switch("full", "Recompute every enumerator, and run the slow engines too.")
+    | {"report": flag(str | None, "Write a report into this folder, as HTML, JSON and CSV.", metavar="DIR")}
+    | _switch("full", "Recompute every weight enumerator, and run the slow engines too.")
     | flags(VALIDATE)
     | VERBOSE
     | CSV,
@@ -206,10 +214,13 @@ command(
     _ANY_PROTOCOL
     | {
         "format": flag(
-            str | None, "qasm2 (unless -o has another suffix), qasm3, stim, tsim, cirq, sdim or qdk.", metavar="NAME"
+            str | None,
+            "The format: qasm2, qasm3, stim, tsim, cirq, sdim or qdk. The default follows the suffix of -o, or is "
+            "qasm2.",
+            metavar="NAME",
         )
     }
-    | _path("Write to this file in place of standard output.")
+    | _path("Write to this file instead of standard output.")
     | _switch("bare", "Leave out the preparation of the inputs.")
     | _switch("measure_output", "Measure each output against the target, for `msdsim estimate`.")
     | flags(EXPORT),
@@ -217,11 +228,15 @@ command(
 )
 command(
     "noise",
-    "Why a circuit fails: its error budget, its fault distance, and a protocol's floors.",
+    "Find why a circuit fails: its error budget, its fault distance and a protocol's error floor.",
     {},
     _ANY_PROTOCOL
-    | {"order": flag(int | None, "Expand to this power of the noise scale, and find the fault distance.", metavar="K")}
-    | _switch("proxy", "Also run the circuit with S for T, and check that in Stim.")
+    | {
+        "order": flag(
+            int | None, "Expand the error to this power of the noise scale, and find the fault distance.", metavar="K"
+        )
+    }
+    | _switch("proxy", "Also run the circuit with S in place of T, and check that version in Stim.")
     | flags(NOISE_BUDGET)
     | VERBOSE
     | CSV,
@@ -229,23 +244,29 @@ command(
 )
 command(
     "estimate",
-    "Turn a device's counts into the output error and the success, against the prediction.",
-    _PROTOCOL | {"counts": _argument(str, "JSON or CSV of bit strings and counts.", "COUNTS")},
+    "Estimate the output error and the success probability from a device's counts, and compare with simulation.",
+    _PROTOCOL | {"counts": _argument(str, "A JSON or CSV file of bit strings and their counts.", "COUNTS")},
     {
         "bit_order": flag(
-            str | None, "qiskit (bit 0 last) or stim (bit 0 first). By default the form decides.", metavar="NAME"
+            str | None,
+            "The order of the bits: qiskit (bit 0 last) or stim (bit 0 first). By default the file's format decides.",
+            metavar="NAME",
         )
     }
-    | {"circuit": flag(list[str] | None, "The export that was run.", metavar="FILE")}
+    | {"circuit": flag(list[str] | None, "The exported circuit that the device ran.", metavar="FILE")}
     | flags(ESTIMATE),
 )
 command(
     "plan",
-    "The cheapest sequences of rounds that reach a target error.",
-    {"target": flag(float, "The error to reach, in the measure of the raw states' error.", metavar="T")},
-    {"eps": flag(float | None, "The raw states' error.", metavar="E")}
-    | {"infidelity": flag(float | None, "In place of --eps: their infidelity.", metavar="E")}
-    | {"protocols": _argument(list[str] | None, "The protocols to mix. The default suits --state.", "[PROTOCOL]...")}
+    "Find the cheapest sequences of distillation rounds that reach a target error.",
+    {"target": flag(float, "The error to reach. With --infidelity, it is an infidelity too.", metavar="T")},
+    {"eps": flag(float | None, "The error of the raw states, as the weight of the fully mixed state.", metavar="E")}
+    | {"infidelity": flag(float | None, "The infidelity of the raw states, instead of --eps.", metavar="E")}
+    | {
+        "protocols": _argument(
+            list[str] | None, "The protocols to mix. The default is the known protocols for --state.", "[PROTOCOL]..."
+        )
+    }
     | {"top": flag(int | None, "How many sequences to show. The default is 3.", metavar="N")}
     | {"max_rounds": flag(int | None, "The most rounds in a sequence. The default is 16.", metavar="N")}
     | flags("bloch", "state", "dimension", NOISE)
@@ -254,11 +275,13 @@ command(
 )
 command(
     "attractors",
-    "The magic states that a code's rounds converge to.",
+    "Find the magic states that repeated rounds of a code converge to.",
     _PROTOCOL,
     {
         "starts": flag(
-            int | None, "Random states to follow, beside the Cliffords' eigenstates. The default is 64.", metavar="N"
+            int | None,
+            "The number of random starting states, besides the eigenstates of Clifford gates. The default is 64.",
+            metavar="N",
         )
     }
     | {"seed": flag(int | None, "The seed of those states.", metavar="S")}
@@ -267,7 +290,7 @@ command(
 )
 command(
     "scan",
-    "Rank a folder of code files, random codes, or all cyclic codes up to a length.",
+    "Rank codes by their threshold: a folder of code files, random codes, or all cyclic codes up to a length.",
     {},
     {"folder": _argument(str | None, "A folder of code files.", "[FOLDER]")}
     | {"cyclic": flag(int | None, "Scan the Hermitian self-orthogonal cyclic codes through this length.", metavar="N")}
@@ -276,14 +299,14 @@ command(
     | {"length": flag(int | None, "The length of the random codes.", metavar="N")}
     | {"seed": flag(int | None, "The seed of the random codes. The default is 0.", metavar="S")}
     | _switch("linear", "Draw random codes that are linear over GF(d^2).")
-    | _switch("by_attractor", "Rank each code by its best attractor, in place of one state.")
+    | _switch("by_attractor", "Rank each code by its best attractor, instead of by one given state.")
     | _path("Write this CSV as the scan goes, and resume from it.")
     | flags("dimension", "layout", "state", "workers", "scheduler")
     | CSV,
 )
 command(
     "equivalent",
-    "The permutation and local Cliffords that take one code to another.",
+    "Find a permutation and local Clifford gates that take one code to another.",
     {"first": _argument(str, _PROTOCOL_HELP, "A"), "second": _argument(str, _PROTOCOL_HELP, "B")},
     flags("dimension", "layout"),
 )
@@ -292,23 +315,29 @@ command(
     "Draw a figure as PNG, SVG or PDF.",
     {"kind": _argument(str, _PLOT_KINDS, "KIND")},
     {"protocols": _argument(list[str] | None, _PROTOCOL_HELP, "[PROTOCOL]...")}
-    | _path("The picture, KIND.png by default. `paper` adds -1 to -6 to its name.")
+    | _path("The file to write. The default is KIND.png. The kind `paper` adds -1 to -6 to its name.")
     | flags(PLOT)
-    | {"eps": flag(str | None, "The range of `error` and `success`, or the one input of a circuit.", metavar="VALUES")}
-    | _switch("twirl", "For `basin`: twirl the states before each round."),
+    | {
+        "eps": flag(
+            str | None,
+            "The range of input errors for `error` and `success`, or the one input error of a circuit.",
+            metavar="VALUES",
+        )
+    }
+    | _switch("twirl", "For `basin`, twirl the states before each round."),
     lambda kind, path=None, **arguments: msdsim.plot(kind, path=path or f"{kind}.png", **arguments),
 )
 command(
     "verify",
-    "Check a census certificate with separate, simple code.",
-    {"certificate": _argument(str, "From `msdsim weights --certificate`.", "FILE")},
+    "Check the certificate of a weight enumerator, with separate and simple code.",
+    {"certificate": _argument(str, "A file from `msdsim weights --certificate`.", "FILE")},
     _switch("full", "Re-run the exhaustive stage, however long it takes.") | flags("workers") | VERBOSE | CSV,
 )
 command(
     "library",
-    "Write the circuits of the paper's codes and of the named protocols.",
-    {"folder": _argument(str, "Where the files go.", "DIR")},
-    _switch("check", "Write nothing, and fail if the folder is stale."),
+    "Write the circuits of the quadratic residue codes and of the named protocols.",
+    {"folder": _argument(str, "The folder to write the files to.", "DIR")},
+    _switch("check", "Write nothing, and fail if the folder is out of date."),
     _library,
 )
-command("doctor", "What is installed, and how to add GPU and cluster support.", {}, {})
+command("doctor", "Show which optional parts are installed, and how to add the others.", {}, {})

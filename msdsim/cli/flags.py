@@ -1,4 +1,4 @@
-"""Turns the table of options into typer's flags."""
+"""Convert the table of options to typer's flags."""
 
 import contextlib
 import math
@@ -16,12 +16,12 @@ def flag(kind: Any, description: str, panel: str | None = None, *names: str, met
 
 
 def flags(*parts: str | Names) -> dict[str, Any]:
-    """Return the flags of these groups. One that is repeated gives one item each time, so its name is singular."""
+    """Return the flags of these groups. A flag that is repeated for each item has a singular name."""
     declared = {}
     for one in (OPTIONS[name] for name in select(*parts)):
         spelling = "--" + one.name.replace("_", "-")
         if one.parser is list:
-            help = f"{one.meaning} Repeat it."
+            help = f"{one.meaning} This flag may be repeated."
             declared[one.name] = flag(
                 list[str] | None, help, _PANELS[one.name], spelling.removesuffix("s"), metavar=one.placeholder
             )
@@ -33,7 +33,7 @@ def flags(*parts: str | Names) -> dict[str, Any]:
 
 
 CSV = {"csv": flag(bool | None, "Print the rows as CSV.", "Output", "--csv")}
-VERBOSE = {"verbose": flag(bool | None, "Print the details too, and every choice.", "Output", "-v", "--verbose")}
+VERBOSE = {"verbose": flag(bool | None, "Also print the details and the obvious choices.", "Output", "-v", "--verbose")}
 JSON = {"json": flag(bool | None, "Print one JSON object.", "Output", "--json")}
 
 

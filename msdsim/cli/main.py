@@ -1,4 +1,4 @@
-"""The `msdsim` command: turns errors and interrupts into messages and exit statuses."""
+"""Run the `msdsim` command, and convert errors and interrupts to messages and exit statuses."""
 
 import gc
 import io
@@ -12,7 +12,7 @@ from msdsim.cli.commands import app
 
 
 def main() -> None:
-    """Sets up the process. `run` does the rest, and tests call that alone."""
+    """Set up the process and run the command. Tests call `run` directly."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin beside the kernels.
     if sys.stderr is None:
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115  It lasts as long as the process.
@@ -28,14 +28,14 @@ def main() -> None:
     # Importing numba makes many lasting objects, and collecting among them costs a fifth of a short run.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
-    if status == 2:  # What a full disk refused is still buffered, and would fail again at exit.
+    if status == 2:  # Output that a full disk refused is still buffered, and would fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     gc.freeze()
     sys.exit(status)
 
 
 def run(arguments: list[str]) -> int:
-    """One command, and its exit status."""
+    """Run one command, and return its exit status."""
     try:
         with on_the_command_line():
             app(arguments, prog_name="msdsim")
@@ -49,7 +49,10 @@ def run(arguments: list[str]) -> int:
     except MemoryError:
         print("Error: Memory ran out. Use a smaller code, another engine or a larger machine.", file=sys.stderr)
     except OSError as error:
-        print(f"Error: The system refused a read or a write: {error}. Check free space and rights.", file=sys.stderr)
+        print(
+            f"Error: The system refused a read or a write: {error}. Check the free space and the permissions.",
+            file=sys.stderr,
+        )
     except KeyboardInterrupt:
         return 130
     return 2

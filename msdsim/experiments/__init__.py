@@ -1,1 +1,1 @@
-"""Experiments as values, and the functions that run them. Nothing here knows of keywords or flags."""
+"""This package defines experiments and runs them. It receives objects, and never keywords or flags."""

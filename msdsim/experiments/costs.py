@@ -1,4 +1,4 @@
-"""A dry run: asks each engine what it would cost, and times a small part of each long job."""
+"""Carry out a dry run, which asks each engine what it would cost and times a small part of each long job."""
 
 import contextlib
 import os
@@ -19,7 +19,10 @@ from msdsim.results.costs import Costs, EngineCost
 
 
 def estimate_costs(job: Job, survival: bool | None = None) -> Costs:
-    """Refuse whatever the run would. A search's trial draws what a run with the same seed would, by default 0."""
+    """Return each engine's cost, and refuse whatever the run itself would refuse.
+
+    The trial of a fault search draws what a run with the same seed would draw. The default seed is 0.
+    """
     experiment, seed = job.experiment, job.resources.seed or 0
     require_valid_run(job, survival)
     experiment.check_target(job.resources)
@@ -27,7 +30,7 @@ def estimate_costs(job: Job, survival: bool | None = None) -> Costs:
     with _on_a_copy(job.resources) as resources:
         chosen = engines_for(job.engine, task, resources)
         every = dict.fromkeys(engines_for(AUTO, task, resources) + chosen)
-        costs = {engine: _cost_of(engine, task, job.grid, resources) for engine in every}
+        costs = {engine: _estimate_engine_cost(engine, task, job.grid, resources) for engine in every}
         reasons = [costs[engine].refusal or "" for engine in chosen]
         refusal = " ".join(reasons) if all(reasons) else _checkpoint_refusal(task, job, resources)
     random = [detector.name for detector in experiment.random]
@@ -60,7 +63,7 @@ def _checkpoint_refusal(task: Task, job: Job, on_copy: Resources) -> str | None:
     return None
 
 
-def _cost_of(engine: Engine, task: Task, grid: list[Parameters], resources: Resources) -> EngineCost:
+def _estimate_engine_cost(engine: Engine, task: Task, grid: list[Parameters], resources: Resources) -> EngineCost:
     is_estimate, samples = engine.kind is not Kind.EXACT, engine.kind is Kind.SAMPLE
     plan = engine.compile(task, resources, grid)
     if isinstance(plan, Refusal):
@@ -69,7 +72,7 @@ def _cost_of(engine: Engine, task: Task, grid: list[Parameters], resources: Reso
         return EngineCost(engine.name, is_estimate)
     try:
         timed = timed_seconds(plan, grid, resources)
-    except LimitError as error:  # Such as noise that proves too high for a search.
+    except LimitError as error:  # For example, the noise may prove too high for a search.
         return EngineCost(engine.name, is_estimate, refusal=str(error))
     seconds = plan.cost.seconds(grid) if timed is None else timed
     return EngineCost(engine.name, is_estimate, seconds, plan.cost.memory, is_timed=timed is not None)

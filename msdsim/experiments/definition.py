@@ -1,4 +1,4 @@
-"""An experiment: a circuit with its inputs, its post-selection, its decoder, its noise and its metric."""
+"""Define an experiment: a circuit with its inputs, its post-selection, its decoder, its noise and its metric."""
 
 import functools
 from collections.abc import Hashable
@@ -35,7 +35,7 @@ from msdsim.synthesis.encoded import encoded_task
 
 @dataclass(frozen=True)
 class Overrides:
-    """What a user says of their own circuit. `inputs` may be True, for the default qudits."""
+    """This holds the choices that a user makes for their own circuit. `inputs=True` means the default qudits."""
 
     has_input_state: bool = False
     inputs: QubitList | None = None
@@ -46,19 +46,20 @@ class Overrides:
     decoder_model: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ExperimentDefinition:
-    """Everything that decides an experiment's figures, but for its input states and its noise scale.
+    """A definition holds all that determines an experiment's figures, except its input states and its noise scale.
 
     Attributes:
         task: The circuit with its roles, before `noise` is placed. Its inputs are copies of its target.
-        as_laid_out: The same before an encoded output is decoded, which is what a device would run.
-        circuit: A user's own circuit. `with_s` is that circuit before T replaced S, if it did.
-        reasons: A sentence for each choice that was made for that user.
+        as_laid_out: The same task before an encoded output is decoded, which is what a device would run.
+        circuit: The user's own circuit, if there is one.
+        with_s: That circuit before T replaced S, if it did.
+        reasons: A sentence for each choice that was made on the user's behalf.
         random: The detectors that are post-selected at 0 only because they are random without noise.
-        has_own_target: Whether the target is what the circuit makes without noise.
+        has_own_target: Whether the target is the state that the circuit makes without noise.
         chosen: The values that the user has given to detectors. Those of erasures apply once the noise is placed.
-        is_routed: Whether the task is the protocol's circuit as it is fitted to a device.
+        is_routed: Whether the task is the protocol's circuit after routing on a device.
         cache: The engines' plans, so that an experiment that is run again is not planned again.
     """
 
@@ -89,7 +90,7 @@ class ExperimentDefinition:
 
     @functools.cached_property
     def corrected(self) -> Task:
-        """The noisy task, with its decoder if it has one."""
+        """Return the noisy task, with its decoder if it has one."""
         decoder, model = self.overrides.decoder, self.overrides.decoder_model
         if decoder is None:
             return self.noisy
@@ -97,7 +98,7 @@ class ExperimentDefinition:
 
     @functools.cached_property
     def scoring(self) -> Scoring | None:
-        """The state before a random readout, if that is what the error is of."""
+        """Return how to score the logical state before a random readout, if the error is that state's infidelity."""
         random = ", ".join(f"L{one.index}" for one in self.task.observables if one.ideal is None)
         if self.task.outputs or not random:
             return None
@@ -111,25 +112,25 @@ class ExperimentDefinition:
 
     @property
     def scored(self) -> Task:
-        """The task whose metric is the error, with no decoder."""
+        """Return the task whose metric is the error, without a decoder."""
         if self.scoring is None:
             return self.noisy
         return self.scoring.task if self.overrides.decoder is None else self.scoring.task.without_decoder()
 
     @functools.cached_property
     def decoded(self) -> Task:
-        """The task whose metric is the error after the decoder's correction. It has no random observable."""
+        """Return the task whose metric is the error after the decoder's correction. It has no random observable."""
         task = self.scoring.task if self.scoring else self.corrected
         return task.with_decoder(self.overrides.decoder)
 
     @functools.cached_property
     def unscored(self) -> Task | None:
-        """The task that gives the success, if the scored one post-selects more than the circuit does."""
+        """Return the task that gives the success, if the scored task post-selects more than the circuit does."""
         return replace(self.noisy, observables=()) if self.scoring and self.scoring.added_checks else None
 
     @property
     def judged_observables(self) -> set[int]:
-        """The indices of the circuit's observables that the logical error counts."""
+        """Return the indices of the circuit's observables that the logical error counts."""
         judged = {one.index for one in self.task.observables if one.ideal is not None}
         return judged | ({self.scoring.observable} if self.scoring else set())
 
@@ -143,7 +144,7 @@ class ExperimentDefinition:
 
     @property
     def may_miss_its_target(self) -> bool:
-        """Whether the output has a target that neither a protocol nor a run without noise has yet confirmed."""
+        """Return whether the output has a target that neither a protocol nor a run without noise has confirmed."""
         is_open = self.protocol is None and not self.has_own_target and "target" not in self.cache
         return is_open and bool(self.task.outputs)
 
@@ -154,7 +155,7 @@ class ExperimentDefinition:
             self.cache["target"] = True
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy plans again, since plans hold compiled code."""
+        """Leave the plans out of a pickled copy, since they hold compiled code."""
         return vars(self) | {"cache": {key: True for key in self.cache if key == "target"}}
 
 
@@ -170,7 +171,10 @@ def define_from_protocol(
     protocol = recipe.build_protocol(code, resources)
     task = compact_task(protocol, recipe.over_rotation or 0.0) if recipe.compact else compile_protocol(protocol)
     laid_out, task = with_blocks_decoded(task, recipe)
-    return ExperimentDefinition(code.name, protocol, recipe, noise, with_joint_target(task, protocol.joint), laid_out)
+    task = with_joint_target(task, protocol.joint)
+    return ExperimentDefinition(
+        name=code.name, protocol=protocol, recipe=recipe, noise=noise, task=task, as_laid_out=laid_out
+    )
 
 
 def with_joint_target(task: Task, joint: Joint | None) -> Task:

@@ -1,4 +1,4 @@
-"""Finds why an experiment fails: its error, each location's share, its series, its floors and its proxy."""
+"""Find why an experiment fails: its error, each location's share, its series, its floors and its Clifford proxy."""
 
 from dataclasses import replace
 
@@ -33,7 +33,7 @@ def one_input(job: Job) -> float:
     task, recipe, inputs = job.experiment.task, job.experiment.recipe, job.inputs
     job.experiment.check_target(job.resources)
     if job.experiment.overrides.decoder is not None:
-        raise InputError(f"Shares and series are of the error without decoding. Leave {option('decoder')} out.")
+        raise InputError(f"Shares and series describe the error without decoding. Leave {option('decoder')} out.")
     if len(inputs.eps_values) > 1 or inputs.state is not task.target:
         raise InputError(f"Shares are taken at one depolarized input. Give one value of {option('eps')}.")
     if task.inputs:
@@ -50,9 +50,9 @@ def one_input(job: Job) -> float:
 def shared_out(
     experiment: ExperimentDefinition, eps: float, engine: str, resources: Resources
 ) -> tuple[Run, Run, list[Saving]]:
-    """The run that gives the error, the one that gives the success, and what each location saves of those.
+    """Return the run that gives the error, the run that gives the success, and the effect of each noise location.
 
-    The two runs differ only where the error is of a state that has more checks than the circuit.
+    The two runs differ only if the error is that of a state which has more checks than the circuit.
     """
     point = [Parameters(eps)]
     if engines_named(engine)[0].kind is Kind.SAMPLE:
@@ -67,7 +67,7 @@ def shared_out(
 
 
 def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
-    """Every part takes `experiment.scored`, so the shares, the series and the witness all speak of one error."""
+    """Compute the error budget. The shares, the series and the witness all describe `experiment.scored`."""
     experiment, engine, resources = job.experiment, job.engine, job.resources
     resources = replace(resources, seed=fresh_seed()) if resources.seed is None else resources
     order = _PROXY_ORDER if proxy and order is None else order
@@ -111,7 +111,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
         by_line=sum_shares(shares, lambda share: [share.line]),
         by_kind=sum_shares(shares, lambda share: [share.kind]),
         by_qudit=sum_shares(shares, lambda share: share.qudits or [None]),
-        proxy=None if proxy_task is None or order is None else _proxy_of(proxy_task, order, engine, resources),
+        proxy=None if proxy_task is None or order is None else _diagnose_proxy(proxy_task, order, engine, resources),
         is_estimate=point.is_estimate,
         standard_error=point.standard_error,
         error_interval=point.error_interval,
@@ -125,14 +125,14 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
 
 
 def _is_quick_in_aer(task: Task, resources: Resources) -> bool:
-    """A device's budget takes dozens of runs of a small circuit, and `auto` would plan a contraction for each."""
+    """Return whether Aer is quick. A device's budget takes dozens of runs, and `auto` would plan each one anew."""
     (aer,) = engines_named("aer")
     plan = aer.compile(task, resources)
     return not isinstance(plan, Refusal) and plan.cost.per_point < _QUICK_SECONDS
 
 
 def _proxy_task(experiment: ExperimentDefinition, resources: Resources) -> Task:
-    """With its noise. An output is held against what the proxy itself makes without noise."""
+    """Return the noisy task with S for T. Its output is compared with the state that it makes without noise."""
     if experiment.circuit is None or experiment.task.inputs:
         raise InputError(
             f"{option('proxy', True)} is for a circuit that makes its own states with T gates. Give "
@@ -157,7 +157,7 @@ def _proxy_task(experiment: ExperimentDefinition, resources: Resources) -> Task:
     )
 
 
-def _proxy_of(task: Task, order: int, engine: str, resources: Resources) -> Proxy:
+def _diagnose_proxy(task: Task, order: int, engine: str, resources: Resources) -> Proxy:
     fields = series_fields(task, 0.0, order, resources, engine)
     outcome = run(engine, task, [Parameters()], resources).outcomes[0]
     ball = task.error_in(outcome)

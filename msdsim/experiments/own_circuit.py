@@ -1,7 +1,7 @@
-"""Defines the experiment on a user's own circuit.
+"""Define the experiment on a user's own circuit.
 
-What the user says is taken first. The rest is determined by a run without noise, and each such choice keeps its
-reason. docs/own-circuit.md has the rules.
+The user's choices come first. A run without noise determines the rest, and each choice that is made in that way is
+recorded with its reason. docs/own-circuit.md has the rules.
 """
 
 import math
@@ -15,7 +15,7 @@ from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.exported_inputs import with_inputs_in_place
 from msdsim.circuits.measured_outputs import with_basis_restored
 from msdsim.circuits.noise.placement import with_noise
-from msdsim.circuits.postselection import chosen_values
+from msdsim.circuits.postselection import Chosen, Postselection, chosen_values
 from msdsim.circuits.roles import RoleOverrides, assign_roles
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
@@ -66,10 +66,7 @@ def define_from_circuit(
         roles = _expected_roles(circuit, code, completed, overrides, has_inputs)
         to_run = circuit.rewritten(lambda one: with_inputs_in_place(one, target if has_inputs else None))
         task = assign_roles(to_run, roles, target)
-        has_heralds = overrides.postselect is not None and any(rule.error == Effect.ERASE for rule in noise.rules)
-        chosen = chosen_values(
-            (with_noise(task, noise, warn=False) if has_heralds else task).circuit, overrides.postselect
-        )
+        chosen = _read_postselection(task, noise, overrides.postselect)
         acceptance = with_acceptance(task, overrides.accept, chosen, references_of)
     if callable(overrides.postselect):  # Its answers can be pickled, which a function often cannot.
         overrides = replace(overrides, postselect=chosen)
@@ -89,21 +86,20 @@ def define_from_circuit(
         default = "the output without noise" if own else "the default"
         is_given = recipe.state is not None or recipe.joint is not None
         reasons.append(Reason(f"Target: {task.aim.name}, {target_reason or f'which is {default}'}.", is_given))
-    name = code.name if code else "the circuit"
     experiment = ExperimentDefinition(
-        name,
-        protocol,
-        recipe,
-        noise,
-        task,
-        laid_out,
-        circuit,
-        with_s,
-        overrides,
-        (*reasons,),
-        (*random,),
-        bool(own),
-        chosen,
+        name=code.name if code else "the circuit",
+        protocol=protocol,
+        recipe=recipe,
+        noise=noise,
+        task=task,
+        as_laid_out=laid_out,
+        circuit=circuit,
+        with_s=with_s,
+        overrides=overrides,
+        reasons=tuple(reasons),
+        random=tuple(random),
+        has_own_target=bool(own),
+        chosen=chosen,
     )
     if with_s is not None:
         warn_of_no_magic(experiment.noisy, experiment.scoring, bool(own))
@@ -115,6 +111,16 @@ def redefine(
 ) -> ExperimentDefinition:
     """Return the same experiment on a variant of its circuit, such as the one with S for T."""
     return define_from_circuit(circuit, None, None, recipe, experiment.overrides, experiment.noise, resources)
+
+
+def _read_postselection(task: Task, noise: Noise, postselect: Postselection | None) -> Chosen:
+    """Return the values that the user gives to the detectors and the observables.
+
+    These may name the heralds of erasures, which get their numbers only when the noise is placed. In that case the
+    noise is placed here just to number them. The experiment places it on the finished task, whose circuit may differ.
+    """
+    has_heralds = postselect is not None and any(rule.error == Effect.ERASE for rule in noise.rules)
+    return chosen_values((with_noise(task, noise, warn=False) if has_heralds else task).circuit, postselect)
 
 
 def _explain_references(acceptance: Acceptance) -> list[Reason]:
@@ -135,7 +141,7 @@ def _explain_references(acceptance: Acceptance) -> list[Reason]:
 
 
 def _with_headers_target(recipe: Recipe, circuit: Circuit, needs_name: bool) -> tuple[Recipe, str | None]:
-    """Return the recipe with the target that one of our own exports names, and the reason for its target."""
+    """Return the recipe with the target that an export's header names, and the reason for the recipe's target."""
     named = circuit.header.target if circuit.header else ""
     if recipe.state is not None or recipe.joint is not None:
         return recipe, "as it is given"
@@ -145,7 +151,7 @@ def _with_headers_target(recipe: Recipe, circuit: Circuit, needs_name: bool) -> 
         return replace(recipe, joint=read_joint(named, circuit.dimension)), "as the file's header says"
     if named and needs_name:
         raise InputError(
-            f"The file's header calls its target `{named[:40]}`, which is no state with a name. "
+            f"The file's header calls its target `{named[:40]}`, which is not a named state. "
             f"Give {option('state')} or {option('target')} as for the export."
         )
     return recipe, None
@@ -166,7 +172,7 @@ def _expected_roles(
 
 
 def _in_the_targets_basis(task: Task, given: State | Joint | None) -> Task:
-    """For an export that measures its outputs, undo its last change of basis, so that the target is what it names."""
+    """Undo the last change of basis in an export that measures its outputs, so that they hold the named target."""
     header = task.circuit.header
     if not (header and header.measures_outputs):
         return task

@@ -1,4 +1,4 @@
-"""What turns a code into a protocol: the state that it distils, and the way in which its circuit is laid out."""
+"""A recipe turns a code into a protocol, by choosing the state to distil and the layout of the circuit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,16 +18,17 @@ from msdsim.theory.correction import corrected_protocol, required_protocol
 
 @dataclass(frozen=True)
 class Recipe:
-    """The defaults post-select on every stabilizer, and distil the code's usual state.
+    """By default, a recipe post-selects on every stabilizer and distils the code's usual state.
 
     Attributes:
-        state: The state to distil. A mixed one is an input, and leaves the default target.
+        state: The state to distil. A mixed state is taken as the input, and the target stays the default.
         joint: The target of all the outputs together.
         correct: Whether a triorthogonal code accepts every Z syndrome, and corrects it.
-        compact: Whether it runs as π/8 rotations, each too large by `over_rotation`.
+        compact: Whether a triorthogonal code runs as π/8 rotations.
+        over_rotation: The angle by which each of those rotations is too large.
         encode: The code on whose blocks the circuit runs.
         output_code: The code of the blocks in which a circuit leaves its output.
-        corrects_blocks: Whether a block with a nontrivial syndrome is corrected, in place of being discarded.
+        corrects_blocks: Whether a block with a nontrivial syndrome is corrected rather than discarded.
     """
 
     state: State | None = None
@@ -74,7 +75,10 @@ class Recipe:
         return named_state(default)
 
     def build_protocol(self, code: StabilizerCode, resources: Resources, needs_correction: bool = False) -> Protocol:
-        """Return the protocol with its output correction. A code too large for one goes without, unless it needs it."""
+        """Return the protocol with its output correction.
+
+        If the code is too large for the search and the correction is optional, it is left out with a warning.
+        """
         target = self.choose_target(code)
         is_adaptive = self.is_adaptive or code.needs_correction
         if self.joint is not None:

@@ -1,4 +1,4 @@
-"""Draws an experiment's shots for the user, who may decode them in any way."""
+"""Draw an experiment's shots and return them undecoded, so that the user can apply any decoder."""
 
 import contextlib
 from dataclasses import replace
@@ -26,7 +26,7 @@ _LARGEST_BATCH = 2**18
 
 
 def draw_shots(job: Job) -> Shots:
-    """Each batch has a seed of its own, so the shots are the same on any number of threads."""
+    """Draw a job's shots. Each batch has its own seed, so they are the same on any number of threads."""
     task, resources = job.experiment.noisy, job.resources
     if task.inputs or task.outputs or task.dimension != 2:
         raise InputError(
@@ -57,7 +57,7 @@ def draw_shots(job: Job) -> Shots:
 
 
 def _choose_sampler(job: Job, task: Task) -> tuple[str, Task, ShotLayout, sampling.Sampler]:
-    """Take our own sampler if it can follow the circuit, and otherwise Stim or tsim. The experiment keeps it."""
+    """Choose msdsim's own sampler if it can run the circuit, and otherwise Stim or tsim. The choice is cached."""
     require_choice("engine for `sample`", job.engine, [AUTO, SAMPLER, "tsim"])
     key = "shots", job.engine, job.grid[0]
     if key in job.experiment.cache:
@@ -72,7 +72,7 @@ def _choose_sampler(job: Job, task: Task) -> tuple[str, Task, ShotLayout, sampli
         except LimitError as error:
             reasons.append(str(error))
             continue
-        if engine != "tsim":  # Its first seed starts the only stream that it has.
+        if engine != "tsim":  # tsim uses only its first seed, so its sampler cannot be reused.
             for earlier in [one for one in job.experiment.cache if isinstance(one, tuple) and one[0] == "shots"]:
                 del job.experiment.cache[earlier]
             job.experiment.cache[key] = engine, own, layout, sampler
@@ -81,7 +81,7 @@ def _choose_sampler(job: Job, task: Task) -> tuple[str, Task, ShotLayout, sampli
 
 
 def _with_logical_state(task: Task) -> Task:
-    """The random readout of a magic state is drawn from the Pauli error on that state."""
+    """Return the task that scores a magic state, whose random readout is drawn from the Pauli error on that state."""
     if task.is_clifford or len(task.ideals) == len(task.observables):
         return task
     with contextlib.suppress(InputError):

@@ -1,4 +1,4 @@
-"""Turns an engine's series, witness and failing sets into what `noise --order` shows."""
+"""Convert an engine's series, witness and failing sets into the fields that `noise --order` gives."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -19,9 +19,10 @@ from msdsim.studies.failing_sets import find_failing_sets
 def series_fields(
     task: Task, eps: float, order: int, resources: Resources, engine: str = AUTO, as_written: Task | None = None
 ) -> SeriesFields:
-    """Exact text is given only if every coefficient has it, so that no list mixes proved and rounded terms.
+    """Expand a task's error and success in the noise scale.
 
-    Where the task has more checks than the circuit, `as_written` gives the success.
+    Exact text is given only if every coefficient has it, so that no list mixes proved and rounded terms. If the task
+    has more checks than the circuit, `as_written` gives the success.
     """
     found = error_series(task, eps, order, resources, engine=engine)
     if as_written is not None:
@@ -80,14 +81,14 @@ def _with_failing_sets(fields: SeriesFields, task: Task, resources: Resources) -
     return replace(fields, failing_sets=sets, failing_set_count=found.count, failing_sets_note=note)
 
 
-def _describe_faults(task: Task, struck: Iterable[FaultEvent]) -> dict[FaultEvent, WitnessFault]:
+def _describe_faults(task: Task, events: Iterable[FaultEvent]) -> dict[FaultEvent, WitnessFault]:
     """Return the faults in time order and in the terms of the user's file: a line, its qudits, and a Pauli on them."""
     circuit = task.circuit
     d = task.dimension
     listed = {}
     places = places_of(circuit)
     times = {fault: time for time, fault in enumerate(circuit.faults())}
-    for one in sorted(struck, key=lambda one: times[one.fault]):
+    for one in sorted(events, key=lambda one: times[one.fault]):
         place = places[location_of(one.fault)]
         line = place.line
         if isinstance(one.fault, MeasurementError):
@@ -99,7 +100,7 @@ def _describe_faults(task: Task, struck: Iterable[FaultEvent]) -> dict[FaultEven
             name = f"the wait before {place.operation}" if is_wait else place.operation
             qudits, error = one.fault.qudits, one.error
             if isinstance(one.fault, ErrorChain) and one.fault.origins:
-                case = next(at for at, (chance, own) in enumerate(one.fault.errors) if chance and own == error)
+                case = next(at for at, (weight, own) in enumerate(one.fault.errors) if weight and own == error)
                 line, qudits, error = one.fault.origins[case]
                 name = f"{place.kind}:{','.join(map(str, qudits))}"
             symbols = {q: symbol for q, symbol in zip(qudits, error, strict=True) if q not in circuit.noise_ancillas}

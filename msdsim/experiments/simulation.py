@@ -1,4 +1,4 @@
-"""Runs an experiment at each point of a sweep, and sets theory beside it."""
+"""Run an experiment at each point of a sweep, and compare it with theory where theory makes a prediction."""
 
 import os
 from collections.abc import Sequence
@@ -26,8 +26,8 @@ from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.results.simulated_points import (
     SimulatedPoint,
     simulated_point,
-    with_error_of,
     with_joint_infidelity,
+    with_scored_error,
     with_survival,
     without_ones,
 )
@@ -36,12 +36,12 @@ from msdsim.studies.comparison import Theory, run_together
 from msdsim.studies.shots import circuit_sample_of, drawn_counts
 from msdsim.studies.survival import compute_survival, estimate_survival
 
-_FROM_THE_SAMPLER = ("sampler", "importance")  # These engines have its fault model at hand.
-_MOST_PLANS = 8  # That an experiment keeps.
+_FROM_THE_SAMPLER = ("sampler", "importance")  # These engines have already built the sampler's fault model.
+_MOST_PLANS = 8  # An experiment caches at most this many plans.
 
 
 def shared_resources(engine: str, resources: Resources) -> Resources:
-    """Where everything but the engine runs. If the engine finds its own device, that is this machine."""
+    """Return the resources for all work but the engine's. If the engine finds its own device, that work is local."""
     return resources.local() if all(one.finds_its_own_device for one in engines.engines_named(engine)) else resources
 
 
@@ -50,7 +50,7 @@ def fresh_seed() -> int:
 
 
 def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
-    """`survival` asks for the survival and the expected volume. By default they are given only where that is quick."""
+    """Simulate a job. Unless `survival` is given, the survival and the expected volume are added only if quick."""
     experiment, resources = job.experiment, job.resources
     require_valid_run(job, survival)
     if experiment.task.inputs and not job.sweep.inputs:
@@ -87,14 +87,14 @@ def compute_syndrome_table(experiment: ExperimentDefinition, eps: float, noise_s
 
 
 class _Runner:
-    """One simulation. Once its `points` are made, it knows which `engine` ran, and whether theory `agrees`."""
+    """A runner carries out one simulation. After `points`, it knows which `engine` ran and whether theory `agrees`."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
         self._experiment = job.experiment
-        self._asked = self.engine = job.engine
+        self._requested_engine = self.engine = job.engine
         self.resources = job.resources
-        # A seed would rule out resuming a file of counts, and would hold tsim's shots for a decoder to one worker.
+        # A seed would rule out resuming a file of counts, and would limit tsim's decoded shots to one worker.
         is_unseeded = job.resources.stats is not None or (job.task.decoder is not None and job.engine == "tsim")
         if job.resources.seed is None and not is_unseeded:
             # A job that is resumed must draw as it did before.
@@ -107,38 +107,49 @@ class _Runner:
 
     def points(self) -> list[SimulatedPoint]:
         if self._experiment.scoring is None:
-            return self._of(self._job.task, self.resources)
+            return self._simulate(self._job.task, self.resources)
         if self._job.task.decoder is None:
             return self._scored()
-        return [without_ones(point, self._experiment.task) for point in self._of(self._job.task, self.resources)]
+        return [without_ones(point, self._experiment.task) for point in self._simulate(self._job.task, self.resources)]
 
     def _run(self, task: Task, resources: Resources) -> engines.Run:
-        """A missed target is reported before the run, unless the noise-free point can join the run at little cost."""
+        """Run a task at every point, with a cached plan if there is one.
+
+        A missed target is reported before the run, unless the noise-free point can join the run at little cost.
+        """
         grid, experiment = self._job.grid, self._experiment
         plans = experiment.cache
-        key = task, self._asked, replace(resources, seed=None), len(grid), len({point.noise_name for point in grid})
-        chosen = plans.get(key) or engines.cheapest_plan(self._asked, task, grid, resources, may_estimate_outputs=True)
+        key = (
+            task,
+            self._requested_engine,
+            replace(resources, seed=None),
+            len(grid),
+            len({point.noise_name for point in grid}),
+        )
+        chosen = plans.get(key) or engines.cheapest_plan(
+            self._requested_engine, task, grid, resources, may_estimate_outputs=True
+        )
         if chosen[0].kind is engines.Kind.EXACT and len(plans) < _MOST_PLANS:
             plans[key] = chosen
         if experiment.may_miss_its_target and chosen[1].cost.is_mostly_setup and task.inputs == experiment.task.inputs:
-            run = engines.run_planned(self._asked, task, [*grid, NOISE_FREE], resources, chosen)
+            run = engines.run_planned(self._requested_engine, task, [*grid, NOISE_FREE], resources, chosen)
             *outcomes, noise_free = all_exact(run.outcomes)
             experiment.check_target(self._job.resources, noise_free)
             run = replace(run, outcomes=outcomes)
         else:
             experiment.check_target(self._job.resources)
-            run = engines.run_planned(self._asked, task, grid, resources, chosen)
+            run = engines.run_planned(self._requested_engine, task, grid, resources, chosen)
         # A table of syndromes takes far longer than the plain runs that give the survival.
         self.engine, self._seconds = run.engine.name, 0.0 if run.engine.decodes else run.seconds
         return run
 
-    def _of(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
+    def _simulate(self, task: Task, resources: Resources) -> list[SimulatedPoint]:
         job, experiment = self._job, self._experiment
         run = self._run(task, resources)
         has_theory = task.inputs and not (
             job.sweep.inputs.are_distinct or task.is_noisy or experiment.recipe.over_rotation
         )
-        shared = shared_resources(self._asked, job.resources)
+        shared = shared_resources(self._requested_engine, job.resources)
         theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
         if run.engine.kind is not engines.Kind.EXACT:
             if run.engine.kind is engines.Kind.ESTIMATE and resources.shots is not None:
@@ -151,8 +162,8 @@ class _Runner:
             verdicts = [agree(got, wanted, task) for got, wanted, _ in rows if wanted]
             self.agrees = all(verdicts) if verdicts else None
             return [simulated_point(task, got, wanted, *place) for got, wanted, place in rows]
-        joint = run_together(self._asked, task, job.grid, run, resources)
-        points, self.agrees = _beside_theory(task, run, joint, theory, job.grid, self._places)
+        joint = run_together(self._requested_engine, task, job.grid, run, resources)
+        points, self.agrees = _compare_with_theory(task, run, joint, theory, job.grid, self._places)
         if (shots := self.resources.shots) is None:
             return points
         random = np.random.default_rng(self.resources.seed)
@@ -160,24 +171,24 @@ class _Runner:
         return [replace(point, sample=sample) for point, sample in zip(points, drawn, strict=True)]
 
     def _scored(self) -> list[SimulatedPoint]:
-        """The error comes from the task that scores the state, and the rest from the circuit as it is written."""
+        """Take the error from the task that scores the state, and the other figures from the circuit as written."""
         scoring, task = self._experiment.scoring, self._job.task
         assert scoring is not None
-        scored = self._of(scoring.task, self.resources)
+        scored = self._simulate(scoring.task, self.resources)
         is_searched = scored[0].is_estimate and self.engine != "tsim"  # Only tsim draws the random readout here.
         if is_searched and not scoring.added_checks:  # The success is the same.
             return [without_ones(point, task) for point in scored]
-        engine = self._asked = self.engine
-        written = self._of(
+        engine = self._requested_engine = self.engine
+        written = self._simulate(
             replace(task, observables=()) if is_searched else task, self.resources.with_subfolder("written")
         )
         self.engine = engine
         if is_searched:
             written = [without_ones(point, task) for point in written]
-        return list(map(with_error_of, written, scored))
+        return list(map(with_scored_error, written, scored))
 
     def with_survival(self, points: list[SimulatedPoint], is_asked: bool | None) -> list[SimulatedPoint]:
-        """Survival takes a run for each layer with a check, or else shots. Unasked, it is added only if quick."""
+        """Add the survival if it is asked for or quick. It takes a run for each layer with a check, or else shots."""
         task, grid = self._job.task, self._job.grid
         if not task.circuit.has_ticks or (is_asked is not None and not is_asked):
             return points
@@ -192,7 +203,7 @@ class _Runner:
 
 
 def require_valid_run(job: Job, survival: bool | None = None) -> None:
-    """Refuse what cannot go together, alike for a run and for a dry run."""
+    """Refuse options that cannot go together. A run and a dry run both call this."""
     experiment = job.experiment
     shared_resources(job.engine, job.resources).require_reachable()
     if job.resources.shots is None and engines.engines_named(job.engine)[0].kind is engines.Kind.SAMPLE:
@@ -211,7 +222,7 @@ def require_valid_run(job: Job, survival: bool | None = None) -> None:
 
 
 def _with_error_with_s(points: list[SimulatedPoint], job: Job, with_s: Circuit) -> list[SimulatedPoint]:
-    """Add the error of the circuit with its S gates, for the same observables. Users want to know the gap."""
+    """Add the error of the circuit with its S gates, for the same observables, to show how far the proxy is off."""
     from msdsim.experiments.own_circuit import redefine
 
     judged = job.experiment.judged_observables
@@ -253,7 +264,7 @@ def _worst_input(task: Task, eps: float) -> float:
     return max(to_float(task.target.error_of(state.expectations).real) for state in states)
 
 
-def _beside_theory(
+def _compare_with_theory(
     task: Task,
     run: engines.Run,
     joint: tuple[Task, list[ExactOutcome]] | None,
@@ -261,7 +272,7 @@ def _beside_theory(
     grid: list[Parameters],
     places: list[tuple[float | None, dict[str, Any]]],
 ) -> tuple[list[SimulatedPoint], bool | None]:
-    """The points, and whether theory agrees at all of them. `joint` is the run of all outputs together, if any."""
+    """Return the points, and whether theory agrees at all of them. `joint` is the run of all outputs together."""
     outcomes, expected = all_exact(run.outcomes), theory.at(grid)
     figures = zip(outcomes, expected, places, strict=True)
     points = [simulated_point(task, got, wanted, *place) for got, wanted, place in figures]

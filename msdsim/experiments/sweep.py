@@ -1,4 +1,4 @@
-"""The points at which an experiment is evaluated, and one run of it at those points."""
+"""This module defines the points at which an experiment is evaluated, and one run of it at those points."""
 
 import functools
 import itertools
@@ -21,7 +21,7 @@ from msdsim.results.points import Measure
 
 @dataclass(frozen=True)
 class Sweep:
-    """The input states, and the values of each noise flag, of each gate's own rate and of the noise scale.
+    """A sweep lists the input states, and the values of each noise flag, each gate's rate and the noise scale.
 
     A rate that is not listed keeps the value that the experiment's noise has.
     """
@@ -60,8 +60,9 @@ def noise_at(noise: Noise, point: Parameters) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One run of an experiment: at which points, with which resources, and by which engine. With a decoder,
-    `min_gap` chooses the point of its trade-off.
+    """A job is one run of an experiment, with its points, its resources and its engine.
+
+    With a decoder, `min_gap` chooses the point on the trade-off between the error and the success.
     """
 
     experiment: ExperimentDefinition
@@ -87,7 +88,7 @@ class Job:
 
     @functools.cached_property
     def task(self) -> Task:
-        """The noisy task with this run's inputs and decoder. Bad values are refused here, before any plan is made."""
+        """Return the noisy task with this run's inputs and decoder. Bad values are refused before any planning."""
         given = self.sweep.inputs
         task = self.experiment.noisy
         if self.experiment.overrides.decoder is not None:

@@ -1,4 +1,4 @@
-"""Checks an experiment: its circuit against its protocol, its engines against one another, and its decoder."""
+"""Check an experiment: its circuit against its protocol, its engines against one another, and its decoder."""
 
 from msdsim.base.errors import option
 from msdsim.checks.agreement import check_decoder, check_engines
@@ -10,7 +10,7 @@ from msdsim.results.verdict import Verdict
 
 
 def check_experiment(job: Job, full: bool) -> Verdict:
-    """With `full`, the slow engines run too."""
+    """Run every check that applies to a job. With `full`, the slow engines run too."""
     experiment, resources = job.experiment, job.resources
     require_valid_run(job)
     experiment.check_target(resources)
@@ -28,6 +28,6 @@ def check_experiment(job: Job, full: bool) -> Verdict:
         )
     if experiment.random:
         names = ", ".join(detector.name for detector in experiment.random)
-        fault = f"These are random without noise: {names}. If that is meant, name each in {option('postselect')}."
+        fault = f"These are random without noise: {names}. If that is intended, name each in {option('postselect')}."
         checks.append(judged("every detector is certain", "simulated", fault, ""))
     return Verdict.of(experiment.name, checks, unchecked, experiment.roles)

@@ -1,1 +1,1 @@
-"""What the commands give: plain figures that become JSON, CSV, text and HTML. Nothing here computes."""
+"""This package holds the results: plain figures that can be shown as JSON, CSV, text or HTML. It runs no engine."""

@@ -1,4 +1,4 @@
-"""What `analyze` gives, and how it is shown."""
+"""This module defines the result of `analyze`, and how it is printed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -17,13 +17,18 @@ from msdsim.theory.input_state import Turned
 
 @dataclass(frozen=True)
 class InputVerdict:
-    """What can be made of an input that is given as a Bloch vector or a density matrix, before any twirl.
+    """This record says whether an input that is given as a Bloch vector or a density matrix can be distilled.
+
+    The first two fields describe the input before any twirl.
 
     Attributes:
-        magic_margin: The least ε of depolarizing noise that takes it into the stabilizer polytope. Inside, it is 0.
+        magic_margin: The least ε of depolarizing noise that takes the input into the stabilizer polytope. It is 0 for
+            an input that is already inside.
         polytope_distance: For a qubit, the distance from its Bloch vector to that polytope.
-        distils: Whether rounds take it to the target, as it enters this analysis. None if that is not known.
-        remedy: For a qubit that they do not: the state after a Clifford, if they take that there once it is twirled.
+        distils: Whether repeated rounds take the input, as it enters this analysis, to the target. It is None if that
+            is not known.
+        remedy: For a qubit that does not distil, the state after a Clifford gate, if that state distils once it is
+            twirled.
     """
 
     magic_margin: float
@@ -58,13 +63,42 @@ class InputVerdict:
 
 @dataclass(frozen=True)
 class Analysis(Tabular):
-    """Near 0, ε′ ≈ coefficient·ε^order. The `_infidelity` fields give the same in e = ε(d − 1)/d.
+    """An analysis holds what theory predicts for a protocol with perfect gates. `msdsim.analyze` returns it.
 
-    From every ε below `threshold`, repeated rounds converge to the target, each with the target's Clifford twirl.
-    `threshold_one_round` is the first ε > 0 with ε′ = ε. The two are equal when the twirl gives a depolarized state.
-    `improves_between` is the first range of errors that one round lowers, even if it does not reach down to 0.
-    `rounds[i]` follows input i through the rounds that were asked for. With several outputs, their joint infidelity
-    is about joint_coefficient·e^joint_order. `input` judges an input that is not the depolarized target.
+    The input error ε is the weight of the fully mixed state, and ε′ is the output error. The fields that end in
+    `_infidelity` give the same figures in terms of the infidelity e = ε(d − 1)/d. A figure that does not exist is None.
+
+    Attributes:
+        protocol: The name of the code.
+        state: The name of the state that is distilled.
+        engine: The method that gave the figures.
+        distance: The distance of the code.
+        threshold: From every ε below this, repeated rounds converge to the target. Each round is followed by a twirl
+            over the Clifford gates that fix the target.
+        threshold_infidelity: The threshold as an infidelity.
+        threshold_one_round: The first ε > 0 with ε′ = ε. It equals `threshold` if the twirl gives a depolarized state.
+        threshold_uncertainty: A bound on the numerical error of the threshold.
+        improves_between: The first range of ε that one round lowers, even if that range does not reach down to 0.
+        order: The power in the leading term ε′ ≈ coefficient·ε^order at small ε.
+        coefficient: The coefficient of that term.
+        coefficient_infidelity: The coefficient of that term when both errors are infidelities.
+        p_success_ideal: The probability that a round with perfect inputs is accepted.
+        fixed_points: The errors that a round leaves unchanged, with their stability.
+        distilling_syndrome: For a code that only its signs keep from distilling, a syndrome with which it would distil.
+        distilling_threshold: The threshold with that syndrome.
+        points: The output of one round, for each input that was given.
+        rounds: For each input, its output after each of the rounds that were asked for.
+        formula: The output error and the success probability as functions of ε, if they were asked for.
+        joint_order: With several outputs, the power in their joint infidelity, joint_coefficient·e^joint_order.
+        joint_coefficient: The coefficient of that term.
+        depends_on_basis: Whether the figures depend on an arbitrary choice of the logical operators.
+        input: For an input that is not the depolarized target, whether it can be distilled.
+
+    Examples:
+        >>> import msdsim
+        >>> result = msdsim.analyze("qr:5")
+        >>> round(result.threshold, 4), result.order, round(result.coefficient, 4)
+        (0.3453, 2, 2.5)
     """
 
     protocol: str
@@ -169,7 +203,7 @@ class Analysis(Tabular):
 
 
 def _spectrum(point: Point) -> str | None:
-    """To the places that doubles give."""
+    """Return the eigenvalues of the output, to the nine decimal places that are safe in double precision."""
     if point.density_matrix is None:
         return None
     return " ".join(f"{abs(value):.9f}" for value in np.linalg.eigvalsh(point.density_matrix)[::-1])

@@ -1,4 +1,4 @@
-"""What `attractors` gives, and how it is shown."""
+"""This module defines the result of `attractors`, and how it is printed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +12,21 @@ from msdsim.theory.attractors import MOST_ROUNDS
 
 @dataclass(frozen=True)
 class Attractors(Tabular):
-    """One for each Clifford class: the pure ones first, by falling threshold.
+    """This result lists the magic states that repeated rounds of a code converge to. `msdsim.attractors` returns it.
 
-    The search made `starts` walks. `undecided` of them were still moving at the end, or too seldom accepted to follow.
+    Attributes:
+        protocol: The name of the code.
+        attractors: One attractor for each class of Clifford-equivalent states. The pure ones come first, in order of
+            falling threshold.
+        starts: The number of starting states from which rounds were iterated.
+        undecided: The number of those that had not converged at the end, or were accepted too seldom to follow.
+        seed: The seed of the random starting states.
+
+    Examples:
+        >>> import msdsim
+        >>> best = msdsim.attractors("qr:5", starts=0).attractors[0]
+        >>> best.name, round(best.threshold, 3)
+        ('T', 0.345)
     """
 
     protocol: str

@@ -1,4 +1,4 @@
-"""What `noise` gives, and how it is shown."""
+"""This module defines the result of `noise`, and how it is printed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -17,13 +17,45 @@ _BRIEF_ROWS = 5
 
 @dataclass(frozen=True)
 class Budget(Tabular, SeriesFields):
-    """`floor` is where repeated rounds settle, and `floor_one_round` is ε′ for perfect inputs.
+    """An error budget attributes a circuit's error to its noise. `msdsim.noise_budget` returns it.
 
-    `largest_gate_noise` is the most `gate_noise`, other noise as given, at which some input still improves.
-    `break_even_gate_noise` is the same for the input `eps`. `uncertainty` bounds the error in `eps_out`, or without
-    one in `logical_error`, and `floor_uncertainty` that in both floors. A figure within its bound of 0 is given as 0.
-    Where the fault search gave the figures they are estimates, as in a simulation's points, and so are the shares.
-    On a device, each share is that of an entry of its calibration, and `by_cause` removes all entries of one kind.
+    With `order`, it also has the series of the error, the fault distance and the failing sets. A figure that is within
+    its uncertainty of 0 is given as 0, and one that does not exist for this circuit is None.
+
+    Attributes:
+        protocol: The name of the code, or "the circuit".
+        engine: The engine that computed the error.
+        eps: The error of the input states, if the circuit takes any.
+        eps_out: The error ε′ of the output, if the circuit has one.
+        floor: The error at which repeated noisy rounds settle.
+        floor_one_round: The output error of one round with perfect inputs.
+        threshold: The threshold of the protocol under this noise.
+        largest_gate_noise: The largest `gate_noise` at which a round still improves some input. Other noise stays as it
+            is given.
+        break_even_gate_noise: The largest `gate_noise` at which a round still improves the input `eps`.
+        shares: Each noise location's share of the error, the largest first. On a device, each share is that of one
+            entry of its calibration.
+        roles: What was taken as inputs and outputs, what was post-selected, and why.
+        uncertainty: A bound on the numerical error of `eps_out`, or without an output of `logical_error`.
+        floor_uncertainty: A bound on the numerical error of both floors.
+        logical_error: The probability that an accepted run is wrong, for a circuit with observables.
+        p_success: The probability that a run is accepted.
+        by_cause: On a device, the effect of removing all calibration entries of one kind.
+        by_line: The shares, summed over each line of the file.
+        by_kind: The shares, summed over each kind of operation.
+        by_qudit: The shares, summed over each qudit.
+        proxy: The figures of the circuit with S in place of T, if they were asked for.
+        is_estimate: Whether the error and the shares are estimates from the fault search.
+        standard_error: The standard error of an estimated error.
+        error_interval: The 95% interval of an estimated error.
+        lower_bound: The part of an estimated error that the fault search enumerated exhaustively.
+        seed: The seed of an estimate.
+
+    Examples:
+        >>> import msdsim
+        >>> budget = msdsim.noise_budget("qr:5", eps=0.05, gate_noise=0.001)
+        >>> round(budget.floor, 5), len(budget.shares)
+        (0.00228, 6)
     """
 
     protocol: str
@@ -112,7 +144,7 @@ class Budget(Tabular, SeriesFields):
         return [Detail(share_blocks(shares, totals, self._error_name), brief)]
 
     def _summary(self) -> Table:
-        """Its row in a comparison."""
+        """Return this result's row in a comparison of several circuits."""
         figures = [("engine", self.engine), *self._figures(), ("fault distance", self._distance_text())]
         return Table([name for name, _ in figures], [[value for _, value in figures]])
 

@@ -1,4 +1,4 @@
-"""What `code` gives, and how it is shown."""
+"""This module defines the result of `code`, and how it is printed."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,9 +12,27 @@ from msdsim.results.result import Block, Result
 
 @dataclass(frozen=True)
 class Code(Result):
-    """Any function takes this as its protocol. The logical operators include the output correction.
+    """This result describes a stabilizer code. `msdsim.code` returns it, and any function takes it as its protocol.
 
-    `distance` is None while the enumerator is neither stored nor quick to compute. `form` says how a file was read.
+    Attributes:
+        name: The name of the code, or of its file.
+        n: The number of physical qudits.
+        k: The number of logical qudits.
+        dimension: The dimension of each qudit.
+        distance: The distance. It is None if the weight enumerator is neither stored nor quick to compute.
+        css: Whether the code is a CSS code.
+        stabilizers: The generators, as signed Pauli strings.
+        logical_x: The logical X operator of each output, including the output correction.
+        logical_z: The logical Z operator of each output, including the output correction.
+        x_checks: The matrix of X checks of a CSS code.
+        z_checks: The matrix of Z checks of a CSS code.
+        form: How the code's file was interpreted, if it was read from one.
+
+    Examples:
+        >>> import msdsim
+        >>> code = msdsim.code("steane")
+        >>> code.n, code.k, code.distance, code.css
+        (7, 1, 3, True)
     """
 
     name: str
@@ -32,15 +50,44 @@ class Code(Result):
     _code: StabilizerCode = field(repr=False, compare=False)
 
     def to_numpy(self) -> Array:
-        """The generators as rows of X|Z, without their signs."""
+        """Return the generators as a matrix, without their signs.
+
+        Returns:
+            An array with a row for each generator. The first n columns hold its X part, and the last n its Z part.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.code("steane").to_numpy().shape
+            (6, 14)
+        """
         return self._code.generators.vectors
 
     def to_stim(self) -> list[Any]:
+        """Return the generators of a qubit code for Stim.
+
+        Returns:
+            A `stim.PauliString` for each generator, with its sign.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.code("steane").to_stim()[0]
+            stim.PauliString("+___XXXX")
+        """
         import stim
 
         return list(map(stim.PauliString, self._qubit_labels()))
 
     def to_qiskit(self) -> Any:
+        """Return the generators of a qubit code for Qiskit.
+
+        Returns:
+            A `qiskit.quantum_info.PauliList`. Its labels list the last qubit first, as is usual in Qiskit.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.code("steane").to_qiskit().to_labels()[0]
+            'XXXXIII'
+        """
         from qiskit.quantum_info import PauliList
 
         # After the sign, Qiskit lists the last qubit first.

@@ -1,4 +1,4 @@
-"""The answers for several circuits, as one table."""
+"""This module combines the results for several circuits into one table."""
 
 import itertools
 import textwrap
@@ -15,7 +15,18 @@ _QUALIFIERS = INTERVAL, "theory"  # Each of these headings may repeat, and belon
 
 @dataclass(frozen=True)
 class Comparison(Tabular):
-    """`results[i]` is what the same call gives for `circuits[i]` alone. Each row of its CSV names its circuit."""
+    """A comparison holds one result for each of several circuits. Each row of its CSV names its circuit.
+
+    Attributes:
+        circuits: The name of each circuit.
+        results: For each circuit, what the same call gives for that circuit alone.
+
+    Examples:
+        >>> import msdsim
+        >>> texts = [f"X_ERROR({p}) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]" for p in (0.1, 0.2)]
+        >>> [round(one.points[0].logical_error, 6) for one in msdsim.simulate(circuit=texts).results]
+        [0.1, 0.2]
+    """
 
     circuits: list[str]
     results: list[Any]

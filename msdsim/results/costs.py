@@ -1,4 +1,4 @@
-"""What a dry run gives: the question, and each engine's cost or refusal."""
+"""This module defines the result of a dry run: the experiment, and each engine's cost or its reason to refuse."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +13,16 @@ _BASES = {True: "a trial on this machine", False: "a count of steps, for two cor
 
 @dataclass(frozen=True)
 class EngineCost:
-    """Estimated seconds for all the points, and bytes. An engine that `is_estimate` is not exact.
+    """This record says what one engine would need for a job.
 
-    If the cost `is_timed`, a small part of the job ran on this machine. Otherwise it is counted, for two cores.
+    Attributes:
+        engine: The name of the engine.
+        is_estimate: Whether the engine gives an estimate rather than an exact figure.
+        seconds: The estimated time for all the points.
+        memory: The estimated memory, in bytes.
+        refusal: Why the engine cannot run the job, if it cannot.
+        is_timed: Whether the time was extrapolated from a small part of the job on this machine. Otherwise it comes
+            from a count of steps, and assumes two cores.
     """
 
     engine: str
@@ -28,9 +35,24 @@ class EngineCost:
 
 @dataclass(frozen=True)
 class Costs(Tabular):
-    """No figure was computed. The circuit ran without its noise, and each long job for a moment.
+    """A dry run returns the cost of each engine, and computes no figure.
 
-    A search's cost is that of its `seed`. `refusal` says why the run itself would be refused, if it would.
+    To find the costs, the circuit is run once without its noise, and each long job is run for a moment.
+
+    Attributes:
+        protocol: The name of the code, or "the circuit".
+        roles: What would be taken as inputs and outputs, what would be post-selected, and why.
+        random_detectors: The detectors that are random even without noise.
+        point_count: The number of points that the run would compute.
+        engines: The cost of each engine, or its reason to refuse.
+        seed: The seed for which the fault search's cost was found.
+        refusal: Why the run itself would be refused, if it would.
+
+    Examples:
+        >>> import msdsim
+        >>> costs = msdsim.simulate("qr:5", eps=[0.01, 0.1], dry_run=True)
+        >>> costs.point_count, costs.engines[0].engine, costs.refusal
+        (2, 'pauli', None)
     """
 
     protocol: str

@@ -1,4 +1,4 @@
-"""What `analyze --formula` shows."""
+"""This module defines the polynomials that `analyze --formula` gives, and how they are printed."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,9 +10,15 @@ from msdsim.results.result import Block
 
 @dataclass(frozen=True)
 class ErrorFormula:
-    """ε′ is `numerator`/`denominator`. Each list has the coefficients of ε⁰, ε¹, …, as text that `Fraction` reads.
+    """A formula gives the output error and the success probability as functions of the input error ε.
 
-    `exact` is false if they are rounded.
+    Each list holds the coefficients of ε⁰, ε¹ and so on, as text that `fractions.Fraction` reads.
+
+    Attributes:
+        numerator: The numerator of the output error ε′.
+        denominator: The denominator of ε′.
+        success: The success probability.
+        exact: Whether the coefficients are exact. Otherwise they are rounded.
     """
 
     numerator: list[str]
@@ -21,7 +27,19 @@ class ErrorFormula:
     exact: bool
 
     def to_sympy(self, figure: str = "eps_out") -> Any:
-        """`eps_out` or `p_success`, as an expression in `sympy.Symbol("epsilon")`."""
+        """Return one of the formulas for SymPy. This needs the extra `tables`.
+
+        Args:
+            figure: Either "eps_out" or "p_success".
+
+        Returns:
+            An expression in `sympy.Symbol("epsilon")`.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.analyze("qr:5", formula=True).formula.to_sympy("p_success").subs("epsilon", 0)
+            1/6
+        """
         sympy = import_extra("sympy", "tables", "to_sympy()")
         require_choice("figure", figure, ["eps_out", "p_success"])
 
@@ -34,7 +52,19 @@ class ErrorFormula:
         return polynomial(self.numerator) / polynomial(self.denominator)
 
     def to_latex(self, figure: str = "eps_out") -> str:
-        """The same in LaTeX, in rising powers."""
+        """Return one of the formulas in LaTeX. This needs the extra `tables`.
+
+        Args:
+            figure: Either "eps_out" or "p_success".
+
+        Returns:
+            The formula, in rising powers of ε.
+
+        Examples:
+            >>> import msdsim
+            >>> print(msdsim.analyze("qr:5", formula=True).formula.to_latex("p_success")[:11])
+            \\frac{1}{6}
+        """
         return import_extra("sympy", "tables", "to_latex()").latex(self.to_sympy(figure), order="rev-lex")
 
     def _repr_latex_(self) -> str:

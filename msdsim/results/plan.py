@@ -1,4 +1,4 @@
-"""What `plan` gives, and how it is shown."""
+"""This module defines the result of `plan`, and how it is printed."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,25 @@ _BRIEF_CANDIDATES = 3
 
 @dataclass(frozen=True)
 class RoundPlan(Tabular):
-    """The cheapest `sequences` of rounds from `eps` to `target`, or the `reason` that there is none."""
+    """A plan lists the cheapest sequences of rounds that reach a target error. `msdsim.plan` returns it.
+
+    Every error in its fields is an ε, even if the plan was asked for in terms of infidelities.
+
+    Attributes:
+        eps: The error of the raw states.
+        target: The error to reach.
+        reachable: Whether some sequence reaches it.
+        reason: Why no sequence reaches it, if none does.
+        sequences: The cheapest sequences, in order of the raw states that each output costs.
+        candidates: The result of one round of each protocol on raw states, or why the protocol was left out.
+        assumptions: Sentences that state what the plan assumes.
+
+    Examples:
+        >>> import msdsim
+        >>> plan = msdsim.plan("qr:5", eps=0.05, target=1e-6)
+        >>> plan.reachable, len(plan.sequences[0].rounds)
+        (True, 3)
+    """
 
     eps: float
     target: float

@@ -1,4 +1,4 @@
-"""The figures of one round at one input, from theory or from a simulation."""
+"""This module converts the outcome of one round, from theory or from a simulation, into plain figures."""
 
 import sys
 from dataclasses import dataclass, field
@@ -18,10 +18,24 @@ _PHYSICAL_SLACK = 1e-11  # An input that is typed as a pure state may be this fa
 
 @dataclass(frozen=True)
 class Point:
-    """With several outputs, all but `eps_out_each` describe the worst. A value that does not exist is None.
+    """A point holds the figures of one round at one input. A figure that does not exist is None.
 
-    `uncertainty` bounds the rounding error in `eps_out`. `wigner[x][z]` is the Wigner function, for odd d.
-    `infidelity_joint` is that of all outputs together. Against an entangled target they count as one output.
+    With several outputs, the fields describe the worst one unless they say otherwise. Outputs that are compared with an
+    entangled target count as one.
+
+    Attributes:
+        eps: The input error ε, which is the weight of the fully mixed state.
+        infidelity: The infidelity of the input, ε(d − 1)/d.
+        p_success: The probability that a run is accepted.
+        eps_out: The output error ε′ = (1 − F)·d/(d − 1), where F is the accepted output's fidelity with the target.
+        infidelity_out: The infidelity 1 − F of the output.
+        eps_out_each: The error of each output.
+        uncertainty: A bound on the rounding error of `eps_out`.
+        bloch: The Bloch vector of a qubit output.
+        wigner: The Wigner function `wigner[x][z]` of an output of odd dimension.
+        wigner_negativity: The negativity of that Wigner function.
+        density_matrix: The density matrix of the output. It is not in the JSON.
+        infidelity_joint: The infidelity of all outputs together.
     """
 
     eps: float | None
@@ -43,7 +57,7 @@ def to_infidelity(eps: float, dimension: int) -> float:
 
 
 def point_without_output(eps: float | None, dimension: int, p_success: float) -> Point:
-    """`eps` is None for a circuit that takes no inputs."""
+    """Return a point with only its input error and its success. `eps` is None for a circuit with no inputs."""
     return Point(eps, None if eps is None else to_infidelity(eps, dimension), p_success)
 
 
@@ -52,14 +66,17 @@ def joint_infidelity(outcome: ExactOutcome, together: Aim) -> Ball | None:
 
 
 def point_of(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
-    """Turns balls into doubles. A figure outside its physical range, or too small for a double, is never given."""
+    """Convert an outcome from ball arithmetic to doubles.
+
+    A figure outside its physical range, or a success that is too small for a double, raises an error.
+    """
     d = target.dimension
     levels = target.levels if isinstance(target, Joint) else d
     _require_physical("success", outcome.success, 1)
     if outcome.possible and outcome.success < sys.float_info.min:
         raise LimitError(
-            f"The success is {outcome.success.mid().str(3, radius=False)}, which no double can hold, and it would "
-            "pass for 0. Post-select less, or give a smaller code."
+            f"The success is {outcome.success.mid().str(3, radius=False)}, which no double can hold, so it would be "
+            "mistaken for 0. Post-select less, or give a smaller code."
         )
     point = point_without_output(eps, levels, to_float(outcome.success) if outcome.possible else 0.0)
     if not (outcome.possible and outcome.outputs):
@@ -79,12 +96,12 @@ def point_of(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
         eps_out_each=errors,
         uncertainty=error_bound(balls[worst]),
         infidelity_joint=infidelity if len(errors) == 1 else None,
-        **({} if isinstance(target, Joint) else _views_of(outcome.state(worst))),
+        **({} if isinstance(target, Joint) else _describe_state(outcome.state(worst))),
     )
 
 
-def _views_of(state: State) -> dict[str, Any]:
-    """The fields of a point that show one qudit's state."""
+def _describe_state(state: State) -> dict[str, Any]:
+    """Return the fields of a point that describe one qudit's state."""
     if state.dimension == 2:
         bloch = [to_float(state.expectations[symbol].real) for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)]
         return {"bloch": bloch, "density_matrix": state.matrix()}

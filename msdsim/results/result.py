@@ -1,6 +1,6 @@
-"""What every result can do: become a dictionary, print as text, and display in Jupyter.
+"""This module has the base classes that convert a result to a dictionary, to CSV, to text and to HTML.
 
-A field with `repr=False` is for Python alone, and stays out of the JSON.
+A field with `repr=False` exists only in Python, and stays out of the JSON.
 """
 
 import dataclasses
@@ -35,7 +35,7 @@ ARBITRARY_BASIS = (
 
 
 class Shown:
-    """Prints as text, and displays in Jupyter, from one list of sentences and tables."""
+    """A subclass lists its sentences and tables in `_blocks`, and this class renders them as text or for Jupyter."""
 
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
@@ -85,19 +85,29 @@ def verbose_hint(what: str) -> Detail:
 
 @dataclasses.dataclass(frozen=True)
 class Result(Shown):
-    """The base of every result: a frozen dataclass whose public fields are the keys of its JSON.
+    """Every result is a frozen dataclass whose public fields are the keys of its JSON.
 
-    `warnings` holds those of the call that made it.
+    Attributes:
+        warnings: The warnings of the call that made the result.
     """
 
     warnings: list[str] = dataclasses.field(default_factory=list, kw_only=True, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints, less the command and its arguments."""
+        """Return what `--json` prints, without the command and its arguments.
+
+        Returns:
+            The result as nested dictionaries and lists, with the version of msdsim.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.analyze("qr:5").to_dict()["distance"]
+            3
+        """
         return {"version": __version__, "engine": None} | plain(self)
 
     def _failed(self) -> bool:
-        """Whether the command exits with status 1."""
+        """Return whether the command exits with status 1."""
         return False
 
     def _exit_status(self) -> int:
@@ -106,7 +116,7 @@ class Result(Shown):
 
 @dataclasses.dataclass(frozen=True)
 class Tabular(Result):
-    """A result with rows. A nested key is a column such as `sample.shots`, and a list of numbers is one cell."""
+    """A tabular result has rows. A nested key becomes a column such as `sample.shots`, and a list becomes one cell."""
 
     def _rows(self) -> Sequence[Any]:
         raise NotImplementedError
@@ -118,11 +128,30 @@ class Tabular(Result):
         return Table(header, [[row.get(name) for name in header] for row in rows])
 
     def to_csv(self) -> str:
-        """What `--csv` prints. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+        """Return what `--csv` prints.
+
+        Returns:
+            A header and one line for each row. Text that a spreadsheet would take for a formula gets a leading
+                apostrophe.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.weights("qr:5").to_csv().splitlines()[:2]
+            ['weight,stabilizers', '0,1']
+        """
         return self._flat_table().csv()
 
     def to_pandas(self) -> Any:
-        """The rows as a `pandas.DataFrame`."""
+        """Return the rows as a data frame. This needs the extra `tables`.
+
+        Returns:
+            A `pandas.DataFrame` with the columns of the CSV.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.weights("qr:5").to_pandas()["stabilizers"].tolist()
+            [1, 0, 0, 0, 15, 0]
+        """
         table = self._flat_table()
         return import_extra("pandas", "tables", "to_pandas()").DataFrame(table.rows, columns=table.header)
 
@@ -145,6 +174,7 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Cell]]:
 
 
 def plain(value: Any) -> Any:
+    """Convert dataclasses to dictionaries and tuples to lists, recursively, keeping only the fields of the JSON."""
     if dataclasses.is_dataclass(value):
         fields = (field.name for field in dataclasses.fields(value) if field.repr)
         return {name: plain(getattr(value, name)) for name in fields}

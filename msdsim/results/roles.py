@@ -1,4 +1,4 @@
-"""What a result says of the task that it ran: the inputs, the outputs and the runs that were accepted."""
+"""This module records what an experiment took as its inputs and outputs, which runs it accepted, and why."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,9 +19,13 @@ class Reason(NamedTuple):
 
 @dataclass(frozen=True)
 class AcceptedParity:
-    """A detector `D3`, an observable `L1` or a measurement `M0`; or `S2`, of an output block's syndrome.
+    """A run is accepted only if this parity of its measurements has the given value.
 
-    `records` counts the circuit's measurements from 0.
+    Attributes:
+        name: A detector such as `D3`, an observable `L1`, a measurement `M0`, or a syndrome bit `S2` of an output
+            block.
+        records: The measurements in the parity, counted from 0 in the order of the circuit.
+        value: The value that is accepted.
     """
 
     name: str
@@ -31,12 +35,19 @@ class AcceptedParity:
 
 @dataclass(frozen=True)
 class Roles:
-    """`rotations` counts the inputs of a compact circuit, which are on no qudit.
+    """The roles say how a circuit was interpreted: what goes in, what is post-selected and what is scored.
 
-    `metric` names the one figure that counts as the error. If that is the infidelity before a random readout,
-    `logical_state` names the state, `readout` lists the qubits that are read, and `added_checks` counts the
-    stabilizers that were post-selected ideally.
-    `reasons` says why each choice was made.
+    Attributes:
+        inputs: The qudits that take magic states.
+        outputs: The qudits that hold the output.
+        accept: The parities that are post-selected.
+        rotations: For a compact circuit, the number of inputs. They enter as rotations, and are on no qudit.
+        metric: The name of the one figure that counts as the error.
+        logical_state: If the error is the infidelity before a random readout, the name of the logical state.
+        readout: The qubits of that readout.
+        added_checks: The number of that state's stabilizers that were post-selected ideally, beyond the circuit's own.
+        decoded: The detectors that are given to the decoder.
+        reasons: A sentence for each choice that was made.
     """
 
     inputs: list[int]
@@ -140,7 +151,7 @@ def describe_metric(task: Task, scoring: Scoring | None) -> Reason:
 
 
 def _ranges(numbers: Sequence[int]) -> str:
-    """As the flags take them: `0-4,7`."""
+    """Write numbers in the form that the flags take, such as `0-4,7`."""
     runs: list[list[int]] = []
     for number in numbers:
         if runs and number == runs[-1][-1] + 1:

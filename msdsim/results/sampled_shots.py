@@ -1,4 +1,4 @@
-"""What `Experiment.sample` gives."""
+"""This module defines the result of `Experiment.sample`."""
 
 from dataclasses import dataclass, field
 
@@ -8,16 +8,22 @@ from msdsim.results.result import Block, Result
 
 @dataclass(frozen=True)
 class Shots(Result):
-    """The accepted shots among some attempts, in the order in which they were made.
+    """This result holds the accepted shots, in the order in which they were drawn. `Experiment.sample` returns it.
 
     Attributes:
-        attempts: How many were made, accepted or not.
+        attempts: The number of shots that were drawn, accepted or not.
         accepted: The number of rows in each array.
         detectors: A row for each accepted shot, with a bit for each of the circuit's detectors. As in Stim, a set bit
-            is a flip from a run without noise, and the bits are packed in little-endian order.
-        observables: The same for the observables, by their indices. A random one has its parity.
-        engine: What drew them: `sampler`, `stim` or `tsim`.
+            means that the detector differs from a run without noise, and the bits are packed in little-endian order.
+        observables: The same for the observables, by their indices. The bit of a random observable is its parity.
+        engine: The sampler that drew the shots: `sampler`, `stim` or `tsim`.
         seed: The seed that repeats them.
+
+    Examples:
+        >>> import msdsim
+        >>> shots = msdsim.Experiment("X_ERROR(1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]").sample(3)
+        >>> shots.accepted, shots.observables.shape
+        (3, (3, 1))
     """
 
     attempts: int

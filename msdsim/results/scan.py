@@ -1,4 +1,4 @@
-"""What `scan` gives, and how it is shown."""
+"""This module defines the result of `scan`, and how it is printed."""
 
 import os
 from collections.abc import Sequence
@@ -14,9 +14,19 @@ _SHOWN_ROWS = 25
 
 @dataclass(frozen=True)
 class Scan(Tabular):
-    """Codes, ranked by threshold, then order, then cost.
+    """A scan ranks codes by their threshold, then by their order, and then by their cost. `msdsim.scan` returns it.
 
-    `resumed` rows came from the CSV file. `dropped` codes had the same round as an earlier one.
+    Attributes:
+        eps: The input error at which the success probabilities and the costs are taken.
+        resumed: The number of rows that were read from the CSV file, and not computed again.
+        dropped: The number of codes that were skipped because an earlier code has the same distillation map.
+        codes: A row for each code, the best first.
+
+    Examples:
+        >>> import msdsim
+        >>> best = msdsim.scan(cyclic=5).codes[0]
+        >>> best.n, round(best.threshold, 4)
+        (5, 0.3453)
     """
 
     eps: float

@@ -1,8 +1,8 @@
-"""Saves a scan's rows to a CSV file, and resumes from it.
+"""Save a scan's rows to a CSV file, and resume from it.
 
 Several scans may share one file, since each merges its rows into the saved ones under a lock. A spreadsheet may save
 the file again with another separator, decimal mark, encoding or order. It may also round the figures, so each row
-carries a checksum of them, and a row that no longer matches its checksum is computed again.
+carries a checksum of them, and a row that does not match its checksum is computed again.
 """
 
 import contextlib
@@ -36,7 +36,7 @@ _MOST_TITLE_LINES = 20
 
 
 class _Saved(NamedTuple):
-    """A row of the file, with its cells by column. It is intact if its figures are those that msdsim wrote."""
+    """This holds one row of the file with its cells. It is intact if its figures are those that msdsim wrote."""
 
     row: ScanRow
     cells: dict[str, str]
@@ -77,7 +77,7 @@ def _cells(row: ScanRow, settings: str) -> dict[str, Any]:
 
 
 def _checksum(row: ScanRow) -> str:
-    """Cover all that a scan resumes. As in the key, a first letter keeps a spreadsheet from seeing a number."""
+    """Return a checksum of all that a scan resumes. Its first letter keeps a spreadsheet from reading a number."""
     numbers = (getattr(row, name) for name in _COUNTS + _REALS)
     figures = [number if number is None else f"{number + 0.0:.{_DIGITS}g}" for number in numbers]
     return f"c{zlib.crc32(repr([row.key, row.state, bool(row.error), figures]).encode()):08x}"
@@ -109,7 +109,10 @@ def _read(path: PathLike, settings: str | None) -> list[_Saved]:
 
 
 def _has_all_digits(records: list[dict[str, str]]) -> bool:
-    """Judge a file that has no checksums. A spreadsheet rounds whole columns, so one long figure vouches for each."""
+    """Return whether a file without checksums is unrounded.
+
+    A spreadsheet rounds whole columns, so one figure with all its digits shows that its column is intact.
+    """
     for name in "threshold", "eps_out", "cost":
         numbers = [number for cells in records if (number := _number(cells[name]))]
         if numbers and all(float(f"{number:.{_DIGITS}g}") == number for number in numbers):
@@ -118,7 +121,7 @@ def _has_all_digits(records: list[dict[str, str]]) -> bool:
 
 
 def _has_consistent_cost(row: ScanRow) -> bool:
-    """The success probability is often a short decimal, so only the cost n/(k·p) shows whether it was rounded."""
+    """Check the cost n/(k·p). The success p is often a short decimal, so only this shows whether it was rounded."""
     return not row.cost or math.isclose(row.cost * (row.k or 0) * (row.p_success or 0), row.n or 0, rel_tol=1e-12)
 
 

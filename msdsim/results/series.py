@@ -1,4 +1,4 @@
-"""What `noise --order` and `noise --proxy` show: series, witnesses, and the Clifford proxy."""
+"""This module defines what `noise --order` and `noise --proxy` add: series, failing sets and the Clifford proxy."""
 
 from dataclasses import dataclass, field
 
@@ -8,15 +8,20 @@ from msdsim.report.tables import Cell, Table, shown, shown_ball
 from msdsim.results.points import Measure
 from msdsim.results.result import Block, Detail
 
-_LONGEST_EXACT = 70  # Characters of a coefficient in a table.
+_LONGEST_EXACT = 70  # A table leaves out an exact coefficient with more characters than this.
 _MOST_SHOWN = 5  # The text shows this many failing sets, and the JSON all that are listed.
 
 
 @dataclass(frozen=True)
 class WitnessFault:
-    """`pauli` has a letter for each of `qudits`, or in an odd dimension a word such as `X1Z2`.
+    """This record locates one fault in the user's circuit.
 
-    For a wrong readout it is `flip`, or `flip+2` if that is added to a qudit's result.
+    Attributes:
+        line: The line of the file, if the circuit has one.
+        operation: The operation that the fault belongs to.
+        qudits: The qudits that it acts on.
+        pauli: A letter for each qubit, or in an odd dimension a word such as `X1Z2` for each qudit. A measurement error
+            is `flip`, or for example `flip+2` if 2 is added to a qudit's result.
     """
 
     line: int | None
@@ -27,14 +32,24 @@ class WitnessFault:
 
 @dataclass(frozen=True)
 class EquivalentFault(WitnessFault):
-    """The likeliest of `equivalents` errors, at various places, which all have the same effect on a run."""
+    """This fault is the likeliest of several errors, at various places, which all have the same effect on a run.
+
+    Attributes:
+        equivalents: The number of those errors.
+    """
 
     equivalents: int
 
 
 @dataclass(frozen=True)
 class ReversedGate:
-    """A T gate, or another non-Clifford rotation, that a set of faults turns into its inverse."""
+    """This record locates a T gate, or another non-Clifford rotation, that a set of faults turns into its inverse.
+
+    Attributes:
+        line: The line of the file, if the circuit has one.
+        operation: The gate.
+        qudits: The qudits that it acts on.
+    """
 
     line: int | None
     operation: str
@@ -43,14 +58,14 @@ class ReversedGate:
 
 @dataclass(frozen=True)
 class FailingSet:
-    """A smallest set of faults that is accepted and does harm.
+    """A failing set is a smallest set of faults that passes every check and causes an error.
 
     Attributes:
         faults: The faults, in time order.
         reversed_gates: The T gates that these faults turn into T†, or the other way round.
         data_error: The Pauli that they leave on the data before its readout, such as `X0*Z3`, or `I` for none.
-        coefficient: The set's term in the first coefficient of the error's series that is not 0, with ideal inputs.
-        share: That term as a part of the whole coefficient.
+        coefficient: The set's contribution to the leading coefficient of the error's series, with ideal inputs.
+        share: That contribution as a fraction of the whole coefficient.
     """
 
     faults: list[EquivalentFault]
@@ -62,7 +77,13 @@ class FailingSet:
 
 @dataclass(frozen=True)
 class MixedTerm:
-    """coefficient · ε^input_power · s^noise_power, in the input error ε and the noise scale s."""
+    """This is one term of the error's series in both the input error ε and the noise scale s.
+
+    Attributes:
+        input_power: The power of ε.
+        noise_power: The power of s.
+        coefficient: The coefficient of the term.
+    """
 
     input_power: int
     noise_power: int
@@ -71,14 +92,22 @@ class MixedTerm:
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesFields:
-    """`series[k]` is the coefficient of sᵏ in the error at the noise scale s. `series_exact` has it as exact text.
+    """These fields expand the error in the noise scale s, which multiplies every rate. They need `order`.
 
-    `witness` is `fault_distance` faults. With those alone a run is accepted with the chance `witness_p_success`,
-    and then has the error `witness_error`. With inputs, `mixed_series` has the error's terms that are not 0, in the
-    input error and the noise together, through the same total order.
-
-    `failing_sets` has the likeliest of the `failing_set_count` harmful sets of `fault_distance` faults. If that list is
-    cut or left out, `failing_sets_note` says so.
+    Attributes:
+        order: The highest power of s.
+        series: The coefficients of s⁰, s¹ and so on in the error.
+        series_exact: The same as exact text, if every coefficient is known exactly.
+        success_series: The coefficients of the success probability.
+        success_series_exact: The same as exact text.
+        fault_distance: The fewest faults that pass every check and cause an error. It is None if that exceeds `order`.
+        witness: One such set of faults.
+        witness_p_success: The probability that a run with exactly those faults is accepted.
+        witness_error: The error of such a run.
+        failing_sets: The likeliest harmful sets of `fault_distance` faults.
+        failing_set_count: The number of all such sets.
+        failing_sets_note: A sentence that says so if that list is cut or left out.
+        mixed_series: With inputs, the error's nonzero terms in ε and s together, through the same total order.
     """
 
     order: int | None = None
@@ -184,7 +213,14 @@ def _shown_term(term: Coefficient, with_exact: bool) -> str:
 
 @dataclass(frozen=True)
 class Proxy(SeriesFields):
-    """The circuit with S for T. `error` is its logical error, or the ε′ of its output against its noise-free state."""
+    """The Clifford proxy is the circuit with S in place of each T. It has the same series fields as a budget.
+
+    Attributes:
+        error: Its logical error, or the ε′ of its output relative to the state that it makes without noise.
+        uncertainty: A bound on the numerical error of `error`.
+        p_success: The probability that a run is accepted.
+        checks: The comparisons of these figures with Stim's samples and with Stim's search.
+    """
 
     error: float | None
     uncertainty: float | None

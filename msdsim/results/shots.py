@@ -1,4 +1,4 @@
-"""Shows sampled figures with their confidence intervals."""
+"""Format sampled figures with their confidence intervals."""
 
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -29,7 +29,7 @@ def sample_columns(samples: Sequence[CircuitSample], with_ones: bool, measure: M
 
 
 def shown_interval(interval: list[float] | None, digits: int = 4) -> str | None:
-    """Rounded outwards, so that it still holds."""
+    """Format an interval, rounded outwards so that it keeps its coverage."""
     if not interval:
         return None
     low, high = (

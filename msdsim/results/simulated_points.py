@@ -1,4 +1,4 @@
-"""One point of a simulation, from an outcome of any kind."""
+"""Convert the outcome of any engine, exact, estimated or sampled, into one point of a simulation."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, make_dataclass, replace
@@ -28,9 +28,13 @@ from msdsim.studies.survival import Survival
 
 @dataclass(frozen=True)
 class ObservablePoint:
-    """`p_one` is the probability of parity 1 in an accepted run. `ideal` is the parity without noise, if it has one.
+    """This record holds the figures of one observable that is not post-selected.
 
-    If it has none, `p_one_ideal` is the probability of 1 without noise.
+    Attributes:
+        index: The observable's index in the circuit.
+        p_one: The probability that its parity is 1 in an accepted run.
+        ideal: Its parity without noise, or None if that is random.
+        p_one_ideal: For a random observable, the probability of parity 1 without noise.
     """
 
     index: int
@@ -41,7 +45,10 @@ class ObservablePoint:
 
 @dataclass(frozen=True)
 class Enclosures:
-    """The balls behind a point's figures, which say how many digits to show. `p_one` is by the observable's index."""
+    """These are a point's figures with their error bounds, which determine how many digits are printed.
+
+    `p_one` is keyed by the observable's index.
+    """
 
     p_success: Ball | None = None
     eps_out: Ball | None = None
@@ -58,24 +65,42 @@ _Rates: Any = make_dataclass("_Rates", [(rule.flag, float | None, None) for rule
 
 @dataclass(frozen=True)
 class SimulatedPoint(Point, _Rates):
-    """The figures of a circuit at one input and one noise. The noise flags that were given have their values here.
+    """A simulated point holds the figures of a circuit at one input and one level of noise.
+
+    It has every field of `Point`, and a field such as `gate_noise` with the value of each noise flag that was given.
 
     Attributes:
-        analytic: Theory's point. `difference` is the largest relative gap to it.
-        logical_error: The probability that an accepted run has any observable off its `ideal`, after any decoding.
-            Where there is no `eps_out`, `uncertainty` bounds the rounding in this, and in each `p_one`.
-        is_estimate: False for an exact engine. An estimated error has a `standard_error`, and a 95% `error_interval`.
-        lower_bound: The part of the error that the fault search listed in full.
-        order: From the amplitudes engine, if it found it: `eps_out` is exactly `coefficient`·ε^`order` at small ε.
-        floor: From the amplitudes engine, at ε = 0 with noise: an estimate of where repeated rounds settle, if they do.
-        error_with_s: With `t_for_s`: the error of the circuit with its S gates.
-        tradeoff: With a decoder: the figures as more and more syndromes are kept, the most confident first.
+        analytic: The point that theory predicts, if there is one.
+        difference: The largest relative difference between the simulation and theory.
+        sample: The counts of the shots, if any were drawn.
+        noise_scale: The factor by which every rate was multiplied.
+        observables: The figures of each observable that is not post-selected.
+        logical_error: The probability that some observable of an accepted run differs from its `ideal`, after any
+            decoding. For a magic state with a random readout, it is that state's infidelity. Without an `eps_out`,
+            `uncertainty` bounds the rounding error of this figure and of each `p_one`.
+        bias: The value of the option `bias`. Infinity is the text "inf".
+        model_bias: The value of the option `model_bias`, in the same form.
+        gate_rates: The rates that were given for particular gates.
+        noise_model: The preset noise model with its rate, such as "uniform:0.001".
+        is_estimate: Whether the figures are estimated or sampled. It is False for an exact engine.
+        standard_error: The standard error of an estimated error.
+        error_interval: The 95% interval of an estimated error.
+        lower_bound: The part of the error that the fault search enumerated exhaustively.
+        p_success_standard_error: The standard error of an estimated success probability.
+        order: From the amplitudes engine, the power in the exact leading term ε′ ≈ coefficient·ε^order, if it was
+            found.
+        coefficient: The coefficient of that term.
+        floor: From the amplitudes engine at ε = 0 with noise, an estimate of the ε at which repeated rounds settle.
+        floor_standard_error: The standard error of that floor.
+        error_with_s: With `t_for_s`, the error of the circuit with its original S gates.
+        tradeoff: With a decoder, the figures as more and more syndromes are kept, the most confident first.
         confidence: What ranks the syndromes in `tradeoff`: "gap", "soft output", "posterior" or "detection count".
-        min_gap: The least gap of the runs that the other figures keep, in decibels, if one is given.
+        min_gap: The least gap, in decibels, of the runs that the other figures keep, if one is given.
         left_out: The total probability of the errors that the graph of `conditioned-matching` cannot represent.
-        sources: From importance sampling: the error's shares by stage, line and kind, and its likeliest chains.
+        sources: From importance sampling, the error's shares by stage, line and kind, and its likeliest chains.
         survival: The probability that a run is still accepted after each layer.
-        expected_volume: The qubit-layers that one kept state costs, if a run stops at its first detection.
+        expected_volume: The qubits times the layers that one accepted state costs, if a run stops at its first
+            detection.
     """
 
     analytic: Point | None = None
@@ -109,7 +134,7 @@ class SimulatedPoint(Point, _Rates):
 
     @property
     def _is_sampled(self) -> bool:
-        """Whether its figures come from shots alone."""
+        """Return whether the figures come from shots alone."""
         return self._enclosures.p_success is None
 
     def _enclosing(self, **balls: Any) -> Self:
@@ -119,7 +144,10 @@ class SimulatedPoint(Point, _Rates):
 def simulated_point(
     task: Task, outcome: Outcome, theory: ExactOutcome | None, eps: float | None, noise: Mapping[str, Any]
 ) -> SimulatedPoint:
-    """From any engine's outcome. `eps` is the inputs' error, or None with no inputs. `noise` has fields by name."""
+    """Build a point from any engine's outcome.
+
+    `eps` is the inputs' error, or None without inputs. `noise` holds the point's noise fields by name.
+    """
     confidence, curve, left_out = outcome.tradeoff or (None, None, None)
     shared = {"tradeoff": curve, "confidence": confidence, "min_gap": task.min_gap, "left_out": left_out, **noise}
     if isinstance(outcome, ExactOutcome):
@@ -132,8 +160,8 @@ def simulated_point(
     return replace(point, analytic=point_of(theory, task.aim, eps), difference=difference)
 
 
-def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
-    """The figures of a circuit as it is written, with the error from the run that scores its state."""
+def with_scored_error(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
+    """Combine the figures of the circuit as it is written with the error from the run that scores its state."""
     sample = point.sample
     if sample and scored.sample:
         of_error = ("wrong", "logical_error", "logical_error_interval")
@@ -149,13 +177,13 @@ def with_error_of(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoi
 
 
 def without_ones(point: SimulatedPoint, written: Task) -> SimulatedPoint:
-    """For a run that scores a state, whose observables are not those of the circuit as it is `written`."""
+    """Remove each `p_one`, since a run that scores a state does not measure the observables as they are `written`."""
     sample = point.sample and replace(point.sample, observables=[])
     return replace(point._enclosing(p_one={}), observables=observable_points(written), sample=sample)
 
 
 def with_survival(point: SimulatedPoint, survival: Survival) -> SimulatedPoint:
-    """A run that is discarded for its gap has cost as much as one that is kept."""
+    """Add the survival and the expected volume. A run that is discarded for its gap costs as much as a kept one."""
     success: Ball = point._enclosures.p_success
     if point._is_sampled and point.sample:
         success = Figure.from_counts(point.sample.accepted, point.sample.shots).ball
@@ -205,7 +233,7 @@ def _exact_point(
 def with_joint_infidelity(
     point: SimulatedPoint, together: Task, outcome: ExactOutcome, theory: ExactOutcome | None
 ) -> SimulatedPoint:
-    """From the outcomes of the same point, with the outputs compared with their joint target."""
+    """Add the infidelity of all outputs together, from outcomes in which they are compared with their joint target."""
     ball = joint_infidelity(outcome, together.aim)
     point = replace(point._enclosing(infidelity_joint=ball), infidelity_joint=optional_float(ball))
     if theory is None or point.analytic is None:

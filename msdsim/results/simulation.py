@@ -1,4 +1,4 @@
-"""What `simulate` gives, and how it is shown."""
+"""This module defines the result of `simulate`, and how it is printed."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,26 @@ _METHODS = {"faults": "the fault search", "amplitudes": "sampled amplitudes", "i
 
 @dataclass(frozen=True)
 class Simulation(Tabular):
-    """`agrees` is None where theory has nothing to say: with noisy gates, or a circuit alone."""
+    """A simulation holds a circuit's error and success probability at each point. `msdsim.simulate` returns it.
+
+    Attributes:
+        protocol: The name of the code, or "the circuit".
+        state: The name of the target state.
+        engine: The engine that computed the figures.
+        two_qudit_gates: The number of two-qudit gates in the circuit.
+        agrees: Whether the simulation agrees with theory. It is None if theory makes no prediction, as for noisy gates
+            or for a circuit without a protocol.
+        seed: The seed of the shots, or of an estimate.
+        points: The figures for each combination of the input errors, the rates and the noise scales.
+        roles: What was taken as inputs and outputs, what was post-selected, and why.
+        depends_on_basis: Whether the figures depend on an arbitrary choice of the logical operators.
+
+    Examples:
+        >>> import msdsim
+        >>> result = msdsim.simulate("qr:5", eps=[0.01, 0.1])
+        >>> result.agrees, [round(point.eps_out, 5) for point in result.points]
+        (True, [0.00025, 0.0273])
+    """
 
     protocol: str
     state: str
@@ -39,7 +58,7 @@ class Simulation(Tabular):
 
     @property
     def _shows_ones(self) -> bool:
-        """For one observable that should be 0, `p_one` is the logical error again."""
+        """Return whether to print `p_one`. For a single observable that should be 0, it repeats the logical error."""
         return [observable.ideal for observable in self.points[0].observables] != [0]
 
     def _rows(self) -> Sequence[Any]:
@@ -92,7 +111,7 @@ class Simulation(Tabular):
         return [f"{noise} small {given}, {out} is {coefficient:.7g} {given}^{term.order}. No sample enters this term."]
 
     def _summary(self) -> Table:
-        """Its rows in a comparison."""
+        """Return this result's rows in a comparison of several circuits."""
         figures = self._samples(with_ones=False) if self.points[0]._is_sampled else self._figures()
         return Table.from_columns([("engine", [self.engine] * len(self.points)), *self._places(), *figures])
 

@@ -1,4 +1,4 @@
-"""Shows where a decoded error comes from."""
+"""Describe in sentences where a decoded error comes from."""
 
 from msdsim.protocol.sources import ChainFault, ErrorSources, SourceShare
 from msdsim.results.result import Block
@@ -7,7 +7,7 @@ _SHOWN_SHARES = 4
 
 
 def source_blocks(sources: ErrorSources) -> list[Block]:
-    """The shares are estimates, and are given in whole percent."""
+    """Return the largest shares and the likeliest chain. The shares are estimates, so they are in whole percent."""
 
     def listed(shares: list[SourceShare]) -> str:
         return ", ".join(f"{one.name} {one.share:.0%}" for one in shares[:_SHOWN_SHARES])

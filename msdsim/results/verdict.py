@@ -1,4 +1,4 @@
-"""A list of findings as a result."""
+"""This module defines the result of `validate` and `verify`, and how it is printed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +15,20 @@ _INCONCLUSIVE = 3
 
 @dataclass(frozen=True)
 class Verdict(Tabular):
-    """`passed` means that the subject was checked, and that no check failed. A skipped check is not evidence.
+    """A verdict holds the outcome of each check. `msdsim.validate` and `msdsim.verify` return it.
 
-    If nothing failed and yet the subject was not checked, `inconclusive` gives the reason and the way forward.
+    Attributes:
+        subject: What was checked.
+        passed: Whether the subject was checked and no check failed. A skipped check is not evidence.
+        checks: Each check, with its status and its evidence.
+        roles: For a circuit, what was taken as inputs and outputs, what was post-selected, and why.
+        inconclusive: If no check failed and yet the subject was not checked, the reason and a remedy.
+
+    Examples:
+        >>> import msdsim
+        >>> verdict = msdsim.validate(circuit="X_ERROR(0.1) 0\\nM 0\\nOBSERVABLE_INCLUDE(0) rec[-1]")
+        >>> verdict.passed, verdict.inconclusive
+        (True, None)
     """
 
     subject: str
@@ -28,7 +39,22 @@ class Verdict(Tabular):
 
     @classmethod
     def of(cls, subject: str, checks: list[Finding], unchecked: str | None = None, roles: Roles | None = None) -> Self:
-        """`unchecked` says why these checks do not settle the subject, if they do not."""
+        """Build a verdict from a list of checks.
+
+        Args:
+            subject: What was checked.
+            checks: The outcome of each check.
+            unchecked: Why these checks are not enough to pass the subject, if they are not.
+            roles: The roles of a circuit that was checked.
+
+        Returns:
+            A verdict that has passed, has failed or is inconclusive.
+
+        Examples:
+            >>> import msdsim
+            >>> msdsim.Verdict.of("a circuit", [], unchecked="No engine can run it.").passed
+            False
+        """
         has_failed = any(check.status == "failed" for check in checks)
         return cls(subject, not has_failed and unchecked is None, checks, roles, None if has_failed else unchecked)
 
