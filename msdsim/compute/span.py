@@ -22,7 +22,7 @@ _FEWEST_RUNS = 8
 
 @dataclass(frozen=True)
 class WordCounts:
-    """This is the histogram of one coset: `counts[i]` products have the phase `phases[i]` and the tallies `values[i]`."""
+    """In the histogram of one coset, `counts[i]` products have the phase `phases[i]` and the tallies `values[i]`."""
 
     phases: Array
     values: Array  # The weight, then one column for each counter.
