@@ -1,6 +1,9 @@
-"""Noise as operations of a circuit, with one class for each kind of channel.
+"""This module represents noise as operations of a circuit, with one class for each kind of channel.
 
-Rates are exact fractions, so that no engine starts from a rounded one.
+Rates are stored as exact fractions, so that no engine starts from a rounded value. In this module a *flag* is a noise
+option such as `--gate-noise`, and has nothing to do with flag qubits.
+
+The names of these classes and of their fields are part of a task's digest, so renaming one invalidates saved work.
 """
 
 from __future__ import annotations
@@ -18,18 +21,19 @@ from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, option
 from msdsim.base.modular import Array
 
-PauliError = tuple[Fraction, tuple[int, ...]]  # A probability, and a Pauli's symbol on each qudit.
-FlagValues = tuple[tuple[str, float], ...]  # Such as (("gate_noise", 0.001), ("bias", 10)).
-# The names of the two causes that are not operations.
+PauliError = tuple[Fraction, tuple[int, ...]]  # This is a probability, and a Pauli's symbol on each qudit.
+FlagValues = tuple[tuple[str, float], ...]  # An example is (("gate_noise", 0.001), ("bias", 10)).
+# These name the two causes of noise that are not operations.
 WAIT = "wait"
 LAST_WAIT = "the outputs' last wait"
 _SUM_SLACK = Fraction(1, 10**12)  # Typed probabilities that should add up to 1 may be rounded up.
 
 
 class Cause(NamedTuple):
-    """The operation that brings some noise. `number` is its number among the operations that are not noise.
+    """A cause identifies the operation to which some noise is attributed.
 
-    An entry of a device's calibration, such as one qubit's T1, brings noise all along a circuit, and has no number.
+    `number` is the operation's position among those that are not noise. A cause may also be an entry of a device's
+    calibration, such as one qubit's T1. That causes noise throughout the circuit, and so it has no number.
     """
 
     number: int | None
@@ -39,13 +43,16 @@ class Cause(NamedTuple):
 
     @property
     def operation(self) -> str:
-        """The name that budgets and messages give it, such as `cx:0,1`."""
+        """Return the name that error budgets and messages use for the cause, such as `cx:0,1`."""
         is_nowhere = self.name == LAST_WAIT or (self.number is None and not self.qudits)
         return self.name if is_nowhere else f"{self.name}:{','.join(map(str, self.qudits))}"
 
 
 class Origin(NamedTuple):
-    """One error of a chain as its author wrote it. The channel itself may hold only the flip of an ancilla."""
+    """An origin records one case of a chain of correlated errors, as it was written in the file.
+
+    It is needed because the channel itself may hold only the flip of a noise ancilla, which applies the Paulis later.
+    """
 
     line: int
     qudits: tuple[int, ...]
@@ -54,10 +61,16 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Noise on qudits, applied `repeats` times. Each subclass is one kind of channel.
+    """A channel applies noise to some qudits. Each subclass is one kind of channel.
 
-    Noise that a file holds has a `line`, and noise that a rule placed has a `cause`. If a sweep can change its rate,
-    that rate is a `multiple` of the value of `flag`. A channel that `is_idle` is the noise of a wait.
+    Attributes:
+        qudits: The qudits on which it acts.
+        repeats: The number of times that it is applied in a row, as in a wait of several layers.
+        line: Its line, if it is written in the circuit's file.
+        cause: The operation to which it is attributed, if a noise rule placed it.
+        flag: The noise option that sets its rate, if a sweep of that option can change it.
+        multiple: The ratio of its rate to the value of `flag`.
+        is_idle: If true, it is the noise of an idle qudit.
     """
 
     qudits: tuple[int, ...]
@@ -71,7 +84,7 @@ class Channel:
 
     @property
     def signature(self) -> tuple[object, ...]:
-        """A key that is equal for Pauli channels whose probabilities are equal at every point of a sweep."""
+        """Return a key that two Pauli channels share only if their probabilities agree at every point of a sweep."""
         raise NotImplementedError
 
     def probabilities(self, dimension: int) -> Array:
@@ -79,18 +92,21 @@ class Channel:
         raise NotImplementedError
 
     def with_rates(self, values: FlagValues) -> Self:
-        """Return the channel at these values of the flags."""
+        """Return the channel with its noise options set to these values."""
         return self
 
     def scaled(self, factor: Fraction) -> Self:
-        """Return the channel with each rate multiplied."""
+        """Return the channel with each of its rates multiplied by `factor`."""
         raise InputError(
-            f"{option('noise_scale')} multiplies rates, and {_named(self)} has none. Scale it where it is made, "
+            f"{option('noise_scale')} multiplies rates, and {_describe(self)} has none. Scale it where it is made, "
             f"or approximate it with {option('pauli_twirl', True)}."
         )
 
     def _repeated(self, table: Array, d: int) -> Array:
-        """Repeats convolve a table of probabilities with itself, which is a power of its Fourier transform."""
+        """Return the table of error probabilities after the channel has been applied `repeats` times.
+
+        Repetition convolves the table with itself, which is computed as a power of its Fourier transform.
+        """
         if self.repeats == 1:
             return table
         repeated = np.fft.ifftn(np.fft.fftn(table.reshape((d, d) * len(self.qudits))) ** self.repeats).real
@@ -99,7 +115,7 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class RateChannel(Channel):
-    """A channel that applies one error from a group of Paulis, with the total probability `rate`."""
+    """This channel applies one error from a group of Paulis, with the total probability `rate`."""
 
     rate: Fraction
 
@@ -117,14 +133,14 @@ class RateChannel(Channel):
 
 
 class UniformChannel(RateChannel):
-    """A channel whose errors are all equally likely."""
+    """This channel applies each of its errors with the same probability."""
 
     def group_size(self, dimension: int) -> int:
-        """Count its errors, with the identity."""
+        """Return the size of the group of errors, including the identity."""
         raise NotImplementedError
 
     def uniform_factor(self, dimension: int) -> Fraction:
-        """Return the factor by which it multiplies a Pauli that does not commute with all of its errors."""
+        """Return the factor by which the channel damps any Pauli that does not commute with all of its errors."""
         return _uniform_factor(self.rate, self.group_size(dimension), self.repeats)
 
     def total_rate(self, dimension: int) -> Fraction:
@@ -142,14 +158,14 @@ class UniformChannel(RateChannel):
 
 
 class Depolarizing(UniformChannel):
-    """Applies any Pauli other than the identity."""
+    """This channel applies a uniformly random Pauli other than the identity."""
 
     def group_size(self, dimension: int) -> int:
         return dimension ** (2 * len(self.qudits))
 
 
 class BitFlip(UniformChannel):
-    """Applies a power of X to one qudit."""
+    """This channel applies a uniformly random nonzero power of X to one qudit."""
 
     def group_size(self, dimension: int) -> int:
         return dimension
@@ -157,9 +173,10 @@ class BitFlip(UniformChannel):
 
 @dataclass(frozen=True, eq=False)
 class BiasedDepolarizing(RateChannel):
-    """Applies any Pauli other than the identity. Those made of Z alone are `bias` times as likely as all the rest.
+    """This channel applies a random Pauli other than the identity, with a bias towards dephasing.
 
-    A sweep of `bias_flag` changes the bias.
+    The errors that consist of Z alone are together `bias` times as likely as all the others together. `bias_flag` names
+    the noise option that sets the bias in a sweep.
     """
 
     bias: float
@@ -170,7 +187,7 @@ class BiasedDepolarizing(RateChannel):
         return super().signature, self.bias, self.bias_flag
 
     def biased_chances(self, dimension: int) -> tuple[Fraction, Fraction]:
-        """Return the probability of each error that is made of Z alone, and that of each other error."""
+        """Return the probability of each error that consists of Z alone, and that of each other error."""
         only_z = dimension ** len(self.qudits)
         others = Fraction(0) if math.isinf(self.bias) else self.rate / (1 + as_typed(self.bias))
         return (self.rate - others) / (only_z - 1), others / (only_z**2 - only_z)
@@ -188,7 +205,7 @@ class BiasedDepolarizing(RateChannel):
 
 @dataclass(frozen=True, eq=False)
 class PauliChannel(Channel):
-    """Applies at most one of `errors`."""
+    """This channel applies at most one of `errors`, each with its own probability."""
 
     errors: tuple[PauliError, ...]
 
@@ -197,7 +214,7 @@ class PauliChannel(Channel):
         return type(self), len(self.qudits), self.errors, self.repeats, self.flag
 
     def exclusive_errors(self) -> list[PauliError]:
-        """Return `errors`, each with the probability that it is the one that happens."""
+        """Return the errors as mutually exclusive cases, each with the probability that it occurs."""
         return list(self.errors)
 
     def probabilities(self, dimension: int) -> Array:
@@ -220,7 +237,7 @@ class PauliChannel(Channel):
 
 @dataclass(frozen=True, eq=False)
 class ErrorChain(PauliChannel):
-    """Tries each of `errors` in turn until one happens, as Stim's `ELSE_CORRELATED_ERROR` does."""
+    """This channel tries each of `errors` in order until one occurs, as Stim's `ELSE_CORRELATED_ERROR` does."""
 
     origins: tuple[Origin, ...] = ()
 
@@ -235,14 +252,18 @@ class ErrorChain(PauliChannel):
 
 @dataclass(frozen=True, eq=False)
 class KrausChannel(Channel):
-    """Any channel, given by its Kraus operators. It has no rate, so it cannot be scaled."""
+    """This is a general channel, given by its Kraus operators. It has no rate, so it cannot be scaled."""
 
     operators: Array
 
 
 @dataclass(frozen=True, eq=False)
 class MeasurementError:
-    """A record, just made, is wrong with probability `rate`. For a qubit, a true 1 may have a rate of its own."""
+    """This fault makes the preceding measurement report a wrong result, with probability `rate`.
+
+    For a qubit, `rate_of_one` may give a different probability for the case in which the true result is 1. The state of
+    the qudit is not affected. The remaining fields are those of `Channel`.
+    """
 
     record: int
     rate: Fraction
@@ -261,10 +282,13 @@ class MeasurementError:
         return MeasurementError, self.rate, self.rate_of_one, self.flag
 
     def reports(self, dimension: int) -> list[list[Fraction]]:
-        """Entry [was][says] is the probability of that report."""
+        """Return the confusion matrix, whose entry [i][j] is the probability that a true i is reported as j."""
         rates = [self.rate] * dimension if self.rate_of_one is None else [self.rate, self.rate_of_one]
         levels = range(dimension)
-        return [[1 - rates[was] if says == was else rates[was] / (dimension - 1) for says in levels] for was in levels]
+        return [
+            [1 - rates[actual] if reported == actual else rates[actual] / (dimension - 1) for reported in levels]
+            for actual in levels
+        ]
 
     def as_channel(self, qudit: int) -> Channel:
         """Return the same fault as a channel on a qudit that holds the record."""
@@ -273,7 +297,8 @@ class MeasurementError:
         reports = self.reports(2)
         basis = np.eye(2)
         operators = [
-            math.sqrt(reports[was][says]) * np.outer(basis[says], basis[was]) for was, says in np.ndindex(2, 2)
+            math.sqrt(reports[actual][reported]) * np.outer(basis[reported], basis[actual])
+            for actual, reported in np.ndindex(2, 2)
         ]
         return KrausChannel((qudit,), np.array(operators))
 
@@ -292,12 +317,15 @@ Location = Cause | Fault
 
 
 def location_of(fault: Fault) -> Location:
-    """Return a budget's unit, which is all the noise that one operation brings, or one channel of a file."""
+    """Return the noise location to which a fault belongs. An error budget has one entry for each location.
+
+    A location is either all the noise that rules attach to one operation, or one channel that is written in the file.
+    """
     return fault.cause or fault
 
 
 def total_rate(faults: Iterable[Fault]) -> Fraction:
-    """Return an upper bound on the mean number of faults in a run. Kraus operators have no rate."""
+    """Return an upper bound on the mean number of faults in a run. Kraus channels have no rate, and are skipped."""
     total = Fraction(0)
     for fault in faults:
         if isinstance(fault, MeasurementError):
@@ -310,6 +338,7 @@ def total_rate(faults: Iterable[Fault]) -> Fraction:
 
 
 def _swept_rate(fault: Fault, values: FlagValues) -> Fraction | None:
+    """Return the rate that these values of the noise options give to the fault, or None if none applies to it."""
     given = dict(values).get(fault.flag or "")
     return None if given is None else as_typed(given) * fault.multiple
 
@@ -319,7 +348,7 @@ def _uniform_factor(rate: Fraction, group: int, repeats: int) -> Fraction:
     return (1 - rate * Fraction(group, group - 1)) ** repeats
 
 
-def _named(fault: Fault) -> str:
+def _describe(fault: Fault) -> str:
     if fault.cause is None:
         return f"the noise at line {fault.line}"
     line = "" if fault.cause.line is None else f" at line {fault.cause.line}"
@@ -329,6 +358,7 @@ def _named(fault: Fault) -> str:
 def _require_probability(scaled: Fraction, factor: Fraction, fault: Fault) -> None:
     if scaled > 1 + _SUM_SLACK:
         raise InputError(
-            f"{option('noise_scale')} {float(factor):g} takes {_named(fault)} to a probability of {float(scaled):g}, "
-            f"above its maximum of 1. This noise allows a scale of up to {float(factor / scaled):g}."
+            f"{option('noise_scale')} {float(factor):g} takes {_describe(fault)} to a probability of "
+            f"{float(scaled):g}, above its maximum of 1. "
+            f"This noise allows a scale of up to {float(factor / scaled):g}."
         )

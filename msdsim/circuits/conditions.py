@@ -1,7 +1,7 @@
-"""Statements about measurement records: parities, and conditions that are built from them.
+"""This module represents parities of measurement records, and the Boolean conditions that are built from them.
 
-Records are numbered from 0 in the order in which a circuit makes them. `Parity((0, 2), 1)` holds when
-records 0 and 2 add up to 1, and `AllOf((a, b), negated=True)` holds unless both a and b do.
+Records are numbered from 0 in the order in which a circuit makes them. `Parity((0, 2), 1)` holds when records 0 and 2
+add up to 1, and `AllOf((a, b), negated=True)` holds unless both a and b do.
 """
 
 from __future__ import annotations
@@ -11,15 +11,19 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-Records = tuple[int, ...]  # A sum of records modulo d. One that is listed twice counts twice.
+Records = tuple[int, ...]  # This is a sum of records modulo d. A record that is listed twice counts twice.
 
 
 @dataclass(frozen=True)
 class Parity:
-    """The records add up to `value`. `name`, such as `D3`, and `line` are for messages.
+    """A parity holds when its records add up to `value`, modulo the dimension.
 
-    A user chooses detectors by `tag` and `coordinates`. One that `is_certain` is known to hold in every run without
-    noise.
+    Attributes:
+        name: The name of the detector or the observable, such as `D3`, for use in messages.
+        line: Its line in the file, for use in messages.
+        tag: Its Stim tag, by which a user can select it.
+        coordinates: Its Stim coordinates, by which a user can select it.
+        is_certain: If true, it is known to hold in every run without noise.
     """
 
     records: Records
@@ -33,7 +37,7 @@ class Parity:
 
 @dataclass(frozen=True)
 class AllOf:
-    """Holds if every part does. With `negated` that is reversed, which also gives "or"."""
+    """This condition holds if all of its parts do. With `negated` it holds if any part fails, which expresses "or"."""
 
     parts: tuple[Condition, ...]
     negated: bool = False
@@ -41,7 +45,7 @@ class AllOf:
 
 @dataclass(frozen=True, eq=False)
 class LookUp:
-    """The values of `sums`, which are distinct, are one of `cases`."""
+    """This condition holds if the values of `sums`, which are all distinct, match one of `cases`."""
 
     sums: tuple[Records, ...]
     cases: frozenset[tuple[int, ...]]
@@ -53,12 +57,12 @@ NEVER = Parity((), 1)
 
 
 def coefficients(records: Iterable[int], dimension: int) -> dict[int, int]:
-    """Each record that counts in a sum, with its coefficient."""
+    """Return the coefficient of each record in a sum, leaving out the records that cancel."""
     return {record: count % dimension for record, count in Counter(records).items() if count % dimension}
 
 
 def reduced(records: Iterable[int], dimension: int) -> Records:
-    """The one sorted way to write a sum."""
+    """Return the canonical form of a sum, in which the records are sorted and those that cancel are removed."""
     return tuple(sorted(Counter(coefficients(records, dimension)).elements()))
 
 
@@ -70,7 +74,8 @@ def negation(condition: Condition) -> Condition:
     return AllOf((condition,), negated=True)
 
 
-def all_of(parts: Iterable[Condition]) -> Condition:
+def conjoin(parts: Iterable[Condition]) -> Condition:
+    """Return the conjunction of some conditions, with any constants simplified away."""
     undecided = tuple(part for part in parts if part != ALWAYS)
     if NEVER in undecided:
         return NEVER
@@ -80,7 +85,7 @@ def all_of(parts: Iterable[Condition]) -> Condition:
 
 
 def sums_in(condition: Condition) -> list[Records]:
-    """The distinct sums of records that a condition reads."""
+    """Return the distinct sums of records on which a condition depends."""
     if isinstance(condition, Parity):
         return [condition.records]
     if isinstance(condition, LookUp):
@@ -89,7 +94,7 @@ def sums_in(condition: Condition) -> list[Records]:
 
 
 def cases_of(condition: Condition, dimension: int) -> list[tuple[int, ...]]:
-    """The values of `sums_in(condition)` for which it holds."""
+    """Return every assignment of values to `sums_in(condition)` for which the condition holds."""
     sums = sums_in(condition)
     every_case = itertools.product(range(dimension), repeat=len(sums))
     return [case for case in every_case if _holds(condition, dict(zip(sums, case, strict=True)))]
@@ -104,11 +109,11 @@ def _holds(condition: Condition, values: Mapping[Records, int]) -> bool:
 
 
 class KnownParities:
-    """What a list of parities implies about other sums, by Gaussian elimination on sparse rows."""
+    """This finds the sums whose values follow from a list of parities, by sparse Gaussian elimination."""
 
     def __init__(self, parities: Iterable[Parity], dimension: int) -> None:
         self._dimension = dimension
-        # A row's last record has the coefficient 1, and is its key.
+        # Each row is stored under its last record, and is scaled so that this record has the coefficient 1.
         self._rows: dict[int, tuple[dict[int, int], int]] = {}
         for parity in parities:
             rest, known = self._eliminate(parity.records)
@@ -119,13 +124,14 @@ class KnownParities:
                 self._rows[max(rest)] = row, value * inverse
 
     def value_of(self, records: Records) -> int | None:
+        """Return the value that the known parities imply for a sum, or None if they do not determine it."""
         rest, known = self._eliminate(records)
         return None if rest else known
 
     def simplify(self, condition: Condition) -> Condition:
-        """The condition, with each known parity replaced by its truth."""
+        """Return the condition with each parity whose value is known replaced by `ALWAYS` or `NEVER`."""
         if isinstance(condition, AllOf):
-            joined = all_of(map(self.simplify, condition.parts))
+            joined = conjoin(map(self.simplify, condition.parts))
             return negation(joined) if condition.negated else joined
         if isinstance(condition, LookUp):
             return condition
@@ -135,7 +141,7 @@ class KnownParities:
         return ALWAYS if known == condition.value else NEVER
 
     def _eliminate(self, records: Records) -> tuple[dict[int, int], int]:
-        """Split a sum into terms that are still unknown, and the value of the others."""
+        """Split a sum into the terms that remain unknown and the total value of the others."""
         d = self._dimension
         rest = coefficients(records, d)
         known = 0

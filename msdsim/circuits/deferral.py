@@ -1,8 +1,9 @@
-"""Defers measurement: rewrites a task as gates and channels on wires that are measured last.
+"""This module defers measurements, rewriting a task as gates and channels on wires that are measured at the end.
 
-A reset, or a qudit that is used after its measurement, gets a fresh wire, and feedback becomes a gate that is
-controlled by measured wires. So `M 0; H 0` becomes a CX from wire 0 to a fresh wire 1, and then H on wire 1.
-The Pauli sum, the statevector engine, the tableau checks and the writers work on this form.
+A qudit moves to a fresh wire when it is reset, or used again after a measurement. Feedback becomes a gate that is
+controlled by the measured wires. For example, `M 0; H 0` becomes a CX from wire 0 to a fresh wire 1, followed by H on
+wire 1. The rewrite changes no probability. The Pauli engine, the statevector engine, the tableau checks and the writers
+all work on this form.
 """
 
 from __future__ import annotations
@@ -30,12 +31,15 @@ from msdsim.circuits.task import Task
 from msdsim.protocol.states import State
 
 WireStep = Gate | Controlled | Channel | Measure
-_MOST_COINS = 4  # A channel on this many wires has a table of 4⁴ entries.
+_MOST_ERROR_ANCILLAS = 4  # A channel on this many wires has a table of 4⁴ entries.
 
 
 @dataclass(frozen=True, eq=False)
 class Deferred:
-    """A `Task` on wires. Parities and observables are sums of measured wires, and `Measure` only marks a place."""
+    """This is a `Task` whose measurements are deferred, so that its parities and observables are sums of wires.
+
+    A `Measure` among its steps only marks where the measurement was in the original circuit.
+    """
 
     dimension: int
     width: int
@@ -49,7 +53,7 @@ class Deferred:
         return (step for step in self.steps if isinstance(step, Gate | Controlled))
 
     def plain_gates(self) -> Iterator[Gate]:
-        """Each gate, without any control by a measurement."""
+        """Yield each gate, stripped of any control by measurement results."""
         return (step.gate if isinstance(step, Controlled) else step for step in self.gates())
 
     def channels(self) -> Iterator[Channel]:
@@ -61,6 +65,7 @@ class Deferred:
 
     @property
     def accepted_wires(self) -> list[int]:
+        """Return the wires that take part in some post-selected parity."""
         return list(dict.fromkeys(wire for parity in self.accept for wire in parity.records))
 
     @property
@@ -77,28 +82,31 @@ class Deferred:
 
 @functools.lru_cache(maxsize=8)
 def defer(task: Task) -> Deferred:
-    """Where no qudit is reset or used again, and none is skipped, wire i is qudit i."""
+    """Return the task with its measurements deferred.
+
+    Wire i is qudit i, provided that no qudit is reset or used again after its measurement, and no index is skipped.
+    """
     return _Deferral(lowered(task)).result()
 
 
 @dataclass
 class _Readout:
-    """A measurement's steps. If its qudit is used again, a copy is put before its noise."""
+    """This holds the steps of one measurement. If its qudit is used again, a copy is made ahead of its errors."""
 
     wire: int
-    turns: list[Gate]
+    basis_change: list[Gate]
     steps: list[WireStep]
 
 
 class _Deferral:
-    """One pass over a task. A qudit that is used after its measurement or reset moves on to a fresh wire."""
+    """This performs the rewrite in one pass over a task, keeping track of the wire that holds each qudit."""
 
     def __init__(self, task: Task) -> None:
         self._task = task
         self._width = 0
         self._runs: list[list[WireStep]] = [[]]  # Each measurement has a list of its own, which may still grow.
-        self._readouts: dict[int, _Readout] = {}  # By record.
-        self._just_read: dict[int, _Readout] = {}  # By qudit.
+        self._readouts: dict[int, _Readout] = {}  # These are keyed by record.
+        self._just_read: dict[int, _Readout] = {}  # These are keyed by qudit.
         self._starts_with_reset: dict[int, bool] = {}
         for operation in task.circuit.operations:
             for qudit in operation.qudits:
@@ -111,7 +119,7 @@ class _Deferral:
         inputs = {self._wires[qudit]: state for qudit, state in task.inputs.items()}
         for operation in task.circuit.operations:
             self._add(operation)
-        outputs = self._wires_of(task.outputs)
+        outputs = self._resolve_wires(task.outputs)
         return Deferred(
             dimension=task.dimension,
             width=self._width,
@@ -129,14 +137,14 @@ class _Deferral:
     def _measured_wires(self, records: Records) -> Records:
         return tuple(self._readouts[record].wire for record in records)
 
-    def _wires_of(self, qudits: Sequence[int]) -> tuple[int, ...]:
-        """A qudit that has just been measured moves on to a copy."""
+    def _resolve_wires(self, qudits: Sequence[int]) -> tuple[int, ...]:
+        """Return the current wire of each qudit. A qudit that has just been measured is first copied to a fresh one."""
         wires = []
         for qudit in qudits:
             if readout := self._just_read.pop(qudit, None):
                 copy = self._wires[qudit] = self._fresh_wire()
-                turned_back = [replace(gate, qudits=(copy,)) for gate in inverse_turns(readout.turns)]
-                readout.steps[:0] = [Gate("cx", (readout.wire, copy)), *turned_back]
+                undone = [replace(gate, qudits=(copy,)) for gate in inverse_turns(readout.basis_change)]
+                readout.steps[:0] = [Gate("cx", (readout.wire, copy)), *undone]
             wires.append(self._wires[qudit])
         return tuple(wires)
 
@@ -146,7 +154,7 @@ class _Deferral:
     def _add(self, operation: Operation) -> None:
         match operation:
             case Gate() | Rotation():
-                self._emit(*gates_on(operation, self._wires_of(operation.qudits)))
+                self._emit(*gates_on(operation, self._resolve_wires(operation.qudits)))
             case Conditional():
                 self._add_conditional(operation)
             case Measure():
@@ -155,18 +163,19 @@ class _Deferral:
                 self._add_reset(operation)
             case MeasurementError():
                 readout = self._readouts[operation.record]
-                readout.steps.insert(-1, operation.as_channel(readout.wire))  # Just before the measurement.
+                readout.steps.insert(-1, operation.as_channel(readout.wire))  # The error precedes the measurement.
             case Channel():
-                wires = self._wires_of(operation.qudits)
+                wires = self._resolve_wires(operation.qudits)
                 self._add_channel(operation if wires == operation.qudits else replace(operation, qudits=wires))
 
     def _add_conditional(self, conditional: Conditional) -> None:
         assert isinstance(conditional.gate, Gate | Rotation)
-        gates = gates_on(conditional.gate, self._wires_of(conditional.qudits))
-        wires = [self._wire_that_holds(records) for records in sums_in(conditional.condition)]
+        gates = gates_on(conditional.gate, self._resolve_wires(conditional.qudits))
+        wires = [self._compute_sum(records) for records in sums_in(conditional.condition)]
         self._emit(*controlled_gates(gates, wires, cases_of(conditional.condition, self._task.dimension)))
 
-    def _wire_that_holds(self, records: Records) -> int:
+    def _compute_sum(self, records: Records) -> int:
+        """Return a wire whose value is this sum of records, computing it on a fresh wire if need be."""
         if len(records) == 1:
             return self._readouts[records[0]].wire
         total = self._fresh_wire()
@@ -175,18 +184,20 @@ class _Deferral:
         return total
 
     def _add_measurement(self, measure: Measure) -> None:
-        wires = self._wires_of(measure.qudits)
+        wires = self._resolve_wires(measure.qudits)
         if measure.is_readout:
             wire = wires[0]
-            turns = turns_to_z(wires, measure.symbols)
+            basis_change = turns_to_z(wires, measure.symbols)
         else:  # A product is read through an ancilla.
             wire = self._fresh_wire()
             factors = (controlled_pauli(wire, *factor) for factor in zip(wires, measure.symbols, strict=True))
-            turns = [Gate("h", (wire,)), *factors, Gate("h", (wire,))]
+            basis_change = [Gate("h", (wire,)), *factors, Gate("h", (wire,))]
         if measure.inverted:
-            turns.append(Gate("x", (wire,)))
-        self._emit(*turns)
-        readout = self._readouts[measure.record] = _Readout(wire, turns, [Measure("measure", (wire,), measure.record)])
+            basis_change.append(Gate("x", (wire,)))
+        self._emit(*basis_change)
+        readout = self._readouts[measure.record] = _Readout(
+            wire, basis_change, [Measure("measure", (wire,), measure.record)]
+        )
         self._runs += [readout.steps, []]
         if measure.is_readout:
             self._just_read[measure.qudits[0]] = readout
@@ -200,26 +211,29 @@ class _Deferral:
         self._emit(*inverse_turns(turns_to_z((self._wires[qudit],), (reset.symbol,))))
 
     def _add_channel(self, channel: Channel) -> None:
-        """A correlated error on any number of qubits becomes a flip of a coin, which controls its Paulis."""
+        """Add a channel, expressing a correlated error as the random flip of an ancilla that controls its Paulis.
+
+        This avoids a table of probabilities whose size is exponential in the number of the error's qubits.
+        """
         if not isinstance(channel, ErrorChain) or (len(channel.errors) > 1 and len(channel.qudits) <= 2):
             self._emit(channel)
             return
         errors = channel.exclusive_errors()
-        if len(errors) > _MOST_COINS:
+        if len(errors) > _MOST_ERROR_ANCILLAS:
             raise LimitError(
                 f"The correlated error at line {channel.line} has {len(errors)} cases, and only the contraction "
-                f"engine takes more than {_MOST_COINS} on this many qubits."
+                f"engine takes more than {_MOST_ERROR_ANCILLAS} on this many qubits."
             )
-        coins = tuple(self._fresh_wire() for _ in errors)
-        self._emit(_coin_toss(coins, [chance for chance, _ in errors]))
-        for coin, (_, symbols) in zip(coins, errors, strict=True):
+        ancillas = tuple(self._fresh_wire() for _ in errors)
+        self._emit(_flip_at_most_one(ancillas, [probability for probability, _ in errors]))
+        for ancilla, (_, symbols) in zip(ancillas, errors, strict=True):
             factors = zip(channel.qudits, symbols, strict=True)
-            self._emit(*(controlled_pauli(coin, wire, symbol) for wire, symbol in factors if symbol))
+            self._emit(*(controlled_pauli(ancilla, wire, symbol) for wire, symbol in factors if symbol))
 
 
-def _coin_toss(coins: tuple[int, ...], chances: list[Fraction]) -> Channel:
-    """Flips at most one of the coins."""
-    if len(coins) == 1:
-        return BitFlip(coins, chances[0])
-    flips = [tuple(X_SYMBOL if coin == flipped else 0 for coin in coins) for flipped in coins]
-    return PauliChannel(coins, tuple(zip(chances, flips, strict=True)))
+def _flip_at_most_one(ancillas: tuple[int, ...], probabilities: list[Fraction]) -> Channel:
+    """Return a channel that flips at most one of the ancillas, each with its own probability."""
+    if len(ancillas) == 1:
+        return BitFlip(ancillas, probabilities[0])
+    flips = [tuple(X_SYMBOL if ancilla == flipped else 0 for ancilla in ancillas) for flipped in ancillas]
+    return PauliChannel(ancillas, tuple(zip(probabilities, flips, strict=True)))

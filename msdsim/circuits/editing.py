@@ -1,9 +1,9 @@
-"""Inserts one circuit into another, so that every detector, observable and feed-forward keeps its measurements.
+"""This module inserts one circuit into another, keeping the meaning of every detector, observable and feed-forward.
 
-The result runs as the text of the two would if one were pasted into the other, and every later `rec` were corrected.
-No TICK is added or removed, and observables with the same index multiply. Two things differ from pasted text, so that
-whatever names a part of the host stays valid: the new detectors are numbered after all of the host's, and so are the
-new lines.
+The result behaves as if the text of one circuit had been pasted into that of the other, the *host*, with every later
+`rec` target corrected. No TICK is added or removed, and observables with the same index multiply. Unlike in pasted
+text, the new detectors and lines are numbered after all of the host's, so that references to the host's detectors and
+lines stay valid.
 """
 
 import itertools
@@ -21,9 +21,9 @@ from msdsim.circuits.renumbering import Numbers, list_qudits, renumber_operation
 
 
 def insert(host: Circuit, layer: int | None, other: Circuit | str) -> Circuit:
-    """Return the host with `other` put before a layer, or with None at its very end.
+    """Return the host with `other` inserted before a layer, or appended if `layer` is None.
 
-    In text, a `rec` target that reaches past the text's own measurements names one of the host's earlier ones.
+    If `other` is text, a `rec` target that reaches back past its own measurements refers to the host's earlier ones.
     """
     host = remove_pauli_readouts(host)
     position = len(host.operations) if layer is None else _find_start(host, layer)
@@ -31,14 +31,14 @@ def insert(host: Circuit, layer: int | None, other: Circuit | str) -> Circuit:
     other = remove_pauli_readouts(read_fragment(other, len(earlier)) if isinstance(other, str) else other)
     _require_compatible(host, other)
 
-    # Text numbers the host's earlier measurements from 0 in their order, as the result does.
+    # Inserted text numbers the host's earlier measurements consecutively from 0, and so does the result.
     own = _list_records(other.operations)
     numbers = itertools.count()
     host_records = dict(zip(earlier, numbers))  # noqa: B905
     own_records = dict(zip(own, numbers))  # noqa: B905
     host_records |= zip(_list_records(host.operations[position:]), numbers)  # noqa: B905
 
-    # The noise ancillas of both move past every qubit of either.
+    # The noise ancillas of both circuits are renumbered to follow every qubit that either one uses.
     qudits = _list_own_qudits(host) | _list_own_qudits(other)
     first_ancilla = 1 + max([*qudits, *host.names, *other.names], default=-1)
     if len(qudits) > limits.CIRCUIT_QUBITS:
@@ -86,7 +86,7 @@ def _find_start(circuit: Circuit, layer: int) -> int:
         if not isinstance(pause := operations[at], Pause) or pause.name == TICK:
             break
         position = at + 1 if pause.name == BLOCK_EDGE else position
-    # Without TICKs, a layer may start between a T gate and the feed-forward on either side of it.
+    # Without TICKs, a layer may start between a T gate and the feed-forward Paulis around it, which must stay together.
     for start in position - 1, position - 2:
         if start >= 0 and _is_conjugated_rotation(operations[start : start + 3]):
             return start if start == position - 1 else start + 3
@@ -94,6 +94,7 @@ def _find_start(circuit: Circuit, layer: int) -> int:
 
 
 def _is_conjugated_rotation(operations: tuple[Operation, ...]) -> bool:
+    """Return whether three operations are a non-Clifford rotation between its two feed-forward Paulis."""
     flips = [one for one in operations[::2] if isinstance(one, Conditional) and one.gate.is_noiseless]
     return len(flips) == 2 and is_turn(operations[1])
 
@@ -123,6 +124,7 @@ def _find_last_line(circuit: Circuit) -> int:
 
 
 def _renumber(circuit: Circuit, records: Numbers, first_ancilla: int, lines: int) -> Circuit:
+    """Return the circuit with new record numbers, its noise ancillas moved, and its lines shifted by `lines`."""
     ancillas = {old: new for new, old in enumerate(sorted(circuit.noise_ancillas), first_ancilla)}
     records = {old: new for old, new in records.items() if old != new}
 

@@ -1,7 +1,7 @@
-"""Carries what a Clifford circuit measures and outputs back to its inputs.
+"""This module expresses the measurements and outputs of a Clifford circuit as Pauli operators on its inputs.
 
-A Clifford gate takes Paulis to Paulis, so each is carried through the gates in reverse. After `CX 0 1`, a measurement
-of Z on qubit 1 is one of Z ⊗ Z before it.
+It works in the Heisenberg picture, conjugating each Pauli by the gates in reverse order. For example, a measurement of
+Z on qubit 1 after `CX 0 1` is a measurement of Z ⊗ Z before it.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from msdsim.circuits.gates import Controlled, carried, clifford_images
 
 
 def first_non_clifford(circuit: Deferred) -> str | None:
-    """A description of the first gate that is not a Clifford, with its line if it has one."""
+    """Describe the first gate that is not Clifford, with its line if it has one, or return None."""
     for step in circuit.gates():
         if clifford_images(step, circuit.dimension, backwards=True) is None:
             gate = step.gate if isinstance(step, Controlled) else step
@@ -32,10 +32,13 @@ def first_non_clifford(circuit: Deferred) -> str | None:
 def pull_back(
     circuit: Deferred, output_paulis: Sequence[tuple[int, int]], sums: Sequence[Records] = ()
 ) -> tuple[Paulis, Array]:
-    """As operators before the circuit: each accepted parity, Z on each of `sums`, and each (wire, symbol).
+    """Propagate the checks, some sums of wires and some output Paulis back to the start of a Clifford circuit.
 
-    With them come their symbols as they pass the channels, as an array [row, site]. The sites are the last channel's
-    wires, then those of the one before it, and so on.
+    Returns:
+        The operators at the start, with one row for each post-selected parity, then for Z on each of `sums`, and then
+            for each (wire, symbol) in `output_paulis`. With them comes an array [row, site] of the symbol that each row
+            has at each noise site. The sites are the wires of the last channel, then those of the one before it, and so
+            on.
     """
     d = circuit.dimension
     read = [parity.records for parity in circuit.accept] + list(sums)
@@ -68,10 +71,13 @@ def pull_back(
 
 
 def kept_by_ancillas(circuit: Deferred, rows: Paulis) -> tuple[Array, Array]:
-    """An ancilla in |0⟩ keeps only the products of `pull_back`'s rows that have no X on it.
+    """Find the products of the rows from `pull_back` that have no X on any ancilla.
 
-    Returns the powers that give generators of the measured group and then each output Pauli, and
-    which output Paulis have such a product at all.
+    The ancillas start in |0⟩, so every other product has the expectation value 0.
+
+    Returns:
+        The exponents of the rows in each product, first for the generators of the group that is measured on the inputs,
+            and then for each output Pauli. With them comes a mask of the output Paulis for which such a product exists.
     """
     d = circuit.dimension
     measured = len(circuit.accept)

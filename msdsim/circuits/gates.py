@@ -1,8 +1,8 @@
-"""Each gate's unitary, and the action on Paulis that follows from it.
+"""This module gives the unitary of each gate, and derives from it how a Clifford gate conjugates Paulis.
 
-With ω = exp(2πi/d): `h` is the Fourier transform; `s` is diag(1, i) for qubits and ω^(j²/2) for odd
-d; `mul` takes |j⟩ to |power·j⟩; `cx` takes |j, k⟩ to |j, k + j⟩; `cz` is ω^(jk). In a matrix, the
-first wire is the most significant digit.
+With ω = exp(2πi/d), the named gates are defined as follows. `h` is the Fourier transform. `s` is diag(1, i) for qubits,
+and has the phases ω^(j²/2) for odd d. `mul` takes |j⟩ to |power·j⟩, `cx` takes |j, k⟩ to |j, k + j⟩, and `cz` has the
+phases ω^(jk). In a matrix, the first qudit is the most significant digit of the index.
 """
 
 import functools
@@ -21,14 +21,14 @@ from msdsim.circuits.conditions import Condition
 
 _TOLERANCE = 1e-9
 _MOST_TABULATED = 1024
-_TURNS_TO_Z = {Z_SYMBOL: (), X_SYMBOL: ("h",), Y_SYMBOL: ("sdg", "h")}
+_BASIS_CHANGES_TO_Z = {Z_SYMBOL: (), X_SYMBOL: ("h",), Y_SYMBOL: ("sdg", "h")}
 
 Cases = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Controlled:
-    """A gate that acts only if the values of `controls` are one of `cases`."""
+    """A controlled gate acts only if the values of the wires in `controls` match one of `cases`."""
 
     gate: Gate
     controls: tuple[int, ...]
@@ -40,23 +40,27 @@ class Controlled:
 
 
 def controlled_gates(gates: Sequence[Gate], wires: Sequence[int], cases: Sequence[tuple[int, ...]]) -> list[Controlled]:
-    """Two spellings of one sum share a wire. It controls once, and a case that gives it two values cannot occur."""
+    """Return the gates, each controlled on `wires` having the values of one of `cases`.
+
+    A wire may be listed twice, when a condition writes the same sum in two ways. It then controls the gate once, and
+    any case that gives it two different values is dropped as impossible.
+    """
     controls = tuple(dict.fromkeys(wires))
     if len(controls) >= limits.GATE_WIRES:
-        raise LimitError(f"Only the contraction engine takes a look-up of {len(controls)} bits.")
+        raise LimitError(f"Only the contraction engine supports a look-up table on {len(controls)} bits.")
     possible = [case for case in cases if len(set(zip(wires, case, strict=True))) == len(controls)]
     distinct = tuple(tuple(case[wires.index(wire)] for wire in controls) for case in possible)
     return [Controlled(gate, controls, distinct) for gate in gates]
 
 
 def gates_on(gate: Gate | Rotation, wires: tuple[int, ...]) -> list[Gate]:
-    """The same operation on other wires, without rotations."""
+    """Return the operation moved to other wires, with a rotation converted to plain gates."""
     placed = gate if wires == gate.qudits else replace(gate, qudits=wires)
     return rotation_gates(placed) if isinstance(placed, Rotation) else [placed]
 
 
 def unitary(gate: Unitary | Controlled, dimension: int) -> Array:
-    """The matrix on `gate.qudits`."""
+    """Return the matrix of a gate on its own qudits, in the order of `gate.qudits`."""
     match gate:
         case Controlled():
             return controlled_matrix(unitary(gate.gate, dimension), len(gate.controls), gate.cases, dimension)
@@ -70,11 +74,13 @@ def unitary(gate: Unitary | Controlled, dimension: int) -> Array:
 
 
 def controlled_matrix(matrix: Array, controls: int, cases: Cases, dimension: int) -> Array:
+    """Return the matrix that applies `matrix` only if the leading `controls` qudits match one of `cases`."""
     chosen = np.diag([case in cases for case in np.ndindex((dimension,) * controls)])
     return np.kron(chosen, matrix) + np.kron(np.eye(len(chosen)) - chosen, np.eye(len(matrix)))
 
 
 def _product(block: Block, d: int) -> Array:
+    """Return the matrix of a block, by multiplying those of its parts."""
     size = d ** len(block.qudits)
     product = np.eye(size, dtype=complex).reshape((d,) * len(block.qudits) + (size,))
     for gate in elementary_gates(block):
@@ -87,10 +93,10 @@ def _product(block: Block, d: int) -> Array:
 
 
 def turns_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
-    """Clifford gates that turn a product of Paulis into Z on its first qubit."""
+    """Return Clifford gates that map a product of Paulis to Z on the first of its qubits."""
     gates = []
     for qubit, symbol in zip(qubits, symbols, strict=True):
-        for name in _TURNS_TO_Z[symbol]:
+        for name in _BASIS_CHANGES_TO_Z[symbol]:
             gates.append(Gate(name, (qubit,)))
     for qubit in qubits[1:]:
         gates.append(Gate("cx", (qubit, qubits[0])))
@@ -98,19 +104,23 @@ def turns_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
 
 
 def inverse_turns(gates: Sequence[Gate]) -> list[Gate]:
-    """The gates that undo `turns_to_z`."""
+    """Return the gates that undo a change of basis from `turns_to_z`."""
     return [Gate("s", gate.qudits) if gate.name == "sdg" else gate for gate in reversed(gates)]
 
 
 def rotation_gates(rotation: Rotation) -> list[Gate]:
-    """A rotation as gates on at most two qubits."""
-    turns = turns_to_z(rotation.qudits, rotation.symbols) if len(rotation.qudits) > 2 else []
-    core = replace(rotation, qudits=rotation.qudits[:1], symbols=(Z_SYMBOL,)) if turns else rotation
-    return [*turns, Gate(core.name, core.qudits, matrix=unitary(core, 2), line=core.line), *inverse_turns(turns)]
+    """Decompose a rotation into gates that each act on at most two qubits."""
+    basis_change = turns_to_z(rotation.qudits, rotation.symbols) if len(rotation.qudits) > 2 else []
+    core = replace(rotation, qudits=rotation.qudits[:1], symbols=(Z_SYMBOL,)) if basis_change else rotation
+    return [
+        *basis_change,
+        Gate(core.name, core.qudits, matrix=unitary(core, 2), line=core.line),
+        *inverse_turns(basis_change),
+    ]
 
 
 def controlled_pauli(control: int, target: int, symbol: int) -> Gate:
-    """On qubits."""
+    """Return the qubit gate CX, CY or CZ that applies the Pauli `symbol` to the target."""
     matrix = None  # CX and CZ are known by name.
     if symbol == Y_SYMBOL:
         matrix = controlled_matrix(weyl_matrices(2)[Y_SYMBOL], controls=1, cases=((1,),), dimension=2)
@@ -118,7 +128,7 @@ def controlled_pauli(control: int, target: int, symbol: int) -> Gate:
 
 
 def _named_unitary(name: str, power: int, d: int) -> Array:
-    """The gates that the compiler emits, in any prime dimension. For qubits they are the usual ones."""
+    """Return the matrix of a named gate in any prime dimension. For qubits these are the usual gates."""
 
     def omega(exponents: Array) -> Array:
         return np.exp(2j * np.pi * (exponents % d) / d) if d > 2 else (-1.0 + 0j) ** exponents
@@ -145,7 +155,7 @@ def _named_unitary(name: str, power: int, d: int) -> Array:
 
 
 def first_qubit_leading(matrices: Array) -> Array:
-    """Reorder matrices from Qiskit or Stim, whose first qubit is the least significant."""
+    """Convert matrices from the order of Qiskit and Stim, in which the first qubit is the least significant."""
     qubits = matrices.shape[-1].bit_length() - 1
     order = np.arange(2**qubits).reshape((2,) * qubits).T.ravel()
     return matrices[..., order[:, None], order]
@@ -156,7 +166,10 @@ def pauli_matrix(symbols: Array | tuple[int, ...], dimension: int) -> Array:
 
 
 def clifford_images(gate: Gate | Controlled, dimension: int, backwards: bool = False) -> Paulis | None:
-    """U·P·U† (or U†·P·U) for P in X₀ …, Z₀ … on the gate's qudits. None if it is not a Clifford."""
+    """Return the images U·P·U† of the Paulis X₀, X₁, …, Z₀, Z₁, … on a gate's qudits, or None if it is not Clifford.
+
+    With `backwards`, the images are U†·P·U.
+    """
     core = gate.gate if isinstance(gate, Controlled) else gate
     cases = gate.cases if isinstance(gate, Controlled) else ((),)
     matrix = None if core.matrix is None else np.asarray(core.matrix, complex).tobytes()
@@ -167,13 +180,14 @@ def clifford_images(gate: Gate | Controlled, dimension: int, backwards: bool = F
 def _images(
     name: str, power: int, matrix: bytes | None, arity: int, wires: int, cases: Cases, d: int, backwards: bool
 ) -> Paulis | None:
-    """What conjugation makes of each wire's X and Z, or None if the gate is not Clifford."""
+    """Compute the result of `clifford_images` from hashable arguments, so that it can be cached."""
     forward = _named_unitary(name, power, d) if matrix is None else np.frombuffer(matrix, complex).reshape(d**arity, -1)
     if wires > arity:
         forward = controlled_matrix(forward, wires - arity, cases, d)
     left, right = (forward.conj().T, forward) if backwards else (forward, forward.conj().T)
     places = d ** np.arange(wires)[::-1]
-    # A Pauli is known from |0⟩ and from each wire's |1⟩. A generic vector then confirms it.
+    # A Pauli is determined by its action on |0…0⟩ and on each state with a single 1. A generic vector then checks that
+    # the image really is that Pauli.
     probes = np.column_stack([np.eye(d**wires)[:, [0, *places]], np.exp(1j * np.arange(1, d**wires + 1) ** 1.5)])
     rows, phases = [], []
     for generator in Paulis.from_vectors(d, np.eye(2 * wires, dtype=np.int64)).symbols:
@@ -191,7 +205,7 @@ def _images(
 
 
 def is_clifford(gate: Unitary, dimension: int) -> bool:
-    """Whether each of its parts is."""
+    """Return whether every elementary part of the gate is a Clifford gate."""
     return all(
         part.is_clifford if isinstance(part, Rotation) else clifford_images(part, dimension) is not None
         for part in elementary_gates(gate)
@@ -199,7 +213,7 @@ def is_clifford(gate: Unitary, dimension: int) -> bool:
 
 
 def pauli_symbols(gate: Unitary, dimension: int) -> tuple[int, ...] | None:
-    """If the gate is a Pauli up to a phase, its symbol on each qudit."""
+    """Return the gate's symbol on each qudit if it is a Pauli up to a phase, and None otherwise."""
     if isinstance(gate, Rotation):
         if gate.radians or gate.half_turns.denominator != 1:
             return None
@@ -207,7 +221,7 @@ def pauli_symbols(gate: Unitary, dimension: int) -> tuple[int, ...] | None:
     images = clifford_images(gate, dimension) if isinstance(gate, Gate) else None
     if images is None or (images.vectors != np.eye(len(images))).any():
         return None
-    z, minus_x = images.phase.reshape(2, -1)  # XˣZᶻ turns X by ωᶻ, and Z by ω⁻ˣ.
+    z, minus_x = images.phase.reshape(2, -1)  # Conjugation by XˣZᶻ multiplies X by ωᶻ, and Z by ω⁻ˣ.
     return tuple((z + dimension * (-minus_x % dimension)).tolist())
 
 
@@ -216,7 +230,7 @@ def _power_of_omega(value: Array, dimension: int) -> Array:
 
 
 def conjugate(paulis: Paulis, gate: Gate | Controlled, backwards: bool = False) -> None:
-    """Carry `paulis` through a Clifford gate, in place."""
+    """Conjugate `paulis` by a Clifford gate, in place."""
     d = paulis.dimension
     before = [paulis.z[:, wire] + d * paulis.x[:, wire] for wire in gate.qudits]
     after = carried(before, gate, d, backwards)
@@ -226,9 +240,9 @@ def conjugate(paulis: Paulis, gate: Gate | Controlled, backwards: bool = False) 
 
 
 def carried(symbols: Sequence[Array], gate: Gate | Controlled, dimension: int, backwards: bool) -> Array:
-    """What a Clifford gate makes of some Paulis, given as `symbols[position on the gate][row]`.
+    """Conjugate some Paulis by a Clifford gate, where `symbols[i][j]` is Pauli j's symbol on the gate's qudit i.
 
-    The result is laid out alike, and has one more line at its end: the phase that each row gains.
+    The result has the same layout, with one more row at the end that holds the phase which each Pauli gains.
     """
     images = clifford_images(gate, dimension, backwards)
     if images is None:
@@ -248,17 +262,18 @@ def _image_symbols(images: Paulis, symbols: Array) -> Array:
 
 @functools.lru_cache(maxsize=4096)
 def _symbol_table(images: Paulis) -> Array:
-    """A column for each Pauli on a gate's wires. The first wire's symbol changes most slowly."""
+    """Tabulate the image of every Pauli on a gate's wires, one per column, with the first wire varying slowest."""
     return _image_symbols(images, np.array(list(np.ndindex((images.dimension**2,) * images.width))))
 
 
 _SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 
 
-def only_if(condition: Condition, steps: Sequence[Operation], spare_of: Mapping[int, int]) -> list[Operation]:
-    """Resets or channels that act on some qubits only where the condition holds.
+def only_if(condition: Condition, steps: Sequence[Operation], spares: Mapping[int, int]) -> list[Operation]:
+    """Return operations that apply resets or channels to some qubits only in the runs where a condition holds.
 
-    The `steps` are on spare qubits, and each qubit is swapped with its spare for just that long.
+    Only gates can be conditional. The `steps` therefore act unconditionally on spare qubits, and each qubit is
+    conditionally swapped with its spare before the steps and again after them.
     """
-    swaps = [Conditional(Gate("swap", pair, matrix=_SWAP), condition) for pair in spare_of.items()]
-    return [*swaps, *steps, *swaps, *(Reset("reset", (spare,)) for spare in spare_of.values())]
+    swaps = [Conditional(Gate("swap", pair, matrix=_SWAP), condition) for pair in spares.items()]
+    return [*swaps, *steps, *swaps, *(Reset("reset", (spare,)) for spare in spares.values())]

@@ -1,4 +1,4 @@
-"""Says what and where each noise location of a circuit is, for budgets and witnesses."""
+"""This module describes each noise location of a circuit, so that error budgets and fault witnesses can name it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,17 @@ _ONE_PAULI: dict[tuple[int, ...], str] = {(Z_SYMBOL,): "z_error", (X_SYMBOL,): "
 
 @dataclass(frozen=True)
 class Place:
-    """`index` counts the noiseless operations, and is None for a file's own noise, whose `kind` is the channel's."""
+    """A place says where a noise location is, and what kind of noise it has.
+
+    Attributes:
+        index: The position of the operation that causes the noise, among the operations that are not noise. It is None
+            for a channel that is written in the file.
+        operation: The name that reports show, such as `cx:0,1`.
+        kind: The name of that operation, or the kind of channel if it is written in the file.
+        line: The line in the file.
+        qudits: The qudits of the operation or the channel, without any noise ancillas.
+        layer: The layer in which the noise acts.
+    """
 
     index: int | None
     operation: str
@@ -33,12 +43,12 @@ class Place:
 
 
 def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
-    """Yield each operation with the layer by which a user knows it."""
+    """Yield each operation with its layer, numbered as in reports and in `Circuit.insert`."""
     return schedule(circuit, circuit.operations, AS_WRITTEN)
 
 
 def places_of(circuit: Circuit) -> dict[Location, Place]:
-    """Return each location's place. A rule's noise has that of the operation which caused it."""
+    """Return the place of each noise location. Noise from a rule takes the place of the operation that caused it."""
     places: dict[Location, Place] = {}
     measured: dict[int, tuple[int, ...]] = {}
     for layer, operation in in_layers(circuit):
@@ -55,7 +65,7 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
             )
         elif isinstance(operation, Fault):
             touched = measured[operation.record] if isinstance(operation, MeasurementError) else operation.qudits
-            kind = _kind_of(operation, circuit)
+            kind = _name_channel(operation, circuit)
             qudits = tuple(q for q in touched if q not in circuit.noise_ancillas)
             name = f"{kind}:{','.join(map(str, qudits))}"
             places[location_of(operation)] = Place(
@@ -64,8 +74,8 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
     return places
 
 
-def _kind_of(fault: Fault, circuit: Circuit) -> str:
-    """Name a file's own channel, nearly as Stim does."""
+def _name_channel(fault: Fault, circuit: Circuit) -> str:
+    """Return the name of the kind of a channel that is written in the file. Most follow Stim's names."""
     match fault:
         case MeasurementError():
             return "misreading"

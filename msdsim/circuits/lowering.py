@@ -1,6 +1,8 @@
-"""Passes between noise and the engines, which change no result.
+"""This module simplifies a noisy task for the engines, without changing any result.
 
-For example, `if (c[0]) x q[1]` is dropped where only c[0] = 0 is accepted, and becomes a plain X where only 1 is.
+A task is *lowered* once its blocks are expanded, its pauses are removed, and the conditions that post-selection decides
+are resolved. For example, `if (c[0]) x q[1]` is dropped if only c[0] = 0 is accepted, and becomes a plain X if only
+c[0] = 1 is. Noise must be placed first, because it depends on the blocks and the pauses.
 """
 
 from collections.abc import Iterable, Iterator
@@ -30,14 +32,14 @@ _NOT_LOWERED = Block | Conditional | Pause
 
 
 def lowered(task: Task) -> Task:
-    """With every `Block` opened, and without pauses and the conditions that acceptance decides."""
+    """Return the task with every block expanded, and without pauses or the conditions that post-selection decides."""
     if not any(isinstance(operation, _NOT_LOWERED) for operation in task.circuit.operations):
         return task
     known = KnownParities(task.accept, task.dimension)
     operations: list[Operation] = []
     for operation in task.circuit.operations:
         if isinstance(operation, Conditional):
-            operations += _given(known, operation)
+            operations += _resolve_conditional(known, operation)
         elif isinstance(operation, Block):
             operations += elementary_gates(operation)
         elif not isinstance(operation, Pause):
@@ -46,7 +48,7 @@ def lowered(task: Task) -> Task:
 
 
 def opened(operations: Iterable[Operation]) -> Iterator[Operation]:
-    """With every `Block` opened, and all else as it is."""
+    """Yield the operations with every block expanded, and everything else unchanged."""
     for operation in operations:
         if isinstance(operation, Conditional):
             yield from (replace(operation, gate=gate) for gate in elementary_gates(operation.gate))
@@ -57,21 +59,28 @@ def opened(operations: Iterable[Operation]) -> Iterator[Operation]:
 
 
 def with_named_gates(task: Task) -> Task:
-    """With each rotation as CX gates around a turn of one qubit about Z, for formats that have no others."""
+    """Return the task with each rotation written as Clifford gates around a one-qubit rotation about Z.
+
+    This serves the file formats that have no other rotations.
+    """
     operations: list[Operation] = []
     for operation in lowered(task).circuit.operations:
         if isinstance(operation, Rotation):
-            turns = turns_to_z(operation.qudits, operation.symbols)
+            basis_change = turns_to_z(operation.qudits, operation.symbols)
             core = replace(operation, qudits=(0,), symbols=(Z_SYMBOL,))
             name = "t" if core.half_turns == Fraction(1, 4) and not core.radians else "rz"
-            operations += [*turns, Gate(name, operation.qudits[:1], matrix=unitary(core, 2)), *inverse_turns(turns)]
+            operations += [
+                *basis_change,
+                Gate(name, operation.qudits[:1], matrix=unitary(core, 2)),
+                *inverse_turns(basis_change),
+            ]
         else:
             operations.append(operation)
     return task.with_operations(operations)
 
 
 def without_unseen(task: Task) -> Task:
-    """Without the gates, noise and resets that no later measurement and no output can see."""
+    """Return the task without the gates, noise and resets that cannot affect any later measurement or output."""
     needed = set(task.outputs)
     kept = []
     for operation in reversed(task.circuit.operations):
@@ -84,7 +93,8 @@ def without_unseen(task: Task) -> Task:
     return task.with_operations(reversed(kept))
 
 
-def _given(known: KnownParities, conditional: Conditional) -> list[Operation]:
+def _resolve_conditional(known: KnownParities, conditional: Conditional) -> list[Operation]:
+    """Return the elementary gates of a conditional gate, with its condition simplified by the known parities."""
     condition = known.simplify(conditional.condition)
     gates = list(elementary_gates(conditional.gate))
     if condition == NEVER:

@@ -1,9 +1,10 @@
-"""Turns Stim's observables with Pauli targets into operations that any engine can run, and back again.
+"""This module converts Stim's observables with Pauli targets to operations that any engine can run, and back again.
 
-`OBSERVABLE_INCLUDE(0) X0` multiplies an observable by a Pauli at that moment, and measures nothing. So the observable
-gets an ancilla in |+⟩, which controls each of its Paulis and is read in the X basis at the end: a Hadamard test. Where
-two observables anticommute on the way, as a logical X and Z do, their ancillas gain a phase, and a CZ undoes it.
-Pauli targets that only end the circuit are a readout like any other, and need no ancilla.
+`OBSERVABLE_INCLUDE(0) X0` multiplies an observable by a Pauli at that point in the circuit, without measuring anything.
+It is implemented as a Hadamard test: the observable gets an ancilla in |+⟩, which controls each of its Paulis and is
+measured in the X basis at the end. If the Paulis of two observables anticommute, as a logical X and Z do, their
+ancillas pick up a phase, which a CZ between them cancels. If all the Pauli targets come at the end of the circuit, one
+product for each observable, they are measured directly and need no ancilla.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ _ADDED = "(observable)"  # This labels the operations that are added here.
 
 @dataclass(frozen=True, eq=False)
 class PauliTargets(Pause):
-    """An annotation that multiplies an observable by a product of Paulis, which has a symbol for each qubit."""
+    """This annotation multiplies an observable by a product of Paulis, given as a symbol for each qubit."""
 
     observable: int = 0
     product: dict[int, int] = field(default_factory=dict)
@@ -56,6 +57,7 @@ def _measure_directly(targets: PauliTargets, record: int) -> Measure:
 
 
 def _add_hadamard_tests(circuit: Circuit, records: dict[int, int]) -> Circuit:
+    """Add an ancilla for each observable in `records`, whose final measurement gives the observable's record."""
     ancillas = list(range(circuit.width, circuit.width + len(records)))
     ancilla_of = dict(zip(records, ancillas, strict=True))
     body: list[Operation] = []
@@ -72,7 +74,8 @@ def _add_hadamard_tests(circuit: Circuit, records: dict[int, int]) -> Circuit:
         body.append(Measure("measure", (ancillas[bit],), record, (X_SYMBOL,), line=observable.line, label=_ADDED))
         frames.watch(observable.records, 1 << bit)
     start: list[Operation] = [Reset("reset", (ancilla,), X_SYMBOL, label=_ADDED) for ancilla in ancillas]
-    # Past a gate that no frame can follow, a phase may stay. The reference run then finds the observable random.
+    # If a frame cannot be propagated through some gate, a phase may remain. The reference run then finds that the
+    # observable is random.
     with contextlib.suppress(LimitError):
         for operation in reversed(list(opened(body))):
             frames.step_back(operation)

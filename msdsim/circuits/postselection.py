@@ -1,4 +1,7 @@
-"""Reads `--postselect`: which detectors and observables a user sets, frees, or keeps at their reference."""
+"""This module parses `--postselect`, which sets the value that each detector or observable must have.
+
+That is a given number, the reference value (`ideal`), or any value (`x`), which frees it from post-selection.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +14,7 @@ from msdsim.circuits.conditions import Parity
 
 @dataclass(frozen=True)
 class Detector:
-    """What a predicate is shown of each detector. It returns whether to post-select that one."""
+    """This describes one detector to a user's `postselect` function, which returns whether to post-select it."""
 
     index: int
     coordinates: tuple[float, ...]
@@ -20,11 +23,11 @@ class Detector:
 
 Postselection = str | Sequence[str] | Mapping[str, int | str | None] | Callable[[Detector], bool]
 FREE, IDEAL = "x", "ideal"
-Chosen = dict[str, int | str]  # By a parity's name: its value, `FREE` or `IDEAL`.
+Chosen = dict[str, int | str]  # This maps a name such as `D3` to its required value, `FREE` or `IDEAL`.
 
 
 def chosen_values(circuit: Circuit, postselect: Postselection | None) -> Chosen:
-    """Return what the user has chosen. A later item overrides an earlier one."""
+    """Return the user's choice for each detector and observable that is named. Later items override earlier ones."""
     if callable(postselect):
         shown = (Detector(index, one.coordinates, one.tag) for index, one in enumerate(circuit.detectors))
         return {f"D{detector.index}": IDEAL if postselect(detector) else FREE for detector in shown}
@@ -41,14 +44,15 @@ def chosen_values(circuit: Circuit, postselect: Postselection | None) -> Chosen:
             )
         if not (parities := _selected(circuit, selector)):
             raise InputError(
-                f"{option('postselect')} names `{selector[:40]}`, which the circuit lacks. {_what_it_has(circuit)}"
+                f"{option('postselect')} names `{selector[:40]}`, which the circuit lacks. "
+                f"{_describe_parities(circuit)}"
             )
         chosen |= dict.fromkeys((parity.name for parity in parities), int(value) if value.isdigit() else value.lower())
     return chosen
 
 
 def _selected(circuit: Circuit, selector: str) -> Sequence[Parity]:
-    """Nothing, if a range reaches past the circuit's own."""
+    """Return the detectors or observables that a selector matches. A range that goes out of bounds matches none."""
     detectors = circuit.detectors
     if selector.lower() == "all":
         return detectors
@@ -64,7 +68,7 @@ def _selected(circuit: Circuit, selector: str) -> Sequence[Parity]:
     return []
 
 
-def _what_it_has(circuit: Circuit) -> str:
+def _describe_parities(circuit: Circuit) -> str:
     groups = {"detector": circuit.detectors, "observable": tuple(circuit.observables.values())}
     return " ".join(
         f"Its last {kind} is {parities[-1].name}, at line {parities[-1].line}." if parities else f"It has no {kind}."

@@ -1,4 +1,4 @@
-"""The Clifford proxy of a circuit: S in place of each T, so that Stim can run it."""
+"""This module builds a circuit's Clifford proxy, which has S in place of each T so that Stim can simulate it."""
 
 import itertools
 from dataclasses import replace
@@ -12,19 +12,23 @@ _T_AND_ITS_INVERSE = Fraction(1, 4), Fraction(7, 4)  # In units of π.
 
 
 def with_s_for_t(circuit: Circuit) -> Circuit:
-    """A rotation by ±π/4 about any Pauli counts as a T. Each gate keeps its name, and so its noise."""
+    """Return the circuit with the angle of each T gate doubled, where any Pauli rotation by ±π/4 counts as a T gate.
+
+    Each gate keeps its name, so that it takes the same noise.
+    """
     if circuit.dimension != 2 or all(is_clifford(gate, 2) for gate in circuit.gates()):
         raise InputError(
             f"{option('proxy', True)} puts S in place of T, and the circuit has no T gate on qubits. Leave the "
             "option out."
         )
-    return replace(circuit, operations=tuple(map(_proxy_of, circuit.operations)))
+    return replace(circuit, operations=tuple(map(_convert_operation, circuit.operations)))
 
 
 def with_plain_readout(circuit: Circuit) -> Circuit:
-    """The proxy without the T gates on either side of each observable's last measurement.
+    """Return the proxy without the T gates on either side of each observable's last measurement.
 
-    T·X·T† and T†·Y·T are one operator. But with S for T the first is Y, and the second is X, which is random on S|+⟩.
+    Those gates only choose the basis of the readout, and replacing them can change it. T·X·T† and T†·Y·T are the same
+    operator, but with S for T the first becomes Y, and the second becomes X, which is random on S|+⟩.
     """
     last_records = {max(observable.records) for observable in circuit.observables.values() if observable.records}
     operations = circuit.operations
@@ -38,7 +42,7 @@ def with_plain_readout(circuit: Circuit) -> Circuit:
                 if isinstance(neighbour, Rotation) and not neighbour.is_clifford:
                     dropped.add(neighbour)
     proxies = with_s_for_t(circuit).operations
-    # A turn by 0 keeps the gate's place, and so its noise.
+    # A dropped gate becomes a rotation by 0, so that it still takes its noise.
     kept = (
         replace(old, half_turns=Fraction(0)) if isinstance(old, Rotation) and old in dropped else new
         for old, new in zip(operations, proxies, strict=True)
@@ -46,17 +50,18 @@ def with_plain_readout(circuit: Circuit) -> Circuit:
     return replace(circuit, operations=tuple(kept))
 
 
-def _proxy_of(operation: Operation) -> Operation:
+def _convert_operation(operation: Operation) -> Operation:
     if isinstance(operation, Conditional):
-        return replace(operation, gate=_doubled(operation.gate))
-    return _doubled(operation) if isinstance(operation, Unitary) else operation
+        return replace(operation, gate=_double_t_angles(operation.gate))
+    return _double_t_angles(operation) if isinstance(operation, Unitary) else operation
 
 
-def _doubled(gate: Unitary) -> Unitary:
+def _double_t_angles(gate: Unitary) -> Unitary:
+    """Return the gate with each T in it replaced by S, or raise `InputError` at any other non-Clifford gate."""
     if is_clifford(gate, 2):
         return gate
     if isinstance(gate, Block) and gate.custom:
-        return replace(gate, body=tuple(map(_doubled, gate.body)))
+        return replace(gate, body=tuple(map(_double_t_angles, gate.body)))
     if isinstance(gate, Rotation) and not gate.radians and gate.half_turns % 2 in _T_AND_ITS_INVERSE:
         return replace(gate, half_turns=2 * gate.half_turns)
     raise InputError(

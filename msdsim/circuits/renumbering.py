@@ -1,7 +1,7 @@
-"""Gives the qudits and the measurement records of a circuit other numbers, which changes nothing that it does.
+"""This module renumbers the qudits and the measurement records of a circuit, without changing what it does.
 
-Editing uses this to make room for new measurements. Stim's simulators use it because their memory grows with the
-largest index, so that a circuit on the qubits 0 and 10,000 reaches them as one on the qubits 0 and 1.
+Editing uses it to fit new measurements between existing ones. It is also applied before a circuit is passed to Stim,
+whose memory grows with the largest qubit index: a circuit on qubits 0 and 10,000 reaches Stim as one on qubits 0 and 1.
 """
 
 from collections.abc import Mapping
@@ -34,9 +34,9 @@ def _renumber_condition(condition: Condition, records: Numbers) -> Condition:
 
 
 def renumber_operation(operation: Any, qudits: Numbers, records: Numbers, lines: int = 0) -> Operation:
-    """Return the operation with the new numbers, and that many `lines` further down its file.
+    """Return the operation with new qudit and record numbers, and with `lines` added to its line number.
 
-    Operations are told apart by identity, so any shift of the lines returns a copy.
+    Operations are compared by identity, so a nonzero shift of the lines always returns a new object.
     """
     changes: dict[str, Any] = {}
     if isinstance(operation, Conditional):
@@ -59,12 +59,12 @@ def renumber_operation(operation: Any, qudits: Numbers, records: Numbers, lines:
 
 
 def list_qudits(circuit: Circuit) -> set[int]:
-    """Return the qudits that some operation names, the noise ancillas included."""
+    """Return the indices of the qudits in use, including the noise ancillas."""
     return {qudit for operation in circuit.operations for qudit in operation.qudits}
 
 
 def close_gaps(task: Task) -> tuple[Task, list[int]]:
-    """Number the qudits in use from 0 if most numbers are unused, and return each qudit's former number too."""
+    """Renumber the qudits consecutively if most indices are unused. Return the task and each qudit's former index."""
     used = sorted({*list_qudits(task.circuit), *task.inputs, *task.outputs})
     if task.circuit.width <= 2 * len(used):
         return task, list(range(task.circuit.width))
@@ -72,7 +72,7 @@ def close_gaps(task: Task) -> tuple[Task, list[int]]:
 
 
 def renumber_qudits(task: Task, new: Numbers) -> Task:
-    """Return the task on other qudits. `new` gives a number to every qudit that is in use."""
+    """Return the task with its qudits renumbered. `new` must have an entry for every qudit in use."""
     circuit = task.circuit
     moved = {operation: renumber_operation(operation, new, {}) for operation in circuit.operations}
     circuit = replace(

@@ -1,4 +1,8 @@
-"""Decides which qudits of a circuit are its inputs and its outputs, where the user has not said."""
+"""This module determines which qudits of a circuit are its inputs and which are its outputs.
+
+The user's choices come first. By default, the inputs are the qudits that are used without being reset first, and the
+outputs are those that are left unmeasured. An ambiguous case raises `InputError`.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -28,10 +32,14 @@ QubitList = str | int | Sequence[int | str]
 
 @dataclass(frozen=True)
 class RoleOverrides:
-    """What the user has said, and the (n, k) of the protocol that the circuit should run, if any.
+    """This holds what the user or the protocol specifies about a circuit's inputs and outputs.
 
-    A circuit that runs `as_written` starts from |0…0⟩, and has no inputs. `output_count` is how many
-    qudits the output is expected to have, if that is known.
+    Attributes:
+        inputs: The input qudits that the user named.
+        outputs: The output qudits that the user named.
+        shape: The (n, k) of the protocol that the circuit is meant to implement, if there is one.
+        as_written: If true, the circuit starts from |0…0⟩ and has no inputs.
+        output_count: The expected number of output qudits, if it is known.
     """
 
     inputs: QubitList | None = None
@@ -42,14 +50,15 @@ class RoleOverrides:
 
 
 def assign_roles(circuit: Circuit, roles: RoleOverrides, target: State) -> Task:
-    """Return a task with the target on each input. It accepts every run: see `acceptance.py`.
+    """Return a task with the target state on each input. It accepts every run until `acceptance.py` adds checks.
 
-    Noise from `add_noise` is placed again, since inputs and outputs wait longer, and an output's readout is left out.
+    Any noise from `add_noise` is placed again, because inputs idle from the start, outputs idle until the end, and an
+    output's final measurement is left out.
     """
     bare, noises = circuit.split_off_noise()
     usage = _Usage(bare)
-    inputs = [] if roles.as_written else _inputs(bare, usage, roles)
-    outputs = tuple(_outputs(bare, usage, roles, inputs))
+    inputs = [] if roles.as_written else _choose_inputs(bare, usage, roles)
+    outputs = tuple(_choose_outputs(bare, usage, roles, inputs))
     _warn_of_own_preparation(bare, inputs)
     if inputs or outputs:
         _warn_of_missing_waits(bare)
@@ -63,18 +72,18 @@ def _warn_of_missing_waits(circuit: Circuit) -> None:
     noises = circuit.added_noise.noises if circuit.added_noise else ()
     if any(rule.selector is SiteKind.IDLE for noise in noises for rule in noise.rules):
         log.warning(
-            "The circuit was changed after its idle noise was added, so its inputs and outputs take no noise for their "
-            "first and last waits. To count those, add the noise last."
+            "The circuit was changed after its idle noise was added, so its inputs take no idle noise before their "
+            "first gates, nor its outputs after their last. To include that noise, add the noise last."
         )
 
 
 class _Usage:
-    """What becomes of each qudit: whether it is reset before its first use, and whether it ends measured."""
+    """This records which qudits are used, which are reset before their first use, and which end measured or reset."""
 
     def __init__(self, circuit: Circuit) -> None:
         self.used: set[int] = set()
         self.reset_first: set[int] = set()
-        self.spent: set[int] = set()  # With no gate since their last measurement or reset.
+        self.finished: set[int] = set()  # These have had no gate since their last measurement or reset.
         for operation in circuit.operations:
             if isinstance(operation, Pause):
                 continue
@@ -82,26 +91,31 @@ class _Usage:
                 self.reset_first.update(set(operation.qudits) - self.used - circuit.noise_ancillas)
             self.used.update(set(operation.qudits) - circuit.noise_ancillas)
             if isinstance(operation, Reset) or (isinstance(operation, Measure) and operation.is_readout):
-                self.spent.update(operation.qudits)
+                self.finished.update(operation.qudits)
             elif isinstance(operation, Unitary | Conditional) and circuit.is_physical(operation):
-                self.spent.difference_update(operation.qudits)
+                self.finished.difference_update(operation.qudits)
 
     def default_inputs(self, circuit: Circuit, wanted: int | None) -> list[int]:
-        """A declared qudit that nothing touches is an input only if it must be the output, or the protocol needs it."""
+        """Return the qudits that are used without being reset first.
+
+        A qudit that is declared but never used counts too, if no other could be the output or the protocol needs that
+        many inputs.
+        """
         inputs = sorted(self.used - self.reset_first)
         declared = sorted(circuit.names.keys() - self.reset_first)
-        if self.spent.issuperset(inputs) or wanted == len(declared):
+        if self.finished.issuperset(inputs) or wanted == len(declared):
             return declared or inputs
         return inputs
 
 
-def _inputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides) -> list[int]:
-    """Those that the user names, or else the qudits that are used with no reset first."""
+def _choose_inputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides) -> list[int]:
+    """Return the inputs that the user names, or else the qudits that are used without being reset first."""
     if roles.inputs is not None:
-        inputs = _named_qudits(circuit, roles.inputs, option("inputs"))
+        inputs = _parse_qudits(circuit, roles.inputs, option("inputs"))
         if reset := usage.reset_first.intersection(inputs):
             raise InputError(
-                f"{option('inputs')} names qubit {min(reset)}, which is reset before any use. Leave one of the two out."
+                f"{option('inputs')} names qubit {min(reset)}, which is reset before any use. "
+                "Remove the reset, or do not name that qubit."
             )
     else:
         inputs = usage.default_inputs(circuit, roles.shape[0] if roles.shape else None)
@@ -118,17 +132,17 @@ def _inputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides) -> list[int]:
     return inputs
 
 
-def _outputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides, inputs: list[int]) -> list[int]:
-    """Those that the user names, or else the qudits that end unmeasured, if there are just as many as are wanted."""
+def _choose_outputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides, inputs: list[int]) -> list[int]:
+    """Return the outputs that the user names, or else the unmeasured qudits, provided that their number is right."""
     wanted = roles.output_count or 1
     if roles.outputs is not None:
-        outputs = _named_qudits(circuit, roles.outputs, option("output"))
+        outputs = _parse_qudits(circuit, roles.outputs, option("output"))
         if roles.shape and len(outputs) != wanted:
             raise InputError(
                 f"The protocol has {wanted} output(s), and {option('output')} names {len(outputs)}. Correct it."
             )
         return outputs
-    unmeasured = sorted({*usage.used, *inputs} - usage.spent)
+    unmeasured = sorted({*usage.used, *inputs} - usage.finished)
     if roles.output_count is None and _has_no_output(circuit, len(unmeasured), roles.as_written):
         return []
     if len(unmeasured) != wanted:
@@ -140,18 +154,22 @@ def _outputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides, inputs: list
 
 
 def _has_no_output(circuit: Circuit, unmeasured: int, as_written: bool) -> bool:
-    """Observables take the place of an output, unless there are inputs and just one qudit is left."""
+    """Return whether the circuit is scored without an output qudit.
+
+    A circuit with observables needs no output, unless it has inputs and leaves exactly one qudit unmeasured.
+    """
     if circuit.observables:
         return as_written or unmeasured != 1
     return as_written and (unmeasured == 0 or (unmeasured > 1 and bool(circuit.detectors)))
 
 
 def unit_of(dimension: int) -> str:
+    """Return the word for a qudit of this dimension, such as "qutrit"."""
     return {2: "qubit", 3: "qutrit"}.get(dimension, "qudit")
 
 
-def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
-    """Numbers, ranges such as `0-4`, registers, and entries such as `syn[2]`."""
+def _parse_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
+    """Parse a list of qudits, whose items are indices, ranges such as `0-4`, registers, or entries such as `syn[2]`."""
     if isinstance(given, str):
         given = given.split(",")
     items = given if isinstance(given, Iterable) else [given]
@@ -174,12 +192,12 @@ def _named_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
 
 
 def _without_readouts(circuit: Circuit, outputs: tuple[int, ...]) -> Circuit:
-    """An output's last measurement only reads it out, so the output is the state before it.
+    """Return the circuit without each output's final measurement, so that the output is the state just before it.
 
-    The noise and the resets that follow are left out with it. Noise that it shares with a qudit that is still in use
-    falls on a spare qudit in its place.
+    The noise and the resets that follow that measurement are removed too. If a later channel also acts on a qudit that
+    is still in use, it is kept, with a spare qudit in the output's place.
     """
-    readouts: dict[int, int] = {}  # Each output's last measurement, by its position.
+    readouts: dict[int, int] = {}  # This holds the position of each output's final measurement.
     for position, operation in enumerate(circuit.operations):
         for qudit in set(operation.qudits).intersection(outputs):
             if isinstance(operation, Measure) and operation.is_readout:
@@ -208,6 +226,7 @@ def _without_readouts(circuit: Circuit, outputs: tuple[int, ...]) -> Circuit:
 
 
 def _warn_of_own_preparation(circuit: Circuit, inputs: list[int]) -> None:
+    """Warn if the circuit seems to prepare magic states on qudits that already start in magic states."""
     waiting, prepared = set(inputs), set()
     for gate in circuit.gates():
         if len(gate.qudits) > 1:

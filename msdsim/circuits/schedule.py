@@ -1,7 +1,7 @@
-"""Assigns each operation of a circuit to a layer. Reports, circuit editing and both kinds of idle noise use this.
+"""This module assigns each operation of a circuit to a layer, for reports, circuit editing and idle noise.
 
-A file's TICKs end its layers. In a file with none, an operation starts once its qudits are free, and a `Timing` says
-how long it keeps them busy.
+If a file has TICKs, each TICK ends a layer. Otherwise an operation starts once its qudits are free, and a `Timing` says
+for how many layers it occupies them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,14 +12,15 @@ from msdsim.circuits.circuit import BARRIER, TICK, Circuit, Conditional, Measure
 
 @dataclass(frozen=True)
 class Timing:
-    """How operations fill the layers where no TICK says so.
+    """A timing specifies how operations are packed into layers in a circuit that has no TICKs.
 
     Attributes:
-        duration: The number of layers that an operation takes, given those that its layer holds so far. With None, it
-            joins the current layer even if its qudits are busy.
-        is_eager: Whether an operation runs as early as its qudits, its condition and any barrier allow. Otherwise it
-            never runs before one that the file lists earlier.
-        boundaries: The pauses that end a layer.
+        duration: A function that returns the number of layers that an operation takes, given the operations that are
+            already in the current layer. If it returns None, the operation joins the current layer even if its qudits
+            are busy.
+        is_eager: If true, an operation runs as early as its qudits, its condition and any barrier allow. Otherwise it
+            never runs before an operation that the file lists earlier.
+        boundaries: The names of the pauses that end a layer.
     """
 
     duration: Callable[[Operation, Sequence[Operation]], int | None]
@@ -32,7 +33,7 @@ AS_WRITTEN = Timing(lambda operation, _: None if isinstance(operation, Reset) el
 
 
 def schedule(circuit: Circuit, operations: Iterable[Operation], timing: Timing) -> Iterator[tuple[int, Operation]]:
-    """Yield each of these operations of the circuit, in the order given, with its layer."""
+    """Yield each of the given operations with its layer, without changing their order."""
     has_ticks = circuit.has_ticks
     current = 0
     in_current: list[Operation] = []

@@ -1,6 +1,7 @@
-"""A qubit circuit's *skeleton*: its Clifford part, without noise, which Stim can run however wide it is.
+"""This module splits a qubit circuit into its noise-free Clifford part and its non-Clifford rotations.
 
-The rest are its *turns*, the rotations that are no Cliffords. `Turns` says how the two act on one another.
+Stim can simulate the Clifford part at any width. One backward pass with Pauli frames (see `frames.py`) then finds which
+detectors and observables each fault flips, and which of the rotations it reverses.
 """
 
 import functools
@@ -18,7 +19,10 @@ from msdsim.circuits.writers.tsim_text import write_task
 
 
 def in_stim(task: Task, operations: Iterable[Operation]) -> tuple[Any, list[int]]:
-    """The skeleton of some lowered operations, from |0…0⟩, and the record of each of its measurements."""
+    """Return the Clifford part of some lowered operations as a Stim circuit, and the record of each measurement.
+
+    The circuit starts from |0…0⟩. Noise and non-Clifford rotations are left out.
+    """
     import stim
 
     kept = [operation for operation in operations if not (isinstance(operation, Fault) or is_turn(operation))]
@@ -29,28 +33,29 @@ def in_stim(task: Task, operations: Iterable[Operation]) -> tuple[Any, list[int]
 
 
 def one_run(task: Task, operations: Iterable[Operation]) -> dict[int, bool]:
-    """Each record's value in one run of their skeleton."""
+    """Return the value of each record in one noise-free run of the Clifford part of these operations."""
     task, _ = close_gaps(task.with_operations(operations))
     circuit, records = in_stim(task, task.circuit.operations)
     return dict(zip(records, circuit.reference_sample().tolist(), strict=True))
 
 
 class Turns:
-    """Finds what each fault flips and reverses, in one sweep over a lowered task with no inputs.
+    """This finds how faults and non-Clifford rotations act on a lowered task with no inputs, in one backward pass.
 
-    Bit i of a signature flips sum i, and the bits from `first_bit` on reverse the turns, in time order. It raises
-    `LimitError` at a gate that no Pauli frame can follow.
+    Each effect is given as a signature, as defined in `frames.py`. Bit i is set if the i-th of `sums` is flipped. The
+    bits from `first_bit` on stand for the non-Clifford rotations, in time order, and are set if the rotation is
+    reversed. The constructor raises `LimitError` at a gate through which a Pauli frame cannot be propagated.
 
     Attributes:
-        rotations: The turns.
-        axes: For each turn, the signature of a fault that equals its axis.
-        gauges: The signature of each stabilizer that the start, a reset or a measurement leaves.
+        rotations: The non-Clifford rotations, in time order.
+        axes: For each rotation, the signature of a fault just after it that equals its Pauli axis.
+        gauges: The signature of each stabilizer that the initial state, a reset or a measurement creates.
     """
 
     def __init__(
         self, task: Task, sums: Sequence[Records], visit: Callable[[Fault, Frames], None] | None = None
     ) -> None:
-        """`visit` is shown each fault, with the frames at its place."""
+        """Run the backward pass. If `visit` is given, call it with each fault and the frames at that point."""
         self._task = task
         self.first_bit = len(sums)
         self.rotations = [one for one in task.circuit.operations if isinstance(one, Rotation) and is_turn(one)]
@@ -59,15 +64,15 @@ class Turns:
         frames = Frames()
         for bit, records in enumerate(sums):
             frames.watch(records, 1 << bit)
-        turn = len(self.rotations)
+        index = len(self.rotations)
         for operation in reversed(task.circuit.operations):
             if isinstance(operation, Fault):
                 if visit:
                     visit(operation, frames)
             elif isinstance(operation, Rotation) and is_turn(operation):
-                turn -= 1
-                self.axes[turn] = frames.signature(operation.qudits, operation.symbols)
-                frames.mark(operation.qudits, operation.symbols, 1 << self.first_bit + turn)
+                index -= 1
+                self.axes[index] = frames.signature(operation.qudits, operation.symbols)
+                frames.mark(operation.qudits, operation.symbols, 1 << self.first_bit + index)
             else:
                 if gauge := frames.gauge_of(operation):
                     self.gauges.append(gauge)
@@ -76,16 +81,20 @@ class Turns:
 
     @property
     def are_commuting_t_gates(self) -> bool:
-        """Whether each is T or its inverse about some Pauli, and no axis reverses a later turn."""
+        """Return whether every rotation is T or T† about some Pauli, and no axis reverses a later rotation."""
         are_t = all(not one.radians and one.half_turns % 2 in (0.25, 1.75) for one in self.rotations)
         return are_t and not any(axis >> self.first_bit for axis in self.axes)
 
     @functools.cached_property
     def signs(self) -> int:
-        """For commuting T gates: bit j is set if turn j acts as T† in one run that measures each axis."""
+        """Return a bit mask of the rotations that act as T† rather than T, provided that they are commuting T gates.
+
+        The signs come from one run of the Clifford part in which each rotation is replaced by a measurement of its
+        axis.
+        """
         as_measured = {
-            one: Measure("mpp", one.qudits, -1 - turn, one.symbols, inverted=one.half_turns % 2 > 1)
-            for turn, one in enumerate(self.rotations)
+            one: Measure("mpp", one.qudits, -1 - index, one.symbols, inverted=one.half_turns % 2 > 1)
+            for index, one in enumerate(self.rotations)
         }
         values = one_run(self._task, (as_measured.get(one, one) for one in self._task.circuit.operations))  # type: ignore[arg-type]
-        return sum(values[-1 - turn] << turn for turn in range(len(self.rotations)))
+        return sum(values[-1 - index] << index for index in range(len(self.rotations)))

@@ -1,8 +1,11 @@
-"""Puts T gates where a circuit's authors wrote S for Stim's sake, with the feed-forward that T then needs.
+"""This module restores the T gates of a circuit that was written with S gates so that Stim could simulate it.
 
-A random result leaves a Pauli frame. S tolerates that, since X·S·X is S up to a Pauli, but X·T·X is T†. So each T that
-a frame would reverse is conjugated by a Pauli that is fed from that result, and the result joins each detector and
-observable that its frame flips. In `RX 0 1; MZZ 0 1; T 1`, a result of 1 is the run with 0 and an X on qubit 0 or 1.
+Swapping the gates is not enough, because a random measurement result leaves a known Pauli on the qubits, its *frame*.
+In `RX 0 1; MZZ 0 1; T 1`, for example, the state after a result of 1 is the state after a result of 0 with an X on one
+of the qubits. That does not matter to S, since X·S·X equals S up to a Pauli, but X·T·X is T†.
+
+Feed-forward is therefore added. Each T that a frame would reverse is conjugated by a Pauli that the random result
+controls, and the result is added to each detector and observable that its frame flips.
 """
 
 import re
@@ -27,7 +30,8 @@ from msdsim.circuits.skeleton import Turns
 Lines = str | Sequence[int | str]
 _S_GATES = ("s", "sdg")
 _PRODUCT_S_GATES = ("spp", "spp_dag")
-# Each stand-in gate becomes the rotation with this name and axis, by this angle in units of π.
+# A stand-in is a Clifford operation that takes the place of T. Each becomes the rotation with this name, axis and
+# angle, in units of π.
 _ROTATIONS = {
     "s": ("t", Z_SYMBOL, Fraction(1, 4)),
     "sdg": ("tdg", Z_SYMBOL, Fraction(-1, 4)),
@@ -43,8 +47,9 @@ _StandIn = Gate | Rotation | Reset
 def with_t_for_s(circuit: Circuit, lines: Lines | None = None) -> Circuit:
     """Replace the stand-ins for T by T gates, and add the feed-forward that those need.
 
-    Without `lines`, every S and SPP gate is a stand-in, unless the file has chosen some with the tag `S[T]`. In `lines`
-    such as `12,20-30,tag:NAME`, a range chooses the S gates in it, and a single line or a tag any stand-in.
+    Without `lines`, every S and SPP gate is a stand-in, unless the file already marks its T gates with the tag `S[T]`.
+    In `lines`, such as `12,20-30,tag:NAME`, a range selects only the S gates within it, whereas a single line or a tag
+    selects a stand-in of any kind.
     """
     if circuit.dimension != 2:
         raise InputError(f"{option('t_for_s', True)} is for a circuit on qubits. Leave it out.")
@@ -76,6 +81,7 @@ def with_t_for_s(circuit: Circuit, lines: Lines | None = None) -> Circuit:
 
 
 def _find_stand_ins(circuit: Circuit) -> Iterator[_StandIn]:
+    """Yield every operation that could be a stand-in for a T gate or for the preparation of a T state."""
     measuring = {one.line for one in circuit.measurements()}  # The reset of an `MRY` prepares no magic state.
     for one in filter(circuit.is_physical, circuit.operations):
         is_gate = isinstance(one, Gate) and one.name in _ROTATIONS and one.power == 1 and (one.name != "i" or one.tag)
@@ -117,7 +123,7 @@ def _choose(stand_ins: list[_StandIn], lines: Lines) -> list[_StandIn]:
 
 
 def _with_feed_forward(circuit: Circuit) -> Circuit:
-    """Conjugates each rotation by a Pauli from the random results that reverse it, and adds those to the parities."""
+    """Conjugate each rotation by a Pauli that the relevant random results control, and update the parities."""
     operations = circuit.operations
     events = [one for one in operations if isinstance(one, Measure) or is_turn(one)]
     if len(events) > limits.FEED_FORWARD_EVENTS:
@@ -126,7 +132,7 @@ def _with_feed_forward(circuit: Circuit) -> Circuit:
     causes = _find_causes(operations, time_of)
     time_of_record = {one.record: time for one, time in time_of.items() if isinstance(one, Measure)}
 
-    def healed(parity: Parity) -> Parity:
+    def corrected(parity: Parity) -> Parity:
         added = (cause for record in parity.records for cause in causes[time_of_record[record]])
         return replace(parity, records=reduced([*parity.records, *added], 2))
 
@@ -139,14 +145,18 @@ def _with_feed_forward(circuit: Circuit) -> Circuit:
     return replace(
         circuit,
         operations=tuple(step for operation in operations for step in conjugated(operation)),
-        detectors=tuple(_unless_emptied(one, healed(one)) for one in circuit.detectors),
-        observables={index: _unless_emptied(one, healed(one)) for index, one in circuit.observables.items()},
+        detectors=tuple(_choose_parity(one, corrected(one)) for one in circuit.detectors),
+        observables={index: _choose_parity(one, corrected(one)) for index, one in circuit.observables.items()},
     )
 
 
-def _unless_emptied(written: Parity, healed: Parity) -> Parity:
-    """A result that is random in itself would cancel against its own frame, and then always pass."""
-    return healed if not written.records or max(written.records) in healed.records else written
+def _choose_parity(written: Parity, corrected: Parity) -> Parity:
+    """Return the corrected parity, unless the correction cancels the parity's own last record.
+
+    That happens if the last result is itself random. The corrected parity would then always pass, hiding that it is
+    random.
+    """
+    return corrected if not written.records or max(written.records) in corrected.records else written
 
 
 def _find_causes(operations: Sequence[Operation], time_of: dict) -> list[list[int]]:
@@ -161,11 +171,11 @@ def _find_causes(operations: Sequence[Operation], time_of: dict) -> list[list[in
             frames.mark(operation.qudits, operation.symbols, 1 << time_of[operation])
         frames.step_back(operation)
     events = list(time_of)
-    # In echelon form, a row that starts at a measurement is the frame which that result leaves.
+    # In echelon form, a row whose first bit is a measurement is the frame that its random result leaves.
     rows = Echelon([*gauges, *frames.z.values()]).rows
     frame_of = {time: row for time, (row, _) in sorted(rows.items()) if isinstance(events[time], Measure)}
     starts = sum(1 << time for time in frame_of)
-    for time in reversed(frame_of):  # Each frame is to flip no other random result.
+    for time in reversed(frame_of):  # Reduce each frame so that it flips no other random result.
         for later in set_bits(frame_of[time] & starts ^ 1 << time):
             frame_of[time] ^= frame_of[later]
     causes: list[list[int]] = [[] for _ in events]
@@ -175,21 +185,22 @@ def _find_causes(operations: Sequence[Operation], time_of: dict) -> list[list[in
     return causes
 
 
-def pattern_to_try(turns: Turns) -> Iterator[Rotation]:
-    """The T gates to invert, so that each sum of the sweep could be certain. None if no pattern can do that.
+def pattern_to_try(effects: Turns) -> Iterator[Rotation]:
+    """Yield T gates whose inversion could make every tracked sum deterministic, or nothing if no such set exists.
 
-    A sum that anticommutes with some T gates is certain only if their phases add up alike in every run of the skeleton.
-    A gauge that reverses w of them must therefore reverse as many T as T†, modulo 4. That is one linear equation.
+    A sum that anticommutes with some T gates is deterministic only if their phases add up to the same total in every
+    run of the Clifford part. A gauge operator must therefore reverse as many T as T† among those gates, modulo 4. Each
+    such requirement is one linear equation over GF(2) for the set of gates to invert.
     """
-    if not turns.are_commuting_t_gates:
+    if not effects.are_commuting_t_gates:
         return
-    reversals = [row for row, _ in Echelon(gauge >> turns.first_bit for gauge in turns.gauges).rows.values()]
+    reversals = [row for row, _ in Echelon(gauge >> effects.first_bit for gauge in effects.gauges).rows.values()]
     equations = Echelon()
-    for bit in range(turns.first_bit):
-        crossed = sum((axis >> bit & 1) << turn for turn, axis in enumerate(turns.axes))
+    for bit in range(effects.first_bit):
+        crossed = sum((axis >> bit & 1) << index for index, axis in enumerate(effects.axes))
         for row in {crossed & reversal for reversal in reversals}:
-            wanted = (row.bit_count() // 2 + (row & turns.signs).bit_count()) % 2
+            wanted = (row.bit_count() // 2 + (row & effects.signs).bit_count()) % 2
             if row.bit_count() % 2 or equations.reduced(row, wanted) == (0, 1):
                 return
             equations.add(row, wanted)
-    yield from (turns.rotations[turn] for turn in set_bits(equations.solution()))
+    yield from (effects.rotations[index] for index in set_bits(equations.solution()))

@@ -1,4 +1,4 @@
-"""What an engine is asked: a circuit, with its inputs, the runs that count, and what to report of them."""
+"""A task specifies a simulation for an engine: the circuit, its inputs, its post-selection and what to report."""
 
 from __future__ import annotations
 
@@ -22,10 +22,14 @@ from msdsim.protocol.states import State
 
 @dataclass(frozen=True)
 class Observable:
-    """A sum of records whose distribution is reported. `ideal` is its reference: the value that counts as right.
+    """An observable is a sum of measurement records whose distribution over the accepted runs is reported.
 
-    One that `is_certain` has that value in every accepted run without noise. A random one has no `ideal`, and
-    `p_one_ideal` is its chance of 1 without noise.
+    Attributes:
+        index: Its index in the circuit's file.
+        records: The records that are summed.
+        ideal: Its reference value, which counts as correct, or None if it is random without noise.
+        is_certain: If true, it has the reference value in every accepted run without noise.
+        p_one_ideal: For a random observable, the probability of 1 without noise.
     """
 
     index: int
@@ -37,14 +41,15 @@ class Observable:
 
 @dataclass(frozen=True)
 class LogicalState:
-    """A magic state that is scored after a decoder's Pauli correction.
+    """This describes a logical magic state that is scored after a decoder's Pauli correction.
 
-    The circuit's last non-Clifford gate is an ideal rotation by `angle` about the *conjugate* logical operator. It
-    turns the noise-free state onto the axis of the readout, which the observable with the index `observable` then
-    reads. A correction that anticommutes with the conjugate reverses that rotation.
+    The circuit's last non-Clifford gate is an ideal rotation by `angle` about the *conjugate* logical operator, the one
+    that anticommutes with the operator which is read out. It rotates the noise-free state onto the axis of the readout,
+    where the observable with the index `observable` measures it. A correction that anticommutes with the conjugate
+    operator reverses that rotation.
 
     Attributes:
-        readout: The records of the circuit's own readout, with its errors.
+        readout: The records of the circuit's own, noisy readout.
         unmeasured: The stabilizers that no detector covers, each with its value in the code space.
     """
 
@@ -56,15 +61,23 @@ class LogicalState:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Qudits in `inputs` start in those states, depolarized by ε, and the others in |0⟩.
+    """A task holds everything that an engine needs to know about one experiment, except the inputs' error ε.
 
-    A run is accepted when every parity in `accept` holds. Each of `outputs` is held against `target`, or all of
-    them together against `joint` if that is given. The detectors in `decoded` make up the syndrome, from which
-    the `decoder`, if there is one, corrects the observables. It is a name, or an object like a `sinter.Decoder`.
-
-    The other fields need a decoder. `decoder_model` is the text of the error model that it is built from, if a user
-    gives one. Each of `decoded_checks` is an observable with the value that it must have after its correction. A run
-    is kept only if its gap, in decibels, is at least `min_gap`.
+    Attributes:
+        circuit: The circuit, including its noise.
+        inputs: The state of each input qudit before it is depolarized by ε. Every other qudit starts in |0⟩.
+        accept: The parities that must all hold for a run to be accepted.
+        outputs: The qudits whose final states are scored.
+        target: The state with which each output is compared.
+        observables: The sums of records whose distribution is reported.
+        joint: If given, a state of all the outputs together, with which they are compared instead.
+        decoded: The detectors that form the decoder's syndrome.
+        decoder: What corrects the observables from that syndrome, if anything does. It is a name, or an object like a
+            `sinter.Decoder`. The remaining fields apply only if there is a decoder.
+        decoder_model: The text of the error model from which the decoder is built, if the user supplies one.
+        decoded_checks: Post-selected observables, each with the value that it must have after its correction.
+        state: The logical magic state that is scored after the correction.
+        min_gap: The smallest gap, in decibels, that the decoder may report for a run that is kept.
     """
 
     circuit: Circuit
@@ -83,6 +96,7 @@ class Task:
 
     @property
     def aim(self) -> Aim:
+        """Return the state with which the outputs are compared: the joint state if there is one, or else the target."""
         return self.joint or self.target
 
     @property
@@ -99,28 +113,28 @@ class Task:
 
     @property
     def ideals(self) -> dict[int, int]:
-        """The noise-free values, by position in `observables`."""
+        """Return the reference value of each observable that has one, keyed by its position in `observables`."""
         return {place: one.ideal for place, one in enumerate(self.observables) if one.ideal is not None}
 
     @property
     def sums(self) -> list[Records]:
-        """The sums of records that decide a run: its checks, its decoded detectors and its observables."""
+        """Return the sums of records that determine a run's outcome: its checks, decoded detectors and observables."""
         observables = *self.observables, *(one for one, _ in self.decoded_checks)
         return [*(one.records for one in (*self.accept, *self.decoded)), *(one.records for one in observables)]
 
     @property
     def metric(self) -> str | None:
-        """The name of the one figure that counts as the error, in every command."""
+        """Return the name of the figure that every command reports as the error, or None if there is none."""
         if self.outputs:
             return "eps_out"
         return "logical_error" if self.ideals else None
 
     def digest(self) -> str:
-        """Return a digest of every field, but for the lines and the path at which the circuit was read."""
+        """Return a digest of every field, except the lines and the path from which the circuit was read."""
         return digest(replace(self, circuit=replace(self.circuit, heralds=dict.fromkeys(self.circuit.heralds, 0))))
 
     def error_in(self, outcome: Outcome) -> Ball | None:
-        """That figure, if there is one and any run is accepted."""
+        """Return the outcome's value of `metric`, or None if there is no metric or no run is accepted."""
         if isinstance(outcome, EstimatedOutcome):
             return outcome.error and flint.arb(outcome.error.value)
         if not outcome.possible or self.metric is None:
@@ -131,27 +145,29 @@ class Task:
         return replace(self, circuit=replace(self.circuit, operations=tuple(operations)))
 
     def with_decoder(self, decoder: object) -> Task:
-        """Return the task with that decoder, and with only the observables that have a reference to correct to."""
+        """Return the task with that decoder, keeping only the observables that have a reference value."""
         return replace(self, decoder=decoder, observables=tuple(self.observables[place] for place in self.ideals))
 
     def without_decoder(self) -> Task:
-        """Return the task in which the free detectors are ignored, and nothing is corrected."""
+        """Return the task with no decoder, in which the detectors that are not post-selected are ignored."""
         return Task(self.circuit, self.inputs, self.accept, self.outputs, self.target, self.observables, self.joint)
 
     def with_inputs(self, state: State) -> Task:
+        """Return the task with the same state on every input."""
         if all(own is state for own in self.inputs.values()):
             return self
         return replace(self, inputs=dict.fromkeys(self.inputs, state))
 
     def without_noise(self, is_dropped: Callable[[Fault], bool] = lambda _: True) -> Task:
+        """Return the task without the noise channels that `is_dropped` selects, which by default is all of them."""
         operations = self.circuit.operations
         return self.with_operations(op for op in operations if not (isinstance(op, Fault) and is_dropped(op)))
 
     def require_small(self, method: str) -> None:
-        """Refuse a method that keeps a bit for each check at each operation, before it builds anything."""
+        """Raise `LimitError` if the circuit is too large for a method that stores a bit per check and operation."""
         operations = self.circuit.operations
         if len(self.accept) * len(operations) > limits.CHECKS_TIMES_OPERATIONS:
-            # Operations are counted as a file spells them out, without the noise that rules add.
+            # The limit applies to the operations that a file lists, so the noise from rules is not counted.
             count = sum(
                 not (isinstance(one, Reset | MeasurementError) or getattr(one, "cause", None)) for one in operations
             )
@@ -162,22 +178,25 @@ class Task:
                 )
 
     def require_few_observables(self) -> None:
-        """Refuse a method that lists the joint distribution of the observables."""
+        """Raise `LimitError` if there are too many observables to list their joint distribution."""
         if len(self.observables) > limits.EXACT_OBSERVABLES:
             raise LimitError(
-                f"An exact result is for up to {limits.EXACT_OBSERVABLES} observables, and the circuit has "
+                f"An exact result is limited to {limits.EXACT_OBSERVABLES} observables, and the circuit has "
                 f"{len(self.observables)}."
             )
 
     def require_valid_scales(self, noise_scales: Iterable[float]) -> None:
-        """Refuse, before any work, a scale that takes a rate past 1, or that would multiply noise with no rate."""
+        """Raise `InputError` if a noise scale would take a rate above 1, or would apply to a channel with no rate.
+
+        This lets a sweep fail before any of its points is computed.
+        """
         largest = max((scale for scale in noise_scales if scale != 1), default=None)
         has_kraus = (isinstance(one, KrausChannel) for one in self.circuit.faults())
         if largest is not None and (largest > 1 or any(has_kraus)):
             self.scaled(largest)
 
     def scaled(self, noise_scale: float, rates: FlagValues = ()) -> Task:
-        """With the noise flags at `rates`, and then every rate multiplied."""
+        """Return the task with the noise options set to `rates`, and then every rate multiplied by `noise_scale`."""
         if noise_scale == 1 and not rates:
             return self
 

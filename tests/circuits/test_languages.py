@@ -170,7 +170,7 @@ def test_brakets_matrices():
     [
         ("array[int, 2] a = {0, 1}; x q[a[2]];", "a.2. at line 4 is past the end"),
         ("array[int, 3] a = {0, 1};", "lacks its 3 entries"),
-        ("array[int, 1, 1] a = {{0}};", "not one row"),
+        ("array[int, 1, 1] a = {{0}};", "has several dimensions"),
         ("#pragma braket unitary([[1, 0], [0, 2]]) q[0]", "keep the trace"),
         ("#pragma braket unitary([[1, 0], [0, 1]]) q[0], q[1]", "do not act on 2"),
         ("#pragma braket noise kraus([[1, 0, 0], [1]]) q[0]", "`pragma` at line"),

@@ -1,7 +1,8 @@
-"""Places the rules of a `Noise` on a circuit as it is written. Each rule acts once at each site that it matches.
+"""This module applies the rules of a `Noise` to a circuit as it is written, once at each site that a rule matches.
 
-In `H 0; CX 0 1` with both qubits as inputs, H gets one-qubit noise, qubit 1 waits for one layer, and CX gets two-qubit
-noise. A conditional gate takes a rule's noise whether it fires or not, and a Qiskit model's only if it fires.
+In `H 0; CX 0 1` with both qubits as inputs, H takes one-qubit noise, qubit 1 idles for one layer, and CX takes
+two-qubit noise. A conditional gate takes a rule's noise whether or not its condition holds, but it takes the error of a
+Qiskit noise model only if the gate is applied.
 """
 
 import itertools
@@ -36,7 +37,7 @@ from msdsim.circuits.noise.sites import (
     idle_in_every_layer,
     idle_while_in_use,
 )
-from msdsim.circuits.rotations import symbols_of
+from msdsim.circuits.rotations import parse_pauli_letters
 from msdsim.circuits.task import Task
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.noise_rules import (
@@ -53,9 +54,9 @@ from msdsim.protocol.noise_rules import (
 
 
 def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
-    """Return the task with noise that a sweep of the flags can change. Any herald of an erasure is post-selected at 0.
+    """Return the task with noise whose rates can be changed by a sweep of the noise options.
 
-    With `warn`, each rule that matched nothing is named.
+    The herald of each erasure is post-selected at 0. If `warn` is true, a warning names the rules that matched nothing.
     """
     if not noise:
         return task
@@ -66,10 +67,10 @@ def with_noise(task: Task, noise: Noise, warn: bool = True) -> Task:
 
 
 def add_noise(circuit: Circuit, noise: Noise) -> Circuit:
-    """Return the circuit with noise of its own, which no sweep of a flag changes.
+    """Return the circuit with the noise built in, so that no sweep of a noise option changes it.
 
-    Inputs and outputs change the waits, and are not known yet. So the result remembers the circuit without this noise,
-    for `roles.py` to place it again.
+    Idle noise depends on the inputs and the outputs, which are not known yet. The result therefore remembers the
+    circuit without this noise, so that `roles.py` can place the noise again.
     """
     before, earlier = circuit.split_off_noise()
     noisy, warnings = place_noise(circuit, noise, may_wait_more=True)
@@ -87,9 +88,10 @@ def place_noise(
     is_swept: bool = False,
     may_wait_more: bool = False,
 ) -> tuple[Circuit, list[str]]:
-    """Return the noisy circuit, and a warning of the rules that matched nothing.
+    """Return the noisy circuit, and warnings about the rules that matched nothing.
 
-    A circuit that `may_wait_more` has yet to get its inputs and outputs, so it is too early to warn of idle noise.
+    With `is_swept`, each channel remembers the noise option that sets its rate. With `may_wait_more`, the circuit has
+    yet to get its inputs and outputs, which may add idle sites, so there is no warning about an unmatched idle rule.
     """
     by_preset: dict[str | None, list[NoiseRule]] = {}
     for rule in noise.rules if noise else ():
@@ -125,7 +127,7 @@ def _require_in_range(preset: str, rules: list[NoiseRule], dimension: int) -> No
 
 
 class _Placement:
-    """One pass over a circuit's sites. It remembers which rules found a site, to warn of those that did not."""
+    """This applies rules in one pass over a circuit's sites, and remembers which rules matched at least one."""
 
     def __init__(self, circuit: Circuit, rules: list[NoiseRule], is_swept: bool) -> None:
         self._circuit = circuit
@@ -138,10 +140,10 @@ class _Placement:
             self._by_selector.setdefault(rule.selector, []).append(rule)
         self._named_gates = {key.partition(":")[0] for key in self._by_selector if isinstance(key, str)}
         self._is_specific = bool(self._named_gates) or any(rule.qubits is not None for rule in rules)
-        self._gate_keys: dict[str, None] = {}  # Every name and place that a rule could have had, in order.
+        self._gate_keys: dict[str, None] = {}  # These are the names and places that a rule could match, in order.
         self._matches: dict[Hashable, list[NoiseRule]] = {}
-        self._used: set[int] = set()  # The `id` of each rule that has found a site.
-        # One ancilla holds the herald of each erasure in turn. A Qiskit model's own ancillas come after it.
+        self._used: set[int] = set()  # This holds the `id` of each rule that has matched a site.
+        # A single ancilla is reused for the herald of every erasure. The ancillas of a Qiskit model come after it.
         erases = any(rule.error == Effect.ERASE for rule in rules)
         self._heralds: list[Parity] = []
         self._first_herald = _count_records(circuit) if erases else 0
@@ -153,7 +155,7 @@ class _Placement:
         ]
 
     def apply(self, sites: Iterable[Operation | Site]) -> Circuit:
-        """Return the circuit that has each site's operation between its errors."""
+        """Return the circuit in which the errors of each site are inserted before and after its operation."""
         operations: list[Operation] = []
         for site in sites:
             if not isinstance(site, Site):
@@ -179,7 +181,7 @@ class _Placement:
         )
 
     def open_blocks(self, operations: Iterable[Operation]) -> Iterator[Operation]:
-        """A custom gate is one gate if a rule or a model names it. Otherwise it is the gates in it."""
+        """Expand each custom gate into its parts, unless a rule or a model names it and so treats it as one gate."""
         for operation in operations:
             gate = operation.gate if isinstance(operation, Conditional) else operation
             if not (isinstance(gate, Block) and gate.custom) or self._is_named(gate):
@@ -199,7 +201,7 @@ class _Placement:
         return by_rule or any(model.names(gate) for model in self._models)
 
     def _match(self, site: Site) -> Sequence[NoiseRule]:
-        """Return the rules that name the site and its qubits. A circuit repeats itself, so each answer is kept."""
+        """Return the rules that select the site and its qubits. Answers are cached, since circuits repeat."""
         assert site.kind is not None
         if not self._is_specific:
             return self._by_selector.get(site.kind, ())
@@ -221,7 +223,7 @@ class _Placement:
         return self._matches[key]
 
     def _errors(self, rule: NoiseRule, site: Site) -> Sequence[Operation]:
-        """Return the noise that one rule brings to a site, unless the rule leaves out its layer, tag or qubits."""
+        """Return the noise that one rule places at a site, which is none if it excludes the layer, tag or qubits."""
         operation, qudits, rate = site.operation, site.qudits, rule.probability
         repeats = len(site.layers) if rule.layers is None else sum(layer in rule.layers for layer in site.layers)
         if not repeats or (rule.tag is not None and operation and get_instruction(operation).tag != rule.tag):
@@ -259,10 +261,10 @@ class _Placement:
                 f"{rule!r} has {len(rule.error)} Paulis, and falls on {len(qudits)} qubit(s) at "
                 f"{site.cause.operation}. Give one Pauli for each qubit, or name the qubits with `onto`."
             )
-        return [PauliChannel(group, ((rate, symbols_of(rule.error)),), **common) for group in groups]
+        return [PauliChannel(group, ((rate, parse_pauli_letters(rule.error)),), **common) for group in groups]
 
     def _erase(self, qudit: int, rate: Fraction, common: dict[str, Any]) -> list[Operation]:
-        """An erasure applies a uniformly random Pauli, and flips an ancilla that is then read as the herald."""
+        """Return an erasure, which applies a uniformly random Pauli and flips an ancilla that serves as the herald."""
         circuit = self._circuit
         d, ancilla = circuit.dimension, circuit.width
         record = self._first_herald + len(self._heralds)
@@ -274,6 +276,7 @@ class _Placement:
         return [channel, Measure("measure", (ancilla,), record), Reset("reset", (ancilla,))]
 
     def _require_fits(self, rule: NoiseRule) -> None:
+        """Raise `InputError` if a rule has a qubit Pauli in a qudit circuit, or targets a qubit that is absent."""
         circuit = self._circuit
         if circuit.dimension != 2 and rule.error not in list(Effect):
             raise InputError(f"{rule!r} has a qubit's Pauli, and the circuit has qudits. Use the error 'depolarize'.")
@@ -283,7 +286,7 @@ class _Placement:
                 raise InputError(f"{rule!r} puts noise on qubit {qubit}, which the circuit lacks. Correct `onto`.")
 
     def require_gates_found(self) -> None:
-        """Refuse a rule that names a gate or a place which the circuit lacks, since that is likely a slip."""
+        """Raise `InputError` if a rule names a gate or a place that the circuit lacks, which is probably a typo."""
         for rule in self._rules:
             if isinstance(key := rule.selector, str) and key not in self._gate_keys:
                 names = sorted(name for name in self._gate_keys if ":" not in name)
@@ -295,7 +298,7 @@ class _Placement:
                 raise InputError(f"{rule!r} names a gate that the circuit lacks. Name one of {choices}{place}.")
 
     def list_unmatched(self, may_wait_more: bool) -> list[str]:
-        """Return the warnings of the rules, and of a model's errors, that found no site."""
+        """Return warnings about the rules, and the errors of a Qiskit model, that matched no site."""
         unused = [rule for rule in self._rules if id(rule) not in self._used]
         unused = [rule for rule in unused if not (may_wait_more and rule.selector is SiteKind.IDLE)]
         warnings = [
@@ -324,6 +327,9 @@ def _choose_targets(rule: NoiseRule, site: Site) -> tuple[int, ...]:
 
 
 def _count_records(circuit: Circuit) -> int:
-    """A parity may still name the record of an output's readout that has been left out."""
+    """Return the first unused record number.
+
+    Parities are searched too, since one may still refer to an output's final measurement after that has been removed.
+    """
     named = (record for parity in (*circuit.detectors, *circuit.observables.values()) for record in parity.records)
     return 1 + max(itertools.chain((measure.record for measure in circuit.measurements()), named), default=-1)

@@ -1,8 +1,8 @@
-"""Finds the sites at which noise can fall: a circuit's operations, and the waits of its idle qudits.
+"""This module finds the sites at which noise can occur: a circuit's operations, and the waits of its idle qudits.
 
-Results depend on the convention for those waits, so there are two policies. `idle_while_in_use` serves the flags and a
-user's rules, and `idle_in_every_layer` serves Gidney's models. Each yields the circuit in order, with a `Site` in place
-of every operation that can take noise.
+Results depend on when a qudit counts as idle, and there are two conventions. `idle_while_in_use` is used for the noise
+options and for a user's rules, and `idle_in_every_layer` for Gidney's uniform and SI1000 models. Each yields the
+circuit's operations in order, with a `Site` in place of every operation that can take noise.
 """
 
 import bisect
@@ -33,7 +33,10 @@ Instruction = Unitary | Measure | Reset | Pause
 
 
 class Site(NamedTuple):
-    """An operation in its one layer, or a qudit's wait through some layers. With no `kind`, no rule applies to it."""
+    """A site is either one operation in its layer, or the wait of one idle qudit through one or more layers.
+
+    No noise rule applies to a site whose `kind` is None.
+    """
 
     kind: SiteKind | None
     cause: Cause
@@ -43,12 +46,12 @@ class Site(NamedTuple):
 
     @property
     def written_qudits(self) -> tuple[int, ...]:
-        """The qudits as the file names them. They differ for a conditional reset, which acts on an ancilla."""
+        """Return the qudits as the file names them. These differ from `qudits` only for a conditional reset."""
         return self.cause.qudits if self.operation else self.qudits
 
 
 def get_instruction(operation: Operation) -> Instruction:
-    """Return an operation that is not noise, without any condition that it has."""
+    """Return the gate inside a conditional gate, or else the operation itself, which must not be noise."""
     return operation.gate if isinstance(operation, Conditional) else operation  # type: ignore[return-value]
 
 
@@ -70,16 +73,17 @@ def idle_while_in_use(
     outputs: tuple[int, ...],
     rules: Sequence[NoiseRule],
 ) -> Iterator[Operation | Site]:
-    """A qudit waits between its operations, and an output waits to the end. Consecutive waits are one site.
+    """Yield the sites of a circuit in which a qudit idles between its operations, and an output until the end.
 
-    With no TICKs, gates run as early as they can, and measurements and resets take no time. An input then waits from
-    the start, and any other qudit is prepared just in time, also after a reset.
+    Consecutive idle layers form one site. If there are no TICKs, gates run as early as they can, and measurements and
+    resets take no time. An input then idles from the start, whereas any other qudit is prepared just before it is
+    needed, both initially and after a reset.
 
-    For speed, the layers and the sites that none of the `rules` could need are not worked out.
+    To save time, layers and sites are computed only if one of the `rules` could need them.
     """
     selectors = {rule.selector for rule in rules}
     is_timed = SiteKind.IDLE in selectors or any(rule.layers is not None for rule in rules)
-    # A selector that is text names a gate, or is that of a Qiskit model, and either may match any kind of site.
+    # A selector that is a string belongs to a gate's name or to a Qiskit model, and either may match any kind of site.
     needs_every_site = is_timed or any(isinstance(selector, str) for selector in selectors)
     has_ticks = circuit.has_ticks
     timeline = list(schedule(circuit, operations, _EAGER)) if is_timed else zip(itertools.repeat(0), operations)
@@ -119,7 +123,7 @@ def idle_while_in_use(
 
 
 def _find_counted_layers(circuit: Circuit, timeline: list[tuple[int, Operation]]) -> Sequence[int]:
-    """Return the layers in which an idle qudit takes noise. A layer of noiseless operations is not one of them."""
+    """Return the layers in which an idle qudit takes noise, which excludes those with only noiseless operations."""
     physical = [(layer, get_instruction(one)) for layer, one in timeline if circuit.is_physical(one)]
     if not circuit.has_ticks:
         return range(max((layer + isinstance(one, Unitary) for layer, one in physical), default=0))
@@ -131,10 +135,11 @@ def _find_counted_layers(circuit: Circuit, timeline: list[tuple[int, Operation]]
 
 
 def idle_in_every_layer(circuit: Circuit, inputs: Collection[int], model: str) -> Iterator[Operation | Site]:
-    """Every qubit waits in each layer that leaves it alone, even before its first use, as in the package stimflow.
+    """Yield the sites of a circuit in which a qubit idles in every layer that does not act on it, as in stimflow.
 
-    With no TICKs, a layer ends where a qubit is used again. A first or a last layer of `MPP` is ideal, since it stands
-    for the code's own preparation or for its perfect readout.
+    This includes the layers before the qubit's first use. If there are no TICKs, a layer ends where a qubit is used
+    again. A first or a last layer of `MPP` takes no noise, because it represents the ideal preparation or readout of a
+    code.
     """
     operations = circuit.operations
     first, stop = _find_noisy_span(circuit)
@@ -181,7 +186,10 @@ def idle_in_every_layer(circuit: Circuit, inputs: Collection[int], model: str) -
 
 
 def _classify_layer(layer: list[Operation], acting: set[Operation], model: str) -> dict[Operation, SiteKind | None]:
-    """A Pauli gate merges with any other gate on its qubit alone, and then has no noise of its own."""
+    """Return the kind of site of each operation in a layer that takes noise.
+
+    A Pauli gate is merged with any other one-qubit gate on the same qubit, and then has no noise of its own.
+    """
     kinds: dict[Operation, SiteKind | None] = {}
     has_a_gate = {one.qudits for one in acting if isinstance(one, Unitary) and not _is_pauli(one)}
     for position, operation in enumerate(layer):
@@ -190,7 +198,7 @@ def _classify_layer(layer: list[Operation], acting: set[Operation], model: str) 
         if _is_pauli(operation):
             has_a_gate.add(operation.qudits)
         instruction = get_instruction(operation)
-        if len(instruction.qudits) > 2:  # No rate for it would be that of the model's authors.
+        if len(instruction.qudits) > 2:  # The published models define no rate for such an operation.
             raise InputError(
                 f"The model {model} has no rule for `{instruction.name}` at line {instruction.line}. It takes gates, "
                 "resets and measurements on one or two qubits. Write it with such operations, or tag it [noiseless]."
@@ -205,7 +213,7 @@ def _duration_in_a_model(operation: Operation, earlier: Sequence[Operation]) -> 
 
 
 def _runs_on_hardware(operation: Operation) -> bool:
-    """A Pauli that a result controls is tracked in software."""
+    """Return whether an operation occupies its qubits. A classically controlled Pauli is tracked in software."""
     if isinstance(operation, Conditional) and pauli_symbols(operation.gate, 2) is not None:
         return False
     return bool(operation.qudits) and not get_instruction(operation).is_noiseless
@@ -216,7 +224,7 @@ def _is_boundary(operation: Operation) -> bool:
 
 
 def _takes_time(layer: list[Operation]) -> bool:
-    """An empty layer takes time if a TICK ends it, but not if the edge of a block does."""
+    """Return whether idle qubits take noise in a layer. An empty layer counts only if a TICK ends it."""
     last = layer[-1]
     if isinstance(last, Pause) and _is_boundary(last):
         return not last.is_noiseless and (len(layer) > 1 or last.name == TICK)
@@ -228,7 +236,7 @@ def _is_pauli(operation: Operation) -> bool:
 
 
 def _is_part_of_mr(operation: Operation, earlier: Sequence[Operation]) -> bool:
-    """Say whether it is the reset of Stim's `MR`, which runs in the layer of its measurement."""
+    """Return whether the operation is the reset of Stim's `MR`, which runs in the same layer as its measurement."""
     return isinstance(operation, Reset) and any(
         isinstance(one, Measure) and (one.line, one.qudits) == (operation.line, operation.qudits)
         for one in earlier[-2:]
@@ -246,14 +254,15 @@ def describe_ideal_layers(circuit: Circuit) -> list[str]:
 
 
 def _find_noisy_span(circuit: Circuit) -> tuple[int, int]:
+    """Return the start and the end of the range of operations that lies between the ideal layers of `MPP`."""
     operations = circuit.operations
     return _count_ideal(circuit, operations), len(operations) - _count_ideal(circuit, operations[::-1])
 
 
 def _count_ideal(circuit: Circuit, operations: Sequence[Operation]) -> int:
-    """Count the leading operations that take no noise: one layer of `MPP`, and whatever no device would run.
+    """Count the leading operations that take no noise: one layer of `MPP`, and anything that is not physical.
 
-    With no TICKs, that layer ends at a product which could not be measured along with the others.
+    If there are no TICKs, that layer ends at the first product that repeats an earlier one or anticommutes with it.
     """
     has_ticks = circuit.has_ticks
     products: list[dict[int, int]] = []

@@ -1,4 +1,8 @@
-"""Reads a user's circuit as it is written. `roles.py` then says what each qubit and measurement is for."""
+"""This subpackage reads a user's circuit exactly as it is written, recognising the format from its content.
+
+It reads OpenQASM 2 and 3, Stim with the extensions of tsim and clifft, sdim's text, and the circuit objects of Qiskit,
+Stim, tsim and clifft. Afterwards, `roles.py` and `acceptance.py` determine what each qudit and measurement is for.
+"""
 
 import os
 import re
@@ -19,16 +23,17 @@ _OPENQASM = re.compile(r"(?m)^[ \t]*(OPENQASM|include|qreg|qubit[ \[])")
 
 
 def is_path(source: Any) -> bool:
+    """Return whether the source is a path. A string with a newline or a semicolon is taken as a program's text."""
     return isinstance(source, os.PathLike) or (isinstance(source, str) and not re.search(r"[\n;]", source))
 
 
 def is_circuit_set(text: str) -> bool:
-    """Whether it is the JSON in which `export` lists weighted circuits."""
+    """Return whether the text is the JSON in which `export` lists a set of weighted circuits."""
     return text.lstrip().startswith("{") and '"circuits"' in text
 
 
 def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
-    """Read a path, the text of a program, or a circuit of Qiskit, Stim, tsim or clifft."""
+    """Read a circuit from a path, from the text of a program, or from an object of Qiskit, Stim, tsim or clifft."""
     if _is_instance(source, "qiskit", "QuantumCircuit"):
         from msdsim.circuits.readers import qiskit_objects
 
@@ -42,7 +47,7 @@ def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
 
 
 def read_fragment(text: str, earlier_records: int) -> Circuit:
-    """Read text that is to follow that many measurements, which are numbered from 0 and which its `rec` may name."""
+    """Read text that is to be inserted after `earlier_records` measurements, to which its `rec` targets may refer."""
     text = plain_typography(text)
     if sdim_text.recognises(text) or _OPENQASM.search(text):
         return _from_text(text, None, "")
@@ -52,7 +57,7 @@ def read_fragment(text: str, earlier_records: int) -> Circuit:
 
 
 def _is_instance(source: Any, package: str, name: str) -> bool:
-    """Without importing the package: whoever holds one of its objects has done that."""
+    """Test for a class of an optional package without importing it, which whoever made the object has done."""
     return isinstance(source, getattr(sys.modules.get(package), name, ()))
 
 
@@ -111,7 +116,10 @@ def require_dimension(circuit: Circuit, dimension: int | None) -> Circuit:
 
 
 def _without_preparation(text: str) -> str:
-    """The gates that prepare an exported qutrit work only from |0⟩, so they cannot be read as a qutrit gate."""
+    """Remove the gates that prepare an export's qutrits, keeping the line numbers of the rest.
+
+    Those gates are valid only on |0⟩, so they cannot be read as gates on a qutrit.
+    """
     start = text.find(PREPARATION_BEGINS)
     end = text.find(PREPARATION_ENDS)
     return text[:start] + "\n" * text.count("\n", start, end) + "//" + text[end:] if 0 <= start < end else text

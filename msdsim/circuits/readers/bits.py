@@ -1,8 +1,8 @@
-"""Exact integers whose bits depend on measurement results.
+"""This module does exact symbolic arithmetic on integers whose bits depend on measurement results.
 
-Each bit is the condition under which it is 1, so `c[0] ^ c[1]` is one parity, and `c == 2` says that c[0] is 0 and c[1]
-is 1. A `Word` takes Python's operators and never overflows, and a result that is the same in every run is a plain
-`int`. Widths and types are added in `values.py`.
+Each bit is represented by the condition under which it is 1. For example, `c[0] ^ c[1]` is one parity, and `c == 2` is
+the condition that c[0] is 0 and c[1] is 1. A `Word` supports Python's operators and never overflows, and a result that
+is the same in every run is a plain `int`. `values.py` adds widths and types.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _steps: ContextVar[list[int]] = ContextVar("steps")
 
 
 class ClassicalError(Exception):
-    """A classical operation cannot be read. The reader that catches this adds the line."""
+    """This is raised when a classical operation cannot be evaluated. The reader that catches it adds the line."""
 
     def __init__(self, cause: str, remedy: str, kind: type[InputError] = InputError, subject: str = "") -> None:
         super().__init__(cause, remedy)
@@ -33,7 +33,7 @@ class ClassicalError(Exception):
 
 
 def locate(error: Exception, line: int) -> InputError:
-    """Turn a failed evaluation into a message with its line. An error that has its line already is kept."""
+    """Convert a failed evaluation to an `InputError` that names the line. An `InputError` is returned unchanged."""
     if isinstance(error, ClassicalError):
         place = f"{error.subject} at line {line}" if error.subject else f"At line {line}"
         return error.kind(f"{place} {error.args[0]}. {error.args[1]}.")
@@ -43,7 +43,7 @@ def locate(error: Exception, line: int) -> InputError:
 
 
 def reset_budget() -> None:
-    """Start to count the classical work of one program, which the limit on operations does not see."""
+    """Start counting a program's classical work, which has its own limit because it produces no operations."""
     _steps.set([0])
 
 
@@ -56,7 +56,10 @@ def _spend(count: int) -> None:
 
 
 class Word:
-    """An integer in two's complement. The least significant bit comes first, and the last one repeats for ever."""
+    """A word is an integer in two's complement, with the least significant bit first and the sign bit last.
+
+    The sign bit is understood to repeat indefinitely.
+    """
 
     __slots__ = ("bits",)
 
@@ -143,7 +146,7 @@ def may_be_negative(number: Integer) -> bool:
 
 
 def fits(number: Integer, width: int, signed: bool) -> bool:
-    """Say whether `width` bits are sure to hold the number."""
+    """Return whether the number fits into `width` bits in every run."""
     return length(number) <= width if signed else not may_be_negative(number) and length(number) <= width + 1
 
 
@@ -166,7 +169,10 @@ def is_equal(left: Integer, right: Integer) -> Condition:
 
 
 def is_less(left: Integer, right: Integer) -> Condition:
-    """Compare from the lowest bit up, since a higher bit that differs overrules those before it."""
+    """Return the condition that `left` is less than `right`.
+
+    The bits are compared from the lowest upwards, so that a higher bit that differs overrides the lower ones.
+    """
     *pairs, signs = _pair_bits(left, right)
     less: Condition = NEVER
     for one, other in [*pairs, signs[::-1]]:
@@ -180,9 +186,11 @@ def choose(condition: Condition, new: Integer, old: Integer) -> Integer:
 
 
 def choose_bit(condition: Condition, new: Condition, old: Condition) -> Condition:
+    """Return the bit that is `new` where the condition holds, and `old` elsewhere."""
     if condition is ALWAYS or new == old:
         return new
-    if new == negate(old):  # A conditional flip of a parity stays a parity, which every engine can use.
+    # Written as an XOR, a conditional flip of a parity is still a parity, which every engine supports.
+    if new == negate(old):
         return _differ(condition, old)
     return either(both(condition, new), both(negate(condition), old))
 
@@ -227,6 +235,7 @@ def _conjuncts(bit: Condition) -> tuple[Condition, ...]:
 
 
 def _differ(one: Condition, other: Condition) -> Condition:
+    """Return the XOR of two bits."""
     if one is NEVER or other is NEVER:
         return other if one is NEVER else one
     if isinstance(one, Parity) and isinstance(other, Parity):
@@ -258,7 +267,10 @@ def _add(left: Integer, right: Integer, carry: Condition) -> Integer:
 
 
 def _shrink(bit: AllOf) -> Condition:
-    """Bound a condition's size, which assignments can double with each statement."""
+    """Keep a condition small, since each assignment can double its size.
+
+    A large condition on few records is rebuilt from its truth table. One that is too large or too deep is refused.
+    """
     parts: list[Condition] = []
     level = list(bit.parts)
     for _ in range(limits.NESTING):
@@ -273,7 +285,8 @@ def _shrink(bit: AllOf) -> Condition:
         return bit
     sums = {part.records for part in parts if isinstance(part, Parity)}
     records = sorted({record for own in sums for record in own})
-    if len(records) > min(_FEW_RECORDS, len(sums)):  # The engines pay for each distinct sum that a condition reads.
+    # An engine's cost grows with the number of distinct sums in a condition.
+    if len(records) > min(_FEW_RECORDS, len(sums)):
         return bit
     _spend(2 ** len(records) * len(records))
     rows = range(2 ** len(records))

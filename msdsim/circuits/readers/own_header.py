@@ -1,4 +1,7 @@
-"""Reads what a file that msdsim exported says of itself, so that it is asked the question that it was written for."""
+"""This module reads the header of a file that msdsim exported, so that the file runs as the same experiment.
+
+The header's comments give the target state, the inputs, the outputs and the post-selection.
+"""
 
 import re
 from dataclasses import replace
@@ -9,7 +12,7 @@ from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circui
 from msdsim.circuits.conditions import Parity
 
 MERGED_PREPARATION = "prepared by their first gates"
-_PREPARATION = "preparation"  # The tag of the gates that prepare the inputs.
+_PREPARATION = "preparation"  # This tags the gates that prepare the inputs.
 _COMMENT = r"(?m)^\W{0,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
 _COMMENT_BLOCK = re.compile(r".*(?:\n(?:#|//).*)*")
@@ -24,6 +27,7 @@ _PARITY = re.compile(_COMMENT + r"Accept: parity (\d{1,3}) of the qu\w+ (\d{1,4}
 
 
 def with_own_header(circuit: Circuit, text: str) -> Circuit:
+    """Return the circuit with the header that its text contains, or unchanged if msdsim did not export it."""
     if (first := _TARGET.search(text)) is None:
         return circuit
     target, _, in_a_block = (first[1] or "").partition(", as a block")
@@ -62,11 +66,12 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
 
 
 def measures_outputs(text: str) -> bool:
+    """Return whether the header says that the outputs are measured in a basis in which 0 is the target state."""
     return bool(_MEASURED.search(text))
 
 
 def without_preparation(circuit: Circuit, has_inputs: bool) -> Circuit:
-    """Return the circuit to run. Given inputs take the place of the gates with which an export prepares its own."""
+    """Return the circuit to simulate. If input states are supplied, they replace an export's preparation gates."""
     if has_inputs and circuit.header and not circuit.header.takes_inputs:
         raise InputError(
             f"This export has its inputs' error built in, and takes no magic states. Leave out {option('eps')}, or "
@@ -76,7 +81,7 @@ def without_preparation(circuit: Circuit, has_inputs: bool) -> Circuit:
         return circuit
     if has_inputs:
         kept = []
-        prepared: tuple[int, ...] = ()  # A gate of the preparation takes the noise that follows it along.
+        prepared: tuple[int, ...] = ()  # The noise that follows a preparation gate is removed with it.
         for one in circuit.operations:
             if getattr(one, "tag", "") == _PREPARATION:
                 prepared = one.qudits

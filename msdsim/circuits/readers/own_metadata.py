@@ -1,6 +1,7 @@
-"""Reads what a circuit from `to_qiskit` says of itself in its `metadata`.
+"""This module reads the header that `to_qiskit` stores in a circuit's `metadata`.
 
-`transpile` keeps the metadata but may move the qubits, so the header holds only while the layout is the exported one.
+Qiskit's `transpile` keeps the metadata but may move the qubits, so the header is valid only as long as the layout is
+the exported one.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from msdsim.circuits.readers.own_header import MERGED_PREPARATION, with_own_head
 
 
 def is_moved(made: Any) -> bool:
-    """Whether it is an export that has since been given another layout."""
+    """Return whether a Qiskit circuit that msdsim exported has since been given a different layout."""
     if "starts" not in made.metadata or made.layout is None:
         return False
     layout = made.layout.initial_index_layout(filter_ancillas=True), made.layout.final_index_layout()
@@ -26,7 +27,10 @@ def find_starts(made: Any) -> list[int]:
 
 
 def with_header_from_metadata(circuit: Circuit, made: Any) -> Circuit:
-    """A Qiskit circuit has no comments that set its preparation apart, so that counts as merged with the rest."""
+    """Return the circuit with the header from a Qiskit circuit's metadata, if that is present and still valid.
+
+    A Qiskit circuit has no comments to mark the gates that prepare its inputs, so they count as merged with the rest.
+    """
     if not made.metadata.keys() >= {"header", "starts"} or is_moved(made):
         return circuit
     text = "".join(f"// {line}\n" for line in made.metadata["header"])

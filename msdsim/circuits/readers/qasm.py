@@ -1,7 +1,7 @@
-"""Runs the statements of an OpenQASM program into a `Recorder`.
+"""This module interprets the statements of an OpenQASM program, and writes its operations to a `Recorder`.
 
-Loops and subroutines are unrolled. Each block has its own scope, and each statement carries the condition on measured
-bits under which it is reached.
+Loops and subroutines are unrolled, and each block has its own scope. Measurement results are not known while the file
+is read, so each statement runs together with the condition on those results under which it is reached.
 """
 
 import contextlib
@@ -35,6 +35,7 @@ _DURATION = re.compile(r"(\d+\.?\d*(?:[eE][-+]?\d+)?)(dt|ns|us|µs|ms|s)")
 
 
 def record(text: str, recorder: Recorder) -> Circuit:
+    """Read an OpenQASM program, after a quick first pass that checks it against the limit on operations."""
     truncated: list[str] = []
     values.truncations.set(truncated)
     with contextlib.suppress(_CountingStopsError):
@@ -46,7 +47,7 @@ def record(text: str, recorder: Recorder) -> Circuit:
 
 
 class _QasmReader:
-    """The state of a program as it runs."""
+    """This interpreter holds the state of a program while it is unrolled."""
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
@@ -70,6 +71,7 @@ class _QasmReader:
             self.recorder.observables = self._parities("obs", "L")
 
     def _parities(self, name: str, letter: str) -> dict[int, Parity]:
+        """Return the parities that the program has assigned to the bits of a register, such as Stim's `dets`."""
         register = self._globals.get(name)
         return {
             index: Parity(state.records, 0, f"{letter}{index}", bit.line)
@@ -78,7 +80,7 @@ class _QasmReader:
         }
 
     def run(self, statements: Iterable[Statement], scope: Scope, condition: Condition) -> None:
-        """Run a block in the runs where the `condition` holds."""
+        """Interpret a block that is reached in the runs where `condition` holds."""
         line = 0
         self._depth += 1
         try:
@@ -139,7 +141,7 @@ class _QasmReader:
                 self.recorder.pause(Pause("delay", (qubit,), duration, condition, line=line))
 
     def _declare(self, declaration: Statement, scope: Scope, condition: Condition) -> Any:
-        """Return what a new name stands for. Its initial value is computed before it hides any outer name."""
+        """Return the object that a declaration creates. Its value is computed before it shadows an outer name."""
         kind, line = declaration.kind, declaration.line
         if kind == "let":
             return self._alias(declaration, scope)
@@ -199,7 +201,7 @@ class _QasmReader:
         return Register(members) if is_classical else Qubits(members)
 
     def _invoke(self, call: Statement, scope: Scope, condition: Condition, line: int) -> Value | None:
-        """Run a subroutine and return its result. It sees its parameters and the global names, but not its caller's."""
+        """Run a subroutine and return its result. It sees its parameters and the globals, but no other names."""
         if (subroutine := self._subroutines.get(call.name)) is None:
             raise InputError(f"The subroutine `{call.name[:40]}` at line {line} is not defined here. Define it first.")
         require_nesting(self._depth, line)
@@ -259,7 +261,7 @@ class _QasmReader:
         sizes = set(map(len, groups)) - {1}
         if len(sizes) > 1:
             raise InputError(f"The registers at line {call.line} differ in size. Give single qubits.")
-        for index in range(sizes.pop() if sizes else 1):  # A single qubit serves in each call.
+        for index in range(sizes.pop() if sizes else 1):  # A single qubit is broadcast over the registers.
             qubits = tuple([group[index % len(group)] for group in groups])
             for gate in self._gates.gates(call, scope, qubits):
                 self.recorder.gate(gate, condition)
@@ -282,7 +284,7 @@ class _QasmReader:
     def _store(
         self, target: Storage, statement: Statement, scope: Scope, condition: Condition, symbol: str = ""
     ) -> None:
-        """Compute a statement's right side and store it. A compound assignment has the `symbol` of its operator."""
+        """Evaluate a statement's right side and store it. For a compound assignment, `symbol` is the operator."""
         line = statement.line
         (source,) = statement.body
         value: Value | None
@@ -309,10 +311,10 @@ class _QasmReader:
     def _loop(self, loop: Statement, scope: Scope, condition: Condition) -> None:
         items = _list_loop_values(loop.operands[0], scope)
         own = loop.type(scope) if loop.type else None
-        if not loop.has_jump:  # A loop that can be left may be far shorter than its range.
+        if not loop.has_jump:  # A loop with a jump may end long before its range does.
             self.recorder.expect(len(items[: 2**40]) * max(1, len(loop.body)), loop.line)
         for item, reached in self._jumps.follow(items, condition, is_loop=True):
-            if not loop.body:  # An empty loop still takes time.
+            if not loop.body:  # An empty loop still takes time to read, so it counts towards the limit.
                 self.recorder.spend(1, loop.line)
             self.run(loop.body, Scope({loop.name: Variable(own or get_type(item), item, reached)}, scope), reached)
 
@@ -324,11 +326,11 @@ class _QasmReader:
 
 
 class _CountingStopsError(Exception):
-    """Counting the rest of a program would take nearly as long as reading it."""
+    """This ends the counting pass where going on would take nearly as long as reading the program."""
 
 
 class _CountingProgram(_QasmReader):
-    """Counts gates without expanding them, so that a limit near the end of a long file is met early."""
+    """This pass counts gates without expanding them, so that a file that is too long is refused quickly."""
 
     def _call(self, call: Statement, scope: Scope, condition: Condition) -> None:
         repeats = 1

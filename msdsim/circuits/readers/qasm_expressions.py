@@ -1,6 +1,6 @@
-"""Parses OpenQASM's expressions into functions of a scope. They are evaluated here, and never by Python's `eval`.
+"""This module parses OpenQASM expressions into functions of a scope. It never uses Python's `eval`.
 
-Version 2 has reals alone, and its `^` is a power. Version 3 has typed values, and there `^` is XOR and 3/2 is 1.
+In OpenQASM 2 every number is real, and `^` is a power. In OpenQASM 3 values are typed, `^` is XOR, and 3/2 is 1.
 """
 
 import math
@@ -54,27 +54,30 @@ _BINARY_FUNCTIONS: dict[str, Callable[..., Value]] = {
 
 
 class Indices(NamedTuple):
-    """`form` is `one`, `set` or `range`. A range is inclusive, and its `items` are start, [step,] stop."""
+    """This holds the indices of an operand, whose `form` is `one`, `set` or `range`.
+
+    A range includes both ends, and its `items` are the start, an optional step, and the stop.
+    """
 
     items: list[Expression]
     form: str
 
 
 class Operand(NamedTuple):
-    """A name, or with `indices` a part of what it names."""
+    """An operand refers to a register or a variable by name, or to a part of it if there are `indices`."""
 
     name: str
     indices: Indices | None
 
 
 class Qubits(NamedTuple):
-    """What the name of a qubit register stands for in a scope. An array is a list of variables there."""
+    """This represents a qubit register in a scope. A classical array is represented as a list of variables."""
 
     members: Sequence[int]
 
 
 class ExpressionParser(Tokens):
-    """Reads expressions, types and operands by precedence climbing."""
+    """This parser reads expressions, types and operands by precedence climbing."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -82,14 +85,14 @@ class ExpressionParser(Tokens):
         self._entries: dict[str, Operand] = {}  # A long circuit repeats its operands, so each is parsed once.
 
     def classical(self) -> Expression:
-        """Read a test or an assigned value. The extensions of version 2 write those as version 3 does."""
+        """Read a condition or an assigned value. These follow version 3's rules even in a version 2 file."""
         self._dialect = 3
         expression = self.expression()
         self._dialect = self.version
         return expression
 
     def expression(self, depth: int = 0, binding: int = 1) -> Expression:
-        """Read on for as long as the operators bind at least as tightly as `binding`."""
+        """Read an expression, continuing for as long as its operators bind at least as tightly as `binding`."""
         require_nesting(depth, self.line)
         bindings = _BINDINGS[self._dialect]
         first = self.term(depth)
@@ -115,7 +118,7 @@ class ExpressionParser(Tokens):
         return evaluate
 
     def term(self, depth: int) -> Expression:
-        """Read a literal, a name, a call or a bracket, with its signs."""
+        """Read a literal, a name, a call or a parenthesized expression, with any unary operators."""
         token = self.current
         if not token.isidentifier():
             if token in ("-", "+", "~", "!"):
@@ -171,7 +174,7 @@ class ExpressionParser(Tokens):
         return operand
 
     def indices(self, depth: int = 0, may_be_open: bool = True) -> Indices:
-        """Read an index, a set or a range. A bound that is left out is that end of the register."""
+        """Read an index, a set or a range. An omitted bound stands for that end of the register."""
         if self.current == "{":
             return Indices(self.enclosed("{", "}", depth), "set")
         self.expect("[")
@@ -278,7 +281,7 @@ def find_storage(operand: Operand, scope: Scope) -> Any:
 
 
 def _find_bits(entry: Storage | Value, operand: Operand, scope: Scope) -> Any:
-    """Return a view of the indexed bits of a variable or a register, or the value of those of any other value."""
+    """Return a writable view of the indexed bits of a variable or a register, or just their value for a constant."""
     assert operand.indices is not None
     storage = entry if isinstance(entry, Storage) else Variable(values.get_type(entry), entry)
     places = find_places(operand, scope, count_bits(storage), "bits", storage.type.width is not None)

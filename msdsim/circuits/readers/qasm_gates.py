@@ -1,4 +1,7 @@
-"""Expands an OpenQASM gate call, with its modifiers. A gate that the file defines keeps its name."""
+"""This module expands OpenQASM gate calls, including the modifiers `inv`, `pow`, `ctrl` and `negctrl`.
+
+A gate that the file defines keeps its name, so that a noise rule can refer to it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,9 +27,9 @@ _SAME_GATE = 1e-9
 
 
 class _Applied(NamedTuple):
-    """A standard gate, or with a `body` a defined one. A global phase has no qubits.
+    """This is one application of a standard gate, or of a user-defined gate if it has a `body`.
 
-    `controls` holds the value that each of the leading qubits must have.
+    `controls` holds the value that each of the leading qubits must have. A global phase is a gate on no qubits.
     """
 
     name: str
@@ -44,7 +47,7 @@ class _Applied(NamedTuple):
 
 
 class _Definition(NamedTuple):
-    """A gate that the file defines. Its `cost` and `depth` are known before any call is expanded."""
+    """This holds a gate that the file defines, with the operation count and the nesting depth of its expansion."""
 
     statement: Statement
     cost: int
@@ -52,7 +55,7 @@ class _Definition(NamedTuple):
 
 
 class GateLibrary:
-    """The gates that a program has defined so far, over the standard ones."""
+    """This holds the gates that a program has defined so far, which take precedence over the standard ones."""
 
     def __init__(self, recorder: Recorder, constants: Scope) -> None:
         self._recorder = recorder
@@ -62,7 +65,7 @@ class GateLibrary:
     def define(self, gate: Statement) -> None:
         if gate.name in self._defined:
             raise InputError(f"The gate `{gate.name}` at line {gate.line} is already defined. Rename it.")
-        # Copies, since they are renamed below and the parser reuses its own.
+        # The statements are copied because they are renamed below, and the parser reuses its own.
         gate.body = [inner.at(inner.line) for inner in gate.body if inner.kind != "barrier"]
         formal = {operand.name for operand in gate.operands}
         for inner in gate.body:
@@ -79,14 +82,15 @@ class GateLibrary:
         require_nesting(self._defined[gate.name].depth, gate.line)
 
     def least_cost(self, call: Statement) -> int:
-        """What `gates` spends at least."""
+        """Return a lower bound on the number of operations that `gates` counts for this call."""
         return call.cost + (self._defined[call.name].cost if call.name in self._defined else 0)
 
     def gates(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[Unitary]:
+        """Return the gates that a call applies to these qubits."""
         return _as_gates(self._expand(call, scope, qubits), call.line)
 
     def _expand(self, call: Statement, scope: Scope, qubits: tuple[int, ...]) -> list[_Applied]:
-        """A call with its `inv`, `pow` and `ctrl` worked out."""
+        """Expand a call, applying its modifiers."""
         self._recorder.spend(call.cost, call.line)
         controls: list[int] = []
         power = 1
@@ -96,7 +100,7 @@ class GateLibrary:
                 controls += [int(modifier == "ctrl")] * min(count, limits.GATE_WIRES + 1)
             else:
                 power *= -1 if modifier == "inv" else count
-        angles = tuple([self._recorder.unrounded(evaluate_real(v, scope, call.line), call.line) for v in call.values])
+        angles = tuple([self._recorder.snap_angle(evaluate_real(v, scope, call.line), call.line) for v in call.values])
         require_distinct(qubits, call.line)
         applied = [self._plain(call, angles, qubits[len(controls) :])]
         if power != 1:
@@ -109,7 +113,7 @@ class GateLibrary:
         return [_controlled(leaf, qubits, controls, call.line) for gate in applied for leaf in gate.leaves()]
 
     def _plain(self, call: Statement, angles: tuple[float, ...], qubits: tuple[int, ...]) -> _Applied:
-        """A call without modifiers. A defined gate keeps its name around its body, so that a rate may name it."""
+        """Expand a call without its modifiers. A user-defined gate keeps its name, so that a noise rate can name it."""
         definition = self._defined.get(call.name)
         gate = definition and definition.statement
         shape = (len(gate.parameters), len(gate.operands)) if gate else _standard_shape(call)
@@ -165,21 +169,25 @@ def _as_gate(applied: _Applied, line: int) -> Unitary:
         return standard_gate(name, angles, qubits, line)
     prefix = "c" * len(controls)
     full_name = prefix + ("inv_" if inverse else "") + name
-    if all(controls) and rotations.has_recipe(prefix + name):
-        turns = list(elementary_gates(standard_gate(prefix + name, angles, qubits, line)))
-        return Block(full_name, qubits, tuple(map(_undone, reversed(turns)) if inverse else turns), line=line)
+    if all(controls) and rotations.has_decomposition(prefix + name):
+        parts = list(elementary_gates(standard_gate(prefix + name, angles, qubits, line)))
+        return Block(full_name, qubits, tuple(map(_invert, reversed(parts)) if inverse else parts), line=line)
     matrix: Array = standard_matrix(name, angles)
     matrix = controlled_matrix(matrix.conj().T if inverse else matrix, len(controls), (controls,), 2)
     return Gate(full_name, qubits, matrix=matrix, line=line)
 
 
-def _undone(rotation: Gate | Rotation) -> Rotation:
+def _invert(rotation: Gate | Rotation) -> Rotation:
     assert isinstance(rotation, Rotation)
     return replace(rotation, half_turns=-rotation.half_turns, radians=-rotation.radians)
 
 
 def _defines_a_standard_gate(block: Block, angles: tuple[float, ...]) -> bool:
-    """Qiskit writes a definition for each gate that OpenQASM's library lacks, such as `ecr`. It is still one gate."""
+    """Return whether a definition has the name of a standard gate, and its matrix up to a global phase.
+
+    Qiskit writes a definition for each gate that OpenQASM's library lacks, such as `ecr`, which must still count as one
+    gate.
+    """
     if block.name in MATRICES or standard_shape(block.name) != (len(angles), len(block.qudits)):
         return False
     defined = unitary(block, 2)

@@ -1,7 +1,8 @@
-"""Parses OpenQASM 2 and 3 into statements.
+"""This module parses OpenQASM 2 and 3 into statements.
 
-Qiskit's loaders keep no line for a gate and expand without limit, and the reference parser is far slower (see the
-benchmark of reading). So the part of the language that a distillation circuit needs is parsed here.
+Existing parsers do not suit: Qiskit's loaders record no line numbers and expand gates without limit, and the reference
+parser is far slower (see the benchmark of reading). This one covers the part of the language that distillation circuits
+need.
 """
 
 import re
@@ -39,10 +40,11 @@ RETURNED = Operand("return", None)  # A subroutine keeps its result under this n
 
 @dataclass(slots=True)
 class Statement:
-    """One statement, whose `kind` is a keyword, `call`, `invoke`, `declare`, `assign` or `value`.
+    """This is one parsed statement, whose `kind` is a keyword, `call`, `invoke`, `declare`, `assign` or `value`.
 
-    A declaration or an assignment has its right side in `body`, as one statement of the kind `value`, `measure` or
-    `invoke`. `cost` is the fewest operations that it takes to run.
+    A `call` applies a gate, and an `invoke` runs a subroutine. A declaration or an assignment has its right side in
+    `body`, as one statement of the kind `value`, `measure` or `invoke`. `cost` is a lower bound on the number of
+    operations that the statement counts towards the limit.
     """
 
     kind: str
@@ -59,23 +61,23 @@ class Statement:
     has_jump: bool = False
 
     def at(self, line: int) -> "Statement":
-        """The same simple statement, on another line."""
+        """Return a copy of a simple statement with a different line number."""
         parts = self.name, self.values, self.operands, self.modifiers, self.parameters, self.body, self.otherwise
         return Statement(self.kind, line, *parts, self.cost, self.type)
 
 
 class Parser:
-    """Recursive descent from text to statements. It expands nothing, so its work is in proportion to the file."""
+    """This parser works by recursive descent. It expands nothing, so its time is proportional to the file's length."""
 
     def __init__(self, text: str) -> None:
         self.tokens = ExpressionParser(text)
         self._seen: dict[str, tuple[list[Statement], int]] = {}  # A statement that repeats is parsed once.
-        self._subroutines: dict[str, list[str]] = {}  # These are the kinds of each one's parameters.
+        self._subroutines: dict[str, list[str]] = {}  # This holds the kinds of each subroutine's parameters.
         self._jump_count = 0
-        self._jumps = {"end"}  # These may be taken in the block that is being read.
+        self._jumps = {"end"}  # These jumps are allowed in the block that is being read.
 
     def statements(self, depth: int = 0) -> list[Statement]:
-        """Those that the next statement of the file amounts to."""
+        """Read the next statement of the file, and return the list of statements to which it translates."""
         tokens = self.tokens
         require_nesting(depth, tokens.line)
         keyword = tokens.current
@@ -106,7 +108,7 @@ class Parser:
         return found
 
     def _simple(self, keyword: str, line: int) -> list[Statement]:
-        """A statement that has no block. One that means nothing here gives an empty list."""
+        """Read a statement that has no block. Return an empty list if it has no effect on the simulation."""
         tokens = self.tokens
         if keyword == "include":
             tokens.take()
@@ -165,7 +167,7 @@ class Parser:
         return Statement("declare", line, type=tokens.type(), name=tokens.name())
 
     def _jump(self, line: int) -> list[Statement]:
-        """Read a jump. A `return` with a value assigns it first."""
+        """Read `break`, `continue`, `return` or `end`. A `return` with a value becomes an assignment and a jump."""
         kind = self.tokens.take()
         if kind not in self._jumps:
             place = "subroutine" if kind == "return" else "loop"
@@ -178,7 +180,10 @@ class Parser:
         return found
 
     def _delay(self, line: int) -> Statement:
-        """`name` holds the duration as it is written. Qiskit's OpenQASM 2 has `delay(n)`, in the unit dt."""
+        """Read a delay, keeping its duration as text in `name`.
+
+        Qiskit's OpenQASM 2 writes `delay(n)`, in units of dt.
+        """
         tokens = self.tokens
         delay = Statement(tokens.take(), line)
         if tokens.skip("("):
@@ -195,7 +200,7 @@ class Parser:
         return delay
 
     def _switch(self, line: int, depth: int) -> list[Statement]:
-        """As a chain of `if` and `else`."""
+        """Read a `switch` statement as a chain of `if` and `else`."""
         tokens = self.tokens
         tokens.take()
         tokens.expect("(")
@@ -217,7 +222,7 @@ class Parser:
         return whole
 
     def _array(self, line: int) -> Statement:
-        """`values` holds its size, and then its entries."""
+        """Read an array's declaration. The statement's `values` hold the size, followed by the entries."""
         tokens = self.tokens
         tokens.take()
         tokens.expect("[")
@@ -225,7 +230,7 @@ class Parser:
         tokens.expect(",")
         size = tokens.expression()
         if not tokens.skip("]"):
-            raise InputError(f"The `array` at line {line} is not one row of real numbers. Write it as such rows.")
+            raise InputError(f"The `array` at line {line} has several dimensions. Use one-dimensional arrays.")
         name = tokens.name()
         tokens.expect("=")
         return Statement("array", line, name, [size, *tokens.enclosed("{", "}")], type=entry_type)
@@ -277,7 +282,7 @@ class Parser:
         return call
 
     def _signature(self, subroutine: Statement) -> None:
-        """Each parameter is a declaration, in `otherwise`."""
+        """Read a subroutine's name, parameters and result type. The parameters are declarations in `otherwise`."""
         tokens = self.tokens
         subroutine.name = tokens.name()
         tokens.expect("(")
@@ -289,7 +294,7 @@ class Parser:
             subroutine.type = tokens.type()
 
     def _compound(self, statement: Statement, depth: int) -> Statement:
-        """Fills in a statement that has a block: a definition, a loop or a condition."""
+        """Read the rest of a statement that has a block: a definition, a loop or an `if`."""
         tokens = self.tokens
         start = tokens.count
         outer_jumps, jump_count = self._jumps, self._jump_count
@@ -317,7 +322,7 @@ class Parser:
         statement.body = self._block(depth)
         statement.has_jump = self._jump_count > jump_count
         self._jumps = outer_jumps
-        if statement.kind == "def":  # Only now, so that it cannot call itself.
+        if statement.kind == "def":  # A subroutine is registered after its body, so that it cannot call itself.
             self._subroutines[statement.name] = [parameter.kind for parameter in statement.otherwise]
         if statement.kind == "if" and tokens.skip("else"):
             statement.otherwise = self._block(depth)
@@ -359,7 +364,10 @@ def _match_any(value: Expression, cases: list[Expression]) -> Expression:
 
 
 class Skimmer(Parser):
-    """For counting operations. Of a call on single qubits it reads only the name, which fixes the least cost."""
+    """This faster parser is used only to count operations.
+
+    For a gate call on individual qubits it reads just the gate's name, which determines a lower bound on the count.
+    """
 
     def _call_or_assignment(self, line: int) -> Statement:
         if not (text := self.tokens.ahead(_CALL_ON_ENTRIES)):

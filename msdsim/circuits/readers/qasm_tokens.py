@@ -1,4 +1,4 @@
-"""Splits OpenQASM into tokens, without its comments and with the line of each."""
+"""This module splits OpenQASM into tokens, dropping the comments and keeping track of each token's line."""
 
 import re
 
@@ -7,10 +7,10 @@ from msdsim.base.errors import InputError
 from msdsim.circuits.readers.recorder import require_operations
 from msdsim.circuits.readers.vendor_gates import NOISE_PREFIX, matrix_parts
 
-TOKENS_PER_OPERATION = 32  # A long statement costs more than one operation each time that it runs.
+TOKENS_PER_OPERATION = 32  # A long statement counts as one more operation for each this many tokens.
 
 _COMMENT = re.compile(r'"[^"\n]*"|//.*|/\*(?s:.*?)(?:\*/|\Z)')
-# Pragmas, annotations, and the # comments that people add. Each runs to the end of its line.
+# This matches pragmas, annotations and informal # comments, each of which runs to the end of its line.
 _LINE_DIRECTIVE = re.compile(r"(?m)^[ \t]*(?:(?:#[ \t]?)?pragma\b(.*)|#.*|@[^\W\d].*)")
 _NUMBER = r"0[xX][0-9a-fA-F_]+|0[bB][01_]+|0[oO][0-7_]+|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?"
 _OPERATOR = r"->|(?:\*\*|<<|>>)=?|[-+*/%&|^=!<>]=|&&|\|\||\+\+"
@@ -18,7 +18,11 @@ _TOKEN = re.compile(rf'[^\W\d]\w*|[][(),;]|\$[0-9]+|{_NUMBER}|"[^"]*"|{_OPERATOR
 
 
 def _directive(found: re.Match[str]) -> str:
-    """Braket's noise and matrices become statements. Any other pragma that could change the state is refused."""
+    """Return the statement that replaces a pragma, an annotation or a # comment.
+
+    Braket's noise and unitary pragmas become calls. Any other pragma that could change the state becomes a statement
+    that the parser refuses, and the rest are dropped.
+    """
     pragma = (found[1] or "").strip()
     if noise := re.fullmatch(r"braket +noise +(\w+ ?\([^\[\]]*\).*?);?", pragma):
         return f"{NOISE_PREFIX}{noise[1]};"
@@ -29,7 +33,7 @@ def _directive(found: re.Match[str]) -> str:
 
 
 class Tokens:
-    """`current` is the next token, and the empty string at the end."""
+    """This is a stream of tokens, in which `current` is the next token, or the empty string at the end of the file."""
 
     def __init__(self, text: str) -> None:
         text = _COMMENT.sub(lambda found: found[0] if found[0][0] == '"' else " " + "\n" * found[0].count("\n"), text)
@@ -54,6 +58,7 @@ class Tokens:
         self.take()
 
     def take(self) -> str:
+        """Consume the current token and return it."""
         taken = self.current
         match = next(self._matches, None)
         self.previous_line = self.line
@@ -65,18 +70,18 @@ class Tokens:
         return taken
 
     def ahead(self, pattern: re.Pattern[str]) -> str:
-        """What the pattern matches from the current token on, if anything."""
+        """Return the text that the pattern matches from the current token on, or the empty string."""
         match = pattern.match(self._text, self._position)
         return match[0] if match and self.current else ""
 
     def pass_over(self, text: str, count: int) -> None:
-        """Move past the text `ahead`, which is on one line and holds `count` tokens."""
+        """Skip text that `ahead` has returned, which must be on one line and consist of `count` tokens."""
         self._matches = _TOKEN.finditer(self._text, self._position + len(text))
         self.count += count - 1
         self.take()
 
     def skip(self, token: str) -> bool:
-        """Take that token if it comes next, and say whether it did."""
+        """Consume the token if it comes next, and return whether it did."""
         if self.current != token:
             return False
         self.take()

@@ -1,6 +1,7 @@
-"""Runs a `qiskit.QuantumCircuit` into a `Recorder`. Its OpenQASM would lose labels, which a noise model may name.
+"""This module reads a `qiskit.QuantumCircuit` into a `Recorder`.
 
-An instruction's position in the circuit, counted from 1, serves as its line.
+The object is read directly, because converting it to OpenQASM would lose the labels to which a noise model may refer.
+An instruction's position in the circuit, counted from 1, serves as its line number.
 """
 
 from collections.abc import Sequence
@@ -64,7 +65,7 @@ def record(circuit: Any, recorder: Recorder) -> Circuit:
 
 
 def _wire(circuit: Any, qubits: Sequence[int], clbits: Sequence[Bit], outer: Scope | None = None) -> Scope:
-    """Return the scope of a block, which takes its qubits and bits to those of the whole circuit."""
+    """Return the scope of a block, which maps its qubits and bits to those of the whole circuit."""
     return Scope(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True), outer)
 
 
@@ -75,13 +76,14 @@ def _require_values(operation: Any, line: int) -> None:
 
 
 def _as_part(operation: Any) -> Operation:
+    """Label an operation as part of a larger instruction, so that no noise model attaches an error to it."""
     if isinstance(operation, Conditional):
         return replace(operation, gate=replace(operation.gate, label=PART))
     return replace(operation, label=PART)
 
 
 class _QiskitReader:
-    """Runs instructions, each under the condition on measured bits in which it is reached."""
+    """This interprets instructions, each with the condition on measurement results under which it is reached."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
@@ -89,7 +91,7 @@ class _QiskitReader:
         self._loops = 0  # This counts the loops that are running.
 
     def run_block(self, block: Any, wiring: Scope, condition: Condition, line: int | None, depth: int) -> None:
-        """Run the whole circuit, or the body of the instruction at a `line`."""
+        """Interpret the whole circuit if `line` is None, and otherwise the body of the instruction at that line."""
         place = line or 1
         try:
             for variable in block.iter_declared_vars():
@@ -175,6 +177,7 @@ class _QiskitReader:
             raise InputError(f"The instruction `{operation.name}` at line {line} is not supported. Write it as gates.")
 
     def _irreversible(self, operation: Any, qubits: tuple[int, ...], clbits: tuple[Bit, ...], line: int) -> None:
+        """Record a measurement or a noise channel."""
         from qiskit.quantum_info import Kraus
 
         if operation.name == "measure":
@@ -184,7 +187,7 @@ class _QiskitReader:
             self._recorder.channel(replace(channel_of(error), qudits=qubits, line=line))
 
     def _gate(self, operation: Any, qubits: tuple[int, ...], line: int, depth: int) -> Unitary:
-        """Any gate that is not standard keeps its name and label around its definition, for a noise model to find."""
+        """Convert a gate. A custom gate becomes a block with its name and label, so that a noise model can match it."""
         from qiskit.quantum_info import Operator
 
         require_nesting(depth, line)
@@ -193,7 +196,7 @@ class _QiskitReader:
         if name == "pauli":  # Aer looks its errors up by its letters.
             label = operation.params[0]
         if is_standard(operation):
-            angles = tuple(self._recorder.unrounded(float(angle), line) for angle in operation.params)
+            angles = tuple(self._recorder.snap_angle(float(angle), line) for angle in operation.params)
             return replace(standard_gate(name, angles, qubits, line), label=label)
         if name == "unitary" or isinstance(operation, qiskit.AnnotatedOperation):
             if len(qubits) > limits.GATE_WIRES:
@@ -244,7 +247,7 @@ def _find_storage(node: Any, wiring: Scope) -> Storage:
 
 
 def _evaluate(node: Any, wiring: Scope) -> Value:
-    """Evaluate a condition or an expression. Each node of Qiskit's states its type, to which its result wraps."""
+    """Evaluate a condition or an expression. The result of each node is cast to the type that Qiskit states for it."""
     match node:
         case tuple():
             return values.apply_binary("==", _evaluate(node[0], wiring), int(node[1]))

@@ -1,6 +1,7 @@
-"""Records a program on qubits as one on qutrits, in the encoding of `writers/embedding.py`.
+"""This module reads a program on pairs of qubits as a circuit on qutrits, in the encoding of `writers/embedding.py`.
 
-A qutrit gate is the shortest run of whole statements after which no qutrit can be in the state 11.
+A qutrit's levels are three of the four states of its pair, and the state 11 is unused. Each qutrit gate is taken to be
+the shortest sequence of whole statements after which no pair can be in that state.
 """
 
 import functools
@@ -24,18 +25,23 @@ _LEAK = 1e-9
 
 @functools.cache
 def _used_rows(qutrits: int) -> Array:
+    """Return a mask of the qubits' basis states in which no pair is in the state 11."""
     return functools.reduce(np.kron, [np.arange(4) < 3] * qutrits)
 
 
 @functools.cache
 def _rows_by_gate_state(qutrits: int, axes: tuple[int, ...]) -> Array:
-    """The states of the qutrits' qubits, ordered so that those on `axes` lead."""
+    """Return the indices of the qubits' basis states, reordered so that the qubits in `axes` are most significant."""
     return np.moveaxis(np.arange(4**qutrits).reshape((2, 2) * qutrits), axes, range(len(axes))).ravel()
 
 
 @dataclass(eq=False)
 class _Run:
-    """`columns` takes the qutrits' levels to states of their qubits. The first qutrit's high qubit leads."""
+    """This accumulates consecutive qubit gates that do not yet form a gate on qutrits.
+
+    `columns` maps each basis state of the qutrits to a state of their qubits. The first qutrit's high qubit is the most
+    significant.
+    """
 
     qutrits: list[int]
     columns: Array
@@ -47,7 +53,7 @@ class _Run:
         self.columns[rows] = (matrix @ self.columns[rows].reshape(len(matrix), -1)).reshape(self.columns.shape)
 
     def gate_matrix(self) -> Array | None:
-        """None while the run leaks."""
+        """Return the matrix on the qutrits, or None if the gates so far leak into the unused state."""
         used = _used_rows(len(self.qutrits))
         return self.columns[used] if abs(self.columns[~used]).max() < _LEAK else None
 
@@ -59,17 +65,17 @@ class _Run:
 
 
 class QutritPairs(Recorder):
-    """Holds gates on qubits back until together they are a gate on qutrits, and records that."""
+    """This recorder collects qubit gates until they form a gate on qutrits, and then records that gate."""
 
     def __init__(self) -> None:
         super().__init__(dimension=3)
         self._runs: dict[int, _Run] = {}
-        self._halves: dict[int, tuple[str, int]] = {}  # A measurement or a reset that awaits the other qubit's.
+        self._halves: dict[int, tuple[str, int]] = {}  # These pairs have had only one qubit measured or reset so far.
 
     def gate(self, gate: Unitary, condition: Condition = ALWAYS) -> None:
         if condition != ALWAYS:
             raise InputError(
-                f"The gate at line {gate.line} is conditional, and qutrits take no feedback. Use {option('accept')}."
+                f"The gate at line {gate.line} is conditional, which is unsupported on qutrits. Use {option('accept')}."
             )
         require_distinct(gate.qudits, gate.line)
         touched = [self._extend_run(part, gate.line or 0) for part in standard_gates(gate)]
@@ -80,7 +86,7 @@ class QutritPairs(Recorder):
                     del self._runs[qutrit]
 
     def _extend_run(self, gate: Unitary, line: int) -> int:
-        """Join the runs of the gate's qutrits and apply it. Returns one of those qutrits."""
+        """Merge the pending gates on this gate's qutrits, and apply it to them. Return one of those qutrits."""
         parts = []
         for qutrit in dict.fromkeys(qubit // 2 for qubit in gate.qudits):
             self._require_whole(qutrit)
@@ -106,7 +112,7 @@ class QutritPairs(Recorder):
     def readout(self, qubit: int, line: int) -> int:
         if self._completes("measured", qubit):
             super().readout(qubit // 2, line)
-        return qubit  # Any condition on it is refused.
+        return qubit  # The number does not matter, since any condition on this record is refused.
 
     def reset(self, qubit: int, line: int, symbol: int = Z_SYMBOL) -> None:
         if self._completes("reset", qubit):
@@ -121,6 +127,7 @@ class QutritPairs(Recorder):
         return super().circuit(may_be_empty)
 
     def _completes(self, action: str, qubit: int) -> bool:
+        """Note that a qubit is measured or reset, and return whether that completes the action on its pair."""
         qutrit = qubit // 2
         if qutrit in self._runs:
             raise self._runs[qutrit].leak()
@@ -134,4 +141,7 @@ class QutritPairs(Recorder):
     def _require_whole(self, qutrit: int) -> None:
         if qutrit in self._halves:
             action, qubit = self._halves[qutrit]
-            raise InputError(f"Qubit {qubit} is {action} without qubit {qubit ^ 1}, which shares its qutrit. Do both.")
+            raise InputError(
+                f"Qubit {qubit} is {action} without qubit {qubit ^ 1}, which shares its qutrit. "
+                "Apply the operation to both."
+            )

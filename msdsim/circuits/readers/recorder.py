@@ -1,4 +1,4 @@
-"""Collects a circuit's operations as a reader meets them, and holds the readers to the stated limits."""
+"""This module collects a circuit's operations as a reader finds them, and enforces the limits on a circuit's size."""
 
 import math
 import re
@@ -51,7 +51,7 @@ def require_unconditional(name: str, condition: Condition, line: int) -> None:
 
 
 def statement_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
-    """The number and the content of each line from `start` on that holds more than a `#` comment."""
+    """Yield the number and the content of each line, from the offset `start` on, that is not blank or a comment."""
     number, position = 1, 0
     for match in _STATEMENT_LINE.finditer(text, start):
         number += text.count("\n", position, match.start())
@@ -60,7 +60,7 @@ def statement_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
 
 
 class Recorder:
-    """What every reader writes into. It numbers the records, and counts operations against the limit."""
+    """Every reader writes its operations to a recorder, which numbers the records and enforces the size limit."""
 
     def __init__(self, dimension: int = 2) -> None:
         self.dimension = dimension
@@ -71,20 +71,24 @@ class Recorder:
         self.names: dict[int, str] = {}
         self.noise_ancillas: set[int] = set()
         self.heralds: dict[int, int] = {}
-        self._conditions: dict[int, Condition] = {}  # Of conditional resets, by position.
+        self._conditions: dict[int, Condition] = {}  # These are the conditions of conditional resets, by position.
         self._count = 0
-        self._rounded: dict[int, float] = {}  # By line, an angle that was taken as a quarter turn.
+        self._rounded: dict[int, float] = {}  # This holds, by line, an angle that was read as a multiple of π/2.
 
     def spend(self, count: int, line: int) -> None:
+        """Count operations towards the limit, and raise `LimitError` once it is exceeded."""
         self._count += count
         require_operations(self._count, line)
 
     def expect(self, count: int, line: int) -> None:
-        """Refuse a loop or a gate before expanding it."""
+        """Raise `LimitError` if `count` more operations would exceed the limit, before a loop or a gate is expanded."""
         require_operations(self._count + count, line)
 
-    def unrounded(self, angle: float, line: int) -> float:
-        """A multiple of π/2, correctly rounded to four decimals or more, is that multiple: 3.1416, and not 3.1415."""
+    def snap_angle(self, angle: float, line: int) -> float:
+        """Return the exact multiple of π/2 if the angle is its correct rounding to four or more decimals.
+
+        Any other angle is returned unchanged. For example, 3.1416 becomes π, but 3.1415 does not.
+        """
         quarters = round(angle / (math.pi / 2))
         decimals = len(repr(float(angle)).partition(".")[2])
         exact = quarters * math.pi / 2
@@ -116,18 +120,22 @@ class Recorder:
             self.operations.append(pause)
 
     def readout(self, qubit: int, line: int) -> int:
-        """Measure Z, and return the record."""
+        """Record a measurement of Z, and return the number of its record."""
         self.measure(Measure("measure", (qubit,), self.records, line=line))
         return self.records - 1
 
-    def measure(self, measure: Measure, wrong: Fraction = Fraction(0)) -> None:
+    def measure(self, measure: Measure, error_rate: Fraction = Fraction(0)) -> None:
+        """Record a measurement, which reports a wrong result with probability `error_rate`."""
         self.operations.append(measure)
-        if wrong:
-            self.operations.append(MeasurementError(measure.record, wrong, line=measure.line))
+        if error_rate:
+            self.operations.append(MeasurementError(measure.record, error_rate, line=measure.line))
         self.records += 1
 
     def circuit(self, may_be_empty: bool = False) -> Circuit:
-        """Ends the recording. Operations that wait on a condition get a flag qudit, past all the others."""
+        """Finish recording, and return the circuit.
+
+        Conditional resets share one noise ancilla, which is numbered after all the other qudits.
+        """
         used = [
             qudit for operation in self.operations if not isinstance(operation, Pause) for qudit in operation.qudits
         ]
@@ -137,7 +145,7 @@ class Recorder:
             line, angle = next(iter(self._rounded.items()))
             log.warning(
                 f"Rounded angles on {len(self._rounded)} line(s), such as {angle} at line {line}, are taken as the "
-                "multiples of pi/2 that they round. To keep one as it is, write it as pi/2 plus the difference."
+                "nearest multiples of pi/2. To keep one as it is, write it as pi/2 plus the difference."
             )
         width = max([*used, *self.names], default=-1) + 1
         if self._conditions:
@@ -156,6 +164,7 @@ class Recorder:
         )
 
     def _expanded(self, position: int, spare: int) -> list[Operation]:
+        """Return the operation at a position, with a conditional reset rewritten to act on the `spare` qubit."""
         operation = self.operations[position]
         if not isinstance(operation, Reset) or position not in self._conditions:
             return [operation]

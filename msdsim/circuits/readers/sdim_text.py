@@ -1,4 +1,4 @@
-"""Runs a program in sdim's text format, on qudits of any prime dimension, into a `Recorder`."""
+"""This module reads sdim's text format, which describes circuits on qudits of any prime dimension."""
 
 import functools
 import re
@@ -13,9 +13,9 @@ from msdsim.circuits.circuit import Circuit, Gate
 from msdsim.circuits.gates import unitary
 from msdsim.circuits.readers.recorder import Recorder, require_operations, require_qubits, statement_lines
 
-# Free text, a line with # alone, and then the dimension.
+# A file starts with free text, then a line with only #, and then the dimension.
 _HEAD = re.compile(r"(?mi)^[ \t]*#\s+?^[ \t]*d[ \t]+([0-9]{1,6})(?:[ \t]+qudits=([0-9]{1,9}))?[ \t]*$")
-# A gate's name, the mark of its inverse, its qudits, and the scalar of MUL.
+# The groups are a gate's name, the suffix for its inverse, its qudits, and the scalar of MUL.
 _LINE = re.compile(r"([A-Z]+)(_INV|_DAG)?((?:[ \t]+[0-9]{1,9}){0,2})(?:[ \t]+(?:A|SCALAR)=\"?([0-9]{1,9})\"?)?")
 _SPELLINGS = {
     "id": "I",
@@ -39,7 +39,7 @@ def recognises(text: str) -> bool:
 
 
 def lacks_only_its_dimension(text: str) -> bool:
-    """Free text, a line with # alone, and then nothing but sdim's gates."""
+    """Return whether the text has free text, a line with only #, and then sdim's gates, but no `d` line."""
     head = re.search(r"(?m)^[ \t]*#[ \t]*$", text)
     if head is None or text.count("#") > 1:
         return False
@@ -72,7 +72,7 @@ def record(text: str) -> Circuit:
 
 @functools.lru_cache(maxsize=2**12)  # A circuit repeats its gates.
 def _parsed(statement: str) -> tuple[str, tuple[int, ...], bool, int] | None:
-    """A gate's name, its qudits, whether it is inverted, and its scalar."""
+    """Return a gate's name, its qudits, whether it is inverted, and its scalar, or None if the line is invalid."""
     match = _LINE.fullmatch(statement.upper())
     if match is None or (name := _NAMES.get(match[1])) is None:
         return None

@@ -1,4 +1,4 @@
-"""Qiskit's standard gates, with its own matrices, and those of `vendor_gates.py`, by name."""
+"""This module looks up standard gates by name: Qiskit's, with its own matrices, and those of `vendor_gates.py`."""
 
 import functools
 from typing import Any
@@ -13,13 +13,14 @@ _OWN_GATES = {"x": 1, "y": 1, "z": 1, "h": 1, "s": 1, "sdg": 1, "cx": 2, "cz": 2
 
 
 def standard_gate(name: str, angles: tuple[float, ...], qubits: tuple[int, ...], line: int) -> Unitary:
-    if rotations.has_recipe(name):
+    """Return a standard gate, as Pauli rotations if it has such a decomposition, and otherwise by name or matrix."""
+    if rotations.has_decomposition(name):
         return rotations.from_radians(name, angles, qubits, line)
     return Gate(name, qubits, matrix=None if name in _OWN_GATES else standard_matrix(name, angles), line=line)
 
 
 def standard_shape(name: str) -> tuple[int, int] | None:
-    """How many angles and qubits the gate takes, or None if no standard gate has this name."""
+    """Return the numbers of angles and of qubits that a gate takes, or None if no standard gate has this name."""
     if name in _OWN_GATES:
         return 0, _OWN_GATES[name]
     if name in MATRICES:
@@ -29,14 +30,14 @@ def standard_shape(name: str) -> tuple[int, int] | None:
 
 
 def is_standard(operation: Any) -> bool:
-    """For a Qiskit instruction. A user's own gate may bear a standard name."""
+    """Return whether a Qiskit instruction is a standard gate, and not a user's own gate with a standard name."""
     gate = _qiskit_gates().get(operation.name)
     return gate is not None and getattr(operation, "base_class", None) is gate.base_class
 
 
 @functools.lru_cache(maxsize=4096)
 def standard_matrix(name: str, angles: tuple[float, ...]) -> Array:
-    """With its global phase, which matters under a control."""
+    """Return a standard gate's matrix, including the global phase, which matters when the gate is controlled."""
     if name in _OWN_GATES:
         return unitary(Gate(name, ()), 2)
     if name in MATRICES:

@@ -1,6 +1,7 @@
-"""Parses one line of Stim, with the non-Clifford gates that tsim and clifft share.
+"""This module parses one line of Stim's language, extended by the non-Clifford gates of tsim and clifft.
 
-Stim's own parser reads each line. For a gate that it lacks, it is given a stand-in that takes the same targets.
+Stim's own parser reads each line. A gate that Stim does not know is passed to it under the name of a Stim instruction
+that takes the same kind of targets.
 """
 
 import functools
@@ -15,11 +16,11 @@ from msdsim.base.errors import InputError
 
 ANNOTATIONS = {"TICK", "SHIFT_COORDS", "EXP_VAL"}
 PARITIES = {"DETECTOR", "OBSERVABLE_INCLUDE"}
-_WHOLE_LINES = {*PARITIES, "E", "ELSE_CORRELATED_ERROR"}  # Each counts once, even with no target.
+_WHOLE_LINES = {*PARITIES, "E", "ELSE_CORRELATED_ERROR"}  # Each of these is one operation, even if it has no targets.
 
 
 class Extra(NamedTuple):
-    """A gate of the dialect: its name in `rotations.py`, and how many qubits and angles it takes."""
+    """This describes a gate that Stim lacks: its name in `rotations.py`, and its numbers of qubits and angles."""
 
     recipe: str
     qubits: int
@@ -38,7 +39,7 @@ EXTRA_GATES = {
     "U": Extra("u3", 1, 3),
     **{f"R_{axis}": Extra(f"r{axis.lower()}", len(axis), 1) for axis in ("X", "Y", "Z", "XX", "YY", "ZZ")},
 }
-# Rotations about a product of Paulis, with their angles in units of π. R_PAULI takes its own.
+# These rotate about a product of Paulis, by an angle in units of π. R_PAULI takes its angle as an argument.
 PRODUCT_ROTATIONS = {
     "SPP": Fraction(1, 2),
     "SPP_DAG": Fraction(-1, 2),
@@ -46,7 +47,7 @@ PRODUCT_ROTATIONS = {
     "TPP_DAG": Fraction(-1, 4),
     "R_PAULI": None,
 }
-# Noise that Stim lacks: how many targets each takes at once, and its possible numbers of rates.
+# Stim lacks these channels. Each has the size of a group of its targets, and the allowed numbers of rates.
 EXTRA_NOISE = {
     "DEPOLARIZE3": (3, (1,)),
     "PAULI_CHANNEL_3": (3, (63,)),
@@ -56,7 +57,7 @@ EXTRA_NOISE = {
     "HERALD_LOSS_EVENT": (1, (0, 1, 2)),
     "HERALD_LEAKAGE_EVENT": (1, (0, 1, 2)),
 }
-# Of clifft and deltakit. Each acts on a qubit that has left its two levels, or lets one come back unseen.
+# These instructions of clifft and deltakit act on a leaked qubit, or return it to its two levels without a herald.
 BEYOND_TWO_LEVELS = {"LEVEL_TRANSITION", "LEAKAGE_INTERACTION", "LOSS_INTERACTION", "RELAX", "RL"}
 NOISELESS_TAG = re.compile(r"__IMMUNE_TO_NOISE__|^noiseless(-virtual)?$")  # qLDPC and stimflow write these.
 _EXTRA_LINE = re.compile(
@@ -71,7 +72,7 @@ _ANGLE_NAMES = ("theta", "phi", "lambda")
 
 @dataclass(frozen=True)
 class Instruction:
-    """One parsed line. `groups` holds the Stim targets of each of its operations."""
+    """This is one parsed line. `groups` holds the Stim targets of each operation on that line."""
 
     name: str
     arguments: tuple[Fraction, ...]
@@ -95,7 +96,7 @@ def parse_line(line: int, text: str) -> Instruction:
 
 @functools.lru_cache(maxsize=2**14)
 def _instruction(text: str) -> Instruction:
-    """Stim parses every line's targets. A gate that it does not know is shown to it under a stand-in's name."""
+    """Parse a line with Stim, substituting a known name for any gate that Stim lacks."""
     import stim
 
     if "{" in text:
@@ -122,7 +123,10 @@ def _instruction(text: str) -> Instruction:
 
 
 def _tagged_noise(found: Any, rates: tuple[Fraction, ...]) -> Instruction:
-    """Stim ignores `I_ERROR`, so other tools name their own noise in its tag. bloqade writes `I_ERROR[loss]`."""
+    """Interpret an `I_ERROR`, which Stim ignores and other tools tag with the name of their own noise.
+
+    For example, bloqade writes `I_ERROR[loss]`. Without a tag, or with rates of 0, the instruction does nothing.
+    """
     if not found.tag or (rates and not any(rates)):
         return Instruction("EXP_VAL", (), [])
     if found.name == "I_ERROR" and found.tag.upper() in ("LOSS", "LEAKAGE") and len(rates) == 1:
@@ -149,7 +153,10 @@ def _in_groups(name: str, targets: list[Any], size: int) -> list[list[Any]]:
 
 
 def _tagged_gate(name: str, tag: str) -> tuple[str, tuple[Fraction, ...]] | None:
-    """The gate that tsim writes as a tagged Clifford, such as `S[T]` or `I[R_Z(theta=0.3*pi)]`."""
+    """Return the name and the angles of a gate that tsim writes as a tagged Clifford gate, or None if it is not one.
+
+    Examples are `S[T]` and `I[R_Z(theta=0.3*pi)]`.
+    """
     rotation = _ROTATION_TAG.fullmatch(tag)
     if _T_TAG.fullmatch(tag) and name in _T_TAGGED:
         return _T_TAGGED[name], ()
@@ -166,7 +173,7 @@ def _tagged_gate(name: str, tag: str) -> tuple[str, tuple[Fraction, ...]] | None
 
 
 def _angles(text: str | None) -> tuple[Fraction, ...]:
-    """In units of π: plain numbers, or as in `theta=0.3*pi`."""
+    """Parse angles in units of π, which are written as plain numbers or as in `theta=0.3*pi`."""
     angles = {}
     for position, item in enumerate(text.split(",") if text and text.strip() else []):
         named = re.fullmatch(r"\s*(theta|phi|lambda)\s*=(.*)\*\s*pi\s*", item)

@@ -1,4 +1,7 @@
-"""The circuit objects of Stim, tsim and clifft, as text with every digit. Their own printing rounds each rate."""
+"""This module converts circuit objects of Stim, tsim and clifft to text, keeping every digit of each rate.
+
+The objects' own string forms round the rates, and so cannot be used.
+"""
 
 import re
 from typing import Any
@@ -21,7 +24,11 @@ def stim_as_text(circuit: Any, depth: int = 0) -> str:
 
 
 def clifft_as_text(circuit: Any) -> str:
-    """clifft keeps one node for each operation, numbers its records from the start, and lists readout noise apart."""
+    """Return a clifft circuit as text, with one line for each of its nodes.
+
+    clifft numbers records from the start of the circuit, so they are converted to `rec` offsets. It stores readout
+    noise in nodes of its own, which become lines of their own.
+    """
     nodes = circuit.nodes
     records = 0
     require_operations(len(nodes) // 2, 1)

@@ -1,4 +1,8 @@
-"""Runs a Stim program into a `Recorder`. Blocks are followed here, to keep each operation's line and the limits."""
+"""This module reads a Stim program into a `Recorder`.
+
+`REPEAT` blocks are unrolled here, and not by Stim, so that each operation keeps its line number and a loop that is too
+long is refused before it is expanded.
+"""
 
 import functools
 import itertools
@@ -46,10 +50,10 @@ from msdsim.circuits.readers.stim_dialect import (
     parse_line,
 )
 from msdsim.circuits.readers.stim_noise import HERALDED_NOISE, LOSSES, PLAIN_NOISE, NoiseRecorder
-from msdsim.circuits.rotations import from_half_turns, symbols_of
+from msdsim.circuits.rotations import from_half_turns, parse_pauli_letters
 
 _OWN_GATES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx", "CZ": "cz"}
-# For a gate and the position of a record among its two targets, the Pauli that the record controls.
+# This maps a gate, and the position of the record among its two targets, to the Pauli that the record controls.
 _FEEDBACK = {("CX", 0): "x", ("CY", 0): "y", ("CZ", 0): "z", ("CZ", 1): "z", ("XCZ", 1): "x", ("YCZ", 1): "y"}
 _CYCLIC_PAIRS = (X_SYMBOL, Y_SYMBOL), (Y_SYMBOL, Z_SYMBOL), (Z_SYMBOL, X_SYMBOL)  # XY is iZ, and so on.
 _MEASURE_OR_RESET = re.compile(r"(?=[MR])(M?)(R?)([XY]?)")
@@ -59,7 +63,7 @@ _TAG = re.compile(r"(?m)^[ \t]*\w{1,40}\[[^\]\n]*\]")
 
 @dataclass
 class _Block:
-    """A REPEAT block, or the whole file. `cost` counts the operations of one pass through it."""
+    """This is a REPEAT block, or the whole file. `cost` estimates the number of operations in one pass through it."""
 
     line: int
     repeats: int = 1
@@ -69,7 +73,10 @@ class _Block:
 
 
 def record(text: str, earlier_records: int | None = None) -> Circuit:
-    """Read a program, or a fragment that is to follow some `earlier_records`. A fragment may be annotations alone."""
+    """Read a whole program, or a fragment that is to follow `earlier_records` measurements.
+
+    Unlike a program, a fragment may consist of annotations alone.
+    """
     whole = _blocks(text)
     qubits: set[int] = set()
     _count_operations(whole, qubits)
@@ -79,7 +86,11 @@ def record(text: str, earlier_records: int | None = None) -> Circuit:
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """A block may open or close on the line of another instruction. A tag may hold any character."""
+    """Yield each statement with its line number.
+
+    A block may open or close on the same line as another instruction. Braces and # inside a tag are replaced by
+    underscores, so that they are not mistaken for syntax.
+    """
     for number, line in statement_lines(_TAG.sub(lambda tag: re.sub("[#{}]", "_", tag[0]), text)):
         pieces = re.split(r"(?<=[{}])", line) if "{" in line or "}" in line else [line]
         for piece in pieces:
@@ -88,7 +99,7 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _blocks(text: str) -> _Block:
-    """The file as a tree. A loop that is past the limit is refused here, before it is unrolled."""
+    """Parse the file into a tree of blocks. A loop that exceeds the limit on operations is refused before unrolling."""
     stack = [_Block(1)]
     for number, line in _statements(text):
         if repeat := _REPEAT.fullmatch(line):
@@ -109,7 +120,7 @@ def _blocks(text: str) -> _Block:
 
 
 def _count_operations(block: _Block, qubits: set[int]) -> int:
-    """Count what `_blocks` has only bounded, and collect the `qubits`, so that a limit late in a file is met early."""
+    """Count the operations exactly and collect the `qubits`, so that limits are checked before anything is built."""
     count = 0
     for item in block.items:
         if isinstance(item, _Block):
@@ -129,7 +140,11 @@ def _count_operations(block: _Block, qubits: set[int]) -> int:
 
 @functools.cache
 def _matrix(name: str) -> Array | None:
-    """Stim gives single precision, so each part is rounded to the nearest value that a Clifford has."""
+    """Return the matrix of one of Stim's Clifford gates, or None if `gates.py` knows the gate by name.
+
+    Stim gives single precision, so each real and imaginary part is rounded to the nearest value that can occur in a
+    Clifford gate.
+    """
     import stim
 
     if name in _OWN_GATES:
@@ -139,18 +154,19 @@ def _matrix(name: str) -> Array | None:
 
 
 class _StimReader:
-    """The state of a Stim program as it runs: its open observables, and the shift of its coordinates."""
+    """This holds the state of a Stim program while it is read, such as its observables and its coordinate shift."""
 
     def __init__(self, width: int, earlier_records: int) -> None:
         self._recorder = Recorder()
         self._recorder.records = self._first_record = earlier_records
-        self._noise = NoiseRecorder(self._recorder, first_flag=width)
+        self._noise = NoiseRecorder(self._recorder, first_ancilla=width)
         self._observed: dict[int, list[int]] = {}  # This holds each observable's records so far.
         self._sweep_lines: list[int] = []
         self._first_lines: dict[int, int] = {}
         self._coordinates: dict[int, tuple[float, ...]] = {}
         self._shift: tuple[Fraction, ...] = ()
-        self._misreadings: dict[int, list[MeasurementError]] = {}  # These are written apart from their measurements.
+        # These come from READOUT_NOISE lines, and are keyed by record.
+        self._readout_errors: dict[int, list[MeasurementError]] = {}
         self._used_records: set[int] = set()
 
     def run(self, block: _Block) -> None:
@@ -185,8 +201,8 @@ class _StimReader:
         if self._sweep_lines:
             line = self._sweep_lines[0]
             log.warning(f"Sweep bits, as at line {line}, are taken as 0, as Stim does when it is given none.")
-        if self._misreadings:
-            recorder.operations = list(self._with_misreadings(recorder.operations))
+        if self._readout_errors:
+            recorder.operations = list(self._with_readout_errors(recorder.operations))
         for index, records in self._observed.items():
             recorder.observables[index] = Parity(reduced(records, 2), 0, f"L{index}", self._first_lines[index])
         targets = [one for one in recorder.operations if isinstance(one, PauliTargets)]
@@ -194,15 +210,15 @@ class _StimReader:
         width = max([circuit.width, *(1 + qubit for one in targets for qubit in one.product)])
         return add_pauli_readouts(replace(circuit, width=width, coordinates=self._coordinates))
 
-    def _with_misreadings(self, operations: list[Operation]) -> Iterator[Operation]:
-        """Each one joins its measurement, after any rate that the measurement has itself."""
+    def _with_readout_errors(self, operations: list[Operation]) -> Iterator[Operation]:
+        """Yield the operations with each `READOUT_NOISE` moved up to its measurement, after any error of its own."""
         for operation, following in itertools.zip_longest(operations, operations[1:]):
             yield operation
             if isinstance(operation, Measure | MeasurementError) and not isinstance(following, MeasurementError):
-                yield from self._misreadings.get(operation.record, [])
+                yield from self._readout_errors.get(operation.record, [])
 
     def _apply(self, instruction: Instruction, group: list[Any], line: int) -> None:
-        """One instruction on one group of its targets."""
+        """Record the action of one instruction on one group of its targets."""
         name = instruction.name
         arguments = instruction.arguments
         recorder = self._recorder
@@ -213,7 +229,7 @@ class _StimReader:
         elif name == "QUBIT_COORDS":
             self._coordinates[qubits[0]] = self._shifted(arguments)
         elif name == "READOUT_NOISE":
-            self._misread(arguments, group[0], line)
+            self._add_readout_error(arguments, group[0], line)
         elif len(qubits) < len(group):
             self._feed_back(name, group, qubits, line)
         elif name in _plain_gates():
@@ -228,8 +244,8 @@ class _StimReader:
             self._noise.herald(name, arguments, qubits[0], line)
         elif name in BEYOND_TWO_LEVELS or "[" in name:
             raise InputError(
-                f"{name} at line {line} is noise of another tool's own, such as loss or leakage, and no engine here "
-                "follows it. Write it as Pauli noise, or as LOSS or LEAKAGE with a herald that is post-selected."
+                f"{name} at line {line} is noise of another tool's own, such as loss or leakage, which no engine can "
+                "simulate. Write it as Pauli noise, or as LOSS or LEAKAGE with a herald that is post-selected."
             )
         elif name in ("E", "ELSE_CORRELATED_ERROR"):
             self._noise.correlated(arguments[0], _symbols_by_qubit(group), name != "E", line)
@@ -250,26 +266,29 @@ class _StimReader:
     def _measure_or_reset(self, instruction: Instruction, group: list[Any], qubits: tuple[int, ...], line: int) -> None:
         name = instruction.name
         recorder = self._recorder
-        wrong = sum(instruction.arguments, Fraction(0))
+        error_rate = sum(instruction.arguments, Fraction(0))
         record = recorder.records
         if name == "MPAD":  # Its target is the value of its record.
-            recorder.measure(Measure("mpad", (), record, (), inverted=bool(qubits[0]), line=line), wrong)
+            recorder.measure(Measure("mpad", (), record, (), inverted=bool(qubits[0]), line=line), error_rate)
         elif single := _MEASURE_OR_RESET.fullmatch(name):
             measures, resets, basis = single.groups()
-            symbols = symbols_of(basis or "Z")
+            symbols = parse_pauli_letters(basis or "Z")
             if measures:
-                recorder.measure(Measure("measure", qubits, record, symbols, _is_inverted(group), line=line), wrong)
+                recorder.measure(
+                    Measure("measure", qubits, record, symbols, _is_inverted(group), line=line), error_rate
+                )
             if resets:
                 self._noise.require_heralded(qubits[0])
                 recorder.reset(qubits[0], line, symbols[0])
         elif name == "MPP":
             qubits, symbols, is_negative = _product(group, line)
-            recorder.measure(Measure("mpp", qubits, record, symbols, is_negative, line=line), wrong)
+            recorder.measure(Measure("mpp", qubits, record, symbols, is_negative, line=line), error_rate)
         else:
-            symbols = symbols_of(name.removeprefix("M"))
-            recorder.measure(Measure(name.lower(), qubits, record, symbols, _is_inverted(group), line=line), wrong)
+            symbols = parse_pauli_letters(name.removeprefix("M"))
+            recorder.measure(Measure(name.lower(), qubits, record, symbols, _is_inverted(group), line=line), error_rate)
 
-    def _record_of(self, target: Any, line: int) -> int:
+    def _resolve_record(self, target: Any, line: int) -> int:
+        """Return the absolute number of the record to which a `rec` target refers, and note that it has been used."""
         made = self._recorder.records
         if not 0 < -target.value <= made:
             raise InputError(
@@ -279,9 +298,10 @@ class _StimReader:
         self._used_records.add(made + target.value)
         return made + target.value
 
-    def _misread(self, rates: tuple[Fraction, ...], target: Any, line: int) -> None:
+    def _add_readout_error(self, rates: tuple[Fraction, ...], target: Any, line: int) -> None:
+        """Record a `READOUT_NOISE`, which is allowed only if nothing has used the result yet."""
         was_used = self._recorder.records + target.value in self._used_records
-        record = self._record_of(target, line)
+        record = self._resolve_record(target, line)
         if was_used or record < self._first_record or record in self._recorder.heralds:
             raise InputError(
                 f"READOUT_NOISE at line {line} changes a herald, or a result that is already in use. Move it up to "
@@ -289,10 +309,10 @@ class _StimReader:
             )
         self._used_records.remove(record)
         rate_of_one = None if rates[0] == rates[-1] else rates[1]
-        self._misreadings.setdefault(record, []).append(MeasurementError(record, rates[0], rate_of_one, line=line))
+        self._readout_errors.setdefault(record, []).append(MeasurementError(record, rates[0], rate_of_one, line=line))
 
     def _annotate(self, instruction: Instruction, targets: list[Any], line: int) -> None:
-        records = [self._record_of(target, line) for target in targets if target.is_measurement_record_target]
+        records = [self._resolve_record(target, line) for target in targets if target.is_measurement_record_target]
         detectors = self._recorder.detectors
         if instruction.name == "DETECTOR":
             coordinates = self._shifted(instruction.arguments)
@@ -321,7 +341,7 @@ class _StimReader:
         if (name, side) not in _FEEDBACK or not qubits or not group[side].is_measurement_record_target:
             raise InputError(f"The control at line {line} is not supported. Write feedback as `CX rec[-1] 0`.")
         self._recorder.gate(
-            Gate(_FEEDBACK[name, side], qubits, line=line), Parity((self._record_of(group[side], line),), 1)
+            Gate(_FEEDBACK[name, side], qubits, line=line), Parity((self._resolve_record(group[side], line),), 1)
         )
 
 
@@ -340,24 +360,24 @@ def _is_inverted(group: list[Any]) -> bool:
 
 
 def _product(group: list[Any], line: int) -> tuple[tuple[int, ...], tuple[int, ...], bool]:
-    """Its qubits, their symbols, and whether its sign is minus. Factors on one qubit are multiplied out."""
+    """Return a Pauli product's qubits and symbols, and whether it is negative. Factors on one qubit are multiplied."""
     by_qubit: dict[int, int] = {}
-    quarter_turns = 0
-    for target, symbol in zip(group, symbols_of([target.pauli_type for target in group]), strict=True):
+    power_of_i = 0
+    for target, symbol in zip(group, parse_pauli_letters([target.pauli_type for target in group]), strict=True):
         earlier = by_qubit.get(target.qubit_value, 0)
         if earlier not in (0, symbol):
-            quarter_turns += 1 if (earlier, symbol) in _CYCLIC_PAIRS else -1
+            power_of_i += 1 if (earlier, symbol) in _CYCLIC_PAIRS else -1
         by_qubit[target.qubit_value] = earlier ^ symbol
-    if quarter_turns % 2:
+    if power_of_i % 2:
         raise InputError(f"The product at line {line} is not Hermitian. Correct its factors.")
     factors = {qubit: symbol for qubit, symbol in by_qubit.items() if symbol}
-    return tuple(factors), tuple(factors.values()), _is_inverted(group) != (quarter_turns % 4 == 2)
+    return tuple(factors), tuple(factors.values()), _is_inverted(group) != (power_of_i % 4 == 2)
 
 
 def _symbols_by_qubit(group: list[Any]) -> dict[int, int]:
-    """A product of Paulis, up to its phase."""
+    """Return the symbol of a Pauli product on each of its qubits, ignoring its phase."""
     by_qubit: dict[int, int] = {}
-    for target, symbol in zip(group, symbols_of([target.pauli_type for target in group]), strict=True):
+    for target, symbol in zip(group, parse_pauli_letters([target.pauli_type for target in group]), strict=True):
         by_qubit[target.qubit_value] = by_qubit.get(target.qubit_value, 0) ^ symbol
     return by_qubit
 

@@ -1,11 +1,11 @@
-"""The typed classical values of OpenQASM 3 and Qiskit, with their casts and operators.
+"""This module implements the typed classical values of OpenQASM 3 and Qiskit, with their casts and operators.
 
 A plain `int`, `Word` or `float` has the type `int` or `float` with no width, and any other value is `Typed`. An integer
 with no width is unbounded. Bitwise operators and shifts keep their operand's width, and mixed types convert as in C99.
 
-The OpenQASM specification leaves open whether arithmetic on integers narrower than C's `int` wraps or is promoted.
-Such a result is kept exact, even outside its type's range. A cast or a store that is no wider gives the same bits
-either way, and any other use of a result that is out of range is refused.
+The OpenQASM specification leaves open whether arithmetic on integers narrower than C's `int` wraps or is promoted. Such
+a result is therefore kept exact, even outside its type's range. A cast or an assignment to a type that is no wider
+gives the same bits under both readings, and is allowed. Any other use of a result that is out of range is refused.
 """
 
 import functools
@@ -22,18 +22,18 @@ from msdsim.circuits.readers import bits
 from msdsim.circuits.readers.bits import ClassicalError, Integer, Word
 
 Number = int | float
-_INT_WIDTH = 32  # C's `int` has this width, which ranks the types that state none.
-_MOST_ANGLE_BITS = 1000  # A double must hold the number of steps in a turn.
+_INT_WIDTH = 32  # This is the width of C's `int`, and is used as the rank of a type with no stated width.
+_MOST_ANGLE_BITS = 1000  # A double must be able to hold 2 to this power, the number of steps in 2π.
 _MOST_BITS = 2 * limits.CIRCUIT_QUBITS
-# This collects the divisions that drop a remainder while a file is read, whose author may have meant a fraction.
+# This collects integer divisions that drop a remainder, for a warning that a fraction may have been meant.
 truncations: ContextVar[list[str]] = ContextVar("truncations")
 
 
 class Type:
-    """A classical type. `make_type` gives one object for each, so that types compare by identity.
+    """This is a classical type. `make_type` returns a single object for each, so that types compare by identity.
 
-    `kind` is `bool`, `bit`, `int`, `uint`, `float` or `angle`. A scalar bit is a `bool`, as in the specification.
-    `low` and `high` bound the numbers that the type holds, with `high` excluded.
+    `kind` is `bool`, `bit`, `int`, `uint`, `float` or `angle`. A scalar bit is a `bool`, as in the specification. `low`
+    and `high` bound the numbers that the type holds, with `high` excluded.
     """
 
     __slots__ = ("high", "kind", "low", "rank", "width")
@@ -49,6 +49,7 @@ class Type:
         return self.kind if self.width is None or self.kind == "bool" else f"{self.kind}[{self.width}]"
 
     def holds(self, number: Integer) -> bool:
+        """Return whether the number is within the type's range in every run."""
         if not isinstance(number, Word):
             return self.low <= number < self.high
         if self.width is None:
@@ -58,7 +59,7 @@ class Type:
 
 @dataclass(slots=True)
 class Typed:
-    """A number with its type. One that `may_be_promoted` would be an `int` in C, so that its width is not certain."""
+    """This is a number with its type. If it `may_be_promoted`, C would make it an `int`, so its width is ambiguous."""
 
     number: Any
     type: Type
@@ -88,7 +89,7 @@ def get_type(value: Value) -> Type:
 
 
 def get_number(value: Value) -> Any:
-    """Return a value's `int`, `Word` or `float`, unless an overflow has left it to the target machine."""
+    """Return a value's `int`, `Word` or `float`. Raise an error if an overflow makes it implementation-defined."""
     if not isinstance(value, Typed):
         return value
     if not value.type.holds(value.number):
@@ -97,7 +98,7 @@ def get_number(value: Value) -> Any:
 
 
 def get_fixed(value: Value) -> Number:
-    """Return a number that must be the same in every run."""
+    """Return a value's number, or raise an error if it depends on measurement results."""
     if isinstance(number := get_number(value) if isinstance(value, Typed) else value, Word):
         raise ClassicalError(
             "a value depends on measurements, but an index, an angle, a size, a real number, a shift count "
@@ -108,7 +109,7 @@ def get_fixed(value: Value) -> Number:
 
 
 def get_integer(value: Value) -> int:
-    """Return a whole number that must be the same in every run."""
+    """Return a value as an integer, or raise an error if it is fractional or depends on measurement results."""
     if type(value) is Typed and type(value.number) is int and value.type.low <= value.number < value.type.high:
         return value.number
     if (number := get_fixed(value)) != int(number):
@@ -125,7 +126,7 @@ def make_bool(condition: Condition) -> Typed:
 
 
 def cast(value: Value, target: Type) -> Value:
-    """Convert a value as a cast or a store does. An integer wraps, but no bit register is cut short."""
+    """Convert a value as a cast or an assignment does. An integer wraps, but a bit register is never truncated."""
     kind, width = target.kind, target.width
     if type(value) is int and kind != "angle" and kind != "float" and target.low <= value < target.high:
         return value if target is INT else Typed(value, target)
@@ -192,7 +193,7 @@ def apply_binary(symbol: str, left: Value, right: Value) -> Value:
         one, other = (v.number if isinstance(v, Typed) and v.type == common else get_number(v) for v in (left, right))
         result = _settle(_MODULAR[symbol](one, other), common)
         if symbol in _BITWISE and isinstance(result, Typed) and result.may_be_promoted:
-            # C would promote an integer that meets a plain one, but it has no say over a register of bits.
+            # C would promote an integer that is combined with a plain one, but its rules do not cover bit registers.
             is_integer = common.kind in ("int", "uint")
             result.may_be_promoted = any(
                 v.may_be_promoted if isinstance(v, Typed) else is_integer for v in (left, right)
@@ -228,7 +229,7 @@ def rotate_left(value: Value, distance: int) -> Value:
 
 
 def _apply_to_counters(symbol: str, left: Value, right: Value) -> Value | None:
-    """Take a short cut for index arithmetic on a loop's variable and a plain integer, if nothing can overflow."""
+    """Compute index arithmetic on a loop variable and a plain integer quickly, or return None if it may overflow."""
     typed = left if type(right) is int else right if type(left) is int else None
     if not isinstance(typed, Typed) or typed.type.kind not in ("int", "uint") or type(typed.number) is not int:
         return None
@@ -253,7 +254,8 @@ def _find_common_type(symbol: str, left: Value, right: Value) -> Type:
     if symbol not in _BITWISE:
         one, other = (INT if own == BOOL else own for own in (one, other))
     for own, partner, value in (one, other, right), (other, one, left):
-        # A plain integer takes the type of a register, or of a wide integer, that can hold it.
+        # A plain integer adopts the type of the other operand, if that is a register or a wide integer that can hold
+        # it.
         adopts = partner == INT and (symbol in _BITWISE or own.kind == "bit" or own.rank >= _INT_WIDTH)
         if adopts and own.width is not None:
             return own if _fits_either_way(get_number(value), own.width) else INT
@@ -309,7 +311,10 @@ def _apply_to_reals(symbol: str, left: Value, right: Value) -> Value:
 
 
 def _apply_to_angles(symbol: str, left: Value, right: Value, common: Type) -> Value:
-    """Angles wrap at 2π, and divide as unsigned integers do. What the specification does not define is real."""
+    """Apply an operator to angles, which wrap at 2π and divide as unsigned integers do.
+
+    An operation that the specification does not define is carried out on real numbers.
+    """
     one, other = get_fixed(left), get_fixed(right)
     if symbol in _COMPARISONS:
         return _compare(symbol, _make_angle(one, common).number, _make_angle(other, common).number)
@@ -373,7 +378,7 @@ def _divide(left: Number, right: Number) -> Number:
 
 
 def _find_remainder(left: Number, right: Number) -> Number:
-    """The remainder has the sign of the dividend, to match the division."""
+    """Return the remainder with the sign of the dividend, to match division that truncates towards zero."""
     return abs(left) % abs(right) * (-1 if left < 0 else 1)
 
 

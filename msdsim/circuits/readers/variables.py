@@ -1,7 +1,8 @@
-"""The classical state of a program while it is unrolled: its variables, its scopes and its pending jumps.
+"""This module holds the classical state of a program while it is unrolled: its variables, scopes and pending jumps.
 
-Both branches of a test on measured bits are followed, each under its own condition. A store under a condition therefore
-keeps the old value for the other runs, and a `break` narrows the condition of what follows it.
+When a test depends on measurement results, both branches are followed, each under its own condition. An assignment
+under a condition therefore keeps the old value for the other runs, and a `break` restricts the condition under which
+the later statements are reached.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ _UNSIZED_BITS = 64  # This many bits of an integer that states no width can be i
 
 
 class Scope(dict[Any, Any]):
-    """The names that one block declares. Any other name is looked up in the `outer` scope."""
+    """A scope holds the names that one block declares. Any other name is looked up in the `outer` scope."""
 
     __slots__ = ("outer",)
 
@@ -45,7 +46,7 @@ class Scope(dict[Any, Any]):
 
 
 class Variable:
-    """A value of a fixed type, which exists in the runs where the condition of its declaration holds."""
+    """A variable holds a value of a fixed type. It exists only in the runs that reach its declaration."""
 
     __slots__ = ("_declared", "_value", "is_written", "type")
 
@@ -73,7 +74,7 @@ class Variable:
 
 
 class Bit:
-    """One bit of a register. `line` is that of the last assignment that computed it."""
+    """This is one bit of a register. `line` is the line of the last assignment to it."""
 
     __slots__ = ("_declared", "_state", "line")
 
@@ -92,7 +93,7 @@ class Bit:
 
 
 class _BitOfInteger(Bit):
-    """One bit of an integer variable, which is read and written in place."""
+    """This is a view of one bit of an integer variable, through which that bit is read and written."""
 
     __slots__ = ("_place", "_variable")
 
@@ -109,7 +110,7 @@ class _BitOfInteger(Bit):
 
 
 class Register:
-    """A row of bits, least significant first. A slice or an alias shares its bits with the original."""
+    """A register is a list of bits, least significant first. A slice or an alias shares its bits with the original."""
 
     __slots__ = ("members", "type")
 
@@ -147,7 +148,10 @@ def select_bits(storage: Storage, places: Iterable[int], is_scalar: bool) -> Reg
 
 
 class Jumps:
-    """The `break`, `continue`, `return` and `end` statements that some runs have taken, and that have yet to land."""
+    """This tracks the `break`, `continue`, `return` and `end` statements whose destinations have not been reached.
+
+    Each pending jump has the condition under which it was taken.
+    """
 
     def __init__(self) -> None:
         self._pending: list[tuple[str, Condition]] = []
@@ -158,7 +162,7 @@ class Jumps:
     def follow(
         self, steps: Iterable[_Step], condition: Condition, is_loop: bool = False
     ) -> Iterator[tuple[_Step, Condition]]:
-        """Yield each step of a block or a loop with the condition under which it is reached, until none is."""
+        """Yield each step of a block or a loop with the condition under which it is reached, while any run does."""
         pending = self._pending
         start = len(pending)
         for step in steps:
@@ -175,11 +179,11 @@ class Jumps:
             self.land("break", start)
 
     def mark(self) -> int:
-        """Return a position from which `land` can start."""
+        """Return the current position in the list of pending jumps, for a later call of `land`."""
         return len(self._pending)
 
     def land(self, kind: str, start: int) -> bool:
-        """End the jumps of one kind that were taken since `start`, and say whether there were any."""
+        """Complete the jumps of one kind that were taken since `start`, and return whether there were any."""
         count = len(self._pending)
         self._pending[start:] = [jump for jump in self._pending[start:] if jump[0] != kind]
         return len(self._pending) < count

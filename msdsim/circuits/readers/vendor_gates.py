@@ -1,6 +1,6 @@
-"""What Braket, Quantinuum's hqslib1.inc and Qiskit's legacy library add to the standard gates, and Braket's noise.
+"""This module defines the extra gates of Braket, Quantinuum's hqslib1.inc and Qiskit's legacy library.
 
-In a matrix, the first qubit is the most significant.
+It also defines Braket's noise channels. In a matrix, the first qubit is the most significant.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from msdsim.circuits.channels import BitFlip, Channel, Depolarizing, KrausChanne
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.gates import pauli_matrix
 
-# Other names for standard gates.
+# These are other names for standard gates.
 ALIASES = {
     **{
         "CX": "cx",
@@ -35,21 +35,22 @@ ALIASES = {
     **{"U1q": "r", "Rz": "rz", "RZZ": "rzz"},
 }
 NOISE_PREFIX = "braket_noise_"
-_TRACE_SLACK = 1e-9  # Of matrices that are typed in decimals.
+_TRACE_SLACK = 1e-9  # Matrices that are typed in decimals preserve the trace only approximately.
 
 
-def _turn(generator: Array, angle: float) -> Array:
-    """exp(−i·angle·G/2), for a G whose square is 1."""
+def _rotate(generator: Array, angle: float) -> Array:
+    """Return exp(−i·angle·G/2) for a generator G whose square is the identity."""
     return math.cos(angle / 2) * np.eye(len(generator)) - 1j * math.sin(angle / 2) * generator
 
 
 def _equator(phi: float) -> Array:
+    """Return the operator cos(φ)·X + sin(φ)·Y."""
     return np.array([[0, np.exp(-1j * phi)], [np.exp(1j * phi), 0]])
 
 
 def _about_pairs(xx: float, yy: float, zz: float) -> Array:
     def about(symbol: int, angle: float) -> Array:
-        return _turn(pauli_matrix((symbol, symbol), 2), angle)
+        return _rotate(pauli_matrix((symbol, symbol), 2), angle)
 
     return about(X_SYMBOL, xx) @ about(Y_SYMBOL, yy) @ about(Z_SYMBOL, zz)
 
@@ -58,15 +59,15 @@ def _phase_at(state: int) -> Callable[[float], Array]:
     return lambda angle: np.diag(np.where(np.arange(4) == state, np.exp(1j * angle), 1))
 
 
-# The numbers of angles and of qubits, and the matrix.
+# Each entry has the number of angles, the number of qubits, and a function that returns the matrix.
 MATRICES: dict[str, tuple[int, int, Callable[..., Array]]] = {
     "u0": (1, 1, lambda _: np.eye(2, dtype=complex)),
     "c4x": (0, 5, lambda: np.eye(32, dtype=complex)[[*range(30), 31, 30]]),
     "ZZ": (0, 2, lambda: _about_pairs(0, 0, math.pi / 2)),
     "Rxxyyzz": (3, 2, _about_pairs),
     "gpi": (1, 1, _equator),
-    "gpi2": (1, 1, lambda phi: _turn(_equator(phi), math.pi / 2)),
-    "ms": (3, 2, lambda first, second, angle: _turn(np.kron(_equator(first), _equator(second)), angle)),
+    "gpi2": (1, 1, lambda phi: _rotate(_equator(phi), math.pi / 2)),
+    "ms": (3, 2, lambda first, second, angle: _rotate(np.kron(_equator(first), _equator(second)), angle)),
     "xy": (1, 2, lambda angle: _about_pairs(-angle / 2, -angle / 2, 0)),
     "pswap": (1, 2, lambda angle: np.diag(np.exp(1j * angle * np.array([0, 1, 1, 0])))[[0, 2, 1, 3]]),
     **{f"cphaseshift{state:02b}": (1, 2, _phase_at(state)) for state in range(3)},
@@ -80,7 +81,7 @@ _NOISE_SHAPES = {
 
 
 def braket_noise(name: str, numbers: list[float], qubits: tuple[int, ...], line: int) -> Channel:
-    """For `#pragma braket noise NAME(...)`."""
+    """Return the channel of a `#pragma braket noise NAME(...)`."""
     if name == "kraus":
         return KrausChannel(qubits, _operators(numbers, qubits, line), line=line)
     rates = list(map(as_typed, numbers))
@@ -90,7 +91,7 @@ def braket_noise(name: str, numbers: list[float], qubits: tuple[int, ...], line:
             f"qubit(s). Use one of {', '.join(_NOISE_SHAPES)}."
         )
     if not all(0 <= rate <= 1 for rate in rates) or (name == "pauli_channel" and sum(rates) > 1):
-        raise InputError(f"The noise at line {line} has a rate that is no probability. Correct it.")
+        raise InputError(f"The noise at line {line} has rates that are not valid probabilities. Correct them.")
     if name.endswith("damping"):
         return KrausChannel(qubits, _damping(name, *numbers), line=line)
     if name == "bit_flip" or name.endswith("depolarizing"):
@@ -112,7 +113,10 @@ def braket_unitary(numbers: list[float], qubits: tuple[int, ...], line: int) -> 
 
 
 def matrix_parts(text: str) -> list[float] | None:
-    """For square matrices such as `[[0, -1im], [1im, 0]]`: their side, and each entry's real and imaginary part."""
+    """Parse square matrices such as `[[0, -1im], [1im, 0]]`, or return None if the text is malformed.
+
+    The result is their number of rows, followed by the real and the imaginary part of each entry.
+    """
     text = re.sub(r"\s", "", text).replace("im", "j")
     if not (text.startswith("[[") and text.endswith("]]")):
         return None
@@ -128,7 +132,7 @@ def matrix_parts(text: str) -> list[float] | None:
 
 
 def _operators(numbers: list[float], qubits: tuple[int, ...], line: int) -> Array:
-    """From `matrix_parts`. They must keep the trace."""
+    """Rebuild the matrices from the result of `matrix_parts`, and check that they preserve the trace."""
     side = 2 ** len(qubits)
     if numbers[:1] != [side] or (len(numbers) - 1) % (2 * side**2):
         raise InputError(f"The matrices at line {line} do not act on {len(qubits)} qubit(s). Correct them.")
@@ -138,11 +142,15 @@ def _operators(numbers: list[float], qubits: tuple[int, ...], line: int) -> Arra
     return operators
 
 
-def _damping(name: str, gamma: float, cold: float = 1.0) -> Array:
-    """`cold` is the weight of decay towards |0⟩."""
+def _damping(name: str, gamma: float, ground_weight: float = 1.0) -> Array:
+    """Return the Kraus operators of a damping channel. A share `ground_weight` of the decay is towards |0⟩."""
     kept = np.diag([1, math.sqrt(1 - gamma)])
     lost = math.sqrt(gamma) * np.array([[0, 1], [0, 0]])
     if name == "phase_damping":
         return np.array([kept, np.diag([0, math.sqrt(gamma)])], complex)
     decay = np.array([kept, lost], complex)
-    return decay if cold == 1 else np.concatenate([decay * math.sqrt(cold), decay[:, ::-1, ::-1] * math.sqrt(1 - cold)])
+    return (
+        decay
+        if ground_weight == 1
+        else np.concatenate([decay * math.sqrt(ground_weight), decay[:, ::-1, ::-1] * math.sqrt(1 - ground_weight)])
+    )
