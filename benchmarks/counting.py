@@ -1,9 +1,9 @@
-"""Weight enumerators beside GUAVA, PlanqTN and the one-core C++ census."""
+"""Time weight enumerators against GUAVA, PlanqTN and a plain C++ census on one core."""
 
 import operator
 
 import msdsim
-from benchmarks.harness import Measurement, compare, fastest, measure
+from benchmarks.harness import compare, fastest, measure
 
 
 def enumerators(settings):
@@ -22,9 +22,9 @@ def enumerators(settings):
 
 
 def yardstick(settings):
+    if settings.yardstick is None:
+        return
     for name, d, n in ("qr:71", 2, 71), ("qr:79", 2, 79), ("qr:41:3", 3, 41):
-        theirs = Measurement(failure="no --yardstick given")
-        if settings.yardstick:
-            theirs = measure("enumerators.yardstick", {"script": settings.yardstick, "d": d, "n": n}, seconds=900)
+        theirs = measure("enumerators.yardstick", {"script": settings.yardstick, "d": d, "n": n}, seconds=900)
         ours = measure("ours.weights", {"protocol": name})
         yield compare("Enumerator", name, "C++ census", ours, theirs, operator.eq, "two cores against one")
