@@ -1,1 +1,1 @@
-"""Measures msdsim beside its peers. `python -m benchmarks --help` says how to run it."""
+"""Compare msdsim's speed with that of other tools, its *peers*. `python -m benchmarks --help` says how."""

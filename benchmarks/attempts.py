@@ -1,4 +1,4 @@
-"""Prints the attempts that each sampler makes in a second of one core, on published circuits with T gates.
+"""Print how many attempts each sampler makes in a second of one core, on published circuits with T gates.
 
 python -m benchmarks.attempts FOLDER PEER_PYTHON [PEER ...]
 """
@@ -17,8 +17,11 @@ PEERS = ("xtim", "xtim_xdem", "clifft", "stim", "tsim")
 FILES = ("cultivation_d5.stim", "cultivation_5_to_15.stim", "cultivation_d3.stim", "rp2_d5_checked.stim")
 
 
-def task_of(path):
-    """An end-to-end circuit has S for T, and its authors' post-selection. Any other is post-selected in full."""
+def build_task(path):
+    """Build a sampler's task. An end-to-end circuit has S for T and its authors' post-selection.
+
+    In any other circuit, every detector is post-selected.
+    """
     published = json.loads(path.with_name("decoded.json").read_text()).get(path.name)
     text = msdsim.Circuit.read(path).with_t_for_s().export() if published else path.read_text()
     with_s = path.read_text() if published else re.sub(r"(?m)^(\s*)T((?:PP)?(?:_DAG)?)\b", r"\1S\2", text)
@@ -31,7 +34,7 @@ def task_of(path):
 
 def main(folder, python, *peers):
     for name in FILES:
-        task, cells = task_of(Path(folder, name)), []
+        task, cells = build_task(Path(folder, name)), []
         for runner in "ours", *(peers or PEERS):
             run = measure(f"attempts.{runner}", task, None if runner == "ours" else python, seconds=90)
             rate = run.failure or f"{run.answer[0] / run.warm:.2g} a second, {run.answer[1] / run.answer[0]:.4f} kept"

@@ -1,4 +1,4 @@
-"""The table of syndromes beside one run for each, and our sampled decoding beside sinter's own."""
+"""Time the table of syndromes against one run for each syndrome, and sampled decoding against sinter's."""
 
 import math
 
@@ -16,7 +16,7 @@ def _memory(distance):
 
 
 def table(_):
-    """Both sides give the chance that no detector fires."""
+    """Time the table of syndromes. Both sides report the probability that no detector fires."""
     task = {"circuit": _memory(3)}
     single = measure("decoders.one_syndrome", task)
     for count in 12, 24:

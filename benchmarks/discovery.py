@@ -1,4 +1,4 @@
-"""How many random codes a scan takes in a second, on this machine's threads and on two Dask workers."""
+"""Time a scan of random codes, on this machine's threads and on two Dask workers."""
 
 import operator
 import socket

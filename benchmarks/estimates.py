@@ -1,4 +1,4 @@
-"""What a dry run foretells, beside the time that the job then takes."""
+"""Compare the time that a dry run predicts with the time that the job then takes."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ _CIRCUITS = [
     *(("cultivation_d5", "faults", scale) for scale in (0.3, 1, 2)),
     ("rp2_d5_checked", "faults", 1),
 ]
-_SEEDS = [21, 22, 23]  # None of those that the forecast was fitted on.
+_SEEDS = [21, 22, 23]  # The prediction was fitted on other seeds.
 
 
 def estimates(settings):
@@ -31,9 +31,9 @@ def estimates(settings):
         jobs.append((f"{name} at scale {scale}", engine, options))
     for case, engine, options in jobs:
         task = {"engine": engine, "seeds": _SEEDS if engine == "faults" else [None], "once": True, **options}
-        if (run := measure("ours.foretold", task, seconds=900)).failure:
+        if (run := measure("ours.predicted", task, seconds=900)).failure:
             raise RuntimeError(f"msdsim failed on {case}: {run.failure}")
         source = "a trial" if run.answer[0][0] else "a count"
-        foretold = ", ".join(f"{estimate:.2g}" for _, estimate, _ in run.answer)
+        predicted = ", ".join(f"{estimate:.2g}" for _, estimate, _ in run.answer)
         ratios = ", ".join(f"{taken / estimate:.2f}" for _, estimate, taken in run.answer)
-        yield {"estimate": [case, engine, source, foretold, ratios]}
+        yield {"estimate": [case, engine, source, predicted, ratios]}

@@ -1,4 +1,4 @@
-"""Two-qubit gates and their depth, beside other tools' encoders."""
+"""Compare the number and the depth of two-qubit gates with those of other tools' encoders."""
 
 import sys
 

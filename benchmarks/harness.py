@@ -1,4 +1,4 @@
-"""Runs one measurement in a process of its own, under a time limit and a memory cap."""
+"""Run one measurement in a process of its own, under a time limit and a memory cap."""
 
 import contextlib
 import json
@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 
 @dataclass(frozen=True)
 class Measurement:
-    """`cold` runs from the start of the process to its first answer. `warm` is the best run within it."""
+    """The `cold` time runs from the start of the process to its first answer. `warm` is the best run within it."""
 
     answer: object = None
     warm: float | None = None
@@ -25,7 +25,7 @@ class Measurement:
     failure: str | None = None
 
     def scaled(self, factor):
-        """For a peer that did only part of the work."""
+        """Scale the times of a peer that did only part of the work."""
         return (
             self if self.failure else replace(self, warm=self.warm * factor, cold=self.cold + self.warm * (factor - 1))
         )
@@ -64,12 +64,12 @@ def measure(runner, task, python=None, seconds=120, environment=None):
 
 
 def fastest(*measurements):
-    """A peer at its best setting."""
+    """Return a peer's measurement at its fastest setting."""
     return min(measurements, key=lambda measurement: measurement.warm or float("inf"))
 
 
 def compare(work, case, peer, ours, theirs, same, note=""):
-    """One row of the table. `same` judges the two answers, and a peer that differs is not timed."""
+    """Return one row of the table. `same` compares the two answers, and a peer that disagrees gets no time."""
     if ours.failure:
         raise RuntimeError(f"msdsim failed on {work}, {case}: {ours.failure}")
     if not theirs.failure and not same(ours.answer, theirs.answer):

@@ -1,4 +1,4 @@
-"""Inner loops beside bare C, two threads beside one, and the command's start-up."""
+"""Time the inner loops against plain C, two threads against one, and the command's start-up."""
 
 import math
 import operator
@@ -59,7 +59,7 @@ def startup(_):
 
 
 def gpu_host(_):
-    """What the host does for the whole Pauli sum of qr:47, with every launch stubbed, beside the time allowed."""
+    """Time the host's part of the Pauli sum of qr:47 with every GPU launch stubbed, against the time allowed."""
     ours = measure("ours.stubbed_launches", {"protocol": "qr:47"}, seconds=600)
     note = f"{ours.answer} launches, none of which ran"
     yield compare("GPU's host", "qr:47, Pauli sum", "30 s", ours, Measurement(ours.answer, 30), lambda *_: True, note)

@@ -1,4 +1,4 @@
-"""The fault search beside its rivals at low noise: a sampler, importance sampling, and a plain search in C++."""
+"""Time the fault search at low noise against samplers, importance sampling, and a plain search in C++."""
 
 import json
 import math
@@ -47,19 +47,21 @@ def _same_success(ours, counts):
 
 
 def _importance_sampling(settings, text, harm):
-    """A lower bound on its time: it gets the best share of shots for each number of faults, and the higher ones free.
+    """Return a lower bound on the time that clifft's importance sampling needs.
 
-    If k faults have the chance P, cost c a shot and do the harm H, that time is (Σ √(P·H·c))² over the variance.
+    It is given the optimal share of shots for each number of faults, and pays nothing for the higher numbers. If k
+    faults have the probability P, cost c for each shot and contribute H to the error, that time is (Σ √(P·H·c))²
+    divided by the variance.
     """
     sites = measure("samplers.clifft_stratum", {"stim": text, "once": True}, settings.peers)
     if sites.failure:
         return sites, ""
-    chances = np.array(sites.answer)
-    none = np.prod(1 - chances)
+    probabilities = np.array(sites.answer)
+    none = np.prod(1 - probabilities)
     of_count, of_none = np.eye(1, ORDER + 1)[0] * none, np.eye(1, ORDER + 1)[0]
-    for chance in chances:
-        of_count[1:] += chance / (1 - chance) * of_count[:-1]
-        of_none = np.convolve(of_none, chance ** np.arange(ORDER + 1))[: ORDER + 1]  # 1/(1 − p·s), in powers of s.
+    for probability in probabilities:
+        of_count[1:] += probability / (1 - probability) * of_count[:-1]
+        of_none = np.convolve(of_none, probability ** np.arange(ORDER + 1))[: ORDER + 1]  # This is 1/(1 − p·s).
     listed = msdsim.noise_budget(circuit=text, order=ORDER, engine="faults", precision=0.2, seed=1)
     harms = none * np.convolve(np.convolve(listed.series, listed.success_series), of_none)
     roots, seen, expected = [], 0, 0.0
@@ -77,7 +79,7 @@ def _importance_sampling(settings, text, harm):
 
 
 def plain_search(settings):
-    """Its time is scaled to 1% by its own standard error."""
+    """Time a plain search in C++, and scale that time to a precision of 1% by the search's own standard error."""
     if settings.corpus is None or settings.plain_search is None:
         return
     path = Path(settings.corpus) / f"{CIRCUITS[-1]}.stim"
@@ -95,7 +97,7 @@ def plain_search(settings):
 
 
 def model(_):
-    """How the cost of finding every fault's signature grows with the rounds. The answer counts the faults."""
+    """Measure how the cost of finding every fault's signature grows with the rounds. The answer counts the faults."""
 
     def listed(rounds):
         noise = {"after_clifford_depolarization": 0.001}

@@ -1,4 +1,4 @@
-"""Turns the measured rows into one table and one plot."""
+"""Format the measured rows as a page of tables and as one plot."""
 
 import collections
 import operator
@@ -12,7 +12,8 @@ _INTRODUCTION = """# Benchmark results
 A ratio is the peer's figure over ours, so above 1 we are ahead. Times are in seconds, and memory in MB.
 
 ## In short
-Each job is beside the peer that did it fastest. Cold times run from the start of the process.
+Each job is compared with the peer that did it fastest. A cold time runs from the start of the process, and a warm time
+is that of a repeat within it.
 
 {headlines}
 
@@ -42,7 +43,7 @@ def _rounded(value):
 
 
 def _machines(by_section):
-    """Sections can be measured again one at a time, so each keeps its own machine."""
+    """Return the table of machines. Sections can be measured again one at a time, so each records its own."""
     sections = collections.defaultdict(list)
     for section, machine in by_section.items():
         sections[machine].append(section)

@@ -1,4 +1,7 @@
-"""Published circuits, from a folder that is not part of this project, beside the samplers and a plain contraction."""
+"""Time msdsim on published circuits against the samplers and a plain contraction.
+
+The circuits are read from a folder that is not part of this project.
+"""
 
 import json
 import math
@@ -27,7 +30,7 @@ def _text(settings, name):
 
 
 def _unplanned(text, **options):
-    """The first answer of a process with an empty cache, so that its cold time includes the planning."""
+    """Time the first answer of a process with an empty cache, so that its cold time includes the planning."""
     with tempfile.TemporaryDirectory() as empty:
         task = {"circuit": text, **options}
         return measure("ours.simulate", task, seconds=600, environment=os.environ | {"MSDSIM_CACHE": empty})
@@ -38,7 +41,7 @@ def _close(ours, theirs):
 
 
 def cultivation(settings):
-    """The time to a standard error of 1% in the logical error. A peer is first held to our answer at a raised rate."""
+    """Time the logical error to a standard error of 1%. A peer must first agree with ours at a raised rate."""
     if settings.corpus is None:
         return
     for name, raised in ("cultivation_d3", 5), ("cultivation_d5", 2):
@@ -60,7 +63,7 @@ def cultivation(settings):
 
 
 def contraction(settings):
-    """The whole command with no cached plan, and each further point, beside a plain contraction's."""
+    """Time the whole command with no cached plan, and each further point, against a plain contraction."""
     if settings.corpus is None or settings.plain_contraction is None:
         return
     text = _text(settings, "cultivation_d5")
@@ -88,7 +91,7 @@ PUBLISHED_SERIES = {
 
 
 def diagnosis(settings):
-    """`noise`, beside as many evaluations as it is allowed. Its series must be the published one, exactly."""
+    """Time `noise` against a fixed number of plain evaluations. Its series must equal the published one exactly."""
     if settings.corpus is None:
         return
     for name, published in PUBLISHED_SERIES.items():
@@ -121,7 +124,7 @@ def _times(measurement, count):
 
 
 def _in_odds(exact):
-    """From powers of the noise scale s, where p = s/1000, to powers of x."""
+    """Convert a series in the noise scale s, where p = s/1000, to one in the odds x = p/(1 − p)."""
     return [
         sum(
             Fraction(c) * 1000**k * (-1) ** (power - k) * math.comb(power - 1, k - 1)
@@ -134,7 +137,7 @@ def _in_odds(exact):
 
 
 def _witness_holds(settings, text, answer):
-    """Samples the noise-free circuit with the witness as sure errors."""
+    """Sample the noise-free circuit with the witness's faults made certain, to check that they do harm."""
     lines = []
     for number, line in enumerate(text.splitlines(), 1):
         own = [fault for fault in answer["witness"] if fault["line"] == number]
@@ -169,7 +172,7 @@ def _renumbered(text):
 
 
 def encoded(settings):
-    """A curve of the 5-qubit protocol on Steane blocks, beside the peers' samples of our export."""
+    """Time a curve of the 5-qubit protocol on Steane blocks, against the peers' samples of our export."""
     options = {"protocol": "qr:5", "encode": "steane", "gate_noise": 0.001}
     ours = measure("ours.simulate", options | {"eps": "0.01:0.2:20"})
     needed = sum(shots_for_one_percent(error / 2, success) for error, success in ours.answer)
@@ -185,7 +188,7 @@ def encoded(settings):
 
 
 def large_code(_):
-    """qr:47 by contraction, beside the Pauli sum at the rate that it has on qr:31."""
+    """Time qr:47 by contraction, against the Pauli sum extrapolated from its speed on qr:31."""
     task = {"protocol": "qr:47", "eps": 0.1, "once": True}
     with tempfile.TemporaryDirectory() as empty:
         ours = measure("ours.simulate", task, seconds=900, environment=os.environ | {"MSDSIM_CACHE": empty})

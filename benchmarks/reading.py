@@ -1,4 +1,4 @@
-"""How the readers' time grows with a file's size, and how soon they refuse one past a limit."""
+"""Measure how the readers' time grows with a file's size, and how soon they refuse a file that exceeds a limit."""
 
 import tempfile
 import time

@@ -1,4 +1,4 @@
-"""The time that samplers need for a standard error of 1%, beside our exact answer."""
+"""Compare the time that samplers need for a standard error of 1% with that of our exact answer."""
 
 import math
 from dataclasses import replace
@@ -21,7 +21,7 @@ SAMPLERS = {
 
 
 def sampled(settings, peer, text, seconds=SECONDS, only_first=False):
-    """Its answer is the shots, the accepted ones and the wrong ones."""
+    """Measure a sampler, whose answer counts the shots, the accepted ones and the wrong ones."""
     runner, variants = SAMPLERS[peer]
     runs = []
     for variant in variants[:1] if only_first else variants:
@@ -43,14 +43,14 @@ def within_five_sigma(wrong, success, counts):
 
 
 def scaled_to(run, needed):
-    """The run as if it had taken the `needed` shots, and a note that says so."""
+    """Return the measurement scaled to the `needed` number of shots, and a note that says so."""
     if run.failure:
         return run, ""
     return run.scaled(needed / run.answer[0]), f"peer timed on {run.answer[0]:.2g} shots, of {needed:.2g} needed"
 
 
 def sampling(settings):
-    """ε′ of the QR protocols, at ε = 0.1."""
+    """Time the output error of the QR protocols at ε = 0.1."""
     for n in 5, 7, 13, 23:
         name = f"qr:{n}"
         job = {"protocol": name, "eps": 0.1, "gate_noise": GATE_NOISE}
@@ -79,7 +79,10 @@ def sampling(settings):
 
 
 def _aer(name, n, needed):
-    """Through 13 qubits its density matrix is a fixed cost. That time is not scaled, and so may be a lower bound."""
+    """Time Aer's shots. Through 13 qubits its density matrix is a fixed cost, so that time is not scaled.
+
+    It may therefore be a lower bound.
+    """
     shots = min(needed, MOST_AER_SHOTS) if n <= 13 else 8
     task = {"n": n, "eps": 0.1, "gate_noise": GATE_NOISE, "qasm": msdsim.export(name, measure_output=True)}
     run = measure("dense.aer_shots", task | {"shots": shots})

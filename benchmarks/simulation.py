@@ -1,4 +1,4 @@
-"""Simulation beside Aer and Cirq, and how its cost grows."""
+"""Time simulation against Aer and Cirq, and measure how its cost grows."""
 
 import os
 import tempfile
@@ -54,7 +54,7 @@ def qutrits(_):
 
 
 def _shortened(generators, n):
-    """The code that is left when the last qutrits are measured in X and Z in turn."""
+    """Return the code that is left when the last qutrits are measured alternately in X and Z."""
     rows, width = generators.copy(), generators.shape[1] // 2
     for qutrit in range(n, width):
         column = qutrit + width * (qutrit % 2)

@@ -1,4 +1,4 @@
-"""Runs the examples of a Markdown page, in their order and in the present folder. `sh manual` is not run."""
+"""Run the examples of a Markdown page in order, in the current folder. A block marked `sh manual` is not run."""
 
 import doctest
 import math
@@ -11,7 +11,7 @@ def blocks(page, language):
 
 
 def _is_same_word(one, other):
-    """How many digits of a figure are known depends on the processor's rounding, so six must match."""
+    """Compare two words. Numbers must match to six digits, since later ones depend on the processor's rounding."""
     try:
         return math.isclose(float(one), float(other), rel_tol=1e-5)
     except ValueError:
@@ -24,13 +24,13 @@ def _is_same_text(one, other):
 
 
 def steps(page):
-    """Each shell command with the output that the page shows for it, or None."""
+    """Yield each shell command with the output that the page shows for it, or None."""
     for language, block in re.findall(r"(?ms)^```(sh|console)\n(.*?)^```$", page.read_text()):
         yield from [(block, None)] if language == "sh" else re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", block)
 
 
 def outputs(commands, environment=None):
-    """One shell runs them all, so that a function which one block defines serves the next."""
+    """Return each command's output. One shell runs them all, so that a block can use what an earlier one defines."""
     script = "".join(f"{command}\nprintf '\\0'\n" for command in commands)
     shell = subprocess.run(
         ["bash", "-ec", script], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=environment
@@ -41,7 +41,7 @@ def outputs(commands, environment=None):
 
 
 def misprinted(steps, environment=None):
-    """The commands whose output is not the one shown, each with its real output."""
+    """Return the commands whose output is not the one shown, each with its real output."""
     commands, shown = zip(*steps, strict=True) if steps else ((), ())
     found = zip(commands, shown, outputs(commands, environment), strict=True)
     return [(command, real) for command, wanted, real in found if not (wanted is None or _is_same_text(wanted, real))]
@@ -53,7 +53,7 @@ def failed_in_python(page):
 
 
 def broken_links(page):
-    """Those to a file that does not exist, or to a heading that it lacks."""
+    """Yield the links to a file that does not exist, or to a heading that the file lacks."""
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]+`", "", page.read_text())):
         target = page.parent / (path or page.name)
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor and target.exists() else []

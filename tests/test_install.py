@@ -1,4 +1,4 @@
-"""The package as users get it: in a new environment, with no extras, outside the checkout."""
+"""Test the package as users get it: in a new environment, with no extras, outside the checkout."""
 
 import json
 import os
@@ -18,7 +18,7 @@ def run(*command, **options):
 
 
 def installed(tmp_path, source):
-    """A new environment, which has the package from a wheel or from a git URL."""
+    """Return a new environment that has the package, from a wheel or from a git URL."""
     environment = tmp_path / "environment"
     run(os.environ.get("MSDSIM_TEST_PYTHON", sys.executable), "-m", "venv", environment)
     pip = environment / "bin/pip"

@@ -1,4 +1,4 @@
-"""Runs `MODULE.FUNCTION` on the task from standard input, and prints its answer and its times."""
+"""Run `MODULE.FUNCTION` on the task from standard input, and print its answer and its times."""
 
 import importlib
 import json

@@ -1,4 +1,4 @@
-"""Samplers on one core. Each gives its attempts and the accepted ones, and reports its CPU time without its set-up."""
+"""Run samplers on one core. Each reports its attempts, the accepted ones, and its CPU time without its set-up."""
 
 import itertools
 import time
@@ -11,7 +11,7 @@ _LARGEST_BATCH = 2**22
 
 
 def _timed(sample, shots=2**10, may_grow=True):
-    """`sample(shots, seed)` gives the number of accepted shots. A batch grows until its overhead is small."""
+    """Time `sample(shots, seed)`, which counts the accepted shots. A batch grows until its overhead is small."""
     seeds = itertools.count(1)
     sample(shots, next(seeds))
     while may_grow and shots < _LARGEST_BATCH:

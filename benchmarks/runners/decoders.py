@@ -1,4 +1,4 @@
-"""Decoding a Clifford circuit: by our table, by one run for each syndrome, by our sampling, and by sinter alone."""
+"""Decode a Clifford circuit by our table, by one run for each syndrome, by our sampling, and by sinter alone."""
 
 import os
 
@@ -7,7 +7,7 @@ import msdsim
 
 def table(task):
     experiment = msdsim.Experiment(task["circuit"], postselect=task["postselect"], decoder="optimal")
-    return lambda: float(experiment.syndrome_table().chances[0].sum())
+    return lambda: float(experiment.syndrome_table().probabilities[0].sum())
 
 
 def one_syndrome(task):

@@ -1,10 +1,13 @@
-"""Density matrices: Aer for qubits and Cirq for qutrits, each on an exported circuit."""
+"""Simulate an exported circuit's density matrix, in Aer for qubits and in Cirq for qutrits."""
 
 import numpy as np
 
 
 def _noisy_qiskit(task, eps):
-    """The export measures its output too. Depolarizing noise commutes with the preparation, so it comes first."""
+    """Return the export with noise. Depolarizing noise commutes with the preparation, so it comes first.
+
+    The export measures its output too.
+    """
     from qiskit import qasm2
     from qiskit_aer.noise import depolarizing_error
 
@@ -53,7 +56,7 @@ def cirq_curve(task):
     import cirq
 
     class Depolarize(cirq.Gate):
-        """Mixes towards the identity directly, which is far faster than a sum of 81 Kraus operators."""
+        """This channel mixes in the identity directly, which is far faster than a sum of 81 Kraus operators."""
 
         def __init__(self, weight, qutrits):
             self.weight, self.qutrits = weight, qutrits

@@ -1,4 +1,4 @@
-"""Other tools' weight enumerators. Those in another process report their own time, so start-up is left out."""
+"""Run other tools' weight enumerators. One in another process reports its own time, without its start-up."""
 
 import json
 import re

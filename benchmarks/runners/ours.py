@@ -1,4 +1,4 @@
-"""msdsim, through its public API, and its inner loops alone."""
+"""Run msdsim through its public API, and run its inner loops alone."""
 
 import time
 
@@ -14,7 +14,7 @@ def simulate(task):
 
 
 def prepared(task):
-    """As the samplers are timed: the question is settled beforehand. Each run takes the whole sum again."""
+    """Simulate an experiment that is built beforehand, as the samplers' are. Each run computes the whole sum again."""
     experiment = msdsim.Experiment.from_protocol(task["protocol"], msdsim.Noise(gate=task["gate_noise"]))
     return lambda: [[point.eps_out, point.p_success] for point in experiment.simulate(eps=task["eps"]).points]
 
@@ -27,8 +27,11 @@ def searched(task):
     return work
 
 
-def foretold(task):
-    """For each seed, a dry run's seconds and then the run's. The dry run has loaded the kernels and cached the plan."""
+def predicted(task):
+    """Return the predicted and the actual seconds for each seed.
+
+    The dry run has loaded the kernels and cached the plan before the actual run starts.
+    """
     engine, seeds = task.pop("engine"), task.pop("seeds")
 
     def both(seed):
@@ -56,7 +59,7 @@ def weights(task):
 
 
 def engine(task):
-    """The Pauli engine alone, without the theory that `simulate` shows beside it."""
+    """Run the Pauli engine alone, without the theory that `simulate` shows beside it."""
     from msdsim.api.adapter import read_job
     from msdsim.base.balls import high_precision
     from msdsim.compute.runner import Resources
@@ -71,7 +74,7 @@ def engine(task):
 
 
 def inner_loop(task):
-    """The kernel on the words that `loops.c` makes for itself."""
+    """Run the kernel on the same words that `loops.c` generates."""
     import numpy as np
 
     from msdsim.compute.span_kernels import count_pairs
@@ -101,7 +104,7 @@ def noise(task):
 
 
 def stubbed_launches(task):
-    """The Pauli engine for a GPU, on the tests' stand-in for CuPy. Its histograms come back full."""
+    """Run the Pauli engine's GPU path on the tests' stand-in for CuPy, whose histograms come back full."""
     import sys
 
     from msdsim.api.adapter import read_job

@@ -1,4 +1,4 @@
-"""Near-Clifford samplers, on a circuit whose detectors must be 0 and whose first observable is the error.
+"""Run near-Clifford samplers on a circuit whose detectors must be 0 and whose first observable is the error.
 
 Each samples for some seconds, and gives its shots, the accepted ones and the wrong ones among those. It reports its own
 time, without its compilation and its first batch.
@@ -15,7 +15,10 @@ _BATCH_SECONDS = 0.1
 
 
 def _timed(task, sample, shots, may_grow=True):
-    """`sample(shots, seed)` gives the accepted and the wrong shots. A batch grows until its overhead is small."""
+    """Time `sample(shots, seed)`, which counts the accepted and the wrong shots.
+
+    A batch grows until its overhead is small.
+    """
     seeds = itertools.count(1)
     sample(shots, next(seeds))
     while may_grow:
@@ -49,7 +52,7 @@ def clifft(task):
 
 
 def clifft_stratum(task):
-    """Shots with exactly `faults` faults. With no such key, it gives each noise site's chance instead."""
+    """Sample shots with exactly `faults` faults. Without that key, return the probability of each noise site."""
     import clifft
 
     detectors = len(re.findall(r"(?m)^\s*DETECTOR", task["stim"]))

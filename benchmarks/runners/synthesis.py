@@ -1,10 +1,10 @@
-"""Other tools' encoders. Each gives its two-qubit gates and their depth, with swaps counted as free."""
+"""Run other tools' encoder synthesis. Each reports its two-qubit gates and their depth, with swaps free."""
 
 import stim
 
 
 def _size(circuit, task):
-    """The encoder is checked first: run backwards, it must leave every stabilizer on the same n − k qubits."""
+    """Count an encoder's gates, after checking that its inverse puts every stabilizer on the same n − k qubits."""
     decoded = [stim.PauliString(label).before(circuit) for label in task["stabilizers"]]
     if len({qubit for pauli in decoded for qubit in pauli.pauli_indices()}) != len(decoded):
         raise RuntimeError("The circuit does not encode the code.")

@@ -187,6 +187,7 @@ def paper_pictures() -> dict[str, bytes]:
 
 
 def _analyses(sources: Sequence[CodeSource], options: Options, highest: float) -> list[Analysis]:
+    """Analyze each protocol over the range `eps`, which by default ends at `highest`."""
     default = f"0.001:{highest}:151:log" if "log" in options else f"0:{highest}:151"
     analyses = []
     for source in sources or _DEFAULTS:
@@ -200,14 +201,15 @@ def _analyses(sources: Sequence[CodeSource], options: Options, highest: float) -
     return analyses
 
 
-def _curve(analysis: Analysis, figure: str) -> Curve:
+def _curve(analysis: Analysis, quantity: str) -> Curve:
+    """Return the curve of one field of an analysis's points. That of the output error has a dot at the threshold."""
     is_new = analysis.protocol in BEYOND_THE_PAPER
     label = f"{analysis.protocol} (new)" if is_new else shorten_name(analysis.protocol)
     inputs = [point.eps or 0.0 for point in analysis.points]
     threshold = analysis.threshold
-    is_marked = threshold and figure == "eps_out" and min(inputs) <= threshold <= max(inputs)
+    is_marked = threshold and quantity == "eps_out" and min(inputs) <= threshold <= max(inputs)
     marks = [(threshold or 0.0, threshold)] if is_marked else []
-    return Curve(label, inputs, [getattr(point, figure) for point in analysis.points], marks, is_new)
+    return Curve(label, inputs, [getattr(point, quantity) for point in analysis.points], marks, is_new)
 
 
 def _states(analyses: Sequence[Analysis]) -> str:

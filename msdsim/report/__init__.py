@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page. Nothing here computes a result."""
+"""This subpackage formats tables, figures and the HTML report. It computes no result."""

@@ -1,4 +1,4 @@
-"""Findings as one self-contained HTML page, with JSON and CSV beside it."""
+"""Write the findings of a validation as one self-contained HTML page, with JSON and CSV files beside it."""
 
 import base64
 import html
@@ -33,12 +33,13 @@ tr td:first-child { font-weight: 600; }
 """
 _EVIDENCE = (
     "<b>simulated</b>: an engine ran the circuit. <b>recomputed</b>: worked out in this run. "
-    "<b>stored</b>: from an enumerator that msdsim computed earlier. "
+    "<b>stored</b>: from an enumerator or a long simulation that msdsim computed earlier. "
     "<b>certified</b>: a Clifford proof or an explicit map, with no simulation. A skipped check is no evidence."
 )
 
 
 def summary(findings: Sequence[Finding]) -> str:
+    """Return how many checks passed, failed and were skipped, as text."""
     statuses = [finding.status for finding in findings]
     return ", ".join(f"{statuses.count(status)} {status}" for status in ("passed", "failed", "skipped"))
 
@@ -50,7 +51,7 @@ def write_report(
     record: Mapping[str, Any],
     figures: Mapping[str, bytes],
 ) -> None:
-    """`figures` maps captions to SVG pictures."""
+    """Write the three files into a folder. `record` is the JSON's content, and `figures` maps captions to SVG."""
     rows = [(f.status, f.name, f.evidence, f.detail, f.slip) for f in findings]
     table = Table(["status", "check", "evidence", "detail", "slip"], rows)
     record_text = json.dumps({"format": FORMAT_VERSION, **record}, indent=1, ensure_ascii=False) + "\n"

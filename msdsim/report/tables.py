@@ -1,4 +1,4 @@
-"""One table type, shown as text, HTML, Markdown or CSV. A user's text stays text in each."""
+"""Format a table as text, HTML, Markdown or CSV. A user's text is escaped, so it is never read as markup."""
 
 import csv
 import html
@@ -17,6 +17,7 @@ Column = tuple[str, Sequence[Cell]]  # A heading, and the cells below it.
 
 
 def shown(cell: Cell, digits: int = 9) -> str:
+    """Return a cell as text, with a float rounded to this many significant digits and a dash for None."""
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     if isinstance(cell, float):
@@ -25,7 +26,7 @@ def shown(cell: Cell, digits: int = 9) -> str:
 
 
 def shown_ball(ball: Ball | None, most_digits: int) -> str:
-    """Only the digits that are known. With none, a bound."""
+    """Return only the digits of a ball that are known. If none is known, return an upper bound on its size."""
     if ball is None:
         return shown(None)
     if ball.contains(0) and ball.rad() < AS_GOOD_AS_ZERO:
@@ -37,7 +38,7 @@ def shown_ball(ball: Ball | None, most_digits: int) -> str:
 
 
 def shown_within(value: float | None, uncertainty: float | None, most_digits: int = 9) -> str:
-    """The same, for a figure with a bound on its error."""
+    """Return only the digits of a value that are known, given a bound on its error."""
     if value is None or uncertainty is None:
         return shown(value, most_digits)
     return shown_ball(flint.arb(value, uncertainty), most_digits)
@@ -50,7 +51,7 @@ def field_columns(records: Sequence[object], *names: str) -> list[Column]:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells keep their values, and are rounded to `digits` only where they are shown to a person."""
+    """A table keeps its cells' full values, and rounds them to `digits` only where a person reads them."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]

@@ -1,1 +1,1 @@
-"""Questions that take many evaluations of a task: floors, budgets and series."""
+"""This subpackage computes what takes many evaluations of a task, such as error floors, budgets and series."""

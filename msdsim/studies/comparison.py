@@ -1,4 +1,8 @@
-"""What `simulate` sets beside an engine's outcomes: theory's own, and those of all outputs together."""
+"""Compute the figures that `simulate` reports beside an engine's own.
+
+They are the prediction from theory, and the joint error of a protocol's several outputs. Either is left out, with a
+warning, if it would take too long.
+"""
 
 import contextlib
 from dataclasses import dataclass, replace
@@ -19,16 +23,18 @@ _JOINT_SECONDS = 10
 
 @dataclass(frozen=True)
 class Theory:
-    """What a protocol makes of copies of `state`. With no protocol, theory has nothing to say."""
+    """This predicts what a protocol does to copies of `state`. Without a protocol there is no prediction."""
 
     protocol: Protocol | None
     state: State
     resources: Resources
 
     def against(self, joint: Joint | None) -> "Theory":
+        """Return the theory that compares all outputs together with this joint target."""
         return replace(self, protocol=self.protocol and replace(self.protocol, joint=joint))
 
     def at(self, grid: list[Parameters]) -> list[ExactOutcome | None]:
+        """Return the predicted outcome at each point, or None at each if there is no prediction."""
         if self.protocol is None:
             return [None] * len(grid)
         resources = self.resources.with_subfolder("joint-theory" if self.protocol.joint else "theory")
@@ -43,16 +49,20 @@ class Theory:
 def run_together(
     engine: str, task: Task, grid: list[Parameters], apart: engines.Run, resources: Resources
 ) -> tuple[Task, list[ExactOutcome]] | None:
-    """Several outputs with a target each, run again against all those targets at once, unless that is much slower."""
+    """Run a task with several outputs again, and score all outputs together against the product of their targets.
+
+    `apart` is the run that scored each output alone. Return the joint task with its outcomes, or None if the task has
+    no such outputs or if the joint run would be much slower than that one.
+    """
     if task.joint is not None or len(task.outputs) < 2:
         return None
     together = replace(task, joint=Joint.copies(task.target, len(task.outputs)), observables=())
     seconds = _JOINT_SECONDS + 3 * apart.seconds
-    patient = replace(resources.local(), patience=seconds / len(grid))
+    limited = replace(resources.local(), patience=seconds / len(grid))
     for name in dict.fromkeys([engine, engines.AUTO]):
         with contextlib.suppress(LimitError):
-            able, plan = engines.cheapest_plan(name, together, grid, patient)
+            chosen, plan = engines.cheapest_plan(name, together, grid, limited)
             if plan.cost.seconds(grid) < seconds:
-                return together, all_exact(engines.run_planned(name, together, grid, patient, (able, plan)).outcomes)
+                return together, all_exact(engines.run_planned(name, together, grid, limited, (chosen, plan)).outcomes)
     log.warning("infidelity_joint is left out, since it would take much longer than the rest.")
     return None

@@ -1,4 +1,4 @@
-"""The numbers behind a curve against noise: where to take its points, its leading terms, and a protocol's floors."""
+"""Choose the noise scales at which to plot a task, and find the leading terms of its error and its discard rate."""
 
 import math
 from collections.abc import Sequence
@@ -20,14 +20,17 @@ _POINTS = 13
 
 @dataclass(frozen=True)
 class Term:
-    """size·s^power, in the noise scale s."""
+    """This is the term size·s^power of a series in the noise scale s."""
 
     power: int
     size: float
 
 
 def default_scales(task: Task) -> list[float]:
-    """Up to where a run has about ten faults, or some channel fails every other time."""
+    """Return noise scales that span three decades, evenly spaced in the logarithm.
+
+    They end before a run has ten faults on average, and before any channel fails half of the time.
+    """
     faults = list(task.circuit.faults())
     rates = [total_rate([fault]) / (fault.repeats if isinstance(fault, Channel) else 1) for fault in faults]
     if not max(rates):
@@ -35,12 +38,15 @@ def default_scales(task: Task) -> list[float]:
             f"The noise scale multiplies rates, and this circuit's noise has none. Add {option('gate_noise', 0.001)}."
         )
     limit = min(10 / total_rate(faults), 1 / (2 * max(rates)))
-    highest = 10 ** (math.floor(2 * math.log10(limit)) / 2)  # A whole number of half decades.
+    highest = 10 ** (math.floor(2 * math.log10(limit)) / 2)  # It is rounded down to half a decade.
     return np.geomspace(highest / 10**_DECADES, highest, _POINTS).tolist()
 
 
 def leading_terms(task: Task, eps: float, resources: Resources) -> tuple[Term | None, Term | None]:
-    """Of the error, and of the discard rate. The order rises until the error has one."""
+    """Return the leading terms of the error and of the discard rate, with None for one that is not found.
+
+    The order of the expansion rises until the error has a nonzero term.
+    """
     of_error = of_discards = None
     for order in range(1, _MOST_ORDER + 1):
         try:
@@ -59,4 +65,5 @@ def leading_terms(task: Task, eps: float, resources: Resources) -> tuple[Term | 
 
 
 def _first_term(coefficients: Sequence[Ball]) -> Term | None:
+    """Return the first term whose coefficient is provably not 0."""
     return next((Term(power, to_float(ball)) for power, ball in enumerate(coefficients) if not ball.contains(0)), None)

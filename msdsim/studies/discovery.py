@@ -1,4 +1,4 @@
-"""Gives each attractor of a code in the form that a user types, and holds it against a simulated circuit."""
+"""Describe a code's attractors in the form that a user types, and check the theory against a simulated circuit."""
 
 from dataclasses import dataclass
 
@@ -23,16 +23,17 @@ _SAME_THRESHOLD = 3e-6
 
 @dataclass(frozen=True)
 class Attractor:
-    """A magic state that rounds converge to.
+    """An attractor is a magic state to which repeated rounds converge.
 
     Attributes:
-        name: That of the named state in its Clifford class, if there is one.
-        state: As `analyze` and `simulate` take it. For a mixed attractor it is the nearest pure state, from which
-            that has the `infidelity`.
-        threshold: The ε below which the depolarized `state` converges to it, to six decimals.
-        twirl: How many Cliffords fix it. Each round is followed by a random one of them.
-        order: The power of ε with which one round lowers a small error. A mixed attractor has none.
-        spectral_radius: The most by which a round multiplies a small change.
+        name: The name of a known state that is Clifford-equivalent to it, if there is one.
+        state: The state, written as `analyze` and `simulate` take it. For a mixed attractor, this is the nearest pure
+            state.
+        threshold: The input error ε below which the depolarized `state` converges to the attractor, to six decimals.
+        twirl: The number of Cliffords that fix the state. A random one of them follows each round.
+        order: The power of ε with which one round suppresses a small error. It is None for a mixed attractor.
+        spectral_radius: The largest factor by which one round multiplies a small deviation from the attractor.
+        infidelity: The attractor's infidelity with `state`, which is 0 for a pure attractor.
     """
 
     name: str | None
@@ -45,12 +46,13 @@ class Attractor:
 
 
 def discovered(code: StabilizerCode, starts: int, seed: int, resources: Resources) -> tuple[list[Attractor], Effort]:
+    """Search from this many random states, and return one attractor of each Clifford class with the effort spent."""
     classes, effort = find_attractors(code, starts, seed, resources)
-    return [_described(members, code.dimension) for members in classes], effort
+    return [_describe_class(members, code.dimension) for members in classes], effort
 
 
-def _described(members: list[AttractingState], d: int) -> Attractor:
-    """Of the members with the best threshold, a named state is preferred."""
+def _describe_class(members: list[AttractingState], d: int) -> Attractor:
+    """Describe a Clifford class by a member with the best threshold, and prefer one that is a named state."""
     best = members[0]
     names = [named for named in named_states(d) if clifford_group(d).are_equivalent(best.state, named.values)]
     state = None
@@ -63,7 +65,7 @@ def _described(members: list[AttractingState], d: int) -> Attractor:
             break
     return Attractor(
         name=names[0].name if names else None,
-        state=state or _amplitudes(best),
+        state=state or _format_amplitudes(best),
         threshold=float(best.threshold),
         twirl=best.twirl,
         order=best.order,
@@ -72,7 +74,8 @@ def _described(members: list[AttractingState], d: int) -> Attractor:
     )
 
 
-def _amplitudes(found: AttractingState) -> str:
+def _format_amplitudes(found: AttractingState) -> str:
+    """Return the amplitudes of the nearest pure state as text, with the first nonzero one real and positive."""
     vector = np.linalg.eigh(density_matrix(found.state))[1][:, -1]
     first = vector[np.flatnonzero(abs(vector) > 1e-6)[0]]
     rounded = (vector * abs(first) / first).round(9) + 0j
@@ -80,7 +83,7 @@ def _amplitudes(found: AttractingState) -> str:
 
 
 def require_simulation_agrees(protocol: Protocol, eps: float, resources: Resources) -> None:
-    """One round by the other road."""
+    """Simulate one round of the protocol, and raise `InternalError` if the result differs from theory."""
     task = compile_protocol(protocol)
     (simulated,) = all_exact(run(AUTO, task, [Parameters(eps)], resources).outcomes)
     if not agree(simulated, protocol_response(protocol, protocol.target, resources).at(eps), task):

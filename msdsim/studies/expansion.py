@@ -1,4 +1,8 @@
-"""A task's error and success as series: in the noise scale, or in several rates and the input error together."""
+"""Expand a task's error and success probability as power series.
+
+An engine computes the series in the noise scale. A series in several rates and the input error together is interpolated
+from such one-variable series, in ball arithmetic, so that each coefficient has a rigorous error bound.
+"""
 
 import itertools
 import math
@@ -17,13 +21,13 @@ from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Capability, ask
 from msdsim.engines.answers import ErrorSeries
 
-Taylor = dict[tuple[int, ...], Ball]  # The coefficient of each product of powers.
+Taylor = dict[tuple[int, ...], Ball]  # This maps the exponents of each monomial to its coefficient.
 
 
 def error_series(
     task: Task, eps: float, order: int, resources: Resources, with_witness: bool = True, engine: str = AUTO
 ) -> ErrorSeries:
-    """In powers of the noise scale, with the fault distance."""
+    """Return the series in powers of the noise scale through this order, with the fault distance."""
     if order < 0:
         raise InputError(f"{option('order')} is {order}. Give a number of 0 or more.")
     for fault in task.circuit.faults():
@@ -42,7 +46,7 @@ def error_series(
 
 @dataclass(frozen=True)
 class MixedSeries:
-    """In the input error ε, which comes first, and then in each rate."""
+    """These are series in several variables. The first is the input error ε, and the others are noise rates."""
 
     success: Taylor
     error: Taylor
@@ -55,12 +59,14 @@ def mixed_series(
     resources: Resources,
     output: int = 0,
 ) -> MixedSeries:
-    """Through a total order, for one output. `task_at` gives the task at some rates, which are at most their `units`.
+    """Return the series for one output in ε and in several rates, through a total order.
 
-    Input errors count as faults. Along a ray through the rates, the coefficient of sᵏ is a homogeneous polynomial of
-    degree k in the ray's direction, and enough rays fix it. The first unit is that of ε.
+    `task_at` builds the task at given rates. `units` has the largest value at which each variable is evaluated, with
+    that of ε first. Input errors count as faults. If all variables grow along one ray in proportion to s, the
+    coefficient of sᵏ is a homogeneous polynomial of degree k in the ray's direction. Enough rays therefore determine
+    every coefficient.
     """
-    rays = _powers(len(units), max(1, order))
+    rays = _list_exponents(len(units), max(1, order))
     scale = 2 ** math.ceil(math.log2(max(1, order)))  # A power of two keeps each rate a short decimal.
     directions = [[as_typed(unit) * step / scale for unit, step in zip(units, ray, strict=True)] for ray in rays]
     found = []
@@ -71,30 +77,36 @@ def mixed_series(
     success: Taylor = {}
     error: Taylor = {}
     for degree in range(order + 1):
-        success |= _homogeneous(directions, degree, [one.success[degree].ball for one in found])
-        error |= _homogeneous(directions, degree, [one.error[degree].ball for one in found if one.error])
+        success |= _fit_homogeneous(directions, degree, [one.success[degree].ball for one in found])
+        error |= _fit_homogeneous(directions, degree, [one.error[degree].ball for one in found if one.error])
     return MixedSeries(success, error)
 
 
 def scale_and_input_series(task: Task, order: int, resources: Resources, output: int) -> MixedSeries:
-    """In ε and the noise scale."""
+    """Return the series for one output in the input error ε and the noise scale."""
     unit = 10.0 ** math.floor(math.log10(min(0.1, float(total_rate(task.circuit.faults())) or 0.1)))
     return mixed_series(lambda scale: task.scaled(scale[0]), [unit, 1.0], order, resources, output)
 
 
 def _with_input_faults(task: Task, eps: Fraction) -> Task:
+    """Return the task with a depolarizing channel of weight ε on each input, which the noise scale then multiplies."""
     paulis = task.dimension**2
     faults = [Depolarizing((qudit,), eps * (paulis - 1) / paulis) for qudit in task.inputs if eps]
     return task.with_operations([*faults, *task.circuit.operations])
 
 
-def _powers(variables: int, degree: int) -> list[tuple[int, ...]]:
+def _list_exponents(variables: int, degree: int) -> list[tuple[int, ...]]:
+    """List the exponents of every monomial of this total degree."""
     return [powers for powers in itertools.product(range(degree + 1), repeat=variables) if sum(powers) == degree]
 
 
-def _homogeneous(directions: list[list[Fraction]], degree: int, values: list[Ball]) -> Taylor:
-    """There may be more rays than terms, so it solves the normal equations. In balls that loses nothing."""
-    terms = _powers(len(directions[0]), degree)
+def _fit_homogeneous(directions: list[list[Fraction]], degree: int, values: list[Ball]) -> Taylor:
+    """Fit a homogeneous polynomial to its values in these directions.
+
+    There may be more directions than terms, so this solves the normal equations. Ball arithmetic bounds their rounding
+    error.
+    """
+    terms = _list_exponents(len(directions[0]), degree)
     monomials = [[real_ball(math.prod(map(pow, ray, powers))) for powers in terms] for ray in directions]
     matrix = flint.arb_mat(monomials)
     solved = (matrix.transpose() * matrix).solve(matrix.transpose() * flint.arb_mat([[value] for value in values]))

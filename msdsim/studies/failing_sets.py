@@ -1,4 +1,4 @@
-"""Finds the smallest harmful sets of faults, and says what each does to the circuit.
+"""Find the smallest sets of faults that are accepted and cause an error, and describe what each does to the circuit.
 
 A Pauli fault passes through a T gate unchanged, and turns it into T† if the two anticommute. So a set of faults is
 described by the T gates that it reverses, and by the Pauli that it leaves on the data. One backward sweep of Pauli
@@ -29,7 +29,7 @@ from msdsim.engines.answers import FaultEvent, HarmfulSets
 
 @dataclass(frozen=True)
 class FaultEffect:
-    """What a set of faults does: the rotations that it reverses, and its Pauli's symbol on each data qubit it hits."""
+    """A set of faults reverses these rotations, and leaves a Pauli with these symbols on the data qubits."""
 
     reversed_rotations: list[Rotation]
     data_error: dict[int, int]
@@ -68,7 +68,11 @@ def _as_written(task: Task) -> Task:
 
 
 def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[FaultEffect]:
-    """Bit i of a signature reverses rotation i. The higher bits hold a Pauli's symbol on each data qubit."""
+    """Return the effect of each set of faults, from one backward sweep of Pauli frames.
+
+    Each fault gets a signature, and a set's signature is the XOR of those of its faults. Bit i says that rotation i is
+    reversed. The higher bits hold the symbol of the Pauli on each data qubit.
+    """
     circuit = task.circuit
     operations = circuit.operations
     rotations = [one for one in operations if isinstance(one, Rotation) and is_turn(one) and one not in circuit.ideal]

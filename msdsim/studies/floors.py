@@ -1,8 +1,8 @@
-"""What noisy gates do to repeated rounds: the error at which they settle, and the most noise at which they help.
+"""Find the error at which repeated noisy rounds settle, and the largest gate noise at which a round still helps.
 
-With noisy gates, one round takes ε to about a + b·ε², where a is what the gates alone do. Rounds then settle at the
-lower fixed point, near a, and lose from the upper one on. More noise brings the two together, until at 4ab = 1 no
-input improves.
+With noisy gates, one round takes ε to about a + b·ε², where a is the error that the gates alone cause. Repeated rounds
+then converge to the lower fixed point, near a, which is the *error floor*. Above the upper fixed point, the threshold,
+they make the state worse. More noise brings the two together, until at 4ab = 1 no input improves.
 """
 
 import itertools
@@ -23,20 +23,20 @@ from msdsim.protocol.outcome import ExactOutcome, all_exact
 from msdsim.protocol.states import State
 from msdsim.theory.rounds import Round, find_floor, threshold_above
 
-_CURVE_END = 1e-3  # How closely the end of a curve of floors is found, relative.
+_CURVE_END = 1e-3  # The end of a curve of floors is found to this relative precision.
 _LEAST_GATE_NOISE = 1e-12
 
 
 @dataclass(frozen=True)
 class Floors:
-    """A circuit that takes no inputs or has no output has none of these.
+    """These figures describe repeated noisy rounds. All are None for a circuit with no inputs or no output.
 
     Attributes:
-        floor: Where repeated rounds settle.
-        floor_one_round: ε′ for perfect inputs.
-        threshold: The ε below which rounds reach the floor.
-        largest_gate_noise: The most gate noise at which one round improves some input.
-        break_even_gate_noise: The same for the given input.
+        floor: The error at which repeated rounds settle.
+        floor_one_round: The output error ε′ for perfect inputs.
+        threshold: The input error below which rounds converge to the floor.
+        largest_gate_noise: The largest gate noise at which one round improves some input.
+        break_even_gate_noise: The largest gate noise at which one round improves the given input.
     """
 
     floor: Ball | None = None
@@ -47,16 +47,16 @@ class Floors:
 
 
 def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Resources) -> Floors:
-    """For a task before the `noise` is placed. `asked` names an engine, or is `auto`."""
+    """Compute the floors of the noise-free task `clean` under `noise`. `asked` is an engine's name, or `auto`."""
 
     def at_gate_noise(rate: float) -> Task:
         return with_noise(clean, noise.at(gate=rate), warn=False)
 
-    def error_of(task: Task, eps: float) -> Ball | None:
+    def simulate_error(task: Task, eps: float) -> Ball | None:
         return task.error_in(run(asked, task, [Parameters(eps)], resources).outcomes[0])
 
     def gain_at_eps(rate: float) -> float:
-        return _gain(eps, error_of(at_gate_noise(rate), eps))
+        return _gain(eps, simulate_error(at_gate_noise(rate), eps))
 
     gate_noise = noise.levels.get("gate", 0.0)
     task = at_gate_noise(gate_noise)
@@ -65,7 +65,7 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
     floor = find_floor(one_round)
     return Floors(
         floor=floor,
-        floor_one_round=error_of(task, 0.0),
+        floor_one_round=simulate_error(task, 0.0),
         threshold=threshold_above(one_round, floor),
         largest_gate_noise=_largest_rate(lambda rate: _best_gain(at_gate_noise(rate), engine, resources)),
         break_even_gate_noise=_largest_rate(gain_at_eps),
@@ -73,24 +73,31 @@ def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Reso
 
 
 def simulated_round(name: str, task: Task, engine: str, resources: Resources, asked: str = AUTO) -> Round:
-    """`engine` gives its response, and `asked` runs each input that this cannot serve."""
+    """Return a task as a round of distillation whose output is found by simulation.
 
-    def afresh(state: State | None, eps: float) -> ExactOutcome:
+    `engine` computes the output as a function of ε for depolarized targets. Any other input state needs a run of its
+    own, which the engine `asked` makes.
+    """
+
+    def simulate_input(state: State | None, eps: float) -> ExactOutcome:
         return all_exact(run(asked, task.with_inputs(state or task.target), [Parameters(eps)], resources).outcomes)[0]
 
     response = simulated_response(engine, task, resources)
-    return Round(name, len(task.inputs), response, afresh, task.aim, twirl_depolarizes(task.target))
+    return Round(name, len(task.inputs), response, simulate_input, task.aim, twirl_depolarizes(task.target))
 
 
 def floor_at(task: Task, gate_noise: float) -> float | None:
-    """The error at which repeated rounds of a noise-free task settle under that noise, if they help at all."""
+    """Return the error floor of a noise-free task under this gate noise, or None if rounds do not help."""
     return optional_float(
         find_floor(simulated_round("this circuit", with_noise(task, Noise(gate=gate_noise)), AUTO, Resources()))
     )
 
 
 def floor_curve(task: Task, rates: list[float]) -> list[tuple[float, float]]:
-    """The floor at each of some rising gate noises, and last at the very noise where rounds stop helping."""
+    """Return pairs of gate noise and error floor for these increasing rates, for as long as rounds help.
+
+    Bisection then adds points up to the noise at which they stop helping.
+    """
     floors = itertools.takewhile(lambda pair: pair[1] is not None, ((rate, floor_at(task, rate)) for rate in rates))
     curve = [(rate, floor) for rate, floor in floors if floor is not None]
     if 0 < len(curve) < len(rates):
@@ -105,14 +112,14 @@ def floor_curve(task: Task, rates: list[float]) -> list[tuple[float, float]]:
 
 
 def _gain(eps: float, error: Ball | None) -> float:
-    """From −1 to 1, and positive if the round helps."""
+    """Return the relative improvement that a round makes. It lies between −1 and 1, and is positive if it helps."""
     if error is None:
         return -1.0
     return (eps - to_float(error)) / (eps + to_float(error) or 1)
 
 
 def _best_gain(task: Task, engine: str, resources: Resources) -> float:
-    """The most that one round gains, over inputs that are not almost fully mixed."""
+    """Return the largest gain of one round, over input errors up to 0.9."""
     from scipy.optimize import minimize_scalar
 
     response = simulated_response(engine, task, resources)
@@ -127,7 +134,10 @@ def _best_gain(task: Task, engine: str, resources: Resources) -> float:
 
 
 def _largest_rate(gain: Callable[[float], float]) -> float | None:
-    """Where the gain falls through 0. It is sought in the logarithm, since it may be of any size."""
+    """Return the rate at which the gain falls through 0, or None if even the least noise leaves no gain.
+
+    The search is in the logarithm of the rate, since its order of magnitude is unknown.
+    """
     from scipy.optimize import brentq
 
     if gain(_LEAST_GATE_NOISE) <= 0:

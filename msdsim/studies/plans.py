@@ -1,7 +1,7 @@
-"""Which protocols to run, and in what order, to take raw states to a target error.
+"""Choose which protocols to run, and in what order, to take raw states to a target error.
 
-Each protocol is first reduced to a `Round`: its output error and its cost at any input error. The search of
-`theory/rounds.py` then chains rounds. From ε = 0.05, for one, three rounds of the 5-qubit code pass 10⁻⁶.
+Each protocol is first reduced to a `Round`, which gives its output error and its cost at any input error. The search in
+`theory/rounds.py` then chains rounds. For example, three rounds of the 5-qubit code take ε = 0.05 below 10⁻⁶.
 """
 
 import math
@@ -41,7 +41,16 @@ _ROUNDS_TO_SETTLE = 400
 
 @dataclass(frozen=True)
 class Candidate:
-    """A protocol at the raw error. `excluded` says why it was left out of the search."""
+    """A candidate is a protocol that `plan` considered, with its figures for one round on the raw states.
+
+    Attributes:
+        protocol: Its name.
+        threshold: The input error ε below which its rounds converge, if there is one.
+        eps_out: The output error of one round.
+        p_success: The probability that the round accepts.
+        cost: The mean number of raw states that one output consumes.
+        excluded: The reason why the search left the protocol out, or None if it did not.
+    """
 
     protocol: str
     threshold: float | None = None
@@ -53,7 +62,13 @@ class Candidate:
 
 @dataclass(frozen=True)
 class RoundSequence:
-    """`cost` is the raw states for each output."""
+    """This sequence of rounds reaches the target error.
+
+    Attributes:
+        cost: The mean number of raw states that one final output consumes.
+        eps_out: The error after the last round.
+        rounds: The rounds, in the order in which they run.
+    """
 
     cost: float
     eps_out: float
@@ -62,7 +77,7 @@ class RoundSequence:
 
 @dataclass(frozen=True)
 class Usable:
-    """A protocol that the search may use, under `noise`."""
+    """The search may use this protocol. `round` describes one round of it under `noise`."""
 
     code: StabilizerCode
     state: State
@@ -73,11 +88,11 @@ class Usable:
 def try_protocols(
     offered: Sequence[tuple[StabilizerCode, State]], eps: float, noise: Noise
 ) -> tuple[list[Candidate], list[Usable]]:
-    """How each code does on raw copies of its state, and those that are small enough to use."""
+    """Run one round of each code on raw copies of its state. Return every result, and the usable protocols."""
     candidates, usable = [], []
     for code, state in offered:
         try:
-            one_round, threshold = _round_of(code, state, noise)
+            one_round, threshold = _build_round(code, state, noise)
         except LimitError as error:
             candidates.append(Candidate(code.name, excluded=str(error)))
             continue
@@ -92,7 +107,7 @@ def try_protocols(
 def cheapest_routes(
     usable: Sequence[Usable], eps: float, target: float, top: int, most_rounds: int
 ) -> list[RoundSequence]:
-    """At most `top` of them, and none if the target is out of reach."""
+    """Return up to `top` of the cheapest sequences of rounds, or none if the target cannot be reached."""
     rounds = [one.round for one in usable]
     if not has_reached(rounds, eps, cleanest_sequence(rounds, eps, target, most_rounds), target):
         return []
@@ -102,12 +117,12 @@ def cheapest_routes(
     ]
 
 
-def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round, float | None]:
-    """With its threshold."""
+def _build_round(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round, float | None]:
+    """Return a code's round and its threshold: from theory without noise, and from simulation with it."""
     resources = Resources()
     correct = is_best_corrected(code, target)
     if noise and (code.k > _MOST_NOISY_OUTPUTS if correct else code.dimension ** (code.n + 1) > _MOST_NOISY_TERMS):
-        raise LimitError(_TOO_LARGE)  # Before the search for its circuit.
+        raise LimitError(_TOO_LARGE)  # Refuse early, since even synthesising its circuit takes long.
     protocol = required_protocol(code, target, correct, resources)
     if not noise:
         one = theory_round(protocol, resources)
@@ -123,7 +138,10 @@ def _round_of(code: StabilizerCode, target: State, noise: Noise) -> tuple[Round,
 
 
 def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_rounds: int) -> str:
-    """Follows the cleanest rounds past `most_rounds`, to see where they end and why."""
+    """Explain why no sequence reaches the target.
+
+    The sequence with the lowest errors is followed beyond `most_rounds`, to see where it ends and why.
+    """
     if not usable:
         return "Every protocol is left out."
     rounds = [one.round for one in usable]
@@ -149,11 +167,12 @@ def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_r
     highest = max((high for _, high in ranges if high is not None), default=None)
     clean = []
     if is_noisy:
-        noise_free = [_round_of(one.code, one.state, Noise())[0] for one in usable]
+        noise_free = [_build_round(one.code, one.state, Noise())[0] for one in usable]
         clean = cleanest_sequence(noise_free, reached, reached / 2, _ROUNDS_TO_SETTLE)
     is_from_noise = bool(clean) and clean[-1].eps_out < 0.99 * reached
     if highest is not None and not steps and eps >= highest:
-        return f"The raw error is past the best threshold{' under this noise' if is_noisy else ''}, {highest:.5g}."
+        condition = " under this noise" if is_noisy else ""
+        return f"The raw error is past the best threshold{condition}, eps = {highest:.5g}."
     if highest is None and not steps:
         cause = " with this noise, though one does without it" if is_from_noise else ""
         return f"None of the protocols lowers this error{cause}."

@@ -1,8 +1,8 @@
-"""The error budget: how far the error and the discards fall without the noise of each location.
+"""Compute the error budget: how far the error and the discard rate fall without the noise of each location.
 
-A location's *saving* is the error less the error without that location's noise. Contraction gives them all from one
-backward pass, and other engines run once for each. If two places each flip the output with the chance p, the error is
-2p(1 − p), and each saves p(1 − 2p).
+A location's *saving* is the error minus the error without that location's noise. Contraction gives all the savings from
+one backward pass, and other engines run once for each location. For example, if two locations each flip the output with
+probability p, the error is 2p(1 − p), and each saves p(1 − 2p).
 """
 
 from collections.abc import Collection, Mapping
@@ -23,13 +23,13 @@ from msdsim.engines.answers import Savings
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import ExactOutcome, Outcome
 
-_RUNS_FOR_ALL_SHARES = 5  # What a backward pass costs.
-_LEAST_PATIENCE = 1.0  # Seconds.
+_RUNS_FOR_ALL_SHARES = 5  # A backward pass costs about this many plain runs.
+_LEAST_PATIENCE = 1.0  # Planning a backward pass may always take this many seconds.
 
 
 @dataclass(frozen=True)
 class Saving:
-    """How far the error and the chance of a discard fall, if one location has no noise."""
+    """The error and the discard rate fall by these amounts if one location has no noise."""
 
     place: Place
     error: Ball
@@ -37,7 +37,7 @@ class Saving:
 
 
 def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resources) -> list[Saving]:
-    """`done` is the task's own run. Engines without a backward pass run once for each location."""
+    """Return the saving of each noise location. `done` is the run of the task with all its noise."""
     places = places_of(task.circuit)
     point = Parameters(eps)
     (whole,) = done.outcomes
@@ -60,7 +60,7 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
             if asked != AUTO:
                 raise
     if found is None:
-        found = _one_by_one(task, point, whole, {location: {location} for location in places}, engine, resources)
+        found = _run_without_each(task, point, whole, {location: {location} for location in places}, engine, resources)
     savings = []
     for location, place in places.items():
         discards, error = found.get(location, (flint.arb(0), flint.arb(0)))
@@ -79,7 +79,7 @@ def compute_savings_by_cause(task: Task, eps: float, done: Run, engine: str, res
             by_cause.setdefault(location.name.partition(" of ")[0], set()).add(location)
     (whole,) = done.outcomes
     groups: dict[Location, set[Location]] = {Cause(None, name, None, ()): own for name, own in by_cause.items()}
-    found = _one_by_one(task, Parameters(eps), whole, groups if whole.success > 0 else {}, engine, resources)
+    found = _run_without_each(task, Parameters(eps), whole, groups if whole.success > 0 else {}, engine, resources)
     falls = zip(by_cause, found.values(), strict=False)
     return [
         Saving(Place(None, name, name, None, (), 0), error, discards)
@@ -89,6 +89,7 @@ def compute_savings_by_cause(task: Task, eps: float, done: Run, engine: str, res
 
 
 def _require_separate_runs(done: Run, count: int, resources: Resources) -> None:
+    """Raise `LimitError` unless this many more runs would be exact, and would fit the time limit."""
     if done.engine.kind is not Kind.EXACT:
         raise LimitError(
             "A device's budget takes the differences of exact runs, and this circuit's error is only estimated. "
@@ -97,7 +98,7 @@ def _require_separate_runs(done: Run, count: int, resources: Resources) -> None:
     resources.require_time(count * done.seconds, f"A run for each of {count} entries", otherwise=limits.SERIES_SECONDS)
 
 
-def _one_by_one(
+def _run_without_each(
     task: Task,
     point: Parameters,
     whole: Outcome,
@@ -105,7 +106,7 @@ def _one_by_one(
     engine: str,
     resources: Resources,
 ) -> Savings:
-    """Run once without each group of `locations`."""
+    """Find the saving of each group of `locations`, by running the task once without that group's noise."""
 
     def without(group: Location) -> Task:
         return task.without_noise(lambda fault: location_of(fault) in locations[group])

@@ -1,4 +1,7 @@
-"""Ranks many codes by threshold, order and cost, each from its own enumerator."""
+"""Rank many codes by threshold, order of error suppression and cost, each from its own weight enumerator.
+
+A code whose threshold would beat the best known one is also simulated, as a check on the theory.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -26,17 +29,31 @@ from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.responses import theory_round
 from msdsim.theory.threshold import find_threshold
 
-_STARTS = 8  # Random states in each code's search for attractors.
-# Just above the thresholds of the 5-qubit code and of the ternary Golay code. A code that beats one is simulated too.
-_MARKS = {2: 0.345347, 3: 0.38716}
-_MOST_LISTED = 2**12  # Words of a code that is held against the others.
+_STARTS = 8  # Each code's search for attractors starts from this many random states.
+# These lie just above the thresholds of the 5-qubit code and of the ternary Golay code, by dimension.
+_RECORD_THRESHOLDS = {2: 0.345347, 3: 0.38716}
+_MOST_LISTED = 2**12  # A code is compared with the others only if it has at most this many stabilizers.
 
 
 @dataclass(frozen=True)
 class ScanRow:
-    """`cost` is the raw states for each output. `key` names the code's content, and `error` a file's fault.
+    """A row of a scan describes one code. A figure that could not be computed is None.
 
-    A code that has no file gives its `generators`.
+    Attributes:
+        name: The code's name, or that of its file.
+        key: A digest of the code, by which an interrupted scan recognises the rows that it has saved.
+        n: The number of physical qudits.
+        k: The number of logical qudits.
+        distance: The code's distance.
+        state: The state that it distils.
+        threshold: The input error ε below which repeated rounds converge to that state.
+        order: The power in ε′ ≈ coefficient·ε^order, for small ε.
+        coefficient: The coefficient in the same formula.
+        eps_out: The output error at the scan's input error.
+        p_success: The success probability there.
+        cost: The mean number of raw states that one output consumes there.
+        error: Why the file could not be read, or why the code could not be evaluated.
+        generators: The stabilizer generators, for a code that has no file.
     """
 
     name: str
@@ -56,6 +73,7 @@ class ScanRow:
 
     @property
     def rank(self) -> tuple[float, ...]:
+        """Return a sort key that puts a higher threshold first, then a higher order, then a lower cost."""
         return (
             self.error is not None,
             -round(self.threshold or 0, 9),
@@ -65,22 +83,26 @@ class ScanRow:
 
 
 def ranked(rows: Iterable[ScanRow]) -> list[ScanRow]:
+    """Return the rows from the best to the worst. Those with an error come last."""
     return sorted(rows, key=lambda row: (row.rank, row.name))
 
 
 def blank_row(code: StabilizerCode) -> ScanRow:
+    """Return a code's row with its name, its key and its size, but no figures."""
     operators = (part for paulis in (code.generators, code.logicals) for part in (paulis.vectors, paulis.phase))
     # Rows that were saved for a triorthogonal code without its correction must not be resumed.
     way = ["correct"] if is_triorthogonal(code) else []
-    # A cyclic code's name once had no dimension, and rows that were saved under that name must still be resumed.
+    # The key leaves the dimension out of a cyclic code's name, so that stored scans with such names can be resumed.
     name = code.name.removesuffix(f":{code.dimension}") if code.name.startswith("cyclic-") else code.name
     return ScanRow(code.name, "k" + fingerprint(name, code.dimension, *operators, *way)[:16], code.n, code.k)
 
 
 def round_key(code: StabilizerCode) -> str | None:
-    """Equal for small codes with equal complete enumerators, as after a permutation. Their rounds are then the same.
+    """Return a key that is equal for codes with equal complete enumerators, or None for a large code.
 
-    Local Cliffords keep a code's distance, and change what it distils. So codes that differ by them both stay.
+    Such codes, for example two that differ by a permutation, have the same distillation map. Local Cliffords preserve a
+    code's distance but change what it distils, so codes that differ by them get different keys. A code with several
+    logical qudits has no key.
     """
     d, rank = code.dimension, len(code.generators)
     if code.k != 1 or d**rank > _MOST_LISTED:
@@ -96,6 +118,7 @@ def round_key(code: StabilizerCode) -> str | None:
 
 
 def cyclic_family(longest: int, d: int) -> Iterator[StabilizerCode]:
+    """Yield the cyclic codes of dimension d up to this length. A QR code among them has its own name."""
     if not is_listable(longest, d):
         raise LimitError(
             f"{option('cyclic')} is {longest}. Give a length from 3 up to that at which a code has 2^40 stabilizers."
@@ -108,7 +131,7 @@ def cyclic_family(longest: int, d: int) -> Iterator[StabilizerCode]:
 
 
 def _is_fixed_by_squares(code: StabilizerCode) -> bool:
-    """A cyclic [[p, 1]] code that every square multiplier preserves is a QR code."""
+    """Return whether every square multiplier preserves the code, which makes a cyclic [[p, 1]] code a QR code."""
     for square in {a * a % code.n for a in range(1, code.n)}:
         moved = code.generators.on_qudits([square * position % code.n for position in range(code.n)])
         _, is_in_group = code.generators.phase_offsets(moved)
@@ -119,7 +142,10 @@ def _is_fixed_by_squares(code: StabilizerCode) -> bool:
 
 @high_precision()
 def evaluated_row(code: StabilizerCode, eps: float, target_of: Callable[[StabilizerCode], State] | None) -> ScanRow:
-    """With no `target_of`, for its best attractor. A code that cannot be judged gets its reason as `error`."""
+    """Compute a code's row, for the state that `target_of` gives it or else for its best attractor.
+
+    If the code cannot be evaluated, the row's `error` gives the reason.
+    """
     row = blank_row(code)
     resources = Resources(workers=1)  # The codes run side by side.
     try:
@@ -133,7 +159,7 @@ def evaluated_row(code: StabilizerCode, eps: float, target_of: Callable[[Stabili
         error_map = ErrorMap(one_round.response, protocol.aim)
         step = one_round.step(eps)
         threshold = find_threshold(protocol, error_map, resources)
-        if (threshold.value or 0) > _MARKS.get(code.dimension, 0):
+        if (threshold.value or 0) > _RECORD_THRESHOLDS.get(code.dimension, 0):
             require_simulation_agrees(protocol, (threshold.value or 0) / 2, resources)
     except InputError as error:
         return replace(row, error=str(error))

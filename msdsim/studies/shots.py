@@ -1,4 +1,4 @@
-"""From numbers of shots to ε′ and success, with exact binomial confidence intervals.
+"""Estimate the output error and the success probability from counts, with exact binomial confidence intervals.
 
 If 1,308 of 10,000 shots are accepted, and 18 of those have a wrong qubit, the success is 0.1308 and ε′ is 2·18/1308.
 """
@@ -15,7 +15,17 @@ from msdsim.protocol.outcome import ExactOutcome
 
 @dataclass(frozen=True)
 class Sample:
-    """`wrong` counts the accepted shots whose output, measured against the target, was not the target."""
+    """These are the counts of a number of shots, and the estimates that follow from them.
+
+    Attributes:
+        shots: The number of attempts.
+        accepted: The number of attempts that passed every check.
+        wrong: The number of accepted shots whose output, measured in the target's basis, was not the target.
+        p_success: The fraction of attempts that were accepted.
+        p_success_interval: Its 95% confidence interval.
+        eps_out: The estimated output error, or None if no shot was accepted.
+        eps_out_interval: Its 95% confidence interval.
+    """
 
     shots: int
     accepted: int
@@ -28,7 +38,13 @@ class Sample:
 
 @dataclass(frozen=True)
 class SampledObservable:
-    """How often an observable was 1, among the accepted shots."""
+    """This says how often one observable was 1 among the accepted shots.
+
+    Attributes:
+        index: The observable's index.
+        p_one: The fraction of accepted shots in which it was 1, or None if no shot was accepted.
+        p_one_interval: Its 95% confidence interval.
+    """
 
     index: int
     p_one: float | None
@@ -37,7 +53,15 @@ class SampledObservable:
 
 @dataclass(frozen=True)
 class CircuitSample(Sample):
-    """For a circuit with no output, `wrong` counts the accepted shots with an observable off its ideal value."""
+    """This sample also has the figures of a circuit's observables.
+
+    If the circuit has no output, `wrong` counts the accepted shots in which an observable differs from its ideal value.
+
+    Attributes:
+        logical_error: The fraction of scored shots in which some observable differs from its ideal value.
+        logical_error_interval: Its 95% confidence interval.
+        observables: The statistics of each observable.
+    """
 
     logical_error: float | None
     logical_error_interval: list[float] | None
@@ -45,6 +69,8 @@ class CircuitSample(Sample):
 
 
 def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
+    """Return the estimates that follow from a task's counts."""
+
     def estimate(hits: int | None, shots: int = counts.accepted) -> tuple[float | None, list[float] | None]:
         return (hits / shots, binomial_interval(hits, shots)) if shots and hits is not None else (None, None)
 
@@ -60,6 +86,7 @@ def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
 
 
 def summarise_counts(shots: int, accepted: int, wrong: int, dimension: int) -> Sample:
+    """Return the estimates from three counts. The error ε′ is d/(d − 1) times the fraction of wrong outputs."""
     scale = dimension / (dimension - 1)
     error = scale * wrong / accepted if accepted else None
     interval = [scale * end for end in binomial_interval(wrong, accepted)] if accepted else None
@@ -75,7 +102,7 @@ def summarise_counts(shots: int, accepted: int, wrong: int, dimension: int) -> S
 
 
 def drawn_counts(task: Task, outcome: ExactOutcome, shots: int, random: np.random.Generator) -> Counts:
-    """Shots from the exact probabilities. Of the outputs, only the worst is measured."""
+    """Draw counts at random from an outcome's exact probabilities. Of several outputs, only the worst is measured."""
     accepted = int(random.binomial(shots, min(1.0, to_float(outcome.success))))
     wrong_outputs = []
     ones = [0] * len(task.observables)

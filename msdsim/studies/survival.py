@@ -1,10 +1,12 @@
-"""What one kept state costs, if a run stops at its first detection.
+"""Compute the spacetime cost of one kept state, if an attempt stops at its first detection.
 
-The *survival* after a layer is the chance that every check which is complete by then has passed. A qubit is in use
-from its first operation to its last, and an output to the end. Each layer costs its qubits in use, times the chance
-that a run starts it. The *expected volume* is the sum of those costs, over the success.
+The *survival* after a layer is the probability that every check which is complete by then has passed. A qubit is in use
+from its first operation to its last, and an output is in use until the end. Each layer costs its number of qubits in
+use, times the probability that an attempt starts that layer. The *expected volume* is the sum of those costs, divided
+by the success probability.
 
-Two layers of three qubits, with a check after the first that passes half of the time, cost (3 + 3/2)/(1/2) = 9.
+For example, take two layers of three qubits, with a check after the first that passes half of the time. The expected
+volume is (3 + 3/2)/(1/2) = 9.
 """
 
 import itertools
@@ -28,19 +30,19 @@ from msdsim.protocol.estimates import Figure
 from msdsim.protocol.outcome import ExactOutcome
 
 _UNASKED_SECONDS = 1.0
-_FAULTS_TO_DRAW = 2**26  # At most. With a few faults in each attempt, that is about a million attempts.
+_FAULTS_TO_DRAW = 2**26  # This limit allows about a million attempts, if each has a few faults.
 
 
 @dataclass(frozen=True)
 class Survival:
-    """The probability of passing each layer, and the mean qubit-layers of one run, whether it is kept or not."""
+    """This holds the survival after each layer, and the mean qubit-layers of one attempt, kept or not."""
 
     chances: list[Ball]
     volume_of_a_run: Ball
 
 
 class _Timeline:
-    """A task's operations by layer, the layer by which each check is complete, and the qudits in use in each."""
+    """A timeline knows the layer of each operation and of each check, and how many qudits each layer uses."""
 
     def __init__(self, task: Task) -> None:
         circuit = task.circuit
@@ -60,27 +62,30 @@ class _Timeline:
         self._in_use = [sum(first <= layer <= last for first, last in spans) for layer in range(count)]
 
     def completed_in(self, check: Parity) -> int:
+        """Return the layer of the check's last measurement."""
         return max((self._layer_of[record] for record in check.records), default=0)
 
-    def survival(self, chances: list[Ball]) -> Survival:
-        return Survival(chances, sum(map(operator.mul, self._in_use, [flint.arb(1), *chances])))
+    def survival(self, probabilities: list[Ball]) -> Survival:
+        """Return these probabilities of passing each layer together with the volume that they imply."""
+        return Survival(probabilities, sum(map(operator.mul, self._in_use, [flint.arb(1), *probabilities])))
 
 
 def compute_survival(
     task: Task, points: Sequence[Parameters], successes: list[Ball] | None, resources: Resources, seconds: float | None
 ) -> list[Survival] | None:
-    """Find how far runs get, at the cost of one run for each layer that completes a check.
+    """Compute the survival at each point, with one run for each layer that completes a check.
 
-    Exact `successes` spare the last run. Given the `seconds` of one run, return None unless that is quick.
+    Exact `successes` make the last of those runs unnecessary. If `seconds` gives the time of one run, return None
+    unless all the runs together are quick.
     """
     timeline = _Timeline(task)
     due = list(map(timeline.completed_in, task.accept))
     if seconds is not None and seconds * len(set(due)) > _UNASKED_SECONDS:
         return None
-    chances = np.full((timeline.count, len(points)), flint.arb(1), object)
+    probabilities = np.full((timeline.count, len(points)), flint.arb(1), object)
     for last in sorted(set(due)):
         if last == max(due) and successes is not None:
-            chances[last:] = successes
+            probabilities[last:] = successes
             break
         accept = tuple(parity for parity, layer in zip(task.accept, due, strict=True) if layer <= last)
         so_far = replace(task.without_decoder(), accept=accept, outputs=(), observables=(), joint=None)
@@ -91,8 +96,10 @@ def compute_survival(
             if seconds is None:
                 raise
             return None
-        chances[last:] = [one.success if isinstance(one, ExactOutcome) else one.acceptance.ball for one in outcomes]
-    return list(map(timeline.survival, chances.T.tolist()))
+        probabilities[last:] = [
+            one.success if isinstance(one, ExactOutcome) else one.acceptance.ball for one in outcomes
+        ]
+    return list(map(timeline.survival, probabilities.T.tolist()))
 
 
 def estimate_survival(

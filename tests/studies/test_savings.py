@@ -1,4 +1,4 @@
-"""The budget of one backward pass, against taking each location's noise away in turn."""
+"""Compare the budget from one backward pass with removing each location's noise in turn."""
 
 import numpy as np
 import pytest
@@ -36,7 +36,7 @@ def success_and_error(task, eps):
 
 
 def as_if_large(patch, d):
-    """Slices, and the kernels for every merge."""
+    """Force slicing, and use the kernels for every merge."""
     patch.setattr(planner, "TABLE_BYTES", 16 * d ** (7 if d == 2 else 6))
     patch.setattr(planner, "_NOT_WORTH_PLANNING", np.inf)
     patch.setattr(program, "_LARGE_ONCE", 1)

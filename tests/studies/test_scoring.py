@@ -1,4 +1,4 @@
-"""The error of a magic state before its random readout, against a sum over Pauli errors."""
+"""Compare the error of a magic state before its random readout with a sum over Pauli errors."""
 
 import itertools
 import math
@@ -29,7 +29,7 @@ def product(pauli):
 
 
 def by_the_rules(errors, bloch, read, roles):
-    """The success and the error, from each error's probability, its logical Pauli and the stabilizers that it fires."""
+    """Compute the success and the error from each error's probability, logical Pauli and violated stabilizers."""
     accepted = kept = wrong = 0.0
     infidelity = dict(zip("XYZ", 1 - np.square(bloch), strict=True)) | {"_": 0.0}
     flipping = [letter for letter in "XYZ" if letter != read]
@@ -52,7 +52,7 @@ def by_the_rules(errors, bloch, read, roles):
 
 
 def depolarized(rates, encoder):
-    """Each Pauli error after the encoder, as it is before it: on the logical qubit 0, and on ancillas in |0⟩."""
+    """Carry each Pauli error back through the encoder, onto the logical qubit 0 and the ancillas in |0⟩."""
     for letters in itertools.product("_XYZ", repeat=len(rates)):
         probability = math.prod(1 - p if letter == "_" else p / 3 for p, letter in zip(rates, letters, strict=True))
         error = stim.PauliString("".join(letters)).before(encoder)
@@ -60,7 +60,7 @@ def depolarized(rates, encoder):
 
 
 def is_one_block(encoder, width):
-    """Whether no set of qubits is in a stabilizer state of its own."""
+    """Return whether no subset of the qubits is in a stabilizer state of its own."""
     group = [
         set(stim.PauliString("_" + "".join(letters)).after(encoder).pauli_indices())
         for letters in itertools.product("_Z", repeat=width - 1)

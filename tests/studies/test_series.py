@@ -1,4 +1,4 @@
-"""Series, fault distances and witnesses, against a listing of faults on brute-force density matrices."""
+"""Compare series, fault distances and witnesses with a listing of faults on brute-force density matrices."""
 
 import itertools
 from dataclasses import replace
@@ -42,7 +42,7 @@ S = Polynomial([0, 1])
 
 
 def exact_task(seed, d):
-    """A random task without Kraus operators, whose gates and states are exact numbers."""
+    """Return a random task without Kraus operators, whose gates and states are exact numbers."""
     task = random_task(seed, d, 3 if d == 2 else 2, 14 if d == 2 else 10, most_records=3 if d == 2 else 2)
 
     def exact(operation):
@@ -58,7 +58,7 @@ def exact_task(seed, d):
 
 
 def checked_task(seed):
-    """Gates, their inverses, and a repetition code's checks: so harm takes one, two or three faults."""
+    """Return gates, their inverses and a repetition code's checks, so that an error takes one to three faults."""
     random, width = np.random.default_rng(seed), 1 + seed % 3
     turn = Rotation("t", (0,), (2,), Fraction(int(random.integers(1, 4)), 4))
     copies = [Gate("cx", (0, other)) for other in range(1, width)]
@@ -77,7 +77,7 @@ def checked_task(seed):
 
 
 def figures(task, eps=0.0):
-    """The success, and the harm to each output or else to the observables."""
+    """Return the success, and the error of each output or else of the observables."""
     matrices, parities = brute_force(task, eps)
     success, d = parities.sum(), task.dimension
     if task.ideals and not task.outputs:
@@ -87,33 +87,33 @@ def figures(task, eps=0.0):
 
 
 def ways_to_fail(fault):
-    """Each with its chance as a polynomial in the noise scale."""
+    """List each way to fail, with its probability as a polynomial in the noise scale."""
     if not isinstance(fault, ErrorChain):
         return [(S, replace(fault, repeats=1) if isinstance(fault, Channel) else fault)]
     ways, untouched = [], Polynomial([1])
-    for chance, symbols in fault.errors:
-        ways.append((untouched * float(chance) * S, PauliChannel(fault.qudits, ((1, symbols),))))
-        untouched *= 1 - float(chance) * S
+    for probability, symbols in fault.errors:
+        ways.append((untouched * float(probability) * S, PauliChannel(fault.qudits, ((1, symbols),))))
+        untouched *= 1 - float(probability) * S
     return ways
 
 
 def listed_series(task, eps, order):
-    """Rows for `figures`, from every set of up to `order` faults."""
+    """Compute the series of each of `figures`, from every set of up to `order` faults."""
     operations = [op for op in task.circuit.operations for _ in range(getattr(op, "repeats", 1))]
     ways = {at: ways_to_fail(op) for at, op in enumerate(operations) if isinstance(op, Fault)}
     total = 0
     for failing in (chosen for count in range(order + 1) for chosen in itertools.combinations(ways, count)):
         for picks in itertools.product(*(ways[at] for at in failing)):
-            chance, struck = Polynomial([1]), dict(zip(failing, picks, strict=True))
+            probability, chosen = Polynomial([1]), dict(zip(failing, picks, strict=True))
             for at, own in ways.items():
-                chance *= struck[at][0] if at in struck else 1 - sum(way for way, _ in own)
+                probability *= chosen[at][0] if at in chosen else 1 - sum(way for way, _ in own)
             kept = [
-                struck[at][1] if at in struck else op
+                chosen[at][1] if at in chosen else op
                 for at, op in enumerate(operations)
-                if at in struck or at not in ways
+                if at in chosen or at not in ways
             ]
             total = total + np.outer(
-                figures(task.with_operations(kept), eps), np.pad(chance.coef, (0, order))[: order + 1]
+                figures(task.with_operations(kept), eps), np.pad(probability.coef, (0, order))[: order + 1]
             )
     return total
 
@@ -219,7 +219,7 @@ def test_zeros_of_a_rounded_series_are_called_unproved(caplog):
 
 
 def with_faults(text, witness):
-    """The noise-free circuit, with the witness as gates."""
+    """Return the noise-free circuit with the witness's faults as gates."""
     lines = []
     for number, line in enumerate(text.splitlines(), 1):
         own = [fault for fault in witness if fault.line == number]

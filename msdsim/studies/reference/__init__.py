@@ -1,1 +1,1 @@
-"""The reference run: what a circuit does without noise, and so what is to be asked of it with noise."""
+"""This subpackage runs a circuit without noise, to determine what is post-selected and scored once it has noise."""

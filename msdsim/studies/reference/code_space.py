@@ -1,4 +1,4 @@
-"""Finds the stabilizers that can fire in an accepted run, and so leave the final state outside the code space.
+"""Find the stabilizers that can be violated in an accepted run, which leaves the final state outside the code space.
 
 They are of two kinds. A *freed* stabilizer is one that the circuit checks, with detectors that the user does not
 post-select. Any other is *unmeasured*: no noise-free check covers it.
@@ -20,14 +20,17 @@ from msdsim.studies.reference.signed_paulis import SignedPauli, multiply
 
 
 class OpenStabilizers(NamedTuple):
-    """Independent stabilizers. If none of them fires in an accepted run, then no stabilizer does."""
+    """These stabilizers are independent. If none of them fires in an accepted run, then no stabilizer does."""
 
     freed: list[SignedPauli]
     unmeasured: list[SignedPauli]
 
 
 def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[SignedPauli]) -> OpenStabilizers:
-    """Sort the code's stabilizers by what the task does with them. A product of them is a mask of their positions."""
+    """Find the freed and the unmeasured stabilizers among the products of a code's generators.
+
+    A product is represented by a bit mask of positions in `stabilizers`.
+    """
     pairs = [one.measured(record) for record, one in enumerate(stabilizers, task.circuit.next_record)]
     measuring = lowered(task.with_operations([*readout.body, *(measure for measure, _ in pairs), *readout.closing]))
     sums = [parity.records for _, parity in pairs]
@@ -62,9 +65,9 @@ def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
             signatures.add(frames.records[fault.record])
         signatures.update(bits[qubit] for qubit in fault.qudits for bits in (frames.x, frames.z))
 
-    turns = Turns(task, [*checks, *stabilizers], collect)
-    watched = (1 << turns.first_bit) - 1
-    basis = Echelon(sorted({signature & watched for signature in (*signatures, *turns.axes)}))
+    rotations = Turns(task, [*checks, *stabilizers], collect)
+    watched = (1 << rotations.first_bit) - 1
+    basis = Echelon(sorted({signature & watched for signature in (*signatures, *rotations.axes)}))
     return [row >> len(checks) for pivot, (row, _) in basis.rows.items() if pivot >= len(checks)]
 
 

@@ -1,4 +1,4 @@
-"""Tells a user of the detectors that are random without noise, and what might make them certain."""
+"""Warn about detectors that are random without noise, and suggest what might make them deterministic."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,17 +17,21 @@ _MOST_NAMED = 40
 
 
 def random_detectors(acceptance: Acceptance) -> list[Parity]:
-    """Those that are post-selected only for want of a word from the user."""
+    """Return the random detectors that are post-selected only because the user has said nothing about them."""
     references = acceptance.references
     return [one for one in acceptance.task.accept if one.name in references and references[one.name].value is None]
 
 
 def warn_of_random(acceptance: Acceptance, detectors: Sequence[Parity], has_feed_forward: bool) -> None:
+    """Warn that these random detectors are post-selected at 0, and say how to confirm or to change that."""
     named = [f"{one.name} ({acceptance.references[one.name].chance_of_zero:.3g})" for one in detectors[:_MOST_NAMED]]
     more = f", and {len(detectors) - _MOST_NAMED} more" if len(detectors) > _MOST_NAMED else ""
     remedy = f"If that is meant, name each in {option('postselect')}, as in {detectors[0].name}=0, or free it with =x."
     if has_feed_forward:
-        remedy += _suggestion(acceptance.task) or " No pattern of T and its inverse was found that makes them certain."
+        remedy += (
+            _suggest_inversions(acceptance.task)
+            or " No pattern of T and its inverse was found that makes them certain."
+        )
     elif acceptance.task.dimension == 2:
         remedy += f" If T gates were put for S by hand, {option('t_for_s', True)} adds the feed-forward that they need."
     log.warning(
@@ -36,8 +40,11 @@ def warn_of_random(acceptance: Acceptance, detectors: Sequence[Parity], has_feed
     )
 
 
-def _suggestion(task: Task) -> str | None:
-    """Only a pattern that a second reference run confirms."""
+def _suggest_inversions(task: Task) -> str | None:
+    """Return a sentence that names T gates whose inversion makes every detector deterministic, if there are any.
+
+    A second noise-free run confirms the suggestion before it is made.
+    """
     clean = lowered(replace(task.without_noise(), accept=()))
     try:
         inverted = set(pattern_to_try(Turns(clean, [parity.records for parity in task.accept])))
@@ -56,19 +63,3 @@ def _suggestion(task: Task) -> str | None:
         f"line {line}, qubits {' '.join(map(str, sorted(qubits)))}" for line, qubits in sorted(by_line.items())
     )
     return f" Every detector is certain if each of these gates is swapped for its inverse: {places}."
-
-
-def reference_reasons(acceptance: Acceptance) -> list[str]:
-    """A sentence for the checks, and one for any reference that needed the angles rounded."""
-    references = acceptance.references
-    reasons = []
-    if any(parity.name in references for parity in acceptance.task.accept):
-        reasons.append("Each detector is post-selected at its value without noise, unless that is overridden.")
-    if (header := acceptance.task.circuit.header) and header.expects_zeros:
-        return ["Every detector and observable should be 0, as the file's header says."]
-    if rounded := [name for name, reference in references.items() if reference.is_rounded]:
-        reasons.append(
-            f"The reference of {', '.join(rounded[:_MOST_NAMED])} is certain only with every angle rounded to a "
-            "multiple of pi/4, so the rest of each angle counts as noise."
-        )
-    return reasons

@@ -1,4 +1,4 @@
-"""Noise-free steps that msdsim adds to a circuit in order to score it.
+"""Build the noise-free steps that msdsim adds to a circuit in order to score it.
 
 They use only Clifford gates, rotations and Pauli feed-forward, so that every engine can run them, and a series or a
 budget needs no special case.
@@ -22,11 +22,12 @@ from msdsim.studies.reference.signed_paulis import SignedPauli
 
 
 def opposite(bit: Parity) -> Parity:
+    """Return the negation of a bit."""
     return replace(bit, value=1 - bit.value)
 
 
 class IdealSteps:
-    """A circuit's body, which grows by ideal steps. A classical bit is a `Parity`, which is true where it holds."""
+    """This appends ideal steps to a circuit's body. A classical bit is a `Parity`, and is true where that holds."""
 
     def __init__(self, circuit: Circuit, body: Sequence[Operation]) -> None:
         self._circuit = circuit
@@ -52,6 +53,7 @@ class IdealSteps:
         return parity
 
     def rotate(self, axis: SignedPauli, angle: float) -> None:
+        """Rotate by this angle about a signed Pauli product, with an exact angle if it is a multiple of π/4."""
         angle *= axis.pauli.sign.real
         eighths = round(4 * angle / math.pi)
         if abs(angle - eighths * math.pi / 4) > ROUNDING:
@@ -76,6 +78,7 @@ class IdealSteps:
         return Parity((self._measure_ancilla(),), 1)
 
     def any_of(self, bits: Sequence[Parity]) -> Parity:
+        """Return the OR of these bits."""
         return opposite(functools.reduce(self.both, map(opposite, bits)))
 
     def track_flips(self, operator: SignedPauli) -> Parity | None:

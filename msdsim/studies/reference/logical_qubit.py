@@ -1,4 +1,4 @@
-"""Finds the logical qubit that a circuit's last measurements read, and its state without noise.
+"""Find the logical qubit that a circuit's last measurements read, and its state without noise.
 
 The logical operators come from the circuit itself. Without its non-Clifford rotations, the circuit prepares a
 stabilizer state. The true state keeps all of those stabilizers but one, and that one is a logical operator.
@@ -22,12 +22,18 @@ from msdsim.engines.noise_free import references_of
 from msdsim.studies.reference.readout import Readout
 from msdsim.studies.reference.signed_paulis import SignedPauli, multiply
 
-ROUNDING = 1e-10  # Of a noise-free expectation, and so of an angle.
+ROUNDING = 1e-10  # Rounding may change a noise-free expectation value, and so an angle, by this much.
 
 
 @dataclass(frozen=True)
 class LogicalQubit:
-    """A logical X, Y and Z, of which the circuit reads Z; the code's stabilizers; and the noise-free Bloch vector."""
+    """This describes an encoded qubit just before its readout.
+
+    Attributes:
+        axes: Its logical X, Y and Z. The circuit reads Z.
+        stabilizers: The generators of the code's stabilizer group.
+        bloch: Its Bloch vector without noise.
+    """
 
     axes: tuple[SignedPauli, SignedPauli, SignedPauli]
     stabilizers: list[SignedPauli]
@@ -35,7 +41,7 @@ class LogicalQubit:
 
 
 class PreparedState:
-    """The noise-free state that a circuit has prepared just before one candidate for its readout."""
+    """This is the noise-free state that a circuit has prepared just before one candidate for its readout."""
 
     def __init__(self, task: Task, readout: Readout) -> None:
         self._task = task
@@ -86,9 +92,9 @@ class PreparedState:
         checks = [parity.records for parity in self._clean.accept if parity.is_certain]
         stabilizers = [*map(self._read_by, checks), *stabilizers]
         task, parities = self._measuring([axis, *stabilizers])
-        turns = Turns(task, [parity.records for parity in parities])
+        rotations = Turns(task, [parity.records for parity in parities])
         crossed, *others = (
-            sum((one >> bit & 1) << turn for turn, one in enumerate(turns.axes)) for bit in range(len(parities))
+            sum((one >> bit & 1) << at for at, one in enumerate(rotations.axes)) for bit in range(len(parities))
         )
         chosen = [stabilizers[at] for at in _combination(others, crossed) or []]
         signs = (-1 if found.value else 1 for found in self.references(chosen))
@@ -109,7 +115,7 @@ class PreparedState:
         return SignedPauli(total, frozenset(records).difference(self._closing))
 
     def _stabilizers(self, operations: Iterable[Operation]) -> list[SignedPauli]:
-        """Return those of the state that the Clifford operations prepare, in reduced echelon form."""
+        """Return the stabilizers of the state that the Clifford operations prepare, in reduced echelon form."""
         import stim
 
         circuit, records = in_stim(self._clean, operations)
@@ -125,6 +131,7 @@ class PreparedState:
         return [multiply(flows[at] for at in set_bits(chosen)) for chosen in factors]
 
     def _measuring(self, operators: Sequence[SignedPauli]) -> tuple[Task, list[Parity]]:
+        """Return the noise-free task followed by measurements of these operators, and the parity that reads each."""
         pairs = [one.measured(record) for record, one in enumerate(operators, self._free_record)]
         operations = [*self._clean.circuit.operations, *(measure for measure, _ in pairs)]
         return self._clean.with_operations(operations), [parity for _, parity in pairs]
@@ -146,6 +153,7 @@ class PreparedState:
     def _logical_qubit(
         self, read: SignedPauli, logical: SignedPauli | None, stabilizers: list[SignedPauli]
     ) -> LogicalQubit | None:
+        """Complete the logical operators and measure the Bloch vector. Return None unless the state is pure."""
         if logical is None or any(map(read.anticommutes, stabilizers)):
             return None
         conjugate = logical if logical.anticommutes(read) else self._conjugate(read, stabilizers)

@@ -1,4 +1,4 @@
-"""Splits a circuit into the part that prepares a logical state and the measurements that read that state out.
+"""Split a circuit into the part that prepares a logical state and the measurements that read that state out.
 
 An observable may hold many measurements, of which only the last few read the logical qubit. In
 `RX 0; T 0; CX 0 1; MX 0; MY 1`, the measurement of qubit 0 teleports the state to qubit 1, and its result is only
@@ -20,7 +20,7 @@ from msdsim.circuits.task import Observable, Task
 
 @dataclass(frozen=True)
 class Readout:
-    """One way to split a circuit.
+    """This is one way to split a circuit.
 
     Attributes:
         body: The operations that prepare the state.

@@ -1,4 +1,4 @@
-"""Warnings about experiments that run, but that can hardly be what their user means."""
+"""Warn about experiments that can run, but that are unlikely to be what the user means."""
 
 import functools
 import operator
@@ -16,7 +16,7 @@ _MOST_NAMED = 8
 
 
 def warn_of_fixed_observables(task: Task) -> None:
-    """An observable that is a sum of post-selected parities has an error of 0, whatever the noise."""
+    """Warn of an observable that is a sum of post-selected parities, since its error is 0 whatever the noise."""
     known = KnownParities(task.accept, task.dimension)
     for observable in task.observables:
         if known.value_of(observable.records) is None:
@@ -29,7 +29,10 @@ def warn_of_fixed_observables(task: Task) -> None:
 
 
 def warn_of_an_unfit_block(task: Task, first_check: int) -> None:
-    """The task's checks from `first_check` on are the syndrome of its output blocks, which should be 0."""
+    """Warn if the output is not in its code even without noise.
+
+    The task's checks from `first_check` on are the syndrome of its output blocks, which should be 0.
+    """
     try:
         references = references_of(replace(task, accept=task.accept[:first_check]), task.accept[first_check:])
     except LimitError:
@@ -43,7 +46,7 @@ def warn_of_an_unfit_block(task: Task, first_check: int) -> None:
 
 
 def warn_of_no_magic(task: Task, scoring: Scoring | None, has_own_target: bool) -> None:
-    """For a circuit in which T gates have replaced S gates."""
+    """Warn if a circuit makes no magic state although T gates have replaced its S gates."""
     if scoring:
         cause = f"the state before the readout is {STABILIZER_STATE}" if scoring.state == STABILIZER_STATE else None
     elif task.outputs:
@@ -59,7 +62,7 @@ def warn_of_no_magic(task: Task, scoring: Scoring | None, has_own_target: bool) 
 
 
 def _has_effective_rotation(task: Task) -> bool:
-    """Return whether some rotation acts on a state that is no eigenstate of its axis, and then reaches a result."""
-    turns = Turns(lowered(task.without_noise()), task.sums)
-    uncertain = functools.reduce(operator.or_, (*turns.gauges, *turns.axes), 0) >> turns.first_bit
-    return any(axis and uncertain >> turn & 1 for turn, axis in enumerate(turns.axes))
+    """Return whether some rotation acts on a state that is not an eigenstate of its axis, and affects a result."""
+    rotations = Turns(lowered(task.without_noise()), task.sums)
+    uncertain = functools.reduce(operator.or_, (*rotations.gauges, *rotations.axes), 0) >> rotations.first_bit
+    return any(axis and uncertain >> at & 1 for at, axis in enumerate(rotations.axes))

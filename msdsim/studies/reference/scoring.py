@@ -1,4 +1,4 @@
-"""Scores the logical state before a random readout.
+"""Define the error of a logical state whose readout is random even without noise.
 
 Authors who simulate with S for T end with a readout of logical Y. With real T gates the state is T|+⟩, and that
 readout is random. The error is then the infidelity of the logical state just before it. So an ideal rotation is put
@@ -35,17 +35,17 @@ from msdsim.studies.reference.readout import Readout, candidate_readouts
 from msdsim.studies.reference.signed_paulis import SignedPauli
 
 STABILIZER_STATE = "a stabilizer state"
-_NAMED = {(0, 0, 1): STABILIZER_STATE, (0, 1, 1): "A = T|+>", (1, 1, 1): "T"}  # By a Bloch vector's direction.
+_NAMED = {(0, 0, 1): STABILIZER_STATE, (0, 1, 1): "A = T|+>", (1, 1, 1): "T"}  # The keys are Bloch directions.
 # More stabilizers than this are merged into one bit, since each observable doubles the size of a contraction's result.
-_MOST_APART = 6
+_MOST_SEPARATE_BITS = 6
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """How the state before a random readout is scored.
+    """This says how the state before a random readout is scored.
 
     Attributes:
-        task: It has the state's infidelity as its logical error. Its observables start with the circuit's own.
+        task: A task whose logical error is the state's infidelity. Its first observables are the circuit's own.
         observable: The index of the random observable.
         state: The name of the noise-free state.
         readout: The qubits on which the readout acts.
@@ -64,7 +64,10 @@ class Scoring:
 
 
 def find_scoring(task: Task) -> Scoring | None:
-    """Return None unless just one observable is random, and its last measurements read one logical qubit."""
+    """Return how to score a task's logical state.
+
+    The result is None unless exactly one observable is random, and its last measurements read one logical qubit.
+    """
     random = [observable for observable in task.observables if observable.ideal is None]
     if len(random) != 1 or task.outputs or task.inputs or task.dimension != 2 or not random[0].records:
         return None
@@ -88,9 +91,10 @@ def find_scoring(task: Task) -> Scoring | None:
 
 
 def _first_scoring(task: Task, observable: Observable, candidates: Iterable[list[Readout]]) -> Scoring | None:
-    """Qubits that are measured before the readout are no part of the state, unless that would collapse it.
+    """Return the scoring for the first candidate readout that reads one logical qubit.
 
-    Where no stabilizer can fire, it makes no difference whether they are, and the first way serves.
+    Qubits that are measured before the readout are not part of the state, unless measuring them first would collapse
+    it. If no stabilizer can fire, that choice makes no difference, and the first way to split the circuit is used.
     """
     for ways in candidates:
         found = None
@@ -117,15 +121,15 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
     freed, unmeasured = find_open_stabilizers(task, readout, qubit.stabilizers)
     steps = IdealSteps(task.circuit, readout.body)
     is_flipped = steps.track_flips(read) if unmeasured else None
-    room = max(1, min(_MOST_APART, (limits.EXACT_OBSERVABLES - len(task.observables)) // 2))
+    most_bits = max(1, min(_MOST_SEPARATE_BITS, (limits.EXACT_OBSERVABLES - len(task.observables)) // 2))
 
     def fired(stabilizers: list[SignedPauli], most: int) -> list[Parity]:
         values = (1 - (reference.value or 0) for reference in state.references(stabilizers))
         bits = [replace(steps.measure(one), value=value) for one, value in zip(stabilizers, values, strict=True)]
         return bits if len(bits) <= most else [steps.any_of(bits)]
 
-    failures = fired(freed, room)
-    discards = fired(unmeasured, room if is_flipped or failures else len(unmeasured))
+    failures = fired(freed, most_bits)
+    discards = fired(unmeasured, most_bits if is_flipped or failures else len(unmeasured))
     if discards and (reasons_to_keep := [*failures, *([is_flipped] if is_flipped else [])]):
         x, y, _ = qubit.bloch
         failures = failures + (discards if abs(x * x - y * y) > ROUNDING else [])
@@ -146,7 +150,7 @@ def _score(task: Task, observable: Observable, readout: Readout, state: Prepared
             task, circuit=steps.finish(readout.closing), accept=(*task.accept, *checks), observables=(*own, *added)
         ),
         observable=observable.index,
-        state=_name_of(qubit.bloch),
+        state=_name_state(qubit.bloch),
         readout=read.qubits,
         added_checks=len(unmeasured),
         freed_checks=len(freed),
@@ -162,8 +166,9 @@ def _score_after_correction(
     if others or abs(math.cos(angle)) < math.sqrt(ROUNDING):
         raise InputError(
             f"With {option('decoder')}, a state is scored if one rotation about a logical Pauli takes it to the "
-            f"readout, as for T|+> that is read in X or Y. Here the state is {_name_of(qubit.bloch)}, and none does by "
-            "less than a right angle. Read it in another basis, or end the circuit with an ideal check of its state."
+            f"readout, as for T|+> that is read in X or Y. Here the state is {_name_state(qubit.bloch)}, and none "
+            "does by less than a right angle. Read it in another basis, or end the circuit with an ideal check of its "
+            "state."
         )
     half_turns = round(angle / math.pi)  # A half turn only changes the value that counts as right.
     angle -= half_turns * math.pi
@@ -183,10 +188,13 @@ def _score_after_correction(
         observables=tuple(deterministic if one is observable else one for one in task.observables),
         state=LogicalState(observable.index, abs(angle), observable.records, stabilizers),
     )
-    return Scoring(scored, observable.index, _name_of(qubit.bloch), qubit.axes[2].qubits, len(unmeasured), 0, is_noisy)
+    return Scoring(
+        scored, observable.index, _name_state(qubit.bloch), qubit.axes[2].qubits, len(unmeasured), 0, is_noisy
+    )
 
 
 def _has_errors(readout: Readout, observable: Observable) -> bool:
+    """Return whether any of the observable's final measurements can report a wrong result."""
     return any(isinstance(one, MeasurementError) and one.record in observable.records for one in readout.closing)
 
 
@@ -199,7 +207,8 @@ def _rotations_onto_z(x: float, y: float, z: float) -> list[tuple[int, float]]:
     return [(2, -math.atan2(y, x)), (1, -math.atan2(math.hypot(x, y), z))]
 
 
-def _name_of(bloch: list[float]) -> str:
+def _name_state(bloch: list[float]) -> str:
+    """Return the name of the state with this Bloch vector, or else a description of the vector."""
     direction = sorted(abs(value) / max(map(abs, bloch)) for value in bloch)
     for named, name in _NAMED.items():
         if math.dist(named, direction) < math.sqrt(ROUNDING):

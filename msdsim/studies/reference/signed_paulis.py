@@ -1,4 +1,4 @@
-"""Pauli products whose signs depend on earlier measurement results, as those of a code's operators do."""
+"""Represent Pauli products whose signs depend on earlier measurement results, as those of a code's operators do."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from msdsim.circuits.conditions import Parity
 
 @dataclass(frozen=True)
 class SignedPauli:
-    """A `stim.PauliString`, whose sign is flipped by each of `records` that reads 1."""
+    """This is a `stim.PauliString` whose sign is flipped by each of `records` that reads 1."""
 
     pauli: Any
     records: frozenset[int] = frozenset()
@@ -36,7 +36,7 @@ class SignedPauli:
 
     @property
     def bits(self) -> int:
-        """The product without its sign, as two bits for each qubit."""
+        """Return the product without its sign, as two bits for each qubit."""
         return sum(symbol << 2 * qubit for qubit, symbol in zip(self.qubits, self.symbols, strict=True))
 
     def measured(self, record: int) -> tuple[Measure, Parity]:

@@ -1,4 +1,4 @@
-"""Holds a circuit's output without noise against its target, or takes it as the target where none is named."""
+"""Compare a circuit's noise-free output with its target, or use that output as the target if none is named."""
 
 import math
 from dataclasses import replace
@@ -18,11 +18,11 @@ from msdsim.protocol.states import State, named_states, pure_state
 
 _ROUNDING = 1e-12
 _OWN = "its output without noise"
-_MOST_SECONDS = 10  # For a run that can only lead to a warning.
+_MOST_SECONDS = 10  # A run that can only lead to a warning gets no more time than this.
 
 
 def with_own_target(task: Task, resources: Resources) -> Task | None:
-    """For a task with no inputs. None unless each output is pure without noise."""
+    """Return a task with no inputs, with its noise-free output as its target, or None if an output is not pure."""
     outcome = _without_noise(replace(task, joint=None), resources)
     if not outcome.possible:
         return None
@@ -36,11 +36,14 @@ def with_own_target(task: Task, resources: Resources) -> Task | None:
 
 
 def warn_of_a_miss(task: Task, resources: Resources, known: ExactOutcome | None = None) -> None:
-    """An error that is there without noise is seldom what a user means to measure. `known` spares that run."""
+    """Warn if the output differs from the target even without noise, which is seldom what a user means to measure.
+
+    `known` is the noise-free outcome, if it has been computed already.
+    """
     try:
         outcome = known or _without_noise(task, replace(resources, time_limit=_MOST_SECONDS))
     except LimitError:
-        log.warning("The output without noise is not held against the target, since that run would take long.")
+        log.warning("The output without noise is not compared with the target, since that run would take long.")
         return
     if not outcome.possible:
         return
@@ -60,6 +63,7 @@ def _without_noise(task: Task, resources: Resources) -> ExactOutcome:
 
 
 def _nearest_named(state: State) -> tuple[str, float]:
+    """Return the name of the known magic state that is nearest to this state, and their fidelity."""
     overlaps = {
         one.name: np.vdot(one.values, state.values).real / state.dimension for one in named_states(state.dimension)
     }
@@ -67,7 +71,10 @@ def _nearest_named(state: State) -> tuple[str, float]:
 
 
 def _as_target(state: State) -> State:
-    """Exact where it can be recognised, so that a series stays exact and its zeros proved."""
+    """Return a state as a target, in exact numbers if they can be recognised.
+
+    A series then stays exact, and a coefficient of 0 is proved.
+    """
     for named in named_states(state.dimension):
         if abs(named.values - state.values).max() < _ROUNDING:
             return named
@@ -79,7 +86,7 @@ def _as_target(state: State) -> State:
 
 
 def _recognised(value: float) -> Ball | None:
-    """0, ±1, ±1/√2 or ±1/√3."""
+    """Return the exact number among 0, ±1, ±1/√2 and ±1/√3 that equals this value within rounding, if any does."""
     if abs(value) < _ROUNDING:
         return flint.arb(0)
     roots = (flint.arb(square).rsqrt() * math.copysign(1, value) for square in (1, 2, 3))
