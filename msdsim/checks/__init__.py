@@ -1,1 +1,1 @@
-"""Compares theory with simulation, in named checks that return findings."""
+"""Compare theory with simulation, in named checks that each return a finding."""

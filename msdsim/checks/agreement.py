@@ -1,4 +1,8 @@
-"""Compares simulation with theory, and engines with one another."""
+"""Compare simulation with theory, and the engines with one another.
+
+Exact figures must agree to a relative 10⁻⁹, and estimates to five standard errors. A comparison that is too imprecise
+to mean anything is reported as skipped, and never as passed.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,19 +29,22 @@ _QUICK_SECONDS = 2.5
 _NEEDED_SECONDS = 40
 MOST_STANDARD_ERRORS = 5
 _OUTPUT_PRECISION = 0.05
-_COARSEST_ESTIMATE = 0.15  # Relative. Past this, agreement within five standard errors would mean little.
+_COARSEST_ESTIMATE = 0.15  # Above this relative standard error, agreement would mean little.
 _SHOTS = 100_000
 
 
 def relative_difference(one: ExactOutcome, other: ExactOutcome, task: Task) -> float:
-    """The largest, over the figures that both have."""
+    """Return the largest relative difference over the figures that both outcomes have."""
     pairs = zip(list_figures(task, one), list_figures(task, other), strict=False)
     values = [(to_float(a), to_float(b)) for a, b in pairs]
     return max(abs(a - b) / max(abs(a), abs(b)) if a != b else 0.0 for a, b in values)
 
 
 def agree(one: Outcome, other: ExactOutcome, task: Task) -> bool:
-    """To `TOLERANCE`, relative, or within an engine's own bound on its rounding. An estimate goes by its interval."""
+    """Tell whether two outcomes agree, to a relative `TOLERANCE` beyond their bounds on rounding.
+
+    An estimated outcome agrees if it is within about five standard errors.
+    """
     if isinstance(one, EstimatedOutcome):
         return all(_is_consistent(*pair) for pair in pair_figures(one, other, task).values())
     pairs = zip(list_figures(task, one), list_figures(task, other), strict=False)
@@ -53,7 +60,10 @@ def pair_figures(estimated: EstimatedOutcome, exact: Outcome, task: Task) -> dic
 
 
 def _is_consistent(figure: Figure, exact: Ball) -> bool:
-    """A 95% interval misses one right value in twenty, so it is widened to about five standard errors."""
+    """Tell whether an estimate is within about five standard errors of the exact value.
+
+    The 95% interval itself would miss one correct value in twenty.
+    """
     spread = max(figure.standard_error, figure.uncertainty / 2)
     return not abs(exact - figure.value) > MOST_STANDARD_ERRORS * spread + TOLERANCE * figure.value
 
@@ -61,22 +71,22 @@ def _is_consistent(figure: Figure, exact: Ball) -> bool:
 def check_engines(
     task: Task, protocol: Protocol | None, resources: Resources, full: bool, is_needed: bool = False
 ) -> Iterator[Finding]:
-    """Each engine against theory. With no protocol, or no theory for it, against the first engine.
+    """Compare each engine with theory, or with the first engine that runs if there is no protocol or no theory for it.
 
-    Slow engines are skipped. If a simulation `is_needed`, as the only check of the circuit, the first may take longer.
-    Outputs are estimated only if no exact engine has run, or with `full`.
+    Slow engines are skipped unless `full` is set. If a simulation `is_needed`, as the only check of the circuit, the
+    first engine is given more time. Output states are estimated only if no exact engine has run, or with `full`.
     """
     points = _points(task)
-    task = task if protocol is None else replace(task, observables=())  # Theory knows nothing of them.
+    task = task if protocol is None else replace(task, observables=())  # Theory does not predict observables.
     reference: tuple[str, Sequence[Outcome]] | None = None
     remedy = f"A larger {option('time_limit')}" if full else option("full", True)
     for engine in engines_named(AUTO):
-        is_second_road = engine.kind is Kind.ESTIMATE and not engine.estimates_outputs
-        if is_second_road and (task.inputs or task.outputs or not task.is_noisy):
+        is_fault_search = engine.kind is Kind.ESTIMATE and not engine.estimates_outputs
+        if is_fault_search and (task.inputs or task.outputs or not task.is_noisy):
             continue
         if engine.estimates_outputs and not (task.inputs and task.outputs and (full or reference is None)):
             continue
-        seconds = _NEEDED_SECONDS if is_needed and (reference is None or is_second_road) else _QUICK_SECONDS
+        seconds = _NEEDED_SECONDS if is_needed and (reference is None or is_fault_search) else _QUICK_SECONDS
         if full:
             seconds = resources.time_limit or math.inf
         name = f"the {engine.name} engine agrees"
@@ -149,7 +159,7 @@ def _theory(protocol: Protocol | None, resources: Resources) -> tuple[str, list[
 
 
 def _compare(name: str, found: Sequence[Outcome], source: str, reference: Sequence[Outcome], task: Task) -> Finding:
-    """Agreement between figures that are mostly rounding is a skip, and never a pass."""
+    """Compare outcomes with a reference. Agreement between figures that are mostly rounding counts as skipped."""
     if isinstance(found[0], EstimatedOutcome):
         return _compare_estimates(name, found, source, reference, task)
     outcomes, expected = all_exact(found), all_exact(reference)
@@ -179,7 +189,10 @@ def _compare(name: str, found: Sequence[Outcome], source: str, reference: Sequen
 def _compare_estimates(
     name: str, found: Sequence[Outcome], source: str, reference: Sequence[Outcome], task: Task
 ) -> Finding:
-    """An estimate shares no arithmetic with the exact engines, so it is an independent method for a circuit."""
+    """Compare estimated outcomes with a reference. Agreement of a very coarse estimate counts as skipped.
+
+    An estimate shares no arithmetic with the exact engines, so it is an independent check of a circuit.
+    """
     details, faults, is_coarse = [], [], False
     for point, estimated, exact in zip(_points(task), found, reference, strict=False):
         assert isinstance(estimated, EstimatedOutcome)

@@ -1,4 +1,7 @@
-"""Checks a census certificate. Orbits and counts come from `plain_orbits.py`, not from the census."""
+"""Verify a census certificate, which lists the orbits of a QR code's light words and the weights that follow.
+
+The orbits and their word counts are recomputed by `plain_orbits.py`, which shares no kernel with the census.
+"""
 
 from collections.abc import Iterator
 
@@ -20,12 +23,12 @@ from msdsim.enumerators.identities import is_stabilizer_distribution, shorten
 from msdsim.enumerators.light_words import LightWords
 
 _QUICK_WORDS = 3e11
-_NAME_BYTES = 20  # An orbit's name, and its share of the room for sorting.
-_PILES = 31
+_NAME_BYTES = 20  # This covers an orbit's name, and its share of the memory for sorting.
+_BUCKETS = 31
 
 
 class _OrbitCounts:
-    """What the proof needs of the orbits. `qr:101` has 10⁸ of them, so only their names are kept."""
+    """This accumulates what the proof needs of the orbits. `qr:101` has 10⁸, so only a name is kept for each."""
 
     def __init__(self, top: int, proof_weight: int) -> None:
         self.orbits = 0
@@ -33,26 +36,26 @@ class _OrbitCounts:
         self.words = [0] * (top + 1)
         self.light: set[tuple[int, ...]] = set()
         self._proof_weight = proof_weight
-        self._piles = [bytearray() for _ in range(_PILES)]
+        self._buckets = [bytearray() for _ in range(_BUCKETS)]
 
     def add(self, described: Array) -> None:
-        """Rows from `PlainOrbits.describe`."""
+        """Count the orbits in rows that `PlainOrbits.describe` returned."""
         names, weights, words = described[:, :2], described[:, 2], described[:, 3]
         self.orbits += len(described)
         self.empty += int((words == 0).sum())
         self.words = [total + int(words[weights == w].sum()) for w, total in enumerate(self.words)]
         self.light.update(map(tuple, names[weights <= self._proof_weight].tolist()))
-        numbers = names.sum(axis=1) % _PILES
-        for number, pile in enumerate(self._piles):
-            pile.extend(names[numbers == number].tobytes())
+        numbers = names.sum(axis=1) % _BUCKETS
+        for number, bucket in enumerate(self._buckets):
+            bucket.extend(names[numbers == number].tobytes())
 
     def repeats(self) -> int:
-        """Equal names share a pile, so one pile is sorted at a time."""
-        return self.orbits - sum(len(np.unique(np.frombuffer(pile, "V16"))) for pile in self._piles)
+        """Return the number of repeated orbits. Equal names share a bucket, so one bucket is sorted at a time."""
+        return self.orbits - sum(len(np.unique(np.frombuffer(bucket, "V16"))) for bucket in self._buckets)
 
 
 def check_certificate(path: PathLike, full: bool, resources: Resources) -> Iterator[Finding]:
-    """One finding for each step of the proof in docs/theory.md."""
+    """Yield one finding for each step of the proof in docs/theory.md."""
     certificate = read_certificate(path)
     p, d = certificate.length, certificate.dimension
     plan = CensusPlan(p, d)
@@ -99,7 +102,7 @@ def check_certificate(path: PathLike, full: bool, resources: Resources) -> Itera
 
 
 def _light_orbits(light: LightWords, plain: PlainOrbits, resources: Resources) -> set[tuple[int, ...]]:
-    """The name of every orbit that the exhaustive stage meets."""
+    """Return the name of every orbit that the exhaustive stage of the census finds."""
     order = np.argsort(np.concatenate([light.pivots, light.redundant]))
 
     def orbits_in(tile: int) -> set[tuple[int, ...]]:

@@ -1,7 +1,7 @@
-"""Checks, by tableau, that a Clifford circuit measures a code's signed group and outputs its logical operators.
+"""Prove, by tableau, that a Clifford circuit measures a code's signed stabilizers and outputs its logical operators.
 
-Each measurement and each output's X and Z is carried back to the inputs. `CX 0 1; M 1` so measures ZZ, and outputs XX
-and ZI as its X and Z: the logical operators of the code ⟨ZZ⟩.
+Each measurement, and each output's X and Z, is propagated back to the inputs. For example, `CX 0 1; M 1` measures ZZ,
+and its output's X and Z come from XX and ZI. Those are the logical operators of the code ⟨ZZ⟩.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,13 @@ _MOST_COMPARED_WORDS = 2**30
 
 @dataclass(frozen=True)
 class _Flows:
-    """On the inputs: what acceptance fixes, and what X₀ …, Z₀ … of the outputs were, where `defined`."""
+    """The flows are a circuit's measurements and outputs, propagated back to its inputs.
+
+    Attributes:
+        measured: The operators on the inputs that post-selection fixes.
+        logicals: The operators that become X on each output, and then those that become Z.
+        defined: For each of those, whether it is an operator on the inputs at all, given the ancillas in |0⟩.
+    """
 
     measured: Paulis
     logicals: Paulis
@@ -47,9 +53,10 @@ def _flows(circuit: Deferred) -> _Flows:
 
 
 def check_flows(protocol: Protocol, task: Task, outputs: Sequence[Sequence[Array]] = ()) -> Iterator[Finding]:
-    """Unless the logical operators are given, the circuit's may differ by a Clifford that changes nothing.
+    """Check that the circuit measures the code's stabilizers, and that it outputs the code's logical operators.
 
-    That is judged on `outputs[j]`, states of the protocol's output j, or else on the target.
+    Unless the logical operators are given, those of the circuit may differ by a Clifford that leaves the fidelity
+    unchanged. That is tested on `outputs[j]`, which are states of the protocol's output j, or else on the target.
     """
     has_look_up = any(
         isinstance(op, Conditional) and isinstance(op.condition, LookUp) for op in task.circuit.operations
@@ -91,7 +98,7 @@ def _measurement_fault(code: StabilizerCode, measured: Paulis) -> str | None:
 
 
 def _what_it_measures(code: StabilizerCode, measured: Paulis) -> str:
-    """Whether the circuit's own code is the protocol's in another guise."""
+    """Say whether the code that the circuit measures is the protocol's, up to signs or to local equivalence."""
     from msdsim.checks.equivalence import find_equivalence
 
     try:
@@ -115,7 +122,7 @@ def _what_it_measures(code: StabilizerCode, measured: Paulis) -> str:
 
 
 def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Sequence[Array]) -> str | None:
-    """How one output's X and Z differ from the code's. None if there is no difference that changes ε′."""
+    """Describe how one output's X and Z differ from the code's, or return None if no difference changes ε′."""
     code = protocol.code
     pair = [output, protocol.code.k + output]
     own = code.logicals[pair]
@@ -126,7 +133,7 @@ def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Seque
         row = lost[0]
         source = f"`{carried[row].labels()[0]}`" if flows.defined[pair[row]] else "no operator on the inputs"
         return f"{'XZ'[row]} of output {output} comes from {source}, not from logical `{own[row].labels()[0]}`."
-    # The one-qudit Clifford that says what the circuit's X and Z are, in terms of the code's.
+    # This one-qudit Clifford expresses the circuit's X and Z in terms of the code's.
     frame = Paulis.from_vectors(code.dimension, powers[:, :2])
     phases = []
     for row in 0, 1:
@@ -147,7 +154,10 @@ def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Seque
 
 
 def with_logicals_of(protocol: Protocol, task: Task) -> Protocol:
-    """A file's several outputs have no agreed basis, so a user's circuit may choose one."""
+    """Return the protocol with the logical operators that the circuit outputs, if the code leaves them open.
+
+    A code file with several outputs need not fix their basis, so a user's circuit may choose one.
+    """
     code = protocol.code
     if code.k == 1 or code.logicals_given or code.default_state:
         return protocol

@@ -1,11 +1,10 @@
-"""Finds the permutation and local Cliffords between two codes, as an isomorphism of graphs.
+"""Find the permutation and local Cliffords that map one code to another, by a graph isomorphism.
 
-A code's graph has a vertex for each Pauli on each qudit, with an arrow from P to Q when their
-commutator is ω, and a vertex for each of the light stabilizers that generate the group. Isomorphisms
-of the arrows are exactly the local Cliffords. BLISS, in igraph, does the search.
+A code's graph has a vertex for each Pauli on each qudit, with an arrow from P to Q when their commutator is ω. It also
+has a vertex for each of the low-weight stabilizers that generate the group. The maps that preserve one qudit's arrows
+are exactly its Cliffords. BLISS, in igraph, does the search, and the map that it finds is verified on the generators.
 
-For the groups ⟨XX, ZZ⟩ and ⟨XZ, ZX⟩, the isomorphism swaps X and Z on the second qubit, and so is a Hadamard gate
-there.
+For the groups ⟨XX, ZZ⟩ and ⟨XZ, ZX⟩, the isomorphism swaps X and Z on the second qubit, so it is a Hadamard gate there.
 """
 
 from dataclasses import dataclass
@@ -48,7 +47,7 @@ class LocalMap:
         return Paulis.from_symbols(paulis.dimension, symbols, phase)
 
     def takes(self, first: StabilizerCode, second: StabilizerCode) -> bool:
-        """Whether this is a Clifford that carries the first signed group onto the second."""
+        """Tell whether this map is a Clifford that carries the first signed stabilizer group onto the second."""
         symplectic = identity(first.dimension).commutators(identity(first.dimension))
         offsets, found = second.generators.phase_offsets(self.apply(first.generators))
         return (
@@ -60,7 +59,7 @@ class LocalMap:
 
 
 def find_equivalence(first: StabilizerCode, second: StabilizerCode, resources: Resources) -> LocalMap | str:
-    """The map, or the reason that there is none."""
+    """Return a map from the first code to the second, or a sentence that says why there is none."""
     d, n = first.dimension, first.n
     if (d, n, first.k) != (second.dimension, second.n, second.k):
         return f"Their parameters differ: [[{n},{first.k}]]_{d} and [[{second.n},{second.k}]]_{second.dimension}."
@@ -89,7 +88,10 @@ def find_equivalence(first: StabilizerCode, second: StabilizerCode, resources: R
 
 
 def _with_signs(unsigned: LocalMap, first: StabilizerCode, second: StabilizerCode) -> LocalMap:
-    """Phases on the images of X and Z act as a Pauli, and one always mends the generators' signs."""
+    """Add phases to the images of X and Z so that the generators get the right signs.
+
+    Those phases act as a Pauli operator, and some Pauli gives any pattern of signs.
+    """
     offsets, _ = second.generators.phase_offsets(unsigned.apply(first.generators))
     phases = modular.express(-offsets[None], first.generators.vectors.T, first.dimension)[0].reshape(2, -1)
     cliffords = [clifford.with_phase(pair) for clifford, pair in zip(unsigned.cliffords, phases.T, strict=True)]
@@ -97,7 +99,7 @@ def _with_signs(unsigned: LocalMap, first: StabilizerCode, second: StabilizerCod
 
 
 def _generating_words(code: StabilizerCode, weights: list[int], resources: Resources) -> tuple[Paulis, int]:
-    """All stabilizers through the least weight at which they generate the group."""
+    """Return the stabilizers up to the least weight at which they generate the group, and that weight."""
     for heaviest in np.flatnonzero(weights)[1:].tolist():
         count = sum(weights[: heaviest + 1])
         if count * heaviest > _MOST_EDGES:
@@ -111,7 +113,10 @@ def _generating_words(code: StabilizerCode, weights: list[int], resources: Resou
 
 
 def _light_words(code: StabilizerCode, heaviest: int, count: int, resources: Resources) -> Paulis:
-    """The stabilizers of at most that weight, as close pairs between two halves of the group."""
+    """Return the `count` stabilizers of weight at most `heaviest`.
+
+    They are found as the close pairs between the spans of the two halves of the generators.
+    """
     d = code.dimension
     generators = code.generators
     rank = len(code.generators)
@@ -146,7 +151,7 @@ def _light_words(code: StabilizerCode, heaviest: int, count: int, resources: Res
 
 
 def _graph(words: Paulis, d: int) -> tuple[Any, list[int]]:
-    """Vertex d²·i + s is symbol s on qudit i. The words come after them."""
+    """Return the graph and its vertex colours. Vertex d²·i + s is symbol s on qudit i, and the stabilizers follow."""
     import igraph
 
     size = words.width * d * d

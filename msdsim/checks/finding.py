@@ -1,13 +1,18 @@
-"""The result of one check."""
+"""A finding records the result of one check, with the kind of evidence behind it."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`status` is passed, failed or skipped. `evidence` is simulated, recomputed, stored or certified.
+    """A finding is the result of one check.
 
-    `slip` gives the right value where the paper has a wrong one.
+    Attributes:
+        name: The claim that was checked.
+        status: "passed", "failed" or "skipped". A skipped check is no evidence for the claim.
+        detail: What was found, or why the check was skipped.
+        evidence: "simulated", "recomputed", "stored" or "certified", or None if it does not apply.
+        slip: A description of a small error in the paper's text, with the correct value, if the check found one.
     """
 
     name: str
@@ -18,7 +23,7 @@ class Finding:
 
 
 def judged(name: str, evidence: str, fault: str | None, detail: str, slip: str | None = None) -> Finding:
-    """Failed with `fault` as its detail if there is one, and otherwise passed."""
+    """Return a finding that fails with `fault` as its detail, or passes with `detail` if there is no fault."""
     return Finding(name, "failed" if fault else "passed", fault or detail, evidence, slip)
 
 

@@ -1,4 +1,4 @@
-"""Compares theory's shortcuts with longer methods for the same figures."""
+"""Check the symmetries and closed forms that the theory relies on, by longer methods that do not assume them."""
 
 from collections.abc import Sequence
 
@@ -21,12 +21,16 @@ from msdsim.theory import closed_forms, rall, wigner
 from msdsim.theory.correction import probe_outputs
 from msdsim.theory.formula import Formula
 
-_MOST_WALKED = 2**30
+_MOST_ENUMERATED = 2**30
 _SAMPLES = 4096
 
 
 def check_twirl(code: StabilizerCode) -> Finding:
-    """Multiplying every position by an element of norm 1 is a Clifford of order d + 1: X to Y to Z for qubits."""
+    """Check that the transversal twirl preserves the signed stabilizer group.
+
+    Multiplying every position by a field element of norm 1 generates a group of Cliffords of order d + 1. For qubits it
+    cycles X, Y and Z.
+    """
     name = "the transversal twirl preserves the code"
     d = code.dimension
     if not code.claims_twirl and not has_rall_signs(code):
@@ -51,7 +55,7 @@ def check_twirl(code: StabilizerCode) -> Finding:
 
 
 def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
-    """The sign that a weight predicts, against the true sign of the Pauli product."""
+    """Compare the sign that Rall's rules predict from a Pauli product's weight with its true sign."""
     name = "Rall's sign rules"
     d = code.dimension
     if code.k != 1 or not (code.claims_twirl or has_rall_signs(code)):
@@ -61,7 +65,7 @@ def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
         )
     cosets = code.logical_paulis([(0, symbol) for symbol in (0, 1, d, d + 1)])
     span = Span(Paulis.stack(code.generators, cosets), len(code.generators))
-    if walked := span.terms <= _MOST_WALKED:
+    if is_exhaustive := span.terms <= _MOST_ENUMERATED:
         seen = [(counted.phases, counted.values[:, 0]) for counted in tally(span, resources, f"Signs of {code.name}")]
     else:
         powers = np.random.default_rng(0).integers(d, size=(_SAMPLES, span.rank))
@@ -82,7 +86,7 @@ def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
         for phase, weight in zip(phases.tolist(), weights.tolist(), strict=True)
         if not obeys(coset, phase, weight)
     )
-    which = f"all {span.terms:,}" if walked else f"{len(cosets) * _SAMPLES:,} random"
+    which = f"all {span.terms:,}" if is_exhaustive else f"{len(cosets) * _SAMPLES:,} random"
     return judged(
         name,
         "recomputed",
@@ -92,6 +96,7 @@ def check_rall_rules(code: StabilizerCode, resources: Resources) -> Finding:
 
 
 def check_correction(protocol: Protocol, response: Formula) -> Finding:
+    """Check that no other Clifford correction brings the ideal output closer to the target."""
     name = "the output correction is the best Clifford"
     target = protocol.target
     if protocol.code.logicals_given or protocol.adaptive or protocol.joint:
@@ -107,7 +112,7 @@ def check_correction(protocol: Protocol, response: Formula) -> Finding:
 
 
 def check_closed_form(protocol: Protocol, weights: Sequence[int], response: Formula) -> Finding:
-    """The paper's derivative form for T, and its Wigner form for the Strange state."""
+    """Compare the enumerator's result with the paper's derivative form for T, or its formula for the Strange state."""
     code, target = protocol.code, protocol.target
     signs = 1 - 2 * rall.coset_phases(code.logical_paulis([(0, 1), (0, 2), (0, 3)]))
     faults = []
@@ -139,16 +144,16 @@ def check_closed_form(protocol: Protocol, weights: Sequence[int], response: Form
 
 
 def check_wigner_route(protocol: Protocol, response: Formula) -> Finding:
-    """For odd d, a round is also a sum over phase space, which uses no enumerator."""
-    name, eps = "the Wigner route gives the same output", 0.1
+    """Compare the enumerator's output state with a sum over phase space, which exists for odd d."""
+    name, eps = "the sum over phase space gives the same output", 0.1
     values = protocol.target.values
     noisy = np.array([1, *values[1:] * (1 - eps)])
     try:
-        routed = wigner.output_by_wigner(protocol.code, wigner.wigner_function(noisy))
+        summed = wigner.output_by_wigner(protocol.code, wigner.wigner_function(noisy))
     except LimitError as error:
         return skipped(name, str(error))
     expected = wigner.wigner_function(np.array([complex(value) for value in response.at(eps).outputs[0]]))
-    gap = abs(routed - expected).max()
+    gap = abs(summed - expected).max()
     fault = (
         None if gap <= 1e-9 * expected.sum() + 1e-18 else f"The Wigner functions differ by {gap:.3g} at eps = {eps}."
     )

@@ -1,7 +1,8 @@
-"""A support's orbit and its number of words, by the plainest loops that are fast enough to verify a census.
+"""Compute the orbit of a word's support and its number of words, by simple loops that verify a census.
 
-An orbit is named by the least of its images, where the census uses moments. Words are counted by listing the subcode
-that vanishes outside the support. A support of size 4 in the hexacode has a subcode of dimension 1, and so one word.
+An orbit is named by the least of its images under the group, whereas the census uses moments. Words are counted by
+enumerating the subcode that vanishes outside the support. For example, a support of size 4 in the hexacode has a
+subcode of dimension 1, and so one word up to scalars.
 """
 
 import numpy as np
@@ -10,19 +11,19 @@ from msdsim.base.field import legendre, quadratic_field
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
 
-Field = tuple[int, int, int, Array]  # d, the two coefficients of α², and each element's inverse.
-Group = tuple[Array, Array, Array]  # The tables of `_least_image`.
+Field = tuple[int, int, int, Array]  # It holds d, the two coefficients of α², and each element's inverse.
+Group = tuple[Array, Array, Array]  # These are the tables that `_least_image` takes.
 _MOST_COMBINATIONS = 10**8
 
 
 class PlainOrbits:
-    """The group and the code in plain arrays. It shares no kernel with the census that it checks."""
+    """This holds the group and the code in plain arrays. It shares no kernel with the census that it checks."""
 
     def __init__(self, rows: Array, dimension: int, heaviest: int) -> None:
         p = rows.shape[1] - 1
         field = quadratic_field(dimension)
         systematic, pivots = field.row_reduce(rows)
-        # The parts z and x of each entry z + αx. In doubles, a remainder takes vector instructions.
+        # Each entry z + αx is stored as z and x, in doubles so that the reduction mod d can be vectorised.
         parts = np.stack([systematic % dimension, systematic // dimension], axis=1).astype(float)
         self._code = (parts, np.array(pivots), (dimension, field.square_constant, field.square_linear, field.inverses))
         self._heaviest = heaviest
@@ -36,7 +37,11 @@ class PlainOrbits:
         self._order = (p + 1) * p * len(scales)
 
     def describe(self, supports: Array) -> Array:
-        """For rows of booleans: (low, high) of the least image, the weight, and the orbit's words up to scalars."""
+        """Return four numbers for each support, which is given as a row of booleans.
+
+        They are the low and high words of its least image, its weight, and the number of code words in its orbit up to
+        scalars.
+        """
         described = np.zeros((len(supports), 4), np.uint64)
         _describe(supports, self._heaviest, self._group, self._order, self._code, described)
         return described
@@ -46,7 +51,7 @@ class PlainOrbits:
 def _describe(
     supports: Array, heaviest: int, group: Group, order: int, code: tuple[Array, Array, Field], out: Array
 ) -> None:
-    """Fills a row for each support: its least image in two words, its weight, and the words in its whole orbit."""
+    """Fill in a row for each support, as `PlainOrbits.describe` returns it."""
     for index in range(len(supports)):
         points = np.flatnonzero(supports[index])
         out[index, 2] = len(points)
@@ -57,9 +62,10 @@ def _describe(
 
 @kernel
 def _least_image(points: Array, moved: Array, inverses: Array, bits: Array) -> tuple[np.uint64, np.uint64, int]:
-    """Among all images that hold infinity and whose other points sum to 0, and how many group elements give it.
+    """Return the least image of a support as two 64-bit words, and the number of group elements that give it.
 
-    `bits[word, x, s]` is that word of the mask of the point x times scale s.
+    Only images that contain infinity, and whose other points sum to 0, are compared. `bits[word, x, s]` is that word of
+    the bit mask of the point x times scale s.
     """
     p = len(inverses)
     least = (~np.uint64(0), ~np.uint64(0))
@@ -74,7 +80,7 @@ def _least_image(points: Array, moved: Array, inverses: Array, bits: Array) -> t
             others[index] += p * (others[index] < mean) - mean
         low[:] = 0
         last = len(others) - 1
-        for index in range(0, len(others), 4):  # Four points a pass, since storing `low` is what costs.
+        for index in range(0, len(others), 4):  # Take four points at once, since storing `low` is the slow part.
             a, b = others[index], others[min(index + 1, last)]
             c, d = others[min(index + 2, last)], others[min(index + 3, last)]
             for scale in range(len(low)):
@@ -93,7 +99,7 @@ def _least_image(points: Array, moved: Array, inverses: Array, bits: Array) -> t
 
 @inlined
 def _add_multiple(row: Array, fz: float, fx: float, other: Array, field: Field) -> None:
-    """Adds `other` times fz + α·fx."""
+    """Add `other` times fz + α·fx to the row, in place."""
     d, constant, linear, _ = field
     for column in range(row.shape[1]):
         z = row[0, column] + fz * other[0, column] + constant * fx * other[1, column]
@@ -104,7 +110,7 @@ def _add_multiple(row: Array, fz: float, fx: float, other: Array, field: Field) 
 
 @kernel
 def _words_on(support: Array, systematic: Array, pivots: Array, field: Field) -> int:
-    """How many words, up to scalars, are nonzero exactly on the support."""
+    """Count the code words, up to scalars, that are nonzero exactly on the support."""
     d, _, _, inverses = field
     rows = systematic[support[pivots]]
     rank = len(rows)

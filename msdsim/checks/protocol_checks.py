@@ -1,4 +1,4 @@
-"""Every check of one protocol and its circuit."""
+"""Run every check of one protocol and its circuit, and decide whether they amount to a verdict."""
 
 from collections.abc import Iterator
 
@@ -17,15 +17,18 @@ from msdsim.theory.correction import probe_outputs
 from msdsim.theory.formula import Formula
 from msdsim.theory.responses import protocol_response
 
-_QUICK_WORDS = 2**31  # About a second.
+_QUICK_WORDS = 2**31  # Enumerating this many stabilizers takes about a second.
 
 
 def check_protocol(
     protocol: Protocol, task: Task, resources: Resources, *, compiled: bool, full: bool = False
 ) -> Iterator[Finding]:
-    """`compiled` says that the circuit is our own, with the layout that Stim's certificate expects."""
+    """Yield the findings for a protocol and the task that should implement it.
+
+    `compiled` says that msdsim built the circuit, so that it has the layout that the check with Stim expects.
+    """
     code, target = protocol.code, protocol.target
-    response = _response(protocol, resources, full)
+    response = _compute_response(protocol, resources, full)
     flows = list(check_flows(protocol, task, probe_outputs(response) if response and not protocol.joint else ()))
     yield from flows
     if compiled and code.dimension == 2 and not protocol.adaptive:
@@ -35,7 +38,7 @@ def check_protocol(
     yield formulas.check_twirl(code)
     yield formulas.check_rall_rules(code, resources)
     if response is None:
-        yield skipped("the theory road", "The code's enumerator is too costly here.")
+        yield skipped("the checks of the theory", "The code's enumerator is too costly here.")
     else:
         yield formulas.check_correction(protocol, response)
         plain_output = code.dimension == 2 or not rall.coset_phases(code.logicals).any()
@@ -49,9 +52,10 @@ def check_protocol(
 
 
 def why_unchecked(checks: list[Finding], has_protocol: bool, full: bool) -> str | None:
-    """A circuit is checked once its flows are certified, or an engine has compared it with theory.
+    """Return why the findings do not amount to a check of the circuit, with a remedy, or None if they do.
 
-    With no protocol there is no theory, and all that can be checked is that it runs and accepts.
+    A circuit counts as checked once its stabilizer flows are certified, or an engine has compared it with theory. With
+    no protocol there is no theory, so it is enough that the circuit runs and can accept.
     """
     by_name = {check.name: check for check in checks}
     passed = {name for name, check in by_name.items() if check.status == "passed"}
@@ -60,20 +64,20 @@ def why_unchecked(checks: list[Finding], has_protocol: bool, full: bool) -> str 
     ran = any(check.evidence == "simulated" for check in checks)
     if ran and not (has_protocol and CAN_ACCEPT in by_name):
         return None
-    why = "There is no theory to hold a simulation against." if ran else "No engine simulated the circuit."
-    forward = (
+    why = "There is no theory to compare a simulation with." if ran else "No engine simulated the circuit."
+    remedy = (
         "Check a smaller part of it"
         if full
         else f"Run again with {option('full', True)}, which allows slow engines and theory"
     )
     no_flows = f"{by_name[MEASURES].detail} " if MEASURES in by_name else ""
-    return f"{no_flows}{why} {forward}; or sample it with `simulate --engine tsim --shots N`."
+    return f"{no_flows}{why} {remedy}; or sample it with `simulate --engine tsim --shots N`."
 
 
-def _response(protocol: Protocol, resources: Resources, full: bool) -> Formula | None:
+def _compute_response(protocol: Protocol, resources: Resources, full: bool) -> Formula | None:
     code = protocol.code
-    walks = not (protocol.adaptive or (code.is_quadratic_residue and rall.applies(code, protocol.target)))
-    if walks and not full and code.dimension ** len(code.generators) > _QUICK_WORDS:
+    needs_enumeration = not (protocol.adaptive or (code.is_quadratic_residue and rall.applies(code, protocol.target)))
+    if needs_enumeration and not full and code.dimension ** len(code.generators) > _QUICK_WORDS:
         return None
     try:
         return protocol_response(protocol, protocol.target, resources)

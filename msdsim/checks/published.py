@@ -1,4 +1,4 @@
-"""The paper's published values. They are compared against, and no computation reads them."""
+"""Read the values that the paper publishes. Checks compare with them, and no computation uses them."""
 
 import json
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ BEYOND_THE_PAPER = ("qr:79", "qr:101")
 
 @dataclass(frozen=True)
 class Published:
-    """One row of the paper's tables. A value that it does not give is None."""
+    """This is one row of the paper's tables. A value that the paper does not give is None."""
 
     d: int
     n: int

@@ -1,4 +1,4 @@
-"""Checks the code that theory and simulation share. A fault there would move both alike, and they would agree.
+"""Check the code that theory and simulation share, since a bug there would change both alike and go unnoticed.
 
 Each piece is compared with plain matrices in NumPy, which are written out here and used nowhere else.
 """
@@ -42,10 +42,12 @@ def check_shared_pieces(protocol: Protocol, resources: Resources) -> Iterator[Fi
         "exact decimals and roots of unity": lambda: _number_gap(target.dimension),
         "an outcome's success and state": lambda: _outcome_gap(target),
     }
-    for piece, gap_of in pieces.items():
-        gap = gap_of()
-        fault = None if gap < 1e-9 else f"It is off by {gap:.3g}. This is a fault in msdsim, and moves both roads."
-        yield judged(f"shared by both roads: {piece}", "recomputed", fault, "Equal to plain matrices and sums.")
+    for piece, measure_gap in pieces.items():
+        gap = measure_gap()
+        fault = None if gap < 1e-9 else f"It is off by {gap:.3g}. This bug in msdsim affects theory and simulation."
+        yield judged(
+            f"shared by theory and simulation: {piece}", "recomputed", fault, "Equal to plain matrices and sums."
+        )
 
 
 def _weyl(d: int, x: int, z: int) -> Array:
@@ -59,14 +61,20 @@ def _expectations(matrix: Array) -> Array:
 
 
 def _state_gap(target: State) -> float:
-    """A state with no listed amplitudes must still be the pure state that its vector gives."""
+    """Return how far the target's expectations and matrix are from those of its state vector.
+
+    A named state's vector is written out above. Any other state supplies its own.
+    """
     vector = np.array(_AMPLITUDES[target.name]) if target.name in _AMPLITUDES else target.vector()
     matrix = np.outer(vector, vector.conj()) / np.vdot(vector, vector)
     return max(abs(_expectations(matrix) - target.values).max(), abs(matrix - target.matrix()).max())
 
 
 def _product_gap(d: int) -> float:
-    """X ⊗ X and Z ⊗ Z⁻¹ commute, so every power of one times every power of the other is defined."""
+    """Return how far products of Paulis are from the products of their matrices.
+
+    X ⊗ X and Z ⊗ Z⁻¹ commute, so the product of any powers of the two is defined.
+    """
     rows = Paulis.from_vectors(d, np.array([[1, 1, 0, 0], [0, 0, 1, -1]]), [0, 1])
     powers = np.array(list(itertools.product(range(min(d, 3)), repeat=2)))
 
@@ -84,7 +92,7 @@ def _product_gap(d: int) -> float:
 
 
 def _histogram_gap(protocol: Protocol, resources: Resources) -> float:
-    """On a subgroup of this code and on one coset, against a product for each word."""
+    """Return how far the signed enumerators of a subgroup and of one coset are from a term-by-term sum."""
     code = protocol.code
     d = protocol.code.dimension
     values = protocol.target.values
@@ -107,7 +115,7 @@ def _number_gap(d: int) -> float:
 
 
 def _outcome_gap(target: State) -> float:
-    """Two outputs, of which the second is the worse."""
+    """Return how far an outcome's figures are from those of two known outputs, of which the second is the worse."""
     vector = target.vector()
     d = target.dimension
     success = 0.25

@@ -1,6 +1,6 @@
-"""Stim's own verdict on a qubit code and on the exported text of its circuit.
+"""Have Stim prove the stabilizer flows of a qubit code's circuit, from its exported text.
 
-Flows end in raw measurement records. A detector compares with a reference run, and so would hide a wrong sign.
+The flows end in raw measurement records. A detector is compared with a reference run, and so would hide a wrong sign.
 """
 
 from collections.abc import Iterator
@@ -17,14 +17,14 @@ from msdsim.protocol.protocol import Protocol
 
 
 def check_with_stim(protocol: Protocol, task: Task) -> Iterator[Finding]:
-    """Stim reads the exported text, so a fault in the writer shows too."""
+    """Yield Stim's findings. Stim reads the exported text, so a bug in the exporter shows too."""
     code = protocol.code
     generators = list(map(stim.PauliString, code.generators.labels()))
     program = stim.Circuit(write_program(Program(code.name, defer(task), protocol.target), "stim"))
     gates = stim.Circuit("\n".join(str(instruction) for instruction in program if instruction.name != "M"))
 
     def carries(operator: stim.PauliString, output: stim.PauliString) -> bool:
-        """Whether the operator equals `output` times some of the measured Z's, with a plus sign."""
+        """Tell whether the circuit maps the operator to `output` times some of the measured Z's, with a plus sign."""
         _, zs = operator.after(gates).to_numpy()
         records = np.flatnonzero(zs[code.k :]).tolist()
         return program.has_flow(stim.Flow(input=operator, output=output, measurements=records))

@@ -1,4 +1,4 @@
-"""Compares the exact figures of a Clifford circuit with Stim's own samples, and with its search for faults."""
+"""Compare the exact figures of a Clifford circuit with Stim's own samples, and with its search for faults."""
 
 from dataclasses import replace
 from typing import Any
@@ -18,7 +18,10 @@ _SAMPLES, _SEARCH = "Stim's samples", "Stim's search"
 
 
 def check_in_stim(task: Task, success: float, error: float | None, distance: int | None, order: int) -> list[Finding]:
-    """`distance` is the fault distance, or None if it is above `order`. `error` is ε′ or the logical error."""
+    """Return the findings of Stim's sampler and of its search for undetected errors.
+
+    `error` is ε′ or the logical error. `distance` is the fault distance, or None if that is above `order`.
+    """
     try:
         return [_samples(task, success, error), _search(task, distance, order)]
     except LimitError as reason:  # Stim's language lacks some part of the circuit.
@@ -38,7 +41,7 @@ def _samples(task: Task, success: float, error: float | None) -> Finding:
 
 
 def _search(task: Task, distance: int | None, order: int) -> Finding:
-    """Stim may miss the smallest set of faults, but the one that it finds cannot be smaller than ours."""
+    """Check that Stim finds no undetected set of faults below the fault distance. It may miss the smallest set."""
     import stim
 
     if len(task.accept) > _MOST_SEARCHED_DETECTORS:
@@ -61,7 +64,10 @@ def _search(task: Task, distance: int | None, order: int) -> Finding:
 
 
 def _takes_two_of_one_channel(errors: list[Any]) -> bool:
-    """Stim searches as if the errors of an erasure or of a chain were independent."""
+    """Tell whether the set holds two mutually exclusive errors.
+
+    Stim searches as if the errors of one erasure, or of one chain of correlated errors, were independent.
+    """
     places = [error.circuit_error_locations[0] for error in errors]
     in_chains = sum(place.instruction_targets.gate in ("E", "ELSE_CORRELATED_ERROR") for place in places)
     distinct = {(str(place.stack_frames), place.instruction_targets.target_range_start) for place in places}

@@ -1,8 +1,9 @@
-"""Qiskit Aer's density matrix, on the wires of `open_parities.py`.
+"""Simulate a circuit as a density matrix in Qiskit Aer, after `open_parities.py` has rewritten it on few wires.
 
-A qudit takes ⌈log₂ d⌉ qubits, and the qubits of a wire that is no longer needed serve the next one. Post-selection is
-a channel that loses trace, so the trace at the end is the success. An output's state follows from its probabilities in
-d + 1 bases: for a qubit, those of X, Y and Z.
+A qudit takes ⌈log₂ d⌉ qubits, and the qubits of a wire that is no longer needed are reused for the next one.
+Post-selection is a channel that lowers the trace, so the final trace is the success probability. Each output's state is
+reconstructed from its outcome probabilities in d + 1 mutually unbiased bases, which for a qubit are those of X, Y and
+Z. The result is exact up to the rounding of doubles.
 """
 
 import functools
@@ -26,7 +27,7 @@ from msdsim.circuits.gates import Controlled, pauli_matrix, unitary
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.engines.open_parities import Wired, wired
+from msdsim.engines.open_parities import WiredCircuit, rewrite_on_wires
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.outcome import ExactOutcome
@@ -37,11 +38,11 @@ _IMPORT_SECONDS = 1.0
 _SECONDS_PER_ENTRY = 4e-9
 _ENTRIES_PER_TRIAL = 2**29
 _ENTRIES_PER_RUN = 2**31  # Aer cannot report progress, so a long circuit runs in parts of this much work.
-_COPIES_TO_RESUME = 5  # Of the matrix, while Aer takes it over from the part before.
+_COPIES_TO_RESUME = 5  # Aer holds this many copies of the matrix while it resumes from the previous part.
 
 
-def _slots(circuit: Wired) -> dict[int, int]:
-    """Where each wire lives from its first use on. A wire that is discarded frees its slot."""
+def _assign_slots(circuit: WiredCircuit) -> dict[int, int]:
+    """Assign each wire a slot of qubits, from its first use on. A wire that is discarded frees its slot."""
     last_use = {wire: index for index, step in enumerate(circuit.steps) for wire in step.qudits}
     kept = [*circuit.outputs, *circuit.observables]
     slots: dict[int, int] = {}
@@ -59,12 +60,12 @@ def _slots(circuit: Wired) -> dict[int, int]:
     return slots
 
 
-def _qubit_count(circuit: Wired, dimension: int) -> int:
-    return (dimension - 1).bit_length() * (max(_slots(circuit).values(), default=0) + 1)
+def _qubit_count(circuit: WiredCircuit, dimension: int) -> int:
+    return (dimension - 1).bit_length() * (max(_assign_slots(circuit).values(), default=0) + 1)
 
 
 def plan_for(task: Task, resources: Resources) -> "AerPlan":
-    circuit = wired(task)
+    circuit = rewrite_on_wires(task)
     bits = (task.dimension - 1).bit_length()
     qubits = _qubit_count(circuit, task.dimension)
     if qubits > MOST_QUBITS:
@@ -85,19 +86,19 @@ def plan_for(task: Task, resources: Resources) -> "AerPlan":
 
 @dataclass
 class AerPlan:
-    """Builds a program for each point, and runs it in parts so that an interrupt never waits long."""
+    """The plan builds a program for each point, and runs it in parts so that an interrupt never waits long."""
 
     task: Task
     resources: Resources
     cost: Cost
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
-        """Evenly spaced instructions, on a matrix of the true size."""
+        """Predict the seconds of a run by timing evenly spaced instructions on a full-size density matrix."""
         if self.resources.on_gpu or self.cost.seconds(points) < 2 * _IMPORT_SECONDS:
             return None
         simulator = _simulator(self.resources)
         started = time.perf_counter()
-        whole = _AerProgram(wired(self.task), self.task.dimension, points[0].eps, self.task.joint).qiskit
+        whole = _AerProgram(rewrite_on_wires(self.task), self.task.dimension, points[0].eps, self.task.joint).qiskit
         part = whole.copy_empty_like()
         for instruction in whole.data[:: math.ceil(len(whole) * 4**whole.num_qubits / _ENTRIES_PER_TRIAL)]:
             part.append(instruction)
@@ -114,7 +115,7 @@ class AerPlan:
         with Progress("Aer") as progress:
             progress.update(0)
             for number, point in enumerate(points):
-                circuit = wired(self.task.scaled(point.noise_scale, point.rates))
+                circuit = rewrite_on_wires(self.task.scaled(point.noise_scale, point.rates))
                 program = _AerProgram(circuit, self.task.dimension, point.eps, self.task.joint)
                 saved: dict[str, Any] = {}
                 for part, fraction in program.parts(saved):
@@ -124,7 +125,7 @@ class AerPlan:
                         raise LimitError(f"Aer could not run the circuit: {result.status} Use another engine.")
                     saved |= result.data()
                     del result
-                    part.clear()  # It lives on in a cycle, and would hold the matrix that it began with.
+                    part.clear()  # A reference cycle would otherwise keep its initial matrix in memory.
                     progress.update((number + fraction) / len(points))
                 outcomes.append(program.outcome(saved))
         return outcomes
@@ -150,16 +151,16 @@ def _simulator(resources: Resources) -> Any:
 
 @functools.cache
 def _unbiased_bases(d: int) -> list[Array]:
-    """The eigenvectors, as columns, of d + 1 Weyl operators whose bases are mutually unbiased."""
-    generic = np.exp(0.3j)  # Turns the eigenvalues so that their real parts differ.
+    """Return d + 1 mutually unbiased bases, each as a matrix whose columns are eigenvectors of a Weyl operator."""
+    generic = np.exp(0.3j)  # This rotates the eigenvalues so that their real parts differ.
     operators = weyl_matrices(d)[[1, *range(d, 2 * d)]] * generic
     return [np.linalg.eigh(operator + operator.conj().T)[1] for operator in operators]
 
 
 class _AerProgram:
-    """The circuit for Aer. It ends by saving all outcome probabilities, in each basis of the outputs."""
+    """This is the circuit in Qiskit's form. It ends by saving the outcome probabilities in each output basis."""
 
-    def __init__(self, circuit: Wired, dimension: int, eps: float, joint: Joint | None = None) -> None:
+    def __init__(self, circuit: WiredCircuit, dimension: int, eps: float, joint: Joint | None = None) -> None:
         from qiskit import QuantumCircuit
 
         self._is_joint = joint is not None
@@ -167,7 +168,7 @@ class _AerProgram:
         self._d = dimension
         self._eps = eps
         self._bits = (dimension - 1).bit_length()
-        self._slots = _slots(circuit)
+        self._slots = _assign_slots(circuit)
         self._prepared: set[int] = set()
         self.qiskit = QuantumCircuit(_qubit_count(circuit, dimension))
         for step in circuit.steps:
@@ -182,18 +183,18 @@ class _AerProgram:
         if joint is None:
             self._save_in_each_basis(kept)
         else:
-            self._save_against(joint, kept)
+            self._save_joint_fidelity(joint, kept)
 
     def _save_in_each_basis(self, kept: list[int]) -> None:
-        turned = np.eye(self._d)
+        previous = np.eye(self._d)
         for index, basis in enumerate(_unbiased_bases(self._d)):
             for output in self._circuit.outputs:
-                self.qiskit.unitary(self._embedded(basis.conj().T @ turned), self._qubits([output]))
+                self.qiskit.unitary(self._embedded(basis.conj().T @ previous), self._qubits([output]))
             self.qiskit.save_probabilities(kept, label=str(index))
-            turned = basis
+            previous = basis
 
-    def _save_against(self, joint: Joint, kept: list[int]) -> None:
-        """Each factor of the target is first turned to |0…0⟩."""
+    def _save_joint_fidelity(self, joint: Joint, kept: list[int]) -> None:
+        """Rotate each factor of a joint target to |0…0⟩, so that the probability of that state gives the fidelity."""
         outputs = iter(self._circuit.outputs)
         for factor in joint.factors:
             basis, _ = np.linalg.qr(factor.vector[:, None], mode="complete")
@@ -202,7 +203,10 @@ class _AerProgram:
         self.qiskit.save_probabilities(kept, label="0")
 
     def parts(self, saved: dict[str, Any]) -> Iterator[tuple[Any, float]]:
-        """Circuits to run in turn, each with the fraction that is then done. Each goes on from the state in `saved`."""
+        """Yield circuits to run in turn, each with the fraction of the work that is then done.
+
+        Each circuit after the first resumes from the density matrix in `saved`.
+        """
         from qiskit.circuit import Instruction
 
         instructions, width = self.qiskit.data, self.qiskit.num_qubits
@@ -218,7 +222,7 @@ class _AerProgram:
             yield part, min(1.0, (start + size) / len(instructions))
 
     def _qubits(self, wires: Sequence[int]) -> list[int]:
-        """The wires' qubits, least significant first as Qiskit has it. A wire's first use prepares it."""
+        """Return the wires' qubits, least significant first as Qiskit orders them. Prepare a wire at its first use."""
         qubits = [self._slots[wire] * self._bits + bit for wire in reversed(wires) for bit in range(self._bits)]
         for wire in wires:
             if wire not in self._prepared:
@@ -248,14 +252,14 @@ class _AerProgram:
         self.qiskit.append(Instruction("kraus", len(qubits), 0, operators), qubits)
 
     def _kraus(self, channel: Channel) -> list[tuple[Array, float]]:
-        """Each Kraus operator, with what it does to the levels that a qudit leaves unused."""
+        """Return each Kraus operator, with the factor by which it multiplies the levels that no qudit uses."""
         if isinstance(channel, KrausChannel):
             return [(operator, 0.0) for operator in channel.operators]
         amplitudes = np.sqrt(np.maximum(channel.probabilities(self._d), 0))
         return [(size * pauli_matrix(symbols, self._d), size) for symbols, size in np.ndenumerate(amplitudes) if size]
 
     def _embedded(self, matrix: Array, on_unused: float = 1.0) -> Array:
-        """A matrix on qudits as one on their qubits. A qutrit, for one, leaves the state 11 unused."""
+        """Embed a matrix on qudits into one on their qubits. A qutrit, for example, leaves the state 11 unused."""
         wires = round(np.log(len(matrix)) / np.log(self._d))
         used = np.array(list(np.ndindex((self._d,) * wires))) @ (2**self._bits) ** np.arange(wires)[::-1]
         embedded = np.eye(2 ** (self._bits * wires), dtype=complex) * on_unused
@@ -263,25 +267,28 @@ class _AerProgram:
         return embedded
 
     def outcome(self, saved: dict[str, Any]) -> ExactOutcome:
-        """Over d + 1 unbiased bases, Σ probability·projector is σ + Tr(σ)·I."""
+        """Reconstruct the outcome from the saved probabilities.
+
+        Summed over d + 1 mutually unbiased bases, probability times projector gives σ + Tr(σ)·I for an output state σ.
+        """
         d, circuit = self._d, self._circuit
-        chances = self._chances(saved["0"])
+        probabilities = self._reshape_probabilities(saved["0"])
         parities = np.zeros((d,) * len(circuit.observables))
-        for levels, chance in np.ndenumerate(chances):
-            parities[tuple(levels[self._kept.index(wire)] for wire in circuit.observables)] += chance
+        for levels, probability in np.ndenumerate(probabilities):
+            parities[tuple(levels[self._kept.index(wire)] for wire in circuit.observables)] += probability
         if self._is_joint:
             return ExactOutcome.from_doubles(
-                [], parities, len(circuit.steps), chances[(0,) * len(circuit.outputs)].sum()
+                [], parities, len(circuit.steps), probabilities[(0,) * len(circuit.outputs)].sum()
             )
         matrices = np.zeros((len(circuit.outputs), d, d), complex)
         for index, basis in enumerate(_unbiased_bases(d)):
-            chances = self._chances(saved[str(index)])
+            probabilities = self._reshape_probabilities(saved[str(index)])
             for output, matrix in enumerate(matrices):
-                marginal = np.moveaxis(chances, output, 0).reshape(d, -1).sum(axis=1)
+                marginal = np.moveaxis(probabilities, output, 0).reshape(d, -1).sum(axis=1)
                 matrix += (basis * marginal) @ basis.conj().T - marginal.sum() / (d + 1) * np.eye(d)
         return ExactOutcome.from_doubles(list(matrices), parities, len(circuit.steps))
 
-    def _chances(self, probabilities: Array) -> Array:
-        """With an axis for each wire that is kept."""
-        chances = np.reshape(probabilities, (2**self._bits,) * len(self._kept) + (-1,)).sum(axis=-1)
-        return chances[(slice(self._d),) * len(self._kept)]
+    def _reshape_probabilities(self, saved: Array) -> Array:
+        """Reshape saved probabilities to have an axis of length d for each wire that is kept."""
+        probabilities = np.reshape(saved, (2**self._bits,) * len(self._kept) + (-1,)).sum(axis=-1)
+        return probabilities[(slice(self._d),) * len(self._kept)]

@@ -1,4 +1,7 @@
-"""Says how many digits of an outcome's figures are known."""
+"""Determine how many digits of an exact outcome survive rounding.
+
+Each figure is a ball, which is a value with a bound on its error. A figure that rounding has lost is refused.
+"""
 
 import math
 
@@ -8,11 +11,11 @@ from msdsim.circuits.task import Task
 from msdsim.protocol.outcome import ExactOutcome
 
 WANTED_DIGITS = 6
-_TINY = 1e-9  # The widest bound within which a figure may be given as 0.
+_TINY = 1e-9  # A figure may be reported as 0 only if its error bound is below this.
 
 
 def list_figures(task: Task, outcome: ExactOutcome) -> list[Ball]:
-    """The success, and then every error and probability that a result shows."""
+    """Return the success probability, and then every error and probability that a result shows."""
     if not outcome.possible:
         return [outcome.success]
     errors = outcome.errors(task.aim)
@@ -33,12 +36,12 @@ def is_resolved(task: Task, outcome: ExactOutcome) -> bool:
 
 
 def sharpness(task: Task, outcome: ExactOutcome) -> tuple[float, float]:
-    """Orders outcomes of one point, with the better known last."""
+    """Return a sort key for outcomes of the same point, which is larger for the more precisely known."""
     return fewest_digits(task, outcome), -max(float(figure.rad()) for figure in list_figures(task, outcome))
 
 
 def require_known(task: Task, outcome: ExactOutcome, engine: str) -> None:
-    """A figure that rounding has lost would otherwise be given as 0."""
+    """Raise `LimitError` if rounding has lost a figure, which would otherwise be reported as 0."""
     for figure in list_figures(task, outcome):
         if figure.contains(0) and not figure.rad() < _TINY:
             raise LimitError(

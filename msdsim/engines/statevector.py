@@ -1,10 +1,11 @@
-"""The second witness: code states as vectors, and no Pauli algebra.
+"""Simulate a noise-free circuit with state vectors, as a check that uses no Pauli algebra.
 
-The inverse circuit turns |a⟩ on the outputs and the accepted outcome on the rest into a vector |ā⟩.
-The unnormalised output is ⟨ā|ρ^⊗n|b̄⟩, and ρ^⊗n is n one-qudit matrices.
+The inverse circuit turns |a⟩ on the outputs, with the accepted outcome on the other qudits, into a code state |ā⟩. The
+unnormalised output has the entries ⟨ā|ρ^⊗n|b̄⟩, and ρ^⊗n is applied as n one-qudit matrices. The result is exact up to
+the rounding of doubles.
 
-For `CX 0 1; M 1`, accepted at 0, the vectors are |00⟩ and |11⟩. So the output's entries are the squares of the
-input's.
+For `CX 0 1; M 1`, accepted at 0, the code states are |00⟩ and |11⟩. So the entries of the output's density matrix are
+the squares of the input's.
 """
 
 import functools
@@ -28,7 +29,7 @@ from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.outcome import ExactOutcome
 
-MOST_AMPLITUDES = 2**24  # Over all code states: 23 qubits, or 14 qutrits, with one output.
+MOST_AMPLITUDES = 2**24  # This total over all code states allows 23 qubits, or 14 qutrits, with one output.
 _MOST_CODE_STATES = 2**10
 _SECONDS_PER_STEP = 3.5e-9
 _TRIAL_PASSES = 4
@@ -58,10 +59,10 @@ def _too_many_amplitudes(dimension: int, exponent: int) -> LimitError:
 
 
 class StatevectorPlan:
-    """Runs the circuit backwards from each accepted basis state. The inputs are then taken between those vectors."""
+    """The plan runs the circuit backwards from each accepted basis state, and takes the inputs' matrix elements."""
 
-    def __init__(self, circuit: Deferred, together: Joint | None, resources: Resources) -> None:
-        self._together = together
+    def __init__(self, circuit: Deferred, joint_target: Joint | None, resources: Resources) -> None:
+        self._joint_target = joint_target
         self._circuit = circuit
         self._resources = resources
         d = circuit.dimension
@@ -70,7 +71,7 @@ class StatevectorPlan:
             np.add.at(row, list(parity.records), 1)
             row[-1] = parity.value
         self._equations, self._fixed = modular.row_reduce(equations, d, circuit.width)
-        # The outputs, and then the wires that are discarded or that acceptance leaves free.
+        # The open wires are the outputs, and then those that are discarded or that post-selection leaves free.
         self._open = [*circuit.outputs, *(w for w in range(circuit.width) if w not in (*self._fixed, *circuit.outputs))]
         amplitudes = d ** (circuit.width + len(self._open))
         states = d ** len(self._open)
@@ -90,7 +91,7 @@ class StatevectorPlan:
         )
 
     def trial(self, points: Sequence[Parameters]) -> float:
-        """A few evenly spaced passes of each kind, on vectors of the true size."""
+        """Predict the seconds of a run by timing a few evenly spaced steps of each kind, on full-size vectors."""
         d = self._circuit.dimension
         vectors = np.ones((d ** len(self._open), d**self._circuit.width), complex)
 
@@ -117,7 +118,7 @@ class StatevectorPlan:
         with Progress("Statevector") as progress:
 
             def transform(rows: Array, blocks: Sequence[_Block]) -> None:
-                for block in blocks:  # One gate at a time, so that an interrupt never waits long.
+                for block in blocks:  # Gates run one at a time, so that an interrupt never waits long.
                     self._pass(rows, block)
                     progress.update(next(done) / passes)
 
@@ -133,17 +134,17 @@ class StatevectorPlan:
 
     def _inverse(self) -> list[_Block]:
         gates = reversed(list(self._circuit.gates()))
-        return _fused((gate.qudits, unitary(gate, self._circuit.dimension).conj().T) for gate in gates)
+        return _fuse_gates((gate.qudits, unitary(gate, self._circuit.dimension).conj().T) for gate in gates)
 
     def _pass(self, vectors: Array, block: _Block) -> None:
-        """Applies one block to every vector, in place."""
+        """Apply one gate or one input state to every vector, in place."""
         wires, matrix = block
         d = self._circuit.dimension
         for _ in run_tiles(functools.partial(_apply_block, matrix, d ** np.array(wires), d), vectors, self._resources):
             pass
 
     def _accepted_levels(self) -> Array:
-        """Each accepted basis state, as a level for each wire."""
+        """Return each accepted basis state, as a row with the level of each wire."""
         d = self._circuit.dimension
         solved = self._equations[: len(self._fixed)]
         levels = np.zeros((d ** len(self._open), self._circuit.width), np.int64)
@@ -162,26 +163,28 @@ class StatevectorPlan:
         circuit = self._circuit
         d = self._circuit.dimension
         parities = np.zeros((d,) * len(circuit.observables))
-        for state, chance in zip(levels, joint.diagonal().real, strict=True):
-            parities[tuple(state[list(wires)].sum() % d for wires in circuit.observables)] += chance
-        if self._together is not None:
-            vector = self._together.vector()
+        for state, probability in zip(levels, joint.diagonal().real, strict=True):
+            parities[tuple(state[list(wires)].sum() % d for wires in circuit.observables)] += probability
+        if self._joint_target is not None:
+            vector = self._joint_target.vector()
             outputs = np.einsum("iaja->ij", joint.reshape((len(vector), len(joint) // len(vector)) * 2))
             return ExactOutcome.from_doubles([], parities, steps, np.vdot(vector, outputs @ vector).real)
-        return ExactOutcome.from_doubles([_reduced(joint, j, d) for j in range(len(circuit.outputs))], parities, steps)
+        return ExactOutcome.from_doubles(
+            [_trace_to_output(joint, j, d) for j in range(len(circuit.outputs))], parities, steps
+        )
 
 
 def _inner(left: Array, right: Array, piece: int = 2**12) -> complex:
-    """In pieces, which keeps the rounding error from growing with the length."""
+    """Return the inner product, summed in pieces so that the rounding error grows slowly with the length."""
     return np.add.reduce([np.vdot(left[at : at + piece], right[at : at + piece]) for at in range(0, len(left), piece)])
 
 
-def _reduced(joint: Array, output: int, d: int) -> Array:
+def _trace_to_output(joint: Array, output: int, d: int) -> Array:
     shape = (d**output, d, len(joint) // d ** (output + 1))
     return np.einsum("aibajb->ij", joint.reshape(shape + shape))
 
 
-def _fused(blocks: Iterable[_Block]) -> list[_Block]:
+def _fuse_gates(blocks: Iterable[_Block]) -> list[_Block]:
     """Fold each one-qudit gate into the next larger gate on its wire."""
     waiting: dict[int, Array] = {}
     fused = []
@@ -202,10 +205,10 @@ def _apply_block(matrix: Array, strides: Array, d: int, vector: Array) -> None:
 
 @kernel
 def _apply(vector: Array, matrix: Array, offsets: Array, strides: Array, d: int) -> None:
-    """Multiply each set of amplitudes at `base + offsets` by the matrix. `strides` ascend."""
+    """Multiply each set of amplitudes at `base + offsets` by the matrix. `strides` must be in ascending order."""
     gathered = np.empty(len(offsets), np.complex128)
     base = 0
-    boundaries = strides.copy()  # Where `base` would next run into a digit of each wire.
+    boundaries = strides.copy()  # At these values `base` would next carry into each wire's digit.
     while base < len(vector):
         for index in range(len(offsets)):
             gathered[index] = vector[np.uint64(base) + offsets[index]]

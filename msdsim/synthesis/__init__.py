@@ -1,1 +1,1 @@
-"""Protocol to task: the circuits that decode a code."""
+"""Compile a distillation protocol into a circuit, with its inputs, accepted outcomes and outputs."""

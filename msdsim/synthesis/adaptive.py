@@ -1,11 +1,11 @@
-"""The textbook circuit of a triorthogonal code, which accepts every Z syndrome.
+"""Build the textbook circuit of a triorthogonal code, which accepts every Z syndrome and corrects it.
 
-Inputs in the A state are Σ ω^|v|·|v⟩ with ω = exp(iπ/4). An information set of the triorthogonal
-matrix stays, and each other qubit is measured against its parity over that set. A mismatch turns
-ω^parity into ω^−parity, which an S gate on the parity undoes. Fixed Cliffords then leave a T gate
-on each output, and the X checks are measured.
+Inputs in the A state are Σ ω^|v|·|v⟩ with ω = exp(iπ/4). The qubits of an information set of the triorthogonal matrix
+are kept. Each other qubit is compared, by a measurement, with the parity over that set that its column names. A
+mismatch turns ω^parity into ω^−parity, which an S gate on the parity undoes. Fixed Cliffords then leave a T gate on
+each output, and the X checks are measured.
 
-For qudits the phase of a value p is p³. A mismatch m turns it into (p + m)³, which differs by a Clifford's phase.
+For qudits, a value p has the phase p³. A mismatch m turns that into (p + m)³, and the difference is a Clifford phase.
 """
 
 import itertools
@@ -23,7 +23,7 @@ from msdsim.synthesis.layout import readouts
 
 
 def adaptive_circuit(protocol: Protocol) -> tuple[list[Operation], list[Measure]]:
-    """The operations, and those of its measurements that must read 0."""
+    """Return the circuit's operations, and those of its measurements that must read 0."""
     code = protocol.code
     matrix = find_triorthogonal_matrix(protocol.code)
     d = code.dimension
@@ -35,16 +35,16 @@ def adaptive_circuit(protocol: Protocol) -> tuple[list[Operation], list[Measure]
     frame = gates_to_t_state(protocol.target) or []
     operations: list[Operation] = [Gate(name, (qudit,), power) for qudit in range(code.n) for name, power in frame]
     for record, qudit in enumerate(range(kept, code.n)):
-        operations += _absorbed(qudit, parities[:, qudit], record, d)
-    operations += _unmix(rows[:, :kept].T, d)
+        operations += _transfer_phase(qudit, parities[:, qudit], record, d)
+    operations += _invert_parities(rows[:, :kept].T, d)
     closing, checks = closing_operations(matrix, first_record=code.n - kept)
     inverses = [(name, pow(power, -1, d) if name == "mul" else -power % d) for name, power in reversed(frame)]
     restored = [Gate(name, (output,), power) for output in range(code.k) for name, power in inverses]
     return [*operations, *closing, *restored], checks
 
 
-def _absorbed(qudit: int, parity: Array, record: int, d: int) -> list[Operation]:
-    """Moves one input's phase onto a parity of the information set."""
+def _transfer_phase(qudit: int, parity: Array, record: int, d: int) -> list[Operation]:
+    """Return operations that transfer one input's phase onto a parity of the information set."""
     members = np.flatnonzero(parity).tolist()
     compare = [Gate("cx", (member, qudit), int(-parity[member] % d)) for member in members]
     operations: list[Operation] = [*compare, Measure("measure", (qudit,), record)]
@@ -61,9 +61,9 @@ def _absorbed(qudit: int, parity: Array, record: int, d: int) -> list[Operation]
 
 
 def _repair(holder: int, factor: int, mismatch: int, d: int) -> Gate | Block:
-    """For the parity p = factor·holder.
+    """Return the Clifford that undoes a mismatch m on the parity p = factor·holder.
 
-    A qudit's phase is off by 3·m·p² + 3·m²·p, in ninths of a circle for a qutrit.
+    A qudit's phase is off by 3·m·p² + 3·m²·p, in units of 2π/d, or of 2π/9 for a qutrit.
     """
     if d == 2:
         return Gate("s", (holder,))
@@ -73,7 +73,10 @@ def _repair(holder: int, factor: int, mismatch: int, d: int) -> Gate | Block:
 
 
 def closing_operations(matrix: Triorthogonal, first_record: int) -> tuple[list[Operation], list[Measure]]:
-    """For one qudit for each row, after the T gates: the Clifford that is left over, and the readout of the checks."""
+    """Return the Clifford correction that follows the T gates, with the readout of the checks, and those readouts.
+
+    The operations act on one qudit for each row of the matrix.
+    """
     d = matrix.dimension
     rows = matrix.rows
     outputs = len(matrix.outputs)
@@ -94,8 +97,8 @@ def closing_operations(matrix: Triorthogonal, first_record: int) -> tuple[list[O
     return [*gates, *(Gate("h", check.qudits) for check in checks), *checks], checks
 
 
-def _unmix(holds: Array, d: int) -> list[Gate]:
-    """Gates after which qudit a holds coefficient a, where it now holds the parity `holds[a]`."""
+def _invert_parities(holds: Array, d: int) -> list[Gate]:
+    """Return gates that leave coefficient a on qudit a, given that it starts with the parity `holds[a]` of them."""
     holds = holds.copy()
     gates = []
 

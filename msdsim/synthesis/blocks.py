@@ -1,7 +1,7 @@
-"""Blocks of a code: their standard logical operators, their look-up tables, and the ideal decoding of an output block.
+"""Choose the logical operators of a code block, build its look-up tables, and decode an output block ideally.
 
-The output of a circuit that ends in a block is judged by decoding that block without noise. A nontrivial syndrome then
-either discards the run, or is corrected: a table gives the lightest error that has it.
+A circuit that ends in a code block is scored by decoding that block without noise. A nontrivial syndrome then either
+discards the run or is corrected, by a table that gives a minimum-weight error for each syndrome.
 
 For the checks ZZI and IZZ, the table has III, IIX, XII and IXI for the syndromes 00, 01, 10 and 11.
 """
@@ -26,7 +26,7 @@ from msdsim.synthesis.layout import readouts
 
 @functools.lru_cache(maxsize=16)
 def with_standard_logicals(code: StabilizerCode) -> StabilizerCode:
-    """X on every qubit and Z on every qubit, where those serve and no others are given."""
+    """Take X and Z on every qudit as the logical operators, if they are valid and the code gives no others."""
     require_compilable(code)
     everywhere = np.ones((1, code.n), np.int64)
     pair = css_generators(code.dimension, everywhere, everywhere)
@@ -47,7 +47,10 @@ def _listed(code: StabilizerCode) -> str:
 
 
 def lightest_errors(checks: Paulis, symbols: tuple[int, ...]) -> Paulis:
-    """For each syndrome of independent qubit checks, in binary order, a lightest error made of `symbols`."""
+    """Return a minimum-weight error made of `symbols` for each syndrome, in binary order.
+
+    The checks must be independent, and act on qubits.
+    """
     if len(checks) > limits.LOOK_UP_BITS:
         raise LimitError(
             f"A look-up of {len(checks)} checks is past the limit of {limits.LOOK_UP_BITS}. Use "
@@ -68,19 +71,22 @@ def lightest_errors(checks: Paulis, symbols: tuple[int, ...]) -> Paulis:
     return Paulis.from_vectors(2, errors)
 
 
-def signed(code: StabilizerCode, rows: Paulis) -> Paulis:
-    """Members of the group, each with the sign that it has there."""
+def with_group_signs(code: StabilizerCode, rows: Paulis) -> Paulis:
+    """Return the given stabilizers with the signs that they have in the code's group."""
     return rows.with_phase(rows.phase - code.generators.phase_offsets(rows)[0])
 
 
 def look_up(sums: list[Records], is_chosen: Array, offsets: Array | int = 0) -> LookUp:
-    """Holds where the sums, less `offsets`, are a syndrome that `is_chosen`."""
+    """Return a condition that holds if the sums, less `offsets`, form a syndrome that `is_chosen` marks."""
     syndromes = modular.digits(np.flatnonzero(is_chosen), 2, len(sums))[:, ::-1]
     return LookUp(tuple(sums), frozenset(map(tuple, (syndromes ^ offsets).tolist())))
 
 
 def with_decoded_outputs(task: Task, code: StabilizerCode, corrects: bool) -> Task:
-    """For a task whose outputs are blocks of the code, one after another."""
+    """Append noise-free decoding to a task whose outputs are consecutive blocks of the code.
+
+    With `corrects`, a nontrivial syndrome is corrected by look-up. Otherwise the run is discarded.
+    """
     if corrects and code.dimension != 2:
         raise InputError(f"{option('decode', 'correct')} is for qubits. Use {option('decode', 'discard')}.")
     first_record = task.circuit.next_record
@@ -89,7 +95,7 @@ def with_decoded_outputs(task: Task, code: StabilizerCode, corrects: bool) -> Ta
     outputs: list[int] = []
     for block in np.reshape(task.outputs, (-1, code.n)).tolist():
         checks = readouts(block[code.k :], first_record + len(syndrome))
-        operations += [*(on_block(gate, block) for gate in decoding_gates(code)), *checks]
+        operations += [*(place_on_block(gate, block) for gate in decoding_gates(code)), *checks]
         if corrects:
             operations += _corrections(code, block, np.array([check.record for check in checks]))
         syndrome += [check.record for check in checks]
@@ -99,12 +105,15 @@ def with_decoded_outputs(task: Task, code: StabilizerCode, corrects: bool) -> Ta
     return replace(task, circuit=circuit, accept=(*task.accept, *trivial), outputs=tuple(outputs))
 
 
-def on_block(gate: Gate, block: list[int]) -> Gate:
+def place_on_block(gate: Gate, block: list[int]) -> Gate:
     return replace(gate, qudits=tuple(block[position] for position in gate.qudits))
 
 
 def _corrections(code: StabilizerCode, block: list[int], records: Array) -> list[Conditional]:
-    """What each look-up's error has become on the decoded outputs. A CSS code's X and Z errors are looked up apart."""
+    """Return the conditional Paulis that undo the looked-up error on the decoded outputs.
+
+    A CSS code's X and Z errors are looked up separately.
+    """
     tables: list[tuple[Paulis, tuple[int, ...]]] = [(code.generators, (Z_SYMBOL, X_SYMBOL, Y_SYMBOL))]
     if code.css_checks is not None:
         x_checks, z_checks = code.css_checks

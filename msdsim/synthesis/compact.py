@@ -1,7 +1,7 @@
-"""A triorthogonal protocol as π/8 rotations, on one qubit for each row of its matrix (Litinski, 2019).
+"""Build a triorthogonal protocol from π/8 rotations, on one qubit for each row of its matrix (Litinski, 2019).
 
-Each column is a rotation exp(−iπ/8·Z…Z) on the rows where it has a 1, and takes one magic state. An error in that
-state is one more Z…Z. So 15-to-1 is 15 rotations on five qubits.
+Each column is a rotation exp(−iπ/8·Z…Z) on the rows where it has a 1, and takes one magic state. An error in that state
+is one more Z…Z. So 15-to-1 is 15 rotations on five qubits.
 """
 
 from fractions import Fraction
@@ -23,9 +23,11 @@ _T = Fraction(1, 4)  # The T gate's angle, in units of π.
 
 
 def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | None = None) -> Task:
-    """Each input is on a flag, which is read in its own basis and then sets off the error. So any ε can follow.
+    """Return the compact circuit of a triorthogonal protocol on qubits.
 
-    Given `eps`, the errors are channels, and there are no inputs: that is the circuit to export.
+    Without `eps`, each magic state is an input on a noise ancilla. That ancilla is rotated so that a wrong input reads
+    1, and then controls the error Z…Z, so one task serves every ε. With `eps`, the errors are noise channels and there
+    are no inputs, which is the form to export. Each rotation is by π/8 + `over_rotation`.
     """
     matrix = find_triorthogonal_matrix(protocol.code)
     if matrix.dimension != 2:
@@ -35,21 +37,21 @@ def compact_task(protocol: Protocol, over_rotation: float = 0.0, eps: float | No
         )
     width, inputs = matrix.rows.shape
     operations: list[Operation] = [Reset("reset", (qubit,), X_SYMBOL) for qubit in range(width)]
-    for flag, column in enumerate(matrix.rows.T, width):
+    for ancilla, column in enumerate(matrix.rows.T, width):
         if not (qubits := tuple(np.flatnonzero(column).tolist())):
             continue
         symbols = (Z_SYMBOL,) * len(qubits)
         operations.append(Rotation("t", qubits, symbols, _T, 2 * over_rotation))
         if eps is None:
-            operations += [Rotation("tdg", (flag,), (Z_SYMBOL,), -_T), Gate("h", (flag,))]
-            operations += [Gate("cz", (flag, qubit)) for qubit in qubits]
+            operations += [Rotation("tdg", (ancilla,), (Z_SYMBOL,), -_T), Gate("h", (ancilla,))]
+            operations += [Gate("cz", (ancilla, qubit)) for qubit in qubits]
         elif eps:
             operations.append(ErrorChain(qubits, ((as_typed(eps) / 2, symbols),)))
     closing, checks = closing_operations(matrix, first_record=0)
-    flags = range(width, width + inputs if eps is None else width)
+    ancillas = range(width, width + inputs if eps is None else width)
     return Task(
-        circuit=Circuit(2, flags.stop, (*operations, *closing), noise_ancillas=frozenset(flags)),
-        inputs=dict.fromkeys(flags, protocol.target),
+        circuit=Circuit(2, ancillas.stop, (*operations, *closing), noise_ancillas=frozenset(ancillas)),
+        inputs=dict.fromkeys(ancillas, protocol.target),
         accept=tuple(Parity((check.record,), 0) for check in checks),
         outputs=tuple(range(len(matrix.outputs))),
         target=protocol.target,

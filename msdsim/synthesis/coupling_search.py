@@ -1,10 +1,12 @@
-"""Searches for few two-qudit gates that turn a stabilizer group into one-qudit operators.
+"""Search for a short sequence of two-qudit gates that maps a stabilizer group to one-qudit operators.
 
-Up to local Cliffords, a two-qudit gate is a *coupling* (i, j, P, Q, c): it adds c·[Q, vⱼ]·P to a
-word's symbol at i, and c·[P, vᵢ]·Q at j. Each step takes one qudit out of a lightest word, choosing
-the coupling that also lightens a pool of other light words most. A word of weight one frees its
-qudit. Restarts keep a random prefix of the best sequence. All arithmetic is on integers, so the
-result is the same on every machine.
+Up to local Cliffords, a two-qudit gate is a *coupling* (i, j, P, Q, c). It adds c·[Q, vⱼ]·P to the symbol of a
+stabilizer v at qudit i, and c·[P, vᵢ]·Q at qudit j, where [·, ·] is the symplectic product. A stabilizer is called a
+*word* here, as in a classical code.
+
+Each greedy step removes one qudit from a word of least weight. It chooses the coupling that most lowers the weights in
+a pool of other light words. A word of weight one frees its qudit to be measured. The search restarts many times, mostly
+from a random prefix of the best sequence. All arithmetic is on integers, so the result is the same on every machine.
 
 For the word ZZZ, one coupling leaves ZZI, and a second leaves ZII.
 """
@@ -17,19 +19,19 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis
 from msdsim.compute.jit import inlined, kernel, random_below, shuffle
 
-# (d, sums of symbols, multiples of symbols, commutators of symbols, −1/c for each c)
+# The tables are d, the sums, multiples and commutators of symbols, and −1/c for each c.
 Tables = tuple[int, Array, Array, Array, Array]
 
 _POOL = 96
 _INFORMATION_SETS = 2
 _TARGETS = 3
-_EFFORT = 8 * 10**7  # The work of all restarts together.
+_EFFORT = 8 * 10**7  # This bounds the work of all restarts together.
 _MOST_RESTARTS_PER_QUDIT = 40
 
 
 def find_couplings(generators: Paulis, logicals: Paulis) -> Array:
-    """Rows of (i, j, P, Q, c) after which the group acts on single qudits, none of them an output."""
-    # One output is alone at the end whatever its logical operators, so those need not spoil the cache.
+    """Return rows of (i, j, P, Q, c) after which each generator acts on one qudit, which is not an output."""
+    # A single output needs no separating, so its logical operators are left out of the cache's key.
     to_separate = logicals.symbols if len(logicals) > 2 else np.zeros_like(logicals.symbols)
     rows = np.vstack([generators.symbols, to_separate]).astype(np.int16)
     return _cached_search(rows.tobytes(), generators.width, len(logicals) // 2, generators.dimension)
@@ -61,8 +63,11 @@ def _tables(d: int) -> Tables:
 
 @kernel
 def _search(generators: Array, logicals: Array, restarts: int, tables: Tables) -> Array:
-    """Both arrays hold symbols, as [row, qudit]. Three restarts in four keep a prefix of the best steps so far."""
-    state = np.ones(1, np.uint64)  # Of the random numbers.
+    """Return the best sequence of couplings over all restarts, by gate count and then by depth.
+
+    Both arrays hold symbols, as [row, qudit]. Three restarts in four keep a prefix of the best sequence so far.
+    """
+    state = np.ones(1, np.uint64)  # This is the state of the random number generator.
     n = generators.shape[1]
     best = np.zeros((n * (n + 3), 5), np.int64)
     best_count = best_depth = 0
@@ -91,7 +96,7 @@ def _search(generators: Array, logicals: Array, restarts: int, tables: Tables) -
 
 @inlined
 def _entanglement(logicals: Array) -> int:
-    """About how many more gates it takes to give each output its own logical operators."""
+    """Estimate how many more gates it takes to confine the logical operators of each output to its own qudit."""
     outputs = len(logicals) // 2
     strays = 0
     for row in range(len(logicals)):
@@ -120,7 +125,7 @@ def _apply(words: Array, count: int, step: Array, tables: Tables) -> None:
 def _reduce(
     generators: Array, outputs: int, steps: Array, count: int, give_up: int, state: Array, tables: Tables
 ) -> int:
-    """Continue the first `count` of `steps` to the end, and return their number. Stops past `give_up`."""
+    """Complete the sequence that starts with the first `count` of `steps`. Return its length, or `give_up` + 1."""
     rows = generators.astype(np.uint16)
     n = generators.shape[1]
     for step in range(count):
@@ -160,7 +165,7 @@ def _reduce(
 
 @inlined
 def _cost(words: Array, word: int, outputs: int) -> int:
-    """The weight, plus two gates for a word that must first move off the outputs."""
+    """Return a word's weight, plus two gates if it lies on outputs alone and must first be moved off them."""
     on_outputs, elsewhere = 0, 0
     for qudit in range(outputs):
         on_outputs += words[word, qudit] != 0
@@ -182,7 +187,7 @@ def _choose(
     state: Array,
     tables: Tables,
 ) -> None:
-    """Write into `step` the coupling that lightens a lightest word, and leaves the pool with the best score."""
+    """Write into `step` the coupling that shortens a word of least weight, and gives the pool the best score."""
     d, _, _, commutators, minus_inverses = tables
     n = pool.shape[1]
     best = -1
@@ -208,7 +213,7 @@ def _choose(
             for i in range(n):
                 if i == j or pool[target, i] == 0:
                     continue
-                for direction in range(d + 1):  # X·Zᵐ for each m, and then Z.
+                for direction in range(d + 1):  # Try X·Zᵐ for each m, and then Z.
                     p = 1 if direction == d else d + direction
                     c = minus_inverses[commutators[p, pool[target, i]]]
                     if c == 0:
@@ -220,7 +225,7 @@ def _choose(
                         change = (new_i != 0) + (new_j != 0) - (at_i != 0) - (at_j != 0)
                         # A word counts half or a quarter as much for each unit of its new weight.
                         score += 2**36 >> min(40, steepness * (weights[word] + change - lightest + 1))
-                    # Restarts need some noise. A plain CX wins ties, since it needs no one-qudit gates.
+                    # Random jitter makes the restarts differ. A plain CX wins ties, as it needs no other gate.
                     is_cx = (p == 1 and q % d == 0) or (p == d and q < d)
                     score += (random_below(state, 1024) + 1024 * is_cx) * (score >> 15)
                     if score > best:
@@ -260,7 +265,7 @@ def _refill(pool: Array, size: int, rows: Array, state: Array, tables: Tables) -
 
 @inlined
 def _offer(pool: Array, size: int, weights: Array, marks: Array, words: Array, word: int) -> int:
-    """Add a word to a pool. Once that is full, its heaviest word is last, and is the one replaced."""
+    """Add a word to the pool and return its size. A full pool keeps its heaviest word last, and replaces that one."""
     weight, mark = 0, 0
     for qudit in range(words.shape[1]):
         weight += words[word, qudit] != 0
@@ -268,7 +273,7 @@ def _offer(pool: Array, size: int, weights: Array, marks: Array, words: Array, w
     if weight == 0 or (size > last and weight >= weights[last]):
         return size
     for qudit in range(words.shape[1]):
-        mark = (mark * 1000003 + words[word, qudit]) & (2**40 - 1)  # A hash, to tell repeats.
+        mark = (mark * 1000003 + words[word, qudit]) & (2**40 - 1)  # This hash detects repeated words.
     for index in range(size):
         if marks[index] == mark:
             return size

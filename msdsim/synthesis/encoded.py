@@ -1,8 +1,8 @@
-"""Runs a Clifford circuit on qubits with each qubit as a block of a code.
+"""Encode a Clifford circuit on qubits, so that each qubit becomes a block of a code.
 
 A magic state is *injected*: it starts on the block's first qubit, and the code's decoder runs backwards. Gates are
-transversal. A measurement reads every qubit of its block, which gives the Z checks as detectors and the result as one
-more parity. The outputs stay blocks, and `blocks.py` judges them.
+transversal. A measurement reads every qubit of its block, which gives the Z checks as detectors and the logical result
+as one more parity. The outputs remain blocks, which `blocks.py` decodes.
 
 On Steane blocks, `CX 0 1; M 1` becomes two encoders, seven CX gates and seven readouts. Three sums of four readouts are
 detectors, and the sum of all seven is the result.
@@ -31,13 +31,16 @@ from msdsim.circuits.conditions import AllOf, Condition, Parity, Records, reduce
 from msdsim.circuits.gates import gates_on, inverse_turns, turns_to_z
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode, css_generators
-from msdsim.synthesis.blocks import lightest_errors, look_up, on_block, signed
+from msdsim.synthesis.blocks import lightest_errors, look_up, place_on_block, with_group_signs
 from msdsim.synthesis.decoder import decoding_gates
 from msdsim.synthesis.transversal import transversal_gates
 
 
 def encoded_task(task: Task, code: StabilizerCode, corrects: bool) -> Task:
-    """With `corrects`, a measured block's result is corrected by look-up. Otherwise its checks must be trivial."""
+    """Return the task with each qubit encoded in the code.
+
+    With `corrects`, the result of a measured block is corrected by look-up. Otherwise its syndrome must be trivial.
+    """
     if task.dimension != 2 or code.dimension != 2 or code.k != 1:
         raise InputError(
             f"{option('encode')} takes a circuit on qubits, and a qubit code with one logical qubit, such as steane."
@@ -53,7 +56,7 @@ def encoded_task(task: Task, code: StabilizerCode, corrects: bool) -> Task:
 
 
 class _Encoder:
-    """Rewrites each operation on blocks. A block is encoded just before its first use."""
+    """The encoder rewrites each operation on blocks. It encodes a block just before its first use."""
 
     def __init__(self, task: Task, code: StabilizerCode, corrects: bool) -> None:
         self._task = task
@@ -64,7 +67,7 @@ class _Encoder:
         self._results: dict[int, Parity] = {}  # Each logical record is 0 where its parity holds.
         self._records = 0
         self._started: set[int] = set()
-        self._flag = task.circuit.width * code.n
+        self._ancilla = task.circuit.width * code.n
 
     def result(self) -> Task:
         task = self._task
@@ -73,10 +76,10 @@ class _Encoder:
                 self._add(operation)
         outputs = [qubit for output in task.outputs for qubit in self._block(output)]
         observables = tuple(replace(one, records=self._observed(one.records)) for one in task.observables)
-        flags = frozenset([self._flag] if any(op.qudits == (self._flag,) for op in self._operations) else [])
+        ancillas = frozenset([self._ancilla] if any(op.qudits == (self._ancilla,) for op in self._operations) else [])
         return replace(
             task,
-            circuit=Circuit(2, self._flag + len(flags), tuple(self._operations), noise_ancillas=flags),
+            circuit=Circuit(2, self._ancilla + len(ancillas), tuple(self._operations), noise_ancillas=ancillas),
             inputs={qubit * self._code.n: state for qubit, state in task.inputs.items()},
             accept=(*self._detectors, *(self._logical(parity, number) for number, parity in enumerate(task.accept))),
             outputs=tuple(outputs),
@@ -84,17 +87,17 @@ class _Encoder:
         )
 
     def _block(self, qubit: int) -> list[int]:
-        """Its first use encodes it."""
+        """Return the physical qubits of a logical qubit, and emit the block's encoder if this is its first use."""
         block = list(range(qubit * self._code.n, (qubit + 1) * self._code.n))
         if qubit not in self._started:
             self._started.add(qubit)
-            self._operations += [on_block(_inverse(gate), block) for gate in reversed(decoding_gates(self._code))]
+            self._operations += [place_on_block(_inverse(gate), block) for gate in reversed(decoding_gates(self._code))]
         return block
 
     def _physical(self, gate: Gate) -> list[Gate]:
         physical = transversal_gates(self._code, gate)
         positions = [position for qubit in gate.qudits for position in self._block(qubit)]
-        return [replace(on_block(one, positions), line=gate.line) for one in physical]
+        return [replace(place_on_block(one, positions), line=gate.line) for one in physical]
 
     def _add(self, operation: Operation) -> None:
         if isinstance(operation, Reset):
@@ -115,7 +118,7 @@ class _Encoder:
                     self._operations += physical
 
     def _measure(self, measure: Measure) -> None:
-        """Reads the whole block. Its checks become detectors, or correct the result."""
+        """Measure the whole block. Its checks either become detectors, or correct the result."""
         code = self._code
         if not measure.is_readout or code.css_checks is None or code.logicals.x[1].any():
             raise InputError(
@@ -131,13 +134,15 @@ class _Encoder:
             Measure("measure", (q,), r, line=measure.line) for q, r in zip(block, records.tolist(), strict=True)
         ]
         self._records += code.n
-        checks = signed(code, css_generators(2, code.css_checks[0][:0], code.css_checks[1]))
-        result = Parity(_sum_of(records, code.logicals.z[1]), (int(code.logicals.phase[1]) + measure.inverted) % 2)
+        checks = with_group_signs(code, css_generators(2, code.css_checks[0][:0], code.css_checks[1]))
+        result = Parity(
+            _select_records(records, code.logicals.z[1]), (int(code.logicals.phase[1]) + measure.inverted) % 2
+        )
         if self._corrects:
             result = self._corrected(result, checks, records)
         else:
             for row, sign in zip(checks.z, checks.phase.tolist(), strict=True):
-                self._detectors.append(Parity(_sum_of(records, row), sign, f"D{len(self._detectors)}"))
+                self._detectors.append(Parity(_select_records(records, row), sign, f"D{len(self._detectors)}"))
         self._results[measure.record] = result
         if self._is_used_again(measure):
             raise InputError(
@@ -151,15 +156,18 @@ class _Encoder:
         return not isinstance(next(later, None), Reset | None)
 
     def _corrected(self, raw: Parity, checks: Paulis, records: Array) -> Parity:
-        """The flag takes the raw result, and is flipped where the look-up's error would change it."""
-        flip = Gate("x", (self._flag,))
+        """Return the logical result after correction by look-up.
+
+        A noise-free ancilla receives the raw result, and is flipped if the looked-up error would have changed it.
+        """
+        flip = Gate("x", (self._ancilla,))
         record = self._records
         changes = lightest_errors(checks, (X_SYMBOL,)).commutators(self._code.logicals[1])[:, 0]
         self._operations += [
             Conditional(flip, Parity(raw.records, 1 - raw.value)),
-            Conditional(flip, look_up([_sum_of(records, row) for row in checks.z], changes, checks.phase)),
-            Measure("measure", (self._flag,), record),
-            Reset("reset", (self._flag,)),
+            Conditional(flip, look_up([_select_records(records, row) for row in checks.z], changes, checks.phase)),
+            Measure("measure", (self._ancilla,), record),
+            Reset("reset", (self._ancilla,)),
         ]
         self._records += 1
         return Parity((record,), 0)
@@ -170,12 +178,15 @@ class _Encoder:
         return Parity(records, (parity.value + sum(part.value for part in parts)) % 2, f"L{number}")
 
     def _observed(self, records: Records) -> Records:
-        """A sum has no constant, so a record that is always 1 stands for it."""
+        """Return the physical records of a logical observable.
+
+        A sum of records has no constant term, so a record that is always 1 is added where one is needed.
+        """
         parity = self._logical(Parity(records))
         if not parity.value:
             return parity.records
-        flag = (self._flag,)
-        self._operations += [Measure("measure", flag, self._records, inverted=True), Reset("reset", flag)]
+        ancilla = (self._ancilla,)
+        self._operations += [Measure("measure", ancilla, self._records, inverted=True), Reset("reset", ancilla)]
         self._records += 1
         return (*parity.records, self._records - 1)
 
@@ -186,7 +197,7 @@ class _Encoder:
         return self._logical(condition)
 
 
-def _sum_of(records: Array, row: Array) -> Records:
+def _select_records(records: Array, row: Array) -> Records:
     return tuple(records[row > 0].tolist())
 
 

@@ -1,4 +1,4 @@
-"""What every compiled circuit shares: qudit i is code position i, and the k outputs come first."""
+"""Lay out a compiled circuit: qudit i is position i of the code, and the k outputs come first."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,7 +16,7 @@ def readouts(qudits: Iterable[int], first_record: int) -> list[Measure]:
 def distillation_task(
     code: StabilizerCode, target: State, operations: Sequence[Operation], checks: Sequence[Measure]
 ) -> Task:
-    """A copy of the target enters on every qudit, and a run is accepted when every check reads 0."""
+    """Return a task with a copy of the target on every qudit, which accepts when every check reads 0."""
     return Task(
         circuit=Circuit(code.dimension, code.n, tuple(operations)),
         inputs=dict.fromkeys(range(code.n), target),

@@ -1,4 +1,4 @@
-"""Reorders commuting couplings, so that the circuit is shallower and its qudits wait less.
+"""Reorder commuting two-qudit gates, so that the circuit is shallower and its qudits idle less.
 
 CZ 0 1, CZ 1 2 and CZ 2 3 take three layers in that order. They commute, so the first and the last can share one.
 """
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 Coupling = Sequence[int]  # (i, j, P, Q, c), as in `coupling_search.py`.
 
 
-def shallower(couplings: Sequence[Coupling], dimension: int) -> list[Coupling]:
-    """Fill one layer at a time, and serve first the couplings that have the longest chain waiting on them."""
+def reorder_by_depth(couplings: Sequence[Coupling], dimension: int) -> list[Coupling]:
+    """Return the couplings layer by layer, giving priority to those with the longest chain of dependants."""
     blockers = _blockers(couplings, dimension)
     chains = [1] * len(couplings)
     blocked = defaultdict(list)
@@ -35,8 +35,13 @@ def shallower(couplings: Sequence[Coupling], dimension: int) -> list[Coupling]:
 
 
 def _blockers(couplings: Sequence[Coupling], d: int) -> list[set[int]]:
-    """Couplings commute when their Paulis do on each shared qudit. So each waits for the last run that differs."""
-    runs: dict[int, tuple[int, list[int], list[int]]] = {}  # A qudit's Pauli, its current run, and the run before.
+    """Return, for each coupling, the earlier couplings that must precede it.
+
+    Two couplings commute if their Paulis commute on each shared qudit. So the couplings on a qudit form runs that
+    commute among themselves, and each coupling waits for the run before its own.
+    """
+    # Each qudit has its latest Pauli, its current run, and the run before that.
+    runs: dict[int, tuple[int, list[int], list[int]]] = {}
     blockers: list[set[int]] = []
     for index, (i, j, p, q, _) in enumerate(couplings):
         blockers.append(set())

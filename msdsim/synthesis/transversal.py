@@ -1,7 +1,8 @@
-"""Finds the physical gates that make a logical Clifford gate on blocks of a code, one position at a time.
+"""Find the transversal physical gates that implement a logical Clifford gate on blocks of a code.
 
-A few gates are tried on every position alike. One serves if it keeps the stabilizer group and moves the logical
-operators as it should, signs aside. Pauli gates then mend the signs. For the Steane code, S† on every qubit is S.
+A few candidate gates are tried, each on every position alike. A candidate works if, up to signs, it preserves the
+stabilizer group and maps the logical operators as the logical gate does. Pauli gates then correct the signs. For the
+Steane code, S† on every qubit is the logical S.
 """
 
 import functools
@@ -19,7 +20,7 @@ _ONE_QUBIT = [(), ("x",), ("y",), ("z",), ("h",), ("s",), ("sdg",), ("h", "s"), 
 
 
 def transversal_gates(code: StabilizerCode, gate: Gate) -> tuple[Gate, ...]:
-    """On the blocks of the gate's qubits in turn: block b has the positions b·n to b·n + n − 1."""
+    """Return the physical gates for a logical gate. Its b-th qubit is the block of positions b·n … b·n + n − 1."""
     images = clifford_images(gate, 2)
     place = "" if gate.line is None else f" at line {gate.line}"
     if images is None or (found := _search(code, images, gate.name)) is None:
@@ -32,7 +33,10 @@ def transversal_gates(code: StabilizerCode, gate: Gate) -> tuple[Gate, ...]:
 
 @functools.lru_cache(maxsize=256)
 def _search(code: StabilizerCode, images: Paulis, on_pairs: str) -> tuple[Gate, ...] | None:
-    """A gate on two blocks is tried as the gate named `on_pairs`, between their equal positions."""
+    """Return the transversal gates with these logical images and the fewest Pauli corrections, or None.
+
+    For two blocks, the only candidate is the gate named `on_pairs`, applied between their corresponding positions.
+    """
     blocks = images.width
     n = code.n
     logicals = Paulis.stack(
@@ -46,8 +50,8 @@ def _search(code: StabilizerCode, images: Paulis, on_pairs: str) -> tuple[Gate, 
     candidates = _ONE_QUBIT if blocks == 1 else [(on_pairs,)]
     for names in candidates:
         gates = [Gate(name, tuple(range(position, blocks * n, n))) for name in names for position in range(n)]
-        if (mending := _mending(gates, group, logicals, wanted)) is not None:
-            found.append((len(mending), (*gates, *mending)))
+        if (corrections := _correct_signs(gates, group, logicals, wanted)) is not None:
+            found.append((len(corrections), (*gates, *corrections)))
     return min(found, key=lambda option: option[0])[1] if found else None
 
 
@@ -56,8 +60,8 @@ def _on_block(paulis: Paulis, block: int, blocks: int) -> Paulis:
     return Paulis(2, np.pad(paulis.x, padding), np.pad(paulis.z, padding), paulis.phase)
 
 
-def _mending(gates: list[Gate], group: Paulis, logicals: Paulis, wanted: Paulis) -> list[Gate] | None:
-    """The Pauli gates after which every sign is right, or None if more than signs is wrong."""
+def _correct_signs(gates: list[Gate], group: Paulis, logicals: Paulis, wanted: Paulis) -> list[Gate] | None:
+    """Return the Pauli gates that correct every sign, or None if more than signs is wrong."""
     moved = Paulis.stack(group, logicals)
     for gate in gates:
         conjugate(moved, gate)
@@ -70,7 +74,7 @@ def _mending(gates: list[Gate], group: Paulis, logicals: Paulis, wanted: Paulis)
         if not (is_kept.all() and found[0] and powers[0, 0]):
             return None
         signs.append(int(coset.phase_offsets(image)[0][0]))
-    # The Pauli that anticommutes with just those rows whose sign is wrong.
+    # Solve for the Pauli that anticommutes with exactly those rows whose sign is wrong.
     vector, _ = modular.express(np.array([signs]), np.hstack([moved.z, moved.x]).T, 2)
     pauli = Paulis.from_vectors(2, vector)
     return [Gate("izxy"[symbol], (qubit,)) for qubit, symbol in enumerate(pauli.symbols[0].tolist()) if symbol]

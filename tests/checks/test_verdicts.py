@@ -1,4 +1,4 @@
-"""A verdict passes only if its subject was checked, and a fault in anything that both roads share is seen."""
+"""A verdict passes only if its subject was checked, and a bug in code shared with the theory is detected."""
 
 import json
 from dataclasses import replace
@@ -156,7 +156,7 @@ def test_a_fault_on_one_road_is_a_disagreement(cli, monkeypatch, fresh, piece):
 def test_a_fault_on_both_roads_fails_validate(monkeypatch, fresh, piece):
     monkeypatch.setattr(*BOTH_ROADS[piece])
     verdict = msdsim.validate("qr:5", circuit=SAMPLES / "five_lab.qasm")
-    assert not verdict.passed and f"shared by both roads: {piece}" in [
+    assert not verdict.passed and f"shared by theory and simulation: {piece}" in [
         c.name for c in verdict.checks if c.status == "failed"
     ]
 

@@ -229,7 +229,7 @@ def test_a_run_that_ends_short_of_its_precision_says_so():
 
 
 def test_an_error_that_no_sample_shows_is_not_given_as_zero(monkeypatch):
-    monkeypatch.setattr(estimation, "_BLIND_SECONDS", 0.01)
+    monkeypatch.setattr(estimation, "_ZERO_ERROR_SECONDS", 0.01)
     circuit = "OPENQASM 2.0; qreg q[2]; creg c[1]; cx q[1], q[0]; cx q[1], q[0]; measure q[1] -> c[0];"
     with pytest.raises(msdsim.LimitError, match="the error is not known"):
         msdsim.simulate(circuit=circuit, eps=0, measure_noise=0.01, **ESTIMATE)

@@ -1,4 +1,4 @@
-"""The claims of Zurel, Jana and de Silva, one finding for each."""
+"""Check the claims of Zurel, Jana and de Silva, with one finding for each."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ TITLE = "High-threshold magic state distillation with quantum quadratic residue 
 
 
 def check_paper(resources: Resources, full: bool) -> Iterator[Finding]:
-    """`full` recomputes every enumerator of the paper, and runs the slow engines too."""
+    """Yield every finding. With `full`, every enumerator of the paper is recomputed, and the slow engines run too."""
     corpus = Corpus(resources, full)
     for section in (codes, enumerators, distillation, phase_space, circuits, records):
         yield from section.claims(corpus)

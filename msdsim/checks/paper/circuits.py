@@ -1,4 +1,4 @@
-"""Each code's circuit: simulated against theory where an engine reaches, and certified at every length."""
+"""Certify each code's circuit by tableau, and compare its simulation with theory where an engine is fast enough."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from msdsim.checks.stim_certificate import check_with_stim
 from msdsim.compute.runner import run_tiles
 from msdsim.synthesis.decoder import compile_protocol
 
-_FULL_SECONDS = 300  # For one engine on one code. The longest simulations are kept in validation/ instead.
+_FULL_SECONDS = 300  # One engine may take this long on one code. `records` checks the longer simulations.
 
 
 def claims(corpus: Corpus) -> Iterator[Finding]:
@@ -38,4 +38,10 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
         yield from (replace(run, name=f"Simulation of {name}: {run.name}") for run in runs)
         if not runs:
             reason = f"No engine reaches this size in {'the time limit' if corpus.full else 'seconds'}"
-            yield skipped(f"Simulation of {name}", f"{reason}. The certificate above is not a simulation.")
+            has_record = entry.published and entry.published.threshold
+            note = (
+                "Its recorded simulation is checked below"
+                if has_record
+                else "The certificate above is not a simulation"
+            )
+            yield skipped(f"Simulation of {name}", f"{reason}. {note}.")

@@ -1,4 +1,4 @@
-"""Which QR codes exist, what their parameters are, and which known codes they equal."""
+"""Check which QR codes exist, what their parameters are, and which known codes they are equivalent to."""
 
 import math
 from collections.abc import Iterator

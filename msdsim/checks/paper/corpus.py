@@ -1,4 +1,4 @@
-"""The paper's codes, with the weights and protocols that several claims share."""
+"""Compute the enumerators and protocols of the paper's codes once, for all the claims that use them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from msdsim.theory.formula import Formula
 
 @dataclass(frozen=True, eq=False)
 class AnalysedCode:
-    """One code, with all that theory gives for it. `published` is None for a code past the paper."""
+    """This holds one code with all that theory gives for it. `published` is None for a code beyond the paper."""
 
     published: Published | None
     protocol: Protocol
@@ -39,7 +39,13 @@ class AnalysedCode:
 
 
 class Corpus:
-    """`tabulated` are the 17 codes with tables, `paper` adds 47 qutrits, and `new` are beyond the paper."""
+    """The corpus holds every code that the report checks.
+
+    Attributes:
+        tabulated: The 17 codes whose weights the paper tabulates.
+        paper: Those, and the code on 47 qutrits.
+        new: The codes that are beyond the paper.
+    """
 
     def __init__(self, resources: Resources, full: bool) -> None:
         self.resources = resources
@@ -62,13 +68,13 @@ class Corpus:
 def for_all(
     name: str, evidence: str, results: Iterable[tuple[str, bool]], detail: str, slip: str | None = None
 ) -> Finding:
-    """One finding from (subject, whether the claim holds for it)."""
+    """Return one finding, which passes if the claim holds in every pair of (subject, whether it holds)."""
     failing = [subject for subject, holds in results if not holds]
     return judged(name, evidence, f"It fails for {', '.join(failing)}." if failing else None, detail, slip)
 
 
 def merged(name: str, evidence: str, findings: Iterable[Finding], detail: str) -> Finding:
-    """One finding from several, which passes only if all of them pass."""
+    """Combine several findings into one, which passes only if all of them pass."""
     parts = list(findings)
     faults = [f"{part.name}: {part.detail}" for part in parts if part.status == "failed"]
     if not faults and (missing := [part for part in parts if part.status == "skipped"]):

@@ -1,4 +1,4 @@
-"""Thresholds, sign rules, closed forms, and the theorem on the order of error suppression."""
+"""Check the thresholds, the sign rules, the closed forms, and the theorem on the order of error suppression."""
 
 import itertools
 from collections.abc import Iterator
@@ -77,13 +77,13 @@ def _threshold(entry: AnalysedCode) -> Finding:
 
 
 def _rankings(corpus: Corpus) -> Iterator[Finding]:
-    best, wavering = [], []
+    best, non_monotonic = [], []
     for d, winner in (2, "qr:5"), (3, "qr:11:3"):
         entries = [e for e in corpus.tabulated if e.code.dimension == d and e.error_map.threshold]
         best.append((winner, max(entries, key=lambda e: e.error_map.threshold or 0).code.name == winner))
         for key in (lambda e: e.code.n), (lambda e: distance(e.enumerator.weights, e.code.dimension)):
             thresholds = [entry.error_map.threshold or 0 for entry in sorted(entries, key=key)]
-            wavering.append((f"dimension {d}", len({a < b for a, b in itertools.pairwise(thresholds)}) == 2))
+            non_monotonic.append((f"dimension {d}", len({a < b for a, b in itertools.pairwise(thresholds)}) == 2))
     yield for_all(
         "The 5-qubit and 11-qutrit codes have the best thresholds",
         corpus.evidence,
@@ -93,7 +93,7 @@ def _rankings(corpus: Corpus) -> Iterator[Finding]:
     yield for_all(
         "Thresholds follow neither length nor distance",
         corpus.evidence,
-        wavering,
+        non_monotonic,
         "They rise and fall with both.",
     )
 

@@ -1,4 +1,4 @@
-"""The tables of weights, and the identities that the paper uses to get them."""
+"""Check the paper's tables of weights, and the identities that it uses to obtain them."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,12 +19,12 @@ _Y = flint.fmpq_poly([0, 1])
 I2, H6 = 1 + 3 * _Y**2, 1 + 45 * _Y**4 + 18 * _Y**6
 R2, R4 = 1 + 8 * _Y**2, 1 + 32 * _Y**3 + 48 * _Y**4
 R6 = 1 + 16 * _Y**3 + 72 * _Y**4 + 288 * _Y**5 + 352 * _Y**6
-_MOST_WALKED = 2**31
+_MOST_ENUMERATED = 2**31
 
 
 def claims(corpus: Corpus) -> Iterator[Finding]:
     yield from map(_table, corpus.tabulated)
-    small = [entry for entry in corpus.paper if entry.code.dimension ** (entry.code.n + 1) <= _MOST_WALKED]
+    small = [entry for entry in corpus.paper if entry.code.dimension ** (entry.code.n + 1) <= _MOST_ENUMERATED]
     names = ", ".join(entry.code.name for entry in small)
     yield for_all(
         "The MacWilliams identity",
@@ -36,13 +36,13 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
             )
             for e in small
         ),
-        f"The transform equals a direct walk over the normaliser, for {names}.",
+        f"The transform equals an exhaustive enumeration of the normaliser, for {names}.",
     )
     yield for_all(
         "Prange's theorem, for shortening and puncturing",
         "recomputed",
         ((entry.code.name, _prange_holds(entry, corpus)) for entry in small),
-        f"Both follow from a direct walk over the extended code, for {names}.",
+        f"Both follow from an exhaustive enumeration of the extended code, for {names}.",
     )
     for d, ring in (2, "C[i2, h6]"), (3, "C[r2, r4] + r6 C[r2, r4]"):
         entries = [entry for entry in corpus.paper if entry.code.dimension == d]
@@ -51,7 +51,7 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
             corpus.evidence,
             ((e.code.name, invariant_coefficients(extend(e.enumerator.weights, d), d) is not None) for e in entries),
             f"All {len(entries)} extended enumerators lie in {ring}. The census assumes Gleason's theorem, "
-            "so the direct walks are the independent cases.",
+            "so only the exhaustively enumerated codes test it independently.",
         )
     right = 3 * R2**4 * R4 / 4 - 3 * R2**2 * R4**2 / 2 - R4**3 / 4 - R2**3 * R6 + 3 * R2 * R4 * R6
     yield for_all(
@@ -92,7 +92,10 @@ def _prange_holds(entry: AnalysedCode, corpus: Corpus) -> bool:
 
 
 def invariant_coefficients(extended: Sequence[int], d: int) -> list[Any] | None:
-    """The enumerator in the paper's invariants, or None. For qubits, the last coefficient is that of h6 alone."""
+    """Return an extended enumerator's coefficients in the paper's invariants, or None if it is outside their ring.
+
+    For qubits, the last coefficient is that of the highest power of h6.
+    """
     n = len(extended) - 1
     if d == 2:
         basis = [I2 ** (n // 2 - 3 * j) * H6**j for j in range(n // 6 + 1)]

@@ -1,4 +1,4 @@
-"""The paper's statements on twirls and Wigner functions, on explicit matrices."""
+"""Check the paper's statements on twirls and Wigner functions, with explicit matrices."""
 
 from collections.abc import Iterator
 

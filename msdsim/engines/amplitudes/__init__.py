@@ -1,10 +1,13 @@
-"""The amplitudes engine: an estimate for Clifford circuits on product inputs. docs/amplitudes.md explains it.
+"""Estimate the output of a Clifford circuit on product inputs from its amplitudes. docs/amplitudes.md has the method.
 
-A mixed input is a mixture of its eigenstates, so the circuit's figures are sums of squared amplitudes over error
-patterns. One amplitude costs less than the square root of a contraction of the density matrix. The light patterns are
-summed exactly and the rest are sampled without bias. The engine reads only the circuit.
+A mixed input is a mixture of its eigenstates, so the success probability and the output error are sums of squared
+amplitudes over error patterns. One amplitude costs less than the square root of a contraction of the density matrix.
+The low-weight patterns are summed exactly, and the rest are sampled without bias. The engine reads only the circuit, so
+it is an independent check of the theory.
 
-    choi_state (a graph) → ordering → overlaps, kernels (one pass) → faults, patterns (tiles) → strata → estimation
+`choi_state` turns the circuit into a graph state, and `ordering` finds a cheap order in which to sum over its vertices.
+`overlaps` and `kernels` carry out one such sum, which is called a *pass*. `faults` and `patterns` choose the faults and
+input errors of each pass. `strata` turns the passes into estimates, and `estimation` decides how many to run.
 """
 
 import contextlib
@@ -27,25 +30,26 @@ from msdsim.compute.checkpoint import Checkpoint, job_in
 from msdsim.compute.progress import Progress, duration
 from msdsim.compute.runner import Resources
 from msdsim.engines.amplitudes.choi_state import build_choi_state, build_graph_state, purify
-from msdsim.engines.amplitudes.estimation import Estimation, allow_for_leading_term
+from msdsim.engines.amplitudes.estimation import Estimation, budget_leading_term
 from msdsim.engines.amplitudes.faults import list_faults, require_low_noise
 from msdsim.engines.amplitudes.inputs import Spectra
 from msdsim.engines.amplitudes.ordering import anneal_order
 from msdsim.engines.amplitudes.overlaps import schedule_pass
-from msdsim.engines.amplitudes.patterns import Patterns, forget_overlaps
+from msdsim.engines.amplitudes.patterns import Patterns, free_overlaps
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.outcome import StratifiedOutcome
 
 _JOB = "Amplitudes"
-_FORMAT_VERSION = 4  # Of the tiles in a checkpoint. It changes with anything that decides what a tile draws.
-_MOST_OUTPUTS = 8  # Each doubles the bins of a pass.
-_MOST_STATES = 2.0**480  # Of the inputs and outputs together, so that a probability's square fits a double.
+_FORMAT_VERSION = 4  # Raise this with any change to what a tile draws, so that a checkpoint's older tiles go unused.
+_MOST_OUTPUTS = 8  # Each output doubles the number of bins that a pass fills.
+_MOST_STATES = 2.0**480  # This bounds the squared dimension of the inputs, so that variances fit a double.
 _MOST_CARRIED_SYMBOLS = 2**25
-_MOST_TABLE_ENTRIES = 2**30  # A place in a table has 32 bits.
+_MOST_TABLE_ENTRIES = 2**30  # An index into a table has 32 bits.
 _FEWEST_PASSES = 100
-_TYPICAL_SPREAD, _NOISY_SPREAD = 0.35, 1.0  # The standard deviation of a pass, relative to the error.
-# A first order shows the cost. A longer search is given in proportion to it, unless the job is far out of reach anyway.
+_TYPICAL_SPREAD, _NOISY_SPREAD = 0.35, 1.0  # These are one pass's standard deviation, relative to the error.
+# A short annealing run shows the cost of a pass. A longer one then gets time in proportion to that cost, unless the job
+# would be out of reach even if it became `_MOST_GAIN` times cheaper.
 _FIRST_EXCHANGES, _MOST_EXCHANGES = 3 * 10**6, 2 * 10**8
 _EXCHANGES_PER_STEP = 10
 _MOST_GAIN = 8
@@ -53,6 +57,7 @@ _STEP_SECONDS = 1.5e-9
 
 
 def plan_for(task: Task, resources: Resources) -> "AmplitudePlan":
+    """Return a plan for the task, or raise `LimitError` with the reason why this engine cannot run it."""
     if not (task.inputs and task.outputs):
         raise LimitError("The amplitudes engine takes only circuits with input states and an output.")
     if task.observables or task.joint is not None:
@@ -75,19 +80,19 @@ def plan_for(task: Task, resources: Resources) -> "AmplitudePlan":
 
 
 class AmplitudePlan:
-    """The order of the sum serves every point. One run serves all values of ε that have the same noise."""
+    """The plan fixes the order of the sum once. All values of ε with the same noise then share one set of samples."""
 
     def __init__(self, task: Task, circuit: Deferred, resources: Resources) -> None:
         self._task = task
         self._choi = build_choi_state(circuit)
         d, outputs, inputs = task.dimension, len(task.outputs), len(task.inputs)
-        always_open = 2 * outputs + inputs - len(self._choi.stabilizers)  # The references, and the purifying qudits.
+        always_open = 2 * outputs + inputs - len(self._choi.stabilizers)  # Count the references and purifying qudits.
         _require_small_table(d**always_open, ", for the outputs and the qudits that are discarded")
         graph = build_graph_state(purify(self._choi.stabilizers))
         limit = resources.time_limit or limits.AMPLITUDE_SECONDS
         order = np.concatenate([range(outputs), range(outputs + inputs, len(graph.edges)), outputs + np.arange(inputs)])
-        promising = min(_MOST_GAIN * limit, 2 * resources.patience)
-        order, steps = _find_order(graph.edges, d, order.astype(np.int64), always_open, promising)
+        worth_searching = min(_MOST_GAIN * limit, 2 * resources.patience)
+        order, steps = _find_order(graph.edges, d, order.astype(np.int64), always_open, worth_searching)
         seconds = _STEP_SECONDS * max(steps, float(d) ** always_open)
         if _FEWEST_PASSES * seconds / 2 < _MOST_GAIN * limit:  # A long circuit's schedule would only delay its refusal.
             self._schedule = schedule_pass(graph.edges[order][:, order], d, always_open)
@@ -108,7 +113,7 @@ class AmplitudePlan:
         self._resources = replace(resources, device="cpu")
         spread = _NOISY_SPREAD if task.is_noisy else _TYPICAL_SPREAD
         pairs = 0 if task.is_noisy else math.comb(len(order) - schedule.open_count, 2) * (d - 1) ** 2
-        listed = pairs if pairs * seconds / 2 < allow_for_leading_term(resources) else 0
+        listed = pairs if pairs * seconds / 2 < budget_leading_term(resources) else 0
         self._passes = _FEWEST_PASSES + listed + (spread / resources.precision) ** 2
         self.cost = Cost(per_scale=min(limit, self._passes * seconds / 2), memory=memory)
 
@@ -134,11 +139,11 @@ class AmplitudePlan:
         try:
             with threadpool_limits(1, "blas"), Progress(_JOB) as progress:
                 for group in groups.values():
-                    # A lone run shows its own progress, with its precision so far.
+                    # A single run shows its own progress, which includes the precision that it has reached.
                     with progress.part(1 / len(groups)) if len(groups) > 1 else contextlib.nullcontext():
                         outcomes.update(zip(group, self._estimate(name, spectra, group, resources), strict=True))
         finally:
-            forget_overlaps()
+            free_overlaps()
         return [outcomes[point] for point in points]
 
     @property
@@ -148,7 +153,7 @@ class AmplitudePlan:
     def _estimate(
         self, name: str, spectra: Spectra, points: list[Parameters], resources: Resources
     ) -> list[StratifiedOutcome]:
-        """Run the points that share their noise and the relative odds of their inputs' wrong levels."""
+        """Estimate a group of points that have the same noise, and the same relative odds of their inputs' errors."""
         task, schedule = self._task, self._schedule
         d, (outputs, inputs) = task.dimension, self._counts
         first, eps_values = points[0], [point.eps for point in points]
@@ -179,7 +184,7 @@ class AmplitudePlan:
         if resources.scheduler is None:
             threads = limits.how_many_fit(schedule.thread_bytes, schedule.shared_bytes, resources.threads)
             resources = replace(resources, workers=threads)
-        # The precision and the time limit are left out, so that a finer run goes on from a coarser one.
+        # The precision and the time limit are left out, so that a more precise run can resume a coarser one.
         run = digest(_FORMAT_VERSION, name, points, patterns.seed, patterns.tile_passes)
         with Checkpoint(resources.with_subfolder(run[:16]).checkpoint, run, _JOB) as saved, Progress(_JOB) as progress:
             unit = self._choi.mixed_success * faults.unheralded
@@ -196,7 +201,10 @@ def _require_small_table(entries: int, purpose: str = "") -> None:
 
 
 def _find_order(edges: Array, d: int, order: Array, fixed: int, seconds: float) -> tuple[Array, float]:
-    """Return an order and its steps. The search stays short if its first order takes longer than `seconds`."""
+    """Return an order of the vertices, and the number of steps that one pass takes in that order.
+
+    A short search comes first. A longer one follows only if the smallest useful run would then take under `seconds`.
+    """
     moves = min(_FIRST_EXCHANGES // len(order), math.factorial(len(order)))
     order, steps = anneal_order(edges, d, order, fixed, moves)
     exchanges = min(_MOST_EXCHANGES, int(_EXCHANGES_PER_STEP * steps))

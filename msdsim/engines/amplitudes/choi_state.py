@@ -1,4 +1,4 @@
-"""Turns a post-selected Clifford circuit into one graph state, whose overlaps are the circuit's amplitudes.
+"""Turn a post-selected Clifford circuit into one graph state, whose overlaps are the circuit's amplitudes.
 
 Each accepted parity is carried back to the inputs. So are each output's X and Z, which are paired with X and Z⁻¹ on a
 reference qudit. Together they stabilize the circuit's Choi state |Ψ⟩, and ⟨t|K|e⟩ is proportional to ⟨Ψ|t*, e⟩, where K
@@ -23,14 +23,15 @@ from msdsim.circuits.gates import conjugate, unitary
 
 @dataclass(frozen=True, eq=False)
 class ChoiState:
-    """The stabilizers of a circuit's Choi state, before it is purified.
+    """This describes a circuit's Choi state by its stabilizers, before it is purified.
 
     Attributes:
         stabilizers: Independent generators, on the references and the inputs.
-        detector_values: For each product of checks that no input can change, how far it is from its accepted value.
-        at_channels: Each stabilizer and then each such product, on the wires of the channels in `pull_back`'s order.
-        mixed_success: The success for maximally mixed inputs, if those products pass. Probabilities are held in this
-            unit, in which a typical squared amplitude is near 1.
+        detector_values: For each detector, its fault-free value minus its accepted value. A detector is a product of
+            checks that no input can change.
+        at_channels: Each stabilizer and then each detector, on the wires of the channels in `pull_back`'s order.
+        mixed_success: The success probability for maximally mixed inputs, if the detectors pass. Probabilities are held
+            in this unit, in which a typical squared amplitude is near 1.
     """
 
     stabilizers: Paulis
@@ -41,14 +42,17 @@ class ChoiState:
 
 @dataclass(frozen=True, eq=False)
 class GraphState:
-    """Its overlap with a product of kets is the sum over x of ω^(Σ edges[i, j]·xᵢxⱼ/2)·Π (local[i]·ketᵢ)[xᵢ]."""
+    """A graph state is given by its weighted `edges` and by a `local` matrix on each qudit.
+
+    Its overlap with a product of kets is the sum over x of ω^(Σ edges[i, j]·xᵢxⱼ/2)·Π (local[i]·ketᵢ)[xᵢ].
+    """
 
     edges: Array
     local: Array
 
 
 def build_choi_state(circuit: Deferred) -> ChoiState:
-    """Carry the checks and the outputs back, and keep the products that the ancillas in |0⟩ do not set to zero."""
+    """Propagate the checks and outputs back, and keep their products that do not vanish on the ancillas in |0⟩."""
     d, outputs, checks = circuit.dimension, len(circuit.outputs), len(circuit.accept)
     rows, symbols = pull_back(circuit, [(wire, symbol) for wire in circuit.outputs for symbol in (d, Z_SYMBOL)])
     on_references = np.zeros((len(rows), outputs), np.int64)
@@ -68,7 +72,7 @@ def build_choi_state(circuit: Deferred) -> ChoiState:
 
 
 def purify(stabilizers: Paulis) -> Paulis:
-    """Entangle each logical qudit that the stabilizers leave with a new qudit."""
+    """Return the stabilizers of a pure state, by entangling each remaining logical qudit with a new qudit."""
     d = stabilizers.dimension
     while len(stabilizers) < stabilizers.width:
         commutant = Paulis.from_vectors(d, modular.null_space(np.hstack([stabilizers.z, -stabilizers.x]), d))
@@ -83,15 +87,19 @@ def purify(stabilizers: Paulis) -> Paulis:
 
 
 def build_graph_state(stabilizers: Paulis) -> GraphState:
-    """Fourier transforms make the X part of a pure state's stabilizers invertible, and the Z part is then the graph."""
+    """Write a pure stabilizer state as a graph state with single-qudit gates.
+
+    Fourier transforms on some qudits make the X part of the generators invertible. Once it is reduced to the identity,
+    the Z part is the graph.
+    """
     d, count = stabilizers.dimension, stabilizers.width
-    turned = Paulis.from_vectors(d, stabilizers.vectors, stabilizers.phase)
+    rotated = Paulis.from_vectors(d, stabilizers.vectors, stabilizers.phase)
     local = np.tile(np.eye(d, dtype=complex), (count, 1, 1))
-    for qudit in sorted(set(range(count)) - set(modular.row_reduce(turned.x, d)[1])):
+    for qudit in sorted(set(range(count)) - set(modular.row_reduce(rotated.x, d)[1])):
         fourier = Gate("h", (qudit,))
-        conjugate(turned, fourier)
+        conjugate(rotated, fourier)
         local[qudit] = unitary(fourier, d)
-    standard = turned.products(modular.express(np.eye(count, dtype=np.int64), turned.x, d)[0])
+    standard = rotated.products(modular.express(np.eye(count, dtype=np.int64), rotated.x, d)[0])
     loops = standard.z.diagonal()
     for qudit in range(count):
         # Without the edges, the qudit is in the eigenstate of its generator, which is the sum of the orbit of |0⟩.

@@ -1,8 +1,12 @@
-"""Drives the passes to a precision, in stages, for one setting of the noise and any number of values of ε.
+"""Sample passes in stages until the estimates reach a precision, for one setting of the noise and any values of ε.
 
-The lightest cells are listed in full, as far as the first that holds an error. That fixes the leading coefficient. Each
-other cell that should matter is a stratum of its own, and all the rest form one more, so that no pattern is left out.
-The stages depend only on the sums so far and on counted work. So a seed fixes the answer, wherever the tiles run.
+`patterns` defines passes and cells. The cells with the fewest wrong inputs are enumerated in full, as far as the first
+that gives a wrong output, and that fixes the leading coefficient of ε′ exactly. Each other cell that is expected to
+matter is sampled as a stratum of its own. All the remaining cells form one last stratum, so that no pattern is left
+out.
+
+The size of each stage depends only on the sums so far and on a count of the work, and never on a clock. So a seed fixes
+the answer, wherever the tiles run.
 """
 
 import contextlib
@@ -24,40 +28,45 @@ from msdsim.engines.amplitudes.strata import Estimates, Stratum, Unseen, Weights
 from msdsim.protocol.estimates import Figure
 from msdsim.protocol.outcome import StratifiedOutcome
 
-_LEADING_TERM_SHARE = 1 / 12  # Of the time limit.
-_QUICK_SECONDS = 0.01  # A cell that is listed as quickly as this is never sampled.
+_LEADING_TERM_SHARE = 1 / 12  # One cell may take this share of the time limit.
+_QUICK_SECONDS = 0.01  # A cell that can be enumerated in this time is never sampled.
 _FIRST_PASSES = 8
 _REST_SECONDS = 0.03  # The last stratum starts with at least this much work, since its cells share the passes.
-_SPARSE_SHARE = 0.13  # One pass among the first eight is not yet a sign that amplitudes are evenly spread.
-# A cell is a stratum of its own if it should hold these shares of all that is sampled, and of the error that is known.
+_SPARSE_SHARE = 0.13  # This is just above 1/8, so that one nonzero pass among the first eight still counts as sparse.
+# A cell is a stratum of its own if it is expected to exceed both these shares: the first of everything that is sampled,
+# and the second of the error in the enumerated cells.
 _OWN_SHARE, _NEGLIGIBLE_SHARE = 0.01, 1e-3
 _FAULT_DAMPING = 0.1  # Each fault or wrong input is expected to leave this share of the ideal squared amplitude.
-_BLIND_SECONDS = 30  # How long to sample a figure that has been 0 in every pass.
+_ZERO_ERROR_SECONDS = 30  # An error that has been 0 in every pass is sampled for this long.
 _MOST_STAGE_TILES = 2048
 _LIKELY_FLOORS = (0.003, 0.03, 0.1)
 _HIGHEST_FLOOR = 0.5
 _TILE_BITS = 32
 
-# From ε to the probability that no input is wrong, and the largest odds of a wrong level.
+# This maps ε to the probability that no input is wrong, and to the largest odds of a wrong level.
 InputOdds = Callable[[Array], tuple[Array, Array]]
 
 
-def allow_for_leading_term(resources: Resources) -> float:
-    """Return the counted seconds that a cell may take, if only the leading coefficient needs it in full."""
+def budget_leading_term(resources: Resources) -> float:
+    """Return the estimated seconds allowed for enumerating a cell that only the leading coefficient needs in full."""
     return min(_LEADING_TERM_SHARE * (resources.time_limit or limits.AMPLITUDE_SECONDS), resources.patience)
 
 
-def _spread_out(shares: Array) -> Array:
-    """Return the probabilities of drawing cells: half by their expected shares, and half by their ranks in those.
+def _choose_draw_probabilities(shares: Array) -> Array:
+    """Return the probability of drawing each cell, half by its expected share and half by the rank of that share.
 
-    A symmetry may forbid an error at one or two weights, and the next cell then holds as much at any small ε.
+    A symmetry may forbid an output error at one or two weights. The next cell then holds most of the error however
+    small ε is, so it must be drawn often although its expected share is tiny.
     """
     by_rank = 0.5 ** np.argsort(np.argsort(-shares, kind="stable"))
     return (shares / shares.sum() + by_rank / by_rank.sum()) / 2
 
 
 class Estimation:
-    """One run. `mixed_success` is the unit of its sums. Tiles that the `checkpoint` holds are not evaluated again."""
+    """An estimation is one run of the sampler, for one setting of the noise.
+
+    Its sums are in units of `mixed_success`. Tiles that the `checkpoint` holds are not evaluated again.
+    """
 
     def __init__(
         self,
@@ -90,13 +99,20 @@ class Estimation:
     def run(
         self, eps_values: Sequence[float], expected_passes: float, has_series: bool, has_floor: bool
     ) -> list[StratifiedOutcome]:
-        """With `has_series` the leading term is sought, and with `has_floor` the fixed point of repeated rounds."""
+        """Sample until every point has the requested precision or the time is spent, and return an outcome for each ε.
+
+        Args:
+            eps_values: The input errors.
+            expected_passes: A first guess of the work, for the progress display.
+            has_series: Whether to compute the leading term of ε′.
+            has_floor: Whether to find the fixed point of repeated rounds, which is reported at ε = 0.
+        """
         self._expected = expected_passes
         self._progress.update(0.0)
         order, coefficient = self._list_light_cells(has_series)
         self._unseen = replace(self._unseen, ideal=max(1.0, self._patterns.ideal_success))
         self._add_strata([*eps_values, *(_LIKELY_FLOORS if has_floor else ())])
-        if self._is_sparse():  # A sample that shows nothing then proves little.
+        if self._is_sparse():  # A sample of zeros is then weak evidence of a zero mean.
             self._unseen = replace(self._unseen, sparse=self._patterns.ideal_success)
         while True:
             floor = self._find_floor() if has_floor else None
@@ -104,17 +120,17 @@ class Estimation:
             wanted = self._choose_passes(estimates, eps_values)
             if wanted is None or not self._grow(wanted):
                 break
-        if self._is_blind(estimates, eps_values):
+        if self._has_unsampled_error(estimates, eps_values):
             raise LimitError(
-                "The amplitudes engine met no accepted run with a wrong output in its time, so the error is not known. "
-                f"If it is rare, a larger {option('time_limit')} samples on. If it is 0, or no run is accepted, only "
-                f"an exact engine can show that, such as {option('engine', 'contraction')}."
+                "The amplitudes engine sampled no accepted run with a wrong output, so the error is not known. If "
+                f"errors are rare, raise {option('time_limit')} to take more samples. If the error is 0, or no run is "
+                f"accepted, only an exact engine can show that, such as {option('engine', 'contraction')}."
             )
         if estimates.precision > self._resources.precision:
             log.warning(
                 f"The amplitudes engine ran out of time at a standard error of {estimates.precision:.2%}, where "
-                f"{option('precision')} asks for {self._resources.precision:.2%}. A larger {option('time_limit')} "
-                "samples on."
+                f"{option('precision')} asks for {self._resources.precision:.2%}. Raise {option('time_limit')} to take "
+                "more samples."
             )
         at_floor = None if floor is None else self._build_floor(floor)
         return [
@@ -128,11 +144,14 @@ class Estimation:
         ]
 
     def _list_light_cells(self, has_series: bool) -> tuple[int | None, float | None]:
-        """List each cell that is quick, or that the leading term needs. Return that term's order and coefficient."""
+        """Enumerate each fault-free cell that is quick, or that the leading term of ε′ needs.
+
+        Return the order and the coefficient of that term, or two Nones if the enumerated cells do not determine it.
+        """
         patterns = self._patterns
         terms, figures = patterns.shape
         by_weight = np.zeros((patterns.inputs + 1, figures))
-        most_seconds = allow_for_leading_term(self._resources)
+        most_seconds = budget_leading_term(self._resources)
         known = 0  # The patterns with fewer wrong inputs than this are all in `by_weight`.
         for wrong in range(patterns.closed_inputs + 1):
             size = patterns.count_patterns(wrong)
@@ -154,7 +173,7 @@ class Estimation:
         return harmful - accepted, float(self._to_eps * ratio)
 
     def _add_strata(self, eps_values: Sequence[float]) -> None:
-        """Divide the cells that are not listed by the size that they are expected to have, and sample each stratum."""
+        """Group the remaining cells into strata by their expected contributions, and take a first sample of each."""
         weights = self._weigh(eps_values)
         faults, wrong = np.indices(weights.cells.shape[1:])
         enhanced = 1 + (faults > 0) * self._patterns.ideal_success * _FAULT_DAMPING ** (faults + wrong)
@@ -171,9 +190,10 @@ class Estimation:
         expected[:, is_own] = 0
         if (rests := expected.sum(axis=(1, 2))).any():
             shares = (expected[rests > 0] / rests[rests > 0, None, None]).max(axis=0)
-            drawn = zip(np.argwhere(shares).tolist(), _spread_out(shares[shares > 0]), strict=True)
+            drawn = zip(np.argwhere(shares).tolist(), _choose_draw_probabilities(shares[shares > 0]), strict=True)
             cells = {(f, j): probability for (f, j), probability in drawn}
-            # What is left over depends on how many cells are listed, which a longer time limit may change.
+            # The last stratum's cells depend on how many others there are, which a longer time limit may change. So its
+            # number does too, lest a checkpoint supply tiles that were drawn from other cells.
             strata.append(Stratum(is_own.size + len(self._strata), cells))
         self._strata += strata
         for_rest = max(_FIRST_PASSES, _REST_SECONDS / self._patterns.pass_seconds)
@@ -198,14 +218,14 @@ class Estimation:
         return combine_strata(self._strata, self._weigh(eps_values), self._patterns.shape[1], self._unseen)
 
     def _is_sparse(self) -> bool:
-        """Tell whether few patterns hold each cell's weight, as where checks accept only a classical code's words."""
+        """Tell whether a few patterns dominate each cell, as where the checks accept only a classical code's words."""
         sums = math.prod(self._patterns.shape)
         fault_free = [one for one in self._strata if one.size < math.inf and one.passes >= _FIRST_PASSES]
         shares = [one.count_effective_passes(sums) / one.passes for one in fault_free]
         return bool(shares) and max(shares) <= _SPARSE_SHARE
 
-    def _is_blind(self, estimates: Estimates, eps_values: Sequence[float]) -> bool:
-        """Tell whether some error is 0 although only a sample of its patterns was seen."""
+    def _has_unsampled_error(self, estimates: Estimates, eps_values: Sequence[float]) -> bool:
+        """Tell whether the estimated error is 0 at some ε, although some of its patterns were only sampled."""
         sampled = [cell for stratum in self._strata if not stratum.is_listed for cell in stratum.cells]
         is_zero = ~estimates.values[: len(eps_values), 1:].any(axis=1)
         faults, wrong = np.array(sampled, np.int64).reshape(-1, 2).T
@@ -213,8 +233,10 @@ class Estimation:
 
     def _choose_passes(self, estimates: Estimates, eps_values: Sequence[float]) -> Array | None:
         """Return the passes that each stratum should have after the next stage, or None if there is to be none."""
-        if self._is_blind(estimates, eps_values):
-            is_patient = self._resources.time_limit is not None or self._spent * self._seconds_each < _BLIND_SECONDS
+        if self._has_unsampled_error(estimates, eps_values):
+            is_patient = (
+                self._resources.time_limit is not None or self._spent * self._seconds_each < _ZERO_ERROR_SECONDS
+            )
             return 2 * estimates.passes if is_patient else None
         if estimates.precision <= self._resources.precision:
             return None
@@ -224,19 +246,22 @@ class Estimation:
         return estimates.allocate_passes(self._resources.precision)
 
     def _grow(self, wanted: Array) -> bool:
-        """Run one stage, scaled down to what the time limit leaves. Return False if that is too little for one."""
+        """Run one stage, scaled down to the time that remains. Return False if too little remains for a stage."""
         more = {one: count - one.passes for one, count in zip(self._strata, wanted, strict=True) if not one.is_listed}
         more = {one: count for one, count in more.items() if count > 0}
         tile = self._patterns.tile_passes
-        room = min(self._most_passes - self._spent, _MOST_STAGE_TILES * tile)
-        if not more or room < tile * len(more):
+        allowed = min(self._most_passes - self._spent, _MOST_STAGE_TILES * tile)
+        if not more or allowed < tile * len(more):
             return False
-        scale = min(1.0, room / sum(more.values()))
+        scale = min(1.0, allowed / sum(more.values()))
         self._sample({one: one.passes + scale * count for one, count in more.items()})
         return True
 
     def _sample(self, wanted: Mapping[Stratum, float]) -> None:
-        """Bring each stratum to at least that many passes. One that would then be half seen is listed instead."""
+        """Bring each stratum to at least the wanted number of passes.
+
+        A stratum whose sample would be half its size or more is enumerated in full instead.
+        """
         tile_passes = self._patterns.tile_passes
         tiles: list[tuple[Stratum, Tile]] = []
         for stratum, passes in wanted.items():
@@ -254,7 +279,7 @@ class Estimation:
         for start in range(0, len(tiles), _MOST_STAGE_TILES):
             part = tiles[start : start + _MOST_STAGE_TILES]
             found = dict(self._evaluate([tile for _, tile in part]))
-            for stratum, tile in part:  # They are added in a fixed order, so that the rounding is the same too.
+            for stratum, tile in part:  # A fixed order of addition makes the rounding reproducible too.
                 for row in found[tile.identifier]:
                     cell = int(row[1]), int(row[2])
                     stratum.moments[cell] = stratum.moments.get(cell, 0) + row[3:]
@@ -287,7 +312,7 @@ class Estimation:
         return self._to_eps * self._estimate(eps_values).values[:, 1]
 
     def _find_floor(self) -> float | None:
-        """Return the least ε that the estimated round leaves as it is, if it lowers those just above."""
+        """Return the smallest fixed point of the estimated map ε → ε′, or None if the map lowers no ε up to 0.5."""
         from scipy.optimize import brentq
 
         (from_perfect,) = self._compute_errors([0.0])
@@ -300,7 +325,10 @@ class Estimation:
         return brentq(lambda eps: self._compute_errors([eps])[0] - eps, *grid[above - 1 : above + 1], xtol=1e-300)
 
     def _build_floor(self, floor: float) -> Figure | None:
-        """A change in ε′ moves the fixed point by 1/(1 − slope) times as much."""
+        """Return the floor with its uncertainty, or None if the fixed point is not stable.
+
+        A change in ε′ moves the fixed point by 1/(1 − slope) times as much.
+        """
         error = self._build_outcome(self._estimate([floor]), 0).error
         below, above = self._compute_errors([0.999 * floor, 1.001 * floor])
         slope = float(above - below) / (0.002 * floor)

@@ -1,9 +1,11 @@
-"""Moves each Pauli fault of a circuit out of it, and draws sets of faults.
+"""Replace each Pauli fault in a circuit by a Pauli on its inputs and outputs, and sample sets of faults.
 
-A fault multiplies each stabilizer of the Choi state by a phase. A Pauli on the inputs and the outputs' references that
-gives the same phases has the same effect, and it leaves the inputs a product state. So a run with faults takes one
-amplitude, as a run without them does. Of the equivalent Paulis, one that acts on few inputs is chosen, because its
-overlap with the ideal input then predicts the amplitude's size.
+A fault multiplies each stabilizer of the Choi state by a phase. A Pauli on the inputs and on the outputs' reference
+qudits that gives the same phases has the same effect, and it leaves the inputs in a product state. So a run with faults
+costs one amplitude, as a run without them does. Among the equivalent Paulis, one that acts on few inputs is chosen,
+because its overlap with the ideal input then predicts the size of the amplitude.
+
+The *odds* of a fault are its probability divided by the probability that its channel has no effect.
 """
 
 import math
@@ -26,12 +28,12 @@ _MOST_TOTAL_ODDS = 100
 
 @dataclass(frozen=True, eq=False)
 class Faults:
-    """Every fault that has an effect and can be accepted, grouped by channel.
+    """This lists every fault that has an effect and can be accepted, grouped by channel.
 
     Attributes:
         effects: For each fault, its Pauli on the references and inputs as X|Z, and then what it adds to each detector.
-        odds: The running total, from 0, of each fault's probability over that of no fault in its channel.
-        starts: The first fault of each channel, and then the number of faults.
+        odds: The running total of the faults' odds, starting from 0.
+        starts: The index of each channel's first fault, and then the number of faults.
         set_odds: Entry [f, c] is the total odds of the sets of f faults in different channels, from channel c on.
         unheralded: The probability of no heralded fault. All other probabilities are conditional on that.
     """
@@ -44,16 +46,16 @@ class Faults:
 
     @property
     def count_probabilities(self) -> Array:
-        """The probability that a run has 0, 1, 2, … faults."""
+        """Return the probabilities that a run has 0, 1, 2, … faults."""
         return self.set_odds[:, 0] / self.set_odds[:, 0].sum()
 
     @property
     def shares(self) -> Array:
-        """Each fault's share of the odds of all."""
+        """Return each fault's share of the total odds."""
         return np.diff(self.odds) / (self.odds[-1] or 1)
 
     def draw_effects(self, counts: Array, random: np.random.Generator) -> Array:
-        """Draw a set of faults of each size by its probability, and return the sum of its effects, not yet reduced."""
+        """Draw a set of faults of each given size, by probability, and return its summed effect, not reduced mod d."""
         total = np.zeros((len(counts), self.effects.shape[1]), np.int16)
         first = np.zeros(len(counts), np.int64)
         for left in range(counts.max(), 0, -1):
@@ -76,7 +78,7 @@ def require_low_noise(circuit: Deferred, choi: ChoiState) -> None:
 
 
 def list_faults(circuit: Deferred, choi: ChoiState) -> Faults:
-    """`circuit` may have other rates than the circuit that `choi` was built from."""
+    """List the circuit's faults and their effects. It may have other noise rates than `choi` was built with."""
     d, rank = circuit.dimension, len(choi.stabilizers)
     probes = Paulis.stack(choi.at_channels, _carry_inputs_forward(circuit))
     seen = len(choi.at_channels)
@@ -142,10 +144,11 @@ def _carry_inputs_forward(circuit: Deferred) -> Paulis:
 
 
 def _choose_paulis(stabilizers: Paulis, syndromes: Array, carried_back: Paulis) -> Array:
-    """Return a Pauli, as X|Z, that gives each row of phases on the stabilizers.
+    """Return, as X|Z, a Pauli that gives each row of `syndromes` as its phases on the stabilizers.
 
-    Its part on the inputs is the lightest that the checks cannot tell from the fault, among the faults themselves
-    as they are `carried_back` and the Paulis on one input. What remains is put on the references where it can be.
+    Its part on the inputs is the lightest candidate that the checks cannot tell from the fault. The candidates are the
+    single-input Paulis and the faults themselves, propagated to the inputs as `carried_back`. The remaining phases are
+    produced by a Pauli on the references where that is possible.
     """
     d, count, inputs = stabilizers.dimension, stabilizers.width, carried_back.width
     outputs = count - inputs

@@ -1,4 +1,4 @@
-"""Writes each input as a mixture of its eigenstates, which depolarizing does not change."""
+"""Write each input as a mixture of its eigenstates. Depolarizing changes only their probabilities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,12 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Spectra:
-    """`values[input, level]` is an eigenvalue, the largest first, and `vectors[input, :, level]` is its state."""
+    """The spectra hold the eigenvalues and eigenstates of every input.
+
+    Attributes:
+        values: Entry [input, level] is an eigenvalue. Level 0 has the largest.
+        vectors: Entry [input, :, level] is the corresponding eigenstate.
+    """
 
     values: Array
     vectors: Array
@@ -48,7 +53,7 @@ class Spectra:
 
 
 def _fix_basis(values: Array, vectors: Array) -> Array:
-    """Choose the basis of equal eigenvalues by a fixed operator, since rounding would differ between machines."""
+    """Choose the basis of each degenerate eigenspace by a fixed operator, so that it is the same on every machine."""
     generic = np.exp(1j * np.arange(vectors.size) ** 1.5).reshape(vectors.shape)
     spaces = np.split(vectors, 1 + np.flatnonzero(-np.diff(values) > _ROUNDING), axis=1)
     return np.hstack([one @ np.linalg.eigh(one.conj().T @ (generic + generic.conj().T) @ one)[1] for one in spaces])

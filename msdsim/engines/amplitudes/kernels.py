@@ -1,4 +1,4 @@
-"""The kernels of the sum over a graph, on vectors of 16 complex doubles.
+"""These compiled kernels carry out the sum over a graph, on vectors of 16 complex doubles.
 
 A table is held as [block, entry, real or imaginary part, lane]. Each lane of each block is a *column*, which is an
 independent small sum. The arithmetic uses LLVM's vector types, so one source serves AVX-512, AVX2 and NEON.
@@ -15,7 +15,7 @@ from msdsim.base.modular import Array
 from msdsim.compute.jit import kernel
 
 LANES = 16
-ROW = 2 * LANES  # The doubles of one entry of a block.
+ROW = 2 * LANES  # One entry of a block takes this many doubles.
 
 
 @intrinsic

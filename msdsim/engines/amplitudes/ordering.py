@@ -1,4 +1,4 @@
-"""Finds an order of a graph's vertices in which every cut has a low rank, by simulated annealing.
+"""Find an order of a graph's vertices in which every cut has a low rank, by simulated annealing.
 
 After k vertices, the sum over the graph needs a table of d^r entries, where r is the rank of the edges between those
 vertices and the rest. The cost of an order is the sum of these sizes.
@@ -15,11 +15,11 @@ from msdsim.base import modular
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel, random_below
 
-_TEMPERATURES = 0.1, 0.025  # In units of the logarithm of the cost.
+_TEMPERATURES = 0.1, 0.025  # These are the first and the last, in units of the logarithm of the cost.
 
 
 def anneal_order(edges: Array, d: int, order: Array, fixed: int, moves: int) -> tuple[Array, float]:
-    """Return the cheapest order that is met, and its cost. The first `fixed` vertices stay, and the seed is fixed."""
+    """Return the cheapest order found and its cost. The first `fixed` vertices stay in place. The seed is fixed."""
     count = len(edges)
     generators = np.stack([np.eye(count, dtype=np.int64), edges], axis=2)
     rows, pivots = modular.row_reduce(generators[:, order].reshape(count, -1), d)
@@ -69,7 +69,7 @@ def _anneal(
             _exchange(echelon, pivot_rows, order, ranks, cut, d)
             cost += sizes[ranks[cut]]
             place += step
-            if cost > start * (1 + 12 * temperature):  # Such a place is as good as never chosen.
+            if cost > start * (1 + 12 * temperature):  # The Gibbs weight of such a place is negligible.
                 continue
             weight = (start / max(cost, start / 16)) ** (1 / temperature)
             total += weight

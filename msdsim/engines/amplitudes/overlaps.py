@@ -1,4 +1,4 @@
-"""Computes the overlaps of a graph state with product states, while its first few qudits are left open.
+"""Compute the overlaps of a graph state with product states, leaving its first few qudits open.
 
 Let S_k(y) be the sum over the vertices from k on, where the earlier ones exert the *field* y on them. Then
 
@@ -27,18 +27,22 @@ from msdsim.engines.amplitudes.kernels import LANES, ROW
 
 _MOST_BLOCK_ENTRIES = 3**7  # Two such blocks take 1 MB.
 _MOST_MATRIX_SIZE = 16  # The open qudits are rotated in groups of at most this dimension.
-_FEWEST_ENTRIES = 2**15  # Small tables are made for several patterns at once, to this size in all.
+_FEWEST_ENTRIES = 2**15  # Small tables are computed for several patterns at once, up to this total size.
 _MOST_PATTERNS = 256
-# The seconds of one core: for one term of a step, for one entry that a segment reads, and for one open amplitude.
+# One core takes these times for one term of a step, one entry that a segment reads, and one open amplitude.
 _TERM_SECONDS, _READ_SECONDS, _OPEN_SECONDS = 4e-10, 4e-9, 4e-8
-_QUDIT_SECONDS = 3e-7  # For setting up one qudit of one pattern.
+_QUDIT_SECONDS = 3e-7  # This is the time to set up one qudit of one pattern.
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """How a pass runs. The vertices before `cuts[0]` are open, and the segments lie between the `cuts`.
+    """A schedule says how a pass divides the vertices into open qudits and segments.
 
-    A pass is made for `patterns` product states at once, and `seconds` is the counted time of one core for each.
+    Attributes:
+        edges: The graph's adjacency matrix, with the vertices in their annealed order.
+        ranks: The rank of the edges across each cut. The table at that cut has d^rank entries.
+        cuts: The boundaries of the segments. The vertices before `cuts[0]` are open.
+        seconds: The estimated time of one core for one product state. A pass handles `patterns` of them at once.
     """
 
     dimension: int
@@ -96,7 +100,7 @@ def schedule_pass(edges: Array, d: int, fewest_open: int) -> Schedule:
 
 @dataclass(frozen=True)
 class _Segment:
-    """The arrays that `kernels.sum_segment` reads, and the vertices in the order in which it sums them."""
+    """A segment holds the arrays that `kernels.sum_segment` reads, and its vertices in the order of summation."""
 
     vertices: list[int]
     sources: Array
@@ -114,9 +118,9 @@ class _Segment:
 
 
 class Overlaps:
-    """A schedule with its tables of indices. Threads share those, and each keeps buffers of its own.
+    """This runs the passes of a schedule. Threads share its tables of indices, and each has its own buffers.
 
-    `bins` sorts each choice of the open qudits' levels into a bin. The first qudit's level changes fastest.
+    `bins` gives the histogram bin of each choice of levels on the open qudits. The first qudit's level changes fastest.
     """
 
     def __init__(self, schedule: Schedule, bins: Array) -> None:
@@ -210,7 +214,7 @@ class Overlaps:
 
 
 def _allocate(count: int) -> Array:
-    """Return doubles that start at a cache line, so that no vector straddles two."""
+    """Return an array of doubles that starts at a cache line, so that no vector load straddles two lines."""
     padded = np.zeros(count + 8)
     return padded[-padded.ctypes.data % 64 // 8 :][:count]
 

@@ -1,15 +1,17 @@
-"""Lists or draws error patterns, and sums the squared amplitudes of each tile of them.
+"""Enumerate or sample error patterns, and sum their squared amplitudes one tile at a time.
 
-A *pattern* gives each input one of its eigenstates. It is *wrong* on an input that is not in the likeliest of those.
-A pass fixes the pattern on the closed inputs and a set of faults, and sums over all patterns on the open inputs. The
-*cell* (f, j) holds the passes with f faults and j wrong closed inputs.
+A *pattern* assigns each input one of its eigenstates, which is called its *level*. An input is *wrong* if it is not in
+its likeliest eigenstate, level 0. The inputs are divided into *closed* and *open* ones. A *pass* fixes a set of faults
+and the pattern on the closed inputs, and sums over all patterns on the open inputs. The *cell* (f, j) holds the passes
+with f faults and j wrong closed inputs. A *tile* is a batch of passes that a worker evaluates at once.
 
-Without faults a cell is listed in full, or sampled. Where its patterns differ in probability, half are drawn by that
-and half uniformly, since the likely ones hold the success and the unlikely ones may hold the error.
+A cell without faults is either enumerated or sampled. Where its patterns differ in probability, half of the samples are
+drawn by probability and half uniformly. The likely patterns dominate the success, but the unlikely ones may dominate
+the error.
 
 With faults the amplitudes differ by orders of magnitude, since a fault that acts on few inputs leaves much of the ideal
-amplitude. So each pass is chosen from many candidates, in proportion to a cheap prediction of its size, and weighted to
-undo that choice. A poor prediction adds no bias.
+amplitude. So each pass is chosen from many candidates, in proportion to a cheap prediction of its size, and is weighted
+to undo that choice. A poor prediction raises the variance, but adds no bias.
 """
 
 import functools
@@ -28,8 +30,8 @@ from msdsim.engines.amplitudes.overlaps import Overlaps, Schedule
 
 # A squared amplitude below this share of the largest one, or of a typical one, is taken for a rounded zero.
 RESOLUTION = 1e-26
-_CANDIDATES = 16, 1024  # The fewest and the most, for each pass with faults.
-_CANDIDATE_SECONDS = 5e-8  # For each qudit.
+_CANDIDATES = 16, 1024  # A pass with faults is chosen from a number of candidates in this range.
+_CANDIDATE_SECONDS = 5e-8  # This is the time to draw one candidate, for each qudit.
 _TILE_SECONDS, _TILE_PASSES = 2.0, 16
 _TILE_OVERHEAD_SECONDS = 1e-3
 # The prediction counts a right output as this share of a wrong one, and an open input as wrong with these odds.
@@ -42,7 +44,11 @@ _overlaps_lock = threading.Lock()
 
 
 class Tile(NamedTuple):
-    """Some passes: the `number`-th part of a listed cell, or a sample whose cells are drawn with `probabilities`."""
+    """A tile is a batch of passes.
+
+    If `probabilities` is None, it is the `number`-th part of an enumerated cell. Otherwise its passes are drawn from
+    the `cells` with those probabilities, and its `identifier` seeds the draws.
+    """
 
     identifier: int
     number: int
@@ -52,16 +58,16 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
-    """What a worker needs to evaluate any tile. Arrays over the qudits are in the order of the schedule.
+    """This holds all that a worker needs to evaluate any tile. Arrays over the qudits follow the schedule's order.
 
     Attributes:
-        name: A digest of the schedule, under which a worker keeps its tables of indices.
-        qudits: The number in the Choi state of each qudit. The references come first, and the inputs last.
-        local: The graph state's matrix on each qudit.
-        kets: Entry [qudit, :, level] is an eigenstate. That of an open input is scaled by the root of its odds.
-        odds: Entry [input, level] is the odds of a closed input's level. Both odds are relative to the largest.
-        detector_values: As in `ChoiState`.
-        ideal_success: That of the likeliest pattern without faults, in the unit of `ChoiState.mixed_success`.
+        name: A digest of the schedule, under which a worker caches its tables of indices.
+        qudits: Each qudit's number in the Choi state. The outputs' references come first, and the inputs last.
+        local: The graph state's single-qudit matrix on each qudit.
+        kets: Entry [qudit, :, level] is an eigenstate. That of an open input is scaled by the square root of its odds.
+        odds: Entry [input, level] is the odds of a closed input's level. All odds are relative to the largest.
+        detector_values: The same as in `ChoiState`.
+        ideal_success: The success of the likeliest pattern without faults, in units of `ChoiState.mixed_success`.
     """
 
     name: str
@@ -83,7 +89,7 @@ class Patterns:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of a pass's sums: by the number of wrong open inputs, the success and then each output's error."""
+        """Return the shape of a pass's sums: [number of wrong open inputs, success and then each output's error]."""
         return self.inputs - self.closed_inputs + 1, 1 + self.outputs
 
     @property
@@ -92,7 +98,7 @@ class Patterns:
 
     @property
     def pass_seconds(self) -> float:
-        """The counted time of one core for a pass, with its share of a tile's overhead and the choice of its faults."""
+        """Return the estimated time of a pass on one core, including the choice of its faults and tile overhead."""
         choosing = self.candidates * len(self.qudits) * _CANDIDATE_SECONDS if len(self.faults.effects) else 0
         return self.schedule.seconds + choosing + _TILE_OVERHEAD_SECONDS / self.tile_passes
 
@@ -105,7 +111,7 @@ class Patterns:
 
     @functools.cached_property
     def set_odds(self) -> Array:
-        """Entry [j, i] is the total odds of the patterns with j wrong among the closed inputs from i on."""
+        """Return a table whose entry [j, i] is the total odds of j wrong inputs among the closed ones from i on."""
         totals = self.odds[:, 1:].sum(axis=1)
         table = np.zeros((len(totals) + 1, len(totals) + 1))
         table[0] = 1
@@ -132,7 +138,7 @@ class Patterns:
         return np.array(rows)
 
     def _list_levels(self, wrong: int, number: int) -> Array:
-        """Return one tile of the patterns with that many wrong inputs, in the combinatorial number system."""
+        """Return one tile of the patterns with that many wrong inputs, ranked by the combinatorial number system."""
         d, first = self.schedule.dimension, number * self.tile_passes
         indices = np.arange(first, min(first + self.tile_passes, self.count_patterns(wrong)))
         indices, of_levels = divmod(indices, (d - 1) ** wrong)
@@ -168,7 +174,7 @@ class Patterns:
         return levels[chosen], effects[chosen], sizes.mean(axis=1) / predicted.ravel()[chosen]
 
     def _draw_by_odds(self, wrong: Array, random: np.random.Generator) -> Array:
-        """Draw a pattern with each number of wrong closed inputs, by its probability."""
+        """Draw one pattern for each given number of wrong closed inputs, in proportion to its probability."""
         levels, left = np.zeros((len(wrong), self.closed_inputs), np.int64), wrong.copy()
         for place, odds in enumerate(self.odds):
             with_wrong = odds[1:] * ((left > 0) * self.set_odds[left - 1, place + 1])[:, None]
@@ -178,7 +184,7 @@ class Patterns:
         return levels
 
     def _compare_odds(self, levels: Array) -> Array:
-        """Return each pattern's probability over the mean of those with as many wrong inputs."""
+        """Return each pattern's probability, divided by the mean over all patterns with as many wrong inputs."""
         wrong = (levels > 0).sum(axis=1)
         counts = np.array([float(self.count_patterns(count)) for count in range(self.closed_inputs + 1)])
         odds = self.odds[np.arange(self.closed_inputs), levels].prod(axis=1)
@@ -192,7 +198,10 @@ class Patterns:
         return symbols, ~((detectors + self.detector_values) % d).any(axis=1)
 
     def _predict_sizes(self, levels: Array, effects: Array) -> Array:
-        """Add a typical squared amplitude to what the overlap with the likeliest pattern leaves of the ideal one."""
+        """Predict each candidate's squared amplitude, as a typical one plus a share of the ideal one.
+
+        That share is the overlap of the candidate's inputs, after its faults, with the error-free inputs.
+        """
         symbols, is_accepted = self._read_effects(effects)
         count, opened = len(self.qudits), self.schedule.open_count
         overlaps = self._overlaps_with_ideal
@@ -210,7 +219,7 @@ class Patterns:
 
     @functools.cached_property
     def _factors(self) -> Array:
-        """Entry [qudit, symbol, level, x] is the qudit's factor in the sum, at that level and after that Pauli."""
+        """Return each qudit's factor in the sum as [qudit, symbol, level, x], for each level and Pauli on it."""
         paulis = weyl_matrices(self.schedule.dimension)
         return np.ascontiguousarray((self.local[:, None] @ paulis @ self.kets[:, None]).swapaxes(2, 3))
 
@@ -218,7 +227,7 @@ class Patterns:
         """Return the sums of each pass, flattened, in the unit of `ChoiState.mixed_success`."""
         with _overlaps_lock:
             if self.name not in _overlaps:
-                forget_overlaps()
+                free_overlaps()
                 _overlaps[self.name] = Overlaps(self.schedule, self._bin_open_levels())
             overlaps = _overlaps[self.name]
         opened, batch = self.schedule.open_count, self.schedule.patterns
@@ -235,7 +244,10 @@ class Patterns:
         return (histograms.reshape(len(levels), -1, 2**self.outputs) @ is_counted).reshape(len(levels), -1)
 
     def _bin_open_levels(self) -> Array:
-        """A bin has a bit for each wrong output, and above those the number of wrong open inputs."""
+        """Return each open pattern's bin.
+
+        A bin has one bit for each wrong output, and its higher bits count the wrong open inputs.
+        """
         bins = np.zeros(1, np.uint16)
         for place in range(self.schedule.open_count):
             is_input = place >= len(self.qudits) - self.inputs
@@ -244,6 +256,9 @@ class Patterns:
         return bins
 
 
-def forget_overlaps() -> None:
-    """Free the tables of indices. A worker is never told that a job ends, so it keeps those of one schedule."""
+def free_overlaps() -> None:
+    """Free the cached tables of indices.
+
+    A remote worker is never told that a job has ended, so it keeps the tables of at most one schedule.
+    """
     _overlaps.clear()

@@ -1,7 +1,8 @@
-"""Estimates the success and the errors at any ε from stratified passes, and says where more passes help most.
+"""Estimate the success and the output errors at any ε from stratified passes, and allocate further passes.
 
-A pass's sums are polynomials in the odds of a wrong input. So their first and second moments give each stratum's mean
-and variance at every ε, and no pass is kept.
+The sums of a pass are polynomials in the odds of a wrong input. The first and second moments of their coefficients
+therefore give each stratum's mean and variance at every ε, and no single pass is stored. The means are unbiased for a
+given sample size. The variances err on the high side, because each allows for large passes that the sample missed.
 """
 
 import math
@@ -14,17 +15,22 @@ from msdsim.base.modular import Array
 from msdsim.engines.amplitudes.patterns import Cell
 from msdsim.protocol.estimates import CONFIDENCE, Figure
 
-_MARGIN = 1.15  # A stage aims at a variance this much below the target, so that it is seldom followed by a small one.
-_MOST_GROWTH = 3  # Of a stratum in one stage, since its variance is not yet well known.
+_MARGIN = 1.15  # A stage aims below the target variance by this factor, so that a small last stage is seldom needed.
+_MOST_GROWTH = 3  # A stratum grows by at most this factor in a stage, since its variance is only roughly known.
 _FEWEST_DRAWS = 10  # A fault or a cell that is expected this often in a sample is taken to have been seen.
 # Passes with faults are strongly skewed: the largest of a few thousand is typically this many times their mean.
 _FAULTY_OUTLIER = 10
-_UNDRAWN_SIZE = 2  # The mean squared amplitude of a cell that is never drawn is in doubt by this many typical ones.
+_UNDRAWN_SIZE = 2  # The mean of a cell that was never drawn is uncertain by this many typical squared amplitudes.
 
 
 @dataclass(frozen=True)
 class Weights:
-    """The total weight of each cell's passes as [ε, f, j], and each power of the odds as [ε, w]."""
+    """These weights turn the sums of passes into probabilities, at each ε.
+
+    Attributes:
+        cells: Entry [ε, f, j] is the probability of f faults, j wrong closed inputs and no wrong open input.
+        powers: Entry [ε, w] is the w-th power of the odds of a wrong input, for w wrong open inputs.
+    """
 
     cells: Array
     powers: Array
@@ -32,7 +38,7 @@ class Weights:
 
 @dataclass(frozen=True)
 class Unseen:
-    """What a sample may have missed.
+    """These sizes describe the large passes that a sample may have missed.
 
     Attributes:
         sparse: The squared amplitude of a rare pattern of inputs, or 0 if amplitudes are evenly spread.
@@ -47,11 +53,16 @@ class Unseen:
     fault_shares: Array
 
     def bound_rare_faults(self, passes: int, success: Array, weight: Array, faults: Array) -> Array:
-        """Return the most that one further pass could add by a fault too rare to have been drawn.
+        """Return the most that one further pass could add through a fault that is too rare to have been drawn.
 
-        The stratum has this `success` and `weight`, and `faults` is its weight times its mean number of faults.
-        The pass could be as large as the others with a wrong output, or be the one candidate of the ideal size. But it
-        stands for no more than all the rare faults together.
+        Such a pass could be as large as the stratum's mean success, with a wrong output. Or one of its candidates could
+        keep the ideal amplitude. In either case it cannot stand for more than all the rare faults together.
+
+        Args:
+            passes: The size of the stratum's sample.
+            success: The stratum's estimated part of the success probability, at each ε.
+            weight: The total weight of its cells with faults.
+            faults: The sum over its cells of the weight times the number of faults.
         """
         rare = self.fault_shares[passes * self.fault_shares < _FEWEST_DRAWS].sum()
         return np.minimum(
@@ -61,10 +72,15 @@ class Unseen:
 
 @dataclass(eq=False)
 class Stratum:
-    """Cells that are sampled together with these probabilities, or one cell that `is_listed` in full.
+    """A stratum is a set of cells that are sampled together, or one cell that is enumerated in full.
 
-    Its `number` names its tiles, and so seeds their draws. `size` is the number of passes that would list it, if it
-    can be. `moments` has each cell's sums and their products.
+    Attributes:
+        number: It identifies the stratum's tiles, and so seeds their random draws.
+        cells: The probability with which a pass is drawn from each cell.
+        size: The number of passes that would enumerate the stratum, or infinity if it can only be sampled.
+        is_listed: Whether it has been enumerated, so that its part is exact.
+        passes: The number of passes so far.
+        moments: For each cell, the totals of its passes' sums, followed by the totals of their pairwise products.
     """
 
     number: int
@@ -75,12 +91,15 @@ class Stratum:
     moments: dict[Cell, Array] = field(default_factory=dict)
 
     def count_effective_passes(self, sums: int) -> float:
-        """Return how many equal passes would give the moments of the amplitude with no wrong open input."""
+        """Return the effective sample size (Σx)²/Σx², where x is a pass's success with no wrong open input.
+
+        `sums` is the number of sums in one pass.
+        """
         moments = sum(self.moments.values(), np.zeros(1))
         return moments[0] ** 2 / moments[sums] if moments[0] else 0.0
 
     def estimate(self, weights: Weights, figures: int, unseen: Unseen) -> tuple[Array, Array]:
-        """Return its part of the success and of each unnormalised error as [ε, figure], and their covariances."""
+        """Return the stratum's part of the success and of each unnormalised error as [ε, figure], with covariances."""
         count, terms = weights.powers.shape
         mean, square = np.zeros((count, figures)), np.zeros((count, figures, figures))
         outlier = np.zeros((count, figures))
@@ -103,13 +122,19 @@ class Stratum:
         is_seldom = (draws < _FEWEST_DRAWS) & (len(draws) > 1)
         by_cells = self.passes * _UNDRAWN_SIZE * (own @ (is_seldom / (1 + draws)))
         missed = np.max([unseen.sparse * own.sum(axis=1), by_faults, by_cells], axis=0)[:, None]
-        doubt = np.maximum(outlier, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
-        return mean, (square - mean[:, :, None] * mean[:, None, :] + doubt) / (self.passes - 1)
+        allowance = np.maximum(outlier, missed)[:, :, None] ** 2 * np.eye(figures) / self.passes
+        return mean, (square - mean[:, :, None] * mean[:, None, :] + allowance) / (self.passes - 1)
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """The success and then each output's infidelity, as [ε, figure], and each stratum's part of their variances."""
+    """The estimates hold the success and then each output's infidelity, at every ε.
+
+    Attributes:
+        values: The estimates, as [ε, figure].
+        variances: Each stratum's part of their variances, as [stratum, ε, figure].
+        passes: The number of passes in each stratum.
+    """
 
     values: Array
     variances: Array
@@ -117,7 +142,10 @@ class Estimates:
 
     @property
     def relative_variances(self) -> Array:
-        """Each stratum's part, for the success and for the worst output, as [stratum, ε, 2]. A figure of 0 has none."""
+        """Return each stratum's relative variance of the success and of the worst output, as [stratum, ε, 2].
+
+        A figure that is 0 keeps its absolute variance.
+        """
         figures = np.column_stack([np.zeros(len(self.values), np.int64), 1 + self.values[:, 1:].argmax(axis=1)])
         values = np.take_along_axis(self.values, figures, axis=1)
         variances = np.take_along_axis(self.variances, figures[None], axis=2)
@@ -125,7 +153,7 @@ class Estimates:
 
     @property
     def precision(self) -> float:
-        """The largest relative standard error."""
+        """Return the largest relative standard error over all points."""
         return math.sqrt(self.relative_variances.sum(axis=0).max())
 
     def allocate_passes(self, precision: float) -> Array:
@@ -142,9 +170,9 @@ class Estimates:
             is_growing &= ~is_full
 
     def build_figure(self, point: int, figure: int, resolution: float, unit: float, most: float) -> Figure:
-        """Return one figure times `unit`, with an interval that is symmetric in its logarithm and ends at `most`.
+        """Return one figure times `unit`, with an interval that is symmetric in its logarithm and capped at `most`.
 
-        A squared amplitude of the size `resolution` may be rounding alone.
+        The interval also covers rounding, since a squared amplitude of the size `resolution` may be a rounded zero.
         """
         from scipy.special import stdtrit
 
@@ -161,7 +189,10 @@ class Estimates:
 
 
 def combine_strata(strata: Sequence[Stratum], weights: Weights, figures: int, unseen: Unseen) -> Estimates:
-    """An infidelity is a ratio to the success, and its variance is that of the ratio to first order."""
+    """Add the strata's parts, and divide each unnormalised error by the success.
+
+    The variance of that ratio is propagated to first order (the delta method).
+    """
     means, covariances = map(np.array, zip(*(one.estimate(weights, figures, unseen) for one in strata), strict=True))
     totals = means.sum(axis=0)
     success = np.where(totals[:, :1] > 0, totals[:, :1], 1)
