@@ -1,4 +1,7 @@
-"""near_thresholds.py [CODE…]: a line of JSON for each distilling code of the paper, simulated near its threshold."""
+"""Simulate each distilling code of the paper near its threshold, and print a line of JSON for each.
+
+Usage: near_thresholds.py [CODE …]
+"""
 
 import json
 import sys

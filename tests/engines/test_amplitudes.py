@@ -23,7 +23,7 @@ from msdsim.engines.plans import Parameters
 from msdsim.protocol.states import mixed_state, named_state
 from tests.brute_force import brute_force, random_task
 from tests.oracles import ROOT, close, error_and_success, random_density
-from validation.amplitude_coverage import count_covered
+from validation.amplitude_coverage import CODES, SETTINGS, count_covered
 
 seeds = st.integers(0, 2**32)
 ESTIMATE = {"engine": "amplitudes", "seed": 1, "workers": 1}
@@ -152,15 +152,15 @@ def test_the_floor_is_that_of_the_exact_engine():
 
 
 def test_the_interval_covers_the_exact_error():
-    ((_, covered, mean, spread),) = count_covered("qr:13", 0.001, [0], seeds=10)
+    ((_, covered, mean, spread, _),) = count_covered("qr:13", 0.001, [0], seeds=10)
     assert covered >= 8 and abs(mean - 1) < 4 * spread / math.sqrt(10) and spread > 0.01
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["qr:13", "qr:23", "qr:29", "qr:11:3"])
-@pytest.mark.parametrize("gate_noise, eps_values", [(0, [0.1, 0.3]), (0.001, [0, 0.1])])
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize("gate_noise, eps_values", SETTINGS)
 def test_the_interval_covers_the_exact_error_for_nine_seeds_in_ten(name, gate_noise, eps_values):
-    assert all(covered >= 90 for _, covered, _, _ in count_covered(name, gate_noise, eps_values))
+    assert all(covered >= 90 for _, covered, *_ in count_covered(name, gate_noise, eps_values))
 
 
 def break_circuit(name, how):
@@ -249,6 +249,13 @@ def test_a_refusal_names_its_cause(cli, monkeypatch, arguments, reason):
     monkeypatch.setattr("msdsim.engines._remedy", lambda *_: "")  # It would plan every other engine.
     ran = cli("simulate", *arguments.split(), "--engine", "amplitudes")
     assert ran.status == 2 and reason in ran.err
+
+
+def test_a_dry_run_refuses_the_noise_that_the_run_refuses():
+    """Each of the four measurements has the odds 99 at the rate 0.99, and about 1 at half of it."""
+    options = {"eps": 0.1, "measure_noise": 0.99, "engine": "amplitudes", "dry_run": True}
+    assert msdsim.simulate("qr:5", **options, noise_scale=0.5).refusal is None
+    assert "odds add up to at most 100" in msdsim.simulate("qr:5", **options, noise_scale=[0.5, 1]).refusal
 
 
 @pytest.mark.usefixtures("precise")
