@@ -1,6 +1,6 @@
-"""Holds every GPU kernel against the CPU on fresh random inputs, times both, and writes `validation/gpu.json`.
+"""Compare every GPU kernel with the CPU on fresh random inputs, time both, and write `validation/gpu.json`.
 
-It fails if there is no device. The tests run the same cases, smaller, on a host shim.
+It fails if there is no device. The tests run the same cases, smaller, on a stand-in for CuPy.
 """
 
 import datetime
@@ -51,7 +51,7 @@ def _figures(name, random, engine, rates=(), **options):
 
 
 def _with_every_merge(run):
-    """Small merges stay on the host, and among them are all of a small circuit's that need a transform."""
+    """Send even small merges to the GPU, since no others in a small circuit need a Fourier transform."""
     return mock.patch("msdsim.engines.contraction.planning.planner._SHARED_BYTES_ON_GPU", 16)(run)
 
 
@@ -88,7 +88,7 @@ def _complete_enumerator(name, random):
 
 
 def _canonical_forms(length, dimension, random):
-    """Of light words from the device's own search, which must be supports of words too."""
+    """Find the canonical forms of supports from the GPU's own search, each of which must hold a word."""
     plan, seed = CensusPlan(length, dimension), int(random.integers(2**63))
     finder = OrbitFinder(plan)
     with cuda.on_device() as device:
@@ -107,7 +107,7 @@ def _canonical_forms(length, dimension, random):
 
 
 def cases(random, is_small):
-    """By name, each makes a function from `cpu` or `gpu` to its answer. The comment gives its kernels."""
+    """Return the cases by name. Each builds a function that takes `cpu` or `gpu`, and the comments name the kernels."""
 
     def size(small, large):
         return small if is_small else large
@@ -159,7 +159,7 @@ def _checked(name, run):
 
 
 def main(is_small=False, record=RECORD):
-    """Returns the exit status."""
+    """Return the exit status."""
     started, parts = time.monotonic(), {part.name: part for part in msdsim.doctor().components}
     if not parts["CuPy GPU"].available:
         print(f"There is no device to check: {parts['CuPy GPU'].detail}. {parts['CuPy GPU'].remedy}", file=sys.stderr)
