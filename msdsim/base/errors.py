@@ -25,7 +25,7 @@ class _Log(logging.LoggerAdapter):
         lacking = [one for one in collectors if message not in one]
         for warnings in lacking if level >= logging.WARNING else ():
             warnings.append(str(message))
-        if lacking or not collectors:
+        if len(lacking) == len(collectors):  # Otherwise an enclosing call has logged it already.
             super().log(level, message, *arguments, **keywords)
 
 
