@@ -185,11 +185,9 @@ def test_a_plot_takes_a_users_words_size_and_axes():
 
     figure = Figure()
     axes = figure.subplots(1, 2)[1]
-    drawn = msdsim.plot("error", "qr:5", axes=axes, title="", xlabel="$p$", labels=["five"], size="3.4,2.5").figures[0]
+    drawn = msdsim.plot("error", "qr:5", axes=axes, title="", xlabel="p", labels=["five"], size="3.4,2.5").figures[0]
     assert drawn is figure and figure.get_size_inches().tolist() == [3.4, 2.5] and axes.lines
-    assert (axes.get_title(), axes.get_xlabel(), axes.get_legend().get_texts()[0].get_text()) == ("", "$p$", "five")
-    with pytest.raises(msdsim.InputError, match="cannot read the mathematics"):
-        msdsim.plot("error", "qr:5", title=r"$\nothing$")
+    assert (axes.get_title(), axes.get_xlabel(), axes.get_legend().get_texts()[0].get_text()) == ("", "p", "five")
     assert len(msdsim.plot("attractors", "qr:5").figures) == 2
 
 

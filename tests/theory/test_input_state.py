@@ -140,3 +140,12 @@ def test_a_scanned_file_is_printed_as_a_path(tmp_path, cli):
 def test_a_name_that_no_scan_prints_is_refused(name, words):
     with pytest.raises(msdsim.InputError, match=words):
         msdsim.code(name)
+
+
+@pytest.mark.parametrize(
+    "keywords, message",
+    [({"eps": 0.1}, "`eps` and `bloch` each"), ({"state": "strange"}, "`bloch` gives a qubit state.* strange")],
+)
+def test_a_refusal_of_a_bloch_vector_names_the_options_that_were_given(keywords, message):
+    with pytest.raises(msdsim.InputError, match=message):
+        msdsim.plan(bloch=[0.5, 0.5, 0.5], target=1e-6, **keywords)
