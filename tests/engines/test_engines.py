@@ -71,7 +71,7 @@ def test_noisy_engines_equal_a_density_matrix(precise, shape, seed, gate, single
         pytest.param("qr:13", ["aer"], 0.789772, None, marks=pytest.mark.slow),
     ],
 )
-def test_the_roads_agree_on_qr_codes(name, engines, eps_out, success):
+def test_theory_and_simulation_agree_on_qr_codes(name, engines, eps_out, success):
     for engine in engines:
         point = msdsim.simulate(name, eps=0.1, engine=engine).points[0]
         assert figures(point) == close(figures(point.analytic))

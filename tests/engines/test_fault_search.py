@@ -42,7 +42,7 @@ def test_a_full_search_equals_a_density_matrix(seed):
 @pytest.mark.parametrize("turn", ["R_Z(0.1)", "R_X(0.25)"])
 @settings(max_examples=4)
 @given(seed=seeds)
-def test_other_rotations_take_their_chance_from_contraction(turn, seed):
+def test_other_rotations_take_their_probability_from_contraction(turn, seed):
     assert_equals_density_matrix(mirror(seed, turn=turn, channels=2))
 
 
@@ -66,7 +66,7 @@ def test_the_listed_series_is_contractions(seed):
     )
 
 
-def test_a_checked_t_state_by_both_roads():
+def test_a_checked_t_state_by_both_methods():
     text = checked_t_state(0.002)
     exact, found = (
         msdsim.noise_budget(circuit=text, order=3, engine=name, seed=1) for name in ("contraction", "faults")
