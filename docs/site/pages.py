@@ -45,7 +45,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for path in sorted(_follow_links([ROOT / "README.md", *ROOT.glob("docs/*.md")])):
         site.append(File(path.relative_to(ROOT).as_posix(), str(ROOT), config.site_dir, config.use_directory_urls))
     for name in NAMES:
-        site.append(File.generated(config, _locate_reference(name), content=f"::: msdsim.{name}"))
+        site.append(File.generated(config, _locate_reference(name), content=_write_reference_page(name)))
     site.append(File.generated(config, _PARTS, content=_write_parts_page()))
     return Files(site)
 
@@ -91,6 +91,13 @@ def _follow_links(pages: list[Path]) -> set[Path]:
             if path.suffix == ".md":
                 pages += [path.parent / link for link in re.findall(r"\]\(([^)#]+)", path.read_text("utf-8"))]
     return found
+
+
+def _write_reference_page(name: str) -> str:
+    """Return a name's page. A class shows its constructor only if that is documented, so a result shows none."""
+    member = getattr(msdsim, name)
+    is_constructed = "Args:" in f"{member.__doc__}{member.__init__.__doc__}"
+    return f"::: msdsim.{name}\n    options: {{merge_init_into_class: {is_constructed}}}"
 
 
 def _write_parts_page() -> str:
