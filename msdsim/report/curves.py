@@ -65,7 +65,8 @@ def draw_panels(title: str, x_label: str, panels: Sequence[Panel], log_x: bool =
         axes.margins(x=0.02)
         axes.set_ylim(panel.y_limits)
         axes.grid(alpha=0.25, linewidth=0.5)
-    _choose_x_ticks(all_axes[-1], [x for panel in panels for curve in panel.curves for x in curve.x])
+    for axes in all_axes:
+        _choose_x_ticks(axes, [x for panel in panels for curve in panel.curves for x in curve.x])
     annotate(all_axes, title, x_label, legends)
     return figure
 

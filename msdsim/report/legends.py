@@ -77,7 +77,7 @@ def _draw_legend(axes: Any, entries: Sequence[Entry], points: int, **placement: 
     inches = axes.bbox.width / axes.figure.dpi - _HANDLE_EMS * points / 72
     texts = [fit_text(entry.label, inches, points) for entry in entries]
     handles = [entry.handle for entry in entries]
-    return axes.legend(handles, texts, fontsize=points, frameon=False, **_STYLE, **placement).get_window_extent()
+    return axes.legend(handles, texts, fontsize=points, **_STYLE, **placement).get_window_extent()
 
 
 def _place_inside(axes: Any, entries: Sequence[Entry]) -> bool:
@@ -87,7 +87,8 @@ def _place_inside(axes: Any, entries: Sequence[Entry]) -> bool:
     lines = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
     bands = [band.get_transform().transform_path(path) for band in axes.collections for path in band.get_paths()]
     for place in _PLACES:
-        box = _draw_legend(axes, entries, _POINTS[0], loc=place)
+        # The frame keeps a legend's dots from being read as data.
+        box = _draw_legend(axes, entries, _POINTS[0], loc=place, fancybox=False, edgecolor="0.85")
         is_small = box.width * box.height <= _MOST_AREA * axes.bbox.width * axes.bbox.height
         if not (is_small and axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max)):
             return False
@@ -103,7 +104,7 @@ def _place_above(axes: Any, entries: Sequence[Entry], most_inches: float) -> flo
     from matplotlib.lines import Line2D
 
     def measure(shown: Sequence[Entry], points: int) -> float:
-        placement = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2}
+        placement = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.2, "frameon": False}
         columns = 1
         while columns < len(shown):
             if _draw_legend(axes, shown, points, ncols=columns + 1, **placement).width > axes.bbox.width:

@@ -72,7 +72,7 @@ def is_one_block(encoder, width):
 @settings(max_examples=40, phases=[Phase.generate])
 @given(seeds, st.sampled_from(["contraction", "contraction", "faults"]), st.sampled_from([1, 6]))
 def test_each_stabilizer_is_checked_freed_or_unmeasured(monkeypatch, seed, engine, most_apart):
-    monkeypatch.setattr("msdsim.studies.reference.scoring._MOST_APART", most_apart)
+    monkeypatch.setattr("msdsim.studies.reference.scoring._MOST_SEPARATE_BITS", most_apart)
     random = np.random.default_rng(seed)
     width = 4
     encoder = stim.Circuit(random.choice(["CX 0 1 0 2 0 3", "H 1 2 3\nCX 1 0 2 0 3 0"]))
