@@ -54,6 +54,6 @@ def estimate(
             f"The set of circuits prepares inputs with eps = {eps_of_set:g}, and the prediction is for other inputs. "
             f"Give {option('eps', eps_of_set)} if the shots were shared out by its weights."
         )
-    as_run = None if circuit is None else read_circuit({"circuit": circuit}, job.experiment.task.dimension)._written
+    as_run = None if circuit is None else read_circuit({"circuit": circuit})._written
     source = counts.get_counts() if hasattr(counts, "get_counts") else counts
     return compare_counts(job, source, None if bit_order is None else bit_order == "qiskit", as_run, circuit)

@@ -31,6 +31,7 @@ from msdsim.codes.triorthogonal import is_triorthogonal
 from msdsim.compute.runner import Resources
 from msdsim.experiments.export import (
     Weighted,
+    build_gates,
     fit_gates,
     get_one_eps,
     list_weighted,
@@ -87,7 +88,7 @@ def export(
     else:
         format = _format_for(path, format, options)
         if format == _UNIT:
-            text = json.dumps(_estimator_unit(protocol, options).to_specification(), indent=2) + "\n"
+            text = json.dumps(_build_estimator_unit(protocol, options).to_specification(), indent=2) + "\n"
         else:
             text = _compiled(protocol, format, options)
     if path is not None:
@@ -143,7 +144,7 @@ def _fitted(protocol: CodeSource, format: str, options: Options) -> tuple[list[W
     return list_weighted(routed, weights), eps
 
 
-def _estimator_unit(source: CodeSource, options: Options) -> "DistillationUnit":
+def _build_estimator_unit(source: CodeSource, options: Options) -> "DistillationUnit":
     from msdsim.studies.estimator_unit import compute_unit
 
     where = "for the estimator, which sets the error rates and the layout itself"
@@ -161,7 +162,8 @@ def _format_for(path: PathLike | None, given: str | None, options: Options) -> s
     """A device's schedule needs OpenQASM 3. With noisy inputs, a JSON file holds a set of circuits in OpenQASM."""
     by_suffix = (name for name, (_, suffix) in FORMATS.items() if str(path).lower().endswith(suffix))
     suited = (name for name in by_suffix if name != "cirq" or not picked(options, "input error"))
-    format = given or next(suited, "qasm3" if "backend" in options else "qasm2")
+    has_feedback = "encode" in options and ("correct" in options or options.get("decode") == "correct")
+    format = given or next(suited, "qasm3" if "backend" in options or has_feedback else "qasm2")
     require_choice("format", format, [*FORMATS, _WHOLE, _UNIT])
     return format
 
@@ -197,12 +199,9 @@ def to_qiskit(
         The exported circuit. With a `backend` it is scheduled, and ready to run. With `eps` it is a list of circuits
         that prepare noisy inputs, each with its probability in `metadata["weight"]`.
     """
-    from qiskit import qasm2
-
+    refuse(options, [*select("conversion"), "circuit"], "beside a protocol")
     if not picked(options, *_NEEDS_ROUTING):
-        text = export(protocol, "qasm2", bare=bare, measure_output=measure_output, **options)
-        return qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
-    refuse(options, select("conversion"), "beside a protocol")
+        return build_gates(read_job(protocol, options).experiment, bare, measure_output)
     options |= {name: True for name, value in (("bare", bare), ("measure_output", measure_output)) if value}
     weighted, eps = _fitted(protocol, "qasm3", options)
     circuits = [one.routed.schedule() for one in weighted]
@@ -225,7 +224,7 @@ def to_qre(protocol: CodeSource, **options: Any) -> type:
     import_extra("qdk.qre", "estimator", "to_qre()")
     from msdsim.studies.estimator_factory import make_factory
 
-    return make_factory(_estimator_unit(protocol, options))
+    return make_factory(_build_estimator_unit(protocol, options))
 
 
 @dataclass(frozen=True)

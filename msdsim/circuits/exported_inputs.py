@@ -8,23 +8,49 @@ that are added here bring that about, and leave every gate of the device as it i
 from collections.abc import Sequence
 from dataclasses import replace
 
+from msdsim.base.balls import as_typed
 from msdsim.base.paulis import X_SYMBOL
+from msdsim.circuits.channels import PauliChannel
 from msdsim.circuits.circuit import Circuit, Gate, Operation, Pause, Rotation
 from msdsim.circuits.gates import pauli_matrix
-from msdsim.circuits.measured_outputs import prepare_each, undo
+from msdsim.circuits.measured_outputs import prepare_each, prepare_pair, undo
 from msdsim.circuits.noise.device_noise import OVER_ROTATION, blame, make_rotation
 from msdsim.circuits.readers.own_header import without_preparation
+from msdsim.circuits.writers.tabulated_checks import with_tabulated_checks
 from msdsim.protocol.states import State
 
 
 def with_inputs_in_place(circuit: Circuit, target: State | None) -> Circuit:
     """Return the circuit to run on copies of the `target`, or with None on |0…0⟩.
 
-    A preparation that stands apart is left out. One that is merged with other gates stays, and is first undone.
+    A preparation that stands apart is left out. One that is merged with other gates stays, and is first undone. Any
+    look-up that the header needs to decide acceptance is added as well.
     """
+    circuit = with_tabulated_checks(circuit)
     if target is None or not (circuit.header and circuit.header.merges_preparation):
         return without_preparation(circuit, target is not None)
     return _begin_with(circuit, _as_noiseless(undo(prepare_each(target, circuit.header.inputs))))
+
+
+def with_depolarized_pairs(circuit: Circuit, eps: float) -> Circuit:
+    """Return a routed qutrit circuit in which each input starts in the level 1 or 2, with probability ε/3 for each."""
+    errors = tuple((as_typed(eps) / 3, symbols) for symbols in ((X_SYMBOL, 0), (0, X_SYMBOL)))
+    return _begin_with(circuit, [PauliChannel(pair, errors) for pair in _list_input_pairs(circuit)])
+
+
+def with_pure_pairs(circuit: Circuit, states: Sequence[State], target: State) -> Circuit:
+    """Return a routed qutrit circuit that runs on these pure states in place of its own copies of the target."""
+    assert circuit.header is not None
+    gates: list[Gate | Rotation] = []
+    for pair, state in zip(_list_input_pairs(circuit), states, strict=True):
+        gates += prepare_pair(state, pair)
+        gates += undo(prepare_pair(target, pair, never_leaks=True)) if circuit.header.merges_preparation else []
+    return _begin_with(circuit, _as_noiseless(gates))
+
+
+def _list_input_pairs(circuit: Circuit) -> list[tuple[int, int]]:
+    qubits = circuit.header.inputs if circuit.header else ()
+    return list(zip(qubits[::2], qubits[1::2], strict=True))
 
 
 def with_faulty_rotations(

@@ -13,7 +13,7 @@ from msdsim.circuits.writers.embedding import QubitStep, preparation, undone
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.states import State
 
-_AXES = {"ry": Y_SYMBOL, "rz": Z_SYMBOL}
+_AXES = {"ry": Y_SYMBOL, "rz": Z_SYMBOL, "p": Z_SYMBOL}
 
 
 def with_outputs_measured(task: Task) -> Task:
@@ -30,6 +30,11 @@ def with_outputs_measured(task: Task) -> Task:
         operations += [Gate("unitary", (qudit,), matrix=basis.conj().T) for qudit in task.outputs]
     readouts = [Measure("measure", (qudit,), record) for record, qudit in enumerate(task.outputs, first_record)]
     return with_readouts_as_observables(task.with_operations([*operations, *readouts]), task.outputs)
+
+
+def with_decoding_on_the_device(task: Task) -> Task:
+    """Return the task in which the gates that decode an output block are physical, so that they take noise."""
+    return replace(task, circuit=replace(task.circuit, ideal=frozenset()))
 
 
 def with_inputs_prepared(task: Task) -> Task:
@@ -55,6 +60,25 @@ def with_basis_restored(task: Task, outputs: Sequence[int], target: State | Join
 def prepare_each(state: State, qubits: Iterable[int]) -> list[Gate | Rotation]:
     """Return the gates that take each of these qubits from |0⟩ to a pure state."""
     return [*_rotations(preparation(state.vector()), qubits)]
+
+
+def prepare_pair(state: State, pair: Sequence[int], never_leaks: bool = False) -> list[Gate | Rotation]:
+    """Return the gates that take a low and a high qubit from |00⟩ to a qutrit's pure state."""
+    gates: list[Gate | Rotation] = []
+    for step in preparation(state.vector(), never_leaks):
+        qubits = tuple(pair[part] for part in step.qubits)
+        gates += [Gate("cx", qubits)] if step.name == "cx" else _rotations([step], qubits)
+    return gates
+
+
+def with_pairs_judged(task: Task, outputs: Sequence[int], target: State) -> Task:
+    """Measure each pair of these qubits against a qutrit's target, without noise. Each qubit becomes an observable."""
+    circuit = task.circuit
+    pairs = zip(outputs[::2], outputs[1::2], strict=True)
+    added: list[Operation] = [gate for pair in pairs for gate in undo(prepare_pair(target, pair))]
+    added += [Measure("measure", (qubit,), record) for record, qubit in enumerate(outputs, circuit.next_record)]
+    circuit = replace(circuit, operations=(*circuit.operations, *added), ideal=frozenset(added))
+    return with_readouts_as_observables(replace(task, circuit=circuit), outputs)
 
 
 def prepare_jointly(joint: Joint, qubits: Sequence[int]) -> list[Gate | Rotation]:

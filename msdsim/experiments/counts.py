@@ -9,18 +9,22 @@ from msdsim.base.balls import error_bound, to_float
 from msdsim.base.errors import InputError, option
 from msdsim.circuits.channels import MeasurementError
 from msdsim.circuits.circuit import Circuit, Header
-from msdsim.circuits.conditions import Parity
-from msdsim.circuits.measured_outputs import with_outputs_measured
+from msdsim.circuits.conditions import LookUp
+from msdsim.circuits.exported_inputs import with_depolarized_pairs
+from msdsim.circuits.measured_outputs import with_decoding_on_the_device, with_outputs_measured
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.readers.count_file import parse_counts
 from msdsim.circuits.readers.own_metadata import find_starts, is_moved
 from msdsim.circuits.task import Observable, Task
+from msdsim.circuits.writers.feedback import renumber
 from msdsim.circuits.writers.program import Program
+from msdsim.circuits.writers.tabulated_checks import describe_checks
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, run
 from msdsim.experiments.definition import ExperimentDefinition
-from msdsim.experiments.on_device import Hardware, make_program, route, task_to_export, with_decoding_on_the_device
-from msdsim.experiments.read_back import build_task, find_difference, read_routed
+from msdsim.experiments.export import get_one_eps
+from msdsim.experiments.on_device import Hardware, make_program, route, task_to_export
+from msdsim.experiments.read_back import build_task, find_difference, group_observables, read_routed
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.estimates import binomial_p_value
 from msdsim.protocol.noise import Noise
@@ -42,7 +46,7 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         )
     levels = experiment.task.aim.dimension
     program = make_program(experiment, task_to_export(experiment, measures_outputs=True), False, True)
-    width = (program.circuit.dimension - 1) * len(program.wires_by_bit)
+    width = program.span * len(program.wires_by_bit)
     by_bits = parse_counts(counts, width, last_bit_first)
     accepted, wrong = _count_wrong_outputs(by_bits, program)
     sample = summarise_counts(sum(by_bits.values()), accepted, max(wrong), levels)
@@ -51,17 +55,18 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         as_run = _with_roles(as_run, made, program, bool(job.sweep.inputs))
     elif device := experiment.noise.device:
         as_run = read_routed(route(experiment, Hardware(device=device), "qasm3", measures_outputs=True), "qasm3")
+    if as_run and job.sweep.inputs and hasattr(made, "clbits"):
+        _require_inputs_found(as_run, made, experiment)
     noiseless = _task_as_run(job, as_run)
     task = with_noise(noiseless, experiment.noise)
-    if job.sweep.inputs and hasattr(made, "clbits") and is_moved(made):
-        _require_inputs_found(noiseless, experiment, program)
     untwirled = _without_twirl(noiseless, experiment.noise) or task
     engine, predicted = _predict(job, task)
     tests = [(sample.accepted, sample.shots, predicted.p_success)]
     for count, error in zip(wrong, predicted.eps_out_each or [], strict=False):
         tests.append((count, sample.accepted, to_infidelity(error, levels)))
     p_value = binomial_p_value(tests)
-    without_readout = None if program.is_entangled else _take_readout_out(task, untwirled, accepted, wrong, predicted)
+    has_one_readout = len(task.observables) == len(wrong)
+    without_readout = _take_readout_out(task, untwirled, accepted, wrong, predicted) if has_one_readout else None
     return Estimate(
         **vars(sample),
         protocol=experiment.name,
@@ -77,18 +82,18 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
 def _count_wrong_outputs(by_bits: dict[str, int], program: Program) -> tuple[int, list[int]]:
     """Count the accepted shots, and those among them in which each output is wrong. An entangled output is one."""
     circuit = program.circuit
-    d, span = circuit.dimension, circuit.dimension - 1  # A qutrit takes two bits.
+    span, checks = program.span, program.checks
     first_bit = {wire: span * place for place, wire in enumerate(program.wires_by_bit)}
     groups = [circuit.outputs] if program.is_entangled else [(wire,) for wire in circuit.outputs]
 
     def is_set(bits: str, wire: int) -> bool:
         return "1" in bits[first_bit[wire] : first_bit[wire] + span]
 
-    accepted = {
-        bits: count
-        for bits, count in by_bits.items()
-        if all(sum(is_set(bits, wire) for wire in one.records) % d == one.value for one in circuit.accept)
-    }
+    def passes(bits: str, check: LookUp) -> bool:
+        """A qutrit's check is always that one wire reads 0, so its other levels need not be told apart."""
+        return tuple(sum(is_set(bits, wire) for wire in wires) % 2 for wires in check.sums) in check.cases
+
+    accepted = {bits: count for bits, count in by_bits.items() if all(passes(bits, check) for check in checks)}
     wrong = [sum(n for bits, n in accepted.items() if any(is_set(bits, wire) for wire in group)) for group in groups]
     return sum(accepted.values()), wrong
 
@@ -102,7 +107,7 @@ def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool)
             "outputs. Give that file, with its opening comments."
         )
     bits = [made.find_bit(one.clbits[0]).index for one in getattr(made, "data", ()) if one.name == "measure"]
-    wires = program.wires_by_bit
+    wires = program.list_qubits(program.wires_by_bit)
     if len(records) != len(wires) or not (circuit.header or sorted(bits) == list(range(len(wires)))):
         raise InputError(
             f"The circuit has {len(records)} measurements, and is no export of this protocol with "
@@ -111,27 +116,37 @@ def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool)
     if circuit.header:
         return circuit
     reads = {wires[bit]: measure for bit, measure in zip(bits, records, strict=True)}
-    width = program.circuit.width
+    width = program.span * program.circuit.width
     starts = find_starts(made)
     if has_inputs and len(starts) != width:
         raise InputError(
             f"The circuit does not say on which qubits its inputs start, so it takes no {option('eps')}. Give the "
             "exported text, or what `to_qiskit` or `transpile` returned."
         )
+    # By default, every measurement must read 0 unless it is fed back or reads an output.
+    checks = [] if program.accepts_zeros else program.checks
+    records_by_wire = {wire: measure.record for wire, measure in reads.items()}
     header = Header(
         "",
-        tuple(reads[wire].qudits[0] for wire in program.circuit.outputs),
-        tuple(Parity(tuple(reads[w].record for w in one.records), one.value) for one in program.circuit.accept),
-        tuple(starts[wire] for wire in program.circuit.inputs or range(width)) if has_inputs else (),
+        outputs=tuple(reads[qubit].qudits[0] for qubit in program.list_qubits(program.circuit.outputs)),
+        inputs=tuple(starts[qubit] for qubit in program.list_qubits(program.circuit.inputs) or range(width))
+        if has_inputs
+        else (),
+        comments=tuple(describe_checks(renumber(check, records_by_wire) for check in checks)),
         measures_outputs=True,
         merges_preparation=True,
     )
     return replace(circuit, header=header)
 
 
-def _require_inputs_found(task: Task, experiment: ExperimentDefinition, program: Program) -> None:
+def _require_inputs_found(circuit: Circuit, made: Any, experiment: ExperimentDefinition) -> None:
     """A circuit remembers only its last layout, so after two more the inputs may be on other qubits than it says."""
-    if find_difference(task, experiment, program.is_entangled):
+    if experiment.task.dimension == 3 and "starts" not in made.metadata:
+        raise InputError(
+            f"This circuit can prepare only perfect qutrits, so it takes no {option('eps')}. Give {option('eps')} to "
+            "`to_qiskit` as well, and run the circuits that it returns."
+        )
+    if is_moved(made) and find_difference(build_task(circuit, experiment, has_inputs=True), experiment):
         raise InputError(
             "The circuit does not run the protocol from the qubits that its layout names, so it takes no "
             f"{option('eps')}. Transpile what `to_qiskit` returned only once, and give the options of that export."
@@ -144,6 +159,9 @@ def _task_as_run(job: Job, as_run: Circuit | None) -> Task:
     if as_run is None:
         task = with_decoding_on_the_device(experiment.task.with_inputs(state))
         return with_outputs_measured(task) if experiment.noise else task
+    if experiment.task.dimension == 3:
+        eps = get_one_eps(job)
+        return build_task(with_depolarized_pairs(as_run, eps) if eps else as_run, experiment, has_inputs=False)
     over_rotation = experiment.recipe.over_rotation if experiment.noise.device else None
     return build_task(as_run, experiment, bool(job.sweep.inputs or over_rotation), over_rotation).with_inputs(state)
 
@@ -161,13 +179,12 @@ def _predict(job: Job, task: Task) -> tuple[str, Point]:
     simulated = run(AUTO, task, job.grid, Resources())
     (outcome,) = simulated.outcomes
     aim, eps = job.experiment.task.aim, (job.inputs.errors or [0.0])[0]
-    is_joint = job.experiment.task.joint is not None and task.observables
-    groups = [task.ideals] if is_joint else [{place: 0} for place in task.ideals]
+    groups = group_observables(task, job.experiment)
     if isinstance(outcome, ExactOutcome):
         point = point_of(outcome, aim, eps)
         wrong = [outcome.probability_of_any(group) for group in groups if outcome.possible]
     else:  # The fault search estimates only how often any output is wrong.
-        point = point_without_output(eps, task.dimension, outcome.acceptance.value)
+        point = point_without_output(eps, job.experiment.task.dimension, outcome.acceptance.value)
         wrong = [task.error_in(outcome) for _ in groups if outcome.error]
     d = aim.dimension
     if errors := [probability * d / (d - 1) for probability in wrong]:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError, option
@@ -29,6 +29,14 @@ def write_gates(experiment: ExperimentDefinition, format: str, bare: bool, measu
     """Write the gates and measurements alone, with perfect inputs, for another compiler or simulator."""
     task = with_noise(task_to_export(experiment, measures_outputs=measure_output), experiment.noise)
     return write_program(make_program(experiment, task, bare, measure_output), format)
+
+
+def build_gates(experiment: ExperimentDefinition, bare: bool, measure_output: bool) -> Any:
+    """Return the circuit of `write_gates` as a `qiskit.QuantumCircuit`."""
+    from msdsim.circuits.writers.qiskit_circuit import build_circuit
+
+    task = with_noise(task_to_export(experiment, measures_outputs=measure_output), experiment.noise)
+    return build_circuit(make_program(experiment, task, bare, measure_output))
 
 
 def fit_gates(experiment: ExperimentDefinition, hardware: Hardware, format: str, bare: bool, measure: bool) -> Routed:
@@ -65,10 +73,13 @@ def get_one_eps(job: Job) -> float:
 def weigh_flips(experiment: ExperimentDefinition, eps: float) -> dict[frozenset[int], float]:
     """Return the probability of each set of wires that start in |1⟩, if each input is wrong with probability ε/2."""
     weights: dict[frozenset[int], float] = {frozenset(): 1.0}
+    d = experiment.task.dimension
     for wires in list_input_wires(experiment) if eps else ():
+        errors = [wires] if d == 2 else [(2 * wires[0],), (2 * wires[0] + 1,)]
         before, weights = weights, {}
         for flips, weight in before.items():
-            for after, probability in (flips, 1 - eps / 2), (flips.symmetric_difference(wires), eps / 2):
+            wrong = [(flips.symmetric_difference(error), eps / d) for error in errors]
+            for after, probability in (flips, 1 - len(errors) * eps / d), *wrong:
                 weights[after] = weights.get(after, 0.0) + weight * probability
         if len(weights) > limits.WEIGHTED_CIRCUITS:
             raise LimitError(

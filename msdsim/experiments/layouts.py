@@ -1,8 +1,11 @@
-"""Chooses a protocol's layout and routing on a device by the output error, from candidates that Qiskit makes.
+"""Choose a protocol's layout and routing on a device by the output error, from candidates that Qiskit makes.
 
-The first candidates are what `transpile` gives at level 3. More come from copies of the device whose error rates are
-perturbed at random, and include the relaxation that Qiskit leaves out. The last ones move one qubit of the best layout
-so far. Each is simulated under the device's noise with perfect inputs, so the choice does not depend on ε.
+The first candidates are Qiskit's own choices. More come from copies of the device whose error rates are perturbed at
+random, and include the relaxation that Qiskit leaves out. The last ones move one qubit of the best layout so far.
+
+Each candidate of a small circuit is simulated as a density matrix. For a wider one, the candidates with the lowest sums
+of error rates are simulated under the Pauli twirl of the noise, and the best of those under the exact noise, as far as
+contraction reaches. The notes of the result say which methods were used.
 
 The search is seeded and reads no clock, so `export`, `simulate`, `noise` and `estimate` all find the same circuit.
 """
@@ -11,7 +14,7 @@ import math
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,35 +22,41 @@ from msdsim.base.digest import digest
 from msdsim.base.errors import InputError, log, option
 from msdsim.circuits.devices.calibration import MEASURE, Device
 from msdsim.circuits.devices.qiskit_target import to_target
-from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.writers import qasm
 from msdsim.circuits.writers.program import Program
-from msdsim.circuits.writers.routing import MOST_MERGED_QUBITS, Routed, Router
+from msdsim.circuits.writers.routing import Routed, Router, may_resynthesize
 from msdsim.compute.progress import track
-from msdsim.compute.runner import Resources
-from msdsim.engines import engines_named
-from msdsim.engines.plans import Parameters, Refusal
 from msdsim.experiments.definition import ExperimentDefinition
-from msdsim.experiments.read_back import build_task, list_infidelities, read_routed
-from msdsim.protocol.noise import Noise
-from msdsim.protocol.noise_rules import DeviceRule
-from msdsim.protocol.outcome import all_exact
+from msdsim.experiments.layout_scores import (
+    CONTRACTION,
+    DENSITY_MATRIX,
+    TWIRLED,
+    Method,
+    simulate_layout,
+    sum_error_rates,
+)
 
 CANDIDATES = 64
 _PLAIN_CANDIDATES = 4  # These are Qiskit's own choices, with the seeds 0 to 3.
 _SPREAD = 0.6  # Each error rate is perturbed by a factor whose logarithm has this standard deviation.
-# These two limits are on the seconds of simulation by the engine's count of steps, which no machine changes.
-_MOST_SECONDS_EACH = 2.0
-_MOST_SECONDS = 15.0
+_MOST_SECONDS = 15.0  # These seconds of simulation come from the engine's count of steps, which no machine changes.
+_SHORTLISTED_INSTRUCTIONS = 15_000  # A shortlist with this many instructions in all takes about as long.
+_SHORTEST_LIST = 4
+_FINALISTS = 2
 _MOST_REMEMBERED = 16
 _CHOSEN: dict[str, Routed] = {}  # A script often exports, simulates and estimates on one device in turn.
 
 
+class _Candidate(NamedTuple):
+    score: float
+    routed: Routed
+
+
 def choose_layout(experiment: ExperimentDefinition, program: Program, device: Device) -> Routed:
     """Return the best routing that is found, with a note of how the candidates' errors spread."""
-    _require_room(program, device)
+    _require_enough_qubits(program, device)
     device = replace(device, angle_errors={})
-    key = digest((experiment.task.digest(), qasm.write(program, "qasm2"), repr(device), CANDIDATES))
+    key = digest((experiment.task.digest(), qasm.write(program, "qasm3"), repr(device), CANDIDATES))
     routed = _CHOSEN.get(key) or _search_layouts(experiment, program, device)
     if len(_CHOSEN) < _MOST_REMEMBERED:
         _CHOSEN[key] = routed
@@ -55,25 +64,48 @@ def choose_layout(experiment: ExperimentDefinition, program: Program, device: De
 
 
 def _search_layouts(experiment: ExperimentDefinition, program: Program, device: Device) -> Routed:
-    is_small = program.circuit.width <= MOST_MERGED_QUBITS
-    search = _Search(experiment, Router(program, merges=is_small and program.prepares_inputs), device, is_small)
+    search = _Search(experiment, program, device)
     for _ in track("Layouts", search.try_candidates(), CANDIDATES):
         pass
-    scores = sorted(score for score, _ in search.scored.values() if math.isfinite(score))
-    if not scores:
-        raise InputError(f"No layout that was tried on {device.name} accepts any run. Check the calibration.")
-    figure = "eps_out from perfect inputs" if search.simulates else "the sum of the error rates"
-    spread = f"{scores[0]:.3g} at best, {statistics.median(scores):.3g} at the median and {scores[-1]:.3g} at worst"
-    notes = [f"Layout: the best of {len(scores)} on {device.name}, where {figure} is {spread}."]
+    ranking = sorted(search.scored.values(), key=lambda candidate: candidate.score)
+    figure, notes = "eps_out from perfect inputs", []
     if not search.simulates:
-        notes.append(
-            "The circuit is too wide to simulate each layout, so that sum is only an ESTIMATE of their ranking."
-        )
-    return replace(search.best, device=device, notes=tuple(notes))
+        size = max(_SHORTEST_LIST, _SHORTLISTED_INSTRUCTIONS // len(ranking[0].routed.circuit))
+        if twirled := _simulate_each(ranking[:size], experiment, device, TWIRLED):
+            figure += " under the Pauli twirl of the noise"
+            notes.append(f"Those had the lowest sums of error rates among {len(ranking)} layouts.")
+            ranking = twirled
+        else:
+            figure = "the sum of the error rates"
+            notes.append("The circuit is too wide to simulate, so that sum is only an ESTIMATE of the ranking.")
+    if not (scores := [candidate.score for candidate in ranking if math.isfinite(candidate.score)]):
+        raise InputError(f"No layout that was tried on {device.name} accepts any run. Check the calibration.")
+    if not search.simulates and twirled:
+        if exact := _simulate_each(ranking[:_FINALISTS], experiment, device, CONTRACTION):
+            ranking = exact
+            notes.append(f"The best {len(exact)} then ran under the exact noise, with {exact[0].score:.3g} at best.")
+        else:
+            notes.append("The exact noise is out of reach, so these figures are APPROXIMATE.")
+    spread = f"{scores[0]:.3g} at best, {statistics.median(scores):.3g} at the median and {scores[-1]:.3g} at worst"
+    summary = f"Layout: the best of {len(scores)} on {device.name}, where {figure} is {spread}."
+    return replace(ranking[0].routed, device=device, notes=(summary, *notes))
 
 
-def _require_room(program: Program, device: Device) -> None:
-    parts, width = device.list_connected_parts(), program.circuit.width
+def _simulate_each(
+    candidates: list[_Candidate], experiment: ExperimentDefinition, device: Device, method: Method
+) -> list[_Candidate]:
+    """Return the candidates that the method reaches, the best first. If it cannot reach the first, none is tried."""
+    simulated = []
+    for _, routed in track("Simulating layouts", candidates, len(candidates)):
+        if score := simulate_layout(routed, experiment, device, method):
+            simulated.append(_Candidate(score.error, routed))
+        elif not simulated:
+            break
+    return sorted(simulated, key=lambda candidate: candidate.score)
+
+
+def _require_enough_qubits(program: Program, device: Device) -> None:
+    parts, width = device.list_connected_parts(), program.span * program.circuit.width
     if len(parts[0]) < width:
         raise InputError(
             f"{program.name} needs {width} connected qubits, and the largest working set on {device.name} has "
@@ -85,26 +117,34 @@ def _require_room(program: Program, device: Device) -> None:
             f"The working couplings split the device into {len(parts)} parts, of which the largest has "
             f"{len(parts[0])} qubits. The circuit is placed within one part."
         )
-    if program.circuit.has_feedback and not device.has_feedback:
+    if program.conditions and not device.has_feedback:
         log.warning(f"{device.name} lists no conditional gates, and this circuit needs them. They are assumed to work.")
 
 
 class _Search:
-    """Makes and scores candidates. `scored` holds each distinct circuit once, by its instructions."""
+    """A search makes and scores candidates.
 
-    def __init__(self, experiment: ExperimentDefinition, router: Router, device: Device, simulates: bool) -> None:
-        self._experiment, self._router, self._device, self.simulates = experiment, router, device, simulates
+    Attributes:
+        scored: Each distinct circuit, by its instructions.
+        simulates: Whether the scores are output errors. Otherwise they are sums of error rates.
+    """
+
+    def __init__(self, experiment: ExperimentDefinition, program: Program, device: Device) -> None:
+        self._experiment, self._device = experiment, device
+        self._level = 3 if may_resynthesize(program) else 1
+        self._router = Router(program, merges=may_resynthesize(program) and program.prepares_inputs)
+        self.simulates = True
         self._seconds = 0.0
         self._random = np.random.default_rng(0)
-        self.scored: dict[tuple[Any, ...], tuple[float, Routed]] = {}
+        self.scored: dict[tuple[Any, ...], _Candidate] = {}
 
     @property
     def best(self) -> Routed:
-        return min(self.scored.values(), key=lambda pair: pair[0])[1]
+        return min(self.scored.values(), key=lambda candidate: candidate.score).routed
 
     def try_candidates(self) -> Iterator[None]:
-        target = to_target(self._device)
-        level = 3 if self.simulates else 1  # Level 1 keeps a Clifford circuit's gates Clifford, for its check.
+        """Route and score the candidates, and yield after each, for the progress report."""
+        target, level = to_target(self._device), self._level
         for seed in range(CANDIDATES):
             if seed < _PLAIN_CANDIDATES:
                 routed = self._router.route(level, seed, target=target)
@@ -113,13 +153,16 @@ class _Search:
             else:
                 routed = self._router.route(level, seed, target=target, initial_layout=self._move_one_qubit())
             if (key := tuple(routed.list_instructions())) not in self.scored:
-                self.scored[key] = self._score(routed), routed
+                self.scored[key] = _Candidate(self._score(routed), routed)
             yield
             if self._seconds > _MOST_SECONDS:
                 return
 
     def _perturb(self) -> Device:
-        """Qiskit ranks qubits by their error rates alone, so each readout's rate takes on the qubit's relaxation."""
+        """Return a copy of the device with randomly perturbed error rates.
+
+        Qiskit ranks qubits by their error rates alone, so each qubit's relaxation is added to its readout's rate.
+        """
         device = self._device
         busy = dict.fromkeys(device.qubits, 0.0)
         for place in self.best.list_instructions():
@@ -146,28 +189,12 @@ class _Search:
         return [{old: new, new: old}.get(qubit, qubit) for qubit in layout]
 
     def _score(self, routed: Routed) -> float:
-        """The first candidate decides whether all are simulated. A later one that is out of reach would lose anyway."""
-        if not self.simulates:
-            return self._sum_errors(routed)
-        has_inputs = not routed.program.prepares_inputs and bool(routed.program.circuit.inputs)
-        task = build_task(read_routed(routed, None), self._experiment, has_inputs)
-        task = with_noise(task, Noise(DeviceRule(self._device)))
-        plan = engines_named("aer")[0].compile(task, Resources())
-        if isinstance(plan, Refusal) or plan.cost.per_point > _MOST_SECONDS_EACH:
-            self.simulates = bool(self.scored)
-            return math.inf if self.simulates else self._sum_errors(routed)
-        self._seconds += plan.cost.per_point
-        (outcome,) = all_exact(plan.evaluate([Parameters()]))
-        if not outcome.possible:
-            return math.inf
-        levels = self._experiment.task.aim.dimension
-        return max(list_infidelities(task, outcome, routed.program.is_entangled)) * levels / (levels - 1)
-
-    def _sum_errors(self, routed: Routed) -> float:
-        device = self._device
-        return sum(
-            sum(device.qubits[qubits[0]].misreads or ()) / 2
-            if name == MEASURE
-            else device.instructions[name, qubits].error or 0.0
-            for name, qubits in routed.list_instructions()
-        )
+        """Return the candidate's score. The first candidate decides whether all are simulated."""
+        if self.simulates:
+            if score := simulate_layout(routed, self._experiment, self._device, DENSITY_MATRIX):
+                self._seconds += score.seconds
+                return score.error
+            if self.scored:  # A later candidate that is out of reach has many more gates, and would lose anyway.
+                return math.inf
+            self.simulates = False
+        return sum_error_rates(routed, self._device)

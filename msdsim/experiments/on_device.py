@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from msdsim.base.errors import InputError, option
-from msdsim.circuits.deferral import defer
 from msdsim.circuits.devices.calibration import Device
-from msdsim.circuits.lowering import with_named_gates
-from msdsim.circuits.measured_outputs import prepare_jointly, undo
+from msdsim.circuits.measured_outputs import prepare_jointly, undo, with_decoding_on_the_device
 from msdsim.circuits.readers.coupling import read_coupling
 from msdsim.circuits.task import Task
+from msdsim.circuits.writers import require_writable
+from msdsim.circuits.writers.feedback import separate_feedback
 from msdsim.circuits.writers.program import Program
-from msdsim.circuits.writers.routing import MOST_MERGED_QUBITS, Routed, Router
+from msdsim.circuits.writers.routing import Routed, Router, may_resynthesize
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.read_back import build_task, read_routed, require_verified
 from msdsim.synthesis.compact import compact_task
@@ -39,21 +39,17 @@ def task_to_export(experiment: ExperimentDefinition, eps: float = 0.0, measures_
     return with_decoding_on_the_device(experiment.task) if measures_outputs else experiment.as_laid_out
 
 
-def with_decoding_on_the_device(task: Task) -> Task:
-    return replace(task, circuit=replace(task.circuit, ideal=frozenset()))
-
-
 def make_program(experiment: ExperimentDefinition, task: Task, bare: bool, measures_outputs: bool) -> Program:
     """Return the experiment's `task_to_export`, which may have noise by now, with what its file must say."""
-    if experiment.recipe.corrects_blocks:
-        raise InputError(f"A device's circuit holds no look-up table. Use {option('decode', 'discard')}.")
     is_entangled = measures_outputs and task.joint is not None
     if is_entangled and task.joint:
         task = task.with_operations([*task.circuit.operations, *undo(prepare_jointly(task.joint, task.outputs))])
     is_block = experiment.recipe.encode and not measures_outputs
     name = experiment.task.aim.name + (", as a block of its code" if is_block else "")
-    circuit = defer(with_named_gates(task))
-    return Program(experiment.name, circuit, task.target, not bare, measures_outputs, name, is_entangled)
+    circuit, conditions, look_ups = separate_feedback(task)
+    return Program(
+        experiment.name, circuit, task.target, not bare, measures_outputs, name, is_entangled, conditions, look_ups
+    )
 
 
 def route(
@@ -70,6 +66,7 @@ def route(
         experiment = replace(experiment, recipe=recipe, task=compact_task(experiment.protocol))
     task = task_to_export(experiment, measures_outputs=measures_outputs)
     program = make_program(experiment, task, bare, measures_outputs)
+    require_writable(program, format)
     if hardware.device is None:
         routed = _route_with_fewest_gates(program, hardware)
     else:
@@ -81,13 +78,13 @@ def route(
 
 
 def _route_with_fewest_gates(program: Program, hardware: Hardware) -> Routed:
-    router, basis, width = Router(program, merges=False), hardware.basis, program.circuit.width
+    router, basis, width = Router(program, merges=False), hardware.basis, program.span * program.circuit.width
     gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
     constraints = {
-        "basis_gates": gates + ["if_else"] * program.circuit.has_feedback,
+        "basis_gates": gates + ["if_else"] * bool(program.conditions),
         "coupling_map": None if hardware.coupling is None else read_coupling(hardware.coupling, width),
     }
-    levels = (1, 3) if width <= MOST_MERGED_QUBITS else (1,)
+    levels = (1, 3) if may_resynthesize(program) else (1,)
     seeds = range(1 if hardware.coupling is None else _SEEDS)
     routings = (router.route(level, seed, **constraints) for level in levels for seed in seeds)
     return min(routings, key=lambda routed: routed.circuit.num_nonlocal_gates())
@@ -95,6 +92,12 @@ def _route_with_fewest_gates(program: Program, hardware: Hardware) -> Routed:
 
 def fit_to_device(experiment: ExperimentDefinition, device: Device) -> ExperimentDefinition:
     """Return the experiment on the circuit that `export` writes for this device. Its noise is still to be placed."""
+    if experiment.task.dimension == 3:
+        raise InputError(
+            f"{experiment.name} runs on pairs of the device's qubits, whose noise leaves its output outside the three "
+            f"levels of a qutrit, so this command cannot describe that output. With {option('backend')}, `export` "
+            "writes the circuit and states its output error, and `estimate` predicts its counts."
+        )
     routed = route(experiment, Hardware(device=device), "qasm3")
     circuit = read_routed(routed, "qasm3")
     task = build_task(circuit, experiment, has_inputs=True, over_rotation=experiment.recipe.over_rotation)

@@ -13,10 +13,14 @@ from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError, LimitError, option, silenced
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.checks.circuit_flows import check_flows
-from msdsim.circuits.circuit import Circuit, Conditional
+from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.exported_inputs import with_faulty_rotations, with_inputs_in_place
-from msdsim.circuits.measured_outputs import with_readouts_as_observables
+from msdsim.circuits.exported_inputs import with_faulty_rotations, with_inputs_in_place, with_pure_pairs
+from msdsim.circuits.measured_outputs import (
+    with_outputs_measured,
+    with_pairs_judged,
+    with_readouts_as_observables,
+)
 from msdsim.circuits.readers import read_circuit
 from msdsim.circuits.readers.own_header import with_own_header
 from msdsim.circuits.task import Task
@@ -27,7 +31,7 @@ from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.protocol.outcome import ExactOutcome, all_exact
-from msdsim.protocol.states import bloch_state
+from msdsim.protocol.states import DEFAULT_STATES, State, bloch_state, named_state, pure_state
 from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
 
 _TOLERANCE = 1e-6  # Qiskit's synthesis may drop a rotation that is nearly the identity.
@@ -46,31 +50,36 @@ def build_task(
 ) -> Task:
     """Return the task of an export of this experiment, by its header. Measured outputs become observables.
 
-    `over_rotation` is a coherent error of a compact circuit's rotations that the circuit itself does not hold.
+    `over_rotation` is a coherent error of a compact circuit's rotations that the circuit itself does not hold. A task
+    on embedded qutrits never has inputs, since a task's inputs are single qudits: see `exported_inputs.py`.
     """
     header, compiled = circuit.header, experiment.task
     assert header is not None
     inputs: Sequence[int] = ()
+    is_embedded = compiled.dimension == 3
     if experiment.recipe.compact and has_inputs:
         starts = header.inputs or range(circuit.width)
         columns = [tuple(starts[wire] for wire in wires) for wires in list_input_wires(experiment)]
         circuit, inputs = with_faulty_rotations(circuit, columns, compiled.target, over_rotation or 0.0)
-    else:
+    elif not is_embedded:
         circuit = with_inputs_in_place(circuit, compiled.target if has_inputs else None)
         inputs = (header.inputs or range(len(compiled.inputs))) if has_inputs else ()
-    free = {record for one in circuit.operations if isinstance(one, Conditional) for record in one.records}
+    free = circuit.fed_back_records
     checked = (one.record for one in circuit.measurements() if one.record not in free)
     if header.measures_outputs:
         last = {one.qudits[0]: one.record for one in circuit.measurements()}
         if not last.keys() >= set(header.outputs):
             raise InputError("The circuit does not measure the outputs that its header names. Export it again.")
         free.update(last[qubit] for qubit in header.outputs)
-    accept = header.accept or tuple(Parity((record,)) for record in checked)
-    task = Task(circuit, dict.fromkeys(inputs, compiled.target), accept, header.outputs, compiled.target)
+    accept = (circuit.header or header).accept or tuple(Parity((record,)) for record in checked)
+    target = named_state(DEFAULT_STATES[2]) if is_embedded else compiled.target  # Pairs are judged as observables.
+    task = Task(circuit, dict.fromkeys(inputs, target), accept, header.outputs, target)
     if header.measures_outputs:
         return with_readouts_as_observables(task, header.outputs)
+    if is_embedded:
+        return with_pairs_judged(task, header.outputs, compiled.target)
     if (code := experiment.recipe.encode) and len(task.outputs) > len(compiled.outputs):
-        task = with_decoded_outputs(task, with_standard_logicals(code), corrects=False)
+        task = with_decoded_outputs(task, with_standard_logicals(code), corrects=experiment.recipe.corrects_blocks)
     return replace(task, joint=compiled.joint)
 
 
@@ -86,11 +95,18 @@ def read_routed(routed: Routed, format: str | None) -> Circuit:
     return replace(circuit, header=replace(circuit.header, outputs=circuit.header.outputs or tuple(routed.outputs)))
 
 
-def list_infidelities(task: Task, outcome: ExactOutcome, is_entangled: bool) -> list[float]:
-    """Return how often each output of an accepted run is wrong. Entangled outputs count as one."""
+def group_observables(task: Task, experiment: ExperimentDefinition) -> list[dict[int, int]]:
+    """Return, for each output, the observables that all read 0 if it is right. Entangled outputs count as one."""
+    places = list(task.ideals)
+    is_embedded = task.dimension != experiment.task.dimension
+    size = max(1, len(places)) if experiment.task.joint else 1 + is_embedded
+    return [dict.fromkeys(places[first : first + size], 0) for first in range(0, len(places), size)]
+
+
+def list_infidelities(task: Task, outcome: ExactOutcome, experiment: ExperimentDefinition) -> list[float]:
+    """Return the probability that each output of an accepted run is wrong."""
     if task.observables:
-        groups = [task.ideals] if is_entangled else [{place: 0} for place in task.ideals]
-        return [to_float(outcome.probability_of_any(group)) for group in groups]
+        return [to_float(outcome.probability_of_any(group)) for group in group_observables(task, experiment)]
     return [to_float(error) * (1 - 1 / task.aim.dimension) for error in outcome.errors(task.aim)]
 
 
@@ -114,32 +130,49 @@ def require_verified(routed: Routed, experiment: ExperimentDefinition, format: s
 
 
 def _find_fault(routed: Routed, experiment: ExperimentDefinition, format: str) -> str | None:
+    """Return a description of the way in which the routed circuit fails to run the protocol, or None."""
     assert experiment.protocol is not None
-    if routed.sections is not None and not experiment.protocol.adaptive and not routed.program.is_entangled:
+    program = routed.program
+    if experiment.recipe.encode and (program.conditions or program.look_ups) and routed.sections is not None:
+        from msdsim.circuits.writers.same_action import find_other_action
+
+        unrouted = with_outputs_measured(experiment.task) if program.measures_outputs else experiment.task
+        task = build_task(read_routed(routed, format), experiment, has_inputs=True)
+        return find_other_action(task, unrouted, routed.starts)
+    if routed.sections is not None and not experiment.protocol.adaptive and not program.is_entangled:
         core = build_task(read_routed(routed.keep_core(), format), experiment, has_inputs=True)
         findings = list(check_flows(experiment.protocol, core))
         if all(finding.status != "skipped" for finding in findings):
             return next((finding.detail for finding in findings if finding.status != "passed"), None)
-    task = build_task(read_routed(routed, format), experiment, has_inputs=True)
-    return find_difference(task, experiment, routed.program.is_entangled)
+    return find_difference(build_task(read_routed(routed, format), experiment, has_inputs=True), experiment)
 
 
-def find_difference(task: Task, experiment: ExperimentDefinition, is_entangled: bool) -> str | None:
-    """Say how the figures of an export that takes inputs differ from those of the unrouted circuit, if they do."""
-    found = _probe(task, is_entangled)
-    wanted = _probe(experiment.task, is_entangled=False)
+def find_difference(task: Task, experiment: ExperimentDefinition) -> str | None:
+    """Describe how an export's figures differ from those of the unrouted circuit, or return None if they agree."""
+    unrouted = experiment.task
+    states = _draw_inputs(unrouted.target, len(unrouted.inputs))
+    if unrouted.dimension == 3:
+        task = replace(task, circuit=with_pure_pairs(task.circuit, states, unrouted.target))
+    found, wanted = (_probe(one, states, experiment) for one in (task, unrouted))
     if len(found) == len(wanted) and np.allclose(found, wanted, rtol=_TOLERANCE, atol=0):
         return None
     return f"Its success and its errors are {np.round(found, 6)}, and should be {np.round(wanted, 6)}."
 
 
-def _probe(task: Task, is_entangled: bool) -> list[float]:
-    """Return the success and the errors on inputs that lie near the target, each in another direction."""
-    target = np.array([task.target.values[symbol].real for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)])
-    offsets = np.random.default_rng(0).uniform(-0.03, 0.03, (len(task.inputs), 3))
-    states = [bloch_state((0.9 * target + offset).tolist()) for offset in offsets]
-    task = replace(task, inputs=dict(zip(task.inputs, states, strict=True)))
+def _draw_inputs(target: State, count: int) -> list[State]:
+    """Return states near the target, each in another direction. Those of qutrits are pure, for a statevector."""
+    random = np.random.default_rng(0)
+    if target.dimension == 3:
+        vectors = target.vector() + random.uniform(-0.2, 0.2, (count, 3, 2)) @ [1, 1j]
+        return [pure_state(vector / np.linalg.norm(vector)) for vector in vectors]
+    bloch = np.array([target.values[symbol].real for symbol in (X_SYMBOL, Y_SYMBOL, Z_SYMBOL)])
+    return [bloch_state((0.9 * bloch + offset).tolist()) for offset in random.uniform(-0.03, 0.03, (count, 3))]
+
+
+def _probe(task: Task, states: list[State], experiment: ExperimentDefinition) -> list[float]:
+    """Return the success probability and each output's infidelity, on these inputs."""
+    task = replace(task, inputs=dict(zip(task.inputs, states, strict=bool(task.inputs))))
     (outcome,) = all_exact(run(AUTO, task, [Parameters()], Resources(time_limit=_MOST_SECONDS)).outcomes)
     if not outcome.possible:
         return [0.0]
-    return [to_float(outcome.success), *list_infidelities(task, outcome, is_entangled)]
+    return [to_float(outcome.success), *list_infidelities(task, outcome, experiment)]

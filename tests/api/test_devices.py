@@ -229,6 +229,40 @@ def test_no_random_device_has_a_better_layout_from_qiskit(name, number, monkeypa
     assert ours <= min(theirs) + 1e-12
 
 
+def test_a_wide_circuit_is_ranked_by_simulation(monkeypatch):
+    """Five qubits stand for a wide circuit here, so that Aer can judge the figure that the header states."""
+    monkeypatch.setattr(layouts, "CANDIDATES", 6)
+    monkeypatch.setattr(layouts, "DENSITY_MATRIX", layouts.DENSITY_MATRIX._replace(most_qubits=0))
+
+    def export(**out_of_reach):
+        for name in out_of_reach:
+            monkeypatch.setattr(layouts, name, getattr(layouts, name)._replace(most_qubits=0))
+        monkeypatch.setattr(layouts, "_CHOSEN", {})
+        circuit = msdsim.to_qiskit("qr:5", backend=BACKEND, measure_output=True)
+        return circuit, " ".join(circuit.metadata["header"])
+
+    circuit, header = export()
+    error = msdsim.estimate("qr:5", exact_counts(circuit, BACKEND)).eps_out
+    assert "Pauli twirl" in header and f"under the exact noise, with {error:.3g} at best" in header
+    circuit, header = export(CONTRACTION=True)
+    twirled = msdsim.estimate("qr:5", {"00000": 1}, circuit=circuit, backend=BACKEND, pauli_twirl=True).predicted
+    assert f"is {twirled.eps_out:.3g} at best" in header and "APPROXIMATE" in header
+    assert "only an ESTIMATE" in export(TWIRLED=True)[1]
+
+
+def test_measure_noise_comes_before_an_asymmetric_readout(tmp_path):
+    """A 0 is flipped with probability 0.1. The readout then misreads a 0 with 0.02, and a 1 with 0.2."""
+    (tmp_path / "device.csv").write_text(
+        "Qubit,T1 (us),T2 (us),Prob meas0 prep1,Prob meas1 prep0,√x (sx) error,CZ error\n"
+        "0,100,100,0,0,0,1:0\n1,100,100,0.2,0.02,0,0:0\n",
+        encoding="utf-8",
+    )
+    circuit = 'OPENQASM 3.0; include "stdgates.inc"; qubit[2] q; bit c; cz q[0],q[1]; c = measure q[1];'
+    given = {"circuit": circuit, "output": 0, "state": "1,0", "backend": tmp_path / "device.csv", "measure_noise": 0.1}
+    for engine in "aer", "contraction":
+        assert msdsim.simulate(engine=engine, **given).points[0].p_success == close(0.9 * 0.98 + 0.1 * 0.2)
+
+
 def test_routing_without_noise_is_as_short_as_qiskits():
     theirs = transpile(msdsim.to_qiskit("qr:5"), BACKEND, optimization_level=3, seed_transpiler=0)
     ours = msdsim.to_qiskit("qr:5", basis="rz,sx,cx", coupling=BACKEND.coupling_map)
@@ -397,7 +431,9 @@ def test_a_split_device_is_used_within_one_part(tmp_path, capsys):
         (msdsim.export, {"protocol": "qr:5", "gate_noise": 0.1}, "holds noise"),
         (msdsim.export, {"protocol": "qr:5", "format": "sdim"}, "use qasm2 or qasm3"),
         (msdsim.export, {"protocol": "rm15", "eps": 0.1}, "more than 1024 circuits"),
-        (msdsim.simulate, {"protocol": "qr:5:3", "eps": 0.1}, "circuits on qubits"),
+        (msdsim.simulate, {"protocol": "qr:5:3", "eps": 0.1}, "`estimate` predicts its counts"),
+        (msdsim.export, {"protocol": "qrm:5:1"}, "embeds qutrits|only qubits and qutrits"),
+        (msdsim.export, {"protocol": "ccz8", "encode": "steane", "format": "qasm2"}, "qasm3"),
         (msdsim.simulate, {"circuit": "H 0\nT 0\n"}, "cannot run `h:0` at line 1"),
         (msdsim.simulate, {"circuit": "R 1\nCZ 0 1\nM 1\n", "eps": 0.1}, "lists no reset"),
         (msdsim.simulate, {"circuit": "CZ 0 5\nM 5\n", "eps": 0.1}, "cannot run `cz:0,5`"),

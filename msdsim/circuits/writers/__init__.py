@@ -27,17 +27,17 @@ def require_writable(program: Program, format: str) -> None:
         raise InputError(
             f"Only {option('format', 'stim')} holds noise. Leave the noise options out, or use that format."
         )
-    if program.circuit.dimension > 2 and program.circuit.has_feedback:
+    if program.circuit.dimension > 3 and program.conditions:
         raise InputError(
-            f"No format holds the feedback of {option('correct', True)} on qudits. Leave the option out, for "
-            "post-selection."
+            f"No format holds the feedback of {option('correct', True)} on qudits larger than qutrits. Leave the "
+            "option out, for post-selection."
         )
-    if any(len(parity.records) > 1 for parity in program.circuit.accept) and program.circuit.has_feedback:
+    if format == "qasm2" and program.needs_expressions:
         raise InputError(
-            f"Feedback from a block's parity is not written. Leave {option('correct', True)} or {option('encode')} out."
+            f"OpenQASM 2 cannot condition a gate on the parities of a block. Use {option('format', 'qasm3')}."
         )
     if not format.startswith("qasm"):
-        if program.circuit.has_feedback:
+        if program.conditions:
             raise InputError(
                 f"{option('format')} {format} cannot hold the feedback of {option('correct', True)}. Use qasm2 or "
                 "qasm3."

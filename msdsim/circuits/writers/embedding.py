@@ -62,16 +62,22 @@ def _increments(power: int) -> list[QubitStep]:
     return _INCREMENT if power % 3 == 1 else _INCREMENT[::-1]
 
 
-def preparation(amplitudes: Array) -> list[QubitStep]:
-    """From |0⟩ to a state of one qubit or one qutrit."""
+def preparation(amplitudes: Array, never_leaks: bool = False) -> list[QubitStep]:
+    """Return the gates that take |0⟩ to a state of one qubit or one qutrit.
+
+    A qutrit's preparation that `never_leaks` has two more CX gates. It takes |1⟩ and |2⟩ to the two states that are
+    orthogonal to the target, so that a wrong input can be prepared by starting one qubit in |1⟩.
+    """
     sizes = np.where(abs(amplitudes) > 1e-12, abs(amplitudes), 0)
     phases = np.where(sizes > 0, np.angle(np.round(amplitudes, 14) + 0j), 0)
     low = math.atan2(sizes[1], sizes[0])
     if len(amplitudes) == 2:
         steps = [QubitStep("ry", (0,), 2 * low), QubitStep("rz", (0,), phases[1])]
     else:
-        steps = [QubitStep("ry", (1,), 2 * math.atan2(sizes[2], math.hypot(*sizes[:2])))]
-        # The two turns cancel if the high qubit is 1.
+        # Each pair of rotations around CX gates cancels if the other qubit is 1.
+        high = math.atan2(sizes[2], math.hypot(*sizes[:2]))
+        steps = 2 * [QubitStep("ry", (1,), high), QubitStep("cx", (0, 1))] if never_leaks else []
+        steps = steps or [QubitStep("ry", (1,), 2 * high)]
         steps += 2 * [QubitStep("ry", (0,), low), QubitStep("cx", (1, 0))]
         steps += [QubitStep("p", (0,), phases[1]), QubitStep("p", (1,), phases[2])]
     return [step for step in steps if step.angle != 0]

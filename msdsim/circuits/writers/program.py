@@ -1,20 +1,30 @@
 """A circuit with what an exported file must say about it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from msdsim.base.files import one_line
-from msdsim.circuits.circuit import Measure
+from msdsim.circuits.circuit import Gate, Measure
+from msdsim.circuits.conditions import LookUp
 from msdsim.circuits.deferral import Deferred
 from msdsim.circuits.roles import unit_of
+from msdsim.circuits.writers.embedding import QubitStep, preparation
+from msdsim.circuits.writers.feedback import renumber
+from msdsim.circuits.writers.tabulated_checks import describe_checks
 from msdsim.protocol.states import State
 
 
 @dataclass(frozen=True)
 class Program:
-    """With `measures_outputs`, each output is read last, in a basis in which 0 is the target.
+    """A program is a circuit that is ready to be written, with the facts that its file's header states.
 
-    `output_name` describes the output, where that is not a copy of the inputs' state. If the target `is_entangled`, the
-    circuit itself ends with the change of basis.
+    Attributes:
+        measures_outputs: Whether each output is measured last, in a basis in which 0 is the target.
+        output_name: A description of the output, where that is not a copy of the inputs' state.
+        is_entangled: Whether the target is entangled. The circuit itself then ends with the change of basis.
+        conditions: The condition on measured wires under which each conditional gate acts.
+        look_ups: The conditions for acceptance that are not plain parities.
+        never_leaks: Whether a qutrit's preparation must keep every level clear of the unused state 11.
     """
 
     name: str
@@ -24,23 +34,57 @@ class Program:
     measures_outputs: bool = False
     output_name: str | None = None
     is_entangled: bool = False
+    conditions: Mapping[Gate, LookUp] = field(default_factory=dict)
+    look_ups: tuple[LookUp, ...] = ()
+    never_leaks: bool = False
+
+    @property
+    def span(self) -> int:
+        """Return the number of qubits that hold one qudit in OpenQASM."""
+        return self.circuit.dimension - 1
+
+    def list_qubits(self, wires: Iterable[int]) -> list[int]:
+        """Return the qubits that hold these wires in OpenQASM. A qutrit's low qubit comes first."""
+        return [self.span * wire + part for wire in wires for part in range(self.span)]
+
+    def list_preparation(self) -> list[QubitStep]:
+        """Return the gates that prepare one input."""
+        return preparation(self.target.vector(), self.never_leaks)
+
+    @property
+    def checks(self) -> list[LookUp]:
+        """Return every condition for acceptance as a table."""
+        return [*(LookUp((one.records,), frozenset([(one.value,)])) for one in self.circuit.accept), *self.look_ups]
+
+    @property
+    def checked_wires(self) -> set[int]:
+        return {wire for check in self.checks for wires in check.sums for wire in wires}
+
+    @property
+    def needs_expressions(self) -> bool:
+        """Return whether some condition is more than a test of one register, which is all that OpenQASM 2 has."""
+        checked = self.checked_wires
+        return any(
+            len(one.cases) > 1 or sum(map(len, one.sums)) > 1 or one.sums[0][0] in checked
+            for one in self.conditions.values()
+        )
 
     @property
     def wires_by_bit(self) -> list[int]:
         """The measured wires in the order of their bits: the outputs, then the checks, and last those fed back."""
         measured = {step.qudits[0] for step in self.circuit.steps if isinstance(step, Measure)}
-        checked = set(self.circuit.accepted_wires)
+        checked = self.checked_wires
         return [*(self.circuit.outputs if self.measures_outputs else ()), *sorted(checked), *sorted(measured - checked)]
 
     @property
     def accepts_zeros(self) -> bool:
-        return all(len(parity.records) == 1 and not parity.value for parity in self.circuit.accept)
+        return not self.look_ups and all(len(one.records) == 1 and not one.value for one in self.circuit.accept)
 
     def header(self, prepared: bool) -> list[str]:
         """Lines for a comment. The name is a user's text, so it is kept on one line."""
         circuit = self.circuit
         unit = unit_of(circuit.dimension)
-        free = sorted(set(range(circuit.width)) - {*circuit.accepted_wires, *circuit.outputs})
+        free = sorted(set(range(circuit.width)) - {*self.checked_wires, *circuit.outputs})
         inputs = list(circuit.inputs)
         how = f"{'' if prepared else 'not '}prepared here"
         if len(inputs) == circuit.width:
@@ -64,6 +108,9 @@ class Program:
                 f"Accept: parity {one.value} of the {unit}s {', '.join(map(str, one.records))}."
                 for one in circuit.accept
             ]
+        measured = (step.qudits[0] for step in circuit.steps if isinstance(step, Measure))
+        positions = {wire: position for position, wire in enumerate(measured)}
+        lines += describe_checks(renumber(check, positions) for check in self.look_ups)
         if free:
             lines.append(f"Any outcome will do on {_listed(unit, free)}: feedback corrects it.")
         if self.measures_outputs:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from msdsim.base.errors import InputError, option
-from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Gate, Measure
-from msdsim.circuits.gates import Controlled
+from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Gate
+from msdsim.circuits.conditions import LookUp
 from msdsim.circuits.writers.embedding import QubitStep, preparation, qutrit_gate, undone
 from msdsim.circuits.writers.program import Program
 
@@ -19,21 +19,22 @@ def write(program: Program, format: str) -> str:
 
 
 class _Writer:
-    """Lays out one program's registers, and writes its lines. A qutrit takes two qubits."""
+    """The writer lays out one program's registers, and writes its lines. A qutrit takes two qubits."""
 
     def __init__(self, program: Program, is_qasm2: bool) -> None:
         self._program = program
         self._circuit = program.circuit
         self._is_qasm2 = is_qasm2
-        self._span = self._circuit.dimension - 1  # Qubits to a qudit.
-        measured = [step.qudits[0] for step in self._circuit.steps if isinstance(step, Measure)]
+        self._span = program.span
+        self._qubits = program.list_qubits
         self._read = list(self._circuit.outputs) if program.measures_outputs else []
-        qubits = [qubit for qudit in program.wires_by_bit for qubit in self._qubits((qudit,))]
-        # OpenQASM 2 tests whole registers, so a bit that is fed back has one of its own.
-        fed_back = sorted(set(measured) - set(self._circuit.accepted_wires))
-        kept = [qubit for qubit in qubits if qubit not in fed_back]
-        self._registers = {"c": len(kept)} | {f"m{qubit}": 1 for qubit in fed_back}
-        self._bits = {qubit: f"c[{bit}]" for bit, qubit in enumerate(kept)} | {q: f"m{q}[0]" for q in fed_back}
+        # OpenQASM 2 tests whole registers, so a result that is only fed back has a register of its own.
+        in_c = program.checked_wires.union(self._read)
+        qubits = {"c": self._qubits(wire for wire in program.wires_by_bit if wire in in_c)}
+        qubits |= {f"m{wire}": self._qubits([wire]) for wire in program.wires_by_bit if wire not in in_c}
+        self._registers = {name: len(own) for name, own in qubits.items()}
+        self._bits = {qubit: f"{name}[{bit}]" for name, own in qubits.items() for bit, qubit in enumerate(own)}
+        self._needs_expressions = program.needs_expressions
 
     def lines(self) -> list[str]:
         program, circuit = self._program, self._circuit
@@ -48,23 +49,19 @@ class _Writer:
             if size:
                 lines.append(f"{old} {name}[{size}];" if self._is_qasm2 else f"{new}[{size}] {name};")
 
-        prepare = preparation(program.target.vector())
         if program.prepares_inputs and circuit.inputs:
             lines += [
                 f"// {PREPARATION_BEGINS}",
-                *self._on_each(prepare, tuple(circuit.inputs)),
+                *self._on_each(program.list_preparation(), tuple(circuit.inputs)),
                 f"// {PREPARATION_ENDS}",
             ]
         for step in circuit.steps:
-            if isinstance(step, Gate | Controlled):
-                lines.append(self._gate(step))
+            if isinstance(step, Gate):
+                lines.append(self._condition(program.conditions.get(step)) + self._gate(step))
             else:
                 lines += self._measure(step.qudits)
-        change_of_basis = [] if program.is_entangled else undone(prepare)
+        change_of_basis = [] if program.is_entangled else undone(preparation(program.target.vector()))
         return lines + self._on_each(change_of_basis, tuple(self._read)) + self._measure(tuple(self._read))
-
-    def _qubits(self, qudits: tuple[int, ...]) -> list[int]:
-        return [self._span * qudit + part for qudit in qudits for part in range(self._span)]
 
     def _definitions(self) -> list[str]:
         """Of the qutrit gates that are used."""
@@ -78,10 +75,19 @@ class _Writer:
             definitions.append(f"gate {_qutrit_name(name, power)} {','.join(arguments)} {{ {body} }}")
         return definitions
 
-    def _gate(self, gate: Gate | Controlled) -> str:
-        if isinstance(gate, Controlled):
-            (wire,) = gate.controls
-            return (f"if (m{wire} == 1) " if self._is_qasm2 else f"if (m{wire}[0]) ") + self._gate(gate.gate)
+    def _condition(self, table: LookUp | None) -> str:
+        """Return the `if` that precedes a conditional gate."""
+        if table is None:
+            return ""
+        if self._needs_expressions:
+            parities = [f"({' ^ '.join(self._bits[wire] for wire in wires)})" for wires in table.sums]
+            cases = (zip(case, parities, strict=True) for case in sorted(table.cases))
+            terms = (" && ".join("!" * (not value) + parity for value, parity in case) for case in cases)
+            return f"if ({' || '.join(terms)}) "
+        ((wire,),), ((value,),) = table.sums, table.cases
+        return f"if (m{wire} == {value}) " if self._is_qasm2 or self._span == 2 else f"if (m{wire}[0]) "
+
+    def _gate(self, gate: Gate) -> str:
         name = gate.name if self._span == 1 else _qutrit_name(gate.name, gate.power)
         angle = None if gate.matrix is None or name != "rz" else cmath.phase(gate.matrix[1, 1] / gate.matrix[0, 0])
         return self._step(QubitStep(name, tuple(self._qubits(gate.qudits)), angle), "q[{}]".format)

@@ -14,12 +14,22 @@ from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS
 from msdsim.circuits.devices.calibration import Device
 from msdsim.circuits.devices.timing import Step, find_waits
 from msdsim.circuits.readers.own_header import MERGED_PREPARATION
-from msdsim.circuits.writers import qasm, require_writable
-from msdsim.circuits.writers.embedding import preparation
+from msdsim.circuits.writers.feedback import renumber
 from msdsim.circuits.writers.program import Program
+from msdsim.circuits.writers.tabulated_checks import describe_checks
 
-# Merging gates, and Qiskit's level 3, leave a circuit that only a simulation can check. So both are for small ones.
-MOST_MERGED_QUBITS = 8
+_MOST_RESYNTHESIZED_QUBITS = 8
+
+
+def may_resynthesize(program: Program) -> bool:
+    """Return whether Qiskit may merge the program's sections and use its level 3.
+
+    Both turn Clifford gates into others, so that only a simulation without noise can check the result. That suits a
+    small circuit, and one on qutrits, whose gates are no Clifford gates on qubits in any case. It does not suit a
+    look-up, which only an error would exercise.
+    """
+    is_small = program.circuit.width <= _MOST_RESYNTHESIZED_QUBITS
+    return program.span == 2 or (is_small and not (program.look_ups or program.needs_expressions))
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ class Routed:
 
     @property
     def outputs(self) -> list[int]:
-        return [self.ends[wire] for wire in self.program.circuit.outputs]
+        return [self.ends[qubit] for qubit in self.program.list_qubits(self.program.circuit.outputs)]
 
     def list_instructions(self) -> list[tuple[str, tuple[int, ...]]]:
         """Return each instruction's name and qubits. A conditional gate goes by the name of the gate."""
@@ -54,8 +64,9 @@ class Routed:
         return [(one.name, qubits) for one, qubits in zip(inner, places, strict=True)]
 
     def header(self) -> list[str]:
+        """Return the lines of the file's opening comment, which say where the routing has put each qubit."""
         program, circuit = self.program, self.program.circuit
-        inputs = _listed([self.starts[wire] for wire in circuit.inputs])
+        inputs = _listed([self.starts[qubit] for qubit in program.list_qubits(circuit.inputs)])
         prepared = "prepared here" if self._marks_preparation else MERGED_PREPARATION
         first, taken, *_ = program.header(program.prepares_inputs)
         if circuit.inputs:
@@ -63,17 +74,30 @@ class Routed:
             lines = [first, f"Input: code positions 0, 1, ... are qubits {inputs}, {how}."]
         else:
             lines = [first, taken, f"Rows 0, 1, ... start on qubits {_listed(self.starts)}."]
-        lines.append(f"Output: qubit {_listed(self.outputs)}.")
-        if program.accepts_zeros:
-            lines.append(f"Accept: all zeros on qubits {_listed([self.ends[w] for w in circuit.accepted_wires])}.")
-        for parity in () if program.accepts_zeros else circuit.accept:
-            qubits = _listed([self.ends[wire] for wire in parity.records], ", ")
-            lines.append(f"Accept: parity {parity.value} of the qubits {qubits}.")
-        if circuit.has_feedback:
+        lines += [f"Output: qubit {_listed(self.outputs)}.", *self._describe_acceptance()]
+        if program.span == 2:
+            lines[0] = f"{first[:-1]}, in a pair of qubits."
+            lines.append("Each qutrit is two qubits of these lists, low and then high. Its level is low + 2*high.")
+        if program.conditions and len(self.circuit.cregs) > 1:
             lines.append("Any outcome will do in the registers after c: feedback corrects it.")
         if program.measures_outputs:
             lines.append("The first bits read the outputs, in a basis in which 0 is the target.")
         return [*lines, *self.notes]
+
+    def _describe_acceptance(self) -> list[str]:
+        program, circuit = self.program, self.circuit
+        if program.accepts_zeros:
+            qubits = [self.ends[qubit] for qubit in program.list_qubits(program.circuit.accepted_wires)]
+            return [f"Accept: all zeros on qubits {_listed(qubits)}."]
+        if not (program.conditions or program.look_ups):
+            return [
+                f"Accept: parity {one.value} of the qubits {_listed([self.ends[w] for w in one.records], ', ')}."
+                for one in program.circuit.accept
+            ]
+        wires = program.wires_by_bit
+        bits = (circuit.find_bit(one.clbits[0]).index for one in circuit.data if one.name == "measure")
+        positions = {wires[bit]: position for position, bit in enumerate(bits)}
+        return describe_checks(renumber(check, positions) for check in program.checks)
 
     @property
     def _marks_preparation(self) -> bool:
@@ -172,30 +196,31 @@ class Router:
     """Transpiles one program any number of times. Unless it `merges` them, its three sections stay apart."""
 
     def __init__(self, program: Program, merges: bool) -> None:
-        from qiskit import qasm2
+        from msdsim.circuits.writers.qiskit_circuit import build_circuit
 
-        if program.circuit.dimension != 2:
+        if program.circuit.dimension > 3:
             raise InputError(
-                f"Only circuits on qubits are fitted to a device. Export {program.name} without {option('backend')}, "
-                f"{option('basis')}, {option('coupling')} and {option('eps')}."
+                f"{program.name} has qudits of dimension {program.circuit.dimension}, and only qubits and qutrits are "
+                "fitted to a device. Give a protocol on one of those."
             )
-        require_writable(program, "qasm2")
-        self._program, self._merges = program, merges
-        self._source = qasm2.loads(qasm.write(program, "qasm2"))
-        if not merges:
+        # The gates of an embedded qutrit are not Clifford gates, so nothing is gained by keeping its sections apart.
+        self._program, self._merges = replace(program, never_leaks=True), merges or program.span == 2
+        self._source = build_circuit(self._program)
+        if not self._merges:
             self._source = self._with_barriers(self._source)
 
     def _with_barriers(self, whole: Any) -> Any:
         from qiskit.circuit import Barrier, CircuitInstruction
 
         program, data = self._program, list(whole.data)
-        each = len(preparation(program.target.vector()))
+        each = len(program.list_preparation())
         first = each * len(program.circuit.inputs) * program.prepares_inputs
         stop = (
             len(data)
             - (1 + each * (not program.is_entangled)) * len(program.circuit.outputs) * program.measures_outputs
         )
         checked = {bit for register in whole.cregs if register.name == "c" for bit in register}
+        checked -= {bit for one in data if one.is_control_flow() for bit in one.clbits}  # Feedback needs these early.
         core = [one for one in data[first:stop] if checked.isdisjoint(one.clbits)]
         checks = [one for one in data[first:stop] if not checked.isdisjoint(one.clbits)]
         barrier = CircuitInstruction(Barrier(whole.num_qubits), whole.qubits)
