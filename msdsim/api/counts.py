@@ -1,4 +1,4 @@
-"""`estimate`: a device's counts against the prediction."""
+"""Estimate the output error from a device's counts, and compare it with the prediction."""
 
 import math
 from typing import Any
@@ -28,21 +28,24 @@ def estimate(
     circuit: CircuitSource | None = None,
     **options: Any,
 ) -> Estimate:
-    """ε′ and success from the counts of a circuit that was exported with `measure_output`.
+    """Estimate ε′ and the success probability from the counts of a circuit that was exported with `measure_output`.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
         counts: A file of counts, a mapping from outcomes to counts, a list of shots, or a device's result.
-        bit_order: `qiskit` if bit 0 is written last, or `stim` if it is written first. By default the form decides,
-            and where it cannot, bit 0 is last.
+        bit_order: `qiskit` if bit 0 is written last, or `stim` if it is written first. By default the form decides, and
+            where it cannot, bit 0 is last.
         circuit: The export that was run, as its file or as a Qiskit circuit, which may have been transpiled again.
             Without it, the prediction is for what `export` gives for the `backend`, or else for the unrouted circuit.
 
     Returns:
         The measured figures with their intervals, the prediction, and whether the two are consistent.
 
-    >>> estimate("qr:5", {"00000": 1290, "00001": 18, "01100": 8692}, eps=0.1).consistent
-    True
+    Examples:
+        >>> import msdsim
+        >>> result = msdsim.estimate("qr:5", {"00000": 1290, "00001": 18, "01100": 8692}, eps=0.1)
+        >>> round(result.eps_out, 4), round(result.predicted.eps_out, 4), result.consistent
+        (0.0275, 0.0273, True)
     """
     require_choice("bit order", bit_order or "qiskit", ["qiskit", "stim"])
     circuit, eps_of_set = take_first_of_set(circuit)

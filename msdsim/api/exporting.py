@@ -1,4 +1,4 @@
-"""`export`: the compiled circuit as a file, or as a Stim or Qiskit object."""
+"""Export a protocol's compiled circuit as a file, as a Stim or Qiskit object, or as a unit for a resource estimator."""
 
 import json
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 
     from msdsim.studies.estimator_unit import DistillationUnit
 
-_WHOLE, _UNIT = "tsim", "qdk"  # Formats that need more than a circuit.
+_WHOLE, _UNIT = "tsim", "qdk"  # These two formats need more than a circuit.
 _NEEDS_ROUTING = "hardware", "calibration", "input error"
 
 
@@ -63,12 +63,12 @@ def export(
     measure_output: bool = False,
     **options: Any,
 ) -> str:
-    """Write a protocol's circuit in another tool's language. Or write a `circuit` with its T gates and its noise.
+    """Write a protocol's circuit in another tool's language, or write a `circuit` with its T gates and its noise.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
-        format: `qasm2`, `qasm3`, `stim`, `tsim`, `cirq`, `sdim` or `qdk`. By default that of the path, or else `qasm2`,
-            and with a `backend` `qasm3`.
+        format: `qasm2`, `qasm3`, `stim`, `tsim`, `cirq`, `sdim` or `qdk`. The default is that of the path, or else
+            `qasm2`. It is `qasm3` with a `backend`, and for an encoded circuit with corrections.
         path: Also write the text to this file.
         bare: Leave out the preparation of the inputs.
         measure_output: Measure each output against the target, for `estimate`.
@@ -76,8 +76,10 @@ def export(
     Returns:
         The text. With `eps` in OpenQASM, it is JSON that lists circuits with their weights, which prepare noisy inputs.
 
-    >>> export("qr:5", "stim").splitlines()[2:4]
-    ['# Output: qubit 0.', '# Accept: all zeros on qubits 1 to 4.']
+    Examples:
+        >>> import msdsim
+        >>> msdsim.export("qr:5", "stim").splitlines()[2:4]
+        ['# Output: qubit 0.', '# Accept: all zeros on qubits 1 to 4.']
     """
     options |= {name: True for name, value in (("bare", bare), ("measure_output", measure_output)) if value}
     if (protocol is None) != ("circuit" in options):
@@ -159,7 +161,11 @@ def _build_estimator_unit(source: CodeSource, options: Options) -> "Distillation
 
 
 def _format_for(path: PathLike | None, given: str | None, options: Options) -> str:
-    """A device's schedule needs OpenQASM 3. With noisy inputs, a JSON file holds a set of circuits in OpenQASM."""
+    """Return the format that is given, or else the one that the path's suffix or the options imply.
+
+    A device's schedule and a block's feedback need OpenQASM 3. With noisy inputs, a JSON file holds a set of circuits
+    in OpenQASM, and not Cirq's JSON.
+    """
     by_suffix = (name for name, (_, suffix) in FORMATS.items() if str(path).lower().endswith(suffix))
     suited = (name for name in by_suffix if name != "cirq" or not picked(options, "input error"))
     has_feedback = "encode" in options and ("correct" in options or options.get("decode") == "correct")
@@ -170,13 +176,19 @@ def _format_for(path: PathLike | None, given: str | None, options: Options) -> s
 
 @public(EXPORT)
 def to_stim(protocol: CodeSource, **options: Any) -> "stim.Circuit":
-    """The circuit as a `stim.Circuit`, with any noise. Stim cannot prepare the inputs.
+    """Return a protocol's circuit as a `stim.Circuit`, with any noise. Stim cannot prepare the inputs.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
 
     Returns:
         The gates and the measurements, with the output on the first qubits.
+
+    Examples:
+        >>> import msdsim
+        >>> circuit = msdsim.to_stim("qr:5", gate_noise=0.001)
+        >>> circuit.num_qubits, circuit.num_measurements
+        (5, 4)
     """
     import stim
 
@@ -188,7 +200,7 @@ def to_stim(protocol: CodeSource, **options: Any) -> "stim.Circuit":
 def to_qiskit(
     protocol: CodeSource, *, bare: bool = False, measure_output: bool = False, **options: Any
 ) -> "qiskit.QuantumCircuit | list[qiskit.QuantumCircuit]":
-    """The circuit as a `qiskit.QuantumCircuit`.
+    """Return a protocol's circuit as a `qiskit.QuantumCircuit`.
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
@@ -197,7 +209,13 @@ def to_qiskit(
 
     Returns:
         The exported circuit. With a `backend` it is scheduled, and ready to run. With `eps` it is a list of circuits
-        that prepare noisy inputs, each with its probability in `metadata["weight"]`.
+            that prepare noisy inputs, each with its probability in `metadata["weight"]`.
+
+    Examples:
+        >>> import msdsim
+        >>> circuit = msdsim.to_qiskit("qr:5", measure_output=True)
+        >>> circuit.num_qubits, circuit.count_ops()["measure"]
+        (5, 5)
     """
     refuse(options, [*select("conversion"), "circuit"], "beside a protocol")
     if not picked(options, *_NEEDS_ROUTING):
@@ -220,6 +238,14 @@ def to_qre(protocol: CodeSource, **options: Any) -> type:
 
     Returns:
         A subclass of `qdk.qre.ISATransform`, to use as in `SurfaceCode.q() * factory.q()`.
+
+    Examples:
+        This example needs the `estimator` extra.
+
+        >>> import msdsim
+        >>> factory = msdsim.to_qre("rm15")  # doctest: +SKIP
+        >>> factory.__name__  # doctest: +SKIP
+        'DistillationFactory'
     """
     import_extra("qdk.qre", "estimator", "to_qre()")
     from msdsim.studies.estimator_factory import make_factory
@@ -229,7 +255,7 @@ def to_qre(protocol: CodeSource, **options: Any) -> type:
 
 @dataclass(frozen=True)
 class Exported(Result):
-    """What the `export` command prints: the text, or the path that it went to."""
+    """The `export` command prints this result, which shows the text or the path that it was written to."""
 
     format: str
     path: str | None
@@ -245,7 +271,7 @@ class Exported(Result):
 def exported(
     protocol: str | None = None, format: str | None = None, path: str | None = None, **options: Any
 ) -> Exported:
-    """The command's form of `export`."""
+    """Run `export` for the command line, and return a result that it can print."""
     return Exported(
         _format_for(path, format, options) if protocol else _WHOLE, path, export(protocol, format, path=path, **options)
     )

@@ -1,4 +1,4 @@
-"""`library`: the generated folder of circuits, with its index."""
+"""Generate the folder of ready-made circuits with its index, or check that the folder is current."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +33,7 @@ paper of Zurel, Jana and de Silva.
 
 @dataclass(frozen=True)
 class Library(Result):
-    """What `library` gives. A `stale` file differs from what this version would write."""
+    """This is the result of `library`. A `stale` file differs from what this version would write."""
 
     folder: str
     files: int
@@ -49,6 +49,7 @@ class Library(Result):
 
 @public()
 def library(folder: PathLike, *, check: bool = False) -> Library:
+    """Write the circuit library to a folder. With `check`, only list the files that are stale."""
     files = library_files()
     root = Path(folder)
     stale = [
@@ -72,7 +73,7 @@ def _formats(dimension: int, flag: str) -> list[str]:
 
 
 def library_files() -> dict[str, str]:
-    """The text of each file, by its name."""
+    """Return the text of each file, by its name."""
     triorthogonal = ["rm15", "bh:2", "bh:4", "bh49", "ccz8"]
     named = [name for name in NAMED if name not in ("bh49", "ccz8")]
     plain = [

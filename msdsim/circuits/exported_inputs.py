@@ -1,4 +1,4 @@
-"""Lets noisy magic states enter an exported circuit, which starts from |0…0⟩ and prepares perfect ones.
+"""Let noisy magic states enter an exported circuit, which starts from |0…0⟩ and prepares perfect ones.
 
 A wrong input is the state orthogonal to the target, which the same gates prepare from |1⟩. In a compact circuit a wrong
 input is a Z…Z that commutes with every rotation, so it too equals starting some qubits in |1⟩. The noiseless operations
@@ -78,7 +78,10 @@ def _as_noiseless(gates: Sequence[Gate | Rotation]) -> list[Operation]:
 
 
 def _begin_with(circuit: Circuit, added: list[Operation]) -> Circuit:
-    """A delay before a qubit's first gate is dropped, since the real qubit spends it in |0⟩, where it cannot relax."""
+    """Return the circuit with these operations at its start.
+
+    A delay before a qubit's first gate is dropped, since the real qubit spends it in |0⟩, where it cannot relax.
+    """
     started: set[int] = set()
     for operation in circuit.operations:
         is_delay = isinstance(operation, Pause) and operation.name == "delay"

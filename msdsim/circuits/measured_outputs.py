@@ -1,4 +1,4 @@
-"""Outputs that a device measures against their target, in a basis in which 0 is that target."""
+"""Add or undo the gates with which a device measures its outputs, in a basis in which 0 is the target."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

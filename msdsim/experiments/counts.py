@@ -1,4 +1,8 @@
-"""Compares a device's counts with the prediction for the circuit that it ran."""
+"""Compare a device's counts with the prediction for the circuit that it ran.
+
+The prediction is a simulation that includes the noise of the outputs' own readout. The comparison is an exact binomial
+test of the number of accepted shots, and one of the number of wrong shots for each output.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -38,7 +42,11 @@ _SIGNIFICANCE = 1e-3
 
 
 def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: Circuit | None, made: Any) -> Estimate:
-    """Without the circuit `as_run`, the prediction is for the export. `made` is the object that it was read from."""
+    """Return the measured figures, the prediction, and the test of one against the other.
+
+    `as_run` is the circuit that the device ran, and `made` is the object that it was read from. Without them, the
+    prediction is for the circuit that `export` writes.
+    """
     experiment = job.experiment
     if len(job.inputs.eps_values) > 1 or experiment.task.dimension > 3:
         raise InputError(
@@ -76,6 +84,7 @@ def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: C
         consistent=p_value >= _SIGNIFICANCE,
         without_readout=without_readout,
         _is_unrouted=as_run is None,
+        _measure=job.measure,
     )
 
 
@@ -90,7 +99,7 @@ def _count_wrong_outputs(by_bits: dict[str, int], program: Program) -> tuple[int
         return "1" in bits[first_bit[wire] : first_bit[wire] + span]
 
     def passes(bits: str, check: LookUp) -> bool:
-        """A qutrit's check is always that one wire reads 0, so its other levels need not be told apart."""
+        """Test one check. A qutrit must always read 0, so its levels 1 and 2 need not be told apart."""
         return tuple(sum(is_set(bits, wire) for wire in wires) % 2 for wires in check.sums) in check.cases
 
     accepted = {bits: count for bits, count in by_bits.items() if all(passes(bits, check) for check in checks)}
@@ -140,7 +149,10 @@ def _with_roles(circuit: Circuit, made: Any, program: Program, has_inputs: bool)
 
 
 def _require_inputs_found(circuit: Circuit, made: Any, experiment: ExperimentDefinition) -> None:
-    """A circuit remembers only its last layout, so after two more the inputs may be on other qubits than it says."""
+    """Refuse noisy inputs for a Qiskit circuit in which they cannot be placed.
+
+    A circuit remembers only its last layout, so after two more its inputs may be on other qubits than it says.
+    """
     if experiment.task.dimension == 3 and "starts" not in made.metadata:
         raise InputError(
             f"This circuit can prepare only perfect qutrits, so it takes no {option('eps')}. Give {option('eps')} to "
@@ -197,7 +209,10 @@ def _predict(job: Job, task: Task) -> tuple[str, Point]:
 def _take_readout_out(
     task: Task, untwirled: Task, accepted: int, wrong: list[int], predicted: Point
 ) -> WithoutReadout | None:
-    """The counts had the readout of the `untwirled` task, even if the prediction had that readout's Pauli twirl."""
+    """Return the worst output's error before its own readout, from the counts and as predicted.
+
+    The counts are corrected with the readout of the `untwirled` task, even if the prediction used its Pauli twirl.
+    """
     if not (accepted and task.observables and predicted.eps_out_each):
         return None
     figures = []
@@ -212,7 +227,11 @@ def _take_readout_out(
 
 
 def _undo_readout(task: Task, observable: Observable, errors: list[Any]) -> list[float] | None:
-    """An output that is wrong with probability e reads as wrong with (1 − e)·P(1|0) + e·(1 − P(0|1)). Solve for e."""
+    """Return each error with the readout's part taken out, or None if the readout carries no information.
+
+    An output that is wrong with probability e reads as wrong with probability (1 − e)·P(1|0) + e·(1 − P(0|1)), and this
+    is solved for e.
+    """
     d = task.dimension
     reports = np.eye(d)
     for fault in task.circuit.faults():

@@ -1,4 +1,4 @@
-"""Writes an experiment's circuit in other tools' languages."""
+"""Write an experiment's circuit in other tools' languages, alone or as a weighted set that prepares noisy inputs."""
 
 import json
 import math
@@ -18,7 +18,7 @@ from msdsim.experiments.sweep import Job
 
 
 class Weighted(NamedTuple):
-    """One circuit of a set that prepares noisy inputs. Its `flipped` qubits start as if in |1⟩."""
+    """This is one circuit of a set that prepares noisy inputs. Its `flipped` qubits start as if in |1⟩."""
 
     weight: float
     flipped: list[int]
@@ -40,7 +40,7 @@ def build_gates(experiment: ExperimentDefinition, bare: bool, measure_output: bo
 
 
 def fit_gates(experiment: ExperimentDefinition, hardware: Hardware, format: str, bare: bool, measure: bool) -> Routed:
-    """Return those gates on the hardware. The formats that hold such a circuit hold no noise."""
+    """Return the circuit of `write_gates` fitted to the hardware. Noise is refused, since OpenQASM cannot hold it."""
     task = with_noise(task_to_export(experiment), experiment.noise)
     require_writable(make_program(experiment, task, bare, False), format)
     return route(experiment, hardware, format, bare, measure)
@@ -71,7 +71,10 @@ def get_one_eps(job: Job) -> float:
 
 
 def weigh_flips(experiment: ExperimentDefinition, eps: float) -> dict[frozenset[int], float]:
-    """Return the probability of each set of wires that start in |1⟩, if each input is wrong with probability ε/2."""
+    """Return the probability of each set of qubits that start in |1⟩.
+
+    A depolarized input of dimension d is in each of its d − 1 wrong states with probability ε/d.
+    """
     weights: dict[frozenset[int], float] = {frozenset(): 1.0}
     d = experiment.task.dimension
     for wires in list_input_wires(experiment) if eps else ():

@@ -1,4 +1,4 @@
-"""The noisy magic states that enter a protocol."""
+"""Describe the noisy magic states that enter a protocol, from whichever form the user gives them in."""
 
 from dataclasses import dataclass, field
 
@@ -10,7 +10,10 @@ from msdsim.protocol.states import State
 
 @dataclass(frozen=True)
 class Inputs:
-    """Copies of `state`, depolarized by each of `eps_values`. `errors` is each input's ε against the target."""
+    """The inputs are copies of `state`, depolarized by each of `eps_values` in turn.
+
+    `errors` is each input's ε against the target.
+    """
 
     state: State
     eps_values: list[float]
@@ -20,7 +23,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class InputStates:
-    """The inputs as a user gives them, before the target is known. With nothing given, this is false.
+    """This holds the inputs as a user gives them, before the target is known. With nothing given, this is false.
 
     Attributes:
         errors: The values of ε by which the inputs are depolarized, or with `as_infidelity` their infidelities.
@@ -44,10 +47,16 @@ class InputStates:
         return self.states_each is not None or self.eps_each is not None
 
     def for_target(self, target: State) -> Inputs:
+        """Return the inputs of a protocol with this target."""
         d = target.dimension
         if self.state is not None:
-            state = require_dimension(self.state, d)
-            state = twirled(state, target) if self.twirl else state
+            if self.state.dimension != d:
+                raise InputError(
+                    f"The input ({self.state.name}) has dimension {self.state.dimension}, and the protocol has "
+                    f"dimension {d}. Give a {d} by {d} matrix with {option('density')}, or an error with "
+                    f"{option('eps')}." + f" {option('bloch')} is only for qubits." * (d > 2)
+                )
+            state = twirled(self.state, target) if self.twirl else self.state
             return Inputs(state, [0.0], [to_float(target.error_of(state.expectations).real)])
         values = self.errors or ([0.0] if self.are_distinct else [])
         if self.as_infidelity:

@@ -53,7 +53,7 @@ class _Candidate(NamedTuple):
 
 
 def choose_layout(experiment: ExperimentDefinition, program: Program, device: Device) -> Routed:
-    """Return the best routing that is found, with a note of how the candidates' errors spread."""
+    """Return the best routing that is found, with notes on the method and on the spread of the candidates' errors."""
     _require_enough_qubits(program, device)
     device = replace(device, angle_errors={})
     key = digest((experiment.task.digest(), qasm.write(program, "qasm3"), repr(device), CANDIDATES))

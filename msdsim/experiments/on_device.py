@@ -1,4 +1,7 @@
-"""Fits a protocol to hardware: to a calibrated device, or to a set of gates and couplings alone."""
+"""Fit a protocol to hardware, which is a calibrated device or only a set of gates and couplings.
+
+Qiskit does the routing. No routed circuit is returned before its text has been read back and checked.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -22,7 +25,7 @@ _SEEDS = 8  # This many routings are tried where there is no noise to judge them
 
 @dataclass(frozen=True)
 class Hardware:
-    """What an export must keep to: a `device`, or else gates and couplings. None leaves either of those as it is."""
+    """An export must keep to this `device`, or else to these gates and couplings. None sets no constraint."""
 
     basis: str | list[str] | None = None
     coupling: Any = None
@@ -40,7 +43,7 @@ def task_to_export(experiment: ExperimentDefinition, eps: float = 0.0, measures_
 
 
 def make_program(experiment: ExperimentDefinition, task: Task, bare: bool, measures_outputs: bool) -> Program:
-    """Return the experiment's `task_to_export`, which may have noise by now, with what its file must say."""
+    """Return the program for the result of `task_to_export`, to which noise may have been added."""
     is_entangled = measures_outputs and task.joint is not None
     if is_entangled and task.joint:
         task = task.with_operations([*task.circuit.operations, *undo(prepare_jointly(task.joint, task.outputs))])
@@ -61,6 +64,12 @@ def route(
 ) -> Routed:
     """Return the protocol's circuit on that hardware, once its text in that format has been read back and checked."""
     assert experiment.protocol is not None
+    if (d := experiment.task.dimension) > 3:
+        raise InputError(
+            f"{experiment.name} has qudits of dimension {d}, and only qubits and qutrits are fitted to hardware. Leave "
+            f"out {option('backend')}, {option('basis')} and {option('coupling')}. A file for it needs "
+            f"{option('format', 'cirq')} or sdim."
+        )
     if hardware.device and experiment.recipe.over_rotation:  # On a device that is noise, and no part of the program.
         recipe = replace(experiment.recipe, over_rotation=None)
         experiment = replace(experiment, recipe=recipe, task=compact_task(experiment.protocol))
@@ -78,6 +87,7 @@ def route(
 
 
 def _route_with_fewest_gates(program: Program, hardware: Hardware) -> Routed:
+    """Return the routing with the fewest two-qubit gates among several that Qiskit makes."""
     router, basis, width = Router(program, merges=False), hardware.basis, program.span * program.circuit.width
     gates = re.findall(r"\w+", basis.lower()) if isinstance(basis, str) else list(basis or ["u3", "cx"])
     constraints = {

@@ -1,7 +1,8 @@
-"""Reads one of our own exports back as a task, and checks that a routed one still runs its protocol.
+"""Read one of our own exports back as a task, and check that a routed one still runs its protocol.
 
-A Clifford circuit is checked by its tableau, at any width. Any other is simulated on inputs that all differ, and must
-give the success and the errors of the unrouted circuit.
+A Clifford circuit is checked by its tableau, and an encoded one with feedback or look-ups by `same_action.py`. Both
+work at any width. Any other circuit is simulated on inputs that all differ, and must give the success probability and
+the errors of the unrouted circuit.
 """
 
 from collections.abc import Sequence

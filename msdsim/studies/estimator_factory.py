@@ -1,4 +1,4 @@
-"""Rounds of one distillation unit as a T factory for `qdk.qre`, the current interface of Microsoft's estimator.
+"""Chain rounds of one distillation unit into a T factory for `qdk.qre`, Microsoft's current resource estimator.
 
 That interface takes no file, but a Python class that turns a machine's instructions into better ones. Each round here
 runs on logical qubits of a surface code, with a cycle of lattice surgery for each layer of its circuit. Its gates,
@@ -22,7 +22,7 @@ _LARGEST_RATE = 3e-3  # The unit's series is known to hold up to this rate of it
 
 
 class LogicalQubits(NamedTuple):
-    """A code's error rate and nanoseconds for one cycle, and the physical qubits that one unit takes in it."""
+    """This holds a code's error rate and nanoseconds for one cycle, and the physical qubits of one unit in it."""
 
     error_rate: float
     cycle: int
@@ -30,7 +30,7 @@ class LogicalQubits(NamedTuple):
 
 
 class Factory(NamedTuple):
-    """The physical qubits and the mean nanoseconds that one output takes, and that output's infidelity."""
+    """This holds the physical qubits and the mean nanoseconds that one output takes, and its infidelity."""
 
     space: int
     time: int
@@ -58,7 +58,7 @@ def chain_rounds(unit: DistillationUnit, codes: Sequence[LogicalQubits], raw_err
 
 @dataclass
 class _Machine(qre.Architecture):
-    """An architecture that has just these instructions."""
+    """This architecture has just the given instructions."""
 
     instructions: Any
 
@@ -67,9 +67,11 @@ class _Machine(qre.Architecture):
 
 
 def make_factory(unit: DistillationUnit) -> type:
+    """Return a subclass of `qre.ISATransform` that offers T states from rounds of this unit."""
+
     @dataclass(frozen=True)
     class DistillationFactory(qre.ISATransform):
-        """Offers a T instruction for each sequence of rounds that no other beats in space, time and error at once."""
+        """Offer a T instruction for each sequence of rounds that no other beats in space, time and error at once."""
 
         @staticmethod
         def required_isa() -> Any:

@@ -1,4 +1,4 @@
-"""A protocol as a distillation unit for Microsoft's resource estimator.
+"""Describe a protocol as a distillation unit for Microsoft's resource estimator.
 
 A unit has formulas for its failure probability and its output error, in the error rates of its inputs, its Clifford
 gates and its readouts. Ours are exact in the first, from theory. The other two, alone and mixed with the first, come
@@ -36,7 +36,7 @@ _LONGEST_FORMULA = 4000  # The estimator's parser takes 4,096 characters.
 
 @dataclass(frozen=True)
 class DistillationUnit:
-    """One round, with its size and its figures. All rates are infidelities.
+    """A unit is one round of distillation, with its size and its figures. All rates are infidelities.
 
     `success`, and `numerator` over `denominator`, are polynomials in the input's rate. The two series add the terms
     that hold another rate, to the error and to the logarithm of the success. Their powers are those of `_RATES`.
@@ -66,7 +66,7 @@ class DistillationUnit:
         return above / below + error, success * math.exp(logarithm)
 
     def to_specification(self) -> dict[str, Any]:
-        """Return it as an entry of `distillationUnitSpecifications`, which the package qdk.estimator takes."""
+        """Return the unit as an entry of `distillationUnitSpecifications`, which the package qdk.estimator takes."""
         error = f"({_polynomial(self.numerator)})/({_polynomial(self.denominator)}){_as_text(self.error_series)}"
         failure = f"1 - ({_polynomial(self.success)})*{math.e!r}^(0{_as_text(self.success_series)})"
         if max(len(error), len(failure)) > _LONGEST_FORMULA:
@@ -133,7 +133,10 @@ def _as_text(terms: Terms) -> str:
 
 
 def _logarithm(series: Taylor) -> Taylor:
-    """Without its constant term. Counting each term's degree is a derivative, under which (log f)′·f = f′."""
+    """Return the series of the logarithm, without its constant term.
+
+    Multiplying each term by its degree is a derivative, under which (log f)′·f = f′. That is solved degree by degree.
+    """
     logarithm: Taylor = {}
     for powers in sorted(series, key=sum)[1:]:
         rest = series[powers] * sum(powers)

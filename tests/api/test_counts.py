@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msdsim import InputError
+from msdsim import InputError, estimate
 from msdsim.circuits.readers.count_file import parse_counts
 from tests.oracles import SAMPLES
 
@@ -88,3 +88,8 @@ def test_fuzzed_files_give_counts_or_a_message(read, text, edits):
         assert all(len(bits) == width for bits in read(text, width))
     except InputError as error:
         assert "counts" in str(error)
+
+
+def test_an_infidelity_is_answered_with_an_infidelity():
+    printed = str(estimate("qr:5", {"00000": 1290, "00001": 18, "01100": 8692}, infidelity=0.05))
+    assert "infidelity_out" in printed and "0.0137615" in printed and "eps_out" not in printed

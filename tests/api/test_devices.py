@@ -432,7 +432,7 @@ def test_a_split_device_is_used_within_one_part(tmp_path, capsys):
         (msdsim.export, {"protocol": "qr:5", "format": "sdim"}, "use qasm2 or qasm3"),
         (msdsim.export, {"protocol": "rm15", "eps": 0.1}, "more than 1024 circuits"),
         (msdsim.simulate, {"protocol": "qr:5:3", "eps": 0.1}, "`estimate` predicts its counts"),
-        (msdsim.export, {"protocol": "qrm:5:1"}, "embeds qutrits|only qubits and qutrits"),
+        (msdsim.export, {"protocol": "qrm:5:1"}, "only qubits and qutrits"),
         (msdsim.export, {"protocol": "ccz8", "encode": "steane", "format": "qasm2"}, "qasm3"),
         (msdsim.simulate, {"circuit": "H 0\nT 0\n"}, "cannot run `h:0` at line 1"),
         (msdsim.simulate, {"circuit": "R 1\nCZ 0 1\nM 1\n", "eps": 0.1}, "lists no reset"),

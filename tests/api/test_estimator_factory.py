@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 
 import msdsim
+from msdsim.base.balls import high_precision
 from tests.oracles import close
 
 
@@ -24,7 +25,9 @@ def test_the_factory_has_the_known_figures_of_fifteen_to_one(monkeypatch):
     from msdsim.api.exporting import _build_estimator_unit
     from msdsim.studies.estimator_factory import LogicalQubits, chain_rounds
 
-    unit, perfect = _build_estimator_unit("rm15", {}), LogicalQubits(error_rate=0.0, cycle=10**6, space=100)
+    with high_precision():
+        unit = _build_estimator_unit("rm15", {})
+    perfect = LogicalQubits(error_rate=0.0, cycle=10**6, space=100)
     first, first_success = distil(0.02)
     second, second_success = distil(first)
     found = chain_rounds(unit, [perfect, perfect], 0.02)
@@ -34,11 +37,24 @@ def test_the_factory_has_the_known_figures_of_fifteen_to_one(monkeypatch):
     machine = GateBased(error_rate=1e-3, gate_time=50, measurement_time=100)
     ours = [isa[T] for isa in msdsim.to_qre("rm15").q().enumerate(machine.context())]
     theirs = [isa[T] for isa in RoundBasedFactory.q(use_cache=False).enumerate(machine.context())]
-    codes = [isa[LATTICE_SURGERY] for isa in SurfaceCode.q().enumerate(machine.context())]
-    largest = min(codes, key=lambda code: code.expect_error_rate(1))
-    (one_round,) = (one for one in ours if one.expect_space() == largest.expect_space(unit.qubits))
-    assert one_round.expect_error_rate() == close(distil(1e-3)[0], 1e-3)
-    # Both end at the floor that the largest code's gates set, which the estimator takes as 7.1 times their rate.
+    (code,) = (isa[LATTICE_SURGERY] for isa in SurfaceCode.q(distance=17).enumerate(machine.context()))
+    (one_round,) = (one for one in ours if one.expect_space() == code.expect_space(unit.qubits))
+    assert one_round.expect_error_rate() == close(distil(1e-3)[0], 0.005)  # This code's gates hardly ever fail.
+    assert any(one.expect_error_rate() == close(one_round.expect_error_rate(), 0.01) for one in theirs)
+    # The largest code's gates set both floors. The estimator's unit has 7.1 times their rate, and ours has no routing.
     floors = [min(one.expect_error_rate() for one in offered) for offered in (ours, theirs)]
-    print(floors, largest.expect_error_rate(1), unit.layers)
-    assert 0.5 < floors[0] / floors[1] < 2
+    assert 0.3 < floors[0] / floors[1] < 1
+
+
+@pytest.mark.slow
+def test_the_units_noisy_figures_agree_with_shots_of_another_simulator():
+    clifft = pytest.importorskip("clifft")
+    from msdsim.api.exporting import _build_estimator_unit
+
+    noise = dict.fromkeys(["gate_noise", "single_noise", "idle_noise", "measure_noise"], 3e-3)
+    text = msdsim.export("rm15", "tsim", compact=True, infidelity=0.03, **noise)
+    shots = clifft.sample(clifft.compile(text), 2 * 10**6, seed=1)
+    accepted = shots.observables[~shots.detectors.any(axis=1)]
+    with high_precision():
+        error, success = _build_estimator_unit("rm15", {}).evaluate(0.03, 3e-3, 3e-3)
+    assert accepted.mean() == close(error, 0.04) and len(accepted) / 2e6 == close(success, 0.005)

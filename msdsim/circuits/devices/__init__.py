@@ -1,4 +1,4 @@
-"""A quantum device: its gates, its couplings, their durations and their error rates.
+"""Read a quantum device's calibration: its gates and couplings, with their durations and error rates.
 
 Each reader gives the calibration as its source has it. `calibration.keep_usable` then decides what can be used.
 """

@@ -1,4 +1,4 @@
-"""A device's calibration, and the choices that are made where it is incomplete or unphysical.
+"""Hold a device's calibration, and decide what can be used where it is incomplete or unphysical.
 
 No missing value is ever guessed. A qubit or a coupling that lacks one is left out, and a warning says so.
 """
@@ -19,7 +19,10 @@ _MOST_LISTED = 8
 
 @dataclass(frozen=True)
 class Qubit:
-    """T1 and T2 are in seconds. `misreads` holds the probabilities of reading a 0 as 1, and a 1 as 0."""
+    """This holds one qubit's calibration.
+
+    T1 and T2 are in seconds. `misreads` holds the probabilities of reading a 0 as 1, and a 1 as 0.
+    """
 
     t1: float | None = None
     t2: float | None = None
@@ -29,7 +32,7 @@ class Qubit:
 
 @dataclass(frozen=True)
 class Instruction:
-    """`error` is a gate's average infidelity, and `duration` is in seconds."""
+    """This holds one gate's average infidelity as `error`, and its `duration` in seconds."""
 
     error: float | None = None
     duration: float | None = None
@@ -37,7 +40,9 @@ class Instruction:
 
 @dataclass(frozen=True)
 class Device:
-    """A calibration. After `keep_usable`, a value of None stands for a quantity that is taken as ideal.
+    """A device is a calibration of qubits and instructions.
+
+    After `keep_usable`, a value of None stands for a quantity that is taken as ideal.
 
     Attributes:
         size: The number of qubits, with those that cannot be used.
@@ -81,7 +86,7 @@ def keep_usable(device: Device) -> Device:
     """Leave out what is dead or lacks a value, and cut each T2 to its physical limit of 2·T1, as Aer does."""
     _require_in_range(device)
     known = {quantity for qubit in device.qubits.values() for quantity in _list_known(qubit)}
-    known |= {one for place, entry in device.instructions.items() for one in _list_known_of(place, entry)}
+    known |= {one for place, entry in device.instructions.items() for one in _list_known_for_gate(place, entry)}
     ideal = {"T1", "T2", "readout error"}.union(*map(_list_needed, device.instructions)) - known
     if ideal:
         log.warning(f"The calibration has no {', no '.join(sorted(ideal))}. Each is taken as ideal.")
@@ -93,7 +98,7 @@ def keep_usable(device: Device) -> Device:
     working = {}
     for place, entry in device.instructions.items():
         name, qubits = place
-        if missing := sorted(_list_needed(place) - _list_known_of(place, entry) - ideal):
+        if missing := sorted(_list_needed(place) - _list_known_for_gate(place, entry) - ideal):
             fault = f"has no {missing[0]}"
         elif name not in (MEASURE, "reset") and (entry.error or 0) >= 1 - 0.5 ** len(qubits):
             fault = f"has the {name} error {entry.error:g}"  # IBM marks a gate that is out of order with the error 1.
@@ -141,7 +146,7 @@ def _list_needed(place: Place) -> set[str]:
     return {f"{name} length"} | (set() if name in (MEASURE, "reset") else {f"{name} error"})
 
 
-def _list_known_of(place: Place, entry: Instruction) -> set[str]:
+def _list_known_for_gate(place: Place, entry: Instruction) -> set[str]:
     values = {"error": entry.error, "length": entry.duration}
     return {f"{place[0]} {name}" for name, value in values.items() if value is not None}
 

@@ -1,4 +1,4 @@
-"""Reads the calibration table that IBM's platform offers for download, which has a row for each qubit.
+"""Read the calibration table that IBM's platform offers for download, which has a row for each qubit.
 
 A two-qubit gate's cell lists its neighbours, as in `1:0.003;5:0.004`, or in older files `0_1:0.003;0_5:0.004`.
 """
@@ -54,7 +54,7 @@ _AS_A_TIME = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?|\d\d:\d\d[.,]\d|\
 
 @dataclass(frozen=True)
 class _Row:
-    """One qubit's cells by column, with what is needed to read them."""
+    """A row holds one qubit's cells by column, with the headings and the decimal mark that they are read by."""
 
     line: int
     cells: dict[str, str]
@@ -104,6 +104,7 @@ class _Row:
 
 
 def read(text: str, name: str) -> Device:
+    """Return the calibration in the table's text, with None for each value that is missing."""
     require_no_error_cell(text)
     rows = _read_rows(unicodedata.normalize("NFKC", text))
     if lost := [row.line for row in rows if any(map(row.is_lost, (*_TWO_QUBIT, "long_length")))]:

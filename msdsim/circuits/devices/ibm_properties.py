@@ -1,4 +1,4 @@
-"""Reads IBM's backend properties: the JSON that its service gives, or `backend.properties().to_dict()`."""
+"""Read IBM's backend properties, from the JSON that its service gives or from `backend.properties().to_dict()`."""
 
 import json
 import math

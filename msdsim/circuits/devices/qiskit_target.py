@@ -1,4 +1,4 @@
-"""Converts between a `Device` and Qiskit's `Target`, which its transpiler takes."""
+"""Convert between a `Device` and Qiskit's `Target`, which its transpiler takes."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from msdsim.circuits.devices.ibm_properties import choose_misreads
 
 
 def from_target(target: Any, name: str) -> Device:
-    """Take its standard gates on one or two qubits, its measurement and its reset."""
+    """Return the device that has the target's standard gates on one or two qubits, its measurement and its reset."""
     standard = get_standard_gate_name_mapping()
     instructions = {}
     misreads = {}

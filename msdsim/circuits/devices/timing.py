@@ -1,4 +1,4 @@
-"""Finds how long each qubit waits, with Qiskit's scheduler, which runs every instruction as late as it can.
+"""Find how long each qubit waits, with Qiskit's scheduler, which runs every instruction as late as it can.
 
 A qubit is then prepared just in time, and the last measurements run together.
 """
@@ -12,7 +12,7 @@ _PICOSECOND = 1e-12
 
 
 class Step(NamedTuple):
-    """An instruction's qubits, the bits that it writes or waits for, and its duration in seconds."""
+    """A step holds an instruction's qubits, the bits that it writes or waits for, and its duration in seconds."""
 
     qubits: tuple[int, ...]
     bits: tuple[int, ...]
@@ -20,7 +20,7 @@ class Step(NamedTuple):
 
 
 class Waits(NamedTuple):
-    """The seconds for which qubits are idle.
+    """This holds the seconds for which qubits are idle.
 
     Attributes:
         before: For each qubit of each step, the time since that qubit's previous step or since the start.
@@ -32,6 +32,7 @@ class Waits(NamedTuple):
 
 
 def find_waits(steps: Sequence[Step], device: Device) -> Waits:
+    """Schedule the steps, and return the waits that the schedule leaves."""
     from qiskit.circuit import Instruction, QuantumRegister
     from qiskit.dagcircuit import DAGCircuit
     from qiskit.transpiler import InstructionDurations

@@ -1,4 +1,4 @@
-"""Places a device's noise on a circuit of its own gates, as Qiskit Aer builds that noise from a backend.
+"""Place a device's noise on a circuit of its own gates, as Qiskit Aer builds that noise from a backend.
 
 A gate is followed by depolarizing noise, and then by relaxation for its duration. The depolarizing part is just enough
 to make up the gate's reported error. A qubit also relaxes while it waits, and each readout has its two error rates.

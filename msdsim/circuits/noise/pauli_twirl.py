@@ -1,4 +1,4 @@
-"""Replaces each channel by its Pauli twirl, which keeps the diagonal of its process matrix and drops the rest.
+"""Replace each channel by its Pauli twirl, which keeps the diagonal of its process matrix and drops the rest.
 
 Amplitude damping by γ so becomes X and Y with γ/4 each, and a little Z. A readout's two error rates become their mean.
 Pauli noise is far cheaper to simulate, but the figures are then approximate.

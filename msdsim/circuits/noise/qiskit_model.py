@@ -1,4 +1,4 @@
-"""Reads a Qiskit Aer `NoiseModel`, and finds an instruction's errors in it as Aer does.
+"""Read a Qiskit Aer `NoiseModel`, and find an instruction's errors in it as Aer does.
 
 An error follows its gate or reset, and comes before its measurement. A gate with a label is looked up by that
 label alone. Pauli errors stay Pauli, so that every exact engine can take them.
@@ -19,13 +19,13 @@ from msdsim.circuits.conditions import ALWAYS
 from msdsim.circuits.gates import first_qubit_leading, only_if, pauli_matrix
 from msdsim.circuits.noise.sites import Instruction, get_instruction
 
-_Key = tuple[str, tuple[int, ...] | None]  # An instruction's name, and its qubits or None for all.
+_Key = tuple[str, tuple[int, ...] | None]  # This is an instruction's name, with its qubits or None for all.
 _READOUT = "readout"
 _ROUNDING = 5e-16
 
 
 class ModelErrors:
-    """A model's errors, by instruction. It remembers which were used, to warn of the others.
+    """This holds a model's errors by instruction. It remembers which were used, to warn of the others.
 
     An error that depends on a condition acts on ancillas from `first_spare` up, and `spares` counts those.
     """
@@ -63,13 +63,16 @@ class ModelErrors:
         return (gate.label or gate.name) in self._names
 
     def runs_whole(self, gate: Unitary) -> bool:
-        """Whether Aer has this gate itself, as it has `mcx`. It then never meets the gates that we expand it into."""
-        return gate.name in _gates_of_aer()
+        """Return whether Aer runs this gate as one instruction, as it does `mcx`.
+
+        The gate's parts then have no errors.
+        """
+        return gate.name in _list_aer_gates()
 
     def add_errors(self, operation: Operation, cause: Cause, before: list[Operation], after: list[Operation]) -> None:
         """Add the model's errors to those that come before the operation, and to those that follow it."""
         instruction = get_instruction(operation)
-        is_on_a_spare = instruction.qudits != cause.qudits  # As a conditional reset is.
+        is_on_a_spare = instruction.qudits != cause.qudits  # A conditional reset acts on a spare qubit.
         channels = self._find_channels(
             replace(instruction, qudits=cause.qudits) if is_on_a_spare else instruction, cause
         )
@@ -95,7 +98,7 @@ class ModelErrors:
         return self._named_errors(operation, cause) + relaxation
 
     def _relaxation(self, delay: Pause, cause: Cause) -> list[Channel]:
-        """Aer's own passes say what a delay of that length does to that qubit."""
+        """Return the relaxation that Aer's own passes give for a delay of that length on that qubit."""
         from qiskit.circuit import Delay
         from qiskit.exceptions import QiskitError
 
@@ -151,14 +154,14 @@ class ModelErrors:
 
 
 @functools.cache
-def _gates_of_aer() -> frozenset[str]:
+def _list_aer_gates() -> frozenset[str]:
     from qiskit_aer import AerSimulator
 
     return frozenset(AerSimulator(method="statevector").configuration().basis_gates)
 
 
 def channel_of(error: Any) -> Channel:
-    """From an Aer error, or anything else that Qiskit takes for a channel. It acts on qubits 0, 1, …"""
+    """Return an Aer error, or anything else that Qiskit takes for a channel, as a channel on qubits 0, 1, …"""
     from qiskit.quantum_info import SuperOp
 
     if hasattr(error, "to_quantum_error"):
@@ -168,17 +171,17 @@ def channel_of(error: Any) -> Channel:
     qubits = tuple(range(error.num_qubits))
     every_pauli = list(np.ndindex((4,) * len(qubits)))
     paulis = np.array([pauli_matrix(symbols, 2) for symbols in every_pauli])
-    process = np.sum([chance * _process_matrix(SuperOp(case).data, paulis) for chance, case in cases], axis=0)
+    process = np.sum([probability * _process_matrix(SuperOp(case).data, paulis) for probability, case in cases], axis=0)
     if np.count_nonzero(process - np.diag(process.diagonal())):
         weights, vectors = np.linalg.eigh(process)
         kept = weights > _ROUNDING
         return KrausChannel(qubits, np.tensordot((vectors[:, kept] * np.sqrt(weights[kept])).T, paulis, 1))
-    chances = zip(process.diagonal().real.tolist()[1:], every_pauli[1:], strict=True)
-    return PauliChannel(qubits, tuple((as_typed(chance), pauli) for chance, pauli in chances if chance > 0))
+    rates = zip(process.diagonal().real.tolist()[1:], every_pauli[1:], strict=True)
+    return PauliChannel(qubits, tuple((as_typed(rate), pauli) for rate, pauli in rates if rate > 0))
 
 
 def _process_matrix(superoperator: Array, paulis: Array) -> Array:
-    """The χ with E(ρ) = Σ χ[p, q]·P·ρ·Q. Qiskit's superoperator is Σ conj(K) ⊗ K."""
+    """Return the matrix χ with E(ρ) = Σ χ[p, q]·P·ρ·Q. Qiskit's superoperator is Σ conj(K) ⊗ K."""
     size = paulis.shape[1]
     paulis = first_qubit_leading(paulis)
     tensor = superoperator.reshape((size,) * 4)

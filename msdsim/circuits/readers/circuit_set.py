@@ -1,4 +1,4 @@
-"""Finds the circuit with perfect inputs in an exported set of weighted circuits. The others differ only by flips."""
+"""Find the circuit with perfect inputs in an exported set of weighted circuits. The others differ only by flips."""
 
 import json
 from typing import Any
@@ -9,7 +9,7 @@ from msdsim.circuits.readers import is_circuit_set, is_path
 
 
 def take_first_of_set(source: Any) -> tuple[Any, float | None]:
-    """Return it, with the set's ε, from the JSON of `export` or from the list of `to_qiskit`.
+    """Return that circuit and the set's ε, from the JSON of `export` or from the list of `to_qiskit`.
 
     Any other source is returned as it is, with None.
     """

@@ -1,4 +1,7 @@
-"""Reads a device's counts: an object, or a file of JSON, of a printed dictionary, of CSV or of shots."""
+"""Read a device's counts from an object, or from a file of JSON, of a printed dictionary, of CSV or of shots.
+
+The reader refuses what is ambiguous or incomplete, and its message names the line or the outcome at fault.
+"""
 
 import collections
 import csv
@@ -10,14 +13,24 @@ from typing import Any
 
 from msdsim.base.errors import InputError, log, option
 from msdsim.base.files import naming, one_line, read_text, require_no_error_cell
-from msdsim.circuits.readers.count_forms import Entries, Entry, from_cirq_text, from_json, from_object, scaled
+from msdsim.circuits.readers.count_forms import (
+    Entries,
+    Entry,
+    convert_to_counts,
+    from_cirq_text,
+    from_json,
+    from_object,
+)
 
 _KEY = re.compile("0x[0-9a-fA-F]+|[01][01 _]*")
 _MOST_SHOTS = 10**15
 
 
 def parse_counts(source: Any, width: int, last_bit_first: bool | None) -> dict[str, int]:
-    """Counts by bit string, with bit 0 first. Unless `last_bit_first` is given, the form decides where it can."""
+    """Return the counts by bit string, with bit 0 first.
+
+    Unless `last_bit_first` is given, the form of the counts decides the order of the bits where it can.
+    """
     if isinstance(source, str | os.PathLike):
         text = read_text(source)
         with naming(source):
@@ -26,8 +39,8 @@ def parse_counts(source: Any, width: int, last_bit_first: bool | None) -> dict[s
 
 
 def _from_lines(text: str, width: int) -> Entries:
-    """For text that is not JSON: a printed dictionary, a table, or a line for each shot."""
-    # What Python prints around plain numbers: np.int64(5), Counter({…}), and a tuple of bits as a key.
+    """Read text that is not JSON, which may be a printed dictionary, a table, or a line for each shot."""
+    # Remove what Python prints around plain numbers: np.int64(5), Counter({…}), and a tuple of bits as a key.
     plain = re.sub(r"(?:np|numpy)\.\w{1,9}\(([^()]{0,999})\)", r"\1", text)
     plain = re.sub(r"(?s)^([^{]{0,999}?)\b(?:Counter|Counts|dict)\((\{.*\})\)", r"\1\2", plain)
     plain = re.sub(r"""(: ?)["'](\d{1,3}(?:,\d{3}){1,4})["']""", lambda cell: cell[1] + cell[2].replace(",", ""), plain)
@@ -49,13 +62,13 @@ def _from_lines(text: str, width: int) -> Entries:
 
 
 def _are_shots(text: str) -> bool:
-    """Stim's 01 format: a line for each shot, with bit 0 first."""
+    """Return whether the text is in Stim's 01 format, which has a line for each shot, with bit 0 first."""
     lines = (line.split("#")[0].strip(" \t,;`") for line in text.split("\n"))
     return all(re.fullmatch("[01]+", line) for line in lines if line)
 
 
 def _are_decimal(keys: list[str | int], width: int) -> bool:
-    """JSON turns whole numbers into text. A digit past 1 shows that they are no bit strings."""
+    """Return whether the keys are whole numbers that JSON has turned into text, as a digit above 1 shows."""
     if not all(isinstance(key, str) and re.fullmatch("0|[1-9][0-9]{0,99}", key) for key in keys):
         return False
     has_lengths_of_bits = all(len(str(key)) == width for key in keys)
@@ -63,26 +76,26 @@ def _are_decimal(keys: list[str | int], width: int) -> bool:
 
 
 def _checked_against(total: Entry, entries: list[Entry]) -> list[Entry]:
-    """With a total, the other rows may be probabilities."""
+    """Return the entries as counts that add up to the total. Beside a total, they may be probabilities."""
     shots = _whole(total[0], total[2])
     if any(re.fullmatch(r"0?[.,]\d*[1-9]\d*|[\d.,]+[eE]-\d+", count) for _, _, count in entries):
-        return list(scaled(entries, shots))
+        return list(convert_to_counts(entries, shots))
     if (listed := sum(_whole(place, count) for place, _, count in entries)) != shots:
         raise InputError(f"The total at {total[0]} is {shots}, and the counts add up to {listed}. Is the file whole?")
     return entries
 
 
 def _entries(text: str) -> Iterator[Entry]:
-    """Each outcome with its place and its count, past any titles and under any header."""
+    """Yield each outcome with its place and its count, and skip any titles and any header."""
     require_no_error_cell(text)
     if nested := re.search(r"""["']counts["'] ?:\s{0,9}\{([^}]*)\}""", text):
         if len(re.findall(r"""["']counts["'] ?:""", text)) > 1:
             raise InputError("The file holds several sets of counts. Save one of them alone.")
         text = "\n" * text.count("\n", 0, nested.start(1)) + "{" + nested[1]
     lines = [(number, line.split("#")[0].strip(" \t,;`")) for number, line in enumerate(text.split("\n"), 1)]
-    if "{" in text:  # CUDA-Q parts its entries by spaces alone.
+    if "{" in text:  # CUDA-Q separates its entries by spaces alone.
         lines = [(number, piece) for number, line in lines for piece in re.split(r"[{},]|(?<=\d) (?=[01]+:\d)", line)]
-    elif all(_KEY.fullmatch(line) and " " not in line for _, line in lines if line):  # A line for each shot.
+    elif all(_KEY.fullmatch(line) and " " not in line for _, line in lines if line):  # Each line is one shot.
         yield from ((f"line {number}", line, "1") for number, line in lines if line)
         return
     header: list[str] = []
@@ -92,7 +105,7 @@ def _entries(text: str) -> Iterator[Entry]:
         if not any(cells):
             continue
         if not seen and re.search(r"[^\W\d]{3}", line) and not any(map(_KEY.fullmatch, cells)):
-            header = cells  # Or a title, which a later header replaces.
+            header = cells  # If this is only a title, a later header replaces it.
             continue
         column = next((index for index, name in enumerate(header) if re.search("(?i)count|shots|freq", name)), 1)
         named = len(header) >= len(cells) > column
@@ -107,7 +120,10 @@ def _entries(text: str) -> Iterator[Entry]:
 
 
 def _cells(line: str) -> list[str]:
-    """Spaces part cells only where nothing else does, since Qiskit puts them between registers."""
+    """Split a line into cells.
+
+    Spaces separate them only where nothing else does, since Qiskit puts spaces between registers.
+    """
     separator = next((mark for mark in ";\t:," if mark in line), None)
     if separator == ",":
         cells = next(csv.reader([line], skipinitialspace=True))
@@ -117,7 +133,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _gather(entries: Entries, width: int, last_bit_first: bool | None) -> dict[str, int]:
-    """The counts by bit string, with bit 0 first. Without `last_bit_first`, the form decides the order."""
+    """Add up the counts by bit string, with bit 0 first. Without `last_bit_first`, the form decides the order."""
     counts: collections.Counter[str] = collections.Counter()
     if last_bit_first is None:
         last_bit_first = not entries.starts_with_bit_zero
@@ -144,6 +160,7 @@ def _gather(entries: Entries, width: int, last_bit_first: bool | None) -> dict[s
 
 
 def _whole(place: str, count: str) -> int:
+    """Return a count as a whole number, whichever separators of thousands and decimals it has."""
     if count.isascii() and count.isdigit() and len(count) <= 15:
         return int(count)
     # Groups of three digits are thousands, since a count has no fraction. Only 1.000 may also be one shot.

@@ -1,4 +1,4 @@
-"""The forms in which devices and libraries give their shots, each as entries of (place, outcome, count).
+"""Convert the forms in which devices and libraries give their shots to entries of (place, outcome, count).
 
 An outcome is a string of bits as it was written, or a whole number whose binary digits are that string.
 """
@@ -15,17 +15,17 @@ import numpy as np
 from msdsim.base.errors import InputError
 
 Entry = tuple[str, str | int, str]
-_ROUNDED_SHOT = 0.01  # How far a probability times the shots may be from a whole number.
+_ROUNDED_SHOT = 0.01  # A probability times the shots may be this far from a whole number.
 
 
 class Entries(list[Entry]):
-    """`starts_with_bit_zero` is set by a form whose order its maker fixes."""
+    """This is a list of entries. `starts_with_bit_zero` is set if their form is known to list bit 0 first."""
 
     starts_with_bit_zero = False
 
 
 def from_object(source: Any) -> Entries:
-    """A mapping of counts, a list of shots, or the JSON of an IBM or a Braket result."""
+    """Read a mapping of counts, a list of shots, or the JSON of an IBM or a Braket result."""
     if isinstance(source, Mapping):
         return _from_result(source) or _from_mapping(source)
     if isinstance(source, Iterable):
@@ -34,7 +34,10 @@ def from_object(source: Any) -> Entries:
 
 
 def from_json(text: str) -> Entries | None:
-    """None for plain counts, which are read line by line, so that a fault has a place and no repeated key is lost."""
+    """Read a list of shots or a device's result from JSON, or return None for any other text.
+
+    Plain counts are left to be read line by line, so that a message can name the line and no repeated key is lost.
+    """
     try:
         content = json.loads(text)
     except (ValueError, RecursionError):
@@ -45,7 +48,10 @@ def from_json(text: str) -> Entries | None:
 
 
 def from_cirq_text(text: str) -> Entries | None:
-    """A printed `cirq.Result`: for each key, a string for each of its qubits, with one character for each shot."""
+    """Read a printed `cirq.Result`, or return None for any other text.
+
+    Each key of such a result has a string for each of its qubits, with one character for each shot.
+    """
     lines = [re.fullmatch(r"([^=\s]{1,80})=([01][01, ]*)", line.strip()) for line in text.split("\n") if line.strip()]
     if not lines or not all(lines):
         return None
@@ -77,22 +83,22 @@ def _from_mapping(counts: Mapping[Any, Any], listed: Iterable[Any] = ()) -> Entr
 
 
 def _from_result(result: Mapping[Any, Any]) -> Entries | None:
-    """A whole result of IBM's or Braket's, or None if the mapping is not one."""
-    samples = list(_values_of(result, "samples"))
+    """Read a whole result of IBM's or Braket's, or return None if the mapping is not one."""
+    samples = list(_find_values(result, "samples"))
     if len(samples) > 1:
         raise InputError("The result holds several registers or circuits. Save the samples of one alone.")
     if samples and isinstance(samples[0], list):
         return from_object(samples[0])
     by_name = {str(key).lower().replace("_", ""): value for key, value in result.items()}
-    chances = by_name.get("measurementprobabilities") or by_name.get("probabilities")
+    probabilities = by_name.get("measurementprobabilities") or by_name.get("probabilities")
     if isinstance(by_name.get("measurements"), list):
         entries = from_object(by_name["measurements"])
     elif isinstance(by_name.get("measurementcounts"), Mapping):
         entries = _from_mapping(by_name["measurementcounts"])
-        entries.starts_with_bit_zero = True  # Braket's.
-    elif isinstance(chances, Mapping):
-        shots = next((value for name in ("shots", "total") for value in _values_of(result, name)), None)
-        entries = Entries(scaled(_from_mapping(chances), shots))
+        entries.starts_with_bit_zero = True  # This is Braket's order.
+    elif isinstance(probabilities, Mapping):
+        shots = next((value for name in ("shots", "total") for value in _find_values(result, name)), None)
+        entries = Entries(convert_to_counts(_from_mapping(probabilities), shots))
         entries.starts_with_bit_zero = "measurementprobabilities" in by_name
     else:
         return None
@@ -107,7 +113,8 @@ def _reordered(bits: str, order: Any) -> str:
     return "".join(bits[place] for place in order) if len(bits) == len(order) else bits
 
 
-def _values_of(tree: Any, name: str) -> Iterator[Any]:
+def _find_values(tree: Any, name: str) -> Iterator[Any]:
+    """Yield the value of every key with that name, at any depth of a JSON document."""
     waiting = [tree]
     while waiting:
         node = waiting.pop()
@@ -118,18 +125,18 @@ def _values_of(tree: Any, name: str) -> Iterator[Any]:
             waiting += [item for item in node if isinstance(item, Mapping)]
 
 
-def scaled(entries: Iterable[Entry], shots: Any) -> Iterator[Entry]:
-    """Probabilities as counts."""
+def convert_to_counts(entries: Iterable[Entry], shots: Any) -> Iterator[Entry]:
+    """Yield the entries with each probability turned into its whole number of shots."""
     if not isinstance(shots, int) or not 0 < shots < 10**15:
         raise InputError("Probabilities need the number of shots. Add a key `shots`, or a row `Total`.")
     total = 0
-    for place, outcome, chance in entries:
+    for place, outcome, probability in entries:
         try:
-            count = float(chance.replace(",", ".")) * shots
+            count = float(probability.replace(",", ".")) * shots
         except ValueError:
             count = -1.0
         if not 0 <= count <= shots or abs(count - round(count)) > _ROUNDED_SHOT:
-            raise InputError(f"The probability `{chance[:20]}` at {place} is no whole number of {shots} shots.")
+            raise InputError(f"The probability `{probability[:20]}` at {place} is no whole number of {shots} shots.")
         total += round(count)
         yield place, outcome, str(round(count))
     if total != shots:

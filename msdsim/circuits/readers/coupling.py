@@ -1,4 +1,4 @@
-"""Reads a device's couplings: a named shape, or pairs of qubits as text, in a file or in a list."""
+"""Read a device's couplings from a named shape, or from pairs of qubits as text, in a file or in a list."""
 
 import os
 import re
@@ -24,7 +24,7 @@ _FORMS = "Give line, ring, grid:3x4, pairs such as 0-1,1-2, or a file with two q
 
 
 def read_coupling(source: Any, width: int) -> Any:
-    """Qiskit's `CouplingMap`. `width` is the length of a line or a ring."""
+    """Return the couplings as Qiskit's `CouplingMap`. `width` is the length of a line or a ring."""
     from qiskit.transpiler import CouplingMap
 
     if isinstance(source, CouplingMap):
@@ -45,7 +45,7 @@ def read_coupling(source: Any, width: int) -> Any:
 
 
 def _pairs(text: str) -> list[tuple[int, int]]:
-    """Only punctuation may lie between the pairs, so that a column of error rates is never read as qubits."""
+    """Return the pairs in a text. Only punctuation may lie between them, so that no error rate is read as a qubit."""
     if len(text) > _LONGEST_TEXT:
         raise InputError(f"The text is too long for couplings. {_FORMS}")
     require_no_error_cell(text)
@@ -69,7 +69,10 @@ def _pairs(text: str) -> list[tuple[int, int]]:
 
 
 def _without_titles(lines: list[str]) -> list[str]:
-    """Blanks the prose above the first pair, a header, and a name before the first bracket."""
+    """Remove the prose above the first pair, a header, and a name before the first bracket.
+
+    Lines keep their numbers.
+    """
     for index, line in enumerate(lines):
         name, bracket, rest = line.partition("[")
         cells = re.split("[,;\t|]", _DATE.sub("", line))

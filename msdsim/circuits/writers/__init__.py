@@ -1,11 +1,11 @@
-"""Writes a compiled circuit in other tools' formats. To add one, write a module and name it in `FORMATS`."""
+"""Write a compiled circuit in other tools' formats. To add a format, write a module and name it in `FORMATS`."""
 
 import importlib
 
 from msdsim.base.errors import InputError, option, require_choice
 from msdsim.circuits.writers.program import Program
 
-# Each format's module and usual suffix.
+# This gives each format's module and its usual suffix.
 FORMATS = {
     "qasm2": ("qasm", ".qasm"),
     "qasm3": ("qasm", ".qasm3"),

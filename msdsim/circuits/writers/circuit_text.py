@@ -1,4 +1,4 @@
-"""Writes a circuit in Stim's language with T gates, so that reading the text gives the same circuit back.
+"""Write a circuit in Stim's language with T gates, so that reading the text gives the same circuit back.
 
 Each instruction keeps its tag, and stays one instruction wherever the language has a name for it, so that noise which
 is added later falls in the same places. Noise ancillas do not appear: heralded errors, losses and chains of correlated
@@ -61,7 +61,10 @@ def write_text(circuit: Circuit) -> str:
 
 
 class _TextWriter(OperationWriter):
-    """One pass over a circuit. A detector is written once its measurements are made, and all earlier ones are."""
+    """The writer makes one pass over a circuit.
+
+    A detector is written as soon as its measurements have been made and all earlier detectors have been written.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self._misreadings: dict[int, list[MeasurementError]] = {}
@@ -196,7 +199,10 @@ class _TextWriter(OperationWriter):
             yield from (line for part in opened([operation]) for line in self.format(part, has_cy=True))
 
     def _write_ancilla_step(self, operation: Operation) -> None:
-        """Noise holds its instruction back until the ancilla is measured as a herald, or is reset."""
+        """Write an operation on a noise ancilla as the instruction that it came from.
+
+        That instruction is held back until the ancilla is measured as a herald, or is reset.
+        """
         ancillas = self._circuit.noise_ancillas
         if isinstance(operation, ErrorChain) and operation.origins:
             self._write_chain(operation)

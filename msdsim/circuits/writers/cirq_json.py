@@ -1,4 +1,4 @@
-"""Writes Cirq's JSON, with native qudits. Each distinct gate's matrix is stored once."""
+"""Write Cirq's JSON, with native qudits. Each distinct gate's matrix is stored once."""
 
 import functools
 from typing import Any
@@ -39,7 +39,7 @@ def write(program: Program, format: str = "cirq") -> str:
 
 
 def _unitary_from_zero(vector: Array) -> Array:
-    """The reflection that exchanges |0⟩ and a vector whose first amplitude is real."""
+    """Return the reflection that exchanges |0⟩ and a vector whose first amplitude is real."""
     mirror = np.eye(len(vector))[0] - vector
     length = np.vdot(mirror, mirror).real
     return np.eye(len(vector)) - (2 / length if length > 1e-20 else 0) * np.outer(mirror, mirror.conj())

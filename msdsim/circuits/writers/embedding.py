@@ -1,4 +1,4 @@
-"""Gates and states on qubits, and on qutrits held in two qubits, as steps of standard gates.
+"""Express states of qubits, and gates and states of qutrits, in the standard gates of OpenQASM.
 
 Qutrit i is qubits 2i (low) and 2i + 1 (high), and its level is low + 2·high. No gate takes a level
 to the fourth state, 11.
@@ -13,7 +13,7 @@ from msdsim.base.modular import Array
 
 
 class QubitStep(NamedTuple):
-    """One gate of OpenQASM's standard library."""
+    """A step is one gate of OpenQASM's standard library."""
 
     name: str
     qubits: tuple[int, ...]
@@ -25,7 +25,7 @@ _INCREMENT = [QubitStep("cx", (1, 0)), QubitStep("cx", (0, 1)), QubitStep("x", (
 
 
 def qutrit_gate(name: str, power: int) -> list[QubitStep]:
-    """A gate of `gates.py` on qubits 0 and 1, and for a second qutrit 2 and 3."""
+    """Return a qutrit gate of `gates.py` as steps on the qubits 0 and 1, with 2 and 3 for a second qutrit."""
     match name:
         case "x":
             return _increments(power)
@@ -84,4 +84,5 @@ def preparation(amplitudes: Array, never_leaks: bool = False) -> list[QubitStep]
 
 
 def undone(steps: list[QubitStep]) -> list[QubitStep]:
+    """Return the inverse of a preparation, whose steps are rotations and CX gates."""
     return [step._replace(angle=step.angle and -step.angle) for step in reversed(steps)]

@@ -1,4 +1,4 @@
-"""A circuit with what an exported file must say about it."""
+"""Hold a circuit that is to be exported, and compose the header that tells a reader how to use it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -71,17 +71,18 @@ class Program:
 
     @property
     def wires_by_bit(self) -> list[int]:
-        """The measured wires in the order of their bits: the outputs, then the checks, and last those fed back."""
+        """Return the measured wires in the order of their bits: the outputs, the checks, and then the rest."""
         measured = {step.qudits[0] for step in self.circuit.steps if isinstance(step, Measure)}
         checked = self.checked_wires
         return [*(self.circuit.outputs if self.measures_outputs else ()), *sorted(checked), *sorted(measured - checked)]
 
     @property
     def accepts_zeros(self) -> bool:
+        """Return whether a run is accepted exactly when each checked wire reads 0."""
         return not self.look_ups and all(len(one.records) == 1 and not one.value for one in self.circuit.accept)
 
     def header(self, prepared: bool) -> list[str]:
-        """Lines for a comment. The name is a user's text, so it is kept on one line."""
+        """Return the lines of the file's opening comment. The name is a user's text, so it is kept on one line."""
         circuit = self.circuit
         unit = unit_of(circuit.dimension)
         free = sorted(set(range(circuit.width)) - {*self.checked_wires, *circuit.outputs})

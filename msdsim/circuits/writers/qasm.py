@@ -1,4 +1,4 @@
-"""Writes OpenQASM 2 and 3, with the gates of their standard libraries alone."""
+"""Write OpenQASM 2 and 3, with the gates of their standard libraries alone."""
 
 import cmath
 import math
@@ -64,7 +64,7 @@ class _Writer:
         return lines + self._on_each(change_of_basis, tuple(self._read)) + self._measure(tuple(self._read))
 
     def _definitions(self) -> list[str]:
-        """Of the qutrit gates that are used."""
+        """Return a `gate` definition for each qutrit gate that is used."""
         if self._span == 1:
             return []
         used = {(gate.name, gate.power, len(gate.qudits)) for gate in self._circuit.plain_gates()}
@@ -114,7 +114,7 @@ def _qutrit_name(name: str, power: int) -> str:
 
 
 def _angle(angle: float) -> str:
-    """A simple multiple of π exactly. Otherwise 14 decimals, which do not depend on the machine."""
+    """Write a simple multiple of π exactly, and any other angle to 14 decimals, which do not depend on the machine."""
     turn = Fraction(angle / math.pi).limit_denominator(12)
     if abs(turn * math.pi - angle) > 1e-13:
         return f"{angle:.14f}"

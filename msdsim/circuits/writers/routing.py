@@ -1,4 +1,4 @@
-"""Fits an exported circuit to a device's gates and couplings, through Qiskit's transpiler.
+"""Fit an exported circuit to a device's gates and couplings, through Qiskit's transpiler.
 
 The routed circuit has the classical bits of the unrouted one, so its counts are read in the same way.
 """
@@ -34,7 +34,7 @@ def may_resynthesize(program: Program) -> bool:
 
 @dataclass(frozen=True)
 class Routed:
-    """A program as a Qiskit circuit on a device's qubits.
+    """This holds a program as a Qiskit circuit on a device's qubits.
 
     Attributes:
         starts: The qubit on which each wire of the program starts. `ends` has the one on which it ends.
@@ -101,11 +101,17 @@ class Routed:
 
     @property
     def _marks_preparation(self) -> bool:
-        """A device's preparation has noise of its own, so given inputs never take its place."""
+        """Return whether comments set the preparation apart, so that given inputs can take its place.
+
+        On a device they do not, since the preparation has noise of its own.
+        """
         return self.sections is not None and self.device is None
 
     def keep_core(self) -> "Routed":
-        """Return it without the preparation and the outputs' readout. For a stabilizer code, the rest is Clifford."""
+        """Return the circuit without the preparation and the outputs' readout.
+
+        For a stabilizer code, the rest is Clifford.
+        """
         assert self.sections is not None
         first, stop = self.sections
         outputs = {self.circuit.qubits[qubit] for qubit in self.outputs}
@@ -171,6 +177,7 @@ class Routed:
         return scheduled
 
     def write(self, format: str) -> str:
+        """Return the circuit as OpenQASM, with its header and with any delays."""
         from qiskit import QuantumCircuit, qasm2, qasm3
 
         # OpenQASM 2 has delays only in the device's own unit of time.
@@ -193,16 +200,15 @@ class Routed:
 
 
 class Router:
-    """Transpiles one program any number of times. Unless it `merges` them, its three sections stay apart."""
+    """A router transpiles one program any number of times.
+
+    A program has three sections: the preparation, the protocol's gates, and the last measurements. Unless the router
+    `merges` them, barriers keep them apart.
+    """
 
     def __init__(self, program: Program, merges: bool) -> None:
         from msdsim.circuits.writers.qiskit_circuit import build_circuit
 
-        if program.circuit.dimension > 3:
-            raise InputError(
-                f"{program.name} has qudits of dimension {program.circuit.dimension}, and only qubits and qutrits are "
-                "fitted to a device. Give a protocol on one of those."
-            )
         # The gates of an embedded qutrit are not Clifford gates, so nothing is gained by keeping its sections apart.
         self._program, self._merges = replace(program, never_leaks=True), merges or program.span == 2
         self._source = build_circuit(self._program)
@@ -227,7 +233,10 @@ class Router:
         return _with_data(whole, [*data[:first], barrier, *core, barrier, *checks, *data[stop:]])
 
     def route(self, level: int, seed: int, **constraints: Any) -> Routed:
-        """`constraints` are the keywords of `qiskit.transpile` that describe the device, and any `initial_layout`."""
+        """Transpile the program at that level of optimization.
+
+        `constraints` are the keywords of `qiskit.transpile` that describe the device, and any `initial_layout`.
+        """
         from qiskit import QiskitError, transpile
 
         try:

@@ -1,4 +1,4 @@
-"""Writes the text format of sdim, a stabilizer simulator for qudits. It has no magic states."""
+"""Write the text format of sdim, a stabilizer simulator for qudits. It cannot prepare the magic states."""
 
 from msdsim.circuits.circuit import Gate
 from msdsim.circuits.writers.program import Program

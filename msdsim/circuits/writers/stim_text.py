@@ -1,4 +1,4 @@
-"""Writes Stim's format, with noise. Stim has no magic states, so the inputs are left to the reader."""
+"""Write Stim's format, with noise. Stim has no magic states, so the inputs are left to the reader."""
 
 from msdsim.base.errors import InputError, option
 from msdsim.base.paulis import IXYZ_SYMBOLS
@@ -26,7 +26,7 @@ def _instruction(step: WireStep) -> str:
 
 
 def noise_instruction(channel: Channel) -> str:
-    """For a channel on one or two qubits, without its targets."""
+    """Return Stim's instruction for a channel on one or two qubits, without its targets."""
     if isinstance(channel, KrausChannel):
         raise InputError(
             f"Stim holds Pauli noise only, and there is noise of another kind. Add {option('pauli_twirl', True)}, "

@@ -1,4 +1,4 @@
-"""Writes a whole task on qubits in tsim's dialect of Stim, with its inputs prepared and its outputs measured.
+"""Write a whole task on qubits in tsim's dialect of Stim, with its inputs prepared and its outputs measured.
 
 Each accepted parity becomes a detector that must be 0. The observables come first, and then each output's
 measurement against its target, as one more observable.
@@ -33,7 +33,11 @@ _WIDEST_NOISE = 5
 
 
 def write_task(task: Task, eps: float, detectors: Sequence[Parity] | None = None) -> str:
-    """Given `detectors` are written in place of the checks. Only the checks decide which conditions can be dropped."""
+    """Return the task's text, with its inputs depolarized by `eps`.
+
+    Any `detectors` that are given are written in place of the checks. The checks alone still decide which conditions
+    can be dropped.
+    """
     if task.dimension != 2:
         raise LimitError("tsim samples qubits only.")
     if task.circuit.width > limits.CIRCUIT_QUBITS:  # A narrower task keeps its text, which identifies saved counts.
@@ -42,17 +46,20 @@ def write_task(task: Task, eps: float, detectors: Sequence[Parity] | None = None
 
 
 def write_circuit(task: Task) -> str:
-    """A user's own circuit, with its layers, and with every detector and observable as its author numbered them."""
+    """Write a user's own circuit, with its layers, and with its author's numbers for detectors and observables."""
     if task.dimension != 2:
         raise LimitError("Stim's language holds qubits only.")
     return "\n".join(_TaskWriter(task).as_written()) + "\n"
 
 
 class OperationWriter:
-    """Writes lowered operations in order. It keeps each record's position, since Stim counts back to name one."""
+    """This writer formats lowered operations in order.
+
+    It keeps each record's position, since Stim counts back to name one.
+    """
 
     def __init__(self, faults: Iterable[Fault]) -> None:
-        """The measurement errors among `faults` become the arguments of their measurements."""
+        """Keep the measurement errors among `faults`, which become the arguments of their measurements."""
         self._positions: dict[int, int] = {}
         self._written = 0
         self._wrong: dict[int, Fraction] = {}
@@ -110,7 +117,10 @@ class OperationWriter:
                 yield from _noise_lines(operation)
 
     def _feedback(self, conditional: Conditional, has_cy: bool) -> Iterator[str]:
-        """Stim feeds back only a Pauli from one record, so a parity becomes one such Pauli for each record."""
+        """Yield a conditional Pauli.
+
+        Stim feeds back only from one record, so a parity becomes one line for each record.
+        """
         if isinstance(conditional.condition, LookUp):
             raise LimitError(f"Stim's language has no look-up tables. Use {option('decode', 'discard')}.")
         gate = conditional.gate
@@ -133,21 +143,21 @@ class OperationWriter:
 
 
 class _TaskWriter(OperationWriter):
-    """Writes a task's operations, and around them its inputs, its checks and its observables."""
+    """This writer adds a task's inputs, checks and observables around its operations."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task.circuit.faults())
         self._task = task
 
     def lines(self, eps: float, detectors: Sequence[Parity]) -> Iterator[str]:
-        """Every detector is 0 in an accepted run, and every observable that follows an output is 0 for the target."""
+        """Yield the lines. Every detector is 0 in an accepted run, and an output's observables are 0 for the target."""
         task = self._task
         for qubit, state in task.inputs.items():
             yield from _prepared(state, qubit, eps)
         for operation in task.circuit.operations:
             yield from self.format(operation)
         if any(parity.value for parity in detectors):
-            yield "MPAD 1"  # A constant, which turns a parity that must be 1 into one that must be 0.
+            yield "MPAD 1"  # Adding this constant turns a parity that must be 1 into one that must be 0.
             self._written += 1
         for parity in detectors:
             yield f"DETECTOR {self.targets(parity.records)}{' rec[-1]' if parity.value else ''}"
@@ -178,7 +188,7 @@ class _TaskWriter(OperationWriter):
 
 
 def _prepared(state: State, qubit: int, eps: float) -> Iterator[str]:
-    """A mixed state is a pure one, depolarized until its Bloch vector has the right length."""
+    """Yield the lines that prepare a pure state, and then depolarize it until its Bloch vector has the right length."""
     theta, phi, length = _bloch_angles(state)
     if _is_t_gate_state(theta, phi):
         yield from [f"H {qubit}", f"T {qubit}"]
@@ -195,7 +205,10 @@ def _is_t_gate_state(theta: float, phi: float) -> bool:
 
 
 def _measured_against(target: Factor, qubits: list[int]) -> list[str]:
-    """The target reads 0 on every qubit. A stabilizer state of one qubit needs no gate that Stim lacks."""
+    """Return measurements that all read 0 for the target.
+
+    A stabilizer state of one qubit needs no gate that Stim lacks.
+    """
     if len(qubits) > 1:
         return [*_undone_phases(target.vector, qubits), *(f"MX {qubit}" for qubit in qubits)]
     state = State("", tuple(target.expectations.flat))
@@ -209,7 +222,7 @@ def _measured_against(target: Factor, qubits: list[int]) -> list[str]:
 
 
 def _undone_phases(amplitudes: Array, qubits: list[int]) -> Iterator[str]:
-    """Rotations that take the state to |+…+⟩. Its phases are a sum of ± angles, one for each product of Z."""
+    """Yield the rotations that take the state to |+…+⟩. Its phases are a sum of ± angles, one for each product of Z."""
     if np.ptp(abs(amplitudes)) > 1e-12:
         raise LimitError(
             "An entangled target is measured only if its amplitudes are all of one size, as for CCZ and CS."
@@ -224,7 +237,7 @@ def _undone_phases(amplitudes: Array, qubits: list[int]) -> Iterator[str]:
 
 
 def _bloch_angles(state: State) -> tuple[float, float, float]:
-    """The polar angle and the azimuth in units of π, and the length."""
+    """Return the Bloch vector's polar angle and azimuth, in units of π, and its length."""
     _, z, x, y = state.values.real.tolist()
     return math.atan2(math.hypot(x, y), z) / math.pi, math.atan2(y, x) / math.pi, math.hypot(x, y, z)
 
@@ -239,7 +252,7 @@ def format_product(qubits: Sequence[int], symbols: Sequence[int], joint: str = "
 
 
 def _rotation_line(product: str, half_turns: float) -> str:
-    """tsim has faster ways for the gates that have names."""
+    """Return the line for a rotation, by a gate's name where it has one, since tsim simulates those faster."""
     named = {0.25: "TPP", -0.25: "TPP_DAG"}
     half_turns = (half_turns + 1) % 2 - 1 if abs(half_turns) > 1 else half_turns
     if half_turns in named and re.fullmatch(r"Z\d+", product):
@@ -248,7 +261,6 @@ def _rotation_line(product: str, half_turns: float) -> str:
 
 
 def _clifford_lines(gate: Gate) -> Iterator[str]:
-
     if gate.matrix is None:
         yield f"{gate.name.upper().replace('SDG', 'S_DAG')} {' '.join(map(str, gate.qudits))}"
         return
@@ -267,15 +279,15 @@ def _in_named_gates(matrix: bytes, qubits: int) -> list[Any]:
 
 
 def _as_chain(channel: Channel) -> Iterator[tuple[float, tuple[int, ...]]]:
-    """Each error, with its chance once those before it have not happened."""
+    """Yield each error with its probability, given that none of the errors before it has happened."""
     if isinstance(channel, ErrorChain):
-        yield from ((float(chance), symbols) for chance, symbols in channel.errors)
+        yield from ((float(probability), symbols) for probability, symbols in channel.errors)
         return
     left = 1.0
-    for symbols, chance in np.ndenumerate(channel.probabilities(2)):
-        if any(symbols) and chance:
-            yield min(1.0, float(chance / left)), symbols
-            left -= chance
+    for symbols, probability in np.ndenumerate(channel.probabilities(2)):
+        if any(symbols) and probability:
+            yield min(1.0, float(probability / left)), symbols
+            left -= probability
 
 
 def _noise_lines(channel: Channel) -> Iterator[str]:
@@ -284,9 +296,9 @@ def _noise_lines(channel: Channel) -> Iterator[str]:
     if isinstance(channel, ErrorChain) or (
         not isinstance(channel, KrausChannel) and 2 < len(channel.qudits) <= _WIDEST_NOISE
     ):
-        for number, (chance, symbols) in enumerate(_as_chain(channel)):
+        for number, (probability, symbols) in enumerate(_as_chain(channel)):
             name = "ELSE_CORRELATED_ERROR" if number else "E"
-            yield f"{name}({chance!r}) {format_product(channel.qudits, symbols, ' ')}"
+            yield f"{name}({probability!r}) {format_product(channel.qudits, symbols, ' ')}"
     elif len(channel.qudits) > 2:
         raise LimitError(
             f"Noise on more than {_WIDEST_NOISE} qubits at once is not written, since each error takes a line."
