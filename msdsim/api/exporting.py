@@ -264,8 +264,8 @@ class Exported(Result):
     def _blocks(self) -> list[Block]:
         return [f"Wrote {self.path}"]
 
-    def __str__(self) -> str:
-        return self.text.rstrip("\n") if self.path is None else super().__str__()
+    def describe(self, verbose: bool = False) -> str:
+        return self.text.rstrip("\n") if self.path is None else super().describe(verbose)
 
 
 def exported(
