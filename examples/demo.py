@@ -1,4 +1,4 @@
-"""Simulates some protocols beside theory at ε = 0.1, exports the first as OpenQASM, and runs a noisy circuit."""
+"""Compare some protocols with theory at ε = 0.1, export the first as OpenQASM, and run a noisy circuit."""
 
 import sys
 from pathlib import Path

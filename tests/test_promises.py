@@ -1,4 +1,4 @@
-"""What a release promises: its public surface, and that what it stored still opens."""
+"""A release keeps its public names, and still opens the files that earlier releases stored."""
 
 import dataclasses
 import inspect

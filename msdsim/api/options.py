@@ -215,8 +215,9 @@ TABLE: dict[str, dict[str, list[Option]]] = {
                    "The title of the figure, instead of the default. An empty title removes it."),
             Option("xlabel", "str", str, "TEXT", "The label of the x axis."),
             Option("ylabel", "str", str, "TEXT", "The label of the first y axis."),
-            Option("labels", "Sequence[str]", list, "TEXT", "The legend's entries, in order."),
-            Option("size", "str | Sequence[float]", str, "W,H", "The width and the height of the figure, in inches."),
+            Option("labels", "Sequence[str]", list, "TEXT", "A name for each curve, in order. It applies in every panel."),
+            Option("size", "str | Sequence[float]", str, "W,H",
+                   "The width and the height of the figure, in inches. The default fits one column of a paper."),
             Option("axes", "object", None, None, "The Matplotlib axes to draw on, one for each panel."),
         ],
         "axes scale": [
@@ -253,7 +254,7 @@ SIMULATE = select(EXPERIMENT, "decoding", RUN, DEVICE)
 NOISE_BUDGET = select(EXPERIMENT, DIAGNOSIS, DEVICE)
 VALIDATE = select(EXPERIMENT, "decoding", "this machine")
 EXPORT = select(PROTOCOL, "encoding", NOISE, "conversion", "input error", "hardware", DEVICE)
-ESTIMATE = select(PROTOCOL, "encode", "over_rotation", INPUT, NOISE, DEVICE)
+ESTIMATE = select(PROTOCOL, "encode", "decode", "over_rotation", INPUT, NOISE, DEVICE)
 PLOT = select(
     EXPERIMENT,
     "decoding",

@@ -42,7 +42,7 @@ def test_plan_agrees_with_an_exhaustive_search(names, eps, target, noise):
 @pytest.mark.parametrize(
     "options, reason",
     [
-        ({"eps": 0.4}, "past the best threshold, 0.34535"),
+        ({"eps": 0.4}, "past the best threshold, eps = 0.34535"),
         ({"eps": 0.1, "gate_noise": 0.001}, "stall at eps = 0.00"),
         ({"eps": 0.3, "max_rounds": 2}, "`max_rounds`"),
     ],
