@@ -158,7 +158,7 @@ class Simulation(Tabular):
         if self.roles.metric == "logical_error" or any(observable.ideal is not None for observable in observables):
             errors.append("logical_error")
         columns += [(name, known(name)) for name in errors]
-        if self._shows_ones and not points[0].is_estimate:
+        if self._shows_ones and any(one.p_one for one in enclosures):
             for index in (observable.index for observable in observables):
                 ones = [shown_ball(one.p_one.get(index), most_digits) for one in enclosures]
                 columns.append((f"p_one L{index}", ones))
