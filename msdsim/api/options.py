@@ -215,7 +215,7 @@ TABLE: dict[str, dict[str, list[Option]]] = {
                    "The title of the figure, instead of the default. An empty title removes it."),
             Option("xlabel", "str", str, "TEXT", "The label of the x axis."),
             Option("ylabel", "str", str, "TEXT", "The label of the first y axis."),
-            Option("labels", "Sequence[str]", list, "TEXT", "A name for each curve, in order. It applies in every panel."),
+            Option("labels", "Sequence[str]", list, "TEXT", "A name for each curve, in order, used in every panel."),
             Option("size", "str | Sequence[float]", str, "W,H",
                    "The width and the height of the figure, in inches. The default fits one column of a paper."),
             Option("axes", "object", None, None, "The Matplotlib axes to draw on, one for each panel."),
