@@ -139,7 +139,7 @@ def test_the_table_the_json_and_the_plot_say_what_ranks_the_curve(decoder, more,
     assert f"ranked by {confidence}" in str(result) and result.to_dict()["points"][0]["confidence"] == confidence
     assert ("gives no gap" in str(result)) == (confidence == "detection count")
     (label,) = msdsim.plot("tradeoff", **options).figures[0].axes[0].get_legend().get_texts()
-    assert label.get_text().endswith(f"name.stim (exact, by {confidence})")
+    assert label.get_text().replace("\n", " ").endswith(f"name.stim (exact, by {confidence})")
 
 
 def test_the_table_tells_successes_near_one_apart():

@@ -153,7 +153,7 @@ def test_many_observables_are_sampled_and_never_listed():
     result = msdsim.simulate(circuit=text, shots=SHOTS, seed=1)
     assert result.engine == "sampler" and result.points[0].logical_error == pytest.approx(1 - 0.99**70, abs=0.005)
     assert [one.p_one for one in result.points[0].observables] == pytest.approx([0.01] * 70, abs=0.0012)
-    with pytest.raises(msdsim.LimitError, match="up to 16 observables"):
+    with pytest.raises(msdsim.LimitError, match="limited to 16 observables"):
         msdsim.simulate(circuit=text, engine="contraction")
 
 
