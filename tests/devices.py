@@ -18,13 +18,19 @@ def make_backend(seed=1, edges=SEVEN, **options):
 
 
 def with_twice_the_noise(backend):
-    """Return a copy with each error rate doubled, and each T1 and T2 halved."""
+    return with_scaled_noise(backend, 2)
+
+
+def with_scaled_noise(backend, factor):
+    """Return a copy with each error rate multiplied by the factor, and each T1 and T2 divided by it."""
     target = copy.deepcopy(backend.target)
     for name in target.operation_names:
         for entry in target[name].values():
             if entry is not None and entry.error:
-                entry.error = min(1, 2 * entry.error)
-    target.qubit_properties = [type(one)(one.t1 / 2, one.t2 / 2, one.frequency) for one in target.qubit_properties]
+                entry.error = min(1, factor * entry.error)
+    target.qubit_properties = [
+        type(one)(one.t1 / factor, one.t2 / factor, one.frequency) for one in target.qubit_properties
+    ]
     noisier = make_backend()
     noisier._target = target
     return noisier

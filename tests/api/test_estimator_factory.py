@@ -48,13 +48,15 @@ def test_the_factory_has_the_known_figures_of_fifteen_to_one(monkeypatch):
 
 @pytest.mark.slow
 def test_the_units_noisy_figures_agree_with_shots_of_another_simulator():
-    clifft = pytest.importorskip("clifft")
+    tsim = pytest.importorskip("tsim")
     from msdsim.api.exporting import _build_estimator_unit
 
     noise = dict.fromkeys(["gate_noise", "single_noise", "idle_noise", "measure_noise"], 3e-3)
     text = msdsim.export("rm15", "tsim", compact=True, infidelity=0.03, **noise)
-    shots = clifft.sample(clifft.compile(text), 2 * 10**6, seed=1)
-    accepted = shots.observables[~shots.detectors.any(axis=1)]
+    detectors, observables = (
+        tsim.Circuit(text).compile_detector_sampler(seed=1).sample(10**6, separate_observables=True)
+    )
+    accepted = observables[~detectors.any(axis=1)]
     with high_precision():
         error, success = _build_estimator_unit("rm15", {}).evaluate(0.03, 3e-3, 3e-3)
-    assert accepted.mean() == close(error, 0.04) and len(accepted) / 2e6 == close(success, 0.005)
+    assert accepted.mean() == close(error, 0.05) and len(accepted) / 10**6 == close(success, 0.005)

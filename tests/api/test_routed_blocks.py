@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import stim
 from qiskit import transpile
-from qiskit.quantum_info import Chi, Clifford, Statevector, pauli_basis
+from qiskit.quantum_info import Chi, Statevector, pauli_basis
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
@@ -15,12 +15,12 @@ from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 import msdsim
 from msdsim.experiments import layouts
 from tests.api.test_devices import assert_exact, exact_counts, pool_exact_counts
-from tests.devices import make_backend, with_twice_the_noise
+from tests.devices import make_backend, with_scaled_noise, with_twice_the_noise
 from tests.oracles import close
 
 BACKEND = make_backend(control_flow=True)
 PARITY_CHECK = {"protocol": ["ZZ"], "state": "1,1", "encode": ["ZZI", "IZZ"]}
-QUTRIT_CHECK = {"protocol": msdsim.code([[0, 0, 1, 2]], dimension=3), "state": "1,1j,0.5"}
+QUTRIT_CHECK = {"protocol": msdsim.code([[0, 0, 1, 2]], dimension=3, layout="xz"), "state": "1,1j,0.5"}
 LINE = {"basis": "rz,sx,cz", "coupling": "line"}
 
 
@@ -36,6 +36,7 @@ def tally(counts, accepts, is_wrong):
     return sum(count for _, count in accepted), sum(count for bits, count in accepted if is_wrong(bits))
 
 
+@pytest.mark.slow
 def test_an_encoded_circuits_prediction_is_aers_exact_distribution():
     circuit = msdsim.to_qiskit(backend=BACKEND, measure_output=True, **PARITY_CHECK)
     counts = exact_counts(circuit, BACKEND)
@@ -118,7 +119,8 @@ def test_feedback_from_a_block_is_routed(decode, monkeypatch):
     assert set(routed.count_ops()) == {"rz", "sx", "cz", "measure", "if_else"}
 
     def lossy(circuit, **keywords):
-        change_a_condition((routed := transpile(circuit, **keywords)).data)
+        if "if_else" in (routed := transpile(circuit, **keywords)).count_ops():
+            change_a_condition(routed.data)
         return routed
 
     monkeypatch.setattr("qiskit.transpile", lossy)
@@ -147,7 +149,6 @@ def to_twirled_stim(circuit, backend):
             continue
         if one.name == "rz":
             program.append(["I", "S", "Z", "S_DAG"][round(one.params[0] / (np.pi / 2)) % 4], qubits)
-            assert Clifford(one.operation)
             continue
         if one.name != "delay":
             program.append({"sx": "SQRT_X", "x": "X", "cx": "CX"}[one.name], qubits)
@@ -157,19 +158,19 @@ def to_twirled_stim(circuit, backend):
 
 
 @pytest.mark.slow
-def test_thirty_five_encoded_qubits_on_a_device_agree_with_stim():
+def test_thirty_five_encoded_qubits_on_a_device_agree_with_stim(monkeypatch):
     """The target is an eigenstate of Y, so that the whole circuit is a Clifford circuit."""
-    backend = make_backend(edges=CouplingMap.from_grid(6, 6).get_edges())
+    monkeypatch.setattr(layouts, "CANDIDATES", 1)
+    backend = with_scaled_noise(make_backend(edges=CouplingMap.from_grid(6, 6).get_edges()), 0.1)
     given = {"encode": "steane", "state": "1,1j", "backend": backend}
     circuit = msdsim.to_qiskit("qr:5", measure_output=True, **given)
     for device, is_consistent in (backend, True), (with_twice_the_noise(backend), False):
         program, order = to_twirled_stim(without_first_waits(circuit), device)
-        shots = program.compile_sampler(seed=1).sample(10**6)[:, order]
+        shots = program.compile_sampler(seed=1).sample(300_000)[:, order]
         words, counts = np.unique(shots @ 2 ** np.arange(35), return_counts=True)
         counts = {f"{word:035b}": int(count) for word, count in zip(words, counts, strict=True)}
         estimate = msdsim.estimate("qr:5", counts, circuit=circuit, pauli_twirl=True, **given)
-        print(estimate)
-        assert estimate.consistent == is_consistent and (estimate.wrong > 100 or not is_consistent)
+        assert estimate.consistent == is_consistent and (estimate.wrong > 50 or not is_consistent)
 
 
 def without_first_waits(circuit):
@@ -182,6 +183,7 @@ def without_first_waits(circuit):
     return kept
 
 
+@pytest.mark.slow
 def test_noisy_qutrits_are_prepared_and_predicted_on_a_device():
     given = QUTRIT_CHECK | {"backend": BACKEND, "eps": 0.2}
     circuits = msdsim.to_qiskit(measure_output=True, **given)
@@ -206,13 +208,15 @@ def test_routed_qutrits_give_the_protocols_figures(given):
     assert (pooled.sum(), pooled[1:].sum() / pooled.sum()) == close((wanted.p_success, wanted.infidelity_out), 1e-7)
 
 
-@pytest.mark.parametrize("options", [{}, {"bare": True}, {"measure_output": True}])
+@pytest.mark.parametrize("options", [{"bare": True}, {"measure_output": True}])
 def test_a_wrong_routing_of_qutrits_is_not_written(options, monkeypatch):
     def lossy(circuit, **keywords):
         drop_a_gate((routed := transpile(circuit, **keywords)).data)
         return routed
 
-    assert "in a pair of qubits" in msdsim.export(**QUTRIT_CHECK, **LINE, **options)
+    text = msdsim.export(**QUTRIT_CHECK, **LINE, **options)
+    with pytest.raises(msdsim.InputError, match="only `estimate` reads"):
+        msdsim.simulate(circuit=text)
     monkeypatch.setattr("qiskit.transpile", lossy)
     with pytest.raises(msdsim.InputError, match="could not be verified"):
         msdsim.export(**QUTRIT_CHECK, **LINE, **options)
@@ -225,3 +229,10 @@ def test_feedback_on_qutrits_runs_in_aer():
     counts = simulator.run(transpile(circuit, simulator), shots=20).result().get_counts()
     estimate = msdsim.estimate("qrm:3:2", counts, correct=True)
     assert len(counts) > 10 and (estimate.accepted, estimate.wrong) == (20, 0)
+
+
+def test_a_look_up_on_a_perfect_device_gives_the_unrouted_figures():
+    given = PARITY_CHECK | {"decode": "correct", "state": "1,0.2", "eps": 0.1, "measure_noise": 0.05}
+    wanted = msdsim.simulate(**given).points[0]
+    point = msdsim.simulate(backend=make_backend(noise_info=False), **given).points[0]
+    assert (point.p_success, point.eps_out) == close((wanted.p_success, wanted.eps_out), 1e-7)

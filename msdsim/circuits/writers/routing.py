@@ -14,6 +14,7 @@ from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS
 from msdsim.circuits.devices.calibration import Device
 from msdsim.circuits.devices.timing import Step, find_waits
 from msdsim.circuits.readers.own_header import MERGED_PREPARATION
+from msdsim.circuits.writers.embedding import IN_A_PAIR
 from msdsim.circuits.writers.feedback import renumber
 from msdsim.circuits.writers.program import Program
 from msdsim.circuits.writers.tabulated_checks import describe_checks
@@ -76,7 +77,7 @@ class Routed:
             lines = [first, taken, f"Rows 0, 1, ... start on qubits {_listed(self.starts)}."]
         lines += [f"Output: qubit {_listed(self.outputs)}.", *self._describe_acceptance()]
         if program.span == 2:
-            lines[0] = f"{first[:-1]}, in a pair of qubits."
+            lines[0] = f"{first[:-1]}{IN_A_PAIR}."
             lines.append("Each qutrit is two qubits of these lists, low and then high. Its level is low + 2*high.")
         if program.conditions and len(self.circuit.cregs) > 1:
             lines.append("Any outcome will do in the registers after c: feedback corrects it.")
