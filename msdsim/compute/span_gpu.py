@@ -18,7 +18,7 @@ _MOST_COPIES = 32  # One for each bank of shared memory.
 _GLOBAL_COPIES_BYTES = 2**24
 _BLOCKS_PER_PROCESSOR = 64
 _MOST_TAILS = 4
-_WORDS_IN_REGISTERS = 24
+_WORDS_IN_REGISTERS = 48
 
 
 def _tails_per_thread(tiling: Tiling) -> int:
