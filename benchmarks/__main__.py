@@ -28,7 +28,7 @@ SECTIONS = [
     *(low_noise.faults, low_noise.plain_search, low_noise.model, decoding.table, decoding.shots, discovery.scan),
     *(simulation.curve, sampling.sampling, simulation.qutrits),
     *(counting.enumerators, counting.yardstick),
-    *(kernels.loops, kernels.threads, kernels.startup, kernels.gpu_host),
+    *(kernels.loops, kernels.threads, kernels.startup),
     *(simulation.growth, gates.gates, reading.reading, estimates.estimates),
 ]
 FOLDER = Path(__file__).parent

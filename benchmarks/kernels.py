@@ -56,10 +56,3 @@ def startup(_):
         best_of_five("-c", "import qiskit_aer"),
     )
     yield compare("Whole command", "simulate qr:5", "import qiskit_aer", ours, theirs, operator.eq)
-
-
-def gpu_host(_):
-    """Time the host's part of the Pauli sum of qr:47 with every GPU launch stubbed, against the time allowed."""
-    ours = measure("ours.stubbed_launches", {"protocol": "qr:47"}, seconds=600)
-    note = f"{ours.answer} launches, none of which ran"
-    yield compare("GPU's host", "qr:47, Pauli sum", "30 s", ours, Measurement(ours.answer, 30), lambda *_: True, note)

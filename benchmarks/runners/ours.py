@@ -101,28 +101,3 @@ def noise(task):
         return [value]
 
     return run
-
-
-def stubbed_launches(task):
-    """Run the Pauli engine's GPU path on the tests' stand-in for CuPy, whose histograms come back full."""
-    import sys
-
-    from msdsim.api.adapter import read_job
-    from msdsim.base.balls import high_precision
-    from msdsim.compute.runner import Resources
-    from msdsim.engines import pauli
-    from msdsim.engines.plans import Parameters
-    from tests.compute import host_cupy
-
-    sys.modules["cupy"], host_cupy.settings.runs_kernels = host_cupy, False
-    host_cupy.DeviceArray.get = lambda array: array.memory + 1
-    with high_precision():
-        plan = pauli.plan_for(read_job(task["protocol"], {}).experiment.task, Resources(device="gpu"))
-
-    @high_precision()
-    def work():
-        host_cupy.launches.clear()
-        plan.evaluate([Parameters(0.1)])
-        return len(host_cupy.launches)
-
-    return work
