@@ -138,7 +138,7 @@ def plot(
         ['5-qubit code', 'no change']
     """
     choices = {name: options.pop(name, None) for name in select("look")}
-    look = Look(**choices | {"size": _read_size(choices["size"])})
+    look = Look(size=_read_size(choices.pop("size")), **choices)
     require_choice("kind of plot", kind, [*_KINDS, "paper", *_PAPER])
     sources = listed_sources(protocols)
     if kind not in _KINDS and (sources or options):

@@ -47,7 +47,8 @@ def add_legends(
     if len(labels) > len(keys):
         raise InputError(f"{len(labels)} labels are given, and the legend has {len(keys)} entries. Give no more.")
     given = dict(zip(keys, labels, strict=False))
-    needed, explained = {}, set()
+    needed = {}
+    explained: set[tuple[int, str]] = set()
     for axes, entries in zip(panels, legends, strict=False):
         entries = [replace(entry, label=given.get(entry.key, entry.label)) for entry in entries]
         if new := {(entry.key, entry.label) for entry in entries} - explained:
