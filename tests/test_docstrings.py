@@ -1,4 +1,4 @@
-"""Run every example in a docstring.
+"""Run every example in a docstring, and check that every public docstring has one.
 
 The docstrings are read from the source. Doctest's own search imports a module instead, and misses the examples of
 cached properties and of nested functions.
@@ -6,10 +6,14 @@ cached properties and of nested functions.
 
 import ast
 import doctest
+import functools
 import importlib
+import inspect
+import re
 
 import pytest
 
+import msdsim
 from tests.oracles import ROOT
 
 SOURCES = [path for path in sorted(ROOT.glob("msdsim/**/*.py")) if ">>> " in path.read_text()]
@@ -36,3 +40,39 @@ def test_each_example_runs(path, tmp_path, monkeypatch):
     source = path.read_text()
     assert run_examples(source, vars(module)) == (0, source.count(">>> "))
     assert list(tmp_path.iterdir()) == []
+
+
+def list_public_docstrings(names):
+    """Yield the name and the docstring of each of these, and of each of its public methods and properties."""
+    for name, member in names.items():
+        yield name, member.__doc__
+        for owner in member.__mro__ if inspect.isclass(member) else ():
+            if owner is member or owner.__module__.startswith("msdsim"):
+                for attribute, value in vars(owner).items():
+                    is_field = attribute in getattr(owner, "__dataclass_fields__", ())
+                    if attribute[0] != "_" and not is_field and hasattr(value, "__get__"):
+                        yield f"{owner.__name__}.{attribute}", value.__doc__
+
+
+def list_missing_examples(names):
+    pattern = re.compile(r"Examples:\n.*>>> ", re.DOTALL)
+    return sorted({name for name, text in list_public_docstrings(names) if not pattern.search(text or "")})
+
+
+def test_a_missing_example_shows():
+    class Kind:
+        """Examples:
+        >>> 1
+        """
+
+        def method(self):
+            """>>> 'This has no heading.'"""
+
+        @functools.cached_property
+        def size(self): ...
+
+    assert list_missing_examples({"Kind": Kind}) == ["Kind.method", "Kind.size"]
+
+
+def test_every_public_name_method_and_property_has_an_example():
+    assert list_missing_examples({name: getattr(msdsim, name) for name in msdsim.__all__ if name[0] != "_"}) == []
