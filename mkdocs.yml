@@ -39,6 +39,7 @@ nav:
       - docs/amplitudes.md
   - Evidence:
       - validation/README.md
+      - validation/amplitudes.md
       - docs/benchmarks.md
       - benchmarks/results.md
   - Reference:
