@@ -147,7 +147,7 @@ def test_a_random_scan_drops_equal_rounds_resumes_and_finds_the_five_qubit_code(
 
 def test_a_scan_ranks_by_attractor_and_simulates_a_winner(monkeypatch):
     assert [row.state for row in msdsim.scan(["qr:5", "steane"], by_attractor=True).codes] == ["T", "H"]
-    monkeypatch.setattr("msdsim.studies.scans._MARKS", {2: 0.3})
+    monkeypatch.setattr("msdsim.studies.scans._RECORD_THRESHOLDS", {2: 0.3})
     monkeypatch.setattr("msdsim.studies.discovery.agree", lambda *_: False)
     with pytest.raises(msdsim.InternalError, match="disagree"):
         msdsim.scan(["qr:5"])

@@ -149,3 +149,8 @@ def test_a_name_that_no_scan_prints_is_refused(name, words):
 def test_a_refusal_of_a_bloch_vector_names_the_options_that_were_given(keywords, message):
     with pytest.raises(msdsim.InputError, match=message):
         msdsim.plan(bloch=[0.5, 0.5, 0.5], target=1e-6, **keywords)
+
+
+def test_a_bloch_vector_is_refused_for_a_qutrit_code():
+    with pytest.raises(msdsim.InputError, match="`bloch` is only for qubits"):
+        msdsim.analyze("qr:5:3", bloch=[0.5, 0.5, 0.5])
