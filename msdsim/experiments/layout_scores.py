@@ -39,7 +39,7 @@ class Method(NamedTuple):
 
 DENSITY_MATRIX = Method("aer", False, 13, 2.0)
 CONTRACTION = Method("contraction", False, 18, 4.0)
-TWIRLED = Method("contraction", True, 64, 1.0)
+TWIRLED = Method("contraction", True, 50, 1.0)
 
 
 class Score(NamedTuple):

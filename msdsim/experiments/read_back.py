@@ -12,11 +12,14 @@ import numpy as np
 
 from msdsim.base.balls import to_float
 from msdsim.base.errors import InputError, LimitError, option, silenced
+from msdsim.base.interrupts import holding_the_gil
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.checks.circuit_flows import check_flows
 from msdsim.circuits.circuit import Circuit
 from msdsim.circuits.conditions import Parity
+from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.exported_inputs import with_faulty_rotations, with_inputs_in_place, with_pure_pairs
+from msdsim.circuits.gates import unitary
 from msdsim.circuits.measured_outputs import (
     with_outputs_measured,
     with_pairs_judged,
@@ -37,6 +40,7 @@ from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
 
 _TOLERANCE = 1e-6  # Qiskit's synthesis may drop a rotation that is nearly the identity.
 _MOST_SECONDS = 120
+_MOST_EMBEDDED_QUBITS = 25  # Their state vector takes 512 MB.
 
 
 def list_input_wires(experiment: ExperimentDefinition) -> list[tuple[int, ...]]:
@@ -172,8 +176,34 @@ def _draw_inputs(target: State, count: int) -> list[State]:
 
 def _probe(task: Task, states: list[State], experiment: ExperimentDefinition) -> list[float]:
     """Return the success probability and each output's infidelity, on these inputs."""
+    if task.dimension != experiment.task.dimension and not task.circuit.fed_back_records:
+        return _probe_pairs(defer(task))
     task = replace(task, inputs=dict(zip(task.inputs, states, strict=bool(task.inputs))))
     (outcome,) = all_exact(run(AUTO, task, [Parameters()], Resources(time_limit=_MOST_SECONDS)).outcomes)
     if not outcome.possible:
         return [0.0]
     return [to_float(outcome.success), *list_infidelities(task, outcome, experiment)]
+
+
+def _probe_pairs(circuit: Deferred) -> list[float]:
+    """Return the same figures for embedded qutrits, from Aer's state vector.
+
+    Aer fuses their thousands of small gates, which makes it far faster here than any of the engines.
+    """
+    from qiskit import QuantumCircuit
+    from qiskit_aer import AerSimulator
+
+    if circuit.width > _MOST_EMBEDDED_QUBITS:
+        raise LimitError(f"The state vector would have {circuit.width} qubits.")
+    program = QuantumCircuit(circuit.width)
+    for gate in circuit.plain_gates():
+        program.unitary(unitary(gate, 2), gate.qudits[::-1])
+    outputs = [wire for (wire,) in circuit.observables]
+    program.save_probabilities([*outputs, *circuit.accepted_wires])
+    with holding_the_gil():
+        result = AerSimulator(method="statevector", zero_threshold=0.0).run(program, shots=1).result()
+    accepted = result.data()["probabilities"][: 2 ** len(outputs)]
+    if not (success := accepted.sum()):
+        return [0.0]
+    is_wrong = (np.arange(len(accepted)) >> first & 3 > 0 for first in range(0, len(outputs), 2))
+    return [success, *(accepted[wrong].sum() / success for wrong in is_wrong)]
