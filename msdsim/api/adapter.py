@@ -14,7 +14,7 @@ from msdsim.api.decoders import read_decoder
 from msdsim.api.loading import load_code
 from msdsim.api.options import NOISE, Names, select
 from msdsim.api.sources import CodeSource, Values
-from msdsim.api.values import numbers, probabilities
+from msdsim.api.values import numbers, probabilities, read_saved_error
 from msdsim.base.errors import InputError, collected_warnings, option, require_choice
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
@@ -98,6 +98,8 @@ def read_inputs(options: Options, state: State | None) -> InputStates:
             f"mixed {option('state')}."
         )
     each = each.split(";" if ";" in each else ",") if isinstance(each, str) else each
+    if isinstance(saved := options.get("infidelity"), str | os.PathLike) and str(saved).lower().endswith(".json"):
+        options = {**options, "infidelity": read_saved_error(option("infidelity"), saved)}
     lists = {
         name: probabilities(option(name), value) for name, value in picked(options, "input error", "eps_each").items()
     }

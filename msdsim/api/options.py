@@ -82,7 +82,8 @@ TABLE: dict[str, dict[str, list[Option]]] = {
                    "the infidelity. Give one value, a comma list, or START:STOP:COUNT[:log]."),
             Option("infidelity", "Values", str, "VALUES",
                    "The infidelity of each input state, instead of eps. It equals eps (d-1)/d. Errors are then "
-                   "printed as infidelities."),
+                   "printed as infidelities. A .json file from a simulated circuit gives its logical error, with "
+                   "the ends of its interval."),
         ],
         "input state": [
             Option("bloch", "str | Sequence[float]", str, "X,Y,Z",

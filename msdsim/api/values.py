@@ -1,5 +1,6 @@
 """Read the numbers that a user gives as one value, a list or a range."""
 
+import json
 import re
 import sys
 from typing import Any
@@ -10,7 +11,7 @@ from msdsim.api.sources import Values
 from msdsim.base import limits
 from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError, log, option
-from msdsim.base.files import plain_typography
+from msdsim.base.files import PathLike, plain_typography, read_text
 
 
 def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
@@ -25,6 +26,21 @@ def probabilities(flag: str, given: Values, most: float = 1.0) -> list[float]:
         if not 0 <= value <= most:
             raise InputError(f"{flag} is {value}, which is not between 0 and {most:.6g}. Give a value such as 0.1.")
     return values
+
+
+def read_saved_error(flag: str, path: PathLike) -> list[float]:
+    """Read the logical error from the JSON of `simulate`, between the ends of its 95% interval if it has one."""
+    remedy = "Save one point with `msdsim simulate --circuit FILE --json`, or give numbers."
+    text = read_text(path)
+    try:
+        points = json.loads(text)["points"]
+        error = float(points[0]["logical_error"])
+        low, high = map(float, points[0].get("error_interval") or (error, error))
+    except (ValueError, LookupError, TypeError) as cause:
+        raise InputError(f"{flag} is {path}, which holds no logical error. {remedy}") from cause
+    if len(points) > 1:
+        raise InputError(f"{flag} is {path}, which holds {len(points)} points. {remedy}")
+    return probabilities(flag, list(dict.fromkeys([low, error, high])))
 
 
 def _range(flag: str, given: str, most: float) -> list[float]:

@@ -57,3 +57,21 @@ def test_a_full_disk_gets_one_message(spawn):
         process = spawn("-m", "msdsim", "list", stdout=full)
     assert re.fullmatch("Error: .*No space left.*\n", process.stderr.read())
     assert process.wait() == 2
+
+
+def test_a_saved_logical_error_is_an_input_infidelity(cli, tmp_path):
+    (circuit := tmp_path / "flip.stim").write_text("X_ERROR(0.01) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n")
+    saved = tmp_path / "state.json"
+
+    def distil(*flags):
+        saved.write_text(cli("simulate", "--circuit", circuit, *flags, "--json").out)
+        return cli("analyze", "qr:5", "--infidelity", saved, "--json")
+
+    assert [point["infidelity"] for point in distil().json["points"]] == [pytest.approx(0.01)]
+    low, value, high = (
+        point["infidelity"] for point in distil("--engine", "sampler", "--shots", 10000, "--seed", 1).json["points"]
+    )
+    assert low < value < high and low < 0.01 < high
+    assert "holds 2 points" in distil("--noise-scale", "1,2").err
+    saved.write_text("[]")
+    assert "holds no logical error" in cli("analyze", "qr:5", "--infidelity", saved).err
