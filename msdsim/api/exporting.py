@@ -243,8 +243,8 @@ def to_qre(protocol: CodeSource, **options: Any) -> type:
         This example needs the `estimator` extra.
 
         >>> import msdsim
-        >>> factory = msdsim.to_qre("rm15")  # doctest: +SKIP
-        >>> factory.__name__  # doctest: +SKIP
+        >>> factory = msdsim.to_qre("steane", state="H")
+        >>> factory.__name__
         'DistillationFactory'
     """
     import_extra("qdk.qre", "estimator", "to_qre()")

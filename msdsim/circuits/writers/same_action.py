@@ -78,7 +78,7 @@ class _Action:
         self._end_runs(list(self._runs))
         for (number, qubit), axis in itertools.product(enumerate(task.outputs), (1, 3)):
             self._add_event(("output", number, axis), self._carry(_PAULIS[axis], starts[qubit]))
-        self.checks = set(map(self._name_condition, [*task.accept, *look_ups]))
+        self.checks = {*map(self._name_condition, task.accept), *map(self._name_condition, look_ups)}
         self.observables = [{self._measurements[record] for record in one.records} for one in task.observables]
 
     def _name_condition(self, condition: Condition) -> Hashable:
