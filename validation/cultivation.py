@@ -1,9 +1,10 @@
-"""Writes the curves of end-to-end cultivation as a CSV of error, success and volume, with a row for each gap.
+"""Write the curves of end-to-end cultivation as a CSV of error, success and volume, with a row for each gap.
 
     python -m validation.cultivation FOLDER [RUN ...] > validation/cultivation.csv
 
 FOLDER holds Gidney, Shutty and Jones's circuits and matching graphs, and `decoded.json` with their post-selection and
-their counts. The authors' error is given beside ours wherever they counted that gap.
+their counts. The authors' figures are given beside ours wherever they counted that gap. A curve has the rows whose
+standard error is at most a fifth of the error.
 """
 
 import csv
@@ -15,7 +16,8 @@ from typing import NamedTuple
 
 import msdsim
 
-RATE = 0.001  # That of the files.
+RATE = 0.001  # This is the noise rate of the files.
+SECONDS = 170  # A run stops after this time, even if it is short of its precision.
 
 
 class Run(NamedTuple):
@@ -29,7 +31,7 @@ class Run(NamedTuple):
 
 RUNS = {
     f"{run.distance}-{run.gates}-{run.decoder}-{run.rate}": run
-    for distance, min_gap, precision in ((3, 60, 0.05), (5, 100, 0.1))
+    for distance, min_gap, precision in ((3, 60, 0.02), (5, 100, 0.03))
     for gates, decoder, rate in (
         ("S", "authors", RATE),
         ("T", "conditioned", RATE),
@@ -39,13 +41,15 @@ RUNS = {
     )
     for run in [Run(distance, gates, decoder, rate, min_gap, precision)]
 }
+# No shot has a gap of 100 dB on this graph.
+RUNS["5-S-conditioned-0.001"] = RUNS["5-S-conditioned-0.001"]._replace(min_gap=90)
 COLUMNS = [
     *("distance", "gates", "decoder", "rate", "min_gap", "error", "standard_error", "error_low", "error_high"),
-    *("success", "qubit_layers", "authors_error", "authors_wrong"),
+    *("success", "qubit_layers", "authors_error", "authors_wrong", "authors_success"),
 ]
 
 
-def rows_of(folder: Path, run: Run) -> list[list]:
+def compute_rows(folder: Path, run: Run) -> list[list]:
     path = folder / f"cultivation_{run.distance}_to_15.stim"
     published = json.loads((folder / "decoded.json").read_text())[path.name]
     decoder = {"decoder": "conditioned-matching"}
@@ -59,6 +63,7 @@ def rows_of(folder: Path, run: Run) -> list[list]:
         noise_scale=run.rate / RATE,
         min_gap=run.min_gap,
         precision=run.precision,
+        time_limit=SECONDS,
         seed=1,
         workers=1,
         **decoder,
@@ -69,9 +74,14 @@ def rows_of(folder: Path, run: Run) -> list[list]:
     print(f"{run}: {sum(os.times()[:4]) - started:.0f} s of CPU. By stage: {stages}", file=sys.stderr)
     rows = []
     for row in point.tradeoff[::-1]:
+        if row.standard_error > 0.2 * row.logical_error:
+            continue
         counts = published["by_min_gap"].get(str(row.min_gap)) if run.rate == RATE else None
         figures = row.logical_error, row.standard_error, *row.error_interval, row.p_success, row.expected_volume
-        theirs = [f"{counts['wrong'] / counts['kept']:.3g}", counts["wrong"]] if counts else ["", ""]
+        theirs = ["", "", ""]
+        if counts:
+            wrong, kept = counts["wrong"], counts["kept"]
+            theirs = [f"{wrong / kept:.3g}", wrong, f"{kept / published['shots']:.3g}"]
         rows.append([*run[:4], row.min_gap, *(f"{figure:.3g}" for figure in figures), *theirs])
     return rows
 
@@ -80,5 +90,5 @@ if __name__ == "__main__":
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(COLUMNS)
     for name in sys.argv[2:] or RUNS:
-        writer.writerows(rows_of(Path(sys.argv[1]), RUNS[name]))
+        writer.writerows(compute_rows(Path(sys.argv[1]), RUNS[name]))
         sys.stdout.flush()

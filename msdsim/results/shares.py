@@ -1,4 +1,4 @@
-"""An error budget as a result: each location's share, and the totals."""
+"""Present an error budget: each location's share of the error and of the discards, and the totals of those shares."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -15,10 +15,24 @@ _SHOWN_TOTALS = 8
 
 @dataclass(frozen=True)
 class Share:
-    """How far the error and the discards fall without one location's noise, and each as a part of all such falls.
+    """A share says how far the error and the discards would fall if one location had no noise.
 
-    The error is ε′, or for a circuit with no output its logical error. `uncertainty` bounds the rounding in its fall,
-    and `discards_uncertainty` that in the discards' fall. From the fault search, both also cover its approximation.
+    The error is the output error ε′, or the logical error of a circuit that has no output.
+
+    Attributes:
+        index: The position of the location's operation in the circuit, or None for an entry of a calibration.
+        operation: A description of that operation.
+        line: Its line in the circuit's file, if it has one.
+        eps_out_saved: The amount by which the error falls without this location's noise.
+        share: That amount, as a fraction of the sum over all locations.
+        discards_saved: The amount by which the probability of a discard falls without this location's noise.
+        discard_share: That amount, as a fraction of the sum over all locations.
+        uncertainty: A bound on the rounding error of `eps_out_saved`. From the fault search, it also covers the
+            search's approximation.
+        kind: The kind of the location.
+        qudits: The qudits on which its noise acts.
+        layer: Its layer in the circuit.
+        discards_uncertainty: The same bound as `uncertainty`, for `discards_saved`.
     """
 
     index: int | None
@@ -37,7 +51,10 @@ class Share:
 
 @dataclass(frozen=True)
 class Total:
-    """The sums over the locations of one line, one kind or one qudit. A location is divided among its qudits."""
+    """A total sums the shares of the locations of one line, one kind or one qudit, which `name` gives.
+
+    A location on several qudits is divided equally among them. The other fields are those of `Share`.
+    """
 
     name: int | str | None
     eps_out_saved: float
@@ -47,7 +64,7 @@ class Total:
 
 
 def compute_shares(savings: Sequence[Saving]) -> list[Share]:
-    """The largest first."""
+    """Return each location's share, with the largest first."""
     all_errors = sum(to_float(saving.error) for saving in savings) or 1.0
     all_discards = sum(to_float(saving.discards) for saving in savings) or 1.0
     shares = [
@@ -74,10 +91,11 @@ def _by_size(part: Share | Total) -> tuple[float, float]:
     return -part.eps_out_saved, -part.discards_saved
 
 
-def sum_shares(shares: Sequence[Share], names_of: Callable[[Share], Sequence[int | str | None]]) -> list[Total]:
+def sum_shares(shares: Sequence[Share], get_names: Callable[[Share], Sequence[int | str | None]]) -> list[Total]:
+    """Return a total for each name, with the largest first. A share is divided equally among its names."""
     sums: dict[int | str | None, list[float]] = defaultdict(lambda: [0.0] * 4)
     for share in shares:
-        names = names_of(share)
+        names = get_names(share)
         figures = (share.eps_out_saved, share.share, share.discards_saved, share.discard_share)
         for name in names:
             sums[name] = [total + figure / len(names) for total, figure in zip(sums[name], figures, strict=True)]
@@ -85,6 +103,7 @@ def sum_shares(shares: Sequence[Share], names_of: Callable[[Share], Sequence[int
 
 
 def share_blocks(shares: list[Share], totals: dict[str, list[Total]], error_name: str) -> list[Block]:
+    """Return the tables that show the largest shares and the largest totals."""
     if not shares:
         return []
     rows = [

@@ -1,9 +1,13 @@
-"""Importance sampling of a decoded circuit: its error at every gap, however rare. docs/importance.md has an example.
+"""Estimate the error of a decoded circuit at every gap, however rare it is, by importance sampling.
 
-A wrong shot holds a chain of faults across the decoder's graph, with some edges missing. So such a chain is planted on
-an ordinary shot, which is then weighted by the ratio of the densities. The real decoder judges every shot, so the
-estimate is unbiased for any decoder. ScaLERQEC's `min_weight` method, and Beverland and others (arXiv:2511.15177), also
-estimate rare failures from chains of faults.
+A shot that is decoded wrongly holds a chain of faults across the decoder's graph, with some edges missing. So the
+engine plants such a chain on an ordinary shot, and weights the result by the ratio of its true probability to the
+probability of drawing it. The real decoder judges every shot, so the estimate is unbiased for any decoder.
+docs/importance.md works through an example. ScaLERQEC's `min_weight` method, and Beverland and others
+(arXiv:2511.15177), also estimate rare failures from chains of faults.
 
-    geometry → links → clusters → chains → planting → proposal → repeats → estimation, sources → plan
+Each module builds on the ones before it:
+
+    geometry → links → lookahead → clusters → chains, scoring → planting → thinning → proposal → repeats
+    → estimation, sources → plan
 """

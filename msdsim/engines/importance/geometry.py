@@ -1,8 +1,12 @@
-"""The distances along which chains of faults are planted. They only guide the draws, so no figure depends on them.
+"""Measure the distances in a matching graph along which chains of faults are planted.
 
-A *lane* is the part of a matching graph in which one observable crosses, with its boundary split into a *start* and a
-*finish*. The observables are first combined so that few share a component, as the X and the Z errors of a logical
-state do not. Each lane has nodes of its own, and one more, its *token*, which stands for a flip of its observable.
+The distances only guide the draws, so the expectation of the estimate does not depend on them. They are sums of edge
+weights, each of which is the natural logarithm of the odds against that edge.
+
+A *lane* is the part of a matching graph that one observable crosses, with its boundary split into a *start* and a
+*finish*. A logical error is a path from one to the other. The observables are first combined so that few of them share
+a connected component, just as the X and the Z errors of a logical state lie in different components. Each lane has
+nodes of its own, and one more, its *token*, which stands for a flip of its observable.
 
 Distances are kept only within a radius, and nodes are numbered so that those near one another have close numbers. So
 the memory grows in proportion to the number of rounds.
@@ -18,24 +22,25 @@ from msdsim.engines.decoding.graph import FAR, Edge, Graph, Sides
 
 FOR_GAINS, AGAINST_JUMPS = 0.42, 0.58  # A chain is tilted by exp(0.42 × gains − 0.58 × jumps).
 UNREACHABLE = 1e4
-_RADIUS = 40.0, 140.0  # At least and at most. A radius of 16 misses 15% of the errors of a distance-11 memory.
+_RADIUS = 40.0, 140.0  # These are its limits. A radius of 16 misses 15% of the errors of a distance-11 memory.
 LONGEST_CROSSING = _RADIUS[1] / 0.6  # A longer jump would underflow. The error is then below about 1e-50.
 _LEAST_WEIGHT = 0.05
-_NO_PATH = 30.0  # The distance from start to finish in a lane that does not join them.
+_NO_PATH = 30.0  # This stands for the distance from start to finish in a lane that does not join them.
 _ENTRIES_AT_ONCE = 2**22
-_BYTES_PER_ENTRY = 12  # Of the table, with the running sums that are made from it.
+_BYTES_PER_ENTRY = 12  # This covers the table of distances, and the running sums that are made from it.
 
 
 class Geometry(NamedTuple):
-    """Arrays by node. The start and the finish come after all nodes, and have entries in `progress` alone.
+    """These arrays describe the nodes. The start and the finish come last, and have entries in `progress` alone.
 
     Attributes:
         hops: Entry `offsets[u] + v` is exp(−0.58 × distance), for v from `lows[u]` up to `highs[u]`.
         from_start, to_finish: The same factors for the two boundaries, whose distances are the rows of `distances`.
         progress: How far a node is from the start, less how far it is from the finish.
+        lanes, components: For each node, its lane and its connected component. A token has the component −1.
         tokens, crossings: For each lane, its token, and the distance from its start to its finish.
-        largest_score: No link's gain is taken to give a chain more than this, so that an error which is nearly logical
-            by itself does not take all the draws.
+        largest_score: A link's gain is capped so that it gives a chain no higher score than this. Otherwise an error
+            that is nearly logical by itself would take all the draws.
     """
 
     hops: Array
@@ -51,13 +56,16 @@ class Geometry(NamedTuple):
     tokens: Array
     crossings: Array
     largest_score: float = UNREACHABLE
+    for_gains: float = FOR_GAINS
 
 
 class Lanes:
-    """A graph's lanes.
+    """Split a graph into its lanes, and measure their distances.
 
     Attributes:
-        missed: The share of the graph's probability that lies outside any lane's description, on odd loops or left out.
+        geometry: The distances.
+        missed: The part of the errors' total probability that no lane describes, because those errors are no edges, or
+            close a loop that flips an observable.
     """
 
     def __init__(self, graph: Graph) -> None:
@@ -68,15 +76,15 @@ class Lanes:
         missed = (graph.left_out or 0.0) + sum(np.exp(-weights.pop(edge)) for edge in sides.closing_odd_loops)
         self.missed = float(missed and missed / (total + (graph.left_out or 0.0)))
         self._masks = _separate_observables(sides, graph.observables)
-        self._nodes_of: list[list[int]] = [[] for _ in range(graph.detectors)]
+        self._nodes_by_detector: list[list[int]] = [[] for _ in range(graph.detectors)]
         self.geometry = self._measure(weights)
 
-    def nodes_of(self, edge: Edge) -> int:
+    def find_nodes(self, edge: Edge) -> int:
         """Return the nodes and the tokens that an error flips, with a bit for each."""
         nodes, crossed = 0, edge.observables
         for detector in edge.detectors:
             crossed ^= self._sides.sides[detector]
-            for node in self._nodes_of[detector]:
+            for node in self._nodes_by_detector[detector]:
                 nodes ^= 1 << node
         for mask, token in zip(self._masks, self.geometry.tokens.tolist(), strict=True) if crossed else ():
             nodes ^= (crossed & mask).bit_count() % 2 << token
@@ -100,7 +108,7 @@ class Lanes:
             every = np.append(order, [count, count + 1]).astype(int)
             matrix = matrix[every][:, every]
             for node, detector in enumerate(detectors[every[:count]].tolist(), first):
-                self._nodes_of[detector].append(node)
+                self._nodes_by_detector[detector].append(node)
                 components.append(sides.components[detector])
             inner = matrix[:count, :count]
             # A path from one boundary may not pass through the other.

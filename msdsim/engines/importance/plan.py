@@ -1,7 +1,7 @@
-"""The plan of the importance engine. It adds repeats until the error at the chosen gap has the precision.
+"""Run importance sampling, and add repeats until the error at the chosen gap has the precision that was asked for.
 
-The repeats are numbered, each has its own seed, and the figures come from the first so many. So one seed gives the same
-answer with any number of workers, on Dask, and after a resume from a checkpoint.
+The repeats are numbered, each has its own seed, and the figures always come from the first so many of them. So one seed
+gives the same answer with any number of workers, on Dask, and after a resume from a checkpoint.
 """
 
 import contextlib
@@ -38,19 +38,19 @@ from msdsim.engines.plans import Cost, Parameters
 from msdsim.engines.sampling.choice import prepare_samplers
 from msdsim.protocol.outcome import EstimatedOutcome, Tradeoff, WeightedOutcome
 
-SECONDS = 600  # Of a run, unless the user gives a time limit.
-_FORMAT_VERSION = 1  # Of a checkpoint's rows. Their faults are numbered as the fault model lists them.
+SECONDS = 600  # A run stops after this time, unless the user gives another limit.
+_FORMAT_VERSION = 2  # This covers a checkpoint's rows, whose faults are numbered as the fault model lists them.
 _FEWEST_REPEATS = 16
-_GROWTH = 1.2  # Of the repeats, between two looks at whether they are enough.
+_GROWTH = 1.2  # The repeats grow by this factor between two tests of whether they are enough.
 _TRIAL_REPEATS = 4
-_SECONDS_PER_DETECTOR = 0.1  # To 1%, on surface codes and cultivation. A trial knows better.
-_FALLBACK_BITS = 2**28  # The shots of a fallback, times their detectors.
+_SECONDS_PER_DETECTOR = 0.1  # This is a rough guess at the time to reach 1%. A trial measures it instead.
+_FALLBACK_BITS = 2**28  # This bounds the plain shots of a fallback, times their detectors.
 
 
 class ImportancePlan:
-    """Each point is a run of its own, since its decoder is built for its noise."""
+    """Estimate each point in a run of its own, since its decoder is built for its noise."""
 
-    def __init__(self, task: Task, resources: Resources) -> None:
+    def __init__(self, task: Task, resources: Resources, models: ErrorModels | None = None) -> None:
         if task.decoder in (OPTIMAL, NO_DECODER):
             raise LimitError(f"Past the exact table, use another decoder, such as {option('decoder', CONDITIONED)}.")
         if resources.shots is not None or resources.stats is not None:
@@ -61,17 +61,17 @@ class ImportancePlan:
         if resources.on_gpu:
             raise LimitError(f"The importance engine runs on processors. Leave out {option('device', 'gpu')}.")
         require_known(task.decoder)
-        self._task, self._resources, self._models = task, resources, ErrorModels(task)
+        self._task, self._resources, self._models = task, resources, models or ErrorModels(task)
         self._identity = decoder_identity(task.decoder) if resources.checkpoint is not None else None
         prepare_samplers(SAMPLER, task, self._models.layout)
-        self._confidence = find_confidence(task, self._models.at(Parameters()))
         self._seconds = resources.time_limit or SECONDS
         seconds = _SECONDS_PER_DETECTOR * len(task.decoded) * (0.01 / resources.precision) ** 2
         self.cost = Cost(setup=min(self._seconds, 1 + seconds), memory=2**28)
 
     def trial(self, points: Sequence[Parameters]) -> float | None:
-        """Time a few repeats of the first point, whose spread tells how many are needed."""
+        """Predict the run's seconds from a few repeats of its first point, whose spread tells how many it needs."""
         results: list[Array] = []
+        find_confidence(self._task, self._models.at(points[0]))
         try:
             repeats = self._prepare(points[0])
             seconds = seconds_of(lambda: results.extend(dense_tallies(repeats(at)) for at in range(_TRIAL_REPEATS)))
@@ -110,7 +110,9 @@ class ImportancePlan:
 
     def _estimate(self, point: Parameters, seconds: float) -> WeightedOutcome:
         task, precision = self._task, self._resources.precision
-        deadline = time.monotonic() + seconds
+        deadline, model = time.monotonic() + seconds, self._models.at(point)
+        confidence = find_confidence(task, model)
+        assert confidence is not None
         tallies, chains = [], set()
         shares = np.zeros(len(self._models.shots.signatures))
         due = _FEWEST_REPEATS
@@ -119,7 +121,7 @@ class ImportancePlan:
                 tallies.append(dense_tallies(rows))
                 _, kinds, indices, amounts = rows.T
                 shares[indices[kinds == Tally.SHARES].astype(int)] += amounts[kinds == Tally.SHARES]
-                chains |= _chains_in(rows[kinds == Tally.CHAINS])
+                chains |= _read_chains(rows[kinds == Tally.CHAINS])
                 is_late = time.monotonic() > deadline and len(tallies) >= _FEWEST_REPEATS
                 if len(tallies) == due or is_late or 2 <= len(tallies) < _FEWEST_REPEATS:
                     estimate = Estimate(tallies, task.min_gap)
@@ -132,14 +134,23 @@ class ImportancePlan:
                     if estimate.has_reached(precision) or is_late:
                         break
                     due = math.ceil(due * _GROWTH)
-        return self._outcome(point, estimate, shares / len(tallies), sorted(chains))
+        _require_known_error(estimate, precision)
+        curve = [
+            estimated_row(confidence, at - LARGEST_SCORE, estimate.success(at).value, estimate.error(at), None)
+            for at in np.flatnonzero(estimate.is_known & estimate.occurs)[::-1].tolist()
+        ]
+        chosen, tradeoff = estimate.chosen, Tradeoff(confidence, curve, model.left_out)
+        sources = find_sources(
+            self._models.shots, point, shares / len(tallies) / estimate.wrong[chosen], sorted(chains)
+        )
+        return WeightedOutcome(estimate.success(chosen), estimate.error(chosen), sources, tradeoff=tradeoff)
 
     def _run_repeats(self, point: Parameters) -> Generator[Array, None, None]:
-        """Yield the rows of each repeat in the order of their numbers, saved or new, without end."""
+        """Yield the rows of each repeat, saved or new, in the order of their numbers and without end."""
         resources = self._resources
         folder = None if in_trial.get() else resources.checkpoint
         job = folder and digest(_FORMAT_VERSION, replace(self._task, decoder=self._identity).digest(), resources.seed)
-        Checkpoint(folder, job or "", IMPORTANCE_JOB)  # It claims the folder, in which each point has one of its own.
+        Checkpoint(folder, job or "", IMPORTANCE_JOB)  # This claims the folder, in which each point has a subfolder.
         with contextlib.ExitStack() as stack:
             own = folder and resources.with_subfolder(point.noise_name).checkpoint
             checkpoint = stack.enter_context(Checkpoint(own, job or "", IMPORTANCE_JOB))
@@ -148,44 +159,40 @@ class ImportancePlan:
                 for saved in checkpoint.restore()
                 for number in np.unique(saved[:, 0])
             }
+            first = 0
+            while first in waiting:  # If the saved repeats are enough, the pilot need not run again.
+                yield waiting.pop(first)
+                first += 1
             work: Any = self._prepare(point)
             if resources.scheduler is None and needs_processes(self._task):
                 work = stack.enter_context(Workers(work))
             numbers = (number for number in itertools.count() if number not in checkpoint.done)
             results = stack.enter_context(contextlib.closing(run_tiles(work, numbers, resources)))
-            for wanted in itertools.count():
+            for wanted in itertools.count(first):
                 while wanted not in waiting:
                     number, waiting[number] = next(results)
                     checkpoint.record(number, waiting[number])
                 yield waiting.pop(wanted)
 
-    def _outcome(self, point: Parameters, estimate: Estimate, shares: Array, chains: list[Any]) -> WeightedOutcome:
-        chosen, precision = estimate.chosen, self._resources.precision
-        if not estimate.is_known[chosen]:
-            known = np.flatnonzero(estimate.is_known & estimate.occurs)
-            reached = (
-                f" It knows the error up to a gap of {known[-1] - LARGEST_SCORE} dB." if chosen and len(known) else ""
-            )
-            raise LimitError(
-                f"Importance sampling ran out of time before it knew any digit of the error.{reached} A larger "
-                f"{option('time_limit')} goes on, and {option('shots', 'N')} gives a bound."
-            )
-        if not estimate.has_reached(precision):
-            log.warning(
-                f"Importance sampling ran out of time at a standard error of {estimate.relative_errors[chosen]:.1%}, "
-                f"where {option('precision')} asks for {precision:.1%}. A larger {option('time_limit')} goes on."
-            )
-        assert self._confidence is not None
-        curve = [
-            estimated_row(self._confidence, at - LARGEST_SCORE, estimate.success(at).value, estimate.error(at), None)
-            for at in np.flatnonzero(estimate.is_known & estimate.occurs)[::-1].tolist()
-        ]
-        tradeoff = Tradeoff(self._confidence, curve, getattr(self._models.at(point).source, "left_out", None))
-        sources = find_sources(self._models.shots, point, shares / estimate.harm[chosen], chains)
-        return WeightedOutcome(estimate.success(chosen), estimate.error(chosen), sources, tradeoff=tradeoff)
+
+def _require_known_error(estimate: Estimate, precision: float) -> None:
+    """Refuse an estimate of which no digit is known, and warn of one that falls short of the precision."""
+    chosen = estimate.chosen
+    if not estimate.is_known[chosen]:
+        known = np.flatnonzero(estimate.is_known & estimate.occurs)
+        reached = f" It knows the error up to a gap of {known[-1] - LARGEST_SCORE} dB." if chosen and len(known) else ""
+        raise LimitError(
+            f"Importance sampling ran out of time before it knew any digit of the error.{reached} Give a larger "
+            f"{option('time_limit')}, or use {option('shots', 'N')} for an upper bound."
+        )
+    if not estimate.has_reached(precision):
+        log.warning(
+            f"Importance sampling ran out of time at a standard error of {estimate.relative_errors[chosen]:.1%}, "
+            f"where {option('precision')} asks for {precision:.1%}. Give a larger {option('time_limit')} to reach it."
+        )
 
 
-def _chains_in(rows: Array) -> set[tuple[int, ...]]:
+def _read_chains(rows: Array) -> set[tuple[int, ...]]:
     return {tuple(sorted(rows[rows[:, 3] == chain, 2].astype(int).tolist())) for chain in np.unique(rows[:, 3])}
 
 

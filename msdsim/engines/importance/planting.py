@@ -1,10 +1,11 @@
-"""Plants a chain on an ordinary accepted shot, and weighs the result.
+"""Plant a chain on an ordinary accepted shot, and weigh the result.
 
-A shot can be drawn through any chain that it holds. So its density is the true one, times the sum T of those chains'
-tilts, over the sum Z of all chains' tilts times their odds. Plain shots are drawn too. A planted shot gets the weight
-Z/(T + κ), and a plain one κ/(T + κ). The two means add up to an unbiased estimate for any κ, with bounded weights.
+A shot can be drawn through any chain that it holds. So the probability of drawing it is its true probability times
+T/Z, where T is the sum of the tilts of those chains, and Z is the sum over all chains of their tilts times their odds.
+Plain shots, with nothing planted, are drawn too. A planted shot gets the weight Z/(T + κ), and a plain one κ/(T + κ).
+The two means add up to an unbiased estimate for any positive κ, and the weights are bounded.
 
-Decoding costs the most, so the shots are first thinned by Russian roulette on their weights and their scores.
+Decoding costs the most, so the shots are first thinned by Russian roulette on their weights and their predicted gaps.
 """
 
 from typing import NamedTuple
@@ -16,8 +17,26 @@ from msdsim.compute.jit import inlined, kernel, random_fraction
 from msdsim.engines.decoding.graph import DECIBELS
 from msdsim.engines.importance.chains import Chains, draw_chain
 from msdsim.engines.importance.clusters import GAVE_UP
-from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry
-from msdsim.engines.importance.links import MOST_LINKS, Faults, Links, add_links, hop, new_links, new_pairing
+from msdsim.engines.importance.geometry import Geometry
+from msdsim.engines.importance.links import (
+    MOST_LINKS,
+    Faults,
+    Links,
+    Pairing,
+    SingleLinks,
+    add_links,
+    new_links,
+    new_pairing,
+)
+from msdsim.engines.importance.scoring import (
+    ChainTable,
+    add_jump,
+    allow_for_filled_jumps,
+    new_table,
+    predict_gap,
+    predict_gap_of_chain,
+    sum_chains,
+)
 from msdsim.engines.sampling.kernel import (
     REJECTED,
     TOO_MANY_REVERSED,
@@ -29,25 +48,40 @@ from msdsim.engines.sampling.kernel import (
     write_shot,
 )
 
-LARGEST_SCORE = 435  # In decibels, on either side of 0.
-MOST_NAMED = 40  # Rows of a shot's best chain.
-WEIGHT, SCORE, WORTH, CHAINS_WORTH, CHAINS_SCORE = FIGURES = range(5)  # The columns of `Planted.figures`.
+LARGEST_SCORE = 435  # Scores and gaps are cut off this many decibels from 0.
+MOST_NAMED = 40  # At most this many rows of a shot's best chain are reported.
+WEIGHT, SCORE, GAP, CHAINS_WEIGHT, CHAINS_GAP = FIGURES = range(5)  # These are the columns of `Planted.figures`.
 
 
 class Thinning(NamedTuple):
-    """A shot's worth is its weight times `by_score`. It goes on surely if that is above a bar, of which there are two.
+    """These settings decide which shots go on. A shot's *worth* is its weight times a factor for its predicted gap.
 
-    The first bar applies to the chain alone, and the second to the whole shot.
+    Attributes:
+        kappa: The constant κ in the weights.
+        by_gap: That factor, for each gap in decibels from −`LARGEST_SCORE` up.
+        for_chains: A shot is surely weighed if a glance at its chain says that it is worth this much.
+        least_completed: Any shot is weighed with at least this probability, since that glance may be wrong.
+        oversampling: A chain gets its other faults this many times as often as it would be weighed without them.
+        for_shots: A complete shot is surely decoded if it is worth this much.
     """
 
     kappa: float
-    by_score: Array
+    by_gap: Array
     for_chains: float
+    least_completed: float
+    oversampling: float
     for_shots: float
 
 
 class Planted(NamedTuple):
-    """For each shot that is kept: its bits, its figures, and the rows of its best chain, which end at a −1."""
+    """Each array has a row for each shot that is kept.
+
+    Attributes:
+        shots: The shot's bits.
+        figures: Its weight, its best score and its predicted gap; and the first guesses at that weight and gap,
+            from the planted chain. Scores and gaps are in decibels.
+        named: The rows of `Effects` that make up its best chain, padded with −1.
+    """
 
     shots: Array
     figures: Array
@@ -55,8 +89,14 @@ class Planted(NamedTuple):
 
 
 @inlined
-def _worth(thinning: Thinning, score: float) -> float:
-    return thinning.by_score[LARGEST_SCORE + int(max(-LARGEST_SCORE, min(LARGEST_SCORE, score * DECIBELS)))]
+def _worth(thinning: Thinning, gap: float) -> float:
+    return thinning.by_gap[LARGEST_SCORE + round(max(-LARGEST_SCORE, min(LARGEST_SCORE, gap * DECIBELS)))]
+
+
+@inlined
+def _completing(thinning: Thinning, weight: float, gap: float) -> float:
+    """Return the probability with which a chain of this weight and this predicted gap is weighed."""
+    return min(1.0, max(thinning.least_completed, weight * _worth(thinning, gap) / thinning.for_chains))
 
 
 @inlined
@@ -97,40 +137,72 @@ def _gather_cluster(f: Faults, s: Scratch, first: int, count: int, touched: Arra
 
 
 @inlined
-def _sum_chains(g: Geometry, links: Links, size: int, order: Array, table: Array) -> tuple[float, float, int]:
-    """Return the sum of the tilts of the chains among these links, their best score, and the move that starts it.
+def _list_jumps(g: Geometry, route: Array, count: int, links: Links) -> int:
+    """Put the jumps of a chain that was drawn in `links`, and return their number."""
+    here, size = len(g.lows), 0
+    for at in range(count):
+        here, size = route[at, 1], add_jump(g, here, route[at, 0], links, size)
+    return add_jump(g, here, len(g.lows) + 1, links, size)
 
-    `table` gets a row for each move: the sum and the best of the ways to go on, the next move, and its position.
+
+@inlined
+def _split_into_items(f: Faults, s: Scratch, deciding: int, total: int, touched: Array, ends: Array) -> None:
+    """Reorder the shot's rows so that each item is a run of them, and note at its first row where that run ends."""
+    first = 0
+    while first < total:
+        footprint = np.uint64(0)
+        for word in range(len(touched) * (first < deciding)):
+            footprint |= f.footprints[s.chosen[first], word]
+        ends[first] = _gather_cluster(f, s, first, deciding, touched) if footprint else first + 1
+        first = ends[first]
+
+
+@kernel
+def _list_links(
+    g: Geometry,
+    f: Faults,
+    own: SingleLinks,
+    s: Scratch,
+    total: int,
+    ends: Array,
+    p: Pairing,
+    links: Links,
+    as_paths: bool,
+) -> int:
+    """List the links, or the paths, of a shot's items. Return their number, or −1 if there are too many.
+
+    A link's item is given by the position of its first row in the shot.
     """
-    start = len(g.lows)
-    for link in range(size):
-        table[2 * link, 3] = position = g.progress[links.ends[link, 0]] + g.progress[links.ends[link, 1]]
-        at = link
-        while at and table[2 * order[at - 1], 3] > position:
-            order[at] = order[at - 1]
-            at -= 1
-        order[at] = link
-    total, best, first = 0.0, 0.0, -1
-    for at in range(size - 1, -1, -1):
-        link = order[at]
-        for way in range(2):
-            entry, exit = links.ends[link, way], links.ends[link, 1 - way]
-            onward = most = hop(g, exit, start + 1) if entry != start + 1 else 0.0
-            following = -1
-            for place in range(at + 1, size if exit < start and entry != start + 1 else 0):
-                other = order[place]
-                for its_way in range(2 * (table[2 * other, 3] != table[2 * link, 3])):
-                    factor = hop(g, exit, links.ends[other, its_way])
-                    onward += factor * table[2 * other + its_way, 0]
-                    if factor * table[2 * other + its_way, 1] > most:
-                        most, following = factor * table[2 * other + its_way, 1], 2 * other + its_way
-            move = 2 * link + way
-            table[move, 0] = onward * np.exp(FOR_GAINS * links.gains[link])
-            table[move, 1], table[move, 2] = most * np.exp(AGAINST_JUMPS * links.gains[link]), following
-            total += hop(g, start, entry) * table[move, 0]
-            if hop(g, start, entry) * table[move, 1] > best:
-                best, first = hop(g, start, entry) * table[move, 1], move
-    return total, np.log(best) / AGAINST_JUMPS if best else -np.inf, first
+    size = first = 0
+    while first < total:
+        if size + MOST_LINKS > len(links.gains):
+            return -1
+        row, earlier = s.chosen[first], size
+        if ends[first] == first + 1 and row + 1 < len(own.starts) and own.starts[row] < own.starts[row + 1]:
+            for link in range(own.starts[row], own.starts[row + 1]):
+                links.ends[size, 0], links.ends[size, 1] = own.links.ends[link, 0], own.links.ends[link, 1]
+                links.gains[size], links.items[size] = own.links.gains[link], own.links.items[link]
+                size += 1
+        elif ends[first] > first + 1 or f.starts[row] < f.starts[row + 1]:
+            size = add_links(g, f, s.chosen, first, ends[first], p, links, size, as_paths)
+        for link in range(earlier, earlier if as_paths else size):
+            links.items[link] = first
+        first = ends[first]
+    return size
+
+
+@inlined
+def _name_chain(s: Scratch, links: Links, t: ChainTable, move: int, ends: Array, named: Array, shot: int) -> None:
+    """Write down the rows of the chain that starts with `move`."""
+    count = 0
+    while move >= 0:
+        first = links.items[t.order[move // 2]]
+        for at in range(first, min(ends[first], first + MOST_NAMED - count)):
+            named[shot, count] = s.chosen[at]
+            count += 1
+        move = t.following[move]
+    for at in range(count, MOST_NAMED):
+        named[shot, at] = -1
 
 
 @kernel
@@ -139,8 +211,8 @@ def plant(
     e: Effects,
     noise: Noise,
     f: Faults,
-    own: Links,
-    own_starts: Array,
+    own_links: SingleLinks,
+    own_paths: SingleLinks,
     c: Chains,
     s: Scratch,
     thinning: Thinning,
@@ -148,35 +220,40 @@ def plant(
     is_plain: bool,
     out: Planted,
 ) -> tuple[int, int, int, int]:
-    """Make `draws` draws, or stop when `out` is full. `own` has the links of each fault that is an item by itself.
+    """Make `draws` draws, or stop when `out` is full.
 
-    Return the draws that were made, the shots that were kept or a negative code, the attempts, and the accepted ones.
+    Return the numbers of draws made, of shots kept (or a negative code), of attempts, and of accepted attempts.
     """
     claims, touched = np.full(noise.groups + 1, -1), np.zeros(e.checks.shape[1], np.uint64)
-    drawn, ends = np.zeros(len(c.ends) + 1, np.int64), np.zeros(len(s.chosen), np.int64)
-    room = (2 + len(g.tokens)) * len(s.chosen) + MOST_LINKS
-    links, pairing, order, table = new_links(room), new_pairing(), np.zeros(room, np.int64), np.zeros((2 * room, 4))
-    spare = len(s.chosen) // 2  # For the chain's own rows.
+    drawn, route = np.zeros(len(c.ends) + 1, np.int64), np.zeros((len(c.ends) + 1, 2), np.int64)
+    ends, capacity = np.zeros(len(s.chosen), np.int64), (2 + len(g.tokens)) * len(s.chosen) + MOST_LINKS
+    links, pairing, table = new_links(capacity), new_pairing(), new_table(capacity, len(g.progress))
+    spare = len(s.chosen) // 2  # This is the space for the chain's own rows.
     kept = attempts = accepted = 0
     for draw in range(draws):
         if kept == len(out.shots):
             return draw, kept, attempts, accepted
-        touched[:] = 0
-        weight, worth, chains_score, count, is_clear = thinning.kappa, 0.0, 0.0, 0, True
+        weight, chains_weight, chains_gap, size, jumps, luck, reached = thinning.kappa, 0.0, 0.0, 0, 0, 0.0, 1.0
         if not is_plain:
-            size, tilt, chains_score = draw_chain(g, c, s.state, drawn)
-            weight = c.first_sums[-1]
-            worth = weight / (tilt + thinning.kappa) * _worth(thinning, chains_score)
-            if worth < random_fraction(s.state) * thinning.for_chains:
+            size, tilt, score = draw_chain(g, c, s.state, drawn, route)
+            weight, luck = c.first_sums[-1], random_fraction(s.state)
+            chains_weight = weight / (tilt + thinning.kappa)
+            if thinning.oversampling * _completing(thinning, chains_weight, score) <= luck:  # No gap exceeds the score.
                 continue
-            weight *= max(1.0, thinning.for_chains / worth)
-            for item in drawn[:size]:
-                rows = c.items.starts[item + 1] - c.items.starts[item]
-                is_clear &= count + rows <= spare
-                for at in range(rows * is_clear):
-                    s.chosen[count + at] = c.items.rows[c.items.starts[item] + at]
-                is_clear = is_clear and _claim(f, s, count, count + rows, claims, draw, touched)
-                count += rows
+            jumps = _list_jumps(g, route, size, links)
+            chains_gap = predict_gap_of_chain(g, links, jumps, table, score)
+            reached = min(1.0, thinning.oversampling * _completing(thinning, chains_weight, chains_gap))
+            if reached <= luck:
+                continue
+        touched[:] = 0
+        count, is_clear = 0, True
+        for item in drawn[:size]:
+            rows = c.items.starts[item + 1] - c.items.starts[item]
+            is_clear &= count + rows <= spare
+            for at in range(rows * is_clear):
+                s.chosen[count + at] = c.items.rows[c.items.starts[item] + at]
+            is_clear = is_clear and _claim(f, s, count, count + rows, claims, draw, touched)
+            count += rows
         if not is_clear:  # The items would merge, and the shot would not hold this chain.
             continue
         deciding = REJECTED
@@ -187,43 +264,33 @@ def plant(
             return draw, deciding, attempts, accepted
         accepted += 1
         total = draw_faults(noise.harmless, s, deciding)
+        if not is_plain:
+            chains_gap = allow_for_filled_jumps(g, f, s.chosen, count, total, links, jumps, table, chains_gap)
+            reached = min(reached, _completing(thinning, chains_weight, chains_gap))
+            if reached <= luck:
+                continue
+            weight /= reached
         if count and not _claim(f, s, count, total, claims, draw, touched):
             continue
-        size = first = 0
-        while first < total:
-            if size + MOST_LINKS > room:
-                return draw, GAVE_UP, attempts, accepted
-            row = s.chosen[first]
-            is_alone = row < len(own_starts) - 1
-            for word in range(len(touched)):
-                is_alone &= not f.footprints[row, word]
-            ends[first] = first + 1 if is_alone else _gather_cluster(f, s, first, deciding, touched)
-            if is_alone:
-                for link in range(own_starts[row], own_starts[row + 1]):
-                    links.ends[size, 0], links.ends[size, 1] = own.ends[link, 0], own.ends[link, 1]
-                    links.gains[size], links.items[size] = own.gains[link], first
-                    size += 1
-            else:
-                size = add_links(g, f, s.chosen, first, ends[first], pairing, links, size, first)
-            first = ends[first]
-        tilts, score, move = _sum_chains(g, links, size, order, table)
+        _split_into_items(f, s, deciding, total, touched, ends)
+        size = _list_links(g, f, own_links, s, total, ends, pairing, links, False)
+        if size < 0:
+            return draw, GAVE_UP, attempts, accepted
+        tilts, score, move = sum_chains(g, links, size, table)
         weight /= tilts + thinning.kappa
-        final = weight * _worth(thinning, score)
+        _name_chain(s, links, table, move, ends, out.named, kept)
+        gap = score
         if not is_plain:
-            if final < random_fraction(s.state) * thinning.for_shots:
+            gap = predict_gap(
+                g, links, max(0, _list_links(g, f, own_paths, s, total, ends, pairing, links, True)), table
+            )
+            worth = weight * _worth(thinning, gap)
+            if worth < random_fraction(s.state) * thinning.for_shots:
                 continue
-            weight *= max(1.0, thinning.for_shots / final)
+            weight *= max(1.0, thinning.for_shots / worth)
         write_shot(e, noise, s, total, out.shots, kept)
-        out.figures[kept, WEIGHT], out.figures[kept, SCORE] = weight, score * DECIBELS
-        out.figures[kept, WORTH] = weight * _worth(thinning, score)
-        out.figures[kept, CHAINS_WORTH], out.figures[kept, CHAINS_SCORE] = worth, chains_score * DECIBELS
-        out.named[kept] = -1
-        named = 0
-        while move >= 0:
-            first = links.items[move // 2]
-            for at in range(first, min(ends[first], first + MOST_NAMED - named)):
-                out.named[kept, named] = s.chosen[at]
-                named += 1
-            move = int(table[move, 2])
+        out.figures[kept, WEIGHT], out.figures[kept, CHAINS_WEIGHT] = weight, chains_weight
+        out.figures[kept, SCORE], out.figures[kept, GAP] = score * DECIBELS, gap * DECIBELS
+        out.figures[kept, CHAINS_GAP] = chains_gap * DECIBELS
         kept += 1
     return draws, kept, attempts, accepted

@@ -1,4 +1,4 @@
-"""One repeat: a new list of clusters, its planted shots and some plain ones, all judged by the real decoder.
+"""Run one *repeat*: draw a new list of clusters, plant shots from it, add some plain shots, and decode them all.
 
 Each repeat is an unbiased estimate by itself, so the spread of the repeats includes the randomness of the lists.
 """
@@ -11,45 +11,59 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
-from msdsim.engines.decoding import CONDITIONED, MATCHING
 from msdsim.engines.decoding.decoders import Decoder, compile_decoder
 from msdsim.engines.decoding.judging import Judge, Verdicts
 from msdsim.engines.decoding.models import DecoderModel
-from msdsim.engines.decoding.tradeoff import IN_DECIBELS
-from msdsim.engines.importance.planting import LARGEST_SCORE, SCORE, WEIGHT, WORTH, Planted
+from msdsim.engines.importance.planting import LARGEST_SCORE, SCORE, WEIGHT, Planted
 from msdsim.engines.importance.proposal import Proposal
 from msdsim.engines.sampling.layout import ShotLayout
 
-_SCORED_SHARE = 0.1  # Of the plain shots. The right ones among the others get no gap.
-_FAR_BELOW = 30  # Decibels. A shot whose score is this far below its gap fails in a way that no chain describes.
+_SCORED_SHARE = 0.15  # This part of the plain shots gets a gap even if it is decoded rightly, to give the success.
+_FAR_BELOW = (
+    30  # A shot whose best chain scores this many decibels below its gap fails in a way that no chain explains.
+)
 _MOST_CHAINS = 5
 
 
 class Tally(enum.IntEnum):
-    """What a repeat reports. Each row of its result has the repeat's number, a tally, an index and an amount.
+    """A repeat reports these kinds of sum. Each row of its result has its number, a kind, an index and an amount.
 
-    The first four are indexed by the decoder's score, from the lowest.
+    The first four kinds are indexed by the decoder's score, which is usually its gap, starting from the lowest.
+
+    Attributes:
+        WRONG: The estimated probability that an accepted shot has that score and is wrong.
+        PLAIN_WRONG: The number of errors among all plain shots.
+        KEPT: The number of plain shots that were chosen to get a score, and pass the checks after their correction.
+        SCORED: The number of those that count in the denominator of the error.
+        TOTALS: The sums that `Total` lists.
+        SHARES: Each fault's part of the probability of a wrong shot at the chosen gap.
+        CHAINS: The likeliest failing chains. The index is a fault, and the amount is the number of its chain.
     """
 
-    HARM = 0  # The probability that an accepted shot is wrong with that score.
-    PLAIN_HARM = 1  # The errors among all plain shots.
-    KEPT = 2  # The plain shots that were given a score, and pass the checks after their correction.
-    SCORED = 3  # Those of them that the error counts.
-    TOTALS = 4  # Indexed by `Total`.
-    SHARES = 5  # The harm at the chosen gap, by fault.
-    CHAINS = 6  # The faults of the likeliest failing chains. The index is the fault, and the amount the chain's number.
+    WRONG = 0
+    PLAIN_WRONG = 1
+    KEPT = 2
+    SCORED = 3
+    TOTALS = 4
+    SHARES = 5
+    CHAINS = 6
 
 
 class Total(enum.IntEnum):
+    """These are the indices of `Tally.TOTALS`.
+
+    `UNDESCRIBED` is the probability of a wrong shot at the chosen gap that no chain explains. The others are counts.
+    """
+
     ATTEMPTS = 0
     ACCEPTED = 1
     PLAIN = 2
     PLAIN_WITH_SCORES = 3
-    UNDESCRIBED = 4  # The harm at the chosen gap from shots that no chain describes.
+    UNDESCRIBED = 4
 
 
 class Repeats:
-    """Runs the repeat with a given number. It travels to each worker, whose threads each keep a decoder."""
+    """Run the repeat with a given number. This object is sent to each worker, whose threads each keep a decoder."""
 
     def __init__(self, proposal: Proposal, task: Task, layout: ShotLayout, model: DecoderModel, seed: int) -> None:
         self._proposal, self._model, self._seed = proposal, model, seed
@@ -62,7 +76,7 @@ class Repeats:
 
     def __call__(self, number: int) -> Array:
         proposal, count = self._proposal, len(self._proposal.sampler.effects.turns)
-        scratch, random = proposal.scratch([self._seed, 1, number]), np.random.default_rng([self._seed, 2, number])
+        scratch = proposal.scratch([self._seed, 1, number])
         chains = proposal.draw_chains(scratch)
         tallies = np.zeros((Tally.SHARES, 2 * LARGEST_SCORE + 1))
         shares, failing = np.zeros(count), []
@@ -71,18 +85,21 @@ class Repeats:
                 tallies[Tally.TOTALS, [Total.ATTEMPTS, Total.ACCEPTED]] += attempts
                 if not len(part.shots):
                     continue
-                harms, scores = self._add_plain(part, tallies) if is_plain else self._judge_planted(part, random)
-                harms = harms * part.figures[:, WEIGHT] / draws
-                np.add.at(tallies[Tally.HARM], scores + LARGEST_SCORE, harms)
-                counted = np.flatnonzero((harms > 0) & (scores >= self._least))
-                gaps = scores[counted].clip(0, max(0, self._least))  # Scores are cut off a little past the chosen gap.
+                is_chosen = np.arange(len(part.shots)) < is_plain * _SCORED_SHARE * len(part.shots)
+                verdicts, scores = self._decode(part, is_chosen)
+                if is_plain:
+                    _count_plain(tallies, verdicts, scores, is_chosen)
+                wrong = verdicts.errors * verdicts.is_kept * part.figures[:, WEIGHT] / draws
+                np.add.at(tallies[Tally.WRONG], scores + LARGEST_SCORE, wrong)
+                counted = np.flatnonzero((wrong > 0) & (scores >= self._least))
+                gaps = scores[counted].clip(0, max(0, self._least))  # A chain's score is capped past the chosen gap.
                 is_described = part.figures[counted, SCORE] > gaps - _FAR_BELOW
-                tallies[Tally.TOTALS, Total.UNDESCRIBED] += harms[counted[~is_described]].sum()
+                tallies[Tally.TOTALS, Total.UNDESCRIBED] += wrong[counted[~is_described]].sum()
                 named = part.named[counted]
                 is_fault = (named >= 0) & (named < count)
-                each = np.repeat(harms[counted] / np.maximum(1, is_fault.sum(axis=1)), is_fault.sum(axis=1))
+                each = np.repeat(wrong[counted] / np.maximum(1, is_fault.sum(axis=1)), is_fault.sum(axis=1))
                 np.add.at(shares, named[is_fault], each)
-                failing += proposal.likeliest(np.where(is_fault, named, -1)[is_described], _MOST_CHAINS)
+                failing += proposal.find_likeliest(np.where(is_fault, named, -1)[is_described], _MOST_CHAINS)
         rows = [(tally, index, tallies[tally, index]) for tally, index in np.argwhere(tallies)]
         rows += [(Tally.SHARES, fault, shares[fault]) for fault in np.flatnonzero(shares)]
         rows += [(Tally.CHAINS, fault, chain) for chain, faults in enumerate(failing) for fault in faults]
@@ -93,8 +110,8 @@ class Repeats:
             self._ready[thread] = compile_decoder(self._decoder, self._model)
         return self._ready[thread]
 
-    def _decode(self, part: Planted, if_wrong: Array, if_right: Array) -> tuple[Verdicts, Array]:
-        """Return the verdicts and the scores. The masks say which shots need a score if they are wrong, or right."""
+    def _decode(self, part: Planted, is_chosen: Array) -> tuple[Verdicts, Array]:
+        """Return the verdicts and the scores. A score is costly, so only wrong shots and chosen ones get a true one."""
         detectors, observables = self._proposal.sampler.as_shots(part.shots)
 
         def judged(predicted: Array) -> Verdicts:
@@ -102,30 +119,19 @@ class Repeats:
 
         def needs_score(predicted: Array) -> Array:
             is_kept, errors, _ = judged(predicted)
-            return is_kept & np.where(errors > 0, if_wrong, if_right)
+            return is_kept & ((errors > 0) | is_chosen)
 
         predicted, scores = self._decoder_here().decode(detectors, needs_score)
         return judged(predicted), np.rint(scores).astype(int).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
-    def _judge_planted(self, part: Planted, random: np.random.Generator) -> tuple[Array, Array]:
-        """Return each shot's error, over the probability that it got its score. Only matching pays for a score."""
-        chances = np.ones(len(part.shots))
-        if self._decoder in (MATCHING, CONDITIONED) and self._decoder_here().confidence in IN_DECIBELS:
-            chances = np.minimum(1, part.figures[:, WORTH] / self._proposal.bar_for_gaps)
-        is_chosen = random.random(len(chances)) < chances
-        (is_kept, errors, _), scores = self._decode(part, is_chosen, np.zeros(len(chances), bool))
-        return np.divide(errors * is_kept, chances, out=np.zeros(len(errors)), where=is_chosen), scores
 
-    def _add_plain(self, part: Planted, tallies: Array) -> tuple[Array, Array]:
-        count = len(part.shots)
-        is_chosen = np.arange(count) < max(1, _SCORED_SHARE * count)
-        (is_kept, errors, is_scored), scores = self._decode(part, np.ones(count, bool), is_chosen)
-        amounts = {
-            Tally.PLAIN_HARM: errors * is_kept,
-            Tally.KEPT: is_kept & is_chosen,
-            Tally.SCORED: is_scored & is_chosen,
-        }
-        for tally, amount in amounts.items():
-            np.add.at(tallies[tally], scores + LARGEST_SCORE, amount)
-        tallies[Tally.TOTALS, [Total.PLAIN, Total.PLAIN_WITH_SCORES]] += count, is_chosen.sum()
-        return errors * is_kept, scores
+def _count_plain(tallies: Array, verdicts: Verdicts, scores: Array, is_chosen: Array) -> None:
+    """Add plain shots to the tallies, without weights."""
+    amounts = {
+        Tally.PLAIN_WRONG: verdicts.errors * verdicts.is_kept,
+        Tally.KEPT: verdicts.is_kept & is_chosen,
+        Tally.SCORED: verdicts.is_scored & is_chosen,
+    }
+    for tally, amount in amounts.items():
+        np.add.at(tallies[tally], scores + LARGEST_SCORE, amount)
+    tallies[Tally.TOTALS, [Total.PLAIN, Total.PLAIN_WITH_SCORES]] += len(scores), is_chosen.sum()

@@ -1,4 +1,4 @@
-"""Says where a decoded error comes from. Each wrong shot's weight is divided among the faults of its best chain."""
+"""Find where a decoded error comes from, by dividing each wrong shot's weight among the faults of its best chain."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -19,7 +19,10 @@ _MOST_CHAINS = 5
 
 
 def find_sources(model: ShotModel, point: Parameters, shares: Array, chains: Sequence[tuple[int, ...]]) -> ErrorSources:
-    """`shares` has each fault's part of the error, and each of `chains` has the faults of one that has failed."""
+    """Return the shares of the error by stage, by line and by kind of fault, and the likeliest failing chains.
+
+    `shares` has each fault's part of the error, and each of `chains` has the faults of a chain that has failed.
+    """
     faults, task = model.faults, model.task
     places = places_of(task.circuit)
     by_place = [
@@ -27,16 +30,16 @@ def find_sources(model: ShotModel, point: Parameters, shares: Array, chains: Seq
         for location, (own, parts) in faults.shares_of_faults(point).items()
     ]
 
-    def summed(name_of: Callable[[Place], int | str | None]) -> list[SourceShare]:
+    def summed(get_name: Callable[[Place], int | str | None]) -> list[SourceShare]:
         totals: dict[int | str | None, float] = defaultdict(float)
         for place, share in by_place:
-            totals[name_of(place)] += share
+            totals[get_name(place)] += share
         return [SourceShare(name, share) for name, share in sorted(totals.items(), key=lambda one: -one[1]) if share]
 
     mechanisms = model.mechanisms_at(point)
-    probability_of = dict(zip(mechanisms.faults.tolist(), mechanisms.probabilities.tolist(), strict=True))
+    probabilities = dict(zip(mechanisms.faults.tolist(), mechanisms.probabilities.tolist(), strict=True))
     real = {tuple(fault for fault in chain if fault < len(faults.signatures)) for chain in chains} - {()}
-    ranked = sorted((-float(np.prod([probability_of[fault] for fault in chain])), chain) for chain in real)[
+    ranked = sorted((-float(np.prod([probabilities[fault] for fault in chain])), chain) for chain in real)[
         :_MOST_CHAINS
     ]
     errors = faults.list_errors({fault for _, chain in ranked for fault in chain})
