@@ -18,7 +18,7 @@ import pytest
 
 __version__ = "on the host"
 SHARED_BYTES = 227 * 1024  # An H100's.
-settings = SimpleNamespace(devices=1, free_bytes=2**34, runs_kernels=True)
+settings = SimpleNamespace(devices=1, free_bytes=2**34)
 launches = []  # Each one's kernel and device.
 _current = threading.local()
 _one_at_a_time = threading.Lock()
@@ -117,7 +117,7 @@ def zeros(shape, dtype):
 
 
 def empty(shape, dtype):
-    return DeviceArray(np.full(shape, 77, dtype) if settings.runs_kernels else np.empty(shape, dtype))
+    return DeviceArray(np.full(shape, 77, dtype))
 
 
 def matmul(left, right):
@@ -153,8 +153,6 @@ class RawKernel:
         columns, rows = (*grid, 1)[:2]
         assert columns > 0 and 0 < rows <= 65535 and shared_mem <= min(self.max_dynamic_shared_size_bytes, SHARED_BYTES)
         launches.append((self._name, _current.number))
-        if not settings.runs_kernels:
-            return
         library = _library(self._source)
         values = [np.array(a.memory.ctypes.data if isinstance(a, DeviceArray) else a) for a in arguments]
         assert [*(value.nbytes for value in values), 0] == list(
