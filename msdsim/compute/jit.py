@@ -12,14 +12,14 @@ _MODULES: set[str] = set()
 
 
 class _FirstCompilation(event.Listener):
-    """This listener tells a person at a terminal why the first run pauses."""
+    """This listener tells a person at a terminal or in a notebook why the first run pauses."""
 
     _told = False
 
     def on_start(self, started: Any) -> None:
         if not self._told and started.data["dispatcher"].py_func.__module__ in _MODULES:
             self._told = True
-            if sys.stderr is not None and sys.stderr.isatty():
+            if sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
                 print("Compiling kernels for this machine. Later runs start at once.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
