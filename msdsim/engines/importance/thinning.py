@@ -17,7 +17,8 @@ _GAPS = np.arange(-LARGEST_SCORE, LARGEST_SCORE + 1)
 _SLOPE_BELOW_ZERO = 0.4
 _COST_OF_RIGHT = 0.15  # A shot that is decoded rightly needs no gap, which takes most of the time.
 _OVERSAMPLING, _EASY_SUCCESS = 8, 0.04  # Below that success the other faults are slow to draw, and it falls.
-_MOST_PAST_CHOSEN = 3  # Past the chosen gap, the worth rises by at most this factor.
+_FOR_CHOSEN = 4  # The worth rises by this further factor on the way from 0 to the chosen gap.
+_MOST_PAST_CHOSEN = 2  # Past the chosen gap, the worth rises by at most this factor.
 _LEAST_COMPLETED = 0.2  # Any chain is completed with at least this part of the average probability.
 
 
@@ -45,9 +46,9 @@ def choose_thinning(
 def _compute_worths(gaps: Array, weights: Array, min_gap: int) -> Array:
     """Return what a unit of weight is worth at each predicted gap.
 
-    It is the inverse of the pilot's weight at that gap or above, so every gap up to the chosen one gets about the same
-    relative precision. Past that gap the worth grows more slowly. Below 0 a decoder is seldom wrong, but it may be
-    worse than its graph, so there the worth falls only as fast as the weights grow.
+    It is the inverse of the pilot's weight at that gap or above, which would give every gap about the same relative
+    precision. The chosen gap is favoured, since its precision ends the run, and past it the worth grows more slowly.
+    Below 0 a decoder is seldom wrong, but it may be worse than its graph, so there the worth falls only gently.
     """
     order = np.argsort(gaps)
     # The decoder's gap is rounded, and the pilot has few shots near its largest gaps.
@@ -55,6 +56,8 @@ def _compute_worths(gaps: Array, weights: Array, min_gap: int) -> Array:
     worth = above[0] / above
     chosen = np.interp(min_gap, _GAPS, worth)
     worth = np.minimum(worth, chosen * np.sqrt(worth / chosen).clip(1, _MOST_PAST_CHOSEN))
+    if min_gap > 0:
+        worth *= _FOR_CHOSEN ** (_GAPS / min_gap).clip(0, 1)
     return worth * np.exp(_SLOPE_BELOW_ZERO * np.minimum(_GAPS, 0) / DECIBELS)
 
 
