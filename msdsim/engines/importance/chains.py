@@ -1,7 +1,7 @@
 """Draw chains of links from the start to the finish, by dynamic programming.
 
 A chain's links are in the order of their midpoints' progress across the graph, and it may jump between them. Its
-*tilt* is exp(0.42 × gains − 0.58 × jumps), where the jumps count by their lengths. It is drawn with a probability
+*tilt* is exp(0.38 × gains − 0.58 × jumps), where the jumps count by their lengths. It is drawn with a probability
 proportional to that tilt times the product of its items' odds. Its *score*, the gains less the jumps, is the weight by
 which matching prefers the chain's jumps, and so the wrong answer, to the chain's own faults.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from msdsim.base.modular import Array, run_starts
 from msdsim.compute.jit import inlined, kernel, random_fraction
 from msdsim.engines.importance.clusters import Items
-from msdsim.engines.importance.geometry import AGAINST_JUMPS, Geometry
+from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry
 from msdsim.engines.importance.links import Links, hop
 
 
@@ -60,7 +60,7 @@ def weigh_chains(g: Geometry, items: Items) -> Chains:
     ends = links.ends[firsts[:-1]]
     moves = np.argsort(ends.ravel(), kind="stable")
     move_starts = np.searchsorted(ends.ravel()[moves], np.arange(len(g.lows) + 3))
-    shares = items.weights[links.items] * np.exp(g.for_gains * links.gains)
+    shares = items.weights[links.items] * np.exp(FOR_GAINS * links.gains)
     sums = np.zeros(len(moves)), np.empty(len(g.hops)), np.zeros(len(g.lows) + 1)
     chains = Chains(items._replace(links=links), ends, firsts, shares, np.zeros(len(moves)), moves, move_starts, *sums)
     _fill(g, chains)
@@ -157,4 +157,4 @@ def draw_chain(g: Geometry, c: Chains, state: Array, drawn: Array, route: Array)
         here = c.ends[last, 1 - move % 2]
         if random_fraction(state) * c.onward[move] <= hop(g, here, start + 1):
             jumps *= hop(g, here, start + 1)
-            return count, np.exp(g.for_gains * gains) * jumps, gains + np.log(jumps) / AGAINST_JUMPS
+            return count, np.exp(FOR_GAINS * gains) * jumps, gains + np.log(jumps) / AGAINST_JUMPS

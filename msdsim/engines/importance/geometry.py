@@ -20,7 +20,7 @@ from msdsim.base import limits
 from msdsim.base.modular import Array, Echelon
 from msdsim.engines.decoding.graph import FAR, Edge, Graph, Sides
 
-FOR_GAINS, AGAINST_JUMPS = 0.42, 0.58  # A chain is tilted by exp(0.42 × gains − 0.58 × jumps).
+FOR_GAINS, AGAINST_JUMPS = 0.38, 0.58  # A chain is tilted by exp(0.38 × gains − 0.58 × jumps).
 UNREACHABLE = 1e4
 _RADIUS = 40.0, 140.0  # These are its limits. A radius of 16 misses 15% of the errors of a distance-11 memory.
 LONGEST_CROSSING = _RADIUS[1] / 0.6  # A longer jump would underflow. The error is then below about 1e-50.
@@ -56,7 +56,6 @@ class Geometry(NamedTuple):
     tokens: Array
     crossings: Array
     largest_score: float = UNREACHABLE
-    for_gains: float = FOR_GAINS
 
 
 class Lanes:

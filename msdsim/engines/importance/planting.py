@@ -54,7 +54,7 @@ WEIGHT, SCORE, GAP, CHAINS_WEIGHT, CHAINS_GAP = FIGURES = range(5)  # These are 
 
 
 class Thinning(NamedTuple):
-    """These settings decide which shots go on. A shot's *worth* is its weight times a factor for its predicted gap.
+    """A thinning decides which shots go on. A shot's *worth* is its weight times a factor for its predicted gap.
 
     Attributes:
         kappa: The constant κ in the weights.
@@ -222,7 +222,9 @@ def plant(
 ) -> tuple[int, int, int, int]:
     """Make `draws` draws, or stop when `out` is full.
 
-    Return the numbers of draws made, of shots kept (or a negative code), of attempts, and of accepted attempts.
+    One random number, `luck`, serves all the tests before a shot is weighed, so the shot passes them with the least of
+    their probabilities. Return the numbers of draws made, of shots kept (or a negative code), of attempts, and of
+    accepted attempts.
     """
     claims, touched = np.full(noise.groups + 1, -1), np.zeros(e.checks.shape[1], np.uint64)
     drawn, route = np.zeros(len(c.ends) + 1, np.int64), np.zeros((len(c.ends) + 1, 2), np.int64)
@@ -281,9 +283,8 @@ def plant(
         _name_chain(s, links, table, move, ends, out.named, kept)
         gap = score
         if not is_plain:
-            gap = predict_gap(
-                g, links, max(0, _list_links(g, f, own_paths, s, total, ends, pairing, links, True)), table
-            )
+            size = max(0, _list_links(g, f, own_paths, s, total, ends, pairing, links, True))
+            gap = predict_gap(g, links, size, table)
             worth = weight * _worth(thinning, gap)
             if worth < random_fraction(s.state) * thinning.for_shots:
                 continue

@@ -31,7 +31,7 @@ _SLOW_SUCCESS = 2e-3  # Below this, rejected attempts take most of the time, so 
 _DRAWS_PER_NODE, _DRAWS = 150, (50_000, 500_000)  # These set the planted shots of one repeat, with their limits.
 # The search of one repeat tries this many faults, times the number of deciding faults to the power 1.5, within limits.
 _TRIES_SCALE, _TRIES = 120, (10**5, 10**8)
-_ENOUGH_TRIES, _MOST_OVERRUN = 0.7, 100  # These are relative to that number.
+_ENOUGH_TRIES, _MOST_OVERRUN = 0.7, 30  # These are relative to that number.
 _COMPLETED, _DECODED, _PLAIN, _PILOT = 0.03, 0.003, 0.006, 0.04  # These numbers of shots are relative to the draws.
 _LEAST_PILOT = 1000
 _KAPPA = 0.015  # This is relative to the sum over all chains.
@@ -42,7 +42,7 @@ _CHAIN_ROWS = 2**12
 
 
 class PoorlyDescribed(Exception):
-    """Chains of faults do not describe how this circuit fails. The message is a clause that says why."""
+    """This is raised if chains of faults do not describe how a circuit fails. Its message is a clause that says why."""
 
 
 class Proposal:

@@ -15,7 +15,7 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
-from msdsim.engines.importance.geometry import AGAINST_JUMPS, Geometry
+from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry
 from msdsim.engines.importance.links import Faults, Links, hop
 
 _MOST_EXCHANGES = 5
@@ -82,7 +82,7 @@ def sum_chains(g: Geometry, links: Links, size: int, t: ChainTable) -> tuple[flo
         elif at + 1 < size and t.positions[at + 1] != t.positions[at]:  # Links with the same ends are one step.
             later = at + 1
         link = t.order[at]
-        tilt, factor = np.exp(g.for_gains * links.gains[link]), np.exp(AGAINST_JUMPS * links.gains[link])
+        tilt, factor = np.exp(FOR_GAINS * links.gains[link]), np.exp(AGAINST_JUMPS * links.gains[link])
         for way in range(2):
             entry, exit = links.ends[link, way], links.ends[link, 1 - way]
             onward = most = hop(g, exit, start + 1) if entry != start + 1 else 0.0
