@@ -1,5 +1,8 @@
-"""Importance sampling against exact tables and closed forms, and the guards that make it fall back to plain shots."""
+"""Compare importance sampling with exact tables and closed forms, and test when it falls back to plain shots."""
 
+import collections
+import functools
+import itertools
 import math
 
 import numpy as np
@@ -10,7 +13,7 @@ import msdsim
 from msdsim.engines.decoding.graph import Edge, Graph
 from msdsim.engines.importance import proposal, repeats
 from msdsim.engines.importance.geometry import Lanes
-from msdsim.engines.importance.planting import WEIGHT
+from msdsim.engines.importance.planting import GAP, SCORE, WEIGHT
 from tests.oracles import SAMPLES
 
 
@@ -61,6 +64,7 @@ KNOWN = {
 @pytest.fixture(autouse=True)
 def _short_repeats(monkeypatch):
     monkeypatch.setattr(proposal, "_DRAWS", (8000, 8000))
+    monkeypatch.setattr(proposal, "_TRIES", (20_000, 20_000))
 
 
 def point_of(engine="importance", decoder="conditioned-matching", **options):
@@ -107,7 +111,8 @@ def test_an_undetected_error_does_not_hide_the_chains(rate):
 
 
 def test_the_interval_covers_the_exact_error():
-    assert sum(misses("clusters", range(10))) <= 2
+    """Honest 95% intervals miss more often than this with a probability of 0.5%."""
+    assert sum(misses("clusters", range(15))) <= 3
 
 
 @pytest.mark.slow
@@ -177,7 +182,7 @@ def test_a_seed_fixes_the_answer_on_any_workers_and_after_a_resume(tmp_path, mon
     first = point_of(checkpoint=tmp_path, precision=0.1, **options)
     assert point_of(workers=2, precision=0.1, **options) == first != point_of(seed=2, precision=0.1, **options)
     assert point_of(checkpoint=tmp_path, precision=0.03, **options) == point_of(precision=0.03, **options)
-    monkeypatch.setattr(repeats.Repeats, "__call__", None)  # Every repeat that it needs is saved.
+    monkeypatch.setattr(proposal.Proposal, "__init__", None)  # Every repeat is saved, so it needs no pilot either.
     assert point_of(checkpoint=tmp_path, precision=0.1, **options) == first
     with pytest.raises(msdsim.InputError, match="checkpoint of another job"):
         point_of(checkpoint=tmp_path, seed=2, **options)
@@ -208,3 +213,48 @@ def test_the_distances_grow_in_proportion_to_the_rounds():
         return len(Lanes(Graph(rounds, 1, weights)).geometry.hops)
 
     assert entries(1000) < 11 * entries(100)
+
+
+def planted_shots(monkeypatch, **options):
+    """Return the figures, the verdicts and the gaps of the planted shots of a run."""
+    seen, decode = [], repeats.Repeats._decode
+
+    def watched(self, part, is_chosen):
+        verdicts, gaps = decode(self, part, is_chosen)
+        if not is_chosen.any():
+            seen.append((part.figures, verdicts.errors > 0, gaps))
+        return verdicts, gaps
+
+    monkeypatch.setattr(repeats.Repeats, "_decode", watched)
+    point_of(**options)
+    return (np.concatenate(column) for column in zip(*seen, strict=True))
+
+
+def test_the_predicted_gap_is_nearly_always_the_decoders(monkeypatch):
+    """A poor prediction would bias nothing, so only this test would notice that the engine had become slow."""
+    figures, is_wrong, gaps = planted_shots(monkeypatch, **KNOWN["a memory"])
+    assert np.mean(abs(figures[is_wrong, GAP] - gaps[is_wrong]) < 1) > 0.9
+    assert np.mean(abs(figures[is_wrong, SCORE] - gaps[is_wrong]) < 1) < 0.9
+    assert np.mean(figures[~is_wrong, GAP] < 1) > 0.9
+
+
+def test_the_search_lists_every_cluster_once(monkeypatch):
+    """Ten faults fire six checks, and each flips one bit of a repetition code. Brute force finds their clusters."""
+    flips = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (0, 5), (0, 3), (0,), (2,), (1, 4, 5)]
+    text = "".join(f"E(0.01) {' '.join(f'X{bit}' for bit in bits)} X{6 + at}\n" for at, bits in enumerate(flips))
+    text += f"X_ERROR(0.01) {' '.join(map(str, range(6, 16)))}\nM {' '.join(map(str, range(16)))}\n"
+    text += "".join(f"DETECTOR rec[{bit - 16}]\n" for bit in range(6))
+    text += "".join(f"DETECTOR rec[{-at}] rec[{-at - 1}]\n" for at in range(1, 10)) + "OBSERVABLE_INCLUDE(0) rec[-1]"
+    expected = collections.Counter()
+    for size in range(2, len(flips) + 1):
+        for chosen in itertools.combinations(map(set, flips), size):
+            reached = set(chosen[0])
+            for _ in chosen:
+                reached = reached.union(*(bits for bits in chosen if bits & reached))
+            expected[size] += not functools.reduce(set.__xor__, chosen) and reached == set().union(*chosen)
+    lists, search = [], proposal.list_clusters
+    monkeypatch.setattr(proposal, "list_clusters", lambda *given: lists.append(search(*given)) or lists[-1])
+    point_of(circuit=text, postselect="D6-14=x", precision=0.3)
+    items = lists[-1][1]
+    assert collections.Counter(np.diff(items.starts).tolist()) == +expected
+    assert items.weights == pytest.approx((0.01 / 0.99) ** np.diff(items.starts))

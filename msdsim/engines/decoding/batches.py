@@ -8,10 +8,9 @@ probability but not towards the error.
 
 import collections
 import re
-import threading
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from msdsim.engines.decoding.cache import CachedDecoder
 from msdsim.engines.decoding.decoders import compile_decoder
 from msdsim.engines.decoding.judging import Judge
 from msdsim.engines.decoding.models import DecoderModel
+from msdsim.engines.decoding.workers import PerThread
 from msdsim.engines.sampling import Sampler, any_in_row, unpacked
 from msdsim.engines.sampling.layout import ShotLayout
 
@@ -56,7 +56,7 @@ class BatchCounter:
         self._others = self._judge.judged
         self._sizes = len(layout.detectors), layout.predicted
         self._decoder = task.decoder
-        self._ready: dict[int, tuple[int, CachedDecoder]] = {}
+        self._compiled = PerThread()
 
     def __call__(self, batch: Batch) -> tuple[ShotCounts, float]:
         """Return the batch's counts, and the seconds that sampling and decoding took."""
@@ -91,13 +91,7 @@ class BatchCounter:
         return +counts, time.monotonic() - started
 
     def _decoder_for(self, job: int, model: DecoderModel) -> CachedDecoder:
-        thread = threading.get_ident()
-        if self._ready.get(thread, (None,))[0] != job:
-            self._ready[thread] = job, CachedDecoder(compile_decoder(self._decoder, model), *self._sizes)
-        return self._ready[thread][1]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_ready": {}}
+        return self._compiled.get(lambda: CachedDecoder(compile_decoder(self._decoder, model), *self._sizes), job)
 
 
 def by_score(counts: ShotCounts) -> tuple[Array, Array, Array, Array]:

@@ -7,6 +7,7 @@ into edges. The graph therefore describes how a pair of faults can pass the chec
 no single error of that code is an edge.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ class Errors(NamedTuple):
     @classmethod
     def at(cls, model: ShotModel, point: Parameters) -> "Errors":
         mechanisms = model.mechanisms_at(point)
-        flips = choose_conjugate(model, list(map(model.flips_with_s, model.signatures)), mechanisms)
+        flips = choose_conjugate(model, list(map(model.flips_with_s, model.signatures)), point)
         return cls([flips[fault] for fault in mechanisms.faults.tolist()], mechanisms)
 
 
@@ -178,7 +179,7 @@ def _closed_triples(keys: Array, lowest: Array) -> Iterator[Array]:
         yield np.column_stack([first, second, third])[keys[third] == wanted]
 
 
-def choose_conjugate(model: ShotModel, rows: list[int], mechanisms: Mechanisms) -> list[int]:
+def choose_conjugate(model: ShotModel, rows: list[int], point: Parameters) -> list[int]:
     """Return the rows with a logical state's conjugate operator redefined to suit matching.
 
     The conjugate may be multiplied by any stabilizer that the circuit leaves unmeasured. This changes no scored run,
@@ -187,7 +188,15 @@ def choose_conjugate(model: ShotModel, rows: list[int], mechanisms: Mechanisms) 
     """
     if not (model.task.state and model.task.state.unmeasured):
         return rows
-    layout, flips = model.layout, list(map(model.flips_with_s, model.signatures))
+    factors, conjugate = _find_conjugates_factors(model, point), model.first_observable + model.layout.conjugate
+    return [one ^ (one & factors).bit_count() % 2 << conjugate for one in rows]
+
+
+@functools.lru_cache(maxsize=1)  # The decoder's graph and importance sampling both ask for them.
+def _find_conjugates_factors(model: ShotModel, point: Parameters) -> int:
+    """Return the unmeasured stabilizers by which the conjugate is multiplied, with a bit for each."""
+    layout, mechanisms = model.layout, model.mechanisms_at(point)
+    flips = list(map(model.flips_with_s, model.signatures))
     conjugate = model.first_observable + layout.conjugate
     stabilizers = range(conjugate + 2, model.bits)
     checks, visible = mask_of(layout.is_quiet), mask_of(~layout.is_quiet) | sum(1 << bit for bit in stabilizers)
@@ -198,5 +207,4 @@ def choose_conjugate(model: ShotModel, rows: list[int], mechanisms: Mechanisms) 
     )
     alone = np.packbits(np.arange(model.bits) == np.array(stabilizers)[:, None], axis=1, bitorder="little")
     guesses, _ = Matching(Graph(model.bits, 1, weigh_edges(edges))).decode(alone, lambda guess: guess[:, 0] > 1)
-    factors = sum(int(guess) << bit for guess, bit in zip(guesses[:, 0], stabilizers, strict=True))
-    return [one ^ (one & factors).bit_count() % 2 << conjugate for one in rows]
+    return sum(int(guess) << bit for guess, bit in zip(guesses[:, 0], stabilizers, strict=True))

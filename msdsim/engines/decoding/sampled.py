@@ -10,7 +10,6 @@ import itertools
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from msdsim.base.files import PathLike
 from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
-from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.runner import Resources
 from msdsim.compute.trial import in_trial
 from msdsim.engines.decoding import CONDITIONED, NO_DECODER, OPTIMAL, SAMPLER, SAMPLING_JOB
 from msdsim.engines.decoding.batches import Batch, BatchCounter, ShotCounts, add_rows, as_rows, by_score
@@ -29,7 +28,7 @@ from msdsim.engines.decoding.decoders import find_confidence, needs_processes, r
 from msdsim.engines.decoding.models import DecoderModel, ErrorModels
 from msdsim.engines.decoding.saved import decoder_identity, empty_row, saved_counts
 from msdsim.engines.decoding.tradeoff import sampled_tradeoff
-from msdsim.engines.decoding.workers import Workers
+from msdsim.engines.decoding.workers import run_in_workers
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.engines.sampling.choice import prepare_samplers
 from msdsim.engines.sampling.libraries import estimate_outcome
@@ -93,17 +92,16 @@ class SamplingPlan:
         resources = self._resources
         jobs = [(self._sampler_at(point), model) for point, model in models.items()]
         missing = [max(0, (resources.shots or 0) - counts["shots"]) for counts in totals]
-        work: Any = BatchCounter(jobs, self._task, self._models.layout)
+        work = BatchCounter(jobs, self._task, self._models.layout)
         with contextlib.ExitStack() as stack:
             checkpoint = stack.enter_context(self._checkpoint(list(models)))
             for saved in checkpoint.restore():
                 add_rows(totals, saved)
-            if resources.scheduler is None and (needs_processes(self._task) or self._engine != SAMPLER):
-                work = stack.enter_context(Workers(work))
             progress, saver = stack.enter_context(Progress(SAMPLING_JOB)), stack.enter_context(_Saver(resources.stats))
             batches = (batch for batch in self._batches(missing) if batch.number not in checkpoint.done)
             wanted = len(totals) * (resources.shots or 0)
-            for batch, (counts, seconds) in run_tiles(work, batches, resources):
+            results = run_in_workers(work, batches, resources, needs_processes(self._task) or self._engine != SAMPLER)
+            for batch, (counts, seconds) in stack.enter_context(contextlib.closing(results)):
                 totals[batch.job].update(counts)
                 checkpoint.record(batch.number, as_rows(batch.job, counts))
                 if rows:

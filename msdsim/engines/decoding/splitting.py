@@ -24,10 +24,13 @@ class Splitter:
     """Split a model's faults into edges, ignoring the detectors outside the bit mask `visible`."""
 
     def __init__(self, model: ShotModel, visible: int) -> None:
-        self._visible = visible
+        self._model, self._visible = model, visible
         self._shift, self._predicted = model.first_observable, (1 << model.layout.predicted) - 1
-        self._sectors = _find_sectors(model, visible)
         self._known: dict[tuple[int, ...], dict[int, float]] = {}
+
+    @functools.cached_property
+    def _sectors(self) -> list[int]:
+        return _find_sectors(self._model, self._visible)
 
     def edge_of(self, flips: int) -> Edge:
         """Return everything that a fault flips as one `Edge`, which may have more than two detectors."""

@@ -13,11 +13,12 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
 from msdsim.base.errors import LimitError, import_extra, log, on_the_command_line, option
 from msdsim.base.identity import is_users_module
+from msdsim.compute.runner import Resources, run_tiles
 
 _REGISTERING = threading.Lock()  # cloudpickle has one registry for the whole process.
 # A worker ignores Ctrl-C, since the parent handles it and then ends its workers.
@@ -25,6 +26,33 @@ _START = (
     "import sys; sys.path[:] = sys.argv[1:]; import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     f"from {__name__} import serve; serve()"
 )
+
+
+def run_in_workers(
+    work: Callable[[Any], Any], tiles: Iterable[Any], resources: Resources, in_processes: bool
+) -> Generator[tuple[Any, Any], None, None]:
+    """Yield each tile with its result, as they finish. With `in_processes`, each local thread gets a process."""
+    with contextlib.ExitStack() as stack:
+        if in_processes and resources.scheduler is None:
+            work = stack.enter_context(Workers(work))
+        yield from run_tiles(work, tiles, resources)
+
+
+class PerThread:
+    """Keep the latest object, such as a compiled decoder, that each thread has built. A pickled copy starts empty."""
+
+    def __init__(self) -> None:
+        self._latest: dict[int, tuple[Any, Any]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PerThread, ()
+
+    def get(self, build: Callable[[], Any], key: Any = None) -> Any:
+        """Return this thread's object, which is built anew unless it was built for the same key."""
+        thread = threading.get_ident()
+        if thread not in self._latest or self._latest[thread][0] != key:
+            self._latest[thread] = key, build()
+        return self._latest[thread][1]
 
 
 class Workers:

@@ -25,7 +25,7 @@ _STEPS_PER_OCTAVE = 4  # A cell is one byte, which holds the logarithm of the od
 _UNGUIDED, _PER_CHECK = 1e-3, 0.3  # This allows for three or more further faults, and falls with each fired check.
 _ONE_MORE_FAULT = 3e-3
 _FOR_LOGICAL = 30.0  # Sets that are nearly logical errors make the floor of the error at large gaps.
-FOR_REVERSED = 10.0  # So do sets that reverse T gates.
+FOR_REVERSED = 3.0  # So do sets that reverse T gates.
 
 
 class Tree(NamedTuple):

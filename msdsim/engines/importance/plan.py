@@ -10,7 +10,6 @@ import math
 import time
 from collections.abc import Generator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
-from msdsim.compute.runner import Resources, run_tiles
+from msdsim.compute.runner import Resources
 from msdsim.compute.trial import in_trial, seconds_of
 from msdsim.engines.decoding import CONDITIONED, IMPORTANCE_JOB, NO_DECODER, OPTIMAL, SAMPLER
 from msdsim.engines.decoding.decoders import find_confidence, needs_processes, require_known
@@ -28,7 +27,7 @@ from msdsim.engines.decoding.models import ErrorModels
 from msdsim.engines.decoding.sampled import SamplingPlan
 from msdsim.engines.decoding.saved import decoder_identity
 from msdsim.engines.decoding.tradeoff import estimated_row
-from msdsim.engines.decoding.workers import Workers
+from msdsim.engines.decoding.workers import run_in_workers
 from msdsim.engines.importance.estimation import Estimate, dense_tallies
 from msdsim.engines.importance.planting import LARGEST_SCORE
 from msdsim.engines.importance.proposal import PoorlyDescribed, Proposal
@@ -140,9 +139,8 @@ class ImportancePlan:
             for at in np.flatnonzero(estimate.is_known & estimate.occurs)[::-1].tolist()
         ]
         chosen, tradeoff = estimate.chosen, Tradeoff(confidence, curve, model.left_out)
-        sources = find_sources(
-            self._models.shots, point, shares / len(tallies) / estimate.wrong[chosen], sorted(chains)
-        )
+        shares /= len(tallies) * estimate.wrong[chosen]
+        sources = find_sources(self._models.shots, point, shares, sorted(chains))
         return WeightedOutcome(estimate.success(chosen), estimate.error(chosen), sources, tradeoff=tradeoff)
 
     def _run_repeats(self, point: Parameters) -> Generator[Array, None, None]:
@@ -163,11 +161,9 @@ class ImportancePlan:
             while first in waiting:  # If the saved repeats are enough, the pilot need not run again.
                 yield waiting.pop(first)
                 first += 1
-            work: Any = self._prepare(point)
-            if resources.scheduler is None and needs_processes(self._task):
-                work = stack.enter_context(Workers(work))
             numbers = (number for number in itertools.count() if number not in checkpoint.done)
-            results = stack.enter_context(contextlib.closing(run_tiles(work, numbers, resources)))
+            results = run_in_workers(self._prepare(point), numbers, resources, needs_processes(self._task))
+            stack.callback(results.close)
             for wanted in itertools.count(first):
                 while wanted not in waiting:
                     number, waiting[number] = next(results)

@@ -11,7 +11,8 @@ import numpy as np
 
 from msdsim.base.modular import Array, set_bits
 from msdsim.engines.decoding.conditioned import build_graph, choose_conjugate
-from msdsim.engines.decoding.graph import DECIBELS, Edge, Graph
+from msdsim.engines.decoding.graph import DECIBELS, Graph
+from msdsim.engines.decoding.splitting import Splitter
 from msdsim.engines.importance import planting
 from msdsim.engines.importance.chains import Chains, join_items, weigh_chains
 from msdsim.engines.importance.clusters import GAVE_UP, Items, list_clusters
@@ -30,9 +31,10 @@ _LEAST_SUCCESS = 2e-5
 _SLOW_SUCCESS = 2e-3  # Below this, rejected attempts take most of the time, so a repeat makes fewer draws.
 _DRAWS_PER_NODE, _DRAWS = 150, (50_000, 500_000)  # These set the planted shots of one repeat, with their limits.
 # The search of one repeat tries this many faults, times the number of deciding faults to the power 1.5, within limits.
-_TRIES_SCALE, _TRIES = 120, (10**5, 10**8)
+_TRIES_SCALE, _TRIES = 100, (10**5, 10**8)
+_FOR_T_GATES = 4  # T gates let far more sets pass the checks, so their search gets this many times the work.
 _ENOUGH_TRIES, _MOST_OVERRUN = 0.7, 30  # These are relative to that number.
-_COMPLETED, _DECODED, _PLAIN, _PILOT = 0.03, 0.003, 0.006, 0.04  # These numbers of shots are relative to the draws.
+_COMPLETED, _DECODED, _PLAIN, _PILOT = 0.05, 0.0035, 0.006, 0.04  # These numbers of shots are relative to the draws.
 _LEAST_PILOT = 1000
 _KAPPA = 0.015  # This is relative to the sum over all chains.
 _CHEAP_NODES = 600  # A smaller graph is decoded so quickly that more of its shots are kept.
@@ -162,6 +164,7 @@ class Proposal:
     def _tune_search(self, scratch: Scratch) -> Items:
         """Lower the threshold of the search until it takes its share of the work, and return the last list."""
         self._tries = int(np.clip(_TRIES_SCALE * self._deciding**1.5, *_TRIES))
+        self._tries *= _FOR_T_GATES if len(self.sampler.effects.axes) else 1
         self._threshold = float(self._faults.odds.max())
         for _ in range(60):
             tries, clusters = self._search(scratch)
@@ -183,16 +186,14 @@ def _checked(result: int) -> int:
 def _describe_faults(model: ShotModel, point: Parameters, graph: Graph, lanes: Lanes) -> tuple[Faults, Array, Array]:
     """Return the faults, the checks that each randomises, and whether each is a heralded erasure."""
     effects, mechanisms = model.effects, model.mechanisms_at(point)
-    detectors, predicted = (1 << len(model.layout.detectors)) - 1, (1 << model.layout.predicted) - 1
+    splitter = Splitter(model, (1 << len(model.layout.detectors)) - 1)
     erased: dict[int, int] = {}  # This has each herald's nodes. Flipped or not, an erased edge carries a chain.
     for herald, edge, _ in graph.erasures:
         erased[herald] = erased.get(herald, 0) ^ lanes.find_nodes(edge)
     heralds = sum(1 << herald for herald in erased)
-    rows = choose_conjugate(model, model.rows, mechanisms)
+    rows = choose_conjugate(model, model.rows, point)
     nodes = [
-        erased[next(set_bits(row & heralds))]
-        if row & heralds
-        else lanes.find_nodes(Edge(tuple(set_bits(row & detectors)), row >> model.first_observable & predicted))
+        erased[next(set_bits(row & heralds))] if row & heralds else lanes.find_nodes(splitter.edge_of(row))
         for row in rows
     ]
     count = len(effects.turns)

@@ -4,8 +4,6 @@ Each repeat is an unbiased estimate by itself, so the spread of the repeats incl
 """
 
 import enum
-import threading
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from msdsim.circuits.task import Task
 from msdsim.engines.decoding.decoders import Decoder, compile_decoder
 from msdsim.engines.decoding.judging import Judge, Verdicts
 from msdsim.engines.decoding.models import DecoderModel
+from msdsim.engines.decoding.workers import PerThread
 from msdsim.engines.importance.planting import LARGEST_SCORE, SCORE, WEIGHT, Planted
 from msdsim.engines.importance.proposal import Proposal
 from msdsim.engines.sampling.layout import ShotLayout
@@ -26,9 +25,10 @@ _MOST_CHAINS = 5
 
 
 class Tally(enum.IntEnum):
-    """A repeat reports these kinds of sum. Each row of its result has its number, a kind, an index and an amount.
+    """These are the kinds of sum that a repeat reports.
 
-    The first four kinds are indexed by the decoder's score, which is usually its gap, starting from the lowest.
+    Each row of its result has its number, a kind, an index and an amount. The first four kinds are indexed by the
+    decoder's score, which is usually its gap, starting from the lowest.
 
     Attributes:
         WRONG: The estimated probability that an accepted shot has that score and is wrong.
@@ -69,10 +69,7 @@ class Repeats:
         self._proposal, self._model, self._seed = proposal, model, seed
         self._judge, self._decoder = Judge(task, layout), task.decoder
         self._least = -LARGEST_SCORE if task.min_gap is None else task.min_gap
-        self._ready: dict[int, Decoder] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_ready": {}}
+        self._compiled = PerThread()
 
     def __call__(self, number: int) -> Array:
         proposal, count = self._proposal, len(self._proposal.sampler.effects.turns)
@@ -105,11 +102,6 @@ class Repeats:
         rows += [(Tally.CHAINS, fault, chain) for chain, faults in enumerate(failing) for fault in faults]
         return np.column_stack([np.full(len(rows), number), np.array(rows, float)])
 
-    def _decoder_here(self) -> Decoder:
-        if (thread := threading.get_ident()) not in self._ready:
-            self._ready[thread] = compile_decoder(self._decoder, self._model)
-        return self._ready[thread]
-
     def _decode(self, part: Planted, is_chosen: Array) -> tuple[Verdicts, Array]:
         """Return the verdicts and the scores. A score is costly, so only wrong shots and chosen ones get a true one."""
         detectors, observables = self._proposal.sampler.as_shots(part.shots)
@@ -121,7 +113,8 @@ class Repeats:
             is_kept, errors, _ = judged(predicted)
             return is_kept & ((errors > 0) | is_chosen)
 
-        predicted, scores = self._decoder_here().decode(detectors, needs_score)
+        decoder: Decoder = self._compiled.get(lambda: compile_decoder(self._decoder, self._model))
+        predicted, scores = decoder.decode(detectors, needs_score)
         return judged(predicted), np.rint(scores).astype(int).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
 

@@ -17,9 +17,9 @@ _GAPS = np.arange(-LARGEST_SCORE, LARGEST_SCORE + 1)
 _SLOPE_BELOW_ZERO = 0.4
 _COST_OF_RIGHT = 0.15  # A shot that is decoded rightly needs no gap, which takes most of the time.
 _OVERSAMPLING, _EASY_SUCCESS = 8, 0.04  # Below that success the other faults are slow to draw, and it falls.
-_FOR_CHOSEN = 4  # The worth rises by this further factor on the way from 0 to the chosen gap.
+_FOR_CHOSEN = 2  # The worth rises by this further factor on the way from 0 to the chosen gap.
 _MOST_PAST_CHOSEN = 2  # Past the chosen gap, the worth rises by at most this factor.
-_LEAST_COMPLETED = 0.2  # Any chain is completed with at least this part of the average probability.
+_LEAST_COMPLETED = 0.45  # Any chain is completed with at least this part of the average probability.
 
 
 def keep_every_shot(kappa: float) -> Thinning:
