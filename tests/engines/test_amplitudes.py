@@ -349,3 +349,19 @@ def test_the_standard_error_allows_for_the_skew_of_passes_with_faults(monkeypatc
     assert max(map(count_standard_errors, samples)) < 2
     monkeypatch.setattr(strata, "_FAULTY_OUTLIER", 1)
     assert max(map(count_standard_errors, samples)) > 4
+
+
+def test_the_interval_allows_for_taking_the_worst_of_several_outputs():
+    """Eight equal errors are estimated independently. A plain 95% interval would miss in one run of five."""
+    exact, spread, passes = 0.1, 0.001, np.array([10**4])
+    variances = np.full((1, 1, 9), spread**2)
+    covered = []
+    for errors in np.random.default_rng(0).normal(exact, spread, (1000, 8)):
+        estimates = strata.Estimates(np.array([[1, *errors]]), variances, passes)
+        worst = estimates.build_figure(0, 1 + errors.argmax(), 0.0, 1.0, 1.0, rivals=8)
+        covered.append(worst.low <= exact <= worst.high)
+    assert 0.95 < np.mean(covered) < 0.99
+
+    point = msdsim.simulate("cyclic-8-2", eps=0, gate_noise=0.01, **ESTIMATE).points[0]  # This code has four outputs.
+    below, above = (abs(math.log(end / point.eps_out)) for end in point.error_interval)
+    assert below > 1.1 * above

@@ -298,13 +298,15 @@ class Estimation:
     def _build_outcome(self, estimates: Estimates, point: int) -> StratifiedOutcome:
         resolution = RESOLUTION * max(1.0, self._patterns.ideal_success)
         success = float(estimates.values[point, 0])
+        outputs = self._patterns.outputs
         errors = [
-            estimates.build_figure(point, figure, resolution / success, self._to_eps, self._to_eps)
-            for figure in (range(1, self._patterns.shape[1]) if success else ())
+            estimates.build_figure(point, 1 + output, resolution / success, self._to_eps, self._to_eps, outputs)
+            for output in range(outputs if success else 0)
         ]
+        worst = max(errors, key=lambda error: error.value, default=None)
         return StratifiedOutcome(
             estimates.build_figure(point, 0, resolution, self._mixed_success, 1.0),
-            max(errors, key=lambda error: error.value, default=None),
+            worst and replace(worst, high=max(error.high for error in errors)),
             tuple(error.value for error in errors),
         )
 

@@ -169,22 +169,27 @@ class Estimates:
                 return np.where(is_growing, np.minimum(wanted, _MOST_GROWTH * self.passes), self.passes)
             is_growing &= ~is_full
 
-    def build_figure(self, point: int, figure: int, resolution: float, unit: float, most: float) -> Figure:
+    def build_figure(
+        self, point: int, figure: int, resolution: float, unit: float, most: float, rivals: int = 1
+    ) -> Figure:
         """Return one figure times `unit`, with an interval that is symmetric in its logarithm and capped at `most`.
 
         The interval also covers rounding, since a squared amplitude of the size `resolution` may be a rounded zero.
+        The largest of several estimates tends to be too high. So if the figure may be reported as the largest among
+        `rivals`, they share the probability that the lower end is too high (Bonferroni's correction).
         """
         from scipy.special import stdtrit
 
         value, parts = float(self.values[point, figure]), self.variances[:, point, figure]
         spread = math.sqrt(parts.sum())
-        stretch = 1.0
+        down = up = 1.0
         if spread and value:
             # Student's distribution has the degrees of freedom of Welch and Satterthwaite.
             freedom = 1 / ((parts / parts.sum()) ** 2 / np.maximum(1, self.passes - 1)).sum()
-            stretch = math.exp(min(100.0, stdtrit(freedom, (1 + CONFIDENCE) / 2) * spread / value))
+            levels = (1 + CONFIDENCE) / 2 + (1 - CONFIDENCE) / 2 * (1 - 1 / rivals), (1 + CONFIDENCE) / 2
+            down, up = (math.exp(min(100.0, stdtrit(freedom, level) * spread / value)) for level in levels)
         rounding = 2 * math.sqrt(value * resolution) + resolution
-        low, high = max(0.0, value / stretch - rounding), value * stretch + rounding
+        low, high = max(0.0, value / down - rounding), value * up + rounding
         return Figure(min(most, unit * value), unit * (spread + rounding / 2), unit * low, min(most, unit * high))
 
 
