@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from msdsim.protocol.states import NAMED_STATES, State, exact_state, mixed_state
 _PURITY_SLACK = 1e-9
 _LONGEST_TEXT = 2**17
 _LEAST_PRECISION = 1e-12
+_WITH_EXPONENT = re.compile(r"(?<![\d.])\d*\.\d+[eE][-+]?\d+")
 # This matches the spaces within a number such as `0.5 - 0.2i`.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+(?:e[-+]?\d+)?[ij])| (?=\+[\d.]+[ij])")
 
@@ -55,10 +57,20 @@ def typed_precision(source: Any) -> float:
     if _is_file(source):
         source = _numbers_in(source)
     text = source if isinstance(source, str) else " ".join(map(repr, np.asarray(source, complex).ravel().tolist()))
-    decimals = re.findall(r"(\d*)\.(\d+)(?![\d]*[eE])", text)
+    written_out = _WITH_EXPONENT.sub(_without_exponent, text)
+    decimals = re.findall(r"(\d*)\.(\d+)", written_out)
     places = max((len(fraction) for _, fraction in decimals), default=0)
     significant = max((len((whole + fraction).lstrip("0")) for whole, fraction in decimals), default=0)
     return max(10.0**-places, _LEAST_PRECISION) if min(places, significant) >= 3 else 0.0
+
+
+def _without_exponent(number: re.Match[str]) -> str:
+    """Write a number such as 7.07e-01 as 0.707, and drop it if it is too small or too large to show a state's rounding.
+
+    A state of norm 1 has a part of at least 0.1. A smaller part has more decimal places for the same digits, and may be
+    mere rounding error, as 6.1e-17 is.
+    """
+    return f"{Decimal(number[0]):f}" if 0.1 <= float(number[0]) < 10 else ""
 
 
 def read_state(source: Any) -> State:
