@@ -12,6 +12,7 @@ from msdsim.enumerators.methods import quick_enumerator
 from msdsim.experiments.definition import define_from_protocol
 from msdsim.experiments.inputs import Inputs, InputStates
 from msdsim.experiments.recipe import Recipe
+from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.joint import Aim, Joint
 from msdsim.protocol.noise import Noise
 from msdsim.protocol.outcome import ExactOutcome
@@ -75,7 +76,7 @@ def run_analysis(
         try:
             at_input = protocol_response(loaded, inputs.state, resources.with_subfolder("input"))
         except LimitError as error:
-            if given.twirl or loaded.adaptive or not one_round.stays_depolarized:
+            if given.twirl or not twirl_depolarizes(target):
                 raise
             raise LimitError(f"{error} Or add {option('twirl', True)}, which depolarizes the input.") from error
     firsts = [(at_input.at(eps), error) for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)]

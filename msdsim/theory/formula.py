@@ -49,6 +49,11 @@ class Formula:
             outputs.append(tuple(by_symbol))
         return cls(tuple(outputs))
 
+    def with_inputs_scaled(self, purity: Ball) -> Formula:
+        """Return the formula for inputs that have already been depolarized by 1 − `purity`."""
+        scaled = flint.acb_poly([0, purity])
+        return Formula(tuple(tuple(coset(scaled) for coset in output) for output in self.outputs))
+
     def at(self, eps: float) -> ExactOutcome:
         purity = flint.acb(1 - real_ball(eps))
         return _Predicted(tuple(tuple(coset(purity) for coset in output) for output in self.outputs))

@@ -11,7 +11,7 @@ import math
 import flint
 import numpy as np
 
-from msdsim.base.balls import Polynomial
+from msdsim.base.balls import Ball, Polynomial
 from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
 from msdsim.base.paulis import Paulis, symbols_up_to_inverse
@@ -33,6 +33,7 @@ from msdsim.theory.rounds import Round
 
 _MOST_JOINT_COSETS = 1024
 _MOST_JOINT_TERMS = 2**31
+_MOST_OFF_AXIS = 1e-30  # Only the rounding of ball arithmetic may separate a state from a depolarized target.
 
 
 def protocol_response(protocol: Protocol, state: State, resources: Resources) -> Formula:
@@ -40,10 +41,8 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
     code = protocol.code
     if protocol.adaptive:
         if state is not protocol.target:
-            raise LimitError(
-                f"The formula for {option('correct', True)} holds for depolarized {protocol.target.name} states "
-                f"only. Use {option('eps')}."
-            )
+            purity = _find_purity(state, protocol.target)
+            return protocol_response(protocol, protocol.target, resources).with_inputs_scaled(purity)
         if protocol.joint is not None:
             return _adaptive_joint_response(code, state, protocol.joint, resources)
         return _adaptive_response(code, state, resources)
@@ -52,6 +51,18 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
     if rall.applies(code, state):
         return rall.response(code, find_enumerator(code, resources).weights, state)
     return coset_response(code, state, resources)
+
+
+def _find_purity(state: State, target: State) -> Ball:
+    """Return 1 − ε for a state that is the target depolarized by ε, and raise `LimitError` for any other state."""
+    purity = 1 - target.error_of(state.expectations).real
+    pairs = zip(state.expectations[1:], target.expectations[1:], strict=True)
+    if any(abs(given - purity * ideal) > _MOST_OFF_AXIS for given, ideal in pairs):
+        raise LimitError(
+            f"The formula for {option('correct', True)} holds for depolarized {target.name} states only. "
+            f"Use {option('eps')}."
+        )
+    return purity
 
 
 def theory_round(protocol: Protocol, resources: Resources) -> Round:

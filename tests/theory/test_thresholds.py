@@ -220,3 +220,22 @@ def test_a_small_amplitude_with_one_digit_is_exact():
     assert typed.order == exact.order == 0
     assert typed.coefficient == close(exact.coefficient) == typed.points[0].eps_out
     assert [point.eps for point in typed.fixed_points] == [1]
+
+
+@pytest.mark.parametrize("state", ["9.239e-1,3.827e-1", "[9.23879533e-01+0.j 3.82683432e-01+4.68650000e-17j]"])
+def test_rounded_amplitudes_may_have_exponents(state):
+    result = msdsim.analyze("qr:5", state=state)
+    assert (result.state, result.order) == ("H", 1)
+    assert result.threshold == close(1 - (2 / 3) ** 0.5)
+
+
+def test_a_corrected_protocol_takes_a_twirled_bloch_vector():
+    """The reference is Bravyi and Kitaev's closed form for 15-to-1."""
+    given = {"correct": True, "bloch": (0.68, 0.6, 0.1)}
+    with pytest.raises(msdsim.LimitError, match=r"depolarized A states only.* add `twirl=True`"):
+        msdsim.analyze("rm15", **given)
+    result = msdsim.analyze("rm15", twirl=True, **given)
+    r = (0.68 + 0.6) / 2**0.5
+    assert result.points[0].p_success == close((1 + 15 * r**8) / 16)
+    assert result.points[0].eps_out == close(1 - (15 * r**7 + r**15) / (1 + 15 * r**8))
+    assert result.input.distils
