@@ -209,7 +209,7 @@ def test_every_single_slip_in_a_matrix_is_refused_with_its_rows():
         ("bh:2", {"target": "CCZ"}, "state of 3 qudit.*has 2 output"),
         (None, {"circuit": "H 0 1\n", "output": "0-1", "target": "CCZ"}, "state of 3 qudit.*has 2 output"),
         ("bh:2", {"target": "1,0,0"}, "3 amplitudes"),
-        ("bh:2", {"target": "Toffoli"}, "no state of dimension 2"),
+        ("bh:2", {"target": "Toffoli"}, "not a state of dimension 2"),
         ("qrm:3:1", {}, "too small"),
         ("qrm:3:2", {"compact": True}, "is for qubits"),
         ("qr:5", {"compact": True}, "not a triorthogonal code"),
