@@ -40,6 +40,11 @@ def read_saved_error(flag: str, path: PathLike) -> list[float]:
         raise InputError(f"{flag} is {path}, which holds no logical error. {remedy}") from cause
     if len(points) > 1:
         raise InputError(f"{flag} is {path}, which holds {len(points)} points. {remedy}")
+    if low != high:
+        log.warning(
+            f"The error in {path} is an estimate, {error:.3g}. The first point and the last are the ends of its 95% "
+            "interval."
+        )
     return probabilities(flag, list(dict.fromkeys([low, error, high])))
 
 

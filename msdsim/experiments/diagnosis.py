@@ -35,7 +35,8 @@ def one_input(job: Job) -> float:
     if job.experiment.overrides.decoder is not None:
         raise InputError(f"Shares and series describe the error without decoding. Leave {option('decoder')} out.")
     if len(inputs.eps_values) > 1 or inputs.state is not task.target:
-        raise InputError(f"Shares are taken at one depolarized input. Give one value of {option('eps')}.")
+        flag = option("infidelity" if inputs.as_infidelity else "eps")
+        raise InputError(f"Shares are taken at one depolarized input. Give one value of {flag}.")
     if task.inputs:
         return (inputs.eps_values or [_DEFAULT_EPS])[0]
     is_aimless = not (task.observables or task.circuit.header or recipe.state or recipe.joint)

@@ -10,7 +10,7 @@ from msdsim.results.result import Block, Detail, Tabular, verbose_hint
 from msdsim.results.roles import Roles
 from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import Share, Total, share_blocks
-from msdsim.results.shots import INTERVAL, shown_interval
+from msdsim.results.shots import ESTIMATE_DIGITS, INTERVAL, keep_inside, shown_interval, shown_lower_bound
 
 _BRIEF_ROWS = 5
 
@@ -146,6 +146,11 @@ class Budget(Tabular, SeriesFields):
     def _summary(self) -> Table:
         """Return this result's row in a comparison of several circuits."""
         figures = [("engine", self.engine), *self._figures(), ("fault distance", self._distance_text())]
+        if proxy := self.proxy:
+            figures += [
+                ("error with S", shown_within(proxy.error, proxy.uncertainty, 6)),
+                ("fault distance with S", proxy._distance_text()),
+            ]
         return Table([name for name, _ in figures], [[value for _, value in figures]])
 
     def _figures(self) -> list[tuple[str, Cell]]:
@@ -161,10 +166,12 @@ class Budget(Tabular, SeriesFields):
             ("p_success", shown_within(self.p_success, self._success_uncertainty, 6)),
         ]
         if self.is_estimate:
-            figures[0] = f"{name}, ESTIMATED", known(error, self.standard_error)
-            figures += [
-                (INTERVAL, shown_interval(measure.convert_interval(self.error_interval), 3)),
-                ("lower bound", shown(measure.convert_output(self.lower_bound), 3)),
+            interval = measure.convert_interval(self.error_interval)
+            estimate = keep_inside(known(error, self.standard_error), measure.convert_output(error), interval)
+            figures[:1] = [
+                (f"{name}, ESTIMATED", estimate),
+                (INTERVAL, shown_interval(interval, ESTIMATE_DIGITS)),
+                ("lower bound", shown_lower_bound(measure.convert_output(self.lower_bound))),
             ]
         if not self._has_rounds:
             return figures
@@ -182,7 +189,7 @@ class Budget(Tabular, SeriesFields):
             return []
         error = self.eps_out if self.roles.outputs else self.logical_error
         rows = [
-            ("as written", shown_within(error, self.uncertainty, 4), self.p_success, self._distance_text()),
+            ("with T gates", shown_within(error, self.uncertainty, 4), self.p_success, self._distance_text()),
             ("with S for T", shown_within(proxy.error, proxy.uncertainty, 4), proxy.p_success, proxy._distance_text()),
         ]
         return [Table(["circuit", error_name, "p_success", "fault distance"], rows, 6)]

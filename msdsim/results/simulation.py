@@ -11,11 +11,19 @@ from msdsim.report.tables import Cell, Column, Table, field_columns, shown, show
 from msdsim.results.points import Measure
 from msdsim.results.result import ARBITRARY_BASIS, Block, Detail, Tabular
 from msdsim.results.roles import Roles
-from msdsim.results.shots import INTERVAL, sample_columns, shown_interval
+from msdsim.results.shots import (
+    ESTIMATE_DIGITS,
+    INTERVAL,
+    keep_inside,
+    sample_columns,
+    shown_interval,
+    shown_lower_bound,
+)
 from msdsim.results.simulated_points import SimulatedPoint
 from msdsim.results.sources import source_blocks
 
 _SHOWN_OF_A_TRADEOFF = 8
+_SAMPLE_DIGITS = 4
 _METHODS = {"faults": "the fault search", "amplitudes": "sampled amplitudes", "importance": "importance sampling"}
 
 
@@ -72,7 +80,7 @@ class Simulation(Tabular):
             blocks.append(Table.from_columns(self._places() + self._figures()))
         if first.sample:
             blocks.append(f"{first.sample.shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
-            blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), 4))
+            blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), _SAMPLE_DIGITS))
         blocks += [*self._notes(), *self._leading_term()]
         if first.tradeoff and len(self.points) == 1:
             blocks += _tradeoff_blocks(first)
@@ -112,8 +120,17 @@ class Simulation(Tabular):
 
     def _summary(self) -> Table:
         """Return this result's rows in a comparison of several circuits."""
-        figures = self._samples(with_ones=False) if self.points[0]._is_sampled else self._figures()
-        return Table.from_columns([("engine", [self.engine] * len(self.points)), *self._places(), *figures])
+        first, count = self.points[0], len(self.points)
+        columns: list[Column] = [("engine", [self.engine] * count), *self._places()]
+        if not first._is_sampled:
+            columns += self._figures()
+        if first.sample:
+            columns.append(("shots", [point.sample and point.sample.shots for point in self.points]))
+            computed = {heading for heading, _ in columns} - {INTERVAL}
+            for heading, cells in self._samples(with_ones=False):
+                name = f"sampled {heading}" if heading in computed else heading
+                columns.append((name, [shown(cell, _SAMPLE_DIGITS) for cell in cells]))
+        return Table.from_columns(columns)
 
     def _places(self) -> list[Column]:
         """Return the columns that tell the points apart."""
@@ -136,18 +153,23 @@ class Simulation(Tabular):
         enclosures = [point._enclosures for point in points]
         most_digits = 9 if self.roles.outputs else 12
 
+        measure = self._measure if self.roles.outputs else Measure()
+        intervals = [measure.convert_interval(point.error_interval) for point in points]
+
         def known(name: str, digits: int = most_digits) -> list[Cell]:
-            return [shown_ball(getattr(one, name), digits) for one in enclosures]
+            texts = [shown_ball(getattr(one, name), digits) for one in enclosures]
+            if name != (measure.output_name if self.roles.outputs else "logical_error"):
+                return [*texts]
+            return [*map(keep_inside, texts, (getattr(point, name) for point in points), intervals)]
 
         errors = [self._measure.output_name] if self.roles.outputs else []
         if any(one.infidelity_joint is not None for one in enclosures):
             errors.append("infidelity_joint")
         columns: list[Column] = []
-        measure = self._measure if self.roles.outputs else Measure()
         convert = measure.convert_output
         spreads: list[Column] = [
             ("standard error", [shown(convert(point.standard_error), 2) for point in points]),
-            (INTERVAL, [shown(shown_interval(measure.convert_interval(one.error_interval), 3)) for one in points]),
+            (INTERVAL, [shown(shown_interval(interval, ESTIMATE_DIGITS)) for interval in intervals]),
         ]
         if self.agrees is not None:
             for name in *errors, "p_success":
@@ -167,7 +189,7 @@ class Simulation(Tabular):
             *spreads,
             (f"floor of {measure.input_name}", [shown_within(floor, spread) for floor, spread in floors]),
             ("its standard error", [shown(spread, 2) for _, spread in floors]),
-            ("lower bound", [shown(point.lower_bound, 3) for point in points]),
+            ("lower bound", [shown_lower_bound(convert(point.lower_bound)) for point in points]),
             ("error with S", known("error_with_s", 6)),
             ("expected_volume", known("expected_volume", 6)),
         ]
@@ -189,6 +211,11 @@ class Simulation(Tabular):
         )
 
 
+def _shown_volume(volume: float | None, digits: int) -> str | None:
+    """Round a volume, and write it as 440 rather than 4.4e+02."""
+    return None if volume is None else shown(float(shown(volume, digits)), 6)
+
+
 def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
     """Show some rows of the trade-off, with what ranks them, and with the digits that tell their successes apart."""
     curve = point.tradeoff or []
@@ -205,7 +232,7 @@ def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
         ("p_success", list(successes)),
         ("logical_error", [kept.logical_error or zero for kept in curve]),
         (INTERVAL, [shown_interval(kept.error_interval, 2) for kept in curve]),
-        ("expected_volume", [kept.expected_volume for kept in curve]),
+        ("expected_volume", [_shown_volume(kept.expected_volume, digits) for kept in curve]),
     ]
     blocks: list[Block] = [
         f"Keeping only the more confident syndromes, ranked by {point.confidence}{remark}:",

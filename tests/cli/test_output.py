@@ -84,3 +84,32 @@ def test_a_verdict_lists_what_did_not_pass():
         "1 failed" in str(verdict).splitlines()[0] and "\nFAILED " in str(verdict) and "\npassed " not in str(verdict)
     )
     assert "\npassed " in verdict.describe(verbose=True)
+
+
+def test_rounding_keeps_an_estimate_in_its_interval_and_a_lower_bound_below_it():
+    options = {"circuit": STEANE[1], "t_for_s": True, "noise_model": "uniform:0.001"}
+    exact = msdsim.simulate(**options).points[0].logical_error
+    result = msdsim.simulate(**options, engine="faults", precision=0.05, seed=1)
+    low, high = map(float, re.search(r"(\S+) to (\S+)", str(result)).groups())
+    assert low <= cell(result, "logical_error") <= high
+    assert 0.99 * exact < cell(result, "lower bound") <= exact
+
+
+def test_a_comparison_shows_the_shots_and_the_proxy():
+    circuits = [THREE, THREE.replace("0.1", "0.2")]
+    sampled = msdsim.simulate(circuit=circuits, shots=999, seed=1)
+    assert cell(sampled, "shots") == 999 and cell(sampled, "p_success") == 0.73
+    assert cell(sampled, "sampled p_success") == round(sampled.results[0].points[0].sample.p_success, 4)
+    text = "RX 0\nT 0\nX_ERROR(0.1) 0\nT_DAG 0\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    budgets = msdsim.noise_budget(circuit=[text, text.replace("0.1", "0.2")], proxy=True)
+    assert (cell(budgets, "logical_error"), cell(budgets, "error with S")) == (0.05, 0.1)
+
+
+def test_the_points_from_a_saved_estimate_are_explained(tmp_path):
+    path = tmp_path / "state.json"
+    path.write_text('{"points": [{"logical_error": 0.02, "error_interval": [0.01, 0.03]}]}')
+    assert "ends of its 95% interval" in msdsim.analyze("qr:5", infidelity=path).warnings[0]
+    with pytest.raises(msdsim.InputError, match="one value of `infidelity`"):
+        msdsim.noise_budget("qr:5", infidelity=path, gate_noise=0.001)
+    path.write_text('{"points": [{"logical_error": 0.02}]}')
+    assert not msdsim.analyze("qr:5", infidelity=path).warnings
