@@ -269,7 +269,7 @@ def _floor(sources: Sequence[CodeSource], options: Options) -> Any:
         floors = floor_curve(experiment.task, rates)
         label = shorten_name(experiment.name) + ("" if floors else " (no floor)")
         curves.append(Curve(label, [rate for rate, _ in floors], [floor for _, floor in floors], floors[-1:]))
-    panel = Panel(curves, "error floor of repeated rounds", log_y=True)
+    panel = Panel(curves, "floor of ε in repeated rounds", log_y=True)
     return draw_panels("Error floors (rounds stop helping at the dot)", "gate noise p", [panel], log_x=True)
 
 

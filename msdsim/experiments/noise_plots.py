@@ -50,7 +50,7 @@ def noise_figure(named: NamedJobs) -> Any:
             if term:
                 line = [size if (size := term.size * scale**term.power) <= 2 else None for scale in curve.x]
                 power = "" if term.power == 1 else str(term.power).translate(_SUPERSCRIPTS)
-                entry = f"leading term, {term.size:.4g} s{power}"
+                entry = f"leading term, {term.size:.4g} s{power}" if term.power else f"at s = 0, {term.size:.4g}"
                 curves[label].append(Curve(entry, curve.x, line, dashed=True, key=2 if label == _DISCARDS else 1))
     labels = sorted(curves, key=lambda label: label == _DISCARDS)
     panels = [
@@ -58,6 +58,8 @@ def noise_figure(named: NamedJobs) -> Any:
         for label, inches in zip(labels, (1.7, 1.1, 1.1), strict=False)
     ]
     title = f"Effect of noise on {named[0][0]}" if is_alone else "Effect of noise"
+    if eps := _get_input_error(named[0][1]):
+        title += f" at ε = {eps:.4g}"
     return draw_panels(title, "noise scale s", panels, log_x=True)
 
 
@@ -129,7 +131,8 @@ def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]
     band = [kept.error_interval for kept in curve if kept.error_interval]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
     ranking = f", by {point.confidence}" if point.confidence else ""
-    label = f"{name} ({'estimate' if point.is_estimate else 'exact'}{ranking})"
+    measure = "" if point.eps_out is None else "ε′, "  # For a qubit that is twice the infidelity of the other curves.
+    label = f"{name} ({measure}{'estimate' if point.is_estimate else 'exact'}{ranking})"
     return Curve(label, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
 
 

@@ -31,15 +31,15 @@ def draw_timeline(
         numbers: The index of each row's qudit.
     """
     from matplotlib.colors import LogNorm
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import LogLocator, MaxNLocator
 
     qudits, layers = next(iter(panels.values())).shape
     width = COLUMN_INCHES if layers <= _LAYERS_IN_A_COLUMN else PAGE_INCHES
     figure, all_axes = new_figure(width, 0.6 + len(panels) * min(3, 1.1 + 0.03 * qudits), [1] * len(panels))
     for axes, (name, shares) in zip(all_axes, panels.items(), strict=True):
         largest = 100 * shares.max()
-        norm = LogNorm(largest / 10**_DECADES, largest)
-        shown = np.ma.masked_less(100 * shares, norm.vmin)
+        shown = np.ma.masked_less(100 * shares, largest / 10**_DECADES)
+        norm = LogNorm(min(shown.min(), largest / 10), largest)  # Similar shares would share a colour on a wider scale.
         image = axes.imshow(shown, norm=norm, cmap="YlOrRd", aspect="auto", interpolation="nearest")
         if gates:
             times, lows, highs = np.array(gates).T
@@ -49,7 +49,9 @@ def draw_timeline(
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         axes.yaxis.set_major_formatter(lambda row, _: str(numbers[int(row)]) if 0 <= row < qudits else "")
-        figure.colorbar(image, ax=axes, label=f"% of {name}", format="%g", pad=0.02)
+        ticks = LogLocator(subs=(1, 2, 5) if largest < 100 * norm.vmin else (1,))
+        bar = figure.colorbar(image, ax=axes, label=f"% of {name}", format="%g", ticks=ticks, pad=0.02)
+        bar.minorticks_off()
     annotate(all_axes, f"Error budget of {title}", "layer (lines are multi-qudit gates)" if gates else "layer")
     return figure
 

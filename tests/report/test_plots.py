@@ -3,6 +3,7 @@
 import itertools
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -10,6 +11,7 @@ import msdsim
 from msdsim.report.curves import Curve, Panel, draw_panels
 from msdsim.report.figures import Look, drawing_with, picture
 from msdsim.report.lettering import shorten_paths
+from msdsim.report.maps import draw_timeline
 from tests.oracles import FIVE
 
 REPETITION = """R 0 1
@@ -141,3 +143,17 @@ def test_a_diagram_folds_to_the_size_that_is_asked_for():
 def test_a_volume_needs_layers():
     with pytest.raises(msdsim.InputError, match="Add TICKs"):
         msdsim.plot("volume", circuit=REPETITION.replace("TICK\n", ""))
+
+
+@pytest.mark.parametrize(("least", "lowest_colour"), [(0.4, 5), (0.01, 1), (1e-9, 5)])
+def test_a_budget_spends_its_colours_on_the_shares_that_it_shows(least, lowest_colour):
+    figure = draw_timeline("name", {"the error": np.array([[0.5, least, 0]])}, [], [0])
+    assert figure.axes[0].images[0].get_clim() == pytest.approx((lowest_colour, 50))
+
+
+def test_plots_of_a_protocol_name_the_input_error_and_the_measure(tmp_path):
+    options = {"eps": 0.02, "gate_noise": 0.001, "path": tmp_path / "plot.svg"}
+    (noise,) = msdsim.plot("noise", "qr:5", noise_scale=[1, 2], **options).figures
+    assert noise.axes[0].get_title().endswith("at ε = 0.02") and read_legends(noise)[0][1] == "at s = 0, 0.00102"
+    (tradeoff,) = msdsim.plot("tradeoff", "qr:5", **options).figures
+    assert read_legends(tradeoff) == [["qr:5 (ε′, exact)"]]
