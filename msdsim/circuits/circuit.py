@@ -158,6 +158,8 @@ ANNOTATION = "annotation"  # This holds the place of a detector or a coordinate 
 BARRIER = "barrier"
 # This labels the parts of an instruction that Aer runs as a whole, so that no noise model matches them.
 PART = "(part)"
+# This labels a gate that is added only to let given inputs into a circuit. It takes no time and has no noise.
+VIRTUAL = "(virtual)"
 
 
 Operation = Unitary | Conditional | Measure | Reset | Channel | MeasurementError | Pause
@@ -284,6 +286,7 @@ class Circuit:
             not isinstance(operation, _NOT_RUN)
             and self.noise_ancillas.isdisjoint(operation.qudits)
             and operation not in self.ideal
+            and getattr(operation, "label", None) != VIRTUAL
         )
 
     def judged_qudits(self, outputs: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """Let noisy magic states enter an exported circuit, which starts from |0…0⟩ and prepares perfect ones.
 
 A wrong input is the state orthogonal to the target, which the same gates prepare from |1⟩. In a compact circuit a wrong
-input is a Z…Z that commutes with every rotation, so it too equals starting some qubits in |1⟩. The noiseless operations
+input is a Z…Z that commutes with every rotation, so it too equals starting some qubits in |1⟩. The virtual operations
 that are added here bring that about, and leave every gate of the device as it is.
 """
 
@@ -12,7 +12,7 @@ from msdsim.base.balls import as_typed
 from msdsim.base.errors import InputError
 from msdsim.base.paulis import X_SYMBOL
 from msdsim.circuits.channels import PauliChannel
-from msdsim.circuits.circuit import Circuit, Gate, Operation, Pause, Rotation
+from msdsim.circuits.circuit import VIRTUAL, Circuit, Gate, Operation, Pause, Rotation
 from msdsim.circuits.gates import pauli_matrix
 from msdsim.circuits.measured_outputs import prepare_each, prepare_pair, undo
 from msdsim.circuits.noise.device_noise import OVER_ROTATION, blame, make_rotation
@@ -36,7 +36,7 @@ def with_inputs_in_place(circuit: Circuit, target: State | None) -> Circuit:
     circuit = with_tabulated_checks(circuit)
     if target is None or not (circuit.header and circuit.header.merges_preparation):
         return without_preparation(circuit, target is not None)
-    return _begin_with(circuit, _as_noiseless(undo(prepare_each(target, circuit.header.inputs))))
+    return _begin_with(circuit, _as_virtual(undo(prepare_each(target, circuit.header.inputs))))
 
 
 def with_depolarized_pairs(circuit: Circuit, eps: float) -> Circuit:
@@ -52,7 +52,7 @@ def with_pure_pairs(circuit: Circuit, states: Sequence[State], target: State) ->
     for pair, state in zip(_list_input_pairs(circuit), states, strict=True):
         gates += prepare_pair(state, pair)
         gates += undo(prepare_pair(target, pair, never_leaks=True)) if circuit.header.merges_preparation else []
-    return _begin_with(circuit, _as_noiseless(gates))
+    return _begin_with(circuit, _as_virtual(gates))
 
 
 def _list_input_pairs(circuit: Circuit) -> list[tuple[int, int]]:
@@ -75,13 +75,13 @@ def with_faulty_rotations(
             spread = [Gate("cx", (qubits[0], other)) for other in qubits[1:]]
             cause = blame(OVER_ROTATION, (), "the pi/8 rotations")
             error = make_rotation(qubits[:1], pauli_matrix((X_SYMBOL,), 2), 2 * over_rotation, cause)
-            added += [*_as_noiseless(spread), error, *_as_noiseless(spread)]
+            added += [*_as_virtual(spread), error, *_as_virtual(spread)]
     wider = replace(circuit, width=ancillas.stop, noise_ancillas=circuit.noise_ancillas.union(ancillas))
     return _begin_with(wider, added), ancillas
 
 
-def _as_noiseless(gates: Sequence[Gate | Rotation]) -> list[Operation]:
-    return [replace(gate, is_noiseless=True) for gate in gates]
+def _as_virtual(gates: Sequence[Gate | Rotation]) -> list[Operation]:
+    return [replace(gate, label=VIRTUAL) for gate in gates]
 
 
 def _begin_with(circuit: Circuit, added: list[Operation]) -> Circuit:

@@ -103,3 +103,47 @@ def test_a_qutrit_prediction_has_the_readout_error_too():
     """With every result misread at the rate r, the output is wrong at least that often."""
     predicted = msdsim.estimate("qr:11:3", {"0" * 22: 5}, measure_noise=1e-6).predicted
     assert 1e-6 <= predicted.infidelity_out < 1e-4
+
+
+def make_model(gates):
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.02, 1), gates)
+    return model
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        {"noise_model": make_model(["rz", "ry"])},
+        {"noise": msdsim.Noise([msdsim.NoiseRule("Z", 0.1, after="one_qubit", layers=[1])])},
+        {"idle_noise": 0.01},
+    ],
+)
+def test_perfect_inputs_add_no_noise_to_a_circuit_that_prepares_them(noise):
+    options = {"encode": ["ZZ"], "state": "0.8,0.6"}
+    circuit = msdsim.to_qiskit(["ZZ"], measure_output=True, **ROUTED, **options)
+    as_written, with_inputs = (
+        msdsim.estimate(["ZZ"], {"0000": 1}, circuit=circuit, **options, **noise, **inputs).predicted
+        for inputs in ({}, {"eps": 0})
+    )
+    assert (with_inputs.p_success, with_inputs.eps_out) == pytest.approx((as_written.p_success, as_written.eps_out))
+
+
+def test_a_noiseless_gate_takes_no_error_from_a_qiskit_model():
+    text = "R 0\nH[noiseless] 0\nH 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+    assert msdsim.simulate(circuit=text, noise_model=make_model(["h"])).points[0].logical_error == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("make", [msdsim.export, msdsim.to_qiskit])
+def test_a_set_is_predicted_with_the_noise_of_its_preparation(make):
+    options = {"eps": 0.1, "measure_output": True, **ROUTED}
+    simulator = AerSimulator(method="density_matrix", noise_model=(model := make_model(["rz", "sx"])))
+    accepted = np.zeros(2)
+    for circuit in msdsim.to_qiskit(["ZZ"], **options):
+        read = {circuit.find_bit(one.clbits[0]).index: one.qubits[0] for one in circuit.data if one.name == "measure"}
+        (exact := circuit.remove_final_measurements(inplace=False)).save_probabilities([read[0], read[1]])
+        probabilities = simulator.run(exact).result().data()["probabilities"]
+        # The prediction leaves out the error of the rz that flips an input, which shows in the third digit.
+        accepted += circuit.metadata["weight"] * probabilities[:2]
+    predicted = msdsim.estimate(["ZZ"], {"00": 1}, circuit=make(["ZZ"], **options), noise_model=model).predicted
+    assert predicted.eps_out == pytest.approx(2 * accepted[1] / accepted.sum(), abs=2e-3)

@@ -72,6 +72,8 @@ class ModelErrors:
     def add_errors(self, operation: Operation, cause: Cause, before: list[Operation], after: list[Operation]) -> None:
         """Add the model's errors to those that come before the operation, and to those that follow it."""
         instruction = get_instruction(operation)
+        if instruction.is_noiseless:
+            return
         is_on_a_spare = instruction.qudits != cause.qudits  # A conditional reset acts on a spare qubit.
         channels = self._find_channels(
             replace(instruction, qudits=cause.qudits) if is_on_a_spare else instruction, cause

@@ -6,6 +6,7 @@ from typing import Any
 from msdsim.base.errors import InputError
 from msdsim.base.files import read_text
 from msdsim.circuits.readers import is_circuit_set, is_path
+from msdsim.circuits.readers.own_header import as_merged
 
 
 def take_first_of_set(source: Any) -> tuple[Any, float | None]:
@@ -21,6 +22,7 @@ def take_first_of_set(source: Any) -> tuple[Any, float | None]:
     try:
         whole = json.loads(text)
         (first,) = (one["qasm"] for one in whole["circuits"] if not one["flipped"])
-        return f"{first}\n", float(whole["eps"])
+        # Each circuit of a set runs its own preparation, with that preparation's noise.
+        return as_merged(f"{first}\n"), float(whole["eps"])
     except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError("The set of circuits is not as `export` wrote it. Export it again.") from error

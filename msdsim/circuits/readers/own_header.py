@@ -65,6 +65,11 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
     return replace(circuit, operations=tuple(operations), header=replace(header, prepares_inputs=True))
 
 
+def as_merged(text: str) -> str:
+    """Return an export's text with a header by which its preparation still runs when input states are supplied."""
+    return text.replace(", prepared here.", f", {MERGED_PREPARATION}.")
+
+
 def measures_outputs(text: str) -> bool:
     """Return whether the header says that the outputs are measured in a basis in which 0 is the target state."""
     return bool(_MEASURED.search(text))

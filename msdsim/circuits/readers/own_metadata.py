@@ -7,7 +7,7 @@ the exported one.
 from typing import Any
 
 from msdsim.circuits.circuit import Circuit
-from msdsim.circuits.readers.own_header import MERGED_PREPARATION, with_own_header
+from msdsim.circuits.readers.own_header import as_merged, with_own_header
 
 
 def is_moved(made: Any) -> bool:
@@ -34,4 +34,4 @@ def with_header_from_metadata(circuit: Circuit, made: Any) -> Circuit:
     if not made.metadata.keys() >= {"header", "starts"} or is_moved(made):
         return circuit
     text = "".join(f"// {line}\n" for line in made.metadata["header"])
-    return with_own_header(circuit, text.replace(", prepared here.", f", {MERGED_PREPARATION}."))
+    return with_own_header(circuit, as_merged(text))
