@@ -204,3 +204,25 @@ def test_a_backend_reads_as_its_target():
 def test_what_is_no_device_is_refused(source, message):
     with pytest.raises(msdsim.InputError, match=message):
         read_device(source)
+
+
+def test_a_heading_may_say_that_its_values_are_percentages():
+    device, _ = read(changed((2, "√x", "0.029")).replace("(sx) error", "(sx) error (%)"))
+    assert device.instructions["sx", (2,)].error == pytest.approx(0.00029)
+
+
+@pytest.mark.parametrize(
+    "cell, warning",
+    [
+        ((3, "Readout assignment", "0"), "The readout error of qubit 3 is not the mean"),
+        ((3, "Prob meas0", ""), "Qubit 3 has only one of the readout's two rates"),
+        ((0, "CZ", "1:0.02"), "The two directions of cz:0,1 have different values"),
+    ],
+)
+def test_an_edit_that_may_have_no_effect_is_reported(cell, warning):
+    assert warning in read(changed(cell))[1]
+
+
+def test_a_neighbour_that_stands_twice_is_refused():
+    with pytest.raises(msdsim.InputError, match="at line 2 .* each neighbour once"):
+        read(changed((0, "CZ", "1:0.002;1:0.2")))

@@ -3,7 +3,8 @@
 No missing value is ever guessed. A qubit or a coupling that lacks one is left out, and a warning says so.
 """
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from msdsim.base import limits
@@ -15,6 +16,7 @@ MEASURE = "measure"
 OPTIONAL = ("id", "reset")  # No export uses these, so a qubit can do without them.
 _VIRTUAL = ("rz", "u1", "p")  # A change of frame takes no time and has no error, unless the calibration says otherwise.
 _MOST_LISTED = 8
+_AGREEMENT = {"rel_tol": 0.1, "abs_tol": 5e-4}  # A readout's mean error and its two rates are often rounded apart.
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,44 @@ def keep_usable(device: Device) -> Device:
     if left_out:
         log.warning(f"Parts of the device are not used: {faults}.")
     return replace(device, qubits=_limit_t2(usable), instructions=working, left_out=left_out)
+
+
+def warn_of_unused_readouts(readouts: Mapping[int, Sequence[float | None]]) -> None:
+    """Name the qubits for which a file's readout values say more than is used, as they do after one has been edited.
+
+    Each qubit has its probability of misreading 0, that of misreading 1, and their mean.
+    """
+    unequal, lone = [], []
+    for index, (of_zero, of_one, mean) in readouts.items():
+        if mean is None:
+            continue
+        if of_zero is None or of_one is None:
+            lone += [str(index)] * (of_zero != of_one)
+        elif not math.isclose(mean, (of_zero + of_one) / 2, **_AGREEMENT):
+            unequal.append(str(index))
+    if unequal:
+        log.warning(
+            f"The readout error of qubit {_join(unequal, ', ')} is not the mean of its rates for 0 and for 1. Those "
+            "two rates are used."
+        )
+    if lone:
+        log.warning(
+            f"Qubit {_join(lone, ', ')} has only one of the readout's two rates. Its readout error is used for both."
+        )
+
+
+def warn_of_unequal_directions(instructions: Mapping[Place, Instruction]) -> None:
+    """Name the CZ gates whose two entries in a file differ."""
+    unequal = [
+        name_place((name, qubits))
+        for (name, qubits), entry in instructions.items()
+        if name == "cz" and qubits[0] < qubits[-1] and instructions.get((name, qubits[::-1]), entry) != entry
+    ]
+    if unequal:
+        log.warning(
+            f"The two directions of {_join(unequal)} have different values, though CZ is symmetric. Each gate takes "
+            "those of the direction in which it is written. To change a coupling, edit both of its entries."
+        )
 
 
 def describe_qubits(qubits: tuple[int, ...]) -> str:

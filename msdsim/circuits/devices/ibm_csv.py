@@ -12,7 +12,16 @@ from dataclasses import dataclass
 
 from msdsim.base.errors import InputError, log
 from msdsim.base.files import one_line, require_no_error_cell
-from msdsim.circuits.devices.calibration import MEASURE, Device, Instruction, Place, Qubit, require_size
+from msdsim.circuits.devices.calibration import (
+    MEASURE,
+    Device,
+    Instruction,
+    Place,
+    Qubit,
+    require_size,
+    warn_of_unequal_directions,
+    warn_of_unused_readouts,
+)
 from msdsim.circuits.devices.ibm_properties import SECONDS, choose_misreads
 
 # Each column's pattern matches its heading in lower case, without its unit, spaces and punctuation.
@@ -77,7 +86,8 @@ class _Row:
             text = re.sub(f"[ '{thousands}]", "", text)
         if not (found := re.fullmatch(rf"([-+]?(?:\d+[{point}]?\d*|[{point}]\d+)(?:e[-+]?\d{{1,3}})?) ?(%?)", text)):
             raise self.refuse(column, f"a number such as 0{point}01, or leave it blank")
-        value = float(found[1].replace(",", ".")) / (100 if found[2] else 1)
+        is_percentage = found[2] or "%" in self.headings[column]
+        value = float(found[1].replace(",", ".")) / (100 if is_percentage else 1)
         if column not in _TIMES:
             return value
         if not (unit := _UNIT.search(self.headings[column].lower())):
@@ -99,7 +109,9 @@ class _Row:
         for part in filter(str.strip, re.split(r"[;\n]|,\s*(?=[a-z]*[\d_]+\s*:)", cell)):
             if not (found := _PAIR.fullmatch(part.strip())):
                 raise self.refuse(column, "each neighbour with its value, as in 1:0.003;5:0.004")
-            values[int(found[1] or qubit), int(found[2])] = self.read_number(column, found[3])
+            if (pair := (int(found[1] or qubit), int(found[2]))) in values:
+                raise self.refuse(column, "each neighbour once")
+            values[pair] = self.read_number(column, found[3])
         return values
 
 
@@ -114,6 +126,7 @@ def read(text: str, name: str) -> Device:
             "Use the file as it was downloaded."
         )
     qubits: dict[int, Qubit] = {}
+    readouts: dict[int, list[float | None]] = {}
     instructions: dict[Place, Instruction] = {}
     errors: dict[Place, float | None] = {}
     lengths: dict[tuple[int, ...], float | None] = {}
@@ -124,7 +137,8 @@ def read(text: str, name: str) -> Device:
         require_size(index + 1)
         if (is_operational := _STATES.get(row.cells.get("operational", ""))) is None:
             raise row.refuse("operational", "Yes or No")
-        misreads = choose_misreads(*map(row.read_number, ("of_zero", "of_one", "readout")))
+        readouts[index] = [row.read_number(column) for column in ("of_zero", "of_one", "readout")]
+        misreads = choose_misreads(*readouts[index])
         qubits[index] = Qubit(row.read_number("t1"), row.read_number("t2"), misreads, is_operational)
         instructions[MEASURE, (index,)] = Instruction(duration=row.read_number("readout_length"))
         instructions["rz", (index,)] = Instruction(row.read_number("rz"))
@@ -132,6 +146,7 @@ def read(text: str, name: str) -> Device:
             instructions[gate, (index,)] = Instruction(row.read_number(gate), row.read_number("short_length"))
         errors |= {(gate, pair): one for gate in _TWO_QUBIT for pair, one in row.read_by_pair(gate, index).items()}
         lengths |= row.read_by_pair("long_length", index)
+    warn_of_unused_readouts(readouts)
     for pair in lengths:  # A coupling whose error is lost still has its length, and is then reported as lacking one.
         if not any((gate, one) in errors for gate in _TWO_QUBIT for one in (pair, pair[::-1])):
             errors[next(gate for gate in _TWO_QUBIT if gate in rows[0].cells), pair] = None
@@ -141,6 +156,7 @@ def read(text: str, name: str) -> Device:
         for own in directions:
             error = _take_first(errors.get((gate, one)) for one in (own, *directions))
             instructions[gate, own] = Instruction(error, _take_first(map(lengths.get, (own, *directions))))
+    warn_of_unequal_directions(instructions)
     return Device(name, 1 + max(qubits), dict(sorted(qubits.items())), dict(sorted(instructions.items())))
 
 

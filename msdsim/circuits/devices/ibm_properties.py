@@ -8,7 +8,16 @@ from typing import Any
 
 from msdsim.base.errors import InputError
 from msdsim.base.files import one_line
-from msdsim.circuits.devices.calibration import MEASURE, Device, Instruction, Place, Qubit, require_size
+from msdsim.circuits.devices.calibration import (
+    MEASURE,
+    Device,
+    Instruction,
+    Place,
+    Qubit,
+    require_size,
+    warn_of_unequal_directions,
+    warn_of_unused_readouts,
+)
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 # A job must ask for the fractional gates rx and rzz, so they are left out, as they are in IBM's default target.
@@ -33,13 +42,15 @@ def from_dictionary(properties: Any, name: str) -> Device:
     if not isinstance(properties, Mapping) or not all(isinstance(properties.get(k), list) for k in ("qubits", "gates")):
         raise InputError(f"A device's properties have the lists `qubits` and `gates`, and these do not. {_REMEDY}")
     require_size(len(properties["qubits"]))
-    qubits = {}
+    qubits, readouts = {}, {}
     instructions: dict[Place, Instruction] = {}
     for index, entries in enumerate(properties["qubits"]):
         values = _read_values(entries, f"qubit {index}")
-        misreads = choose_misreads(*map(values.get, ("prob_meas1_prep0", "prob_meas0_prep1", "readout_error")))
+        readouts[index] = [values.get(key) for key in ("prob_meas1_prep0", "prob_meas0_prep1", "readout_error")]
+        misreads = choose_misreads(*readouts[index])
         qubits[index] = Qubit(values.get("T1"), values.get("T2"), misreads, values.get("operational") != 0)
         instructions[MEASURE, (index,)] = Instruction(duration=values.get("readout_length"))
+    warn_of_unused_readouts(readouts)
     for number, gate in enumerate(properties["gates"]):
         match gate:
             case {"gate": str(kind), "qubits": [*on], "parameters": entries} if all(type(one) is int for one in on):
@@ -49,6 +60,7 @@ def from_dictionary(properties: Any, name: str) -> Device:
                     instructions[kind, tuple(on)] = Instruction(error, values.get("gate_length"))
             case _:
                 raise InputError(f"Entry {number} of `gates` needs a `gate`, its `qubits` and `parameters`. {_REMEDY}")
+    warn_of_unequal_directions(instructions)
     return Device(one_line(str(properties.get("backend_name") or name))[:80], len(qubits), qubits, instructions)
 
 
@@ -72,5 +84,5 @@ def _read_values(entries: Any, owner: str) -> dict[str, float]:
         is_time = name in ("T1", "T2", "readout_length", "gate_length")
         if is_time and str(entry.get("unit")) not in SECONDS:
             raise InputError(f"`{name}` of {owner} has the unit {entry.get('unit')!r:.20}. Give s, ms, us or ns.")
-        values[name] = value * (SECONDS[entry["unit"]] if is_time else 1.0)
+        values[name] = value * (SECONDS[entry["unit"]] if is_time else 0.01 if entry.get("unit") == "%" else 1.0)
     return values
