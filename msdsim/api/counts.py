@@ -14,7 +14,7 @@ from msdsim.api.options import (
 from msdsim.api.public import public
 from msdsim.api.sources import CircuitSource, CodeSource, CountSource
 from msdsim.base.errors import log, option, require_choice
-from msdsim.circuits.readers.circuit_set import take_first_of_set
+from msdsim.circuits.readers.circuit_set import read_set
 from msdsim.experiments.counts import compare_counts
 from msdsim.results.counts import Estimate
 
@@ -32,7 +32,8 @@ def estimate(
 
     Args:
         protocol: A name such as `qr:5`, a code file, or a code: Pauli strings, a matrix, or another library's object.
-        counts: A file of counts, a mapping from outcomes to counts, a list of shots, or a device's result.
+        counts: A file of counts, a mapping from outcomes to counts, a list of shots, or a device's result. The
+            results of several circuits are added up.
         bit_order: `qiskit` if bit 0 is written last, or `stim` if it is written first. By default the form decides, and
             where it cannot, bit 0 is last.
         circuit: The export that was run, as its file or as a Qiskit circuit, which may have been transpiled again.
@@ -48,7 +49,8 @@ def estimate(
         (0.0275, 0.0273, True)
     """
     require_choice("bit order", bit_order or "qiskit", ["qiskit", "stim"])
-    circuit, eps_of_set = take_first_of_set(circuit)
+    circuits = read_set(circuit)
+    circuit, eps_of_set = circuits.first, circuits.eps
     if eps_of_set is not None and options.keys().isdisjoint(INPUT):
         options["eps"] = eps_of_set
     job = read_job(protocol, options, fits=False)
@@ -58,5 +60,4 @@ def estimate(
             f"Give {option('eps', eps_of_set)} if the shots were shared out by its weights."
         )
     as_run = None if circuit is None else read_circuit({"circuit": circuit})._written
-    source = counts.get_counts() if hasattr(counts, "get_counts") else counts
-    return compare_counts(job, source, None if bit_order is None else bit_order == "qiskit", as_run, circuit)
+    return compare_counts(job, counts, None if bit_order is None else bit_order == "qiskit", as_run, circuits)

@@ -4,20 +4,23 @@ The prediction is a simulation that includes the noise of the outputs' own reado
 test of the number of accepted shots, and one of the number of wrong shots for each output.
 """
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from msdsim.base.balls import error_bound, to_float
-from msdsim.base.errors import InputError, option
+from msdsim.base.errors import InputError, LimitError, log, option, silenced
 from msdsim.circuits.channels import MeasurementError
 from msdsim.circuits.circuit import Circuit, Header
 from msdsim.circuits.conditions import LookUp
 from msdsim.circuits.exported_inputs import with_depolarized_pairs
 from msdsim.circuits.measured_outputs import with_decoding_on_the_device, with_outputs_measured
 from msdsim.circuits.noise.placement import with_noise
+from msdsim.circuits.readers.circuit_set import CircuitSet
 from msdsim.circuits.readers.count_file import parse_counts
+from msdsim.circuits.readers.count_forms import list_results
 from msdsim.circuits.readers.own_metadata import find_starts, is_moved
 from msdsim.circuits.task import Observable, Task
 from msdsim.circuits.writers.feedback import renumber
@@ -39,32 +42,39 @@ from msdsim.results.points import Point, point_of, point_without_output, to_infi
 from msdsim.studies.shots import summarise_counts
 
 _SIGNIFICANCE = 1e-3
+_SECONDS_TO_COMPARE = 10
 
 
-def compare_counts(job: Job, counts: Any, last_bit_first: bool | None, as_run: Circuit | None, made: Any) -> Estimate:
+def compare_counts(
+    job: Job, counts: Any, last_bit_first: bool | None, as_run: Circuit | None, circuits: CircuitSet
+) -> Estimate:
     """Return the measured figures, the prediction, and the test of one against the other.
 
-    `as_run` is the circuit that the device ran, and `made` is the object that it was read from. Without them, the
-    prediction is for the circuit that `export` writes.
+    `as_run` is the circuit that the device ran, and `circuits` holds the object that it was read from. Without
+    it, the prediction is for the circuit that `export` writes.
     """
-    experiment = job.experiment
+    experiment, made = job.experiment, circuits.first
     if len(job.inputs.eps_values) > 1 or experiment.task.dimension > 3:
         raise InputError(
             f"Counts come from qubits or embedded qutrits at one input. Give one value of {option('eps')}."
         )
     levels = experiment.task.aim.dimension
     program = make_program(experiment, task_to_export(experiment, measures_outputs=True), False, True)
+    if as_run is not None:
+        as_run = _with_roles(as_run, made, program, bool(job.sweep.inputs))
     width = program.span * len(program.wires_by_bit)
-    by_bits = parse_counts(counts, width, last_bit_first)
+    by_circuit = [Counter(parse_counts(one, width, last_bit_first)) for one in list_results(counts)]
+    circuits.require_shared_out([one.total() for one in by_circuit])
+    by_bits = sum(by_circuit, Counter[str]())
     accepted, wrong = _count_wrong_outputs(by_bits, program)
     sample = summarise_counts(sum(by_bits.values()), accepted, max(wrong), levels)
 
     if as_run is not None:
-        as_run = _with_roles(as_run, made, program, bool(job.sweep.inputs))
+        if job.sweep.inputs and hasattr(made, "clbits"):
+            _require_inputs_found(as_run, made, experiment)
+        _warn_of_another_protocol(as_run, experiment)
     elif device := experiment.noise.device:
         as_run = read_routed(route(experiment, Hardware(device=device), "qasm3", measures_outputs=True), "qasm3")
-    if as_run and job.sweep.inputs and hasattr(made, "clbits"):
-        _require_inputs_found(as_run, made, experiment)
     noiseless = _task_as_run(job, as_run)
     task = with_noise(noiseless, experiment.noise)
     untwirled = _without_twirl(noiseless, experiment.noise) or task
@@ -165,6 +175,36 @@ def _require_inputs_found(circuit: Circuit, made: Any, experiment: ExperimentDef
         )
 
 
+def _warn_of_another_protocol(circuit: Circuit, experiment: ExperimentDefinition) -> None:
+    """Warn if the circuit, without noise, does not do what the protocol and its options say.
+
+    The prediction follows the circuit's gates, so an option such as the state or the syndrome would otherwise be
+    ignored, or would be mixed with those of the export.
+    """
+    assert circuit.header is not None
+    over_rotation = _get_added_over_rotation(experiment)
+    has_inputs = bool(circuit.header.target or circuit.header.inputs or over_rotation)  # Else their places are unknown.
+    try:
+        with silenced():
+            task = build_task(circuit, experiment, has_inputs, over_rotation)
+            has_other_size = len(task.inputs) not in (0, len(experiment.task.inputs))
+            differs = has_other_size or find_difference(task, experiment, _SECONDS_TO_COMPARE, has_inputs)
+    except LimitError:
+        log.warning("The circuit is too large to be compared with the protocol, so it is taken to be its export.")
+        return
+    if differs:
+        log.warning(
+            f"Without noise, the circuit does not give the figures of {experiment.name} with these options. The "
+            f"prediction follows the circuit's own gates. Give the protocol, {option('state')}, {option('syndrome')} "
+            f"and {option('over_rotation')} as for the export."
+        )
+
+
+def _get_added_over_rotation(experiment: ExperimentDefinition) -> float | None:
+    """Return the over-rotation that counts as noise. Without a device, an export holds it in its own gates."""
+    return experiment.recipe.over_rotation if experiment.noise.device else None
+
+
 def _task_as_run(job: Job, as_run: Circuit | None) -> Task:
     """Return the task without the noise that the options add. Where that can matter, its outputs are measured."""
     experiment, state = job.experiment, job.inputs.state
@@ -172,9 +212,14 @@ def _task_as_run(job: Job, as_run: Circuit | None) -> Task:
         task = with_decoding_on_the_device(experiment.task.with_inputs(state))
         return with_outputs_measured(task) if experiment.noise else task
     if experiment.task.dimension == 3:
+        if state is not experiment.target:
+            raise InputError(
+                f"Qutrits in a routed circuit take only depolarized inputs. Give {option('eps')} in place of "
+                f"{option('density')}."
+            )
         eps = get_one_eps(job)
         return build_task(with_depolarized_pairs(as_run, eps) if eps else as_run, experiment, has_inputs=False)
-    over_rotation = experiment.recipe.over_rotation if experiment.noise.device else None
+    over_rotation = _get_added_over_rotation(experiment)
     return build_task(as_run, experiment, bool(job.sweep.inputs or over_rotation), over_rotation).with_inputs(state)
 
 

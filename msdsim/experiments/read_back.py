@@ -39,6 +39,7 @@ from msdsim.protocol.states import DEFAULT_STATES, State, bloch_state, named_sta
 from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
 
 _TOLERANCE = 1e-6  # Qiskit's synthesis may drop a rotation that is nearly the identity.
+_ROUNDING = 1e-10  # Perfect inputs may give an error of 0, which no relative tolerance covers.
 _MOST_SECONDS = 120
 _MOST_EMBEDDED_QUBITS = 25  # Their state vector takes 512 MB.
 
@@ -152,14 +153,20 @@ def _find_fault(routed: Routed, experiment: ExperimentDefinition, format: str) -
     return find_difference(build_task(read_routed(routed, format), experiment, has_inputs=True), experiment)
 
 
-def find_difference(task: Task, experiment: ExperimentDefinition) -> str | None:
-    """Describe how an export's figures differ from those of the unrouted circuit, or return None if they agree."""
+def find_difference(
+    task: Task, experiment: ExperimentDefinition, seconds: float = _MOST_SECONDS, has_inputs: bool = True
+) -> str | None:
+    """Describe how an export's figures differ from those of the unrouted circuit, or return None if they agree.
+
+    Without `has_inputs`, the task prepares its own, so both are compared on perfect inputs.
+    """
     unrouted = experiment.task
-    states = _draw_inputs(unrouted.target, len(unrouted.inputs))
-    if unrouted.dimension == 3:
+    count = len(unrouted.inputs)
+    states = _draw_inputs(unrouted.target, count) if has_inputs else [unrouted.target] * count
+    if unrouted.dimension == 3 and has_inputs:
         task = replace(task, circuit=with_pure_pairs(task.circuit, states, unrouted.target))
-    found, wanted = (_probe(one, states, experiment) for one in (task, unrouted))
-    if len(found) == len(wanted) and np.allclose(found, wanted, rtol=_TOLERANCE, atol=0):
+    found, wanted = (_probe(one, states, experiment, seconds) for one in (task, unrouted))
+    if len(found) == len(wanted) and np.allclose(found, wanted, rtol=_TOLERANCE, atol=0 if has_inputs else _ROUNDING):
         return None
     return f"Its success and its errors are {np.round(found, 6)}, and should be {np.round(wanted, 6)}."
 
@@ -174,12 +181,12 @@ def _draw_inputs(target: State, count: int) -> list[State]:
     return [bloch_state((0.9 * bloch + offset).tolist()) for offset in random.uniform(-0.03, 0.03, (count, 3))]
 
 
-def _probe(task: Task, states: list[State], experiment: ExperimentDefinition) -> list[float]:
+def _probe(task: Task, states: list[State], experiment: ExperimentDefinition, seconds: float) -> list[float]:
     """Return the success probability and each output's infidelity, on these inputs."""
     if task.dimension != experiment.task.dimension and not task.circuit.fed_back_records:
         return _probe_pairs(defer(task))
     task = replace(task, inputs=dict(zip(task.inputs, states, strict=bool(task.inputs))))
-    (outcome,) = all_exact(run(AUTO, task, [Parameters()], Resources(time_limit=_MOST_SECONDS)).outcomes)
+    (outcome,) = all_exact(run(AUTO, task, [Parameters()], Resources(time_limit=seconds)).outcomes)
     if not outcome.possible:
         return [0.0]
     return [to_float(outcome.success), *list_infidelities(task, outcome, experiment)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import qasm2
+from qiskit.primitives import BackendSamplerV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
@@ -147,3 +148,33 @@ def test_a_set_is_predicted_with_the_noise_of_its_preparation(make):
         accepted += circuit.metadata["weight"] * probabilities[:2]
     predicted = msdsim.estimate(["ZZ"], {"00": 1}, circuit=make(["ZZ"], **options), noise_model=model).predicted
     assert predicted.eps_out == pytest.approx(2 * accepted[1] / accepted.sum(), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "protocol, exported, other",
+    [
+        (["ZZ"], {"state": "H"}, {"state": "T"}),
+        (["ZZ"], {"syndrome": "1"}, {"syndrome": "0"}),
+        ("ccz8", {"compact": True}, {"over_rotation": 0.1}),
+    ],
+)
+def test_options_that_the_circuit_was_not_exported_with_are_reported(protocol, exported, other):
+    circuit = msdsim.to_qiskit(protocol, measure_output=True, **exported)
+    assert not msdsim.estimate(protocol, {0: 1}, circuit=circuit, **exported).warnings
+    (warning,) = msdsim.estimate(protocol, {0: 1}, circuit=circuit, **exported | other).warnings
+    assert "does not give the figures" in warning
+
+
+def test_the_results_of_a_sampler_are_joined_and_added_up():
+    options = {"layout": "triorthogonal", "correct": True}
+    matrix = [[1, 0, 0], [0, 1, 1]]
+    circuits = msdsim.to_qiskit(matrix, eps=0.4, measure_output=True, **options)
+    assert len(circuits[0].cregs) > 1
+    sampler = BackendSamplerV2(backend=AerSimulator(), options={"seed_simulator": 1})
+    shared = sampler.run([(one, None, round(1000 * one.metadata["weight"])) for one in circuits]).result()
+    for results in shared, [one.join_data().get_counts() for one in shared]:
+        result = msdsim.estimate(matrix, results, circuit=tuple(circuits), **options)
+        # Each input is wrong with probability 0.2. The last two must agree, and the first is the output.
+        assert (result.shots, result.p_success, result.eps_out) == pytest.approx((1000, 0.68, 0.4))
+    with pytest.raises(msdsim.InputError, match="Circuit 0 of the set has 100 shots"):
+        msdsim.estimate(matrix, sampler.run(circuits, shots=100).result(), circuit=circuits, **options)

@@ -224,5 +224,5 @@ def test_an_edit_that_may_have_no_effect_is_reported(cell, warning):
 
 
 def test_a_neighbour_that_stands_twice_is_refused():
-    with pytest.raises(msdsim.InputError, match="at line 2 .* each neighbour once"):
+    with pytest.raises(msdsim.InputError, match=r"at line 2 .* each neighbour once"):
         read(changed((0, "CZ", "1:0.002;1:0.2")))

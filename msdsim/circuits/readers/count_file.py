@@ -151,7 +151,8 @@ def _gather(entries: Entries, width: int, last_bit_first: bool | None) -> dict[s
         if len(bits) != width:
             raise InputError(
                 f"The outcome at {place} has {len(bits)} characters, and the circuit measures {width} bits. Export it "
-                f"with {option('measure_output', True)}, and keep a spreadsheet from dropping leading zeros."
+                f"with {option('measure_output', True)}, give the bits of every register, and keep a spreadsheet from "
+                "dropping leading zeros."
             )
         counts[bits[::-1] if last_bit_first else bits] += _whole(place, count)
     if not 0 < sum(counts.values()) <= _MOST_SHOTS:

@@ -24,6 +24,23 @@ class Entries(list[Entry]):
     starts_with_bit_zero = False
 
 
+def list_results(source: Any) -> list[Any]:
+    """Return the counts of each circuit in a job's result, or in a list of results. Any other source is one result."""
+    if hasattr(source, "join_data"):  # One circuit's result from Qiskit's samplers has an array for each register.
+        source = source.join_data()
+    if hasattr(source, "get_counts"):
+        source = source.get_counts()
+    # The result of a whole job from those samplers is a sequence that is no list.
+    is_sequence = isinstance(source, list | tuple) or (hasattr(source, "metadata") and hasattr(source, "__iter__"))
+    if is_sequence and not isinstance(source, Mapping) and len(source) and all(map(_is_result, source)):
+        return [counts for one in source for counts in list_results(one)]
+    return [source]
+
+
+def _is_result(item: Any) -> bool:
+    return isinstance(item, Mapping) or any(hasattr(item, name) for name in ("join_data", "get_counts", "metadata"))
+
+
 def from_object(source: Any) -> Entries:
     """Read a mapping of counts, a list of shots, or the JSON of an IBM or a Braket result."""
     if isinstance(source, Mapping):
@@ -75,7 +92,7 @@ def _outcome(key: Any) -> str | int:
 
 
 def _from_mapping(counts: Mapping[Any, Any], listed: Iterable[Any] = ()) -> Entries:
-    entries = Entries((f"the outcome {str(key)[:40]}", _outcome(key), str(count)) for key, count in counts.items())
+    entries = Entries((f"the key {str(key)[:40]}", _outcome(key), str(count)) for key, count in counts.items())
     first_key = next(iter(counts), "")
     first_shot = next(iter(listed), first_key)
     entries.starts_with_bit_zero = isinstance(first_shot, tuple | list | np.ndarray)
