@@ -23,6 +23,7 @@ from msdsim.circuits.circuit import (
 )
 from msdsim.circuits.gates import is_clifford
 from msdsim.circuits.noise.placement import place_noise
+from msdsim.circuits.readers.own_header import list_block_qubits
 from msdsim.circuits.task import Task
 from msdsim.protocol.noise_rules import SiteKind
 from msdsim.protocol.states import State
@@ -142,6 +143,13 @@ def _choose_outputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides, input
                 f"The protocol has {wanted} output(s), and {option('output')} names {len(outputs)}. Correct it."
             )
         return outputs
+    if block := list_block_qubits(circuit.header):
+        if len(block) != wanted:
+            raise InputError(
+                f"This export's output is encoded on {len(block)} qubits. Give the code that it was encoded in, as in "
+                f"{option('output_code', 'steane')}, and leave out {option('encode')}."
+            )
+        return list(block)
     unmeasured = sorted({*usage.used, *inputs} - usage.finished)
     if roles.output_count is None and _has_no_output(circuit, len(unmeasured), roles.as_written):
         return []

@@ -107,10 +107,12 @@ def _simulate_each(
 def _require_enough_qubits(program: Program, device: Device) -> None:
     parts, width = device.list_connected_parts(), program.span * program.circuit.width
     if len(parts[0]) < width:
+        is_compact = not program.circuit.inputs
         raise InputError(
             f"{program.name} needs {width} connected qubits, and the largest working set on {device.name} has "
-            f"{len(parts[0])}. Check its couplings, or use a smaller protocol. A triorthogonal one is smallest with "
-            f"{option('compact', True)}."
+            f"{len(parts[0])}. Check its couplings, or use a smaller protocol."
+            + f" A triorthogonal one is smallest with {option('compact', True)}."
+            * (not is_compact)
         )
     if len(parts) > 1:
         log.warning(

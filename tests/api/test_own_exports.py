@@ -8,6 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import msdsim
+from tests.devices import CALIBRATION
 from tests.oracles import close
 
 ROUTED = {"basis": "rz,sx,cz", "coupling": "line"}
@@ -41,6 +42,22 @@ def test_an_encoded_export_names_its_inputs():
     text = msdsim.export("qr:5", encode="steane")
     point = msdsim.simulate(circuit=text, eps=0.1, output="0-6", output_code="steane").points[0]
     assert point.eps_out == close(msdsim.simulate("qr:5", eps=0.1).points[0].eps_out)
+
+
+def test_a_routed_block_reads_back_in_the_order_of_its_code():
+    text = msdsim.export(["ZZ"], encode="steane", coupling="grid:4x4")
+    with pytest.raises(msdsim.InputError, match="encoded on 7 qubits"):
+        msdsim.simulate(circuit=text, eps=0.1)
+    point = msdsim.simulate(circuit=text, eps=0.1, output_code="steane").points[0]
+    wanted = msdsim.analyze(["ZZ"], eps=0.1).points[0]
+    assert (point.p_success, point.eps_out) == pytest.approx((wanted.p_success, wanted.eps_out))
+
+
+def test_a_bare_export_has_the_same_waits_in_both_formats():
+    options = {"protocol": ["ZZI", "IZZ"], "backend": CALIBRATION}
+    texts = [msdsim.export(**options, format=format, bare=True) for format in ("qasm2", "qasm3")]
+    without_delays, with_delays = (msdsim.simulate(**options, circuit=one, eps=0).points[0].eps_out for one in texts)
+    assert with_delays == pytest.approx(without_delays, rel=1e-9)
 
 
 def test_measured_qutrits_are_refused():

@@ -13,6 +13,7 @@ from msdsim.circuits.conditions import Parity
 
 MERGED_PREPARATION = "prepared by their first gates"
 _PREPARATION = "preparation"  # This tags the gates that prepare the inputs.
+_IN_A_BLOCK = ", as a block"
 _COMMENT = r"(?m)^\W{0,3}"
 _TARGET = re.compile(_COMMENT + r"msdsim: distillation with .*?(?:\. The target state is (.*)|, from inputs .*)\.\s*$")
 _COMMENT_BLOCK = re.compile(r".*(?:\n(?:#|//).*)*")
@@ -30,7 +31,7 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
     """Return the circuit with the header that its text contains, or unchanged if msdsim did not export it."""
     if (first := _TARGET.search(text)) is None:
         return circuit
-    target, _, in_a_block = (first[1] or "").partition(", as a block")
+    target, _, in_a_block = (first[1] or "").partition(_IN_A_BLOCK)
     outputs = () if in_a_block else _listed(_OUTPUTS.search(text))
     last_record = {measure.qudits[0]: measure.record for measure in circuit.measurements() if measure.is_readout}
     parities = [(int(found[1]), list(map(int, found[2].split(", ")))) for found in _PARITY.finditer(text)]
@@ -63,6 +64,12 @@ def with_own_header(circuit: Circuit, text: str) -> Circuit:
         for one in circuit.operations
     )
     return replace(circuit, operations=tuple(operations), header=replace(header, prepares_inputs=True))
+
+
+def list_block_qubits(header: Header | None) -> tuple[int, ...]:
+    """Return the qubits of an export's encoded outputs in the order of their code, or nothing for any other circuit."""
+    text = "\n".join(header.comments if header else ())
+    return _listed(_OUTPUTS.search(text)) if _IN_A_BLOCK in text else ()
 
 
 def as_merged(text: str) -> str:

@@ -25,7 +25,8 @@ def require_writable(program: Program, format: str) -> None:
     require_choice("format", format, FORMATS)
     if format != "stim" and any(program.circuit.channels()):
         raise InputError(
-            f"Only {option('format', 'stim')} holds noise. Leave the noise options out, or use that format."
+            f"Only {option('format', 'stim')} holds noise. Leave the noise options out, or use that format, which "
+            f"takes no {option('basis')} or {option('coupling')}."
         )
     if program.circuit.dimension > 3 and program.conditions:
         raise InputError(

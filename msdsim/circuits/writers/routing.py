@@ -169,9 +169,13 @@ class Routed:
                 scheduled.delay(round(seconds * 1e9, 3), qubit, "ns")
 
         idle = find_waits(steps, device)
+        # An input that is not prepared here arrives just in time for its first gate, as the layout's figures assume.
+        inputs = () if self.program.prepares_inputs else self.program.list_qubits(self.program.circuit.inputs)
+        awaited = {circuit.qubits[self.starts[wire]] for wire in inputs}
         for instruction, waits in zip(circuit.data, idle.before, strict=True):
             for qubit, wait in zip(instruction.qubits, waits, strict=True):
-                add_delay(qubit, wait)
+                add_delay(qubit, 0.0 if qubit in awaited else wait)
+            awaited.difference_update(instruction.qubits)
             scheduled.append(instruction)
         for qubit in self.outputs:
             add_delay(qubit, idle.at_the_end.get(qubit, 0.0))
