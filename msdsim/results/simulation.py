@@ -125,11 +125,11 @@ class Simulation(Tabular):
         if not first._is_sampled:
             columns += self._figures()
         if first.sample:
-            columns.append(("shots", [point.sample and point.sample.shots for point in self.points]))
+            columns.append(("shots", [point.sample.shots if point.sample else None for point in self.points]))
             computed = {heading for heading, _ in columns} - {INTERVAL}
             for heading, cells in self._samples(with_ones=False):
                 name = f"sampled {heading}" if heading in computed else heading
-                columns.append((name, [shown(cell, _SAMPLE_DIGITS) for cell in cells]))
+                columns.append((name, [_rounded(cell, _SAMPLE_DIGITS) for cell in cells]))
         return Table.from_columns(columns)
 
     def _places(self) -> list[Column]:
@@ -211,9 +211,9 @@ class Simulation(Tabular):
         )
 
 
-def _shown_volume(volume: float | None, digits: int) -> str | None:
-    """Round a volume, and write it as 440 rather than 4.4e+02."""
-    return None if volume is None else shown(float(shown(volume, digits)), 6)
+def _rounded(cell: Cell, digits: int) -> Cell:
+    """Round a float to this many significant digits, and return any other cell as it is."""
+    return float(shown(cell, digits)) if isinstance(cell, float) else cell
 
 
 def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
@@ -232,7 +232,7 @@ def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
         ("p_success", list(successes)),
         ("logical_error", [kept.logical_error or zero for kept in curve]),
         (INTERVAL, [shown_interval(kept.error_interval, 2) for kept in curve]),
-        ("expected_volume", [_shown_volume(kept.expected_volume, digits) for kept in curve]),
+        ("expected_volume", [kept.expected_volume and shown(_rounded(kept.expected_volume, digits)) for kept in curve]),
     ]
     blocks: list[Block] = [
         f"Keeping only the more confident syndromes, ranked by {point.confidence}{remark}:",
