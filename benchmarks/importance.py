@@ -21,7 +21,7 @@ from pathlib import Path
 import stim
 
 CULTIVATION = "cultivation_5_to_15"
-CASES = {CULTIVATION: 120, "memory-11": 20, "memory-17": 40, "rounds": 0}  # Each tool gets this many seconds.
+CASES = {CULTIVATION: 120, "memory-11": 15, "memory-17": 30, "rounds": 0}  # Each tool gets this many seconds.
 TOP = 100  # This is the largest gap that matters in cultivation.
 NOISE = (
     "after_clifford_depolarization",

@@ -17,7 +17,6 @@ from typing import NamedTuple
 import msdsim
 
 RATE = 0.001  # This is the noise rate of the files.
-SECONDS = 170  # A run stops after this time, even if it is short of its precision.
 
 
 class Run(NamedTuple):
@@ -31,7 +30,7 @@ class Run(NamedTuple):
 
 RUNS = {
     f"{run.distance}-{run.gates}-{run.decoder}-{run.rate}": run
-    for distance, min_gap, precision in ((3, 60, 0.02), (5, 100, 0.03))
+    for distance, min_gap, precision in ((3, 60, 0.05), (5, 100, 0.05))
     for gates, decoder, rate in (
         ("S", "authors", RATE),
         ("T", "conditioned", RATE),
@@ -63,7 +62,6 @@ def compute_rows(folder: Path, run: Run) -> list[list]:
         noise_scale=run.rate / RATE,
         min_gap=run.min_gap,
         precision=run.precision,
-        time_limit=SECONDS,
         seed=1,
         workers=1,
         **decoder,

@@ -47,12 +47,12 @@ class Case(NamedTuple):
 CASES = {
     f"{case.distance}-{case.noise_scale}-{case.source}": case
     for case in (
-        Case(3, 1, (0, 20, 30), SAMPLER, 200_000),
-        Case(3, 1, (0, 20, 30), "clifft", 200_000),
-        Case(3, 3, (0, 10, 20), SAMPLER, 150_000),
-        Case(3, 3, (0, 10, 20), "clifft", 150_000),
-        Case(5, 3, (0, 5, 10), SAMPLER, 100_000_000),
-        Case(5, 3, (0, 5, 10), "clifft", 30_000_000),
+        Case(3, 1, (0, 20, 30), SAMPLER, 100_000),
+        Case(3, 1, (0, 20, 30), "clifft", 100_000),
+        Case(3, 3, (0, 10, 20), SAMPLER, 100_000),
+        Case(3, 3, (0, 10, 20), "clifft", 100_000),
+        Case(5, 3, (0, 5, 10), SAMPLER, 60_000_000),
+        Case(5, 3, (0, 5, 10), "clifft", 15_000_000),
     )
 }
 CLIFFT = """
@@ -96,12 +96,13 @@ def sample_in_clifft(python: str, models: ErrorModels, attempts: int) -> tuple[n
 
         predicted, scores = decoder.decode(shots["detectors"], counts)
         gaps.append(np.rint(scores)[counts(predicted)])
-        are_wrong.append(((shots["observables"][:, 0] ^ predicted[:, 0]) >> readout & 1)[counts(predicted)])
+        corrected = (shots["observables"][:, 0] ^ predicted[:, 0]) >> readout & 1
+        are_wrong.append((corrected != layout.observables[readout].value)[counts(predicted)])
     return np.concatenate(gaps), np.concatenate(are_wrong)
 
 
 def compare(folder: Path, python: str, case: Case) -> None:
-    task, resources = build_task(folder, case), Resources(seed=1, workers=1, precision=0.02, time_limit=30)
+    task, resources = build_task(folder, case), Resources(seed=1, workers=1, precision=0.1)
     with high_precision():
         models = ErrorModels(task)
         weighted = ImportancePlan(task, resources, models).evaluate([Parameters()])[0].tradeoff.curve

@@ -117,8 +117,7 @@ def test_the_interval_covers_the_exact_error():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["a memory", "clusters", "T gates"])
-def test_the_interval_covers_it_for_nine_seeds_in_ten(name, monkeypatch):
-    monkeypatch.undo()
+def test_the_interval_covers_it_for_nine_seeds_in_ten(name):
     print(name, found := misses(name, range(100)))
     assert sum(found) <= 10
 
