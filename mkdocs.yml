@@ -40,6 +40,7 @@ nav:
   - Evidence:
       - validation/README.md
       - validation/amplitudes.md
+      - validation/cultivation.md
       - docs/benchmarks.md
       - benchmarks/results.md
   - Reference:

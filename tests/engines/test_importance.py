@@ -72,6 +72,14 @@ def point_of(engine="importance", decoder="conditioned-matching", **options):
     return msdsim.simulate(engine=engine, decoder=decoder, survival=False, **effort | options).points[0]
 
 
+def with_burst(burst):
+    """Return a repetition code on 15 bits with a further error. Bit 15 is a post-selected flag."""
+    bits = " ".join(map(str, range(15)))
+    text = f"X_ERROR(0.001) {bits}\n{burst}\nM 15 {bits}\nDETECTOR rec[-16]\n"
+    text += "".join(f"DETECTOR rec[{-at}] rec[{-at - 1}]\n" for at in range(1, 15))
+    return {"circuit": text + "OBSERVABLE_INCLUDE(0) rec[-1]", "postselect": "D1-14=x"}
+
+
 def misses(name, seeds):
     """Count the intervals that lie below the exact error, and those above it."""
     exact = point_of("contraction", **KNOWN[name]).logical_error
@@ -111,8 +119,8 @@ def test_an_undetected_error_does_not_hide_the_chains(rate):
 
 
 def test_the_interval_covers_the_exact_error():
-    """Honest 95% intervals miss more often than this with a probability of 0.5%."""
-    assert sum(misses("clusters", range(15))) <= 3
+    """Honest 95% intervals miss more often than this with a probability of about 1%."""
+    assert sum(misses("T gates", range(10))) <= 2
 
 
 @pytest.mark.slow
@@ -153,6 +161,8 @@ def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
         ({"circuit": SAMPLES / "decoders" / "ring.stim", "postselect": "all=x"}, "close odd loops"),
         (KNOWN["two observables"] | {"postselect": "all=x,L1=0"}, "an observable is post-selected"),
         (KNOWN["two observables"] | {"min_gap": 1000}, "has reached a gap of 1000 dB"),
+        (with_burst("E(1e-12) X0 X2 X4 X6 X8 X10"), "several separate edges"),
+        (with_burst("E(1e-4) X1 X3 X5 X7 X9 X15\nX_ERROR(1e-6) 15"), "several separate edges"),
         (KNOWN["a memory"] | {"noise_scale": 1e-40}, "too rare"),
         ({"circuit": REPETITION, "postselect": "all=x,D0=1"}, "against its value without noise"),
         ({"circuit": SAMPLES / "decoders" / "certain-error.stim", "postselect": "all=x"}, "likelier than none"),
@@ -216,15 +226,17 @@ def test_the_distances_grow_in_proportion_to_the_rounds():
 
 def planted_shots(monkeypatch, **options):
     """Return the figures, the verdicts and the gaps of the planted shots of a run."""
-    seen, decode = [], repeats.Repeats._decode
+    seen, call = [], repeats.Repeats.__call__
 
-    def watched(self, part, is_chosen):
-        verdicts, gaps = decode(self, part, is_chosen)
-        if not is_chosen.any():
+    def watched(self, number):
+        own = self._proposal
+        scratch = own.scratch(number)
+        for part, _, _ in own.plant(own.draw_chains(scratch), scratch, own.draws, False):
+            verdicts, gaps = self._decode(part.shots, np.zeros(len(part.shots), bool))
             seen.append((part.figures, verdicts.errors > 0, gaps))
-        return verdicts, gaps
+        return call(self, number)
 
-    monkeypatch.setattr(repeats.Repeats, "_decode", watched)
+    monkeypatch.setattr(repeats.Repeats, "__call__", watched)
     point_of(**options)
     return (np.concatenate(column) for column in zip(*seen, strict=True))
 

@@ -8,6 +8,6 @@ docs/importance.md works through an example. ScaLERQEC's `min_weight` method, an
 
 Each module builds on the ones before it:
 
-    geometry → links → lookahead → clusters → chains, scoring → planting → thinning → proposal → repeats
-    → estimation, sources → plan
+    geometry → links → lookahead → clusters → chains, scoring → planting → thinning, wide_items
+    → proposal → repeats → estimation, sources → plan
 """

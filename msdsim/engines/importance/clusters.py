@@ -29,7 +29,8 @@ _MOST_OUTCOMES = 16  # At most this many outcomes of its reversed T gates are dr
 _ONWARD = 3e-4  # This estimates the total odds of the clusters that touch a given one.
 _DANGER_SLOPE = 0.45  # A cluster's worth falls at this rate with the length of the chain that must complete it.
 _LEAST_WORTH = 0.01  # A cluster is surely kept if its worth is above this part of the threshold.
-_NO_LINK = 255  # This stands for the missing length of a cluster that has no link.
+_LONGEST = 100  # A missing length is cut off here.
+_NO_LINK = 20  # A cluster with no link counts as missing this length, so that `wide_items.py` may still see it.
 _COST_OF_SET, _COST_OF_OUTCOME = 20, 60  # Each of these takes about as long as so many tries of a fault.
 
 
@@ -159,7 +160,7 @@ def _add_fault(e: Effects, t: Tree, p: Path, level: int, fault: int) -> int:
         while left:
             check = 64 * word + np.int64(trailing_zeros(left))
             if best < 0 or t.starts[check + 1] - t.starts[check] < t.starts[best + 1] - t.starts[best]:
-                best = check
+                best = check  # type: ignore[assignment]
             left &= left - _ONE
     return best
 
@@ -167,9 +168,9 @@ def _add_fault(e: Effects, t: Tree, p: Path, level: int, fault: int) -> int:
 @inlined
 def _least_missing(g: Geometry, links: Links, first: int, last: int) -> int:
     """Return the least length that any of these links leaves of a path across the graph, as a whole number."""
-    least = _NO_LINK
+    least = _LONGEST if last > first else _NO_LINK
     for link in range(first, last):
-        least = min(least, int(min(100.0, missing_length(g, links.ends[link, 0], links.ends[link, 1]))))
+        least = min(least, int(min(_LONGEST, missing_length(g, links.ends[link, 0], links.ends[link, 1]))))
     return least
 
 
@@ -183,7 +184,7 @@ def list_clusters(
     """
     p, pairing, no_checks = _new_path(e, t), new_pairing(), np.zeros(e.checks.shape[1], np.uint64)
     items = Items(np.zeros(1025, np.int64), np.zeros(8192, np.int32), np.zeros(1024), new_links(2048))
-    dangers = np.exp(-_DANGER_SLOPE * np.arange(_NO_LINK + 1)) * (np.arange(_NO_LINK + 1) < _NO_LINK)
+    dangers = np.exp(-_DANGER_SLOPE * np.arange(_LONGEST + 1))
     bar, count, size = _LEAST_WORTH * threshold, 0, 0
     p.branches[0] = ~np.uint64(0)
     top, tries = _branch(f, t, p, 0, 1.0, threshold, random_fraction(s.state), 0)

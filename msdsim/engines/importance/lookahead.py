@@ -62,7 +62,7 @@ class Tree(NamedTuple):
 def build_tree(g: Geometry, e: Effects, f: Faults, randomised: Array) -> Tree:
     """Return the tables for these faults. `randomised` has the checks that each one's own reversals randomise."""
     count = len(e.turns)
-    is_deciding = f.footprints[:count].any(axis=1)
+    is_deciding = np.bitwise_or.reduce(f.footprints[:count], axis=1) > 0
     deciding = np.flatnonzero(is_deciding & (f.odds[:count] > 0))
     deciding = deciding[np.argsort(-f.odds[deciding], kind="stable")]
     random = np.random.default_rng(1)
@@ -88,11 +88,13 @@ def build_tree(g: Geometry, e: Effects, f: Faults, randomised: Array) -> Tree:
     levels = np.append(0, 0.5 ** (np.arange(254, -1, -1) / _STEPS_PER_OCTAVE))
     with np.errstate(divide="ignore"):
         steps = np.ceil(255 + _STEPS_PER_OCTAVE * np.log2(guides)).clip(guides > 0, 255).astype(np.uint8)
+    lists, starts = list_by_bit(f.footprints[deciding])
     return Tree(
         deciding,
         f.odds[deciding],
         f.footprints[deciding],
-        *list_by_bit(f.footprints[deciding]),
+        lists,
+        starts,
         keys[deciding],
         steps,
         levels,

@@ -21,6 +21,7 @@ from msdsim.engines.importance.links import Faults, find_single_links
 from msdsim.engines.importance.lookahead import build_tree
 from msdsim.engines.importance.planting import Planted
 from msdsim.engines.importance.thinning import choose_thinning, keep_every_shot
+from msdsim.engines.importance.wide_items import WideItems, find_wide_items
 from msdsim.engines.plans import Parameters
 from msdsim.engines.sampling.fault_sampler import FaultSampler, require_few_reversed
 from msdsim.engines.sampling.kernel import Scratch
@@ -38,6 +39,7 @@ _COMPLETED, _DECODED, _PLAIN, _PILOT = 0.05, 0.0035, 0.006, 0.04  # These number
 _LEAST_PILOT = 1000
 _KAPPA = 0.015  # This is relative to the sum over all chains.
 _CHEAP_NODES = 600  # A smaller graph is decoded so quickly that more of its shots are kept.
+_SCORED_SHARE, _MOST_MORE_PLAIN = 0.15, 10
 _SCORE_MARGIN = 20  # A link's gain may carry a chain this many decibels past the chosen gap.
 _BITS_AT_ONCE = 2**27
 _CHAIN_ROWS = 2**12
@@ -54,6 +56,7 @@ class Proposal:
 
     Attributes:
         draws, plain_draws: How many planted and plain shots a repeat draws.
+        scored_share: The part of the plain shots that gets a gap even if it is decoded rightly, to give the success.
     """
 
     def __init__(self, model: ShotModel, point: Parameters, graph: Any, min_gap: int, seed: int) -> None:
@@ -84,7 +87,9 @@ class Proposal:
         self._deciding = int(np.count_nonzero(self._faults.odds[:count][~is_alone]))
         draws = np.clip(_DRAWS_PER_NODE * len(self._geometry.lows), *_DRAWS)
         self.draws = int(draws * np.clip(success / _SLOW_SUCCESS, 0.1, 1))
-        self.plain_draws = int(_PLAIN * self.draws)
+        self._cheapness = max(1, _CHEAP_NODES // len(self._geometry.lows))
+        self.plain_draws = int(_PLAIN * self.draws * min(self._cheapness, _MOST_MORE_PLAIN))
+        self.scored_share = min(1.0, _SCORED_SHARE * self._cheapness)
         self._tune(min_gap, success, seed)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -100,7 +105,8 @@ class Proposal:
         count = len(starts) - 1
         links = links._replace(items=np.repeat(np.arange(count, dtype=np.int32), np.diff(starts)))
         links = links._make(column[self._faults.odds[links.items] > 0] for column in links)
-        return Items(np.arange(count + 1), np.arange(count, dtype=np.int32), self._faults.odds[:count], links)
+        odds = self._faults.odds[:count] * ~self._faults.footprints[:count].any(axis=1)  # The others need a cluster.
+        return Items(np.arange(count + 1), np.arange(count, dtype=np.int32), odds, links)
 
     @functools.cached_property
     def _fixed_chains(self) -> Chains:
@@ -130,6 +136,10 @@ class Proposal:
             draws -= done
             yield Planted(*(column[: _checked(kept)] for column in out)), attempts, accepted
 
+    def find_wide_items(self, chains: Chains) -> WideItems:
+        """Return the likeliest of these chains' items that flip several separate edges."""
+        return find_wide_items(self._geometry, self.sampler.effects, self.sampler.noise, self._faults, chains.items)
+
     def find_likeliest(self, sets: Array, count: int) -> list[list[int]]:
         """Return the `count` likeliest of these sets of faults, each of which is padded with −1."""
         with np.errstate(divide="ignore"):
@@ -158,7 +168,7 @@ class Proposal:
         kappa, draws = _KAPPA * chains.first_sums[-1], max(_LEAST_PILOT, int(_PILOT * self.draws))
         self._thinning = keep_every_shot(kappa)
         pilot = np.vstack([part.figures for part, _, _ in self.plant(chains, scratch, draws, False)])
-        draws *= max(1, _CHEAP_NODES // len(self._geometry.lows))
+        draws *= self._cheapness
         self._thinning = choose_thinning(kappa, pilot, min_gap, _COMPLETED * draws, _DECODED * draws, success)
 
     def _tune_search(self, scratch: Scratch) -> Items:

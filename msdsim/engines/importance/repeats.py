@@ -12,15 +12,16 @@ from msdsim.circuits.task import Task
 from msdsim.engines.decoding.decoders import Decoder, compile_decoder
 from msdsim.engines.decoding.judging import Judge, Verdicts
 from msdsim.engines.decoding.models import DecoderModel
+from msdsim.engines.decoding.tradeoff import IN_DECIBELS
 from msdsim.engines.decoding.workers import PerThread
-from msdsim.engines.importance.planting import LARGEST_SCORE, SCORE, WEIGHT, Planted
+from msdsim.engines.importance.planting import LARGEST_SCORE, SCORE, WEIGHT
 from msdsim.engines.importance.proposal import Proposal
 from msdsim.engines.sampling.layout import ShotLayout
 
-_SCORED_SHARE = 0.15  # This part of the plain shots gets a gap even if it is decoded rightly, to give the success.
 _FAR_BELOW = (
     30  # A shot whose best chain scores this many decibels below its gap fails in a way that no chain explains.
 )
+_MOST_UNCREDITED = 60  # A wide item's link may score this many decibels below what the decoder finds.
 _MOST_CHAINS = 5
 
 
@@ -52,7 +53,9 @@ class Tally(enum.IntEnum):
 class Total(enum.IntEnum):
     """These are the indices of `Tally.TOTALS`.
 
-    `UNDESCRIBED` is the probability of a wrong shot at the chosen gap that no chain explains. The others are counts.
+    `UNDESCRIBED` is the probability of a wrong shot at the chosen gap that no chain explains. `WIDE` is the
+    largest probability of a wrong shot that one wide item seems to cause, which the first repeat alone reports. The
+    others are counts.
     """
 
     ATTEMPTS = 0
@@ -60,6 +63,7 @@ class Total(enum.IntEnum):
     PLAIN = 2
     PLAIN_WITH_SCORES = 3
     UNDESCRIBED = 4
+    WIDE = 5
 
 
 class Repeats:
@@ -77,13 +81,15 @@ class Repeats:
         chains = proposal.draw_chains(scratch)
         tallies = np.zeros((Tally.SHARES, 2 * LARGEST_SCORE + 1))
         shares, failing = np.zeros(count), []
+        if number == 0:
+            tallies[Tally.TOTALS, Total.WIDE] = self._judge_wide_items(*proposal.find_wide_items(chains))
         for draws, is_plain in (proposal.draws, False), (proposal.plain_draws, True):
             for part, *attempts in proposal.plant(chains, scratch, draws, is_plain):
                 tallies[Tally.TOTALS, [Total.ATTEMPTS, Total.ACCEPTED]] += attempts
                 if not len(part.shots):
                     continue
-                is_chosen = np.arange(len(part.shots)) < is_plain * _SCORED_SHARE * len(part.shots)
-                verdicts, scores = self._decode(part, is_chosen)
+                is_chosen = np.arange(len(part.shots)) < is_plain * proposal.scored_share * len(part.shots)
+                verdicts, scores = self._decode(part.shots, is_chosen)
                 if is_plain:
                     _count_plain(tallies, verdicts, scores, is_chosen)
                 wrong = verdicts.errors * verdicts.is_kept * part.figures[:, WEIGHT] / draws
@@ -102,9 +108,27 @@ class Repeats:
         rows += [(Tally.CHAINS, fault, chain) for chain, faults in enumerate(failing) for fault in faults]
         return np.column_stack([np.full(len(rows), number), np.array(rows, float)])
 
-    def _decode(self, part: Planted, is_chosen: Array) -> tuple[Verdicts, Array]:
+    @property
+    def _compiled_decoder(self) -> Decoder:
+        return self._compiled.get(lambda: compile_decoder(self._decoder, self._model))
+
+    def _judge_wide_items(self, odds: Array, scores: Array, shots: Array) -> float:
+        """Return roughly the largest probability that one of these items occurs, and leads to a wrong shot.
+
+        If it is decoded rightly by itself, further faults must make up half of its gap. An item whose link
+        has about the score that the decoder finds is described well enough, and does not count.
+        """
+        if not len(odds):
+            return 0.0
+        verdicts, gaps = self._decode(shots, np.ones(len(odds), bool))
+        with_more = 10.0 ** (-gaps / 20) if self._compiled_decoder.confidence in IN_DECIBELS else 0
+        is_wrong = verdicts.errors > 0
+        is_hidden = np.where(is_wrong, 0, -gaps) > scores + _MOST_UNCREDITED
+        return float((odds * is_hidden * np.where(is_wrong, verdicts.errors, with_more)).max())
+
+    def _decode(self, shots: Array, is_chosen: Array) -> tuple[Verdicts, Array]:
         """Return the verdicts and the scores. A score is costly, so only wrong shots and chosen ones get a true one."""
-        detectors, observables = self._proposal.sampler.as_shots(part.shots)
+        detectors, observables = self._proposal.sampler.as_shots(shots)
 
         def judged(predicted: Array) -> Verdicts:
             return self._judge(self._judge.correct(observables, predicted))
@@ -113,8 +137,7 @@ class Repeats:
             is_kept, errors, _ = judged(predicted)
             return is_kept & ((errors > 0) | is_chosen)
 
-        decoder: Decoder = self._compiled.get(lambda: compile_decoder(self._decoder, self._model))
-        predicted, scores = decoder.decode(detectors, needs_score)
+        predicted, scores = self._compiled_decoder.decode(detectors, needs_score)
         return judged(predicted), np.rint(scores).astype(int).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
 

@@ -95,7 +95,7 @@ def sum_chains(g: Geometry, links: Links, size: int, t: ChainTable) -> tuple[flo
                     jump = g.hops[row + min(column, width - np.uint64(1))] * (column < width)
                     onward += jump * t.sums[other]
                     if jump * t.bests[other] > most:
-                        most, following = jump * t.bests[other], np.int64(other)
+                        most, following = jump * t.bests[other], np.int64(other)  # type: ignore[assignment]
             move = 2 * at + way
             t.entries[move], t.following[move] = entry, following
             t.sums[move], t.bests[move] = onward * tilt, most * factor
