@@ -21,7 +21,7 @@ def draw(axes, rows: list[dict[str, str]]) -> None:
     def column(chosen: list[dict[str, str]], name: str, power: int = 1) -> list[float]:
         return [float(row[name]) ** power for row in chosen]
 
-    for distance in "35":
+    for distance in sorted({row["distance"] for row in rows}):
         own = [row for row in rows if row["distance"] == distance]
         for kind, (label, colour, style) in STYLES.items():
             if curve := [row for row in own if (row["gates"], row["decoder"]) == kind]:
