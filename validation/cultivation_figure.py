@@ -40,7 +40,7 @@ def draw(axes, rows: list[dict[str, str]]) -> None:
 def main() -> None:
     with (FOLDER / "cultivation.csv").open() as file:
         rows = list(csv.DictReader(file))
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    figure = Figure(figsize=(9, 4.6), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     for axes, rate in zip(panels, ("0.001", "0.0005"), strict=True):
         draw(axes, [row for row in rows if row["rate"] == rate])
@@ -51,7 +51,7 @@ def main() -> None:
         axes.grid(alpha=0.25)
     panels[0].set(ylabel="error of a kept state", ylim=(None, 2e-2))
     figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize=8.5
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
     figure.suptitle("Cultivation with its escape to distance 15, as the least gap rises")
     figure.savefig(FOLDER / "cultivation.png", dpi=120)
