@@ -38,7 +38,7 @@ from msdsim.engines.sampling.choice import prepare_samplers
 from msdsim.protocol.outcome import EstimatedOutcome, Tradeoff, WeightedOutcome
 
 SECONDS = 600  # A run stops after this time, unless the user gives another limit.
-_FORMAT_VERSION = 2  # This covers a checkpoint's rows, whose faults are numbered as the fault model lists them.
+_FORMAT_VERSION = 1  # This covers a checkpoint's rows, whose faults are numbered as the fault model lists them.
 _FEWEST_REPEATS = 16
 _GROWTH = 1.2  # The repeats grow by this factor between two tests of whether they are enough.
 _TRIAL_REPEATS = 4
