@@ -50,9 +50,7 @@ def main() -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.25)
     panels[0].set(ylabel="error of a kept state", ylim=(None, 2e-2))
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
-    )
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle("Cultivation with its escape to distance 15, as the least gap rises")
     figure.savefig(FOLDER / "cultivation.png", dpi=120)
 
