@@ -29,7 +29,7 @@ from msdsim.compute.tiling import Span
 from msdsim.enumerators.census.plan import CensusPlan
 from msdsim.enumerators.census.random_stage_gpu import DeviceSearch, forget_seen
 from msdsim.enumerators.census.search import OrbitFinder
-from msdsim.enumerators.evaluated_walk import evaluate_cosets
+from msdsim.enumerators.evaluated_sums import evaluate_cosets
 from msdsim.protocol.states import pure_state
 
 RECORD = Path(__file__).with_name("gpu.json")

@@ -26,8 +26,8 @@ from msdsim.protocol.state_reader import read_target
 from msdsim.protocol.states import State, bloch_state
 from msdsim.results.plan import RoundPlan
 from msdsim.results.points import Measure
-from msdsim.studies.plans import MOST_ROUNDS, cheapest_routes, try_protocols, why_out_of_reach
-from msdsim.theory.input_state import compute_magic_margin, turn_towards
+from msdsim.studies.plans import MOST_ROUNDS, explain_unreachable_target, find_cheapest_plans, try_protocols
+from msdsim.theory.input_state import compute_magic_margin, rotate_towards
 
 # H and A differ by a Clifford, so their protocols mix.
 _FAMILIES = {"T": "T", "H": "H", "A": "H", "strange": "strange", "T3": "T3", "T5": "T5"}
@@ -131,7 +131,7 @@ def _search_from_state(raw: State, offered: Offered, search: Callable[..., Round
             f"With {option('bloch')}, {option('state')} must be one whose twirl depolarizes, as T, H and A are. "
             f"Choose one of those, or give {option('eps')} in place of {option('bloch')}."
         )
-    turned = turn_towards(raw, aim)
+    turned = rotate_towards(raw, aim)
     found = search(offered, turned.eps, None)
     turn = "" if turned.clifford == "x,y,z" else f"turned by the Clifford (x,y,z) -> ({turned.clifford}), and "
     found = replace(
@@ -173,13 +173,13 @@ def _search(
             f"The protocols distil different states: {', '.join(sorted(families))}. Choose one with {option('state')}."
         )
     can_end = not endings or any(one.round.is_last for one in usable)
-    routes = cheapest_routes(usable, eps, target, top, max_rounds) if can_end else []
+    routes = find_cheapest_plans(usable, eps, target, top, max_rounds) if can_end else []
     if routes:
         reason = None
     elif endings:
         reason = f"No sequence of up to {max_rounds} rounds that ends with {_names(endings, ' or ')} reaches it."
     else:
-        reason = why_out_of_reach(usable, eps, target, max_rounds)
+        reason = explain_unreachable_target(usable, eps, target, max_rounds)
 
     correlated = [one.code for one in usable if one.code.k > 1 and not one.code.needs_correction]
     assumptions = [_CORRELATED.format(_names(correlated, ", "))] if correlated else []

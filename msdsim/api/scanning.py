@@ -23,7 +23,7 @@ from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.state_reader import read_state, read_target
 from msdsim.results.scan import Scan
 from msdsim.results.scan_file import load_rows, save_rows
-from msdsim.studies.scans import ScanRow, blank_row, cyclic_family, evaluated_row, ranked, round_key
+from msdsim.studies.scans import ScanRow, blank_row, cyclic_family, evaluate_code, ranked, round_key
 
 
 @public()
@@ -119,7 +119,7 @@ def scan(
     pending = set(waiting)
     next_save = 0.0
     recipe = Recipe(None if state is None else read_target(state))
-    work = functools.partial(evaluated_row, eps=eps, target_of=None if by_attractor else recipe.choose_target)
+    work = functools.partial(evaluate_code, eps=eps, find_target_for=None if by_attractor else recipe.choose_target)
 
     def save() -> None:
         if path is not None:

@@ -20,11 +20,14 @@ _MATCHED_BITS = 900  # An exact number must match this many bits of a ball.
 _HEIGHT_BITS = 700  # Its integers may have this many bits in total, so that an accidental match is negligibly unlikely.
 
 
-def degree_of(order: int) -> int:
+def compute_cyclotomic_degree(order: int) -> int:
     return int(flint.fmpz(order).euler_phi())
 
 
-_ORDERS = sorted((order for order in range(1, 73) if order % 4 != 2 and degree_of(order) <= 32), key=degree_of)
+_ORDERS = sorted(
+    (order for order in range(1, 73) if order % 4 != 2 and compute_cyclotomic_degree(order) <= 32),
+    key=compute_cyclotomic_degree,
+)
 
 
 @functools.cache
@@ -110,7 +113,7 @@ def recognised(ball: Ball, likely_order: int = 1) -> Cyclotomic | None:
 
 def _within(ball: Ball, order: int) -> Cyclotomic | None:
     """Look for small integers with denominator·ball = Σ numerator·ζᵏ, as the shortest vector of a lattice."""
-    numbers = [-ball, *(root_of_unity(power, order) for power in range(degree_of(order)))]
+    numbers = [-ball, *(root_of_unity(power, order) for power in range(compute_cyclotomic_degree(order)))]
     rows = []
     for row, number in enumerate(numbers):
         scaled = [(part.mid() * 2**_MATCHED_BITS).floor().unique_fmpz() for part in (number.real, number.imag)]

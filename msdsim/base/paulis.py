@@ -116,7 +116,7 @@ class Paulis:
         """Return the exponent m that writes each row of qubit operators as iᵐ·XˣZᶻ."""
         return (2 * self.phase + (self.x & self.z).sum(axis=1)) % 4
 
-    def images_of(self, paulis: Paulis) -> Paulis:
+    def map_paulis(self, paulis: Paulis) -> Paulis:
         """Apply the Clifford map whose images of X₀ … X_(k−1), Z₀ … Z_(k−1) are these rows."""
         mapped = self.products(paulis.vectors, (paulis.x & paulis.z).sum(axis=1))
         return mapped.with_phase(mapped.phase + paulis.phase)

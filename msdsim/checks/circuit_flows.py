@@ -137,7 +137,7 @@ def _logical_fault(protocol: Protocol, flows: _Flows, output: int, states: Seque
     frame = Paulis.from_vectors(code.dimension, powers[:, :2])
     phases = []
     for row in 0, 1:
-        offsets, _ = Paulis.stack(own.images_of(frame[row]), code.generators).phase_offsets(carried[row])
+        offsets, _ = Paulis.stack(own.map_paulis(frame[row]), code.generators).phase_offsets(carried[row])
         phases.append(offsets[0])
     frame = frame.with_phase(phases)
     differing = np.flatnonzero((frame.vectors != np.eye(2)).any(axis=1) | (frame.phase != 0))

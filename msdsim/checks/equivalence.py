@@ -41,7 +41,7 @@ class LocalMap:
         symbols = np.zeros_like(paulis.x)
         phase = paulis.phase.copy()
         for qudit, (place, clifford) in enumerate(zip(self.permutation, self.cliffords, strict=True)):
-            image = clifford.images_of(paulis.on_qudits([qudit]).with_phase(0))
+            image = clifford.map_paulis(paulis.on_qudits([qudit]).with_phase(0))
             symbols[:, place] = image.symbols[:, 0]
             phase = phase + image.phase
         return Paulis.from_symbols(paulis.dimension, symbols, phase)

@@ -29,13 +29,13 @@ class Reference:
 
     Attributes:
         value: The value that the sum always has, or None if it is random.
-        chance_of_zero: The probability that the sum is 0. It is NaN if no run is accepted.
+        probability_of_zero: The probability that the sum is 0. It is NaN if no run is accepted.
         is_rounded: If true, the sum is deterministic only once every angle is rounded to a multiple of π/4. The
             remainder of each angle then counts as coherent noise.
     """
 
     value: int | None
-    chance_of_zero: float
+    probability_of_zero: float
     is_rounded: bool = False
 
     @property
@@ -91,7 +91,7 @@ def with_acceptance(task: Task, accept: Outcomes | None, chosen: Chosen, find_re
     observables = []
     for (index, one), found in zip(reported.items(), find_references(task, list(reported.values())), strict=True):
         references[one.name] = found
-        p_one_ideal = 1 - found.chance_of_zero if found.value is None and found.chance_of_zero >= 0 else None
+        p_one_ideal = 1 - found.probability_of_zero if found.value is None and found.probability_of_zero >= 0 else None
         observables.append(Observable(index, one.records, found.value, found.is_certain, p_one_ideal))
     return Acceptance(replace(task, observables=tuple(observables)), references)
 
@@ -149,7 +149,7 @@ def _with_reference_value(detector: Parity, reference: Reference) -> Parity:
 def _find_zero_references(find_references: References, task: Task, parities: Sequence[Parity]) -> list[Reference]:
     """Return 0 as the reference of every sum. If a sum can be 1 without noise, that counts as coherent noise."""
     found = find_references(task, parities)
-    return [one if one.value == 0 else Reference(0, one.chance_of_zero, is_rounded=True) for one in found]
+    return [one if one.value == 0 else Reference(0, one.probability_of_zero, is_rounded=True) for one in found]
 
 
 def _list_default_checks(task: Task) -> list[Parity]:
@@ -189,7 +189,7 @@ def _require_heralds_checked(task: Task) -> None:
         return
     known = KnownParities(task.accept, task.dimension)
     for record, line in task.circuit.heralds.items():
-        if known.value_of((record,)) != 0:
+        if known.infer_value((record,)) != 0:
             raise InputError(
                 f"The herald at line {line} is not post-selected at 0, so a run with a lost qubit could be accepted, "
                 "and no engine can simulate that. Give it a detector of its own, and keep that post-selected."

@@ -186,14 +186,14 @@ class BiasedDepolarizing(RateChannel):
     def signature(self) -> tuple[object, ...]:
         return super().signature, self.bias, self.bias_flag
 
-    def biased_chances(self, dimension: int) -> tuple[Fraction, Fraction]:
+    def split_probabilities(self, dimension: int) -> tuple[Fraction, Fraction]:
         """Return the probability of each error that consists of Z alone, and that of each other error."""
         only_z = dimension ** len(self.qudits)
         others = Fraction(0) if math.isinf(self.bias) else self.rate / (1 + as_typed(self.bias))
         return (self.rate - others) / (only_z - 1), others / (only_z**2 - only_z)
 
     def probabilities(self, dimension: int) -> Array:
-        only_z, others = self.biased_chances(dimension)
+        only_z, others = self.split_probabilities(dimension)
         table = np.full((dimension**2,) * len(self.qudits), float(others))
         table[(slice(dimension),) * len(self.qudits)] = only_z
         table.flat[0] = 1 - self.rate
@@ -316,7 +316,7 @@ Fault = Channel | MeasurementError
 Location = Cause | Fault
 
 
-def location_of(fault: Fault) -> Location:
+def get_noise_location(fault: Fault) -> Location:
     """Return the noise location to which a fault belongs. An error budget has one entry for each location.
 
     A location is either all the noise that rules attach to one operation, or one channel that is written in the file.

@@ -289,7 +289,7 @@ class Circuit:
             and getattr(operation, "label", None) != VIRTUAL
         )
 
-    def judged_qudits(self, outputs: tuple[int, ...]) -> tuple[int, ...]:
+    def scored_qudits(self, outputs: tuple[int, ...]) -> tuple[int, ...]:
         """Return the qudits that hold the outputs after the last physical operation.
 
         If the circuit ends with an ideal decoder, these include every qudit on which that decoder acts.

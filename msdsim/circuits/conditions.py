@@ -93,7 +93,7 @@ def sums_in(condition: Condition) -> list[Records]:
     return list(dict.fromkeys(records for part in condition.parts for records in sums_in(part)))
 
 
-def cases_of(condition: Condition, dimension: int) -> list[tuple[int, ...]]:
+def list_cases(condition: Condition, dimension: int) -> list[tuple[int, ...]]:
     """Return every assignment of values to `sums_in(condition)` for which the condition holds."""
     sums = sums_in(condition)
     every_case = itertools.product(range(dimension), repeat=len(sums))
@@ -123,7 +123,7 @@ class KnownParities:
                 row = {record: coefficient * inverse % dimension for record, coefficient in rest.items()}
                 self._rows[max(rest)] = row, value * inverse
 
-    def value_of(self, records: Records) -> int | None:
+    def infer_value(self, records: Records) -> int | None:
         """Return the value that the known parities imply for a sum, or None if they do not determine it."""
         rest, known = self._eliminate(records)
         return None if rest else known
@@ -135,7 +135,7 @@ class KnownParities:
             return negation(joined) if condition.negated else joined
         if isinstance(condition, LookUp):
             return condition
-        known = self.value_of(condition.records)
+        known = self.infer_value(condition.records)
         if known is None:
             return condition
         return ALWAYS if known == condition.value else NEVER

@@ -17,14 +17,14 @@ from msdsim.base.errors import LimitError
 from msdsim.base.paulis import X_SYMBOL
 from msdsim.circuits.channels import BitFlip, Channel, ErrorChain, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
-from msdsim.circuits.conditions import Parity, Records, cases_of, coefficients, sums_in
+from msdsim.circuits.conditions import Parity, Records, coefficients, list_cases, sums_in
 from msdsim.circuits.gates import (
     Controlled,
     controlled_gates,
     controlled_pauli,
     gates_on,
-    inverse_turns,
-    turns_to_z,
+    rotate_basis_to_z,
+    undo_basis_change,
 )
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
@@ -143,7 +143,7 @@ class _Deferral:
         for qudit in qudits:
             if readout := self._just_read.pop(qudit, None):
                 copy = self._wires[qudit] = self._fresh_wire()
-                undone = [replace(gate, qudits=(copy,)) for gate in inverse_turns(readout.basis_change)]
+                undone = [replace(gate, qudits=(copy,)) for gate in undo_basis_change(readout.basis_change)]
                 readout.steps[:0] = [Gate("cx", (readout.wire, copy)), *undone]
             wires.append(self._wires[qudit])
         return tuple(wires)
@@ -172,7 +172,7 @@ class _Deferral:
         assert isinstance(conditional.gate, Gate | Rotation)
         gates = gates_on(conditional.gate, self._resolve_wires(conditional.qudits))
         wires = [self._compute_sum(records) for records in sums_in(conditional.condition)]
-        self._emit(*controlled_gates(gates, wires, cases_of(conditional.condition, self._task.dimension)))
+        self._emit(*controlled_gates(gates, wires, list_cases(conditional.condition, self._task.dimension)))
 
     def _compute_sum(self, records: Records) -> int:
         """Return a wire whose value is this sum of records, computing it on a fresh wire if need be."""
@@ -187,7 +187,7 @@ class _Deferral:
         wires = self._resolve_wires(measure.qudits)
         if measure.is_readout:
             wire = wires[0]
-            basis_change = turns_to_z(wires, measure.symbols)
+            basis_change = rotate_basis_to_z(wires, measure.symbols)
         else:  # A product is read through an ancilla.
             wire = self._fresh_wire()
             factors = (controlled_pauli(wire, *factor) for factor in zip(wires, measure.symbols, strict=True))
@@ -208,7 +208,7 @@ class _Deferral:
         if qudit in self._task.inputs or not self._starts_with_reset[qudit]:
             self._wires[qudit] = self._fresh_wire()
         self._starts_with_reset[qudit] = False
-        self._emit(*inverse_turns(turns_to_z((self._wires[qudit],), (reset.symbol,))))
+        self._emit(*undo_basis_change(rotate_basis_to_z((self._wires[qudit],), (reset.symbol,))))
 
     def _add_channel(self, channel: Channel) -> None:
         """Add a channel, expressing a correlated error as the random flip of an ancilla that controls its Paulis.

@@ -13,7 +13,7 @@ from msdsim.base import limits
 from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.circuit import BLOCK_EDGE, TICK, Circuit, Conditional, Measure, Operation, Pause
 from msdsim.circuits.conditions import Parity, reduced
-from msdsim.circuits.frames import is_turn
+from msdsim.circuits.frames import is_non_clifford_rotation
 from msdsim.circuits.locations import in_layers
 from msdsim.circuits.pauli_observables import PauliTargets, add_pauli_readouts, remove_pauli_readouts
 from msdsim.circuits.readers import read_fragment
@@ -96,7 +96,7 @@ def _find_start(circuit: Circuit, layer: int) -> int:
 def _is_conjugated_rotation(operations: tuple[Operation, ...]) -> bool:
     """Return whether three operations are a non-Clifford rotation between its two feed-forward Paulis."""
     flips = [one for one in operations[::2] if isinstance(one, Conditional) and one.gate.is_noiseless]
-    return len(flips) == 2 and is_turn(operations[1])
+    return len(flips) == 2 and is_non_clifford_rotation(operations[1])
 
 
 def _list_records(operations: tuple[Operation, ...]) -> list[int]:

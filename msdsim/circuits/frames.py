@@ -15,7 +15,7 @@ from collections.abc import Iterable, Sequence
 from msdsim.base.errors import LimitError
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL, Paulis
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
-from msdsim.circuits.conditions import cases_of, sums_in
+from msdsim.circuits.conditions import list_cases, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols
 
 
@@ -54,7 +54,7 @@ class Frames:
             if symbol & X_SYMBOL:
                 self.z[qubit] ^= bits
 
-    def gauge_of(self, operation: Operation) -> int:
+    def find_gauge(self, operation: Operation) -> int:
         """Return the signature of the stabilizer that a reset or a measurement creates, or 0 for any other operation.
 
         The current point must be just after the operation. Applying a stabilizer leaves the state unchanged, so any sum
@@ -87,7 +87,7 @@ class Frames:
             case Conditional():
                 symbols = pauli_symbols(operation.gate, 2)
                 sums = sums_in(operation.condition)
-                if symbols is None or len(sums) != 1 or len(cases_of(operation.condition, 2)) != 1:
+                if symbols is None or len(sums) != 1 or len(list_cases(operation.condition, 2)) != 1:
                     raise _make_unsupported_error(f"if … {operation.gate.name}", operation.gate.line)
                 self.watch(sums[0], self.signature(operation.qudits, symbols))
 
@@ -104,7 +104,7 @@ def _list_symbols(images: Paulis) -> list[list[int]]:
     return images.symbols.tolist()
 
 
-def is_turn(operation: Operation) -> bool:
+def is_non_clifford_rotation(operation: Operation) -> bool:
     """Return whether the operation is a non-Clifford rotation, such as T."""
     return isinstance(operation, Rotation) and not operation.is_clifford
 

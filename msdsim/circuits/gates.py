@@ -92,7 +92,7 @@ def _product(block: Block, d: int) -> Array:
     return product.reshape(size, size)
 
 
-def turns_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
+def rotate_basis_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
     """Return Clifford gates that map a product of Paulis to Z on the first of its qubits."""
     gates = []
     for qubit, symbol in zip(qubits, symbols, strict=True):
@@ -103,19 +103,19 @@ def turns_to_z(qubits: Sequence[int], symbols: Sequence[int]) -> list[Gate]:
     return gates
 
 
-def inverse_turns(gates: Sequence[Gate]) -> list[Gate]:
-    """Return the gates that undo a change of basis from `turns_to_z`."""
+def undo_basis_change(gates: Sequence[Gate]) -> list[Gate]:
+    """Return the gates that undo a change of basis from `rotate_basis_to_z`."""
     return [Gate("s", gate.qudits) if gate.name == "sdg" else gate for gate in reversed(gates)]
 
 
 def rotation_gates(rotation: Rotation) -> list[Gate]:
     """Decompose a rotation into gates that each act on at most two qubits."""
-    basis_change = turns_to_z(rotation.qudits, rotation.symbols) if len(rotation.qudits) > 2 else []
+    basis_change = rotate_basis_to_z(rotation.qudits, rotation.symbols) if len(rotation.qudits) > 2 else []
     core = replace(rotation, qudits=rotation.qudits[:1], symbols=(Z_SYMBOL,)) if basis_change else rotation
     return [
         *basis_change,
         Gate(core.name, core.qudits, matrix=unitary(core, 2), line=core.line),
-        *inverse_turns(basis_change),
+        *undo_basis_change(basis_change),
     ]
 
 
@@ -256,7 +256,7 @@ def carried(symbols: Sequence[Array], gate: Gate | Controlled, dimension: int, b
 
 
 def _image_symbols(images: Paulis, symbols: Array) -> Array:
-    moved = images.images_of(Paulis.from_symbols(images.dimension, symbols))
+    moved = images.map_paulis(Paulis.from_symbols(images.dimension, symbols))
     return np.vstack([moved.symbols.T, moved.phase])
 
 

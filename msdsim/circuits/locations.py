@@ -12,7 +12,7 @@ from msdsim.circuits.channels import (
     Location,
     MeasurementError,
     PauliChannel,
-    location_of,
+    get_noise_location,
 )
 from msdsim.circuits.circuit import Circuit, Measure, Operation
 from msdsim.circuits.schedule import AS_WRITTEN, schedule
@@ -47,7 +47,7 @@ def in_layers(circuit: Circuit) -> Iterator[tuple[int, Operation]]:
     return schedule(circuit, circuit.operations, AS_WRITTEN)
 
 
-def places_of(circuit: Circuit) -> dict[Location, Place]:
+def describe_locations(circuit: Circuit) -> dict[Location, Place]:
     """Return the place of each noise location. Noise from a rule takes the place of the operation that caused it."""
     places: dict[Location, Place] = {}
     measured: dict[int, tuple[int, ...]] = {}
@@ -68,7 +68,7 @@ def places_of(circuit: Circuit) -> dict[Location, Place]:
             kind = _name_channel(operation, circuit)
             qudits = tuple(q for q in touched if q not in circuit.noise_ancillas)
             name = f"{kind}:{','.join(map(str, qudits))}"
-            places[location_of(operation)] = Place(
+            places[get_noise_location(operation)] = Place(
                 index=None, operation=name, kind=kind, line=operation.line, qudits=qudits, layer=layer
             )
     return places

@@ -25,7 +25,7 @@ from msdsim.circuits.circuit import (
     elementary_gates,
 )
 from msdsim.circuits.conditions import ALWAYS, NEVER, KnownParities, LookUp, sums_in
-from msdsim.circuits.gates import inverse_turns, turns_to_z, unitary
+from msdsim.circuits.gates import rotate_basis_to_z, undo_basis_change, unitary
 from msdsim.circuits.task import Task
 
 _NOT_LOWERED = Block | Conditional | Pause
@@ -66,20 +66,20 @@ def with_named_gates(task: Task) -> Task:
     operations: list[Operation] = []
     for operation in lowered(task).circuit.operations:
         if isinstance(operation, Rotation):
-            basis_change = turns_to_z(operation.qudits, operation.symbols)
+            basis_change = rotate_basis_to_z(operation.qudits, operation.symbols)
             core = replace(operation, qudits=(0,), symbols=(Z_SYMBOL,))
             name = "t" if core.half_turns == Fraction(1, 4) and not core.radians else "rz"
             operations += [
                 *basis_change,
                 Gate(name, operation.qudits[:1], matrix=unitary(core, 2)),
-                *inverse_turns(basis_change),
+                *undo_basis_change(basis_change),
             ]
         else:
             operations.append(operation)
     return task.with_operations(operations)
 
 
-def without_unseen(task: Task) -> Task:
+def without_irrelevant_operations(task: Task) -> Task:
     """Return the task without the gates, noise and resets that cannot affect any later measurement or output."""
     needed = set(task.outputs)
     kept = []

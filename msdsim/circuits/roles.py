@@ -155,7 +155,7 @@ def _choose_outputs(circuit: Circuit, usage: _Usage, roles: RoleOverrides, input
         return []
     if len(unmeasured) != wanted:
         raise InputError(
-            f"The circuit leaves {len(unmeasured)} {unit_of(circuit.dimension)}s unmeasured, so its output is "
+            f"The circuit leaves {len(unmeasured)} {name_qudit(circuit.dimension)}s unmeasured, so its output is "
             f"ambiguous. Name it with {option('output')}, as in {option('output', 0)}."
         )
     return unmeasured
@@ -171,7 +171,7 @@ def _has_no_output(circuit: Circuit, unmeasured: int, as_written: bool) -> bool:
     return as_written and (unmeasured == 0 or (unmeasured > 1 and bool(circuit.detectors)))
 
 
-def unit_of(dimension: int) -> str:
+def name_qudit(dimension: int) -> str:
     """Return the word for a qudit of this dimension, such as "qutrit"."""
     return {2: "qubit", 3: "qutrit"}.get(dimension, "qudit")
 
@@ -191,7 +191,7 @@ def _parse_qudits(circuit: Circuit, given: QubitList, flag: str) -> list[int]:
         if not named or not all(qubit in known and qubit not in qubits for qubit in named):
             raise InputError(
                 f"{flag} names `{item}`, which is repeated or not in the circuit. "
-                f"Give distinct {unit_of(circuit.dimension)}s from 0 to {max(known)}, or registers."
+                f"Give distinct {name_qudit(circuit.dimension)}s from 0 to {max(known)}, or registers."
             )
         qubits += named
     if not 0 < len(qubits) <= limits.CODE_LENGTH:

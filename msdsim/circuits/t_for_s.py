@@ -22,10 +22,10 @@ from msdsim.base.errors import InputError, LimitError, option
 from msdsim.base.modular import Echelon, set_bits
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL
 from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operation, Reset, Rotation
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.circuits.conditions import Parity, reduced
-from msdsim.circuits.frames import Frames, anticommuting_gate, is_turn
+from msdsim.circuits.frames import Frames, anticommuting_gate, is_non_clifford_rotation
 from msdsim.circuits.lowering import opened
-from msdsim.circuits.skeleton import Turns
 
 Lines = str | Sequence[int | str]
 _S_GATES = ("s", "sdg")
@@ -57,13 +57,13 @@ def with_t_for_s(circuit: Circuit, lines: Lines | None = None) -> Circuit:
     stand_ins = list(_find_stand_ins(circuit))
     if lines is not None:
         chosen = _choose(stand_ins, lines)
-    elif any(isinstance(one, Rotation) and is_turn(one) and one.tag[:1] == "T" for one in operations):
+    elif any(isinstance(one, Rotation) and is_non_clifford_rotation(one) and one.tag[:1] == "T" for one in operations):
         chosen = []
     else:
         chosen = [one for one in stand_ins if one.name in (*_S_GATES, *_PRODUCT_S_GATES)]
     replacements: dict[Operation, list[Operation]] = {one: _convert(one) for one in chosen}
     operations = tuple(new for old in operations for new in replacements.get(old, (old,)))
-    if not any(map(is_turn, operations)):
+    if not any(map(is_non_clifford_rotation, operations)):
         other = (
             f"If another gate stands for T, name its line, as in {option('t_lines', stand_ins[0].line)}."
             if stand_ins
@@ -125,7 +125,7 @@ def _choose(stand_ins: list[_StandIn], lines: Lines) -> list[_StandIn]:
 def _with_feed_forward(circuit: Circuit) -> Circuit:
     """Conjugate each rotation by a Pauli that the relevant random results control, and update the parities."""
     operations = circuit.operations
-    events = [one for one in operations if isinstance(one, Measure) or is_turn(one)]
+    events = [one for one in operations if isinstance(one, Measure) or is_non_clifford_rotation(one)]
     if len(events) > limits.FEED_FORWARD_EVENTS:
         raise LimitError(f"the circuit has more than {limits.FEED_FORWARD_EVENTS:,} measurements and T gates.")
     time_of = {event: time for time, event in enumerate(events)}
@@ -137,7 +137,11 @@ def _with_feed_forward(circuit: Circuit) -> Circuit:
         return replace(parity, records=reduced([*parity.records, *added], 2))
 
     def conjugated(operation: Operation) -> list[Operation]:
-        if not (isinstance(operation, Rotation) and is_turn(operation) and (fed := causes[time_of[operation]])):
+        if not (
+            isinstance(operation, Rotation)
+            and is_non_clifford_rotation(operation)
+            and (fed := causes[time_of[operation]])
+        ):
             return [operation]
         flip = Conditional(anticommuting_gate(operation.qudits, operation.symbols, operation.line), Parity((*fed,), 1))
         return [flip, operation, replace(flip)]
@@ -164,7 +168,7 @@ def _find_causes(operations: Sequence[Operation], time_of: dict) -> list[list[in
     frames = Frames()
     gauges = []
     for operation in reversed(list(opened(operations))):
-        gauges.append(frames.gauge_of(operation))
+        gauges.append(frames.find_gauge(operation))
         if isinstance(operation, Measure):
             frames.watch([operation.record], 1 << time_of[operation])
         elif isinstance(operation, Rotation) and operation in time_of:
@@ -185,7 +189,7 @@ def _find_causes(operations: Sequence[Operation], time_of: dict) -> list[list[in
     return causes
 
 
-def pattern_to_try(effects: Turns) -> Iterator[Rotation]:
+def find_gates_to_invert(effects: CliffordPart) -> Iterator[Rotation]:
     """Yield T gates whose inversion could make every tracked sum deterministic, or nothing if no such set exists.
 
     A sum that anticommutes with some T gates is deterministic only if their phases add up to the same total in every

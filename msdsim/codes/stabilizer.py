@@ -57,7 +57,7 @@ class StabilizerCode:
 
     def logical_paulis(self, placed: Sequence[tuple[int, int]]) -> Paulis:
         """Return the signed logical operator for each (output, symbol)."""
-        return self.logicals.images_of(Paulis.on_single_qudits(self.dimension, self.k, placed))
+        return self.logicals.map_paulis(Paulis.on_single_qudits(self.dimension, self.k, placed))
 
     def accepting(self, syndrome: Sequence[int]) -> StabilizerCode:
         """Return the code on which generator i has the eigenvalue ω^syndrome[i]."""

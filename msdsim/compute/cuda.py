@@ -174,7 +174,7 @@ def blocks_for(count: int) -> int:
     return math.ceil(count / THREADS)
 
 
-def source_of(module_file: str, name: str, constants: Mapping[str, object]) -> str:
+def kernel_source(module_file: str, name: str, constants: Mapping[str, object]) -> str:
     """Return the CUDA source in the file `name` beside a module, with its constants defined."""
     defines = "".join(f"#define {key} {value}\n" for key, value in {"THREADS": THREADS, **constants}.items())
     return f"{defines}typedef unsigned long long Word;\n{_text(Path(module_file).with_name(name))}"

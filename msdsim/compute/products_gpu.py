@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msdsim.base.modular import Array
-from msdsim.compute.cuda import blocks_for, on_device, source_of
+from msdsim.compute.cuda import blocks_for, kernel_source, on_device
 
 _BLOCK_ROWS = 64
 
@@ -37,7 +37,7 @@ class Tables(NamedTuple):
 
 def source_for(tables: Tables, width: int, by_xor: bool) -> str:
     constants = {"INPUTS": len(tables.input_starts), "NOISE": len(tables.noise_starts), "WEIGHTS": width + 1}
-    return source_of(__file__, "products.cu", constants | {"BY_XOR": int(by_xor)})
+    return kernel_source(__file__, "products.cu", constants | {"BY_XOR": int(by_xor)})
 
 
 def sum_products(

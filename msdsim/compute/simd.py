@@ -96,8 +96,8 @@ def _broadcaster(lanes: Lanes) -> Any:
     return broadcast
 
 
-words_of = _broadcaster(_WORDS)
-bytes_of = _broadcaster(_BYTES)
+broadcast_word = _broadcaster(_WORDS)
+broadcast_byte = _broadcaster(_BYTES)
 
 
 def _lanewise(build: Callable[..., Any]) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from msdsim.base.errors import LimitError, option
 from msdsim.base.modular import Array
-from msdsim.compute.cuda import THREADS, Device, DeviceArray, blocks_for, on_device, source_of
+from msdsim.compute.cuda import THREADS, Device, DeviceArray, blocks_for, kernel_source, on_device
 from msdsim.compute.tiling import Tiling
 
 TERMS_PER_DOWNLOAD = 2**36
@@ -60,7 +60,7 @@ def source_for(tiling: Tiling, shared_bytes: int) -> tuple[str, int, bool]:
         "COPIES": copies,
         "IS_SHARED": int(is_shared),
     }
-    return source_of(__file__, "span.cu", constants), copies, is_shared
+    return kernel_source(__file__, "span.cu", constants), copies, is_shared
 
 
 @dataclass(frozen=True)

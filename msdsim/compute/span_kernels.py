@@ -16,7 +16,8 @@ from msdsim.compute.simd import (
     BYTE_LANES,
     WORD_LANES,
     add_modulo,
-    bytes_of,
+    broadcast_byte,
+    broadcast_word,
     increment_at,
     increment_at_short,
     less_mask,
@@ -26,7 +27,6 @@ from msdsim.compute.simd import (
     one_in_byte,
     popcount,
     store,
-    words_of,
 )
 
 # Increments cost more than all the bit operations, so a small histogram counts two terms with one.
@@ -43,7 +43,7 @@ _QUTRITS = (1, 4, 4, 0)
 @inlined
 def bit_plane(symbols: Array, offset: int, bit: int) -> int:
     """Collect one bit of each of 64 byte symbols in a word."""
-    return less_mask(bytes_of(0), load(symbols, offset) & bytes_of(1 << bit))
+    return less_mask(broadcast_byte(0), load(symbols, offset) & broadcast_byte(1 << bit))
 
 
 @inlined
@@ -55,7 +55,7 @@ def _multiply(word: Array, rows: Array, row: int, d: int, sign_groups: int) -> i
         x = 2 * group * BYTE_LANES
         power += 2 * popcount(bit_plane(word, x + BYTE_LANES, 0) & bit_plane(rows, start + x, 0))
     for offset in range(0, len(word), BYTE_LANES):
-        store(word, offset, add_modulo(load(word, offset), load(rows, start + offset), bytes_of(d)))
+        store(word, offset, add_modulo(load(word, offset), load(rows, start + offset), broadcast_byte(d)))
     return power
 
 
@@ -158,17 +158,17 @@ def _count_in_lanes(words: tuple[Array, ...], by_phase: Array, block: Array, cou
         in_use = ~uint64(0) >> uint64(64 - lanes)
         while start < len(heads):
             phase = head_phases[by_phase[start]]
-            tallies = words_of(0)
+            tallies = broadcast_word(0)
             for position in range(start, min(start + 255, len(heads))):
                 row = uint64(by_phase[uint64(position)])
                 if head_phases[row] != phase:
                     break
-                differ = words_of(0)
+                differ = broadcast_word(0)
                 for plane in range(4):
-                    differ = differ | (load(block, plane * WORD_LANES) ^ words_of(heads[row, plane]))
-                identities = words_of(sites) - popcount(differ)
+                    differ = differ | (load(block, plane * WORD_LANES) ^ broadcast_word(heads[row, plane]))
+                identities = broadcast_word(sites) - popcount(differ)
                 tallies, start = tallies + one_in_byte(identities), position + 1
-                rare = less_mask(words_of(7), identities) & in_use
+                rare = less_mask(broadcast_word(7), identities) & in_use
                 while rare:
                     store(block, _SPARE_ROW * WORD_LANES, identities)
                     lane = lowest_bit(rare)
@@ -193,9 +193,9 @@ def _count(words: tuple[Array, ...], space: tuple[Array, ...], layout: Any) -> N
         can_pair = len(pair_counts) > 0 and lanes == WORD_LANES
         paired_heads = len(heads) // 2 * 2 if can_pair else 0
         for head in range(0, paired_heads, 2):
-            one = _keys(heads, head_phases, head, block, layout) & words_of(_MOST_PAIRED_BINS - 1)
+            one = _keys(heads, head_phases, head, block, layout) & broadcast_word(_MOST_PAIRED_BINS - 1)
             other = _keys(heads, head_phases, head + 1, block, layout)
-            increment_at_short(pair_counts, one * words_of(np.uint32(len(counts))) + other)
+            increment_at_short(pair_counts, one * broadcast_word(np.uint32(len(counts))) + other)
         for head in range(paired_heads, len(heads)):
             key = _keys(heads, head_phases, head, block, layout)
             if lanes == WORD_LANES:
@@ -211,22 +211,22 @@ def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any
     """Return the keys of one head with a block of tails."""
     (groups, first_end, second_end, sign_groups), (group_ends, strides, key_offset) = layout
     row = uint64(head)
-    key = words_of(key_offset)
-    phases = load(block, heads.shape[1] * WORD_LANES) + words_of(head_phases[row])
+    key = broadcast_word(key_offset)
+    phases = load(block, heads.shape[1] * WORD_LANES) + broadcast_word(head_phases[row])
     for group in range(sign_groups):
         tail_x = load(block, 2 * group * WORD_LANES)
-        head_z = words_of(heads[row, uint64(2 * group + 1)])
-        x = tail_x ^ words_of(heads[row, uint64(2 * group)])
+        head_z = broadcast_word(heads[row, uint64(2 * group + 1)])
+        x = tail_x ^ broadcast_word(heads[row, uint64(2 * group)])
         z = load(block, (2 * group + 1) * WORD_LANES) ^ head_z
         # Each Z of the head that passes an X of the tail gives i², and each XZ of the product is −iY.
         crossings = popcount(head_z & tail_x)
         phases = phases + crossings + crossings - popcount(x & z)
         sites = popcount(x | z)
         key = key + sites + sites  # The weight's stride is 2, and the sign is the key's last bit.
-    key = key + (minimum(phases & words_of(2), words_of(1)) if sign_groups else phases)
+    key = key + (minimum(phases & broadcast_word(2), broadcast_word(1)) if sign_groups else phases)
     plane = 2 * sign_groups
     for group in range(sign_groups, groups):
-        differ = words_of(0)
+        differ = broadcast_word(0)
         if group == 0:  # The first two ends may be constants.
             end = first_end
         elif group == 1:
@@ -234,7 +234,7 @@ def _keys(heads: Array, head_phases: Array, head: int, block: Array, layout: Any
         else:
             end = group_ends[uint64(group)]
         while plane < end:
-            differ = differ | (load(block, plane * WORD_LANES) ^ words_of(heads[row, uint64(plane)]))
+            differ = differ | (load(block, plane * WORD_LANES) ^ broadcast_word(heads[row, uint64(plane)]))
             plane += 1
-        key = key + popcount(differ) * words_of(strides[uint64(group)])
+        key = key + popcount(differ) * broadcast_word(strides[uint64(group)])
     return key

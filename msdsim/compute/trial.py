@@ -48,7 +48,7 @@ class _Stopwatch(Progress):
             raise _TrialOverError
 
 
-def seconds_of(job: Callable[[], object]) -> float:
+def time_job(job: Callable[[], object]) -> float:
     """Time a job from its start to its end. Loading and compiling kernels is left out."""
     from numba.core import event
 
@@ -70,7 +70,7 @@ def predict_seconds(job: Callable[[], object], step_seconds: float = 0.0) -> flo
         with contextlib.suppress(_TrialOverError), watch.part(1):
             job()
 
-    spent = seconds_of(lambda: contextvars.copy_context().run(trial))
+    spent = time_job(lambda: contextvars.copy_context().run(trial))
     assert watch.over_at is not None  # A job that runs to its end reports that.
     return spent - (time.perf_counter() - watch.over_at) + watch.seconds_left
 

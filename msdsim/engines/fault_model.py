@@ -34,11 +34,11 @@ from msdsim.circuits.channels import (
     MeasurementError,
     PauliChannel,
     UniformChannel,
-    location_of,
+    get_noise_location,
 )
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.frames import Frames
-from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task
 from msdsim.engines.answers import FaultEvent
 from msdsim.engines.plans import Parameters
@@ -78,7 +78,7 @@ class _Lightener:
     Faults that differ by a gauge then merge. Each also randomises fewer detectors, so the fault search branches less.
     """
 
-    def __init__(self, rotations: Turns, counted: int) -> None:
+    def __init__(self, rotations: CliffordPart, counted: int) -> None:
         """Prepare to minimise the reversals among the first `counted` rotations."""
         self._shift, self._mask = rotations.first_bit, (1 << counted) - 1
         by_reversals = {gauge >> self._shift & self._mask: gauge for gauge in rotations.gauges}
@@ -142,11 +142,11 @@ class FaultModel:
         self._independent: dict[int, int] = {}
         self._parts: list[_Part] = []
         try:
-            self.rotations = Turns(task, [one.records for one in sums])
+            self.rotations = CliffordPart(task, [one.records for one in sums])
             # The ideal rotation that scores a logical state is not a gate of the circuit. Logical errors reverse it.
             self.own_rotations = len(self.rotations.axes) - (task.state is not None)
             self.lightest = functools.cache(_Lightener(self.rotations, self.own_rotations))
-            Turns(task, [one.records for one in sums], self._add)
+            CliffordPart(task, [one.records for one in sums], self._add)
         except LimitError as error:
             raise LimitError(f"{method} cannot follow this circuit: {error}") from error
 
@@ -263,7 +263,7 @@ class FaultModel:
                     else _exclusive_probabilities(part, rates, 1.0)
                 )
                 known[part.channel.signature] = own
-            by_fault = amounts.setdefault(location_of(part.channel), {})
+            by_fault = amounts.setdefault(get_noise_location(part.channel), {})
             for fault, amount in zip(part.faults, own, strict=True):
                 if fault is not None and amount:
                     by_fault[fault] = by_fault.get(fault, 0.0) + amount
@@ -314,7 +314,7 @@ def _list_rates(channel: Fault) -> list[Any]:
     if isinstance(channel, MeasurementError | UniformChannel):
         return [channel.rate]
     if isinstance(channel, BiasedDepolarizing):
-        of_z_alone, of_others = channel.biased_chances(2)
+        of_z_alone, of_others = channel.split_probabilities(2)
         return [of_z_alone if max(symbols) < X_SYMBOL else of_others for symbols in _list_errors(channel)]
     assert isinstance(channel, PauliChannel)
     return [rate for rate, _ in channel.errors]

@@ -15,9 +15,9 @@ from typing import Any
 from msdsim.base.errors import LimitError, option
 from msdsim.circuits.acceptance import Reference
 from msdsim.circuits.circuit import Conditional, Measure, Rotation
+from msdsim.circuits.clifford_part import CliffordPart, run_clifford_part
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.lowering import lowered, opened
-from msdsim.circuits.skeleton import Turns, one_run
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
@@ -28,7 +28,7 @@ _MOST_SEPARATE = 128
 _CERTAIN = 1e-12  # A value is deterministic if the others are less likely than this, which allows for rounded angles.
 
 
-def references_of(task: Task, parities: Sequence[Parity]) -> list[Reference]:
+def find_references(task: Task, parities: Sequence[Parity]) -> list[Reference]:
     """Return each parity's reference in the accepted runs, with ideal inputs and no noise."""
     if not parities:
         return []
@@ -75,11 +75,11 @@ def _by_tableau(task: Task, parities: Sequence[Parity]) -> list[Reference | None
     if task.dimension != 2 or task.inputs or len(task.circuit.operations) < _FEWEST_FOR_A_TABLEAU:
         return unknown
     try:
-        rotations = Turns(task, [parity.records for parity in parities])
+        rotations = CliffordPart(task, [parity.records for parity in parities])
     except LimitError:
         return unknown
     rotated, random = (functools.reduce(operator.or_, rows, 0) for rows in (rotations.axes, rotations.gauges))
-    results = one_run(task, task.circuit.operations)
+    results = run_clifford_part(task, task.circuit.operations)
     for place, parity in enumerate(parities):
         if not rotated >> place & 1:
             value = sum(results[record] for record in parity.records) % 2

@@ -18,9 +18,9 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import Z_SYMBOL
 from msdsim.circuits.channels import Channel, KrausChannel, MeasurementError, PauliChannel
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
-from msdsim.circuits.conditions import Records, cases_of, reduced, sums_in
-from msdsim.circuits.gates import Controlled, controlled_gates, gates_on, inverse_turns, turns_to_z
-from msdsim.circuits.lowering import lowered, without_unseen
+from msdsim.circuits.conditions import Records, list_cases, reduced, sums_in
+from msdsim.circuits.gates import Controlled, controlled_gates, gates_on, rotate_basis_to_z, undo_basis_change
+from msdsim.circuits.lowering import lowered, without_irrelevant_operations
 from msdsim.circuits.renumbering import list_qudits
 from msdsim.circuits.task import Task
 from msdsim.protocol.states import State
@@ -42,7 +42,7 @@ class WiredCircuit:
 
 
 def rewrite_on_wires(task: Task) -> WiredCircuit:
-    return _Wiring(without_unseen(lowered(task))).result()
+    return _Wiring(without_irrelevant_operations(lowered(task))).result()
 
 
 class _Wiring:
@@ -103,10 +103,10 @@ class _Wiring:
             case Conditional(gate=Gate() | Rotation() as gate):
                 wires = [self._sum_wire(records) for records in sums_in(operation.condition)]
                 gates = gates_on(gate, self._look_up_wires(gate.qudits))
-                self._steps += controlled_gates(gates, wires, cases_of(operation.condition, self._d))
+                self._steps += controlled_gates(gates, wires, list_cases(operation.condition, self._d))
             case Reset():
                 wire = self._wires[operation.qudits[0]] = self._fresh_wire()
-                self._steps += inverse_turns(turns_to_z((wire,), (operation.symbol,)))
+                self._steps += undo_basis_change(rotate_basis_to_z((wire,), (operation.symbol,)))
             case Measure():
                 self._add_measurement(operation, is_last)
             case Channel():
@@ -118,11 +118,11 @@ class _Wiring:
             return
         ((probability, symbols),) = channel.errors  # In another basis, a Pauli product is Z on one qubit.
         if factors := [(wire, symbol) for wire, symbol in zip(channel.qudits, symbols, strict=True) if symbol]:
-            basis_change = turns_to_z(*zip(*factors, strict=True))
+            basis_change = rotate_basis_to_z(*zip(*factors, strict=True))
             self._steps += [
                 *basis_change,
                 PauliChannel(factors[0][:1], ((probability, (Z_SYMBOL,)),)),
-                *inverse_turns(basis_change),
+                *undo_basis_change(basis_change),
             ]
 
     def _add_measurement(self, measure: Measure, is_last: bool) -> None:
@@ -131,7 +131,7 @@ class _Wiring:
         A result that is only post-selected needs no wire, and a qudit that is not used again becomes the wire itself.
         """
         wires = self._look_up_wires(measure.qudits) or (self._fresh_wire(),)
-        basis_change = turns_to_z(wires, measure.symbols or (Z_SYMBOL,))
+        basis_change = rotate_basis_to_z(wires, measure.symbols or (Z_SYMBOL,))
         if measure.inverted:
             basis_change.append(Gate("x", wires[:1]))
         self._steps += basis_change
@@ -145,7 +145,7 @@ class _Wiring:
             self._steps.append(_measurement(wires[0], np.ones(self._d)))
             self._report(wires[0], measure.record)
         if not is_last:
-            self._steps += inverse_turns(basis_change)
+            self._steps += undo_basis_change(basis_change)
 
     def _confusion_matrix(self, record: int) -> Array:
         """Return the probability of each [true result, reported result], after all errors of this measurement."""

@@ -22,14 +22,14 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from msdsim.base.modular import Array, Echelon, to_words
-from msdsim.circuits.skeleton import Turns
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.compute.jit import count_ones, inlined, kernel
 
 MOST_REVERSED = 64  # A subset of the reversed gates must fit into one word.
 _ONE = np.uint64(1)
 
 
-def list_gauges(rotations: Turns) -> Array:
+def list_gauges(rotations: CliffordPart) -> Array:
     """Return the array `gauges`, which says for each gate which members of a basis of the gauges reverse it."""
     basis = [row for row, _ in Echelon(gauge >> rotations.first_bit for gauge in rotations.gauges).rows.values()]
     by_gate = [sum((gauge >> gate & 1) << at for at, gauge in enumerate(basis)) for gate in range(len(rotations.axes))]

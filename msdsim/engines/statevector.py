@@ -24,7 +24,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.jit import kernel
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources, run_tiles
-from msdsim.compute.trial import seconds_of
+from msdsim.compute.trial import time_job
 from msdsim.engines.plans import Cost, Parameters
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.outcome import ExactOutcome
@@ -97,10 +97,10 @@ class StatevectorPlan:
 
         def seconds(blocks: list[_Block]) -> float:
             some = blocks[:: 1 + len(blocks) // _TRIAL_PASSES]
-            spent = sum(seconds_of(functools.partial(self._pass, vectors, block)) for block in some)
+            spent = sum(time_job(functools.partial(self._pass, vectors, block)) for block in some)
             return spent * len(blocks) / max(1, len(some))
 
-        products = seconds_of(lambda: [_inner(vectors[0], right) for right in vectors]) * len(vectors)
+        products = time_job(lambda: [_inner(vectors[0], right) for right in vectors]) * len(vectors)
         return seconds(self._inverse()) + len(points) * (seconds(self._initial_states(0.0)) + products)
 
     def evaluate(self, points: Sequence[Parameters]) -> list[ExactOutcome]:

@@ -24,7 +24,7 @@ from msdsim.codes.stabilizer import StabilizerCode, find_logicals
 from msdsim.compute.checkpoint import fingerprint
 from msdsim.compute.runner import Resources
 from msdsim.compute.trial import announce, predict_seconds
-from msdsim.enumerators.complete_walk import counted_terms
+from msdsim.enumerators.complete_counts import counted_terms
 from msdsim.enumerators.compositions import CosetEnumerator
 
 FORMAT_VERSION = 1

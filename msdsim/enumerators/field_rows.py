@@ -13,7 +13,7 @@ from numba import uint64
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
-from msdsim.compute.simd import BYTE_LANES, add_modulo, bytes_of, less_mask, load, store
+from msdsim.compute.simd import BYTE_LANES, add_modulo, broadcast_byte, less_mask, load, store
 
 # The tables hold d, the constant term of α², the logarithms, and the powers as (z, x) pairs. For qubits, α² also has
 # the term α.
@@ -49,7 +49,7 @@ def to_bytes(rows: Array, dimension: int) -> Array:
 def add_rows(out: Array, to: int, left: Array, i: int, right: Array, j: int, d: int) -> None:
     width = out.shape[1]
     for offset in range(0, width, BYTE_LANES):
-        total = add_modulo(load(left, i * width + offset), load(right, j * width + offset), bytes_of(d))
+        total = add_modulo(load(left, i * width + offset), load(right, j * width + offset), broadcast_byte(d))
         store(out, to * width + offset, total)
 
 
@@ -70,18 +70,18 @@ def times_alpha(out: Array, to: int, rows: Array, row: int, field: FieldTables) 
         x = load(rows, row * width + half + offset)
         new_z = x
         for _ in range(square_constant - 1):
-            new_z = add_modulo(new_z, x, bytes_of(d))
+            new_z = add_modulo(new_z, x, broadcast_byte(d))
         store(out, to * width + offset, new_z)
         store(out, to * width + half + offset, z ^ x if d == 2 else z)
 
 
 @inlined
-def support_of(rows: Array, row: int) -> tuple[int, int]:
+def compute_support(rows: Array, row: int) -> tuple[int, int]:
     start, half = row * rows.shape[1], rows.shape[1] // 2
-    low = less_mask(bytes_of(0), load(rows, start) | load(rows, start + half))
+    low = less_mask(broadcast_byte(0), load(rows, start) | load(rows, start + half))
     high = uint64(0)
     if half > BYTE_LANES:
-        high = less_mask(bytes_of(0), load(rows, start + BYTE_LANES) | load(rows, start + half + BYTE_LANES))
+        high = less_mask(broadcast_byte(0), load(rows, start + BYTE_LANES) | load(rows, start + half + BYTE_LANES))
     return low, high
 
 
@@ -136,8 +136,8 @@ def clear_column(rows: Array, active: int, reach: int, column: int, multiples: A
         z_start = powers[factor, 0] * width
         x_start = (d + powers[factor, 1]) * width
         for offset in range(0, width, BYTE_LANES):
-            change = add_modulo(load(multiples, z_start + offset), load(multiples, x_start + offset), bytes_of(d))
-            store(rows, row * width + offset, add_modulo(load(rows, row * width + offset), change, bytes_of(d)))
+            change = add_modulo(load(multiples, z_start + offset), load(multiples, x_start + offset), broadcast_byte(d))
+            store(rows, row * width + offset, add_modulo(load(rows, row * width + offset), change, broadcast_byte(d)))
     copy_row(rows, active - 1, multiples, 1)
     return active - 1
 
@@ -169,7 +169,7 @@ def subcode_supports(rows: Array, rank: int, field: FieldTables) -> Array:
         copy_row(word, 0, rows, lead)
         steps[:] = 0
         while True:  # This follows a Gray code over the rows before the leading one.
-            supports[count, 0], supports[count, 1] = support_of(word, 0)
+            supports[count, 0], supports[count, 1] = compute_support(word, 0)
             count += 1
             digit = 0
             while steps[digit] == d - 1:

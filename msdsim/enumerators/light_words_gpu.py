@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from msdsim.base.modular import Array
-from msdsim.compute.cuda import blocks_for, on_device, source_of
+from msdsim.compute.cuda import blocks_for, kernel_source, on_device
 
 Sums = tuple[int, int, int, int, int]  # What `list_sums` takes: anchor, low, size, first and count.
 
 
 def source_for(dimension: int) -> str:
     bits = (dimension - 1).bit_length()
-    return source_of(__file__, "light_words.cu", {"D": dimension, "BITS": bits, "PLANES": 2 * bits})
+    return kernel_source(__file__, "light_words.cu", {"D": dimension, "BITS": bits, "PLANES": 2 * bits})
 
 
 def close_sums(multiples: Array, dimension: int, lists: Sequence[Sums], budget: int, capacity: int) -> Array:

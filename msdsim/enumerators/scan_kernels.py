@@ -18,13 +18,13 @@ from msdsim.compute.simd import (
     BYTE_LANES,
     WORD_LANES,
     add_modulo,
-    bytes_of,
+    broadcast_byte,
+    broadcast_word,
     less_mask,
     load,
     lowest_bit,
     minimum,
     popcount,
-    words_of,
 )
 
 _CACHED_HEAD_WORDS = 2048  # This many words stay in the first-level cache while all the tails are compared with them.
@@ -67,19 +67,19 @@ def list_sums(
     masks = np.empty(count, np.uint64)
     summed_rows = size + 1 if anchor >= 0 else size
     for index in range(count):
-        z = bytes_of(0)
-        x = bytes_of(0)
+        z = broadcast_byte(0)
+        x = broadcast_byte(0)
         mask = uint64(0)
         for place in range(summed_rows):
             row, scalar = (low + chosen[place], scalars[place]) if place < size else (anchor, 0)
             start = (row * units + scalar) * 2 * BYTE_LANES
-            z = add_modulo(z, load(multiples, start), bytes_of(d))
-            x = add_modulo(x, load(multiples, start + BYTE_LANES), bytes_of(d))
+            z = add_modulo(z, load(multiples, start), broadcast_byte(d))
+            x = add_modulo(x, load(multiples, start + BYTE_LANES), broadcast_byte(d))
             mask |= uint64(1) << uint64(row)
         masks[index] = mask
         for bit in range(bits):
-            planes[bit, index] = less_mask(bytes_of(0), z & bytes_of(1 << bit))
-            planes[bits + bit, index] = less_mask(bytes_of(0), x & bytes_of(1 << bit))
+            planes[bit, index] = less_mask(broadcast_byte(0), z & broadcast_byte(1 << bit))
+            planes[bits + bit, index] = less_mask(broadcast_byte(0), x & broadcast_byte(1 << bit))
         _advance(chosen, scalars, size, units)
     return planes, masks
 
@@ -117,7 +117,7 @@ def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int
     """Compare the heads, in chunks that fit the cache, with one SIMD vector of tails at a time."""
     heads, head_masks, tails, tail_masks = lists
     found = 0
-    limit = words_of(budget + 1)
+    limit = broadcast_word(budget + 1)
     chunk = max(1, _CACHED_HEAD_WORDS // len(heads) // _HEADS_AT_ONCE) * _HEADS_AT_ONCE
     for start in range(0, len(head_masks), chunk):
         for block in range(0, tails.shape[1], WORD_LANES):
@@ -145,9 +145,9 @@ def _scan(lists: tuple[Array, ...], planes: int, budget: int, out: Array) -> int
 @inlined
 def _distances(heads: Array, head: int, tails: Array, block: int, held: Any, planes: int) -> Any:
     """Return the distances from one head to a block of tails, whose first two planes stay in registers as `held`."""
-    differ = (held[0] ^ words_of(heads[0, uint64(head)])) | (held[1] ^ words_of(heads[1, uint64(head)]))
+    differ = (held[0] ^ broadcast_word(heads[0, uint64(head)])) | (held[1] ^ broadcast_word(heads[1, uint64(head)]))
     for plane in range(2, planes):
-        word = words_of(heads[uint64(plane), uint64(head)])
+        word = broadcast_word(heads[uint64(plane), uint64(head)])
         differ = differ | (load(tails, plane * tails.shape[1] + block) ^ word)
     return popcount(differ)
 

@@ -23,7 +23,7 @@ from msdsim.compute.runner import Resources
 from msdsim.compute.span import WordCounts, tally
 from msdsim.compute.tiling import Span
 from msdsim.compute.trial import predict_seconds
-from msdsim.enumerators.evaluated_walk import evaluate_cosets
+from msdsim.enumerators.evaluated_sums import evaluate_cosets
 from msdsim.protocol.expectation import SymbolClasses
 
 MOST_LISTED_WORDS = 2**21

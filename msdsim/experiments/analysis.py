@@ -20,7 +20,7 @@ from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State, bloch_state
 from msdsim.results.analysis import Analysis, InputVerdict
 from msdsim.results.formula import ErrorFormula
-from msdsim.results.points import Point, joint_infidelity, point_of, to_infidelity
+from msdsim.results.points import Point, build_point, joint_infidelity, to_infidelity
 from msdsim.theory.coefficients import compute_coefficients
 from msdsim.theory.error_map import ErrorMap
 from msdsim.theory.formula import Formula
@@ -29,7 +29,7 @@ from msdsim.theory.input_state import (
     converges_after,
     converges_twirled,
     measure_distance_to_octahedron,
-    turn_towards,
+    rotate_towards,
 )
 from msdsim.theory.responses import protocol_response, theory_round
 from msdsim.theory.rounds import Round
@@ -82,7 +82,7 @@ def run_analysis(
     firsts = [(at_input.at(eps), error) for eps, error in zip(inputs.eps_values, inputs.errors, strict=True)]
     one_round_threshold = error_map.threshold if loaded.joint is None else None
     never_helps = threshold.value is None and one_round_threshold is None and loaded.joint is None
-    points = [point_of(outcome, aim, error) for outcome, error in firsts]
+    points = [build_point(outcome, aim, error) for outcome, error in firsts]
     joint_term = _in_infidelity(error_map.leading_term, d, aim)
     if code.k > 1 and loaded.joint is None:
         joint_term, points = _together(loaded, inputs, points, resources)
@@ -101,7 +101,7 @@ def run_analysis(
         order=order,
         coefficient=coefficient,
         coefficient_infidelity=_in_infidelity(error_map.leading_term, d, aim)[1],
-        p_success_ideal=point_of(response.at(0), aim, 0).p_success,
+        p_success_ideal=build_point(response.at(0), aim, 0).p_success,
         fixed_points=find_fixed_points(loaded, error_map, resources),
         distilling_syndrome=syndrome,
         distilling_threshold=its_threshold,
@@ -132,7 +132,7 @@ def _judge_input(
         with contextlib.suppress(LimitError):
             converges = converges_after(first, one_round, threshold.value)
             if is_qubit and not converges:
-                turned = turn_towards(state, target)
+                turned = rotate_towards(state, target)
                 remedy = (
                     turned if converges_twirled(bloch_state(turned.bloch), target, one_round, threshold.value) else None
                 )
@@ -173,8 +173,8 @@ def _followed(one_round: Round, outcome: ExactOutcome, eps: float, count: int) -
     The list ends early at an input that is never accepted, or at an error that rounding hides.
     """
     target = one_round.target
-    points = [point_of(outcome, one_round.target, eps)]
+    points = [build_point(outcome, one_round.target, eps)]
     while len(points) < count and (error := points[-1].eps_out):
         outcome = one_round.outcome(error, one_round.next_input(outcome))
-        points.append(point_of(outcome, target, error))
+        points.append(build_point(outcome, target, error))
     return points

@@ -38,7 +38,7 @@ from msdsim.protocol.noise import Noise
 from msdsim.protocol.noise_rules import TwirlRule
 from msdsim.protocol.outcome import ExactOutcome
 from msdsim.results.counts import Estimate, WithoutReadout
-from msdsim.results.points import Point, point_of, point_without_output, to_infidelity
+from msdsim.results.points import Point, build_point, point_without_output, to_infidelity
 from msdsim.studies.shots import summarise_counts
 
 _SIGNIFICANCE = 1e-3
@@ -238,7 +238,7 @@ def _predict(job: Job, task: Task) -> tuple[str, Point]:
     aim, eps = job.experiment.task.aim, (job.inputs.errors or [0.0])[0]
     groups = group_observables(task, job.experiment)
     if isinstance(outcome, ExactOutcome):
-        point = point_of(outcome, aim, eps)
+        point = build_point(outcome, aim, eps)
         wrong = [outcome.probability_of_any(group) for group in groups if outcome.possible]
     else:  # The fault search estimates only how often any output is wrong.
         point = point_without_output(eps, job.experiment.task.dimension, outcome.acceptance.value)

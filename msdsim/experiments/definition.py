@@ -16,7 +16,7 @@ from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO, Kind, cheapest_plan, engines_named
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.experiments.recipe import Recipe, require_outputs
 from msdsim.protocol.joint import Joint
 from msdsim.protocol.noise import Noise
@@ -24,9 +24,9 @@ from msdsim.protocol.outcome import ExactOutcome
 from msdsim.protocol.protocol import Protocol
 from msdsim.protocol.states import State
 from msdsim.results.roles import Reason, Roles, describe_metric, describe_roles
-from msdsim.studies.reference.sanity import warn_of_an_unfit_block
+from msdsim.studies.reference.sanity import warn_if_outside_code
 from msdsim.studies.reference.scoring import Scoring, find_scoring
-from msdsim.studies.reference.target import warn_of_a_miss
+from msdsim.studies.reference.target import warn_if_off_target
 from msdsim.synthesis.blocks import with_decoded_outputs, with_standard_logicals
 from msdsim.synthesis.compact import compact_task
 from msdsim.synthesis.decoder import compile_protocol, outline, require_compilable
@@ -86,7 +86,7 @@ class ExperimentDefinition:
     @functools.cached_property
     def noisy(self) -> Task:
         task = with_heralds_chosen(with_noise(self.task, self.noise), len(self.task.accept), self.chosen)
-        return task if self.overrides.decoder is None else with_decoded(task, references_of)
+        return task if self.overrides.decoder is None else with_decoded(task, find_references)
 
     @functools.cached_property
     def corrected(self) -> Task:
@@ -94,7 +94,7 @@ class ExperimentDefinition:
         decoder, model = self.overrides.decoder, self.overrides.decoder_model
         if decoder is None:
             return self.noisy
-        return replace(with_decoded_checks(self.noisy, references_of), decoder=decoder, decoder_model=model)
+        return replace(with_decoded_checks(self.noisy, find_references), decoder=decoder, decoder_model=model)
 
     @functools.cached_property
     def scoring(self) -> Scoring | None:
@@ -151,7 +151,7 @@ class ExperimentDefinition:
     def check_target(self, resources: Resources, noise_free: ExactOutcome | None = None) -> None:
         """Warn, once, if the output misses its target even without noise. A known outcome spares that run."""
         if self.may_miss_its_target:
-            warn_of_a_miss(self.task, resources, noise_free)
+            warn_if_off_target(self.task, resources, noise_free)
             self.cache["target"] = True
 
     def __getstate__(self) -> dict[str, Any]:
@@ -197,5 +197,5 @@ def with_blocks_decoded(task: Task, recipe: Recipe) -> tuple[Task, Task]:
             f"{len(task.outputs)} of dimension {task.dimension}. Name whole blocks with {option('output')}."
         )
     else:
-        warn_of_an_unfit_block(with_decoded_outputs(task, code, corrects=False), len(task.accept))
+        warn_if_outside_code(with_decoded_outputs(task, code, corrects=False), len(task.accept))
     return task, with_decoded_outputs(task, code, recipe.corrects_blocks)

@@ -20,15 +20,15 @@ from msdsim.results.budget import Budget
 from msdsim.results.series import Proxy, SeriesFields
 from msdsim.results.shares import compute_shares, sum_shares
 from msdsim.results.simulated_points import simulated_point
-from msdsim.studies.floors import Floors, floors_of
-from msdsim.studies.savings import Saving, compute_savings_by_cause, savings_of
+from msdsim.studies.floors import Floors, compute_floors
+from msdsim.studies.savings import Saving, compute_location_savings, compute_savings_by_cause
 
 _DEFAULT_EPS = 0.01
 _PROXY_ORDER = 3
 _QUICK_SECONDS = 0.5
 
 
-def one_input(job: Job) -> float:
+def choose_input_error(job: Job) -> float:
     """Return the ε at which shares are taken."""
     task, recipe, inputs = job.experiment.task, job.experiment.recipe, job.inputs
     job.experiment.check_target(job.resources)
@@ -48,7 +48,7 @@ def one_input(job: Job) -> float:
     return 0.0
 
 
-def shared_out(
+def attribute_noise(
     experiment: ExperimentDefinition, eps: float, engine: str, resources: Resources
 ) -> tuple[Run, Run, list[Saving]]:
     """Return the run that gives the error, the run that gives the success, and the effect of each noise location.
@@ -59,11 +59,13 @@ def shared_out(
     if engines_named(engine)[0].kind is Kind.SAMPLE:
         raise InputError(f"The {engine} engine only samples. Use it with `simulate --shots N`, or use another engine.")
     of_error = run(engine, experiment.scored, point, resources)
-    savings = savings_of(experiment.scored, eps, of_error, engine, resources)
+    savings = compute_location_savings(experiment.scored, eps, of_error, engine, resources)
     if (unjudged := experiment.unscored) is None:
         return of_error, of_error, savings
     of_success = run(engine, unjudged, point, resources)
-    discards = {one.place: one.discards for one in savings_of(unjudged, eps, of_success, engine, resources)}
+    discards = {
+        one.place: one.discards for one in compute_location_savings(unjudged, eps, of_success, engine, resources)
+    }
     return of_error, of_success, [replace(one, discards=discards.get(one.place, one.discards)) for one in savings]
 
 
@@ -72,7 +74,7 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
     experiment, engine, resources = job.experiment, job.engine, job.resources
     resources = replace(resources, seed=fresh_seed()) if resources.seed is None else resources
     order = _PROXY_ORDER if proxy and order is None else order
-    eps = one_input(job)
+    eps = choose_input_error(job)
     task = experiment.scored
     proxy_task = _proxy_task(experiment, resources) if proxy else None
     series = (
@@ -83,8 +85,8 @@ def compute_budget(job: Job, order: int | None, proxy: bool) -> Budget:
     has_rounds = task.inputs and task.outputs and task.joint is None and device is None
     if device and engine == AUTO and _is_quick_in_aer(task, resources):
         engine = "aer"
-    floors = floors_of(experiment.task, experiment.noise, eps, engine, resources) if has_rounds else Floors()
-    of_error, of_success, savings = shared_out(experiment, eps, engine, resources)
+    floors = compute_floors(experiment.task, experiment.noise, eps, engine, resources) if has_rounds else Floors()
+    of_error, of_success, savings = attribute_noise(experiment, eps, engine, resources)
     by_cause = compute_shares(compute_savings_by_cause(task, eps, of_error, engine, resources))
     (outcome,) = of_error.outcomes
     point = simulated_point(task, outcome, None, eps if task.inputs else None, {})

@@ -57,7 +57,7 @@ class InputStates:
                     f"{option('eps')}." + f" {option('bloch')} is only for qubits." * (d > 2)
                 )
             state = twirled(self.state, target) if self.twirl else self.state
-            return Inputs(state, [0.0], [to_float(target.error_of(state.expectations).real)])
+            return Inputs(state, [0.0], [to_float(target.compute_error(state.expectations).real)])
         values = self.errors or ([0.0] if self.are_distinct else [])
         if self.as_infidelity:
             if (worst := max(values)) > (d - 1) / d:

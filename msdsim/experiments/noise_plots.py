@@ -15,7 +15,7 @@ from msdsim.base.errors import InputError, option
 from msdsim.circuits.locations import in_layers
 from msdsim.engines import AUTO, run
 from msdsim.engines.plans import Parameters
-from msdsim.experiments.diagnosis import one_input, shared_out
+from msdsim.experiments.diagnosis import attribute_noise, choose_input_error
 from msdsim.experiments.simulation import run_simulation
 from msdsim.experiments.sweep import Job
 from msdsim.protocol.outcome import EstimatedOutcome, Kept, Outcome
@@ -35,7 +35,7 @@ NamedJobs = list[tuple[str, Job]]  # There is a job for each circuit or protocol
 
 def _get_input_error(job: Job) -> float:
     """Return the error ε of the job's input states, which is 0 unless it is given."""
-    eps = one_input(job)
+    eps = choose_input_error(job)
     return eps if job.sweep.inputs else 0.0
 
 
@@ -153,7 +153,7 @@ def budget_figure(named: NamedJobs) -> Any:
         raise InputError(f"This plot shows one circuit. Give one PROTOCOL, or one {option('circuit', 'FILE')}.")
     circuit = experiment.scored.circuit
     timeline = [(layer, operation) for layer, operation in in_layers(circuit) if circuit.is_physical(operation)]
-    shares = compute_shares(shared_out(experiment, _get_input_error(job), AUTO, job.resources)[2])
+    shares = compute_shares(attribute_noise(experiment, _get_input_error(job), AUTO, job.resources)[2])
     used = [*(operation.qudits for _, operation in timeline), *(share.qudits for share in shares)]
     rows = {qudit: row for row, qudit in enumerate(sorted({qudit for qudits in used for qudit in qudits}))}
     last_layer = max((layer for layer, _ in timeline), default=0)

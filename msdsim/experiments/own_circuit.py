@@ -20,7 +20,7 @@ from msdsim.circuits.roles import RoleOverrides, assign_roles
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
 from msdsim.compute.runner import Resources
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.experiments.definition import ExperimentDefinition, Overrides, with_blocks_decoded, with_joint_target
 from msdsim.experiments.recipe import Recipe
 from msdsim.protocol.joint import Joint
@@ -67,7 +67,7 @@ def define_from_circuit(
         to_run = circuit.rewritten(lambda one: with_inputs_in_place(one, target if has_inputs else None))
         task = assign_roles(to_run, roles, target)
         chosen = _read_postselection(task, noise, overrides.postselect)
-        acceptance = with_acceptance(task, overrides.accept, chosen, references_of)
+        acceptance = with_acceptance(task, overrides.accept, chosen, find_references)
     if callable(overrides.postselect):  # Its answers can be pickled, which a function often cannot.
         overrides = replace(overrides, postselect=chosen)
     task = _in_the_targets_basis(acceptance.task, completed.joint or (target if completed.state else None))

@@ -13,7 +13,7 @@ from msdsim.compute.progress import Progress
 from msdsim.compute.runner import run_tiles
 from msdsim.engines import AUTO, sampling
 from msdsim.engines.decoding import NO_DECODER, SAMPLER
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.engines.sampling.choice import prepare_samplers
 from msdsim.engines.sampling.layout import ShotLayout
 from msdsim.experiments.simulation import fresh_seed
@@ -62,7 +62,7 @@ def _choose_sampler(job: Job, task: Task) -> tuple[str, Task, ShotLayout, sampli
     key = "shots", job.engine, job.grid[0]
     if key in job.experiment.cache:
         return job.experiment.cache[key]
-    task = task if task.decoded else with_free_detectors(task, references_of)
+    task = task if task.decoded else with_free_detectors(task, find_references)
     reasons = []
     for engine in [SAMPLER, "stim" if task.is_clifford else "tsim"] if job.engine == AUTO else [job.engine]:
         own = _with_logical_state(task) if engine == SAMPLER else task
@@ -98,7 +98,7 @@ def _in_files_columns(task: Task, layout: ShotLayout, shots: sampling.Shots) -> 
         observables[:, index >> 3] = observables[:, index >> 3] & 255 - (1 << index % 8) | values << index % 8
 
     if state := task.state:
-        flips = sampling.column_of(shots.observables, layout.conjugate + 1).view(np.uint8)
+        flips = sampling.read_column(shots.observables, layout.conjugate + 1).view(np.uint8)
         set_bit(state.observable, flips ^ layout.observables[state.observable].value)
     indices = {one.name: index for index, one in task.circuit.observables.items()}
     for check, is_fired in zip(layout.detectors, layout.is_fired.tolist(), strict=True):

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from msdsim.base.balls import to_float
 from msdsim.base.errors import LimitError, log, silenced
-from msdsim.circuits.channels import LAST_WAIT, WAIT, ErrorChain, MeasurementError, location_of
-from msdsim.circuits.locations import places_of
+from msdsim.circuits.channels import LAST_WAIT, WAIT, ErrorChain, MeasurementError, get_noise_location
+from msdsim.circuits.locations import describe_locations
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines import AUTO
@@ -86,10 +86,10 @@ def _describe_faults(task: Task, events: Iterable[FaultEvent]) -> dict[FaultEven
     circuit = task.circuit
     d = task.dimension
     listed = {}
-    places = places_of(circuit)
+    places = describe_locations(circuit)
     times = {fault: time for time, fault in enumerate(circuit.faults())}
     for one in sorted(events, key=lambda one: times[one.fault]):
-        place = places[location_of(one.fault)]
+        place = places[get_noise_location(one.fault)]
         line = place.line
         if isinstance(one.fault, MeasurementError):
             name = place.operation

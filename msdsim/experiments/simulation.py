@@ -18,7 +18,7 @@ from msdsim.circuits.proxy import with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import SyndromeTable
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.engines.plans import NOISE_FREE, Parameters
 from msdsim.experiments.definition import ExperimentDefinition
 from msdsim.experiments.sweep import Job, noise_at
@@ -33,7 +33,7 @@ from msdsim.results.simulated_points import (
 )
 from msdsim.results.simulation import Simulation
 from msdsim.studies.comparison import Theory, run_together
-from msdsim.studies.shots import circuit_sample_of, drawn_counts
+from msdsim.studies.shots import draw_counts, summarise_circuit_counts
 from msdsim.studies.survival import compute_survival, estimate_survival
 
 _FROM_THE_SAMPLER = ("sampler", "importance")  # These engines have already built the sampler's fault model.
@@ -79,7 +79,7 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
 
 
 def compute_syndrome_table(experiment: ExperimentDefinition, eps: float, noise_scale: float) -> SyndromeTable:
-    task = with_decoded(experiment.noisy, references_of)
+    task = with_decoded(experiment.noisy, find_references)
     if not (0 <= eps <= 1 and noise_scale >= 0):
         raise InputError("Give `eps` from 0 to 1, and a `noise_scale` of 0 or more.")
     task.require_valid_scales([noise_scale])
@@ -167,7 +167,9 @@ class _Runner:
         if (shots := self.resources.shots) is None:
             return points
         random = np.random.default_rng(self.resources.seed)
-        drawn = (circuit_sample_of(task, drawn_counts(task, got, shots, random)) for got in all_exact(run.outcomes))
+        drawn = (
+            summarise_circuit_counts(task, draw_counts(task, got, shots, random)) for got in all_exact(run.outcomes)
+        )
         return [replace(point, sample=sample) for point, sample in zip(points, drawn, strict=True)]
 
     def _scored(self) -> list[SimulatedPoint]:
@@ -261,7 +263,7 @@ def _input_errors(job: Job) -> Sequence[float | None]:
 
 def _worst_input(task: Task, eps: float) -> float:
     states = (state.depolarized(eps) for state in task.inputs.values())
-    return max(to_float(task.target.error_of(state.expectations).real) for state in states)
+    return max(to_float(task.target.compute_error(state.expectations).real) for state in states)
 
 
 def _compare_with_theory(

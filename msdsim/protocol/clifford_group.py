@@ -51,7 +51,7 @@ def clifford_group(d: int) -> CliffordGroup:
     sources, phases = [], []
     for a, b, c, e in itertools.product(range(d), repeat=4):
         if (a * e - b * c) % d == 1:
-            images = Paulis.from_vectors(d, np.array([[a, b], [c, e]])).images_of(symbols)
+            images = Paulis.from_vectors(d, np.array([[a, b], [c, e]])).map_paulis(symbols)
             sources += [images.symbols[:, 0]] * d * d
             phases += list(shifts * np.exp(2j * np.pi * images.phase / d))
     return CliffordGroup(d, np.array(sources), np.array(phases))

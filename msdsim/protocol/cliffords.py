@@ -35,7 +35,7 @@ def identity(dimension: int) -> Paulis:
 
 def relabelled(values: Array, clifford: Paulis) -> Array:
     """Return the Weyl expectations, along the last axis, in the basis whose X and Z are the Clifford's rows."""
-    images = clifford.images_of(all_symbols(clifford.dimension))
+    images = clifford.map_paulis(all_symbols(clifford.dimension))
     return values[..., images.symbols[:, 0]] * np.exp(2j * np.pi * images.phase / clifford.dimension)
 
 
@@ -88,7 +88,7 @@ def twirl_depolarizes(target: State) -> bool:
 def twirled(state: State, target: State) -> State:
     """Return the average of the state over the Cliffords that fix the target."""
     d = target.dimension
-    images = [clifford.images_of(all_symbols(d)) for clifford in twirl_group(target)]
+    images = [clifford.map_paulis(all_symbols(d)) for clifford in twirl_group(target)]
     expectations = (
         sum(state.expectations[image.symbols[symbol, 0]] * root_of_unity(image.phase[symbol], d) for image in images)
         / len(images)

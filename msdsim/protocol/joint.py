@@ -80,7 +80,7 @@ class Joint:
     def vector(self) -> Array:
         return functools.reduce(np.kron, (factor.vector for factor in self.factors))
 
-    def error_of(self, output: Sequence[Ball]) -> Ball:
+    def compute_error(self, output: Sequence[Ball]) -> Ball:
         """Return Tr(σ)·(1 − F)·D/(D − 1), where F is the fidelity and D is the dimension of all outputs together."""
         trace, overlap = output
         return (trace - overlap) * self.dimension / (self.dimension - 1)

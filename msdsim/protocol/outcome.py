@@ -119,7 +119,7 @@ class ExactOutcome:
     def errors(self, target: Aim) -> list[Ball]:
         """Return the ε′ of each output. The success probability must not be 0."""
         if target not in self._errors:
-            self._errors[target] = [target.error_of(output).real / self._trace for output in self.outputs]
+            self._errors[target] = [target.compute_error(output).real / self._trace for output in self.outputs]
         return self._errors[target]
 
     def worst_error(self, target: Aim) -> Ball:

@@ -132,5 +132,5 @@ def with_separate_outputs(code: StabilizerCode, state: State) -> StabilizerCode:
         return code
     identity = np.eye(code.k, dtype=np.int64)
     without_cz = np.block([[identity, powers.round().astype(np.int64)], [0 * identity, identity]])
-    logicals = css_generators(d, rows, dual_rows(matrix)).images_of(Paulis.from_vectors(d, without_cz))
+    logicals = css_generators(d, rows, dual_rows(matrix)).map_paulis(Paulis.from_vectors(d, without_cz))
     return code if np.array_equal(logicals.vectors, code.logicals.vectors) else replace(code, logicals=logicals)

@@ -58,7 +58,7 @@ class State:
         first = amplitudes[np.flatnonzero(abs(amplitudes) > 1e-9)[0]]
         return amplitudes * abs(first) / first
 
-    def error_of(self, expectations: Sequence[Ball]) -> Ball:
+    def compute_error(self, expectations: Sequence[Ball]) -> Ball:
         """Return Tr(σ)·(1 − F)·d/(d − 1), where F is the fidelity of an unnormalised σ with this pure state.
 
         The expectations of σ may be numbers or polynomials.

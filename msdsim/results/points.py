@@ -65,7 +65,7 @@ def joint_infidelity(outcome: ExactOutcome, together: Aim) -> Ball | None:
     return outcome.worst_error(together) * (together.dimension - 1) / together.dimension if outcome.possible else None
 
 
-def point_of(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
+def build_point(outcome: ExactOutcome, target: Aim, eps: float | None) -> Point:
     """Convert an outcome from ball arithmetic to doubles.
 
     A figure outside its physical range, or a success that is too small for a double, raises an error.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from msdsim.circuits.roles import unit_of
+from msdsim.circuits.roles import name_qudit
 from msdsim.circuits.task import Task
 from msdsim.results.result import Block, Detail
 from msdsim.studies.reference.scoring import Scoring
@@ -99,7 +99,7 @@ def describe_roles(
     """Return the roles of a task. They `are_obvious` if they are simply those of the protocol that was named."""
     accept = [AcceptedParity(p.name or f"M{p.records[0]}", list(p.records), p.value) for p in task.accept]
     inputs = [q for q in task.inputs if q not in task.circuit.noise_ancillas]
-    outputs = task.circuit.judged_qudits(task.outputs)
+    outputs = task.circuit.scored_qudits(task.outputs)
     return Roles(
         inputs=inputs,
         outputs=list(outputs),
@@ -111,7 +111,7 @@ def describe_roles(
         added_checks=scoring.added_checks if scoring else 0,
         decoded=[detector.name for detector in task.decoded],
         reasons=[reason.text for reason in reasons],
-        _unit=unit_of(task.dimension),
+        _unit=name_qudit(task.dimension),
         _are_obvious=are_obvious,
         _obvious_reasons=frozenset(reason.text for reason in reasons if reason.is_obvious),
     )

@@ -21,8 +21,8 @@ from msdsim.protocol.outcome import (
     WeightedOutcome,
 )
 from msdsim.protocol.sources import ErrorSources
-from msdsim.results.points import Point, joint_infidelity, point_of, point_without_output, to_infidelity
-from msdsim.studies.shots import CircuitSample, circuit_sample_of
+from msdsim.results.points import Point, build_point, joint_infidelity, point_without_output, to_infidelity
+from msdsim.studies.shots import CircuitSample, summarise_circuit_counts
 from msdsim.studies.survival import Survival
 
 
@@ -157,7 +157,7 @@ def simulated_point(
         return point
     pairs = [(figure.value, to_float(ball)) for figure, ball in pair_figures(outcome, theory, task).values()]
     difference = max(abs(a - b) / max(a, b) if a != b else 0.0 for a, b in pairs)
-    return replace(point, analytic=point_of(theory, task.aim, eps), difference=difference)
+    return replace(point, analytic=build_point(theory, task.aim, eps), difference=difference)
 
 
 def with_scored_error(point: SimulatedPoint, scored: SimulatedPoint) -> SimulatedPoint:
@@ -206,7 +206,7 @@ def observable_points(task: Task, probabilities: Iterable[float | None] | None =
 def _exact_point(
     task: Task, outcome: ExactOutcome, theory: ExactOutcome | None, eps: float | None, shared: Mapping[str, Any]
 ) -> SimulatedPoint:
-    point = point_of(outcome, task.aim, eps)
+    point = build_point(outcome, task.aim, eps)
     balls = Enclosures(outcome.success)
     if outcome.possible:
         ones = {one.index: outcome.probability_of_any({at: 0}) for at, one in enumerate(task.observables)}
@@ -221,7 +221,7 @@ def _exact_point(
         balls = Enclosures(outcome.success, error, infidelity, task.joint and infidelity, wrong, ones)
     return SimulatedPoint(
         **vars(point),
-        analytic=point_of(theory, task.aim, eps) if theory else None,
+        analytic=build_point(theory, task.aim, eps) if theory else None,
         difference=relative_difference(outcome, theory, task) if theory else None,
         observables=observable_points(task, map(to_float, balls.p_one.values()) if balls.p_one else None),
         logical_error=optional_float(balls.logical_error),
@@ -293,7 +293,7 @@ def _with_output_errors(point: SimulatedPoint, task: Task, outcome: StratifiedOu
 
 
 def _with_counts(point: SimulatedPoint, task: Task, counts: Counts) -> SimulatedPoint:
-    sample = circuit_sample_of(task, counts)
+    sample = summarise_circuit_counts(task, counts)
     observables = observable_points(task, (one.p_one for one in sample.observables))
     point = replace(point, sample=sample, observables=observables, logical_error=sample.logical_error)
     if sample.eps_out is None:

@@ -17,7 +17,7 @@ from msdsim.base.modular import set_bits
 from msdsim.base.paulis import X_SYMBOL, Z_SYMBOL
 from msdsim.circuits.channels import Fault, MeasurementError
 from msdsim.circuits.circuit import Circuit, Measure, Operation, Rotation
-from msdsim.circuits.frames import Frames, is_turn
+from msdsim.circuits.frames import Frames, is_non_clifford_rotation
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.measured_outputs import with_inputs_prepared, with_outputs_measured
 from msdsim.circuits.rotations import split_angle
@@ -75,7 +75,11 @@ def _find_effects(task: Task, sets: list[list[FaultEvent]]) -> list[FaultEffect]
     """
     circuit = task.circuit
     operations = circuit.operations
-    rotations = [one for one in operations if isinstance(one, Rotation) and is_turn(one) and one not in circuit.ideal]
+    rotations = [
+        one
+        for one in operations
+        if isinstance(one, Rotation) and is_non_clifford_rotation(one) and one not in circuit.ideal
+    ]
     bit_of = {rotation: bit for bit, rotation in enumerate(rotations)}
     moments = _find_data(task)
     data = list(moments)
@@ -115,7 +119,7 @@ def _find_data(task: Task) -> dict[int, int]:
     circuit = task.circuit
     operations = circuit.operations
     if task.outputs:
-        return dict.fromkeys(sorted(circuit.judged_qudits(task.outputs)), len(operations))
+        return dict.fromkeys(sorted(circuit.scored_qudits(task.outputs)), len(operations))
     last_records = {max(one.records) for one in task.observables if one.ideal is not None and one.records}
     moments: dict[int, int] = {}
     for position, last in enumerate(operations):

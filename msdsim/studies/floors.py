@@ -46,7 +46,7 @@ class Floors:
     break_even_gate_noise: float | None = None
 
 
-def floors_of(clean: Task, noise: Noise, eps: float, asked: str, resources: Resources) -> Floors:
+def compute_floors(clean: Task, noise: Noise, eps: float, asked: str, resources: Resources) -> Floors:
     """Compute the floors of the noise-free task `clean` under `noise`. `asked` is an engine's name, or `auto`."""
 
     def at_gate_noise(rate: float) -> Task:

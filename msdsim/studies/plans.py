@@ -104,7 +104,7 @@ def try_protocols(
     return candidates, usable
 
 
-def cheapest_routes(
+def find_cheapest_plans(
     usable: Sequence[Usable], eps: float, target: float, top: int, most_rounds: int
 ) -> list[RoundSequence]:
     """Return up to `top` of the cheapest sequences of rounds, or none if the target cannot be reached."""
@@ -137,7 +137,7 @@ def _build_round(code: StabilizerCode, target: State, noise: Noise) -> tuple[Rou
     return one_round, None if task.joint else threshold_above(one_round, find_floor(one_round))
 
 
-def why_out_of_reach(usable: Sequence[Usable], eps: float, target: float, most_rounds: int) -> str:
+def explain_unreachable_target(usable: Sequence[Usable], eps: float, target: float, most_rounds: int) -> str:
     """Explain why no sequence reaches the target.
 
     The sequence with the lowest errors is followed beyond `most_rounds`, to see where it ends and why.

@@ -13,8 +13,8 @@ import flint
 from msdsim.base import limits
 from msdsim.base.balls import Ball
 from msdsim.base.errors import LimitError, log
-from msdsim.circuits.channels import Cause, Location, location_of
-from msdsim.circuits.locations import Place, places_of
+from msdsim.circuits.channels import Cause, Location, get_noise_location
+from msdsim.circuits.locations import Place, describe_locations
 from msdsim.circuits.task import Task
 from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources
@@ -36,9 +36,9 @@ class Saving:
     discards: Ball
 
 
-def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resources) -> list[Saving]:
+def compute_location_savings(task: Task, eps: float, done: Run, engine: str, resources: Resources) -> list[Saving]:
     """Return the saving of each noise location. `done` is the run of the task with all its noise."""
-    places = places_of(task.circuit)
+    places = describe_locations(task.circuit)
     point = Parameters(eps)
     (whole,) = done.outcomes
     if not places or not whole.success > 0:
@@ -74,7 +74,7 @@ def savings_of(task: Task, eps: float, done: Run, engine: str, resources: Resour
 def compute_savings_by_cause(task: Task, eps: float, done: Run, engine: str, resources: Resources) -> list[Saving]:
     """Return what each physical cause of a device's noise, such as T1, saves if it is removed everywhere at once."""
     by_cause: dict[str, set[Location]] = {}
-    for location in places_of(task.circuit):
+    for location in describe_locations(task.circuit):
         if isinstance(location, Cause) and location.number is None:
             by_cause.setdefault(location.name.partition(" of ")[0], set()).add(location)
     (whole,) = done.outcomes
@@ -109,7 +109,7 @@ def _run_without_each(
     """Find the saving of each group of `locations`, by running the task once without that group's noise."""
 
     def without(group: Location) -> Task:
-        return task.without_noise(lambda fault: location_of(fault) in locations[group])
+        return task.without_noise(lambda fault: get_noise_location(fault) in locations[group])
 
     found: Savings = {}
     error = task.error_in(whole)

@@ -141,18 +141,20 @@ def _is_fixed_by_squares(code: StabilizerCode) -> bool:
 
 
 @high_precision()
-def evaluated_row(code: StabilizerCode, eps: float, target_of: Callable[[StabilizerCode], State] | None) -> ScanRow:
-    """Compute a code's row, for the state that `target_of` gives it or else for its best attractor.
+def evaluate_code(
+    code: StabilizerCode, eps: float, find_target_for: Callable[[StabilizerCode], State] | None
+) -> ScanRow:
+    """Compute a code's row, for the state that `find_target_for` gives it or else for its best attractor.
 
     If the code cannot be evaluated, the row's `error` gives the reason.
     """
     row = blank_row(code)
     resources = Resources(workers=1)  # The codes run side by side.
     try:
-        best = None if target_of else next(iter(discovered(code, _STARTS, 0, resources)[0]), None)
-        if target_of is None and (best is None or best.order is None):
+        best = None if find_target_for else next(iter(discovered(code, _STARTS, 0, resources)[0]), None)
+        if find_target_for is None and (best is None or best.order is None):
             return replace(row, distance=distance(find_enumerator(code, resources).weights, code.dimension))
-        target = target_of(code) if target_of else read_target(best and best.state)
+        target = find_target_for(code) if find_target_for else read_target(best and best.state)
         protocol = required_protocol(code, target, is_best_corrected(code, target), resources)
         one_round = theory_round(protocol, resources)
         weights = find_enumerator(code, resources).weights

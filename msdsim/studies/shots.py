@@ -68,7 +68,7 @@ class CircuitSample(Sample):
     observables: list[SampledObservable]
 
 
-def circuit_sample_of(task: Task, counts: Counts) -> CircuitSample:
+def summarise_circuit_counts(task: Task, counts: Counts) -> CircuitSample:
     """Return the estimates that follow from a task's counts."""
 
     def estimate(hits: int | None, shots: int = counts.accepted) -> tuple[float | None, list[float] | None]:
@@ -101,7 +101,7 @@ def summarise_counts(shots: int, accepted: int, wrong: int, dimension: int) -> S
     )
 
 
-def drawn_counts(task: Task, outcome: ExactOutcome, shots: int, random: np.random.Generator) -> Counts:
+def draw_counts(task: Task, outcome: ExactOutcome, shots: int, random: np.random.Generator) -> Counts:
     """Draw counts at random from an outcome's exact probabilities. Of several outputs, only the worst is measured."""
     accepted = int(random.binomial(shots, min(1.0, to_float(outcome.success))))
     wrong_outputs = []

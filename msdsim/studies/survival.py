@@ -57,7 +57,7 @@ class _Timeline:
                 for qudit in operation.qudits:
                     first_use.setdefault(qudit, layer)
                     last_use[qudit] = layer
-        last_use |= dict.fromkeys(circuit.judged_qudits(task.outputs), count - 1)
+        last_use |= dict.fromkeys(circuit.scored_qudits(task.outputs), count - 1)
         spans = [(first, last_use[qudit]) for qudit, first in first_use.items()]
         self._in_use = [sum(first <= layer <= last for first, last in spans) for layer in range(count)]
 

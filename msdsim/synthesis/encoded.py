@@ -28,7 +28,7 @@ from msdsim.circuits.circuit import (
     elementary_gates,
 )
 from msdsim.circuits.conditions import AllOf, Condition, Parity, Records, reduced
-from msdsim.circuits.gates import gates_on, inverse_turns, turns_to_z
+from msdsim.circuits.gates import gates_on, rotate_basis_to_z, undo_basis_change
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode, css_generators
 from msdsim.synthesis.blocks import lightest_errors, look_up, place_on_block, with_group_signs
@@ -104,7 +104,7 @@ class _Encoder:
             (qubit,) = operation.qudits
             first = qubit * self._code.n
             self._operations += [Reset("reset", (first + position,)) for position in range(self._code.n)]
-            self._operations += inverse_turns(turns_to_z((first,), (operation.symbol,)))
+            self._operations += undo_basis_change(rotate_basis_to_z((first,), (operation.symbol,)))
             self._started.discard(qubit)
         elif isinstance(operation, Measure):
             self._measure(operation)
@@ -125,7 +125,7 @@ class _Encoder:
                 f"{code.name} has no transversal `{measure.name}`: that takes one qubit, and a CSS code whose "
                 "logical Z is made of Z alone. Encode in a code such as steane or qr:23."
             )
-        turns = turns_to_z(measure.qudits, measure.symbols)
+        turns = rotate_basis_to_z(measure.qudits, measure.symbols)
         for gate in turns:
             self._add(gate)
         block = self._block(measure.qudits[0])

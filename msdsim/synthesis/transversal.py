@@ -43,7 +43,7 @@ def _search(code: StabilizerCode, images: Paulis, on_pairs: str) -> tuple[Gate, 
         *(_on_block(code.logicals[row], block, blocks) for row in (0, 1) for block in range(blocks))
     )
     group = Paulis.stack(*(_on_block(code.generators, block, blocks) for block in range(blocks)))
-    wanted = logicals.images_of(images)
+    wanted = logicals.map_paulis(images)
     found = []
     if blocks > 1 and on_pairs not in ("cx", "cz"):
         return None

@@ -64,7 +64,7 @@ def corrected_protocol(code: StabilizerCode, target: State, adaptive: bool, reso
         candidates = probe_outputs(protocol_response(uncorrected, target, resources.with_subfolder("correction")))
     d = code.dimension
     cliffords = [closest_cliffords(states, target)[0] if states else identity(d) for states in candidates]
-    pairs = [code.logicals[[output, code.k + output]].images_of(clifford) for output, clifford in enumerate(cliffords)]
+    pairs = [code.logicals[[output, code.k + output]].map_paulis(clifford) for output, clifford in enumerate(cliffords)]
     logicals = Paulis.stack(*(pair[0] for pair in pairs), *(pair[1] for pair in pairs))
     if not (
         np.array_equal(logicals.vectors, code.logicals.vectors) and np.array_equal(logicals.phase, code.logicals.phase)

@@ -52,13 +52,13 @@ def measure_distance_to_octahedron(state: State) -> float:
     return float(np.linalg.norm(np.minimum(sizes, amount))) if amount > _ROUNDING else 0.0
 
 
-def turn_towards(state: State, target: State) -> Turned:
+def rotate_towards(state: State, target: State) -> Turned:
     """Apply the Clifford that brings a qubit state closest to the target. The identity wins a tie."""
     clifford = closest_cliffords([state.values], target)[0]
-    images = clifford.images_of(all_symbols(2)[list(_AXES)])
+    images = clifford.map_paulis(all_symbols(2)[list(_AXES)])
     pairs = list(zip(images.phase.tolist(), images.symbols[:, 0].tolist(), strict=True))
     bloch = [(-1) ** sign * to_float(state.expectations[symbol].real) + 0.0 for sign, symbol in pairs]
-    eps = to_float(target.error_of(bloch_state(bloch).expectations).real)
+    eps = to_float(target.compute_error(bloch_state(bloch).expectations).real)
     return Turned(",".join("-" * sign + _AXES[symbol] for sign, symbol in pairs), bloch, max(0.0, eps))
 
 
@@ -74,7 +74,7 @@ def converges_after(first: ExactOutcome, one_round: Round, threshold: float | No
 
 def converges_twirled(state: State, target: State, one_round: Round, threshold: float | None) -> bool:
     """Return whether repeated rounds take the twirled state to the target."""
-    eps = to_float(target.error_of(state.expectations).real)
+    eps = to_float(target.compute_error(state.expectations).real)
     return _converges(eps, None if one_round.stays_depolarized else twirled(state, target), one_round, threshold)
 
 

@@ -55,7 +55,7 @@ def protocol_response(protocol: Protocol, state: State, resources: Resources) ->
 
 def _find_purity(state: State, target: State) -> Ball:
     """Return 1 − ε for a state that is the target depolarized by ε, and raise `LimitError` for any other state."""
-    purity = 1 - target.error_of(state.expectations).real
+    purity = 1 - target.compute_error(state.expectations).real
     pairs = zip(state.expectations[1:], target.expectations[1:], strict=True)
     if any(abs(given - purity * ideal) > _MOST_OFF_AXIS for given, ideal in pairs):
         raise LimitError(
@@ -121,7 +121,7 @@ def _joint_response(code: StabilizerCode, state: State, joint: Joint, resources:
     for choice in itertools.product(*supports):
         vectors.append(np.hstack([np.reshape(digits, (2, -1)) for digits, _ in choice]).ravel())
         weights.append(math.prod(value.conjugate() for _, value in choice) / joint.dimension)
-    cosets = code.logicals.images_of(Paulis.from_vectors(d, np.array(vectors[1:])))
+    cosets = code.logicals.map_paulis(Paulis.from_vectors(d, np.array(vectors[1:])))
     sums = signed_sums(code.name, code.generators, cosets, symbol_classes(state), resources)
     overlap = sum((one * weight for one, weight in zip(sums, weights, strict=True)), flint.acb_poly())
     unit = 1 / flint.acb(d) ** len(code.generators)

@@ -131,7 +131,7 @@ def without_phases(original, rows, *arguments):
 ONE_ROAD = {
     "the engines' evaluation": ("qr:29", wrapped(outcome.Response, "at", lambda at, own, eps: at(own, eps / 2))),
     "the engines' sum": ("rm15", wrapped(expectation.SymbolClasses, "polynomial", lambda f, *a: f(*a).left_shift(1))),
-    "the engines' fidelity": ("qr:5", wrapped(states.State, "error_of", lambda f, *a: f(*a) / 2)),
+    "the engines' fidelity": ("qr:5", wrapped(states.State, "compute_error", lambda f, *a: f(*a) / 2)),
     "theory's evaluation": ("qr:7", wrapped(formula.Formula, "at", lambda at, own, eps: at(own, eps / 2))),
 }
 BOTH_ROADS = {
@@ -162,6 +162,6 @@ def test_a_fault_on_both_roads_fails_validate(monkeypatch, fresh, piece):
 
 
 def test_a_result_outside_the_physical_range_is_an_error(cli, monkeypatch):
-    monkeypatch.setattr(*wrapped(states.State, "error_of", lambda f, *a: -f(*a)))
+    monkeypatch.setattr(*wrapped(states.State, "compute_error", lambda f, *a: -f(*a)))
     ran = cli("simulate", "qr:5", "--eps", 0.1, "--gate-noise", 0.001)
     assert (ran.status, ran.out) == (4, "") and "outside its physical range" in ran.err

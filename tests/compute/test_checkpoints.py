@@ -62,7 +62,7 @@ def test_finished_work_is_not_done_again(tmp_path, monkeypatch, function, name, 
     assert first == function(name, **options)
     monkeypatch.setattr("msdsim.compute.span_kernels.count_pairs", None)
     monkeypatch.setattr("msdsim.engines.pauli_products._sum_products", None)
-    monkeypatch.setattr("msdsim.enumerators.evaluated_walk._sum_words", None)
+    monkeypatch.setattr("msdsim.enumerators.evaluated_sums._sum_words", None)
     assert function(name, checkpoint=(tmp_path / "before").rename(tmp_path / "after"), **options) == first
 
 

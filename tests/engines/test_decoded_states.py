@@ -82,7 +82,7 @@ def infidelities(state, code, sign):
     return np.array(rows)
 
 
-def point_of(text, decoder, postselect="all=x", **options):
+def build_point(text, decoder, postselect="all=x", **options):
     return msdsim.simulate(circuit=text, postselect=postselect, decoder=decoder, **options).points[0]
 
 
@@ -91,9 +91,9 @@ def point_of(text, decoder, postselect="all=x", **options):
 def test_the_table_and_the_shots_equal_a_density_matrix(seed, code):
     text, state, sign = random_protocol(seed, code)
     best = infidelities(state, code, sign).min(axis=1).sum()
-    assert point_of(text, "optimal").logical_error == pytest.approx(best, abs=1e-12)
-    exact = point_of(text, "conditioned-matching")
-    sampled = point_of(text, "conditioned-matching", engine="sampler", shots=200_000, seed=seed)
+    assert build_point(text, "optimal").logical_error == pytest.approx(best, abs=1e-12)
+    exact = build_point(text, "conditioned-matching")
+    sampled = build_point(text, "conditioned-matching", engine="sampler", shots=200_000, seed=seed)
     assert exact.logical_error >= best - 1e-12 and exact.observables[0].p_one is None
     assert sampled.logical_error == pytest.approx(exact.logical_error, abs=4.5 * sampled.standard_error + 1e-12)
 
@@ -102,36 +102,36 @@ def test_the_table_and_the_shots_equal_a_density_matrix(seed, code):
 @pytest.mark.parametrize("readout", ["Y0*X1*X2", "!X0*X1*X2"])
 def test_a_remaining_x_costs_a_half_and_a_z_one(decoder, readout):
     text = T_STATE.replace("Y0*X1*X2", readout)
-    assert point_of(text, decoder).logical_error == close(0.028 / 2)
+    assert build_point(text, decoder).logical_error == close(0.028 / 2)
     with_z = text.replace("X_ERROR(0.1) 0 1 2", "X_ERROR(0.1) 0 1 2\nZ_ERROR(0.01) 2")
-    assert point_of(with_z, decoder).logical_error == close(0.028 / 2 + 0.972 * 0.01)
+    assert build_point(with_z, decoder).logical_error == close(0.028 / 2 + 0.972 * 0.01)
 
 
 def test_any_angle_is_scored_by_the_table_and_no_sampler_takes_it():
     text = T_STATE.replace("T 0", "R_Z(0.2) 0").replace("Y0*X1*X2", "X0*X1*X2")
-    assert point_of(text, "pymatching").logical_error == close(0.028 * np.sin(0.2 * np.pi) ** 2)
+    assert build_point(text, "pymatching").logical_error == close(0.028 * np.sin(0.2 * np.pi) ** 2)
     for engine in "sampler", "tsim":
         with pytest.raises(msdsim.LimitError, match=r"T gates that commute|cannot apply a decoder's correction"):
-            point_of(text, "pymatching", engine=engine, shots=10)
+            build_point(text, "pymatching", engine=engine, shots=10)
     with pytest.raises(msdsim.InputError, match="Read it in another basis"):
-        point_of(T_STATE.replace("Y0*X1*X2", "Z0"), "optimal")
+        build_point(T_STATE.replace("Y0*X1*X2", "Z0"), "optimal")
 
 
 @pytest.mark.parametrize("options", [{}, {"engine": "sampler", "shots": 10**6, "seed": 1}])
 def test_an_unmeasured_stabilizer_is_post_selected_unless_the_readout_is_flipped(options):
     """Z1·Z2 has no detector, so an X on qubit 2 goes unseen. A Y there flips the readout too."""
     text = "RX 0\nT 0\nCX 0 1 0 2\nX_ERROR(0.1) 0\nPAULI_CHANNEL_1(0.3, 0.02, 0.01) 2\nMZZ 0 1\nDETECTOR rec[-1]\n"
-    point = point_of(text + "MPP Y0*X1*X2\nOBSERVABLE_INCLUDE(0) rec[-1]", "conditioned-matching", **options)
+    point = build_point(text + "MPP Y0*X1*X2\nOBSERVABLE_INCLUDE(0) rec[-1]", "conditioned-matching", **options)
     assert point.p_success == close(1) and point.tradeoff[-1].p_success == close(1)
     assert point.logical_error == pytest.approx(0.03 / 0.7, rel=0.03 if options else 1e-9)
 
 
 def test_a_checked_steane_state_has_the_same_curve_from_shots():
     text, postselect = checked_t_state(0.01, checks=1), "D7-12=x"
-    exact = point_of(text, "conditioned-matching", postselect)
-    sampled = point_of(text, "conditioned-matching", postselect, engine="sampler", shots=10**6, seed=1)
+    exact = build_point(text, "conditioned-matching", postselect)
+    sampled = build_point(text, "conditioned-matching", postselect, engine="sampler", shots=10**6, seed=1)
     rows = {row.min_gap: row for row in exact.tradeoff}
-    assert len(sampled.tradeoff) > 1 and exact.logical_error >= point_of(text, "optimal", postselect).logical_error
+    assert len(sampled.tradeoff) > 1 and exact.logical_error >= build_point(text, "optimal", postselect).logical_error
     for row in sampled.tradeoff:
         assert row.logical_error == pytest.approx(rows[row.min_gap].logical_error, abs=4 * row.standard_error)
         assert row.p_success == pytest.approx(rows[row.min_gap].p_success, abs=0.002)
@@ -141,7 +141,7 @@ def test_a_checked_steane_state_has_the_same_curve_from_shots():
 def test_an_error_that_is_the_checked_operator_does_not_bound_the_gap():
     check = "RX 0 3\nT 0\nT_DAG 0\nX_ERROR({}) 0\nCX 3 0\nMX 3\nDETECTOR rec[-1]\nT 0"
     quiet, struck = (
-        point_of(T_STATE.replace("RX 0\nT 0", check.format(rate)), "conditioned-matching", "D1-2=x")
+        build_point(T_STATE.replace("RX 0\nT 0", check.format(rate)), "conditioned-matching", "D1-2=x")
         for rate in (0, 0.1)
     )
     assert [row.min_gap for row in struck.tradeoff] == [29, 10] and struck.logical_error == close(quiet.logical_error)
@@ -149,7 +149,7 @@ def test_an_error_that_is_the_checked_operator_does_not_bound_the_gap():
 
 def test_t_for_s_takes_a_decoder_and_is_validated():
     text = T_STATE.replace("T 0", "S 0")
-    point = point_of(text, "conditioned-matching", t_for_s=True)
+    point = build_point(text, "conditioned-matching", t_for_s=True)
     assert point.logical_error == close(0.014) and point.error_with_s == close(0.028)
     verdict = msdsim.validate(circuit=text, t_for_s=True, postselect="all=x", decoder="pymatching")
     assert collections.Counter(
@@ -162,7 +162,7 @@ def test_a_users_model_may_take_any_conjugate(qubit):
     errors = ["D0 L0", "D0 D1", "D1"]
     errors[qubit] += " L1"
     model = stim.DetectorErrorModel("\n".join(f"error(0.1) {one}" for one in errors) + "\ndetector D5")
-    assert point_of(T_STATE, "pymatching", decoder_model=model).logical_error == close(0.014)
+    assert build_point(T_STATE, "pymatching", decoder_model=model).logical_error == close(0.014)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_a_users_model_may_take_any_conjugate(qubit):
 def test_a_users_model_without_the_conjugate_is_refused(last, message):
     model = stim.DetectorErrorModel(f"error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1\n{last}")
     with pytest.raises(msdsim.InputError, match=message):
-        point_of(T_STATE, "pymatching", decoder_model=model)
+        build_point(T_STATE, "pymatching", decoder_model=model)
 
 
 @pytest.mark.parametrize("value", ["ideal", "1"])
@@ -182,9 +182,9 @@ def test_an_observable_is_post_selected_after_its_correction(decoder, value):
     flagged = [second, 1 - second] if value == "1" else [1 - second, second]
     success = 0.96 * flagged[0] + 0.04 * flagged[1]
     error = (0.96 * flagged[0] * first + 0.04 * flagged[1] * (1 - first)) / success
-    exact = point_of(path, decoder, postselect)
+    exact = build_point(path, decoder, postselect)
     assert (exact.p_success, exact.logical_error, exact.tradeoff[-1].p_success) == close((success, error, success))
-    sampled = point_of(path, decoder, postselect, engine="sampler", shots=400_000, seed=1)
+    sampled = build_point(path, decoder, postselect, engine="sampler", shots=400_000, seed=1)
     assert sampled.p_success == pytest.approx(success, abs=0.002) == sampled.tradeoff[-1].p_success
     assert sampled.logical_error == pytest.approx(error, abs=4 * sampled.standard_error)
 
@@ -192,4 +192,4 @@ def test_an_observable_is_post_selected_after_its_correction(decoder, value):
 def test_a_random_observable_cannot_be_post_selected_after_decoding():
     text = T_STATE + "\nRX 5\nM 5\nOBSERVABLE_INCLUDE(1) rec[-1]"
     with pytest.raises(msdsim.InputError, match="L1 at line 12 is post-selected, and is random"):
-        point_of(text, "optimal", "all=x,L1=0")
+        build_point(text, "optimal", "all=x,L1=0")

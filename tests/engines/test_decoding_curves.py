@@ -69,7 +69,7 @@ def random_graph(seed, detectors=4):
     return [(Fraction(draw.randrange(10, 4500), 10**4), *edge) for edge in dict.fromkeys(edges)]
 
 
-def point_of(text, decoder, postselect="all=x", **options):
+def build_point(text, decoder, postselect="all=x", **options):
     return msdsim.simulate(circuit=text, postselect=postselect, decoder=decoder, **options).points[0]
 
 
@@ -93,7 +93,7 @@ def test_the_gap_compares_the_likeliest_error_of_each_class(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_matching_sees_a_detector_that_is_post_selected_at_one(seed):
     errors, checked = random_graph(seed), seed % 4
-    point = point_of(circuit_of(errors, 4), "pymatching", f"all=x,D{checked}=1")
+    point = build_point(circuit_of(errors, 4), "pymatching", f"all=x,D{checked}=1")
     assert point.confidence == "gap" and rows_of(point) == pytest.approx(by_whole_gap(errors, {checked}), rel=1e-10)
 
 
@@ -104,22 +104,22 @@ def test_rare_errors_keep_their_digits(seed):
     errors = [(rate, {at - 1, at} & set(range(4)), at == 0) for at, rate in enumerate(rates)]
     sums = [sorted(map(sum, classes)) for classes in listed(errors).values()]
     expected = curve_of([(right / wrong, right + wrong, wrong) for wrong, right in sums])
-    point = point_of(circuit_of(errors, 4), "optimal")
+    point = build_point(circuit_of(errors, 4), "optimal")
     assert point.confidence == "posterior" and point.logical_error == pytest.approx(expected[-1, 1], rel=1e-12, abs=0)
     assert rows_of(point) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 def test_without_wider_arithmetic_no_unknown_digit_is_given(monkeypatch, caplog):
     monkeypatch.setattr("msdsim.base.limits.WIDE_BYTES", 0)
-    ((success, error),) = rows_of(point_of(THREE, "optimal", noise_scale=1e-4))
+    ((success, error),) = rows_of(build_point(THREE, "optimal", noise_scale=1e-4))
     assert (success, error) == (1, 3e-10) and "leaves out its points up to the success 1" in caplog.text
     assert "given as 0" not in caplog.text
-    point = point_of(THREE, "optimal", noise_scale=1e-8)
+    point = build_point(THREE, "optimal", noise_scale=1e-8)
     assert point.tradeoff is None and point.uncertainty > 3e-18 and "given as 0" in caplog.text
 
 
 def test_a_syndrome_that_decides_the_observable_has_no_error():
-    point = point_of("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]", "pymatching")
+    point = build_point("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]", "pymatching")
     assert rows_of(point).tolist() == [[1, 0]]
 
 
@@ -147,29 +147,29 @@ def test_the_table_tells_successes_near_one_apart():
 
 
 def test_a_split_that_hides_an_edge_is_warned_of(caplog):
-    point_of(THREE, "pymatching")
+    build_point(THREE, "pymatching")
     assert not caplog.text
     pair = f"X_ERROR(0.01) 0 2\nPAULI_CHANNEL_2(0.1{',0' * 14}) 0 1"
-    point_of(THREE.replace("X_ERROR(0.1) 0 1 2", pair), "pymatching")
+    build_point(THREE.replace("X_ERROR(0.1) 0 1 2", pair), "pymatching")
     assert "flips D0 and D1 into parts that do not occur alone" in caplog.text
 
 
 @pytest.mark.parametrize("options", [{}, {"engine": "sampler", "shots": 400_000, "seed": 1}])
 def test_a_least_gap_picks_its_row(options):
-    whole = point_of(THREE, "pymatching", **options)
+    whole = build_point(THREE, "pymatching", **options)
     assert [row.min_gap for row in whole.tradeoff] == [29, 10]
     for least, row in (10, whole.tradeoff[1]), (11, whole.tradeoff[0]), (29, whole.tradeoff[0]):
-        point = point_of(THREE, "pymatching", min_gap=least, **options)
+        point = build_point(THREE, "pymatching", min_gap=least, **options)
         assert (point.p_success, point.logical_error) == pytest.approx((row.p_success, row.logical_error))
         assert point.tradeoff == whole.tradeoff and point.min_gap == least
-    nothing = point_of(THREE, "pymatching", min_gap=30, **options)
+    nothing = build_point(THREE, "pymatching", min_gap=30, **options)
     assert nothing.p_success == 0 and nothing.logical_error is None
 
 
 @pytest.mark.parametrize("decoder", ["optimal", "pymatching-correlated", None])
 def test_a_least_gap_needs_a_gap(decoder):
     with pytest.raises(msdsim.InputError, match="conditioned-matching"):
-        point_of(THREE, decoder, min_gap=3)
+        build_point(THREE, decoder, min_gap=3)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -177,19 +177,19 @@ def test_the_soft_output_of_a_ring_is_its_gap(seed):
     draw = random.Random(seed)
     errors = [(Fraction(draw.randrange(100, 3000), 10**4), (at, (at + 1) % 5), at == 0) for at in range(5)]
     errors.append((Fraction(1, 50), (0, 2), 0))
-    point = point_of(circuit_of(errors, 5), "conditioned-matching")
+    point = build_point(circuit_of(errors, 5), "conditioned-matching")
     assert point.confidence == "soft output" and rows_of(point) == pytest.approx(by_whole_gap(errors), rel=1e-9)
 
 
 def test_a_pair_of_faults_that_passes_a_check_is_an_edge():
     """Both fire the check D2, and together they flip D0 and the observable. They outweigh the plain edge on D0."""
     errors = [(0.2, (0, 1, 2), 1), (0.2, (1, 2), 0), (0.001, (0,), 0), (0.001, (1,), 0)]
-    point = point_of(circuit_of(errors, 3), "conditioned-matching", "all=x,D2=0")
+    point = build_point(circuit_of(errors, 3), "conditioned-matching", "all=x,D2=0")
     assert point.logical_error == pytest.approx(0.001, rel=1e-9) and point.left_out == 0
 
 
 def test_an_error_that_is_no_edge_is_reported(caplog):
-    point = point_of(
+    point = build_point(
         circuit_of(
             [
                 (0.1, (0, 1, 2, 3, 4), 1),
@@ -209,7 +209,7 @@ def test_an_error_that_is_no_edge_is_reported(caplog):
 def test_heralded_erasure_is_decoded_as_well_as_it_can_be():
     heralds = "HERALDED_ERASE(0.3) 0 1 2\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nDETECTOR rec[-3]\n"
     best, conditioned, plain = (
-        point_of(heralds + THREE, name) for name in ("optimal", "conditioned-matching", "pymatching")
+        build_point(heralds + THREE, name) for name in ("optimal", "conditioned-matching", "pymatching")
     )
     assert (
         conditioned.logical_error == pytest.approx(best.logical_error, rel=1e-9)
@@ -219,7 +219,7 @@ def test_heralded_erasure_is_decoded_as_well_as_it_can_be():
 
 def test_feed_forward_from_a_decoded_result_reaches_stims_model():
     text = "X_ERROR(0.2) 0\nM 0\nDETECTOR rec[-1]\nCX rec[-1] 1\nX_ERROR(0.01) 1\nM 1\nOBSERVABLE_INCLUDE(0) rec[-1]"
-    assert point_of(text, "pymatching").logical_error == pytest.approx(0.01)
+    assert build_point(text, "pymatching").logical_error == pytest.approx(0.01)
 
 
 def test_each_interval_of_a_comparison_stays_beside_its_figure(tmp_path):

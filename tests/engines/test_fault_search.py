@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import msdsim
-from msdsim.circuits.skeleton import Turns
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.compute.runner import Resources
 from msdsim.engines.faults import build_model, set_sum
 from msdsim.engines.plans import Parameters
@@ -47,7 +47,7 @@ def test_other_rotations_take_their_probability_from_contraction(turn, seed):
 
 
 def test_a_wrong_parity_shows(monkeypatch):
-    monkeypatch.setattr(Turns, "signs", property(lambda _: 0))
+    monkeypatch.setattr(CliffordPart, "signs", property(lambda _: 0))
     with pytest.raises(AssertionError):
         for seed in range(30):
             assert_equals_density_matrix(mirror(seed))

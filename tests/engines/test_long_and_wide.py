@@ -109,14 +109,14 @@ def test_references_at_once_equal_those_one_by_one(monkeypatch):
         "T 0\nT 0\nT 0\nT 0\nMX 0\nDETECTOR rec[-1]\nR_X(0.2) 1\nT 1\nM 1\nDETECTOR rec[-1] rec[-2]\nDETECTOR rec[-2]"
     )
     task = task_of(f"RX 0\nREPEAT 3 {{\n{rounds}\n}}\nMX 0\nOBSERVABLE_INCLUDE(0) rec[-1]", postselect="all=x")
-    separate = noise_free.references_of(task, task.circuit.detectors)
+    separate = noise_free.find_references(task, task.circuit.detectors)
     monkeypatch.setattr(noise_free, "_MOST_SEPARATE", 0)
     monkeypatch.setattr(noise_free, "_by_contraction", None)
-    together = noise_free.references_of(task, task.circuit.detectors)
+    together = noise_free.find_references(task, task.circuit.detectors)
     assert [one.value for one in together] == [one.value for one in separate]
     assert {one.value for one in together} == {0, 1, None}
-    assert [one.chance_of_zero for one in together] == pytest.approx(
-        [one.chance_of_zero for one in separate], abs=1e-14
+    assert [one.probability_of_zero for one in together] == pytest.approx(
+        [one.probability_of_zero for one in separate], abs=1e-14
     )
 
 

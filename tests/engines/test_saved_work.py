@@ -37,7 +37,7 @@ def by_angle(angle):
     return undone(f"R_Z({angle})", f"R_Z({-angle})")
 
 
-def error_of(text, **options):
+def compute_error(text, **options):
     return msdsim.simulate(circuit=text, **{"engine": "faults", "seed": 0} | options).points[0].logical_error
 
 
@@ -70,17 +70,17 @@ def saves_every_stage(monkeypatch):
 
 def test_a_search_keeps_other_angles_apart(saves_every_stage, tmp_path, caplog):
     for angle in 0.05, 0.4, 0.05:
-        assert error_of(by_angle(angle), checkpoint=tmp_path) == close(0.01 * np.sin(np.pi * angle) ** 2, 1e-9)
+        assert compute_error(by_angle(angle), checkpoint=tmp_path) == close(0.01 * np.sin(np.pi * angle) ** 2, 1e-9)
     saved = files_in(tmp_path)
-    error_of("# A comment moves every line.\n" + by_angle(0.4), checkpoint=tmp_path)
+    compute_error("# A comment moves every line.\n" + by_angle(0.4), checkpoint=tmp_path)
     assert saved and files_in(tmp_path) == saved and not caplog.text
 
 
 def test_a_released_search_of_other_rotations_is_kept_apart(saves_every_stage, tmp_path, caplog):
-    error_of(by_angle(0.05), checkpoint=tmp_path)
+    compute_error(by_angle(0.05), checkpoint=tmp_path)
     as_released(tmp_path)
     released = files_in(tmp_path)
-    assert error_of(by_angle(0.4), checkpoint=tmp_path) == close(0.01 * np.sin(np.pi * 0.4) ** 2, 1e-9)
+    assert compute_error(by_angle(0.4), checkpoint=tmp_path) == close(0.01 * np.sin(np.pi * 0.4) ** 2, 1e-9)
     assert caplog.text.count("kept apart and not resumed") == 1 and released.items() < files_in(tmp_path).items()
 
 
@@ -111,10 +111,10 @@ def test_a_listing_that_gave_up_runs_again_with_more_tries(tmp_path):
 
 def test_a_contraction_refuses_an_angle_that_differs_past_thirteen_decimals(tmp_path):
     options = {"engine": "contraction", "seed": None, "checkpoint": tmp_path}
-    first = error_of(by_angle(1e-6), **options)
-    assert error_of(by_angle(1e-6), **options) == first
+    first = compute_error(by_angle(1e-6), **options)
+    assert compute_error(by_angle(1e-6), **options) == first
     with pytest.raises(msdsim.InputError, match="another job"):
-        error_of(by_angle(1.000000001e-6), **options)
+        compute_error(by_angle(1.000000001e-6), **options)
 
 
 def test_a_contraction_refuses_slices_that_another_tree_has_scaled(tmp_path, monkeypatch):

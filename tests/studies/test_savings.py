@@ -6,18 +6,18 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import msdsim
-from msdsim.circuits.channels import location_of
-from msdsim.circuits.locations import places_of
+from msdsim.circuits.channels import get_noise_location
+from msdsim.circuits.locations import describe_locations
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.compute.runner import Resources
 from msdsim.engines import run
-from msdsim.engines.contraction.derivatives.scores import scores_of
+from msdsim.engines.contraction.derivatives.scores import build_scores
 from msdsim.engines.contraction.derivatives.sensitivity import Sensitivity
 from msdsim.engines.contraction.evaluation import program
 from msdsim.engines.contraction.planning import planner
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.noise import Noise
-from msdsim.studies.savings import savings_of
+from msdsim.studies.savings import compute_location_savings
 from tests.brute_force import brute_force, random_task
 from tests.oracles import ROOT, close
 
@@ -58,9 +58,11 @@ def test_savings_equal_those_of_brute_force(d, width, length, seed, is_large):
     with pytest.MonkeyPatch.context() as patch:
         if is_large:
             as_if_large(patch, d)
-        found = iter(savings_of(task, 0.1, whole, "contraction", Resources()))
-    for location, place in places_of(task.circuit).items():
-        more, less = success_and_error(task.without_noise(lambda fault, at=location: location_of(fault) == at), 0.1)
+        found = iter(compute_location_savings(task, 0.1, whole, "contraction", Resources()))
+    for location, place in describe_locations(task.circuit).items():
+        more, less = success_and_error(
+            task.without_noise(lambda fault, at=location: get_noise_location(fault) == at), 0.1
+        )
         if less is not None:
             saving = next(found)
             assert saving.place == place
@@ -78,7 +80,7 @@ def test_the_bounds_cover_the_exact_values(seed, is_large):
     with pytest.MonkeyPatch.context() as patch:
         if is_large:
             as_if_large(patch, 2)
-        score = scores_of(task, bool(task.outputs), Resources(), by_location=True)[0]
+        score = build_scores(task, bool(task.outputs), Resources(), by_location=True)[0]
         rounded, exact = (
             Sensitivity(
                 score.sum, [score.success, score.harm], Parameters(), is_wide, Resources()

@@ -11,7 +11,7 @@ from scipy.optimize import linprog, nnls
 
 import msdsim
 from msdsim.protocol.states import bloch_state, mixed_state, named_state
-from msdsim.theory.input_state import compute_magic_margin, measure_distance_to_octahedron, turn_towards
+from msdsim.theory.input_state import compute_magic_margin, measure_distance_to_octahedron, rotate_towards
 from tests.oracles import close, random_density, weyl
 
 seeds = st.integers(0, 2**32)
@@ -48,7 +48,7 @@ def test_the_margin_is_the_least_noise_that_gives_a_mixture_of_stabilizer_states
 @given(seed=seeds)
 def test_the_clifford_is_the_best_rotation_of_the_octahedron(target, axis, seed):
     bloch, axis = draw_bloch(seed), axis / np.linalg.norm(axis)
-    turned = turn_towards(bloch_state(bloch.tolist()), named_state(target))
+    turned = rotate_towards(bloch_state(bloch.tolist()), named_state(target))
     rotation = np.array(
         [np.eye(3)["xyz".index(word[-1])] * (-1) ** (len(word) - 1) for word in turned.clifford.split(",")]
     )

@@ -53,7 +53,7 @@ def claims(corpus: Corpus) -> Iterator[Finding]:
 def _twirl_depolarizes(name: str, order: int) -> bool:
     target = named_state(name)
     state = pure_state(np.array([0.3, 1 + 0.2j, -0.7j])[: target.dimension])
-    eps = complex(target.error_of(state.expectations)).real
+    eps = complex(target.compute_error(state.expectations)).real
     return len(twirl_group(target)) == order and np.allclose(twirled(state, target).matrix(), target.matrix(eps))
 
 

@@ -96,7 +96,7 @@ def place_noise(
     by_preset: dict[str | None, list[NoiseRule]] = {}
     for rule in noise.rules if noise else ():
         if isinstance(rule, DeviceRule):
-            circuit = add_device_noise(circuit, rule.device, inputs, circuit.judged_qudits(outputs))
+            circuit = add_device_noise(circuit, rule.device, inputs, circuit.scored_qudits(outputs))
         elif not isinstance(rule, TwirlRule):
             by_preset.setdefault(rule.preset if isinstance(rule, FlagRule) else None, []).append(rule)
     warnings: list[str] = []
@@ -108,7 +108,7 @@ def place_noise(
             circuit = replace(placement.apply(idle_in_every_layer(circuit, inputs, preset)), notes=tuple(notes))
         else:
             operations = placement.open_blocks([one for one in circuit.operations if one not in circuit.ideal])
-            sites = idle_while_in_use(circuit, operations, inputs, circuit.judged_qudits(outputs), rules)
+            sites = idle_while_in_use(circuit, operations, inputs, circuit.scored_qudits(outputs), rules)
             ideal = [one for one in circuit.operations if one in circuit.ideal] if circuit.ideal else []
             circuit = placement.apply(itertools.chain(sites, ideal))
             placement.require_gates_found()

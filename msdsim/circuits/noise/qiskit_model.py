@@ -110,7 +110,9 @@ class ModelErrors:
             errors = [one._func(Delay(*delay.duration or ()), list(delay.qudits)) for one in self._passes]
         except (QiskitError, IndexError) as error:
             raise InputError(f"The model has no relaxation for the delay at line {delay.line}: {error}") from error
-        return [replace(channel_of(error), qudits=delay.qudits, cause=cause) for error in errors if error is not None]
+        return [
+            replace(build_channel(error), qudits=delay.qudits, cause=cause) for error in errors if error is not None
+        ]
 
     def _named_errors(self, operation: Instruction, cause: Cause) -> list[Channel]:
         name = operation.label or operation.name
@@ -124,7 +126,7 @@ class ModelErrors:
                 f"The noise model's error on `{name}` does not act on {len(operation.qudits)} qubit(s). Correct it."
             )
         if key not in self._channels:
-            self._channels[key] = channel_of(self._errors[key])
+            self._channels[key] = build_channel(self._errors[key])
         return [replace(self._channels[key], qudits=operation.qudits, cause=cause)]
 
     def _find_misreadings(self, measure: Measure, cause: Cause) -> list[Fault]:
@@ -162,7 +164,7 @@ def _list_aer_gates() -> frozenset[str]:
     return frozenset(AerSimulator(method="statevector").configuration().basis_gates)
 
 
-def channel_of(error: Any) -> Channel:
+def build_channel(error: Any) -> Channel:
     """Return an Aer error, or anything else that Qiskit takes for a channel, as a channel on qubits 0, 1, …"""
     from qiskit.quantum_info import SuperOp
 

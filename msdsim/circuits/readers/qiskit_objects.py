@@ -17,7 +17,7 @@ from msdsim.base.errors import InputError, LimitError
 from msdsim.circuits.circuit import BARRIER, PART, Block, Circuit, Conditional, Gate, Operation, Pause, Unitary
 from msdsim.circuits.conditions import ALWAYS, NEVER, Condition
 from msdsim.circuits.gates import first_qubit_leading
-from msdsim.circuits.noise.qiskit_model import channel_of
+from msdsim.circuits.noise.qiskit_model import build_channel
 from msdsim.circuits.readers import bits, values
 from msdsim.circuits.readers.bits import ClassicalError, locate
 from msdsim.circuits.readers.recorder import Recorder, require_nesting, require_qubits, require_unconditional
@@ -184,7 +184,7 @@ class _QiskitReader:
             clbits[0].set(bits.measured(self._recorder.readout(qubits[0], line)), ALWAYS)
         else:
             error = Kraus(operation.params) if operation.name == "kraus" else operation._quantum_error
-            self._recorder.channel(replace(channel_of(error), qudits=qubits, line=line))
+            self._recorder.channel(replace(build_channel(error), qudits=qubits, line=line))
 
     def _gate(self, operation: Any, qubits: tuple[int, ...], line: int, depth: int) -> Unitary:
         """Convert a gate. A custom gate becomes a block with its name and label, so that a noise model can match it."""

@@ -12,7 +12,7 @@ from dataclasses import replace
 from msdsim.base import limits
 from msdsim.base.errors import LimitError, option
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation
-from msdsim.circuits.conditions import Condition, LookUp, Parity, cases_of, sums_in
+from msdsim.circuits.conditions import Condition, LookUp, Parity, list_cases, sums_in
 from msdsim.circuits.deferral import Deferred, defer
 from msdsim.circuits.lowering import with_named_gates
 from msdsim.circuits.task import Task
@@ -52,7 +52,7 @@ def _tabulate_feedback(condition: Condition, dimension: int) -> LookUp:
             f"The feedback would look up {len(sums)} parities, and a file holds tables of up to "
             f"{limits.GATE_WIRES - 1}. Use {option('decode', 'discard')}, or a smaller code such as steane."
         )
-    return LookUp(tuple(sums), frozenset(cases_of(condition, dimension)))
+    return LookUp(tuple(sums), frozenset(list_cases(condition, dimension)))
 
 
 def remove_look_up_qubit(task: Task) -> tuple[Task, list[LookUp]]:
@@ -88,7 +88,7 @@ def remove_look_up_qubit(task: Task) -> tuple[Task, list[LookUp]]:
 
 def _tabulate_sum(terms: Sequence[Condition], value: int) -> LookUp:
     """Return the condition that the number of terms which hold has the parity `value`."""
-    tables = [(sums_in(term), set(cases_of(term, 2))) for term in terms]
+    tables = [(sums_in(term), set(list_cases(term, 2))) for term in terms]
     sums = list(dict.fromkeys(records for own, _ in tables for records in own))
     cases = (
         case

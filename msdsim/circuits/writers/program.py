@@ -7,7 +7,7 @@ from msdsim.base.files import one_line
 from msdsim.circuits.circuit import Gate, Measure
 from msdsim.circuits.conditions import LookUp
 from msdsim.circuits.deferral import Deferred
-from msdsim.circuits.roles import unit_of
+from msdsim.circuits.roles import name_qudit
 from msdsim.circuits.writers.embedding import QubitStep, preparation
 from msdsim.circuits.writers.feedback import renumber
 from msdsim.circuits.writers.tabulated_checks import describe_checks
@@ -84,7 +84,7 @@ class Program:
     def header(self, prepared: bool) -> list[str]:
         """Return the lines of the file's opening comment. The name is a user's text, so it is kept on one line."""
         circuit = self.circuit
-        unit = unit_of(circuit.dimension)
+        unit = name_qudit(circuit.dimension)
         free = sorted(set(range(circuit.width)) - {*self.checked_wires, *circuit.outputs})
         inputs = list(circuit.inputs)
         how = f"{'' if prepared else 'not '}prepared here"

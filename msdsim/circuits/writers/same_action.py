@@ -18,7 +18,7 @@ import stim
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Unitary
-from msdsim.circuits.conditions import Condition, cases_of, sums_in
+from msdsim.circuits.conditions import Condition, list_cases, sums_in
 from msdsim.circuits.gates import is_clifford, unitary
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.feedback import remove_look_up_qubit
@@ -83,7 +83,7 @@ class _Action:
 
     def _name_condition(self, condition: Condition) -> Hashable:
         sums = [frozenset(self._measurements[record] for record in records) for records in sums_in(condition)]
-        return frozenset(frozenset(zip(sums, case, strict=True)) for case in cases_of(condition, 2))
+        return frozenset(frozenset(zip(sums, case, strict=True)) for case in list_cases(condition, 2))
 
     def _extend_run(self, condition: Hashable, gate: Unitary, qubits: list[int]) -> None:
         if len(qubits) > 1:

@@ -20,7 +20,7 @@ from msdsim.base.modular import Array
 from msdsim.base.paulis import Y_SYMBOL
 from msdsim.circuits.channels import Channel, ErrorChain, Fault, KrausChannel, MeasurementError
 from msdsim.circuits.circuit import ERASURE_TAG, TICK, Conditional, Gate, Measure, Operation, Pause, Reset, Rotation
-from msdsim.circuits.conditions import LookUp, Parity, Records, cases_of, sums_in
+from msdsim.circuits.conditions import LookUp, Parity, Records, list_cases, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.lowering import lowered, opened
 from msdsim.circuits.renumbering import close_gaps
@@ -125,7 +125,7 @@ class OperationWriter:
             raise LimitError(f"Stim's language has no look-up tables. Use {option('decode', 'discard')}.")
         gate = conditional.gate
         sums = sums_in(conditional.condition)
-        cases = cases_of(conditional.condition, 2)
+        cases = list_cases(conditional.condition, 2)
         symbols = pauli_symbols(gate, 2)
         if symbols is None or len(sums) > 1 or len(cases) != 1:
             raise LimitError(

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msdsim.base.modular import Array, set_bits
-from msdsim.engines.decoding.graph import Edge, Erasure, Graph, Sides, weigh_edges, weight_of
+from msdsim.engines.decoding.graph import Edge, Erasure, Graph, Sides, probability_to_weight, weigh_edges
 from msdsim.engines.decoding.matching import Matching
 from msdsim.engines.decoding.splitting import Splitter
 from msdsim.engines.fault_model import Mechanisms
 from msdsim.engines.plans import Parameters
-from msdsim.engines.sampling.mechanisms import ShotModel, SparseRows, mask_of
+from msdsim.engines.sampling.mechanisms import ShotModel, SparseRows, to_mask
 
 _MOST_CLUSTERS = 4 * 10**6  # The likeliest clusters are kept, up to this many before equal ones are merged.
 _MOST_MERGED = 2 * 10**5
@@ -43,14 +43,14 @@ class Errors(NamedTuple):
 
 def build_graph(model: ShotModel, point: Parameters) -> Graph:
     layout, errors = model.layout, Errors.at(model, point)
-    checks = mask_of(layout.is_quiet)
+    checks = to_mask(layout.is_quiet)
     heralded = _find_heralds(model, errors)
-    visible = mask_of(~layout.is_quiet) & ~sum(1 << herald for herald in heralded)
+    visible = to_mask(~layout.is_quiet) & ~sum(1 << herald for herald in heralded)
     splitter = Splitter(model, visible)
     is_heralded = {row for rows in heralded.values() for row in rows}
     probabilities = errors.mechanisms.probabilities.tolist()
     rows = [row for row, flips in enumerate(errors.flips) if not flips & checks]
-    singles = [(probabilities[row], splitter.edge_of(errors.flips[row])) for row in rows]
+    singles = [(probabilities[row], splitter.as_edge(errors.flips[row])) for row in rows]
     edges_by_row = dict(zip(rows, splitter.split_all(singles), strict=True))
     left_out = sum(probabilities[row] for row, edges in edges_by_row.items() if edges is None)
     plain = [(probabilities[row], edges) for row, edges in edges_by_row.items() if edges and row not in is_heralded]
@@ -61,11 +61,11 @@ def build_graph(model: ShotModel, point: Parameters) -> Graph:
         for row in own:
             for edge in filter(any, edges_by_row.get(row) or ()):
                 shares[edge] = shares.get(edge, 0.0) + probabilities[row] / total
-        erasures += [Erasure(herald, edge, weight_of(share)) for edge, share in shares.items()]
+        erasures += [Erasure(herald, edge, probability_to_weight(share)) for edge, share in shares.items()]
 
     kept = visible | (1 << layout.predicted) - 1 << model.first_observable
     clusters, unlisted = _list_clusters(model, errors, checks, kept)
-    joint = [(odds / (1 + odds), splitter.edge_of(flips)) for odds, flips in clusters]
+    joint = [(odds / (1 + odds), splitter.as_edge(flips)) for odds, flips in clusters]
     # A cluster that fires no detector is equally likely under every syndrome. As an edge it would only cap the gap, so
     # that the most confident shots could not be ranked.
     split = zip(joint, splitter.split_all(joint), strict=True)
@@ -90,7 +90,7 @@ def _find_heralds(model: ShotModel, errors: Errors) -> dict[int, list[int]]:
     members: dict[int, list[int]] = {}
     for row in np.flatnonzero(np.bincount(groups)[groups] > 1).tolist():
         members.setdefault(groups[row], []).append(row)
-    decoded = mask_of(~model.layout.is_checked)
+    decoded = to_mask(~model.layout.is_checked)
     candidates: dict[int, list[int]] = {}
     for rows in members.values():
         shared = decoded
@@ -120,7 +120,7 @@ def _list_clusters(model: ShotModel, errors: Errors, checks: int, kept: int) -> 
     numbers, groups, probabilities = (column[rows] for column in errors.mechanisms)
     signatures = [model.signatures[number] for number in numbers.tolist()]
     # Whether a cluster flips a logical state's conjugate depends on the whole set of T gates that it reverses.
-    reversals = [model.reversals_of(one) << model.bits if model.task.state else 0 for one in signatures]
+    reversals = [model.find_reversals(one) << model.bits if model.task.state else 0 for one in signatures]
     with_s = list(map(model.flips_with_s, signatures))
     odds = probabilities / np.maximum(1 - probabilities, probabilities)
     fired = SparseRows.from_masks([errors.flips[row] & checks for row in rows])
@@ -199,7 +199,7 @@ def _find_conjugates_factors(model: ShotModel, point: Parameters) -> int:
     flips = list(map(model.flips_with_s, model.signatures))
     conjugate = model.first_observable + layout.conjugate
     stabilizers = range(conjugate + 2, model.bits)
-    checks, visible = mask_of(layout.is_quiet), mask_of(~layout.is_quiet) | sum(1 << bit for bit in stabilizers)
+    checks, visible = to_mask(layout.is_quiet), to_mask(~layout.is_quiet) | sum(1 << bit for bit in stabilizers)
     edges = (
         (own, [Edge(tuple(set_bits(flips[fault] & visible)), flips[fault] >> conjugate & 1)])
         for fault, own in zip(mechanisms.faults.tolist(), mechanisms.probabilities.tolist(), strict=True)

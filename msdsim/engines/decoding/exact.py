@@ -15,7 +15,7 @@ import numpy as np
 from msdsim.base.errors import InputError, log, option
 from msdsim.base.modular import Array
 from msdsim.circuits.circuit import Rotation
-from msdsim.circuits.frames import is_turn
+from msdsim.circuits.frames import is_non_clifford_rotation
 from msdsim.circuits.task import Observable, Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import SUM_ROUNDING
@@ -175,7 +175,9 @@ def _variants(task: Task, judged: list[Observable]) -> list[Task]:
         return [replace(task, observables=tuple(judged))]
     stabilizers = (Observable(-1, one.records, one.value) for one in task.state.unmeasured)
     plain = replace(task, observables=(*judged, *stabilizers))
-    ideal = next(one for one in task.circuit.operations[::-1] if isinstance(one, Rotation) and is_turn(one))
+    ideal = next(
+        one for one in task.circuit.operations[::-1] if isinstance(one, Rotation) and is_non_clifford_rotation(one)
+    )
     reverse = replace(ideal, half_turns=-ideal.half_turns, radians=-ideal.radians)
     return [plain, plain.with_operations(reverse if one is ideal else one for one in task.circuit.operations)]
 

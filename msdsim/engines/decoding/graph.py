@@ -62,10 +62,14 @@ def weigh_edges(errors: Iterable[tuple[float, Sequence[Edge]]]) -> dict[Edge, fl
         for edge in parts:
             earlier = probabilities.get(edge, 0.0)
             probabilities[edge] = own + earlier - 2 * own * earlier
-    return {edge: weight_of(probability) for edge, probability in probabilities.items() if probability and any(edge)}
+    return {
+        edge: probability_to_weight(probability)
+        for edge, probability in probabilities.items()
+        if probability and any(edge)
+    }
 
 
-def weight_of(probability: float) -> float:
+def probability_to_weight(probability: float) -> float:
     return math.log((1 - probability) / probability) if probability < 1 else -FAR
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
-from msdsim.engines.sampling import any_in_row, column_of, packed, resized
+from msdsim.engines.sampling import any_in_row, packed, read_column, resized
 from msdsim.engines.sampling.layout import ShotLayout
 
 
@@ -54,7 +54,7 @@ class Judge:
         if self._state is None:
             return Verdicts(is_kept, is_wrong.astype(float), is_kept)
         # On T|+⟩, a Pauli that flips the conjugate leaves the infidelity 1/2. One that flips only the readout leaves 1.
-        flips_readout, flips_conjugate = (column_of(flips, column) for column in self._state)
+        flips_readout, flips_conjugate = (read_column(flips, column) for column in self._state)
         has_left = any_in_row(flips & self._unmeasured)
         errors = np.where(is_wrong, 1.0, np.where(flips_conjugate & ~has_left, 0.5, flips_readout))
         return Verdicts(is_kept, errors, is_kept & (~has_left | (errors > 0)))

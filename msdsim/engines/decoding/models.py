@@ -144,7 +144,7 @@ class ErrorModels:
 
         errors = Errors.at(self.shots, point)
         splitter = Splitter(self.shots, (1 << len(self.layout.detectors)) - 1)
-        wholes = list(zip(errors.mechanisms.probabilities.tolist(), map(splitter.edge_of, errors.flips), strict=True))
+        wholes = list(zip(errors.mechanisms.probabilities.tolist(), map(splitter.as_edge, errors.flips), strict=True))
         pairs = zip(wholes, splitter.split_all(wholes), strict=True)
         split = [(own, parts or (whole,)) for (own, whole), parts in pairs if any(whole)]
         return _write_model(split, [one.coordinates for one in self.layout.detectors], self.layout.predicted)

@@ -32,7 +32,7 @@ class Splitter:
     def _sectors(self) -> list[int]:
         return _find_sectors(self._model, self._visible)
 
-    def edge_of(self, flips: int) -> Edge:
+    def as_edge(self, flips: int) -> Edge:
         """Return everything that a fault flips as one `Edge`, which may have more than two detectors."""
         return Edge(tuple(set_bits(flips & self._visible)), flips >> self._shift & self._predicted)
 

@@ -13,7 +13,7 @@ from msdsim.base.errors import LimitError, log, option
 from msdsim.base.modular import Array
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.compute.trial import seconds_of
+from msdsim.compute.trial import time_job
 from msdsim.engines.faults.model import Model
 from msdsim.engines.faults.passes import TRIES_PER_SECOND, warn_of_unidentified_work
 from msdsim.engines.faults.reversals import SECONDS
@@ -103,7 +103,7 @@ class Search:
         for needy in self._in_need():
             if needy.is_typical or self._spent > _TRIAL_TRIES:
                 break
-            seconds += seconds_of(needy.deepen)
+            seconds += time_job(needy.deepen)
         else:
             return seconds
         pace = seconds / (self._spent - spent_before) if seconds else 1 / TRIES_PER_SECOND

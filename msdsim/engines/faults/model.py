@@ -7,7 +7,7 @@ from msdsim.circuits.conditions import Parity
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.engines.fault_model import FaultModel
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 
 
 class Model(FaultModel):
@@ -35,7 +35,7 @@ class Model(FaultModel):
 
 def _require_certain(task: Task, sums: list[Parity]) -> None:
     doubtful = [one for one in sums if not one.is_certain]
-    for parity, reference in zip(doubtful, references_of(replace(task, accept=()), doubtful), strict=True):
+    for parity, reference in zip(doubtful, find_references(replace(task, accept=()), doubtful), strict=True):
         if not reference.is_certain or reference.value != parity.value:
             raise LimitError(
                 f"The fault search needs every check to pass without noise, and every observable to be certain. "

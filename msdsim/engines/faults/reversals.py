@@ -15,7 +15,7 @@ from msdsim.base.modular import set_bits
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.circuit import Circuit, Rotation
 from msdsim.circuits.conditions import Parity
-from msdsim.circuits.frames import is_turn
+from msdsim.circuits.frames import is_non_clifford_rotation
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.plans import Parameters
@@ -66,7 +66,11 @@ class Reversals:
         from msdsim.engines.contraction.sums import Sum
 
         operations = list(self._circuit.operations)
-        rotations = [(at, one) for at, one in enumerate(operations) if isinstance(one, Rotation) and is_turn(one)]
+        rotations = [
+            (at, one)
+            for at, one in enumerate(operations)
+            if isinstance(one, Rotation) and is_non_clifford_rotation(one)
+        ]
         for at, rotation in map(rotations.__getitem__, set_bits(reversals)):
             operations[at] = replace(rotation, half_turns=-rotation.half_turns, radians=-rotation.radians)
         values = (flips or 0) ^ sum(one.value << bit for bit, one in enumerate(self._sums))

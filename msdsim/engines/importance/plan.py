@@ -20,7 +20,7 @@ from msdsim.circuits.task import Task
 from msdsim.compute.checkpoint import Checkpoint
 from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
-from msdsim.compute.trial import in_trial, seconds_of
+from msdsim.compute.trial import in_trial, time_job
 from msdsim.engines.decoding import CONDITIONED, IMPORTANCE_JOB, NO_DECODER, OPTIMAL, SAMPLER
 from msdsim.engines.decoding.decoders import find_confidence, needs_processes, require_known
 from msdsim.engines.decoding.models import ErrorModels
@@ -73,7 +73,7 @@ class ImportancePlan:
         find_confidence(self._task, self._models.at(points[0]))
         try:
             repeats = self._prepare(points[0])
-            seconds = seconds_of(lambda: results.extend(dense_tallies(repeats(at)) for at in range(_TRIAL_REPEATS)))
+            seconds = time_job(lambda: results.extend(dense_tallies(repeats(at)) for at in range(_TRIAL_REPEATS)))
         except PoorlyDescribed:
             return None
         estimate = Estimate(results, self._task.min_gap)

@@ -203,7 +203,7 @@ def _describe_faults(model: ShotModel, point: Parameters, graph: Graph, lanes: L
     heralds = sum(1 << herald for herald in erased)
     rows = choose_conjugate(model, model.rows, point)
     nodes = [
-        erased[next(set_bits(row & heralds))] if row & heralds else lanes.find_nodes(splitter.edge_of(row))
+        erased[next(set_bits(row & heralds))] if row & heralds else lanes.find_nodes(splitter.as_edge(row))
         for row in rows
     ]
     count = len(effects.turns)

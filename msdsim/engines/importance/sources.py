@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import MeasurementError, location_of
+from msdsim.circuits.channels import MeasurementError, get_noise_location
 from msdsim.circuits.circuit import Measure
-from msdsim.circuits.locations import Place, in_layers, places_of
+from msdsim.circuits.locations import Place, describe_locations, in_layers
 from msdsim.circuits.task import Task
 from msdsim.engines.plans import Parameters
 from msdsim.engines.sampling.mechanisms import ShotModel
@@ -24,7 +24,7 @@ def find_sources(model: ShotModel, point: Parameters, shares: Array, chains: Seq
     `shares` has each fault's part of the error, and each of `chains` has the faults of a chain that has failed.
     """
     faults, task = model.faults, model.task
-    places = places_of(task.circuit)
+    places = describe_locations(task.circuit)
     by_place = [
         (places[location], float(shares[own] @ parts))
         for location, (own, parts) in faults.shares_of_faults(point).items()
@@ -46,7 +46,7 @@ def find_sources(model: ShotModel, point: Parameters, shares: Array, chains: Seq
 
     def describe(fault: int) -> ChainFault:
         event = errors[fault][0]
-        place = places[location_of(event.fault)]
+        place = places[get_noise_location(event.fault)]
         if isinstance(event.fault, MeasurementError):
             return ChainFault(place.line, place.layer, list(place.qudits), "flip")
         pairs = zip(event.fault.qudits, event.error, strict=True)

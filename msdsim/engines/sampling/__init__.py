@@ -52,6 +52,6 @@ def any_in_row(rows: Array) -> Array:
     return functools.reduce(np.bitwise_or, rows.T, np.zeros(len(rows), np.uint8)) != 0
 
 
-def column_of(rows: Array, column: int) -> Array:
+def read_column(rows: Array, column: int) -> Array:
     """Return one bit of each packed row."""
     return (rows[:, column >> 3] >> (column & 7) & 1).view(bool)

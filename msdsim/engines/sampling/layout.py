@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msdsim.base.modular import Array
+from msdsim.circuits.clifford_part import run_clifford_part
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.lowering import lowered
-from msdsim.circuits.skeleton import one_run
 from msdsim.circuits.task import Observable, Task
 from msdsim.circuits.writers.tsim_text import write_task
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ def _noise_free_values(task: Task, parities: list[Parity]) -> list[int]:
     Random parities take their values from one common run, since a sum of them may be deterministic.
     """
     every_run = replace(task.without_decoder(), accept=())
-    values = [reference.value for reference in references_of(every_run, parities)]
+    values = [reference.value for reference in find_references(every_run, parities)]
     if None not in values or task.inputs or not task.is_clifford:
         return [parity.value if value is None else value for parity, value in zip(parities, values, strict=True)]
-    results = one_run(every_run, lowered(every_run).circuit.operations)
+    results = run_clifford_part(every_run, lowered(every_run).circuit.operations)
     return [sum(results[record] for record in parity.records) % 2 for parity in parities]

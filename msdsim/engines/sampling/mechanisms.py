@@ -24,7 +24,7 @@ from msdsim.circuits.gates import pauli_symbols
 from msdsim.circuits.lowering import lowered
 from msdsim.circuits.task import Task
 from msdsim.engines.fault_model import FaultModel, Mechanisms
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.engines.plans import Parameters
 from msdsim.engines.reversed_t import list_gauges
 from msdsim.engines.sampling import packed
@@ -51,7 +51,7 @@ class SparseRows(NamedTuple):
         return running[self.starts[1:]] ^ running[self.starts[:-1]]
 
 
-def mask_of(bits: Array) -> int:
+def to_mask(bits: Array) -> int:
     return int.from_bytes(packed(bits).tobytes(), "little")
 
 
@@ -75,14 +75,14 @@ class ShotModel:
         self._logical_error = functools.cache(self._find_logical_error)
         self._mechanisms_at = functools.lru_cache(maxsize=1)(self.faults.mechanisms_at)
 
-    def flips_of(self, signature: int) -> int:
+    def find_flips(self, signature: int) -> int:
         """Return the bits that a fault flips. Reversing a logical state's ideal rotation counts as a conjugate flip."""
         flips = signature & (1 << self.bits) - 1
         if self.task.state and signature >> self.bits + self.faults.own_rotations:
             flips |= 1 << self.first_observable + self.layout.conjugate
         return flips
 
-    def reversals_of(self, signature: int) -> int:
+    def find_reversals(self, signature: int) -> int:
         return signature >> self.bits & (1 << self.faults.own_rotations) - 1
 
     def flips_with_s(self, signature: int) -> int:
@@ -92,7 +92,7 @@ class ShotModel:
         gates that error depends on a convention, under which even the operator that a protocol checks could count as an
         error.
         """
-        reversals = self.reversals_of(signature)
+        reversals = self.find_reversals(signature)
         if reversals and self.task.state and self.faults.rotations.are_commuting_t_gates:
             signature ^= self._logical_error(reversals)
         for rotation, axis in enumerate(self.faults.rotations.axes[: self.faults.own_rotations]):
@@ -100,7 +100,7 @@ class ShotModel:
                 break
             if signature >> self.bits + rotation & 1:
                 signature ^= axis
-        return self.flips_of(signature)
+        return self.find_flips(signature)
 
     def _find_logical_error(self, reversals: int) -> int:
         """Return the signature of the logical Pauli error in the outcome that contains every reversed gate's axis."""
@@ -148,7 +148,7 @@ class ShotModel:
             if (bit in tossed or not one.is_certain) and bit not in coins.rows
         }
         flips = sum(sums[pivot].value << pivot for pivot in coins.rows)
-        references = references_of(replace(self.faults.task, accept=()), list(doubtful.values()))
+        references = find_references(replace(self.faults.task, accept=()), list(doubtful.values()))
         for (bit, parity), reference in zip(doubtful.items(), references, strict=True):
             if not reference.is_certain:
                 raise LimitError(
@@ -163,7 +163,7 @@ class ShotModel:
         """Return the bits flipped by each fault, then by each rotation's axis, and then by a state's conjugate flip."""
         axes = (self.coins.residue(axis)[0] for axis in self.faults.rotations.axes)
         conjugate = [1 << self.first_observable + self.layout.conjugate] if self.task.state else []
-        return [*map(self.flips_of, self.signatures), *axes, *conjugate]
+        return [*map(self.find_flips, self.signatures), *axes, *conjugate]
 
     @functools.cached_property
     def effects(self) -> Effects:
@@ -179,7 +179,7 @@ class ShotModel:
             *flips,
             checks=checks,
             keys=_hard_keys(checks, checks[len(self.signatures) :]),
-            turns=to_words([*map(self.reversals_of, self.signatures)], max(1, len(axes))),
+            turns=to_words([*map(self.find_reversals, self.signatures)], max(1, len(axes))),
             axes=to_words(
                 [sum((one >> bit & 1) << at for at, bit in enumerate(pivots)) for one in axes], len(axes) + 1
             ),

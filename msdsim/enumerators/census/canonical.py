@@ -15,7 +15,7 @@ from numba import uint64
 from msdsim.base.field import legendre
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined
-from msdsim.compute.simd import BYTE_LANES, add_modulo, bytes_of, load, store
+from msdsim.compute.simd import BYTE_LANES, add_modulo, broadcast_byte, load, store
 from msdsim.enumerators.census.symmetry import is_full_group, moebius
 from msdsim.enumerators.field_rows import with_position
 
@@ -58,11 +58,11 @@ def canonical_form(points: Array, weight: int, group: GroupTables, scratch: Arra
     `scratch` is a uint8 array of shape (6, 128).
     """
     p, moved, powers, products, keys, scales, allowed, inverses = group
-    modulus = bytes_of(p)
+    modulus = broadcast_byte(p)
     for offset in range(0, p + 1, BYTE_LANES):  # The power sums, for every choice of s at once.
-        first = bytes_of(0)
-        second = bytes_of(0)
-        third = bytes_of(0)
+        first = broadcast_byte(0)
+        second = broadcast_byte(0)
+        third = broadcast_byte(0)
         for index in range(weight):
             start = points[uint64(index)] * 3 * _ROW + offset
             first = add_modulo(first, load(powers, start), modulus)

@@ -15,10 +15,10 @@ from msdsim.enumerators.census.table import find, home_slot
 from msdsim.enumerators.field_rows import (
     FieldTables,
     clear_column,
+    compute_support,
     copy_row,
     holds,
     subcode_supports,
-    support_of,
 )
 
 # (the systematic generator matrix as bytes, its pivots, the other positions, the group's order)
@@ -60,7 +60,7 @@ def new_orbits(
                 continue
             rank = _shorten_to(low, high, rows, systematic, pivots, redundant, multiples, field)
             if rank == 1:
-                words = int(support_of(rows, 0) == (low, high))
+                words = int(compute_support(rows, 0) == (low, high))
             else:
                 supports = subcode_supports(rows, rank, field)
                 words = int(np.count_nonzero((supports[:, 0] == low) & (supports[:, 1] == high)))

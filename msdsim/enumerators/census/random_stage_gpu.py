@@ -12,7 +12,7 @@ import numpy as np
 from msdsim.base.errors import LimitError, option
 from msdsim.base.field import quadratic_field
 from msdsim.base.modular import Array
-from msdsim.compute.cuda import Device, DeviceArray, blocks_for, on_device, source_of
+from msdsim.compute.cuda import Device, DeviceArray, blocks_for, kernel_source, on_device
 from msdsim.enumerators.census.canonical import group_tables
 from msdsim.enumerators.census.plan import SLOT_BYTES, CensusPlan, slots_for
 
@@ -32,7 +32,7 @@ def source_for(plan: CensusPlan) -> str:
         raise LimitError(f"The census has no GPU kernel for dimension {plan.dimension}. Use {option('device', 'cpu')}.")
     constants = {"P": p, "LENGTH": p + 1, "RANK": (p + 1) // 2, "ORDER": order, "BITS": (order - 1).bit_length()}
     constants |= {"TOP": plan.basis.top, "SUMS": _SUMS, "ALLOWED": len(group_tables(p)[6])}
-    return source_of(__file__, "random_stage.cu", constants)
+    return kernel_source(__file__, "random_stage.cu", constants)
 
 
 def forget_seen() -> None:

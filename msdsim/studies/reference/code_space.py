@@ -10,10 +10,10 @@ from typing import NamedTuple
 from msdsim.base.modular import Echelon, set_bits
 from msdsim.circuits.channels import Fault, MeasurementError
 from msdsim.circuits.circuit import Measure, Operation, Reset
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.circuits.conditions import KnownParities, Records
 from msdsim.circuits.frames import Frames
 from msdsim.circuits.lowering import lowered
-from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task
 from msdsim.studies.reference.readout import Readout
 from msdsim.studies.reference.signed_paulis import SignedPauli, multiply
@@ -49,7 +49,7 @@ def find_open_stabilizers(task: Task, readout: Readout, stabilizers: list[Signed
 def free_detectors(task: Task) -> list[Records]:
     """Return the detectors that are neither decided by the post-selection nor decoded."""
     accepted = KnownParities((*task.accept, *task.decoded), 2)
-    return [one.records for one in task.circuit.detectors if accepted.value_of(one.records) is None]
+    return [one.records for one in task.circuit.detectors if accepted.infer_value(one.records) is None]
 
 
 def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
@@ -65,7 +65,7 @@ def _undetected_syndromes(task: Task, stabilizers: list[Records]) -> list[int]:
             signatures.add(frames.records[fault.record])
         signatures.update(bits[qubit] for qubit in fault.qudits for bits in (frames.x, frames.z))
 
-    rotations = Turns(task, [*checks, *stabilizers], collect)
+    rotations = CliffordPart(task, [*checks, *stabilizers], collect)
     watched = (1 << rotations.first_bit) - 1
     basis = Echelon(sorted({signature & watched for signature in (*signatures, *rotations.axes)}))
     return [row >> len(checks) for pivot, (row, _) in basis.rows.items() if pivot >= len(checks)]

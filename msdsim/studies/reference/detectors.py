@@ -6,12 +6,12 @@ from dataclasses import replace
 from msdsim.base.errors import LimitError, log, option
 from msdsim.circuits.acceptance import Acceptance
 from msdsim.circuits.circuit import Rotation
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.circuits.conditions import Parity
 from msdsim.circuits.lowering import lowered
-from msdsim.circuits.skeleton import Turns
-from msdsim.circuits.t_for_s import pattern_to_try
+from msdsim.circuits.t_for_s import find_gates_to_invert
 from msdsim.circuits.task import Task
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 
 _MOST_NAMED = 40
 
@@ -24,7 +24,9 @@ def random_detectors(acceptance: Acceptance) -> list[Parity]:
 
 def warn_of_random(acceptance: Acceptance, detectors: Sequence[Parity], has_feed_forward: bool) -> None:
     """Warn that these random detectors are post-selected at 0, and say how to confirm or to change that."""
-    named = [f"{one.name} ({acceptance.references[one.name].chance_of_zero:.3g})" for one in detectors[:_MOST_NAMED]]
+    named = [
+        f"{one.name} ({acceptance.references[one.name].probability_of_zero:.3g})" for one in detectors[:_MOST_NAMED]
+    ]
     more = f", and {len(detectors) - _MOST_NAMED} more" if len(detectors) > _MOST_NAMED else ""
     remedy = f"If that is meant, name each in {option('postselect')}, as in {detectors[0].name}=0, or free it with =x."
     if has_feed_forward:
@@ -47,14 +49,14 @@ def _suggest_inversions(task: Task) -> str | None:
     """
     clean = lowered(replace(task.without_noise(), accept=()))
     try:
-        inverted = set(pattern_to_try(Turns(clean, [parity.records for parity in task.accept])))
+        inverted = set(find_gates_to_invert(CliffordPart(clean, [parity.records for parity in task.accept])))
     except LimitError:
         return None
     changed = (
         replace(one, half_turns=-one.half_turns) if isinstance(one, Rotation) and one in inverted else one
         for one in clean.circuit.operations
     )
-    if not inverted or not all(one.is_certain for one in references_of(clean.with_operations(changed), task.accept)):
+    if not inverted or not all(one.is_certain for one in find_references(clean.with_operations(changed), task.accept)):
         return None
     by_line: dict[int, list[int]] = {}
     for rotation in inverted:

@@ -17,7 +17,7 @@ from msdsim.circuits.circuit import Circuit, Conditional, Gate, Measure, Operati
 from msdsim.circuits.conditions import Parity, reduced
 from msdsim.circuits.frames import Frames, anticommuting_gate
 from msdsim.circuits.lowering import opened
-from msdsim.studies.reference.logical_qubit import ROUNDING, with_quarter_turns
+from msdsim.studies.reference.logical_qubit import ROUNDING, with_clifford_proxy_angles
 from msdsim.studies.reference.signed_paulis import SignedPauli
 
 
@@ -129,7 +129,7 @@ def _flipping_faults(body: Sequence[Operation], operator: SignedPauli) -> dict[O
     random there, as X is on S|+⟩, it is carried back through the circuit without its rotations.
     """
     operations = list(opened(body))
-    for clifford in with_quarter_turns(operations), operations:
+    for clifford in with_clifford_proxy_angles(operations), operations:
         frames = Frames()
         frames.watch(operator.records, 1)
         frames.mark(operator.qubits, operator.symbols, 1)
@@ -142,7 +142,7 @@ def _flipping_faults(body: Sequence[Operation], operator: SignedPauli) -> dict[O
                     flipping[operation] = gates
             elif isinstance(operation, MeasurementError) and frames.records[operation.record]:
                 flipping[operation] = []
-            is_random |= bool(frames.gauge_of(operation))
+            is_random |= bool(frames.find_gauge(operation))
             frames.step_back(operation)
         if not (is_random or any(frames.z.values())):
             break

@@ -13,12 +13,12 @@ from msdsim.base.errors import LimitError
 from msdsim.base.modular import Echelon, set_bits
 from msdsim.circuits.acceptance import Reference
 from msdsim.circuits.circuit import Measure, Operation, Rotation
+from msdsim.circuits.clifford_part import CliffordPart, clifford_part_to_stim
 from msdsim.circuits.conditions import Parity, Records
-from msdsim.circuits.frames import is_turn
+from msdsim.circuits.frames import is_non_clifford_rotation
 from msdsim.circuits.lowering import lowered
-from msdsim.circuits.skeleton import Turns, in_stim
 from msdsim.circuits.task import Observable, Task
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.studies.reference.readout import Readout
 from msdsim.studies.reference.signed_paulis import SignedPauli, multiply
 
@@ -82,7 +82,7 @@ class PreparedState:
 
     def references(self, commuting: Sequence[SignedPauli]) -> list[Reference]:
         """Return the value that each of these operators has without noise."""
-        return references_of(*self._measuring(commuting))
+        return find_references(*self._measuring(commuting))
 
     def commuting_form(self, axis: SignedPauli, stabilizers: list[SignedPauli]) -> SignedPauli:
         """Return the same logical operator, in a form that commutes with the circuit's rotations if there is one.
@@ -92,7 +92,7 @@ class PreparedState:
         checks = [parity.records for parity in self._clean.accept if parity.is_certain]
         stabilizers = [*map(self._read_by, checks), *stabilizers]
         task, parities = self._measuring([axis, *stabilizers])
-        rotations = Turns(task, [parity.records for parity in parities])
+        rotations = CliffordPart(task, [parity.records for parity in parities])
         crossed, *others = (
             sum((one >> bit & 1) << at for at, one in enumerate(rotations.axes)) for bit in range(len(parities))
         )
@@ -118,7 +118,7 @@ class PreparedState:
         """Return the stabilizers of the state that the Clifford operations prepare, in reduced echelon form."""
         import stim
 
-        circuit, records = in_stim(self._clean, operations)
+        circuit, records = clifford_part_to_stim(self._clean, operations)
         width = stim.PauliString(self._task.circuit.width)
         flows = [
             SignedPauli(width * flow.output_copy(), frozenset(records[at] for at in flow.measurements_copy()))
@@ -161,7 +161,7 @@ class PreparedState:
             return None
         product = conjugate * read
         axes = conjugate, SignedPauli(1j * product.pauli, product.records), read
-        bloch = [2 * self.references([axis])[0].chance_of_zero - 1 for axis in axes]
+        bloch = [2 * self.references([axis])[0].probability_of_zero - 1 for axis in axes]
         return LogicalQubit(axes, stabilizers, bloch) if math.hypot(*bloch) > 1 - ROUNDING else None
 
     def _conjugate(self, read: SignedPauli, stabilizers: list[SignedPauli]) -> SignedPauli | None:
@@ -172,7 +172,7 @@ class PreparedState:
         """
         import stim
 
-        with_s = self._stabilizers(with_quarter_turns(self._clean.circuit.operations))
+        with_s = self._stabilizers(with_clifford_proxy_angles(self._clean.circuit.operations))
         qubits = sorted({qubit for one in (read, *stabilizers) for qubit in one.qubits})
         identity = read.pauli * read.pauli
         singles = [SignedPauli(stim.PauliString(f"{letter}{qubit}") * identity) for qubit in qubits for letter in "XZ"]
@@ -186,10 +186,12 @@ class PreparedState:
         return SignedPauli(conjugate.pauli / conjugate.pauli.sign, conjugate.records)
 
 
-def with_quarter_turns(operations: Iterable[Operation]) -> list[Operation]:
+def with_clifford_proxy_angles(operations: Iterable[Operation]) -> list[Operation]:
     """Replace each non-Clifford rotation by the one by π/2 about its axis, as S replaces T."""
     return [
-        replace(one, half_turns=Fraction(1, 2), radians=0.0) if isinstance(one, Rotation) and is_turn(one) else one
+        replace(one, half_turns=Fraction(1, 2), radians=0.0)
+        if isinstance(one, Rotation) and is_non_clifford_rotation(one)
+        else one
         for one in operations
     ]
 

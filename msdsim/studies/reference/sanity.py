@@ -5,11 +5,11 @@ import operator
 from dataclasses import replace
 
 from msdsim.base.errors import LimitError, log, option
+from msdsim.circuits.clifford_part import CliffordPart
 from msdsim.circuits.conditions import KnownParities
 from msdsim.circuits.lowering import lowered
-from msdsim.circuits.skeleton import Turns
 from msdsim.circuits.task import Task
-from msdsim.engines.noise_free import references_of
+from msdsim.engines.noise_free import find_references
 from msdsim.studies.reference.scoring import STABILIZER_STATE, Scoring
 
 _MOST_NAMED = 8
@@ -19,7 +19,7 @@ def warn_of_fixed_observables(task: Task) -> None:
     """Warn of an observable that is a sum of post-selected parities, since its error is 0 whatever the noise."""
     known = KnownParities(task.accept, task.dimension)
     for observable in task.observables:
-        if known.value_of(observable.records) is None:
+        if known.infer_value(observable.records) is None:
             continue
         sharing = [one for one in task.accept if not set(one.records).isdisjoint(observable.records)]
         names = ", ".join(one.name or f"measurement {one.records[0]}" for one in sharing[:_MOST_NAMED])
@@ -28,13 +28,13 @@ def warn_of_fixed_observables(task: Task) -> None:
         log.warning(f"L{observable.index} can never be wrong, since {cause}. {remedy} the observable.")
 
 
-def warn_of_an_unfit_block(task: Task, first_check: int) -> None:
+def warn_if_outside_code(task: Task, first_check: int) -> None:
     """Warn if the output is not in its code even without noise.
 
     The task's checks from `first_check` on are the syndrome of its output blocks, which should be 0.
     """
     try:
-        references = references_of(replace(task, accept=task.accept[:first_check]), task.accept[first_check:])
+        references = find_references(replace(task, accept=task.accept[:first_check]), task.accept[first_check:])
     except LimitError:
         log.warning(f"The output is not checked against {option('output_code')}, since that run would take long.")
         return
@@ -63,6 +63,6 @@ def warn_of_no_magic(task: Task, scoring: Scoring | None, has_own_target: bool) 
 
 def _has_effective_rotation(task: Task) -> bool:
     """Return whether some rotation acts on a state that is not an eigenstate of its axis, and affects a result."""
-    rotations = Turns(lowered(task.without_noise()), task.sums)
+    rotations = CliffordPart(lowered(task.without_noise()), task.sums)
     uncertain = functools.reduce(operator.or_, (*rotations.gauges, *rotations.axes), 0) >> rotations.first_bit
     return any(axis and uncertain >> at & 1 for at, axis in enumerate(rotations.axes))

@@ -35,7 +35,7 @@ def with_own_target(task: Task, resources: Resources) -> Task | None:
     return replace(task, joint=Joint(_OWN, task.dimension, tuple(map(Factor.of_state, targets)), _ROUNDING))
 
 
-def warn_of_a_miss(task: Task, resources: Resources, known: ExactOutcome | None = None) -> None:
+def warn_if_off_target(task: Task, resources: Resources, known: ExactOutcome | None = None) -> None:
     """Warn if the output differs from the target even without noise, which is seldom what a user means to measure.
 
     `known` is the noise-free outcome, if it has been computed already.

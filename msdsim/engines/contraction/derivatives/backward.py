@@ -21,7 +21,7 @@ from msdsim.base import limits
 from msdsim.base.modular import Array
 from msdsim.compute.progress import track
 from msdsim.compute.runner import Resources, run_tiles
-from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Runner, Scaled, product_of, rescaled
+from msdsim.engines.contraction.evaluation.arithmetic import Buffers, Runner, Scaled, rescaled, scale_product
 from msdsim.engines.contraction.evaluation.merges import Fold, Gather, MatrixMerge, MergeStep
 from msdsim.engines.contraction.evaluation.program import schedule_merges
 from msdsim.engines.contraction.evaluation.rounded import SHARED_BYTES, blas
@@ -95,7 +95,7 @@ class _Tape(Runner):
         for tables, partner, other_side in zip(found, operands[::-1], sides[::-1], strict=True):
             growth = (len(other_side.axes[3]) + 2 * step.triples) * math.log2(self._d)
             by_figure = zip(tables, above, strict=True)
-            by_operand.append([product_of(values, [one, partner], growth, self._dtype) for values, one in by_figure])
+            by_operand.append([scale_product(values, [one, partner], growth, self._dtype) for values, one in by_figure])
         return by_operand
 
     def _blank(self, size: int, gather: Gather, dtype: np.dtype) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import flint
 import numpy as np
 
-from msdsim.base.cyclotomic import Cyclotomic, degree_of, recognised
+from msdsim.base.cyclotomic import Cyclotomic, compute_cyclotomic_degree, recognised
 from msdsim.base.modular import Array
 from msdsim.engines.contraction.derivatives.scores import Score
 from msdsim.engines.contraction.network.simplify import NetworkFactor, Simplified
@@ -67,7 +67,7 @@ class ExactTables:
 
     def _recognised(self, ball: object) -> Cyclotomic:
         found = recognised(ball, likely_order=self.order)
-        if found is None or degree_of(math.lcm(self.order, found.order)) > _LARGEST_DEGREE:
+        if found is None or compute_cyclotomic_degree(math.lcm(self.order, found.order)) > _LARGEST_DEGREE:
             raise InexactError
         self.order = math.lcm(self.order, found.order)
         return found

@@ -20,7 +20,7 @@ from msdsim.circuits.circuit import Rotation, elementary_gates
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import Coefficient, ErrorSeries, ratio
-from msdsim.engines.contraction.derivatives.scores import scores_of
+from msdsim.engines.contraction.derivatives.scores import build_scores
 from msdsim.engines.contraction.derivatives.series import plan_series, require_feasible
 from msdsim.engines.contraction.derivatives.witness import find_witness
 
@@ -29,7 +29,7 @@ _WIDEST_ZERO = 1e-9  # A ball around 0 may be this wide, relative to the largest
 
 def compute_series(task: Task, eps: float, order: int, resources: Resources, with_witness: bool) -> ErrorSeries:
     """Return the series of the task's error. With several outputs, use the one that is worst at low noise."""
-    scores = scores_of(task, bool(task.outputs), resources, by_location=True)
+    scores = build_scores(task, bool(task.outputs), resources, by_location=True)
     eps_values = dict.fromkeys([eps if task.inputs else 0.0, 0.0])
     plans = {value: [plan_series(score, value, order, resources) for score in scores] for value in eps_values}
     require_feasible([plan for group in plans.values() for plan in group], order, resources)

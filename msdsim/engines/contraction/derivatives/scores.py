@@ -39,7 +39,7 @@ def _first_alone(size: int) -> Array:
     return np.array([flint.acb(1)] + [flint.acb(0)] * (size - 1), object)
 
 
-def scores_of(task: Task, of_outputs: bool, resources: Resources, by_location: bool = False) -> list[Score]:
+def build_scores(task: Task, of_outputs: bool, resources: Resources, by_location: bool = False) -> list[Score]:
     """Return a score for each output's ε′, or one for the logical error.
 
     The logical error is 0 if no observable has a noise-free value.

@@ -15,7 +15,7 @@ import numpy as np
 
 from msdsim.base.balls import Ball
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import Fault, Location, location_of
+from msdsim.circuits.channels import Fault, Location, get_noise_location
 from msdsim.compute.runner import Resources
 from msdsim.engines.contraction.derivatives.backward import BackwardPass
 from msdsim.engines.contraction.evaluation.arithmetic import Scaled
@@ -76,7 +76,7 @@ class Sensitivity:
         for environments, factors in zip(self._environments, self._network.factors, strict=True):
             by_location: dict[Location | None, list[NetworkFactor]] = defaultdict(list)
             for factor in factors:
-                by_location[factor.fault and location_of(factor.fault)].append(factor)
+                by_location[factor.fault and get_noise_location(factor.fault)].append(factor)
             size = environments.shape[1]
             own = [_product(group, self._entries, size) for group in by_location.values()]
             for (location, group), noisy, others in zip(by_location.items(), own, _all_but_each(own), strict=True):

@@ -8,7 +8,7 @@ from msdsim.base.balls import AS_GOOD_AS_ZERO, known_digits
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import Savings
-from msdsim.engines.contraction.derivatives.scores import scores_of
+from msdsim.engines.contraction.derivatives.scores import build_scores
 from msdsim.engines.contraction.derivatives.sensitivity import PASSES, Sensitivity
 from msdsim.engines.plans import Parameters
 from msdsim.protocol.outcome import ExactOutcome
@@ -21,7 +21,7 @@ def compute_savings(task: Task, point: Parameters, whole: ExactOutcome, resource
 
     The sum is linear in each channel's table, so its derivative gives the exact effect of removing that channel.
     """
-    scores = scores_of(task, bool(task.outputs), resources, by_location=True)
+    scores = build_scores(task, bool(task.outputs), resources, by_location=True)
     if task.outputs:
         errors = whole.errors(task.aim)
     else:

@@ -16,7 +16,15 @@ import numpy as np
 
 from msdsim.base.balls import Ball, fourier, root_of_unity
 from msdsim.base.modular import Array
-from msdsim.circuits.channels import BitFlip, Channel, Fault, MeasurementError, PauliChannel, location_of, total_rate
+from msdsim.circuits.channels import (
+    BitFlip,
+    Channel,
+    Fault,
+    MeasurementError,
+    PauliChannel,
+    get_noise_location,
+    total_rate,
+)
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import FaultEvent, Witness
 from msdsim.engines.contraction.derivatives.scores import Score
@@ -70,7 +78,7 @@ def _most_harmful(score: Score, point: Parameters, is_wide: bool, resources: Res
     location = min(changes, key=lambda location: changes[location][0].mid())
     candidates = []
     for factor in (factor for factors in network.factors for factor in factors):
-        if factor.fault and location_of(factor.fault) == location:
+        if factor.fault and get_noise_location(factor.fault) == location:
             weights = sensitivity.by_entry(factor.fault)
             balls = weights if is_wide else np.array([flint.acb(complex(weight)) for weight in weights])
             harm, error, entries = _worst_error(factor.fault, balls, network.field.dimension)

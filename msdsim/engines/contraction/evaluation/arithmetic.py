@@ -81,7 +81,7 @@ def run_steps(
         buffers.give_back(*(operand.values for operand in operands))
 
 
-def product_of(values: Array, factors: Sequence[Scaled], growth: float, dtype: np.dtype) -> Scaled:
+def scale_product(values: Array, factors: Sequence[Scaled], growth: float, dtype: np.dtype) -> Scaled:
     """Attach the scale to `values`, which are sums of products of the factors and may have grown by `growth` bits."""
     drift = sum(factor.drift for factor in factors) + growth + 1
     result = Scaled(values, sum(factor.exponent for factor in factors), drift)
@@ -120,7 +120,7 @@ class Runner:
     def step(self, step: MergeStep, operands: Sequence[Scaled], dtype: np.dtype) -> Scaled:
         common = dtype if step.is_large else np.result_type(*(operand.values for operand in operands))
         values = self._run(step.action, *(operand.values.astype(common, copy=False) for operand in operands))
-        return product_of(values, operands, (step.summed + 2 * step.triples) * math.log2(self._d), dtype)
+        return scale_product(values, operands, (step.summed + 2 * step.triples) * math.log2(self._d), dtype)
 
     def _run(self, action: Fold | MatrixMerge | ThinMerge, *tables: Array) -> Array:
         if isinstance(action, Fold):

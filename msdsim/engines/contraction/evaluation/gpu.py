@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msdsim.compute.cuda import Device, DeviceArray, blocks_for, on_device, source_of
-from msdsim.engines.contraction.evaluation.arithmetic import Scaled, product_of, roots_of_unity
+from msdsim.compute.cuda import Device, DeviceArray, blocks_for, kernel_source, on_device
+from msdsim.engines.contraction.evaluation.arithmetic import Scaled, roots_of_unity, scale_product
 from msdsim.engines.contraction.evaluation.merges import Fold, Gather, MatrixMerge
 from msdsim.engines.contraction.evaluation.program import MergeSchedule
 from msdsim.engines.contraction.network.addresses import codes, decoder, tiled_codes
@@ -30,7 +30,7 @@ def source_for(dimension: int, dtype: np.dtype) -> str:
         "IS_COMPLEX": int(dtype.kind == "c"),
         "DECODED": decoder(dimension).shape[1],
     }
-    return source_of(__file__, "merges.cu", constants)
+    return kernel_source(__file__, "merges.cu", constants)
 
 
 def slice_sum(
@@ -79,7 +79,7 @@ class _DeviceRunner:
                 product = self._device.cupy.matmul(second.swapaxes(2, 3), first)
                 result = self._transformed(self._device.cupy.ascontiguousarray(product), -1).reshape(-1)
             growth = (step.summed + 2 * step.triples) * math.log2(self._d)
-            tables[step.result] = product_of(result, operands, growth, self._dtype)
+            tables[step.result] = scale_product(result, operands, growth, self._dtype)
         root = tables[program.root]
         return program.over_open_forms(root._replace(values=self._device.cupy.asnumpy(root.values)), values)
 

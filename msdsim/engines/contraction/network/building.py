@@ -27,9 +27,17 @@ from msdsim.base import limits, modular
 from msdsim.base.errors import LimitError
 from msdsim.base.modular import Array
 from msdsim.base.paulis import X_SYMBOL, Y_SYMBOL, Z_SYMBOL, Paulis
-from msdsim.circuits.channels import BitFlip, Channel, Fault, KrausChannel, MeasurementError, PauliChannel, location_of
+from msdsim.circuits.channels import (
+    BitFlip,
+    Channel,
+    Fault,
+    KrausChannel,
+    MeasurementError,
+    PauliChannel,
+    get_noise_location,
+)
 from msdsim.circuits.circuit import Conditional, Gate, Measure, Operation, Reset, Rotation
-from msdsim.circuits.conditions import Records, cases_of, sums_in
+from msdsim.circuits.conditions import Records, list_cases, sums_in
 from msdsim.circuits.gates import clifford_images, pauli_symbols, unitary
 from msdsim.circuits.task import Task
 from msdsim.engines.contraction.network import tables
@@ -178,7 +186,7 @@ class _Builder:
         return self._known[key]
 
     def _site(self, table: SiteTable, *forms: Form, fault: Fault | None = None) -> None:
-        location = location_of(fault) if fault and self._request.by_location else None
+        location = get_noise_location(fault) if fault and self._request.by_location else None
         self._sites.append(NetworkSite(forms, table, fault, location))
 
     def _site_at_last_record(self, records: Records, table: SiteTable, form: Form) -> None:
@@ -331,7 +339,7 @@ class _Builder:
         gate = conditional.gate
         d = self._d
         sums = sums_in(conditional.condition)
-        cases = cases_of(conditional.condition, d)
+        cases = list_cases(conditional.condition, d)
         symbols = pauli_symbols(gate, d)
         if d == 2 and symbols is not None and len(sums) == len(cases) == 1:
             # A Pauli that one parity controls gives the sign (−1)^(parity·commutator), and needs no site.
@@ -429,7 +437,7 @@ def _clifford_action(images: Paulis, is_plain: bool) -> tuple[list[list[int]], S
     if images.dimension > 2:
         return columns, None
     before = Paulis.from_vectors(2, modular.digits(np.arange(2 ** len(images)), 2, len(images)))
-    listed = images.images_of(before)
+    listed = images.map_paulis(before)
     quarter_turns = 2 * listed.phase
     if is_plain:
         quarter_turns = listed.powers_of_i() - before.powers_of_i()

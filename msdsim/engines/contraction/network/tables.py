@@ -161,7 +161,7 @@ def pauli_noise(channel: Channel, dimension: int, errors: Array | None) -> SiteT
             table = _filled((scaled.group_size(d),), scaled.uniform_factor(d))
         else:
             assert isinstance(scaled, BiasedDepolarizing)
-            only_z, others = scaled.biased_chances(d)
+            only_z, others = scaled.split_probabilities(d)
             with_x = 1 - scaled.rate - only_z  # The pure Z errors cancel on a term that has an X part.
             table = _filled((d**count, d**count), with_x**scaled.repeats)
             table[0] = flint.acb(real_ball(with_x + (only_z - others) * d**count)) ** scaled.repeats

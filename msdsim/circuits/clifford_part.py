@@ -12,34 +12,38 @@ from typing import Any
 from msdsim.circuits.channels import Fault
 from msdsim.circuits.circuit import Measure, Operation, Reset, Rotation
 from msdsim.circuits.conditions import Records
-from msdsim.circuits.frames import Frames, is_turn
+from msdsim.circuits.frames import Frames, is_non_clifford_rotation
 from msdsim.circuits.renumbering import close_gaps
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 
 
-def in_stim(task: Task, operations: Iterable[Operation]) -> tuple[Any, list[int]]:
+def clifford_part_to_stim(task: Task, operations: Iterable[Operation]) -> tuple[Any, list[int]]:
     """Return the Clifford part of some lowered operations as a Stim circuit, and the record of each measurement.
 
     The circuit starts from |0…0⟩. Noise and non-Clifford rotations are left out.
     """
     import stim
 
-    kept = [operation for operation in operations if not (isinstance(operation, Fault) or is_turn(operation))]
+    kept = [
+        operation
+        for operation in operations
+        if not (isinstance(operation, Fault) or is_non_clifford_rotation(operation))
+    ]
     resets = [Reset("reset", (qubit,)) for qubit in range(task.circuit.width)]
     bare = replace(task, inputs={}, accept=(), outputs=(), observables=(), decoded=(), joint=None)
     text = write_task(bare.with_operations([*resets, *kept]), eps=0)
     return stim.Circuit(text), [operation.record for operation in kept if isinstance(operation, Measure)]
 
 
-def one_run(task: Task, operations: Iterable[Operation]) -> dict[int, bool]:
+def run_clifford_part(task: Task, operations: Iterable[Operation]) -> dict[int, bool]:
     """Return the value of each record in one noise-free run of the Clifford part of these operations."""
     task, _ = close_gaps(task.with_operations(operations))
-    circuit, records = in_stim(task, task.circuit.operations)
+    circuit, records = clifford_part_to_stim(task, task.circuit.operations)
     return dict(zip(records, circuit.reference_sample().tolist(), strict=True))
 
 
-class Turns:
+class CliffordPart:
     """This finds how faults and non-Clifford rotations act on a lowered task with no inputs, in one backward pass.
 
     Each effect is given as a signature, as defined in `frames.py`. Bit i is set if the i-th of `sums` is flipped. The
@@ -58,7 +62,9 @@ class Turns:
         """Run the backward pass. If `visit` is given, call it with each fault and the frames at that point."""
         self._task = task
         self.first_bit = len(sums)
-        self.rotations = [one for one in task.circuit.operations if isinstance(one, Rotation) and is_turn(one)]
+        self.rotations = [
+            one for one in task.circuit.operations if isinstance(one, Rotation) and is_non_clifford_rotation(one)
+        ]
         self.axes = [0] * len(self.rotations)
         self.gauges: list[int] = []
         frames = Frames()
@@ -69,12 +75,12 @@ class Turns:
             if isinstance(operation, Fault):
                 if visit:
                     visit(operation, frames)
-            elif isinstance(operation, Rotation) and is_turn(operation):
+            elif isinstance(operation, Rotation) and is_non_clifford_rotation(operation):
                 index -= 1
                 self.axes[index] = frames.signature(operation.qudits, operation.symbols)
                 frames.mark(operation.qudits, operation.symbols, 1 << self.first_bit + index)
             else:
-                if gauge := frames.gauge_of(operation):
+                if gauge := frames.find_gauge(operation):
                     self.gauges.append(gauge)
                 frames.step_back(operation)
         self.gauges += filter(None, frames.z.values())
@@ -96,5 +102,5 @@ class Turns:
             one: Measure("mpp", one.qudits, -1 - index, one.symbols, inverted=one.half_turns % 2 > 1)
             for index, one in enumerate(self.rotations)
         }
-        values = one_run(self._task, (as_measured.get(one, one) for one in self._task.circuit.operations))  # type: ignore[arg-type]
+        values = run_clifford_part(self._task, (as_measured.get(one, one) for one in self._task.circuit.operations))  # type: ignore[arg-type]
         return sum(values[-1 - index] << index for index in range(len(self.rotations)))
