@@ -50,4 +50,5 @@ def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=tmp_path)
     shown = [cell.outputs[-1].data for cell in notebook.cells if cell.cell_type == "code"]
-    assert all("image/png" in data or "<table>" in data["text/html"] for data in shown)
+    texts = [data["text/html"] for data in shown if "image/png" not in data]
+    assert all("<table>" in text or "<p>Threshold: " in text for text in texts)  # An analysis may have no table.
