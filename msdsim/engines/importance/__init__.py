@@ -8,6 +8,6 @@ docs/importance.md works through an example. ScaLERQEC's `min_weight` method, an
 
 Each module builds on the ones before it:
 
-    geometry → links → lookahead → clusters → chains, scoring → planting → thinning, wide_items
+    geometry → links → scoring, lookahead → clusters → chains → drawing → planting → thinning
     → proposal → repeats → estimation, sources → plan
 """

@@ -1,9 +1,12 @@
-"""Draw chains of links from the start to the finish, by dynamic programming.
+"""Build the tables from which chains of links are drawn, by dynamic programming.
 
 A chain's links are in the order of their midpoints' progress across the graph, and it may jump between them. Its
-*tilt* is exp(0.38 × gains − 0.58 × jumps), where the jumps count by their lengths. It is drawn with a probability
-proportional to that tilt times the product of its items' odds. Its *score*, the gains less the jumps, is the weight by
-which matching prefers the chain's jumps, and so the wrong answer, to the chain's own faults.
+*tilt* is exp(0.38 × gains − 0.58 × jumps), where the jumps count by their lengths. It should be drawn with a
+probability proportional to that tilt times the odds of its items. Its *score*, the gains less the jumps, is the weight
+by which matching prefers the chain's jumps, and so the wrong answer, to the chain's own faults.
+
+An item's odds count once, however many of its links a chain holds. The sum over the ways to get from one of those
+links to the next is only estimated here. `drawing.py` corrects each chain's weight for that.
 """
 
 from typing import NamedTuple
@@ -11,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msdsim.base.modular import Array, run_starts
-from msdsim.compute.jit import inlined, kernel, random_fraction
+from msdsim.compute.jit import inlined, kernel
 from msdsim.engines.importance.clusters import Items
-from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry
-from msdsim.engines.importance.links import Links, hop
+from msdsim.engines.importance.geometry import Geometry, hop
+from msdsim.engines.importance.links import Links
 
 
 class Chains(NamedTuple):
@@ -25,9 +28,11 @@ class Chains(NamedTuple):
     Attributes:
         items: The list of items, with its links in the order of their progress.
         ends, firsts: For each step, its ends, and its first link.
-        shares: For each link, a running sum within its step of the items' weights times their tilts.
-        onward: For each move, the sum over all ways to complete a chain after it.
-        moves, move_starts, move_sums: The moves that enter at each node, with a running sum of their weights.
+        steps, next_links: For each link, its step, and the next link of its item in its component, or −1.
+        onward: For each move, the sum over the ways to complete a chain after it, with other items alone.
+        values: For each direction and each link, that sum with the later links of its own item as well.
+        shares: For each direction, a running sum within each step of the items' weights times tilts times values.
+        moves, move_starts, move_sums: The moves that enter at each node, with a running sum of their shares.
         entry_sums: Laid out as `hops`, a running sum of the weight of entering at each node after a jump.
         first_sums: The same for the jump from the start. The last entry is the sum over all chains.
     """
@@ -35,8 +40,11 @@ class Chains(NamedTuple):
     items: Items
     ends: Array
     firsts: Array
-    shares: Array
+    steps: Array
+    next_links: Array
     onward: Array
+    values: Array
+    shares: Array
     moves: Array
     move_starts: Array
     move_sums: Array
@@ -59,37 +67,87 @@ def weigh_chains(g: Geometry, items: Items) -> Chains:
     firsts = np.append(run_starts(positions[order]) if len(order) else [], len(order)).astype(np.int64)
     ends = links.ends[firsts[:-1]]
     moves = np.argsort(ends.ravel(), kind="stable")
-    move_starts = np.searchsorted(ends.ravel()[moves], np.arange(len(g.lows) + 3))
-    shares = items.weights[links.items] * np.exp(FOR_GAINS * links.gains)
-    sums = np.zeros(len(moves)), np.empty(len(g.hops)), np.zeros(len(g.lows) + 1)
-    chains = Chains(items._replace(links=links), ends, firsts, shares, np.zeros(len(moves)), moves, move_starts, *sums)
+    chains = Chains(
+        items._replace(links=links),
+        ends,
+        firsts,
+        steps=np.repeat(np.arange(len(ends)), np.diff(firsts)),
+        next_links=_find_next_links(g, links),
+        onward=np.zeros(len(moves)),
+        values=np.zeros((2, len(order))),
+        shares=np.zeros((2, len(order))),
+        moves=moves,
+        move_starts=np.searchsorted(ends.ravel()[moves], np.arange(len(g.lows) + 3)),
+        move_sums=np.zeros(len(moves)),
+        entry_sums=np.empty(len(g.hops)),
+        first_sums=np.zeros(len(g.lows) + 1),
+    )
     _fill(g, chains)
     return chains
+
+
+def _find_next_links(g: Geometry, links: Links) -> Array:
+    components = np.append(g.components, -1)[links.ends.min(axis=1)]
+    order = np.lexsort([components, links.lanes, links.items])
+    is_followed = ~np.diff([components[order], links.lanes[order], links.items[order]]).any(axis=0)
+    next_links = np.full(len(order), -1)
+    next_links[order[:-1][is_followed]] = order[1:][is_followed]
+    return next_links
+
+
+@inlined
+def estimate_ways(g: Geometry, here: int, there: int) -> float:
+    """Estimate the sum over the ways from one node to another of its component, by a jump or through further links.
+
+    The power 3/4 of the jump's own factor is about right for surface codes. Past the table's radius, the distance is
+    at least that radius, and at least the difference between the two distances from the finish.
+    """
+    if max(here, there) >= len(g.lows):
+        return 0.0
+    factor = hop(g, here, there) or min(g.least_hops[g.lanes[here]], g.to_finish[here] / g.to_finish[there])
+    return np.sqrt(factor * np.sqrt(factor))
+
+
+@inlined
+def value_through(g: Geometry, c: Chains, here: int, link: int, way: int) -> float:
+    """Estimate the sum over the ways to complete a chain from a node, through a link whose item it already holds."""
+    value = c.items.links.tilts[link] * c.values[way, link]
+    return value and value * estimate_ways(g, here, c.items.links.ends[link, way])
+
+
+@inlined
+def share_of_move(c: Chains, move: int) -> float:
+    return c.shares[move % 2, c.firsts[move // 2 + 1] - 1]
 
 
 @kernel
 def _fill(g: Geometry, c: Chains) -> None:
     """Fill the tables, from the last step to the first. `entering` sums the later moves that enter at each node."""
-    start = len(g.lows)
+    start, links = len(g.lows), c.items.links
     entering = np.zeros(start + 2)
     for step in range(len(c.ends) - 1, -1, -1):
-        for link in range(c.firsts[step] + 1, c.firsts[step + 1]):
-            c.shares[link] += c.shares[link - 1]
         for way in range(2):
             exit = c.ends[step, 1 - way]
-            if exit != start and c.ends[step, way] != start + 1:
-                c.onward[2 * step + way] = hop(g, exit, start + 1) + (
-                    _sum_nearby(g, exit, entering) if exit < start else 0.0
-                )
+            if exit == start or c.ends[step, way] == start + 1:
+                continue
+            onward = hop(g, exit, start + 1) + (_sum_nearby(g, exit, entering) if exit < start else 0.0)
+            c.onward[2 * step + way], running = onward, 0.0
+            for link in range(c.firsts[step], c.firsts[step + 1]):
+                value, later = onward, c.next_links[link]
+                while later >= 0:
+                    value += value_through(g, c, exit, later, 0) + value_through(g, c, exit, later, 1)
+                    later = c.next_links[later]
+                running += c.items.weights[links.items[link]] * links.tilts[link] * value
+                c.values[way, link], c.shares[way, link] = value, running
         for way in range(2):
-            entering[c.ends[step, way]] += c.shares[c.firsts[step + 1] - 1] * c.onward[2 * step + way]
+            entering[c.ends[step, way]] += share_of_move(c, 2 * step + way)
     total = 0.0
     for node in range(start + 1):
         total += hop(g, start, node) * entering[node]
         c.first_sums[node] = total
         running = 0.0
         for place in range(c.move_starts[node], c.move_starts[node + 1]):
-            running += c.shares[c.firsts[c.moves[place] // 2 + 1] - 1] * c.onward[c.moves[place]]
+            running += share_of_move(c, c.moves[place])
             c.move_sums[place] = running
     for node in range(start):
         running = 0.0
@@ -116,45 +174,3 @@ def _sum_nearby(g: Geometry, node: int, entering: Array) -> float:
     for there in range(rest, high):
         one += g.hops[offset + there] * entering[there]
     return one + two + three + four
-
-
-@inlined
-def _pick(sums: Array, low: int, high: int, state: Array) -> int:
-    """Draw an index from `low` up to `high`, in proportion to its term of a running sum."""
-    point = random_fraction(state) * sums[high - 1]
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if sums[middle - 1] <= point else (low, middle)
-    return low
-
-
-@inlined
-def draw_chain(g: Geometry, c: Chains, state: Array, drawn: Array, route: Array) -> tuple[int, float, float]:
-    """Draw a chain, and return the number of its items, its tilt and its score.
-
-    `drawn` gets the items, and `route` the node at which the chain enters and leaves each of them. The running sums
-    cover the moves of every step, so a move that is not later than the previous one is drawn again.
-    """
-    start = len(g.lows)
-    here, last, count = start, -1, 0
-    gains, jumps = 0.0, 1.0
-    while True:
-        if here == start:
-            entry = _pick(c.first_sums, 0, start + 1, state)
-        else:
-            offset = g.offsets[here]
-            entry = _pick(c.entry_sums, offset + g.lows[here], offset + g.highs[here], state) - offset
-        move = c.moves[_pick(c.move_sums, c.move_starts[entry], c.move_starts[entry + 1], state)]
-        if move // 2 <= last:
-            continue
-        last = move // 2
-        link = _pick(c.shares, c.firsts[last], c.firsts[last + 1], state)
-        drawn[count] = c.items.links.items[link]
-        route[count, 0], route[count, 1] = entry, c.ends[last, 1 - move % 2]
-        count += 1
-        gains += c.items.links.gains[link]
-        jumps *= hop(g, here, entry)
-        here = c.ends[last, 1 - move % 2]
-        if random_fraction(state) * c.onward[move] <= hop(g, here, start + 1):
-            jumps *= hop(g, here, start + 1)
-            return count, np.exp(FOR_GAINS * gains) * jumps, gains + np.log(jumps) / AGAINST_JUMPS

@@ -16,9 +16,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel, random_fraction
-from msdsim.engines.importance.geometry import Geometry
-from msdsim.engines.importance.links import MOST_LINKS, Faults, Links, add_links, missing_length, new_links, new_pairing
+from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry
+from msdsim.engines.importance.links import MOST_LINKS, Faults, Links, add_links, first_links, new_links, new_nodes
 from msdsim.engines.importance.lookahead import FOR_REVERSED, REVERSALS, WORDS, Tree, estimate_importance
+from msdsim.engines.importance.scoring import new_table, set_tilts, shortest_crossing
 from msdsim.engines.reversed_t import MOST_REVERSED
 from msdsim.engines.sampling.kernel import TOO_MANY_REVERSED, Effects, Scratch, pass_checks
 
@@ -30,7 +31,6 @@ _ONWARD = 3e-4  # This estimates the total odds of the clusters that touch a giv
 _DANGER_SLOPE = 0.45  # A cluster's worth falls at this rate with the length of the chain that must complete it.
 _LEAST_WORTH = 0.01  # A cluster is surely kept if its worth is above this part of the threshold.
 _LONGEST = 100  # A missing length is cut off here.
-_NO_LINK = 20  # A cluster with no link counts as missing this length, so that `wide_items.py` may still see it.
 _COST_OF_SET, _COST_OF_OUTCOME = 20, 60  # Each of these takes about as long as so many tries of a fault.
 
 
@@ -166,12 +166,10 @@ def _add_fault(e: Effects, t: Tree, p: Path, level: int, fault: int) -> int:
 
 
 @inlined
-def _least_missing(g: Geometry, links: Links, first: int, last: int) -> int:
-    """Return the least length that any of these links leaves of a path across the graph, as a whole number."""
-    least = _LONGEST if last > first else _NO_LINK
-    for link in range(first, last):
-        least = min(least, int(min(_LONGEST, missing_length(g, links.ends[link, 0], links.ends[link, 1]))))
-    return least
+def _missing_length(g: Geometry, tilt: float) -> int:
+    """Return, as a whole number, how much of a straight chain an item leaves uncovered if its own has this tilt."""
+    length = (FOR_GAINS * shortest_crossing(g) - np.log(tilt)) / (FOR_GAINS + AGAINST_JUMPS)
+    return int(min(_LONGEST, max(0.0, length)))
 
 
 @kernel
@@ -182,7 +180,8 @@ def list_clusters(
 
     A branch is surely kept if its weight times its importance is above `threshold`.
     """
-    p, pairing, no_checks = _new_path(e, t), new_pairing(), np.zeros(e.checks.shape[1], np.uint64)
+    p, work, table = _new_path(e, t), new_nodes(), new_table(MOST_LINKS, 0)
+    no_checks = np.zeros(e.checks.shape[1], np.uint64)
     items = Items(np.zeros(1025, np.int64), np.zeros(8192, np.int32), np.zeros(1024), new_links(2048))
     dangers = np.exp(-_DANGER_SLOPE * np.arange(_LONGEST + 1))
     bar, count, size = _LEAST_WORTH * threshold, 0, 0
@@ -217,14 +216,15 @@ def list_clusters(
                 cell, low_byte = key & np.uint64(len(t.known_lengths) - 1), np.uint64(255)
                 entry, more = t.known_lengths[cell], -1
                 if entry | low_byte != key | low_byte:
-                    more = add_links(g, f, s.chosen, 0, rows, pairing, items.links, size, False)
-                    entry = key & ~low_byte | np.uint64(_least_missing(g, items.links, size, more))
+                    more = add_links(g, f, s.chosen, 0, rows, work, items.links, size)
+                    tilt = set_tilts(g, items.links, size, more, table)
+                    entry = key & ~low_byte | np.uint64(_missing_length(g, tilt))
                     t.known_lengths[cell] = entry
                 worth = weight / outcomes * dangers[entry & low_byte]
                 if worth <= random_fraction(s.state) * bar:
                     continue
                 if more < 0:
-                    more = add_links(g, f, s.chosen, 0, rows, pairing, items.links, size, False)
+                    more = add_links(g, f, s.chosen, 0, rows, work, items.links, size)
                 items.links.items[size:more], size = count, more
                 items.weights[count] = weight / outcomes * max(1.0, bar / worth)
                 items.starts[count + 1] = items.starts[count] + rows
@@ -244,7 +244,7 @@ def list_clusters(
                 p.branches[level, word] = p.touched[level, word]
         top, more = _branch(f, t, p, level, weight, threshold, random_fraction(s.state), top)
         tries += more
-    links = Links(items.links.ends[:size], items.links.gains[:size], items.links.items[:size])
+    links = first_links(items.links, size)
     return tries, Items(items.starts[: count + 1], items.rows[: items.starts[count]], items.weights[:count], links)
 
 
@@ -259,6 +259,8 @@ def _enlarged(items: Items) -> Items:
         Links(
             np.concatenate((links.ends, links.ends)),
             np.concatenate((links.gains, links.gains)),
+            np.concatenate((links.tilts, links.tilts)),
+            np.concatenate((links.lanes, links.lanes)),
             np.concatenate((links.items, links.items)),
         ),
     )

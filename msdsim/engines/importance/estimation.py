@@ -22,7 +22,6 @@ _LARGEST_SHARE = 0.25  # One repeat may carry at most this part of an estimate.
 _LOOSEST = 0.4  # A gap with a larger relative standard error gets no row.
 _FEWEST_KEPT = 10  # Neither does one that fewer plain shots reach.
 _MOST_UNDESCRIBED = 0.5
-_MOST_WIDE = 0.1  # One wide item may seem to cause at most this part of the error with no cut on the gap.
 _SIGNIFICANCE = 1e-5  # The estimate is refused if the plain errors at some gap are less likely than this.
 _LEEWAY = 4  # That test allows the estimate to be off by this many standard errors.
 
@@ -108,12 +107,6 @@ class Estimate:
         if (p_values := np.where(self.is_known, p_values, 1)).min() < _SIGNIFICANCE:
             at = p_values.argmin()
             return f"plain shots had {seen[at]:.0f} errors where its estimate expects {shots * self.wrong[at]:.3g}"
-        wide = self.totals[Total.WIDE]
-        if wide > _MOST_WIDE * self.wrong[0] and wide * shots < 1:  # Otherwise the plain shots would find it.
-            return (
-                "one fault or cluster flips several separate edges at once, which no chain describes, and seems to "
-                f"cause an error of about {wide:.0e}"
-            )
         undescribed = self.totals[Total.UNDESCRIBED] / len(self._by_repeat)
         if self.is_known[self.chosen] and undescribed > _MOST_UNDESCRIBED * self.wrong[self.chosen]:
             return f"{undescribed / self.wrong[self.chosen]:.0%} of its error comes from shots that hold no such chain"

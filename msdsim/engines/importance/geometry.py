@@ -18,6 +18,7 @@ import numpy as np
 
 from msdsim.base import limits
 from msdsim.base.modular import Array, Echelon
+from msdsim.compute.jit import inlined
 from msdsim.engines.decoding.graph import FAR, Edge, Graph, Sides
 
 FOR_GAINS, AGAINST_JUMPS = 0.38, 0.58  # A chain is tilted by exp(0.38 × gains − 0.58 × jumps).
@@ -25,7 +26,7 @@ UNREACHABLE = 1e4
 _RADIUS = 40.0, 140.0  # These are its limits. A radius of 16 misses 15% of the errors of a distance-11 memory.
 LONGEST_CROSSING = _RADIUS[1] / 0.6  # A longer jump would underflow. The error is then below about 1e-50.
 _LEAST_WEIGHT = 0.05
-_NO_PATH = 30.0  # This stands for the distance from start to finish in a lane that does not join them.
+_NO_PATH = 30.0  # This stands for the distance from start to finish if no lane joins them.
 _ENTRIES_AT_ONCE = 2**22
 _BYTES_PER_ENTRY = 12  # This covers the table of distances, and the running sums that are made from it.
 
@@ -39,7 +40,8 @@ class Geometry(NamedTuple):
         progress: How far a node is from the start, less how far it is from the finish.
         lanes, components: For each node, its lane and its connected component. A token has the component −1.
         tokens, crossings: For each lane, its token, and the distance from its start to its finish.
-        largest_score: A link's gain is capped so that it gives a chain no higher score than this. Otherwise an error
+        least_hops: For each lane, the factor of a jump as long as its radius.
+        largest_tilt: The chains that one item makes by itself may have at most this tilt together. Otherwise an error
             that is nearly logical by itself would take all the draws.
     """
 
@@ -55,7 +57,21 @@ class Geometry(NamedTuple):
     components: Array
     tokens: Array
     crossings: Array
-    largest_score: float = UNREACHABLE
+    least_hops: Array
+    largest_tilt: float = np.inf
+
+
+@inlined
+def hop(g: Geometry, here: int, there: int) -> float:
+    """Return the factor by which a jump tilts a chain. Nothing leads to the start or from the finish."""
+    start = len(g.lows)
+    if here >= start or there >= start:
+        if here == there:
+            return 1.0
+        if here == start and there < start:
+            return g.from_start[there]
+        return g.to_finish[here] if here < start and there > start else 0.0
+    return g.hops[g.offsets[here] + there] if g.lows[here] <= there < g.highs[here] else 0.0
 
 
 class Lanes:
@@ -95,7 +111,7 @@ class Lanes:
         sides = self._sides
         rows: list[Array] = []
         lows: list[int] = []
-        distances, lanes, components, tokens, crossings = [], [], [], [], []
+        distances, lanes, components, tokens, crossings, radii = [], [], [], [], [], []
         for lane, mask in enumerate(self._masks):
             crossing = {edge for edge, crossed in sides.crossings.items() if (crossed & mask).bit_count() % 2}
             own = {sides.components[edge.detectors[0]] for edge in crossing}
@@ -114,10 +130,11 @@ class Lanes:
             outward = matrix.multiply(np.arange(count + 2) < count).tocsr()
             outward.eliminate_zeros()
             ends = np.minimum(csgraph.dijkstra(outward, indices=[count, count + 1])[:, :count], UNREACHABLE)
-            crossings.append(length if (length := ends.sum(axis=0).min(initial=np.inf)) < UNREACHABLE else _NO_PATH)
-            radius, step = np.clip(0.6 * crossings[-1], *_RADIUS), 1 + _ENTRIES_AT_ONCE // (count + 1)
+            crossings.append(ends.sum(axis=0).min(initial=UNREACHABLE))
+            radii.append(np.clip(0.6 * crossings[-1] * (crossings[-1] < UNREACHABLE), *_RADIUS))
+            step = 1 + _ENTRIES_AT_ONCE // (count + 1)
             for sources in (np.arange(at, min(count, at + step)) for at in range(0, count, step)):
-                for lengths in csgraph.dijkstra(inner, indices=sources, limit=radius):
+                for lengths in csgraph.dijkstra(inner, indices=sources, limit=radii[-1]):
                     low, high = np.flatnonzero(lengths < np.inf)[[0, -1]]
                     lows.append(first + low)
                     rows.append(np.exp(-AGAINST_JUMPS * lengths[low : high + 1]).astype(np.float32))
@@ -131,6 +148,7 @@ class Lanes:
             lanes += [lane] * (count + 1)
         sizes, starts, both = np.array(list(map(len, rows))), np.array(lows), np.hstack(distances)
         jitter = 1e-3 * np.random.default_rng(0).random(len(rows))  # No two links may be equally far along.
+        shortest = min(crossings) if min(crossings) < UNREACHABLE else _NO_PATH
         return Geometry(
             np.concatenate(rows),
             sizes.cumsum() - sizes - starts,
@@ -143,7 +161,8 @@ class Lanes:
             np.array(lanes),
             np.array(components),
             np.array(tokens),
-            np.array(crossings, float),
+            np.array([length if length < UNREACHABLE else shortest for length in crossings], float),
+            np.exp(-AGAINST_JUMPS * np.array(radii)),
         )
 
 

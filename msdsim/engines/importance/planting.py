@@ -15,26 +15,27 @@ import numpy as np
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel, random_fraction
 from msdsim.engines.decoding.graph import DECIBELS
-from msdsim.engines.importance.chains import Chains, draw_chain
+from msdsim.engines.importance.chains import Chains
 from msdsim.engines.importance.clusters import GAVE_UP
+from msdsim.engines.importance.drawing import draw_chain, new_draw
 from msdsim.engines.importance.geometry import Geometry
 from msdsim.engines.importance.links import (
     MOST_LINKS,
     Faults,
     Links,
-    Pairing,
     SingleLinks,
     add_links,
+    copy_link,
     new_links,
-    new_pairing,
+    new_nodes,
 )
 from msdsim.engines.importance.scoring import (
     ChainTable,
-    add_jump,
     allow_for_filled_jumps,
     new_table,
     predict_gap,
     predict_gap_of_chain,
+    set_tilts,
     sum_chains,
 )
 from msdsim.engines.sampling.kernel import (
@@ -88,6 +89,12 @@ class Planted(NamedTuple):
     named: Array
 
 
+@kernel
+def hedge_gap(gap: Array | float, score: Array | float) -> Array | float:
+    """Move a wrong shot's predicted gap halfway to a higher score, since too low a prediction costs the most."""
+    return gap + (gap > 0) * np.maximum(score - gap, 0) / 2
+
+
 @inlined
 def _worth(thinning: Thinning, gap: float) -> float:
     return thinning.by_gap[LARGEST_SCORE + round(max(-LARGEST_SCORE, min(LARGEST_SCORE, gap * DECIBELS)))]
@@ -137,15 +144,6 @@ def _gather_cluster(f: Faults, s: Scratch, first: int, count: int, touched: Arra
 
 
 @inlined
-def _list_jumps(g: Geometry, route: Array, count: int, links: Links) -> int:
-    """Put the jumps of a chain that was drawn in `links`, and return their number."""
-    here, size = len(g.lows), 0
-    for at in range(count):
-        here, size = route[at, 1], add_jump(g, here, route[at, 0], links, size)
-    return add_jump(g, here, len(g.lows) + 1, links, size)
-
-
-@inlined
 def _split_into_items(f: Faults, s: Scratch, deciding: int, total: int, touched: Array, ends: Array) -> None:
     """Reorder the shot's rows so that each item is a run of them, and note at its first row where that run ends."""
     first = 0
@@ -165,11 +163,11 @@ def _list_links(
     s: Scratch,
     total: int,
     ends: Array,
-    p: Pairing,
+    work: Array,
     links: Links,
-    as_paths: bool,
+    t: ChainTable,
 ) -> int:
-    """List the links, or the paths, of a shot's items. Return their number, or −1 if there are too many.
+    """List the links of a shot's items. Return their number, or −1 if there are too many.
 
     A link's item is given by the position of its first row in the shot.
     """
@@ -180,12 +178,12 @@ def _list_links(
         row, earlier = s.chosen[first], size
         if ends[first] == first + 1 and row + 1 < len(own.starts) and own.starts[row] < own.starts[row + 1]:
             for link in range(own.starts[row], own.starts[row + 1]):
-                links.ends[size, 0], links.ends[size, 1] = own.links.ends[link, 0], own.links.ends[link, 1]
-                links.gains[size], links.items[size] = own.links.gains[link], own.links.items[link]
+                copy_link(own.links, link, links, size)
                 size += 1
         elif ends[first] > first + 1 or f.starts[row] < f.starts[row + 1]:
-            size = add_links(g, f, s.chosen, first, ends[first], p, links, size, as_paths)
-        for link in range(earlier, earlier if as_paths else size):
+            size = add_links(g, f, s.chosen, first, ends[first], work, links, size)
+            set_tilts(g, links, earlier, size, t)
+        for link in range(earlier, size):
             links.items[link] = first
         first = ends[first]
     return size
@@ -193,11 +191,13 @@ def _list_links(
 
 @inlined
 def _name_chain(s: Scratch, links: Links, t: ChainTable, move: int, ends: Array, named: Array, shot: int) -> None:
-    """Write down the rows of the chain that starts with `move`."""
+    """Write down the rows of the chain that starts with `move`, each of them once."""
     count = 0
     while move >= 0:
-        first = links.items[t.order[move // 2]]
-        for at in range(first, min(ends[first], first + MOST_NAMED - count)):
+        first, is_new = links.items[t.order[move // 2]], True
+        for at in range(count):
+            is_new &= named[shot, at] != s.chosen[first]
+        for at in range(first, min(ends[first], first + MOST_NAMED - count) * is_new):
             named[shot, count] = s.chosen[at]
             count += 1
         move = t.following[move]
@@ -211,8 +211,7 @@ def plant(
     e: Effects,
     noise: Noise,
     f: Faults,
-    own_links: SingleLinks,
-    own_paths: SingleLinks,
+    own: SingleLinks,
     c: Chains,
     s: Scratch,
     thinning: Thinning,
@@ -227,9 +226,8 @@ def plant(
     accepted attempts.
     """
     claims, touched = np.full(noise.groups + 1, -1), np.zeros(e.checks.shape[1], np.uint64)
-    drawn, route = np.zeros(len(c.ends) + 1, np.int64), np.zeros((len(c.ends) + 1, 2), np.int64)
     ends, capacity = np.zeros(len(s.chosen), np.int64), (2 + len(g.tokens)) * len(s.chosen) + MOST_LINKS
-    links, pairing, table = new_links(capacity), new_pairing(), new_table(capacity, len(g.progress))
+    drawn, links, work, table = new_draw(g, c), new_links(capacity), new_nodes(), new_table(capacity, len(g.progress))
     spare = len(s.chosen) // 2  # This is the space for the chain's own rows.
     kept = attempts = accepted = 0
     for draw in range(draws):
@@ -237,19 +235,19 @@ def plant(
             return draw, kept, attempts, accepted
         weight, chains_weight, chains_gap, size, jumps, luck, reached = thinning.kappa, 0.0, 0.0, 0, 0, 0.0, 1.0
         if not is_plain:
-            size, tilt, score = draw_chain(g, c, s.state, drawn, route)
-            weight, luck = c.first_sums[-1], random_fraction(s.state)
-            chains_weight = weight / (tilt + thinning.kappa)
+            size, jumps, weight, tilt, score = draw_chain(g, c, s.state, drawn, links)
+            if not weight:
+                continue
+            chains_weight, luck = weight / (tilt + thinning.kappa), random_fraction(s.state)
             if thinning.oversampling * _completing(thinning, chains_weight, score) <= luck:  # No gap exceeds the score.
                 continue
-            jumps = _list_jumps(g, route, size, links)
             chains_gap = predict_gap_of_chain(g, links, jumps, table, score)
             reached = min(1.0, thinning.oversampling * _completing(thinning, chains_weight, chains_gap))
             if reached <= luck:
                 continue
         touched[:] = 0
         count, is_clear = 0, True
-        for item in drawn[:size]:
+        for item in drawn.items[:size]:
             rows = c.items.starts[item + 1] - c.items.starts[item]
             is_clear &= count + rows <= spare
             for at in range(rows * is_clear):
@@ -275,17 +273,16 @@ def plant(
         if count and not _claim(f, s, count, total, claims, draw, touched):
             continue
         _split_into_items(f, s, deciding, total, touched, ends)
-        size = _list_links(g, f, own_links, s, total, ends, pairing, links, False)
+        size = _list_links(g, f, own, s, total, ends, work, links, table)
         if size < 0:
             return draw, GAVE_UP, attempts, accepted
-        tilts, score, move = sum_chains(g, links, size, table)
+        tilts, score, move = sum_chains(g, links, 0, size, table)
         weight /= tilts + thinning.kappa
         _name_chain(s, links, table, move, ends, out.named, kept)
         gap = score
         if not is_plain:
-            size = max(0, _list_links(g, f, own_paths, s, total, ends, pairing, links, True))
             gap = predict_gap(g, links, size, table)
-            worth = weight * _worth(thinning, gap)
+            worth = weight * _worth(thinning, hedge_gap(gap, score))
             if worth < random_fraction(s.state) * thinning.for_shots:
                 continue
             weight *= max(1.0, thinning.for_shots / worth)

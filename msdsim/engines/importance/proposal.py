@@ -16,12 +16,12 @@ from msdsim.engines.decoding.splitting import Splitter
 from msdsim.engines.importance import planting
 from msdsim.engines.importance.chains import Chains, join_items, weigh_chains
 from msdsim.engines.importance.clusters import GAVE_UP, Items, list_clusters
-from msdsim.engines.importance.geometry import LONGEST_CROSSING, Lanes
+from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, LONGEST_CROSSING, Lanes
 from msdsim.engines.importance.links import Faults, find_single_links
 from msdsim.engines.importance.lookahead import build_tree
 from msdsim.engines.importance.planting import Planted
+from msdsim.engines.importance.scoring import tilt_items
 from msdsim.engines.importance.thinning import choose_thinning, keep_every_shot
-from msdsim.engines.importance.wide_items import WideItems, find_wide_items
 from msdsim.engines.plans import Parameters
 from msdsim.engines.sampling.fault_sampler import FaultSampler, require_few_reversed
 from msdsim.engines.sampling.kernel import Scratch
@@ -40,7 +40,7 @@ _LEAST_PILOT = 1000
 _KAPPA = 0.015  # This is relative to the sum over all chains.
 _CHEAP_NODES = 600  # A smaller graph is decoded so quickly that more of its shots are kept.
 _SCORED_SHARE, _MOST_MORE_PLAIN = 0.15, 10
-_SCORE_MARGIN = 20  # A link's gain may carry a chain this many decibels past the chosen gap.
+_SCORE_MARGIN = 20  # One item may always be tilted as a chain whose score is this many decibels past the chosen gap.
 _BITS_AT_ONCE = 2**27
 _CHAIN_ROWS = 2**12
 
@@ -77,13 +77,12 @@ class Proposal:
             raise PoorlyDescribed(f"{lanes.missed:.0%} of its errors close odd loops, or are no edges of a graph")
         if lanes.geometry.crossings.max() > LONGEST_CROSSING:
             raise PoorlyDescribed("its errors are too rare for the arithmetic of its weights")
-        self._geometry = lanes.geometry._replace(largest_score=(max(0, min_gap) + _SCORE_MARGIN) / DECIBELS)
+        self._geometry = lanes.geometry
         self._faults, self._randomised, is_erased = _describe_faults(model, point, graph, lanes)
         count = len(effects.turns)
         is_alone = ~self._faults.footprints[:count].any(axis=1)
-        self._own = [find_single_links(self._geometry, self._faults, is_alone, as_paths) for as_paths in (False, True)]
-        for starts, links in self._own:  # The decoder knows that an erased edge is free.
-            links.gains[np.repeat(is_erased[:count], np.diff(starts))] = 0
+        self._own = find_single_links(self._geometry, self._faults, is_alone)
+        self._own.links.gains[is_erased[self._own.links.items]] = 0  # The decoder knows that an erased edge is free.
         self._deciding = int(np.count_nonzero(self._faults.odds[:count][~is_alone]))
         draws = np.clip(_DRAWS_PER_NODE * len(self._geometry.lows), *_DRAWS)
         self.draws = int(draws * np.clip(success / _SLOW_SUCCESS, 0.1, 1))
@@ -99,11 +98,10 @@ class Proposal:
     def _tree(self) -> Any:
         return build_tree(self._geometry, self.sampler.effects, self._faults, self._randomised)
 
-    @functools.cached_property
+    @property
     def _single_faults(self) -> Items:
-        starts, links = self._own[0]
+        starts, links = self._own
         count = len(starts) - 1
-        links = links._replace(items=np.repeat(np.arange(count, dtype=np.int32), np.diff(starts)))
         links = links._make(column[self._faults.odds[links.items] > 0] for column in links)
         odds = self._faults.odds[:count] * ~self._faults.footprints[:count].any(axis=1)  # The others need a cluster.
         return Items(np.arange(count + 1), np.arange(count, dtype=np.int32), odds, links)
@@ -118,7 +116,11 @@ class Proposal:
 
     def draw_chains(self, scratch: Scratch) -> Chains:
         """Draw a new list of clusters, and return the tables from which its chains are drawn."""
-        return self._weigh(self._search(scratch)[1]) if self._deciding else self._fixed_chains
+        if not self._deciding:
+            return self._fixed_chains
+        clusters = self._search(scratch)[1]
+        tilt_items(self._geometry, clusters.links)
+        return weigh_chains(self._geometry, join_items(self._single_faults, clusters))
 
     def plant(self, chains: Chains, scratch: Scratch, draws: int, is_plain: bool) -> Iterator[tuple[Planted, int, int]]:
         """Yield the shots that are kept, in parts. With each come the numbers of attempts and of accepted ones."""
@@ -131,14 +133,10 @@ class Proposal:
                 np.empty((size, planting.MOST_NAMED), np.int32),
             )
             out = Planted(shots, np.empty((size, len(planting.FIGURES))), named)
-            arrays = self._geometry, effects, noise, self._faults, *self._own, chains
+            arrays = self._geometry, effects, noise, self._faults, self._own, chains
             done, kept, attempts, accepted = planting.plant(*arrays, scratch, self._thinning, draws, is_plain, out)
             draws -= done
             yield Planted(*(column[: _checked(kept)] for column in out)), attempts, accepted
-
-    def find_wide_items(self, chains: Chains) -> WideItems:
-        """Return the likeliest of these chains' items that flip several separate edges."""
-        return find_wide_items(self._geometry, self.sampler.effects, self.sampler.noise, self._faults, chains.items)
 
     def find_likeliest(self, sets: Array, count: int) -> list[list[int]]:
         """Return the `count` likeliest of these sets of faults, each of which is padded with −1."""
@@ -162,7 +160,8 @@ class Proposal:
     def _tune(self, min_gap: int, success: float, seed: int) -> None:
         """Set the thinning from a pilot run, in which every shot is completed and none is decoded."""
         scratch = self.scratch([seed, 0])
-        chains = self._weigh(self._tune_search(scratch)) if self._deciding else self._fixed_chains
+        items = join_items(self._single_faults, self._tune_search(scratch)) if self._deciding else self._single_faults
+        chains = self._tune_cap(items, min_gap)
         if not chains.first_sums[-1]:
             raise PoorlyDescribed("no chain of faults joins the two boundaries of its graph")
         kappa, draws = _KAPPA * chains.first_sums[-1], max(_LEAST_PILOT, int(_PILOT * self.draws))
@@ -183,8 +182,26 @@ class Proposal:
             self._threshold /= min(10, (self._tries / max(1, tries)) ** 1.5)
         return clusters
 
-    def _weigh(self, clusters: Items) -> Chains:
-        return weigh_chains(self._geometry, join_items(self._single_faults, clusters))
+    def _tune_cap(self, items: Items, min_gap: int) -> Chains:
+        """Set the cap on one item's tilt, and return the tables for these items.
+
+        The cap starts at the tilt of a straight chain that scores a little past the chosen gap. The items above it set
+        the error at larger gaps, so it is then raised for as long as they take no more draws than all other chains.
+        """
+
+        def weigh(cap: float) -> tuple[Array, Chains]:
+            self._geometry = self._geometry._replace(largest_tilt=cap)
+            return tilt_items(self._geometry, items.links), weigh_chains(self._geometry, items)
+
+        score, length = (max(0, min_gap) + _SCORE_MARGIN) / DECIBELS, self._geometry.crossings.min()
+        least = cap = float(np.exp(FOR_GAINS * (length + score) / 2 - AGAINST_JUMPS * (length - score) / 2))
+        tilts, chains = weigh(least)
+        weights, tilts = items.weights[items.links.items[tilts > least]], tilts[tilts > least]
+        while (tilts > cap).any() and weights @ (np.minimum(tilts, 2 * cap) - least) < chains.first_sums[-1]:
+            cap *= 2
+        chains = weigh(cap)[1] if cap > least else chains
+        tilt_items(self._geometry, self._own.links)
+        return chains
 
 
 def _checked(result: int) -> int:

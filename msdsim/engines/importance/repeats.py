@@ -12,16 +12,12 @@ from msdsim.circuits.task import Task
 from msdsim.engines.decoding.decoders import Decoder, compile_decoder
 from msdsim.engines.decoding.judging import Judge, Verdicts
 from msdsim.engines.decoding.models import DecoderModel
-from msdsim.engines.decoding.tradeoff import IN_DECIBELS
 from msdsim.engines.decoding.workers import PerThread
 from msdsim.engines.importance.planting import LARGEST_SCORE, SCORE, WEIGHT
 from msdsim.engines.importance.proposal import Proposal
 from msdsim.engines.sampling.layout import ShotLayout
 
-_FAR_BELOW = (
-    30  # A shot whose best chain scores this many decibels below its gap fails in a way that no chain explains.
-)
-_MOST_UNCREDITED = 60  # A wide item's link may score this many decibels below what the decoder finds.
+_FAR_BELOW = 30  # No chain explains a wrong shot whose best score is this many decibels below its gap.
 _MOST_CHAINS = 5
 
 
@@ -53,9 +49,7 @@ class Tally(enum.IntEnum):
 class Total(enum.IntEnum):
     """These are the indices of `Tally.TOTALS`.
 
-    `UNDESCRIBED` is the probability of a wrong shot at the chosen gap that no chain explains. `WIDE` is the
-    largest probability of a wrong shot that one wide item seems to cause, which the first repeat alone reports. The
-    others are counts.
+    `UNDESCRIBED` is the probability of a wrong shot at the chosen gap that no chain explains. The others are counts.
     """
 
     ATTEMPTS = 0
@@ -63,7 +57,6 @@ class Total(enum.IntEnum):
     PLAIN = 2
     PLAIN_WITH_SCORES = 3
     UNDESCRIBED = 4
-    WIDE = 5
 
 
 class Repeats:
@@ -81,8 +74,6 @@ class Repeats:
         chains = proposal.draw_chains(scratch)
         tallies = np.zeros((Tally.SHARES, 2 * LARGEST_SCORE + 1))
         shares, failing = np.zeros(count), []
-        if number == 0:
-            tallies[Tally.TOTALS, Total.WIDE] = self._judge_wide_items(*proposal.find_wide_items(chains))
         for draws, is_plain in (proposal.draws, False), (proposal.plain_draws, True):
             for part, *attempts in proposal.plant(chains, scratch, draws, is_plain):
                 tallies[Tally.TOTALS, [Total.ATTEMPTS, Total.ACCEPTED]] += attempts
@@ -95,7 +86,7 @@ class Repeats:
                 wrong = verdicts.errors * verdicts.is_kept * part.figures[:, WEIGHT] / draws
                 np.add.at(tallies[Tally.WRONG], scores + LARGEST_SCORE, wrong)
                 counted = np.flatnonzero((wrong > 0) & (scores >= self._least))
-                gaps = scores[counted].clip(0, max(0, self._least))  # A chain's score is capped past the chosen gap.
+                gaps = scores[counted].clip(0, max(0, self._least))  # A larger gap makes no difference.
                 is_described = part.figures[counted, SCORE] > gaps - _FAR_BELOW
                 tallies[Tally.TOTALS, Total.UNDESCRIBED] += wrong[counted[~is_described]].sum()
                 named = part.named[counted]
@@ -111,20 +102,6 @@ class Repeats:
     @property
     def _compiled_decoder(self) -> Decoder:
         return self._compiled.get(lambda: compile_decoder(self._decoder, self._model))
-
-    def _judge_wide_items(self, odds: Array, scores: Array, shots: Array) -> float:
-        """Return roughly the largest probability that one of these items occurs, and leads to a wrong shot.
-
-        If it is decoded rightly by itself, further faults must make up half of its gap. An item whose link
-        has about the score that the decoder finds is described well enough, and does not count.
-        """
-        if not len(odds):
-            return 0.0
-        verdicts, gaps = self._decode(shots, np.ones(len(odds), bool))
-        with_more = 10.0 ** (-gaps / 20) if self._compiled_decoder.confidence in IN_DECIBELS else 0
-        is_wrong = verdicts.errors > 0
-        is_hidden = np.where(is_wrong, 0, -gaps) > scores + _MOST_UNCREDITED
-        return float((odds * is_hidden * np.where(is_wrong, verdicts.errors, with_more)).max())
 
     def _decode(self, shots: Array, is_chosen: Array) -> tuple[Verdicts, Array]:
         """Return the verdicts and the scores. A score is costly, so only wrong shots and chosen ones get a true one."""

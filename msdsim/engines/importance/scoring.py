@@ -15,10 +15,11 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel
-from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry
-from msdsim.engines.importance.links import Faults, Links, hop
+from msdsim.engines.importance.geometry import AGAINST_JUMPS, FOR_GAINS, Geometry, hop
+from msdsim.engines.importance.links import MOST_LINKS, Faults, Links, copy_link
 
 _MOST_EXCHANGES = 5
+_MOST_LOWERINGS = 20
 _MOST_FOR_ONE_END = 3.0  # A fault at just one end of a jump seldom adds more than this to the gap.
 _NO_SCORE = -1e4
 _TIE = 1e-3  # A smaller score is within the rounding of the distances.
@@ -54,13 +55,13 @@ def new_table(links: int, nodes: int) -> ChainTable:
 
 
 @inlined
-def _sort_links(g: Geometry, links: Links, size: int, t: ChainTable) -> None:
-    """Order the links by component, since no jump leaves one, and then by their progress."""
+def _sort_links(g: Geometry, links: Links, begin: int, end: int, t: ChainTable) -> None:
+    """Order these links by component, since no jump leaves one, and then by their progress."""
     start = len(g.lows)
-    for link in range(size):
+    for link in range(begin, end):
         one, other = links.ends[link, 0], links.ends[link, 1]
         component = g.components[min(one, other)] if min(one, other) < start else -1
-        position, at = g.progress[one] + g.progress[other], link
+        position, at = g.progress[one] + g.progress[other], link - begin
         while at and (
             t.components[at - 1] > component or (t.components[at - 1] == component and t.positions[at - 1] > position)
         ):
@@ -70,10 +71,10 @@ def _sort_links(g: Geometry, links: Links, size: int, t: ChainTable) -> None:
 
 
 @kernel
-def sum_chains(g: Geometry, links: Links, size: int, t: ChainTable) -> tuple[float, float, int]:
+def sum_chains(g: Geometry, links: Links, begin: int, end: int, t: ChainTable) -> tuple[float, float, int]:
     """Return the sum of the tilts of the chains among these links, their best score, and the move that starts it."""
-    start = len(g.lows)
-    _sort_links(g, links, size, t)
+    start, size = len(g.lows), end - begin
+    _sort_links(g, links, begin, end, t)
     total, best, first = 0.0, 0.0, -1
     later = last = size  # The links from `later` up to `last` may follow the present one.
     for at in range(size - 1, -1, -1):
@@ -82,7 +83,7 @@ def sum_chains(g: Geometry, links: Links, size: int, t: ChainTable) -> tuple[flo
         elif at + 1 < size and t.positions[at + 1] != t.positions[at]:  # Links with the same ends are one step.
             later = at + 1
         link = t.order[at]
-        tilt, factor = np.exp(FOR_GAINS * links.gains[link]), np.exp(AGAINST_JUMPS * links.gains[link])
+        tilt, factor = links.tilts[link], np.exp(AGAINST_JUMPS * links.gains[link])
         for way in range(2):
             entry, exit = links.ends[link, way], links.ends[link, 1 - way]
             onward = most = hop(g, exit, start + 1) if entry != start + 1 else 0.0
@@ -106,6 +107,36 @@ def sum_chains(g: Geometry, links: Links, size: int, t: ChainTable) -> tuple[flo
 
 
 @inlined
+def set_tilts(g: Geometry, links: Links, begin: int, end: int, t: ChainTable) -> float:
+    """Set the tilts of one item's links. Return the sum of the tilts of the chains that it makes alone, before the cap.
+
+    Above the cap, each link's tilt is lowered in proportion to its gain, by Newton's method.
+    """
+    slope, gains, uncapped = FOR_GAINS, 0.0, 0.0
+    for link in range(begin, end):
+        gains += links.gains[link]
+    for _ in range(_MOST_LOWERINGS):
+        for link in range(begin, end):
+            links.tilts[link] = np.exp(slope * links.gains[link])
+        total = sum_chains(g, links, begin, end, t)[0]
+        uncapped = max(uncapped, total)
+        if total < 1.5 * g.largest_tilt or not gains:
+            break
+        slope -= np.log(total / g.largest_tilt) / gains
+    return uncapped
+
+
+@kernel
+def tilt_items(g: Geometry, links: Links) -> Array:
+    """Call `set_tilts` for each item of a list of links, and return its result at that item's first link."""
+    table, sums, begin = new_table(MOST_LINKS, 0), np.zeros(len(links.items)), 0
+    for end in range(1, len(sums) + 1):
+        if end == len(sums) or links.items[end] != links.items[begin]:
+            sums[begin], begin = set_tilts(g, links, begin, end, table), end
+    return sums
+
+
+@inlined
 def add_jump(g: Geometry, here: int, there: int, links: Links, size: int) -> int:
     """Add a jump to the first `size` links as a link of its own, and return their new number."""
     if here == there:
@@ -120,8 +151,7 @@ def _close_ranks(links: Links, size: int) -> int:
     """Remove the links whose gains have been set negative, and return the number of the others."""
     left = 0
     for link in range(size):
-        links.ends[left, 0], links.ends[left, 1] = links.ends[link, 0], links.ends[link, 1]
-        links.gains[left], links.items[left] = links.gains[link], links.items[link]
+        copy_link(links, link, links, left)
         left += links.gains[link] >= 0
     return left
 
@@ -157,14 +187,14 @@ def _join_links(g: Geometry, links: Links, size: int, owners: Array) -> int:
 @inlined
 def _exchange(g: Geometry, paths: Links, size: int, t: ChainTable, move: int) -> int:
     """Replace the paths of the chain that starts with `move` by its jumps, and return the new number of paths."""
-    here, lane, earlier = len(g.lows), paths.items[t.order[move // 2]], size
+    here, lane, earlier = len(g.lows), paths.lanes[t.order[move // 2]], size
     while move >= 0:
         paths.gains[t.order[move // 2]] = -1.0
         size = add_jump(g, here, t.entries[move], paths, size)
         here, move = t.entries[move ^ 1], t.following[move]
     size = add_jump(g, here, len(g.lows) + 1, paths, size)
     for path in range(earlier, size):
-        paths.items[path] = lane
+        paths.lanes[path] = lane
     return _close_ranks(paths, size)
 
 
@@ -172,17 +202,16 @@ def _exchange(g: Geometry, paths: Links, size: int, t: ChainTable, move: int) ->
 def predict_gap(g: Geometry, paths: Links, size: int, t: ChainTable) -> float:
     """Return the likely gap, which is positive if the decoder is likely to be wrong.
 
-    `paths` has the lightest matching of each of the shot's items, with the lanes in place of the items. It is
-    overwritten.
+    `paths` has the links of the shot's items, and is overwritten.
     """
     size, last_score, score, wrong_lanes = _join_links(g, paths, size, t.owners), np.inf, 0.0, 0
     for _ in range(_MOST_EXCHANGES):
-        _, score, move = sum_chains(g, paths, size, t)
+        _, score, move = sum_chains(g, paths, 0, size, t)
         if score <= _TIE or 2 * size + 1 > len(paths.gains):
             break
-        wrong_lanes ^= 1 << paths.items[t.order[move // 2]] % 63
+        wrong_lanes ^= 1 << paths.lanes[t.order[move // 2]] % 63
         size, last_score = _exchange(g, paths, size, t, move), score
-    gap = min(last_score, abs(score), _shortest_crossing(g))
+    gap = min(last_score, abs(score), shortest_crossing(g))
     return gap if wrong_lanes else -gap
 
 
@@ -191,7 +220,7 @@ def predict_gap_of_chain(g: Geometry, jumps: Links, size: int, t: ChainTable, sc
     """Return the likely gap of a chain with this score and these jumps, if the shot has no other fault."""
     if score <= 0:
         return score
-    return max(0.0, min(score, _shortest_crossing(g), -sum_chains(g, jumps, size, t)[1]))
+    return max(0.0, min(score, shortest_crossing(g), -sum_chains(g, jumps, 0, size, t)[1]))
 
 
 @inlined
@@ -218,11 +247,11 @@ def allow_for_filled_jumps(
             raised += min(jumps.gains[jump], _MOST_FOR_ONE_END)
     for jump in range(size):
         t.owners[jumps.ends[jump, 0]] = t.owners[jumps.ends[jump, 1]] = -1
-    return min(gap + raised, _shortest_crossing(g))
+    return min(gap + raised, shortest_crossing(g))
 
 
 @inlined
-def _shortest_crossing(g: Geometry) -> float:
+def shortest_crossing(g: Geometry) -> float:
     shortest = np.inf
     for length in g.crossings:
         shortest = min(shortest, length)

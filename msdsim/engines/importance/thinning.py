@@ -11,7 +11,16 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.engines.decoding.graph import DECIBELS
-from msdsim.engines.importance.planting import CHAINS_GAP, CHAINS_WEIGHT, GAP, LARGEST_SCORE, WEIGHT, Thinning
+from msdsim.engines.importance.planting import (
+    CHAINS_GAP,
+    CHAINS_WEIGHT,
+    GAP,
+    LARGEST_SCORE,
+    SCORE,
+    WEIGHT,
+    Thinning,
+    hedge_gap,
+)
 
 _GAPS = np.arange(-LARGEST_SCORE, LARGEST_SCORE + 1)
 _SLOPE_BELOW_ZERO = 0.4
@@ -33,7 +42,7 @@ def choose_thinning(
     """Return the thinning under which about so many of the pilot's shots would have been completed, and decoded."""
     by_gap = _compute_worths(pilot[:, GAP], pilot[:, WEIGHT], min_gap)
     of_chains = pilot[:, CHAINS_WEIGHT] * np.interp(pilot[:, CHAINS_GAP], _GAPS, by_gap)
-    of_shots = pilot[:, WEIGHT] * np.interp(pilot[:, GAP], _GAPS, by_gap)
+    of_shots = pilot[:, WEIGHT] * np.interp(hedge_gap(pilot[:, GAP], pilot[:, SCORE]), _GAPS, by_gap)
     least = _LEAST_COMPLETED * min(1.0, completed / len(pilot))
     for_chains = _find_bar(lambda bar: (of_chains / bar).clip(least, 1).sum(), completed)
     reached = (of_chains / for_chains).clip(least, 1)
