@@ -67,7 +67,7 @@ def _short_repeats(monkeypatch):
     monkeypatch.setattr(proposal, "_TRIES", (20_000, 20_000))
 
 
-def point_of(engine="importance", decoder="conditioned-matching", **options):
+def build_point(engine="importance", decoder="conditioned-matching", **options):
     effort = {"precision": 0.05, "seed": 1, "workers": 1, "time_limit": 60} if engine == "importance" else {}
     return msdsim.simulate(engine=engine, decoder=decoder, survival=False, **effort | options).points[0]
 
@@ -82,14 +82,14 @@ def with_burst(burst):
 
 def misses(name, seeds):
     """Count the intervals that lie below the exact error, and those above it."""
-    exact = point_of("contraction", **KNOWN[name]).logical_error
-    intervals = np.array([point_of(seed=seed, precision=0.1, **KNOWN[name]).error_interval for seed in seeds])
+    exact = build_point("contraction", **KNOWN[name]).logical_error
+    intervals = np.array([build_point(seed=seed, precision=0.1, **KNOWN[name]).error_interval for seed in seeds])
     return int((intervals[:, 1] < exact).sum()), int((intervals[:, 0] > exact).sum())
 
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_every_row_agrees_with_the_exact_table(name):
-    exact, estimate = (point_of(engine, **KNOWN[name]) for engine in ("contraction", "importance"))
+    exact, estimate = (build_point(engine, **KNOWN[name]) for engine in ("contraction", "importance"))
     assert estimate.is_estimate and estimate.sample is None and estimate.standard_error <= 0.05 * estimate.logical_error
     assert estimate.logical_error == pytest.approx(exact.logical_error, abs=4 * estimate.standard_error)
     assert estimate.p_success == pytest.approx(exact.p_success, abs=4 * estimate.p_success_standard_error + 1e-3)
@@ -114,8 +114,28 @@ def test_an_undetected_error_does_not_hide_the_chains(rate):
     checks = "".join(f"DETECTOR rec[-{at}] rec[-{at + 1}]\n" for at in range(2, 8))
     text = f"X_ERROR(0.001) 0 1 2 3 4 5 6\nX_ERROR({rate}) 7\nM 0 1 2 3 4 5 6 7\n{checks}"
     text += "OBSERVABLE_INCLUDE(0) rec[-1] rec[-2]"
-    point = point_of(circuit=text, postselect="all=x")
+    point = build_point(circuit=text, postselect="all=x")
     assert point.logical_error == pytest.approx(rate + 35e-12, abs=4 * point.standard_error)
+
+
+@pytest.mark.parametrize(
+    "burst",
+    [
+        "E(1e-12) X0 X2 X4 X6 X8 X10",
+        "E(1e-4) X1 X3 X5 X7 X9 X15\nX_ERROR(1e-6) 15",
+        "E(1e-4) X1 X12\nE(1e-4) X4 X9\nE(1e-5) X2 X6 X10",
+        "\n".join(f"E(5e-4) X{bit} X{bit + 3}" for bit in range(12)),
+        "E(1e-22) " + " ".join(f"X{bit}" for bit in range(15) if bit not in (4, 9)),
+    ],
+    ids=["one burst", "a cluster", "nested", "interleaved", "rare and nearly logical"],
+)
+def test_faults_that_flip_several_separate_edges(burst):
+    exact, estimate = (
+        build_point(engine, **with_burst(burst), **effort)
+        for engine, effort in [("contraction", {}), ("importance", {"precision": 0.07})]
+    )
+    assert estimate.sample is None
+    assert estimate.logical_error == pytest.approx(exact.logical_error, abs=4 * estimate.standard_error)
 
 
 def test_the_interval_covers_the_exact_error():
@@ -149,9 +169,9 @@ def test_a_fault_in_the_density_ratio_fails_that_test(monkeypatch):
 def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
     options = KNOWN["two observables"] | {"noise_scale": 0.5}
     with_weights_times(monkeypatch, 0.2)
-    point = point_of(**options)
+    point = build_point(**options)
     assert "errors where its estimate expects" in caplog.text and point.sample.shots == 10**6
-    exact = point_of("contraction", **options).logical_error
+    exact = build_point("contraction", **options).logical_error
     assert point.logical_error == pytest.approx(exact, abs=4 * point.standard_error)
 
 
@@ -161,15 +181,13 @@ def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
         ({"circuit": SAMPLES / "decoders" / "ring.stim", "postselect": "all=x"}, "close odd loops"),
         (KNOWN["two observables"] | {"postselect": "all=x,L1=0"}, "an observable is post-selected"),
         (KNOWN["two observables"] | {"min_gap": 1000}, "has reached a gap of 1000 dB"),
-        (with_burst("E(1e-12) X0 X2 X4 X6 X8 X10"), "several separate edges"),
-        (with_burst("E(1e-4) X1 X3 X5 X7 X9 X15\nX_ERROR(1e-6) 15"), "several separate edges"),
         (KNOWN["a memory"] | {"noise_scale": 1e-40}, "too rare"),
         ({"circuit": REPETITION, "postselect": "all=x,D0=1"}, "against its value without noise"),
         ({"circuit": SAMPLES / "decoders" / "certain-error.stim", "postselect": "all=x"}, "likelier than none"),
     ],
 )
 def test_it_falls_back_to_plain_shots_and_says_why(options, reason, caplog):
-    point = point_of(**options)
+    point = build_point(**options)
     assert reason in caplog.text and point.sample.shots == 10**6 and point.sources is None
 
 
@@ -177,7 +195,7 @@ def test_the_sources_name_the_lines_that_set_the_floor():
     """A wrong shot has two of three bits flipped. Those of line 1 are far likelier, and share each failure."""
     text = "X_ERROR(0.01) 0 1\nX_ERROR(0.001) 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\n"
     text += "OBSERVABLE_INCLUDE(0) rec[-1]"
-    sources = point_of(circuit=text, postselect="all=x", precision=0.02).sources
+    sources = build_point(circuit=text, postselect="all=x", precision=0.02).sources
     assert [(one.name, one.share) for one in sources.by_line] == [
         (1, pytest.approx(11 / 12, abs=0.02)),
         (2, pytest.approx(1 / 12, abs=0.02)),
@@ -188,17 +206,17 @@ def test_the_sources_name_the_lines_that_set_the_floor():
 
 def test_a_seed_fixes_the_answer_on_any_workers_and_after_a_resume(tmp_path, monkeypatch):
     options = KNOWN["clusters"] | {"min_gap": 10}
-    first = point_of(checkpoint=tmp_path, precision=0.1, **options)
-    assert point_of(workers=2, precision=0.1, **options) == first != point_of(seed=2, precision=0.1, **options)
-    assert point_of(checkpoint=tmp_path, precision=0.03, **options) == point_of(precision=0.03, **options)
+    first = build_point(checkpoint=tmp_path, precision=0.1, **options)
+    assert build_point(workers=2, precision=0.1, **options) == first != build_point(seed=2, precision=0.1, **options)
+    assert build_point(checkpoint=tmp_path, precision=0.03, **options) == build_point(precision=0.03, **options)
     monkeypatch.setattr(proposal.Proposal, "__init__", None)  # Every repeat is saved, so it needs no pilot either.
-    assert point_of(checkpoint=tmp_path, precision=0.1, **options) == first
+    assert build_point(checkpoint=tmp_path, precision=0.1, **options) == first
     with pytest.raises(msdsim.InputError, match="checkpoint of another job"):
-        point_of(checkpoint=tmp_path, seed=2, **options)
+        build_point(checkpoint=tmp_path, seed=2, **options)
 
 
 def test_it_says_when_time_runs_out(caplog):
-    point = point_of(precision=1e-4, time_limit=0.01, **KNOWN["a memory"])
+    point = build_point(precision=1e-4, time_limit=0.01, **KNOWN["a memory"])
     assert "ran out of time at a standard error" in caplog.text and point.standard_error > 1e-4 * point.logical_error
 
 
@@ -212,7 +230,7 @@ def test_it_says_when_time_runs_out(caplog):
 )
 def test_what_it_cannot_do_is_refused(options, message):
     with pytest.raises(msdsim.InputError, match=message):
-        point_of(**KNOWN["a memory"] | options)
+        build_point(**KNOWN["a memory"] | options)
 
 
 def test_the_distances_grow_in_proportion_to_the_rounds():
@@ -237,7 +255,7 @@ def planted_shots(monkeypatch, **options):
         return call(self, number)
 
     monkeypatch.setattr(repeats.Repeats, "__call__", watched)
-    point_of(**options)
+    build_point(**options)
     return (np.concatenate(column) for column in zip(*seen, strict=True))
 
 
@@ -265,7 +283,7 @@ def test_the_search_lists_every_cluster_once(monkeypatch):
             expected[size] += not functools.reduce(set.__xor__, chosen) and reached == set().union(*chosen)
     lists, search = [], proposal.list_clusters
     monkeypatch.setattr(proposal, "list_clusters", lambda *given: lists.append(search(*given)) or lists[-1])
-    point_of(circuit=text, postselect="D6-14=x", precision=0.3)
+    build_point(circuit=text, postselect="D6-14=x", precision=0.3)
     items = lists[-1][1]
     assert collections.Counter(np.diff(items.starts).tolist()) == +expected
     assert items.weights == pytest.approx((0.01 / 0.99) ** np.diff(items.starts))
