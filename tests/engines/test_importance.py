@@ -178,7 +178,7 @@ def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"circuit": SAMPLES / "decoders" / "ring.stim", "postselect": "all=x"}, "close odd loops"),
+        ({"circuit": SAMPLES / "decoders" / "ring.stim", "postselect": "all=x"}, "has odd loops"),
         (KNOWN["two observables"] | {"postselect": "all=x,L1=0"}, "an observable is post-selected"),
         (KNOWN["two observables"] | {"min_gap": 1000}, "has reached a gap of 1000 dB"),
         (KNOWN["a memory"] | {"noise_scale": 1e-40}, "too rare"),

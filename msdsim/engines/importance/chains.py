@@ -30,9 +30,10 @@ class Chains(NamedTuple):
         ends, firsts: For each step, its ends, and its first link.
         steps, next_links: For each link, its step, and the next link of its item in its component, or −1.
         onward: For each move, the sum over the ways to complete a chain after it, with other items alone.
-        values: For each direction and each link, that sum with the later links of its own item as well.
-        shares: For each direction, a running sum within each step of the items' weights times tilts times values.
-        moves, move_starts, move_sums: The moves that enter at each node, with a running sum of their shares.
+        through_own: For each direction and each link, the sum over the ways that hold a later link of its own item.
+        shares: For each link, a running sum within its step of the items' weights times the links' tilts.
+        own_shares: For each direction, that running sum with each term multiplied by `through_own`.
+        moves, move_starts, move_sums: The moves that enter at each node, with a running sum of their weights.
         entry_sums: Laid out as `hops`, a running sum of the weight of entering at each node after a jump.
         first_sums: The same for the jump from the start. The last entry is the sum over all chains.
     """
@@ -43,8 +44,9 @@ class Chains(NamedTuple):
     steps: Array
     next_links: Array
     onward: Array
-    values: Array
+    through_own: Array
     shares: Array
+    own_shares: Array
     moves: Array
     move_starts: Array
     move_sums: Array
@@ -74,8 +76,9 @@ def weigh_chains(g: Geometry, items: Items) -> Chains:
         steps=np.repeat(np.arange(len(ends)), np.diff(firsts)),
         next_links=_find_next_links(g, links),
         onward=np.zeros(len(moves)),
-        values=np.zeros((2, len(order))),
-        shares=np.zeros((2, len(order))),
+        through_own=np.zeros((2, len(order))),
+        shares=np.zeros(len(order)),
+        own_shares=np.zeros((2, len(order))),
         moves=moves,
         move_starts=np.searchsorted(ends.ravel()[moves], np.arange(len(g.lows) + 3)),
         move_sums=np.zeros(len(moves)),
@@ -99,25 +102,27 @@ def _find_next_links(g: Geometry, links: Links) -> Array:
 def estimate_ways(g: Geometry, here: int, there: int) -> float:
     """Estimate the sum over the ways from one node to another of its component, by a jump or through further links.
 
-    The power 3/4 of the jump's own factor is about right for surface codes. Past the table's radius, the distance is
-    at least that radius, and at least the difference between the two distances from the finish.
+    Past the table's radius, the distance is at least that radius, and at least the difference between the two distances
+    from the finish.
     """
     if max(here, there) >= len(g.lows):
         return 0.0
-    factor = hop(g, here, there) or min(g.least_hops[g.lanes[here]], g.to_finish[here] / g.to_finish[there])
-    return np.sqrt(factor * np.sqrt(factor))
+    ways = g.ways[g.offsets[here] + there] if g.lows[here] <= there < g.highs[here] else 0.0
+    return ways or min(g.least_hops[g.lanes[here]], g.to_finish[here] / g.to_finish[there]) ** g.power
 
 
 @inlined
 def value_through(g: Geometry, c: Chains, here: int, link: int, way: int) -> float:
     """Estimate the sum over the ways to complete a chain from a node, through a link whose item it already holds."""
-    value = c.items.links.tilts[link] * c.values[way, link]
+    value = c.items.links.tilts[link] * (c.onward[2 * c.steps[link] + way] + c.through_own[way, link])
     return value and value * estimate_ways(g, here, c.items.links.ends[link, way])
 
 
 @inlined
-def share_of_move(c: Chains, move: int) -> float:
-    return c.shares[move % 2, c.firsts[move // 2 + 1] - 1]
+def split_weight(c: Chains, move: int) -> tuple[float, float]:
+    """Return a move's weight in two parts: for the chains that hold no later link of its item, and for the others."""
+    last = c.firsts[move // 2 + 1] - 1
+    return c.shares[last] * c.onward[move], c.own_shares[move % 2, last]
 
 
 @kernel
@@ -126,6 +131,10 @@ def _fill(g: Geometry, c: Chains) -> None:
     start, links = len(g.lows), c.items.links
     entering = np.zeros(start + 2)
     for step in range(len(c.ends) - 1, -1, -1):
+        running = 0.0
+        for link in range(c.firsts[step], c.firsts[step + 1]):
+            running += c.items.weights[links.items[link]] * links.tilts[link]
+            c.shares[link] = running
         for way in range(2):
             exit = c.ends[step, 1 - way]
             if exit == start or c.ends[step, way] == start + 1:
@@ -133,21 +142,21 @@ def _fill(g: Geometry, c: Chains) -> None:
             onward = hop(g, exit, start + 1) + (_sum_nearby(g, exit, entering) if exit < start else 0.0)
             c.onward[2 * step + way], running = onward, 0.0
             for link in range(c.firsts[step], c.firsts[step + 1]):
-                value, later = onward, c.next_links[link]
+                value, later = 0.0, c.next_links[link]
                 while later >= 0:
                     value += value_through(g, c, exit, later, 0) + value_through(g, c, exit, later, 1)
                     later = c.next_links[later]
                 running += c.items.weights[links.items[link]] * links.tilts[link] * value
-                c.values[way, link], c.shares[way, link] = value, running
+                c.through_own[way, link], c.own_shares[way, link] = value, running
         for way in range(2):
-            entering[c.ends[step, way]] += share_of_move(c, 2 * step + way)
+            entering[c.ends[step, way]] += sum(split_weight(c, 2 * step + way))
     total = 0.0
     for node in range(start + 1):
         total += hop(g, start, node) * entering[node]
         c.first_sums[node] = total
         running = 0.0
         for place in range(c.move_starts[node], c.move_starts[node + 1]):
-            running += share_of_move(c, c.moves[place])
+            running += sum(split_weight(c, c.moves[place]))
             c.move_sums[place] = running
     for node in range(start):
         running = 0.0

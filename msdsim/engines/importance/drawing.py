@@ -12,11 +12,14 @@ import numpy as np
 
 from msdsim.base.modular import Array
 from msdsim.compute.jit import inlined, kernel, random_fraction
-from msdsim.engines.importance.chains import Chains, estimate_ways, share_of_move, value_through
+from msdsim.engines.importance.chains import Chains, estimate_ways, split_weight, value_through
 from msdsim.engines.importance.geometry import AGAINST_JUMPS, Geometry, hop
 from msdsim.engines.importance.links import Links
 from msdsim.engines.importance.scoring import add_jump
 
+# The tables judge an item's later links by the way to the finish, which says little of the way to another node. So on
+# such a way, the chains that hold later links get a part of the draws within these limits.
+_HOLDING_MORE = 0.1, 0.7
 _SURE_JUMP = 0.9  # Even where a link ends at the entry of the next, another one may come between them.
 
 
@@ -65,13 +68,27 @@ def _draw_move(g: Geometry, c: Chains, here: int, last: int, state: Array) -> in
             return move
 
 
+@inlined
+def _sum_moves(g: Geometry, c: Chains, entry: int, goal: int, steps: tuple[int, int], part: int, sums: Array) -> float:
+    """Fill `sums` for the moves at a node between two steps, with one part of their weights if they lead to `goal`."""
+    total = 0.0
+    for at in range(c.move_starts[entry + 1] - c.move_starts[entry]):
+        move = c.moves[c.move_starts[entry] + at]
+        if steps[0] < move // 2 < steps[1] and c.onward[move]:
+            ways = estimate_ways(g, c.ends[move // 2, 1 - move % 2], goal)
+            total += split_weight(c, move)[part] / c.onward[move] * ways
+        sums[at] = total
+    return total
+
+
 @kernel
 def _draw_move_towards(
-    g: Geometry, c: Chains, here: int, goal: int, last: int, limit: int, sums: Array, state: Array
-) -> tuple[int, float]:
-    """Draw a move between the steps `last` and `limit` that leads towards the node `goal`.
+    g: Geometry, c: Chains, here: int, goal: int, steps: tuple[int, int], sums: Array, state: Array
+) -> tuple[int, bool, float]:
+    """Draw a move between two steps that leads towards the node `goal`.
 
-    Return it, and its share times the factor of the jump to it, over its probability. That is 0 if there is no move.
+    Return it, whether the chain will hold a later link of its item, and that part of its weight times the factor of
+    the jump to it, over its probability. The last is 0 if there is no move.
     """
     total = 0.0
     for node in range(g.lows[here], g.highs[here]):
@@ -79,33 +96,32 @@ def _draw_move_towards(
         total += jump * estimate_ways(g, node, goal) if jump else 0.0
         sums[node] = total
     entry = _pick(sums, g.lows[here], g.highs[here], state)
-    ratio, total = total / estimate_ways(g, entry, goal), 0.0
-    first, count = c.move_starts[entry], c.move_starts[entry + 1] - c.move_starts[entry]
-    for at in range(count):
-        move = c.moves[first + at]
-        if last < move // 2 < limit and c.onward[move]:
-            total += share_of_move(c, move) / c.onward[move] * estimate_ways(g, c.ends[move // 2, 1 - move % 2], goal)
-        sums[at] = total
+    ratio = total / estimate_ways(g, entry, goal)
+    own = _sum_moves(g, c, entry, goal, steps, 1, sums)
+    total = _sum_moves(g, c, entry, goal, steps, 0, sums)
     if not total:
-        return 0, 0.0
-    move = c.moves[first + _pick(sums, 0, count, state)]
-    return move, ratio * total * c.onward[move] / estimate_ways(g, c.ends[move // 2, 1 - move % 2], goal)
+        return 0, False, 0.0
+    probability = own and min(max(own / (own + total), _HOLDING_MORE[0]), _HOLDING_MORE[1])
+    holds_more = random_fraction(state) < probability
+    ratio *= _sum_moves(g, c, entry, goal, steps, 1, sums) / probability if holds_more else total / (1 - probability)
+    move = c.moves[c.move_starts[entry] + _pick(sums, 0, c.move_starts[entry + 1] - c.move_starts[entry], state)]
+    return move, holds_more, ratio * c.onward[move] / estimate_ways(g, c.ends[move // 2, 1 - move % 2], goal)
 
 
 @inlined
 def _choose_later_links(
     g: Geometry, c: Chains, link: int, way: int, ahead: Array, count: int, state: Array
 ) -> tuple[int, float]:
-    """Add to `ahead` the later links of this link's item that the chain will hold. Return their new number, and the
-    product of the estimates that stand for the rest of the chain in this choice.
+    """Add one or more later links of this link's item to `ahead`.
+
+    Return their new number, and the product of the estimates that stand for the rest of the chain in this choice.
     """
-    estimate = 1.0
+    estimate, onward = 1.0, 0.0
     while True:
-        onward, later = c.onward[2 * c.steps[link] + way], c.next_links[link]
-        point = random_fraction(state) * c.values[way, link] - onward if later >= 0 else -1.0
+        point = random_fraction(state) * (onward + c.through_own[way, link]) - onward
         if point < 0:
             return count, estimate * onward
-        here, link = c.items.links.ends[link, 1 - way], -1
+        here, later, link = c.items.links.ends[link, 1 - way], c.next_links[link], -1
         while later >= 0 and point >= 0:
             for direction in range(2):
                 value = value_through(g, c, here, later, direction)
@@ -115,7 +131,7 @@ def _choose_later_links(
         if link < 0 or count == len(ahead):
             return count, np.inf
         estimate *= estimate_ways(g, here, c.items.links.ends[link, way])
-        at = count
+        onward, at = c.onward[2 * c.steps[link] + way], count
         while at and ahead[at - 1] < 2 * link:
             ahead[at] = ahead[at - 1]
             at -= 1
@@ -137,26 +153,32 @@ def draw_chain(g: Geometry, c: Chains, state: Array, d: Draw, jumps: Links) -> t
         link = move = -1
         if not waiting:
             move, ratio = _draw_move(g, c, here, last, state), onward
+            alone, own = split_weight(c, move)
+            holds_more = own > 0 and random_fraction(state) * (alone + own) < own
         else:
             link, way = divmod(d.ahead[waiting - 1], 2)
             goal = links.ends[link, way]
-            direct = min(_SURE_JUMP, np.sqrt(np.sqrt(hop(g, here, goal))))
+            direct = min(_SURE_JUMP, hop(g, here, goal) ** (1 - g.power))
             if c.steps[link] <= last or here > start:
                 ratio = 0.0
             elif random_fraction(state) < direct:
                 ratio, waiting = hop(g, here, goal) / direct, waiting - 1
             else:
-                move, ratio = _draw_move_towards(g, c, here, goal, last, c.steps[link], d.sums, state)
+                move, holds_more, ratio = _draw_move_towards(g, c, here, goal, (last, c.steps[link]), d.sums, state)
                 ratio /= 1 - direct
         if not ratio or size + 2 > len(jumps.gains):
             return 0, 0, 0.0, 0.0, 0.0
         weight *= ratio
         if move >= 0:
             way = move % 2
-            link = _pick(c.shares[way], c.firsts[move // 2], c.firsts[move // 2 + 1], state)
+            first, end = c.firsts[move // 2], c.firsts[move // 2 + 1]
+            if holds_more:
+                link = _pick(c.own_shares[way], first, end, state)
+                waiting, estimate = _choose_later_links(g, c, link, way, d.ahead, waiting, state)
+            else:
+                link, estimate = _pick(c.shares, first, end, state), c.onward[move]
             d.items[count] = links.items[link]
             count += 1
-            waiting, estimate = _choose_later_links(g, c, link, way, d.ahead, waiting, state)
             weight /= estimate
         size = add_jump(g, here, links.ends[link, way], jumps, size)
         factors *= hop(g, here, links.ends[link, way])

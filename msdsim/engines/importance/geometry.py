@@ -28,7 +28,8 @@ LONGEST_CROSSING = _RADIUS[1] / 0.6  # A longer jump would underflow. The error 
 _LEAST_WEIGHT = 0.05
 _NO_PATH = 30.0  # This stands for the distance from start to finish if no lane joins them.
 _ENTRIES_AT_ONCE = 2**22
-_BYTES_PER_ENTRY = 12  # This covers the table of distances, and the running sums that are made from it.
+_BYTES_PER_ENTRY = 16  # This covers the two tables of factors, and the running sums that are made from them.
+_WAYS_PER_EDGE = 2.2  # Other faults multiply the sum over the ways between two nodes by about this for each edge.
 
 
 class Geometry(NamedTuple):
@@ -36,6 +37,7 @@ class Geometry(NamedTuple):
 
     Attributes:
         hops: Entry `offsets[u] + v` is exp(−0.58 × distance), for v from `lows[u]` up to `highs[u]`.
+        ways, power: `hops` to that power, which estimates the sum over all chains from u to v.
         from_start, to_finish: The same factors for the two boundaries, whose distances are the rows of `distances`.
         progress: How far a node is from the start, less how far it is from the finish.
         lanes, components: For each node, its lane and its connected component. A token has the component −1.
@@ -46,6 +48,8 @@ class Geometry(NamedTuple):
     """
 
     hops: Array
+    ways: Array
+    power: float
     offsets: Array
     lows: Array
     highs: Array
@@ -79,8 +83,8 @@ class Lanes:
 
     Attributes:
         geometry: The distances.
-        missed: The part of the errors' total probability that no lane describes, because those errors are no edges, or
-            close a loop that flips an observable.
+        missed: The part of the errors' total probability that no lane describes, because those errors are no edges.
+        has_odd_loops: Whether a loop of edges flips an observable. No chain describes a failure around such a loop.
     """
 
     def __init__(self, graph: Graph) -> None:
@@ -88,8 +92,8 @@ class Lanes:
         weights = {edge: max(weight, _LEAST_WEIGHT) for edge, weight in weights.items() if edge.detectors}
         self._sides = sides = Sides(graph.detectors, weights)
         total = sum(np.exp(-weight) for weight in weights.values())
-        missed = (graph.left_out or 0.0) + sum(np.exp(-weights.pop(edge)) for edge in sides.closing_odd_loops)
-        self.missed = float(missed and missed / (total + (graph.left_out or 0.0)))
+        self.missed = float(graph.left_out / (total + graph.left_out)) if graph.left_out else 0.0
+        self.has_odd_loops = bool(sides.closing_odd_loops)
         self._masks = _separate_observables(sides, graph.observables)
         self._nodes_by_detector: list[list[int]] = [[] for _ in range(graph.detectors)]
         self.geometry = self._measure(weights)
@@ -149,8 +153,13 @@ class Lanes:
         sizes, starts, both = np.array(list(map(len, rows))), np.array(lows), np.hstack(distances)
         jitter = 1e-3 * np.random.default_rng(0).random(len(rows))  # No two links may be equally far along.
         shortest = min(crossings) if min(crossings) < UNREACHABLE else _NO_PATH
+        hops, lengths = np.concatenate(rows), np.array([*weights.values()] or [FAR])
+        typical = np.average(lengths, weights=np.exp(lengths.min() - lengths))
+        power = float(max(0.5, 1 - np.log(_WAYS_PER_EDGE) / (AGAINST_JUMPS * typical)))
         return Geometry(
-            np.concatenate(rows),
+            hops,
+            hops**power,
+            power,
             sizes.cumsum() - sizes - starts,
             starts,
             starts + sizes,

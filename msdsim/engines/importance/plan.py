@@ -124,7 +124,7 @@ class ImportancePlan:
                 is_late = time.monotonic() > deadline and len(tallies) >= _FEWEST_REPEATS
                 if len(tallies) == due or is_late or 2 <= len(tallies) < _FEWEST_REPEATS:
                     estimate = Estimate(tallies, task.min_gap)
-                    _report(progress, estimate, len(tallies), precision)
+                    _report(progress, estimate, len(tallies), precision, 1 - (deadline - time.monotonic()) / seconds)
                 if len(tallies) == due or is_late:
                     if doubt := estimate.find_doubt():
                         raise PoorlyDescribed(doubt)
@@ -192,13 +192,15 @@ def _read_chains(rows: Array) -> set[tuple[int, ...]]:
     return {tuple(sorted(rows[rows[:, 3] == chain, 2].astype(int).tolist())) for chain in np.unique(rows[:, 3])}
 
 
-def _report(progress: Progress, estimate: Estimate, repeats: int, precision: float) -> None:
-    if not math.isfinite(relative := estimate.relative_errors[estimate.chosen]):
-        progress.update(repeats / (repeats + 100 * _FEWEST_REPEATS), ", with no estimate yet")
-    else:
+def _report(progress: Progress, estimate: Estimate, repeats: int, precision: float, time_used: float) -> None:
+    """Show the estimate, and how near the run is to its precision or to its time limit."""
+    relative, text = estimate.relative_errors[estimate.chosen], ", with no estimate yet"
+    if math.isfinite(relative):
         error = estimate.error(estimate.chosen)
-        done = min(repeats / _FEWEST_REPEATS, (precision / relative) ** 2 if relative else 1)
-        progress.update(done, f", now {error.value:.2g} ± {error.standard_error:.1g}")
+        text = f", now {error.value:.2g} ± {error.standard_error:.1g}"
+    progress.update(
+        min(1, repeats / _FEWEST_REPEATS, max(time_used, (precision / max(relative, precision)) ** 2)), text
+    )
 
 
 plan_for = ImportancePlan

@@ -73,8 +73,10 @@ class Proposal:
         success = self._estimate_success(seed)
         graph = graph if isinstance(graph, Graph) else build_graph(model, point)
         lanes = Lanes(graph)
+        if lanes.has_odd_loops:
+            raise PoorlyDescribed("its matching graph has odd loops, which flip an observable and reach no boundary")
         if lanes.missed > _MOST_MISSED:
-            raise PoorlyDescribed(f"{lanes.missed:.0%} of its errors close odd loops, or are no edges of a graph")
+            raise PoorlyDescribed(f"{lanes.missed:.0%} of its errors are no edges of a graph")
         if lanes.geometry.crossings.max() > LONGEST_CROSSING:
             raise PoorlyDescribed("its errors are too rare for the arithmetic of its weights")
         self._geometry = lanes.geometry
