@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from msdsim.base.balls import as_typed
-from msdsim.base.errors import InputError
 from msdsim.base.paulis import X_SYMBOL
 from msdsim.circuits.channels import PauliChannel
 from msdsim.circuits.circuit import VIRTUAL, Circuit, Gate, Operation, Pause, Rotation
@@ -17,7 +16,6 @@ from msdsim.circuits.gates import pauli_matrix
 from msdsim.circuits.measured_outputs import prepare_each, prepare_pair, undo
 from msdsim.circuits.noise.device_noise import OVER_ROTATION, blame, make_rotation
 from msdsim.circuits.readers.own_header import without_preparation
-from msdsim.circuits.writers.embedding import IN_A_PAIR
 from msdsim.circuits.writers.tabulated_checks import with_tabulated_checks
 from msdsim.protocol.states import State
 
@@ -28,11 +26,6 @@ def with_inputs_in_place(circuit: Circuit, target: State | None) -> Circuit:
     A preparation that stands apart is left out. One that is merged with other gates stays, and is first undone. Any
     look-up that the header needs to decide acceptance is added as well.
     """
-    if circuit.header and circuit.header.target.endswith(IN_A_PAIR):
-        raise InputError(
-            "This export holds its qutrits in routed pairs of qubits, which only `estimate` reads. Here, give the "
-            "protocol alone, or an export that is not routed."
-        )
     circuit = with_tabulated_checks(circuit)
     if target is None or not (circuit.header and circuit.header.merges_preparation):
         return without_preparation(circuit, target is not None)

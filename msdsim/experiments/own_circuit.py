@@ -16,6 +16,7 @@ from msdsim.circuits.exported_inputs import with_inputs_in_place
 from msdsim.circuits.measured_outputs import with_basis_restored
 from msdsim.circuits.noise.placement import with_noise
 from msdsim.circuits.postselection import Chosen, Postselection, chosen_values
+from msdsim.circuits.readers.own_header import refuse_routed_qutrits
 from msdsim.circuits.roles import RoleOverrides, assign_roles
 from msdsim.circuits.task import Task
 from msdsim.codes.stabilizer import StabilizerCode
@@ -60,6 +61,8 @@ def define_from_circuit(
         raise InputError(
             f"{option('t_for_s', True)} is for a circuit that makes its own states. Give it no inputs, and no PROTOCOL."
         )
+    with naming(circuit.path):
+        refuse_routed_qutrits("\n".join(circuit.header.comments if circuit.header else ()))
     completed, target_reason = _with_headers_target(recipe, circuit, needs_name=has_inputs and code is None)
     target = completed.choose_target(code or circuit)
     with naming(circuit.path):

@@ -215,8 +215,9 @@ def test_a_wrong_routing_of_qutrits_is_not_written(options, monkeypatch):
         return routed
 
     text = msdsim.export(**QUTRIT_CHECK, **LINE, **options)
-    with pytest.raises(msdsim.InputError, match="only `estimate` reads"):
-        msdsim.simulate(circuit=text)
+    for given in {}, {"eps": 0.1}, {"eps": 0.1, "dimension": 3}, {"eps": 0.1, **QUTRIT_CHECK}:
+        with pytest.raises(msdsim.InputError, match="only `estimate` reads"):
+            msdsim.simulate(circuit=text, **given)
     monkeypatch.setattr("qiskit.transpile", lossy)
     with pytest.raises(msdsim.InputError, match="could not be verified"):
         msdsim.export(**QUTRIT_CHECK, **LINE, **options)

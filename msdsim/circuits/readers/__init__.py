@@ -14,7 +14,7 @@ from msdsim.base.errors import InputError, option
 from msdsim.base.files import naming, plain_typography, read_text
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, QUTRIT_ENCODING, Circuit
 from msdsim.circuits.readers import sdim_text, stim_objects, stim_text
-from msdsim.circuits.readers.own_header import measures_outputs, with_own_header
+from msdsim.circuits.readers.own_header import measures_outputs, refuse_routed_qutrits, with_own_header
 from msdsim.circuits.readers.own_metadata import with_header_from_metadata
 from msdsim.circuits.readers.qutrit_pairs import QutritPairs
 from msdsim.circuits.readers.recorder import Recorder
@@ -37,6 +37,8 @@ def read_circuit(source: Any, dimension: int | None = None) -> Circuit:
     if _is_instance(source, "qiskit", "QuantumCircuit"):
         from msdsim.circuits.readers import qiskit_objects
 
+        if dimension == 3:
+            refuse_routed_qutrits("\n".join(map(str, source.metadata.get("header", ()))))
         circuit = qiskit_objects.record(source, QutritPairs() if dimension == 3 else Recorder())
         return require_dimension(with_header_from_metadata(circuit, source), dimension)
     path = os.fspath(source) if is_path(source) else ""
@@ -87,6 +89,7 @@ def _from_text(text: str, dimension: int | None, name: str) -> Circuit:
         from msdsim.circuits.readers import qasm
 
         if dimension == 3 or QUTRIT_ENCODING in text:
+            refuse_routed_qutrits(text)
             if measures_outputs(text):
                 raise InputError(
                     "This export measures its qutrits through the unused state 11, so it cannot be read back. "

@@ -12,6 +12,7 @@ from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS, Circui
 from msdsim.circuits.conditions import Parity
 
 MERGED_PREPARATION = "prepared by their first gates"
+IN_A_PAIR = ", in a pair of qubits"  # The header of a routed qutrit circuit adds this to the name of its target.
 _PREPARATION = "preparation"  # This tags the gates that prepare the inputs.
 _IN_A_BLOCK = ", as a block"
 _COMMENT = r"(?m)^\W{0,3}"
@@ -25,6 +26,15 @@ _NO_INPUTS = re.compile(_COMMENT + r"Input: none\.")
 _OUTPUTS = re.compile(_COMMENT + r"Output: " + _QUDITS + r"\.")
 _MEASURED = re.compile(_COMMENT + r".* in a basis in which 0 is the target\.")
 _PARITY = re.compile(_COMMENT + r"Accept: parity (\d{1,3}) of the qu\w+ (\d{1,4}(?:, \d{1,4})*)\.")
+
+
+def refuse_routed_qutrits(text: str) -> None:
+    """Refuse an export whose header, in this text, says that its qutrits were routed as pairs of qubits."""
+    if (first := _TARGET.search(text)) and (first[1] or "").endswith(IN_A_PAIR):
+        raise InputError(
+            "This export holds its qutrits in routed pairs of qubits, which only `estimate` reads. Here, give the "
+            "protocol alone, or an export that is not routed."
+        )
 
 
 def with_own_header(circuit: Circuit, text: str) -> Circuit:

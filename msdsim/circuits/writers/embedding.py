@@ -20,7 +20,6 @@ class QubitStep(NamedTuple):
     angle: float | None = None
 
 
-IN_A_PAIR = ", in a pair of qubits"  # The header of a routed qutrit circuit adds this to the name of its target.
 _THIRD = 2 * math.pi / 3
 _INCREMENT = [QubitStep("cx", (1, 0)), QubitStep("cx", (0, 1)), QubitStep("x", (0,))]
 

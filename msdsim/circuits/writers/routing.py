@@ -13,8 +13,7 @@ from msdsim.base.errors import InputError, option
 from msdsim.circuits.circuit import PREPARATION_BEGINS, PREPARATION_ENDS
 from msdsim.circuits.devices.calibration import Device
 from msdsim.circuits.devices.timing import Step, find_waits
-from msdsim.circuits.readers.own_header import MERGED_PREPARATION
-from msdsim.circuits.writers.embedding import IN_A_PAIR
+from msdsim.circuits.readers.own_header import IN_A_PAIR, MERGED_PREPARATION
 from msdsim.circuits.writers.feedback import renumber
 from msdsim.circuits.writers.program import Program
 from msdsim.circuits.writers.tabulated_checks import describe_checks
