@@ -27,6 +27,7 @@ from msdsim.protocol.outcome import Outcome, Response, all_exact
 AUTO = "auto"
 # A plan that is this quick is taken at once, since looking for a better one would take longer than running it.
 _QUICK = Cost(setup=1.0, per_point=0.05)
+_MOST_TSIM_INPUTS = 30  # tsim holds the non-stabilizer part of a state as a vector on at most this many qubits.
 _ESTIMATE = "`simulate`, which with noise and eps = 0 also gives the floor."
 
 
@@ -247,19 +248,25 @@ def _remedy(name: str, task: Task, resources: Resources, may_estimate_outputs: b
     return f"No exact engine can run this.{estimate}{_suggest_approximation(task, resources)}{theory}"
 
 
+def fits_the_sampler(task: Task, resources: Resources) -> bool:
+    """Return whether msdsim's own sampler could draw shots of this task."""
+    return not isinstance(engines_named(SAMPLER)[0].compile(task, replace(resources, shots=1)), Refusal)
+
+
 def _suggest_approximation(task: Task, resources: Resources) -> str:
     """Suggest sampling or the Pauli twirl, but only if that would make this task run."""
     from msdsim.circuits.noise.pauli_twirl import twirl_noise
     from msdsim.circuits.writers.tsim_text import write_task
 
-    sampler = engines_named(SAMPLER)[0]
-    if resources.shots is None and not isinstance(sampler.compile(task, replace(resources, shots=1)), Refusal):
+    if resources.shots is None and fits_the_sampler(task, resources):
         return f" To sample it, use `simulate` with {option('shots', 'N')}."
     twirled = replace(task, circuit=twirl_noise(task.circuit))
     twirl = "" if twirled.circuit is task.circuit else option("pauli_twirl", True)
     exact = (engine for engine in engines_named(AUTO) if twirl and engine.kind is Kind.EXACT)
     if not all(isinstance(engine.compile(twirled, replace(resources, patience=60)), Refusal) for engine in exact):
         return f" With {twirl}, `simulate` runs it under Pauli noise that approximates its own."
+    if len(task.inputs) > _MOST_TSIM_INPUTS:
+        return ""
     try:
         write_task(twirled, 0.0)
     except InputError:

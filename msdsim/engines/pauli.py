@@ -38,7 +38,7 @@ from msdsim.compute.progress import Progress
 from msdsim.compute.runner import Resources
 from msdsim.compute.span import WordCounts, tally
 from msdsim.compute.tiling import SiteTally, Span
-from msdsim.engines.plans import NOISE_FREE, Cost, Parameters
+from msdsim.engines.plans import NOISE_FREE, Cost, Parameters, not_clifford
 from msdsim.protocol.expectation import SymbolClasses, symbol_classes
 from msdsim.protocol.outcome import ExactOutcome, Response, output_paulis
 from msdsim.protocol.states import State, mixed_state
@@ -96,10 +96,12 @@ def plan_for(task: Task, resources: Resources) -> "PauliPlan":
     for operation in lowered(task).circuit.operations:
         gate = operation.gate if isinstance(operation, Conditional) else operation
         if isinstance(gate, Rotation) and not gate.is_clifford:
-            raise _not_clifford(f"the gate `{gate.name}`" + (f" on line {gate.line}" if gate.line else ""))
+            raise not_clifford(
+                "pauli", task, f"the gate `{gate.name}`" + (f" on line {gate.line}" if gate.line else "")
+            )
     circuit = defer(task)
     if described := first_non_clifford(circuit):
-        raise _not_clifford(described)
+        raise not_clifford("pauli", task, described)
     d = task.dimension
     channels = list(circuit.channels())
     if any(isinstance(channel, KrausChannel) or (d > 2 and isinstance(channel, PauliChannel)) for channel in channels):
@@ -110,10 +112,6 @@ def plan_for(task: Task, resources: Resources) -> "PauliPlan":
     if rows * (circuit.width + 4 * len(channels)) > _MOST_CARRIED_SYMBOLS:
         raise LimitError("The circuit has too many measurements and channels together for the pauli engine.")
     return PauliPlan(task, resources)
-
-
-def _not_clifford(gate: str) -> LimitError:
-    return LimitError(f"The pauli engine takes Clifford gates only, and {gate} is not one.")
 
 
 class PauliPlan:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from msdsim.base.errors import LimitError
 from msdsim.circuits.channels import FlagValues
+from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.compute.trial import SHORTEST_SECONDS, predict_seconds
 from msdsim.protocol.outcome import Outcome
@@ -95,3 +97,15 @@ class Refusal:
     """A refusal tells the user why an engine cannot take a task."""
 
     reason: str
+
+
+def not_clifford(engine: str, task: Task, gate: str) -> LimitError:
+    """Return the refusal of an engine that takes only Clifford gates, given a description of another `gate`.
+
+    A merged preparation is named instead of the gate, which may be one that the routing or msdsim itself has added.
+    """
+    is_merged = task.circuit.header is not None and task.circuit.header.merges_preparation
+    reason = f"{gate} is not one"
+    if is_merged:
+        reason = "in this circuit the rotations that prepare the magic states are merged with the other gates"
+    return LimitError(f"The {engine} engine takes Clifford gates only, and {reason}.")

@@ -153,9 +153,11 @@ class _Runner:
         theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
         if run.engine.kind is not engines.Kind.EXACT:
             if run.engine.kind is engines.Kind.ESTIMATE and resources.shots is not None:
+                can_sample = engines.fits_the_sampler(task, resources)
                 log.warning(
-                    f"{option('shots')} are drawn from exact figures, and these are estimates. Use "
-                    f"{option('engine', 'tsim')} to sample."
+                    f"{option('shots')} is not used, since the {run.engine.name} engine draws as many samples as "
+                    f"{option('precision')} needs."
+                    + (f" To draw shots instead, use {option('engine', 'sampler')}." if can_sample else "")
                 )
             expected = theory.at(job.grid) if run.engine.estimates_outputs else [None] * len(job.grid)
             rows = list(zip(run.outcomes, expected, self._places, strict=True))

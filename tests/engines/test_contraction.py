@@ -72,10 +72,10 @@ def test_slices_resume_from_a_checkpoint(small_slices, monkeypatch, tmp_path):
         msdsim.simulate("qr:23", **options | {"gate_noise": 0.001 + 1e-14})
 
 
-def test_too_wide_names_the_cost_and_the_sampler(cli):
+def test_too_wide_names_the_cost_and_the_theory(cli):
     ran = cli("simulate", "qr:101", "--eps", 0.1)
     assert ran.status == 2 and "too wide to contract: the best plan found takes 2^" in ran.err
-    assert "--engine tsim --shots N" in ran.err
+    assert "`analyze` gives the theory" in ran.err and "tsim" not in ran.err  # tsim would refuse 101 magic states.
 
 
 def fifteen_to_one(p):

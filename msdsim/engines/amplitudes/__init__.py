@@ -36,7 +36,7 @@ from msdsim.engines.amplitudes.inputs import Spectra
 from msdsim.engines.amplitudes.ordering import anneal_order
 from msdsim.engines.amplitudes.overlaps import schedule_pass
 from msdsim.engines.amplitudes.patterns import Patterns, free_overlaps
-from msdsim.engines.plans import Cost, Parameters
+from msdsim.engines.plans import Cost, Parameters, not_clifford
 from msdsim.protocol.cliffords import twirl_depolarizes
 from msdsim.protocol.outcome import StratifiedOutcome
 
@@ -66,7 +66,7 @@ def plan_for(task: Task, resources: Resources) -> "AmplitudePlan":
         raise LimitError(f"The amplitudes engine takes at most {_MOST_OUTPUTS} outputs.")
     circuit = defer(task)
     if described := first_non_clifford(circuit):
-        raise LimitError(f"The amplitudes engine takes Clifford gates only, and {described} is not one.")
+        raise not_clifford("amplitudes", task, described)
     d, channels = task.dimension, list(circuit.channels())
     if any(isinstance(channel, KrausChannel) for channel in channels):
         raise LimitError("The amplitudes engine takes Pauli noise only, and this noise is of another kind.")
