@@ -134,11 +134,8 @@ def _search_from_state(raw: State, offered: Offered, search: Callable[..., Round
     turned = rotate_towards(raw, aim)
     found = search(offered, turned.eps, None)
     turn = "" if turned.clifford == "x,y,z" else f"turned by the Clifford (x,y,z) -> ({turned.clifford}), and "
-    found = replace(
-        found,
-        assumptions=[f"Each raw state is first {turn}twirled about {aim.name}.", *found.assumptions],
-        _given=f"{raw.name}, which as a noisy {aim.name} state is ",
-    )
+    start = f"Each raw state is first {turn}twirled about {aim.name}, which gives the error that the plan starts from."
+    found = replace(found, assumptions=[start, *found.assumptions])
     if found.reachable or compute_magic_margin(raw):
         return found
     return replace(found, reason="The raw state lies in the stabilizer polytope, so no protocol can distil it.")
@@ -192,7 +189,6 @@ def _search(
         sequences=routes,
         candidates=candidates,
         assumptions=assumptions,
-        _given="",
         _measure=Measure.choose(infidelity is not None, d, final_dimension),
         _endings=[code.name for code in endings],
     )

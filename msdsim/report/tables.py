@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -42,6 +43,19 @@ def shown_within(value: float | None, uncertainty: float | None, most_digits: in
     if value is None or uncertainty is None:
         return shown(value, most_digits)
     return shown_ball(flint.arb(value, uncertainty), most_digits)
+
+
+def shown_estimate(value: float | None, standard_error: float | None, most_digits: int = 9) -> str:
+    """Return an estimate down to the place of its standard error's first digit, with any zeros at its end.
+
+    Rounding then moves it by at most half a standard error. An estimate within one standard error of 0 is a bound.
+    """
+    if value is None or not standard_error or abs(value) <= standard_error:
+        return shown_within(value, standard_error, most_digits)
+    digits = math.floor(math.log10(abs(value))) + 1 - math.floor(math.log10(standard_error))
+    if digits > most_digits:
+        return shown(value, most_digits)
+    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
 
 
 def field_columns(records: Sequence[object], *names: str) -> list[Column]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from msdsim.report.tables import Cell, Table, shown, shown_within
+from msdsim.report.tables import Cell, Table, shown, shown_estimate, shown_within
 from msdsim.results.points import Measure
 from msdsim.results.result import Block, Detail, Tabular, verbose_hint
 from msdsim.results.roles import Roles
@@ -167,11 +167,12 @@ class Budget(Tabular, SeriesFields):
         ]
         if self.is_estimate:
             interval = measure.convert_interval(self.error_interval)
-            estimate = keep_inside(known(error, self.standard_error), measure.convert_output(error), interval)
-            figures[:1] = [
-                (f"{name}, ESTIMATED", estimate),
+            value, spread = map(measure.convert_output, (error, self.standard_error))
+            figures = [
+                (f"{name}, ESTIMATED", keep_inside(shown_estimate(value, spread, 6), value, interval)),
                 (INTERVAL, shown_interval(interval, ESTIMATE_DIGITS)),
                 ("lower bound", shown_lower_bound(measure.convert_output(self.lower_bound))),
+                ("p_success", shown_estimate(self.p_success, self._success_uncertainty, 6)),
             ]
         if not self._has_rounds:
             return figures

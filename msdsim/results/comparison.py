@@ -1,6 +1,5 @@
 """This module combines the results for several circuits into one table."""
 
-import itertools
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from msdsim.report.tables import Cell, Table
 from msdsim.results.result import Block, Detail, Tabular, plain, resolve_details
 from msdsim.results.shots import INTERVAL
 
-_QUALIFIERS = INTERVAL, "theory"  # Each of these headings may repeat, and belongs to the column before it.
+_QUALIFIERS = "standard error", INTERVAL, "theory"  # Each of these may repeat, and belongs to the figure before it.
 
 
 @dataclass(frozen=True)
@@ -47,12 +46,13 @@ class Comparison(Tabular):
         rows: list[dict[tuple[str, str], Cell]] = []
         for name, result in zip(self.circuits, self.results, strict=True):
             table = result._summary()
-            pairs = itertools.pairwise(["", "circuit", *table.header])
-            own = [(heading, before if heading in _QUALIFIERS else "") for before, heading in pairs]
+            own = [("circuit", "circuit")]
+            for heading in table.header:
+                own.append((heading, own[-1][1] if heading in _QUALIFIERS else heading))
             rows += [dict(zip(own, [name, *row], strict=True)) for row in table.rows]
-        columns: list[tuple[str, str]] = []
-        for heading, owner in dict.fromkeys(column for row in rows for column in row):
-            columns.insert(columns.index((owner, "")) + 1 if owner else len(columns), (heading, owner))
+        found = dict.fromkeys(column for row in rows for column in row)
+        figures = [heading for heading, owner in found if heading == owner]
+        columns = [(one, owner) for owner in figures for one in (owner, *_QUALIFIERS) if (one, owner) in found]
         return Table([heading for heading, _ in columns], [list(map(row.get, columns)) for row in rows], 6)
 
     def _merged_notes(self) -> list[str]:

@@ -42,7 +42,6 @@ class RoundPlan(Tabular):
     sequences: list[RoundSequence]
     candidates: list[Candidate]
     assumptions: list[str]
-    _given: str = field(repr=False, compare=False)
     _measure: Measure = field(repr=False, compare=False)
     _endings: list[str] = field(repr=False, compare=False)  # These protocols have one entangled output.
 
@@ -56,7 +55,7 @@ class RoundPlan(Tabular):
     def _blocks(self) -> list[Block]:
         measure = self._measure
         start, end = shown(measure.convert_input(self.eps)), shown(measure.convert_output(self.target))
-        blocks: list[Block] = [f"From {self._given}{measure.input_name} = {start} to {end}:"]
+        blocks: list[Block] = [f"From {measure.input_name} = {start} to {end}:"]
         tried = [one for one in self.candidates if not one.excluded]
         if self.sequences:
             rows = [

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from msdsim.base.balls import Ball
 from msdsim.checks.agreement import MOST_STANDARD_ERRORS, TOLERANCE
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES
-from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball, shown_within
+from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball, shown_estimate
 from msdsim.results.points import Measure
 from msdsim.results.result import ARBITRARY_BASIS, Block, Detail, Tabular
 from msdsim.results.roles import Roles
@@ -156,9 +157,12 @@ class Simulation(Tabular):
         measure = self._measure if self.roles.outputs else Measure()
         intervals = [measure.convert_interval(point.error_interval) for point in points]
 
+        error_name = measure.output_name if self.roles.outputs else "logical_error"
+        show = _shown_estimate if points[0].is_estimate else shown_ball
+
         def known(name: str, digits: int = most_digits) -> list[Cell]:
-            texts = [shown_ball(getattr(one, name), digits) for one in enclosures]
-            if name != (measure.output_name if self.roles.outputs else "logical_error"):
+            texts = [show(getattr(one, name), digits) for one in enclosures]
+            if name != error_name:
                 return [*texts]
             return [*map(keep_inside, texts, (getattr(point, name) for point in points), intervals)]
 
@@ -175,25 +179,25 @@ class Simulation(Tabular):
             for name in *errors, "p_success":
                 columns += [(name, known(name)), ("theory", [getattr(point.analytic, name) for point in points])]
             if points[0].is_estimate:
-                return [*columns[:2], *spreads, *columns[2:]]
+                return [columns[0], *spreads, *columns[1:]]
             return [*columns, ("difference", [f"{point.difference:.1e}" for point in points])]
         if self.roles.metric == "logical_error" or any(observable.ideal is not None for observable in observables):
             errors.append("logical_error")
-        columns += [(name, known(name)) for name in errors]
+        for name in errors:
+            columns += [(name, known(name)), *_filled(spreads if name == error_name else [])]
         if self._shows_ones and any(one.p_one for one in enclosures):
             for index in (observable.index for observable in observables):
                 ones = [shown_ball(one.p_one.get(index), most_digits) for one in enclosures]
                 columns.append((f"p_one L{index}", ones))
         floors = [(convert(point.floor), convert(point.floor_standard_error)) for point in points]
         optional: list[Column] = [
-            *spreads,
-            (f"floor of {measure.input_name}", [shown_within(floor, spread) for floor, spread in floors]),
+            (f"floor of {measure.input_name}", [shown_estimate(floor, spread) for floor, spread in floors]),
             ("its standard error", [shown(spread, 2) for _, spread in floors]),
             ("lower bound", [shown_lower_bound(convert(point.lower_bound)) for point in points]),
             ("error with S", known("error_with_s", 6)),
             ("expected_volume", known("expected_volume", 6)),
         ]
-        return [*columns, ("p_success", known("p_success")), *(one for one in optional if set(one[1]) != {shown(None)})]
+        return [*columns, ("p_success", known("p_success")), *_filled(optional)]
 
     def _verdict(self) -> str:
         if self.points[0].is_estimate:
@@ -209,6 +213,16 @@ class Simulation(Tabular):
             f"Simulation and theory agree only within rounding, which exceeds {TOLERANCE:g} of a figure. "
             "`uncertainty` in the JSON bounds it, and docs/engines.md says which engines resolve more."
         )
+
+
+def _filled(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns that have a figure in some row."""
+    return [column for column in columns if set(column[1]) - {None, shown(None)}]
+
+
+def _shown_estimate(ball: Ball | None, most_digits: int) -> str:
+    """Format an estimate that is held as a ball whose radius is one standard error."""
+    return shown(None) if ball is None else shown_estimate(float(ball.mid()), float(ball.rad()), most_digits)
 
 
 def _rounded(cell: Cell, digits: int) -> Cell:
@@ -236,7 +250,7 @@ def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
     ]
     blocks: list[Block] = [
         f"Keeping only the more confident syndromes, ranked by {point.confidence}{remark}:",
-        Table.from_columns([column for column in columns if set(column[1]) != {None}], digits),
+        Table.from_columns(_filled(columns), digits),
     ]
     if point.left_out:
         blocks.append(f"The matching graph leaves out errors with a total probability of {point.left_out:.1g}.")

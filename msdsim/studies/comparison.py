@@ -23,15 +23,20 @@ _JOINT_SECONDS = 10
 
 @dataclass(frozen=True)
 class Theory:
-    """This predicts what a protocol does to copies of `state`. Without a protocol there is no prediction."""
+    """This predicts what a protocol does to copies of `state`. Without a protocol there is no prediction.
+
+    `lacking` opens the warning that is given if the prediction would take too long.
+    """
 
     protocol: Protocol | None
     state: State
     resources: Resources
+    lacking: str = "There is no theory to compare with."
 
     def against(self, joint: Joint | None) -> "Theory":
         """Return the theory that compares all outputs together with this joint target."""
-        return replace(self, protocol=self.protocol and replace(self.protocol, joint=joint))
+        protocol = self.protocol and replace(self.protocol, joint=joint)
+        return replace(self, protocol=protocol, lacking="Every figure but infidelity_joint is compared with theory.")
 
     def at(self, grid: list[Parameters]) -> list[ExactOutcome | None]:
         """Return the predicted outcome at each point, or None at each if there is no prediction."""
@@ -41,7 +46,7 @@ class Theory:
         try:
             response = protocol_response(self.protocol, self.state, resources)
         except LimitError as error:
-            log.warning(f"There is no theory to compare with. {error}")
+            log.warning(f"{self.lacking} {error}")
             return [None] * len(grid)
         return [response.at(point.eps) for point in grid]
 

@@ -5,6 +5,7 @@ import re
 import pytest
 
 import msdsim
+from msdsim.report.tables import shown_estimate
 from tests.oracles import ROOT
 
 THREE = "X_ERROR(0.1) 0 1 2\nM 0 1 2\nDETECTOR rec[-3] rec[-2]\nDETECTOR rec[-2] rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"
@@ -93,6 +94,36 @@ def test_rounding_keeps_an_estimate_in_its_interval_and_a_lower_bound_below_it()
     low, high = map(float, re.search(r"(\S+) to (\S+)", str(result)).groups())
     assert low <= cell(result, "logical_error") <= high
     assert 0.99 * exact < cell(result, "lower bound") <= exact
+
+
+@pytest.mark.parametrize(
+    "value, standard_error, text",
+    [(0.18496, 0.0016, "0.185"), (0.01703, 0.00015, "0.0170"), (2.6e-9, 1.1e-9, "3e-09"), (158.4, 3.0, "158")],
+)
+def test_an_estimate_is_printed_to_the_first_digit_of_its_standard_error(value, standard_error, text):
+    assert shown_estimate(value, standard_error) == text
+
+
+@pytest.mark.parametrize("noise", [{}, {"gate_noise": 0.001}])
+def test_an_estimate_stands_beside_its_standard_error_and_within_half_of_it(noise):
+    result = msdsim.simulate("qr:13", eps=0.1, engine="amplitudes", seed=1, **noise)
+    (point,) = result.points
+    assert re.search(r"\neps +eps_out +standard error +95% interval ", str(result))
+    assert abs(cell(result, "eps_out") - point.eps_out) <= point.standard_error / 2 + 1e-9
+    assert cell(result, "p_success") == pytest.approx(point.p_success, rel=1e-8, abs=point.p_success_standard_error / 2)
+
+
+def test_a_comparison_keeps_an_estimate_with_its_theory():
+    text = msdsim.export("qr:5", "stim")
+    table = str(msdsim.simulate("qr:5", circuit=[text, text + "\n"], eps=0.1, engine="amplitudes", seed=1))
+    headings = ["eps_out", "standard error", "95% interval", "theory", "p_success", "theory"]
+    assert re.split("  +", table.splitlines()[0])[3:] == headings
+
+
+def test_a_joint_infidelity_without_theory_does_not_disown_the_other_figures(monkeypatch):
+    monkeypatch.setattr("msdsim.theory.responses._MOST_JOINT_COSETS", 1)
+    result = msdsim.simulate("bh:2", eps=0.01)
+    assert result.agrees and result.warnings[0].startswith("Every figure but infidelity_joint is compared with theory.")
 
 
 def test_a_comparison_shows_the_shots_and_the_proxy():

@@ -91,7 +91,7 @@ def test_a_plan_from_a_bloch_vector_is_that_from_its_twirled_error():
     found = msdsim.plan(["qr:5", "qr:23"], bloch="-0.5,0.5,0.5", target=1e-6)
     expected = msdsim.plan(["qr:5", "qr:23"], eps=1 - 1.5 / 3**0.5, target=1e-6)
     assert [one.cost for one in found.sequences] == close([one.cost for one in expected.sequences])
-    assert "turned by the Clifford" in str(found)
+    assert "turned by the Clifford" in str(found) and str(found).startswith("From eps = 0.133974596 to 1e-06:")
     assert "stabilizer polytope" in msdsim.plan("qr:5", bloch=[0.3, 0.3, 0.3], target=1e-6).reason
     for protocol, options in ("qr:5", {"eps": 0.1}), ("golay11", {}):
         with pytest.raises(msdsim.InputError, match="bloch"):
