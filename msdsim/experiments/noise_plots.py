@@ -1,7 +1,7 @@
 """Compute and draw the plots of noisy circuits.
 
 They show the error against the noise scale, against the success probability, against the expected volume of a kept
-state, and along the circuit's timeline. Each legend says whether its curves are exact or estimates.
+state, and along the circuit's timeline. Each plot says whether its curves are exact or estimates.
 """
 
 from collections.abc import Callable, Sequence
@@ -95,8 +95,8 @@ def _sweep_the_scale(job: Job, with_terms: bool) -> dict[str, tuple[Curve, Term 
 
 def tradeoff_figure(named: NamedJobs) -> Any:
     """Plot the error of a kept state against the success probability, as the cut on confidence varies."""
-    curves = [_kept_curve(name, point, lambda kept: kept.p_success) for name, point in _simulated(named)]
-    return draw_panels("Error against success probability", "success probability", [_error_panel(curves)])
+    panel, shared = _kept_panel(_simulated(named), lambda kept: kept.p_success)
+    return draw_panels(f"Error against success probability{shared}", "success probability", [panel])
 
 
 def volume_figure(named: NamedJobs) -> Any:
@@ -104,10 +104,9 @@ def volume_figure(named: NamedJobs) -> Any:
     for name, job in named:
         if not job.experiment.task.circuit.has_ticks:
             raise InputError(f"The volume counts a circuit's layers, and {name} marks none. Add TICKs between them.")
-    simulated = _simulated(named, survival=True)
-    curves = [_kept_curve(name, point, lambda kept: kept.expected_volume or 0.0) for name, point in simulated]
+    panel, shared = _kept_panel(_simulated(named, survival=True), lambda kept: kept.expected_volume or 0.0)
     label = "volume per kept state (qubit-layers)"
-    return draw_panels("Error against expected volume", label, [_error_panel(curves)], log_x=True)
+    return draw_panels(f"Error against expected volume{shared}", label, [panel], log_x=True)
 
 
 def _simulated(named: NamedJobs, survival: bool | None = None) -> list[tuple[str, SimulatedPoint]]:
@@ -130,14 +129,22 @@ def _kept_curve(name: str, point: SimulatedPoint, place: Callable[[Kept], float]
     curve = point.tradeoff or [Kept(point.p_success, error or 0.0, expected_volume=point.expected_volume)]
     band = [kept.error_interval for kept in curve if kept.error_interval]
     places, errors = list(map(place, curve)), [kept.logical_error or None for kept in curve]
+    return Curve(name, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
+
+
+def _kept_panel(simulated: list[tuple[str, SimulatedPoint]], place: Callable[[Kept], float]) -> tuple[Panel, str]:
+    """Return the panel of these points' curves, and the remark for the title if several curves would all repeat it."""
+    remarks = [_describe_method(point) for _, point in simulated]
+    shared = remarks[0] if len(remarks) > 1 and len(set(remarks)) == 1 else ""
+    pairs = zip(simulated, remarks, strict=True)
+    curves = [_kept_curve(name if shared else name + remark, point, place) for (name, point), remark in pairs]
+    return Panel(curves, "error of a kept state", log_y=any(any(curve.y) for curve in curves)), shared
+
+
+def _describe_method(point: SimulatedPoint) -> str:
     ranking = f", by {point.confidence}" if point.confidence else ""
     measure = "" if point.eps_out is None else "ε′, "  # For a qubit that is twice the infidelity of the other curves.
-    label = f"{name} ({measure}{'estimate' if point.is_estimate else 'exact'}{ranking})"
-    return Curve(label, places, errors, [(places[0], errors[0]), (places[-1], errors[-1])], band=band)
-
-
-def _error_panel(curves: list[Curve]) -> Panel:
-    return Panel(curves, "error of a kept state", log_y=any(any(curve.y) for curve in curves))
+    return f" ({measure}{'estimate' if point.is_estimate else 'exact'}{ranking})"
 
 
 def _drawn(ball: Ball | None) -> float | None:

@@ -18,6 +18,7 @@ from msdsim.circuits.proxy import with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.decoding import decoder_name
 from msdsim.engines.noise_free import find_references
 from msdsim.engines.plans import NOISE_FREE, Parameters
 from msdsim.experiments.definition import ExperimentDefinition
@@ -75,6 +76,7 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
         roles=experiment.roles,
         depends_on_basis=experiment.protocol is not None and experiment.protocol.depends_on_basis,
         _measure=job.measure,
+        _decoder=None if job.task.decoder is None else decoder_name(job.task.decoder),
     )
 
 

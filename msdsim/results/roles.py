@@ -68,10 +68,12 @@ class Roles:
         inputs = self._describe_inputs() or "none, so the circuit runs as it is written"
         return f"Inputs: {inputs}. Outputs: {self._list(self.outputs) or 'none'}. Accepted: {self._accepted()}."
 
-    def _lines(self) -> list[Block]:
+    def _lines(self, decoder: str | None = None) -> list[Block]:
         parts = {"Inputs": self._describe_inputs(), "Outputs": self._list(self.outputs), "Accepted": self._accepted()}
         brief = [] if self._are_obvious else [" ".join(f"{name}: {text}." for name, text in parts.items() if text)]
-        decoded = [f"Decoded: detectors {_ranges([int(name[1:]) for name in self.decoded])}."] if self.decoded else []
+        detectors = _ranges([int(name[1:]) for name in self.decoded])
+        by = f", by the decoder `{decoder}`" if decoder else ""
+        decoded = [f"Decoded: detectors {detectors}{by}."] if detectors else []
         reasons = (Detail([reason]) if reason in self._obvious_reasons else reason for reason in self.reasons)
         return [Detail([str(self)], brief), *decoded, *reasons]
 

@@ -61,6 +61,7 @@ class Simulation(Tabular):
     roles: Roles
     depends_on_basis: bool
     _measure: Measure = field(repr=False, compare=False)
+    _decoder: str | None = field(default=None, repr=False, compare=False)
 
     def _failed(self) -> bool:
         return self.agrees is False
@@ -100,7 +101,7 @@ class Simulation(Tabular):
             notes.append(self._verdict())
         if self.depends_on_basis:
             notes.append(ARBITRARY_BASIS)
-        notes += self.roles._lines()
+        notes += self.roles._lines(self._decoder)
         if first.min_gap is not None:
             notes.append(f"A run is kept only if its {first.confidence or 'gap'} is at least {first.min_gap} dB.")
         if observables := first.observables:
@@ -230,20 +231,31 @@ def _rounded(cell: Cell, digits: int) -> Cell:
     return float(shown(cell, digits)) if isinstance(cell, float) else cell
 
 
+def _shown_successes(point: SimulatedPoint, successes: list[float]) -> list[str]:
+    """Format the success probabilities of a trade-off, with no digit beyond those that are known.
+
+    Exact ones get the digits that tell them apart. Importance sampling finds them from about a thousand plain shots,
+    which give two digits at most.
+    """
+    if sample := point.sample:
+        return [shown_estimate(one, math.sqrt(one * (1 - one) / sample.shots), _SAMPLE_DIGITS) for one in successes]
+    if point.is_estimate:
+        relative = (point.p_success_standard_error or 0.0) / (point.p_success or 1.0)
+        return [shown_estimate(one, one * relative, 2) for one in successes]
+    texts = ([shown(one, digits) for one in successes] for digits in range(4, 12))
+    return next((row for row in texts if len(set(row)) == len(successes)), [shown(one, 12) for one in successes])
+
+
 def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
-    """Show some rows of the trade-off, with what ranks them, and with the digits that tell their successes apart."""
+    """Show some rows of the trade-off, and say what ranks them."""
     curve = point.tradeoff or []
     if len(curve) > _SHOWN_OF_A_TRADEOFF and point.is_estimate:  # Of the rows with no error, the last says the most.
         curve = curve[max(0, sum(not kept.logical_error for kept in curve) - 1) :]
     curve = curve[:: -math.ceil(len(curve) / _SHOWN_OF_A_TRADEOFF)][::-1]
-    digits, most, zero, remark = (2, 4, "none seen", ", as estimates") if point.is_estimate else (4, 12, "0", "")
-    for success_digits in range(digits, most + 1):
-        successes = [shown(kept.p_success, success_digits) for kept in curve]
-        if len(set(successes)) == len(curve):
-            break
+    digits, zero, remark = (2, "none seen", ", as estimates") if point.is_estimate else (4, "0", "")
     columns: list[Column] = [
         ("min_gap", [kept.min_gap for kept in curve]),
-        ("p_success", list(successes)),
+        ("p_success", _shown_successes(point, [kept.p_success for kept in curve])),
         ("logical_error", [kept.logical_error or zero for kept in curve]),
         (INTERVAL, [shown_interval(kept.error_interval, 2) for kept in curve]),
         ("expected_volume", [kept.expected_volume and shown(_rounded(kept.expected_volume, digits)) for kept in curve]),

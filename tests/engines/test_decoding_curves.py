@@ -4,8 +4,11 @@ import collections
 import itertools
 import math
 import random
+import re
+from dataclasses import replace
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 import stim
@@ -140,6 +143,28 @@ def test_the_table_the_json_and_the_plot_say_what_ranks_the_curve(decoder, more,
     assert ("gives no gap" in str(result)) == (confidence == "detection count")
     (label,) = msdsim.plot("tradeoff", **options).figures[0].axes[0].get_legend().get_texts()
     assert label.get_text().replace("\n", " ").endswith(f"name.stim (exact, by {confidence})")
+
+
+def test_a_remark_that_every_curve_shares_is_in_the_title_alone():
+    options = {"circuit": THREE, "postselect": "all=x", "decoder": "optimal", "noise_scale": [0.5, 1]}
+    (axes,) = msdsim.plot("tradeoff", **options).figures[0].axes
+    assert axes.get_title().replace("\n", " ").endswith("(exact, by posterior)")
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["noise_scale 0.5", "noise_scale 1"]
+
+
+def test_the_text_names_the_decoder_and_gives_no_unknown_digit_of_a_success():
+    result = msdsim.simulate(
+        circuit=THREE, postselect="all=x", decoder="pymatching", engine="sampler", shots=400, seed=1
+    )
+    assert "Decoded: detectors 0-1, by the decoder `pymatching`." in str(result)
+    (point,) = result.points
+    curve = [replace(point.tradeoff[0], p_success=0.73456), replace(point.tradeoff[1], p_success=0.73489)]
+    sampled = replace(point, tradeoff=curve)
+    enclosed = sampled._enclosing(p_success=flint.arb(1), logical_error=flint.arb(point.logical_error))
+    weighted = replace(enclosed, sample=None, p_success_standard_error=1e-4)
+    for one in sampled, weighted:
+        text = str(replace(result, points=[one], engine="importance"))
+        assert re.findall(r"(?m)^\d+ +(0\.7\d*) ", text.partition("min_gap")[2]) == ["0.73", "0.73"]
 
 
 def test_the_table_tells_successes_near_one_apart():

@@ -22,6 +22,10 @@ SAMPLING_JOB = "Sampling"
 IMPORTANCE_JOB = "Importance sampling"
 
 
+def decoder_name(decoder: object) -> str:
+    return decoder if isinstance(decoder, str) else type(decoder).__name__
+
+
 def choose_engines(name: str, task: Task, resources: Resources) -> list[str]:
     """Return the names of the engines that may decode the task, when the user has asked for the engine `name`."""
     if name not in ("auto", "contraction", SAMPLER, IMPORTANCE, "tsim"):

@@ -19,7 +19,7 @@ from msdsim.base.errors import InputError, import_extra, option, require_choice
 from msdsim.base.files import one_line
 from msdsim.base.modular import Array
 from msdsim.circuits.task import Task
-from msdsim.engines.decoding import CONDITIONED, MATCHING, NO_DECODER, OPTIMAL
+from msdsim.engines.decoding import CONDITIONED, MATCHING, NO_DECODER, OPTIMAL, decoder_name
 from msdsim.engines.decoding.graph import DECIBELS, FAR
 from msdsim.engines.decoding.matching import Matching
 from msdsim.engines.decoding.models import DecoderModel
@@ -49,10 +49,6 @@ class Decoder(Protocol):
         A score may cost far more than the prediction. If `needs_score` is given, it is called with the predicted flips
         and returns a mask of the rows whose scores are needed.
         """
-
-
-def decoder_name(decoder: Any) -> str:
-    return decoder if isinstance(decoder, str) else type(decoder).__name__
 
 
 def require_known(decoder: Any) -> None:

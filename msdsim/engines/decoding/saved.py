@@ -17,10 +17,9 @@ from msdsim.base.identity import identify
 from msdsim.circuits.task import Task
 from msdsim.circuits.writers.tsim_text import write_task
 from msdsim.compute.checkpoint import fingerprint
-from msdsim.engines.decoding import MATCHING, NO_DECODER
+from msdsim.engines.decoding import MATCHING, NO_DECODER, decoder_name
 from msdsim.engines.decoding.batches import ShotCounts, by_score
 from msdsim.engines.decoding.counts_file import CountsRow, read_rows
-from msdsim.engines.decoding.decoders import decoder_name
 from msdsim.engines.decoding.matching import Matching
 from msdsim.engines.decoding.models import DecoderModel
 from msdsim.engines.plans import Parameters
