@@ -89,9 +89,11 @@ def _available_memory() -> int:
     available = psutil.virtual_memory().available
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
-        cap, _ = process.rlimit(psutil.RLIMIT_AS)
-        if cap != psutil.RLIM_INFINITY:
-            available = min(available, max(0, cap - process.memory_info().vms))
+        usage = process.memory_info()
+        for limit, used in (psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, getattr(usage, "data", 0)):
+            cap, _ = process.rlimit(limit)
+            if cap != psutil.RLIM_INFINITY:
+                available = min(available, max(0, cap - used))
     return min([available, *read_control_group_memory(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))])
 
 

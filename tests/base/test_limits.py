@@ -3,10 +3,11 @@
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 import msdsim
-from msdsim.base.limits import read_control_group_memory
+from msdsim.base.limits import read_control_group_memory, require_memory
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,17 @@ def test_the_free_memory_is_that_of_the_jobs_own_group(tmp_path, line, folder, f
             (tmp_path / folder / group / name).write_text(f"{size}\n")
     (tmp_path / folder / "batch/job/memory.stat").write_text("inactive_file 50\ntotal_inactive_file 50\n")
     assert list(read_control_group_memory(tmp_path / "membership", tmp_path)) == [350]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux reports how much of each limit is in use.")
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_job_past_a_shells_memory_limit_is_refused(monkeypatch, limit):
+    def rlimit(_, resource):
+        return (2**28 if resource == getattr(psutil, limit) else psutil.RLIM_INFINITY, psutil.RLIM_INFINITY)
+
+    monkeypatch.setattr(psutil.Process, "rlimit", rlimit)
+    with pytest.raises(msdsim.LimitError, match=r"needs 0\.268 GB of memory"):
+        require_memory(2**28, "A matrix", "")
 
 
 def test_a_closed_output_gets_a_message():
