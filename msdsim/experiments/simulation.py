@@ -18,6 +18,7 @@ from msdsim.circuits.proxy import with_s_for_t
 from msdsim.circuits.task import Task
 from msdsim.compute.runner import Resources
 from msdsim.engines.answers import SyndromeTable
+from msdsim.engines.decoding import decoder_name
 from msdsim.engines.noise_free import find_references
 from msdsim.engines.plans import NOISE_FREE, Parameters
 from msdsim.experiments.definition import ExperimentDefinition
@@ -75,6 +76,7 @@ def run_simulation(job: Job, survival: bool | None = None) -> Simulation:
         roles=experiment.roles,
         depends_on_basis=experiment.protocol is not None and experiment.protocol.depends_on_basis,
         _measure=job.measure,
+        _decoder=None if job.task.decoder is None else decoder_name(job.task.decoder),
     )
 
 
@@ -153,9 +155,11 @@ class _Runner:
         theory = Theory(experiment.protocol if has_theory else None, job.inputs.state, shared)
         if run.engine.kind is not engines.Kind.EXACT:
             if run.engine.kind is engines.Kind.ESTIMATE and resources.shots is not None:
+                can_sample = engines.fits_the_sampler(task, resources)
                 log.warning(
-                    f"{option('shots')} are drawn from exact figures, and these are estimates. Use "
-                    f"{option('engine', 'tsim')} to sample."
+                    f"{option('shots')} is not used, since the {run.engine.name} engine draws as many samples as "
+                    f"{option('precision')} needs."
+                    + (f" To draw shots instead, use {option('engine', 'sampler')}." if can_sample else "")
                 )
             expected = theory.at(job.grid) if run.engine.estimates_outputs else [None] * len(job.grid)
             rows = list(zip(run.outcomes, expected, self._places, strict=True))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from msdsim.base.balls import Ball
 from msdsim.checks.agreement import MOST_STANDARD_ERRORS, TOLERANCE
 from msdsim.protocol.noise import MODEL_BIAS_FLAG, MODEL_FLAG, RULES
-from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball, shown_within
+from msdsim.report.tables import Cell, Column, Table, field_columns, shown, shown_ball, shown_estimate
 from msdsim.results.points import Measure
 from msdsim.results.result import ARBITRARY_BASIS, Block, Detail, Tabular
 from msdsim.results.roles import Roles
@@ -60,6 +61,7 @@ class Simulation(Tabular):
     roles: Roles
     depends_on_basis: bool
     _measure: Measure = field(repr=False, compare=False)
+    _decoder: str | None = field(default=None, repr=False, compare=False)
 
     def _failed(self) -> bool:
         return self.agrees is False
@@ -99,7 +101,7 @@ class Simulation(Tabular):
             notes.append(self._verdict())
         if self.depends_on_basis:
             notes.append(ARBITRARY_BASIS)
-        notes += self.roles._lines()
+        notes += self.roles._lines(self._decoder)
         if first.min_gap is not None:
             notes.append(f"A run is kept only if its {first.confidence or 'gap'} is at least {first.min_gap} dB.")
         if observables := first.observables:
@@ -156,9 +158,12 @@ class Simulation(Tabular):
         measure = self._measure if self.roles.outputs else Measure()
         intervals = [measure.convert_interval(point.error_interval) for point in points]
 
+        error_name = measure.output_name if self.roles.outputs else "logical_error"
+        show = _shown_estimate if points[0].is_estimate else shown_ball
+
         def known(name: str, digits: int = most_digits) -> list[Cell]:
-            texts = [shown_ball(getattr(one, name), digits) for one in enclosures]
-            if name != (measure.output_name if self.roles.outputs else "logical_error"):
+            texts = [show(getattr(one, name), digits) for one in enclosures]
+            if name != error_name:
                 return [*texts]
             return [*map(keep_inside, texts, (getattr(point, name) for point in points), intervals)]
 
@@ -175,25 +180,25 @@ class Simulation(Tabular):
             for name in *errors, "p_success":
                 columns += [(name, known(name)), ("theory", [getattr(point.analytic, name) for point in points])]
             if points[0].is_estimate:
-                return [*columns[:2], *spreads, *columns[2:]]
+                return [columns[0], *spreads, *columns[1:]]
             return [*columns, ("difference", [f"{point.difference:.1e}" for point in points])]
         if self.roles.metric == "logical_error" or any(observable.ideal is not None for observable in observables):
             errors.append("logical_error")
-        columns += [(name, known(name)) for name in errors]
+        for name in errors:
+            columns += [(name, known(name)), *_filled(spreads if name == error_name else [])]
         if self._shows_ones and any(one.p_one for one in enclosures):
             for index in (observable.index for observable in observables):
                 ones = [shown_ball(one.p_one.get(index), most_digits) for one in enclosures]
                 columns.append((f"p_one L{index}", ones))
         floors = [(convert(point.floor), convert(point.floor_standard_error)) for point in points]
         optional: list[Column] = [
-            *spreads,
-            (f"floor of {measure.input_name}", [shown_within(floor, spread) for floor, spread in floors]),
+            (f"floor of {measure.input_name}", [shown_estimate(floor, spread) for floor, spread in floors]),
             ("its standard error", [shown(spread, 2) for _, spread in floors]),
             ("lower bound", [shown_lower_bound(convert(point.lower_bound)) for point in points]),
             ("error with S", known("error_with_s", 6)),
             ("expected_volume", known("expected_volume", 6)),
         ]
-        return [*columns, ("p_success", known("p_success")), *(one for one in optional if set(one[1]) != {shown(None)})]
+        return [*columns, ("p_success", known("p_success")), *_filled(optional)]
 
     def _verdict(self) -> str:
         if self.points[0].is_estimate:
@@ -211,32 +216,53 @@ class Simulation(Tabular):
         )
 
 
+def _filled(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns that have a figure in some row."""
+    return [column for column in columns if set(column[1]) - {None, shown(None)}]
+
+
+def _shown_estimate(ball: Ball | None, most_digits: int) -> str:
+    """Format an estimate that is held as a ball whose radius is one standard error."""
+    return shown(None) if ball is None else shown_estimate(float(ball.mid()), float(ball.rad()), most_digits)
+
+
 def _rounded(cell: Cell, digits: int) -> Cell:
     """Round a float to this many significant digits, and return any other cell as it is."""
     return float(shown(cell, digits)) if isinstance(cell, float) else cell
 
 
+def _shown_successes(point: SimulatedPoint, successes: list[float]) -> list[str]:
+    """Format the success probabilities of a trade-off, with no digit beyond those that are known.
+
+    Exact ones get the digits that tell them apart. Importance sampling finds them from about a thousand plain shots,
+    which give two digits at most.
+    """
+    if sample := point.sample:
+        return [shown_estimate(one, math.sqrt(one * (1 - one) / sample.shots), _SAMPLE_DIGITS) for one in successes]
+    if point.is_estimate:
+        relative = (point.p_success_standard_error or 0.0) / (point.p_success or 1.0)
+        return [shown_estimate(one, one * relative, 2) for one in successes]
+    texts = ([shown(one, digits) for one in successes] for digits in range(4, 12))
+    return next((row for row in texts if len(set(row)) == len(successes)), [shown(one, 12) for one in successes])
+
+
 def _tradeoff_blocks(point: SimulatedPoint) -> list[Block]:
-    """Show some rows of the trade-off, with what ranks them, and with the digits that tell their successes apart."""
+    """Show some rows of the trade-off, and say what ranks them."""
     curve = point.tradeoff or []
     if len(curve) > _SHOWN_OF_A_TRADEOFF and point.is_estimate:  # Of the rows with no error, the last says the most.
         curve = curve[max(0, sum(not kept.logical_error for kept in curve) - 1) :]
     curve = curve[:: -math.ceil(len(curve) / _SHOWN_OF_A_TRADEOFF)][::-1]
-    digits, most, zero, remark = (2, 4, "none seen", ", as estimates") if point.is_estimate else (4, 12, "0", "")
-    for success_digits in range(digits, most + 1):
-        successes = [shown(kept.p_success, success_digits) for kept in curve]
-        if len(set(successes)) == len(curve):
-            break
+    digits, zero, remark = (2, "none seen", ", as estimates") if point.is_estimate else (4, "0", "")
     columns: list[Column] = [
         ("min_gap", [kept.min_gap for kept in curve]),
-        ("p_success", list(successes)),
+        ("p_success", _shown_successes(point, [kept.p_success for kept in curve])),
         ("logical_error", [kept.logical_error or zero for kept in curve]),
         (INTERVAL, [shown_interval(kept.error_interval, 2) for kept in curve]),
         ("expected_volume", [kept.expected_volume and shown(_rounded(kept.expected_volume, digits)) for kept in curve]),
     ]
     blocks: list[Block] = [
         f"Keeping only the more confident syndromes, ranked by {point.confidence}{remark}:",
-        Table.from_columns([column for column in columns if set(column[1]) != {None}], digits),
+        Table.from_columns(_filled(columns), digits),
     ]
     if point.left_out:
         blocks.append(f"The matching graph leaves out errors with a total probability of {point.left_out:.1g}.")
