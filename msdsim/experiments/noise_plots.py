@@ -114,7 +114,7 @@ def _simulated(named: NamedJobs, survival: bool | None = None) -> list[tuple[str
     found = []
     for name, job in named:
         simulation = run_simulation(job, survival)
-        places = [column for column in simulation._places() if len(set(column[1])) > 1]
+        places = [column for column in simulation._places(simulation.points) if len(set(column[1])) > 1]
         for at, point in enumerate(simulation.points):
             if job.experiment.roles.metric is None or not (point.p_success or point.tradeoff):
                 raise InputError(f"This plot needs {name} to have an error, and some accepted run.")

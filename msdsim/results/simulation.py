@@ -1,8 +1,9 @@
 """This module defines the result of `simulate`, and how it is printed."""
 
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msdsim.base.balls import Ball
@@ -78,11 +79,12 @@ class Simulation(Tabular):
         first = self.points[0]
         aim = f", distilling {self.state}" if self.roles.outputs else ""
         blocks: list[Block] = [f"{self.protocol}{aim}: {self.two_qudit_gates} two-qudit gates, {self.engine} engine"]
-        if not first._is_sampled:
-            blocks.append(Table.from_columns(self._places() + self._figures()))
-        if first.sample:
-            blocks.append(f"{first.sample.shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
-            blocks.append(Table.from_columns(self._places() + self._samples(self._shows_ones), _SAMPLE_DIGITS))
+        if computed := [point for point in self.points if not point._is_sampled]:
+            blocks.append(Table.from_columns(self._places(computed) + replace(self, points=computed)._figures()))
+        if sampled := [point for point in self.points if point.sample]:
+            shots = sampled[0].sample and sampled[0].sample.shots
+            blocks.append(f"{shots} shots{'' if self.seed is None else f', seed {self.seed}'}:")
+            blocks.append(Table.from_columns(self._places(sampled) + self._samples(self._shows_ones), _SAMPLE_DIGITS))
         blocks += [*self._notes(), *self._leading_term()]
         if first.tradeoff and len(self.points) == 1:
             blocks += _tradeoff_blocks(first)
@@ -95,7 +97,7 @@ class Simulation(Tabular):
         """Return what a reader must know to interpret the figures. A comparison prints these too."""
         first = self.points[0]
         notes: list[Block] = []
-        if first.is_estimate and not first.sample:
+        if any(point.is_estimate and not point.sample for point in self.points):
             notes.append(f"These are ESTIMATES, from {_METHODS[self.engine]} with seed {self.seed}.")
         if self.agrees is not None:
             notes.append(self._verdict())
@@ -122,20 +124,20 @@ class Simulation(Tabular):
 
     def _summary(self) -> Table:
         """Return this result's rows in a comparison of several circuits."""
-        first, count = self.points[0], len(self.points)
-        columns: list[Column] = [("engine", [self.engine] * count), *self._places()]
-        if not first._is_sampled:
+        points = self.points
+        columns: list[Column] = [("engine", [self.engine] * len(points)), *self._places(points)]
+        if not all(point._is_sampled for point in points):
             columns += self._figures()
-        if first.sample:
-            columns.append(("shots", [point.sample.shots if point.sample else None for point in self.points]))
+        if any(point.sample for point in points):
+            columns.append(("shots", [point.sample.shots if point.sample else None for point in points]))
             computed = {heading for heading, _ in columns} - {INTERVAL}
             for heading, cells in self._samples(with_ones=False):
-                name = f"sampled {heading}" if heading in computed else heading
-                columns.append((name, [_rounded(cell, _SAMPLE_DIGITS) for cell in cells]))
+                name, own = f"sampled {heading}" if heading in computed else heading, iter(cells)
+                columns.append((name, [_rounded(next(own), _SAMPLE_DIGITS) if one.sample else None for one in points]))
         return Table.from_columns(columns)
 
-    def _places(self) -> list[Column]:
-        """Return the columns that tell the points apart."""
+    def _places(self, rows: Sequence[SimulatedPoint]) -> list[Column]:
+        """Return the columns that tell all the points apart, with a row for each of `rows`."""
         points = self.points
         noises = field_columns(points, *(rule.flag for rule in RULES), "bias", MODEL_FLAG, MODEL_BIAS_FLAG)
         noises += [(f"rate of {gate}", [point.gate_rates[gate] for point in points]) for gate in points[0].gate_rates]
@@ -144,7 +146,9 @@ class Simulation(Tabular):
         columns += [(heading, values) for heading, values in noises if len(set(values)) > 1]
         if any(point.noise_scale != 1 for point in points):
             columns += field_columns(points, "noise_scale")
-        return columns
+        chosen = set(map(id, rows))
+        is_shown = [id(point) in chosen for point in points]
+        return [(heading, list(itertools.compress(cells, is_shown))) for heading, cells in columns]
 
     def _samples(self, with_ones: bool) -> list[Column]:
         return sample_columns([point.sample for point in self.points if point.sample], with_ones, self._measure)

@@ -85,17 +85,23 @@ class ImportancePlan:
     def evaluate(self, points: Sequence[Parameters]) -> list[EstimatedOutcome]:
         distinct = list(dict.fromkeys(points))
         outcomes: dict[Parameters, EstimatedOutcome] = {}
-        try:
-            for point in distinct:
+        reasons: dict[Parameters, str] = {}
+        for point in distinct:
+            try:
                 outcomes[point] = self._estimate(point, self._seconds / len(distinct))
-        except PoorlyDescribed as reason:
-            return self._sample_instead(points, str(reason))
+            except PoorlyDescribed as reason:
+                reasons[point] = str(reason)
+        if reasons:
+            places = [str(at) for at, point in enumerate(points, 1) if point in reasons]
+            where = f"at point {', '.join(places)} of {len(points)}" if outcomes else "on this circuit"
+            sampled = self._sample_instead(list(reasons), where, next(iter(reasons.values())))
+            outcomes |= zip(reasons, sampled, strict=True)
         return [outcomes[point] for point in points]
 
-    def _sample_instead(self, points: Sequence[Parameters], reason: str) -> list[EstimatedOutcome]:
+    def _sample_instead(self, points: Sequence[Parameters], where: str, reason: str) -> list[EstimatedOutcome]:
         shots = 10 ** int(math.log10(max(10**4, min(10**6, _FALLBACK_BITS / (1 + len(self._task.decoded))))))
         log.warning(
-            f"Importance sampling cannot be trusted on this circuit, since {reason}. The figures come from {shots:,} "
+            f"Importance sampling cannot be trusted {where}, since {reason}. Those figures come from {shots:,} "
             f"plain shots instead, whose interval bounds the error. {option('shots', 'N')} takes more."
         )
         resources = replace(self._resources.with_subfolder("shots"), shots=shots)
