@@ -19,6 +19,8 @@ from msdsim.engines.importance.clusters import Items
 from msdsim.engines.importance.geometry import Geometry, hop
 from msdsim.engines.importance.links import Links
 
+_SIMPLE_DRAWS = 0.25  # A second table gets this part of the draws.
+
 
 class Chains(NamedTuple):
     """A chain is drawn from these tables.
@@ -36,6 +38,9 @@ class Chains(NamedTuple):
         moves, move_starts, move_sums: The moves that enter at each node, with a running sum of their weights.
         entry_sums: Laid out as `hops`, a running sum of the weight of entering at each node after a jump.
         first_sums: The same for the jump from the start. The last entry is the sum over all chains.
+        part_of_draws: The part of a repeat's draws that this table makes.
+        mixing: A chain's weight is multiplied by one of these, to allow for the other table's draws. The first is for a
+            chain that holds one link of each of its items.
     """
 
     items: Items
@@ -52,6 +57,8 @@ class Chains(NamedTuple):
     move_sums: Array
     entry_sums: Array
     first_sums: Array
+    part_of_draws: float = 1.0
+    mixing: tuple[float, float] = (1.0, 1.0)
 
 
 def join_items(first: Items, second: Items) -> Items:
@@ -61,24 +68,42 @@ def join_items(first: Items, second: Items) -> Items:
     return Items(starts, np.append(first.rows, second.rows), np.append(first.weights, second.weights), links)
 
 
-def weigh_chains(g: Geometry, items: Items) -> Chains:
-    """Return the tables from which chains of these items are drawn."""
+def weigh_chains(g: Geometry, items: Items) -> list[Chains]:
+    """Return the tables from which chains of these items are drawn. The first draws any chain.
+
+    If some item has several links, a second table draws only the chains that hold one link of each of their items. It
+    keeps those from being crowded out where the first overrates the others.
+    """
     positions = g.progress[items.links.ends].sum(axis=1)
     order = np.argsort(positions, kind="stable")
-    links = Links(*(column[order] for column in items.links))
+    items = items._replace(links=Links(*(column[order] for column in items.links)))
     firsts = np.append(run_starts(positions[order]) if len(order) else [], len(order)).astype(np.int64)
-    ends = links.ends[firsts[:-1]]
+    next_links = _find_next_links(g, items.links)
+    every = _build_table(g, items, firsts, next_links)
+    if not every.through_own.any() or not every.first_sums[-1]:
+        return [every]
+    simple, rest = _build_table(g, items, firsts, np.full(len(order), -1)), 1 - _SIMPLE_DRAWS
+    totals = every.first_sums[-1], simple.first_sums[-1]
+    mixed = totals[0] * totals[1] / (rest * totals[1] + _SIMPLE_DRAWS * totals[0])
+    return [
+        every._replace(part_of_draws=rest, mixing=(mixed / totals[0], 1 / rest)),
+        simple._replace(part_of_draws=_SIMPLE_DRAWS, mixing=(mixed / totals[1], 0.0)),
+    ]
+
+
+def _build_table(g: Geometry, items: Items, firsts: Array, next_links: Array) -> Chains:
+    ends = items.links.ends[firsts[:-1]]
     moves = np.argsort(ends.ravel(), kind="stable")
     chains = Chains(
-        items._replace(links=links),
+        items,
         ends,
         firsts,
         steps=np.repeat(np.arange(len(ends)), np.diff(firsts)),
-        next_links=_find_next_links(g, links),
+        next_links=next_links,
         onward=np.zeros(len(moves)),
-        through_own=np.zeros((2, len(order))),
-        shares=np.zeros(len(order)),
-        own_shares=np.zeros((2, len(order))),
+        through_own=np.zeros((2, len(next_links))),
+        shares=np.zeros(len(next_links)),
+        own_shares=np.zeros((2, len(next_links))),
         moves=moves,
         move_starts=np.searchsorted(ends.ravel()[moves], np.arange(len(g.lows) + 3)),
         move_sums=np.zeros(len(moves)),

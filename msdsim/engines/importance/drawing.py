@@ -17,9 +17,9 @@ from msdsim.engines.importance.geometry import AGAINST_JUMPS, Geometry, hop
 from msdsim.engines.importance.links import Links
 from msdsim.engines.importance.scoring import add_jump
 
-# The tables judge an item's later links by the way to the finish, which says little of the way to another node. So on
-# such a way, the chains that hold later links get a part of the draws within these limits.
-_HOLDING_MORE = 0.1, 0.7
+# The tables judge an item's later links as if the chain held no other item with several. So whether a chain goes on
+# to a later link is drawn with a probability within these limits, which are narrower on the way to another item's link.
+_LIMITS, _LIMITS_ON_THE_WAY = (0.03, 0.97), (0.1, 0.7)
 _SURE_JUMP = 0.9  # Even where a link ends at the entry of the next, another one may come between them.
 
 
@@ -51,6 +51,18 @@ def _pick(sums: Array, low: int, high: int, state: Array) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if sums[middle - 1] <= point else (low, middle)
     return low
+
+
+@inlined
+def _goes_on(alone: float, own: float, limits: tuple[float, float], state: Array) -> tuple[bool, float]:
+    """Draw whether a chain holds a later link of an item, given the weights of not doing so and of doing so.
+
+    Return that, and the weight of the choice over its probability.
+    """
+    if not own:
+        return False, alone
+    probability = min(max(own / (alone + own), limits[0]), limits[1])
+    return (True, own / probability) if random_fraction(state) < probability else (False, alone / (1 - probability))
 
 
 @inlined
@@ -98,14 +110,13 @@ def _draw_move_towards(
     entry = _pick(sums, g.lows[here], g.highs[here], state)
     ratio = total / estimate_ways(g, entry, goal)
     own = _sum_moves(g, c, entry, goal, steps, 1, sums)
-    total = _sum_moves(g, c, entry, goal, steps, 0, sums)
+    holds_more, total = _goes_on(_sum_moves(g, c, entry, goal, steps, 0, sums), own, _LIMITS_ON_THE_WAY, state)
     if not total:
         return 0, False, 0.0
-    probability = own and min(max(own / (own + total), _HOLDING_MORE[0]), _HOLDING_MORE[1])
-    holds_more = random_fraction(state) < probability
-    ratio *= _sum_moves(g, c, entry, goal, steps, 1, sums) / probability if holds_more else total / (1 - probability)
+    if holds_more:
+        _sum_moves(g, c, entry, goal, steps, 1, sums)
     move = c.moves[c.move_starts[entry] + _pick(sums, 0, c.move_starts[entry + 1] - c.move_starts[entry], state)]
-    return move, holds_more, ratio * c.onward[move] / estimate_ways(g, c.ends[move // 2, 1 - move % 2], goal)
+    return move, holds_more, ratio * total * c.onward[move] / estimate_ways(g, c.ends[move // 2, 1 - move % 2], goal)
 
 
 @inlined
@@ -116,11 +127,9 @@ def _choose_later_links(
 
     Return their new number, and the product of the estimates that stand for the rest of the chain in this choice.
     """
-    estimate, onward = 1.0, 0.0
+    estimate = 1.0
     while True:
-        point = random_fraction(state) * (onward + c.through_own[way, link]) - onward
-        if point < 0:
-            return count, estimate * onward
+        point = random_fraction(state) * c.through_own[way, link]
         here, later, link = c.items.links.ends[link, 1 - way], c.next_links[link], -1
         while later >= 0 and point >= 0:
             for direction in range(2):
@@ -137,6 +146,10 @@ def _choose_later_links(
             at -= 1
         ahead[at] = 2 * link + way
         count += 1
+        holds_more, total = _goes_on(onward, c.through_own[way, link], _LIMITS, state)
+        estimate *= (onward + c.through_own[way, link]) / total
+        if not holds_more:
+            return count, estimate * onward
 
 
 @inlined
@@ -148,13 +161,14 @@ def draw_chain(g: Geometry, c: Chains, state: Array, d: Draw, jumps: Links) -> t
     start, links = len(g.lows), c.items.links
     here, last, onward = start, -1, c.first_sums[-1]
     count = size = waiting = 0
-    weight, tilt, factors, gains = 1.0, 1.0, 1.0, 0.0
+    weight, tilt, factors, gains, mixing = 1.0, 1.0, 1.0, 0.0, c.mixing[0]
     while waiting or last < 0 or random_fraction(state) * onward > hop(g, here, start + 1):
         link = move = -1
         if not waiting:
-            move, ratio = _draw_move(g, c, here, last, state), onward
+            move = _draw_move(g, c, here, last, state)
             alone, own = split_weight(c, move)
-            holds_more = own > 0 and random_fraction(state) * (alone + own) < own
+            holds_more, total = _goes_on(alone, own, _LIMITS, state)
+            ratio = onward * total / (alone + own)
         else:
             link, way = divmod(d.ahead[waiting - 1], 2)
             goal = links.ends[link, way]
@@ -173,7 +187,7 @@ def draw_chain(g: Geometry, c: Chains, state: Array, d: Draw, jumps: Links) -> t
             way = move % 2
             first, end = c.firsts[move // 2], c.firsts[move // 2 + 1]
             if holds_more:
-                link = _pick(c.own_shares[way], first, end, state)
+                link, mixing = _pick(c.own_shares[way], first, end, state), c.mixing[1]
                 waiting, estimate = _choose_later_links(g, c, link, way, d.ahead, waiting, state)
             else:
                 link, estimate = _pick(c.shares, first, end, state), c.onward[move]
@@ -187,4 +201,4 @@ def draw_chain(g: Geometry, c: Chains, state: Array, d: Draw, jumps: Links) -> t
         onward = c.onward[2 * last + way]
     factors *= hop(g, here, start + 1)
     size = add_jump(g, here, start + 1, jumps, size)
-    return count, size, weight * onward, tilt * factors, gains + np.log(factors) / AGAINST_JUMPS
+    return count, size, weight * onward * mixing, tilt * factors, gains + np.log(factors) / AGAINST_JUMPS

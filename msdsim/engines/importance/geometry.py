@@ -28,7 +28,7 @@ LONGEST_CROSSING = _RADIUS[1] / 0.6  # A longer jump would underflow. The error 
 _LEAST_WEIGHT = 0.05
 _NO_PATH = 30.0  # This stands for the distance from start to finish if no lane joins them.
 _ENTRIES_AT_ONCE = 2**22
-_BYTES_PER_ENTRY = 16  # This covers the two tables of factors, and the running sums that are made from them.
+_BYTES_PER_ENTRY = 24  # This covers the two tables of factors, and the running sums that are made from them.
 _WAYS_PER_EDGE = 2.2  # Other faults multiply the sum over the ways between two nodes by about this for each edge.
 
 

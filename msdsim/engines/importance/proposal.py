@@ -109,14 +109,14 @@ class Proposal:
         return Items(np.arange(count + 1), np.arange(count, dtype=np.int32), odds, links)
 
     @functools.cached_property
-    def _fixed_chains(self) -> Chains:
+    def _fixed_chains(self) -> list[Chains]:
         return weigh_chains(self._geometry, self._single_faults)
 
     def scratch(self, seed: Any) -> Scratch:
         noise = self.sampler.noise
         return self.sampler.scratch(seed, _CHAIN_ROWS + 2 * (len(noise.deciding.counts) + len(noise.harmless.counts)))
 
-    def draw_chains(self, scratch: Scratch) -> Chains:
+    def draw_chains(self, scratch: Scratch) -> list[Chains]:
         """Draw a new list of clusters, and return the tables from which its chains are drawn."""
         if not self._deciding:
             return self._fixed_chains
@@ -124,21 +124,21 @@ class Proposal:
         tilt_items(self._geometry, clusters.links)
         return weigh_chains(self._geometry, join_items(self._single_faults, clusters))
 
-    def plant(self, chains: Chains, scratch: Scratch, draws: int, is_plain: bool) -> Iterator[tuple[Planted, int, int]]:
+    def plant(
+        self, tables: list[Chains], scratch: Scratch, draws: int, is_plain: bool
+    ) -> Iterator[tuple[Planted, int, int]]:
         """Yield the shots that are kept, in parts. With each come the numbers of attempts and of accepted ones."""
         effects, noise = self.sampler.effects, self.sampler.noise
         size = min(draws, 1 + _BITS_AT_ONCE // (64 * len(noise.start)))
-        draws *= is_plain or bool(chains.first_sums[-1])
-        while draws:
-            shots, named = (
-                np.empty((size, len(noise.start)), np.uint64),
-                np.empty((size, planting.MOST_NAMED), np.int32),
-            )
-            out = Planted(shots, np.empty((size, len(planting.FIGURES))), named)
+        for chains in tables[:1] if is_plain else tables:
+            left = draws if is_plain else round(draws * chains.part_of_draws) * bool(chains.first_sums[-1])
             arrays = self._geometry, effects, noise, self._faults, self._own, chains
-            done, kept, attempts, accepted = planting.plant(*arrays, scratch, self._thinning, draws, is_plain, out)
-            draws -= done
-            yield Planted(*(column[: _checked(kept)] for column in out)), attempts, accepted
+            while left:
+                shots, figures = np.empty((size, len(noise.start)), np.uint64), np.empty((size, len(planting.FIGURES)))
+                out = Planted(shots, figures, np.empty((size, planting.MOST_NAMED), np.int32))
+                done, kept, attempts, accepted = planting.plant(*arrays, scratch, self._thinning, left, is_plain, out)
+                left -= done
+                yield Planted(*(column[: _checked(kept)] for column in out)), attempts, accepted
 
     def find_likeliest(self, sets: Array, count: int) -> list[list[int]]:
         """Return the `count` likeliest of these sets of faults, each of which is padded with −1."""
@@ -163,12 +163,12 @@ class Proposal:
         """Set the thinning from a pilot run, in which every shot is completed and none is decoded."""
         scratch = self.scratch([seed, 0])
         items = join_items(self._single_faults, self._tune_search(scratch)) if self._deciding else self._single_faults
-        chains = self._tune_cap(items, min_gap)
-        if not chains.first_sums[-1]:
+        tables = self._tune_cap(items, min_gap)
+        if not tables[0].first_sums[-1]:
             raise PoorlyDescribed("no chain of faults joins the two boundaries of its graph")
-        kappa, draws = _KAPPA * chains.first_sums[-1], max(_LEAST_PILOT, int(_PILOT * self.draws))
+        kappa, draws = _KAPPA * tables[0].first_sums[-1], max(_LEAST_PILOT, int(_PILOT * self.draws))
         self._thinning = keep_every_shot(kappa)
-        pilot = np.vstack([part.figures for part, _, _ in self.plant(chains, scratch, draws, False)])
+        pilot = np.vstack([part.figures for part, _, _ in self.plant(tables, scratch, draws, False)])
         draws *= self._cheapness
         self._thinning = choose_thinning(kappa, pilot, min_gap, _COMPLETED * draws, _DECODED * draws, success)
 
@@ -184,26 +184,26 @@ class Proposal:
             self._threshold /= min(10, (self._tries / max(1, tries)) ** 1.5)
         return clusters
 
-    def _tune_cap(self, items: Items, min_gap: int) -> Chains:
+    def _tune_cap(self, items: Items, min_gap: int) -> list[Chains]:
         """Set the cap on one item's tilt, and return the tables for these items.
 
         The cap starts at the tilt of a straight chain that scores a little past the chosen gap. The items above it set
         the error at larger gaps, so it is then raised for as long as they take no more draws than all other chains.
         """
 
-        def weigh(cap: float) -> tuple[Array, Chains]:
+        def weigh(cap: float) -> tuple[Array, list[Chains]]:
             self._geometry = self._geometry._replace(largest_tilt=cap)
             return tilt_items(self._geometry, items.links), weigh_chains(self._geometry, items)
 
         score, length = (max(0, min_gap) + _SCORE_MARGIN) / DECIBELS, self._geometry.crossings.min()
         least = cap = float(np.exp(FOR_GAINS * (length + score) / 2 - AGAINST_JUMPS * (length - score) / 2))
-        tilts, chains = weigh(least)
+        tilts, tables = weigh(least)
         weights, tilts = items.weights[items.links.items[tilts > least]], tilts[tilts > least]
-        while (tilts > cap).any() and weights @ (np.minimum(tilts, 2 * cap) - least) < chains.first_sums[-1]:
+        while (tilts > cap).any() and weights @ (np.minimum(tilts, 2 * cap) - least) < tables[0].first_sums[-1]:
             cap *= 2
-        chains = weigh(cap)[1] if cap > least else chains
+        tables = weigh(cap)[1] if cap > least else tables
         tilt_items(self._geometry, self._own.links)
-        return chains
+        return tables
 
 
 def _checked(result: int) -> int:
