@@ -138,6 +138,13 @@ def test_faults_that_flip_several_separate_edges(burst):
     assert estimate.logical_error == pytest.approx(exact.logical_error, abs=4 * estimate.standard_error)
 
 
+def test_bursts_do_not_crowd_out_the_chains_of_single_faults():
+    """Each burst lightens its edges, so the shots that hold one fall just short of this gap."""
+    options = with_burst("\n".join(f"E(1e-4) X7 X{bit}" for bit in (0, 2, 4, 10, 12, 14))) | {"min_gap": 30}
+    exact, estimate = (build_point(engine, **options) for engine in ("contraction", "importance"))
+    assert estimate.logical_error == pytest.approx(exact.logical_error, abs=4 * estimate.standard_error)
+
+
 def test_the_interval_covers_the_exact_error():
     """Honest 95% intervals miss more often than this with a probability of about 1%."""
     assert sum(misses("T gates", range(10))) <= 2
@@ -181,6 +188,7 @@ def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
         ({"circuit": SAMPLES / "decoders" / "ring.stim", "postselect": "all=x"}, "has odd loops"),
         (KNOWN["two observables"] | {"postselect": "all=x,L1=0"}, "an observable is post-selected"),
         (KNOWN["two observables"] | {"min_gap": 1000}, "has reached a gap of 1000 dB"),
+        (with_burst("E(1e-9) X0 X1 X14"), "has odd loops"),  # This rare edge shortens the distance to 13.
         (KNOWN["a memory"] | {"noise_scale": 1e-40}, "too rare"),
         ({"circuit": REPETITION, "postselect": "all=x,D0=1"}, "against its value without noise"),
         ({"circuit": SAMPLES / "decoders" / "certain-error.stim", "postselect": "all=x"}, "likelier than none"),
@@ -189,6 +197,17 @@ def test_plain_shots_catch_an_estimate_that_is_off(monkeypatch, caplog):
 def test_it_falls_back_to_plain_shots_and_says_why(options, reason, caplog):
     point = build_point(**options)
     assert reason in caplog.text and point.sample.shots == 10**6 and point.sources is None
+
+
+def test_only_the_points_that_need_it_fall_back(caplog):
+    options = {"engine": "importance", "decoder": "conditioned-matching", "precision": 0.1, "seed": 1}
+    result = msdsim.simulate(**KNOWN["a memory"], **options, noise_scale=[0, 1])
+    assert "at point 1 of 2" in caplog.text and [point.sample is None for point in result.points] == [False, True]
+    exact = build_point("contraction", **KNOWN["a memory"]).logical_error
+    assert result.points[1].logical_error == pytest.approx(exact, rel=0.1)
+    assert "1000000 shots" in str(result) and "ESTIMATES" in str(result)
+    both = msdsim.simulate(circuit=[REPETITION, REPETITION], postselect="all=x", **options, noise_scale=[0, 1])
+    assert str(both).count("1000000") == 4
 
 
 def test_the_sources_name_the_lines_that_set_the_floor():
