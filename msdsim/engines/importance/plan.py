@@ -91,19 +91,21 @@ class ImportancePlan:
                 outcomes[point] = self._estimate(point, self._seconds / len(distinct))
             except PoorlyDescribed as reason:
                 reasons[point] = str(reason)
+        shots = 10 ** int(math.log10(max(10**4, min(10**6, _FALLBACK_BITS / (1 + len(self._task.decoded))))))
+        for text in dict.fromkeys(reasons.values()):
+            places = [str(at) for at, point in enumerate(points, 1) if reasons.get(point) == text]
+            where = (
+                "on this circuit" if len(places) == len(points) else f"at point {', '.join(places)} of {len(points)}"
+            )
+            log.warning(
+                f"Importance sampling cannot be trusted {where}, since {text}. Those figures come from {shots:,} "
+                f"plain shots instead, whose interval bounds the error. {option('shots', 'N')} takes more."
+            )
         if reasons:
-            places = [str(at) for at, point in enumerate(points, 1) if point in reasons]
-            where = f"at point {', '.join(places)} of {len(points)}" if outcomes else "on this circuit"
-            sampled = self._sample_instead(list(reasons), where, next(iter(reasons.values())))
-            outcomes |= zip(reasons, sampled, strict=True)
+            outcomes |= zip(reasons, self._sample(list(reasons), shots), strict=True)
         return [outcomes[point] for point in points]
 
-    def _sample_instead(self, points: Sequence[Parameters], where: str, reason: str) -> list[EstimatedOutcome]:
-        shots = 10 ** int(math.log10(max(10**4, min(10**6, _FALLBACK_BITS / (1 + len(self._task.decoded))))))
-        log.warning(
-            f"Importance sampling cannot be trusted {where}, since {reason}. Those figures come from {shots:,} "
-            f"plain shots instead, whose interval bounds the error. {option('shots', 'N')} takes more."
-        )
+    def _sample(self, points: Sequence[Parameters], shots: int) -> list[EstimatedOutcome]:
         resources = replace(self._resources.with_subfolder("shots"), shots=shots)
         return list(SamplingPlan(self._task, resources, SAMPLER, self._models).evaluate(points))
 
