@@ -7,7 +7,7 @@ import msdsim
 
 def table(task):
     experiment = msdsim.Experiment(task["circuit"], postselect=task["postselect"], decoder="optimal")
-    return lambda: float(experiment.syndrome_table().probabilities[0].sum())
+    return lambda: float(experiment.syndrome_table().chances[0].sum())
 
 
 def one_syndrome(task):
