@@ -38,7 +38,7 @@ class Geometry(NamedTuple):
     Attributes:
         hops: Entry `offsets[u] + v` is exp(−0.58 × distance), for v from `lows[u]` up to `highs[u]`.
         ways, power: `hops` to that power, which estimates the sum over all chains from u to v.
-        from_start, to_finish: The same factors for the two boundaries, whose distances are the rows of `distances`.
+        from_start, to_finish: The factors of the jumps from the start and to the finish.
         progress: How far a node is from the start, less how far it is from the finish.
         lanes, components: For each node, its lane and its connected component. A token has the component −1.
         tokens, crossings: For each lane, its token, and the distance from its start to its finish.
@@ -55,7 +55,6 @@ class Geometry(NamedTuple):
     highs: Array
     from_start: Array
     to_finish: Array
-    distances: Array
     progress: Array
     lanes: Array
     components: Array
@@ -165,7 +164,6 @@ class Lanes:
             starts + sizes,
             np.exp(-AGAINST_JUMPS * both[0]),
             np.exp(-AGAINST_JUMPS * both[1]),
-            both,
             np.append(both[0] - both[1] + jitter, [-10 * UNREACHABLE, 10 * UNREACHABLE]),
             np.array(lanes),
             np.array(components),
