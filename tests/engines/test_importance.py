@@ -72,12 +72,12 @@ def build_point(engine="importance", decoder="conditioned-matching", **options):
     return msdsim.simulate(engine=engine, decoder=decoder, survival=False, **effort | options).points[0]
 
 
-def with_burst(burst):
-    """Return a repetition code on 15 bits with a further error. Bit 15 is a post-selected flag."""
-    bits = " ".join(map(str, range(15)))
-    text = f"X_ERROR(0.001) {bits}\n{burst}\nM 15 {bits}\nDETECTOR rec[-16]\n"
-    text += "".join(f"DETECTOR rec[{-at}] rec[{-at - 1}]\n" for at in range(1, 15))
-    return {"circuit": text + "OBSERVABLE_INCLUDE(0) rec[-1]", "postselect": "D1-14=x"}
+def with_burst(burst, length=15, rate=0.001):
+    """Return a repetition code with a further error. The bit after the code's last is a post-selected flag."""
+    bits = " ".join(map(str, range(length)))
+    text = f"X_ERROR({rate}) {bits}\n{burst}\nM {length} {bits}\nDETECTOR rec[{-length - 1}]\n"
+    text += "".join(f"DETECTOR rec[{-at}] rec[{-at - 1}]\n" for at in range(1, length))
+    return {"circuit": text + "OBSERVABLE_INCLUDE(0) rec[-1]", "postselect": f"D1-{length - 1}=x"}
 
 
 def misses(name, seeds):
@@ -140,8 +140,9 @@ def test_faults_that_flip_several_separate_edges(burst):
 
 def test_bursts_do_not_crowd_out_the_chains_of_single_faults():
     """Each burst lightens its edges, so the shots that hold one fall just short of this gap."""
-    options = with_burst("\n".join(f"E(1e-4) X7 X{bit}" for bit in (0, 2, 4, 10, 12, 14))) | {"min_gap": 30}
+    options = with_burst("\n".join(f"E(1e-6) X5 X{bit}" for bit in (0, 2, 8, 10)), 11, 1e-5) | {"min_gap": 50}
     exact, estimate = (build_point(engine, **options) for engine in ("contraction", "importance"))
+    assert estimate.standard_error <= 0.05 * estimate.logical_error
     assert estimate.logical_error == pytest.approx(exact.logical_error, abs=4 * estimate.standard_error)
 
 
